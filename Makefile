@@ -1,0 +1,47 @@
+# Everything that is built goes under $(BUILD). See README.md for the targets.
+VERSION := 0.1.0
+BUILD ?= build
+TOOLS := pmap pfiles pcred pflags
+
+CFLAGS ?= -O2 -g
+WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla
+LANGUAGE := -std=gnu11 -D_GNU_SOURCE -DPROCTOOLS_VERSION='"$(VERSION)"' -Icommon -I.
+COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -pthread -fPIC \
+	-fno-semantic-interposition -ffunction-sections -fdata-sections
+# A tool loads only the libraries that it calls.
+LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -Wl,--as-needed,--gc-sections
+LIBRARY_LIBS := -lbsd -lmnl -lcap
+CLI_LIBS := -ljansson
+
+find = $(sort $(shell find $(1) -name '$(2)'))
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
+CLI_SOURCES := $(call find,common/cli,*.c)
+LIBRARY_SOURCES := $(filter-out $(CLI_SOURCES),$(call find,common,*.c))
+SOURCES := $(LIBRARY_SOURCES) $(CLI_SOURCES) $(call find,$(TOOLS),*.c)
+ARCHIVES := $(BUILD)/obj/libcli.a $(BUILD)/obj/libcommon.a
+
+.DELETE_ON_ERROR:
+.SECONDARY:
+.SECONDEXPANSION:
+.PHONY: all clean
+
+all: $(TOOLS:%=$(BUILD)/bin/%)
+
+$(BUILD)/obj/%.o: %.c Makefile
+	@mkdir -p $(@D)
+	$(COMPILE) -MMD -MP -c -o $@ $<
+
+$(BUILD)/obj/libcommon.a: $(call objects,$(LIBRARY_SOURCES))
+$(BUILD)/obj/libcli.a: $(call objects,$(CLI_SOURCES))
+$(ARCHIVES):
+	@rm -f $@
+	$(AR) qcs $@ $^
+
+$(BUILD)/bin/%: $$(call objects,$$(wildcard $$*/*.c)) $(ARCHIVES)
+	@mkdir -p $(@D)
+	$(LINK) -o $@ $^ $(CLI_LIBS) $(LIBRARY_LIBS) $(LDLIBS)
+
+clean:
+	rm -rf $(BUILD)
+
+-include $(SOURCES:%.c=$(BUILD)/obj/%.d)

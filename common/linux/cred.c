@@ -1,0 +1,150 @@
+/* cred, priv and secflags. */
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+
+#include "linux/live.h"
+
+static bool scan_ids(const char *cursor, uint64_t *real, uint64_t *effective, uint64_t *saved,
+                     uint64_t *fs)
+{
+    return cursor && scan_number(&cursor, 10, real) && scan_number(&cursor, 10, effective) &&
+           scan_number(&cursor, 10, saved) && scan_number(&cursor, 10, fs);
+}
+
+static void read_groups(struct arena *arena, const char *cursor, struct proc_cred *out)
+{
+    uint32_t *groups =
+        cursor ? arena_alloc(arena, (strcspn(cursor, "\n") / 2 + 1) * sizeof(*groups)) : NULL;
+
+    out->ngroups = groups ? 0 : -1;
+    for (uint64_t gid; groups && scan_number(&cursor, 10, &gid);)
+        groups[out->ngroups++] = (uint32_t)gid;
+    out->groups = groups;
+}
+
+static const struct proc_id_range *parse_id_map(struct arena *arena, const char *text, int *count)
+{
+    enum { SHORTEST_LINE = sizeof("0 0 1") };
+    struct proc_id_range *ranges =
+        arena_alloc(arena, (strlen(text) / SHORTEST_LINE + 1) * sizeof(*ranges));
+    uint64_t inside;
+    uint64_t outside;
+    uint64_t length;
+
+    *count = 0;
+    while (ranges && text && scan_number(&text, 10, &inside) && scan_number(&text, 10, &outside) &&
+           scan_number(&text, 10, &length)) {
+        ranges[(*count)++] =
+            (struct proc_id_range){(uint32_t)inside, (uint32_t)outside, (uint32_t)length};
+        text = next_line(text);
+    }
+    return ranges;
+}
+
+static void read_id_maps(struct proc *proc, struct arena *arena, struct proc_cred *out)
+{
+    const int directory = live_of(proc)->alive_dir;
+    char *uids;
+    char *gids;
+    char *own;
+
+    out->nuid_map = out->ngid_map = -1;
+    if (read_file(arena, directory, "uid_map", &uids, NULL) != 0 ||
+        read_file(arena, directory, "gid_map", &gids, NULL) != 0)
+        return;
+    out->uid_map = parse_id_map(arena, uids, &out->nuid_map);
+    out->gid_map = parse_id_map(arena, gids, &out->ngid_map);
+    /* Its namespace may be hidden from us, but its map never is. */
+    out->other_user_ns =
+        !live_shares_namespace(proc, "user") ||
+        (read_file(arena, AT_FDCWD, "/proc/self/uid_map", &own, NULL) == 0 && !equal(own, uids));
+}
+
+int live_cred(struct proc *proc, struct arena *arena, struct proc_cred *out)
+{
+    char *status;
+
+    TRY(live_read(proc, arena, "status", &status));
+    if (!scan_ids(find_key(status, "Uid:"), &out->ruid, &out->euid, &out->suid, &out->fsuid) ||
+        !scan_ids(find_key(status, "Gid:"), &out->rgid, &out->egid, &out->sgid, &out->fsgid))
+        return live_failure(proc, EBADMSG, "status");
+    read_groups(arena, find_key(status, "Groups:"), out);
+    read_id_maps(proc, arena, out);
+    return 0;
+}
+
+int live_priv(struct proc *proc, struct arena *arena, struct proc_priv *out)
+{
+    const uint64_t last = read_number(AT_FDCWD, "/proc/sys/kernel/cap_last_cap");
+    char *status;
+
+    TRY(live_read(proc, arena, "status", &status));
+    *out = (struct proc_priv){
+        .effective = key_number(status, "CapEff:", 16),
+        .permitted = key_number(status, "CapPrm:", 16),
+        .inheritable = key_number(status, "CapInh:", 16),
+        .bounding = key_number(status, "CapBnd:", 16),
+        .ambient = key_number(status, "CapAmb:", 16),
+        .all = last < 63 ? (UINT64_C(2) << last) - 1 : PROC_UNKNOWN,
+    };
+    return 0;
+}
+
+/* Linux 6.16 tells it outright. */
+static int dumpable_from_pidfd(struct proc *proc)
+{
+    enum { WANT_COREDUMP = 1 << 4, DUMPS_AS_USER = 1 << 2, ANY_SETTING = 7 << 1 };
+    struct {
+        uint64_t mask, cgroup;
+        uint32_t ids[12], coredump, spare;
+    } info = {.mask = WANT_COREDUMP};
+    AUTO_CLOSE const int pidfd = live_pidfd(proc);
+
+    if (pidfd < 0 || ioctl(pidfd, _IOWR(0xff, 11, info), &info) != 0 ||
+        !(info.mask & WANT_COREDUMP) || !(info.coredump & ANY_SETTING))
+        return -1;
+    return info.coredump & DUMPS_AS_USER ? 1 : 0;
+}
+
+/* The files of a process that is not dumpable belong to its root, which says nothing of root's own.
+ */
+static int dumpable(struct proc *proc, struct arena *arena)
+{
+    const struct live *live = live_of(proc);
+    struct proc_cred cred = {0};
+    struct stat owner;
+
+    if (live->zombie || live->system)
+        return -1;
+    const int told = dumpable_from_pidfd(proc);
+    if (told >= 0 || live_cred(proc, arena, &cred) != 0 ||
+        fstatat(live->alive_dir, "status", &owner, 0) != 0)
+        return told;
+    if (owner.st_uid != cred.euid || owner.st_gid != cred.egid)
+        return 0;
+    for (int i = 0; cred.other_user_ns && i < cred.nuid_map; i++)
+        if (cred.uid_map[i].inside == 0 && cred.uid_map[i].outside == cred.euid)
+            return -1;
+    return cred.euid == 0 && cred.egid == 0 ? -1 : 1;
+}
+
+int live_secflags(struct proc *proc, struct arena *arena, struct proc_secflags *out)
+{
+    const struct live *live = live_of(proc);
+    struct task_stat stat;
+    char *status;
+
+    TRY(live_read(proc, arena, "status", &status));
+    TRY(live_stat(proc, live->alive_dir, &stat));
+    const char *label = read_first_line(arena, live->alive_dir, "attr/current");
+    *out = (struct proc_secflags){
+        .no_new_privs = known_int(key_number(status, "NoNewPrivs:", 10)),
+        .seccomp = known_int(key_number(status, "Seccomp:", 10)),
+        .seccomp_filters = known_int(key_number(status, "Seccomp_filters:", 10)),
+        .dumpable = dumpable(proc, arena),
+        .aslr = live->system ? -1 : (stat.field[STAT_FLAGS] & TASK_RANDOMIZE) != 0,
+        .personality = number_at(read_first_line(arena, live->alive_dir, "personality"), 16),
+        .lsm_label = label && label[0] ? label : NULL,
+    };
+    return 0;
+}

@@ -1,0 +1,235 @@
+/* Opening a live process, keeping hold of it, and telling when it has changed under us. */
+#include "linux/live.h"
+
+#include <sys/pidfd.h>
+#include <sys/stat.h>
+
+int live_read(struct proc *proc, struct arena *arena, const char *file, char **out)
+{
+    const int error = read_file(arena, live_of(proc)->alive_dir, file, out, NULL);
+    return error ? live_failure(proc, error, file) : 0;
+}
+
+int live_stat(struct proc *proc, int directory, struct task_stat *out)
+{
+    const int error = read_task_stat(directory, "stat", out);
+    return error ? live_failure(proc, error, "stat") : 0;
+}
+
+int live_walk_tids(struct proc *proc, int (*visit)(int tid, const char *name, void *),
+                   void *context)
+{
+    AUTO_CLOSE const int tasks =
+        openat(live_of(proc)->dir, "task", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    if (tasks < 0)
+        return live_failure(proc, last_errno(), "task");
+    return walk_numbered(tasks, visit, context);
+}
+
+struct task_walk {
+    int dir;
+    int (*visit)(pid_t tid, int directory, void *);
+    void *context;
+};
+
+static int open_task(int tid, const char *name, void *context)
+{
+    const struct task_walk *walk = context;
+    char path[32] = "task/";
+
+    strlcat(path, name, sizeof(path));
+    AUTO_CLOSE const int directory = openat(walk->dir, path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    return directory < 0 ? 0 : walk->visit(tid, directory, walk->context);
+}
+
+int live_walk_tasks(struct proc *proc, int (*visit)(pid_t tid, int directory, void *),
+                    void *context)
+{
+    struct task_walk walk = {live_of(proc)->dir, visit, context};
+    return live_walk_tids(proc, open_task, &walk);
+}
+
+static bool is_leaving(const struct task_stat *stat)
+{
+    return task_is_dead(stat) || (stat->field[STAT_FLAGS] & TASK_EXITING);
+}
+
+static void note_program(struct live *live, const struct task_stat *stat)
+{
+    live->stack_start = stat->field[STAT_STACK_START];
+    live->code_start = stat->field[STAT_CODE_START];
+}
+
+enum { FOUND = -1 };
+
+static int adopt_if_alive(pid_t tid, int directory, void *context)
+{
+    struct live *live = context;
+    struct task_stat stat;
+    /* /proc/TID, unlike task/TID, has map_files. The stat that follows proves it the same thread.
+     */
+    const int whole = open_proc_dir(tid);
+
+    if (whole < 0 || read_task_stat(directory, "stat", &stat) != 0 || is_leaving(&stat)) {
+        cleanup_close(&whole);
+        return 0;
+    }
+    live->alive_dir = whole;
+    live->alive_tid = tid;
+    note_program(live, &stat);
+    return FOUND;
+}
+
+static void forget_thread(struct proc *proc)
+{
+    struct live *live = live_of(proc);
+
+    if (live->alive_dir != live->dir)
+        cleanup_close(&live->alive_dir);
+    cleanup_close(&live->memory);
+    live->memory = -1;
+    live->alive_dir = live->dir;
+    live->alive_tid = proc->pid;
+}
+
+int live_refresh(struct proc *proc)
+{
+    struct live *live = live_of(proc);
+    struct task_stat stat;
+
+    forget_thread(proc);
+    TRY(read_task_stat(live->dir, "stat", &stat));
+    note_program(live, &stat);
+    live->system = stat.field[STAT_FLAGS] & TASK_KTHREAD;
+    live->zombie = is_leaving(&stat) && live_walk_tasks(proc, adopt_if_alive, live) != FOUND;
+    return 0;
+}
+
+int live_verify(struct proc *proc)
+{
+    const struct live *live = live_of(proc);
+    struct task_stat stat;
+
+    if (live->zombie)
+        return 0;
+    if (read_task_stat(live->alive_dir, "stat", &stat) == 0 && !is_leaving(&stat)) {
+        if (stat.field[STAT_STACK_START] == live->stack_start &&
+            stat.field[STAT_CODE_START] == live->code_start)
+            return 0;
+        return fail(EAGAIN, "the process called exec while it was being examined; try again");
+    }
+    if (read_task_stat(live->dir, "stat", &stat) == 0 &&
+        (!is_leaving(&stat) || stat.field[STAT_THREADS] > 1))
+        return fail(EAGAIN, "a thread exited while it was being examined; try again");
+    return fail(ESRCH, "the process exited while it was being examined");
+}
+
+int live_require_user(struct proc *proc, const char *what)
+{
+    const struct live *live = live_of(proc);
+    struct task_stat stat;
+
+    if (live->system)
+        return fail(EINVAL, "it is a kernel thread, which has no %s", what);
+    if (!live->zombie)
+        return 0;
+    TRY(live_stat(proc, live->dir, &stat));
+    return fail(ESRCH,
+                "it is a zombie, which has no %s; its parent, pid %d, has yet to wait for it", what,
+                (int)stat.field[STAT_PPID]);
+}
+
+int live_pidfd(struct proc *proc)
+{
+    const int pidfd = procfs_is_ours() ? pidfd_open(proc->pid, 0) : -1;
+
+    /* While our directory still answers, the id cannot have passed to another process. */
+    if (pidfd >= 0 && faccessat(live_of(proc)->dir, "stat", F_OK, 0) != 0) {
+        close(pidfd);
+        return -1;
+    }
+    return pidfd;
+}
+
+bool live_shares_namespace(struct proc *proc, const char *kind)
+{
+    char own[32] = "/proc/self/ns/";
+    struct stat ours;
+    struct stat theirs;
+
+    strlcat(own, kind, sizeof(own));
+    return stat(own, &ours) != 0 ||
+           fstatat(live_of(proc)->alive_dir, own + strlen("/proc/self/"), &theirs, 0) != 0 ||
+           ours.st_ino == theirs.st_ino;
+}
+
+static void live_close(struct proc *proc)
+{
+    forget_thread(proc);
+    cleanup_close(&live_of(proc)->dir);
+}
+
+/* Opens the directory of the process that `id` is, or is a thread of. */
+static int open_group(pid_t id, pid_t *pid, int *out)
+{
+    AUTO_ARENA struct arena arena = {0};
+    AUTO_CLOSE int directory = open_proc_dir(id);
+    char *status;
+
+    if (directory < 0)
+        return last_errno();
+    TRY(read_file(&arena, directory, "status", &status, NULL));
+    *pid = known_int(key_number(status, "Tgid:", 10));
+    if (*pid == id) {
+        *out = directory;
+        directory = -1;
+        return 0;
+    }
+    *out = open_proc_dir(*pid);
+    return *out < 0 ? last_errno() : 0;
+}
+
+int proc_open_pid(pid_t pid, unsigned flags, struct proc **out)
+{
+    AUTO_PROC struct proc *proc = handle_create(&live_source, sizeof(struct live), flags);
+
+    if (!proc)
+        return fail_memory();
+    struct live *live = live_of(proc);
+    *live = (struct live){.dir = -1, .alive_dir = -1, .memory = -1};
+    int error = open_group(pid, &proc->pid, &live->dir);
+    if (!error)
+        error = live_refresh(proc);
+    if (error)
+        return explain_open_failure(pid, error);
+    if (proc->pid != pid) {
+        const struct tid_range only = {pid, pid};
+        TRY(VECTOR_ADD(&proc->selection, only));
+    }
+    *out = proc;
+    proc = NULL;
+    return 0;
+}
+
+const struct source live_source = {
+    .name = "live",
+    .close = live_close,
+    .verify = live_verify,
+    .psinfo = live_psinfo,
+    .status = live_status,
+    .cred = live_cred,
+    .priv = live_priv,
+    .secflags = live_secflags,
+    .auxv = live_auxv,
+    .usage = live_usage,
+    .fs = live_fs,
+    .word_size = live_word_size,
+    .limit = live_limit,
+    .pread = live_pread,
+    .walk_lwps = live_walk_lwps,
+    .walk_lusage = live_walk_lusage,
+    .walk_maps = live_walk_maps,
+    .walk_pages = live_walk_pages,
+    .walk_fds = live_walk_fds,
+};

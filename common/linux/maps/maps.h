@@ -1,0 +1,54 @@
+/* The parts of a walk over /proc/PID/maps. */
+#pragma once
+
+#include "linux/live.h"
+
+/* Parses the line that heads a mapping. `label` is the rest of the line: a path, "[heap]" or "". */
+bool parse_map_line(char *line, struct proc_map *map, char **label);
+
+enum { MOST_MAP_FIELDS = 64, MAP_FIELD_NAME = 32 };
+
+/* The counters of one mapping in smaps, gathered line by line. */
+struct smaps_entry {
+    struct proc_xmap xmap;
+    bool keep_fields;
+    bool accounted, noreserve;
+    size_t line; /* how many lines of this entry have been seen */
+    /* Every entry has the same lines, so what a line was last time saves looking its name up. */
+    struct smaps_slot {
+        char name[MAP_FIELD_NAME];
+        size_t length;
+        const struct smaps_counter *counter;
+    } slots[MOST_MAP_FIELDS];
+    struct proc_map_field fields[MOST_MAP_FIELDS];
+    char vm_flags[192];
+};
+
+void smaps_begin(struct smaps_entry *entry);
+void smaps_add_line(struct smaps_entry *entry, const char *line);
+/* Completes the counters and hangs them on the mapping. */
+void smaps_finish(struct smaps_entry *entry, struct proc_map *map);
+
+/* An address inside the stack of a thread. */
+struct stack_mark {
+    uint64_t address;
+    pid_t tid;
+};
+/* Sorted marks for every thread but the leader, found without a stop. */
+int find_thread_stacks(struct proc *proc, struct vector *marks);
+
+/* The name under which the run-time linker loaded a file. */
+struct link_name {
+    uint64_t inode;
+    uint64_t device;
+    const char *name;
+};
+/* Sorted by inode; empty for a static program. */
+int find_link_names(struct proc *proc, struct arena *arena, struct vector *names);
+
+/* Follows numa_maps along a walk of maps. */
+struct node_reader {
+    struct lines lines;
+    const char *line; /* read, and not yet used */
+};
+int node_of_mapping(struct node_reader *reader, uint64_t start);

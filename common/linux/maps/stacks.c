@@ -1,0 +1,44 @@
+/* Finds each thread's stack, which the kernel does not label. */
+#include <stdio.h>
+#include <sys/syscall.h>
+
+#include "linux/maps/maps.h"
+
+struct stack_search {
+    struct proc *proc;
+    struct vector *marks;
+    bool ids_are_ours;
+};
+
+/*
+ * glibc keeps a thread's robust list at the top of its stack, and the kernel tells its address even
+ * while the thread runs. Other run-times leave only the stack pointer of a thread that sleeps.
+ */
+static int mark_stack(int tid, const char *name, void *context)
+{
+    const struct stack_search *search = context;
+    struct stack_mark mark = {.tid = tid};
+    struct task_call call;
+    size_t length;
+    char path[48];
+
+    if (tid == search->proc->pid)
+        return 0;
+    if (!search->ids_are_ours || syscall(SYS_get_robust_list, tid, &mark.address, &length) != 0 ||
+        mark.address == 0) {
+        snprintf(path, sizeof(path), "task/%s/syscall", name);
+        if (read_task_call(live_of(search->proc)->dir, path, &call) != 0)
+            return 0;
+        mark.address = call.sp;
+    }
+    return VECTOR_ADD(search->marks, mark);
+}
+
+int find_thread_stacks(struct proc *proc, struct vector *marks)
+{
+    struct stack_search search = {proc, marks, procfs_is_ours()};
+
+    TRY(live_walk_tids(proc, mark_stack, &search));
+    vector_sort(marks, sizeof(struct stack_mark));
+    return 0;
+}

@@ -1,0 +1,134 @@
+#include "linux/procfs.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+/* For files that the kernel makes in one piece and that are known to be short. */
+static int read_short(int directory, const char *path, char *text, size_t size)
+{
+    AUTO_CLOSE const int fd = openat(directory, path, O_RDONLY | O_CLOEXEC);
+    const ssize_t length = fd < 0 ? -1 : TEMP_FAILURE_RETRY(read(fd, text, size - 1));
+
+    if (length < 0)
+        return last_errno();
+    text[length] = '\0';
+    return 0;
+}
+
+bool parse_task_stat(const char *text, struct task_stat *out)
+{
+    /* A name may hold anything, parentheses too, but no later field does. */
+    const char *open = strchr(text, '(');
+    const char *close = strrchr(text, ')');
+
+    if (!open || !close || close < open || close[1] != ' ' || close[2] == '\0')
+        return false;
+    strlcpy(out->comm, open + 1, MIN(sizeof(out->comm), (size_t)(close - open)));
+    out->state = close[2];
+    memset(out->field, 0xff, sizeof(out->field));
+
+    const char *cursor = close + 3;
+    int field = STAT_PPID;
+    for (int64_t value; field < STAT_FIELDS && scan_signed(&cursor, &value); field++)
+        out->field[field] = (uint64_t)value;
+    return field > STAT_POLICY;
+}
+
+int read_task_stat(int directory, const char *path, struct task_stat *out)
+{
+    char text[1280];
+
+    TRY(read_short(directory, path, text, sizeof(text)));
+    return parse_task_stat(text, out) ? 0 : EBADMSG;
+}
+
+int read_task_call(int directory, const char *path, struct task_call *out)
+{
+    char text[256];
+    const char *cursor = text;
+
+    *out = (struct task_call){0};
+    TRY(read_short(directory, path, text, sizeof(text)));
+    if (!scan_signed(&cursor, &out->number))
+        return EAGAIN;
+    for (size_t i = 0; out->number >= 0 && i < COUNT(out->args); i++)
+        if (!scan_number(&cursor, 16, &out->args[i]))
+            return EBADMSG;
+    return scan_number(&cursor, 16, &out->sp) && scan_number(&cursor, 16, &out->pc) ? 0 : EBADMSG;
+}
+
+bool task_is_dead(const struct task_stat *stat)
+{
+    return stat->state == 'Z' || stat->state == 'X';
+}
+
+uint64_t ticks_to_ns(uint64_t ticks)
+{
+    return scaled(ticks, NS_PER_SEC / (uint64_t)sysconf(_SC_CLK_TCK));
+}
+
+uint64_t start_time(uint64_t ticks)
+{
+    return clock_ns(CLOCK_REALTIME) - clock_ns(CLOCK_BOOTTIME) + ticks_to_ns(ticks);
+}
+
+struct proc_path proc_path(pid_t pid, const char *format, ...)
+{
+    struct proc_path path;
+    const int used = snprintf(path.text, sizeof(path.text), "/proc/%d/", pid);
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(path.text + used, sizeof(path.text) - (size_t)used, format, arguments);
+    va_end(arguments);
+    return path;
+}
+
+int open_proc_dir(pid_t pid)
+{
+    const struct proc_path path = proc_path(pid, ".");
+    return open(path.text, O_PATH | O_DIRECTORY | O_CLOEXEC);
+}
+
+char *read_comm(struct arena *arena, pid_t pid)
+{
+    const struct proc_path path = proc_path(pid, "comm");
+    char name[80];
+
+    if (read_short(AT_FDCWD, path.text, name, sizeof(name)) != 0 || name[0] == '\0')
+        return NULL;
+    return arena_strndup(arena, name, strlen(name) - 1);
+}
+
+bool procfs_is_ours(void)
+{
+    char self[16] = "";
+
+    return readlink("/proc/self", self, sizeof(self) - 1) > 0 &&
+           number_at(self, 10) == (uint64_t)getpid();
+}
+
+static pid_t id_in_status(struct arena *arena, pid_t tid, const char *key)
+{
+    const struct proc_path path = proc_path(tid, "status");
+    char *status;
+
+    return read_file(arena, AT_FDCWD, path.text, &status, NULL) == 0
+               ? known_int(key_number(status, key, 10))
+               : tid;
+}
+
+pid_t process_of_thread(struct arena *arena, pid_t tid)
+{
+    return id_in_status(arena, tid, "Tgid:");
+}
+
+pid_t tracer_process(struct arena *arena, pid_t tracer_tid, const char **name)
+{
+    const char *comm = read_comm(arena, tracer_tid);
+    const pid_t pid =
+        id_in_status(arena, tracer_tid, comm && equal(comm, GUARD_NAME) ? "PPid:" : "Tgid:");
+
+    *name = read_comm(arena, pid);
+    return pid;
+}

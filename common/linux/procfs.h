@@ -1,0 +1,82 @@
+/* The small files of /proc that several records draw on. */
+#pragma once
+
+#include "util/files.h"
+#include "util/scan.h"
+
+/* Fields of /proc/PID/stat, numbered as in Linux's proc(5). */
+enum stat_field {
+    STAT_PPID = 4,
+    STAT_PGID,
+    STAT_SID,
+    STAT_TTY,
+    STAT_FLAGS = 9,
+    STAT_MINOR_FAULTS,
+    STAT_MAJOR_FAULTS = 12,
+    STAT_UTIME = 14,
+    STAT_STIME,
+    STAT_CUTIME,
+    STAT_CSTIME,
+    STAT_PRIORITY,
+    STAT_NICE,
+    STAT_THREADS,
+    STAT_START = 22,
+    STAT_VSIZE,
+    STAT_RSS,
+    STAT_CODE_START = 26,
+    STAT_STACK_START = 28,
+    STAT_CPU = 39,
+    STAT_POLICY = 41,
+    STAT_BRK_START = 47,
+    STAT_EXIT_CODE = 52,
+    STAT_FIELDS,
+};
+
+/* Bits of STAT_FLAGS: the kernel's PF_*. */
+enum {
+    TASK_EXITING = 0x4,
+    TASK_FORKNOEXEC = 0x40,
+    TASK_KTHREAD = 0x200000,
+    TASK_RANDOMIZE = 0x400000,
+};
+
+struct task_stat {
+    char comm[64];
+    char state;
+    uint64_t field[STAT_FIELDS]; /* PROC_UNKNOWN beyond the end of an old kernel's line */
+};
+
+/* What /proc/TID/syscall says of a thread that is not running. */
+struct task_call {
+    int64_t number; /* -1 outside a call */
+    uint64_t args[6];
+    uint64_t sp, pc;
+};
+
+bool parse_task_stat(const char *text, struct task_stat *out);
+int read_task_stat(int directory, const char *path, struct task_stat *out);
+/* EAGAIN if the thread is running. */
+int read_task_call(int directory, const char *path, struct task_call *out);
+bool task_is_dead(const struct task_stat *stat);
+
+uint64_t ticks_to_ns(uint64_t ticks);
+/* From STAT_START to nanoseconds since the epoch. */
+uint64_t start_time(uint64_t ticks);
+
+/* A path under /proc/PID, as a value. */
+struct proc_path {
+    char text[96];
+};
+struct proc_path proc_path(pid_t pid, const char *format, ...) PRINTF_LIKE(2, 3);
+int open_proc_dir(pid_t pid);
+/* The name of any process, or NULL. */
+char *read_comm(struct arena *arena, pid_t pid);
+/* The process that a thread belongs to. */
+pid_t process_of_thread(struct arena *arena, pid_t tid);
+/* Whether /proc shows our own pid namespace, so that its ids can be given to system calls. */
+bool procfs_is_ours(void);
+
+/* The name that a guard helper takes. */
+#define GUARD_NAME "proc-guard"
+/* The process that a user would call the tracer of a thread: for a guard helper, its tool. */
+pid_t tracer_process(struct arena *arena, pid_t tracer_tid, const char **name);

@@ -1,0 +1,240 @@
+/* sock_diag, asked from inside the target's network namespace. */
+#include <libmnl/libmnl.h>
+#include <pthread.h>
+#include <sched.h>
+
+#include "linux/socket/socket.h"
+
+#include <linux/inet_diag.h>
+#include <linux/sock_diag.h>
+#include <linux/unix_diag.h>
+
+static int diag_socket(void)
+{
+    return socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_SOCK_DIAG);
+}
+
+/* A socket stays in the namespace that it was made in, so only this short thread has to move. */
+static void *open_in_namespace(void *context)
+{
+    struct sockets *sockets = context;
+    AUTO_CLOSE const int namespace =
+        openat(live_of(sockets->walk->proc)->alive_dir, "ns/net", O_RDONLY | O_CLOEXEC);
+
+    if (namespace >= 0 && setns(namespace, CLONE_NEWNET) == 0)
+        sockets->diag = diag_socket();
+    return NULL;
+}
+
+static bool open_diag(struct sockets *sockets)
+{
+    pthread_t thread;
+
+    if (sockets->diag_tried)
+        return sockets->diag >= 0;
+    sockets->diag_tried = true;
+    if (live_shares_namespace(sockets->walk->proc, "net"))
+        sockets->diag = diag_socket();
+    else if (pthread_create(&thread, NULL, open_in_namespace, sockets) == 0)
+        pthread_join(thread, NULL);
+    return sockets->diag >= 0;
+}
+
+static int fail_on_error(const struct nlmsghdr *message, void *context)
+{
+    const int *error = mnl_nlmsg_get_payload(message);
+
+    (void)context;
+    if (mnl_nlmsg_get_payload_len(message) < sizeof(*error) || *error == 0)
+        return MNL_CB_STOP;
+    errno = -*error;
+    return MNL_CB_ERROR;
+}
+
+static int exchange(struct sockets *sockets, const void *request, size_t size, uint16_t flags,
+                    mnl_cb_t take, void *context)
+{
+    /* A dump of a protocol that the kernel has no module for fails only in its closing message. */
+    mnl_cb_t controls[] = {[NLMSG_ERROR] = fail_on_error, [NLMSG_DONE] = fail_on_error};
+    _Alignas(struct nlmsghdr) char buffer[32768];
+    struct nlmsghdr *header = mnl_nlmsg_put_header(buffer);
+    int status = MNL_CB_OK;
+
+    if (!open_diag(sockets))
+        return EPERM;
+    header->nlmsg_type = SOCK_DIAG_BY_FAMILY;
+    header->nlmsg_flags = NLM_F_REQUEST | flags;
+    memcpy(mnl_nlmsg_put_extra_header(header, size), request, size);
+    if (send(sockets->diag, header, header->nlmsg_len, 0) < 0)
+        return last_errno();
+    while (status == MNL_CB_OK) {
+        const ssize_t length = TEMP_FAILURE_RETRY(recv(sockets->diag, buffer, sizeof(buffer), 0));
+        status = length <= 0 ? MNL_CB_ERROR
+                             : mnl_cb_run2(buffer, (size_t)length, 0, 0, take, context, controls,
+                                           COUNT(controls));
+    }
+    return status == MNL_CB_ERROR ? last_errno() : 0;
+}
+
+static void copy_payload(const struct nlattr *attribute, void *out, size_t size)
+{
+    memcpy(out, mnl_attr_get_payload(attribute), MIN(size, mnl_attr_get_payload_len(attribute)));
+}
+
+static void take_memory(const struct nlattr *attribute, struct socket_facts *facts)
+{
+    uint32_t memory[SK_MEMINFO_VARS] = {0};
+
+    copy_payload(attribute, memory, sizeof(memory));
+    facts->recv_buffer = memory[SK_MEMINFO_RCVBUF];
+    facts->send_buffer = memory[SK_MEMINFO_SNDBUF];
+}
+
+static int keep(struct sockets *sockets, const struct socket_facts *facts)
+{
+    errno = VECTOR_ADD(&sockets->table, *facts);
+    return errno ? MNL_CB_ERROR : MNL_CB_OK;
+}
+
+struct inet_dump {
+    struct sockets *sockets;
+    int protocol;
+};
+
+static int take_inet(const struct nlmsghdr *message, void *context)
+{
+    const struct inet_dump *dump = context;
+    const struct inet_diag_msg *entry = mnl_nlmsg_get_payload(message);
+    struct arena *arena = &dump->sockets->arena;
+    const struct nlattr *attribute;
+
+    if (mnl_nlmsg_get_payload_len(message) < sizeof(*entry) ||
+        !target_has_socket(dump->sockets, entry->idiag_inode))
+        return MNL_CB_OK;
+    struct socket_facts facts = unknown_socket(entry->idiag_inode);
+    facts.family = entry->idiag_family;
+    facts.type = dump->protocol == IPPROTO_TCP ? SOCK_STREAM : SOCK_DGRAM;
+    facts.protocol = dump->protocol;
+    facts.state = entry->idiag_state;
+    facts.recv_queue = entry->idiag_rqueue;
+    facts.send_queue = entry->idiag_wqueue;
+    facts.local = inet_address(arena, facts.family, entry->id.idiag_src, entry->id.idiag_sport,
+                               entry->id.idiag_if);
+    if (entry->id.idiag_dport)
+        facts.peer = inet_address(arena, facts.family, entry->id.idiag_dst, entry->id.idiag_dport,
+                                  entry->id.idiag_if);
+    mnl_attr_for_each(attribute, message, sizeof(*entry)) {
+        const uint16_t type = mnl_attr_get_type(attribute);
+        if (type == INET_DIAG_INFO && dump->protocol == IPPROTO_TCP) {
+            struct tcp_info info = {0};
+            copy_payload(attribute, &info, sizeof(info));
+            take_tcp_info(&facts, &info);
+        } else if (type == INET_DIAG_CONG) {
+            copy_payload(attribute, facts.tcp.congestion, sizeof(facts.tcp.congestion) - 1);
+        } else if (type == INET_DIAG_SKMEMINFO) {
+            take_memory(attribute, &facts);
+        }
+    }
+    return keep(dump->sockets, &facts);
+}
+
+static int take_unix(const struct nlmsghdr *message, void *context)
+{
+    struct sockets *sockets = context;
+    const struct unix_diag_msg *entry = mnl_nlmsg_get_payload(message);
+    const struct nlattr *name = NULL;
+    const struct nlattr *attribute;
+    struct unix_diag_rqlen queues = {0};
+    uint32_t peer = 0;
+
+    if (mnl_nlmsg_get_payload_len(message) < sizeof(*entry))
+        return MNL_CB_OK;
+    struct socket_facts facts = unknown_socket(entry->udiag_ino);
+    mnl_attr_for_each(attribute, message, sizeof(*entry)) {
+        const uint16_t type = mnl_attr_get_type(attribute);
+        if (type == UNIX_DIAG_NAME)
+            name = attribute;
+        else if (type == UNIX_DIAG_PEER)
+            copy_payload(attribute, &peer, sizeof(peer));
+        else if (type == UNIX_DIAG_RQLEN)
+            copy_payload(attribute, &queues, sizeof(queues));
+        else if (type == UNIX_DIAG_MEMINFO)
+            take_memory(attribute, &facts);
+    }
+    /* Another's socket is kept only if it could be the named peer of one of the target's. */
+    if (!target_has_socket(sockets, facts.inode) &&
+        !(name && (peer == 0 || target_has_socket(sockets, peer))))
+        return MNL_CB_OK;
+    facts.family = AF_UNIX;
+    facts.type = entry->udiag_type;
+    facts.protocol = 0;
+    facts.state = entry->udiag_state;
+    facts.peer_inode = peer ? peer : PROC_UNKNOWN;
+    facts.recv_queue = queues.udiag_rqueue;
+    *(facts.state == TCP_LISTEN ? &facts.backlog : &facts.send_queue) = queues.udiag_wqueue;
+    facts.local = name ? unix_address(&sockets->arena, mnl_attr_get_payload(name),
+                                      mnl_attr_get_payload_len(name))
+                       : unix_address(&sockets->arena, "", 0);
+    return keep(sockets, &facts);
+}
+
+#define EXTENSION(attribute) (1 << ((attribute)-1))
+
+int read_diag_table(struct sockets *sockets, int family, int protocol)
+{
+    const struct unix_diag_req local = {
+        .sdiag_family = AF_UNIX,
+        .udiag_states = ~0U,
+        .udiag_show = UDIAG_SHOW_NAME | UDIAG_SHOW_PEER | UDIAG_SHOW_RQLEN | UDIAG_SHOW_MEMINFO,
+    };
+    const struct inet_diag_req_v2 inet = {
+        .sdiag_family = (uint8_t)family,
+        .sdiag_protocol = (uint8_t)protocol,
+        .idiag_ext =
+            EXTENSION(INET_DIAG_INFO) | EXTENSION(INET_DIAG_CONG) | EXTENSION(INET_DIAG_SKMEMINFO),
+        .idiag_states = ~(1U << TCP_TIME_WAIT),
+    };
+    struct inet_dump dump = {sockets, protocol};
+
+    if (family == AF_UNIX)
+        return exchange(sockets, &local, sizeof(local), NLM_F_DUMP, take_unix, sockets);
+    return exchange(sockets, &inet, sizeof(inet), NLM_F_DUMP, take_inet, &dump);
+}
+
+static int take_peer_inode(const struct nlmsghdr *message, void *context)
+{
+    const struct inet_diag_msg *entry = mnl_nlmsg_get_payload(message);
+
+    /* Where no connection matches, the kernel offers a listener on that port. */
+    if (mnl_nlmsg_get_payload_len(message) >= sizeof(*entry) && entry->idiag_state != TCP_LISTEN &&
+        entry->idiag_inode != 0)
+        *(uint64_t *)context = entry->idiag_inode;
+    return MNL_CB_STOP;
+}
+
+static void copy_end(const struct address *address, uint32_t host[4], uint16_t *port)
+{
+    const struct sockaddr_in *four = address->bytes;
+    const struct sockaddr_in6 *six = address->bytes;
+
+    *port = four->sin_port;
+    if (four->sin_family == AF_INET)
+        memcpy(host, &four->sin_addr, sizeof(four->sin_addr));
+    else
+        memcpy(host, &six->sin6_addr, sizeof(six->sin6_addr));
+}
+
+uint64_t find_inet_peer(struct sockets *sockets, const struct socket_facts *facts)
+{
+    struct inet_diag_req_v2 request = {
+        .sdiag_family = (uint8_t)facts->family,
+        .sdiag_protocol = IPPROTO_TCP,
+        .id.idiag_cookie = {INET_DIAG_NOCOOKIE, INET_DIAG_NOCOOKIE},
+    };
+    uint64_t inode = PROC_UNKNOWN;
+
+    copy_end(&facts->peer, request.id.idiag_src, &request.id.idiag_sport);
+    copy_end(&facts->local, request.id.idiag_dst, &request.id.idiag_dport);
+    exchange(sockets, &request, sizeof(request), 0, take_peer_inode, &inode);
+    return inode;
+}

@@ -1,0 +1,72 @@
+/*
+ * Three witnesses know of a socket. A borrowed descriptor knows most, and costs the same however
+ * many sockets the machine has. sock_diag knows a unix socket's peer, and serves where borrowing is
+ * forbidden or not harmless. /proc/PID/net needs no privilege, even in another network namespace.
+ */
+#pragma once
+
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <sys/socket.h>
+
+#include "linux/fd/fd.h"
+
+struct address {
+    const void *bytes; /* a struct sockaddr; NULL if there is none or it is not known */
+    size_t length;
+};
+
+struct tcp_facts {
+    bool known;
+    uint32_t rtt, rtt_variance, rto; /* microseconds */
+    uint32_t retransmits, unacked, cwnd, mss;
+    char congestion[16];
+};
+
+struct socket_facts {
+    uint64_t inode;
+    int family, type, protocol, state; /* -1 if not known; a state is one of TCP's */
+    struct address local, peer;
+    uint64_t peer_inode, recv_queue, send_queue, backlog;
+    uint64_t send_buffer, recv_buffer;
+    struct tcp_facts tcp;
+};
+
+/* What a walk has learnt of the target's sockets. */
+struct sockets {
+    struct fd_walk *walk;
+    int pidfd; /* -1 where borrowing is not possible or not harmless */
+    int diag;  /* in the target's network namespace; -1 if that is closed to us */
+    bool diag_tried;
+    unsigned tables_read;
+    struct vector inodes; /* of the target's sockets, sorted; tables keep nothing else */
+    struct vector table;  /* of struct socket_facts, by inode */
+    struct arena arena;   /* the addresses in the table */
+};
+
+struct socket_facts unknown_socket(uint64_t inode);
+struct address keep_address(struct arena *arena, const void *bytes, size_t length);
+struct address inet_address(struct arena *arena, int family, const void *host,
+                            uint16_t network_port, uint32_t scope);
+/* A name that starts with a NUL is abstract. */
+struct address unix_address(struct arena *arena, const char *name, size_t length);
+void take_tcp_info(struct socket_facts *facts, const struct tcp_info *info);
+bool target_has_socket(const struct sockets *sockets, uint64_t inode);
+
+/* borrow.c */
+int open_lender(struct proc *proc);
+/* Returns false, with nothing changed, if the socket could not be borrowed. */
+bool ask_borrowed(struct descriptor *descriptor, struct socket_facts *facts,
+                  struct proc_socket *out);
+
+/* diag.c: adds the target's sockets of one protocol to the table. */
+int read_diag_table(struct sockets *sockets, int family, int protocol);
+/* The inode of the socket at the other end of a connection within the namespace, or PROC_UNKNOWN.
+ */
+uint64_t find_inet_peer(struct sockets *sockets, const struct socket_facts *facts);
+
+/* proc_net.c: the same from a file of /proc/PID/net. */
+int read_proc_table(struct sockets *sockets, const char *file, int family, int type, int protocol);
+
+/* tables.c: reads the table that a socket is in, once, and finds it there. */
+int look_up_socket(struct descriptor *descriptor, struct socket_facts *out);

@@ -1,0 +1,136 @@
+/* status, and the limits. */
+#include <signal.h>
+#include <sys/resource.h>
+
+#include "arch/arch.h"
+#include "linux/live.h"
+
+struct election {
+    pid_t tid;
+    int rank;
+};
+
+static int consider(pid_t tid, int directory, void *context)
+{
+    enum { SETTLED = -1 };
+    struct election *best = context;
+    struct proc_lwpstatus status = {0};
+    struct task_stat stat;
+
+    if (read_task_stat(directory, "stat", &stat) != 0)
+        return 0;
+    lwp_state(stat.state, &status);
+    const int rank = representative_rank(status.flags, status.why);
+    if (rank > best->rank)
+        *best = (struct election){tid, rank};
+    return stat.state == 'R' ? SETTLED : 0;
+}
+
+static bool waits_for_vfork(const struct live *live, struct arena *arena, char state)
+{
+    const char *wchan = state == 'D' ? read_first_line(arena, live->alive_dir, "wchan") : NULL;
+    return wchan && (equal(wchan, "kernel_clone") || equal(wchan, "wait_for_vfork_done") ||
+                     equal(wchan, "_do_fork"));
+}
+
+/* The v2 path, unless only a v1 hierarchy says where the process is. */
+static const char *main_cgroup(struct arena *arena, const char *file)
+{
+    static const char *const preferred[] = {"", "name=systemd", "memory", "cpu", "pids"};
+    const char *root = NULL;
+
+    FOR_EACH(controller, preferred) {
+        const char *path = cgroup_path(arena, file, *controller);
+        if (path && !equal(path, "/"))
+            return path;
+        root = path ? path : root;
+    }
+    return root;
+}
+
+static unsigned flags_of(const struct task_stat *stat, const char *status,
+                         const struct proc_status *known)
+{
+    const uint64_t task = stat->field[STAT_FLAGS];
+
+    return (task & TASK_KTHREAD ? PROC_ISSYS : 0) |
+           ((task & (TASK_FORKNOEXEC | TASK_KTHREAD)) == TASK_FORKNOEXEC ? PROC_FORKNOEXEC : 0) |
+           (known->tracer > 0 ? PROC_TRACED : 0) |
+           (!(task & TASK_KTHREAD) && proc_set_has(&known->sigignored, SIGCHLD) ? PROC_NOSIGCHLD
+                                                                                : 0) |
+           (key_number(status, "CoreDumping:", 10) == 1 ? PROC_DUMPING : 0);
+}
+
+int live_status(struct proc *proc, struct arena *arena, struct proc_status *out)
+{
+    const struct live *live = live_of(proc);
+    struct election best = {proc->pid, -1};
+    struct task_stat stat;
+    char *status;
+    char *cgroups;
+
+    TRY(live_stat(proc, live->dir, &stat));
+    TRY(live_read(proc, arena, "status", &status));
+    /* As in proc(5), status is for those who may look inside the process; psinfo is for all. */
+    if (!live->zombie && !live->system && !read_link(arena, live->alive_dir, "root") &&
+        errno != ENOENT)
+        return live_failure(proc, last_errno(), "status");
+    if (stat.field[STAT_THREADS] > 1)
+        live_walk_tasks(proc, consider, &best);
+
+    const int word_size = live_word_size(proc);
+    const struct arch *arch = arch_for_word_size(word_size);
+    *out = (struct proc_status){
+        .word_size = word_size,
+        .arch = arch ? arch->name : NULL,
+        .representative = best.tid,
+        .tracer = known_int(key_number(status, "TracerPid:", 10)),
+        .brk_base = stat.field[STAT_BRK_START] ? stat.field[STAT_BRK_START] : PROC_UNKNOWN,
+        .stack_base = live->stack_start ? live->stack_start : PROC_UNKNOWN,
+        .user_time = ticks_to_ns(stat.field[STAT_UTIME]),
+        .sys_time = ticks_to_ns(stat.field[STAT_STIME]),
+        .children_user_time = ticks_to_ns(stat.field[STAT_CUTIME]),
+        .children_sys_time = ticks_to_ns(stat.field[STAT_CSTIME]),
+        .sigpend = signals_from_mask(key_number(status, "ShdPnd:", 16)),
+        .sigcaught = signals_from_mask(key_number(status, "SigCgt:", 16)),
+        .sigignored = signals_from_mask(key_number(status, "SigIgn:", 16)),
+    };
+    out->flags = flags_of(&stat, status, out) |
+                 (waits_for_vfork(live, arena, stat.state) ? PROC_VFORKP : 0) |
+                 (live->zombie && !task_is_dead(&stat) ? PROC_EXITING : 0);
+    if (out->tracer > 0)
+        out->tracer = tracer_process(arena, out->tracer, &out->tracer_name);
+    if (read_file(arena, live->alive_dir, "cgroup", &cgroups, NULL) == 0) {
+        out->cgroup = main_cgroup(arena, cgroups);
+        out->flags |= cgroup_is_frozen(cgroups) ? PROC_FROZEN : 0;
+    }
+    return 0;
+}
+
+static bool scan_limit(const char **cursor, uint64_t *out)
+{
+    const char *word;
+
+    if (scan_number(cursor, 10, out))
+        return true;
+    *out = PROC_UNLIMITED;
+    return scan_word(cursor, &word) > 0 && after_prefix(word, "unlimited");
+}
+
+int live_limit(struct proc *proc, int resource, uint64_t *soft, uint64_t *hard)
+{
+    enum { NAME_COLUMNS = 26 };
+    AUTO_ARENA struct arena arena = {0};
+    char *text;
+
+    /* Unlike prlimit(2), this file is open to all. After a heading, it has a row for each limit. */
+    TRY(live_read(proc, &arena, "limits", &text));
+    const char *row = resource >= 0 ? text : NULL;
+    for (int i = 0; row && i <= resource; i++)
+        row = next_line(row);
+    if (!row || strnlen(row, NAME_COLUMNS) < NAME_COLUMNS)
+        return live_failure(proc, EINVAL, "limits");
+    row += NAME_COLUMNS;
+    return scan_limit(&row, soft) && scan_limit(&row, hard) ? 0
+                                                            : live_failure(proc, EBADMSG, "limits");
+}

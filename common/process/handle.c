@@ -1,0 +1,129 @@
+/* The life of a handle, and each query's way to its source. */
+#include "process/source.h"
+
+struct proc *handle_create(const struct source *source, size_t state_size, unsigned flags)
+{
+    struct proc *proc = calloc(1, sizeof(*proc) + state_size);
+
+    if (proc)
+        *proc = (struct proc){.source = source, .state = proc + 1, .flags = flags};
+    return proc;
+}
+
+void proc_close(struct proc *proc)
+{
+    if (!proc)
+        return;
+    if (proc->hooks)
+        proc->hooks->close(proc);
+    if (proc->source->close)
+        proc->source->close(proc);
+    FOR_EACH(arena, proc->records)
+        arena_deinit(arena);
+    vector_deinit(&proc->selection);
+    free(proc);
+}
+
+pid_t proc_pid(const struct proc *proc)
+{
+    return proc->pid;
+}
+
+int proc_verify(struct proc *proc)
+{
+    return proc->source->verify ? proc->source->verify(proc) : 0;
+}
+
+static int unsupported(const struct proc *proc, const char *what)
+{
+    return fail(ENOTSUP, "a %s source has no %s", proc->source->name, what);
+}
+
+#define DISPATCH(proc, operation, what, ...)                                                       \
+    ((proc)->source->operation ? (proc)->source->operation(proc, __VA_ARGS__)                      \
+                               : unsupported(proc, what))
+
+/* Defines a function that ends the life of the last record of its kind and fills a new one. */
+#define DEFINE_FETCH(kind, slot, what)                                                             \
+    static int fetch_##kind(struct proc *proc, struct proc_##kind **out)                           \
+    {                                                                                              \
+        struct arena *arena = &proc->records[slot];                                                \
+        arena_reset(arena);                                                                        \
+        *out = arena_alloc(arena, sizeof(**out));                                                  \
+        if (!*out)                                                                                 \
+            return fail_memory();                                                                  \
+        TRY(DISPATCH(proc, kind, what, arena, *out));                                              \
+        return arena_check(arena);                                                                 \
+    }
+
+#define DEFINE_QUERY(kind, slot, what)                                                             \
+    DEFINE_FETCH(kind, slot, what)                                                                 \
+    int proc_##kind(struct proc *proc, const struct proc_##kind **out)                             \
+    {                                                                                              \
+        struct proc_##kind *record;                                                                \
+        TRY(fetch_##kind(proc, &record));                                                          \
+        *out = record;                                                                             \
+        return 0;                                                                                  \
+    }
+
+DEFINE_QUERY(psinfo, RECORD_PSINFO, "process information")
+DEFINE_QUERY(cred, RECORD_CRED, "credentials")
+DEFINE_QUERY(priv, RECORD_PRIV, "capabilities")
+DEFINE_QUERY(secflags, RECORD_SECFLAGS, "security flags")
+DEFINE_QUERY(auxv, RECORD_AUXV, "auxiliary vector")
+DEFINE_QUERY(usage, RECORD_USAGE, "resource usage")
+DEFINE_QUERY(fs, RECORD_FS, "working directory")
+DEFINE_FETCH(status, RECORD_STATUS, "status")
+
+int proc_status(struct proc *proc, const struct proc_status **out)
+{
+    struct proc_status *status;
+
+    TRY(fetch_status(proc, &status));
+    if (proc->hooks)
+        proc->hooks->amend_status(proc, status);
+    *out = status;
+    return 0;
+}
+
+int proc_word_size(struct proc *proc)
+{
+    return proc->source->word_size ? proc->source->word_size(proc) : -1;
+}
+
+int proc_limit(struct proc *proc, int resource, uint64_t *soft, uint64_t *hard)
+{
+    return DISPATCH(proc, limit, "limits", resource, soft, hard);
+}
+
+int proc_pread(struct proc *proc, uint64_t address, void *buffer, size_t size, size_t *done)
+{
+    *done = 0;
+    return DISPATCH(proc, pread, "memory", address, buffer, size, done);
+}
+
+int proc_walk_lwps(struct proc *proc, proc_lwp_visitor *visit, void *context)
+{
+    return DISPATCH(proc, walk_lwps, "threads", visit, context);
+}
+
+int proc_walk_lusage(struct proc *proc, usage_visitor *visit, void *context)
+{
+    return DISPATCH(proc, walk_lusage, "usage of threads", visit, context);
+}
+
+int proc_walk_maps(struct proc *proc, unsigned options, map_visitor *visit, void *context)
+{
+    return DISPATCH(proc, walk_maps, "mappings", options, visit, context);
+}
+
+int proc_walk_pages(struct proc *proc, uint64_t start, uint64_t end, pages_visitor *visit,
+                    void *context)
+{
+    return DISPATCH(proc, walk_pages, "page data", start, end, visit, context);
+}
+
+int proc_walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *context)
+{
+    return DISPATCH(proc, walk_fds, "descriptor list", options, visit, context);
+}

@@ -1,0 +1,86 @@
+/* The handle, and the operations that a source of process data provides. */
+#pragma once
+
+#include "util/arena.h"
+
+typedef int map_visitor(const struct proc_map *, void *);
+typedef int pages_visitor(const struct proc_pages *, void *);
+typedef int fd_visitor(const struct proc_fdinfo *, void *);
+typedef int usage_visitor(const struct proc_usage *, void *);
+
+/* The records that a query returns whole. */
+enum record {
+    RECORD_PSINFO,
+    RECORD_STATUS,
+    RECORD_CRED,
+    RECORD_PRIV,
+    RECORD_SECFLAGS,
+    RECORD_AUXV,
+    RECORD_USAGE,
+    RECORD_FS,
+    RECORD_KINDS,
+};
+
+/*
+ * A source fills records and never prints. It gets a zeroed record, and an arena for what that
+ * points to. An operation left NULL fails with ENOTSUP.
+ */
+struct source {
+    const char *name;
+    void (*close)(struct proc *);
+    int (*verify)(struct proc *);
+    int (*psinfo)(struct proc *, struct arena *, struct proc_psinfo *);
+    int (*status)(struct proc *, struct arena *, struct proc_status *);
+    int (*cred)(struct proc *, struct arena *, struct proc_cred *);
+    int (*priv)(struct proc *, struct arena *, struct proc_priv *);
+    int (*secflags)(struct proc *, struct arena *, struct proc_secflags *);
+    int (*auxv)(struct proc *, struct arena *, struct proc_auxv *);
+    int (*usage)(struct proc *, struct arena *, struct proc_usage *);
+    int (*fs)(struct proc *, struct arena *, struct proc_fs *);
+    int (*word_size)(struct proc *);
+    int (*limit)(struct proc *, int resource, uint64_t *soft, uint64_t *hard);
+    int (*pread)(struct proc *, uint64_t address, void *buffer, size_t size, size_t *done);
+    int (*walk_lwps)(struct proc *, proc_lwp_visitor *, void *);
+    int (*walk_lusage)(struct proc *, usage_visitor *, void *);
+    int (*walk_maps)(struct proc *, unsigned options, map_visitor *, void *);
+    int (*walk_pages)(struct proc *, uint64_t start, uint64_t end, pages_visitor *, void *);
+    int (*walk_fds)(struct proc *, unsigned options, fd_visitor *, void *);
+    const char *(*signal_name)(int signal);
+};
+
+/* What the control layer adds to a handle. Hooks, so that a tool that only reads links none of it.
+ */
+struct control_hooks {
+    void (*close)(struct proc *);
+    void (*amend_status)(struct proc *, struct proc_status *);
+    /* The controller's own record of a thread that it holds, or NULL. */
+    const struct proc_lwpstatus *(*lwpstatus)(struct proc *, pid_t tid);
+};
+
+struct tid_range {
+    pid_t first, last;
+};
+
+struct proc {
+    const struct source *source;
+    void *state; /* the source's own */
+    pid_t pid;
+    unsigned flags;
+    struct vector selection; /* of struct tid_range; empty selects every thread */
+    struct arena records[RECORD_KINDS];
+    const struct control_hooks *hooks;
+    struct control *control;
+};
+
+/* A handle with `state_size` zeroed bytes of state; NULL when memory is out. */
+struct proc *handle_create(const struct source *source, size_t state_size, unsigned flags);
+
+/* Parses a thread list such as "2,5-7,9-" into struct tid_range items. */
+int parse_tid_list(const char *list, struct vector *ranges);
+
+/* How strong a thread's claim is to represent its process: the highest wins, then the first. */
+int representative_rank(unsigned lwp_flags, enum proc_why why);
+
+/* Bit n of a kernel mask is signal n + 1. */
+struct proc_set signals_from_mask(uint64_t mask);
+uint64_t mask_from_signals(const struct proc_set *set);

@@ -1,0 +1,473 @@
+/*
+ * libproctools: the records and control operations of illumos proc(5), on Linux.
+ *
+ * Errors    Unless it says otherwise, an int function gives 0 or an errno value; proc_error() has
+ * the words. Records   The library allocates them, and they grow only at their end. A record lasts
+ * until the same query is made again on its handle; one given to a visitor, until that returns.
+ * Visitors  Return 0 to go on. Any other value ends the walk and becomes its result.
+ * Unknowns  NULL, -1 in a signed member, PROC_UNKNOWN in an unsigned one.
+ * Units     Bytes and nanoseconds.
+ *
+ * The library never prints, exits or installs a signal handler. See libproctools(3).
+ */
+#ifndef PROCTOOLS_H
+#define PROCTOOLS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define PROC_UNKNOWN UINT64_MAX
+#define PROC_UNLIMITED (UINT64_MAX - 1)
+
+/* The cause, and where there is one the cure, of this thread's last failure. */
+const char *proc_error(void);
+
+/* ---- Sets of signals, faults or system calls. A zeroed set is empty. ---- */
+
+#define PROC_SET_SIZE 1024
+struct proc_set {
+    uint64_t bits[PROC_SET_SIZE / 64];
+};
+
+/* Makes every number a member. */
+void proc_set_fill(struct proc_set *set);
+/* Adds a member; a number out of range is passed over. */
+void proc_set_add(struct proc_set *set, int member);
+/* Removes a member. */
+void proc_set_remove(struct proc_set *set, int member);
+/* Tells whether a number is a member. */
+bool proc_set_has(const struct proc_set *set, int member);
+/* The smallest member above `after`, or -1. Start with -1. */
+int proc_set_next(const struct proc_set *set, int after);
+
+/* ---- Values: self-describing data, such as a call's arguments or an epoll's targets. ---- */
+
+enum proc_value_type {
+    PROC_VALUE_NULL,
+    PROC_VALUE_BOOL,
+    PROC_VALUE_INT, /* number, as int64_t */
+    PROC_VALUE_UINT,
+    PROC_VALUE_HEX,    /* an address, or bits that have no names */
+    PROC_VALUE_OCTAL,  /* a file mode */
+    PROC_VALUE_TIME,   /* number, in nanoseconds */
+    PROC_VALUE_STRING, /* bytes and length; they come from the target and may hold anything */
+    PROC_VALUE_NAME,   /* a constant: its name in bytes, its value in number */
+    PROC_VALUE_FLAGS,  /* members: a NAME for each flag, then a HEX for bits without a name */
+    PROC_VALUE_LIST,   /* members without names */
+    PROC_VALUE_RECORD, /* members with names */
+};
+
+struct proc_value {
+    const struct proc_value *next; /* the next member of the same parent */
+    const struct proc_value *members;
+    const char *name;
+    enum proc_value_type type;
+    bool truncated; /* a string or list goes on beyond what is here */
+    uint64_t number;
+    const char *bytes;
+    size_t length;
+};
+
+/* ---- Handles ---- */
+
+struct proc;
+
+enum {
+    /* Leave out what needs the target's address space, whose lock a stuck thread may hold. */
+    PROC_OPEN_NO_MEMORY = 1 << 0,
+};
+
+/* Opens a live process by its id, or the id of one of its threads. It is not stopped. */
+int proc_open_pid(pid_t pid, unsigned flags, struct proc **out);
+/* Opens PID or /proc/PID, optionally followed by /TIDS, as in "41/43,50-60". */
+int proc_open(const char *operand, unsigned flags, struct proc **out);
+/* Releases the process if it is under control, and frees the handle. NULL is allowed. */
+void proc_close(struct proc *proc);
+/* The process id. */
+pid_t proc_pid(const struct proc *proc);
+/* Tells whether the operand's thread list, if it had one, includes a thread. */
+bool proc_selects(const struct proc *proc, pid_t tid);
+/* Fails with ESRCH if the process has exited since it was opened, EAGAIN if it has called exec. */
+int proc_verify(struct proc *proc);
+/* Visits the id of every other live process called `name`, which may be longer than a comm. */
+int proc_find(const char *name, int (*visit)(pid_t pid, void *context), void *context);
+
+/* ---- The process ---- */
+
+#define PROC_NS_LEVELS 33
+
+struct proc_psinfo {
+    const char *source; /* "live" */
+    const char *host;
+    uint64_t time; /* when this was true, since the epoch */
+    pid_t pid, ppid, pgid, sid;
+    uint64_t uid, euid, gid, egid;
+    int nlwp, nzomb;
+    const char *comm;
+    const char *const *argv; /* ends with NULL */
+    uint64_t size, rss;
+    uint64_t tty;
+    uint64_t start; /* since the epoch */
+    uint64_t cpu_time, children_time;
+    bool zombie, system; /* system: a kernel thread */
+    int wait_status;     /* of a zombie */
+    int ns_levels;       /* its id in each pid namespace, ours first */
+    pid_t ns_pids[PROC_NS_LEVELS];
+};
+
+/* Process flags. The first five are also the modes of proc_set_modes(). */
+enum {
+    PROC_FORK = 1 << 0,   /* children come under control, and inherit what is traced */
+    PROC_RLC = 1 << 1,    /* run on last close; without it a stopped process is left stopped */
+    PROC_KLC = 1 << 2,    /* kill on last close */
+    PROC_ASYNC = 1 << 3,  /* a thread that stops does not stop the others */
+    PROC_BPTADJ = 1 << 4, /* after a breakpoint, the pc is that of the breakpoint */
+    PROC_ISSYS = 1 << 5,  /* a kernel thread */
+    PROC_VFORKP = 1 << 6, /* waits for a vfork child */
+    PROC_TRACED = 1 << 7,
+    PROC_FORKNOEXEC = 1 << 8, /* forked, and has not called exec */
+    PROC_NOSIGCHLD = 1 << 9,  /* ignores SIGCHLD, so leaves no zombies */
+    PROC_EXITING = 1 << 10,
+    PROC_DUMPING = 1 << 11, /* is writing a core */
+    PROC_FROZEN = 1 << 12,  /* its cgroup is frozen */
+};
+
+struct proc_status {
+    unsigned flags;
+    int word_size; /* 4 or 8 */
+    const char *arch;
+    pid_t representative; /* the thread that stands for the process */
+    pid_t tracer;         /* 0 if none */
+    const char *tracer_name;
+    const char *cgroup;
+    uint64_t brk_base, stack_base;
+    uint64_t user_time, sys_time, children_user_time, children_sys_time;
+    struct proc_set sigpend, sigcaught, sigignored;
+    struct proc_set sigtrace, flttrace, sysentry, sysexit; /* what this handle traces */
+};
+
+struct proc_id_range {
+    uint32_t inside, outside, count;
+};
+
+struct proc_cred {
+    uint64_t ruid, euid, suid, fsuid;
+    uint64_t rgid, egid, sgid, fsgid;
+    int ngroups;
+    const uint32_t *groups;
+    bool other_user_ns; /* its ids are mapped; the ranges lead from its view to ours */
+    int nuid_map, ngid_map;
+    const struct proc_id_range *uid_map, *gid_map;
+};
+
+/* Capability sets: bit n is capability n. */
+struct proc_priv {
+    uint64_t effective, permitted, inheritable, bounding, ambient;
+    uint64_t all; /* every capability that the kernel has */
+};
+
+struct proc_secflags {
+    int no_new_privs;
+    int seccomp; /* 0 off, 1 strict, 2 filter */
+    int seccomp_filters;
+    int dumpable;
+    int aslr;
+    uint64_t personality;
+    const char *lsm_label;
+};
+
+struct proc_aux {
+    uint64_t type, value;
+};
+
+struct proc_auxv {
+    size_t count;
+    const struct proc_aux *entries;
+};
+
+struct proc_usage {
+    pid_t tid; /* 0: the process, or in a walk the sum of the threads that have ended */
+    int count; /* live threads counted */
+    uint64_t start, real_time, user_time, sys_time;
+    uint64_t wait_time; /* runnable, but waiting for a CPU */
+    uint64_t minor_faults, major_faults;
+    uint64_t voluntary_switches, involuntary_switches;
+    uint64_t read_calls, write_calls, read_chars, write_chars, read_bytes, write_bytes;
+    uint64_t max_rss;
+};
+
+/* What ps(1) would say. It is there for zombies and kernel threads too. */
+int proc_psinfo(struct proc *proc, const struct proc_psinfo **out);
+/* Flags, data model, tracer and process-wide signals. */
+int proc_status(struct proc *proc, const struct proc_status **out);
+/* Returns the size of its pointers, 4 or 8, or -1 if that is not known. */
+int proc_word_size(struct proc *proc);
+/* User and group ids. */
+int proc_cred(struct proc *proc, const struct proc_cred **out);
+/* Capabilities. */
+int proc_priv(struct proc *proc, const struct proc_priv **out);
+/* Sandboxing and hardening. */
+int proc_secflags(struct proc *proc, const struct proc_secflags **out);
+/* The auxiliary vector, without its AT_NULL. */
+int proc_auxv(struct proc *proc, const struct proc_auxv **out);
+/* Resource use of the whole process. */
+int proc_usage(struct proc *proc, const struct proc_usage **out);
+/* Visits the resource use of each live thread, then the sum of those that have ended. */
+int proc_walk_lusage(struct proc *proc, int (*visit)(const struct proc_usage *, void *),
+                     void *context);
+/* The soft and hard value of an RLIMIT_* limit; either may be PROC_UNLIMITED. */
+int proc_limit(struct proc *proc, int resource, uint64_t *soft, uint64_t *hard);
+/* Reads memory up to the first unmapped byte; *done may be 0. The process is not stopped. */
+int proc_pread(struct proc *proc, uint64_t address, void *buffer, size_t size, size_t *done);
+
+/* ---- Threads ---- */
+
+struct proc_lwpsinfo {
+    pid_t tid;
+    pid_t ns_tid; /* as the process sees it */
+    const char *name;
+    char state;             /* the letter of ps(1) */
+    const char *state_name; /* "running", "sleeping", "disk-sleep", "stopped", "traced", ... */
+    const char *wchan;      /* the kernel function that it sleeps in */
+    const char *policy;     /* "SCHED_OTHER", ... */
+    int nice, priority, cpu;
+    uint64_t start, cpu_time;
+};
+
+enum {
+    PROC_STOPPED = 1 << 0,
+    PROC_ISTOP = 1 << 1,  /* stopped on an event of interest */
+    PROC_DSTOP = 1 << 2,  /* directed to stop */
+    PROC_STEP = 1 << 3,   /* will stop after one instruction */
+    PROC_ASLEEP = 1 << 4, /* in a system call that a signal would interrupt */
+    PROC_NOINTR = 1 << 5, /* in a wait that a signal would not interrupt: state D */
+    PROC_ZOMBIE = 1 << 6,
+    PROC_AGENT = 1 << 7, /* lent to the controller */
+};
+
+/* Why a thread is stopped, and what `what` then holds. */
+enum proc_why {
+    PROC_WHY_NONE,
+    PROC_WHY_REQUESTED,
+    PROC_WHY_SIGNALLED,  /* the signal */
+    PROC_WHY_FAULTED,    /* the fault */
+    PROC_WHY_SYSENTRY,   /* the call */
+    PROC_WHY_SYSEXIT,    /* the call */
+    PROC_WHY_JOBCONTROL, /* the signal, or 0 if it is not known */
+    PROC_WHY_SUSPENDED,
+    PROC_WHY_EVENT,  /* one PROC_EVENT_* bit */
+    PROC_WHY_TRACER, /* another controller holds it */
+};
+
+/* A system call in progress. */
+struct proc_call {
+    int id;           /* as from proc_call_id() */
+    int64_t number;   /* as the target gave it */
+    const char *arch; /* the convention that it was made in */
+    const char *name; /* NULL for a number that no call has */
+    int nargs;
+    uint64_t args[6];
+    int64_t result; /* at its exit */
+    int error;      /* at its exit: an errno value, or 0 */
+};
+
+struct proc_lwpstatus {
+    pid_t tid;
+    unsigned flags;
+    enum proc_why why;
+    int what;
+    struct proc_set sigmask, sigpend;
+    const struct proc_call *call; /* NULL outside a call, or with call_hidden */
+    bool call_hidden;             /* we may not see which call it is in */
+    uint64_t pc, sp;
+    int cursig;          /* the signal that it will take when it runs */
+    const void *siginfo; /* a siginfo_t, for cursig or a fault */
+    pid_t other;         /* at an event: the new process or thread, or the id before exec */
+    uint64_t stopped_at; /* CLOCK_MONOTONIC */
+};
+
+typedef int proc_lwp_visitor(const struct proc_lwpsinfo *, const struct proc_lwpstatus *, void *);
+
+/* Visits each thread that the operand selects, zombies too. Nothing is stopped. */
+int proc_walk_lwps(struct proc *proc, proc_lwp_visitor *visit, void *context);
+
+/* ---- Mappings ---- */
+
+enum {
+    PROC_MAP_READ = 1 << 0,
+    PROC_MAP_WRITE = 1 << 1,
+    PROC_MAP_EXEC = 1 << 2,
+    PROC_MAP_SHARED = 1 << 3,
+    PROC_MAP_DELETED = 1 << 4,   /* its file or segment has been removed */
+    PROC_MAP_NORESERVE = 1 << 5, /* known only with PROC_MAPS_USAGE */
+    PROC_MAP_MAIN_STACK = 1 << 6,
+};
+
+enum proc_map_kind {
+    PROC_KIND_FILE,
+    PROC_KIND_ANON,
+    PROC_KIND_HEAP,
+    PROC_KIND_STACK,
+    PROC_KIND_SHM,
+    PROC_KIND_MEMFD,
+    PROC_KIND_VDSO,
+    PROC_KIND_KERNEL, /* other pages that the kernel provides: vvar, vsyscall, rings */
+};
+
+/* One counter of a mapping, under the kernel's name for it. */
+struct proc_map_field {
+    const char *name;
+    uint64_t value;
+    bool is_size;
+};
+
+struct proc_xmap {
+    uint64_t rss, pss, anon, dirty, private_rss, swap, locked;
+    uint64_t thp;     /* of rss, in transparent huge pages */
+    uint64_t hugetlb; /* not part of rss */
+    uint64_t page_size;
+    uint64_t swap_reserved; /* what the kernel has promised to back, were the mapping private */
+    const char *vm_flags;   /* two-letter codes, separated by spaces */
+    size_t nfields;         /* with PROC_MAPS_FIELDS */
+    const struct proc_map_field *fields;
+};
+
+struct proc_map {
+    uint64_t start, end, offset;
+    unsigned flags;
+    enum proc_map_kind kind;
+    const char *path; /* of a file, else NULL */
+    const char *name; /* of a named region, a memfd or a kernel page, else NULL */
+    uint64_t device, inode;
+    int64_t shmid;
+    pid_t tid;                    /* the thread whose stack this is */
+    int node;                     /* with PROC_MAPS_NODES: the NUMA node that holds most of it */
+    const struct proc_xmap *xmap; /* with PROC_MAPS_USAGE */
+};
+
+enum {
+    PROC_MAPS_USAGE = 1 << 0,      /* xmap; the kernel walks the target's page tables for it */
+    PROC_MAPS_FIELDS = 1 << 1,     /* with USAGE: every counter that the kernel has */
+    PROC_MAPS_STACKS = 1 << 2,     /* find the stack of each thread */
+    PROC_MAPS_RESERVED = 1 << 3,   /* rmap: the main stack takes in the room that it may grow to */
+    PROC_MAPS_LINK_NAMES = 1 << 4, /* paths as the run-time linker recorded them */
+    PROC_MAPS_NODES = 1 << 5,
+};
+
+/* The state of one page. */
+enum {
+    PROC_PAGE_RESIDENT = 1 << 0,
+    PROC_PAGE_SWAPPED = 1 << 1,
+    PROC_PAGE_ANON = 1 << 2,
+    PROC_PAGE_EXCLUSIVE = 1 << 3, /* no other process maps it */
+    PROC_PAGE_HUGE = 1 << 4,      /* told from Linux 6.7 */
+};
+
+/* A run of pages in the same state. */
+struct proc_pages {
+    uint64_t start, end;
+    uint64_t page_size;
+    unsigned state;
+};
+
+/* Visits the mappings in order of address. */
+int proc_walk_maps(struct proc *proc, unsigned options,
+                   int (*visit)(const struct proc_map *, void *), void *context);
+/* pagedata: visits the runs of pages that make up a range of one mapping. */
+int proc_walk_pages(struct proc *proc, uint64_t start, uint64_t end,
+                    int (*visit)(const struct proc_pages *, void *), void *context);
+
+/* ---- Descriptors ---- */
+
+struct proc_fs {
+    const char *cwd, *root;
+    int umask;
+    int64_t open_count;
+};
+
+struct proc_lock {
+    const char *kind; /* "posix", "flock", "ofd", "lease", "delegation" */
+    const char *mode; /* "read", "write", "unlock" (a lease that is being broken) */
+    pid_t pid;
+    uint64_t start, end; /* inclusive; end is PROC_UNLIMITED for the rest of the file */
+};
+
+/* A holder of the other end of a pipe or socket. */
+struct proc_peer {
+    pid_t pid;
+    int fd;
+    const char *comm;
+};
+
+struct proc_socket {
+    const char *family, *type, *protocol, *state;
+    /* Records: address and port, or path (an abstract name starts with @), or a family's own. */
+    const struct proc_value *local, *peer;
+    uint64_t peer_inode;
+    pid_t connected_by; /* the process at the other end when the connection was made */
+    const char *connected_by_name;
+    uint64_t recv_queue, send_queue; /* of a listener, recv_queue counts connections */
+    uint64_t backlog;
+    uint64_t recv_buffer, send_buffer;
+    const struct proc_value *options; /* a record of those that are set */
+    const struct proc_value *tcp;     /* record */
+};
+
+struct proc_fdinfo {
+    int fd;
+    const char *type; /* "regular", "directory", "fifo", "socket", "epoll", ... */
+    int64_t format;   /* the S_IFMT bits; 0 for the kinds that have none */
+    int64_t mode, uid, gid;
+    uint64_t device, rdev, inode, size;
+    /* The rest comes with PROC_FDS_DETAIL. */
+    const char *path;
+    bool deleted;
+    bool unresponsive; /* its file system gave no answer in time */
+    int cloexec;
+    const struct proc_value *flags;
+    uint64_t offset;
+    size_t nlocks;
+    const struct proc_lock *locks;
+    const struct proc_value *misc; /* a record of what its type has to tell */
+    const struct proc_socket *socket;
+    int npeers; /* with PROC_FDS_PEERS */
+    const struct proc_peer *peers;
+};
+
+enum {
+    PROC_FDS_DETAIL = 1 << 0,
+    PROC_FDS_PEERS = 1 << 1, /* with DETAIL; reads the descriptors of every visible process */
+};
+
+/* Working directory, root, umask and the number of open descriptors. */
+int proc_fs(struct proc *proc, const struct proc_fs **out);
+/* Visits the descriptors in order. */
+int proc_walk_fds(struct proc *proc, unsigned options,
+                  int (*visit)(const struct proc_fdinfo *, void *), void *context);
+
+/* ---- Names ---- */
+
+/* "SIGTERM", "SIGRTMIN+3"; NULL for a number that is no signal on the process's system. */
+const char *proc_signal_name(const struct proc *proc, int signal);
+/* The number of "TERM", "sigterm" or "15"; -1 if there is no such signal. */
+int proc_signal_number(const char *name);
+/* "ENOENT", and the kernel's own such as "ERESTARTSYS"; NULL if there is none. */
+const char *proc_errno_name(int error);
+/* Writes "cap_net_raw", or the number if it has no name, and returns buffer. */
+const char *proc_capability_name(int capability, char *buffer, size_t size);
+/* A call's member in a set: its SYS_* number, or above 511 if only i386 has it. -1 if unknown. */
+int proc_call_id(const char *name);
+/* The name of a call, or NULL. */
+const char *proc_call_name(int id);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

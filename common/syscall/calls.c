@@ -1,0 +1,98 @@
+#include "syscall/calls.h"
+
+#include "arch/arch.h"
+
+const struct call_row call_rows[CALL_COUNT] = {
+#define VARIANT(id, name, classes, result, ...) [CALL_##id] = {#name, classes, RESULT_##result},
+#include "syscall/calls.def"
+};
+
+#define NINTH(a, b, c, d, e, f, g, h, n, ...) n
+#define COUNT_FIELDS(...) NINTH(__VA_ARGS__ __VA_OPT__(, ) 6, 6, 6, 5, 4, 3, 2, 1, 0)
+
+static const uint8_t wide_registers[CALL_COUNT] = {
+    [CALL_UNKNOWN] = 6,
+#define VARIANT(id, name, classes, result, ...) [CALL_##id] = COUNT_FIELDS(__VA_ARGS__),
+#include "syscall/calls.def"
+};
+
+/* With 32-bit registers, a 64-bit argument takes two. */
+#define I64(name) low, high
+#define FLAGS64(name, names) low, high
+static const uint8_t narrow_registers[CALL_COUNT] = {
+    [CALL_UNKNOWN] = 6,
+#define VARIANT(id, name, classes, result, ...) [CALL_##id] = COUNT_FIELDS(__VA_ARGS__),
+#include "syscall/calls.def"
+};
+
+enum { FIRST_COMPAT_ID = 512 };
+
+enum call call_of(const struct arch *arch, int64_t number)
+{
+    return number >= 0 && number < CALL_NUMBERS ? arch->calls[number] : CALL_UNKNOWN;
+}
+
+int call_number(const struct arch *arch, enum call call)
+{
+    for (int number = 0; arch && call != CALL_UNKNOWN && number < CALL_NUMBERS; number++)
+        if (arch->calls[number] == call)
+            return number;
+    return -1;
+}
+
+static int number_by_name(const struct arch *arch, const char *name)
+{
+    for (int number = 0; arch && name[0] && number < CALL_NUMBERS; number++)
+        if (equal(call_rows[arch->calls[number]].name, name))
+            return number;
+    return -1;
+}
+
+int proc_call_id(const char *name)
+{
+    const int native = number_by_name(native_arch, name);
+    const int compat = native < 0 ? number_by_name(compat_arch, name) : -1;
+
+    return compat < 0 ? native : FIRST_COMPAT_ID + compat;
+}
+
+const char *proc_call_name(int id)
+{
+    const struct arch *arch = id < FIRST_COMPAT_ID ? native_arch : compat_arch;
+    const enum call call = arch && id >= 0
+                               ? call_of(arch, id < FIRST_COMPAT_ID ? id : id - FIRST_COMPAT_ID)
+                               : CALL_UNKNOWN;
+
+    return call == CALL_UNKNOWN ? NULL : call_rows[call].name;
+}
+
+int call_set_id(enum call call)
+{
+    /* Holds id + 2, so that 0 is "not looked up". Threads that race store the same value. */
+    static _Atomic int16_t known[CALL_COUNT];
+
+    if (known[call] == 0)
+        known[call] = (int16_t)(proc_call_id(call_rows[call].name) + 2);
+    return known[call] - 2;
+}
+
+void describe_call(const struct arch *arch, int64_t number, const uint64_t args[6],
+                   struct proc_call *out)
+{
+    const enum call call = call_of(arch, number);
+    const int unknown_id = arch == native_arch && number >= 0 && number < FIRST_COMPAT_ID
+                               ? (int)number
+                               : CALL_ID_OTHER;
+
+    *out = (struct proc_call){
+        .id = call == CALL_UNKNOWN  ? unknown_id
+              : arch == native_arch ? (int)number
+                                    : call_set_id(call),
+        .number = number,
+        .arch = arch->name,
+        .name = call == CALL_UNKNOWN ? NULL : call_rows[call].name,
+        .nargs = (arch->word_size == 8 ? wide_registers : narrow_registers)[call],
+    };
+    for (size_t i = 0; i < COUNT(out->args); i++)
+        out->args[i] = arch->word_size == 8 ? args[i] : (uint32_t)args[i];
+}

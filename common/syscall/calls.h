@@ -1,0 +1,46 @@
+/* Every system call, by an id that is the same on all CPUs. calls.def is the table. */
+#pragma once
+
+#include "util/util.h"
+
+struct arch;
+
+enum call {
+    CALL_UNKNOWN,
+#define VARIANT(id, ...) CALL_##id,
+#include "syscall/calls.def"
+    CALL_COUNT,
+};
+
+enum call_class {
+    CLASS_FILE = 1 << 0, /* takes a path */
+    CLASS_DESC = 1 << 1,
+    CLASS_NET = 1 << 2,
+    CLASS_PROCESS = 1 << 3,
+    CLASS_SIGNAL = 1 << 4,
+    CLASS_MEMORY = 1 << 5,
+    CLASS_IPC = 1 << 6,
+    /* A stop makes it fail with EINTR, and it has then done nothing, so it can be made again. */
+    CLASS_FRAGILE = 1 << 7,
+};
+
+enum call_result { RESULT_NUMBER, RESULT_ADDRESS, RESULT_MODE, RESULT_NONE };
+
+struct call_row {
+    char name[29];
+    uint8_t classes, result;
+};
+
+extern const struct call_row call_rows[CALL_COUNT];
+
+/* In a proc_set, the member that stands for every number that no call has. */
+enum { CALL_ID_OTHER = PROC_SET_SIZE - 1 };
+
+enum call call_of(const struct arch *arch, int64_t number);
+/* The number of a call in a convention, or -1. */
+int call_number(const struct arch *arch, enum call call);
+/* Its member in a proc_set, or -1 if no convention of this machine has it. */
+int call_set_id(enum call call);
+/* Fills the public record of a call. */
+void describe_call(const struct arch *arch, int64_t number, const uint64_t args[6],
+                   struct proc_call *out);

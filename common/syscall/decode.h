@@ -1,0 +1,51 @@
+/* Turns the registers and memory of a system call into typed values. It knows no output format. */
+#pragma once
+
+#include "arch/arch.h"
+#include "syscall/calls.h"
+#include "util/value.h"
+
+enum { MOST_ARGUMENTS = 7 };
+
+struct decode_limits {
+    size_t data;     /* bytes of a buffer */
+    size_t elements; /* of an array */
+};
+
+/* One call, from its entry to its exit. Fill in the first part; the arena is reused. */
+struct decoder {
+    const struct arch *arch;
+    const struct decode_limits *limits;
+    /* Returns how many bytes could be read. */
+    size_t (*read)(void *context, uint64_t address, void *buffer, size_t size);
+    void *context;
+
+    struct arena arena;
+    enum call call;
+    const struct proc_value *args; /* a record */
+
+    uint64_t values[MOST_ARGUMENTS];
+    uint64_t lengths_at_entry[MOST_ARGUMENTS];
+    struct proc_value *slots[MOST_ARGUMENTS];
+    uint64_t result;
+    uint64_t transferred; /* what is left of the bytes that the call filled vectors with */
+    size_t budget;        /* what is left of the bytes that one call may have copied */
+};
+
+/* Reads the inputs. Outputs show as their addresses. */
+void decode_entry(struct decoder *decoder, const struct proc_call *call);
+/* Reads the outputs of a call that succeeded. */
+void decode_exit(struct decoder *decoder, int64_t result);
+/* A siginfo_t as the kernel gives it to this process. */
+void add_siginfo(struct builder *to, const char *name, const void *siginfo, size_t word_size);
+
+/* For the renderers. */
+struct span;
+extern const struct field *const call_signatures[CALL_COUNT];
+/* Copies target memory into the arena: all of it, or with `bytes` NULL none. */
+struct span fetch(struct decoder *decoder, uint64_t address, size_t length);
+struct span fetch_string(struct decoder *decoder, uint64_t address, size_t limit);
+/* The little-endian number at an offset; bytes beyond the span count as 0. */
+uint64_t number_in(struct span span, size_t offset, size_t width);
+/* NULL, or the address in hex. */
+void add_address(struct builder *to, const char *name, uint64_t address);

@@ -1,0 +1,121 @@
+/* siginfo_t: which members it has depends on the signal, and on who sent it. */
+#include <signal.h>
+
+#include "syscall/decode.h"
+#include "syscall/fields.h"
+
+enum { SIGINFO_USED = 48 };
+
+/* The members that follow si_code, at `start`. */
+struct details {
+    struct builder *to;
+    struct span span;
+    size_t start, word;
+};
+
+static void add_int(const struct details *details, const char *name, size_t offset)
+{
+    add_number(details->to, name, PROC_VALUE_INT,
+               (uint64_t)(int32_t)number_in(details->span, details->start + offset, 4));
+}
+
+static void add_word(const struct details *details, const char *name, size_t offset)
+{
+    add_number(details->to, name, PROC_VALUE_HEX,
+               number_in(details->span, details->start + offset, details->word));
+}
+
+static void add_sender(const struct details *details)
+{
+    add_int(details, "si_pid", 0);
+    add_number(details->to, "si_uid", PROC_VALUE_UINT,
+               number_in(details->span, details->start + 4, 4));
+}
+
+static void add_fault(const struct details *details, int code)
+{
+    (void)code;
+    add_word(details, "si_addr", 0);
+}
+
+static void add_child(const struct details *details, int code)
+{
+    const int status = (int)number_in(details->span, details->start + 8, 4);
+
+    add_sender(details);
+    add_symbol(details->to, "si_status", code == CLD_EXITED ? NULL : proc_signal_name(NULL, status),
+               status);
+}
+
+static void add_poll(const struct details *details, int code)
+{
+    (void)code;
+    add_flags(details->to, "si_band", poll_events,
+              number_in(details->span, details->start, details->word));
+    add_int(details, "si_fd", details->word);
+}
+
+static void add_denied_call(const struct details *details, int code)
+{
+    (void)code;
+    add_word(details, "si_call_addr", 0);
+    add_int(details, "si_syscall", details->word);
+}
+
+static const struct cause {
+    int signal;
+    const struct name *codes;
+    void (*add)(const struct details *, int code);
+} causes[] = {
+    {SIGILL, sigill_codes, add_fault},
+    {SIGFPE, sigfpe_codes, add_fault},
+    {SIGSEGV, sigsegv_codes, add_fault},
+    {SIGBUS, sigbus_codes, add_fault},
+    {SIGTRAP, sigtrap_codes, add_fault},
+    {SIGCHLD, sigchld_codes, add_child},
+    {SIGSYS, sigsys_codes, add_denied_call},
+    {0, sigio_codes, add_poll}, /* F_SETSIG lets any signal stand for SIGIO */
+};
+
+static void add_sent(const struct details *details, int code)
+{
+    add_enum(details->to, "si_code", sender_codes, code);
+    if (code == SI_TIMER) {
+        add_int(details, "si_timerid", 0);
+        add_int(details, "si_overrun", 4);
+    } else if (code != SI_KERNEL) {
+        add_sender(details);
+    }
+    if (code < 0 && code != SI_TKILL)
+        add_word(details, "si_value", 8);
+}
+
+void add_siginfo(struct builder *to, const char *name, const void *siginfo, size_t word_size)
+{
+    struct builder record = add_group(to, name, PROC_VALUE_RECORD);
+    const struct details details = {
+        &record, {siginfo, SIGINFO_USED, false}, roundup(12, word_size), word_size};
+    const int signal = (int)number_in(details.span, 0, 4);
+    const int code = (int)number_in(details.span, 8, 4);
+    const struct cause *cause = causes;
+
+    add_symbol(&record, "si_signo", proc_signal_name(NULL, signal), signal);
+    if (signal == 0)
+        return;
+    if (code <= 0 || code == SI_KERNEL) {
+        add_sent(&details, code);
+        return;
+    }
+    while (cause->signal != 0 && cause->signal != signal)
+        cause++;
+    add_enum(&record, "si_code", cause->codes, code);
+    cause->add(&details, code);
+}
+
+void render_siginfo(struct decoder *decoder, struct builder *to, const char *name, struct span span)
+{
+    unsigned char siginfo[SIGINFO_USED] = {0};
+
+    memcpy(siginfo, span.bytes, MIN(span.length, sizeof(siginfo)));
+    add_siginfo(to, name, siginfo, decoder->arch->word_size);
+}

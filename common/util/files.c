@@ -1,0 +1,144 @@
+#include "util/files.h"
+
+#include "util/scan.h"
+
+enum { FIRST_READ = 4096, LINES_BUFFER = 32768, LONGEST_FILE = 1 << 30 };
+
+static ssize_t read_some(int fd, void *buffer, size_t size)
+{
+    return TEMP_FAILURE_RETRY(read(fd, buffer, size));
+}
+
+static int double_buffer(char **buffer, size_t *capacity)
+{
+    char *larger = *capacity < LONGEST_FILE ? realloc(*buffer, *capacity * 2) : NULL;
+
+    if (!larger)
+        return ENOMEM;
+    *buffer = larger;
+    *capacity *= 2;
+    return 0;
+}
+
+static int read_to_end(int fd, char **buffer, size_t *used)
+{
+    size_t capacity = FIRST_READ / 2;
+
+    TRY(double_buffer(buffer, &capacity));
+    for (ssize_t got; (got = read_some(fd, *buffer + *used, capacity - *used)) != 0;) {
+        if (got < 0)
+            return last_errno();
+        *used += (size_t)got;
+        if (*used == capacity)
+            TRY(double_buffer(buffer, &capacity));
+    }
+    return 0;
+}
+
+int read_file(struct arena *arena, int directory, const char *path, char **out, size_t *length)
+{
+    AUTO_CLOSE const int fd = openat(directory, path, O_RDONLY | O_CLOEXEC);
+    char *buffer = NULL;
+    size_t used = 0;
+    const int error = fd < 0 ? last_errno() : read_to_end(fd, &buffer, &used);
+
+    *out = error ? NULL : arena_strndup(arena, buffer, used);
+    free(buffer);
+    if (length)
+        *length = used;
+    return error || *out ? error : ENOMEM;
+}
+
+char *read_first_line(struct arena *arena, int directory, const char *path)
+{
+    char *text;
+
+    if (read_file(arena, directory, path, &text, NULL) != 0)
+        return NULL;
+    text[strcspn(text, "\n")] = '\0';
+    return text;
+}
+
+uint64_t read_number(int directory, const char *path)
+{
+    AUTO_CLOSE const int fd = openat(directory, path, O_RDONLY | O_CLOEXEC);
+    char text[32] = "";
+
+    return fd >= 0 && read_some(fd, text, sizeof(text) - 1) > 0 ? number_at(text, 10)
+                                                                : PROC_UNKNOWN;
+}
+
+char *read_link(struct arena *arena, int directory, const char *path)
+{
+    char target[PATH_MAX];
+    const ssize_t length = readlinkat(directory, path, target, sizeof(target));
+
+    return length < 0 ? NULL : arena_strndup(arena, target, (size_t)length);
+}
+
+int walk_numbered(int directory, int (*visit)(int number, const char *name, void *), void *context)
+{
+    _Alignas(struct dirent64) char entries[8192];
+    ssize_t size;
+
+    lseek(directory, 0, SEEK_SET);
+    while ((size = getdents64(directory, entries, sizeof(entries))) > 0) {
+        for (ssize_t offset = 0; offset < size;) {
+            const struct dirent64 *entry = (const void *)(entries + offset);
+            const int number = known_int(number_at(entry->d_name, 10));
+            if (number >= 0)
+                TRY(visit(number, entry->d_name, context));
+            offset += entry->d_reclen;
+        }
+    }
+    return size < 0 ? fail_errno("cannot list a directory") : 0;
+}
+
+int lines_open(struct lines *lines, int directory, const char *path)
+{
+    *lines = (struct lines){.fd = openat(directory, path, O_RDONLY | O_CLOEXEC)};
+    if (lines->fd < 0)
+        return last_errno();
+    lines->capacity = LINES_BUFFER;
+    lines->buffer = malloc(lines->capacity);
+    return lines->buffer ? 0 : ENOMEM;
+}
+
+void lines_close(struct lines *lines)
+{
+    cleanup_close(&lines->fd);
+    free(lines->buffer);
+    *lines = (struct lines){.fd = -1};
+}
+
+/* Reads more after the unfinished line. False at the end of the file or on an error. */
+static bool refill(struct lines *lines)
+{
+    lines->end -= lines->start;
+    memmove(lines->buffer, lines->buffer + lines->start, lines->end);
+    lines->start = 0;
+    if (lines->end == lines->capacity &&
+        (lines->error = double_buffer(&lines->buffer, &lines->capacity)))
+        return false;
+    const ssize_t got =
+        read_some(lines->fd, lines->buffer + lines->end, lines->capacity - lines->end);
+    if (got < 0)
+        lines->error = last_errno();
+    else
+        lines->end += (size_t)got;
+    return got > 0;
+}
+
+char *lines_next(struct lines *lines)
+{
+    do {
+        char *line = lines->buffer + lines->start;
+        char *newline = memchr(line, '\n', lines->end - lines->start);
+        if (newline) {
+            *newline = '\0';
+            lines->start += (size_t)(newline - line) + 1;
+            return line;
+        }
+    } while (refill(lines));
+    return NULL;
+}

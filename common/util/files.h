@@ -1,0 +1,31 @@
+/* Reading the kernel's files. These return an errno value and leave the words to the caller. */
+#pragma once
+
+#include <fcntl.h>
+
+#include "util/arena.h"
+
+/* Reads a whole file and adds a NUL. `length` may be NULL. */
+int read_file(struct arena *arena, int directory, const char *path, char **out, size_t *length);
+/* The first line of a file, without its newline; NULL on failure. */
+char *read_first_line(struct arena *arena, int directory, const char *path);
+/* The decimal number that a file starts with, or PROC_UNKNOWN. */
+uint64_t read_number(int directory, const char *path);
+/* Where a symbolic link points; NULL, with errno set, on failure. */
+char *read_link(struct arena *arena, int directory, const char *path);
+/* Visits the entries of an open directory whose names are numbers, from its start. */
+int walk_numbered(int directory, int (*visit)(int number, const char *name, void *), void *context);
+
+/* Reads a file of any size line by line, in constant memory. */
+struct lines {
+    int fd;
+    int error;
+    char *buffer;
+    size_t capacity, start, end;
+};
+
+int lines_open(struct lines *lines, int directory, const char *path);
+void lines_close(struct lines *lines);
+/* The next line, without its newline, valid until the next call. NULL at the end or on `error`. */
+char *lines_next(struct lines *lines);
+#define SCOPED_LINES(name) struct lines name __attribute__((cleanup(lines_close))) = {.fd = -1}

@@ -1,0 +1,133 @@
+/* What every part of the library uses: errors, scoped cleanup, time and growing arrays. */
+#pragma once
+
+#include <dirent.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
+#include <time.h>
+#include <unistd.h>
+
+#include <bsd/string.h>
+
+#include "proctools.h"
+
+#define COUNT(array) (sizeof(array) / sizeof((array)[0]))
+#define FOR_EACH(item, array)                                                                      \
+    for (__typeof__(&(array)[0]) item = (array); item < (array) + COUNT(array); item++)
+#define PRINTF_LIKE(string, first) __attribute__((format(printf, string, first)))
+
+#define NS_PER_US UINT64_C(1000)
+#define NS_PER_MS UINT64_C(1000000)
+#define NS_PER_SEC UINT64_C(1000000000)
+
+/* Returns from the calling function if a step fails. */
+#define TRY(step)                                                                                  \
+    do {                                                                                           \
+        const int failure_ = (step);                                                               \
+        if (failure_ != 0)                                                                         \
+            return failure_;                                                                       \
+    } while (0)
+
+/* Sets the words that proc_error() returns. The arguments may include proc_error() itself. */
+void set_error(const char *format, ...) PRINTF_LIKE(1, 2);
+
+/* Records a failure and evaluates to its code. A macro, so that the analyzer sees the code. */
+#define fail(code, ...) (set_error(__VA_ARGS__), (code))
+
+/* errno after a call that failed: never 0. */
+static inline int last_errno(void)
+{
+    const int code = errno;
+    return code > 0 ? code : EIO;
+}
+
+/* Records errno as the failure of `action`. */
+static inline int fail_errno(const char *action)
+{
+    const int code = last_errno();
+    return fail(code, "%s: %s", action, strerror(code));
+}
+
+static inline int fail_memory(void)
+{
+    return fail(ENOMEM, "out of memory");
+}
+
+static inline void cleanup_free(void *pointer)
+{
+    free(*(void **)pointer);
+}
+
+static inline void cleanup_close(const int *fd)
+{
+    if (*fd >= 0)
+        close(*fd);
+}
+
+static inline void cleanup_closedir(DIR **directory)
+{
+    if (*directory)
+        closedir(*directory);
+}
+
+static inline void cleanup_proc(struct proc **proc)
+{
+    proc_close(*proc);
+}
+
+#define AUTO_FREE __attribute__((cleanup(cleanup_free)))
+#define AUTO_CLOSE __attribute__((cleanup(cleanup_close)))
+#define AUTO_CLOSEDIR __attribute__((cleanup(cleanup_closedir)))
+#define AUTO_PROC __attribute__((cleanup(cleanup_proc)))
+
+static inline uint64_t clock_ns(clockid_t clock)
+{
+    struct timespec now = {0};
+    clock_gettime(clock, &now);
+    return (uint64_t)now.tv_sec * NS_PER_SEC + (uint64_t)now.tv_nsec;
+}
+
+static inline uint64_t monotonic_ns(void)
+{
+    return clock_ns(CLOCK_MONOTONIC);
+}
+
+static inline bool equal(const char *a, const char *b)
+{
+    return strcmp(a, b) == 0;
+}
+
+/* What follows `prefix` in `text`, or NULL if it does not start so. */
+static inline const char *after_prefix(const char *text, const char *prefix)
+{
+    const size_t length = strlen(prefix);
+    return strncmp(text, prefix, length) == 0 ? text + length : NULL;
+}
+
+static inline const char *last_component(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    return slash && slash[1] ? slash + 1 : path;
+}
+
+#define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
+
+/* A growing array. Zero it to start. */
+struct vector {
+    void *items;
+    size_t count, capacity;
+};
+
+/* Appends a copy of an item. */
+int vector_append(struct vector *vector, const void *item, size_t item_size);
+#define VECTOR_ADD(vector, item) vector_append(vector, &(item), sizeof(item))
+void vector_deinit(struct vector *vector);
+#define AUTO_VECTOR __attribute__((cleanup(vector_deinit)))
+
+/* For items that begin with a uint64_t key: sorts by it, and finds the first not below `key`. */
+void vector_sort(struct vector *vector, size_t item_size);
+size_t vector_lower_bound(const struct vector *vector, size_t item_size, uint64_t key);
+/* The first item with exactly this key, or NULL. */
+void *vector_find(const struct vector *vector, size_t item_size, uint64_t key);
