@@ -1,0 +1,64 @@
+/* What every tool shares: its options, its operands and its errors. Private to the tools. */
+#pragma once
+
+#include "cli/json.h"
+#include "cli/text.h"
+
+enum { EXIT_USAGE = 2, FIRST_LONG_OPTION = 256 };
+
+struct cli_option {
+    int key;           /* a letter, or from FIRST_LONG_OPTION up */
+    const char *name;  /* of the long form, or NULL */
+    const char *value; /* what its argument is called, or NULL if it takes none */
+    const char *help;
+};
+
+struct tool {
+    const char *name, *schema;
+    const char *summary, *synopsis, *examples;
+    const struct cli_option *options; /* ends with a key of 0 */
+    void (*take_option)(int key, const char *argument);
+    bool runs_command; /* options end at the first operand */
+};
+
+/* What the options that all tools have come to. */
+extern struct cli {
+    const struct tool *tool;
+    bool json;
+    struct vector names; /* of const char *, from --name */
+    char **operands;     /* ends with NULL */
+} cli;
+
+/* Exits on --help, --version and bad usage. */
+void parse_options(const struct tool *tool, int argc, char **argv);
+_Noreturn void usage_error(const char *format, ...) PRINTF_LIKE(1, 2);
+uint64_t parse_count(const char *option, const char *text, long long least, long long most);
+/* A positive number of seconds, or of ns, us, ms, s or m; in nanoseconds. */
+uint64_t parse_duration(const char *option, const char *text);
+
+/* One line on standard error, after the tool's name, with untrusted bytes escaped. */
+void complain(const char *format, ...) PRINTF_LIKE(1, 2);
+/* Says that an operand failed with `code`, in the words of proc_error(); in JSON too if asked. */
+void report_failure(const char *verb, const char *operand, int code);
+/* Flushes the output, and returns the exit status that its fate and `status` make. */
+int finish(int status);
+
+/* Appends to a vector of char * each operand, then the pid of each match of --name. False if one
+ * had none. */
+bool expand_operands(struct vector *operands);
+
+typedef int examiner(struct proc *proc, const struct proc_psinfo *info);
+
+enum report_form {
+    REPORT_SNAPSHOT, /* one answer, whole or not at all; in JSON one object, which is opened for it
+                      */
+    REPORT_OWN,      /* the examiner writes its own objects, if any, and is never run twice */
+};
+
+/* Opens each operand, examines it, reports its failure, and exits. */
+_Noreturn void examine_operands(examiner *examine, enum report_form form, const char *verb);
+
+/* "4127:<TAB>relay -v" */
+void print_header(const struct proc_psinfo *info);
+/* Opens a JSON object with the keys that every snapshot has. */
+void begin_snapshot(const struct proc_psinfo *info);

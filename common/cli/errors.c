@@ -1,0 +1,57 @@
+/* The one way by which a failure reaches the user. */
+#include <signal.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "cli/cli.h"
+
+void complain(const char *format, ...)
+{
+    char message[1024];
+    char escaped[sizeof(message) * LONGEST_ESCAPE];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(message, sizeof(message), format, arguments);
+    va_end(arguments);
+    const size_t length = escape(escaped, message, strlen(message), false);
+    out_flush();
+    fprintf(stderr, "%s: %.*s\n", cli.tool->name, (int)length, escaped);
+}
+
+void out_of_memory(void)
+{
+    fprintf(stderr, "%s: out of memory\n", cli.tool->name);
+    exit(EXIT_FAILURE);
+}
+
+void report_failure(const char *verb, const char *operand, int code)
+{
+    if (cli.json) {
+        /* An answer too large to take back is closed, and carries the error. */
+        if (!unwind_object()) {
+            begin_object();
+            put_string("schema", cli.tool->schema);
+        }
+        put_string("operand", operand);
+        open_object("error");
+        put_string("code", proc_errno_name(code));
+        put_string("message", proc_error());
+        close_group();
+        end_object();
+        if (out_is_stderr())
+            return;
+    }
+    complain("cannot %s %s: %s", verb, operand, proc_error());
+}
+
+int finish(int status)
+{
+    out_flush();
+    if (out_error() == EPIPE)
+        return 128 + SIGPIPE;
+    if (out_error() == 0 || out_error() == ECANCELED)
+        return status;
+    complain("cannot write the output: %s", strerror(out_error()));
+    return EXIT_FAILURE;
+}

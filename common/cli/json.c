@@ -1,0 +1,248 @@
+#include "cli/json.h"
+
+#include <jansson.h>
+
+#include "cli/text.h"
+#include "util/arena.h"
+
+enum { DEEPEST = 32 };
+
+static struct {
+    json_t *open[DEEPEST]; /* NULL stands for the rows */
+    int depth;
+    bool wrote_member, wrote_row;
+    bool has_control; /* jansson would pass some control characters through */
+    struct arena arena;
+} writer;
+
+/* Each row's memory is dropped at once, which costs far less than jansson's many frees. */
+static void *allocate(size_t size)
+{
+    void *memory = arena_alloc(&writer.arena, size);
+
+    need(memory);
+    return memory;
+}
+
+static void release(void *memory)
+{
+    (void)memory;
+}
+
+static int write_part(const char *bytes, size_t length, void *unused)
+{
+    (void)unused;
+    out_bytes(bytes, length);
+    return 0;
+}
+
+static void dump(const json_t *value, size_t flags)
+{
+    /* 16 digits keep the microseconds of a time stamp, and show no rounding in a short time. */
+    flags |= JSON_COMPACT | JSON_ENCODE_ANY | JSON_REAL_PRECISION(16) |
+             (writer.has_control ? JSON_ENSURE_ASCII : 0);
+    need(json_dump_callback(value, write_part, NULL, flags) == 0);
+    writer.has_control = false;
+    arena_reset(&writer.arena);
+}
+
+static void separate(bool *wrote)
+{
+    out_text(*wrote ? "," : "");
+    *wrote = true;
+}
+
+static void write_members(void)
+{
+    if (json_object_size(writer.open[0]) == 0)
+        return;
+    separate(&writer.wrote_member);
+    dump(writer.open[0], JSON_EMBED);
+}
+
+static void attach(const char *key, json_t *value)
+{
+    json_t *parent = writer.open[writer.depth - 1];
+
+    if (json_is_object(parent))
+        json_object_set_new_nocheck(parent, key, value);
+    else if (parent)
+        json_array_append_new(parent, value);
+}
+
+static void push(json_t *group)
+{
+    if (writer.depth == DEEPEST)
+        abort();
+    writer.open[writer.depth++] = group;
+}
+
+void begin_object(void)
+{
+    json_set_alloc_funcs(allocate, release);
+    json_object_seed(1); /* the keys are our own, so there is no need to read /dev/urandom */
+    writer.wrote_member = false;
+    push(json_object());
+    out_char('{');
+}
+
+void end_object(void)
+{
+    write_members();
+    out_text("}\n");
+    discard_object();
+}
+
+bool unwind_object(void)
+{
+    /* A row that was cut short is dropped. */
+    if (writer.depth > 2 && !writer.open[1])
+        writer.depth = 2;
+    while (writer.depth > 1)
+        close_group();
+    return writer.depth == 1;
+}
+
+void discard_object(void)
+{
+    writer.depth = 0;
+    arena_reset(&writer.arena);
+}
+
+void open_object(const char *key)
+{
+    json_t *object = json_object();
+
+    attach(key, object);
+    push(object);
+}
+
+void open_array(const char *key)
+{
+    json_t *array = json_array();
+
+    attach(key, array);
+    push(array);
+}
+
+void open_rows(const char *key)
+{
+    write_members();
+    separate(&writer.wrote_member);
+    out_printf("\"%s\":[", key);
+    writer.wrote_row = false;
+    push(NULL);
+}
+
+void close_group(void)
+{
+    const json_t *group = writer.open[--writer.depth];
+
+    if (!group) {
+        out_char(']');
+        writer.open[0] = json_object();
+    } else if (!writer.open[writer.depth - 1]) {
+        separate(&writer.wrote_row);
+        dump(group, 0);
+    }
+}
+
+void put_null(const char *key)
+{
+    attach(key, json_null());
+}
+
+void put_bool(const char *key, bool value)
+{
+    attach(key, json_boolean(value));
+}
+
+void put_int(const char *key, int64_t value)
+{
+    const int64_t exact = INT64_C(1) << 53;
+
+    if (value > exact || value < -exact)
+        put_hex(key, (uint64_t)value);
+    else
+        attach(key, json_integer(value));
+}
+
+void put_hex(const char *key, uint64_t value)
+{
+    char text[18];
+    size_t first = sizeof(text);
+
+    do
+        text[--first] = "0123456789abcdef"[value & 15];
+    while ((value >>= 4) > 0);
+    text[--first] = 'x';
+    text[--first] = '0';
+    attach(key, json_stringn_nocheck(text + first, sizeof(text) - first));
+}
+
+void put_time(const char *key, uint64_t nanoseconds)
+{
+    if (nanoseconds == PROC_UNKNOWN)
+        put_null(key);
+    else if (nanoseconds % NS_PER_SEC == 0)
+        put_int(key, (int64_t)(nanoseconds / NS_PER_SEC));
+    else
+        attach(key, json_real((double)nanoseconds / 1e9));
+}
+
+const char *sibling_key(const char *key, const char *suffix)
+{
+    const size_t size = strlen(key) + strlen(suffix) + 1;
+    char *sibling = allocate(size);
+
+    strlcpy(sibling, key, size);
+    strlcat(sibling, suffix, size);
+    return sibling;
+}
+
+void put_hex_bytes(const char *key, const char *bytes, size_t length)
+{
+    char *digits = allocate(2 * length + 1);
+
+    for (size_t i = 0; i < length; i++) {
+        digits[2 * i] = "0123456789abcdef"[(unsigned char)bytes[i] >> 4];
+        digits[2 * i + 1] = "0123456789abcdef"[bytes[i] & 15];
+    }
+    attach(key, json_stringn_nocheck(digits, 2 * length));
+}
+
+bool is_utf8(const char *bytes, size_t length)
+{
+    bool valid = true;
+
+    for (size_t at = 0, size; at < length; at += MAX(size, 1)) {
+        uint32_t code = (unsigned char)bytes[at];
+
+        size = code < 0x80 ? 1 : utf8_character(bytes + at, length - at, &code);
+        valid &= size > 0;
+        writer.has_control |= size > 1 && is_control(code);
+    }
+    return valid;
+}
+
+void put_bytes(const char *key, const char *bytes, size_t length)
+{
+    static const char replacement[] = "\xef\xbf\xbd";
+
+    if (is_utf8(bytes, length)) {
+        attach(key, json_stringn_nocheck(bytes, length));
+        return;
+    }
+    char *mended = allocate(length * strlen(replacement));
+    char *end = mended;
+    for (size_t at = 0, size; at < length; at += MAX(size, 1)) {
+        uint32_t code;
+
+        size = utf8_character(bytes + at, length - at, &code);
+        end =
+            size ? mempcpy(end, bytes + at, size) : mempcpy(end, replacement, strlen(replacement));
+    }
+    attach(key, json_stringn_nocheck(mended, (size_t)(end - mended)));
+    if (key)
+        put_hex_bytes(sibling_key(key, "_hex"), bytes, length);
+}

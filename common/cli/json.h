@@ -1,0 +1,45 @@
+/*
+ * The JSON view: one object on one line, built with jansson. Each put_ adds a member to the group
+ * that is open; in an array the key is NULL.
+ */
+#pragma once
+
+#include "util/util.h"
+
+void begin_object(void);
+void end_object(void);
+/* Closes all that is open within the object. False if no object is open. */
+bool unwind_object(void);
+/* Forgets the open object, whose output has been taken back. */
+void discard_object(void);
+
+void open_object(const char *key);
+void open_array(const char *key);
+/* An array at the top level whose rows are written as each is closed, so that memory stays flat. */
+void open_rows(const char *key);
+void close_group(void);
+
+void put_null(const char *key);
+void put_bool(const char *key, bool value);
+/* A number; beyond 2^53, where jq would round it, a "0x" string. */
+void put_int(const char *key, int64_t value);
+void put_hex(const char *key, uint64_t value);
+/* These write null for what is unknown: a negative number, PROC_UNKNOWN or NULL. */
+void put_known_bool(const char *key, int value);
+void put_known_int(const char *key, int64_t value);
+void put_uint(const char *key, uint64_t value);
+void put_address(const char *key, uint64_t value);
+void put_octal(const char *key, int64_t value);
+void put_time(const char *key, uint64_t nanoseconds);
+void put_device(const char *key, uint64_t device);
+void put_string(const char *key, const char *text);
+void put_strings(const char *key, const char *const *texts);
+void put_signals(const char *key, const struct proc *proc, const struct proc_set *signals);
+void put_value(const char *key, const struct proc_value *value);
+/* Bytes that are not UTF-8 become U+FFFD, and KEY_hex then has them all. */
+void put_bytes(const char *key, const char *bytes, size_t length);
+
+/* For json_values.c: a key with a suffix, and bytes as hex digits. Both last as long as the row. */
+const char *sibling_key(const char *key, const char *suffix);
+void put_hex_bytes(const char *key, const char *bytes, size_t length);
+bool is_utf8(const char *bytes, size_t length);

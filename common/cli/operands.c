@@ -1,0 +1,169 @@
+/* Serves each operand in turn: a whole answer, or a clear error. */
+#include <stdio.h>
+
+#include "cli/cli.h"
+#include "cli/watchdog.h"
+
+/* A process that keeps calling exec gets its error in the end. */
+enum { MOST_TRIES = 8 };
+
+/* Not on a stack: the watchdog may have another thread carry on from here. */
+static struct {
+    examiner *examine;
+    enum report_form form;
+    const char *verb;
+    struct vector operands;
+    size_t next;
+    unsigned open_flags;
+    struct proc *proc;
+    bool failed;
+} run;
+
+static int add_pid(pid_t pid, void *context)
+{
+    char *operand;
+
+    need(asprintf(&operand, "%d", pid) > 0);
+    return VECTOR_ADD(context, operand);
+}
+
+bool expand_operands(struct vector *operands)
+{
+    const char *const *names = cli.names.items;
+    bool all_found = true;
+
+    if (!cli.operands[0] && cli.names.count == 0)
+        usage_error("no process given");
+    for (char **operand = cli.operands; *operand; operand++)
+        need(VECTOR_ADD(operands, *operand) == 0);
+    for (size_t i = 0; i < cli.names.count; i++) {
+        const size_t before = operands->count;
+        int error = proc_find(names[i], add_pid, operands);
+
+        if (!error && operands->count == before)
+            error = fail(ESRCH, "no process has this name");
+        if (error) {
+            report_failure("find", names[i], error);
+            all_found = false;
+        }
+    }
+    return all_found;
+}
+
+void print_header(const struct proc_psinfo *info)
+{
+    out_printf("%d:\t", info->pid);
+    if (info->zombie) {
+        out_text("<defunct>");
+    } else if (!info->argv || !info->argv[0]) {
+        out_char('[');
+        out_escaped(info->comm);
+        out_char(']');
+    }
+    for (const char *const *argument = info->argv; argument && *argument; argument++) {
+        if (argument != info->argv)
+            out_char(' ');
+        out_escaped(*argument);
+    }
+    out_char('\n');
+}
+
+void begin_snapshot(const struct proc_psinfo *info)
+{
+    begin_object();
+    put_string("schema", cli.tool->schema);
+    put_int("pid", info->pid);
+    put_known_int("ns_pid", info->ns_levels > 0 ? info->ns_pids[info->ns_levels - 1] : -1);
+    put_known_int("ppid", info->ppid);
+    put_string("comm", info->comm);
+    put_strings("argv", info->argv);
+    put_string("source", info->source);
+    put_string("host", info->host);
+    put_time("time", info->time);
+}
+
+static int examine_once(const char *operand)
+{
+    const struct proc_psinfo *info;
+
+    TRY(proc_open(operand, run.open_flags, &run.proc));
+    TRY(proc_psinfo(run.proc, &info));
+    if (run.form == REPORT_OWN)
+        return run.examine(run.proc, info);
+    if (cli.json)
+        begin_snapshot(info);
+    TRY(run.examine(run.proc, info));
+    TRY(proc_verify(run.proc));
+    if (cli.json)
+        end_object();
+    return 0;
+}
+
+static bool take_back_answer(void)
+{
+    if (run.form == REPORT_OWN || !out_take_back())
+        return false;
+    discard_object();
+    return true;
+}
+
+static const char *current_operand(void)
+{
+    return ((const char **)run.operands.items)[run.next];
+}
+
+static void conclude(int error)
+{
+    if (error)
+        report_failure(run.verb, current_operand(), error);
+    run.failed |= error != 0;
+    run.next++;
+    run.open_flags = 0;
+}
+
+static void serve_current(void)
+{
+    int error;
+
+    for (int tries = 1;; tries++) {
+        out_mark();
+        error = examine_once(current_operand());
+        proc_close(run.proc);
+        run.proc = NULL;
+        if (!error || !take_back_answer() || error != EAGAIN || tries == MOST_TRIES)
+            break;
+    }
+    conclude(error);
+}
+
+static _Noreturn void serve_rest(void);
+
+/* The last thread is stuck in the kernel, most likely on the lock of the target's address space. */
+static _Noreturn void take_over(void)
+{
+    if (take_back_answer() && run.open_flags == 0)
+        run.open_flags = PROC_OPEN_NO_MEMORY;
+    else
+        conclude(fail(ETIMEDOUT,
+                      "the kernel gives no answer about it; pflags shows what it is stuck in"));
+    run.proc = NULL;
+    serve_rest();
+}
+
+static _Noreturn void serve_rest(void)
+{
+    watchdog_start(take_over);
+    while (run.next < run.operands.count && out_error() == 0)
+        serve_current();
+    watchdog_excuse(true);
+    exit(finish(run.failed ? EXIT_FAILURE : EXIT_SUCCESS));
+}
+
+void examine_operands(examiner *examine, enum report_form form, const char *verb)
+{
+    run.examine = examine;
+    run.form = form;
+    run.verb = verb;
+    run.failed = !expand_operands(&run.operands);
+    serve_rest();
+}

@@ -1,0 +1,142 @@
+#include <bsd/stdlib.h>
+#include <getopt.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "cli/cli.h"
+
+struct cli cli;
+
+enum { OPTION_NAME = FIRST_LONG_OPTION + 100, OPTION_HELP, OPTION_VERSION, MOST_OPTIONS = 64 };
+
+static const struct cli_option common_options[] = {
+    {OPTION_NAME, "name", "NAME", "also take every process called NAME"},
+    {'j', "json", NULL, "write JSON, one object a line"},
+    {OPTION_HELP, "help", NULL, "show this help"},
+    {OPTION_VERSION, "version", NULL, "show the version"},
+    {0},
+};
+
+void usage_error(const char *format, ...)
+{
+    char message[512];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(message, sizeof(message), format, arguments);
+    va_end(arguments);
+    complain("%s; see '%s --help'", message, cli.tool->name);
+    exit(EXIT_USAGE);
+}
+
+uint64_t parse_count(const char *option, const char *text, long long least, long long most)
+{
+    const char *problem;
+    const long long number = strtonum(text, least, most, &problem);
+
+    if (problem)
+        usage_error("%s '%s' is %s: give a whole number from %lld to %lld", option, text, problem,
+                    least, most);
+    return (uint64_t)number;
+}
+
+uint64_t parse_duration(const char *option, const char *text)
+{
+    static const struct {
+        const char *suffix;
+        double nanoseconds;
+    } units[] = {{"", 1e9}, {"s", 1e9}, {"ms", 1e6}, {"us", 1e3}, {"ns", 1}, {"m", 60e9}};
+    char *suffix;
+    const double number = strtod(text, &suffix);
+
+    FOR_EACH(unit, units) {
+        const double nanoseconds = number * unit->nanoseconds;
+        if (equal(suffix, unit->suffix) && nanoseconds >= 1 && nanoseconds < 1e18)
+            return (uint64_t)nanoseconds;
+    }
+    usage_error("%s '%s' is not a time: give seconds above zero, as in 2, 0.5 or 100ms", option,
+                text);
+}
+
+static void print_options(const struct cli_option *option)
+{
+    for (; option->key; option++) {
+        const bool letter = option->key < FIRST_LONG_OPTION;
+        const size_t start = out_position();
+
+        if (letter)
+            out_printf("  -%c%s", option->key, option->name ? ", " : "");
+        else
+            out_text("      ");
+        if (option->name)
+            out_printf("--%s", option->name);
+        if (option->value)
+            out_printf(" %s", option->value);
+        out_pad(start, 26);
+        out_printf(" %s\n", option->help);
+    }
+}
+
+static _Noreturn void print_help(const struct tool *tool)
+{
+    out_printf("%s: %s\n\nusage: %s\n\n", tool->name, tool->summary, tool->synopsis);
+    print_options(tool->options);
+    print_options(common_options);
+    out_printf("\nexamples:\n%s", tool->examples);
+    exit(finish(EXIT_SUCCESS));
+}
+
+struct getopt_tables {
+    char letters[2 * MOST_OPTIONS + 3];
+    struct option words[MOST_OPTIONS + 1];
+    size_t nwords;
+};
+
+static void add_options(struct getopt_tables *tables, const struct cli_option *option)
+{
+    for (; option->key; option++) {
+        const char letter[] = {(char)option->key, option->value ? ':' : '\0', '\0'};
+
+        if (option->key < FIRST_LONG_OPTION)
+            strlcat(tables->letters, letter, sizeof(tables->letters));
+        if (option->name && tables->nwords < MOST_OPTIONS)
+            tables->words[tables->nwords++] = (struct option){
+                option->name, option->value ? required_argument : no_argument, NULL, option->key};
+    }
+}
+
+static _Noreturn void reject(int key, const char *word)
+{
+    if (key == ':')
+        usage_error("option '%s' needs a value", word);
+    if (optopt > 0 && optopt < FIRST_LONG_OPTION && !after_prefix(word, "--"))
+        usage_error("unknown option '-%c'", optopt);
+    usage_error(optopt ? "option '%s' takes no value" : "unknown option '%s'", word);
+}
+
+void parse_options(const struct tool *tool, int argc, char **argv)
+{
+    struct getopt_tables tables = {0};
+
+    cli.tool = tool;
+    strlcpy(tables.letters, tool->runs_command ? "+:" : ":", sizeof(tables.letters));
+    add_options(&tables, tool->options);
+    add_options(&tables, common_options);
+    for (int key; (key = getopt_long(argc, argv, tables.letters, tables.words, NULL)) != -1;) {
+        if (key == '?' || key == ':') {
+            reject(key, argv[optind - 1]);
+        } else if (key == OPTION_HELP) {
+            print_help(tool);
+        } else if (key == OPTION_VERSION) {
+            out_printf("%s (proctools) " PROCTOOLS_VERSION "\n", tool->name);
+            exit(finish(EXIT_SUCCESS));
+        } else if (key == 'j') {
+            cli.json = true;
+        } else if (key == OPTION_NAME) {
+            need(VECTOR_ADD(&cli.names, optarg) == 0);
+        } else {
+            tool->take_option(key, optarg);
+        }
+    }
+    cli.operands = argv + optind;
+}

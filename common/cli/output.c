@@ -1,0 +1,125 @@
+#include "cli/output.h"
+
+#include <poll.h>
+#include <sys/stat.h>
+
+#include "cli/watchdog.h"
+
+enum { CAPACITY = 256 * 1024 };
+
+static char buffer[CAPACITY];
+static struct {
+    int fd, cancel, error;
+    size_t written, used, mark;
+} stream = {.fd = STDOUT_FILENO, .cancel = -1};
+
+void out_redirect(int fd, int cancel)
+{
+    struct stat file;
+
+    stream.fd = fd;
+    stream.cancel = fstat(fd, &file) == 0 && S_ISREG(file.st_mode) ? -1 : cancel;
+}
+
+bool out_is_stderr(void)
+{
+    return stream.fd == STDERR_FILENO;
+}
+
+bool out_is_terminal(void)
+{
+    return isatty(stream.fd);
+}
+
+/* A reader that still reads gets all of the output, even after the request to end. */
+static int wait_for_room(void)
+{
+    enum { GRACE_MS = 200 };
+    struct pollfd fds[] = {{.fd = stream.fd, .events = POLLOUT},
+                           {.fd = stream.cancel, .events = POLLIN}};
+
+    if (TEMP_FAILURE_RETRY(poll(fds, COUNT(fds), -1)) < 0)
+        return last_errno();
+    return fds[0].revents || poll(fds, 1, GRACE_MS) == 1 ? 0 : ECANCELED;
+}
+
+static int write_all(const char *bytes, size_t length)
+{
+    while (length > 0) {
+        /* A pipe that has room has it for PIPE_BUF bytes. */
+        if (stream.cancel >= 0)
+            TRY(wait_for_room());
+        const ssize_t done =
+            write(stream.fd, bytes, stream.cancel >= 0 ? MIN(length, PIPE_BUF) : length);
+        if (done < 0 && errno == EAGAIN)
+            TRY(wait_for_room());
+        else if (done < 0 && errno != EINTR)
+            return last_errno();
+        bytes += MAX(done, 0);
+        length -= (size_t)MAX(done, 0);
+    }
+    return 0;
+}
+
+static void write_front(size_t length)
+{
+    watchdog_excuse(true);
+    if (stream.error == 0)
+        stream.error = write_all(buffer, length);
+    watchdog_excuse(false);
+    stream.written += length;
+    stream.used -= length;
+    memmove(buffer, buffer + length, stream.used);
+}
+
+void out_flush(void)
+{
+    write_front(stream.used);
+}
+
+void out_bytes(const char *bytes, size_t length)
+{
+    while (length > CAPACITY - stream.used) {
+        const size_t room = CAPACITY - stream.used;
+
+        memcpy(buffer + stream.used, bytes, room);
+        stream.used = CAPACITY;
+        bytes += room;
+        length -= room;
+        /* Earlier answers go first, so that this one can be taken back for as long as possible. */
+        write_front(stream.mark > stream.written ? stream.mark - stream.written : CAPACITY);
+    }
+    memcpy(buffer + stream.used, bytes, length);
+    stream.used += length;
+}
+
+void out_char(char c)
+{
+    if (stream.used < CAPACITY)
+        buffer[stream.used++] = c;
+    else
+        out_bytes(&c, 1);
+}
+
+int out_error(void)
+{
+    return stream.error;
+}
+
+size_t out_position(void)
+{
+    return stream.written + stream.used;
+}
+
+void out_mark(void)
+{
+    stream.mark = out_position();
+}
+
+bool out_take_back(void)
+{
+    if (stream.mark < stream.written)
+        return false;
+    stream.used = stream.mark - stream.written;
+    return true;
+}

@@ -1,0 +1,27 @@
+/* The one buffered stream that a tool's answer goes to. */
+#pragma once
+
+#include "util/util.h"
+
+_Noreturn void out_of_memory(void);
+static inline void need(bool allocated)
+{
+    if (!allocated)
+        out_of_memory();
+}
+
+/* Standard output unless this is called. A write gives up once `cancel`, if not -1, is readable. */
+void out_redirect(int fd, int cancel);
+bool out_is_stderr(void);
+bool out_is_terminal(void);
+void out_bytes(const char *bytes, size_t length);
+void out_char(char c);
+void out_flush(void);
+/* The errno value of the first write that failed, after which output is dropped; or 0. */
+int out_error(void);
+/* How many bytes have been given so far. */
+size_t out_position(void);
+/* Starts an answer that may have to be taken back. */
+void out_mark(void);
+/* Drops all since the mark. False if it was too large to hold, and some has been written. */
+bool out_take_back(void);

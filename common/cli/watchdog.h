@@ -1,0 +1,12 @@
+/*
+ * A read of /proc can wait for ever on a lock that a stuck thread of the target holds, and no
+ * signal ends that wait. So a second thread watches, and takes the work over.
+ */
+#pragma once
+
+#include <stdbool.h>
+
+/* Watches the calling thread. If it gets stuck, it never runs again, and `take_over` is called. */
+void watchdog_start(void (*take_over)(void));
+/* Brackets a wait that is meant, such as for a slow reader of the output. */
+void watchdog_excuse(bool excused);

@@ -1,0 +1,118 @@
+#include "pfiles/pfiles.h"
+
+static void put_limit(const char *key, uint64_t limit)
+{
+    if (limit == PROC_UNLIMITED)
+        put_string(key, "unlimited");
+    else
+        put_uint(key, limit);
+}
+
+void put_process(const struct proc_fs *fs, const struct descriptor_limit *limit)
+{
+    put_string("cwd", fs->cwd);
+    put_string("root", fs->root);
+    put_octal("umask", fs->umask);
+    put_limit("limit", limit->soft);
+    put_limit("hard_limit", limit->hard);
+    put_known_int("open", fs->open_count);
+}
+
+static void put_attributes(const struct proc_fdinfo *file)
+{
+    put_int("fd", file->fd);
+    put_string("type", file->type);
+    put_octal("mode", file->mode);
+    put_known_int("uid", file->uid);
+    put_known_int("gid", file->gid);
+    put_device("device", file->device);
+    put_device("rdev", file->rdev);
+    put_uint("inode", file->inode);
+    put_uint("size", file->size);
+}
+
+int put_brief(const struct proc_fdinfo *file, void *unused)
+{
+    (void)unused;
+    open_object(NULL);
+    put_attributes(file);
+    close_group();
+    return 0;
+}
+
+static void put_locks(const struct proc_fdinfo *file)
+{
+    open_array("locks");
+    for (size_t i = 0; i < file->nlocks; i++) {
+        const struct proc_lock *lock = &file->locks[i];
+
+        open_object(NULL);
+        put_string("kind", lock->kind);
+        put_string("mode", lock->mode);
+        put_known_int("pid", lock->pid);
+        put_uint("start", lock->start);
+        put_uint("end", lock->end == PROC_UNLIMITED ? PROC_UNKNOWN : lock->end);
+        close_group();
+    }
+    close_group();
+}
+
+static void put_socket(const struct proc_fdinfo *file)
+{
+    const struct proc_socket *socket = file->socket;
+
+    open_object("socket");
+    put_string("family", socket->family);
+    put_string("type", socket->type);
+    put_string("protocol", socket->protocol);
+    put_string("state", socket->state);
+    put_value("local", socket->local);
+    put_value("peer", socket->peer);
+    put_known_int("peer_pid", file->npeers > 0    ? file->peers[0].pid
+                              : file->npeers == 0 ? -1
+                                                  : socket->connected_by);
+    put_uint("peer_inode", socket->peer_inode);
+    put_uint("recv_queue", socket->recv_queue);
+    put_uint("send_queue", socket->send_queue);
+    put_uint("backlog", socket->backlog);
+    put_uint("recv_buffer", socket->recv_buffer);
+    put_uint("send_buffer", socket->send_buffer);
+    put_value("options", socket->options);
+    put_value("tcp", socket->tcp);
+    close_group();
+}
+
+static void put_peers(const struct proc_fdinfo *file)
+{
+    open_array("peers");
+    for (int i = 0; i < file->npeers; i++) {
+        open_object(NULL);
+        put_int("pid", file->peers[i].pid);
+        put_int("fd", file->peers[i].fd);
+        put_string("comm", file->peers[i].comm);
+        close_group();
+    }
+    close_group();
+}
+
+int put_detailed(const struct proc_fdinfo *file, void *unused)
+{
+    (void)unused;
+    open_object(NULL);
+    put_attributes(file);
+    put_string("path", file->path);
+    put_bool("deleted", file->deleted);
+    put_bool("unresponsive", file->unresponsive);
+    put_value("flags", file->flags);
+    put_known_bool("cloexec", file->cloexec);
+    put_uint("offset", file->offset);
+    put_locks(file);
+    if (file->socket)
+        put_socket(file);
+    if (file->misc)
+        put_value(file->type, file->misc);
+    if (file->npeers >= 0)
+        put_peers(file);
+    close_group();
+    return 0;
+}

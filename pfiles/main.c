@@ -1,0 +1,65 @@
+/* pfiles: what a process has open. */
+#include <sys/resource.h>
+
+#include "pfiles/pfiles.h"
+
+enum { OPTION_PEERS = FIRST_LONG_OPTION, OPTION_SUMMARY };
+
+static bool brief, peers, summary;
+
+static const struct cli_option options[] = {
+    {'n', NULL, NULL, "one line for each descriptor"},
+    {'F', NULL, NULL, "no effect: pfiles never attaches"},
+    {OPTION_PEERS, "peers", NULL, "name who holds the other end of each pipe and local socket"},
+    {OPTION_SUMMARY, "summary", NULL, "count by kind, path and remote address"},
+    {0},
+};
+
+static void take_option(int key, const char *argument)
+{
+    (void)argument;
+    brief |= key == 'n';
+    peers |= key == OPTION_PEERS;
+    summary |= key == OPTION_SUMMARY;
+}
+
+static const struct tool pfiles = {
+    .name = "pfiles",
+    .schema = "pfiles/1",
+    .summary = "show the open files and sockets of processes",
+    .synopsis = "pfiles [-j] [-n | --peers | --summary] PID...",
+    .examples = "  pfiles 4127\n"
+                "  pfiles --summary --name nginx\n"
+                "  pfiles --json 4127 | jq '.files[] | select(.deleted) | {fd, path, size}'\n",
+    .options = options,
+    .take_option = take_option,
+};
+
+static int examine(struct proc *proc, const struct proc_psinfo *info)
+{
+    const unsigned detail = brief ? 0 : PROC_FDS_DETAIL | (peers ? PROC_FDS_PEERS : 0);
+    struct descriptor_limit limit;
+    const struct proc_fs *fs;
+
+    TRY(proc_fs(proc, &fs));
+    TRY(proc_limit(proc, RLIMIT_NOFILE, &limit.soft, &limit.hard));
+    if (!cli.json)
+        print_header(info);
+    (cli.json ? put_process : print_process)(fs, &limit);
+    if (summary)
+        return summarise(proc);
+    if (!cli.json)
+        return proc_walk_fds(proc, detail, brief ? print_brief : print_detailed, NULL);
+    open_rows("files");
+    TRY(proc_walk_fds(proc, detail, brief ? put_brief : put_detailed, NULL));
+    close_group();
+    return 0;
+}
+
+int main(int argc, char **argv)
+{
+    parse_options(&pfiles, argc, argv);
+    if (brief + peers + summary > 1)
+        usage_error("give only one of -n, --peers and --summary");
+    examine_operands(examine, REPORT_SNAPSHOT, "examine");
+}

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "cli/cli.h"
+
+struct descriptor_limit {
+    uint64_t soft, hard;
+};
+
+/* text.c */
+void print_process(const struct proc_fs *fs, const struct descriptor_limit *limit);
+int print_brief(const struct proc_fdinfo *file, void *unused);
+int print_detailed(const struct proc_fdinfo *file, void *unused);
+
+/* json.c */
+void put_process(const struct proc_fs *fs, const struct descriptor_limit *limit);
+int put_brief(const struct proc_fdinfo *file, void *unused);
+int put_detailed(const struct proc_fdinfo *file, void *unused);
+
+/* summary.c */
+int summarise(struct proc *proc);

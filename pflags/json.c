@@ -1,0 +1,68 @@
+#include "pflags/pflags.h"
+
+static void put_process(struct proc *proc, const struct proc_psinfo *info,
+                        const struct proc_status *status, const struct proc_secflags *secflags)
+{
+    const struct flag_names flags = process_flag_names(status->flags);
+
+    put_string("data_model", data_model_name(status->word_size));
+    put_string("arch", status->arch);
+    put_strings("flags", flags.names);
+    put_bool("zombie", info->zombie);
+    put_known_bool("aslr", secflags->aslr);
+    put_string("cgroup", status->cgroup);
+    if (status->tracer > 0) {
+        open_object("tracer");
+        put_int("pid", status->tracer);
+        put_string("comm", status->tracer_name);
+        close_group();
+    } else {
+        put_null("tracer");
+    }
+    put_signals("sigpend", proc, &status->sigpend);
+    put_signals("sigcaught", proc, &status->sigcaught);
+    put_signals("sigignored", proc, &status->sigignored);
+    open_rows("threads");
+}
+
+static void put_call(const struct proc_call *call)
+{
+    if (!call) {
+        put_null("syscall");
+        return;
+    }
+    open_object("syscall");
+    put_string("name", call->name);
+    put_int("number", call->number);
+    open_array("args");
+    for (int i = 0; i < call->nargs; i++)
+        put_hex(NULL, call->args[i]);
+    close_group();
+    close_group();
+}
+
+static void put_thread(struct proc *proc, const struct proc_lwpsinfo *info,
+                       const struct proc_lwpstatus *status)
+{
+    const struct flag_names flags = thread_flag_names(status->flags);
+
+    open_object(NULL);
+    put_int("tid", info->tid);
+    put_known_int("ns_tid", info->ns_tid);
+    put_string("name", info->name);
+    put_string("state", info->state_name);
+    put_strings("flags", flags.names);
+    put_string("why", why_name(status->why));
+    put_call(status->call);
+    put_bool("syscall_hidden", status->call_hidden);
+    put_string("wchan", info->wchan);
+    put_signals("sigmask", proc, &status->sigmask);
+    put_signals("sigpend", proc, &status->sigpend);
+    put_string("policy", info->policy);
+    put_int("nice", info->nice);
+    put_known_int("cpu", info->cpu);
+    put_time("cpu_time", info->cpu_time);
+    close_group();
+}
+
+const struct view json_view = {put_process, put_thread, close_group};

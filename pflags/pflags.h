@@ -1,0 +1,22 @@
+#pragma once
+
+#include "cli/cli.h"
+
+/* One way of showing the records. */
+struct view {
+    void (*process)(struct proc *, const struct proc_psinfo *, const struct proc_status *,
+                    const struct proc_secflags *);
+    void (*thread)(struct proc *, const struct proc_lwpsinfo *, const struct proc_lwpstatus *);
+    void (*end)(void);
+};
+
+extern const struct view text_view, json_view;
+
+/* Ends with NULL. */
+struct flag_names {
+    const char *names[16];
+};
+struct flag_names process_flag_names(unsigned flags);
+struct flag_names thread_flag_names(unsigned flags);
+const char *why_name(enum proc_why why);
+const char *data_model_name(int word_size);

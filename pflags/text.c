@@ -1,0 +1,92 @@
+#include "pflags/pflags.h"
+
+static void print_flags(const struct flag_names *flags)
+{
+    out_text(flags->names[0] ? "flags = " : "flags = 0");
+    for (const char *const *name = flags->names; *name; name++)
+        out_printf("%s%s", *name, name[1] ? "|" : "");
+}
+
+static void print_signals(const char *label, struct proc *proc, const struct proc_set *signals)
+{
+    if (proc_set_next(signals, 0) < 0)
+        return;
+    out_printf("\t%s = ", label);
+    out_signals(proc, signals);
+    out_char('\n');
+}
+
+static void print_process(struct proc *proc, const struct proc_psinfo *info,
+                          const struct proc_status *status, const struct proc_secflags *secflags)
+{
+    const struct flag_names flags = process_flag_names(status->flags);
+
+    print_header(info);
+    out_text("\tdata model = ");
+    out_escaped(data_model_name(status->word_size));
+    if (flags.names[0]) {
+        out_text("  ");
+        print_flags(&flags);
+    }
+    out_printf("\n\taslr = %s  cgroup = ", secflags->aslr < 0 ? "-"
+                                           : secflags->aslr   ? "on"
+                                                              : "off");
+    out_escaped(status->cgroup);
+    if (info->ns_levels > 1)
+        out_printf("  pid in its namespace = %d", info->ns_pids[info->ns_levels - 1]);
+    if (status->tracer > 0) {
+        out_text("\n\ttracer = ");
+        out_escaped(status->tracer_name);
+        out_printf("[%d]", status->tracer);
+    }
+    out_char('\n');
+    print_signals("sigpend", proc, &status->sigpend);
+}
+
+static void print_call(const struct proc_call *call)
+{
+    if (call->name)
+        out_printf("  %s(", call->name);
+    else
+        out_printf("  syscall_%" PRId64 "(", call->number);
+    for (int i = 0; i < call->nargs; i++)
+        out_printf("%s0x%" PRIx64, i ? "," : "", call->args[i]);
+    out_char(')');
+}
+
+static void print_thread(struct proc *proc, const struct proc_lwpsinfo *info,
+                         const struct proc_lwpstatus *status)
+{
+    const struct flag_names flags = thread_flag_names(status->flags);
+
+    out_printf(" /%d:\t", info->tid);
+    if (status->flags & PROC_ZOMBIE) {
+        out_text("<defunct>\n");
+        return;
+    }
+    print_flags(&flags);
+    if (status->call)
+        print_call(status->call);
+    else if (status->call_hidden)
+        out_text("  (its call is hidden: that takes the right to attach)");
+    out_text("\n\tname = ");
+    out_escaped(info->name);
+    out_text("  state = ");
+    out_escaped(info->state_name);
+    if (info->wchan)
+        out_printf("  wchan = %s", info->wchan);
+    if (info->ns_tid != info->tid)
+        out_printf("  tid in its namespace = %d", info->ns_tid);
+    out_char('\n');
+    if (why_name(status->why))
+        out_printf("\twhy = %s\n", why_name(status->why));
+    print_signals("sigmask", proc, &status->sigmask);
+    print_signals("lwppend", proc, &status->sigpend);
+}
+
+static void print_end(void)
+{
+    out_char('\n');
+}
+
+const struct view text_view = {print_process, print_thread, print_end};

@@ -1,0 +1,165 @@
+/* What all of pmap's reports share: which mappings, their numbers and their names. */
+#include "pmap/pmap.h"
+
+bool needs_usage(void)
+{
+    return settings.extended || settings.swap || settings.page_sizes || settings.every_field ||
+           settings.by_object || settings.interval;
+}
+
+struct selection {
+    mapping_visitor *visit;
+    void *context;
+};
+
+/* The kernel counts whole mappings, so only a report without counters can be trimmed to the range.
+ */
+static int visit_in_range(const struct proc_map *map, void *context)
+{
+    const struct selection *selection = context;
+    const uint64_t page = (uint64_t)getpagesize();
+    struct proc_map part = *map;
+
+    if (map->end <= settings.low || map->start > settings.high)
+        return 0;
+    if (!map->xmap && !settings.device && !(settings.lone_address && settings.low == map->start)) {
+        part.start = MAX(map->start, settings.low - settings.low % page);
+        part.end = MIN(map->end - 1, settings.high | (page - 1)) + 1;
+        part.offset += map->path ? part.start - map->start : 0;
+    }
+    return selection->visit(&part, selection->context);
+}
+
+int walk_mappings(struct proc *proc, mapping_visitor *visit, void *context)
+{
+    struct selection selection = {visit, context};
+    const unsigned options = PROC_MAPS_STACKS | (needs_usage() ? PROC_MAPS_USAGE : 0) |
+                             (settings.every_field ? PROC_MAPS_FIELDS : 0) |
+                             (settings.reserved ? PROC_MAPS_RESERVED : 0) |
+                             (settings.link_names ? PROC_MAPS_LINK_NAMES : 0) |
+                             (settings.nodes ? PROC_MAPS_NODES : 0);
+
+    if (settings.low == 0 && settings.high == UINT64_MAX)
+        return proc_walk_maps(proc, options, visit, context);
+    return proc_walk_maps(proc, options, visit_in_range, &selection);
+}
+
+struct counters counters_of(const struct proc_map *map)
+{
+    const struct proc_xmap *x = map->xmap;
+    const bool shared = map->flags & PROC_MAP_SHARED;
+
+    if (!x)
+        return (struct counters){{[SIZE] = map->end - map->start}};
+    return (struct counters){{
+        [SIZE] = map->end - map->start,
+        [RSS] = x->rss,
+        [PSS] = x->pss,
+        [ANON] = shared && settings.count_shared && !map->path && map->kind != PROC_KIND_KERNEL
+                     ? x->rss
+                     : x->anon,
+        [DIRTY] = x->dirty,
+        [PRIVATE] = x->private_rss,
+        [SWAP] = x->swap,
+        [LOCKED] = x->locked,
+        [THP] = x->thp,
+        [HUGETLB] = x->hugetlb,
+        [RESERVED] = shared && !settings.count_shared ? 0 : x->swap_reserved,
+    }};
+}
+
+void add_counters(struct counters *sum, const struct counters *more)
+{
+    for (enum counter counter = 0; counter < COUNTERS; counter++)
+        if (sum->of[counter] != PROC_UNKNOWN)
+            sum->of[counter] = more->of[counter] == PROC_UNKNOWN
+                                   ? PROC_UNKNOWN
+                                   : sum->of[counter] + more->of[counter];
+}
+
+const char *counter_key(enum counter counter)
+{
+    static const char *const keys[COUNTERS] = {[SIZE] = "size",
+                                               [RSS] = "rss",
+                                               [PSS] = "pss",
+                                               [ANON] = "anon",
+                                               [DIRTY] = "dirty",
+                                               [PRIVATE] = "private",
+                                               [SWAP] = "swap",
+                                               [LOCKED] = "locked",
+                                               [THP] = "thp",
+                                               [HUGETLB] = "hugetlb",
+                                               [RESERVED] = "swap_reserved"};
+    return keys[counter];
+}
+
+const char *kind_name(enum proc_map_kind kind)
+{
+    static const char *const names[] = {
+        [PROC_KIND_FILE] = "file",   [PROC_KIND_ANON] = "anon",    [PROC_KIND_HEAP] = "heap",
+        [PROC_KIND_STACK] = "stack", [PROC_KIND_SHM] = "shm",      [PROC_KIND_MEMFD] = "memfd",
+        [PROC_KIND_VDSO] = "vdso",   [PROC_KIND_KERNEL] = "kernel"};
+    return names[kind];
+}
+
+int address_digits(struct proc *proc)
+{
+    return proc_word_size(proc) == 4 ? 8 : 16;
+}
+
+void print_label(const struct proc_map *map, bool full_path)
+{
+    if (map->path) {
+        out_escaped(full_path || settings.full_paths ? map->path : last_component(map->path));
+        /* Two spaces, as before every label: a file's own " (deleted)" has one. */
+        if (map->flags & PROC_MAP_DELETED)
+            out_warning("  [ deleted ]");
+        return;
+    }
+    out_text("  [ ");
+    if (map->kind == PROC_KIND_SHM)
+        out_printf("shmid=0x%" PRIx64, (uint64_t)map->shmid);
+    else if (map->kind != PROC_KIND_KERNEL)
+        out_text(kind_name(map->kind));
+    if (map->name) {
+        out_text(map->kind == PROC_KIND_KERNEL ? "" : ":");
+        out_escaped(map->name);
+    }
+    if (map->tid > 0 && !(map->flags & PROC_MAP_MAIN_STACK))
+        out_printf(" tid=%d", map->tid);
+    out_text(" ]");
+}
+
+void print_mode(const struct proc_map *map)
+{
+    const char mode[] = {
+        map->flags & PROC_MAP_READ ? 'r' : '-', map->flags & PROC_MAP_WRITE ? 'w' : '-',
+        map->flags & PROC_MAP_EXEC ? 'x' : '-', map->flags & PROC_MAP_SHARED ? 's' : '-',
+        map->flags & PROC_MAP_NORESERVE ? 'R' : '-'};
+    out_bytes(mode, sizeof(mode));
+}
+
+void put_identity(const struct proc_map *map)
+{
+    const char perms[] = {map->flags & PROC_MAP_READ ? 'r' : '-',
+                          map->flags & PROC_MAP_WRITE ? 'w' : '-',
+                          map->flags & PROC_MAP_EXEC ? 'x' : '-'};
+
+    put_hex("start", map->start);
+    put_hex("end", map->end);
+    put_bytes("perms", perms, sizeof(perms));
+    put_bool("shared", map->flags & PROC_MAP_SHARED);
+    put_uint("offset", map->offset);
+    put_string("path", map->path);
+    put_bool("deleted", map->flags & PROC_MAP_DELETED);
+    put_string("kind", kind_name(map->kind));
+    put_string("name", map->name);
+    if (map->tid > 0)
+        put_int("tid", map->tid);
+    if (map->shmid >= 0)
+        put_int("shmid", map->shmid);
+    if (map->inode != PROC_UNKNOWN) {
+        put_device("device", map->device);
+        put_uint("inode", map->inode);
+    }
+}
