@@ -150,6 +150,7 @@ struct proc_status {
     uint64_t user_time, sys_time, children_user_time, children_sys_time;
     struct proc_set sigpend, sigcaught, sigignored;
     struct proc_set sigtrace, flttrace, sysentry, sysexit; /* what this handle traces */
+    unsigned events; /* and the PROC_EVENT_* that it asks for */
 };
 
 struct proc_id_range {
@@ -248,7 +249,7 @@ enum {
     PROC_ASLEEP = 1 << 4, /* in a system call that a signal would interrupt */
     PROC_NOINTR = 1 << 5, /* in a wait that a signal would not interrupt: state D */
     PROC_ZOMBIE = 1 << 6,
-    PROC_AGENT = 1 << 7, /* lent to the controller */
+
 };
 
 /* Why a thread is stopped, and what `what` then holds. */
@@ -451,12 +452,141 @@ int proc_fs(struct proc *proc, const struct proc_fs **out);
 int proc_walk_fds(struct proc *proc, unsigned options,
                   int (*visit)(const struct proc_fdinfo *, void *), void *context);
 
+/* ---- Control ----
+ *
+ * One thread of the program makes all of these calls. A `tid` of 0 means the process, or where one
+ * thread is needed, its representative. A timeout is in milliseconds, and -1 waits for ever.
+ * A process under control needs its controller: keep waiting for it, or it stalls at its next
+ * signal. ENOENT means that the thread or process is gone, EBUSY that it is not stopped as needed.
+ */
+
+enum {
+    /* Leave the terminal's signals to a created process, which gets them too. */
+    PROC_GUARD_IGNORE_TERMINAL = 1 << 0,
+};
+
+/*
+ * Runs `work` in a helper process that outlives the caller, and gives its return value. If the
+ * caller is killed or gets SIGHUP, SIGINT, SIGQUIT or SIGTERM, waits in the helper fail with
+ * ECANCELED, and all that it controls is released when `work` returns. *signal is the signal that
+ * came, or 0.
+ */
+int proc_guard(int (*work)(void *), void *context, unsigned flags, int *result, int *signal);
+/* Returns a descriptor that is readable once the helper should finish, or -1 outside a helper. */
+int proc_guard_fd(void);
+
+enum {
+    PROC_CREATE_BEFORE_EXEC = 1 << 0, /* stop on entry to the exec, with an event for that */
+};
+
+/* Starts a command, found through PATH, stopped before its first instruction. envp may be NULL. */
+int proc_create(const char *const argv[], const char *const envp[], unsigned flags,
+                struct proc **out);
+/* Takes control of the threads that the operand selects, or of one. It stops nothing. */
+int proc_attach(struct proc *proc, pid_t tid);
+/* Gives control up, as the modes PROC_RLC and PROC_KLC say. The handle stays open. */
+int proc_release(struct proc *proc);
+/* The same for every process at once, also for children whose notice has not been read. */
+int proc_release_all(void);
+
+/* PCDSTOP: directs to stop. Each stop is then an event. */
+int proc_direct_stop(struct proc *proc, pid_t tid);
+/* PCWSTOP, PCTWSTOP: waits for a stop on an event of interest. ETIMEDOUT if none came. */
+int proc_wait_stop(struct proc *proc, pid_t tid, int timeout);
+/* PCSTOP: directs to stop, and waits. After ETIMEDOUT the directive stands. */
+int proc_stop(struct proc *proc, pid_t tid, int timeout);
+
+enum {
+    PROC_RUN_CLEAR_SIGNAL = 1 << 0, /* PRCSIG */
+    PROC_RUN_CLEAR_FAULT = 1 << 1,  /* PRCFAULT */
+    PROC_RUN_STEP = 1 << 2,         /* PRSTEP: incur PROC_FAULT_TRACE after one instruction */
+    PROC_RUN_ABORT =
+        1 << 3, /* PRSABORT: the call that it is entering or asleep in fails with EINTR */
+    PROC_RUN_STOP = 1 << 4, /* PRSTOP: stop again as soon as possible */
+};
+
+/* PCRUN. */
+int proc_run(struct proc *proc, pid_t tid, unsigned flags);
+/* Keeps one thread from running, whatever is done to the process. */
+int proc_suspend(struct proc *proc, pid_t tid);
+/* Undoes proc_suspend(). */
+int proc_resume(struct proc *proc, pid_t tid);
+
+enum proc_fault {
+    PROC_FAULT_ILL = 1,
+    PROC_FAULT_PRIV,
+    PROC_FAULT_BPT,
+    PROC_FAULT_TRACE,
+    PROC_FAULT_ACCESS,
+    PROC_FAULT_BOUNDS,
+    PROC_FAULT_IOVF,
+    PROC_FAULT_IZDIV,
+    PROC_FAULT_FPE,
+    PROC_FAULT_STACK,
+    PROC_FAULT_PAGE, /* Linux never reports it to a tracer */
+    PROC_FAULT_WATCH,
+};
+
+enum {
+    /* These stop the thread, with PROC_WHY_EVENT. */
+    PROC_EVENT_EXEC = 1 << 0,
+    PROC_EVENT_FORK = 1 << 1,
+    PROC_EVENT_VFORK = 1 << 2,
+    PROC_EVENT_VFORK_DONE = 1 << 3,
+    PROC_EVENT_CHILD = 1 << 4, /* a child that PROC_FORK brought in, before its first instruction */
+    PROC_EVENT_THREAD_BORN = 1 << 5,
+    PROC_EVENT_THREAD_EXIT = 1 << 6,
+    /* These only ask for the notice of the same name. */
+    PROC_EVENT_JOB_STOPPED = 1 << 7,
+    PROC_EVENT_THREAD_ENDED = 1 << 8,
+};
+
+/* PCSTRACE: the signals to stop on. */
+int proc_trace_signals(struct proc *proc, const struct proc_set *signals);
+/* PCSFAULT: the faults to stop on. */
+int proc_trace_faults(struct proc *proc, const struct proc_set *faults);
+/* PCSENTRY: the calls to stop on entry to. */
+int proc_trace_entries(struct proc *proc, const struct proc_set *calls);
+/* PCSEXIT: the calls to stop on exit from. */
+int proc_trace_exits(struct proc *proc, const struct proc_set *calls);
+/* The PROC_EVENT_* bits to report. There are none at first. */
+int proc_trace_events(struct proc *proc, unsigned events);
+/* PCSET: turns modes on. Only PROC_RLC is on at first. */
+int proc_set_modes(struct proc *proc, unsigned modes);
+/* PCUNSET: turns modes off. */
+int proc_unset_modes(struct proc *proc, unsigned modes);
+
+enum proc_notice {
+    PROC_NOTICE_STOPPED,     /* on an event of interest, until proc_run() */
+    PROC_NOTICE_JOB_STOPPED, /* `value` is the signal; SIGCONT, not proc_run(), ends this */
+    PROC_NOTICE_NEW_PROCESS, /* `proc` is a new handle, yours to close; `value` is the thread that
+                                forked */
+    PROC_NOTICE_THREAD_ENDED,
+    PROC_NOTICE_PROCESS_ENDED, /* `value` is its wait status */
+};
+
+struct proc_event {
+    enum proc_notice notice;
+    struct proc *proc;
+    pid_t tid;
+    int value;
+    const struct proc_lwpstatus *status; /* of a stop; without sigmask and sigpend */
+};
+
+/* The next event of any process under control. ETIMEDOUT; ECHILD if no process is left; EINTR. */
+int proc_next_event(int timeout, const struct proc_event **out);
+/* A descriptor to poll: when it is readable, call proc_next_event() with a timeout of 0. Not to be
+ * closed. */
+int proc_event_fd(int *out);
+
 /* ---- Names ---- */
 
 /* "SIGTERM", "SIGRTMIN+3"; NULL for a number that is no signal on the process's system. */
 const char *proc_signal_name(const struct proc *proc, int signal);
 /* The number of "TERM", "sigterm" or "15"; -1 if there is no such signal. */
 int proc_signal_number(const char *name);
+/* "FLTBOUNDS"; NULL for a number that is no fault. */
+const char *proc_fault_name(int fault);
 /* "ENOENT", and the kernel's own such as "ERESTARTSYS"; NULL if there is none. */
 const char *proc_errno_name(int error);
 /* Writes "cap_net_raw", or the number if it has no name, and returns buffer. */

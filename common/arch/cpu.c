@@ -1,0 +1,42 @@
+#include "arch/cpu.h"
+
+const struct cpu *cpu_of(const struct arch *arch)
+{
+    static const struct cpu *const cpus[] = {
+        [ARCH_X86_64] = &cpu_x86_64, [ARCH_I386] = &cpu_i386, [ARCH_AARCH64] = &cpu_aarch64};
+    return arch ? cpus[arch->id] : NULL;
+}
+
+static size_t packed_size(const struct cpu *cpu)
+{
+    return cpu->count * cpu->arch->word_size;
+}
+
+bool unpack_registers(struct registers *registers, const void *bytes, size_t size)
+{
+    const struct cpu *cpu =
+        cpu_of(size == packed_size(cpu_of(native_arch)) ? native_arch : compat_arch);
+
+    if (!cpu || size != packed_size(cpu))
+        return false;
+    *registers = (struct registers){.cpu = cpu};
+    for (size_t i = 0; i < cpu->count; i++)
+        memcpy(&registers->value[i], (const char *)bytes + i * cpu->arch->word_size,
+               cpu->arch->word_size);
+    return true;
+}
+
+size_t pack_registers(const struct registers *registers, void *bytes)
+{
+    const size_t word = registers->cpu->arch->word_size;
+
+    for (size_t i = 0; i < registers->cpu->count; i++)
+        memcpy((char *)bytes + i * word, &registers->value[i], word);
+    return packed_size(registers->cpu);
+}
+
+int64_t signed_register(const struct registers *registers, size_t index)
+{
+    const uint64_t value = registers->value[index];
+    return registers->cpu->arch->word_size == 4 ? (int32_t)value : (int64_t)value;
+}

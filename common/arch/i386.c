@@ -1,0 +1,37 @@
+#include <signal.h>
+
+#include "arch/cpu.h"
+
+enum { EBX, ECX, EDX, ESI, EDI, EBP, EAX, DS, ES, FS, GS, ORIG_EAX, EIP, CS, EFLAGS, ESP };
+
+static const char *const names[] = {"ebx", "ecx", "edx",    "esi", "edi", "ebp",
+                                    "eax", "ds",  "es",     "fs",  "gs",  "orig_eax",
+                                    "eip", "cs",  "eflags", "esp", "ss"};
+
+/* A handler without SA_SIGINFO gets no context, and an older frame that keeps the mask in two
+ * places. */
+static uint64_t saved_mask_address(const struct registers *registers, int signal)
+{
+    enum { UC_SIGMASK = 108, OLD_MASK = 88, EXTRA_MASK = 720 };
+
+    if (registers->value[ECX])
+        return registers->value[ECX] + UC_SIGMASK + (signal > 32 ? 4 : 0);
+    return registers->value[ESP] + (signal > 32 ? EXTRA_MASK : OLD_MASK);
+}
+
+const struct cpu cpu_i386 = {
+    .arch = &arch_i386,
+    .count = COUNT(names),
+    .names = names,
+    .pc = EIP,
+    .sp = ESP,
+    .number = EAX,
+    .result = EAX,
+    .args = {EBX, ECX, EDX, ESI, EDI, EBP},
+    .current_call = ORIG_EAX,
+    .call_instruction = {{0xcd, 0x80}, 2},
+    .breakpoint = {{0xcc}, 1},
+    .breakpoint_advance = 1,
+    .breakpoint_code = SI_KERNEL,
+    .saved_mask_address = saved_mask_address,
+};

@@ -1,0 +1,55 @@
+#include <signal.h>
+
+#include "arch/cpu.h"
+
+enum {
+    R15,
+    R14,
+    R13,
+    R12,
+    RBP,
+    RBX,
+    R11,
+    R10,
+    R9,
+    R8,
+    RAX,
+    RCX,
+    RDX,
+    RSI,
+    RDI,
+    ORIG_RAX,
+    RIP,
+    CS,
+    EFLAGS,
+    RSP
+};
+
+static const char *const names[] = {"r15",     "r14",      "r13", "r12", "rbp",    "rbx", "r11",
+                                    "r10",     "r9",       "r8",  "rax", "rcx",    "rdx", "rsi",
+                                    "rdi",     "orig_rax", "rip", "cs",  "eflags", "rsp", "ss",
+                                    "fs_base", "gs_base",  "ds",  "es",  "fs",     "gs"};
+
+static uint64_t saved_mask_address(const struct registers *registers, int signal)
+{
+    enum { UC_SIGMASK = 296 };
+    return registers->value[RDX] + UC_SIGMASK + (signal > 32 ? 4 : 0);
+}
+
+const struct cpu cpu_x86_64 = {
+    .arch = &arch_x86_64,
+    .count = COUNT(names),
+    .names = names,
+    .pc = RIP,
+    .sp = RSP,
+    .number = RAX,
+    .result = RAX,
+    .args = {RDI, RSI, RDX, R10, R8, R9},
+    .current_call = ORIG_RAX,
+    .call_instruction = {{0x0f, 0x05}, 2},
+    .red_zone = 128,
+    .breakpoint = {{0xcc}, 1},
+    .breakpoint_advance = 1,
+    .breakpoint_code = SI_KERNEL,
+    .saved_mask_address = saved_mask_address,
+};

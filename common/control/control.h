@@ -1,0 +1,212 @@
+/*
+ * The control layer: proc(5)'s operations over ptrace. A report from the kernel either becomes an
+ * event of interest, and the thread is held, or it is passed over and the thread carries on.
+ */
+#pragma once
+
+#include <bsd/sys/queue.h>
+#include <bsd/sys/tree.h>
+#include <signal.h>
+#include <sys/ptrace.h>
+
+#include "arch/cpu.h"
+#include "linux/live.h"
+
+/* Which of ptrace's stops a thread is in. Only a TRAP or SIGNAL is outside every system call. */
+enum stop_kind { STOP_NONE, STOP_TRAP, STOP_SIGNAL, STOP_ENTRY, STOP_EXIT, STOP_EVENT, STOP_GONE };
+
+enum {
+    CALL_STOP = SIGTRAP | 0x80,
+    ERESTARTSYS = 512,
+    ERESTARTNOHAND = 514,
+    ENOIOCTLCMD = 515,
+    ERESTART_RESTARTBLOCK = 516
+};
+
+struct notice {
+    TAILQ_ENTRY(notice) link;
+    struct proc_event event;
+    bool queued;
+};
+
+struct thread {
+    RB_ENTRY(thread) by_tid;
+    TAILQ_ENTRY(thread) siblings;
+    pid_t tid;
+    struct control *control; /* NULL for a stray: one that is not yet, or no longer, anyone's */
+
+    /* As the kernel has it. */
+    enum stop_kind stop;
+    int report;      /* the wait status of that stop */
+    bool unconsumed; /* wait would give the report again */
+    unsigned options;
+    bool seeing_calls; /* it was resumed so as to stop at calls */
+    bool interrupted;  /* we have asked for a trap */
+    int job_signal;    /* it is in a job-control stop */
+    bool exiting;
+    bool unsettled; /* seized, and not seen stopped since */
+    bool classic;   /* traced by PTRACE_TRACEME, so it cannot be interrupted */
+    bool unwanted;  /* a stray to let go at its next stop */
+    bool borrowed;  /* its stops are for the code that has borrowed it to act on */
+    uint64_t stray_since;
+
+    /* As proc(5) has it. */
+    bool held, directed, announce, suspended, stepping;
+    unsigned birth; /* the PROC_EVENT_* that its first stop is */
+    struct proc_lwpstatus status;
+    struct notice notice;
+    siginfo_t siginfo;
+    bool siginfo_changed;
+    int fault_signal; /* what the current fault will post */
+    int sent_signal;  /* sent so as to become the current signal, and on its way */
+    int rehold;       /* unblocked for one delivery */
+    uint64_t rehold_sp;
+
+    struct proc_call call;
+    bool in_call;
+    bool aborted;    /* its EINTR is meant, until it next runs its own code */
+    bool restarting; /* our own stop broke the call, so its new entry is no news */
+    bool retried;    /* it was restarted once with no signal to explain its EINTR */
+    uint64_t call_began;
+    uint64_t rewound_pc; /* where we wound a call back by hand */
+};
+
+struct control {
+    TAILQ_ENTRY(control) link;
+    struct proc *proc;
+    TAILQ_HEAD(, thread) threads;
+    size_t active, held, unsettled; /* active: not exiting */
+    bool whole;                     /* new threads come under control too */
+    bool releasing, ended;
+    unsigned modes, events;
+    struct proc_set signals, faults, entries, exits;
+    bool wants_calls;
+    struct notice end_notice;
+    struct arena records;
+};
+
+/* tracer.c: every thread and process that we control, and the events that wait to be read. */
+int claim_tracer(void);
+size_t tracer_thread_count(void);
+struct thread *thread_find(pid_t tid);
+struct thread *thread_create(pid_t tid);
+void thread_join(struct thread *thread, struct control *control);
+void thread_leave(struct thread *thread);
+void thread_destroy(struct thread *thread);
+void thread_rename(struct thread *thread, pid_t tid);
+void thread_set_held(struct thread *thread, bool held);
+void thread_set_exiting(struct thread *thread);
+struct control *control_create(struct proc *proc, bool whole);
+void control_destroy(struct control *control);
+void release_everything(void);
+/* Lets go of the children whose parents died before they could tell us of them. */
+void release_old_strays(uint64_t before);
+void post(struct notice *notice, struct proc_event event);
+void post_new(struct proc_event event);
+void withdraw(struct notice *notice);
+bool notices_waiting(void);
+/* The control of a handle, or the thread that `tid` means there, with the errors of proc(5). */
+int control_of(struct proc *proc, struct control **out);
+int thread_of(struct proc *proc, pid_t tid, struct thread **out);
+int held_thread_of(struct proc *proc, pid_t tid, bool on_event, struct thread **out);
+
+/* wait.c */
+struct report {
+    pid_t tid;
+    bool ended;
+    int status;
+};
+#define FOREVER UINT64_MAX
+uint64_t deadline_after(int milliseconds);
+/* Handles at least one report, or fails with ETIMEDOUT, ECHILD, or if `cancellable` EINTR or
+ * ECANCELED. */
+int pump(uint64_t deadline, bool cancellable);
+int pump_until(bool (*done)(void *), void *context, uint64_t deadline, bool cancellable);
+/* Handles the report of one thread, if it has one. */
+bool poll_thread(pid_t tid);
+/* The same for each thread of a process: when all are about to report, a sweep would be O(n^2). */
+void poll_each(struct control *control);
+/* Looks at one thread's report without consuming it. */
+bool peek(pid_t tid, struct report *out);
+void consume(pid_t tid);
+bool is_our_tracee(pid_t tid);
+/* The thread is likely to be the next to report. */
+void expect_soon(pid_t tid);
+/* Keeps the descriptor of proc_event_fd() true, and passes `result` through. */
+int update_poll(int result);
+
+/* dispatch.c */
+void dispatch(const struct report *report, bool consumed);
+/* Acts on the stop that a thread is known to be in. */
+void dispatch_stop(struct thread *thread);
+
+/* family.c */
+void adopt_new_task(struct thread *parent, pid_t tid);
+/* Returns the record of the thread that called exec, which now has the id of `leader`. */
+struct thread *take_over_leader(struct thread *leader, pid_t tid, pid_t former);
+void thread_ended(struct thread *thread, int wait_status);
+
+/* run.c */
+void interrupt(struct thread *thread);
+void direct(struct thread *thread);
+void hold(struct thread *thread, enum proc_why why, int what);
+/* For a stop that is of no interest: holds the thread if it should be held, or resumes it. */
+void carry_on(struct thread *thread);
+unsigned wanted_options(const struct control *control);
+void apply_options(struct thread *thread);
+
+/* attach.c */
+/* Seizes the threads that were being born while their parents were seized. */
+void catch_up(struct control *control, bool directed);
+void detach(struct thread *thread);
+/* How long a release waits for a thread that cannot stop, such as one in state D. */
+enum { RELEASE_MS = 500 };
+void begin_release(struct control *control);
+void finish_release(struct control *control, uint64_t deadline);
+int explain_attach_failure(struct proc *proc, pid_t tid, int error);
+
+/* restart.c: a stop must not show as EINTR. */
+bool is_restart(int error);
+void mend_at_exit(struct thread *thread);
+void mend_outside_call(struct thread *thread);
+void undo_rewind_for_handler(struct thread *thread, int signal);
+int abort_call(struct thread *thread);
+
+/* signals.c */
+int fault_of(struct thread *thread);
+/* The signal to resume with, having arranged for the current signal to be taken. */
+int prepare_delivery(struct thread *thread);
+void finish_rehold(struct thread *thread);
+
+/* ptrace.c: requests on a thread that is stopped. */
+long request(int what, pid_t tid, uintptr_t address, uintptr_t data);
+int get_regset(pid_t tid, unsigned set, void *buffer, size_t *size);
+int set_regset(pid_t tid, unsigned set, const void *buffer, size_t size);
+int get_registers(pid_t tid, struct registers *out);
+int set_registers(pid_t tid, const struct registers *registers);
+/* Writes the registers, with this as the call that the kernel is working on; -1 for none. */
+int set_registers_and_call(pid_t tid, struct registers *registers, int64_t number);
+int get_mask(pid_t tid, uint64_t *mask);
+int set_mask(pid_t tid, uint64_t mask);
+/* Whether the instruction at an address makes a system call. */
+bool is_call_instruction(pid_t tid, const struct cpu *cpu, uint64_t address);
+/* Returns how many bytes could be read. Unlike /proc/PID/mem, this keeps to what the thread may
+ * read. */
+size_t read_thread_memory(pid_t tid, uint64_t address, void *buffer, size_t size);
+/* A mask in the thread's status file, such as "SigCgt:". */
+uint64_t status_mask(pid_t tid, const char *key);
+
+/* seccomp.c: fails, saying why, unless the thread's filters surely let it live through this call.
+ */
+int check_seccomp(pid_t tid, const struct arch *arch, int64_t number, const uint64_t args[6],
+                  uint64_t pc);
+
+/* guard.c */
+bool guard_cancelled(void);
+/* In a new child: takes back the signal mask and process group of the guard's caller. */
+void leave_guard(void);
+
+static inline uint64_t signal_bit(int signal)
+{
+    return UINT64_C(1) << (signal - 1);
+}

@@ -1,0 +1,123 @@
+/* Starting a command under control. */
+#include <paths.h>
+#include <stdio.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+
+#include "control/control.h"
+
+static int check_runnable(const char *path)
+{
+    struct stat file;
+
+    if (stat(path, &file) != 0)
+        return errno == EACCES ? EACCES : ENOENT;
+    return S_ISREG(file.st_mode) && faccessat(AT_FDCWD, path, X_OK, AT_EACCESS) == 0 ? 0 : EACCES;
+}
+
+/* Searched here, and not by execvp, so that the one exec that is traced is the real one. */
+static int find_program(const char *name, char path[PATH_MAX])
+{
+    const char *search = getenv("PATH");
+    int error = ENOENT;
+
+    if (strchr(name, '/'))
+        return strlcpy(path, name, PATH_MAX) < PATH_MAX ? check_runnable(path) : ENAMETOOLONG;
+    for (const char *next = search ? search : _PATH_DEFPATH; name[0] && next;
+         next = next[0] ? next + 1 : NULL) {
+        const int length = (int)strcspn(next, ":");
+        const int outcome = snprintf(path, PATH_MAX, "%.*s/%s", length ? length : 1,
+                                     length ? next : ".", name) < PATH_MAX
+                                ? check_runnable(path)
+                                : ENOENT;
+
+        if (outcome == 0)
+            return 0;
+        if (outcome == EACCES && access(path, F_OK) == 0)
+            error = EACCES;
+        next += length;
+    }
+    return error;
+}
+
+static _Noreturn void become(int go, const char *path, const char *const argv[],
+                             const char *const envp[])
+{
+    char byte;
+
+    leave_guard();
+    /* If the controller dies first, the command is not run uncontrolled. */
+    if (TEMP_FAILURE_RETRY(read(go, &byte, 1)) == 1)
+        execvpe(path, (char *const *)argv, envp ? (char *const *)envp : environ);
+    _exit(errno == ENOENT ? 127 : 126);
+}
+
+static int run_to_exec(struct proc *proc, int go, unsigned flags)
+{
+    struct proc_set exec = {0};
+    struct thread *thread;
+
+    proc_set_add(&exec, proc_call_id("execve"));
+    TRY(proc_attach(proc, 0));
+    TRY(flags & PROC_CREATE_BEFORE_EXEC ? proc_trace_entries(proc, &exec)
+                                        : proc_trace_exits(proc, &exec));
+    if (send(go, "", 1, MSG_NOSIGNAL) != 1)
+        return fail_errno("cannot start it");
+    for (;;) {
+        TRY(proc_wait_stop(proc, 0, -1));
+        TRY(thread_of(proc, 0, &thread));
+        /* A file with no #! line is given to the shell in a second exec. */
+        if (thread->call.error != ENOEXEC)
+            break;
+        TRY(proc_run(proc, 0, 0));
+    }
+    if (thread->call.error)
+        return fail(thread->call.error, "%s", strerror(thread->call.error));
+    proc->control->entries = proc->control->exits = (struct proc_set){0};
+    proc->control->wants_calls = false;
+    if (flags & PROC_CREATE_BEFORE_EXEC)
+        return 0;
+    /* On to the trap just outside the call, where registers mean what they seem to. */
+    thread->directed = true;
+    carry_on(thread);
+    return proc_wait_stop(proc, 0, -1);
+}
+
+int proc_create(const char *const argv[], const char *const envp[], unsigned flags,
+                struct proc **out)
+{
+    char path[PATH_MAX];
+    int ends[2];
+
+    if (!argv || !argv[0] || (flags & ~(unsigned)PROC_CREATE_BEFORE_EXEC))
+        return fail(EINVAL, "no command, or unknown flags");
+    int error = find_program(argv[0], path);
+    if (error)
+        return fail(error, "%s", error == ENOENT ? "command not found" : strerror(error));
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
+        return fail_errno("socketpair");
+    const pid_t pid = fork();
+    if (pid == 0) {
+        close(ends[1]);
+        become(ends[0], path, argv, envp);
+    }
+    error = pid < 0 ? fail_errno("fork") : 0;
+    close(ends[0]);
+
+    AUTO_CLOSE const int go = ends[1];
+    struct proc *proc = NULL;
+    TRY(error);
+    if ((error = proc_open_pid(pid, 0, &proc)) == 0 &&
+        (error = run_to_exec(proc, go, flags)) == 0) {
+        *out = proc;
+        return 0;
+    }
+    const bool reaped = proc && proc->control && proc->control->ended;
+    if (!reaped)
+        kill(pid, SIGKILL);
+    proc_close(proc);
+    if (!reaped)
+        waitpid(pid, NULL, 0);
+    return error;
+}

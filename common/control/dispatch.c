@@ -1,0 +1,255 @@
+/* What each of ptrace's stops means. */
+#include "control/control.h"
+
+#include "syscall/calls.h"
+
+enum { LARGEST_ERRNO = 4095 };
+
+static void on_entry(struct thread *thread, const struct __ptrace_syscall_info *info)
+{
+    const struct arch *arch = arch_for_audit(info->arch);
+    struct proc_call call;
+
+    if (!arch) {
+        carry_on(thread);
+        return;
+    }
+    describe_call(arch, (int32_t)info->entry.nr, info->entry.args, &call);
+    const bool resumed =
+        is_restart(thread->call.error) &&
+        (call.id == thread->call.id || call_of(arch, call.number) == CALL_restart_syscall);
+    const bool old_news = resumed && thread->restarting;
+
+    thread->in_call = true;
+    thread->restarting = thread->aborted = false;
+    thread->rewound_pc = 0;
+    thread->call.error = 0;
+    if (!resumed)
+        thread->call_began = thread->status.stopped_at;
+    if (!old_news)
+        thread->call = call;
+    thread->status.call = &thread->call;
+    if (!old_news && proc_set_has(&thread->control->entries, call.id))
+        hold(thread, PROC_WHY_SYSENTRY, call.id);
+    else
+        carry_on(thread);
+}
+
+static void on_exit_from_call(struct thread *thread, const struct __ptrace_syscall_info *info,
+                              bool interrupted)
+{
+    struct proc_call *call = &thread->call;
+
+    if (!thread->in_call) {
+        mend_outside_call(thread);
+        carry_on(thread);
+        return;
+    }
+    thread->in_call = false;
+    thread->status.call = call;
+    call->result = info->exit.rval;
+    if (arch_named(call->arch)->word_size == 4)
+        call->result = (int32_t)call->result >= -LARGEST_ERRNO && (int32_t)call->result < 0
+                           ? (int64_t)(int32_t)call->result
+                           : (uint32_t)call->result;
+    call->error = call->result < 0 && call->result >= -LARGEST_ERRNO ? (int)-call->result : 0;
+    mend_at_exit(thread);
+    thread->restarting = interrupted && is_restart(call->error);
+    if (!thread->restarting && proc_set_has(&thread->control->exits, call->id))
+        hold(thread, PROC_WHY_SYSEXIT, call->id);
+    else
+        carry_on(thread);
+}
+
+static void on_call(struct thread *thread, bool interrupted)
+{
+    struct __ptrace_syscall_info info = {0};
+
+    request(PTRACE_GET_SYSCALL_INFO, thread->tid, sizeof(info), (uintptr_t)&info);
+    thread->status.pc = info.instruction_pointer;
+    thread->status.sp = info.stack_pointer;
+    thread->stop = info.op == PTRACE_SYSCALL_INFO_ENTRY ? STOP_ENTRY : STOP_EXIT;
+    if (info.op == PTRACE_SYSCALL_INFO_ENTRY) {
+        /* A trap that was asked for during this stop is still to come, and will break the call. */
+        thread->interrupted = interrupted;
+        on_entry(thread, &info);
+    } else if (info.op == PTRACE_SYSCALL_INFO_EXIT) {
+        on_exit_from_call(thread, &info, interrupted);
+    } else {
+        carry_on(thread);
+    }
+}
+
+static void on_trap(struct thread *thread)
+{
+    struct control *control = thread->control;
+    const int signal = thread->report & 0xff;
+    const unsigned birth = thread->birth & control->events;
+
+    if (signal != SIGTRAP && !thread->job_signal && (control->events & PROC_EVENT_JOB_STOPPED))
+        post_new(
+            (struct proc_event){PROC_NOTICE_JOB_STOPPED, control->proc, thread->tid, signal, NULL});
+    thread->job_signal = signal == SIGTRAP ? 0 : signal;
+    thread->birth = 0;
+    finish_rehold(thread);
+    mend_outside_call(thread);
+    if (birth)
+        hold(thread, PROC_WHY_EVENT, (int)birth);
+    else
+        carry_on(thread);
+}
+
+static void on_signal(struct thread *thread)
+{
+    const struct control *control = thread->control;
+    const int signal = thread->report;
+
+    thread->restarting = thread->retried = false;
+
+    mend_outside_call(thread);
+    thread->status.cursig = signal;
+    thread->status.siginfo = &thread->siginfo;
+    if (signal == thread->sent_signal) {
+        thread->sent_signal = 0;
+        thread->siginfo_changed = true;
+        carry_on(thread);
+        return;
+    }
+    request(PTRACE_GETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo);
+
+    const int fault = fault_of(thread);
+    if (fault && proc_set_has(&control->faults, fault)) {
+        thread->status.cursig = 0;
+        thread->fault_signal = signal;
+        hold(thread, PROC_WHY_FAULTED, fault);
+    } else if (proc_set_has(&control->signals, signal)) {
+        hold(thread, PROC_WHY_SIGNALLED, signal);
+    } else {
+        carry_on(thread);
+    }
+}
+
+static pid_t event_message(pid_t tid)
+{
+    unsigned long message = 0;
+
+    request(PTRACE_GETEVENTMSG, tid, 0, (uintptr_t)&message);
+    return (pid_t)message;
+}
+
+static void on_event(struct thread *thread)
+{
+    static const unsigned events[] = {[PTRACE_EVENT_FORK] = PROC_EVENT_FORK,
+                                      [PTRACE_EVENT_VFORK] = PROC_EVENT_VFORK,
+                                      [PTRACE_EVENT_CLONE] = PROC_EVENT_FORK,
+                                      [PTRACE_EVENT_EXEC] = PROC_EVENT_EXEC,
+                                      [PTRACE_EVENT_VFORK_DONE] = PROC_EVENT_VFORK_DONE,
+                                      [PTRACE_EVENT_EXIT] = PROC_EVENT_THREAD_EXIT};
+    struct control *control = thread->control;
+    const size_t kind = (size_t)thread->report >> 8;
+    unsigned event = kind < COUNT(events) ? events[kind] & control->events : 0;
+
+    if (kind == PTRACE_EVENT_EXIT) {
+        /* As on FreeBSD, the last thread's exit is the process's. */
+        event = control->active > 1 ? event : 0;
+    } else {
+        thread->status.other = event_message(thread->tid);
+    }
+    if (kind == PTRACE_EVENT_EXEC) {
+        live_refresh(control->proc);
+    } else if (kind <= PTRACE_EVENT_CLONE) {
+        adopt_new_task(thread, thread->status.other);
+        const struct thread *child = thread_find(thread->status.other);
+        event = child && child->control == control ? 0 : event;
+    }
+    if (event)
+        hold(thread, PROC_WHY_EVENT, (int)event);
+    else
+        carry_on(thread);
+}
+
+static enum stop_kind kind_of(int report)
+{
+    if (report == CALL_STOP)
+        return STOP_ENTRY;
+    if (report >> 8 == PTRACE_EVENT_STOP)
+        return STOP_TRAP;
+    return report >> 8 ? STOP_EVENT : STOP_SIGNAL;
+}
+
+void dispatch_stop(struct thread *thread)
+{
+    struct control *control = thread->control;
+    struct proc_lwpstatus *status = &thread->status;
+    const bool interrupted = thread->interrupted;
+    const bool was_unsettled = thread->unsettled;
+
+    /* A thread that is held reports again only when it is killed. */
+    thread_set_held(thread, false);
+    control->unsettled -= was_unsettled;
+    thread->interrupted = thread->unsettled = false;
+    status->flags = 0;
+    status->call = thread->in_call ? &thread->call : NULL;
+    status->siginfo = NULL;
+    status->other = status->cursig = 0;
+    status->pc = status->sp = PROC_UNKNOWN;
+    status->stopped_at = monotonic_ns();
+    if (was_unsettled && control->unsettled == 0)
+        catch_up(control, thread->directed);
+
+    if (thread->report == CALL_STOP)
+        on_call(thread, interrupted);
+    else if (thread->stop == STOP_TRAP)
+        on_trap(thread);
+    else if (thread->stop == STOP_SIGNAL)
+        on_signal(thread);
+    else
+        on_event(thread);
+}
+
+static void on_stray(struct thread *thread)
+{
+    const int kind = thread->report >> 8;
+
+    if (!thread->unwanted) {
+        thread->stray_since = monotonic_ns();
+        return;
+    }
+    if (kind >= PTRACE_EVENT_FORK && kind <= PTRACE_EVENT_CLONE)
+        adopt_new_task(thread, event_message(thread->tid));
+    thread->status.cursig = thread->stop == STOP_SIGNAL ? thread->report : 0;
+    if (thread->stop != STOP_EVENT)
+        mend_outside_call(thread);
+    detach(thread);
+}
+
+void dispatch(const struct report *report, bool consumed)
+{
+    struct thread *thread = thread_find(report->tid);
+
+    if (report->ended) {
+        if (thread)
+            thread_ended(thread, report->status);
+        return;
+    }
+    if (report->status >> 8 == PTRACE_EVENT_EXEC)
+        thread = take_over_leader(thread, report->tid, event_message(report->tid));
+    /* A new task may report before its parent has told us of it. */
+    if (!thread)
+        thread = thread_create(report->tid);
+    if (!thread) {
+        request(PTRACE_DETACH, report->tid, 0, 0);
+        return;
+    }
+    thread->report = report->status;
+    thread->stop = kind_of(report->status);
+    thread->unconsumed = !consumed;
+    /* A new task that is killed at birth has no parent left to wait for. */
+    thread->unwanted |= !thread->control && report->status >> 8 == PTRACE_EVENT_EXIT;
+    if (thread->borrowed)
+        return;
+    if (thread->control)
+        dispatch_stop(thread);
+    else
+        on_stray(thread);
+}

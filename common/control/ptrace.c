@@ -1,0 +1,109 @@
+/* The requests that read and write a stopped thread. */
+#include <elf.h>
+#include <sys/syscall.h>
+#include <sys/uio.h>
+
+#include "control/control.h"
+
+long request(int what, pid_t tid, uintptr_t address, uintptr_t data)
+{
+    return syscall(SYS_ptrace, (long)what, (long)tid, address, data);
+}
+
+static int checked(long result, const char *action)
+{
+    if (result >= 0)
+        return 0;
+    return errno == ESRCH ? fail(ENOENT, "the thread has been killed") : fail_errno(action);
+}
+
+int get_regset(pid_t tid, unsigned set, void *buffer, size_t *size)
+{
+    struct iovec vector = {buffer, *size};
+
+    TRY(checked(request(PTRACE_GETREGSET, tid, set, (uintptr_t)&vector),
+                "cannot read the registers"));
+    *size = vector.iov_len;
+    return 0;
+}
+
+int set_regset(pid_t tid, unsigned set, const void *buffer, size_t size)
+{
+    const struct iovec vector = {(void *)buffer, size};
+    return checked(request(PTRACE_SETREGSET, tid, set, (uintptr_t)&vector),
+                   "cannot set the registers");
+}
+
+int get_registers(pid_t tid, struct registers *out)
+{
+    uint64_t bytes[MOST_REGISTERS] = {0};
+    size_t size = sizeof(bytes);
+
+    TRY(get_regset(tid, NT_PRSTATUS, bytes, &size));
+    return unpack_registers(out, bytes, size)
+               ? 0
+               : fail(ENOTSUP, "its instruction set is not supported");
+}
+
+int set_registers(pid_t tid, const struct registers *registers)
+{
+    uint64_t bytes[MOST_REGISTERS];
+    const size_t size = pack_registers(registers, bytes);
+
+    return set_regset(tid, NT_PRSTATUS, bytes, size);
+}
+
+int set_registers_and_call(pid_t tid, struct registers *registers, int64_t number)
+{
+    const struct cpu *cpu = registers->cpu;
+    const int narrow = (int)number;
+
+    if (cpu->current_call == NO_REGISTER)
+        TRY(set_regset(tid, cpu->current_call_regset, &narrow, sizeof(narrow)));
+    else
+        registers->value[cpu->current_call] = (uint64_t)number;
+    return set_registers(tid, registers);
+}
+
+int get_mask(pid_t tid, uint64_t *mask)
+{
+    *mask = 0;
+    return checked(request(PTRACE_GETSIGMASK, tid, sizeof(*mask), (uintptr_t)mask),
+                   "cannot read the signal mask");
+}
+
+int set_mask(pid_t tid, uint64_t mask)
+{
+    return checked(request(PTRACE_SETSIGMASK, tid, sizeof(mask), (uintptr_t)&mask),
+                   "cannot set the signal mask");
+}
+
+bool is_call_instruction(pid_t tid, const struct cpu *cpu, uint64_t address)
+{
+    uint64_t word = 0;
+
+    return request(PTRACE_PEEKTEXT, tid, address, (uintptr_t)&word) == 0 &&
+           memcmp(&word, cpu->call_instruction.bytes, cpu->call_instruction.length) == 0;
+}
+
+size_t read_thread_memory(pid_t tid, uint64_t address, void *buffer, size_t size)
+{
+    const struct iovec local = {buffer, size};
+    const struct iovec remote = {(void *)(uintptr_t)address, size};
+    const ssize_t got = process_vm_readv(tid, &local, 1, &remote, 1, 0);
+
+    return got < 0 ? 0 : (size_t)got;
+}
+
+uint64_t status_mask(pid_t tid, const char *key)
+{
+    AUTO_ARENA struct arena arena = {0};
+    const struct proc_path path = proc_path(tid, "status");
+    const char *value;
+    char *status;
+
+    return read_file(&arena, AT_FDCWD, path.text, &status, NULL) == 0 &&
+                   (value = find_key(status, key))
+               ? number_at(value, 16)
+               : 0;
+}

@@ -1,0 +1,206 @@
+/*
+ * epoll_wait and its kind fail with EINTR after any stop, and under ptrace even after a signal that
+ * is ignored. This turns that into the kernel's own "restart unless a handler runs".
+ */
+#include "control/control.h"
+
+#include "syscall/calls.h"
+
+bool is_restart(int error)
+{
+    return error >= ERESTARTSYS && error <= ERESTART_RESTARTBLOCK && error != ENOIOCTLCMD;
+}
+
+static bool is_fragile(const struct arch *arch, int64_t number)
+{
+    return arch && (call_rows[call_of(arch, number)].classes & CLASS_FRAGILE);
+}
+
+static int set_result(struct thread *thread, struct registers *registers, int64_t result)
+{
+    registers->value[registers->cpu->result] = (uint64_t)result;
+    thread->call.result = result;
+    thread->call.error = (int)-result;
+    return set_registers(thread->tid, registers);
+}
+
+/* A restart begins the timeout anew, so a stream of ignored signals could put it off for ever. */
+static bool has_timed_out(const struct thread *thread, const struct arch *arch)
+{
+    const enum call call = call_of(arch, thread->call.number);
+    const int timeout = (int)thread->call.args[3];
+
+    return (call == CALL_epoll_wait || call == CALL_epoll_pwait) && timeout > 0 &&
+           monotonic_ns() - thread->call_began >= (uint64_t)timeout * NS_PER_MS;
+}
+
+void mend_at_exit(struct thread *thread)
+{
+    struct registers registers;
+    const struct arch *arch = thread->call.error == EINTR ? arch_named(thread->call.arch) : NULL;
+
+    /* An EINTR that comes twice with no signal is the call's real answer. */
+    if (!is_fragile(arch, thread->call.number) || thread->aborted || thread->retried ||
+        get_registers(thread->tid, &registers) != 0) {
+
+        thread->retried = false;
+        return;
+    }
+    if (has_timed_out(thread, arch)) {
+        set_result(thread, &registers, 0);
+        return;
+    }
+    set_result(thread, &registers, -ERESTARTNOHAND);
+    /* Only the signal path acts on that code, and a trap is the sure way there. */
+    request(PTRACE_INTERRUPT, thread->tid, 0, 0);
+    thread->retried = true;
+}
+
+static void note_sleeping_call(struct thread *thread, const struct registers *registers,
+                               const struct arch *arch, int64_t number)
+{
+    uint64_t args[6];
+
+    thread->status.flags |= PROC_ASLEEP;
+    thread->status.call = &thread->call;
+    if (is_restart(thread->call.error) && thread->seeing_calls)
+        return;
+    for (size_t i = 0; i < COUNT(args); i++)
+        args[i] = registers->value[registers->cpu->args[i]];
+    describe_call(arch, number, args, &thread->call);
+}
+
+static const struct arch *arch_of_call(pid_t tid)
+{
+    struct __ptrace_syscall_info info = {0};
+
+    request(PTRACE_GET_SYSCALL_INFO, tid, sizeof(info), (uintptr_t)&info);
+    return arch_for_audit(info.arch);
+}
+
+static void mend_before_rewind(struct thread *thread, struct registers *registers)
+{
+    const struct cpu *cpu = registers->cpu;
+    const int64_t number = signed_register(registers, cpu->current_call);
+    const int64_t result = signed_register(registers, cpu->result);
+
+    if (number < 0 || result >= 0 || result < -ERESTART_RESTARTBLOCK)
+        return;
+    if (result == -EINTR && !thread->aborted && is_fragile(arch_of_call(thread->tid), number))
+        set_result(thread, registers, -ERESTARTNOHAND);
+    else if (!is_restart((int)-result))
+        return;
+    note_sleeping_call(thread, registers, cpu->arch, number);
+}
+
+/* An EINTR that sigreturn has just put back is the program's own, and its frame lies under sp. */
+static bool just_returned_from_handler(struct thread *thread, const struct registers *registers)
+{
+    enum { LARGEST_FRAME = 16384, STEP = 1024 };
+    const uint64_t saved[] = {registers->value[registers->cpu->sp],
+                              registers->value[registers->cpu->pc]};
+    char stack[STEP + sizeof(saved)];
+
+    for (uint64_t depth = STEP; depth <= LARGEST_FRAME; depth += STEP) {
+        const size_t got = read_thread_memory(thread->tid, saved[0] - depth, stack, sizeof(stack));
+        if (memmem(stack, got, saved, sizeof(saved)))
+            return true;
+    }
+    return false;
+}
+
+/* The result has overwritten the first argument. /proc shows the kernel's copy while a call is
+ * current. */
+static bool recover_first_argument(struct thread *thread, struct registers *registers,
+                                   int64_t number)
+{
+    const struct proc_path path = proc_path(thread->tid, "syscall");
+    struct task_call call;
+
+    if (set_registers_and_call(thread->tid, registers, number) != 0)
+        return false;
+    const bool found = read_task_call(AT_FDCWD, path.text, &call) == 0 && call.number == number;
+    if (found) {
+        registers->value[registers->cpu->args[0]] = call.args[0];
+        registers->value[registers->cpu->pc] -= registers->cpu->call_instruction.length;
+    }
+    return set_registers_and_call(thread->tid, registers, -1) == 0 && found;
+}
+
+static bool handler_is_due(pid_t tid)
+{
+    return (status_mask(tid, "SigPnd:") | status_mask(tid, "ShdPnd:")) &
+           status_mask(tid, "SigCgt:") & ~status_mask(tid, "SigBlk:");
+}
+
+/* Here the kernel has already decided against a restart, so the call is wound back by hand. */
+static void mend_after_rewind(struct thread *thread, struct registers *registers)
+{
+    const struct cpu *cpu = registers->cpu;
+    const int64_t number = signed_register(registers, cpu->number);
+
+    if (signed_register(registers, cpu->result) == -EINTR && !thread->aborted &&
+        is_fragile(cpu->arch, number) &&
+        is_call_instruction(thread->tid, cpu,
+                            registers->value[cpu->pc] - cpu->call_instruction.length) &&
+        !handler_is_due(thread->tid) && !just_returned_from_handler(thread, registers) &&
+        recover_first_argument(thread, registers, number))
+        thread->rewound_pc = registers->value[cpu->pc];
+    if (is_call_instruction(thread->tid, cpu, registers->value[cpu->pc]))
+        note_sleeping_call(thread, registers, cpu->arch, number);
+}
+
+void mend_outside_call(struct thread *thread)
+{
+    struct registers registers;
+
+    if (get_registers(thread->tid, &registers) != 0)
+        return;
+    if (!registers.cpu->rewinds_before_stop)
+        mend_before_rewind(thread, &registers);
+    else if (thread->report != CALL_STOP)
+        mend_after_rewind(thread, &registers);
+    thread->status.pc = registers.value[registers.cpu->pc];
+    thread->status.sp = registers.value[registers.cpu->sp];
+}
+
+static int fail_sleeping_call(struct thread *thread, struct registers *registers)
+{
+    if (registers->cpu->rewinds_before_stop && thread->stop != STOP_EXIT)
+        registers->value[registers->cpu->pc] += registers->cpu->call_instruction.length;
+    thread->restarting = false;
+    return set_result(thread, registers, -EINTR);
+}
+
+void undo_rewind_for_handler(struct thread *thread, int signal)
+{
+    struct registers registers;
+
+    if (thread->rewound_pc && (status_mask(thread->tid, "SigCgt:") & signal_bit(signal)) &&
+        get_registers(thread->tid, &registers) == 0 &&
+        registers.value[registers.cpu->pc] == thread->rewound_pc)
+        fail_sleeping_call(thread, &registers);
+}
+
+int abort_call(struct thread *thread)
+{
+    const bool asleep = (thread->status.flags & PROC_ASLEEP) ||
+                        (thread->stop == STOP_EXIT && is_restart(thread->call.error));
+    struct registers registers;
+
+    if (thread->stop != STOP_ENTRY && !asleep)
+        return 0;
+    TRY(get_registers(thread->tid, &registers));
+    if (thread->stop == STOP_ENTRY) {
+        /* A filter sees a skipped call as number -1. */
+        TRY(check_seccomp(thread->tid, arch_named(thread->call.arch), -1, thread->call.args,
+                          thread->status.pc));
+        registers.value[registers.cpu->result] = (uint64_t)-EINTR;
+        TRY(set_registers_and_call(thread->tid, &registers, -1));
+    } else {
+        TRY(fail_sleeping_call(thread, &registers));
+    }
+    thread->aborted = true;
+    thread->status.flags &= ~(unsigned)PROC_ASLEEP;
+    return 0;
+}

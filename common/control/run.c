@@ -1,0 +1,154 @@
+/* Holding a thread, and letting it go on. */
+#include "control/control.h"
+
+#include "syscall/calls.h"
+
+void interrupt(struct thread *thread)
+{
+    thread->interrupted = true;
+    thread->retried = false;
+    request(PTRACE_INTERRUPT, thread->tid, 0, 0);
+}
+
+void direct(struct thread *thread)
+{
+    if (thread->exiting || (thread->held && thread->status.why != PROC_WHY_SUSPENDED))
+        return;
+    thread->directed = true;
+    if (thread->stop == STOP_NONE && !thread->interrupted)
+        interrupt(thread);
+}
+
+unsigned wanted_options(const struct control *control)
+{
+    const bool forks =
+        (control->modes & PROC_FORK) || (control->events & (PROC_EVENT_FORK | PROC_EVENT_VFORK));
+
+    return PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACEEXEC | PTRACE_O_TRACEEXIT |
+           (control->whole || forks ? PTRACE_O_TRACECLONE : 0) |
+           (forks ? PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK : 0) |
+           (control->events & PROC_EVENT_VFORK_DONE ? PTRACE_O_TRACEVFORKDONE : 0) |
+           (control->modes & PROC_KLC ? PTRACE_O_EXITKILL : 0);
+}
+
+void apply_options(struct thread *thread)
+{
+    const unsigned options = wanted_options(thread->control);
+
+    if (thread->options != options && request(PTRACE_SETOPTIONS, thread->tid, 0, options) == 0)
+        thread->options = options;
+}
+
+static void locate(struct thread *thread)
+{
+    struct registers registers;
+
+    if (thread->status.pc == PROC_UNKNOWN && get_registers(thread->tid, &registers) == 0) {
+        thread->status.pc = registers.value[registers.cpu->pc];
+        thread->status.sp = registers.value[registers.cpu->sp];
+    }
+}
+
+void hold(struct thread *thread, enum proc_why why, int what)
+{
+    struct control *control = thread->control;
+    const bool of_interest = why != PROC_WHY_SUSPENDED && why != PROC_WHY_JOBCONTROL;
+    const bool asked_for = why == PROC_WHY_REQUESTED || why == PROC_WHY_JOBCONTROL;
+    struct thread *sibling;
+
+    if (control->releasing) {
+        carry_on(thread);
+        return;
+    }
+    /* A stop that lasts would be in the way of every sweep. Those at calls seldom do last. */
+    if (thread->unconsumed && (thread->stop == STOP_TRAP || thread->stop == STOP_EVENT)) {
+        consume(thread->tid);
+        thread->unconsumed = false;
+    }
+    apply_options(thread);
+    locate(thread);
+    thread_set_held(thread, true);
+    thread->directed &= !of_interest;
+    thread->stepping = false;
+    thread->status.why = why;
+    thread->status.what = what;
+    thread->status.flags = (thread->status.flags & PROC_ASLEEP) | PROC_STOPPED |
+                           (of_interest ? PROC_ISTOP : 0) | (thread->directed ? PROC_DSTOP : 0);
+    if (asked_for ? thread->announce : of_interest)
+        post(&thread->notice, (struct proc_event){PROC_NOTICE_STOPPED, control->proc, thread->tid,
+                                                  0, &thread->status});
+    thread->announce = false;
+    if (of_interest && !asked_for && !(control->modes & PROC_ASYNC) &&
+        control->held < control->active)
+        TAILQ_FOREACH(sibling, &control->threads, siblings)
+            direct(sibling);
+}
+
+static bool at_exit_event(const struct thread *thread)
+{
+    return thread->report >> 8 == PTRACE_EVENT_EXIT;
+}
+
+static void resume(struct thread *thread)
+{
+    const int signal = prepare_delivery(thread);
+    int how = thread->control->wants_calls || thread->aborted ? PTRACE_SYSCALL : PTRACE_CONT;
+
+    apply_options(thread);
+    if (thread->job_signal && thread->stop == STOP_TRAP)
+        how = PTRACE_LISTEN;
+    else if (thread->stepping)
+        how = PTRACE_SINGLESTEP;
+    thread->seeing_calls = how == PTRACE_SYSCALL;
+    thread->in_call &= thread->seeing_calls;
+    if (at_exit_event(thread))
+        thread_set_exiting(thread);
+    thread->stop = STOP_NONE;
+    thread->unconsumed = false;
+    request(how, thread->tid, 0, (uintptr_t)signal);
+    expect_soon(thread->tid);
+}
+
+/* A signal that we are delivering is seen through. And detaching wakes a thread as a signal would.
+ */
+static bool may_detach(const struct thread *thread)
+{
+    const struct arch *arch = thread->in_call ? arch_named(thread->call.arch) : NULL;
+
+    if (at_exit_event(thread))
+        return true;
+    if (thread->sent_signal || thread->rehold ||
+        (thread->status.cursig && (thread->stop != STOP_SIGNAL || thread->siginfo_changed)))
+        return thread->job_signal != 0;
+    return thread->stop != STOP_ENTRY || !arch ||
+           !(call_rows[call_of(arch, thread->call.number)].classes & CLASS_FRAGILE);
+}
+
+void carry_on(struct thread *thread)
+{
+    const bool releasing = thread->control->releasing;
+
+    thread_set_held(thread, false);
+    if (thread->fault_signal)
+        thread->status.cursig = thread->fault_signal;
+    thread->fault_signal = 0;
+    if (releasing && may_detach(thread)) {
+        detach(thread);
+        return;
+    }
+    const bool must_stop = releasing || thread->directed || thread->suspended;
+    const bool delivering = thread->status.cursig || thread->sent_signal;
+
+    if (thread->suspended && !releasing && !at_exit_event(thread)) {
+        hold(thread, PROC_WHY_SUSPENDED, 0);
+    } else if (must_stop && !releasing && thread->stop == STOP_TRAP && !delivering) {
+        hold(thread, thread->job_signal ? PROC_WHY_JOBCONTROL : PROC_WHY_REQUESTED,
+             thread->job_signal);
+    } else {
+        /* Any stop uses a trap up, so ask again; but a trap would come before a signal on its way.
+         */
+        if (must_stop && (thread->stop == STOP_SIGNAL || !delivering) && !thread->sent_signal)
+            interrupt(thread);
+        resume(thread);
+    }
+}

@@ -1,0 +1,109 @@
+/* Runs a thread's seccomp filters on a call before the thread is made to. */
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+
+#include "control/control.h"
+#include "syscall/calls.h"
+
+struct machine {
+    uint32_t a, x, memory[BPF_MEMWORDS];
+};
+
+static uint32_t calculate(unsigned operation, uint32_t a, uint32_t b)
+{
+    const uint32_t results[16] = {
+        [BPF_ADD >> 4] = a + b,         [BPF_SUB >> 4] = a - b,         [BPF_MUL >> 4] = a * b,
+        [BPF_DIV >> 4] = b ? a / b : 0, [BPF_OR >> 4] = a | b,          [BPF_AND >> 4] = a & b,
+        [BPF_LSH >> 4] = a << (b & 31), [BPF_RSH >> 4] = a >> (b & 31), [BPF_NEG >> 4] = 0 - a,
+        [BPF_MOD >> 4] = b ? a % b : 0, [BPF_XOR >> 4] = a ^ b};
+    return results[operation >> 4];
+}
+
+static uint32_t jump_length(const struct sock_filter *step, uint32_t a, uint32_t b)
+{
+    const bool holds[16] = {[BPF_JEQ >> 4] = a == b,
+                            [BPF_JGT >> 4] = a > b,
+                            [BPF_JGE >> 4] = a >= b,
+                            [BPF_JSET >> 4] = a & b};
+
+    if (BPF_OP(step->code) == BPF_JA)
+        return step->k;
+    return holds[BPF_OP(step->code) >> 4] ? step->jt : step->jf;
+}
+
+static uint32_t load(const struct machine *machine, const struct sock_filter *step,
+                     const struct seccomp_data *data)
+{
+    uint32_t word = step->k;
+
+    if (BPF_MODE(step->code) == BPF_ABS && step->k <= sizeof(*data) - sizeof(word))
+        memcpy(&word, (const char *)data + step->k, sizeof(word));
+    else if (BPF_MODE(step->code) == BPF_MEM)
+        word = machine->memory[step->k % BPF_MEMWORDS];
+    else if (BPF_MODE(step->code) == BPF_LEN)
+        word = sizeof(*data);
+    return word;
+}
+
+static uint32_t run_filter(const struct sock_filter *program, size_t length,
+                           const struct seccomp_data *data)
+{
+    struct machine machine = {0};
+
+    for (size_t at = 0; at < length; at++) {
+        const struct sock_filter *step = &program[at];
+        const unsigned class = BPF_CLASS(step->code);
+        const uint32_t operand = BPF_SRC(step->code) == BPF_X ? machine.x : step->k;
+
+        if (class == BPF_RET)
+            return BPF_RVAL(step->code) == BPF_A ? machine.a : step->k;
+        if (class == BPF_ALU && BPF_OP(step->code) == BPF_DIV && operand == 0)
+            break;
+        if (class == BPF_LD || class == BPF_LDX)
+            *(class == BPF_LD ? &machine.a : &machine.x) = load(&machine, step, data);
+        else if (class == BPF_ST || class == BPF_STX)
+            machine.memory[step->k % BPF_MEMWORDS] = class == BPF_ST ? machine.a : machine.x;
+        else if (class == BPF_ALU)
+            machine.a = calculate(BPF_OP(step->code), machine.a, operand);
+        else if (class == BPF_JMP)
+            at += jump_length(step, machine.a, operand);
+        else if (BPF_MISCOP(step->code) == BPF_TAX)
+            machine.x = machine.a;
+        else
+            machine.a = machine.x;
+    }
+    return SECCOMP_RET_KILL_THREAD;
+}
+
+int check_seccomp(pid_t tid, const struct arch *arch, int64_t number, const uint64_t args[6],
+                  uint64_t pc)
+{
+    const uint64_t mode = status_mask(tid, "Seccomp:");
+    struct seccomp_data data = {.nr = (int)number, .arch = arch->audit, .instruction_pointer = pc};
+    struct proc_call call;
+
+    if (mode == SECCOMP_MODE_DISABLED)
+        return 0;
+    if (mode != SECCOMP_MODE_FILTER)
+        return fail(EPERM, "it is in strict seccomp mode, where the call would kill it");
+    describe_call(arch, number, args, &call);
+    memcpy(data.args, call.args, sizeof(data.args));
+
+    AUTO_FREE struct sock_filter *program = calloc(BPF_MAXINSNS, sizeof(*program));
+    if (!program)
+        return fail_memory();
+    for (uintptr_t index = 0;; index++) {
+        const long length = request(PTRACE_SECCOMP_GET_FILTER, tid, index, (uintptr_t)program);
+        if (length < 0 && errno == ENOENT)
+            return 0;
+        if (length < 0)
+            return fail(EPERM, "its seccomp filter could kill it, and reading the filter takes "
+                               "CAP_SYS_ADMIN and having none oneself");
+
+        const uint32_t action =
+            run_filter(program, (size_t)length, &data) & SECCOMP_RET_ACTION_FULL;
+        if (action != SECCOMP_RET_ALLOW && action != SECCOMP_RET_LOG && action != SECCOMP_RET_ERRNO)
+            return fail(EPERM, "its seccomp filter would kill or trap it for %s",
+                        call.name ? call.name : "a skipped call");
+    }
+}

@@ -1,0 +1,107 @@
+/* What is traced, and the modes. */
+#include "control/control.h"
+
+enum {
+    ALL_MODES = PROC_FORK | PROC_RLC | PROC_KLC | PROC_ASYNC | PROC_BPTADJ,
+    ALL_EVENTS = (PROC_EVENT_THREAD_ENDED << 1) - 1
+};
+
+/* ptrace takes new settings only from a stopped thread, so those that need them are stopped once.
+ */
+static int reconfigure(struct control *control)
+{
+    struct thread *thread;
+
+    control->wants_calls =
+        proc_set_next(&control->entries, -1) >= 0 || proc_set_next(&control->exits, -1) >= 0;
+    TAILQ_FOREACH(thread, &control->threads, siblings) {
+        const bool stale = thread->options != wanted_options(control) ||
+                           (control->wants_calls && !thread->seeing_calls);
+
+        if (thread->stop != STOP_NONE)
+            apply_options(thread);
+        else if (stale && !thread->interrupted && !thread->exiting)
+            interrupt(thread);
+    }
+    return update_poll(0);
+}
+
+static int replace_set(struct proc *proc, size_t which, const struct proc_set *set)
+{
+    struct control *control;
+
+    TRY(control_of(proc, &control));
+    memcpy((char *)control + which, set, sizeof(*set));
+    proc_set_remove(&control->signals, SIGKILL);
+    return reconfigure(control);
+}
+
+int proc_trace_signals(struct proc *proc, const struct proc_set *signals)
+{
+    return replace_set(proc, offsetof(struct control, signals), signals);
+}
+
+int proc_trace_faults(struct proc *proc, const struct proc_set *faults)
+{
+    /* A filled set means all that there are; to name this one is to ask for what cannot be had. */
+    if (proc_set_has(faults, PROC_FAULT_PAGE) && !proc_set_has(faults, 0))
+        return fail(ENOTSUP, "Linux does not stop a thread on a page fault that it can resolve");
+    return replace_set(proc, offsetof(struct control, faults), faults);
+}
+
+int proc_trace_entries(struct proc *proc, const struct proc_set *calls)
+{
+    return replace_set(proc, offsetof(struct control, entries), calls);
+}
+
+int proc_trace_exits(struct proc *proc, const struct proc_set *calls)
+{
+    return replace_set(proc, offsetof(struct control, exits), calls);
+}
+
+int proc_trace_events(struct proc *proc, unsigned events)
+{
+    struct control *control;
+
+    TRY(control_of(proc, &control));
+    if (events & ~(unsigned)ALL_EVENTS)
+        return fail(EINVAL, "unknown events");
+    control->events = events;
+    return reconfigure(control);
+}
+
+static bool options_applied(void *context)
+{
+    const struct control *control = context;
+    const struct thread *thread;
+
+    TAILQ_FOREACH(thread, &control->threads, siblings)
+        if (!thread->exiting && thread->options != wanted_options(control))
+            return false;
+    return true;
+}
+
+static int change_modes(struct proc *proc, unsigned on, unsigned off)
+{
+    struct control *control;
+
+    TRY(control_of(proc, &control));
+    if ((on | off) & ~(unsigned)ALL_MODES)
+        return fail(EINVAL, "unknown modes");
+    control->modes = (control->modes | on) & ~off;
+    reconfigure(control);
+    /* This one has to hold even if the controller is killed before it next waits. */
+    if ((on | off) & PROC_KLC)
+        pump_until(options_applied, control, deadline_after(RELEASE_MS), false);
+    return update_poll(0);
+}
+
+int proc_set_modes(struct proc *proc, unsigned modes)
+{
+    return change_modes(proc, modes, 0);
+}
+
+int proc_unset_modes(struct proc *proc, unsigned modes)
+{
+    return change_modes(proc, 0, modes);
+}

@@ -1,0 +1,124 @@
+/* Faults, and the delivery of a thread's current signal. */
+#include "control/control.h"
+
+enum { ANY_CODE = 0 };
+
+/* The first row that matches wins. */
+static const struct {
+    int signal, code;
+    enum proc_fault fault;
+} faults[] = {
+    {SIGILL, ILL_PRVOPC, PROC_FAULT_PRIV},     {SIGILL, ILL_PRVREG, PROC_FAULT_PRIV},
+    {SIGILL, ILL_BADSTK, PROC_FAULT_STACK},    {SIGILL, ANY_CODE, PROC_FAULT_ILL},
+    {SIGTRAP, TRAP_HWBKPT, PROC_FAULT_WATCH},  {SIGTRAP, TRAP_TRACE, PROC_FAULT_TRACE},
+    {SIGSEGV, SEGV_MAPERR, PROC_FAULT_BOUNDS}, {SIGSEGV, SI_KERNEL, PROC_FAULT_BOUNDS},
+    {SIGSEGV, ANY_CODE, PROC_FAULT_ACCESS},    {SIGBUS, BUS_ADRERR, PROC_FAULT_BOUNDS},
+    {SIGBUS, ANY_CODE, PROC_FAULT_ACCESS},     {SIGFPE, FPE_INTDIV, PROC_FAULT_IZDIV},
+    {SIGFPE, FPE_INTOVF, PROC_FAULT_IOVF},     {SIGFPE, ANY_CODE, PROC_FAULT_FPE},
+};
+
+const char *proc_fault_name(int fault)
+{
+    static const char *const names[] = {
+        [PROC_FAULT_ILL] = "FLTILL",       [PROC_FAULT_PRIV] = "FLTPRIV",
+        [PROC_FAULT_BPT] = "FLTBPT",       [PROC_FAULT_TRACE] = "FLTTRACE",
+        [PROC_FAULT_ACCESS] = "FLTACCESS", [PROC_FAULT_BOUNDS] = "FLTBOUNDS",
+        [PROC_FAULT_IOVF] = "FLTIOVF",     [PROC_FAULT_IZDIV] = "FLTIZDIV",
+        [PROC_FAULT_FPE] = "FLTFPE",       [PROC_FAULT_STACK] = "FLTSTACK",
+        [PROC_FAULT_PAGE] = "FLTPAGE",     [PROC_FAULT_WATCH] = "FLTWATCH"};
+    return fault > 0 && fault < (int)COUNT(names) ? names[fault] : NULL;
+}
+
+static void back_up_to_breakpoint(struct thread *thread)
+{
+    struct registers registers;
+
+    if (get_registers(thread->tid, &registers) != 0)
+        return;
+    registers.value[registers.cpu->pc] -= registers.cpu->breakpoint_advance;
+    if (set_registers(thread->tid, &registers) == 0)
+        thread->status.pc = registers.value[registers.cpu->pc];
+}
+
+int fault_of(struct thread *thread)
+{
+    const siginfo_t *info = &thread->siginfo;
+    const bool sent = info->si_code < 0 || (info->si_code == SI_USER && info->si_pid != 0);
+
+    if (sent)
+        return 0;
+    if (info->si_signo == SIGTRAP && info->si_code == cpu_of(native_arch)->breakpoint_code) {
+        if (thread->control->modes & PROC_BPTADJ)
+            back_up_to_breakpoint(thread);
+        return PROC_FAULT_BPT;
+    }
+    /* A step over a call, or into a handler, comes with other codes than TRAP_TRACE. */
+    if (info->si_signo == SIGTRAP && thread->stepping && info->si_code != TRAP_HWBKPT) {
+        thread->stepping = false;
+        return PROC_FAULT_TRACE;
+    }
+    FOR_EACH(row, faults)
+        if (info->si_code > 0 && row->signal == info->si_signo &&
+            (row->code == ANY_CODE || row->code == info->si_code))
+            return (int)row->fault;
+    return 0;
+}
+
+/* The current signal is taken even if it is held, so it is let through for one delivery. */
+static void let_through(struct thread *thread, int signal)
+{
+    uint64_t mask;
+
+    if (get_mask(thread->tid, &mask) == 0 && (mask & signal_bit(signal)) &&
+        set_mask(thread->tid, mask & ~signal_bit(signal)) == 0)
+        thread->rehold = signal;
+}
+
+int prepare_delivery(struct thread *thread)
+{
+    const int signal = thread->status.cursig;
+    const bool changed = thread->siginfo_changed;
+
+    thread->status.cursig = 0;
+    thread->siginfo_changed = false;
+    if (signal == 0)
+        return 0;
+    if (changed || thread->stop != STOP_SIGNAL)
+        let_through(thread, signal);
+    /* ptrace can hand over a signal only in place of another, so elsewhere one is sent to be
+     * replaced. */
+    if (thread->stop != STOP_SIGNAL) {
+        thread->sent_signal = signal;
+        tgkill(thread->control->proc->pid, thread->tid, signal);
+        return 0;
+    }
+    if (changed)
+        request(PTRACE_SETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo);
+    undo_rewind_for_handler(thread, signal);
+    if (thread->rehold == signal) {
+        thread->rehold_sp = thread->status.sp;
+        interrupt(thread);
+    }
+    return signal;
+}
+
+void finish_rehold(struct thread *thread)
+{
+    const int signal = thread->rehold;
+    struct registers registers;
+    uint64_t mask;
+    uint64_t word = 0;
+
+    if (signal == 0 || thread->sent_signal)
+        return;
+    thread->rehold = 0;
+    if (get_mask(thread->tid, &mask) != 0 ||
+        set_mask(thread->tid, mask | signal_bit(signal)) != 0 ||
+        get_registers(thread->tid, &registers) != 0 ||
+        registers.value[registers.cpu->sp] == thread->rehold_sp)
+        return;
+    /* A handler is about to run, and will return to the mask that its frame has. */
+    const uint64_t address = registers.cpu->saved_mask_address(&registers, signal);
+    if (request(PTRACE_PEEKDATA, thread->tid, address, (uintptr_t)&word) == 0)
+        request(PTRACE_POKEDATA, thread->tid, address, word | UINT64_C(1) << (signal - 1) % 32);
+}

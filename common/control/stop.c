@@ -1,0 +1,179 @@
+/* PCSTOP, PCRUN and their kin, for one thread or for the process. */
+#include "control/control.h"
+
+static int direct_some(struct proc *proc, pid_t tid, bool announce)
+{
+    struct control *control;
+    struct thread *thread;
+
+    TRY(control_of(proc, &control));
+    if (tid) {
+        TRY(thread_of(proc, tid, &thread));
+        thread->announce = announce;
+        direct(thread);
+        expect_soon(tid);
+        return 0;
+    }
+    TAILQ_FOREACH(thread, &control->threads, siblings) {
+        thread->announce = announce;
+        direct(thread);
+    }
+    return 0;
+}
+
+int proc_direct_stop(struct proc *proc, pid_t tid)
+{
+    return update_poll(direct_some(proc, tid, true));
+}
+
+struct awaited {
+    const struct control *control;
+    pid_t tid;
+};
+
+static bool has_stopped(void *context)
+{
+    const struct awaited *awaited = context;
+    const struct control *control = awaited->control;
+
+    if (awaited->tid == 0)
+        return control->ended || (control->active > 0 && control->held == control->active);
+    const struct thread *thread = thread_find(awaited->tid);
+    return !thread || thread->held || thread->exiting;
+}
+
+static int wait_stop(struct proc *proc, pid_t tid, int timeout)
+{
+    struct control *control;
+    struct thread *thread;
+
+    TRY(control_of(proc, &control));
+    struct awaited awaited = {control, tid};
+    if (tid)
+        TRY(thread_of(proc, tid, &thread));
+    else if (!has_stopped(&awaited))
+        poll_each(control);
+
+    const int error = pump_until(has_stopped, &awaited, deadline_after(timeout), true);
+    if (error == ETIMEDOUT)
+        return fail(error, "it did not stop in time; a thread may be in state D, or frozen");
+    return error ? error : tid ? thread_of(proc, tid, &thread) : control_of(proc, &control);
+}
+
+int proc_wait_stop(struct proc *proc, pid_t tid, int timeout)
+{
+    return update_poll(wait_stop(proc, tid, timeout));
+}
+
+int proc_stop(struct proc *proc, pid_t tid, int timeout)
+{
+    TRY(direct_some(proc, tid, false));
+    return proc_wait_stop(proc, tid, timeout);
+}
+
+/* Applies the flags. Sets *again if they, or a fault that was not cleared, make a new event at
+ * once. */
+static int prepare_run(struct thread *thread, unsigned flags, bool *again)
+{
+    const struct control *control = thread->control;
+    const bool exit_unseen = thread->status.flags & PROC_ASLEEP;
+
+    if (flags & PROC_RUN_ABORT)
+        TRY(abort_call(thread));
+    if (flags & PROC_RUN_CLEAR_SIGNAL)
+        thread->status.cursig = 0;
+    if (thread->fault_signal && !(flags & PROC_RUN_CLEAR_FAULT))
+        thread->status.cursig = thread->fault_signal;
+
+    const bool posted = thread->fault_signal && thread->status.cursig == thread->fault_signal;
+    thread->fault_signal = 0;
+    *again = true;
+    if (posted && proc_set_has(&control->signals, thread->status.cursig))
+        hold(thread, PROC_WHY_SIGNALLED, thread->status.cursig);
+    else if ((flags & PROC_RUN_ABORT) && exit_unseen &&
+             proc_set_has(&control->exits, thread->call.id))
+        hold(thread, PROC_WHY_SYSEXIT, thread->call.id);
+    else
+        *again = false;
+    return 0;
+}
+
+static int run_thread(struct thread *thread, unsigned flags)
+{
+    bool again = false;
+
+    if (thread->held)
+        TRY(prepare_run(thread, flags, &again));
+    thread->directed = thread->announce = !again && (flags & PROC_RUN_STOP);
+    if (again || !thread->held)
+        return 0;
+    thread->stepping = flags & PROC_RUN_STEP;
+    carry_on(thread);
+    return 0;
+}
+
+static int run_process(struct thread *representative, unsigned flags)
+{
+    struct control *control = representative->control;
+    struct thread *thread;
+    struct thread *next;
+    bool again = false;
+
+    if (representative->held)
+        TRY(prepare_run(representative, flags, &again));
+    if (again)
+        return 0;
+    if (representative->status.flags & PROC_ISTOP) {
+        representative->status.why = PROC_WHY_REQUESTED;
+        representative->status.what = 0;
+        withdraw(&representative->notice);
+    }
+    /* The others stay stopped while any has an event of its own to be looked at. */
+    TAILQ_FOREACH(thread, &control->threads, siblings)
+        again |= thread->held && (thread->status.flags & PROC_ISTOP) &&
+                 thread->status.why != PROC_WHY_REQUESTED;
+    if (again)
+        return 0;
+    TAILQ_FOREACH_SAFE(thread, &control->threads, siblings, next) {
+        thread->directed = thread->announce = false;
+        if (thread->held)
+            carry_on(thread);
+    }
+    return 0;
+}
+
+int proc_run(struct proc *proc, pid_t tid, unsigned flags)
+{
+    struct thread *thread;
+
+    if (flags >= PROC_RUN_STOP << 1)
+        return fail(EINVAL, "unknown flags");
+    TRY(thread_of(proc, tid, &thread));
+    if (!thread->directed && !(thread->held && (thread->status.flags & PROC_ISTOP)))
+        return fail(EBUSY, "thread %d is not stopped on an event of interest", thread->tid);
+    if (tid == 0 && !(flags & (PROC_RUN_STEP | PROC_RUN_STOP)))
+        return update_poll(run_process(thread, flags));
+    return update_poll(run_thread(thread, flags));
+}
+
+int proc_suspend(struct proc *proc, pid_t tid)
+{
+    struct thread *thread;
+
+    TRY(thread_of(proc, tid, &thread));
+    thread->suspended = true;
+    if (thread->stop == STOP_NONE)
+        interrupt(thread);
+    return update_poll(0);
+}
+
+int proc_resume(struct proc *proc, pid_t tid)
+{
+    struct thread *thread;
+
+    TRY(thread_of(proc, tid, &thread));
+    thread->suspended = false;
+    if (thread->held && thread->status.why == PROC_WHY_SUSPENDED)
+        carry_on(thread);
+    return update_poll(0);
+}

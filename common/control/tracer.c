@@ -1,0 +1,331 @@
+/* The books: every thread and process under control, and the events that wait to be read. */
+#include "control/control.h"
+
+static struct {
+    pid_t process, owner;
+    RB_HEAD(thread_tree, thread) threads;
+    size_t nthreads, nstrays;
+    TAILQ_HEAD(, control) controls;
+    TAILQ_HEAD(, notice) notices;
+    struct proc_event current;
+} tracer;
+
+static int compare_tids(const struct thread *a, const struct thread *b)
+{
+    return COMPARE(a->tid, b->tid);
+}
+
+RB_GENERATE_INTERNAL(thread_tree, thread, by_tid, compare_tids, __attribute__((unused)) static)
+
+/* Saves a gettid() in every operation. */
+static __thread bool is_owner;
+
+int claim_tracer(void)
+{
+    /* A forked child has a copy of the books and none of the tracees. */
+    if (tracer.process != getpid() || (tracer.nthreads == 0 && TAILQ_EMPTY(&tracer.controls))) {
+        memset(&tracer, 0, sizeof(tracer));
+        TAILQ_INIT(&tracer.controls);
+        TAILQ_INIT(&tracer.notices);
+        tracer.process = getpid();
+        tracer.owner = gettid();
+    }
+    is_owner = tracer.owner == gettid();
+    return is_owner ? 0 : fail(EPERM, "another thread of this program is the controller");
+}
+
+size_t tracer_thread_count(void)
+{
+    return tracer.nthreads;
+}
+
+struct thread *thread_find(pid_t tid)
+{
+    struct thread *thread = RB_ROOT(&tracer.threads);
+
+    while (thread && thread->tid != tid)
+        thread = tid < thread->tid ? RB_LEFT(thread, by_tid) : RB_RIGHT(thread, by_tid);
+    return thread;
+}
+
+struct thread *thread_create(pid_t tid)
+{
+    struct thread *thread = calloc(1, sizeof(*thread));
+
+    if (!thread)
+        return NULL;
+    thread->tid = thread->status.tid = tid;
+    RB_INSERT(thread_tree, &tracer.threads, thread);
+    tracer.nthreads++;
+    tracer.nstrays++;
+    return thread;
+}
+
+void thread_join(struct thread *thread, struct control *control)
+{
+    thread->control = control;
+    thread->unwanted = false;
+    TAILQ_INSERT_TAIL(&control->threads, thread, siblings);
+    control->active += !thread->exiting;
+    control->unsettled += thread->unsettled;
+    tracer.nstrays--;
+}
+
+void thread_set_held(struct thread *thread, bool held)
+{
+    if (!held)
+        withdraw(&thread->notice);
+    if (thread->held != held && !thread->exiting)
+        thread->control->held += held ? 1 : SIZE_MAX;
+    thread->held = held;
+}
+
+void thread_set_exiting(struct thread *thread)
+{
+    thread_set_held(thread, false);
+    thread->control->active -= !thread->exiting;
+    thread->exiting = true;
+}
+
+void thread_leave(struct thread *thread)
+{
+    struct control *control = thread->control;
+
+    if (!control)
+        return;
+    thread_set_held(thread, false);
+    control->active -= !thread->exiting;
+    control->unsettled -= thread->unsettled;
+    TAILQ_REMOVE(&control->threads, thread, siblings);
+    thread->control = NULL;
+    thread->directed = thread->suspended = false;
+    thread->unwanted = true;
+    tracer.nstrays++;
+}
+
+void thread_destroy(struct thread *thread)
+{
+    thread_leave(thread);
+    RB_REMOVE(thread_tree, &tracer.threads, thread);
+    tracer.nthreads--;
+    tracer.nstrays--;
+    free(thread);
+}
+
+void thread_rename(struct thread *thread, pid_t tid)
+{
+    RB_REMOVE(thread_tree, &tracer.threads, thread);
+    thread->tid = thread->status.tid = tid;
+    RB_INSERT(thread_tree, &tracer.threads, thread);
+}
+
+void release_old_strays(uint64_t before)
+{
+    struct thread *thread;
+    struct thread *next;
+
+    if (tracer.nstrays == 0)
+        return;
+    RB_FOREACH_SAFE(thread, thread_tree, &tracer.threads, next)
+        if (!thread->control && thread->stop != STOP_NONE && thread->stray_since < before)
+            detach(thread);
+}
+
+/* ---- Notices ---- */
+
+void post(struct notice *notice, struct proc_event event)
+{
+    withdraw(notice);
+    notice->event = event;
+    notice->queued = true;
+    TAILQ_INSERT_TAIL(&tracer.notices, notice, link);
+}
+
+void post_new(struct proc_event event)
+{
+    struct notice *notice = calloc(1, sizeof(*notice));
+
+    if (notice)
+        post(notice, event);
+}
+
+void withdraw(struct notice *notice)
+{
+    if (notice->queued)
+        TAILQ_REMOVE(&tracer.notices, notice, link);
+    notice->queued = false;
+}
+
+/* Stops and ends are part of their thread or process; the others come from post_new. */
+static void discard(struct notice *notice)
+{
+    withdraw(notice);
+    if (notice->event.notice != PROC_NOTICE_STOPPED &&
+        notice->event.notice != PROC_NOTICE_PROCESS_ENDED)
+        free(notice);
+}
+
+bool notices_waiting(void)
+{
+    return tracer.process != 0 && !TAILQ_EMPTY(&tracer.notices);
+}
+
+static bool has_notice(void *unused)
+{
+    (void)unused;
+    return notices_waiting();
+}
+
+int proc_next_event(int timeout, const struct proc_event **out)
+{
+    if (!is_owner)
+        TRY(claim_tracer());
+    const int error = pump_until(has_notice, NULL, deadline_after(timeout), true);
+    if (error)
+        return update_poll(error);
+    tracer.current = TAILQ_FIRST(&tracer.notices)->event;
+    discard(TAILQ_FIRST(&tracer.notices));
+    *out = &tracer.current;
+    return update_poll(0);
+}
+
+/* ---- Processes ---- */
+
+static struct thread *representative(const struct control *control)
+{
+    struct thread *best = NULL;
+    struct thread *thread;
+    int best_rank = -1;
+
+    TAILQ_FOREACH(thread, &control->threads, siblings) {
+        const unsigned running = thread->job_signal ? PROC_STOPPED : 0;
+        const unsigned flags = thread->exiting ? PROC_ZOMBIE
+                               : thread->held  ? thread->status.flags
+                                               : running;
+        const int rank =
+            representative_rank(flags, thread->held ? thread->status.why : PROC_WHY_NONE);
+
+        if (rank > best_rank) {
+            best = thread;
+            best_rank = rank;
+        }
+    }
+    return best;
+}
+
+static void amend_status(struct proc *proc, struct proc_status *status)
+{
+    const struct control *control = proc->control;
+    const struct thread *thread = representative(control);
+
+    status->flags |= control->modes;
+    status->sigtrace = control->signals;
+    status->flttrace = control->faults;
+    status->sysentry = control->entries;
+    status->sysexit = control->exits;
+    status->events = control->events;
+    if (thread)
+        status->representative = thread->tid;
+}
+
+static const struct proc_lwpstatus *known_lwpstatus(struct proc *proc, pid_t tid)
+{
+    struct thread *thread = thread_find(tid);
+
+    if (!thread || thread->control != proc->control)
+        return NULL;
+    if (!thread->held) {
+        thread->status.flags = (thread->job_signal ? PROC_STOPPED : 0) |
+                               (thread->directed ? PROC_DSTOP : 0) |
+                               (thread->stepping ? PROC_STEP : 0);
+        thread->status.why = thread->job_signal ? PROC_WHY_JOBCONTROL : PROC_WHY_NONE;
+        thread->status.what = thread->job_signal;
+    }
+    return &thread->status;
+}
+
+static void release_on_close(struct proc *proc)
+{
+    proc_release(proc);
+}
+
+struct control *control_create(struct proc *proc, bool whole)
+{
+    static const struct control_hooks hooks = {release_on_close, amend_status, known_lwpstatus};
+    struct control *control = malloc(sizeof(*control));
+
+    if (!control)
+        return NULL;
+    *control = (struct control){.proc = proc, .whole = whole, .modes = PROC_RLC};
+    TAILQ_INIT(&control->threads);
+    TAILQ_INSERT_TAIL(&tracer.controls, control, link);
+    proc->control = control;
+    proc->hooks = &hooks;
+    return control;
+}
+
+void control_destroy(struct control *control)
+{
+    struct notice *notice;
+    struct notice *next;
+
+    for (struct thread *thread; (thread = TAILQ_FIRST(&control->threads));)
+        thread_leave(thread);
+    TAILQ_FOREACH_SAFE(notice, &tracer.notices, link, next)
+        if (notice->event.proc == control->proc)
+            discard(notice);
+    TAILQ_REMOVE(&tracer.controls, control, link);
+    control->proc->control = NULL;
+    control->proc->hooks = NULL;
+    arena_deinit(&control->records);
+    free(control);
+    if (TAILQ_EMPTY(&tracer.controls))
+        release_old_strays(FOREVER);
+}
+
+void release_everything(void)
+{
+    struct control *control;
+
+    if (tracer.process != getpid())
+        return;
+    /* All at once: one may be waiting for another, as a vfork parent does for its child. */
+    TAILQ_FOREACH(control, &tracer.controls, link)
+        begin_release(control);
+    const uint64_t deadline = deadline_after(RELEASE_MS);
+    while ((control = TAILQ_FIRST(&tracer.controls))) {
+        begin_release(control);
+        finish_release(control, deadline);
+    }
+}
+
+int control_of(struct proc *proc, struct control **out)
+{
+    if (!proc->control)
+        return fail(EINVAL, "the process is not under control");
+    if (!is_owner)
+        TRY(claim_tracer());
+    *out = proc->control;
+    return proc->control->ended ? fail(ENOENT, "the process has ended") : 0;
+}
+
+int thread_of(struct proc *proc, pid_t tid, struct thread **out)
+{
+    struct control *control;
+
+    TRY(control_of(proc, &control));
+    struct thread *thread = tid ? thread_find(tid) : representative(control);
+    if (!thread || thread->control != control || thread->exiting)
+        return fail(ENOENT, "no such thread is under control");
+    *out = thread;
+    return 0;
+}
+
+int held_thread_of(struct proc *proc, pid_t tid, bool on_event, struct thread **out)
+{
+    TRY(thread_of(proc, tid, out));
+    if (!(*out)->held || (on_event && !((*out)->status.flags & PROC_ISTOP)))
+        return fail(EBUSY, "thread %d is not stopped%s", (*out)->tid,
+                    on_event ? " on an event of interest" : "");
+    return 0;
+}

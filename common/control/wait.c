@@ -1,0 +1,302 @@
+/*
+ * Waiting for tracees, with no signal handler and at a cost that does not grow with their number.
+ *
+ * Asking about one thread is O(1), and asking about all is O(n). So the threads that were resumed
+ * last are asked by name, and all are swept only as often as costs a twentieth of the time. After a
+ * short spin, a thread of ours sleeps in wait and turns that into a descriptor to poll.
+ *
+ * A report is looked at before it is consumed: if a tracer dies after consuming the report of a
+ * signal, the signal is lost. __WCLONE sees every tracee and none of the program's other children.
+ */
+#include <poll.h>
+#include <pthread.h>
+#include <semaphore.h>
+#include <stdatomic.h>
+#include <sys/eventfd.h>
+#include <sys/wait.h>
+
+#include "control/control.h"
+
+enum { SPIN_NS = 80000, SWEEP_SHARE = 20, RECENT = 4, CANCEL_CHECK_NS = 2000000 };
+
+static struct {
+    pid_t recent[RECENT];
+    size_t next_recent;
+    uint64_t sweep_due, cancel_check_due;
+    struct vector swept; /* of struct report */
+} waiting;
+
+static struct {
+    pid_t process; /* in which the thread runs */
+    int fd;
+    sem_t go;
+    atomic_bool armed;
+    bool polled; /* the program has the descriptor */
+} watcher;
+
+uint64_t deadline_after(int milliseconds)
+{
+    return milliseconds < 0 ? FOREVER : monotonic_ns() + (uint64_t)milliseconds * NS_PER_MS;
+}
+
+static bool ask(pid_t tid, int flags, struct report *out)
+{
+    siginfo_t info = {0};
+
+    if (waitid(tid ? P_PID : P_ALL, (id_t)tid, &info,
+               WEXITED | WNOHANG | (int)__WCLONE | __WNOTHREAD | flags) != 0 ||
+        info.si_pid == 0)
+        return false;
+    *out = (struct report){.tid = info.si_pid,
+                           .ended = info.si_code != CLD_TRAPPED && info.si_code != CLD_STOPPED,
+                           .status = info.si_status};
+    if (info.si_code == CLD_EXITED)
+        out->status <<= 8;
+    else if (info.si_code == CLD_DUMPED)
+        out->status |= WCOREFLAG;
+    return true;
+}
+
+bool peek(pid_t tid, struct report *out)
+{
+    return ask(tid, WNOWAIT, out);
+}
+
+/* Only a stop: what has changed to an end since it was looked at must stay to be seen. */
+void consume(pid_t tid)
+{
+    siginfo_t info;
+    waitid(P_PID, (id_t)tid, &info, WSTOPPED | WNOHANG | (int)__WCLONE);
+}
+
+bool is_our_tracee(pid_t tid)
+{
+    struct report report;
+
+    errno = 0;
+    return peek(tid, &report) || errno != ECHILD;
+}
+
+void expect_soon(pid_t tid)
+{
+    FOR_EACH(recent, waiting.recent)
+        if (*recent == tid)
+            return;
+    waiting.recent[waiting.next_recent++ % RECENT] = tid;
+}
+
+static bool is_known(const struct report *report)
+{
+    const struct thread *thread = thread_find(report->tid);
+    return thread && thread->unconsumed && !report->ended && thread->report == report->status;
+}
+
+static void handle(struct report *report, bool consumed)
+{
+    if (report->ended && !consumed)
+        ask(report->tid, 0, report);
+    dispatch(report, consumed);
+}
+
+bool poll_thread(pid_t tid)
+{
+    struct report report;
+
+    if (!peek(tid, &report) || is_known(&report))
+        return false;
+    handle(&report, false);
+    return true;
+}
+
+static bool poll_recent(void)
+{
+    bool handled = false;
+
+    FOR_EACH(recent, waiting.recent) {
+        const struct thread *thread = *recent ? thread_find(*recent) : NULL;
+        if (thread && thread->stop == STOP_NONE)
+            handled |= poll_thread(*recent);
+    }
+    return handled;
+}
+
+static bool is_signal(const struct report *report)
+{
+    return !report->ended && report->status != CALL_STOP && report->status >> 8 == 0;
+}
+
+/* Gathers before it resumes, or the threads that wait lists first would starve the rest. */
+static bool sweep(void)
+{
+    const uint64_t began = monotonic_ns();
+    uint64_t cost = 0;
+    bool handled = false;
+    struct report report;
+
+    for (size_t left = tracer_thread_count() + 1; left > 0 && peek(0, &report); left--) {
+        cost = cost ? cost : monotonic_ns() - began;
+        if (is_known(&report)) {
+            consume(report.tid);
+            thread_find(report.tid)->unconsumed = false;
+        } else if (is_signal(&report) || VECTOR_ADD(&waiting.swept, report) != 0) {
+            handle(&report, false);
+            handled = true;
+        } else {
+            ask(report.tid, 0, (struct report *)waiting.swept.items + waiting.swept.count - 1);
+        }
+    }
+    const uint64_t now = monotonic_ns();
+    waiting.sweep_due = now + SWEEP_SHARE * MIN(cost ? cost : now - began, NS_PER_MS);
+    for (size_t i = 0; i < waiting.swept.count; i++)
+        handle((struct report *)waiting.swept.items + i, true);
+    handled |= waiting.swept.count > 0;
+    waiting.swept.count = 0;
+    return handled;
+}
+
+static void *watch(void *unused)
+{
+    for (siginfo_t info;;) {
+        if (sem_wait(&watcher.go) != 0)
+            continue;
+        const int result = waitid(P_ALL, 0, &info, WEXITED | WNOWAIT | (int)__WCLONE);
+        watcher.armed = false;
+        if (result == 0 || !watcher.polled)
+            eventfd_write(watcher.fd, 1);
+    }
+    return unused;
+}
+
+static int start_watcher(void)
+{
+    pthread_attr_t attributes;
+    pthread_t thread;
+    sigset_t all;
+
+    if (watcher.process == getpid())
+        return 0;
+    watcher.fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (watcher.fd < 0)
+        return fail_errno("eventfd");
+    watcher.armed = watcher.polled = false;
+    sem_init(&watcher.go, 0, 0);
+    sigfillset(&all);
+    pthread_attr_init(&attributes);
+    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+    pthread_attr_setsigmask_np(&attributes, &all);
+    const int error = pthread_create(&thread, &attributes, watch, NULL);
+    pthread_attr_destroy(&attributes);
+    if (error) {
+        close(watcher.fd);
+        return fail(error, "cannot start a thread: %s", strerror(error));
+    }
+    watcher.process = getpid();
+    return 0;
+}
+
+static void arm_watcher(void)
+{
+    eventfd_t count;
+
+    eventfd_read(watcher.fd, &count);
+    if (!atomic_exchange(&watcher.armed, true))
+        sem_post(&watcher.go);
+}
+
+int update_poll(int result)
+{
+    if (!watcher.polled)
+        return result;
+    arm_watcher();
+    if (notices_waiting())
+        eventfd_write(watcher.fd, 1);
+    return result;
+}
+
+int proc_event_fd(int *out)
+{
+    TRY(start_watcher());
+    watcher.polled = true;
+    *out = watcher.fd;
+    return update_poll(0);
+}
+
+static int cancelled(void)
+{
+    return fail(ECANCELED, "asked to finish");
+}
+
+static int sleep_until(uint64_t deadline, uint64_t now, bool cancellable)
+{
+    /* With no thread to be had, as on a machine out of pids, fall back to looking often. */
+    const bool watched = start_watcher() == 0;
+    const uint64_t span = MIN(deadline - now, watched ? NS_PER_SEC : NS_PER_MS);
+    const struct timespec timeout = {(time_t)(span / NS_PER_SEC), (long)(span % NS_PER_SEC)};
+    struct pollfd fds[] = {{.fd = watched ? watcher.fd : -1, .events = POLLIN},
+                           {.fd = cancellable ? proc_guard_fd() : -1, .events = POLLIN}};
+
+    release_old_strays(now - NS_PER_SEC);
+    if (watched)
+        arm_watcher();
+    if (ppoll(fds, COUNT(fds), &timeout, NULL) < 0 && cancellable)
+        return fail_errno("cannot wait");
+    return fds[1].revents ? cancelled() : 0;
+}
+
+int pump(uint64_t deadline, bool cancellable)
+{
+    const uint64_t began = monotonic_ns();
+
+    if (cancellable && began >= waiting.cancel_check_due) {
+        if (guard_cancelled())
+            return cancelled();
+        waiting.cancel_check_due = began + CANCEL_CHECK_NS;
+    }
+    for (uint64_t now = began;; now = monotonic_ns()) {
+        const bool patient = now - began < SPIN_NS && now < deadline;
+
+        if (tracer_thread_count() == 0)
+            return fail(ECHILD, "no process is under control");
+        if (patient && now < waiting.sweep_due ? poll_recent() : sweep())
+            return 0;
+        if (now >= deadline)
+            return fail(ETIMEDOUT, "nothing happened in time");
+        if (patient)
+            sched_yield();
+        else
+            TRY(sleep_until(deadline, now, cancellable));
+    }
+}
+
+int pump_until(bool (*done)(void *), void *context, uint64_t deadline, bool cancellable)
+{
+    /* Other threads may keep the pump busy, so it cannot be left to notice the deadline. */
+    for (bool late = false; !done(context); late = monotonic_ns() >= deadline) {
+        if (late)
+            return fail(ETIMEDOUT, "nothing happened in time");
+        TRY(pump(deadline, cancellable));
+    }
+    return 0;
+}
+
+void poll_each(struct control *control)
+{
+    AUTO_VECTOR struct vector tids = {0};
+    const struct thread *thread;
+
+    /* By id, since handling one thread can end another. */
+    TAILQ_FOREACH(thread, &control->threads, siblings)
+        if (thread->stop == STOP_NONE && VECTOR_ADD(&tids, thread->tid) != 0)
+            break;
+    /* Each round lets those that have not reported have the CPU, and ends the rounds if none has.
+     */
+    for (size_t before = SIZE_MAX; tids.count > 0 && tids.count < before; sched_yield()) {
+        pid_t *silent = tids.items;
+
+        before = tids.count;
+        tids.count = 0;
+        for (size_t i = 0; i < before; i++)
+            if (!poll_thread(silent[i]))
+                silent[tids.count++] = silent[i];
+    }
+}
