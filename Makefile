@@ -44,4 +44,5 @@ $(BUILD)/bin/%: $$(call objects,$$(wildcard $$*/*.c)) $(ARCHIVES)
 clean:
 	rm -rf $(BUILD)
 
+include $(sort $(wildcard mk/*.mk))
 -include $(SOURCES:%.c=$(BUILD)/obj/%.d)

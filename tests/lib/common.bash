@@ -1,0 +1,125 @@
+# What every test file loads. tests/run, or a guest's init, sets STAGE.
+# shellcheck disable=SC2034  # PID and the others are for the tests
+bats_require_minimum_version 1.8.0
+bats_load_library bats-support
+bats_load_library bats-assert
+
+ROOT=$(realpath "$(dirname "${BASH_SOURCE[0]}")/../..")
+TARGETS=${TARGETS:-$STAGE/targets}
+PATH=$STAGE/bin:$PATH
+PEER_PATH=/usr/bin:/usr/sbin:/bin:/sbin
+
+setup() {
+    STARTED=()
+    WORK=$(mktemp -d "$STAGE/work.XXXXXX")
+    chmod 777 "$WORK"
+    cd "$WORK" || return
+}
+
+teardown() {
+    if declare -F before_teardown >/dev/null; then before_teardown; fi
+    ((${#STARTED[@]} == 0)) || kill -9 "${STARTED[@]}" 2>/dev/null || true
+    ((${#STARTED[@]} == 0)) || wait "${STARTED[@]}" 2>/dev/null || true
+    cd / && rm -rf "$WORK"
+}
+
+# Has teardown end these processes.
+own() {
+    STARTED+=("$@")
+}
+
+# Runs a command in the background, owned by the test, and sets JOB.
+spawn() {
+    "$@" 3>&- &
+    JOB=$!
+    own "$JOB"
+}
+
+# Runs a command until it succeeds, for at most $PATIENCE seconds.
+wait_for() {
+    local deadline=$((SECONDS + ${PATIENCE:-20}))
+    until "$@"; do
+        ((SECONDS < deadline)) || fail "gave up waiting for: $*" || return
+        sleep 0.01
+    done
+}
+
+# Starts a command that prints "KEY VALUE" lines and then "ready". Sets PID, and FACTS to their file.
+start() {
+    FACTS=$(mktemp "$WORK/facts.XXXXXX")
+    spawn "$@" >"$FACTS"
+    PID=$JOB
+    wait_for said ready
+}
+
+# The same for a program of tests/targets.
+start_target() {
+    start "$TARGETS/$1" "${@:2}"
+}
+
+said() {
+    grep -qx -- "$1" "$FACTS"
+}
+
+# The last value that the target gave for a key.
+fact() {
+    local value
+    value=$(sed -n "s/^$1 //p" "$FACTS" | tail -n 1)
+    [[ -n $value ]] || fail "the target has not said '$1'" || return
+    printf '%s\n' "$value"
+}
+
+# A value of /proc/ID/status.
+status_of() {
+    sed -n "s/^$2:[[:space:]]*//p" "/proc/$1/status"
+}
+
+in_state() {
+    [[ $(status_of "$1" State) == "$2"* ]]
+}
+
+is_traced() {
+    [[ $(status_of "$1" TracerPid) != 0 ]]
+}
+
+# No thread is traced or in a ptrace stop.
+is_released() {
+    ! grep -qsE '^(TracerPid:[[:space:]]*[1-9]|State:[[:space:]]*t)' "/proc/$1/task/"*/status
+}
+
+is_gone() {
+    [[ ! -e /proc/$1 ]] || in_state "$1" Z
+}
+
+# For use before a command, as in: run "${NOBODY[@]}" pmap "$PID"
+NOBODY=(setpriv --reuid=65534 --regid=65534 --clear-groups)
+
+# The system's own tool of a name that one of ours has.
+peer() {
+    PATH=$PEER_PATH "$@"
+}
+
+# assert_json FILTER EXPECTED: the compact result of jq on $output.
+# shellcheck disable=SC2154  # bats sets output
+assert_json() {
+    assert_equal "$(jq -c "$1" <<<"$output")" "$2"
+}
+
+# Checks $output against a tool's schema.
+assert_schema() {
+    "$ROOT/tests/lib/validate.py" "$ROOT/man/schema/$1.json" <<<"$output"
+}
+
+need_root() {
+    ((EUID == 0)) || skip "needs root"
+}
+
+# For a test that looks at every process, or that mounts.
+need_isolation() {
+    [[ -n ${ISOLATED:-}${GUEST:-} ]] || skip "needs namespaces of its own, which takes root"
+}
+
+# For a test that needs what only a guest gives; $1 says what.
+need_guest() {
+    [[ -n ${GUEST:-} ]] || skip "needs a guest: $1"
+}
