@@ -6,6 +6,8 @@ bats_load_library bats-assert
 
 ROOT=$(realpath "$(dirname "${BASH_SOURCE[0]}")/../..")
 TARGETS=${TARGETS:-$STAGE/targets}
+# What the programs in $TARGETS are built for: x86_64, i386 or aarch64.
+export TARGET_ARCH=${TARGET_ARCH:-$HOSTTYPE}
 PATH=$STAGE/bin:$PATH
 PEER_PATH=/usr/bin:/usr/sbin:/bin:/sbin
 
@@ -105,8 +107,12 @@ assert_json() {
     assert_equal "$(jq -c "$1" <<<"$output")" "$2"
 }
 
-# Checks $output against a tool's schema.
+# Checks $output against a tool's schema. A guest has no Python, and checks only that it is JSON.
 assert_schema() {
+    if [[ -n ${GUEST:-} ]]; then
+        jq -e type <<<"$output" >/dev/null
+        return
+    fi
     "$ROOT/tests/lib/validate.py" "$ROOT/man/schema/$1.json" <<<"$output"
 }
 

@@ -1,0 +1,21 @@
+# What tests/run and tests/guest/boot share.
+export BATS_TEST_TIMEOUT=${BATS_TEST_TIMEOUT:-120}
+RUNNER_LIB=$(dirname "$(realpath "${BASH_SOURCE[0]}")")
+
+# The bats files among or under these paths (by default, all), the largest first.
+test_files() {
+    (($#)) || set -- "${RUNNER_LIB%/*}"
+    find "$@" -name '*.bats' -printf '%s %p\n' | sort -k1,1nr -k2 | cut -d' ' -f2-
+}
+
+# make_stage BUILD STAGE: copies the programs to where every user can reach them.
+make_stage() {
+    local library
+    cp -r "$1/bin" "$1/targets" "$2"
+    # Each test loads these anew: as one file without comments, that takes no process.
+    mkdir "$2/bats"
+    for library in bats-support bats-assert; do
+        grep -hv '^\s*#' "/usr/lib/bats/$library/src/"*.bash >"$2/bats/$library"
+    done
+    chmod -R a+rX "$2"
+}
