@@ -1,12 +1,13 @@
 /*
  * libproctools: the records and control operations of illumos proc(5), on Linux.
  *
- * Errors    Unless it says otherwise, an int function gives 0 or an errno value; proc_error() has
- * the words. Records   The library allocates them, and they grow only at their end. A record lasts
- * until the same query is made again on its handle; one given to a visitor, until that returns.
- * Visitors  Return 0 to go on. Any other value ends the walk and becomes its result.
- * Unknowns  NULL, -1 in a signed member, PROC_UNKNOWN in an unsigned one.
- * Units     Bytes and nanoseconds.
+ * - Unless it says otherwise, an int function gives 0 or an errno value; proc_error() has the
+ * words.
+ * - The library allocates records, and they grow only at their end. A record lasts until the same
+ *   query is made again on its handle; one given to a visitor, until that returns.
+ * - A visitor returns 0 to go on. Any other value ends the walk and becomes its result.
+ * - What is unknown is NULL, -1 in a signed member, and PROC_UNKNOWN in an unsigned one.
+ * - Sizes are bytes, and times are nanoseconds.
  *
  * The library never prints, exits or installs a signal handler. See libproctools(3).
  */
@@ -249,7 +250,6 @@ enum {
     PROC_ASLEEP = 1 << 4, /* in a system call that a signal would interrupt */
     PROC_NOINTR = 1 << 5, /* in a wait that a signal would not interrupt: state D */
     PROC_ZOMBIE = 1 << 6,
-
 };
 
 /* Why a thread is stopped, and what `what` then holds. */
@@ -289,7 +289,7 @@ struct proc_lwpstatus {
     uint64_t pc, sp;
     int cursig;          /* the signal that it will take when it runs */
     const void *siginfo; /* a siginfo_t, for cursig or a fault */
-    pid_t other;         /* at an event: the new process or thread, or the id before exec */
+    pid_t other;         /* at a fork or clone, and its exit: the child; at exec: the former id */
     uint64_t stopped_at; /* CLOCK_MONOTONIC */
 };
 
@@ -539,6 +539,7 @@ enum {
     /* These only ask for the notice of the same name. */
     PROC_EVENT_JOB_STOPPED = 1 << 7,
     PROC_EVENT_THREAD_ENDED = 1 << 8,
+    PROC_EVENT_NEW_THREAD = 1 << 9,
 };
 
 /* PCSTRACE: the signals to stop on. */
@@ -561,6 +562,7 @@ enum proc_notice {
     PROC_NOTICE_JOB_STOPPED, /* `value` is the signal; SIGCONT, not proc_run(), ends this */
     PROC_NOTICE_NEW_PROCESS, /* `proc` is a new handle, yours to close; `value` is the thread that
                                 forked */
+    PROC_NOTICE_NEW_THREAD,  /* `value` is the thread that made it */
     PROC_NOTICE_THREAD_ENDED,
     PROC_NOTICE_PROCESS_ENDED, /* `value` is its wait status */
 };

@@ -64,7 +64,10 @@ struct thread {
 
     struct proc_call call;
     bool in_call;
-    bool aborted;    /* its EINTR is meant, until it next runs its own code */
+    bool cut_short; /* a signal or stop has broken into the call, which the kernel may take up again
+                     */
+    pid_t child;    /* that the call has made */
+    bool aborted;   /* its EINTR is meant, until it next runs its own code */
     bool restarting; /* our own stop broke the call, so its new entry is no news */
     bool retried;    /* it was restarted once with no signal to explain its EINTR */
     uint64_t call_began;

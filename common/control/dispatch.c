@@ -15,22 +15,23 @@ static void on_entry(struct thread *thread, const struct __ptrace_syscall_info *
         return;
     }
     describe_call(arch, (int32_t)info->entry.nr, info->entry.args, &call);
-    const bool resumed =
-        is_restart(thread->call.error) &&
-        (call.id == thread->call.id || call_of(arch, call.number) == CALL_restart_syscall);
+    /* restart_syscall is the kernel's way to carry on with a timed wait, and is shown as that. */
+    const bool continued = thread->cut_short && call_of(arch, call.number) == CALL_restart_syscall;
+    const bool resumed = continued || (thread->cut_short && call.id == thread->call.id);
     const bool old_news = resumed && thread->restarting;
 
     thread->in_call = true;
-    thread->restarting = thread->aborted = false;
+    thread->restarting = thread->aborted = thread->cut_short = false;
     thread->rewound_pc = 0;
+    thread->child = 0;
     thread->call.error = 0;
     if (!resumed)
         thread->call_began = thread->status.stopped_at;
-    if (!old_news)
+    if (!old_news && !continued)
         thread->call = call;
     thread->status.call = &thread->call;
-    if (!old_news && proc_set_has(&thread->control->entries, call.id))
-        hold(thread, PROC_WHY_SYSENTRY, call.id);
+    if (!old_news && proc_set_has(&thread->control->entries, thread->call.id))
+        hold(thread, PROC_WHY_SYSENTRY, thread->call.id);
     else
         carry_on(thread);
 }
@@ -54,7 +55,9 @@ static void on_exit_from_call(struct thread *thread, const struct __ptrace_sysca
                            : (uint32_t)call->result;
     call->error = call->result < 0 && call->result >= -LARGEST_ERRNO ? (int)-call->result : 0;
     mend_at_exit(thread);
-    thread->restarting = interrupted && is_restart(call->error);
+    thread->status.other = thread->child;
+    thread->cut_short = is_restart(call->error);
+    thread->restarting = interrupted && thread->cut_short;
     if (!thread->restarting && proc_set_has(&thread->control->exits, call->id))
         hold(thread, PROC_WHY_SYSEXIT, call->id);
     else
@@ -158,7 +161,8 @@ static void on_event(struct thread *thread)
     if (kind == PTRACE_EVENT_EXEC) {
         live_refresh(control->proc);
     } else if (kind <= PTRACE_EVENT_CLONE) {
-        adopt_new_task(thread, thread->status.other);
+        thread->child = thread->status.other;
+        adopt_new_task(thread, thread->child);
         const struct thread *child = thread_find(thread->status.other);
         event = child && child->control == control ? 0 : event;
     }

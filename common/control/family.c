@@ -44,7 +44,12 @@ static struct control *home_for(const struct thread *parent, struct thread *chil
     }
     child->birth = PROC_EVENT_THREAD_BORN;
     child->directed = parent->directed;
-    return control->whole ? control : NULL;
+    if (!control->whole)
+        return NULL;
+    if (control->events & PROC_EVENT_NEW_THREAD)
+        post_new((struct proc_event){PROC_NOTICE_NEW_THREAD, control->proc, child->tid, parent->tid,
+                                     NULL});
+    return control;
 }
 
 void adopt_new_task(struct thread *parent, pid_t tid)

@@ -63,8 +63,10 @@ static void note_sleeping_call(struct thread *thread, const struct registers *re
 
     thread->status.flags |= PROC_ASLEEP;
     thread->status.call = &thread->call;
-    if (is_restart(thread->call.error) && thread->seeing_calls)
+    if (thread->cut_short && thread->seeing_calls)
         return;
+    thread->cut_short = true;
+    thread->call_began = thread->status.stopped_at;
     for (size_t i = 0; i < COUNT(args); i++)
         args[i] = registers->value[registers->cpu->args[i]];
     describe_call(arch, number, args, &thread->call);
@@ -168,7 +170,7 @@ static int fail_sleeping_call(struct thread *thread, struct registers *registers
 {
     if (registers->cpu->rewinds_before_stop && thread->stop != STOP_EXIT)
         registers->value[registers->cpu->pc] += registers->cpu->call_instruction.length;
-    thread->restarting = false;
+    thread->restarting = thread->cut_short = false;
     return set_result(thread, registers, -EINTR);
 }
 

@@ -3,7 +3,7 @@
 
 enum {
     ALL_MODES = PROC_FORK | PROC_RLC | PROC_KLC | PROC_ASYNC | PROC_BPTADJ,
-    ALL_EVENTS = (PROC_EVENT_THREAD_ENDED << 1) - 1
+    ALL_EVENTS = (PROC_EVENT_NEW_THREAD << 1) - 1
 };
 
 /* ptrace takes new settings only from a stopped thread, so those that need them are stopped once.

@@ -44,3 +44,6 @@ int call_set_id(enum call call);
 /* Fills the public record of a call. */
 void describe_call(const struct arch *arch, int64_t number, const uint64_t args[6],
                    struct proc_call *out);
+/* Adds the calls of a name with its variants (open, openat), or of a class (%file). False if none.
+ */
+bool add_calls_named(const char *word, struct proc_set *set);

@@ -1,0 +1,62 @@
+#include "cli/guarded.h"
+
+#include <fcntl.h>
+#include <signal.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+
+static int report_fd = STDOUT_FILENO;
+
+int as_wait_status(int wait_status)
+{
+    return WIFSIGNALED(wait_status) ? -WTERMSIG(wait_status) : WEXITSTATUS(wait_status);
+}
+
+void open_report(const char *path)
+{
+    if (path && equal(path, "-"))
+        return;
+    report_fd = path ? open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NOCTTY, 0666)
+                     : STDERR_FILENO;
+    if (report_fd < 0) {
+        complain("cannot write to %s: %s", path, strerror(errno));
+        exit(EXIT_FAILURE);
+    }
+}
+
+static _Noreturn void die_by(int number)
+{
+    const struct rlimit no_core = {0, 0};
+    sigset_t set;
+
+    setrlimit(RLIMIT_CORE, &no_core);
+    signal(number, SIG_DFL);
+    sigemptyset(&set);
+    sigaddset(&set, number);
+    sigprocmask(SIG_UNBLOCK, &set, NULL);
+    raise(number);
+    exit(128 + number);
+}
+
+static int do_work(void *context)
+{
+    int (*const *work)(void) = context;
+
+    out_redirect(report_fd, proc_guard_fd());
+    return (*work)();
+}
+
+void run_guarded(int (*work)(void), bool starts_command)
+{
+    int result;
+    int received;
+
+    if (proc_guard(do_work, &work, starts_command ? PROC_GUARD_IGNORE_TERMINAL : 0, &result,
+                   &received) != 0) {
+        complain("%s", proc_error());
+        exit(EXIT_FAILURE);
+    }
+    if (received || result < 0)
+        die_by(received ? received : -result);
+    exit(result);
+}

@@ -1,0 +1,17 @@
+/* For the tools that control a process: the helper that does it, and the way that they end. */
+#pragma once
+
+#include "cli/cli.h"
+
+enum { EXIT_CANNOT_RUN = 126, EXIT_NOT_FOUND = 127 };
+
+/* What `work` returns so that the tool ends as a command did. */
+int as_wait_status(int wait_status);
+
+/*
+ * Runs `work` under proc_guard(), and exits with its result, or by the signal that ended it early.
+ * A tool that starts a command leaves the terminal's signals to that.
+ */
+_Noreturn void run_guarded(int (*work)(void), bool starts_command);
+/* Sends the output to a file; NULL is standard error, "-" standard output. Exits if it cannot. */
+void open_report(const char *path);

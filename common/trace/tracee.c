@@ -1,0 +1,111 @@
+#include "trace/tracee.h"
+
+#include "control/control.h"
+
+static RB_HEAD(tracee_tree, tracee) tracees;
+static TAILQ_HEAD(, tracee) timed_calls = TAILQ_HEAD_INITIALIZER(timed_calls);
+static uint64_t ended_cpu_time = PROC_UNKNOWN;
+
+static int compare_tids(const struct tracee *a, const struct tracee *b)
+{
+    return COMPARE(a->tid, b->tid);
+}
+
+RB_GENERATE_INTERNAL(tracee_tree, tracee, by_tid, compare_tids, __attribute__((unused)) static)
+
+struct tracee *tracee_find(pid_t tid)
+{
+    struct tracee key;
+
+    key.tid = tid;
+    return RB_FIND(tracee_tree, &tracees, &key);
+}
+
+static size_t read_memory(void *context, uint64_t address, void *buffer, size_t size)
+{
+    const struct tracee *tracee = context;
+    return read_thread_memory(tracee->tid, address, buffer, size);
+}
+
+struct tracee *tracee_get(pid_t pid, pid_t tid)
+{
+    struct tracee *tracee = tracee_find(tid);
+
+    if (tracee || !(tracee = malloc(sizeof(*tracee))))
+        return tracee;
+    *tracee = (struct tracee){.pid = pid,
+                              .tid = tid,
+                              .decoder = {.read = read_memory, .context = tracee},
+                              .cpu_clock = -1,
+                              .cpu_first = PROC_UNKNOWN};
+    RB_INSERT(tracee_tree, &tracees, tracee);
+    return tracee;
+}
+
+void tracee_rename(struct tracee *tracee, pid_t tid)
+{
+    RB_REMOVE(tracee_tree, &tracees, tracee);
+    tracee->tid = tid;
+    RB_INSERT(tracee_tree, &tracees, tracee);
+    cleanup_close(&tracee->cpu_clock);
+    tracee->cpu_clock = -1;
+}
+
+void tracee_destroy(struct tracee *tracee)
+{
+    if (tracee->cpu_first != PROC_UNKNOWN)
+        ended_cpu_time = (ended_cpu_time == PROC_UNKNOWN ? 0 : ended_cpu_time) + tracee->cpu_last -
+                         tracee->cpu_first;
+    tracee_set_timed(tracee, false);
+    RB_REMOVE(tracee_tree, &tracees, tracee);
+    cleanup_close(&tracee->cpu_clock);
+    arena_deinit(&tracee->decoder.arena);
+    free(tracee);
+}
+
+void tracees_destroy(void)
+{
+    struct tracee *tracee;
+    struct tracee *next;
+
+    RB_FOREACH_SAFE(tracee, tracee_tree, &tracees, next)
+        tracee_destroy(tracee);
+}
+
+void tracee_set_timed(struct tracee *tracee, bool timed)
+{
+    if (tracee->timed)
+        TAILQ_REMOVE(&timed_calls, tracee, by_entry);
+    if (timed)
+        TAILQ_INSERT_TAIL(&timed_calls, tracee, by_entry);
+    tracee->timed = timed;
+}
+
+struct tracee *tracee_oldest_timed(void)
+{
+    return TAILQ_FIRST(&timed_calls);
+}
+
+/* Another process's threads have no clock that we may read, but the scheduler's count is exact. */
+uint64_t tracee_cpu_time(struct tracee *tracee)
+{
+    char text[64] = "";
+
+    if (tracee->cpu_clock < 0) {
+        const struct proc_path path = proc_path(tracee->pid, "task/%d/schedstat", tracee->tid);
+        tracee->cpu_clock = open(path.text, O_RDONLY | O_CLOEXEC);
+    }
+    if (tracee->cpu_clock < 0 || pread(tracee->cpu_clock, text, sizeof(text) - 1, 0) <= 0)
+        return PROC_UNKNOWN;
+    const uint64_t time = number_at(text, 10);
+    /* With the scheduler's statistics off, the file has zeros. */
+    if (time == 0 || time == PROC_UNKNOWN)
+        return PROC_UNKNOWN;
+    tracee->cpu_first = MIN(tracee->cpu_first, time);
+    return tracee->cpu_last = time;
+}
+
+uint64_t tracees_cpu_time(void)
+{
+    return ended_cpu_time;
+}

@@ -1,0 +1,42 @@
+/* What a trace remembers of each thread between its stops. */
+#pragma once
+
+#include <bsd/sys/queue.h>
+#include <bsd/sys/tree.h>
+
+#include "trace/trace.h"
+
+enum tracee_state {
+    TRACEE_OUTSIDE,
+    TRACEE_IN_CALL,
+    TRACEE_CUT_SHORT, /* a signal broke into its call, which goes on unless a handler runs */
+};
+
+struct tracee {
+    RB_ENTRY(tracee) by_tid;
+    TAILQ_ENTRY(tracee) by_entry;
+    pid_t pid, tid;
+    enum tracee_state state;
+    bool timed; /* it is in the queue of possible sleepers */
+    struct decoder decoder;
+    struct traced_call call;
+    uint64_t entered_at, cpu_at_entry;
+    int cpu_clock; /* a descriptor, or -1 */
+    uint64_t cpu_first, cpu_last;
+};
+
+struct tracee *tracee_find(pid_t tid);
+/* Finds or makes one; NULL when memory is out. */
+struct tracee *tracee_get(pid_t pid, pid_t tid);
+void tracee_rename(struct tracee *tracee, pid_t tid);
+void tracee_destroy(struct tracee *tracee);
+void tracees_destroy(void);
+
+/* The queue of threads whose calls may turn out to be long, oldest first. */
+void tracee_set_timed(struct tracee *tracee, bool timed);
+struct tracee *tracee_oldest_timed(void);
+
+/* The CPU time of a stopped thread, or PROC_UNKNOWN. */
+uint64_t tracee_cpu_time(struct tracee *tracee);
+/* What all destroyed threads used between the first and the last such look. */
+uint64_t tracees_cpu_time(void);

@@ -1,0 +1,92 @@
+/* The trace as one JSON object for each event. */
+#include <sys/wait.h>
+
+#include "truss/truss.h"
+
+void begin_event(const char *event)
+{
+    begin_object();
+    put_string("schema", cli.tool->schema);
+    put_string("event", event);
+}
+
+static void put_result(const struct traced_call *traced)
+{
+    const struct proc_call *call = &traced->call;
+
+    if (traced->end != CALL_RETURNED)
+        put_null("result");
+    else if (call->error)
+        put_int("result", -1);
+    else if (traced->result_kind == RESULT_ADDRESS)
+        put_hex("result", (uint64_t)call->result);
+    else
+        put_int("result", call->result);
+    put_string("errno", traced->end == CALL_RETURNED ? proc_errno_name(call->error) : NULL);
+}
+
+static void put_call(const struct trace_event *event)
+{
+    const struct traced_call *traced = event->call;
+
+    put_string("name", call_name(&traced->call));
+    put_int("number", traced->call.number);
+    put_string("arch", traced->call.arch);
+    put_value("args", traced->args);
+    put_result(traced);
+    put_time("duration", traced->duration);
+    if (traced->end == CALL_UNFINISHED)
+        put_bool("unfinished", true);
+    if (traced->child)
+        put_int("child", traced->child);
+}
+
+static void put_job_stop(const struct trace_event *event)
+{
+    put_string("signal", proc_signal_name(NULL, event->number));
+}
+
+static void put_signal(const struct trace_event *event)
+{
+    put_job_stop(event);
+    put_string("disposition", event->disposition);
+    put_string("in", event->call ? call_name(&event->call->call) : NULL);
+    put_value("siginfo", event->siginfo);
+}
+
+static void put_fault(const struct trace_event *event)
+{
+    put_string("fault", proc_fault_name(event->number));
+    put_address("pc", event->pc);
+    put_value("siginfo", event->siginfo);
+}
+
+static void put_exit(const struct trace_event *event)
+{
+    const int status = event->number;
+
+    put_known_int("exit_status", WIFEXITED(status) ? WEXITSTATUS(status) : -1);
+    put_string("signal", WIFSIGNALED(status) ? proc_signal_name(NULL, WTERMSIG(status)) : NULL);
+    put_bool("core_dumped", WIFSIGNALED(status) && WCOREDUMP(status));
+}
+
+void put_event(const struct trace_event *event)
+{
+    static const struct {
+        const char *name;
+        void (*put)(const struct trace_event *);
+    } kinds[TRACE_KINDS] = {
+        [TRACE_CALL] = {"syscall", put_call}, [TRACE_SIGNAL] = {"signal", put_signal},
+        [TRACE_FAULT] = {"fault", put_fault}, [TRACE_JOB_STOP] = {"stop", put_job_stop},
+        [TRACE_EXIT] = {"exit", put_exit},
+    };
+
+    if (!kinds[event->kind].name)
+        return;
+    begin_event(kinds[event->kind].name);
+    put_int("pid", event->pid);
+    put_int("tid", event->tid);
+    put_time("time", event->time);
+    kinds[event->kind].put(event);
+    end_object();
+}

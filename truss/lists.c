@@ -1,0 +1,76 @@
+/* The lists of -t and its kin: names, numbers, "all", and a ! that turns the rest around. */
+#include <bsd/stdlib.h>
+#include <strings.h>
+
+#include "truss/truss.h"
+
+static bool add_known_member(struct proc_set *found, int member)
+{
+    proc_set_add(found, member);
+    return member >= 0;
+}
+
+static int small_number(const char *word, int least, int most)
+{
+    const char *problem;
+    const int number = (int)strtonum(word, least, most, &problem);
+
+    return problem ? -1 : number;
+}
+
+bool look_up_call(const char *word, struct proc_set *found)
+{
+    return add_calls_named(word, found) ||
+           add_known_member(found, small_number(word, 0, CALL_NUMBERS - 1));
+}
+
+bool look_up_signal(const char *word, struct proc_set *found)
+{
+    return add_known_member(found, proc_signal_number(word));
+}
+
+bool look_up_fault(const char *word, struct proc_set *found)
+{
+    const char *bare = strncasecmp(word, "FLT", 3) == 0 ? word + 3 : word;
+    const char *name;
+
+    for (int fault = 1; (name = proc_fault_name(fault)); fault++)
+        if (strcasecmp(name + 3, bare) == 0 || small_number(word, fault, fault) == fault)
+            return add_known_member(found, fault);
+    return false;
+}
+
+static void apply(const struct list *list, const char *word, bool removing)
+{
+    struct proc_set found = {0};
+
+    if (strcasecmp(word, "all") == 0)
+        proc_set_fill(&found);
+    else if (!list->look_up(word, &found))
+        usage_error("unrecognized %s: %s", list->kind, word);
+    for (int member = -1; (member = proc_set_next(&found, member)) >= 0;)
+        (removing ? proc_set_remove : proc_set_add)(list->set, member);
+}
+
+void parse_list(struct list *list, const char *text)
+{
+    AUTO_FREE char *copy = strdup(text);
+    bool removing = false;
+    size_t words = 0;
+    char *rest;
+
+    need(copy);
+    for (char *word = strtok_r(copy, ", \t", &rest); word; word = strtok_r(NULL, ", \t", &rest)) {
+        removing |= word[0] == '!';
+        word += strspn(word, "!");
+        if (!list->begun && !removing)
+            *list->set = (struct proc_set){0};
+        list->begun = true;
+        if (word[0]) {
+            apply(list, word, removing);
+            words++;
+        }
+    }
+    if (words == 0)
+        usage_error("an empty list, where a %s was expected", list->kind);
+}

@@ -1,0 +1,130 @@
+/* Arguments as text: what a line has room for, unless -v asks for all. */
+#include "truss/truss.h"
+
+/* Of a long structure, the members that tell most. */
+static const char *const telling[] = {"st_mode",  "st_size",  "stx_mode", "stx_size", "f_type",
+                                      "f_bavail", "ru_utime", "ru_stime", "sysname",  "release",
+                                      "d_name",   "c_lflag",  "totalram", "freeram"};
+
+static bool is_telling(const struct proc_value *member)
+{
+    FOR_EACH(name, telling)
+        if (equal(*name, member->name))
+            return true;
+    return false;
+}
+
+static bool can_abridge(const struct proc_value *group)
+{
+    for (const struct proc_value *member = group->members; member; member = member->next)
+        if (member->name && is_telling(member))
+            return true;
+    return false;
+}
+
+/* A set of most signals is shown by those that it lacks. */
+static bool print_as_complement(const struct proc_value *group)
+{
+    enum { SIGNALS = 64 };
+    struct proc_set lacking = {0};
+    int count = 0;
+
+    for (int signal = 1; signal <= SIGNALS; signal++)
+        proc_set_add(&lacking, signal);
+    for (const struct proc_value *member = group->members; member; member = member->next, count++) {
+        if (member->type != PROC_VALUE_NAME || !after_prefix(member->bytes, "SIG"))
+            return false;
+        proc_set_remove(&lacking, (int)member->number);
+    }
+    if (count <= SIGNALS / 2)
+        return false;
+    out_text("~[");
+    out_signals(NULL, &lacking);
+    out_char(']');
+    return true;
+}
+
+/* Binary data takes four columns a byte, so less of it is shown. */
+static void print_string(const struct proc_value *value, bool verbose)
+{
+    struct proc_value shown = *value;
+    const size_t most = asked.trace.limits.data / 4;
+
+    if (!verbose && shown.length > most && memchr(shown.bytes, 0, shown.length)) {
+        shown.length = most;
+        shown.truncated = true;
+    }
+    out_value(&shown);
+}
+
+static void print_value(const struct proc_value *value, bool verbose);
+
+static void print_group(const struct proc_value *group, bool verbose)
+{
+    const bool record = group->type == PROC_VALUE_RECORD;
+    const bool abridged = record && !verbose && can_abridge(group);
+    const char *separator = "";
+
+    out_char(record ? '{' : '[');
+    for (const struct proc_value *member = group->members; member; member = member->next) {
+        if (abridged && !is_telling(member))
+            continue;
+        out_text(separator);
+        separator = ", ";
+        if (record) {
+            out_text(member->name);
+            out_char('=');
+        }
+        print_value(member, verbose);
+    }
+    if (abridged || group->truncated) {
+        out_text(separator);
+        out_text("...");
+    }
+    out_char(record ? '}' : ']');
+}
+
+static void print_value(const struct proc_value *value, bool verbose)
+{
+    const bool plural = value->type == PROC_VALUE_LIST || value->type == PROC_VALUE_FLAGS;
+
+    if (plural && print_as_complement(value))
+        return;
+    if (value->type == PROC_VALUE_NULL)
+        out_text("NULL");
+    else if (value->type == PROC_VALUE_STRING)
+        print_string(value, verbose);
+    else if (value->type == PROC_VALUE_RECORD || value->type == PROC_VALUE_LIST)
+        print_group(value, verbose);
+    else
+        out_value(value);
+}
+
+/* What the kernel wrote over an input comes as NAME_out, straight after it. */
+static bool is_echo(const struct proc_value *value, const struct proc_value *before)
+{
+    const char *rest = after_prefix(value->name, before->name);
+    return rest && equal(rest, "_out");
+}
+
+void print_arguments(const struct proc_value *args, bool verbose)
+{
+    for (const struct proc_value *arg = args ? args->members : NULL; arg; arg = arg->next) {
+        print_value(arg, verbose);
+        if (arg->next)
+            out_text(is_echo(arg->next, arg) ? " => " : ", ");
+    }
+}
+
+void print_siginfo(const struct proc_value *siginfo)
+{
+    for (const struct proc_value *member = siginfo->members; member; member = member->next) {
+        const bool bare = equal(member->name, "si_signo") || equal(member->name, "si_code");
+
+        if (!bare)
+            out_printf(" %s=", member->name + strlen("si_"));
+        else
+            out_char(' ');
+        out_value(member);
+    }
+}
