@@ -18,7 +18,7 @@ static const struct tool pcred = {
     .name = "pcred",
     .schema = "pcred/1",
     .summary = "show the credentials of processes",
-    .synopsis = "pcred [-aj] PID...",
+    .synopsis = "pcred [-aj] PID[/TID]...",
     .examples = "  pcred 4127\n"
                 "  pcred --json --name nginx | jq '{pid, euid, caps: .capabilities.effective}'\n",
     .options = options,

@@ -8,6 +8,22 @@ struct credentials {
     const struct proc_secflags *secflags;
 };
 
+struct capability_set {
+    const char *name;
+    uint64_t bits;
+    uint64_t ordinary; /* what a process with no privilege has */
+};
+
+struct capability_sets {
+    struct capability_set each[5];
+};
+
+struct capability_sets capability_sets(const struct proc_priv *priv);
+const char *seccomp_name(int mode);
+/* PROC_UNKNOWN if the process's user namespace does not map the id. */
+uint64_t inside_uid(const struct proc_cred *cred, uint64_t uid);
+uint64_t inside_gid(const struct proc_cred *cred, uint64_t gid);
+
 void print_credentials(const struct proc_psinfo *info, const struct credentials *all,
                        bool everything);
 void put_credentials(const struct credentials *all);

@@ -1,0 +1,123 @@
+/* The text view. Its first two lines are those of illumos. */
+#include "pcred/pcred.h"
+
+static void print_ids(char kind, uint64_t effective, uint64_t real, uint64_t saved, uint64_t fs,
+                      bool everything)
+{
+    if (!everything && effective == real && real == saved)
+        out_printf("e/r/s%cid=%" PRIu64, kind, effective);
+    else
+        out_printf("e%cid=%" PRIu64 " r%cid=%" PRIu64 " s%cid=%" PRIu64, kind, effective, kind,
+                   real, kind, saved);
+    if (!everything && fs != PROC_UNKNOWN && fs != effective)
+        out_printf(" fs%cid=%" PRIu64, kind, fs);
+}
+
+static void print_groups(const struct proc_cred *cred, bool everything)
+{
+    if (cred->ngroups <= 0 || (!everything && cred->ngroups == 1 && cred->groups[0] == cred->rgid))
+        return;
+    out_text("\tgroups:");
+    for (int i = 0; i < cred->ngroups; i++)
+        out_printf(" %" PRIu32, cred->groups[i]);
+    out_char('\n');
+}
+
+static void print_capability_names(uint64_t bits)
+{
+    char name[64];
+
+    for (; bits; bits &= bits - 1)
+        out_printf("%s%s", proc_capability_name(__builtin_ctzll(bits), name, sizeof(name)),
+                   bits & (bits - 1) ? "," : "");
+}
+
+static void print_capabilities(const struct capability_set *set, uint64_t all, bool everything)
+{
+    const bool most = all != PROC_UNKNOWN && !(set->bits & ~all) &&
+                      __builtin_popcountll(set->bits) > __builtin_popcountll(all) / 2;
+
+    if (set->bits == PROC_UNKNOWN) {
+        out_printf("\t%s: -\n", set->name);
+        return;
+    }
+    out_printf("\t%s: %s", set->name, set->bits ? "" : "none");
+    if (most && !everything) {
+        out_text(set->bits == all ? "all" : "all except ");
+        print_capability_names(all & ~set->bits);
+    } else {
+        print_capability_names(set->bits);
+    }
+    out_char('\n');
+}
+
+/* All five for a process that has privilege, or that as root would be expected to. */
+static void print_privileges(const struct credentials *all, bool everything)
+{
+    const struct proc_priv *priv = all->priv;
+    const struct capability_sets sets = capability_sets(priv);
+    const bool privileged = all->cred->euid == 0 || priv->permitted != 0;
+
+    FOR_EACH(set, sets.each)
+        if (everything || privileged || (set->bits != set->ordinary && set->bits != PROC_UNKNOWN))
+            print_capabilities(set, priv->all, everything);
+}
+
+static void print_secflags(const struct proc_secflags *flags, bool everything)
+{
+    if (everything || flags->no_new_privs > 0 || flags->seccomp > 0 || flags->dumpable == 0) {
+        out_text("\tno_new_privs=");
+        out_known(flags->no_new_privs);
+        out_text(" seccomp=");
+        out_escaped(seccomp_name(flags->seccomp));
+        out_text(" dumpable=");
+        out_known(flags->dumpable);
+        if (flags->seccomp_filters > 0)
+            out_printf(" seccomp_filters=%d", flags->seccomp_filters);
+        out_char('\n');
+    }
+    /* "kernel" is SELinux with no policy. */
+    if (everything || (flags->lsm_label && !equal(flags->lsm_label, "unconfined") &&
+                       !equal(flags->lsm_label, "kernel"))) {
+        out_text("\tlabel: ");
+        out_escaped(flags->lsm_label);
+        out_char('\n');
+    }
+}
+
+static void print_map(const char *name, const struct proc_id_range *map, int count)
+{
+    for (int i = 0; i < count; i++)
+        out_printf("\t%s: inside=%" PRIu32 " outside=%" PRIu32 " count=%" PRIu32 "\n", name,
+                   map[i].inside, map[i].outside, map[i].count);
+}
+
+static void print_namespace(const struct proc_cred *cred)
+{
+    out_text("\tin its user namespace: euid=");
+    out_number(inside_uid(cred, cred->euid), 0);
+    out_text(" egid=");
+    out_number(inside_gid(cred, cred->egid), 0);
+    out_char('\n');
+    print_map("uid_map", cred->uid_map, cred->nuid_map);
+    print_map("gid_map", cred->gid_map, cred->ngid_map);
+}
+
+void print_credentials(const struct proc_psinfo *info, const struct credentials *all,
+                       bool everything)
+{
+    const struct proc_cred *cred = all->cred;
+
+    out_printf("%d:\t", info->pid);
+    print_ids('u', cred->euid, cred->ruid, cred->suid, cred->fsuid, everything);
+    out_text("  ");
+    print_ids('g', cred->egid, cred->rgid, cred->sgid, cred->fsgid, everything);
+    out_char('\n');
+    print_groups(cred, everything);
+    if (everything && cred->fsuid != PROC_UNKNOWN)
+        out_printf("\tfsuid=%" PRIu64 " fsgid=%" PRIu64 "\n", cred->fsuid, cred->fsgid);
+    print_privileges(all, everything);
+    print_secflags(all->secflags, everything);
+    if (cred->other_user_ns)
+        print_namespace(cred);
+}
