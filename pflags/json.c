@@ -1,3 +1,4 @@
+/* The JSON view: see man/schema/pflags.json. */
 #include "pflags/pflags.h"
 
 static void put_process(struct proc *proc, const struct proc_psinfo *info,

@@ -1,3 +1,4 @@
+/* The text view, in the shape that illumos gives it. */
 #include "pflags/pflags.h"
 
 static void print_flags(const struct flag_names *flags)
@@ -19,6 +20,7 @@ static void print_signals(const char *label, struct proc *proc, const struct pro
 static void print_process(struct proc *proc, const struct proc_psinfo *info,
                           const struct proc_status *status, const struct proc_secflags *secflags)
 {
+    static const char *const aslr_names[] = {"off", "on"};
     const struct flag_names flags = process_flag_names(status->flags);
 
     print_header(info);
@@ -28,9 +30,9 @@ static void print_process(struct proc *proc, const struct proc_psinfo *info,
         out_text("  ");
         print_flags(&flags);
     }
-    out_printf("\n\taslr = %s  cgroup = ", secflags->aslr < 0 ? "-"
-                                           : secflags->aslr   ? "on"
-                                                              : "off");
+    out_text("\n\taslr = ");
+    out_escaped(secflags->aslr < 0 ? NULL : aslr_names[secflags->aslr != 0]);
+    out_text("  cgroup = ");
     out_escaped(status->cgroup);
     if (info->ns_levels > 1)
         out_printf("  pid in its namespace = %d", info->ns_pids[info->ns_levels - 1]);
@@ -72,10 +74,15 @@ static void print_thread(struct proc *proc, const struct proc_lwpsinfo *info,
     out_text("\n\tname = ");
     out_escaped(info->name);
     out_text("  state = ");
-    out_escaped(info->state_name);
-    if (info->wchan)
-        out_printf("  wchan = %s", info->wchan);
-    if (info->ns_tid != info->tid)
+    if (status->flags & PROC_STOPPED || info->state == 'D')
+        out_warning(info->state_name);
+    else
+        out_escaped(info->state_name);
+    if (info->wchan) {
+        out_text("  wchan = ");
+        out_escaped(info->wchan);
+    }
+    if (info->ns_tid > 0 && info->ns_tid != info->tid)
         out_printf("  tid in its namespace = %d", info->ns_tid);
     out_char('\n');
     if (why_name(status->why))

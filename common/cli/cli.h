@@ -43,15 +43,13 @@ void report_failure(const char *verb, const char *operand, int code);
 /* Flushes the output, and returns the exit status that its fate and `status` make. */
 int finish(int status);
 
-/* Appends to a vector of char * each operand, then the pid of each match of --name. False if one
- * had none. */
+/* Appends each operand, then the pid of each match of --name, as char *. False if one had none. */
 bool expand_operands(struct vector *operands);
 
 typedef int examiner(struct proc *proc, const struct proc_psinfo *info);
 
 enum report_form {
-    REPORT_SNAPSHOT, /* one answer, whole or not at all; in JSON one object, which is opened for it
-                      */
+    REPORT_SNAPSHOT, /* one answer, whole or not at all; in JSON its object is opened for it */
     REPORT_OWN,      /* the examiner writes its own objects, if any, and is never run twice */
 };
 

@@ -5,6 +5,8 @@
 
 #include "cli/cli.h"
 
+enum { LONGEST_OPERAND = 400 };
+
 void complain(const char *format, ...)
 {
     char message[1024];
@@ -42,7 +44,9 @@ void report_failure(const char *verb, const char *operand, int code)
         if (out_is_stderr())
             return;
     }
-    complain("cannot %s %s: %s", verb, operand, proc_error());
+    /* However long the operand, the cause must fit on the line. */
+    complain("cannot %s %.*s%s: %s", verb, LONGEST_OPERAND, operand,
+             strlen(operand) > LONGEST_OPERAND ? "..." : "", proc_error());
 }
 
 int finish(int status)

@@ -5,13 +5,14 @@
 #include "cli/text.h"
 #include "util/arena.h"
 
-enum { DEEPEST = 32 };
+enum { DEEPEST = 32, DEL = 0x7f };
 
 static struct {
     json_t *open[DEEPEST]; /* NULL stands for the rows */
     int depth;
     bool wrote_member, wrote_row;
     bool has_control; /* jansson would pass some control characters through */
+    bool has_long_time;
     struct arena arena;
 } writer;
 
@@ -32,17 +33,24 @@ static void release(void *memory)
 static int write_part(const char *bytes, size_t length, void *unused)
 {
     (void)unused;
+    /* No flag makes jansson escape DEL. It can only be within a string. */
+    for (const char *del; writer.has_control && (del = memchr(bytes, DEL, length));) {
+        out_bytes(bytes, (size_t)(del - bytes));
+        out_text("\\u007F");
+        length -= (size_t)(del - bytes) + 1;
+        bytes = del + 1;
+    }
     out_bytes(bytes, length);
     return 0;
 }
 
 static void dump(const json_t *value, size_t flags)
 {
-    /* 16 digits keep the microseconds of a time stamp, and show no rounding in a short time. */
-    flags |= JSON_COMPACT | JSON_ENCODE_ANY | JSON_REAL_PRECISION(16) |
+    /* 15 digits never show a double's rounding, but a time stamp needs 16 for its microseconds. */
+    flags |= JSON_COMPACT | JSON_ENCODE_ANY | JSON_REAL_PRECISION(writer.has_long_time ? 16 : 15) |
              (writer.has_control ? JSON_ENSURE_ASCII : 0);
     need(json_dump_callback(value, write_part, NULL, flags) == 0);
-    writer.has_control = false;
+    writer.has_control = writer.has_long_time = false;
     arena_reset(&writer.arena);
 }
 
@@ -182,6 +190,7 @@ void put_hex(const char *key, uint64_t value)
 
 void put_time(const char *key, uint64_t nanoseconds)
 {
+    writer.has_long_time |= nanoseconds != PROC_UNKNOWN && nanoseconds / NS_PER_SEC >= 1000000;
     if (nanoseconds == PROC_UNKNOWN)
         put_null(key);
     else if (nanoseconds % NS_PER_SEC == 0)
@@ -220,7 +229,7 @@ bool is_utf8(const char *bytes, size_t length)
 
         size = code < 0x80 ? 1 : utf8_character(bytes + at, length - at, &code);
         valid &= size > 0;
-        writer.has_control |= size > 1 && is_control(code);
+        writer.has_control |= code >= DEL && size > 0 && is_control(code);
     }
     return valid;
 }

@@ -52,7 +52,7 @@ uint64_t parse_duration(const char *option, const char *text)
     FOR_EACH(unit, units) {
         const double nanoseconds = number * unit->nanoseconds;
         if (equal(suffix, unit->suffix) && nanoseconds >= 1 && nanoseconds < 1e18)
-            return (uint64_t)nanoseconds;
+            return (uint64_t)(nanoseconds + 0.5); // NOLINT(bugprone-incorrect-roundings): positive
     }
     usage_error("%s '%s' is not a time: give seconds above zero, as in 2, 0.5 or 100ms", option,
                 text);
@@ -105,13 +105,17 @@ static void add_options(struct getopt_tables *tables, const struct cli_option *o
     }
 }
 
-static _Noreturn void reject(int key, const char *word)
+/* `word` is the faulty one only for a long option: getopt stays on a cluster of letters. */
+static _Noreturn void reject(const struct getopt_tables *tables, int key, const char *word)
 {
     if (key == ':')
         usage_error("option '%s' needs a value", word);
-    if (optopt > 0 && optopt < FIRST_LONG_OPTION && !after_prefix(word, "--"))
-        usage_error("unknown option '-%c'", optopt);
-    usage_error(optopt ? "option '%s' takes no value" : "unknown option '%s'", word);
+    if (optopt == 0)
+        usage_error("unknown option '%s'", word);
+    for (size_t i = 0; i < tables->nwords; i++)
+        if (tables->words[i].val == optopt)
+            usage_error("option '--%s' takes no value", tables->words[i].name);
+    usage_error("unknown option '-%c'", optopt);
 }
 
 void parse_options(const struct tool *tool, int argc, char **argv)
@@ -124,7 +128,7 @@ void parse_options(const struct tool *tool, int argc, char **argv)
     add_options(&tables, common_options);
     for (int key; (key = getopt_long(argc, argv, tables.letters, tables.words, NULL)) != -1;) {
         if (key == '?' || key == ':') {
-            reject(key, argv[optind - 1]);
+            reject(&tables, key, argv[optind - 1]);
         } else if (key == OPTION_HELP) {
             print_help(tool);
         } else if (key == OPTION_VERSION) {

@@ -5,14 +5,20 @@
 
 void out_printf(const char *format, ...)
 {
-    AUTO_FREE char *text = NULL;
+    AUTO_FREE char *large = NULL;
+    char small[256];
     va_list arguments;
 
     va_start(arguments, format);
-    const int length = vasprintf(&text, format, arguments);
+    int length = vsnprintf(small, sizeof(small), format, arguments);
     va_end(arguments);
+    if (length >= (int)sizeof(small)) {
+        va_start(arguments, format);
+        length = vasprintf(&large, format, arguments);
+        va_end(arguments);
+    }
     need(length >= 0);
-    out_bytes(text, (size_t)length);
+    out_bytes(large ? large : small, (size_t)length);
 }
 
 static void write_escaped(const char *bytes, size_t length, bool in_quotes)
