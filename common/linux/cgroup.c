@@ -42,7 +42,9 @@ bool cgroup_is_frozen(const char *cgroup_file)
         char path[PATH_MAX];
         char *state;
 
-        if (group && !equal(group, "/") &&
+        /* A path that starts with /.. lies outside our cgroup namespace, and so outside the mount.
+         */
+        if (group && !equal(group, "/") && !after_prefix(group, "/../") &&
             snprintf(path, sizeof(path), "%s%s/%s", freezer->mount, group, freezer->file) <
                 (int)sizeof(path) &&
             read_file(&arena, AT_FDCWD, path, &state, NULL) == 0 && find_key(state, freezer->sign))

@@ -4,6 +4,56 @@
 
 #include "linux/live.h"
 
+struct choice {
+    struct proc *proc;
+    int directory;
+};
+
+enum { CHOSEN = -1 };
+
+static int choose_if_selected(pid_t tid, int directory, void *context)
+{
+    struct choice *choice = context;
+
+    if (!proc_selects(choice->proc, tid))
+        return 0;
+    choice->directory = fcntl(directory, F_DUPFD_CLOEXEC, 0);
+    return choice->directory < 0 ? live_failure(choice->proc, last_errno(), "threads") : CHOSEN;
+}
+
+/* The thread whose credentials are meant: on Linux each has its own. */
+struct subject {
+    int directory;
+    bool owned;
+    char *status;
+};
+
+static void subject_close(const struct subject *subject)
+{
+    if (subject->owned)
+        close(subject->directory);
+}
+
+#define SCOPED_SUBJECT(name) struct subject name __attribute__((cleanup(subject_close))) = {0}
+
+/* The first thread that the operand selects; with no thread list, the one that is known to live. */
+static int subject_open(struct proc *proc, struct arena *arena, struct subject *out)
+{
+    struct choice choice = {proc, -1};
+
+    out->directory = live_of(proc)->alive_dir;
+    if (proc->selection.count == 0)
+        return live_read(proc, arena, "status", &out->status);
+    int error = live_walk_tasks(proc, choose_if_selected, &choice);
+    if (error != CHOSEN)
+        return error ? error : fail(ENOENT, "no thread matches");
+    *out = (struct subject){.directory = choice.directory, .owned = true};
+    error = read_file(arena, out->directory, "status", &out->status, NULL);
+    if (has_vanished(error))
+        return fail(EAGAIN, "a thread exited while it was being examined; try again");
+    return error ? live_failure(proc, error, "status") : 0;
+}
+
 static bool scan_ids(const char *cursor, uint64_t *real, uint64_t *effective, uint64_t *saved,
                      uint64_t *fs)
 {
@@ -62,9 +112,10 @@ static void read_id_maps(struct proc *proc, struct arena *arena, struct proc_cre
 
 int live_cred(struct proc *proc, struct arena *arena, struct proc_cred *out)
 {
-    char *status;
+    SCOPED_SUBJECT(subject);
 
-    TRY(live_read(proc, arena, "status", &status));
+    TRY(subject_open(proc, arena, &subject));
+    const char *status = subject.status;
     if (!scan_ids(find_key(status, "Uid:"), &out->ruid, &out->euid, &out->suid, &out->fsuid) ||
         !scan_ids(find_key(status, "Gid:"), &out->rgid, &out->egid, &out->sgid, &out->fsgid))
         return live_failure(proc, EBADMSG, "status");
@@ -76,9 +127,10 @@ int live_cred(struct proc *proc, struct arena *arena, struct proc_cred *out)
 int live_priv(struct proc *proc, struct arena *arena, struct proc_priv *out)
 {
     const uint64_t last = read_number(AT_FDCWD, "/proc/sys/kernel/cap_last_cap");
-    char *status;
+    SCOPED_SUBJECT(subject);
 
-    TRY(live_read(proc, arena, "status", &status));
+    TRY(subject_open(proc, arena, &subject));
+    const char *status = subject.status;
     *out = (struct proc_priv){
         .effective = key_number(status, "CapEff:", 16),
         .permitted = key_number(status, "CapPrm:", 16),
@@ -106,9 +158,8 @@ static int dumpable_from_pidfd(struct proc *proc)
     return info.coredump & DUMPS_AS_USER ? 1 : 0;
 }
 
-/* The files of a process that is not dumpable belong to its root, which says nothing of root's own.
- */
-static int dumpable(struct proc *proc, struct arena *arena)
+/* The files of a process that is not dumpable belong to its root: no help if it is root itself. */
+static int dumpable(struct proc *proc, struct arena *arena, const struct subject *subject)
 {
     const struct live *live = live_of(proc);
     struct proc_cred cred = {0};
@@ -117,8 +168,9 @@ static int dumpable(struct proc *proc, struct arena *arena)
     if (live->zombie || live->system)
         return -1;
     const int told = dumpable_from_pidfd(proc);
-    if (told >= 0 || live_cred(proc, arena, &cred) != 0 ||
-        fstatat(live->alive_dir, "status", &owner, 0) != 0)
+    /* So do those of a thread that has exited, which has no VmSize. */
+    if (told >= 0 || !find_key(subject->status, "VmSize:") || live_cred(proc, arena, &cred) != 0 ||
+        fstatat(subject->directory, "status", &owner, 0) != 0)
         return told;
     if (owner.st_uid != cred.euid || owner.st_gid != cred.egid)
         return 0;
@@ -132,18 +184,19 @@ int live_secflags(struct proc *proc, struct arena *arena, struct proc_secflags *
 {
     const struct live *live = live_of(proc);
     struct task_stat stat;
-    char *status;
+    SCOPED_SUBJECT(subject);
 
-    TRY(live_read(proc, arena, "status", &status));
+    TRY(subject_open(proc, arena, &subject));
     TRY(live_stat(proc, live->alive_dir, &stat));
-    const char *label = read_first_line(arena, live->alive_dir, "attr/current");
+    const char *status = subject.status;
+    const char *label = read_first_line(arena, subject.directory, "attr/current");
     *out = (struct proc_secflags){
         .no_new_privs = known_int(key_number(status, "NoNewPrivs:", 10)),
         .seccomp = known_int(key_number(status, "Seccomp:", 10)),
         .seccomp_filters = known_int(key_number(status, "Seccomp_filters:", 10)),
-        .dumpable = dumpable(proc, arena),
+        .dumpable = dumpable(proc, arena, &subject),
         .aslr = live->system ? -1 : (stat.field[STAT_FLAGS] & TASK_RANDOMIZE) != 0,
-        .personality = number_at(read_first_line(arena, live->alive_dir, "personality"), 16),
+        .personality = number_at(read_first_line(arena, subject.directory, "personality"), 16),
         .lsm_label = label && label[0] ? label : NULL,
     };
     return 0;

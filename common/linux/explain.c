@@ -5,29 +5,15 @@
 
 #include "linux/live.h"
 
-static bool proc_hides_pids(void)
-{
-    SCOPED_LINES(mounts);
-    bool hidden = false;
-
-    if (lines_open(&mounts, AT_FDCWD, "/proc/self/mounts") != 0)
-        return false;
-    /* The last mount on /proc is the one on top. */
-    for (const char *line; (line = lines_next(&mounts));)
-        if (strstr(line, " /proc proc "))
-            hidden = strstr(line, "hidepid=") != NULL;
-    return hidden;
-}
-
 int explain_open_failure(pid_t pid, int error)
 {
-    const bool missing = error == ENOENT || error == ESRCH;
+    const bool missing = has_vanished(error);
     const bool denied = error == EPERM || error == EACCES;
 
-    if (missing && access("/proc/version", F_OK) != 0 && access("/proc/self", F_OK) != 0)
+    if (missing && !procfs_is_mounted())
         return fail(ENOENT, "/proc is not mounted");
     const bool exists = pid > 0 && (kill(pid, 0) == 0 || errno == EPERM);
-    if ((denied || (missing && exists)) && proc_hides_pids())
+    if ((denied || (missing && exists)) && procfs_hides_pids())
         return fail(EACCES, "permission denied: /proc is mounted with hidepid, which hides it; run "
                             "as its owner or as root");
     if (missing)

@@ -24,11 +24,19 @@ int live_walk_tids(struct proc *proc, int (*visit)(int tid, const char *name, vo
 
     if (tasks < 0)
         return live_failure(proc, last_errno(), "task");
-    return walk_numbered(tasks, visit, context);
+    const int error = walk_numbered(tasks, visit, context);
+    if (error == ENOENT && faccessat(live_of(proc)->dir, "stat", F_OK, 0) != 0)
+        return live_failure(proc, ESRCH, "task");
+    return error;
+}
+
+int live_thread_failure(struct proc *proc, int error)
+{
+    return has_vanished(error) ? 0 : live_failure(proc, error, "threads");
 }
 
 struct task_walk {
-    int dir;
+    struct proc *proc;
     int (*visit)(pid_t tid, int directory, void *);
     void *context;
 };
@@ -39,14 +47,17 @@ static int open_task(int tid, const char *name, void *context)
     char path[32] = "task/";
 
     strlcat(path, name, sizeof(path));
-    AUTO_CLOSE const int directory = openat(walk->dir, path, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    return directory < 0 ? 0 : walk->visit(tid, directory, walk->context);
+    AUTO_CLOSE const int directory =
+        openat(live_of(walk->proc)->dir, path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    if (directory < 0)
+        return live_thread_failure(walk->proc, last_errno());
+    return walk->visit(tid, directory, walk->context);
 }
 
 int live_walk_tasks(struct proc *proc, int (*visit)(pid_t tid, int directory, void *),
                     void *context)
 {
-    struct task_walk walk = {live_of(proc)->dir, visit, context};
+    struct task_walk walk = {proc, visit, context};
     return live_walk_tids(proc, open_task, &walk);
 }
 
@@ -110,11 +121,16 @@ int live_verify(struct proc *proc)
 {
     const struct live *live = live_of(proc);
     struct task_stat stat;
+    const int error = read_task_stat(live->alive_dir, "stat", &stat);
 
-    if (live->zombie)
+    /* Running out of descriptors says nothing about the process. */
+    if (error && !has_vanished(error))
+        return fail(error, "cannot read its stat: %s", strerror(error));
+    if (!error && live->zombie && is_leaving(&stat))
         return 0;
-    if (read_task_stat(live->alive_dir, "stat", &stat) == 0 && !is_leaving(&stat)) {
-        if (stat.field[STAT_STACK_START] == live->stack_start &&
+    if (!error && !is_leaving(&stat)) {
+        /* When another thread calls exec, the leader looks dead until that thread replaces it. */
+        if (!live->zombie && stat.field[STAT_STACK_START] == live->stack_start &&
             stat.field[STAT_CODE_START] == live->code_start)
             return 0;
         return fail(EAGAIN, "the process called exec while it was being examined; try again");

@@ -37,6 +37,8 @@ int explain_open_failure(pid_t pid, int error);
 /* Reads a file of the live thread, and explains a failure. */
 int live_read(struct proc *proc, struct arena *arena, const char *file, char **out);
 int live_stat(struct proc *proc, int directory, struct task_stat *out);
+/* For a walk: 0 if the error only means that the thread has ended, else the error explained. */
+int live_thread_failure(struct proc *proc, int error);
 /* Visits the id of each thread with its open directory, passing over those that vanish. */
 int live_walk_tasks(struct proc *proc, int (*visit)(pid_t tid, int directory, void *),
                     void *context);

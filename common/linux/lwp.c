@@ -113,9 +113,13 @@ static int visit_lwp(pid_t tid, int directory, void *context)
     char *text;
 
     arena_reset(&walk->arena);
-    if (!proc_selects(walk->proc, tid) || read_task_stat(directory, "stat", &stat) != 0 ||
-        read_file(&walk->arena, directory, "status", &text, NULL) != 0)
-        return arena_check(&walk->arena);
+    if (!proc_selects(walk->proc, tid))
+        return 0;
+    int error = read_task_stat(directory, "stat", &stat);
+    if (!error)
+        error = read_file(&walk->arena, directory, "status", &text, NULL);
+    if (error)
+        return live_thread_failure(walk->proc, error);
 
     struct proc_lwpsinfo info = make_lwpsinfo(tid, &stat, text);
     struct proc_lwpstatus status = {

@@ -100,12 +100,32 @@ char *read_comm(struct arena *arena, pid_t pid)
     return arena_strndup(arena, name, strlen(name) - 1);
 }
 
+bool procfs_is_mounted(void)
+{
+    /* subset=pid hides the one; a /proc of another pid namespace lacks the other. */
+    return access("/proc/version", F_OK) == 0 || access("/proc/self", F_OK) == 0;
+}
+
 bool procfs_is_ours(void)
 {
     char self[16] = "";
 
     return readlink("/proc/self", self, sizeof(self) - 1) > 0 &&
            number_at(self, 10) == (uint64_t)getpid();
+}
+
+bool procfs_hides_pids(void)
+{
+    SCOPED_LINES(mounts);
+    bool hidden = false;
+
+    if (lines_open(&mounts, AT_FDCWD, "/proc/self/mounts") != 0)
+        return false;
+    /* The last mount on /proc is the one on top. */
+    for (const char *line; (line = lines_next(&mounts));)
+        if (strstr(line, " /proc proc "))
+            hidden = strstr(line, "hidepid=") != NULL;
+    return hidden;
 }
 
 static pid_t id_in_status(struct arena *arena, pid_t tid, const char *key)

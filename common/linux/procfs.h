@@ -58,6 +58,11 @@ int read_task_stat(int directory, const char *path, struct task_stat *out);
 /* EAGAIN if the thread is running. */
 int read_task_call(int directory, const char *path, struct task_call *out);
 bool task_is_dead(const struct task_stat *stat);
+/* Whether an error from a file of /proc/ID means that the thread or process is no more. */
+static inline bool has_vanished(int error)
+{
+    return error == ENOENT || error == ESRCH;
+}
 
 uint64_t ticks_to_ns(uint64_t ticks);
 /* From STAT_START to nanoseconds since the epoch. */
@@ -73,8 +78,11 @@ int open_proc_dir(pid_t pid);
 char *read_comm(struct arena *arena, pid_t pid);
 /* The process that a thread belongs to. */
 pid_t process_of_thread(struct arena *arena, pid_t tid);
+bool procfs_is_mounted(void);
 /* Whether /proc shows our own pid namespace, so that its ids can be given to system calls. */
 bool procfs_is_ours(void);
+/* Whether /proc is mounted with hidepid. */
+bool procfs_hides_pids(void);
 
 /* The name that a guard helper takes. */
 #define GUARD_NAME "proc-guard"

@@ -1,10 +1,9 @@
-/* psinfo, and finding processes by name. */
+/* psinfo. */
 #include <sys/utsname.h>
 
 #include "linux/live.h"
 
-/* A program that sets its title writes one string and pads it with NULs, which are not arguments.
- */
+/* A program that sets its title pads that one string with NULs, which are not arguments. */
 static bool is_padded_title(const char *text, size_t length)
 {
     for (size_t at = strlen(text); at < length; at++)
@@ -41,6 +40,15 @@ static void read_ids(const char *status, struct proc_psinfo *out)
         out->ns_pids[out->ns_levels++] = (pid_t)pid;
 }
 
+/* The kernel shows 0 to a reader who may not look inside. Its ns links take the same right. */
+static int wait_status(const struct live *live, struct arena *arena, const struct task_stat *stat)
+{
+    if (!live->zombie || !task_is_dead(stat) ||
+        (!read_link(arena, live->dir, "ns/user") && errno == EACCES))
+        return -1;
+    return known_int(stat->field[STAT_EXIT_CODE]);
+}
+
 int live_psinfo(struct proc *proc, struct arena *arena, struct proc_psinfo *out)
 {
     const struct live *live = live_of(proc);
@@ -71,52 +79,11 @@ int live_psinfo(struct proc *proc, struct arena *arena, struct proc_psinfo *out)
         .children_time = ticks_to_ns(stat.field[STAT_CUTIME] + stat.field[STAT_CSTIME]),
         .zombie = live->zombie,
         .system = live->system,
-        .wait_status = live->zombie ? known_int(stat.field[STAT_EXIT_CODE]) : -1,
+        .wait_status = wait_status(live, arena, &stat),
     };
     read_ids(text, out);
     if (!(proc->flags & PROC_OPEN_NO_MEMORY) &&
         read_file(arena, live->alive_dir, "cmdline", &text, &length) == 0)
         out->argv = split_arguments(arena, text, length);
     return 0;
-}
-
-struct search {
-    const char *name;
-    int (*visit)(pid_t pid, void *context);
-    void *context;
-};
-
-static bool has_name(pid_t pid, const char *name)
-{
-    AUTO_ARENA struct arena arena = {0};
-    AUTO_CLOSE const int directory = open_proc_dir(pid);
-    struct task_stat stat;
-    char *argv0;
-
-    if (directory < 0 || read_task_stat(directory, "stat", &stat) != 0)
-        return false;
-    if (task_is_dead(&stat) && stat.field[STAT_THREADS] <= 1)
-        return false;
-    if (equal(stat.comm, name))
-        return true;
-    /* The kernel keeps 15 bytes of a name. Only then is it worth touching the process's memory. */
-    return strlen(stat.comm) == 15 && after_prefix(name, stat.comm) &&
-           read_file(&arena, directory, "cmdline", &argv0, NULL) == 0 &&
-           equal(last_component(argv0), name);
-}
-
-static int visit_if_named(int pid, const char *entry, void *context)
-{
-    const struct search *search = context;
-
-    (void)entry;
-    return pid != getpid() && has_name(pid, search->name) ? search->visit(pid, search->context) : 0;
-}
-
-int proc_find(const char *name, int (*visit)(pid_t pid, void *context), void *context)
-{
-    AUTO_CLOSE const int all = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    struct search search = {name, visit, context};
-
-    return all < 0 ? fail_errno("/proc") : walk_numbered(all, visit_if_named, &search);
 }

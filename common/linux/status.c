@@ -5,32 +5,50 @@
 #include "arch/arch.h"
 #include "linux/live.h"
 
-struct election {
-    pid_t tid;
+/* What can be told only by looking at every thread. */
+struct survey {
+    struct proc *proc;
+    pid_t representative, tracer;
     int rank;
+    bool in_vfork;
 };
 
-static int consider(pid_t tid, int directory, void *context)
+static bool waits_for_vfork(struct arena *arena, int directory)
 {
-    enum { SETTLED = -1 };
-    struct election *best = context;
-    struct proc_lwpstatus status = {0};
-    struct task_stat stat;
-
-    if (read_task_stat(directory, "stat", &stat) != 0)
-        return 0;
-    lwp_state(stat.state, &status);
-    const int rank = representative_rank(status.flags, status.why);
-    if (rank > best->rank)
-        *best = (struct election){tid, rank};
-    return stat.state == 'R' ? SETTLED : 0;
-}
-
-static bool waits_for_vfork(const struct live *live, struct arena *arena, char state)
-{
-    const char *wchan = state == 'D' ? read_first_line(arena, live->alive_dir, "wchan") : NULL;
+    const char *wchan = read_first_line(arena, directory, "wchan");
     return wchan && (equal(wchan, "kernel_clone") || equal(wchan, "wait_for_vfork_done") ||
                      equal(wchan, "_do_fork"));
+}
+
+static void note_thread(struct survey *survey, struct arena *arena, pid_t tid, int directory,
+                        const char *status)
+{
+    const char *state = find_key(status, "State:");
+    struct proc_lwpstatus lwp = {0};
+
+    lwp_state(state ? *state : '?', &lwp);
+    const int rank = representative_rank(lwp.flags, lwp.why);
+    if (rank > survey->rank) {
+        survey->rank = rank;
+        survey->representative = tid;
+    }
+    /* Linux traces threads, not processes: the leader may be the one that is not traced. */
+    if (survey->tracer <= 0)
+        survey->tracer = known_int(key_number(status, "TracerPid:", 10));
+    survey->in_vfork |= (lwp.flags & PROC_NOINTR) && waits_for_vfork(arena, directory);
+}
+
+static int survey_thread(pid_t tid, int directory, void *context)
+{
+    AUTO_ARENA struct arena arena = {0};
+    struct survey *survey = context;
+    char *status;
+    const int error = read_file(&arena, directory, "status", &status, NULL);
+
+    if (error)
+        return live_thread_failure(survey->proc, error);
+    note_thread(survey, &arena, tid, directory, status);
+    return 0;
 }
 
 /* The v2 path, unless only a v1 hierarchy says where the process is. */
@@ -64,7 +82,7 @@ static unsigned flags_of(const struct task_stat *stat, const char *status,
 int live_status(struct proc *proc, struct arena *arena, struct proc_status *out)
 {
     const struct live *live = live_of(proc);
-    struct election best = {proc->pid, -1};
+    struct survey survey = {.proc = proc, .representative = proc->pid, .rank = -1};
     struct task_stat stat;
     char *status;
     char *cgroups;
@@ -76,15 +94,17 @@ int live_status(struct proc *proc, struct arena *arena, struct proc_status *out)
         errno != ENOENT)
         return live_failure(proc, last_errno(), "status");
     if (stat.field[STAT_THREADS] > 1)
-        live_walk_tasks(proc, consider, &best);
+        TRY(live_walk_tasks(proc, survey_thread, &survey));
+    else
+        note_thread(&survey, arena, proc->pid, live->dir, status);
 
     const int word_size = live_word_size(proc);
     const struct arch *arch = arch_for_word_size(word_size);
     *out = (struct proc_status){
         .word_size = word_size,
         .arch = arch ? arch->name : NULL,
-        .representative = best.tid,
-        .tracer = known_int(key_number(status, "TracerPid:", 10)),
+        .representative = survey.representative,
+        .tracer = survey.tracer,
         .brk_base = stat.field[STAT_BRK_START] ? stat.field[STAT_BRK_START] : PROC_UNKNOWN,
         .stack_base = live->stack_start ? live->stack_start : PROC_UNKNOWN,
         .user_time = ticks_to_ns(stat.field[STAT_UTIME]),
@@ -96,7 +116,7 @@ int live_status(struct proc *proc, struct arena *arena, struct proc_status *out)
         .sigignored = signals_from_mask(key_number(status, "SigIgn:", 16)),
     };
     out->flags = flags_of(&stat, status, out) |
-                 (waits_for_vfork(live, arena, stat.state) ? PROC_VFORKP : 0) |
+                 (survey.in_vfork && !live->system ? PROC_VFORKP : 0) |
                  (live->zombie && !task_is_dead(&stat) ? PROC_EXITING : 0);
     if (out->tracer > 0)
         out->tracer = tracer_process(arena, out->tracer, &out->tracer_name);

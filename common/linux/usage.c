@@ -38,7 +38,7 @@ static int read_usage(int directory, pid_t tid, struct proc_usage *out)
         skip_words(&schedstat, 1);
     *out = (struct proc_usage){
         .tid = tid,
-        .count = 1,
+        .count = task_is_dead(&stat) ? 0 : 1,
         .start = start_time(stat.field[STAT_START]),
         .real_time = clock_ns(CLOCK_BOOTTIME) - ticks_to_ns(stat.field[STAT_START]),
         .user_time = ticks_to_ns(stat.field[STAT_UTIME]),
@@ -59,6 +59,7 @@ static int read_usage(int directory, pid_t tid, struct proc_usage *out)
 }
 
 struct tally {
+    struct proc *proc;
     struct proc_usage sum;
     usage_visitor *visit;
     void *context;
@@ -73,10 +74,14 @@ static int count_thread(pid_t tid, int directory, void *context)
 {
     struct tally *tally = context;
     struct proc_usage usage;
+    const int error = read_usage(directory, tid, &usage);
 
-    if (read_usage(directory, tid, &usage) != 0)
-        return 0;
-    tally->sum.count++;
+    if (error)
+        return live_thread_failure(tally->proc, error);
+    tally->sum.count += usage.count;
+    /* A leader that has exited no longer knows the address space, but the others do. */
+    if (usage.max_rss != PROC_UNKNOWN)
+        tally->sum.max_rss = usage.max_rss;
     FOR_EACH(entry, lasting)
         accumulate(counter(&tally->sum, entry->offset), *counter(&usage, entry->offset));
     FOR_EACH(offset, fleeting)
@@ -93,11 +98,12 @@ static int read_whole(struct proc *proc, struct tally *tally, struct proc_usage 
 
 int live_usage(struct proc *proc, struct arena *arena, struct proc_usage *out)
 {
-    struct tally tally = {0};
+    struct tally tally = {.proc = proc, .sum.max_rss = PROC_UNKNOWN};
 
     (void)arena;
     TRY(read_whole(proc, &tally, out));
     out->count = tally.sum.count;
+    out->max_rss = tally.sum.max_rss;
     FOR_EACH(offset, fleeting)
         *counter(out, *offset) = *counter(&tally.sum, *offset);
     return 0;
@@ -105,7 +111,7 @@ int live_usage(struct proc *proc, struct arena *arena, struct proc_usage *out)
 
 int live_walk_lusage(struct proc *proc, usage_visitor *visit, void *context)
 {
-    struct tally tally = {.visit = visit, .context = context};
+    struct tally tally = {.proc = proc, .visit = visit, .context = context};
     struct proc_usage ended;
 
     TRY(read_whole(proc, &tally, &ended));
