@@ -1,4 +1,4 @@
-/* The listing in JSON. The options choose how much is read, and never change a key's meaning. */
+/* The listing in JSON. The options choose how much is read, not the shape. */
 #include "pmap/pmap.h"
 #include "util/scan.h"
 

@@ -105,8 +105,24 @@ static int gather_pages(const struct proc_pages *pages, void *context)
     return 0;
 }
 
-static int print_split(struct listing *listing, const struct proc_map *map)
+enum { FOUND_HUGE = -1 };
+
+static int find_huge(const struct proc_pages *pages, void *context)
 {
+    (void)context;
+    return pages->state & PROC_PAGE_HUGE ? FOUND_HUGE : 0;
+}
+
+static int print_split(struct listing *listing, const struct proc_map *map,
+                       const struct counters *counters)
+{
+    const int result = proc_walk_pages(listing->proc, map->start, map->end, find_huge, NULL);
+
+    /* An older kernel counts the huge pages, but does not say where they are. */
+    if (result == 0)
+        print_row(listing, map, counters, PROC_UNKNOWN);
+    if (result != FOUND_HUGE)
+        return result;
     listing->part = *map;
     listing->part.end = map->start;
     TRY(proc_walk_pages(listing->proc, map->start, map->end, gather_pages, listing));
@@ -118,11 +134,11 @@ static int print_mapping(const struct proc_map *map, void *context)
 {
     struct listing *listing = context;
     const struct counters counters = counters_of(map);
-    const bool resident = counters.of[RSS] + counters.of[HUGETLB] > 0;
+    const bool resident = map->xmap && counters.of[RSS] + counters.of[HUGETLB] > 0;
 
     add_counters(&listing->total, &counters);
     if (settings.page_sizes && counters.of[THP] > 0)
-        return print_split(listing, map);
+        return print_split(listing, map, &counters);
     print_row(listing, map, &counters, resident ? map->xmap->page_size : PROC_UNKNOWN);
     return 0;
 }

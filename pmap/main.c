@@ -26,7 +26,7 @@ static const struct cli_option options[] = {
     {OPTION_BY_OBJECT, "by-object", NULL, "sum by file or kind, largest first"},
     {OPTION_PAGES, "pages", NULL, "show the state of each page"},
     {OPTION_WATCH, "watch", "SECS", "report what grew, came and went, every SECS"},
-    {OPTION_COUNT, "count", "N", "with --watch: end after N reports"},
+    {OPTION_COUNT, "count", "N", "with --watch: end after N intervals"},
     {'q', "quiet", NULL, "leave out column titles and totals"},
     {'d', "device", NULL, "show offsets and devices, as procps does"},
     {'p', "show-path", NULL, "always show whole paths"},
@@ -88,7 +88,8 @@ static const struct tool pmap = {
     .name = "pmap",
     .schema = "pmap/1",
     .summary = "show the address space of processes",
-    .synopsis = "pmap [-jlpq] [-A RANGE] [-rsL | -x [-as] | -S [-a] | -d | -X | -XX] PID...\n"
+    .synopsis = "pmap [-jlpq] [-A RANGE] [-rsL | -d | -X | -XX] PID...\n"
+                "       pmap [-ajlpq] [-A RANGE] -x [-s] | --wide [-s] | -S PID...\n"
                 "       pmap [-j] [-A RANGE] --by-object | --pages PID...\n"
                 "       pmap [-j] [-A RANGE] --watch SECS [--count N] PID",
     .examples = "  pmap -x 4127\n"
@@ -106,7 +107,7 @@ static void check_settings(void)
         s->device + (s->every_field > 0) + s->by_object + s->pages + (s->interval > 0);
 
     if (own_shapes + s->extended + s->swap > 1)
-        usage_error("give only one of -x, -S, -d, -X, --by-object, --pages and --watch");
+        usage_error("give only one of -x or --wide, -S, -d, -X, --by-object, --pages and --watch");
     if ((s->reserved || s->nodes) && (own_shapes || s->extended || s->swap))
         usage_error("-r and -L go only with the plain listing");
     if (s->page_sizes && (own_shapes || s->swap))

@@ -12,20 +12,23 @@ struct selection {
     void *context;
 };
 
-/* The kernel counts whole mappings, so only a report without counters can be trimmed to the range.
- */
+enum { PAST_RANGE = -1 };
+
+/* The kernel counts whole mappings, so only a report without counters is trimmed to the range. */
 static int visit_in_range(const struct proc_map *map, void *context)
 {
     const struct selection *selection = context;
     const uint64_t page = (uint64_t)getpagesize();
     struct proc_map part = *map;
 
-    if (map->end <= settings.low || map->start > settings.high)
+    if (map->start > settings.high)
+        return PAST_RANGE; /* which spares the target a walk over the rest of its pages */
+    if (map->end <= settings.low)
         return 0;
     if (!map->xmap && !settings.device && !(settings.lone_address && settings.low == map->start)) {
         part.start = MAX(map->start, settings.low - settings.low % page);
         part.end = MIN(map->end - 1, settings.high | (page - 1)) + 1;
-        part.offset += map->path ? part.start - map->start : 0;
+        part.offset += map->inode != PROC_UNKNOWN ? part.start - map->start : 0;
     }
     return selection->visit(&part, selection->context);
 }
@@ -41,7 +44,8 @@ int walk_mappings(struct proc *proc, mapping_visitor *visit, void *context)
 
     if (settings.low == 0 && settings.high == UINT64_MAX)
         return proc_walk_maps(proc, options, visit, context);
-    return proc_walk_maps(proc, options, visit_in_range, &selection);
+    const int result = proc_walk_maps(proc, options, visit_in_range, &selection);
+    return result == PAST_RANGE ? 0 : result;
 }
 
 struct counters counters_of(const struct proc_map *map)

@@ -49,6 +49,7 @@ struct field_table {
     struct field_column {
         char name[32];
         int width;
+        size_t index; /* where the first mapping had it */
         uint64_t total;
     } columns[MOST_COLUMNS];
 };
@@ -74,6 +75,7 @@ static void start_table(struct field_table *table, const struct proc_xmap *xmap)
             continue;
         column->width =
             (int)MAX(strlcpy(column->name, xmap->fields[i].name, sizeof(column->name)), NARROWEST);
+        column->index = i;
         table->count++;
     }
     if (settings.quiet)
@@ -86,25 +88,28 @@ static void start_table(struct field_table *table, const struct proc_xmap *xmap)
     out_text(" Mapping\n");
 }
 
-static uint64_t field_value(const struct proc_xmap *xmap, const char *name)
+static uint64_t field_value(const struct proc_xmap *xmap, const struct field_column *column)
 {
-    for (size_t i = 0; i < xmap->nfields; i++)
-        if (equal(xmap->fields[i].name, name))
-            return xmap->fields[i].value / (xmap->fields[i].is_size ? 1024 : 1);
+    for (size_t i = 0; i < xmap->nfields; i++) {
+        const struct proc_map_field *field = &xmap->fields[(column->index + i) % xmap->nfields];
+
+        if (equal(field->name, column->name))
+            return field->is_size ? field->value / 1024 : field->value;
+    }
     return PROC_UNKNOWN;
 }
 
-/* As the kernel names it. */
+/* As the kernel names it, so that plain anonymous memory has no name. */
 static void print_mapping_name(const struct proc_map *map)
 {
-    if (map->path || map->kind == PROC_KIND_MEMFD || map->kind == PROC_KIND_SHM ||
-        (map->kind == PROC_KIND_ANON && map->name))
+    if (map->kind == PROC_KIND_HEAP || map->kind == PROC_KIND_VDSO ||
+        map->kind == PROC_KIND_KERNEL || (map->flags & PROC_MAP_MAIN_STACK)) {
+        out_char('[');
+        out_escaped(map->name ? map->name : kind_name(map->kind));
+        out_char(']');
+    } else if (map->inode != PROC_UNKNOWN || map->name) {
         print_label(map, false);
-    else if (map->kind == PROC_KIND_HEAP || map->kind == PROC_KIND_VDSO ||
-             (map->flags & PROC_MAP_MAIN_STACK))
-        out_printf("[%s]", kind_name(map->kind));
-    else if (map->kind == PROC_KIND_KERNEL)
-        out_printf("[%s]", map->name);
+    }
 }
 
 static int print_field_row(const struct proc_map *map, void *context)
@@ -120,7 +125,7 @@ static int print_field_row(const struct proc_map *map, void *context)
                map->flags & PROC_MAP_EXEC ? 'x' : '-', map->flags & PROC_MAP_SHARED ? 's' : 'p',
                map->offset, major(device), minor(device), has_inode ? map->inode : 0);
     for (size_t i = 0; i < table->count; i++) {
-        const uint64_t value = field_value(map->xmap, table->columns[i].name);
+        const uint64_t value = field_value(map->xmap, &table->columns[i]);
 
         table->columns[i].total += value == PROC_UNKNOWN ? 0 : value;
         out_char(' ');

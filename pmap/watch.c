@@ -62,12 +62,18 @@ static struct proc_map as_map(const struct seen *seen)
                              .shmid = seen->kind == PROC_KIND_SHM ? (int64_t)seen->inode : -1};
 }
 
+/* A thread's stack cannot always be told from other memory, as while the thread runs. */
+static enum proc_map_kind lasting_kind(const struct seen *seen)
+{
+    return seen->kind == PROC_KIND_STACK ? PROC_KIND_ANON : seen->kind;
+}
+
 /* A heap grows at its end and a stack at its start, so sharing either is enough. */
 static bool is_same(const struct seen *before, const struct seen *after)
 {
     return (before->start == after->start || before->end == after->end) &&
            before->inode == after->inode && before->flags == after->flags &&
-           before->kind == after->kind;
+           lasting_kind(before) == lasting_kind(after);
 }
 
 static void report_change(int digits, const struct seen *before, const struct seen *after)

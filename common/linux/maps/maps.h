@@ -3,6 +3,14 @@
 
 #include "linux/live.h"
 
+/* Whether a line of smaps heads a mapping, whatever the counters may be called. */
+static inline bool is_map_line(const char *line)
+{
+    while ((*line >= '0' && *line <= '9') || (*line >= 'a' && *line <= 'f'))
+        line++;
+    return *line == '-';
+}
+
 /* Parses the line that heads a mapping. `label` is the rest of the line: a path, "[heap]" or "". */
 bool parse_map_line(char *line, struct proc_map *map, char **label);
 
@@ -36,6 +44,10 @@ struct stack_mark {
 };
 /* Sorted marks for every thread but the leader, found without a stop. */
 int find_thread_stacks(struct proc *proc, struct vector *marks);
+/* Whether a mapping could be the guard below a stack. */
+bool is_guard(const struct proc_map *map);
+/* The thread whose stack a mapping is, or -1. `guarded` says that a guard lies right below it. */
+pid_t stack_owner(const struct vector *marks, const struct proc_map *map, bool guarded);
 
 /* The name under which the run-time linker loaded a file. */
 struct link_name {

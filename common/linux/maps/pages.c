@@ -6,6 +6,7 @@
 #define ENTRY_PRESENT (UINT64_C(1) << 63)
 #define ENTRY_SWAPPED (UINT64_C(1) << 62)
 #define ENTRY_FILE (UINT64_C(1) << 61)
+#define ENTRY_GUARD (UINT64_C(1) << 58) /* such a page is marked as swapped too */
 #define ENTRY_EXCLUSIVE (UINT64_C(1) << 56)
 
 /* PAGEMAP_SCAN, of Linux 6.7. */
@@ -48,7 +49,7 @@ static unsigned state_of(uint64_t entry, unsigned extra)
     if (entry & ENTRY_PRESENT)
         return PROC_PAGE_RESIDENT | extra | (entry & ENTRY_FILE ? 0 : PROC_PAGE_ANON) |
                (entry & ENTRY_EXCLUSIVE ? PROC_PAGE_EXCLUSIVE : 0);
-    return entry & ENTRY_SWAPPED ? PROC_PAGE_SWAPPED : 0;
+    return (entry & ENTRY_SWAPPED) && !(entry & ENTRY_GUARD) ? PROC_PAGE_SWAPPED : 0;
 }
 
 static int read_entries(struct page_walk *walk, uint64_t end, unsigned extra)

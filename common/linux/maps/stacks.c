@@ -42,3 +42,28 @@ int find_thread_stacks(struct proc *proc, struct vector *marks)
     vector_sort(marks, sizeof(struct stack_mark));
     return 0;
 }
+
+bool is_guard(const struct proc_map *map)
+{
+    enum { LARGEST_GUARD = 1 << 20 }; /* more is an allocator's reservation */
+
+    return !(map->flags & (PROC_MAP_READ | PROC_MAP_WRITE | PROC_MAP_EXEC)) &&
+           map->end - map->start <= LARGEST_GUARD;
+}
+
+/*
+ * Go and coroutine libraries carve stacks out of their heap, which must not be called a stack. A
+ * real one has a guard below it, or its thread at the very top.
+ */
+pid_t stack_owner(const struct vector *marks, const struct proc_map *map, bool guarded)
+{
+    enum { NEAR_THE_TOP = 16384 };
+    const size_t below_end = vector_lower_bound(marks, sizeof(struct stack_mark), map->end);
+
+    if (below_end == 0)
+        return -1;
+    const struct stack_mark *highest = (const struct stack_mark *)marks->items + below_end - 1;
+    if (highest->address < map->start)
+        return -1;
+    return guarded || map->end - highest->address <= NEAR_THE_TOP ? highest->tid : -1;
+}

@@ -16,15 +16,18 @@ struct map_walk {
     struct node_reader nodes;
     struct errand_runner runner;
     uint64_t previous_end;
+    bool previous_is_guard;
     struct proc_map map;
     struct smaps_entry smaps;
     /* A file is mapped several times in a row, and is looked up only for the first. */
     struct {
         uint64_t device, inode;
         bool deleted;
-        char label[PATH_MAX + 32], path[PATH_MAX + 32];
+        const struct internal_file *internal;
+        char *label, *path; /* either may be longer than PATH_MAX */
+        struct arena arena;
     } file;
-    char name[PATH_MAX];
+    char name[NAME_MAX + 1];
 };
 
 /* Labels that are not the paths of files. With has_name, what follows the prefix is a name. */
@@ -33,87 +36,86 @@ static const struct special_label {
     enum proc_map_kind kind;
     bool has_name;
 } special_labels[] = {
-    {"[heap]", PROC_KIND_HEAP, false},        {"[stack]", PROC_KIND_STACK, false},
-    {"[vdso]", PROC_KIND_VDSO, false},        {"[anon:", PROC_KIND_ANON, true},
-    {"[anon_shmem:", PROC_KIND_ANON, true},   {"[", PROC_KIND_KERNEL, true},
-    {"anon_inode:[", PROC_KIND_KERNEL, true}, {"anon_inode:", PROC_KIND_KERNEL, true},
+    {"[heap]", PROC_KIND_HEAP, false},
+    {"[stack]", PROC_KIND_STACK, false},
+    {"[vdso]", PROC_KIND_VDSO, false},
+    {"[anon:", PROC_KIND_ANON, true},
+    {"[anon_shmem:", PROC_KIND_ANON, true},
+    {"[", PROC_KIND_KERNEL, true},
+    {"anon_inode:[", PROC_KIND_KERNEL, true},
+    {"anon_inode:", PROC_KIND_KERNEL, true},
+    {"", PROC_KIND_KERNEL, true}, /* such as socket:[1234], the ring of a packet socket */
 };
 
 /* Files that the kernel makes on mounts of its own. They always bear the mark of deletion. */
-static const struct special_label internal_files[] = {
-    {"/memfd:", PROC_KIND_MEMFD, true},     {"/SYSV", PROC_KIND_SHM, false},
-    {"/dev/zero (", PROC_KIND_ANON, false}, {"/anon_hugepage (", PROC_KIND_ANON, false},
-    {"/[aio] (", PROC_KIND_KERNEL, false},
+static const struct internal_file {
+    const char *prefix;
+    enum proc_map_kind kind;
+    const char *name;
+} internal_files[] = {
+    {"/memfd:", PROC_KIND_MEMFD, NULL},    {"/SYSV", PROC_KIND_SHM, NULL},
+    {"/dev/zero (", PROC_KIND_ANON, NULL}, {"/anon_hugepage (", PROC_KIND_ANON, NULL},
+    {"/[aio] (", PROC_KIND_KERNEL, "aio"}, {"/secretmem (", PROC_KIND_KERNEL, "secretmem"},
 };
 
-static bool label_special(struct map_walk *walk, const char *label)
+static void label_special(struct map_walk *walk, const char *label)
 {
-    FOR_EACH(special, special_labels) {
-        const char *rest = after_prefix(label, special->prefix);
-        if (!rest)
-            continue;
-        walk->map.kind = special->kind;
-        if (special->has_name) {
-            strlcpy(walk->name, rest, MIN(sizeof(walk->name), strcspn(rest, "]") + 1));
-            walk->map.name = walk->name;
-        }
-        return true;
-    }
-    return false;
+    const struct special_label *special = special_labels;
+    const char *rest;
+
+    while (!(rest = after_prefix(label, special->prefix)))
+        special++;
+    walk->map.kind = special->kind;
+    if (!special->has_name)
+        return;
+    const size_t length = strchr(special->prefix, '[') ? strcspn(rest, "]") : strlen(rest);
+    strlcpy(walk->name, rest, MIN(sizeof(walk->name), length + 1));
+    walk->map.name = walk->name;
 }
 
-static bool label_internal(struct map_walk *walk, const char *path)
+static const struct internal_file *find_internal(const char *label, uint64_t device)
 {
-    struct proc_map *map = &walk->map;
+    FOR_EACH(internal, internal_files)
+        if (major(device) == 0 && after_prefix(label, internal->prefix))
+            return internal;
+    return NULL;
+}
 
-    if (!walk->file.deleted || major(map->device) != 0)
-        return false;
-    FOR_EACH(internal, internal_files) {
-        if (!after_prefix(walk->file.label, internal->prefix))
-            continue;
-        map->kind = internal->kind;
-        if (internal->has_name)
-            map->name = path + strlen(internal->prefix);
-        else if (map->kind == PROC_KIND_KERNEL)
-            map->name = "aio";
-        if (map->kind == PROC_KIND_SHM)
-            map->shmid = (int64_t)map->inode;
-        return true;
-    }
-    return false;
+static void label_internal(struct proc_map *map, const struct internal_file *file, const char *path)
+{
+    map->kind = file->kind;
+    map->name = file->kind == PROC_KIND_MEMFD ? after_prefix(path, file->prefix) : file->name;
+    if (file->kind == PROC_KIND_SHM)
+        map->shmid = (int64_t)map->inode;
 }
 
 /* maps writes a newline as \012 and leaves a backslash alone, so only the link tells them apart. */
-static void read_exact_path(struct map_walk *walk)
+static char *read_exact_path(struct map_walk *walk)
 {
     char link[64];
-    char exact[PATH_MAX];
 
     snprintf(link, sizeof(link), "map_files/%" PRIx64 "-%" PRIx64, walk->map.start, walk->map.end);
-    const ssize_t length =
-        readlinkat(live_of(walk->proc)->alive_dir, link, exact, sizeof(exact) - 1);
-    if (length > 0) {
-        exact[length] = '\0';
-        strlcpy(walk->file.path, exact, sizeof(walk->file.path));
-    }
+    return read_link(&walk->file.arena, live_of(walk->proc)->alive_dir, link);
 }
 
-static void look_up_file(struct map_walk *walk, const char *label)
+static int look_up_file(struct map_walk *walk, const char *label)
 {
     const struct proc_map *map = &walk->map;
-    bool internal = false;
+    const struct internal_file *internal = find_internal(label, map->device);
 
+    arena_reset(&walk->file.arena);
+    char *exact = strstr(label, "\\012") ? read_exact_path(walk) : NULL;
     walk->file.device = map->device;
     walk->file.inode = map->inode;
-    strlcpy(walk->file.label, label, sizeof(walk->file.label));
-    strlcpy(walk->file.path, label, sizeof(walk->file.path));
-    if (strstr(label, "\\012"))
-        read_exact_path(walk);
-    FOR_EACH(file, internal_files)
-        internal |= major(map->device) == 0 && after_prefix(label, file->prefix);
+    walk->file.label = arena_strdup(&walk->file.arena, label);
+    walk->file.path = exact ? exact : arena_strdup(&walk->file.arena, label);
+    if (!walk->file.label || !walk->file.path)
+        return fail_memory();
     walk->file.deleted = internal ? cut_deleted_mark(walk->file.path)
                                   : cut_if_deleted(&walk->runner, live_of(walk->proc)->alive_tid,
                                                    walk->file.path, map->inode);
+    walk->file.internal = walk->file.deleted ? internal : NULL;
+    return 0;
 }
 
 static const char *link_name_of(const struct map_walk *walk)
@@ -122,34 +124,36 @@ static const char *link_name_of(const struct map_walk *walk)
     return link && link->device == walk->map.device ? link->name : NULL;
 }
 
-static void label_file(struct map_walk *walk, const char *label)
+static int label_file(struct map_walk *walk, const char *label)
 {
     struct proc_map *map = &walk->map;
 
-    if (map->inode != walk->file.inode || map->device != walk->file.device ||
+    if (!walk->file.label || map->inode != walk->file.inode || map->device != walk->file.device ||
         !equal(label, walk->file.label))
-        look_up_file(walk, label);
-    if (label_internal(walk, walk->file.path))
-        return;
+        TRY(look_up_file(walk, label));
+    if (walk->file.internal) {
+        label_internal(map, walk->file.internal, walk->file.path);
+        return 0;
+    }
     const char *link_name = link_name_of(walk);
     map->kind = PROC_KIND_FILE;
     map->path = link_name ? link_name : walk->file.path;
     map->flags |= walk->file.deleted ? PROC_MAP_DELETED : 0;
+    return 0;
 }
 
 static void label_stack(struct map_walk *walk)
 {
     struct proc_map *map = &walk->map;
-    const struct stack_mark *marks = walk->stacks.items;
-    const size_t first = vector_lower_bound(&walk->stacks, sizeof(*marks), map->start);
 
     if (map->kind == PROC_KIND_STACK) {
         map->tid = walk->proc->pid;
         map->flags |= PROC_MAP_MAIN_STACK;
-    } else if (map->kind == PROC_KIND_ANON && first < walk->stacks.count &&
-               marks[first].address < map->end) {
-        map->kind = PROC_KIND_STACK;
-        map->tid = marks[first].tid;
+    } else if (map->kind == PROC_KIND_ANON && walk->stacks.count > 0) {
+        const bool guarded = walk->previous_is_guard && walk->previous_end == map->start;
+
+        map->tid = stack_owner(&walk->stacks, map, guarded);
+        map->kind = map->tid > 0 ? PROC_KIND_STACK : map->kind;
     }
 }
 
@@ -174,8 +178,10 @@ static int begin_mapping(struct map_walk *walk, char *line)
         return live_failure(walk->proc, EBADMSG, "mappings");
     if (label[0] == '\0')
         map->kind = PROC_KIND_ANON;
-    else if (label[0] == '/' || !label_special(walk, label))
-        label_file(walk, label);
+    else if (label[0] == '/')
+        TRY(label_file(walk, label));
+    else
+        label_special(walk, label);
     if (map->inode == 0 && map->device == 0)
         map->inode = map->device = PROC_UNKNOWN;
     label_stack(walk);
@@ -183,7 +189,8 @@ static int begin_mapping(struct map_walk *walk, char *line)
         map->node = node_of_mapping(&walk->nodes, map->start);
     if ((walk->options & PROC_MAPS_RESERVED) && (map->flags & PROC_MAP_MAIN_STACK))
         add_stack_room(walk);
-    smaps_begin(&walk->smaps);
+    if (walk->options & PROC_MAPS_USAGE)
+        smaps_begin(&walk->smaps);
     return 0;
 }
 
@@ -192,6 +199,7 @@ static int end_mapping(struct map_walk *walk, map_visitor *visit, void *context)
     if (walk->options & PROC_MAPS_USAGE)
         smaps_finish(&walk->smaps, &walk->map);
     walk->previous_end = walk->map.end;
+    walk->previous_is_guard = is_guard(&walk->map);
     return visit(&walk->map, context);
 }
 
@@ -233,13 +241,10 @@ static int run_walk(struct map_walk *walk, map_visitor *visit, void *context)
 
     TRY(prepare(walk));
     for (char *line; (line = lines_next(&walk->lines));) {
-        /* Addresses are in lower case, and the names of counters start in upper case. */
-        if (line[0] >= 'A' && line[0] <= 'Z') {
+        if (!is_map_line(line)) {
             smaps_add_line(&walk->smaps, line);
             continue;
         }
-        if (!strchr(line, '-'))
-            continue;
         if (started)
             TRY(end_mapping(walk, visit, context));
         TRY(begin_mapping(walk, line));
@@ -269,6 +274,7 @@ int live_walk_maps(struct proc *proc, unsigned options, map_visitor *visit, void
     vector_deinit(&walk->stacks);
     vector_deinit(&walk->link_names);
     arena_deinit(&walk->arena);
+    arena_deinit(&walk->file.arena);
     errand_runner_deinit(&walk->runner);
     return error;
 }
