@@ -37,7 +37,8 @@ void leave_guard(void)
 {
     if (guard.fd < 0)
         return;
-    setpgid(0, guard.caller_group);
+    if (guard.caller_group > 0)
+        setpgid(0, guard.caller_group);
     sigprocmask(SIG_SETMASK, &guard.caller_mask, NULL);
 }
 
