@@ -71,6 +71,7 @@ static void put_socket(const struct proc_fdinfo *file)
     put_known_int("peer_pid", file->npeers > 0    ? file->peers[0].pid
                               : file->npeers == 0 ? -1
                                                   : socket->connected_by);
+    put_known_int("connected_by", socket->connected_by);
     put_uint("peer_inode", socket->peer_inode);
     put_uint("recv_queue", socket->recv_queue);
     put_uint("send_queue", socket->send_queue);

@@ -39,6 +39,8 @@ static void count_socket(struct tally *tallies, const struct proc_socket *socket
     const char *protocol = socket->protocol ? socket->protocol : socket->family;
     char state[64];
 
+    if (protocol && equal(protocol, "AF_UNIX"))
+        protocol = "unix";
     snprintf(state, sizeof(state), "%s %s", protocol ? protocol : "-",
              socket->state ? socket->state : "-");
     tally_add(&tallies[BY_STATE], state, 0);

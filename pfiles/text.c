@@ -80,7 +80,7 @@ static void print_lock(const struct proc_lock *lock)
         lock->kind && !equal(lock->kind, "lease") && !equal(lock->kind, "delegation");
 
     out_text(advisory ? INDENT "advisory " : INDENT);
-    out_escaped(lock->mode);
+    out_escaped(lock->mode && equal(lock->mode, "unlock") ? "breaking" : lock->mode);
     out_char(' ');
     out_escaped(advisory ? "lock" : lock->kind);
     out_text(" set");
@@ -140,17 +140,17 @@ static void print_end(const char *label, const char *family, const struct proc_v
     const struct proc_value *port = value_member(end, "port");
     const struct proc_value *place = value_member(end, port ? "address" : "path");
 
-    if (!end)
-        return;
     out_text(label);
     out_escaped(family);
-    if (!place) {
+    if (!end) {
+        out_text(" -");
+    } else if (!place) {
         print_members(end);
     } else if (place->type == PROC_VALUE_STRING) {
         out_char(' ');
         out_escaped_bytes(place->bytes, place->length);
     }
-    if (place && port)
+    if (end && place && port)
         print_number("  port: ", port->number);
     out_char('\n');
 }
@@ -182,7 +182,8 @@ static void print_socket(const struct proc_socket *socket)
     out_char('\n');
     print_options(socket);
     print_end("\tsockname: ", socket->family, socket->local);
-    print_end("\tpeername: ", socket->family, socket->peer);
+    if (socket->peer)
+        print_end("\tpeername: ", socket->family, socket->peer);
     out_text("\tstate:");
     out_escaped(socket->state);
     if (socket->protocol) {

@@ -59,7 +59,7 @@ bool cut_if_deleted(struct errand_runner *runner, pid_t tid, char *path, uint64_
 
     struct lookup lookup = {.root = proc_path(tid, "root"), .inode = inode};
     const size_t length = strlcpy(lookup.path, path, sizeof(lookup.path));
-    if (length < sizeof(lookup.path) &&
+    if (length < sizeof(lookup.path) && !errand_budget_spent(runner) &&
         errand_run(runner, look_up, &lookup, offsetof(struct lookup, path) + length + 1) == 0 &&
         lookup.found)
         return false;

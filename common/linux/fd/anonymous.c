@@ -15,7 +15,8 @@ enum form {
     SIGNALS,
     TIME,
     DEVICE,
-    MASK_SIZE
+    MASK_SIZE,
+    PID, /* the last on its line */
 };
 
 /* One `key` in fdinfo, and the member that it becomes. */
@@ -71,7 +72,8 @@ static const struct anonymous_kind {
      .row_fields = FIELDS({" mask:", "mask", FLAGS, fanotify_events},
                           FIELD(" sdev:", "device", DEVICE), FIELD(" ino:", "inode", COUNT_IN_HEX),
                           FIELD(" mnt_id:", "mount_id", COUNT_IN_HEX))},
-    {"[pidfd]", "pidfd", .fields = FIELDS(FIELD("Pid:", "pid", DECIMAL))},
+    {"[pidfd]", "pidfd",
+     .fields = FIELDS(FIELD("Pid:", "pid", PID), FIELD("NSpid:", "ns_pid", PID))},
     {"[userfaultfd]", "userfaultfd",
      .fields = FIELDS(FIELD("pending:", "pending", DECIMAL), FIELD("total:", "total", DECIMAL))},
     {"[io_uring]", "io_uring",
@@ -108,6 +110,16 @@ static uint64_t parse_time(const char *text)
     return PROC_UNKNOWN;
 }
 
+/* The kernel says -1 of a process that is gone, and 0 of one outside our pid namespace. */
+static uint64_t parse_pid(const char *text)
+{
+    uint64_t pid = 0;
+
+    while (scan_number(&text, 10, &pid))
+        continue;
+    return pid > 0 ? pid : PROC_UNKNOWN;
+}
+
 /* The kernel's own dev_t has 20 bits of minor number. */
 static void add_device(struct builder *to, const char *name, uint64_t device)
 {
@@ -135,6 +147,8 @@ static void add_field(struct builder *to, const struct field *field, const char 
         add_bytes(to, field->name, text, strcspn(text, " \n"), false);
     else if (text && field->form == TIME)
         add_known(to, field->name, PROC_VALUE_TIME, parse_time(text));
+    else if (text && field->form == PID)
+        add_known(to, field->name, PROC_VALUE_UINT, parse_pid(text));
     else if (!text || !scan_number(&text, forms[field->form].base, &number))
         add_null(to, field->name);
     else if (field->form == CONSTANT)

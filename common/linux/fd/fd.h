@@ -15,39 +15,51 @@ struct mounts {
     bool any_remote;
 };
 
+/* One descriptor while it is being described. */
+struct descriptor {
+    struct fd_walk *walk;
+    char entry[12]; /* its number, as a file name */
+    char *link;
+    const char *fdinfo;
+    uint64_t open_flags;
+    uint64_t links;             /* st_nlink */
+    uint64_t fs_magic;          /* where the kind of file depends on it */
+    const char *namespace_kind; /* of a namespace that is mounted on a file */
+    bool remote;
+    bool needs_gauge;
+    struct proc_fdinfo info;
+    struct builder misc;
+};
+
+/* Descriptors are described a batch at a time, and then handed over. */
+enum { BATCH_SIZE = 128 };
+
 struct fd_walk {
     struct proc *proc;
     unsigned options;
     int fd_dir, fdinfo_dir;
-    struct arena arena; /* lasts for one descriptor */
+    struct arena arena; /* lasts for one batch */
     struct mounts mounts;
+    uint64_t plain_device; /* the last one found to hold ordinary files */
     struct errand_runner runner;
     struct sockets *sockets;
     struct holders *holders;
     fd_visitor *visit;
     void *context;
-};
-
-/* One descriptor while it is being described. */
-struct descriptor {
-    struct fd_walk *walk;
-    const char *entry; /* its number, as a file name */
-    char *link;
-    const char *fdinfo;
-    uint64_t open_flags;
-    uint64_t links;    /* st_nlink */
-    uint64_t fs_magic; /* where the kind of file depends on it */
-    bool remote;
-    struct proc_fdinfo info;
-    struct builder misc;
+    size_t batched;
+    struct descriptor *batch;
 };
 
 /* stat.c */
 int mounts_load(struct mounts *mounts, struct proc *proc);
 /* Fills in the attributes from the kernel's cache. Only for what cannot be on a remote mount. */
 int stat_quickly(struct descriptor *descriptor);
-/* Fills in what can be had without hanging. Needs `link` and `fdinfo`. */
+/* Whether stat_carefully() needs `fdinfo` to learn which mount the file is on. */
+bool may_be_mounted(const struct descriptor *descriptor);
+/* Fills in what can be had without hanging. Needs `link`. */
 int stat_carefully(struct descriptor *descriptor);
+/* Opens the file of a descriptor anew, unless the number has passed to another file; or -1. */
+int reopen(int fd_dir, int fd, unsigned format, uint64_t inode, int access);
 
 /* kinds.c: sets the type, and with PROC_FDS_DETAIL adds what that type has to tell. */
 int describe_kind(struct descriptor *descriptor);
@@ -62,6 +74,8 @@ void describe_locks(struct descriptor *descriptor);
 
 /* pipe.c */
 int describe_pipe(struct descriptor *descriptor);
+/* Adds how full each pipe of the batch is. */
+void gauge_pipes(struct fd_walk *walk);
 
 /* ../socket/describe.c */
 int describe_socket(struct descriptor *descriptor);

@@ -1,5 +1,6 @@
 /* Tells the kinds of descriptor apart. A new kind is a row here, or in anonymous.c. */
 #include <linux/magic.h>
+#include <mqueue.h>
 #include <sys/sysmacros.h>
 
 #include "linux/deleted.h"
@@ -57,17 +58,27 @@ static int describe_namespace(struct descriptor *descriptor)
     if (link && link[0] != '/')
         add_bytes(&descriptor->misc, "kind", link, strcspn(link, ":"), false);
     else
-        add_null(&descriptor->misc, "kind");
+        add_string(&descriptor->misc, "kind", descriptor->namespace_kind);
     return 0;
 }
 
 static int describe_mqueue(struct descriptor *descriptor)
 {
+    const struct proc_fdinfo *info = &descriptor->info;
+    AUTO_CLOSE const int queue =
+        reopen(descriptor->walk->fd_dir, info->fd, S_IFREG, info->inode, O_RDONLY);
+    struct builder *to = &descriptor->misc;
+    struct mq_attr limits = {0};
+    char state[128] = "";
     /* Reading a queue as a file gives its state, and takes no message. */
-    const char *state =
-        read_first_line(&descriptor->walk->arena, descriptor->walk->fd_dir, descriptor->entry);
+    const bool known =
+        queue >= 0 && read(queue, state, sizeof(state) - 1) > 0 && mq_getattr(queue, &limits) == 0;
+    const enum proc_value_type type = known ? PROC_VALUE_UINT : PROC_VALUE_NULL;
 
-    add_known(&descriptor->misc, "bytes_waiting", PROC_VALUE_UINT, key_number(state, "QSIZE:", 10));
+    add_number(to, "messages", type, (uint64_t)limits.mq_curmsgs);
+    add_known(to, "bytes_waiting", type, key_number(state, "QSIZE:", 10));
+    add_number(to, "max_messages", type, (uint64_t)limits.mq_maxmsg);
+    add_number(to, "message_size", type, (uint64_t)limits.mq_msgsize);
     return 0;
 }
 

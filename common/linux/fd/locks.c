@@ -18,18 +18,22 @@ static const char *translate(const char **cursor)
 /* "1: POSIX  ADVISORY  WRITE 4101 fe:00:8812 0 EOF" */
 static void parse_lock(const char *cursor, struct proc_lock *lock)
 {
+    const char *state;
     int64_t pid;
 
     skip_words(&cursor, 1);
     lock->kind = translate(&cursor);
-    skip_words(&cursor, 1);
+    scan_word(&cursor, &state);
     lock->mode = translate(&cursor);
-    lock->pid = scan_signed(&cursor, &pid) && pid > 0 ? (pid_t)pid : -1;
+    /* Of such a lease the kernel tells what it is to become, not what it is. */
+    if (after_prefix(state, "BREAKING"))
+        lock->mode = "unlock";
+    lock->pid = scan_signed(&cursor, &pid) && pid > 0 ? known_int((uint64_t)pid) : -1;
     skip_words(&cursor, 1);
     if (!scan_number(&cursor, 10, &lock->start))
         lock->start = PROC_UNKNOWN;
     if (!scan_number(&cursor, 10, &lock->end))
-        lock->end = PROC_UNLIMITED;
+        lock->end = after_prefix(cursor, "EOF") ? PROC_UNLIMITED : PROC_UNKNOWN;
 }
 
 void describe_locks(struct descriptor *descriptor)

@@ -5,6 +5,10 @@ struct holder {
     uint64_t link_hash;
     pid_t pid;
     int fd;
+    /* Read at the first match, and once only: one pipe may have thousands of holders. */
+    enum { UNCHECKED, HOLDS, DOES_NOT_HOLD } verdict;
+    int access;
+    uint64_t inode;
 };
 
 struct holders {
@@ -35,7 +39,8 @@ static int index_descriptor(int fd, const char *entry, void *context)
 
     if (length <= 0)
         return 0;
-    const struct holder holder = {hash(link, (size_t)length), scan->pid, fd};
+    const struct holder holder = {
+        .link_hash = hash(link, (size_t)length), .pid = scan->pid, .fd = fd};
     return VECTOR_ADD(&scan->holders->all, holder);
 }
 
@@ -73,26 +78,36 @@ void holders_destroy(struct holders *holders)
     free(holders);
 }
 
-static bool is_peer(struct descriptor *descriptor, const struct holder *holder, const char *link,
-                    int access)
+static void check_holder(struct holder *holder, const char *link)
 {
-    struct arena *arena = &descriptor->walk->arena;
+    AUTO_ARENA struct arena arena = {0};
     const struct proc_path link_path = proc_path(holder->pid, "fd/%d", holder->fd);
     const struct proc_path info_path = proc_path(holder->pid, "fdinfo/%d", holder->fd);
-    const char *its_link = read_link(arena, AT_FDCWD, link_path.text);
+    const char *its_link = read_link(&arena, AT_FDCWD, link_path.text);
     char *fdinfo;
 
+    holder->verdict = DOES_NOT_HOLD;
     if (!its_link || !equal(its_link, link) ||
-        read_file(arena, AT_FDCWD, info_path.text, &fdinfo, NULL) != 0)
-        return false;
-    if (holder->pid == live_of(descriptor->walk->proc)->alive_tid &&
-        holder->fd == descriptor->info.fd)
+        read_file(&arena, AT_FDCWD, info_path.text, &fdinfo, NULL) != 0)
+        return;
+    const uint64_t flags = key_number(fdinfo, "flags:", 8);
+    holder->verdict = flags & O_PATH ? DOES_NOT_HOLD : HOLDS;
+    holder->access = (int)(flags & O_ACCMODE);
+    holder->inode = key_number(fdinfo, "ino:", 10);
+}
+
+static bool is_peer(const struct descriptor *descriptor, struct holder *holder, const char *link,
+                    int access)
+{
+    if (holder->verdict == UNCHECKED)
+        check_holder(holder, link);
+    if (holder->verdict != HOLDS || holder->access == access)
         return false;
     /* In another mount namespace the same path is another FIFO. */
-    const uint64_t inode = key_number(fdinfo, "ino:", 10);
-    if (link[0] == '/' && inode != PROC_UNKNOWN && inode != descriptor->info.inode)
+    if (link[0] == '/' && holder->inode != PROC_UNKNOWN && holder->inode != descriptor->info.inode)
         return false;
-    return (int)(key_number(fdinfo, "flags:", 8) & O_ACCMODE) != access;
+    return holder->pid != live_of(descriptor->walk->proc)->alive_tid ||
+           holder->fd != descriptor->info.fd;
 }
 
 static int compare_peers(const void *a, const void *b)
@@ -111,22 +126,24 @@ int find_peers(struct descriptor *descriptor, const char *link, int access)
 
     if (!walk->holders)
         TRY(build_index(walk));
-    const struct holder *holders = walk->holders->all.items;
+    struct holder *holders = walk->holders->all.items;
     const size_t first = vector_lower_bound(&walk->holders->all, sizeof(*holders), key);
     const size_t end =
         MAX(first, vector_lower_bound(&walk->holders->all, sizeof(*holders), key + 1));
-    struct proc_peer *peers = arena_alloc(&walk->arena, (end - first) * sizeof(*peers));
+    size_t room = 0;
     size_t count = 0;
 
+    for (size_t i = first; i < end; i++)
+        room += is_peer(descriptor, &holders[i], link, access);
+    struct proc_peer *peers = arena_alloc(&walk->arena, room * sizeof(*peers));
     if (!peers)
         return ENOMEM;
     for (size_t i = first; i < end; i++) {
         if (!is_peer(descriptor, &holders[i], link, access))
             continue;
-        peers[count] = (struct proc_peer){.fd = holders[i].fd};
-        peers[count].pid = process_of_thread(&walk->arena, holders[i].pid);
-        peers[count].comm = read_comm(&walk->arena, peers[count].pid);
-        count++;
+        AUTO_ARENA struct arena scratch = {0};
+        const pid_t pid = process_of_thread(&scratch, holders[i].pid);
+        peers[count++] = (struct proc_peer){pid, holders[i].fd, read_comm(&walk->arena, pid)};
     }
     qsort(peers, count, sizeof(*peers), compare_peers);
     descriptor->info.peers = peers;

@@ -1,41 +1,95 @@
-/* How full a pipe is. */
-#include <stdio.h>
+/*
+ * How full a pipe is. Asking takes the pipe's lock, which a thread asleep in splice(2) holds for as
+ * long as it sleeps, so this is an errand, and one errand serves a whole batch.
+ */
 #include <sys/ioctl.h>
 
 #include "linux/fd/fd.h"
 
-/*
- * Opens the same end that the target has, so the pipe gains no reader or writer that it lacked.
- * The O_PATH step makes sure that it is still that pipe, and not a device that minds being opened.
- */
-static int open_same_end(const struct descriptor *descriptor)
-{
-    AUTO_CLOSE const int pinned =
-        openat(descriptor->walk->fd_dir, descriptor->entry, O_PATH | O_CLOEXEC);
-    struct statx now;
-    char path[48];
+struct gauge {
+    uint64_t inode;
+    int fd, access;
+    int waiting, capacity; /* -1 if not known */
+};
 
-    if (pinned < 0 ||
-        statx(pinned, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_TYPE | STATX_INO, &now) != 0 ||
-        !S_ISFIFO(now.stx_mode) || now.stx_ino != descriptor->info.inode)
-        return -1;
-    snprintf(path, sizeof(path), "/proc/self/fd/%d", pinned);
-    return open(path, (int)(descriptor->open_flags & O_ACCMODE) | O_NONBLOCK | O_CLOEXEC);
+struct gauging {
+    struct proc_path fd_dir;
+    size_t count;
+    volatile size_t next; /* read by the parent when the child is stuck */
+    struct gauge gauges[BATCH_SIZE];
+};
+
+static void read_gauge(int fd_dir, struct gauge *gauge)
+{
+    /* The same end that the target has, so the pipe gains no reader or writer that it lacked. */
+    AUTO_CLOSE const int end = reopen(fd_dir, gauge->fd, S_IFIFO, gauge->inode, gauge->access);
+
+    if (end >= 0 && ioctl(end, FIONREAD, &gauge->waiting) == 0)
+        gauge->capacity = fcntl(end, F_GETPIPE_SZ);
+}
+
+static void read_gauges(void *data)
+{
+    struct gauging *gauging = data;
+    AUTO_CLOSE const int fd_dir = open(gauging->fd_dir.text, O_PATH | O_DIRECTORY | O_CLOEXEC);
+
+    for (; gauging->next < gauging->count; gauging->next++)
+        read_gauge(fd_dir, &gauging->gauges[gauging->next]);
+}
+
+/* The two ends of a pipe share a gauge. NULL if the pipe is better left alone. */
+static const struct gauge *plan_gauge(struct gauging *gauging, const struct descriptor *pipe)
+{
+    struct gauge *gauge = &gauging->gauges[gauging->count];
+
+    /* Closing an end of a half-closed pipe sends SIGIO to those who asked for it. */
+    if (pipe->remote || (pipe->open_flags & O_ASYNC))
+        return NULL;
+    if (gauging->count > 0 && gauge[-1].inode == pipe->info.inode && pipe->link &&
+        after_prefix(pipe->link, "pipe:"))
+        return gauge - 1;
+    *gauge = (struct gauge){.inode = pipe->info.inode,
+                            .fd = pipe->info.fd,
+                            .access = (int)(pipe->open_flags & O_ACCMODE),
+                            .waiting = -1,
+                            .capacity = -1};
+    gauging->count++;
+    return gauge;
+}
+
+static void add_bytes_if_known(struct builder *to, const char *name, int bytes)
+{
+    add_known(to, name, PROC_VALUE_UINT, bytes < 0 ? PROC_UNKNOWN : (uint64_t)bytes);
+}
+
+void gauge_pipes(struct fd_walk *walk)
+{
+    struct gauging gauging = {0};
+    const struct gauge *gauges[BATCH_SIZE] = {0};
+
+    for (size_t i = 0; i < walk->batched; i++)
+        if (walk->batch[i].needs_gauge)
+            gauges[i] = plan_gauge(&gauging, &walk->batch[i]);
+    gauging.fd_dir = proc_path(live_of(walk->proc)->alive_tid, "fd");
+    while (gauging.next < gauging.count && !errand_budget_spent(&walk->runner) &&
+           errand_run(&walk->runner, read_gauges, &gauging, sizeof(gauging)) == ETIMEDOUT)
+        gauging.next++;
+    for (size_t i = 0; i < walk->batched; i++) {
+        struct descriptor *pipe = &walk->batch[i];
+
+        if (!pipe->needs_gauge)
+            continue;
+        add_bytes_if_known(&pipe->misc, "bytes_waiting", gauges[i] ? gauges[i]->waiting : -1);
+        add_bytes_if_known(&pipe->misc, "capacity", gauges[i] ? gauges[i]->capacity : -1);
+        pipe->info.misc = pipe->misc.parent;
+    }
 }
 
 int describe_pipe(struct descriptor *descriptor)
 {
-    /* Closing an end of a half-closed pipe sends SIGIO to those who asked for it. */
-    const bool harmless = !descriptor->remote && !(descriptor->open_flags & O_ASYNC);
-    AUTO_CLOSE const int end = harmless ? open_same_end(descriptor) : -1;
-    const int capacity = end < 0 ? -1 : fcntl(end, F_GETPIPE_SZ);
     const int access = (int)(descriptor->open_flags & O_ACCMODE);
-    int waiting;
 
-    add_known(&descriptor->misc, "bytes_waiting", PROC_VALUE_UINT,
-              end >= 0 && ioctl(end, FIONREAD, &waiting) == 0 ? (uint64_t)waiting : PROC_UNKNOWN);
-    add_known(&descriptor->misc, "capacity", PROC_VALUE_UINT,
-              capacity < 0 ? PROC_UNKNOWN : (uint64_t)capacity);
+    descriptor->needs_gauge = true;
     if (!(descriptor->walk->options & PROC_FDS_PEERS) || !descriptor->link)
         return 0;
     return find_peers(descriptor, descriptor->link, access == O_RDWR ? -1 : access);

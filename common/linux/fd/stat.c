@@ -1,5 +1,6 @@
 /* The attributes of an open file, had without hanging on a mount that does not answer. */
 #include <linux/magic.h>
+#include <stdio.h>
 #include <sys/sysmacros.h>
 #include <sys/vfs.h>
 
@@ -17,16 +18,16 @@ struct mount {
     uint64_t id;
     enum health health;
     uint64_t magic;
+    char namespace_kind[8];
 };
 
 static bool is_local(const char *type, size_t length)
 {
     static const char local[] =
         " ext2 ext3 ext4 xfs btrfs f2fs zfs bcachefs vfat exfat ntfs3 iso9660 udf squashfs erofs"
-        " overlay tmpfs ramfs rootfs devtmpfs devpts proc sysfs cgroup cgroup2 mqueue hugetlbfs "
-        "nsfs bpf debugfs tracefs"
-        " securityfs selinuxfs pstore configfs efivarfs fusectl binfmt_misc autofs rpc_pipefs "
-        "nfsd ";
+        " overlay tmpfs ramfs rootfs devtmpfs devpts proc sysfs cgroup cgroup2 mqueue hugetlbfs"
+        " nsfs bpf debugfs tracefs securityfs selinuxfs pstore configfs efivarfs fusectl"
+        " binfmt_misc autofs rpc_pipefs nfsd ";
     char word[32] = " ";
 
     if (length + 3 > sizeof(word))
@@ -34,6 +35,15 @@ static bool is_local(const char *type, size_t length)
     memcpy(word + 1, type, length);
     word[length + 1] = ' ';
     return strstr(local, word) != NULL;
+}
+
+/* The root of a mounted namespace, the fourth word of its line, is like "net:[4026531840]". */
+static void take_namespace_kind(struct mount *mount, const char *line)
+{
+    skip_words(&line, 3);
+    skip_blanks(&line);
+    strlcpy(mount->namespace_kind, line,
+            MIN(sizeof(mount->namespace_kind), strcspn(line, ":") + 1));
 }
 
 int mounts_load(struct mounts *mounts, struct proc *proc)
@@ -51,13 +61,15 @@ int mounts_load(struct mounts *mounts, struct proc *proc)
             continue;
         skip_words(&cursor, 1);
         const size_t length = scan_word(&cursor, &type);
-        const struct mount mount = {
+        struct mount mount = {
             .id = number_at(line, 10),
             .health = is_local(type, length) ? LOCAL : REMOTE,
             .magic = after_prefix(type, "mqueue ") ? MQUEUE_FS_MAGIC
                      : after_prefix(type, "nsfs ") ? NSFS_MAGIC
                                                    : 0,
         };
+        if (mount.magic == NSFS_MAGIC)
+            take_namespace_kind(&mount, line);
         mounts->any_remote |= mount.health == REMOTE;
         TRY(VECTOR_ADD(&mounts->known, mount));
     }
@@ -112,7 +124,7 @@ int stat_quickly(struct descriptor *descriptor)
 struct inquiry {
     struct proc_path path;
     enum health health;
-    bool answered;
+    bool answered, from_cache;
     struct statx attributes;
     uint64_t magic;
 };
@@ -120,12 +132,15 @@ struct inquiry {
 static void inquire(void *data)
 {
     struct inquiry *inquiry = data;
-    const int flags = inquiry->health == CACHE_ONLY ? AT_STATX_DONT_SYNC : 0;
+    const char *path = inquiry->path.text;
     struct statfs system;
 
-    inquiry->answered =
-        statx(AT_FDCWD, inquiry->path.text, flags, WANTED, &inquiry->attributes) == 0;
-    if (inquiry->health == UNLISTED && statfs(inquiry->path.text, &system) == 0)
+    /* A server that has gone away gives an error at once, and the cache is then all there is. */
+    inquiry->from_cache = inquiry->health == CACHE_ONLY ||
+                          statx(AT_FDCWD, path, 0, WANTED, &inquiry->attributes) != 0;
+    inquiry->answered = !inquiry->from_cache || statx(AT_FDCWD, path, AT_STATX_DONT_SYNC, WANTED,
+                                                      &inquiry->attributes) == 0;
+    if (inquiry->health == UNLISTED && statfs(path, &system) == 0)
         inquiry->magic = (uint64_t)system.f_type;
 }
 
@@ -158,7 +173,8 @@ static void stat_by_errand(struct descriptor *descriptor, struct mount *mount)
         mount->magic = inquiry.magic;
         mount->health = magic_is_local(inquiry.magic) ? LOCAL : REMOTE;
     }
-    descriptor->info.unresponsive = mount->health >= CACHE_ONLY;
+    descriptor->info.unresponsive =
+        mount->health >= CACHE_ONLY || (inquiry.answered && inquiry.from_cache);
     /* What a file is cannot have changed, but its cached size and owner may be stale. */
     if (inquiry.answered)
         (descriptor->info.unresponsive ? take_identity : take_all)(descriptor, &inquiry.attributes);
@@ -175,12 +191,17 @@ static struct mount *mount_of(struct mounts *mounts, uint64_t id)
     return vector_find(&mounts->known, sizeof(*mount), id);
 }
 
-int stat_carefully(struct descriptor *descriptor)
+bool may_be_mounted(const struct descriptor *descriptor)
 {
     const char *link = descriptor->link;
 
+    return !link || (link[0] == '/' && !after_prefix(link, "/memfd:"));
+}
+
+int stat_carefully(struct descriptor *descriptor)
+{
     descriptor->info.inode = key_number(descriptor->fdinfo, "ino:", 10);
-    if (!link || (link[0] == '/' && !after_prefix(link, "/memfd:"))) {
+    if (may_be_mounted(descriptor)) {
         struct mount *mount =
             mount_of(&descriptor->walk->mounts, key_number(descriptor->fdinfo, "mnt_id:", 10));
         if (!mount)
@@ -189,10 +210,29 @@ int stat_carefully(struct descriptor *descriptor)
         if (!local)
             stat_by_errand(descriptor, mount);
         descriptor->fs_magic = mount->magic;
+        if (mount->namespace_kind[0])
+            descriptor->namespace_kind =
+                arena_strdup(&descriptor->walk->arena, mount->namespace_kind);
         descriptor->remote = mount->health != LOCAL;
         if (!local)
             return 0;
     }
     /* A file whose attributes are refused is still listed. */
     return stat_quickly(descriptor) == ENOENT ? ENOENT : 0;
+}
+
+int reopen(int fd_dir, int fd, unsigned format, uint64_t inode, int access)
+{
+    struct statx now;
+    char path[32];
+
+    /* O_PATH opens nothing, so a device that has taken the number meanwhile is not disturbed. */
+    snprintf(path, sizeof(path), "%d", fd);
+    AUTO_CLOSE const int pinned = openat(fd_dir, path, O_PATH | O_CLOEXEC);
+    if (pinned < 0 ||
+        statx(pinned, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_TYPE | STATX_INO, &now) != 0 ||
+        (now.stx_mode & S_IFMT) != format || now.stx_ino != inode)
+        return -1;
+    snprintf(path, sizeof(path), "/proc/self/fd/%d", pinned);
+    return open(path, access | O_NONBLOCK | O_CLOEXEC);
 }

@@ -4,6 +4,8 @@
 #include "linux/fd/fd.h"
 #include "syscall/constants.h"
 
+enum { SHORT_FDINFO = 2048 };
+
 static void describe_open_file(struct descriptor *descriptor)
 {
     struct proc_fdinfo *info = &descriptor->info;
@@ -16,41 +18,95 @@ static void describe_open_file(struct descriptor *descriptor)
     describe_locks(descriptor);
 }
 
+/* The kernel makes this text in one piece, so a short read has all of it. */
+static int read_fdinfo(struct descriptor *descriptor)
+{
+    struct fd_walk *walk = descriptor->walk;
+    AUTO_CLOSE const int file = openat(walk->fdinfo_dir, descriptor->entry, O_RDONLY | O_CLOEXEC);
+    char start[SHORT_FDINFO];
+    const ssize_t length = file < 0 ? -1 : read(file, start, sizeof(start));
+    char *text = NULL;
+
+    if (length < 0)
+        return last_errno();
+    if (length < SHORT_FDINFO)
+        text = arena_strndup(&walk->arena, start, (size_t)length);
+    else
+        TRY(read_file(&walk->arena, walk->fdinfo_dir, descriptor->entry, &text, NULL));
+    descriptor->fdinfo = text;
+    descriptor->open_flags = key_number(text, "flags:", 8);
+    return text ? 0 : ENOMEM;
+}
+
 static int describe_fully(struct descriptor *descriptor)
 {
     struct fd_walk *walk = descriptor->walk;
-    char *fdinfo = NULL;
+    const bool detail = walk->options & PROC_FDS_DETAIL;
 
     descriptor->link = read_link(&walk->arena, walk->fd_dir, descriptor->entry);
     if (!descriptor->link && errno != ENAMETOOLONG)
         return last_errno();
-    TRY(read_file(&walk->arena, walk->fdinfo_dir, descriptor->entry, &fdinfo, NULL));
-    descriptor->fdinfo = fdinfo;
-    descriptor->open_flags = key_number(fdinfo, "flags:", 8);
+    if (detail || may_be_mounted(descriptor))
+        TRY(read_fdinfo(descriptor));
     TRY(stat_carefully(descriptor));
-    if (walk->options & PROC_FDS_DETAIL)
+    if (detail)
         describe_open_file(descriptor);
     return describe_kind(descriptor);
 }
 
-/* One stat is enough, unless the file might be one of the kinds that only its link gives away. */
+/* A memfd, a namespace and a message queue all pass for regular files on a nameless device. */
+static bool format_tells_kind(const struct descriptor *descriptor)
+{
+    const struct proc_fdinfo *info = &descriptor->info;
+
+    if (info->format != S_IFREG)
+        return info->format > 0;
+    return major(info->device) != 0 ||
+           (info->device == descriptor->walk->plain_device && descriptor->links > 0);
+}
+
+/* One stat is enough, unless it might hang or only the link gives the kind away. */
 static int describe_briefly(struct descriptor *descriptor)
 {
+    struct fd_walk *walk = descriptor->walk;
     struct proc_fdinfo *info = &descriptor->info;
 
-    if (descriptor->walk->mounts.any_remote || stat_quickly(descriptor) != 0 ||
-        (major(info->device) == 0 && (info->format == S_IFREG || info->format <= 0)))
-        return describe_fully(descriptor);
-    info->type = format_name(info->format);
+    if (!walk->mounts.any_remote && stat_quickly(descriptor) == 0 &&
+        format_tells_kind(descriptor)) {
+        info->type = format_name(info->format);
+        return 0;
+    }
+    TRY(describe_fully(descriptor));
+    if (info->type && equal(info->type, format_name(S_IFREG)))
+        walk->plain_device = info->device;
     return 0;
+}
+
+static int hand_over_batch(struct fd_walk *walk)
+{
+    gauge_pipes(walk);
+    TRY(arena_check(&walk->arena));
+    for (size_t i = 0; i < walk->batched; i++)
+        TRY(walk->visit(&walk->batch[i].info, walk->context));
+    walk->batched = 0;
+    arena_reset(&walk->arena);
+    return 0;
+}
+
+/* Memory holds one such descriptor at a time. */
+static bool is_bulky(const struct descriptor *descriptor)
+{
+    return descriptor->info.npeers > BATCH_SIZE ||
+           (descriptor->fdinfo && strnlen(descriptor->fdinfo, SHORT_FDINFO) == SHORT_FDINFO);
 }
 
 static int visit_entry(int fd, const char *entry, void *context)
 {
     struct fd_walk *walk = context;
-    struct descriptor descriptor = {
+    struct descriptor *descriptor = &walk->batch[walk->batched];
+
+    *descriptor = (struct descriptor){
         .walk = walk,
-        .entry = entry,
         .links = PROC_UNKNOWN,
         .info = {.fd = fd,
                  .format = -1,
@@ -65,18 +121,15 @@ static int visit_entry(int fd, const char *entry, void *context)
                  .offset = PROC_UNKNOWN,
                  .npeers = -1},
     };
-
-    arena_reset(&walk->arena);
-    const int error = walk->options & PROC_FDS_DETAIL ? describe_fully(&descriptor)
-                                                      : describe_briefly(&descriptor);
-    /* It was closed meanwhile. If that is because the process exited, the end of the walk says so.
-     */
+    strlcpy(descriptor->entry, entry, sizeof(descriptor->entry));
+    const int error =
+        walk->options & PROC_FDS_DETAIL ? describe_fully(descriptor) : describe_briefly(descriptor);
+    /* It was closed meanwhile. If the process has exited, the end of the walk says so. */
     if (error == ENOENT)
         return 0;
     if (error)
         return live_failure(walk->proc, error, "descriptors");
-    TRY(arena_check(&walk->arena));
-    return walk->visit(&descriptor.info, walk->context);
+    return ++walk->batched == BATCH_SIZE || is_bulky(descriptor) ? hand_over_batch(walk) : 0;
 }
 
 static int open_listing(struct proc *proc, const char *name, int *out)
@@ -91,20 +144,25 @@ static int run_walk(struct fd_walk *walk)
     TRY(open_listing(walk->proc, "fd", &walk->fd_dir));
     TRY(open_listing(walk->proc, "fdinfo", &walk->fdinfo_dir));
     TRY(mounts_load(&walk->mounts, walk->proc));
-    const int error = walk_numbered(walk->fd_dir, visit_entry, walk);
+    int error = walk_numbered(walk->fd_dir, visit_entry, walk);
+    if (!error)
+        error = hand_over_batch(walk);
     const int changed = live_verify(walk->proc);
     return changed ? changed : error;
 }
 
 int live_walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *context)
 {
+    AUTO_FREE struct descriptor *batch = reallocarray(NULL, BATCH_SIZE, sizeof(*batch));
     struct fd_walk walk = {.proc = proc,
                            .options = options,
                            .fd_dir = -1,
                            .fdinfo_dir = -1,
                            .visit = visit,
-                           .context = context};
-    const int error = run_walk(&walk);
+                           .context = context,
+                           .plain_device = PROC_UNKNOWN,
+                           .batch = batch};
+    const int error = batch ? run_walk(&walk) : fail_memory();
 
     cleanup_close(&walk.fd_dir);
     cleanup_close(&walk.fdinfo_dir);

@@ -1,5 +1,4 @@
-/* Asks a socket itself, through a copy of the target's descriptor. Nothing here changes its state.
- */
+/* Asks a socket itself, through a copy of the target's descriptor. Nothing here changes it. */
 #include <linux/sock_diag.h>
 #include <linux/sockios.h>
 #include <net/if.h>
@@ -8,24 +7,29 @@
 
 #include "linux/socket/socket.h"
 
-/* Receiving a socket gives it the receiver's cgroup v1 network class and priority. */
-static bool same_network_class(struct proc *proc)
+/* A line of /proc/cgroups has a controller, its v1 hierarchy or 0, and the number of groups. */
+static bool has_one_group(const char *line)
 {
-    static const char *const controllers[] = {"net_cls", "net_prio"};
-    AUTO_ARENA struct arena arena = {0};
-    char *ours;
-    char *theirs;
+    uint64_t hierarchy;
 
-    const int error = read_file(&arena, AT_FDCWD, "/proc/thread-self/cgroup", &ours, NULL);
-    if (error || read_file(&arena, live_of(proc)->alive_dir, "cgroup", &theirs, NULL) != 0)
-        return error == ENOENT;
-    FOR_EACH(controller, controllers) {
-        const char *our_group = cgroup_path(&arena, ours, *controller);
-        const char *their_group = cgroup_path(&arena, theirs, *controller);
-        if (our_group && !(their_group && equal(our_group, their_group)))
-            return false;
-    }
-    return !arena.exhausted;
+    return !line ||
+           (scan_number(&line, 10, &hierarchy) && (hierarchy == 0 || number_at(line, 10) == 1));
+}
+
+/*
+ * Receiving a socket gives it the receiver's cgroup v1 network class and priority. To be in the
+ * target's group is not enough, for a shared socket has the class of whichever holder moved last.
+ */
+static bool all_share_network_class(void)
+{
+    AUTO_ARENA struct arena arena = {0};
+    char *text;
+
+    if (read_file(&arena, AT_FDCWD, "/proc/cgroups", &text, NULL) == 0)
+        return has_one_group(find_key(text, "net_cls\t")) &&
+               has_one_group(find_key(text, "net_prio\t"));
+    const int error = read_file(&arena, AT_FDCWD, "/proc/self/cgroup", &text, NULL);
+    return error ? error == ENOENT : !strstr(text, "net_cls") && !strstr(text, "net_prio");
 }
 
 int open_lender(struct proc *proc)
@@ -33,7 +37,7 @@ int open_lender(struct proc *proc)
     enum { PIDFD_OF_THREAD = O_EXCL }; /* Linux 6.9 */
     const pid_t tid = live_of(proc)->alive_tid;
 
-    if (!same_network_class(proc))
+    if (!all_share_network_class())
         return -1;
     if (tid == proc->pid)
         return live_pidfd(proc);
@@ -51,10 +55,9 @@ static int int_option(int socket, int level, int option)
 enum scope { ANY = 1, INET = 2, INET6 = 4, TCP = 8, UNIX = 16, LISTENER = 32, KEPT_ALIVE = 64 };
 enum form { SWITCH, NUMBER, SECONDS, MILLISECONDS, TIMEVAL, LINGER, DEVICE };
 
-#define OPTION(level, name, scope, form)                                                           \
-    {                                                                                              \
-#name, level, name, scope, form                                                            \
-    }
+/* clang-format off */
+#define OPTION(level, name, scope, form) {#name, level, name, scope, form}
+/* clang-format on */
 
 /* Shown only when set. SO_ERROR must never be here: reading it clears it. */
 static const struct option {
@@ -238,6 +241,9 @@ bool ask_borrowed(struct descriptor *descriptor, struct socket_facts *facts,
     else
         facts->state =
             facts->peer.bytes && facts->family != AF_NETLINK ? TCP_ESTABLISHED : TCP_CLOSE;
+    /* What is sent to a unix socket is charged to the sender, so its memory tells nothing. */
+    if (scope & UNIX)
+        facts->recv_queue = queue_length(socket, SIOCINQ);
     if ((scope & UNIX) && facts->state == TCP_ESTABLISHED)
         read_connector(arena, socket, out);
     scope |= (scope & TCP) && facts->state == TCP_LISTEN ? LISTENER : 0;

@@ -38,6 +38,11 @@ static bool is_tcp(const struct socket_facts *facts)
     return is_inet(facts) && facts->type == SOCK_STREAM && facts->protocol == IPPROTO_TCP;
 }
 
+static bool is_udp(const struct socket_facts *facts)
+{
+    return is_inet(facts) && facts->type == SOCK_DGRAM && facts->protocol == IPPROTO_UDP;
+}
+
 static const char *name_or_number(struct arena *arena, const struct name *table, int value)
 {
     const char *name = name_of(table, (uint64_t)value);
@@ -100,7 +105,10 @@ static const struct proc_value *tcp_record(struct arena *arena, const struct tcp
     if (!tcp->known && tcp->congestion[0] == '\0')
         return NULL;
     struct builder record = build_root(arena, PROC_VALUE_RECORD);
-    add_string(&record, "congestion", tcp->congestion[0] ? tcp->congestion : NULL);
+    if (tcp->congestion[0])
+        add_symbol(&record, "congestion", arena_strdup(arena, tcp->congestion), 0);
+    else
+        add_null(&record, "congestion");
     if (!tcp->known)
         return record.parent;
     /* Until the first round trip there is no measurement. */
@@ -129,6 +137,9 @@ static int gather(struct descriptor *descriptor, struct socket_facts *facts,
         return 0;
     }
     facts->peer_inode = listed.peer_inode;
+    /* A socket that came from another network namespace is not listed in the target's. */
+    if (listed.recv_queue == PROC_UNKNOWN)
+        return 0;
     facts->recv_queue = listed.recv_queue;
     facts->send_queue = listed.send_queue;
     facts->backlog = listed.backlog;
@@ -139,7 +150,7 @@ static int add_peers(struct descriptor *descriptor, struct socket_facts *facts)
 {
     char link[48];
 
-    if (is_tcp(facts) && facts->local.bytes && facts->peer.bytes)
+    if ((is_tcp(facts) || is_udp(facts)) && facts->local.bytes && facts->peer.bytes)
         facts->peer_inode = find_inet_peer(descriptor->walk->sockets, facts);
     if (facts->peer_inode == PROC_UNKNOWN)
         return 0;

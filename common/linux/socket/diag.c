@@ -201,14 +201,10 @@ int read_diag_table(struct sockets *sockets, int family, int protocol)
     return exchange(sockets, &inet, sizeof(inet), NLM_F_DUMP, take_inet, &dump);
 }
 
-static int take_peer_inode(const struct nlmsghdr *message, void *context)
+static int take_only_entry(const struct nlmsghdr *message, void *context)
 {
-    const struct inet_diag_msg *entry = mnl_nlmsg_get_payload(message);
-
-    /* Where no connection matches, the kernel offers a listener on that port. */
-    if (mnl_nlmsg_get_payload_len(message) >= sizeof(*entry) && entry->idiag_state != TCP_LISTEN &&
-        entry->idiag_inode != 0)
-        *(uint64_t *)context = entry->idiag_inode;
+    if (mnl_nlmsg_get_payload_len(message) >= sizeof(struct inet_diag_msg))
+        memcpy(context, mnl_nlmsg_get_payload(message), sizeof(struct inet_diag_msg));
     return MNL_CB_STOP;
 }
 
@@ -226,15 +222,23 @@ static void copy_end(const struct address *address, uint32_t host[4], uint16_t *
 
 uint64_t find_inet_peer(struct sockets *sockets, const struct socket_facts *facts)
 {
+    const bool udp = facts->protocol == IPPROTO_UDP;
     struct inet_diag_req_v2 request = {
         .sdiag_family = (uint8_t)facts->family,
-        .sdiag_protocol = IPPROTO_TCP,
+        .sdiag_protocol = (uint8_t)facts->protocol,
         .id.idiag_cookie = {INET_DIAG_NOCOOKIE, INET_DIAG_NOCOOKIE},
     };
-    uint64_t inode = PROC_UNKNOWN;
+    struct inet_diag_sockid *ends = &request.id;
+    struct inet_diag_msg found = {0};
 
-    copy_end(&facts->peer, request.id.idiag_src, &request.id.idiag_sport);
-    copy_end(&facts->local, request.id.idiag_dst, &request.id.idiag_dport);
-    exchange(sockets, &request, sizeof(request), 0, take_peer_inode, &inode);
-    return inode;
+    /* For TCP the kernel wants the ends of the socket sought, for UDP those of a packet to it. */
+    copy_end(udp ? &facts->local : &facts->peer, ends->idiag_src, &ends->idiag_sport);
+    copy_end(udp ? &facts->peer : &facts->local, ends->idiag_dst, &ends->idiag_dport);
+    exchange(sockets, &request, sizeof(request), 0, take_only_entry, &found);
+    /* Where nothing matches exactly, it offers any socket on that port, even for a remote host. */
+    const bool is_the_peer =
+        udp ? memcmp(ends->idiag_dst, found.id.idiag_src, sizeof(ends->idiag_dst)) == 0 ||
+                  memcmp(ends->idiag_dst, ends->idiag_src, sizeof(ends->idiag_dst)) == 0
+            : found.idiag_state != TCP_LISTEN;
+    return is_the_peer && found.idiag_inode != 0 ? found.idiag_inode : PROC_UNKNOWN;
 }

@@ -20,7 +20,7 @@ static struct address parse_end(struct arena *arena, int family, const char *lin
     skip_words(&line, index);
     const size_t length = scan_word(&line, &word);
     const size_t digits = family == AF_INET ? 8 : 32;
-    if (length <= digits)
+    if (length <= digits || strspn(word, "0123456789ABCDEF") != digits || word[digits] != ':')
         return (struct address){0};
     for (size_t i = 0; i < digits; i++)
         host[i / 8] = host[i / 8] << 4 | digit_value(word[i]);
@@ -51,6 +51,8 @@ static void parse_unix(struct arena *arena, const char *line, struct socket_fact
     enum { ACCEPTS_CONNECTIONS = 1 << 16, CONNECTED = 3 };
 
     facts->type = known_int(column(line, 4, 16));
+    if (facts->type < 0)
+        return;
     if (column(line, 3, 16) & ACCEPTS_CONNECTIONS)
         facts->state = TCP_LISTEN;
     else
@@ -66,6 +68,7 @@ static void parse_netlink(struct arena *arena, const char *line, struct socket_f
                                       .nl_pid = (uint32_t)column(line, 2, 10),
                                       .nl_groups = (uint32_t)column(line, 3, 16)};
 
+    facts->state = TCP_CLOSE;
     facts->protocol = known_int(column(line, 1, 10));
     facts->recv_queue = column(line, 4, 10);
     facts->send_queue = column(line, 5, 10);
@@ -78,6 +81,7 @@ static void parse_packet(struct arena *arena, const char *line, struct socket_fa
                                       .sll_protocol = htons((uint16_t)column(line, 3, 16)),
                                       .sll_ifindex = known_int(column(line, 4, 10))};
 
+    facts->state = TCP_CLOSE;
     facts->type = known_int(column(line, 2, 10));
     facts->recv_queue = column(line, 6, 10);
     facts->local = keep_address(arena, &local, sizeof(local));
@@ -91,14 +95,29 @@ static const struct layout {
     {AF_NETLINK, 9, parse_netlink}, {AF_PACKET, 8, parse_packet},
 };
 
+static const struct layout *layout_of(int family)
+{
+    FOR_EACH(layout, layouts)
+        if (layout->family == family)
+            return layout;
+    return NULL;
+}
+
+void parse_proc_socket(struct arena *arena, const char *line, struct socket_facts *facts)
+{
+    const struct layout *layout = layout_of(facts->family);
+
+    if (!layout)
+        return;
+    facts->inode = column(line, layout->inode_column, 10);
+    layout->parse(arena, line, facts);
+}
+
 int read_proc_table(struct sockets *sockets, const char *file, int family, int type, int protocol)
 {
-    const struct layout *layout = NULL;
+    const struct layout *layout = layout_of(family);
     SCOPED_LINES(table);
 
-    FOR_EACH(candidate, layouts)
-        if (candidate->family == family)
-            layout = candidate;
     if (!layout || lines_open(&table, live_of(sockets->walk->proc)->alive_dir, file) != 0)
         return 0;
     for (const char *line; (line = lines_next(&table));) {
@@ -108,7 +127,7 @@ int read_proc_table(struct sockets *sockets, const char *file, int family, int t
         facts.family = family;
         facts.type = type;
         facts.protocol = protocol;
-        layout->parse(&sockets->arena, line, &facts);
+        parse_proc_socket(&sockets->arena, line, &facts);
         TRY(VECTOR_ADD(&sockets->table, facts));
     }
     return 0;

@@ -61,12 +61,13 @@ bool ask_borrowed(struct descriptor *descriptor, struct socket_facts *facts,
 
 /* diag.c: adds the target's sockets of one protocol to the table. */
 int read_diag_table(struct sockets *sockets, int family, int protocol);
-/* The inode of the socket at the other end of a connection within the namespace, or PROC_UNKNOWN.
- */
+/* The inode of the other end of a connection within the namespace, or PROC_UNKNOWN. */
 uint64_t find_inet_peer(struct sockets *sockets, const struct socket_facts *facts);
 
 /* proc_net.c: the same from a file of /proc/PID/net. */
 int read_proc_table(struct sockets *sockets, const char *file, int family, int type, int protocol);
+/* Adds what one line of that file says to `facts`, which has the family and type of the file. */
+void parse_proc_socket(struct arena *arena, const char *line, struct socket_facts *facts);
 
 /* tables.c: reads the table that a socket is in, once, and finds it there. */
 int look_up_socket(struct descriptor *descriptor, struct socket_facts *out);

@@ -11,6 +11,8 @@ static const struct table {
 } tables[] = {
     {"TCP", "net/tcp", AF_INET, SOCK_STREAM, IPPROTO_TCP, true},
     {"TCPv6", "net/tcp6", AF_INET6, SOCK_STREAM, IPPROTO_TCP, true},
+    {"MPTCP", NULL, AF_INET, SOCK_STREAM, IPPROTO_MPTCP, false},
+    {"MPTCPv6", NULL, AF_INET6, SOCK_STREAM, IPPROTO_MPTCP, false},
     {"UDP", "net/udp", AF_INET, SOCK_DGRAM, IPPROTO_UDP, true},
     {"UDPv6", "net/udp6", AF_INET6, SOCK_DGRAM, IPPROTO_UDP, true},
     {"UNIX", "net/unix", AF_UNIX, -1, 0, true},
@@ -71,7 +73,7 @@ int look_up_socket(struct descriptor *descriptor, struct socket_facts *out)
     const struct table *table = found ? NULL : table_of(descriptor);
 
     if (table) {
-        if (!(sockets->tables_read >> (table - tables) & 1))
+        if (table->file && !(sockets->tables_read >> (table - tables) & 1))
             TRY(read_table(sockets, table));
         found = vector_find(&sockets->table, sizeof(*found), out->inode);
         /* One that is neither bound nor connected is in no table. */
