@@ -1,0 +1,72 @@
+/* What the targets that hold descriptors share. Each tells a descriptor as "NAME NUMBER". */
+#pragma once
+
+#include <arpa/inet.h>
+#include <fcntl.h>
+#include <sys/socket.h>
+
+#include "target.h"
+
+/* So that it holds nothing of whoever started it. */
+__attribute__((constructor)) static void close_inherited(void)
+{
+    closefrom(3);
+}
+
+static inline int tell(const char *name, int fd)
+{
+    if (fd < 0)
+        err(1, "%s", name);
+    say("%s %d", name, fd);
+    return fd;
+}
+
+/* For what a kernel may lack or forbid: the test then finds no such fact. */
+static inline int tell_if_had(const char *name, long fd)
+{
+    return fd < 0 ? -1 : tell(name, (int)fd);
+}
+
+static inline int create(const char *path)
+{
+    return must(open(path, O_RDWR | O_CREAT, 0600));
+}
+
+static inline struct sockaddr_in address_of(int socket)
+{
+    struct sockaddr_in address;
+    socklen_t size = sizeof(address);
+
+    must(getsockname(socket, (struct sockaddr *)&address, &size));
+    return address;
+}
+
+/* A socket on a free port of 127.0.0.1. */
+static inline int bound(int type)
+{
+    const struct sockaddr_in any = {.sin_family = AF_INET,
+                                    .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
+    const int fd = must(socket(AF_INET, type, 0));
+
+    must(bind(fd, (const struct sockaddr *)&any, sizeof(any)));
+    return fd;
+}
+
+static inline int listening(int backlog)
+{
+    const int fd = bound(SOCK_STREAM);
+
+    must(listen(fd, backlog));
+    return fd;
+}
+
+static inline int connected_to(int server, int type)
+{
+    const struct sockaddr_in address = address_of(server);
+    const int fd = must(socket(AF_INET, type, 0));
+
+    if (connect(fd, (const struct sockaddr *)&address, sizeof(address)) != 0 &&
+        errno != EINPROGRESS)
+        err(1, "connect");
+    return fd;
+}
