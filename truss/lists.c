@@ -60,6 +60,7 @@ void parse_list(struct list *list, const char *text)
     char *rest;
 
     need(copy);
+    /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not know the cleanup attribute */
     for (char *word = strtok_r(copy, ", \t", &rest); word; word = strtok_r(NULL, ", \t", &rest)) {
         removing |= word[0] == '!';
         word += strspn(word, "!");

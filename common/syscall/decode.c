@@ -114,10 +114,6 @@ static int64_t sign_extended(uint64_t number, size_t width)
 static void decode_scalar(struct builder *to, const char *name, const struct field *field,
                           struct span span)
 {
-    static const enum proc_value_type plain[] = {[FORM_UNSIGNED] = PROC_VALUE_UINT,
-                                                 [FORM_HEX] = PROC_VALUE_HEX,
-                                                 [FORM_OCTAL] = PROC_VALUE_OCTAL,
-                                                 [FORM_HEX_ENUM] = PROC_VALUE_HEX};
     const uint64_t number = number_in(span, 0, span.length);
 
     if (field->form == FORM_SIGNED)
@@ -130,8 +126,10 @@ static void decode_scalar(struct builder *to, const char *name, const struct fie
         add_enum(to, name, field->names, sign_extended(number, span.length));
     else if (field->form == FORM_HEX_ENUM && name_of(field->names, number))
         add_enum(to, name, field->names, (int64_t)number);
+    else if (field->form == FORM_UNSIGNED)
+        add_number(to, name, PROC_VALUE_UINT, number);
     else
-        add_number(to, name, plain[field->form], number);
+        add_number(to, name, field->form == FORM_OCTAL ? PROC_VALUE_OCTAL : PROC_VALUE_HEX, number);
 }
 
 static void decode_struct(struct decoder *decoder, struct builder *to, const char *name,

@@ -14,8 +14,10 @@
 #include "proctools.h"
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
+/* NOLINTBEGIN(bugprone-macro-parentheses): `item` is a name to declare */
 #define FOR_EACH(item, array)                                                                      \
     for (__typeof__(&(array)[0]) item = (array); item < (array) + COUNT(array); item++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 #define PRINTF_LIKE(string, first) __attribute__((format(printf, string, first)))
 
 #define NS_PER_US UINT64_C(1000)
