@@ -557,6 +557,9 @@ int proc_set_modes(struct proc *proc, unsigned modes);
 /* PCUNSET: turns modes off. */
 int proc_unset_modes(struct proc *proc, unsigned modes);
 
+/* What the controller knows of a thread: why it is stopped, its call, its signals. */
+int proc_lwpstatus(struct proc *proc, pid_t tid, const struct proc_lwpstatus **out);
+
 enum proc_notice {
     PROC_NOTICE_STOPPED,     /* on an event of interest, until proc_run() */
     PROC_NOTICE_JOB_STOPPED, /* `value` is the signal; SIGCONT, not proc_run(), ends this */
@@ -580,6 +583,120 @@ int proc_next_event(int timeout, const struct proc_event **out);
 /* A descriptor to poll: when it is readable, call proc_next_event() with a timeout of 0. Not to be
  * closed. */
 int proc_event_fd(int *out);
+
+/* ---- Control: signals and priority ---- */
+
+/* PCKILL: sends a signal to the process, or to one thread. It need not be under control. */
+int proc_kill(struct proc *proc, pid_t tid, int signal);
+/* PCSSIG: makes a siginfo_t the current signal, which the stopped thread takes when it runs, even
+ * if it holds that signal. PCCSIG: NULL, or a signal of 0, clears it. */
+int proc_set_signal(struct proc *proc, pid_t tid, const void *siginfo);
+/* PCCFAULT: the fault that the thread is stopped on will post no signal. */
+int proc_clear_fault(struct proc *proc, pid_t tid);
+/* PCSHOLD: sets a thread's signal mask. */
+int proc_hold_signals(struct proc *proc, pid_t tid, const struct proc_set *signals);
+/* PCNICE: adds to the nice value of every thread, or of one. It need not be under control. */
+int proc_nice(struct proc *proc, pid_t tid, int increment);
+
+/* ---- Control: memory and registers ---- */
+
+/* PCREAD: all of a range, or EIO. */
+int proc_read(struct proc *proc, uint64_t address, void *buffer, size_t size);
+/* PCWRITE: all of a range, or EIO. Private mappings can be written whatever their protection. */
+int proc_write(struct proc *proc, uint64_t address, const void *buffer, size_t size);
+
+/* Each has the kernel's layout for the target's instruction set: see libproctools(3). */
+enum proc_regset {
+    PROC_REGSET_GENERAL,
+    PROC_REGSET_FLOAT,
+    PROC_REGSET_EXTENDED,
+    PROC_REGSET_DEBUG,
+    PROC_REGSET_BREAKPOINTS, /* where they are not among the debug registers */
+    PROC_REGSET_TLS,         /* where it is not among the general registers */
+};
+
+/* Reads a set of a stopped thread. *size is the room, then the set's size; ERANGE if that is more,
+ * EINVAL if the CPU has no such set. */
+int proc_get_regset(struct proc *proc, pid_t tid, enum proc_regset set, void *buffer, size_t *size);
+/* PCSREG, PCSFPREG, PCSXREG. The thread must be stopped on an event of interest. */
+int proc_set_regset(struct proc *proc, pid_t tid, enum proc_regset set, const void *buffer,
+                    size_t size);
+/* Reads one general register of a stopped thread, by its name, or as "pc" or "sp". */
+int proc_get_register(struct proc *proc, pid_t tid, const char *name, uint64_t *value);
+/* Sets one; "pc" is PCSVADDR. A call that the thread is asleep in ends if the pc is moved. */
+int proc_set_register(struct proc *proc, pid_t tid, const char *name, uint64_t value);
+
+struct proc_register {
+    const char *name;
+    size_t size;
+    const uint8_t *bytes; /* least significant first */
+    bool general;
+    bool overlaid; /* it is the low part of a wider one, which is visited too */
+};
+
+enum { PROC_REGISTERS_EXTENDED = 1 << 0 /* the floating-point and vector registers too */ };
+
+/* Visits a thread's registers. One that runs is stopped while they are copied, and no longer; the
+ * process need not be under control. EBUSY if it cannot stop. */
+int proc_walk_registers(struct proc *proc, pid_t tid, unsigned options,
+                        int (*visit)(const struct proc_register *, void *), void *context);
+/* The breakpoint instruction of the process's instruction set. */
+int proc_breakpoint(struct proc *proc, const void **bytes, size_t *size);
+
+/* ---- Control: the agent ----
+ *
+ * These make system calls in a thread of the target, and then put back its registers, mask, current
+ * signal and the call that it was in. A controller that died midway could not, so they fail with
+ * EPERM outside proc_guard() unless PROC_KLC is set; and also where seccomp could kill the target.
+ * All but the first stop the process for as long as they need.
+ */
+
+/* A number, or if `size` is not 0 a pointer to that many bytes, copied from `in` and to `out`. */
+struct proc_argument {
+    uint64_t value;
+    const void *in;
+    void *out;
+    size_t size;
+};
+
+/* PCAGENT: makes the call `id` in a process that is wholly stopped. *result is the kernel's, so an
+ * error is its negative. ENOTSUP for calls that fork, exec or do not return. */
+int proc_agent_call(struct proc *proc, pid_t tid, int id, const struct proc_argument *args,
+                    size_t nargs, int timeout, int64_t *result);
+/* PCUNKILL: deletes a pending signal of the process, or of one thread. */
+int proc_unkill(struct proc *proc, pid_t tid, int signal);
+/* PCSCRED: sets the real, effective and saved ids that are not PROC_UNKNOWN, in every thread.
+ * PCSCREDX: and the groups, unless ngroups is -1. The target must have the right to take them. */
+int proc_set_cred(struct proc *proc, const struct proc_cred *cred);
+/* PCSPRIV: sets the five sets in every thread. The permitted and bounding sets can only shrink. */
+int proc_set_priv(struct proc *proc, const struct proc_priv *priv);
+
+struct proc_sigact {
+    int signal;
+    uint64_t handler; /* 0 is SIG_DFL, and 1 SIG_IGN */
+    uint64_t flags;
+    struct proc_set mask;
+};
+
+/* Visits the disposition of each signal. */
+int proc_walk_sigact(struct proc *proc, int (*visit)(const struct proc_sigact *, void *),
+                     void *context);
+
+struct proc_segment {
+    uint32_t selector, base, limit;
+    uint8_t access; /* type, privilege level and presence */
+    uint8_t flags;  /* granularity, size, long mode and the free bit */
+};
+
+/* Visits the entries of the local descriptor table that are in use. ENOTSUP except on x86. */
+int proc_walk_ldt(struct proc *proc, int (*visit)(const struct proc_segment *, void *),
+                  void *context);
+
+/*
+ * The ptrace(3C) of illumos and SVR4, requests 0 to 9, for a parent that uses wait(2). It gives -1
+ * and sets errno on failure, and otherwise clears errno. The user area is the general registers.
+ */
+long proc_ptrace(int request, pid_t pid, uintptr_t address, long data);
 
 /* ---- Names ---- */
 

@@ -3,7 +3,8 @@
 
 #include "arch/cpu.h"
 
-enum { X8 = 8, SP = 31, PC };
+enum { X8 = 8, SP = 31, PC, PSTATE };
+enum { BRANCH_TYPE_FLAGS = 0xc00 };
 
 static const char *const names[] = {"x0",  "x1",  "x2",  "x3",  "x4",  "x5",  "x6",    "x7",  "x8",
                                     "x9",  "x10", "x11", "x12", "x13", "x14", "x15",   "x16", "x17",
@@ -16,12 +17,52 @@ static uint64_t saved_mask_address(const struct registers *registers, int signal
     return registers->value[SP] + UCONTEXT + UC_SIGMASK + (signal > 32 ? 4 : 0);
 }
 
+static int walk_vectors(const struct cpu *cpu, const struct vector_state *state,
+                        register_visitor *visit, void *context)
+{
+    enum { VECTORS = 32, WIDTH = 16, FPSR = VECTORS * WIDTH, FPCR = FPSR + 4, END = FPCR + 4 };
+    const uint8_t *bytes = state->floats;
+
+    (void)cpu;
+    if (state->floats_size < END)
+        return 0;
+    TRY(visit_vector(visit, context, "fpsr", -1,
+                     (struct proc_register){.size = 4, .bytes = bytes + FPSR}));
+    TRY(visit_vector(visit, context, "fpcr", -1,
+                     (struct proc_register){.size = 4, .bytes = bytes + FPCR}));
+    for (int i = 0; i < VECTORS; i++, bytes += WIDTH)
+        TRY(visit_vector(visit, context, "v", i,
+                         (struct proc_register){.size = WIDTH, .bytes = bytes}));
+    return 0;
+}
+
+/* After a header of 8 bytes, each slot has an address and a control word. */
+static void disarm(void *set, size_t size)
+{
+    enum { FIRST_CONTROL = 16, SLOT = 16 };
+
+    for (size_t at = FIRST_CONTROL; at < size; at += SLOT)
+        ((uint8_t *)set)[at] &= 0xfe;
+}
+
 const struct cpu cpu_aarch64 = {
     .arch = &arch_aarch64,
     .count = COUNT(names),
     .names = names,
     .pc = PC,
     .sp = SP,
+    .flags = PSTATE,
+    .trapping_flags = BRANCH_TYPE_FLAGS,
+    .regsets = {[PROC_REGSET_GENERAL] = {NT_PRSTATUS},
+                [PROC_REGSET_FLOAT] = {NT_PRFPREG},
+                [PROC_REGSET_EXTENDED] = {NT_ARM_SVE},
+                [PROC_REGSET_DEBUG] = {NT_ARM_HW_WATCH},
+                [PROC_REGSET_BREAKPOINTS] = {NT_ARM_HW_BREAK},
+                [PROC_REGSET_TLS] = {NT_ARM_TLS}},
+    .walk_vectors = walk_vectors,
+    .disarm = disarm,
+    .lost_in_call = NT_ARM_SVE,
+    .instruction_alignment = 4,
     .number = X8,
     .result = 0,
     .args = {0, 1, 2, 3, 4, 5},

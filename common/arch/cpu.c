@@ -1,5 +1,7 @@
 #include "arch/cpu.h"
 
+#include <stdio.h>
+
 const struct cpu *cpu_of(const struct arch *arch)
 {
     static const struct cpu *const cpus[] = {
@@ -39,4 +41,22 @@ int64_t signed_register(const struct registers *registers, size_t index)
 {
     const uint64_t value = registers->value[index];
     return registers->cpu->arch->word_size == 4 ? (int32_t)value : (int64_t)value;
+}
+
+size_t register_index(const struct cpu *cpu, const char *name)
+{
+    for (size_t i = 0; i < cpu->count; i++)
+        if (equal(cpu->names[i], name))
+            return i;
+    return equal(name, "pc") ? cpu->pc : equal(name, "sp") ? cpu->sp : NO_REGISTER;
+}
+
+int visit_vector(register_visitor *visit, void *context, const char *stem, int number,
+                 struct proc_register value)
+{
+    char name[24];
+
+    snprintf(name, sizeof(name), "%s%d", stem, number);
+    value.name = number < 0 ? stem : name;
+    return visit(&value, context);
 }

@@ -16,11 +16,35 @@ struct instruction {
     size_t length;
 };
 
+enum { REGSETS = PROC_REGSET_TLS + 1 };
+
+/* Where ptrace has a register set: under a note type, or as words of the user area. */
+struct regset_place {
+    unsigned note;
+    size_t user_offset, user_words;
+};
+
+/* The bytes of a thread's floating-point registers, and of its extended set if it has one. */
+struct vector_state {
+    const uint8_t *floats, *extended;
+    size_t floats_size, extended_size;
+};
+
+typedef int register_visitor(const struct proc_register *, void *);
+
 struct cpu {
     const struct arch *arch;
     size_t count;
     const char *const *names;
-    uint8_t pc, sp;
+    uint8_t pc, sp, flags;
+    uint64_t trapping_flags; /* those that could make the next instruction trap */
+
+    struct regset_place regsets[REGSETS];
+    int (*walk_vectors)(const struct cpu *, const struct vector_state *, register_visitor *,
+                        void *);
+    /* Turns a debug register set into one that watches nothing. */
+    void (*disarm)(void *set, size_t size);
+    unsigned lost_in_call; /* the note type of registers that a system call does not keep */
 
     uint8_t number, result, args[6];
     /* Where the kernel keeps the call in progress: a register, or else a register set of its own.
@@ -30,6 +54,7 @@ struct cpu {
     /* The kernel winds an interrupted call back before a tracer sees the thread, not after. */
     bool rewinds_before_stop;
     struct instruction call_instruction;
+    size_t instruction_alignment;
     size_t red_zone;
 
     struct instruction breakpoint;
@@ -46,5 +71,10 @@ const struct cpu *cpu_of(const struct arch *arch);
 /* From and to the bytes of NT_PRSTATUS, whose size tells this machine's conventions apart. */
 bool unpack_registers(struct registers *registers, const void *bytes, size_t size);
 size_t pack_registers(const struct registers *registers, void *bytes);
+/* The index of a name, "pc" or "sp"; NO_REGISTER if there is none. */
+size_t register_index(const struct cpu *cpu, const char *name);
+/* Visits one floating-point or vector register. A `number` of -1 adds nothing to the name. */
+int visit_vector(register_visitor *visit, void *context, const char *stem, int number,
+                 struct proc_register value);
 /* A register as a signed number of the CPU's width. */
 int64_t signed_register(const struct registers *registers, size_t index);

@@ -1,6 +1,6 @@
 #include <signal.h>
 
-#include "arch/cpu.h"
+#include "arch/x86.h"
 
 enum { EBX, ECX, EDX, ESI, EDI, EBP, EAX, DS, ES, FS, GS, ORIG_EAX, EIP, CS, EFLAGS, ESP };
 
@@ -25,6 +25,12 @@ const struct cpu cpu_i386 = {
     .names = names,
     .pc = EIP,
     .sp = ESP,
+    .flags = EFLAGS,
+    .trapping_flags = X86_TRAP_FLAG,
+    .regsets = {X86_REGSETS, [PROC_REGSET_FLOAT] = {NT_PRXFPREG}, [PROC_REGSET_TLS] = {NT_386_TLS}},
+    .walk_vectors = x86_walk_vectors,
+    .disarm = x86_disarm,
+    .instruction_alignment = 1,
     .number = EAX,
     .result = EAX,
     .args = {EBX, ECX, EDX, ESI, EDI, EBP},

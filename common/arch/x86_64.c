@@ -1,6 +1,6 @@
 #include <signal.h>
 
-#include "arch/cpu.h"
+#include "arch/x86.h"
 
 enum {
     R15,
@@ -42,6 +42,12 @@ const struct cpu cpu_x86_64 = {
     .names = names,
     .pc = RIP,
     .sp = RSP,
+    .flags = EFLAGS,
+    .trapping_flags = X86_TRAP_FLAG,
+    .regsets = {X86_REGSETS, [PROC_REGSET_FLOAT] = {NT_PRFPREG}},
+    .walk_vectors = x86_walk_vectors,
+    .disarm = x86_disarm,
+    .instruction_alignment = 1,
     .number = RAX,
     .result = RAX,
     .args = {RDI, RSI, RDX, R10, R8, R9},

@@ -45,7 +45,7 @@ struct seizure {
     size_t added;
 };
 
-static bool is_dead(pid_t tid)
+bool task_has_ended(pid_t tid)
 {
     const struct proc_path path = proc_path(tid, "stat");
     struct task_stat stat;
@@ -63,8 +63,9 @@ static int seize(struct control *control, pid_t tid, bool *inherited)
     *inherited = error == EPERM && is_our_tracee(tid);
     if (*inherited)
         return 0;
-    return error == ESRCH || is_dead(tid) ? ESRCH
-                                          : explain_attach_failure(control->proc, tid, error);
+    return error == ESRCH || task_has_ended(tid)
+               ? ESRCH
+               : explain_attach_failure(control->proc, tid, error);
 }
 
 static int take_thread(int tid, const char *name, void *context)
@@ -162,19 +163,25 @@ int proc_attach(struct proc *proc, pid_t tid)
         error = fail(ENOENT, "the process has ended");
     if (!error && TAILQ_EMPTY(&seizure.control->threads))
         error = fail(ENOENT, "no live thread matches");
-    if (error) {
-        char cause[512];
+    return error ? release_after(proc, error) : update_poll(0);
+}
+
+int release_after(struct proc *proc, int error)
+{
+    char cause[512] = "";
+
+    if (error)
         strlcpy(cause, proc_error(), sizeof(cause));
-        proc_release(proc);
-        set_error("%s", cause);
-    }
-    return update_poll(error);
+    proc_release(proc);
+    return error ? fail(error, "%s", cause) : 0;
 }
 
 void detach(struct thread *thread)
 {
     const int signal = thread->stop == STOP_SIGNAL ? thread->status.cursig : 0;
 
+    if (thread->armed)
+        disarm_debug_registers(thread);
     if (signal)
         undo_rewind_for_handler(thread, signal);
     else if (thread->status.cursig && thread->control)

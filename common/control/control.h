@@ -13,7 +13,7 @@
 #include "linux/live.h"
 
 /* Which of ptrace's stops a thread is in. Only a TRAP or SIGNAL is outside every system call. */
-enum stop_kind { STOP_NONE, STOP_TRAP, STOP_SIGNAL, STOP_ENTRY, STOP_EXIT, STOP_EVENT, STOP_GONE };
+enum stop_kind { STOP_NONE, STOP_TRAP, STOP_SIGNAL, STOP_ENTRY, STOP_EXIT, STOP_EVENT };
 
 enum {
     CALL_STOP = SIGTRAP | 0x80,
@@ -22,6 +22,8 @@ enum {
     ENOIOCTLCMD = 515,
     ERESTART_RESTARTBLOCK = 516
 };
+
+enum { EVERY_THREAD = -1 };
 
 struct notice {
     TAILQ_ENTRY(notice) link;
@@ -47,7 +49,8 @@ struct thread {
     bool unsettled; /* seized, and not seen stopped since */
     bool classic;   /* traced by PTRACE_TRACEME, so it cannot be interrupted */
     bool unwanted;  /* a stray to let go at its next stop */
-    bool borrowed;  /* its stops are for the code that has borrowed it to act on */
+    bool stepped;   /* it was resumed for one instruction, and the trap of that has not come */
+    unsigned armed; /* bit n: we have set register set n, a debug one */
     uint64_t stray_since;
 
     /* As proc(5) has it. */
@@ -58,6 +61,7 @@ struct thread {
     siginfo_t siginfo;
     bool siginfo_changed;
     int fault_signal; /* what the current fault will post */
+    bool own_fault;   /* it comes of our step or our debug registers */
     int sent_signal;  /* sent so as to become the current signal, and on its way */
     int rehold;       /* unblocked for one delivery */
     uint64_t rehold_sp;
@@ -85,7 +89,9 @@ struct control {
     struct proc_set signals, faults, entries, exits;
     bool wants_calls;
     struct notice end_notice;
-    struct arena records;
+    pid_t pausing;             /* the thread that an operation needs stopped, EVERY_THREAD, or 0 */
+    int memory;                /* for writing; opened when first needed */
+    uint64_t call_instruction; /* where the agent last found one */
 };
 
 /* tracer.c: every thread and process that we control, and the events that wait to be read. */
@@ -158,6 +164,24 @@ void carry_on(struct thread *thread);
 unsigned wanted_options(const struct control *control);
 void apply_options(struct thread *thread);
 
+/* pause.c: stops that an operation makes for itself, and that are no event. */
+bool is_paused(const struct thread *thread);
+/* Runs `work` with one thread held, or with EVERY_THREAD. */
+int while_paused(struct control *control, pid_t tid, int (*work)(struct control *, void *),
+                 void *context);
+/* Runs `look` on a stopped thread, of a process that need not be under control. */
+int visit_stopped(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), void *context);
+
+/* registers.c */
+struct regset {
+    size_t size;
+    uint8_t bytes[16384]; /* XSAVE with AMX is the largest, at 11 KB */
+};
+void disarm_debug_registers(struct thread *thread);
+
+/* memory.c */
+void forget_address_space(struct control *control);
+
 /* attach.c */
 /* Seizes the threads that were being born while their parents were seized. */
 void catch_up(struct control *control, bool directed);
@@ -166,6 +190,9 @@ void detach(struct thread *thread);
 enum { RELEASE_MS = 500 };
 void begin_release(struct control *control);
 void finish_release(struct control *control, uint64_t deadline);
+/* Releases a process, and passes `error` and its words through. */
+int release_after(struct proc *proc, int error);
+bool task_has_ended(pid_t tid);
 int explain_attach_failure(struct proc *proc, pid_t tid, int error);
 
 /* restart.c: a stop must not show as EINTR. */
@@ -180,6 +207,10 @@ int fault_of(struct thread *thread);
 /* The signal to resume with, having arranged for the current signal to be taken. */
 int prepare_delivery(struct thread *thread);
 void finish_rehold(struct thread *thread);
+/* A SIGTRAP that we have caused may be waiting behind this stop, and would kill a released thread.
+ */
+bool own_trap_is_pending(const struct thread *thread);
+bool is_own_trap(const struct thread *thread, int fault);
 
 /* ptrace.c: requests on a thread that is stopped. */
 long request(int what, pid_t tid, uintptr_t address, uintptr_t data);
@@ -196,6 +227,7 @@ bool is_call_instruction(pid_t tid, const struct cpu *cpu, uint64_t address);
 /* Returns how many bytes could be read. Unlike /proc/PID/mem, this keeps to what the thread may
  * read. */
 size_t read_thread_memory(pid_t tid, uint64_t address, void *buffer, size_t size);
+bool write_thread_memory(pid_t tid, uint64_t address, const void *buffer, size_t size);
 /* A mask in the thread's status file, such as "SigCgt:". */
 uint64_t status_mask(pid_t tid, const char *key);
 

@@ -3,8 +3,6 @@
 
 #include "syscall/calls.h"
 
-enum { LARGEST_ERRNO = 4095 };
-
 static void on_entry(struct thread *thread, const struct __ptrace_syscall_info *info)
 {
     const struct arch *arch = arch_for_audit(info->arch);
@@ -48,11 +46,7 @@ static void on_exit_from_call(struct thread *thread, const struct __ptrace_sysca
     }
     thread->in_call = false;
     thread->status.call = call;
-    call->result = info->exit.rval;
-    if (arch_named(call->arch)->word_size == 4)
-        call->result = (int32_t)call->result >= -LARGEST_ERRNO && (int32_t)call->result < 0
-                           ? (int64_t)(int32_t)call->result
-                           : (uint32_t)call->result;
+    call->result = call_result(arch_named(call->arch), info->exit.rval);
     call->error = call->result < 0 && call->result >= -LARGEST_ERRNO ? (int)-call->result : 0;
     mend_at_exit(thread);
     thread->status.other = thread->child;
@@ -94,12 +88,23 @@ static void on_trap(struct thread *thread)
             (struct proc_event){PROC_NOTICE_JOB_STOPPED, control->proc, thread->tid, signal, NULL});
     thread->job_signal = signal == SIGTRAP ? 0 : signal;
     thread->birth = 0;
+    thread->stepped = thread->stepped && own_trap_is_pending(thread);
     finish_rehold(thread);
     mend_outside_call(thread);
     if (birth)
         hold(thread, PROC_WHY_EVENT, (int)birth);
     else
         carry_on(thread);
+}
+
+/* Real-time signals queue, so one of the target's own may come before ours. */
+static bool is_the_one_sent(const struct thread *thread, int signal)
+{
+    siginfo_t info = {.si_code = SI_TKILL};
+
+    if (signal == thread->sent_signal && signal >= __SIGRTMIN)
+        request(PTRACE_GETSIGINFO, thread->tid, 0, (uintptr_t)&info);
+    return signal == thread->sent_signal && info.si_code == SI_TKILL;
 }
 
 static void on_signal(struct thread *thread)
@@ -112,7 +117,7 @@ static void on_signal(struct thread *thread)
     mend_outside_call(thread);
     thread->status.cursig = signal;
     thread->status.siginfo = &thread->siginfo;
-    if (signal == thread->sent_signal) {
+    if (is_the_one_sent(thread, signal)) {
         thread->sent_signal = 0;
         thread->siginfo_changed = true;
         carry_on(thread);
@@ -121,6 +126,8 @@ static void on_signal(struct thread *thread)
     request(PTRACE_GETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo);
 
     const int fault = fault_of(thread);
+    thread->own_fault = is_own_trap(thread, fault);
+    thread->stepped &= fault != PROC_FAULT_TRACE;
     if (fault && proc_set_has(&control->faults, fault)) {
         thread->status.cursig = 0;
         thread->fault_signal = signal;
@@ -160,6 +167,8 @@ static void on_event(struct thread *thread)
     }
     if (kind == PTRACE_EVENT_EXEC) {
         live_refresh(control->proc);
+        forget_address_space(control);
+        thread->armed = 0;
     } else if (kind <= PTRACE_EVENT_CLONE) {
         thread->child = thread->status.other;
         adopt_new_task(thread, thread->child);
@@ -192,6 +201,7 @@ void dispatch_stop(struct thread *thread)
     thread_set_held(thread, false);
     control->unsettled -= was_unsettled;
     thread->interrupted = thread->unsettled = false;
+    thread->own_fault = false;
     status->flags = 0;
     status->call = thread->in_call ? &thread->call : NULL;
     status->siginfo = NULL;
@@ -250,8 +260,6 @@ void dispatch(const struct report *report, bool consumed)
     thread->unconsumed = !consumed;
     /* A new task that is killed at birth has no parent left to wait for. */
     thread->unwanted |= !thread->control && report->status >> 8 == PTRACE_EVENT_EXIT;
-    if (thread->borrowed)
-        return;
     if (thread->control)
         dispatch_stop(thread);
     else

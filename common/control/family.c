@@ -92,11 +92,6 @@ void thread_ended(struct thread *thread, int wait_status)
     struct control *control = thread->control;
     const pid_t tid = thread->tid;
 
-    if (thread->borrowed) {
-        thread->stop = STOP_GONE;
-        thread->report = wait_status;
-        return;
-    }
     thread_destroy(thread);
     if (!control)
         return;

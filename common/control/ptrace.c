@@ -95,6 +95,14 @@ size_t read_thread_memory(pid_t tid, uint64_t address, void *buffer, size_t size
     return got < 0 ? 0 : (size_t)got;
 }
 
+bool write_thread_memory(pid_t tid, uint64_t address, const void *buffer, size_t size)
+{
+    const struct iovec local = {(void *)buffer, size};
+    const struct iovec remote = {(void *)(uintptr_t)address, size};
+
+    return process_vm_writev(tid, &local, 1, &remote, 1, 0) == (ssize_t)size;
+}
+
 uint64_t status_mask(pid_t tid, const char *key)
 {
     AUTO_ARENA struct arena arena = {0};

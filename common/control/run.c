@@ -99,6 +99,7 @@ static void resume(struct thread *thread)
         how = PTRACE_LISTEN;
     else if (thread->stepping)
         how = PTRACE_SINGLESTEP;
+    thread->stepped |= how == PTRACE_SINGLESTEP;
     thread->seeing_calls = how == PTRACE_SYSCALL;
     thread->in_call &= thread->seeing_calls;
     if (at_exit_event(thread))
@@ -132,18 +133,25 @@ void carry_on(struct thread *thread)
     if (thread->fault_signal)
         thread->status.cursig = thread->fault_signal;
     thread->fault_signal = 0;
+    if (releasing && thread->own_fault && thread->status.cursig == SIGTRAP)
+        thread->status.cursig = 0;
+    if (releasing && thread->stop != STOP_SIGNAL && own_trap_is_pending(thread)) {
+        resume(thread);
+        return;
+    }
     if (releasing && may_detach(thread)) {
         detach(thread);
         return;
     }
-    const bool must_stop = releasing || thread->directed || thread->suspended;
+    const bool must_stop = releasing || thread->directed || thread->suspended || is_paused(thread);
     const bool delivering = thread->status.cursig || thread->sent_signal;
 
     if (thread->suspended && !releasing && !at_exit_event(thread)) {
         hold(thread, PROC_WHY_SUSPENDED, 0);
     } else if (must_stop && !releasing && thread->stop == STOP_TRAP && !delivering) {
-        hold(thread, thread->job_signal ? PROC_WHY_JOBCONTROL : PROC_WHY_REQUESTED,
-             thread->job_signal);
+        const enum proc_why asked = thread->job_signal ? PROC_WHY_JOBCONTROL : PROC_WHY_REQUESTED;
+        hold(thread, thread->directed ? asked : PROC_WHY_SUSPENDED,
+             thread->directed ? thread->job_signal : 0);
     } else {
         /* Any stop uses a trap up, so ask again; but a trap would come before a signal on its way.
          */

@@ -53,7 +53,7 @@ int fault_of(struct thread *thread)
         return PROC_FAULT_BPT;
     }
     /* A step over a call, or into a handler, comes with other codes than TRAP_TRACE. */
-    if (info->si_signo == SIGTRAP && thread->stepping && info->si_code != TRAP_HWBKPT) {
+    if (info->si_signo == SIGTRAP && thread->stepped && info->si_code != TRAP_HWBKPT) {
         thread->stepping = false;
         return PROC_FAULT_TRACE;
     }
@@ -62,6 +62,19 @@ int fault_of(struct thread *thread)
             (row->code == ANY_CODE || row->code == info->si_code))
             return (int)row->fault;
     return 0;
+}
+
+bool own_trap_is_pending(const struct thread *thread)
+{
+    return (thread->stepped || thread->armed) && !thread->job_signal &&
+           (status_mask(thread->tid, "SigPnd:") & ~status_mask(thread->tid, "SigBlk:") &
+            signal_bit(SIGTRAP));
+}
+
+bool is_own_trap(const struct thread *thread, int fault)
+{
+    return (fault == PROC_FAULT_TRACE && thread->stepped) ||
+           (fault == PROC_FAULT_WATCH && thread->armed);
 }
 
 /* The current signal is taken even if it is held, so it is let through for one delivery. */

@@ -244,6 +244,20 @@ static const struct proc_lwpstatus *known_lwpstatus(struct proc *proc, pid_t tid
     return &thread->status;
 }
 
+int proc_lwpstatus(struct proc *proc, pid_t tid, const struct proc_lwpstatus **out)
+{
+    struct thread *thread;
+
+    TRY(thread_of(proc, tid, &thread));
+    if (!thread->held)
+        thread->status = (struct proc_lwpstatus){
+            .tid = thread->tid, .pc = PROC_UNKNOWN, .sp = PROC_UNKNOWN, .stopped_at = PROC_UNKNOWN};
+    thread->status.sigmask = signals_from_mask(status_mask(thread->tid, "SigBlk:"));
+    thread->status.sigpend = signals_from_mask(status_mask(thread->tid, "SigPnd:"));
+    *out = known_lwpstatus(proc, thread->tid);
+    return 0;
+}
+
 static void release_on_close(struct proc *proc)
 {
     proc_release(proc);
@@ -256,7 +270,7 @@ struct control *control_create(struct proc *proc, bool whole)
 
     if (!control)
         return NULL;
-    *control = (struct control){.proc = proc, .whole = whole, .modes = PROC_RLC};
+    *control = (struct control){.proc = proc, .whole = whole, .modes = PROC_RLC, .memory = -1};
     TAILQ_INIT(&control->threads);
     TAILQ_INSERT_TAIL(&tracer.controls, control, link);
     proc->control = control;
@@ -277,7 +291,7 @@ void control_destroy(struct control *control)
     TAILQ_REMOVE(&tracer.controls, control, link);
     control->proc->control = NULL;
     control->proc->hooks = NULL;
-    arena_deinit(&control->records);
+    forget_address_space(control);
     free(control);
     if (TAILQ_EMPTY(&tracer.controls))
         release_old_strays(FOREVER);

@@ -96,3 +96,12 @@ void describe_call(const struct arch *arch, int64_t number, const uint64_t args[
     for (size_t i = 0; i < COUNT(out->args); i++)
         out->args[i] = arch->word_size == 8 ? args[i] : (uint32_t)args[i];
 }
+
+int64_t call_result(const struct arch *arch, int64_t raw)
+{
+    const int32_t narrow = (int32_t)raw;
+
+    if (arch->word_size == 8)
+        return raw;
+    return narrow < 0 && narrow >= -LARGEST_ERRNO ? (int64_t)narrow : (int64_t)(uint32_t)raw;
+}

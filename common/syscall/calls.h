@@ -41,6 +41,9 @@ enum call call_of(const struct arch *arch, int64_t number);
 int call_number(const struct arch *arch, enum call call);
 /* Its member in a proc_set, or -1 if no convention of this machine has it. */
 int call_set_id(enum call call);
+enum { LARGEST_ERRNO = 4095 };
+/* A result register as a number: in a 32-bit convention, only an error is negative. */
+int64_t call_result(const struct arch *arch, int64_t raw);
 /* Fills the public record of a call. */
 void describe_call(const struct arch *arch, int64_t number, const uint64_t args[6],
                    struct proc_call *out);

@@ -1,0 +1,168 @@
+/* PCAGENT, and the records that only the target itself can ask for. */
+#include "arch/x86.h"
+#include "control/borrow.h"
+
+enum { SIGNALS = 64, LDT_ENTRIES = 8192 };
+
+static int check_agent(struct proc *proc, struct control **control)
+{
+    AUTO_ARENA struct arena arena = {0};
+    char *cgroup;
+
+    TRY(control_of(proc, control));
+    if (proc_guard_fd() < 0 && !((*control)->modes & PROC_KLC))
+        return fail(EPERM,
+                    "the agent needs proc_guard() or PROC_KLC, lest its controller die midway");
+    if (!(*control)->whole)
+        return fail(EBUSY, "the agent needs every thread under control");
+    if (read_file(&arena, live_of(proc)->alive_dir, "cgroup", &cgroup, NULL) == 0 &&
+        cgroup_is_frozen(cgroup))
+        return fail(EBUSY, "its cgroup is frozen, so it cannot make a call");
+    return 0;
+}
+
+struct mission {
+    pid_t tid;
+    errand_of_agent *errand;
+    void *context;
+};
+
+static int run_in(struct thread *thread, const struct mission *mission, bool rehearsal)
+{
+    struct loan loan;
+
+    TRY(borrow(thread, &loan));
+    loan.rehearsal = rehearsal;
+    return give_back(&loan, mission->errand(&loan, mission->context));
+}
+
+/* Each thread rehearses first, so that a refusal leaves the process as it was. */
+static int run_in_all(struct control *control, const struct mission *mission)
+{
+    struct thread *thread;
+
+    for (int pass = 0; pass < 2; pass++)
+        TAILQ_FOREACH(thread, &control->threads, siblings)
+            if (!thread->exiting)
+                TRY(run_in(thread, mission, pass == 0));
+    return 0;
+}
+
+static int run_mission(struct control *control, void *context)
+{
+    const struct mission *mission = context;
+    struct thread *thread;
+    struct thread *other;
+
+    if (mission->tid == EVERY_THREAD)
+        return run_in_all(control, mission);
+    TRY(thread_of(control->proc, mission->tid, &thread));
+    TAILQ_FOREACH(other, &control->threads, siblings)
+        if (mission->tid == 0 && thread->stop == STOP_EVENT && !other->exiting)
+            thread = other;
+    return run_in(thread, mission, false);
+}
+
+int send_agent(struct proc *proc, pid_t tid, errand_of_agent *errand, void *context)
+{
+    struct mission mission = {tid, errand, context};
+    struct control *control;
+
+    TRY(check_agent(proc, &control));
+    return while_paused(control, EVERY_THREAD, run_mission, &mission);
+}
+
+struct order {
+    int id, timeout;
+    const struct proc_argument *args;
+    size_t nargs;
+    int64_t result;
+};
+
+static int fill_order(struct loan *loan, void *context)
+{
+    struct order *order = context;
+
+    loan->deadline = deadline_after(order->timeout);
+    loan->cancellable = true;
+    for (enum call call = CALL_UNKNOWN + 1; call < CALL_COUNT; call++)
+        if (call_set_id(call) == order->id && call_number(loan->cpu->arch, call) >= 0)
+            return agent_call(loan, call, order->args, order->nargs, &order->result);
+    return fail(EINVAL, "%s has no such call", loan->cpu->arch->name);
+}
+
+int proc_agent_call(struct proc *proc, pid_t tid, int id, const struct proc_argument *args,
+                    size_t nargs, int timeout, int64_t *result)
+{
+    struct order order = {id, timeout, args, nargs, 0};
+    struct control *control;
+
+    TRY(control_of(proc, &control));
+    if (control->held < control->active)
+        return fail(EBUSY, "the process is not wholly stopped");
+    TRY(send_agent(proc, MAX(tid, 0), fill_order, &order));
+    *result = order.result;
+    return 0;
+}
+
+/* The kernel's struct sigaction is three words (handler, flags, restorer) and the mask. */
+static int read_dispositions(struct loan *loan, void *context)
+{
+    const size_t word = loan->cpu->arch->word_size;
+    struct proc_sigact *action = context;
+
+    for (int signal = 1; signal <= SIGNALS; signal++, action++) {
+        uint8_t bytes[4 * sizeof(uint64_t)];
+        uint64_t mask;
+
+        TRY(AGENT_CALL(loan, CALL_rt_sigaction, NULL, NUMBER(signal), NUMBER(0), OUTPUT(bytes),
+                       NUMBER(sizeof(mask))));
+        memcpy(&action->handler, bytes, word);
+        memcpy(&action->flags, bytes + word, word);
+        memcpy(&mask, bytes + 3 * word, sizeof(mask));
+        action->signal = signal;
+        action->mask = signals_from_mask(mask);
+    }
+    return 0;
+}
+
+int proc_walk_sigact(struct proc *proc, int (*visit)(const struct proc_sigact *, void *),
+                     void *context)
+{
+    struct proc_sigact actions[SIGNALS] = {0};
+
+    TRY(send_agent(proc, 0, read_dispositions, actions));
+    FOR_EACH(action, actions)
+        TRY(visit(action, context));
+    return 0;
+}
+
+static int read_ldt(struct loan *loan, void *table)
+{
+    enum { READ_LDT = 0, SIZE = LDT_ENTRIES * sizeof(uint64_t) };
+    int64_t result;
+
+    if (call_number(loan->cpu->arch, CALL_modify_ldt) < 0)
+        return fail(ENOTSUP, "%s has no local descriptor table", loan->cpu->arch->name);
+    TRY(AGENT_CALL(loan, CALL_modify_ldt, &result, NUMBER(READ_LDT), {.out = table, .size = SIZE},
+                   NUMBER(SIZE)));
+    /* This call's result is 32 bits wide everywhere. */
+    return (int32_t)result < 0
+               ? fail(ENOTSUP, "its modify_ldt failed: %s", strerror(-(int32_t)result))
+               : 0;
+}
+
+int proc_walk_ldt(struct proc *proc, int (*visit)(const struct proc_segment *, void *),
+                  void *context)
+{
+    AUTO_FREE uint64_t *table = calloc(LDT_ENTRIES, sizeof(*table));
+
+    if (!table)
+        return fail_memory();
+    TRY(send_agent(proc, 0, read_ldt, table));
+    for (size_t i = 0; i < LDT_ENTRIES; i++) {
+        const struct proc_segment segment = x86_segment(table[i], i);
+        TRY(table[i] ? visit(&segment, context) : 0);
+    }
+    return 0;
+}

@@ -1,0 +1,437 @@
+/*
+ * A borrowed thread is sent to a system call instruction that its address space already has, so no
+ * code is changed. All its signals are held meanwhile. It is brought back to the same kind of stop,
+ * so that the kernel goes on from there as it would have.
+ */
+#include "control/borrow.h"
+
+#include <linux/rseq.h>
+#include <sched.h>
+
+enum { LOAN_MS = 5000, GET_USER_DISPATCH = 0x4211 };
+
+bool is_irreversible(enum call call)
+{
+    static const enum call calls[] = {CALL_fork,         CALL_vfork,    CALL_clone,
+                                      CALL_clone3,       CALL_execve,   CALL_execveat,
+                                      CALL_rt_sigreturn, CALL_sigreturn};
+
+    FOR_EACH(other, calls)
+        if (*other == call)
+            return true;
+    return call_rows[call].result == RESULT_NONE;
+}
+
+/* ---- Moving the thread from stop to stop ---- */
+
+static int lose(struct thread *thread)
+{
+    thread_set_held(thread, false);
+    thread->stop = STOP_NONE;
+    thread->unconsumed = false;
+    return fail(ENOENT, "the thread has been killed");
+}
+
+void renew(struct loan *loan)
+{
+    loan->deadline = deadline_after(LOAN_MS);
+    loan->cancellable = false;
+}
+
+static bool is_late(const struct loan *loan)
+{
+    return monotonic_ns() >= loan->deadline || (loan->cancellable && guard_cancelled());
+}
+
+/* Only this thread is asked about: the reports of others, and of its death, keep for later. */
+static int await_report(struct loan *loan, struct report *report)
+{
+    enum { SPINS = 200, LONGEST_NAP_US = 2000 };
+    const pid_t tid = loan->thread->tid;
+
+    for (unsigned looks = 0; !peek(tid, report); looks++) {
+        if (looks < SPINS) {
+            sched_yield();
+            continue;
+        }
+        if (task_has_ended(tid))
+            return lose(loan->thread);
+        if (is_late(loan))
+            request(PTRACE_INTERRUPT, tid, 0, 0);
+        usleep(MIN((looks - SPINS + 1) * 20, LONGEST_NAP_US));
+    }
+    return report->ended || report->status >> 8 == PTRACE_EVENT_EXIT ? lose(loan->thread) : 0;
+}
+
+static int advance(struct loan *loan, int signal)
+{
+    struct thread *thread = loan->thread;
+    const bool in_call = thread->stop == STOP_ENTRY;
+    struct report report;
+
+    if (request(PTRACE_SYSCALL, thread->tid, 0, (uintptr_t)signal) != 0)
+        return lose(thread);
+    TRY(await_report(loan, &report));
+    thread->report = report.status;
+    thread->unconsumed = true;
+    if (report.status == CALL_STOP) {
+        thread->stop = in_call ? STOP_EXIT : STOP_ENTRY;
+    } else if (report.status >> 8 == PTRACE_EVENT_STOP) {
+        thread->stop = STOP_TRAP;
+        thread->job_signal = (report.status & 0xff) == SIGTRAP ? 0 : report.status & 0xff;
+    } else {
+        thread->stop = STOP_SIGNAL;
+    }
+    return 0;
+}
+
+/* Of the signals, only SIGSTOP and faults can come. `awaited` is the one that we have sent. */
+static int run_to(struct loan *loan, enum stop_kind goal, int awaited)
+{
+    struct thread *thread = loan->thread;
+
+    for (int signal = 0;;) {
+        if (goal == STOP_TRAP)
+            request(PTRACE_INTERRUPT, thread->tid, 0, 0);
+        TRY(advance(loan, signal));
+        signal = thread->stop == STOP_SIGNAL ? thread->report : 0;
+        if (thread->stop == goal && signal == awaited)
+            return 0;
+        if (signal && signal != SIGSTOP)
+            return fail(EFAULT, "the thread got %s on its way", proc_signal_name(NULL, signal));
+        signal = loan->drops_stops ? 0 : signal;
+        loan->owes_trap |= thread->stop == STOP_TRAP;
+        /* A frozen thread answers a trap, and goes no further. */
+        if (goal == STOP_ENTRY && thread->stop == STOP_TRAP && !thread->job_signal && is_late(loan))
+            return fail(ETIMEDOUT, "the thread does not run; it may be frozen");
+    }
+}
+
+/* ---- Where the calls are made ---- */
+
+struct search {
+    struct proc *proc;
+    const struct cpu *cpu;
+    enum proc_map_kind kind;
+    uint64_t found;
+};
+
+static int search_mapping(const struct proc_map *map, void *context)
+{
+    struct search *search = context;
+    const struct instruction *wanted = &search->cpu->call_instruction;
+    uint8_t page[4096];
+
+    if (map->kind != search->kind || !(map->flags & PROC_MAP_EXEC))
+        return 0;
+    for (uint64_t address = map->start; address < map->end; address += sizeof(page)) {
+        if (proc_read(search->proc, address, page, sizeof(page)) != 0)
+            break;
+        for (size_t at = 0; at + wanted->length <= sizeof(page);
+             at += search->cpu->instruction_alignment)
+            if (memcmp(page + at, wanted->bytes, wanted->length) == 0) {
+                search->found = address + at;
+                return -1;
+            }
+    }
+    return 0;
+}
+
+/* The vdso first: its pages cannot be waiting for a file system. */
+static int find_instruction(struct loan *loan)
+{
+    static const enum proc_map_kind kinds[] = {PROC_KIND_VDSO, PROC_KIND_FILE};
+    struct control *control = loan->thread->control;
+    const uint64_t pc = loan->saved.value[loan->cpu->pc];
+    const uint64_t likely[] = {pc - loan->cpu->call_instruction.length, control->call_instruction};
+    struct search search = {.proc = control->proc, .cpu = loan->cpu};
+
+    FOR_EACH(address, likely)
+        if (!search.found && (address > likely || loan->thread->status.call) &&
+            is_call_instruction(loan->thread->tid, loan->cpu, *address))
+            search.found = *address;
+    FOR_EACH(kind, kinds) {
+        search.kind = *kind;
+        const int error =
+            search.found ? 0 : proc_walk_maps(control->proc, 0, search_mapping, &search);
+        TRY(MAX(error, 0));
+    }
+    control->call_instruction = loan->instruction = search.found;
+    return search.found ? 0 : fail(ENOTSUP, "it has no system call instruction to borrow");
+}
+
+static bool dispatches_its_own_calls(pid_t tid)
+{
+    uint64_t configuration[4] = {0};
+
+    return request(GET_USER_DISPATCH, tid, sizeof(configuration), (uintptr_t)configuration) == 0 &&
+           configuration[0] != 0;
+}
+
+int borrow(struct thread *thread, struct loan *loan)
+{
+    *loan = (struct loan){.thread = thread};
+    renew(loan);
+    if (thread->stop == STOP_EVENT)
+        return fail(EBUSY, "thread %d is in the middle of a fork, exec or exit", thread->tid);
+    if (thread->sent_signal || thread->rehold || own_trap_is_pending(thread))
+        return fail(EBUSY, "thread %d is about to take a signal", thread->tid);
+    if (dispatches_its_own_calls(thread->tid))
+        return fail(EPERM, "it catches its own system calls (syscall user dispatch)");
+    TRY(get_registers(thread->tid, &loan->saved));
+    loan->cpu = loan->saved.cpu;
+    if (thread->stop == STOP_ENTRY && !equal(thread->call.arch, loan->cpu->arch->name))
+        return fail(EBUSY, "thread %d is entering a call of another convention", thread->tid);
+    return find_instruction(loan);
+}
+
+/* ---- Taking it ---- */
+
+/* On its way to our call the kernel would forget that it is in a restartable sequence. */
+static void save_rseq(struct loan *loan)
+{
+    struct __ptrace_rseq_configuration rseq = {0};
+    const pid_t tid = loan->thread->tid;
+
+    request(PTRACE_GET_RSEQ_CONFIGURATION, tid, sizeof(rseq), (uintptr_t)&rseq);
+    loan->rseq_address = rseq.rseq_abi_pointer + offsetof(struct rseq, rseq_cs);
+    if (rseq.rseq_abi_pointer)
+        read_thread_memory(tid, loan->rseq_address, &loan->rseq_section,
+                           sizeof(loan->rseq_section));
+}
+
+static int save_lost_registers(struct loan *loan)
+{
+    if (!loan->cpu->lost_in_call || loan->home == STOP_ENTRY || loan->home == STOP_EXIT)
+        return 0;
+    if (!(loan->lost = malloc(sizeof(*loan->lost))))
+        return fail_memory();
+    loan->lost->size = sizeof(loan->lost->bytes);
+    if (get_regset(loan->thread->tid, loan->cpu->lost_in_call, loan->lost->bytes,
+                   &loan->lost->size) != 0)
+        loan->lost->size = 0;
+    return 0;
+}
+
+/*
+ * Where the kernel winds a call back before the stop, only its own stack knows how the call is to
+ * go on. So the thread is let into that call, and borrowed at the entry.
+ */
+static bool must_reenter(const struct loan *loan)
+{
+    const struct thread *thread = loan->thread;
+
+    return loan->cpu->rewinds_before_stop && !thread->classic &&
+           thread->status.why != PROC_WHY_FAULTED &&
+           (loan->home == STOP_TRAP || loan->home == STOP_SIGNAL) && thread->cut_short &&
+           is_call_instruction(thread->tid, loan->cpu, loan->saved.value[loan->cpu->pc]) &&
+           !is_irreversible(call_of(loan->cpu->arch, thread->call.number));
+}
+
+static int take(struct loan *loan)
+{
+    struct thread *thread = loan->thread;
+
+    loan->owes_trap = thread->interrupted;
+    /* A call that is to be restarted relies on passing through the kernel's signal code. */
+    if (thread->stop == STOP_EXIT && is_restart(thread->call.error)) {
+        TRY(run_to(loan, STOP_TRAP, 0));
+        TRY(get_registers(thread->tid, &loan->saved));
+    }
+    loan->home = thread->stop;
+    TRY(save_lost_registers(loan));
+    save_rseq(loan);
+    TRY(get_mask(thread->tid, &loan->mask));
+    TRY(set_mask(thread->tid, UINT64_MAX));
+    loan->taken = true;
+    if (must_reenter(loan)) {
+        TRY(run_to(loan, STOP_ENTRY, 0));
+        TRY(get_registers(thread->tid, &loan->saved));
+        loan->reentered = true;
+    }
+    return 0;
+}
+
+/* ---- Calls ---- */
+
+/* The kernel has room to remember how to go on with one timed wait. */
+static bool would_forget_sleep(const struct loan *loan, enum call call)
+{
+    static const enum call timed[] = {CALL_nanosleep, CALL_clock_nanosleep, CALL_poll, CALL_futex,
+                                      CALL_restart_syscall};
+    const char *theirs = loan->thread->cut_short ? loan->thread->call.name : NULL;
+    bool we_would = false;
+    bool they_do = false;
+
+    FOR_EACH(other, timed) {
+        we_would |= after_prefix(call_rows[call].name, call_rows[*other].name) != NULL;
+        they_do |= theirs && after_prefix(theirs, call_rows[*other].name);
+    }
+    return we_would && they_do;
+}
+
+static int check_call(const struct loan *loan, enum call call, const uint64_t args[MOST_ARGUMENTS])
+{
+    const struct cpu *cpu = loan->cpu;
+    const pid_t tid = loan->thread->tid;
+    const int number = call_number(cpu->arch, call);
+    uint64_t stale[MOST_ARGUMENTS];
+
+    if (number < 0 || is_irreversible(call))
+        return fail(ENOTSUP, "the agent cannot call %s on %s", call_rows[call].name,
+                    cpu->arch->name);
+    if (would_forget_sleep(loan, call))
+        return fail(EBUSY, "thread %d is in a timed wait, which %s would spoil", tid,
+                    call_rows[call].name);
+    TRY(check_seccomp(tid, cpu->arch, number, args,
+                      loan->instruction + cpu->call_instruction.length));
+    if (!cpu->rewinds_before_stop || !loan->thread->status.call)
+        return 0;
+    /* There, a filter sees the first argument of the call whose entry we take over. */
+    memcpy(stale, args, sizeof(stale));
+    stale[0] = loan->thread->call.args[0];
+    return check_seccomp(tid, cpu->arch, number, stale,
+                         loan->instruction + cpu->call_instruction.length);
+}
+
+static int make_call(struct loan *loan, int number, const uint64_t args[MOST_ARGUMENTS],
+                     int64_t *result)
+{
+    const struct cpu *cpu = loan->cpu;
+    const pid_t tid = loan->thread->tid;
+    struct registers registers = loan->saved;
+
+    registers.value[cpu->pc] = loan->instruction;
+    registers.value[cpu->flags] &= ~cpu->trapping_flags;
+    registers.value[cpu->number] = (uint64_t)number;
+    for (size_t i = 0; i < MOST_ARGUMENTS; i++)
+        registers.value[cpu->args[i]] = args[i];
+    if (loan->thread->stop != STOP_ENTRY) {
+        TRY(set_registers_and_call(tid, &registers, -1));
+        TRY(run_to(loan, STOP_ENTRY, 0));
+    }
+    registers.value[cpu->pc] += cpu->call_instruction.length;
+    TRY(set_registers_and_call(tid, &registers, number));
+    TRY(run_to(loan, STOP_EXIT, 0));
+    TRY(get_registers(tid, &registers));
+    *result = call_result(cpu->arch, (int64_t)registers.value[cpu->result]);
+    return 0;
+}
+
+int loan_call(struct loan *loan, enum call call, const uint64_t args[MOST_ARGUMENTS],
+              int64_t *result)
+{
+    *result = 0;
+    TRY(check_call(loan, call, args));
+    if (loan->rehearsal)
+        return 0;
+    if (!loan->taken)
+        TRY(take(loan));
+    for (;;) {
+        TRY(make_call(loan, call_number(loan->cpu->arch, call), args, result));
+        const bool broken = *result < 0 && is_restart((int)-*result);
+
+        if ((broken || *result == -EINTR) && is_late(loan))
+            return guard_cancelled()
+                       ? fail(ECANCELED, "asked to finish")
+                       : fail(ETIMEDOUT, "%s did not return in time", call_rows[call].name);
+        if (!broken)
+            return 0;
+    }
+}
+
+/* ---- Giving it back ---- */
+
+static int64_t saved_call(const struct loan *loan)
+{
+    const struct cpu *cpu = loan->cpu;
+
+    if (cpu->current_call != NO_REGISTER)
+        return signed_register(&loan->saved, cpu->current_call);
+    return loan->home == STOP_ENTRY || loan->reentered ? signed_register(&loan->saved, cpu->number)
+                                                       : -1;
+}
+
+/* If the thread gets no further than the call instruction, it is still whole. */
+static int return_to_entry(struct loan *loan)
+{
+    const struct cpu *cpu = loan->cpu;
+    struct registers rewound = loan->saved;
+
+    rewound.value[cpu->pc] -= cpu->call_instruction.length;
+    rewound.value[cpu->number] = (uint64_t)saved_call(loan);
+    TRY(set_registers_and_call(loan->thread->tid, &rewound, -1));
+    TRY(run_to(loan, STOP_ENTRY, 0));
+    return set_registers_and_call(loan->thread->tid, &loan->saved, saved_call(loan));
+}
+
+static int fall_asleep_again(struct loan *loan)
+{
+    struct thread *thread = loan->thread;
+
+    TRY(set_mask(thread->tid, loan->mask));
+    request(PTRACE_INTERRUPT, thread->tid, 0, 0);
+    TRY(run_to(loan, STOP_EXIT, 0));
+    TRY(run_to(loan, STOP_TRAP, 0));
+    thread->status.flags &= ~(unsigned)PROC_ASLEEP;
+    mend_outside_call(thread);
+    return 0;
+}
+
+/* A signal can be handed over only in place of another. Nobody else aims these at one thread. */
+static int return_to_signal(struct loan *loan)
+{
+    struct thread *thread = loan->thread;
+    const int carrier =
+        status_mask(thread->tid, "SigPnd:") & signal_bit(SIGWINCH) ? SIGCHLD : SIGWINCH;
+
+    TRY(set_mask(thread->tid, ~signal_bit(carrier)));
+    tgkill(thread->control->proc->pid, thread->tid, carrier);
+    thread->siginfo_changed = true;
+    return run_to(loan, STOP_SIGNAL, carrier);
+}
+
+static int return_home(struct loan *loan)
+{
+    struct thread *thread = loan->thread;
+
+    if (loan->home == STOP_ENTRY || loan->reentered) {
+        TRY(return_to_entry(loan));
+        if (loan->reentered)
+            TRY(fall_asleep_again(loan));
+    } else {
+
+        TRY(set_registers_and_call(thread->tid, &loan->saved, saved_call(loan)));
+        if (loan->home == STOP_TRAP && thread->stop != STOP_TRAP)
+            TRY(run_to(loan, STOP_TRAP, 0));
+    }
+    if (loan->home == STOP_SIGNAL)
+        TRY(return_to_signal(loan));
+    if (loan->lost && loan->lost->size && !loan->reentered)
+        TRY(set_regset(thread->tid, loan->cpu->lost_in_call, loan->lost->bytes, loan->lost->size));
+    return 0;
+}
+
+int give_back(struct loan *loan, int error)
+{
+    struct thread *thread = loan->thread;
+
+    if (loan->taken && thread->stop != STOP_NONE) {
+        renew(loan);
+        const int trouble = return_home(loan);
+
+        error = error ? error : trouble;
+        set_mask(thread->tid, loan->mask);
+        if (loan->rseq_section)
+            write_thread_memory(thread->tid, loan->rseq_address, &loan->rseq_section,
+                                sizeof(loan->rseq_section));
+        thread->interrupted = false;
+        if (loan->owes_trap && thread->stop != STOP_TRAP)
+            interrupt(thread);
+        consume(thread->tid);
+        thread->unconsumed = false;
+    }
+    free(loan->lost);
+    loan->lost = NULL;
+    return error;
+}

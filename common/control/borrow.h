@@ -1,0 +1,65 @@
+/* Borrowing a stopped thread to make system calls, and giving it back as it was. */
+#pragma once
+
+#include "control/control.h"
+#include "syscall/calls.h"
+
+enum { MOST_ARGUMENTS = 6 };
+
+struct loan {
+    struct thread *thread;
+    const struct cpu *cpu;
+    bool rehearsal;   /* calls are only checked, and seem to succeed */
+    bool drops_stops; /* a pending SIGSTOP is deleted, not obeyed */
+    bool cancellable; /* a call that sleeps is broken off when the guard says to finish */
+    uint64_t deadline;
+
+    /* What is to be put back. */
+    bool taken;
+    enum stop_kind home;
+    struct registers saved;
+    uint64_t mask;
+    uint64_t rseq_address, rseq_section;
+    struct regset *lost;
+    bool reentered; /* `saved` is the entry to the call that it was asleep in */
+    bool owes_trap;
+    uint64_t instruction;
+};
+
+/* borrow.c. Nothing happens to the thread before the first call. */
+int borrow(struct thread *thread, struct loan *loan);
+/* Gives what follows time of its own, and lets nothing cancel it. */
+void renew(struct loan *loan);
+/* Gives the thread back, and passes `error` through. */
+int give_back(struct loan *loan, int error);
+/* A call with plain arguments. The kernel's answer is in *result, an error as its negative. */
+int loan_call(struct loan *loan, enum call call, const uint64_t args[MOST_ARGUMENTS],
+              int64_t *result);
+bool is_irreversible(enum call call);
+
+/* scratch.c: a call whose arguments may point to memory. With no `result`, its failure is ours. */
+int agent_call(struct loan *loan, enum call call, const struct proc_argument *args, size_t nargs,
+               int64_t *result);
+#define AGENT_CALL(loan, call, result, ...)                                                        \
+    agent_call(loan, call, (const struct proc_argument[]){__VA_ARGS__},                            \
+               COUNT(((const struct proc_argument[]){__VA_ARGS__})), result)
+#define NUMBER(number)                                                                             \
+    {                                                                                              \
+        .value = (uint64_t)(number)                                                                \
+    }
+#define INPUT(object)                                                                              \
+    {                                                                                              \
+        .in = &(object), .size = sizeof(object)                                                    \
+    }
+#define OUTPUT(object)                                                                             \
+    {                                                                                              \
+        .out = &(object), .size = sizeof(object)                                                   \
+    }
+
+/* agent.c */
+typedef int errand_of_agent(struct loan *loan, void *context);
+/* Pauses the process and runs an errand in one thread, in any if `tid` is 0, or in EVERY_THREAD. */
+int send_agent(struct proc *proc, pid_t tid, errand_of_agent *errand, void *context);
+
+/* pending.c: deletes every pending instance of a signal, the thread's own or the process's. */
+int delete_pending(struct loan *loan, int signal, bool shared);

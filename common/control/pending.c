@@ -1,0 +1,141 @@
+/* The signals that a thread is about to take, holds, or has pending. */
+#include <sys/pidfd.h>
+
+#include "control/borrow.h"
+
+static int check_signal(int signal, int least)
+{
+    return signal >= least && signal < NSIG ? 0 : fail(EINVAL, "there is no signal %d", signal);
+}
+
+int proc_kill(struct proc *proc, pid_t tid, int signal)
+{
+    TRY(check_signal(signal, 0));
+    if (proc->source != &live_source)
+        return fail(ENOTSUP, "only a live process can be signalled");
+    AUTO_CLOSE const int pidfd = live_pidfd(proc);
+    if (pidfd >= 0 && pidfd_send_signal(pidfd, tid ? 0 : signal, NULL, 0) == 0 &&
+        (tid == 0 || tgkill(proc->pid, tid, signal) == 0))
+        return 0;
+    return pidfd < 0 || errno == ESRCH ? fail(ENOENT, "no such process or thread")
+                                       : fail_errno("cannot signal it");
+}
+
+int proc_set_signal(struct proc *proc, pid_t tid, const void *siginfo)
+{
+    const siginfo_t *info = siginfo;
+    const int signal = info ? info->si_signo : 0;
+    struct thread *thread;
+
+    TRY(check_signal(signal, 0));
+    if (signal == SIGKILL)
+        return proc_kill(proc, 0, signal);
+    TRY(held_thread_of(proc, tid, false, &thread));
+    thread->status.cursig = signal;
+    if (signal) {
+        thread->siginfo = *info;
+        thread->status.siginfo = &thread->siginfo;
+        thread->siginfo_changed = true;
+        thread->fault_signal = 0;
+    }
+    return 0;
+}
+
+int proc_clear_fault(struct proc *proc, pid_t tid)
+{
+    struct thread *thread;
+
+    TRY(thread_of(proc, tid, &thread));
+    thread->fault_signal = 0;
+    return 0;
+}
+
+static int put_mask(pid_t tid, void *mask)
+{
+    return set_mask(tid, *(const uint64_t *)mask);
+}
+
+int proc_hold_signals(struct proc *proc, pid_t tid, const struct proc_set *signals)
+{
+    uint64_t mask = mask_from_signals(signals);
+    struct thread *thread;
+
+    TRY(thread_of(proc, tid, &thread));
+    return visit_stopped(proc, thread->tid, put_mask, &mask);
+}
+
+static bool is_pending(const struct loan *loan, int signal, bool shared)
+{
+    return status_mask(loan->thread->tid, shared ? "ShdPnd:" : "SigPnd:") & signal_bit(signal);
+}
+
+/* Adds each to `taken`, if that is not NULL. */
+static int drain(struct loan *loan, int signal, bool shared, struct vector *taken)
+{
+    enum { MOST_QUEUED = 1 << 20 };
+    const uint64_t set = signal_bit(signal);
+    const uint64_t no_wait[2] = {0};
+    siginfo_t info;
+
+    for (int count = 0; count < MOST_QUEUED && is_pending(loan, signal, shared); count++) {
+        int64_t result;
+
+        TRY(AGENT_CALL(loan, CALL_rt_sigtimedwait, &result, INPUT(set), OUTPUT(info),
+                       INPUT(no_wait), NUMBER(sizeof(set))));
+        if (result != signal)
+            return result == -EAGAIN ? 0 : fail(EPERM, "it is not allowed to take its signals");
+        TRY(taken ? VECTOR_ADD(taken, info) : 0);
+    }
+    return 0;
+}
+
+static int queue_again(struct loan *loan, int signal, const struct vector *infos)
+{
+    int64_t pid;
+    int64_t tid;
+
+    TRY(agent_call(loan, CALL_getpid, NULL, 0, &pid));
+    TRY(agent_call(loan, CALL_gettid, NULL, 0, &tid));
+    for (size_t i = 0; i < infos->count; i++)
+        TRY(AGENT_CALL(loan, CALL_rt_tgsigqueueinfo, NULL, NUMBER(pid), NUMBER(tid), NUMBER(signal),
+                       INPUT(((siginfo_t *)infos->items)[i])));
+    return 0;
+}
+
+int delete_pending(struct loan *loan, int signal, bool shared)
+{
+    AUTO_VECTOR struct vector own = {0};
+
+    if (!is_pending(loan, signal, shared))
+        return 0;
+    /* It cannot be waited for, but the thread takes it on its way to any call. */
+    loan->drops_stops |= signal == SIGSTOP;
+    if (signal == SIGSTOP) {
+        TRY(agent_call(loan, CALL_getpid, NULL, 0, NULL));
+        return agent_call(loan, CALL_getpid, NULL, 0, NULL);
+    }
+    /* The thread's own come out first, so to reach the process's they are taken and put back. */
+    TRY(drain(loan, signal, false, shared ? &own : NULL));
+    const int error = shared ? drain(loan, signal, true, NULL) : 0;
+    TRY(own.count ? queue_again(loan, signal, &own) : 0);
+    return error;
+}
+
+struct unwanted {
+    int signal;
+    bool shared;
+};
+
+static int unkill(struct loan *loan, void *context)
+{
+    const struct unwanted *unwanted = context;
+    return delete_pending(loan, unwanted->signal, unwanted->shared);
+}
+
+int proc_unkill(struct proc *proc, pid_t tid, int signal)
+{
+    TRY(check_signal(signal, 1));
+    if (signal == SIGKILL)
+        return fail(EINVAL, "SIGKILL cannot be deleted");
+    return send_agent(proc, MAX(tid, 0), unkill, &(struct unwanted){signal, tid <= 0});
+}
