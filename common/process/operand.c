@@ -6,10 +6,12 @@
 
 static bool scan_id(const char **cursor, pid_t *id)
 {
+    const char *end = *cursor;
     uint64_t number;
 
-    if (digit_value(**cursor) > 9 || !scan_number(cursor, 10, &number) || number > INT32_MAX)
+    if (digit_value(*end) > 9 || !scan_number(&end, 10, &number) || number > INT32_MAX)
         return false;
+    *cursor = end;
     *id = (pid_t)number;
     return true;
 }
@@ -37,7 +39,8 @@ int parse_tid_list(const char *list, struct vector *ranges)
 
     while (scan_range(&cursor, &range)) {
         TRY(VECTOR_ADD(ranges, range));
-        if (*cursor == '\0')
+        /* A shell completes /proc/PID/task/TID with a slash. */
+        if (*cursor == '\0' || equal(cursor, "/"))
             return 0;
         if (!scan_char(&cursor, ','))
             break;
