@@ -59,8 +59,10 @@ void live_explain(struct proc *proc, int *error, const char *file)
         *error = changed;
     else if (*error == EACCES || *error == EPERM)
         explain_denial(proc, file);
-    else if (*error == ESRCH || (*error == ENOENT && live_of(proc)->zombie))
+    else if (has_vanished(*error) && live_of(proc)->zombie)
         *error = fail(ESRCH, "the process exited while it was being examined");
+    else if (*error == ESRCH)
+        *error = fail(EAGAIN, "the process called exec while it was being examined; try again");
     else
         set_error("cannot read its %s: %s", file, strerror(*error));
 }

@@ -70,6 +70,15 @@ static void note_program(struct live *live, const struct task_stat *stat)
 {
     live->stack_start = stat->field[STAT_STACK_START];
     live->code_start = stat->field[STAT_CODE_START];
+    live->never_execed = stat->field[STAT_FLAGS] & TASK_FORKNOEXEC;
+}
+
+/* A thread that calls exec takes the leader's place first: until later only its flag tells. */
+static bool runs_noted_program(const struct live *live, const struct task_stat *stat)
+{
+    return live->stack_start == stat->field[STAT_STACK_START] &&
+           live->code_start == stat->field[STAT_CODE_START] &&
+           live->never_execed == ((stat->field[STAT_FLAGS] & TASK_FORKNOEXEC) != 0);
 }
 
 enum { FOUND = -1 };
@@ -106,14 +115,19 @@ static void forget_thread(struct proc *proc)
 
 int live_refresh(struct proc *proc)
 {
+    enum { MOST_LOOKS = 4 };
     struct live *live = live_of(proc);
     struct task_stat stat;
+    int looks = 0;
 
     forget_thread(proc);
-    TRY(read_task_stat(live->dir, "stat", &stat));
-    note_program(live, &stat);
-    live->system = stat.field[STAT_FLAGS] & TASK_KTHREAD;
-    live->zombie = is_leaving(&stat) && live_walk_tasks(proc, adopt_if_alive, live) != FOUND;
+    /* The walk misses a thread that calls exec and takes the leader's id meanwhile. */
+    do {
+        TRY(read_task_stat(live->dir, "stat", &stat));
+        note_program(live, &stat);
+        live->system = stat.field[STAT_FLAGS] & TASK_KTHREAD;
+        live->zombie = is_leaving(&stat) && live_walk_tasks(proc, adopt_if_alive, live) != FOUND;
+    } while (live->zombie && stat.field[STAT_THREADS] > 1 && ++looks < MOST_LOOKS);
     return 0;
 }
 
@@ -130,8 +144,7 @@ int live_verify(struct proc *proc)
         return 0;
     if (!error && !is_leaving(&stat)) {
         /* When another thread calls exec, the leader looks dead until that thread replaces it. */
-        if (!live->zombie && stat.field[STAT_STACK_START] == live->stack_start &&
-            stat.field[STAT_CODE_START] == live->code_start)
+        if (!live->zombie && runs_noted_program(live, &stat))
             return 0;
         return fail(EAGAIN, "the process called exec while it was being examined; try again");
     }

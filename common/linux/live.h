@@ -11,7 +11,9 @@ struct live {
     pid_t alive_tid;
     int memory; /* opened when first needed */
     bool zombie, system;
-    uint64_t stack_start, code_start; /* exec changes them */
+    /* Exec changes these. */
+    uint64_t stack_start, code_start;
+    bool never_execed;
 };
 
 static inline struct live *live_of(const struct proc *proc)

@@ -36,10 +36,21 @@ bool parse_task_stat(const char *text, struct task_stat *out)
 
 int read_task_stat(int directory, const char *path, struct task_stat *out)
 {
+    enum { MOST_TRIES = 4 };
     char text[1280];
 
-    TRY(read_short(directory, path, text, sizeof(text)));
-    return parse_task_stat(text, out) ? 0 : EBADMSG;
+    /*
+     * A task that is reaped during the read counts no threads. It is gone, or it was a leader and
+     * the thread that called exec has its id: another read tells which.
+     */
+    for (int tries = 0; tries < MOST_TRIES; tries++) {
+        TRY(read_short(directory, path, text, sizeof(text)));
+        if (!parse_task_stat(text, out))
+            return EBADMSG;
+        if (out->field[STAT_THREADS] > 0)
+            return 0;
+    }
+    return ESRCH;
 }
 
 int read_task_call(int directory, const char *path, struct task_call *out)
