@@ -166,6 +166,9 @@ struct proc_cred {
     bool other_user_ns; /* its ids are mapped; the ranges lead from its view to ours */
     int nuid_map, ngid_map;
     const struct proc_id_range *uid_map, *gid_map;
+    /* Linux gives each thread its own: those whose ids, groups, capabilities or seccomp differ. */
+    int ndiffering;
+    const pid_t *differing;
 };
 
 /* Capability sets: bit n is capability n. */

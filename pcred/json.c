@@ -69,6 +69,18 @@ static void put_namespace(const struct proc_cred *cred)
     close_group();
 }
 
+static void put_differing(const struct proc_cred *cred)
+{
+    if (cred->ndiffering < 0) {
+        put_null("differing_threads");
+        return;
+    }
+    open_array("differing_threads");
+    for (int i = 0; i < cred->ndiffering; i++)
+        put_int(NULL, cred->differing[i]);
+    close_group();
+}
+
 void put_credentials(const struct credentials *all)
 {
     const struct capability_sets sets = capability_sets(all->priv);
@@ -84,4 +96,5 @@ void put_credentials(const struct credentials *all)
     put_known_bool("dumpable", all->secflags->dumpable);
     put_string("lsm_label", all->secflags->lsm_label);
     put_namespace(all->cred);
+    put_differing(all->cred);
 }

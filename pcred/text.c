@@ -103,6 +103,19 @@ static void print_namespace(const struct proc_cred *cred)
     print_map("gid_map", cred->gid_map, cred->ngid_map);
 }
 
+static void print_differing(const struct proc_cred *cred, bool everything)
+{
+    enum { FEW = 8 };
+    const int shown = everything ? cred->ndiffering : MIN(cred->ndiffering, FEW);
+
+    out_text("\tthreads with other credentials:");
+    for (int i = 0; i < shown; i++)
+        out_printf(" %d", cred->differing[i]);
+    if (shown < cred->ndiffering)
+        out_printf(" and %d more", cred->ndiffering - shown);
+    out_char('\n');
+}
+
 void print_credentials(const struct proc_psinfo *info, const struct credentials *all,
                        bool everything)
 {
@@ -120,4 +133,6 @@ void print_credentials(const struct proc_psinfo *info, const struct credentials 
     print_secflags(all->secflags, everything);
     if (cred->other_user_ns)
         print_namespace(cred);
+    if (cred->ndiffering > 0)
+        print_differing(cred, everything);
 }

@@ -110,18 +110,78 @@ static void read_id_maps(struct proc *proc, struct arena *arena, struct proc_cre
         (read_file(arena, AT_FDCWD, "/proc/self/uid_map", &own, NULL) == 0 && !equal(own, uids));
 }
 
-int live_cred(struct proc *proc, struct arena *arena, struct proc_cred *out)
+static int read_cred(struct proc *proc, struct arena *arena, const char *status,
+                     struct proc_cred *out)
 {
-    SCOPED_SUBJECT(subject);
-
-    TRY(subject_open(proc, arena, &subject));
-    const char *status = subject.status;
     if (!scan_ids(find_key(status, "Uid:"), &out->ruid, &out->euid, &out->suid, &out->fsuid) ||
         !scan_ids(find_key(status, "Gid:"), &out->rgid, &out->egid, &out->sgid, &out->fsgid))
         return live_failure(proc, EBADMSG, "status");
     read_groups(arena, find_key(status, "Groups:"), out);
     read_id_maps(proc, arena, out);
     return 0;
+}
+
+static bool same_credentials(const char *status, const char *other)
+{
+    static const char *const keys[] = {
+        "Uid:",    "Gid:",    "Groups:",     "CapInh:",  "CapPrm:",         "CapEff:",
+        "CapBnd:", "CapAmb:", "NoNewPrivs:", "Seccomp:", "Seccomp_filters:"};
+
+    FOR_EACH(key, keys) {
+        const char *one = find_key(status, *key);
+        const char *two = find_key(other, *key);
+        if (one && two && strncmp(one, two, strcspn(one, "\n") + 1) != 0)
+            return false;
+    }
+    return true;
+}
+
+struct comparison {
+    struct proc *proc;
+    const char *status;
+    struct vector differing; /* of pid_t */
+};
+
+static int compare_thread(pid_t tid, int directory, void *context)
+{
+    AUTO_ARENA struct arena arena = {0};
+    struct comparison *comparison = context;
+    char *status;
+    const int error = read_file(&arena, directory, "status", &status, NULL);
+
+    if (error)
+        return live_thread_failure(comparison->proc, error);
+    /* A thread that has exited, and so has no VmSize, can do nothing with what it kept. */
+    if (!find_key(status, "VmSize:") || same_credentials(comparison->status, status))
+        return 0;
+    return VECTOR_ADD(&comparison->differing, tid);
+}
+
+static int find_differing(struct proc *proc, struct arena *arena, const char *status,
+                          struct proc_cred *out)
+{
+    struct comparison comparison = {.proc = proc, .status = status};
+    const int error = live_walk_tasks(proc, compare_thread, &comparison);
+    const size_t count = comparison.differing.count;
+    pid_t *tids = count > 0 ? arena_alloc(arena, count * sizeof(*tids)) : NULL;
+
+    if (tids) {
+        out->differing = memcpy(tids, comparison.differing.items, count * sizeof(*tids));
+        out->ndiffering = (int)count;
+    }
+    vector_deinit(&comparison.differing);
+    return error;
+}
+
+int live_cred(struct proc *proc, struct arena *arena, struct proc_cred *out)
+{
+    SCOPED_SUBJECT(subject);
+
+    TRY(subject_open(proc, arena, &subject));
+    TRY(read_cred(proc, arena, subject.status, out));
+    return key_number(subject.status, "Threads:", 10) > 1
+               ? find_differing(proc, arena, subject.status, out)
+               : 0;
 }
 
 int live_priv(struct proc *proc, struct arena *arena, struct proc_priv *out)
@@ -169,7 +229,8 @@ static int dumpable(struct proc *proc, struct arena *arena, const struct subject
         return -1;
     const int told = dumpable_from_pidfd(proc);
     /* So do those of a thread that has exited, which has no VmSize. */
-    if (told >= 0 || !find_key(subject->status, "VmSize:") || live_cred(proc, arena, &cred) != 0 ||
+    if (told >= 0 || !find_key(subject->status, "VmSize:") ||
+        read_cred(proc, arena, subject->status, &cred) != 0 ||
         fstatat(subject->directory, "status", &owner, 0) != 0)
         return told;
     if (owner.st_uid != cred.euid || owner.st_gid != cred.egid)
