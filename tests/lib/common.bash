@@ -4,7 +4,7 @@ bats_require_minimum_version 1.8.0
 bats_load_library bats-support
 bats_load_library bats-assert
 
-ROOT=$(realpath "$(dirname "${BASH_SOURCE[0]}")/../..")
+ROOT=$(cd -P "${BASH_SOURCE[0]%/*}/../.." && pwd)
 TARGETS=${TARGETS:-$STAGE/targets}
 # What the programs in $TARGETS are built for: x86_64, i386 or aarch64.
 export TARGET_ARCH=${TARGET_ARCH:-$HOSTTYPE}
@@ -13,8 +13,8 @@ PEER_PATH=/usr/bin:/usr/sbin:/bin:/sbin
 
 setup() {
     STARTED=()
-    WORK=$(mktemp -d "$STAGE/work.XXXXXX")
-    chmod 777 "$WORK"
+    WORK=$STAGE/work.$SRANDOM
+    mkdir -m 777 "$WORK"
     cd "$WORK" || return
 }
 
@@ -48,7 +48,7 @@ wait_for() {
 
 # Starts a command that prints "KEY VALUE" lines and then "ready". Sets PID, and FACTS to their file.
 start() {
-    FACTS=$(mktemp "$WORK/facts.XXXXXX")
+    FACTS=$WORK/facts.$SRANDOM
     spawn "$@" >"$FACTS"
     PID=$JOB
     wait_for said ready
@@ -128,4 +128,9 @@ need_isolation() {
 # For a test that needs what only a guest gives; $1 says what.
 need_guest() {
     [[ -n ${GUEST:-} ]] || skip "needs a guest: $1"
+}
+
+# For a test of the tools' own memory, calls or libraries, which the sanitizers change; $1 says what.
+need_plain_build() {
+    [[ -z ${SANITIZED:-} ]] || skip "needs a build without sanitizers: $1"
 }

@@ -17,5 +17,6 @@ make_stage() {
     for library in bats-support bats-assert; do
         grep -hv '^\s*#' "/usr/lib/bats/$library/src/"*.bash >"$2/bats/$library"
     done
+    cat "$RUNNER_LIB/quick.bash" >>"$2/bats/bats-support"
     chmod -R a+rX "$2"
 }
