@@ -3,13 +3,19 @@ TARGET_CFLAGS ?= -O1 -g
 TARGET_PROGRAMS := $(patsubst tests/%.c,$(BUILD)/%,$(wildcard tests/targets/*.c))
 UNIT_PROGRAMS := $(patsubst tests/unit/%.c,$(BUILD)/targets/unit-%,$(wildcard tests/unit/*.c))
 
-.PHONY: test test-programs targets
+.PHONY: test test-sanitized test-programs targets
 
 targets: $(TARGET_PROGRAMS)
 test-programs: all targets $(UNIT_PROGRAMS)
 
 test: test-programs
 	BUILD=$(BUILD) tests/run $(TESTS)
+
+# Static runtimes, because with gcc's shared ones UBSan ignores log_path, on which tests/run relies.
+test-sanitized: $(BUILD)/obj/tests/lib/sanitizer.o
+	SANITIZED=1 $(MAKE) test BUILD=$(BUILD)/sanitized LDLIBS=$< \
+		CFLAGS='-O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined' \
+		LDFLAGS='-static-libasan -static-libubsan'
 
 # Never with the sanitizers, whose own mappings and calls would drown a target's.
 $(BUILD)/targets/%: tests/targets/%.c $(wildcard tests/targets/*.h)
