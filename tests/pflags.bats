@@ -31,8 +31,9 @@ lines_of() {
     assert_success
     assert_line -n 0 "$PID:"$'\t'"$TARGETS/lwps sleepers"
     assert_line -n 1 $'\t'"data model = $model"
-    assert_equal "$(lines_of "$tid")" " /$tid:"$'\t'"flags = ASLEEP  read($(fact fd),$(fact buffer),0x80)
-"$'\t'"name = reader  state = sleeping  wchan = $wchan"
+    assert_equal "$(lines_of "$tid")" "$(printf '%s\t%s\n' \
+        " /$tid:" "flags = ASLEEP  read($(fact fd),$(fact buffer),0x80)" \
+        '' "name = reader  state = sleeping  wchan = $wchan")"
     assert_equal "${output: -2}" $'\n\n'
 
     run pflags -j "$PID"

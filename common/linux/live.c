@@ -199,22 +199,20 @@ static void live_close(struct proc *proc)
     cleanup_close(&live_of(proc)->dir);
 }
 
-/* Opens the directory of the process that `id` is, or is a thread of. */
+/* Opens the directory of the process that `id` is, or is a thread of; the caller closes it. */
 static int open_group(pid_t id, pid_t *pid, int *out)
 {
     AUTO_ARENA struct arena arena = {0};
-    AUTO_CLOSE int directory = open_proc_dir(id);
     char *status;
 
-    if (directory < 0)
+    *out = open_proc_dir(id);
+    if (*out < 0)
         return last_errno();
-    TRY(read_file(&arena, directory, "status", &status, NULL));
+    TRY(read_file(&arena, *out, "status", &status, NULL));
     *pid = known_int(key_number(status, "Tgid:", 10));
-    if (*pid == id) {
-        *out = directory;
-        directory = -1;
+    if (*pid == id)
         return 0;
-    }
+    close(*out);
     *out = open_proc_dir(*pid);
     return *out < 0 ? last_errno() : 0;
 }

@@ -26,7 +26,8 @@ static void note_thread(struct survey *survey, struct arena *arena, pid_t tid, i
     const char *state = find_key(status, "State:");
     struct proc_lwpstatus lwp = {0};
 
-    lwp_state(state ? *state : '?', &lwp);
+    if (state)
+        lwp_state(*state, &lwp);
     const int rank = representative_rank(lwp.flags, lwp.why);
     if (rank > survey->rank) {
         survey->rank = rank;
