@@ -22,18 +22,20 @@ struct smaps_entry {
     bool keep_fields;
     bool accounted, noreserve;
     size_t line; /* how many lines of this entry have been seen */
-    /* Every entry has the same lines, so what a line was last time saves looking its name up. */
+    /* Most lines are the same as in the entry before, so each is kept with what it meant. */
     struct smaps_slot {
+        char text[64];
+        size_t length; /* of the text; 0 if it is not kept */
         char name[MAP_FIELD_NAME];
-        size_t length;
         const struct smaps_counter *counter;
+        struct proc_map_field field;
     } slots[MOST_MAP_FIELDS];
     struct proc_map_field fields[MOST_MAP_FIELDS];
     char vm_flags[192];
 };
 
 void smaps_begin(struct smaps_entry *entry);
-void smaps_add_line(struct smaps_entry *entry, const char *line);
+void smaps_add_line(struct smaps_entry *entry, const char *line, size_t length);
 /* Completes the counters and hangs them on the mapping. */
 void smaps_finish(struct smaps_entry *entry, struct proc_map *map);
 

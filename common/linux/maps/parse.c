@@ -57,18 +57,31 @@ void smaps_begin(struct smaps_entry *entry)
     entry->line = 0;
 }
 
-static bool learn_slot(struct smaps_slot *slot, const char *line)
+static void learn_name(struct smaps_slot *slot, const char *name, size_t length)
 {
-    const size_t length = strcspn(line, ":");
-
-    if (line[length] != ':' || length >= sizeof(slot->name))
-        return false;
-    strlcpy(slot->name, line, length + 1);
-    slot->length = length;
+    if (strncmp(name, slot->name, length) == 0 && slot->name[length] == '\0')
+        return;
+    *(char *)mempcpy(slot->name, name, length) = '\0';
     slot->counter = NULL;
     FOR_EACH(counter, counters)
         if (equal(counter->name, slot->name))
             slot->counter = counter;
+}
+
+/* Takes "Name: 12 kB" or "Name: 1". */
+static bool learn_line(struct smaps_slot *slot, const char *line, size_t length)
+{
+    const char *colon = memchr(line, ':', MIN(length, sizeof(slot->name)));
+    const char *cursor = colon ? colon + 1 : "";
+    uint64_t value;
+
+    if (!scan_number(&cursor, 10, &value))
+        return false;
+    learn_name(slot, line, (size_t)(colon - line));
+    const bool is_size = after_prefix(cursor, " kB") != NULL;
+    slot->field = (struct proc_map_field){slot->name, value * (is_size ? 1024 : 1), is_size};
+    slot->length = length <= sizeof(slot->text) ? length : 0;
+    memcpy(slot->text, line, slot->length);
     return true;
 }
 
@@ -86,10 +99,9 @@ static void take_vm_flags(struct smaps_entry *entry, const char *codes)
     }
 }
 
-void smaps_add_line(struct smaps_entry *entry, const char *line)
+void smaps_add_line(struct smaps_entry *entry, const char *line, size_t length)
 {
     const char *codes = line[0] == 'V' ? after_prefix(line, "VmFlags:") : NULL;
-    uint64_t value;
 
     if (codes) {
         take_vm_flags(entry, codes);
@@ -98,21 +110,15 @@ void smaps_add_line(struct smaps_entry *entry, const char *line)
     /* Lines beyond the last slot share it, and are counted but not kept. */
     const bool has_own_slot = entry->line < MOST_MAP_FIELDS - 1;
     struct smaps_slot *slot = &entry->slots[has_own_slot ? entry->line++ : MOST_MAP_FIELDS - 1];
-    if ((strncmp(line, slot->name, slot->length) != 0 || line[slot->length] != ':') &&
-        !learn_slot(slot, line))
-        return;
-    if (!slot->counter && !entry->keep_fields)
-        return;
+    const bool known = length > 0 && length == slot->length && !memcmp(line, slot->text, length);
 
-    const char *cursor = line + slot->length + 1;
-    if (!scan_number(&cursor, 10, &value))
+    if (!known && !learn_line(slot, line, length))
         return;
-    const bool is_size = cursor[0] == ' ' && cursor[1] == 'k';
-    value *= is_size ? 1024 : 1;
     for (size_t i = 0; slot->counter && i < 2 && slot->counter->adds_to[i] != NOWHERE; i++)
-        *(uint64_t *)(void *)((char *)&entry->xmap + slot->counter->adds_to[i]) += value;
+        *(uint64_t *)(void *)((char *)&entry->xmap + slot->counter->adds_to[i]) +=
+            slot->field.value;
     if (entry->keep_fields && has_own_slot)
-        entry->fields[entry->xmap.nfields++] = (struct proc_map_field){slot->name, value, is_size};
+        entry->fields[entry->xmap.nfields++] = slot->field;
 }
 
 void smaps_finish(struct smaps_entry *entry, struct proc_map *map)

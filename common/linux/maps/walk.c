@@ -6,11 +6,15 @@
 
 #include "linux/deleted.h"
 #include "linux/maps/maps.h"
+#include "linux/maps/reader.h"
+
+/* How many bytes the kernel writes for a mapping whose path is of a usual length. */
+enum { MAPS_RECORD = 160, SMAPS_RECORD = 896 };
 
 struct map_walk {
     struct proc *proc;
     unsigned options;
-    struct lines lines;
+    struct map_reader reader;
     struct vector stacks, link_names;
     struct arena arena;
     struct node_reader nodes;
@@ -206,8 +210,9 @@ static int end_mapping(struct map_walk *walk, map_visitor *visit, void *context)
 static int prepare(struct map_walk *walk)
 {
     const int directory = live_of(walk->proc)->alive_dir;
-    const int error =
-        lines_open(&walk->lines, directory, walk->options & PROC_MAPS_USAGE ? "smaps" : "maps");
+    const int error = walk->options & PROC_MAPS_USAGE
+                          ? map_reader_open(&walk->reader, directory, "smaps", SMAPS_RECORD)
+                          : map_reader_open(&walk->reader, directory, "maps", MAPS_RECORD);
 
     if (error)
         return live_failure(walk->proc, error, "mappings");
@@ -227,9 +232,9 @@ static int check_complete(struct map_walk *walk)
 {
     char byte;
 
-    if (walk->lines.error)
-        return live_failure(walk->proc, walk->lines.error, "mappings");
-    if (pread(walk->lines.fd, &byte, 1, 0) == 1)
+    if (walk->reader.error)
+        return live_failure(walk->proc, walk->reader.error, "mappings");
+    if (pread(walk->reader.fd, &byte, 1, 0) == 1)
         return 0;
     TRY(live_verify(walk->proc));
     return fail(EAGAIN, "the process called exec while it was being examined; try again");
@@ -238,11 +243,12 @@ static int check_complete(struct map_walk *walk)
 static int run_walk(struct map_walk *walk, map_visitor *visit, void *context)
 {
     bool started = false;
+    size_t length;
 
     TRY(prepare(walk));
-    for (char *line; (line = lines_next(&walk->lines));) {
+    for (char *line; (line = map_reader_next(&walk->reader, &length));) {
         if (!is_map_line(line)) {
-            smaps_add_line(&walk->smaps, line);
+            smaps_add_line(&walk->smaps, line, length);
             continue;
         }
         if (started)
@@ -266,10 +272,10 @@ int live_walk_maps(struct proc *proc, unsigned options, map_visitor *visit, void
         return fail_memory();
     walk->proc = proc;
     walk->options = options;
-    walk->lines.fd = walk->nodes.lines.fd = -1;
+    walk->reader.fd = walk->nodes.lines.fd = -1;
 
     const int error = run_walk(walk, visit, context);
-    lines_close(&walk->lines);
+    map_reader_close(&walk->reader);
     lines_close(&walk->nodes.lines);
     vector_deinit(&walk->stacks);
     vector_deinit(&walk->link_names);
