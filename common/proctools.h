@@ -332,7 +332,7 @@ struct proc_map_field {
 };
 
 struct proc_xmap {
-    uint64_t rss, pss, anon, dirty, private_rss, swap, locked;
+    uint64_t rss, pss, anon, dirty, swap, locked;
     uint64_t thp;     /* of rss, in transparent huge pages */
     uint64_t hugetlb; /* not part of rss */
     uint64_t page_size;

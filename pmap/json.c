@@ -9,20 +9,30 @@ struct listing {
 
 static void put_counters(const struct counters *counters)
 {
-    for (enum counter counter = 0; counter < (needs_usage() ? COUNTERS : SIZE + 1); counter++)
+    const enum counter last = settings.swap ? RESERVED : needs_usage() ? HUGETLB : SIZE;
+
+    for (enum counter counter = 0; counter <= last; counter++)
         put_uint(counter_key(counter), counters->of[counter]);
 }
 
-static void put_extras(const struct proc_xmap *xmap)
+static void put_vm_flags(const char *codes)
 {
-    const char *codes = xmap->vm_flags ? xmap->vm_flags : "";
     const char *code;
 
-    put_uint("page_size", xmap->page_size);
+    if (!codes) {
+        put_null("vm_flags");
+        return;
+    }
     open_array("vm_flags");
     for (size_t length; (length = scan_word(&codes, &code)) > 0;)
         put_bytes(NULL, code, length);
     close_group();
+}
+
+static void put_extras(const struct proc_xmap *xmap)
+{
+    put_uint("page_size", xmap->page_size);
+    put_vm_flags(xmap->vm_flags);
     if (!settings.every_field)
         return;
     open_object("smaps");

@@ -68,7 +68,7 @@ static void print_row(const struct listing *listing, const struct proc_map *map,
     if (settings.wide) {
         const size_t start = out_position();
         out_char(' ');
-        out_escaped(map->xmap->vm_flags);
+        out_escaped(map->xmap ? map->xmap->vm_flags : NULL);
         out_pad(start, VM_FLAGS_WIDTH);
     }
     out_char(' ');

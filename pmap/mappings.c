@@ -63,7 +63,6 @@ struct counters counters_of(const struct proc_map *map)
                      ? x->rss
                      : x->anon,
         [DIRTY] = x->dirty,
-        [PRIVATE] = x->private_rss,
         [SWAP] = x->swap,
         [LOCKED] = x->locked,
         [THP] = x->thp,
@@ -83,17 +82,11 @@ void add_counters(struct counters *sum, const struct counters *more)
 
 const char *counter_key(enum counter counter)
 {
-    static const char *const keys[COUNTERS] = {[SIZE] = "size",
-                                               [RSS] = "rss",
-                                               [PSS] = "pss",
-                                               [ANON] = "anon",
-                                               [DIRTY] = "dirty",
-                                               [PRIVATE] = "private",
-                                               [SWAP] = "swap",
-                                               [LOCKED] = "locked",
-                                               [THP] = "thp",
-                                               [HUGETLB] = "hugetlb",
-                                               [RESERVED] = "swap_reserved"};
+    static const char *const keys[COUNTERS] = {[SIZE] = "size",       [RSS] = "rss",
+                                               [PSS] = "pss",         [ANON] = "anon",
+                                               [DIRTY] = "dirty",     [SWAP] = "swap",
+                                               [LOCKED] = "locked",   [THP] = "thp",
+                                               [HUGETLB] = "hugetlb", [RESERVED] = "swap_reserved"};
     return keys[counter];
 }
 
@@ -111,10 +104,20 @@ int address_digits(struct proc *proc)
     return proc_word_size(proc) == 4 ? 8 : 16;
 }
 
+/* "[ " opens a label, so in a name it is escaped: no file can pass for the heap, or as deleted. */
+static void print_name(const char *name)
+{
+    for (const char *bracket; (bracket = strstr(name, "[ ")); name = bracket + 1) {
+        out_escaped_bytes(name, (size_t)(bracket - name));
+        out_text("\\x5b");
+    }
+    out_escaped(name);
+}
+
 void print_label(const struct proc_map *map, bool full_path)
 {
     if (map->path) {
-        out_escaped(full_path || settings.full_paths ? map->path : last_component(map->path));
+        print_name(full_path || settings.full_paths ? map->path : last_component(map->path));
         /* Two spaces, as before every label: a file's own " (deleted)" has one. */
         if (map->flags & PROC_MAP_DELETED)
             out_warning("  [ deleted ]");
@@ -127,7 +130,7 @@ void print_label(const struct proc_map *map, bool full_path)
         out_text(kind_name(map->kind));
     if (map->name) {
         out_text(map->kind == PROC_KIND_KERNEL ? "" : ":");
-        out_escaped(map->name);
+        print_name(map->name);
     }
     if (map->tid > 0 && !(map->flags & PROC_MAP_MAIN_STACK))
         out_printf(" tid=%d", map->tid);

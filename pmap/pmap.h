@@ -14,20 +14,7 @@ extern struct settings {
 } settings;
 
 /* The numbers of a row, in bytes. */
-enum counter {
-    SIZE,
-    RSS,
-    PSS,
-    ANON,
-    DIRTY,
-    PRIVATE,
-    SWAP,
-    LOCKED,
-    THP,
-    HUGETLB,
-    RESERVED,
-    COUNTERS
-};
+enum counter { SIZE, RSS, PSS, ANON, DIRTY, SWAP, LOCKED, THP, HUGETLB, RESERVED, COUNTERS };
 
 struct counters {
     uint64_t of[COUNTERS];

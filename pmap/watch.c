@@ -142,15 +142,13 @@ static void print_totals(const struct proc_psinfo *info, const struct look *earl
         later->held / 1024, (int64_t)(later->held - earlier->held) / 1024, later->mappings.count);
 }
 
-static int report(struct proc *proc, const struct look *earlier, const struct look *later)
+static void report(const struct proc_psinfo *info, int digits, const struct look *earlier,
+                   const struct look *later)
 {
-    const struct proc_psinfo *info;
-
-    TRY(proc_psinfo(proc, &info));
     if (!cli.json) {
         print_totals(info, earlier, later);
-        report_changes(address_digits(proc), earlier, later);
-        return 0;
+        report_changes(digits, earlier, later);
+        return;
     }
     begin_snapshot(info);
     open_rows("changes");
@@ -163,7 +161,6 @@ static int report(struct proc *proc, const struct look *earlier, const struct lo
     put_int("held_change", (int64_t)(later->held - earlier->held));
     close_group();
     end_object();
-    return 0;
 }
 
 static void sleep_until(uint64_t deadline)
@@ -177,33 +174,54 @@ static void sleep_until(uint64_t deadline)
     watchdog_excuse(false);
 }
 
-static int keep_looking(struct proc *proc, const struct proc_psinfo *info, struct look looks[2])
+struct vigil {
+    pid_t pid;
+    struct proc *first; /* held, to tell the process from a later one with its id */
+    struct look looks[2];
+    uint64_t reports;
+};
+
+/* Each look has a handle of its own, since an exec or the exit of a thread spoils one. */
+static int look_and_report(struct vigil *vigil)
 {
-    uint64_t due = monotonic_ns();
+    struct look *later = &vigil->looks[vigil->reports % 2];
+    const struct look *earlier = vigil->reports ? &vigil->looks[(vigil->reports + 1) % 2] : later;
+    AUTO_PROC struct proc *proc = NULL;
+    const struct proc_psinfo *info;
 
-    TRY(walk_mappings(proc, remember, &looks[0]));
-    if (!cli.json)
+    TRY(proc_open_pid(vigil->pid, 0, &proc));
+    if (vigil->reports > 0 && proc_verify(vigil->first) == ESRCH)
+        return fail(ESRCH, "the process has exited");
+    TRY(proc_psinfo(proc, &info));
+    look_deinit(later);
+    TRY(walk_mappings(proc, remember, later));
+    if (!cli.json && vigil->reports == 0)
         print_header(info);
-    TRY(report(proc, &looks[0], &looks[0]));
-    for (uint64_t round = 1; (settings.count == 0 || round <= settings.count) && out_error() == 0;
-         round++) {
-        struct look *later = &looks[round % 2];
-
-        due = MAX(due + settings.interval, monotonic_ns());
-        sleep_until(due);
-        look_deinit(later);
-        TRY(walk_mappings(proc, remember, later));
-        TRY(report(proc, &looks[(round + 1) % 2], later));
-    }
+    report(info, address_digits(proc), earlier, later);
+    vigil->reports++;
     return 0;
+}
+
+static int keep_looking(struct vigil *vigil)
+{
+    for (uint64_t due = monotonic_ns();; sleep_until(due)) {
+        const int error = look_and_report(vigil);
+
+        /* What a spoilt look would have shown, the next one shows. */
+        if (error && error != EAGAIN)
+            return error;
+        if (out_error() || (settings.count && vigil->reports > settings.count))
+            return 0;
+        due = MAX(due + settings.interval, monotonic_ns());
+    }
 }
 
 int watch(struct proc *proc, const struct proc_psinfo *info)
 {
-    struct look looks[2] = {0};
-    const int error = keep_looking(proc, info, looks);
+    struct vigil vigil = {.pid = info->pid, .first = proc};
+    const int error = keep_looking(&vigil);
 
-    FOR_EACH(look, looks)
+    FOR_EACH(look, vigil.looks)
         look_deinit(look);
     return error;
 }

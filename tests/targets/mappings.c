@@ -86,7 +86,8 @@ static void kinds(char **arguments)
     anonymous("noreserve", 1 * MB, 64 * KB, PRIVATE | MAP_NORESERVE);
     anonymous("shared", 128 * KB, 64 * KB, MAP_SHARED | MAP_ANONYMOUS);
     must(mlock(anonymous("locked", 32 * KB, 0, PRIVATE), 32 * KB));
-    region("vast", 64 * KB * MB, PROT_NONE, PRIVATE | MAP_NORESERVE, -1, 0);
+    if (sizeof(void *) > 4)
+        region("vast", 64 * KB * MB, PROT_NONE, PRIVATE | MAP_NORESERVE, -1, 0);
 
     char *striped = anonymous("striped", 32 * KB, 0, PRIVATE);
     striped[0] = striped[8 * KB] = striped[12 * KB] = 1;
@@ -206,12 +207,27 @@ static void carved(char **arguments)
     ready();
 }
 
+static void await_signal(void)
+{
+    sigset_t wanted;
+    int signal;
+
+    sigemptyset(&wanted);
+    sigaddset(&wanted, SIGUSR1);
+    sigprocmask(SIG_BLOCK, &wanted, NULL);
+    say("ready");
+    sigwait(&wanted, &signal);
+}
+
+/* The main thread exits: at once or, given an argument, on SIGUSR1. */
 static void leaderless(char **arguments)
 {
-    (void)arguments;
     anonymous("anon", 1 * MB, 256 * KB, PRIVATE);
     start_thread("small", 256 * KB, NULL);
-    say("ready");
+    if (arguments[0])
+        await_signal();
+    else
+        say("ready");
     syscall(SYS_exit, 0);
 }
 
@@ -250,24 +266,22 @@ static void make_many(size_t count)
     }
 }
 
-static void await_signal(void)
-{
-    sigset_t wanted;
-    int signal;
-
-    sigemptyset(&wanted);
-    sigaddset(&wanted, SIGUSR1);
-    sigprocmask(SIG_BLOCK, &wanted, NULL);
-    say("ready");
-    sigwait(&wanted, &signal);
-}
-
 /* On SIGUSR1 it becomes another program. */
 static void many(char **arguments)
 {
     make_many(strtoul(arguments[0], NULL, 10));
     await_signal();
     execl("/proc/self/exe", "mappings", "files", NULL);
+    err(1, "exec");
+}
+
+/* Becomes itself, over and over. */
+static void restless(char **arguments)
+{
+    if (!arguments[0])
+        say("ready");
+    make_many(500);
+    execl("/proc/self/exe", "mappings", "restless", "again", NULL);
     err(1, "exec");
 }
 
@@ -347,5 +361,5 @@ static void swapped(char **arguments)
 SCENARIOS({"kinds", kinds}, {"files", files}, {"deep", deep}, {"memfd", memfd},
           {"library", library}, {"threads", threads}, {"adjoining", adjoining}, {"carved", carved},
           {"leaderless", leaderless}, {"zombie", zombie}, {"forked", forked}, {"many", many},
-          {"changing", changing}, {"transparent", transparent}, {"guarded", guarded},
-          {"hugetlb", hugetlb}, {"named", named}, {"swapped", swapped})
+          {"restless", restless}, {"changing", changing}, {"transparent", transparent},
+          {"guarded", guarded}, {"hugetlb", hugetlb}, {"named", named}, {"swapped", swapped})

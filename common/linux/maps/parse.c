@@ -28,26 +28,24 @@ bool parse_map_line(char *line, struct proc_map *map, char **label)
 }
 
 #define IN(member) offsetof(struct proc_xmap, member)
-#define NOWHERE SIZE_MAX
 
 static const struct smaps_counter {
     const char *name;
-    size_t adds_to[2];
+    size_t adds_to;
 } counters[] = {
-    {"Rss", {IN(rss), NOWHERE}},
-    {"Pss", {IN(pss), NOWHERE}},
-    {"Anonymous", {IN(anon), NOWHERE}},
-    {"Shared_Dirty", {IN(dirty), NOWHERE}},
-    {"Private_Dirty", {IN(dirty), IN(private_rss)}},
-    {"Private_Clean", {IN(private_rss), NOWHERE}},
-    {"Swap", {IN(swap), NOWHERE}},
-    {"Locked", {IN(locked), NOWHERE}},
-    {"AnonHugePages", {IN(thp), NOWHERE}},
-    {"ShmemPmdMapped", {IN(thp), NOWHERE}},
-    {"FilePmdMapped", {IN(thp), NOWHERE}},
-    {"Shared_Hugetlb", {IN(hugetlb), NOWHERE}},
-    {"Private_Hugetlb", {IN(hugetlb), NOWHERE}},
-    {"KernelPageSize", {IN(page_size), NOWHERE}},
+    {"Rss", IN(rss)},
+    {"Pss", IN(pss)},
+    {"Anonymous", IN(anon)},
+    {"Shared_Dirty", IN(dirty)},
+    {"Private_Dirty", IN(dirty)},
+    {"Swap", IN(swap)},
+    {"Locked", IN(locked)},
+    {"AnonHugePages", IN(thp)},
+    {"ShmemPmdMapped", IN(thp)},
+    {"FilePmdMapped", IN(thp)},
+    {"Shared_Hugetlb", IN(hugetlb)},
+    {"Private_Hugetlb", IN(hugetlb)},
+    {"KernelPageSize", IN(page_size)},
 };
 
 void smaps_begin(struct smaps_entry *entry)
@@ -114,9 +112,8 @@ void smaps_add_line(struct smaps_entry *entry, const char *line, size_t length)
 
     if (!known && !learn_line(slot, line, length))
         return;
-    for (size_t i = 0; slot->counter && i < 2 && slot->counter->adds_to[i] != NOWHERE; i++)
-        *(uint64_t *)(void *)((char *)&entry->xmap + slot->counter->adds_to[i]) +=
-            slot->field.value;
+    if (slot->counter)
+        *(uint64_t *)(void *)((char *)&entry->xmap + slot->counter->adds_to) += slot->field.value;
     if (entry->keep_fields && has_own_slot)
         entry->fields[entry->xmap.nfields++] = slot->field;
 }
