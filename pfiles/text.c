@@ -114,7 +114,11 @@ static void print_members(const struct proc_value *record)
         out_char(' ');
         out_text(member->name);
         out_char(':');
-        out_value(member);
+        if (value_member(member, "major"))
+            out_printf("%" PRIu64 ",%" PRIu64, member->members->number,
+                       member->members->next->number);
+        else
+            out_value(member);
     }
 }
 

@@ -2,6 +2,7 @@
 
 #include <poll.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
@@ -11,36 +12,51 @@
 #include "linux/procfs.h"
 
 /* Patience shrinks once the budget is spent, so that many dead mounts cost little more than one. */
-enum { PATIENCE_MS = 500, SHORT_PATIENCE_MS = 20, BUDGET_MS = 1000, REAP_TRIES = 20 };
-/* How often a child that only lacks a CPU is given more time. */
-enum { MOST_EXTENSIONS = 20 };
+enum { PATIENCE_MS = 400, SHORT_PATIENCE_MS = 20, BUDGET_MS = 800, HOPELESS_MS = 1300 };
+/* Patience is counted in TICKS. A child that only lacks a CPU is given more. */
+enum { TICKS = 10, MOST_TICKS = 200, REAP_TRIES = 20 };
 
 /* In memory that the child shares, so that what it has done is not lost when it gets stuck. */
 struct errand {
     void (*task)(void *);
-    uint64_t data[ERRAND_MAX_DATA / sizeof(uint64_t)];
+    size_t size, count;
+    atomic_size_t done;
+    uint64_t items[ERRAND_MAX_DATA / sizeof(uint64_t)];
 };
 
-static void close_all_but_input(void)
+static void close_between(unsigned first, unsigned last)
 {
     struct rlimit limit;
 
-    if (close_range(1, ~0U, 0) == 0 || getrlimit(RLIMIT_NOFILE, &limit) != 0)
+    if (close_range(first, last, 0) == 0 || getrlimit(RLIMIT_NOFILE, &limit) != 0)
         return;
-    for (rlim_t fd = 1; fd < limit.rlim_cur; fd++)
+    for (rlim_t fd = first; fd <= last && fd < limit.rlim_cur; fd++)
         close((int)fd);
 }
 
-static _Noreturn void serve(int socket, struct errand *errand)
+static void close_the_rest(const struct errand_runner *runner, int socket)
 {
+    for (unsigned first = 0, kept = 0; kept != UINT_MAX; first = kept + 1) {
+        kept = (unsigned)socket >= first ? (unsigned)socket : UINT_MAX;
+        for (size_t i = 0; i < runner->nlent; i++)
+            if ((unsigned)runner->lent[i] >= first)
+                kept = MIN(kept, (unsigned)runner->lent[i]);
+        if (kept > first)
+            close_between(first, kept - 1);
+    }
+}
+
+static _Noreturn void serve(const struct errand_runner *runner, int socket)
+{
+    struct errand *errand = runner->shared;
     char token;
 
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    dup2(socket, STDIN_FILENO);
-    close_all_but_input();
-    while (recv(STDIN_FILENO, &token, 1, 0) == 1) {
-        errand->task(errand->data);
-        send(STDIN_FILENO, &token, 1, MSG_NOSIGNAL);
+    close_the_rest(runner, socket);
+    while (recv(socket, &token, 1, 0) == 1) {
+        for (; errand->done < errand->count; errand->done++)
+            errand->task((char *)errand->items + errand->done * errand->size);
+        send(socket, &token, 1, MSG_NOSIGNAL);
     }
     _exit(0);
 }
@@ -53,7 +69,7 @@ static int fork_child(struct errand_runner *runner)
         return fail_errno("socketpair");
     const pid_t pid = fork();
     if (pid == 0)
-        serve(ends[1], runner->shared);
+        serve(runner, ends[1]);
     const int error = pid < 0 ? fail_errno("fork") : 0;
     close(ends[1]);
     if (error) {
@@ -95,6 +111,19 @@ void errand_runner_deinit(struct errand_runner *runner)
         end_child(runner, false);
 }
 
+int errand_lend(struct errand_runner *runner, int fd)
+{
+    for (size_t i = 0; i < runner->nlent; i++)
+        if (runner->lent[i] == fd)
+            return 0;
+    if (runner->nlent == COUNT(runner->lent))
+        return fail(EMFILE, "too many descriptors for an errand");
+    /* A child has only what was lent before it began. */
+    errand_runner_deinit(runner);
+    runner->lent[runner->nlent++] = fd;
+    return 0;
+}
+
 bool errand_budget_spent(const struct errand_runner *runner)
 {
     return runner->lost >= BUDGET_MS * NS_PER_MS;
@@ -108,33 +137,66 @@ static bool is_runnable(pid_t pid)
     return procfs_is_ours() && read_task_stat(AT_FDCWD, path.text, &stat) == 0 && stat.state == 'R';
 }
 
+/* Patience starts anew whenever an item has been done. */
 static bool await_reply(const struct errand_runner *runner, int patience)
 {
     struct pollfd reply = {.fd = runner->socket, .events = POLLIN};
+    size_t done = 0;
     char token;
 
-    for (int extensions = 0; TEMP_FAILURE_RETRY(poll(&reply, 1, patience)) == 0; extensions++)
-        if (extensions == MOST_EXTENSIONS || !is_runnable(runner->pid))
+    for (int idle = 1; TEMP_FAILURE_RETRY(poll(&reply, 1, patience / TICKS)) == 0; idle++) {
+        if (runner->shared->done != done)
+            idle = 0;
+        else if (idle >= TICKS && (idle >= MOST_TICKS || !is_runnable(runner->pid)))
             break;
+        done = runner->shared->done;
+    }
     return recv(runner->socket, &token, 1, MSG_DONTWAIT) == 1;
 }
 
-int errand_run(struct errand_runner *runner, void (*task)(void *), void *data, size_t size)
+/* Sets `done` to the number of items that were copied back. */
+static int run(struct errand_runner *runner, void (*task)(void *), void *items, size_t size,
+               size_t count, size_t *done)
 {
     const int patience = errand_budget_spent(runner) ? SHORT_PATIENCE_MS : PATIENCE_MS;
+    const uint64_t began = clock_ns(CLOCK_MONOTONIC);
 
     if (size > ERRAND_MAX_DATA)
         return fail(E2BIG, "request too large");
     if (runner->pid == 0)
         TRY(start(runner));
-    runner->shared->task = task;
-    memcpy(runner->shared->data, data, size);
+    struct errand *errand = runner->shared;
+    errand->task = task;
+    errand->size = size;
+    errand->count = MIN(count, ERRAND_MAX_DATA / size);
+    errand->done = 0;
+    memcpy(errand->items, items, errand->count * size);
     const bool returned =
         send(runner->socket, "", 1, MSG_NOSIGNAL) == 1 && await_reply(runner, patience);
-    memcpy(data, runner->shared->data, size);
+    *done = errand->done;
+    memcpy(items, errand->items, *done * size);
     if (returned)
         return 0;
-    runner->lost += (uint64_t)patience * NS_PER_MS;
+    runner->lost += clock_ns(CLOCK_MONOTONIC) - began;
     end_child(runner, true);
     return fail(ETIMEDOUT, "no answer within %d ms", patience);
+}
+
+int errand_run(struct errand_runner *runner, void (*task)(void *), void *data, size_t size)
+{
+    size_t done;
+
+    return run(runner, task, data, size, 1, &done);
+}
+
+void errand_run_each(struct errand_runner *runner, void (*task)(void *), void *items, size_t size,
+                     size_t count)
+{
+    for (size_t next = 0, done = 0; next < count && runner->lost < HOPELESS_MS * NS_PER_MS;) {
+        const int error = run(runner, task, (char *)items + next * size, size, count - next, &done);
+
+        if (error && error != ETIMEDOUT)
+            return;
+        next += done + (error == ETIMEDOUT);
+    }
 }

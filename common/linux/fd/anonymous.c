@@ -40,7 +40,7 @@ struct field {
     }
 
 /* So that memory stays bounded with a million watches. The count is always whole. */
-enum { MOST_ROWS = 20000 };
+enum { MOST_ROWS = 8192 };
 
 static const struct anonymous_kind {
     const char *link, *type;

@@ -16,7 +16,7 @@ const char *format_name(int64_t format)
     return name_of(formats, (uint64_t)format);
 }
 
-static bool is_socket(const struct descriptor *descriptor)
+bool is_socket(const struct descriptor *descriptor)
 {
     return descriptor->link && after_prefix(descriptor->link, "socket:[");
 }
@@ -88,7 +88,7 @@ static const struct kind {
     int (*describe)(struct descriptor *);
     bool has_path, has_offset;
 } kinds[] = {
-    {"socket", is_socket, describe_socket, false, false},
+    {"socket", is_socket, NULL, false, false},
     {"fifo", is_pipe, describe_pipe, true, false},
     {"memfd", is_memfd, describe_memfd, false, true},
     {"namespace", is_namespace, describe_namespace, true, false},
@@ -118,6 +118,11 @@ static const struct kind *kind_of(const struct descriptor *descriptor)
         if (kind->matches(descriptor))
             return kind;
     return &plain;
+}
+
+bool is_plain(const struct descriptor *descriptor)
+{
+    return descriptor->link && descriptor->link[0] == '/' && !kind_of(descriptor)->type;
 }
 
 int describe_kind(struct descriptor *descriptor)

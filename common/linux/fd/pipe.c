@@ -8,33 +8,24 @@
 
 struct gauge {
     uint64_t inode;
-    int fd, access;
+    int fd_dir, fd, access;
     int waiting, capacity; /* -1 if not known */
 };
 
 struct gauging {
-    struct proc_path fd_dir;
     size_t count;
-    volatile size_t next; /* read by the parent when the child is stuck */
     struct gauge gauges[BATCH_SIZE];
 };
 
-static void read_gauge(int fd_dir, struct gauge *gauge)
+static void read_gauge(void *data)
 {
+    struct gauge *gauge = data;
     /* The same end that the target has, so the pipe gains no reader or writer that it lacked. */
-    AUTO_CLOSE const int end = reopen(fd_dir, gauge->fd, S_IFIFO, gauge->inode, gauge->access);
+    AUTO_CLOSE const int end =
+        reopen(gauge->fd_dir, gauge->fd, S_IFIFO, gauge->inode, gauge->access);
 
     if (end >= 0 && ioctl(end, FIONREAD, &gauge->waiting) == 0)
         gauge->capacity = fcntl(end, F_GETPIPE_SZ);
-}
-
-static void read_gauges(void *data)
-{
-    struct gauging *gauging = data;
-    AUTO_CLOSE const int fd_dir = open(gauging->fd_dir.text, O_PATH | O_DIRECTORY | O_CLOEXEC);
-
-    for (; gauging->next < gauging->count; gauging->next++)
-        read_gauge(fd_dir, &gauging->gauges[gauging->next]);
 }
 
 /* The two ends of a pipe share a gauge. NULL if the pipe is better left alone. */
@@ -49,6 +40,7 @@ static const struct gauge *plan_gauge(struct gauging *gauging, const struct desc
         after_prefix(pipe->link, "pipe:"))
         return gauge - 1;
     *gauge = (struct gauge){.inode = pipe->info.inode,
+                            .fd_dir = pipe->walk->fd_dir,
                             .fd = pipe->info.fd,
                             .access = (int)(pipe->open_flags & O_ACCMODE),
                             .waiting = -1,
@@ -62,20 +54,17 @@ static void add_bytes_if_known(struct builder *to, const char *name, int bytes)
     add_known(to, name, PROC_VALUE_UINT, bytes < 0 ? PROC_UNKNOWN : (uint64_t)bytes);
 }
 
-void gauge_pipes(struct fd_walk *walk)
+void gauge_pipes(struct fd_walk *walk, struct descriptor *descriptors, size_t count)
 {
     struct gauging gauging = {0};
     const struct gauge *gauges[BATCH_SIZE] = {0};
 
-    for (size_t i = 0; i < walk->batched; i++)
-        if (walk->batch[i].needs_gauge)
-            gauges[i] = plan_gauge(&gauging, &walk->batch[i]);
-    gauging.fd_dir = proc_path(live_of(walk->proc)->alive_tid, "fd");
-    while (gauging.next < gauging.count && !errand_budget_spent(&walk->runner) &&
-           errand_run(&walk->runner, read_gauges, &gauging, sizeof(gauging)) == ETIMEDOUT)
-        gauging.next++;
-    for (size_t i = 0; i < walk->batched; i++) {
-        struct descriptor *pipe = &walk->batch[i];
+    for (size_t i = 0; i < count; i++)
+        if (descriptors[i].needs_gauge)
+            gauges[i] = plan_gauge(&gauging, &descriptors[i]);
+    errand_run_each(&walk->runner, read_gauge, gauging.gauges, sizeof(struct gauge), gauging.count);
+    for (size_t i = 0; i < count; i++) {
+        struct descriptor *pipe = &descriptors[i];
 
         if (!pipe->needs_gauge)
             continue;

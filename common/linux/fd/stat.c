@@ -16,6 +16,7 @@ enum health {
 
 struct mount {
     uint64_t id;
+    bool listed_as_local;
     enum health health;
     uint64_t magic;
     char namespace_kind[8];
@@ -63,18 +64,25 @@ int mounts_load(struct mounts *mounts, struct proc *proc)
         const size_t length = scan_word(&cursor, &type);
         struct mount mount = {
             .id = number_at(line, 10),
-            .health = is_local(type, length) ? LOCAL : REMOTE,
+            .listed_as_local = is_local(type, length),
             .magic = after_prefix(type, "mqueue ") ? MQUEUE_FS_MAGIC
                      : after_prefix(type, "nsfs ") ? NSFS_MAGIC
                                                    : 0,
         };
+        mount.health = mount.listed_as_local ? LOCAL : REMOTE;
         if (mount.magic == NSFS_MAGIC)
             take_namespace_kind(&mount, line);
         mounts->any_remote |= mount.health == REMOTE;
-        TRY(VECTOR_ADD(&mounts->known, mount));
+        TRY(VECTOR_ADD(&mounts->listed, mount));
     }
-    vector_sort(&mounts->known, sizeof(struct mount));
+    vector_sort(&mounts->listed, sizeof(struct mount));
     return 0;
+}
+
+void mounts_deinit(struct mounts *mounts)
+{
+    vector_deinit(&mounts->listed);
+    vector_deinit(&mounts->unlisted);
 }
 
 static void take_identity(struct descriptor *descriptor, const struct statx *attributes)
@@ -183,42 +191,51 @@ static void stat_by_errand(struct descriptor *descriptor, struct mount *mount)
 static struct mount *mount_of(struct mounts *mounts, uint64_t id)
 {
     const struct mount unlisted = {.id = id, .health = UNLISTED};
-    struct mount *mount = vector_find(&mounts->known, sizeof(*mount), id);
+    struct mount *mount = vector_find(&mounts->listed, sizeof(*mount), id);
 
-    if (mount || VECTOR_ADD(&mounts->known, unlisted) != 0)
+    if (!mount)
+        mount = vector_find(&mounts->unlisted, sizeof(*mount), id);
+    if (mount || VECTOR_ADD(&mounts->unlisted, unlisted) != 0)
         return mount;
-    vector_sort(&mounts->known, sizeof(*mount));
-    return vector_find(&mounts->known, sizeof(*mount), id);
+    vector_sort(&mounts->unlisted, sizeof(*mount));
+    return vector_find(&mounts->unlisted, sizeof(*mount), id);
 }
 
-bool may_be_mounted(const struct descriptor *descriptor)
+/* A file whose attributes are refused is still listed. */
+static int stat_locally(struct descriptor *descriptor)
+{
+    return stat_quickly(descriptor) == ENOENT ? ENOENT : 0;
+}
+
+int stat_if_safe(struct descriptor *descriptor)
 {
     const char *link = descriptor->link;
 
-    return !link || (link[0] == '/' && !after_prefix(link, "/memfd:"));
+    if (link && (link[0] != '/' || after_prefix(link, "/memfd:")))
+        return stat_locally(descriptor);
+    const struct mount *mount =
+        vector_find(&descriptor->walk->mounts.listed, sizeof(*mount), descriptor->mount_id);
+    descriptor->needs_stat = !mount || !mount->listed_as_local;
+    if (descriptor->needs_stat)
+        return 0;
+    descriptor->fs_magic = mount->magic;
+    descriptor->namespace_kind = mount->namespace_kind[0] ? mount->namespace_kind : NULL;
+    return stat_locally(descriptor);
 }
 
 int stat_carefully(struct descriptor *descriptor)
 {
-    descriptor->info.inode = key_number(descriptor->fdinfo, "ino:", 10);
-    if (may_be_mounted(descriptor)) {
-        struct mount *mount =
-            mount_of(&descriptor->walk->mounts, key_number(descriptor->fdinfo, "mnt_id:", 10));
-        if (!mount)
-            return ENOMEM;
-        const bool local = mount->health == LOCAL;
-        if (!local)
-            stat_by_errand(descriptor, mount);
-        descriptor->fs_magic = mount->magic;
-        if (mount->namespace_kind[0])
-            descriptor->namespace_kind =
-                arena_strdup(&descriptor->walk->arena, mount->namespace_kind);
-        descriptor->remote = mount->health != LOCAL;
-        if (!local)
-            return 0;
-    }
-    /* A file whose attributes are refused is still listed. */
-    return stat_quickly(descriptor) == ENOENT ? ENOENT : 0;
+    struct mount *mount = mount_of(&descriptor->walk->mounts, descriptor->mount_id);
+
+    if (!mount)
+        return ENOMEM;
+    if (mount->health == LOCAL)
+        TRY(stat_locally(descriptor));
+    else
+        stat_by_errand(descriptor, mount);
+    descriptor->fs_magic = mount->magic;
+    descriptor->remote = mount->health != LOCAL;
+    return 0;
 }
 
 int reopen(int fd_dir, int fd, unsigned format, uint64_t inode, int access)

@@ -1,10 +1,6 @@
 /* fdinfo: what every descriptor has, whatever its kind. */
-#include <sys/sysmacros.h>
-
 #include "linux/fd/fd.h"
 #include "syscall/constants.h"
-
-enum { SHORT_FDINFO = 2048 };
 
 static void describe_open_file(struct descriptor *descriptor)
 {
@@ -18,77 +14,45 @@ static void describe_open_file(struct descriptor *descriptor)
     describe_locks(descriptor);
 }
 
-/* The kernel makes this text in one piece, so a short read has all of it. */
-static int read_fdinfo(struct descriptor *descriptor)
-{
-    struct fd_walk *walk = descriptor->walk;
-    AUTO_CLOSE const int file = openat(walk->fdinfo_dir, descriptor->entry, O_RDONLY | O_CLOEXEC);
-    char start[SHORT_FDINFO];
-    const ssize_t length = file < 0 ? -1 : read(file, start, sizeof(start));
-    char *text = NULL;
-
-    if (length < 0)
-        return last_errno();
-    if (length < SHORT_FDINFO)
-        text = arena_strndup(&walk->arena, start, (size_t)length);
-    else
-        TRY(read_file(&walk->arena, walk->fdinfo_dir, descriptor->entry, &text, NULL));
-    descriptor->fdinfo = text;
-    descriptor->open_flags = key_number(text, "flags:", 8);
-    return text ? 0 : ENOMEM;
-}
-
-static int describe_fully(struct descriptor *descriptor)
+/* Time has passed since the batch was read, and much if the output is read slowly. */
+static int refresh(struct descriptor *descriptor)
 {
     struct fd_walk *walk = descriptor->walk;
     const bool detail = walk->options & PROC_FDS_DETAIL;
+    struct reader reader = new_reader(walk, &walk->arena);
+    char *whole;
 
-    descriptor->link = read_link(&walk->arena, walk->fd_dir, descriptor->entry);
-    if (!descriptor->link && errno != ENAMETOOLONG)
-        return last_errno();
-    if (detail || may_be_mounted(descriptor))
-        TRY(read_fdinfo(descriptor));
-    TRY(stat_carefully(descriptor));
-    if (detail)
+    if (descriptor->needs_stat && !is_still_open(descriptor))
+        TRY(read_descriptor(&reader, descriptor->info.fd, descriptor));
+    if (detail && descriptor->fdinfo_is_cut) {
+        TRY(read_file(&walk->arena, walk->fdinfo_dir, descriptor->entry, &whole, NULL));
+        descriptor->fdinfo = whole;
+    }
+    return 0;
+}
+
+static int describe(struct descriptor *descriptor)
+{
+    TRY(refresh(descriptor));
+    if (descriptor->info.type)
+        return 0;
+    if (descriptor->needs_stat)
+        TRY(stat_carefully(descriptor));
+    if (descriptor->walk->options & PROC_FDS_DETAIL)
         describe_open_file(descriptor);
     return describe_kind(descriptor);
 }
 
-/* A memfd, a namespace and a message queue all pass for regular files on a nameless device. */
-static bool format_tells_kind(const struct descriptor *descriptor)
+static int hand_over(struct fd_walk *walk, struct descriptor *descriptors, size_t count)
 {
-    const struct proc_fdinfo *info = &descriptor->info;
-
-    if (info->format != S_IFREG)
-        return info->format > 0;
-    return major(info->device) != 0 ||
-           (info->device == descriptor->walk->plain_device && descriptor->links > 0);
-}
-
-/* One stat is enough, unless it might hang or only the link gives the kind away. */
-static int describe_briefly(struct descriptor *descriptor)
-{
-    struct fd_walk *walk = descriptor->walk;
-    struct proc_fdinfo *info = &descriptor->info;
-
-    if (!walk->mounts.any_remote && stat_quickly(descriptor) == 0 &&
-        format_tells_kind(descriptor)) {
-        info->type = format_name(info->format);
-        return 0;
+    if (walk->options & PROC_FDS_DETAIL) {
+        TRY(describe_sockets(walk, descriptors, count));
+        gauge_pipes(walk, descriptors, count);
     }
-    TRY(describe_fully(descriptor));
-    if (info->type && equal(info->type, format_name(S_IFREG)))
-        walk->plain_device = info->device;
-    return 0;
-}
-
-static int hand_over_batch(struct fd_walk *walk)
-{
-    gauge_pipes(walk);
     TRY(arena_check(&walk->arena));
-    for (size_t i = 0; i < walk->batched; i++)
-        TRY(walk->visit(&walk->batch[i].info, walk->context));
-    walk->batched = 0;
+    for (size_t i = 0; i < count; i++)
+        if (!descriptors[i].closed)
+            TRY(walk->visit(&descriptors[i].info, walk->context));
     arena_reset(&walk->arena);
     return 0;
 }
@@ -96,40 +60,27 @@ static int hand_over_batch(struct fd_walk *walk)
 /* Memory holds one such descriptor at a time. */
 static bool is_bulky(const struct descriptor *descriptor)
 {
-    return descriptor->info.npeers > BATCH_SIZE ||
-           (descriptor->fdinfo && strnlen(descriptor->fdinfo, SHORT_FDINFO) == SHORT_FDINFO);
+    return descriptor->info.npeers > BATCH_SIZE || descriptor->fdinfo_is_cut;
 }
 
-static int visit_entry(int fd, const char *entry, void *context)
+static int take_batch(struct fd_walk *walk, struct batch *batch)
 {
-    struct fd_walk *walk = context;
-    struct descriptor *descriptor = &walk->batch[walk->batched];
+    size_t first = 0;
 
-    *descriptor = (struct descriptor){
-        .walk = walk,
-        .links = PROC_UNKNOWN,
-        .info = {.fd = fd,
-                 .format = -1,
-                 .mode = -1,
-                 .uid = -1,
-                 .gid = -1,
-                 .device = PROC_UNKNOWN,
-                 .rdev = PROC_UNKNOWN,
-                 .inode = PROC_UNKNOWN,
-                 .size = PROC_UNKNOWN,
-                 .cloexec = -1,
-                 .offset = PROC_UNKNOWN,
-                 .npeers = -1},
-    };
-    strlcpy(descriptor->entry, entry, sizeof(descriptor->entry));
-    const int error =
-        walk->options & PROC_FDS_DETAIL ? describe_fully(descriptor) : describe_briefly(descriptor);
-    /* It was closed meanwhile. If the process has exited, the end of the walk says so. */
-    if (error == ENOENT)
-        return 0;
-    if (error)
-        return live_failure(walk->proc, error, "descriptors");
-    return ++walk->batched == BATCH_SIZE || is_bulky(descriptor) ? hand_over_batch(walk) : 0;
+    for (size_t i = 0; i < batch->count; i++) {
+        struct descriptor *descriptor = &batch->descriptors[i];
+        const int error = describe(descriptor);
+
+        /* If that is because the process has exited, the end of the walk says so. */
+        descriptor->closed = error == ENOENT;
+        if (error && !descriptor->closed)
+            return live_failure(walk->proc, error, "descriptors");
+        if (is_bulky(descriptor)) {
+            TRY(hand_over(walk, batch->descriptors + first, i + 1 - first));
+            first = i + 1;
+        }
+    }
+    return hand_over(walk, batch->descriptors + first, batch->count - first);
 }
 
 static int open_listing(struct proc *proc, const char *name, int *out)
@@ -143,31 +94,27 @@ static int run_walk(struct fd_walk *walk)
     TRY(live_require_user(walk->proc, "descriptors"));
     TRY(open_listing(walk->proc, "fd", &walk->fd_dir));
     TRY(open_listing(walk->proc, "fdinfo", &walk->fdinfo_dir));
+    TRY(errand_lend(&walk->runner, walk->fd_dir));
     TRY(mounts_load(&walk->mounts, walk->proc));
-    int error = walk_numbered(walk->fd_dir, visit_entry, walk);
-    if (!error)
-        error = hand_over_batch(walk);
+    const int error = read_batches(walk, take_batch);
     const int changed = live_verify(walk->proc);
     return changed ? changed : error;
 }
 
 int live_walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *context)
 {
-    AUTO_FREE struct descriptor *batch = reallocarray(NULL, BATCH_SIZE, sizeof(*batch));
     struct fd_walk walk = {.proc = proc,
                            .options = options,
                            .fd_dir = -1,
                            .fdinfo_dir = -1,
                            .visit = visit,
-                           .context = context,
-                           .plain_device = PROC_UNKNOWN,
-                           .batch = batch};
-    const int error = batch ? run_walk(&walk) : fail_memory();
+                           .context = context};
+    const int error = run_walk(&walk);
 
     cleanup_close(&walk.fd_dir);
     cleanup_close(&walk.fdinfo_dir);
     arena_deinit(&walk.arena);
-    vector_deinit(&walk.mounts.known);
+    mounts_deinit(&walk.mounts);
     errand_runner_deinit(&walk.runner);
     sockets_destroy(walk.sockets);
     holders_destroy(walk.holders);

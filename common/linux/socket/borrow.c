@@ -1,7 +1,12 @@
-/* Asks a socket itself, through a copy of the target's descriptor. Nothing here changes it. */
+/*
+ * Asks a socket itself, through a copy of the target's descriptor. Nothing here changes it. The
+ * asking is an errand: it takes the socket's lock, which a thread holds while it sends from memory
+ * that has to be paged in, perhaps from a dead mount.
+ */
 #include <linux/sock_diag.h>
 #include <linux/sockios.h>
 #include <net/if.h>
+#include <stdio.h>
 #include <sys/ioctl.h>
 #include <sys/pidfd.h>
 
@@ -88,8 +93,42 @@ static const struct option {
     OPTION(IPPROTO_TCP, TCP_KEEPCNT, KEPT_ALIVE, NUMBER),
 };
 
-/* Returns whether the option is set. */
-static bool add_option(struct builder *to, int socket, const struct option *option)
+union option_value {
+    char device[IFNAMSIZ];
+    uint32_t number;
+    struct timeval time;
+    struct linger linger;
+};
+
+struct end {
+    socklen_t length; /* 0 if there is none */
+    struct sockaddr_storage bytes;
+};
+
+struct loan {
+    int fd_dir, pidfd, fd;
+    bool borrowed;
+    struct socket_facts facts; /* but for the addresses */
+    struct end local, peer;
+    pid_t connected_by;
+    union option_value options[COUNT(options)];
+};
+
+static void read_options(int socket, unsigned scope, union option_value *values)
+{
+    FOR_EACH(option, options) {
+        union option_value *value = &values[option - options];
+        socklen_t size = option->form < TIMEVAL ? sizeof(value->number) : sizeof(*value);
+
+        if ((option->scope & scope) &&
+            getsockopt(socket, option->level, option->number, value, &size) == 0 && value->number &&
+            option->level == SOL_SOCKET && option->number == SO_KEEPALIVE)
+            scope |= KEPT_ALIVE;
+    }
+}
+
+static void add_option(struct builder *to, const struct option *option,
+                       const union option_value *value)
 {
     static const struct {
         enum proc_value_type type;
@@ -99,63 +138,30 @@ static bool add_option(struct builder *to, int socket, const struct option *opti
                    [SECONDS] = {PROC_VALUE_TIME, NS_PER_SEC},
                    [MILLISECONDS] = {PROC_VALUE_TIME, NS_PER_MS}};
     static const char unset[IFNAMSIZ];
-    union {
-        char device[IFNAMSIZ];
-        uint32_t number;
-        struct timeval time;
-        struct linger linger;
-    } value = {.device = ""};
-    socklen_t size = option->form < TIMEVAL ? sizeof(value.number) : sizeof(value);
 
-    if (getsockopt(socket, option->level, option->number, &value, &size) != 0 ||
-        memcmp(value.device, unset, sizeof(unset)) == 0)
-        return false;
+    if (memcmp(value->device, unset, sizeof(unset)) == 0)
+        return;
     if (option->form == DEVICE)
-        add_bytes(to, option->name, value.device, strnlen(value.device, IFNAMSIZ), false);
+        add_bytes(to, option->name, value->device, strnlen(value->device, IFNAMSIZ), false);
     else if (option->form == TIMEVAL)
         add_number(to, option->name, PROC_VALUE_TIME,
-                   (uint64_t)value.time.tv_sec * NS_PER_SEC +
-                       (uint64_t)value.time.tv_usec * NS_PER_US);
+                   (uint64_t)value->time.tv_sec * NS_PER_SEC +
+                       (uint64_t)value->time.tv_usec * NS_PER_US);
     else if (option->form != LINGER)
         add_number(to, option->name, numbers[option->form].type,
-                   value.number * numbers[option->form].unit);
-    else if (value.linger.l_onoff)
-        add_number(to, option->name, PROC_VALUE_TIME, (uint64_t)value.linger.l_linger * NS_PER_SEC);
-    return true;
+                   value->number * numbers[option->form].unit);
+    else if (value->linger.l_onoff)
+        add_number(to, option->name, PROC_VALUE_TIME,
+                   (uint64_t)value->linger.l_linger * NS_PER_SEC);
 }
 
-static const struct proc_value *read_options(struct arena *arena, int socket, unsigned scope)
+static void read_end(int socket, bool peer, struct end *end)
 {
-    struct builder set = build_root(arena, PROC_VALUE_RECORD);
+    struct sockaddr *address = (struct sockaddr *)&end->bytes;
+    socklen_t length = sizeof(end->bytes);
 
-    FOR_EACH(option, options)
-        if ((option->scope & scope) && add_option(&set, socket, option) &&
-            option->level == SOL_SOCKET && option->number == SO_KEEPALIVE)
-            scope |= KEPT_ALIVE;
-    return set.parent;
-}
-
-static struct address read_address(struct arena *arena, int socket, bool peer, int *family)
-{
-    struct sockaddr_storage storage = {0};
-    struct sockaddr *address = (struct sockaddr *)&storage;
-    socklen_t length = sizeof(storage);
-
-    if ((peer ? getpeername(socket, address, &length) : getsockname(socket, address, &length)) != 0)
-        return (struct address){0};
-    *family = storage.ss_family;
-    return keep_address(arena, &storage, MIN(length, sizeof(storage)));
-}
-
-/* Unlike getpeername, SO_PEERNAME also answers while a connection is being made. */
-static struct address read_pending_peer(struct arena *arena, int socket, socklen_t length)
-{
-    struct sockaddr_in6 address;
-
-    if (length > sizeof(address) ||
-        getsockopt(socket, SOL_SOCKET, SO_PEERNAME, &address, &length) != 0)
-        return (struct address){0};
-    return keep_address(arena, &address, length);
+    if ((peer ? getpeername(socket, address, &length) : getsockname(socket, address, &length)) == 0)
+        end->length = MIN(length, (socklen_t)sizeof(end->bytes));
 }
 
 static void read_memory(int socket, struct socket_facts *facts)
@@ -177,8 +183,9 @@ static uint64_t queue_length(int socket, unsigned long request)
     return ioctl(socket, request, &bytes) == 0 ? (uint64_t)bytes : PROC_UNKNOWN;
 }
 
-static void read_tcp(struct arena *arena, int socket, struct socket_facts *facts)
+static void read_tcp(int socket, struct loan *loan)
 {
+    struct socket_facts *facts = &loan->facts;
     struct tcp_info info = {0};
     socklen_t size = sizeof(info);
 
@@ -188,19 +195,19 @@ static void read_tcp(struct arena *arena, int socket, struct socket_facts *facts
         take_tcp_info(facts, &info);
     size = sizeof(facts->tcp.congestion) - 1;
     getsockopt(socket, IPPROTO_TCP, TCP_CONGESTION, facts->tcp.congestion, &size);
-    if (facts->state == TCP_SYN_SENT)
-        facts->peer = read_pending_peer(arena, socket, (socklen_t)facts->local.length);
+    /* Unlike getpeername, SO_PEERNAME also answers while a connection is being made. */
+    size = loan->local.length;
+    if (facts->state == TCP_SYN_SENT &&
+        getsockopt(socket, SOL_SOCKET, SO_PEERNAME, &loan->peer.bytes, &size) == 0)
+        loan->peer.length = size;
 }
 
-static void read_connector(struct arena *arena, int socket, struct proc_socket *out)
+static pid_t connector_of(int socket)
 {
     struct ucred peer;
     socklen_t size = sizeof(peer);
 
-    if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0 || peer.pid <= 0)
-        return;
-    out->connected_by = peer.pid;
-    out->connected_by_name = read_comm(arena, peer.pid);
+    return getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 ? peer.pid : 0;
 }
 
 static unsigned scope_of(const struct socket_facts *facts)
@@ -213,40 +220,101 @@ static unsigned scope_of(const struct socket_facts *facts)
            (facts->family == AF_UNIX ? UNIX : 0);
 }
 
-bool ask_borrowed(struct descriptor *descriptor, struct socket_facts *facts,
-                  struct proc_socket *out)
+static void ask(int socket, struct loan *loan)
 {
-    struct arena *arena = &descriptor->walk->arena;
-    const int pidfd = descriptor->walk->sockets->pidfd;
-    AUTO_CLOSE const int socket = pidfd < 0 ? -1 : pidfd_getfd(pidfd, descriptor->info.fd, 0);
-    struct statx now;
+    struct socket_facts *facts = &loan->facts;
 
-    if (socket < 0 || statx(socket, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_INO, &now) != 0 ||
-        now.stx_ino != facts->inode)
-        return false;
-    facts->local = read_address(arena, socket, false, &facts->family);
-    facts->peer = read_address(arena, socket, true, &facts->family);
-    if (facts->family < 0)
-        facts->family = int_option(socket, SOL_SOCKET, SO_DOMAIN);
+    read_end(socket, false, &loan->local);
+    read_end(socket, true, &loan->peer);
+    facts->family = loan->local.length ? loan->local.bytes.ss_family
+                                       : int_option(socket, SOL_SOCKET, SO_DOMAIN);
     facts->type = int_option(socket, SOL_SOCKET, SO_TYPE);
     facts->protocol = int_option(socket, SOL_SOCKET, SO_PROTOCOL);
     read_memory(socket, facts);
 
     unsigned scope = scope_of(facts);
     if (scope & TCP)
-        read_tcp(arena, socket, facts);
+        read_tcp(socket, loan);
     else if (facts->type != SOCK_DGRAM && facts->type != SOCK_RAW &&
              int_option(socket, SOL_SOCKET, SO_ACCEPTCONN) == 1)
         facts->state = TCP_LISTEN;
     else
         facts->state =
-            facts->peer.bytes && facts->family != AF_NETLINK ? TCP_ESTABLISHED : TCP_CLOSE;
+            loan->peer.length && facts->family != AF_NETLINK ? TCP_ESTABLISHED : TCP_CLOSE;
     /* What is sent to a unix socket is charged to the sender, so its memory tells nothing. */
     if (scope & UNIX)
         facts->recv_queue = queue_length(socket, SIOCINQ);
     if ((scope & UNIX) && facts->state == TCP_ESTABLISHED)
-        read_connector(arena, socket, out);
+        loan->connected_by = connector_of(socket);
     scope |= (scope & TCP) && facts->state == TCP_LISTEN ? LISTENER : 0;
-    out->options = read_options(arena, socket, scope);
+    read_options(socket, scope, loan->options);
+}
+
+static bool is_socket_of(int directory, const char *name, uint64_t inode)
+{
+    struct statx now;
+
+    return statx(directory, name, AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_TYPE | STATX_INO,
+                 &now) == 0 &&
+           S_ISSOCK(now.stx_mode) && now.stx_ino == inode;
+}
+
+static void borrow(void *data)
+{
+    struct loan *loan = data;
+    char entry[12];
+
+    /* Looked at the moment before: to close a file that has taken the number would flush it. */
+    snprintf(entry, sizeof(entry), "%d", loan->fd);
+    if (!is_socket_of(loan->fd_dir, entry, loan->facts.inode))
+        return;
+    AUTO_CLOSE const int socket = pidfd_getfd(loan->pidfd, loan->fd, 0);
+    loan->borrowed = socket >= 0 && is_socket_of(socket, "", loan->facts.inode);
+    if (loan->borrowed)
+        ask(socket, loan);
+}
+
+struct loan *borrow_sockets(struct sockets *sockets, struct descriptor *const *descriptors,
+                            size_t count)
+{
+    struct fd_walk *walk = sockets->walk;
+    struct loan *loans =
+        sockets->pidfd < 0 ? NULL : arena_alloc(&walk->arena, count * sizeof(*loans));
+
+    if (!loans || errand_lend(&walk->runner, sockets->pidfd) != 0)
+        return NULL;
+    for (size_t i = 0; i < count; i++) {
+        loans[i].fd_dir = walk->fd_dir;
+        loans[i].pidfd = sockets->pidfd;
+        loans[i].fd = descriptors[i]->info.fd;
+        loans[i].facts = unknown_socket(socket_inode(descriptors[i]->link));
+    }
+    errand_run_each(&walk->runner, borrow, loans, sizeof(*loans), count);
+    return loans;
+}
+
+static struct address address_of(const struct end *end)
+{
+    return (struct address){end->length ? &end->bytes : NULL, end->length};
+}
+
+bool take_answers(struct arena *arena, const struct loan *loans, size_t index,
+                  struct socket_facts *facts, struct proc_socket *out)
+{
+    if (!loans || !loans[index].borrowed)
+        return false;
+
+    const struct loan *loan = &loans[index];
+    struct builder set = build_root(arena, PROC_VALUE_RECORD);
+    *facts = loan->facts;
+    facts->local = address_of(&loan->local);
+    facts->peer = address_of(&loan->peer);
+    if (loan->connected_by > 0) {
+        out->connected_by = loan->connected_by;
+        out->connected_by_name = read_comm(arena, loan->connected_by);
+    }
+    for (size_t i = 0; i < COUNT(options); i++)
+        add_option(&set, &options[i], &loan->options[i]);
+    out->options = set.parent;
     return true;
 }

@@ -123,11 +123,9 @@ static const struct proc_value *tcp_record(struct arena *arena, const struct tcp
     return record.parent;
 }
 
-static int gather(struct descriptor *descriptor, struct socket_facts *facts,
-                  struct proc_socket *out)
+static int consult_tables(struct descriptor *descriptor, bool borrowed, struct socket_facts *facts)
 {
-    struct socket_facts listed = *facts;
-    const bool borrowed = ask_borrowed(descriptor, facts, out);
+    struct socket_facts listed = unknown_socket(facts->inode);
 
     if (borrowed && facts->family != AF_UNIX)
         return 0;
@@ -158,20 +156,19 @@ static int add_peers(struct descriptor *descriptor, struct socket_facts *facts)
     return find_peers(descriptor, link, -1);
 }
 
-int describe_socket(struct descriptor *descriptor)
+static int describe_socket(struct descriptor *descriptor, const struct loan *loans, size_t index)
 {
     struct fd_walk *walk = descriptor->walk;
     struct arena *arena = &walk->arena;
-    struct socket_facts facts =
-        unknown_socket(number_at(after_prefix(descriptor->link, "socket:["), 10));
+    struct socket_facts facts = unknown_socket(socket_inode(descriptor->link));
     struct proc_socket *out = arena_alloc(arena, sizeof(*out));
 
     if (!out)
         return ENOMEM;
-    if (!walk->sockets)
-        TRY(start_sockets(walk));
     out->connected_by = -1;
-    TRY(gather(descriptor, &facts, out));
+    const bool borrowed = take_answers(arena, loans, index, &facts, out);
+    TRY(consult_tables(descriptor, borrowed, &facts));
+    descriptor->closed = !borrowed && facts.state < 0 && !is_still_open(descriptor);
     if (walk->options & PROC_FDS_PEERS)
         TRY(add_peers(descriptor, &facts));
     out->family = name_or_number(arena, address_families, facts.family);
@@ -188,5 +185,28 @@ int describe_socket(struct descriptor *descriptor)
     out->recv_buffer = facts.recv_buffer;
     out->tcp = tcp_record(arena, &facts.tcp);
     descriptor->info.socket = out;
+    return 0;
+}
+
+int describe_sockets(struct fd_walk *walk, struct descriptor *descriptors, size_t count)
+{
+    struct descriptor *sockets[BATCH_SIZE];
+    size_t found = 0;
+
+    for (size_t i = 0; i < count; i++)
+        if (!descriptors[i].closed && is_socket(&descriptors[i]))
+            sockets[found++] = &descriptors[i];
+    if (found == 0)
+        return 0;
+    if (!walk->sockets)
+        TRY(start_sockets(walk));
+
+    const struct loan *loans = borrow_sockets(walk->sockets, sockets, found);
+    for (size_t i = 0; i < found; i++) {
+        const int error = describe_socket(sockets[i], loans, i);
+
+        if (error)
+            return live_failure(walk->proc, error, "sockets");
+    }
     return 0;
 }

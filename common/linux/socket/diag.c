@@ -31,7 +31,7 @@ static bool open_diag(struct sockets *sockets)
     pthread_t thread;
 
     if (sockets->diag_tried)
-        return sockets->diag >= 0;
+        return sockets->diag >= 0 && !sockets->diag_hangs;
     sockets->diag_tried = true;
     if (live_shares_namespace(sockets->walk->proc, "net"))
         sockets->diag = diag_socket();
@@ -51,8 +51,8 @@ static int fail_on_error(const struct nlmsghdr *message, void *context)
     return MNL_CB_ERROR;
 }
 
-static int exchange(struct sockets *sockets, const void *request, size_t size, uint16_t flags,
-                    mnl_cb_t take, void *context)
+static int exchange(int diag, const void *request, size_t size, uint16_t flags, mnl_cb_t take,
+                    void *context)
 {
     /* A dump of a protocol that the kernel has no module for fails only in its closing message. */
     mnl_cb_t controls[] = {[NLMSG_ERROR] = fail_on_error, [NLMSG_DONE] = fail_on_error};
@@ -60,15 +60,13 @@ static int exchange(struct sockets *sockets, const void *request, size_t size, u
     struct nlmsghdr *header = mnl_nlmsg_put_header(buffer);
     int status = MNL_CB_OK;
 
-    if (!open_diag(sockets))
-        return EPERM;
     header->nlmsg_type = SOCK_DIAG_BY_FAMILY;
     header->nlmsg_flags = NLM_F_REQUEST | flags;
     memcpy(mnl_nlmsg_put_extra_header(header, size), request, size);
-    if (send(sockets->diag, header, header->nlmsg_len, 0) < 0)
+    if (send(diag, header, header->nlmsg_len, 0) < 0)
         return last_errno();
     while (status == MNL_CB_OK) {
-        const ssize_t length = TEMP_FAILURE_RETRY(recv(sockets->diag, buffer, sizeof(buffer), 0));
+        const ssize_t length = TEMP_FAILURE_RETRY(recv(diag, buffer, sizeof(buffer), 0));
         status = length <= 0 ? MNL_CB_ERROR
                              : mnl_cb_run2(buffer, (size_t)length, 0, 0, take, context, controls,
                                            COUNT(controls));
@@ -178,6 +176,32 @@ static int take_unix(const struct nlmsghdr *message, void *context)
     return keep(sockets, &facts);
 }
 
+struct rehearsal {
+    int diag;
+    struct inet_diag_req_v2 request;
+};
+
+static void rehearse(void *data)
+{
+    const struct rehearsal *rehearsal = data;
+
+    exchange(rehearsal->diag, &rehearsal->request, sizeof(rehearsal->request), NLM_F_DUMP, NULL,
+             NULL);
+}
+
+/* TCP's details are read under the lock of each socket, whoever owns it. So an errand goes first.
+ */
+static int check_dump_returns(struct sockets *sockets, const struct inet_diag_req_v2 *request)
+{
+    struct errand_runner *runner = &sockets->walk->runner;
+    struct rehearsal rehearsal = {sockets->diag, *request};
+
+    TRY(errand_lend(runner, sockets->diag));
+    const int error = errand_run(runner, rehearse, &rehearsal, sizeof(rehearsal));
+    sockets->diag_hangs = error == ETIMEDOUT;
+    return error;
+}
+
 #define EXTENSION(attribute) (1 << ((attribute)-1))
 
 int read_diag_table(struct sockets *sockets, int family, int protocol)
@@ -196,9 +220,13 @@ int read_diag_table(struct sockets *sockets, int family, int protocol)
     };
     struct inet_dump dump = {sockets, protocol};
 
+    if (!open_diag(sockets))
+        return EPERM;
+    if (protocol == IPPROTO_TCP)
+        TRY(check_dump_returns(sockets, &inet));
     if (family == AF_UNIX)
-        return exchange(sockets, &local, sizeof(local), NLM_F_DUMP, take_unix, sockets);
-    return exchange(sockets, &inet, sizeof(inet), NLM_F_DUMP, take_inet, &dump);
+        return exchange(sockets->diag, &local, sizeof(local), NLM_F_DUMP, take_unix, sockets);
+    return exchange(sockets->diag, &inet, sizeof(inet), NLM_F_DUMP, take_inet, &dump);
 }
 
 static int take_only_entry(const struct nlmsghdr *message, void *context)
@@ -234,7 +262,8 @@ uint64_t find_inet_peer(struct sockets *sockets, const struct socket_facts *fact
     /* For TCP the kernel wants the ends of the socket sought, for UDP those of a packet to it. */
     copy_end(udp ? &facts->local : &facts->peer, ends->idiag_src, &ends->idiag_sport);
     copy_end(udp ? &facts->peer : &facts->local, ends->idiag_dst, &ends->idiag_dport);
-    exchange(sockets, &request, sizeof(request), 0, take_only_entry, &found);
+    if (open_diag(sockets))
+        exchange(sockets->diag, &request, sizeof(request), 0, take_only_entry, &found);
     /* Where nothing matches exactly, it offers any socket on that port, even for a remote host. */
     const bool is_the_peer =
         udp ? memcmp(ends->idiag_dst, found.id.idiag_src, sizeof(ends->idiag_dst)) == 0 ||

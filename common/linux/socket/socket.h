@@ -38,11 +38,17 @@ struct sockets {
     int pidfd; /* -1 where borrowing is not possible or not harmless */
     int diag;  /* in the target's network namespace; -1 if that is closed to us */
     bool diag_tried;
+    bool diag_hangs; /* an errand is stuck in it */
     unsigned tables_read;
     struct vector inodes; /* of the target's sockets, sorted; tables keep nothing else */
     struct vector table;  /* of struct socket_facts, by inode */
     struct arena arena;   /* the addresses in the table */
 };
+
+static inline uint64_t socket_inode(const char *link)
+{
+    return number_at(after_prefix(link, "socket:["), 10);
+}
 
 struct socket_facts unknown_socket(uint64_t inode);
 struct address keep_address(struct arena *arena, const void *bytes, size_t length);
@@ -54,10 +60,15 @@ void take_tcp_info(struct socket_facts *facts, const struct tcp_info *info);
 bool target_has_socket(const struct sockets *sockets, uint64_t inode);
 
 /* borrow.c */
+struct loan;
 int open_lender(struct proc *proc);
-/* Returns false, with nothing changed, if the socket could not be borrowed. */
-bool ask_borrowed(struct descriptor *descriptor, struct socket_facts *facts,
-                  struct proc_socket *out);
+/* Borrows and asks each socket that can be. Returns what they said, in the walk's arena, or NULL.
+ */
+struct loan *borrow_sockets(struct sockets *sockets, struct descriptor *const *descriptors,
+                            size_t count);
+/* Returns false, with nothing changed, if that socket could not be borrowed. */
+bool take_answers(struct arena *arena, const struct loan *loans, size_t index,
+                  struct socket_facts *facts, struct proc_socket *out);
 
 /* diag.c: adds the target's sockets of one protocol to the table. */
 int read_diag_table(struct sockets *sockets, int family, int protocol);

@@ -30,7 +30,8 @@ static const struct table *table_of(const struct descriptor *descriptor)
         proc_path(live_of(descriptor->walk->proc)->alive_tid, "fd/%s", descriptor->entry);
     char name[32] = "";
 
-    if (getxattr(path.text, "system.sockprotoname", name, sizeof(name) - 1) < 0)
+    if (!is_still_open(descriptor) ||
+        getxattr(path.text, "system.sockprotoname", name, sizeof(name) - 1) < 0)
         return NULL;
     FOR_EACH(table, tables)
         if (equal(table->name, equal(name, "UNIX-STREAM") ? "UNIX" : name))
@@ -46,7 +47,7 @@ static int note_inode(int fd, const char *entry, void *context)
     (void)fd;
     if (readlinkat(sockets->walk->fd_dir, entry, link, sizeof(link) - 1) < 0)
         return 0;
-    const uint64_t inode = number_at(after_prefix(link, "socket:["), 10);
+    const uint64_t inode = socket_inode(link);
     return inode == PROC_UNKNOWN ? 0 : VECTOR_ADD(&sockets->inodes, inode);
 }
 
