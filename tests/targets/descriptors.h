@@ -3,7 +3,10 @@
 
 #include <arpa/inet.h>
 #include <fcntl.h>
+#include <signal.h>
+#include <stdbool.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 
 #include "target.h"
 
@@ -25,6 +28,18 @@ static inline int tell(const char *name, int fd)
 static inline int tell_if_had(const char *name, long fd)
 {
     return fd < 0 ? -1 : tell(name, (int)fd);
+}
+
+/* Says "ready", and returns on SIGUSR1. */
+static inline void await_signal(void)
+{
+    sigset_t go;
+
+    sigemptyset(&go);
+    sigaddset(&go, SIGUSR1);
+    sigprocmask(SIG_BLOCK, &go, NULL);
+    say("ready");
+    must(sigwaitinfo(&go, NULL));
 }
 
 static inline int create(const char *path)

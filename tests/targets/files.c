@@ -273,6 +273,39 @@ static void asynchronous(char **arguments)
     ready();
 }
 
+static char *map_shared(const char *path)
+{
+    char *page =
+        mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_SHARED, tell("held", open(path, O_RDWR)), 0);
+
+    if (page == MAP_FAILED)
+        err(1, "mmap");
+    return page;
+}
+
+/* On SIGUSR1 sends a mapped file, and so holds the socket's lock until the page is read. */
+static void sending(char **arguments)
+{
+    const char *page = map_shared(arguments[0]);
+    const int server = tell("listener", listening(3));
+    const int locked = tell("locked", connected_to(server, SOCK_STREAM));
+
+    tell("free", connected_to(server, SOCK_STREAM));
+    say("port %d", ntohs(address_of(server).sin_port));
+    await_signal();
+    send(locked, page, 100, 0);
+}
+
+/* On SIGUSR1 unmaps a dirty page, and so holds its address space's lock until that is written. */
+static void unmapping(char **arguments)
+{
+    char *page = map_shared(arguments[0]);
+
+    *page = 1;
+    await_signal();
+    munmap(page, 4096);
+}
+
 /* Gives the same few numbers to files, pipes and sockets in turn, as fast as it can. */
 static void churn(char **arguments)
 {
@@ -298,4 +331,5 @@ static void execs(char **arguments)
 
 SCENARIOS({"kinds", kinds}, {"locks", locks}, {"hold", hold}, {"deep", deep}, {"many", many},
           {"leaderless", leaderless}, {"dead-children", dead_children}, {"splicing", splicing},
-          {"asynchronous", asynchronous}, {"churn", churn}, {"execs", execs})
+          {"asynchronous", asynchronous}, {"sending", sending}, {"unmapping", unmapping},
+          {"churn", churn}, {"execs", execs})
