@@ -236,7 +236,6 @@ END
     assert_region swapped '.pages | [.swapped, .runs[0].states[14:18]]' '[16,"ssAA"]'
 }
 
-# bats test_tags=guest
 @test "M3: a named anonymous region has its name" {
     start_target mappings named "js heap"
     said "supported yes" || skip "needs a kernel with CONFIG_ANON_VMA_NAME"
