@@ -168,8 +168,13 @@ retransmitted() {
     assert_equal "$(fact error)" ECONNREFUSED
 }
 
+# The kernel frees a group some time after its removal, and until then nothing can be borrowed.
 before_teardown() {
-    ! mountpoint -q classes || umount classes
+    [[ -d classes/shaped ]] || return 0
+    echo "$PID" >classes/cgroup.procs
+    rmdir classes/shaped
+    wait_for grep -qP '^net_cls\t\d+\t1\t' /proc/cgroups
+    umount classes
 }
 
 # bats test_tags=guest
@@ -185,6 +190,4 @@ before_teardown() {
     assert_fd listener '.socket | [.backlog, .options]' '[7,null]'
     run -0 peer ss -Htln --tos "sport = $(fact listener_port)"
     assert_output --partial class_id:0x100001
-    echo "$PID" >classes/cgroup.procs
-    rmdir classes/shaped
 }

@@ -122,7 +122,7 @@ assert_all_listed() {
     start_target files splicing
     wait_for in_state "$PID" S
     promptly pfiles --json "$PID"
-    assert_fd locked '[.type, .fifo.bytes_waiting // 0]' '["fifo",0]'
+    assert_fd locked '[.type, .fifo.bytes_waiting]' '["fifo",null]'
     assert_fd pipe_read .fifo.bytes_waiting 5
 }
 

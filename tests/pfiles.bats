@@ -144,7 +144,7 @@ load lib/pfiles
     assert_schema pfiles
     for option in -F --summary; do
         run -0 pfiles "$option" "$PID"
-        assert_output --partial 'é\\'
+        assert_output --partial "é\\\\"
         refute_line --regexp '^   9: '
         assert_equal "$(LC_ALL=C tr -cd '\001-\010\013-\037\377' <<<"$output")" ""
     done

@@ -13,6 +13,7 @@
 
 /* Patience shrinks once the budget is spent, so that many dead mounts cost little more than one. */
 enum { PATIENCE_MS = 400, SHORT_PATIENCE_MS = 20, BUDGET_MS = 800, HOPELESS_MS = 1300 };
+enum { LONG_PATIENCE_MS = 5000 };
 /* Patience is counted in TICKS. A child that only lacks a CPU is given more. */
 enum { TICKS = 10, MOST_TICKS = 200, REAP_TRIES = 20 };
 
@@ -154,11 +155,15 @@ static bool await_reply(const struct errand_runner *runner, int patience)
     return recv(runner->socket, &token, 1, MSG_DONTWAIT) == 1;
 }
 
-/* Sets `done` to the number of items that were copied back. */
-static int run(struct errand_runner *runner, void (*task)(void *), void *items, size_t size,
-               size_t count, size_t *done)
+static int patience_left(const struct errand_runner *runner)
 {
-    const int patience = errand_budget_spent(runner) ? SHORT_PATIENCE_MS : PATIENCE_MS;
+    return errand_budget_spent(runner) ? SHORT_PATIENCE_MS : PATIENCE_MS;
+}
+
+/* Sets `done` to the number of items that were copied back. */
+static int run(struct errand_runner *runner, int patience, void (*task)(void *), void *items,
+               size_t size, size_t count, size_t *done)
+{
     const uint64_t began = clock_ns(CLOCK_MONOTONIC);
 
     if (size > ERRAND_MAX_DATA)
@@ -186,14 +191,22 @@ int errand_run(struct errand_runner *runner, void (*task)(void *), void *data, s
 {
     size_t done;
 
-    return run(runner, task, data, size, 1, &done);
+    return run(runner, patience_left(runner), task, data, size, 1, &done);
+}
+
+int errand_run_slow(struct errand_runner *runner, void (*task)(void *), void *data, size_t size)
+{
+    size_t done;
+
+    return run(runner, LONG_PATIENCE_MS, task, data, size, 1, &done);
 }
 
 void errand_run_each(struct errand_runner *runner, void (*task)(void *), void *items, size_t size,
                      size_t count)
 {
     for (size_t next = 0, done = 0; next < count && runner->lost < HOPELESS_MS * NS_PER_MS;) {
-        const int error = run(runner, task, (char *)items + next * size, size, count - next, &done);
+        const int error = run(runner, patience_left(runner), task, (char *)items + next * size,
+                              size, count - next, &done);
 
         if (error && error != ETIMEDOUT)
             return;

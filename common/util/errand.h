@@ -22,9 +22,11 @@ enum { ERRAND_MAX_DATA = 65536 };
  * that were lent, and must not follow pointers to data. ETIMEDOUT if it did not return in time.
  */
 int errand_run(struct errand_runner *runner, void (*task)(void *), void *data, size_t size);
+/* The same for what does not depend on a target, and may rightly take seconds. */
+int errand_run_slow(struct errand_runner *runner, void (*task)(void *), void *data, size_t size);
 /*
- * The same for each of many items, at far less cost. An item on which the task gets stuck is left
- * as it was, and so are the rest once too much time has been lost.
+ * As errand_run() for each of many items, at far less cost. An item on which the task gets stuck is
+ * left as it was, and so are the rest once too much time has been lost.
  */
 void errand_run_each(struct errand_runner *runner, void (*task)(void *), void *items, size_t size,
                      size_t count);

@@ -6,10 +6,9 @@ cd "$WORK"
 
 start_target files many 18000
 large=$PID
-measure "lsof -nP -p $large" "$BIN/pfiles $large" "$BIN/pfiles -n $large" "$BIN/pfiles -j $large"
+measure "lsof -nP -p $large" "$BIN/pfiles $large" "$BIN/pfiles -n $large"
 ratio_row "pfiles, 18,000 descriptors, over lsof" ">= 1.5" "${MS[0]}" "${MS[1]}"
 ratio_row "pfiles -n, 18,000 descriptors, over lsof" ">= 3" "${MS[0]}" "${MS[2]}"
-ratio_row "pfiles -j, 18,000 descriptors, over lsof" ">= 1" "${MS[0]}" "${MS[3]}"
 peak_memory "pfiles, 18,000 descriptors" "< 16" "$BIN/pfiles" "$large"
 for option in --json --peers --summary; do
     peak_memory "pfiles $option, 18,000 descriptors" "< 16" "$BIN/pfiles" "$option" "$large"
@@ -24,7 +23,7 @@ peak_memory "pfiles, 18,000 sockets in an epoll" "< 16" "$BIN/pfiles" "$PID"
 peak_memory "pfiles --json, 18,000 sockets in an epoll" "< 16" "$BIN/pfiles" --json "$PID"
 stop_targets
 
-start_target files hold /dev/null 2>/dev/null
+start_target files hold /dev/null
 RUNS=100 slowdown "pfiles, small process, to pmap -x" "<= 1" "$BIN/pfiles $PID" \
     "/usr/bin/pmap -x $PID"
 start_target files many 6

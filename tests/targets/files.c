@@ -163,7 +163,7 @@ static void locks(char **arguments)
 static void hold(char **paths)
 {
     for (; *paths; paths++)
-        mmap(NULL, 1, PROT_READ, MAP_PRIVATE, tell("held", open(*paths, O_RDONLY)), 0);
+        (void)mmap(NULL, 1, PROT_READ, MAP_PRIVATE, tell("held", open(*paths, O_RDONLY)), 0);
     ready();
 }
 
@@ -183,7 +183,7 @@ static void deep(char **arguments)
 /* COUNT descriptors: a third each of files, pipes and TCP sockets. With "epoll", all sockets. */
 static void many(char **arguments)
 {
-    const int count = atoi(arguments[0]);
+    const int count = (int)strtol(arguments[0], NULL, 10);
     const int epoll = arguments[1] ? tell("epoll", epoll_create1(0)) : -1;
     const int server = listening(16);
     struct rlimit limit;

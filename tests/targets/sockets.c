@@ -97,7 +97,8 @@ static int unix_socket(int type, const char *name, bool binds)
     const int fd = must(socket(AF_UNIX, type, 0));
 
     snprintf(address.sun_path, sizeof(address.sun_path), "%s", name);
-    address.sun_path[0] = name[0] == '@' ? '\0' : name[0];
+    if (name[0] == '@')
+        address.sun_path[0] = '\0';
     must(binds ? bind(fd, (struct sockaddr *)&address, size)
                : connect(fd, (struct sockaddr *)&address, size));
     return fd;

@@ -169,14 +169,20 @@ static const char *find_in_line(const char *line, const char *key)
     return found ? found + strlen(key) : NULL;
 }
 
+static bool is_row(const struct anonymous_kind *kind, const char *line)
+{
+    const char *first_key = kind->row_fields[0].key;
+
+    return first_key && after_prefix(line, kind->row_prefix) && find_in_line(line, first_key);
+}
+
 static void add_rows(struct builder *to, const struct anonymous_kind *kind, const char *fdinfo)
 {
     struct builder rows = add_group(to, kind->list_name, PROC_VALUE_LIST);
     uint64_t count = 0;
 
     for (const char *line = fdinfo; line; line = next_line(line)) {
-        if (!after_prefix(line, kind->row_prefix) || !find_in_line(line, kind->row_fields[0].key) ||
-            ++count > MOST_ROWS)
+        if (!is_row(kind, line) || ++count > MOST_ROWS)
             continue;
         struct builder row = add_group(&rows, NULL, PROC_VALUE_RECORD);
         for (const struct field *field = kind->row_fields; field->key; field++)

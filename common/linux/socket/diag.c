@@ -176,6 +176,17 @@ static int take_unix(const struct nlmsghdr *message, void *context)
     return keep(sockets, &facts);
 }
 
+/* The first request for a protocol may wait for modprobe. This one asks for no socket. */
+static void load_module(void *data)
+{
+    const struct inet_diag_req_v2 *wanted = data;
+    const struct inet_diag_req_v2 request = {.sdiag_family = wanted->sdiag_family,
+                                             .sdiag_protocol = wanted->sdiag_protocol};
+    AUTO_CLOSE const int diag = diag_socket();
+
+    exchange(diag, &request, sizeof(request), NLM_F_DUMP, NULL, NULL);
+}
+
 struct rehearsal {
     int diag;
     struct inet_diag_req_v2 request;
@@ -211,7 +222,7 @@ int read_diag_table(struct sockets *sockets, int family, int protocol)
         .udiag_states = ~0U,
         .udiag_show = UDIAG_SHOW_NAME | UDIAG_SHOW_PEER | UDIAG_SHOW_RQLEN | UDIAG_SHOW_MEMINFO,
     };
-    const struct inet_diag_req_v2 inet = {
+    struct inet_diag_req_v2 inet = {
         .sdiag_family = (uint8_t)family,
         .sdiag_protocol = (uint8_t)protocol,
         .idiag_ext =
@@ -222,6 +233,7 @@ int read_diag_table(struct sockets *sockets, int family, int protocol)
 
     if (!open_diag(sockets))
         return EPERM;
+    TRY(errand_run_slow(&sockets->walk->runner, load_module, &inet, sizeof(inet)));
     if (protocol == IPPROTO_TCP)
         TRY(check_dump_returns(sockets, &inet));
     if (family == AF_UNIX)
