@@ -25,6 +25,14 @@ before_teardown() {
 }
 
 # bats test_tags=guest,arch
+@test "a started target has its addresses randomized" {
+    start_target guest idle
+    local first=$PID
+    start_target guest idle
+    assert_not_equal "$(grep -F '[stack]' "/proc/$first/maps")" "$(grep -F '[stack]' "/proc/$PID/maps")"
+}
+
+# bats test_tags=guest,arch
 @test "debug registers fire" {
     need_guest "debug registers"
     run -0 "$TARGETS/guest" watch

@@ -49,6 +49,8 @@ wait_for() {
 # Starts a command that prints "KEY VALUE" lines and then "ready". Sets PID, and FACTS to their file.
 start() {
     FACTS=$WORK/facts.$SRANDOM
+    # A guest's tests run without ASLR, for speed. What they look at gets it back.
+    if [[ -n ${GUEST:-} ]] && ! declare -F -- "$1" >/dev/null; then set -- setarch "$GUEST" "$@"; fi
     spawn "$@" >"$FACTS"
     PID=$JOB
     wait_for said ready
