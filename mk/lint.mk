@@ -47,9 +47,10 @@ $(STAMPS)/%.shellcheck: % .shellcheckrc $(wildcard tests/lib/*.bash tests/bench/
 $(STAMPS)/%.flake8: %
 	$(call check,/usr/bin/python3 -m flake8 --max-line-length=100 $<)
 
-# Any message fails, except those that tell which manuals this machine has installed.
+# -Wstyle leaves out the BSDs' house rules. Any message fails, except those that tell
+# which manuals this machine has installed.
 $(STAMPS)/%.mandoc: %
-	$(call check,! mandoc -Tlint $< 2>&1 | grep -vE 'referenced manual not found|outdated mandoc.db')
+	$(call check,! mandoc -Tlint -Wstyle $< 2>&1 | grep -vE 'referenced manual not found|outdated mandoc.db')
 
 # A real compilation: several of gcc's warnings come from its optimizer.
 $(STAMPS)/%.warnings: % Makefile
