@@ -1,25 +1,45 @@
 /* pcred: who a process is, and what it may do. */
+#include "cli/guarded.h"
 #include "pcred/pcred.h"
 
-static bool show_all;
+static bool show_all, sets_some, sets_login;
 
 static const struct cli_option options[] = {
     {'a', NULL, NULL, "show every id and set, also those that say nothing new"},
+    {'u', NULL, "USER", "set the real, effective and saved user id"},
+    {'g', NULL, "GROUP", "set the real, effective and saved group id"},
+    {'G', NULL, "GROUPS", "set the supplementary groups; an empty list clears them"},
+    {'l', NULL, "LOGIN", "set all of these to those of an account"},
     {0},
 };
 
 static void take_option(int key, const char *argument)
 {
-    (void)argument;
+    static const struct {
+        int key;
+        void (*want)(const char *);
+        bool *given;
+    } setters[] = {{'u', want_user, &sets_some},
+                   {'g', want_group, &sets_some},
+                   {'G', want_groups, &sets_some},
+                   {'l', want_login, &sets_login}};
+
     show_all |= key == 'a';
+    FOR_EACH(setter, setters)
+        if (setter->key == key) {
+            setter->want(argument);
+            *setter->given = true;
+        }
 }
 
 static const struct tool pcred = {
     .name = "pcred",
     .schema = "pcred/1",
-    .summary = "show the credentials of processes",
-    .synopsis = "pcred [-aj] PID[/TID]...",
+    .summary = "show or set the credentials of processes",
+    .synopsis = "pcred [-aj] PID[/TID]...\n       pcred [-u USER] [-g GROUP] [-G GROUPS] PID...\n"
+                "       pcred -l LOGIN PID...",
     .examples = "  pcred 4127\n"
+                "  pcred -l www-data 4127\n"
                 "  pcred --json --name nginx | jq '{pid, euid, caps: .capabilities.effective}'\n",
     .options = options,
     .take_option = take_option,
@@ -39,8 +59,19 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
     return 0;
 }
 
+static int change(struct proc *proc, const struct proc_psinfo *info)
+{
+    TRY(set_credentials(proc));
+    return cli.json ? examine(proc, info) : 0;
+}
+
 int main(int argc, char **argv)
 {
     parse_options(&pcred, argc, argv);
+    if (show_all + sets_some + sets_login > 1)
+        usage_error(show_all ? "-a does not go with options that set"
+                             : "-l does not go with -u, -g or -G");
+    if (sets_some || sets_login)
+        examine_guarded(change, REPORT_SNAPSHOT, "change");
     examine_operands(examine, REPORT_SNAPSHOT, "examine");
 }

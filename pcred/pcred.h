@@ -27,3 +27,10 @@ uint64_t inside_gid(const struct proc_cred *cred, uint64_t gid);
 void print_credentials(const struct proc_psinfo *info, const struct credentials *all,
                        bool everything);
 void put_credentials(const struct credentials *all);
+
+/* set.c */
+void want_user(const char *text);
+void want_group(const char *text);
+void want_groups(const char *text);
+void want_login(const char *text);
+int set_credentials(struct proc *proc);

@@ -63,7 +63,6 @@ static void put_thread(struct proc *proc, const struct proc_lwpsinfo *info,
     put_int("nice", info->nice);
     put_known_int("cpu", info->cpu);
     put_time("cpu_time", info->cpu_time);
-    close_group();
 }
 
-const struct view json_view = {put_process, put_thread, close_group};
+const struct view json_view = {put_process, put_thread, close_group, close_group};

@@ -1,17 +1,35 @@
 /* pflags: what each thread of a process is doing. */
+#include "cli/guarded.h"
 #include "pflags/pflags.h"
 
-static const struct cli_option options[] = {{0}};
+enum { OPTION_XREGS = FIRST_LONG_OPTION };
+
+static bool with_registers;
+static unsigned register_options;
+
+static const struct cli_option options[] = {
+    {'r', NULL, NULL, "show the general registers, stopping each thread for a moment"},
+    {OPTION_XREGS, "xregs", NULL, "as -r, with the floating-point and vector registers"},
+    {0},
+};
+
+static void take_option(int key, const char *argument)
+{
+    (void)argument;
+    with_registers = true;
+    register_options |= key == OPTION_XREGS ? PROC_REGISTERS_EXTENDED : 0;
+}
 
 static const struct tool pflags = {
     .name = "pflags",
     .schema = "pflags/1",
     .summary = "show the state, system call and signals of each thread",
-    .synopsis = "pflags [-j] PID[/TIDS]...",
+    .synopsis = "pflags [-jr] [--xregs] PID[/TIDS]...",
     .examples = "  pflags 4127\n"
                 "  pflags 4127/4130-4140\n"
                 "  pflags --json 4127 | jq -r '.threads[].syscall.name' | sort | uniq -c\n",
     .options = options,
+    .take_option = take_option,
 };
 
 struct listing {
@@ -26,8 +44,11 @@ static int show_thread(const struct proc_lwpsinfo *info, const struct proc_lwpst
     struct listing *listing = context;
 
     listing->view->thread(listing->proc, info, status);
+    const int error = with_registers ? show_registers(listing->proc, status, register_options) : 0;
+    listing->view->end_thread();
     listing->count++;
-    return 0;
+    /* What keeps us from one thread is shown with it, but this keeps us from all. */
+    return error == EPERM || error == EACCES || error == ECANCELED ? error : 0;
 }
 
 static int examine(struct proc *proc, const struct proc_psinfo *info)
@@ -56,5 +77,6 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
 int main(int argc, char **argv)
 {
     parse_options(&pflags, argc, argv);
-    examine_operands(examine, REPORT_SNAPSHOT, "examine");
+    (with_registers ? examine_guarded : examine_operands)(examine, REPORT_SNAPSHOT, "examine");
+    return EXIT_FAILURE;
 }

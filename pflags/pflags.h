@@ -7,8 +7,12 @@ struct view {
     void (*process)(struct proc *, const struct proc_psinfo *, const struct proc_status *,
                     const struct proc_secflags *);
     void (*thread)(struct proc *, const struct proc_lwpsinfo *, const struct proc_lwpstatus *);
+    void (*end_thread)(void);
     void (*end)(void);
 };
+
+/* Shows them, or why it cannot, which it also returns. */
+int show_registers(struct proc *proc, const struct proc_lwpstatus *status, unsigned options);
 
 extern const struct view text_view, json_view;
 

@@ -91,9 +91,13 @@ static void print_thread(struct proc *proc, const struct proc_lwpsinfo *info,
     print_signals("lwppend", proc, &status->sigpend);
 }
 
+static void print_nothing(void)
+{
+}
+
 static void print_end(void)
 {
     out_char('\n');
 }
 
-const struct view text_view = {print_process, print_thread, print_end};
+const struct view text_view = {print_process, print_thread, print_nothing, print_end};

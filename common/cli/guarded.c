@@ -60,3 +60,22 @@ void run_guarded(int (*work)(void), bool starts_command)
         die_by(received ? received : -result);
     exit(result);
 }
+
+static struct {
+    examiner *examine;
+    enum report_form form;
+    const char *verb;
+} examination;
+
+static int examine_all(void)
+{
+    examine_operands(examination.examine, examination.form, examination.verb);
+}
+
+void examine_guarded(examiner *examine, enum report_form form, const char *verb)
+{
+    examination.examine = examine;
+    examination.form = form;
+    examination.verb = verb;
+    run_guarded(examine_all, false);
+}

@@ -114,10 +114,10 @@ static const char *current_operand(void)
 
 static void conclude(int error)
 {
-    if (error)
+    if (error && error != ECANCELED)
         report_failure(run.verb, current_operand(), error);
     run.failed |= error != 0;
-    run.next++;
+    run.next = error == ECANCELED ? run.operands.count : run.next + 1;
     run.open_flags = 0;
 }
 
