@@ -6,6 +6,18 @@ has_lines() {
     (($(wc -l <"$1") >= $2))
 }
 
+has_totals() {
+    (($(grep -c 'mappings$' "$1") >= $2))
+}
+
+hold() {
+    local job
+    for job; do
+        kill -STOP "$job"
+        wait_for in_state "$job" T
+    done
+}
+
 @test "--by-object sums by file and kind, largest first" {
     start_target mappings kinds
     local total
@@ -58,25 +70,25 @@ has_lines() {
 
 @test "--watch tells what grew, shrank, came and went" {
     start_target mappings changing
-    # Held between two looks, so that one interval has the whole change.
-    spawn pmap --watch 0.5 --count 1 --json "$PID" >json
+    spawn pmap --watch 0.05 --json "$PID" >json
     local watchers=("$JOB") name
-    wait_for has_lines json 1
-    kill -STOP "$JOB"
-    spawn pmap --watch 0.5 --count 1 "$PID" >text
+    spawn pmap --watch 0.05 "$PID" >text
     watchers+=("$JOB")
+    wait_for has_lines json 1
     wait_for has_lines text 2
-    kill -STOP "$JOB"
+    # Held meanwhile, so that no look sees a region half changed.
+    hold "${watchers[@]}"
     kill -USR1 "$PID"
     wait_for said changed
+    local looks=$(($(wc -l <json) + 2)) totals=$(($(grep -c 'mappings$' text) + 2))
     kill -CONT "${watchers[@]}"
-    wait "${watchers[0]}"
-    wait "${watchers[1]}"
+    wait_for has_lines json "$looks"
+    wait_for has_totals text "$totals"
 
-    output=$(<json)
+    output=$(head -n "$looks" json)
     assert_schema pmap
-    assert_equal "$(jq -sc '[.[0].changes, .[1].time - .[0].time >= 0.45]' json)" '[[],true]'
-    output=$(jq -sc '.[1] | .mappings = .changes' json)
+    output=$(jq -sc '{looks: ., mappings: map(.changes[])}' <<<"$output")
+    assert_json '.looks | [.[0].changes, .[-1].time > .[0].time]' '[[],true]'
     local change='[.change, .size_change / 1024, .held_change / 1024]'
     assert_region filling "$change" '["grew",0,512]'
     assert_region draining "$change" '["shrank",0,-256]'
@@ -85,11 +97,11 @@ has_lines() {
     assert_region extending "$change" '["grew",384,0]'
     assert_region steady "$change" ''
     for name in size_change held_change; do
-        assert_json ".total.$name == ([.changes[].$name] | add)" true
+        assert_json "[.looks[].total.$name] | add" "$(jq "[.mappings[].$name] | add" <<<"$output")"
     done
 
     run squeeze <text
-    assert_line --regexp '^[0-9:]{8} size [0-9]+K \(\+512K\) held [0-9]+K \(\+[0-9]+K\) [0-9]+ mappings$'
+    assert_line --regexp '^[0-9:]{8} size [0-9]+K \(\+[1-9][0-9]*K\) held [0-9]+K \([-+][0-9]+K\) [0-9]+ mappings$'
     assert_line "$(printf 'grew %016X size +0K held +512K rw--- [ anon ]' "$(fact filling)")"
     assert_line "$(printf 'gone %016X size -128K held -128K rw--- [ anon ]' "$(fact leaving)")"
 }
