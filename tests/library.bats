@@ -140,6 +140,7 @@ assert_unharmed() {
     assert_output 'example-count-calls: command not found'
 }
 
+# bats test_tags=arch
 @test "breakpoint, on the static library, shows each pass once with its registers" {
     local -A argument=([x86_64]=rdi [i386]=eax [aarch64]=x0)
     local first pass

@@ -3,6 +3,7 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdint.h>
+#include <sys/signalfd.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
@@ -81,8 +82,9 @@ static void ticking(char **arguments)
         pthread_create(&thread, NULL, keep_ticking, NULL);
     say("tick %p", (void *)tick);
     say("ready");
-    for (int order; (errno = sigwait(&orders, &order)) == 0;) {
-        if (order == SIGUSR1) {
+    const int fd = must(signalfd(-1, &orders, 0));
+    for (struct signalfd_siginfo order; must(read(fd, &order, sizeof(order))) > 0;) {
+        if (order.ssi_signo == SIGUSR1) {
             tick_in_child();
             continue;
         }
@@ -90,7 +92,6 @@ static void ticking(char **arguments)
             usleep(1000);
         say("code %s", *code == original ? "intact" : "changed");
     }
-    err(1, "sigwait");
 }
 
 SCENARIOS({"calls", calls}, {"ticking", ticking})
