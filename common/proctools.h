@@ -487,7 +487,9 @@ int proc_create(const char *const argv[], const char *const envp[], unsigned fla
                 struct proc **out);
 /* Takes control of the threads that the operand selects, or of one. It stops nothing. */
 int proc_attach(struct proc *proc, pid_t tid);
-/* Gives control up, as the modes PROC_RLC and PROC_KLC say. The handle stays open. */
+/* Gives control up, as the modes PROC_RLC and PROC_KLC say. The handle stays open. Linux cannot let
+ * go of a thread in state D: that happens when the controller exits or, after the thread has woken,
+ * next waits. A program that lives on calls proc_next_event() until it gives ECHILD. */
 int proc_release(struct proc *proc);
 /* The same for every process at once, also for children whose notice has not been read. */
 int proc_release_all(void);

@@ -1,6 +1,4 @@
 /* Taking control, and giving it up so that the process is as it was. */
-#include <sys/stat.h>
-
 #include "control/control.h"
 
 static int explain_yama(int error)
@@ -39,97 +37,6 @@ int explain_attach_failure(struct proc *proc, pid_t tid, int error)
     return explain_yama(error);
 }
 
-struct seizure {
-    struct control *control;
-    bool directed;
-    size_t added;
-};
-
-bool task_has_ended(pid_t tid)
-{
-    const struct proc_path path = proc_path(tid, "stat");
-    struct task_stat stat;
-
-    return read_task_stat(AT_FDCWD, path.text, &stat) != 0 || task_is_dead(&stat);
-}
-
-/* Sets *inherited if the kernel had made it ours already, as the child of a thread that we hold. */
-static int seize(struct control *control, pid_t tid, bool *inherited)
-{
-    *inherited = false;
-    if (request(PTRACE_SEIZE, tid, 0, wanted_options(control)) == 0)
-        return 0;
-    const int error = last_errno();
-    *inherited = error == EPERM && is_our_tracee(tid);
-    if (*inherited)
-        return 0;
-    return error == ESRCH || task_has_ended(tid)
-               ? ESRCH
-               : explain_attach_failure(control->proc, tid, error);
-}
-
-static int take_thread(int tid, const char *name, void *context)
-{
-    struct seizure *seizure = context;
-    struct control *control = seizure->control;
-    struct thread *thread = thread_find(tid);
-    bool inherited = true;
-
-    if (name && !proc_selects(control->proc, tid))
-        return 0;
-    if (thread && thread->control)
-        return thread->control == control ? 0 : fail(EBUSY, "another handle controls it");
-    if (!thread) {
-        if (!(thread = thread_create(tid)))
-            return fail_memory();
-        const int error = seize(control, tid, &inherited);
-        if (error) {
-            thread_destroy(thread);
-            return error == ESRCH ? 0 : error;
-        }
-        thread->options = inherited ? 0 : wanted_options(control);
-    }
-    thread->unsettled = !inherited;
-    thread_join(thread, control);
-    seizure->added++;
-    thread->directed = seizure->directed;
-    if (thread->stop != STOP_NONE)
-        dispatch_stop(thread);
-    else if (seizure->directed || control->wants_calls)
-        interrupt(thread);
-    return 0;
-}
-
-static bool has_every_thread(const struct control *control)
-{
-    struct stat tasks;
-    size_t count = 0;
-    const struct thread *thread;
-
-    TAILQ_FOREACH(thread, &control->threads, siblings)
-        count++;
-    /* The directory has a link for each thread. Reading stat for the count would visit them all. */
-    return fstatat(live_of(control->proc)->dir, "task", &tasks, 0) == 0 &&
-           tasks.st_nlink == count + 2;
-}
-
-static int take_all(struct seizure *seizure)
-{
-    do {
-        seizure->added = 0;
-        TRY(live_walk_tids(seizure->control->proc, take_thread, seizure));
-    } while (seizure->added > 0 && seizure->control->whole && !has_every_thread(seizure->control));
-    return 0;
-}
-
-void catch_up(struct control *control, bool directed)
-{
-    struct seizure seizure = {.control = control, .directed = directed};
-
-    if (control->whole && !control->releasing && !has_every_thread(control))
-        take_all(&seizure);
-}
-
 static int check_attachable(struct proc *proc, pid_t tid)
 {
     if (proc->source != &live_source)
@@ -138,6 +45,9 @@ static int check_attachable(struct proc *proc, pid_t tid)
         return fail(EBUSY, "this handle already controls it");
     if (live_of(proc)->system)
         return fail(EBUSY, "it is a kernel thread, which cannot be stopped");
+    /* In the middle of an exec by another thread, a process can look like a zombie. */
+    if (live_of(proc)->zombie)
+        live_refresh(proc);
     TRY(live_require_user(proc, "thread to control"));
     if (proc->pid == getpid())
         return fail(EINVAL, "a process cannot control itself");
@@ -152,16 +62,15 @@ static int check_attachable(struct proc *proc, pid_t tid)
 int proc_attach(struct proc *proc, pid_t tid)
 {
     TRY(check_attachable(proc, tid));
-    struct seizure seizure = {.control =
-                                  control_create(proc, tid == 0 && proc->selection.count == 0)};
-    if (!seizure.control)
+    struct control *control = control_create(proc, tid == 0 && proc->selection.count == 0);
+    if (!control)
         return fail_memory();
 
-    int error = tid ? take_thread(tid, NULL, &seizure) : take_all(&seizure);
+    int error = take_threads(control, tid);
     /* While our directory still answers, the id cannot have passed to another process. */
     if (!error && faccessat(live_of(proc)->dir, "stat", F_OK, 0) != 0)
         error = fail(ENOENT, "the process has ended");
-    if (!error && TAILQ_EMPTY(&seizure.control->threads))
+    if (!error && TAILQ_EMPTY(&control->threads))
         error = fail(ENOENT, "no live thread matches");
     return error ? release_after(proc, error) : update_poll(0);
 }
@@ -184,7 +93,8 @@ void detach(struct thread *thread)
         disarm_debug_registers(thread);
     if (signal)
         undo_rewind_for_handler(thread, signal);
-    else if (thread->status.cursig && thread->control)
+    else if (thread->status.cursig && thread->status.cursig != thread->sent_signal &&
+             thread->control)
         tgkill(thread->control->proc->pid, thread->tid, thread->status.cursig);
     if (request(PTRACE_DETACH, thread->tid, 0, (uintptr_t)signal) == 0) {
         thread_destroy(thread);
@@ -222,7 +132,8 @@ void begin_release(struct control *control)
         thread->stepping = false;
         if (thread->stop != STOP_NONE)
             carry_on(thread);
-        else if (!thread->exiting && !thread->interrupted && !thread->sent_signal)
+        else if (!thread->exiting && !thread->interrupted &&
+                 (!thread->sent_signal || thread->job_signal))
             interrupt(thread);
     }
 }
@@ -238,11 +149,33 @@ static bool is_released(void *context)
             !(control->modes & PROC_KLC) && !poll_thread(first->tid));
 }
 
+static bool any_awaits_cpu(const struct control *control)
+{
+    const struct thread *thread;
+    struct task_stat stat;
+
+    TAILQ_FOREACH(thread, &control->threads, siblings) {
+        const struct proc_path path = proc_path(thread->tid, "task/%d/stat", thread->tid);
+
+        if (read_task_stat(AT_FDCWD, path.text, &stat) == 0 &&
+            (stat.state == 'R' || stat.state == 't'))
+            return true;
+    }
+    return false;
+}
+
 void finish_release(struct control *control, uint64_t deadline)
 {
+    /* To give up on a thread that is only short of CPU time would leave its call broken. */
+    enum { STARVED_MS = 10000, LOOK_MS = 50 };
+    const uint64_t limit = deadline + (uint64_t)STARVED_MS * NS_PER_MS;
+
     poll_each(control);
+    while (pump_until(is_released, control, deadline, false) == ETIMEDOUT && deadline < limit &&
+           any_awaits_cpu(control))
+        deadline = deadline_after(LOOK_MS);
     /* A thread that is still ours after this is let go when it next reports, or when we exit. */
-    pump_until(is_released, control, deadline, false);
+    forget_vanished(control);
     control_destroy(control);
 }
 

@@ -6,6 +6,8 @@
 
 #include <bsd/sys/queue.h>
 #include <bsd/sys/tree.h>
+#include <pthread.h>
+#include <semaphore.h>
 #include <signal.h>
 #include <sys/ptrace.h>
 
@@ -62,7 +64,8 @@ struct thread {
     bool siginfo_changed;
     int fault_signal; /* what the current fault will post */
     bool own_fault;   /* it comes of our step or our debug registers */
-    int sent_signal;  /* sent so as to become the current signal, and on its way */
+    siginfo_t owed;   /* the current signal, while it waits for a stop that can deliver it */
+    int sent_signal;  /* sent so as to bring that stop about, and on its way */
     int rehold;       /* unblocked for one delivery */
     uint64_t rehold_sp;
 
@@ -85,6 +88,8 @@ struct control {
     size_t active, held, unsettled; /* active: not exiting */
     bool whole;                     /* new threads come under control too */
     bool releasing, ended;
+    bool settled, catch_up_due, direct_latecomers; /* see seize.c */
+    int last_status;                               /* of the thread that ended last */
     unsigned modes, events;
     struct proc_set signals, faults, entries, exits;
     bool wants_calls;
@@ -105,6 +110,12 @@ void thread_destroy(struct thread *thread);
 void thread_rename(struct thread *thread, pid_t tid);
 void thread_set_held(struct thread *thread, bool held);
 void thread_set_exiting(struct thread *thread);
+void thread_settle(struct thread *thread);
+/* Does the catching up that is due. No report may be in hand, since threads can be forgotten. */
+void catch_up_all(void);
+bool awaits_any_leader(void);
+/* Returns whether one was found to have gone. */
+bool check_leaders(void);
 struct control *control_create(struct proc *proc, bool whole);
 void control_destroy(struct control *control);
 void release_everything(void);
@@ -141,6 +152,8 @@ void consume(pid_t tid);
 bool is_our_tracee(pid_t tid);
 /* The thread is likely to be the next to report. */
 void expect_soon(pid_t tid);
+/* Starts a thread of ours that takes none of the program's signals. Returns an errno value. */
+int start_quiet_thread(pthread_t *thread, void *(*run)(void *), void *context);
 /* Keeps the descriptor of proc_event_fd() true, and passes `result` through. */
 int update_poll(int result);
 
@@ -154,6 +167,14 @@ void adopt_new_task(struct thread *parent, pid_t tid);
 /* Returns the record of the thread that called exec, which now has the id of `leader`. */
 struct thread *take_over_leader(struct thread *leader, pid_t tid, pid_t former);
 void thread_ended(struct thread *thread, int wait_status);
+void process_ended(struct control *control, pid_t tid, int wait_status);
+/* At its exit's stop: whether it is ending by its own wish, and not with its whole process. */
+bool exits_alone(const struct thread *thread);
+/* At that stop: lets a leader go that would be a zombie, which cannot be detached. */
+bool let_leader_go(struct thread *thread);
+
+/* settings.c */
+void reconfigure(struct control *control);
 
 /* run.c */
 void interrupt(struct thread *thread);
@@ -161,7 +182,9 @@ void direct(struct thread *thread);
 void hold(struct thread *thread, enum proc_why why, int what);
 /* For a stop that is of no interest: holds the thread if it should be held, or resumes it. */
 void carry_on(struct thread *thread);
-unsigned wanted_options(const struct control *control);
+/* A SIGCONT has come: threads that were held in a job-control stop are now held as requested. */
+void end_job_stop(struct control *control);
+unsigned wanted_options(const struct control *control, pid_t tid);
 void apply_options(struct thread *thread);
 
 /* pause.c: stops that an operation makes for itself, and that are no event. */
@@ -182,9 +205,29 @@ void disarm_debug_registers(struct thread *thread);
 /* memory.c */
 void forget_address_space(struct control *control);
 
-/* attach.c */
+/* seize.c */
+/* Seizes the threads that the operand selects, or one. */
+int take_threads(struct control *control, pid_t tid);
 /* Seizes the threads that were being born while their parents were seized. */
-void catch_up(struct control *control, bool directed);
+void catch_up(struct control *control);
+/* Forgets the threads that an exec has removed with no report, and returns whether any was. */
+bool forget_vanished(struct control *control);
+bool awaits_leader(const struct control *control);
+bool check_leader(struct control *control);
+bool task_has_ended(pid_t tid);
+
+/* reaper.c */
+struct reaper {
+    pid_t pid;
+    _Atomic pid_t seizing;
+    bool running;
+    pthread_t thread;
+    sem_t dismissed;
+};
+void start_reaper(struct reaper *reaper, pid_t pid);
+void stop_reaper(struct reaper *reaper);
+
+/* attach.c */
 void detach(struct thread *thread);
 /* How long a release waits for a thread that cannot stop, such as one in state D. */
 enum { RELEASE_MS = 500 };
@@ -192,7 +235,6 @@ void begin_release(struct control *control);
 void finish_release(struct control *control, uint64_t deadline);
 /* Releases a process, and passes `error` and its words through. */
 int release_after(struct proc *proc, int error);
-bool task_has_ended(pid_t tid);
 int explain_attach_failure(struct proc *proc, pid_t tid, int error);
 
 /* restart.c: a stop must not show as EINTR. */
@@ -206,6 +248,8 @@ int abort_call(struct thread *thread);
 int fault_of(struct thread *thread);
 /* The signal to resume with, having arranged for the current signal to be taken. */
 int prepare_delivery(struct thread *thread);
+/* At a signal's stop: if it is the one that we sent, makes the owed signal current in its place. */
+bool take_owed_signal(struct thread *thread);
 void finish_rehold(struct thread *thread);
 /* A SIGTRAP that we have caused may be waiting behind this stop, and would kill a released thread.
  */

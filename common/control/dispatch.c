@@ -86,6 +86,8 @@ static void on_trap(struct thread *thread)
     if (signal != SIGTRAP && !thread->job_signal && (control->events & PROC_EVENT_JOB_STOPPED))
         post_new(
             (struct proc_event){PROC_NOTICE_JOB_STOPPED, control->proc, thread->tid, signal, NULL});
+    if (signal == SIGTRAP && thread->job_signal && control->held > 0)
+        end_job_stop(control);
     thread->job_signal = signal == SIGTRAP ? 0 : signal;
     thread->birth = 0;
     thread->stepped = thread->stepped && own_trap_is_pending(thread);
@@ -95,16 +97,6 @@ static void on_trap(struct thread *thread)
         hold(thread, PROC_WHY_EVENT, (int)birth);
     else
         carry_on(thread);
-}
-
-/* Real-time signals queue, so one of the target's own may come before ours. */
-static bool is_the_one_sent(const struct thread *thread, int signal)
-{
-    siginfo_t info = {.si_code = SI_TKILL};
-
-    if (signal == thread->sent_signal && signal >= __SIGRTMIN)
-        request(PTRACE_GETSIGINFO, thread->tid, 0, (uintptr_t)&info);
-    return signal == thread->sent_signal && info.si_code == SI_TKILL;
 }
 
 static void on_signal(struct thread *thread)
@@ -117,9 +109,7 @@ static void on_signal(struct thread *thread)
     mend_outside_call(thread);
     thread->status.cursig = signal;
     thread->status.siginfo = &thread->siginfo;
-    if (is_the_one_sent(thread, signal)) {
-        thread->sent_signal = 0;
-        thread->siginfo_changed = true;
+    if (take_owed_signal(thread)) {
         carry_on(thread);
         return;
     }
@@ -161,7 +151,7 @@ static void on_event(struct thread *thread)
 
     if (kind == PTRACE_EVENT_EXIT) {
         /* As on FreeBSD, the last thread's exit is the process's. */
-        event = control->active > 1 ? event : 0;
+        event = event && control->active > 1 && exits_alone(thread) ? event : 0;
     } else {
         thread->status.other = event_message(thread->tid);
     }
@@ -192,15 +182,13 @@ static enum stop_kind kind_of(int report)
 
 void dispatch_stop(struct thread *thread)
 {
-    struct control *control = thread->control;
     struct proc_lwpstatus *status = &thread->status;
     const bool interrupted = thread->interrupted;
-    const bool was_unsettled = thread->unsettled;
 
     /* A thread that is held reports again only when it is killed. */
     thread_set_held(thread, false);
-    control->unsettled -= was_unsettled;
-    thread->interrupted = thread->unsettled = false;
+    thread_settle(thread);
+    thread->interrupted = false;
     thread->own_fault = false;
     status->flags = 0;
     status->call = thread->in_call ? &thread->call : NULL;
@@ -208,8 +196,11 @@ void dispatch_stop(struct thread *thread)
     status->other = status->cursig = 0;
     status->pc = status->sp = PROC_UNKNOWN;
     status->stopped_at = monotonic_ns();
-    if (was_unsettled && control->unsettled == 0)
-        catch_up(control, thread->directed);
+    if (thread->owed.si_signo && thread->stop != STOP_SIGNAL) {
+        thread->siginfo = thread->owed;
+        status->siginfo = &thread->siginfo;
+        status->cursig = thread->owed.si_signo;
+    }
 
     if (thread->report == CALL_STOP)
         on_call(thread, interrupted);

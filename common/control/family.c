@@ -1,6 +1,8 @@
 /* Threads and processes that are born, that call exec, and that end. */
 #include "control/control.h"
 
+#include "syscall/calls.h"
+
 static bool is_thread_of(const struct control *control, pid_t tid)
 {
     return tgkill(control->proc->pid, tid, 0) == 0 || errno == EPERM;
@@ -18,6 +20,7 @@ static struct control *control_of_child(const struct thread *parent, pid_t pid)
         proc_close(proc);
         return NULL;
     }
+    control->settled = true;
     control->modes = model->modes;
     control->events = model->events;
     control->signals = model->signals;
@@ -87,6 +90,50 @@ struct thread *take_over_leader(struct thread *leader, pid_t tid, pid_t former)
     return thread;
 }
 
+bool exits_alone(const struct thread *thread)
+{
+    const struct proc_path path = proc_path(thread->tid, "task/%d/syscall", thread->tid);
+    struct registers registers;
+    struct task_call call;
+
+    return get_registers(thread->tid, &registers) == 0 &&
+           read_task_call(AT_FDCWD, path.text, &call) == 0 &&
+           call_of(registers.cpu->arch, call.number) == CALL_exit;
+}
+
+static void note_end(struct control *control, pid_t tid, int wait_status)
+{
+    control->last_status = wait_status;
+    if (control->events & PROC_EVENT_THREAD_ENDED)
+        post_new(
+            (struct proc_event){PROC_NOTICE_THREAD_ENDED, control->proc, tid, wait_status, NULL});
+}
+
+bool let_leader_go(struct thread *thread)
+{
+    struct control *control = thread->control;
+    const pid_t pid = control->proc->pid;
+    const struct proc_path path = proc_path(pid, "stat");
+    unsigned long wait_status = 0;
+    struct task_stat stat;
+
+    /* A child of our own stays, so that its end reaps it. */
+    if (thread->tid != pid || control->active < 2 || !exits_alone(thread) ||
+        read_task_stat(AT_FDCWD, path.text, &stat) != 0 || (pid_t)stat.field[STAT_PPID] == getpid())
+        return false;
+    request(PTRACE_GETEVENTMSG, pid, 0, (uintptr_t)&wait_status);
+    detach(thread);
+    note_end(control, pid, (int)wait_status);
+    return true;
+}
+
+void process_ended(struct control *control, pid_t tid, int wait_status)
+{
+    control->ended = true;
+    post(&control->end_notice,
+         (struct proc_event){PROC_NOTICE_PROCESS_ENDED, control->proc, tid, wait_status, NULL});
+}
+
 void thread_ended(struct thread *thread, int wait_status)
 {
     struct control *control = thread->control;
@@ -95,13 +142,8 @@ void thread_ended(struct thread *thread, int wait_status)
     thread_destroy(thread);
     if (!control)
         return;
-    if (control->events & PROC_EVENT_THREAD_ENDED)
-        post_new(
-            (struct proc_event){PROC_NOTICE_THREAD_ENDED, control->proc, tid, wait_status, NULL});
-    /* The leader is the last to report, unless it was a zombie before we came. */
-    if (TAILQ_EMPTY(&control->threads)) {
-        control->ended = true;
-        post(&control->end_notice,
-             (struct proc_event){PROC_NOTICE_PROCESS_ENDED, control->proc, tid, wait_status, NULL});
-    }
+    note_end(control, tid, wait_status);
+    /* The leader is the last to report, if it is ours. Otherwise there may be threads to find. */
+    if (TAILQ_EMPTY(&control->threads) && (tid == control->proc->pid || !control->catch_up_due))
+        process_ended(control, tid, wait_status);
 }

@@ -19,12 +19,15 @@ void direct(struct thread *thread)
         interrupt(thread);
 }
 
-unsigned wanted_options(const struct control *control)
+unsigned wanted_options(const struct control *control, pid_t tid)
 {
+    /* Only the leader's exit would pass unseen without a stop. */
+    const bool exits = (control->events & PROC_EVENT_THREAD_EXIT) ||
+                       (control->settled && tid == control->proc->pid);
     const bool forks =
         (control->modes & PROC_FORK) || (control->events & (PROC_EVENT_FORK | PROC_EVENT_VFORK));
 
-    return PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACEEXEC | PTRACE_O_TRACEEXIT |
+    return PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACEEXEC | (exits ? PTRACE_O_TRACEEXIT : 0) |
            (control->whole || forks ? PTRACE_O_TRACECLONE : 0) |
            (forks ? PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK : 0) |
            (control->events & PROC_EVENT_VFORK_DONE ? PTRACE_O_TRACEVFORKDONE : 0) |
@@ -33,7 +36,7 @@ unsigned wanted_options(const struct control *control)
 
 void apply_options(struct thread *thread)
 {
-    const unsigned options = wanted_options(thread->control);
+    const unsigned options = wanted_options(thread->control, thread->tid);
 
     if (thread->options != options && request(PTRACE_SETOPTIONS, thread->tid, 0, options) == 0)
         thread->options = options;
@@ -82,6 +85,18 @@ void hold(struct thread *thread, enum proc_why why, int what)
         control->held < control->active)
         TAILQ_FOREACH(sibling, &control->threads, siblings)
             direct(sibling);
+}
+
+void end_job_stop(struct control *control)
+{
+    struct thread *thread;
+
+    TAILQ_FOREACH(thread, &control->threads, siblings) {
+        if (thread->held && thread->status.why == PROC_WHY_JOBCONTROL) {
+            thread->job_signal = 0;
+            hold(thread, PROC_WHY_REQUESTED, 0);
+        }
+    }
 }
 
 static bool at_exit_event(const struct thread *thread)
@@ -143,8 +158,10 @@ void carry_on(struct thread *thread)
         detach(thread);
         return;
     }
+    if (at_exit_event(thread) && let_leader_go(thread))
+        return;
     const bool must_stop = releasing || thread->directed || thread->suspended || is_paused(thread);
-    const bool delivering = thread->status.cursig || thread->sent_signal;
+    const bool delivering = (thread->status.cursig || thread->sent_signal) && !thread->job_signal;
 
     if (thread->suspended && !releasing && !at_exit_event(thread)) {
         hold(thread, PROC_WHY_SUSPENDED, 0);

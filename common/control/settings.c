@@ -8,14 +8,14 @@ enum {
 
 /* ptrace takes new settings only from a stopped thread, so those that need them are stopped once.
  */
-static int reconfigure(struct control *control)
+void reconfigure(struct control *control)
 {
     struct thread *thread;
 
     control->wants_calls =
         proc_set_next(&control->entries, -1) >= 0 || proc_set_next(&control->exits, -1) >= 0;
     TAILQ_FOREACH(thread, &control->threads, siblings) {
-        const bool stale = thread->options != wanted_options(control) ||
+        const bool stale = thread->options != wanted_options(control, thread->tid) ||
                            (control->wants_calls && !thread->seeing_calls);
 
         if (thread->stop != STOP_NONE)
@@ -23,7 +23,6 @@ static int reconfigure(struct control *control)
         else if (stale && !thread->interrupted && !thread->exiting)
             interrupt(thread);
     }
-    return update_poll(0);
 }
 
 static int replace_set(struct proc *proc, size_t which, const struct proc_set *set)
@@ -33,7 +32,8 @@ static int replace_set(struct proc *proc, size_t which, const struct proc_set *s
     TRY(control_of(proc, &control));
     memcpy((char *)control + which, set, sizeof(*set));
     proc_set_remove(&control->signals, SIGKILL);
-    return reconfigure(control);
+    reconfigure(control);
+    return update_poll(0);
 }
 
 int proc_trace_signals(struct proc *proc, const struct proc_set *signals)
@@ -67,7 +67,8 @@ int proc_trace_events(struct proc *proc, unsigned events)
     if (events & ~(unsigned)ALL_EVENTS)
         return fail(EINVAL, "unknown events");
     control->events = events;
-    return reconfigure(control);
+    reconfigure(control);
+    return update_poll(0);
 }
 
 static bool options_applied(void *context)
@@ -76,7 +77,7 @@ static bool options_applied(void *context)
     const struct thread *thread;
 
     TAILQ_FOREACH(thread, &control->threads, siblings)
-        if (!thread->exiting && thread->options != wanted_options(control))
+        if (!thread->exiting && thread->options != wanted_options(control, thread->tid))
             return false;
     return true;
 }

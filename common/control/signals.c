@@ -87,6 +87,47 @@ static void let_through(struct thread *thread, int signal)
         thread->rehold = signal;
 }
 
+/* One that is pending would merge with ours, and one that is held must first be let through. */
+static int choose_carrier(pid_t tid, int signal)
+{
+    const int carriers[] = {signal, SIGURG, SIGWINCH, SIGCHLD};
+    const uint64_t pending = status_mask(tid, "SigPnd:") | status_mask(tid, "ShdPnd:");
+    const uint64_t unfit[] = {pending | status_mask(tid, "SigBlk:"), pending};
+
+    FOR_EACH(mask, unfit)
+        FOR_EACH(carrier, carriers)
+            if (!(*mask & signal_bit(*carrier)))
+                return *carrier;
+    return signal;
+}
+
+/* ptrace can hand over a signal only in place of another, so one is sent to be replaced. */
+static void owe(struct thread *thread, int signal)
+{
+    thread->owed = thread->siginfo;
+    thread->owed.si_signo = signal;
+    if (signal == 0 || thread->sent_signal || thread->job_signal)
+        return;
+    thread->sent_signal = choose_carrier(thread->tid, signal);
+    let_through(thread, thread->sent_signal);
+    tgkill(thread->control->proc->pid, thread->tid, thread->sent_signal);
+}
+
+bool take_owed_signal(struct thread *thread)
+{
+    uint64_t mask;
+
+    if (thread->report != thread->sent_signal)
+        return false;
+    if (thread->rehold && get_mask(thread->tid, &mask) == 0)
+        set_mask(thread->tid, mask | signal_bit(thread->rehold));
+    thread->siginfo = thread->owed;
+    thread->siginfo_changed = true;
+    thread->status.cursig = thread->owed.si_signo;
+    thread->owed.si_signo = thread->sent_signal = thread->rehold = 0;
+    return true;
+}
+
 int prepare_delivery(struct thread *thread)
 {
     const int signal = thread->status.cursig;
@@ -94,19 +135,17 @@ int prepare_delivery(struct thread *thread)
 
     thread->status.cursig = 0;
     thread->siginfo_changed = false;
-    if (signal == 0)
-        return 0;
-    if (changed || thread->stop != STOP_SIGNAL)
-        let_through(thread, signal);
-    /* ptrace can hand over a signal only in place of another, so elsewhere one is sent to be
-     * replaced. */
     if (thread->stop != STOP_SIGNAL) {
-        thread->sent_signal = signal;
-        tgkill(thread->control->proc->pid, thread->tid, signal);
+        if (signal || thread->owed.si_signo)
+            owe(thread, signal);
         return 0;
     }
-    if (changed)
+    if (signal == 0)
+        return 0;
+    if (changed) {
+        let_through(thread, signal);
         request(PTRACE_SETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo);
+    }
     undo_rewind_for_handler(thread, signal);
     if (thread->rehold == signal) {
         thread->rehold_sp = thread->status.sp;

@@ -37,9 +37,20 @@ static bool has_stopped(void *context)
     const struct control *control = awaited->control;
 
     if (awaited->tid == 0)
-        return control->ended || (control->active > 0 && control->held == control->active);
+        return control->ended ||
+               (!control->catch_up_due && control->active > 0 && control->held == control->active);
     const struct thread *thread = thread_find(awaited->tid);
     return !thread || thread->held || thread->exiting;
+}
+
+static pid_t first_held(const struct control *control)
+{
+    const struct thread *thread;
+
+    TAILQ_FOREACH(thread, &control->threads, siblings)
+        if (thread->held)
+            return thread->tid;
+    return control->proc->pid;
 }
 
 static int wait_stop(struct proc *proc, pid_t tid, int timeout)
@@ -51,7 +62,10 @@ static int wait_stop(struct proc *proc, pid_t tid, int timeout)
     struct awaited awaited = {control, tid};
     if (tid)
         TRY(thread_of(proc, tid, &thread));
-    else if (!has_stopped(&awaited))
+    /* One that is held may have been killed since. */
+    if (has_stopped(&awaited))
+        poll_thread(tid ? tid : first_held(control));
+    if (tid == 0 && !has_stopped(&awaited))
         poll_each(control);
 
     const int error = pump_until(has_stopped, &awaited, deadline_after(timeout), true);

@@ -5,6 +5,7 @@ static struct {
     pid_t process, owner;
     RB_HEAD(thread_tree, thread) threads;
     size_t nthreads, nstrays;
+    bool catch_up_due;
     TAILQ_HEAD(, control) controls;
     TAILQ_HEAD(, notice) notices;
     struct proc_event current;
@@ -87,6 +88,19 @@ void thread_set_exiting(struct thread *thread)
     thread->exiting = true;
 }
 
+void thread_settle(struct thread *thread)
+{
+    struct control *control = thread->control;
+
+    if (!thread->unsettled)
+        return;
+    thread->unsettled = false;
+    if (--control->unsettled == 0) {
+        control->direct_latecomers = thread->directed;
+        control->catch_up_due = tracer.catch_up_due = true;
+    }
+}
+
 void thread_leave(struct thread *thread)
 {
     struct control *control = thread->control;
@@ -95,7 +109,7 @@ void thread_leave(struct thread *thread)
         return;
     thread_set_held(thread, false);
     control->active -= !thread->exiting;
-    control->unsettled -= thread->unsettled;
+    thread_settle(thread);
     TAILQ_REMOVE(&control->threads, thread, siblings);
     thread->control = NULL;
     thread->directed = thread->suspended = false;
@@ -191,6 +205,42 @@ int proc_next_event(int timeout, const struct proc_event **out)
 
 /* ---- Processes ---- */
 
+void catch_up_all(void)
+{
+    struct control *control;
+
+    while (tracer.catch_up_due) {
+        tracer.catch_up_due = false;
+        TAILQ_FOREACH(control, &tracer.controls, link) {
+            const bool due = control->catch_up_due;
+
+            control->catch_up_due = false;
+            if (due)
+                catch_up(control);
+        }
+    }
+}
+
+bool awaits_any_leader(void)
+{
+    const struct control *control;
+
+    TAILQ_FOREACH(control, &tracer.controls, link)
+        if (awaits_leader(control))
+            return true;
+    return false;
+}
+
+bool check_leaders(void)
+{
+    struct control *control;
+    bool gone = false;
+
+    TAILQ_FOREACH(control, &tracer.controls, link)
+        gone |= awaits_leader(control) && check_leader(control);
+    return gone;
+}
+
 static struct thread *representative(const struct control *control)
 {
     struct thread *best = NULL;
@@ -249,6 +299,9 @@ int proc_lwpstatus(struct proc *proc, pid_t tid, const struct proc_lwpstatus **o
     struct thread *thread;
 
     TRY(thread_of(proc, tid, &thread));
+    if (thread->held && thread->job_signal &&
+        (status_mask(thread->tid, "ShdPnd:") & signal_bit(SIGCONT)))
+        end_job_stop(thread->control);
     if (!thread->held)
         thread->status = (struct proc_lwpstatus){
             .tid = thread->tid, .pc = PROC_UNKNOWN, .sp = PROC_UNKNOWN, .stopped_at = PROC_UNKNOWN};

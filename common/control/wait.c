@@ -9,20 +9,24 @@
  * signal, the signal is lost. __WCLONE sees every tracee and none of the program's other children.
  */
 #include <poll.h>
-#include <pthread.h>
-#include <semaphore.h>
 #include <stdatomic.h>
 #include <sys/eventfd.h>
 #include <sys/wait.h>
 
 #include "control/control.h"
 
-enum { SPIN_NS = 80000, SWEEP_SHARE = 20, RECENT = 4, CANCEL_CHECK_NS = 2000000 };
+enum {
+    SPIN_NS = 80000,
+    SWEEP_SHARE = 20,
+    RECENT = 4,
+    CANCEL_CHECK_NS = 2000000,
+    LEADER_CHECK_NS = 5000000
+};
 
 static struct {
     pid_t recent[RECENT];
     size_t next_recent;
-    uint64_t sweep_due, cancel_check_due;
+    uint64_t sweep_due, cancel_check_due, leader_check_due;
     struct vector swept; /* of struct report */
 } waiting;
 
@@ -167,11 +171,22 @@ static void *watch(void *unused)
     return unused;
 }
 
-static int start_watcher(void)
+int start_quiet_thread(pthread_t *thread, void *(*run)(void *), void *context)
 {
     pthread_attr_t attributes;
-    pthread_t thread;
     sigset_t all;
+
+    sigfillset(&all);
+    pthread_attr_init(&attributes);
+    pthread_attr_setsigmask_np(&attributes, &all);
+    const int error = pthread_create(thread, &attributes, run, context);
+    pthread_attr_destroy(&attributes);
+    return error;
+}
+
+static int start_watcher(void)
+{
+    pthread_t thread;
 
     if (watcher.process == getpid())
         return 0;
@@ -180,16 +195,12 @@ static int start_watcher(void)
         return fail_errno("eventfd");
     watcher.armed = watcher.polled = false;
     sem_init(&watcher.go, 0, 0);
-    sigfillset(&all);
-    pthread_attr_init(&attributes);
-    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
-    pthread_attr_setsigmask_np(&attributes, &all);
-    const int error = pthread_create(&thread, &attributes, watch, NULL);
-    pthread_attr_destroy(&attributes);
+    const int error = start_quiet_thread(&thread, watch, NULL);
     if (error) {
         close(watcher.fd);
         return fail(error, "cannot start a thread: %s", strerror(error));
     }
+    pthread_detach(thread);
     watcher.process = getpid();
     return 0;
 }
@@ -230,7 +241,8 @@ static int sleep_until(uint64_t deadline, uint64_t now, bool cancellable)
 {
     /* With no thread to be had, as on a machine out of pids, fall back to looking often. */
     const bool watched = start_watcher() == 0;
-    const uint64_t span = MIN(deadline - now, watched ? NS_PER_SEC : NS_PER_MS);
+    const uint64_t longest = awaits_any_leader() ? LEADER_CHECK_NS : NS_PER_SEC;
+    const uint64_t span = MIN(deadline - now, watched ? longest : NS_PER_MS);
     const struct timespec timeout = {(time_t)(span / NS_PER_SEC), (long)(span % NS_PER_SEC)};
     struct pollfd fds[] = {{.fd = watched ? watcher.fd : -1, .events = POLLIN},
                            {.fd = cancellable ? proc_guard_fd() : -1, .events = POLLIN}};
@@ -241,6 +253,16 @@ static int sleep_until(uint64_t deadline, uint64_t now, bool cancellable)
     if (ppoll(fds, COUNT(fds), &timeout, NULL) < 0 && cancellable)
         return fail_errno("cannot wait");
     return fds[1].revents ? cancelled() : 0;
+}
+
+static bool look_around(uint64_t now, bool patient)
+{
+    if (now >= waiting.leader_check_due) {
+        waiting.leader_check_due = now + LEADER_CHECK_NS;
+        if (check_leaders())
+            return true;
+    }
+    return patient && now < waiting.sweep_due ? poll_recent() : sweep();
 }
 
 int pump(uint64_t deadline, bool cancellable)
@@ -257,8 +279,10 @@ int pump(uint64_t deadline, bool cancellable)
 
         if (tracer_thread_count() == 0)
             return fail(ECHILD, "no process is under control");
-        if (patient && now < waiting.sweep_due ? poll_recent() : sweep())
+        if (look_around(now, patient)) {
+            catch_up_all();
             return 0;
+        }
         if (now >= deadline)
             return fail(ETIMEDOUT, "nothing happened in time");
         if (patient)
@@ -270,6 +294,7 @@ int pump(uint64_t deadline, bool cancellable)
 
 int pump_until(bool (*done)(void *), void *context, uint64_t deadline, bool cancellable)
 {
+    catch_up_all();
     /* Other threads may keep the pump busy, so it cannot be left to notice the deadline. */
     for (bool late = false; !done(context); late = monotonic_ns() >= deadline) {
         if (late)

@@ -1,7 +1,7 @@
 # Drives the library through tests/unit/controller.c, whose tables list the commands.
 # shellcheck disable=SC2034,SC2154  # bats and common.bash set and use these
 
-# start_controller [bare]: sets CONTROLLER. A command that it creates writes to the same pipe as it
+# start_controller [bare|idle]: sets CONTROLLER. A command that it creates writes to the same pipe as it
 # does, so have that say nothing on its standard output.
 start_controller() {
     local pipes

@@ -1,6 +1,7 @@
 /*
  * The control operations as a line protocol for tests/lib/control.bash. Each command is answered
  * by a line that ends in "ok" or is "ERRNO: words". It runs under the guard, unless given "bare".
+ * Given "idle", it leaves the library alone between commands.
  */
 #include "controller_state.h"
 #include "controller_stops.h"
@@ -26,23 +27,22 @@ static int obey(char *line)
 }
 
 /* A process under control needs its controller between commands too. */
-static bool await_command(void)
+static bool await_command(bool idle)
 {
     struct pollfd fds[] = {{.fd = STDIN_FILENO, .events = POLLIN},
                            {.fd = proc_guard_fd(), .events = POLLIN}};
 
-    while (poll(fds, COUNT(fds), 1) <= 0)
+    while (poll(fds, COUNT(fds), idle ? -1 : 1) <= 0)
         for (size_t i = 0; i < nhandles; i++)
             proc_wait_stop(handles[i], 0, 0);
     return fds[1].revents == 0;
 }
 
-static int serve(void *unused)
+static int serve(void *manner)
 {
     char line[4096];
 
-    (void)unused;
-    while (await_command() && fgets(line, sizeof(line), stdin)) {
+    while (await_command(manner && equal(manner, "idle")) && fgets(line, sizeof(line), stdin)) {
         line[strcspn(line, "\n")] = '\0';
         const int error = obey(line);
 
@@ -64,5 +64,5 @@ int main(int argc, char **argv)
 
     if (argc > 1 && equal(argv[1], "bare"))
         return serve(NULL);
-    return proc_guard(serve, NULL, 0, &result, &signal) ? 1 : result;
+    return proc_guard(serve, argv[1], 0, &result, &signal) ? 1 : result;
 }

@@ -8,6 +8,8 @@
 static const char *const event_names[] = {
     "exec",        "fork",        "vfork",        "vfork_done", "child", "thread_born",
     "thread_exit", "job_stopped", "thread_ended", "new_thread", NULL};
+    static const char *const whys[] = {"running", "requested",  "signalled", "faulted", "sysentry",
+                                       "sysexit", "jobcontrol", "suspended", "event",   "tracer"};
 static const char *const mode_names[] = {"fork", "rlc", "klc", "async", "bptadj", NULL};
 
 /* Every handle, so that "use PID" can go back to one. */
@@ -22,14 +24,18 @@ static int keep(struct proc *handle)
     return 0;
 }
 
+/* PID [first]: the last handle of that process, or the first. */
 static int use(void)
 {
-    for (size_t i = nhandles; i-- > 0;)
-        if (proc_pid(handles[i]) == (pid_t)number(0)) {
-            proc = handles[i];
-            return 0;
-        }
-    return fail(ENOENT, "no such handle");
+    struct proc *found = NULL;
+
+    for (size_t i = 0; i < nhandles; i++)
+        if (proc_pid(handles[i]) == (pid_t)number(0) && !(found && words[1][0]))
+            found = handles[i];
+    if (!found)
+        return fail(ENOENT, "no such handle");
+    proc = found;
+    return 0;
 }
 
 static int open_process(void)
@@ -145,8 +151,6 @@ static const char *what_name(const struct proc_lwpstatus *status)
 /* "WHY WHAT", then KEY=VALUE pairs. */
 static void print_status(const struct proc_lwpstatus *status)
 {
-    static const char *const whys[] = {"running", "requested",  "signalled", "faulted", "sysentry",
-                                       "sysexit", "jobcontrol", "suspended", "event",   "tracer"};
     const struct proc_call *call = status->call;
     const char *what = what_name(status);
 
@@ -169,6 +173,19 @@ static int status(void)
     TRY(proc_lwpstatus(proc, tid, &record));
     print_status(record);
     return 0;
+}
+
+static int print_thread(const struct proc_lwpsinfo *info, const struct proc_lwpstatus *record, void *unused)
+{
+    (void)info;
+    (void)unused;
+    printf("%d:%s ", record->tid, whys[record->why]);
+    return 0;
+}
+
+static int threads(void)
+{
+    return proc_walk_lwps(proc, print_thread, NULL);
 }
 
 static int next_event(void)
@@ -196,6 +213,19 @@ static int poll_events(void)
     return 0;
 }
 
+/* As an event loop would: the descriptor may also be readable for a stop of no interest. */
+static int polled_event(void)
+{
+    struct pollfd events = {.events = POLLIN};
+    int error = ETIMEDOUT;
+
+    TRY(proc_event_fd(&events.fd));
+    words[0] = "0";
+    while (error == ETIMEDOUT && poll(&events, 1, timeout_at(1)) == 1)
+        error = next_event();
+    return error;
+}
+
 static const struct command stop_commands[] = {
     {"open", open_process},
     {"attach", attach},
@@ -218,4 +248,7 @@ static const struct command stop_commands[] = {
     {"status", status},
     {"event", next_event},
     {"poll", poll_events},
+    {"polled_event", polled_event},
+    {"threads", threads},
+    {"release_all", proc_release_all},
 };

@@ -1,0 +1,207 @@
+/*
+ * Getting hold of every thread while threads are born, end and call exec.
+ *
+ * A thread that was being born while its parent was seized is not traced, so a process is settled
+ * only once each seized thread has been seen to stop, and a last look has found no other. Until
+ * then the leader has no stop at its exit, where it would hold up an exec that a seize is waiting
+ * for.
+ */
+#include <sys/stat.h>
+
+#include "control/control.h"
+
+struct seizure {
+    struct control *control;
+    bool late;        /* after the attach itself */
+    size_t announced; /* ours already, and their parents are about to tell us of them */
+    struct reaper reaper;
+};
+
+bool task_has_ended(pid_t tid)
+{
+    const struct proc_path path = proc_path(tid, "task/%d/stat", tid);
+    struct task_stat stat;
+
+    return read_task_stat(AT_FDCWD, path.text, &stat) != 0 || task_is_dead(&stat);
+}
+
+/* EALREADY if the kernel has made it ours already, and ESRCH if it has ended. */
+static int seize(struct seizure *seizure, struct thread *thread)
+{
+    /* A dead leader refuses, and a moment later an exec has given its id to a live thread. */
+    enum { TRIES = 4 };
+    struct control *control = seizure->control;
+    const unsigned options = wanted_options(control, 0);
+    int error = EPERM;
+
+    if (!TAILQ_EMPTY(&control->threads))
+        start_reaper(&seizure->reaper, control->proc->pid);
+    for (int tries = 0; tries < TRIES && error == EPERM; tries++) {
+        seizure->reaper.seizing = thread->tid;
+        error = request(PTRACE_SEIZE, thread->tid, 0, options) == 0 ? 0 : last_errno();
+        seizure->reaper.seizing = 0;
+        if (error == EPERM && is_our_tracee(thread->tid))
+            return EALREADY;
+        if (error == ESRCH || (error && task_has_ended(thread->tid)))
+            return ESRCH;
+    }
+    if (error)
+        return explain_attach_failure(control->proc, thread->tid, error);
+    thread->options = options;
+    return 0;
+}
+
+static int take_thread(int tid, const char *name, void *context)
+{
+    struct seizure *seizure = context;
+    struct control *control = seizure->control;
+    struct thread *thread = thread_find(tid);
+    const bool known = thread != NULL;
+
+    if (name && !proc_selects(control->proc, tid))
+        return 0;
+    if (known && thread->control)
+        return thread->control == control ? 0 : fail(EBUSY, "another handle controls it");
+    if (!known && !(thread = thread_create(tid)))
+        return fail_memory();
+
+    const int error = known ? EALREADY : seize(seizure, thread);
+    const bool newborn =
+        error == EALREADY && control->whole && tid != control->proc->pid && !thread->unwanted;
+    if (newborn || (error && error != EALREADY)) {
+        seizure->announced += newborn;
+        if (!known)
+            thread_destroy(thread);
+        return newborn || error == ESRCH ? 0 : error;
+    }
+    thread->unsettled = !thread->exiting;
+    thread_join(thread, control);
+    thread->directed = control->direct_latecomers;
+    if (thread->stop != STOP_NONE)
+        dispatch_stop(thread);
+    else if (seizure->late)
+        interrupt(thread);
+    return 0;
+}
+
+static bool has_every_thread(const struct seizure *seizure)
+{
+    const struct proc *proc = seizure->control->proc;
+    const struct thread *thread;
+    size_t count = seizure->announced;
+    bool has_leader = false;
+    struct stat tasks;
+
+    TAILQ_FOREACH(thread, &seizure->control->threads, siblings) {
+        has_leader |= thread->tid == proc->pid;
+        count++;
+    }
+    /* The directory has a link for each thread. Reading stat for the count would visit them all. */
+    return fstatat(live_of(seizure->control->proc)->dir, "task", &tasks, 0) != 0 ||
+           tasks.st_nlink == 2 + count + (!has_leader && task_has_ended(proc->pid));
+}
+
+static bool is_still_stopped(const struct thread *thread)
+{
+    unsigned long message;
+
+    return thread->stop != STOP_NONE &&
+           request(PTRACE_GETEVENTMSG, thread->tid, 0, (uintptr_t)&message) == 0;
+}
+
+bool forget_vanished(struct control *control)
+{
+    struct thread *thread;
+    struct thread *next;
+    bool found = false;
+
+    TAILQ_FOREACH_SAFE(thread, &control->threads, siblings, next) {
+        if (!is_our_tracee(thread->tid)) {
+            control->direct_latecomers |= thread->directed;
+            thread_destroy(thread);
+            found = true;
+        }
+    }
+    return found;
+}
+
+/* A thread that was seized just as its exec ended is ours, but under the leader's id. */
+static void forget_old_leader(struct control *control)
+{
+    struct thread *leader = thread_find(control->proc->pid);
+
+    if (leader && leader->control == control && !is_still_stopped(leader) &&
+        !task_has_ended(leader->tid))
+        thread_destroy(leader);
+}
+
+static int take_all(struct seizure *seizure)
+{
+    /* A dead thread that another tracer has not reaped spoils the count for ever. */
+    enum { MOST_WALKS = 200 };
+    struct control *control = seizure->control;
+    bool complete = seizure->late && has_every_thread(seizure);
+
+    for (int walks = 0; walks < MOST_WALKS; walks++) {
+        if (forget_vanished(control))
+            forget_old_leader(control);
+        else if (complete)
+            break;
+        seizure->announced = 0;
+        TRY(live_walk_tids(control->proc, take_thread, seizure));
+        complete = !control->whole || has_every_thread(seizure);
+    }
+    return 0;
+}
+
+int take_threads(struct control *control, pid_t tid)
+{
+    struct seizure seizure = {.control = control};
+    const int error = tid ? take_thread(tid, NULL, &seizure) : take_all(&seizure);
+
+    stop_reaper(&seizure.reaper);
+    return error;
+}
+
+void catch_up(struct control *control)
+{
+    struct seizure seizure = {.control = control, .late = true};
+
+    if (control->releasing || control->ended)
+        return;
+    if (control->whole)
+        take_all(&seizure);
+    stop_reaper(&seizure.reaper);
+    if (TAILQ_EMPTY(&control->threads))
+        process_ended(control, control->proc->pid, control->last_status);
+    control->settled = control->unsettled == 0;
+    if (control->settled)
+        reconfigure(control);
+}
+
+/* The kernel tells nothing of a leader that exits before its threads, or that an exec replaces. */
+bool awaits_leader(const struct control *control)
+{
+    const struct thread *leader = thread_find(control->proc->pid);
+
+    return leader && leader->control == control && leader->stop == STOP_NONE &&
+           (control->releasing || (leader->exiting ? !control->settled : leader->interrupted));
+}
+
+bool check_leader(struct control *control)
+{
+    struct thread *leader = thread_find(control->proc->pid);
+
+    if (!is_our_tracee(leader->tid)) {
+        control->direct_latecomers |= leader->directed;
+        thread_destroy(leader);
+    } else if (!leader->exiting && task_has_ended(leader->tid)) {
+        thread_settle(leader);
+        thread_set_exiting(leader);
+    } else {
+        return false;
+    }
+    if (!control->settled)
+        catch_up(control);
+    return true;
+}
