@@ -1,7 +1,7 @@
 # Everything that is built goes under $(BUILD). See README.md for the targets.
 VERSION := 0.1.0
 BUILD ?= build
-TOOLS := pmap pfiles pcred pflags truss
+TOOLS := pstack pmap pfiles pcred pflags truss
 
 CFLAGS ?= -O2 -g
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla
@@ -10,7 +10,7 @@ COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -pthread -fPIC \
 	-fno-semantic-interposition -ffunction-sections -fdata-sections
 # A tool loads only the libraries that it calls.
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -Wl,--as-needed,--gc-sections
-LIBRARY_LIBS := -lbsd -lmnl -lcap
+LIBRARY_LIBS := -ldw -lelf -lZydis -lbsd -lmnl -lcap
 CLI_LIBS := -ljansson
 
 find = $(sort $(shell find $(1) -name '$(2)'))

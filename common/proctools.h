@@ -703,6 +703,61 @@ int proc_walk_ldt(struct proc *proc, int (*visit)(const struct proc_segment *, v
  */
 long proc_ptrace(int request, pid_t pid, uintptr_t address, long data);
 
+/* ---- Stacks and symbols ---- */
+
+struct proc_frame {
+    uint64_t pc;
+    const char *function;    /* demangled */
+    const char *symbol;      /* as the object has it */
+    uint64_t offset;         /* of pc in the function; for inlined code, in the one that holds it */
+    const char *module;      /* the path of the object, or a name such as "[vdso]" */
+    uint64_t module_address; /* pc as the object's own file has it */
+    const char *file;
+    int line;
+    int signal;   /* not 0: the kernel's frame of a handler, for this signal, or -1 if not known */
+    bool inlined; /* its code is part of the next frame's */
+    bool kernel;
+    bool guessed; /* found by searching the stack, since a register could not be had */
+};
+
+struct proc_stack {
+    pid_t tid, ns_tid; /* ns_tid is known only with PROC_STACKS_MUTEXES */
+    const char *name;
+    char state; /* the letter of ps(1), before any stop */
+    const char *state_name;
+    bool stopped;                 /* the thread had to be stopped for this */
+    const struct proc_call *call; /* that it is in */
+    size_t nframes;
+    const struct proc_frame *const *frames; /* innermost first */
+    const char *truncated;                  /* why the walk ended early, or NULL */
+    uint64_t mutex;                         /* the glibc mutex that it waits for, or 0 */
+    pid_t mutex_owner;
+};
+
+enum {
+    PROC_STACKS_FREEZE = 1 << 0,  /* stop all threads, for one consistent moment */
+    PROC_STACKS_NO_STOP = 1 << 1, /* never attach */
+    PROC_STACKS_SOURCE = 1 << 2,  /* files, lines and inlined frames */
+    PROC_STACKS_KERNEL = 1 << 3,  /* kernel frames, which a thread in state D has in any case */
+    PROC_STACKS_MUTEXES = 1 << 4,
+};
+
+/*
+ * Visits the stack of one thread, or with 0 of each that the operand selects, to at most `depth`
+ * user frames. A thread that sleeps is walked without a stop where that can be done; any other is
+ * stopped while its stack is copied. The process may be under control, or not.
+ */
+int proc_walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t depth,
+                     int (*visit)(const struct proc_stack *, void *), void *context);
+/* Names one address; the only option is PROC_STACKS_SOURCE. The record lasts until the next call of
+ * this or the last function. */
+int proc_symbolize(struct proc *proc, uint64_t address, unsigned options,
+                   const struct proc_frame **out);
+/* Adds a directory in which to look for debug files, for every handle. */
+int proc_add_debug_dir(const char *path);
+/* Lets missing debug files be fetched from the servers of DEBUGINFOD_URLS. It is off at first. */
+int proc_use_debuginfod(bool allowed);
+
 /* ---- Names ---- */
 
 /* "SIGTERM", "SIGRTMIN+3"; NULL for a number that is no signal on the process's system. */

@@ -26,22 +26,6 @@ static void put_process(struct proc *proc, const struct proc_psinfo *info,
     open_rows("threads");
 }
 
-static void put_call(const struct proc_call *call)
-{
-    if (!call) {
-        put_null("syscall");
-        return;
-    }
-    open_object("syscall");
-    put_string("name", call->name);
-    put_int("number", call->number);
-    open_array("args");
-    for (int i = 0; i < call->nargs; i++)
-        put_hex(NULL, call->args[i]);
-    close_group();
-    close_group();
-}
-
 static void put_thread(struct proc *proc, const struct proc_lwpsinfo *info,
                        const struct proc_lwpstatus *status)
 {
@@ -54,7 +38,7 @@ static void put_thread(struct proc *proc, const struct proc_lwpsinfo *info,
     put_string("state", info->state_name);
     put_strings("flags", flags.names);
     put_string("why", why_name(status->why));
-    put_call(status->call);
+    put_raw_call("syscall", status->call, true);
     put_bool("syscall_hidden", status->call_hidden);
     put_string("wchan", info->wchan);
     put_signals("sigmask", proc, &status->sigmask);

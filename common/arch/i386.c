@@ -2,8 +2,6 @@
 
 #include "arch/x86.h"
 
-enum { EBX, ECX, EDX, ESI, EDI, EBP, EAX, DS, ES, FS, GS, ORIG_EAX, EIP, CS, EFLAGS, ESP };
-
 static const char *const names[] = {"ebx", "ecx", "edx",    "esi", "edi", "ebp",
                                     "eax", "ds",  "es",     "fs",  "gs",  "orig_eax",
                                     "eip", "cs",  "eflags", "esp", "ss"};
@@ -25,7 +23,7 @@ const struct cpu cpu_i386 = {
     .names = names,
     .pc = EIP,
     .sp = ESP,
-    .flags = EFLAGS,
+    .flags = EFLAGS32,
     .trapping_flags = X86_TRAP_FLAG,
     .regsets = {X86_REGSETS, [PROC_REGSET_FLOAT] = {NT_PRXFPREG}, [PROC_REGSET_TLS] = {NT_386_TLS}},
     .walk_vectors = x86_walk_vectors,

@@ -5,6 +5,13 @@
 
 #include "arch/cpu.h"
 
+/* The indices of the general registers of x86-64, and of i386. */
+// clang-format off
+enum { R15, R14, R13, R12, RBP, RBX, R11, R10, R9, R8, RAX,
+       RCX, RDX, RSI, RDI, ORIG_RAX, RIP, CS, EFLAGS, RSP };
+enum { EBX, ECX, EDX, ESI, EDI, EBP, EAX, DS32, ES32, FS32, GS32, ORIG_EAX, EIP, CS32, EFLAGS32, ESP };
+// clang-format on
+
 enum { X86_TRAP_FLAG = 0x100 };
 
 /* The user area has the tracer's layout, whatever the target is. */

@@ -2,29 +2,6 @@
 
 #include "arch/x86.h"
 
-enum {
-    R15,
-    R14,
-    R13,
-    R12,
-    RBP,
-    RBX,
-    R11,
-    R10,
-    R9,
-    R8,
-    RAX,
-    RCX,
-    RDX,
-    RSI,
-    RDI,
-    ORIG_RAX,
-    RIP,
-    CS,
-    EFLAGS,
-    RSP
-};
-
 static const char *const names[] = {"r15",     "r14",      "r13", "r12", "rbp",    "rbx", "r11",
                                     "r10",     "r9",       "r8",  "rax", "rcx",    "rdx", "rsi",
                                     "rdi",     "orig_rax", "rip", "cs",  "eflags", "rsp", "ss",

@@ -36,6 +36,8 @@ void put_string(const char *key, const char *text);
 void put_strings(const char *key, const char *const *texts);
 void put_signals(const char *key, const struct proc *proc, const struct proc_set *signals);
 void put_value(const char *key, const struct proc_value *value);
+/* A call that a thread is in, or null. */
+void put_raw_call(const char *key, const struct proc_call *call, bool with_arguments);
 /* Bytes that are not UTF-8 become U+FFFD, and KEY_hex then has them all. */
 void put_bytes(const char *key, const char *bytes, size_t length);
 

@@ -175,3 +175,21 @@ void put_value(const char *key, const struct proc_value *value)
         break;
     }
 }
+
+void put_raw_call(const char *key, const struct proc_call *call, bool with_arguments)
+{
+    if (!call) {
+        put_null(key);
+        return;
+    }
+    open_object(key);
+    put_string("name", call->name);
+    put_int("number", call->number);
+    if (with_arguments) {
+        open_array("args");
+        for (int i = 0; i < call->nargs; i++)
+            put_hex(NULL, call->args[i]);
+        close_group();
+    }
+    close_group();
+}

@@ -54,6 +54,11 @@ static pid_t innermost_id(const char *status, pid_t tid)
     return tid;
 }
 
+const char *lwp_state_name(char letter)
+{
+    return state_of(letter)->name;
+}
+
 static struct proc_lwpsinfo make_lwpsinfo(pid_t tid, const struct task_stat *stat,
                                           const char *status)
 {
@@ -62,7 +67,7 @@ static struct proc_lwpsinfo make_lwpsinfo(pid_t tid, const struct task_stat *sta
         .ns_tid = innermost_id(status, tid),
         .name = stat->comm,
         .state = stat->state,
-        .state_name = state_of(stat->state)->name,
+        .state_name = lwp_state_name(stat->state),
         .policy = name_of(sched_policies, stat->field[STAT_POLICY]),
         .nice = (int)stat->field[STAT_NICE],
         .priority = (int)stat->field[STAT_PRIORITY],

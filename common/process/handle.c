@@ -16,6 +16,8 @@ void proc_close(struct proc *proc)
         return;
     if (proc->hooks)
         proc->hooks->close(proc);
+    if (proc->space)
+        proc->destroy_space(proc->space);
     if (proc->source->close)
         proc->source->close(proc);
     FOR_EACH(arena, proc->records)

@@ -70,6 +70,9 @@ struct proc {
     struct arena records[RECORD_KINDS];
     const struct control_hooks *hooks;
     struct control *control;
+    /* What is known of its code. With a function to end it, so that not every tool links that. */
+    struct space *space;
+    void (*destroy_space)(struct space *);
 };
 
 /* A handle with `state_size` zeroed bytes of state; NULL when memory is out. */

@@ -1,0 +1,63 @@
+#include "arch/frames.h"
+
+#include "arch/x86.h"
+
+#define BIT(index) (UINT64_C(1) << (index))
+#define WITH_COUNT(array) (array), COUNT(array)
+
+// clang-format off
+static const uint8_t x86_64_columns[] = {RAX, RDX, RCX, RBX, RSI, RDI, RBP, RSP, R8, R9, R10, R11, R12, R13, R14, R15, RIP};
+static const uint8_t x86_64_context[] = {R8, R9, R10, R11, R12, R13, R14, R15, RDI, RSI, RBP, RBX, RDX, RAX, RCX, RSP, RIP};
+static const struct signal_frame x86_64_signal_frames[] = {
+    {{0x48, 0xc7, 0xc0, 15, 0, 0, 0, 0x0f, 0x05}, 9, 40, WITH_COUNT(x86_64_context), 304, 296, 8},
+    {{0xb8, 15, 0, 0, 0, 0x0f, 0x05}, 7, 40, WITH_COUNT(x86_64_context), 304, 296, 8},
+};
+
+static const uint8_t i386_columns[] = {EAX, ECX, EDX, EBX, ESP, EBP, ESI, EDI, EIP};
+static const uint8_t i386_context[] = {EDI, ESI, EBP, ESP, EBX, EDX, ECX, EAX, NO_REGISTER, NO_REGISTER, EIP};
+static const struct signal_frame i386_signal_frames[] = {
+    {{0xb8, 173, 0, 0, 0, 0xcd, 0x80}, 7, 176, WITH_COUNT(i386_context), 12, 248, 8},
+    {{0x58, 0xb8, 119, 0, 0, 0, 0xcd, 0x80}, 8, 20, WITH_COUNT(i386_context), 0, 84, 4},
+};
+
+/* DWARF, the signal frame and ptrace all have one order. */
+static const uint8_t aarch64_order[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16,
+                                        17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31, 32};
+static const struct signal_frame aarch64_signal_frames[] = {
+    {{0x68, 0x11, 0x80, 0xd2, 0x01, 0, 0, 0xd4}, 8, 312, WITH_COUNT(aarch64_order), 0, 168, 8},
+};
+// clang-format on
+
+static bool aarch64_follows_call(const uint8_t before[LONGEST_CALL], uint64_t address,
+                                 uint64_t *target)
+{
+    uint32_t word;
+
+    memcpy(&word, before + LONGEST_CALL - sizeof(word), sizeof(word));
+    const bool direct = word >> 26 == 0x25;
+    *target = direct ? address - sizeof(word) + (uint64_t)(int64_t)((int32_t)(word << 6) >> 4) : 0;
+    /* BL, or BLR with or without authentication. */
+    return direct || (word & 0xfefff000) == 0xd63f0000;
+}
+
+static const struct frame_abi abis[] = {
+    [ARCH_X86_64] = {&cpu_x86_64, WITH_COUNT(x86_64_columns), .fp = RBP, .link = NO_REGISTER,
+                     .fp_column = 6, .sp_column = 7,
+                     .preserved = BIT(RBX) | BIT(RBP) | BIT(R12) | BIT(R13) | BIT(R14) | BIT(R15),
+                     .signal_frames = WITH_COUNT(x86_64_signal_frames), x86_follows_call,
+                     x86_find_epilogue},
+    [ARCH_I386] = {&cpu_i386, WITH_COUNT(i386_columns), .fp = EBP, .link = NO_REGISTER,
+                   .fp_column = 5, .sp_column = 4,
+                   .preserved = BIT(EBX) | BIT(EBP) | BIT(ESI) | BIT(EDI),
+                   .signal_frames = WITH_COUNT(i386_signal_frames), x86_follows_call,
+                   x86_find_epilogue},
+    [ARCH_AARCH64] = {&cpu_aarch64, WITH_COUNT(aarch64_order), .fp = 29, .link = 30,
+                      .fp_column = 29, .sp_column = 31, .preserved = BIT(30) - BIT(19),
+                      .signs_returns = true, .signal_frames = WITH_COUNT(aarch64_signal_frames),
+                      aarch64_follows_call, NULL},
+};
+
+const struct frame_abi *frame_abi_of(const struct cpu *cpu)
+{
+    return &abis[cpu->arch->id];
+}

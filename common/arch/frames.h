@@ -1,0 +1,50 @@
+/* What each convention puts on the stack: for calls, and for signal handlers. */
+#pragma once
+
+#include "arch/cpu.h"
+
+/* The code that a handler returns to, and the frame that the stack pointer then points at. */
+struct signal_frame {
+    uint8_t code[9];
+    size_t code_length;
+    size_t context;       /* where the saved registers begin */
+    const uint8_t *order; /* the index of each, or NO_REGISTER */
+    size_t count;
+    size_t signal; /* where its number may be: without SA_SIGINFO the slot can be stale */
+    size_t mask, mask_size;
+};
+
+/* How a function will return, as far as its instructions show. */
+struct epilogue {
+    bool by_frame_pointer; /* the caller's sp is counted from the frame pointer, not from sp */
+    int64_t caller_sp;
+    enum { FRAME_POINTER_KEPT, FRAME_POINTER_SAVED, FRAME_POINTER_LOST } frame_pointer;
+    int64_t saved_at; /* from the caller's sp */
+};
+
+typedef size_t code_reader(void *context, uint64_t address, void *buffer, size_t size);
+enum { LONGEST_CALL = 8 };
+
+struct frame_abi {
+    const struct cpu *cpu;
+    const uint8_t *of_column; /* from DWARF's number of a register to its index */
+    size_t columns;
+    uint8_t fp, link; /* link is NO_REGISTER where a call pushes its return address */
+    uint8_t fp_column, sp_column;
+    uint64_t preserved; /* bit n: a call keeps register n */
+    bool signs_returns; /* the top bits of a return address may hold a signature */
+    const struct signal_frame *signal_frames;
+    size_t nsignal_frames;
+    /* Whether the bytes before an address end in a call; *target is 0 unless that is direct. */
+    bool (*follows_call)(const uint8_t before[LONGEST_CALL], uint64_t address, uint64_t *target);
+    /* NULL where every function keeps a frame record. */
+    bool (*find_epilogue)(size_t word_size, uint64_t pc, code_reader *read, void *context,
+                          struct epilogue *out);
+};
+
+const struct frame_abi *frame_abi_of(const struct cpu *cpu);
+
+/* x86_code.c */
+bool x86_follows_call(const uint8_t before[LONGEST_CALL], uint64_t address, uint64_t *target);
+bool x86_find_epilogue(size_t word_size, uint64_t pc, code_reader *read, void *context,
+                       struct epilogue *out);

@@ -1,0 +1,222 @@
+/*
+ * Reading x86 instructions, for code with no unwind rules, such as all of musl. They are followed
+ * forward to a return, keeping account of the stack and frame pointers alone.
+ */
+#include <Zydis/Zydis.h>
+
+#include "arch/frames.h"
+
+enum { MOST_INSTRUCTIONS = 2048, MOST_PATHS = 64 };
+
+bool x86_follows_call(const uint8_t before[LONGEST_CALL], uint64_t address, uint64_t *target)
+{
+    enum { DIRECT = 0xe8, DIRECT_LENGTH = 5, GROUP = 0xff, CALL_OF_GROUP = 2 };
+    int32_t distance;
+
+    memcpy(&distance, before + LONGEST_CALL - sizeof(distance), sizeof(distance));
+    *target =
+        before[LONGEST_CALL - DIRECT_LENGTH] == DIRECT ? address + (uint64_t)(int64_t)distance : 0;
+    for (size_t length = 2; length < LONGEST_CALL && !*target; length++)
+        if (before[LONGEST_CALL - length] == GROUP &&
+            (before[LONGEST_CALL - length + 1] >> 3 & 7) == CALL_OF_GROUP)
+            return true;
+    return *target != 0;
+}
+
+/* A value in terms of the two registers at the start, or what such an address held then. */
+struct value {
+    enum { UNKNOWN, FROM_SP, FROM_FP } base;
+    int64_t offset;
+    bool loaded;
+};
+
+struct path {
+    uint64_t pc;
+    struct value sp, fp;
+    struct value pushed_at, pushed; /* the last push of the frame pointer */
+    bool after_call;
+};
+
+struct search {
+    ZydisDecoder decoder;
+    int64_t word;
+    code_reader *read;
+    void *context;
+    struct path waiting[MOST_PATHS];
+    size_t nwaiting, nseen;
+    uint64_t seen[MOST_INSTRUCTIONS];
+};
+
+static struct value *tracked(struct path *path, ZydisRegister name)
+{
+    if (name == ZYDIS_REGISTER_RSP || name == ZYDIS_REGISTER_ESP)
+        return &path->sp;
+    return name == ZYDIS_REGISTER_RBP || name == ZYDIS_REGISTER_EBP ? &path->fp : NULL;
+}
+
+static struct value *register_of(struct path *path, const ZydisDecodedOperand *operand)
+{
+    return operand->type == ZYDIS_OPERAND_TYPE_REGISTER ? tracked(path, operand->reg.value) : NULL;
+}
+
+static struct value plus(struct value value, int64_t amount)
+{
+    return value.loaded ? (struct value){0}
+                        : (struct value){value.base, value.offset + amount, false};
+}
+
+static struct value address_of(struct path *path, const ZydisDecodedOperand *operand)
+{
+    const struct value *base =
+        operand->type == ZYDIS_OPERAND_TYPE_MEMORY && operand->mem.index == ZYDIS_REGISTER_NONE
+            ? tracked(path, operand->mem.base)
+            : NULL;
+    return base ? plus(*base, operand->mem.disp.value) : (struct value){0};
+}
+
+static struct value load(const struct path *path, struct value address)
+{
+    if (address.base == path->pushed_at.base && address.offset == path->pushed_at.offset)
+        return path->pushed;
+    return address.loaded ? (struct value){0} : (struct value){address.base, address.offset, true};
+}
+
+static void pop(struct path *path, struct value *into, int64_t word)
+{
+    const struct value top = load(path, path->sp);
+
+    path->sp = plus(path->sp, word);
+    if (into)
+        *into = top;
+}
+
+static void lose_what_is_written(struct path *path, const ZydisDecodedInstruction *instruction,
+                                 const ZydisDecodedOperand *operands)
+{
+    for (size_t i = 0; i < instruction->operand_count; i++) {
+        struct value *written = register_of(path, &operands[i]);
+        if (written && (operands[i].actions & ZYDIS_OPERAND_ACTION_MASK_WRITE))
+            *written = (struct value){0};
+    }
+}
+
+static void execute(struct path *path, const ZydisDecodedInstruction *instruction,
+                    const ZydisDecodedOperand *operands, int64_t word)
+{
+    const ZydisMnemonic name = instruction->mnemonic;
+    const ZydisDecodedOperand *from = &operands[1];
+    struct value *to = instruction->operand_count_visible ? register_of(path, &operands[0]) : NULL;
+    const bool is_whole = to && operands[0].size == 8 * word;
+
+    if (instruction->meta.category == ZYDIS_CATEGORY_PUSH) {
+        path->sp = plus(path->sp, -word);
+        if (to == &path->fp) {
+            path->pushed_at = path->sp;
+            path->pushed = path->fp;
+        }
+    } else if (instruction->meta.category == ZYDIS_CATEGORY_POP) {
+        pop(path, to, word);
+    } else if (name == ZYDIS_MNEMONIC_LEAVE) {
+        path->sp = path->fp;
+        pop(path, &path->fp, word);
+    } else if (is_whole && (name == ZYDIS_MNEMONIC_ADD || name == ZYDIS_MNEMONIC_SUB) &&
+               from->type == ZYDIS_OPERAND_TYPE_IMMEDIATE) {
+        *to = plus(*to, name == ZYDIS_MNEMONIC_ADD ? from->imm.value.s : -from->imm.value.s);
+    } else if (is_whole && name == ZYDIS_MNEMONIC_LEA) {
+        *to = address_of(path, from);
+    } else if (is_whole && name == ZYDIS_MNEMONIC_MOV) {
+        const struct value *source = register_of(path, from);
+        *to = source ? *source : load(path, address_of(path, from));
+    } else {
+        lose_what_is_written(path, instruction, operands);
+    }
+}
+
+static bool conclude(const struct path *path, int64_t word, struct epilogue *out)
+{
+    if (path->sp.base == UNKNOWN || path->sp.loaded)
+        return false;
+    *out = (struct epilogue){.by_frame_pointer = path->sp.base == FROM_FP,
+                             .caller_sp = path->sp.offset + word,
+                             .frame_pointer = FRAME_POINTER_LOST};
+    if (path->fp.loaded && path->fp.base == path->sp.base) {
+        out->frame_pointer = FRAME_POINTER_SAVED;
+        out->saved_at = path->fp.offset - out->caller_sp;
+    } else if (!path->fp.loaded && path->fp.base == FROM_FP && path->fp.offset == 0) {
+        out->frame_pointer = FRAME_POINTER_KEPT;
+    }
+    return true;
+}
+
+static bool is_new(struct search *search, uint64_t pc)
+{
+    for (size_t i = 0; i < search->nseen; i++)
+        if (search->seen[i] == pc)
+            return false;
+    if (search->nseen == MOST_INSTRUCTIONS)
+        return false;
+    search->seen[search->nseen++] = pc;
+    return true;
+}
+
+/* What follows a call that does not return is a trap, padding, or the start of another function. */
+static bool is_dead_end(const struct path *path, const ZydisDecodedInstruction *instruction)
+{
+    const ZydisMnemonic name = instruction->mnemonic;
+
+    return name == ZYDIS_MNEMONIC_HLT || name == ZYDIS_MNEMONIC_UD2 ||
+           name == ZYDIS_MNEMONIC_INT3 ||
+           (path->after_call && (name == ZYDIS_MNEMONIC_ENDBR64 || name == ZYDIS_MNEMONIC_ENDBR32));
+}
+
+static bool follow(struct search *search, struct path path, struct epilogue *out)
+{
+    while (is_new(search, path.pc)) {
+        uint8_t code[ZYDIS_MAX_INSTRUCTION_LENGTH];
+        const size_t size = search->read(search->context, path.pc, code, sizeof(code));
+        ZydisDecodedOperand operands[ZYDIS_MAX_OPERAND_COUNT];
+        ZydisDecodedInstruction instruction;
+
+        if (!ZYAN_SUCCESS(
+                ZydisDecoderDecodeFull(&search->decoder, code, size, &instruction, operands)) ||
+            is_dead_end(&path, &instruction))
+            return false;
+        const ZydisInstructionCategory kind = instruction.meta.category;
+        const bool direct =
+            instruction.operand_count_visible && operands[0].type == ZYDIS_OPERAND_TYPE_IMMEDIATE;
+        const uint64_t distance = direct ? operands[0].imm.value.u : 0;
+
+        path.pc += instruction.length;
+        path.after_call = kind == ZYDIS_CATEGORY_CALL ||
+                          (path.after_call && instruction.mnemonic == ZYDIS_MNEMONIC_NOP);
+        if (kind == ZYDIS_CATEGORY_RET)
+            return conclude(&path, search->word, out);
+        if (kind == ZYDIS_CATEGORY_UNCOND_BR && !direct)
+            return false;
+        if (kind == ZYDIS_CATEGORY_UNCOND_BR) {
+            path.pc += distance;
+        } else if (kind == ZYDIS_CATEGORY_COND_BR && search->nwaiting < MOST_PATHS) {
+            search->waiting[search->nwaiting] = path;
+            search->waiting[search->nwaiting++].pc += distance;
+        } else if (kind != ZYDIS_CATEGORY_CALL) {
+            execute(&path, &instruction, operands, search->word);
+        }
+    }
+    return false;
+}
+
+bool x86_find_epilogue(size_t word_size, uint64_t pc, code_reader *read, void *context,
+                       struct epilogue *out)
+{
+    struct search search = {.word = (int64_t)word_size, .read = read, .context = context};
+
+    ZydisDecoderInit(&search.decoder,
+                     word_size == 8 ? ZYDIS_MACHINE_MODE_LONG_64 : ZYDIS_MACHINE_MODE_LEGACY_32,
+                     word_size == 8 ? ZYDIS_STACK_WIDTH_64 : ZYDIS_STACK_WIDTH_32);
+    search.waiting[search.nwaiting++] =
+        (struct path){.pc = pc, .sp = {FROM_SP, 0, false}, .fp = {FROM_FP, 0, false}};
+    while (search.nwaiting > 0)
+        if (follow(&search, search.waiting[--search.nwaiting], out))
+            return true;
+    return false;
+}

@@ -1,0 +1,45 @@
+/* One ELF object. It is shared by every process that maps the same build, and is never closed. */
+#pragma once
+
+#include <elfutils/libdw.h>
+
+#include "util/arena.h"
+#include "util/cache.h"
+
+/* Addresses here are those of the object's own file. */
+struct module;
+
+/* The object of an executable mapping, and by how much its addresses are shifted there; or NULL. */
+struct module *module_open(struct proc *proc, const struct proc_map *map, uint64_t *bias);
+
+/* What the unwinder has worked out about a module's addresses. */
+struct module_rules {
+    struct cache cache;
+    struct arena arena;
+};
+struct module_rules *module_rules(struct module *module);
+/* The row of .eh_frame, or else of .debug_frame, for the caller to free; NULL if there is none. */
+Dwarf_Frame *module_cfi(struct module *module, uint64_t address);
+
+enum go_frame {
+    GO_NONE, /* not Go's code */
+    GO_PLAIN,
+    GO_OUTERMOST,
+    GO_SWITCHES_STACKS,
+};
+/* *size is how far the function has moved the stack pointer by then. */
+enum go_frame module_go_frame(struct module *module, uint64_t address, uint64_t *size);
+
+/* One function at an address. Unknown members are NULL, 0 and PROC_UNKNOWN. */
+struct naming {
+    const char *function, *symbol;
+    uint64_t start; /* of the function that is not inlined */
+    const char *file;
+    int line;
+    const struct naming *outer; /* what this one is inlined into */
+};
+/* The innermost. Files, lines and inlined functions come only with `source`. NULL if none is known.
+ */
+const struct naming *module_naming(struct module *module, uint64_t address, bool source);
+/* The same for generated code, by the process's perf map and in the process's addresses. */
+const struct naming *jit_naming(struct proc *proc, struct arena *arena, uint64_t address);

@@ -1,0 +1,46 @@
+/* A process's address space as a list of regions, and the objects whose code they hold. */
+#pragma once
+
+#include "process/source.h"
+#include "util/cache.h"
+
+struct module;
+
+struct region {
+    uint64_t end, start;         /* the end is the key */
+    const struct proc_map *code; /* its mapping, if it is executable */
+    bool readable;
+    bool looked; /* for its module */
+    struct module *module;
+    uint64_t bias; /* its addresses, less those of the module's file */
+};
+
+struct space {
+    struct proc *proc;
+    struct vector regions;
+    uint64_t address_mask; /* the bits that an address can have */
+    uint64_t read_at, read_cost;
+    /* These last until the regions are read again. */
+    struct arena arena;
+    struct cache sites;     /* the unwinder's */
+    struct cache frames[2]; /* without and with source lines */
+};
+
+/* The handle's space, which is read when it is first needed and again once it has grown old. */
+int space_of(struct proc *proc, struct space **out);
+/* Reads the regions again, unless that was done too short a time ago for what it costs. */
+int space_refresh(struct space *space);
+/* The mappings have changed, so the next space_of() reads them. */
+void space_expire(struct proc *proc);
+struct region *space_region(const struct space *space, uint64_t address);
+/* NULL for code that no object describes. */
+struct module *region_module(struct space *space, struct region *region);
+
+/* frames.c: the frames of one pc, innermost first. All but the last are inlined. */
+struct frame_run {
+    uint64_t key;
+    size_t count;
+    struct proc_frame frames[];
+};
+/* A return address is named by the call before it. NULL when memory is out. */
+const struct frame_run *space_frames(struct space *space, uint64_t pc, bool is_return, bool source);

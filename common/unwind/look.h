@@ -1,0 +1,48 @@
+/* One look at one thread: getting its registers and stack with as little harm as will do. */
+#pragma once
+
+#include "linux/procfs.h"
+#include "unwind/unwind.h"
+
+enum { MOST_EXTRA_RANGES = 4 };
+
+struct look {
+    struct proc *proc;
+    int tasks; /* the process's task directory */
+    pid_t tid;
+    unsigned options;
+    char name[16], state;
+
+    struct cursor start;
+    struct proc_call call;
+    bool in_call, stopped, captured;
+    struct copy copy;
+    struct walk walk;
+
+    /* What a stop is to copy: this much from sp, and from each place where a walk has fallen off.
+     */
+    size_t reach, nextra;
+    uint64_t extra[MOST_EXTRA_RANGES];
+};
+
+/* sleeper.c: walks a thread that is not running. EAGAIN if it runs or has run, ENOENT if it is
+ * gone. */
+int walk_sleeper(struct look *look);
+
+/* capture.c */
+/* Stops one thread for as long as it takes to copy. EBUSY if it cannot be stopped. */
+int walk_stopped(struct look *look);
+/* The same for all at once. Those that would not stop are left with `captured` false. */
+int walk_frozen(struct proc *proc, struct look *looks, size_t count);
+/* Walks from look->start, having read the mappings again if they do not know the thread. */
+void walk_look(struct look *look);
+
+/* report.c */
+typedef int stack_visitor(const struct proc_stack *, void *);
+int report_look(struct look *look, stack_visitor *visit, void *context);
+
+/* kernel.c: appends a pointer to a frame for each of the thread's kernel frames. */
+int add_kernel_frames(const struct look *look, struct arena *arena, struct vector *frames);
+
+/* mutex.c: fills in ns_tid, mutex and mutex_owner. */
+void find_mutex(const struct look *look, struct proc_stack *stack);

@@ -1,0 +1,95 @@
+/* From the steps of a walk to the public record. */
+#include "control/control.h"
+#include "unwind/look.h"
+
+/* The signals that were held in a handler, and not before it, include its own. */
+static int signal_of(const struct step *step, uint64_t held_inside, uint64_t caught)
+{
+    const uint64_t suspects = held_inside & ~step->saved_mask & step->mask_bits & caught;
+    const bool slot_is_signal = step->signal_slot > 0 && step->signal_slot < NSIG;
+
+    if (__builtin_popcountll(suspects) == 1)
+        return __builtin_ctzll(suspects) + 1;
+    return slot_is_signal && ((suspects ? suspects : caught) & signal_bit(step->signal_slot))
+               ? step->signal_slot
+               : -1;
+}
+
+struct listing {
+    const struct look *look;
+    struct arena arena;
+    struct vector frames;
+    bool has_masks;
+    uint64_t held, caught;
+};
+
+static int add_step(struct listing *listing, const struct step *step)
+{
+    const struct look *look = listing->look;
+    const struct frame_run *run = space_frames(look->walk.space, step->pc, step->at_return,
+                                               look->options & PROC_STACKS_SOURCE);
+    int signal = 0;
+
+    if (!run)
+        return fail_memory();
+    if (step->is_signal && !listing->has_masks) {
+        listing->held = status_mask(look->tid, "SigBlk:");
+        listing->caught = status_mask(look->tid, "SigCgt:");
+        listing->has_masks = true;
+    }
+    if (step->is_signal) {
+        signal = signal_of(step, listing->held, listing->caught);
+        listing->held = step->saved_mask;
+    }
+    for (size_t i = 0; i < run->count; i++) {
+        const struct proc_frame *frame = &run->frames[i];
+        struct proc_frame *own =
+            signal || step->guessed ? arena_alloc(&listing->arena, sizeof(*own)) : NULL;
+
+        if (own) {
+            *own = *frame;
+            own->signal = signal;
+            own->guessed = step->guessed;
+            frame = own;
+        }
+        TRY(vector_append(&listing->frames, &frame, sizeof(void *)));
+    }
+    return 0;
+}
+
+static int list_frames(struct listing *listing)
+{
+    const struct look *look = listing->look;
+    const struct step *steps = look->walk.steps.items;
+
+    if ((look->options & PROC_STACKS_KERNEL) || look->state == 'D')
+        TRY(add_kernel_frames(look, &listing->arena, &listing->frames));
+    for (size_t i = 0; look->captured && i < look->walk.steps.count; i++)
+        TRY(add_step(listing, &steps[i]));
+    return arena_check(&listing->arena);
+}
+
+int report_look(struct look *look, stack_visitor *visit, void *context)
+{
+    struct listing listing = {.look = look};
+    int error = list_frames(&listing);
+    struct proc_stack stack = {.tid = look->tid,
+                               .ns_tid = -1,
+                               .name = look->name,
+                               .state = look->state,
+                               .state_name = lwp_state_name(look->state),
+                               .stopped = look->stopped,
+                               .call = look->captured && look->in_call ? &look->call : NULL,
+                               .nframes = listing.frames.count,
+                               .frames = listing.frames.items,
+                               .truncated = look->walk.truncated[0] ? look->walk.truncated : NULL,
+                               .mutex_owner = -1};
+
+    if (!error && (look->options & PROC_STACKS_MUTEXES))
+        find_mutex(look, &stack);
+    if (!error)
+        error = visit(&stack, context);
+    vector_deinit(&listing.frames);
+    arena_deinit(&listing.arena);
+    return error;
+}

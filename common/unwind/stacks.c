@@ -1,0 +1,160 @@
+/* proc_walk_stacks(): for each thread, the least harmful way that gives a whole stack. */
+#include <stdio.h>
+
+#include "control/control.h"
+#include "unwind/look.h"
+
+enum { ALL_OPTIONS = (PROC_STACKS_MUTEXES << 1) - 1, PATIENT_TRIES = 50 };
+
+struct survey {
+    struct look model;
+    stack_visitor *visit;
+    void *context;
+    struct vector looks; /* with PROC_STACKS_FREEZE */
+};
+
+static bool begin_look(struct look *look, const struct survey *survey, pid_t tid)
+{
+    struct task_stat stat;
+    char path[32];
+
+    *look = survey->model;
+    look->tid = look->copy.tid = tid;
+    snprintf(path, sizeof(path), "%d/stat", tid);
+    if (read_task_stat(look->tasks, path, &stat) != 0)
+        return false;
+    strlcpy(look->name, stat.comm, sizeof(look->name));
+    look->state = task_is_dead(&stat) ? 'Z' : stat.state;
+    return true;
+}
+
+static void end_look(struct look *look)
+{
+    copy_deinit(&look->copy);
+    vector_deinit(&look->walk.steps);
+}
+
+/* For a thread that is not to be stopped, or cannot be: as much as can be had without. */
+static int do_without_stop(struct look *look, const char *reason)
+{
+    char why[sizeof(look->walk.truncated)];
+    int error = EAGAIN;
+
+    strlcpy(why, reason, sizeof(why));
+    look->walk.may_guess = true;
+    for (int tries = 0; tries < PATIENT_TRIES && error == EAGAIN; tries++)
+        error = walk_sleeper(look);
+    if (error == EAGAIN)
+        cut_walk(&look->walk, "it is running, and %s", why);
+    else if (!error && look->walk.lacks_register)
+        cut_walk(&look->walk, "the next frame needs a register, and %s", why);
+    return error == EAGAIN ? 0 : error;
+}
+
+static int walk_thread(struct look *look)
+{
+    int error = EAGAIN;
+
+    if (look->options & PROC_STACKS_NO_STOP)
+        return do_without_stop(look, "it was not to be stopped");
+    /* The first walk of some code may take long enough for a light sleeper to wake. */
+    for (int tries = 0; tries < 2 && error == EAGAIN && look->state != 'R' && !look->proc->control;
+         tries++)
+        error = walk_sleeper(look);
+    if (error != EAGAIN && (error || !look->walk.lacks_register))
+        return error;
+    error = walk_stopped(look);
+    return error == EBUSY ? do_without_stop(look, proc_error()) : error;
+}
+
+static int finish_look(struct look *look, const struct survey *survey)
+{
+    const bool has_user_stack = look->state != 'Z' && look->walk.space;
+    int error = 0;
+
+    look->walk.copy = &look->copy;
+    if (has_user_stack && !look->captured)
+        error = look->options & PROC_STACKS_FREEZE ? do_without_stop(look, "it did not stop")
+                                                   : walk_thread(look);
+    if (!error)
+        error = report_look(look, survey->visit, survey->context);
+    else if (has_vanished(error))
+        error = 0;
+    end_look(look);
+    return error;
+}
+
+static int take_thread(int tid, const char *name, void *context)
+{
+    struct survey *survey = context;
+    struct look look;
+
+    if ((name && !proc_selects(survey->model.proc, tid)) || !begin_look(&look, survey, tid))
+        return 0;
+    return look.options & PROC_STACKS_FREEZE ? VECTOR_ADD(&survey->looks, look)
+                                             : finish_look(&look, survey);
+}
+
+static int finish_frozen(struct survey *survey, int error)
+{
+    struct look *looks = survey->looks.items;
+
+    for (size_t i = 0; i < survey->looks.count; i++)
+        looks[i].walk.copy = &looks[i].copy;
+    if (!error && survey->looks.count > 0)
+        error = walk_frozen(survey->model.proc, looks, survey->looks.count);
+    for (size_t i = 0; i < survey->looks.count; i++)
+        if (error)
+            end_look(&looks[i]);
+        else
+            error = finish_look(&looks[i], survey);
+    vector_deinit(&survey->looks);
+    return error;
+}
+
+/* A kernel thread has only its kernel stack. */
+static int prepare(struct look *model)
+{
+    struct proc *proc = model->proc;
+
+    if (live_of(proc)->system) {
+        model->options = PROC_STACKS_KERNEL;
+        return 0;
+    }
+    TRY(live_require_user(proc, "stack"));
+    TRY(space_of(proc, &model->walk.space));
+    model->copy.space = model->walk.space;
+    model->start.registers.cpu = cpu_of(arch_for_word_size(proc_word_size(proc)));
+    if (!procfs_is_ours())
+        return fail(
+            EINVAL,
+            "/proc belongs to another pid namespace, so its ids are not ours; mount it anew");
+    return model->start.registers.cpu
+               ? 0
+               : fail(EAGAIN,
+                      "its instruction set is not known; it may be in the middle of an exec");
+}
+
+int proc_walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t depth,
+                     stack_visitor *visit, void *context)
+{
+    const bool freeze = options & PROC_STACKS_FREEZE;
+
+    if ((options & ~(unsigned)ALL_OPTIONS) || depth == 0 ||
+        (freeze && ((options & PROC_STACKS_NO_STOP) || proc->control)))
+        return fail(EINVAL, "unknown options, options that exclude each other, or a depth of 0");
+    if (proc->source != &live_source)
+        return fail(ENOTSUP, "a %s source has no stacks", proc->source->name);
+    AUTO_CLOSE const int tasks =
+        openat(live_of(proc)->dir, "task", O_PATH | O_DIRECTORY | O_CLOEXEC);
+    struct survey survey = {
+        .model = {.proc = proc, .tasks = tasks, .options = options, .walk.depth = depth},
+        .visit = visit,
+        .context = context};
+
+    if (tasks < 0)
+        return live_failure(proc, last_errno(), "task");
+    TRY(prepare(&survey.model));
+    return finish_frozen(&survey, tid ? take_thread(tid, NULL, &survey)
+                                      : live_walk_tids(proc, take_thread, &survey));
+}

@@ -1,0 +1,100 @@
+/* From a thread's registers and a copy of its stack to the pcs of its frames. */
+#pragma once
+
+#include <elfutils/libdw.h>
+
+#include "arch/frames.h"
+#include "symbols/space.h"
+
+/* The registers of one frame. */
+struct cursor {
+    struct registers registers;
+    uint64_t known; /* bit n: register n */
+    bool at_return; /* the pc is a return address, not that of an interrupted instruction */
+};
+
+static inline bool cursor_has(const struct cursor *cursor, size_t index)
+{
+    return index < MOST_REGISTERS && cursor->known >> index & 1;
+}
+
+static inline void cursor_set(struct cursor *cursor, size_t index, uint64_t value)
+{
+    cursor->registers.value[index] = value;
+    cursor->known |= UINT64_C(1) << index;
+}
+
+/* copy.c: the parts of a thread's memory that have been copied. */
+struct copy {
+    struct space *space;
+    pid_t tid;
+    bool on_demand; /* the thread stands still, so what is lacking can be read */
+    struct vector pieces;
+    uint64_t missed; /* the last address that could have been copied and was not; or 0 */
+};
+void copy_range(struct copy *copy, uint64_t start, size_t size);
+bool copy_word(struct copy *copy, uint64_t address, size_t size, uint64_t *value);
+void copy_clear(struct copy *copy);
+void copy_deinit(struct copy *copy);
+
+/* expression.c */
+struct expression {
+    const Dwarf_Op *ops;
+    size_t count;
+};
+enum outcome { FOUND, LACKS_REGISTER, LACKS_MEMORY, MALFORMED };
+struct scope {
+    const struct frame_abi *abi;
+    const struct cursor *cursor;
+    struct copy *copy;
+    uint64_t cfa;
+};
+/* The value that an expression gives, or if it is a `location`, the word that is there. */
+enum outcome evaluate(const struct scope *scope, struct expression expression, bool location,
+                      uint64_t *value);
+
+/* rules.c: how the caller's registers follow from a frame's. */
+struct rule {
+    struct expression cfa; /* the caller's sp. With no ops, this is the outermost frame */
+    uint64_t kept;         /* the registers that stay as they are */
+    bool is_signal;        /* the caller was interrupted, and made no call */
+    bool is_inferred;      /* the object does not vouch for it */
+    size_t count;
+    struct {
+        uint8_t index;
+        struct expression where;
+    } saved[];
+};
+
+/* What is known of one pc. */
+struct site {
+    uint64_t key;
+    const struct signal_frame *signal_frame;
+    const struct rule *rules[3]; /* to be tried in order; ends with NULL */
+};
+const struct site *site_of(struct space *space, const struct frame_abi *abi, uint64_t pc,
+                           bool at_return);
+
+/* walk.c */
+struct step {
+    uint64_t pc;
+    bool at_return, guessed;
+    bool is_signal;
+    int signal_slot; /* what the signal frame has where the number may be */
+    uint64_t saved_mask, mask_bits;
+};
+
+struct walk {
+    struct space *space;
+    struct copy *copy;
+    size_t depth;
+    bool may_guess; /* search the stack for a frame pointer that is not known */
+
+    struct vector steps;
+    bool lacks_register;
+    char truncated[128]; /* empty if the walk reached the outermost frame */
+};
+
+void walk_frames(struct walk *walk, struct cursor start);
+/* Ends a walk early, saying why. Returns false. */
+bool cut_walk(struct walk *walk, const char *format, ...) PRINTF_LIKE(2, 3);

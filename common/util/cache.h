@@ -1,0 +1,13 @@
+/* Items that begin with a uint64_t key, found by it. The items are the caller's to keep. */
+#pragma once
+
+#include "util/util.h"
+
+struct cache {
+    void *root;
+};
+
+void *cache_find(const struct cache *cache, uint64_t key);
+/* When memory is out the item is not added, and will only be worked out again. */
+void cache_add(struct cache *cache, void *item);
+void cache_deinit(struct cache *cache);

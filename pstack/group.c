@@ -1,0 +1,162 @@
+/* --group: identical stacks once. */
+#include <stdio.h>
+
+#include "cli/tally.h"
+#include "pstack/pstack.h"
+
+enum { INDEX = 1 /* of the tally's sums */ };
+
+struct member {
+    pid_t tid;
+    const char *name;
+};
+
+struct group {
+    struct proc_stack stack;
+    struct vector members;
+};
+
+static struct tally tally;
+static struct vector groups;
+
+static void *keep(const void *bytes, size_t size)
+{
+    void *copy = arena_alloc(&tally.arena, size);
+
+    need(copy);
+    return memcpy(copy, bytes, size);
+}
+
+static const char *keep_text(const char *text)
+{
+    return text ? keep(text, strlen(text) + 1) : NULL;
+}
+
+static struct proc_stack keep_stack(const struct proc_stack *stack)
+{
+    const struct proc_frame **frames =
+        stack->nframes ? keep(stack->frames, stack->nframes * sizeof(void *)) : NULL;
+    struct proc_stack kept = *stack;
+
+    for (size_t i = 0; i < stack->nframes; i++) {
+        struct proc_frame *frame = keep(frames[i], sizeof(*frame));
+        const char **texts[] = {&frame->function, &frame->symbol, &frame->module, &frame->file};
+
+        FOR_EACH(text, texts)
+            **text = keep_text(**text);
+        frames[i] = frame;
+    }
+    kept.frames = frames;
+    kept.call = stack->call ? keep(stack->call, sizeof(*stack->call)) : NULL;
+    kept.truncated = keep_text(stack->truncated);
+    return kept;
+}
+
+/* Threads that run in one function are at different places in it, and are still alike. */
+static char *key_of(const struct proc_stack *stack)
+{
+    char *key = NULL;
+    size_t size;
+    FILE *stream = open_memstream(&key, &size);
+
+    need(stream);
+    fprintf(stream, "%d %" PRId64 " %s", stack->state == 'Z',
+            stack->call ? stack->call->number : -1, stack->truncated ? stack->truncated : "");
+    for (size_t i = 0; i < stack->nframes; i++) {
+        const struct proc_frame *frame = stack->frames[i];
+
+        if (frame->function && (frame->kernel || frame->pc == stack->frames[0]->pc))
+            fprintf(stream, " %s", frame->function);
+        else
+            fprintf(stream, " %" PRIx64 "/%d", frame->pc, frame->signal);
+    }
+    need(fclose(stream) == 0);
+    return key;
+}
+
+void add_to_group(const struct proc_stack *stack)
+{
+    AUTO_FREE char *key = key_of(stack);
+    struct tally_row *row = tally_add(&tally, key, 0);
+    const struct member member = {stack->tid, keep_text(stack->name)};
+
+    if (row->count == 1) {
+        const struct group group = {.stack = keep_stack(stack)};
+
+        row->sums[INDEX] = groups.count;
+        need(VECTOR_ADD(&groups, group) == 0);
+    }
+    need(VECTOR_ADD(&((struct group *)groups.items)[row->sums[INDEX]].members, member) == 0);
+}
+
+/* As a thread list that the tools take back. */
+static void print_ids(const struct member *members, size_t count)
+{
+    out_text("\tlwps: ");
+    for (size_t first = 0, last = 0; first < count; first = ++last) {
+        while (last + 1 < count && members[last + 1].tid == members[last].tid + 1)
+            last++;
+        out_printf("%s%d", first ? "," : "", members[first].tid);
+        if (last > first)
+            out_printf("-%d", members[last].tid);
+    }
+    out_char('\n');
+}
+
+static void print_names(const struct member *members, size_t count)
+{
+    SCOPED_TALLY(names);
+    const char *separator = "\tnames: ";
+
+    for (size_t i = 0; i < count; i++)
+        tally_add(&names, members[i].name, 0);
+    for (struct tally_row **row = tally_ranked(&names); *row; row++, separator = ", ") {
+        out_text(separator);
+        out_escaped((*row)->key);
+        if ((*row)->count > 1)
+            out_printf(" (%" PRIu64 ")", (*row)->count);
+    }
+    out_char('\n');
+}
+
+static void print_group(const struct text_style *style, const struct group *group)
+{
+    const size_t count = group->members.count;
+    char label[32];
+
+    snprintf(label, sizeof(label), "%zu thread%s", count, count == 1 ? "" : "s");
+    print_banner(label, NULL);
+    print_ids(group->members.items, count);
+    print_names(group->members.items, count);
+    print_stack(style, &group->stack, count == 1);
+}
+
+static void put_group(const struct text_style *style, const struct group *group)
+{
+    const struct member *members = group->members.items;
+
+    open_object(NULL);
+    put_uint("count", group->members.count);
+    open_array("threads");
+    for (size_t i = 0; i < group->members.count; i++) {
+        open_object(NULL);
+        put_int("tid", members[i].tid);
+        put_string("name", members[i].name);
+        close_group();
+    }
+    close_group();
+    put_stack(style->proc, &group->stack, group->members.count == 1);
+    close_group();
+}
+
+void end_groups(const struct text_style *style)
+{
+    struct group *all = groups.items;
+
+    for (struct tally_row **row = style && all ? tally_ranked(&tally) : NULL; row && *row; row++)
+        (cli.json ? put_group : print_group)(style, &all[(*row)->sums[INDEX]]);
+    while (all && groups.count > 0)
+        vector_deinit(&all[--groups.count].members);
+    tally_deinit(&tally);
+    tally = (struct tally){0};
+}

@@ -1,0 +1,112 @@
+/* pstack: where each thread of a process is. */
+#include <stdio.h>
+
+#include "cli/guarded.h"
+#include "pstack/pstack.h"
+
+enum { FREEZE = FIRST_LONG_OPTION, NO_STOP, SOURCE, KERNEL, GROUP, DEPTH, DEBUG_DIR, DEBUGINFOD };
+enum { MOST_DEPTH = 10000000 };
+
+struct asked asked = {.depth = 1024};
+
+static const struct cli_option options[] = {
+    {GROUP, "group", NULL, "show identical stacks once, with their threads"},
+    {SOURCE, "source", NULL, "show files, lines and inlined frames"},
+    {KERNEL, "kernel", NULL, "show the kernel's frames above the user's"},
+    {DEPTH, "depth", "FRAMES", "end each walk there (default 1024)"},
+    {FREEZE, "freeze", NULL, "stop all threads together, for one consistent moment"},
+    {NO_STOP, "no-stop", NULL, "never attach; a running thread then has no stack"},
+    {DEBUG_DIR, "debug-dir", "DIR", "also look for debug files there"},
+    {DEBUGINFOD, "debuginfod", NULL, "fetch missing debug files from DEBUGINFOD_URLS"},
+    {'F', NULL, NULL, "ignored: a process that is traced needs no force"},
+    {0},
+};
+
+static void take_option(int key, const char *argument)
+{
+    static const struct {
+        int key;
+        unsigned option;
+    } switches[] = {{FREEZE, PROC_STACKS_FREEZE},
+                    {NO_STOP, PROC_STACKS_NO_STOP},
+                    {SOURCE, PROC_STACKS_SOURCE},
+                    {KERNEL, PROC_STACKS_KERNEL}};
+
+    FOR_EACH(entry, switches)
+        asked.options |= entry->key == key ? entry->option : 0;
+    asked.group |= key == GROUP;
+    if (key == DEPTH)
+        asked.depth = parse_count("--depth", argument, 1, MOST_DEPTH);
+    if ((key == DEBUG_DIR && proc_add_debug_dir(argument) != 0) ||
+        (key == DEBUGINFOD && proc_use_debuginfod(true) != 0))
+        usage_error("%s", proc_error());
+}
+
+static const struct tool pstack = {
+    .name = "pstack",
+    .schema = "pstack/1",
+    .summary = "show the stack of each thread",
+    .synopsis = "pstack [OPTIONS] PID[/TIDS]...",
+    .examples = "  pstack 4127\n"
+                "  pstack --group --name postgres\n"
+                "  pstack --source --kernel 4127/4130\n"
+                "  pstack --json 4127 | jq -r '.threads[].frames[0].function' | sort | uniq -c\n",
+    .options = options,
+    .take_option = take_option,
+};
+
+struct listing {
+    struct text_style style;
+    bool threaded;
+    size_t count;
+};
+
+static int show_thread(const struct proc_stack *stack, void *context)
+{
+    struct listing *listing = context;
+    char label[32];
+
+    listing->count++;
+    if (asked.group) {
+        add_to_group(stack);
+    } else if (cli.json) {
+        put_thread(listing->style.proc, stack);
+    } else {
+        snprintf(label, sizeof(label), "lwp# %d", stack->tid);
+        if (listing->threaded || listing->count > 1)
+            print_banner(label, stack->name);
+        print_stack(&listing->style, stack, true);
+    }
+    return out_error();
+}
+
+static int examine(struct proc *proc, const struct proc_psinfo *info)
+{
+    struct listing listing = {
+        {proc, proc_word_size(proc) == 4 ? 8 : 16}, info->nlwp + MAX(info->nzomb, 0) > 1, 0};
+
+    if (cli.json)
+        open_rows(asked.group ? "groups" : "threads");
+    else
+        print_header(info);
+    const int error = proc_walk_stacks(proc, 0, asked.options, asked.depth, show_thread, &listing);
+    end_groups(error ? NULL : &listing.style);
+    TRY(out_error() ? 0 : error);
+    if (listing.count == 0) {
+        TRY(proc_verify(proc));
+        return fail(ENOENT, "no thread matches");
+    }
+    if (cli.json)
+        close_group();
+    return 0;
+}
+
+int main(int argc, char **argv)
+{
+    parse_options(&pstack, argc, argv);
+    if ((asked.options & PROC_STACKS_FREEZE) && (asked.options & PROC_STACKS_NO_STOP))
+        usage_error("--freeze does not go with --no-stop");
+    if (asked.options & PROC_STACKS_NO_STOP)
+        examine_operands(examine, REPORT_SNAPSHOT, "examine");
+    examine_guarded(examine, REPORT_SNAPSHOT, "examine");
+}
