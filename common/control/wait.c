@@ -2,8 +2,8 @@
  * Waiting for tracees, with no signal handler and at a cost that does not grow with their number.
  *
  * Asking about one thread is O(1), and asking about all is O(n). So the threads that were resumed
- * last are asked by name, and all are swept only as often as costs a twentieth of the time. After a
- * short spin, a thread of ours sleeps in wait and turns that into a descriptor to poll.
+ * last are asked by name, and all are swept only as often as costs a small share of the time. After
+ * a short spin, a thread of ours sleeps in wait and turns that into a descriptor to poll.
  *
  * A report is looked at before it is consumed: if a tracer dies after consuming the report of a
  * signal, the signal is lost. __WCLONE sees every tracee and none of the program's other children.
@@ -17,14 +17,17 @@
 
 enum {
     SPIN_NS = 80000,
-    SWEEP_SHARE = 20,
+    SWEEP_SHARE = 40,
     RECENT = 4,
     CANCEL_CHECK_NS = 2000000,
     LEADER_CHECK_NS = 5000000
 };
 
 static struct {
-    pid_t recent[RECENT];
+    struct {
+        pid_t tid;
+        unsigned misses; /* looks that found another thread's report, since its own last */
+    } recent[RECENT];
     size_t next_recent;
     uint64_t sweep_due, cancel_check_due, leader_check_due;
     struct vector swept; /* of struct report */
@@ -84,9 +87,10 @@ bool is_our_tracee(pid_t tid)
 void expect_soon(pid_t tid)
 {
     FOR_EACH(recent, waiting.recent)
-        if (*recent == tid)
+        if (recent->tid == tid)
             return;
-    waiting.recent[waiting.next_recent++ % RECENT] = tid;
+    waiting.recent[waiting.next_recent % RECENT].tid = tid;
+    waiting.recent[waiting.next_recent++ % RECENT].misses = 0;
 }
 
 static bool is_known(const struct report *report)
@@ -114,14 +118,23 @@ bool poll_thread(pid_t tid)
 
 static bool poll_recent(void)
 {
-    bool handled = false;
+    enum { MOST_MISSES = 256 };
+    unsigned reported = 0;
 
-    FOR_EACH(recent, waiting.recent) {
-        const struct thread *thread = *recent ? thread_find(*recent) : NULL;
-        if (thread && thread->stop == STOP_NONE)
-            handled |= poll_thread(*recent);
+    for (size_t i = 0; i < RECENT; i++) {
+        const pid_t tid = waiting.recent[i].tid;
+        const struct thread *thread = tid ? thread_find(tid) : NULL;
+
+        if (thread && thread->stop == STOP_NONE && poll_thread(tid))
+            reported |= 1U << i;
     }
-    return handled;
+    /* One that has gone to sleep is left to the sweeps. */
+    for (size_t i = 0; reported && i < RECENT; i++) {
+        waiting.recent[i].misses = reported >> i & 1 ? 0 : waiting.recent[i].misses + 1;
+        if (waiting.recent[i].misses > MOST_MISSES)
+            waiting.recent[i].tid = 0;
+    }
+    return reported != 0;
 }
 
 static bool is_signal(const struct report *report)
@@ -262,7 +275,9 @@ static bool look_around(uint64_t now, bool patient)
         if (check_leaders())
             return true;
     }
-    return patient && now < waiting.sweep_due ? poll_recent() : sweep();
+    if (now >= waiting.sweep_due)
+        return sweep();
+    return poll_recent() || (!patient && sweep());
 }
 
 int pump(uint64_t deadline, bool cancellable)
