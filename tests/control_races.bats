@@ -268,6 +268,20 @@ set_ptrace_scope() {
     next_event "process_ended * value=$((3 << 8)) *"
 }
 
+@test "job control: a stop in the middle of a step leaves no SIGTRAP for after the release" {
+    controlled_puppet 2
+    must "@$SECOND" stop
+    must "@$SECOND" run step
+    wait_for in_state "$SECOND" S
+    kill -STOP "$PID"
+    wait_for all_in_state t
+    must release
+    wait_for all_in_state T
+    kill -CONT "$PID"
+    order_second ping
+    wait_for said 'did ping'
+}
+
 @test "job control: a current signal waits for SIGCONT" {
     start_puppet
     kill -STOP "$PID"

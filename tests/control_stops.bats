@@ -170,6 +170,27 @@ load lib/puppet
     never_said 'read .*'
 }
 
+@test "a step leaves SIGTRAP held and caught, if it was" {
+    controlled_puppet
+    order hold_trap spin
+    wait_for said spinning
+    before=$(grep -E '^Sig(Blk|Cgt|Pnd)' "/proc/$PID/status")
+    must faults FLTTRACE
+    must stop
+    must run step
+    stops_on faulted FLTTRACE
+    must release
+    "$STAGE/targets/unit-visits" steps "$PID" 10
+    assert_equal "$(grep -E '^Sig(Blk|Cgt|Pnd)' "/proc/$PID/status")" "$before"
+}
+
+@test "a release in the middle of a step is safe while other signals come" {
+    start_target bystander signals
+    "$STAGE/targets/unit-visits" steps "$PID" 60
+    ask_verdict
+    assert_equal "$(fact lost)" 0
+}
+
 @test "a step that is not traced is a SIGTRAP, and one thread steps while the others stay" {
     controlled_puppet 2
     must signals TRAP

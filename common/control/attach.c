@@ -89,6 +89,7 @@ void detach(struct thread *thread)
 {
     const int signal = thread->stop == STOP_SIGNAL ? thread->status.cursig : 0;
 
+    end_step(thread);
     if (thread->armed)
         disarm_debug_registers(thread);
     if (signal)

@@ -48,11 +48,12 @@ struct thread {
     bool interrupted;  /* we have asked for a trap */
     int job_signal;    /* it is in a job-control stop */
     bool exiting;
-    bool unsettled; /* seized, and not seen stopped since */
-    bool classic;   /* traced by PTRACE_TRACEME, so it cannot be interrupted */
-    bool unwanted;  /* a stray to let go at its next stop */
-    bool stepped;   /* it was resumed for one instruction, and the trap of that has not come */
-    unsigned armed; /* bit n: we have set register set n, a debug one */
+    bool unsettled;     /* seized, and not seen stopped since */
+    bool classic;       /* traced by PTRACE_TRACEME, so it cannot be interrupted */
+    bool unwanted;      /* a stray to let go at its next stop */
+    bool stepped;       /* it was resumed for one instruction, and the trap of that has not come */
+    uint64_t step_mask; /* the mask that it held SIGTRAP in, before that step */
+    unsigned armed;     /* bit n: we have set register set n, a debug one */
     uint64_t stray_since;
 
     /* As proc(5) has it. */
@@ -254,6 +255,8 @@ void finish_rehold(struct thread *thread);
 /* A SIGTRAP that we have caused may be waiting behind this stop, and would kill a released thread.
  */
 bool own_trap_is_pending(const struct thread *thread);
+void begin_step(struct thread *thread, int signal);
+void end_step(struct thread *thread);
 bool is_own_trap(const struct thread *thread, int fault);
 
 /* ptrace.c: requests on a thread that is stopped. */

@@ -90,7 +90,8 @@ static void on_trap(struct thread *thread)
         end_job_stop(control);
     thread->job_signal = signal == SIGTRAP ? 0 : signal;
     thread->birth = 0;
-    thread->stepped = thread->stepped && own_trap_is_pending(thread);
+    if (thread->stepped && !own_trap_is_pending(thread))
+        end_step(thread);
     finish_rehold(thread);
     mend_outside_call(thread);
     if (birth)
@@ -117,7 +118,8 @@ static void on_signal(struct thread *thread)
 
     const int fault = fault_of(thread);
     thread->own_fault = is_own_trap(thread, fault);
-    thread->stepped &= fault != PROC_FAULT_TRACE;
+    if (fault == PROC_FAULT_TRACE)
+        end_step(thread);
     if (fault && proc_set_has(&control->faults, fault)) {
         thread->status.cursig = 0;
         thread->fault_signal = signal;

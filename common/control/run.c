@@ -110,11 +110,14 @@ static void resume(struct thread *thread)
     int how = thread->control->wants_calls || thread->aborted ? PTRACE_SYSCALL : PTRACE_CONT;
 
     apply_options(thread);
-    if (thread->job_signal && thread->stop == STOP_TRAP)
+    /* Our trap is taken even in a job-control stop, to which the detach returns the thread. */
+    if (thread->job_signal && thread->stop == STOP_TRAP &&
+        !(thread->control->releasing && own_trap_is_pending(thread)))
         how = PTRACE_LISTEN;
     else if (thread->stepping)
         how = PTRACE_SINGLESTEP;
-    thread->stepped |= how == PTRACE_SINGLESTEP;
+    if (how == PTRACE_SINGLESTEP)
+        begin_step(thread, signal);
     thread->seeing_calls = how == PTRACE_SYSCALL;
     thread->in_call &= thread->seeing_calls;
     if (at_exit_event(thread))

@@ -66,7 +66,7 @@ int fault_of(struct thread *thread)
 
 bool own_trap_is_pending(const struct thread *thread)
 {
-    return (thread->stepped || thread->armed) && !thread->job_signal &&
+    return (thread->stepped || thread->armed) &&
            (status_mask(thread->tid, "SigPnd:") & ~status_mask(thread->tid, "SigBlk:") &
             signal_bit(SIGTRAP));
 }
@@ -75,6 +75,30 @@ bool is_own_trap(const struct thread *thread, int fault)
 {
     return (fault == PROC_FAULT_TRACE && thread->stepped) ||
            (fault == PROC_FAULT_WATCH && thread->armed);
+}
+
+/* The kernel forces a trap on a thread that holds SIGTRAP by resetting both mask and handler. */
+void begin_step(struct thread *thread, int signal)
+{
+    uint64_t mask;
+
+    /* A handler's frame would keep the mask that we had changed. */
+    if (signal == 0 && get_mask(thread->tid, &mask) == 0 && (mask & signal_bit(SIGTRAP)) &&
+        set_mask(thread->tid, mask & ~signal_bit(SIGTRAP)) == 0)
+        thread->step_mask = mask;
+    thread->stepped = true;
+}
+
+void end_step(struct thread *thread)
+{
+    uint64_t mask;
+
+    /* If the instruction has set a mask, that one stands. */
+    if (thread->step_mask && get_mask(thread->tid, &mask) == 0 &&
+        (mask | signal_bit(SIGTRAP)) == thread->step_mask)
+        set_mask(thread->tid, thread->step_mask);
+    thread->step_mask = 0;
+    thread->stepped = false;
 }
 
 /* The current signal is taken even if it is held, so it is let through for one delivery. */

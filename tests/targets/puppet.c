@@ -56,6 +56,16 @@ static void hold(void)
     pthread_sigmask(SIG_BLOCK, &set, NULL);
 }
 
+static void hold_trap(void)
+{
+    sigset_t set;
+
+    sigemptyset(&set);
+    sigaddset(&set, SIGTRAP);
+    signal(SIGTRAP, exit);
+    pthread_sigmask(SIG_BLOCK, &set, NULL);
+}
+
 static void tell_mask(void)
 {
     uint64_t mask = 0;
@@ -176,6 +186,7 @@ static const struct {
 } deeds[] = {{"ping", nothing},
              {"mkdir", make_directory},
              {"hold", hold},
+             {"hold_trap", hold_trap},
              {"mask", tell_mask},
              {"protected", touch_protected},
              {"unmapped", touch_unmapped},
