@@ -33,6 +33,10 @@ get_stuck() {
     wait_for grep -qE 'folio|page|fuse|request_wait' "/proc/$PID/wchan"
 }
 
+all_threads_stuck() {
+    ! grep -q '^State:.[RS]' "/proc/$PID/task/"*/status
+}
+
 # The promise is 2 s. The rest is for a busy machine.
 promptly() {
     run -0 --separate-stderr timeout -s KILL 4 "$@"
@@ -131,9 +135,10 @@ assert_all_listed() {
     start_target files unmapping mnt/a
     stop_daemon
     get_stuck
+    wait_for all_threads_stuck
     promptly pfiles --json "$PID"
     assert_fd held '[.path, .unresponsive]' "[\"$WORK/mnt/a\",true]"
-    run timeout -s KILL 5 pmap -x "$PID"
-    assert_output --regexp "total|the kernel gives no answer about it"
-    assert [ "$status" -le 1 ]
+    assert_json .argv null
+    run -1 timeout -s KILL 4 pmap -x "$PID"
+    assert_output --partial "its address space is locked by a thread that is stuck"
 }

@@ -296,11 +296,24 @@ static void sending(char **arguments)
     send(locked, page, 100, 0);
 }
 
+/* A writer that waits for the lock keeps every later reader out. */
+static void *keep_protecting(void *page)
+{
+    while (mprotect(page, 1, PROT_READ) == 0)
+        usleep(1000);
+    return NULL;
+}
+
 /* On SIGUSR1 unmaps a dirty page, and so holds its address space's lock until that is written. */
 static void unmapping(char **arguments)
 {
     char *page = map_shared(arguments[0]);
+    pthread_t writer;
+    sigset_t all;
 
+    sigfillset(&all);
+    sigprocmask(SIG_BLOCK, &all, NULL);
+    pthread_create(&writer, NULL, keep_protecting, map_shared(arguments[0]));
     *page = 1;
     await_signal();
     munmap(page, 4096);
