@@ -64,6 +64,15 @@ enum proc_value_type {
     PROC_VALUE_RECORD, /* members with names */
 };
 
+/* What an argument of a call stands for, where its type does not say. */
+enum proc_value_role {
+    PROC_ROLE_NONE,
+    PROC_ROLE_DESCRIPTOR,
+    PROC_ROLE_DIRECTORY, /* the descriptor that the next path starts from */
+    PROC_ROLE_PATH,
+    PROC_ROLE_DATA, /* bytes that are read or written */
+};
+
 struct proc_value {
     const struct proc_value *next; /* the next member of the same parent */
     const struct proc_value *members;
@@ -73,6 +82,7 @@ struct proc_value {
     uint64_t number;
     const char *bytes;
     size_t length;
+    enum proc_value_role role;
 };
 
 /* ---- Handles ---- */

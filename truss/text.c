@@ -55,7 +55,8 @@ static void print_result(const struct traced_call *traced)
 {
     static const enum proc_value_type types[] = {[RESULT_NUMBER] = PROC_VALUE_INT,
                                                  [RESULT_ADDRESS] = PROC_VALUE_HEX,
-                                                 [RESULT_MODE] = PROC_VALUE_OCTAL};
+                                                 [RESULT_MODE] = PROC_VALUE_OCTAL,
+                                                 [RESULT_DESCRIPTOR] = PROC_VALUE_INT};
     const struct proc_call *call = &traced->call;
 
     if (call->error) {

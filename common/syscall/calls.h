@@ -24,7 +24,7 @@ enum call_class {
     CLASS_FRAGILE = 1 << 7,
 };
 
-enum call_result { RESULT_NUMBER, RESULT_ADDRESS, RESULT_MODE, RESULT_NONE };
+enum call_result { RESULT_NUMBER, RESULT_ADDRESS, RESULT_MODE, RESULT_DESCRIPTOR, RESULT_NONE };
 
 struct call_row {
     char name[29];

@@ -222,6 +222,12 @@ static struct span fetch_pointee(struct decoder *decoder, const struct field *fi
     return span;
 }
 
+static enum proc_value_role role_of(const struct field *field)
+{
+    return field->render == render_data && field->count != COUNT_STRING ? PROC_ROLE_DATA
+                                                                        : field->role;
+}
+
 static void decode_pointer(struct decoder *decoder, struct builder *to, const char *name,
                            const struct field *field, uint64_t address,
                            const struct siblings *siblings)
@@ -243,6 +249,8 @@ static void decode_field(struct decoder *decoder, struct builder *to, const char
                          const struct field *field, struct span span,
                          const struct siblings *siblings)
 {
+    const struct proc_value *before = to->last;
+
     field = for_arch(decoder, field);
     if (field->form == FORM_POINTER)
         decode_pointer(decoder, to, name, field, number_in(span, 0, span.length), siblings);
@@ -256,6 +264,8 @@ static void decode_field(struct decoder *decoder, struct builder *to, const char
         field->render(decoder, to, name, span);
     else if (field->form != FORM_HIDDEN)
         decode_scalar(to, name, field, span);
+    if (to->last != before && to->last->role == PROC_ROLE_NONE)
+        to->last->role = role_of(field);
 }
 
 /* ---- Arguments ---- */
@@ -312,7 +322,7 @@ void decode_entry(struct decoder *decoder, const struct proc_call *call)
 {
     arena_reset(&decoder->arena);
     decoder->call = call_of(decoder->arch, call->number);
-    decoder->budget = BUDGET;
+    decoder->budget = BUDGET + decoder->limits->data;
     decoder->transferred = UINT64_MAX;
     take_registers(decoder, call->args);
 

@@ -64,7 +64,7 @@ enum { WORD = 0xff };
 
 struct field {
     const char *name;
-    uint8_t form, width, direction, count, sibling;
+    uint8_t form, width, direction, count, sibling, role;
     uint32_t size;
     const struct name *names;
     const struct field *element;
@@ -98,8 +98,8 @@ struct choice {
 #define ADDR(id)          SCALAR(id, ADDRESS, WORD)
 #define ADDR64(id)        SCALAR(id, ADDRESS, 8)
 #define MODE(id)          SCALAR(id, OCTAL, 2)
-#define FD(id)            SCALAR(id, SIGNED, 4)
-#define DIRFD(id)         NAMING(id, ENUM, 4, directory_fds)
+#define FD(id)            {.name = #id, .form = FORM_SIGNED, .width = 4, .role = PROC_ROLE_DESCRIPTOR}
+#define DIRFD(id)         {.name = #id, .form = FORM_ENUM, .width = 4, .names = directory_fds, .role = PROC_ROLE_DIRECTORY}
 #define ENUM(id, table)   NAMING(id, ENUM, 4, table)
 #define CODE(id, table)   NAMING(id, HEX_ENUM, 4, table)
 #define FLAGS(id, table)  NAMING(id, FLAGS, 4, table)
@@ -124,8 +124,9 @@ struct choice {
 #define OUT(id, type)     POINTER(id, OUT, .element = &(type))
 #define OUT_IF_ANY(id, type) POINTER(id, OUT_IF_ANY, .element = &(type))
 #define UPDATED(id, type) POINTER(id, UPDATED, .element = &(type))
-#define PATH(id)          POINTER(id, IN, .count = COUNT_STRING, .size = PATH_MAX, .render = render_data)
-#define STRING(id)        PATH(id)
+#define TEXT(id, what)    POINTER(id, IN, .count = COUNT_STRING, .size = PATH_MAX, .render = render_data, .role = PROC_ROLE_##what)
+#define PATH(id)          TEXT(id, PATH)
+#define STRING(id)        TEXT(id, NONE)
 /* `rule` names a COUNT_*, and `index` the sibling, counted from 0. */
 #define LIST(id, way, type, rule, index) POINTER(id, way, .element = &(type), .count = COUNT_##rule, .sibling = (index))
 #define BLOB(id, way, function, rule, index) POINTER(id, way, .render = (function), .count = COUNT_##rule, .sibling = (index))
