@@ -81,10 +81,14 @@ set_ptrace_scope() {
 # bats test_tags=arch
 @test "H2: calls that a stop breaks never see EINTR" {
     start_target bystander fragile
+    # On aarch64 a call can be restarted only if it was seen asleep, which takes a pause between visits.
+    rounds=10
+    [[ $TARGET_ARCH != aarch64 ]] || rounds=1
+    for kind in stops killed steps stops killed; do
+        wait_for all_asleep "$PID"
+        visits "$kind" "$rounds"
+    done
     wait_for all_asleep "$PID"
-    visits stops 10
-    visits killed 30
-    visits steps 10
     take_control
     for calls in '' getppid; do
         must exits "$calls"

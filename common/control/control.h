@@ -79,7 +79,10 @@ struct thread {
     bool restarting; /* our own stop broke the call, so its new entry is no news */
     bool retried;    /* it was restarted once with no signal to explain its EINTR */
     uint64_t call_began;
-    uint64_t rewound_pc; /* where we wound a call back by hand */
+    bool followed;             /* its calls stop until the one that we wound back has ended */
+    struct task_call slept_in; /* see note_sleeper() */
+    uint64_t sleeps;           /* how often it had slept by then */
+    uint64_t rewound_pc;       /* where we wound a call back by hand */
 };
 
 struct control {
@@ -240,6 +243,7 @@ int explain_attach_failure(struct proc *proc, pid_t tid, int error);
 
 /* restart.c: a stop must not show as EINTR. */
 bool is_restart(int error);
+void note_sleeper(struct thread *thread);
 void mend_at_exit(struct thread *thread);
 void mend_outside_call(struct thread *thread);
 void undo_rewind_for_handler(struct thread *thread, int signal);

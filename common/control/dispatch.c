@@ -52,6 +52,7 @@ static void on_exit_from_call(struct thread *thread, const struct __ptrace_sysca
     thread->status.other = thread->child;
     thread->cut_short = is_restart(call->error);
     thread->restarting = interrupted && thread->cut_short;
+    thread->followed &= thread->cut_short;
     if (!thread->restarting && proc_set_has(&thread->control->exits, call->id))
         hold(thread, PROC_WHY_SYSEXIT, call->id);
     else

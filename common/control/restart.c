@@ -111,22 +111,79 @@ static bool just_returned_from_handler(struct thread *thread, const struct regis
     return false;
 }
 
-/* The result has overwritten the first argument. /proc shows the kernel's copy while a call is
- * current. */
-static bool recover_first_argument(struct thread *thread, struct registers *registers,
-                                   int64_t number)
+static uint64_t count_sleeps(pid_t tid)
 {
-    const struct proc_path path = proc_path(thread->tid, "syscall");
+    AUTO_ARENA struct arena arena = {0};
+    const struct proc_path path = proc_path(tid, "status");
+    char *status;
+
+    return read_file(&arena, AT_FDCWD, path.text, &status, NULL) == 0
+               ? key_number(status, "voluntary_ctxt_switches:", 10)
+               : PROC_UNKNOWN;
+}
+
+static bool sleeps_in_fragile_call(pid_t tid, struct task_call *call)
+{
+    const struct proc_path path = proc_path(tid, "syscall");
+
+    return read_task_call(AT_FDCWD, path.text, call) == 0 && call->number >= 0 &&
+           is_fragile(native_arch, call->number);
+}
+
+/* Where the result will overwrite the first argument, that is noted before the thread is woken. */
+void note_sleeper(struct thread *thread)
+{
     struct task_call call;
 
+    if (!cpu_of(native_arch)->rewinds_before_stop || thread->stop != STOP_NONE ||
+        thread->seeing_calls || !sleeps_in_fragile_call(thread->tid, &call))
+        return;
+    const uint64_t sleeps = count_sleeps(thread->tid);
+    if (sleeps_in_fragile_call(thread->tid, &call)) {
+        thread->slept_in = call;
+        thread->sleeps = sleeps;
+    }
+}
+
+/* It is the call that was noted, if all else is the same and this stop is the only sleep since. */
+static bool is_noted_call(const struct thread *thread, const struct registers *registers,
+                          int64_t number)
+{
+    const struct cpu *cpu = registers->cpu;
+    const struct task_call *noted = &thread->slept_in;
+
+    for (size_t i = 1; i < COUNT(noted->args); i++)
+        if (noted->args[i] != registers->value[cpu->args[i]])
+            return false;
+    return noted->number == number && noted->pc == registers->value[cpu->pc] &&
+           noted->sp == registers->value[cpu->sp] &&
+           count_sleeps(thread->tid) == thread->sleeps + 1;
+}
+
+/* /proc shows the kernel's copy while a call is current. Kernels differ: some overwrite that copy
+ * with the result when a tracer makes the call current again. */
+static bool ask_first_argument(const struct thread *thread, struct registers *registers,
+                               int64_t number, struct task_call *call)
+{
     if (set_registers_and_call(thread->tid, registers, number) != 0)
         return false;
-    const bool found = read_task_call(AT_FDCWD, path.text, &call) == 0 && call.number == number;
-    if (found) {
-        registers->value[registers->cpu->args[0]] = call.args[0];
-        registers->value[registers->cpu->pc] -= registers->cpu->call_instruction.length;
-    }
+    const bool found = sleeps_in_fragile_call(thread->tid, call) && call->number == number &&
+                       call->args[0] != (uint64_t)-EINTR;
     return set_registers_and_call(thread->tid, registers, -1) == 0 && found;
+}
+
+static bool wind_back(struct thread *thread, struct registers *registers, int64_t number)
+{
+    const struct cpu *cpu = registers->cpu;
+    struct task_call call = thread->slept_in;
+
+    if (!is_noted_call(thread, registers, number) &&
+        !ask_first_argument(thread, registers, number, &call))
+        return false;
+    registers->value[cpu->args[0]] = call.args[0];
+    registers->value[cpu->pc] -= cpu->call_instruction.length;
+    thread->followed = true;
+    return set_registers(thread->tid, registers) == 0;
 }
 
 static bool handler_is_due(pid_t tid)
@@ -146,7 +203,7 @@ static void mend_after_rewind(struct thread *thread, struct registers *registers
         is_call_instruction(thread->tid, cpu,
                             registers->value[cpu->pc] - cpu->call_instruction.length) &&
         !handler_is_due(thread->tid) && !just_returned_from_handler(thread, registers) &&
-        recover_first_argument(thread, registers, number))
+        wind_back(thread, registers, number))
         thread->rewound_pc = registers->value[cpu->pc];
     if (is_call_instruction(thread->tid, cpu, registers->value[cpu->pc]))
         note_sleeping_call(thread, registers, cpu->arch, number);

@@ -7,6 +7,7 @@ void interrupt(struct thread *thread)
 {
     thread->interrupted = true;
     thread->retried = false;
+    note_sleeper(thread);
     request(PTRACE_INTERRUPT, thread->tid, 0, 0);
 }
 
@@ -107,7 +108,8 @@ static bool at_exit_event(const struct thread *thread)
 static void resume(struct thread *thread)
 {
     const int signal = prepare_delivery(thread);
-    int how = thread->control->wants_calls || thread->aborted ? PTRACE_SYSCALL : PTRACE_CONT;
+    int how = thread->control->wants_calls || thread->aborted || thread->followed ? PTRACE_SYSCALL
+                                                                                  : PTRACE_CONT;
 
     apply_options(thread);
     /* Our trap is taken even in a job-control stop, to which the detach returns the thread. */

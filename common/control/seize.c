@@ -81,6 +81,8 @@ static int take_thread(int tid, const char *name, void *context)
         dispatch_stop(thread);
     else if (seizure->late)
         interrupt(thread);
+    else
+        note_sleeper(thread);
     return 0;
 }
 

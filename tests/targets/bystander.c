@@ -8,6 +8,7 @@
 #include <sys/epoll.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 
@@ -128,7 +129,7 @@ static void signals(char **arguments)
     const pid_t sender = must(fork());
     if (sender == 0)
         keep_sending(self);
-    must(nice(10));
+    must(setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + 10));
     for (int i = 0; i < 8; i++)
         start_thread(work);
     say("ready");
