@@ -78,6 +78,14 @@ set_ptrace_scope() {
     wait_for said 'did ping'
 }
 
+# Under ptrace even this wakes a thread.
+send_ignored_signal() {
+    wait_for all_asleep "$PID"
+    kill -WINCH "$PID"
+    wait_for grep -q '^ShdPnd:[[:space:]]*0*$' "/proc/$PID/status"
+    wait_for all_asleep "$PID"
+}
+
 # bats test_tags=arch
 @test "H2: calls that a stop breaks never see EINTR" {
     start_target bystander fragile
@@ -92,12 +100,10 @@ set_ptrace_scope() {
     take_control
     for calls in '' getppid; do
         must exits "$calls"
-        wait_for all_asleep "$PID"
-        kill -WINCH "$PID"
+        send_ignored_signal
         must stop
         must run
-        wait_for all_asleep "$PID"
-        kill -WINCH "$PID"
+        send_ignored_signal
     done
     must release
     wait_for all_asleep "$PID"

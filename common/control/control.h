@@ -244,7 +244,7 @@ int explain_attach_failure(struct proc *proc, pid_t tid, int error);
 /* restart.c: a stop must not show as EINTR. */
 bool is_restart(int error);
 void note_sleeper(struct thread *thread);
-void mend_at_exit(struct thread *thread);
+void mend_at_exit(struct thread *thread, bool interrupted);
 void mend_outside_call(struct thread *thread);
 void undo_rewind_for_handler(struct thread *thread, int signal);
 int abort_call(struct thread *thread);

@@ -48,7 +48,7 @@ static void on_exit_from_call(struct thread *thread, const struct __ptrace_sysca
     thread->status.call = call;
     call->result = call_result(arch_named(call->arch), info->exit.rval);
     call->error = call->result < 0 && call->result >= -LARGEST_ERRNO ? (int)-call->result : 0;
-    mend_at_exit(thread);
+    mend_at_exit(thread, interrupted);
     thread->status.other = thread->child;
     thread->cut_short = is_restart(call->error);
     thread->restarting = interrupted && thread->cut_short;

@@ -34,15 +34,21 @@ static bool has_timed_out(const struct thread *thread, const struct arch *arch)
            monotonic_ns() - thread->call_began >= (uint64_t)timeout * NS_PER_MS;
 }
 
-void mend_at_exit(struct thread *thread)
+static uint64_t signals_due(pid_t tid)
+{
+    return (status_mask(tid, "SigPnd:") | status_mask(tid, "ShdPnd:")) &
+           ~status_mask(tid, "SigBlk:");
+}
+
+void mend_at_exit(struct thread *thread, bool interrupted)
 {
     struct registers registers;
     const struct arch *arch = thread->call.error == EINTR ? arch_named(thread->call.arch) : NULL;
 
     /* An EINTR that comes twice with no signal is the call's real answer. */
-    if (!is_fragile(arch, thread->call.number) || thread->aborted || thread->retried ||
+    if (!is_fragile(arch, thread->call.number) || thread->aborted ||
+        (thread->retried && !signals_due(thread->tid)) ||
         get_registers(thread->tid, &registers) != 0) {
-
         thread->retried = false;
         return;
     }
@@ -53,7 +59,7 @@ void mend_at_exit(struct thread *thread)
     set_result(thread, &registers, -ERESTARTNOHAND);
     /* Only the signal path acts on that code, and a trap is the sure way there. */
     request(PTRACE_INTERRUPT, thread->tid, 0, 0);
-    thread->retried = true;
+    thread->retried = !interrupted;
 }
 
 static void note_sleeping_call(struct thread *thread, const struct registers *registers,
@@ -188,8 +194,7 @@ static bool wind_back(struct thread *thread, struct registers *registers, int64_
 
 static bool handler_is_due(pid_t tid)
 {
-    return (status_mask(tid, "SigPnd:") | status_mask(tid, "ShdPnd:")) &
-           status_mask(tid, "SigCgt:") & ~status_mask(tid, "SigBlk:");
+    return signals_due(tid) & status_mask(tid, "SigCgt:");
 }
 
 /* Here the kernel has already decided against a restart, so the call is wound back by hand. */
