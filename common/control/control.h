@@ -106,6 +106,7 @@ struct control {
 /* tracer.c: every thread and process that we control, and the events that wait to be read. */
 int claim_tracer(void);
 size_t tracer_thread_count(void);
+bool tracer_has_strays(void);
 struct thread *thread_find(pid_t tid);
 struct thread *thread_create(pid_t tid);
 void thread_join(struct thread *thread, struct control *control);

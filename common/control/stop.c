@@ -62,6 +62,9 @@ static int wait_stop(struct proc *proc, pid_t tid, int timeout)
     struct awaited awaited = {control, tid};
     if (tid)
         TRY(thread_of(proc, tid, &thread));
+    /* A child that is not wanted must not wait for its stopped parent to be run. */
+    if (tracer_has_strays())
+        pump(0, false);
     /* One that is held may have been killed since. */
     if (has_stopped(&awaited))
         poll_thread(tid ? tid : first_held(control));

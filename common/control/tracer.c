@@ -40,6 +40,11 @@ size_t tracer_thread_count(void)
     return tracer.nthreads;
 }
 
+bool tracer_has_strays(void)
+{
+    return tracer.nstrays > 0;
+}
+
 struct thread *thread_find(pid_t tid)
 {
     struct thread *thread = RB_ROOT(&tracer.threads);
