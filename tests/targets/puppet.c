@@ -62,7 +62,7 @@ static void hold_trap(void)
 
     sigemptyset(&set);
     sigaddset(&set, SIGTRAP);
-    signal(SIGTRAP, exit);
+    signal(SIGTRAP, _exit);
     pthread_sigmask(SIG_BLOCK, &set, NULL);
 }
 
