@@ -82,6 +82,7 @@ struct thread {
     bool followed;             /* its calls stop until the one that we wound back has ended */
     struct task_call slept_in; /* see note_sleeper() */
     uint64_t sleeps;           /* how often it had slept by then */
+    bool steps_into_call;      /* so it can be in no call but that one */
     uint64_t rewound_pc;       /* where we wound a call back by hand */
 };
 
@@ -245,6 +246,7 @@ int explain_attach_failure(struct proc *proc, pid_t tid, int error);
 /* restart.c: a stop must not show as EINTR. */
 bool is_restart(int error);
 void note_sleeper(struct thread *thread);
+void note_stepper(struct thread *thread);
 void mend_at_exit(struct thread *thread, bool interrupted);
 void mend_outside_call(struct thread *thread);
 void undo_rewind_for_handler(struct thread *thread, int signal);

@@ -151,6 +151,25 @@ void note_sleeper(struct thread *thread)
     }
 }
 
+/* The same for a thread that is about to be stepped, whose registers show the call it may make. */
+void note_stepper(struct thread *thread)
+{
+    struct registers registers;
+
+    if (!cpu_of(native_arch)->rewinds_before_stop || get_registers(thread->tid, &registers) != 0)
+        return;
+    const struct cpu *cpu = registers.cpu;
+    thread->steps_into_call = is_call_instruction(thread->tid, cpu, registers.value[cpu->pc]);
+    thread->slept_in = (struct task_call){.number = -1};
+    if (!thread->steps_into_call)
+        return;
+    thread->slept_in.number = signed_register(&registers, cpu->number);
+    thread->slept_in.sp = registers.value[cpu->sp];
+    thread->slept_in.pc = registers.value[cpu->pc] + cpu->call_instruction.length;
+    for (size_t i = 0; i < COUNT(thread->slept_in.args); i++)
+        thread->slept_in.args[i] = registers.value[cpu->args[i]];
+}
+
 /* It is the call that was noted, if all else is the same and this stop is the only sleep since. */
 static bool is_noted_call(const struct thread *thread, const struct registers *registers,
                           int64_t number)
@@ -163,7 +182,7 @@ static bool is_noted_call(const struct thread *thread, const struct registers *r
             return false;
     return noted->number == number && noted->pc == registers->value[cpu->pc] &&
            noted->sp == registers->value[cpu->sp] &&
-           count_sleeps(thread->tid) == thread->sleeps + 1;
+           (thread->steps_into_call || count_sleeps(thread->tid) == thread->sleeps + 1);
 }
 
 /* /proc shows the kernel's copy while a call is current. Kernels differ: some overwrite that copy
@@ -210,6 +229,7 @@ static void mend_after_rewind(struct thread *thread, struct registers *registers
         !handler_is_due(thread->tid) && !just_returned_from_handler(thread, registers) &&
         wind_back(thread, registers, number))
         thread->rewound_pc = registers->value[cpu->pc];
+    thread->steps_into_call = false;
     if (is_call_instruction(thread->tid, cpu, registers->value[cpu->pc]))
         note_sleeping_call(thread, registers, cpu->arch, number);
 }

@@ -86,6 +86,7 @@ void begin_step(struct thread *thread, int signal)
     if (signal == 0 && get_mask(thread->tid, &mask) == 0 && (mask & signal_bit(SIGTRAP)) &&
         set_mask(thread->tid, mask & ~signal_bit(SIGTRAP)) == 0)
         thread->step_mask = mask;
+    note_stepper(thread);
     thread->stepped = true;
 }
 
