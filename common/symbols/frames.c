@@ -1,5 +1,5 @@
 /* From an address in a process to the public records that name it. */
-#include "symbols/module.h"
+#include "symbols/jit.h"
 #include "symbols/space.h"
 
 static const char *module_name(struct space *space, const struct proc_map *code)
@@ -23,7 +23,7 @@ static struct frame_run *make_run(struct space *space, uint64_t pc, uint64_t add
     size_t count = 0;
 
     if (!module && region && region->code)
-        naming = jit_naming(space->proc, &space->arena, address);
+        naming = jit_naming(&space->jit, space->proc, &space->arena, address);
     naming = naming ? naming : &nameless;
     for (const struct naming *each = naming; each; each = each->outer)
         count++;
@@ -68,6 +68,7 @@ int proc_symbolize(struct proc *proc, uint64_t address, unsigned options,
     if (!space_region(space, address))
         TRY(space_refresh(space));
     const struct frame_run *run = space_frames(space, address, false, options != 0);
+    modules_rest();
     if (!run)
         return fail_memory();
     *out = run->frames;

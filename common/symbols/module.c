@@ -1,91 +1,110 @@
-#include "symbols/module.h"
+/* What a module answers, and which of its parts is asked first. */
+#include "symbols/demangle.h"
+#include "symbols/parts.h"
+#include "symbols/sections.h"
 
-#include <elfutils/libdwfl.h>
-#include <fcntl.h>
-
-#include "linux/live.h"
-
-struct module {
-    struct module *next;
-    uint64_t device, inode;
-    Elf *elf;
-    Dwfl_Module *dwfl;
-    uint64_t shift; /* libdwfl's addresses, less the file's */
-    Dwarf_CFI *eh_frame;
-    struct module_rules rules;
-    struct cache names;
-};
-
-static struct module *modules;
-
-static int give_elf(Dwfl_Module *dwfl, void **module, const char *name, Dwarf_Addr base,
-                    char **path, Elf **elf)
+struct module *module_create(struct object *object)
 {
-    (void)dwfl, (void)name, (void)base, (void)path;
-    *elf = ((struct module *)*module)->elf;
-    return -1;
+    struct module *module = object ? calloc(1, sizeof(*module)) : NULL;
+
+    if (module)
+        module->object = object;
+    else
+        object_close(object);
+    return module;
 }
 
-static int find_no_debug_file(Dwfl_Module *dwfl, void **module, const char *name, Dwarf_Addr base,
-                              const char *path, const char *link, GElf_Word crc, char **found)
+void module_destroy(struct module *module)
 {
-    (void)dwfl, (void)module, (void)name, (void)base, (void)path, (void)link, (void)crc,
-        (void)found;
-    return -1;
+    FOR_EACH(cache, module->names)
+        cache_deinit(cache);
+    FOR_EACH(table, module->tables)
+        symtab_deinit(table);
+    cache_deinit(&module->rules.cache);
+    arena_deinit(&module->rules.arena);
+    line_index_deinit(&module->lines);
+    dwarf_cfi_end(module->eh_frame);
+    dwarf_end(module->frames);
+    dwarf_end(module->source);
+    dwarf_end(module->shared_source);
+    object_close(module->supplement);
+    object_close(module->mini);
+    object_close(module->debug);
+    object_close(module->object);
+    free((char *)module->origin.path);
+    free(module);
 }
 
-static Elf *open_elf(struct proc *proc, const struct proc_map *map)
+void module_retry(struct module *module)
 {
-    if (map->kind == PROC_KIND_VDSO) {
-        char *image = malloc(map->end - map->start);
-        if (image && proc_read(proc, map->start, image, map->end - map->start) == 0)
-            return elf_memory(image, map->end - map->start);
-        free(image);
-        return NULL;
+    if (module->debug || !module->searched)
+        return;
+    module->searched = 0;
+    module->tried.tables[DEBUG_SYMBOLS] = false;
+    module->tried.frames = module->frames;
+    module->tried.source = module->source;
+    cache_deinit(&module->rules.cache);
+    FOR_EACH(cache, module->names)
+        cache_deinit(cache);
+}
+
+static bool first_time(bool *tried)
+{
+    const bool first = !*tried;
+
+    *tried = true;
+    return first;
+}
+
+static struct object *debug_file(struct module *module)
+{
+    if (!module->searched) {
+        module->searched = debug_places_version();
+        module->debug = find_debug_file(module->object, &module->origin);
     }
-    const struct proc_path path = proc_path(live_of(proc)->alive_tid, "map_files/%jx-%jx",
-                                            (uintmax_t)map->start, (uintmax_t)map->end);
-    const int fd = map->path ? open(path.text, O_RDONLY | O_CLOEXEC) : -1;
-    return fd < 0 ? NULL : elf_begin(fd, ELF_C_READ_MMAP, NULL);
+    return module->debug;
 }
 
-static struct module *load(struct proc *proc, const struct proc_map *map)
+static struct symtab *table_of(struct module *module, enum table which)
 {
-    static const Dwfl_Callbacks callbacks = {give_elf, find_no_debug_file, NULL, NULL};
-    struct module *module;
-    void **slot;
+    struct object *object = module->object;
 
-    for (module = modules; module && map->inode; module = module->next)
-        if (module->device == map->device && module->inode == map->inode)
-            return module;
-    elf_version(EV_CURRENT);
-    Elf *elf = open_elf(proc, map);
-    if (!elf || elf_kind(elf) != ELF_K_ELF || !(module = calloc(1, sizeof(*module))))
-        return NULL;
-    *module =
-        (struct module){modules, map->device, map->inode, elf, .eh_frame = dwarf_getcfi_elf(elf)};
-    Dwfl *dwfl = dwfl_begin(&callbacks);
-    module->dwfl = dwfl_report_module(dwfl, "", 0, UINT64_MAX);
-    dwfl_module_info(module->dwfl, &slot, NULL, NULL, NULL, NULL, NULL, NULL);
-    *slot = module;
-    dwfl_report_end(dwfl, NULL, NULL);
-    dwfl_module_getelf(module->dwfl, &module->shift);
-    return modules = module;
+    if (first_time(&module->tried.tables[which])) {
+        if (which == MINI_SYMBOLS)
+            object = module->mini = open_minidebug(object);
+        else if (which == DEBUG_SYMBOLS)
+            object = debug_file(module);
+        symtab_init(&module->tables[which], object,
+                    which == DYNAMIC_SYMBOLS ? SHT_DYNSYM : SHT_SYMTAB);
+    }
+    return &module->tables[which];
 }
 
-struct module *module_open(struct proc *proc, const struct proc_map *map, uint64_t *bias)
+static struct go_table *go_table_of(struct module *module)
 {
-    struct module *module = load(proc, map);
-    GElf_Phdr segment;
+    if (first_time(&module->tried.go))
+        go_table_init(&module->go, module->object);
+    return &module->go;
+}
 
-    for (int i = 0; module && gelf_getphdr(module->elf, i, &segment); i++)
-        if (segment.p_type == PT_LOAD && (segment.p_flags & PF_X) &&
-            map->offset < segment.p_offset + segment.p_filesz &&
-            segment.p_offset < map->offset + (map->end - map->start)) {
-            *bias = map->start - map->offset - (segment.p_vaddr - segment.p_offset);
-            return module;
-        }
-    return NULL;
+static struct object *object_with(struct module *module, enum dwarf_use use)
+{
+    return object_has_dwarf(module->object, use) ? module->object : debug_file(module);
+}
+
+static struct line_index *lines_of(struct module *module)
+{
+    if (first_time(&module->tried.source)) {
+        struct object *object = object_with(module, DWARF_FOR_SOURCE);
+
+        module->source = open_dwarf(object, DWARF_FOR_SOURCE);
+        module->supplement = module->source ? find_supplement(object, &module->origin) : NULL;
+        module->shared_source = open_dwarf(module->supplement, DWARF_AS_SUPPLEMENT);
+        if (module->shared_source)
+            dwarf_setalt(module->source, module->shared_source);
+        line_index_init(&module->lines, module->source);
+    }
+    return &module->lines;
 }
 
 struct module_rules *module_rules(struct module *module)
@@ -95,52 +114,98 @@ struct module_rules *module_rules(struct module *module)
 
 Dwarf_Frame *module_cfi(struct module *module, uint64_t address)
 {
+    LOCK_MODULES;
     Dwarf_Frame *frame;
-    Dwarf_Addr bias;
 
+    if (first_time(&module->tried.eh_frame))
+        module->eh_frame = open_eh_frame(module->object);
     if (module->eh_frame && dwarf_cfi_addrframe(module->eh_frame, address, &frame) == 0)
         return frame;
-    Dwarf_CFI *debug_frame = dwfl_module_dwarf_cfi(module->dwfl, &bias);
-    return debug_frame &&
-                   dwarf_cfi_addrframe(debug_frame, address + module->shift - bias, &frame) == 0
-               ? frame
-               : NULL;
+    if (first_time(&module->tried.frames))
+        module->frames = open_dwarf(object_with(module, DWARF_FOR_FRAMES), DWARF_FOR_FRAMES);
+    Dwarf_CFI *debug_frame = dwarf_getcfi(module->frames);
+    return debug_frame && dwarf_cfi_addrframe(debug_frame, address, &frame) == 0 ? frame : NULL;
 }
 
 enum go_frame module_go_frame(struct module *module, uint64_t address, uint64_t *size)
 {
-    (void)module, (void)address, (void)size;
-    return GO_NONE;
+    LOCK_MODULES;
+
+    return go_frame_at(go_table_of(module), address, size);
 }
 
-const struct naming *module_naming(struct module *module, uint64_t address, bool source)
+static const struct naming *name_by_symbol(struct module *module, uint64_t address)
 {
-    struct naming *naming = arena_alloc(&module->rules.arena, sizeof(*naming));
-    GElf_Off offset;
-    GElf_Sym symbol;
-    const char *name = dwfl_module_addrinfo(module->dwfl, address + module->shift, &offset, &symbol,
-                                            NULL, NULL, NULL);
+    struct arena *arena = &module->rules.arena;
+    struct symbol symbol;
 
-    (void)source;
-    if (!name || !naming)
-        return NULL;
-    *naming = (struct naming){.function = name, .symbol = name, .start = address - offset};
-    return naming;
-}
-
-const struct naming *jit_naming(struct proc *proc, struct arena *arena, uint64_t address)
-{
-    (void)proc, (void)arena, (void)address;
+    for (enum table which = 0; which < TABLES; which++) {
+        if (!symtab_at(table_of(module, which), address, &symbol))
+            continue;
+        struct naming *naming = arena_alloc(arena, sizeof(*naming));
+        if (naming)
+            *naming = (struct naming){.function = readable_name(arena, symbol.name),
+                                      .symbol = symbol.name,
+                                      .start = symbol.address};
+        return naming;
+    }
     return NULL;
 }
 
-int proc_add_debug_dir(const char *path)
+static const struct naming *work_out_naming(struct module *module, uint64_t address, bool source)
 {
-    (void)path;
-    return ENOTSUP;
+    struct arena *arena = &module->rules.arena;
+    const struct naming *go = go_naming(go_table_of(module), arena, address, source);
+
+    if (go)
+        return go;
+    const struct naming *symbol = name_by_symbol(module, address);
+    const struct naming *placed =
+        source ? line_index_naming(lines_of(module), arena, address, symbol) : NULL;
+    return placed ? placed : symbol;
 }
 
-int proc_use_debuginfod(bool allowed)
+struct known_name {
+    uint64_t address;
+    const struct naming *naming;
+};
+
+const struct naming *module_naming(struct module *module, uint64_t address, bool source)
 {
-    return allowed ? ENOTSUP : 0;
+    LOCK_MODULES;
+
+    if (module->searched != debug_places_version())
+        module_retry(module);
+    struct known_name *known = cache_find(&module->names[source], address);
+    if (!known && (known = arena_alloc(&module->rules.arena, sizeof(*known)))) {
+        *known = (struct known_name){address, work_out_naming(module, address, source)};
+        cache_add(&module->names[source], known);
+    }
+    return known ? known->naming : NULL;
+}
+
+int module_walk_functions(struct module *module, function_visitor *visit, void *context)
+{
+    LOCK_MODULES;
+    const struct symtab *own = table_of(module, OWN_SYMBOLS);
+    const struct symtab *table = own->count ? own : table_of(module, DYNAMIC_SYMBOLS);
+    struct symbol symbol;
+
+    modules_rest();
+    for (size_t i = 0; i < table->count; i++)
+        if (symtab_entry(table, i, &symbol) &&
+            (symbol.type == STT_FUNC || symbol.type == STT_GNU_IFUNC))
+            TRY(visit(symbol.name, symbol.address, symbol.type == STT_GNU_IFUNC, context));
+    return 0;
+}
+
+bool module_find_symbol(struct module *module, const char *name, uint64_t *address)
+{
+    LOCK_MODULES;
+    bool found = false;
+
+    for (enum table which = 0; which < TABLES && !found; which++)
+        found = symtab_find(table_of(module, which), name, address);
+    modules_rest();
+    return found;
 }

@@ -9,8 +9,20 @@
 /* Addresses here are those of the object's own file. */
 struct module;
 
-/* The object of an executable mapping, and by how much its addresses are shifted there; or NULL. */
-struct module *module_open(struct proc *proc, const struct proc_map *map, uint64_t *bias);
+/*
+ * The object of an executable mapping, and by how much its addresses are shifted there; or NULL.
+ * `header` is where the start of the same file is mapped, or 0.
+ */
+struct module *module_open(struct proc *proc, const struct proc_map *map, uint64_t header,
+                           uint64_t *bias);
+/* Files are opened by a child process. This ends it, for a caller who is done with modules. */
+void modules_rest(void);
+
+/* Handles in different threads share modules. The lock is held to the end of the block. */
+int lock_modules(void);
+void unlock_modules(const int *failure);
+#define LOCK_MODULES                                                                               \
+    __attribute__((cleanup(unlock_modules), unused)) const int locked_ = lock_modules()
 
 /* What the unwinder has worked out about a module's addresses. */
 struct module_rules {
@@ -41,5 +53,9 @@ struct naming {
 /* The innermost. Files, lines and inlined functions come only with `source`. NULL if none is known.
  */
 const struct naming *module_naming(struct module *module, uint64_t address, bool source);
-/* The same for generated code, by the process's perf map and in the process's addresses. */
-const struct naming *jit_naming(struct proc *proc, struct arena *arena, uint64_t address);
+
+/* Visits the functions that .symtab defines, or else .dynsym. A name may end in "@VERSION". */
+typedef int function_visitor(const char *symbol, uint64_t address, bool is_indirect, void *);
+int module_walk_functions(struct module *module, function_visitor *visit, void *context);
+/* Any symbol that has an address, also one that only a debug file knows. */
+bool module_find_symbol(struct module *module, const char *name, uint64_t *address);

@@ -1,6 +1,6 @@
 #include "symbols/space.h"
 
-#include "symbols/module.h"
+#include "symbols/jit.h"
 
 /* A library can be unloaded, and another take its place, with no sign to us. */
 #define OLD_NS NS_PER_SEC
@@ -18,6 +18,8 @@ static void empty(struct space *space)
 static void destroy(struct space *space)
 {
     empty(space);
+    modules_rest();
+    jit_map_destroy(space->jit);
     arena_deinit(&space->arena);
     vector_deinit(&space->regions);
     free(space);
@@ -31,6 +33,10 @@ static int add_region(const struct proc_map *map, void *context)
     struct proc_map *code =
         map->flags & PROC_MAP_EXEC ? arena_alloc(&space->arena, sizeof(*code)) : NULL;
 
+    if (map->offset == 0 && map->inode && region.readable)
+        space->file_start = *map;
+    if (map->inode == space->file_start.inode && map->device == space->file_start.device)
+        region.header = space->file_start.start;
     if (code) {
         *code = *map;
         code->path = map->path ? arena_strdup(&space->arena, map->path) : NULL;
@@ -47,6 +53,7 @@ static int read_regions(struct space *space)
 
     empty(space);
     space->read_at = 0;
+    space->file_start = (struct proc_map){0};
     TRY(proc_walk_maps(space->proc, 0, add_region, space));
     space->read_at = monotonic_ns();
     space->read_cost = space->read_at - began;
@@ -92,7 +99,7 @@ struct module *region_module(struct space *space, struct region *region)
     if (!region || !region->code)
         return NULL;
     if (!region->looked)
-        region->module = module_open(space->proc, region->code, &region->bias);
+        region->module = module_open(space->proc, region->code, region->header, &region->bias);
     region->looked = true;
     return region->module;
 }

@@ -9,6 +9,7 @@ struct module;
 struct region {
     uint64_t end, start;         /* the end is the key */
     const struct proc_map *code; /* its mapping, if it is executable */
+    uint64_t header;             /* where the start of its file is mapped, or 0 */
     bool readable;
     bool looked; /* for its module */
     struct module *module;
@@ -20,6 +21,8 @@ struct space {
     struct vector regions;
     uint64_t address_mask; /* the bits that an address can have */
     uint64_t read_at, read_cost;
+    struct proc_map file_start; /* while regions are read: the last mapping at offset 0 */
+    struct jit_map *jit;
     /* These last until the regions are read again. */
     struct arena arena;
     struct cache sites;     /* the unwinder's */

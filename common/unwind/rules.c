@@ -149,6 +149,7 @@ struct known_rule {
 static const struct rule *module_rule(struct module *module, const struct frame_abi *abi,
                                       uint64_t address)
 {
+    LOCK_MODULES;
     struct module_rules *rules = module_rules(module);
     struct known_rule *known = cache_find(&rules->cache, address);
     struct draft draft = {&rules->arena, abi, NULL};

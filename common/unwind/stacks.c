@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "control/control.h"
+#include "symbols/module.h"
 #include "unwind/look.h"
 
 enum { ALL_OPTIONS = (PROC_STACKS_MUTEXES << 1) - 1, PATIENT_TRIES = 50 };
@@ -155,6 +156,8 @@ int proc_walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t dept
     if (tasks < 0)
         return live_failure(proc, last_errno(), "task");
     TRY(prepare(&survey.model));
-    return finish_frozen(&survey, tid ? take_thread(tid, NULL, &survey)
-                                      : live_walk_tids(proc, take_thread, &survey));
+    const int error = finish_frozen(&survey, tid ? take_thread(tid, NULL, &survey)
+                                                 : live_walk_tids(proc, take_thread, &survey));
+    modules_rest();
+    return error;
 }

@@ -1,0 +1,224 @@
+#include "symbols/debug_files.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <zlib.h>
+
+#include "symbols/module.h"
+#include "symbols/sections.h"
+
+#define SYSTEM_DIRECTORY "/usr/lib/debug"
+#define LARGEST_CHECKSUMMED (UINT64_C(1) << 32)
+
+static struct vector directories; /* of char * */
+static unsigned version = 1;
+
+unsigned debug_places_version(void)
+{
+    return version;
+}
+
+void debug_places_changed(void)
+{
+    version++;
+}
+
+int proc_add_debug_dir(const char *path)
+{
+    LOCK_MODULES;
+    char *whole = realpath(path, NULL);
+    struct stat facts;
+    int error = !whole || stat(whole, &facts) != 0 ? fail_errno(path) : 0;
+
+    if (!error && !S_ISDIR(facts.st_mode))
+        error = fail(ENOTDIR, "%s: %s", path, strerror(ENOTDIR));
+    if (error || (error = VECTOR_ADD(&directories, whole)))
+        free(whole);
+    debug_places_changed();
+    return error;
+}
+
+struct search {
+    struct build_id id;
+    const struct object *stripped; /* NULL in the search for a supplement */
+    bool has_checksum;
+    uint32_t checksum;
+    struct object *found;
+};
+
+static bool has_checksum(const struct target_file *file, uint32_t wanted)
+{
+    unsigned char block[1 << 15];
+    uLong sum = 0;
+
+    if (file->size > LARGEST_CHECKSUMMED)
+        return false;
+    for (uint64_t at = 0; at < file->size; at += sizeof(block)) {
+        const size_t size = MIN(sizeof(block), file->size - at);
+
+        if (!target_file_read(file, at, block, size))
+            return false;
+        sum = crc32(sum, block, (uInt)size);
+    }
+    return sum == wanted;
+}
+
+static bool is_wanted(const struct search *search, struct object *candidate)
+{
+    const struct target_file *file = &candidate->image.file;
+    const struct target_file *own = search->stripped ? &search->stripped->image.file : NULL;
+
+    /* A stripped copy has the right build id too. */
+    if (own && ((own->device == file->device && own->inode == file->inode) ||
+                !(object_has_section(candidate, ".symtab") ||
+                  object_has_dwarf(candidate, DWARF_FOR_SOURCE))))
+        return false;
+    if (search->id.length && candidate->id.length)
+        return same_build(&search->id, &candidate->id);
+    return search->has_checksum && has_checksum(file, search->checksum);
+}
+
+PRINTF_LIKE(3, 4) static void try_path(struct search *search, pid_t root, const char *format, ...)
+{
+    struct target_file file;
+    char path[PATH_MAX];
+    va_list arguments;
+
+    if (search->found)
+        return;
+    va_start(arguments, format);
+    const size_t length = (size_t)vsnprintf(path, sizeof(path), format, arguments);
+    va_end(arguments);
+    if (length >= sizeof(path) || target_file_open(root, path, &file) != 0)
+        return;
+    struct object *candidate = object_of_file(&file);
+    if (candidate && is_wanted(search, candidate))
+        search->found = candidate;
+    else
+        object_close(candidate);
+}
+
+static const char *added_directory(size_t index)
+{
+    return index < directories.count ? ((char **)directories.items)[index] : NULL;
+}
+
+static void try_build_id(struct search *search, pid_t root)
+{
+    char hex[2 * sizeof(search->id.bytes) + 1];
+    char name[sizeof(hex) + sizeof(".build-id//.debug")];
+
+    if (search->id.length < 2)
+        return;
+    for (size_t i = 0; i < search->id.length; i++)
+        snprintf(hex + 2 * i, 3, "%02x", search->id.bytes[i]);
+    snprintf(name, sizeof(name), ".build-id/%.2s/%s.debug", hex, hex + 2);
+    if (root)
+        try_path(search, root, SYSTEM_DIRECTORY "/%s", name);
+    try_path(search, 0, SYSTEM_DIRECTORY "/%s", name);
+    for (size_t i = 0; added_directory(i); i++)
+        try_path(search, 0, "%s/%s", added_directory(i), name);
+}
+
+/* The length of the directory in which the object is, with its last slash. */
+static int directory_length(const struct origin *origin)
+{
+    return (int)(last_component(origin->path) - origin->path);
+}
+
+static void try_near(struct search *search, pid_t root, const struct origin *origin,
+                     const char *name)
+{
+    const int length = directory_length(origin);
+
+    try_path(search, root, "%.*s%s", length, origin->path, name);
+    try_path(search, root, "%.*s.debug/%s", length, origin->path, name);
+    try_path(search, root, SYSTEM_DIRECTORY "%.*s%s", length, origin->path, name);
+}
+
+static void try_name(struct search *search, const struct origin *origin, const char *name)
+{
+    if (origin->path && origin->root)
+        try_near(search, origin->root, origin, name);
+    if (origin->path)
+        try_near(search, 0, origin, name);
+    for (size_t i = 0; added_directory(i); i++) {
+        try_path(search, 0, "%s/%s", added_directory(i), name);
+        if (origin->path)
+            try_path(search, 0, "%s%.*s%s", added_directory(i), directory_length(origin),
+                     origin->path, name);
+    }
+}
+
+static struct object *conclude(struct search *search)
+{
+    AUTO_FREE char *fetched =
+        search->found || !search->id.length ? NULL : fetch_debug_file(&search->id);
+
+    if (fetched)
+        try_path(search, 0, "%s", fetched);
+    return search->found;
+}
+
+/* A link is a name, and then what identifies the file. */
+static const char *read_link_section(struct object *object, const char *section_name,
+                                     const char **end)
+{
+    struct section section;
+    const char *link =
+        object_section(object, section_name, &section) ? section_bytes(object, &section) : NULL;
+
+    if (!link || !memchr(link, '\0', section.header.sh_size))
+        return NULL;
+    *end = link + section.header.sh_size;
+    return link;
+}
+
+struct object *find_debug_file(struct object *object, const struct origin *origin)
+{
+    struct search search = {.id = object->id, .stripped = object};
+    const char *end;
+    const char *link = read_link_section(object, ".gnu_debuglink", &end);
+
+    try_build_id(&search, origin->root);
+    if (link && (size_t)(end - link) > strlen(link) + sizeof(search.checksum)) {
+        search.has_checksum = true;
+        memcpy(&search.checksum, end - sizeof(search.checksum), sizeof(search.checksum));
+        try_name(&search, origin, last_component(link));
+    }
+    for (size_t i = 0; origin->path && added_directory(i); i++) {
+        try_path(&search, 0, "%s/%s.debug", added_directory(i), last_component(origin->path));
+        try_path(&search, 0, "%s/%s", added_directory(i), last_component(origin->path));
+    }
+    return conclude(&search);
+}
+
+struct object *find_supplement(struct object *debug, const struct origin *origin)
+{
+    struct search search = {0};
+    const char *end;
+    const char *link = read_link_section(debug, ".gnu_debugaltlink", &end);
+    const char *id = link ? link + strlen(link) + 1 : NULL;
+
+    if (!link || (size_t)(end - id) > sizeof(search.id.bytes))
+        return NULL;
+    search.id.length = (size_t)(end - id);
+    memcpy(search.id.bytes, id, search.id.length);
+    try_build_id(&search, origin->root);
+    if (link[0] == '/') {
+        try_path(&search, origin->root, "%s", link);
+        try_path(&search, 0, "%s", link);
+    } else {
+        try_name(&search, origin, link);
+    }
+    /* Packages keep it in .dwz, and link to it from wherever their debug files are installed. */
+    const char *shared = strstr(link, ".dwz/");
+    if (shared) {
+        try_path(&search, origin->root, SYSTEM_DIRECTORY "/%s", shared);
+        try_path(&search, 0, SYSTEM_DIRECTORY "/%s", shared);
+    }
+    for (size_t i = 0; added_directory(i); i++)
+        try_path(&search, 0, "%s/%s", added_directory(i), shared ? shared : last_component(link));
+    return conclude(&search);
+}

@@ -1,0 +1,83 @@
+/* Fetching debug files. The client brings curl and TLS with it, so it is loaded only on request. */
+#include <dlfcn.h>
+#include <pthread.h>
+#include <signal.h>
+
+#include "symbols/debug_files.h"
+#include "symbols/module.h"
+
+#define CLIENT_LIBRARY "libdebuginfod.so.1"
+#define TICK_NS (50 * NS_PER_MS)
+
+static struct {
+    bool allowed;
+    void *client;
+    int (*find)(void *client, const unsigned char *id, int length, char **path);
+} fetcher;
+
+static int load_client(void)
+{
+    void *library = dlopen(CLIENT_LIBRARY, RTLD_NOW);
+    void *(*begin)(void) = library ? dlsym(library, "debuginfod_begin") : NULL;
+
+    fetcher.find = begin ? dlsym(library, "debuginfod_find_debuginfo") : NULL;
+    if (!fetcher.find)
+        return fail(ENOTSUP, "fetching debug files needs " CLIENT_LIBRARY "; install it");
+    fetcher.client = begin();
+    return fetcher.client ? 0 : fail_memory();
+}
+
+int proc_use_debuginfod(bool allowed)
+{
+    LOCK_MODULES;
+    const char *servers = getenv("DEBUGINFOD_URLS");
+
+    if (allowed && (!servers || !*servers))
+        return fail(EINVAL, "DEBUGINFOD_URLS names no server to fetch debug files from");
+    if (allowed && !fetcher.client)
+        TRY(load_client());
+    fetcher.allowed = allowed;
+    debug_places_changed();
+    return 0;
+}
+
+struct fetch {
+    const struct build_id *id;
+    char *path;
+};
+
+static void *run_fetch(void *data)
+{
+    struct fetch *fetch = data;
+    const int result =
+        fetcher.find(fetcher.client, fetch->id->bytes, (int)fetch->id->length, &fetch->path);
+
+    cleanup_close(&result);
+    /* Each of a process's libraries would wait as long again. */
+    if (result == -ETIME)
+        fetcher.allowed = false;
+    return NULL;
+}
+
+/* The caller keeps waking, so that a tool's watchdog does not take a slow server for a hang. */
+char *fetch_debug_file(const struct build_id *id)
+{
+    struct fetch fetch = {id, NULL};
+    pthread_t thread;
+    sigset_t all;
+    sigset_t before;
+
+    if (!fetcher.allowed)
+        return NULL;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    int error = pthread_create(&thread, NULL, run_fetch, &fetch);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    for (error = error ? error : ETIMEDOUT; error == ETIMEDOUT;) {
+        const uint64_t next = clock_ns(CLOCK_REALTIME) + TICK_NS;
+        const struct timespec deadline = {(time_t)(next / NS_PER_SEC), (long)(next % NS_PER_SEC)};
+
+        error = pthread_timedjoin_np(thread, NULL, &deadline);
+    }
+    return fetch.path;
+}

@@ -1,0 +1,325 @@
+#include "symbols/golang.h"
+
+struct go_layout {
+    uint32_t magic;
+    size_t function_size; /* its last bytes are an id, flags, padding, and a count of data */
+    size_t call_size, call_name, call_parent; /* of an inlined call */
+    size_t data_base;                         /* the word of moduledata that data is counted from */
+};
+
+static const struct go_layout layouts[] = {
+    {0xfffffff0, 40, 20, 12, 16, 38}, /* 1.18 */
+    {0xfffffff1, 44, 16, 4, 8, 40},   /* 1.20 */
+};
+
+/* The header's words, after its first 8 bytes. */
+enum { FUNCTION_COUNT, FILE_COUNT, TEXT, NAMES, UNITS, FILES, VALUES, FUNCTIONS, HEADER_WORDS };
+enum { MODULEDATA_TEXT = 22 };
+enum { FLAG_TOP_FRAME = 1, FLAG_WRITES_SP = 2 };
+enum { INLINE_INDEX_TABLE = 2, INLINE_TREE_DATA = 3 };
+enum { MOST_INLINED = 128, MOST_VALUES = 1 << 20, LARGEST_SEARCH = 1 << 28 };
+
+struct function {
+    struct {
+        uint32_t entry, name, arguments, defer_return, sp, file, line, tables, unit;
+    } record;
+    struct {
+        uint8_t id, flags, padding, data;
+    } tail;
+    uint64_t start;
+    uint64_t lists; /* in the file: the offsets of its tables, and then those of its data */
+};
+
+static uint32_t u32_at(const struct go_table *table, uint64_t offset)
+{
+    uint32_t value = UINT32_MAX;
+
+    image_copy(&table->object->image, offset, &value, sizeof(value));
+    return value;
+}
+
+static const char *string_at(const struct go_table *table, uint64_t offset)
+{
+    return image_string(&table->object->image, offset, UINT64_MAX);
+}
+
+/* Finds a relocation by its place or by its value, whichever is not 0, and fills in the other. */
+static bool find_relocation(struct object *object, GElf_Rela *wanted)
+{
+    Elf_Data *all = object_array(object, object_offset(object, object_dynamic(object, DT_RELA)),
+                                 object_dynamic(object, DT_RELASZ), ELF_T_RELA);
+    GElf_Rela each;
+
+    for (int i = 0; all && gelf_getrela(all, i, &each); i++)
+        if (wanted->r_offset ? each.r_offset == wanted->r_offset
+                             : each.r_addend == wanted->r_addend) {
+            *wanted = each;
+            return true;
+        }
+    return false;
+}
+
+/* Some linkers leave a PIE's pointers empty, for the run-time linker to fill. */
+static uint64_t pointer_at(struct object *object, uint64_t address)
+{
+    GElf_Rela relocation = {.r_offset = address};
+    uint64_t value = 0;
+
+    image_copy(&object->image, object_offset(object, address), &value, object->word_size);
+    if (value == 0 && find_relocation(object, &relocation))
+        return (uint64_t)relocation.r_addend;
+    return object_unrelocated(object, value);
+}
+
+/* The next address from `from` on, in a segment with these flags, that holds the bytes; or 0. */
+static uint64_t search(struct object *object, uint32_t flags, const void *bytes, size_t size,
+                       uint64_t from)
+{
+    GElf_Phdr segment;
+
+    for (int i = 0; gelf_getphdr(object->elf, i, &segment); i++) {
+        const uint64_t skip = from > segment.p_vaddr ? from - segment.p_vaddr : 0;
+
+        if (segment.p_type != PT_LOAD || (segment.p_flags & PF_W) != flags ||
+            skip >= segment.p_filesz || segment.p_filesz > LARGEST_SEARCH)
+            continue;
+        const char *start = image_at(&object->image, segment.p_offset, segment.p_filesz);
+        const char *found =
+            start ? memmem(start + skip, segment.p_filesz - skip, bytes, size) : NULL;
+        if (found)
+            return segment.p_vaddr + (uint64_t)(found - start);
+    }
+    return 0;
+}
+
+/* moduledata starts with the address of the table. Returns one of its words, or 0. */
+static uint64_t runtime_word(struct go_table *table, size_t index)
+{
+    struct object *object = table->object;
+    const uint64_t pointer = table->address + object->relocated_by;
+    GElf_Rela relocation = {.r_addend = (int64_t)table->address};
+
+    if (!table->runtime_data)
+        table->runtime_data = find_relocation(object, &relocation)
+                                  ? relocation.r_offset
+                                  : search(object, PF_W, &pointer, object->word_size, 0);
+    if (!table->runtime_data)
+        table->runtime_data = PROC_UNKNOWN;
+    return table->runtime_data == PROC_UNKNOWN
+               ? 0
+               : pointer_at(object, table->runtime_data + index * object->word_size);
+}
+
+static bool read_header(struct go_table *table, uint64_t address)
+{
+    struct object *object = table->object;
+    const uint64_t offset = object_offset(object, address);
+    const size_t word = object->word_size;
+    struct {
+        uint32_t magic;
+        uint16_t zero;
+        uint8_t quantum, word_size;
+    } head;
+    uint64_t words[HEADER_WORDS] = {0};
+    const struct go_layout *layout = NULL;
+
+    if (!image_copy(&object->image, offset, &head, sizeof(head)) || head.word_size != word)
+        return false;
+    FOR_EACH(each, layouts)
+        layout = each->magic == head.magic ? each : layout;
+    for (size_t i = 0; i < HEADER_WORDS; i++)
+        if (!image_copy(&object->image, offset + sizeof(head) + i * word, &words[i], word) ||
+            (i != TEXT && words[i] > object->image.size) || (i > NAMES && words[i] < words[i - 1]))
+            return false;
+    if (!layout || words[FUNCTION_COUNT] == 0 || words[NAMES] == 0)
+        return false;
+    *table = (struct go_table){.object = object,
+                               .layout = layout,
+                               .address = address,
+                               .count = words[FUNCTION_COUNT],
+                               .text = pointer_at(object, address + sizeof(head) + TEXT * word),
+                               .quantum = head.quantum,
+                               .names = offset + words[NAMES],
+                               .units = offset + words[UNITS],
+                               .files = offset + words[FILES],
+                               .values = offset + words[VALUES],
+                               .functions = offset + words[FUNCTIONS]};
+    if (table->text == 0)
+        table->text = runtime_word(table, MODULEDATA_TEXT);
+    table->layout = table->text ? layout : NULL;
+    return true;
+}
+
+/* An external linker merges a PIE's table into other data. */
+void go_table_init(struct go_table *table, struct object *object)
+{
+    static const uint32_t kinds[] = {PF_W, 0};
+
+    *table = (struct go_table){.object = object};
+    for (struct section section = {0}; object_next_section(object, &section);)
+        if (strstr(section.name, ".gopclntab")) {
+            read_header(table, section.header.sh_addr);
+            return;
+        }
+    if (!object->is_go)
+        return;
+    FOR_EACH(flags, kinds)
+        FOR_EACH(layout, layouts) {
+            const uint64_t start = layout->magic;
+
+            for (uint64_t at = 0, next; (next = search(object, *flags, &start, 6, at + 1)) > at;)
+                if (read_header(table, at = next))
+                    return;
+        }
+}
+
+/* The table has an entry and a record's offset for each function, and then the last one's end. */
+static bool find_function(const struct go_table *table, uint64_t address, struct function *out)
+{
+    const size_t pair = 2 * sizeof(uint32_t);
+    const uint64_t wanted = address - table->text;
+    uint64_t low = 0;
+    uint64_t high = table->count;
+
+    if (!table->layout || wanted < u32_at(table, table->functions) ||
+        wanted >= u32_at(table, table->functions + high * pair))
+        return false;
+    while (high - low > 1) {
+        const uint64_t middle = low + (high - low) / 2;
+        *(u32_at(table, table->functions + middle * pair) <= wanted ? &low : &high) = middle;
+    }
+    const uint64_t entry = table->functions + low * pair;
+    const uint64_t record = table->functions + u32_at(table, entry + sizeof(uint32_t));
+    struct image *image = &table->object->image;
+
+    out->start = table->text + u32_at(table, entry);
+    out->lists = record + table->layout->function_size;
+    return image_copy(image, record, &out->record, sizeof(out->record)) &&
+           image_copy(image, out->lists - sizeof(out->tail), &out->tail, sizeof(out->tail)) &&
+           table->text + out->record.entry == out->start;
+}
+
+static bool read_varint(const struct go_table *table, uint64_t *offset, uint32_t *out)
+{
+    uint8_t byte;
+
+    *out = 0;
+    for (int shift = 0; shift < 32 && image_copy(&table->object->image, (*offset)++, &byte, 1);
+         shift += 7) {
+        *out |= (uint32_t)(byte & 0x7f) << shift;
+        if (byte < 0x80)
+            return true;
+    }
+    return false;
+}
+
+/* A table is a list of changes of a value, each with how much code it holds for. -1 if none. */
+static int32_t value_at(const struct go_table *table, const struct function *function,
+                        uint32_t which, uint64_t address)
+{
+    uint64_t offset = table->values + which;
+    uint64_t end = function->start;
+    uint32_t value = UINT32_MAX;
+    uint32_t change;
+    uint32_t length;
+
+    for (int i = 0; which && i < MOST_VALUES && read_varint(table, &offset, &change) &&
+                    (change || i == 0) && read_varint(table, &offset, &length);
+         i++) {
+        value += change & 1 ? ~(change >> 1) : change >> 1;
+        end += (uint64_t)length * table->quantum;
+        if (address < end)
+            return (int32_t)value;
+    }
+    return -1;
+}
+
+enum go_frame go_frame_at(const struct go_table *table, uint64_t address, uint64_t *size)
+{
+    struct function function;
+
+    if (!find_function(table, address, &function))
+        return GO_NONE;
+    const int32_t moved = value_at(table, &function, function.record.sp, address);
+    /* C code that Go's own linker has taken in is listed with no tables. */
+    if (moved < 0)
+        return GO_NONE;
+    *size = (uint64_t)moved;
+    if (function.tail.flags & FLAG_TOP_FRAME)
+        return GO_OUTERMOST;
+    return function.tail.flags & FLAG_WRITES_SP ? GO_SWITCHES_STACKS : GO_PLAIN;
+}
+
+static void place(const struct go_table *table, const struct function *function, uint64_t address,
+                  struct naming *naming)
+{
+    const int32_t file = value_at(table, function, function->record.file, address);
+    const uint64_t index = (uint64_t)function->record.unit + (uint32_t)file;
+
+    if (file < 0)
+        return;
+    naming->file =
+        string_at(table, table->files + u32_at(table, table->units + index * sizeof(uint32_t)));
+    naming->line = naming->file ? value_at(table, function, function->record.line, address) : 0;
+}
+
+/* The name of the call that is inlined at *address, which becomes an address of its caller's. */
+static const char *leave_inlined(struct go_table *table, const struct function *function,
+                                 uint64_t *address)
+{
+    const struct go_layout *layout = table->layout;
+    const uint64_t tables = function->record.tables;
+
+    if (tables <= INLINE_INDEX_TABLE || function->tail.data <= INLINE_TREE_DATA)
+        return NULL;
+    const uint32_t indexes = u32_at(table, function->lists + INLINE_INDEX_TABLE * sizeof(uint32_t));
+    const uint32_t tree =
+        u32_at(table, function->lists + (tables + INLINE_TREE_DATA) * sizeof(uint32_t));
+    const int32_t index = value_at(table, function, indexes, *address);
+    if (index < 0 || tree == UINT32_MAX)
+        return NULL;
+    const uint64_t call =
+        object_offset(table->object, runtime_word(table, layout->data_base) + tree +
+                                         (uint64_t)index * layout->call_size);
+    const uint64_t name = table->names + u32_at(table, call + layout->call_name);
+    const uint64_t parent = function->start + u32_at(table, call + layout->call_parent);
+    const char *before = name < table->units ? string_at(table, name - 1) : NULL;
+
+    /* moduledata has no version of its own, so what it leads to has to make sense. */
+    if (call == PROC_UNKNOWN || !before || *before ||
+        value_at(table, function, function->record.sp, parent) < 0 ||
+        value_at(table, function, indexes, parent) >= index)
+        return NULL;
+    *address = parent;
+    return string_at(table, name);
+}
+
+const struct naming *go_naming(struct go_table *table, struct arena *arena, uint64_t address,
+                               bool source)
+{
+    const struct naming *innermost = NULL;
+    const struct naming **link = &innermost;
+    struct function function;
+
+    if (!find_function(table, address, &function) ||
+        value_at(table, &function, function.record.sp, address) < 0)
+        return NULL;
+    const char *own = string_at(table, table->names + function.record.name);
+    for (int depth = 0; own; depth++) {
+        struct naming *naming = arena_alloc(arena, sizeof(*naming));
+
+        if (!naming)
+            return NULL;
+        if (source)
+            place(table, &function, address, naming);
+        const char *inlined =
+            source && depth < MOST_INLINED ? leave_inlined(table, &function, &address) : NULL;
+        naming->function = naming->symbol = inlined ? inlined : own;
+        naming->start = function.start;
+        *link = naming;
+        link = &naming->outer;
+        if (!inlined)
+            break;
+    }
+    return innermost;
+}

@@ -1,0 +1,21 @@
+/* The function table that Go's runtime keeps for itself, as of Go 1.18. strip cannot remove it. */
+#pragma once
+
+#include "symbols/module.h"
+#include "symbols/object.h"
+
+struct go_table {
+    struct object *object;
+    const struct go_layout *layout; /* NULL if there is no table */
+    uint64_t address;
+    uint64_t count, text;
+    uint8_t quantum; /* of instructions' addresses */
+    /* Where its parts are in the file. */
+    uint64_t names, units, files, values, functions;
+    uint64_t runtime_data; /* the address of the runtime's moduledata: 0 until it is looked for */
+};
+
+void go_table_init(struct go_table *table, struct object *object);
+enum go_frame go_frame_at(const struct go_table *table, uint64_t address, uint64_t *size);
+const struct naming *go_naming(struct go_table *table, struct arena *arena, uint64_t address,
+                               bool source);

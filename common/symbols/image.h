@@ -1,0 +1,26 @@
+/*
+ * Our own copy of a file, filled as its parts are asked for. What has been read never changes, and
+ * reading it never faults, whatever becomes of the file.
+ */
+#pragma once
+
+#include "linux/target_file.h"
+
+struct image {
+    char *bytes;
+    uint64_t size;
+    struct target_file file; /* has no mapping if the image's maker fills it */
+    uint8_t *loaded;         /* a flag for each chunk */
+    uint64_t spent;
+};
+
+/* Takes the file, also when it fails. */
+bool image_of_file(struct image *image, struct target_file *file);
+/* Zeros, for the caller to fill. */
+bool image_blank(struct image *image, uint64_t size);
+void image_deinit(struct image *image);
+/* NULL unless all of it is there. */
+void *image_at(struct image *image, uint64_t offset, uint64_t size);
+bool image_copy(struct image *image, uint64_t offset, void *out, size_t size);
+/* NULL unless it ends before `end`. */
+const char *image_string(struct image *image, uint64_t offset, uint64_t end);

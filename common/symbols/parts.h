@@ -1,0 +1,35 @@
+/* What a module is made of. Each part is read when it is first needed. */
+#pragma once
+
+#include "symbols/debug_files.h"
+#include "symbols/golang.h"
+#include "symbols/lines.h"
+#include "symbols/symtab.h"
+
+/* In the order in which they are asked for a name. */
+enum table { OWN_SYMBOLS, DYNAMIC_SYMBOLS, MINI_SYMBOLS, DEBUG_SYMBOLS, TABLES };
+
+struct module {
+    struct module *next;
+    struct object *object;
+    struct origin origin;
+    struct module_rules rules;
+    struct cache names[2]; /* without and with source lines */
+
+    unsigned searched; /* the version of the places in which no debug file was found */
+    struct object *debug, *mini, *supplement;
+    struct symtab tables[TABLES];
+    struct go_table go;
+    Dwarf_CFI *eh_frame;
+    Dwarf *frames, *source, *shared_source;
+    struct line_index lines;
+    struct {
+        bool tables[TABLES], go, eh_frame, frames, source;
+    } tried;
+};
+
+/* Takes the object, also when it fails. */
+struct module *module_create(struct object *object);
+void module_destroy(struct module *module);
+/* Makes the module look again for a debug file that it lacks. */
+void module_retry(struct module *module);

@@ -1,0 +1,110 @@
+/* The modules that are open, so that processes share one by its file, or else by its build. */
+#include <pthread.h>
+
+#include "symbols/parts.h"
+#include "symbols/running.h"
+
+struct known_file {
+    uint64_t inode, device;
+    struct module *module;
+    struct known_file *next; /* of the same inode number */
+};
+
+static pthread_mutex_t lock = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
+static struct module *modules;
+static struct cache files;
+static struct arena arena;
+
+int lock_modules(void)
+{
+    return pthread_mutex_lock(&lock);
+}
+
+void unlock_modules(const int *failure)
+{
+    if (!*failure)
+        pthread_mutex_unlock(&lock);
+}
+
+void modules_rest(void)
+{
+    LOCK_MODULES;
+
+    target_files_rest();
+}
+
+/* Two snapshots of a btrfs have the same numbers, so memory has its say too. */
+static struct module *find_by_file(const struct running *running)
+{
+    for (struct known_file *file = cache_find(&files, running->map->inode); file; file = file->next)
+        if (file->device == running->map->device &&
+            running_likeness(running, file->module->object) != DIFFERENT_BUILD)
+            return file->module;
+    return NULL;
+}
+
+static void remember_file(const struct proc_map *map, struct module *module)
+{
+    struct known_file *first = cache_find(&files, map->inode);
+    struct known_file *file = arena_alloc(&arena, sizeof(*file));
+
+    if (!file)
+        return;
+    *file = (struct known_file){map->inode, map->device, module, first ? first->next : NULL};
+    if (first)
+        first->next = file;
+    else
+        cache_add(&files, file);
+}
+
+/* A stripped copy has the same build id and fewer names, so the size has to agree. */
+static struct module *find_by_build(const struct running *running, const struct object *file)
+{
+    for (struct module *module = modules; module; module = module->next) {
+        struct object *known = module->object;
+
+        if (file ? same_build(&file->id, &known->id) && file->image.size == known->image.size
+                 : running_likeness(running, known) == SAME_BUILD)
+            return module;
+    }
+    return NULL;
+}
+
+static struct module *find_or_add(struct running *running)
+{
+    struct object *file = running_file(running);
+    struct module *module = find_by_build(running, file);
+
+    if (module) {
+        object_close(file);
+        /* This copy may have the debug file beside it that the other lacks. */
+        if (file)
+            module_retry(module);
+    } else if ((module = module_create(file ? file : running_memory(running)))) {
+        module->next = modules;
+        modules = module;
+    }
+    if (module)
+        remember_file(running->map, module);
+    return module;
+}
+
+struct module *module_open(struct proc *proc, const struct proc_map *map, uint64_t header,
+                           uint64_t *bias)
+{
+    LOCK_MODULES;
+    struct running running;
+
+    if (map->kind != PROC_KIND_VDSO && !map->path && (!map->inode || map->inode == PROC_UNKNOWN))
+        return NULL;
+    running_init(&running, proc, map, header);
+    struct module *module = find_by_file(&running);
+    module = module ? module : find_or_add(&running);
+    running_deinit(&running);
+    if (!module)
+        return NULL;
+    /* The process that brought it may be gone by the time that a debug file is wanted. */
+    free((char *)module->origin.path);
+    module->origin = (struct origin){running.tid, map->path ? strdup(map->path) : NULL};
+    return object_bias(module->object, map, bias) ? module : NULL;
+}

@@ -1,0 +1,126 @@
+#include "symbols/sections.h"
+
+/* Real debug data shrinks to a third or a tenth, and a bomb to a thousandth. */
+enum { MOST_RATIO = 100, ALWAYS_ALLOWED = 1 << 24 };
+#define LARGEST_INFLATED (UINT64_C(1) << 31)
+
+static bool load_section_names(struct object *object)
+{
+    struct section names = {0};
+    size_t index;
+
+    return elf_getshdrstrndx(object->elf, &index) == 0 &&
+           gelf_getshdr(elf_getscn(object->elf, index), &names.header) &&
+           !(names.header.sh_flags & SHF_COMPRESSED) && section_bytes(object, &names);
+}
+
+static bool load_eh_frame(struct object *object)
+{
+    struct section section = {0};
+    GElf_Phdr index;
+    GElf_Phdr segment;
+    bool found = false;
+
+    if (!elf_nextscn(object->elf, NULL))
+        return object_segment(object, PT_GNU_EH_FRAME, &index) &&
+               object_segment_at(object, index.p_vaddr, &segment) &&
+               image_at(&object->image, segment.p_offset, segment.p_filesz);
+    while (object_next_section(object, &section))
+        if (after_prefix(section.name, ".eh_frame")) {
+            if (!section_bytes(object, &section))
+                return false;
+            found = true;
+        }
+    return found && load_section_names(object);
+}
+
+Dwarf_CFI *open_eh_frame(struct object *object)
+{
+    return load_eh_frame(object) ? dwarf_getcfi_elf(object->elf) : NULL;
+}
+
+/* What follows ".debug_" or ".zdebug_", or "". */
+static const char *kind_of(const struct section *section)
+{
+    const char *plain = after_prefix(section->name, ".debug_");
+    const char *kind = plain ? plain : after_prefix(section->name, ".zdebug_");
+
+    return kind ? kind : "";
+}
+
+static bool is_needed(const struct section *section, enum dwarf_use use)
+{
+    static const char *const for_source[] = {"info", "abbrev",      "line",   "line_str", "str",
+                                             "addr", "str_offsets", "ranges", "rnglists", "types"};
+
+    if (use == DWARF_FOR_FRAMES)
+        return equal(kind_of(section), "frame");
+    FOR_EACH(kind, for_source)
+        if (equal(kind_of(section), *kind))
+            return true;
+    return false;
+}
+
+bool object_has_dwarf(struct object *object, enum dwarf_use use)
+{
+    static const char *const essential[] = {
+        [DWARF_FOR_FRAMES] = "frame", [DWARF_FOR_SOURCE] = "info", [DWARF_AS_SUPPLEMENT] = "str"};
+
+    for (struct section section = {0}; object && object_next_section(object, &section);)
+        if (equal(kind_of(&section), essential[use]))
+            return true;
+    return false;
+}
+
+static uint64_t inflated_size(const struct section *section, const char *bytes)
+{
+    static const char gnu_magic[4] = "ZLIB";
+    GElf_Chdr header;
+    uint64_t size;
+
+    if (section->header.sh_flags & SHF_COMPRESSED)
+        return gelf_getchdr(section->handle, &header) ? header.ch_size : UINT64_MAX;
+    if (section->name[1] != 'z' || section->header.sh_size < sizeof(gnu_magic) + sizeof(size))
+        return section->header.sh_size;
+    memcpy(&size, bytes + sizeof(gnu_magic), sizeof(size));
+    return be64toh(size);
+}
+
+static bool admit(struct object *object, const struct section *section, uint64_t *budget)
+{
+    const char *bytes = section_bytes(object, section);
+    const uint64_t size = bytes ? inflated_size(section, bytes) : UINT64_MAX;
+
+    if (size > *budget || size > ALWAYS_ALLOWED + section->header.sh_size * MOST_RATIO)
+        return false;
+    *budget -= size;
+    return true;
+}
+
+/*
+ * libdw inflates every debug section that it sees, and opens whatever path a .gnu_debugaltlink
+ * holds. It passes over a section that has no content, so the others are made to look so meanwhile.
+ */
+Dwarf *open_dwarf(struct object *object, enum dwarf_use use)
+{
+    AUTO_VECTOR struct vector hidden = {0};
+    uint64_t budget = LARGEST_INFLATED;
+
+    if (!object_has_dwarf(object, use) || !load_section_names(object))
+        return NULL;
+    bool ready = true;
+    for (struct section section = {0}; ready && object_next_section(object, &section);) {
+        GElf_Shdr empty = section.header;
+
+        empty.sh_type = SHT_NOBITS;
+        if (section.header.sh_type != SHT_STRTAB || strstr(section.name, "debug"))
+            ready = (is_needed(&section, use) && admit(object, &section, &budget)) ||
+                    (VECTOR_ADD(&hidden, section) == 0 && gelf_update_shdr(section.handle, &empty));
+    }
+    Dwarf *dwarf = ready ? dwarf_begin_elf(object->elf, DWARF_C_READ, NULL) : NULL;
+    struct section *sections = hidden.items;
+
+    for (size_t i = 0; i < hidden.count; i++)
+        gelf_update_shdr(sections[i].handle, &sections[i].header);
+    return dwarf;
+}

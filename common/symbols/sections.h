@@ -1,0 +1,14 @@
+/* Handing an object to libdw, which is shown only the sections that are needed. */
+#pragma once
+
+#include <elfutils/libdw.h>
+
+#include "symbols/object.h"
+
+/* For dwarf_cfi_end(); NULL if there is none. */
+Dwarf_CFI *open_eh_frame(struct object *object);
+
+enum dwarf_use { DWARF_FOR_FRAMES, DWARF_FOR_SOURCE, DWARF_AS_SUPPLEMENT };
+bool object_has_dwarf(struct object *object, enum dwarf_use use);
+/* For dwarf_end(); NULL if the object is NULL or has nothing for that use. */
+Dwarf *open_dwarf(struct object *object, enum dwarf_use use);

@@ -1,0 +1,31 @@
+/* One ELF symbol table. */
+#pragma once
+
+#include "symbols/object.h"
+#include "symbols/ranges.h"
+
+struct symtab {
+    struct object *object;
+    Elf_Data *symbols;
+    size_t count;
+    uint64_t strings, strings_end; /* in the file */
+    bool indexed;
+    struct ranges ranges;
+};
+
+struct symbol {
+    const char *name;
+    uint64_t address;
+    unsigned type;
+    bool is_local;
+};
+
+/* SHT_SYMTAB or SHT_DYNSYM. The table is empty if the object is NULL or has none. */
+void symtab_init(struct symtab *table, struct object *object, uint32_t type);
+void symtab_deinit(struct symtab *table);
+/* False unless that entry defines an address, and has a name. */
+bool symtab_entry(const struct symtab *table, size_t index, struct symbol *out);
+/* The symbol whose extent holds the address. */
+bool symtab_at(struct symtab *table, uint64_t address, struct symbol *out);
+/* A version in the table's name does not count, and a global symbol is preferred. */
+bool symtab_find(const struct symtab *table, const char *name, uint64_t *address);
