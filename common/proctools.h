@@ -730,6 +730,15 @@ struct proc_frame {
     bool guessed; /* found by searching the stack, since a register could not be had */
 };
 
+/* Where the owner of a mutex is. */
+enum proc_owner {
+    PROC_OWNER_UNKNOWN,
+    PROC_OWNER_SAME_PROCESS,
+    PROC_OWNER_OTHER_PROCESS,
+    PROC_OWNER_EXITED,
+    PROC_OWNER_FORKED, /* in the parent, where it held the mutex when this process was forked */
+};
+
 struct proc_stack {
     pid_t tid, ns_tid; /* ns_tid is known only with PROC_STACKS_MUTEXES */
     const char *name;
@@ -741,7 +750,14 @@ struct proc_stack {
     const struct proc_frame *const *frames; /* innermost first */
     const char *truncated;                  /* why the walk ended early, or NULL */
     uint64_t mutex;                         /* the glibc mutex that it waits for, or 0 */
-    pid_t mutex_owner;
+    pid_t mutex_owner, mutex_owner_pid;     /* a thread and its process, by our ids */
+    pid_t mutex_ns_owner;                   /* as the mutex has it */
+    enum proc_owner mutex_owner_state;
+    const char *mutex_symbol; /* the variable that holds it */
+    uint64_t mutex_offset;
+    bool mutex_timed;
+    /* The kernel has told glibc that the wait would never end. `mutex` may then be PROC_UNKNOWN. */
+    bool mutex_refused;
 };
 
 enum {

@@ -89,20 +89,6 @@ void add_to_group(const struct proc_stack *stack)
     need(VECTOR_ADD(&((struct group *)groups.items)[row->sums[INDEX]].members, member) == 0);
 }
 
-/* As a thread list that the tools take back. */
-static void print_ids(const struct member *members, size_t count)
-{
-    out_text("\tlwps: ");
-    for (size_t first = 0, last = 0; first < count; first = ++last) {
-        while (last + 1 < count && members[last + 1].tid == members[last].tid + 1)
-            last++;
-        out_printf("%s%d", first ? "," : "", members[first].tid);
-        if (last > first)
-            out_printf("-%d", members[last].tid);
-    }
-    out_char('\n');
-}
-
 static void print_names(const struct member *members, size_t count)
 {
     SCOPED_TALLY(names);
@@ -126,7 +112,9 @@ static void print_group(const struct text_style *style, const struct group *grou
 
     snprintf(label, sizeof(label), "%zu thread%s", count, count == 1 ? "" : "s");
     print_banner(label, NULL);
-    print_ids(group->members.items, count);
+    out_text("\tlwps: ");
+    print_ids(group->members.items, count, sizeof(struct member));
+    out_char('\n');
     print_names(group->members.items, count);
     print_stack(style, &group->stack, count == 1);
 }

@@ -5,12 +5,17 @@
 #include "pstack/pstack.h"
 
 enum { FREEZE = FIRST_LONG_OPTION, NO_STOP, SOURCE, KERNEL, GROUP, DEPTH, DEBUG_DIR, DEBUGINFOD };
-enum { MOST_DEPTH = 10000000 };
+enum { DEADLOCK = DEBUGINFOD + 1, SAMPLE, DURATION, SVG };
+enum { MOST_DEPTH = 10000000, HIGHEST_RATE = 10000 };
 
 struct asked asked = {.depth = 1024};
 
 static const struct cli_option options[] = {
     {GROUP, "group", NULL, "show identical stacks once, with their threads"},
+    {DEADLOCK, "deadlock", NULL, "show who owns the mutexes that threads wait for, and any cycle"},
+    {SAMPLE, "sample", "HZ", "take a wall-clock profile, as folded stacks"},
+    {DURATION, "duration", "SECS", "end the profile then, and not at Ctrl-C"},
+    {SVG, "svg", "FILE", "write the profile there as a flame graph"},
     {SOURCE, "source", NULL, "show files, lines and inlined frames"},
     {KERNEL, "kernel", NULL, "show the kernel's frames above the user's"},
     {DEPTH, "depth", "FRAMES", "end each walk there (default 1024)"},
@@ -30,13 +35,20 @@ static void take_option(int key, const char *argument)
     } switches[] = {{FREEZE, PROC_STACKS_FREEZE},
                     {NO_STOP, PROC_STACKS_NO_STOP},
                     {SOURCE, PROC_STACKS_SOURCE},
-                    {KERNEL, PROC_STACKS_KERNEL}};
+                    {KERNEL, PROC_STACKS_KERNEL},
+                    {DEADLOCK, PROC_STACKS_MUTEXES}};
 
     FOR_EACH(entry, switches)
         asked.options |= entry->key == key ? entry->option : 0;
     asked.group |= key == GROUP;
     if (key == DEPTH)
         asked.depth = parse_count("--depth", argument, 1, MOST_DEPTH);
+    if (key == SAMPLE)
+        asked.rate = parse_count("--sample", argument, 1, HIGHEST_RATE);
+    if (key == DURATION)
+        asked.duration = parse_duration("--duration", argument);
+    if (key == SVG)
+        asked.svg = argument;
     if ((key == DEBUG_DIR && proc_add_debug_dir(argument) != 0) ||
         (key == DEBUGINFOD && proc_use_debuginfod(true) != 0))
         usage_error("%s", proc_error());
@@ -50,6 +62,8 @@ static const struct tool pstack = {
     .examples = "  pstack 4127\n"
                 "  pstack --group --name postgres\n"
                 "  pstack --source --kernel 4127/4130\n"
+                "  pstack --group --deadlock 4127\n"
+                "  pstack --sample 50 --duration 10 --svg profile.svg 4127\n"
                 "  pstack --json 4127 | jq -r '.threads[].frames[0].function' | sort | uniq -c\n",
     .options = options,
     .take_option = take_option,
@@ -67,6 +81,8 @@ static int show_thread(const struct proc_stack *stack, void *context)
     char label[32];
 
     listing->count++;
+    if (asked.options & PROC_STACKS_MUTEXES)
+        note_thread(listing->style.proc, stack);
     if (asked.group) {
         add_to_group(stack);
     } else if (cli.json) {
@@ -85,6 +101,7 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
     struct listing listing = {
         {proc, proc_word_size(proc) == 4 ? 8 : 16}, info->nlwp + MAX(info->nzomb, 0) > 1, 0};
 
+    forget_threads();
     if (cli.json)
         open_rows(asked.group ? "groups" : "threads");
     else
@@ -98,14 +115,33 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
     }
     if (cli.json)
         close_group();
+    if (asked.options & PROC_STACKS_MUTEXES)
+        show_deadlocks(proc);
     return 0;
+}
+
+static void check_options(void)
+{
+    if ((asked.options & PROC_STACKS_FREEZE) && (asked.options & PROC_STACKS_NO_STOP))
+        usage_error("--freeze does not go with --no-stop");
+    if (!asked.rate && (asked.duration || asked.svg))
+        usage_error("%s needs --sample", asked.svg ? "--svg" : "--duration");
+    if (asked.rate && (asked.options & PROC_STACKS_MUTEXES))
+        usage_error("--deadlock does not go with --sample");
+    if (asked.svg && cli.json)
+        usage_error("--svg does not go with --json");
+    if (!cli.operands[0] && cli.names.count == 0)
+        usage_error("no process given");
 }
 
 int main(int argc, char **argv)
 {
     parse_options(&pstack, argc, argv);
-    if ((asked.options & PROC_STACKS_FREEZE) && (asked.options & PROC_STACKS_NO_STOP))
-        usage_error("--freeze does not go with --no-stop");
+    check_options();
+    if (asked.svg)
+        open_report(asked.svg);
+    if (asked.rate)
+        run_guarded(take_profile, false);
     if (asked.options & PROC_STACKS_NO_STOP)
         examine_operands(examine, REPORT_SNAPSHOT, "examine");
     examine_guarded(examine, REPORT_SNAPSHOT, "examine");

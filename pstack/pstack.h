@@ -7,6 +7,9 @@ extern struct asked {
     unsigned options; /* PROC_STACKS_* */
     size_t depth;
     bool group;
+    uint64_t rate;     /* samples a second; 0 for one snapshot */
+    uint64_t duration; /* 0: until the user or the process ends it */
+    const char *svg;
 } asked;
 
 /* text.c */
@@ -19,6 +22,9 @@ void print_banner(const char *label, const char *name);
 void print_stack(const struct text_style *style, const struct proc_stack *stack,
                  bool with_arguments);
 
+/* As a thread list that the tools take back. Each item begins with its pid_t. */
+void print_ids(const void *items, size_t count, size_t item_size);
+
 /* json.c: the keys that a thread and a group have in common. */
 void put_stack(struct proc *proc, const struct proc_stack *stack, bool with_arguments);
 void put_thread(struct proc *proc, const struct proc_stack *stack);
@@ -27,3 +33,13 @@ void put_thread(struct proc *proc, const struct proc_stack *stack);
 void add_to_group(const struct proc_stack *stack);
 /* Shows the groups, largest first, if `style` is not NULL; and forgets them. */
 void end_groups(const struct text_style *style);
+
+/* deadlock.c */
+void forget_threads(void);
+/* Remembers a thread, and the mutex that it waits for. */
+void note_thread(struct proc *proc, const struct proc_stack *stack);
+/* Shows the waiters that were noted, and the cycles that they are in or lead to. */
+void show_deadlocks(struct proc *proc);
+
+/* sample.c: samples all operands, writes the profile, and exits. */
+int take_profile(void);

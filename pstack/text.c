@@ -21,6 +21,23 @@ void print_banner(const char *label, const char *name)
     out_char('\n');
 }
 
+static pid_t id_at(const void *items, size_t index, size_t item_size)
+{
+    return *(const pid_t *)((const char *)items + index * item_size);
+}
+
+void print_ids(const void *items, size_t count, size_t item_size)
+{
+    for (size_t first = 0, last = 0; first < count; first = ++last) {
+        while (last + 1 < count &&
+               id_at(items, last + 1, item_size) == id_at(items, last, item_size) + 1)
+            last++;
+        out_printf("%s%d", first ? "," : "", id_at(items, first, item_size));
+        if (last > first)
+            out_printf("-%d", id_at(items, last, item_size));
+    }
+}
+
 static void print_pc(const struct text_style *style, uint64_t pc)
 {
     out_char(' ');

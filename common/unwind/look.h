@@ -44,5 +44,11 @@ int report_look(struct look *look, stack_visitor *visit, void *context);
 /* kernel.c: appends a pointer to a frame for each of the thread's kernel frames. */
 int add_kernel_frames(const struct look *look, struct arena *arena, struct vector *frames);
 
-/* mutex.c: fills in ns_tid, mutex and mutex_owner. */
+/* mutex.c: fills in ns_tid, and the members that tell of a mutex. */
 void find_mutex(const struct look *look, struct proc_stack *stack);
+
+/* owner.c */
+/* A thread's id in its own pid namespace, or -1. */
+pid_t ns_id_of(pid_t tid);
+/* From mutex_ns_owner, fills in the rest about the owner. */
+void find_owner(struct proc *proc, bool shared, struct proc_stack *stack);

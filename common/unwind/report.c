@@ -83,7 +83,10 @@ int report_look(struct look *look, stack_visitor *visit, void *context)
                                .nframes = listing.frames.count,
                                .frames = listing.frames.items,
                                .truncated = look->walk.truncated[0] ? look->walk.truncated : NULL,
-                               .mutex_owner = -1};
+                               .mutex_owner = -1,
+                               .mutex_owner_pid = -1,
+                               .mutex_ns_owner = -1,
+                               .mutex_offset = PROC_UNKNOWN};
 
     if (!error && (look->options & PROC_STACKS_MUTEXES))
         find_mutex(look, &stack);

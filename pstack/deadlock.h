@@ -1,0 +1,19 @@
+/* --deadlock: who waits for whom. */
+#pragma once
+
+#include "pstack/pstack.h"
+
+struct waiter {
+    pid_t tid, pid;
+    const char *name;
+    uint64_t mutex, offset;
+    const char *symbol;
+    bool timed, refused;
+    enum proc_owner owner_state;
+    pid_t owner, owner_pid, ns_owner;
+    const char *owner_name;
+};
+
+/* waiters.c: the views. A cycle is a vector of waiters; `pid` is the operand's. */
+void print_waiters(pid_t pid, struct vector *waiters, const struct vector *cycles);
+void put_waiters(const struct vector *waiters, const struct vector *cycles);

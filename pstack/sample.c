@@ -1,0 +1,315 @@
+/* --sample: looking at all operands again and again, on time. */
+#include <poll.h>
+#include <stdio.h>
+
+#include "cli/watchdog.h"
+#include "pstack/profile.h"
+
+enum { MOST_TRIES = 8, PROGRESS_MS = 200 };
+
+struct target {
+    const char *operand;
+    struct proc *proc;
+    const struct proc_psinfo *info;
+    struct tree own, *tree;
+    const char *end; /* NULL while it is being sampled */
+    uint64_t samples, due, duration;
+};
+
+/* Not on a stack: the watchdog may have another thread carry on from here. */
+static struct {
+    struct target *targets;
+    size_t count, next;
+    struct tree shared;
+    struct vector leaves; /* of the sample being taken */
+    uint64_t start, tick, ticks, missed;
+    uint64_t progress_at; /* 0 while no line of progress is shown */
+    bool failed;
+} run;
+
+static uint64_t elapsed(void)
+{
+    return run.start ? monotonic_ns() - run.start : 0;
+}
+
+static uint64_t ticks_in(uint64_t time)
+{
+    return time / NS_PER_SEC * asked.rate + time % NS_PER_SEC * asked.rate / NS_PER_SEC;
+}
+
+static uint64_t time_of(uint64_t tick)
+{
+    return tick / asked.rate * NS_PER_SEC + tick % asked.rate * NS_PER_SEC / asked.rate;
+}
+
+static void show_progress(void)
+{
+    if (monotonic_ns() - run.progress_at < PROGRESS_MS * NS_PER_MS || !isatty(STDERR_FILENO))
+        return;
+    run.progress_at = monotonic_ns();
+    fprintf(stderr, "\rsampling: %.1f s", (double)elapsed() / 1e9);
+    if (asked.duration)
+        fprintf(stderr, " of %g", (double)asked.duration / 1e9);
+    fprintf(stderr, ", %" PRIu64 " taken, %" PRIu64 " missed; Ctrl-C ends it\033[K",
+            run.tick - run.missed, run.missed);
+}
+
+static void clear_progress(void)
+{
+    if (run.progress_at)
+        fputs("\r\033[K", stderr);
+    run.progress_at = 0;
+}
+
+static void end_target(struct target *target, const char *why)
+{
+    target->end = why;
+    target->due = run.tick;
+    target->duration = elapsed();
+}
+
+static void give_up(struct target *target, int error)
+{
+    if ((error == ESRCH || error == ENOENT) && target->samples > 0) {
+        end_target(target, "exited");
+        return;
+    }
+    clear_progress();
+    report_failure("sample", target->operand, error);
+    run.failed = true;
+    end_target(target, "failed");
+}
+
+/* Reads through the handle's view of memory, which an exec ends even if it moves nothing. */
+static int touch_memory(struct proc *proc, const struct proc_psinfo *info)
+{
+    char byte;
+    size_t done;
+
+    return info->system ? 0 : proc_pread(proc, 0, &byte, sizeof(byte), &done);
+}
+
+/* After an exec too, since all that a handle knows of the address space is then wrong. */
+static int open_target(struct target *target)
+{
+    AUTO_PROC struct proc *proc = NULL;
+    const struct proc_psinfo *info;
+
+    TRY(proc_open(target->operand, 0, &proc));
+    TRY(proc_psinfo(proc, &info));
+    /* The id may have passed to another process. */
+    if (target->proc && proc_verify(target->proc) == ESRCH)
+        return ESRCH;
+    struct proc *const old = target->proc;
+    target->proc = proc;
+    target->info = info;
+    proc = old;
+    touch_memory(target->proc, info);
+    return 0;
+}
+
+static int add_stack(const struct proc_stack *stack, void *context)
+{
+    struct target *target = context;
+
+    if (stack->state == 'Z')
+        return 0;
+    const struct node *leaf =
+        node_of(target->tree, target->proc, asked.group ? target->info->comm : stack->name, stack);
+    return vector_append(&run.leaves, &leaf, sizeof(void *));
+}
+
+/* A sample counts only if the process ran one program from its start to its end. */
+static int try_sample(struct target *target)
+{
+    run.leaves.count = 0;
+    const int error =
+        proc_walk_stacks(target->proc, 0, asked.options, asked.depth, add_stack, target);
+
+    if (error == ECANCELED)
+        return error;
+    TRY(proc_verify(target->proc));
+    TRY(error);
+    if (touch_memory(target->proc, target->info) == ESRCH)
+        return EAGAIN;
+    if (run.leaves.count == 0)
+        return fail(ENOENT, "no thread matches");
+    for (size_t i = 0; i < run.leaves.count; i++)
+        ((struct node **)run.leaves.items)[i]->self++;
+    target->samples++;
+    return 0;
+}
+
+static void sample(struct target *target)
+{
+    int error = target->proc ? try_sample(target) : EAGAIN;
+
+    for (int tries = 0; error == EAGAIN && tries < MOST_TRIES; tries++) {
+        error = open_target(target);
+        error = error ? error : try_sample(target);
+    }
+    /* A process that is in the middle of an exec only misses this sample. */
+    if (error && error != ECANCELED && error != EAGAIN)
+        give_up(target, error);
+}
+
+/* False if the user has asked to end. */
+static bool sleep_until(uint64_t time)
+{
+    struct pollfd request = {.fd = proc_guard_fd(), .events = POLLIN};
+    int ready;
+
+    watchdog_excuse(true);
+    do {
+        show_progress();
+        const uint64_t now = elapsed();
+        const uint64_t wait = MIN(time - MIN(time, now), PROGRESS_MS * NS_PER_MS);
+        ready = ppoll(&request, 1, &(struct timespec){.tv_nsec = (long)wait}, NULL);
+    } while (ready <= 0 && elapsed() < time);
+    watchdog_excuse(false);
+    return ready <= 0;
+}
+
+/* Goes on to the latest sample that is due. Those before it are missed, and not made up for. */
+static void advance(void)
+{
+    const uint64_t due = MIN(MAX(ticks_in(elapsed()), run.tick), run.ticks);
+
+    run.missed += due - run.tick;
+    run.tick = due;
+}
+
+/* Returns why it ended. */
+static const char *sample_all(void)
+{
+    for (;;) {
+        bool any_left = false;
+
+        for (; run.next < run.count; run.next++)
+            if (!run.targets[run.next].end)
+                sample(&run.targets[run.next]);
+        for (size_t i = 0; i < run.count; i++)
+            any_left |= !run.targets[i].end;
+        if (!any_left)
+            return "exited";
+        /* The first sample reads the symbols, so the clock starts after it. */
+        run.start = run.start ? run.start : monotonic_ns();
+        run.tick++;
+        run.next = 0;
+        if (!sleep_until(run.tick < run.ticks ? time_of(run.tick) : asked.duration))
+            return "interrupted";
+        advance();
+        if (run.tick == run.ticks)
+            return "duration";
+    }
+}
+
+static uint64_t missed_by(const struct target *target)
+{
+    return target->due - MIN(target->due, target->samples);
+}
+
+static void put_profile(struct target *target)
+{
+    lay_out(target->tree);
+    begin_snapshot(target->info);
+    open_object("profile");
+    put_uint("rate", asked.rate);
+    put_time("duration", target->duration / NS_PER_US * NS_PER_US);
+    put_uint("samples", target->samples);
+    put_uint("missed", missed_by(target));
+    put_string("end", target->end);
+    close_group();
+    put_stacks(target->tree);
+    end_object();
+}
+
+/* `longest` is the target with the most samples, and `count` how many have any. */
+static void draw(const struct target *longest, size_t count)
+{
+    AUTO_FREE char *title = NULL;
+    AUTO_FREE char *subtitle = NULL;
+    char others[48] = "";
+
+    if (count > 1)
+        snprintf(others, sizeof(others), " and %zu more", count - 1);
+    need(asprintf(&title, "%s (%d)%s", longest->info->comm, longest->info->pid, others) > 0);
+    need(asprintf(&subtitle,
+                  "wall clock: %" PRIu64 " samples of each thread at %" PRIu64
+                  " Hz in %.1f s, %" PRIu64 " missed",
+                  longest->samples, asked.rate, (double)longest->duration / 1e9,
+                  missed_by(longest)) > 0);
+    print_flame_graph(&run.shared, title, subtitle);
+}
+
+static void write_profile(void)
+{
+    const struct target *longest = NULL;
+    size_t count = 0;
+
+    for (struct target *target = run.targets; target < run.targets + run.count; target++) {
+        if (target->samples == 0)
+            continue;
+        count++;
+        longest = longest && longest->samples >= target->samples ? longest : target;
+        if (cli.json)
+            put_profile(target);
+    }
+    if (!longest || cli.json)
+        return;
+    lay_out(&run.shared);
+    if (asked.svg)
+        draw(longest, count);
+    else
+        print_folded(&run.shared);
+    if (equal(longest->end, "exited"))
+        complain("%s ended after %.1f s", longest->operand, (double)longest->duration / 1e9);
+    if (missed_by(longest) > 0)
+        complain("missed %" PRIu64 " of %" PRIu64
+                 " samples; lower the rate, or select fewer threads",
+                 missed_by(longest), longest->due);
+}
+
+static _Noreturn void carry_on(void);
+
+/* The stuck thread keeps the target's handle, which is therefore not used again. */
+static _Noreturn void take_over(void)
+{
+    give_up(
+        &run.targets[run.next],
+        fail(ETIMEDOUT, "the kernel gives no answer about it; pflags shows what it is stuck in"));
+    carry_on();
+}
+
+static _Noreturn void carry_on(void)
+{
+    watchdog_start(take_over);
+    const char *why = sample_all();
+
+    for (size_t i = 0; i < run.count; i++)
+        if (!run.targets[i].end && run.targets[i].samples == 0)
+            give_up(&run.targets[i],
+                    fail(EAGAIN, "the sampling ended before it gave one whole sample"));
+        else if (!run.targets[i].end)
+            end_target(&run.targets[i], why);
+    watchdog_excuse(true);
+    clear_progress();
+    write_profile();
+    exit(finish(run.failed ? EXIT_FAILURE : EXIT_SUCCESS));
+}
+
+int take_profile(void)
+{
+    static struct vector operands;
+
+    run.failed = !expand_operands(&operands);
+    run.count = operands.count;
+    run.targets = calloc(run.count + 1, sizeof(*run.targets));
+    need(run.targets);
+    for (size_t i = 0; i < run.count; i++) {
+        run.targets[i].operand = ((const char **)operands.items)[i];
+        run.targets[i].tree = cli.json ? &run.targets[i].own : &run.shared;
+    }
+    run.ticks = asked.duration ? ticks_in(asked.duration - 1) + 1 : UINT64_MAX;
+    carry_on();
+}

@@ -1,0 +1,67 @@
+/* Threads whose places are known, to take profiles of. */
+#include <pthread.h>
+#include <signal.h>
+
+#include "target.h"
+
+#define FRAME __attribute__((noipa))
+
+static volatile int finished;
+
+FRAME static void *rest(void *unused)
+{
+    while (!finished)
+        pause();
+    return unused;
+}
+
+FRAME static void *spin(void *unused)
+{
+    say("ready");
+    while (!finished)
+        continue;
+    return unused;
+}
+
+static void launch(void *(*work)(void *), const char *name)
+{
+    pthread_t thread;
+
+    must(-pthread_create(&thread, NULL, work, NULL));
+    must(-pthread_setname_np(thread, name));
+}
+
+/* One resting thread for each name. */
+static void sleepers(char **names)
+{
+    for (; *names; names++)
+        launch(rest, *names);
+    ready();
+}
+
+static void busy(char **arguments)
+{
+    (void)arguments;
+    launch(rest, "sleeper");
+    spin(NULL);
+}
+
+FRAME static void in_turn(int signal)
+{
+    sigset_t set;
+
+    sigemptyset(&set);
+    sigaddset(&set, signal);
+    sigprocmask(SIG_BLOCK, &set, NULL);
+    say("ready");
+    sigwait(&set, &signal);
+}
+
+/* At SIGUSR1, runs a command. */
+FRAME static void before_exec(char **command)
+{
+    in_turn(SIGUSR1);
+    must(execv(command[0], command));
+}
+
+SCENARIOS({"sleepers", sleepers}, {"busy", busy}, {"exec", before_exec})
