@@ -262,7 +262,7 @@ static void write_profile(void)
         draw(longest, count);
     else
         print_folded(&run.shared);
-    if (equal(longest->end, "exited"))
+    if (longest->end && equal(longest->end, "exited"))
         complain("%s ended after %.1f s", longest->operand, (double)longest->duration / 1e9);
     if (missed_by(longest) > 0)
         complain("missed %" PRIu64 " of %" PRIu64

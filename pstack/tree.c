@@ -119,7 +119,7 @@ void lay_out(struct tree *tree)
 /* Gives each stack's names, outermost first and ended by NULL. */
 static void walk_stacks(const struct tree *tree, void (*visit)(const char *const *, uint64_t count))
 {
-    AUTO_FREE const char **names = calloc(tree->nodes.count + 1, sizeof(char *));
+    const char **names = calloc(tree->nodes.count + 1, sizeof(char *));
 
     need(names);
     for (size_t i = 0; i < tree->nodes.count && out_error() == 0; i++) {
@@ -130,6 +130,7 @@ static void walk_stacks(const struct tree *tree, void (*visit)(const char *const
         if (node->self > 0)
             visit(names, node->self);
     }
+    free(names);
 }
 
 static void print_name(const char *name)

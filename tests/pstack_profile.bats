@@ -97,6 +97,14 @@ finish_sampling() {
     assert_line --regexp '^pstack: missed [0-9]+ of 1000 samples'
 }
 
+@test "a profile that is full stops growing, and loses no count" {
+    start_target sampled varied 400
+    wait_for is_resting "$PID"
+    pstack --sample 1 --duration 1ms "$PID" >profile
+    run awk '{ all += $NF } /\[other\] [0-9]+$/ { full = 1 } END { print all, full }' profile
+    assert_output '401 1'
+}
+
 @test "Ctrl-C ends the sampling and gives the profile" {
     sleepers
     begin_sampling --json "$PID"

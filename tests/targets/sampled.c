@@ -39,6 +39,31 @@ static void sleepers(char **names)
     ready();
 }
 
+FRAME static void *descend(void *depth)
+{
+    void *result = depth ? descend((char *)depth - 1) : rest(NULL);
+
+    return finished ? result : NULL;
+}
+
+static void *dive(void *unused)
+{
+    (void)unused;
+    return descend((void *)1000);
+}
+
+/* Deep stacks that have nothing in common, since their threads' names differ. */
+static void varied(char **arguments)
+{
+    char name[16];
+
+    for (int i = 0; i < strtol(arguments[0], NULL, 10); i++) {
+        snprintf(name, sizeof(name), "%d", i);
+        launch(dive, name);
+    }
+    ready();
+}
+
 static void busy(char **arguments)
 {
     (void)arguments;
@@ -64,4 +89,4 @@ FRAME static void before_exec(char **command)
     must(execv(command[0], command));
 }
 
-SCENARIOS({"sleepers", sleepers}, {"busy", busy}, {"exec", before_exec})
+SCENARIOS({"sleepers", sleepers}, {"varied", varied}, {"busy", busy}, {"exec", before_exec})
