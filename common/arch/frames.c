@@ -42,7 +42,8 @@ static bool aarch64_follows_call(const uint8_t before[LONGEST_CALL], uint64_t ad
 
 static const struct frame_abi abis[] = {
     [ARCH_X86_64] = {&cpu_x86_64, WITH_COUNT(x86_64_columns), .fp = RBP, .link = NO_REGISTER,
-                     .fp_column = 6, .sp_column = 7,
+                     .arguments = (const uint8_t[]){RDI, RSI, RDX, RCX, R8, R9}, .fp_column = 6,
+                     .sp_column = 7,
                      .preserved = BIT(RBX) | BIT(RBP) | BIT(R12) | BIT(R13) | BIT(R14) | BIT(R15),
                      .signal_frames = WITH_COUNT(x86_64_signal_frames), x86_follows_call,
                      x86_find_epilogue},
@@ -52,9 +53,10 @@ static const struct frame_abi abis[] = {
                    .signal_frames = WITH_COUNT(i386_signal_frames), x86_follows_call,
                    x86_find_epilogue},
     [ARCH_AARCH64] = {&cpu_aarch64, WITH_COUNT(aarch64_order), .fp = 29, .link = 30,
-                      .fp_column = 29, .sp_column = 31, .preserved = BIT(30) - BIT(19),
-                      .signs_returns = true, .signal_frames = WITH_COUNT(aarch64_signal_frames),
-                      aarch64_follows_call, NULL},
+                      .arguments = aarch64_order, .fp_column = 29, .sp_column = 31,
+                      .preserved = BIT(30) - BIT(19), .signs_returns = true,
+                      .signal_frames = WITH_COUNT(aarch64_signal_frames), aarch64_follows_call,
+                      NULL},
 };
 
 const struct frame_abi *frame_abi_of(const struct cpu *cpu)

@@ -31,6 +31,8 @@ struct frame_abi {
     size_t columns;
     uint8_t fp, link; /* link is NO_REGISTER where a call pushes its return address */
     uint8_t fp_column, sp_column;
+    const uint8_t
+        *arguments;     /* the registers of a function's first six; NULL if they are on the stack */
     uint64_t preserved; /* bit n: a call keeps register n */
     bool signs_returns; /* the top bits of a return address may hold a signature */
     const struct signal_frame *signal_frames;

@@ -1,5 +1,5 @@
 /* Taking control, and giving it up so that the process is as it was. */
-#include "control/control.h"
+#include "control/breakpoints.h"
 
 static int explain_yama(int error)
 {
@@ -125,6 +125,8 @@ void begin_release(struct control *control)
     if (control->releasing)
         return;
     control->releasing = true;
+    if (!control->ended)
+        lift_breakpoints(control, live_of(control->proc)->alive_tid);
     /* Linux has no stop that outlives its tracer but that of job control. */
     if (!control->ended && ((control->modes & PROC_KLC) ||
                             (!(control->modes & PROC_RLC) && stopped_on_event(control))))

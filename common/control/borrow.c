@@ -6,7 +6,6 @@
 #include "control/borrow.h"
 
 #include <linux/rseq.h>
-#include <sched.h>
 
 enum { LOAN_MS = 5000, GET_USER_DISPATCH = 0x4211 };
 
@@ -43,24 +42,19 @@ static bool is_late(const struct loan *loan)
     return monotonic_ns() >= loan->deadline || (loan->cancellable && guard_cancelled());
 }
 
+static bool hurry(pid_t tid, void *loan)
+{
+    if (is_late(loan))
+        request(PTRACE_INTERRUPT, tid, 0, 0);
+    return true;
+}
+
 /* Only this thread is asked about: the reports of others, and of its death, keep for later. */
 static int await_report(struct loan *loan, struct report *report)
 {
-    enum { SPINS = 200, LONGEST_NAP_US = 2000 };
-    const pid_t tid = loan->thread->tid;
-
-    for (unsigned looks = 0; !peek(tid, report); looks++) {
-        if (looks < SPINS) {
-            sched_yield();
-            continue;
-        }
-        if (task_has_ended(tid))
-            return lose(loan->thread);
-        if (is_late(loan))
-            request(PTRACE_INTERRUPT, tid, 0, 0);
-        usleep(MIN((looks - SPINS + 1) * 20, LONGEST_NAP_US));
-    }
-    return report->ended || report->status >> 8 == PTRACE_EVENT_EXIT ? lose(loan->thread) : 0;
+    const bool alive = await_thread(loan->thread->tid, report, hurry, loan) && !report->ended &&
+                       report->status >> 8 != PTRACE_EVENT_EXIT;
+    return alive ? 0 : lose(loan->thread);
 }
 
 static int advance(struct loan *loan, int signal)
@@ -74,7 +68,10 @@ static int advance(struct loan *loan, int signal)
     TRY(await_report(loan, &report));
     thread->report = report.status;
     thread->unconsumed = true;
-    if (report.status == CALL_STOP) {
+    /* Our own filter's stop comes between the two of a call. */
+    if (report.status >> 8 == PTRACE_EVENT_SECCOMP) {
+        thread->stop = STOP_ENTRY;
+    } else if (report.status == CALL_STOP) {
         thread->stop = in_call ? STOP_EXIT : STOP_ENTRY;
     } else if (report.status >> 8 == PTRACE_EVENT_STOP) {
         thread->stop = STOP_TRAP;

@@ -98,6 +98,9 @@ struct control {
     unsigned modes, events;
     struct proc_set signals, faults, entries, exits;
     bool wants_calls;
+    bool filtered; /* a seccomp filter of ours stops it at the calls that are wanted */
+    struct breakpoints *breakpoints;
+    bool keeps_breakpoints; /* a forked child gets a copy of them, and is not rid of them */
     struct notice end_notice;
     pid_t pausing;             /* the thread that an operation needs stopped, EVERY_THREAD, or 0 */
     int memory;                /* for writing; opened when first needed */
@@ -181,6 +184,8 @@ bool let_leader_go(struct thread *thread);
 
 /* settings.c */
 void reconfigure(struct control *control);
+/* Waits, for a moment at most, until every thread has taken up the settings. */
+void await_options(struct control *control);
 
 /* run.c */
 void interrupt(struct thread *thread);
@@ -201,6 +206,24 @@ int while_paused(struct control *control, pid_t tid, int (*work)(struct control 
 /* Runs `look` on a stopped thread, of a process that need not be under control. */
 int visit_stopped(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), void *context);
 
+/* Waits for one thread's report, and leaves it unread. False if the thread has ended without one,
+ * or if `meanwhile`, which may be NULL and is called only once the wait is long, says to give up.
+ */
+bool await_thread(pid_t tid, struct report *out, bool (*meanwhile)(pid_t tid, void *),
+                  void *context);
+
+/* tamper.c */
+/* At its entry: the call is not made, and fails. */
+int fail_call(struct thread *thread, int error);
+/* Releases a process into a job-control stop, with one held thread exactly where it is. One that
+ * `is_ours` is first moved to a session of its own. */
+int leave_stopped(struct proc *proc, pid_t tid, bool is_ours);
+
+/* filter.c: in a child that is about to exec. */
+bool install_filter(const struct proc_set *calls);
+/* create.c: as proc_create() before the exec, with a filter that stops it at these calls alone. */
+int create_filtered(const char *const argv[], const struct proc_set *calls, struct proc **out);
+
 /* registers.c */
 struct regset {
     size_t size;
@@ -210,6 +233,8 @@ void disarm_debug_registers(struct thread *thread);
 
 /* memory.c */
 void forget_address_space(struct control *control);
+/* Returns how much could be written. */
+size_t write_memory(struct control *control, uint64_t address, const void *buffer, size_t size);
 
 /* seize.c */
 /* Seizes the threads that the operand selects, or one. */

@@ -42,13 +42,13 @@ static int find_program(const char *name, char path[PATH_MAX])
 }
 
 static _Noreturn void become(int go, const char *path, const char *const argv[],
-                             const char *const envp[])
+                             const char *const envp[], const struct proc_set *filter)
 {
     char byte;
 
     leave_guard();
     /* If the controller dies first, the command is not run uncontrolled. */
-    if (TEMP_FAILURE_RETRY(read(go, &byte, 1)) == 1)
+    if (TEMP_FAILURE_RETRY(read(go, &byte, 1)) == 1 && (!filter || install_filter(filter)))
         execvpe(path, (char *const *)argv, envp ? (char *const *)envp : environ);
     _exit(errno == ENOENT ? 127 : 126);
 }
@@ -84,8 +84,8 @@ static int run_to_exec(struct proc *proc, int go, unsigned flags)
     return proc_wait_stop(proc, 0, -1);
 }
 
-int proc_create(const char *const argv[], const char *const envp[], unsigned flags,
-                struct proc **out)
+static int create(const char *const argv[], const char *const envp[], unsigned flags,
+                  const struct proc_set *filter, struct proc **out)
 {
     char path[PATH_MAX];
     int ends[2];
@@ -100,7 +100,7 @@ int proc_create(const char *const argv[], const char *const envp[], unsigned fla
     const pid_t pid = fork();
     if (pid == 0) {
         close(ends[1]);
-        become(ends[0], path, argv, envp);
+        become(ends[0], path, argv, envp, filter);
     }
     error = pid < 0 ? fail_errno("fork") : 0;
     close(ends[0]);
@@ -120,4 +120,17 @@ int proc_create(const char *const argv[], const char *const envp[], unsigned fla
     if (!reaped)
         waitpid(pid, NULL, 0);
     return error;
+}
+
+int proc_create(const char *const argv[], const char *const envp[], unsigned flags,
+                struct proc **out)
+{
+    return create(argv, envp, flags, NULL, out);
+}
+
+int create_filtered(const char *const argv[], const struct proc_set *calls, struct proc **out)
+{
+    TRY(create(argv, NULL, PROC_CREATE_BEFORE_EXEC, calls, out));
+    (*out)->control->filtered = true;
+    return 0;
 }

@@ -1,5 +1,5 @@
 /* What each of ptrace's stops means. */
-#include "control/control.h"
+#include "control/breakpoints.h"
 
 #include "syscall/calls.h"
 
@@ -66,8 +66,10 @@ static void on_call(struct thread *thread, bool interrupted)
     request(PTRACE_GET_SYSCALL_INFO, thread->tid, sizeof(info), (uintptr_t)&info);
     thread->status.pc = info.instruction_pointer;
     thread->status.sp = info.stack_pointer;
-    thread->stop = info.op == PTRACE_SYSCALL_INFO_ENTRY ? STOP_ENTRY : STOP_EXIT;
-    if (info.op == PTRACE_SYSCALL_INFO_ENTRY) {
+    /* A filter's stop has the layout of an entry, and follows the entry's if that is traced too. */
+    const bool filtered = info.op == PTRACE_SYSCALL_INFO_SECCOMP;
+    thread->stop = info.op == PTRACE_SYSCALL_INFO_ENTRY || filtered ? STOP_ENTRY : STOP_EXIT;
+    if (thread->stop == STOP_ENTRY && !(filtered && thread->in_call)) {
         /* A trap that was asked for during this stop is still to come, and will break the call. */
         thread->interrupted = interrupted;
         on_entry(thread, &info);
@@ -118,7 +120,8 @@ static void on_signal(struct thread *thread)
     request(PTRACE_GETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo);
 
     const int fault = fault_of(thread);
-    thread->own_fault = is_own_trap(thread, fault);
+    thread->own_fault =
+        is_own_trap(thread, fault) || (fault == PROC_FAULT_BPT && claim_breakpoint(thread));
     if (fault == PROC_FAULT_TRACE)
         end_step(thread);
     if (fault && proc_set_has(&control->faults, fault)) {
@@ -176,7 +179,7 @@ static void on_event(struct thread *thread)
 
 static enum stop_kind kind_of(int report)
 {
-    if (report == CALL_STOP)
+    if (report == CALL_STOP || report >> 8 == PTRACE_EVENT_SECCOMP)
         return STOP_ENTRY;
     if (report >> 8 == PTRACE_EVENT_STOP)
         return STOP_TRAP;
@@ -205,7 +208,7 @@ void dispatch_stop(struct thread *thread)
         status->cursig = thread->owed.si_signo;
     }
 
-    if (thread->report == CALL_STOP)
+    if (kind_of(thread->report) == STOP_ENTRY)
         on_call(thread, interrupted);
     else if (thread->stop == STOP_TRAP)
         on_trap(thread);

@@ -1,5 +1,5 @@
 /* Threads and processes that are born, that call exec, and that end. */
-#include "control/control.h"
+#include "control/breakpoints.h"
 
 #include "syscall/calls.h"
 
@@ -28,6 +28,9 @@ static struct control *control_of_child(const struct thread *parent, pid_t pid)
     control->entries = model->entries;
     control->exits = model->exits;
     control->wants_calls = model->wants_calls;
+    control->filtered = model->filtered;
+    control->keeps_breakpoints = model->keeps_breakpoints;
+    inherit_breakpoints(parent, control);
     post_new((struct proc_event){PROC_NOTICE_NEW_PROCESS, proc, pid, parent->tid, NULL});
     return control;
 }
@@ -66,6 +69,8 @@ void adopt_new_task(struct thread *parent, pid_t tid)
     child->interrupted = true; /* it is born with a trap on its way */
 
     struct control *control = home_for(parent, child);
+    if (parent->control && (!control || control->releasing))
+        lift_breakpoints(parent->control, tid);
     if (control)
         thread_join(child, control);
     else

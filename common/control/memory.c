@@ -1,11 +1,12 @@
 /* PCREAD and PCWRITE. */
-#include "control/control.h"
+#include "control/breakpoints.h"
 
 void forget_address_space(struct control *control)
 {
     cleanup_close(&control->memory);
     control->memory = -1;
     control->call_instruction = 0;
+    drop_breakpoints(control);
 }
 
 int proc_read(struct proc *proc, uint64_t address, void *buffer, size_t size)
@@ -18,11 +19,18 @@ int proc_read(struct proc *proc, uint64_t address, void *buffer, size_t size)
     return 0;
 }
 
-static size_t write_some(const struct control *control, uint64_t address, const void *buffer,
-                         size_t size)
+static bool open_memory(struct control *control)
+{
+    if (control->memory < 0)
+        control->memory = openat(live_of(control->proc)->alive_dir, "mem", O_WRONLY | O_CLOEXEC);
+    return control->memory >= 0;
+}
+
+size_t write_memory(struct control *control, uint64_t address, const void *buffer, size_t size)
 {
     size_t done = 0;
 
+    open_memory(control);
     for (ssize_t put; done < size; done += (size_t)put) {
         put = pwrite(control->memory, (const char *)buffer + done, size - done,
                      (off_t)(address + done));
@@ -37,9 +45,7 @@ int proc_write(struct proc *proc, uint64_t address, const void *buffer, size_t s
     struct control *control;
 
     TRY(control_of(proc, &control));
-    if (control->memory < 0)
-        control->memory = openat(live_of(proc)->alive_dir, "mem", O_WRONLY | O_CLOEXEC);
-    if (control->memory < 0)
+    if (!open_memory(control))
         return live_failure(proc, last_errno(), "memory");
 
     /* So that a write that fails midway can be taken back. */
@@ -47,10 +53,10 @@ int proc_write(struct proc *proc, uint64_t address, const void *buffer, size_t s
     if (!before)
         return fail_memory();
     TRY(proc_read(proc, address, before, size));
-    const size_t done = write_some(control, address, buffer, size);
+    const size_t done = write_memory(control, address, buffer, size);
     if (done == size)
         return 0;
-    write_some(control, address, before, done);
+    write_memory(control, address, before, done);
     return fail(EIO, "nothing can be written at 0x%jx", (uintmax_t)(address + done));
 }
 

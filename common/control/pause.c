@@ -4,6 +4,22 @@
 /* A thread that can stop does so as soon as it gets a CPU. */
 enum { PAUSE_MS = 2000, VISIT_MS = 1000 };
 
+bool await_thread(pid_t tid, struct report *out, bool (*meanwhile)(pid_t tid, void *),
+                  void *context)
+{
+    enum { SPINS = 200, LONGEST_NAP_US = 2000 };
+
+    for (unsigned looks = 0; !peek(tid, out); looks++) {
+        if (looks < SPINS)
+            sched_yield();
+        else if (task_has_ended(tid) || (meanwhile && !meanwhile(tid, context)))
+            return false;
+        else
+            usleep(MIN((looks - SPINS + 1) * 20, LONGEST_NAP_US));
+    }
+    return true;
+}
+
 bool is_paused(const struct thread *thread)
 {
     return thread->control->pausing == EVERY_THREAD || thread->control->pausing == thread->tid;

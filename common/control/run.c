@@ -32,6 +32,7 @@ unsigned wanted_options(const struct control *control, pid_t tid)
            (control->whole || forks ? PTRACE_O_TRACECLONE : 0) |
            (forks ? PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK : 0) |
            (control->events & PROC_EVENT_VFORK_DONE ? PTRACE_O_TRACEVFORKDONE : 0) |
+           (control->filtered ? PTRACE_O_TRACESECCOMP : 0) |
            (control->modes & PROC_KLC ? PTRACE_O_EXITKILL : 0);
 }
 
@@ -108,8 +109,10 @@ static bool at_exit_event(const struct thread *thread)
 static void resume(struct thread *thread)
 {
     const int signal = prepare_delivery(thread);
-    int how = thread->control->wants_calls || thread->aborted || thread->followed ? PTRACE_SYSCALL
-                                                                                  : PTRACE_CONT;
+    const bool unfiltered = !thread->control->filtered || thread->in_call || thread->cut_short;
+    int how = (thread->control->wants_calls && unfiltered) || thread->aborted || thread->followed
+                  ? PTRACE_SYSCALL
+                  : PTRACE_CONT;
 
     apply_options(thread);
     /* Our trap is taken even in a job-control stop, to which the detach returns the thread. */

@@ -16,7 +16,7 @@ void reconfigure(struct control *control)
         proc_set_next(&control->entries, -1) >= 0 || proc_set_next(&control->exits, -1) >= 0;
     TAILQ_FOREACH(thread, &control->threads, siblings) {
         const bool stale = thread->options != wanted_options(control, thread->tid) ||
-                           (control->wants_calls && !thread->seeing_calls);
+                           (control->wants_calls && !control->filtered && !thread->seeing_calls);
 
         if (thread->stop != STOP_NONE)
             apply_options(thread);
@@ -82,6 +82,11 @@ static bool options_applied(void *context)
     return true;
 }
 
+void await_options(struct control *control)
+{
+    pump_until(options_applied, control, deadline_after(RELEASE_MS), false);
+}
+
 static int change_modes(struct proc *proc, unsigned on, unsigned off)
 {
     struct control *control;
@@ -93,7 +98,7 @@ static int change_modes(struct proc *proc, unsigned on, unsigned off)
     reconfigure(control);
     /* This one has to hold even if the controller is killed before it next waits. */
     if ((on | off) & PROC_KLC)
-        pump_until(options_applied, control, deadline_after(RELEASE_MS), false);
+        await_options(control);
     return update_poll(0);
 }
 

@@ -66,7 +66,8 @@ int fault_of(struct thread *thread)
 
 bool own_trap_is_pending(const struct thread *thread)
 {
-    return (thread->stepped || thread->armed) &&
+    return (thread->stepped || thread->armed ||
+            (thread->control && thread->control->breakpoints)) &&
            (status_mask(thread->tid, "SigPnd:") & ~status_mask(thread->tid, "SigBlk:") &
             signal_bit(SIGTRAP));
 }

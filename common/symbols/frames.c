@@ -6,6 +6,8 @@ static const char *module_name(struct space *space, const struct proc_map *code)
 {
     char bracketed[128] = "[";
 
+    if (code && code->kind == PROC_KIND_VDSO)
+        return "[vdso]";
     if (!code || code->path || !code->name)
         return code ? code->path : NULL;
     strlcat(bracketed, code->name, sizeof(bracketed) - 1);

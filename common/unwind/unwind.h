@@ -96,5 +96,7 @@ struct walk {
 };
 
 void walk_frames(struct walk *walk, struct cursor start);
+/* Whether a call, or a signal handler, could return there. */
+bool is_return_address(struct space *space, const struct frame_abi *abi, uint64_t address);
 /* Ends a walk early, saying why. Returns false. */
 bool cut_walk(struct walk *walk, const char *format, ...) PRINTF_LIKE(2, 3);

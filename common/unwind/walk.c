@@ -51,6 +51,15 @@ static bool follows_call(const struct walker *walker, uint64_t address, uint64_t
            walker->abi->follows_call(before, address, target);
 }
 
+bool is_return_address(struct space *space, const struct frame_abi *abi, uint64_t address)
+{
+    const struct walker walker = {.walk = &(struct walk){.space = space}, .abi = abi};
+    const struct site *site = site_of(space, abi, address, true);
+    uint64_t target;
+
+    return (site && site->signal_frame) || follows_call(&walker, address, &target);
+}
+
 static enum outcome apply(const struct walker *walker, const struct rule *rule,
                           struct cursor *caller)
 {

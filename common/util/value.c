@@ -128,3 +128,21 @@ const struct proc_value *value_member(const struct proc_value *record, const cha
             return member;
     return NULL;
 }
+
+void add_copy(struct builder *to, const char *name, const struct proc_value *value)
+{
+    if (!value) {
+        add_null(to, name);
+    } else if (value->type == PROC_VALUE_STRING) {
+        add_bytes(to, name, value->bytes, value->length, value->truncated);
+    } else if (value->type == PROC_VALUE_NAME) {
+        add_symbol(to, name, value->bytes, (int64_t)value->number);
+    } else if (value->type < PROC_VALUE_FLAGS) {
+        add_number(to, name, value->type, value->number);
+    } else {
+        struct builder group = add_group(to, name, value->type);
+
+        for (const struct proc_value *member = value->members; member; member = member->next)
+            add_copy(&group, member->name, member);
+    }
+}

@@ -32,6 +32,8 @@ struct builder add_flags(struct builder *to, const char *name, const struct name
                          uint64_t bits);
 /* Bit n of the mask is signal n + 1. */
 void add_signals(struct builder *to, const char *name, uint64_t mask);
+/* A deep copy, but for the names of members and constants. NULL becomes null. */
+void add_copy(struct builder *to, const char *name, const struct proc_value *value);
 void mark_truncated(struct builder *group);
 
 /* The member of a record with this name, or NULL. */

@@ -71,7 +71,10 @@ static void *read_all(void *context)
 {
     struct relay *relay = context;
 
-    relay->read_error = walk_numbered(relay->reader.walk->fd_dir, read_entry, relay);
+    const struct fd_walk *walk = relay->reader.walk;
+
+    relay->read_error = walk->only < 0 ? walk_numbered(walk->fd_dir, read_entry, relay)
+                                       : read_entry(walk->only, NULL, relay);
     sem_post(&relay->full);
     return NULL;
 }
@@ -113,7 +116,7 @@ static void take_from_thread(struct relay *relay, pthread_t thread)
 
 int read_batches(struct fd_walk *walk, int (*take)(struct fd_walk *, struct batch *))
 {
-    const unsigned size = has_many(walk) ? RING_SIZE : 1;
+    const unsigned size = walk->only < 0 && has_many(walk) ? RING_SIZE : 1;
     AUTO_FREE struct relay *relay = malloc(sizeof(*relay) + size * sizeof(struct batch));
     pthread_t thread;
 

@@ -55,6 +55,7 @@ struct reader {
 struct fd_walk {
     struct proc *proc;
     unsigned options;
+    int only; /* one descriptor, or -1 for all */
     int fd_dir, fdinfo_dir;
     struct arena arena; /* lasts until descriptors are handed over */
     struct mounts mounts;

@@ -101,10 +101,12 @@ static int run_walk(struct fd_walk *walk)
     return changed ? changed : error;
 }
 
-int live_walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *context)
+static int walk_some(struct proc *proc, int only, unsigned options, fd_visitor *visit,
+                     void *context)
 {
     struct fd_walk walk = {.proc = proc,
                            .options = options,
+                           .only = only,
                            .fd_dir = -1,
                            .fdinfo_dir = -1,
                            .visit = visit,
@@ -119,6 +121,16 @@ int live_walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *
     sockets_destroy(walk.sockets);
     holders_destroy(walk.holders);
     return error;
+}
+
+int live_walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *context)
+{
+    return walk_some(proc, -1, options, visit, context);
+}
+
+int live_visit_fd(struct proc *proc, int fd, fd_visitor *visit, void *context)
+{
+    return walk_some(proc, fd, PROC_FDS_DETAIL, visit, context);
 }
 
 static int count_entry(int fd, const char *entry, void *context)

@@ -1,0 +1,267 @@
+#include "control/breakpoints.h"
+
+#include <linux/sched.h>
+
+#include "syscall/calls.h"
+
+/* Those of one address space, which a child of vfork shares. */
+struct breakpoints {
+    RB_HEAD(breakpoint_tree, breakpoint) tree;
+    struct instruction trap;
+    struct vector users; /* of struct control * */
+};
+
+static int compare_addresses(const struct breakpoint *a, const struct breakpoint *b)
+{
+    return COMPARE(a->address, b->address);
+}
+
+RB_GENERATE_INTERNAL(breakpoint_tree, breakpoint, by_address, compare_addresses,
+                     __attribute__((unused)) static)
+
+static bool use_table(struct control *control, struct breakpoints *table)
+{
+    if (table && vector_append(&table->users, &control, sizeof(void *)) == 0)
+        control->breakpoints = table;
+    return control->breakpoints;
+}
+
+static bool begin_table(struct control *control)
+{
+    const struct cpu *cpu = cpu_of(arch_for_word_size(proc_word_size(control->proc)));
+    struct breakpoints *table = cpu ? calloc(1, sizeof(*table)) : NULL;
+
+    if (use_table(control, table))
+        control->breakpoints->trap = cpu->breakpoint;
+    else
+        free(table);
+    return control->breakpoints;
+}
+
+struct breakpoint *find_breakpoint(const struct control *control, uint64_t address)
+{
+    struct breakpoint key = {.address = address};
+    return control->breakpoints ? RB_FIND(breakpoint_tree, &control->breakpoints->tree, &key)
+                                : NULL;
+}
+
+static bool put(struct control *control, uint64_t address, const uint8_t *bytes)
+{
+    return write_memory(control, address, bytes, control->breakpoints->trap.length) ==
+           control->breakpoints->trap.length;
+}
+
+struct breakpoint *plant(struct control *control, uint64_t address)
+{
+    struct breakpoint *point = find_breakpoint(control, address);
+
+    if (point || control->releasing || (!control->breakpoints && !begin_table(control)))
+        return point;
+    const struct instruction *trap = &control->breakpoints->trap;
+    point = calloc(1, sizeof(*point));
+    /* One of the program's own is left to the program. */
+    if (!point || proc_read(control->proc, address, point->original, trap->length) != 0 ||
+        memcmp(point->original, trap->bytes, trap->length) == 0 ||
+        !put(control, address, trap->bytes)) {
+        free(point);
+        return NULL;
+    }
+    point->address = address;
+    RB_INSERT(breakpoint_tree, &control->breakpoints->tree, point);
+    return point;
+}
+
+void forget_breakpoints(struct control *control, uint64_t start, uint64_t end)
+{
+    struct breakpoint key = {.address = start};
+
+    for (struct breakpoint *point;
+         control->breakpoints &&
+         (point = RB_NFIND(breakpoint_tree, &control->breakpoints->tree, &key)) &&
+         point->address < end;)
+        free(RB_REMOVE(breakpoint_tree, &control->breakpoints->tree, point));
+}
+
+bool shares_breakpoints(const struct control *control)
+{
+    return control->breakpoints && control->breakpoints->users.count > 1;
+}
+
+void drop_breakpoints(struct control *control)
+{
+    struct breakpoints *table = control->breakpoints;
+    struct control **users = table ? table->users.items : NULL;
+
+    for (size_t i = 0; users && i < table->users.count; i++)
+        if (users[i] == control)
+            users[i] = users[--table->users.count];
+    if (table && table->users.count == 0) {
+        forget_breakpoints(control, 0, UINT64_MAX);
+        vector_deinit(&table->users);
+        free(table);
+    }
+    control->breakpoints = NULL;
+}
+
+void lift_breakpoints(const struct control *control, pid_t pid)
+{
+    const struct proc_path path = proc_path(pid, "mem");
+    AUTO_CLOSE const int memory = control->breakpoints ? open(path.text, O_RDWR | O_CLOEXEC) : -1;
+    struct breakpoint *point;
+
+    if (memory < 0)
+        return;
+    const struct instruction *trap = &control->breakpoints->trap;
+    RB_FOREACH(point, breakpoint_tree, &control->breakpoints->tree) {
+        uint8_t now[sizeof(point->original)];
+
+        /* The program may have put other code there. */
+        if (pread(memory, now, trap->length, (off_t)point->address) > 0 &&
+            memcmp(now, trap->bytes, trap->length) == 0 &&
+            pwrite(memory, point->original, trap->length, (off_t)point->address) < 0)
+            continue;
+    }
+}
+
+static bool shares_memory(const struct thread *parent)
+{
+    const enum call call = parent->in_call
+                               ? call_of(arch_named(parent->call.arch), parent->call.number)
+                               : CALL_UNKNOWN;
+    uint64_t flags = call == CALL_clone ? parent->call.args[0] : 0;
+
+    if (call == CALL_clone3)
+        read_thread_memory(parent->tid, parent->call.args[0], &flags, sizeof(flags));
+    return call == CALL_vfork || (flags & CLONE_VM) ||
+           (call == CALL_UNKNOWN && parent->report >> 8 == PTRACE_EVENT_VFORK);
+}
+
+/* All are written again, since the copy may have been made while one was lifted for a step. */
+void inherit_breakpoints(const struct thread *parent, struct control *child)
+{
+    struct breakpoints *table = parent->control->breakpoints;
+    struct breakpoint *point;
+
+    if (!table || (shares_memory(parent) && use_table(child, table)))
+        return;
+    lift_breakpoints(parent->control, child->proc->pid);
+    if (!child->keeps_breakpoints)
+        return;
+    RB_FOREACH(point, breakpoint_tree, &table->tree) {
+        struct breakpoint *copy = plant(child, point->address);
+
+        if (copy) {
+            copy->function = point->function;
+            copy->is_return = point->is_return;
+        }
+    }
+}
+
+bool claim_breakpoint(struct thread *thread)
+{
+    struct registers registers;
+
+    if (!thread->control->breakpoints || get_registers(thread->tid, &registers) != 0)
+        return false;
+    uint64_t *pc = &registers.value[registers.cpu->pc];
+    *pc -= registers.cpu->breakpoint_advance;
+    if (!find_breakpoint(thread->control, *pc) || set_registers(thread->tid, &registers) != 0)
+        return false;
+    thread->status.pc = *pc;
+    return true;
+}
+
+/* ---- Passing one ---- */
+
+static bool could_run(const struct thread *thread)
+{
+    return thread->stop == STOP_NONE && !thread->exiting &&
+           !(thread->in_call && thread->seeing_calls);
+}
+
+static bool is_running(pid_t tid, void *unused)
+{
+    const struct proc_path path = proc_path(tid, "task/%d/stat", tid);
+    struct task_stat stat;
+
+    (void)unused;
+    return read_task_stat(AT_FDCWD, path.text, &stat) == 0 && stat.state == 'R';
+}
+
+/*
+ * No other thread may get by while the breakpoint is out. One in a call will stop at its exit. The
+ * others are interrupted, and their stops are left unread until the step is over.
+ */
+static void halt_others(const struct breakpoints *table)
+{
+    struct control *const *users = table->users.items;
+    struct thread *thread;
+    struct report report;
+
+    for (int waiting = 0; waiting < 2; waiting++)
+        for (size_t i = 0; i < table->users.count; i++)
+            TAILQ_FOREACH(thread, &users[i]->threads, siblings) {
+                if (!could_run(thread))
+                    continue;
+                if (waiting)
+                    await_thread(thread->tid, &report, is_running, NULL);
+                else if (!thread->interrupted && !peek(thread->tid, &report))
+                    interrupt(thread);
+                expect_soon(thread->tid);
+            }
+}
+
+static bool is_step_trap(pid_t tid, const struct report *report)
+{
+    siginfo_t info = {0};
+
+    return !report->ended && report->status == SIGTRAP &&
+           request(PTRACE_GETSIGINFO, tid, 0, (uintptr_t)&info) == 0 && info.si_code == TRAP_TRACE;
+}
+
+/* True if the thread is at the trap of its step. Any other stop is left to be read as usual. */
+static bool step(struct thread *thread, bool into_call)
+{
+    const uint64_t faults = signal_bit(SIGTRAP) | signal_bit(SIGSEGV) | signal_bit(SIGBUS) |
+                            signal_bit(SIGILL) | signal_bit(SIGFPE);
+    const pid_t tid = thread->tid;
+    struct report report = {0};
+    uint64_t mask;
+
+    /* A handler that ran now would come back to the breakpoint, as if for a second call. */
+    if (get_mask(tid, &mask) != 0 || set_mask(tid, (mask | ~faults) & ~signal_bit(SIGTRAP)) != 0)
+        return false;
+    for (int how = into_call ? PTRACE_SYSCALL : PTRACE_SINGLESTEP;;) {
+        if (request(how, tid, 0, 0) != 0 || !await_thread(tid, &report, NULL, NULL))
+            return false;
+        if (report.ended || report.status != (SIGTRAP | PTRACE_EVENT_STOP << 8))
+            break;
+    }
+    set_mask(tid, mask);
+    return !into_call && is_step_trap(tid, &report);
+}
+
+void pass_breakpoint(struct thread *thread)
+{
+    struct control *control = thread->control;
+    const struct breakpoint *point = find_breakpoint(control, thread->status.pc);
+    const struct cpu *cpu = cpu_of(native_arch);
+    bool stepped = true;
+
+    thread->fault_signal = thread->status.cursig = 0;
+    if (point) {
+        halt_others(control->breakpoints);
+        put(control, point->address, point->original);
+        stepped = step(thread, is_call_instruction(thread->tid, cpu, point->address));
+        put(control, point->address, control->breakpoints->trap.bytes);
+    }
+    if (stepped) {
+        carry_on(thread);
+        return;
+    }
+    thread_set_held(thread, false);
+    thread->stop = STOP_NONE;
+    thread->unconsumed = false;
+    thread->stepped = true; /* its trap may yet come, from behind a job-control stop */
+    expect_soon(thread->tid);
+}

@@ -1,0 +1,103 @@
+/* Making a call fail, and leaving a process stopped for another tool. */
+#include "control/borrow.h"
+
+enum { STOP_MS = 500, PARK_MS = 2000 };
+
+static int skip_call(struct thread *thread, struct registers *registers)
+{
+    /* A filter sees a skipped call as number -1. */
+    TRY(check_seccomp(thread->tid, arch_named(thread->call.arch), -1, thread->call.args,
+                      thread->status.pc));
+    return set_registers_and_call(thread->tid, registers, -1);
+}
+
+int fail_call(struct thread *thread, int error)
+{
+    struct registers registers;
+
+    TRY(get_registers(thread->tid, &registers));
+    registers.value[registers.cpu->result] = (uint64_t) - (int64_t)error;
+    TRY(skip_call(thread, &registers));
+    thread->aborted = true;
+    return 0;
+}
+
+static int postpone_call(struct thread *thread)
+{
+    struct registers registers;
+
+    TRY(get_registers(thread->tid, &registers));
+    registers.value[registers.cpu->pc] -= registers.cpu->call_instruction.length;
+    registers.value[registers.cpu->number] = (uint64_t)thread->call.number;
+    return skip_call(thread, &registers);
+}
+
+/* A fault comes again when its instruction does, and so does the SIGCONT that ends the stop. */
+static int signal_to_keep(const struct thread *thread)
+{
+    const int signal = thread->fault_signal ? thread->fault_signal : thread->status.cursig;
+    const bool recurs = thread->siginfo.si_code > 0 && (signal == SIGSEGV || signal == SIGBUS ||
+                                                        signal == SIGILL || signal == SIGFPE);
+
+    return thread->stop != STOP_SIGNAL || thread->own_fault || recurs || signal == SIGCONT ||
+                   signal == SIGSTOP
+               ? 0
+               : signal;
+}
+
+static bool hurry(pid_t tid, void *deadline)
+{
+    if (monotonic_ns() >= *(const uint64_t *)deadline)
+        request(PTRACE_INTERRUPT, tid, 0, 0);
+    return true;
+}
+
+/* With every signal held, the current one goes back to its queue whole, and SIGSTOP comes first. */
+static int park(struct thread *thread)
+{
+    uint64_t deadline = deadline_after(PARK_MS);
+    const pid_t tid = thread->tid;
+    int signal = signal_to_keep(thread);
+    struct report report;
+    uint64_t mask;
+
+    if (thread->stop == STOP_ENTRY)
+        postpone_call(thread);
+    TRY(get_mask(tid, &mask));
+    TRY(set_mask(tid, UINT64_MAX));
+    if (signal)
+        request(PTRACE_SETSIGINFO, tid, 0, (uintptr_t)&thread->siginfo);
+    tgkill(thread->control->proc->pid, tid, SIGSTOP);
+    thread_set_held(thread, false);
+    thread->stop = STOP_NONE;
+    thread->unconsumed = thread->in_call = thread->siginfo_changed = false;
+    thread->fault_signal = thread->status.cursig = 0;
+    do {
+        if (request(PTRACE_CONT, tid, 0, (uintptr_t)signal) != 0 ||
+            !await_thread(tid, &report, hurry, &deadline) || report.ended)
+            return fail(ENOENT, "the process has ended");
+        signal = report.status == SIGSTOP ? SIGSTOP : 0;
+    } while (report.status != (SIGSTOP | PTRACE_EVENT_STOP << 8) &&
+             report.status >> 8 != PTRACE_EVENT_EXIT && monotonic_ns() < deadline);
+    return set_mask(tid, mask);
+}
+
+static int start_session(struct loan *loan, void *unused)
+{
+    (void)unused;
+    return agent_call(loan, CALL_setsid, NULL, 0, NULL);
+}
+
+int leave_stopped(struct proc *proc, pid_t tid, bool is_ours)
+{
+    struct thread *thread;
+
+    proc_stop(proc, 0, STOP_MS);
+    /* When the last link of a stopped process's group to its shell ends, the kernel hangs it up. */
+    if (is_ours)
+        send_agent(proc, 0, start_session, NULL);
+    TRY(held_thread_of(proc, tid, false, &thread));
+    const int error = park(thread);
+    poll_thread(tid);
+    return release_after(proc, error);
+}
