@@ -25,3 +25,6 @@ $(BUILD)/targets/%: tests/targets/%.c $(wildcard tests/targets/*.h)
 $(BUILD)/targets/unit-%: tests/unit/%.c $(wildcard tests/unit/*.h) $(ARCHIVES)
 	@mkdir -p $(@D)
 	$(COMPILE) $(LDFLAGS) -Wl,--as-needed -o $@ $< $(ARCHIVES) $(CLI_LIBS) $(LIBRARY_LIBS) $(LDLIBS)
+
+# At -O1 gcc would turn its recursion into a loop, and inline strlen.
+$(BUILD)/targets/functions: TARGET_CFLAGS += -O0 -fno-builtin

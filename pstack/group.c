@@ -105,7 +105,7 @@ static void print_names(const struct member *members, size_t count)
     out_char('\n');
 }
 
-static void print_group(const struct text_style *style, const struct group *group)
+static void print_group(const struct frame_style *style, const struct group *group)
 {
     const size_t count = group->members.count;
     char label[32];
@@ -119,7 +119,7 @@ static void print_group(const struct text_style *style, const struct group *grou
     print_stack(style, &group->stack, count == 1);
 }
 
-static void put_group(const struct text_style *style, const struct group *group)
+static void put_group(const struct frame_style *style, const struct group *group)
 {
     const struct member *members = group->members.items;
 
@@ -137,7 +137,7 @@ static void put_group(const struct text_style *style, const struct group *group)
     close_group();
 }
 
-void end_groups(const struct text_style *style)
+void end_groups(const struct frame_style *style)
 {
     struct group *all = groups.items;
 

@@ -70,7 +70,7 @@ static const struct tool pstack = {
 };
 
 struct listing {
-    struct text_style style;
+    struct frame_style style;
     bool threaded;
     size_t count;
 };

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "cli/cli.h"
+#include "cli/frames.h"
 
 /* What the options come to. */
 extern struct asked {
@@ -13,13 +14,9 @@ extern struct asked {
 } asked;
 
 /* text.c */
-struct text_style {
-    struct proc *proc;
-    int digits; /* of a pc */
-};
 /* A label, centred in dashes. */
 void print_banner(const char *label, const char *name);
-void print_stack(const struct text_style *style, const struct proc_stack *stack,
+void print_stack(const struct frame_style *style, const struct proc_stack *stack,
                  bool with_arguments);
 
 /* As a thread list that the tools take back. Each item begins with its pid_t. */
@@ -32,7 +29,7 @@ void put_thread(struct proc *proc, const struct proc_stack *stack);
 /* group.c */
 void add_to_group(const struct proc_stack *stack);
 /* Shows the groups, largest first, if `style` is not NULL; and forgets them. */
-void end_groups(const struct text_style *style);
+void end_groups(const struct frame_style *style);
 
 /* deadlock.c */
 void forget_threads(void);

@@ -38,17 +38,7 @@ void print_ids(const void *items, size_t count, size_t item_size)
     }
 }
 
-static void print_pc(const struct text_style *style, uint64_t pc)
-{
-    out_char(' ');
-    if (pc == PROC_UNKNOWN)
-        out_repeat('-', style->digits);
-    else
-        out_hex(pc, style->digits, false);
-    out_char(' ');
-}
-
-static void print_call(const struct text_style *style, const struct proc_call *call, uint64_t pc,
+static void print_call(const struct frame_style *style, const struct proc_call *call, uint64_t pc,
                        bool with_arguments)
 {
     print_pc(style, pc);
@@ -63,56 +53,6 @@ static void print_call(const struct text_style *style, const struct proc_call *c
     out_text(with_arguments || call->nargs == 0 ? ")\n" : "...)\n");
 }
 
-static void print_signal_marker(const struct text_style *style, int signal)
-{
-    out_text(" --- called from signal handler");
-    if (signal > 0)
-        out_printf(" with signal %d (%s)", signal, proc_signal_name(style->proc, signal));
-    out_text(" ---\n");
-}
-
-static void print_place(const struct proc_frame *frame)
-{
-    if (frame->module && (!frame->function || frame->kernel)) {
-        out_text(frame->kernel ? "  " : "  in ");
-        out_escaped(frame->module);
-        if (frame->module_address != PROC_UNKNOWN)
-            out_printf("+0x%" PRIx64, frame->module_address);
-    }
-    if (frame->file) {
-        out_text("  at ");
-        out_escaped(frame->file);
-        if (frame->line > 0)
-            out_printf(":%d", frame->line);
-    }
-}
-
-static void print_frame(const struct text_style *style, const struct proc_frame *frame)
-{
-    if (frame->signal) {
-        print_signal_marker(style, frame->signal);
-        return;
-    }
-    print_pc(style, frame->pc);
-    const size_t start = out_position();
-    out_escaped(frame->function ? frame->function : "????????");
-    out_pad(start, 16 - style->digits);
-    /* A demangled name has its own parentheses. */
-    out_text(frame->function && strchr(frame->function, '(') &&
-                     !equal(frame->function, frame->symbol ? frame->symbol : "")
-                 ? ""
-                 : " ()");
-    if (frame->offset != PROC_UNKNOWN && frame->offset != 0 && !frame->inlined) {
-        out_text(" + ");
-        out_hex(frame->offset, 1, false);
-    }
-    print_place(frame);
-    out_text(frame->inlined ? "  [inlined]" : "");
-    if (frame->guessed)
-        out_warning("  [guessed]");
-    out_char('\n');
-}
-
 /* The function that libc has for a call would only say the same again. */
 static bool is_wrapper(const struct proc_frame *frame, const struct proc_call *call)
 {
@@ -124,7 +64,7 @@ static bool is_wrapper(const struct proc_frame *frame, const struct proc_call *c
             (frame->function[0] == '_' && frame->function[length - stem - 1] == '_'));
 }
 
-void print_stack(const struct text_style *style, const struct proc_stack *stack,
+void print_stack(const struct frame_style *style, const struct proc_stack *stack,
                  bool with_arguments)
 {
     const struct proc_call *call = stack->call;
@@ -141,11 +81,6 @@ void print_stack(const struct text_style *style, const struct proc_stack *stack,
             print_frame(style, frame);
         call = made_call ? NULL : call;
     }
-    if (stack->truncated) {
-        out_char('\t');
-        out_warning("** the walk ends here:");
-        out_char(' ');
-        out_escaped(stack->truncated);
-        out_text(" **\n");
-    }
+    if (stack->truncated)
+        print_truncation(stack->truncated);
 }

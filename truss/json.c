@@ -1,6 +1,7 @@
 /* The trace as one JSON object for each event. */
 #include <sys/wait.h>
 
+#include "cli/frames.h"
 #include "truss/truss.h"
 
 void begin_event(const char *event)
@@ -10,7 +11,7 @@ void begin_event(const char *event)
     put_string("event", event);
 }
 
-static void put_result(const struct traced_call *traced)
+void put_outcome(const struct traced_call *traced)
 {
     const struct proc_call *call = &traced->call;
 
@@ -25,6 +26,14 @@ static void put_result(const struct traced_call *traced)
     put_string("errno", traced->end == CALL_RETURNED ? proc_errno_name(call->error) : NULL);
 }
 
+static void put_raw(const char *key, const uint64_t *args, size_t count)
+{
+    open_array(key);
+    for (size_t i = 0; i < count; i++)
+        put_hex(NULL, args[i]);
+    close_group();
+}
+
 static void put_call(const struct trace_event *event)
 {
     const struct traced_call *traced = event->call;
@@ -33,12 +42,50 @@ static void put_call(const struct trace_event *event)
     put_int("number", traced->call.number);
     put_string("arch", traced->call.arch);
     put_value("args", traced->args);
-    put_result(traced);
+    put_outcome(traced);
     put_time("duration", traced->duration);
     if (traced->end == CALL_UNFINISHED)
         put_bool("unfinished", true);
     if (traced->child)
         put_int("child", traced->child);
+    if (traced->tampering.error)
+        put_bool("injected", true);
+    if (traced->tampering.delay)
+        put_time("delay", traced->tampering.delay);
+    if (proc_set_has(&asked.raw, traced->call.id))
+        put_raw("raw_args", traced->call.args, (size_t)traced->call.nargs);
+    if (asked.show_paths)
+        put_value("descriptors", traced->descriptors);
+    if (traced->argv && asked.show_argv)
+        put_strings("argv", traced->argv);
+    if (traced->envp)
+        put_strings("envp", traced->envp);
+}
+
+static void put_function(const struct trace_event *event)
+{
+    const struct traced_function *function = event->function;
+
+    put_string("name", function->name);
+    put_string("library", function->library);
+    put_uint("depth", event->depth);
+    if (event->kind == TRACE_FUNCTION_CALL) {
+        put_raw("raw_args", function->args, function->nargs);
+        return;
+    }
+    if (function->unwound)
+        put_null("result");
+    else
+        put_int("result", function->result);
+    put_bool("unwound", function->unwound);
+    put_time("duration", function->duration);
+}
+
+static int put_stack(const struct proc_stack *stack, void *context)
+{
+    put_frames("stack", ((const struct trace_event *)context)->held, stack);
+    put_string("stack_truncated", stack->truncated);
+    return 0;
 }
 
 static void put_job_stop(const struct trace_event *event)
@@ -76,9 +123,13 @@ void put_event(const struct trace_event *event)
         const char *name;
         void (*put)(const struct trace_event *);
     } kinds[TRACE_KINDS] = {
-        [TRACE_CALL] = {"syscall", put_call}, [TRACE_SIGNAL] = {"signal", put_signal},
-        [TRACE_FAULT] = {"fault", put_fault}, [TRACE_JOB_STOP] = {"stop", put_job_stop},
+        [TRACE_CALL] = {"syscall", put_call},
+        [TRACE_SIGNAL] = {"signal", put_signal},
+        [TRACE_FAULT] = {"fault", put_fault},
+        [TRACE_JOB_STOP] = {"stop", put_job_stop},
         [TRACE_EXIT] = {"exit", put_exit},
+        [TRACE_FUNCTION_CALL] = {"call", put_function},
+        [TRACE_FUNCTION_RETURN] = {"return", put_function},
     };
 
     if (!kinds[event->kind].name)
@@ -88,5 +139,6 @@ void put_event(const struct trace_event *event)
     put_int("tid", event->tid);
     put_time("time", event->time);
     kinds[event->kind].put(event);
+    visit_stack(event, put_stack);
     end_object();
 }

@@ -18,18 +18,18 @@ static int small_number(const char *word, int least, int most)
     return problem ? -1 : number;
 }
 
-bool look_up_call(const char *word, struct proc_set *found)
+static bool look_up_call(const char *word, struct proc_set *found)
 {
     return add_calls_named(word, found) ||
            add_known_member(found, small_number(word, 0, CALL_NUMBERS - 1));
 }
 
-bool look_up_signal(const char *word, struct proc_set *found)
+static bool look_up_signal(const char *word, struct proc_set *found)
 {
     return add_known_member(found, proc_signal_number(word));
 }
 
-bool look_up_fault(const char *word, struct proc_set *found)
+static bool look_up_fault(const char *word, struct proc_set *found)
 {
     const char *bare = strncasecmp(word, "FLT", 3) == 0 ? word + 3 : word;
     const char *name;
@@ -40,14 +40,58 @@ bool look_up_fault(const char *word, struct proc_set *found)
     return false;
 }
 
+static bool look_up_error(const char *word, struct proc_set *found)
+{
+    for (int error = 1; error < PROC_SET_SIZE; error++)
+        if (proc_errno_name(error) && strcasecmp(proc_errno_name(error), word) == 0)
+            return add_known_member(found, error);
+    return add_known_member(found, equal(word, "EWOULDBLOCK") ? EWOULDBLOCK
+                                   : equal(word, "ENOTSUP")
+                                       ? ENOTSUP
+                                       : small_number(word, 1, PROC_SET_SIZE - 1));
+}
+
+/* A descriptor can be larger than any member, so those that are named are numbered anew. */
+static int named_descriptors[PROC_SET_SIZE - 1];
+static int named_count;
+
+int descriptor_member(int fd)
+{
+    for (int i = 0; i < named_count; i++)
+        if (named_descriptors[i] == fd)
+            return i;
+    return PROC_SET_SIZE - 1;
+}
+
+static bool look_up_descriptor(const char *word, struct proc_set *found)
+{
+    const int fd = small_number(word, 0, INT_MAX);
+
+    if (fd >= 0 && descriptor_member(fd) == PROC_SET_SIZE - 1 &&
+        named_count < (int)COUNT(named_descriptors))
+        named_descriptors[named_count++] = fd;
+    return fd >= 0 && add_known_member(found, descriptor_member(fd));
+}
+
+static const char *signal_name(int signal)
+{
+    return proc_signal_name(NULL, signal);
+}
+
+const struct vocabulary call_words = {"syscall", look_up_call, proc_call_name};
+const struct vocabulary signal_words = {"signal name/number", look_up_signal, signal_name};
+const struct vocabulary fault_words = {"fault name/number", look_up_fault, proc_fault_name};
+const struct vocabulary error_words = {"error name/number", look_up_error, proc_errno_name};
+const struct vocabulary descriptor_words = {"file descriptor", look_up_descriptor, NULL};
+
 static void apply(const struct list *list, const char *word, bool removing)
 {
     struct proc_set found = {0};
 
     if (strcasecmp(word, "all") == 0)
         proc_set_fill(&found);
-    else if (!list->look_up(word, &found))
-        usage_error("unrecognized %s: %s", list->kind, word);
+    else if (!list->words->look_up(word, &found))
+        reject_word(list->words->kind, word, list->words->name_of);
     for (int member = -1; (member = proc_set_next(&found, member)) >= 0;)
         (removing ? proc_set_remove : proc_set_add)(list->set, member);
 }
@@ -73,5 +117,5 @@ void parse_list(struct list *list, const char *text)
         }
     }
     if (words == 0)
-        usage_error("an empty list, where a %s was expected", list->kind);
+        usage_error("an empty list, where a %s was expected", list->words->kind);
 }

@@ -8,11 +8,43 @@ static bool flush(void)
     return out_error() == 0;
 }
 
-static bool visit(const struct trace_event *event)
+static enum trace_verdict visit(const struct trace_event *event)
 {
+    static uint64_t counted;
+
+    if (!is_wanted(event))
+        return TRACE_GO_ON;
+    if (asked.timeline)
+        add_to_timeline(event);
     (asked.count ? count_event : cli.json ? put_event : print_event)(event);
+    if (event->thread_note && event->kind != TRACE_SLEEPING)
+        *event->thread_note = event->time;
+    counted += event->kind != TRACE_SLEEPING && event->kind != TRACE_BORN;
+
     /* The standard streams may be the command's too, so there each line goes out in its place. */
-    return asked.output && !equal(asked.output, "-") ? out_error() == 0 : flush();
+    const bool writes = asked.output && !equal(asked.output, "-") ? out_error() == 0 : flush();
+    if (calls_for_stop(event))
+        return TRACE_LEAVE_STOPPED;
+    return writes && (counted != asked.most_events || counted == 0) ? TRACE_GO_ON : TRACE_ENOUGH;
+}
+
+/* Once: what goes wrong for one call is likely to for every other. */
+static void warn(pid_t pid, const char *what, const char *why)
+{
+    static const char *last;
+
+    if (what != last)
+        complain("cannot %s %d: %s", what, pid, why);
+    last = what;
+}
+
+static void show_arguments(struct proc *proc)
+{
+    const struct proc_psinfo *info;
+
+    if (asked.show_argv && !cli.json && !asked.count && proc_psinfo(proc, &info) == 0 && info->argv)
+        print_words(&(struct trace_event){.pid = info->pid, .tid = info->pid},
+                    "psargs:", info->argv);
 }
 
 /* Returns an exit status, and sets *any if there is something to trace. */
@@ -29,6 +61,8 @@ static int attach_all(bool *any)
 
         if (error || (error = trace_process(proc)))
             report_failure("trace", operand, error);
+        else
+            show_arguments(proc);
         failed |= error != 0;
         *any |= error == 0;
     }
@@ -48,21 +82,27 @@ static int start_command(bool *any)
 
 static int work(void)
 {
-    struct trace_totals totals;
+    struct trace_totals totals = {0};
     bool any = false;
 
+    if (asked.timeline)
+        open_timeline();
+    print_preamble();
     trace_begin(&asked.trace);
     int status = asked.attach ? attach_all(&any) : start_command(&any);
-    if (!any)
-        return finish(status);
-    if (trace_run(&totals) != 0) {
+    if (any && trace_run(&totals) != 0) {
         complain("the trace has ended early: %s", proc_error());
         status = EXIT_FAILURE;
     }
-    if (asked.count)
+    if (any && asked.count)
         show_summary(&totals);
+    if (asked.timeline && !close_timeline())
+        status = status ? status : EXIT_FAILURE;
     status = finish(status);
-    if (asked.attach)
+    if (totals.left_stopped)
+        complain("%d is left stopped; kill -CONT %d resumes it", totals.left_stopped,
+                 totals.left_stopped);
+    if (!any || asked.attach || totals.left_stopped)
         return status;
     trace_await_command(&totals);
     if (!totals.command_ran)
@@ -75,6 +115,7 @@ int main(int argc, char **argv)
 {
     asked.trace.visit = visit;
     asked.trace.rest = flush;
+    asked.trace.warn = warn;
     parse_request(argc, argv);
     open_report(asked.output);
     run_guarded(work, !asked.attach);

@@ -1,18 +1,65 @@
 #include "truss/truss.h"
 
-struct asked asked = {.trace = {.sleepers = true, .limits = {.data = 64, .elements = 32}}};
+/* One call's data is copied while its thread waits, so even -r and -w have a bound. */
+enum { MOST_DATA = 1 << 24, MOST_ELEMENTS = 1024 };
+
+enum {
+    PATHS = FIRST_LONG_OPTION,
+    PATH,
+    FD,
+    FAILED,
+    SLOWER_THAN,
+    STRING_LIMIT,
+    STACK,
+    STOP_ON_ERROR,
+    INJECT,
+    COUNT_EVENTS,
+    DURATION,
+    PERFETTO,
+    HISTOGRAM,
+    ENGINE
+};
+
+struct asked asked = {.limits = {.data = 64, .elements = 32}};
 
 static const struct cli_option options[] = {
     {'p', NULL, NULL, "the operands are processes, not a command"},
     {'f', NULL, NULL, "follow children"},
-    {'c', NULL, NULL, "count and time the calls instead of listing them"},
     {'o', NULL, "FILE", "write to FILE (- is standard output), not to standard error"},
-    {'t', NULL, "[!]CALLS", "the calls to report"},
+    {'c', NULL, NULL, "count and time the calls instead of listing them"},
+    {HISTOGRAM, "histogram", NULL, "as -c, with the spread of each call's latency"},
+    {PERFETTO, "perfetto", "FILE", "also write a timeline, in the Trace Event format"},
+    {'t', NULL, "[!]CALLS", "the calls to report: names, or classes such as %file and %net"},
     {'s', NULL, "[!]SIGNALS", "the signals to report"},
     {'m', NULL, "[!]FAULTS", "the faults to report"},
-    {'v', NULL, "[!]CALLS", "the calls whose structures are shown whole"},
+    {'u', NULL, "[!]LIBS:[:][!]FUNCS", "the functions to report; the program itself is a.out"},
+    {FAILED, "failed", NULL, "only calls that fail"},
+    {SLOWER_THAN, "slower-than", "TIME", "only calls that take longer, such as 10ms"},
+    {PATH, "path", "PATH", "only calls on this file, or on one under this directory"},
+    {FD, "fd", "[!]FDS", "only calls on these descriptors"},
+    {COUNT_EVENTS, "count", "N", "end after N events"},
+    {DURATION, "duration", "SECS", "end after this time"},
+    {'a', NULL, NULL, "show the arguments of each exec"},
+    {'e', NULL, NULL, "show the environment of each exec"},
+    {'v', NULL, "[!]CALLS", "show the structures of these calls whole"},
+    {'x', NULL, "[!]CALLS", "show the arguments of these calls as raw numbers"},
+    {'r', NULL, "[!]FDS", "show all that is read from these descriptors"},
+    {'w', NULL, "[!]FDS", "show all that is written to these descriptors"},
+    {STRING_LIMIT, "string-limit", "N", "show N bytes of each buffer (default 64)"},
+    {PATHS, "paths", NULL, "show the file or the socket ends of each descriptor"},
+    {STACK, "stack", NULL, "show the stack of each event"},
     {'l', NULL, NULL, "label every line with its thread"},
     {'i', NULL, NULL, "do not show calls while they sleep"},
+    {'d', NULL, NULL, "show the time since the trace began"},
+    {'D', NULL, NULL, "show the time since the thread's last event"},
+    {'E', NULL, NULL, "show the time that each call took"},
+    {'T', NULL, "[!]CALLS", "end at one of these calls, and leave the process stopped"},
+    {'S', NULL, "[!]SIGNALS", "the same for signals"},
+    {'M', NULL, "[!]FAULTS", "the same for faults"},
+    {'U', NULL, "[!]LIBS:[:][!]FUNCS", "the same for functions"},
+    {STOP_ON_ERROR, "stop-on-error", "ERRNOS", "the same for calls that fail so"},
+    {INJECT, "inject", "CALLS:WHAT", "make calls fail or wait: error=ERRNO, delay=TIME, when=N[+]"},
+    {ENGINE, "engine", "NAME", "ptrace, or seccomp to stop a command only at the calls of -t"},
     {0},
 };
 
@@ -20,20 +67,99 @@ static struct {
     int key;
     struct list list;
 } lists[] = {
-    {'t', {&asked.trace.calls, "syscall", look_up_call, false}},
-    {'v', {&asked.verbose, "syscall", look_up_call, false}},
-    {'s', {&asked.trace.signals, "signal name/number", look_up_signal, false}},
-    {'m', {&asked.trace.faults, "fault name/number", look_up_fault, false}},
+    {'t', {&asked.calls, &call_words, false}},
+    {'T', {&asked.stop_calls, &call_words, false}},
+    {'v', {&asked.verbose, &call_words, false}},
+    {'x', {&asked.raw, &call_words, false}},
+    {'s', {&asked.trace.signals, &signal_words, false}},
+    {'S', {&asked.stop_signals, &signal_words, false}},
+    {'m', {&asked.trace.faults, &fault_words, false}},
+    {'M', {&asked.stop_faults, &fault_words, false}},
+    {'r', {&asked.reads, &descriptor_words, false}},
+    {'w', {&asked.writes, &descriptor_words, false}},
+    {FD, {&asked.fds, &descriptor_words, false}},
+    {STOP_ON_ERROR, {&asked.stop_errors, &error_words, false}},
 };
+
+static bool stops, hides_sleepers;
 
 static const struct {
     int key;
     bool *flag;
-    bool value;
 } switches[] = {
-    {'p', &asked.attach, true},   {'f', &asked.trace.follow, true},
-    {'c', &asked.count, true},    {'i', &asked.trace.sleepers, false},
-    {'l', &asked.show_tid, true},
+    {'p', &asked.attach},
+    {'f', &asked.trace.follow},
+    {'c', &asked.count},
+    {HISTOGRAM, &asked.count},
+    {HISTOGRAM, &asked.histogram},
+    {'i', &hides_sleepers},
+    {'l', &asked.show_tid},
+    {'u', &asked.show_tid},
+    {'U', &asked.show_tid},
+    {'a', &asked.show_argv},
+    {'e', &asked.show_envp},
+    {'d', &asked.since_start},
+    {'D', &asked.since_last},
+    {'E', &asked.time_in_call},
+    {FAILED, &asked.failed},
+    {FD, &asked.by_fd},
+    {PATHS, &asked.show_paths},
+    {STACK, &asked.stack},
+    {'T', &stops},
+    {'S', &stops},
+    {'M', &stops},
+    {'U', &stops},
+    {STOP_ON_ERROR, &stops},
+};
+
+static void take_output(const char *path)
+{
+    asked.output = path;
+}
+static void take_timeline(const char *path)
+{
+    asked.timeline = path;
+}
+static void take_functions(const char *text)
+{
+    add_function_pattern(text, false);
+}
+static void take_stop_functions(const char *text)
+{
+    add_function_pattern(text, true);
+}
+static void take_slowness(const char *text)
+{
+    asked.slower_than = parse_duration("--slower-than", text);
+}
+static void take_duration(const char *text)
+{
+    asked.trace.duration = parse_duration("--duration", text);
+}
+static void take_count(const char *text)
+{
+    asked.most_events = parse_count("--count", text, 1, LLONG_MAX);
+}
+static void take_limit(const char *text)
+{
+    asked.limits.data = parse_count("--string-limit", text, 0, MOST_DATA);
+}
+
+static void take_engine(const char *name)
+{
+    asked.trace.filtered = equal(name, "seccomp");
+    if (!asked.trace.filtered && !equal(name, "ptrace"))
+        usage_error("unknown engine '%s': there are ptrace and seccomp", name);
+}
+
+static const struct {
+    int key;
+    void (*take)(const char *);
+} takers[] = {
+    {'o', take_output},         {PERFETTO, take_timeline},    {'u', take_functions},
+    {'U', take_stop_functions}, {SLOWER_THAN, take_slowness}, {DURATION, take_duration},
+    {COUNT_EVENTS, take_count}, {STRING_LIMIT, take_limit},   {ENGINE, take_engine},
+    {PATH, add_path_filter},    {INJECT, add_injection},
 };
 
 static void take_option(int key, const char *argument)
@@ -42,42 +168,80 @@ static void take_option(int key, const char *argument)
         if (entry->key == key)
             parse_list(&entry->list, argument);
     FOR_EACH(entry, switches)
+        *entry->flag |= entry->key == key;
+    FOR_EACH(entry, takers)
         if (entry->key == key)
-            *entry->flag = entry->value;
-    if (key == 'o')
-        asked.output = argument;
+            entry->take(argument);
 }
 
 static const struct tool truss = {
     .name = "truss",
     .schema = "truss/1",
-    .summary = "trace system calls and signals",
+    .summary = "trace system calls, signals and functions",
     .synopsis = "truss [OPTIONS] COMMAND [ARGUMENT]...\n       truss [OPTIONS] -p PID[/TIDS]...",
-    .examples = "  truss -t openat,read cat /etc/hostname\n"
-                "  truss -f -p 4127\n"
-                "  truss -c -f make\n"
+    .examples = "  truss -t %file --failed make\n"
+                "  truss -f --paths --slower-than 10ms -p 4127\n"
+                "  truss --histogram --duration 10 -p 4127\n"
+                "  truss -t '!all' -u 'libssl:SSL_*' curl https://localhost/\n"
                 "  truss -jf -o - --name nginx | jq -c 'select(.errno) | [.name, .errno]'\n",
     .options = options,
     .take_option = take_option,
     .runs_command = true,
 };
 
-void parse_request(int argc, char **argv)
+static void add_all(struct proc_set *to, const struct proc_set *from)
 {
-    struct trace_settings *trace = &asked.trace;
+    for (size_t i = 0; i < COUNT(to->bits); i++)
+        to->bits[i] |= from->bits[i];
+}
 
-    proc_set_fill(&trace->calls);
-    proc_set_fill(&trace->signals);
-    proc_set_fill(&trace->faults);
-    parse_options(&truss, argc, argv);
-    asked.attach |= cli.names.count > 0;
+static const struct decode_limits *limits_for(const struct proc_call *call)
+{
+    static const struct decode_limits whole = {MOST_DATA, MOST_ELEMENTS};
+    return is_dumped(call) ? &whole : &asked.limits;
+}
+
+static void check_request(void)
+{
     if (!cli.operands[0] && cli.names.count == 0)
         usage_error(asked.attach ? "no process given" : "no command given");
     for (char **operand = cli.operands; asked.attach && *operand; operand++)
         if ((*operand)[0] == '-')
             usage_error("option '%s' must come before the processes", *operand);
+    if (asked.trace.filtered && asked.attach)
+        usage_error(
+            "--engine=seccomp needs a command: a filter cannot be taken off a process again");
+    if (asked.trace.filtered && stops)
+        usage_error(
+            "--engine=seccomp cannot leave a process stopped, since that needs truss to run on");
+}
+
+void parse_request(int argc, char **argv)
+{
+    struct trace_settings *trace = &asked.trace;
+
+    proc_set_fill(&asked.calls);
+    proc_set_fill(&asked.fds);
+    proc_set_fill(&trace->signals);
+    proc_set_fill(&trace->faults);
+    cli.tool = &truss;
+    look_for_strace_options(argv + 1);
+    parse_options(&truss, argc, argv);
+    asked.attach |= cli.names.count > 0;
+    check_request();
+
+    add_all(&asked.calls, &asked.stop_calls);
+    add_all(&trace->calls, &asked.calls);
+    add_all(&trace->signals, &asked.stop_signals);
+    add_all(&trace->faults, &asked.stop_faults);
+    add_dumped_calls(&trace->calls);
     proc_set_remove(&trace->faults, PROC_FAULT_PAGE);
-    trace->count_only = trace->cpu_times = asked.count;
-    trace->sleepers &= !asked.count && !cli.json;
+    trace->limits = limits_for;
+    trace->hold = stops || (asked.stack && !asked.count);
+    trace->descriptors = asked.show_paths || asked.paths.count > 0;
+    trace->environments = asked.show_envp;
+    trace->cpu_times = asked.count;
+    trace->count_only = asked.count && !trace->descriptors && !asked.by_fd && !asked.timeline;
+    trace->sleepers = !hides_sleepers && !asked.count && !cli.json && !asked.failed;
     asked.show_pid = trace->follow;
 }

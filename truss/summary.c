@@ -1,10 +1,13 @@
 /* -c: how often each call was made, and how long it took. */
+#include <stdio.h>
+
 #include "cli/tally.h"
 #include "truss/truss.h"
 
-enum { WALL, CPU, CPU_UNKNOWN, ERRORS };
+enum { WALL, CPU, CPU_UNKNOWN, ERRORS, HISTOGRAM /* its index */ };
 
-static struct tally calls, signals, faults;
+static struct tally calls, signals, faults, functions;
+static struct vector histograms;
 static struct tally_row total;
 
 static void add_call(struct tally_row *row, const struct traced_call *call)
@@ -17,6 +20,36 @@ static void add_call(struct tally_row *row, const struct traced_call *call)
     row->sums[ERRORS] += returned && call->call.error != 0;
 }
 
+static struct histogram *histogram_of(const struct tally_row *row)
+{
+    return (struct histogram *)histograms.items + row->sums[HISTOGRAM];
+}
+
+static void count_call(const struct traced_call *call)
+{
+    static const struct histogram empty;
+    struct tally_row *row = tally_add(&calls, call_name(&call->call), 0);
+
+    add_call(row, call);
+    add_call(&total, call);
+    total.count++;
+    if (asked.histogram && row->count == 1) {
+        row->sums[HISTOGRAM] = histograms.count;
+        need(VECTOR_ADD(&histograms, empty) == 0);
+    }
+    if (asked.histogram && call->end == CALL_RETURNED)
+        histogram_add(histogram_of(row), call->duration);
+}
+
+/* Under "library:name". */
+static void count_function(const struct traced_function *function)
+{
+    AUTO_FREE char *key = NULL;
+
+    need(asprintf(&key, "%s:%s", function->library, function->name) >= 0);
+    tally_add(&functions, key, (int)strlen(function->library));
+}
+
 void count_event(const struct trace_event *event)
 {
     if (event->kind == TRACE_SIGNAL) {
@@ -24,9 +57,9 @@ void count_event(const struct trace_event *event)
     } else if (event->kind == TRACE_FAULT) {
         tally_add(&faults, proc_fault_name(event->number), 0);
     } else if (event->kind == TRACE_CALL) {
-        add_call(tally_add(&calls, call_name(&event->call->call), 0), event->call);
-        add_call(&total, event->call);
-        total.count++;
+        count_call(event->call);
+    } else if (event->kind == TRACE_FUNCTION_CALL) {
+        count_function(event->function);
     }
 }
 
@@ -41,8 +74,9 @@ static uint64_t user_time(const struct trace_totals *totals)
     struct proc_set all;
 
     proc_set_fill(&all);
-    if (totals->cpu_time == PROC_UNKNOWN || cpu_of_row(&total) == PROC_UNKNOWN ||
-        memcmp(&all, &asked.trace.calls, sizeof(all)) != 0)
+    if (asked.failed || asked.slower_than || asked.by_fd || asked.paths.count > 0 ||
+        totals->cpu_time == PROC_UNKNOWN || cpu_of_row(&total) == PROC_UNKNOWN ||
+        memcmp(&all, &asked.calls, sizeof(all)) != 0)
         return PROC_UNKNOWN;
     return totals->cpu_time - MIN(totals->cpu_time, total.sums[CPU]);
 }
@@ -75,10 +109,29 @@ static void print_counts(const char *title, struct tally *tally)
     out_printf("%-13s %6" PRIu64 "\n\n", "total:", sum);
 }
 
+static void print_functions(void)
+{
+    if (functions.count == 0)
+        return;
+    out_printf("%-20s %-40s %s\n", "Library:", "Function", "calls");
+    for (struct tally_row **row = tally_ranked(&functions); *row; row++) {
+        const size_t start = out_position();
+
+        out_escaped_bytes((*row)->key, (size_t)(*row)->tag + 1);
+        out_pad(start, 20);
+        out_char(' ');
+        out_escaped((*row)->key + (*row)->tag + 1);
+        out_pad(start, 61);
+        out_printf(" %" PRIu64 "\n", (*row)->count);
+    }
+    out_char('\n');
+}
+
 static void print_summary(const struct trace_totals *totals)
 {
     print_counts("faults -------------", &faults);
     print_counts("signals ------------", &signals);
+    print_functions();
     out_printf("%-22s %13s %13s %9s %7s\n", "syscall", "cpu seconds", "wall seconds", "calls",
                "errors");
     for (struct tally_row **row = tally_ranked(&calls); *row; row++)
@@ -90,6 +143,8 @@ static void print_summary(const struct trace_totals *totals)
     out_printf("\n%-36s", "elapsed:");
     print_time(totals->elapsed);
     out_char('\n');
+    for (struct tally_row **row = tally_ranked(&calls); asked.histogram && *row; row++)
+        print_histogram((*row)->key, histogram_of(*row));
 }
 
 static void put_sums(const struct tally_row *row)
@@ -105,7 +160,11 @@ static void put_counts(const char *key, struct tally *tally)
     open_array(key);
     for (struct tally_row **row = tally_ranked(tally); *row; row++) {
         open_object(NULL);
-        put_string("name", (*row)->key);
+        if (tally == &functions)
+            put_bytes("library", (*row)->key, (size_t)(*row)->tag);
+        put_string("name", (*row)->key + (tally == &functions ? (*row)->tag + 1 : 0));
+        if (tally == &calls && asked.histogram)
+            put_histogram(histogram_of(*row));
         if (tally == &calls)
             put_sums(*row);
         else
@@ -124,6 +183,7 @@ static void put_summary(const struct trace_totals *totals)
     put_counts("syscalls", &calls);
     put_counts("signals", &signals);
     put_counts("faults", &faults);
+    put_counts("functions", &functions);
     open_object("total");
     put_sums(&total);
     close_group();

@@ -4,6 +4,8 @@
 
 #include "truss/truss.h"
 
+enum { TICK_NS = 100000, MOST_INDENT = 100 };
+
 const char *call_name(const struct proc_call *call)
 {
     static char unknown[32];
@@ -14,7 +16,7 @@ const char *call_name(const struct proc_call *call)
     return unknown;
 }
 
-static void begin_line(const struct trace_event *event)
+void begin_line(const struct trace_event *event)
 {
     const size_t start = out_position();
 
@@ -29,16 +31,69 @@ static void begin_line(const struct trace_event *event)
         out_text(asked.show_pid && asked.show_tid && out_position() - start < 7 ? ":\t\t" : ":\t");
 }
 
+static uint64_t began;
+
+void print_preamble(void)
+{
+    char date[64] = "";
+    struct tm parts;
+
+    began = clock_ns(CLOCK_REALTIME);
+    const time_t seconds = (time_t)(began / NS_PER_SEC);
+    if (!asked.since_start || asked.count || cli.json)
+        return;
+    strftime(date, sizeof(date), "%a %b %e %H:%M:%S %Z %Y", localtime_r(&seconds, &parts));
+    out_printf("Base time stamp:  %jd.%04u  [ %s ]\n", (intmax_t)seconds,
+               (unsigned)(began % NS_PER_SEC / TICK_NS), date);
+}
+
+static void print_stamp(bool asked_for, uint64_t nanoseconds)
+{
+    if (asked_for && nanoseconds != PROC_UNKNOWN)
+        out_printf("%2" PRIu64 ".%04u", nanoseconds / NS_PER_SEC,
+                   (unsigned)(nanoseconds % NS_PER_SEC / TICK_NS));
+    if (asked_for)
+        out_char('\t');
+}
+
+/* A time that a line does not have leaves its column empty. */
+static void begin_event_line(const struct trace_event *event)
+{
+    const bool timed = event->kind != TRACE_SLEEPING;
+    const uint64_t last =
+        event->thread_note && *event->thread_note ? *event->thread_note : event->time;
+
+    begin_line(event);
+    print_stamp(asked.since_start, timed ? event->time - MIN(began, event->time) : PROC_UNKNOWN);
+    print_stamp(asked.since_last, timed ? event->time - MIN(last, event->time) : PROC_UNKNOWN);
+    print_stamp(asked.time_in_call, event->kind == TRACE_CALL ? event->call->duration
+                                    : event->kind == TRACE_FUNCTION_RETURN
+                                        ? event->function->duration
+                                        : PROC_UNKNOWN);
+    out_repeat(' ', 2 * (int)MIN(event->depth, MOST_INDENT));
+}
+
+static void print_raw(const uint64_t *args, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        out_text(i ? ", 0x" : "0x");
+        out_hex(args[i], 1, false);
+    }
+}
+
 /* Returns the width of the text. */
 static size_t print_invocation(const struct trace_event *event)
 {
     const struct proc_call *call = &event->call->call;
 
-    begin_line(event);
+    begin_event_line(event);
     const size_t start = out_position();
     out_text(call_name(call));
     out_char('(');
-    print_arguments(event->call->args, proc_set_has(&asked.verbose, call->id));
+    if (proc_set_has(&asked.raw, call->id))
+        print_raw(call->args, (size_t)call->nargs);
+    else
+        print_arguments(event->call, proc_set_has(&asked.verbose, call->id));
     out_char(')');
     return out_position() - start;
 }
@@ -71,6 +126,8 @@ static void print_result(const struct traced_call *traced)
     out_text("= ");
     out_value(
         &(struct proc_value){.type = types[traced->result_kind], .number = (uint64_t)call->result});
+    if (traced->result_kind == RESULT_DESCRIPTOR)
+        print_descriptor(traced_descriptor(traced, (int)call->result, true));
     if (traced->child && traced->child != call->result)
         out_printf(" [%d]", traced->child);
 }
@@ -92,6 +149,8 @@ static void print_call(const struct trace_event *event)
         tab_to(6, width);
         print_result(call);
     }
+    out_text(call->tampering.error ? " (injected)" : "");
+    out_text(call->tampering.delay ? " (delayed)" : "");
     out_char('\n');
 }
 
@@ -108,37 +167,48 @@ static void print_birth(const struct trace_event *event)
                                       : "(returning as new lwp ...)\t= 0\n");
 }
 
-static void print_details(const struct trace_event *event)
+static void print_function(const struct trace_event *event)
 {
-    if (!event->siginfo)
-        return;
-    begin_line(event);
-    out_text("      siginfo:");
-    print_siginfo(event->siginfo);
-    out_char('\n');
+    enum { LARGEST_DECIMAL = 65535 };
+    const struct traced_function *function = event->function;
+    const bool enters = event->kind == TRACE_FUNCTION_CALL;
+
+    begin_event_line(event);
+    out_text(enters ? "-> " : "<- ");
+    if (!equal(function->library, "a.out")) {
+        out_escaped(function->library);
+        out_char(':');
+    }
+    out_escaped(function->name);
+    out_char('(');
+    print_raw(function->args, function->nargs);
+    if (enters || function->unwound)
+        out_text(enters ? ")\n" : ") (unwound)\n");
+    else if (function->result >= -LARGEST_DECIMAL && function->result <= LARGEST_DECIMAL)
+        out_printf(") = %" PRId64 "\n", function->result);
+    else
+        out_printf(") = 0x%" PRIx64 "\n", function->raw_result);
 }
 
 static void print_signal(const struct trace_event *event)
 {
-    begin_line(event);
+    begin_event_line(event);
     out_printf("    Received signal #%d, %s", event->number, proc_signal_name(NULL, event->number));
     if (event->call)
         out_printf(", in %s()", call_name(&event->call->call));
     out_printf(" [%s]\n", event->disposition);
-    print_details(event);
 }
 
 static void print_fault(const struct trace_event *event)
 {
-    begin_line(event);
+    begin_event_line(event);
     out_printf("    Incurred fault #%d, %s  %%pc = 0x%08" PRIX64 "\n", event->number,
                proc_fault_name(event->number), event->pc);
-    print_details(event);
 }
 
 static void print_job_stop(const struct trace_event *event)
 {
-    begin_line(event);
+    begin_event_line(event);
     out_printf("    Stopped by signal #%d, %s\n", event->number,
                proc_signal_name(NULL, event->number));
 }
@@ -148,7 +218,7 @@ static void print_exit(const struct trace_event *event)
 {
     if (!WIFSIGNALED(event->number))
         return;
-    begin_line(event);
+    begin_event_line(event);
     out_printf("\t*** process killed by %s%s ***\n",
                proc_signal_name(NULL, WTERMSIG(event->number)),
                WCOREDUMP(event->number) ? ", core dumped" : "");
@@ -157,11 +227,17 @@ static void print_exit(const struct trace_event *event)
 void print_event(const struct trace_event *event)
 {
     static void (*const printers[TRACE_KINDS])(const struct trace_event *) = {
-        [TRACE_CALL] = print_call,   [TRACE_SLEEPING] = print_sleeping,
-        [TRACE_BORN] = print_birth,  [TRACE_SIGNAL] = print_signal,
-        [TRACE_FAULT] = print_fault, [TRACE_JOB_STOP] = print_job_stop,
+        [TRACE_CALL] = print_call,
+        [TRACE_SLEEPING] = print_sleeping,
+        [TRACE_BORN] = print_birth,
+        [TRACE_SIGNAL] = print_signal,
+        [TRACE_FAULT] = print_fault,
+        [TRACE_JOB_STOP] = print_job_stop,
         [TRACE_EXIT] = print_exit,
+        [TRACE_FUNCTION_CALL] = print_function,
+        [TRACE_FUNCTION_RETURN] = print_function,
     };
 
     printers[event->kind](event);
+    print_details(event);
 }

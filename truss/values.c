@@ -44,18 +44,63 @@ static bool print_as_complement(const struct proc_value *group)
     return true;
 }
 
-/* Binary data takes four columns a byte, so less of it is shown. */
+/* Binary data takes four columns a byte, so less of it is shown unless more is asked for. */
 static void print_string(const struct proc_value *value, bool verbose)
 {
+    enum { USUAL_LIMIT = 64 };
     struct proc_value shown = *value;
-    const size_t most = asked.trace.limits.data / 4;
+    const bool limited = value->role == PROC_ROLE_DATA;
+    const bool binary = !verbose && asked.limits.data <= USUAL_LIMIT &&
+                        memchr(value->bytes, 0, MIN(value->length, USUAL_LIMIT));
+    const size_t most = binary    ? MIN(asked.limits.data, USUAL_LIMIT / 4)
+                        : limited ? asked.limits.data
+                                  : SIZE_MAX;
 
-    if (!verbose && shown.length > most && memchr(shown.bytes, 0, shown.length)) {
+    if (shown.length > most) {
         shown.length = most;
         shown.truncated = true;
     }
     out_value(&shown);
 }
+
+static void print_end(const struct proc_value *end)
+{
+    const struct proc_value *port = value_member(end, "port");
+    const struct proc_value *place = value_member(end, port ? "address" : "path");
+    const bool has_place = place && place->type == PROC_VALUE_STRING;
+    const bool bracketed = has_place && port && memchr(place->bytes, ':', place->length);
+
+    out_text(bracketed ? "[" : "");
+    if (has_place)
+        out_escaped_bytes(place->bytes, place->length);
+    if (has_place && port)
+        out_printf("%s:%" PRIu64, bracketed ? "]" : "", port->number);
+}
+
+void print_descriptor(const struct proc_value *note)
+{
+    const struct proc_value *family = value_member(note, "family");
+    const struct proc_value *protocol = value_member(note, "protocol");
+    const struct proc_value *peer = value_member(note, "peer");
+    const struct proc_value *name = protocol && protocol->bytes ? protocol
+                                    : family && family->bytes   ? family
+                                                                : value_member(note, "path");
+
+    if (!name || !asked.show_paths)
+        return;
+    out_char('<');
+    out_escaped_bytes(name->bytes, name->length);
+    if (family) {
+        out_char(' ');
+        print_end(value_member(note, "local"));
+        out_text(peer && peer->type == PROC_VALUE_RECORD ? "->" : "");
+        print_end(peer);
+    }
+    out_char('>');
+}
+
+/* The call whose arguments are being printed. */
+static const struct traced_call *current;
 
 static void print_value(const struct proc_value *value, bool verbose);
 
@@ -98,6 +143,10 @@ static void print_value(const struct proc_value *value, bool verbose)
         print_group(value, verbose);
     else
         out_value(value);
+    if (current->descriptors &&
+        (value->role == PROC_ROLE_DESCRIPTOR || value->role == PROC_ROLE_DIRECTORY) &&
+        value->type != PROC_VALUE_NULL)
+        print_descriptor(traced_descriptor(current, (int)value->number, false));
 }
 
 /* What the kernel wrote over an input comes as NAME_out, straight after it. */
@@ -107,8 +156,11 @@ static bool is_echo(const struct proc_value *value, const struct proc_value *bef
     return rest && equal(rest, "_out");
 }
 
-void print_arguments(const struct proc_value *args, bool verbose)
+void print_arguments(const struct traced_call *call, bool verbose)
 {
+    const struct proc_value *args = call->args;
+
+    current = call;
     for (const struct proc_value *arg = args ? args->members : NULL; arg; arg = arg->next) {
         print_value(arg, verbose);
         if (arg->next)

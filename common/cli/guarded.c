@@ -12,16 +12,22 @@ int as_wait_status(int wait_status)
     return WIFSIGNALED(wait_status) ? -WTERMSIG(wait_status) : WEXITSTATUS(wait_status);
 }
 
-void open_report(const char *path)
+int create_output(const char *path)
 {
-    if (path && equal(path, "-"))
-        return;
-    report_fd = path ? open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NOCTTY, 0666)
-                     : STDERR_FILENO;
-    if (report_fd < 0) {
+    const int fd = equal(path, "-")
+                       ? STDOUT_FILENO
+                       : open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NOCTTY, 0666);
+
+    if (fd < 0) {
         complain("cannot write to %s: %s", path, strerror(errno));
         exit(EXIT_FAILURE);
     }
+    return fd;
+}
+
+void open_report(const char *path)
+{
+    report_fd = path ? create_output(path) : STDERR_FILENO;
 }
 
 static _Noreturn void die_by(int number)

@@ -188,15 +188,20 @@ void put_hex(const char *key, uint64_t value)
     attach(key, json_stringn_nocheck(text + first, sizeof(text) - first));
 }
 
+void put_decimal(const char *key, uint64_t count, uint64_t per_unit)
+{
+    writer.has_long_time |= count != PROC_UNKNOWN && count >= 1000000 * NS_PER_SEC;
+    if (count == PROC_UNKNOWN)
+        put_null(key);
+    else if (count % per_unit == 0)
+        put_int(key, (int64_t)(count / per_unit));
+    else
+        attach(key, json_real((double)count / (double)per_unit));
+}
+
 void put_time(const char *key, uint64_t nanoseconds)
 {
-    writer.has_long_time |= nanoseconds != PROC_UNKNOWN && nanoseconds / NS_PER_SEC >= 1000000;
-    if (nanoseconds == PROC_UNKNOWN)
-        put_null(key);
-    else if (nanoseconds % NS_PER_SEC == 0)
-        put_int(key, (int64_t)(nanoseconds / NS_PER_SEC));
-    else
-        attach(key, json_real((double)nanoseconds / 1e9));
+    put_decimal(key, nanoseconds, NS_PER_SEC);
 }
 
 const char *sibling_key(const char *key, const char *suffix)

@@ -30,6 +30,7 @@ void put_known_int(const char *key, int64_t value);
 void put_uint(const char *key, uint64_t value);
 void put_address(const char *key, uint64_t value);
 void put_octal(const char *key, int64_t value);
+void put_decimal(const char *key, uint64_t count, uint64_t per_unit);
 void put_time(const char *key, uint64_t nanoseconds);
 void put_device(const char *key, uint64_t device);
 void put_string(const char *key, const char *text);

@@ -7,11 +7,24 @@
 
 enum { CAPACITY = 256 * 1024 };
 
-static char buffer[CAPACITY];
-static struct {
+struct stream {
     int fd, cancel, error;
     size_t written, used, mark;
-} stream = {.fd = STDOUT_FILENO, .cancel = -1};
+    char *buffer;
+};
+
+static char buffers[OUT_STREAMS][CAPACITY];
+static struct stream stream = {.fd = STDOUT_FILENO, .cancel = -1, .buffer = buffers[OUT_MAIN]};
+
+void out_select(enum out_stream which)
+{
+    static struct stream others[OUT_STREAMS];
+    static enum out_stream selected = OUT_MAIN;
+
+    others[selected] = stream;
+    stream = others[selected = which];
+    stream.buffer = buffers[which];
+}
 
 void out_redirect(int fd, int cancel)
 {
@@ -65,11 +78,11 @@ static void write_front(size_t length)
 {
     watchdog_excuse(true);
     if (stream.error == 0)
-        stream.error = write_all(buffer, length);
+        stream.error = write_all(stream.buffer, length);
     watchdog_excuse(false);
     stream.written += length;
     stream.used -= length;
-    memmove(buffer, buffer + length, stream.used);
+    memmove(stream.buffer, stream.buffer + length, stream.used);
 }
 
 void out_flush(void)
@@ -82,21 +95,21 @@ void out_bytes(const char *bytes, size_t length)
     while (length > CAPACITY - stream.used) {
         const size_t room = CAPACITY - stream.used;
 
-        memcpy(buffer + stream.used, bytes, room);
+        memcpy(stream.buffer + stream.used, bytes, room);
         stream.used = CAPACITY;
         bytes += room;
         length -= room;
         /* Earlier answers go first, so that this one can be taken back for as long as possible. */
         write_front(stream.mark > stream.written ? stream.mark - stream.written : CAPACITY);
     }
-    memcpy(buffer + stream.used, bytes, length);
+    memcpy(stream.buffer + stream.used, bytes, length);
     stream.used += length;
 }
 
 void out_char(char c)
 {
     if (stream.used < CAPACITY)
-        buffer[stream.used++] = c;
+        stream.buffer[stream.used++] = c;
     else
         out_bytes(&c, 1);
 }

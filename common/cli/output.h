@@ -10,6 +10,11 @@ static inline void need(bool allocated)
         out_of_memory();
 }
 
+/* All the functions here act on the selected stream. Only a tool with two outputs needs the second.
+ */
+enum out_stream { OUT_MAIN, OUT_SECOND, OUT_STREAMS };
+void out_select(enum out_stream which);
+
 /* Standard output unless this is called. A write gives up once `cancel`, if not -1, is readable. */
 void out_redirect(int fd, int cancel);
 bool out_is_stderr(void);

@@ -6,7 +6,7 @@
 #include <sys/resource.h>
 #include <sys/wait.h>
 
-#include "control/control.h"
+#include "control/breakpoints.h"
 
 #define SLEEPER_NS NS_PER_SEC
 #define REST_NS (50 * NS_PER_MS)
@@ -23,8 +23,25 @@ void trace_begin(const struct trace_settings *settings)
 {
     run.began = monotonic_ns();
     run.wait_status = -1;
-    engine =
-        (struct engine){.settings = settings, .epoch_offset = clock_ns(CLOCK_REALTIME) - run.began};
+    engine = (struct engine){.settings = settings,
+                             .epoch_offset = clock_ns(CLOCK_REALTIME) - run.began,
+                             .tracks_mappings = settings->choose_function || settings->hold,
+                             .stops = settings->calls};
+    if (engine.tracks_mappings)
+        add_mapping_calls(&engine.stops);
+    /* Whether a child shares its parent's breakpoints is told from the call that makes it. */
+    if (settings->choose_function)
+        add_calls_named("fork", &engine.stops);
+}
+
+bool is_followed(pid_t pid)
+{
+    const pid_t *roots = engine.roots.items;
+    bool followed = engine.settings->follow;
+
+    for (size_t i = 0; i < engine.roots.count && !followed; i++)
+        followed = roots[i] == pid;
+    return followed;
 }
 
 struct trace_event make_event(enum trace_kind kind, struct proc *proc, pid_t tid, uint64_t time)
@@ -36,10 +53,24 @@ struct trace_event make_event(enum trace_kind kind, struct proc *proc, pid_t tid
                                 .time = time + engine.epoch_offset};
 }
 
-void report(const struct trace_event *event)
+void report(struct trace_event *event, const struct stop *stop)
 {
-    engine.enough = engine.enough || !engine.settings->visit(event);
+    struct tracee *tracee = stop ? stop->tracee : tracee_find(event->tid);
+
+    if (engine.enough || !is_followed(event->pid) ||
+        (event->kind <= TRACE_BORN && !proc_set_has(&engine.settings->calls, event->call->call.id)))
+        return;
+    event->held = stop && stop->held ? stop->proc : NULL;
+    event->depth = tracee ? tracee->depth : 0;
+    event->thread_note = tracee ? &tracee->visitors_note : NULL;
+
+    const enum trace_verdict verdict = engine.settings->visit(event);
+    engine.enough = verdict != TRACE_GO_ON;
     engine.unrested = true;
+    if (verdict == TRACE_LEAVE_STOPPED) {
+        engine.to_stop = event->held;
+        engine.thread_to_stop = event->tid;
+    }
 }
 
 static int keep(struct proc *proc)
@@ -51,7 +82,7 @@ static int keep(struct proc *proc)
     return error;
 }
 
-static void drop(struct proc *proc)
+void drop(struct proc *proc)
 {
     struct proc **procs = run.procs.items;
 
@@ -66,18 +97,27 @@ static void drop(struct proc *proc)
 static int configure(struct proc *proc)
 {
     const struct trace_settings *settings = engine.settings;
+    const bool children = settings->follow || settings->filtered || settings->choose_function;
+    const pid_t pid = proc_pid(proc);
+    struct proc_set faults = settings->faults;
     struct proc_set every_signal;
 
     /* Even a signal that is not reported tells how the call that it broke into ends. */
     proc_set_fill(&every_signal);
+    proc_set_add(&faults, PROC_FAULT_BPT);
+    proc_set_add(&faults, PROC_FAULT_TRACE);
     TRY(keep(proc));
-    TRY(proc_set_modes(proc, PROC_ASYNC | (settings->follow ? PROC_FORK : 0)));
+    TRY(VECTOR_ADD(&engine.roots, pid));
+    proc->control->keeps_breakpoints = settings->follow;
+    /* With no tracer, a filtered call would fail with ENOSYS. */
+    TRY(proc_set_modes(proc, PROC_ASYNC | (children ? PROC_FORK : 0) |
+                                 (settings->filtered ? PROC_KLC : 0)));
     TRY(proc_trace_events(proc, PROC_EVENT_EXEC | PROC_EVENT_JOB_STOPPED | PROC_EVENT_NEW_THREAD |
                                     PROC_EVENT_THREAD_ENDED));
     TRY(proc_trace_signals(proc, &every_signal));
-    TRY(proc_trace_faults(proc, &settings->faults));
-    TRY(proc_trace_entries(proc, &settings->calls));
-    return proc_trace_exits(proc, &settings->calls);
+    TRY(proc_trace_faults(proc, &faults));
+    TRY(proc_trace_entries(proc, &engine.stops));
+    return proc_trace_exits(proc, &engine.stops);
 }
 
 int trace_command(const char *const argv[])
@@ -85,7 +125,8 @@ int trace_command(const char *const argv[])
     const struct proc_event *entry;
     struct proc *proc;
 
-    TRY(proc_create(argv, NULL, PROC_CREATE_BEFORE_EXEC, &proc));
+    TRY(engine.settings->filtered ? create_filtered(argv, &engine.stops, &proc)
+                                  : proc_create(argv, NULL, PROC_CREATE_BEFORE_EXEC, &proc));
     engine.command = proc_pid(proc);
     TRY(configure(proc));
     TRY(proc_next_event(0, &entry));
@@ -96,11 +137,22 @@ int trace_command(const char *const argv[])
 
 int trace_process(struct proc *proc)
 {
-    const int error = proc_attach(proc, 0);
+    int error = proc_attach(proc, 0);
 
-    if (error)
+    if (!error && engine.settings->choose_function && !proc->control->whole)
+        error =
+            release_after(proc, fail(EINVAL, "functions cannot be traced in some threads alone"));
+    if (error) {
         proc_close(proc);
-    return error ? error : configure(proc);
+        return error;
+    }
+    TRY(configure(proc));
+    /* A thread must not meet a breakpoint, or fork, before it has taken up the new settings. */
+    if (engine.settings->choose_function) {
+        await_options(proc->control);
+        watch_code(proc, 0, UINT64_MAX, true);
+    }
+    return 0;
 }
 
 static void report_birth(const struct proc_event *notice)
@@ -111,7 +163,7 @@ static void report_birth(const struct proc_event *notice)
     if (!maker || maker->state != TRACEE_IN_CALL)
         return;
     event.call = &maker->call;
-    report(&event);
+    report(&event, NULL);
 }
 
 static void report_plain(enum trace_kind kind, const struct proc_event *notice)
@@ -119,7 +171,22 @@ static void report_plain(enum trace_kind kind, const struct proc_event *notice)
     struct trace_event event = make_event(kind, notice->proc, notice->tid, monotonic_ns());
 
     event.number = notice->value;
-    report(&event);
+    report(&event, NULL);
+}
+
+static int adopt(const struct proc_event *notice)
+{
+    const struct tracee *maker = tracee_find(notice->value);
+    const bool followed = is_followed(notice->tid);
+
+    if (!followed && !engine.settings->filtered && !shares_breakpoints(notice->proc->control)) {
+        proc_close(notice->proc);
+        return 0;
+    }
+    if (followed && maker && maker->activations.count > 0)
+        TRY(inherit_activations(maker, notice->tid));
+    report_birth(notice);
+    return keep(notice->proc);
 }
 
 static int take(const struct proc_event *notice)
@@ -132,8 +199,7 @@ static int take(const struct proc_event *notice)
             report_plain(TRACE_JOB_STOP, notice);
         break;
     case PROC_NOTICE_NEW_PROCESS:
-        report_birth(notice);
-        return keep(notice->proc);
+        return adopt(notice);
     case PROC_NOTICE_NEW_THREAD:
         report_birth(notice);
         break;
@@ -159,25 +225,37 @@ static void report_sleeper(struct tracee *tracee, uint64_t now)
         return;
     struct trace_event event = make_event(TRACE_SLEEPING, thread->control->proc, tracee->tid, now);
     event.call = &tracee->call;
-    report(&event);
+    report(&event, NULL);
 }
 
 /* Does what is due, and returns the milliseconds until the next thing is, or -1. */
 static int run_timers(void)
 {
     const uint64_t now = monotonic_ns();
+    const uint64_t end = engine.settings->duration && !engine.enough
+                             ? run.began + engine.settings->duration
+                             : FOREVER;
     struct tracee *oldest;
+    struct tracee *delayed;
 
     while ((oldest = tracee_oldest_timed()) && now >= oldest->entered_at + SLEEPER_NS)
         report_sleeper(oldest, now);
+    while ((delayed = tracee_next_delayed()) && now >= delayed->delayed_until)
+        end_delay(delayed);
     if (engine.unrested && now >= run.rest_due) {
         engine.enough |= !engine.settings->rest();
         engine.unrested = false;
         run.rest_due = now + REST_NS;
     }
-    const uint64_t due = MIN(oldest ? oldest->entered_at + SLEEPER_NS : FOREVER,
-                             engine.unrested ? run.rest_due : FOREVER);
-    return due == FOREVER ? -1 : (int)((due - now) / NS_PER_MS) + 1;
+    engine.enough |= now >= end;
+
+    const uint64_t times[] = {end, oldest ? oldest->entered_at + SLEEPER_NS : FOREVER,
+                              delayed ? delayed->delayed_until : FOREVER,
+                              engine.unrested ? run.rest_due : FOREVER};
+    uint64_t due = FOREVER;
+    FOR_EACH(time, times)
+        due = MIN(due, MAX(*time, now));
+    return due == FOREVER ? -1 : (int)MIN((due - now) / NS_PER_MS + 1, INT_MAX);
 }
 
 static int loop(void)
@@ -186,7 +264,8 @@ static int loop(void)
         const struct proc_event *notice;
         const int timeout = run_timers();
 
-        if (engine.enough)
+        /* A filtered command cannot do without us, so it is served in silence to its end. */
+        if (engine.enough && !engine.settings->filtered)
             break;
         const int error = proc_next_event(timeout, &notice);
         if (error == ECANCELED || error == ECHILD)
@@ -194,6 +273,17 @@ static int loop(void)
         if (error != ETIMEDOUT && error != EINTR)
             TRY(error ? error : take(notice));
     }
+    return 0;
+}
+
+/* Returns the id of the process, or 0. */
+static pid_t stop_for_good(void)
+{
+    const pid_t pid = proc_pid(engine.to_stop);
+
+    if (leave_stopped(engine.to_stop, engine.thread_to_stop, engine.command != 0) == 0)
+        return pid;
+    engine.settings->warn(pid, "stop", proc_error());
     return 0;
 }
 
@@ -212,16 +302,19 @@ int trace_run(struct trace_totals *totals)
 {
     raise_descriptor_limit();
     const int error = loop();
+    const pid_t left_stopped = engine.to_stop ? stop_for_good() : 0;
 
     proc_release_all();
     while (run.procs.count > 0)
         drop(((struct proc **)run.procs.items)[run.procs.count - 1]);
     vector_deinit(&run.procs);
+    vector_deinit(&engine.roots);
     tracees_destroy();
     *totals = (struct trace_totals){.elapsed = monotonic_ns() - run.began,
                                     .cpu_time = tracees_cpu_time(),
                                     .command_ran = engine.command_ran,
-                                    .wait_status = run.wait_status};
+                                    .wait_status = run.wait_status,
+                                    .left_stopped = left_stopped};
     return error;
 }
 

@@ -10,13 +10,45 @@ extern struct engine {
     bool unrested;         /* there have been events since its last rest */
     pid_t command;
     bool command_ran;
+    struct vector roots; /* of pid_t: the processes that were asked for */
+    struct proc *to_stop;
+    pid_t thread_to_stop;
+    bool tracks_mappings;
+    struct proc_set stops; /* the calls to stop at */
 } engine;
+
+struct stop {
+    struct proc *proc;
+    const struct proc_lwpstatus *status;
+    struct tracee *tracee;
+    bool held; /* it has not been let run yet */
+};
 
 /* An event of a thread, at a time of CLOCK_MONOTONIC. */
 struct trace_event make_event(enum trace_kind kind, struct proc *proc, pid_t tid, uint64_t time);
-void report(const struct trace_event *event);
+/* `stop` may be NULL. */
+void report(struct trace_event *event, const struct stop *stop);
+/* A child can be under control without being followed: for its breakpoints, or its filter. */
+bool is_followed(pid_t pid);
+void drop(struct proc *proc);
 
-/* stops.c: each reads what it needs, lets the thread run, and only then reports. */
+/* stops.c: each reads what it needs, lets the thread run if the settings allow, and then reports.
+ */
 int on_stop(struct proc *proc, const struct proc_lwpstatus *status);
 /* Reports a call whose thread will never come out of it, and forgets the thread. */
 void bury(struct proc *proc, struct tracee *tracee);
+void end_delay(struct tracee *tracee);
+
+/* descriptors.c */
+void note_descriptors(struct proc *proc, struct tracee *tracee, bool at_exit);
+
+/* functions.c: plants breakpoints in the chosen functions of the code that is in a range. */
+void watch_code(struct proc *proc, uint64_t start, uint64_t end, bool is_running);
+/* At the exit of any call: keeps up with what it has mapped or unmapped. */
+void track_mappings(struct proc *proc, const struct proc_call *call);
+void add_mapping_calls(struct proc_set *calls);
+
+/* nesting.c */
+void at_breakpoint(const struct stop *stop);
+/* A forked child is in the calls that its maker was. */
+int inherit_activations(const struct tracee *maker, pid_t child);

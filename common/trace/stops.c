@@ -1,16 +1,19 @@
 /* What a trace does at each kind of stop. */
-#include "control/control.h"
+#include "control/breakpoints.h"
 #include "trace/engine.h"
 
-struct stop {
-    struct proc *proc;
-    const struct proc_lwpstatus *status;
-    struct tracee *tracee;
-};
-
-static void let_run(const struct stop *stop)
+static void let_run(struct stop *stop)
 {
-    proc_run(stop->proc, stop->status->tid, 0);
+    if (stop->held && engine.to_stop != stop->proc)
+        proc_run(stop->proc, stop->status->tid, 0);
+    stop->held = false;
+}
+
+/* The thread runs while its event is written, unless the visitor may want it still. */
+static void let_run_early(struct stop *stop)
+{
+    if (!engine.settings->hold)
+        let_run(stop);
 }
 
 static uint64_t cpu_time(struct tracee *tracee)
@@ -18,16 +21,17 @@ static uint64_t cpu_time(struct tracee *tracee)
     return engine.settings->cpu_times ? tracee_cpu_time(tracee) : PROC_UNKNOWN;
 }
 
-static void report_call(struct proc *proc, struct tracee *tracee, enum call_end end, uint64_t time)
+static void report_call(const struct stop *stop, enum call_end end, uint64_t time)
 {
-    struct trace_event event = make_event(TRACE_CALL, proc, tracee->tid, time);
+    struct tracee *tracee = stop->tracee;
+    struct trace_event event = make_event(TRACE_CALL, stop->proc, tracee->tid, time);
 
     tracee->state = TRACEE_OUTSIDE;
     tracee_set_timed(tracee, false);
     tracee->call.end = end;
     tracee->call.duration = end == CALL_NEVER_RETURNS ? PROC_UNKNOWN : time - tracee->entered_at;
     event.call = &tracee->call;
-    report(&event);
+    report(&event, stop);
 }
 
 void bury(struct proc *proc, struct tracee *tracee)
@@ -35,18 +39,46 @@ void bury(struct proc *proc, struct tracee *tracee)
     if (!tracee)
         return;
     if (tracee->state != TRACEE_OUTSIDE)
-        report_call(proc, tracee, CALL_UNFINISHED, monotonic_ns());
+        report_call(&(struct stop){.proc = proc, .tracee = tracee}, CALL_UNFINISHED,
+                    monotonic_ns());
     tracee_destroy(tracee);
 }
 
-static void begin_call(struct tracee *tracee, const struct proc_lwpstatus *status)
+static void tamper(struct stop *stop)
 {
-    const struct proc_call *call = status->call;
+    struct tracee *tracee = stop->tracee;
+    struct tampering *tampering = &tracee->call.tampering;
+
+    *tampering = engine.settings->tamper(&tracee->call.call);
+    if (tampering->error && fail_call(thread_find(tracee->tid), tampering->error) != 0) {
+        engine.settings->warn(tracee->pid, "make a call fail in", proc_error());
+        tampering->error = 0;
+    }
+    if (tampering->delay) {
+        tracee_delay(tracee, tracee->entered_at + tampering->delay);
+        stop->held = false;
+    }
+}
+
+void end_delay(struct tracee *tracee)
+{
+    const struct thread *thread = thread_find(tracee->tid);
+
+    tracee_delay(tracee, 0);
+    if (thread && thread->control)
+        proc_run(thread->control->proc, tracee->tid, 0);
+}
+
+static void begin_call(struct stop *stop)
+{
+    const struct trace_settings *settings = engine.settings;
+    const struct proc_call *call = stop->status->call;
+    struct tracee *tracee = stop->tracee;
     struct decoder *decoder = &tracee->decoder;
 
     decoder->arch = arch_named(call->arch);
-    decoder->limits = &engine.settings->limits;
-    if (!engine.settings->count_only)
+    decoder->limits = settings->limits(call);
+    if (!settings->count_only)
         decode_entry(decoder, call);
     tracee->call =
         (struct traced_call){.call = *call,
@@ -54,36 +86,40 @@ static void begin_call(struct tracee *tracee, const struct proc_lwpstatus *statu
                              .result_kind = call_rows[call_of(decoder->arch, call->number)].result,
                              .args = decoder->args,
                              .cpu_time = PROC_UNKNOWN};
-    tracee->entered_at = status->stopped_at;
+    if (settings->descriptors)
+        note_descriptors(stop->proc, tracee, false);
+    tracee->entered_at = stop->status->stopped_at;
     tracee->cpu_at_entry = cpu_time(tracee);
-    tracee_set_timed(tracee, engine.settings->sleepers);
+    tracee_set_timed(tracee, settings->sleepers);
+    if (settings->tamper && !engine.enough)
+        tamper(stop);
 }
 
-static void at_entry(const struct stop *stop)
+static void at_entry(struct stop *stop)
 {
     struct tracee *tracee = stop->tracee;
     const uint64_t now = stop->status->stopped_at;
 
     if (tracee->state == TRACEE_CUT_SHORT && tracee->call.call.id != stop->status->call->id)
-        report_call(stop->proc, tracee, CALL_RETURNED, now);
+        report_call(stop, CALL_RETURNED, now);
     if (tracee->state != TRACEE_CUT_SHORT)
-        begin_call(tracee, stop->status);
+        begin_call(stop);
     tracee->state = TRACEE_IN_CALL;
-    let_run(stop);
-    if (tracee->call.result_kind == RESULT_NONE)
-        report_call(stop->proc, tracee, CALL_NEVER_RETURNS, now);
+    let_run_early(stop);
+    if (tracee->call.result_kind == RESULT_NONE && !tracee->call.tampering.error)
+        report_call(stop, CALL_NEVER_RETURNS, now);
 }
 
-static void at_exit_from_call(const struct stop *stop)
+static void at_exit_from_call(struct stop *stop)
 {
     const struct proc_call *call = stop->status->call;
     const uint64_t now = stop->status->stopped_at;
     struct tracee *tracee = stop->tracee;
 
-    if (tracee->state != TRACEE_IN_CALL) {
-        let_run(stop);
+    if (engine.tracks_mappings)
+        track_mappings(stop->proc, call);
+    if (tracee->state != TRACEE_IN_CALL)
         return;
-    }
     const uint64_t cpu_now = cpu_time(tracee);
     if (cpu_now != PROC_UNKNOWN && tracee->cpu_at_entry != PROC_UNKNOWN)
         tracee->call.cpu_time = cpu_now - tracee->cpu_at_entry;
@@ -92,11 +128,13 @@ static void at_exit_from_call(const struct stop *stop)
     tracee->call.child = stop->status->other;
     if (call->error == 0 && tracee->call.args && !tracee->call.argv)
         decode_exit(&tracee->decoder, call->result);
+    if (engine.settings->descriptors && !tracee->call.argv)
+        note_descriptors(stop->proc, tracee, true);
     tracee->state = TRACEE_CUT_SHORT;
-    const bool may_go_on = is_restart(call->error);
-    let_run(stop);
+    const bool may_go_on = is_restart(call->error) && !tracee->call.tampering.error;
+    let_run_early(stop);
     if (!may_go_on)
-        report_call(stop->proc, tracee, CALL_RETURNED, now);
+        report_call(stop, CALL_RETURNED, now);
 }
 
 static const char *disposition_of(pid_t tid, int signal)
@@ -114,7 +152,7 @@ static const struct proc_value *decode_siginfo(struct arena *arena, const void *
     return root.last;
 }
 
-static void at_signal(const struct stop *stop)
+static void at_signal(struct stop *stop)
 {
     AUTO_ARENA struct arena arena = {0};
     struct tracee *tracee = stop->tracee;
@@ -126,32 +164,67 @@ static void at_signal(const struct stop *stop)
     event.disposition = disposition_of(tracee->tid, event.number);
     event.siginfo = decode_siginfo(&arena, stop->status->siginfo);
     event.call = tracee->state == TRACEE_CUT_SHORT ? &tracee->call : NULL;
-    let_run(stop);
+    let_run_early(stop);
     if (proc_set_has(&engine.settings->signals, event.number))
-        report(&event);
+        report(&event, stop);
     if (!event.call || !equal(event.disposition, "caught"))
         return;
     /* What becomes of the other two codes is for SA_RESTART to say, when the handler returns. */
     if (call->error == ERESTARTNOHAND || call->error == ERESTART_RESTARTBLOCK)
         call->error = EINTR;
-    report_call(stop->proc, tracee, CALL_RETURNED, now);
+    report_call(stop, CALL_RETURNED, now);
 }
 
-static void at_fault(const struct stop *stop)
+static void at_own_fault(struct stop *stop, struct thread *thread)
+{
+    if (stop->status->what != PROC_FAULT_BPT) {
+        proc_run(stop->proc, thread->tid, PROC_RUN_CLEAR_FAULT);
+    } else {
+        at_breakpoint(stop);
+        if (engine.to_stop != stop->proc)
+            pass_breakpoint(thread);
+    }
+    stop->held = false;
+}
+
+static void at_fault(struct stop *stop)
 {
     AUTO_ARENA struct arena arena = {0};
     const struct proc_lwpstatus *status = stop->status;
+    struct thread *thread = thread_find(status->tid);
     struct trace_event event = make_event(TRACE_FAULT, stop->proc, status->tid, status->stopped_at);
 
+    if (thread->own_fault) {
+        at_own_fault(stop, thread);
+        return;
+    }
     event.number = status->what;
     event.pc = status->pc;
     event.siginfo = decode_siginfo(&arena, status->siginfo);
-    let_run(stop);
-    report(&event);
+    let_run_early(stop);
+    if (proc_set_has(&engine.settings->faults, event.number))
+        report(&event, stop);
+}
+
+static const char *const *read_environment(struct tracee *tracee)
+{
+    const struct proc_path path = proc_path(tracee->tid, "environ");
+    size_t length;
+    size_t count = 0;
+    char *text;
+
+    if (read_file(&tracee->decoder.arena, AT_FDCWD, path.text, &text, &length) != 0)
+        return NULL;
+    for (size_t at = 0; at < length; at += strlen(text + at) + 1)
+        count++;
+    const char **list = arena_alloc(&tracee->decoder.arena, (count + 1) * sizeof(*list));
+    for (size_t i = 0; list && i < count; text += strlen(text) + 1)
+        list[i++] = text;
+    return list;
 }
 
 /* A thread that calls exec takes the place and the id of the leader. */
-static void at_exec(const struct stop *stop)
+static void at_exec(struct stop *stop)
 {
     const pid_t tid = stop->status->tid;
     struct tracee *caller = tracee_find(stop->status->other);
@@ -162,24 +235,36 @@ static void at_exec(const struct stop *stop)
         if (caller)
             tracee_rename(caller, tid);
     }
+    if (caller)
+        caller->depth = caller->activations.count = 0;
     if (caller && caller->state == TRACEE_IN_CALL && caller->call.args &&
-        proc_psinfo(stop->proc, &info) == 0)
+        proc_psinfo(stop->proc, &info) == 0) {
         caller->call.argv = info->argv;
+        caller->call.envp = engine.settings->environments ? read_environment(caller) : NULL;
+    }
     engine.command_ran |= tid == engine.command;
-    let_run(stop);
+    watch_code(stop->proc, 0, UINT64_MAX, false);
+    /* It no longer shares its parent's breakpoints, which is all that it was kept for. */
+    if (!is_followed(tid) && !engine.settings->filtered) {
+        bury(stop->proc, tracee_find(tid));
+        drop(stop->proc);
+        stop->held = false;
+    }
 }
 
 int on_stop(struct proc *proc, const struct proc_lwpstatus *status)
 {
-    static void (*const handlers[PROC_WHY_TRACER + 1])(const struct stop *) = {
+    static void (*const handlers[PROC_WHY_TRACER + 1])(struct stop *) = {
         [PROC_WHY_SYSENTRY] = at_entry,   [PROC_WHY_SYSEXIT] = at_exit_from_call,
         [PROC_WHY_SIGNALLED] = at_signal, [PROC_WHY_FAULTED] = at_fault,
         [PROC_WHY_EVENT] = at_exec,
     };
-    const struct stop stop = {proc, status, tracee_get(proc_pid(proc), status->tid)};
+    struct stop stop = {proc, status, tracee_get(proc_pid(proc), status->tid), true};
 
     if (!stop.tracee)
         return fail_memory();
-    (handlers[status->why] ? handlers[status->why] : let_run)(&stop);
+    if (handlers[status->why])
+        handlers[status->why](&stop);
+    let_run(&stop);
     return 0;
 }

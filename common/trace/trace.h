@@ -11,6 +11,8 @@ enum trace_kind {
     TRACE_FAULT,
     TRACE_JOB_STOP,
     TRACE_EXIT,
+    TRACE_FUNCTION_CALL,
+    TRACE_FUNCTION_RETURN,
     TRACE_KINDS,
 };
 
@@ -20,14 +22,41 @@ enum call_end {
     CALL_UNFINISHED,    /* it goes on, or its thread was ended in it */
 };
 
+/* What is done to a call on its way in. */
+struct tampering {
+    int error; /* it is not made, and fails with this */
+    uint64_t delay;
+};
+
 struct traced_call {
     struct proc_call call;
     enum call_end end;
     enum call_result result_kind;
     const struct proc_value *args; /* a record; NULL when calls are only counted */
     uint64_t duration, cpu_time;
-    pid_t child;             /* that it made, by our id for it, which its result may not be */
-    const char *const *argv; /* after an exec */
+    pid_t child; /* that it made, by our id for it, which its result may not be */
+    const char *const *argv, *const *envp; /* after an exec */
+    /* A list of records: fd, path, and for a socket protocol, local and peer. The last is that of
+     * the result, if that is a descriptor. */
+    const struct proc_value *descriptors;
+    struct tampering tampering;
+};
+
+enum function_choice {
+    FUNCTION_TRACED = 1 << 0,
+    FUNCTION_INTERNAL = 1 << 1, /* also when its own library calls it */
+    FUNCTION_STOPS = 1 << 2,    /* for the visitor to act on */
+};
+
+struct traced_function {
+    const char *library, *name;
+    unsigned choice;
+    size_t nargs;
+    uint64_t args[6];
+    int64_t result;
+    uint64_t raw_result; /* without its sign spread over 64 bits */
+    bool unwound;        /* a longjmp or an exception left it, so it has no result */
+    uint64_t duration;
 };
 
 /* It lasts until the visitor returns. */
@@ -41,19 +70,40 @@ struct trace_event {
     const char *disposition;        /* "default", "ignored" or "caught" */
     const struct proc_value *siginfo;
     uint64_t pc;
+    const struct traced_function *function;
+    size_t depth;          /* how many traced functions the thread is in */
+    struct proc *held;     /* its process, if the thread stands still during the visit */
+    uint64_t *thread_note; /* the visitor's own, 0 at first; NULL if the thread is not known */
+};
+
+enum trace_verdict {
+    TRACE_GO_ON,
+    TRACE_ENOUGH,
+    TRACE_LEAVE_STOPPED, /* end the trace, with this process stopped where it is; needs `held` */
 };
 
 struct trace_settings {
     struct proc_set calls, signals, faults;
     bool follow;
+    bool filtered;   /* a seccomp filter picks the calls of a command */
     bool sleepers;   /* report TRACE_SLEEPING */
     bool count_only; /* decode nothing */
-    bool cpu_times;
-    struct decode_limits limits;
-    /* Returns false to end the trace. */
-    bool (*visit)(const struct trace_event *);
-    /* Called within a moment of any event, and not often: the time to flush. */
+    bool cpu_times, descriptors, environments;
+    bool hold;         /* keep a thread stopped until its event has been visited */
+    uint64_t duration; /* 0 for no limit */
+
+    const struct decode_limits *(*limits)(const struct proc_call *);
+    /* These two may be NULL. With no `name`, the second tells whether any function could be chosen.
+     */
+    struct tampering (*tamper)(const struct proc_call *);
+    unsigned (*choose_function)(const char *library, const char *name);
+
+    enum trace_verdict (*visit)(const struct trace_event *);
+    /* Called within a moment of any event, and not often: the time to flush. False ends the trace.
+     */
     bool (*rest)(void);
+    /* For what goes wrong without ending the trace. */
+    void (*warn)(pid_t pid, const char *what, const char *why);
 };
 
 /* What is known once the trace has ended. */
@@ -61,6 +111,7 @@ struct trace_totals {
     uint64_t elapsed, cpu_time;
     bool command_ran; /* its exec succeeded */
     int wait_status;  /* of the command; -1 if we were told to finish before it had */
+    pid_t left_stopped;
 };
 
 /* There is one trace in a program, and it runs under proc_guard(). The settings are not copied. */
@@ -73,3 +124,10 @@ int trace_process(struct proc *proc);
 int trace_run(struct trace_totals *totals);
 /* Waits for a command that has outlived its trace. */
 void trace_await_command(struct trace_totals *totals);
+
+/* The record of a descriptor in a call's list, as it was at the entry or as the result; or NULL. */
+const struct proc_value *traced_descriptor(const struct traced_call *call, int fd, bool as_result);
+/* Visits each value that has a role, in order, until the visitor returns true; and says if it did.
+ */
+bool any_with_role(const struct proc_value *group, bool (*visit)(const struct proc_value *, void *),
+                   void *context);

@@ -4,6 +4,7 @@
 
 static RB_HEAD(tracee_tree, tracee) tracees;
 static TAILQ_HEAD(, tracee) timed_calls = TAILQ_HEAD_INITIALIZER(timed_calls);
+static TAILQ_HEAD(, tracee) delayed = TAILQ_HEAD_INITIALIZER(delayed);
 static uint64_t ended_cpu_time = PROC_UNKNOWN;
 
 static int compare_tids(const struct tracee *a, const struct tracee *b)
@@ -57,6 +58,8 @@ void tracee_destroy(struct tracee *tracee)
         ended_cpu_time = (ended_cpu_time == PROC_UNKNOWN ? 0 : ended_cpu_time) + tracee->cpu_last -
                          tracee->cpu_first;
     tracee_set_timed(tracee, false);
+    tracee_delay(tracee, 0);
+    vector_deinit(&tracee->activations);
     RB_REMOVE(tracee_tree, &tracees, tracee);
     cleanup_close(&tracee->cpu_clock);
     arena_deinit(&tracee->decoder.arena);
@@ -84,6 +87,29 @@ void tracee_set_timed(struct tracee *tracee, bool timed)
 struct tracee *tracee_oldest_timed(void)
 {
     return TAILQ_FIRST(&timed_calls);
+}
+
+void tracee_delay(struct tracee *tracee, uint64_t until)
+{
+    struct tracee *later;
+
+    if (tracee->delayed_until)
+        TAILQ_REMOVE(&delayed, tracee, by_delay);
+    tracee->delayed_until = until;
+    if (until == 0)
+        return;
+    TAILQ_FOREACH(later, &delayed, by_delay)
+        if (later->delayed_until > until)
+            break;
+    if (later)
+        TAILQ_INSERT_BEFORE(later, tracee, by_delay);
+    else
+        TAILQ_INSERT_TAIL(&delayed, tracee, by_delay);
+}
+
+struct tracee *tracee_next_delayed(void)
+{
+    return TAILQ_FIRST(&delayed);
 }
 
 /* Another process's threads have no clock that we may read, but the scheduler's count is exact. */

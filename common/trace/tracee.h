@@ -14,7 +14,7 @@ enum tracee_state {
 
 struct tracee {
     RB_ENTRY(tracee) by_tid;
-    TAILQ_ENTRY(tracee) by_entry;
+    TAILQ_ENTRY(tracee) by_entry, by_delay;
     pid_t pid, tid;
     enum tracee_state state;
     bool timed; /* it is in the queue of possible sleepers */
@@ -23,6 +23,12 @@ struct tracee {
     uint64_t entered_at, cpu_at_entry;
     int cpu_clock; /* a descriptor, or -1 */
     uint64_t cpu_first, cpu_last;
+    uint64_t delayed_until; /* or 0 */
+    struct builder notes;   /* of its call's descriptors */
+    size_t nnotes;
+    struct vector activations;
+    size_t depth; /* how many of those were reported */
+    uint64_t visitors_note;
 };
 
 struct tracee *tracee_find(pid_t tid);
@@ -35,6 +41,10 @@ void tracees_destroy(void);
 /* The queue of threads whose calls may turn out to be long, oldest first. */
 void tracee_set_timed(struct tracee *tracee, bool timed);
 struct tracee *tracee_oldest_timed(void);
+
+/* The queue of threads that are kept waiting, soonest first. 0 takes one out. */
+void tracee_delay(struct tracee *tracee, uint64_t until);
+struct tracee *tracee_next_delayed(void);
 
 /* The CPU time of a stopped thread, or PROC_UNKNOWN. */
 uint64_t tracee_cpu_time(struct tracee *tracee);

@@ -1,0 +1,106 @@
+/* The frames of a stack, in text and in JSON. */
+#include "cli/frames.h"
+
+#include "cli/json.h"
+#include "cli/text.h"
+
+void print_pc(const struct frame_style *style, uint64_t pc)
+{
+    out_char(' ');
+    if (pc == PROC_UNKNOWN)
+        out_repeat('-', style->digits);
+    else
+        out_hex(pc, style->digits, false);
+    out_char(' ');
+}
+
+static void print_signal_marker(const struct frame_style *style, int signal)
+{
+    out_text(" --- called from signal handler");
+    if (signal > 0)
+        out_printf(" with signal %d (%s)", signal, proc_signal_name(style->proc, signal));
+    out_text(" ---\n");
+}
+
+static void print_place(const struct proc_frame *frame)
+{
+    if (frame->module && (!frame->function || frame->kernel)) {
+        out_text(frame->kernel ? "  " : "  in ");
+        out_escaped(frame->module);
+        if (frame->module_address != PROC_UNKNOWN)
+            out_printf("+0x%" PRIx64, frame->module_address);
+    }
+    if (frame->file) {
+        out_text("  at ");
+        out_escaped(frame->file);
+        if (frame->line > 0)
+            out_printf(":%d", frame->line);
+    }
+}
+
+void print_frame(const struct frame_style *style, const struct proc_frame *frame)
+{
+    if (frame->signal) {
+        print_signal_marker(style, frame->signal);
+        return;
+    }
+    print_pc(style, frame->pc);
+    const size_t start = out_position();
+    out_escaped(frame->function ? frame->function : "????????");
+    out_pad(start, 16 - style->digits);
+    /* A demangled name has its own parentheses. */
+    out_text(frame->function && strchr(frame->function, '(') &&
+                     !equal(frame->function, frame->symbol ? frame->symbol : "")
+                 ? ""
+                 : " ()");
+    if (frame->offset != PROC_UNKNOWN && frame->offset != 0 && !frame->inlined) {
+        out_text(" + ");
+        out_hex(frame->offset, 1, false);
+    }
+    print_place(frame);
+    out_text(frame->inlined ? "  [inlined]" : "");
+    if (frame->guessed)
+        out_warning("  [guessed]");
+    out_char('\n');
+}
+
+void print_truncation(const char *why)
+{
+    out_char('\t');
+    out_warning("** the walk ends here:");
+    out_char(' ');
+    out_escaped(why);
+    out_text(" **\n");
+}
+
+static void put_frame(struct proc *proc, const struct proc_frame *frame)
+{
+    open_object(NULL);
+    put_address("pc", frame->pc);
+    put_string("function", frame->function);
+    put_string("symbol", frame->symbol);
+    put_uint("offset", frame->offset);
+    put_string("module", frame->module);
+    put_address("module_address", frame->module_address);
+    put_string("file", frame->file);
+    put_known_int("line", frame->line);
+    put_bool("inlined", frame->inlined);
+    /* These are rare, and stacks are many. */
+    if (frame->signal) {
+        put_bool("signal_frame", true);
+        put_string("signal", frame->signal > 0 ? proc_signal_name(proc, frame->signal) : NULL);
+    }
+    if (frame->kernel)
+        put_bool("kernel", true);
+    if (frame->guessed)
+        put_bool("guessed", true);
+    close_group();
+}
+
+void put_frames(const char *key, struct proc *proc, const struct proc_stack *stack)
+{
+    open_array(key);
+    for (size_t i = 0; i < stack->nframes; i++)
+        put_frame(proc, stack->frames[i]);
+    close_group();
+}

@@ -1,0 +1,131 @@
+/* What the descriptors among a call's arguments stand for. */
+#include "linux/live.h"
+#include "trace/engine.h"
+
+enum { REMEMBERED = 64, MOST_NOTES = 64 };
+
+/* Asking about a socket takes a millisecond, and its ends seldom change. */
+static struct remembered {
+    uint64_t inode;
+    struct arena arena;
+    const struct proc_value *facts;
+} sockets[REMEMBERED];
+
+bool any_with_role(const struct proc_value *group, bool (*visit)(const struct proc_value *, void *),
+                   void *context)
+{
+    for (const struct proc_value *value = group ? group->members : NULL; value; value = value->next)
+        if ((value->role != PROC_ROLE_NONE && visit(value, context)) ||
+            any_with_role(value, visit, context))
+            return true;
+    return false;
+}
+
+const struct proc_value *traced_descriptor(const struct traced_call *call, int fd, bool as_result)
+{
+    const struct proc_value *found = NULL;
+
+    for (const struct proc_value *note = call->descriptors ? call->descriptors->members : NULL;
+         note; note = note->next)
+        if ((int)note->members->number == fd && (as_result || !found))
+            found = note;
+    return found;
+}
+
+static int remember(const struct proc_fdinfo *info, void *context)
+{
+    struct remembered *slot = context;
+    const struct proc_socket *socket = info->socket;
+    struct builder facts = build_root(&slot->arena, PROC_VALUE_RECORD);
+
+    if (!socket || info->inode != slot->inode)
+        return 0;
+    add_string(&facts, "family", socket->family);
+    add_string(&facts, "protocol", socket->protocol);
+    add_copy(&facts, "local", socket->local);
+    add_copy(&facts, "peer", socket->peer);
+    slot->facts = facts.parent;
+    return 0;
+}
+
+static void add_socket(struct builder *note, struct proc *proc, int fd, uint64_t inode,
+                       bool changed)
+{
+    struct remembered *slot = &sockets[inode % REMEMBERED];
+
+    if (slot->inode != inode || changed) {
+        arena_reset(&slot->arena);
+        slot->inode = inode;
+        slot->facts = NULL;
+        live_visit_fd(proc, fd, remember, slot);
+    }
+    for (const struct proc_value *fact = slot->facts ? slot->facts->members : NULL; fact;
+         fact = fact->next)
+        add_copy(note, fact->name, fact);
+}
+
+struct noting {
+    struct proc *proc;
+    struct tracee *tracee;
+    bool has_directory; /* for the next path */
+    bool changed;
+};
+
+static void add_note(const struct noting *noting, int fd)
+{
+    struct tracee *tracee = noting->tracee;
+    const struct proc_path link =
+        fd == AT_FDCWD ? proc_path(tracee->tid, "cwd") : proc_path(tracee->tid, "fd/%d", fd);
+    const char *path =
+        tracee->nnotes < MOST_NOTES ? read_link(&tracee->decoder.arena, AT_FDCWD, link.text) : NULL;
+
+    if (!path)
+        return;
+    struct builder note = add_group(&tracee->notes, NULL, PROC_VALUE_RECORD);
+    const char *inode = after_prefix(path, "socket:[");
+    add_number(&note, "fd", PROC_VALUE_INT, (uint64_t)(int64_t)fd);
+    add_string(&note, "path", path);
+    if (inode)
+        add_socket(&note, noting->proc, fd, number_at(inode, 10), noting->changed);
+    tracee->nnotes++;
+    /* With memory out, a record could lack its number. */
+    if (tracee->decoder.arena.exhausted)
+        tracee->call.descriptors = NULL;
+}
+
+static bool note_value(const struct proc_value *value, void *context)
+{
+    struct noting *noting = context;
+    const bool is_number = value->type == PROC_VALUE_INT || value->type == PROC_VALUE_UINT ||
+                           value->type == PROC_VALUE_NAME;
+    const bool from_cwd = value->role == PROC_ROLE_PATH && value->type == PROC_VALUE_STRING &&
+                          !noting->has_directory && (value->length == 0 || value->bytes[0] != '/');
+    const int fd = from_cwd ? AT_FDCWD : (int)value->number;
+
+    if ((from_cwd || (is_number && (fd >= 0 || value->role == PROC_ROLE_DIRECTORY))) &&
+        !traced_descriptor(&noting->tracee->call, fd, false))
+        add_note(noting, fd);
+    noting->has_directory = value->role == PROC_ROLE_DIRECTORY;
+    return false;
+}
+
+void note_descriptors(struct proc *proc, struct tracee *tracee, bool at_exit)
+{
+    const struct proc_call *call = &tracee->call.call;
+    const enum call which = tracee->decoder.call;
+    struct noting noting = {.proc = proc, .tracee = tracee};
+
+    if (at_exit && (which == CALL_connect || which == CALL_bind || which == CALL_listen)) {
+        /* It is shown with the ends that the call has given it. */
+        noting.changed = true;
+        at_exit = false;
+    }
+    if (!at_exit) {
+        tracee->notes = build_root(&tracee->decoder.arena, PROC_VALUE_LIST);
+        tracee->call.descriptors = tracee->notes.parent;
+        tracee->nnotes = 0;
+    }
+    any_with_role(tracee->call.args, note_value, &noting);
+    if (at_exit && !call->error && tracee->call.result_kind == RESULT_DESCRIPTOR)
+        add_note(&noting, (int)call->result);
+}

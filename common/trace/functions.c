@@ -1,0 +1,228 @@
+/* Which functions get a breakpoint, in the objects that are there and in those that are loaded. */
+#include <elf.h>
+#include <sys/mman.h>
+
+#include "control/breakpoints.h"
+#include "symbols/imports.h"
+#include "symbols/space.h"
+#include "trace/function.h"
+
+/* Where a thread lands after a longjmp or an exception is known from these. */
+static const char *const landmarks[] = {"setjmp", "_setjmp", "sigsetjmp", "__sigsetjmp",
+                                        "__cxa_begin_catch"};
+
+/* The chosen functions of one module, under one library name. */
+struct selection {
+    struct selection *next;
+    struct module *module;
+    const char *library;
+    struct cache by_address;
+    struct vector functions; /* of struct function * */
+};
+
+static struct selection *selections;
+static struct arena arena;
+
+/* A demangled name without its parameters. */
+static const char *plain_name(struct module *module, const char *symbol, uint64_t address)
+{
+    const struct naming *naming = after_prefix(symbol, "_Z") || after_prefix(symbol, "_R")
+                                      ? module_naming(module, address, false)
+                                      : NULL;
+    const char *name = naming && naming->function ? naming->function : symbol;
+    const char *end = strrchr(name, ')');
+
+    for (int open = 0; end && end > name && (open += (*end == ')') - (*end == '(')) > 0;)
+        end--;
+    return arena_strndup(&arena, name,
+                         end && end > name ? (size_t)(end - name) : strcspn(name, "@"));
+}
+
+static bool is_landmark(const char *symbol)
+{
+    FOR_EACH(name, landmarks)
+        if (equal(*name, symbol))
+            return true;
+    return false;
+}
+
+/* Of aliases, the one that a programmer would have written. */
+static bool is_better_name(const char *new, const char *old)
+{
+    const size_t marks[] = {strspn(new, "_"), strspn(old, "_")};
+    return marks[0] != marks[1] ? marks[0] < marks[1] : strlen(new) < strlen(old);
+}
+
+static int consider(const char *symbol, uint64_t address, bool is_indirect, void *context)
+{
+    struct selection *selection = context;
+    const bool may_be_chosen = engine.settings->choose_function(selection->library, NULL) != 0;
+    /* A cold part is entered by a jump, in the middle of its function. */
+    const char *name = may_be_chosen && !strstr(symbol, ".cold")
+                           ? plain_name(selection->module, symbol, address)
+                           : NULL;
+    unsigned choice = name ? engine.settings->choose_function(selection->library, name) : 0;
+
+    if (name && !choice && !equal(name, symbol))
+        choice = engine.settings->choose_function(selection->library, symbol);
+    if (!choice && !is_landmark(symbol))
+        return 0;
+    struct function *function = cache_find(&selection->by_address, address);
+    if (!function) {
+        if (!(function = arena_alloc(&arena, 2 * sizeof(*function))))
+            return fail_memory();
+        function[0] = function[1] =
+            (struct function){address, selection->module, selection->library, name, 0, NULL};
+        function->resolves_to = is_indirect ? &function[1] : NULL;
+        cache_add(&selection->by_address, function);
+        TRY(vector_append(&selection->functions, &function, sizeof(void *)));
+    }
+    function += function->resolves_to != NULL;
+    if (choice && (!function->choice || is_better_name(name, function->name)))
+        function->name = name;
+    function->choice |= choice;
+    return 0;
+}
+
+static const struct selection *selection_of(struct module *module, const char *library)
+{
+    struct selection *selection;
+
+    for (selection = selections; selection; selection = selection->next)
+        if (selection->module == module && equal(selection->library, library))
+            return selection;
+    if (!(selection = arena_alloc(&arena, sizeof(*selection))) ||
+        !(library = arena_strdup(&arena, library)))
+        return NULL;
+    *selection = (struct selection){.next = selections, .module = module, .library = library};
+    module_walk_functions(module, consider, selection);
+    return selections = selection;
+}
+
+static const struct module *module_at_aux(struct space *space, uint64_t type)
+{
+    const struct proc_auxv *auxv;
+
+    for (size_t i = 0; (i > 0 || proc_auxv(space->proc, &auxv) == 0) && i < auxv->count; i++)
+        if (auxv->entries[i].type == type)
+            return region_module(space, space_region(space, auxv->entries[i].value));
+    return NULL;
+}
+
+/* "libc" for /lib/libc.so.6. musl's run-time linker is its libc too. */
+static void name_library(const char *path, bool is_program, char *name, size_t size)
+{
+    const char *file = last_component(path);
+    const char *suffix = strstr(file, ".so");
+
+    if (is_program || after_prefix(file, "ld-"))
+        strlcpy(name, is_program ? "a.out" : after_prefix(file, "ld-musl") ? "libc" : "ld", size);
+    else
+        strlcpy(name, file, suffix ? MIN((size_t)(suffix - file) + 1, size) : size);
+}
+
+void plant_function(struct proc *proc, uint64_t address, const struct function *function)
+{
+    struct breakpoint *point = plant(proc->control, address);
+
+    if (point && !point->function)
+        point->function = function;
+}
+
+struct imports {
+    struct space *space;
+    const struct function *function;
+    uint64_t bias;
+    size_t word_size;
+};
+
+static int plant_if_bound(const char *symbol, uint64_t slot, void *context)
+{
+    const struct imports *imports = context;
+    uint64_t address = 0;
+
+    if (equal(symbol, imports->function->name) &&
+        proc_read(imports->space->proc, slot + imports->bias, &address, imports->word_size) == 0 &&
+        region_module(imports->space, space_region(imports->space, address)) ==
+            imports->function->module)
+        plant_function(imports->space->proc, address, imports->function);
+    return 0;
+}
+
+/* An indirect function that was resolved before we came is found in the tables of its callers. */
+static void plant_resolved(struct space *space, const struct function *function)
+{
+    struct imports imports = {space, function, 0, (size_t)MAX(proc_word_size(space->proc), 0)};
+    struct region *regions = space->regions.items;
+
+    for (struct region *region = regions; region < regions + space->regions.count; region++) {
+        struct module *module = region_module(space, region);
+
+        imports.bias = region->bias;
+        if (module && module != function->module)
+            module_walk_imports(module, plant_if_bound, &imports);
+    }
+}
+
+static void watch_region(struct space *space, struct region *region, const struct module *program,
+                         bool is_running)
+{
+    struct module *module = region_module(space, region);
+    char library[NAME_MAX];
+
+    if (!module || !region->code->path || (region->code->flags & PROC_MAP_SHARED))
+        return;
+    name_library(region->code->path, module == program, library, sizeof(library));
+    const struct selection *selection = selection_of(module, library);
+    for (size_t i = 0; selection && i < selection->functions.count; i++) {
+        const struct function *function = ((struct function **)selection->functions.items)[i];
+        const uint64_t address = function->key + region->bias;
+
+        if (address < region->start || address >= region->end)
+            continue;
+        plant_function(space->proc, address, function);
+        if (is_running && function->resolves_to)
+            plant_resolved(space, function->resolves_to);
+    }
+}
+
+void watch_code(struct proc *proc, uint64_t start, uint64_t end, bool is_running)
+{
+    struct space *space;
+
+    space_expire(proc);
+    if (!engine.settings->choose_function || !is_followed(proc_pid(proc)))
+        return;
+    if (space_of(proc, &space) != 0) {
+        engine.settings->warn(proc_pid(proc), "trace the functions of", proc_error());
+        return;
+    }
+    const struct module *program = module_at_aux(space, AT_ENTRY);
+    struct region *regions = space->regions.items;
+    for (struct region *region = regions; region < regions + space->regions.count; region++)
+        if (region->start < end && region->end > start)
+            watch_region(space, region, program, is_running);
+}
+
+void add_mapping_calls(struct proc_set *calls)
+{
+    add_calls_named("mmap", calls);
+    add_calls_named("munmap", calls);
+}
+
+void track_mappings(struct proc *proc, const struct proc_call *call)
+{
+    const enum call which = call_of(arch_named(call->arch), call->number);
+    const bool maps = which == CALL_mmap || which == CALL_mmap2;
+    const uint64_t start = maps ? (uint64_t)call->result : call->args[0];
+    const uint64_t end = start + roundup(call->args[1], (uint64_t)getpagesize());
+
+    if (call->error || (!maps && which != CALL_munmap))
+        return;
+    const struct region *old = proc->space ? space_region(proc->space, start) : NULL;
+    forget_breakpoints(proc->control, start, end);
+    if (maps && (call->args[2] & PROT_EXEC))
+        watch_code(proc, start, end, false);
+    else if (!maps && old)
+        space_expire(proc);
+}

@@ -1,0 +1,213 @@
+/*
+ * The calls that each thread is in. A return is seen by a breakpoint where it comes back to, so the
+ * stack is never changed, and a call that ends otherwise is told by the stack pointer.
+ */
+#include "control/breakpoints.h"
+#include "trace/function.h"
+#include "unwind/unwind.h"
+
+/* A function of i386 may take some of its caller's arguments off the stack. */
+enum { MOST_POPPED = 16 };
+
+struct hit {
+    const struct stop *stop;
+    struct space *space;
+    const struct frame_abi *abi;
+    struct registers registers;
+    uint64_t pc, sp;
+    struct vector *calls; /* of struct activation */
+};
+
+static uint64_t word_at(const struct hit *hit, uint64_t address)
+{
+    uint64_t word = 0;
+
+    read_thread_memory(hit->stop->tracee->tid, address, &word, hit->abi->cpu->arch->word_size);
+    return word;
+}
+
+static void report_function(const struct hit *hit, enum trace_kind kind,
+                            const struct function *function, struct traced_function traced)
+{
+    struct trace_event event =
+        make_event(kind, hit->stop->proc, hit->stop->tracee->tid, hit->stop->status->stopped_at);
+
+    traced.library = function->library;
+    traced.name = function->name;
+    traced.choice = function->choice;
+    event.function = &traced;
+    event.pc = hit->pc;
+    report(&event, hit->stop);
+}
+
+static void end_innermost(const struct hit *hit, bool returned)
+{
+    const struct activation call = ((struct activation *)hit->calls->items)[--hit->calls->count];
+    const size_t result = hit->abi->cpu->result;
+
+    if (returned && call.function->resolves_to)
+        plant_function(hit->stop->proc, hit->registers.value[result], call.function->resolves_to);
+    if (!call.reported)
+        return;
+    hit->stop->tracee->depth--;
+    report_function(
+        hit, TRACE_FUNCTION_RETURN, call.function,
+        (struct traced_function){.result = signed_register(&hit->registers, result),
+                                 .raw_result = hit->registers.value[result],
+                                 .unwound = !returned,
+                                 .duration = hit->stop->status->stopped_at - call.began});
+}
+
+/* Such as that of signal handlers, or of another coroutine. */
+static bool is_on_other_stack(const struct hit *hit, const struct activation *call)
+{
+    const struct region *here = space_region(hit->space, hit->sp);
+    const struct region *there = space_region(hit->space, call->caller_sp);
+
+    return here && there && here != there;
+}
+
+/* How many calls are still under way, given a test for those on this stack. */
+static size_t count_live(const struct hit *hit,
+                         bool (*is_over)(const struct activation *, const struct activation *),
+                         const struct activation *now)
+{
+    const struct activation *calls = hit->calls->items;
+    size_t live = hit->calls->count;
+
+    for (size_t i = hit->calls->count; i-- > 0;) {
+        if (is_on_other_stack(hit, &calls[i]))
+            continue;
+        if (!is_over(&calls[i], now))
+            return MIN(live, i + 1);
+        live = i;
+    }
+    return live;
+}
+
+static bool is_over_at_return(const struct activation *call, const struct activation *now)
+{
+    /* Where calls do not push, a function starts with its caller's sp. */
+    return call->caller_sp < now->caller_sp ||
+           (call->caller_sp == now->caller_sp &&
+            (!now->function || call->return_address == now->return_address));
+}
+
+/* A catch block may jump to where the call would have returned, but has made calls of its own. */
+static bool came_by_return(const struct hit *hit, const struct activation *call)
+{
+    const struct frame_abi *abi = hit->abi;
+    const uint64_t left = abi->link == NO_REGISTER
+                              ? word_at(hit, call->caller_sp - abi->cpu->arch->word_size)
+                              : hit->registers.value[abi->link] & hit->space->address_mask;
+
+    return call->return_address == hit->pc && hit->sp - call->caller_sp <= MOST_POPPED &&
+           left == hit->pc;
+}
+
+static void at_return_site(const struct hit *hit, const struct function *also_starts)
+{
+    const struct activation now = {
+        .function = also_starts, .return_address = hit->pc, .caller_sp = hit->sp};
+
+    for (const size_t live = count_live(hit, is_over_at_return, &now); hit->calls->count > live;)
+        end_innermost(hit, came_by_return(hit, (struct activation *)hit->calls->items +
+                                                   hit->calls->count - 1));
+}
+
+/* One with the same frame and another function has made a tail call, and they return together. */
+static bool is_over_at_call(const struct activation *call, const struct activation *now)
+{
+    return call->caller_sp < now->caller_sp ||
+           (call->caller_sp == now->caller_sp &&
+            (call->return_address != now->return_address || call->function == now->function));
+}
+
+static void report_entry(const struct hit *hit, const struct activation *call)
+{
+    enum { ON_STACK = 4 };
+    const struct frame_abi *abi = hit->abi;
+    struct traced_function traced = {.nargs = abi->arguments ? COUNT(traced.args) : ON_STACK};
+
+    for (size_t i = 0; i < traced.nargs; i++)
+        traced.args[i] = abi->arguments
+                             ? hit->registers.value[abi->arguments[i]]
+                             : word_at(hit, call->caller_sp + i * abi->cpu->arch->word_size);
+    report_function(hit, TRACE_FUNCTION_CALL, call->function, traced);
+    hit->stop->tracee->depth++;
+}
+
+/* A function such as _start was not called, and has anything where a return address would be. */
+static void plant_return(const struct hit *hit, uint64_t address)
+{
+    struct control *control = hit->stop->proc->control;
+    struct breakpoint *point = find_breakpoint(control, address);
+    const struct region *region = space_region(hit->space, address);
+
+    if (!point && region && region->code && region->code->path &&
+        !(region->code->flags & PROC_MAP_SHARED) &&
+        is_return_address(hit->space, hit->abi, address))
+        point = plant(control, address);
+    if (point)
+        point->is_return = true;
+}
+
+static void at_function(const struct hit *hit, const struct function *function)
+{
+    const struct frame_abi *abi = hit->abi;
+    const bool pushed = abi->link == NO_REGISTER;
+    struct activation call = {.function = function,
+                              .return_address =
+                                  pushed ? word_at(hit, hit->sp) : hit->registers.value[abi->link],
+                              .caller_sp = hit->sp + (pushed ? abi->cpu->arch->word_size : 0),
+                              .began = hit->stop->status->stopped_at};
+    const struct module *caller =
+        region_module(hit->space, space_region(hit->space, call.return_address));
+
+    for (const size_t live = count_live(hit, is_over_at_call, &call); hit->calls->count > live;)
+        end_innermost(hit, false);
+    /* A function that a library's entry point jumps on to is still an internal call. */
+    const struct activation *last =
+        hit->calls->count ? (struct activation *)hit->calls->items + hit->calls->count - 1 : NULL;
+    if (last && last->caller_sp == call.caller_sp && last->reported)
+        caller = last->function->module;
+    call.reported =
+        (function->choice & FUNCTION_INTERNAL) || (function->choice && caller != function->module);
+    if (function->choice && !call.reported && !strstr(function->name, "setjmp"))
+        return;
+    plant_return(hit, call.return_address);
+    if (VECTOR_ADD(hit->calls, call) == 0 && call.reported)
+        report_entry(hit, &call);
+}
+
+void at_breakpoint(const struct stop *stop)
+{
+    const struct breakpoint *point = find_breakpoint(stop->proc->control, stop->status->pc);
+    struct hit hit = {.stop = stop,
+                      .pc = stop->status->pc,
+                      .sp = stop->status->sp,
+                      .calls = &stop->tracee->activations};
+
+    if (!point || space_of(stop->proc, &hit.space) != 0 ||
+        get_registers(stop->tracee->tid, &hit.registers) != 0)
+        return;
+    hit.abi = frame_abi_of(hit.registers.cpu);
+    if (!space_region(hit.space, hit.sp))
+        space_refresh(hit.space);
+    if (point->is_return)
+        at_return_site(&hit, point->function);
+    if (point->function)
+        at_function(&hit, point->function);
+}
+
+int inherit_activations(const struct tracee *maker, pid_t child)
+{
+    struct tracee *heir = tracee_get(child, child);
+
+    if (!heir)
+        return fail_memory();
+    for (size_t i = 0; i < maker->activations.count; i++)
+        TRY(VECTOR_ADD(&heir->activations, ((struct activation *)maker->activations.items)[i]));
+    heir->depth = maker->depth;
+    return 0;
+}

@@ -1,0 +1,120 @@
+/*
+ * --perfetto: the Trace Event format, which Perfetto and Chrome's viewer open. It is an array, with
+ * one event on each line, and times in microseconds since the trace began.
+ */
+#include <stdio.h>
+
+#include "cli/guarded.h"
+#include "truss/truss.h"
+
+static uint64_t began;
+static bool has_events;
+
+void open_timeline(void)
+{
+    out_select(OUT_SECOND);
+    out_redirect(create_output(asked.timeline), -1);
+    out_char('[');
+    out_select(OUT_MAIN);
+    began = clock_ns(CLOCK_REALTIME);
+}
+
+static void begin_slice(const struct trace_event *event, const char *phase, const char *category,
+                        const char *name, uint64_t time)
+{
+    out_text(has_events ? "," : "\n");
+    has_events = true;
+    begin_object();
+    put_string("ph", phase);
+    put_string("cat", category);
+    put_string("name", name);
+    put_int("pid", event->pid);
+    put_int("tid", event->tid);
+    put_decimal("ts", time - MIN(time, began), NS_PER_US);
+}
+
+static void put_name(const struct trace_event *event, const char *kind, const char *name)
+{
+    begin_slice(event, "M", "", kind, event->time);
+    open_object("args");
+    put_string("name", name);
+    close_group();
+    end_object();
+}
+
+static int name_thread(const struct proc_lwpsinfo *info, const struct proc_lwpstatus *status,
+                       void *context)
+{
+    const struct trace_event *event = context;
+
+    (void)status;
+    put_name(event, "thread_name", info->name);
+    if (event->tid == event->pid)
+        put_name(event, "process_name", info->name);
+    return 0;
+}
+
+/* When a thread is first seen, and whenever it may have taken another name. */
+static void name_track(const struct trace_event *event)
+{
+    const struct traced_call *call = event->kind == TRACE_CALL ? event->call : NULL;
+    const bool renamed =
+        call && (call->argv || (call->call.name && equal(call->call.name, "prctl")));
+    AUTO_PROC struct proc *proc = NULL;
+    char operand[32];
+
+    if (!event->thread_note || (*event->thread_note && !renamed))
+        return;
+    snprintf(operand, sizeof(operand), "%d/%d", event->pid, event->tid);
+    if (proc_open(operand, PROC_OPEN_NO_MEMORY, &proc) == 0)
+        proc_walk_lwps(proc, name_thread, (void *)event);
+}
+
+static void put_call(const struct trace_event *event)
+{
+    const struct traced_call *call = event->call;
+    const uint64_t duration = call->duration == PROC_UNKNOWN ? 0 : call->duration;
+
+    begin_slice(event, "X", "syscall", call_name(&call->call), event->time - duration);
+    put_decimal("dur", duration, NS_PER_US);
+    open_object("args");
+    put_value("args", call->args);
+    put_outcome(call);
+    if (asked.show_paths)
+        put_value("descriptors", call->descriptors);
+    close_group();
+}
+
+void add_to_timeline(const struct trace_event *event)
+{
+    if (event->kind == TRACE_SLEEPING || event->kind == TRACE_BORN)
+        return;
+    out_select(OUT_SECOND);
+    name_track(event);
+    if (event->kind == TRACE_CALL) {
+        put_call(event);
+    } else if (event->function) {
+        begin_slice(event, event->kind == TRACE_FUNCTION_CALL ? "B" : "E", event->function->library,
+                    event->function->name, event->time);
+    } else {
+        begin_slice(event, "i", event->kind == TRACE_EXIT ? "process" : "signal",
+                    event->kind == TRACE_EXIT    ? "exit"
+                    : event->kind == TRACE_FAULT ? proc_fault_name(event->number)
+                                                 : proc_signal_name(NULL, event->number),
+                    event->time);
+    }
+    end_object();
+    out_select(OUT_MAIN);
+}
+
+bool close_timeline(void)
+{
+    out_select(OUT_SECOND);
+    out_text("]\n");
+    out_flush();
+    const int error = out_error();
+    out_select(OUT_MAIN);
+    if (error)
+        complain("cannot write to %s: %s", asked.timeline, strerror(error));
+    return error == 0;
+}
