@@ -56,6 +56,7 @@ assert_unharmed() {
 }
 
 @test "the shared library has its soname, stays loaded, and leaves nothing undefined" {
+    need_plain_build "its symbols"
     run readelf --dynamic "$SHARED"
     assert_line --regexp 'SONAME.*\[libproctools\.so\.1\]'
     assert_line --regexp 'FLAGS_1.*NODELETE'
@@ -81,6 +82,7 @@ assert_unharmed() {
 }
 
 @test "the library imports nothing that prints, exits or installs a handler" {
+    need_plain_build "its symbols"
     local prints='v?[fd]?printf|f?puts|f?putc|putchar|fwrite|perror|psignal|v?syslog|v?warn[xc]?'
     local exits='exit|quick_exit|abort|assert_fail|raise|v?err[xc]?|error|error_at_line'
     local handles='signal|sysv_signal|bsd_signal|sigset|sigignore|atexit|cxa_atexit'

@@ -259,14 +259,19 @@ caught_in() {
 
 @test "500 stops of busy threads, with kill -9 now and then, lose no signal and leave nothing stopped" {
     start_target bystander signals
+    mkfifo pipe
     RANDOM=1
     for ((round = 0; round < 70; round++)); do
         options=()
         ((round % 2)) || options=(--freeze)
-        spawn pstack "${options[@]}" "$PID" >/dev/null
+        # The reader ends when the helper process does, which may be after pstack.
+        spawn cat pipe >/dev/null
+        reader=$JOB
+        spawn pstack "${options[@]}" "$PID" >pipe
         ((round % 5)) || { sleep "0.0$((RANDOM % 2))$((RANDOM % 10))" && kill -9 "$JOB" 2>/dev/null; } || true
         wait "$JOB" || ((round % 5 == 0))
-        wait_for is_released "$PID"
+        wait "$reader"
+        is_released "$PID"
     done
     ask_verdict
     assert_equal "$(fact lost)" 0
