@@ -208,6 +208,17 @@ caught_in() {
     assert_frames 0 doze inner outer asleep main
 }
 
+@test "--kernel shows nothing of our own stop" {
+    need_root
+    start_asleep stacks-O0 crowd 1 1
+    run -0 pstack --json --kernel --freeze "$PID"
+    assert_json '[.threads[] | .frames[0].kernel]' '[true,true]'
+    refute_output --partial ptrace_stop
+    start_target stacks-O2 busy
+    wait_for caught_in spin --kernel
+    assert_json 'any(.threads[0].frames[]; .kernel)' false
+}
+
 @test "--group shows 200 like threads once, with their ids and names" {
     start_asleep stacks-O2 crowd 200 2
     run -0 pstack --json --group "$PID"

@@ -22,16 +22,30 @@ static struct proc_frame parse_frame(char *line)
                                .kernel = true};
 }
 
+int note_kernel_stack(struct look *look)
+{
+    const bool asked_for = look->options & PROC_STACKS_KERNEL;
+    char path[32];
+
+    look->kernel = NULL;
+    if (!asked_for && look->state != 'D')
+        return 0;
+    snprintf(path, sizeof(path), "%d/stack", look->tid);
+    arena_reset(&look->arena);
+    const int error = read_file(&look->arena, look->tasks, path, &look->kernel, NULL);
+    return (error == EACCES || error == EPERM) && asked_for
+               ? fail(EPERM, "permission denied: kernel stacks take CAP_SYS_ADMIN; run as root")
+               : 0;
+}
+
 int add_kernel_frames(const struct look *look, struct arena *arena, struct vector *frames)
 {
-    char path[32];
-    char *text;
+    /* They were read before any stop, and fit only a thread that was still in its call then. */
+    const bool fits = !look->walk.space ||
+                      (look->captured && (!look->stopped || (look->in_call && look->state != 'R')));
+    char *text = fits && look->kernel ? arena_strdup(arena, look->kernel) : NULL;
 
-    snprintf(path, sizeof(path), "%d/stack", look->tid);
-    const int error = read_file(arena, look->tasks, path, &text, NULL);
-    if ((error == EACCES || error == EPERM) && (look->options & PROC_STACKS_KERNEL))
-        return fail(EPERM, "permission denied: kernel stacks take CAP_SYS_ADMIN; run as root");
-    for (char *line; !error && (line = strsep(&text, "\n")) && line[0];) {
+    for (char *line; (line = strsep(&text, "\n")) && line[0];) {
         struct proc_frame *frame = arena_alloc(arena, sizeof(*frame));
 
         if (!frame)

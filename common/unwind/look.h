@@ -16,6 +16,8 @@ struct look {
     struct cursor start;
     struct proc_call call;
     bool in_call, stopped, captured;
+    char *kernel; /* the text of its kernel stack, in the arena */
+    struct arena arena;
     struct copy copy;
     struct walk walk;
 
@@ -41,7 +43,9 @@ void walk_look(struct look *look);
 typedef int stack_visitor(const struct proc_stack *, void *);
 int report_look(struct look *look, stack_visitor *visit, void *context);
 
-/* kernel.c: appends a pointer to a frame for each of the thread's kernel frames. */
+/* kernel.c: reads the kernel stack if it is wanted. */
+int note_kernel_stack(struct look *look);
+/* Appends a pointer to a frame for each of the thread's kernel frames. */
 int add_kernel_frames(const struct look *look, struct arena *arena, struct vector *frames);
 
 /* mutex.c: fills in ns_tid, and the members that tell of a mutex. */

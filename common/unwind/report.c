@@ -62,8 +62,7 @@ static int list_frames(struct listing *listing)
     const struct look *look = listing->look;
     const struct step *steps = look->walk.steps.items;
 
-    if ((look->options & PROC_STACKS_KERNEL) || look->state == 'D')
-        TRY(add_kernel_frames(look, &listing->arena, &listing->frames));
+    TRY(add_kernel_frames(look, &listing->arena, &listing->frames));
     for (size_t i = 0; look->captured && i < look->walk.steps.count; i++)
         TRY(add_step(listing, &steps[i]));
     return arena_check(&listing->arena);

@@ -67,6 +67,7 @@ int walk_sleeper(struct look *look)
     const struct progress before = read_progress(look->tid, schedstat);
 
     TRY(read_call(look, &call));
+    TRY(note_kernel_stack(look));
     start_from(look, &call);
     copy_clear(&look->copy);
     look->copy.on_demand = true;

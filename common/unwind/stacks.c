@@ -31,6 +31,7 @@ static bool begin_look(struct look *look, const struct survey *survey, pid_t tid
 
 static void end_look(struct look *look)
 {
+    arena_deinit(&look->arena);
     copy_deinit(&look->copy);
     vector_deinit(&look->walk.steps);
 }
@@ -92,8 +93,12 @@ static int take_thread(int tid, const char *name, void *context)
 
     if ((name && !proc_selects(survey->model.proc, tid)) || !begin_look(&look, survey, tid))
         return 0;
-    return look.options & PROC_STACKS_FREEZE ? VECTOR_ADD(&survey->looks, look)
-                                             : finish_look(&look, survey);
+    int error = note_kernel_stack(&look);
+    if (!error && !(look.options & PROC_STACKS_FREEZE))
+        return finish_look(&look, survey);
+    if (error || (error = VECTOR_ADD(&survey->looks, look)))
+        end_look(&look);
+    return error;
 }
 
 static int finish_frozen(struct survey *survey, int error)
