@@ -46,8 +46,19 @@ in_call() {
     start "$SPECIMENS/go-cgo"
     wait_for in_call pause
     stack --source
-    assert_calls '^pause < .*runtime.asmcgocall'
+    assert_calls '^pause < .*runtime.asmcgocall < .*main._Cfunc_block_in_c < main.block < .* < runtime.goexit$'
     assert_json '.frames[] | select(.function == "runtime.asmcgocall") | .file | test("runtime/asm_.*s$")' true
+}
+
+@test "S6: a Go thread that reads the clock on another stack is walked back to its goroutine" {
+    in_clock() {
+        stack
+        jq -e 'any(.frames[]; .function == "time.now")' <<<"$output" >/dev/null &&
+            jq -e '.frames[0].module == "[vdso]"' <<<"$output" >/dev/null
+    }
+    start "$SPECIMENS/go-stripped" clock
+    wait_for in_clock
+    assert_calls ' < time.now < time.Now < main.\(\*queue\).wait < main.main < runtime.main < runtime.goexit$'
 }
 
 @test "S6: a Go program that can only be read in memory has its names" {

@@ -35,6 +35,7 @@ struct frame_abi {
         *arguments;     /* the registers of a function's first six; NULL if they are on the stack */
     uint64_t preserved; /* bit n: a call keeps register n */
     bool signs_returns; /* the top bits of a return address may hold a signature */
+    bool go_keeps_records; /* Go's frames have the same record as those of C */
     const struct signal_frame *signal_frames;
     size_t nsignal_frames;
     /* Whether the bytes before an address end in a call; *target is 0 unless that is direct. */

@@ -214,24 +214,58 @@ static bool read_varint(const struct go_table *table, uint64_t *offset, uint32_t
 }
 
 /* A table is a list of changes of a value, each with how much code it holds for. -1 if none. */
-static int32_t value_at(const struct go_table *table, const struct function *function,
-                        uint32_t which, uint64_t address)
+static int32_t value_until(const struct go_table *table, const struct function *function,
+                           uint32_t which, uint64_t address, uint64_t *end)
 {
     uint64_t offset = table->values + which;
-    uint64_t end = function->start;
     uint32_t value = UINT32_MAX;
     uint32_t change;
     uint32_t length;
 
+    *end = function->start;
     for (int i = 0; which && i < MOST_VALUES && read_varint(table, &offset, &change) &&
                     (change || i == 0) && read_varint(table, &offset, &length);
          i++) {
         value += change & 1 ? ~(change >> 1) : change >> 1;
-        end += (uint64_t)length * table->quantum;
-        if (address < end)
+        *end += (uint64_t)length * table->quantum;
+        if (address < *end)
             return (int32_t)value;
     }
     return -1;
+}
+
+static int32_t value_at(const struct go_table *table, const struct function *function,
+                        uint32_t which, uint64_t address)
+{
+    return value_until(table, function, which, address, &(uint64_t){0});
+}
+
+static bool makes_frame(const struct go_table *table, const struct function *function)
+{
+    uint64_t end;
+
+    value_until(table, function, function->record.sp, function->start, &end);
+    return value_at(table, function, function->record.sp, end) > 0;
+}
+
+/* The flags tell where Go's own traceback stops, and some of those have callers all the same. */
+static enum go_frame kind_of_flagged(const struct go_table *table, const struct function *function)
+{
+    static const struct {
+        const char *name;
+        enum go_frame kind;
+    } exceptions[] = {{"runtime.sigtramp", GO_PLAIN},
+                      {"runtime.asmcgocall", GO_BORROWS_STACK},
+                      {"runtime.nanotime1", GO_BORROWS_STACK},
+                      {"runtime.systemstack", GO_BORROWS_STACK},
+                      {"runtime.vgetrandom1", GO_BORROWS_STACK},
+                      {"time.now", GO_BORROWS_STACK}};
+    const char *name = string_at(table, table->names + function->record.name);
+
+    FOR_EACH(exception, exceptions)
+        if (name && equal(name, exception->name))
+            return exception->kind;
+    return function->tail.flags & FLAG_TOP_FRAME ? GO_OUTERMOST : GO_SWITCHES_STACKS;
 }
 
 enum go_frame go_frame_at(const struct go_table *table, uint64_t address, uint64_t *size)
@@ -245,9 +279,12 @@ enum go_frame go_frame_at(const struct go_table *table, uint64_t address, uint64
     if (moved < 0)
         return GO_NONE;
     *size = (uint64_t)moved;
-    if (function.tail.flags & FLAG_TOP_FRAME)
-        return GO_OUTERMOST;
-    return function.tail.flags & FLAG_WRITES_SP ? GO_SWITCHES_STACKS : GO_PLAIN;
+    if (!(function.tail.flags & (FLAG_TOP_FRAME | FLAG_WRITES_SP)))
+        return GO_PLAIN;
+    const enum go_frame kind = kind_of_flagged(table, &function);
+    /* Before its frame is made, and after it is gone, it is on the goroutine's stack. */
+    return kind == GO_BORROWS_STACK && moved == 0 && makes_frame(table, &function) ? GO_PLAIN
+                                                                                   : kind;
 }
 
 static void place(const struct go_table *table, const struct function *function, uint64_t address,

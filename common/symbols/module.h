@@ -38,6 +38,7 @@ enum go_frame {
     GO_PLAIN,
     GO_OUTERMOST,
     GO_SWITCHES_STACKS,
+    GO_BORROWS_STACK, /* runs on the thread's own stack for a while, and returns to its goroutine */
 };
 /* *size is how far the function has moved the stack pointer by then. */
 enum go_frame module_go_frame(struct module *module, uint64_t address, uint64_t *size);

@@ -94,11 +94,19 @@ static const struct rule *entry_rule(struct draft *draft)
 
 static const struct rule *go_rule(struct draft *draft, enum go_frame kind, uint64_t size)
 {
+    const bool has_records = draft->abi->go_keeps_records;
     const struct epilogue plain = {.caller_sp = (int64_t)size + pushed_by_call(draft->abi),
-                                   .frame_pointer = size ? FRAME_POINTER_LOST : FRAME_POINTER_KEPT};
+                                   .frame_pointer = size == 0     ? FRAME_POINTER_KEPT
+                                                    : has_records ? FRAME_POINTER_SAVED
+                                                                  : FRAME_POINTER_LOST,
+                                   .saved_at = -2 * (int64_t)draft->abi->cpu->arch->word_size};
 
     if (kind == GO_PLAIN)
         return rule_of_epilogue(draft, plain, false);
+    if (kind == GO_BORROWS_STACK && has_records && frame_pointer_rule(draft)) {
+        draft->rule->leaves_stack = true;
+        return draft->rule;
+    }
     /* The goroutine that a thread has switched from is no part of that thread's stack. */
     return begin_rule(draft, 0) ? draft->rule : NULL;
 }

@@ -59,6 +59,7 @@ struct rule {
     uint64_t kept;         /* the registers that stay as they are */
     bool is_signal;        /* the caller was interrupted, and made no call */
     bool is_inferred;      /* the object does not vouch for it */
+    bool leaves_stack;     /* the caller is on another, which may lie lower in the same region */
     size_t count;
     struct {
         uint8_t index;

@@ -86,11 +86,13 @@ static enum outcome apply(const struct walker *walker, const struct rule *rule,
 }
 
 /* What no object vouches for has to lead up the stack, to where a call or a signal returns. */
-static bool is_credible(const struct walker *walker, const struct cursor *caller)
+static bool is_credible(const struct walker *walker, const struct rule *rule,
+                        const struct cursor *caller)
 {
     uint64_t target;
 
-    if (sp_of(caller) < sp_of(&walker->cursor) || !is_code(walker, pc_of(caller)))
+    if ((sp_of(caller) < sp_of(&walker->cursor) && !rule->leaves_stack) ||
+        !is_code(walker, pc_of(caller)))
         return false;
     if (follows_call(walker, pc_of(caller), &target))
         return true;
@@ -207,7 +209,7 @@ static bool leave_function(struct walker *walker, const struct site *site, struc
             outcome = apply(walker, *rule, caller);
             walker->guessed = true;
         }
-        if (outcome == FOUND && (!(*rule)->is_inferred || is_credible(walker, caller)))
+        if (outcome == FOUND && (!(*rule)->is_inferred || is_credible(walker, *rule, caller)))
             return true;
         /* A worse rule must not stand in for one that a stop would let us use. */
         if (outcome == LACKS_REGISTER)
@@ -217,13 +219,16 @@ static bool leave_function(struct walker *walker, const struct site *site, struc
     return explain(walker, site, worst);
 }
 
-static bool is_sound(struct walker *walker, const struct cursor *caller)
+static bool is_sound(struct walker *walker, const struct site *site, const struct cursor *caller)
 {
     struct space *space = walker->walk->space;
     const uint64_t from = sp_of(&walker->cursor);
     const uint64_t to = sp_of(caller);
     /* A leaf function need not move sp. */
     const bool climbs = to > from || (to == from && !walker->cursor.at_return);
+    const bool may_descend = !caller->at_return ||
+                             (site->rules[0] && site->rules[0]->leaves_stack) ||
+                             space_region(space, from) != space_region(space, to);
 
     /* Coroutines end their stacks so, and so does an overflow of zeros. */
     if (caller->at_return && pc_of(caller) == 0)
@@ -233,8 +238,7 @@ static bool is_sound(struct walker *walker, const struct cursor *caller)
                         "the stack is corrupt: the next return address, %#" PRIx64
                         ", is not in code",
                         pc_of(caller));
-    if (!climbs && ((caller->at_return && space_region(space, from) == space_region(space, to)) ||
-                    ++walker->switches > MOST_SWITCHES))
+    if (!climbs && (!may_descend || ++walker->switches > MOST_SWITCHES))
         return cut_walk(walker->walk, "the stack is corrupt: the next frame is not above this one");
     return true;
 }
@@ -265,7 +269,7 @@ static void walk_on(struct walker *walker)
         walker->guessed = false;
         more = (site->signal_frame ? leave_handler(walker, site->signal_frame, &step, &caller)
                                    : leave_function(walker, site, &caller)) &&
-               is_sound(walker, &caller);
+               is_sound(walker, site, &caller);
         if (VECTOR_ADD(&walk->steps, step) != 0)
             more = cut_walk(walk, "out of memory");
         if (more)

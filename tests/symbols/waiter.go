@@ -3,6 +3,7 @@ package main
 import (
 	"os"
 	"runtime"
+	"time"
 )
 
 type queue struct{ depth int }
@@ -12,6 +13,9 @@ func init() { runtime.LockOSThread() }
 //go:noinline
 func (q *queue) wait() int {
 	os.Stdout.WriteString("ready\n")
+	for len(os.Args) > 1 {
+		time.Now()
+	}
 	block()
 	return q.depth
 }
