@@ -1,5 +1,5 @@
 # PCAGENT, and the operations that stand on it.
-# shellcheck disable=SC2154,SC2153,SC2016  # bats and common.bash set these; eval expands
+# shellcheck disable=SC2034,SC2154,SC2153,SC2016  # bats and common.bash set these; eval expands
 load lib/common
 load lib/control
 load lib/tracing

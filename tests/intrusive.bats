@@ -1,5 +1,5 @@
 # The options of pflags and pcred that take control of a process.
-# shellcheck disable=SC2154,SC2153,SC2016  # bats and common.bash set these; the filters are for jq
+# shellcheck disable=SC2034,SC2154,SC2153,SC2016  # bats and common.bash set these; the filters are for jq
 load lib/common
 load lib/tracing
 

@@ -1,5 +1,5 @@
 # The control operations on memory, registers, pending signals and priority.
-# shellcheck disable=SC2154,SC2153  # bats and common.bash set these
+# shellcheck disable=SC2034,SC2154,SC2153  # bats and common.bash set these
 load lib/common
 load lib/control
 

@@ -149,7 +149,7 @@ left_stopped() {
     left_stopped
     assert_equal "$(<data)" hello
     run -0 pstack "$PID"
-    assert_output --partial ' files ()'
+    assert_output --regexp ' files +\(\)'
 
     trace -t '!all' -T exit "$TARGETS/traced" files more
     left_stopped

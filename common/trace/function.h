@@ -8,6 +8,7 @@ struct function {
     const struct module *module;
     const char *library, *name;
     unsigned choice; /* 0 for one that is watched only to see stacks unwind */
+    bool sets_jump;
     /* It only picks an implementation, and the function that it returns is this one. */
     const struct function *resolves_to;
 };

@@ -72,7 +72,7 @@ static int consider(const char *symbol, uint64_t address, bool is_indirect, void
         if (!(function = arena_alloc(&arena, 2 * sizeof(*function))))
             return fail_memory();
         function[0] = function[1] =
-            (struct function){address, selection->module, selection->library, name, 0, NULL};
+            (struct function){address, selection->module, selection->library, name, 0, false, NULL};
         function->resolves_to = is_indirect ? &function[1] : NULL;
         cache_add(&selection->by_address, function);
         TRY(vector_append(&selection->functions, &function, sizeof(void *)));
@@ -81,6 +81,7 @@ static int consider(const char *symbol, uint64_t address, bool is_indirect, void
     if (choice && (!function->choice || is_better_name(name, function->name)))
         function->name = name;
     function->choice |= choice;
+    function->sets_jump |= is_landmark(symbol) && strstr(symbol, "setjmp");
     return 0;
 }
 

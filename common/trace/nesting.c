@@ -105,12 +105,36 @@ static bool came_by_return(const struct hit *hit, const struct activation *call)
            left == hit->pc;
 }
 
+static struct jump_point *find_jump_point(struct tracee *tracee, uint64_t pc, uint64_t sp)
+{
+    FOR_EACH(point, tracee->jump_points)
+        if (point->pc == pc && point->sp == sp)
+            return point;
+    return NULL;
+}
+
+static void note_jump_point(struct tracee *tracee, const struct activation *call)
+{
+    struct jump_point *point = find_jump_point(tracee, call->return_address, call->caller_sp);
+
+    if (!point)
+        point = &tracee->jump_points[tracee->njump_points++ % COUNT(tracee->jump_points)];
+    *point = (struct jump_point){call->return_address, call->caller_sp, call->began};
+}
+
 static void at_return_site(const struct hit *hit, const struct function *also_starts)
 {
     const struct activation now = {
         .function = also_starts, .return_address = hit->pc, .caller_sp = hit->sp};
 
-    for (const size_t live = count_live(hit, is_over_at_return, &now); hit->calls->count > live;)
+    const struct activation *calls = hit->calls->items;
+    const struct jump_point *point = find_jump_point(hit->stop->tracee, hit->pc, hit->sp);
+    size_t live = count_live(hit, is_over_at_return, &now);
+
+    /* Where arguments are pushed, sp alone does not tell what was called after the setjmp. */
+    while (point && live > 0 && calls[live - 1].began >= point->time)
+        live--;
+    while (hit->calls->count > live)
         end_innermost(hit, came_by_return(hit, (struct activation *)hit->calls->items +
                                                    hit->calls->count - 1));
 }
@@ -173,7 +197,9 @@ static void at_function(const struct hit *hit, const struct function *function)
         caller = last->function->module;
     call.reported =
         (function->choice & FUNCTION_INTERNAL) || (function->choice && caller != function->module);
-    if (function->choice && !call.reported && !strstr(function->name, "setjmp"))
+    if (function->sets_jump)
+        note_jump_point(hit->stop->tracee, &call);
+    else if (function->choice && !call.reported)
         return;
     plant_return(hit, call.return_address);
     if (VECTOR_ADD(hit->calls, call) == 0 && call.reported)

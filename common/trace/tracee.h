@@ -12,6 +12,10 @@ enum tracee_state {
     TRACEE_CUT_SHORT, /* a signal broke into its call, which goes on unless a handler runs */
 };
 
+struct jump_point {
+    uint64_t pc, sp, time;
+};
+
 struct tracee {
     RB_ENTRY(tracee) by_tid;
     TAILQ_ENTRY(tracee) by_entry, by_delay;
@@ -27,6 +31,8 @@ struct tracee {
     struct builder notes;   /* of its call's descriptors */
     size_t nnotes;
     struct vector activations;
+    struct jump_point jump_points[8]; /* its last calls of setjmp */
+    size_t njump_points;
     size_t depth; /* how many of those were reported */
     uint64_t visitors_note;
 };

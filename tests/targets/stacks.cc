@@ -4,7 +4,8 @@
 #include <thread>
 #include <unistd.h>
 
-namespace shop {
+namespace shop
+{
 
 volatile bool open = true;
 volatile int sink;

@@ -8,8 +8,8 @@
 static const char *const event_names[] = {
     "exec",        "fork",        "vfork",        "vfork_done", "child", "thread_born",
     "thread_exit", "job_stopped", "thread_ended", "new_thread", NULL};
-    static const char *const whys[] = {"running", "requested",  "signalled", "faulted", "sysentry",
-                                       "sysexit", "jobcontrol", "suspended", "event",   "tracer"};
+static const char *const whys[] = {"running", "requested",  "signalled", "faulted", "sysentry",
+                                   "sysexit", "jobcontrol", "suspended", "event",   "tracer"};
 static const char *const mode_names[] = {"fork", "rlc", "klc", "async", "bptadj", NULL};
 
 /* Every handle, so that "use PID" can go back to one. */
@@ -175,7 +175,8 @@ static int status(void)
     return 0;
 }
 
-static int print_thread(const struct proc_lwpsinfo *info, const struct proc_lwpstatus *record, void *unused)
+static int print_thread(const struct proc_lwpsinfo *info, const struct proc_lwpstatus *record,
+                        void *unused)
 {
     (void)info;
     (void)unused;
