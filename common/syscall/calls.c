@@ -87,7 +87,7 @@ void describe_call(const struct arch *arch, int64_t number, const uint64_t args[
     *out = (struct proc_call){
         .id = call == CALL_UNKNOWN  ? unknown_id
               : arch == native_arch ? (int)number
-                                    : call_set_id(call),
+                                    : call_set_id(inner_call(call, args[0])),
         .number = number,
         .arch = arch->name,
         .name = call == CALL_UNKNOWN ? NULL : call_rows[call].name,

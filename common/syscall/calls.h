@@ -44,7 +44,9 @@ int call_set_id(enum call call);
 enum { LARGEST_ERRNO = 4095 };
 /* A result register as a number: in a 32-bit convention, only an error is negative. */
 int64_t call_result(const struct arch *arch, int64_t raw);
-/* Fills the public record of a call. */
+/* The call that i386's socketcall or ipc stands for, by its first argument; else `call` itself. */
+enum call inner_call(enum call call, uint64_t first_argument);
+/* Fills the public record of a call. Its id is that of the inner call. */
 void describe_call(const struct arch *arch, int64_t number, const uint64_t args[6],
                    struct proc_call *out);
 /* Adds the calls of a name with its variants (open, openat), or of a class (%file). False if none.

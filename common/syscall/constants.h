@@ -27,27 +27,35 @@ extern const struct name access_modes[], at_flags[], unlink_flags[], access_flag
     rw_flags[], sync_range_flags[], fallocate_modes[], file_advice[], splice_flags[], xattr_flags[],
     close_range_flags[], filesystem_magics[], mount_flags[], umount_flags[], mount_attributes[],
     move_mount_flags[], open_tree_flags[], fsopen_flags[], fsmount_flags[], fspick_flags[],
-    fsconfig_commands[];
+    fsconfig_commands[], no_flags[], statfs_flags[], special_times[], write_hints[],
+    statmount_masks[], listmount_flags[], quota_commands[], quota_types[];
 
 /* Polling, notification and asynchronous I/O. */
 extern const struct name poll_events[], epoll_events[], epoll_operations[], epoll_create_flags[],
     eventfd_flags[], signalfd_flags[], timerfd_flags[], timerfd_settime_flags[],
     inotify_init_flags[], inotify_events[], fanotify_init_flags[], fanotify_mark_flags[],
     fanotify_events[], io_uring_setup_flags[], io_uring_features[], io_uring_enter_flags[],
-    io_uring_registrations[], perf_open_flags[], bpf_commands[], bpf_map_types[], bpf_prog_types[];
+    io_uring_registrations[], perf_open_flags[], bpf_commands[], bpf_map_types[], bpf_prog_types[],
+    aio_commands[], aio_flags[], perf_types[], perf_samples[], perf_formats[], bpf_map_flags[],
+    bpf_update_flags[];
 
 /* Sockets. */
 extern const struct name address_families[], socket_types[], socket_flags[], ip_protocols[],
     netlink_protocols[], ethernet_protocols[], message_flags[], shutdown_modes[], socket_levels[],
     socket_options[], control_types[], ip_options[], ipv6_options[], tcp_options[], udp_options[],
-    socketcall_calls[];
+    socketcall_calls[], netlink_options[], packet_options[], tls_options[], tcp_info_states[],
+    tcp_info_options[], error_origins[];
+
+/* Netlink messages. */
+extern const struct name netlink_control_types[], netlink_diag_types[], netlink_route_types[],
+    netlink_flags[], netlink_new_flags[], netlink_ack_flags[];
 
 /* Memory and System V IPC. */
 extern const struct name remap_flags[], msync_flags[], memory_advice[], mlock_flags[],
     mlockall_flags[], pkey_rights[], memfd_flags[], memory_policies[], policy_query_flags[],
     page_move_flags[], membarrier_commands[], userfaultfd_flags[], swap_flags[], ipc_flags[],
     shmat_flags[], shm_commands[], sem_commands[], msg_commands[], sem_flags[], msg_flags[],
-    ipc_calls[];
+    ipc_calls[], membarrier_flags[], shadow_stack_flags[], ipc_keys[];
 
 /* Processes, signals, scheduling and time. */
 extern const struct name clone_flags[], wait_options[], wait4_options[], id_types[], resources[],
@@ -58,7 +66,19 @@ extern const struct name clone_flags[], wait_options[], wait4_options[], id_type
     sigmask_operations[], signal_handlers[], sigaltstack_flags[], sigevent_methods[],
     sender_codes[], sigill_codes[], sigfpe_codes[], sigsegv_codes[], sigbus_codes[],
     sigtrap_codes[], sigchld_codes[], sigio_codes[], sigsys_codes[], clock_ids[], timer_flags[],
-    interval_timers[];
+    interval_timers[], ioprio_classes[], sched_settings[], futex_changes[], futex_comparisons[],
+    futex_bitsets[], ptrace_events[], ptrace_options[], personalities[], pidfd_signal_flags[],
+    rseq_flags[], vma_operations[], clock_adjustments[], clock_states[], syslog_actions[],
+    kexec_flags[], kexec_file_flags[];
+
+/* Sandboxes, security modules and keys. */
+extern const struct name capability_versions[], ambient_operations[], secure_bits[],
+    seccomp_modes[], seccomp_actions[], speculation_features[], speculation_states[],
+    landlock_create_flags[], landlock_restrict_flags[], landlock_rule_types[],
+    landlock_file_rights[], landlock_net_rights[], landlock_scopes[], lsm_attributes[], lsm_flags[],
+    lsm_ids[], special_keys[];
 
 /* The ioctls of terminals, files and sockets. */
-extern const struct name ioctl_requests[];
+extern const struct name ioctl_requests[], input_modes[], output_modes[], control_modes[],
+    local_modes[], flow_actions[], flush_queues[], modem_flags[], inode_flags[],
+    extended_inode_flags[], fiemap_flags[], device_flags[], hardware_types[];

@@ -2,8 +2,8 @@
 
 #include "syscall/fields.h"
 
-/* No call, however it is made, costs more copying than this. */
-enum { BUDGET = 256 * 1024, LARGEST_BLOB = 32 * 1024, MOST_MEMBERS = 32 };
+/* However a call is made, its entry and its exit each copy at most BUDGET and the limit on data. */
+enum { BUDGET = 256 * 1024, LARGEST_BLOB = 64 * 1024, LARGEST_DATA = 1 << 30, MOST_MEMBERS = 40 };
 
 /* The fields that a field may refer to: the call's arguments, or its structure's members. */
 struct siblings {
@@ -20,19 +20,45 @@ uint64_t number_in(struct span span, size_t offset, size_t width)
     return number;
 }
 
+uint64_t number_of(struct span span)
+{
+    return number_in(span, 0, span.length);
+}
+
+struct span part_of(struct span whole, size_t offset, size_t length)
+{
+    offset = MIN(offset, whole.length);
+    return (struct span){whole.bytes + offset, MIN(length, whole.length - offset), false};
+}
+
+void set_role(struct builder *to, enum proc_value_role role)
+{
+    if (to->last)
+        to->last->role = role;
+}
+
 void add_address(struct builder *to, const char *name, uint64_t address)
 {
     add_number(to, name, address ? PROC_VALUE_HEX : PROC_VALUE_NULL, address);
 }
 
+/* As many whole units as the budget allows and the target has mapped; nothing if that is none. */
+static struct span fetch_start(struct decoder *decoder, uint64_t address, size_t count, size_t unit)
+{
+    const size_t length = MIN(count, decoder->budget / unit) * unit;
+    unsigned char *bytes = arena_alloc(&decoder->arena, length);
+    const size_t got =
+        bytes && length > 0 ? decoder->read(decoder->context, address, bytes, length) / unit : 0;
+
+    decoder->budget -= length;
+    if (got == 0 && count > 0)
+        return (struct span){0};
+    return (struct span){bytes, got * unit, got < count};
+}
+
 struct span fetch(struct decoder *decoder, uint64_t address, size_t length)
 {
-    unsigned char *bytes = length <= decoder->budget ? arena_alloc(&decoder->arena, length) : NULL;
-
-    if (!bytes || (length > 0 && decoder->read(decoder->context, address, bytes, length) != length))
-        return (struct span){0};
-    decoder->budget -= length;
-    return (struct span){bytes, length, false};
+    return fetch_start(decoder, address, length > 0, MAX(length, 1));
 }
 
 struct span fetch_string(struct decoder *decoder, uint64_t address, size_t limit)
@@ -60,6 +86,8 @@ struct layout {
 
 static size_t width_of(const struct decoder *decoder, const struct field *field)
 {
+    if (field->width == SHORT_ID)
+        return decoder->arch->word_size / 2;
     return field->width == WORD ? decoder->arch->word_size : field->width;
 }
 
@@ -87,16 +115,12 @@ static struct layout layout_of(const struct decoder *decoder, const struct field
         layout.size = roundup(layout.size, layout.alignment);
     } else {
         layout.size = width_of(decoder, field);
-        layout.alignment =
-            layout.size ? MIN(layout.size, decoder->arch->word_size) : MAX(field->size, 1);
+        if (layout.size > 0)
+            layout.alignment = MIN(layout.size, decoder->arch->word_size);
+        else if (field->form == FORM_HIDDEN)
+            layout.alignment = field->size;
     }
     return layout;
-}
-
-static struct span part_of(struct span whole, size_t offset, size_t length)
-{
-    offset = MIN(offset, whole.length);
-    return (struct span){whole.bytes + offset, MIN(length, whole.length - offset), false};
 }
 
 /* ---- Values ---- */
@@ -114,7 +138,7 @@ static int64_t sign_extended(uint64_t number, size_t width)
 static void decode_scalar(struct builder *to, const char *name, const struct field *field,
                           struct span span)
 {
-    const uint64_t number = number_in(span, 0, span.length);
+    const uint64_t number = number_of(span);
 
     if (field->form == FORM_SIGNED)
         add_number(to, name, PROC_VALUE_INT, (uint64_t)sign_extended(number, span.length));
@@ -123,7 +147,7 @@ static void decode_scalar(struct builder *to, const char *name, const struct fie
     else if (field->form == FORM_FLAGS)
         add_flags(to, name, field->names, number);
     else if (field->form == FORM_ENUM)
-        add_enum(to, name, field->names, sign_extended(number, span.length));
+        add_enum(to, name, field->names, sign_extended(number & ~field->size, span.length));
     else if (field->form == FORM_HEX_ENUM && name_of(field->names, number))
         add_enum(to, name, field->names, (int64_t)number);
     else if (field->form == FORM_UNSIGNED)
@@ -146,7 +170,9 @@ static void decode_struct(struct decoder *decoder, struct builder *to, const cha
         const struct layout layout = layout_of(decoder, &field->element[count]);
 
         offset = roundup(offset, layout.alignment);
-        parts[count] = part_of(span, offset, layout.size);
+        if (offset + layout.size > span.length)
+            break;
+        parts[count] = part_of(span, offset, layout.size ? layout.size : span.length);
         values[count] = number_in(parts[count], 0, layout.size);
         offset += layout.size;
     }
@@ -163,7 +189,7 @@ static void decode_array(struct decoder *decoder, struct builder *to, const char
     const size_t size = layout_of(decoder, element).size;
     struct builder list = add_group(to, name, PROC_VALUE_LIST);
 
-    for (size_t offset = 0; size > 0 && offset < span.length; offset += size)
+    for (size_t offset = 0; size > 0 && offset + size <= span.length; offset += size)
         decode_field(decoder, &list, NULL, element, part_of(span, offset, size), NULL);
     if (span.truncated)
         mark_truncated(&list);
@@ -206,43 +232,104 @@ static uint64_t count_of(struct decoder *decoder, const struct field *field,
     return count;
 }
 
-static struct span fetch_pointee(struct decoder *decoder, const struct field *field,
-                                 uint64_t address, const struct siblings *siblings)
+static void clear_spare_bits(struct span span, uint64_t bits)
 {
-    if (field->count == COUNT_STRING)
-        return fetch_string(decoder, address, field->size);
+    /* The bytes are the arena's own copy. */
+    if (span.bytes && bits / 8 < span.length)
+        ((unsigned char *)span.bytes)[bits / 8] &= (unsigned char)((1U << bits % 8) - 1);
+}
 
-    const uint64_t count = count_of(decoder, field, siblings);
-    const size_t blob_limit = field->render == render_data ? decoder->limits->data : LARGEST_BLOB;
-    const size_t shown = MIN(count, field->element ? decoder->limits->elements : blob_limit);
-    struct span span = fetch(
-        decoder, address, shown * (field->element ? layout_of(decoder, field->element).size : 1));
+static struct span fetch_pointee(struct decoder *decoder, const struct field *field,
+                                 uint64_t address, uint64_t count)
+{
+    const size_t size = field->element ? layout_of(decoder, field->element).size : 0;
+    const size_t unit = field->count == COUNT_FIXED ? 1 : MAX(field->size, 1);
+    size_t shown = MIN(count, LARGEST_BLOB / unit);
+    struct span span;
 
-    span.truncated = shown < count;
+    if (field->sized)
+        return fetch(decoder, address, MIN(count, size));
+    if (field->element)
+        span = fetch_start(decoder, address, shown = MIN(count, decoder->limits->elements), size);
+    else if (field->render == render_data)
+        span = fetch_start(decoder, address, shown = MIN(count, decoder->limits->data), 1);
+    else
+        span = fetch(decoder, address, shown * unit);
+    span.truncated |= shown < count;
     return span;
 }
 
-static enum proc_value_role role_of(const struct field *field)
+static bool is_output(const struct field *field)
 {
-    return field->render == render_data && field->count != COUNT_STRING ? PROC_ROLE_DATA
-                                                                        : field->role;
+    return field->direction == DIRECTION_OUT || field->direction == DIRECTION_OUT_IF_ANY ||
+           field->direction == DIRECTION_OUT_IF_CUT;
+}
+
+static void decode_string(struct decoder *decoder, struct builder *to, const char *name,
+                          const struct field *field, uint64_t address)
+{
+    const struct span span = fetch_string(decoder, address, field->size);
+
+    if (span.bytes)
+        field->render(decoder, to, name, span);
+    else
+        add_address(to, name, address);
+}
+
+static void decode_counted(struct decoder *decoder, struct builder *to, const char *name,
+                           const struct field *field, uint64_t address,
+                           const struct siblings *siblings)
+{
+    const uint64_t count = count_of(decoder, field, siblings);
+    const struct span span = fetch_pointee(decoder, field, address, count);
+
+    if (field->count == COUNT_BITS && siblings)
+        clear_spare_bits(span, sibling_value(decoder, field, siblings));
+    if (!span.bytes)
+        add_address(to, name, address);
+    else if (field->sized || (field->element && field->count == COUNT_FIXED && field->size == 0))
+        decode_field(decoder, to, name, field->element, span, NULL);
+    else if (field->element)
+        decode_array(decoder, to, name, field->element, span);
+    else if (field->role != PROC_ROLE_DATA ||
+             !add_netlink_messages(decoder, to, name, address, span, count))
+        field->render(decoder, to, name, span);
 }
 
 static void decode_pointer(struct decoder *decoder, struct builder *to, const char *name,
                            const struct field *field, uint64_t address,
                            const struct siblings *siblings)
 {
-    const struct span span =
-        address ? fetch_pointee(decoder, field, address, siblings) : (struct span){0};
-
-    if (!span.bytes)
+    if (address == 0 || (is_output(field) && !decoder->returned))
         add_address(to, name, address);
-    else if (!field->element)
-        field->render(decoder, to, name, span);
-    else if (field->count == COUNT_FIXED && field->size == 0)
-        decode_field(decoder, to, name, field->element, span, NULL);
+    else if (field->count == COUNT_STRING)
+        decode_string(decoder, to, name, field, address);
     else
-        decode_array(decoder, to, name, field->element, span);
+        decode_counted(decoder, to, name, field, address, siblings);
+}
+
+/* A bad pointer is no path, and -1 is no descriptor. */
+static bool can_play(const struct proc_value *value, enum proc_value_role role)
+{
+    if (role == PROC_ROLE_PATH || role == PROC_ROLE_DATA)
+        return value->type == PROC_VALUE_STRING;
+    return role == PROC_ROLE_DIRECTORY ||
+           (role == PROC_ROLE_DESCRIPTOR && value->number <= INT32_MAX);
+}
+
+/* The innermost choice that the siblings' values select. */
+static const struct choice *choice_of(const struct field *field, const uint64_t *values)
+{
+    const struct choice *choice = field->choices;
+
+    while (!choice->otherwise && choice->value != (values[field->sibling] & field->size))
+        choice++;
+    return choice->field.form == FORM_SELECT ? choice_of(&choice->field, values) : choice;
+}
+
+static const struct field *chosen(const struct field *field, const uint64_t *values)
+{
+    return field->form == FORM_SELECT ? &choice_of(field, values)->field : field;
 }
 
 static void decode_field(struct decoder *decoder, struct builder *to, const char *name,
@@ -251,9 +338,15 @@ static void decode_field(struct decoder *decoder, struct builder *to, const char
 {
     const struct proc_value *before = to->last;
 
+    if (field->form == FORM_SELECT && siblings) {
+        field = chosen(field, siblings->values);
+        name = field->name;
+    }
     field = for_arch(decoder, field);
+    if (field->width)
+        span.length = MIN(span.length, width_of(decoder, field));
     if (field->form == FORM_POINTER)
-        decode_pointer(decoder, to, name, field, number_in(span, 0, span.length), siblings);
+        decode_pointer(decoder, to, name, field, number_of(span), siblings);
     else if (field->form == FORM_STRUCT)
         decode_struct(decoder, to, name, field, span);
     else if (field->form == FORM_ARRAY && field->size == 0)
@@ -264,23 +357,21 @@ static void decode_field(struct decoder *decoder, struct builder *to, const char
         field->render(decoder, to, name, span);
     else if (field->form != FORM_HIDDEN)
         decode_scalar(to, name, field, span);
-    if (to->last != before && to->last->role == PROC_ROLE_NONE)
-        to->last->role = role_of(field);
+    if (to->last && to->last != before && can_play(to->last, field->role))
+        set_role(to, field->role);
+}
+
+void decode_as(struct decoder *decoder, struct builder *to, const char *name,
+               const struct field *field, struct span span)
+{
+    decode_field(decoder, to, name, field, span, NULL);
 }
 
 /* ---- Arguments ---- */
 
-static const struct field *chosen(const struct decoder *decoder, const struct field *field)
+static struct span bytes_of(const uint64_t *number)
 {
-    while (field->form == FORM_SELECT) {
-        const struct choice *choice = field->choices;
-
-        while (!choice->otherwise &&
-               choice->value != (decoder->values[field->sibling] & field->size))
-            choice++;
-        field = &choice->field;
-    }
-    return field;
+    return (struct span){(const void *)number, sizeof(*number), false};
 }
 
 /* Cuts each value to its own width: the rest of a register is junk. */
@@ -297,82 +388,99 @@ static void take_registers(struct decoder *decoder, const uint64_t registers[6])
         uint64_t value = next < 6 ? registers[next++] : 0;
         if (width > word && next < 6)
             value |= registers[next++] << 32;
-        decoder->values[i] =
-            number_in((struct span){(const void *)&value, sizeof(value), false}, 0, width);
+        decoder->values[i] = number_in(bytes_of(&value), 0, width);
     }
 }
 
 static void decode_argument(struct decoder *decoder, struct builder *to, size_t index,
-                            const char *name)
+                            const struct field *field)
 {
     const struct siblings arguments = {call_signatures[decoder->call], decoder->values};
-    const struct field *field = chosen(decoder, &arguments.fields[index]);
-    const struct span span = {(const void *)&decoder->values[index], width_of(decoder, field),
-                              false};
 
-    decode_field(decoder, to, name, field, span, &arguments);
-}
-
-static bool is_output(const struct field *field)
-{
-    return field->direction == DIRECTION_OUT || field->direction == DIRECTION_OUT_IF_ANY;
+    decode_field(decoder, to, field->name, field, bytes_of(&decoder->values[index]), &arguments);
 }
 
 void decode_entry(struct decoder *decoder, const struct proc_call *call)
 {
+    uint64_t registers[6];
+
     arena_reset(&decoder->arena);
     decoder->call = call_of(decoder->arch, call->number);
-    decoder->budget = BUDGET + decoder->limits->data;
+    decoder->budget = BUDGET + MIN(decoder->limits->data, LARGEST_DATA);
     decoder->transferred = UINT64_MAX;
-    take_registers(decoder, call->args);
+    decoder->returned = false;
+    decoder->family = 0;
+    decoder->meaning = NULL;
+    decoder->result_field = NULL;
+
+    struct builder args = build_root(&decoder->arena, PROC_VALUE_RECORD);
+    memcpy(registers, call->args, sizeof(registers));
+    unpack_indirect(decoder, &args, registers);
+    take_registers(decoder, registers);
 
     const struct field *fields = call_signatures[decoder->call];
-    struct builder args = build_root(&decoder->arena, PROC_VALUE_RECORD);
     for (size_t i = 0; i < MOST_ARGUMENTS && fields[i].form != FORM_END; i++) {
-        const struct field *field = chosen(decoder, &fields[i]);
+        const struct field *field = chosen(&fields[i], decoder->values);
 
+        if (field != &fields[i] && !decoder->result_field)
+            decoder->result_field = choice_of(&fields[i], decoder->values)->result;
         if (field->count == COUNT_POINTED)
             decoder->lengths_at_entry[field->sibling] =
                 pointed_length(decoder, decoder->values[field->sibling]);
-        if (is_output(field))
-            add_address(&args, field->name, decoder->values[i]);
-        else
-            decode_argument(decoder, &args, i, field->name);
+        decode_argument(decoder, &args, i, field);
         decoder->slots[i] = args.last;
     }
     decoder->args = args.parent;
 }
 
-static const char *echo_name(struct decoder *decoder, const char *name)
+enum call_result result_kind_of(const struct decoder *decoder)
 {
-    char echo[48];
+    const struct field *field = decoder->result_field;
 
-    strlcpy(echo, name, sizeof(echo));
-    strlcat(echo, "_out", sizeof(echo));
-    return arena_strdup(&decoder->arena, echo);
+    return field && field->role == PROC_ROLE_DESCRIPTOR ? RESULT_DESCRIPTOR
+                                                        : call_rows[decoder->call].result;
 }
 
-void decode_exit(struct decoder *decoder, int64_t result)
+/* Reads again the arguments whose direction is a bit of `directions`. */
+static void decode_outputs(struct decoder *decoder, unsigned directions)
 {
     const struct field *fields = call_signatures[decoder->call];
 
-    decoder->result = decoder->transferred = (uint64_t)result;
+    decoder->returned = true;
+    decoder->budget = MAX(decoder->budget, BUDGET);
     for (size_t i = 0; i < MOST_ARGUMENTS && fields[i].form != FORM_END; i++) {
-        const struct field *field = chosen(decoder, &fields[i]);
-        const bool echoed = field->direction == DIRECTION_ECHOED;
+        const struct field *field = chosen(&fields[i], decoder->values);
         struct proc_value *slot = decoder->slots[i];
 
-        if (field->direction == DIRECTION_IN || decoder->values[i] == 0 || !slot ||
-            (field->direction == DIRECTION_OUT_IF_ANY && result == 0))
+        if (!(directions >> field->direction & 1) || decoder->values[i] == 0 || !slot)
             continue;
         struct builder fresh = build_root(&decoder->arena, PROC_VALUE_RECORD);
-        decode_argument(decoder, &fresh, i, echoed ? echo_name(decoder, field->name) : field->name);
+        decode_argument(decoder, &fresh, i, field->echo ? field->echo : field);
         if (!fresh.last)
             continue;
         fresh.last->next = slot->next;
-        if (echoed)
+        if (field->direction == DIRECTION_ECHOED)
             slot->next = fresh.last;
         else
             *slot = *fresh.last;
     }
+}
+
+void decode_exit(struct decoder *decoder, int64_t result)
+{
+    const unsigned always = 1U << DIRECTION_OUT | 1U << DIRECTION_UPDATED | 1U << DIRECTION_ECHOED;
+
+    decoder->result = decoder->transferred = (uint64_t)result;
+    decode_outputs(decoder, always | (result ? 1U << DIRECTION_OUT_IF_ANY : 0));
+    if (decoder->result_field && result_kind_of(decoder) != RESULT_DESCRIPTOR) {
+        struct builder root = build_root(&decoder->arena, PROC_VALUE_LIST);
+
+        decode_as(decoder, &root, NULL, decoder->result_field, bytes_of(&decoder->result));
+        decoder->meaning = root.last;
+    }
+}
+
+void decode_interruption(struct decoder *decoder)
+{
+    decode_outputs(decoder, 1U << DIRECTION_OUT_IF_CUT);
 }

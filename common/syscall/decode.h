@@ -18,15 +18,21 @@ struct decoder {
     const struct decode_limits *limits;
     /* Returns how many bytes could be read. */
     size_t (*read)(void *context, uint64_t address, void *buffer, size_t size);
+    /* Optional: as netlink_protocol_of(). Without it, only an address tells a netlink socket. */
+    int (*netlink_protocol)(void *context, int fd);
     void *context;
 
     struct arena arena;
-    enum call call;
+    enum call call;                /* for i386's socketcall and ipc, the call that they stand for */
     const struct proc_value *args; /* a record */
+    const struct proc_value *meaning; /* the result by name, as F_GETFL's flags; mostly NULL */
 
     uint64_t values[MOST_ARGUMENTS];
     uint64_t lengths_at_entry[MOST_ARGUMENTS];
     struct proc_value *slots[MOST_ARGUMENTS];
+    const struct field *result_field;
+    bool returned;
+    int family; /* of the socket address that was last decoded */
     uint64_t result;
     uint64_t transferred; /* what is left of the bytes that the call filled vectors with */
     size_t budget;        /* what is left of the bytes that one call may have copied */
@@ -36,16 +42,33 @@ struct decoder {
 void decode_entry(struct decoder *decoder, const struct proc_call *call);
 /* Reads the outputs of a call that succeeded. */
 void decode_exit(struct decoder *decoder, int64_t result);
+/* Reads the output of a call that a signal has cut short: the time that a sleep had left. */
+void decode_interruption(struct decoder *decoder);
+/* After decode_entry(): what the call returns, which may depend on its sub-command. */
+enum call_result result_kind_of(const struct decoder *decoder);
+/* The NETLINK_* protocol of a thread's descriptor, or -1 if it is not a netlink socket. */
+int netlink_protocol_of(pid_t tid, int fd);
 /* A siginfo_t as the kernel gives it to this process. */
 void add_siginfo(struct builder *to, const char *name, const void *siginfo, size_t word_size);
 
 /* For the renderers. */
+struct field;
 struct span;
 extern const struct field *const call_signatures[CALL_COUNT];
 /* Copies target memory into the arena: all of it, or with `bytes` NULL none. */
 struct span fetch(struct decoder *decoder, uint64_t address, size_t length);
 struct span fetch_string(struct decoder *decoder, uint64_t address, size_t limit);
+/* What the whole has of `length` bytes at an offset. */
+struct span part_of(struct span whole, size_t offset, size_t length);
+/* Adds a value for bytes whose layout a table has. */
+void decode_as(struct decoder *decoder, struct builder *to, const char *name,
+               const struct field *field, struct span span);
+/* If a call has its arguments in memory: changes decoder->call, and fetches them as registers. */
+void unpack_indirect(struct decoder *decoder, struct builder *args, uint64_t registers[6]);
 /* The little-endian number at an offset; bytes beyond the span count as 0. */
 uint64_t number_in(struct span span, size_t offset, size_t width);
+uint64_t number_of(struct span span);
+/* Gives a role to the value that was added last. */
+void set_role(struct builder *to, enum proc_value_role role);
 /* NULL, or the address in hex. */
 void add_address(struct builder *to, const char *name, uint64_t address);

@@ -29,7 +29,7 @@ enum form {
     FORM_HEX,
     FORM_OCTAL,
     FORM_ADDRESS,
-    FORM_ENUM,
+    FORM_ENUM, /* the bits of `size` are no part of it */
     FORM_HEX_ENUM,
     FORM_FLAGS,
     FORM_SPECIAL, /* a number, given to `render` */
@@ -46,28 +46,32 @@ enum direction {
     DIRECTION_IN,         /* read at entry */
     DIRECTION_OUT,        /* read at a successful exit */
     DIRECTION_OUT_IF_ANY, /* the same, unless the result is 0 */
+    DIRECTION_OUT_IF_CUT, /* read at the exit of a call that a signal has cut short */
     DIRECTION_UPDATED,    /* read at entry, and replaced at a successful exit */
-    DIRECTION_ECHOED,     /* read at entry, and again at a successful exit as NAME_out */
+    DIRECTION_ECHOED,     /* read at entry, and again at a successful exit as a second value */
 };
 
 enum count {
     COUNT_FIXED,   /* `size`; if that is 0, one, which is not shown as a list */
     COUNT_STRING,  /* up to a NUL, and at most `size` bytes */
-    COUNT_SIBLING, /* the value of a sibling */
+    COUNT_SIBLING, /* the value of a sibling; for `render`, times `size` if that is set */
     COUNT_RESULT,  /* the call's result, but no more than a sibling */
     COUNT_POINTED, /* the int that a sibling points to, but no more than it was at entry */
     COUNT_BITS,    /* the bytes for as many bits as a sibling says */
     COUNT_FILLED,  /* a sibling, but no more than is left of what the call transferred */
 };
 
-enum { WORD = 0xff };
+/* Widths that the convention decides. A SHORT_ID is a user or group of i386's first calls. */
+enum { WORD = 0xff, SHORT_ID = 0xfe };
 
 struct field {
     const char *name;
     uint8_t form, width, direction, count, sibling, role;
-    uint32_t size;
+    bool sized; /* `count` is of bytes, of one `element` that may be an older and shorter version */
+    uint64_t size;
     const struct name *names;
     const struct field *element;
+    const struct field *echo; /* what to read at exit, if it is not this field again */
     const struct choice *choices;
     renderer *render;
 };
@@ -76,6 +80,7 @@ struct choice {
     uint64_t value;
     bool otherwise; /* the last choice, which matches anything */
     struct field field;
+    const struct field *result; /* what the call then returns, if it is more than a number */
 };
 
 // clang-format off
@@ -104,6 +109,10 @@ struct choice {
 #define CODE(id, table)   NAMING(id, HEX_ENUM, 4, table)
 #define FLAGS(id, table)  NAMING(id, FLAGS, 4, table)
 #define FLAGS64(id, table) NAMING(id, FLAGS, 8, table)
+#define NO_FLAGS(id)      FLAGS(id, no_flags)
+#define OWNER(id, bytes)  SPECIAL(id, bytes, render_owner)
+#define UID(id)           OWNER(id, 4)
+#define OLD_UID(id)       OWNER(id, SHORT_ID)
 #define SIGNAL(id)        SPECIAL(id, 4, render_signal)
 /* Pads a structure to a multiple of `size`; as an argument, a register that only 64-bit callers pass. */
 #define ALIGN_TO(bytes)   {.form = FORM_HIDDEN, .size = (bytes)}
@@ -130,22 +139,45 @@ struct choice {
 /* `rule` names a COUNT_*, and `index` the sibling, counted from 0. */
 #define LIST(id, way, type, rule, index) POINTER(id, way, .element = &(type), .count = COUNT_##rule, .sibling = (index))
 #define BLOB(id, way, function, rule, index) POINTER(id, way, .render = (function), .count = COUNT_##rule, .sibling = (index))
-#define DATA_IN(id, index)  BLOB(id, IN, render_data, SIBLING, index)
-#define DATA_OUT(id, index) BLOB(id, OUT, render_data, RESULT, index)
+#define SIZED(id, way, type, rule, index) POINTER(id, way, .element = &(type), .count = COUNT_##rule, .sibling = (index), .sized = true)
+#define BUFFER(id, way, rule, index, what) POINTER(id, way, .render = render_data, .count = COUNT_##rule, .sibling = (index), .role = PROC_ROLE_##what)
+#define DATA_IN(id, index)   BUFFER(id, IN, SIBLING, index, DATA)
+#define DATA_OUT(id, index)  BUFFER(id, OUT, RESULT, index, DATA)
+#define VALUE_IN(id, index)  BUFFER(id, IN, SIBLING, index, NONE)
+#define VALUE_OUT(id, index) BUFFER(id, OUT, RESULT, index, NONE)
+/* An input that the kernel writes over: the result comes after it, as ID_out. */
+#define ECHOED(id, ...)      POINTER(id, ECHOED, __VA_ARGS__, .echo = TYPE(POINTER(id##_out, OUT, __VA_ARGS__)))
 
-#define SELECT(index, mask, table) {.form = FORM_SELECT, .width = WORD, .sibling = (index), .size = (mask), .choices = (table)}
+#define UNION(bytes, index, mask, table) {.form = FORM_SELECT, .width = (bytes), .sibling = (index), .size = (mask), .choices = (table)}
+#define SELECT(index, mask, table) UNION(WORD, index, mask, table)
+/* As a structure's last member, it takes all the bytes that are left. */
+#define REST(index, table) UNION(0, index, ALL_BITS, table)
+#define GIVES(number, type, ...) {.value = (number), .result = &(type), .field = __VA_ARGS__}
+#define OPENS(number, ...) GIVES(number, a_descriptor, __VA_ARGS__)
 #define WHEN(number, ...) {.value = (number), .field = __VA_ARGS__}
 #define OTHERWISE(...)    {.otherwise = true, .field = __VA_ARGS__}
 #define NOTHING           UNUSED(WORD)
 #define ALL_BITS          UINT32_MAX
 // clang-format on
 
+/* The layouts that renderers need. */
+extern const struct field control_message, mount_status, poll_entry, poll_answer;
+
 /* render.c */
 renderer render_hex, render_data, render_text, render_names, render_signal, render_sigset,
-    render_file_mode, render_device, render_limit, render_wait_status, render_bit_list,
-    render_capabilities, render_clone_flags, render_ipc_flags, render_ioctl_request, render_vector,
-    render_dirents, render_dirents64;
+    render_errno, render_owner, render_limit, render_wait_status, render_bit_list,
+    render_capabilities, render_clone_flags, render_ipc_flags, render_io_priority,
+    render_wake_operation, render_queued_message, render_vector;
+/* render_file.c */
+renderer render_file_mode, render_device, render_source, render_descriptor_set, render_poll_set,
+    render_ioctl_request, render_quota_command, render_dirents, render_dirents64,
+    render_mount_status;
 /* render_net.c */
-renderer render_sockaddr, render_control, render_option_value;
+renderer render_sockaddr, render_ip_address, render_ethernet_protocol, render_hardware_address,
+    render_control, render_option_value;
+/* netlink.c: a list of netlink messages. False, and nothing added, if the socket is another kind.
+ */
+bool add_netlink_messages(struct decoder *decoder, struct builder *to, const char *name,
+                          uint64_t address, struct span start, uint64_t length);
 /* siginfo.c */
 renderer render_siginfo;

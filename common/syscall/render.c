@@ -1,20 +1,13 @@
 /* The values that no table can describe. */
-#include <linux/ioctl.h>
 #include <sys/stat.h>
-#include <sys/sysmacros.h>
 #include <sys/wait.h>
 
 #include "syscall/decode.h"
 #include "syscall/fields.h"
 
-static uint64_t whole(struct span span)
-{
-    return number_in(span, 0, span.length);
-}
-
 void render_hex(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    add_number(to, name, PROC_VALUE_HEX, whole(span));
+    add_number(to, name, PROC_VALUE_HEX, number_of(span));
 }
 
 void render_data(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
@@ -45,44 +38,43 @@ void render_names(struct decoder *decoder, struct builder *to, const char *name,
 
 void render_signal(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    const int signal = (int)whole(span);
+    const int signal = (int)number_of(span);
     add_symbol(to, name, proc_signal_name(NULL, signal), signal);
 }
 
 void render_sigset(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    add_signals(to, name, whole(span));
+    add_signals(to, name, number_of(span));
 }
 
-void render_file_mode(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
+void render_errno(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    const uint64_t mode = whole(span);
-    struct builder parts = add_group(to, name, PROC_VALUE_FLAGS);
-
-    if (mode & S_IFMT)
-        add_enum(&parts, NULL, file_formats, (int64_t)(mode & S_IFMT));
-    add_number(&parts, NULL, PROC_VALUE_OCTAL, mode & ~(uint64_t)S_IFMT);
+    const int error = (int)number_of(span);
+    add_symbol(to, name, error > 0 ? proc_errno_name(error) : NULL, error);
 }
 
-void render_device(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
+static bool is_all_ones(struct span span)
 {
-    struct builder numbers = add_group(to, name, PROC_VALUE_RECORD);
+    return span.length > 0 && number_of(span) == UINT64_MAX >> (64 - 8 * MIN(span.length, 8));
+}
 
-    add_number(&numbers, "major", PROC_VALUE_UINT, major(whole(span)));
-    add_number(&numbers, "minor", PROC_VALUE_UINT, minor(whole(span)));
+/* A user or a group, where -1 means "as it is". */
+void render_owner(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
+{
+    add_number(to, name, PROC_VALUE_INT, is_all_ones(span) ? UINT64_MAX : number_of(span));
 }
 
 void render_limit(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    if (whole(span) == (span.length == 4 ? UINT32_MAX : UINT64_MAX))
+    if (is_all_ones(span))
         add_symbol(to, name, "RLIM_INFINITY", -1);
     else
-        add_number(to, name, PROC_VALUE_UINT, whole(span));
+        add_number(to, name, PROC_VALUE_UINT, number_of(span));
 }
 
 void render_wait_status(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    const int status = (int)whole(span);
+    const int status = (int)number_of(span);
     struct builder record = add_group(to, name, PROC_VALUE_RECORD);
 
     if (WIFEXITED(status)) {
@@ -92,13 +84,15 @@ void render_wait_status(UNUSED_DECODER, struct builder *to, const char *name, st
     } else if (WIFSTOPPED(status)) {
         add_symbol(&record, "stop_signal", proc_signal_name(NULL, WSTOPSIG(status)),
                    WSTOPSIG(status));
+        if (status >> 16)
+            add_enum(&record, "event", ptrace_events, status >> 16);
     } else {
         add_symbol(&record, "signal", proc_signal_name(NULL, WTERMSIG(status)), WTERMSIG(status));
         add_number(&record, "core_dumped", PROC_VALUE_BOOL, WCOREDUMP(status) != 0);
     }
 }
 
-/* A set of descriptors, CPUs or nodes. */
+/* A set of CPUs, nodes or descriptors. */
 void render_bit_list(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
     enum { MOST_BITS = 1024 };
@@ -112,15 +106,20 @@ void render_bit_list(UNUSED_DECODER, struct builder *to, const char *name, struc
         mark_truncated(&list);
 }
 
-/* The low halves of the three sets, then the high halves. */
-void render_capabilities(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
+/* The low halves of the three sets. Unless the header has version 1, the high halves follow. */
+void render_capabilities(struct decoder *decoder, struct builder *to, const char *name,
+                         struct span span)
 {
+    enum { VERSION_1 = 0x19980330 };
     static const char *const sets[] = {"effective", "permitted", "inheritable"};
+    const struct span high = number_of(fetch(decoder, decoder->values[0], 4)) == VERSION_1
+                                 ? (struct span){0}
+                                 : fetch(decoder, decoder->values[1] + span.length, span.length);
     struct builder record = add_group(to, name, PROC_VALUE_RECORD);
 
     for (size_t i = 0; i < COUNT(sets); i++) {
         struct builder set = add_group(&record, sets[i], PROC_VALUE_FLAGS);
-        for (uint64_t bits = number_in(span, 4 * i, 4) | number_in(span, 12 + 4 * i, 4) << 32; bits;
+        for (uint64_t bits = number_in(span, 4 * i, 4) | number_in(high, 4 * i, 4) << 32; bits;
              bits &= bits - 1)
             add_enum(&set, NULL, capabilities, __builtin_ctzll(bits));
     }
@@ -128,8 +127,8 @@ void render_capabilities(UNUSED_DECODER, struct builder *to, const char *name, s
 
 void render_clone_flags(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    const int signal = (int)(whole(span) & 0xff);
-    struct builder flags = add_flags(to, name, clone_flags, whole(span) & 0xffffff00);
+    const int signal = (int)(number_of(span) & 0xff);
+    struct builder flags = add_flags(to, name, clone_flags, number_of(span) & 0xffffff00);
 
     if (signal)
         add_symbol(&flags, NULL, proc_signal_name(NULL, signal), signal);
@@ -137,24 +136,46 @@ void render_clone_flags(UNUSED_DECODER, struct builder *to, const char *name, st
 
 void render_ipc_flags(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    struct builder flags = add_flags(to, name, ipc_flags, whole(span) & ~(uint64_t)ACCESSPERMS);
-    add_number(&flags, NULL, PROC_VALUE_OCTAL, whole(span) & ACCESSPERMS);
+    struct builder flags = add_flags(to, name, ipc_flags, number_of(span) & ~(uint64_t)ACCESSPERMS);
+    add_number(&flags, NULL, PROC_VALUE_OCTAL, number_of(span) & ACCESSPERMS);
 }
 
-void render_ioctl_request(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
+/* A struct msgbuf: the call's size or result counts the text that follows the type. */
+void render_queued_message(struct decoder *decoder, struct builder *to, const char *name,
+                           struct span span)
 {
-    static const struct name directions[] = {NAMED(_IOC_READ), NAMED(_IOC_WRITE), END_NAMES};
-    const uint64_t request = whole(span);
+    static const struct field type = LONG();
+    const uint64_t length = decoder->returned ? decoder->result : decoder->values[2];
+    const uint64_t address = decoder->values[1] + span.length;
+    const struct span text = fetch(decoder, address, MIN(length, decoder->limits->data));
+    struct builder record = add_group(to, name, PROC_VALUE_RECORD);
 
-    if (name_of(ioctl_requests, request)) {
-        add_enum(to, name, ioctl_requests, (int64_t)request);
-        return;
-    }
-    struct builder parts = add_group(to, name, PROC_VALUE_RECORD);
-    add_flags(&parts, "direction", directions, _IOC_DIR(request));
-    add_number(&parts, "type", PROC_VALUE_HEX, _IOC_TYPE(request));
-    add_number(&parts, "number", PROC_VALUE_UINT, _IOC_NR(request));
-    add_number(&parts, "size", PROC_VALUE_UINT, _IOC_SIZE(request));
+    decode_as(decoder, &record, "mtype", &type, span);
+    if (text.bytes)
+        add_bytes(&record, "mtext", text.bytes, text.length, text.length < length);
+    else
+        add_address(&record, "mtext", address);
+}
+
+void render_io_priority(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
+{
+    enum { CLASS_SHIFT = 13 };
+    struct builder record = add_group(to, name, PROC_VALUE_RECORD);
+
+    add_enum(&record, "class", ioprio_classes, (int64_t)(number_of(span) >> CLASS_SHIFT));
+    add_number(&record, "data", PROC_VALUE_UINT, number_of(span) % (1 << CLASS_SHIFT));
+}
+
+/* What FUTEX_WAKE_OP does to the second word, and how it tests the old value. */
+void render_wake_operation(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
+{
+    const uint64_t code = number_of(span);
+    struct builder record = add_group(to, name, PROC_VALUE_RECORD);
+
+    add_flags(&record, "op", futex_changes, code >> 28);
+    add_number(&record, "oparg", PROC_VALUE_UINT, code >> 12 & 0xfff);
+    add_enum(&record, "cmp", futex_comparisons, (int64_t)(code >> 24 & 0xf));
+    add_number(&record, "cmparg", PROC_VALUE_UINT, code & 0xfff);
 }
 
 /* argv: pointers to strings, up to a null one. */
@@ -162,7 +183,7 @@ void render_vector(struct decoder *decoder, struct builder *to, const char *name
 {
     enum { MOST_STRINGS = 1024 };
     const size_t word = decoder->arch->word_size;
-    const uint64_t address = whole(span);
+    const uint64_t address = number_of(span);
     struct span pointer = address ? fetch(decoder, address, word) : (struct span){0};
 
     if (!pointer.bytes) {
@@ -170,50 +191,15 @@ void render_vector(struct decoder *decoder, struct builder *to, const char *name
         return;
     }
     struct builder list = add_group(to, name, PROC_VALUE_LIST);
-    for (size_t i = 1; whole(pointer) != 0 && i <= MOST_STRINGS; i++) {
-        const struct span string = fetch_string(decoder, whole(pointer), PATH_MAX);
+    for (size_t i = 1; number_of(pointer) != 0 && i <= MOST_STRINGS; i++) {
+        const struct span string = fetch_string(decoder, number_of(pointer), PATH_MAX);
 
         if (string.bytes)
             render_data(decoder, &list, NULL, string);
         else
-            add_address(&list, NULL, whole(pointer));
+            add_address(&list, NULL, number_of(pointer));
         pointer = fetch(decoder, address + i * word, word);
     }
-    if (!pointer.bytes || whole(pointer) != 0)
+    if (!pointer.bytes || number_of(pointer) != 0)
         mark_truncated(&list);
-}
-
-/* The old form has words where the new has 64 bits, and its type last. */
-static void add_dirents(struct decoder *decoder, struct builder *to, const char *name,
-                        struct span span, bool old)
-{
-    const size_t width = old ? decoder->arch->word_size : 8;
-    const size_t name_offset = 2 * width + (old ? 2 : 3);
-    struct builder list = add_group(to, name, PROC_VALUE_LIST);
-    size_t at = 0;
-
-    for (size_t count = 0; at < span.length && count < decoder->limits->elements; count++) {
-        const size_t length = number_in(span, at + 2 * width, 2);
-        if (length <= name_offset || length > span.length - at)
-            break;
-        struct builder entry = add_group(&list, NULL, PROC_VALUE_RECORD);
-        add_number(&entry, "d_ino", PROC_VALUE_UINT, number_in(span, at, width));
-        add_enum(&entry, "d_type", dirent_types, span.bytes[at + (old ? length : name_offset) - 1]);
-        render_text(decoder, &entry, "d_name",
-                    (struct span){span.bytes + at + name_offset, length - name_offset, false});
-        at += length;
-    }
-    if (at < span.length || span.truncated)
-        mark_truncated(&list);
-}
-
-void render_dirents(struct decoder *decoder, struct builder *to, const char *name, struct span span)
-{
-    add_dirents(decoder, to, name, span, true);
-}
-
-void render_dirents64(struct decoder *decoder, struct builder *to, const char *name,
-                      struct span span)
-{
-    add_dirents(decoder, to, name, span, false);
 }

@@ -53,13 +53,20 @@ static void add_poll(const struct details *details, int code)
     add_flags(details->to, "si_band", poll_events,
               number_in(details->span, details->start, details->word));
     add_int(details, "si_fd", details->word);
+    set_role(details->to, PROC_ROLE_DESCRIPTOR);
 }
 
 static void add_denied_call(const struct details *details, int code)
 {
+    const size_t at = details->start + details->word;
+    const int number = (int)number_in(details->span, at, 4);
+    const struct arch *arch = arch_for_audit((uint32_t)number_in(details->span, at + 4, 4));
+    const enum call call = arch ? call_of(arch, number) : CALL_UNKNOWN;
+
     (void)code;
     add_word(details, "si_call_addr", 0);
-    add_int(details, "si_syscall", details->word);
+    add_symbol(details->to, "si_syscall", call == CALL_UNKNOWN ? NULL : call_rows[call].name,
+               number);
 }
 
 static const struct cause {

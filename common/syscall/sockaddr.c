@@ -47,6 +47,8 @@ static void add_unix(struct builder *to, const union address *address, size_t le
         add_bytes(to, "path", path, size, false);
     } else {
         add_bytes(to, "path", path, strnlen(path, size), false);
+        if (to->last)
+            to->last->role = PROC_ROLE_PATH;
     }
 }
 

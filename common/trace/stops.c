@@ -80,12 +80,14 @@ static void begin_call(struct stop *stop)
     decoder->limits = settings->limits(call);
     if (!settings->count_only)
         decode_entry(decoder, call);
-    tracee->call =
-        (struct traced_call){.call = *call,
-                             .end = CALL_UNFINISHED,
-                             .result_kind = call_rows[call_of(decoder->arch, call->number)].result,
-                             .args = decoder->args,
-                             .cpu_time = PROC_UNKNOWN};
+    tracee->call = (struct traced_call){
+        .call = *call,
+        .end = CALL_UNFINISHED,
+        .result_kind = engine.settings->count_only
+                           ? call_rows[call_of(decoder->arch, call->number)].result
+                           : result_kind_of(decoder),
+        .args = decoder->args,
+        .cpu_time = PROC_UNKNOWN};
     if (settings->descriptors)
         note_descriptors(stop->proc, tracee, false);
     tracee->entered_at = stop->status->stopped_at;

@@ -61,7 +61,8 @@ const struct name membarrier_commands[] = {
     IS(MEMBARRIER_CMD_PRIVATE_EXPEDITED_SYNC_CORE, 32),
     IS(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED_SYNC_CORE, 64),
     IS(MEMBARRIER_CMD_PRIVATE_EXPEDITED_RSEQ, 128),
-    IS(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED_RSEQ, 256), END_NAMES,
+    IS(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED_RSEQ, 256),
+    IS(MEMBARRIER_CMD_GET_REGISTRATIONS, 512), END_NAMES,
 };
 
 const struct name userfaultfd_flags[] = {
@@ -73,7 +74,8 @@ const struct name swap_flags[] = {
 };
 
 const struct name ipc_flags[] = {
-    IS(IPC_CREAT, 0x200), IS(IPC_EXCL, 0x400), IS(IPC_NOWAIT, 0x800), END_NAMES,
+    IS(IPC_CREAT, 0x200), IS(IPC_EXCL, 0x400), IS(SHM_HUGETLB, 0x800), IS(SHM_NORESERVE, 0x1000),
+    END_NAMES,
 };
 
 const struct name shmat_flags[] = {
@@ -110,4 +112,16 @@ const struct name ipc_calls[] = {
     IS(SEMOP, 1), IS(SEMGET, 2), IS(SEMCTL, 3), IS(SEMTIMEDOP, 4), IS(MSGSND, 11), IS(MSGRCV, 12),
     IS(MSGGET, 13), IS(MSGCTL, 14), IS(SHMAT, 21), IS(SHMDT, 22), IS(SHMGET, 23), IS(SHMCTL, 24),
     END_NAMES,
+};
+
+const struct name membarrier_flags[] = {
+    IS(MEMBARRIER_CMD_FLAG_CPU, 0x1), END_NAMES,
+};
+
+const struct name shadow_stack_flags[] = {
+    IS(SHADOW_STACK_SET_TOKEN, 0x1), IS(SHADOW_STACK_SET_MARKER, 0x2), END_NAMES,
+};
+
+const struct name ipc_keys[] = {
+    IS(IPC_PRIVATE, 0), END_NAMES,
 };

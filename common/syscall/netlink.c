@@ -1,0 +1,145 @@
+/* The headers of the messages that go through a netlink socket. */
+#include <sys/socket.h>
+#include <sys/xattr.h>
+
+#include <linux/netlink.h>
+
+#include "linux/procfs.h"
+#include "syscall/decode.h"
+#include "syscall/fields.h"
+#include "util/files.h"
+
+enum { NOT_NETLINK = -1, UNKNOWN_PROTOCOL = MAX_LINKS, MOST_BYTES = 64 * 1024 };
+
+/* Finds a socket in /proc/PID/net/netlink. */
+static int protocol_of_inode(pid_t tid, uint64_t inode)
+{
+    enum { PROTOCOL_COLUMN = 1, INODE_COLUMN = 9 };
+    SCOPED_LINES(lines);
+
+    if (lines_open(&lines, AT_FDCWD, proc_path(tid, "net/netlink").text) != 0)
+        return UNKNOWN_PROTOCOL;
+    for (char *line; (line = lines_next(&lines));) {
+        uint64_t columns[INODE_COLUMN + 1] = {0};
+        char *rest;
+
+        for (size_t i = 0; i < COUNT(columns); i++) {
+            const char *word = strtok_r(i == 0 ? line : NULL, " ", &rest);
+            columns[i] = word ? strtoull(word, NULL, 10) : 0;
+        }
+        if (columns[INODE_COLUMN] == inode)
+            return (int)columns[PROTOCOL_COLUMN];
+    }
+    return UNKNOWN_PROTOCOL;
+}
+
+int netlink_protocol_of(pid_t tid, int fd)
+{
+    const struct proc_path path = proc_path(tid, "fd/%d", fd);
+    char link[32] = "";
+    char kind[16] = "";
+
+    /* The link comes first: to ask a file for an attribute could hang on its file system. */
+    if (readlink(path.text, link, sizeof(link) - 1) < 0)
+        return NOT_NETLINK;
+    const char *inode = after_prefix(link, "socket:[");
+    if (!inode || getxattr(path.text, "system.sockprotoname", kind, sizeof(kind) - 1) < 0 ||
+        !equal(kind, "NETLINK"))
+        return NOT_NETLINK;
+    return protocol_of_inode(tid, strtoull(inode, NULL, 10));
+}
+
+/* In sendto and recvfrom the address comes after the data, and has not been decoded yet. */
+static int family_of_address(struct decoder *decoder)
+{
+    enum { ADDRESS = 4 };
+
+    if (decoder->call != CALL_sendto && decoder->call != CALL_recvfrom)
+        return decoder->family;
+    return decoder->values[ADDRESS] && decoder->values[ADDRESS + 1]
+               ? (int)number_of(fetch(decoder, decoder->values[ADDRESS], sizeof(sa_family_t)))
+               : AF_UNSPEC;
+}
+
+static int protocol_of_call(struct decoder *decoder)
+{
+    if (decoder->netlink_protocol)
+        return decoder->netlink_protocol(decoder->context, (int)decoder->values[0]);
+    return family_of_address(decoder) == AF_NETLINK ? UNKNOWN_PROTOCOL : NOT_NETLINK;
+}
+
+static const char *type_name(int protocol, unsigned type)
+{
+    if (type < NLMSG_MIN_TYPE)
+        return name_of(netlink_control_types, type);
+    if (protocol == NETLINK_SOCK_DIAG)
+        return name_of(netlink_diag_types, type);
+    return protocol == NETLINK_ROUTE ? name_of(netlink_route_types, type) : NULL;
+}
+
+/* The upper flags mean one thing in a request to get, another in one to create. */
+static const struct name *flag_names(int protocol, unsigned type)
+{
+    enum { KINDS = 4, KIND_NEW = 0 };
+
+    if (type == NLMSG_ERROR || type == NLMSG_DONE)
+        return netlink_ack_flags;
+    return protocol == NETLINK_ROUTE && type % KINDS == KIND_NEW ? netlink_new_flags
+                                                                 : netlink_flags;
+}
+
+static void add_message(struct decoder *decoder, struct builder *to, int protocol, struct span span)
+{
+    const struct span payload = part_of(span, NLMSG_HDRLEN, span.length);
+    struct builder message = add_group(to, NULL, PROC_VALUE_RECORD);
+    struct nlmsghdr header;
+
+    memcpy(&header, span.bytes, sizeof(header));
+    add_number(&message, "nlmsg_len", PROC_VALUE_UINT, header.nlmsg_len);
+    add_symbol(&message, "nlmsg_type", type_name(protocol, header.nlmsg_type), header.nlmsg_type);
+    add_flags(&message, "nlmsg_flags", flag_names(protocol, header.nlmsg_type), header.nlmsg_flags);
+    add_number(&message, "nlmsg_seq", PROC_VALUE_UINT, header.nlmsg_seq);
+    add_number(&message, "nlmsg_pid", PROC_VALUE_UINT, header.nlmsg_pid);
+    if ((header.nlmsg_type == NLMSG_ERROR || header.nlmsg_type == NLMSG_DONE) &&
+        payload.length >= sizeof(int)) {
+        const uint32_t error = 0U - (uint32_t)number_in(payload, 0, sizeof(int));
+        render_errno(decoder, &message, "error",
+                     (struct span){(const void *)&error, sizeof(error), false});
+    } else if (header.nlmsg_len > NLMSG_HDRLEN) {
+        const size_t shown = MIN(payload.length, decoder->limits->data);
+        add_bytes(&message, "payload", payload.bytes, shown,
+                  shown < header.nlmsg_len - NLMSG_HDRLEN);
+        set_role(&message, PROC_ROLE_DATA);
+    }
+}
+
+bool add_netlink_messages(struct decoder *decoder, struct builder *to, const char *name,
+                          uint64_t address, struct span start, uint64_t length)
+{
+    const uint64_t first = number_in(start, 0, sizeof(uint32_t));
+
+    /* Few other protocols begin with their own length, so the socket is seldom looked up. */
+    if (!(call_rows[decoder->call].classes & CLASS_NET) || first < NLMSG_HDRLEN || first > length)
+        return false;
+    const int protocol = protocol_of_call(decoder);
+    const struct span span = protocol == NOT_NETLINK
+                                 ? (struct span){0}
+                                 : fetch(decoder, address, MIN(length, MOST_BYTES));
+    if (!span.bytes)
+        return false;
+
+    struct builder list = add_group(to, name, PROC_VALUE_LIST);
+    size_t at = 0;
+    for (size_t count = 0; at + NLMSG_HDRLEN <= span.length && count < decoder->limits->elements;
+         count++) {
+        const uint64_t size = number_in(span, at, sizeof(uint32_t));
+
+        if (size < NLMSG_HDRLEN)
+            break;
+        add_message(decoder, &list, protocol, part_of(span, at, size));
+        at += roundup(size, NLMSG_ALIGNTO);
+    }
+    if (at < length)
+        mark_truncated(&list);
+    return true;
+}
