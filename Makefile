@@ -11,12 +11,13 @@ COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -pthread -fPIC \
 # A tool loads only the libraries that it calls.
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -Wl,--as-needed,--gc-sections
 LIBRARY_LIBS := -ldw -lelf -liberty -llzma -lz -lZydis -lbsd -lmnl -lcap
-CLI_LIBS := -ljansson
+CLI_LIBS := -ljansson -lbpf
 
 find = $(sort $(shell find $(1) -name '$(2)'))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 CLI_SOURCES := $(call find,common/cli,*.c)
-LIBRARY_SOURCES := $(filter-out $(CLI_SOURCES),$(call find,common,*.c))
+BPF_SOURCES := $(call find,common/bpf,*.bpf.c)
+LIBRARY_SOURCES := $(filter-out $(CLI_SOURCES) $(BPF_SOURCES),$(call find,common,*.c))
 SOURCES := $(LIBRARY_SOURCES) $(CLI_SOURCES) $(call find,$(TOOLS),*.c)
 ARCHIVES := $(BUILD)/obj/libcli.a $(BUILD)/obj/libcommon.a
 

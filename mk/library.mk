@@ -11,7 +11,9 @@ SONAME := libproctools.so.1
 VERSION_SCRIPT := common/libproctools.map
 EXPORTS = $(shell sed -n 's/^ *\(proc_[a-z0-9_]*\);$$/\1/p' $(VERSION_SCRIPT))
 LIBRARIES := $(BUILD)/lib/libproctools.a $(BUILD)/lib/$(SONAME)
-LIBRARY_INPUTS := $(call objects,$(LIBRARY_SOURCES)) $(VERSION_SCRIPT) mk/library.mk
+# No export leads to these, and so a user of the library needs no libbpf.
+PUBLIC_SOURCES := $(filter-out common/bpf/% common/trace/%,$(LIBRARY_SOURCES))
+LIBRARY_INPUTS := $(call objects,$(PUBLIC_SOURCES)) $(VERSION_SCRIPT) mk/library.mk
 
 .PHONY: install-library
 

@@ -70,3 +70,6 @@ $(STAMPS)/%.tidy: % .clang-tidy mk/lint.mk
 	@mkdir -p $(@D)
 	$(CC) $(LANGUAGE) $(CPPFLAGS) -MM -MP -MT '$@ $(@:.tidy=.warnings)' -MF $(@:.tidy=.d) $<
 	$(call check,clang-tidy --quiet $(ANALYZER) $< -- $(LANGUAGE) $(CPPFLAGS) -fno-caret-diagnostics)
+
+$(STAMPS)/%.bpf.c.tidy: %.bpf.c .clang-tidy mk/lint.mk $(wildcard common/*/*.bpf.h common/bpf/*.h)
+	$(call check,clang-tidy --quiet $(ANALYZER) $< -- $(BPF_FLAGS) -fno-caret-diagnostics)

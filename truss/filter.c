@@ -30,6 +30,11 @@ void add_dumped_calls(struct proc_set *calls)
         add_named(&writing_calls, calls, writes);
 }
 
+bool may_be_dumped(const struct proc_call *call)
+{
+    return proc_set_has(&reading_calls, call->id) || proc_set_has(&writing_calls, call->id);
+}
+
 bool is_dumped(const struct proc_call *call)
 {
     const struct proc_set *fds = proc_set_has(&reading_calls, call->id)   ? &asked.reads

@@ -48,6 +48,10 @@ static void put_call(const struct trace_event *event)
         put_bool("unfinished", true);
     if (traced->child)
         put_int("child", traced->child);
+    if (traced->meaning)
+        put_value("meaning", traced->meaning);
+    if (traced->incomplete)
+        put_bool("incomplete", true);
     if (traced->tampering.error)
         put_bool("injected", true);
     if (traced->tampering.delay)
@@ -79,6 +83,11 @@ static void put_function(const struct trace_event *event)
         put_int("result", function->result);
     put_bool("unwound", function->unwound);
     put_time("duration", function->duration);
+}
+
+static void put_loss(const struct trace_event *event)
+{
+    put_uint("count", event->count);
 }
 
 static int put_stack(const struct proc_stack *stack, void *context)
@@ -128,6 +137,7 @@ void put_event(const struct trace_event *event)
         [TRACE_FAULT] = {"fault", put_fault},
         [TRACE_JOB_STOP] = {"stop", put_job_stop},
         [TRACE_EXIT] = {"exit", put_exit},
+        [TRACE_LOST] = {"lost", put_loss},
         [TRACE_FUNCTION_CALL] = {"call", put_function},
         [TRACE_FUNCTION_RETURN] = {"return", put_function},
     };
@@ -135,8 +145,8 @@ void put_event(const struct trace_event *event)
     if (!kinds[event->kind].name)
         return;
     begin_event(kinds[event->kind].name);
-    put_int("pid", event->pid);
-    put_int("tid", event->tid);
+    put_known_int("pid", event->pid);
+    put_known_int("tid", event->tid);
     put_time("time", event->time);
     kinds[event->kind].put(event);
     visit_stack(event, put_stack);

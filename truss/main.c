@@ -19,10 +19,13 @@ static enum trace_verdict visit(const struct trace_event *event)
     (asked.count ? count_event : cli.json ? put_event : print_event)(event);
     if (event->thread_note && event->kind != TRACE_SLEEPING)
         *event->thread_note = event->time;
-    counted += event->kind != TRACE_SLEEPING && event->kind != TRACE_BORN;
+    counted +=
+        event->kind != TRACE_SLEEPING && event->kind != TRACE_BORN && event->kind != TRACE_LOST;
 
     /* The standard streams may be the command's too, so there each line goes out in its place. */
-    const bool writes = asked.output && !equal(asked.output, "-") ? out_error() == 0 : flush();
+    const bool in_order =
+        asked.trace.engine != ENGINE_BPF && (!asked.output || equal(asked.output, "-"));
+    const bool writes = !in_order ? out_error() == 0 : flush();
     if (calls_for_stop(event))
         return TRACE_LEAVE_STOPPED;
     return writes && (counted != asked.most_events || counted == 0) ? TRACE_GO_ON : TRACE_ENOUGH;
@@ -83,13 +86,16 @@ static int start_command(bool *any)
 static int work(void)
 {
     struct trace_totals totals = {0};
-    bool any = false;
+    bool any = asked.trace.cgroup;
 
+    if (trace_begin(&asked.trace) != 0) {
+        complain("%s%s", proc_error(), asked.trace.cgroup ? "" : "; --engine=ptrace does without");
+        return EXIT_FAILURE;
+    }
     if (asked.timeline)
         open_timeline();
     print_preamble();
-    trace_begin(&asked.trace);
-    int status = asked.attach ? attach_all(&any) : start_command(&any);
+    int status = any ? EXIT_SUCCESS : asked.attach ? attach_all(&any) : start_command(&any);
     if (any && trace_run(&totals) != 0) {
         complain("the trace has ended early: %s", proc_error());
         status = EXIT_FAILURE;
@@ -118,5 +124,6 @@ int main(int argc, char **argv)
     asked.trace.warn = warn;
     parse_request(argc, argv);
     open_report(asked.output);
+    json_write_directly(asked.trace.engine == ENGINE_BPF);
     run_guarded(work, !asked.attach);
 }

@@ -1,3 +1,5 @@
+#include <bsd/libutil.h>
+
 #include "truss/truss.h"
 
 /* One call's data is copied while its thread waits, so even -r and -w have a bound. */
@@ -17,10 +19,12 @@ enum {
     DURATION,
     PERFETTO,
     HISTOGRAM,
-    ENGINE
+    ENGINE,
+    CGROUP,
+    BUFFER
 };
 
-struct asked asked = {.limits = {.data = 64, .elements = 32}};
+struct asked asked = {.trace.buffer_size = 1 << 26, .limits = {.data = 64, .elements = 32}};
 
 static const struct cli_option options[] = {
     {'p', NULL, NULL, "the operands are processes, not a command"},
@@ -59,7 +63,9 @@ static const struct cli_option options[] = {
     {'U', NULL, "[!]LIBS:[:][!]FUNCS", "the same for functions"},
     {STOP_ON_ERROR, "stop-on-error", "ERRNOS", "the same for calls that fail so"},
     {INJECT, "inject", "CALLS:WHAT", "make calls fail or wait: error=ERRNO, delay=TIME, when=N[+]"},
-    {ENGINE, "engine", "NAME", "ptrace, or seccomp to stop a command only at the calls of -t"},
+    {ENGINE, "engine", "NAME", "ptrace; bpf, which stops nothing; or seccomp, for a command"},
+    {CGROUP, "cgroup", "PATH", "trace every process of a cgroup (implies --engine=bpf)"},
+    {BUFFER, "buffer", "SIZE", "the size of the bpf engine's buffer (default 64M)"},
     {0},
 };
 
@@ -145,11 +151,31 @@ static void take_limit(const char *text)
     asked.limits.data = parse_count("--string-limit", text, 0, MOST_DATA);
 }
 
+static bool named_engine, sized_buffer;
+
 static void take_engine(const char *name)
 {
-    asked.trace.filtered = equal(name, "seccomp");
-    if (!asked.trace.filtered && !equal(name, "ptrace"))
-        usage_error("unknown engine '%s': there are ptrace and seccomp", name);
+    static const char *const names[] = {
+        [ENGINE_PTRACE] = "ptrace", [ENGINE_SECCOMP] = "seccomp", [ENGINE_BPF] = "bpf"};
+
+    named_engine = true;
+    for (asked.trace.engine = 0; !equal(names[asked.trace.engine], name);)
+        if (++asked.trace.engine == COUNT(names))
+            usage_error("unknown engine '%s': there are ptrace, bpf and seccomp", name);
+}
+
+static void take_cgroup(const char *path)
+{
+    asked.trace.cgroup = path;
+    asked.attach = asked.trace.follow = true;
+}
+
+static void take_buffer(const char *text)
+{
+    sized_buffer = true;
+    if (expand_number(text, &asked.trace.buffer_size) != 0 || asked.trace.buffer_size == 0 ||
+        asked.trace.buffer_size > UINT64_C(1) << 31)
+        usage_error("--buffer '%s' is not a size up to 2G, such as 512K or 256M", text);
 }
 
 static const struct {
@@ -159,7 +185,8 @@ static const struct {
     {'o', take_output},         {PERFETTO, take_timeline},    {'u', take_functions},
     {'U', take_stop_functions}, {SLOWER_THAN, take_slowness}, {DURATION, take_duration},
     {COUNT_EVENTS, take_count}, {STRING_LIMIT, take_limit},   {ENGINE, take_engine},
-    {PATH, add_path_filter},    {INJECT, add_injection},
+    {PATH, add_path_filter},    {INJECT, add_injection},      {CGROUP, take_cgroup},
+    {BUFFER, take_buffer},
 };
 
 static void take_option(int key, const char *argument)
@@ -195,25 +222,48 @@ static void add_all(struct proc_set *to, const struct proc_set *from)
         to->bits[i] |= from->bits[i];
 }
 
-static const struct decode_limits *limits_for(const struct proc_call *call)
+static const struct decode_limits *limits_for(const struct proc_call *call, bool at_most)
 {
     static const struct decode_limits whole = {MOST_DATA, MOST_ELEMENTS};
-    return is_dumped(call) ? &whole : &asked.limits;
+    return (at_most ? may_be_dumped(call) : is_dumped(call)) ? &whole : &asked.limits;
+}
+
+static void check_engine(void)
+{
+    const struct trace_settings *trace = &asked.trace;
+    const char *needs_stop = stops                    ? "leaving a process stopped"
+                             : trace->choose_function ? "-u"
+                             : trace->tamper          ? "--inject"
+                             : asked.stack            ? "--stack"
+                                                      : NULL;
+
+    if (trace->engine == ENGINE_BPF && needs_stop)
+        usage_error("%s needs a stop, which only --engine=ptrace makes", needs_stop);
+    if (trace->engine != ENGINE_BPF && (trace->cgroup || sized_buffer))
+        usage_error("%s needs --engine=bpf", trace->cgroup ? "--cgroup" : "--buffer");
+    if (trace->engine == ENGINE_SECCOMP && asked.attach)
+        usage_error(
+            "--engine=seccomp needs a command: a filter cannot be taken off a process again");
+    if (trace->engine == ENGINE_SECCOMP && stops)
+        usage_error(
+            "--engine=seccomp cannot leave a process stopped, since that needs truss to run on");
 }
 
 static void check_request(void)
 {
-    if (!cli.operands[0] && cli.names.count == 0)
+    if (asked.trace.cgroup && (cli.operands[0] || cli.names.count > 0))
+        usage_error("--cgroup takes the place of a command and of processes");
+    if (!cli.operands[0] && cli.names.count == 0 && !asked.trace.cgroup)
         usage_error(asked.attach ? "no process given" : "no command given");
     for (char **operand = cli.operands; asked.attach && *operand; operand++)
         if ((*operand)[0] == '-')
             usage_error("option '%s' must come before the processes", *operand);
-    if (asked.trace.filtered && asked.attach)
-        usage_error(
-            "--engine=seccomp needs a command: a filter cannot be taken off a process again");
-    if (asked.trace.filtered && stops)
-        usage_error(
-            "--engine=seccomp cannot leave a process stopped, since that needs truss to run on");
+    check_engine();
+}
+
+static void mention_bpf(void)
+{
+    complain("this trace is slowing a busy process; --engine=bpf would not");
 }
 
 void parse_request(int argc, char **argv)
@@ -228,6 +278,8 @@ void parse_request(int argc, char **argv)
     look_for_strace_options(argv + 1);
     parse_options(&truss, argc, argv);
     asked.attach |= cli.names.count > 0;
+    if (trace->cgroup && !named_engine)
+        trace->engine = ENGINE_BPF;
     check_request();
 
     add_all(&asked.calls, &asked.stop_calls);
@@ -243,5 +295,14 @@ void parse_request(int argc, char **argv)
     trace->cpu_times = asked.count;
     trace->count_only = asked.count && !trace->descriptors && !asked.by_fd && !asked.timeline;
     trace->sleepers = !hides_sleepers && !asked.count && !cli.json && !asked.failed;
+    trace->failed_only = asked.failed;
+    trace->slower_than = asked.slower_than;
+    /* The kernel's sums know no filter but those two, and no limit. */
+    if (trace->count_only && !asked.most_events &&
+        memcmp(&trace->calls, &asked.calls, sizeof(asked.calls)) == 0)
+        trace->sum = add_sums;
+    if (trace->engine == ENGINE_PTRACE && !stops && !trace->choose_function && !trace->tamper &&
+        !asked.stack && isatty(STDERR_FILENO))
+        trace->when_busy = mention_bpf;
     asked.show_pid = trace->follow;
 }

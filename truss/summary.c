@@ -25,20 +25,42 @@ static struct histogram *histogram_of(const struct tally_row *row)
     return (struct histogram *)histograms.items + row->sums[HISTOGRAM];
 }
 
-static void count_call(const struct traced_call *call)
+static struct tally_row *row_of_call(const char *name)
 {
     static const struct histogram empty;
-    struct tally_row *row = tally_add(&calls, call_name(&call->call), 0);
+    struct tally_row *row = tally_add(&calls, name, 0);
 
-    add_call(row, call);
-    add_call(&total, call);
-    total.count++;
     if (asked.histogram && row->count == 1) {
         row->sums[HISTOGRAM] = histograms.count;
         need(VECTOR_ADD(&histograms, empty) == 0);
     }
-    if (asked.histogram && call->end == CALL_RETURNED)
+    return row;
+}
+
+static void count_call(const struct traced_call *call)
+{
+    struct tally_row *row = row_of_call(call_name(&call->call));
+
+    add_call(row, call);
+    add_call(&total, call);
+    total.count++;
+    if (asked.histogram && call->end == CALL_RETURNED && call->duration != PROC_UNKNOWN)
         histogram_add(histogram_of(row), call->duration);
+}
+
+void add_sums(const struct call_sums *sums)
+{
+    struct tally_row *const rows[] = {row_of_call(sums->name), &total};
+
+    rows[0]->count--;
+    FOR_EACH(row, rows) {
+        (*row)->count += sums->calls;
+        (*row)->sums[ERRORS] += sums->errors;
+        (*row)->sums[WALL] += sums->wall_time;
+        (*row)->sums[CPU_UNKNOWN] += sums->calls;
+    }
+    for (size_t i = 0; asked.histogram && i < COUNT(sums->latencies); i++)
+        histogram_of(rows[0])->counts[i] += sums->latencies[i];
 }
 
 /* Under "library:name". */
@@ -143,6 +165,8 @@ static void print_summary(const struct trace_totals *totals)
     out_printf("\n%-36s", "elapsed:");
     print_time(totals->elapsed);
     out_char('\n');
+    if (totals->lost)
+        out_printf("%-50s %9" PRIu64 "\n", "lost events:", totals->lost);
     for (struct tally_row **row = tally_ranked(&calls); asked.histogram && *row; row++)
         print_histogram((*row)->key, histogram_of(*row));
 }
@@ -188,6 +212,7 @@ static void put_summary(const struct trace_totals *totals)
     put_sums(&total);
     close_group();
     put_time("user_time", user_time(totals));
+    put_uint("lost", totals->lost);
     put_time("elapsed", totals->elapsed);
     end_object();
 }

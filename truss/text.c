@@ -126,6 +126,11 @@ static void print_result(const struct traced_call *traced)
     out_text("= ");
     out_value(
         &(struct proc_value){.type = types[traced->result_kind], .number = (uint64_t)call->result});
+    if (traced->meaning) {
+        out_text(" (");
+        out_value(traced->meaning);
+        out_char(')');
+    }
     if (traced->result_kind == RESULT_DESCRIPTOR)
         print_descriptor(traced_descriptor(traced, (int)call->result, true));
     if (traced->child && traced->child != call->result)
@@ -136,12 +141,9 @@ static void print_call(const struct trace_event *event)
 {
     const struct traced_call *call = event->call;
     const size_t width = print_invocation(event);
-    size_t argc = 0;
 
-    if (call->argv) {
-        while (call->argv[argc])
-            argc++;
-        out_printf("  argc = %zu", argc);
+    if (call->argv || call->argc) {
+        out_printf("  argc = %d", call->argc);
     } else if (call->end == CALL_UNFINISHED) {
         tab_to(6, width);
         out_text("(unfinished)");
@@ -149,6 +151,7 @@ static void print_call(const struct trace_event *event)
         tab_to(6, width);
         print_result(call);
     }
+    out_text(call->incomplete ? " (not all copied)" : "");
     out_text(call->tampering.error ? " (injected)" : "");
     out_text(call->tampering.delay ? " (delayed)" : "");
     out_char('\n');
@@ -224,6 +227,14 @@ static void print_exit(const struct trace_event *event)
                WCOREDUMP(event->number) ? ", core dumped" : "");
 }
 
+static void print_loss(const struct trace_event *event)
+{
+    out_char('\t');
+    out_warning("***");
+    out_printf(" %" PRIu64 " event%s lost: the buffer was full ***\n", event->count,
+               event->count == 1 ? "" : "s");
+}
+
 void print_event(const struct trace_event *event)
 {
     static void (*const printers[TRACE_KINDS])(const struct trace_event *) = {
@@ -234,6 +245,7 @@ void print_event(const struct trace_event *event)
         [TRACE_FAULT] = print_fault,
         [TRACE_JOB_STOP] = print_job_stop,
         [TRACE_EXIT] = print_exit,
+        [TRACE_LOST] = print_loss,
         [TRACE_FUNCTION_CALL] = print_function,
         [TRACE_FUNCTION_RETURN] = print_function,
     };

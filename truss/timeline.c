@@ -93,6 +93,12 @@ void add_to_timeline(const struct trace_event *event)
     name_track(event);
     if (event->kind == TRACE_CALL) {
         put_call(event);
+    } else if (event->kind == TRACE_LOST) {
+        begin_slice(event, "i", "trace", "lost", event->time);
+        put_string("s", "g");
+        open_object("args");
+        put_uint("count", event->count);
+        close_group();
     } else if (event->function) {
         begin_slice(event, event->kind == TRACE_FUNCTION_CALL ? "B" : "E", event->function->library,
                     event->function->name, event->time);

@@ -49,6 +49,7 @@ int descriptor_member(int fd);
 void add_path_filter(const char *path);
 /* Whether -r or -w asks for all of this call's data. */
 bool is_dumped(const struct proc_call *call);
+bool may_be_dumped(const struct proc_call *call);
 void add_dumped_calls(struct proc_set *calls);
 bool is_wanted(const struct trace_event *event);
 bool calls_for_stop(const struct trace_event *event);
@@ -88,6 +89,7 @@ bool close_timeline(void);
 
 /* summary.c */
 void count_event(const struct trace_event *event);
+void add_sums(const struct call_sums *sums);
 void show_summary(const struct trace_totals *totals);
 
 /* histogram.c */

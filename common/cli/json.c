@@ -2,6 +2,7 @@
 
 #include <jansson.h>
 
+#include "cli/json_direct.h"
 #include "cli/text.h"
 #include "util/arena.h"
 
@@ -13,6 +14,7 @@ static struct {
     bool wrote_member, wrote_row;
     bool has_control; /* jansson would pass some control characters through */
     bool has_long_time;
+    bool direct;
     struct arena arena;
 } writer;
 
@@ -78,6 +80,19 @@ static void attach(const char *key, json_t *value)
         json_array_append_new(parent, value);
 }
 
+static void attach_string(const char *key, const char *bytes, size_t length)
+{
+    if (writer.direct)
+        direct_string(key, bytes, length);
+    else
+        attach(key, json_stringn_nocheck(bytes, length));
+}
+
+void json_write_directly(bool direct)
+{
+    writer.direct = direct;
+}
+
 static void push(json_t *group)
 {
     if (writer.depth == DEEPEST)
@@ -87,6 +102,10 @@ static void push(json_t *group)
 
 void begin_object(void)
 {
+    if (writer.direct) {
+        direct_open(NULL, '{');
+        return;
+    }
     json_set_alloc_funcs(allocate, release);
     json_object_seed(1); /* the keys are our own, so there is no need to read /dev/urandom */
     writer.wrote_member = false;
@@ -96,6 +115,12 @@ void begin_object(void)
 
 void end_object(void)
 {
+    if (writer.direct) {
+        direct_close();
+        out_char('\n');
+        arena_reset(&writer.arena);
+        return;
+    }
     write_members();
     out_text("}\n");
     discard_object();
@@ -119,6 +144,10 @@ void discard_object(void)
 
 void open_object(const char *key)
 {
+    if (writer.direct) {
+        direct_open(key, '{');
+        return;
+    }
     json_t *object = json_object();
 
     attach(key, object);
@@ -127,6 +156,10 @@ void open_object(const char *key)
 
 void open_array(const char *key)
 {
+    if (writer.direct) {
+        direct_open(key, '[');
+        return;
+    }
     json_t *array = json_array();
 
     attach(key, array);
@@ -135,6 +168,10 @@ void open_array(const char *key)
 
 void open_rows(const char *key)
 {
+    if (writer.direct) {
+        direct_open(key, '[');
+        return;
+    }
     write_members();
     separate(&writer.wrote_member);
     out_printf("\"%s\":[", key);
@@ -144,6 +181,10 @@ void open_rows(const char *key)
 
 void close_group(void)
 {
+    if (writer.direct) {
+        direct_close();
+        return;
+    }
     const json_t *group = writer.open[--writer.depth];
 
     if (!group) {
@@ -157,12 +198,18 @@ void close_group(void)
 
 void put_null(const char *key)
 {
-    attach(key, json_null());
+    if (writer.direct)
+        direct_word(key, "null", strlen("null"));
+    else
+        attach(key, json_null());
 }
 
 void put_bool(const char *key, bool value)
 {
-    attach(key, json_boolean(value));
+    if (writer.direct)
+        direct_word(key, value ? "true" : "false", strlen(value ? "true" : "false"));
+    else
+        attach(key, json_boolean(value));
 }
 
 void put_int(const char *key, int64_t value)
@@ -171,6 +218,8 @@ void put_int(const char *key, int64_t value)
 
     if (value > exact || value < -exact)
         put_hex(key, (uint64_t)value);
+    else if (writer.direct)
+        direct_number(key, value < 0, (uint64_t)llabs(value), 1);
     else
         attach(key, json_integer(value));
 }
@@ -185,14 +234,20 @@ void put_hex(const char *key, uint64_t value)
     while ((value >>= 4) > 0);
     text[--first] = 'x';
     text[--first] = '0';
-    attach(key, json_stringn_nocheck(text + first, sizeof(text) - first));
+    attach_string(key, text + first, sizeof(text) - first);
 }
 
 void put_decimal(const char *key, uint64_t count, uint64_t per_unit)
 {
-    writer.has_long_time |= count != PROC_UNKNOWN && count >= 1000000 * NS_PER_SEC;
+    const bool is_long = count != PROC_UNKNOWN && count >= 1000000 * NS_PER_SEC;
+
+    /* A double has no room for more. */
+    count -= is_long ? count % NS_PER_US : 0;
+    writer.has_long_time |= is_long;
     if (count == PROC_UNKNOWN)
         put_null(key);
+    else if (writer.direct)
+        direct_number(key, false, count, per_unit);
     else if (count % per_unit == 0)
         put_int(key, (int64_t)(count / per_unit));
     else
@@ -222,7 +277,7 @@ void put_hex_bytes(const char *key, const char *bytes, size_t length)
         digits[2 * i] = "0123456789abcdef"[(unsigned char)bytes[i] >> 4];
         digits[2 * i + 1] = "0123456789abcdef"[bytes[i] & 15];
     }
-    attach(key, json_stringn_nocheck(digits, 2 * length));
+    attach_string(key, digits, 2 * length);
 }
 
 bool is_utf8(const char *bytes, size_t length)
@@ -244,7 +299,7 @@ void put_bytes(const char *key, const char *bytes, size_t length)
     static const char replacement[] = "\xef\xbf\xbd";
 
     if (is_utf8(bytes, length)) {
-        attach(key, json_stringn_nocheck(bytes, length));
+        attach_string(key, bytes, length);
         return;
     }
     char *mended = allocate(length * strlen(replacement));
@@ -256,7 +311,7 @@ void put_bytes(const char *key, const char *bytes, size_t length)
         end =
             size ? mempcpy(end, bytes + at, size) : mempcpy(end, replacement, strlen(replacement));
     }
-    attach(key, json_stringn_nocheck(mended, (size_t)(end - mended)));
+    attach_string(key, mended, (size_t)(end - mended));
     if (key)
         put_hex_bytes(sibling_key(key, "_hex"), bytes, length);
 }

@@ -6,6 +6,9 @@
 
 #include "util/util.h"
 
+/* Without jansson, for speed. An object can then not be cut short or taken back. */
+void json_write_directly(bool direct);
+
 void begin_object(void);
 void end_object(void);
 /* Closes all that is open within the object. False if no object is open. */

@@ -114,6 +114,18 @@ void out_char(char c)
         out_bytes(&c, 1);
 }
 
+char *out_room(size_t length)
+{
+    if (length > CAPACITY - stream.used)
+        out_flush();
+    return stream.buffer + stream.used;
+}
+
+void out_advance(size_t length)
+{
+    stream.used += length;
+}
+
 int out_error(void)
 {
     return stream.error;

@@ -168,6 +168,8 @@ int update_poll(int result);
 
 /* dispatch.c */
 void dispatch(const struct report *report, bool consumed);
+/* How many reports there have been. */
+extern uint64_t dispatched_reports;
 /* Acts on the stop that a thread is known to be in. */
 void dispatch_stop(struct thread *thread);
 
@@ -221,7 +223,11 @@ int leave_stopped(struct proc *proc, pid_t tid, bool is_ours);
 
 /* filter.c: in a child that is about to exec. */
 bool install_filter(const struct proc_set *calls);
-/* create.c: as proc_create() before the exec, with a filter that stops it at these calls alone. */
+/* create.c: forks a child that calls exec once it is let, and ends if `go` is closed first. */
+int start_waiting(const char *const argv[], const char *const envp[], const struct proc_set *filter,
+                  pid_t *pid, int *go);
+int let_start(int go);
+/* As proc_create() before the exec, with a filter that stops it at these calls alone. */
 int create_filtered(const char *const argv[], const struct proc_set *calls, struct proc **out);
 
 /* registers.c */
@@ -279,6 +285,8 @@ int abort_call(struct thread *thread);
 
 /* signals.c */
 int fault_of(struct thread *thread);
+/* As far as the signal alone tells; 0 if it is none. */
+int fault_of_signal(const siginfo_t *info);
 /* The signal to resume with, having arranged for the current signal to be taken. */
 int prepare_delivery(struct thread *thread);
 /* At a signal's stop: if it is the one that we sent, makes the owed signal current in its place. */

@@ -62,8 +62,7 @@ static int run_to_exec(struct proc *proc, int go, unsigned flags)
     TRY(proc_attach(proc, 0));
     TRY(flags & PROC_CREATE_BEFORE_EXEC ? proc_trace_entries(proc, &exec)
                                         : proc_trace_exits(proc, &exec));
-    if (send(go, "", 1, MSG_NOSIGNAL) != 1)
-        return fail_errno("cannot start it");
+    TRY(let_start(go));
     for (;;) {
         TRY(proc_wait_stop(proc, 0, -1));
         TRY(thread_of(proc, 0, &thread));
@@ -84,30 +83,47 @@ static int run_to_exec(struct proc *proc, int go, unsigned flags)
     return proc_wait_stop(proc, 0, -1);
 }
 
-static int create(const char *const argv[], const char *const envp[], unsigned flags,
-                  const struct proc_set *filter, struct proc **out)
+int start_waiting(const char *const argv[], const char *const envp[], const struct proc_set *filter,
+                  pid_t *pid, int *go)
 {
     char path[PATH_MAX];
     int ends[2];
-
-    if (!argv || !argv[0] || (flags & ~(unsigned)PROC_CREATE_BEFORE_EXEC))
-        return fail(EINVAL, "no command, or unknown flags");
     int error = find_program(argv[0], path);
+
     if (error)
         return fail(error, "%s", error == ENOENT ? "command not found" : strerror(error));
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
         return fail_errno("socketpair");
-    const pid_t pid = fork();
-    if (pid == 0) {
+    *pid = fork();
+    if (*pid == 0) {
         close(ends[1]);
         become(ends[0], path, argv, envp, filter);
     }
-    error = pid < 0 ? fail_errno("fork") : 0;
+    error = *pid < 0 ? fail_errno("fork") : 0;
     close(ends[0]);
+    if (error)
+        close(ends[1]);
+    *go = ends[1];
+    return error;
+}
 
-    AUTO_CLOSE const int go = ends[1];
+int let_start(int go)
+{
+    return send(go, "", 1, MSG_NOSIGNAL) == 1 ? 0 : fail_errno("cannot start it");
+}
+
+static int create(const char *const argv[], const char *const envp[], unsigned flags,
+                  const struct proc_set *filter, struct proc **out)
+{
     struct proc *proc = NULL;
-    TRY(error);
+    pid_t pid;
+    int gate;
+    int error;
+
+    if (!argv || !argv[0] || (flags & ~(unsigned)PROC_CREATE_BEFORE_EXEC))
+        return fail(EINVAL, "no command, or unknown flags");
+    TRY(start_waiting(argv, envp, filter, &pid, &gate));
+    AUTO_CLOSE const int go = gate;
     if ((error = proc_open_pid(pid, 0, &proc)) == 0 &&
         (error = run_to_exec(proc, go, flags)) == 0) {
         *out = proc;

@@ -234,9 +234,13 @@ static void on_stray(struct thread *thread)
     detach(thread);
 }
 
+uint64_t dispatched_reports;
+
 void dispatch(const struct report *report, bool consumed)
 {
     struct thread *thread = thread_find(report->tid);
+
+    dispatched_reports++;
 
     if (report->ended) {
         if (thread)

@@ -40,28 +40,36 @@ static void back_up_to_breakpoint(struct thread *thread)
         thread->status.pc = registers.value[registers.cpu->pc];
 }
 
-int fault_of(struct thread *thread)
+static bool was_sent(const siginfo_t *info)
 {
-    const siginfo_t *info = &thread->siginfo;
-    const bool sent = info->si_code < 0 || (info->si_code == SI_USER && info->si_pid != 0);
+    return info->si_code < 0 || (info->si_code == SI_USER && info->si_pid != 0);
+}
 
-    if (sent)
-        return 0;
-    if (info->si_signo == SIGTRAP && info->si_code == cpu_of(native_arch)->breakpoint_code) {
-        if (thread->control->modes & PROC_BPTADJ)
-            back_up_to_breakpoint(thread);
+int fault_of_signal(const siginfo_t *info)
+{
+    if (info->si_signo == SIGTRAP && info->si_code == cpu_of(native_arch)->breakpoint_code)
         return PROC_FAULT_BPT;
-    }
-    /* A step over a call, or into a handler, comes with other codes than TRAP_TRACE. */
-    if (info->si_signo == SIGTRAP && thread->stepped && info->si_code != TRAP_HWBKPT) {
-        thread->stepping = false;
-        return PROC_FAULT_TRACE;
-    }
     FOR_EACH(row, faults)
         if (info->si_code > 0 && row->signal == info->si_signo &&
             (row->code == ANY_CODE || row->code == info->si_code))
             return (int)row->fault;
     return 0;
+}
+
+int fault_of(struct thread *thread)
+{
+    const siginfo_t *info = &thread->siginfo;
+    const int fault = fault_of_signal(info);
+
+    if (fault == PROC_FAULT_BPT && (thread->control->modes & PROC_BPTADJ))
+        back_up_to_breakpoint(thread);
+    /* A step over a call, or into a handler, comes with other codes than TRAP_TRACE. */
+    if (info->si_signo == SIGTRAP && thread->stepped && !was_sent(info) &&
+        fault != PROC_FAULT_BPT && fault != PROC_FAULT_WATCH) {
+        thread->stepping = false;
+        return PROC_FAULT_TRACE;
+    }
+    return fault;
 }
 
 bool own_trap_is_pending(const struct thread *thread)

@@ -46,6 +46,17 @@ enum { LARGEST_ERRNO = 4095 };
 int64_t call_result(const struct arch *arch, int64_t raw);
 /* The call that i386's socketcall or ipc stands for, by its first argument; else `call` itself. */
 enum call inner_call(enum call call, uint64_t first_argument);
+static inline bool is_exec(enum call call)
+{
+    return call == CALL_execve || call == CALL_execveat;
+}
+
+/* Whether it gives its socket an end. */
+static inline bool names_socket(enum call call)
+{
+    return call == CALL_connect || call == CALL_bind || call == CALL_listen;
+}
+
 /* Fills the public record of a call. Its id is that of the inner call. */
 void describe_call(const struct arch *arch, int64_t number, const uint64_t args[6],
                    struct proc_call *out);

@@ -3,7 +3,7 @@
 #include "syscall/fields.h"
 
 /* However a call is made, its entry and its exit each copy at most BUDGET and the limit on data. */
-enum { BUDGET = 256 * 1024, LARGEST_BLOB = 64 * 1024, LARGEST_DATA = 1 << 30, MOST_MEMBERS = 40 };
+enum { BUDGET = 256 * 1024, LARGEST_BLOB = 64 * 1024, LARGEST_DATA = 1 << 30 };
 
 /* The fields that a field may refer to: the call's arguments, or its structure's members. */
 struct siblings {
@@ -76,51 +76,6 @@ struct span fetch_string(struct decoder *decoder, uint64_t address, size_t limit
     decoder->budget -= length;
     return (struct span){(const void *)arena_strndup(&decoder->arena, text, length), length,
                          length == got};
-}
-
-/* ---- Layout ---- */
-
-struct layout {
-    size_t size, alignment;
-};
-
-static size_t width_of(const struct decoder *decoder, const struct field *field)
-{
-    if (field->width == SHORT_ID)
-        return decoder->arch->word_size / 2;
-    return field->width == WORD ? decoder->arch->word_size : field->width;
-}
-
-static const struct field *for_arch(const struct decoder *decoder, const struct field *field)
-{
-    return field->form == FORM_BY_ARCH ? &field->element[decoder->arch->id] : field;
-}
-
-static struct layout layout_of(const struct decoder *decoder, const struct field *field)
-{
-    struct layout layout = {0, 1};
-
-    field = for_arch(decoder, field);
-    if (field->form == FORM_BYTES) {
-        layout.size = field->size;
-    } else if (field->form == FORM_ARRAY) {
-        layout = layout_of(decoder, field->element);
-        layout.size *= MAX(field->size, 1);
-    } else if (field->form == FORM_STRUCT) {
-        for (const struct field *member = field->element; member->form != FORM_END; member++) {
-            const struct layout part = layout_of(decoder, member);
-            layout.size = roundup(layout.size, part.alignment) + part.size;
-            layout.alignment = MAX(layout.alignment, part.alignment);
-        }
-        layout.size = roundup(layout.size, layout.alignment);
-    } else {
-        layout.size = width_of(decoder, field);
-        if (layout.size > 0)
-            layout.alignment = MIN(layout.size, decoder->arch->word_size);
-        else if (field->form == FORM_HIDDEN)
-            layout.alignment = field->size;
-    }
-    return layout;
 }
 
 /* ---- Values ---- */

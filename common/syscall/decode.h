@@ -65,6 +65,9 @@ void decode_as(struct decoder *decoder, struct builder *to, const char *name,
                const struct field *field, struct span span);
 /* If a call has its arguments in memory: changes decoder->call, and fetches them as registers. */
 void unpack_indirect(struct decoder *decoder, struct builder *args, uint64_t registers[6]);
+/* Which of ipc's registers has an argument of the call that it stands for; -1 if it is in memory.
+ */
+int ipc_register(uint64_t selector, size_t argument);
 /* The little-endian number at an offset; bytes beyond the span count as 0. */
 uint64_t number_in(struct span span, size_t offset, size_t width);
 uint64_t number_of(struct span span);

@@ -76,6 +76,15 @@ struct field {
     renderer *render;
 };
 
+/* layout.c */
+enum { MOST_MEMBERS = 40 };
+struct layout {
+    size_t size, alignment;
+};
+size_t width_of(const struct decoder *decoder, const struct field *field);
+const struct field *for_arch(const struct decoder *decoder, const struct field *field);
+struct layout layout_of(const struct decoder *decoder, const struct field *field);
+
 struct choice {
     uint64_t value;
     bool otherwise; /* the last choice, which matches anything */

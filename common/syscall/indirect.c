@@ -64,13 +64,24 @@ static bool fetch_block(struct decoder *decoder, enum call call, uint64_t addres
     return true;
 }
 
+static const struct ipc_form *form_of(uint64_t selector)
+{
+    const struct ipc_form *form = &ipc_forms[(uint16_t)selector];
+    return form->call == CALL_msgrcv && selector >> 16 ? &newer_msgrcv : form;
+}
+
+int ipc_register(uint64_t selector, size_t argument)
+{
+    const struct ipc_form *form = form_of(selector);
+    const int source = argument < COUNT(form->sources) ? form->sources[argument] : 0;
+
+    return source < AT_PTR ? source : -1;
+}
+
 static bool reorder_ipc(struct decoder *decoder, uint64_t registers[6])
 {
-    const struct ipc_form *form = &ipc_forms[(uint16_t)registers[0]];
+    const struct ipc_form *form = form_of(registers[0]);
     uint64_t ordered[6] = {0};
-
-    if (form->call == CALL_msgrcv && registers[0] >> 16)
-        form = &newer_msgrcv;
     for (size_t i = 0; i < COUNT(form->sources); i++) {
         const unsigned source = form->sources[i];
 

@@ -32,6 +32,14 @@ const struct proc_value *traced_descriptor(const struct traced_call *call, int f
     return found;
 }
 
+void add_socket_facts(struct builder *note, const struct proc_socket *socket)
+{
+    add_string(note, "family", socket->family);
+    add_string(note, "protocol", socket->protocol);
+    add_copy(note, "local", socket->local);
+    add_copy(note, "peer", socket->peer);
+}
+
 static int remember(const struct proc_fdinfo *info, void *context)
 {
     struct remembered *slot = context;
@@ -40,10 +48,7 @@ static int remember(const struct proc_fdinfo *info, void *context)
 
     if (!socket || info->inode != slot->inode)
         return 0;
-    add_string(&facts, "family", socket->family);
-    add_string(&facts, "protocol", socket->protocol);
-    add_copy(&facts, "local", socket->local);
-    add_copy(&facts, "peer", socket->peer);
+    add_socket_facts(&facts, socket);
     slot->facts = facts.parent;
     return 0;
 }
@@ -64,8 +69,21 @@ static void add_socket(struct builder *note, struct proc *proc, int fd, uint64_t
         add_copy(note, fact->name, fact);
 }
 
+bool find_live_descriptor(void *proc, struct tracee *tracee, int fd, bool changed,
+                          struct builder *note)
+{
+    const struct proc_path link =
+        fd == AT_FDCWD ? proc_path(tracee->tid, "cwd") : proc_path(tracee->tid, "fd/%d", fd);
+    const char *path = read_link(&tracee->decoder.arena, AT_FDCWD, link.text);
+    const char *inode = path ? after_prefix(path, "socket:[") : NULL;
+
+    add_string(note, "path", path);
+    if (inode)
+        add_socket(note, proc, fd, number_at(inode, 10), changed);
+    return path;
+}
+
 struct noting {
-    struct proc *proc;
     struct tracee *tracee;
     bool has_directory; /* for the next path */
     bool changed;
@@ -74,19 +92,13 @@ struct noting {
 static void add_note(const struct noting *noting, int fd)
 {
     struct tracee *tracee = noting->tracee;
-    const struct proc_path link =
-        fd == AT_FDCWD ? proc_path(tracee->tid, "cwd") : proc_path(tracee->tid, "fd/%d", fd);
-    const char *path =
-        tracee->nnotes < MOST_NOTES ? read_link(&tracee->decoder.arena, AT_FDCWD, link.text) : NULL;
+    struct builder note = build_root(&tracee->decoder.arena, PROC_VALUE_RECORD);
 
-    if (!path)
-        return;
-    struct builder note = add_group(&tracee->notes, NULL, PROC_VALUE_RECORD);
-    const char *inode = after_prefix(path, "socket:[");
     add_number(&note, "fd", PROC_VALUE_INT, (uint64_t)(int64_t)fd);
-    add_string(&note, "path", path);
-    if (inode)
-        add_socket(&note, noting->proc, fd, number_at(inode, 10), noting->changed);
+    if (tracee->nnotes == MOST_NOTES ||
+        !tracee->find_descriptor(tracee->finder_context, tracee, fd, noting->changed, &note))
+        return;
+    add_copy(&tracee->notes, NULL, note.parent);
     tracee->nnotes++;
     /* With memory out, a record could lack its number. */
     if (tracee->decoder.arena.exhausted)
@@ -109,13 +121,13 @@ static bool note_value(const struct proc_value *value, void *context)
     return false;
 }
 
-void note_descriptors(struct proc *proc, struct tracee *tracee, bool at_exit)
+void note_descriptors(struct tracee *tracee, bool at_exit)
 {
     const struct proc_call *call = &tracee->call.call;
     const enum call which = tracee->decoder.call;
-    struct noting noting = {.proc = proc, .tracee = tracee};
+    struct noting noting = {.tracee = tracee};
 
-    if (at_exit && (which == CALL_connect || which == CALL_bind || which == CALL_listen)) {
+    if (at_exit && names_socket(which)) {
         /* It is shown with the ends that the call has given it. */
         noting.changed = true;
         at_exit = false;

@@ -1,13 +1,27 @@
-/* What the parts of the ptrace engine share. */
+/* What the engines, and the parts of each, share. */
 #pragma once
 
 #include "trace/tracee.h"
+
+#define SLEEPER_NS NS_PER_SEC
+
+struct engine_operations {
+    int (*begin)(void);
+    int (*start_command)(const char *const argv[]);
+    int (*add_process)(struct proc *);
+    int (*run)(void);
+};
+extern const struct engine_operations ptrace_engine, bpf_engine;
 
 extern struct engine {
     const struct trace_settings *settings;
     uint64_t epoch_offset; /* from CLOCK_MONOTONIC */
     bool enough;           /* the visitor has said so */
     bool unrested;         /* there have been events since its last rest */
+    uint64_t began, lost;
+    struct vector procs; /* of struct proc *: every handle that is ours to close */
+    int wait_status;
+    pid_t left_stopped;
     pid_t command;
     bool command_ran;
     struct vector roots; /* of pid_t: the processes that were asked for */
@@ -30,7 +44,20 @@ struct trace_event make_event(enum trace_kind kind, struct proc *proc, pid_t tid
 void report(struct trace_event *event, const struct stop *stop);
 /* A child can be under control without being followed: for its breakpoints, or its filter. */
 bool is_followed(pid_t pid);
+int keep(struct proc *proc);
 void drop(struct proc *proc);
+/* When the trace's time is up. */
+uint64_t trace_end(void);
+/* Lets the visitor rest, and returns when that is next due. */
+uint64_t rest_if_due(uint64_t now);
+
+/* calls.c */
+void begin_traced_call(struct tracee *tracee, const struct proc_call *call,
+                       const struct decode_limits *limits);
+void end_traced_call(struct tracee *tracee, int64_t result);
+const struct proc_value *decode_siginfo(struct arena *arena, const void *siginfo);
+/* A copy of strings that each end in a NUL, as a list that ends with NULL. */
+const char *const *split_at_nuls(struct arena *arena, const char *bytes, size_t length);
 
 /* stops.c: each reads what it needs, lets the thread run if the settings allow, and then reports.
  */
@@ -40,7 +67,10 @@ void bury(struct proc *proc, struct tracee *tracee);
 void end_delay(struct tracee *tracee);
 
 /* descriptors.c */
-void note_descriptors(struct proc *proc, struct tracee *tracee, bool at_exit);
+void note_descriptors(struct tracee *tracee, bool at_exit);
+/* Its context is the handle. */
+descriptor_finder find_live_descriptor;
+void add_socket_facts(struct builder *note, const struct proc_socket *socket);
 
 /* functions.c: plants breakpoints in the chosen functions of the code that is in a range. */
 void watch_code(struct proc *proc, uint64_t start, uint64_t end, bool is_running);

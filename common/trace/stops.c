@@ -74,22 +74,10 @@ static void begin_call(struct stop *stop)
     const struct trace_settings *settings = engine.settings;
     const struct proc_call *call = stop->status->call;
     struct tracee *tracee = stop->tracee;
-    struct decoder *decoder = &tracee->decoder;
 
-    decoder->arch = arch_named(call->arch);
-    decoder->limits = settings->limits(call);
-    if (!settings->count_only)
-        decode_entry(decoder, call);
-    tracee->call = (struct traced_call){
-        .call = *call,
-        .end = CALL_UNFINISHED,
-        .result_kind = engine.settings->count_only
-                           ? call_rows[call_of(decoder->arch, call->number)].result
-                           : result_kind_of(decoder),
-        .args = decoder->args,
-        .cpu_time = PROC_UNKNOWN};
-    if (settings->descriptors)
-        note_descriptors(stop->proc, tracee, false);
+    tracee->find_descriptor = find_live_descriptor;
+    tracee->finder_context = stop->proc;
+    begin_traced_call(tracee, call, settings->limits(call, false));
     tracee->entered_at = stop->status->stopped_at;
     tracee->cpu_at_entry = cpu_time(tracee);
     tracee_set_timed(tracee, settings->sleepers);
@@ -125,13 +113,8 @@ static void at_exit_from_call(struct stop *stop)
     const uint64_t cpu_now = cpu_time(tracee);
     if (cpu_now != PROC_UNKNOWN && tracee->cpu_at_entry != PROC_UNKNOWN)
         tracee->call.cpu_time = cpu_now - tracee->cpu_at_entry;
-    tracee->call.call.result = call->result;
-    tracee->call.call.error = call->error;
     tracee->call.child = stop->status->other;
-    if (call->error == 0 && tracee->call.args && !tracee->call.argv)
-        decode_exit(&tracee->decoder, call->result);
-    if (engine.settings->descriptors && !tracee->call.argv)
-        note_descriptors(stop->proc, tracee, true);
+    end_traced_call(tracee, call->result);
     tracee->state = TRACEE_CUT_SHORT;
     const bool may_go_on = is_restart(call->error) && !tracee->call.tampering.error;
     let_run_early(stop);
@@ -144,14 +127,6 @@ static const char *disposition_of(pid_t tid, int signal)
     if (status_mask(tid, "SigCgt:") & signal_bit(signal))
         return "caught";
     return status_mask(tid, "SigIgn:") & signal_bit(signal) ? "ignored" : "default";
-}
-
-static const struct proc_value *decode_siginfo(struct arena *arena, const void *siginfo)
-{
-    struct builder root = build_root(arena, PROC_VALUE_RECORD);
-
-    add_siginfo(&root, "siginfo", siginfo, native_arch->word_size);
-    return root.last;
 }
 
 static void at_signal(struct stop *stop)
@@ -212,17 +187,11 @@ static const char *const *read_environment(struct tracee *tracee)
 {
     const struct proc_path path = proc_path(tracee->tid, "environ");
     size_t length;
-    size_t count = 0;
     char *text;
 
-    if (read_file(&tracee->decoder.arena, AT_FDCWD, path.text, &text, &length) != 0)
-        return NULL;
-    for (size_t at = 0; at < length; at += strlen(text + at) + 1)
-        count++;
-    const char **list = arena_alloc(&tracee->decoder.arena, (count + 1) * sizeof(*list));
-    for (size_t i = 0; list && i < count; text += strlen(text) + 1)
-        list[i++] = text;
-    return list;
+    return read_file(&tracee->decoder.arena, AT_FDCWD, path.text, &text, &length) == 0
+               ? split_at_nuls(&tracee->decoder.arena, text, length)
+               : NULL;
 }
 
 /* A thread that calls exec takes the place and the id of the leader. */
@@ -242,12 +211,14 @@ static void at_exec(struct stop *stop)
     if (caller && caller->state == TRACEE_IN_CALL && caller->call.args &&
         proc_psinfo(stop->proc, &info) == 0) {
         caller->call.argv = info->argv;
+        while (info->argv && info->argv[caller->call.argc])
+            caller->call.argc++;
         caller->call.envp = engine.settings->environments ? read_environment(caller) : NULL;
     }
     engine.command_ran |= tid == engine.command;
     watch_code(stop->proc, 0, UINT64_MAX, false);
     /* It no longer shares its parent's breakpoints, which is all that it was kept for. */
-    if (!is_followed(tid) && !engine.settings->filtered) {
+    if (!is_followed(tid) && engine.settings->engine != ENGINE_SECCOMP) {
         bury(stop->proc, tracee_find(tid));
         drop(stop->proc);
         stop->held = false;

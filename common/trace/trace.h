@@ -13,6 +13,7 @@ enum trace_kind {
     TRACE_EXIT,
     TRACE_FUNCTION_CALL,
     TRACE_FUNCTION_RETURN,
+    TRACE_LOST, /* events that did not fit in the buffer */
     TRACE_KINDS,
 };
 
@@ -40,6 +41,16 @@ struct traced_call {
      * the result, if that is a descriptor. */
     const struct proc_value *descriptors;
     struct tampering tampering;
+    int argc;
+    const struct proc_value *meaning; /* the result by name, or NULL */
+    bool incomplete;                  /* some of what its arguments point to could not be copied */
+};
+
+/* Calls that the kernel has counted. */
+struct call_sums {
+    const char *name;
+    uint64_t calls, errors, wall_time;
+    uint64_t latencies[64]; /* the nth, of those below 2^n microseconds and not below half that */
 };
 
 enum function_choice {
@@ -70,6 +81,7 @@ struct trace_event {
     const char *disposition;        /* "default", "ignored" or "caught" */
     const struct proc_value *siginfo;
     uint64_t pc;
+    uint64_t count; /* of lost events */
     const struct traced_function *function;
     size_t depth;          /* how many traced functions the thread is in */
     struct proc *held;     /* its process, if the thread stands still during the visit */
@@ -82,17 +94,32 @@ enum trace_verdict {
     TRACE_LEAVE_STOPPED, /* end the trace, with this process stopped where it is; needs `held` */
 };
 
+enum trace_engine {
+    ENGINE_PTRACE,
+    ENGINE_SECCOMP, /* ptrace, with a filter that picks the calls of a command */
+    ENGINE_BPF,     /* stops nothing, so it can neither hold, tamper nor trace functions */
+};
+
 struct trace_settings {
+    enum trace_engine engine;
     struct proc_set calls, signals, faults;
     bool follow;
-    bool filtered;   /* a seccomp filter picks the calls of a command */
     bool sleepers;   /* report TRACE_SLEEPING */
     bool count_only; /* decode nothing */
     bool cpu_times, descriptors, environments;
     bool hold;         /* keep a thread stopped until its event has been visited */
     uint64_t duration; /* 0 for no limit */
 
-    const struct decode_limits *(*limits)(const struct proc_call *);
+    /* For the BPF engine. The visitor must still filter for itself. */
+    bool failed_only;
+    uint64_t slower_than, buffer_size;
+    const char *cgroup;
+    void (*sum)(const struct call_sums *); /* if set, it gets most calls, at the end */
+
+    /* Called once, if set, when a process is being stopped very often. */
+    void (*when_busy)(void);
+    /* With `at_most`, for any call of that kind. */
+    const struct decode_limits *(*limits)(const struct proc_call *, bool at_most);
     /* These two may be NULL. With no `name`, the second tells whether any function could be chosen.
      */
     struct tampering (*tamper)(const struct proc_call *);
@@ -108,14 +135,14 @@ struct trace_settings {
 
 /* What is known once the trace has ended. */
 struct trace_totals {
-    uint64_t elapsed, cpu_time;
+    uint64_t elapsed, cpu_time, lost;
     bool command_ran; /* its exec succeeded */
     int wait_status;  /* of the command; -1 if we were told to finish before it had */
     pid_t left_stopped;
 };
 
 /* There is one trace in a program, and it runs under proc_guard(). The settings are not copied. */
-void trace_begin(const struct trace_settings *settings);
+int trace_begin(const struct trace_settings *settings);
 int trace_command(const char *const argv[]);
 /* Takes the handle over, also when it fails. */
 int trace_process(struct proc *proc);

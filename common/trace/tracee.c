@@ -28,17 +28,23 @@ static size_t read_memory(void *context, uint64_t address, void *buffer, size_t 
     return read_thread_memory(tracee->tid, address, buffer, size);
 }
 
+static int netlink_protocol(void *context, int fd)
+{
+    return netlink_protocol_of(((const struct tracee *)context)->tid, fd);
+}
+
 struct tracee *tracee_get(pid_t pid, pid_t tid)
 {
     struct tracee *tracee = tracee_find(tid);
 
     if (tracee || !(tracee = malloc(sizeof(*tracee))))
         return tracee;
-    *tracee = (struct tracee){.pid = pid,
-                              .tid = tid,
-                              .decoder = {.read = read_memory, .context = tracee},
-                              .cpu_clock = -1,
-                              .cpu_first = PROC_UNKNOWN};
+    *tracee = (struct tracee){
+        .pid = pid,
+        .tid = tid,
+        .decoder = {.read = read_memory, .netlink_protocol = netlink_protocol, .context = tracee},
+        .cpu_clock = -1,
+        .cpu_first = PROC_UNKNOWN};
     RB_INSERT(tracee_tree, &tracees, tracee);
     return tracee;
 }
@@ -60,6 +66,8 @@ void tracee_destroy(struct tracee *tracee)
     tracee_set_timed(tracee, false);
     tracee_delay(tracee, 0);
     vector_deinit(&tracee->activations);
+    free(tracee->entry_record);
+    free(tracee->exec_record);
     RB_REMOVE(tracee_tree, &tracees, tracee);
     cleanup_close(&tracee->cpu_clock);
     arena_deinit(&tracee->decoder.arena);

@@ -16,6 +16,11 @@ struct jump_point {
     uint64_t pc, sp, time;
 };
 
+struct tracee;
+/* Adds the path of a descriptor, and a socket's facts. False if it is not open, or not known. */
+typedef bool descriptor_finder(void *context, struct tracee *, int fd, bool changed,
+                               struct builder *note);
+
 struct tracee {
     RB_ENTRY(tracee) by_tid;
     TAILQ_ENTRY(tracee) by_entry, by_delay;
@@ -30,6 +35,9 @@ struct tracee {
     uint64_t delayed_until; /* or 0 */
     struct builder notes;   /* of its call's descriptors */
     size_t nnotes;
+    descriptor_finder *find_descriptor;
+    void *finder_context;
+    void *entry_record, *exec_record; /* the BPF engine's, until the call's own comes */
     struct vector activations;
     struct jump_point jump_points[8]; /* its last calls of setjmp */
     size_t njump_points;

@@ -156,6 +156,16 @@ static int add_peers(struct descriptor *descriptor, struct socket_facts *facts)
     return find_peers(descriptor, link, -1);
 }
 
+void name_socket(struct arena *arena, const struct socket_facts *facts, struct proc_socket *out)
+{
+    out->family = name_or_number(arena, address_families, facts->family);
+    out->type = name_or_number(arena, socket_types, facts->type);
+    out->protocol = protocol_name(arena, facts);
+    out->state = state_name(facts);
+    out->local = end_record(arena, &facts->local);
+    out->peer = facts->family == AF_NETLINK ? NULL : end_record(arena, &facts->peer);
+}
+
 static int describe_socket(struct descriptor *descriptor, const struct loan *loans, size_t index)
 {
     struct fd_walk *walk = descriptor->walk;
@@ -171,12 +181,7 @@ static int describe_socket(struct descriptor *descriptor, const struct loan *loa
     descriptor->closed = !borrowed && facts.state < 0 && !is_still_open(descriptor);
     if (walk->options & PROC_FDS_PEERS)
         TRY(add_peers(descriptor, &facts));
-    out->family = name_or_number(arena, address_families, facts.family);
-    out->type = name_or_number(arena, socket_types, facts.type);
-    out->protocol = protocol_name(arena, &facts);
-    out->state = state_name(&facts);
-    out->local = end_record(arena, &facts.local);
-    out->peer = facts.family == AF_NETLINK ? NULL : end_record(arena, &facts.peer);
+    name_socket(arena, &facts, out);
     out->peer_inode = facts.peer_inode;
     out->recv_queue = facts.recv_queue;
     out->send_queue = facts.send_queue;

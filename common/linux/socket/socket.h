@@ -82,3 +82,6 @@ void parse_proc_socket(struct arena *arena, const char *line, struct socket_fact
 
 /* tables.c: reads the table that a socket is in, once, and finds it there. */
 int look_up_socket(struct descriptor *descriptor, struct socket_facts *out);
+
+/* describe.c: fills in the names and the ends. */
+void name_socket(struct arena *arena, const struct socket_facts *facts, struct proc_socket *out);

@@ -1,0 +1,123 @@
+/*
+ * What every in-kernel program shares. The structures name only the members that we read; libbpf
+ * finds their places in the running kernel's BTF.
+ */
+#pragma once
+
+#include <linux/bpf.h>
+#include <stdbool.h>
+#include <stddef.h>
+
+#include <bpf/bpf_core_read.h>
+#include <bpf/bpf_helpers.h>
+
+#define RELOCATED __attribute__((preserve_access_index))
+
+/* The kernel lets only such programs read its structures. */
+char licence[] SEC("license") = "Dual MIT/GPL";
+
+struct pid_namespace;
+
+struct upid {
+    int nr;
+    struct pid_namespace *ns;
+} RELOCATED;
+
+struct pid {
+    unsigned level;
+    struct upid numbers[1];
+} RELOCATED;
+
+typedef struct {
+    int counter;
+} RELOCATED atomic_t;
+
+struct signal_struct {
+    atomic_t live;
+    int nr_threads, group_exit_code;
+    unsigned flags;
+} RELOCATED;
+
+enum { SIGNAL_GROUP_EXIT = 4 };
+
+struct thread_info {
+    unsigned long flags;
+    __u32 status;
+} RELOCATED;
+
+struct mm_struct {
+    unsigned long arg_start, arg_end, env_start, env_end;
+} RELOCATED;
+
+struct task_struct {
+    struct thread_info thread_info;
+    int pid, tgid, exit_code;
+    unsigned flags;
+    struct task_struct *group_leader;
+    struct pid *thread_pid;
+    struct signal_struct *signal;
+    struct sighand_struct *sighand;
+    struct mm_struct *mm;
+    struct files_struct *files;
+    struct fs_struct *fs;
+} RELOCATED;
+
+/* The loader's pid namespace. All ids that cross to it are of that. */
+struct {
+    unsigned level;
+    struct pid_namespace *ns;
+} ours;
+
+struct local_id {
+    int nr;
+    struct pid_namespace *ns;
+};
+
+static __always_inline struct local_id upid_of(const struct pid *pid, unsigned level)
+{
+    const struct upid *at =
+        (void *)((char *)&pid->numbers[0] + (size_t)level * bpf_core_type_size(struct upid));
+    return (struct local_id){BPF_CORE_READ(at, nr), BPF_CORE_READ(at, ns)};
+}
+
+/* Run once by the loader, in its own context. */
+SEC("raw_tp")
+int learn_namespace(void *unused)
+{
+    const struct task_struct *task = (void *)bpf_get_current_task();
+    const struct pid *pid = BPF_CORE_READ(task, thread_pid);
+
+    (void)unused;
+    ours.level = BPF_CORE_READ(pid, level);
+    ours.ns = upid_of(pid, ours.level).ns;
+    return 0;
+}
+
+/* 0 for a thread that the loader cannot see. */
+static __always_inline __u32 tid_of(const struct task_struct *task)
+{
+    if (ours.level == 0)
+        return (__u32)BPF_CORE_READ(task, pid);
+    const struct pid *pid = BPF_CORE_READ(task, thread_pid);
+    if (BPF_CORE_READ(pid, level) < ours.level)
+        return 0;
+    const struct local_id upid = upid_of(pid, ours.level);
+    return upid.ns == ours.ns ? (__u32)upid.nr : 0;
+}
+
+static __always_inline __u32 pid_of(const struct task_struct *task)
+{
+    return ours.level == 0 ? (__u32)BPF_CORE_READ(task, tgid)
+                           : tid_of(BPF_CORE_READ(task, group_leader));
+}
+
+#define MAP(name, kind, key_type, value_type, entries)                                             \
+    struct {                                                                                       \
+        __uint(type, BPF_MAP_TYPE_##kind);                                                         \
+        __type(key, key_type);                                                                     \
+        __type(value, value_type);                                                                 \
+        __uint(max_entries, entries);                                                              \
+    } name SEC(".maps")
+
+/* Keeps the compiler from proving a bound that the verifier has to see for itself. */
+#define OPAQUE(variable) __asm__ volatile("" : "+r"(variable))

@@ -1,0 +1,127 @@
+#include "bpf/loader.h"
+
+#include <linux/capability.h>
+#include <stdio.h>
+
+#include "linux/live.h"
+#include "util/files.h"
+#include "util/scan.h"
+
+static int say_everything(enum libbpf_print_level level, const char *format, va_list arguments)
+{
+    return level == LIBBPF_DEBUG ? 0 : vfprintf(stderr, format, arguments);
+}
+
+/* They count only in the first user namespace, which maps every id. */
+static bool is_privileged(void)
+{
+    const uint64_t both = UINT64_C(1) << CAP_BPF | UINT64_C(1) << CAP_PERFMON;
+    AUTO_ARENA struct arena arena = {0};
+    char *status;
+    char *map;
+
+    if (read_file(&arena, AT_FDCWD, "/proc/self/status", &status, NULL) != 0)
+        return true;
+    const uint64_t effective = key_number(status, "CapEff:", 16);
+    return ((effective >> CAP_SYS_ADMIN & 1) || (effective & both) == both) &&
+           (read_file(&arena, AT_FDCWD, "/proc/self/uid_map", &map, NULL) != 0 ||
+            strstr(map, "4294967295"));
+}
+
+static int refusal(int error, const char *step)
+{
+    if (error == EPERM || error == EACCES)
+        return fail(
+            EPERM,
+            "the kernel will not %s the BPF program: lockdown, seccomp or its verifier forbids it",
+            step);
+    return fail(error, "cannot %s the BPF program (%s); it needs Linux 5.15 or later", step,
+                strerror(error));
+}
+
+int program_open(struct program *program, const char *start, const char *end)
+{
+    *program = (struct program){0};
+    if (!is_privileged())
+        return fail(EPERM,
+                    "BPF takes root, or CAP_BPF and CAP_PERFMON, outside any user namespace");
+    if (access("/sys/kernel/btf/vmlinux", R_OK) != 0)
+        return fail(ENOTSUP,
+                    "BPF needs a kernel with BTF, and there is no /sys/kernel/btf/vmlinux");
+    libbpf_set_print(getenv("PROCTOOLS_BPF_LOG") ? say_everything : NULL);
+    program->object = bpf_object__open_mem(start, (size_t)(end - start), NULL);
+    return program->object ? 0 : refusal(last_errno(), "open");
+}
+
+int program_resize(struct program *program, const char *map, uint32_t entries)
+{
+    struct bpf_map *found = bpf_object__find_map_by_name(program->object, map);
+    return found && bpf_map__set_max_entries(found, entries) == 0
+               ? 0
+               : fail(EINVAL, "cannot size the map %s", map);
+}
+
+int program_set(struct program *program, const char *section, const void *value, size_t size)
+{
+    struct bpf_map *found = bpf_object__find_map_by_name(program->object, section);
+    return found && bpf_map__set_initial_value(found, value, size) == 0
+               ? 0
+               : fail(EINVAL, "cannot set %s", section);
+}
+
+int program_load(struct program *program)
+{
+    struct bpf_program *learner =
+        bpf_object__find_program_by_name(program->object, "learn_namespace");
+    struct bpf_test_run_opts run = {.sz = sizeof(run)};
+
+    if (!procfs_is_ours())
+        return fail(
+            EINVAL,
+            "/proc belongs to another pid namespace, so its ids are not ours; mount it anew");
+    if (bpf_object__load(program->object) != 0)
+        return errno == ENOMEM ? fail(ENOMEM, "the kernel has no memory for the BPF maps")
+                               : refusal(last_errno(), "load");
+    return bpf_prog_test_run_opts(bpf_program__fd(learner), &run) == 0
+               ? 0
+               : refusal(last_errno(), "run");
+}
+
+/* In the order of the source. */
+int program_attach(struct program *program)
+{
+    struct bpf_program *each;
+
+    bpf_object__for_each_program(each, program->object)
+    {
+        if (bpf_program__type(each) == BPF_PROG_TYPE_RAW_TRACEPOINT || !bpf_program__autoload(each))
+            continue;
+        struct bpf_link *link = bpf_program__attach(each);
+        if (!link)
+            return refusal(last_errno(), "attach");
+        if (vector_append(&program->links, &link, sizeof(void *)) != 0) {
+            bpf_link__destroy(link);
+            return fail_memory();
+        }
+    }
+    return 0;
+}
+
+void program_detach(struct program *program)
+{
+    while (program->links.count > 0)
+        bpf_link__destroy(((struct bpf_link **)program->links.items)[--program->links.count]);
+}
+
+void program_close(struct program *program)
+{
+    program_detach(program);
+    vector_deinit(&program->links);
+    bpf_object__close(program->object);
+    program->object = NULL;
+}
+
+int program_map(const struct program *program, const char *name)
+{
+    return bpf_object__find_map_fd_by_name(program->object, name);
+}

@@ -1,0 +1,572 @@
+/*
+ * The trace's side in the kernel. A call's inputs are copied at its entry and kept with its thread;
+ * at its exit it is filtered, and then summed or sent whole as one record.
+ */
+#include "arch/calls.bpf.h"
+#include "bpf/copy.bpf.h"
+
+enum {
+    EINTR = 4,
+    ERESTARTSYS = 512,
+    ERESTARTNOHAND = 514,
+    ENOIOCTLCMD,
+    ERESTART_RESTARTBLOCK,
+    LARGEST_ERRNO = 4095
+};
+enum { SIGKILL = 9, SIG_DFL = 0, SIG_IGN = 1, SI_KERNEL = 0x80, SIGNAL_WAS_IGNORED = 1 };
+
+struct {
+    __uint(type, BPF_MAP_TYPE_RINGBUF);
+    __uint(max_entries, 4096);
+} ring SEC(".maps");
+
+MAP(processes, HASH, __u32, __u8, MOST_THREADS);
+MAP(threads, HASH, __u32, struct thread_state, MOST_THREADS); /* by the kernel's own id */
+MAP(ended, LRU_HASH, __u32, __u8, 256);
+MAP(sums, PERCPU_ARRAY, __u32, struct kernel_sums, 1);
+MAP(losses, ARRAY, __u32, __u64, 1);
+MAP(cgroup, CGROUP_ARRAY, __u32, __u32, 1);
+
+static const struct thread_state blank SEC(".rodata.blank");
+
+static __always_inline __u64 count_losses(int more)
+{
+    __u64 *lost = bpf_map_lookup_elem(&losses, &(__u32){0});
+
+    if (lost && more)
+        __sync_fetch_and_add(lost, more);
+    return lost ? *lost : 0;
+}
+
+/* Waking the reader for each record would cost more than the record. */
+static __always_inline bool send(struct record_head *head, __u64 length, int events)
+{
+    const __u64 used = bpf_ringbuf_query(&ring, BPF_RB_AVAIL_DATA);
+    const __u64 wake = used < plan.wake_at && used + length + 8 >= plan.wake_at
+                           ? BPF_RB_FORCE_WAKEUP
+                           : BPF_RB_NO_WAKEUP;
+
+    head->lost = count_losses(0);
+    if (bpf_ringbuf_output(&ring, head, length, wake) == 0)
+        return true;
+    count_losses(events);
+    return false;
+}
+
+static __always_inline bool send_workbench(struct workbench *bench, __u8 kind, int events)
+{
+    __u64 length = head_of(bench)->length;
+
+    head_of(bench)->kind = kind;
+    OPAQUE(length);
+    return length <= LARGEST_RECORD + 8 && send(head_of(bench), length, events);
+}
+
+static __always_inline __u8 flags_of_process(__u32 pid)
+{
+    const __u8 *flags = bpf_map_lookup_elem(&processes, &pid);
+    return flags ? *flags : 0;
+}
+
+static __always_inline bool is_in_cgroup(__u32 pid)
+{
+    return pid != 0 && pid != plan.own_pid && bpf_current_task_under_cgroup(&cgroup, 0) == 1;
+}
+
+static __always_inline bool is_traced(__u32 pid, __u32 tid)
+{
+    const __u8 flags = flags_of_process(pid);
+    return (flags & PROCESS_IS_TRACED) &&
+           (!(flags & PROCESS_HAS_CHOSEN_THREADS) || flags_of_process(ONE_THREAD + tid));
+}
+
+static __always_inline struct thread_state *add_thread(const struct task_struct *task, __u32 pid)
+{
+    const __u32 key = (__u32)BPF_CORE_READ(task, pid);
+
+    bpf_map_update_elem(&threads, &key, &blank, BPF_ANY);
+    struct thread_state *thread = bpf_map_lookup_elem(&threads, &key);
+    if (thread) {
+        thread->head.pid = pid;
+        thread->head.tid = tid_of(task);
+    }
+    return thread;
+}
+
+static __always_inline struct thread_state *known_thread(void)
+{
+    return bpf_map_lookup_elem(&threads, &(__u32){(__u32)bpf_get_current_pid_tgid()});
+}
+
+/* The current thread, if it is traced. A command is from its exec on. */
+static __always_inline struct thread_state *traced_thread(const struct task_struct *task,
+                                                          int losing)
+{
+    struct thread_state *thread = known_thread();
+
+    if (thread)
+        return !plan.by_cgroup || thread->phase != THREAD_IS_OUTSIDE ||
+                       is_in_cgroup(thread->head.pid)
+                   ? thread
+                   : NULL;
+    const __u32 pid = pid_of(task);
+    if (plan.by_cgroup ? !is_in_cgroup(pid) : !is_traced(pid, tid_of(task)))
+        return NULL;
+    if (!(thread = add_thread(task, pid)))
+        count_losses(losing);
+    return thread;
+}
+
+static __always_inline __u8 choice_of(const struct record_head *head)
+{
+    return plan.choices[head->flags & IS_COMPAT][slot_of(head->number)];
+}
+
+static __always_inline __u32 bucket_of(__u64 nanoseconds)
+{
+    __u64 rest = nanoseconds / 1000;
+    __u32 bucket = rest != 0;
+
+    for (__u32 shift = 32; shift > 0; shift /= 2)
+        if (rest >> shift) {
+            rest >>= shift;
+            bucket += shift;
+        }
+    return bucket;
+}
+
+static __always_inline void add_to_sums(const struct record_head *head, bool returned, bool failed)
+{
+    const __u32 key = (head->flags & IS_COMPAT) * TRACED_NUMBERS + (__u32)head->number;
+    struct kernel_sums *sum = bpf_map_lookup_elem(&sums, &key);
+    const __u64 duration = head->ended - head->began;
+    __u64 bucket = bucket_of(duration);
+
+    if (!sum)
+        return;
+    sum->calls++;
+    sum->errors += failed;
+    sum->wall += duration;
+    OPAQUE(bucket);
+    if (returned && !(head->flags & IS_LATE) && bucket < LATENCY_BUCKETS)
+        sum->buckets[bucket]++;
+}
+
+static __always_inline bool is_restart(__s64 result)
+{
+    return result <= -ERESTARTSYS && result >= -ERESTART_RESTARTBLOCK && result != -ENOIOCTLCMD;
+}
+
+static __always_inline struct workbench *resume_record(const struct thread_state *thread)
+{
+    struct workbench *bench = workbench();
+    __u64 length = thread->head.length;
+
+    OPAQUE(length);
+    if (!bench || length > KEPT_BYTES)
+        return NULL;
+    bpf_probe_read_kernel(bench->record, length, &thread->head);
+    return bench;
+}
+
+/* The current thread's call is over, with head.result unless it is unfinished or does not return.
+ */
+__noinline int finish_call(bool returned)
+{
+    struct thread_state *thread = known_thread();
+
+    if (!thread)
+        return 0;
+    struct record_head *head = &thread->head;
+    const bool failed = returned && head->result < 0 && head->result >= -LARGEST_ERRNO;
+    const bool was_cut = thread->phase == THREAD_IS_CUT_SHORT;
+
+    thread->phase = THREAD_IS_OUTSIDE;
+    head->ended = (returned || (head->flags & IS_UNFINISHED)) && !(head->flags & IS_LATE)
+                      ? bpf_ktime_get_ns()
+                      : head->began;
+    if ((plan.failed_only && !failed) ||
+        (plan.slower_than && head->ended - head->began <= plan.slower_than))
+        return 0;
+    if (choice_of(head) == CALL_IS_SUMMED) {
+        add_to_sums(head, returned, failed);
+        return 0;
+    }
+    struct workbench *bench = thread->entry_was_lost ? NULL : resume_record(thread);
+    if (!bench)
+        return (int)count_losses(1);
+    if (returned && (head->flags & HAS_MISSED))
+        run_plan(AT_ENTRY, AT_EXIT);
+    if (returned && (was_cut || !failed))
+        run_plan(was_cut ? AT_CUT : AT_EXIT, AT_EXIT);
+    return send_workbench(bench, RECORD_OF_CALL, 1);
+}
+
+/* Copies the inputs, and keeps them with the thread if they fit. */
+__noinline int keep_inputs(void)
+{
+    struct thread_state *thread = known_thread();
+    struct workbench *bench = thread ? resume_record(thread) : NULL;
+
+    if (!bench)
+        return 0;
+    run_plan(AT_ENTRY, AT_ENTRY);
+    __u64 length = head_of(bench)->length;
+    OPAQUE(length);
+    if (length <= KEPT_BYTES)
+        return (int)bpf_probe_read_kernel(&thread->head, length, bench->record);
+    thread->head.flags = head_of(bench)->flags | IS_SPILLED;
+    thread->head.netlink = head_of(bench)->netlink;
+    thread->entry_was_lost = !send_workbench(bench, RECORD_OF_ENTRY, 0);
+    return 0;
+}
+
+static __always_inline void begin_call(struct thread_state *thread, const struct task_struct *task,
+                                       const void *regs, int number, __u8 flags)
+{
+    struct record_head *head = &thread->head;
+
+    thread->phase = THREAD_IS_IN_CALL;
+    thread->entry_was_lost = false;
+    read_arguments(regs, flags & IS_COMPAT, head->args);
+    head->number = number;
+    head->flags = flags | (task->signal->live.counter > 1 ? IS_THREADED : 0);
+    head->length = sizeof(*head);
+    head->child = 0;
+    head->result = 0;
+    head->netlink = -1;
+    if (choice_of(head) == CALL_IS_SENT &&
+        plan.starts[flags & IS_COMPAT][slot_of(number)][AT_ENTRY])
+        keep_inputs();
+    head->began = bpf_ktime_get_ns();
+}
+
+/* Every call on the machine comes by here, so this is decided first and cheaply. */
+static __always_inline bool could_be_chosen(int number)
+{
+    const __u64 slot = slot_of(number);
+    return plan.choices[0][slot] || plan.choices[1][slot] || number == plan.restart_call[0] ||
+           number == plan.restart_call[1];
+}
+
+static __always_inline void begin_command(const struct task_struct *task)
+{
+    const __u32 pid = pid_of(task);
+    __u8 *flags = bpf_map_lookup_elem(&processes, &pid);
+
+    if (flags && *flags == PROCESS_AWAITS_EXEC)
+        *flags = PROCESS_IS_TRACED;
+}
+
+SEC("tp_btf/sys_enter")
+int on_entry(__u64 *context)
+{
+    const int number = (int)context[1];
+
+    if (number == plan.execve)
+        begin_command(bpf_get_current_task_btf());
+    if (!could_be_chosen(number))
+        return 0;
+    const struct task_struct *task = bpf_get_current_task_btf();
+    const bool compat = in_compat_call(task);
+    const bool chosen = plan.choices[compat][slot_of(number)];
+    struct thread_state *thread = traced_thread(task, chosen);
+
+    if (!thread)
+        return 0;
+    if (thread->phase == THREAD_IS_CUT_SHORT) {
+        if (number == thread->head.number || number == plan.restart_call[compat]) {
+            thread->phase = THREAD_IS_IN_CALL;
+            return 0;
+        }
+        finish_call(true);
+    }
+    thread->phase = THREAD_IS_OUTSIDE;
+    if (!chosen)
+        return 0;
+    begin_call(thread, task, (void *)context[0], number, compat);
+    if (plan.never_returns[compat][slot_of(number)])
+        finish_call(false);
+    return 0;
+}
+
+SEC("tp_btf/sys_exit")
+int on_exit(__u64 *context)
+{
+    const int number = call_number_of((void *)context[0]);
+
+    if (number >= 0 && !could_be_chosen(number))
+        return 0;
+    const struct task_struct *task = bpf_get_current_task_btf();
+    struct thread_state *thread = traced_thread(task, 0);
+    const __s64 result = (__s64)context[1];
+
+    if (!thread)
+        return 0;
+    if (thread->phase == THREAD_IS_NEWBORN) {
+        thread->phase = THREAD_IS_OUTSIDE;
+        if (result == 0)
+            return 0;
+    }
+    /* It was in the call before we came, or seccomp has turned the call back. */
+    if (thread->phase != THREAD_IS_IN_CALL) {
+        const bool compat = in_compat_call(task);
+
+        if (number < 0 || !plan.choices[compat][slot_of(number)])
+            return 0;
+        begin_call(thread, task, (void *)context[0], number, compat | IS_LATE);
+    }
+    const bool narrow = thread->head.flags & IS_COMPAT;
+    thread->head.result = !narrow ? result
+                          : (__s32)result < 0 && (__s32)result >= -LARGEST_ERRNO
+                              ? (__s64)(__s32)result
+                              : (__s64)(__u32)result;
+    if (is_restart(thread->head.result))
+        thread->phase = THREAD_IS_CUT_SHORT;
+    else
+        finish_call(true);
+    return 0;
+}
+
+/* ---- Processes ---- */
+
+SEC("tp_btf/sched_process_fork")
+int on_fork(__u64 *context)
+{
+    const struct task_struct *child = (void *)context[1];
+    struct thread_state *maker = traced_thread((void *)context[0], 0);
+
+    if (!maker)
+        return 0;
+    const __u32 pid = pid_of(child);
+    const __u32 tid = tid_of(child);
+    const bool is_thread = pid == maker->head.pid;
+
+    maker->head.child = tid;
+    if (plan.by_cgroup)
+        bpf_map_delete_elem(&ended, &tid);
+    if (is_thread ? !plan.by_cgroup && !is_traced(pid, tid) : !plan.follow)
+        return 0;
+    struct thread_state *thread =
+        is_thread || plan.by_cgroup ||
+                bpf_map_update_elem(&processes, &pid, &(__u8){PROCESS_IS_TRACED}, BPF_ANY) == 0
+            ? add_thread(child, pid)
+            : NULL;
+    if (!thread) {
+        count_losses(1);
+        return 0;
+    }
+    thread->phase = THREAD_IS_NEWBORN;
+
+    struct workbench *bench =
+        maker->phase == THREAD_IS_IN_CALL && choice_of(&maker->head) == CALL_IS_SENT
+            ? resume_record(maker)
+            : NULL;
+    if (bench) {
+        head_of(bench)->pid = pid;
+        head_of(bench)->tid = tid;
+        head_of(bench)->flags = (maker->head.flags & IS_COMPAT) | (is_thread ? IS_THREADED : 0);
+        head_of(bench)->ended = bpf_ktime_get_ns();
+        send_workbench(bench, RECORD_OF_BIRTH, 0);
+    }
+    return 0;
+}
+
+struct linux_binprm {
+    const char *filename;
+    int argc;
+} RELOCATED;
+
+/* The old address space is gone, so a path that was not resident is taken from the kernel's copy.
+ */
+static __always_inline void rescue_path(struct workbench *bench, const struct thread_state *thread,
+                                        const struct linux_binprm *program)
+{
+    struct piece *piece = thread->head.number == plan.execve || (thread->head.flags & IS_COMPAT)
+                              ? begin_piece(bench, PIECE_OF_MEMORY, thread->head.args[0])
+                              : NULL;
+    const long length =
+        piece ? bpf_probe_read_kernel_str(piece + 1, LONGEST_STRING, program->filename) : 0;
+
+    if (piece && length > 0)
+        end_piece(bench, piece, (__u32)length);
+}
+
+SEC("tp_btf/sched_process_exec")
+int on_exec(__u64 *context)
+{
+    const struct task_struct *task = (void *)context[0];
+    const struct linux_binprm *program = (void *)context[2];
+    const __u32 former = (__u32)context[1];
+    const __u32 key = (__u32)task->pid;
+    struct thread_state *thread = bpf_map_lookup_elem(&threads, &former);
+    struct workbench *bench = workbench();
+
+    if (!thread || !bench)
+        return 0;
+    const __u32 former_tid = thread->head.tid;
+    /* A thread that calls exec takes the id of the leader. */
+    thread->head.tid = thread->head.pid;
+    thread->head.flags &= ~HAS_MISSED;
+    if (former != key) {
+        bpf_map_update_elem(&threads, &key, thread, BPF_ANY);
+        bpf_map_delete_elem(&threads, &former);
+        if (!(thread = known_thread()))
+            return 0;
+    }
+    const struct mm_struct *memory = task->mm;
+    *head_of(bench) = (struct record_head){.pid = thread->head.pid,
+                                           .tid = thread->head.tid,
+                                           .child = former_tid,
+                                           .number = program->argc,
+                                           .length = sizeof(struct record_head),
+                                           .args = {memory->arg_start, memory->env_start}};
+    bench->phase = AT_EXIT;
+    if (thread->phase == THREAD_IS_IN_CALL && choice_of(&thread->head) == CALL_IS_SENT) {
+        rescue_path(bench, thread, program);
+        copy_memory(memory->arg_start,
+                    MIN(memory->arg_end - memory->arg_start, LARGEST_PIECE - PAGE), false);
+        if (plan.environments)
+            copy_memory(memory->env_start,
+                        MIN(memory->env_end - memory->env_start, LARGEST_PIECE - PAGE), false);
+    }
+    send_workbench(bench, RECORD_OF_EXEC, 0);
+    return 0;
+}
+
+/* A cgroup's processes have no entry to take out. */
+static __always_inline bool reported_by_sibling(__u32 pid)
+{
+    return bpf_map_update_elem(&ended, &pid, &(__u8){1}, BPF_NOEXIST) != 0;
+}
+
+SEC("tp_btf/sched_process_exit")
+int on_end(__u64 *context)
+{
+    const struct task_struct *task = (void *)context[0];
+    const struct signal_struct *group = task->signal;
+    struct thread_state *thread = known_thread();
+    struct record_head head = {.kind = RECORD_OF_THREAD_END,
+                               .length = sizeof(head),
+                               .pid = pid_of(task),
+                               .tid = tid_of(task)};
+    const bool in_cgroup = plan.by_cgroup && is_in_cgroup(head.pid);
+
+    if (thread && (thread->phase == THREAD_IS_IN_CALL || thread->phase == THREAD_IS_CUT_SHORT)) {
+        thread->head.flags |= IS_UNFINISHED;
+        finish_call(false);
+    }
+    if (thread) {
+        bpf_map_delete_elem(&threads, &(__u32){(__u32)task->pid});
+        send(&head, sizeof(head), 0);
+    }
+    if (group->live.counter != 0 || (!in_cgroup && !flags_of_process(head.pid)))
+        return 0;
+    head.kind = RECORD_OF_EXIT;
+    head.tid = head.pid;
+    head.ended = bpf_ktime_get_ns();
+    head.result = group->flags & SIGNAL_GROUP_EXIT ? group->group_exit_code : task->exit_code;
+    /* Two threads can each find that none is left. The one that takes the entry out reports. */
+    if (in_cgroup ? !reported_by_sibling(head.pid)
+                  : bpf_map_delete_elem(&processes, &head.pid) == 0)
+        send(&head, sizeof(head), 1);
+    return 0;
+}
+
+/* ---- Signals ---- */
+
+struct sigaction {
+    void *sa_handler;
+} RELOCATED;
+
+struct k_sigaction {
+    struct sigaction sa;
+} RELOCATED;
+
+struct sighand_struct {
+    struct k_sigaction action[1];
+} RELOCATED;
+
+static __always_inline __u64 handler_of(const struct task_struct *task, int signal)
+{
+    const struct sighand_struct *handlers = BPF_CORE_READ(task, sighand);
+    const struct k_sigaction *action =
+        (void *)((char *)&handlers->action[0] +
+                 (size_t)(signal - 1) * bpf_core_type_size(struct k_sigaction));
+
+    return (__u64)BPF_CORE_READ(action, sa.sa_handler);
+}
+
+/* This may run in an interrupt, so it leaves the workbench alone. */
+static __always_inline void send_signal(const struct task_struct *task, int signal,
+                                        const void *info, __u64 handler, __u64 pc,
+                                        const struct thread_state *thread, __u32 broken_phase)
+{
+    struct signal_record record = {
+        .head = {.kind = RECORD_OF_SIGNAL,
+                 .length = sizeof(record),
+                 .pid = pid_of(task),
+                 .tid = tid_of(task),
+                 .number = -1,
+                 .result = signal,
+                 .ended = bpf_ktime_get_ns(),
+                 .flags = BPF_CORE_READ(task, signal, live.counter) > 1 ? IS_THREADED : 0},
+        .handler = handler,
+        .pc = pc};
+
+    if (thread && thread->phase == broken_phase) {
+        record.head.number = thread->head.number;
+        record.head.flags |= thread->head.flags & IS_COMPAT;
+    }
+    /* 0 and 1 stand for a signal with no information, from a user and from the kernel. */
+    if ((__u64)info <= 1 ||
+        bpf_probe_read_kernel(record.siginfo, sizeof(record.siginfo), info) != 0) {
+        record.siginfo[0] = (__u32)signal;
+        record.siginfo[1] = info ? SI_KERNEL : 0;
+    }
+    send(&record.head, sizeof(record), 1);
+}
+
+SEC("tp_btf/signal_deliver")
+int on_signal(__u64 *context)
+{
+    struct task_struct *task = bpf_get_current_task_btf();
+    const int signal = (int)context[0];
+    struct thread_state *thread = signal == SIGKILL ? NULL : traced_thread(task, 1);
+
+    if (!thread)
+        return 0;
+    const __u64 handler = handler_of(task, signal);
+    const bool cut = thread->phase == THREAD_IS_CUT_SHORT;
+
+    send_signal(task, signal, (void *)context[1], handler, pc_of((void *)bpf_task_pt_regs(task)),
+                thread, THREAD_IS_CUT_SHORT);
+    if (!cut || handler <= SIG_IGN)
+        return 0;
+    /* What becomes of the other two codes is for SA_RESTART to say, when the handler returns. */
+    if (thread->head.result == -ERESTARTNOHAND || thread->head.result == -ERESTART_RESTARTBLOCK)
+        thread->head.result = -EINTR;
+    finish_call(true);
+    return 0;
+}
+
+/* A signal that is ignored, or that kills at once, is never delivered to a process with no tracer.
+ */
+SEC("tp_btf/signal_generate")
+int on_sending(__u64 *context)
+{
+    const struct task_struct *task = (void *)context[2];
+    const int signal = (int)context[0];
+    const bool ignored = context[4] == SIGNAL_WAS_IGNORED;
+    const bool dying = task->signal->flags & SIGNAL_GROUP_EXIT;
+    const struct thread_state *thread = bpf_map_lookup_elem(&threads, &(__u32){(__u32)task->pid});
+
+    if (signal == SIGKILL ||
+        (ignored ? dying || task->signal->live.counter == 0
+                 : context[4] != 0 || !dying || task->signal->group_exit_code != signal))
+        return 0;
+    if (thread || is_traced(pid_of(task), tid_of(task)))
+        send_signal(task, signal, (void *)context[1], handler_of(task, signal), 0, thread,
+                    THREAD_IS_IN_CALL);
+    return 0;
+}

@@ -1,0 +1,16 @@
+/*
+ * JSON written as it comes. jansson takes 5 microseconds for an event, and the BPF engine's buffer
+ * fills faster than that. tests/unit/writers.c checks that jansson reads both ways alike.
+ */
+#pragma once
+
+#include "util/util.h"
+
+/* In an array the key is NULL. Keys are our own, and need no escapes. */
+void direct_open(const char *key, char bracket);
+void direct_close(void);
+void direct_word(const char *key, const char *word, size_t length);
+/* count / per_unit, where that is a power of ten. */
+void direct_number(const char *key, bool negative, uint64_t count, uint64_t per_unit);
+/* Of valid UTF-8. */
+void direct_string(const char *key, const char *bytes, size_t length);
