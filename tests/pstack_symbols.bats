@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # Which file pstack takes names from: S2, S3, S4 and H8.
+# shellcheck disable=SC2034  # AS is for stack()
 load lib/common
 load lib/specimens
 

@@ -225,10 +225,10 @@ static void perf_map(void)
     for (unsigned i = 1; i <= 20000; i++)
         fprintf(file, "%x 10 function %u\n", i * 16, i);
     expect(fputs("10 10 ha", file) >= 0 && fflush(file) == 0);
-    for (unsigned i = 2; i <= 20000; i++) {
+    for (size_t i = 2; i <= 20000; i++) {
         char name[32];
 
-        snprintf(name, sizeof(name), "function %u", i);
+        snprintf(name, sizeof(name), "function %zu", i);
         expect(comes_to_be_named(&map, proc, i * 16 + below(16), name));
     }
     expect(comes_to_be_named(&map, proc, 0x10, "ha"));
