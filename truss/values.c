@@ -2,10 +2,10 @@
 #include "truss/truss.h"
 
 /* Of a long structure, the members that tell most. */
-static const char *const telling[] = {
-    "st_mode",    "st_size",  "stx_mode",   "stx_size",   "f_type",   "f_bavail", "ru_utime",
-    "ru_stime",   "sysname",  "release",    "d_name",     "c_lflag",  "totalram", "freeram",
-    "tcpi_state", "tcpi_rtt", "sq_entries", "cq_entries", "mnt_point"};
+static const char *const telling[] = {"st_mode",  "st_size",  "stx_mode", "stx_size", "f_type",
+                                      "f_bavail", "ru_utime", "ru_stime", "sysname",  "release",
+                                      "d_name",   "c_lflag",  "totalram", "freeram",  "tcpi_state",
+                                      "tcpi_rtt", "mnt_point"};
 
 static bool is_telling(const struct proc_value *member)
 {

@@ -159,7 +159,7 @@ struct choice {
 
 #define UNION(bytes, index, mask, table) {.form = FORM_SELECT, .width = (bytes), .sibling = (index), .size = (mask), .choices = (table)}
 #define SELECT(index, mask, table) UNION(WORD, index, mask, table)
-/* As a structure's last member, it takes all the bytes that are left. */
+/* As a structure's last member, it takes all the bytes that are left, and so does an ARRAY in it. */
 #define REST(index, table) UNION(0, index, ALL_BITS, table)
 #define GIVES(number, type, ...) {.value = (number), .result = &(type), .field = __VA_ARGS__}
 #define OPENS(number, ...) GIVES(number, a_descriptor, __VA_ARGS__)
