@@ -24,6 +24,8 @@ give_files() {
     seq 5000 >given/tree/numbers
     echo leaf >"given/tree/branch/a leaf"
     ln -s numbers given/tree/link
+    # git reads again a file that is as new as its index.
+    find given -exec touch -h -d 2001-01-01 {} +
 }
 
 @test "tar makes the same calls under truss as under strace" {
@@ -69,6 +71,6 @@ subprocess.run(["cat", "copy/link", "missing"])'
     printf '%s\n' 'all: first 2.out 3.out last ; @sort -o all first 2.out 3.out' \
         'first: ; @dd if=pipe of=$@ status=none' '%.out: ; @cp tree/numbers $@' \
         'last: ; @dd if=Makefile of=pipe status=none' >given/Makefile
-    TIMED=(wait4 rt_sigreturn rt_sigprocmask newfstatat)
+    TIMED=(wait4 rt_sigreturn rt_sigprocmask stat newfstatat)
     assert_agreement 400 make -j
 }

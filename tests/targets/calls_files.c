@@ -48,7 +48,7 @@ static void transfers(void)
     must(ftruncate(fd, 10));
     CHECK(preadv64v2(fd, parts, 2, 1, RWF_HIPRI),
           "iov:[{iov_base:'1234', iov_len:4}, {iov_base:'56789', iov_len:16}], iovcnt:2, offset:1, flags:[RWF_HIPRI]");
-    CHECK(lseek(fd, -3, SEEK_END), "whence:SEEK_END");
+    CHECK(syscall(SYS_lseek, fd, -3L, SEEK_END), "offset:-3, whence:SEEK_END");
     CHECK(sendfile64(new_file("copy"), fd, &offset, 5), "in_fd:%d, offset:2, offset_out:7, count:5", fd);
 }
 
