@@ -60,10 +60,11 @@ assert_reported_as_said() {
 @test "what is decoded fits the schema, and reads as one line of text a call" {
     trace --json "$TARGETS/calls_net"
     assert_schema truss
-    trace -t io_uring_setup,select,sendfile,ioctl "$TARGETS/calls_files"
+    trace -t io_uring_setup,select,sendfile,ioctl,fcntl "$TARGETS/calls_files"
     assert_line --regexp '^sendfile\([0-9]+, [0-9]+, 2 => 7, 5\)'
     assert_line --partial '(50, [48, 49] => [48], NULL, NULL, {tv_sec=1, '
     assert_line --regexp '^io_uring_setup\(3, \{sq_entries=[04], cq_entries=16, flags=IORING_SETUP_CQSIZE, '
+    assert_line --regexp '^fcntl\([0-9]+, F_GETFL\).* \(O_RDWR\|O_LARGEFILE\)$'
     assert_line --partial '{direction=_IOC_READ|_IOC_WRITE, type=0x7a, number=9, size=4}, 0x10)'
 }
 

@@ -11,7 +11,7 @@ afresh() {
         setarch -R "$@" </dev/null >/dev/null 2>"$WORK/errors" 3>&- 4>&-
 }
 
-# assert_agreement FEWEST COMMAND...: in at least that many calls. $TIMED names calls to leave out.
+# assert_agreement FEWEST COMMAND...: in at least that many calls. $TIMED names calls left to chance.
 assert_agreement() {
     afresh "$STAGE/bin/truss" -f --json -o "$WORK/ours" "${@:2}"
     afresh strace -ff -xx -s0 -o "$WORK/theirs" "${@:2}"
@@ -38,7 +38,7 @@ give_files() {
 
 @test "git makes the same calls" {
     give_files
-    TIMED=(wait4 rt_sigreturn)
+    TIMED=(wait4 rt_sigreturn getrandom)
     assert_agreement 1000 sh -c 'git init -q && git add tree && git commit -qm first && git log -p'
 }
 

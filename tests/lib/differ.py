@@ -3,7 +3,7 @@
 
 differ.py TRUSS_JSON STRACE_PREFIX [CALL...]
 
-strace ran with -ff -xx -s0. The CALLs are left out: how often they are made depends on timing.
+strace ran with -ff -xx -s0. The CALLs are left out: how often they are made is a matter of chance.
 """
 import collections
 import difflib
@@ -20,7 +20,7 @@ LEFT_OUT = set(sys.argv[3:])
 
 
 def summary(name, result, error, paths):
-    """One call as a line, without what differs from run to run; nothing if it is to be restarted."""
+    """One call as a line, without what differs between runs; nothing if it is restarted."""
     if name in LEFT_OUT or (error or "").startswith("ERESTART"):
         return []
     if name in RETURNS_AN_ID and not error and result:
@@ -68,5 +68,6 @@ def flatten(threads):
 ours = flatten(truss_threads(sys.argv[1]))
 theirs = flatten(map(strace_thread, glob.glob(sys.argv[2] + ".*")))
 if ours != theirs:
-    sys.exit("\n".join(list(difflib.unified_diff(theirs, ours, "strace", "truss", lineterm=""))[:60]))
+    difference = list(difflib.unified_diff(theirs, ours, "strace", "truss", lineterm=""))
+    sys.exit("\n".join(difference[:60]))
 print(len(ours))

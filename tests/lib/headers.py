@@ -74,8 +74,9 @@ def our_constants(common, compiler):
     for path in [*common.glob("syscall/constants/*.c"), *common.glob("syscall/*.def")]:
         text += path.read_text()
     number = r"(-?\d\w*)"
-    named = re.findall(rf"\b(?:IS|SETTING|IOCTL|OPENER|[GS]ETS|ASKS|INTERFACE)\((\w+), {number}", text)
-    return set(named) | {(name, value) for value, name in re.findall(rf"{number} /\* (\w+) \*/", text)}
+    entry = r"\b(?:IS|SETTING|IOCTL|OPENER|[GS]ETS|ASKS|INTERFACE)"
+    commented = {(name, value) for value, name in re.findall(rf"{number} /\* (\w+) \*/", text)}
+    return commented | set(re.findall(rf"{entry}\((\w+), {number}", text))
 
 
 def check_constants(directory):

@@ -140,8 +140,9 @@ static void netlink(void)
     char answer[256];
     struct msghdr message = {&kernel, sizeof(kernel), &(struct iovec){answer, sizeof(answer)}, 1, NULL, 0, 0};
 
-    CHECK(sendto(fd, &request, sizeof(request), 0, ANY(&kernel), sizeof(kernel)),
-          "buf:[{nlmsg_type:NLMSG_NOOP, payload:absent}, {nlmsg_len:32, nlmsg_flags:[NLM_F_REQUEST], nlmsg_seq:7}], dest_addr:{family:AF_NETLINK}");
+    must(bind(fd, ANY(&kernel), sizeof(kernel)));
+    CHECK(send(fd, &request, sizeof(request), 0),
+          "buf:[{nlmsg_type:NLMSG_NOOP, payload:absent}, {nlmsg_len:32, nlmsg_type:RTM_GETLINK, nlmsg_flags:[NLM_F_REQUEST], nlmsg_seq:7}]");
     CHECK(recvmsg(fd, &message, 0), "msg:{msg_iov:[{iov_base:[{nlmsg_type:NLMSG_ERROR, nlmsg_seq:7, error:ENODEV}]}]}");
 }
 

@@ -260,6 +260,9 @@ static void netlink(void)
     expect(bind(generic, (const void *)&any, sizeof(any)) == 0);
     expect(netlink_protocol_of(getpid(), generic) == NETLINK_GENERIC);
     expect(netlink_protocol_of(getpid(), 9999) == -1);
+    ENTER(sendto, (uint64_t)route, AT(&header), sizeof(header), 0, AT(&any), sizeof(any));
+    expect(value_member(own.args, "buf")->type == PROC_VALUE_LIST);
+
     own.netlink_protocol = ask_own_socket;
     ENTER(sendto, (uint64_t)route, AT(&header), sizeof(header));
     const struct proc_value *message = value_member(own.args, "buf")->members;
