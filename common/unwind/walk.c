@@ -216,7 +216,8 @@ static bool leave_function(struct walker *walker, const struct site *site, struc
             return explain(walker, site, outcome);
         worst = outcome == FOUND ? worst : outcome;
     }
-    return explain(walker, site, worst);
+    explain(walker, site, worst);
+    return false;
 }
 
 static bool is_sound(struct walker *walker, const struct site *site, const struct cursor *caller)

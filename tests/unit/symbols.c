@@ -271,11 +271,14 @@ int main(int argc, char **argv)
                                           {"bombs", bombs, 1},
                                           {"perf-map", perf_map, 1},
                                           {"manglings", manglings, 20000}};
-    static struct module *module;
 
-    if (argc > 2 && equal(argv[1], "functions"))
-        return module_walk_functions(module = open_module(argv[2]), print_function, NULL);
-    if (argc > 3 && equal(argv[1], "has-rule"))
-        return !has_rule(module = open_module(argv[2]), argv[3], argv[4]);
-    return run_trials(all, COUNT(all), argc, argv);
+    if (argc < 3 || !(equal(argv[1], "functions") || equal(argv[1], "has-rule")))
+        return run_trials(all, COUNT(all), argc, argv);
+    struct module *module = open_module(argv[2]);
+    expect(module);
+    const int status = argc > 3 ? !has_rule(module, argv[3], argv[4])
+                                : module_walk_functions(module, print_function, NULL);
+    module_destroy(module);
+    modules_rest();
+    return status;
 }
