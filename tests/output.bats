@@ -134,5 +134,6 @@ on_terminal() {
 
 @test "property: jansson parses what the JSON writer streams to the value that was put" {
     "$TARGETS/unit-writers" objects
+    "$TARGETS/unit-writers" direct
     "$TARGETS/unit-writers" unwinding
 }

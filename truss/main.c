@@ -124,6 +124,6 @@ int main(int argc, char **argv)
     asked.trace.warn = warn;
     parse_request(argc, argv);
     open_report(asked.output);
-    json_write_directly(asked.trace.engine == ENGINE_BPF);
+    json_write_directly(true);
     run_guarded(work, !asked.attach);
 }

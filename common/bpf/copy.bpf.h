@@ -75,12 +75,12 @@ static __always_inline void copy_elements(struct workbench *bench, const struct 
         (__u32)copy_memory(address, MIN(count_of(bench, node) * node->unit, LARGEST_PIECE), false);
     const __u32 depth = bench->depth;
 
-    if (!node->child || node->unit == 0 || got < node->unit || depth >= DEEPEST)
+    if (!node->child || node->unit == 0 || got == 0 || depth >= DEEPEST)
         return;
     bench->frames[depth] = (struct frame){.resume = node->next,
                                           .first = node->child,
                                           .unit = node->unit,
-                                          .left = got / node->unit - 1,
+                                          .left = (got - 1) / node->unit,
                                           .outer_base = bench->base};
     bench->depth = depth + 1;
     bench->base = start;

@@ -365,10 +365,17 @@ static int return_to_entry(struct loan *loan)
 static int fall_asleep_again(struct loan *loan)
 {
     struct thread *thread = loan->thread;
+    struct registers registers;
 
     TRY(set_mask(thread->tid, loan->mask));
     request(PTRACE_INTERRUPT, thread->tid, 0, 0);
     TRY(run_to(loan, STOP_EXIT, 0));
+    /* Only here does the kernel still have the first argument of a call that the trap has broken.
+     */
+    TRY(get_registers(thread->tid, &registers));
+    thread->call.error = signed_register(&registers, loan->cpu->result) == -EINTR ? EINTR : 0;
+    thread->retried = false;
+    mend_at_exit(thread, true);
     TRY(run_to(loan, STOP_TRAP, 0));
     thread->status.flags &= ~(unsigned)PROC_ASLEEP;
     mend_outside_call(thread);

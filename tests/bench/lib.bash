@@ -45,7 +45,7 @@ row() {
 measure() {
     local round
     for ((round = 0; round < ${ROUNDS:-3}; round++)); do
-        hyperfine --shell=none --style=none --warmup 1 --runs "${RUNS:-5}" \
+        hyperfine --shell=none --style=none --warmup "${WARMUP:-1}" --runs "${RUNS:-5}" \
             --export-json "$WORK/round$round.json" "$@" 2>"$WORK/hyperfine.log" ||
             { cat "$WORK/hyperfine.log" >&2 && return 1; }
     done

@@ -8,7 +8,7 @@ copy() {
 }
 
 work=$(copy 50000)
-RUNS=1 measure "strace -o $WORK/trace $work" "$BIN/truss -o $WORK/trace $work" \
+RUNS=1 WARMUP=0 measure "strace -o $WORK/trace $work" "$BIN/truss -o $WORK/trace $work" \
     "$BIN/truss --json -o $WORK/trace $work"
 ratio_row "truss, 50,000 reads and writes, speed-up" ">= 1.2" "${MS[0]}" "${MS[1]}"
 ratio_row "truss --json, the same, speed-up" ">= 1.2" "${MS[0]}" "${MS[2]}"

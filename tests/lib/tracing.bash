@@ -1,5 +1,5 @@
 # For the tests of tools that attach.
-# shellcheck disable=SC2034,SC2154  # bats and common.bash set and use these
+# shellcheck disable=SC2034,SC2154,SC2016  # bats and common.bash set and use these
 
 # trace [OPTION...] COMMAND...: runs truss into a file. Sets $output to that, and $status.
 trace() {
@@ -45,4 +45,31 @@ all_asleep() {
 ask_verdict() {
     kill -USR1 "$PID"
     wait_for said 'done'
+}
+
+# assert_reported_as_said PROGRAM [OPTION...]: traces a program of targets/calls.h, and requires
+# what it says of each call.
+assert_reported_as_said() {
+    trace --json "${@:2}" "$TARGETS/$1"
+    assert_equal "$status $(<stderr)" "0 "
+    run -0 jq -nc --slurpfile said stdout '
+        def meets($want):
+            if $want == "address" then type == "string" and startswith("0x")
+            elif ($want | type) == "object" then . as $got | type == "object" and
+                all($want | to_entries[]; . as {$key, $value} | $got |
+                    if $value == "absent" then has($key) | not
+                    else has($key) and (.[$key] | meets($value)) end)
+            elif ($want | type) == "array" then . as $got |
+                type == "array" and length == ($want | length) and
+                all(range(length); . as $i | $got[$i] | meets($want[$i]))
+            else . == $want end;
+        [inputs | select(.event == "syscall")] as $calls |
+        [range($calls | length) | select($calls[.].name == "getppid") | $calls[. - 1]] as $marked |
+        if ($said | length) == 0 or ($said | length) != ($marked | length) then "calls are missing"
+        else range($said | length) | {want: $said[.], got: $marked[.] | {name, args, result, errno}} |
+            (.want | del(.line)) as $want |
+            select(.got | if .result | type == "string" then .result = $want.result else . end |
+                meets($want) | not)
+        end' trace
+    assert_output ""
 }

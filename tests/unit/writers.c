@@ -261,6 +261,12 @@ static void objects(void)
     json_decref(wanted);
 }
 
+static void direct_objects(void)
+{
+    json_write_directly(true);
+    objects();
+}
+
 /* An answer that fails at any depth can still be closed, with its whole rows and no part of one. */
 static void unwinding(void)
 {
@@ -292,6 +298,7 @@ int main(int argc, char **argv)
     static const struct property all[] = {{"escaping", escaping, 10000},
                                           {"columns", columns, 1000},
                                           {"objects", objects, 2000},
+                                          {"direct", direct_objects, 2000},
                                           {"unwinding", unwinding, 100}};
 
     cli.tool = &tool;
