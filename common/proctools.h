@@ -711,7 +711,7 @@ int proc_walk_ldt(struct proc *proc, int (*visit)(const struct proc_segment *, v
  * The ptrace(3C) of illumos and SVR4, requests 0 to 9, for a parent that uses wait(2). It gives -1
  * and sets errno on failure, and otherwise clears errno. The user area is the general registers.
  */
-long proc_ptrace(int request, pid_t pid, uintptr_t address, long data);
+long proc_ptrace(int what, pid_t pid, uintptr_t address, long data);
 
 /* ---- Stacks and symbols ---- */
 

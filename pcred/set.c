@@ -44,7 +44,7 @@ void want_group(const char *text)
 
 void want_groups(const char *text)
 {
-    AUTO_FREE char *copy = strdup(text);
+    AUTO_FREE char *copy = scoped(strdup(text));
     char *rest;
 
     need(copy);

@@ -59,7 +59,8 @@ static bool is_wrapper(const struct proc_frame *frame, const struct proc_call *c
     const size_t length = frame->function ? strlen(frame->function) : 0;
     const size_t stem = call->name ? strlen(call->name) : SIZE_MAX;
 
-    return !frame->file && length >= stem && equal(frame->function + length - stem, call->name) &&
+    return frame->function && call->name && !frame->file && length >= stem &&
+           equal(frame->function + length - stem, call->name) &&
            (length == stem ||
             (frame->function[0] == '_' && frame->function[length - stem - 1] == '_'));
 }

@@ -46,7 +46,7 @@ assert_engines_agree() {
         rm -rf run && mkdir run && cd run
         setarch -R truss --engine="$engine" -i -o ../raw "$@" </dev/null &>/dev/null || true
         cd ..
-        sed -E 's/"(time|duration|pid|tid)":[0-9.]+//g; 1s/0x[0-9a-f]+//' raw |
+        sed -E 's/"(time|duration|pid|tid)":[0-9.]+//g; s/socket:\[[0-9]+/socket/; 1s/0x[0-9a-f]+//' raw |
             grep -vE 'getrandom|set_tid_address|get(p|t)id|stat' >"$engine"
     done
     assert [ "$(wc -l <bpf)" -gt 10 ]

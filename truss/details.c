@@ -86,7 +86,7 @@ static void print_call_details(const struct trace_event *event)
     if (traced->envp)
         print_words(event, " envp:", traced->envp);
     /* The calls for several messages count those, and not bytes. */
-    if (is_dumped(call) && traced->end == CALL_RETURNED && !call->error)
+    if (is_dumped(traced) && traced->end == CALL_RETURNED && !call->error)
         any_with_role(traced->args, dump_data,
                       &(struct dump){event, strstr(call->name, "mmsg") ? UINT64_MAX
                                                                        : (uint64_t)call->result});

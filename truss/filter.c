@@ -30,17 +30,27 @@ void add_dumped_calls(struct proc_set *calls)
         add_named(&writing_calls, calls, writes);
 }
 
-bool may_be_dumped(const struct proc_call *call)
+static const struct proc_set *dumped_descriptors(const struct proc_call *call)
 {
-    return proc_set_has(&reading_calls, call->id) || proc_set_has(&writing_calls, call->id);
+    return proc_set_has(&reading_calls, call->id)   ? &asked.reads
+           : proc_set_has(&writing_calls, call->id) ? &asked.writes
+                                                    : NULL;
 }
 
-bool is_dumped(const struct proc_call *call)
+/* i386's socketcall has the descriptor in memory. */
+bool may_be_dumped(const struct proc_call *call, bool any_descriptor)
 {
-    const struct proc_set *fds = proc_set_has(&reading_calls, call->id)   ? &asked.reads
-                                 : proc_set_has(&writing_calls, call->id) ? &asked.writes
-                                                                          : NULL;
-    return fds && proc_set_has(fds, descriptor_member((int)call->args[0]));
+    const struct proc_set *fds = dumped_descriptors(call);
+    return fds && (any_descriptor || equal(call->name, "socketcall") ||
+                   proc_set_has(fds, descriptor_member((int)call->args[0])));
+}
+
+bool is_dumped(const struct traced_call *call)
+{
+    const struct proc_set *fds = dumped_descriptors(&call->call);
+    const struct proc_value *fd = fds ? value_member(call->args, "sockfd") : NULL;
+
+    return fds && proc_set_has(fds, descriptor_member((int)(fd ? fd->number : call->call.args[0])));
 }
 
 /* ---- --path and --fd ---- */
@@ -112,7 +122,7 @@ static bool matches(const struct proc_value *value, void *context)
     search->directory = value->role == PROC_ROLE_DIRECTORY ? (int)value->number : AT_FDCWD;
     if (value->role == PROC_ROLE_PATH && value->type == PROC_VALUE_STRING &&
         asked.paths.count > 0) {
-        AUTO_FREE char *path = join(path_of(search->call, directory, false), value->bytes);
+        AUTO_FREE char *path = scoped(join(path_of(search->call, directory, false), value->bytes));
         return is_asked_path(path);
     }
     return (value->role == PROC_ROLE_DESCRIPTOR || value->role == PROC_ROLE_DIRECTORY) &&
@@ -138,7 +148,7 @@ static bool is_wanted_call(const struct trace_event *event)
     const struct proc_call *call = &traced->call;
     const bool is_over = event->kind == TRACE_CALL;
 
-    if (!proc_set_has(&asked.calls, call->id) && !is_dumped(call) && !traced->tampering.error &&
+    if (!proc_set_has(&asked.calls, call->id) && !is_dumped(traced) && !traced->tampering.error &&
         !traced->tampering.delay)
         return false;
     if (asked.failed && !(is_over && traced->end == CALL_RETURNED && call->error))

@@ -49,7 +49,7 @@ static void take_part(struct injection *injection, char *part)
 void add_injection(const char *text)
 {
     struct injection injection = {.first = 1, .last = UINT64_MAX};
-    AUTO_FREE char *copy = strdup(text);
+    AUTO_FREE char *copy = scoped(strdup(text));
     char *rest = copy;
 
     need(copy);

@@ -98,13 +98,12 @@ static void apply(const struct list *list, const char *word, bool removing)
 
 void parse_list(struct list *list, const char *text)
 {
-    AUTO_FREE char *copy = strdup(text);
+    AUTO_FREE char *copy = scoped(strdup(text));
     bool removing = false;
     size_t words = 0;
     char *rest;
 
     need(copy);
-    /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not know the cleanup attribute */
     for (char *word = strtok_r(copy, ", \t", &rest); word; word = strtok_r(NULL, ", \t", &rest)) {
         removing |= word[0] == '!';
         word += strspn(word, "!");

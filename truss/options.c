@@ -225,7 +225,7 @@ static void add_all(struct proc_set *to, const struct proc_set *from)
 static const struct decode_limits *limits_for(const struct proc_call *call, bool at_most)
 {
     static const struct decode_limits whole = {MOST_DATA, MOST_ELEMENTS};
-    return (at_most ? may_be_dumped(call) : is_dumped(call)) ? &whole : &asked.limits;
+    return may_be_dumped(call, at_most) ? &whole : &asked.limits;
 }
 
 static void check_engine(void)

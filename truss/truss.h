@@ -48,8 +48,9 @@ int descriptor_member(int fd);
 /* filter.c */
 void add_path_filter(const char *path);
 /* Whether -r or -w asks for all of this call's data. */
-bool is_dumped(const struct proc_call *call);
-bool may_be_dumped(const struct proc_call *call);
+bool is_dumped(const struct traced_call *call);
+/* The same, as far as can be told before it is decoded. */
+bool may_be_dumped(const struct proc_call *call, bool any_descriptor);
 void add_dumped_calls(struct proc_set *calls);
 bool is_wanted(const struct trace_event *event);
 bool calls_for_stop(const struct trace_event *event);

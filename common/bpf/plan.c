@@ -296,7 +296,7 @@ static uint16_t plan_multiplexer(struct planner *planner, enum call call)
 
 static uint16_t plan_call(struct planner *planner, enum call call)
 {
-    if (call == CALL_socketcall || call == CALL_ipc)
+    if (is_multiplexer(call))
         return plan_multiplexer(planner, call);
     if (call == CALL_old_mmap || call == CALL_old_select)
         return plan_block(planner, call == CALL_old_mmap ? CALL_mmap : CALL_select, 0);
@@ -312,7 +312,7 @@ static void plan_number(struct planner *planner, size_t convention, int number)
 {
     const struct trace_settings *settings = planner->settings;
     const enum call call = call_of(planner->decoder.arch, number);
-    const bool multiplexed = call == CALL_socketcall || call == CALL_ipc;
+    const bool multiplexed = is_multiplexer(call);
     struct trace_plan *plan = planner->plan;
     struct proc_call model;
 

@@ -155,7 +155,7 @@ static int read_ldt(struct loan *loan, void *table)
 int proc_walk_ldt(struct proc *proc, int (*visit)(const struct proc_segment *, void *),
                   void *context)
 {
-    AUTO_FREE uint64_t *table = calloc(LDT_ENTRIES, sizeof(*table));
+    AUTO_FREE uint64_t *table = scoped(calloc(LDT_ENTRIES, sizeof(*table)));
 
     if (!table)
         return fail_memory();

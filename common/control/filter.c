@@ -33,7 +33,8 @@ static void add_arch(struct program *program, const struct arch *arch, const str
         struct proc_call call;
 
         describe_call(arch, number, (uint64_t[6]){0}, &call);
-        if (proc_set_has(calls, call.id) == others)
+        /* Which call one of i386's multiplexers stands for is told at the stop. */
+        if ((proc_set_has(calls, call.id) || is_multiplexer(call_of(arch, number))) == others)
             continue;
         add(program, (struct sock_filter)BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1));
         add(program, (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, actions[!others]));

@@ -49,7 +49,7 @@ int proc_write(struct proc *proc, uint64_t address, const void *buffer, size_t s
         return live_failure(proc, last_errno(), "memory");
 
     /* So that a write that fails midway can be taken back. */
-    AUTO_FREE char *before = malloc(MAX(size, 1));
+    AUTO_FREE char *before = scoped(malloc(MAX(size, 1)));
     if (!before)
         return fail_memory();
     TRY(proc_read(proc, address, before, size));

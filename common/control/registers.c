@@ -55,7 +55,7 @@ static int write_set(pid_t tid, const struct regset_place *place, const struct r
 
 void disarm_debug_registers(struct thread *thread)
 {
-    AUTO_FREE struct regset *sets = malloc(2 * sizeof(*sets));
+    AUTO_FREE struct regset *sets = scoped(malloc(2 * sizeof(*sets)));
     struct registers general;
 
     if (!sets || get_registers(thread->tid, &general) != 0)
@@ -101,7 +101,7 @@ static int change_registers(struct thread *thread, const struct registers *old,
 
 int proc_get_regset(struct proc *proc, pid_t tid, enum proc_regset set, void *buffer, size_t *size)
 {
-    AUTO_FREE struct regset *now = malloc(sizeof(*now));
+    AUTO_FREE struct regset *now = scoped(malloc(sizeof(*now)));
     const size_t room = *size;
     struct registers general;
     struct thread *thread;
@@ -120,7 +120,7 @@ int proc_get_regset(struct proc *proc, pid_t tid, enum proc_regset set, void *bu
 int proc_set_regset(struct proc *proc, pid_t tid, enum proc_regset set, const void *buffer,
                     size_t size)
 {
-    AUTO_FREE struct regset *now = malloc(sizeof(*now));
+    AUTO_FREE struct regset *now = scoped(malloc(sizeof(*now)));
     struct registers general;
     struct registers new;
     struct thread *thread;
@@ -194,7 +194,7 @@ static int copy_registers(pid_t tid, void *context)
 int proc_walk_registers(struct proc *proc, pid_t tid, unsigned options, register_visitor *visit,
                         void *context)
 {
-    AUTO_FREE struct copy *copy = malloc(sizeof(*copy));
+    AUTO_FREE struct copy *copy = scoped(malloc(sizeof(*copy)));
 
     if (!copy)
         return fail_memory();

@@ -46,6 +46,11 @@ enum { LARGEST_ERRNO = 4095 };
 int64_t call_result(const struct arch *arch, int64_t raw);
 /* The call that i386's socketcall or ipc stands for, by its first argument; else `call` itself. */
 enum call inner_call(enum call call, uint64_t first_argument);
+static inline bool is_multiplexer(enum call call)
+{
+    return call == CALL_socketcall || call == CALL_ipc;
+}
+
 static inline bool is_exec(enum call call)
 {
     return call == CALL_execve || call == CALL_execveat;

@@ -25,7 +25,7 @@ static bool begin_look(struct look *look, const struct survey *survey, pid_t tid
     if (read_task_stat(look->tasks, path, &stat) != 0)
         return false;
     strlcpy(look->name, stat.comm, sizeof(look->name));
-    look->state = task_is_dead(&stat) ? 'Z' : stat.state;
+    look->state = (char)(task_is_dead(&stat) ? 'Z' : stat.state);
     return true;
 }
 

@@ -252,7 +252,7 @@ static void walk_on(struct walker *walker)
         const struct cursor *cursor = &walker->cursor;
         const struct site *site =
             site_of(walk->space, walker->abi, pc_of(cursor), cursor->at_return);
-        struct cursor caller;
+        struct cursor caller = *cursor;
 
         if (walk->steps.count == walk->depth) {
             cut_walk(walk, "it is deeper than the limit of %zu frames", walk->depth);

@@ -80,6 +80,13 @@ static inline void cleanup_proc(struct proc **proc)
 }
 
 #define AUTO_FREE __attribute__((cleanup(cleanup_free)))
+/* For what is given to an AUTO_FREE variable: the analyzer does not know that attribute, and would
+ * report a leak. */
+#ifdef __clang_analyzer__
+void *scoped(void *memory);
+#else
+#define scoped(memory) (memory)
+#endif
 #define AUTO_CLOSE __attribute__((cleanup(cleanup_close)))
 #define AUTO_CLOSEDIR __attribute__((cleanup(cleanup_closedir)))
 #define AUTO_PROC __attribute__((cleanup(cleanup_proc)))

@@ -27,8 +27,8 @@ KEPT static long factorial(long n)
 
 static void nested(char **arguments)
 {
-    exit((int)(triple(atol(arguments[0])) - factorial(3)) +
-         (strlen(arguments[0]) == 0)); /* NOLINT(cert-err34-c) */
+    exit((int)(triple(strtol(arguments[0], NULL, 10)) - factorial(3)) +
+         (strlen(arguments[0]) == 0));
 }
 
 static jmp_buf back;
