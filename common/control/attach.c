@@ -55,8 +55,8 @@ static int check_attachable(struct proc *proc, pid_t tid)
         return fail(
             EINVAL,
             "/proc belongs to another pid namespace, so its ids are not ours; mount it anew");
-    const struct proc_path path = proc_path(proc->pid, "task/%d", tid ? tid : proc->pid);
-    return access(path.text, F_OK) == 0 ? claim_tracer() : fail(ENOENT, "no such thread");
+    const bool exists = tgkill(proc->pid, tid ? tid : proc->pid, 0) == 0 || errno == EPERM;
+    return exists ? claim_tracer() : fail(ENOENT, "no such thread");
 }
 
 int proc_attach(struct proc *proc, pid_t tid)

@@ -208,6 +208,9 @@ int while_paused(struct control *control, pid_t tid, int (*work)(struct control 
 /* Runs `look` on a stopped thread, of a process that need not be under control. */
 int visit_stopped(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), void *context);
 
+/* The same for a process that is not, and a thread that has just been seen not to be in state D. */
+int attach_and_visit(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), void *context);
+
 /* Waits for one thread's report, and leaves it unread. False if the thread has ended without one,
  * or if `meanwhile`, which may be NULL and is called only once the wait is long, says to give up.
  */

@@ -103,6 +103,11 @@ int visit_stopped(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), 
         tid = status->representative;
     }
     TRY(await_interruptible(proc, tid));
+    return attach_and_visit(proc, tid, look, context);
+}
+
+int attach_and_visit(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), void *context)
+{
     TRY(proc_attach(proc, tid));
     int error = proc_stop(proc, tid, VISIT_MS);
     if (!error)

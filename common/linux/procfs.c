@@ -119,10 +119,14 @@ bool procfs_is_mounted(void)
 
 bool procfs_is_ours(void)
 {
+    static __thread pid_t checked; /* it is asked for each thread that is attached to */
+    const pid_t pid = getpid();
     char self[16] = "";
 
-    return readlink("/proc/self", self, sizeof(self) - 1) > 0 &&
-           number_at(self, 10) == (uint64_t)getpid();
+    if (checked != pid && readlink("/proc/self", self, sizeof(self) - 1) > 0 &&
+        number_at(self, 10) == (uint64_t)pid)
+        checked = pid;
+    return checked == pid;
 }
 
 bool procfs_hides_pids(void)

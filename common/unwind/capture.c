@@ -72,7 +72,9 @@ static bool wants_more(struct look *look)
 int walk_stopped(struct look *look)
 {
     for (int round = 0; round < MOST_ROUNDS; round++) {
-        TRY(visit_stopped(look->proc, look->tid, capture, look));
+        const bool is_fresh = round == 0 && look->state != 'D' && !look->proc->control;
+
+        TRY((is_fresh ? attach_and_visit : visit_stopped)(look->proc, look->tid, capture, look));
         if (!wants_more(look))
             break;
     }
