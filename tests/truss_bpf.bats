@@ -43,9 +43,9 @@ assert_engines_agree() {
     local engine
     need_bpf
     for engine in ptrace bpf; do
-        rm -rf run && mkdir run && cd run
+        rm -rf run && mkdir run && cd run || return
         setarch -R truss --engine="$engine" -i -o ../raw "$@" </dev/null &>/dev/null || true
-        cd ..
+        cd .. || return
         sed -E 's/"(time|duration|pid|tid)":[0-9.]+//g; s/socket:\[[0-9]+/socket/; 1s/0x[0-9a-f]+//' raw |
             grep -vE 'getrandom|set_tid_address|get(p|t)id|stat' >"$engine"
     done

@@ -87,6 +87,14 @@ functions() {
     assert_events 'map(select(.name == "split" and .event == "return").result > 0) | sort' '[false,true]'
 }
 
+@test "a thread that holds SIGTRAP still does after a breakpoint" {
+    for engine in ptrace seccomp; do
+        functions --engine="$engine" -u a.out:add "$TARGETS/functions" holding
+        assert_equal "$(xargs <stdout)" "holds 0 holds 1 holds 1"
+        assert_events 'map(select(.event == "return")) | length' 3
+    done
+}
+
 @test "a library is traced each time that it is loaded" {
     functions -u 'libm:ilogb' "$TARGETS/functions" loading
     assert_equal "$status" 0

@@ -21,14 +21,11 @@ static const struct piece *next_piece(const struct record_head *record, const st
                : NULL;
 }
 
-#define FOR_EACH_PIECE(piece, record)                                                              \
-    for (const struct piece *piece = NULL; (piece = next_piece(record, piece));)
-
 const struct piece *piece_at(const struct record_head *record, uint64_t address)
 {
-    FOR_EACH_PIECE(piece, record)
-    if (piece->kind == PIECE_OF_MEMORY && piece->address == address)
-        return piece;
+    for (const struct piece *piece = NULL; (piece = next_piece(record, piece));)
+        if (piece->kind == PIECE_OF_MEMORY && piece->address == address)
+            return piece;
     return NULL;
 }
 
@@ -41,8 +38,7 @@ static const struct piece *best_piece(const struct copies *copies, enum piece_ki
     size_t best_worth = 0;
 
     FOR_EACH(record, copies->records)
-        FOR_EACH_PIECE(piece, *record)
-        {
+        for (const struct piece *piece = NULL; (piece = next_piece(*record, piece));) {
             const size_t extent = kind == PIECE_OF_FILE ? 1 : piece->length;
             const size_t has = piece->kind == kind && address - piece->address < extent
                                    ? MIN(size, extent - (address - piece->address))

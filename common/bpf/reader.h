@@ -18,7 +18,8 @@ struct copies {
     enum phase phase;                     /* that is preferred */
     bool lacked;                          /* something was asked for that none of them has */
 };
-size_t read_copies(void *copies, uint64_t address, void *buffer, size_t size);
+/* As a decoder reads; its context is the copies. */
+size_t read_copies(void *context, uint64_t address, void *buffer, size_t size);
 /* The piece of memory that starts exactly there. */
 const struct piece *piece_at(const struct record_head *record, uint64_t address);
 /* As a descriptor_finder. */

@@ -259,7 +259,7 @@ static __always_inline void begin_command(const struct task_struct *task)
 }
 
 SEC("tp_btf/sys_enter")
-int on_entry(__u64 *context)
+int on_entry(const __u64 *context)
 {
     const int number = (int)context[1];
 
@@ -291,7 +291,7 @@ int on_entry(__u64 *context)
 }
 
 SEC("tp_btf/sys_exit")
-int on_exit(__u64 *context)
+int on_exit(const __u64 *context)
 {
     const int number = call_number_of((void *)context[0]);
 
@@ -331,7 +331,7 @@ int on_exit(__u64 *context)
 /* ---- Processes ---- */
 
 SEC("tp_btf/sched_process_fork")
-int on_fork(__u64 *context)
+int on_fork(const __u64 *context)
 {
     const struct task_struct *child = (void *)context[1];
     struct thread_state *maker = traced_thread((void *)context[0], 0);
@@ -393,7 +393,7 @@ static __always_inline void rescue_path(struct workbench *bench, const struct th
 }
 
 SEC("tp_btf/sched_process_exec")
-int on_exec(__u64 *context)
+int on_exec(const __u64 *context)
 {
     const struct task_struct *task = (void *)context[0];
     const struct linux_binprm *program = (void *)context[2];
@@ -441,7 +441,7 @@ static __always_inline bool reported_by_sibling(__u32 pid)
 }
 
 SEC("tp_btf/sched_process_exit")
-int on_end(__u64 *context)
+int on_end(const __u64 *context)
 {
     const struct task_struct *task = (void *)context[0];
     const struct signal_struct *group = task->signal;
@@ -528,7 +528,7 @@ static __always_inline void send_signal(const struct task_struct *task, int sign
 }
 
 SEC("tp_btf/signal_deliver")
-int on_signal(__u64 *context)
+int on_signal(const __u64 *context)
 {
     struct task_struct *task = bpf_get_current_task_btf();
     const int signal = (int)context[0];
@@ -553,7 +553,7 @@ int on_signal(__u64 *context)
 /* A signal that is ignored, or that kills at once, is never delivered to a process with no tracer.
  */
 SEC("tp_btf/signal_generate")
-int on_sending(__u64 *context)
+int on_sending(const __u64 *context)
 {
     const struct task_struct *task = (void *)context[2];
     const int signal = (int)context[0];

@@ -157,9 +157,18 @@ void inherit_breakpoints(const struct thread *parent, struct control *child)
     }
 }
 
+void note_mask(struct thread *thread)
+{
+    uint64_t mask;
+
+    if (thread->control->will_plant && get_mask(thread->tid, &mask) == 0)
+        thread->holds_trap = mask & signal_bit(SIGTRAP);
+}
+
 bool claim_breakpoint(struct thread *thread)
 {
     struct registers registers;
+    uint64_t mask;
 
     if (!thread->control->breakpoints || get_registers(thread->tid, &registers) != 0)
         return false;
@@ -167,6 +176,8 @@ bool claim_breakpoint(struct thread *thread)
     *pc -= registers.cpu->breakpoint_advance;
     if (!find_breakpoint(thread->control, *pc) || set_registers(thread->tid, &registers) != 0)
         return false;
+    if (thread->holds_trap && get_mask(thread->tid, &mask) == 0)
+        set_mask(thread->tid, mask | signal_bit(SIGTRAP));
     thread->status.pc = *pc;
     return true;
 }

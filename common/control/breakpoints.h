@@ -27,6 +27,8 @@ bool shares_breakpoints(const struct control *control);
 /* For the rest of the control layer. */
 /* At the stop of a breakpoint's trap: if it is one of these, puts the pc back on it. */
 bool claim_breakpoint(struct thread *thread);
+/* At any other stop. Only a call or a handler changes the mask, and a handler puts it back. */
+void note_mask(struct thread *thread);
 void inherit_breakpoints(const struct thread *parent, struct control *child);
 /* Takes them out of the memory of a process: the control's own, or a child that it will not keep.
  */

@@ -54,6 +54,7 @@ struct thread {
     bool stepped;       /* it was resumed for one instruction, and the trap of that has not come */
     uint64_t step_mask; /* the mask that it held SIGTRAP in, before that step */
     unsigned armed;     /* bit n: we have set register set n, a debug one */
+    bool holds_trap;    /* its mask had SIGTRAP, which a breakpoint's trap takes out */
     uint64_t stray_since;
 
     /* As proc(5) has it. */
@@ -100,6 +101,7 @@ struct control {
     bool wants_calls;
     bool filtered; /* a seccomp filter of ours stops it at the calls that are wanted */
     struct breakpoints *breakpoints;
+    bool will_plant;        /* so each thread's mask is noted at its stops */
     bool keeps_breakpoints; /* a forked child gets a copy of them, and is not rid of them */
     struct notice end_notice;
     pid_t pausing;             /* the thread that an operation needs stopped, EVERY_THREAD, or 0 */

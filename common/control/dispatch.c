@@ -39,6 +39,7 @@ static void on_exit_from_call(struct thread *thread, const struct __ptrace_sysca
 {
     struct proc_call *call = &thread->call;
 
+    note_mask(thread);
     if (!thread->in_call) {
         mend_outside_call(thread);
         carry_on(thread);
@@ -93,6 +94,8 @@ static void on_trap(struct thread *thread)
         end_job_stop(control);
     thread->job_signal = signal == SIGTRAP ? 0 : signal;
     thread->birth = 0;
+    if (!thread->holds_trap)
+        note_mask(thread);
     if (thread->stepped && !own_trap_is_pending(thread))
         end_step(thread);
     finish_rehold(thread);

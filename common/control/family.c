@@ -29,6 +29,7 @@ static struct control *control_of_child(const struct thread *parent, pid_t pid)
     control->exits = model->exits;
     control->wants_calls = model->wants_calls;
     control->filtered = model->filtered;
+    control->will_plant = model->will_plant;
     control->keeps_breakpoints = model->keeps_breakpoints;
     inherit_breakpoints(parent, control);
     post_new((struct proc_event){PROC_NOTICE_NEW_PROCESS, proc, pid, parent->tid, NULL});

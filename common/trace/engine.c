@@ -19,9 +19,13 @@ static int begin(void)
     engine.stops = settings->calls;
     if (engine.tracks_mappings)
         add_mapping_calls(&engine.stops);
-    /* Whether a child shares its parent's breakpoints is told from the call that makes it. */
-    if (settings->choose_function)
+    /* Whether a child shares its parent's breakpoints is told from the call that makes it; and a
+     * mask has to be known before a breakpoint changes it. */
+    if (settings->choose_function) {
         add_calls_named("fork", &engine.stops);
+        add_calls_named("sigprocmask", &engine.stops);
+        add_calls_named("sigreturn", &engine.stops);
+    }
     return 0;
 }
 
@@ -39,6 +43,7 @@ static int configure(struct proc *proc)
     proc_set_add(&faults, PROC_FAULT_TRACE);
     TRY(keep(proc));
     TRY(VECTOR_ADD(&engine.roots, pid));
+    proc->control->will_plant = settings->choose_function != NULL;
     proc->control->keeps_breakpoints = settings->follow;
     /* With no tracer, a filtered call would fail with ENOSYS. */
     TRY(proc_set_modes(proc,

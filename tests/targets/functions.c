@@ -124,6 +124,30 @@ static void loading(char **arguments)
     }
 }
 
+static void *call_and_look(void *unused)
+{
+    sigset_t mask;
+
+    add(1, 1);
+    pthread_sigmask(SIG_BLOCK, NULL, &mask);
+    say("holds %d", sigismember(&mask, SIGTRAP));
+    return unused;
+}
+
+/* Before and after it holds every signal, and in a thread that is born so. */
+static void holding(char **arguments)
+{
+    pthread_t other;
+    sigset_t all;
+
+    call_and_look(arguments);
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, NULL);
+    call_and_look(NULL);
+    pthread_create(&other, NULL, call_and_look, NULL);
+    pthread_join(other, NULL);
+}
+
 static volatile sig_atomic_t finishing;
 
 static void finish(int signal)
@@ -160,4 +184,4 @@ static void restless(char **arguments)
 }
 
 SCENARIOS({"nested", nested}, {"jumping", jumping}, {"threads", threads}, {"forking", forking},
-          {"loading", loading}, {"restless", restless})
+          {"loading", loading}, {"holding", holding}, {"restless", restless})
