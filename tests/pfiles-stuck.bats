@@ -136,6 +136,8 @@ assert_all_listed() {
     stop_daemon
     get_stuck
     wait_for all_threads_stuck
+    # The leak check would wait for ever to stop the thread that the tool has given up.
+    export ASAN_OPTIONS=${ASAN_OPTIONS:-}:detect_leaks=0
     promptly pfiles --json "$PID"
     assert_fd held '[.path, .unresponsive]' "[\"$WORK/mnt/a\",true]"
     assert_json .argv null

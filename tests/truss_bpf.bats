@@ -118,6 +118,7 @@ assert_engines_agree() {
 @test "-t, --failed and --slower-than filter in the kernel, so a tiny buffer is enough" {
     bpf --json --buffer 4K -t mkdir,exit_group "$TARGETS/flood" threads 50000
     assert_events 'map(.name // .event)' '["exit_group","exit"]'
+    assert_equal "$status $(<stderr)" "0 "
     bpf --json --buffer 4K --failed -t read,write dd if=/dev/zero of=/dev/full ibs=1 obs=50000 count=50000
     assert_events 'map(.errno // .event)' '["ENOSPC","exit"]'
     bpf --json --buffer 4K --slower-than 0.9 -t read,nanosleep -s '!all' -f sh -c 'dd if=/dev/zero of=/dev/null bs=1 count=50000; sleep 1'

@@ -22,23 +22,21 @@ __noinline int copy_memory(__u64 address, __u64 length, bool is_string)
 {
     struct workbench *bench = workbench();
     struct piece *piece = bench ? begin_piece(bench, PIECE_OF_MEMORY, address) : NULL;
-    __u64 to_page_end = PAGE - address % PAGE;
+    const __u64 to_page_end = PAGE - address % PAGE;
     long got;
 
     if (!piece || address == 0)
         return 0;
     length = MIN(length, LARGEST_RECORD - sizeof(*piece) - head_of(bench)->length);
-    OPAQUE(length);
-    OPAQUE(to_page_end);
-    if (length > LARGEST_PIECE || length == 0 || to_page_end > PAGE)
+    if (length > LARGEST_PIECE || length == 0)
         return 0;
     if (is_string)
-        got = bpf_probe_read_user_str(piece + 1, length, (void *)address);
-    else if (bpf_probe_read_user(piece + 1, length, (void *)address) == 0)
+        got = bpf_probe_read_user_str(piece + 1, AT_MOST(length, LARGEST_PIECE), (void *)address);
+    else if (bpf_probe_read_user(piece + 1, AT_MOST(length, LARGEST_PIECE), (void *)address) == 0)
         got = (long)length;
     else
-        got = to_page_end < length &&
-                      bpf_probe_read_user(piece + 1, to_page_end, (void *)address) == 0
+        got = to_page_end < length && bpf_probe_read_user(piece + 1, AT_MOST(to_page_end, PAGE),
+                                                          (void *)address) == 0
                   ? (long)to_page_end
                   : 0;
     if (got <= 0 || (!is_string && (__u64)got < length))

@@ -78,11 +78,10 @@ static __always_inline void note_unix_end(struct socket_end *end, const struct u
     const struct unix_address *address = BPF_CORE_READ(sock, addr);
 
     end->length = address ? (__u32)BPF_CORE_READ(address, len) : sock ? sizeof(short) : 0;
-    __u64 length = end->length;
-    OPAQUE(length);
     *(__u16 *)end->bytes = AF_UNIX;
-    if (address && length <= sizeof(end->bytes))
-        bpf_probe_read_kernel(end->bytes, length, &address->name[0]);
+    if (address)
+        bpf_probe_read_kernel(end->bytes, AT_MOST(end->length, sizeof(end->bytes)),
+                              &address->name[0]);
 }
 
 /* As a sockaddr_in or sockaddr_in6. */
@@ -142,11 +141,11 @@ __noinline int climb(void)
         note->whole = note->is_rooted = bench->mount == mount;
         return !note->whole;
     }
-    OPAQUE(used);
-    const long length = used <= LONGEST_PATH
-                            ? bpf_probe_read_kernel_str((char *)note + used, LONGEST_NAME,
-                                                        BPF_CORE_READ(dentry, d_name.name))
-                            : 0;
+    const long length =
+        used <= LONGEST_PATH
+            ? bpf_probe_read_kernel_str((char *)note + AT_MOST(used, LONGEST_PATH), LONGEST_NAME,
+                                        BPF_CORE_READ(dentry, d_name.name))
+            : 0;
     if (length <= 0)
         return false;
     piece->length += (__u32)length;

@@ -121,3 +121,12 @@ static __always_inline __u32 pid_of(const struct task_struct *task)
 
 /* Keeps the compiler from proving a bound that the verifier has to see for itself. */
 #define OPAQUE(variable) __asm__ volatile("" : "+r"(variable))
+
+/* A length for a helper, bounded at the last moment: older verifiers forget a bound that has been
+ * spilled to the stack. */
+#define AT_MOST(length, most)                                                                      \
+    ({                                                                                             \
+        __u64 bounded_ = (length);                                                                 \
+        __asm__ volatile("if %0 <= %1 goto +1; %0 = %1" : "+r"(bounded_) : "i"(most) : "memory");  \
+        bounded_;                                                                                  \
+    })

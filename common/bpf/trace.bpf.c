@@ -39,7 +39,7 @@ static __always_inline __u64 count_losses(int more)
 }
 
 /* Waking the reader for each record would cost more than the record. */
-static __always_inline bool send(struct record_head *head, __u64 length, int events)
+static __always_inline bool send(struct record_head *head, __u64 length, bool is_fixed, int events)
 {
     const __u64 used = bpf_ringbuf_query(&ring, BPF_RB_AVAIL_DATA);
     const __u64 wake = used < plan.wake_at && used + length + 8 >= plan.wake_at
@@ -47,7 +47,8 @@ static __always_inline bool send(struct record_head *head, __u64 length, int eve
                            : BPF_RB_NO_WAKEUP;
 
     head->lost = count_losses(0);
-    if (bpf_ringbuf_output(&ring, head, length, wake) == 0)
+    if (bpf_ringbuf_output(&ring, head, is_fixed ? length : AT_MOST(length, LARGEST_RECORD + 8),
+                           wake) == 0)
         return true;
     count_losses(events);
     return false;
@@ -55,11 +56,8 @@ static __always_inline bool send(struct record_head *head, __u64 length, int eve
 
 static __always_inline bool send_workbench(struct workbench *bench, __u8 kind, int events)
 {
-    __u64 length = head_of(bench)->length;
-
     head_of(bench)->kind = kind;
-    OPAQUE(length);
-    return length <= LARGEST_RECORD + 8 && send(head_of(bench), length, events);
+    return send(head_of(bench), head_of(bench)->length, false, events);
 }
 
 static __always_inline __u8 flags_of_process(__u32 pid)
@@ -160,12 +158,9 @@ static __always_inline bool is_restart(__s64 result)
 static __always_inline struct workbench *resume_record(const struct thread_state *thread)
 {
     struct workbench *bench = workbench();
-    __u64 length = thread->head.length;
-
-    OPAQUE(length);
-    if (!bench || length > KEPT_BYTES)
-        return NULL;
-    bpf_probe_read_kernel(bench->record, length, &thread->head);
+    if (bench)
+        bpf_probe_read_kernel(bench->record, AT_MOST(thread->head.length, KEPT_BYTES),
+                              &thread->head);
     return bench;
 }
 
@@ -211,10 +206,10 @@ __noinline int keep_inputs(void)
     if (!bench)
         return 0;
     run_plan(AT_ENTRY, AT_ENTRY);
-    __u64 length = head_of(bench)->length;
-    OPAQUE(length);
+    const __u64 length = head_of(bench)->length;
     if (length <= KEPT_BYTES)
-        return (int)bpf_probe_read_kernel(&thread->head, length, bench->record);
+        return (int)bpf_probe_read_kernel(&thread->head, AT_MOST(length, KEPT_BYTES),
+                                          bench->record);
     thread->head.flags = head_of(bench)->flags | IS_SPILLED;
     thread->head.netlink = head_of(bench)->netlink;
     thread->entry_was_lost = !send_workbench(bench, RECORD_OF_ENTRY, 0);
@@ -402,6 +397,9 @@ int on_exec(const __u64 *context)
     struct thread_state *thread = bpf_map_lookup_elem(&threads, &former);
     struct workbench *bench = workbench();
 
+    /* It may have made none of the chosen calls so far. */
+    if (!thread && former == key)
+        thread = traced_thread(task, 0);
     if (!thread || !bench)
         return 0;
     const __u32 former_tid = thread->head.tid;
@@ -458,7 +456,7 @@ int on_end(const __u64 *context)
     }
     if (thread) {
         bpf_map_delete_elem(&threads, &(__u32){(__u32)task->pid});
-        send(&head, sizeof(head), 0);
+        send(&head, sizeof(head), true, 0);
     }
     if (group->live.counter != 0 || (!in_cgroup && !flags_of_process(head.pid)))
         return 0;
@@ -469,7 +467,7 @@ int on_end(const __u64 *context)
     /* Two threads can each find that none is left. The one that takes the entry out reports. */
     if (in_cgroup ? !reported_by_sibling(head.pid)
                   : bpf_map_delete_elem(&processes, &head.pid) == 0)
-        send(&head, sizeof(head), 1);
+        send(&head, sizeof(head), true, 1);
     return 0;
 }
 
@@ -497,10 +495,18 @@ static __always_inline __u64 handler_of(const struct task_struct *task, int sign
     return (__u64)BPF_CORE_READ(action, sa.sa_handler);
 }
 
-/* This may run in an interrupt, so it leaves the workbench alone. */
-static __always_inline void send_signal(const struct task_struct *task, int signal,
-                                        const void *info, __u64 handler, __u64 pc,
-                                        const struct thread_state *thread, __u32 broken_phase)
+/* The call that a signal breaks into, as its flags over its number; or -1. */
+static __always_inline __s64 broken_call(const struct thread_state *thread, __u32 phase)
+{
+    return thread && thread->phase == phase
+               ? (__s64)(thread->head.flags & IS_COMPAT) << 32 | (__u32)thread->head.number
+               : -1;
+}
+
+/* This may run in an interrupt, so it leaves the workbench alone. It is a function of its own so
+ * that its record does not count against the stack of what comes after. */
+static __noinline void send_signal(const struct task_struct *task, int signal, const void *info,
+                                   __u64 pc, __s64 broken)
 {
     struct signal_record record = {
         .head = {.kind = RECORD_OF_SIGNAL,
@@ -511,12 +517,12 @@ static __always_inline void send_signal(const struct task_struct *task, int sign
                  .result = signal,
                  .ended = bpf_ktime_get_ns(),
                  .flags = BPF_CORE_READ(task, signal, live.counter) > 1 ? IS_THREADED : 0},
-        .handler = handler,
+        .handler = handler_of(task, signal),
         .pc = pc};
 
-    if (thread && thread->phase == broken_phase) {
-        record.head.number = thread->head.number;
-        record.head.flags |= thread->head.flags & IS_COMPAT;
+    if (broken >= 0) {
+        record.head.number = (__s32)broken;
+        record.head.flags |= (__u8)(broken >> 32);
     }
     /* 0 and 1 stand for a signal with no information, from a user and from the kernel. */
     if ((__u64)info <= 1 ||
@@ -524,7 +530,7 @@ static __always_inline void send_signal(const struct task_struct *task, int sign
         record.siginfo[0] = (__u32)signal;
         record.siginfo[1] = info ? SI_KERNEL : 0;
     }
-    send(&record.head, sizeof(record), 1);
+    send(&record.head, sizeof(record), true, 1);
 }
 
 SEC("tp_btf/signal_deliver")
@@ -539,8 +545,8 @@ int on_signal(const __u64 *context)
     const __u64 handler = handler_of(task, signal);
     const bool cut = thread->phase == THREAD_IS_CUT_SHORT;
 
-    send_signal(task, signal, (void *)context[1], handler, pc_of((void *)bpf_task_pt_regs(task)),
-                thread, THREAD_IS_CUT_SHORT);
+    send_signal(task, signal, (void *)context[1], pc_of((void *)bpf_task_pt_regs(task)),
+                broken_call(thread, THREAD_IS_CUT_SHORT));
     if (!cut || handler <= SIG_IGN)
         return 0;
     /* What becomes of the other two codes is for SA_RESTART to say, when the handler returns. */
@@ -566,7 +572,6 @@ int on_sending(const __u64 *context)
                  : context[4] != 0 || !dying || task->signal->group_exit_code != signal))
         return 0;
     if (thread || is_traced(pid_of(task), tid_of(task)))
-        send_signal(task, signal, (void *)context[1], handler_of(task, signal), 0, thread,
-                    THREAD_IS_IN_CALL);
+        send_signal(task, signal, (void *)context[1], 0, broken_call(thread, THREAD_IS_IN_CALL));
     return 0;
 }

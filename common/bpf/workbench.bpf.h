@@ -40,8 +40,7 @@ static __always_inline __u64 slot_of(int number)
 {
     __u64 slot = (__u32)number;
 
-    OPAQUE(slot);
-    return slot < TRACED_NUMBERS ? slot : TRACED_NUMBERS;
+    return AT_MOST(slot, TRACED_NUMBERS);
 }
 
 static __always_inline struct piece *current_piece(struct workbench *bench)
