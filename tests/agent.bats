@@ -193,14 +193,14 @@ assert_story() {
 @test "a frozen process is refused" {
     need_guest "a cgroup to freeze"
     start_waiter read
-    mkdir groups && mount -t cgroup2 none groups && mkdir groups/cold
+    mkdir groups && mount -t cgroup2 none groups && mkdir groups/agent
     before_teardown() { umount -l "$WORK/groups"; }
-    echo "$PID" >groups/cold/cgroup.procs
-    echo 1 >groups/cold/cgroup.freeze
-    wait_for grep -q 'frozen 1' groups/cold/cgroup.events
+    echo "$PID" >groups/agent/cgroup.procs
+    echo 1 >groups/agent/cgroup.freeze
+    wait_for grep -q 'frozen 1' groups/agent/cgroup.events
     refused EBUSY sigact USR1
     assert_output --partial frozen
-    echo 0 >groups/cold/cgroup.freeze
+    echo 0 >groups/agent/cgroup.freeze
     printf four >fifo
     assert_story "returned four held=0"
 }
