@@ -215,6 +215,7 @@ struct proc_usage {
     uint64_t voluntary_switches, involuntary_switches;
     uint64_t read_calls, write_calls, read_chars, write_chars, read_bytes, write_bytes;
     uint64_t max_rss;
+    const char *name; /* of a thread */
 };
 
 /* What ps(1) would say. It is there for zombies and kernel threads too. */

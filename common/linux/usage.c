@@ -1,5 +1,6 @@
 /* usage and lusage. */
 #include "linux/live.h"
+#include "process/account.h"
 
 #define COUNTER(member) offsetof(struct proc_usage, member)
 
@@ -24,16 +25,37 @@ static uint64_t *counter(struct proc_usage *usage, size_t offset)
     return (void *)((char *)usage + offset);
 }
 
-static int read_usage(int directory, pid_t tid, struct proc_usage *out)
+/* The kernel counts CPU time in nanoseconds, but tells user from system only in ticks. */
+static void set_cpu_time(struct proc_usage *usage, uint64_t cpu_time)
 {
-    AUTO_ARENA struct arena arena = {0};
+    if (cpu_time == PROC_UNKNOWN)
+        return;
+    usage->sys_time = in_proportion(cpu_time, usage->sys_time, usage->user_time + usage->sys_time);
+    usage->user_time = cpu_time - usage->sys_time;
+}
+
+static uint64_t process_cpu_time(pid_t pid)
+{
+    clockid_t clock;
+    const uint64_t time =
+        procfs_is_ours() && clock_getcpuclockid(pid, &clock) == 0 ? clock_ns(clock) : 0;
+
+    return time > 0 ? time : PROC_UNKNOWN;
+}
+
+static int read_usage(struct arena *arena, int directory, pid_t tid, struct proc_usage *out)
+{
     struct task_stat stat;
     char *status;
     char *io = NULL;
 
     TRY(read_task_stat(directory, "stat", &stat));
-    TRY(read_file(&arena, directory, "status", &status, NULL));
-    const char *schedstat = read_first_line(&arena, directory, "schedstat");
+    TRY(read_file(arena, directory, "status", &status, NULL));
+    const char *schedstat = read_first_line(arena, directory, "schedstat");
+    /* A kernel that does not keep these writes zeros. */
+    if (schedstat && equal(schedstat, "0 0 0"))
+        schedstat = NULL;
+    const uint64_t run_time = number_at(schedstat, 10);
     if (schedstat)
         skip_words(&schedstat, 1);
     *out = (struct proc_usage){
@@ -49,8 +71,11 @@ static int read_usage(int directory, pid_t tid, struct proc_usage *out)
         .voluntary_switches = key_number(status, "voluntary_ctxt_switches:", 10),
         .involuntary_switches = key_number(status, "nonvoluntary_ctxt_switches:", 10),
         .max_rss = scaled(key_number(status, "VmHWM:", 10), 1024),
+        .name = tid ? arena_strdup(arena, stat.comm) : NULL,
     };
-    if (read_file(&arena, directory, "io", &io, NULL) != 0)
+    if (tid)
+        set_cpu_time(out, run_time);
+    if (read_file(arena, directory, "io", &io, NULL) != 0)
         io = NULL;
     FOR_EACH(entry, lasting)
         if (entry->io_key)
@@ -73,8 +98,9 @@ static void accumulate(uint64_t *sum, uint64_t value)
 static int count_thread(pid_t tid, int directory, void *context)
 {
     struct tally *tally = context;
+    AUTO_ARENA struct arena arena = {0};
     struct proc_usage usage;
-    const int error = read_usage(directory, tid, &usage);
+    const int error = read_usage(&arena, directory, tid, &usage);
 
     if (error)
         return live_thread_failure(tally->proc, error);
@@ -89,11 +115,18 @@ static int count_thread(pid_t tid, int directory, void *context)
     return tally->visit ? tally->visit(&usage, tally->context) : 0;
 }
 
+/* The whole comes first, so that what live threads spend meanwhile is not laid to ended ones. */
 static int read_whole(struct proc *proc, struct tally *tally, struct proc_usage *whole)
 {
-    TRY(live_walk_tasks(proc, count_thread, tally));
-    const int error = read_usage(live_of(proc)->dir, 0, whole);
-    return error ? live_failure(proc, error, "usage") : 0;
+    AUTO_ARENA struct arena arena = {0};
+    /* By id; the read that follows shows that the id was still this process's. */
+    const uint64_t cpu_time = process_cpu_time(proc->pid);
+    const int error = read_usage(&arena, live_of(proc)->dir, 0, whole);
+
+    if (error)
+        return live_failure(proc, error, "usage");
+    set_cpu_time(whole, cpu_time);
+    return live_walk_tasks(proc, count_thread, tally);
 }
 
 int live_usage(struct proc *proc, struct arena *arena, struct proc_usage *out)
@@ -115,6 +148,8 @@ int live_walk_lusage(struct proc *proc, usage_visitor *visit, void *context)
     struct proc_usage ended;
 
     TRY(read_whole(proc, &tally, &ended));
+    const uint64_t all_time = ended.user_time + ended.sys_time;
+    const uint64_t live_time = tally.sum.user_time + tally.sum.sys_time;
     ended.count = 0;
     ended.start = ended.real_time = ended.max_rss = PROC_UNKNOWN;
     FOR_EACH(offset, fleeting)
@@ -125,5 +160,6 @@ int live_walk_lusage(struct proc *proc, usage_visitor *visit, void *context)
         *whole = *whole == PROC_UNKNOWN || alive == PROC_UNKNOWN ? PROC_UNKNOWN
                                                                  : *whole - MIN(*whole, alive);
     }
+    set_cpu_time(&ended, all_time - MIN(all_time, live_time));
     return visit(&ended, context);
 }

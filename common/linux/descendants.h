@@ -1,0 +1,11 @@
+/* What /proc tells a reaper of the processes below it. */
+#pragma once
+
+#include "process/account.h"
+
+/* Appends the ids of our children. */
+int list_children(struct vector *pids);
+/* Counts our live descendants, but for the `strangers` and theirs, and signals them unless 0. */
+uint64_t signal_descendants(const struct vector *strangers, int signal);
+/* The bytes and calls of all the children that we have reaped. */
+struct account reaped_io(void);

@@ -1,0 +1,96 @@
+#include "process/account.h"
+
+struct account unknown_account(void)
+{
+    struct account account = {0};
+
+    FOR_EACH(value, account.spent)
+        *value = PROC_UNKNOWN;
+    return account;
+}
+
+struct account account_of_usage(pid_t pid, const struct proc_usage *usage)
+{
+    struct account account = unknown_account();
+
+    account.pid = pid;
+    account.tid = usage->tid;
+    strlcpy(account.name, usage->name ? usage->name : "", sizeof(account.name));
+    account.spent[SPENT_USER] = usage->user_time;
+    account.spent[SPENT_SYS] = usage->sys_time;
+    account.spent[SPENT_LAT] = usage->wait_time;
+    account.spent[SPENT_LIFETIME] = usage->real_time;
+    account.spent[SPENT_MINOR_FAULTS] = usage->minor_faults;
+    account.spent[SPENT_MAJOR_FAULTS] = usage->major_faults;
+    account.spent[SPENT_VOLUNTARY_SWITCHES] = usage->voluntary_switches;
+    account.spent[SPENT_INVOLUNTARY_SWITCHES] = usage->involuntary_switches;
+    account.spent[SPENT_READ_CALLS] = usage->read_calls;
+    account.spent[SPENT_WRITE_CALLS] = usage->write_calls;
+    account.spent[SPENT_READ_CHARS] = usage->read_chars;
+    account.spent[SPENT_WRITE_CHARS] = usage->write_chars;
+    account.spent[SPENT_READ_BYTES] = usage->read_bytes;
+    account.spent[SPENT_WRITE_BYTES] = usage->write_bytes;
+    account_settle(&account);
+    return account;
+}
+
+static uint64_t plus(uint64_t a, uint64_t b)
+{
+    return a == PROC_UNKNOWN || b == PROC_UNKNOWN ? PROC_UNKNOWN : a + b;
+}
+
+static uint64_t minus(uint64_t a, uint64_t b)
+{
+    return a == PROC_UNKNOWN || b == PROC_UNKNOWN ? PROC_UNKNOWN : a - MIN(a, b);
+}
+
+void account_add(struct account *sum, const struct account *part)
+{
+    sum->processes += part->processes;
+    for (int i = 0; i < MEASURES; i++)
+        sum->spent[i] = plus(sum->spent[i], part->spent[i]);
+}
+
+int account_by_program(struct vector *programs, const struct account *account)
+{
+    struct account *rows = programs->items;
+
+    for (size_t i = 0; i < programs->count; i++)
+        if (equal(rows[i].program, account->program)) {
+            account_add(&rows[i], account);
+            return 0;
+        }
+    return VECTOR_ADD(programs, *account);
+}
+
+void account_subtract(struct account *whole, const struct account *part)
+{
+    uint64_t *spent = whole->spent;
+    const uint64_t cpu = minus(plus(spent[SPENT_USER], spent[SPENT_SYS]),
+                               plus(part->spent[SPENT_USER], part->spent[SPENT_SYS]));
+
+    for (int i = 0; i < MEASURES; i++)
+        spent[i] = minus(spent[i], part->spent[i]);
+    spent[SPENT_SYS] = MIN(spent[SPENT_SYS], cpu);
+    spent[SPENT_USER] = minus(cpu, spent[SPENT_SYS]);
+    account_settle(whole);
+}
+
+uint64_t account_cpu(const struct account *account)
+{
+    const uint64_t *spent = account->spent;
+
+    return plus(plus(spent[SPENT_USER], spent[SPENT_SYS]),
+                spent[SPENT_TRAP] == PROC_UNKNOWN ? 0 : spent[SPENT_TRAP]);
+}
+
+void account_settle(struct account *account)
+{
+    account->spent[SPENT_BLOCKED] = minus(account->spent[SPENT_LIFETIME],
+                                          plus(account_cpu(account), account->spent[SPENT_LAT]));
+}
+
+uint64_t in_proportion(uint64_t amount, uint64_t part, uint64_t whole)
+{
+    return whole == 0 ? 0 : (uint64_t)((unsigned __int128)amount * part / whole);
+}

@@ -1,0 +1,74 @@
+/* The life so far of a running process. */
+#include "ptime/ptime.h"
+
+struct reading {
+    pid_t pid;
+    struct vector *rows;
+};
+
+static int add_row(const struct proc_usage *usage, void *context)
+{
+    const struct reading *reading = context;
+    struct account row = account_of_usage(reading->pid, usage);
+
+    /* A main thread that has exited is still listed, but when it ended is not. */
+    if (usage->count == 0)
+        row.spent[SPENT_LIFETIME] = row.spent[SPENT_BLOCKED] = PROC_UNKNOWN;
+    return usage->tid || account_cpu(&row) > 0 ? VECTOR_ADD(reading->rows, row) : 0;
+}
+
+int read_process(struct proc *proc, struct report *report)
+{
+    const struct proc_usage *usage;
+    struct account sum = {0};
+
+    TRY(proc_usage(proc, &usage));
+    report->real = usage->real_time;
+    report->max_rss = usage->max_rss;
+    report->total = account_of_usage(proc_pid(proc), usage);
+    if (!settings.threads && !settings.microstates)
+        return 0;
+    TRY(proc_walk_lusage(proc, add_row, &(struct reading){proc_pid(proc), &report->threads}));
+    for (size_t i = 0; i < report->threads.count; i++)
+        account_add(&sum, (struct account *)report->threads.items + i);
+    report->total.spent[SPENT_LIFETIME] = sum.spent[SPENT_LIFETIME];
+    account_settle(&report->total);
+    sort_threads(report);
+    return 0;
+}
+
+void select_threads(const struct proc *proc, struct report *report)
+{
+    struct account *rows = report->threads.items;
+    size_t kept = 0;
+
+    for (size_t i = 0; i < report->threads.count; i++)
+        if (proc_selects(proc, rows[i].tid))
+            rows[kept++] = rows[i];
+    report->threads.count = kept;
+}
+
+static int examine(struct proc *proc, const struct proc_psinfo *info)
+{
+    AUTO_REPORT struct report report = {0};
+
+    TRY(read_process(proc, &report));
+    select_threads(proc, &report);
+    if (cli.json) {
+        put_report(&report);
+        return 0;
+    }
+    out_char('\n');
+    if (cli.names.count > 0 || cli.operands[1])
+        print_header(info);
+    print_report(&report);
+    return 0;
+}
+
+void time_processes(void)
+{
+    if (settings.microstates)
+        explain_unmeasured("the kernel keeps no record of the states shown as -; "
+                           "--interval measures them from now on, as root");
+    examine_operands(examine, REPORT_SNAPSHOT, "examine");
+}

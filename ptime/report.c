@@ -1,0 +1,78 @@
+/* What the three kinds of report share. */
+#include "ptime/ptime.h"
+
+const struct measure_name measure_names[MEASURES] = {
+    [SPENT_USER] = {"user", "USR"},
+    [SPENT_SYS] = {"sys", "SYS"},
+    [SPENT_TRAP] = {"trap", "TRP"},
+    [SPENT_TFLT] = {"tflt", "TFL"},
+    [SPENT_DFLT] = {"dflt", "DFL"},
+    [SPENT_KFLT] = {"kflt", "KFL"},
+    [SPENT_LOCK] = {"lock", "LCK"},
+    [SPENT_SLP] = {"slp", "SLP"},
+    [SPENT_LAT] = {"lat", "LAT"},
+    [SPENT_STOP] = {"stop", "STP"},
+    [SPENT_IO] = {"io", "IO"},
+    [SPENT_LIFETIME] = {"lifetime", NULL},
+    [SPENT_BLOCKED] = {"blocked", "BLK"},
+    [SPENT_MINOR_FAULTS] = {"minor_faults", NULL},
+    [SPENT_MAJOR_FAULTS] = {"major_faults", NULL},
+    [SPENT_VOLUNTARY_SWITCHES] = {"voluntary_switches", "VCX"},
+    [SPENT_INVOLUNTARY_SWITCHES] = {"involuntary_switches", "ICX"},
+    [SPENT_CALLS] = {"calls", "SCL"},
+    [SPENT_SIGNALS] = {"signals", "SIG"},
+    [SPENT_READ_CALLS] = {"read_calls", NULL},
+    [SPENT_WRITE_CALLS] = {"write_calls", NULL},
+    [SPENT_READ_CHARS] = {"read_chars", NULL},
+    [SPENT_WRITE_CHARS] = {"write_chars", NULL},
+    [SPENT_READ_BYTES] = {"read_bytes", NULL},
+    [SPENT_WRITE_BYTES] = {"write_bytes", NULL},
+};
+
+uint64_t blocks_of(uint64_t bytes)
+{
+    return bytes == PROC_UNKNOWN ? bytes : bytes / 512;
+}
+
+void report_deinit(struct report *report)
+{
+    vector_deinit(&report->threads);
+    vector_deinit(&report->programs);
+}
+
+void total_measured_rows(struct report *report)
+{
+    const struct account *rows = report->threads.items;
+    struct account sum = {0};
+
+    for (size_t i = 0; i < report->threads.count; i++)
+        account_add(&sum, &rows[i]);
+    for (int i = SPENT_MINOR_FAULTS; i < MEASURES; i++)
+        if (sum.spent[i] == PROC_UNKNOWN)
+            sum.spent[i] = report->total.spent[i];
+    report->total = sum;
+    report->measured = true;
+}
+
+static int by_id(const void *left, const void *right)
+{
+    const struct account *a = left;
+    const struct account *b = right;
+
+    if (!a->tid != !b->tid)
+        return a->tid ? -1 : 1;
+    return a->pid != b->pid ? COMPARE(a->pid, b->pid) : COMPARE(a->tid, b->tid);
+}
+
+void sort_threads(struct report *report)
+{
+    if (report->threads.count > 1)
+        qsort(report->threads.items, report->threads.count, sizeof(struct account), by_id);
+}
+
+void explain_unmeasured(const char *reason)
+{
+    /* A stream of JSON is kept pure; its "accounting" tells the same. */
+    if (reason && !(cli.json && out_is_stderr()))
+        complain("%s", reason);
+}
