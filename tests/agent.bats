@@ -70,7 +70,7 @@ assert_story() {
     agent_works
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a signal that arrives during the agent's call is taken afterwards, and ends the sleep" {
     start_waiter sleep
     must stop
@@ -82,7 +82,7 @@ assert_story() {
     assert_story "took 10 -1" "returned EINTR held=0"
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "the current signal outlasts the agent, with its value, also where only sigsuspend lets it in" {
     start_waiter suspend
     must signals USR1
@@ -110,7 +110,7 @@ assert_story() {
     assert_story "returned one held=0"
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "the agent works at the exit from a call that is to be restarted" {
     start_waiter read
     must entries read
@@ -127,7 +127,7 @@ assert_story() {
     assert_story "returned two held=0"
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a process in a job-control stop stays in it, also one that is stopped during the call" {
     start_waiter read
     must stop
@@ -220,7 +220,7 @@ kill_pesterers() {
     done
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "kill -9 of the controller at random moments leaves registers whole" {
     start_target subject registers
     kill_pesterers "$([[ -n ${GUEST:-} ]] && echo 2 || echo 25)"
@@ -274,7 +274,7 @@ of_all_threads() {
     grep -hE "^($1):" "/proc/$PID/task/"*/status | sort -u | xargs
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "PCSCRED and PCSCREDX change every thread" {
     need_root
     start setpriv --groups 9 "$TARGETS/subject" holder
@@ -298,7 +298,7 @@ of_all_threads() {
     assert_equal "$(of_all_threads 'Gid|CapEff')" "CapEff: 0000000000000000 Gid: 5 5 5 5"
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "PCSPRIV sets all five sets in every thread, and grows none" {
     need_root
     start_target subject holder

@@ -12,7 +12,7 @@ assert_part() {
         "2: -1 EIO" "5: -1 EIO" "1: -1 EIO" "7: 0" "exited 22"
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "request 7 gives the signal that it names, and cancels all others" {
     assert_part signals "stopped SIGUSR1" "7: -1 EIO" "7: 12" "exited 12"
 }

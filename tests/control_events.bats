@@ -110,7 +110,7 @@ load lib/puppet
     ends_with 137
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a fault stops with its address, comes again if cleared, and else becomes its signal" {
     controlled_puppet
     must faults all
@@ -149,7 +149,7 @@ load lib/puppet
     done
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "PR_BPTADJ leaves the pc at the breakpoint" {
     controlled_puppet
     must faults FLTBPT
@@ -186,7 +186,7 @@ load lib/puppet
     assert_equal "$(fact child) $(fact status)" "$child 0x700"
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "PR_FORK: a child inherits what is traced, and its parent still gets its status" {
     controlled_puppet
     must set fork
@@ -250,7 +250,7 @@ load lib/puppet
     stops_on signalled SIGUSR1
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "an exec by a second thread takes the leader's id, even from a leader that is stopped" {
     controlled_puppet 2
     must events exec

@@ -5,7 +5,7 @@ load lib/tracing
 load lib/control
 load lib/puppet
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a created process is stopped before its first instruction, and its end is an event" {
     make_strings
     FACTS=$WORK/facts && touch "$FACTS"

@@ -25,7 +25,7 @@ pcred_seeing() {
     assert_line --regexp $'^\tno_new_privs=[01] seccomp=[a-z]+ dumpable=1'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "eight different ids and the groups each land in their place" {
     need_root
     start_target creds distinct

@@ -43,7 +43,7 @@ start_in_own_network() {
     start unshare --net sh -c 'ip link set lo up && exec "$0" kinds' "$TARGETS/sockets"
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "options, backlog and congestion control" {
     start_target sockets kinds
     look "$PID"

@@ -66,7 +66,7 @@ lines_of() {
     assert_output "pflags: cannot examine $PID/1: no thread matches"
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "held and pending signals are named, for that thread alone" {
     start_target lwps thread-signals
     run pflags "$PID"

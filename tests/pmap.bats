@@ -144,7 +144,7 @@ load lib/pmap
     assert_json '.mappings | (map(.kind) | index("stack")) as $i | .[$i].start == .[$i - 1].end' true
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "-l names a library as the run-time linker does" {
     start_target mappings files
     local libc

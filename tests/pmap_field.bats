@@ -261,7 +261,7 @@ all_asleep() {
     ! grep -qE '^State:\s*[^S[:space:]]' "/proc/$1/task/"*/status
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "M4: each thread's stack is labelled with it" {
     start_target mappings threads
     wait_for all_asleep "$PID"

@@ -40,7 +40,7 @@ hold() {
     assert_regex "${lines[-1]}" ' total Kb$'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "--pages has a letter for each page" {
     start_target mappings kinds
     run -0 pmap --pages -A "$(fact striped)" "$PID"

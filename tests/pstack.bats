@@ -101,7 +101,7 @@ caught_in() {
     done
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a call through a null pointer leads back to its caller" {
     start_target stacks null_call
     wait_for said handling && wait_for all_asleep "$PID"

@@ -93,7 +93,7 @@ assert_chain() {
     assert_json "$CYCLES" '[["left","right"]]'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a priority-inheritance lock that the kernel refuses is not passed over" {
     stage 2 pair inherit
     look "$PID"
@@ -105,7 +105,7 @@ assert_chain() {
     refute_output --partial 'no deadlock'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "no other wait is taken for a mutex" {
     stage 8 others
     run -0 pstack --deadlock "$PID"

@@ -78,7 +78,7 @@ in_call() {
     assert_calls '.wait < main.drain < main.main < runtime.main < runtime.goexit$'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "S7: generated code is named by the last entry for it, with or without 0x" {
     start_sleeper "$TARGETS/generated"
     MAP=/tmp/perf-$PID.map code=$(fact code)

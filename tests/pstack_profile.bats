@@ -37,7 +37,7 @@ finish_sampling() {
     run cat profile
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "runners and sleepers count alike, once in each sample" {
     start_target sampled busy
     run -0 pstack --sample 20 --duration 0.5 --json "$PID"

@@ -70,7 +70,7 @@ record() {
     assert_json '.whole.minor_faults >= 2048' true
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "auxv and memory are what the process itself sees" {
     start_target spender
     record auxv "$PID"

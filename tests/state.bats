@@ -14,7 +14,7 @@ spinning() {
     [[ ${output:$(fact offset)*2:16} == cdab3412cdab3412 ]] || { must run && false; }
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "PCREAD and PCWRITE reach data and constants, wholly or not at all" {
     start_target subject memory
     take_control
@@ -32,7 +32,7 @@ spinning() {
     assert_output 00007f45
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "PCSREG changes a register, and only in a thread that is stopped" {
     start_target subject registers
     take_control
@@ -137,7 +137,7 @@ arm() {
     wait_for eval '(($(grep -c touched "$FACTS") == 2))'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "PCKILL signals a process or a thread, and PCSHOLD lets a held signal in" {
     start_target subject holder
     second=$(fact second)
@@ -153,7 +153,7 @@ arm() {
     refused EINVAL kill nonsense
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "PCUNKILL deletes the process's signals and leaves the thread's, in order" {
     start_target subject holder
     take_control

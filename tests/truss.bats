@@ -15,7 +15,7 @@ load lib/tracing
     assert_equal "${lines[-1]}" "exit_group(3)"
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "JSON has typed arguments by name" {
     trace --json "$TARGETS/traced" files $'a\xff"\n'
     assert_schema truss
@@ -48,7 +48,7 @@ load lib/tracing
     assert_line --regexp 'stx_nlink=1, .*stx_rdev_major=1, stx_rdev_minor=3'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "-f follows children and labels lines; without it they are left alone" {
     trace -f -t clone,access,exit "$TARGETS/traced" family
     read -r _ child <stdout
@@ -78,7 +78,7 @@ load lib/tracing
     assert_equal "${#lines[@]}" 6
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a crash shows its fault, its signal and its end, and truss dies of the same" {
     ulimit -c 0
     trace -t '!all' "$TARGETS/traced" crash 0x18
@@ -107,7 +107,7 @@ load lib/tracing
         "$(awk 'NR > 2 && !/^(-|total)/ { print $1, $2, $3 + 0 }' theirs | sort)"
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a call that blocks while another thread works stands alone" {
     trace --json -t read,getppid "$TARGETS/traced" overlapping
     assert_events 'map(select(.name == "getppid")) | length' 1000
@@ -118,7 +118,7 @@ load lib/tracing
     assert_line --regexp '^/[0-9]+:.getppid\(\)'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "an exec by a second thread is one call, and the leader's id goes on" {
     trace --json "$TARGETS/traced" thread-exec "$TARGETS/traced" files data
     assert_equal "$status" 3
@@ -127,7 +127,7 @@ load lib/tracing
     assert_events 'map(select(.name == "write") | .tid == .pid)' '[true]'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a number that no call has shows six raw arguments" {
     trace "$TARGETS/traced" unknown
     assert_line $'syscall_9999(0x1, 0x2, 0x3, 0x4, 0x5, 0x6)\tErr#38 ENOSYS'
@@ -157,7 +157,7 @@ load lib/tracing
     assert_equal "$(fact failures)" 0
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "job control works on a traced process, and one that was stopped stays so" {
     start_target traced busy
     attach -t '!all'

@@ -125,7 +125,7 @@ assert_engines_agree() {
     assert_events 'map(select(.event != "exit") | .name // .event)' '["clock_nanosleep"]'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a string that is not resident is read at the exit, and what never is, is marked" {
     bpf --json -t rmdir,unlinkat,write,exec "$TARGETS/flood" absent
     assert_events 'map(select(.errno or (.name // "" | startswith("exec"))) | [(.args.pathname // .args.buf[:2]), .incomplete])[1:]' \

@@ -54,7 +54,7 @@ functions() {
     assert_events 'map(select(.event == "return") | [.name, .result]) | unique' '[["strlen",4]]'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "longjmp unwinds the functions that it leaves" {
     functions -u 'a.out:run_up,leap,add' "$TARGETS/functions" jumping
     assert_equal "$status" 3
@@ -69,7 +69,7 @@ functions() {
         '0>shop::price 1>shop::weigh 1<shop::weigh=2 0<shop::price=6'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "no call of four busy threads is missed or doubled" {
     rounds=$([[ -n ${GUEST:-} ]] && echo 10 || echo 500)
     functions -u a.out:add "$TARGETS/functions" threads "$rounds"
