@@ -6,9 +6,12 @@
 
 #include "util/util.h"
 
-/* Defines NAME_object and NAME_object_end around the compiled NAME.bpf.c. */
+/*
+ * Defines NAME_object and NAME_object_end around the compiled NAME.bpf.c. They are hidden, or
+ * aarch64 would reach both through one entry of the GOT.
+ */
 #define EMBED_PROGRAM(name)                                                                        \
-    extern const char name##_object[], name##_object_end[];                                        \
+    __attribute__((visibility("hidden"))) extern const char name##_object[], name##_object_end[];  \
     __asm__(".pushsection .rodata." #name "_object, \"a\"\n.balign 8\n" #name "_object:\n"         \
             ".incbin \"" #name ".bpf.o\"\n" #name "_object_end:\n.popsection")
 

@@ -8,10 +8,7 @@
 #include "bpf/loader.h"
 #include "bpf/stints.h"
 
-/* Hidden, or aarch64 would reach both ends of it through one entry of the GOT. */
-#pragma GCC visibility push(hidden)
 EMBED_PROGRAM(microstates);
-#pragma GCC visibility pop
 
 struct microstates {
     struct program program;

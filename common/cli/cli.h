@@ -38,6 +38,8 @@ uint64_t parse_duration(const char *option, const char *text);
 
 /* One line on standard error, after the tool's name, with untrusted bytes escaped. */
 void complain(const char *format, ...) PRINTF_LIKE(1, 2);
+/* Ends us by a signal, so that our parent sees what it would have seen of the command. */
+_Noreturn void die_by(int number);
 /* Says that an operand failed with `code`, in the words of proc_error(); in JSON too if asked. */
 void report_failure(const char *verb, const char *operand, int code);
 /* Flushes the output, and returns the exit status that its fate and `status` make. */

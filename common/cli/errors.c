@@ -2,6 +2,7 @@
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/prctl.h>
 
 #include "cli/cli.h"
 
@@ -58,4 +59,18 @@ int finish(int status)
         return status;
     complain("cannot write the output: %s", strerror(out_error()));
     return EXIT_FAILURE;
+}
+
+void die_by(int number)
+{
+    sigset_t only;
+
+    /* A core of ours would overwrite the command's. */
+    prctl(PR_SET_DUMPABLE, 0);
+    signal(number, SIG_DFL);
+    sigemptyset(&only);
+    sigaddset(&only, number);
+    raise(number);
+    sigprocmask(SIG_UNBLOCK, &only, NULL);
+    exit(128 + number);
 }

@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <signal.h>
-#include <sys/resource.h>
 #include <sys/wait.h>
 
 static int report_fd = STDOUT_FILENO;
@@ -28,20 +27,6 @@ int create_output(const char *path)
 void open_report(const char *path)
 {
     report_fd = path ? create_output(path) : STDERR_FILENO;
-}
-
-static _Noreturn void die_by(int number)
-{
-    const struct rlimit no_core = {0, 0};
-    sigset_t set;
-
-    setrlimit(RLIMIT_CORE, &no_core);
-    signal(number, SIG_DFL);
-    sigemptyset(&set);
-    sigaddset(&set, number);
-    sigprocmask(SIG_UNBLOCK, &set, NULL);
-    raise(number);
-    exit(128 + number);
 }
 
 static int do_work(void *context)

@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 #include <sys/wait.h>
 
+#include "cli/cli.h"
 #include "linux/descendants.h"
 #include "linux/procfs.h"
 
@@ -362,16 +363,7 @@ void job_deinit(struct job *job)
 
 void end_with_status(int status)
 {
-    sigset_t only;
-
-    if (!WIFSIGNALED(status))
-        exit(WEXITSTATUS(status));
-    /* A core of ours would overwrite the command's. */
-    prctl(PR_SET_DUMPABLE, 0);
-    signal(WTERMSIG(status), SIG_DFL);
-    sigemptyset(&only);
-    sigaddset(&only, WTERMSIG(status));
-    raise(WTERMSIG(status));
-    sigprocmask(SIG_UNBLOCK, &only, NULL);
-    exit(128 + WTERMSIG(status));
+    if (WIFSIGNALED(status))
+        die_by(WTERMSIG(status));
+    exit(WEXITSTATUS(status));
 }
