@@ -39,6 +39,9 @@ __noinline int copy_memory(__u64 address, __u64 length, bool is_string)
                                                           (void *)address) == 0
                   ? (long)to_page_end
                   : 0;
+    /* Older kernels copy the NUL of an empty string, and do not count it. */
+    if (is_string && got == 0)
+        got = 1;
     if (got <= 0 || (!is_string && (__u64)got < length))
         head_of(bench)->flags |= HAS_MISSED;
     if (got <= 0)
