@@ -305,6 +305,7 @@ struct proc_lwpstatus {
     const void *siginfo; /* a siginfo_t, for cursig or a fault */
     pid_t other;         /* at a fork or clone, and its exit: the child; at exec: the former id */
     uint64_t stopped_at; /* CLOCK_MONOTONIC */
+    const struct proc_watch_hit *hit; /* at PROC_FAULT_WATCH: the first, by address */
 };
 
 typedef int proc_lwp_visitor(const struct proc_lwpsinfo *, const struct proc_lwpstatus *, void *);
@@ -658,6 +659,62 @@ int proc_walk_registers(struct proc *proc, pid_t tid, unsigned options,
                         int (*visit)(const struct proc_register *, void *), void *context);
 /* The breakpoint instruction of the process's instruction set. */
 int proc_breakpoint(struct proc *proc, const void **bytes, size_t *size);
+
+/* ---- Control: watched areas ----
+ *
+ * A thread that touches an area incurs PROC_FAULT_WATCH, and takes SIGTRAP unless that fault is
+ * traced and cleared. All threads must be under control. Like the agent, these fail with EPERM
+ * outside proc_guard() unless PROC_KLC is set, and stop the process for as long as they need.
+ */
+
+enum {
+    PROC_WATCH_READ = 1 << 0,
+    PROC_WATCH_WRITE = 1 << 1,
+    PROC_WATCH_EXEC = 1 << 2,
+    PROC_WATCH_TRAPAFTER = 1 << 3, /* trap when the instruction is done, and not before it */
+};
+
+struct proc_watch {
+    uint64_t address, size;
+    unsigned flags;
+};
+
+enum { PROC_WATCH_VALUE_MAX = 4096 };
+
+/* What one instruction or system call does to one area. It lasts until the thread runs. */
+struct proc_watch_hit {
+    const struct proc_watch_hit *next; /* another area, at the same stop */
+    struct proc_watch area;
+    unsigned access;              /* PROC_WATCH_READ, PROC_WATCH_WRITE or PROC_WATCH_EXEC */
+    uint64_t address, size;       /* the part of the area that is touched */
+    uint64_t pc;                  /* of the instruction */
+    bool after;                   /* the access has been made; a system call's always has */
+    size_t nbytes;                /* of the values: `size`, up to PROC_WATCH_VALUE_MAX */
+    const uint8_t *old_bytes;     /* NULL if they could not be read */
+    const uint8_t *new_bytes;     /* likewise, and unless `after` */
+    const struct proc_call *call; /* that made the access, or NULL */
+};
+
+/* PCWATCH: sets an area, or changes the flags of one with the same bounds. Flags of 0 clear the
+ * area that starts at `address`. EINVAL for an overlap, a size of 0 or an unmapped address; E2BIG
+ * if the debug registers were demanded and cannot hold it. */
+int proc_watch(struct proc *proc, uint64_t address, uint64_t size, unsigned flags);
+/* The same for many areas, in one stop: all of them, or none. */
+int proc_watch_many(struct proc *proc, const struct proc_watch *areas, size_t count);
+/* Visits the areas in order of address. */
+int proc_walk_watch(struct proc *proc, int (*visit)(const struct proc_watch *, void *),
+                    void *context);
+
+enum proc_watch_engine {
+    PROC_WATCH_AUTO, /* the registers while they work and the areas fit, and otherwise pages */
+    PROC_WATCH_REGISTERS,
+    PROC_WATCH_PAGES,
+};
+
+/* Demands an engine. EBUSY while there are areas; ENOTSUP if debug registers do not fire here. */
+int proc_set_watch_engine(struct proc *proc, enum proc_watch_engine engine);
+/* The engine at work, or with no areas the one demanded. It can change as areas are added. */
+int proc_watch_engine(struct proc *proc, enum proc_watch_engine *out);
 
 /* ---- Control: the agent ----
  *
