@@ -4,7 +4,7 @@
 
 enum { SIGNALS = 64, LDT_ENTRIES = 8192 };
 
-static int check_agent(struct proc *proc, struct control **control)
+int check_agent(struct proc *proc, struct control **control)
 {
     AUTO_ARENA struct arena arena = {0};
     char *cgroup;

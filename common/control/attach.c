@@ -174,8 +174,8 @@ void finish_release(struct control *control, uint64_t deadline)
     const uint64_t limit = deadline + (uint64_t)STARVED_MS * NS_PER_MS;
 
     poll_each(control);
-    while (pump_until(is_released, control, deadline, false) == ETIMEDOUT && deadline < limit &&
-           any_awaits_cpu(control))
+    while (pump_until(is_released, control, deadline, false) == ETIMEDOUT &&
+           (watch_is_in_place(control) || (deadline < limit && any_awaits_cpu(control))))
         deadline = deadline_after(LOOK_MS);
     /* A thread that is still ours after this is let go when it next reports, or when we exit. */
     forget_vanished(control);

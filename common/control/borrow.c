@@ -144,7 +144,7 @@ static int find_instruction(struct loan *loan)
     struct search search = {.proc = control->proc, .cpu = loan->cpu};
 
     FOR_EACH(address, likely)
-        if (!search.found && (address > likely || loan->thread->status.call) &&
+        if (!search.found && (address > likely || (loan->thread->status.call && !control->watch)) &&
             is_call_instruction(loan->thread->tid, loan->cpu, *address))
             search.found = *address;
     FOR_EACH(kind, kinds) {

@@ -57,6 +57,8 @@ int agent_call(struct loan *loan, enum call call, const struct proc_argument *ar
     }
 
 /* agent.c */
+/* Whether the process may be altered at all. */
+int check_agent(struct proc *proc, struct control **control);
 typedef int errand_of_agent(struct loan *loan, void *context);
 /* Pauses the process and runs an errand in one thread, in any if `tid` is 0, or in EVERY_THREAD. */
 int send_agent(struct proc *proc, pid_t tid, errand_of_agent *errand, void *context);

@@ -184,44 +184,6 @@ bool claim_breakpoint(struct thread *thread)
 
 /* ---- Passing one ---- */
 
-static bool could_run(const struct thread *thread)
-{
-    return thread->stop == STOP_NONE && !thread->exiting &&
-           !(thread->in_call && thread->seeing_calls);
-}
-
-static bool is_running(pid_t tid, void *unused)
-{
-    const struct proc_path path = proc_path(tid, "task/%d/stat", tid);
-    struct task_stat stat;
-
-    (void)unused;
-    return read_task_stat(AT_FDCWD, path.text, &stat) == 0 && stat.state == 'R';
-}
-
-/*
- * No other thread may get by while the breakpoint is out. One in a call will stop at its exit. The
- * others are interrupted, and their stops are left unread until the step is over.
- */
-static void halt_others(const struct breakpoints *table)
-{
-    struct control *const *users = table->users.items;
-    struct thread *thread;
-    struct report report;
-
-    for (int waiting = 0; waiting < 2; waiting++)
-        for (size_t i = 0; i < table->users.count; i++)
-            TAILQ_FOREACH(thread, &users[i]->threads, siblings) {
-                if (!could_run(thread))
-                    continue;
-                if (waiting)
-                    await_thread(thread->tid, &report, is_running, NULL);
-                else if (!thread->interrupted && !peek(thread->tid, &report))
-                    interrupt(thread);
-                expect_soon(thread->tid);
-            }
-}
-
 static bool is_step_trap(pid_t tid, const struct report *report)
 {
     siginfo_t info = {0};
@@ -261,7 +223,8 @@ void pass_breakpoint(struct thread *thread)
 
     thread->fault_signal = thread->status.cursig = 0;
     if (point) {
-        halt_others(control->breakpoints);
+        /* No other thread may get by while the breakpoint is out. */
+        halt_threads(control->breakpoints->users.items, control->breakpoints->users.count);
         put(control, point->address, point->original);
         stepped = step(thread, is_call_instruction(thread->tid, cpu, point->address));
         put(control, point->address, control->breakpoints->trap.bytes);

@@ -12,6 +12,7 @@
 #include <sys/ptrace.h>
 
 #include "arch/cpu.h"
+#include "control/watch/hooks.h"
 #include "linux/live.h"
 
 /* Which of ptrace's stops a thread is in. Only a TRAP or SIGNAL is outside every system call. */
@@ -85,6 +86,8 @@ struct thread {
     uint64_t sleeps;           /* how often it had slept by then */
     bool steps_into_call;      /* so it can be in no call but that one */
     uint64_t rewound_pc;       /* where we wound a call back by hand */
+
+    struct watched_thread watched;
 };
 
 struct control {
@@ -103,6 +106,8 @@ struct control {
     struct breakpoints *breakpoints;
     bool will_plant;        /* so each thread's mask is noted at its stops */
     bool keeps_breakpoints; /* a forked child gets a copy of them, and is not rid of them */
+    struct watch *watch;
+    enum proc_watch_engine watch_engine; /* the one that is demanded */
     struct notice end_notice;
     pid_t pausing;             /* the thread that an operation needs stopped, EVERY_THREAD, or 0 */
     int memory;                /* for writing; opened when first needed */
@@ -174,6 +179,8 @@ void dispatch(const struct report *report, bool consumed);
 extern uint64_t dispatched_reports;
 /* Acts on the stop that a thread is known to be in. */
 void dispatch_stop(struct thread *thread);
+/* For the current signal, which comes of `fault` unless that is 0. */
+void stop_or_deliver(struct thread *thread, int fault);
 
 /* family.c */
 void adopt_new_task(struct thread *parent, pid_t tid);
@@ -218,6 +225,11 @@ int attach_and_visit(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *
  */
 bool await_thread(pid_t tid, struct report *out, bool (*meanwhile)(pid_t tid, void *),
                   void *context);
+
+/* For await_thread(): whether a thread has a CPU, or waits for one. */
+bool is_running(pid_t tid, void *unused);
+/* Keeps every thread of these processes from running its own code. Their stops are left unread. */
+void halt_threads(struct control *const *controls, size_t count);
 
 /* tamper.c */
 /* At its entry: the call is not made, and fails. */

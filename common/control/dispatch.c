@@ -54,6 +54,8 @@ static void on_exit_from_call(struct thread *thread, const struct __ptrace_sysca
     thread->cut_short = is_restart(call->error);
     thread->restarting = interrupted && thread->cut_short;
     thread->followed &= thread->cut_short;
+    if (thread->control->watch && watch_takes_exit(thread))
+        return;
     if (!thread->restarting && proc_set_has(&thread->control->exits, call->id))
         hold(thread, PROC_WHY_SYSEXIT, call->id);
     else
@@ -106,9 +108,24 @@ static void on_trap(struct thread *thread)
         carry_on(thread);
 }
 
-static void on_signal(struct thread *thread)
+void stop_or_deliver(struct thread *thread, int fault)
 {
     const struct control *control = thread->control;
+    const int signal = thread->status.cursig;
+
+    if (fault && proc_set_has(&control->faults, fault)) {
+        thread->status.cursig = 0;
+        thread->fault_signal = signal;
+        hold(thread, PROC_WHY_FAULTED, fault);
+    } else if (proc_set_has(&control->signals, signal)) {
+        hold(thread, PROC_WHY_SIGNALLED, signal);
+    } else {
+        carry_on(thread);
+    }
+}
+
+static void on_signal(struct thread *thread)
+{
     const int signal = thread->report;
 
     thread->restarting = thread->retried = false;
@@ -121,21 +138,15 @@ static void on_signal(struct thread *thread)
         return;
     }
     request(PTRACE_GETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo);
+    if (thread->control->watch && watch_takes_signal(thread))
+        return;
 
     const int fault = fault_of(thread);
     thread->own_fault =
         is_own_trap(thread, fault) || (fault == PROC_FAULT_BPT && claim_breakpoint(thread));
     if (fault == PROC_FAULT_TRACE)
         end_step(thread);
-    if (fault && proc_set_has(&control->faults, fault)) {
-        thread->status.cursig = 0;
-        thread->fault_signal = signal;
-        hold(thread, PROC_WHY_FAULTED, fault);
-    } else if (proc_set_has(&control->signals, signal)) {
-        hold(thread, PROC_WHY_SIGNALLED, signal);
-    } else {
-        carry_on(thread);
-    }
+    stop_or_deliver(thread, fault);
 }
 
 static pid_t event_message(pid_t tid)
@@ -202,6 +213,7 @@ void dispatch_stop(struct thread *thread)
     status->flags = 0;
     status->call = thread->in_call ? &thread->call : NULL;
     status->siginfo = NULL;
+    status->hit = NULL;
     status->other = status->cursig = 0;
     status->pc = status->sp = PROC_UNKNOWN;
     status->stopped_at = monotonic_ns();
@@ -211,6 +223,8 @@ void dispatch_stop(struct thread *thread)
         status->cursig = thread->owed.si_signo;
     }
 
+    if (thread->control->watch)
+        watch_at_stop(thread);
     if (kind_of(thread->report) == STOP_ENTRY)
         on_call(thread, interrupted);
     else if (thread->stop == STOP_TRAP)

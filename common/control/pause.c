@@ -20,6 +20,40 @@ bool await_thread(pid_t tid, struct report *out, bool (*meanwhile)(pid_t tid, vo
     return true;
 }
 
+static bool could_run(const struct thread *thread)
+{
+    return thread->stop == STOP_NONE && !thread->exiting &&
+           !(thread->in_call && thread->seeing_calls);
+}
+
+bool is_running(pid_t tid, void *unused)
+{
+    const struct proc_path path = proc_path(tid, "task/%d/stat", tid);
+    struct task_stat stat;
+
+    (void)unused;
+    return read_task_stat(AT_FDCWD, path.text, &stat) == 0 && stat.state == 'R';
+}
+
+/* One in a call will stop at its exit. The others are interrupted. */
+void halt_threads(struct control *const *controls, size_t count)
+{
+    struct thread *thread;
+    struct report report;
+
+    for (int waiting = 0; waiting < 2; waiting++)
+        for (size_t i = 0; i < count; i++)
+            TAILQ_FOREACH(thread, &controls[i]->threads, siblings) {
+                if (!could_run(thread))
+                    continue;
+                if (waiting)
+                    await_thread(thread->tid, &report, is_running, NULL);
+                else if (!thread->interrupted && !peek(thread->tid, &report))
+                    interrupt(thread);
+                expect_soon(thread->tid);
+            }
+}
+
 bool is_paused(const struct thread *thread)
 {
     return thread->control->pausing == EVERY_THREAD || thread->control->pausing == thread->tid;

@@ -106,23 +106,36 @@ static bool at_exit_event(const struct thread *thread)
     return thread->report >> 8 == PTRACE_EVENT_EXIT;
 }
 
+static bool own_signal_is_pending(const struct thread *thread)
+{
+    return own_trap_is_pending(thread) ||
+           (thread->control->watch && watch_signal_is_pending(thread));
+}
+
 static void resume(struct thread *thread)
 {
+    const enum pace pace = thread->control->watch ? watch_before_run(thread) : PACE_FREE;
+
+    if (pace == PACE_STOPPED)
+        return;
     const int signal = prepare_delivery(thread);
     const bool unfiltered = !thread->control->filtered || thread->in_call || thread->cut_short;
-    int how = (thread->control->wants_calls && unfiltered) || thread->aborted || thread->followed
+    int how = (thread->control->wants_calls && unfiltered) || thread->aborted || thread->followed ||
+                      has_watched_areas(thread->control)
                   ? PTRACE_SYSCALL
                   : PTRACE_CONT;
 
     apply_options(thread);
     /* Our trap is taken even in a job-control stop, to which the detach returns the thread. */
     if (thread->job_signal && thread->stop == STOP_TRAP &&
-        !(thread->control->releasing && own_trap_is_pending(thread)))
+        !(thread->control->releasing && own_signal_is_pending(thread)))
         how = PTRACE_LISTEN;
     else if (thread->stepping)
         how = PTRACE_SINGLESTEP;
     if (how == PTRACE_SINGLESTEP)
         begin_step(thread, signal);
+    if (pace == PACE_STEP)
+        how = PTRACE_SINGLESTEP;
     thread->seeing_calls = how == PTRACE_SYSCALL;
     thread->in_call &= thread->seeing_calls;
     if (at_exit_event(thread))
@@ -131,6 +144,8 @@ static void resume(struct thread *thread)
     thread->unconsumed = false;
     request(how, thread->tid, 0, (uintptr_t)signal);
     expect_soon(thread->tid);
+    if (pace == PACE_STEP)
+        watch_await_step(thread);
 }
 
 /* A signal that we are delivering is seen through. And detaching wakes a thread as a signal would.
@@ -158,7 +173,13 @@ void carry_on(struct thread *thread)
     thread->fault_signal = 0;
     if (releasing && thread->own_fault && thread->status.cursig == SIGTRAP)
         thread->status.cursig = 0;
-    if (releasing && thread->stop != STOP_SIGNAL && own_trap_is_pending(thread)) {
+    if (releasing && thread->stop != STOP_SIGNAL && own_signal_is_pending(thread)) {
+        resume(thread);
+        return;
+    }
+    if (releasing && thread->control->watch && !watch_lets_go(thread)) {
+        if (!thread->sent_signal)
+            interrupt(thread);
         resume(thread);
         return;
     }

@@ -94,7 +94,10 @@ static int prepare_run(struct thread *thread, unsigned flags, bool *again)
 {
     const struct control *control = thread->control;
     const bool exit_unseen = thread->status.flags & PROC_ASLEEP;
+    const bool exit_owed = thread->watched.exit_owed;
 
+    thread->watched.exit_owed = false;
+    thread->status.hit = NULL;
     if (flags & PROC_RUN_ABORT)
         TRY(abort_call(thread));
     if (flags & PROC_RUN_CLEAR_SIGNAL)
@@ -107,7 +110,7 @@ static int prepare_run(struct thread *thread, unsigned flags, bool *again)
     *again = true;
     if (posted && proc_set_has(&control->signals, thread->status.cursig))
         hold(thread, PROC_WHY_SIGNALLED, thread->status.cursig);
-    else if ((flags & PROC_RUN_ABORT) && exit_unseen &&
+    else if ((exit_owed || ((flags & PROC_RUN_ABORT) && exit_unseen)) &&
              proc_set_has(&control->exits, thread->call.id))
         hold(thread, PROC_WHY_SYSEXIT, thread->call.id);
     else

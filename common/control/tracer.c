@@ -128,6 +128,7 @@ void thread_destroy(struct thread *thread)
     RB_REMOVE(thread_tree, &tracer.threads, thread);
     tracer.nthreads--;
     tracer.nstrays--;
+    arena_deinit(&thread->watched.arena);
     free(thread);
 }
 

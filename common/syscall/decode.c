@@ -214,6 +214,16 @@ static struct span fetch_pointee(struct decoder *decoder, const struct field *fi
     return span;
 }
 
+static uint64_t extent_of(const struct decoder *decoder, const struct field *field, uint64_t count)
+{
+    const uint64_t unit = field->sized                  ? 1
+                          : field->element              ? layout_of(decoder, field->element).size
+                          : field->count == COUNT_FIXED ? 1
+                                                        : MAX(field->size, 1);
+
+    return MIN(count, UINT32_MAX) * unit;
+}
+
 static bool is_output(const struct field *field)
 {
     return field->direction == DIRECTION_OUT || field->direction == DIRECTION_OUT_IF_ANY ||
@@ -225,6 +235,8 @@ static void decode_string(struct decoder *decoder, struct builder *to, const cha
 {
     const struct span span = fetch_string(decoder, address, field->size);
 
+    if (span.bytes && decoder->touch)
+        decoder->touch(decoder->context, field, address, span.length + 1);
     if (span.bytes)
         field->render(decoder, to, name, span);
     else
@@ -236,7 +248,10 @@ static void decode_counted(struct decoder *decoder, struct builder *to, const ch
                            const struct siblings *siblings)
 {
     const uint64_t count = count_of(decoder, field, siblings);
-    const struct span span = fetch_pointee(decoder, field, address, count);
+    const bool wanted = !decoder->touch || decoder->touch(decoder->context, field, address,
+                                                          extent_of(decoder, field, count));
+    const struct span span =
+        wanted ? fetch_pointee(decoder, field, address, count) : (struct span){0};
 
     if (field->count == COUNT_BITS && siblings)
         clear_spare_bits(span, sibling_value(decoder, field, siblings));

@@ -7,6 +7,8 @@
 
 enum { MOST_ARGUMENTS = 7 };
 
+struct field;
+
 struct decode_limits {
     size_t data;     /* bytes of a buffer */
     size_t elements; /* of an array */
@@ -20,6 +22,8 @@ struct decoder {
     size_t (*read)(void *context, uint64_t address, void *buffer, size_t size);
     /* Optional: as netlink_protocol_of(). Without it, only an address tells a netlink socket. */
     int (*netlink_protocol)(void *context, int fd);
+    /* Optional: learns all the bytes that a pointer leads to, and says whether to decode them. */
+    bool (*touch)(void *context, const struct field *field, uint64_t address, uint64_t size);
     void *context;
 
     struct arena arena;
@@ -52,7 +56,6 @@ int netlink_protocol_of(pid_t tid, int fd);
 void add_siginfo(struct builder *to, const char *name, const void *siginfo, size_t word_size);
 
 /* For the renderers. */
-struct field;
 struct span;
 extern const struct field *const call_signatures[CALL_COUNT];
 /* Copies target memory into the arena: all of it, or with `bytes` NULL none. */

@@ -1,0 +1,67 @@
+/* Which bytes an instruction touches, and doing the common ones in a thread's place. */
+#pragma once
+
+#include "arch/cpu.h"
+
+struct touch {
+    uint64_t address, size;
+    unsigned access; /* PROC_WATCH_READ, PROC_WATCH_WRITE, PROC_WATCH_EXEC */
+};
+
+enum effect_kind {
+    EFFECT_PLAIN,
+    EFFECT_UNKNOWN,
+    EFFECT_CALL,       /* a system call */
+    EFFECT_BULK,       /* a string instruction, with all of its repetitions */
+    EFFECT_REPEATED,   /* one repetition, which is what a step does */
+    EFFECT_PUSH_FLAGS, /* in a step, it stores the flag that makes the step */
+    EFFECT_LOAD_EXCLUSIVE,
+    EFFECT_STORE_EXCLUSIVE, /* it always fails in a step */
+};
+
+enum { MOST_TOUCHES = 130, LONGEST_INSTRUCTION = 15 };
+
+struct effect {
+    enum effect_kind kind;
+    size_t count;
+    struct touch touches[MOST_TOUCHES]; /* the first is the instruction itself */
+};
+
+/* A stopped thread, and the instruction at its pc. */
+struct machine {
+    struct registers registers;
+    uint8_t code[LONGEST_INSTRUCTION];
+    size_t code_size;
+    bool in_bulk; /* string instructions may be taken whole */
+    /* These keep to what the program's own protections allow. */
+    bool (*load)(void *context, uint64_t address, void *buffer, size_t size);
+    bool (*store)(void *context, uint64_t address, const void *buffer, size_t size);
+    /* Returns the size of the set, or 0. */
+    size_t (*regset)(void *context, unsigned note, void *buffer, size_t size);
+    void *context;
+};
+
+void study_instruction(const struct machine *machine, struct effect *out);
+/* Does what was studied, to memory and to machine->registers. If false, it can still be stepped. */
+bool perform_instruction(struct machine *machine, const struct effect *effect);
+
+/* Adds to the last touch if it carries on from that. */
+void add_touch(struct effect *effect, uint64_t address, uint64_t size, unsigned access);
+
+static inline uint64_t low_bytes(uint64_t value, size_t size)
+{
+    return size >= 8 ? value : value & ((UINT64_C(1) << 8 * size) - 1);
+}
+
+/* The low `bits` of a value, with their sign. */
+static inline int64_t with_sign(uint64_t value, size_t bits)
+{
+    return (int64_t)(value << (64 - bits)) >> (64 - bits);
+}
+
+void x86_study(const struct machine *machine, struct effect *out);
+bool x86_perform(struct machine *machine, const struct effect *effect);
+/* The length of the instruction that most likely ends where `code` does, or 0. */
+size_t x86_length_before(const struct cpu *cpu, const uint8_t *code, size_t size);
+void aarch64_study(const struct machine *machine, struct effect *out);
+bool aarch64_perform(struct machine *machine, const struct effect *effect);

@@ -1,0 +1,113 @@
+/* Which pages hold areas, what protection the program gave them, and what they get from us. */
+#include "control/watch/watch.h"
+
+struct range whole_pages(struct range range)
+{
+    const uint64_t page = (uint64_t)getpagesize();
+
+    if (is_empty(range))
+        return range;
+    return (struct range){range.start & -page, (MIN(range.end, -page) + page - 1) & -page};
+}
+
+const struct run *next_run(const struct watch *watch, struct range range, const struct run *after)
+{
+    const struct run *runs = watch->runs.items;
+    size_t index = after ? (size_t)(after - runs) + 1
+                         : vector_lower_bound(&watch->runs, sizeof(*runs), range.start);
+
+    index -= !after && index > 0 && runs[index - 1].pages.end > range.start;
+    return index < watch->runs.count && !is_empty(common_part(runs[index].pages, range))
+               ? &runs[index]
+               : NULL;
+}
+
+struct listing {
+    struct range range;
+    struct vector *out;
+};
+
+/* The vdso is where the agent makes its calls. */
+static int list_mapping(const struct proc_map *map, void *context)
+{
+    const struct listing *listing = context;
+    const struct run run = {common_part(listing->range, (struct range){map->start, map->end}),
+                            .own = (map->flags & PROC_MAP_READ ? PROC_WATCH_READ : 0) |
+                                   (map->flags & PROC_MAP_WRITE ? PROC_WATCH_WRITE : 0) |
+                                   (map->flags & PROC_MAP_EXEC ? PROC_WATCH_EXEC : 0)};
+
+    if (is_empty(run.pages) || map->kind == PROC_KIND_VDSO || map->kind == PROC_KIND_KERNEL)
+        return 0;
+    return VECTOR_ADD(listing->out, run);
+}
+
+int read_mappings(const struct watch *watch, struct range range, struct vector *out)
+{
+    return proc_walk_maps(watch->control->proc, 0, list_mapping, &(struct listing){range, out});
+}
+
+static int add_run(struct vector *runs, struct run run)
+{
+    struct run *last = runs->count ? (struct run *)runs->items + runs->count - 1 : NULL;
+
+    if (is_empty(run.pages) || run.closed == run.own)
+        return 0;
+    if (!last || last->pages.end != run.pages.start || last->own != run.own ||
+        last->closed != run.closed)
+        return VECTOR_ADD(runs, run);
+    last->pages.end = run.pages.end;
+    return 0;
+}
+
+/* No CPU lets a page be written that cannot be read. */
+static unsigned closed_for(const struct watch *watch, struct range pages, unsigned own)
+{
+    for (const struct proc_watch *area = NULL; (area = next_area(watch, pages, area));)
+        own &= area->flags & PROC_WATCH_READ ? 0 : ~area->flags;
+    return own;
+}
+
+/* An area's first and last pages may hold others too. Those between are its alone. */
+static int add_runs_of(const struct watch *watch, struct run mapping, struct vector *runs)
+{
+    const uint64_t page = (uint64_t)getpagesize();
+    struct range left = mapping.pages;
+
+    for (const struct proc_watch *area; (area = next_area(watch, left, NULL));) {
+        const struct range all =
+            common_part(left, whole_pages(range_at(area->address, area->size)));
+        const bool is_inside = all.start >= area->address && all.end - all.start > page;
+        const struct range pages = {all.start, is_inside ? all.end - page : all.start + page};
+
+        TRY(add_run(runs, (struct run){pages, mapping.own, closed_for(watch, pages, mapping.own)}));
+        left.start = pages.end;
+    }
+    return 0;
+}
+
+static int keep_runs(const struct watch *watch, struct range range, struct vector *runs)
+{
+    for (const struct run *run = NULL; (run = next_run(watch, range, run));)
+        TRY(add_run(runs, (struct run){common_part(run->pages, range), run->own, run->closed}));
+    return 0;
+}
+
+int lay_out(struct watch *watch, struct range range)
+{
+    AUTO_VECTOR struct vector mappings = {0};
+    AUTO_VECTOR struct vector runs = {0};
+
+    if (watch->engine == PROC_WATCH_PAGES)
+        TRY(read_mappings(watch, range, &mappings));
+    TRY(keep_runs(watch, (struct range){0, range.start}, &runs));
+    for (size_t i = 0; i < mappings.count; i++)
+        TRY(add_runs_of(watch, ((const struct run *)mappings.items)[i], &runs));
+    TRY(keep_runs(watch, (struct range){range.end, UINT64_MAX}, &runs));
+    TRY(VECTOR_ADD(&watch->opened, range));
+
+    const struct vector old = watch->runs;
+    watch->runs = runs;
+    runs = old;
+    watch->layouts++;
+    return 0;
+}

@@ -1,0 +1,102 @@
+/* How a thread of a watched process may run on: freely, or by a step. And how it is let go. */
+#include "control/watch/watch.h"
+
+/* It is on its way back into a call, and may still have that call's own signal mask. */
+static bool is_restarting(const struct thread *thread)
+{
+    return !thread->watched.linger && ((thread->status.flags & PROC_ASLEEP) ||
+                                       (thread->stop == STOP_EXIT && thread->cut_short));
+}
+
+static bool stops_before_it_runs(const struct thread *thread)
+{
+    return thread->interrupted || thread->watched.stepped || thread->control->releasing;
+}
+
+/* The kernel shows no entry of a call that is stepped over. */
+static bool is_stepped_into_call(const struct thread *thread)
+{
+    return thread->stepping &&
+           (thread->stop == STOP_ENTRY || is_restarting(thread) ||
+            is_call_instruction(thread->tid, thread->control->watch->cpu, thread->status.pc));
+}
+
+static enum pace choose_pace(struct thread *thread)
+{
+    struct watch *watch = thread->control->watch;
+
+    if (watch->opened.count > 0 && !pages_are_claimed(watch))
+        close_pages(thread);
+    if (watch->engine == PROC_WATCH_PAGES ? watch->opened.count == 0 || watch->suspensions
+                                          : thread->watched.linger == 0) {
+        thread->watched.linger = 0;
+        watch->runs_free = true;
+        return PACE_FREE;
+    }
+    if (watch->runs_free && watch->engine == PROC_WATCH_PAGES)
+        halt_threads(&watch->control, 1);
+    watch->runs_free = false;
+    return prepare_step(thread);
+}
+
+enum pace watch_before_run(struct thread *thread)
+{
+    const bool active = has_watched_areas(thread->control) && !thread->control->releasing;
+    enum pace pace = PACE_FREE;
+
+    if (thread->stop == STOP_EVENT ||
+        (thread->job_signal && thread->stop == STOP_TRAP && !thread->control->releasing))
+        return PACE_FREE;
+    if (active && is_stepped_into_call(thread)) {
+        open_pages(thread, EVERYWHERE, ANY_ACCESS);
+        thread->watched.claim = CLAIM_UNTIL_STOP;
+        return PACE_FREE;
+    }
+    if (thread->stop == STOP_ENTRY) {
+        if (active)
+            plan_call(thread);
+        return PACE_FREE;
+    }
+    if (thread->status.cursig || thread->sent_signal || thread->owed.si_signo) {
+        /* The trap comes once the frame is built, before the handler's first instruction. */
+        if (active && thread->stop == STOP_SIGNAL && thread->status.cursig) {
+            open_for_frame(thread);
+            if (!thread->stepping)
+                interrupt(thread);
+        }
+        return PACE_FREE;
+    }
+    if (active)
+        load_slots(thread);
+    if (is_restarting(thread))
+        return PACE_FREE;
+    if (active && !stops_before_it_runs(thread))
+        pace = choose_pace(thread);
+    thread->watched.stepped |= pace == PACE_STEP;
+    if (pace != PACE_STOPPED && (active || thread->control->releasing))
+        hide_mask(thread);
+    return pace;
+}
+
+/* No other thread runs before the new values have been read. The report is left for the usual way.
+ */
+void watch_await_step(struct thread *thread)
+{
+    struct report report;
+
+    if (await_thread(thread->tid, &report, is_running, NULL) && !report.ended)
+        complete_hits(thread);
+}
+
+bool watch_lets_go(struct thread *thread)
+{
+    struct control *control = thread->control;
+
+    if (thread->report >> 8 == PTRACE_EVENT_EXIT || (control->modes & PROC_KLC))
+        return true;
+    int error = control->watch->abandoned ? 0 : open_pages(thread, EVERYWHERE, ANY_ACCESS);
+    control->watch->abandoned |= error == EPERM || error == ENOTSUP || error == EFAULT;
+    if (!error)
+        error = settle_rseq(thread);
+    return error != EBUSY && error != ETIMEDOUT;
+}

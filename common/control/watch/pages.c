@@ -1,0 +1,193 @@
+/* Opening and closing pages, by calls that a thread of the target makes. */
+#include <linux/rseq.h>
+#include <sys/mman.h>
+
+#include "control/borrow.h"
+#include "control/watch/watch.h"
+
+_Static_assert(PROT_READ == PROC_WATCH_READ && PROT_WRITE == PROC_WATCH_WRITE &&
+                   PROT_EXEC == PROC_WATCH_EXEC,
+               "an access is also a protection");
+
+bool is_open(const struct watch *watch, struct range range)
+{
+    const struct range *opened = watch->opened.items;
+
+    for (size_t i = 0; i < watch->opened.count; i++)
+        if (opened[i].start <= range.start && range.end <= opened[i].end)
+            return true;
+    return false;
+}
+
+static bool refuses(const struct run *run, unsigned access)
+{
+    return run->own & ~run->closed & access;
+}
+
+bool is_guarded(const struct watch *watch, struct range range, unsigned access)
+{
+    for (const struct run *run = NULL; (run = next_run(watch, range, run));)
+        if (refuses(run, access))
+            return true;
+    return false;
+}
+
+bool is_closed(const struct watch *watch, struct range range, unsigned access)
+{
+    for (const struct run *run = NULL; (run = next_run(watch, range, run));)
+        if (refuses(run, access) && !is_open(watch, common_part(run->pages, range)))
+            return true;
+    return false;
+}
+
+bool watch_is_in_place(const struct control *control)
+{
+    return control->watch && !control->watch->abandoned && !(control->modes & PROC_KLC) &&
+           is_closed(control->watch, EVERYWHERE, ANY_ACCESS);
+}
+
+static int protect(struct loan *loan, struct range pages, unsigned protection, int64_t *result)
+{
+    renew(loan);
+    return loan_call(loan, CALL_mprotect,
+                     (uint64_t[MOST_ARGUMENTS]){pages.start, pages.end - pages.start, protection},
+                     result);
+}
+
+/* A page that has been unmapped behind our back counts as open. */
+static int open_range(struct loan *loan, struct range range, unsigned access)
+{
+    struct watch *watch = loan->thread->control->watch;
+    int64_t result;
+
+    for (const struct run *run = NULL; (run = next_run(watch, range, run));) {
+        const struct range pages = common_part(run->pages, range);
+
+        if (!refuses(run, access) || is_open(watch, pages))
+            continue;
+        TRY(protect(loan, pages, run->own, &result));
+        TRY(VECTOR_ADD(&watch->opened, pages));
+        watch->openings++;
+    }
+    return 0;
+}
+
+int open_touched(struct thread *thread, const struct touch *touches, size_t count)
+{
+    struct watch *watch = thread->control->watch;
+    bool needed = false;
+    struct loan loan;
+    int error = 0;
+
+    for (size_t i = 0; i < count && !needed; i++)
+        needed = is_closed(watch, range_at(touches[i].address, touches[i].size), touches[i].access);
+    if (!needed)
+        return 0;
+    TRY(borrow(thread, &loan));
+    if (watch->runs_free && !thread->control->releasing)
+        halt_threads(&watch->control, 1);
+    watch->runs_free = false;
+    for (size_t i = 0; i < count && !error; i++)
+        error = open_range(&loan, whole_pages(range_at(touches[i].address, touches[i].size)),
+                           touches[i].access);
+    return give_back(&loan, error);
+}
+
+int open_pages(struct thread *thread, struct range range, unsigned access)
+{
+    return open_touched(thread, &(struct touch){range.start, range.end - range.start, access}, 1);
+}
+
+static int close_range_of(struct loan *loan, struct range range, int *refusal)
+{
+    const struct watch *watch = loan->thread->control->watch;
+    int64_t result;
+
+    for (const struct run *run = NULL; (run = next_run(watch, range, run));) {
+        const struct range pages = common_part(run->pages, range);
+
+        TRY(protect(loan, pages, run->closed, &result));
+        if (result < 0)
+            *refusal = fail(result == -ENOMEM ? ENOMEM : EPERM, "it cannot protect 0x%jx: %s",
+                            (uintmax_t)pages.start, strerror((int)-result));
+    }
+    return 0;
+}
+
+int close_pages(struct thread *thread)
+{
+    struct watch *watch = thread->control->watch;
+    const struct range *opened = watch->opened.items;
+    struct loan loan;
+    int refusal = 0;
+    int error = 0;
+
+    if (watch->runs.count == 0)
+        watch->opened.count = 0;
+    if (watch->opened.count == 0)
+        return 0;
+    TRY(borrow(thread, &loan));
+    for (size_t i = 0; i < watch->opened.count && !error; i++)
+        error = close_range_of(&loan, opened[i], &refusal);
+    /* To take an open page for closed costs a needless call; the reverse would kill. */
+    if (loan.taken || !error)
+        watch->opened.count = 0;
+    return give_back(&loan, error ? error : refusal);
+}
+
+static bool is_asleep(pid_t tid)
+{
+    const struct proc_path path = proc_path(tid, "task/%d/stat", tid);
+    struct task_stat stat;
+
+    return read_task_stat(AT_FDCWD, path.text, &stat) == 0 && stat.state == 'S';
+}
+
+bool pages_are_claimed(struct watch *watch)
+{
+    struct thread *thread;
+
+    TAILQ_FOREACH(thread, &watch->control->threads, siblings) {
+        struct watched_thread *watched = &thread->watched;
+
+        if (watched->claim == CLAIM_UNTIL_ASLEEP && is_asleep(thread->tid)) {
+            watched->claim = CLAIM_NONE;
+            watched->closed_on_call = true;
+        } else if (watched->claim == CLAIM_UNTIL_GONE && task_has_ended(thread->tid)) {
+            watched->claim = CLAIM_NONE;
+        }
+        if (watched->claim || (watched->linger && !thread->held && !thread->exiting))
+            return true;
+    }
+    return watch->suspensions > 0;
+}
+
+static int call_rseq(struct thread *thread, const struct __ptrace_rseq_configuration *rseq,
+                     unsigned flags)
+{
+    struct loan loan;
+
+    TRY(borrow(thread, &loan));
+    return give_back(&loan, AGENT_CALL(&loan, CALL_rseq, NULL, NUMBER(rseq->rseq_abi_pointer),
+                                       NUMBER(rseq->rseq_abi_size), NUMBER(flags),
+                                       NUMBER(rseq->signature)));
+}
+
+int settle_rseq(struct thread *thread)
+{
+    const struct watch *watch = thread->control->watch;
+    struct __ptrace_rseq_configuration *parked = &thread->watched.parked_rseq;
+    struct __ptrace_rseq_configuration rseq = *parked;
+
+    if (!parked->rseq_abi_pointer)
+        request(PTRACE_GET_RSEQ_CONFIGURATION, thread->tid, sizeof(rseq), (uintptr_t)&rseq);
+    const bool in_the_way =
+        !thread->control->releasing && watch->engine == PROC_WATCH_PAGES &&
+        next_area(watch, whole_pages(range_at(rseq.rseq_abi_pointer, rseq.rseq_abi_size)), NULL);
+
+    if (in_the_way == (parked->rseq_abi_pointer != 0))
+        return 0;
+    TRY(call_rseq(thread, &rseq, in_the_way ? RSEQ_FLAG_UNREGISTER : 0));
+    *parked = in_the_way ? rseq : (struct __ptrace_rseq_configuration){0};
+    return 0;
+}

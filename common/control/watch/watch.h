@@ -1,0 +1,151 @@
+/*
+ * Watched areas. With page protection, a page that holds one is *closed*, and the tracer does the
+ * instruction that faults. What it cannot do, and what the kernel does, needs the page *open*; for
+ * as long as any is, every thread is stepped, and each instruction is read before it runs.
+ */
+#pragma once
+
+#include "arch/slots.h"
+#include "control/control.h"
+#include "syscall/calls.h"
+
+enum {
+    DATA_ACCESS = PROC_WATCH_READ | PROC_WATCH_WRITE,
+    ANY_ACCESS = DATA_ACCESS | PROC_WATCH_EXEC,
+};
+
+struct range {
+    uint64_t start, end;
+};
+
+#define EVERYWHERE ((struct range){0, UINT64_MAX})
+
+/* Pages that are alike. The protections are sets of PROC_WATCH_* accesses. */
+struct run {
+    struct range pages;
+    unsigned own, closed;
+};
+
+struct watch {
+    struct control *control;
+    const struct cpu *cpu;
+    int memory;
+    struct vector areas; /* of struct proc_watch, in order */
+    enum proc_watch_engine engine;
+    uint64_t layouts; /* how often the areas or their mappings have changed */
+
+    struct vector runs;   /* of struct run, in order */
+    struct vector opened; /* of struct range */
+    uint64_t openings;
+    bool runs_free;     /* some thread may be running with no step */
+    bool abandoned;     /* the protections cannot be undone */
+    size_t suspensions; /* children that share the address space */
+    uint64_t ignored;   /* signals that the program ignores */
+    uint64_t program_break;
+
+    struct slots slots;
+    bool used_slots;
+    uint8_t shadows[MOST_SLOTS][LONGEST_SLOT]; /* what each slot's bytes last held */
+};
+
+static inline struct range range_at(uint64_t address, uint64_t size)
+{
+    return (struct range){address, address + MIN(size, UINT64_MAX - address)};
+}
+
+static inline struct range common_part(struct range a, struct range b)
+{
+    return (struct range){MAX(a.start, b.start), MIN(a.end, b.end)};
+}
+
+static inline bool is_empty(struct range range)
+{
+    return range.start >= range.end;
+}
+
+static inline bool is_at(struct spot spot, const struct registers *registers)
+{
+    return spot.pc == registers->value[registers->cpu->pc] &&
+           spot.sp == registers->value[registers->cpu->sp];
+}
+
+/* areas.c */
+/* The first area that overlaps a range, or with `after` the next; NULL if there is none. */
+const struct proc_watch *next_area(const struct watch *watch, struct range range,
+                                   const struct proc_watch *after);
+
+/* layout.c */
+struct range whole_pages(struct range range);
+/* As next_area(). */
+const struct run *next_run(const struct watch *watch, struct range range, const struct run *after);
+/* The mappings that overlap a range, as runs. */
+int read_mappings(const struct watch *watch, struct range range, struct vector *out);
+/* Works out the runs of a range anew. Its pages must have their own protections, and stay open. */
+int lay_out(struct watch *watch, struct range range);
+
+/* pages.c */
+bool is_open(const struct watch *watch, struct range range);
+/* Whether closing would refuse the access, and whether it is refused now. */
+bool is_guarded(const struct watch *watch, struct range range, unsigned access);
+bool is_closed(const struct watch *watch, struct range range, unsigned access);
+/* These make their calls in `thread`. */
+int open_pages(struct thread *thread, struct range range, unsigned access);
+int open_touched(struct thread *thread, const struct touch *touches, size_t count);
+int close_pages(struct thread *thread);
+/* Whether some thread needs the open pages to stay so. */
+bool pages_are_claimed(struct watch *watch);
+/* The kernel kills a thread whose rseq area it cannot write, so that is registered only while it
+ * is on no watched page. */
+int settle_rseq(struct thread *thread);
+
+/* hits.c */
+bool read_watched(const struct watch *watch, uint64_t address, void *buffer, size_t size);
+/* NOLINTBEGIN(bugprone-macro-parentheses): `hit` is a name to declare */
+#define FOR_EACH_HIT(hit, first)                                                                   \
+    for (struct proc_watch_hit *hit = (first); hit; hit = (struct proc_watch_hit *)hit->next)
+/* NOLINTEND(bugprone-macro-parentheses) */
+enum moment { BEFORE = 1 << 0, AFTER = 1 << 1 };
+/* Lists, with their present bytes, the hits on those areas that trap at one of the `moments`. */
+struct proc_watch_hit *find_hits(struct thread *thread, const struct touch *touches, size_t count,
+                                 unsigned moments, uint64_t pc);
+/* The access has been made. */
+void complete_hits(struct thread *thread);
+/* The thread incurs the fault for thread->watched.hits. */
+void raise_hits(struct thread *thread);
+
+/* instructions.c */
+bool read_machine(struct thread *thread, struct machine *machine);
+void read_code(const struct watch *watch, struct machine *machine);
+void take_page_fault(struct thread *thread, uint64_t address);
+/* For a thread that may run only an instruction at a time. */
+enum pace prepare_step(struct thread *thread);
+
+/* calls.c: at a call's entry. */
+void plan_call(struct thread *thread);
+
+/* extents.c: adds to a vector of struct touch what a call may touch, or at its exit has touched. */
+enum { ALSO_UPDATED = 1 << 4 /* in a touch's access: the kernel may write its own fields there */ };
+void foresee_touches(struct thread *thread, struct vector *touches);
+void recall_touches(struct thread *thread, struct vector *touches);
+/* Whether a call that has fallen asleep loses nothing if it fails with EFAULT and is made again. */
+bool can_sleep_closed(const struct thread *thread, bool writes_guarded);
+
+/* signals.c */
+void note_ignored_signals(struct watch *watch, pid_t tid);
+/* Lets our faults and traps reach a thread without the kernel's resetting its handlers. */
+void hide_mask(struct thread *thread);
+/* Before a signal is delivered. */
+void open_for_frame(struct thread *thread);
+/* Where signal frames are built and read, by the stack pointer. */
+struct range frame_room(const struct thread *thread, bool below);
+
+/* debug.c */
+bool debug_registers_fire(void);
+/* False if the areas do not fit. */
+bool plan_slots(const struct watch *watch, struct slots *slots);
+/* Makes a thread's debug registers what they should now be. */
+int load_slots(struct thread *thread);
+void refresh_shadows(struct watch *watch, struct range range);
+void take_slot_trap(struct thread *thread);
+/* Where traps come late, one can come with the trap of a step. */
+unsigned fired_slots(const struct thread *thread);
