@@ -11,9 +11,9 @@ enum { LOAN_MS = 5000, GET_USER_DISPATCH = 0x4211 };
 
 bool is_irreversible(enum call call)
 {
-    static const enum call calls[] = {CALL_fork,         CALL_vfork,    CALL_clone,
-                                      CALL_clone3,       CALL_execve,   CALL_execveat,
-                                      CALL_rt_sigreturn, CALL_sigreturn};
+    static const enum call calls[] = {CALL_fork,         CALL_vfork,     CALL_clone,
+                                      CALL_clone3,       CALL_execve,    CALL_execveat,
+                                      CALL_rt_sigreturn, CALL_sigreturn, CALL_clone_backwards};
 
     FOR_EACH(other, calls)
         if (*other == call)

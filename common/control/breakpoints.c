@@ -128,7 +128,7 @@ static bool shares_memory(const struct thread *parent)
     const enum call call = parent->in_call
                                ? call_of(arch_named(parent->call.arch), parent->call.number)
                                : CALL_UNKNOWN;
-    uint64_t flags = call == CALL_clone ? parent->call.args[0] : 0;
+    uint64_t flags = is_clone(call) ? parent->call.args[0] : 0;
 
     if (call == CALL_clone3)
         read_thread_memory(parent->tid, parent->call.args[0], &flags, sizeof(flags));

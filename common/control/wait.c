@@ -150,7 +150,8 @@ static bool sweep(void)
     bool handled = false;
     struct report report;
 
-    for (size_t left = tracer_thread_count() + 1; left > 0 && peek(0, &report); left--) {
+    size_t left = tracer_thread_count() + 1;
+    for (; left > 0 && peek(0, &report); left--) {
         cost = cost ? cost : monotonic_ns() - began;
         if (is_known(&report)) {
             consume(report.tid);
@@ -168,6 +169,10 @@ static bool sweep(void)
         handle((struct report *)waiting.swept.items + i, true);
     handled |= waiting.swept.count > 0;
     waiting.swept.count = 0;
+    /* Signals are not gathered, so a thread that takes one after another can hide its siblings. */
+    const struct thread *busy = left == 0 ? thread_find(report.tid) : NULL;
+    if (busy && busy->control && busy->control->active > 1)
+        poll_each(busy->control);
     return handled;
 }
 

@@ -56,6 +56,11 @@ static inline bool is_exec(enum call call)
     return call == CALL_execve || call == CALL_execveat;
 }
 
+static inline bool is_clone(enum call call)
+{
+    return call == CALL_clone || call == CALL_clone_backwards;
+}
+
 /* Whether it gives its socket an end. */
 static inline bool names_socket(enum call call)
 {

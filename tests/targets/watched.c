@@ -285,12 +285,33 @@ static void *use_stack(void *unused)
     return unused;
 }
 
+__attribute__((noipa)) static int descend(int depth)
+{
+    volatile int frame[256];
+
+    frame[0] = depth;
+    return depth ? descend(depth - 1) + frame[0] : 0;
+}
+
+/* The area is on the lowest page that the main stack has so far. */
+static void grow_stack(void)
+{
+    volatile int deep[256 * 1024];
+
+    deep[0] = 0;
+    watch(deep, sizeof(int), W | AFTER);
+    check(descend(20) == 210);
+    set(deep, 0, 1);
+    watch(deep, 0, 0);
+}
+
 static void stacks(char **arguments)
 {
     pthread_t thread;
 
     pthread_create(&thread, NULL, use_stack, arguments);
     pthread_join(thread, NULL);
+    grow_stack();
 }
 
 /* ---- proc(5)'s rules ---- */
@@ -382,6 +403,27 @@ static void sizes(char **arguments)
         set(large + i, 0, 1);
 }
 
-SCENARIOS({"random", random_accesses}, {"threads", threads}, {"calls", calls},
+/* Whatever instructions this machine's glibc picks. */
+static void copy(char **arguments)
+{
+    void *(*volatile move)(void *, const void *, size_t) = memcpy;
+    static int source[PAGE];
+    volatile int *pages = map(5 * PAGE, MAP_PRIVATE);
+    volatile int *edge = pages + PAGE / sizeof(int);
+
+    (void)arguments;
+    watch(edge, sizeof(int), W | AFTER);
+    for (int size = 3, round = 1; size < PAGE; size = size * 3 / 2, round++) {
+        const int before = size / 2 < 1024 ? size / 2 : 1024;
+
+        source[before] = round;
+        move((void *)(edge - before), source, size * sizeof(int));
+        expect(W, edge, round - 1, round, "-");
+        move((void *)(edge + 1), source, size * sizeof(int));
+        move((void *)(edge - before), source, before * sizeof(int));
+    }
+}
+
+SCENARIOS({"copy", copy}, {"random", random_accesses}, {"threads", threads}, {"calls", calls},
           {"mappings", mappings}, {"stacks", stacks}, {"family", family}, {"tell", tell},
           {"code", code}, {"refusals", refusals}, {"sizes", sizes})

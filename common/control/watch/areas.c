@@ -1,5 +1,7 @@
 /* PCWATCH: the list of areas, and the choice of an engine. */
 #include <fcntl.h>
+#include <linux/kcmp.h>
+#include <sys/syscall.h>
 
 #include "control/borrow.h"
 #include "control/watch/watch.h"
@@ -193,7 +195,7 @@ static int apply(struct watch *watch, struct range range)
     TRY(choose_engine(watch));
     range = watch->engine == before ? whole_pages(range) : EVERYWHERE;
     TRY(open_pages(agent, range, ANY_ACCESS));
-    TRY(lay_out(watch, range));
+    TRY(lay_out_runs(watch, range));
     note_ignored_signals(watch, agent->tid);
     TAILQ_FOREACH(thread, &watch->control->threads, siblings)
         if (!thread->exiting)
@@ -230,6 +232,22 @@ static int make_change(struct control *control, void *context)
     return fail(error, "%s", cause);
 }
 
+/* The other process would fault on our protections, with nobody to answer. */
+static bool shares_address_space(const struct control *control)
+{
+    const struct proc_path path = proc_path(control->proc->pid, "stat");
+    const struct thread *thread;
+    struct task_stat stat;
+
+    TAILQ_FOREACH(thread, &control->threads, siblings)
+        if (thread->report >> 8 == PTRACE_EVENT_VFORK)
+            return true;
+    return (control->watch && control->watch->suspensions) ||
+           (read_task_stat(AT_FDCWD, path.text, &stat) == 0 &&
+            syscall(SYS_kcmp, control->proc->pid, (pid_t)stat.field[STAT_PPID], KCMP_VM, 0L, 0L) ==
+                0);
+}
+
 int proc_watch_many(struct proc *proc, const struct proc_watch *areas, size_t count)
 {
     struct change change = {areas, count, .range = {UINT64_MAX, 0}};
@@ -238,8 +256,8 @@ int proc_watch_many(struct proc *proc, const struct proc_watch *areas, size_t co
     for (size_t i = 0; i < count; i++)
         TRY(check_request(&areas[i]));
     TRY(check_agent(proc, &control));
-    if (control->watch && control->watch->suspensions)
-        return fail(EBUSY, "a child is using its address space");
+    if (shares_address_space(control))
+        return fail(EBUSY, "it shares its address space with a child or a parent, as in vfork");
     const int error = while_paused(control, EVERY_THREAD, make_change, &change);
     vector_deinit(&change.areas);
     return error;

@@ -34,7 +34,8 @@ static void find_remapped(const struct thread *thread, bool at_exit, struct rang
         ranges[0] = range_at(args[0], args[1]);
     else if (is_mmap(call) && mapped)
         ranges[0] = range_at(result, args[1]);
-    else if (call == CALL_shmat || call == CALL_shmdt || call == CALL_old_mmap)
+    else if (call == CALL_shmat || call == CALL_ipc_shmat || call == CALL_shmdt ||
+             call == CALL_old_mmap)
         ranges[0] = EVERYWHERE;
     if (call == CALL_mremap && (mapped || (args[3] & MREMAP_FIXED)))
         ranges[1] = range_at(mapped ? result : args[4], args[2]);
@@ -52,12 +53,12 @@ static bool clone_flags_of(const struct thread *thread, uint64_t *flags)
 {
     const enum call call = call_in(thread);
 
-    *flags = call == CALL_vfork   ? CLONE_VM | CLONE_VFORK
-             : call == CALL_clone ? thread->call.args[0]
-                                  : 0;
+    *flags = call == CALL_vfork ? CLONE_VM | CLONE_VFORK
+             : is_clone(call)   ? thread->call.args[0]
+                                : 0;
     if (call == CALL_clone3)
         read_watched(thread->control->watch, thread->call.args[0], flags, sizeof(*flags));
-    return call == CALL_fork || call == CALL_vfork || call == CALL_clone || call == CALL_clone3;
+    return call == CALL_fork || call == CALL_vfork || is_clone(call) || call == CALL_clone3;
 }
 
 /* A child starts with the program's own protections. An ending thread's id and robust mutexes are
@@ -189,7 +190,7 @@ static void follow_mappings(struct thread *thread)
         if (!next_area(watch, *range, NULL))
             continue;
         if (watch->engine == PROC_WATCH_PAGES && open_pages(thread, *range, ANY_ACCESS) == 0)
-            lay_out(watch, *range);
+            lay_out_runs(watch, *range);
         refresh_shadows(watch, *range);
     }
     if (call_in(thread) == CALL_brk)

@@ -116,8 +116,8 @@ static void note_futex(const struct proc_call *call, struct vector *touches)
 static bool is_opaque(enum call call)
 {
     static const enum call calls[] = {
-        CALL_UNKNOWN, CALL_restart_syscall, CALL_ioctl,     CALL_clone,
-        CALL_rseq,    CALL_msgrcv,          CALL_futex_wait};
+        CALL_UNKNOWN, CALL_restart_syscall, CALL_ioctl,      CALL_clone,
+        CALL_rseq,    CALL_msgrcv,          CALL_futex_wait, CALL_clone_backwards};
 
     FOR_EACH(other, calls)
         if (*other == call)
@@ -185,5 +185,6 @@ bool can_sleep_closed(const struct thread *thread, bool writes_guarded)
     FOR_EACH(name, waits)
         if (after_prefix(call_rows[call].name, *name))
             return !writes_guarded;
-    return call == CALL_epoll_wait || call == CALL_epoll_pwait || call == CALL_epoll_pwait2;
+    return call == CALL_restart_syscall || call == CALL_epoll_wait || call == CALL_epoll_pwait ||
+           call == CALL_epoll_pwait2;
 }

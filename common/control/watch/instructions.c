@@ -155,6 +155,31 @@ static bool touches_guarded(const struct watch *watch, const struct effect *effe
     return false;
 }
 
+static bool pretend_to_load(void *context, uint64_t address, void *buffer, size_t size)
+{
+    (void)context, (void)address;
+    memset(buffer, 0, size);
+    return true;
+}
+
+static bool pretend_to_store(void *context, uint64_t address, const void *buffer, size_t size)
+{
+    (void)context, (void)address, (void)buffer, (void)size;
+    return true;
+}
+
+/* What can be done on a closed page must not keep it open, or busy threads would never run free. */
+static bool needs_open_page(const struct watch *watch, struct machine machine,
+                            const struct effect *effect)
+{
+    machine.load = pretend_to_load;
+    machine.store = pretend_to_store;
+    return touches_guarded(watch, effect) &&
+           (effect->kind != EFFECT_PLAIN ||
+            is_guarded(watch, range_at(pc_of(&machine), 1), PROC_WATCH_EXEC) ||
+            !perform_instruction(&machine, effect));
+}
+
 /* A step clears the CPU's reservation, so ours stands in for it. Returns whether a store succeeds.
  */
 static bool keep_reservation(struct thread *thread, struct effect *effect)
@@ -194,7 +219,7 @@ enum pace prepare_step(struct thread *thread)
         /* Of an instruction that is not known, only the address of its fault is. */
         if (effect.kind == EFFECT_UNKNOWN && watched->faulted_at)
             add_touch(&effect, watched->faulted_at, 1, DATA_ACCESS);
-        if (touches_guarded(watch, &effect))
+        if (needs_open_page(watch, machine, &effect))
             watched->linger = MAX(watched->linger, LINGER);
         const bool is_ours =
             effect.kind == EFFECT_BULK || (is_exclusive && keep_reservation(thread, &effect));

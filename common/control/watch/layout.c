@@ -23,19 +23,33 @@ const struct run *next_run(const struct watch *watch, struct range range, const 
 }
 
 struct listing {
+    const struct watch *watch;
     struct range range;
     struct vector *out;
+    uint64_t last_end;
 };
+
+/* A stack grows with the protection of its lowest page, so a read makes it grow past ours first. */
+static void grow_past_areas(const struct listing *listing, const struct proc_map *map)
+{
+    char byte;
+
+    if (map->start > listing->last_end && !map->path &&
+        next_area(listing->watch, whole_pages(range_at(map->start, 1)), NULL))
+        read_watched(listing->watch, map->start - 1, &byte, 1);
+}
 
 /* The vdso is where the agent makes its calls. */
 static int list_mapping(const struct proc_map *map, void *context)
 {
-    const struct listing *listing = context;
+    struct listing *listing = context;
     const struct run run = {common_part(listing->range, (struct range){map->start, map->end}),
                             .own = (map->flags & PROC_MAP_READ ? PROC_WATCH_READ : 0) |
                                    (map->flags & PROC_MAP_WRITE ? PROC_WATCH_WRITE : 0) |
                                    (map->flags & PROC_MAP_EXEC ? PROC_WATCH_EXEC : 0)};
 
+    grow_past_areas(listing, map);
+    listing->last_end = map->end;
     if (is_empty(run.pages) || map->kind == PROC_KIND_VDSO || map->kind == PROC_KIND_KERNEL)
         return 0;
     return VECTOR_ADD(listing->out, run);
@@ -43,7 +57,8 @@ static int list_mapping(const struct proc_map *map, void *context)
 
 int read_mappings(const struct watch *watch, struct range range, struct vector *out)
 {
-    return proc_walk_maps(watch->control->proc, 0, list_mapping, &(struct listing){range, out});
+    return proc_walk_maps(watch->control->proc, 0, list_mapping,
+                          &(struct listing){watch, range, out, 0});
 }
 
 static int add_run(struct vector *runs, struct run run)
@@ -92,7 +107,7 @@ static int keep_runs(const struct watch *watch, struct range range, struct vecto
     return 0;
 }
 
-int lay_out(struct watch *watch, struct range range)
+int lay_out_runs(struct watch *watch, struct range range)
 {
     AUTO_VECTOR struct vector mappings = {0};
     AUTO_VECTOR struct vector runs = {0};

@@ -78,13 +78,20 @@ enum pace watch_before_run(struct thread *thread)
     return pace;
 }
 
+/* A page may have to come from a file system that does not answer. */
+static bool is_in_time(pid_t tid, void *deadline)
+{
+    return monotonic_ns() < *(const uint64_t *)deadline || is_running(tid, NULL);
+}
+
 /* No other thread runs before the new values have been read. The report is left for the usual way.
  */
 void watch_await_step(struct thread *thread)
 {
+    uint64_t deadline = deadline_after(RELEASE_MS);
     struct report report;
 
-    if (await_thread(thread->tid, &report, is_running, NULL) && !report.ended)
+    if (await_thread(thread->tid, &report, is_in_time, &deadline))
         complete_hits(thread);
 }
 

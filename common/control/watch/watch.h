@@ -81,7 +81,7 @@ const struct run *next_run(const struct watch *watch, struct range range, const 
 /* The mappings that overlap a range, as runs. */
 int read_mappings(const struct watch *watch, struct range range, struct vector *out);
 /* Works out the runs of a range anew. Its pages must have their own protections, and stay open. */
-int lay_out(struct watch *watch, struct range range);
+int lay_out_runs(struct watch *watch, struct range range);
 
 /* pages.c */
 bool is_open(const struct watch *watch, struct range range);
