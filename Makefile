@@ -1,7 +1,7 @@
 # Everything that is built goes under $(BUILD). See README.md for the targets.
 VERSION := 0.1.0
 BUILD ?= build
-TOOLS := pstack pmap pfiles pcred pflags ptime truss
+TOOLS := pstack pmap pfiles pcred pflags ptime pwatch truss
 
 CFLAGS ?= -O2 -g
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla

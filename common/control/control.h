@@ -342,6 +342,8 @@ int check_seccomp(pid_t tid, const struct arch *arch, int64_t number, const uint
 
 /* guard.c */
 bool guard_cancelled(void);
+/* Waits for a child that has been released, unless the work is cancelled first. */
+void await_command(pid_t pid, int *wait_status);
 /* In a new child: takes back the signal mask and process group of the guard's caller. */
 void leave_guard(void);
 

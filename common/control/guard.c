@@ -33,6 +33,15 @@ bool guard_cancelled(void)
     return guard.fd >= 0 && poll(&request, 1, 0) == 1;
 }
 
+void await_command(pid_t pid, int *wait_status)
+{
+    AUTO_CLOSE const int pidfd = pidfd_open(pid, 0);
+    struct pollfd fds[] = {{.fd = pidfd, .events = POLLIN}, {.fd = guard.fd, .events = POLLIN}};
+
+    if (pidfd >= 0 && TEMP_FAILURE_RETRY(poll(fds, COUNT(fds), -1)) > 0 && fds[0].revents)
+        waitpid(pid, wait_status, 0);
+}
+
 void leave_guard(void)
 {
     if (guard.fd < 0)

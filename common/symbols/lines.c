@@ -62,9 +62,6 @@ void line_index_deinit(struct line_index *index)
     ranges_deinit(&index->ranges);
 }
 
-#define FOR_EACH_CHILD(child, parent)                                                              \
-    for (int end_ = dwarf_child(parent, child); end_ == 0; end_ = dwarf_siblingof(child, child))
-
 /* A function can lie in a namespace, in a class, or in another function. */
 static void index_functions(struct unit *unit, Dwarf_Die *parent, int depth, size_t *steps)
 {

@@ -4,6 +4,9 @@
 #include "symbols/module.h"
 #include "symbols/ranges.h"
 
+#define FOR_EACH_CHILD(child, parent)                                                              \
+    for (int end_ = dwarf_child(parent, child); end_ == 0; end_ = dwarf_siblingof(child, child))
+
 struct line_index {
     Dwarf *dwarf;
     struct vector units;

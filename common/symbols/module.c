@@ -20,6 +20,8 @@ void module_destroy(struct module *module)
         cache_deinit(cache);
     FOR_EACH(table, module->tables)
         symtab_deinit(table);
+    vector_deinit(&module->definitions);
+    cache_deinit(&module->variables);
     cache_deinit(&module->rules.cache);
     arena_deinit(&module->rules.arena);
     line_index_deinit(&module->lines);
@@ -65,7 +67,7 @@ static struct object *debug_file(struct module *module)
     return module->debug;
 }
 
-static struct symtab *table_of(struct module *module, enum table which)
+struct symtab *module_table(struct module *module, enum table which)
 {
     struct object *object = module->object;
 
@@ -92,7 +94,7 @@ static struct object *object_with(struct module *module, enum dwarf_use use)
     return object_has_dwarf(module->object, use) ? module->object : debug_file(module);
 }
 
-static struct line_index *lines_of(struct module *module)
+struct line_index *module_lines(struct module *module)
 {
     if (first_time(&module->tried.source)) {
         struct object *object = object_with(module, DWARF_FOR_SOURCE);
@@ -140,7 +142,7 @@ static const struct naming *name_by_symbol(struct module *module, uint64_t addre
     struct symbol symbol;
 
     for (enum table which = 0; which < TABLES; which++) {
-        if (!symtab_at(table_of(module, which), address, &symbol))
+        if (!symtab_at(module_table(module, which), address, &symbol))
             continue;
         struct naming *naming = arena_alloc(arena, sizeof(*naming));
         if (naming)
@@ -161,7 +163,7 @@ static const struct naming *work_out_naming(struct module *module, uint64_t addr
         return go;
     const struct naming *symbol = name_by_symbol(module, address);
     const struct naming *placed =
-        source ? line_index_naming(lines_of(module), arena, address, symbol) : NULL;
+        source ? line_index_naming(module_lines(module), arena, address, symbol) : NULL;
     return placed ? placed : symbol;
 }
 
@@ -187,8 +189,8 @@ const struct naming *module_naming(struct module *module, uint64_t address, bool
 int module_walk_functions(struct module *module, function_visitor *visit, void *context)
 {
     LOCK_MODULES;
-    const struct symtab *own = table_of(module, OWN_SYMBOLS);
-    const struct symtab *table = own->count ? own : table_of(module, DYNAMIC_SYMBOLS);
+    const struct symtab *own = module_table(module, OWN_SYMBOLS);
+    const struct symtab *table = own->count ? own : module_table(module, DYNAMIC_SYMBOLS);
     struct symbol symbol;
 
     modules_rest();
@@ -205,7 +207,7 @@ bool module_find_symbol(struct module *module, const char *name, uint64_t *addre
     bool found = false;
 
     for (enum table which = 0; which < TABLES && !found; which++)
-        found = symtab_find(table_of(module, which), name, address);
+        found = symtab_find(module_table(module, which), name, address);
     modules_rest();
     return found;
 }

@@ -23,8 +23,11 @@ struct module {
     Dwarf_CFI *eh_frame;
     Dwarf *frames, *source, *shared_source;
     struct line_index lines;
+    struct vector definitions; /* by name */
+    struct cache variables;    /* of the units up to last_unit */
+    Dwarf_CU *last_unit;
     struct {
-        bool tables[TABLES], go, eh_frame, frames, source;
+        bool tables[TABLES], go, eh_frame, frames, source, definitions, variables;
     } tried;
 };
 
@@ -33,3 +36,6 @@ struct module *module_create(struct object *object);
 void module_destroy(struct module *module);
 /* Makes the module look again for a debug file that it lacks. */
 void module_retry(struct module *module);
+/* These two need the lock. */
+struct symtab *module_table(struct module *module, enum table which);
+struct line_index *module_lines(struct module *module);

@@ -1,5 +1,7 @@
 #include "symbols/space.h"
 
+#include <elf.h>
+
 #include "symbols/jit.h"
 
 /* A library can be unloaded, and another take its place, with no sign to us. */
@@ -9,6 +11,7 @@ enum { REFRESH_SHARE = 10 };
 static void empty(struct space *space)
 {
     space->regions.count = 0;
+    space->program = NULL;
     cache_deinit(&space->sites);
     FOR_EACH(cache, space->frames)
         cache_deinit(cache);
@@ -102,4 +105,33 @@ struct module *region_module(struct space *space, struct region *region)
         region->module = module_open(space->proc, region->code, region->header, &region->bias);
     region->looked = true;
     return region->module;
+}
+
+const struct module *space_program(struct space *space)
+{
+    const struct proc_auxv *auxv;
+
+    if (space->program || proc_auxv(space->proc, &auxv) != 0)
+        return space->program;
+    for (size_t i = 0; i < auxv->count; i++)
+        if (auxv->entries[i].type == AT_ENTRY)
+            space->program = region_module(space, space_region(space, auxv->entries[i].value));
+    return space->program;
+}
+
+/* An object's variables follow its code, and some are in anonymous memory beyond its file. */
+const char *space_variable(struct space *space, uint64_t address, uint64_t *offset)
+{
+    struct region *region = space_region(space, address);
+
+    while (region && !region->code)
+        region = region == space->regions.items ? NULL : region - 1;
+    struct module *module = region_module(space, region);
+    const struct naming *naming =
+        module ? module_naming(module, address - region->bias, false) : NULL;
+
+    if (!naming || !naming->function)
+        return NULL;
+    *offset = address - region->bias - naming->start;
+    return naming->function;
 }

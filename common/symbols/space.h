@@ -25,6 +25,7 @@ struct space {
     struct jit_map *jit;
     /* These last until the regions are read again. */
     struct arena arena;
+    const struct module *program;
     struct cache sites;     /* the unwinder's */
     struct cache frames[2]; /* without and with source lines */
 };
@@ -38,6 +39,10 @@ void space_expire(struct proc *proc);
 struct region *space_region(const struct space *space, uint64_t address);
 /* NULL for code that no object describes. */
 struct module *region_module(struct space *space, struct region *region);
+/* The module that holds the entry point, or NULL. */
+const struct module *space_program(struct space *space);
+/* The variable or function that holds an address, or NULL. The name lasts for ever. */
+const char *space_variable(struct space *space, uint64_t address, uint64_t *offset);
 
 /* frames.c: the frames of one pc, innermost first. All but the last are inlined. */
 struct frame_run {

@@ -10,7 +10,7 @@ static uint32_t word_at(struct object *object, uint64_t offset)
     return word;
 }
 
-static uint64_t dynamic_offset(struct object *object, int64_t tag)
+uint64_t dynamic_offset(struct object *object, int64_t tag)
 {
     const uint64_t address = object_dynamic(object, tag);
 

@@ -20,6 +20,8 @@ struct symbol {
     bool is_local;
 };
 
+/* Where in the file the table of a dynamic tag is; PROC_UNKNOWN if nowhere. */
+uint64_t dynamic_offset(struct object *object, int64_t tag);
 /* SHT_SYMTAB or SHT_DYNSYM. The table is empty if the object is NULL or has none. */
 void symtab_init(struct symtab *table, struct object *object, uint32_t type);
 void symtab_deinit(struct symtab *table);

@@ -1,5 +1,4 @@
 /* Which functions get a breakpoint, in the objects that are there and in those that are loaded. */
-#include <elf.h>
 #include <sys/mman.h>
 
 #include "control/breakpoints.h"
@@ -100,16 +99,6 @@ static const struct selection *selection_of(struct module *module, const char *l
     return selections = selection;
 }
 
-static const struct module *module_at_aux(struct space *space, uint64_t type)
-{
-    const struct proc_auxv *auxv;
-
-    for (size_t i = 0; (i > 0 || proc_auxv(space->proc, &auxv) == 0) && i < auxv->count; i++)
-        if (auxv->entries[i].type == type)
-            return region_module(space, space_region(space, auxv->entries[i].value));
-    return NULL;
-}
-
 /* "libc" for /lib/libc.so.6. musl's run-time linker is its libc too. */
 static void name_library(const char *path, bool is_program, char *name, size_t size)
 {
@@ -198,7 +187,7 @@ void watch_code(struct proc *proc, uint64_t start, uint64_t end, bool is_running
         engine.settings->warn(proc_pid(proc), "trace the functions of", proc_error());
         return;
     }
-    const struct module *program = module_at_aux(space, AT_ENTRY);
+    const struct module *program = space_program(space);
     struct region *regions = space->regions.items;
     for (struct region *region = regions; region < regions + space->regions.count; region++)
         if (region->start < end && region->end > start)

@@ -1,8 +1,5 @@
 /* The life of a trace, whichever engine it has. */
-#include <poll.h>
-#include <sys/pidfd.h>
 #include <sys/resource.h>
-#include <sys/wait.h>
 
 #include "control/control.h"
 #include "trace/engine.h"
@@ -145,12 +142,7 @@ void trace_await_command(struct trace_totals *totals)
 {
     if (!engine.command || totals->wait_status >= 0)
         return;
-    AUTO_CLOSE const int pidfd = pidfd_open(engine.command, 0);
-    struct pollfd fds[] = {{.fd = pidfd, .events = POLLIN},
-                           {.fd = proc_guard_fd(), .events = POLLIN}};
-
     /* The trace may have ended before its exec. */
     totals->command_ran |= engine.enough || guard_cancelled() || engine.settings->duration;
-    if (pidfd >= 0 && TEMP_FAILURE_RETRY(poll(fds, COUNT(fds), -1)) > 0 && fds[0].revents)
-        waitpid(engine.command, &totals->wait_status, 0);
+    await_command(engine.command, &totals->wait_status);
 }

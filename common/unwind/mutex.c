@@ -5,7 +5,6 @@
 #include <linux/futex.h>
 
 #include "control/control.h"
-#include "symbols/module.h"
 #include "unwind/look.h"
 
 /* Bits of a mutex's kind. */
@@ -230,25 +229,6 @@ static bool waits_for_itself(const struct look *look, const struct wait *wait, u
     return false;
 }
 
-/* An object's variables follow its code, and some are in anonymous memory beyond its file. */
-static void name_mutex(struct space *space, struct proc_stack *stack)
-{
-    struct region *region = space_region(space, stack->mutex);
-
-    while (region && !region->code)
-        region = region == space->regions.items ? NULL : region - 1;
-    if (!region)
-        return;
-    struct module *module = region_module(space, region);
-    const struct naming *naming =
-        module ? module_naming(module, stack->mutex - region->bias, false) : NULL;
-
-    if (naming && naming->function) {
-        stack->mutex_symbol = naming->function;
-        stack->mutex_offset = stack->mutex - region->bias - naming->start;
-    }
-}
-
 void find_mutex(const struct look *look, struct proc_stack *stack)
 {
     struct mutex mutex = {0};
@@ -267,7 +247,7 @@ void find_mutex(const struct look *look, struct proc_stack *stack)
           (verdict == MUTEX_CODE || (mutex.owner && mutex.users && mutex.users < ID_LIMIT))))
         return;
     stack->mutex = stack->mutex_refused ? find_refused(look, &mutex) : wait.address;
-    name_mutex(look->walk.space, stack);
+    stack->mutex_symbol = space_variable(look->walk.space, stack->mutex, &stack->mutex_offset);
     stack->mutex_timed = wait.timed;
     if (mutex.owner == 0 || ((pid_t)mutex.owner == stack->ns_tid && !stack->mutex_refused &&
                              !waits_for_itself(look, &wait, mutex.owner)))

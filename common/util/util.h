@@ -121,6 +121,17 @@ static inline const char *last_component(const char *path)
     return slash && slash[1] ? slash + 1 : path;
 }
 
+/* Adds to a list for a message, which ends in "..." if not all fit. */
+static inline void add_to_list(char *list, size_t size, const char *item)
+{
+    const size_t length = strlen(list);
+
+    if (length >= 3 && equal(list + length - 3, "..."))
+        return;
+    strlcat(list, length ? ", " : "", size);
+    strlcat(list, length + strlen(item) + sizeof(", , ...") <= size ? item : "...", size);
+}
+
 #define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
 
 /* A growing array. Zero it to start. */

@@ -3,21 +3,6 @@
 # shellcheck source=tests/bench/lib.bash
 source "$(dirname "$0")/lib.bash"
 
-median() {
-    jq -s 'sort | .[length / 2 | floor]' "$1"
-}
-
-# compare WHAT GOAL ROUNDS OURS BASE: each is a function that prints milliseconds.
-compare() {
-    local round
-    rm -f "$WORK/ours" "$WORK/base"
-    for ((round = 0; round < $3; round++)); do
-        "$4" >>"$WORK/ours"
-        "$5" >>"$WORK/base"
-    done
-    ratio_row "$1" "$2" "$(median "$WORK/ours")" "$(median "$WORK/base")"
-}
-
 our_stop() { "$TARGETS/unit-stopwatch" stop "$PID"; }
 bare_stop() { "$TARGETS/unit-stopwatch" bare "$PID"; }
 

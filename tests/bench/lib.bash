@@ -76,3 +76,18 @@ peak_memory() {
     /usr/bin/time -f %M -o "$WORK/peak" "${@:3}" >/dev/null
     row "$1, peak MB" "" "$(jq -n "$(tail -n 1 "$WORK/peak") / 1024")" "$2"
 }
+
+median() {
+    jq -s 'sort | .[length / 2 | floor]' "$1"
+}
+
+# compare WHAT GOAL ROUNDS OURS BASE: each is a function that prints milliseconds.
+compare() {
+    local round
+    rm -f "$WORK/ours" "$WORK/base"
+    for ((round = 0; round < $3; round++)); do
+        "$4" >>"$WORK/ours"
+        "$5" >>"$WORK/base"
+    done
+    ratio_row "$1" "$2" "$(median "$WORK/ours")" "$(median "$WORK/base")"
+}

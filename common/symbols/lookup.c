@@ -1,0 +1,388 @@
+#include "symbols/lookup.h"
+
+#include <ctype.h>
+#include <elf.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "symbols/variables.h"
+
+enum { LONGEST_LIST = 380, LONGEST_COMPARED = 64 };
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): `object` is a name to declare */
+#define FOR_EACH_OBJECT(object, objects)                                                           \
+    for (const struct loaded *object = (objects)->items, *end_ = object + (objects)->count;        \
+         object < end_; object++)
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+int list_loaded(struct space *space, struct vector *objects)
+{
+    const struct module *program = space_program(space);
+    struct region *regions = space->regions.items;
+    struct loaded last = {0};
+
+    for (size_t i = 0; i < space->regions.count; i++) {
+        struct module *module = region_module(space, &regions[i]);
+
+        if (!module || regions[i].code->kind == PROC_KIND_VDSO ||
+            (module == last.module && regions[i].bias == last.bias))
+            continue;
+        const char *path = regions[i].code->path ? regions[i].code->path : regions[i].code->name;
+        last = (struct loaded){module, regions[i].bias, path ? path : "", module == program};
+        TRY(VECTOR_ADD(objects, last));
+    }
+    return 0;
+}
+
+static bool ends_path(const char *path, const char *end)
+{
+    const size_t length = strlen(path);
+    const size_t start = length - MIN(length, strlen(end));
+
+    return equal(path + start, end) && (start == 0 || end[0] == '/' || path[start - 1] == '/');
+}
+
+static int names_file(const char *file, void *name)
+{
+    for (int pass = 0; pass < 2 && file; pass++, file = after_prefix(file, "lib")) {
+        const char *rest = after_prefix(file, name);
+
+        /* A source file's name is never the start of a library's. */
+        if (rest && (!*rest || after_prefix(rest, ".so") ||
+                     ((*rest == '.' || *rest == '-') && isdigit((unsigned char)rest[1])) ||
+                     (equal(name, "ld") && *rest == '-')))
+            return true;
+    }
+    return false;
+}
+
+bool is_called(const struct loaded *object, const char *name)
+{
+    /* A path may lead through links, so the last component decides. */
+    char *file = (char *)last_component(name);
+
+    return (object->is_program && equal(name, "a.out")) ||
+           names_file(last_component(object->path), file) ||
+           module_walk_dynamic(object->module, DT_SONAME, names_file, file);
+}
+
+int fail_not_loaded(const struct vector *objects, const char *scope)
+{
+    char names[LONGEST_LIST] = "";
+
+    FOR_EACH_OBJECT(object, objects)
+        add_to_list(names, sizeof(names), last_component(object->path));
+    return fail(ENXIO, "no library or source file is called '%s'; the process has %s", scope,
+                names);
+}
+
+static bool is_source_file(const char *scope)
+{
+    static const char *const endings[] = {".c",   ".cc", ".cpp", ".cxx", ".c++", ".C",
+                                          ".f90", ".m",  ".s",   ".S",   ".rs",  ".zig"};
+    const char *dot = strrchr(scope, '.');
+
+    FOR_EACH(ending, endings)
+        if (dot && equal(dot, *ending))
+            return true;
+    return false;
+}
+
+/* ---- Matching ---- */
+
+/* A better match hides the worse ones. */
+enum match { NO_MATCH, PARTIAL, OUTDATED, EXACT, EXPORTED };
+
+struct search {
+    const char *library, *file;
+    char name[LONGEST_PLAIN_NAME];
+    enum match best;
+    struct vector found; /* of struct meaning */
+};
+
+static const struct variable *variable_of(const struct loaded *object,
+                                          const struct definition *definition)
+{
+    return definition->type == STT_OBJECT ? module_variable(object->module, definition->address)
+                                          : NULL;
+}
+
+static const char *file_of(const struct loaded *object, const struct definition *definition)
+{
+    const struct variable *variable = variable_of(object, definition);
+    const struct naming *naming = definition->type == STT_FUNC && !definition->file
+                                      ? module_naming(object->module, definition->address, true)
+                                      : NULL;
+
+    while (naming && naming->outer)
+        naming = naming->outer;
+    /* After link-time optimization, all is in one unit called "<artificial>". */
+    if (variable && variable->file && variable->file[0] != '<')
+        return variable->file;
+    if (variable) {
+        Dwarf_Die die = variable->die;
+        return dwarf_decl_file(&die);
+    }
+    return naming ? naming->file : definition->file;
+}
+
+/* With a C function's static variable as FUNCTION::NAME. */
+static void qualify(const struct loaded *object, const struct definition *definition,
+                    char out[LONGEST_PLAIN_NAME])
+{
+    const struct variable *variable =
+        strchr(definition->readable, '.') ? variable_of(object, definition) : NULL;
+    char plain[LONGEST_PLAIN_NAME];
+
+    plain_symbol(definition->readable, plain);
+    strlcpy(out, variable && variable->function ? variable->function : "", LONGEST_PLAIN_NAME);
+    if (out[0])
+        strlcat(out, "::", LONGEST_PLAIN_NAME);
+    strlcat(out, out[0] ? unqualified(plain) : plain, LONGEST_PLAIN_NAME);
+}
+
+static bool is_tail(const char *whole, const char *name)
+{
+    const size_t start = strlen(whole) - MIN(strlen(whole), strlen(name));
+
+    return equal(whole + start, name) && (start == 0 || strchr(":.", whole[start - 1]));
+}
+
+static enum match match_of(const struct search *search, const struct loaded *object,
+                           const struct definition *definition)
+{
+    const char *version = after_prefix(definition->symbol, search->name);
+    char plain[LONGEST_PLAIN_NAME];
+    const bool numbered = plain_symbol(definition->readable, plain);
+
+    if ((version && (!*version || *version == '@')) || equal(definition->readable, search->name) ||
+        (!numbered && equal(plain, search->name))) {
+        if (definition->outdated)
+            return OUTDATED;
+        return definition->exported && !object->is_program ? EXPORTED : EXACT;
+    }
+    /* A slip of the hand must not land on some library's private variable. */
+    if (!object->is_program && !search->library && !search->file)
+        return NO_MATCH;
+    qualify(object, definition, plain);
+    return is_tail(plain, search->name) ? PARTIAL : NO_MATCH;
+}
+
+static int consider(struct search *search, const struct loaded *object,
+                    const struct definition *definition)
+{
+    const enum match match = match_of(search, object, definition);
+    const struct meaning meaning = {.object = *object, .definition = *definition};
+    struct meaning *found = search->found.items;
+
+    if (match == NO_MATCH || match < search->best)
+        return 0;
+    const char *file = search->file ? file_of(object, definition) : NULL;
+    if (search->file && !(file && ends_path(file, search->file)))
+        return 0;
+    if (match > search->best)
+        search->found.count = 0;
+    search->best = match;
+    for (size_t i = 0; i < search->found.count; i++)
+        if (found[i].object.module == object->module && found[i].object.bias == object->bias &&
+            found[i].definition.address == definition->address) {
+            found[i].definition.exported |= definition->exported;
+            return 0;
+        }
+    return VECTOR_ADD(&search->found, meaning);
+}
+
+static bool is_searched(const struct search *search, const struct loaded *object)
+{
+    return !search->library || is_called(object, search->library);
+}
+
+static int search_among(struct search *search, const struct vector *objects, bool programs)
+{
+    FOR_EACH_OBJECT(object, objects) {
+        size_t count = 0;
+        const struct definition *definitions =
+            object->is_program == programs && is_searched(search, object)
+                ? module_definitions(object->module, search->name, &count)
+                : NULL;
+
+        for (size_t i = 0; i < count; i++)
+            TRY(consider(search, object, &definitions[i]));
+    }
+    return 0;
+}
+
+/* ---- Candidates ---- */
+
+static int fail_ambiguous(const struct search *search)
+{
+    const struct meaning *found = search->found.items;
+    char list[LONGEST_LIST] = "";
+
+    for (const struct meaning *each = found; each < found + search->found.count; each++) {
+        const char *file = file_of(&each->object, &each->definition);
+        const char *library = last_component(each->object.path);
+        const bool by_file = file && search->best != EXPORTED;
+        char name[LONGEST_PLAIN_NAME];
+        char entry[LONGEST_LIST];
+
+        qualify(&each->object, &each->definition, name);
+        if (snprintf(entry, sizeof(entry), "%s:%s (%s:0x%" PRIx64 ":%" PRIu64 ")",
+                     by_file ? last_component(file) : library,
+                     each->definition.type == STT_FUNC ? each->definition.readable : name, library,
+                     each->definition.address, each->definition.size) > 0)
+            add_to_list(list, sizeof(list), entry);
+    }
+    return fail(ENOTUNIQ, "'%s' is ambiguous; name one of these %zu: %s", search->name,
+                search->found.count, list);
+}
+
+/* How many letters must be added, dropped or changed, whatever their case. */
+static size_t edit_distance(const char *a, const char *b)
+{
+    const size_t length = strlen(b);
+    size_t row[LONGEST_COMPARED + 1];
+
+    if (length > LONGEST_COMPARED || strlen(a) > LONGEST_COMPARED)
+        return SIZE_MAX;
+    for (size_t j = 0; j <= length; j++)
+        row[j] = j;
+    for (; *a; a++) {
+        size_t diagonal = row[0]++;
+
+        for (size_t j = 1; j <= length; j++) {
+            const size_t changed =
+                diagonal + (tolower((unsigned char)*a) != tolower((unsigned char)b[j - 1]));
+
+            diagonal = row[j];
+            row[j] = MIN(changed, MIN(row[j], row[j - 1]) + 1);
+        }
+    }
+    return row[length];
+}
+
+enum { MOST_EDITS = 2, CONTAINS, MOST_SUGGESTIONS = 8 };
+
+struct suggestion {
+    uint64_t remoteness;
+    const char *name;
+};
+
+static int suggest_from(const struct search *search, const struct loaded *object,
+                        struct vector *suggestions)
+{
+    const char *wanted = unqualified(search->name);
+    char plain[LONGEST_PLAIN_NAME];
+    size_t count;
+    const struct definition *all = module_definitions(object->module, NULL, &count);
+
+    for (size_t i = 0; i < count; i++) {
+        if (!object->is_program && !search->library && !all[i].exported)
+            continue;
+        plain_symbol(all[i].readable, plain);
+        size_t edits = edit_distance(unqualified(plain), wanted);
+        if (edits > MIN(MOST_EDITS, strlen(wanted) / 2)) {
+            if (!strcasestr(plain, wanted))
+                continue;
+            edits = CONTAINS;
+        }
+        const struct suggestion suggestion = {
+            (uint64_t)edits << 33 | (uint64_t)!object->is_program << 32 | strlen(plain),
+            all[i].readable};
+        TRY(VECTOR_ADD(suggestions, suggestion));
+    }
+    return 0;
+}
+
+static int fail_unknown(const struct search *search, const struct vector *objects)
+{
+    AUTO_VECTOR struct vector suggestions = {0};
+    const char *shown[MOST_SUGGESTIONS];
+    char list[LONGEST_LIST] = "";
+    bool any_object = false;
+    size_t count = 0;
+
+    FOR_EACH_OBJECT(object, objects)
+        if (is_searched(search, object)) {
+            any_object = true;
+            TRY(suggest_from(search, object, &suggestions));
+        }
+    if (!any_object && search->library)
+        return fail_not_loaded(objects, search->library);
+    vector_sort(&suggestions, sizeof(struct suggestion));
+    for (size_t i = 0; i < suggestions.count && count < COUNT(shown); i++) {
+        size_t same = 0;
+
+        shown[count] = ((const struct suggestion *)suggestions.items)[i].name;
+        while (!equal(shown[same], shown[count]))
+            same++;
+        if (same == count)
+            add_to_list(list, sizeof(list), shown[count++]);
+    }
+    const char *scope = search->library ? search->library : search->file;
+    return fail(ENOENT, "there is no symbol '%s' in %s%s%s", search->name,
+                scope ? scope : "the program or its libraries",
+                count ? "; similar are " : " (a stripped file needs its debug file)", list);
+}
+
+/* A library's own code uses the copy too, and the original is dead. */
+static void prefer_copy(const struct vector *objects, struct meaning *meaning)
+{
+    if (!meaning->definition.exported)
+        return;
+    FOR_EACH_OBJECT(object, objects) {
+        size_t count = 0;
+        const struct definition *all =
+            object->is_program
+                ? module_definitions(object->module, meaning->definition.readable, &count)
+                : NULL;
+
+        for (size_t i = 0; i < count; i++)
+            if (equal(all[i].readable, meaning->definition.readable) &&
+                module_has_copy(object->module, &all[i])) {
+                if (!meaning->object.is_program) {
+                    meaning->original.module = meaning->object.module;
+                    meaning->original.address = meaning->definition.address;
+                }
+                meaning->object = *object;
+                meaning->definition = all[i];
+                meaning->copied = true;
+                return;
+            }
+    }
+}
+
+/* A symbol can have dots of its own, so each place at which a path could start is tried. */
+static size_t shorter_name(const char *expression, size_t length)
+{
+    while (length > 0 && --length > 0)
+        if (strchr(".[", expression[length]) || after_prefix(expression + length, "->"))
+            break;
+    return length;
+}
+
+int look_up(const struct vector *objects, const char *scope, const char *expression,
+            struct meaning *out)
+{
+    struct search search = {0};
+    size_t length = 0;
+    int error = 0;
+
+    *(scope && is_source_file(scope) ? &search.file : &search.library) = scope;
+    if (strlen(expression) >= sizeof(search.name))
+        return fail(ENAMETOOLONG, "the name is too long");
+    for (int programs = 1; programs >= 0 && !search.best && !error; programs--)
+        for (length = strlen(expression); length > 0; length = shorter_name(expression, length)) {
+            strlcpy(search.name, expression, length + 1);
+            if ((error = search_among(&search, objects, programs)) || search.best)
+                break;
+        }
+    AUTO_VECTOR struct vector found = search.found;
+    TRY(error);
+    if (found.count != 1)
+        return found.count ? fail_ambiguous(&search) : fail_unknown(&search, objects);
+    *out = *(struct meaning *)found.items;
+    out->path = expression + length;
+    prefer_copy(objects, out);
+    return 0;
+}

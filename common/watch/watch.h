@@ -1,0 +1,89 @@
+/* Watches areas that are given by name, in processes or in a command, and reports whole hits. */
+#pragma once
+
+#include "symbols/area.h"
+
+struct watch_request {
+    const char *text;
+    struct area_name name;
+    unsigned modes; /* PROC_WATCH_READ, _WRITE and _EXEC */
+};
+
+enum area_state {
+    AREA_WAITING, /* for its library */
+    AREA_PLACED,  /* and about to be armed */
+    AREA_ARMED,
+    AREA_MERGED, /* an earlier request has the same bytes */
+    AREA_ENDED,  /* by an exec, or by a failure */
+};
+
+struct watched_area {
+    struct place place; /* its address is the key; its size is 0 until it has been found */
+    const struct watch_request *request;
+    enum area_state state;
+    unsigned modes;
+    bool was_armed;
+    bool unloadable; /* its library came by dlopen */
+    uint64_t hits;   /* the visitor's to count */
+};
+
+struct watched_process {
+    pid_t pid;
+    int word_size;
+    enum proc_watch_engine engine; /* PROC_WATCH_AUTO until an area is armed */
+    struct watched_area *areas;    /* one for each request */
+    size_t nareas;
+    struct watched_process *next;
+};
+
+/* It lasts until the visitor returns. */
+struct watch_event {
+    const struct watched_process *process;
+    struct watched_area *area;
+    pid_t tid;
+    uint64_t time; /* since the epoch */
+    struct proc_watch_hit hit;
+    const char *call; /* the name of the system call that made the access, or NULL */
+    const struct proc_frame *frame;
+    struct proc *held; /* its process, if the thread stands still during the visit */
+};
+
+enum watch_verdict { WATCH_GO_ON, WATCH_ENOUGH, WATCH_LEAVE_STOPPED /* needs `hold` */ };
+
+struct watch_settings {
+    struct vector requests; /* of struct watch_request */
+    enum proc_watch_engine engine;
+    bool before;       /* trap before a read or write, and not after it */
+    bool hold;         /* keep a thread stopped until its hits have been visited */
+    uint64_t duration; /* 0 for no limit */
+
+    enum watch_verdict (*visit)(const struct watch_event *);
+    /* Called once the areas that are AREA_PLACED are being watched. */
+    void (*armed)(const struct watched_process *);
+    /* An area cannot be watched, for the reason in proc_error(). NULL stands for all of them. */
+    void (*refused)(const struct watched_process *, const struct watch_request *, int error);
+    /* An exec has cancelled the areas. */
+    void (*cancelled)(const struct watched_process *);
+    /* Called within a moment of any hit, and not often: the time to flush. False ends the watch. */
+    bool (*rest)(void);
+};
+
+struct watch_totals {
+    const struct watched_process *processes; /* those that were watched, or were waited for */
+    uint64_t elapsed;
+    pid_t command;   /* 0 if there is none, or it was not let run */
+    int wait_status; /* of the command; -1 if it has not ended */
+    pid_t left_stopped;
+};
+
+/* There is one watch in a program, and it runs under proc_guard(). The settings are not copied. */
+void watch_begin(const struct watch_settings *settings);
+/* If an area is refused, the command is ended before any code of its own has run. */
+int watch_command(const char *const argv[]);
+/* Takes the handle over. Unless every area is found, the process is not touched. */
+int watch_process(struct proc *operand);
+/* Reports hits until no process is left, the visitor has had enough or the guard ends the work.
+ * Then it lets every process go. */
+int watch_run(struct watch_totals *totals);
+/* Waits for a command that has outlived its watch. */
+void watch_await_command(struct watch_totals *totals);

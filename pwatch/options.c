@@ -1,0 +1,174 @@
+#include "pwatch/pwatch.h"
+
+enum {
+    AREAS = FIRST_LONG_OPTION,
+    STACK,
+    CHANGES,
+    EQUALS,
+    COUNT_HITS,
+    DURATION,
+    STOP,
+    BEFORE,
+    ENGINE
+};
+
+struct asked asked;
+
+static const struct cli_option options[] = {
+    {'w', NULL, "AREA",
+     "watch for writes: [LIB:]SYMBOL[.MEMBER][+OFFSET][:SIZE] or 0xADDRESS:SIZE"},
+    {'r', NULL, "AREA", "watch for reads"},
+    {'x', NULL, "AREA", "watch for execution; FUNCTION:1 is hit once for each call"},
+    {AREAS, "areas", "FILE",
+     "read areas from FILE, one a line, each after w (the default), r or x"},
+    {'p', NULL, "PID", "watch this process, not a command"},
+    {'o', NULL, "FILE", "write to FILE (- is standard output), not to standard error"},
+    {'c', NULL, NULL, "count the hits of each site instead of listing them"},
+    {STACK, "stack", NULL, "show the stack of each hit"},
+    {CHANGES, "changes", NULL, "only writes that alter the value"},
+    {EQUALS, "equals", "VALUE", "only hits after which the value is this number"},
+    {COUNT_HITS, "count", "N", "end after N hits"},
+    {DURATION, "duration", "SECS", "end after this time"},
+    {STOP, "stop", NULL, "end at the first hit, or the Nth, and leave the process stopped there"},
+    {BEFORE, "before", NULL, "trap before the access, when there is no new value yet"},
+    {ENGINE, "engine", "NAME", "registers, pages or auto (the default)"},
+    {0},
+};
+
+static const char *const engines[] = {
+    [PROC_WATCH_AUTO] = "auto", [PROC_WATCH_REGISTERS] = "registers", [PROC_WATCH_PAGES] = "pages"};
+
+const char *engine_name(enum proc_watch_engine engine)
+{
+    return engine == PROC_WATCH_AUTO ? NULL : engines[engine];
+}
+
+const char *access_name(unsigned access)
+{
+    return access == PROC_WATCH_READ ? "read" : access == PROC_WATCH_WRITE ? "write" : "exec";
+}
+
+void add_area(const char *text, unsigned modes, const char *where)
+{
+    static struct arena arena;
+    struct watch_request request = {.text = arena_strdup(&arena, text), .modes = modes};
+
+    need(request.text);
+    if (parse_area_name(&arena, text, &request.name) != 0)
+        usage_error("%scannot watch '%.200s': %s", where, text, proc_error());
+    need(VECTOR_ADD(&asked.watch.requests, request) == 0);
+}
+
+static void take_process(const char *operand)
+{
+    need(VECTOR_ADD(&asked.processes, operand) == 0);
+}
+static void take_output(const char *path)
+{
+    asked.output = path;
+}
+static void take_value(const char *text)
+{
+    parse_value(text, &asked.value);
+}
+static void take_count(const char *text)
+{
+    asked.most_hits = parse_count("--count", text, 1, LLONG_MAX);
+}
+static void take_duration(const char *text)
+{
+    asked.watch.duration = parse_duration("--duration", text);
+}
+
+static void take_engine(const char *name)
+{
+    for (asked.watch.engine = 0; !equal(engines[asked.watch.engine], name);)
+        if (++asked.watch.engine == COUNT(engines))
+            usage_error("unknown engine '%s': there are registers, pages and auto", name);
+}
+
+static const struct {
+    int key;
+    unsigned mode;
+    bool *flag;
+    void (*take)(const char *);
+} effects[] = {
+    {'r', .mode = PROC_WATCH_READ},   {'w', .mode = PROC_WATCH_WRITE},
+    {'x', .mode = PROC_WATCH_EXEC},   {'c', .flag = &asked.by_site},
+    {STACK, .flag = &asked.stack},    {CHANGES, .flag = &asked.changes},
+    {STOP, .flag = &asked.stop},      {BEFORE, .flag = &asked.watch.before},
+    {AREAS, .take = read_area_file},  {'p', .take = take_process},
+    {'o', .take = take_output},       {EQUALS, .take = take_value},
+    {COUNT_HITS, .take = take_count}, {DURATION, .take = take_duration},
+    {ENGINE, .take = take_engine},
+};
+
+static void take_option(int key, const char *argument)
+{
+    FOR_EACH(effect, effects) {
+        if (effect->key != key)
+            continue;
+        if (effect->mode)
+            add_area(argument, effect->mode, "");
+        else if (effect->flag)
+            *effect->flag = true;
+        else
+            effect->take(argument);
+    }
+}
+
+static const struct tool pwatch = {
+    .name = "pwatch",
+    .schema = "pwatch/1",
+    .summary = "report who reads, writes or executes some memory",
+    .synopsis = "pwatch [OPTIONS] {-r|-w|-x AREA}... COMMAND [ARGUMENT]...\n"
+                "       pwatch [OPTIONS] {-r|-w|-x AREA}... -p PID",
+    .examples = "  pwatch -w config.limit --changes --stack -p 4127\n"
+                "  pwatch -w libc:environ ./server\n"
+                "  pwatch -w 'pool->slots[3].refs' --equals 0 --stop -p 4127 && pstack 4127\n"
+                "  pwatch -c -r table -w table --duration 10 -p 4127\n"
+                "  pwatch -j -o - -w 0x7f3a5c001000:64K -p 4127 | jq -c '[.function, .new]'\n",
+    .options = options,
+    .take_option = take_option,
+    .runs_command = true,
+};
+
+static void check_request(void)
+{
+    const struct watch_request *requests = asked.watch.requests.items;
+    unsigned modes = 0;
+
+    for (size_t i = 0; i < asked.watch.requests.count; i++)
+        modes |= requests[i].modes;
+    if (!modes)
+        usage_error("no area given: name one with -w, -r, -x or --areas, before any command");
+    if (!asked.attach && !cli.operands[0])
+        usage_error("no command or process given");
+    if (asked.attach && cli.operands[0])
+        usage_error("'%s' is one operand too many: give a command, or -p for each process",
+                    cli.operands[0]);
+    if (asked.watch.before && (asked.changes || asked.value.given))
+        usage_error("%s needs the new value, which --before does not wait for",
+                    asked.changes ? "--changes" : "--equals");
+    if (asked.changes && !(modes & PROC_WATCH_WRITE))
+        usage_error("--changes needs an area that is watched for writes");
+    if (asked.value.given && modes == PROC_WATCH_EXEC)
+        usage_error("--equals needs an area that is watched for reads or writes");
+    if (asked.by_site && asked.stack)
+        usage_error("-c shows no single hits, and so no --stack");
+}
+
+void parse_request(int argc, char **argv)
+{
+    parse_options(&pwatch, argc, argv);
+    asked.attach = asked.processes.count > 0 || cli.names.count > 0;
+    check_request();
+    if (asked.attach) {
+        take_process(NULL);
+        cli.operands = asked.processes.items;
+    }
+    if (asked.stop && !asked.most_hits)
+        asked.most_hits = 1;
+    /* --equals may have to read the rest of an area. */
+    asked.watch.hold = asked.stack || asked.stop || asked.value.given;
+}

@@ -1,0 +1,36 @@
+# For pwatch's tests.
+# shellcheck disable=SC2034,SC2154  # bats and common.bash set and use these
+load lib/tracing
+
+TOUCHER=$TARGETS/toucher
+
+# watch [OPTION...] COMMAND...: runs pwatch into a file. Sets $output to that, $stderr and $status.
+watch() {
+    status=0
+    pwatch -o "$WORK/trace" "$@" >"$WORK/stdout" 2>"$WORK/stderr" || status=$?
+    output=$(<"$WORK/trace")
+    stderr=$(<"$WORK/stderr")
+    mapfile -t lines <"$WORK/trace"
+}
+
+# begin_watch [OPTION...]: pwatch --json in the background on $PID, until it is armed. Sets PWATCH.
+begin_watch() {
+    spawn pwatch -j -o "$WORK/trace" "$@" -p "$PID" 2>"$WORK/stderr"
+    PWATCH=$JOB
+    wait_for grep -q '^pwatch: watching' "$WORK/stderr"
+}
+
+# end_watch [SIGNAL]: sets $output once the process has been let go.
+end_watch() {
+    kill -"${1:-TERM}" "$PWATCH"
+    wait "$PWATCH" 2>/dev/null || true
+    wait_for is_released "$PID"
+    output=$(<"$WORK/trace")
+}
+
+# assert_hits FILTER EXPECTED: as assert_json, on the array of hits. `number` reads a value.
+assert_hits() {
+    assert_events 'def number: [scan("..")] | reverse | add | explode |
+            reduce .[] as $c (0; . * 16 + $c - (if $c > 96 then 87 else 48 end));
+        map(select(.event == "hit")) | '"$1" "$2"
+}

@@ -1,0 +1,334 @@
+# What pwatch reports, and how it ends.
+# shellcheck disable=SC2154,SC2016  # watch sets stderr; jq has variables of its own
+load lib/common
+load lib/pwatch
+load lib/servers
+
+check_values() {
+    watch -j --engine "$1" -w counter -r counter "$TOUCHER" values 5 5 300
+    assert_equal "$status $stderr" '44 '
+    assert_hits '[(map(.engine) | unique[]), (.[] | "\(.function) \(.access) \(.old) \(.new)")]' \
+        "$(printf '["%s"' "$1" && printf ',"%s"' \
+            'store write 00000000 05000000' 'load read 05000000 05000000' \
+            'store write 05000000 05000000' 'load read 05000000 05000000' \
+            'store write 05000000 2c010000' 'load read 2c010000 2c010000' \
+            'restore write 2c010000 00000000')]"
+}
+
+check_generations() {
+    start_target toucher generations
+    begin_watch --engine "$1" -w counter
+    kill -USR1 "$PID"
+    wait_for said written
+    wait_for traced "\"tid\":$(fact new)"
+    end_watch "$2"
+    assert_hits 'map([.tid, (.new | number)])' \
+        "[[$(fact old),$(fact old)],[$(fact new),$(fact new)]]"
+    kill -USR1 "$PID"
+    wait_for said survived
+}
+
+# bats test_tags=arch
+@test "page protection gives every hit, with its values" {
+    check_values pages
+}
+
+# bats test_tags=guest,arch
+@test "debug registers give the same" {
+    need_guest "debug registers that fire"
+    check_values registers
+}
+
+# bats test_tags=guest
+@test "W1: whether or not debug registers fire, every hit comes, and the engine is named" {
+    watch -j -w counter "$TOUCHER" values 1 2 0
+    assert_hits 'map(.new | number)' '[1,2,0,0]'
+    chosen=$(jq -rs '.[-1].engine' <<<"$output")
+    [[ -z ${GUEST:-} ]] || assert_equal "$chosen" registers
+    watch --engine registers -w counter "$TOUCHER" values 0
+    if [[ $chosen == registers ]]; then
+        assert_line --partial 'watching 1 area with debug registers'
+    else
+        assert_equal "$chosen $status $(<stdout)" 'pages 1 '
+        assert_regex "$stderr" 'debug registers'
+    fi
+}
+
+@test "a hit has its time, thread, address, function and line" {
+    began=$EPOCHREALTIME
+    watch -j -w counter "$TOUCHER" values 0
+    assert_schema pwatch
+    line=$(grep -n 'the store' "$ROOT/tests/targets/toucher.c" | cut -d: -f1)
+    assert_hits '.[0] | [.area, .size, .tid == .pid, (.file | sub(".*/"; "")), .line, .syscall]' \
+        "[\"counter\",4,true,\"toucher.c\",$line,null]"
+    assert_events "[.[0].address == .[-1].areas[0].address, .[0].time > $began, .[-1].hits,
+        .[-1].time < $EPOCHREALTIME]" '[true,true,2,true]'
+}
+
+@test "text shows values by their types" {
+    watch --engine pages -w counter -w ratio -w pointer "$TOUCHER" kinds
+    assert_line -n 0 --regexp '^[0-9]+: watching 3 areas with page protection$'
+    assert_line -n 1 --regexp $'^\twrite counter: 4 bytes at 0x[0-9a-f]+ in toucher$'
+    assert_line -n 4 --regexp '^[0-9:]{8}\.[0-9]{6} [0-9]+/[0-9]+: write ratio \(0x[0-9a-f]+:8\)  0 -> 0\.1  by kinds\+0x[0-9a-f]+ at .*toucher\.c:[0-9]+$'
+    assert_line -n 5 --partial '  0x0 -> 0x1000  '
+    assert_line -n 6 --partial '  0 -> -2  by store'
+    assert_line -n 7 --regexp 'counter\+0x1 \(0x[0-9a-f]+:1\)  255 -> 0  '
+    assert_line -n 8 --regexp '^[0-9]+: 4 hits in [0-9.]+ s$'
+}
+
+@test "-x is hit by each call" {
+    watch -j -x store:1 "$TOUCHER" values 1 2 0
+    assert_hits 'map([.access, .function, .offset, .pc == .address, .old]) | [length, unique[]]' \
+        '[3,["exec","store",0,true,null]]'
+}
+
+@test "--changes and --equals choose hits, and --count counts those" {
+    watch -j --changes -w counter -r counter "$TOUCHER" values 0 4 4 9
+    assert_hits 'map(.new | number)' '[4,9,0]'
+    watch -j --equals -3 -w counter "$TOUCHER" values 3 -3 253 -3
+    assert_hits 'map(.old)' '["03000000","fd000000"]'
+    watch -j --equals 0.1 -w ratio -w counter "$TOUCHER" kinds
+    assert_hits 'map(.area)' '["ratio"]'
+    watch -j --equals 0xffff00fe -w counter "$TOUCHER" kinds
+    assert_hits 'map([.area_offset, .new])' '[[1,"00"]]'
+    watch -j --count 2 --changes -w counter "$TOUCHER" values 1 1 2 3 7
+    assert_hits 'map(.new | number)' '[1,2]'
+    assert_equal "$status $(<stdout)" '7 done'
+}
+
+@test "--before reports each access once, with no new value" {
+    watch -j --before -w counter "$TOUCHER" values 1 2
+    assert_hits 'map([(.old | number), .new])' '[[0,null],[1,null],[2,null]]'
+    assert_equal "$status" 2
+}
+
+@test "--stack shows the callers" {
+    watch -j --stack --count 1 -w counter "$TOUCHER" values 0
+    assert_schema pwatch
+    assert_hits '.[0].stack | map(.function)[:3]' '["store","values","main"]'
+    watch --stack --count 1 -x store:1 "$TOUCHER" values 0
+    assert_output --regexp 'exec  store:1 .* store \(\).* values \(\) .* main \(\)'
+}
+
+@test "-c counts by site" {
+    watch -j -c -w counter -r counter "$TOUCHER" values 1 1 2
+    assert_schema pwatch
+    assert_events 'map(.sites[] | [.function, .access, .hits, .changes])' \
+        '[["store","write",3,2],["load","read",3,0],["restore","write",1,1]]'
+    watch -c -w counter "$TOUCHER" values 1 1 2
+    assert_line -n 3 --regexp '^ +3 +2  write   counter +store.* at .*toucher\.c:[0-9]+$'
+}
+
+counter_is() {
+    assert_equal "$(dd if="/proc/$PID/mem" bs=4 count=1 iflag=skip_bytes skip=$(($1)) status=none |
+        od -An -tx1 | tr -d ' ')" "$2"
+}
+
+# bats test_tags=guest
+@test "--stop leaves the process at the hit, after the write or before it" {
+    start_target toucher ticking
+    for when in new old; do
+        watch -j -w counter --stop --count 2 "$([[ $when == old ]] && echo --before || echo -j)" -p "$PID"
+        assert_equal "$status" 0
+        wait_for in_state "$PID" T
+        is_released "$PID"
+        read -r address value < <(jq -rs ".[1] | \"\(.address) \(.$when)\"" <<<"$output")
+        counter_is "$address" "$value"
+        run -0 pstack "$PID"
+        assert_line -n 1 --partial ' store ()'
+        kill -CONT "$PID"
+    done
+    watch -w counter --count 1 -p "$PID"
+    assert_line --partial ': 1 hit in'
+}
+
+@test "--stop leaves a command too" {
+    watch -j -w counter --equals 2 --stop "$TOUCHER" values 1 2 3
+    PID=$(jq -s '.[0].pid' <<<"$output")
+    own "$PID"
+    assert_equal "$status $stderr" "0 pwatch: $PID is left stopped; kill -CONT $PID resumes it"
+    wait_for in_state "$PID" T
+    kill -CONT "$PID"
+    wait_for grep -q 'done' stdout
+}
+
+@test "--duration ends the watch of a quiet process, whose mappings are then as before" {
+    start_target toucher generations
+    before=$(cut -d' ' -f1,2 "/proc/$PID/maps")
+    watch -j -r counter --duration 50ms -p "$PID"
+    assert_events 'map([.event, .hits, .elapsed >= 0.05])' '[["summary",0,true]]'
+    assert_equal "$status $(cut -d' ' -f1,2 "/proc/$PID/maps")" "0 $before"
+}
+
+@test "several processes are watched at once, and one bad operand does not stop the others" {
+    start_target toucher ticking
+    first=$PID
+    start_target toucher ticking
+    watch -j -c -w counter --equals 0 --duration 1ms -p "$first" -p 4194304 -p "$PID"
+    assert_equal "$status" 1
+    assert_events 'map(.pid // .error.code)' "[\"ESRCH\",$first,$PID]"
+    begin_watch -w counter -p "$first"
+    wait_for traced "\"pid\":$first,"
+    wait_for traced "\"pid\":$PID,"
+}
+
+@test "8 threads that increment atomically give each value once" {
+    watch -j -w counter "$TOUCHER" threads 250
+    assert_equal "$(<stdout)" 'counter 2000'
+    assert_hits '[(map(.new | number) | sort) == [range(1; 2001)],
+        all((.new | number) == (.old | number) + 1), (group_by(.tid) | map(length))]' \
+        '[true,true,[250,250,250,250,250,250,250,250]]'
+}
+
+# bats test_tags=guest
+@test "debug registers count the increments of 8 threads" {
+    need_guest "debug registers that fire"
+    watch -j -c --engine registers -w counter "$TOUCHER" threads 20
+    assert_json .hits 160
+}
+
+@test "5,000 areas are each hit once, and their neighbours never" {
+    seq -f 'slots[%g]' 0 2 9999 >list
+    watch -j --areas list "$TOUCHER" many
+    assert_hits '[length, all(.area == "slots[\((.new | number) - 1)]")]' '[5000,true]'
+    assert_events '.[-1] | [.engine, (.areas | map(.hits) | unique)]' '["pages",[1]]'
+}
+
+@test "an area of 64 MB is hit at its start, in its middle and at its end" {
+    watch -j -w huge "$TOUCHER" far
+    assert_hits 'map([.area_offset, .new])' '[[0,"01"],[33554433,"02"],[67108863,"03"]]'
+    assert_events '.[-1].areas[0].size' 67108864
+}
+
+@test "memcpy across an edge is reported for just the bytes inside" {
+    for copy in '4090 12' '4000 130' '4120 500' '100 9000' '4000 96' '4160 300'; do
+        read -r start length <<<"$copy"
+        watch -j -w buffer+4096:64 "$TOUCHER" copy "$start" "$length"
+        assert_hits 'map((.area_offset + 4096) as $at | [.new | scan("..") | number] |
+                to_entries[] | [$at + .key, .value]) | unique' \
+            "$(jq -nc "[range([$start, 4096] | max; [$start + $length, 4160] | min) |
+                [., 1 + . % 251]]")"
+    done
+}
+
+@test "a system call's write is a hit with the call's name" {
+    watch -j --engine pages -w buffer+2:4 "$TOUCHER" input <<<'abcdefgh'
+    assert_hits 'map([.syscall, .access, .old, .new])' '[["read","write","00000000","63646566"]]'
+    assert_equal "$(<stdout)" 'read 9'
+}
+
+@test "redis serves its clients while its count of commands is watched" {
+    start_redis
+    # Its debug data is in another package, so the counter is found by what it does.
+    address=$(find_command_counter)
+    begin_watch -w "$address:8"
+    for ((i = 1; i <= 5; i++)); do
+        assert_equal "$(redis -r 10 incr visits | tail -n 1)" $((i * 10))
+    done
+    total=$(commands_processed)
+    end_watch
+    assert_hits "map(select(.old != .new) | .new | number) | .[-51:] == [range($total - 49; $total + 2)]" true
+    assert_hits 'map(select(.old != .new) | .function) | unique' '["call"]'
+    assert_equal "$(redis get visits)" 50
+}
+
+commands_processed() {
+    redis info stats | sed -n 's/^total_commands_processed:\([0-9]*\).*/\1/p'
+}
+
+find_command_counter() {
+    local start size total word
+    read -r start size < <(pwatch -j -o - -w server --count 1 --duration 1ms -p "$PID" 2>/dev/null |
+        jq -r '.areas[]? | "\(.address) \(.size)"')
+    redis -r 777 ping >/dev/null
+    total=$(commands_processed)
+    word=$(dd if="/proc/$PID/mem" bs="$size" count=1 iflag=skip_bytes skip=$((start)) status=none |
+        od -An -v -td8 -w8 | grep -nx " *$((total + 1))" | head -n 1 | cut -d: -f1)
+    echo "server+$(((word - 1) * 8))"
+}
+
+@test "H1: visits that end in every way lose no signal, and leave nothing stopped" {
+    start_target bystander signals
+    for signal in KILL TERM KILL HUP KILL KILL; do
+        begin_watch -c -r counts
+        end_watch "$signal"
+    done
+    ask_verdict
+    assert_equal "$(fact lost)" 0
+    assert [ "$(fact sent)" -gt 0 ]
+}
+
+@test "H1: a process that was stopped stays stopped" {
+    start_target toucher ticking
+    kill -STOP "$PID"
+    wait_for in_state "$PID" T
+    for signal in TERM KILL; do
+        begin_watch -w counter
+        end_watch "$signal"
+        wait_for in_state "$PID" T
+        assert_hits length 0
+    done
+    begin_watch -w counter
+    kill -CONT "$PID"
+    wait_for traced '"hit"'
+}
+
+@test "W2: a thread from before the attach and one from after; nothing is left behind" {
+    check_generations pages TERM
+    check_generations pages KILL
+}
+
+# bats test_tags=guest
+@test "W2: the same with debug registers" {
+    need_guest "debug registers that fire"
+    check_generations registers KILL
+}
+
+@test "a list of threads chooses whose hits are shown" {
+    start_target toucher generations
+    tasks=("/proc/$PID/task/"*)
+    old=$(printf '%s\n' "${tasks[@]##*/}" | grep -vx "$PID")
+    PID=$PID/$old begin_watch -w counter
+    kill -USR1 "$PID"
+    wait_for said written
+    end_watch
+    assert_hits 'map(.tid)' "[$old]"
+}
+
+# bats test_tags=guest,arch
+@test "W3: the last byte of a struct, an unaligned word and 64 bytes" {
+    watch -j -w pair -w crooked.value -w line "$TOUCHER" shapes
+    assert_hits 'map([.area, .area_offset, .new])' \
+        '[["pair",15,"01"],["crooked.value",7,"02"],["line",63,"03"],["line",0,"04"]]'
+}
+
+# bats test_tags=guest
+@test "W3: those that fit in debug registers, there too" {
+    need_guest "debug registers that fire"
+    watch -j --engine registers -w pair "$TOUCHER" shapes
+    assert_hits 'map([.area_offset, .new])' '[[15,"01"]]'
+    watch -j --engine registers -w crooked.value "$TOUCHER" shapes
+    assert_hits 'map([.area_offset, .new])' '[[7,"02"]]'
+}
+
+@test "it ends as its command did" {
+    run -143 pwatch -w counter "$TOUCHER" crash
+    run -3 pwatch -w counter "$TOUCHER" replace sh -c 'exit 3'
+    assert_line --partial 'has called exec, which cancels its areas'
+    run -127 pwatch -w counter no-such-command
+    run -126 pwatch -w counter "$WORK"
+    run -1 pwatch -o /dev/full -w counter "$TOUCHER" values 0
+    assert_line 'done'
+    assert_line --partial 'cannot write the output'
+}
+
+@test "options that cannot go together are refused" {
+    for words in 'true' '-w a' '-w a -p 1 true' '-w a --before --changes true' \
+        '-w a --before --equals 1 true' '-r a --changes true' '-x a --equals 1 true' \
+        '-w a -c --stack true' '-w a --engine magic true' '-w a --equals one true' \
+        '-w a --equals 18446744073709551616 true' '-w a --count 0 true'; do
+        # shellcheck disable=SC2086  # they are to be split
+        run -2 pwatch $words
+        assert_output --regexp "^pwatch: .*; see 'pwatch --help'$"
+    done
+}

@@ -1,0 +1,266 @@
+/* Touches its variables in known ways, for pwatch's tests and benchmark. */
+#include <pthread.h>
+#include <signal.h>
+#include <stdint.h>
+#include <sys/ptrace.h>
+#include <sys/wait.h>
+#include <time.h>
+
+#include "target.h"
+
+#define OWN_PAGE __attribute__((aligned(4096)))
+#define APART __attribute__((noipa))
+
+enum { THREADS = 8, SLOTS = 5000 };
+
+OWN_PAGE volatile int32_t counter;
+volatile int32_t neighbour;
+volatile double ratio;
+int32_t *volatile pointer;
+volatile struct {
+    uint64_t head;
+    uint8_t middle[7], last;
+} __attribute__((aligned(16))) pair;
+volatile struct __attribute__((packed, aligned(8))) {
+    uint8_t before[3];
+    uint64_t value;
+} crooked;
+OWN_PAGE volatile uint8_t line[64];
+OWN_PAGE volatile int32_t slots[2 * SLOTS];
+OWN_PAGE uint8_t buffer[3 * 4096];
+OWN_PAGE volatile uint8_t huge[64 << 20];
+
+static long number(char **arguments)
+{
+    return strtol(arguments[0], NULL, 10);
+}
+
+static void await_signal(void)
+{
+    sigset_t go;
+
+    sigemptyset(&go);
+    sigaddset(&go, SIGUSR1);
+    sigprocmask(SIG_BLOCK, &go, NULL);
+    say("ready");
+    while (sigwaitinfo(&go, NULL) != SIGUSR1)
+        continue;
+}
+
+APART void store(int32_t value)
+{
+    counter = value; /* the store */
+}
+
+APART int32_t load(void)
+{
+    return counter;
+}
+
+APART void restore(void)
+{
+    counter = 0;
+}
+
+/* Stores each argument, and loads it again. It ends with the last. */
+static void values(char **arguments)
+{
+    for (; *arguments; arguments++) {
+        store((int32_t)number(arguments));
+        neighbour = load();
+    }
+    const int last = neighbour;
+    restore();
+    say("done");
+    exit(last);
+}
+
+static void kinds(char **arguments)
+{
+    ratio = 0.1;
+    pointer = (int32_t *)0x1000;
+    store(-2);
+    ((volatile uint8_t *)&counter)[1] = 0;
+}
+
+static void shapes(char **arguments)
+{
+    pair.last = 1;
+    crooked.before[2] = 9;
+    ((volatile uint8_t *)&crooked)[10] = 2;
+    line[63] = 3;
+    line[0] = 4;
+}
+
+static void *increment(void *rounds)
+{
+    for (long i = 0; i < (long)rounds; i++)
+        __atomic_fetch_add(&counter, 1, __ATOMIC_SEQ_CST);
+    return NULL;
+}
+
+static void threads(char **arguments)
+{
+    pthread_t all[THREADS];
+
+    for (int i = 0; i < THREADS; i++)
+        pthread_create(&all[i], NULL, increment, (void *)number(arguments));
+    for (int i = 0; i < THREADS; i++)
+        pthread_join(all[i], NULL);
+    say("counter %d", counter);
+}
+
+static pthread_barrier_t turn;
+
+static void *write_once(void *name)
+{
+    pthread_barrier_wait(&turn);
+    store(gettid());
+    say("%s %d", (char *)name, gettid());
+    return NULL;
+}
+
+/* At the first signal an old thread writes, and then a new one. At the second, the main one. */
+static void generations(char **arguments)
+{
+    pthread_t thread;
+    sigset_t all;
+
+    sigfillset(&all);
+    sigdelset(&all, SIGTRAP);
+    sigdelset(&all, SIGSEGV);
+    sigprocmask(SIG_BLOCK, &all, NULL);
+    pthread_barrier_init(&turn, NULL, 2);
+    pthread_create(&thread, NULL, write_once, "old");
+    await_signal();
+    pthread_barrier_wait(&turn);
+    pthread_join(thread, NULL);
+    pthread_create(&thread, NULL, write_once, "new");
+    pthread_barrier_wait(&turn);
+    pthread_join(thread, NULL);
+    say("written");
+    await_signal();
+    store(0);
+    say("survived");
+    wait_for_ever();
+}
+
+static void ticking(char **arguments)
+{
+    say("ready");
+    for (int32_t i = 1;; i++) {
+        store(i);
+        usleep(1000);
+    }
+}
+
+static void many(char **arguments)
+{
+    for (int i = 0; i < 2 * SLOTS; i++)
+        slots[i] = i + 1;
+}
+
+static void far(char **arguments)
+{
+    huge[0] = 1;
+    huge[sizeof(huge) / 2 + 1] = 2;
+    huge[sizeof(huge) - 1] = 3;
+}
+
+/* OFFSET LENGTH: byte n of the buffer becomes 1 + n % 251. */
+static void copy(char **arguments)
+{
+    void *(*volatile glibc_copy)(void *, const void *, size_t) = memcpy;
+    uint8_t *source = malloc(sizeof(buffer));
+
+    for (size_t i = 0; i < sizeof(buffer); i++)
+        source[i] = (uint8_t)(1 + i % 251);
+    glibc_copy(buffer + number(arguments), source + number(arguments),
+               (size_t)number(arguments + 1));
+    free(source);
+}
+
+static void input(char **arguments)
+{
+    say("read %zd", must(read(STDIN_FILENO, buffer, 16)));
+}
+
+static void replace(char **arguments)
+{
+    store(1);
+    must(execvp(arguments[0], arguments));
+}
+
+static void crash(char **arguments)
+{
+    store(1);
+    raise(SIGTERM);
+}
+
+/* ---- These print the milliseconds that one round takes. ---- */
+
+static double now(void)
+{
+    struct timespec time;
+
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return (double)time.tv_sec * 1e3 + (double)time.tv_nsec / 1e6;
+}
+
+/* Two instructions a turn. */
+static inline void spin(long turns)
+{
+    do
+        __asm__ volatile("" : "+r"(turns));
+    while (--turns);
+}
+
+/* ROUNDS INSTRUCTIONS: one write after each so many instructions. The first is not timed. */
+static void paced(char **arguments)
+{
+    const long rounds = number(arguments), turns = number(arguments + 1) / 2;
+    double began = 0;
+
+    for (int32_t i = -2; i < rounds; i++) {
+        if (i == 0)
+            began = now();
+        spin(turns);
+        slots[SLOTS] = i;
+    }
+    say("%.6f", (now() - began) / (double)rounds);
+}
+
+static void compute(char **arguments)
+{
+    const double began = now();
+
+    for (long i = number(arguments); i > 0; i--)
+        buffer[i & 4095] += (uint8_t)i;
+    say("%.6f", now() - began);
+}
+
+/* The least that a tracer can do about a signal. */
+static void bare_stops(char **arguments)
+{
+    const long rounds = number(arguments);
+    const pid_t child = must(fork());
+    int status;
+
+    if (child == 0) {
+        const pid_t self = getpid();
+
+        must(ptrace(PTRACE_TRACEME, 0, 0, 0));
+        const double began = now();
+        for (long i = 0; i < rounds; i++)
+            kill(self, SIGUSR1);
+        say("%.6f", (now() - began) / (double)rounds);
+        _exit(0);
+    }
+    while (waitpid(child, &status, 0) == child && WIFSTOPPED(status))
+        must(ptrace(PTRACE_CONT, child, 0, 0));
+}
+
+SCENARIOS({"values", values}, {"kinds", kinds}, {"shapes", shapes}, {"threads", threads},
+          {"generations", generations}, {"ticking", ticking}, {"many", many}, {"far", far},
+          {"copy", copy}, {"input", input}, {"replace", replace}, {"crash", crash},
+          {"paced", paced}, {"compute", compute}, {"bare-stops", bare_stops})
