@@ -35,7 +35,7 @@ check_generations() {
 
 # bats test_tags=guest,arch
 @test "debug registers give the same" {
-    need_guest "debug registers that fire"
+    need_registers
     check_values registers
 }
 
@@ -54,7 +54,7 @@ check_generations() {
     fi
 }
 
-@test "a hit has its time, thread, address, function and line" {
+check_place() {
     began=$EPOCHREALTIME
     watch -j -w counter "$TOUCHER" values 0
     assert_schema pwatch
@@ -63,6 +63,10 @@ check_generations() {
         "[\"counter\",4,true,\"toucher.c\",$line,null]"
     assert_events "[.[0].address == .[-1].areas[0].address, .[0].time > $began, .[-1].hits,
         .[-1].time < $EPOCHREALTIME]" '[true,true,2,true]'
+}
+
+@test "a hit has its time, thread, address, function and line" {
+    under_each_engine check_place
 }
 
 @test "text shows values by their types" {
@@ -76,10 +80,14 @@ check_generations() {
     assert_line -n 8 --regexp '^[0-9]+: 4 hits in [0-9.]+ s$'
 }
 
-@test "-x is hit by each call" {
+check_exec() {
     watch -j -x store:1 "$TOUCHER" values 1 2 0
     assert_hits 'map([.access, .function, .offset, .pc == .address, .old]) | [length, unique[]]' \
         '[3,["exec","store",0,true,null]]'
+}
+
+@test "-x is hit by each call" {
+    under_each_engine check_exec
 }
 
 @test "--changes and --equals choose hits, and --count counts those" {
@@ -96,13 +104,17 @@ check_generations() {
     assert_equal "$status $(<stdout)" '7 done'
 }
 
-@test "--before reports each access once, with no new value" {
+check_before() {
     watch -j --before -w counter "$TOUCHER" values 1 2
     assert_hits 'map([(.old | number), .new])' '[[0,null],[1,null],[2,null]]'
     assert_equal "$status" 2
 }
 
-@test "--stack shows the callers" {
+@test "--before reports each access once, with no new value" {
+    under_each_engine check_before
+}
+
+check_stack() {
     watch -j --stack --count 1 -w counter "$TOUCHER" values 0
     assert_schema pwatch
     assert_hits '.[0].stack | map(.function)[:3]' '["store","values","main"]'
@@ -110,11 +122,15 @@ check_generations() {
     assert_output --regexp 'exec  store:1 .* store \(\).* values \(\) .* main \(\)'
 }
 
+@test "--stack shows the callers" {
+    under_each_engine check_stack
+}
+
 @test "-c counts by site" {
-    watch -j -c -w counter -r counter "$TOUCHER" values 1 1 2
+    watch -j -c -w counter -x restore:1 "$TOUCHER" values 1 1 2
     assert_schema pwatch
-    assert_events 'map(.sites[] | [.function, .access, .hits, .changes])' \
-        '[["store","write",3,2],["load","read",3,0],["restore","write",1,1]]'
+    assert_json '.sites | map([.function, .access, .hits, .changes]) | [.[0], (.[1:] | sort[])]' \
+        '[["store","write",3,2],["restore","exec",1,null],["restore","write",1,1]]'
     watch -c -w counter "$TOUCHER" values 1 1 2
     assert_line -n 3 --regexp '^ +3 +2  write   counter +store.* at .*toucher\.c:[0-9]+$'
 }
@@ -124,8 +140,7 @@ counter_is() {
         od -An -tx1 | tr -d ' ')" "$2"
 }
 
-# bats test_tags=guest
-@test "--stop leaves the process at the hit, after the write or before it" {
+check_stop() {
     start_target toucher ticking
     for when in new old; do
         watch -j -w counter --stop --count 2 "$([[ $when == old ]] && echo --before || echo -j)" -p "$PID"
@@ -142,7 +157,12 @@ counter_is() {
     assert_line --partial ': 1 hit in'
 }
 
-@test "--stop leaves a command too" {
+# bats test_tags=guest
+@test "--stop leaves the process at the hit, after the write or before it" {
+    under_each_engine check_stop
+}
+
+check_stopped_command() {
     watch -j -w counter --equals 2 --stop "$TOUCHER" values 1 2 3
     PID=$(jq -s '.[0].pid' <<<"$output")
     own "$PID"
@@ -152,10 +172,14 @@ counter_is() {
     wait_for grep -q 'done' stdout
 }
 
+@test "--stop leaves a command too" {
+    under_each_engine check_stopped_command
+}
+
 @test "--duration ends the watch of a quiet process, whose mappings are then as before" {
     start_target toucher generations
     before=$(cut -d' ' -f1,2 "/proc/$PID/maps")
-    watch -j -r counter --duration 50ms -p "$PID"
+    watch -j --engine pages -r counter --duration 50ms -p "$PID"
     assert_events 'map([.event, .hits, .elapsed >= 0.05])' '[["summary",0,true]]'
     assert_equal "$status $(cut -d' ' -f1,2 "/proc/$PID/maps")" "0 $before"
 }
@@ -173,7 +197,7 @@ counter_is() {
 }
 
 @test "8 threads that increment atomically give each value once" {
-    watch -j -w counter "$TOUCHER" threads 250
+    watch -j --engine pages -w counter "$TOUCHER" threads 250
     assert_equal "$(<stdout)" 'counter 2000'
     assert_hits '[(map(.new | number) | sort) == [range(1; 2001)],
         all((.new | number) == (.old | number) + 1), (group_by(.tid) | map(length))]' \
@@ -182,9 +206,26 @@ counter_is() {
 
 # bats test_tags=guest
 @test "debug registers count the increments of 8 threads" {
-    need_guest "debug registers that fire"
+    need_registers
     watch -j -c --engine registers -w counter "$TOUCHER" threads 20
     assert_json .hits 160
+}
+
+check_elsewhere() {
+    for place in stack heap shared; do
+        start_target toucher elsewhere
+        begin_watch --stack -r "$(fact "$place"):4" -w "$(fact "$place"):4"
+        kill -USR1 "$PID"
+        wait "$PWATCH"
+        output=$(<trace)
+        assert_hits 'map([.address, .new, (.stack | map(.function)[:3]), .stack_truncated])' \
+            "[[\"$(fact "$place")\",\"06000000\",[\"fill\",\"elsewhere\",\"main\"],null]]"
+        said 'done'
+    done
+}
+
+@test "an area may be on a stack, on the heap or in shared memory" {
+    under_each_engine check_elsewhere
 }
 
 @test "5,000 areas are each hit once, and their neighbours never" {
@@ -211,16 +252,18 @@ counter_is() {
     done
 }
 
-@test "a system call's write is a hit with the call's name" {
-    watch -j --engine pages -w buffer+2:4 "$TOUCHER" input <<<'abcdefgh'
+check_call() {
+    watch -j -w buffer+2:4 "$TOUCHER" input <<<'abcdefgh'
     assert_hits 'map([.syscall, .access, .old, .new])' '[["read","write","00000000","63646566"]]'
     assert_equal "$(<stdout)" 'read 9'
 }
 
-@test "redis serves its clients while its count of commands is watched" {
-    start_redis
-    # Its debug data is in another package, so the counter is found by what it does.
-    address=$(find_command_counter)
+@test "a system call's write is a hit with the call's name" {
+    under_each_engine check_call
+}
+
+check_redis() {
+    redis del visits
     begin_watch -w "$address:8"
     for ((i = 1; i <= 5; i++)); do
         assert_equal "$(redis -r 10 incr visits | tail -n 1)" $((i * 10))
@@ -230,6 +273,13 @@ counter_is() {
     assert_hits "map(select(.old != .new) | .new | number) | .[-51:] == [range($total - 49; $total + 2)]" true
     assert_hits 'map(select(.old != .new) | .function) | unique' '["call"]'
     assert_equal "$(redis get visits)" 50
+}
+
+@test "redis serves its clients while its count of commands is watched" {
+    start_redis
+    # Its debug data is in another package, so the counter is found by what it does.
+    address=$(find_command_counter)
+    under_each_engine check_redis
 }
 
 commands_processed() {
@@ -247,7 +297,7 @@ find_command_counter() {
     echo "server+$(((word - 1) * 8))"
 }
 
-@test "H1: visits that end in every way lose no signal, and leave nothing stopped" {
+check_visits() {
     start_target bystander signals
     for signal in KILL TERM KILL HUP KILL KILL; do
         begin_watch -c -r counts
@@ -258,7 +308,11 @@ find_command_counter() {
     assert [ "$(fact sent)" -gt 0 ]
 }
 
-@test "H1: a process that was stopped stays stopped" {
+@test "H1: visits that end in every way lose no signal, and leave nothing stopped" {
+    under_each_engine check_visits
+}
+
+check_stopped() {
     start_target toucher ticking
     kill -STOP "$PID"
     wait_for in_state "$PID" T
@@ -273,6 +327,10 @@ find_command_counter() {
     wait_for traced '"hit"'
 }
 
+@test "H1: a process that was stopped stays stopped" {
+    under_each_engine check_stopped
+}
+
 @test "W2: a thread from before the attach and one from after; nothing is left behind" {
     check_generations pages TERM
     check_generations pages KILL
@@ -280,7 +338,7 @@ find_command_counter() {
 
 # bats test_tags=guest
 @test "W2: the same with debug registers" {
-    need_guest "debug registers that fire"
+    need_registers
     check_generations registers KILL
 }
 
@@ -304,7 +362,7 @@ find_command_counter() {
 
 # bats test_tags=guest
 @test "W3: those that fit in debug registers, there too" {
-    need_guest "debug registers that fire"
+    need_registers
     watch -j --engine registers -w pair "$TOUCHER" shapes
     assert_hits 'map([.area_offset, .new])' '[[15,"01"]]'
     watch -j --engine registers -w crooked.value "$TOUCHER" shapes

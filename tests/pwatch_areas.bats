@@ -130,11 +130,15 @@ switches() {
         '[[false,"areas-library.so"],[true,"areas"]]'
 }
 
-# bats test_tags=arch
-@test "a library is armed each time that dlopen loads it" {
+check_plugin() {
     watch -j -w areas-plugin:plugin_own "$TARGETS/areas" plugin "$TARGETS/areas-plugin.so"
     assert_hits 'map([.function, (.new | number)])' \
         '[["set_up",7],["plugin",8],["set_up",7],["plugin",8]]'
+}
+
+# bats test_tags=arch
+@test "a library is armed each time that dlopen loads it" {
+    under_each_engine check_plugin
 }
 
 @test "a library is waited for through a wrapper's exec, and missed aloud" {

@@ -2,6 +2,7 @@
 
 #include <elf.h>
 
+#include "control/watch/hooks.h"
 #include "symbols/jit.h"
 
 /* A library can be unloaded, and another take its place, with no sign to us. */
@@ -31,10 +32,12 @@ static void destroy(struct space *space)
 static int add_region(const struct proc_map *map, void *context)
 {
     struct space *space = context;
+    const unsigned flags =
+        map->flags | withheld_by_watch(space->proc->control, map->start, map->end);
     struct region region = {
-        .start = map->start, .end = map->end, .readable = map->flags & PROC_MAP_READ};
+        .start = map->start, .end = map->end, .readable = flags & PROC_MAP_READ};
     struct proc_map *code =
-        map->flags & PROC_MAP_EXEC ? arena_alloc(&space->arena, sizeof(*code)) : NULL;
+        flags & PROC_MAP_EXEC ? arena_alloc(&space->arena, sizeof(*code)) : NULL;
 
     if (map->offset == 0 && map->inode && region.readable)
         space->file_start = *map;

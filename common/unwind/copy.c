@@ -15,7 +15,13 @@ void copy_range(struct copy *copy, uint64_t start, size_t size)
     struct piece piece = {start, region ? MIN(size, region->end - start) : size, NULL};
 
     piece.bytes = malloc(piece.size);
-    piece.size = piece.bytes ? read_thread_memory(copy->tid, start, piece.bytes, piece.size) : 0;
+    if (!piece.bytes)
+        return;
+    /* Only the slower way reads a page that a watch has closed. */
+    if (withheld_by_watch(copy->space->proc->control, start, start + piece.size))
+        proc_pread(copy->space->proc, start, piece.bytes, piece.size, &piece.size);
+    else
+        piece.size = read_thread_memory(copy->tid, start, piece.bytes, piece.size);
     if (piece.size == 0 || VECTOR_ADD(&copy->pieces, piece) != 0)
         free(piece.bytes);
 }

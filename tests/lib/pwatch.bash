@@ -4,10 +4,32 @@ load lib/tracing
 
 TOUCHER=$TARGETS/toucher
 
+# Sets ENGINES to those that work on this machine.
+find_engines() {
+    ENGINES=(pages)
+    if [[ -n ${GUEST:-} ]] || pwatch --engine registers -o /dev/null -w counter "$TOUCHER" kinds 2>/dev/null; then
+        ENGINES+=(registers)
+    fi
+}
+
+need_registers() {
+    find_engines
+    ((${#ENGINES[@]} == 2)) || need_guest "debug registers that fire"
+}
+
+# under_each_engine FUNCTION [ARGUMENT...]: the functions below use $ENGINE, if it is set.
+under_each_engine() {
+    find_engines
+    for ENGINE in "${ENGINES[@]}"; do
+        echo "with $ENGINE"
+        "$@"
+    done
+}
+
 # watch [OPTION...] COMMAND...: runs pwatch into a file. Sets $output to that, $stderr and $status.
 watch() {
     status=0
-    pwatch -o "$WORK/trace" "$@" >"$WORK/stdout" 2>"$WORK/stderr" || status=$?
+    pwatch --engine "${ENGINE:-auto}" -o "$WORK/trace" "$@" >"$WORK/stdout" 2>"$WORK/stderr" || status=$?
     output=$(<"$WORK/trace")
     stderr=$(<"$WORK/stderr")
     mapfile -t lines <"$WORK/trace"
@@ -15,7 +37,8 @@ watch() {
 
 # begin_watch [OPTION...]: pwatch --json in the background on $PID, until it is armed. Sets PWATCH.
 begin_watch() {
-    spawn pwatch -j -o "$WORK/trace" "$@" -p "$PID" 2>"$WORK/stderr"
+    rm -f "$WORK/stderr"
+    spawn pwatch --engine "${ENGINE:-auto}" -j -o "$WORK/trace" "$@" -p "$PID" 2>"$WORK/stderr"
     PWATCH=$JOB
     wait_for grep -q '^pwatch: watching' "$WORK/stderr"
 }

@@ -2,6 +2,7 @@
 #include <pthread.h>
 #include <signal.h>
 #include <stdint.h>
+#include <sys/mman.h>
 #include <sys/ptrace.h>
 #include <sys/wait.h>
 #include <time.h>
@@ -154,6 +155,26 @@ static void ticking(char **arguments)
     }
 }
 
+APART void fill(volatile int32_t *place)
+{
+    *place = 6;
+}
+
+/* One variable on the stack, one on the heap and one in shared memory. */
+static void elsewhere(char **arguments)
+{
+    volatile int32_t local = 0;
+    volatile int32_t *const places[] = {
+        &local, calloc(1, sizeof(local)),
+        mmap(NULL, sizeof(local), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0)};
+
+    say("stack %p\nheap %p\nshared %p", places[0], places[1], places[2]);
+    await_signal();
+    for (int i = 0; i < 3; i++)
+        fill(places[i]);
+    say("done");
+}
+
 static void many(char **arguments)
 {
     for (int i = 0; i < 2 * SLOTS; i++)
@@ -261,6 +282,6 @@ static void bare_stops(char **arguments)
 }
 
 SCENARIOS({"values", values}, {"kinds", kinds}, {"shapes", shapes}, {"threads", threads},
-          {"generations", generations}, {"ticking", ticking}, {"many", many}, {"far", far},
-          {"copy", copy}, {"input", input}, {"replace", replace}, {"crash", crash},
-          {"paced", paced}, {"compute", compute}, {"bare-stops", bare_stops})
+          {"generations", generations}, {"ticking", ticking}, {"elsewhere", elsewhere},
+          {"many", many}, {"far", far}, {"copy", copy}, {"input", input}, {"replace", replace},
+          {"crash", crash}, {"paced", paced}, {"compute", compute}, {"bare-stops", bare_stops})

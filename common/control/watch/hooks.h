@@ -52,6 +52,9 @@ struct watched_thread {
 
 enum pace { PACE_FREE, PACE_STEP, PACE_STOPPED };
 
+/* PROC_MAP_READ and PROC_MAP_EXEC, if we keep them from some page of a range. For any control, or
+ * NULL. */
+unsigned withheld_by_watch(const struct control *control, uint64_t start, uint64_t end);
 bool has_watched_areas(const struct control *control);
 /* Before anything else is done at a stop. */
 void watch_at_stop(struct thread *thread);
