@@ -57,6 +57,9 @@ static void refused(const struct watched_process *process, const struct watch_re
     char pid[16];
 
     snprintf(pid, sizeof(pid), "%d", process->pid);
+    if (!request && asked.watch.engine == PROC_WATCH_REGISTERS &&
+        (error == E2BIG || error == ENOTSUP))
+        set_error("%s; try --engine pages", proc_error());
     report_failure("watch", request ? request->text : asked.attach ? pid : cli.operands[0], error);
     failed = true;
 }

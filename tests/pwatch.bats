@@ -104,14 +104,10 @@ check_exec() {
     assert_equal "$status $(<stdout)" '7 done'
 }
 
-check_before() {
+@test "--before reports each access once, with no new value" {
     watch -j --before -w counter "$TOUCHER" values 1 2
     assert_hits 'map([(.old | number), .new])' '[[0,null],[1,null],[2,null]]'
     assert_equal "$status" 2
-}
-
-@test "--before reports each access once, with no new value" {
-    under_each_engine check_before
 }
 
 check_stack() {
@@ -143,7 +139,9 @@ counter_is() {
 check_stop() {
     start_target toucher ticking
     for when in new old; do
-        watch -j -w counter --stop --count 2 "$([[ $when == old ]] && echo --before || echo -j)" -p "$PID"
+        # The debug registers of x86 trap only afterwards.
+        [[ $when == new ]] && early=() || early=(--before --engine auto)
+        watch -j -w counter --stop --count 2 "${early[@]}" -p "$PID"
         assert_equal "$status" 0
         wait_for in_state "$PID" T
         is_released "$PID"
@@ -226,6 +224,11 @@ check_elsewhere() {
 
 @test "an area may be on a stack, on the heap or in shared memory" {
     under_each_engine check_elsewhere
+}
+
+@test "debug registers that are demanded and do not suffice are refused, with the cure" {
+    run -1 pwatch --engine registers -w line "$TOUCHER" values 0
+    assert_output --regexp '^pwatch: cannot watch .*debug registers.*; try --engine pages$'
 }
 
 @test "5,000 areas are each hit once, and their neighbours never" {
@@ -325,6 +328,7 @@ check_stopped() {
     begin_watch -w counter
     kill -CONT "$PID"
     wait_for traced '"hit"'
+    end_watch
 }
 
 @test "H1: a process that was stopped stays stopped" {

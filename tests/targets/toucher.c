@@ -173,6 +173,7 @@ static void elsewhere(char **arguments)
     for (int i = 0; i < 3; i++)
         fill(places[i]);
     say("done");
+    _exit(0); /* a return would hand the frame to other code */
 }
 
 static void many(char **arguments)
