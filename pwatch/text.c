@@ -125,11 +125,15 @@ static int print_stack(const struct proc_stack *stack, void *context)
 
 void print_hit(const struct watch_event *event)
 {
+    const struct area_name *name = &event->area->request->name;
     const struct proc_watch_hit *hit = &event->hit;
 
     print_time(event->time);
     out_printf(" %d/%d: %-5s ", event->process->pid, event->tid, access_name(hit->access));
     out_escaped(event->area->request->text);
+    /* After an offset or a size of the area's own, this one must not read as part of the sum. */
+    if (hit->address != event->area->place.address && (name->size || name->offset))
+        out_char(' ');
     print_offset(hit->address - event->area->place.address);
     out_printf(" (0x%" PRIx64 ":%" PRIu64 ")", hit->address, hit->size);
     if (hit->access != PROC_WATCH_EXEC)

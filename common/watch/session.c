@@ -1,11 +1,10 @@
 /* The life of a watch: its processes, its loop and its hits. */
 #include "control/control.h"
+#include "symbols/module.h"
 #include "symbols/space.h"
 #include "watch/subject.h"
 
 #define REST_NS (50 * NS_PER_MS)
-/* Other code can take the place of a library, or of generated code, with no sign to us. */
-#define FRAME_LIFE_NS NS_PER_SEC
 
 static struct {
     const struct watch_settings *settings;
@@ -71,13 +70,6 @@ static struct subject *subject_of(const struct proc *proc)
     return subject;
 }
 
-static void forget_frames(struct subject *subject, uint64_t now)
-{
-    cache_deinit(&subject->frames.by_pc);
-    arena_reset(&subject->frames.arena);
-    subject->frames.since = now;
-}
-
 /* What has been seen of it stays, for the totals. */
 static void let_go(struct subject *subject)
 {
@@ -86,7 +78,6 @@ static void let_go(struct subject *subject)
     proc_close(subject->operand);
     subject->proc = subject->operand = NULL;
     cache_deinit(&subject->armed);
-    forget_frames(subject, 0);
 }
 
 static bool configure(struct subject *subject)
@@ -154,7 +145,6 @@ int watch_process(struct proc *operand)
         return 0;
     }
     let_go(subject);
-    arena_deinit(&subject->frames.arena);
     arena_deinit(&subject->arena);
     free(subject);
     return 0;
@@ -162,25 +152,31 @@ int watch_process(struct proc *operand)
 
 /* ---- Hits ---- */
 
-/* A new pc is named while its thread waits: a moment later the process may be gone. */
-static const struct proc_frame *frame_at(struct subject *subject, uint64_t pc)
+/* Done while the thread waits, since it may go on to exec or exit. Reading names can wait. */
+static void open_code(struct proc *proc, uint64_t pc)
 {
-    struct arena *arena = &subject->frames.arena;
-    struct proc_frame *frame = cache_find(&subject->frames.by_pc, pc);
-    const struct proc_frame *named;
+    struct space *space;
 
-    if (frame || !(frame = arena_alloc(arena, sizeof(*frame))))
-        return frame;
-    *frame =
-        proc_symbolize(subject->proc, pc, PROC_STACKS_SOURCE, &named) == 0
-            ? *named
-            : (struct proc_frame){
-                  .pc = pc, .offset = PROC_UNKNOWN, .module_address = PROC_UNKNOWN, .line = -1};
-    const char **texts[] = {&frame->function, &frame->symbol, &frame->module, &frame->file};
-    FOR_EACH(text, texts)
-        **text = **text ? arena_strdup(arena, **text) : NULL;
-    cache_add(&subject->frames.by_pc, frame);
-    return frame;
+    for (int fresh = 0; fresh < 2 && space_of(proc, &space) == 0; fresh++) {
+        struct region *region = space_region(space, pc);
+
+        if (region && region->code) {
+            region_module(space, region);
+            return;
+        }
+        space_expire(proc);
+    }
+}
+
+/* The space keeps the names of each pc that it has been asked for. */
+static struct proc_frame frame_at(const struct proc *proc, uint64_t pc)
+{
+    const struct frame_run *run = proc->space ? space_frames(proc->space, pc, false, true) : NULL;
+
+    modules_rest();
+    return run ? run->frames[0]
+               : (struct proc_frame){
+                     .pc = pc, .offset = PROC_UNKNOWN, .module_address = PROC_UNKNOWN, .line = -1};
 }
 
 static const uint8_t *keep_value(const uint8_t *bytes, size_t size)
@@ -196,8 +192,6 @@ static int collect(struct subject *subject, const struct proc_lwpstatus *status)
     arena_reset(&watch.values);
     if (subject->operand && !proc_selects(subject->operand, status->tid))
         return 0;
-    if (status->stopped_at - subject->frames.since > FRAME_LIFE_NS)
-        forget_frames(subject, status->stopped_at);
     for (const struct proc_watch_hit *hit = status->hit; hit; hit = hit->next) {
         struct watch_event event = {.process = &subject->seen,
                                     .area = cache_find(&subject->armed, hit->area.address),
@@ -205,15 +199,13 @@ static int collect(struct subject *subject, const struct proc_lwpstatus *status)
                                     .time = status->stopped_at + watch.epoch_offset,
                                     .hit = *hit,
                                     .call = hit->call ? hit->call->name : NULL,
-                                    .frame = frame_at(subject, hit->pc),
                                     .held = watch.settings->hold ? subject->proc : NULL};
 
         event.hit.next = NULL;
         event.hit.call = NULL;
         event.hit.old_bytes = keep_value(hit->old_bytes, hit->nbytes);
         event.hit.new_bytes = keep_value(hit->new_bytes, hit->nbytes);
-        if (!event.frame)
-            return fail_memory();
+        open_code(subject->proc, hit->pc);
         TRY(event.area ? VECTOR_ADD(&watch.events, event) : 0);
     }
     return arena_check(&watch.values);
@@ -227,8 +219,13 @@ static int at_hit(struct subject *subject, const struct proc_lwpstatus *status)
     TRY(collect(subject, status));
     if (!watch.settings->hold)
         proc_run(subject->proc, tid, PROC_RUN_CLEAR_FAULT);
-    for (size_t i = 0; i < watch.events.count && verdict == WATCH_GO_ON; i++)
-        verdict = watch.settings->visit((const struct watch_event *)watch.events.items + i);
+    for (size_t i = 0; i < watch.events.count && verdict == WATCH_GO_ON; i++) {
+        struct watch_event *event = (struct watch_event *)watch.events.items + i;
+        const struct proc_frame frame = frame_at(subject->proc, event->hit.pc);
+
+        event->frame = &frame;
+        verdict = watch.settings->visit(event);
+    }
     watch.unrested = true;
     watch.enough = verdict != WATCH_GO_ON;
     if (verdict == WATCH_LEAVE_STOPPED) {
@@ -245,7 +242,7 @@ static int at_hit(struct subject *subject, const struct proc_lwpstatus *status)
 
 static bool at_exec(struct subject *subject)
 {
-    forget_frames(subject, 0);
+    space_expire(subject->proc);
     if (cancel_areas(subject))
         watch.settings->cancelled(&subject->seen);
     return !has_area(subject, AREA_WAITING) || begin_program(subject);

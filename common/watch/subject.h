@@ -15,11 +15,6 @@ struct subject {
     bool starting;    /* the run-time linker has yet to load what the program needs */
     bool has_started; /* code of its own may have run */
     pid_t loading;    /* the thread that has mapped code from a file which it still has open */
-    struct {
-        struct cache by_pc;
-        struct arena arena;
-        uint64_t since;
-    } frames;
 };
 
 /* areas.c. Each reports what it refuses, and returns whether it refused nothing. */

@@ -43,9 +43,9 @@ struct watch_event {
     pid_t tid;
     uint64_t time; /* since the epoch */
     struct proc_watch_hit hit;
-    const char *call; /* the name of the system call that made the access, or NULL */
-    const struct proc_frame *frame;
-    struct proc *held; /* its process, if the thread stands still during the visit */
+    const char *call;               /* the name of the system call that made the access, or NULL */
+    const struct proc_frame *frame; /* only until a stack is walked */
+    struct proc *held;              /* its process, if the thread stands still during the visit */
 };
 
 enum watch_verdict { WATCH_GO_ON, WATCH_ENOUGH, WATCH_LEAVE_STOPPED /* needs `hold` */ };
