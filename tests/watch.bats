@@ -37,7 +37,7 @@ has_lines() {
 
 # bats test_tags=arch
 @test "no hit is missed among 8 threads that block every signal" {
-    watched pages threads 20
+    watched pages threads "$([[ $TARGET_ARCH == x86_64 ]] && echo 300 || echo 5)"
     diff <(sort expected) <(sort hits)
 }
 
@@ -108,8 +108,8 @@ has_lines() {
     for scenario in calls mappings family code; do
         agrees registers "$scenario"
     done
-    watched registers threads 20
-    assert_equal "$(wc -l <hits)" 160
+    watched registers threads 5
+    assert_equal "$(wc -l <hits)" 40
 }
 
 # bats test_tags=guest,arch

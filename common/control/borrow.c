@@ -362,6 +362,21 @@ static int return_to_entry(struct loan *loan)
     return set_registers_and_call(loan->thread->tid, &loan->saved, saved_call(loan));
 }
 
+/* The call has run unseen, and may have met a watched page. It is left to be made again. */
+static int undo_watched_fault(struct loan *loan)
+{
+    const struct cpu *cpu = loan->cpu;
+    struct thread *thread = loan->thread;
+    struct registers registers;
+
+    TRY(get_registers(thread->tid, &registers));
+    if (signed_register(&registers, cpu->result) != -EFAULT)
+        return 0;
+    registers.value[cpu->result] = loan->saved.value[cpu->result];
+    thread->rewound_pc = registers.value[cpu->pc] -= cpu->call_instruction.length;
+    return set_registers(thread->tid, &registers);
+}
+
 static int fall_asleep_again(struct loan *loan)
 {
     struct thread *thread = loan->thread;
@@ -377,6 +392,8 @@ static int fall_asleep_again(struct loan *loan)
     thread->retried = false;
     mend_at_exit(thread, true);
     TRY(run_to(loan, STOP_TRAP, 0));
+    if (thread->control->watch)
+        TRY(undo_watched_fault(loan));
     thread->status.flags &= ~(unsigned)PROC_ASLEEP;
     mend_outside_call(thread);
     return 0;

@@ -201,9 +201,10 @@ static void calls(char **arguments)
     while (syscall(SYS_futex, counter + 2, FUTEX_WAKE, 1) != 1)
         usleep(1000);
     usleep(50000);
-    set(counter, 2, 3);
+    *counter = 3; /* in a step, since poll keeps the page open */
     must(write(ends[1], &word, 4));
     pthread_join(sleeper, NULL);
+    expect(W, counter, 2, 3, "-");
     expect(W, counter, 3, word, "readv");
     check(counter[1] == word && write(ends[1], (void *)counter, 4) == 4);
     expect(R, counter, word, word, "write");
@@ -233,7 +234,7 @@ static bool faults(volatile int *at)
 
 static void count_signal(int signal)
 {
-    handled += signal == SIGUSR1;
+    handled += signal;
 }
 
 static void mappings(char **arguments)
@@ -260,27 +261,31 @@ static void mappings(char **arguments)
     check(faults(word));
 }
 
+static volatile int *local_at, *own_at;
+
+/* Nearly every instruction is stepped here, so the log is written later. */
 static void *use_stack(void *unused)
 {
     static __thread volatile int own;
     volatile int local = 0;
     char *other = map(16 * PAGE, MAP_PRIVATE);
 
-    watch(&own, sizeof(own), W | AFTER);
-    watch(&local, sizeof(local), R | W | AFTER);
-    set(&local, 0, 1);
     signal(SIGUSR1, count_signal);
+    sigaction(SIGUSR2, &(struct sigaction){.sa_handler = count_signal, .sa_flags = SA_ONSTACK},
+              NULL);
+    must(sigaltstack(&(stack_t){.ss_sp = other, .ss_size = 16 * PAGE}, NULL));
+    raise(SIGUSR1);
+    usleep(1);
+    /* The frame covers the top of this one. */
+    watch(other + 16 * PAGE - 512, 256, R | W | AFTER | MORE);
+    watch(own_at = &own, sizeof(own), W | AFTER | MORE);
+    watch(local_at = &local, sizeof(local), R | W | AFTER);
+    local = 1;
     raise(SIGUSR1);
     usleep(1000);
-    set(&own, 0, 1);
-    /* The frame covers the top of this one. */
-    must(sigaltstack(&(stack_t){.ss_sp = other, .ss_size = 16 * PAGE}, NULL));
-    watch(other + 16 * PAGE - 512, 256, R | W | AFTER);
-    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = count_signal, .sa_flags = SA_ONSTACK},
-              NULL);
-    raise(SIGUSR1);
-    set(&local, 1, 2);
-    check(handled == 2);
+    own = 1;
+    raise(SIGUSR2);
+    local = 2;
     watch(&local, 0, 0);
     return unused;
 }
@@ -301,8 +306,9 @@ static void grow_stack(void)
     deep[0] = 0;
     watch(deep, sizeof(int), W | AFTER);
     check(descend(20) == 210);
-    set(deep, 0, 1);
+    deep[0] = 1;
     watch(deep, 0, 0);
+    expect(W, deep, 0, 1, "-");
 }
 
 static void stacks(char **arguments)
@@ -311,6 +317,10 @@ static void stacks(char **arguments)
 
     pthread_create(&thread, NULL, use_stack, arguments);
     pthread_join(thread, NULL);
+    check(handled == 2 * SIGUSR1 + SIGUSR2);
+    expect(W, local_at, 0, 1, "-");
+    expect(W, own_at, 0, 1, "-");
+    expect(W, local_at, 1, 2, "-");
     grow_stack();
 }
 
