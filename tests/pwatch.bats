@@ -203,9 +203,10 @@ check_stopped_command() {
 }
 
 # bats test_tags=guest
-@test "debug registers count the increments of 8 threads" {
+@test "debug registers count the writes of 8 threads" {
     need_registers
-    watch -j -c --engine registers -w counter "$TOUCHER" threads 20
+    # QEMU loses a few traps of atomic instructions, as perf's own counts show.
+    watch -j -c --engine registers -w counter "$TOUCHER" threads 20 ${GUEST:+plain}
     assert_json .hits 160
 }
 

@@ -100,12 +100,21 @@ static void *increment(void *rounds)
     return NULL;
 }
 
+static void *overwrite(void *rounds)
+{
+    for (long i = 0; i < (long)rounds; i++)
+        store((int32_t)i);
+    return NULL;
+}
+
+/* ROUNDS [plain] */
 static void threads(char **arguments)
 {
     pthread_t all[THREADS];
 
     for (int i = 0; i < THREADS; i++)
-        pthread_create(&all[i], NULL, increment, (void *)number(arguments));
+        pthread_create(&all[i], NULL, arguments[1] ? overwrite : increment,
+                       (void *)number(arguments));
     for (int i = 0; i < THREADS; i++)
         pthread_join(all[i], NULL);
     say("counter %d", counter);
