@@ -108,8 +108,13 @@ has_lines() {
     for scenario in calls mappings family code; do
         agrees registers "$scenario"
     done
-    watched registers threads 5
-    assert_equal "$(wc -l <hits)" 40
+}
+
+# Not in a guest: QEMU's x86 loses and invents traps around atomic instructions.
+@test "debug registers count every hit among 8 threads" {
+    need_debug_registers
+    watched registers threads 300
+    assert_equal "$(wc -l <hits)" 2400
 }
 
 # bats test_tags=guest,arch

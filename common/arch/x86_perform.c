@@ -128,10 +128,8 @@ static bool fill_or_copy(struct machine *machine, const struct decoded *decoded,
     struct registers *registers = &machine->registers;
     const uint64_t pattern = x86_value_of(registers, ZYDIS_REGISTER_RAX);
     const size_t unit = decoded->operands[0].size / 8;
-    AUTO_FREE uint8_t *chunk = malloc(CHUNK);
+    static uint8_t chunk[CHUNK]; /* one thread does all control */
 
-    if (!chunk)
-        return false;
     for (size_t at = 0; !from && at < MIN(to->size, CHUNK); at += unit)
         memcpy(chunk + at, &pattern, unit);
     for (uint64_t done = 0; done < to->size; done += CHUNK) {

@@ -244,6 +244,7 @@ static void mappings(char **arguments)
 
     (void)arguments;
     signal(SIGSEGV, SIG_IGN);
+    word[PAGE / sizeof(int)] = 1;
     set(word, 0, 1);
     check(signal(SIGSEGV, SIG_DFL) == SIG_IGN);
     sigaction(SIGSEGV, &(struct sigaction){.sa_sigaction = on_fault, .sa_flags = SA_SIGINFO}, NULL);
@@ -254,7 +255,9 @@ static void mappings(char **arguments)
     set(word, 1, 2);
     int *moved =
         mremap(page, 2 * PAGE, 2 * PAGE, MREMAP_MAYMOVE | MREMAP_FIXED, map(2 * PAGE, MAP_PRIVATE));
-    check(moved != MAP_FAILED && moved[1] == 2 && !faults(moved + 1) && faults(word));
+    check(moved != MAP_FAILED && moved[1] == 2);
+    check(!faults(moved + 1));
+    check(faults(word));
     check(mmap(page, PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) == page);
     set(word, 0, 3);
     must(munmap(page, PAGE));

@@ -39,6 +39,22 @@ static void grow_past_areas(const struct listing *listing, const struct proc_map
         read_watched(listing->watch, map->start - 1, &byte, 1);
 }
 
+/* Parts of a mapping that are first written while it is split never merge again, and mremap then
+ * refuses it. So a byte is written back, while no thread can change it. */
+static void keep_mergeable(const struct listing *listing, const struct proc_map *map)
+{
+    struct control *control = listing->watch->control;
+    const struct proc_watch *area =
+        next_area(listing->watch, (struct range){map->start, map->end}, NULL);
+    const uint64_t address = area ? MAX(area->address, map->start) : 0;
+    char byte;
+
+    if (area && control->pausing == EVERY_THREAD && control->held == control->active &&
+        (map->flags & (PROC_MAP_WRITE | PROC_MAP_SHARED)) == PROC_MAP_WRITE && !map->path &&
+        read_watched(listing->watch, address, &byte, 1))
+        write_memory(control, address, &byte, 1);
+}
+
 /* The vdso is where the agent makes its calls. */
 static int list_mapping(const struct proc_map *map, void *context)
 {
@@ -49,6 +65,7 @@ static int list_mapping(const struct proc_map *map, void *context)
                                    (map->flags & PROC_MAP_EXEC ? PROC_WATCH_EXEC : 0)};
 
     grow_past_areas(listing, map);
+    keep_mergeable(listing, map);
     listing->last_end = map->end;
     if (is_empty(run.pages) || map->kind == PROC_KIND_VDSO || map->kind == PROC_KIND_KERNEL)
         return 0;
