@@ -35,6 +35,12 @@ has_lines() {
     agrees pages random 5 500 shared
 }
 
+@test "a controller's own steps lose no hit and add none" {
+    for scenario in code mappings refusals stacks; do
+        agrees pages-stepped "$scenario"
+    done
+}
+
 # bats test_tags=arch
 @test "no hit is missed among 8 threads that block every signal" {
     watched pages threads "$([[ $TARGET_ARCH == x86_64 ]] && echo 300 || echo 5)"

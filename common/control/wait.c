@@ -148,7 +148,7 @@ static bool sweep(void)
     const uint64_t began = monotonic_ns();
     uint64_t cost = 0;
     bool handled = false;
-    struct report report;
+    struct report report = {0};
 
     size_t left = tracer_thread_count() + 1;
     for (; left > 0 && peek(0, &report); left--) {

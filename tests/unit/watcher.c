@@ -1,6 +1,7 @@
 /*
  * watcher ENGINE COMMAND...: runs tests/targets/watched.c, carries out the orders that it gives,
  * and prints each hit as that program logs its own accesses. The exit status is the command's.
+ * ENGINE is auto, registers, pages, or pages-stepped to step a few times after each hit.
  */
 #include <stdio.h>
 #include <sys/wait.h>
@@ -50,14 +51,16 @@ static int run(void *context)
     struct proc_set set = {0};
     const struct proc_event *event;
     AUTO_PROC struct proc *proc = NULL;
+    int steps = 0;
     int status;
 
     check(proc_create(argv + 2, NULL, 0, &proc));
-    check(proc_set_watch_engine(proc, equal(argv[1], "pages")       ? PROC_WATCH_PAGES
-                                      : equal(argv[1], "registers") ? PROC_WATCH_REGISTERS
-                                                                    : PROC_WATCH_AUTO));
+    check(proc_set_watch_engine(proc, after_prefix(argv[1], "pages") ? PROC_WATCH_PAGES
+                                      : equal(argv[1], "registers")  ? PROC_WATCH_REGISTERS
+                                                                     : PROC_WATCH_AUTO));
     check(proc_set_modes(proc, PROC_ASYNC));
     proc_set_add(&set, PROC_FAULT_WATCH);
+    proc_set_add(&set, PROC_FAULT_TRACE);
     check(proc_trace_faults(proc, &set));
     set = (struct proc_set){0};
     proc_set_add(&set, proc_call_id("getpriority"));
@@ -78,7 +81,9 @@ static int run(void *context)
             const struct proc_call order = *event->status->call;
             obey(proc, &order);
         }
-        proc_run(proc, tid, PROC_RUN_CLEAR_FAULT);
+        if (event->status->hit && equal(argv[1], "pages-stepped"))
+            steps = 3;
+        proc_run(proc, tid, PROC_RUN_CLEAR_FAULT | (steps-- > 0 ? PROC_RUN_STEP : 0));
     }
     check(proc_release(proc));
     return wait(&status) > 0 && WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
