@@ -65,7 +65,7 @@ static const struct cli_option options[] = {
     {INJECT, "inject", "CALLS:WHAT", "make calls fail or wait: error=ERRNO, delay=TIME, when=N[+]"},
     {ENGINE, "engine", "NAME", "ptrace; bpf, which stops nothing; or seccomp, for a command"},
     {CGROUP, "cgroup", "PATH", "trace every process of a cgroup (implies --engine=bpf)"},
-    {BUFFER, "buffer", "SIZE", "the size of the bpf engine's buffer (default 64M)"},
+    {BUFFER, "buffer", "SIZE", "the size of the bpf engine's buffer (default 64M; 4M with -c)"},
     {0},
 };
 
@@ -301,6 +301,9 @@ void parse_request(int argc, char **argv)
     if (trace->count_only && !asked.most_events &&
         memcmp(&trace->calls, &asked.calls, sizeof(asked.calls)) == 0)
         trace->sum = add_sums;
+    /* Little else is sent, and a large buffer takes longer to map than a short command to run. */
+    if (trace->sum && !sized_buffer)
+        trace->buffer_size = 1 << 22;
     if (trace->engine == ENGINE_PTRACE && !stops && !trace->choose_function && !trace->tamper &&
         !asked.stack && isatty(STDERR_FILENO))
         trace->when_busy = mention_bpf;

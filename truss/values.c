@@ -27,11 +27,9 @@ static bool can_abridge(const struct proc_value *group)
 static bool print_as_complement(const struct proc_value *group)
 {
     enum { SIGNALS = 64 };
-    struct proc_set lacking = {0};
+    struct proc_set lacking = {{~UINT64_C(1), 1}}; /* 1 to SIGNALS */
     int count = 0;
 
-    for (int signal = 1; signal <= SIGNALS; signal++)
-        proc_set_add(&lacking, signal);
     for (const struct proc_value *member = group->members; member; member = member->next, count++) {
         if (member->type != PROC_VALUE_NAME || !after_prefix(member->bytes, "SIG"))
             return false;

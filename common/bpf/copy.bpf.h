@@ -126,6 +126,11 @@ static __always_inline bool next_element(struct workbench *bench)
     return true;
 }
 
+static __always_inline bool is_kind(const struct node *node, enum node_kind kind)
+{
+    return (plan.node_kinds >> kind & 1) && node->kind == kind;
+}
+
 /* Returns whether there is more to do. */
 __noinline int take_step(void)
 {
@@ -140,17 +145,17 @@ __noinline int take_step(void)
     const struct node *node = (const struct node *)&plan.nodes[index];
     const __u64 value = field_at(bench, bench->base + node->at, node->width);
     bench->node = node->next;
-    if (node->kind == NODE_COPY)
+    if (is_kind(node, NODE_COPY))
         copy_elements(bench, node, value);
-    else if (node->kind == NODE_STRING)
+    else if (is_kind(node, NODE_STRING))
         copy_memory(value, LONGEST_STRING, true);
-    else if (node->kind == NODE_VECTOR)
+    else if (is_kind(node, NODE_VECTOR))
         copy_vector(bench, node, index, value);
-    else if (node->kind == NODE_WHEN && (value & node->mask) == node->value)
+    else if (is_kind(node, NODE_WHEN) && (value & node->mask) == node->value)
         bench->node = node->child;
-    else if (node->kind == NODE_SOCKET)
+    else if (is_kind(node, NODE_SOCKET))
         head_of(bench)->netlink = (__s16)netlink_protocol((int)value);
-    else if (node->kind != NODE_WHEN)
+    else if (is_kind(node, NODE_DESCRIPTOR) || is_kind(node, NODE_DIRECTORY))
         note_file(node->kind == NODE_DIRECTORY ? AT_FDCWD : (int)value);
     return bench->node != 0 || bench->depth != 0;
 }
@@ -169,7 +174,7 @@ __noinline int run_plan(__u32 phase, __u32 now)
 {
     struct workbench *bench = workbench();
 
-    if (!bench || phase >= PHASES)
+    if (!plan.node_kinds || !bench || phase >= PHASES)
         return 0;
     const struct record_head *head = head_of(bench);
     bench->node = plan.starts[head->flags & IS_COMPAT][slot_of(head->number)][phase];

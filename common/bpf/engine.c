@@ -3,6 +3,7 @@
 #include <linux/magic.h>
 #include <poll.h>
 #include <stdio.h>
+#include <sys/stat.h>
 #include <sys/vfs.h>
 
 #include "bpf/loader.h"
@@ -65,9 +66,14 @@ static int configure(const struct trace_settings *settings)
 {
     static struct trace_plan plan;
     uint32_t size = (uint32_t)MAX(getpagesize(), LEAST_BUFFER);
+    struct stat namespace;
 
     while (size < settings->buffer_size && size < UINT32_C(1) << 31)
         size *= 2;
+    if (stat("/proc/self/ns/pid", &namespace) == 0) {
+        plan.namespace_device = namespace.st_dev;
+        plan.namespace_inode = namespace.st_ino;
+    }
     plan.slower_than = settings->slower_than;
     plan.failed_only = settings->failed_only;
     plan.follow = settings->follow;

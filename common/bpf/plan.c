@@ -39,6 +39,7 @@ static uint16_t add(struct planner *planner, struct node node)
     if (++planner->count >= MOST_NODES)
         return 0;
     planner->plan->nodes[planner->count] = node;
+    planner->plan->node_kinds |= 1U << node.kind;
     return (uint16_t)planner->count;
 }
 

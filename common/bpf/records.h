@@ -45,9 +45,11 @@ enum choice_of_call { CALL_IS_IGNORED, CALL_IS_SENT, CALL_IS_SUMMED };
 
 struct trace_plan {
     __u64 slower_than;
+    __u64 namespace_device, namespace_inode; /* of our pid namespace */
     __u32 own_pid;
     __u32 wake_at; /* how full the buffer is when the reader is woken */
     __u8 follow, by_cgroup, failed_only, environments;
+    __u8 node_kinds; /* a bit for each that is in use: the verifier skips the code of the others */
     __u16 execve, restart_call[CONVENTIONS];
     __u8 choices[CONVENTIONS][TRACED_NUMBERS + 1];
     __u8 never_returns[CONVENTIONS][TRACED_NUMBERS + 1];

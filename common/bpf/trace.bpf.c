@@ -71,11 +71,11 @@ static __always_inline bool is_in_cgroup(__u32 pid)
     return pid != 0 && pid != plan.own_pid && bpf_current_task_under_cgroup(&cgroup, 0) == 1;
 }
 
-static __always_inline bool is_traced(__u32 pid, __u32 tid)
+static __always_inline bool is_traced(__u32 pid, const struct task_struct *task)
 {
     const __u8 flags = flags_of_process(pid);
     return (flags & PROCESS_IS_TRACED) &&
-           (!(flags & PROCESS_HAS_CHOSEN_THREADS) || flags_of_process(ONE_THREAD + tid));
+           (!(flags & PROCESS_HAS_CHOSEN_THREADS) || flags_of_process(ONE_THREAD + tid_of(task)));
 }
 
 static __always_inline struct thread_state *add_thread(const struct task_struct *task, __u32 pid)
@@ -96,6 +96,20 @@ static __always_inline struct thread_state *known_thread(void)
     return bpf_map_lookup_elem(&threads, &(__u32){(__u32)bpf_get_current_pid_tgid()});
 }
 
+/* As pid_of(), which every call of every other process on the machine would pay for. */
+static __always_inline __u32 current_pid(const struct task_struct *task)
+{
+    struct bpf_pidns_info ids;
+
+    if (ours.level == 0)
+        return (__u32)(bpf_get_current_pid_tgid() >> 32);
+    /* This fails for a process in a namespace below ours. */
+    return bpf_get_ns_current_pid_tgid(plan.namespace_device, plan.namespace_inode, &ids,
+                                       sizeof(ids)) == 0
+               ? ids.tgid
+               : pid_of(task);
+}
+
 /* The current thread, if it is traced. A command is from its exec on. */
 static __always_inline struct thread_state *traced_thread(const struct task_struct *task,
                                                           int losing)
@@ -107,8 +121,8 @@ static __always_inline struct thread_state *traced_thread(const struct task_stru
                        is_in_cgroup(thread->head.pid)
                    ? thread
                    : NULL;
-    const __u32 pid = pid_of(task);
-    if (plan.by_cgroup ? !is_in_cgroup(pid) : !is_traced(pid, tid_of(task)))
+    const __u32 pid = current_pid(task);
+    if (plan.by_cgroup ? !is_in_cgroup(pid) : !is_traced(pid, task))
         return NULL;
     if (!(thread = add_thread(task, pid)))
         count_losses(losing);
@@ -120,16 +134,27 @@ static __always_inline __u8 choice_of(const struct record_head *head)
     return plan.choices[head->flags & IS_COMPAT][slot_of(head->number)];
 }
 
-static __always_inline __u32 bucket_of(__u64 nanoseconds)
+/* 1 or 0, for a number below 2^63, with no branch: the verifier would walk both sides of each. */
+static __always_inline __u64 one_if(__u64 number)
+{
+    __u64 negated = -number;
+
+    OPAQUE(negated);
+    return negated >> 63;
+}
+
+static __always_inline __u64 bucket_of(__u64 nanoseconds)
 {
     __u64 rest = nanoseconds / 1000;
-    __u32 bucket = rest != 0;
+    __u64 bucket = one_if(rest);
 
-    for (__u32 shift = 32; shift > 0; shift /= 2)
-        if (rest >> shift) {
-            rest >>= shift;
-            bucket += shift;
-        }
+#pragma unroll
+    for (__u32 power = 6; power-- > 0;) {
+        const __u64 shift = one_if(rest >> (1 << power)) << power;
+
+        rest >>= shift;
+        bucket += shift;
+    }
     return bucket;
 }
 
@@ -164,14 +189,21 @@ static __always_inline struct workbench *resume_record(const struct thread_state
     return bench;
 }
 
-/* The current thread's call is over, with head.result unless it is unfinished or does not return.
- */
-__noinline int finish_call(bool returned)
+/* Adds the outputs to the current thread's call, which has returned. */
+__noinline int copy_outputs(bool was_cut, bool failed)
 {
-    struct thread_state *thread = known_thread();
+    struct workbench *bench = workbench();
 
-    if (!thread)
-        return 0;
+    if (bench && (head_of(bench)->flags & HAS_MISSED))
+        run_plan(AT_ENTRY, AT_EXIT);
+    if (was_cut || !failed)
+        run_plan(was_cut ? AT_CUT : AT_EXIT, AT_EXIT);
+    return 0;
+}
+
+/* The current thread's call is over: with head.result, if it has returned. */
+static __always_inline void finish_call(struct thread_state *thread, bool returned)
+{
     struct record_head *head = &thread->head;
     const bool failed = returned && head->result < 0 && head->result >= -LARGEST_ERRNO;
     const bool was_cut = thread->phase == THREAD_IS_CUT_SHORT;
@@ -182,19 +214,19 @@ __noinline int finish_call(bool returned)
                       : head->began;
     if ((plan.failed_only && !failed) ||
         (plan.slower_than && head->ended - head->began <= plan.slower_than))
-        return 0;
+        return;
     if (choice_of(head) == CALL_IS_SUMMED) {
         add_to_sums(head, returned, failed);
-        return 0;
+        return;
     }
     struct workbench *bench = thread->entry_was_lost ? NULL : resume_record(thread);
-    if (!bench)
-        return (int)count_losses(1);
-    if (returned && (head->flags & HAS_MISSED))
-        run_plan(AT_ENTRY, AT_EXIT);
-    if (returned && (was_cut || !failed))
-        run_plan(was_cut ? AT_CUT : AT_EXIT, AT_EXIT);
-    return send_workbench(bench, RECORD_OF_CALL, 1);
+    if (!bench) {
+        count_losses(1);
+        return;
+    }
+    if (returned)
+        copy_outputs(was_cut, failed);
+    send_workbench(bench, RECORD_OF_CALL, 1);
 }
 
 /* Copies the inputs, and keeps them with the thread if they fit. */
@@ -216,8 +248,15 @@ __noinline int keep_inputs(void)
     return 0;
 }
 
-static __always_inline void begin_call(struct thread_state *thread, const struct task_struct *task,
-                                       const void *regs, int number, __u8 flags)
+/* The verifier searches all the kernel's types each time that it passes a pointer that is followed
+ * directly, a millisecond's work. Here it passes once; what is rare uses BPF_CORE_READ(). */
+__noinline int is_threaded(void)
+{
+    return bpf_get_current_task_btf()->signal->live.counter > 1;
+}
+
+static __always_inline void begin_call(struct thread_state *thread, const void *regs, int number,
+                                       __u8 flags)
 {
     struct record_head *head = &thread->head;
 
@@ -225,7 +264,7 @@ static __always_inline void begin_call(struct thread_state *thread, const struct
     thread->entry_was_lost = false;
     read_arguments(regs, flags & IS_COMPAT, head->args);
     head->number = number;
-    head->flags = flags | (task->signal->live.counter > 1 ? IS_THREADED : 0);
+    head->flags = flags | (is_threaded() ? IS_THREADED : 0);
     head->length = sizeof(*head);
     head->child = 0;
     head->result = 0;
@@ -274,14 +313,14 @@ int on_entry(const __u64 *context)
             thread->phase = THREAD_IS_IN_CALL;
             return 0;
         }
-        finish_call(true);
+        finish_call(thread, true);
     }
     thread->phase = THREAD_IS_OUTSIDE;
     if (!chosen)
         return 0;
-    begin_call(thread, task, (void *)context[0], number, compat);
+    begin_call(thread, (void *)context[0], number, compat);
     if (plan.never_returns[compat][slot_of(number)])
-        finish_call(false);
+        finish_call(thread, false);
     return 0;
 }
 
@@ -309,7 +348,7 @@ int on_exit(const __u64 *context)
 
         if (number < 0 || !plan.choices[compat][slot_of(number)])
             return 0;
-        begin_call(thread, task, (void *)context[0], number, compat | IS_LATE);
+        begin_call(thread, (void *)context[0], number, compat | IS_LATE);
     }
     const bool narrow = thread->head.flags & IS_COMPAT;
     thread->head.result = !narrow ? result
@@ -319,7 +358,7 @@ int on_exit(const __u64 *context)
     if (is_restart(thread->head.result))
         thread->phase = THREAD_IS_CUT_SHORT;
     else
-        finish_call(true);
+        finish_call(thread, true);
     return 0;
 }
 
@@ -340,7 +379,7 @@ int on_fork(const __u64 *context)
     maker->head.child = tid;
     if (plan.by_cgroup)
         bpf_map_delete_elem(&ended, &tid);
-    if (is_thread ? !plan.by_cgroup && !is_traced(pid, tid) : !plan.follow)
+    if (is_thread ? !plan.by_cgroup && !is_traced(pid, child) : !plan.follow)
         return 0;
     struct thread_state *thread =
         is_thread || plan.by_cgroup ||
@@ -452,7 +491,7 @@ int on_end(const __u64 *context)
 
     if (thread && (thread->phase == THREAD_IS_IN_CALL || thread->phase == THREAD_IS_CUT_SHORT)) {
         thread->head.flags |= IS_UNFINISHED;
-        finish_call(false);
+        finish_call(thread, false);
     }
     if (thread) {
         bpf_map_delete_elem(&threads, &(__u32){(__u32)task->pid});
@@ -552,7 +591,7 @@ int on_signal(const __u64 *context)
     /* What becomes of the other two codes is for SA_RESTART to say, when the handler returns. */
     if (thread->head.result == -ERESTARTNOHAND || thread->head.result == -ERESTART_RESTARTBLOCK)
         thread->head.result = -EINTR;
-    finish_call(true);
+    finish_call(thread, true);
     return 0;
 }
 
@@ -564,14 +603,15 @@ int on_sending(const __u64 *context)
     const struct task_struct *task = (void *)context[2];
     const int signal = (int)context[0];
     const bool ignored = context[4] == SIGNAL_WAS_IGNORED;
-    const bool dying = task->signal->flags & SIGNAL_GROUP_EXIT;
+    const struct signal_struct *group = BPF_CORE_READ(task, signal);
+    const bool dying = BPF_CORE_READ(group, flags) & SIGNAL_GROUP_EXIT;
     const struct thread_state *thread = bpf_map_lookup_elem(&threads, &(__u32){(__u32)task->pid});
 
     if (signal == SIGKILL ||
-        (ignored ? dying || task->signal->live.counter == 0
-                 : context[4] != 0 || !dying || task->signal->group_exit_code != signal))
+        (ignored ? dying || BPF_CORE_READ(group, live.counter) == 0
+                 : context[4] != 0 || !dying || BPF_CORE_READ(group, group_exit_code) != signal))
         return 0;
-    if (thread || is_traced(pid_of(task), tid_of(task)))
+    if (thread || is_traced(pid_of(task), task))
         send_signal(task, signal, (void *)context[1], 0, broken_call(thread, THREAD_IS_IN_CALL));
     return 0;
 }
