@@ -358,7 +358,7 @@ check_stopped() {
     assert_hits 'map(.tid)' "[$old]"
 }
 
-# bats test_tags=guest,arch
+# bats test_tags=guest,arch,thorough
 @test "W3: the last byte of a struct, an unaligned word and 64 bytes" {
     watch -j -w pair -w crooked.value -w line "$TOUCHER" shapes
     assert_hits 'map([.area, .area_offset, .new])' \

@@ -22,7 +22,7 @@ switches() {
     grep ctxt_switches "/proc/$PID/status"
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "members, elements, pointers, statics and offsets are where the compiler put them" {
     start_target areas names
     check_told_areas
@@ -136,7 +136,7 @@ check_plugin() {
         '[["set_up",7],["plugin",8],["set_up",7],["plugin",8]]'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a library is armed each time that dlopen loads it" {
     under_each_engine check_plugin
 }

@@ -41,34 +41,34 @@ has_lines() {
     done
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "no hit is missed among 8 threads that block every signal" {
     watched pages threads "$([[ $TARGET_ARCH == x86_64 ]] && echo 300 || echo 5)"
     diff <(sort expected) <(sort hits)
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "calls that sleep on a watched page succeed, and are hits where they cover an area" {
     agrees pages calls
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "the target has its own faults and dispositions, and its mappings are followed" {
     agrees pages mappings
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "areas on stacks and in thread-local storage; signal frames trigger nothing" {
     agrees pages stacks
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "areas are not inherited, are suspended across vfork, and are cancelled by exec" {
     agrees pages family
     assert_equal "$(xargs <told)" 'pages 1 pages 0'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "execution traps before or after the instruction" {
     agrees pages code
 }
@@ -108,7 +108,7 @@ has_lines() {
     run ! has_lines hits 160000
 }
 
-# bats test_tags=guest,arch
+# bats test_tags=guest,arch,thorough
 @test "debug registers give the same hits" {
     need_debug_registers
     for scenario in calls mappings family code; do
@@ -123,7 +123,7 @@ has_lines() {
     assert_equal "$(wc -l <hits)" 2400
 }
 
-# bats test_tags=guest,arch
+# bats test_tags=guest,arch,thorough
 @test "areas that outgrow the debug registers go to page protection, and come back" {
     need_debug_registers
     agrees auto refusals

@@ -36,13 +36,13 @@ rate() {
     (($# == 0)) || { kill "$tracer" && wait "$tracer"; } || true
 }
 
-median() {
+middle_of_three() {
     for _ in 1 2 3; do "$@"; done | sort -n | sed -n 2p
 }
 
-plain=$(median rate)
+plain=$(middle_of_three rate)
 # shellcheck disable=SC2086  # several words
-ours=$(median rate $BPF)
+ours=$(middle_of_three rate $BPF)
 theirs=$(rate strace -f -o "$WORK/trace")
 row "redis-server under bpf, share of its rate" "$(printf '%.0f / %.0f a second' "$ours" "$plain")" "$(jq -n "$ours / $plain")" ">= 0.7"
 row "redis-server under strace, share of its rate" "$(printf '%.0f / %.0f a second' "$theirs" "$plain")" "$(jq -n "$theirs / $plain")" "> 0"
