@@ -54,6 +54,20 @@ check_generations() {
     fi
 }
 
+@test "W1: debug registers that are accepted and never fire are found out" {
+    [[ $HOSTTYPE == x86_64 ]] || skip "needs x86-64, whose debug registers the mock disables"
+    start_target toucher generations
+    run -1 "$TARGETS/dead_registers" pwatch --engine registers -w counter -p "$PID"
+    assert_output --partial 'debug registers'
+    spawn "$TARGETS/dead_registers" pwatch -j -o "$WORK/trace" -w counter -p "$PID" 2>"$WORK/stderr"
+    PWATCH=$JOB
+    wait_for grep -q '^pwatch: watching.*page protection' "$WORK/stderr"
+    kill -USR1 "$PID"
+    wait_for said written
+    end_watch
+    assert_hits 'map(.tid) | unique | length' 2
+}
+
 check_place() {
     began=$EPOCHREALTIME
     watch -j -w counter "$TOUCHER" values 0
