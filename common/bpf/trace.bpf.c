@@ -4,6 +4,7 @@
  */
 #include "arch/calls.bpf.h"
 #include "bpf/copy.bpf.h"
+#include "bpf/tracees.bpf.h"
 
 enum {
     EINTR = 4,
@@ -15,119 +16,8 @@ enum {
 };
 enum { SIGKILL = 9, SIG_DFL = 0, SIG_IGN = 1, SI_KERNEL = 0x80, SIGNAL_WAS_IGNORED = 1 };
 
-struct {
-    __uint(type, BPF_MAP_TYPE_RINGBUF);
-    __uint(max_entries, 4096);
-} ring SEC(".maps");
-
-MAP(processes, HASH, __u32, __u8, MOST_THREADS);
-MAP(threads, HASH, __u32, struct thread_state, MOST_THREADS); /* by the kernel's own id */
 MAP(ended, LRU_HASH, __u32, __u8, 256);
 MAP(sums, PERCPU_ARRAY, __u32, struct kernel_sums, 1);
-MAP(losses, ARRAY, __u32, __u64, 1);
-MAP(cgroup, CGROUP_ARRAY, __u32, __u32, 1);
-
-static const struct thread_state blank SEC(".rodata.blank");
-
-static __always_inline __u64 count_losses(int more)
-{
-    __u64 *lost = bpf_map_lookup_elem(&losses, &(__u32){0});
-
-    if (lost && more)
-        __sync_fetch_and_add(lost, more);
-    return lost ? *lost : 0;
-}
-
-/* Waking the reader for each record would cost more than the record. */
-static __always_inline bool send(struct record_head *head, __u64 length, bool is_fixed, int events)
-{
-    const __u64 used = bpf_ringbuf_query(&ring, BPF_RB_AVAIL_DATA);
-    const __u64 wake = used < plan.wake_at && used + length + 8 >= plan.wake_at
-                           ? BPF_RB_FORCE_WAKEUP
-                           : BPF_RB_NO_WAKEUP;
-
-    head->lost = count_losses(0);
-    if (bpf_ringbuf_output(&ring, head, is_fixed ? length : AT_MOST(length, LARGEST_RECORD + 8),
-                           wake) == 0)
-        return true;
-    count_losses(events);
-    return false;
-}
-
-static __always_inline bool send_workbench(struct workbench *bench, __u8 kind, int events)
-{
-    head_of(bench)->kind = kind;
-    return send(head_of(bench), head_of(bench)->length, false, events);
-}
-
-static __always_inline __u8 flags_of_process(__u32 pid)
-{
-    const __u8 *flags = bpf_map_lookup_elem(&processes, &pid);
-    return flags ? *flags : 0;
-}
-
-static __always_inline bool is_in_cgroup(__u32 pid)
-{
-    return pid != 0 && pid != plan.own_pid && bpf_current_task_under_cgroup(&cgroup, 0) == 1;
-}
-
-static __always_inline bool is_traced(__u32 pid, const struct task_struct *task)
-{
-    const __u8 flags = flags_of_process(pid);
-    return (flags & PROCESS_IS_TRACED) &&
-           (!(flags & PROCESS_HAS_CHOSEN_THREADS) || flags_of_process(ONE_THREAD + tid_of(task)));
-}
-
-static __always_inline struct thread_state *add_thread(const struct task_struct *task, __u32 pid)
-{
-    const __u32 key = (__u32)BPF_CORE_READ(task, pid);
-
-    bpf_map_update_elem(&threads, &key, &blank, BPF_ANY);
-    struct thread_state *thread = bpf_map_lookup_elem(&threads, &key);
-    if (thread) {
-        thread->head.pid = pid;
-        thread->head.tid = tid_of(task);
-    }
-    return thread;
-}
-
-static __always_inline struct thread_state *known_thread(void)
-{
-    return bpf_map_lookup_elem(&threads, &(__u32){(__u32)bpf_get_current_pid_tgid()});
-}
-
-/* As pid_of(), which every call of every other process on the machine would pay for. */
-static __always_inline __u32 current_pid(const struct task_struct *task)
-{
-    struct bpf_pidns_info ids;
-
-    if (ours.level == 0)
-        return (__u32)(bpf_get_current_pid_tgid() >> 32);
-    /* This fails for a process in a namespace below ours. */
-    return bpf_get_ns_current_pid_tgid(plan.namespace_device, plan.namespace_inode, &ids,
-                                       sizeof(ids)) == 0
-               ? ids.tgid
-               : pid_of(task);
-}
-
-/* The current thread, if it is traced. A command is from its exec on. */
-static __always_inline struct thread_state *traced_thread(const struct task_struct *task,
-                                                          int losing)
-{
-    struct thread_state *thread = known_thread();
-
-    if (thread)
-        return !plan.by_cgroup || thread->phase != THREAD_IS_OUTSIDE ||
-                       is_in_cgroup(thread->head.pid)
-                   ? thread
-                   : NULL;
-    const __u32 pid = current_pid(task);
-    if (plan.by_cgroup ? !is_in_cgroup(pid) : !is_traced(pid, task))
-        return NULL;
-    if (!(thread = add_thread(task, pid)))
-        count_losses(losing);
-    return thread;
-}
 
 static __always_inline __u8 choice_of(const struct record_head *head)
 {

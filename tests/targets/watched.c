@@ -17,7 +17,8 @@
 
 #define check(condition) ((condition) ? (void)0 : errx(1, "line %d: %s", __LINE__, #condition))
 
-enum { PAGE = 4096, THREADS = 8 };
+#define PAGE 4096L
+enum { THREADS = 8 };
 
 static void watch(const volatile void *address, size_t size, unsigned flags)
 {
@@ -92,7 +93,7 @@ static void random_accesses(char **arguments)
     uint8_t *arena = map(ARENA, arguments[2] ? MAP_SHARED : MAP_PRIVATE);
     size_t count = 0;
 
-    srandom(atoi(arguments[0]));
+    srandom((int)strtol(arguments[0], NULL, 10));
     for (size_t i = 0; i < ARENA; i++)
         arena[i] = twin[i] = random();
     /* Around each of the two edges between pages. The first page can still be read. */
@@ -103,7 +104,7 @@ static void random_accesses(char **arguments)
             watch(arena + at, areas[count].end - at, areas[count].flags | MORE);
         }
     watch(NULL, 0, 0);
-    for (int left = atoi(arguments[1]); left > 0; left--) {
+    for (int left = (int)strtol(arguments[1], NULL, 10); left > 0; left--) {
         const struct access *access = &accesses[random() % (sizeof(accesses) / sizeof(*accesses))];
         const size_t at = ((1 + random() % 2) * PAGE - 130 + random() % 260) & -access->alignment;
         unsigned long value = (unsigned long)random() << (random() % 2 ? sizeof(long) * 8 - 31 : 0);
@@ -153,7 +154,7 @@ static void threads(char **arguments)
 {
     pthread_t ids[THREADS];
 
-    rounds = atoi(arguments[0]);
+    rounds = (int)strtol(arguments[0], NULL, 10);
     signal(SIGSEGV, on_nothing);
     counter = watched_int(W);
     for (int i = 0; i < THREADS; i++)
@@ -398,18 +399,19 @@ static void refusals(char **arguments)
 
 static void sizes(char **arguments)
 {
-    enum { AREAS = 5000, STRIDE = 400, LARGE = 64 << 20 };
-    volatile int *many = map(AREAS * STRIDE * sizeof(int), MAP_PRIVATE);
+    enum { AREAS = 5000, LARGE = 64 << 20 };
+    const size_t stride = 400;
+    volatile int *many = map(AREAS * stride * sizeof(int), MAP_PRIVATE);
     volatile int *large = map(LARGE + PAGE, MAP_PRIVATE);
 
     (void)arguments;
     for (int i = 0; i < AREAS; i++)
-        watch(many + i * STRIDE, sizeof(int), W | AFTER | MORE);
+        watch(many + i * stride, sizeof(int), W | AFTER | MORE);
     watch(large + 1, LARGE, W | AFTER);
     watch(NULL, 0, TELL);
     for (int i = 0; i < AREAS; i++) {
-        set(many + i * STRIDE, 0, i);
-        many[i * STRIDE + 1] = i;
+        set(many + i * stride, 0, i);
+        many[i * stride + 1] = i;
     }
     large[0] = large[LARGE / sizeof(int) + 1] = 1;
     for (size_t i = 1; i <= LARGE / sizeof(int); i += LARGE / sizeof(int) / 5)
