@@ -6,10 +6,13 @@
 
 enum { LARGEST_FILE = 1 << 26 };
 
+/* Static, since a usage error can end us while they are in use. */
+static char *as_saved, *converted;
+
 static char *read_all(const char *path, size_t *length)
 {
     FILE *file = equal(path, "-") ? stdin : fopen(path, "re");
-    char *bytes = malloc(LARGEST_FILE + 1);
+    char *bytes = as_saved = malloc(LARGEST_FILE + 1);
 
     need(bytes);
     *length = file ? fread(bytes, 1, LARGEST_FILE + 1, file) : 0;
@@ -41,11 +44,10 @@ static char *read_text(const char *path)
     bool valid = true;
 
     if (encoding) {
-        AUTO_FREE char *wide = text;
         iconv_t converter = iconv_open("UTF-8", encoding);
         size_t room = 2 * length;
-        char *from = wide;
-        char *to = text = calloc(1, room + 1);
+        char *from = text;
+        char *to = text = converted = calloc(1, room + 1);
 
         need(text);
         valid = (intptr_t)converter != -1 && iconv(converter, &from, &length, &to, &room) == 0 &&
@@ -116,7 +118,7 @@ static void take_line(char *line, const char *where)
 
 void read_area_file(const char *path)
 {
-    AUTO_FREE char *text = read_text(path);
+    char *text = read_text(path);
     const size_t before = asked.watch.requests.count;
     size_t number = 0;
     char where[256];
@@ -132,4 +134,7 @@ void read_area_file(const char *path)
     }
     if (asked.watch.requests.count == before)
         usage_error("%s names no area", path);
+    free(as_saved);
+    free(converted);
+    as_saved = converted = NULL;
 }
