@@ -153,6 +153,12 @@ struct report {
     int status;
 };
 #define FOREVER UINT64_MAX
+
+/* A timeout for proc_next_event() that does not end before `due`. */
+static inline int timeout_until(uint64_t due, uint64_t now)
+{
+    return due == FOREVER ? -1 : (int)MIN((MAX(due, now) - now) / NS_PER_MS + 1, INT_MAX);
+}
 uint64_t deadline_after(int milliseconds);
 /* Handles at least one report, or fails with ETIMEDOUT, ECHILD, or if `cancellable` EINTR or
  * ECANCELED. */

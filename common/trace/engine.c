@@ -199,8 +199,8 @@ static int run_timers(void)
                               watch_load(now)};
     uint64_t due = FOREVER;
     FOR_EACH(time, times)
-        due = MIN(due, MAX(*time, now));
-    return due == FOREVER ? -1 : (int)MIN((due - now) / NS_PER_MS + 1, INT_MAX);
+        due = MIN(due, *time);
+    return timeout_until(due, now);
 }
 
 static int loop(void)

@@ -296,8 +296,7 @@ static int run_timers(void)
         rest_at = now + REST_NS;
     }
     watch.enough |= now >= end;
-    const uint64_t due = MAX(now, MIN(end, watch.unrested ? rest_at : FOREVER));
-    return due == FOREVER ? -1 : (int)MIN((due - now) / NS_PER_MS + 1, INT_MAX);
+    return timeout_until(MIN(end, watch.unrested ? rest_at : FOREVER), now);
 }
 
 static int loop(void)
