@@ -37,7 +37,7 @@ rate() {
 }
 
 middle_of_three() {
-    for _ in 1 2 3; do "$@"; done | sort -n | sed -n 2p
+    for _ in 1 2 3; do "$@"; done | median /dev/stdin
 }
 
 plain=$(middle_of_three rate)
