@@ -18,7 +18,7 @@ CLI_LIBS = -ljansson $(BPF_LIBS)
 find = $(sort $(shell find $(1) -name '$(2)'))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 CLI_SOURCES := $(call find,common/cli,*.c)
-BPF_SOURCES := $(call find,common/bpf,*.bpf.c)
+BPF_SOURCES := $(call find,common,*.bpf.c)
 LIBRARY_SOURCES := $(filter-out $(CLI_SOURCES) $(BPF_SOURCES),$(call find,common,*.c))
 SOURCES := $(LIBRARY_SOURCES) $(CLI_SOURCES) $(call find,$(TOOLS),*.c) $(COMPANIONS:%=companions/%.c)
 ARCHIVES := $(BUILD)/obj/libcli.a $(BUILD)/obj/libcommon.a

@@ -9,10 +9,14 @@ BPF ?= $(if $(filter setup,$(MAKECMDGOALS)),yes,$(shell \
 override BPF := $(BPF)
 BPF_FLAGS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Icommon \
 	-idirafter /usr/include/$(shell gcc -print-multiarch)
-BPF_OBJECTS := $(BPF_SOURCES:common/bpf/%.c=$(BUILD)/bpf/%.o)
+comma := ,
+BPF_OBJECTS := $(BPF_SOURCES:common/%.c=$(BUILD)/bpf/%.o)
 
-BPF_STAND_IN := common/bpf/absent.c
-BPF_LOADERS := $(filter-out $(BPF_STAND_IN),$(filter common/bpf/%,$(LIBRARY_SOURCES)))
+# A file that includes the loader's header needs libbpf. In a build without that, the absent.c of
+# its folder takes its place.
+BPF_STAND_IN := $(filter %/absent.c,$(LIBRARY_SOURCES))
+BPF_LOADERS := $(filter-out $(BPF_STAND_IN),$(sort $(filter common/bpf/%,$(LIBRARY_SOURCES)) \
+	$(shell grep -l '"probes/loader.h"' $(LIBRARY_SOURCES))))
 BPF_LEFT_OUT := $(if $(filter yes,$(BPF)),$(BPF_STAND_IN),$(BPF_LOADERS))
 BPF_LIBS := $(if $(filter yes,$(BPF)),-lbpf)
 
@@ -23,12 +27,12 @@ $(BUILD)/obj/bpf.yes $(BUILD)/obj/bpf.no:
 	@$(if $(BPF_LIBS),,echo 'Building without the BPF engines, which need clang, llvm and libbpf 1.')
 
 # Only the BTF is needed of the debugging information.
-$(BUILD)/bpf/%.o: common/bpf/%.c mk/bpf.mk
+$(BUILD)/bpf/%.o: common/%.c mk/bpf.mk
 	@mkdir -p $(@D)
 	$(BPF_CC) $(BPF_FLAGS) -Wall -Wextra -Werror -MMD -MP -MT $@ -MF $(@:.o=.d) -c -o $@ $<
 	llvm-strip --strip-debug $@
 
 $(call objects,$(BPF_LOADERS)): $(BPF_OBJECTS)
-$(BUILD)/obj/common/bpf/%.o: COMPILE += -Wa,-I$(BUILD)/bpf
+$(call objects,$(BPF_LOADERS)): COMPILE += $(addprefix -Wa$(comma)-I,$(sort $(dir $(BPF_OBJECTS))))
 
 -include $(BPF_OBJECTS:.o=.d)

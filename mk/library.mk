@@ -7,8 +7,9 @@ SONAME := libproctools.so.1
 VERSION_SCRIPT := common/libproctools.map
 EXPORTS = $(shell sed -n 's/^ *\(proc_[a-z0-9_]*\);$$/\1/p' $(VERSION_SCRIPT))
 LIBRARIES := $(BUILD)/lib/libproctools.a $(BUILD)/lib/$(SONAME)
-# No export leads to these, and so a user of the library needs no libbpf.
-PUBLIC_SOURCES := $(filter-out common/bpf/% common/trace/%,$(LIBRARY_SOURCES))
+# No export leads to these.
+PUBLIC_SOURCES := $(filter-out common/bpf/% common/trace/% common/watch/% $(BPF_LEFT_OUT),\
+	$(LIBRARY_SOURCES))
 LIBRARY_INPUTS := $(call objects,$(PUBLIC_SOURCES)) $(VERSION_SCRIPT) mk/library.mk
 
 .PHONY: install-library
@@ -22,7 +23,7 @@ $(BUILD)/lib/$(SONAME): $(LIBRARY_INPUTS)
 	$(LINK) -shared -Wl,-soname,$(SONAME),-z,nodelete \
 		-Wl,--version-script,$(VERSION_SCRIPT),--no-undefined-version \
 		$(if $(filter -fsanitize=%,$(CFLAGS)),,-z defs) \
-		-o $@ $(filter %.o,$^) $(LIBRARY_LIBS) $(LDLIBS)
+		-o $@ $(filter %.o,$^) $(BPF_LIBS) $(LIBRARY_LIBS) $(LDLIBS)
 	ln -sf $(SONAME) $(@D)/libproctools.so
 
 # One object, so that every name but the exports can be local. --unique keeps each function in a

@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <sys/vfs.h>
 
-#include "bpf/loader.h"
+#include "probes/loader.h"
 #include "bpf/plan.h"
 #include "bpf/reader.h"
 #include "control/control.h"

@@ -4,7 +4,7 @@
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
 
-#include "bpf/loader.h"
+#include "probes/loader.h"
 #include "bpf/stints.h"
 #include "util/files.h"
 

@@ -2,7 +2,7 @@
  * CPU, but a recent kernel may preempt one for another, so it is claimed for each record. */
 #pragma once
 
-#include "bpf/kernel.bpf.h"
+#include "probes/kernel.bpf.h"
 #include "bpf/records.h"
 
 #define MIN(a, b) ((a) < (b) ? (a) : (b))

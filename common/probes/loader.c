@@ -1,4 +1,4 @@
-#include "bpf/loader.h"
+#include "probes/loader.h"
 
 #include <linux/capability.h>
 #include <stdio.h>
