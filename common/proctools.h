@@ -94,6 +94,8 @@ struct proc;
 enum {
     /* Leave out what needs the target's address space, whose lock a stuck thread may hold. */
     PROC_OPEN_NO_MEMORY = 1 << 0,
+    /* Stop a thread also when it sleeps in a call that the stop would change. */
+    PROC_OPEN_FORCE = 1 << 1,
 };
 
 /* Opens a live process by its id, or the id of one of its threads. It is not stopped. */
@@ -1065,6 +1067,7 @@ struct proc_stack {
     bool mutex_timed;
     /* The kernel has told glibc that the wait would never end. `mutex` may then be PROC_UNKNOWN. */
     bool mutex_refused;
+    bool kernel_worker; /* the kernel's own, as for io_uring: it never runs user code */
 };
 
 enum {

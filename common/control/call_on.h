@@ -5,6 +5,10 @@
 
 /* Attaches to every thread, runs `work`, and lets go. A process that cannot stop is not touched. */
 int call_on(struct proc *proc, int (*work)(struct proc *, void *), void *context);
+/* ask_sigact() for a process that is not under control. It stops only one thread, and one that the
+ * stop does not harm: EBUSY, saying why, if there is none. */
+int ask_one_thread_for_sigact(struct proc *proc, const struct proc_set *wanted,
+                              int (*visit)(const struct proc_sigact *, void *), void *context);
 /* agent.c: proc_walk_sigact() for the `wanted` signals (NULL is all). Each costs a call. */
 int ask_sigact(struct proc *proc, const struct proc_set *wanted,
                int (*visit)(const struct proc_sigact *, void *), void *context);

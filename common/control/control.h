@@ -113,6 +113,7 @@ struct control {
     struct notice end_notice;
     pid_t pausing;             /* the thread that an operation needs stopped, EVERY_THREAD, or 0 */
     int memory;                /* for writing; opened when first needed */
+    const struct spare_hooks *spare_hooks; /* see spare.h; children inherit them */
     uint64_t call_instruction; /* where the agent last found one */
 };
 

@@ -3,6 +3,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <sys/ioctl.h>
+#include <sys/utsname.h>
 
 /* For files that the kernel makes in one piece and that are known to be short. */
 static int read_short(int directory, const char *path, char *text, size_t size)
@@ -83,6 +84,22 @@ int read_task_call(int directory, const char *path, struct task_call *out)
 bool task_is_dead(const struct task_stat *stat)
 {
     return stat->state == 'Z' || stat->state == 'X';
+}
+
+static bool kernel_is_at_least(const char *release)
+{
+    struct utsname system;
+
+    return uname(&system) == 0 && strverscmp(system.release, release) >= 0;
+}
+
+/* In older kernels these bits mean other things. */
+bool task_is_kernel_worker(const struct task_stat *stat)
+{
+    const uint64_t flags = stat->field[STAT_FLAGS];
+
+    return ((flags & TASK_IO_WORKER) && kernel_is_at_least("5.12")) ||
+           ((flags & TASK_USER_WORKER) && kernel_is_at_least("6.4"));
 }
 
 uint64_t ticks_to_ns(uint64_t ticks)

@@ -34,7 +34,9 @@ enum stat_field {
 /* Bits of STAT_FLAGS: the kernel's PF_*. */
 enum {
     TASK_EXITING = 0x4,
+    TASK_IO_WORKER = 0x10, /* from Linux 5.12 */
     TASK_FORKNOEXEC = 0x40,
+    TASK_USER_WORKER = 0x4000, /* from Linux 6.4 */
     TASK_KTHREAD = 0x200000,
     TASK_RANDOMIZE = 0x400000,
 };
@@ -59,6 +61,8 @@ int reread_task_stat(int fd, struct task_stat *out);
 /* EAGAIN if the thread is running. */
 int read_task_call(int directory, const char *path, struct task_call *out);
 bool task_is_dead(const struct task_stat *stat);
+/* A thread that the kernel has added to a process, as for io_uring. It never runs user code. */
+bool task_is_kernel_worker(const struct task_stat *stat);
 /* The letter of a thread's state, or 0 if it has ended; '?' if we lack the means to look. */
 char live_task_state(pid_t tid);
 /* It may have let go of its memory and files already. */
