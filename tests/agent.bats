@@ -77,7 +77,7 @@ assert_story() {
     must agent kill "$PID" 10
     assert_output 0
     agent_works
-    refute said "took 10 -1"
+    never_said "took 10 -1"
     must run
     assert_story "took 10 -1" "returned EINTR held=0"
 }
@@ -140,7 +140,7 @@ assert_story() {
     must release
     printf three >fifo
     wait_for in_state "$PID" T
-    refute said "returned three held=0"
+    never_said "returned three held=0"
     kill -CONT "$PID"
     assert_story "returned three held=0"
 }
@@ -200,7 +200,7 @@ assert_story() {
     take_control
     for _ in {1..20}; do must sigact USR1; done
     must stop
-    refute said unprotected
+    never_said unprotected
 }
 
 # bats test_tags=guest

@@ -24,7 +24,7 @@ before_teardown() {
     start_controller
     refused EBUSY attach "$PID"
     assert_output --partial "already traced by pid $tracer (unit-controller)"
-    refute is_traced "$PID"
+    assert_equal "$(status_of "$PID" TracerPid)" 0
 }
 
 set_ptrace_scope() {

@@ -90,7 +90,7 @@ load lib/puppet
     must attach "$PID/$SECOND"
     must stop
     in_state "$SECOND" t
-    refute is_traced "$PID"
+    assert_equal "$(status_of "$PID" TracerPid)" 0
     refused ENOENT "@$PID" stop
     must run
     order_second thread

@@ -374,7 +374,7 @@ exec_at_attach() {
     run grep -E "ptrace|pidfd_send_signal|process_vm_writev|kill\\($PID," calls
     assert_output ''
     assert_equal "$(grep ctxt_switches "/proc/$PID/status")" "$before"
-    refute said interrupted
+    never_said interrupted
 }
 
 @test "truss and pwatch take a process that is given twice once" {

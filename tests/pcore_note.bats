@@ -69,7 +69,7 @@ change_note() {
 }
 
 @test "a main thread that has exited" {
-    all_asleep() { in_state "$1" Z && ! grep -q '^State:.R' "/proc/$1/task/"*/status; }
+    all_asleep() { in_state "$1" Z && no_thread_has "$1" '^State:.R'; }
     start_target files leaderless
     assert_core_agrees
     run -0 pflags --json "core.$PID"

@@ -197,7 +197,7 @@ END
     assert_output --partial 'no register nope'
     pctl setreg pc "$(fact land)" "$PID/$PID"
     wait_for in_state "$PID" T
-    refute said landed
+    never_said landed
     kill -CONT "$PID"
     wait_for said landed
 }

@@ -34,7 +34,7 @@ get_stuck() {
 }
 
 all_threads_stuck() {
-    ! grep -q '^State:.[RS]' "/proc/$PID/task/"*/status
+    no_thread_has "$PID" '^State:.[RS]'
 }
 
 # The promise is 2 s. The rest is for a busy machine.

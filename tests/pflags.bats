@@ -10,8 +10,8 @@ before_teardown() {
 }
 
 # No thread is still on its way into a call.
-all_asleep() {
-    ! grep -q '^State:[[:space:]]*R' "/proc/$1/task/"*/status
+none_runs() {
+    no_thread_has "$1" '^State:.R'
 }
 
 # The lines of $output about one thread.
@@ -22,7 +22,7 @@ lines_of() {
 # bats test_tags=arch
 @test "a sleeping thread: its name, state, call with arguments, and wait channel" {
     start_target lwps sleepers
-    wait_for all_asleep "$PID"
+    wait_for none_runs "$PID"
     local tid wchan model=_LP64
     [[ $TARGET_ARCH != i386 ]] || model=_ILP32
     tid=$(fact reader)
@@ -123,7 +123,7 @@ lines_of() {
 @test "a thread that waits for a vfork child, in state D" {
     start_target lwps vfork
     wait_for in_state "$(fact vforker)" D
-    wait_for all_asleep "$PID"
+    wait_for none_runs "$PID"
     run pflags -j "$PID"
     assert_json .flags '["VFORKP"]'
     assert_json '.threads[1] | [.state, .flags, .syscall.name]' '["disk-sleep",["NOINTR"],"clone"]'
@@ -178,7 +178,7 @@ lines_of() {
     need_guest "it changes Yama's setting"
     local scope=/proc/sys/kernel/yama/ptrace_scope before
     start "${NOBODY[@]}" "$TARGETS/lives" idle
-    wait_for all_asleep "$PID"
+    wait_for none_runs "$PID"
     before=$(<$scope)
     echo 1 >$scope
     run "${NOBODY[@]}" pflags -j "$PID"

@@ -257,10 +257,6 @@ END
     assert_row impostor "8K r---- $WORK/x (deleted) [ deleted ]"
 }
 
-all_asleep() {
-    ! grep -qE '^State:\s*[^S[:space:]]' "/proc/$1/task/"*/status
-}
-
 # bats test_tags=arch,thorough
 @test "M4: each thread's stack is labelled with it" {
     start_target mappings threads

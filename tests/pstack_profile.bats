@@ -3,13 +3,9 @@
 
 load lib/common
 
-is_resting() {
-    ! grep -qs '^State:.[^S]' "/proc/$1/task/"*/status
-}
-
 sleepers() {
     start_target sampled sleepers "$@"
-    wait_for is_resting "$PID"
+    wait_for all_asleep "$PID"
 }
 
 # The sum of the counts of the folded lines in $output that match.
@@ -121,7 +117,7 @@ finish_sampling() {
 
 @test "a profile that is full stops growing, and loses no count" {
     start_target sampled varied 400
-    wait_for is_resting "$PID"
+    wait_for all_asleep "$PID"
     pstack --sample 1 --duration 1ms "$PID" >profile
     run awk '{ all += $NF } /\[other\] [0-9]+$/ { full = 1 } END { print all, full }' profile
     assert_output '401 1'

@@ -47,7 +47,7 @@ holds_pidfds() {
     assert_json .was_stopped false
     kill -USR1 "$PID"
     wait_for said asked
-    refute said continued
+    never_said continued
     run -0 pstop --json "$PID" "$PID"
     assert_schema pstop
     assert_json .was_stopped $'false\ntrue'

@@ -148,7 +148,7 @@ arm() {
     must "@$second" hold 34 USR1 KILL STOP
     wait_for said "took 12 -1"
     assert_equal "$(status_of "$second" SigBlk)" 0000000200000200
-    refute said "took 10 -1"
+    never_said "took 10 -1"
     refused ENOENT @1 kill USR1
     refused EINVAL kill nonsense
 }

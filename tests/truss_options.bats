@@ -169,7 +169,7 @@ left_stopped() {
     env kill -USR1 -q 42 "$PID"
     wait "$TRUSS"
     wait_for in_state "$PID" T
-    refute said "took 10 42"
+    never_said "took 10 42"
     kill -CONT "$PID"
     wait_for said "took 10 42"
     wait_for said "returned EINTR held=0"

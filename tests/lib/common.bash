@@ -83,17 +83,38 @@ in_state() {
     [[ $(status_of "$1" State) == "$2"* ]]
 }
 
-is_traced() {
-    [[ $(status_of "$1" TracerPid) != 0 ]]
-}
-
-# No thread is traced or in a ptrace stop.
-is_released() {
-    ! grep -qsE '^(TracerPid:[[:space:]]*[1-9]|State:[[:space:]]*t)' "/proc/$1/task/"*/status
+# Some thread has not ended. A zombie is not alive; a process whose main thread alone has exited is.
+is_alive() {
+    grep -qs '^State:[[:space:]]*[^ZX[:space:]]' "/proc/${1:?}/task/"*/status
 }
 
 is_gone() {
-    [[ ! -e /proc/$1 ]] || in_state "$1" Z
+    ! is_alive "$1"
+}
+
+# no_thread_has PID REGEX: of the lines of their status files. A dead process has no such line either,
+# and must not pass for an unharmed one, so this fails for it.
+no_thread_has() {
+    ! grep -qsE "$2" "/proc/$1/task/"*/status && is_alive "$1"
+}
+
+is_traced() {
+    [[ $(status_of "$1" TracerPid) == [1-9]* ]] && is_alive "$1"
+}
+
+# It lives, and no thread is traced or in a ptrace stop.
+is_released() {
+    no_thread_has "$1" '^(TracerPid:[[:space:]]*[1-9]|State:[[:space:]]*t)'
+}
+
+all_asleep() {
+    no_thread_has "$1" '^State:[[:space:]]*[^S[:space:]]'
+}
+
+# The target lives, and has not said this.
+never_said() {
+    ! said "$1" || fail "the target said: $(grep -x -- "$1" "$FACTS")" || return
+    is_alive "$PID" || fail "the target has died"
 }
 
 # For use before a command, as in: run "${NOBODY[@]}" pmap "$PID"

@@ -37,10 +37,6 @@ perform() {
     wait_for said "did $1"
 }
 
-never_said() {
-    ! said "$1" || fail "the target said: $(grep -x -- "$1" "$FACTS")"
-}
-
 # answer_is PATTERN: the last answer matches a glob.
 answer_is() {
     # shellcheck disable=SC2053
@@ -55,7 +51,7 @@ next_event() {
 
 # all_in_state LETTER: every thread of $PID.
 all_in_state() {
-    ! grep -qs "^State:[[:space:]]*[^$1[:space:]]" "/proc/$PID/task/"*/status
+    no_thread_has "$PID" "^State:[[:space:]]*[^$1[:space:]]"
 }
 
 # ends_with STATUS: the target, as its parent sees it.

@@ -46,7 +46,8 @@ sweep_faults() {
     (trap - DEBUG && census) >after
     awk -v own="$OWN" -f "$ROOT/tests/lib/sweep.awk" before after runs/*.err
     grep harmed "$FACTS"
-    ! is_gone "$PID" || echo "the storm has ended"
+    is_alive "$PID" || echo "the storm has ended"
+    is_alive "$OWN" || echo "the idle process has ended"
     grep -lsE '^(TracerPid:[[:space:]]*[1-9]|State:[[:space:]]*[tT])' /proc/[0-9]*/task/*/status
     return 0
 }

@@ -22,7 +22,7 @@ attach() {
 }
 
 all_threads_traced() {
-    ! grep -qs '^TracerPid:[[:space:]]*0' "/proc/$1/task/"*/status
+    no_thread_has "$1" '^TracerPid:[[:space:]]*0'
 }
 
 traced() {
@@ -35,10 +35,6 @@ detach() {
     wait "$TRUSS" || true
     output=$(<"$WORK/trace")
     mapfile -t lines <"$WORK/trace"
-}
-
-all_asleep() {
-    ! grep -qs '^State:[[:space:]]*[^S[:space:]]' "/proc/$1/task/"*/status
 }
 
 # Asks a scenario of the bystander program how it has fared.

@@ -49,6 +49,7 @@ def is_alive(pid: int) -> bool:
 
 
 def unstopped(pid: int) -> list[int]:
+    """The threads that are not stopped. Whether the process lives is for `Server.dead` to tell."""
     return [tid for tid in threads(pid) if status(tid).get("State", "T")[0] not in "TZX"]
 
 

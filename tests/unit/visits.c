@@ -47,6 +47,9 @@ static void expect_released(void)
 {
     if (any_thread_differs("TracerPid:\t", "0"))
         errx(1, "visit %ld: a thread is still traced", round_number);
+    /* Every live thread has a state, so this finds one unless the process has died. */
+    if (!any_thread_differs("State:\t", ""))
+        errx(1, "visit %ld: the process has died", round_number);
 }
 
 static struct proc *take(void)
