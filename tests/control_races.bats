@@ -108,7 +108,7 @@ send_ignored_signal() {
     must release
     wait_for all_asleep "$PID"
     ask_verdict
-    never_said 'returned.*'
+    refute said 'returned.*'
 }
 
 # bats test_tags=arch

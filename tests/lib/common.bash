@@ -85,7 +85,12 @@ in_state() {
 
 # Some thread has not ended. A zombie is not alive; a process whose main thread alone has exited is.
 is_alive() {
-    grep -qs '^State:[[:space:]]*[^ZX[:space:]]' "/proc/${1:?}/task/"*/status
+    # A look can miss a thread that calls exec, and so takes the main thread's id, meanwhile.
+    for _ in 1 2 3 4; do
+        [[ -e /proc/${1:?} ]] || return 1
+        ! grep -qs '^State:[[:space:]]*[^ZX[:space:]]' "/proc/$1/task/"*/status || return 0
+    done
+    return 1
 }
 
 is_gone() {

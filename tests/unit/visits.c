@@ -1,8 +1,10 @@
 /* visits KIND PID COUNT: takes control of a process over and over, faster than a script could. */
 #include <err.h>
 #include <glob.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
+#include <sys/pidfd.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
@@ -43,12 +45,20 @@ static bool any_thread_differs(const char *key, const char *good)
     return differs;
 }
 
+static bool has_died(void)
+{
+    struct pollfd process = {.fd = pidfd_open(target, 0), .events = POLLIN};
+    const bool died = process.fd < 0 ? errno == ESRCH : poll(&process, 1, 0) == 1;
+
+    close(process.fd);
+    return died;
+}
+
 static void expect_released(void)
 {
     if (any_thread_differs("TracerPid:\t", "0"))
         errx(1, "visit %ld: a thread is still traced", round_number);
-    /* Every live thread has a state, so this finds one unless the process has died. */
-    if (!any_thread_differs("State:\t", ""))
+    if (has_died())
         errx(1, "visit %ld: the process has died", round_number);
 }
 
