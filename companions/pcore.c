@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "cli/guarded.h"
+#include "cli/suspend.h"
 #include "cli/watchdog.h"
 
 static const char *prefix = "core";
@@ -131,5 +132,6 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
 int main(int argc, char **argv)
 {
     parse_options(&pcore, argc, argv);
+    let_go_when_suspended();
     examine_guarded(examine, REPORT_OWN, "dump");
 }

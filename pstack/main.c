@@ -3,6 +3,7 @@
 
 #include "cli/guarded.h"
 #include "cli/saved.h"
+#include "cli/suspend.h"
 #include "process/source.h"
 #include "pstack/pstack.h"
 
@@ -150,8 +151,10 @@ int main(int argc, char **argv)
     check_options();
     if (asked.svg)
         open_report(asked.svg);
-    if (asked.rate)
+    if (asked.rate) {
+        let_go_when_suspended();
         run_guarded(take_profile, false);
+    }
     guard_on_demand();
     examine_operands(examine, REPORT_SNAPSHOT, "examine");
 }

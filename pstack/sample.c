@@ -2,6 +2,7 @@
 #include <poll.h>
 #include <stdio.h>
 
+#include "cli/suspend.h"
 #include "cli/watchdog.h"
 #include "process/source.h"
 #include "pstack/profile.h"
@@ -156,6 +157,17 @@ static void sample(struct target *target)
         give_up(target, error);
 }
 
+/* The clock stands still while the job is stopped, so that no sample counts as missed. */
+static bool resume(void)
+{
+    struct gap gap;
+
+    clear_progress();
+    const bool goes_on = sit_out_suspension(&gap);
+    run.start += gap.duration;
+    return goes_on;
+}
+
 /* False if the user has asked to end. */
 static bool sleep_until(uint64_t time)
 {
@@ -168,6 +180,7 @@ static bool sleep_until(uint64_t time)
         const uint64_t now = elapsed();
         const uint64_t wait = MIN(time - MIN(time, now), PROGRESS_MS * NS_PER_MS);
         ready = ppoll(&request, 1, &(struct timespec){.tv_nsec = (long)wait}, NULL);
+        ready = ready > 0 && !resume();
     } while (ready <= 0 && elapsed() < time);
     watchdog_excuse(false);
     return ready <= 0;

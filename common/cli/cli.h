@@ -56,7 +56,8 @@ void complain(const char *format, ...) PRINTF_LIKE(1, 2);
 _Noreturn void die_by(int number);
 /* Says that an operand failed with `code`, in the words of proc_error(); in JSON too if asked. */
 void report_failure(const char *verb, const char *operand, int code);
-/* Flushes the output, and returns the exit status that its fate and `status` make. */
+/* Waits until the output is written, and returns the exit status that its fate and `status` make.
+ */
 int finish(int status);
 
 /* A visitor that appends a pid to a vector of char *. */

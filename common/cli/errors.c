@@ -5,21 +5,25 @@
 #include <sys/prctl.h>
 
 #include "cli/cli.h"
+#include "cli/stream.h"
 
-enum { LONGEST_OPERAND = 400 };
+enum { LONGEST_OPERAND = 400, LONGEST_NAME = 64 };
 
 void complain(const char *format, ...)
 {
     char message[1024];
-    char escaped[sizeof(message) * LONGEST_ESCAPE];
+    char line[LONGEST_NAME + sizeof(": \n") + sizeof(message) * LONGEST_ESCAPE];
     va_list arguments;
 
     va_start(arguments, format);
     vsnprintf(message, sizeof(message), format, arguments);
     va_end(arguments);
-    const size_t length = escape(escaped, message, strlen(message), false);
+    snprintf(line, sizeof(line), "%.*s: ", LONGEST_NAME, cli.tool->name);
+    size_t length = strlen(line);
+    length += escape(line + length, message, strlen(message), false);
+    line[length++] = '\n';
     out_flush();
-    fprintf(stderr, "%s: %.*s\n", cli.tool->name, (int)length, escaped);
+    out_remark(line, length);
 }
 
 void out_of_memory(void)
@@ -56,7 +60,8 @@ void report_failure(const char *verb, const char *operand, int code)
 
 int finish(int status)
 {
-    out_flush();
+    stream_admit_always();
+    out_drain();
     if (out_error() == EPIPE)
         return 128 + SIGPIPE;
     if (out_error() == 0 || out_error() == ECANCELED)

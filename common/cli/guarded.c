@@ -5,6 +5,7 @@
 
 #include "cli/watchdog.h"
 #include "control/control.h"
+#include "control/guard.h"
 #include "linux/target_file.h"
 
 static int report_fd = STDOUT_FILENO;
@@ -23,8 +24,16 @@ static int do_work(void *context)
 {
     int (*const *work)(void) = context;
 
-    out_redirect(report_fd, proc_guard_fd());
-    return (*work)();
+    out_redirect(report_fd, guard_ending_fd());
+    const int result = (*work)();
+    out_drain();
+    return result;
+}
+
+static void follow_job(bool starts_command)
+{
+    if (starts_command || guard_manner() == GUARD_GOES_ON)
+        guard_follow_stops(starts_command ? GUARD_WITH_COMMAND : GUARD_FINISHES);
 }
 
 static _Noreturn void end_as_helper(int error, int result, int received)
@@ -43,8 +52,9 @@ void run_guarded(int (*work)(void), bool starts_command)
     const unsigned flags = starts_command ? PROC_GUARD_IGNORE_TERMINAL : 0;
     int result = 0;
     int received = 0;
-    const int error = proc_guard(do_work, &work, flags, &result, &received);
 
+    follow_job(starts_command);
+    const int error = proc_guard(do_work, &work, flags, &result, &received);
     end_as_helper(error, result, received);
 }
 
@@ -57,10 +67,11 @@ static void move_into_guard(void)
     before_attach = NULL;
     target_files_rest();
     watchdog_end();
+    follow_job(false);
     const int error = split_off_guard(0, &result, &received);
     if (proc_guard_fd() < 0)
         end_as_helper(error, result, received);
-    out_redirect(report_fd, proc_guard_fd());
+    out_redirect(report_fd, guard_ending_fd());
     watchdog_follow_fork();
 }
 

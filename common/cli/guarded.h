@@ -8,7 +8,7 @@ int as_wait_status(int wait_status);
 
 /*
  * Runs `work` under proc_guard(), and exits with its result, or by the signal that ended it early.
- * A tool that starts a command leaves the terminal's signals to that.
+ * A tool that starts a command leaves the terminal's signals to that. See suspend.h for Ctrl-Z.
  */
 _Noreturn void run_guarded(int (*work)(void), bool starts_command);
 /* As examine_operands(), for an examiner that takes control. */

@@ -2,7 +2,9 @@
 #include <stdio.h>
 
 #include "cli/cli.h"
+#include "cli/suspend.h"
 #include "cli/watchdog.h"
+#include "control/guard.h"
 #include "process/source.h"
 
 /* A process that keeps calling exec gets its error in the end. */
@@ -198,7 +200,14 @@ static void serve_current(void)
         if (!again)
             break;
     }
-    conclude(error);
+    /* Here nothing is attached. What a suspension has cancelled is left as the current operand. */
+    const bool cancelled = error == ECANCELED && guard_manner() == GUARD_CANCELS;
+    const bool continued =
+        (cancelled || guard_is_suspended()) && sit_out_suspension(&(struct gap){0});
+    if (cancelled && continued)
+        complain("beginning again with %s, which ran on meanwhile", current_operand());
+    else
+        conclude(error);
 }
 
 static _Noreturn void serve_rest(void);

@@ -42,6 +42,7 @@ void usage_error(const char *format, ...)
     vsnprintf(message, sizeof(message), format, arguments);
     va_end(arguments);
     complain("%s; see '%s --help'", message, cli.tool->name);
+    out_drain();
     exit(EXIT_USAGE);
 }
 

@@ -1,31 +1,54 @@
 #include "cli/output.h"
 
 #include <fcntl.h>
-#include <poll.h>
-#include <sys/stat.h>
 
 #include "cli/cli.h"
+#include "cli/queue.h"
 #include "cli/watchdog.h"
 
-enum { CAPACITY = 256 * 1024 };
+enum { CAPACITY = 256 * 1024, MOST_QUEUED_REMARKS = 1 << 20 };
+
+struct outlet {
+    struct sink sink;
+    struct queue *queue; /* NULL while a write waits for the reader */
+};
 
 struct stream {
-    int fd, cancel, error;
     size_t written, used, mark;
     char *buffer;
 };
 
 static char buffers[OUT_STREAMS][CAPACITY];
-static struct stream stream = {.fd = STDOUT_FILENO, .cancel = -1, .buffer = buffers[OUT_MAIN]};
+static struct stream stream = {.buffer = buffers[OUT_MAIN]};
+static enum out_stream selected = OUT_MAIN;
+static struct outlet outlets[OUT_STREAMS] = {{.sink = {.fd = STDOUT_FILENO, .cancel = -1}}};
+static struct outlet remarks = {.sink = {.fd = STDERR_FILENO, .cancel = -1}};
+static uint64_t dropped_remarks;
+
+/*
+ * A file of ours that took the number of a closed standard stream would be written to or waited for
+ * in its place. What stands in for the stream can be neither read nor written, and a command that
+ * we start does not inherit it.
+ */
+__attribute__((constructor)) static void reserve_standard_descriptors(void)
+{
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+        if (fcntl(fd, F_GETFD) < 0 && open("/", O_PATH | O_CLOEXEC) != fd)
+            _exit(EXIT_FAILURE);
+}
 
 void out_select(enum out_stream which)
 {
     static struct stream others[OUT_STREAMS];
-    static enum out_stream selected = OUT_MAIN;
 
     others[selected] = stream;
     stream = others[selected = which];
     stream.buffer = buffers[which];
+}
+
+enum out_stream out_selected(void)
+{
+    return selected;
 }
 
 int create_output(const char *path)
@@ -43,59 +66,75 @@ int create_output(const char *path)
 
 void out_redirect(int fd, int cancel)
 {
-    struct stat file;
-
-    stream.fd = fd;
-    stream.cancel = fstat(fd, &file) == 0 && S_ISREG(file.st_mode) ? -1 : cancel;
+    sink_init(&outlets[selected].sink, fd, cancel);
+    if (selected == OUT_MAIN)
+        sink_init(&remarks.sink, STDERR_FILENO, cancel);
 }
 
 bool out_is_stderr(void)
 {
-    return stream.fd == STDERR_FILENO;
+    return outlets[selected].sink.fd == STDERR_FILENO;
 }
 
 bool out_is_terminal(void)
 {
-    return isatty(stream.fd);
+    return isatty(outlets[selected].sink.fd);
 }
 
-/* A reader that still reads gets all of the output, even after the request to end. */
-static int wait_for_room(void)
+static void send_to(struct outlet *outlet, const char *bytes, size_t length)
 {
-    enum { GRACE_MS = 200 };
-    struct pollfd fds[] = {{.fd = stream.fd, .events = POLLOUT},
-                           {.fd = stream.cancel, .events = POLLIN}};
+    const bool was_excused = watchdog_excuse(true);
 
-    if (TEMP_FAILURE_RETRY(poll(fds, COUNT(fds), -1)) < 0)
-        return last_errno();
-    return fds[0].revents || poll(fds, 1, GRACE_MS) == 1 ? 0 : ECANCELED;
+    if (!outlet->queue)
+        sink_write(&outlet->sink, bytes, length, NULL);
+    else if (length > 0)
+        queue_add(outlet->queue, &outlet->sink, bytes, length);
+    watchdog_excuse(was_excused);
 }
 
-static int write_all(const char *bytes, size_t length)
+struct queue *out_enqueue(void)
 {
-    while (length > 0) {
-        /* A pipe that has room has it for PIPE_BUF bytes. */
-        if (stream.cancel >= 0)
-            TRY(wait_for_room());
-        const ssize_t done =
-            write(stream.fd, bytes, stream.cancel >= 0 ? MIN(length, PIPE_BUF) : length);
-        if (done < 0 && errno == EAGAIN)
-            TRY(wait_for_room());
-        else if (done < 0 && errno != EINTR)
-            return last_errno();
-        bytes += MAX(done, 0);
-        length -= (size_t)MAX(done, 0);
-    }
-    return 0;
+    if (!remarks.queue)
+        remarks.queue = queue_for(STDERR_FILENO);
+    return outlets[selected].queue = queue_for(outlets[selected].sink.fd);
+}
+
+static void drain(struct outlet *outlet)
+{
+    const bool was_excused = watchdog_excuse(true);
+
+    if (outlet->queue)
+        queue_drain(outlet->queue);
+    outlet->queue = NULL;
+    watchdog_excuse(was_excused);
+}
+
+void out_drain(void)
+{
+    const uint64_t dropped = dropped_remarks;
+
+    out_flush();
+    drain(&outlets[selected]);
+    drain(&remarks);
+    dropped_remarks = 0;
+    if (dropped)
+        complain("%" PRIu64 " messages were lost: standard error was not read in time", dropped);
+}
+
+void out_remark(const char *line, size_t length)
+{
+    static size_t queued; /* since the queue was last seen empty */
+
+    queued = remarks.queue && queue_length(remarks.queue) > 0 ? queued + length : 0;
+    if (queued > MOST_QUEUED_REMARKS)
+        dropped_remarks++;
+    else
+        send_to(&remarks, line, length);
 }
 
 static void write_front(size_t length)
 {
-    const bool was_excused = watchdog_excuse(true);
-
-    if (stream.error == 0)
-        stream.error = write_all(stream.buffer, length);
-    watchdog_excuse(was_excused);
+    send_to(&outlets[selected], stream.buffer, length);
     stream.written += length;
     stream.used -= length;
     memmove(stream.buffer, stream.buffer + length, stream.used);
@@ -144,7 +183,12 @@ void out_up_to(const char *end)
 
 int out_error(void)
 {
-    return stream.error;
+    return outlets[selected].sink.error;
+}
+
+size_t out_unflushed(void)
+{
+    return stream.used;
 }
 
 size_t out_position(void)

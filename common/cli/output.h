@@ -14,6 +14,7 @@ static inline void need(bool allocated)
  */
 enum out_stream { OUT_MAIN, OUT_SECOND, OUT_STREAMS };
 void out_select(enum out_stream which);
+enum out_stream out_selected(void);
 
 /* "-" is standard output. Exits if it cannot. */
 int create_output(const char *path);
@@ -27,6 +28,13 @@ void out_char(char c);
 char *out_room(size_t length);
 void out_up_to(const char *end);
 void out_flush(void);
+/* A whole line for standard error, which is queued whenever a stream is. */
+void out_remark(const char *line, size_t length);
+/* For stream.c: from now on a flush only adds to this queue. */
+struct queue *out_enqueue(void);
+size_t out_unflushed(void);
+/* Flushes, and waits until all is written. After that, the stream is no longer queued. */
+void out_drain(void);
 /* The errno value of the first write that failed, after which output is dropped; or 0. */
 int out_error(void);
 /* How many bytes have been given so far. */
