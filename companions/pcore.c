@@ -11,12 +11,16 @@ static bool progress_is_shown;
 
 static const struct cli_option options[] = {
     {'o', "output", "PREFIX", "write PREFIX.PID, and not core.PID; see the manual for % codes"},
+    {'F', "force", NULL, "stop every thread, even if that cuts its call"},
     {0},
 };
 
 static void take_option(int key, const char *argument)
 {
-    (void)key;
+    if (key == 'F') {
+        cli.open_flags |= PROC_OPEN_FORCE;
+        return;
+    }
     prefix = argument;
     if (!*prefix)
         usage_error("-o needs a prefix");
@@ -29,7 +33,7 @@ static const struct tool pcore = {
     .name = "pcore",
     .schema = "pcore/1",
     .summary = "write a core of running processes, and leave them running",
-    .synopsis = "pcore [-j] [-o PREFIX] PID...",
+    .synopsis = "pcore [-Fj] [-o PREFIX] PID...",
     .examples = "  pcore 4127 && pfiles core.4127\n"
                 "  pcore -o /var/tmp/%f.%t --name nginx\n"
                 "  pcore --json 4127 | jq '{core, stop_time}'\n",

@@ -4,6 +4,7 @@
 #include "cli/guarded.h"
 #include "cli/watchdog.h"
 #include "control/call_on.h"
+#include "probes/threads.h"
 #include "process/signal_sets.h"
 #include "process/source.h"
 
@@ -13,21 +14,22 @@ static bool hands_off;
 
 static const struct cli_option options[] = {
     {'n', "no-attach", NULL, "never attach, and look up no names: handlers are then not known"},
+    {'F', "force", NULL, "stop a thread to ask for the handlers, even if that cuts its call"},
     {0},
 };
 
 static void take_option(int key, const char *argument)
 {
-    (void)key;
     (void)argument;
-    hands_off = true;
+    hands_off |= key == 'n';
+    cli.open_flags |= key == 'F' ? PROC_OPEN_FORCE : 0;
 }
 
 static const struct tool psig = {
     .name = "psig",
     .schema = "psig/1",
     .summary = "show what processes do with each signal",
-    .synopsis = "psig [-jn] {PID|CORE}[/TIDS]...",
+    .synopsis = "psig [-Fjn] {PID|CORE}[/TIDS]...",
     .examples = "  psig 4127 | grep -v default\n"
                 "  psig -n --name nginx\n"
                 "  psig --json 4127 | jq '.signals[] | select(.blocked and .pending).signal'\n",
@@ -61,14 +63,16 @@ static int note_action(const struct proc_sigact *action, void *context)
     return 0;
 }
 
-/* The process stands still meanwhile, so it is asked only about signals that can have flags. */
-static int ask_process(struct proc *proc, void *context)
+/* A thread stands still meanwhile, so it is asked only about signals that can have flags. */
+static int ask_process(struct proc *proc, struct findings *found)
 {
-    struct findings *found = context;
     struct proc_set wanted = found->sets.caught;
 
     proc_set_add(&wanted, SIGCHLD);
-    return ask_sigact(proc, &wanted, note_action, found);
+    watchdog_excuse(true);
+    const int error = ask_one_thread_for_sigact(proc, &wanted, note_action, found);
+    watchdog_excuse(false);
+    return error;
 }
 
 static int read_actions(struct proc *proc, const struct proc_psinfo *info, struct findings *found)
@@ -77,10 +81,9 @@ static int read_actions(struct proc *proc, const struct proc_psinfo *info, struc
         return proc_walk_sigact(proc, note_action, found);
     if (hands_off || info->system)
         return 0;
-    watchdog_excuse(true);
-    const int error = call_on(proc, ask_process, found);
-    watchdog_excuse(false);
-    return error;
+    const int error =
+        cli.open_flags & PROC_OPEN_FORCE ? ENOTSUP : probe_sigact(proc, note_action, found);
+    return error == ENOTSUP ? ask_process(proc, found) : error;
 }
 
 static int membership(const struct proc_set *set, int signal)

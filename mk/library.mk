@@ -44,7 +44,7 @@ install-library: $(LIBRARIES)
 	install -D -m 644 -t '$(DESTDIR)$(MANDIR)/man3' man/libproctools.3
 	install -D -m 644 -t '$(DESTDIR)$(LIBDIR)' $(LIBRARIES)
 	ln -sf $(SONAME) '$(DESTDIR)$(LIBDIR)/libproctools.so'
-	sed $(foreach name,PREFIX LIBDIR INCLUDEDIR VERSION LIBRARY_LIBS,-e 's|@$(name)@|$($(name))|') \
+	sed $(foreach name,PREFIX LIBDIR INCLUDEDIR VERSION BPF_LIBS LIBRARY_LIBS,-e 's|@$(name)@|$($(name))|') \
 		common/proctools.pc.in | \
 		install -D -m 644 /dev/stdin '$(DESTDIR)$(LIBDIR)/pkgconfig/proctools.pc'
 

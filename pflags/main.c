@@ -9,15 +9,17 @@ static bool with_registers;
 static unsigned register_options;
 
 static const struct cli_option options[] = {
-    {'r', NULL, NULL, "show the general registers, stopping each thread for a moment"},
+    {'r', NULL, NULL, "show the general registers; root needs no stop for that"},
     {OPTION_XREGS, "xregs", NULL, "as -r, with the floating-point and vector registers"},
+    {'F', "force", NULL, "stop each thread for its registers, even if that cuts its call"},
     {0},
 };
 
 static void take_option(int key, const char *argument)
 {
     (void)argument;
-    with_registers = true;
+    with_registers |= key != 'F';
+    cli.open_flags |= key == 'F' ? PROC_OPEN_FORCE : 0;
     register_options |= key == OPTION_XREGS ? PROC_REGISTERS_EXTENDED : 0;
 }
 
@@ -25,7 +27,7 @@ static const struct tool pflags = {
     .name = "pflags",
     .schema = "pflags/1",
     .summary = "show the state, system call and signals of each thread",
-    .synopsis = "pflags [-jr] [--xregs] {PID|CORE}[/TIDS]...",
+    .synopsis = "pflags [-Fjr] [--xregs] {PID|CORE}[/TIDS]...",
     .examples = "  pflags 4127\n"
                 "  pflags 4127/4130-4140\n"
                 "  pflags -r core.4127.zst\n"
@@ -37,6 +39,7 @@ static const struct tool pflags = {
 struct listing {
     struct proc *proc;
     const struct view *view;
+    struct register_survey registers;
     int count;
 };
 
@@ -46,7 +49,9 @@ static int show_thread(const struct proc_lwpsinfo *info, const struct proc_lwpst
     struct listing *listing = context;
 
     listing->view->thread(listing->proc, info, status);
-    const int error = with_registers ? show_registers(listing->proc, status, register_options) : 0;
+    const int error = with_registers ? show_registers(&listing->registers, listing->proc, status,
+                                                      register_options)
+                                     : 0;
     listing->view->end_thread();
     listing->count++;
     /* What keeps us from one thread is shown with it, but this keeps us from all. */
@@ -67,7 +72,10 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
         return 0;
     }
     listing.view->process(proc, info, status, secflags);
-    TRY(proc_walk_lwps(proc, show_thread, &listing));
+    listing.registers = begin_register_survey(proc);
+    const int error = proc_walk_lwps(proc, show_thread, &listing);
+    end_register_survey(&listing.registers);
+    TRY(error);
     /* A file may hold no thread at all. No list of threads has the id -1. */
     if (listing.count == 0 && !(info->path && proc_selects(proc, -1)))
         return fail_no_thread(proc);

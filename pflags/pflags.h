@@ -1,6 +1,7 @@
 #pragma once
 
 #include "cli/cli.h"
+#include "control/look_registers.h"
 
 /* One way of showing the records. */
 struct view {
@@ -12,7 +13,8 @@ struct view {
 };
 
 /* Shows them, or why it cannot, which it also returns. */
-int show_registers(struct proc *proc, const struct proc_lwpstatus *status, unsigned options);
+int show_registers(struct register_survey *survey, struct proc *proc,
+                   const struct proc_lwpstatus *status, unsigned options);
 
 extern const struct view text_view, json_view;
 

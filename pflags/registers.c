@@ -58,28 +58,38 @@ static int put_register(const struct proc_register *reg, void *context)
     return 0;
 }
 
-int show_registers(struct proc *proc, const struct proc_lwpstatus *status, unsigned options)
+static void print_note(const char *label, const char *text)
+{
+    out_printf("\t%s: ", label);
+    out_escaped(text);
+    out_char('\n');
+}
+
+int show_registers(struct register_survey *survey, struct proc *proc,
+                   const struct proc_lwpstatus *status, unsigned options)
 {
     struct showing showing = {0};
     int error = fail(ENOENT, "the thread has ended");
 
     watchdog_excuse(true);
     if (!(status->flags & PROC_ZOMBIE))
-        error = proc_walk_registers(proc, status->tid, options,
-                                    cli.json ? put_register : print_register, &showing);
+        error = survey_registers(survey, proc, status->tid, options,
+                                 cli.json ? put_register : print_register, &showing);
     watchdog_excuse(false);
+    const char *missing = !error && survey->missing[0] ? survey->missing : NULL;
     if (cli.json) {
         if (error)
             put_null("registers");
         else
             close_group();
         put_string("registers_error", error ? proc_error() : NULL);
+        put_string("registers_missing", missing);
     } else if (!error) {
         out_char('\n');
+        if (missing)
+            print_note("Not all", missing);
     } else if (!(status->flags & PROC_ZOMBIE)) {
-        out_text("\tNo registers: ");
-        out_escaped(proc_error());
-        out_char('\n');
+        print_note("No registers", proc_error());
     }
     return error;
 }

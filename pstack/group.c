@@ -60,7 +60,7 @@ static char *key_of(const struct proc_stack *stack)
     FILE *stream = open_memstream(&key, &size);
 
     need(stream);
-    fprintf(stream, "%d %" PRId64 " %s", stack->state == 'Z',
+    fprintf(stream, "%d %d %" PRId64 " %s", stack->state == 'Z', stack->kernel_worker,
             stack->call ? stack->call->number : -1, stack->truncated ? stack->truncated : "");
     for (size_t i = 0; i < stack->nframes; i++) {
         const struct proc_frame *frame = stack->frames[i];

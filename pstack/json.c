@@ -4,6 +4,7 @@
 void put_stack(struct proc *proc, const struct proc_stack *stack, bool with_arguments)
 {
     put_raw_call("syscall", stack->call, with_arguments);
+    put_bool("kernel_worker", stack->kernel_worker);
     put_string("truncated", stack->truncated);
     put_frames("frames", proc, stack);
 }

@@ -23,12 +23,12 @@ static const struct cli_option options[] = {
     {KERNEL, "kernel", NULL, "show the kernel's frames above the user's"},
     {DEPTH, "depth", "FRAMES", "end each walk there (default 1024)"},
     {FREEZE, "freeze", NULL, "stop all threads together, for one consistent moment"},
-    {NO_STOP, "no-stop", NULL, "never attach; a running thread then has no stack"},
+    {NO_STOP, "no-stop", NULL, "never attach, even where that would give more of a stack"},
     {DEBUG_DIR, "debug-dir", "DIR", "also look for debug files there"},
     {DEBUGINFOD, "debuginfod", NULL, "fetch missing debug files from DEBUGINFOD_URLS"},
     {EXE, "exe", "FILE", "take this as a core's program"},
     {SYSROOT, "sysroot", "DIR", "find a core's program and libraries under there"},
-    {'F', NULL, NULL, "ignored: a process that is traced needs no force"},
+    {'F', "force", NULL, "stop a thread if /proc does not suffice, even if that cuts its call"},
     {0},
 };
 
@@ -45,6 +45,7 @@ static void take_option(int key, const char *argument)
 
     FOR_EACH(entry, switches)
         asked.options |= entry->key == key ? entry->option : 0;
+    cli.open_flags |= key == 'F' ? PROC_OPEN_FORCE : 0;
     asked.group |= key == GROUP;
     if (key == DEPTH)
         asked.depth = parse_count("--depth", argument, 1, MOST_DEPTH);

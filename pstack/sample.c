@@ -97,7 +97,7 @@ static int open_target(struct target *target)
     AUTO_PROC struct proc *proc = NULL;
     const struct proc_psinfo *info;
 
-    TRY(proc_open(target->operand, 0, &proc));
+    TRY(proc_open(target->operand, cli.open_flags, &proc));
     TRY(proc_psinfo(proc, &info));
     if (!is_live(info))
         return fail(ENOTSUP, "it holds one moment, and --sample needs a live process");

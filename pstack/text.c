@@ -82,6 +82,8 @@ void print_stack(const struct frame_style *style, const struct proc_stack *stack
             print_frame(style, frame);
         call = made_call ? NULL : call;
     }
+    if (stack->kernel_worker)
+        out_text("\t** kernel worker (runs no user code) **\n");
     if (stack->truncated)
         print_truncation(stack->truncated);
 }

@@ -74,23 +74,61 @@ static bool aarch64_find_epilogue(size_t word_size, uint64_t pc, code_reader *re
     return false;
 }
 
+/* The immediate of an ADD or a SUB. */
+static int64_t aarch64_amount(uint32_t instruction)
+{
+    return (int64_t)(instruction >> 10 & 0xfff) << (instruction >> 22 & 1 ? 12 : 0);
+}
+
+/* Goes back to where x29 was set. Only the prologue lowers sp, unless the frame's size varies. */
+static int64_t aarch64_find_frame_size(size_t word_size, uint64_t pc, uint64_t floor,
+                                       code_reader *read, void *context)
+{
+    static const uint32_t add_x29_sp = 0x910003fd, sub_sp_sp = 0xd10003ff, but_amount = 0xff8003ff;
+    static const uint32_t add_sp_sp = 0x910003ff;
+    uint32_t code[FARTHEST_PROLOGUE / sizeof(uint32_t)];
+    const size_t count = MIN(pc - floor, sizeof(code)) / sizeof(*code);
+    int64_t size = 0;
+
+    (void)word_size;
+    if (read(context, pc - count * sizeof(*code), code, count * sizeof(*code)) !=
+        count * sizeof(*code))
+        return -1;
+    for (size_t i = count; i-- > 0;) {
+        const uint32_t form = code[i] & but_amount;
+        /* ADD or SUB to sp, of an immediate or a register; AND of an immediate. */
+        const bool sets_sp = (code[i] & 0xbf80001f) == 0x9100001f ||
+                             (code[i] & 0xbfe0001f) == 0x8b20001f ||
+                             (code[i] & 0xff80001f) == 0x9200001f;
+
+        if (form == add_x29_sp)
+            return size + aarch64_amount(code[i]);
+        if (form == sub_sp_sp)
+            size += aarch64_amount(code[i]);
+        else if (sets_sp && form != add_sp_sp)
+            return -1;
+    }
+    return -1;
+}
+
 static const struct frame_abi abis[] = {
     [ARCH_X86_64] = {&cpu_x86_64, WITH_COUNT(x86_64_columns), .fp = RBP, .link = NO_REGISTER,
                      .arguments = (const uint8_t[]){RDI, RSI, RDX, RCX, R8, R9}, .fp_column = 6,
                      .sp_column = 7,
                      .preserved = BIT(RBX) | BIT(RBP) | BIT(R12) | BIT(R13) | BIT(R14) | BIT(R15),
                      .go_keeps_records = true, .signal_frames = WITH_COUNT(x86_64_signal_frames),
-                     x86_follows_call, x86_find_epilogue, &illumos_x86_64_frame},
+                     x86_follows_call, x86_find_epilogue, x86_find_frame_size,
+                     &illumos_x86_64_frame},
     [ARCH_I386] = {&cpu_i386, WITH_COUNT(i386_columns), .fp = EBP, .link = NO_REGISTER,
                    .fp_column = 5, .sp_column = 4,
                    .preserved = BIT(EBX) | BIT(EBP) | BIT(ESI) | BIT(EDI),
                    .signal_frames = WITH_COUNT(i386_signal_frames), x86_follows_call,
-                   x86_find_epilogue, &illumos_i386_frame},
+                   x86_find_epilogue, x86_find_frame_size, &illumos_i386_frame},
     [ARCH_AARCH64] = {&cpu_aarch64, WITH_COUNT(aarch64_order), .fp = 29, .link = 30,
                       .arguments = aarch64_order, .fp_column = 29, .sp_column = 31,
                       .preserved = BIT(30) - BIT(19), .signs_returns = true,
                       .signal_frames = WITH_COUNT(aarch64_signal_frames), aarch64_follows_call,
-                      aarch64_find_epilogue, NULL},
+                      aarch64_find_epilogue, aarch64_find_frame_size, NULL},
 };
 
 const struct frame_abi *frame_abi_of(const struct cpu *cpu)

@@ -24,7 +24,7 @@ struct epilogue {
 };
 
 typedef size_t code_reader(void *context, uint64_t address, void *buffer, size_t size);
-enum { LONGEST_CALL = 8 };
+enum { LONGEST_CALL = 8, FARTHEST_PROLOGUE = 1 << 14 };
 
 struct frame_abi {
     const struct cpu *cpu;
@@ -44,6 +44,10 @@ struct frame_abi {
     /* Where the caller is, as far as the instructions at pc show. */
     bool (*find_epilogue)(size_t word_size, uint64_t pc, code_reader *read, void *context,
                           struct epilogue *out);
+    /* How far the frame pointer is above sp at pc, as the function's prologue shows; -1 if that
+     * cannot be told, or varies. No code lies below `floor`. */
+    int64_t (*find_frame_size)(size_t word_size, uint64_t pc, uint64_t floor, code_reader *read,
+                               void *context);
     /* illumos has no code for a handler to return to: its return address is all ones. */
     const struct signal_frame *illumos_signal_frame;
 };
@@ -54,3 +58,5 @@ const struct frame_abi *frame_abi_of(const struct cpu *cpu);
 bool x86_follows_call(const uint8_t before[LONGEST_CALL], uint64_t address, uint64_t *target);
 bool x86_find_epilogue(size_t word_size, uint64_t pc, code_reader *read, void *context,
                        struct epilogue *out);
+int64_t x86_find_frame_size(size_t word_size, uint64_t pc, uint64_t floor, code_reader *read,
+                            void *context);

@@ -1,6 +1,7 @@
 /*
  * Reading x86 instructions, for code with no unwind rules, such as all of musl. They are followed
- * forward to a return, keeping account of the stack and frame pointers alone.
+ * forward to a return, keeping account of the stack and frame pointers alone. Followed from a
+ * prologue in the same way, they give the size of a frame.
  */
 #include <Zydis/Zydis.h>
 
@@ -45,6 +46,10 @@ struct search {
     struct path waiting[MOST_PATHS];
     size_t nwaiting, nseen;
     uint64_t seen[MOST_INSTRUCTIONS];
+    /* For the size of a frame: sp at the goal, and at a jump through a table. */
+    uint64_t goal;
+    struct value at_goal, at_switch;
+    bool varies;
 };
 
 static struct value *tracked(struct path *path, ZydisRegister name)
@@ -169,9 +174,26 @@ static bool is_dead_end(const struct path *path, const ZydisDecodedInstruction *
            (path->after_call && (name == ZYDIS_MNEMONIC_ENDBR64 || name == ZYDIS_MNEMONIC_ENDBR32));
 }
 
+static bool keeps_frame(const struct path *path)
+{
+    return path->fp.base == FROM_FP && !path->fp.loaded && path->fp.offset == 0;
+}
+
+/* Notes where sp is on arrival at an instruction. False once the path has left the frame. */
+static bool measure(struct search *search, const struct path *path)
+{
+    if (!keeps_frame(path))
+        return false;
+    search->varies |= path->sp.base != FROM_FP || path->sp.loaded;
+    if (path->pc == search->goal && search->at_goal.base == UNKNOWN)
+        search->at_goal = path->sp;
+    return !search->varies;
+}
+
+/* True at a return, with what that shows in *out. A search with a goal takes every path. */
 static bool follow(struct search *search, struct path path, struct epilogue *out)
 {
-    while (is_new(search, path.pc)) {
+    while ((!search->goal || measure(search, &path)) && is_new(search, path.pc)) {
         uint8_t code[ZYDIS_MAX_INSTRUCTION_LENGTH];
         const size_t size = search->read(search->context, path.pc, code, sizeof(code));
         ZydisDecodedOperand operands[ZYDIS_MAX_OPERAND_COUNT];
@@ -190,9 +212,11 @@ static bool follow(struct search *search, struct path path, struct epilogue *out
         path.after_call = kind == ZYDIS_CATEGORY_CALL ||
                           (path.after_call && instruction.mnemonic == ZYDIS_MNEMONIC_NOP);
         if (kind == ZYDIS_CATEGORY_RET)
-            return conclude(&path, search->word, out);
-        if (kind == ZYDIS_CATEGORY_UNCOND_BR && !direct)
+            return !search->goal && conclude(&path, search->word, out);
+        if (kind == ZYDIS_CATEGORY_UNCOND_BR && !direct) {
+            search->at_switch = path.sp;
             return false;
+        }
         if (kind == ZYDIS_CATEGORY_UNCOND_BR) {
             path.pc += distance;
         } else if (kind == ZYDIS_CATEGORY_COND_BR && search->nwaiting < MOST_PATHS) {
@@ -205,18 +229,59 @@ static bool follow(struct search *search, struct path path, struct epilogue *out
     return false;
 }
 
+static bool explore(struct search *search, struct path start, struct epilogue *out)
+{
+    const bool wide = search->word == 8;
+
+    ZydisDecoderInit(&search->decoder,
+                     wide ? ZYDIS_MACHINE_MODE_LONG_64 : ZYDIS_MACHINE_MODE_LEGACY_32,
+                     wide ? ZYDIS_STACK_WIDTH_64 : ZYDIS_STACK_WIDTH_32);
+    search->waiting[search->nwaiting++] = start;
+    while (search->nwaiting > 0)
+        if (follow(search, search->waiting[--search->nwaiting], out))
+            return true;
+    return false;
+}
+
 bool x86_find_epilogue(size_t word_size, uint64_t pc, code_reader *read, void *context,
                        struct epilogue *out)
 {
     struct search search = {.word = (int64_t)word_size, .read = read, .context = context};
 
-    ZydisDecoderInit(&search.decoder,
-                     word_size == 8 ? ZYDIS_MACHINE_MODE_LONG_64 : ZYDIS_MACHINE_MODE_LEGACY_32,
-                     word_size == 8 ? ZYDIS_STACK_WIDTH_64 : ZYDIS_STACK_WIDTH_32);
-    search.waiting[search.nwaiting++] =
-        (struct path){.pc = pc, .sp = {FROM_SP, 0, false}, .fp = {FROM_FP, 0, false}};
-    while (search.nwaiting > 0)
-        if (follow(&search, search.waiting[--search.nwaiting], out))
-            return true;
-    return false;
+    return explore(&search,
+                   (struct path){.pc = pc, .sp = {FROM_SP, 0, false}, .fp = {FROM_FP, 0, false}},
+                   out);
+}
+
+/*
+ * A stripped object does not say where its functions begin, so this goes back to the nearest bytes
+ * that copy sp to the frame pointer. They are the prologue if the code leads from there to pc.
+ */
+int64_t x86_find_frame_size(size_t word_size, uint64_t pc, uint64_t floor, code_reader *read,
+                            void *context)
+{
+    enum { MOST_CANDIDATES = 4 };
+    static const uint8_t mov_rbp_rsp[] = {0x48, 0x89, 0xe5}; /* i386 has no prefix */
+    const size_t length = sizeof(mov_rbp_rsp) - (word_size == 4);
+    const struct value frame = {FROM_FP, 0, false};
+    uint8_t code[FARTHEST_PROLOGUE];
+    const size_t size = MIN(pc - floor, sizeof(code));
+    int candidates = 0;
+
+    if (read(context, pc - size, code, size) != size)
+        return -1;
+    for (size_t end = size; end >= length && candidates < MOST_CANDIDATES; end--) {
+        if (memcmp(code + end - length, mov_rbp_rsp + sizeof(mov_rbp_rsp) - length, length) != 0)
+            continue;
+        struct search search = {
+            .word = (int64_t)word_size, .read = read, .context = context, .goal = pc};
+
+        explore(&search, (struct path){.pc = pc - size + end, .sp = frame, .fp = frame}, NULL);
+        /* The cases of a switch are reached through a table, with sp as it was at the jump. */
+        const bool is_case = search.at_goal.base == UNKNOWN && candidates++ == 0;
+        const struct value sp = is_case ? search.at_switch : search.at_goal;
+        if (search.varies || sp.base == FROM_FP)
+            return search.varies || sp.offset > 0 ? -1 : -sp.offset;
+    }
+    return -1;
 }

@@ -1,4 +1,4 @@
-/* Reading and setting registers: by set, by name, and as a list to show. */
+/* Reading and setting registers: by set, and by name. */
 #include "control/changes.h"
 #include "control/control.h"
 
@@ -180,40 +180,4 @@ int proc_set_register(struct proc *proc, pid_t tid, const char *name, uint64_t v
 
     TRY(held_thread_of(proc, tid, true, &thread));
     return set_register_in_any_stop(proc, thread->tid, name, value);
-}
-
-struct copy {
-    bool vectors;
-    struct registers general;
-    struct regset floats, extended;
-};
-
-static int copy_registers(pid_t tid, void *context)
-{
-    struct copy *copy = context;
-
-    TRY(get_registers(tid, &copy->general));
-    if (!copy->vectors)
-        return 0;
-    TRY(read_set(tid, copy->general.cpu, PROC_REGSET_FLOAT, &copy->floats));
-    const int error = read_set(tid, copy->general.cpu, PROC_REGSET_EXTENDED, &copy->extended);
-    return error == EINVAL ? 0 : error;
-}
-
-int proc_walk_registers(struct proc *proc, pid_t tid, unsigned options, register_visitor *visit,
-                        void *context)
-{
-    AUTO_FREE struct copy *copy = scoped(malloc(sizeof(*copy)));
-
-    if (!copy)
-        return fail_memory();
-    if (options & ~(unsigned)PROC_REGISTERS_EXTENDED)
-        return fail(EINVAL, "unknown options");
-    if (proc->source->walk_registers)
-        return proc->source->walk_registers(proc, tid, options, visit, context);
-    copy->vectors = options & PROC_REGISTERS_EXTENDED;
-    TRY(visit_stopped(proc, tid, copy_registers, copy));
-    const struct vector_state state = {copy->floats.bytes, copy->extended.bytes, copy->floats.size,
-                                       copy->extended.size, 0};
-    return visit_registers(&copy->general, copy->vectors ? &state : NULL, visit, context);
 }

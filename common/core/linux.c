@@ -201,6 +201,23 @@ static bool owns(const struct core *core)
     return find_note(core, "CORE", NT_PRSTATUS) || find_note(core, "CORE", NT_PRPSINFO);
 }
 
+/* The kernel gives a worker of its own a pc and an sp of 0, and dumps it like any thread. */
+static void find_kernel_workers(const struct snapshot *snapshot)
+{
+    FOR_EACH_IN(struct saved_thread *const, each, &snapshot->threads) {
+        struct saved_thread *thread = *each;
+        const struct cpu *cpu = thread->registers.cpu;
+
+        if (!cpu || thread->registers.value[cpu->pc] || thread->registers.value[cpu->sp] ||
+            thread->status.cursig || thread->info.tid == snapshot->psinfo.pid)
+            continue;
+        thread->kernel_worker = true;
+        thread->registers.cpu = NULL;
+        thread->status.call = NULL;
+        thread->status.call_hidden = false;
+    }
+}
+
 static int decode(const struct core *core)
 {
     const struct note *psinfo = find_note(core, "CORE", NT_PRPSINFO);
@@ -221,7 +238,9 @@ static int decode(const struct core *core)
         TRY(read_note(&decoding, &core->notes[i]));
     TRY(linux_read_maps(core));
     linux_read_arguments(core, decoding.line);
-    return apply_pcore_note(core);
+    TRY(apply_pcore_note(core));
+    find_kernel_workers(snapshot);
+    return 0;
 }
 
 const struct core_decoder linux_decoder = {owns, decode};

@@ -8,7 +8,7 @@
 
 #define PCORE_OWNER "proctools"
 #define PCORE_UNLIMITED "unlimited"
-enum { PCORE_NOTE = 0x50434f52, PCORE_MAJOR = 1, PCORE_MINOR = 0, PCORE_HEADER_SIZE = 2 };
+enum { PCORE_NOTE = 0x50434f52, PCORE_MAJOR = 1, PCORE_MINOR = 1, PCORE_HEADER_SIZE = 2 };
 
 /* The major types of CBOR, RFC 8949, and its simple values. */
 enum cbor_type {
@@ -91,13 +91,13 @@ struct pcore_records {
     const struct proc_usage *usage;
     const char *executable;
     uint64_t stack_floor;
-    int nlimits, nthreads, nlusage, nmaps, nfds, nunstopped;
+    int nlimits, nthreads, nlusage, nmaps, nfds, nunstopped, nkernel_workers;
     const struct proc_rlimit *limits;
     const struct pcore_thread *threads;
     const struct proc_usage *lusage;
     const struct proc_map *maps;
     const struct proc_fdinfo *fds;
-    const pid_t *unstopped;
+    const pid_t *unstopped, *kernel_workers;
 };
 
 /* The members of the note itself, in the order of its layout. */
@@ -117,6 +117,7 @@ enum pcore_section {
     SECTION_MAPS,
     SECTION_FDS,
     SECTION_UNSTOPPED,
+    SECTION_KERNEL_WORKERS,
     SECTIONS
 };
 

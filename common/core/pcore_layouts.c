@@ -317,6 +317,7 @@ static const struct stored_member sections[SECTIONS] = {
     [SECTION_MAPS] = LIST(maps, map, nmaps),
     [SECTION_FDS] = LIST(fds, descriptor, nfds),
     [SECTION_UNSTOPPED] = LIST(unstopped, pid, nunstopped),
+    [SECTION_KERNEL_WORKERS] = LIST(kernel_workers, pid, nkernel_workers),
 };
 
 const struct stored_layout pcore_layout = {sizeof(RECORD), SHAPE_MAP, sections, SECTIONS, NULL};

@@ -2,6 +2,7 @@
 #include "core/pcore_note.h"
 
 #include "core/pcore_format.h"
+#include "util/thread_list.h"
 
 /* A count that is negative leaves the list as it is. */
 static int replace_list(struct vector *list, const void *items, int count, size_t size)
@@ -90,27 +91,56 @@ static uint64_t registers_seen_from_outside(const struct saved_thread *thread)
     return seen;
 }
 
-/* The other registers of such a thread are zeros in the core, and must not pass for its own. */
-static int show_only_pc_and_sp(struct snapshot *snapshot, pid_t tid)
+/* The other registers of such a thread are zeros or a guess, and must not pass for its own. */
+static int show_only_pc_and_sp(struct snapshot *snapshot, pid_t tid, struct vector *placed)
 {
     struct saved_thread *thread = cache_find(&snapshot->thread_by_id, (uint64_t)tid);
     const struct cpu *cpu = thread ? thread->registers.cpu : NULL;
 
     if (!cpu || thread->shown.count > 0)
         return 0;
-    const bool is_placed = thread->registers.value[cpu->pc] != 0;
-    add_warning(snapshot->proc, "thread %d could not be stopped, so %s known", tid,
-                is_placed ? "only its pc and sp are" : "none of its registers is");
-    if (!is_placed) {
+    if (thread->registers.value[cpu->pc] == 0) {
+        add_warning(snapshot->proc,
+                    "thread %d could not be stopped, so none of its registers is known", tid);
         thread->registers.cpu = NULL;
         return 0;
     }
+    TRY(VECTOR_ADD(placed, tid));
     thread->lacking = ~registers_seen_from_outside(thread);
     const uint8_t known[] = {cpu->pc, cpu->sp};
     FOR_EACH(index, known) {
         const struct reader bytes = {.bytes = (const uint8_t *)&thread->registers.value[*index],
                                      .size = cpu->arch->word_size};
         TRY(show_register(snapshot, thread, cpu->names[*index], bytes, true));
+    }
+    return 0;
+}
+
+static int take_unstopped(struct snapshot *snapshot, const struct pcore_records *records)
+{
+    AUTO_VECTOR struct vector placed = {0};
+
+    for (int i = 0; i < records->nunstopped; i++)
+        TRY(show_only_pc_and_sp(snapshot, records->unstopped[i], &placed));
+    if (placed.count > 0)
+        add_warning(snapshot->proc, "%s could not be stopped, so only %s pc and sp are known",
+                    name_threads(placed.items, placed.count).text,
+                    placed.count == 1 ? "its" : "their");
+    return 0;
+}
+
+/* They have no NT_PRSTATUS, so the Linux notes have made no thread for them. */
+static int take_kernel_workers(struct snapshot *snapshot, const struct pcore_records *records)
+{
+    for (int i = 0; i < records->nkernel_workers; i++) {
+        const pid_t tid = records->kernel_workers[i];
+
+        if (tid <= 0 || cache_find(&snapshot->thread_by_id, (uint64_t)tid))
+            continue;
+        struct saved_thread *thread = snapshot_thread(snapshot, tid);
+        if (!thread)
+            return fail_memory();
+        thread->kernel_worker = true;
     }
     return 0;
 }
@@ -139,10 +169,9 @@ static int take_records(struct snapshot *snapshot, const struct pcore_records *r
     TRY(replace_list(&snapshot->limits, records->limits, records->nlimits,
                      sizeof(*records->limits)));
     TRY(take_maps(snapshot, records));
+    TRY(take_kernel_workers(snapshot, records));
     TRY(take_threads(snapshot, records));
-    for (int i = 0; i < records->nunstopped; i++)
-        TRY(show_only_pc_and_sp(snapshot, records->unstopped[i]));
-    return 0;
+    return take_unstopped(snapshot, records);
 }
 
 int apply_pcore_note(const struct core *core)

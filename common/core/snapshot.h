@@ -23,6 +23,8 @@ struct saved_thread {
     struct proc_lwpstatus status;
     struct proc_call call; /* room for status.call to point to */
 
+    bool kernel_worker; /* as for io_uring: it has no user registers */
+
     /* For the unwinder: in Linux's order, whatever the system. No `cpu` if they are not known. */
     struct registers registers;
     uint64_t lacking;            /* bit n: register n is only a placeholder */

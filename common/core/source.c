@@ -177,6 +177,11 @@ static int walk_registers(struct proc *proc, pid_t tid, unsigned options, regist
 
     if (!thread)
         return fail(ENOENT, "no such thread");
+    if (thread->kernel_worker)
+        return fail(ENOTSUP, "it is a kernel worker, which runs no user code");
+    if (extended && thread->shown.count == 0 && thread->registers.cpu && !thread->vectors.floats)
+        add_warning(proc, "%s lacks the floating-point and vector registers of some threads",
+                    snapshot->kind);
     if (thread->shown.count == 0 && thread->registers.cpu)
         return visit_registers(&thread->registers, extended ? &thread->vectors : NULL, visit,
                                context);

@@ -4,6 +4,8 @@
 #include <inttypes.h>
 
 #include "control/control.h"
+#include "control/spare.h"
+#include "symbols/module.h"
 
 static int prepare(struct dump *dump)
 {
@@ -13,6 +15,7 @@ static int prepare(struct dump *dump)
     /* This opens its memory, which takes the same right as attaching. */
     TRY(proc_pread(proc, 0, NULL, 0, &none));
     TRY(live_cpu(proc, &dump->cpu));
+    TRY(prepare_for_unstopped(dump));
     TRY(gather_regions(dump));
     return gather_records(dump);
 }
@@ -26,6 +29,7 @@ static int capture(struct dump *dump, struct buffer *headers)
     TRY(plan_memory(dump));
     TRY(make_headers(dump, headers));
     TRY(copy_pieces(dump, &dump->pieces));
+    TRY(check_left_alone(dump));
     /* SIGKILL ends even a stopped process, whose memory then reads as nothing. */
     return verify_since(dump->proc, dump->execs);
 }
@@ -51,7 +55,7 @@ static int write_core(struct dump *dump, struct output *output, const char *path
     TRY(output_create(output, path));
     dump->fd = output->fd;
     TRY(prepare(dump));
-    TRY(proc_attach(dump->proc, 0));
+    TRY(attach_for_snapshot(dump->proc));
     const uint64_t stopped = monotonic_ns();
     const int error = capture(dump, &headers);
     /* The release may wait for a thread that is stuck, but the others run from its start. */
@@ -73,14 +77,16 @@ static int write_core(struct dump *dump, struct output *output, const char *path
 
 static void dump_deinit(struct dump *dump)
 {
-    struct vector *lists[] = {&dump->threads, &dump->open_files, &dump->regions,
-                              &dump->loads,   &dump->pieces,     &dump->later_pieces};
+    struct vector *lists[] = {&dump->threads, &dump->open_files,   &dump->regions,   &dump->loads,
+                              &dump->pieces,  &dump->later_pieces, &dump->left_alone};
 
     reap_workers(dump);
     FOR_EACH_IN(const int, fd, &dump->open_files)
         close(*fd);
     for (size_t i = 0; i < sizeof(lists) / sizeof(void *); i++)
         vector_deinit(lists[i]);
+    modules_rest();
+    thread_table_deinit(&dump->table);
     note_writer_deinit(&dump->note);
     buffer_deinit(&dump->thread_notes);
     cache_deinit(&dump->files);
@@ -102,6 +108,7 @@ int proc_dump_core(struct proc *proc, const char *path, unsigned flags,
     arena_reset(records);
     struct dump dump = {.proc = proc,
                         .execs = proc->execs,
+                        .table = {proc->pid, .whole = true},
                         .page = (uint64_t)getpagesize(),
                         .progress = progress,
                         .context = context,

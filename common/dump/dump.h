@@ -7,6 +7,7 @@
 #include "arch/cpu.h"
 #include "dump/encode.h"
 #include "linux/live.h"
+#include "probes/threads.h"
 
 /* A file that the process maps. */
 struct mapped_file {
@@ -71,7 +72,9 @@ struct dump {
     struct arena arena;
     struct proc_psinfo psinfo;
     struct note_writer note;
-    struct vector threads; /* of struct dumped_thread, by id */
+    struct vector threads;    /* of struct dumped_thread, by id */
+    struct vector left_alone; /* of struct left_alone */
+    struct thread_table table;
     struct buffer thread_notes;
     size_t first_status_size; /* the process's notes go after that much of those */
 
@@ -107,6 +110,18 @@ int plan_memory(struct dump *dump);
 /* threads.c */
 int stop_threads(struct dump *dump);
 int gather_registers(struct dump *dump);
+
+/* unstopped.c: the threads that are left alone, or are stuck. */
+/* Before the stop: does the slow part of reading such a thread, if there is going to be one. */
+int prepare_for_unstopped(struct dump *dump);
+/* Makes the thread's notes, and returns how many of its registers they have. */
+enum extent_of_registers { NO_REGISTERS, PC_AND_SP, GENERAL_REGISTERS };
+enum extent_of_registers add_unstopped(struct dump *dump, pid_t tid);
+/* Lists those that the attach has left alone, by id. */
+int list_left_alone(struct dump *dump);
+int warn_of_left_alone(struct dump *dump, enum extent_of_registers least);
+/* Once the memory is copied: warns if one of them has run. */
+int check_left_alone(struct dump *dump);
 
 /* elf.c */
 void add_note(struct buffer *out, unsigned type, const void *bytes, size_t size);

@@ -3,6 +3,7 @@
 
 #include "arch/core_format.h"
 #include "control/control.h"
+#include "control/spare.h"
 #include "dump/dump.h"
 
 /* The others stand still meanwhile, so a thread in state D gets only a moment to come out of it. */
@@ -52,47 +53,65 @@ static int add_stopped(struct dump *dump, pid_t tid, struct regset *set)
     return 0;
 }
 
-/* /proc tells where a thread entered the kernel, which is enough to begin a stack with. */
-static void add_unstopped(struct dump *dump, pid_t tid)
+static void add_stuck(struct dump *dump, pid_t tid)
 {
-    const struct proc_path path = proc_path(dump->proc->pid, "task/%d/syscall", tid);
-    const struct cpu *cpu = dump->cpu;
-    struct registers general = {.cpu = cpu};
-    struct task_call call;
+    const enum extent_of_registers extent = add_unstopped(dump, tid);
 
-    const bool is_placed = read_task_call(AT_FDCWD, path.text, &call) == 0 && call.pc;
-    if (!is_placed)
-        call = (struct task_call){.number = -1};
-    for (size_t i = 0; call.number >= 0 && i < COUNT(call.args); i++)
-        general.value[cpu->args[i]] = call.args[i];
-    general.value[cpu->current_call == NO_REGISTER ? cpu->number : cpu->current_call] =
-        (uint64_t)call.number;
-    general.value[cpu->pc] = call.pc;
-    general.value[cpu->sp] = call.sp;
-    add_thread_status(dump, tid, &general, status_mask(tid, "SigBlk:"), false);
-    note_add(&dump->note, SECTION_UNSTOPPED, &tid);
     add_warning(dump->proc, "thread %d is stuck in the kernel, so the core has %s", tid,
-                is_placed ? "only its pc and sp" : "none of its registers");
+                extent == GENERAL_REGISTERS ? "only its general registers"
+                : extent == PC_AND_SP       ? "only its pc and sp"
+                                            : "none of its registers");
 }
 
-int gather_registers(struct dump *dump)
+static int add_attached(struct dump *dump, const struct control *control)
 {
     AUTO_FREE struct regset *set = scoped(malloc(sizeof(*set)));
-    struct control *control;
     const struct thread *thread;
 
     if (!set)
         return fail_memory();
-    TRY(control_of(dump->proc, &control));
-    note_begin(&dump->note, SECTION_UNSTOPPED);
     TAILQ_FOREACH(thread, &control->threads, siblings) {
         if (thread->exiting || (!thread->held && task_has_ended(thread->tid)))
             continue;
         if (thread->held)
             TRY(add_stopped(dump, thread->tid, set));
         else
-            add_unstopped(dump, thread->tid);
+            add_stuck(dump, thread->tid);
         dump->result->threads++;
     }
-    return dump->result->threads ? 0 : fail(ESRCH, "the process has ended");
+    return 0;
+}
+
+/* Of those that were left alone, adds the leader or the others. */
+static void add_spared(struct dump *dump, bool leader, enum extent_of_registers *least)
+{
+    FOR_EACH_IN(const struct left_alone, thread, &dump->left_alone) {
+        const pid_t tid = (pid_t)thread->tid;
+
+        if ((tid == dump->proc->pid) != leader)
+            continue;
+        dump->result->threads++;
+        if (thread->kernel_worker) {
+            note_add(&dump->note, SECTION_KERNEL_WORKERS, &tid);
+            continue;
+        }
+        const enum extent_of_registers extent = add_unstopped(dump, tid);
+        *least = MIN(*least, extent);
+    }
+}
+
+int gather_registers(struct dump *dump)
+{
+    enum extent_of_registers least = GENERAL_REGISTERS;
+    struct control *control;
+
+    TRY(control_of(dump->proc, &control));
+    TRY(list_left_alone(dump));
+    note_begin(&dump->note, SECTION_UNSTOPPED);
+    /* A debugger begins with the first thread of a core. */
+    add_spared(dump, true, &least);
+    TRY(add_attached(dump, control));
+    add_spared(dump, false, &least);
+    TRY(warn_of_left_alone(dump, least));
+    return dump->first_status_size ? 0 : fail(ESRCH, "the process has ended");
 }

@@ -29,8 +29,6 @@ static void destroy(struct space *space)
     empty(space);
     modules_rest();
     jit_map_destroy(space->jit);
-    cache_deinit(&space->naps.by_tid);
-    arena_deinit(&space->naps.arena);
     arena_deinit(&space->arena);
     vector_deinit(&space->regions);
     vector_deinit(&space->objects);

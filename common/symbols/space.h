@@ -19,13 +19,6 @@ struct region {
     struct saved_object *saved; /* in a core: the object that it is a part of */
 };
 
-/* The unwinder's memory of threads that it has stopped in a wait. */
-struct naps {
-    struct arena arena;
-    struct cache by_tid;
-    size_t count;
-};
-
 struct space {
     struct proc *proc;
     struct snapshot *snapshot; /* NULL for a live process */
@@ -36,7 +29,6 @@ struct space {
     uint64_t read_at, read_cost;
     struct proc_map file_start; /* while regions are read: the last mapping at offset 0 */
     struct jit_map *jit;
-    struct naps naps;
     /* These last until the regions are read again. */
     struct arena arena;
     struct module *program;

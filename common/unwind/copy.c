@@ -27,6 +27,17 @@ void copy_range(struct copy *copy, uint64_t start, size_t size)
         free(piece.bytes);
 }
 
+void copy_add(struct copy *copy, uint64_t start, const void *bytes, size_t size)
+{
+    const struct piece piece = {start, size, size ? malloc(size) : NULL};
+
+    if (!piece.bytes)
+        return;
+    memcpy(piece.bytes, bytes, size);
+    if (VECTOR_ADD(&copy->pieces, piece) != 0)
+        free(piece.bytes);
+}
+
 static bool find_word(const struct copy *copy, uint64_t address, size_t size, uint64_t *value)
 {
     const struct piece *pieces = copy->pieces.items;

@@ -41,7 +41,7 @@ int note_kernel_stack(struct look *look)
 int add_kernel_frames(const struct look *look, struct arena *arena, struct vector *frames)
 {
     /* They were read before any stop, and fit only a thread that was still in its call then. */
-    const bool fits = !look->walk.space ||
+    const bool fits = !look->walk.space || look->kernel_worker ||
                       (look->captured && (!look->stopped || (look->in_call && look->state != 'R')));
     char *text = fits && look->kernel ? arena_strdup(arena, look->kernel) : NULL;
 

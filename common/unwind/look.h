@@ -2,12 +2,12 @@
 #pragma once
 
 #include "linux/procfs.h"
+#include "probes/threads.h"
 #include "unwind/unwind.h"
 
 enum { MOST_EXTRA_RANGES = 4 };
 
 struct saved_thread;
-struct task_call;
 
 struct look {
     struct proc *proc;
@@ -16,17 +16,19 @@ struct look {
     pid_t tid;
     unsigned options;
     char name[16], state;
+    bool kernel_worker;
+    struct thread_table *table; /* the whole process's */
 
     struct cursor start;
     struct proc_call call;
     bool in_call, stopped, captured;
-    char *kernel; /* the text of its kernel stack, in the arena */
+    struct progress progress; /* of a thread that was walked where it lay */
+    char *kernel;             /* the text of its kernel stack, in the arena */
     struct arena arena;
     struct copy copy;
     struct walk walk;
 
-    /* What a stop is to copy: this much from sp, and from each place where a walk has fallen off.
-     */
+    /* What to copy: this much from sp, and from each place where a walk has fallen off. */
     size_t reach, nextra;
     uint64_t extra[MOST_EXTRA_RANGES];
 };
@@ -34,20 +36,36 @@ struct look {
 /* stacks.c */
 void end_look(struct look *look);
 
-/* sleeper.c: walks a thread that is not running. EAGAIN if it runs or has run, ENOENT if it is
- * gone. */
-int walk_sleeper(struct look *look);
+/* What may serve for the registers that /proc does not give. */
+struct means {
+    bool iterator;
+    enum guessing guessing; /* if the iterator does not serve */
+};
 
-/* naps.c: during a stop that is the look's own, once look->start is read. */
-void note_nap(const struct look *look);
-/* The registers of a thread that has slept in this call ever since that stop, or NULL. */
-const struct registers *recall_nap(const struct look *look, const struct task_call *call);
+/* sleeper.c: these give EAGAIN if the thread runs or has run, and ENOENT if it is gone. */
+int walk_sleeper(struct look *look, struct means means);
+/* One that could run, and has no CPU. This takes the iterator. */
+int walk_preempted(struct look *look);
+/* Makes these registers the start of the walk. */
+void start_from(struct look *look, const struct thread_view *view);
+
+/* runner.c: walks a thread in any state without a stop. It fails as chase_thread() does. */
+int walk_unstopped(struct look *look, enum guessing guessing);
+
+/* freeze.c: stops all at once, but for those that a stop would harm. Those that would not stop are
+ * left with `captured` false. */
+int walk_frozen(struct proc *proc, struct look *looks, size_t count);
 
 /* capture.c */
-/* Stops one thread for as long as it takes to copy. EBUSY if it cannot be stopped. */
+enum { MOST_ROUNDS = 6 };
+/* Stops one thread for as long as it takes to copy. EBUSY if it cannot or may not be stopped. */
 int walk_stopped(struct look *look);
-/* The same for all at once. Those that would not stop are left with `captured` false. */
-int walk_frozen(struct proc *proc, struct look *looks, size_t count);
+/* Copies the registers and the stack of a thread that is stopped. */
+int capture_stopped(pid_t tid, void *look);
+/* Copies look->reach bytes from the sp of look->start, and from each of look->extra. */
+void copy_stack(const struct look *look, struct copy *copy);
+/* After a walk of a copy: widens what is to be copied, if that would take the walk further. */
+bool widen_copy(struct look *look);
 /* Walks from look->start, having read the mappings again if they do not know the thread. */
 void walk_look(struct look *look);
 

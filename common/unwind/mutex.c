@@ -190,17 +190,31 @@ static int take_registers(pid_t tid, void *registers)
     return get_registers(tid, registers);
 }
 
+/* The thread sleeps for ever, so they are the same now as when it was walked. */
+static bool get_every_register(const struct look *look, struct registers *out)
+{
+    struct thread_view view;
+
+    *out = look->start.registers;
+    if (look->stopped || look->saved)
+        return true;
+    if (probe_thread(look->table, look->tid, &look->progress, &view) == 0) {
+        *out = view.registers;
+        return true;
+    }
+    return !(look->options & PROC_STACKS_NO_STOP) &&
+           visit_stopped(look->proc, look->tid, take_registers, out) == 0;
+}
+
 /*
  * The address of a refused mutex is no longer needed, but that of its kind may be left in a
  * register. Unlike the address of a mutex, that cannot be a leftover of the caller's.
  */
 static uint64_t find_refused(const struct look *look, struct mutex *mutex)
 {
-    struct registers registers = look->start.registers;
+    struct registers registers;
 
-    if (!look->stopped && !look->saved &&
-        ((look->options & PROC_STACKS_NO_STOP) ||
-         visit_stopped(look->proc, look->tid, take_registers, &registers) != 0))
+    if (!get_every_register(look, &registers))
         return PROC_UNKNOWN;
     const uint64_t preserved = frame_abi_of(registers.cpu)->preserved;
     for (size_t i = 0; i < MOST_REGISTERS; i++) {

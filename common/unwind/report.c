@@ -107,7 +107,8 @@ int report_look(struct look *look, stack_visitor *visit, void *context)
                                .mutex_owner = -1,
                                .mutex_owner_pid = -1,
                                .mutex_ns_owner = -1,
-                               .mutex_offset = PROC_UNKNOWN};
+                               .mutex_offset = PROC_UNKNOWN,
+                               .kernel_worker = look->kernel_worker};
 
     if (!error && (look->options & PROC_STACKS_MUTEXES))
         find_mutex(look, &stack);

@@ -249,3 +249,17 @@ const struct site *site_of(struct space *space, const struct frame_abi *abi, uin
     }
     return site;
 }
+
+int64_t frame_size_at(struct space *space, const struct frame_abi *abi, uint64_t pc, bool at_return)
+{
+    struct site *site = (struct site *)site_of(space, abi, pc, at_return);
+    const struct region *region = space_region(space, pc - at_return);
+
+    if (!site || !region)
+        return -1;
+    if (!site->prologue_is_read)
+        site->fp_above_sp =
+            abi->find_frame_size(abi->cpu->arch->word_size, pc, region->start, read_code, space);
+    site->prologue_is_read = true;
+    return site->fp_above_sp;
+}

@@ -56,7 +56,7 @@ static void walk_saved(struct look *look, const struct snapshot *snapshot)
 {
     const struct saved_thread *thread = look->saved;
 
-    if (look->state == 'Z')
+    if (look->state == 'Z' || look->kernel_worker)
         return;
     if (!thread->registers.cpu) {
         if (thread->shown.count > 0 || snapshot->big_endian)
@@ -66,7 +66,7 @@ static void walk_saved(struct look *look, const struct snapshot *snapshot)
         return;
     }
     look->start = (struct cursor){thread->registers, .known = ~thread->lacking};
-    look->walk.may_guess = thread->lacking != 0;
+    look->walk.guessing = thread->lacking ? GUESS_BY_SEARCH : GUESS_NOTHING;
     look->captured = true;
     note_call(look);
     walk_frames(&look->walk, look->start);
@@ -80,6 +80,7 @@ static int visit_saved(const struct look *model, const struct saved_thread *thre
     look.saved = thread;
     look.tid = thread->info.tid;
     look.state = (char)(thread->status.flags & PROC_ZOMBIE ? 'Z' : thread->info.state);
+    look.kernel_worker = thread->kernel_worker;
     look.walk.copy = &look.copy;
     walk_saved(&look, look.walk.space->snapshot);
     const int error = report_look(&look, visit, context);

@@ -1,31 +1,13 @@
 /*
  * A thread that sleeps in the kernel shows its sp, its pc and its call's arguments in /proc. That
- * is enough for most code, and the walk is true if the thread did not run while its stack was read.
+ * is enough for code without frame pointers, and the BPF iterator or a guess serves for the rest.
+ * The walk is true if the thread did not run while its stack was read.
  */
 #include <stdio.h>
 
 #include "control/control.h"
-#include "syscall/calls.h"
 #include "unwind/look.h"
-
-/* What changes whenever the thread gets a CPU. */
-struct progress {
-    char text[96];
-};
-
-static struct progress read_progress(pid_t tid, int schedstat)
-{
-    struct progress progress = {""};
-
-    if (schedstat >= 0 && pread(schedstat, progress.text, sizeof(progress.text) - 1, 0) > 0 &&
-        progress.text[0] != '0')
-        return progress;
-    /* The kernel keeps no scheduler statistics. This counts a run only once it is over. */
-    snprintf(progress.text, sizeof(progress.text), "%jx %jx",
-             (uintmax_t)status_mask(tid, "voluntary_ctxt_switches:"),
-             (uintmax_t)status_mask(tid, "nonvoluntary_ctxt_switches:"));
-    return progress;
-}
+#include "unwind/sleeper.h"
 
 static int read_call(const struct look *look, struct task_call *call)
 {
@@ -42,40 +24,80 @@ static int read_call(const struct look *look, struct task_call *call)
     return error && error != EAGAIN ? live_failure(look->proc, error, "stack") : error;
 }
 
-static void start_from(struct look *look, const struct task_call *call)
+void start_from(struct look *look, const struct thread_view *view)
 {
-    const struct cpu *cpu = look->start.registers.cpu;
-    const struct registers *recalled = recall_nap(look, call);
-
-    look->start = recalled ? (struct cursor){*recalled, .known = UINT64_MAX}
-                           : (struct cursor){.registers.cpu = cpu};
-    look->in_call = call->number >= 0;
-    if (look->in_call)
-        describe_call(cpu->arch, call->number, call->args, &look->call);
-    /* They say where vfork has put its return address. */
-    for (size_t i = 0; look->in_call && i < COUNT(cpu->args); i++)
-        cursor_set(&look->start, cpu->args[i], call->args[i]);
-    cursor_set(&look->start, cpu->sp, call->sp);
-    cursor_set(&look->start, cpu->pc, call->pc);
+    look->start = (struct cursor){view->registers, .known = view->known};
+    look->in_call = call_of_view(view, &look->call);
+    look->stopped = false;
+    look->walk.guessing = GUESS_NOTHING;
 }
 
-int walk_sleeper(struct look *look)
+static void walk_in_place(struct look *look, const struct thread_view *view)
 {
-    struct task_call call;
-    char path[32];
-
-    snprintf(path, sizeof(path), "%d/schedstat", look->tid);
-    AUTO_CLOSE const int schedstat = openat(look->tasks, path, O_RDONLY | O_CLOEXEC);
-    const struct progress before = read_progress(look->tid, schedstat);
-
-    TRY(read_call(look, &call));
-    TRY(note_kernel_stack(look));
-    start_from(look, &call);
+    start_from(look, view);
     copy_clear(&look->copy);
     look->copy.on_demand = true;
     walk_look(look);
-    if (strchr(before.text, '\n') == NULL)
-        TRY(read_call(look, &call));
-    look->captured = equal(before.text, read_progress(look->tid, schedstat).text);
+}
+
+static int confirm(struct look *look)
+{
+    look->captured = has_stood_still(look->proc->pid, look->tid, &look->progress);
     return look->captured ? 0 : EAGAIN;
+}
+
+int walk_sleeper(struct look *look, struct means means)
+{
+    struct task_call call;
+
+    look->captured = false;
+    look->progress = read_progress(look->proc->pid, look->tid);
+    TRY(read_call(look, &call));
+    TRY(note_kernel_stack(look));
+    struct thread_view view = view_of_call(look->start.registers.cpu, &call);
+    walk_in_place(look, &view);
+    if (!look->walk.lacks_register)
+        return confirm(look);
+
+    const int error =
+        means.iterator ? probe_thread(look->table, look->tid, &look->progress, &view) : ENOTSUP;
+    if (error == EAGAIN)
+        return error;
+    if (error)
+        look->walk.guessing = means.guessing;
+    else
+        start_from(look, &view);
+    walk_look(look);
+    return confirm(look);
+}
+
+int walk_preempted(struct look *look)
+{
+    struct thread_view view;
+
+    look->captured = false;
+    look->progress = read_progress(look->proc->pid, look->tid);
+    if (probe_thread(look->table, look->tid, &look->progress, &view) != 0)
+        return EAGAIN;
+    look->kernel = NULL;
+    walk_in_place(look, &view);
+    return confirm(look);
+}
+
+void guess_missing_registers(struct proc *proc, pid_t tid, struct thread_view *view)
+{
+    /* Further up, some function has saved the register or has set it anew. */
+    enum { FEW_FRAMES = 32 };
+    struct look look = {.proc = proc, .tid = tid, .walk.depth = FEW_FRAMES};
+    const uint8_t fp = frame_abi_of(view->registers.cpu)->fp;
+
+    if ((view->known >> fp & 1) || space_of(proc, &look.walk.space) != 0)
+        return;
+    look.copy = (struct copy){.space = look.walk.space, .tid = tid, .on_demand = true};
+    look.walk.copy = &look.copy;
+    start_from(&look, view);
+    look.walk.guessing = GUESS_BY_SEARCH;
+    walk_look(&look);
+    view->registers.value[fp] = look.walk.guessed_fp;
+    end_look(&look);
 }

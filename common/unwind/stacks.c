@@ -11,6 +11,7 @@ struct survey {
     struct look model;
     stack_visitor *visit;
     void *context;
+    struct thread_table table;
     struct vector looks; /* with PROC_STACKS_FREEZE */
 };
 
@@ -26,6 +27,7 @@ static bool begin_look(struct look *look, const struct survey *survey, pid_t tid
         return false;
     strlcpy(look->name, stat.comm, sizeof(look->name));
     look->state = (char)(task_is_dead(&stat) ? 'Z' : stat.state);
+    look->kernel_worker = task_is_kernel_worker(&stat);
     return true;
 }
 
@@ -40,30 +42,50 @@ void end_look(struct look *look)
 static int do_without_stop(struct look *look, const char *reason)
 {
     char why[sizeof(look->walk.truncated)];
-    int error = EAGAIN;
 
     strlcpy(why, reason, sizeof(why));
-    look->walk.may_guess = true;
-    for (int tries = 0; tries < PATIENT_TRIES && error == EAGAIN; tries++)
-        error = walk_sleeper(look);
-    if (error == EAGAIN)
+    int error = walk_unstopped(look, GUESS_BY_SEARCH);
+    for (int tries = 0; tries < PATIENT_TRIES && (error == ENOTSUP || error == EAGAIN); tries++)
+        error = walk_sleeper(look, (struct means){true, GUESS_BY_SEARCH});
+    if (error == EAGAIN || error == ETIMEDOUT)
         cut_walk(&look->walk, "it is running, and %s", why);
     else if (!error && look->walk.lacks_register)
         cut_walk(&look->walk, "the next frame needs a register, and %s", why);
-    return error == EAGAIN ? 0 : error;
+    return error == EAGAIN || error == ETIMEDOUT ? 0 : error;
+}
+
+/* A walk that ends early after a guess may have been misled by it. */
+static bool stop_would_tell_more(const struct walk *walk)
+{
+    return walk->lacks_register ||
+           (walk->guessed_fp && walk->truncated[0] && walk->steps.count < walk->depth);
+}
+
+static bool is_held(const struct look *look)
+{
+    const struct thread *thread = look->proc->control ? thread_find(look->tid) : NULL;
+    return thread && thread->held;
+}
+
+/* EAGAIN if only a stop will do. */
+static int try_without_stop(struct look *look)
+{
+    const int error = look->proc->flags & PROC_OPEN_FORCE
+                          ? walk_sleeper(look, (struct means){false, GUESS_NOTHING})
+                          : walk_unstopped(look, GUESS_BY_PROLOGUE);
+
+    /* To stop, it would need a CPU too. */
+    if (error == ETIMEDOUT)
+        return cut_walk(&look->walk, "%s", proc_error());
+    return error == ENOTSUP || (!error && stop_would_tell_more(&look->walk)) ? EAGAIN : error;
 }
 
 static int walk_thread(struct look *look)
 {
-    int error = EAGAIN;
-
     if (look->options & PROC_STACKS_NO_STOP)
         return do_without_stop(look, "it was not to be stopped");
-    /* The first walk of some code may take long enough for a light sleeper to wake. */
-    for (int tries = 0; tries < 2 && error == EAGAIN && look->state != 'R' && !look->proc->control;
-         tries++)
-        error = walk_sleeper(look);
-    if (error != EAGAIN && (error || !look->walk.lacks_register))
+    int error = is_held(look) ? EAGAIN : try_without_stop(look);
+    if (error != EAGAIN)
         return error;
     error = walk_stopped(look);
     return error == EBUSY ? do_without_stop(look, proc_error()) : error;
@@ -71,7 +93,7 @@ static int walk_thread(struct look *look)
 
 static int finish_look(struct look *look, const struct survey *survey)
 {
-    const bool has_user_stack = look->state != 'Z' && look->walk.space;
+    const bool has_user_stack = look->state != 'Z' && !look->kernel_worker && look->walk.space;
     int error = 0;
 
     look->walk.copy = &look->copy;
@@ -154,13 +176,16 @@ int proc_walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t dept
     struct survey survey = {
         .model = {.proc = proc, .tasks = tasks, .options = options, .walk.depth = depth},
         .visit = visit,
-        .context = context};
+        .context = context,
+        .table = {proc->pid, .whole = tid == 0 && proc->selection.count == 0}};
 
     if (tasks < 0)
         return live_failure(proc, last_errno(), "task");
+    survey.model.table = &survey.table;
     TRY(prepare(&survey.model));
     const int error = finish_frozen(&survey, tid ? take_thread(tid, NULL, &survey)
                                                  : live_walk_tids(proc, take_thread, &survey));
+    thread_table_deinit(&survey.table);
     modules_rest();
     return error;
 }

@@ -33,6 +33,8 @@ struct copy {
     uint64_t missed; /* the last address that could have been copied and was not; or 0 */
 };
 void copy_range(struct copy *copy, uint64_t start, size_t size);
+/* Adds bytes that were copied elsewhere. Where pieces overlap, the last one counts. */
+void copy_add(struct copy *copy, uint64_t start, const void *bytes, size_t size);
 bool copy_word(struct copy *copy, uint64_t address, size_t size, uint64_t *value);
 void copy_clear(struct copy *copy);
 void copy_deinit(struct copy *copy);
@@ -72,9 +74,14 @@ struct site {
     uint64_t key;
     const struct signal_frame *signal_frame;
     const struct rule *rules[3]; /* to be tried in order; ends with NULL */
+    bool prologue_is_read;
+    int64_t fp_above_sp; /* once it is: as the prologue has it, or -1 */
 };
 const struct site *site_of(struct space *space, const struct frame_abi *abi, uint64_t pc,
                            bool at_return);
+/* How far the frame pointer is above sp at a pc, by the function's prologue; -1 if that varies. */
+int64_t frame_size_at(struct space *space, const struct frame_abi *abi, uint64_t pc,
+                      bool at_return);
 
 /* walk.c */
 struct step {
@@ -85,15 +92,23 @@ struct step {
     uint64_t saved_mask, mask_bits; /* with no bits, the slot is the number or else 0 */
 };
 
+/* What a walk may do for a frame pointer that is not known. */
+enum guessing {
+    GUESS_NOTHING,
+    GUESS_BY_PROLOGUE, /* work it out from the size of the frame */
+    GUESS_BY_SEARCH,   /* failing that, search the stack, where a stale frame record can mislead */
+};
+
 struct walk {
     struct space *space;
     struct copy *copy;
     size_t depth;
-    bool may_guess; /* search the stack for a frame pointer that is not known */
+    enum guessing guessing;
 
     struct vector steps;
     bool lacks_register;
-    char truncated[128]; /* empty if the walk reached the outermost frame */
+    uint64_t guessed_fp; /* the first that was guessed, or 0 */
+    char truncated[256]; /* empty if the walk reached the outermost frame */
 };
 
 void walk_frames(struct walk *walk, struct cursor start);

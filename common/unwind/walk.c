@@ -162,7 +162,7 @@ static bool may_have_called(const struct walker *walker, uint64_t target)
 }
 
 /* Takes the lowest frame record on the stack from which the rest of the walk is whole. */
-static bool guess_frame_pointer(struct walker *walker)
+static bool search_for_frame_pointer(struct walker *walker)
 {
     const size_t word = walker->abi->cpu->arch->word_size;
     const uint64_t sp = sp_of(&walker->cursor);
@@ -196,6 +196,39 @@ static bool guess_frame_pointer(struct walker *walker)
         }
     }
     return false;
+}
+
+/* A frame of fixed size has its record in one place, whatever stale ones lie below that. */
+static bool derive_frame_pointer(struct walker *walker)
+{
+    struct walk *walk = walker->walk;
+    const size_t word = walker->abi->cpu->arch->word_size;
+    const int64_t size =
+        frame_size_at(walk->space, walker->abi, pc_of(&walker->cursor), walker->cursor.at_return);
+    const uint64_t record = sp_of(&walker->cursor) + (uint64_t)size;
+    const uint64_t address_mask =
+        walker->abi->signs_returns ? walk->space->address_mask : UINT64_MAX;
+    uint64_t address;
+
+    if (size < 0 || !copy_word(walk->copy, record + word, word, &address) ||
+        !is_return_address(walk->space, walker->abi, address & address_mask))
+        return false;
+    cursor_set(&walker->cursor, walker->abi->fp, record);
+    return true;
+}
+
+static bool guess_frame_pointer(struct walker *walker)
+{
+    struct walk *walk = walker->walk;
+
+    if (walk->guessing == GUESS_NOTHING || cursor_has(&walker->cursor, walker->abi->fp))
+        return false;
+    if (!derive_frame_pointer(walker) &&
+        !(walk->guessing == GUESS_BY_SEARCH && search_for_frame_pointer(walker)))
+        return false;
+    if (!walk->guessed_fp)
+        walk->guessed_fp = walker->cursor.registers.value[walker->abi->fp];
+    return true;
 }
 
 static bool lacks_object(const struct walker *walker)
@@ -253,8 +286,7 @@ static bool leave_function(struct walker *walker, const struct site *site, struc
         if ((*rule)->cfa.count == 0)
             return false;
         enum outcome outcome = apply(walker, *rule, caller);
-        if (outcome == LACKS_REGISTER && walker->walk->may_guess &&
-            !cursor_has(&walker->cursor, walker->abi->fp) && guess_frame_pointer(walker)) {
+        if (outcome == LACKS_REGISTER && guess_frame_pointer(walker)) {
             outcome = apply(walker, *rule, caller);
             walker->guessed = true;
         }
@@ -337,6 +369,7 @@ void walk_frames(struct walk *walk, struct cursor start)
 {
     walk->steps.count = 0;
     walk->lacks_register = false;
+    walk->guessed_fp = 0;
     walk->truncated[0] = '\0';
     walk_on(&(struct walker){walk, frame_abi_of(start.registers.cpu), start, 0, false});
 }

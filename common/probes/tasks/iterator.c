@@ -1,0 +1,123 @@
+#include "probes/tasks/iterator.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdio.h>
+
+#include "probes/loader.h"
+
+EMBED_PROGRAM(tasks);
+
+static struct {
+    pthread_once_t once;
+    struct program program;
+    atomic_bool loaded;
+    int error;
+    char why[256];
+} iterators = {.once = PTHREAD_ONCE_INIT};
+
+static void load(void)
+{
+    iterators.error = program_open(&iterators.program, tasks_object, tasks_object_end);
+    if (!iterators.error)
+        iterators.error = program_load(&iterators.program);
+    if (iterators.error) {
+        strlcpy(iterators.why, proc_error(), sizeof(iterators.why));
+        program_close(&iterators.program);
+    }
+    iterators.loaded = !iterators.error;
+}
+
+int load_iterators(void)
+{
+    pthread_once(&iterators.once, load);
+    return iterators.error ? fail(iterators.error, "%s", iterators.why) : 0;
+}
+
+bool iterators_are_loaded(void)
+{
+    return iterators.loaded;
+}
+
+/* The `task` member of union bpf_iter_link_info, which headers before Linux 6.1 lack. */
+struct scope {
+    uint32_t tid, pid, pidfd, padding;
+};
+
+/* Before Linux 6.1 an iterator takes no scope and visits every task, so the readers below pick
+ * their own records. Returns a descriptor to read, or -1. */
+static int start(const char *name, struct scope scope)
+{
+    const int program =
+        bpf_program__fd(bpf_object__find_program_by_name(iterators.program.object, name));
+    LIBBPF_OPTS(bpf_link_create_opts, options, .iter_info = (void *)&scope,
+                .iter_info_len = sizeof(scope));
+    AUTO_CLOSE int link = bpf_link_create(program, 0, BPF_TRACE_ITER, &options);
+
+    if (link < 0)
+        link = bpf_link_create(program, 0, BPF_TRACE_ITER, NULL);
+    return link < 0 ? -1 : bpf_iter_create(link);
+}
+
+/* Gives each record to `take`, in `record`. */
+static int iterate(const char *name, struct scope scope, void *record, size_t size,
+                   int (*take)(const void *record, void *), void *context)
+{
+    TRY(load_iterators());
+    const int fd = start(name, scope);
+    FILE *stream = fd < 0 ? NULL : fdopen(fd, "r");
+    int error = 0;
+
+    if (!stream) {
+        error = fail_errno("cannot run the BPF iterator");
+        cleanup_close(&fd);
+        return error;
+    }
+    while (!error && fread(record, size, 1, stream) == 1)
+        error = take(record, context);
+    if (!error && ferror(stream))
+        error = fail_errno("cannot read the BPF iterator");
+    fclose(stream);
+    return error;
+}
+
+struct thread_search {
+    pid_t pid, tid;
+    struct vector *records;
+};
+
+static int take_thread(const void *item, void *context)
+{
+    const struct task_record *record = item;
+    const struct thread_search *search = context;
+    const bool wanted =
+        (pid_t)record->pid == search->pid && (!search->tid || (pid_t)record->tid == search->tid);
+
+    return wanted ? vector_append(search->records, record, sizeof(*record)) : 0;
+}
+
+int iterate_threads(pid_t pid, pid_t tid, struct vector *records)
+{
+    const struct scope scope = {.tid = (uint32_t)tid, .pid = tid ? 0 : (uint32_t)pid};
+    struct task_record record;
+
+    return iterate("list_threads", scope, &record, sizeof(record), take_thread,
+                   &(struct thread_search){pid, tid, records});
+}
+
+enum { FOUND = -1 };
+
+static int match_handlers(const void *record, void *pid)
+{
+    return (pid_t)((const struct handlers_record *)record)->pid == *(pid_t *)pid ? FOUND : 0;
+}
+
+int iterate_handlers(pid_t pid, struct handlers_record *out)
+{
+    const int result = iterate("list_handlers", (struct scope){.tid = (uint32_t)pid}, out,
+                               sizeof(*out), match_handlers, &pid);
+
+    if (result == FOUND)
+        return 0;
+    return result ? result : fail(ESRCH, "the process has ended");
+}
