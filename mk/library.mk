@@ -10,11 +10,18 @@ LIBRARIES := $(BUILD)/lib/libproctools.a $(BUILD)/lib/$(SONAME)
 # No export leads to these.
 PUBLIC_SOURCES := $(filter-out common/bpf/% common/trace/% common/watch/% $(BPF_LEFT_OUT),\
 	$(LIBRARY_SOURCES))
-LIBRARY_INPUTS := $(call objects,$(PUBLIC_SOURCES)) $(VERSION_SCRIPT) mk/library.mk
+# The library never prints, so it has a build of its own of the file that would.
+SILENCED := $(filter common/probes/log.c,$(PUBLIC_SOURCES))
+LIBRARY_INPUTS := $(call objects,$(filter-out $(SILENCED),$(PUBLIC_SOURCES)) $(SILENCED:%=library/%)) \
+	$(VERSION_SCRIPT) mk/library.mk
 
 .PHONY: install-library
 
 all: $(LIBRARIES)
+
+$(BUILD)/obj/library/%.o: %.c Makefile
+	@mkdir -p $(@D)
+	$(COMPILE) -DPROCTOOLS_LIBRARY -c -o $@ $<
 
 # nodelete: the library keeps a thread, whose code dlclose must not unmap.
 # clang leaves a sanitizer's own symbols for the program to define.

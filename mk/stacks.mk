@@ -1,6 +1,7 @@
 # The target of pstack's tests, built in each of the ways that an unwinder has to cope with.
 STACKS_O0 := -O0 -g
 STACKS_O2 := -O2 -g
+STACKS_frames := -O2 -fno-omit-frame-pointer -mno-omit-leaf-frame-pointer
 STACKS_fixed := -O2 -no-pie -fno-pie
 STACKS_static := -O2 -static
 STACKS_debug-frame := -O2 -g -fno-asynchronous-unwind-tables -fomit-frame-pointer
@@ -13,7 +14,7 @@ MACHINE := $(shell $(CC) -dumpmachine)
 STACKS := O0 debug-frame no-rules $(if $(filter aarch64-%,$(MACHINE)),signed)
 # A cross build has neither musl nor C++.
 ifeq ($(findstring /guest/,$(BUILD)),)
-STACKS += O2 fixed static musl musl-static c++-O0 c++-O2
+STACKS += O2 frames fixed static musl musl-static c++-O0 c++-O2
 endif
 
 targets: $(STACKS:%=$(BUILD)/targets/stacks-%)
@@ -25,3 +26,5 @@ $(BUILD)/targets/stacks-%: tests/targets/stacks.c tests/targets/target.h mk/stac
 $(BUILD)/targets/stacks-c++-%: tests/targets/stacks.cc mk/stacks.mk
 	@mkdir -p $(@D)
 	$(CXX) $(STACKS_$*) -pthread -o $@ $<
+
+$(BUILD)/targets/delicate: TARGET_CFLAGS += -O0

@@ -87,7 +87,7 @@ int show_registers(struct register_survey *survey, struct proc *proc,
     } else if (!error) {
         out_char('\n');
         if (missing)
-            print_note("Not all", missing);
+            print_note("Incomplete", missing);
     } else if (!(status->flags & PROC_ZOMBIE)) {
         print_note("No registers", proc_error());
     }

@@ -1,6 +1,7 @@
 # The options of pflags and pcred that take control of a process.
 # shellcheck disable=SC2034,SC2154,SC2153,SC2016  # bats and common.bash set these; the filters are for jq
 load lib/common
+load lib/probes
 load lib/tracing
 
 shows_pattern() {
@@ -37,32 +38,33 @@ shows_pattern() {
     start_target bystander fragile
     wait_for all_asleep "$PID"
     read -ra call <"/proc/$PID/syscall"
-    for _ in {1..10}; do run -0 pflags -r --json "$PID"; done
+    for _ in {1..10}; do run -0 pflags -rF --json "$PID"; done
     assert_json '[.threads[].registers | length > 16]' '[true,true,true,true]'
     assert_json '.threads[0].registers | .rsp // .sp' "\"${call[7]}\""
     ask_verdict
     assert_equal "$(fact failures)" 0
 }
 
-@test "pflags -r says why it has no registers for a thread, and serves the others" {
+@test "pflags -r without BPF says why it lacks registers of a thread, and serves the others" {
     start_target bystander stuck
     wait_for in_state "$(fact stuck)" D
-    run -0 pflags -r --json "$PID"
+    run -0 "${NO_BPF[@]}" pflags -r --json "$PID"
     assert_schema pflags
-    assert_json '.threads | map([(.registers | type), .registers_error])' \
-        '[["object",null],["null","it is in state D, where it cannot be stopped"]]'
+    assert_json '.threads | map([(.registers | type), .registers_missing])' \
+        '[["object",null],["object","the other registers are not known: it is in state D, where it cannot be stopped"]]'
 
     start_target bystander crowd 1
     attach
-    run -0 pflags -r "$PID"
-    assert_line --regexp "No registers: it is already traced by pid [0-9]+ \(truss"
+    wait_for all_asleep "$PID"
+    run -0 "${NO_BPF[@]}" pflags -r "$PID"
+    assert_line --regexp "registers are not known: it is already traced by pid [0-9]+ \(truss"
 }
 
 @test "pflags -r leaves a stopped process stopped" {
     start_target bystander crowd 2
     kill -STOP "$PID"
     wait_for in_state "$PID" T
-    run -0 pflags -r --json "$PID"
+    run -0 pflags -rF --json "$PID"
     assert_json '[.threads[].registers | type]' '["object","object"]'
     wait_for in_state "$PID" T
 }

@@ -317,9 +317,9 @@ exec_at_attach() {
 
 @test "an exec between the attach and the stop does not give a mixture of two programs" {
     need_root
-    exec_at_attach 0 pstack
+    exec_at_attach 0 pstack -F
     assert_line -n 0 "$PID:"$'\t'"sleep 100"
-    exec_at_attach 0 pflags -r
+    exec_at_attach 0 pflags -rF
     assert_line -n 0 "$PID:"$'\t'"sleep 100"
     exec_at_attach 1 pcore
     assert_output --partial "$PID: the process called exec while it was being examined"

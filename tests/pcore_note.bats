@@ -1,6 +1,7 @@
 # pcore's note: each tool says of the core what it said of the process, in every release.
 # shellcheck disable=SC2034,SC2154,SC2153,SC2016,SC2086  # bats and common.bash set these; commands are lists
 load lib/common
+load lib/probes
 load lib/tracing
 
 COMMANDS=(pmap 'pmap -r' 'pmap -L' 'pmap -XX' pfiles pflags pcred 'ptime --threads -p')
@@ -76,10 +77,10 @@ change_note() {
     assert_json '.threads | map(.state)' '["zombie","sleeping"]'
 }
 
-@test "of a thread that could not be stopped, only the pc and sp are shown" {
+@test "without BPF, of a thread that could not be stopped, only the pc and sp are shown" {
     start_target bystander stuck
     wait_for in_state "$(fact stuck)" D
-    run -0 pcore "$PID"
+    run -0 "${NO_BPF[@]}" pcore "$PID"
     run -0 --separate-stderr pflags -r --json "core.$PID"
     assert_json '.threads[1] | [.state, .syscall.name != null, (.registers | length)]' '["disk-sleep",true,2]'
 }
@@ -87,7 +88,7 @@ change_note() {
 @test "the zeros that stand for such a thread's registers do not pass for its own" {
     start_target stacks-O0 stuck
     wait_for grep -qs '^State:.D' "/proc/$PID/task/"*/status
-    run -0 pcore "$PID"
+    run -0 "${NO_BPF[@]}" pcore "$PID"
     run -0 --separate-stderr pstack --json "core.$PID"
     assert_json '.threads[1] | [.truncated, (.frames[1:5] | map(.function))]' '[null,["await_child","inner","outer","unstoppable"]]'
 

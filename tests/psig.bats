@@ -3,6 +3,7 @@
 # shellcheck disable=SC2154  # bats sets stderr
 load lib/common
 load lib/cores
+load lib/probes
 load lib/servers
 load lib/tracing
 
@@ -48,7 +49,7 @@ kill_visitors() {
     local round helper visits=()
     for ((round = 0; round < 2000; round++)); do visits+=("$PID"); done
     for ((round = 0; round < $1; round++)); do
-        spawn psig "${visits[@]}" >/dev/null
+        spawn psig -F "${visits[@]}" >/dev/null
         wait_for find_helper
         kill -9 "$JOB"
         wait "$JOB" || true
@@ -73,7 +74,7 @@ find_helper() {
     wait_for all_asleep "$PID"
     local masks
     masks=$(grep ^SigBlk "/proc/$PID/task/"*/status)
-    run -0 --separate-stderr psig "$PID"
+    run -0 --separate-stderr psig -F "$PID"
     assert_equal "$stderr" ''
     kill_visitors 8
     wait_for all_asleep "$PID"
@@ -105,7 +106,7 @@ find_helper() {
     echo "$PID" >groups/psig/cgroup.procs
     echo 1 >groups/psig/cgroup.freeze
     wait_for grep -q 'frozen 1' groups/psig/cgroup.events
-    run --separate-stderr psig "$PID"
+    run --separate-stderr "${NO_BPF[@]}" psig "$PID"
     assert_partial 'not known: .*frozen'
     echo 0 >groups/psig/cgroup.freeze
     kill -INT "$PID"
@@ -143,7 +144,7 @@ find_helper() {
     start ./bare handlers
     kill -STOP "$PID"
     wait_for in_state "$PID" T
-    run -0 psig "$PID"
+    run -0 psig -F "$PID"
     assert_line --regexp $'^INT\tcaught\tbare\\+0x[0-9a-f]+\tRESTART'
     wait_for in_state "$PID" T
 }
@@ -161,16 +162,16 @@ find_helper() {
 @test "where the agent cannot be used, the rest is given with the reason" {
     need_root
     start_target keeper handlers strict
-    run --separate-stderr psig "$PID"
+    run --separate-stderr "${NO_BPF[@]}" psig "$PID"
     assert_partial 'not known: .*strict seccomp'
     start_target keeper handlers
     local target=$PID
     run --separate-stderr "${NOBODY[@]}" psig "$target"
     assert_partial 'not known: permission denied'
     start_target keeper tracer "$target"
-    run --separate-stderr psig "$target"
+    run --separate-stderr "${NO_BPF[@]}" psig "$target"
     assert_partial "not known: .*traced by pid $PID"
-    run -0 --separate-stderr psig -j "$target"
+    run -0 --separate-stderr "${NO_BPF[@]}" psig -j "$target"
     assert_schema psig
     assert_json '[(.signals[1] | .disposition, .handler, .flags), (.warnings | length)]' \
         '["caught",null,null,1]'
@@ -179,7 +180,7 @@ find_helper() {
 @test "a process in state D is left alone, and a zombie is refused" {
     start_target bystander stuck
     wait_for grep -qs '^State:.D' "/proc/$PID/task/"*/status
-    run -0 --separate-stderr psig "$PID"
+    run -0 --separate-stderr "${NO_BPF[@]}" psig "$PID"
     assert_regex "$stderr" 'state D'
     assert_line $'KILL\tdefault'
     start_target keeper parent

@@ -1,6 +1,7 @@
 # pstack: the walk, and what it does to the target.
 # shellcheck disable=SC2154,SC2153,SC2016  # bats and common.bash set these; the filters are for jq
 load lib/common
+load lib/probes
 load lib/tracing
 
 OURS='test("^(doze|spin|inner|outer|asleep|busy|elastic|main|on_.*signal|interrupted|null_call|vandal|smashed|survivor|hold_in_vfork|read_clock)$")'
@@ -53,15 +54,15 @@ caught_in() {
 }
 
 # bats test_tags=arch
-@test "a thread that runs, or whose frames need a register, is stopped for a moment" {
+@test "with -F, a thread that runs, or whose frames need a register, is stopped for a moment" {
     start_target stacks busy
-    wait_for caught_in spin
+    wait_for caught_in spin -F
     assert_frames 0 spin inner outer busy main
     assert_json '.threads[0] | [.stopped, .syscall, .truncated]' '[true,null,null]'
     kill -9 "$PID"
 
     start_asleep stacks-O0 elastic
-    run -0 pstack --json "$PID"
+    run -0 pstack --json -F "$PID"
     assert_frames 0 doze inner outer elastic main
     assert_json '.threads[0] | [.truncated, any(.frames[]; .guessed), (.syscall.name | test("pause|ppoll"))]' '[null,false,true]'
     is_released "$PID"
@@ -146,19 +147,19 @@ caught_in() {
     assert_json '.threads[0] | [(.frames | length), .truncated]' '[1024,"it is deeper than the limit of 1024 frames"]'
     assert_equal "$(count) $(count --freeze)" "100000 100000"
     start_target stacks-O2 deep 100000 busy
-    assert_equal "$(count)" 100000
+    assert_equal "$(count) $(count -F)" "100000 100000"
 }
 
-@test "--no-stop never attaches: it says what it lacks, and marks a frame that it had to search for" {
+@test "--no-stop never attaches: it says what it lacks, and marks a frame that it had to guess" {
     start_target stacks-O2 busy
     wait_for caught_in spin
-    run -0 pstack --json --no-stop "$PID"
+    run -0 "${NO_PROBES[@]}" pstack --json --no-stop "$PID"
     assert_json '.threads[0] | [.frames, .truncated, .stopped]' '[[],"it is running, and it was not to be stopped",false]'
     kill -9 "$PID"
 
     start_asleep stacks-O0 elastic
     before=$(switches)
-    run -0 pstack --json --no-stop "$PID"
+    run -0 "${NO_PROBES[@]}" pstack --json --no-stop "$PID"
     assert_schema pstack
     assert_frames 0 doze inner outer elastic main
     assert_json '[.threads[0].frames[] | select(.guessed).function]' '["inner"]'
@@ -255,7 +256,7 @@ caught_in() {
 
 @test "while a thread is stopped, pstack opens no object and writes nothing" {
     start_target stacks-O2 crowd 2 2 busy
-    ASAN_OPTIONS=${ASAN_OPTIONS:-}:detect_leaks=0 strace -f -qq -o calls -e trace=ptrace,openat,openat2,open,write,connect pstack --source "$PID" >stacks
+    ASAN_OPTIONS=${ASAN_OPTIONS:-}:detect_leaks=0 strace -f -qq -o calls -e trace=ptrace,openat,openat2,open,write,connect pstack -F --source "$PID" >stacks
     run -0 sed -n '/PTRACE_INTERRUPT/,/PTRACE_DETACH/p' calls
     assert_output --partial PTRACE_GETREGSET
     run -1 grep -vE 'ptrace|"(/proc/[0-9]+/)?(task/[0-9]+/)?(task|stat|status)"|"/proc/self/|write\([0-9]+, "\\1\\0|resumed>|--- SIGCHLD' <<<"$output"
@@ -263,7 +264,7 @@ caught_in() {
 
 @test "calls that a stop would break go on" {
     start_asleep bystander fragile
-    for _ in 1 2 3; do run -0 pstack --freeze "$PID"; done
+    for _ in 1 2 3; do run -0 pstack -F --freeze "$PID"; done
     ask_verdict
     assert_equal "$(fact failures)" 0
 }
@@ -273,7 +274,7 @@ caught_in() {
     mkfifo pipe
     RANDOM=1
     for ((round = 0; round < 70; round++)); do
-        options=()
+        options=(-F)
         ((round % 2)) || options=(--freeze)
         # The reader ends when the helper process does, which may be after pstack.
         spawn cat pipe >/dev/null
@@ -303,7 +304,7 @@ caught_in() {
 
 @test "only a stop brings the helper about, and only the helper attaches" {
     watch_pstack() {
-        ASAN_OPTIONS=${ASAN_OPTIONS:-}:detect_leaks=0 strace -f -qq -o calls -e trace=ptrace,prctl pstack "$@"
+        ASAN_OPTIONS=${ASAN_OPTIONS:-}:detect_leaks=0 strace -f -qq -o calls -e trace=ptrace,prctl pstack -F "$@"
     }
     start_asleep stacks-O2 asleep
     sleeper=$PID

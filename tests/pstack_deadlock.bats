@@ -2,6 +2,7 @@
 # pstack --deadlock
 
 load lib/common
+load lib/probes
 
 # So many threads of a process sleep in a futex call.
 in_futex() {
@@ -100,7 +101,7 @@ assert_chain() {
     assert_json '[.waiters[].refused] | sort' '[false,true]'
     # Only some builds of glibc leave a trace of which mutex it was.
     assert_json '(.deadlocks | length == 1) == all(.waiters[]; .mutex.address)' true
-    run -0 pstack --deadlock --no-stop "$PID"
+    run -0 "${NO_BPF[@]}" pstack --deadlock --no-stop "$PID"
     assert_output --partial 'a priority-inheritance mutex that the kernel has refused'
     refute_output --partial 'no deadlock'
 }

@@ -4,14 +4,9 @@
 #include <stdio.h>
 
 #include "linux/live.h"
+#include "probes/log.h"
 #include "util/files.h"
 #include "util/scan.h"
-
-__attribute__((format(printf, 2, 0))) static int
-say_everything(enum libbpf_print_level level, const char *format, va_list arguments)
-{
-    return level == LIBBPF_DEBUG ? 0 : vfprintf(stderr, format, arguments);
-}
 
 /* They count only in the first user namespace, which maps every id. */
 static bool is_privileged(void)
@@ -51,7 +46,7 @@ int program_open(struct program *program, const char *start, const char *end)
     if (access("/sys/kernel/btf/vmlinux", R_OK) != 0)
         return fail(ENOTSUP,
                     "BPF needs a kernel with BTF, and there is no /sys/kernel/btf/vmlinux");
-    libbpf_set_print(getenv("PROCTOOLS_BPF_LOG") ? say_everything : NULL);
+    direct_bpf_log();
     program->object = bpf_object__open_mem(start, (size_t)(end - start), NULL);
     return program->object ? 0 : refusal(last_errno(), "open");
 }

@@ -167,7 +167,7 @@ void complete_sample(pid_t pid, pid_t tid, bool in_kernel, struct thread_view *v
 
 int probe_sigact(struct proc *proc, int (*visit)(const struct proc_sigact *, void *), void *context)
 {
-    /* SA_IMMUTABLE, SA_X32_ABI and SA_IA32_ABI, which sigaction(2) keeps to itself too. */
+    /* SA_IMMUTABLE, SA_X32_ABI and SA_IA32_ABI, which the kernel hides from the process too. */
     enum { KERNEL_FLAGS = 0x03800000 };
     struct handlers_record record;
     const int error = iterate_handlers(proc->pid, &record);

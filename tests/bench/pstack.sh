@@ -10,7 +10,12 @@ speedup "pstack, a small process" ">= 1" "$BIN/pstack $PID" "eu-stack -p $PID"
 
 # With libc's and the target's own, 14 levels make 20 frames.
 start_target stacks-O0 crowd 1000 14
-RUNS=2 speedup "pstack, 1,000 threads that need a stop" ">= 8" "$BIN/pstack $PID" "eu-stack -p $PID"
+wakings() { awk '$1 == "voluntary_ctxt_switches:" { sum += $2 } END { print sum }' "/proc/$PID/task/"*/status; }
+before=$(wakings)
+stopped=$("$BIN/pstack" --json "$PID" | jq '[.threads[] | select(.stopped)] | length')
+row "pstack, 1,000 threads built with -O0, stopped or woken" "" $((stopped + $(wakings) - before)) "<= 0"
+RUNS=2 speedup "pstack, 1,000 threads built with -O0" ">= 8" "$BIN/pstack $PID" "eu-stack -p $PID"
+RUNS=2 speedup "pstack -F, which stops each of them" ">= 8" "$BIN/pstack -F $PID" "eu-stack -p $PID"
 stop_targets
 
 start_target stacks-O2 crowd 1000 14

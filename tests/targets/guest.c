@@ -38,6 +38,18 @@ static void watch(char **arguments)
     say("hits %d", (int)hits);
 }
 
+/* While one thread has a perf event, the kernel patches no code for that of another. */
+static void hold_perf(char **arguments)
+{
+    struct perf_event_attr event = {.type = PERF_TYPE_SOFTWARE,
+                                    .size = sizeof(event),
+                                    .config = PERF_COUNT_SW_TASK_CLOCK,
+                                    .disabled = 1};
+
+    must(syscall(SYS_perf_event_open, &event, 0, -1, -1, 0));
+    ready();
+}
+
 static char *touched(size_t size, int flags)
 {
     char *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON | flags, -1, 0);
@@ -64,4 +76,4 @@ static void idle(char **arguments)
 }
 
 SCENARIOS({"machine", machine}, {"watch", watch}, {"memory", memory}, {"seize", seize},
-          {"idle", idle})
+          {"idle", idle}, {"hold_perf", hold_perf})

@@ -99,6 +99,54 @@ FRAME static void elastic(char **arguments)
     sink += room[0];
 }
 
+/* What earlier calls have left in its frame is still there while it sleeps. From 1 up, `how` picks
+ * a case that is reached through a table. */
+FRAME static void roomy(int how)
+{
+    volatile char room[2048];
+
+    room[sizeof(room) - 1] = 1;
+    // clang-format off
+    switch (how) {
+    case 1: sink += 3; break;
+    case 2: sink *= 5; break;
+    case 3: while (going) pause(); break;
+    case 4: sink ^= 7; break;
+    case 5: sink -= 9; break;
+    case 6: sink <<= 1; break;
+    default: while (how < 0 && going) pause();
+    }
+    // clang-format on
+    sink += room[sizeof(room) - 1];
+}
+
+FRAME static void ghost(void)
+{
+    roomy(0);
+    sink++;
+}
+
+static void descend(long levels, void (*last)(void));
+
+/* A whole chain of stale frame records, from an earlier call of the same function, lies below the
+ * true one. */
+FRAME static void haunted(char **arguments)
+{
+    (void)arguments;
+    say("ready");
+    descend(8, ghost);
+    roomy(-1);
+    sink++;
+}
+
+FRAME static void switched(char **arguments)
+{
+    (void)arguments;
+    say("ready");
+    roomy(3);
+    sink++;
+}
+
 FRAME static void on_signal(int signal)
 {
     say("handling");
@@ -303,4 +351,5 @@ static void headless(char **arguments)
 
 SCENARIOS({"asleep", asleep}, {"busy", busy}, {"elastic", elastic}, {"interrupted", interrupted},
           {"null_call", null_call}, {"in_vdso", in_vdso}, {"deep", deep}, {"smashed", smashed},
-          {"crowd", crowd}, {"heavy", heavy}, {"headless", headless}, {"stuck", stuck})
+          {"crowd", crowd}, {"heavy", heavy}, {"headless", headless}, {"stuck", stuck},
+          {"haunted", haunted}, {"switched", switched})

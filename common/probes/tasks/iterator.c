@@ -16,8 +16,11 @@ static struct {
     char why[256];
 } iterators = {.once = PTHREAD_ONCE_INIT};
 
+/* libbpf has one log, and the library's caller may use that too. */
 static void load(void)
 {
+    const libbpf_print_fn_t callers_log = libbpf_set_print(NULL);
+
     iterators.error = program_open(&iterators.program, tasks_object, tasks_object_end);
     if (!iterators.error)
         iterators.error = program_load(&iterators.program);
@@ -25,6 +28,7 @@ static void load(void)
         strlcpy(iterators.why, proc_error(), sizeof(iterators.why));
         program_close(&iterators.program);
     }
+    libbpf_set_print(callers_log);
     iterators.loaded = !iterators.error;
 }
 
