@@ -4,14 +4,27 @@
 
 enum { PATIENCE_MS = 5000 };
 
+static const struct cli_option options[] = {
+    {'F', "force", NULL, "stop it also in the middle of a read or write, which is cut short"},
+    {0},
+};
+
+static void take_option(int key, const char *argument)
+{
+    (void)key;
+    (void)argument;
+    cli.open_flags |= PROC_OPEN_FORCE;
+}
+
 static const struct tool pstop = {
     .name = "pstop",
     .schema = "pstop/1",
     .summary = "stop processes, and return once they have stopped",
-    .synopsis = "pstop [-j] PID...",
+    .synopsis = "pstop [-Fj] PID...",
     .examples = "  pstop 4127 && pfiles 4127 && pmap -x 4127; prun 4127\n"
                 "  pstop --all --name rsync\n",
-    .options = (const struct cli_option[]){{0}},
+    .options = options,
+    .take_option = take_option,
     .changes = true,
 };
 

@@ -30,5 +30,12 @@ $(BUILD)/targets/unit-%: tests/unit/%.c $(wildcard tests/unit/*.h) $(ARCHIVES)
 	@mkdir -p $(@D)
 	$(COMPILE) $(LDFLAGS) -Wl,--as-needed -o $@ $< $(ARCHIVES) $(CLI_LIBS) $(LIBRARY_LIBS) $(LDLIBS)
 
+# The blocking calls are visited with frame pointers, and without.
+targets: $(BUILD)/targets/one_call-O0
+$(BUILD)/targets/one_call: TARGET_CFLAGS += -O2
+$(BUILD)/targets/one_call-O0: tests/targets/one_call.c $(wildcard tests/targets/*.h)
+	@mkdir -p $(@D)
+	$(CC) -std=gnu11 -D_GNU_SOURCE -Wall -O0 -g -o $@ $<
+
 # At -O1 gcc would turn its recursion into a loop, and inline strlen.
 $(BUILD)/targets/functions: TARGET_CFLAGS += -O0 -fno-builtin

@@ -11,6 +11,7 @@ static const struct cli_option options[] = {
     {'g', NULL, "GROUP", "set the real, effective and saved group id"},
     {'G', NULL, "GROUPS", "set the supplementary groups; an empty list clears them"},
     {'l', NULL, "LOGIN", "set all of these to those of an account"},
+    {'F', "force", NULL, "set them also if a thread is in a read or write that a stop would cut"},
     {0},
 };
 
@@ -26,6 +27,7 @@ static void take_option(int key, const char *argument)
                    {'l', want_login, &sets_login}};
 
     show_all |= key == 'a';
+    cli.open_flags |= key == 'F' ? PROC_OPEN_FORCE : 0;
     FOR_EACH(setter, setters)
         if (setter->key == key) {
             setter->want(argument);

@@ -23,6 +23,7 @@ static const struct cli_option options[] = {
     {OPTION_REMOVE, "remove", NULL, "hold: stop holding these signals"},
     {OPTION_EXACTLY, "exactly", NULL, "hold: hold these signals and no others"},
     {OPTION_RAW, "raw", NULL, "read: write the bytes as they are"},
+    {'F', "force", NULL, "stop a thread also if it is in a read or write that a stop would cut"},
     {0},
 };
 
@@ -87,6 +88,10 @@ static const char *option_name(int key)
 
 static void take_option(int key, const char *argument)
 {
+    if (key == 'F') {
+        cli.open_flags |= PROC_OPEN_FORCE;
+        return;
+    }
     if (argument && given(key))
         usage_error("--%s can be given only once", option_name(key));
     given_options |= BIT(key);

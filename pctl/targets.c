@@ -1,5 +1,7 @@
 /* The processes and threads that a subcommand acts on. */
 #include "cli/watchdog.h"
+#include "control/call_on.h"
+#include "linux/procfs.h"
 #include "pctl/pctl.h"
 #include "process/source.h"
 
@@ -31,7 +33,9 @@ int check_membership(const struct proc_psinfo *info)
 static int add_thread(const struct proc_lwpsinfo *info, const struct proc_lwpstatus *status,
                       void *tids)
 {
-    return status->flags & PROC_ZOMBIE ? 0 : VECTOR_ADD(tids, info->tid);
+    return (status->flags & PROC_ZOMBIE) || is_kernel_worker(info->tid)
+               ? 0
+               : VECTOR_ADD(tids, info->tid);
 }
 
 int list_threads(struct proc *proc, struct vector *tids)
@@ -57,7 +61,7 @@ static int stop_and_work(struct proc *operand, struct proc *whole,
                          int (*work)(struct proc *, struct proc *))
 {
     TRY(proc_attach(whole, 0));
-    TRY(proc_stop(whole, 0, STOP_MS));
+    TRY(stop_after_transfers(whole, STOP_MS));
     return work(operand, whole);
 }
 
@@ -66,7 +70,7 @@ int while_stopped(struct proc *operand, int (*work)(struct proc *operand, struct
     struct proc *whole;
 
     TRY(require_live(operand, "can be changed"));
-    TRY(proc_open_pid(proc_pid(operand), 0, &whole));
+    TRY(proc_open_pid(proc_pid(operand), cli.open_flags & PROC_OPEN_FORCE, &whole));
     /* While the first handle still answers, the id cannot have passed to another process. */
     int error = proc_verify(operand);
     watchdog_excuse(true);

@@ -72,6 +72,7 @@ const struct cpu cpu_aarch64 = {
     .call_instruction = {{0x01, 0x00, 0x00, 0xd4}, 4},
     .branch_guard = BTI_PROTECTION,
     .branch_guard_flag = "bt",
+    .perf_code_length = 4,
     .breakpoint = {{0x00, 0x00, 0x20, 0xd4}, 4},
     .breakpoint_code = TRAP_BRKPT,
     .saved_mask_address = saved_mask_address,

@@ -63,6 +63,7 @@ struct cpu {
     unsigned branch_guard;
     const char *branch_guard_flag;
 
+    size_t perf_code_length; /* the bp_len that perf wants for a breakpoint on an instruction */
     struct instruction breakpoint;
     size_t breakpoint_advance; /* how far past a breakpoint the pc is */
     int breakpoint_code;       /* its si_code */

@@ -35,6 +35,7 @@ const struct cpu cpu_i386 = {
     .args = {EBX, ECX, EDX, ESI, EDI, EBP},
     .current_call = ORIG_EAX,
     .call_instruction = {{0xcd, 0x80}, 2},
+    .perf_code_length = 4,
     .breakpoint = {{0xcc}, 1},
     .breakpoint_advance = 1,
     .breakpoint_code = SI_KERNEL,

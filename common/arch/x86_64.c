@@ -32,6 +32,7 @@ const struct cpu cpu_x86_64 = {
     .call_instruction = {{0x0f, 0x05}, 2},
     .red_zone = 128,
     .vsyscall_page = 0xffffffffff600000,
+    .perf_code_length = 8,
     .breakpoint = {{0xcc}, 1},
     .breakpoint_advance = 1,
     .breakpoint_code = SI_KERNEL,

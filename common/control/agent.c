@@ -1,25 +1,32 @@
 /* PCAGENT, and the records that only the target itself can ask for. */
+#include <stdio.h>
+
 #include "arch/x86.h"
 #include "control/borrow.h"
 #include "control/call_on.h"
+#include "control/spare.h"
 
 enum { SIGNALS = 64, LDT_ENTRIES = 8192 };
 
-int check_agent(struct proc *proc, struct control **control)
+static int check_may_borrow(struct proc *proc, bool dies_with_us)
 {
     AUTO_ARENA struct arena arena = {0};
     char *cgroup;
 
-    TRY(control_of(proc, control));
-    if (proc_guard_fd() < 0 && !((*control)->modes & PROC_KLC))
+    if (proc_guard_fd() < 0 && !dies_with_us)
         return fail(EPERM,
                     "the agent needs proc_guard() or PROC_KLC, lest its controller die midway");
-    if (!(*control)->whole)
-        return fail(EBUSY, "the agent needs every thread under control");
     if (read_file(&arena, live_of(proc)->alive_dir, "cgroup", &cgroup, NULL) == 0 &&
         cgroup_is_frozen(cgroup))
         return fail(EBUSY, "its cgroup is frozen, so it cannot make a call");
     return 0;
+}
+
+int check_agent(struct proc *proc, struct control **control)
+{
+    TRY(control_of(proc, control));
+    TRY(check_may_borrow(proc, (*control)->modes & PROC_KLC));
+    return (*control)->whole ? 0 : fail(EBUSY, "the agent needs every thread under control");
 }
 
 struct mission {
@@ -59,19 +66,92 @@ static int run_mission(struct control *control, void *context)
         return run_in_all(control, mission);
     TRY(thread_of(control->proc, mission->tid, &thread));
     TAILQ_FOREACH(other, &control->threads, siblings)
-        if (mission->tid == 0 && thread->stop == STOP_EVENT && !other->exiting)
+        if (mission->tid == 0 && (thread->stop == STOP_EVENT || !thread->held) && other->held &&
+            !other->exiting)
             thread = other;
-    return run_in(thread, mission, false);
+    return thread->held ? run_in(thread, mission, false) : blame_spared(control, EAGAIN);
+}
+
+static const struct thread *least_harmed(const struct control *control)
+{
+    const struct thread *least = TAILQ_FIRST(&control->threads);
+    const struct thread *thread;
+
+    TAILQ_FOREACH(thread, &control->threads, siblings)
+        if (thread->spare.is_spared &&
+            (!least->spare.is_spared || thread->spare.harm < least->spare.harm))
+            least = thread;
+    return least;
 }
 
 int send_agent(struct proc *proc, pid_t tid, errand_of_agent *errand, void *context)
 {
     struct mission mission = {tid, errand, context};
+    struct pause_request request = {.needed = tid, .tolerated = WANTED_STOP};
     struct control *control;
 
     TRY(check_agent(proc, &control));
-    return while_paused(control, EVERY_THREAD, run_mission, &mission);
+    const int error = while_paused(control, request, run_mission, &mission);
+    if (error != EAGAIN || tid != 0 || control->held > 0 || control->spared == 0)
+        return error;
+    /* Every thread is spared, and one is needed all the same. */
+    mission.tid = request.needed = least_harmed(control)->tid;
+    return while_paused(control, request, run_mission, &mission);
 }
+
+/* ---- One thread of a process that is not under control ---- */
+
+struct choice {
+    struct proc *proc;
+    pid_t tid;
+    char why_not[256];
+};
+
+/* A sleeper is the best: a thread that runs may be in the middle of a call. */
+static int consider_agent(int tid, const char *name, void *context)
+{
+    struct choice *choice = context;
+    const char state = live_task_state(tid);
+
+    (void)name;
+    if (!state || (choice->tid && state == 'R'))
+        return 0;
+    if (await_interruptible(choice->proc, tid) != 0 ||
+        check_harmless_stop(choice->proc, tid) != 0) {
+        if (!choice->why_not[0])
+            snprintf(choice->why_not, sizeof(choice->why_not), "thread %d: %s", tid, proc_error());
+        return 0;
+    }
+    choice->tid = tid;
+    return state == 'R' ? 0 : -1;
+}
+
+static int run_alone(pid_t tid, void *mission)
+{
+    return run_in(thread_find(tid), mission, false);
+}
+
+int borrow_one_thread(struct proc *proc, errand_of_agent *errand, void *context)
+{
+    struct choice choice = {.proc = proc};
+
+    TRY(require_live(proc, "can be controlled"));
+    if (proc->flags & PROC_OPEN_NO_MEMORY)
+        return fail(EBUSY, "a thread that is stuck holds its address space");
+    if (before_attach)
+        before_attach();
+    TRY(check_may_borrow(proc, false));
+    const int error = live_walk_tids(proc, consider_agent, &choice);
+    TRY(MAX(error, 0));
+    if (!choice.tid && !choice.why_not[0])
+        return fail(ENOENT, "the process has ended");
+    if (!choice.tid)
+        return fail(EBUSY, "no thread can be borrowed without harm (%s)", choice.why_not);
+    return attach_and_visit(proc, choice.tid, run_alone,
+                            &(struct mission){choice.tid, errand, context});
+}
+
+/* ---- Errands ---- */
 
 struct order {
     int id, timeout;
@@ -135,22 +215,32 @@ static int read_dispositions(struct loan *loan, void *context)
     return 0;
 }
 
-int ask_sigact(struct proc *proc, const struct proc_set *wanted,
-               int (*visit)(const struct proc_sigact *, void *), void *context)
+int ask_sigact(struct proc *proc, const struct proc_set *wanted, sigact_visitor *visit,
+               void *context)
 {
     struct inquiry inquiry = {.wanted = wanted};
 
-    TRY(send_agent(proc, 0, read_dispositions, &inquiry));
+    TRY(proc->control ? send_agent(proc, 0, read_dispositions, &inquiry)
+                      : borrow_one_thread(proc, read_dispositions, &inquiry));
     FOR_EACH(action, inquiry.actions)
         TRY(action->signal ? visit(action, context) : 0);
     return 0;
 }
 
+int ask_one_thread_for_sigact(struct proc *proc, const struct proc_set *wanted,
+                              int (*visit)(const struct proc_sigact *, void *), void *context)
+{
+    return ask_sigact(proc, wanted, visit, context);
+}
+
 int proc_walk_sigact(struct proc *proc, int (*visit)(const struct proc_sigact *, void *),
                      void *context)
 {
+    struct control *control;
+
     if (proc->source->walk_sigact)
         return proc->source->walk_sigact(proc, visit, context);
+    TRY(control_of(proc, &control));
     return ask_sigact(proc, NULL, visit, context);
 }
 

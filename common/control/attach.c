@@ -1,5 +1,6 @@
-/* Taking control, and giving it up so that the process is as it was. */
-#include "control/breakpoints.h"
+/* Taking control, and saying why that cannot be done. */
+#include "control/control.h"
+#include "control/spare.h"
 
 static int explain_yama(int error)
 {
@@ -71,143 +72,60 @@ static int check_attachable(struct proc *proc, pid_t tid)
 
 void (*before_attach)(void);
 
-int proc_attach(struct proc *proc, pid_t tid)
+struct attachment {
+    pid_t tid;
+    unsigned modes, events;
+    bool is_snapshot;
+};
+
+static int attach(struct proc *proc, struct attachment how)
 {
     if (before_attach)
         before_attach();
-    TRY(check_attachable(proc, tid));
-    struct control *control = control_create(proc, tid == 0 && proc->selection.count == 0);
+    TRY(check_attachable(proc, how.tid));
+    struct control *control = control_create(proc, how.tid == 0 && proc->selection.count == 0);
     if (!control)
         return fail_memory();
+    control->modes |= how.modes;
+    control->events = how.events;
+    control->is_snapshot = how.is_snapshot;
 
-    int error = take_threads(control, tid);
+    int error = take_threads(control, how.tid);
     /* While our directory still answers, the id cannot have passed to another process. */
     if (!error && faccessat(live_of(proc)->dir, "stat", F_OK, 0) != 0)
         error = fail(ENOENT, "the process has ended");
-    if (!error && TAILQ_EMPTY(&control->threads))
+    if (!error && TAILQ_EMPTY(&control->threads) && control->passed_over.threads.count == 0)
         error = fail(ENOENT, control->whole ? "the process has ended" : "no live thread matches");
     return error ? release_after(proc, error) : update_poll(0);
 }
 
-int release_after(struct proc *proc, int error)
+int proc_attach(struct proc *proc, pid_t tid)
 {
-    char cause[512] = "";
-
-    if (error)
-        strlcpy(cause, proc_error(), sizeof(cause));
-    proc_release(proc);
-    return error ? fail(error, "%s", cause) : 0;
+    return attach(proc, (struct attachment){.tid = tid});
 }
 
-void detach(struct thread *thread)
+int attach_with(struct proc *proc, unsigned modes, unsigned events)
 {
-    const int signal = thread->stop == STOP_SIGNAL ? thread->status.cursig : 0;
-
-    end_step(thread);
-    if (thread->armed)
-        disarm_debug_registers(thread);
-    if (signal)
-        undo_rewind_for_handler(thread, signal);
-    else if (thread->status.cursig && thread->status.cursig != thread->sent_signal &&
-             thread->control)
-        tgkill(thread->control->proc->pid, thread->tid, thread->status.cursig);
-    if (request(PTRACE_DETACH, thread->tid, 0, (uintptr_t)signal) == 0) {
-        thread_destroy(thread);
-        return;
-    }
-    /* It has been killed, and is still ours to see out. */
-    thread->stop = STOP_NONE;
-    thread->unconsumed = false;
-    thread->unwanted = true;
+    return attach(proc, (struct attachment){.modes = modes, .events = events});
 }
 
-static bool stopped_on_event(const struct control *control)
+int attach_for_snapshot(struct proc *proc)
 {
-    const struct thread *thread;
-
-    TAILQ_FOREACH(thread, &control->threads, siblings)
-        if (thread->held && (thread->status.flags & PROC_ISTOP))
-            return true;
-    return false;
+    return attach(proc, (struct attachment){.is_snapshot = true});
 }
 
-void begin_release(struct control *control)
+int attach_and_interrupt(struct proc *proc, pid_t tid)
 {
     struct thread *thread;
-    struct thread *next;
 
-    if (control->releasing)
-        return;
-    control->releasing = true;
-    if (!control->ended)
-        lift_breakpoints(control, live_of(control->proc)->alive_tid);
-    /* Linux has no stop that outlives its tracer but that of job control. */
-    if (!control->ended && ((control->modes & PROC_KLC) ||
-                            (!(control->modes & PROC_RLC) && stopped_on_event(control))))
-        kill(control->proc->pid, control->modes & PROC_KLC ? SIGKILL : SIGSTOP);
-    TAILQ_FOREACH_SAFE(thread, &control->threads, siblings, next) {
-        thread->stepping = false;
-        if (thread->stop != STOP_NONE)
-            carry_on(thread);
-        else if (!thread->exiting && !thread->interrupted &&
-                 (!thread->sent_signal || thread->job_signal))
-            interrupt(thread);
-    }
-}
-
-static bool is_released(void *context)
-{
-    const struct control *control = context;
-    const struct thread *first = TAILQ_FIRST(&control->threads);
-
-    /* A leader that has exited before its threads can be neither detached nor waited for. */
-    return !first ||
-           (!TAILQ_NEXT(first, siblings) && first->exiting && first->tid == control->proc->pid &&
-            !(control->modes & PROC_KLC) && !poll_thread(first->tid));
-}
-
-static bool any_awaits_cpu(const struct control *control)
-{
-    const struct thread *thread;
-
-    TAILQ_FOREACH(thread, &control->threads, siblings) {
-        const char state = live_task_state(thread->tid);
-
-        if (state == 'R' || state == 't')
-            return true;
-    }
-    return false;
-}
-
-void finish_release(struct control *control, uint64_t deadline)
-{
-    /* To give up on a thread that is only short of CPU time would leave its call broken. */
-    enum { STARVED_MS = 10000, LOOK_MS = 50 };
-    const uint64_t limit = deadline + (uint64_t)STARVED_MS * NS_PER_MS;
-
-    poll_each(control);
-    while (pump_until(is_released, control, deadline, false) == ETIMEDOUT &&
-           ((control->watching && control->watching->is_in_place(control)) ||
-            (deadline < limit && any_awaits_cpu(control))))
-        deadline = deadline_after(LOOK_MS);
-    /* A thread that is still ours after this is let go when it next reports, or when we exit. */
-    forget_vanished(control);
-    control_destroy(control);
-}
-
-int proc_release(struct proc *proc)
-{
-    if (!proc->control)
-        return 0;
-    TRY(claim_tracer());
-    begin_release(proc->control);
-    finish_release(proc->control, deadline_after(RELEASE_MS));
-    return update_poll(take_deferred_failure());
-}
-
-int proc_release_all(void)
-{
-    TRY(claim_tracer());
-    release_everything();
-    return update_poll(take_deferred_failure());
+    TRY(proc_attach(proc, tid));
+    const int error = thread_of(proc, tid, &thread);
+    if (error)
+        return release_after(proc, error);
+    /* A call that it has entered meanwhile is young. To spare it would mean to stay attached. */
+    thread->directed = true;
+    if (!thread->interrupted && thread->stop == STOP_NONE)
+        interrupt(thread);
+    expect_soon(tid);
+    return 0;
 }

@@ -173,6 +173,9 @@ int borrow(struct thread *thread, struct loan *loan)
         return fail(EBUSY, "thread %d is in the middle of a fork, exec or exit", thread->tid);
     if (thread->sent_signal || thread->rehold || own_trap_is_pending(thread))
         return fail(EBUSY, "thread %d is about to take a signal", thread->tid);
+    if (thread->avoids_restart)
+        return fail(EBUSY, "thread %d is in a wait that its seccomp filter may not let go on",
+                    thread->tid);
     if (dispatches_its_own_calls(thread->tid))
         return fail(EPERM, "it catches its own system calls (syscall user dispatch)");
     TRY(get_registers(thread->tid, &loan->saved));

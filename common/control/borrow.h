@@ -62,6 +62,9 @@ int check_agent(struct proc *proc, struct control **control);
 typedef int errand_of_agent(struct loan *loan, void *context);
 /* Pauses the process and runs an errand in one thread, in any if `tid` is 0, or in EVERY_THREAD. */
 int send_agent(struct proc *proc, pid_t tid, errand_of_agent *errand, void *context);
+/* Runs an errand that only reads in one thread of a process that is not under control. The others
+ * run on. EBUSY, saying why, if no thread can be stopped without harm. */
+int borrow_one_thread(struct proc *proc, errand_of_agent *errand, void *context);
 
 /* pending.c: deletes every pending instance of a signal, the thread's own or the process's. */
 int delete_pending(struct loan *loan, int signal, bool shared);

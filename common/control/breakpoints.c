@@ -9,6 +9,7 @@ struct breakpoints {
     RB_HEAD(breakpoint_tree, breakpoint) tree;
     struct instruction trap;
     struct vector users; /* of struct control * */
+    const char *retired; /* why they have been taken out for good, or NULL */
 };
 
 static int compare_addresses(const struct breakpoint *a, const struct breakpoint *b)
@@ -26,16 +27,39 @@ static bool use_table(struct control *control, struct breakpoints *table)
     return control->breakpoints;
 }
 
+static const char *const is_ignoring = "it ignores SIGTRAP, and a breakpoint would undo that";
+static const char *const is_holding = "it holds SIGTRAP, and a breakpoint would reset its handler";
+
+/* A spared thread runs for a moment before it is taken, with the mask that it has. */
+static const char *find_obstacle(const struct control *control)
+{
+    const pid_t tid = live_of(control->proc)->alive_tid;
+    const struct thread *thread;
+
+    if (status_mask(tid, "SigIgn:") & signal_bit(SIGTRAP))
+        return is_ignoring;
+    if (!(status_mask(tid, "SigCgt:") & signal_bit(SIGTRAP)))
+        return NULL;
+    TAILQ_FOREACH(thread, &control->threads, siblings)
+        if ((thread->exposed & signal_bit(SIGTRAP)) ||
+            (thread->spare.is_spared && !thread->spare.on_return.is_armed &&
+             (status_mask(thread->tid, "SigBlk:") & signal_bit(SIGTRAP))))
+            return is_holding;
+    return NULL;
+}
+
 static bool begin_table(struct control *control)
 {
     const struct cpu *cpu = cpu_of(arch_for_word_size(proc_word_size(control->proc)));
     struct breakpoints *table = cpu ? calloc(1, sizeof(*table)) : NULL;
 
-    if (use_table(control, table))
-        control->breakpoints->trap = cpu->breakpoint;
-    else
+    if (!use_table(control, table)) {
         free(table);
-    return control->breakpoints;
+        return false;
+    }
+    table->trap = cpu->breakpoint;
+    table->retired = find_obstacle(control);
+    return true;
 }
 
 struct breakpoint *find_breakpoint(const struct control *control, uint64_t address)
@@ -57,6 +81,10 @@ struct breakpoint *plant(struct control *control, uint64_t address)
 
     if (point || control->releasing || (!control->breakpoints && !begin_table(control)))
         return point;
+    if (control->breakpoints->retired) {
+        set_error("%s", control->breakpoints->retired);
+        return NULL;
+    }
     const struct instruction *trap = &control->breakpoints->trap;
     point = calloc(1, sizeof(*point));
     /* One of the program's own is left to the program. */
@@ -157,18 +185,59 @@ void inherit_breakpoints(const struct thread *parent, struct control *child)
     }
 }
 
-void note_mask(struct thread *thread)
-{
-    uint64_t mask;
+/* ---- The program's own SIGTRAP ---- */
 
-    if (thread->control->will_plant && get_mask(thread->tid, &mask) == 0)
-        thread->holds_trap = mask & signal_bit(SIGTRAP);
+const char *why_retired(const struct control *control)
+{
+    return control->breakpoints ? control->breakpoints->retired : NULL;
+}
+
+/* They stay in the table, since a thread may have met one already. */
+static void retire(struct thread *thread, const char *why)
+{
+    struct control *control = thread->control;
+
+    if (!control->breakpoints || control->breakpoints->retired)
+        return;
+    control->breakpoints->retired = why;
+    lift_breakpoints(control, thread->tid);
+}
+
+void hide_trap(struct thread *thread)
+{
+    const struct control *control = thread->control;
+
+    if (!control->will_plant || control->releasing || control->watching || why_retired(control) ||
+        thread->stop == STOP_ENTRY || thread->stop == STOP_EVENT || thread->job_signal)
+        return;
+    /* A handler's frame has to save the true mask. The trap comes once that is built. */
+    if (thread->stop == STOP_SIGNAL && thread->status.cursig)
+        interrupt(thread);
+    else if (!is_going_back_in(thread) && !thread->sent_signal)
+        hide_held_signals(thread, signal_bit(SIGTRAP));
+}
+
+void note_trap(struct thread *thread)
+{
+    if (thread->own_fault)
+        thread->exposed &= ~signal_bit(SIGTRAP);
+    else if (thread->exposed & signal_bit(SIGTRAP))
+        retire(thread, is_holding);
+}
+
+void note_trap_action(struct thread *thread)
+{
+    if (!thread->control->breakpoints || (int)thread->call.args[0] != SIGTRAP)
+        return;
+    const enum call call = call_of(arch_named(thread->call.arch), thread->call.number);
+    if ((call == CALL_rt_sigaction || call == CALL_sigaction || call == CALL_signal) &&
+        (status_mask(thread->tid, "SigIgn:") & signal_bit(SIGTRAP)))
+        retire(thread, is_ignoring);
 }
 
 bool claim_breakpoint(struct thread *thread)
 {
     struct registers registers;
-    uint64_t mask;
 
     if (!thread->control->breakpoints || get_registers(thread->tid, &registers) != 0)
         return false;
@@ -176,8 +245,6 @@ bool claim_breakpoint(struct thread *thread)
     *pc -= registers.cpu->breakpoint_advance;
     if (!find_breakpoint(thread->control, *pc) || set_registers(thread->tid, &registers) != 0)
         return false;
-    if (thread->holds_trap && get_mask(thread->tid, &mask) == 0)
-        set_mask(thread->tid, mask | signal_bit(SIGTRAP));
     thread->status.pc = *pc;
     return true;
 }
@@ -222,7 +289,7 @@ void pass_breakpoint(struct thread *thread)
     bool stepped = true;
 
     thread->fault_signal = thread->status.cursig = 0;
-    if (point) {
+    if (point && !control->breakpoints->retired) {
         /* No other thread may get by while the breakpoint is out. */
         halt_threads(control->breakpoints->users.items, control->breakpoints->users.count);
         put(control, point->address, point->original);

@@ -22,13 +22,19 @@ struct breakpoint *find_breakpoint(const struct control *control, uint64_t addre
 void forget_breakpoints(struct control *control, uint64_t start, uint64_t end);
 /* A thread that is held on a planted breakpoint does the instruction under it, and runs on. */
 void pass_breakpoint(struct thread *thread);
+/* Why the process has had all its breakpoints taken out, and gets no more; or NULL. */
+const char *why_retired(const struct control *control);
 bool shares_breakpoints(const struct control *control);
 
 /* For the rest of the control layer. */
 /* At the stop of a breakpoint's trap: if it is one of these, puts the pc back on it. */
 bool claim_breakpoint(struct thread *thread);
-/* At any other stop. Only a call or a handler changes the mask, and a handler puts it back. */
-void note_mask(struct thread *thread);
+/* The kernel resets the handler of a thread that meets a breakpoint while it holds or ignores
+ * SIGTRAP. So before the thread runs, the signal is let through. Where that cannot help, as seen at
+ * a SIGTRAP's stop or at the exit from a call, the breakpoints are retired. */
+void hide_trap(struct thread *thread);
+void note_trap(struct thread *thread);
+void note_trap_action(struct thread *thread);
 void inherit_breakpoints(const struct thread *parent, struct control *child);
 /* Takes them out of the memory of a process: the control's own, or a child that it will not keep.
  */

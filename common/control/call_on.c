@@ -20,8 +20,21 @@ int call_on(struct proc *proc, int (*work)(struct proc *, void *), void *context
     /* Else the other threads would stand still for as long as that one is waited for. */
     TRY(live_walk_tids(proc, check_thread, proc));
     /* The caller's handle may select only some threads. That it is still good proves the id. */
-    TRY(proc_open_pid(proc->pid, 0, &whole));
+    TRY(proc_open_pid(proc->pid, proc->flags & PROC_OPEN_FORCE, &whole));
     TRY(proc_verify(proc));
     TRY(proc_attach(whole, 0));
     return release_after(whole, work(whole, context));
+}
+
+int stop_after_transfers(struct proc *proc, int timeout)
+{
+    struct control *control;
+
+    TRY(control_of(proc, &control));
+    control->pausing = EVERY_THREAD;
+    int error = await_transfers(control, deadline_after(timeout));
+    if (!error)
+        error = proc_stop(proc, 0, timeout);
+    end_pause(control);
+    return error;
 }

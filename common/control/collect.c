@@ -1,9 +1,9 @@
 /* Having a parent wait for its zombie. */
-#include <sched.h>
 #include <sys/wait.h>
 
 #include "control/borrow.h"
 #include "control/call_on.h"
+#include "linux/last_run.h"
 
 enum { GRACE_SECONDS = 60 };
 
@@ -14,44 +14,11 @@ struct collection {
     int wait_status;
 };
 
-/* When a task last ran, in milliseconds of its CPU's clock. */
-static uint64_t last_run(int directory, const char *path)
-{
-    AUTO_ARENA struct arena arena = {0};
-    char *text;
-
-    if (read_file(&arena, directory, path, &text, NULL) != 0)
-        return PROC_UNKNOWN;
-    /* The first line has the task's name, which can hold anything but this rule. */
-    const char *rule = strstr(text, "\n--------------------");
-    const char *value = rule ? find_key(rule, "se.exec_start") : NULL;
-    return value && scan_char(&value, ':') ? number_at(value, 10) : PROC_UNKNOWN;
-}
-
-/*
- * Linux keeps no time of death, but the scheduler knows when a task last ran. Its clocks leave out
- * stolen time and so drift apart: ours is read on the CPU that the zombie died on.
- */
-static uint64_t seconds_dead(struct proc *zombie, const struct task_stat *stat)
-{
-    const uint64_t died = last_run(live_of(zombie)->dir, "sched");
-    cpu_set_t allowed;
-    cpu_set_t same;
-
-    CPU_ZERO(&same);
-    CPU_SET(stat->field[STAT_CPU], &same);
-    if (died == 0 || died == PROC_UNKNOWN || sched_getaffinity(0, sizeof(allowed), &allowed) != 0 ||
-        sched_setaffinity(0, sizeof(same), &same) != 0)
-        return PROC_UNKNOWN;
-    const uint64_t now = last_run(AT_FDCWD, "/proc/thread-self/sched");
-    sched_setaffinity(0, sizeof(allowed), &allowed);
-    return now == PROC_UNKNOWN ? now : (now - MIN(now, died)) / 1000;
-}
-
 /* A parent that means to wait would be surprised to find its child gone. */
-static int check_neglect(struct proc *zombie, const struct task_stat *stat, struct proc *parent)
+static int check_neglect(struct proc *zombie, struct proc *parent)
 {
-    const uint64_t age = seconds_dead(zombie, stat);
+    /* Linux keeps no time of death. */
+    const uint64_t age = known_quotient(time_since_run(zombie->pid), NS_PER_SEC);
     struct task_stat parent_stat;
 
     TRY(live_stat(parent, live_of(parent)->alive_dir, &parent_stat));
@@ -163,9 +130,10 @@ int proc_collect(struct proc *proc, unsigned flags, int *wait_status)
     TRY(check_zombie(proc, &stat));
     struct collection collection = {.zombie = proc, .parent = (pid_t)stat.field[STAT_PPID]};
     TRY(check_tracer(&collection));
-    TRY(blame_parent(collection.parent, proc_open_pid(collection.parent, 0, &parent)));
+    TRY(blame_parent(collection.parent,
+                     proc_open_pid(collection.parent, proc->flags & PROC_OPEN_FORCE, &parent)));
     TRY(blame_parent(collection.parent, check_parentage(&collection)));
-    TRY(flags & PROC_COLLECT_FORCE ? 0 : check_neglect(proc, &stat, parent));
+    TRY(flags & PROC_COLLECT_FORCE ? 0 : check_neglect(proc, parent));
     TRY(find_inner_id(parent, &collection));
     TRY(blame_parent(collection.parent, call_on(parent, send_to_wait, &collection)));
     *wait_status = collection.wait_status;

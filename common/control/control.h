@@ -12,8 +12,10 @@
 #include <sys/ptrace.h>
 
 #include "arch/cpu.h"
+#include "control/sleeper.h"
 #include "control/watch/hooks.h"
 #include "linux/live.h"
+#include "util/cache.h"
 #include "util/thread.h"
 
 /* Which of ptrace's stops a thread is in. Only a TRAP or SIGNAL is outside every system call. */
@@ -22,6 +24,7 @@ enum stop_kind { STOP_NONE, STOP_TRAP, STOP_SIGNAL, STOP_ENTRY, STOP_EXIT, STOP_
 enum {
     CALL_STOP = SIGTRAP | 0x80,
     ERESTARTSYS = 512,
+    ERESTARTNOINTR = 513,
     ERESTARTNOHAND = 514,
     ENOIOCTLCMD = 515,
     ERESTART_RESTARTBLOCK = 516
@@ -38,7 +41,7 @@ struct notice {
 struct thread {
     RB_ENTRY(thread) by_tid;
     TAILQ_ENTRY(thread) siblings;
-    pid_t tid;
+    pid_t tid, pid;
     struct control *control; /* NULL for a stray: one that is not yet, or no longer, anyone's */
 
     /* As the kernel has it. */
@@ -56,7 +59,8 @@ struct thread {
     bool stepped;       /* it was resumed for one instruction, and the trap of that has not come */
     uint64_t step_mask; /* the mask that it held SIGTRAP in, before that step */
     unsigned armed;     /* bit n: we have set register set n, a debug one */
-    bool holds_trap;    /* its mask had SIGTRAP, which a breakpoint's trap takes out */
+    uint64_t hidden;    /* signals that it holds, and that we let through while it runs */
+    uint64_t exposed;   /* those that we cannot, since one of its own is pending */
     uint64_t stray_since;
 
     /* As proc(5) has it. */
@@ -79,14 +83,19 @@ struct thread {
                      */
     pid_t child;    /* that the call has made */
     bool aborted;   /* its EINTR is meant, until it next runs its own code */
-    bool restarting; /* our own stop broke the call, so its new entry is no news */
-    bool retried;    /* it was restarted once with no signal to explain its EINTR */
-    uint64_t call_began;
-    bool followed;             /* its calls stop until the one that we wound back has ended */
-    struct task_call slept_in; /* see note_sleeper() */
-    uint64_t sleeps;           /* how often it had slept by then */
-    bool steps_into_call;      /* so it can be in no call but that one */
-    uint64_t rewound_pc;       /* where we wound a call back by hand */
+    bool restarting;      /* our own stop broke the call, so its new entry is no news */
+    bool retried;         /* it was restarted once with no signal to explain its EINTR */
+    uint64_t call_began;  /* 0 if it is not known */
+    bool followed;        /* its calls stop until the one that we have mended has ended */
+    bool steps_into_call; /* so it can be in no call but the noted one */
+    uint64_t rewound_pc;  /* where we wound a call back by hand */
+    bool postponed;       /* its call is being skipped, and will be made again after the stop */
+    bool avoids_restart;  /* the kernel is about to call restart_syscall, which may be forbidden */
+    bool hurried;         /* its call can be neither spared nor finished any longer */
+    struct noted_sleep noted;
+    struct spare spare;
+    struct time_limit time_limit;
+    struct rest rest;
 
     struct watched_thread watched;
 };
@@ -95,9 +104,19 @@ struct control {
     TAILQ_ENTRY(control) link;
     struct proc *proc;
     TAILQ_HEAD(, thread) threads;
-    size_t active, held, unsettled; /* active: not exiting */
-    bool whole;                     /* new threads come under control too */
+    size_t active, held, spared, unsettled; /* active: not exiting */
+    bool whole;                             /* new threads come under control too */
+    bool is_snapshot;                       /* see attach_for_snapshot() */
+    struct passed_over {
+        struct arena arena;
+        struct cache by_tid;
+        struct vector threads; /* of struct left_alone * */
+        size_t spared;
+    } passed_over;
+    const struct arch *arch; /* see arch_of_control() */
+    bool finishes_first;     /* a transfer that was cut is finished before its thread is held */
     bool releasing, ended;
+    uint64_t release_began;
     bool settled, catch_up_due, direct_latecomers; /* see seize.c */
     int last_status;                               /* of the thread that ended last */
     unsigned modes, events;
@@ -105,16 +124,17 @@ struct control {
     bool wants_calls, stops_on_denial;
     bool filtered; /* a seccomp filter of ours stops it at the calls that are wanted */
     struct breakpoints *breakpoints;
-    bool will_plant;        /* so each thread's mask is noted at its stops */
+    bool will_plant;        /* so no thread may hold SIGTRAP while it runs */
     bool keeps_breakpoints; /* a forked child gets a copy of them, and is not rid of them */
     struct watch *watch;
     const struct watch_hooks *watching;  /* NULL unless there is a watch */
+    bool awaits_transfer;                /* the last change of areas failed for that */
     enum proc_watch_engine watch_engine; /* the one that is demanded */
     struct notice end_notice;
-    pid_t pausing;             /* the thread that an operation needs stopped, EVERY_THREAD, or 0 */
-    int memory;                /* for writing; opened when first needed */
+    pid_t pausing; /* the thread that an operation needs stopped, EVERY_THREAD, or 0 */
+    int memory;    /* for writing; opened when first needed */
     const struct spare_hooks *spare_hooks; /* see spare.h; children inherit them */
-    uint64_t call_instruction; /* where the agent last found one */
+    uint64_t call_instruction;             /* where the agent last found one */
 };
 
 static inline unsigned withheld_by_watch(const struct control *control, uint64_t start,
@@ -128,6 +148,8 @@ int claim_tracer(void);
 size_t tracer_thread_count(void);
 bool tracer_has_strays(void);
 struct thread *thread_find(pid_t tid);
+/* Every thread in turn, strays too; NULL starts and ends the walk. */
+struct thread *next_thread(struct thread *thread);
 struct thread *thread_create(pid_t tid);
 void thread_join(struct thread *thread, struct control *control);
 void thread_leave(struct thread *thread);
@@ -143,7 +165,11 @@ bool awaits_any_leader(void);
 bool check_leaders(void);
 struct control *control_create(struct proc *proc, bool whole);
 void control_destroy(struct control *control);
+/* The convention of its program, or NULL if that cannot be told. */
+const struct arch *arch_of_control(struct control *control);
 void release_everything(void);
+/* The controller's thread is about to exit, which lets them all go. */
+void forget_strays(void);
 /* Lets go of the children whose parents died before they could tell us of them. */
 void release_old_strays(uint64_t before);
 /* Keeps a failure that has no caller to go to, with its text, for the next wait or release. */
@@ -177,7 +203,7 @@ int pump(uint64_t deadline, bool cancellable);
 int pump_until(bool (*done)(void *), void *context, uint64_t deadline, bool cancellable);
 /* Handles the report of one thread, if it has one. */
 bool poll_thread(pid_t tid);
-/* The same for each thread of a process: when all are about to report, a sweep would be O(n^2). */
+/* The same for each thread of a process, or with NULL for every thread. */
 void poll_each(struct control *control);
 /* Looks at one thread's report without consuming it. */
 bool peek(pid_t tid, struct report *out);
@@ -228,10 +254,20 @@ void apply_options(struct thread *thread);
 bool is_paused(const struct thread *thread);
 /* A thread in state D is often out of it in a moment. One that is not is better left untouched. */
 int await_interruptible(struct proc *proc, pid_t tid);
-/* Runs `work` with one thread held, or with EVERY_THREAD. */
-int while_paused(struct control *control, pid_t tid, int (*work)(struct control *, void *),
-                 void *context);
-/* Runs `look` on a stopped thread, of a process that need not be under control. */
+struct pause_request {
+    pid_t needed;        /* the thread that has to be held; EVERY_THREAD; or 0 for none */
+    bool is_alone;       /* no other is stopped */
+    enum harm tolerated; /* for the others, which are spared beyond that */
+};
+/* Runs `work` with the threads held. */
+int while_paused(struct control *control, struct pause_request request,
+                 int (*work)(struct control *, void *), void *context);
+/* With control->pausing set: waits until no thread is in a transfer that a stop would cut. Those
+ * that were are then held. ETIMEDOUT, saying which. */
+int await_transfers(struct control *control, uint64_t deadline);
+void end_pause(struct control *control);
+/* Runs `look` on a stopped thread, of a process that need not be under control. If it is not, EBUSY
+ * for a thread that the stop would harm. */
 int visit_stopped(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), void *context);
 
 /* The same for a process that is not, and a thread that has just been seen not to be in state D. */
@@ -251,9 +287,15 @@ void halt_threads(struct control *const *controls, size_t count);
 /* tamper.c */
 /* At its entry: the call is not made, and fails. */
 int fail_call(struct thread *thread, int error);
+/* At its entry, with a trap on its way that would cut it: skips the call, if that can be done. */
+void postpone_call(struct thread *thread);
+/* At the exit from a call that was skipped so: has the kernel make it again. */
+void end_postponement(struct thread *thread);
 /* Releases a process into a job-control stop, with one held thread (0 for any) exactly where it
- * is. One that `is_ours` is first moved to a session of its own. */
+ * is. One that `is_ours` is first moved to a session of its own. ETIMEDOUT, and the process is
+ * still under control, if a thread stays in a transfer that the stop would cut. */
 int leave_stopped(struct proc *proc, pid_t tid, bool is_ours);
+int leave_stopped_by(struct proc *proc, pid_t tid, bool is_ours, uint64_t deadline);
 
 /* filter.c: in a child that is about to exec. */
 bool install_filter(const struct proc_set *calls);
@@ -289,6 +331,13 @@ bool awaits_leader(const struct control *control);
 bool check_leader(struct control *control);
 bool task_has_ended(pid_t tid);
 
+/* left_alone.c */
+/* Before a thread is seized: tells whether it is to be passed over. */
+int consider_thread(struct control *control, pid_t tid, struct sleeper *sleeper, bool *passes);
+void forget_passed_over(struct control *control);
+/* For a change that every thread has to make in itself: fails if some cannot. */
+int refuse_kernel_workers(const struct control *control, const char *what);
+
 /* reaper.c */
 struct reaper {
     pid_t pid;
@@ -303,29 +352,49 @@ void stop_reaper(struct reaper *reaper);
 /* attach.c */
 /* For a program that makes its guard only when it first needs one. */
 extern void (*before_attach)(void);
+/* Takes one thread, which has just been found to be safe to stop, and directs it to. */
+int attach_and_interrupt(struct proc *proc, pid_t tid);
+int explain_attach_failure(struct proc *proc, pid_t tid, int error);
+
+/* release.c */
 void detach(struct thread *thread);
+/* Whether the thread is to come to the end of its call before it is let go or held. */
+bool owes_call(const struct thread *thread);
 /* How long a release waits for a thread that cannot stop, such as one in state D. */
 enum { RELEASE_MS = 500 };
 void begin_release(struct control *control);
 void finish_release(struct control *control, uint64_t deadline);
 /* Releases a process, and passes `error` and its words through. */
 int release_after(struct proc *proc, int error);
-int explain_attach_failure(struct proc *proc, pid_t tid, int error);
+/* release_everything() for a thread that exits next, and so need wake no spared thread. */
+void release_before_exit(void);
 
 /* restart.c: a stop must not show as EINTR. */
 bool is_restart(int error);
 /* Whether a stop makes the call fail, so that it has to be made again from its start. */
 bool is_fragile(const struct arch *arch, int64_t number);
-/* How often a thread has gone to sleep, or stopped. */
-uint64_t count_sleeps(pid_t tid);
 void note_sleeper(struct thread *thread);
 void note_stepper(struct thread *thread);
 void mend_at_exit(struct thread *thread, bool interrupted);
 void mend_outside_call(struct thread *thread);
+/* At the entry to restart_syscall, with avoids_restart set: makes it the call that it stands for.
+ */
+void avoid_restart(struct thread *thread);
 void undo_rewind_for_handler(struct thread *thread, int signal);
 int abort_call(struct thread *thread);
 
 /* signals.c */
+/* Those that are pending and not held. */
+uint64_t signals_due(pid_t tid);
+bool handler_is_due(pid_t tid);
+/* Whether the signal would never have reached a thread that is not traced. */
+bool is_ignored(pid_t tid, int signal);
+/* To force a signal on a thread that holds it, the kernel resets its handler. So those that we
+ * cause are let through while the thread runs its own code, and are held again at each stop. */
+void hide_held_signals(struct thread *thread, uint64_t signals);
+void restore_held_signals(struct thread *thread);
+/* It is on its way back into a call, and may still have that call's own signal mask. */
+bool is_going_back_in(const struct thread *thread);
 int fault_of(struct thread *thread);
 /* As far as the signal alone tells; 0 if it is none. */
 int fault_of_signal(const siginfo_t *info);
@@ -372,6 +441,14 @@ int check_seccomp(pid_t tid, const struct arch *arch, int64_t number, const uint
 /* The same, and fails too if they would make the call fail. */
 int check_seccomp_grants(pid_t tid, const struct arch *arch, int64_t number, const uint64_t args[6],
                          uint64_t pc);
+bool has_seccomp(pid_t tid);
+enum filter_verdict {
+    CALL_IS_ALLOWED,
+    CALL_MAY_BE_ALLOWED /* the filters cannot be read */,
+    CALL_IS_BARRED
+};
+enum filter_verdict seccomp_verdict(const struct thread *thread, const struct arch *arch,
+                                    int64_t number, const uint64_t args[6], uint64_t pc);
 /* At the exit from a call: whether it failed because a filter said so. */
 bool was_denied(const struct thread *thread);
 

@@ -153,6 +153,7 @@ int proc_set_cred(struct proc *proc, const struct proc_cred *cred)
         return fail(EPERM, "setting credentials takes cap_setuid and cap_setgid; run as root");
     if (cred->ngroups > NGROUPS_MAX)
         return fail(EINVAL, "too many groups");
+    TRY(refuse_kernel_workers(control, "ids"));
     int error = plan_ids(proc, cred, &new);
     if (!error)
         error = send_agent(proc, EVERY_THREAD, change_ids, &new);
@@ -206,6 +207,15 @@ static int change_priv(struct loan *loan, void *context)
                                PR_CAP_AMBIENT_RAISE);
 }
 
+static int change_every_thread(struct proc *proc, errand_of_agent *change, void *context)
+{
+    struct control *control;
+
+    TRY(control_of(proc, &control));
+    TRY(refuse_kernel_workers(control, "capabilities"));
+    return send_agent(proc, EVERY_THREAD, change, context);
+}
+
 int proc_set_priv(struct proc *proc, const struct proc_priv *priv)
 {
     struct proc_priv new = {.effective = priv->effective,
@@ -214,7 +224,7 @@ int proc_set_priv(struct proc *proc, const struct proc_priv *priv)
                             .bounding = priv->bounding,
                             .ambient = priv->ambient};
 
-    return send_agent(proc, EVERY_THREAD, change_priv, &new);
+    return change_every_thread(proc, change_priv, &new);
 }
 
 /* Each thread starts from its own sets, so that none gains what another has. */
@@ -235,5 +245,5 @@ static int drop_priv(struct loan *loan, void *dropped)
 
 int proc_drop_priv(struct proc *proc, uint64_t capabilities)
 {
-    return send_agent(proc, EVERY_THREAD, drop_priv, &capabilities);
+    return change_every_thread(proc, drop_priv, &capabilities);
 }

@@ -15,18 +15,28 @@ static void on_entry(struct thread *thread, const struct __ptrace_syscall_info *
         carry_on(thread);
         return;
     }
+    /* The rest of a transfer is a part of the call that the controller has seen begin. */
+    if (thread->rest.state == REST_REWRITTEN) {
+        thread->rest.state = REST_RUNNING;
+        carry_on(thread);
+        return;
+    }
     describe_call(arch, (int32_t)info->entry.nr, info->entry.args, &call);
     /* restart_syscall is the kernel's way to carry on with a timed wait, and is shown as that. */
     const bool continued = thread->cut_short && call_of(arch, call.number) == CALL_restart_syscall;
     const bool resumed = continued || (thread->cut_short && call.id == thread->call.id);
     const bool old_news = resumed && thread->restarting;
 
+    if (continued && thread->avoids_restart)
+        avoid_restart(thread);
     thread->in_call = true;
-    thread->restarting = thread->aborted = thread->cut_short = false;
+    thread->restarting = thread->aborted = thread->cut_short = thread->avoids_restart = false;
     thread->rewound_pc = 0;
     thread->child = 0;
     thread->call.error = 0;
     if (!resumed)
+        forget_time_limit(thread);
+    if (!thread->call_began)
         thread->call_began = thread->status.stopped_at;
     if (!old_news && !continued)
         thread->call = call;
@@ -37,26 +47,49 @@ static void on_entry(struct thread *thread, const struct __ptrace_syscall_info *
         carry_on(thread);
 }
 
+/* Works out the call's result, with what our stops have done to it mended. */
+static void take_result(struct thread *thread, int64_t raw, bool interrupted)
+{
+    struct proc_call *call = &thread->call;
+
+    call->result = call_result(arch_named(call->arch), raw);
+    call->error = call->result < 0 && call->result >= -LARGEST_ERRNO ? (int)-call->result : 0;
+    if (thread->rest.state == REST_RUNNING) {
+        call->result = end_part_of_rest(thread, call->result, interrupted);
+        call->error = 0;
+    } else if (thread->postponed) {
+        end_postponement(thread);
+    } else if (call->error || !begin_rest(thread, call, interrupted)) {
+        mend_at_exit(thread, interrupted);
+    }
+}
+
 static void on_exit_from_call(struct thread *thread, const struct __ptrace_syscall_info *info,
                               bool interrupted)
 {
     struct proc_call *call = &thread->call;
+    const bool was_finishing = thread->rest.state != REST_NONE;
 
-    note_mask(thread);
     if (!thread->in_call) {
         mend_outside_call(thread);
         carry_on(thread);
         return;
     }
-    thread->in_call = false;
     thread->status.call = call;
-    call->result = call_result(arch_named(call->arch), info->exit.rval);
-    call->error = call->result < 0 && call->result >= -LARGEST_ERRNO ? (int)-call->result : 0;
-    mend_at_exit(thread, interrupted);
+    take_result(thread, info->exit.rval, interrupted);
+    thread->in_call = thread->rest.state != REST_NONE;
+    if (thread->in_call) {
+        carry_on(thread);
+        return;
+    }
     thread->status.other = thread->child;
     thread->cut_short = is_restart(call->error);
     thread->restarting = interrupted && thread->cut_short;
-    thread->followed &= thread->cut_short;
+    /* Unless its next call is seen, a stop at this same place would look like another cut. */
+    thread->followed = was_finishing || (thread->followed && thread->cut_short);
+    if (!thread->cut_short)
+        forget_time_limit(thread);
+    note_trap_action(thread);
     if (thread->control->watching && thread->control->watching->takes_exit(thread))
         return;
     if (!thread->restarting && (proc_set_has(&thread->control->exits, call->id) ||
@@ -76,9 +109,10 @@ static void on_call(struct thread *thread, bool interrupted)
     /* A filter's stop has the layout of an entry, and follows the entry's if that is traced too. */
     const bool filtered = info.op == PTRACE_SYSCALL_INFO_SECCOMP;
     thread->stop = info.op == PTRACE_SYSCALL_INFO_ENTRY || filtered ? STOP_ENTRY : STOP_EXIT;
+    /* A trap that was asked for during an entry's stop is still to come, and will break the call.
+     */
+    thread->interrupted = interrupted && thread->stop == STOP_ENTRY;
     if (thread->stop == STOP_ENTRY && !(filtered && thread->in_call)) {
-        /* A trap that was asked for during this stop is still to come, and will break the call. */
-        thread->interrupted = interrupted;
         on_entry(thread, &info);
     } else if (info.op == PTRACE_SYSCALL_INFO_EXIT) {
         on_exit_from_call(thread, &info, interrupted);
@@ -100,12 +134,11 @@ static void on_trap(struct thread *thread)
         end_job_stop(control);
     thread->job_signal = signal == SIGTRAP ? 0 : signal;
     thread->birth = 0;
-    if (!thread->holds_trap)
-        note_mask(thread);
     if (thread->stepped && !own_trap_is_pending(thread))
         end_step(thread);
     finish_rehold(thread);
     mend_outside_call(thread);
+    tell_taken(thread);
     if (birth)
         hold(thread, PROC_WHY_EVENT, (int)birth);
     else
@@ -137,6 +170,7 @@ static void on_signal(struct thread *thread)
     thread->restarting = thread->retried = false;
 
     mend_outside_call(thread);
+    tell_taken(thread);
     thread->status.cursig = signal;
     thread->status.siginfo = &thread->siginfo;
     if (take_owed_signal(thread)) {
@@ -144,6 +178,12 @@ static void on_signal(struct thread *thread)
         return;
     }
     request(PTRACE_GETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo);
+    if (is_return_signal(thread)) {
+        thread->status.cursig = 0;
+        thread->status.siginfo = NULL;
+        carry_on(thread);
+        return;
+    }
     if (thread->control->watching && thread->control->watching->takes_signal(thread))
         return;
 
@@ -152,6 +192,8 @@ static void on_signal(struct thread *thread)
         is_own_trap(thread, fault) || (fault == PROC_FAULT_BPT && claim_breakpoint(thread));
     if (fault == PROC_FAULT_TRACE)
         end_step(thread);
+    if (signal == SIGTRAP)
+        note_trap(thread);
     stop_or_deliver(thread, fault);
 }
 
@@ -175,7 +217,9 @@ static void on_event(struct thread *thread)
     const size_t kind = (size_t)thread->report >> 8;
     unsigned event = kind < COUNT(events) ? events[kind] & control->events : 0;
 
+    tell_taken(thread);
     if (kind == PTRACE_EVENT_EXIT) {
+        thread->rest.state = REST_NONE;
         /* As on FreeBSD, the last thread's exit is the process's. */
         event = event && control->active > 1 && exits_alone(thread) ? event : 0;
     } else {
@@ -215,6 +259,7 @@ void dispatch_stop(struct thread *thread)
     /* A thread that is held reports again only when it is killed. */
     thread_set_held(thread, false);
     thread_settle(thread);
+    stop_sparing(thread);
     thread->interrupted = false;
     thread->own_fault = false;
     status->flags = 0;
@@ -230,6 +275,7 @@ void dispatch_stop(struct thread *thread)
         status->cursig = thread->owed.si_signo;
     }
 
+    restore_held_signals(thread);
     if (thread->control->watching)
         thread->control->watching->at_stop(thread);
     if (kind_of(thread->report) == STOP_ENTRY)
@@ -253,7 +299,10 @@ static void on_stray(struct thread *thread)
     if (kind >= PTRACE_EVENT_FORK && kind <= PTRACE_EVENT_CLONE)
         adopt_new_task(thread, event_message(thread->tid));
     thread->status.cursig = thread->stop == STOP_SIGNAL ? thread->report : 0;
-    if (thread->stop != STOP_EVENT)
+    thread->status.stopped_at = monotonic_ns();
+    if (thread->rest.state == REST_RUNNING && thread->stop != STOP_EVENT)
+        end_stray_rest(thread);
+    else if (thread->stop != STOP_EVENT)
         mend_outside_call(thread);
     detach(thread);
 }

@@ -13,7 +13,8 @@ static struct control *control_of_child(const struct thread *parent, pid_t pid)
     const struct control *model = parent->control;
     struct proc *proc;
 
-    if (!(model->modes & PROC_FORK) || proc_open_pid(pid, 0, &proc) != 0)
+    if (!(model->modes & PROC_FORK) ||
+        proc_open_pid(pid, model->proc->flags & PROC_OPEN_FORCE, &proc) != 0)
         return NULL;
     struct control *control = control_create(proc, true);
     if (!control) {
@@ -30,6 +31,7 @@ static struct control *control_of_child(const struct thread *parent, pid_t pid)
     control->wants_calls = model->wants_calls;
     control->stops_on_denial = model->stops_on_denial;
     control->filtered = model->filtered;
+    control->spare_hooks = model->spare_hooks;
     control->will_plant = model->will_plant;
     control->keeps_breakpoints = model->keeps_breakpoints;
     inherit_breakpoints(parent, control);
@@ -154,6 +156,7 @@ void thread_ended(struct thread *thread, int wait_status)
     if (tid == control->proc->pid)
         forget_vanished(control);
     /* The leader is the last to report, if it is ours. Otherwise there may be threads to find. */
-    if (TAILQ_EMPTY(&control->threads) && (tid == control->proc->pid || !control->catch_up_due))
+    if (TAILQ_EMPTY(&control->threads) &&
+        (tid == control->proc->pid || (!control->catch_up_due && !control->passed_over.spared)))
         process_ended(control, tid, wait_status);
 }

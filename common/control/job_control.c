@@ -58,14 +58,11 @@ static int check(struct proc *proc, const char *what, struct arena *arena,
 }
 
 /* A bare SIGSTOP would make epoll_wait and its kind fail. Under control they are set to restart. */
-static bool stop_gently(struct proc *proc)
+static int stop_gently(struct proc *proc, int timeout)
 {
-    if (proc_attach(proc, 0) != 0)
-        return false;
-    if (leave_stopped(proc, 0, false) == 0)
-        return true;
-    proc_release(proc);
-    return false;
+    TRY(proc_attach(proc, 0));
+    const int error = leave_stopped_by(proc, 0, false, deadline_after(timeout));
+    return error ? release_after(proc, error) : 0;
 }
 
 static int await_stop(struct proc *proc, int timeout, struct census *census)
@@ -96,14 +93,17 @@ int proc_job_stop(struct proc *proc, int timeout, bool *was_stopped)
     TRY(proc_kill(proc, 0, 0));
     TRY(take_census(proc, 0, &census));
     *was_stopped = census.stopped > 0;
-    if (!*was_stopped && stop_gently(proc))
+    const int refusal = *was_stopped ? 0 : stop_gently(proc, timeout);
+    if (!*was_stopped && !refusal)
         census.stopped = 1;
+    else if (refusal == ETIMEDOUT)
+        return refusal;
     else if (!*was_stopped && guard_cancelled())
         return fail(ECANCELED, "asked to finish");
     else if (!*was_stopped)
         add_warning(proc,
                     "stopped by a bare SIGSTOP, so a call such as epoll_wait may fail with "
-                    "EINTR: %s",
+                    "EINTR, or end short: %s",
                     proc_error());
     const int error = await_stop(proc, timeout, &census);
     if (error == ETIMEDOUT && !*was_stopped)

@@ -6,6 +6,7 @@ void forget_address_space(struct control *control)
     cleanup_close(&control->memory);
     control->memory = -1;
     control->call_instruction = 0;
+    control->arch = NULL;
     drop_breakpoints(control);
     if (control->watching)
         control->watching->drop(control);

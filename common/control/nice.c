@@ -58,7 +58,9 @@ static int choose(int tid, const char *name, void *context)
     const struct choice *choice = context;
 
     (void)name;
-    return choice->only && tid != choice->only ? 0 : VECTOR_ADD(choice->tids, tid);
+    return (choice->only && tid != choice->only) || is_kernel_worker(tid)
+               ? 0
+               : VECTOR_ADD(choice->tids, tid);
 }
 
 int proc_nice(struct proc *proc, pid_t tid, int increment)

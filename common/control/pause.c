@@ -1,5 +1,6 @@
 /* Stops that an operation makes for itself. The controller sees no event of them. */
 #include "control/control.h"
+#include "control/spare.h"
 
 /* A thread that can stop does so as soon as it gets a CPU. */
 enum { PAUSE_MS = 2000, VISIT_MS = 1000 };
@@ -22,7 +23,7 @@ bool await_thread(pid_t tid, struct report *out, bool (*meanwhile)(pid_t tid, vo
 
 static bool could_run(const struct thread *thread)
 {
-    return thread->stop == STOP_NONE && !thread->exiting &&
+    return thread->stop == STOP_NONE && !thread->exiting && !thread->spare.is_spared &&
            !(thread->in_call && thread->seeing_calls);
 }
 
@@ -56,38 +57,107 @@ bool is_paused(const struct thread *thread)
     return thread->control->pausing == EVERY_THREAD || thread->control->pausing == thread->tid;
 }
 
-static bool has_paused(void *context)
+static bool is_in_transfer(const struct thread *thread)
 {
-    const struct control *control = context;
-
-    if (control->pausing == EVERY_THREAD)
-        return control->held == control->active;
-    const struct thread *thread = thread_find(control->pausing);
-    return !thread || thread->held || thread->exiting;
+    return (thread->spare.is_spared && thread->spare.harm == HARM_SHORT_COUNT) ||
+           (thread->rest.state != REST_NONE && thread->control->finishes_first);
 }
 
-int while_paused(struct control *control, pid_t tid, int (*work)(struct control *, void *),
-                 void *context)
+static bool has_no_transfer(void *context)
+{
+    const struct control *control = context;
+    const struct thread *thread;
+
+    TAILQ_FOREACH(thread, &control->threads, siblings)
+        if (is_in_transfer(thread))
+            return false;
+    return true;
+}
+
+int await_transfers(struct control *control, uint64_t deadline)
 {
     struct thread *thread;
     struct thread *next;
 
-    control->pausing = tid;
+    TAILQ_FOREACH_SAFE(thread, &control->threads, siblings, next)
+        if (thread->held && is_in_transfer(thread))
+            carry_on(thread);
+        else
+            spare_transfer(thread);
+    const int error = pump_until(has_no_transfer, control, deadline, true);
+    if (error != ETIMEDOUT)
+        return error;
     TAILQ_FOREACH(thread, &control->threads, siblings)
-        if (is_paused(thread) && thread->stop == STOP_NONE && !thread->interrupted &&
-            !thread->exiting)
-            interrupt(thread);
-    int error = pump_until(has_paused, control, deadline_after(PAUSE_MS), true);
-    if (error == ETIMEDOUT)
-        error = fail(EBUSY, "it does not stop; a thread may be in state D, or frozen");
-    if (!error)
-        error = thread_of(control->proc, tid == EVERY_THREAD ? 0 : tid, &thread);
-    if (!error)
-        error = work(control, context);
+        spare_transfer(thread);
+    return blame_spared(control, error);
+}
+
+void end_pause(struct control *control)
+{
+    struct thread *thread;
+    struct thread *next;
+
     control->pausing = 0;
+    control->finishes_first = false;
     TAILQ_FOREACH_SAFE(thread, &control->threads, siblings, next)
         if (thread->held && thread->status.why == PROC_WHY_SUSPENDED && !thread->suspended)
             carry_on(thread);
+}
+
+struct pause {
+    struct control *control;
+    struct pause_request request;
+};
+
+static bool has_paused(void *context)
+{
+    const struct pause *pause = context;
+    const struct control *control = pause->control;
+    const pid_t needed = pause->request.needed;
+
+    if (needed == EVERY_THREAD)
+        return control->held == control->active;
+    const struct thread *thread = needed ? thread_find(needed) : NULL;
+    return (!thread || thread->held || thread->exiting) &&
+           (pause->request.is_alone || control->held + control->spared >= control->active);
+}
+
+static int pause_threads(struct pause *pause)
+{
+    struct control *control = pause->control;
+    const struct pause_request *request = &pause->request;
+    const uint64_t deadline = deadline_after(PAUSE_MS);
+    struct thread *thread;
+
+    control->pausing = request->is_alone ? request->needed : EVERY_THREAD;
+    /* The other threads run on for as long as those are waited for. */
+    if (request->needed == EVERY_THREAD)
+        TRY(await_transfers(control, deadline));
+    TAILQ_FOREACH(thread, &control->threads, siblings)
+        if (request->needed == EVERY_THREAD || request->needed == thread->tid)
+            ask_to_stop(thread, NEEDED_STOP);
+        else if (is_paused(thread))
+            ask_to_stop(thread, request->tolerated);
+    const int error = pump_until(has_paused, pause, deadline, true);
+    if (error != ETIMEDOUT)
+        return error;
+    TRY(request->needed ? blame_spared(control, error) : 0);
+    return fail(error, "it does not stop; a thread may be in state D, or frozen");
+}
+
+int while_paused(struct control *control, struct pause_request request,
+                 int (*work)(struct control *, void *), void *context)
+{
+    struct thread *thread;
+    int error = pause_threads(&(struct pause){control, request});
+
+    if (!error)
+        error = thread_of(control->proc, MAX(request.needed, 0), &thread);
+    if (!error)
+        error = work(control, context);
+    else if (error == ETIMEDOUT)
+        error = EBUSY;
+    end_pause(control);
     return update_poll(error);
 }
 
@@ -124,8 +194,9 @@ int visit_stopped(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), 
     if (proc->control) {
         TRY(thread_of(proc, tid, &thread));
         struct visit visit = {look, context, thread->tid};
+        const struct pause_request request = {.needed = thread->tid, .is_alone = true};
         return thread->held ? look(thread->tid, context)
-                            : while_paused(proc->control, thread->tid, pay_visit, &visit);
+                            : while_paused(proc->control, request, pay_visit, &visit);
     }
     if (tid == 0) {
         const struct proc_status *status;
@@ -138,8 +209,9 @@ int visit_stopped(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), 
 
 int attach_and_visit(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), void *context)
 {
-    TRY(proc_attach(proc, tid));
-    int error = proc_stop(proc, tid, VISIT_MS);
+    TRY(check_harmless_stop(proc, tid));
+    TRY(attach_and_interrupt(proc, tid));
+    int error = proc_wait_stop(proc, tid, VISIT_MS);
     if (!error)
         error = look(tid, context);
     return release_after(proc, error == ETIMEDOUT ? EBUSY : error);

@@ -4,7 +4,7 @@
  */
 #include "control/control.h"
 
-#include "syscall/calls.h"
+#include "linux/channel.h"
 
 bool is_restart(int error)
 {
@@ -13,69 +13,132 @@ bool is_restart(int error)
 
 bool is_fragile(const struct arch *arch, int64_t number)
 {
-    return arch && (call_rows[call_of(arch, number)].classes & CLASS_FRAGILE);
+    return arch && fails_at_stop(call_of(arch, number));
 }
 
 static int set_result(struct thread *thread, struct registers *registers, int64_t result)
 {
     registers->value[registers->cpu->result] = (uint64_t)result;
     thread->call.result = result;
-    thread->call.error = (int)-result;
+    thread->call.error = (int)-MIN(result, 0);
     return set_registers(thread->tid, registers);
 }
 
-/* A restart begins the timeout anew, so a stream of ignored signals could put it off for ever. */
-static bool has_timed_out(const struct thread *thread, const struct arch *arch)
+static bool may_call_restart(const struct thread *thread, const struct registers *registers)
 {
-    const enum call call = call_of(arch, thread->call.number);
-    const int timeout = (int)thread->call.args[3];
+    const struct arch *arch = arch_named(thread->call.arch);
 
-    return (call == CALL_epoll_wait || call == CALL_epoll_pwait) && timeout > 0 &&
-           monotonic_ns() - thread->call_began >= (uint64_t)timeout * NS_PER_MS;
+    return seccomp_verdict(thread, arch, call_number(arch, CALL_restart_syscall), thread->call.args,
+                           registers->value[registers->cpu->pc]) == CALL_IS_ALLOWED;
 }
 
-static uint64_t signals_due(pid_t tid)
+/* The thread's call has been broken into with this code, and will be made again. */
+static void keep_to_limit(struct thread *thread, int code)
 {
-    return (status_mask(tid, "SigPnd:") | status_mask(tid, "ShdPnd:")) &
-           ~status_mask(tid, "SigBlk:");
+    const struct direct_call call = direct_call_of(thread->pid, thread->tid, &thread->call);
+    const enum at_stop at_stop = call_rows[call.call].at_stop;
+
+    /* Of the calls that the kernel restarts by this code, only a terminal's read has a limit. */
+    if (code == ERESTART_RESTARTBLOCK ||
+        (at_stop != AT_STOP_RESUMES && !fails_at_stop(call.call)) ||
+        (code == ERESTARTSYS && call.call != CALL_read && call.call != CALL_readv))
+        return;
+    const struct fragility fragility = fragility_of(&call);
+    keep_time_limit(thread, &fragility);
+}
+
+/* Has a broken call go on by a way that the thread's seccomp filters allow, and end on time. */
+static void arrange_restart(struct thread *thread, struct registers *registers, int code)
+{
+    const bool is_resumed =
+        call_of(arch_named(thread->call.arch), thread->call.number) == CALL_restart_syscall;
+
+    if (code == EINTR ||
+        (code == ERESTART_RESTARTBLOCK && !is_resumed && !may_call_restart(thread, registers)))
+        set_result(thread, registers, -(code = ERESTARTNOHAND));
+    keep_to_limit(thread, code);
+}
+
+/* An EINTR that comes twice with no signal is the call's real answer. Where a driver decides, so is
+ * the first. */
+static bool is_our_eintr(const struct thread *thread, bool interrupted)
+{
+    const enum call call = inner_call(call_of(arch_named(thread->call.arch), thread->call.number),
+                                      thread->call.args[0]);
+    const bool is_doubtful =
+        thread->retried || (call_rows[call].at_stop == AT_STOP_VARIES && !interrupted);
+
+    return fails_at_stop(call) && (!is_doubtful || signals_due(thread->tid));
 }
 
 void mend_at_exit(struct thread *thread, bool interrupted)
 {
+    const int code = thread->call.error;
     struct registers registers;
-    const struct arch *arch = thread->call.error == EINTR ? arch_named(thread->call.arch) : NULL;
 
-    /* An EINTR that comes twice with no signal is the call's real answer. */
-    if (!is_fragile(arch, thread->call.number) || thread->aborted ||
-        (thread->retried && !signals_due(thread->tid)) ||
+    if (thread->aborted ||
+        !(code == EINTR ? is_our_eintr(thread, interrupted) : is_restart(code)) ||
         get_registers(thread->tid, &registers) != 0) {
         thread->retried = false;
         return;
     }
-    if (has_timed_out(thread, arch)) {
-        set_result(thread, &registers, 0);
-        return;
+    arrange_restart(thread, &registers, code);
+    thread->retried = false;
+    if (has_expired(thread)) {
+        set_result(thread, &registers, thread->time_limit.result);
+        forget_time_limit(thread);
+    } else if (code == EINTR) {
+        /* Only the signal path acts on a restart code, and a trap is the sure way there. */
+        request(PTRACE_INTERRUPT, thread->tid, 0, 0);
+        thread->retried = !interrupted;
     }
-    set_result(thread, &registers, -ERESTARTNOHAND);
-    /* Only the signal path acts on that code, and a trap is the sure way there. */
-    request(PTRACE_INTERRUPT, thread->tid, 0, 0);
-    thread->retried = !interrupted;
 }
 
-static void note_sleeping_call(struct thread *thread, const struct registers *registers,
-                               const struct arch *arch, int64_t number)
+static struct proc_call call_in_registers(const struct registers *registers, int64_t number)
 {
     uint64_t args[6];
+    struct proc_call call;
 
+    for (size_t i = 0; i < COUNT(args); i++)
+        args[i] = registers->value[registers->cpu->args[i]];
+    describe_call(registers->cpu->arch, number, args, &call);
+    return call;
+}
+
+/* It is the call that was noted, if all else is the same and this stop is the only sleep since. */
+static bool is_noted_call(const struct thread *thread, const struct registers *registers,
+                          int64_t number)
+{
+    const struct cpu *cpu = registers->cpu;
+    const struct task_call *noted = &thread->noted.call;
+
+    for (size_t i = 1; i < COUNT(noted->args); i++)
+        if (noted->args[i] != registers->value[cpu->args[i]])
+            return false;
+    return noted->number == number && noted->sp == registers->value[cpu->sp] &&
+           noted->pc - registers->value[cpu->pc] <= cpu->call_instruction.length &&
+           (thread->steps_into_call || count_sleeps(thread->tid) == thread->noted.sleeps + 1);
+}
+
+static void note_start(struct thread *thread, const struct registers *registers, int64_t number)
+{
+    thread->call_began = thread->noted.since && is_noted_call(thread, registers, number)
+                             ? thread->noted.since
+                             : thread->status.stopped_at;
+}
+
+/* Returns whether the call is news, and was not mended at its exit. */
+static bool note_sleeping_call(struct thread *thread, const struct registers *registers,
+                               int64_t number)
+{
     thread->status.flags |= PROC_ASLEEP;
     thread->status.call = &thread->call;
     if (thread->cut_short && thread->seeing_calls)
-        return;
+        return false;
     thread->cut_short = true;
-    thread->call_began = thread->status.stopped_at;
-    for (size_t i = 0; i < COUNT(args); i++)
-        args[i] = registers->value[registers->cpu->args[i]];
-    describe_call(arch, number, args, &thread->call);
+    thread->call = call_in_registers(registers, number);
+    note_start(thread, registers, number);
+    return true;
 }
 
 static const struct arch *arch_of_call(pid_t tid)
@@ -92,13 +155,28 @@ static void mend_before_rewind(struct thread *thread, struct registers *register
     const int64_t number = signed_register(registers, cpu->current_call);
     const int64_t result = signed_register(registers, cpu->result);
 
-    if (number < 0 || result >= 0 || result < -ERESTART_RESTARTBLOCK)
+    if (number < 0 || result < -ERESTART_RESTARTBLOCK)
         return;
-    if (result == -EINTR && !thread->aborted && is_fragile(arch_of_call(thread->tid), number))
+    if (result >= 0) {
+        struct proc_call call = call_in_registers(registers, number);
+
+        call.result = result;
+        if (!thread->seeing_calls && is_fragile(cpu->arch, number)) {
+            note_start(thread, registers, number);
+            begin_rest(thread, &call, true);
+        }
+        return;
+    }
+    /* A 64-bit program can make a call in the 32-bit convention, whose arguments we do not know. */
+    const struct arch *arch = arch_of_call(thread->tid);
+    const bool is_broken = result == -EINTR && !thread->aborted && is_fragile(arch, number);
+    if (!is_broken && !is_restart((int)-result))
+        return;
+    const bool is_news = note_sleeping_call(thread, registers, number);
+    if (is_news && arch == cpu->arch)
+        arrange_restart(thread, registers, (int)-result);
+    else if (is_broken)
         set_result(thread, registers, -ERESTARTNOHAND);
-    else if (!is_restart((int)-result))
-        return;
-    note_sleeping_call(thread, registers, cpu->arch, number);
 }
 
 /* An EINTR that sigreturn has just put back is the program's own, and its frame lies under sp. */
@@ -117,38 +195,16 @@ static bool just_returned_from_handler(struct thread *thread, const struct regis
     return false;
 }
 
-uint64_t count_sleeps(pid_t tid)
-{
-    AUTO_ARENA struct arena arena = {0};
-    const struct proc_path path = proc_path(tid, "status");
-    char *status;
-
-    return read_file(&arena, AT_FDCWD, path.text, &status, NULL) == 0
-               ? key_number(status, "voluntary_ctxt_switches:", 10)
-               : PROC_UNKNOWN;
-}
-
-static bool sleeps_in_fragile_call(pid_t tid, struct task_call *call)
-{
-    const struct proc_path path = proc_path(tid, "syscall");
-
-    return read_task_call(AT_FDCWD, path.text, call) == 0 && call->number >= 0 &&
-           is_fragile(native_arch, call->number);
-}
-
 /* Where the result will overwrite the first argument, that is noted before the thread is woken. */
 void note_sleeper(struct thread *thread)
 {
     struct task_call call;
 
-    if (!cpu_of(native_arch)->rewinds_before_stop || thread->stop != STOP_NONE ||
-        thread->seeing_calls || !sleeps_in_fragile_call(thread->tid, &call))
-        return;
-    const uint64_t sleeps = count_sleeps(thread->tid);
-    if (sleeps_in_fragile_call(thread->tid, &call)) {
-        thread->slept_in = call;
-        thread->sleeps = sleeps;
-    }
+    if (cpu_of(native_arch)->rewinds_before_stop && thread->stop == STOP_NONE &&
+        !thread->seeing_calls &&
+        read_task_call(AT_FDCWD, proc_path(thread->tid, "syscall").text, &call) == 0 &&
+        is_fragile(native_arch, call.number))
+        note_sleep(thread, &call);
 }
 
 /* The same for a thread that is about to be stepped, whose registers show the call it may make. */
@@ -160,29 +216,14 @@ void note_stepper(struct thread *thread)
         return;
     const struct cpu *cpu = registers.cpu;
     thread->steps_into_call = is_call_instruction(thread->tid, cpu, registers.value[cpu->pc]);
-    thread->slept_in = (struct task_call){.number = -1};
+    thread->noted = (struct noted_sleep){.call.number = -1};
     if (!thread->steps_into_call)
         return;
-    thread->slept_in.number = signed_register(&registers, cpu->number);
-    thread->slept_in.sp = registers.value[cpu->sp];
-    thread->slept_in.pc = registers.value[cpu->pc] + cpu->call_instruction.length;
-    for (size_t i = 0; i < COUNT(thread->slept_in.args); i++)
-        thread->slept_in.args[i] = registers.value[cpu->args[i]];
-}
-
-/* It is the call that was noted, if all else is the same and this stop is the only sleep since. */
-static bool is_noted_call(const struct thread *thread, const struct registers *registers,
-                          int64_t number)
-{
-    const struct cpu *cpu = registers->cpu;
-    const struct task_call *noted = &thread->slept_in;
-
-    for (size_t i = 1; i < COUNT(noted->args); i++)
-        if (noted->args[i] != registers->value[cpu->args[i]])
-            return false;
-    return noted->number == number && noted->pc == registers->value[cpu->pc] &&
-           noted->sp == registers->value[cpu->sp] &&
-           (thread->steps_into_call || count_sleeps(thread->tid) == thread->sleeps + 1);
+    thread->noted.call.number = signed_register(&registers, cpu->number);
+    thread->noted.call.sp = registers.value[cpu->sp];
+    thread->noted.call.pc = registers.value[cpu->pc] + cpu->call_instruction.length;
+    for (size_t i = 0; i < COUNT(thread->noted.call.args); i++)
+        thread->noted.call.args[i] = registers.value[cpu->args[i]];
 }
 
 /* The kernel shows its own copy only at a stop in a call, and tells the kind of stop by si_code. */
@@ -218,30 +259,43 @@ static bool is_credible(const struct thread *thread, int64_t number, uint64_t ar
     const enum call call = call_of(native_arch, number);
     uint64_t caught;
 
-    if (thread->slept_in.number == number && thread->slept_in.args[0] == argument)
+    if (thread->noted.call.number == number && thread->noted.call.args[0] == argument)
         return true;
     if (call == CALL_epoll_pwait || call == CALL_epoll_pwait2)
         return is_epoll(thread->tid, argument);
+    if (call == CALL_read &&
+        read_channel(thread->pid, thread->tid, (int)argument).kind == CHANNEL_GENERATOR)
+        return true;
     return read_status_mask(thread->tid, "SigCgt:", &caught) == 0 && caught == 0;
 }
 
-static bool wind_back(struct thread *thread, struct registers *registers, int64_t number)
+/* For a thread that stands just after a call, whose result has overwritten its first argument. */
+static bool recall_first_argument(struct thread *thread, const struct registers *registers,
+                                  int64_t number, uint64_t *argument)
 {
     const struct cpu *cpu = registers->cpu;
-    uint64_t argument = thread->slept_in.args[0];
 
-    if (!is_noted_call(thread, registers, number) &&
-        !(ask_first_argument(thread->tid, &argument) && is_credible(thread, number, argument)))
-        return false;
-    registers->value[cpu->args[0]] = argument;
-    registers->value[cpu->pc] -= cpu->call_instruction.length;
-    thread->followed = true;
-    return set_registers(thread->tid, registers) == 0;
+    *argument = thread->noted.call.args[0];
+    return !thread->aborted && is_fragile(cpu->arch, number) &&
+           is_call_instruction(thread->tid, cpu,
+                               registers->value[cpu->pc] - cpu->call_instruction.length) &&
+           !handler_is_due(thread->tid) && !just_returned_from_handler(thread, registers) &&
+           (is_noted_call(thread, registers, number) ||
+            (ask_first_argument(thread->tid, argument) && is_credible(thread, number, *argument)));
 }
 
-static bool handler_is_due(pid_t tid)
+/* Whether it has been wound back to go on by restart_syscall cannot be seen, so that is assumed. */
+static void mend_rewound(struct thread *thread, const struct registers *registers, int64_t number)
 {
-    return signals_due(tid) & status_mask(tid, "SigCgt:");
+    const bool resumes =
+        call_rows[call_of(registers->cpu->arch, number)].at_stop == AT_STOP_RESUMES;
+
+    if (!note_sleeping_call(thread, registers, number) ||
+        (resumes && may_call_restart(thread, registers)))
+        return;
+    thread->avoids_restart = resumes;
+    thread->followed |= resumes;
+    keep_to_limit(thread, ERESTARTNOHAND);
 }
 
 /* Here the kernel has already decided against a restart, so the call is wound back by hand. */
@@ -249,28 +303,46 @@ static void mend_after_rewind(struct thread *thread, struct registers *registers
 {
     const struct cpu *cpu = registers->cpu;
     const int64_t number = signed_register(registers, cpu->number);
+    struct proc_call call = call_in_registers(registers, number);
 
-    if (signed_register(registers, cpu->result) == -EINTR && !thread->aborted &&
-        is_fragile(cpu->arch, number) &&
-        is_call_instruction(thread->tid, cpu,
-                            registers->value[cpu->pc] - cpu->call_instruction.length) &&
-        !handler_is_due(thread->tid) && !just_returned_from_handler(thread, registers) &&
-        wind_back(thread, registers, number))
-        thread->rewound_pc = registers->value[cpu->pc];
+    call.result = signed_register(registers, cpu->result);
+    if (call.result == -EINTR && recall_first_argument(thread, registers, number, &call.args[0])) {
+        registers->value[cpu->args[0]] = call.args[0];
+        registers->value[cpu->pc] -= cpu->call_instruction.length;
+        thread->followed = true;
+        if (set_registers(thread->tid, registers) == 0)
+            thread->rewound_pc = registers->value[cpu->pc];
+    } else if (call.result >= 0 && !thread->seeing_calls &&
+               recall_first_argument(thread, registers, number, &call.args[0])) {
+        note_start(thread, registers, number);
+        begin_rest(thread, &call, true);
+    }
     thread->steps_into_call = false;
     if (is_call_instruction(thread->tid, cpu, registers->value[cpu->pc]))
-        note_sleeping_call(thread, registers, cpu->arch, number);
+        mend_rewound(thread, registers, number);
+}
+
+void avoid_restart(struct thread *thread)
+{
+    struct registers registers;
+
+    if (get_registers(thread->tid, &registers) != 0)
+        return;
+    registers.value[registers.cpu->number] = (uint64_t)thread->call.number;
+    set_registers_and_call(thread->tid, &registers, thread->call.number);
 }
 
 void mend_outside_call(struct thread *thread)
 {
     struct registers registers;
 
+    if (thread->rest.state == REST_REWRITTEN)
+        take_back_rewrite(thread);
     if (get_registers(thread->tid, &registers) != 0)
         return;
-    if (!registers.cpu->rewinds_before_stop)
+    if (thread->rest.state == REST_NONE && !registers.cpu->rewinds_before_stop)
         mend_before_rewind(thread, &registers);
-    else if (thread->report != CALL_STOP)
+    else if (thread->rest.state == REST_NONE && thread->report != CALL_STOP)
         mend_after_rewind(thread, &registers);
     thread->status.pc = registers.value[registers.cpu->pc];
     thread->status.sp = registers.value[registers.cpu->sp];
@@ -280,7 +352,8 @@ static int fail_sleeping_call(struct thread *thread, struct registers *registers
 {
     if (registers->cpu->rewinds_before_stop && thread->stop != STOP_EXIT)
         registers->value[registers->cpu->pc] += registers->cpu->call_instruction.length;
-    thread->restarting = thread->cut_short = false;
+    thread->restarting = thread->cut_short = thread->avoids_restart = false;
+    forget_time_limit(thread);
     return set_result(thread, registers, -EINTR);
 }
 
@@ -300,6 +373,7 @@ int abort_call(struct thread *thread)
                         (thread->stop == STOP_EXIT && is_restart(thread->call.error));
     struct registers registers;
 
+    thread->aborted |= thread->rest.state == REST_DUE;
     if (thread->stop != STOP_ENTRY && !asleep)
         return 0;
     TRY(get_registers(thread->tid, &registers));

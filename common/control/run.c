@@ -1,5 +1,5 @@
 /* Holding a thread, and letting it go on. */
-#include "control/control.h"
+#include "control/breakpoints.h"
 
 #include "syscall/calls.h"
 
@@ -7,6 +7,7 @@ void interrupt(struct thread *thread)
 {
     thread->interrupted = true;
     thread->retried = false;
+    stop_sparing(thread);
     note_sleeper(thread);
     request(PTRACE_INTERRUPT, thread->tid, 0, 0);
 }
@@ -16,8 +17,7 @@ void direct(struct thread *thread)
     if (thread->exiting || (thread->held && thread->status.why != PROC_WHY_SUSPENDED))
         return;
     thread->directed = true;
-    if (thread->stop == STOP_NONE && !thread->interrupted)
-        interrupt(thread);
+    ask_to_stop(thread, NEEDED_STOP);
 }
 
 unsigned wanted_options(const struct control *control, pid_t tid)
@@ -112,6 +112,21 @@ static bool own_signal_is_pending(const struct thread *thread)
            (thread->control->watching && thread->control->watching->signal_is_pending(thread));
 }
 
+/* A trap that is on its way breaks into the call that the thread is entering. */
+static void prepare_entry(struct thread *thread)
+{
+    if (thread->stop != STOP_ENTRY || !thread->in_call)
+        return;
+    if (thread->time_limit.expires)
+        schedule_chore(CHORE_EXPIRY, thread->time_limit.expires);
+    if (!thread->interrupted || thread->aborted || thread->stepping)
+        return;
+    /* Only at the exit can what the trap does be seen on every CPU. */
+    thread->followed = true;
+    if (thread->rest.state == REST_NONE)
+        postpone_call(thread);
+}
+
 static void resume(struct thread *thread)
 {
     const struct watch_hooks *watching = thread->control->watching;
@@ -119,7 +134,11 @@ static void resume(struct thread *thread)
 
     if (pace == PACE_STOPPED)
         return;
+    hide_trap(thread);
     const int signal = prepare_delivery(thread);
+    prepare_entry(thread);
+    if (thread->rest.state == REST_DUE && !thread->interrupted)
+        rewrite_for_rest(thread);
     const bool unfiltered = !thread->control->filtered || thread->in_call || thread->cut_short;
     int how = (thread->control->wants_calls && unfiltered) || thread->aborted || thread->followed ||
                       (watching && watching->has_areas(thread->control))
@@ -139,6 +158,10 @@ static void resume(struct thread *thread)
         how = PTRACE_SINGLESTEP;
     thread->seeing_calls = how == PTRACE_SYSCALL;
     thread->in_call &= thread->seeing_calls;
+    if (!thread->seeing_calls) {
+        forget_time_limit(thread);
+        schedule_chore(CHORE_SURVEY, thread->status.stopped_at + SURVEY_NS);
+    }
     if (at_exit_event(thread))
         thread_set_exiting(thread);
     thread->stop = STOP_NONE;
@@ -160,8 +183,10 @@ static bool may_detach(const struct thread *thread)
     if (thread->sent_signal || thread->rehold ||
         (thread->status.cursig && (thread->stop != STOP_SIGNAL || thread->siginfo_changed)))
         return thread->job_signal != 0;
+    if (thread->rest.state != REST_NONE)
+        return false;
     return thread->stop != STOP_ENTRY || !arch ||
-           !(call_rows[call_of(arch, thread->call.number)].classes & CLASS_FRAGILE);
+           call_rows[call_of(arch, thread->call.number)].at_stop <= AT_STOP_RESTARTS;
 }
 
 void carry_on(struct thread *thread)
@@ -174,6 +199,11 @@ void carry_on(struct thread *thread)
     thread->fault_signal = 0;
     if (releasing && thread->own_fault && thread->status.cursig == SIGTRAP)
         thread->status.cursig = 0;
+    review_rest(thread);
+    /* Any other signal ends the call as it would have without us. */
+    if (thread->time_limit.expires && thread->status.cursig &&
+        !is_ignored(thread->tid, thread->status.cursig))
+        forget_time_limit(thread);
     if (releasing && thread->stop != STOP_SIGNAL && own_signal_is_pending(thread)) {
         resume(thread);
         return;
@@ -181,6 +211,11 @@ void carry_on(struct thread *thread)
     if (releasing && thread->control->watching && !thread->control->watching->lets_go(thread)) {
         if (!thread->sent_signal)
             interrupt(thread);
+        resume(thread);
+        return;
+    }
+    if (!at_exit_event(thread) && !thread->job_signal &&
+        (owes_call(thread) || (releasing && thread->avoids_restart))) {
         resume(thread);
         return;
     }

@@ -1,5 +1,6 @@
 /* Memory in the target for what the agent's arguments point to. */
 #include <sys/mman.h>
+#include <sys/stat.h>
 
 #include "control/borrow.h"
 
@@ -17,14 +18,25 @@ static enum call mapping_call(const struct loan *loan)
     return call_number(loan->cpu->arch, CALL_mmap2) >= 0 ? CALL_mmap2 : CALL_mmap;
 }
 
-/* What lies below a small stack may be in use, so it is put back. No thread runs meanwhile. */
+static bool others_may_run(const struct control *control)
+{
+    struct stat tasks;
+
+    /* The directory has two links of its own, and one for each thread. */
+    return control->whole ? control->spared > 0
+                          : fstatat(live_of(control->proc)->dir, "task", &tasks, 0) != 0 ||
+                                tasks.st_nlink != 3;
+}
+
+/* What lies below a small stack may be in use. So it is put back, and no thread may run meanwhile.
+ */
 static bool fits_on_stack(const struct loan *loan, struct scratch *scratch)
 {
     const pid_t tid = loan->thread->tid;
 
     scratch->address = (loan->saved.value[loan->cpu->sp] - loan->cpu->red_zone - scratch->size) &
                        ~(uint64_t)(ALIGNMENT - 1);
-    return scratch->size <= MOST_ON_STACK &&
+    return scratch->size <= MOST_ON_STACK && !others_may_run(loan->thread->control) &&
            read_thread_memory(tid, scratch->address, scratch->before, scratch->size) ==
                scratch->size &&
            write_thread_memory(tid, scratch->address, scratch->before, scratch->size);

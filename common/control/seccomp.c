@@ -137,6 +137,31 @@ int check_seccomp_grants(pid_t tid, const struct arch *arch, int64_t number, con
     return check(tid, arch, number, args, pc, false);
 }
 
+/* What cannot be told counts as yes. */
+bool has_seccomp(pid_t tid)
+{
+    uint64_t mode;
+
+    return read_status_mask(tid, "Seccomp:", &mode) != 0 || mode != SECCOMP_MODE_DISABLED;
+}
+
+enum filter_verdict seccomp_verdict(const struct thread *thread, const struct arch *arch,
+                                    int64_t number, const uint64_t args[6], uint64_t pc)
+{
+    struct proc_call call;
+    uint32_t action;
+
+    if (!has_seccomp(thread->tid))
+        return CALL_IS_ALLOWED;
+    describe_call(arch, number, args, &call);
+    if (judge(thread->tid, arch, &call, pc, &action) != 0)
+        return CALL_MAY_BE_ALLOWED;
+    const bool is_ours =
+        action == SECCOMP_RET_TRACE && thread->control && thread->control->filtered;
+    return action == SECCOMP_RET_ALLOW || action == SECCOMP_RET_LOG || is_ours ? CALL_IS_ALLOWED
+                                                                               : CALL_IS_BARRED;
+}
+
 bool was_denied(const struct thread *thread)
 {
     const struct proc_call *call = &thread->call;

@@ -14,6 +14,7 @@ struct seizure {
     struct control *control;
     bool late;        /* after the attach itself */
     size_t announced; /* ours already, and their parents are about to tell us of them */
+    size_t passed;    /* those that are not to be ours */
     struct reaper reaper;
 };
 
@@ -64,11 +65,17 @@ static int take_thread(int tid, const char *name, void *context)
     struct control *control = seizure->control;
     struct thread *thread = thread_find(tid);
     const bool known = thread != NULL;
+    struct sleeper sleeper;
+    bool passes = false;
 
     if (name && !proc_selects(control->proc, tid))
         return 0;
     if (known && thread->control)
         return thread->control == control ? 0 : fail(EBUSY, "another handle controls it");
+    TRY(known ? 0 : consider_thread(control, tid, &sleeper, &passes));
+    seizure->passed += passes;
+    if (passes)
+        return 0;
     if (!known && !(thread = thread_create(tid)))
         return fail_memory();
 
@@ -83,11 +90,13 @@ static int take_thread(int tid, const char *name, void *context)
     }
     thread->unsettled = !thread->exiting;
     thread_join(thread, control);
-    thread->directed = control->direct_latecomers;
+    thread->directed = control->direct_latecomers || control->is_snapshot;
     if (thread->stop != STOP_NONE)
         dispatch_stop(thread);
+    else if (control->is_snapshot)
+        ask_to_stop_now(thread, known ? NULL : &sleeper);
     else if (seizure->late)
-        interrupt(thread);
+        ask_to_stop(thread, thread->directed ? NEEDED_STOP : WANTED_STOP);
     else
         note_sleeper(thread);
     return 0;
@@ -97,7 +106,7 @@ static bool has_every_thread(const struct seizure *seizure)
 {
     const struct proc *proc = seizure->control->proc;
     const struct thread *thread;
-    size_t count = seizure->announced;
+    size_t count = seizure->announced + seizure->passed;
     bool has_leader = false;
     struct stat tasks;
 
@@ -156,7 +165,7 @@ static int take_all(struct seizure *seizure)
             forget_old_leader(control);
         else if (complete)
             break;
-        seizure->announced = 0;
+        seizure->announced = seizure->passed = 0;
         TRY(live_walk_tids(control->proc, take_thread, seizure));
         complete = !control->whole || has_every_thread(seizure);
     }
@@ -169,6 +178,7 @@ int take_threads(struct control *control, pid_t tid)
     const int error = tid ? take_thread(tid, NULL, &seizure) : take_all(&seizure);
 
     stop_reaper(&seizure.reaper);
+    schedule_chore(CHORE_SURVEY, monotonic_ns() + SURVEY_NS);
     return error;
 }
 
@@ -181,7 +191,7 @@ void catch_up(struct control *control)
     if (control->whole)
         take_all(&seizure);
     stop_reaper(&seizure.reaper);
-    if (TAILQ_EMPTY(&control->threads))
+    if (TAILQ_EMPTY(&control->threads) && control->passed_over.spared == 0)
         process_ended(control, control->proc->pid, control->last_status);
     control->settled = control->unsettled == 0;
     if (control->settled)

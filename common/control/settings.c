@@ -6,6 +6,14 @@ enum {
     ALL_EVENTS = (PROC_EVENT_NEW_THREAD << 1) - 1
 };
 
+static bool is_stale(const struct thread *thread)
+{
+    const struct control *control = thread->control;
+
+    return thread->options != wanted_options(control, thread->tid) ||
+           (control->wants_calls && !control->filtered && !thread->seeing_calls);
+}
+
 /* ptrace takes new settings only from a stopped thread, so those that need them are stopped once.
  */
 void reconfigure(struct control *control)
@@ -14,15 +22,11 @@ void reconfigure(struct control *control)
 
     control->wants_calls = control->stops_on_denial || proc_set_next(&control->entries, -1) >= 0 ||
                            proc_set_next(&control->exits, -1) >= 0;
-    TAILQ_FOREACH(thread, &control->threads, siblings) {
-        const bool stale = thread->options != wanted_options(control, thread->tid) ||
-                           (control->wants_calls && !control->filtered && !thread->seeing_calls);
-
+    TAILQ_FOREACH(thread, &control->threads, siblings)
         if (thread->stop != STOP_NONE)
             apply_options(thread);
-        else if (stale && !thread->interrupted && !thread->exiting)
-            interrupt(thread);
-    }
+        else if (is_stale(thread) && (!thread->spare.is_spared || (control->modes & PROC_KLC)))
+            ask_to_stop(thread, control->modes & PROC_KLC ? NEEDED_STOP : WANTED_STOP);
 }
 
 static int replace_set(struct proc *proc, size_t which, const struct proc_set *set)
@@ -77,13 +81,15 @@ static bool options_applied(void *context)
     const struct thread *thread;
 
     TAILQ_FOREACH(thread, &control->threads, siblings)
-        if (!thread->exiting && thread->options != wanted_options(control, thread->tid))
+        if (!thread->exiting && !thread->spare.is_spared && thread->stop == STOP_NONE &&
+            !thread->job_signal && is_stale(thread))
             return false;
     return true;
 }
 
 void await_options(struct control *control)
 {
+    poll_each(control);
     pump_until(options_applied, control, deadline_after(RELEASE_MS), false);
 }
 

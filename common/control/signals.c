@@ -29,6 +29,57 @@ const char *proc_fault_name(int fault)
     return fault > 0 && fault < (int)COUNT(names) ? names[fault] : NULL;
 }
 
+uint64_t signals_due(pid_t tid)
+{
+    return (status_mask(tid, "SigPnd:") | status_mask(tid, "ShdPnd:")) &
+           ~status_mask(tid, "SigBlk:");
+}
+
+bool handler_is_due(pid_t tid)
+{
+    return signals_due(tid) & status_mask(tid, "SigCgt:");
+}
+
+bool is_ignored(pid_t tid, int signal)
+{
+    const uint64_t by_default =
+        signal_bit(SIGCHLD) | signal_bit(SIGCONT) | signal_bit(SIGURG) | signal_bit(SIGWINCH);
+    uint64_t caught;
+
+    return read_status_mask(tid, "SigCgt:", &caught) == 0 &&
+           ((by_default & ~caught) | status_mask(tid, "SigIgn:")) & signal_bit(signal);
+}
+
+void hide_held_signals(struct thread *thread, uint64_t signals)
+{
+    uint64_t mask;
+
+    if (thread->exposed)
+        thread->exposed &=
+            status_mask(thread->tid, "SigPnd:") | status_mask(thread->tid, "ShdPnd:");
+    if (get_mask(thread->tid, &mask) != 0 || !(mask & signals & ~thread->exposed))
+        return;
+    thread->hidden |= mask & signals & ~thread->exposed;
+    set_mask(thread->tid, mask & ~thread->hidden);
+}
+
+void restore_held_signals(struct thread *thread)
+{
+    uint64_t mask;
+
+    if (thread->hidden && get_mask(thread->tid, &mask) == 0)
+        set_mask(thread->tid, mask | thread->hidden);
+    if (thread->stop == STOP_SIGNAL)
+        thread->exposed |= thread->hidden & signal_bit(thread->report);
+    thread->hidden = 0;
+}
+
+bool is_going_back_in(const struct thread *thread)
+{
+    return (thread->status.flags & PROC_ASLEEP) || thread->rest.state != REST_NONE ||
+           (thread->stop == STOP_EXIT && thread->cut_short);
+}
+
 static void back_up_to_breakpoint(struct thread *thread)
 {
     struct registers registers;

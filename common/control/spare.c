@@ -1,70 +1,202 @@
+/* Deciding whether a thread may be woken, and looking after one that may not. */
 #include "control/spare.h"
 
-#include "control/call_on.h"
 #include "control/control.h"
+
+#define LOOK_NS (2 * NS_PER_MS)
+/* In the middle of a transfer a thread runs now and then, but seldom at several looks in a row. */
+enum { RUNNING_LOOKS = 3 };
 
 int check_harmless_stop(struct proc *proc, pid_t tid)
 {
-    (void)proc, (void)tid;
-    return 0;
+    struct sleeper sleeper;
+    char why[sizeof(((struct left_alone *)NULL)->why)];
+
+    if (is_kernel_worker(tid))
+        return fail(EBUSY, "it is a worker of the kernel, and never runs user code");
+    if (proc->flags & PROC_OPEN_FORCE)
+        return 0;
+    examine_sleeper(proc->pid, tid, arch_for_word_size(live_word_size(proc)), &sleeper);
+    if (sleeper.fragility.harm == HARM_NONE)
+        return 0;
+    describe_harm(sleeper.fragility.harm, &sleeper.call, why, sizeof(why));
+    return fail(EBUSY, "%s", why);
 }
 
-int attach_for_snapshot(struct proc *proc)
+static void tell_spared(struct thread *thread)
 {
-    return proc_attach(proc, 0);
+    const struct control *control = thread->control;
+    struct spare *spare = &thread->spare;
+    char why[sizeof(((struct left_alone *)NULL)->why)];
+
+    if (!control || !control->spare_hooks || control->releasing || spare->is_told)
+        return;
+    spare->is_told = true;
+    describe_harm(spare->harm, &spare->call, why, sizeof(why));
+    control->spare_hooks->spared(control->proc, thread->tid, &spare->call, why);
 }
 
-int walk_left_alone(const struct control *control,
-                    int (*visit)(const struct left_alone *, void *), void *context)
+/* One whose calls stop will report the end of this one by itself. Any other has to be watched. */
+static void watch_for_return(struct thread *thread, const struct sleeper *sleeper)
 {
-    (void)control, (void)visit, (void)context;
-    return 0;
+    struct spare *spare = &thread->spare;
+    const bool has_moved = thread->noted.call.pc != sleeper->shown.pc;
+    struct sleeper after;
+
+    note_sleep(thread, &sleeper->shown);
+    schedule_chore(CHORE_SPARED, monotonic_ns() + LOOK_NS);
+    if (!thread->control || thread->control->releasing || (spare->on_return.is_armed && !has_moved))
+        return;
+    disarm_return_signal(thread);
+    arm_return_signal(thread, sleeper->shown.pc);
+    if (spare->on_return.is_armed && sleeper->fragility.harm != HARM_SHORT_COUNT) {
+        examine_thread(thread, &after);
+        spare->has_strayed |= !sleeps_as_noted(thread, &after.shown);
+    }
+    tell_spared(thread);
 }
 
-bool has_run_since(const struct proc *proc, const struct left_alone *thread)
+static void spare_thread(struct thread *thread, const struct sleeper *sleeper, enum harm tolerated)
 {
-    (void)proc, (void)thread;
+    struct spare *spare = &thread->spare;
+
+    if (!spare->is_spared && thread->control)
+        thread->control->spared++;
+    spare->tolerated = spare->is_spared ? MAX(spare->tolerated, tolerated) : tolerated;
+    spare->is_spared = true;
+    spare->harm = sleeper->fragility.harm;
+    spare->call = sleeper->call;
+    spare->running_looks = 0;
+    if (!thread->seeing_calls)
+        watch_for_return(thread, sleeper);
+    spare->ends_at = known_sum(thread->seeing_calls ? thread->call_began : thread->noted.since,
+                               sleeper->fragility.limit);
+    /* Asleep in this call, it cannot be in the middle of a clone that began before the attach. */
+    if (thread->control)
+        thread_settle(thread);
+}
+
+static bool is_forced(const struct thread *thread)
+{
+    return thread->hurried || (thread->control->proc->flags & PROC_OPEN_FORCE);
+}
+
+static bool can_be_asked(const struct thread *thread)
+{
+    return thread->stop == STOP_NONE && !thread->interrupted && !thread->exiting;
+}
+
+void ask_to_stop_now(struct thread *thread, const struct sleeper *sleeper)
+{
+    if (sleeper && !thread->seeing_calls && sleeper->fragility.limit != FOREVER)
+        note_sleep(thread, &sleeper->shown);
+    interrupt(thread);
+}
+
+void ask_to_stop(struct thread *thread, enum harm tolerated)
+{
+    struct sleeper sleeper;
+
+    if (!can_be_asked(thread))
+        return;
+    examine_thread(thread, &sleeper);
+    if (sleeper.fragility.harm > tolerated && !is_forced(thread))
+        spare_thread(thread, &sleeper, tolerated);
+    /* One that was in a transfer may only be moving its next piece. */
+    else if (!sleeper.is_running || !thread->spare.is_spared || is_forced(thread) ||
+             thread->spare.harm != HARM_SHORT_COUNT)
+        ask_to_stop_now(thread, &sleeper);
+}
+
+void spare_transfer(struct thread *thread)
+{
+    struct sleeper sleeper;
+
+    if (!can_be_asked(thread) || is_forced(thread))
+        return;
+    examine_thread(thread, &sleeper);
+    if (sleeper.fragility.harm > NEEDED_STOP)
+        spare_thread(thread, &sleeper, NEEDED_STOP);
+}
+
+void stop_sparing(struct thread *thread)
+{
+    if (thread->spare.is_spared && thread->control)
+        thread->control->spared--;
+    thread->spare.is_spared = false;
+    disarm_return_signal(thread);
+}
+
+void tell_taken(struct thread *thread)
+{
+    const struct control *control = thread->control;
+    const struct task_call *noted = &thread->noted.call;
+    struct spare *spare = &thread->spare;
+    struct registers registers;
+    int64_t result = -ERESTARTSYS;
+
+    const bool was_told = spare->is_told;
+    const bool is_exact =
+        was_told && !spare->has_strayed && get_registers(thread->tid, &registers) == 0 &&
+        registers.value[registers.cpu->sp] == noted->sp &&
+        noted->pc - registers.value[registers.cpu->pc] <= registers.cpu->call_instruction.length;
+    spare->is_told = spare->has_strayed = false;
+    if (!was_told || !control->spare_hooks)
+        return;
+    if (is_exact && !(thread->status.flags & PROC_ASLEEP) && thread->rest.state == REST_NONE)
+        result = call_result(registers.cpu->arch, (int64_t)registers.value[registers.cpu->result]);
+    control->spare_hooks->taken(control->proc, thread->tid, is_exact ? &result : NULL);
+}
+
+/* A timed wait that has only just begun loses nothing when it begins again. */
+static bool has_come_out(struct thread *thread, const struct sleeper *now)
+{
+    struct spare *spare = &thread->spare;
+
+    if (!now->is_running)
+        return now->fragility.harm <= MAX(spare->tolerated, HARM_RENEWED_LIMIT);
+    /* A stray's transfer could not be finished, and the return signal needs time to arrive. */
+    if (spare->harm == HARM_SHORT_COUNT || spare->on_return.is_armed)
+        return thread->control && ++spare->running_looks >= RUNNING_LOOKS;
     return true;
 }
 
-int attach_with(struct proc *proc, unsigned modes, unsigned events)
+uint64_t look_after_spared(struct thread *thread, uint64_t now)
 {
-    TRY(proc_attach(proc, 0));
-    const int error = proc_set_modes(proc, modes);
-    return error ? error : proc_trace_events(proc, events);
+    struct spare *spare = &thread->spare;
+    const struct proc_path path = proc_path(thread->tid, "task/%d/syscall", thread->tid);
+    struct sleeper sleeper;
+    struct report report;
+
+    if (!spare->is_spared || thread->seeing_calls)
+        return FOREVER;
+    if (peek(thread->tid, &report) || (read_task_call(AT_FDCWD, path.text, &sleeper.shown) == 0 &&
+                                       sleeps_as_noted(thread, &sleeper.shown)))
+        return now + LOOK_NS;
+    examine_thread(thread, &sleeper);
+    if (has_come_out(thread, &sleeper)) {
+        spare->has_strayed = true;
+        ask_to_stop_now(thread, &sleeper);
+        return FOREVER;
+    }
+    if (!sleeper.is_running) {
+        spare->has_strayed |= !spare->on_return.is_armed;
+        spare_thread(thread, &sleeper, spare->tolerated);
+    }
+    return now + LOOK_NS;
 }
 
-int ask_one_thread_for_sigact(struct proc *proc, const struct proc_set *wanted,
-                              int (*visit)(const struct proc_sigact *, void *), void *context)
+int blame_spared(const struct control *control, int error)
 {
-    TRY(proc_attach(proc, 0));
-    return release_after(proc, ask_sigact(proc, wanted, visit, context));
-}
+    const struct thread *worst = NULL;
+    const struct thread *thread;
+    char why[sizeof(((struct left_alone *)NULL)->why)];
 
-struct job {
-    int (*work)(void *);
-    void *context;
-    int result;
-};
-
-static void *trace(void *context)
-{
-    struct job *job = context;
-
-    job->result = job->work(job->context);
-    release_everything();
-    return NULL;
-}
-
-int run_as_tracer(int (*work)(void *), void *context, int *result)
-{
-    struct job job = {work, context, 0};
-    pthread_t thread;
-    const int error = pthread_create(&thread, NULL, trace, &job);
-
-    if (error)
-        return fail(error, "cannot start a thread: %s", strerror(error));
-    pthread_join(thread, NULL);
-    *result = job.result;
-    return 0;
+    TAILQ_FOREACH(thread, &control->threads, siblings)
+        if (thread->spare.is_spared && (!worst || thread->spare.harm > worst->spare.harm))
+            worst = thread;
+    if (!worst)
+        return 0;
+    describe_harm(worst->spare.harm, &worst->spare.call, why, sizeof(why));
+    return fail(error, "thread %d is left alone: %s", worst->tid, why);
 }

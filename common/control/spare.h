@@ -27,8 +27,8 @@ struct left_alone {
  * spared. The control may end up with no thread; proc_stop() and proc_wait_stop() then give 0. */
 int attach_for_snapshot(struct proc *proc);
 /* Visits the threads that it has left alone. They are forgotten at the release. */
-int walk_left_alone(const struct control *control,
-                    int (*visit)(const struct left_alone *, void *), void *context);
+int walk_left_alone(const struct control *control, int (*visit)(const struct left_alone *, void *),
+                    void *context);
 /* Whether such a thread has had a CPU since, or has ended. */
 bool has_run_since(const struct proc *proc, const struct left_alone *thread);
 
@@ -43,7 +43,8 @@ struct spare_hooks {
     /* A thread whose calls do not stop yet has been left alone in this one. */
     void (*spared)(struct proc *, pid_t tid, const struct proc_call *call, const char *why);
     /* It has come out, and is under full control from now on. With a `result` it was caught as that
-     * call returned. With NULL it was noticed later, and may have made other calls unseen. */
+     * call returned, or with -ERESTARTSYS as a signal broke into it. With NULL it was noticed
+     * later, and may have made other calls unseen. */
     void (*taken)(struct proc *, pid_t tid, const int64_t *result);
 };
 

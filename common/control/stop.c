@@ -37,8 +37,8 @@ static bool has_stopped(void *context)
     const struct control *control = awaited->control;
 
     if (awaited->tid == 0)
-        return control->ended ||
-               (!control->catch_up_due && control->active > 0 && control->held == control->active);
+        return control->ended || (!control->catch_up_due && control->held == control->active &&
+                                  (control->active > 0 || control->passed_over.threads.count > 0));
     const struct thread *thread = thread_find(awaited->tid);
     return !thread || thread->held || thread->exiting;
 }
@@ -72,6 +72,7 @@ static int wait_stop(struct proc *proc, pid_t tid, int timeout)
         poll_each(control);
 
     const int error = pump_until(has_stopped, &awaited, deadline_after(timeout), true);
+    TRY(error == ETIMEDOUT ? blame_spared(control, error) : 0);
     if (error == ETIMEDOUT)
         return fail(error, "it did not stop in time; a thread may be in state D, or frozen");
     return error ? error : tid ? thread_of(proc, tid, &thread) : control_of(proc, &control);
@@ -182,8 +183,7 @@ int proc_suspend(struct proc *proc, pid_t tid)
 
     TRY(thread_of(proc, tid, &thread));
     thread->suspended = true;
-    if (thread->stop == STOP_NONE)
-        interrupt(thread);
+    ask_to_stop(thread, NEEDED_STOP);
     return update_poll(0);
 }
 

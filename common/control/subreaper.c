@@ -18,10 +18,7 @@ static int ask(struct proc *proc, int *flag)
 {
     if (proc->control)
         return send_agent(proc, 0, read_flag, flag);
-    if (proc_guard_fd() < 0)
-        return fail(EPERM, "the agent needs proc_guard()");
-    TRY(proc_attach(proc, 0));
-    return release_after(proc, send_agent(proc, 0, read_flag, flag));
+    return borrow_one_thread(proc, read_flag, flag);
 }
 
 /* What decides where the orphans of a process go. */

@@ -22,7 +22,35 @@ int fail_call(struct thread *thread, int error)
     return 0;
 }
 
-static int postpone_call(struct thread *thread)
+void postpone_call(struct thread *thread)
+{
+    const struct direct_call call = direct_call_of(thread->pid, thread->tid, &thread->call);
+    struct registers registers;
+
+    if (thread->postponed || call_rows[call.call].at_stop != AT_STOP_SHORTENS ||
+        fragility_of(&call).harm != HARM_SHORT_COUNT || get_registers(thread->tid, &registers) != 0)
+        return;
+    /* This is what the program gets if we die before the exit. */
+    registers.value[registers.cpu->result] = (uint64_t)-EINTR;
+    thread->postponed = skip_call(thread, &registers) == 0;
+}
+
+void end_postponement(struct thread *thread)
+{
+    struct registers registers;
+
+    thread->postponed = false;
+    if (get_registers(thread->tid, &registers) != 0)
+        return;
+    thread->call.error = ERESTARTNOINTR;
+    thread->call.result = -ERESTARTNOINTR;
+    registers.value[registers.cpu->result] = (uint64_t)thread->call.result;
+    set_registers_and_call(thread->tid, &registers, thread->call.number);
+    /* Only the signal path acts on that code, and a trap is the sure way there. */
+    request(PTRACE_INTERRUPT, thread->tid, 0, 0);
+}
+
+static int step_back_from_call(struct thread *thread)
 {
     struct registers registers;
 
@@ -62,7 +90,7 @@ static int park(struct thread *thread)
     uint64_t mask;
 
     if (thread->stop == STOP_ENTRY)
-        postpone_call(thread);
+        step_back_from_call(thread);
     TRY(get_mask(tid, &mask));
     TRY(set_mask(tid, UINT64_MAX));
     if (signal)
@@ -98,11 +126,39 @@ static pid_t any_held_thread(const struct control *control)
     return 0;
 }
 
-int leave_stopped(struct proc *proc, pid_t tid, bool is_ours)
+/* Nobody will be there to finish a transfer, so each has to end first. */
+static int stop_between_transfers(struct control *control, uint64_t deadline)
 {
     struct thread *thread;
 
-    proc_stop(proc, 0, STOP_MS);
+    control->pausing = EVERY_THREAD;
+    control->finishes_first = true;
+    int error = await_transfers(control, deadline);
+    /* A thread that was running may turn out to be in one too. */
+    if (!error && proc_stop(control->proc, 0, STOP_MS) == ETIMEDOUT &&
+        (error = await_transfers(control, deadline)) == 0)
+        proc_wait_stop(control->proc, 0, STOP_MS / 10);
+    if (error) {
+        end_pause(control);
+        return error;
+    }
+    TAILQ_FOREACH(thread, &control->threads, siblings)
+        thread->hurried = true;
+    return 0;
+}
+
+int leave_stopped(struct proc *proc, pid_t tid, bool is_ours)
+{
+    return leave_stopped_by(proc, tid, is_ours, deadline_after(PARK_MS));
+}
+
+int leave_stopped_by(struct proc *proc, pid_t tid, bool is_ours, uint64_t deadline)
+{
+    struct control *control;
+    struct thread *thread;
+
+    TRY(control_of(proc, &control));
+    TRY(stop_between_transfers(control, deadline));
     /* When the last link of a stopped process's group to its shell ends, the kernel hangs it up. */
     if (is_ours)
         send_agent(proc, 0, start_session, NULL);

@@ -59,6 +59,12 @@ struct thread *thread_find(pid_t tid)
     return tracer.last_found = thread;
 }
 
+struct thread *next_thread(struct thread *thread)
+{
+    return thread ? RB_NEXT(thread_tree, &tracer.threads, thread)
+                  : RB_MIN(thread_tree, &tracer.threads);
+}
+
 struct thread *thread_create(pid_t tid)
 {
     struct thread *thread = calloc(1, sizeof(*thread));
@@ -75,7 +81,9 @@ struct thread *thread_create(pid_t tid)
 void thread_join(struct thread *thread, struct control *control)
 {
     thread->control = control;
-    thread->unwanted = false;
+    thread->pid = control->proc->pid;
+    thread->unwanted = thread->hurried = false;
+    control->spared += thread->spare.is_spared;
     TAILQ_INSERT_TAIL(&control->threads, thread, siblings);
     control->active += !thread->exiting;
     control->unsettled += thread->unsettled;
@@ -94,6 +102,7 @@ void thread_set_held(struct thread *thread, bool held)
 void thread_set_exiting(struct thread *thread)
 {
     thread_set_held(thread, false);
+    stop_sparing(thread);
     thread->control->active -= !thread->exiting;
     thread->exiting = true;
 }
@@ -119,6 +128,9 @@ void thread_leave(struct thread *thread)
         return;
     thread_set_held(thread, false);
     control->active -= !thread->exiting;
+    control->spared -= thread->spare.is_spared;
+    thread->spare.is_told = false;
+    disarm_return_signal(thread);
     thread_settle(thread);
     TAILQ_REMOVE(&control->threads, thread, siblings);
     thread->control = NULL;
@@ -155,6 +167,13 @@ void release_old_strays(uint64_t before)
     RB_FOREACH_SAFE(thread, thread_tree, &tracer.threads, next)
         if (!thread->control && thread->stop != STOP_NONE && thread->stray_since < before)
             detach(thread);
+}
+
+void forget_strays(void)
+{
+    release_old_strays(FOREVER);
+    for (struct thread *thread; tracer.process == getpid() && (thread = next_thread(NULL));)
+        thread_destroy(thread);
 }
 
 /* ---- Notices ---- */
@@ -357,6 +376,13 @@ struct control *control_create(struct proc *proc, bool whole)
     return control;
 }
 
+const struct arch *arch_of_control(struct control *control)
+{
+    if (!control->arch)
+        control->arch = arch_for_word_size(live_word_size(control->proc));
+    return control->arch;
+}
+
 void control_destroy(struct control *control)
 {
     struct notice *notice;
@@ -371,6 +397,7 @@ void control_destroy(struct control *control)
     control->proc->control = NULL;
     control->proc->hooks = NULL;
     forget_address_space(control);
+    forget_passed_over(control);
     free(control);
     if (TAILQ_EMPTY(&tracer.controls))
         release_old_strays(FOREVER);

@@ -10,7 +10,9 @@
  */
 #include <poll.h>
 #include <stdatomic.h>
+#include <sys/epoll.h>
 #include <sys/eventfd.h>
+#include <sys/timerfd.h>
 #include <sys/wait.h>
 
 #include "control/control.h"
@@ -19,6 +21,7 @@ enum {
     SPIN_NS = 80000,
     SWEEP_SHARE = 40,
     RECENT = 4,
+    CROWD = 32, /* so many reports at once mean that more are coming */
     CANCEL_CHECK_NS = 2000000,
     LEADER_CHECK_NS = 5000000
 };
@@ -38,7 +41,8 @@ static struct {
     int fd;
     sem_t go;
     atomic_bool armed;
-    bool polled; /* the program has the descriptor */
+    bool polled;       /* the program has the descriptor `either` */
+    int timer, either; /* for the chores; and an epoll of that and `fd` */
 } watcher;
 
 uint64_t deadline_after(int milliseconds)
@@ -150,7 +154,9 @@ static bool sweep(void)
     struct report report = {0};
 
     size_t left = tracer_thread_count() + 1;
-    for (; left > 0 && peek(0, &report); left--, asked_at = monotonic_ns()) {
+    size_t found = 0;
+    for (; left > 0 && found < CROWD && peek(0, &report);
+         left--, found++, asked_at = monotonic_ns()) {
         if (is_known(&report)) {
             consume(report.tid);
             thread_find(report.tid)->unconsumed = false;
@@ -168,6 +174,13 @@ static bool sweep(void)
         handle((struct report *)waiting.swept.items + i, true);
     handled |= waiting.swept.count > 0;
     waiting.swept.count = 0;
+    /* Each question passes over all the threads that have been answered for, which is O(n^2). */
+    if (found == CROWD) {
+        const uint64_t before = dispatched_reports;
+
+        poll_each(NULL);
+        return handled || dispatched_reports != before;
+    }
     /* Signals are not gathered, so a thread that takes one after another can hide its siblings. */
     const struct thread *busy = left == 0 ? thread_find(report.tid) : NULL;
     if (busy && busy->control && busy->control->active > 1)
@@ -222,17 +235,37 @@ int update_poll(int result)
 {
     if (!watcher.polled)
         return result;
+    const uint64_t due = next_urgent_chore();
+    const struct itimerspec timer = {.it_value = timespec_of(due == FOREVER ? 0 : due)};
+
+    timerfd_settime(watcher.timer, TFD_TIMER_ABSTIME, &timer, NULL);
     arm_watcher();
     if (notices_waiting())
         eventfd_write(watcher.fd, 1);
     return result;
 }
 
+static int open_event_fd(void)
+{
+    struct epoll_event readable = {.events = EPOLLIN};
+
+    watcher.timer = timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK);
+    watcher.either = epoll_create1(EPOLL_CLOEXEC);
+    if (epoll_ctl(watcher.either, EPOLL_CTL_ADD, watcher.fd, &readable) == 0 &&
+        epoll_ctl(watcher.either, EPOLL_CTL_ADD, watcher.timer, &readable) == 0)
+        return 0;
+    const int error = fail_errno("cannot make a descriptor to poll");
+    cleanup_close(&watcher.timer);
+    cleanup_close(&watcher.either);
+    return error;
+}
+
 int proc_event_fd(int *out)
 {
     TRY(start_watcher());
+    TRY(watcher.polled ? 0 : open_event_fd());
     watcher.polled = true;
-    *out = watcher.fd;
+    *out = watcher.either;
     return update_poll(0);
 }
 
@@ -285,6 +318,7 @@ int pump(uint64_t deadline, bool cancellable)
 
         if (tracer_thread_count() == 0)
             return fail(ECHILD, "no process is under control");
+        const uint64_t chore_due = do_chores(now);
         if (look_around(now, patient)) {
             catch_up_all();
             return 0;
@@ -294,7 +328,7 @@ int pump(uint64_t deadline, bool cancellable)
         if (patient)
             sched_yield();
         else
-            TRY(sleep_until(deadline, now, cancellable));
+            TRY(sleep_until(MAX(MIN(deadline, chore_due), now), now, cancellable));
     }
 }
 
@@ -313,10 +347,10 @@ int pump_until(bool (*done)(void *), void *context, uint64_t deadline, bool canc
 void poll_each(struct control *control)
 {
     AUTO_VECTOR struct vector tids = {0};
-    const struct thread *thread;
 
     /* By id, since handling one thread can end another. */
-    TAILQ_FOREACH(thread, &control->threads, siblings)
+    for (struct thread *thread = control ? TAILQ_FIRST(&control->threads) : next_thread(NULL);
+         thread; thread = control ? TAILQ_NEXT(thread, siblings) : next_thread(thread))
         if (thread->stop == STOP_NONE && VECTOR_ADD(&tids, thread->tid) != 0)
             break;
     /* Each round lets those that have not reported have the CPU, and ends the rounds if none has.

@@ -146,12 +146,22 @@ bool ask_pidfd(int pidfd, uint64_t question, struct pidfd_facts *out)
     return pidfd >= 0 && ioctl(pidfd, _IOWR(0xff, 11, *out), out) == 0 && (out->mask & question);
 }
 
+int read_thread_stat(pid_t tid, struct task_stat *out)
+{
+    return read_task_stat(AT_FDCWD, proc_path(tid, "task/%d/stat", tid).text, out);
+}
+
+bool is_kernel_worker(pid_t tid)
+{
+    struct task_stat stat;
+
+    return read_thread_stat(tid, &stat) == 0 && task_is_kernel_worker(&stat);
+}
+
 char live_task_state(pid_t tid)
 {
-    /* The stat of /proc/TID would sum over every thread. */
-    const struct proc_path path = proc_path(tid, "task/%d/stat", tid);
     struct task_stat stat;
-    const int error = read_task_stat(AT_FDCWD, path.text, &stat);
+    const int error = read_thread_stat(tid, &stat);
 
     if (error == EMFILE || error == ENFILE || error == ENOMEM)
         return '?';

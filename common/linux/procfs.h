@@ -63,6 +63,9 @@ int read_task_call(int directory, const char *path, struct task_call *out);
 bool task_is_dead(const struct task_stat *stat);
 /* A thread that the kernel has added to a process, as for io_uring. It never runs user code. */
 bool task_is_kernel_worker(const struct task_stat *stat);
+bool is_kernel_worker(pid_t tid);
+/* The stat of one thread. That of /proc/TID would sum over every thread of its process. */
+int read_thread_stat(pid_t tid, struct task_stat *out);
 /* The letter of a thread's state, or 0 if it has ended; '?' if we lack the means to look. */
 char live_task_state(pid_t tid);
 /* It may have let go of its memory and files already. */

@@ -3,7 +3,8 @@
 #include "arch/arch.h"
 
 const struct call_row call_rows[CALL_COUNT] = {
-#define VARIANT(id, name, classes, result, ...) [CALL_##id] = {#name, classes, RESULT_##result},
+#define VARIANT(id, name, classes, at_stop, result, ...)                                           \
+    [CALL_##id] = {#name, classes, AT_STOP_##at_stop, RESULT_##result},
 #include "syscall/calls.def"
 };
 
@@ -12,7 +13,7 @@ const struct call_row call_rows[CALL_COUNT] = {
 
 static const uint8_t wide_registers[CALL_COUNT] = {
     [CALL_UNKNOWN] = 6,
-#define VARIANT(id, name, classes, result, ...) [CALL_##id] = COUNT_FIELDS(__VA_ARGS__),
+#define VARIANT(id, name, classes, at_stop, result, ...) [CALL_##id] = COUNT_FIELDS(__VA_ARGS__),
 #include "syscall/calls.def"
 };
 
@@ -21,7 +22,7 @@ static const uint8_t wide_registers[CALL_COUNT] = {
 #define FLAGS64(name, names) low, high
 static const uint8_t narrow_registers[CALL_COUNT] = {
     [CALL_UNKNOWN] = 6,
-#define VARIANT(id, name, classes, result, ...) [CALL_##id] = COUNT_FIELDS(__VA_ARGS__),
+#define VARIANT(id, name, classes, at_stop, result, ...) [CALL_##id] = COUNT_FIELDS(__VA_ARGS__),
 #include "syscall/calls.def"
 };
 

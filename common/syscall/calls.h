@@ -20,15 +20,25 @@ enum call_class {
     CLASS_SIGNAL = 1 << 4,
     CLASS_MEMORY = 1 << 5,
     CLASS_IPC = 1 << 6,
-    /* A stop makes it fail with EINTR, and it has then done nothing, so it can be made again. */
-    CLASS_FRAGILE = 1 << 7,
+};
+
+/* What becomes of a call when its thread is stopped in it, or is traced and gets a signal that it
+ * ignores. control/fragile.c works out what that means for one call, from its arguments. */
+enum at_stop {
+    AT_STOP_BRIEF,    /* nothing, unless a file system or a driver makes it wait */
+    AT_STOP_RESTARTS, /* the kernel makes it again, and any time limit is a fixed moment */
+    AT_STOP_RESUMES,  /* the kernel goes on to the same deadline, by calling restart_syscall */
+    AT_STOP_PAUSES,   /* it is made again with the time that was left, so the stop does not count */
+    AT_STOP_RENEWS,   /* it fails with EINTR, and if it is made again its time limit begins anew */
+    AT_STOP_SHORTENS, /* the same, or if it has made progress it returns with what it has done */
+    AT_STOP_VARIES,   /* it depends on the operation, and may fail with EINTR */
 };
 
 enum call_result { RESULT_NUMBER, RESULT_ADDRESS, RESULT_MODE, RESULT_DESCRIPTOR, RESULT_NONE };
 
 struct call_row {
     char name[29];
-    uint8_t classes, result;
+    uint8_t classes, at_stop, result;
 };
 
 extern const struct call_row call_rows[CALL_COUNT];

@@ -15,7 +15,7 @@ const struct field *const call_signatures[CALL_COUNT] = {
     [CALL_UNKNOWN] =
         (const struct field[]){
             HEX(arg0), HEX(arg1), HEX(arg2), HEX(arg3), HEX(arg4), HEX(arg5), {0}},
-#define VARIANT(id, name, classes, result, ...)                                                    \
+#define VARIANT(id, name, classes, at_stop, result, ...)                                           \
     [CALL_##id] = (const struct field[]){__VA_ARGS__ __VA_OPT__(, ){0}},
 #include "syscall/calls.def"
 };

@@ -164,7 +164,7 @@ static int use_slots(struct watch *watch, const struct slots *slots)
     watch->layouts++;
     refresh_shadows(watch, EVERYWHERE);
     TAILQ_FOREACH(thread, &watch->control->threads, siblings)
-        if (!thread->exiting)
+        if (thread->held && !thread->exiting)
             TRY(load_slots(thread));
     return 0;
 }
@@ -195,9 +195,27 @@ static struct thread *find_agent(const struct control *control)
     struct loan loan;
 
     TAILQ_FOREACH(thread, &control->threads, siblings)
-        if (!thread->exiting && (found = thread, borrow(thread, &loan) != EBUSY))
+        if (thread->held && !thread->exiting && (found = thread, borrow(thread, &loan) != EBUSY))
             break;
-    return found;
+    return found ? found : TAILQ_FIRST(&control->threads);
+}
+
+/* A spared thread would come out of its call among closed pages, and make its next ones unseen. */
+static int check_spared(const struct watch *watch)
+{
+    const struct control *control = watch->control;
+    const struct thread *thread;
+
+    TAILQ_FOREACH(thread, &control->threads, siblings) {
+        if (!thread->spare.is_spared)
+            continue;
+        if (watch->engine == PROC_WATCH_PAGES || watch->runs.count > 0)
+            return blame_spared(control, EAGAIN);
+        if (!thread->spare.on_return.is_armed && !thread->seeing_calls && watch->areas.count > 0)
+            add_warning(control->proc, "some threads are left alone in calls that a stop would "
+                                       "change, so their first hits after those may be missing");
+    }
+    return 0;
 }
 
 static int apply(struct watch *watch, struct range range)
@@ -207,17 +225,18 @@ static int apply(struct watch *watch, struct range range)
     struct thread *thread;
 
     TRY(choose_engine(watch));
+    TRY(check_spared(watch));
     range = watch->engine == before ? whole_pages(range) : EVERYWHERE;
     TRY(open_pages(agent, range, ANY_ACCESS));
     TRY(lay_out_runs(watch, range));
     TAILQ_FOREACH(thread, &watch->control->threads, siblings)
-        if (!thread->exiting)
+        if (thread->held && !thread->exiting)
             TRY(check_filters(thread));
     TRY(check_code_may_return(agent));
     watch->stays_open = false;
     note_ignored_signals(watch, agent->tid);
     TAILQ_FOREACH(thread, &watch->control->threads, siblings)
-        if (!thread->exiting)
+        if (thread->held && !thread->exiting)
             TRY(settle_rseq(thread));
     /* What cannot be closed now is closed by the first thread to run. */
     const int error = pages_are_claimed(watch) ? 0 : close_pages(agent);
@@ -267,6 +286,17 @@ static bool shares_address_space(const struct control *control)
                 0);
 }
 
+/* A caller that tries again and again must not pause the other threads each time. */
+static int blame_transfer(const struct control *control)
+{
+    const struct thread *thread;
+
+    TAILQ_FOREACH(thread, &control->threads, siblings)
+        if (thread->spare.is_spared && thread->spare.harm == HARM_SHORT_COUNT)
+            return blame_spared(control, EAGAIN);
+    return 0;
+}
+
 int proc_watch_many(struct proc *proc, const struct proc_watch *areas, size_t count)
 {
     struct change change = {areas, count, .range = {UINT64_MAX, 0}};
@@ -277,7 +307,18 @@ int proc_watch_many(struct proc *proc, const struct proc_watch *areas, size_t co
     TRY(check_agent(proc, &control));
     if (shares_address_space(control))
         return fail(EBUSY, "it shares its address space with a child or a parent, as in vfork");
-    const int error = while_paused(control, EVERY_THREAD, make_change, &change);
+    int error = control->awaits_transfer ? blame_transfer(control) : 0;
+    if (!error)
+        error = while_paused(control, (struct pause_request){.tolerated = WANTED_STOP}, make_change,
+                             &change);
+    /* Page protection needs the timed waits stopped too. */
+    if (error == EAGAIN && blame_transfer(control) == 0) {
+        change = (struct change){
+            areas, count, {change.areas.items, 0, change.areas.capacity}, .range = {UINT64_MAX, 0}};
+        error = while_paused(control, (struct pause_request){.tolerated = NEEDED_STOP}, make_change,
+                             &change);
+    }
+    control->awaits_transfer = error == EAGAIN;
     vector_deinit(&change.areas);
     return error;
 }

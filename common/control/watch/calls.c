@@ -156,6 +156,31 @@ static void claim_pages(struct thread *thread, struct vector *touches)
     open_touched(thread, all, touches->count);
 }
 
+/* A release would have to cut a long transfer in order to take our things from its thread. So it
+ * has none meanwhile, and with no other thread to open the pages, those are open. */
+static void clear_way_out(struct thread *thread, struct vector *touches)
+{
+    const struct direct_call call = direct_call_of(thread->pid, thread->tid, &thread->call);
+
+    if (!is_large_transfer(&call) || fragility_of(&call).harm != HARM_SHORT_COUNT)
+        return;
+    if (thread->watched.slots_loaded)
+        disarm_debug_registers(thread);
+    thread->watched.slots_loaded = 0;
+    if (thread->control->active == 1)
+        need(touches, EVERYWHERE, ANY_ACCESS);
+}
+
+void plan_rest(struct thread *thread)
+{
+    AUTO_VECTOR struct vector touches = {0};
+
+    foresee_touches(thread, &touches);
+    clear_way_out(thread, &touches);
+    claim_pages(thread, &touches);
+    thread->watched.claim = thread->watched.claim ? CLAIM_UNTIL_STOP : CLAIM_NONE;
+}
+
 void plan_call(struct thread *thread)
 {
     struct watched_thread *watched = &thread->watched;
@@ -173,6 +198,7 @@ void plan_call(struct thread *thread)
     foresee_touches(thread, &touches);
     save_old_bytes(thread, &touches);
     add_other_needs(thread, &touches);
+    clear_way_out(thread, &touches);
     claim_pages(thread, &touches);
     watched->suspends =
         clone_flags_of(thread, &flags) && (flags & CLONE_VM) && !(flags & CLONE_THREAD);

@@ -41,8 +41,6 @@ struct watched_thread {
     bool opened_all, closed_on_call, exit_owed;
     struct spot retried; /* the call that is made again after EFAULT */
 
-    uint64_t hidden;  /* signals that it holds, and that we let through while it runs */
-    uint64_t exposed; /* those that we cannot, since one of its own is pending */
     bool knows_altstack;
     uint64_t altstack, altstack_size;
     struct __ptrace_rseq_configuration parked_rseq;

@@ -1,11 +1,9 @@
 /* How a thread of a watched process may run on: freely, or by a step. And how it is let go. */
 #include "control/watch/watch.h"
 
-/* It is on its way back into a call, and may still have that call's own signal mask. */
 static bool is_restarting(const struct thread *thread)
 {
-    return !thread->watched.linger && ((thread->status.flags & PROC_ASLEEP) ||
-                                       (thread->stop == STOP_EXIT && thread->cut_short));
+    return !thread->watched.linger && is_going_back_in(thread);
 }
 
 static bool stops_before_it_runs(const struct thread *thread)
@@ -52,8 +50,10 @@ enum pace watch_before_run(struct thread *thread)
         thread->watched.claim = CLAIM_UNTIL_STOP;
         return PACE_FREE;
     }
+    if (active && thread->rest.state == REST_DUE)
+        plan_rest(thread);
     if (thread->stop == STOP_ENTRY) {
-        if (active)
+        if (active && thread->rest.state == REST_NONE)
             plan_call(thread);
         return PACE_FREE;
     }
@@ -66,7 +66,7 @@ enum pace watch_before_run(struct thread *thread)
         }
         return PACE_FREE;
     }
-    if (active)
+    if (active && thread->rest.state == REST_NONE)
         load_slots(thread);
     if (is_restarting(thread))
         return PACE_FREE;

@@ -16,35 +16,23 @@ static uint64_t pending_signals(const struct thread *thread)
 
 bool watch_signal_is_pending(const struct thread *thread)
 {
-    return pending_signals(thread) & our_signals() & ~thread->watched.exposed;
+    return pending_signals(thread) & our_signals() & ~thread->exposed;
 }
 
 /* ---- The mask and the dispositions ---- */
 
 void hide_mask(struct thread *thread)
 {
-    struct watched_thread *watched = &thread->watched;
-    uint64_t mask;
-
-    if (watched->exposed)
-        watched->exposed &= pending_signals(thread) | status_mask(thread->tid, "ShdPnd:");
-    if (get_mask(thread->tid, &mask) == 0 &&
-        (watched->hidden = mask & our_signals() & ~watched->exposed))
-        set_mask(thread->tid, mask & ~watched->hidden);
+    hide_held_signals(thread, our_signals());
 }
 
 void watch_at_stop(struct thread *thread)
 {
     struct watched_thread *watched = &thread->watched;
-    uint64_t mask;
 
-    if (watched->hidden && get_mask(thread->tid, &mask) == 0)
-        set_mask(thread->tid, mask | watched->hidden);
-    if (thread->stop == STOP_SIGNAL)
-        watched->exposed |= watched->hidden & signal_bit(thread->report);
-    watched->hidden = 0;
     watched->exit_owed = false;
-    if (thread->report >> 8 == 0 || thread->stop == STOP_TRAP)
+    if ((thread->report >> 8 == 0 || thread->stop == STOP_TRAP) &&
+        thread->rest.state != REST_REWRITTEN)
         watched->claim = CLAIM_NONE;
     if (watched->stepped && thread->report != SIGTRAP)
         watched->stepped =
@@ -87,7 +75,7 @@ static void swallow(struct thread *thread)
 
     thread->status.cursig = 0;
     thread->status.siginfo = NULL;
-    thread->watched.exposed &= ~signal_bit(signal);
+    thread->exposed &= ~signal_bit(signal);
     end_step(thread);
     if ((thread->control->watch->ignored & signal_bit(signal)) &&
         borrow_with_stack(thread, &loan) == 0)
@@ -126,7 +114,7 @@ void open_for_frame(struct thread *thread)
     struct loan loan;
     uint64_t caught;
 
-    if (thread->control->watch->runs.count == 0 || (watched->exposed & signal) ||
+    if (thread->control->watch->runs.count == 0 || (thread->exposed & signal) ||
         (read_status_mask(thread->tid, "SigCgt:", &caught) == 0 && !(caught & signal)))
         return;
     if (!watched->knows_altstack && borrow_with_stack(thread, &loan) == 0)

@@ -148,6 +148,8 @@ enum pace prepare_step(struct thread *thread);
 
 /* calls.c: at a call's entry. */
 void plan_call(struct thread *thread);
+/* Before the rest of a transfer that was cut. */
+void plan_rest(struct thread *thread);
 
 /* extents.c: adds to a vector of struct touch what a call may touch, or at its exit has touched. */
 enum { ALSO_UPDATED = 1 << 4 /* in a touch's access: the kernel may write its own fields there */ };

@@ -25,7 +25,7 @@ static bool has_one_group(const char *line)
  * Receiving a socket gives it the receiver's cgroup v1 network class and priority. To be in the
  * target's group is not enough, for a shared socket has the class of whichever holder moved last.
  */
-static bool all_share_network_class(void)
+bool all_share_network_class(void)
 {
     AUTO_ARENA struct arena arena = {0};
     char *text;

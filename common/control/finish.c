@@ -1,0 +1,206 @@
+/*
+ * A transfer that a stop or an ignored signal has cut short is finished by further calls, which the
+ * controller does not see, so that the program gets the whole result.
+ *
+ * If the controller died during such a call, the program would get the count of that call alone. So
+ * the registers are the program's own at every stop, and a release waits or cuts the rest short.
+ */
+#include "control/control.h"
+
+static bool has_signal_queued(pid_t tid)
+{
+    const struct __ptrace_peeksiginfo_args queues[] = {{0, 0, 1},
+                                                       {0, PTRACE_PEEKSIGINFO_SHARED, 1}};
+    siginfo_t info;
+
+    FOR_EACH(queue, queues)
+        if (request(PTRACE_PEEKSIGINFO, tid, (uintptr_t)queue, (uintptr_t)&info) > 0)
+            return signals_due(tid) != 0;
+    return false;
+}
+
+static void warn_of_cut(const struct thread *thread, enum call call, const char *why)
+{
+    add_warning(thread->control->proc, "the %s of thread %d may have been cut short: %s",
+                call_rows[call].name, thread->tid, why);
+}
+
+static void warn_of_hurry(const struct thread *thread)
+{
+    warn_of_cut(thread, thread->rest.call.call, "it had not ended when we had to leave");
+}
+
+/* A filter that cannot be read is trusted with the call that it has just let through. */
+static bool plan_next(struct thread *thread)
+{
+    struct rest *rest = &thread->rest;
+
+    rest->asked = rest_of_transfer(&rest->call, rest->done, &rest->next);
+    const int number = call_number(rest->next.arch, rest->next.call);
+    if (rest->asked == 0 || number < 0)
+        return false;
+    const enum filter_verdict verdict =
+        seccomp_verdict(thread, rest->next.arch, number, rest->next.args, rest->pc);
+    if (verdict == CALL_IS_ALLOWED ||
+        (verdict == CALL_MAY_BE_ALLOWED && number == thread->call.number))
+        return true;
+    warn_of_cut(thread, rest->call.call, "its seccomp filter may forbid the call for the rest");
+    return false;
+}
+
+static bool save_registers(struct thread *thread, const struct arch *arch)
+{
+    struct rest *rest = &thread->rest;
+    struct registers registers;
+
+    if (get_registers(thread->tid, &registers) != 0 || registers.cpu->arch != arch)
+        return false;
+    const struct cpu *cpu = registers.cpu;
+    rest->pc = registers.value[cpu->pc];
+    rest->number = registers.value[cpu->number];
+    for (size_t i = 0; i < COUNT(rest->args); i++)
+        rest->args[i] = registers.value[cpu->args[i]];
+    return is_call_instruction(thread->tid, cpu, rest->pc - cpu->call_instruction.length);
+}
+
+/* Whether to go on after a short result that no signal of the program's own explains. */
+static bool is_worth_finishing(struct thread *thread, bool was_interrupted)
+{
+    struct rest *rest = &thread->rest;
+    const struct fragility fragility = fragility_of(&rest->call);
+
+    if (fragility.harm != HARM_SHORT_COUNT)
+        return false;
+    /* Another thread may have taken the signal by now, so where it can, this does without. */
+    const bool is_witnessed = was_interrupted || has_signal_queued(thread->tid);
+    if ((fragility.may_end_short && !is_witnessed) || handler_is_due(thread->tid))
+        return false;
+    if (fragility.whole == 0 && is_witnessed)
+        warn_of_cut(thread, rest->call.call, "no other call can do the rest of it");
+    rest->whole = fragility.whole;
+    if (rest->whole)
+        keep_time_limit(thread, &fragility);
+    return rest->whole && !has_expired(thread);
+}
+
+bool begin_rest(struct thread *thread, const struct proc_call *call, bool was_interrupted)
+{
+    struct rest *rest = &thread->rest;
+
+    if (!thread->control || thread->aborted || thread->job_signal || thread->stepped)
+        return false;
+    rest->call = direct_call_of(thread->pid, thread->tid, call);
+    rest->done = (uint64_t)call->result;
+    if (!may_be_cut(&rest->call, call->result))
+        return false;
+    if (is_worth_finishing(thread, was_interrupted) && save_registers(thread, rest->call.arch)) {
+        thread->call = *call;
+        rest->state = plan_next(thread) ? REST_DUE : REST_NONE;
+    }
+    if (rest->state == REST_NONE) {
+        forget_time_limit(thread);
+        return false;
+    }
+    thread->in_call = thread->followed = true;
+    thread->cut_short = thread->restarting = false;
+    thread->status.call = &thread->call;
+    return true;
+}
+
+static bool is_as_left(const struct thread *thread)
+{
+    struct registers registers;
+
+    return get_registers(thread->tid, &registers) == 0 &&
+           registers.value[registers.cpu->pc] == thread->rest.pc &&
+           registers.value[registers.cpu->result] == thread->rest.done;
+}
+
+void review_rest(struct thread *thread)
+{
+    const int signal = thread->status.cursig;
+
+    if (thread->rest.state != REST_DUE)
+        return;
+    /* Delivered, it would find the registers rewritten if a handler were set at this moment. */
+    if (signal && is_ignored(thread->tid, signal))
+        thread->status.cursig = 0;
+    if (thread->hurried)
+        warn_of_hurry(thread);
+    /* Anything else would have cut the call short without us. */
+    if (thread->status.cursig || thread->job_signal || thread->hurried || thread->stepping ||
+        thread->aborted || !is_as_left(thread)) {
+        thread->rest.state = REST_NONE;
+        thread->in_call = thread->watched.planned = false;
+        forget_time_limit(thread);
+    }
+}
+
+void rewrite_for_rest(struct thread *thread)
+{
+    struct rest *rest = &thread->rest;
+    struct registers registers;
+
+    if (get_registers(thread->tid, &registers) != 0)
+        return;
+    const struct cpu *cpu = registers.cpu;
+    registers.value[cpu->pc] -= cpu->call_instruction.length;
+    registers.value[cpu->number] = (uint64_t)call_number(rest->next.arch, rest->next.call);
+    for (size_t i = 0; i < COUNT(rest->args); i++)
+        registers.value[cpu->args[i]] = rest->next.args[i];
+    if (set_registers_and_call(thread->tid, &registers, -1) == 0)
+        rest->state = REST_REWRITTEN;
+}
+
+void take_back_rewrite(struct thread *thread)
+{
+    struct rest *rest = &thread->rest;
+    struct registers registers;
+
+    rest->state = REST_DUE;
+    if (get_registers(thread->tid, &registers) != 0)
+        return;
+    const struct cpu *cpu = registers.cpu;
+    registers.value[cpu->pc] = rest->pc;
+    registers.value[cpu->number] = rest->number;
+    for (size_t i = 0; i < COUNT(rest->args); i++)
+        registers.value[cpu->args[i]] = rest->args[i];
+    registers.value[cpu->result] = rest->done;
+    set_registers_and_call(thread->tid, &registers, thread->call.number);
+}
+
+static bool goes_on(struct thread *thread, int64_t result, bool was_interrupted)
+{
+    struct rest *rest = &thread->rest;
+
+    if (rest->done >= rest->whole || has_expired(thread) || !thread->control)
+        return false;
+    if (result == -EINTR || is_restart((int)-result))
+        return !handler_is_due(thread->tid);
+    /* Nothing more is the end of the data, except in a wait that counts nothing. */
+    if (result < 0 || (result == 0 && rest->whole != UINT64_MAX))
+        return false;
+    return (uint64_t)result == rest->asked || is_worth_finishing(thread, was_interrupted);
+}
+
+int64_t end_part_of_rest(struct thread *thread, int64_t result, bool was_interrupted)
+{
+    struct rest *rest = &thread->rest;
+
+    rest->done += (uint64_t)MAX(result, 0);
+    take_back_rewrite(thread);
+    const bool is_unfinished = goes_on(thread, result, was_interrupted);
+    if (is_unfinished && thread->hurried)
+        warn_of_hurry(thread);
+    if (!is_unfinished || thread->hurried || !plan_next(thread))
+        rest->state = REST_NONE;
+    return (int64_t)rest->done;
+}
+
+void end_stray_rest(struct thread *thread)
+{
+    struct registers registers;
+
+    if (get_registers(thread->tid, &registers) == 0)
+        end_part_of_rest(thread, signed_register(&registers, registers.cpu->result), false);
+}

@@ -1,0 +1,245 @@
+/*
+ * Giving control up so that the process is as it was.
+ *
+ * A thread can be detached only at a stop. One that a stop would harm is not woken if that can be
+ * helped: Linux lets it go when the controller's thread exits, and until then it is a stray.
+ */
+#include "control/breakpoints.h"
+#include "control/spare.h"
+
+/* How long a release waits for a call to end, and how long once the user has asked to finish. */
+#define GRACE_NS (5 * NS_PER_SEC)
+#define SHORT_GRACE_NS NS_PER_SEC
+/* To give up on a thread that is only short of CPU time would leave its call broken. */
+#define STARVED_NS (10 * NS_PER_SEC)
+/* A time limit that would run out no later than this is not stayed for. */
+#define NEGLIGIBLE_NS (10 * NS_PER_MS)
+
+/* The thread that controls will exit when it has released everything. */
+static __thread bool exit_follows;
+
+int release_after(struct proc *proc, int error)
+{
+    char cause[512] = "";
+
+    if (error)
+        strlcpy(cause, proc_error(), sizeof(cause));
+    proc_release(proc);
+    return error ? fail(error, "%s", cause) : 0;
+}
+
+void detach(struct thread *thread)
+{
+    const int signal = thread->stop == STOP_SIGNAL ? thread->status.cursig : 0;
+
+    end_step(thread);
+    if (thread->armed)
+        disarm_debug_registers(thread);
+    if (signal)
+        undo_rewind_for_handler(thread, signal);
+    else if (thread->status.cursig && thread->status.cursig != thread->sent_signal &&
+             thread->control)
+        tgkill(thread->control->proc->pid, thread->tid, thread->status.cursig);
+    if (request(PTRACE_DETACH, thread->tid, 0, (uintptr_t)signal) == 0) {
+        thread_destroy(thread);
+        return;
+    }
+    /* It has been killed, and is still ours to see out. */
+    thread->stop = STOP_NONE;
+    thread->unconsumed = false;
+    thread->unwanted = true;
+}
+
+static bool stopped_on_event(const struct control *control)
+{
+    const struct thread *thread;
+
+    TAILQ_FOREACH(thread, &control->threads, siblings)
+        if (thread->held && (thread->status.flags & PROC_ISTOP))
+            return true;
+    return false;
+}
+
+void begin_release(struct control *control)
+{
+    struct thread *thread;
+    struct thread *next;
+
+    if (control->releasing)
+        return;
+    control->releasing = true;
+    control->release_began = monotonic_ns();
+    if (!control->ended)
+        lift_breakpoints(control, live_of(control->proc)->alive_tid);
+    /* Linux has no stop that outlives its tracer but that of job control. */
+    const bool is_signalled =
+        !control->ended && ((control->modes & PROC_KLC) ||
+                            (!(control->modes & PROC_RLC) && stopped_on_event(control)));
+    if (is_signalled)
+        kill(control->proc->pid, control->modes & PROC_KLC ? SIGKILL : SIGSTOP);
+    TAILQ_FOREACH_SAFE(thread, &control->threads, siblings, next) {
+        thread->stepping = false;
+        thread->hurried |= is_signalled;
+        if (thread->stop != STOP_NONE)
+            carry_on(thread);
+        else if (!owes_call(thread) && (!thread->sent_signal || thread->job_signal))
+            ask_to_stop(thread, WANTED_STOP);
+    }
+}
+
+bool owes_call(const struct thread *thread)
+{
+    const struct control *control = thread->control;
+    const struct time_limit *limit = &thread->time_limit;
+
+    if (thread->hurried)
+        return false;
+    if (thread->rest.state != REST_NONE)
+        return control->releasing || control->finishes_first;
+    return control->releasing && limit->expires && limit->lost > NEGLIGIBLE_NS &&
+           limit->expires < control->release_began + GRACE_NS;
+}
+
+/* Whether it has something of ours, which only a stop can take from it. */
+static bool is_altered(const struct thread *thread)
+{
+    const struct control *control = thread->control;
+
+    return thread->armed || thread->stepped || thread->hidden || thread->rehold ||
+           thread->watched.stepped || thread->watched.parked_rseq.rseq_abi_pointer ||
+           (control->watching && control->spared == control->active &&
+            control->watching->is_in_place(control));
+}
+
+/* Whether a spared thread can stay attached. A program that lives on might never wait again, and a
+ * stray then stalls at its next signal, which is worse than a limit that begins anew. */
+static bool can_be_left(const struct thread *thread)
+{
+    return !is_altered(thread) &&
+           (exit_follows || thread->control->spare_hooks || thread->spare.harm == HARM_SHORT_COUNT);
+}
+
+static bool is_worth_waiting_for(const struct thread *thread, uint64_t now, uint64_t grace_end)
+{
+    return now < grace_end && (owes_call(thread) || thread->spare.harm == HARM_SHORT_COUNT ||
+                               thread->spare.ends_at < grace_end);
+}
+
+/* Returns whether the release still has to wait for this thread. */
+static bool see_off(struct thread *thread, uint64_t now, uint64_t grace_end, uint64_t *deadline)
+{
+    if (!owes_call(thread) && !thread->spare.is_spared) {
+        if (now < *deadline)
+            return true;
+        const char state = live_task_state(thread->tid);
+        return now < *deadline + STARVED_NS &&
+               (state == 'R' || state == 't' || thread->rest.state > REST_DUE);
+    }
+    if (!owes_call(thread) && can_be_left(thread))
+        return false;
+    if (!is_worth_waiting_for(thread, now, grace_end)) {
+        thread->hurried = true;
+        ask_to_stop(thread, WANTED_STOP);
+        *deadline = deadline_after(RELEASE_MS);
+    }
+    return true;
+}
+
+static bool has_business(struct control *control, uint64_t *deadline)
+{
+    const uint64_t now = monotonic_ns();
+    const uint64_t grace_end =
+        control->release_began + (guard_cancelled() ? SHORT_GRACE_NS : GRACE_NS);
+    bool any = control->watching && control->watching->is_in_place(control);
+    struct thread *thread;
+
+    TAILQ_FOREACH(thread, &control->threads, siblings)
+        if (!thread->exiting || thread->tid != control->proc->pid || control->spared == 0)
+            any |= see_off(thread, now, grace_end, deadline);
+    return any;
+}
+
+static bool is_released(void *context)
+{
+    const struct control *control = context;
+    const struct thread *first = TAILQ_FIRST(&control->threads);
+
+    /* A leader that has exited before its threads can be neither detached nor waited for. */
+    return !first ||
+           (!TAILQ_NEXT(first, siblings) && first->exiting && first->tid == control->proc->pid &&
+            !(control->modes & PROC_KLC) && !poll_thread(first->tid));
+}
+
+void finish_release(struct control *control, uint64_t deadline)
+{
+    enum { LOOK_MS = 5 };
+
+    poll_each(control);
+    while (has_business(control, &deadline) &&
+           pump_until(is_released, control, deadline_after(LOOK_MS), false) == ETIMEDOUT)
+        continue;
+    /* A thread that is still ours after this is let go when it next reports, or when we exit. */
+    forget_vanished(control);
+    control_destroy(control);
+}
+
+int proc_release(struct proc *proc)
+{
+    if (!proc->control)
+        return 0;
+    TRY(claim_tracer());
+    begin_release(proc->control);
+    finish_release(proc->control, deadline_after(RELEASE_MS));
+    return update_poll(take_deferred_failure());
+}
+
+int proc_release_all(void)
+{
+    TRY(claim_tracer());
+    release_everything();
+    return update_poll(take_deferred_failure());
+}
+
+void release_before_exit(void)
+{
+    exit_follows = true;
+    release_everything();
+}
+
+struct job {
+    int (*work)(void *);
+    void *context;
+    int result;
+    pid_t tid;
+    char error[512];
+};
+
+static void *be_tracer(void *context)
+{
+    struct job *job = context;
+
+    exit_follows = true;
+    job->tid = gettid();
+    job->result = job->work(job->context);
+    strlcpy(job->error, proc_error(), sizeof(job->error));
+    release_everything();
+    forget_strays();
+    return NULL;
+}
+
+int run_as_tracer(int (*work)(void *), void *context, int *result)
+{
+    struct job job = {work, context, 0, 0, ""};
+    pthread_t thread;
+    const int error = pthread_create(&thread, NULL, be_tracer, &job);
+
+    if (error)
+        return fail(error, "cannot start a thread: %s", strerror(error));
+    pthread_join(thread, NULL);
+    /* The join ends a little before the kernel lets go of the thread's tracees. */
+    while (tgkill(getpid(), job.tid, 0) == 0)
+        sched_yield();
+    set_error("%s", job.error);
+    *result = job.result;
+    return 0;
+}

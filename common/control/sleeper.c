@@ -1,0 +1,105 @@
+/* Looking at the call of a thread without waking it. */
+#include "control/control.h"
+#include "linux/last_run.h"
+
+/* A survey of more threads would keep those that have stopped waiting for too long. */
+enum { MOST_SURVEYED = 1024 };
+
+static bool read_call(pid_t tid, struct task_call *call)
+{
+    return read_task_call(AT_FDCWD, proc_path(tid, "task/%d/syscall", tid).text, call) == 0;
+}
+
+static void assess(pid_t pid, pid_t tid, struct sleeper *sleeper)
+{
+    const struct direct_call call = direct_call_of(pid, tid, &sleeper->call);
+    struct fragility *fragility = &sleeper->fragility;
+
+    *fragility = fragility_of(&call);
+    if (fragility->harm == HARM_NONE)
+        return;
+    /* A stopped thread has left its call already, and no signal ends a wait in state D. */
+    const char state = live_task_state(tid);
+    if (!state || state == 'T' || state == 't' || (fragility->harm == HARM_UNKNOWN && state != 'S'))
+        fragility->harm = HARM_NONE;
+}
+
+void examine_sleeper(pid_t pid, pid_t tid, const struct arch *arch, struct sleeper *out)
+{
+    *out = (struct sleeper){.fragility.limit = FOREVER};
+    out->is_running = !read_call(tid, &out->shown);
+    if (out->is_running || !arch)
+        out->shown.number = -1;
+    if (out->shown.number < 0)
+        return;
+    describe_call(arch, out->shown.number, out->shown.args, &out->call);
+    assess(pid, tid, out);
+}
+
+void examine_thread(const struct thread *thread, struct sleeper *out)
+{
+    if (!thread->seeing_calls) {
+        examine_sleeper(thread->pid, thread->tid,
+                        thread->control ? arch_of_control(thread->control)
+                                        : arch_named(thread->spare.call.arch),
+                        out);
+        return;
+    }
+    *out = (struct sleeper){.is_running = !thread->in_call,
+                            .shown.number = thread->in_call ? thread->call.number : -1,
+                            .call = thread->call,
+                            .fragility.limit = FOREVER};
+    if (thread->in_call)
+        assess(thread->pid, thread->tid, out);
+}
+
+uint64_t count_sleeps(pid_t tid)
+{
+    AUTO_ARENA struct arena arena = {0};
+    const struct proc_path path = proc_path(tid, "status");
+    char *status;
+
+    return read_one_piece(&arena, AT_FDCWD, path.text, &status) == 0
+               ? key_number(status, "voluntary_ctxt_switches:", 10)
+               : PROC_UNKNOWN;
+}
+
+static bool is_same_call(const struct task_call *a, const struct task_call *b)
+{
+    return a->number == b->number && a->sp == b->sp && a->pc == b->pc &&
+           memcmp(a->args, b->args, sizeof(a->args)) == 0;
+}
+
+void note_sleep(struct thread *thread, const struct task_call *call)
+{
+    const uint64_t sleeps = count_sleeps(thread->tid);
+    const uint64_t slept = time_since_run(thread->tid);
+    const uint64_t now = monotonic_ns();
+    struct task_call again;
+
+    /* The count and the time are of this call only if it is still in it. */
+    const bool is_steady = read_call(thread->tid, &again) && is_same_call(call, &again);
+    thread->noted = (struct noted_sleep){*call, is_steady ? sleeps : PROC_UNKNOWN - 1,
+                                         now - (slept < now ? slept : 0)};
+}
+
+bool sleeps_as_noted(const struct thread *thread, const struct task_call *call)
+{
+    return is_same_call(&thread->noted.call, call) &&
+           count_sleeps(thread->tid) == thread->noted.sleeps;
+}
+
+uint64_t survey_sleeper(struct thread *thread, uint64_t now)
+{
+    const struct arch *arch = thread->control ? arch_of_control(thread->control) : NULL;
+    struct task_call call;
+
+    if (!arch || thread->seeing_calls || thread->stop != STOP_NONE || thread->exiting ||
+        tracer_thread_count() > MOST_SURVEYED)
+        return FOREVER;
+    if (!thread->spare.is_spared && !thread->interrupted && read_call(thread->tid, &call) &&
+        call_rows[call_of(arch, call.number)].at_stop > AT_STOP_RESTARTS &&
+        !sleeps_as_noted(thread, &call))
+        note_sleep(thread, &call);
+    return now + SURVEY_NS;
+}

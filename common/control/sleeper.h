@@ -1,0 +1,134 @@
+/*
+ * A thread that is in a system call when a stop is wanted. spare.h says why that needs care; these
+ * are the parts that take it, and what they keep for each thread.
+ */
+#pragma once
+
+#include "control/fragile.h"
+#include "linux/procfs.h"
+
+struct control;
+struct thread;
+
+/* ---- sleeper.c: what a thread that has not been stopped is doing ---- */
+
+struct sleeper {
+    bool is_running; /* or may not be looked at */
+    struct task_call shown;
+    struct proc_call call; /* if shown.number is not negative */
+    struct fragility fragility;
+};
+
+void examine_sleeper(pid_t pid, pid_t tid, const struct arch *arch, struct sleeper *out);
+/* The same, from what is known of it if its calls stop. */
+void examine_thread(const struct thread *thread, struct sleeper *out);
+/* How often a thread has gone to sleep, or stopped. */
+uint64_t count_sleeps(pid_t tid);
+
+/* What /proc showed before a thread was woken, since the stop destroys it. */
+struct noted_sleep {
+    struct task_call call;
+    uint64_t sleeps; /* how often it had slept by then */
+    uint64_t since;  /* CLOCK_MONOTONIC */
+};
+
+void note_sleep(struct thread *thread, const struct task_call *call);
+/* Whether it has slept in this call ever since that. */
+bool sleeps_as_noted(const struct thread *thread, const struct task_call *call);
+/* A chore: notes the timed waits of threads whose calls do not stop, before a signal breaks in. */
+uint64_t survey_sleeper(struct thread *thread, uint64_t now);
+/* A wait that a signal breaks into before it is noted can end this much late. */
+#define SURVEY_NS (25 * NS_PER_MS)
+
+/* ---- spare.c: leaving it alone until it has come out ---- */
+
+struct spare {
+    bool is_spared;
+    bool is_told;     /* the hooks know of it, and are owed its end */
+    bool has_strayed; /* it has made calls that nobody saw */
+    enum harm harm, tolerated;
+    uint64_t ends_at; /* when its time limit runs out, or FOREVER */
+    unsigned running_looks;
+    struct proc_call call;
+    struct return_signal {
+        bool is_armed;
+        int fd, signal;
+    } on_return;
+};
+
+/* Interrupts a running thread if that does no more harm than is tolerated, and else spares it. */
+void ask_to_stop(struct thread *thread, enum harm tolerated);
+/* What a caller that needs the stop puts up with. It keeps to time limits while it is there. */
+#define NEEDED_STOP HARM_UNKNOWN
+/* What one that can wait does. A stop of some microseconds is as good as no pause of a limit. */
+#define WANTED_STOP HARM_PAUSED_LIMIT
+/* Interrupts it regardless. `sleeper` is what it has just been seen to do, or NULL. */
+void ask_to_stop_now(struct thread *thread, const struct sleeper *sleeper);
+/* Spares a thread only if it is in a transfer. */
+void spare_transfer(struct thread *thread);
+/* The thread has stopped or ended, or is about to be interrupted. */
+void stop_sparing(struct thread *thread);
+/* At its first stop after that, once any broken call is mended. */
+void tell_taken(struct thread *thread);
+/* A chore: interrupts a spared thread that has come out of its call. */
+uint64_t look_after_spared(struct thread *thread, uint64_t now);
+/* Fails with `error` and the reason if a thread is spared, and else gives 0. */
+int blame_spared(const struct control *control, int error);
+
+/* ---- return_signal.c: having the kernel stop it just as its call returns ---- */
+
+void arm_return_signal(struct thread *thread, uint64_t pc);
+void disarm_return_signal(struct thread *thread);
+/* At a signal's stop. */
+bool is_return_signal(const struct thread *thread);
+
+/* ---- time_limit.c: ending a call that was made again when it would have ended ---- */
+
+struct time_limit {
+    uint64_t expires; /* CLOCK_MONOTONIC; 0 if none is being kept */
+    uint64_t lost;    /* how much later the call will end if we leave it */
+    int64_t result;
+};
+
+/* The thread's call has been broken into, and will go on. */
+void keep_time_limit(struct thread *thread, const struct fragility *fragility);
+bool has_expired(const struct thread *thread);
+void forget_time_limit(struct thread *thread);
+/* A chore: breaks into the call when its time is up. */
+uint64_t end_expired_call(struct thread *thread, uint64_t now);
+
+/* ---- finish.c: doing the rest of a transfer that was cut ---- */
+
+struct rest {
+    enum {
+        REST_NONE,
+        REST_DUE,       /* the registers are the program's own, with the count so far */
+        REST_REWRITTEN, /* they make the call for the rest */
+        REST_RUNNING,   /* that call has been entered */
+    } state;
+    struct direct_call call, next;
+    uint64_t done, whole, asked;
+    uint64_t pc, number, args[6]; /* the registers that the next call changes */
+};
+
+/* A call has returned. If that was a cut, it becomes the thread's call and its rest is due. */
+bool begin_rest(struct thread *thread, const struct proc_call *call, bool was_interrupted);
+/* Before a thread runs on: gives up a rest that a signal or the controller has overtaken. */
+void review_rest(struct thread *thread);
+void rewrite_for_rest(struct thread *thread);
+/* At a stop that has come before the call for the rest. */
+void take_back_rewrite(struct thread *thread);
+/* At the exit from that call. Returns the count so far. */
+int64_t end_part_of_rest(struct thread *thread, int64_t result, bool was_interrupted);
+
+/* The same for a thread that was stuck in that call at the release. */
+void end_stray_rest(struct thread *thread);
+
+/* ---- chores.c: what has to be done for running threads at certain times ---- */
+
+enum chore { CHORE_EXPIRY, CHORE_SPARED, CHORE_SURVEY };
+void schedule_chore(enum chore chore, uint64_t when);
+/* Does those that are due, and returns when the next is. */
+uint64_t do_chores(uint64_t now);
+/* When the next is that a thread depends on. */
+uint64_t next_urgent_chore(void);

@@ -1,0 +1,44 @@
+/*
+ * A call that is made again waits for its whole time again. Its arguments are the program's, and
+ * are not changed, so we break into it when the first limit runs out, and give it that result.
+ */
+#include "control/control.h"
+
+void keep_time_limit(struct thread *thread, const struct fragility *fragility)
+{
+    struct time_limit *limit = &thread->time_limit;
+    const uint64_t began = thread->call_began ? thread->call_began : thread->status.stopped_at;
+
+    if (!thread->control || fragility->limit == FOREVER)
+        return;
+    if (!limit->expires)
+        limit->expires = began + fragility->limit;
+    limit->lost = thread->status.stopped_at - MIN(thread->status.stopped_at, began);
+    limit->result = fragility->expired;
+    thread->followed = true;
+    schedule_chore(CHORE_EXPIRY, limit->expires);
+}
+
+bool has_expired(const struct thread *thread)
+{
+    return thread->time_limit.expires && monotonic_ns() >= thread->time_limit.expires;
+}
+
+void forget_time_limit(struct thread *thread)
+{
+    thread->time_limit.expires = thread->call_began = 0;
+}
+
+uint64_t end_expired_call(struct thread *thread, uint64_t now)
+{
+    const uint64_t expires = thread->time_limit.expires;
+
+    if (!expires || !thread->control)
+        return FOREVER;
+    if (now < expires)
+        return expires;
+    /* One that is stopped, or is on its way back into the call, asks again at the entry. */
+    if (thread->stop == STOP_NONE && thread->in_call && !thread->interrupted)
+        interrupt(thread);
+    return FOREVER;
+}

@@ -1,0 +1,75 @@
+/*
+ * The scheduler notes when a task last ran, by a clock of that CPU. These clocks leave out stolen
+ * time and so drift apart, and they can only be read by running there.
+ */
+#include "linux/last_run.h"
+
+#include <sched.h>
+
+#include "linux/procfs.h"
+
+/* Going to another CPU for each of a thousand threads would take too long. */
+#define READING_LASTS_NS (100 * NS_PER_MS)
+/* What a clock may have drifted in that time. */
+#define DRIFT_NS NS_PER_MS
+
+static uint64_t read_last_run(const char *path)
+{
+    AUTO_ARENA struct arena arena = {0};
+    uint64_t milliseconds;
+    char *text;
+
+    if (read_file(&arena, AT_FDCWD, path, &text, NULL) != 0)
+        return PROC_UNKNOWN;
+    /* The first line has the task's name, which can hold anything but this rule. */
+    const char *rule = strstr(text, "\n--------------------");
+    const char *value = rule ? find_key(rule, "se.exec_start") : NULL;
+    if (!value || !scan_char(&value, ':') || !scan_number(&value, 10, &milliseconds) ||
+        !scan_char(&value, '.') || milliseconds == 0)
+        return PROC_UNKNOWN;
+    return known_sum(milliseconds * NS_PER_MS, number_at(value, 10));
+}
+
+static uint64_t visit_clock(size_t cpu)
+{
+    cpu_set_t allowed;
+    cpu_set_t only;
+
+    CPU_ZERO(&only);
+    CPU_SET(cpu, &only);
+    if (sched_getaffinity(0, sizeof(allowed), &allowed) != 0 ||
+        sched_setaffinity(0, sizeof(only), &only) != 0)
+        return PROC_UNKNOWN;
+    /* Asking for our own CPU time brings the scheduler's note up to date. */
+    clock_ns(CLOCK_THREAD_CPUTIME_ID);
+    const uint64_t now = read_last_run("/proc/thread-self/sched");
+    sched_setaffinity(0, sizeof(allowed), &allowed);
+    return now;
+}
+
+static uint64_t clock_of(size_t cpu)
+{
+    static struct reading {
+        uint64_t value, taken_at;
+    } readings[CPU_SETSIZE];
+
+    if (cpu >= COUNT(readings))
+        return PROC_UNKNOWN;
+    struct reading *reading = &readings[cpu];
+    if (monotonic_ns() - reading->taken_at > READING_LASTS_NS) {
+        reading->value = visit_clock(cpu);
+        reading->taken_at = monotonic_ns();
+    }
+    return known_sum(reading->value, monotonic_ns() - reading->taken_at);
+}
+
+uint64_t time_since_run(pid_t tid)
+{
+    struct task_stat stat;
+
+    if (read_thread_stat(tid, &stat) != 0)
+        return PROC_UNKNOWN;
+    const uint64_t now = clock_of(stat.field[STAT_CPU]);
+    const uint64_t then = read_last_run(proc_path(tid, "task/%d/sched", tid).text);
+    return known_difference(now, known_sum(then, DRIFT_NS));
+}
