@@ -242,7 +242,6 @@ assert_engines_agree() {
         run -2 truss --engine=bpf $options true
         assert_output --regexp '^truss: [^[:cntrl:]]*needs a stop, which only --engine=ptrace makes[^[:cntrl:]]*$'
     done
-    run -2 truss --buffer 1M true
     run -2 truss --engine=bpf --buffer lots true
     run -2 truss --cgroup / true
     need_isolation

@@ -171,7 +171,7 @@ bool calls_for_stop(const struct trace_event *event)
 {
     const struct proc_call *call = event->kind == TRACE_CALL ? &event->call->call : NULL;
 
-    return event->held &&
+    return event->can_stop &&
            ((call && (proc_set_has(&asked.stop_calls, call->id) ||
                       (call->error && proc_set_has(&asked.stop_errors, call->error)))) ||
             (event->kind == TRACE_SIGNAL && proc_set_has(&asked.stop_signals, event->number)) ||

@@ -41,7 +41,7 @@ static void check_spelling(const char *text)
 void look_for_strace_options(char **argv)
 {
     static const char *const with_value =
-        "@(-*([pfcaelidDE])[otTvxsSmMrwuU]|--@(perfetto|slower-than|path|fd|count|duration|string-"
+        "@(-*([pfFcaelidDE])[otTvxsSmMrwuU]|--@(perfetto|slower-than|path|fd|count|duration|string-"
         "limit|stop-on-error|inject|engine|cgroup|buffer|name))";
 
     for (; argv[0] && argv[0][0] == '-' && !equal(argv[0], "--"); argv++) {

@@ -90,6 +90,12 @@ static void put_loss(const struct trace_event *event)
     put_string("cause", event->cause->name);
 }
 
+static void put_unseen(const struct trace_event *event)
+{
+    put_string("in", call_name(&event->call->call));
+    put_string("why", event->why);
+}
+
 static int put_stack(const struct proc_stack *stack, void *context)
 {
     put_frames("stack", ((const struct trace_event *)context)->held, stack);
@@ -122,6 +128,11 @@ static void put_exit(const struct trace_event *event)
     put_wait_status(event->number);
 }
 
+bool has_json(const struct trace_event *event)
+{
+    return event->kind != TRACE_SLEEPING && event->kind != TRACE_BORN;
+}
+
 void put_event(const struct trace_event *event)
 {
     static const struct {
@@ -134,12 +145,11 @@ void put_event(const struct trace_event *event)
         [TRACE_JOB_STOP] = {"stop", put_job_stop},
         [TRACE_EXIT] = {"exit", put_exit},
         [TRACE_LOST] = {"lost", put_loss},
+        [TRACE_UNSEEN] = {"unseen", put_unseen},
         [TRACE_FUNCTION_CALL] = {"call", put_function},
         [TRACE_FUNCTION_RETURN] = {"return", put_function},
     };
 
-    if (!kinds[event->kind].name)
-        return;
     begin_event(kinds[event->kind].name);
     put_known_int("pid", event->pid);
     put_known_int("tid", event->tid);

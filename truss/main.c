@@ -2,12 +2,35 @@
 #include <sys/wait.h>
 
 #include "cli/guarded.h"
+#include "cli/stream.h"
+#include "cli/suspend.h"
 #include "truss/truss.h"
 
-static bool flush(void)
+static bool failed;
+
+static bool rest(void)
 {
-    out_flush();
-    return out_error() == 0;
+    if (asked.timeline)
+        rest_timeline();
+    return stream_rest();
+}
+
+bool admit(const struct trace_event *event)
+{
+    if (event->kind != TRACE_UNSEEN && !calls_for_stop(event))
+        return stream_admit(event->kind == TRACE_LOST ? event->count : 1);
+    stream_admit_always();
+    return true;
+}
+
+static void show(const struct trace_event *event)
+{
+    if (asked.timeline)
+        add_to_timeline(event);
+    if (asked.count && event->kind != TRACE_UNSEEN)
+        count_event(event);
+    else if ((!cli.json || has_json(event)) && admit(event))
+        (cli.json ? put_event : print_event)(event);
 }
 
 static enum trace_verdict visit(const struct trace_event *event)
@@ -16,21 +39,20 @@ static enum trace_verdict visit(const struct trace_event *event)
 
     if (!is_wanted(event))
         return TRACE_GO_ON;
-    if (asked.timeline)
-        add_to_timeline(event);
-    (asked.count ? count_event : cli.json ? put_event : print_event)(event);
+    show(event);
     if (event->thread_note && event->kind != TRACE_SLEEPING)
         *event->thread_note = event->time;
-    counted +=
-        event->kind != TRACE_SLEEPING && event->kind != TRACE_BORN && event->kind != TRACE_LOST;
+    counted += event->kind != TRACE_SLEEPING && event->kind != TRACE_BORN &&
+               event->kind != TRACE_LOST && event->kind != TRACE_UNSEEN;
 
     /* The standard streams may be the command's too, so there each line goes out in its place. */
-    const bool in_order =
-        asked.trace.engine != ENGINE_BPF && (!asked.output || equal(asked.output, "-"));
-    const bool writes = !in_order ? out_error() == 0 : flush();
+    if (!asked.queued && asked.trace.engine != ENGINE_BPF &&
+        (!asked.output || equal(asked.output, "-")))
+        out_flush();
     if (calls_for_stop(event))
         return TRACE_LEAVE_STOPPED;
-    return writes && (counted != asked.most_events || counted == 0) ? TRACE_GO_ON : TRACE_ENOUGH;
+    return out_error() == 0 && (counted != asked.most_events || counted == 0) ? TRACE_GO_ON
+                                                                              : TRACE_ENOUGH;
 }
 
 /* Once: what goes wrong for one call is likely to for every other. */
@@ -43,54 +65,68 @@ static void warn(pid_t pid, const char *what, const char *why)
     last = what;
 }
 
-static void show_arguments(struct proc *proc)
+static void attached(const char *operand, struct proc *proc, int error)
 {
     const struct proc_psinfo *info;
 
-    if (asked.show_argv && !cli.json && !asked.count && proc_psinfo(proc, &info) == 0 && info->argv)
+    failed |= error != 0;
+    if (error)
+        report_failure("trace", operand, error);
+    else if (asked.show_argv && !cli.json && !asked.count && proc_psinfo(proc, &info) == 0 &&
+             info->argv)
         print_words(&(struct trace_event){.pid = info->pid, .tid = info->pid},
                     "psargs:", info->argv);
 }
 
-/* Returns an exit status, and sets *any if there is something to trace. */
-static int attach_all(bool *any)
+static void open_operands(void)
 {
-    AUTO_VECTOR struct vector operands = {0};
-    bool failed = !expand_operands(&operands);
+    static struct vector operands;
 
+    failed = !expand_operands(&operands);
     asked.show_pid |= operands.count > 1;
     for (size_t i = 0; i < operands.count; i++) {
-        if (is_repeated(&operands, i))
-            continue;
         const char *operand = ((const char **)operands.items)[i];
-        struct proc *proc;
-        int error = proc_open(operand, 0, &proc);
+        const int error = is_repeated(&operands, i) ? 0 : trace_process(operand);
 
-        if (error || (error = trace_process(proc)))
-            report_failure("trace", operand, error);
-        else
-            show_arguments(proc);
-        failed |= error != 0;
-        *any |= error == 0;
+        if (error)
+            attached(operand, NULL, error);
     }
-    return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
-static int start_command(bool *any)
+/* Returns an exit status. */
+static int start_command(void)
 {
     const int error = trace_command((const char *const *)cli.operands);
 
-    *any = error == 0;
     if (!error)
         return EXIT_SUCCESS;
     report_failure("run", cli.operands[0], error);
     return error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN;
 }
 
+/* Returns an exit status. */
+static int trace(struct trace_totals *totals)
+{
+    struct gap gap;
+    int error;
+
+    while ((error = trace_run(totals)) == 0 && totals->cancelled && sit_out_suspension(&gap)) {
+        show_gap(&gap);
+        if (asked.timeline)
+            add_gap_to_timeline(&gap);
+    }
+    if (error)
+        complain("the trace has ended early: %s", proc_error());
+    if (!cli.json)
+        print_other_unseen(totals->unseen);
+    if (totals->has_run && asked.count)
+        show_summary(totals);
+    return error || failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
 static int work(void)
 {
     struct trace_totals totals = {0};
-    bool any = asked.trace.cgroup;
 
     if (trace_begin(&asked.trace) != 0) {
         complain("%s%s", proc_error(), asked.trace.cgroup ? "" : "; --engine=ptrace does without");
@@ -98,21 +134,21 @@ static int work(void)
     }
     if (asked.timeline)
         open_timeline();
+    if (asked.queued)
+        stream_begin(asked.trace.buffer_size, show_output_loss);
+    if (asked.attach && !asked.trace.cgroup)
+        open_operands();
     print_preamble();
-    int status = any ? EXIT_SUCCESS : asked.attach ? attach_all(&any) : start_command(&any);
-    if (any && trace_run(&totals) != 0) {
-        complain("the trace has ended early: %s", proc_error());
-        status = EXIT_FAILURE;
-    }
-    if (any && asked.count)
-        show_summary(&totals);
+    int status = asked.attach ? EXIT_SUCCESS : start_command();
+    status = status ? status : trace(&totals);
+    trace_deinit();
     if (asked.timeline && !close_timeline())
         status = status ? status : EXIT_FAILURE;
     status = finish(status);
     if (totals.left_stopped)
         complain("%d is left stopped; kill -CONT %d resumes it", totals.left_stopped,
                  totals.left_stopped);
-    if (!any || asked.attach || totals.left_stopped)
+    if (!totals.has_run || asked.attach || totals.left_stopped)
         return status;
     trace_await_command(&totals);
     if (!totals.command_ran)
@@ -127,10 +163,16 @@ static int work(void)
 int main(int argc, char **argv)
 {
     asked.trace.visit = visit;
-    asked.trace.rest = flush;
+    asked.trace.rest = rest;
+    asked.trace.attached = attached;
     asked.trace.warn = warn;
     parse_request(argc, argv);
     open_report(asked.output);
     json_write_directly(true);
+    if (asked.trace.choose_function && isatty(STDERR_FILENO))
+        complain(
+            "warning: with -u or -U, a process may die if the helper, proc-guard, is killed too");
+    if (asked.attach)
+        let_go_when_suspended();
     run_guarded(work, !asked.attach);
 }

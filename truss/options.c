@@ -1,6 +1,5 @@
-#include <bsd/libutil.h>
-
 #include "cli/complete.h"
+#include "cli/stream.h"
 #include "truss/truss.h"
 
 /* One call's data is copied while its thread waits, so even -r and -w have a bound. */
@@ -25,11 +24,12 @@ enum {
     BUFFER
 };
 
-struct asked asked = {.trace.buffer_size = 1 << 26, .limits = {.data = 64, .elements = 32}};
+struct asked asked = {.trace.buffer_size = DEFAULT_BUFFER, .limits = {.data = 64, .elements = 32}};
 
 static const struct cli_option options[] = {
     {'p', NULL, NULL, "the operands are processes, not a command"},
     {'f', NULL, NULL, "follow children"},
+    {'F', "force", NULL, "stop a thread even in a call that a stop would cut short or prolong"},
     {'o', NULL, "FILE", "write to FILE (- is standard output), not to standard error"},
     {'c', NULL, NULL, "count and time the calls instead of listing them"},
     {HISTOGRAM, "histogram", NULL, "as -c, with the spread of each call's latency"},
@@ -37,7 +37,8 @@ static const struct cli_option options[] = {
     {'t', NULL, "[!]CALLS", "the calls to report: names, or classes such as %file and %net"},
     {'s', NULL, "[!]SIGNALS", "the signals to report"},
     {'m', NULL, "[!]FAULTS", "the faults to report"},
-    {'u', NULL, "[!]LIBS:[:][!]FUNCS", "the functions to report; the program itself is a.out"},
+    {'u', NULL, "[!]LIBS:[:][!]FUNCS",
+     "report functions (the program is a.out); a process may die if the helper is killed too"},
     {FAILED, "failed", NULL, "only calls that fail"},
     {SLOWER_THAN, "slower-than", "TIME", "only calls that take longer, such as 10ms"},
     {PATH, "path", "PATH", "only calls on this file, or on one under this directory"},
@@ -66,7 +67,8 @@ static const struct cli_option options[] = {
     {INJECT, "inject", "CALLS:WHAT", "make calls fail or wait: error=ERRNO, delay=TIME, when=N[+]"},
     {ENGINE, "engine", "NAME", "ptrace; bpf, which stops nothing; or seccomp, for a command"},
     {CGROUP, "cgroup", "PATH", "trace every process of a cgroup (implies --engine=bpf)"},
-    {BUFFER, "buffer", "SIZE", "the size of the bpf engine's buffer (default 64M; 4M with -c)"},
+    {BUFFER, "buffer", "SIZE",
+     "how much may wait for a slow reader before events are lost (default 64M)"},
     {0},
 };
 
@@ -96,6 +98,7 @@ static const struct {
 } switches[] = {
     {'p', &asked.attach},
     {'f', &asked.trace.follow},
+    {'F', &asked.trace.force},
     {'c', &asked.count},
     {HISTOGRAM, &asked.count},
     {HISTOGRAM, &asked.histogram},
@@ -174,9 +177,7 @@ static void take_cgroup(const char *path)
 static void take_buffer(const char *text)
 {
     sized_buffer = true;
-    if (expand_number(text, &asked.trace.buffer_size) != 0 || asked.trace.buffer_size == 0 ||
-        asked.trace.buffer_size > UINT64_C(1) << 31)
-        usage_error("--buffer '%s' is not a size up to 2G, such as 512K or 256M", text);
+    asked.trace.buffer_size = parse_buffer_size(text);
 }
 
 static const struct {
@@ -256,8 +257,8 @@ static void check_engine(void)
 
     if (trace->engine == ENGINE_BPF && needs_stop)
         usage_error("%s needs a stop, which only --engine=ptrace makes", needs_stop);
-    if (trace->engine != ENGINE_BPF && (trace->cgroup || sized_buffer))
-        usage_error("%s needs --engine=bpf", trace->cgroup ? "--cgroup" : "--buffer");
+    if (trace->engine != ENGINE_BPF && trace->cgroup)
+        usage_error("--cgroup needs --engine=bpf");
     if (trace->engine == ENGINE_SECCOMP && asked.attach)
         usage_error(
             "--engine=seccomp needs a command: a filter cannot be taken off a process again");
@@ -321,10 +322,12 @@ void parse_request(int argc, char **argv)
         memcmp(&trace->calls, &asked.calls, sizeof(asked.calls)) == 0)
         trace->sum = add_sums;
     /* Little else is sent, and a large buffer takes longer to map than a short command to run. */
-    if (trace->sum && !sized_buffer)
+    if (trace->engine == ENGINE_BPF && trace->sum && !sized_buffer)
         trace->buffer_size = 1 << 22;
     if (trace->engine == ENGINE_PTRACE && !stops && !trace->choose_function && !trace->tamper &&
         !asked.stack && isatty(STDERR_FILENO))
         trace->when_busy = mention_bpf;
+    /* Under BPF a command waits for nothing as it is. */
+    asked.queued = asked.attach || (sized_buffer && trace->engine != ENGINE_BPF);
     asked.show_pid = trace->follow;
 }

@@ -213,6 +213,7 @@ static void put_summary(const struct trace_totals *totals)
     close_group();
     put_time("user_time", user_time(totals));
     put_uint("lost", totals->lost);
+    put_uint("unseen", totals->unseen);
     put_time("elapsed", totals->elapsed);
     end_object();
 }

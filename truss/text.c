@@ -2,9 +2,10 @@
 #include <stdio.h>
 #include <sys/wait.h>
 
+#include "cli/stream.h"
 #include "truss/truss.h"
 
-enum { TICK_NS = 100000, MOST_INDENT = 100 };
+enum { TICK_NS = 100000, MOST_INDENT = 100, MOST_UNSEEN_LINES = 10 };
 
 const char *call_name(const struct proc_call *call)
 {
@@ -229,10 +230,29 @@ static void print_exit(const struct trace_event *event)
 
 static void print_loss(const struct trace_event *event)
 {
+    show_loss(event->count, event->cause->name, event->cause->words, event->time);
+}
+
+static void print_unseen(const struct trace_event *event)
+{
+    static uint64_t shown;
+
+    if (shown++ >= MOST_UNSEEN_LINES)
+        return;
     out_char('\t');
     out_warning("***");
-    out_printf(" %" PRIu64 " event%s lost: %s ***\n", event->count, event->count == 1 ? "" : "s",
-               event->cause->words);
+    out_printf(" calls of thread %d/%d may be missing: %s ***\n", event->pid, event->tid,
+               event->why);
+}
+
+void print_other_unseen(uint64_t count)
+{
+    if (count <= MOST_UNSEEN_LINES)
+        return;
+    out_char('\t');
+    out_warning("***");
+    out_printf(" so may those of %" PRIu64 " more, which --json names ***\n",
+               count - MOST_UNSEEN_LINES);
 }
 
 void print_event(const struct trace_event *event)
@@ -246,6 +266,7 @@ void print_event(const struct trace_event *event)
         [TRACE_JOB_STOP] = print_job_stop,
         [TRACE_EXIT] = print_exit,
         [TRACE_LOST] = print_loss,
+        [TRACE_UNSEEN] = print_unseen,
         [TRACE_FUNCTION_CALL] = print_function,
         [TRACE_FUNCTION_RETURN] = print_function,
     };

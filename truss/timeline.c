@@ -5,19 +5,12 @@
 #include <stdio.h>
 
 #include "cli/guarded.h"
+#include "cli/stream.h"
+#include "control/guard.h"
 #include "truss/truss.h"
 
 static uint64_t began;
 static bool has_events;
-
-void open_timeline(void)
-{
-    out_select(OUT_SECOND);
-    out_redirect(create_output(asked.timeline), -1);
-    out_char('[');
-    out_select(OUT_MAIN);
-    began = clock_ns(CLOCK_REALTIME);
-}
 
 static void begin_slice(const struct trace_event *event, const char *phase, const char *category,
                         const char *name, uint64_t time)
@@ -85,20 +78,26 @@ static void put_call(const struct trace_event *event)
     close_group();
 }
 
-void add_to_timeline(const struct trace_event *event)
+static void put_loss(const struct trace_event *event)
 {
-    if (event->kind == TRACE_SLEEPING || event->kind == TRACE_BORN)
-        return;
-    out_select(OUT_SECOND);
-    name_track(event);
+    begin_slice(event, "i", "trace", "lost", event->time);
+    put_string("s", "g");
+    open_object("args");
+    put_uint("count", event->count);
+    put_string("cause", event->cause->name);
+    close_group();
+}
+
+static void put_slice(const struct trace_event *event)
+{
     if (event->kind == TRACE_CALL) {
         put_call(event);
     } else if (event->kind == TRACE_LOST) {
-        begin_slice(event, "i", "trace", "lost", event->time);
-        put_string("s", "g");
+        put_loss(event);
+    } else if (event->kind == TRACE_UNSEEN) {
+        begin_slice(event, "i", "trace", "unseen", event->time);
         open_object("args");
-        put_uint("count", event->count);
-        put_string("cause", event->cause->name);
+        put_string("why", event->why);
         close_group();
     } else if (event->function) {
         begin_slice(event, event->kind == TRACE_FUNCTION_CALL ? "B" : "E", event->function->library,
@@ -111,14 +110,66 @@ void add_to_timeline(const struct trace_event *event)
                     event->time);
     }
     end_object();
+}
+
+static void put_dropped(uint64_t count)
+{
+    put_slice(&(struct trace_event){.kind = TRACE_LOST,
+                                    .pid = -1,
+                                    .tid = -1,
+                                    .time = clock_ns(CLOCK_REALTIME),
+                                    .count = count,
+                                    .cause = &(struct loss_cause){.name = "output"}});
+}
+
+void open_timeline(void)
+{
+    const int fd = create_output(asked.timeline);
+
+    out_select(OUT_SECOND);
+    out_redirect(fd, guard_ending_fd());
+    if (asked.queued)
+        stream_begin(asked.trace.buffer_size, put_dropped);
+    out_char('[');
+    out_select(OUT_MAIN);
+    began = clock_ns(CLOCK_REALTIME);
+}
+
+void add_to_timeline(const struct trace_event *event)
+{
+    out_select(OUT_SECOND);
+    if (has_json(event) && admit(event)) {
+        name_track(event);
+        put_slice(event);
+    }
+    out_select(OUT_MAIN);
+}
+
+void add_gap_to_timeline(const struct gap *gap)
+{
+    out_select(OUT_SECOND);
+    stream_admit_always();
+    begin_slice(&(struct trace_event){.pid = -1, .tid = -1}, "X", "trace", "gap", gap->began);
+    put_decimal("dur", gap->duration, NS_PER_US);
+    end_object();
+    out_select(OUT_MAIN);
+}
+
+void rest_timeline(void)
+{
+    out_select(OUT_SECOND);
+    stream_rest();
     out_select(OUT_MAIN);
 }
 
 bool close_timeline(void)
 {
-    out_select(OUT_SECOND);
-    out_text("]\n");
+    /* The trace's own last lines must not wait for the timeline's reader. */
     out_flush();
+    out_select(OUT_SECOND);
+    stream_admit_always();
+    out_text("]\n");
+    out_drain();
     const int error = out_error();
     out_select(OUT_MAIN);
     if (error)

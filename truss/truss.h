@@ -1,6 +1,7 @@
 #pragma once
 
 #include "cli/cli.h"
+#include "cli/suspend.h"
 #include "trace/trace.h"
 
 /* What the options come to. */
@@ -16,9 +17,13 @@ extern struct asked {
     uint64_t slower_than, most_events;
     const char *output, *timeline;
     bool attach, count, histogram, failed, by_fd, show_paths, stack;
+    bool queued; /* the processes do not wait for the output */
     bool show_argv, show_envp;
     bool show_pid, show_tid, since_start, since_last, time_in_call;
 } asked;
+
+/* main.c: whether the selected stream has room for an event. One that must be told always has. */
+bool admit(const struct trace_event *event);
 
 /* options.c */
 void parse_request(int argc, char **argv);
@@ -65,6 +70,9 @@ void add_function_pattern(const char *text, bool stops);
 void print_event(const struct trace_event *event);
 void print_preamble(void);
 void begin_line(const struct trace_event *event);
+/* Only the first few of `count` threads that were left alone have had a line. */
+void print_other_unseen(uint64_t count);
+bool has_json(const struct trace_event *event);
 void put_event(const struct trace_event *event);
 void begin_event(const char *event);
 void put_outcome(const struct traced_call *traced);
@@ -85,6 +93,8 @@ bool visit_stack(const struct trace_event *event, int (*visit)(const struct proc
 /* timeline.c */
 void open_timeline(void);
 void add_to_timeline(const struct trace_event *event);
+void add_gap_to_timeline(const struct gap *gap);
+void rest_timeline(void);
 /* False, having complained, if it could not be written. */
 bool close_timeline(void);
 

@@ -6,10 +6,11 @@
 #include <sys/stat.h>
 #include <sys/vfs.h>
 
-#include "probes/loader.h"
 #include "bpf/plan.h"
 #include "bpf/reader.h"
 #include "control/control.h"
+#include "control/guard.h"
+#include "probes/loader.h"
 
 EMBED_PROGRAM(trace);
 
@@ -68,6 +69,7 @@ static int configure(const struct trace_settings *settings)
     uint32_t size = (uint32_t)MAX(getpagesize(), LEAST_BUFFER);
     struct stat namespace;
 
+    memset(&plan, 0, sizeof(plan));
     while (size < settings->buffer_size && size < UINT32_C(1) << 31)
         size *= 2;
     if (stat("/proc/self/ns/pid", &namespace) == 0) {
@@ -147,9 +149,7 @@ static int add_process(struct proc *proc)
     /* If it has ended by now, the kernel may not have seen that. */
     if (!error && proc_verify(proc) == ESRCH && bpf_map_delete_elem(kernel.processes, &pid) == 0)
         error = ESRCH;
-    if (error)
-        proc_close(proc);
-    return error ? error : keep(proc);
+    return error;
 }
 
 static void report_sleepers(uint64_t now)
@@ -202,7 +202,9 @@ static void loop(void)
     struct pollfd fds[] = {{.fd = program_map(&kernel.program, "ring"), .events = POLLIN},
                            {.fd = proc_guard_fd(), .events = POLLIN}};
 
-    for (bool is_last = false; !engine.enough && !is_last && !guard_cancelled();) {
+    for (bool is_last = false; !engine.enough && !is_last;) {
+        if ((engine.cancelled = guard_cancelled()))
+            return;
         const bool is_empty = read_some();
         const uint64_t now = monotonic_ns();
 
@@ -244,6 +246,27 @@ static int report_sums(void)
     return arena_check(&arena);
 }
 
+static bool is_kept(pid_t pid)
+{
+    FOR_EACH_IN(struct proc *, proc, &engine.procs)
+        if (proc_pid(*proc) == pid)
+            return true;
+    return false;
+}
+
+/* Only the kernel knows the children that were followed, and the next run needs them. */
+static void keep_children(void)
+{
+    struct proc *child;
+    uint32_t key;
+
+    for (const uint32_t *after = NULL; bpf_map_get_next_key(kernel.processes, after, &key) == 0;
+         after = &key)
+        if (key < ONE_THREAD && !is_kept((pid_t)key) &&
+            proc_open_pid((pid_t)key, PROC_OPEN_NO_MEMORY, &child) == 0)
+            keep(child);
+}
+
 static int run(void)
 {
     struct losses lost = {0};
@@ -256,11 +279,14 @@ static int run(void)
         return fail_errno("cannot map the buffer");
     loop();
     program_detach(&kernel.program);
+    if (engine.cancelled && !guard_is_ending())
+        keep_children();
     while (!engine.enough && !read_some())
         continue;
     bpf_map_lookup_elem(program_map(&kernel.program, "losses"), &(uint32_t){0}, &lost);
     lost.by_cause[LOST_TO_PREEMPTION] += program_skips(&kernel.program);
     report_losses(&lost, monotonic_ns());
+    forget_losses();
     const int error = engine.settings->sum ? report_sums() : 0;
     ring_buffer__free(kernel.ring);
     program_close(&kernel.program);
@@ -268,4 +294,4 @@ static int run(void)
     return error;
 }
 
-const struct engine_operations bpf_engine = {begin, start_command, add_process, run};
+const struct engine_operations bpf_engine = {begin, start_command, NULL, add_process, run};

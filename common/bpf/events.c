@@ -13,13 +13,20 @@ static struct trace_event event_of(enum trace_kind kind, const struct record_hea
     return event;
 }
 
+/* Of the program that is loaded: what it has last told us, and what of that has been passed on. */
+static struct losses told, reported;
+
+void forget_losses(void)
+{
+    told = reported = (struct losses){0};
+}
+
 void report_losses(const struct losses *so_far, uint64_t time)
 {
     static const struct loss_cause causes[LOSS_CAUSES] = {
         [LOST_TO_BUFFER] = {"buffer", "the buffer was full"},
         [LOST_TO_TABLE] = {"threads", "the table of threads had no room"},
         [LOST_TO_PREEMPTION] = {"preemption", "the kernel preempted the BPF program"}};
-    static struct losses reported;
 
     for (size_t i = 0; i < LOSS_CAUSES; i++) {
         if (so_far->by_cause[i] <= reported.by_cause[i])
@@ -245,7 +252,6 @@ void take_record(const struct record_head *head, size_t length)
         [RECORD_OF_BIRTH] = take_birth,   [RECORD_OF_EXEC] = take_exec,
         [RECORD_OF_SIGNAL] = take_signal, [RECORD_OF_THREAD_END] = take_thread_end,
         [RECORD_OF_EXIT] = take_exit};
-    static struct losses told;
 
     if (length == sizeof(told))
         memcpy(&told, head, sizeof(told));

@@ -8,6 +8,8 @@
 void take_record(const struct record_head *head, size_t length);
 /* Reports the losses that have not been yet. */
 void report_losses(const struct losses *so_far, uint64_t time);
+/* The next program counts from 0. */
+void forget_losses(void);
 void report_sleeping(const struct thread_state *state, uint64_t now);
 /* A call that was under way before the trace began. Its inputs are read from the process. */
 void report_old_sleeper(pid_t pid, pid_t tid, const struct proc_call *call, uint64_t now);

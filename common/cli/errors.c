@@ -64,6 +64,8 @@ int finish(int status)
     out_drain();
     if (out_error() == EPIPE)
         return 128 + SIGPIPE;
+    if (out_error() == ECANCELED && stream_is_queued())
+        complain("the rest of the output is lost: it was not being read");
     if (out_error() == 0 || out_error() == ECANCELED)
         return status;
     complain("cannot write the output: %s", strerror(out_error()));

@@ -68,6 +68,11 @@ bool stream_rest(void)
     return out_error() == 0;
 }
 
+bool stream_is_queued(void)
+{
+    return streams[out_selected()].queue != NULL;
+}
+
 uint64_t stream_lost(void)
 {
     return streams[out_selected()].lost;

@@ -27,6 +27,7 @@ void stream_admit_always(void);
 /* Between events, soon after any and about once a second: reports losses if there is room again,
  * and flushes. False once the output has failed. */
 bool stream_rest(void);
+bool stream_is_queued(void);
 /* How many events have been dropped so far. */
 uint64_t stream_lost(void);
 

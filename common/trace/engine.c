@@ -2,6 +2,7 @@
 #include "trace/engine.h"
 
 #include "control/breakpoints.h"
+#include "control/spare.h"
 #include "symbols/space.h"
 
 /* A process that stops this often in a second spends much of it stopped. */
@@ -30,11 +31,23 @@ static int begin(void)
     return 0;
 }
 
+enum {
+    EVENTS =
+        PROC_EVENT_EXEC | PROC_EVENT_JOB_STOPPED | PROC_EVENT_NEW_THREAD | PROC_EVENT_THREAD_ENDED
+};
+
+static unsigned modes(void)
+{
+    const bool children =
+        engine.settings->follow || is_filtered() || engine.settings->choose_function;
+
+    /* With no tracer, a filtered call would fail with ENOSYS. */
+    return PROC_ASYNC | (children ? PROC_FORK : 0) | (is_filtered() ? PROC_KLC : 0);
+}
+
 static int configure(struct proc *proc)
 {
     const struct trace_settings *settings = engine.settings;
-    const bool children = settings->follow || is_filtered() || settings->choose_function;
-    const pid_t pid = proc_pid(proc);
     struct proc_set faults = settings->faults;
     struct proc_set every_signal;
 
@@ -42,14 +55,9 @@ static int configure(struct proc *proc)
     proc_set_fill(&every_signal);
     proc_set_add(&faults, PROC_FAULT_BPT);
     proc_set_add(&faults, PROC_FAULT_TRACE);
-    TRY(VECTOR_ADD(&engine.roots, pid));
+    proc->control->spare_hooks = &trace_spare_hooks;
     proc->control->will_plant = settings->choose_function != NULL;
     proc->control->keeps_breakpoints = settings->follow;
-    /* With no tracer, a filtered call would fail with ENOSYS. */
-    TRY(proc_set_modes(proc,
-                       PROC_ASYNC | (children ? PROC_FORK : 0) | (is_filtered() ? PROC_KLC : 0)));
-    TRY(proc_trace_events(proc, PROC_EVENT_EXEC | PROC_EVENT_JOB_STOPPED | PROC_EVENT_NEW_THREAD |
-                                    PROC_EVENT_THREAD_ENDED));
     TRY(proc_trace_signals(proc, &every_signal));
     TRY(proc_trace_faults(proc, &faults));
     TRY(proc_trace_entries(proc, &engine.stops));
@@ -58,8 +66,13 @@ static int configure(struct proc *proc)
 
 static int enter_exec(struct proc *proc)
 {
+    const struct root root = {.pid = proc_pid(proc)};
     const struct proc_event *entry;
 
+    proc->flags |= engine.settings->force ? PROC_OPEN_FORCE : 0;
+    TRY(VECTOR_ADD(&engine.roots, root));
+    TRY(proc_set_modes(proc, modes()));
+    TRY(proc_trace_events(proc, EVENTS));
     TRY(configure(proc));
     TRY(proc_next_event(0, &entry));
     if (entry->notice != PROC_NOTICE_STOPPED)
@@ -80,20 +93,19 @@ static int start_command(const char *const argv[])
     return explain_start_failure(proc, engine.command, enter_exec(proc));
 }
 
+static void prepare(struct proc *proc)
+{
+    if (engine.settings->stacks)
+        read_names_ahead(proc, false);
+    if (engine.settings->choose_function)
+        choose_functions(proc);
+}
+
 static int add_process(struct proc *proc)
 {
-    if (engine.settings->stacks && proc->source == &live_source)
-        read_names_ahead(proc, false);
-    int error = proc_attach(proc, 0);
-
-    if (!error && engine.settings->choose_function && !proc->control->whole)
-        error =
-            release_after(proc, fail(EINVAL, "functions cannot be traced in some threads alone"));
-    if (error) {
-        proc_close(proc);
-        return error;
-    }
-    TRY(keep(proc));
+    TRY(attach_with(proc, modes(), EVENTS));
+    if (engine.settings->choose_function && !proc->control->whole)
+        return fail(EINVAL, "functions cannot be traced in some threads alone");
     TRY(configure(proc));
     /* A thread must not meet a breakpoint, or fork, before it has taken up the new settings. */
     if (engine.settings->choose_function) {
@@ -225,6 +237,7 @@ static int loop(void)
         if (engine.enough && !is_filtered())
             break;
         const int error = proc_next_event(timeout, &notice);
+        engine.cancelled = error == ECANCELED;
         if (error == ECANCELED || error == ECHILD)
             break;
         if (error != ETIMEDOUT && error != EINTR)
@@ -253,4 +266,4 @@ static int run(void)
     return error;
 }
 
-const struct engine_operations ptrace_engine = {begin, start_command, add_process, run};
+const struct engine_operations ptrace_engine = {begin, start_command, prepare, add_process, run};

@@ -8,23 +8,39 @@
 struct engine_operations {
     int (*begin)(void);
     int (*start_command)(const char *const argv[]);
-    int (*add_process)(struct proc *);
+    void (*prepare)(struct proc *);    /* what is slow, before anything is attached; or NULL */
+    int (*add_process)(struct proc *); /* the caller keeps or closes the handle */
     int (*run)(void);
 };
 extern const struct engine_operations ptrace_engine, bpf_engine;
+
+struct root {
+    pid_t pid;
+    const char *operand; /* NULL for a command */
+};
+
+struct pending {
+    struct proc *proc;
+    const char *operand; /* NULL for a child that was followed */
+};
 
 extern struct engine {
     const struct trace_settings *settings;
     uint64_t epoch_offset; /* from CLOCK_MONOTONIC */
     bool enough;           /* the visitor has said so */
     bool unrested;         /* there have been events since its last rest */
-    uint64_t began, lost;
-    struct vector procs; /* of struct proc *: every handle that is ours to close */
+    bool cancelled;        /* by the guard */
+    bool has_run;
+    uint64_t began;   /* this run */
+    uint64_t earlier; /* how long the runs before it took */
+    uint64_t lost, unseen;
+    struct vector pending; /* of struct pending: what the next run will attach to */
+    struct vector procs;   /* of struct proc *: every handle that is ours to close */
     int wait_status;
     pid_t left_stopped;
     pid_t command;
     bool command_ran;
-    struct vector roots; /* of pid_t: the processes that were asked for */
+    struct vector roots; /* of struct root: the processes that were asked for */
     struct proc *to_stop;
     pid_t thread_to_stop;
     bool tracks_mappings;
@@ -35,7 +51,8 @@ struct stop {
     struct proc *proc;
     const struct proc_lwpstatus *status;
     struct tracee *tracee;
-    bool held; /* it has not been let run yet */
+    bool held;       /* it has not been let run yet */
+    bool was_spared; /* there is no status, and the control layer lets it run */
 };
 
 /* An event of a thread, at a time of CLOCK_MONOTONIC. */
@@ -62,9 +79,18 @@ const char *const *split_at_nuls(struct arena *arena, const char *bytes, size_t 
 /* stops.c: each reads what it needs, lets the thread run if the settings allow, and then reports.
  */
 int on_stop(struct proc *proc, const struct proc_lwpstatus *status);
+/* The two ends of a call, for a thread that does not stop at them. The second reports it. */
+void open_call(struct proc *proc, struct tracee *tracee, const struct proc_call *call,
+               uint64_t time);
+void close_call(const struct stop *stop, int64_t result, uint64_t time);
 /* Reports a call whose thread will never come out of it, and forgets the thread. */
 void bury(struct proc *proc, struct tracee *tracee);
 void end_delay(struct tracee *tracee);
+
+/* spared.c */
+extern const struct spare_hooks trace_spare_hooks;
+/* For a thread that is still spared: says that its calls may be missing. */
+void report_unseen(struct tracee *tracee);
 
 /* descriptors.c */
 void note_descriptors(struct tracee *tracee, bool at_exit);
@@ -74,6 +100,8 @@ void add_socket_facts(struct builder *note, const struct proc_socket *socket);
 
 /* functions.c: plants breakpoints in the chosen functions of the code that is in a range. */
 void watch_code(struct proc *proc, uint64_t start, uint64_t end, bool is_running);
+/* Before an attach: reads the symbols, and chooses among them. */
+void choose_functions(struct proc *proc);
 /* At the exit of any call: keeps up with what it has mapped or unmapped. */
 void track_mappings(struct proc *proc, const struct proc_call *call);
 void add_mapping_calls(struct proc_set *calls);

@@ -113,8 +113,15 @@ static void name_library(const char *path, bool is_program, char *name, size_t s
 
 void plant_function(struct proc *proc, uint64_t address, const struct function *function)
 {
-    struct breakpoint *point = plant(proc->control, address);
+    static bool has_warned;
 
+    /* Not every refusal has a reason that is worth telling. */
+    set_error("%s", "");
+    struct breakpoint *point = plant(proc->control, address);
+    if (!point && !has_warned && proc_error()[0]) {
+        engine.settings->warn(proc_pid(proc), "trace the functions of", proc_error());
+        has_warned = true;
+    }
     if (point && !point->function)
         point->function = function;
 }
@@ -154,16 +161,31 @@ static void plant_resolved(struct space *space, const struct function *function)
     }
 }
 
-static void watch_region(struct space *space, struct region *region, const struct module *program,
-                         bool is_running)
+static const struct selection *selection_in(struct space *space, struct region *region)
 {
     struct module *module = region_module(space, region);
     char library[NAME_MAX];
 
     if (!module || !region->code->path || (region->code->flags & PROC_MAP_SHARED))
+        return NULL;
+    name_library(region->code->path, module == space_program(space), library, sizeof(library));
+    return selection_of(module, library);
+}
+
+void choose_functions(struct proc *proc)
+{
+    struct space *space;
+
+    if (space_of(proc, &space) != 0)
         return;
-    name_library(region->code->path, module == program, library, sizeof(library));
-    const struct selection *selection = selection_of(module, library);
+    FOR_EACH_IN(struct region, region, &space->regions)
+        selection_in(space, region);
+}
+
+static void watch_region(struct space *space, struct region *region, bool is_running)
+{
+    const struct selection *selection = selection_in(space, region);
+
     for (size_t i = 0; selection && i < selection->functions.count; i++) {
         const struct function *function = ((struct function **)selection->functions.items)[i];
         const uint64_t address = function->key + region->bias;
@@ -187,11 +209,10 @@ void watch_code(struct proc *proc, uint64_t start, uint64_t end, bool is_running
         engine.settings->warn(proc_pid(proc), "trace the functions of", proc_error());
         return;
     }
-    const struct module *program = space_program(space);
     struct region *regions = space->regions.items;
     for (struct region *region = regions; region < regions + space->regions.count; region++)
         if (region->start < end && region->end > start)
-            watch_region(space, region, program, is_running);
+            watch_region(space, region, is_running);
 }
 
 void add_mapping_calls(struct proc_set *calls)

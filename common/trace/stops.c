@@ -38,6 +38,7 @@ void bury(struct proc *proc, struct tracee *tracee)
 {
     if (!tracee)
         return;
+    report_unseen(tracee);
     if (tracee->state != TRACEE_OUTSIDE)
         report_call(&(struct stop){.proc = proc, .tracee = tracee}, CALL_UNFINISHED,
                     monotonic_ns());
@@ -69,20 +70,40 @@ void end_delay(struct tracee *tracee)
         proc_run(thread->control->proc, tracee->tid, 0);
 }
 
+void open_call(struct proc *proc, struct tracee *tracee, const struct proc_call *call,
+               uint64_t time)
+{
+    tracee->find_descriptor = find_live_descriptor;
+    tracee->finder_context = proc;
+    begin_traced_call(tracee, call, engine.settings->limits(call, false));
+    tracee->entered_at = time;
+    tracee->cpu_at_entry = cpu_time(tracee);
+    tracee_set_timed(tracee, engine.settings->sleepers);
+}
+
 static void begin_call(struct stop *stop)
 {
-    const struct trace_settings *settings = engine.settings;
-    const struct proc_call *call = stop->status->call;
-    struct tracee *tracee = stop->tracee;
-
-    tracee->find_descriptor = find_live_descriptor;
-    tracee->finder_context = stop->proc;
-    begin_traced_call(tracee, call, settings->limits(call, false));
-    tracee->entered_at = stop->status->stopped_at;
-    tracee->cpu_at_entry = cpu_time(tracee);
-    tracee_set_timed(tracee, settings->sleepers);
-    if (settings->tamper && !engine.enough)
+    open_call(stop->proc, stop->tracee, stop->status->call, stop->status->stopped_at);
+    if (engine.settings->tamper && !engine.enough)
         tamper(stop);
+}
+
+/* Until it is reported, the call counts as one that may go on. */
+static void note_result(struct tracee *tracee, int64_t result)
+{
+    const uint64_t cpu_now = cpu_time(tracee);
+
+    if (cpu_now != PROC_UNKNOWN && tracee->cpu_at_entry != PROC_UNKNOWN)
+        tracee->call.cpu_time = cpu_now - tracee->cpu_at_entry;
+    end_traced_call(tracee, result);
+    tracee->state = TRACEE_CUT_SHORT;
+}
+
+void close_call(const struct stop *stop, int64_t result, uint64_t time)
+{
+    note_result(stop->tracee, result);
+    if (!is_restart(stop->tracee->call.call.error))
+        report_call(stop, CALL_RETURNED, time);
 }
 
 static void at_entry(struct stop *stop)
@@ -110,12 +131,8 @@ static void at_exit_from_call(struct stop *stop)
         track_mappings(stop->proc, call);
     if (tracee->state != TRACEE_IN_CALL)
         return;
-    const uint64_t cpu_now = cpu_time(tracee);
-    if (cpu_now != PROC_UNKNOWN && tracee->cpu_at_entry != PROC_UNKNOWN)
-        tracee->call.cpu_time = cpu_now - tracee->cpu_at_entry;
     tracee->call.child = stop->status->other;
-    end_traced_call(tracee, call->result);
-    tracee->state = TRACEE_CUT_SHORT;
+    note_result(tracee, call->result);
     const bool may_go_on = is_restart(call->error) && !tracee->call.tampering.error;
     let_run_early(stop);
     if (!may_go_on)
@@ -143,6 +160,9 @@ static void at_signal(struct stop *stop)
     const uint64_t now = stop->status->stopped_at;
     struct trace_event event = make_event(TRACE_SIGNAL, stop->proc, tracee->tid, now);
 
+    /* The control layer was finishing a call that had been cut, and this signal has ended it. */
+    if (tracee->state == TRACEE_IN_CALL && stop->status->call && stop->status->call->error == 0)
+        close_call(stop, stop->status->call->result, now);
     event.number = stop->status->what;
     event.disposition = disposition_of(tracee->tid, event.number);
     event.siginfo = decode_siginfo(&arena, stop->status->siginfo);
@@ -238,7 +258,10 @@ int on_stop(struct proc *proc, const struct proc_lwpstatus *status)
         [PROC_WHY_SIGNALLED] = at_signal, [PROC_WHY_FAULTED] = at_fault,
         [PROC_WHY_EVENT] = at_exec,
     };
-    struct stop stop = {proc, status, tracee_get(proc_pid(proc), status->tid), true};
+    struct stop stop = {.proc = proc,
+                        .status = status,
+                        .tracee = tracee_get(proc_pid(proc), status->tid),
+                        .held = true};
 
     if (!stop.tracee)
         return fail_memory();

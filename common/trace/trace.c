@@ -1,5 +1,8 @@
 /* The life of a trace, whichever engine it has. */
+#include <stdio.h>
+
 #include "control/control.h"
+#include "control/spare.h"
 #include "trace/engine.h"
 #include "util/files.h"
 
@@ -14,47 +17,68 @@ int trace_begin(const struct trace_settings *settings)
     operations = settings->engine == ENGINE_BPF ? &bpf_engine : &ptrace_engine;
     engine = (struct engine){.settings = settings, .wait_status = -1};
     TRY(operations->begin());
-    engine.began = monotonic_ns();
-    engine.epoch_offset = clock_ns(CLOCK_REALTIME) - engine.began;
+    engine.epoch_offset = clock_ns(CLOCK_REALTIME) - monotonic_ns();
     return 0;
 }
 
 int trace_command(const char *const argv[])
 {
-    return operations->start_command(argv);
+    engine.began = monotonic_ns();
+    TRY(operations->start_command(argv));
+    engine.has_run = true;
+    return 0;
 }
 
-int trace_process(struct proc *proc)
+static int open_prepared(const char *operand, struct proc **out)
 {
-    return operations->add_process(proc);
+    TRY(proc_open(operand, engine.settings->force ? PROC_OPEN_FORCE : 0, out));
+    if (operations->prepare && (*out)->source == &live_source)
+        operations->prepare(*out);
+    return 0;
+}
+
+int trace_process(const char *operand)
+{
+    struct pending process = {.operand = operand};
+
+    TRY(open_prepared(operand, &process.proc));
+    const int error = VECTOR_ADD(&engine.pending, process);
+    if (error)
+        proc_close(process.proc);
+    return error;
 }
 
 uint64_t trace_end(void)
 {
-    return engine.settings->duration && !engine.enough ? engine.began + engine.settings->duration
-                                                       : FOREVER;
+    const uint64_t duration = engine.settings->duration;
+
+    return duration && !engine.enough ? engine.began + duration - MIN(duration, engine.earlier)
+                                      : FOREVER;
 }
 
 uint64_t rest_if_due(uint64_t now)
 {
-    static uint64_t due;
+    static uint64_t rested;
 
-    if (engine.unrested && now >= due) {
+    if (now >= rested + (engine.unrested ? REST_NS : NS_PER_SEC)) {
         engine.enough |= !engine.settings->rest();
         engine.unrested = false;
-        due = now + REST_NS;
+        rested = now;
     }
-    return engine.unrested ? due : FOREVER;
+    return rested + (engine.unrested ? REST_NS : NS_PER_SEC);
+}
+
+static const struct root *root_of(pid_t pid)
+{
+    FOR_EACH_IN(const struct root, root, &engine.roots)
+        if (root->pid == pid)
+            return root;
+    return NULL;
 }
 
 bool is_followed(pid_t pid)
 {
-    const pid_t *roots = engine.roots.items;
-    bool followed = engine.settings->follow || engine.settings->engine == ENGINE_BPF;
-
-    for (size_t i = 0; i < engine.roots.count && !followed; i++)
-        followed = roots[i] == pid;
-    return followed;
+    return engine.settings->follow || engine.settings->engine == ENGINE_BPF || root_of(pid);
 }
 
 struct trace_event make_event(enum trace_kind kind, struct proc *proc, pid_t tid, uint64_t time)
@@ -74,14 +98,15 @@ void report(struct trace_event *event, const struct stop *stop)
         (event->kind <= TRACE_BORN && !proc_set_has(&engine.settings->calls, event->call->call.id)))
         return;
     event->held = stop && stop->held ? stop->proc : NULL;
+    event->can_stop = stop && (stop->held || stop->was_spared);
     event->depth = tracee ? tracee->depth : 0;
     event->thread_note = tracee ? &tracee->visitors_note : NULL;
 
     const enum trace_verdict verdict = engine.settings->visit(event);
     engine.enough = verdict != TRACE_GO_ON;
     engine.unrested = true;
-    if (verdict == TRACE_LEAVE_STOPPED) {
-        engine.to_stop = event->held;
+    if (verdict == TRACE_LEAVE_STOPPED && event->can_stop) {
+        engine.to_stop = stop->proc;
         engine.thread_to_stop = event->tid;
     }
 }
@@ -107,24 +132,137 @@ void drop(struct proc *proc)
     proc_close(proc);
 }
 
+/* Takes the handle over. `again` is for a process that an earlier run had. */
+static void attach(const struct pending *process, bool again)
+{
+    const struct root root = {proc_pid(process->proc), process->operand};
+    int error = process->operand ? VECTOR_ADD(&engine.roots, root) : 0;
+
+    error = error ? error : operations->add_process(process->proc);
+    if (error)
+        error = release_after(process->proc, error);
+    if (!again)
+        engine.settings->attached(process->operand, process->proc, error);
+    else if (error)
+        engine.settings->warn(root.pid, "go on tracing", proc_error());
+    if (error)
+        proc_close(process->proc);
+    else
+        keep(process->proc);
+}
+
+struct failure {
+    int error;
+    char words[512]; /* proc_error() is each thread's own */
+};
+
+static int attach_and_run(void *context)
+{
+    struct failure *failure = context;
+    const bool again = engine.has_run;
+
+    FOR_EACH_IN(const struct pending, process, &engine.pending)
+        attach(process, again);
+    engine.pending.count = 0;
+    engine.has_run |= engine.procs.count > 0 || engine.settings->cgroup;
+    if (!engine.command)
+        engine.began = monotonic_ns();
+    failure->error = operations->run();
+    strlcpy(failure->words, proc_error(), sizeof(failure->words));
+    return 0;
+}
+
+/* A tracer that is a thread of its own can leave a process without waking it. A command must stay
+ * with the thread that made it, whose end would send the signal of its PR_SET_PDEATHSIG. */
+static int run_engine(void)
+{
+    struct failure failure = {0};
+
+    if (engine.command || engine.settings->engine == ENGINE_BPF)
+        attach_and_run(&failure);
+    else
+        TRY(run_as_tracer(attach_and_run, &failure, &(int){0}));
+    return failure.error ? fail(failure.error, "%s", failure.words) : 0;
+}
+
+/* Their handles are kept, so that another process that gets one of the ids is not taken for them.
+ */
+static void set_survivors_aside(void)
+{
+    FOR_EACH_IN(struct proc *, proc, &engine.procs) {
+        const struct root *root = root_of(proc_pid(*proc));
+        const struct pending survivor = {*proc, root ? root->operand : NULL};
+
+        if (!engine.cancelled || !is_followed(proc_pid(*proc)) || proc_verify(*proc) == ESRCH ||
+            VECTOR_ADD(&engine.pending, survivor) != 0)
+            proc_close(*proc);
+    }
+    engine.procs.count = engine.roots.count = 0;
+}
+
+/* With a new handle, since the process may have called exec while nobody looked. */
+static int reopen(struct pending *process)
+{
+    AUTO_PROC struct proc *old = process->proc;
+    char pid[16];
+
+    snprintf(pid, sizeof(pid), "%d", proc_pid(old));
+    process->proc = NULL;
+    const int error = open_prepared(process->operand ? process->operand : pid, &process->proc);
+    return proc_verify(old) == ESRCH ? fail(ESRCH, "it has ended meanwhile") : error;
+}
+
+static int begin_again(void)
+{
+    struct pending *kept = engine.pending.items;
+
+    FOR_EACH_IN(struct pending, process, &engine.pending) {
+        const pid_t pid = proc_pid(process->proc);
+        const int error = reopen(process);
+
+        if (error && (process->operand || error != ESRCH))
+            engine.settings->warn(pid, "go on tracing", proc_error());
+        if (error)
+            proc_close(process->proc);
+        else
+            *kept++ = *process;
+    }
+    engine.pending.count = (size_t)(kept - (struct pending *)engine.pending.items);
+    engine.cancelled = false;
+    return operations->begin();
+}
+
 int trace_run(struct trace_totals *totals)
 {
     /* Each process takes a descriptor. A command has been started, and keeps its own limit. */
     raise_descriptor_limit();
-    const int error = operations->run();
+    TRY(engine.cancelled ? begin_again() : 0);
+    const int error = run_engine();
 
-    while (engine.procs.count > 0)
-        drop(((struct proc **)engine.procs.items)[engine.procs.count - 1]);
-    vector_deinit(&engine.procs);
-    vector_deinit(&engine.roots);
+    engine.cancelled &= !engine.enough && !engine.command;
+    engine.earlier += monotonic_ns() - engine.began;
+    tracees_walk(report_unseen);
     tracees_destroy();
-    *totals = (struct trace_totals){.elapsed = monotonic_ns() - engine.began,
+    set_survivors_aside();
+    *totals = (struct trace_totals){.elapsed = engine.earlier,
                                     .cpu_time = tracees_cpu_time(),
                                     .lost = engine.lost,
+                                    .unseen = engine.unseen,
+                                    .has_run = engine.has_run,
+                                    .cancelled = engine.cancelled,
                                     .command_ran = engine.command_ran || engine.lost > 0,
                                     .wait_status = engine.wait_status,
                                     .left_stopped = engine.left_stopped};
     return error;
+}
+
+void trace_deinit(void)
+{
+    FOR_EACH_IN(struct pending, process, &engine.pending)
+        proc_close(process->proc);
+    vector_deinit(&engine.pending);
+    vector_deinit(&engine.procs);
+    vector_deinit(&engine.roots);
 }
 
 void trace_await_command(struct trace_totals *totals)

@@ -13,7 +13,8 @@ enum trace_kind {
     TRACE_EXIT,
     TRACE_FUNCTION_CALL,
     TRACE_FUNCTION_RETURN,
-    TRACE_LOST, /* events that the BPF engine could not pass on */
+    TRACE_LOST,   /* events that the BPF engine could not pass on */
+    TRACE_UNSEEN, /* a thread was left alone in `call`, and may have made others after it */
     TRACE_KINDS,
 };
 
@@ -87,6 +88,8 @@ struct trace_event {
     uint64_t pc;
     uint64_t count; /* of lost events */
     const struct loss_cause *cause;
+    const char *why; /* a thread was left alone */
+    bool can_stop;   /* TRACE_LEAVE_STOPPED may be the verdict */
     const struct traced_function *function;
     size_t depth;          /* how many traced functions the thread is in */
     struct proc *held;     /* its process, if the thread stands still during the visit */
@@ -96,7 +99,7 @@ struct trace_event {
 enum trace_verdict {
     TRACE_GO_ON,
     TRACE_ENOUGH,
-    TRACE_LEAVE_STOPPED, /* end the trace, with this process stopped where it is; needs `held` */
+    TRACE_LEAVE_STOPPED, /* end the trace, with this process stopped where it is */
 };
 
 enum trace_engine {
@@ -114,7 +117,8 @@ struct trace_settings {
     bool cpu_times, descriptors, environments;
     bool hold;         /* keep a thread stopped until its event has been visited */
     bool stacks;       /* the visitor walks the stacks of those threads */
-    uint64_t duration; /* 0 for no limit */
+    bool force;        /* stop a thread even in a call that a stop would change */
+    uint64_t duration; /* 0 for no limit; it counts only while the trace runs */
 
     /* For the BPF engine. The visitor must still filter for itself. */
     bool failed_only;
@@ -132,9 +136,11 @@ struct trace_settings {
     unsigned (*choose_function)(const char *library, const char *name);
 
     enum trace_verdict (*visit)(const struct trace_event *);
-    /* Called within a moment of any event, and not often: the time to flush. False ends the trace.
-     */
+    /* Called within a moment of any event, and otherwise once a second: the time to flush. False
+     * ends the trace. */
     bool (*rest)(void);
+    /* The outcome of the first attach to what trace_process() was given. */
+    void (*attached)(const char *operand, struct proc *proc, int error);
     /* For what goes wrong without ending the trace. */
     void (*warn)(pid_t pid, const char *what, const char *why);
 };
@@ -142,6 +148,9 @@ struct trace_settings {
 /* What is known once the trace has ended. */
 struct trace_totals {
     uint64_t elapsed, cpu_time, lost;
+    uint64_t unseen;  /* how many TRACE_UNSEEN there were */
+    bool has_run;     /* there was something to trace */
+    bool cancelled;   /* by the guard, with something left to trace */
     bool command_ran; /* its exec succeeded */
     int wait_status;  /* of the command; -1 if we were told to finish before it had */
     pid_t left_stopped;
@@ -150,11 +159,16 @@ struct trace_totals {
 /* There is one trace in a program, and it runs under proc_guard(). The settings are not copied. */
 int trace_begin(const struct trace_settings *settings);
 int trace_command(const char *const argv[]);
-/* Takes the handle over, also when it fails. */
-int trace_process(struct proc *proc);
-/* Reports events until no process is left, the visitor has had enough or the guard ends the work.
- * Then it lets every process go. */
+/* Opens a process and reads the names that will be needed, but leaves the attach to trace_run().
+ * The operand is not copied. */
+int trace_process(const char *operand);
+/*
+ * Reports events until no process is left, the visitor has had enough or the guard cancels the
+ * work. Then it lets every process go. After a cancellation it may be called again, and takes up
+ * the processes that are still there; the totals are those of all the calls.
+ */
 int trace_run(struct trace_totals *totals);
+void trace_deinit(void);
 /* Waits for a command that has outlived its trace. */
 void trace_await_command(struct trace_totals *totals);
 

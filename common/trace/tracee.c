@@ -68,19 +68,25 @@ void tracee_destroy(struct tracee *tracee)
     vector_deinit(&tracee->activations);
     free(tracee->entry_record);
     free(tracee->exec_record);
+    free(tracee->spared_why);
     RB_REMOVE(tracee_tree, &tracees, tracee);
     cleanup_close(&tracee->cpu_clock);
     arena_deinit(&tracee->decoder.arena);
     free(tracee);
 }
 
-void tracees_destroy(void)
+void tracees_walk(void (*visit)(struct tracee *))
 {
     struct tracee *tracee;
     struct tracee *next;
 
     RB_FOREACH_SAFE(tracee, tracee_tree, &tracees, next)
-        tracee_destroy(tracee);
+        visit(tracee);
+}
+
+void tracees_destroy(void)
+{
+    tracees_walk(tracee_destroy);
 }
 
 void tracee_set_timed(struct tracee *tracee, bool timed)

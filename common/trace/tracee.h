@@ -43,6 +43,7 @@ struct tracee {
     size_t njump_points;
     size_t depth; /* how many of those were reported */
     uint64_t visitors_note;
+    char *spared_why; /* NULL unless it has been left alone in its call */
 };
 
 struct tracee *tracee_find(pid_t tid);
@@ -51,6 +52,7 @@ struct tracee *tracee_get(pid_t pid, pid_t tid);
 void tracee_rename(struct tracee *tracee, pid_t tid);
 void tracee_destroy(struct tracee *tracee);
 void tracees_destroy(void);
+void tracees_walk(void (*visit)(struct tracee *));
 
 /* The queue of threads whose calls may turn out to be long, oldest first. */
 void tracee_set_timed(struct tracee *tracee, bool timed);
