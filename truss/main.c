@@ -65,6 +65,11 @@ static void warn(pid_t pid, const char *what, const char *why)
     last = what;
 }
 
+static void warned(pid_t pid, const char *text)
+{
+    complain("warning: %d: %s", pid, text);
+}
+
 static void attached(const char *operand, struct proc *proc, int error)
 {
     const struct proc_psinfo *info;
@@ -166,6 +171,7 @@ int main(int argc, char **argv)
     asked.trace.rest = rest;
     asked.trace.attached = attached;
     asked.trace.warn = warn;
+    asked.trace.warned = warned;
     parse_request(argc, argv);
     open_report(asked.output);
     json_write_directly(true);

@@ -161,7 +161,8 @@ static void at_signal(struct stop *stop)
     struct trace_event event = make_event(TRACE_SIGNAL, stop->proc, tracee->tid, now);
 
     /* The control layer was finishing a call that had been cut, and this signal has ended it. */
-    if (tracee->state == TRACEE_IN_CALL && stop->status->call && stop->status->call->error == 0)
+    if (tracee->state == TRACEE_IN_CALL && stop->status->call && stop->status->call->error == 0 &&
+        !is_ignored(tracee->tid, stop->status->what))
         close_call(stop, stop->status->call->result, now);
     event.number = stop->status->what;
     event.disposition = disposition_of(tracee->tid, event.number);
@@ -265,6 +266,8 @@ int on_stop(struct proc *proc, const struct proc_lwpstatus *status)
 
     if (!stop.tracee)
         return fail_memory();
+    if (why_retired(proc->control))
+        engine.settings->warn(proc_pid(proc), "trace the functions of", why_retired(proc->control));
     if (handlers[status->why])
         handlers[status->why](&stop);
     let_run(&stop);

@@ -129,6 +129,10 @@ void drop(struct proc *proc)
             procs[i] = procs[--engine.procs.count];
             break;
         }
+    /* Only the release can tell that a call had to be left unfinished. */
+    proc_release(proc);
+    for (const char *const *warning = proc_warnings(proc); *warning; warning++)
+        engine.settings->warned(proc_pid(proc), *warning);
     proc_close(proc);
 }
 

@@ -143,6 +143,8 @@ struct trace_settings {
     void (*attached)(const char *operand, struct proc *proc, int error);
     /* For what goes wrong without ending the trace. */
     void (*warn)(pid_t pid, const char *what, const char *why);
+    /* For each of a process's proc_warnings(), once it has been let go. */
+    void (*warned)(pid_t pid, const char *text);
 };
 
 /* What is known once the trace has ended. */
