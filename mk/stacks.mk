@@ -1,7 +1,8 @@
 # The target of pstack's tests, built in each of the ways that an unwinder has to cope with.
 STACKS_O0 := -O0 -g
 STACKS_O2 := -O2 -g
-STACKS_frames := -O2 -fno-omit-frame-pointer -mno-omit-leaf-frame-pointer
+# As Ubuntu and Fedora build.
+STACKS_frames := -O2 -fno-omit-frame-pointer -mno-omit-leaf-frame-pointer -fstack-clash-protection
 STACKS_fixed := -O2 -no-pie -fno-pie
 STACKS_static := -O2 -static
 STACKS_debug-frame := -O2 -g -fno-asynchronous-unwind-tables -fomit-frame-pointer

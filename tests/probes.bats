@@ -162,12 +162,13 @@ assert_write_is_whole() {
 @test "without BPF, a frame pointer is worked out from the prologue, whatever stale records there are" {
     for build in O0 frames no-rules; do
         strip -o bare "$TARGETS/stacks-$build"
-        for scenario in haunted switched; do
+        for pair in roomy:haunted roomy:switched wrapper:wrapped; do
+            scenario=${pair#*:}
             start_asleep "$TARGETS/stacks-$build" "$scenario"
             before=$(switches)
             run -0 "${NO_BPF[@]}" pstack --json "$PID"
             assert_equal "$(switches)" "$before"
-            assert_json ".threads[0] | [($OWN), .truncated]" "[\"roomy $scenario main\",null]"
+            assert_json ".threads[0] | [($OWN), .truncated]" "[\"${pair/:/ } main\",null]"
             offsets=$(jq -c '[.threads[0].frames[].module_address]' <<<"$output")
 
             start_asleep ./bare "$scenario"

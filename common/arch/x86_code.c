@@ -35,7 +35,9 @@ struct path {
     uint64_t pc;
     struct value sp, fp;
     struct value pushed_at, pushed; /* the last push of the frame pointer */
-    bool after_call;
+    /* Against stack clashes, a large frame is made by a loop that lowers sp until it meets r11. */
+    struct value r11;
+    bool after_call, loop_is_over;
 };
 
 struct search {
@@ -45,7 +47,10 @@ struct search {
     void *context;
     struct path waiting[MOST_PATHS];
     size_t nwaiting, nseen;
-    uint64_t seen[MOST_INSTRUCTIONS];
+    struct {
+        uint64_t pc;
+        int64_t sp;
+    } seen[MOST_INSTRUCTIONS];
     /* For the size of a frame: sp at the goal, and at a jump through a table. */
     uint64_t goal;
     struct value at_goal, at_switch;
@@ -56,6 +61,8 @@ static struct value *tracked(struct path *path, ZydisRegister name)
 {
     if (name == ZYDIS_REGISTER_RSP || name == ZYDIS_REGISTER_ESP)
         return &path->sp;
+    if (name == ZYDIS_REGISTER_R11)
+        return &path->r11;
     return name == ZYDIS_REGISTER_RBP || name == ZYDIS_REGISTER_EBP ? &path->fp : NULL;
 }
 
@@ -127,6 +134,10 @@ static void execute(struct path *path, const ZydisDecodedInstruction *instructio
     } else if (is_whole && (name == ZYDIS_MNEMONIC_ADD || name == ZYDIS_MNEMONIC_SUB) &&
                from->type == ZYDIS_OPERAND_TYPE_IMMEDIATE) {
         *to = plus(*to, name == ZYDIS_MNEMONIC_ADD ? from->imm.value.s : -from->imm.value.s);
+    } else if (name == ZYDIS_MNEMONIC_CMP && to == &path->sp &&
+               register_of(path, from) == &path->r11) {
+        path->sp = path->r11;
+        path->loop_is_over = true;
     } else if (is_whole && name == ZYDIS_MNEMONIC_LEA) {
         *to = address_of(path, from);
     } else if (is_whole && name == ZYDIS_MNEMONIC_MOV) {
@@ -153,14 +164,17 @@ static bool conclude(const struct path *path, int64_t word, struct epilogue *out
     return true;
 }
 
-static bool is_new(struct search *search, uint64_t pc)
+static bool is_new(struct search *search, const struct path *path)
 {
     for (size_t i = 0; i < search->nseen; i++)
-        if (search->seen[i] == pc)
+        if (search->seen[i].pc == path->pc) {
+            search->varies |= search->seen[i].sp != path->sp.offset;
             return false;
+        }
     if (search->nseen == MOST_INSTRUCTIONS)
         return false;
-    search->seen[search->nseen++] = pc;
+    search->seen[search->nseen].pc = path->pc;
+    search->seen[search->nseen++].sp = path->sp.offset;
     return true;
 }
 
@@ -193,7 +207,7 @@ static bool measure(struct search *search, const struct path *path)
 /* True at a return, with what that shows in *out. A search with a goal takes every path. */
 static bool follow(struct search *search, struct path path, struct epilogue *out)
 {
-    while ((!search->goal || measure(search, &path)) && is_new(search, path.pc)) {
+    while ((!search->goal || measure(search, &path)) && is_new(search, &path)) {
         uint8_t code[ZYDIS_MAX_INSTRUCTION_LENGTH];
         const size_t size = search->read(search->context, path.pc, code, sizeof(code));
         ZydisDecodedOperand operands[ZYDIS_MAX_OPERAND_COUNT];
@@ -219,6 +233,8 @@ static bool follow(struct search *search, struct path path, struct epilogue *out
         }
         if (kind == ZYDIS_CATEGORY_UNCOND_BR) {
             path.pc += distance;
+        } else if (kind == ZYDIS_CATEGORY_COND_BR && path.loop_is_over) {
+            path.loop_is_over = false;
         } else if (kind == ZYDIS_CATEGORY_COND_BR && search->nwaiting < MOST_PATHS) {
             search->waiting[search->nwaiting] = path;
             search->waiting[search->nwaiting++].pc += distance;

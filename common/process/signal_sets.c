@@ -1,13 +1,16 @@
 #include "process/signal_sets.h"
 
 #include <signal.h>
+#include <stdio.h>
 
 #include "core/snapshot.h"
 #include "linux/live.h"
 
 struct survey {
+    struct proc *proc;
     struct signal_sets *sets;
     int threads;
+    struct arena arena;
 };
 
 static int add_thread(const struct proc_lwpsinfo *info, const struct proc_lwpstatus *status,
@@ -31,6 +34,29 @@ static int add_thread(const struct proc_lwpsinfo *info, const struct proc_lwpsta
     return 0;
 }
 
+/* A thread's whole record takes four files, and all that is needed here is in one of them. */
+static int add_live_thread(int tid, const char *name, void *context)
+{
+    struct survey *survey = context;
+    char path[32];
+    char *text;
+
+    (void)name;
+    if (!proc_selects(survey->proc, tid))
+        return 0;
+    snprintf(path, sizeof(path), "task/%d/status", tid);
+    arena_reset(&survey->arena);
+    const int error = read_file(&survey->arena, live_of(survey->proc)->dir, path, &text, NULL);
+    if (error)
+        return live_thread_failure(survey->proc, error);
+
+    const char *state = find_key(text, "State:");
+    struct proc_lwpstatus status = {.sigmask = signals_from_mask(key_number(text, "SigBlk:", 16)),
+                                    .sigpend = signals_from_mask(key_number(text, "SigPnd:", 16))};
+    lwp_state((char)(state ? state[strspn(state, " \t")] : '?'), &status);
+    return add_thread(NULL, &status, survey);
+}
+
 static int read_live(struct proc *proc, struct signal_sets *out)
 {
     AUTO_ARENA struct arena arena = {0};
@@ -47,7 +73,7 @@ static int read_live(struct proc *proc, struct signal_sets *out)
 int read_signal_sets(struct proc *proc, struct signal_sets *out)
 {
     const struct snapshot *snapshot = snapshot_of(proc);
-    struct survey survey = {.sets = out};
+    struct survey survey = {.proc = proc, .sets = out};
 
     if (snapshot)
         *out = (struct signal_sets){.caught = snapshot->status.sigcaught,
@@ -57,7 +83,10 @@ int read_signal_sets(struct proc *proc, struct signal_sets *out)
         TRY(read_live(proc, out));
     proc_set_fill(&out->blocked);
     proc_set_remove(&out->blocked, PROC_SIGNALS_UNKNOWN);
-    TRY(proc_walk_lwps(proc, add_thread, &survey));
+    const int error = snapshot ? proc_walk_lwps(proc, add_thread, &survey)
+                               : live_walk_tids(proc, add_live_thread, &survey);
+    arena_deinit(&survey.arena);
+    TRY(error);
     if (survey.threads == 0 && proc->selection.count > 0)
         return fail(ENOENT, "no live thread matches");
     if (survey.threads == 0)

@@ -147,6 +147,32 @@ FRAME static void switched(char **arguments)
     sink++;
 }
 
+/* It makes the call itself, as a libc that is built with frame pointers does, and its frame is
+ * large enough to be made by a loop. */
+FRAME static void wrapper(void)
+{
+    volatile char room[1 << 16];
+
+    room[0] = 1;
+    while (going) {
+#ifdef __x86_64__
+        long number = SYS_pause;
+        __asm__ volatile("syscall" : "+a"(number) : : "rcx", "r11");
+#else
+        pause();
+#endif
+    }
+    sink += room[0];
+}
+
+FRAME static void wrapped(char **arguments)
+{
+    (void)arguments;
+    say("ready");
+    wrapper();
+    sink++;
+}
+
 FRAME static void on_signal(int signal)
 {
     say("handling");
@@ -352,4 +378,4 @@ static void headless(char **arguments)
 SCENARIOS({"asleep", asleep}, {"busy", busy}, {"elastic", elastic}, {"interrupted", interrupted},
           {"null_call", null_call}, {"in_vdso", in_vdso}, {"deep", deep}, {"smashed", smashed},
           {"crowd", crowd}, {"heavy", heavy}, {"headless", headless}, {"stuck", stuck},
-          {"haunted", haunted}, {"switched", switched})
+          {"haunted", haunted}, {"switched", switched}, {"wrapped", wrapped})
