@@ -119,6 +119,14 @@ sys.stdout.buffer.write(sys.stdin.buffer.read().replace(pc, bytes(8)))' \
     assert_json '.limits | INDEX(.name) | [.RLIMIT_DATA.used, .RLIMIT_AS.used > 0]' '[null,true]'
 }
 
+@test "a core of version 1.1 keeps its kernel worker, which has no registers" {
+    zstd -qd "$ROOT/tests/formats/pcore-1.1.core.zst" -o old
+    run -0 pflags -r --json old
+    assert_json '.threads | map([.name[:7], .registers.rip != null])' '[["relay",true],["iou-sqp",false]]'
+    run -0 --separate-stderr pstack --json old
+    assert_json '.threads | map(.kernel_worker)' '[false,true]'
+}
+
 @test "a later major version, or a damaged note, gives a warning and the plain answer" {
     old_core
     for case in 'note[0] = 2:version 2' 'note[2] = 0xbb:damaged' 'note[0] = 0:damaged'; do

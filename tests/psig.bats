@@ -177,15 +177,26 @@ find_helper() {
         '["caught",null,null,1]'
 }
 
-@test "a process in state D is left alone, and a zombie is refused" {
+@test "a thread in state D is left alone while another asks, and a zombie is refused" {
     start_target bystander stuck
     wait_for grep -qs '^State:.D' "/proc/$PID/task/"*/status
     run -0 --separate-stderr "${NO_BPF[@]}" psig "$PID"
-    assert_regex "$stderr" 'state D'
+    assert_equal "$stderr" ''
     assert_line $'KILL\tdefault'
     start_target keeper parent
     run -1 psig "$(fact zombie3)"
     assert_output --partial 'it is a zombie'
+}
+
+@test "without BPF, a process whose every thread a stop would harm gives what -n gives" {
+    start_target delicate writing_alone
+    wait_for all_asleep "$PID"
+    run -0 --separate-stderr "${NO_BPF[@]}" psig "$PID"
+    assert_output "$(psig -n "$PID")"
+    assert_regex "$stderr" 'not known: .*write.*-F'
+    never_said 'wrote.*'
+    run -0 --separate-stderr "${NO_BPF[@]}" psig -F "$PID"
+    assert_equal "$stderr" ''
 }
 
 @test "Linux's cores give what they hold" {

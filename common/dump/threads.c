@@ -108,6 +108,7 @@ int gather_registers(struct dump *dump)
     TRY(control_of(dump->proc, &control));
     TRY(list_left_alone(dump));
     note_begin(&dump->note, SECTION_UNSTOPPED);
+    note_begin(&dump->note, SECTION_KERNEL_WORKERS);
     /* A debugger begins with the first thread of a core. */
     add_spared(dump, true, &least);
     TRY(add_attached(dump, control));

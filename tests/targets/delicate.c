@@ -56,6 +56,14 @@ static void writing(char **arguments)
         must(read(ends[0], sink, sizeof(sink)));
 }
 
+/* Its only thread is in a write that never ends. */
+static void writing_alone(char **arguments)
+{
+    must(pipe(ends));
+    say("ready");
+    writer(NULL);
+}
+
 static void *ticker(void *unused)
 {
     const int poller = must(epoll_create1(0));
@@ -126,5 +134,5 @@ static void ring(char **arguments)
     ready();
 }
 
-SCENARIOS({"writing", writing}, {"ticking", ticking}, {"flipping", flipping},
-          {"spinning", spinning}, {"ring", ring})
+SCENARIOS({"writing", writing}, {"writing_alone", writing_alone}, {"ticking", ticking},
+          {"flipping", flipping}, {"spinning", spinning}, {"ring", ring})
