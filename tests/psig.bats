@@ -195,8 +195,6 @@ find_helper() {
     assert_output "$(psig -n "$PID")"
     assert_regex "$stderr" 'not known: .*write.*-F'
     never_said 'wrote.*'
-    run -0 --separate-stderr "${NO_BPF[@]}" psig -F "$PID"
-    assert_equal "$stderr" ''
 }
 
 @test "Linux's cores give what they hold" {

@@ -292,7 +292,8 @@ int64_t x86_find_frame_size(size_t word_size, uint64_t pc, uint64_t floor, code_
         struct search search = {
             .word = (int64_t)word_size, .read = read, .context = context, .goal = pc};
 
-        explore(&search, (struct path){.pc = pc - size + end, .sp = frame, .fp = frame}, NULL);
+        explore(&search, (struct path){.pc = pc - size + end, .sp = frame, .fp = frame},
+                &(struct epilogue){0});
         /* The cases of a switch are reached through a table, with sp as it was at the jump. */
         const bool is_case = search.at_goal.base == UNKNOWN && candidates++ == 0;
         const struct value sp = is_case ? search.at_switch : search.at_goal;

@@ -60,8 +60,8 @@ int walk_frozen(struct proc *proc, struct look *looks, size_t count);
 enum { MOST_ROUNDS = 6 };
 /* Stops one thread for as long as it takes to copy. EBUSY if it cannot or may not be stopped. */
 int walk_stopped(struct look *look);
-/* Copies the registers and the stack of a thread that is stopped. */
-int capture_stopped(pid_t tid, void *look);
+/* Copies the registers and the stack of a thread that is stopped. The context is its look. */
+int capture_stopped(pid_t tid, void *context);
 /* Copies look->reach bytes from the sp of look->start, and from each of look->extra. */
 void copy_stack(const struct look *look, struct copy *copy);
 /* After a walk of a copy: widens what is to be copied, if that would take the walk further. */
