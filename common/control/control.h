@@ -96,6 +96,9 @@ struct thread {
     struct spare spare;
     struct time_limit time_limit;
     struct rest rest;
+    struct progress_note {
+        uint64_t sleeps, time;
+    } progress; /* of a transfer that a release waits for */
 
     struct watched_thread watched;
 };

@@ -366,7 +366,7 @@ int proc_guard(int (*work)(void *), void *context, unsigned flags, int *result, 
     if (guard.fd < 0)
         return 0;
     guard.outcome->result = work(context);
-    release_everything();
+    release_before_exit();
     guard.outcome->finished = true;
     _exit(EXIT_SUCCESS);
 }

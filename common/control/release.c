@@ -7,7 +7,8 @@
 #include "control/breakpoints.h"
 #include "control/spare.h"
 
-/* How long a release waits for a call to end, and how long once the user has asked to finish. */
+/* How long a release waits for a call that shows no progress, and how long for any once the user
+ * has asked to finish. */
 #define GRACE_NS (5 * NS_PER_SEC)
 #define SHORT_GRACE_NS NS_PER_SEC
 /* To give up on a thread that is only short of CPU time would leave its call broken. */
@@ -119,14 +120,31 @@ static bool can_be_left(const struct thread *thread)
            (exit_follows || thread->control->spare_hooks || thread->spare.harm == HARM_SHORT_COUNT);
 }
 
-static bool is_worth_waiting_for(const struct thread *thread, uint64_t now, uint64_t grace_end)
+/* A transfer wakes for each piece that it moves. */
+static uint64_t last_progress(struct thread *thread, uint64_t now)
 {
-    return now < grace_end && (owes_call(thread) || thread->spare.harm == HARM_SHORT_COUNT ||
-                               thread->spare.ends_at < grace_end);
+    const uint64_t sleeps = count_sleeps(thread->tid);
+
+    if (sleeps != thread->progress.sleeps || is_running(thread->tid, NULL))
+        thread->progress = (struct progress_note){sleeps, now};
+    return thread->progress.time;
+}
+
+static bool is_worth_waiting_for(struct thread *thread, uint64_t now, bool is_cancelled)
+{
+    const uint64_t began = thread->control->release_began;
+    const uint64_t grace_end = began + (is_cancelled ? SHORT_GRACE_NS : GRACE_NS);
+    const bool is_transfer = thread->rest.state != REST_NONE ||
+                             (thread->spare.is_spared && thread->spare.harm == HARM_SHORT_COUNT);
+
+    if (is_transfer && !is_cancelled)
+        return now < last_progress(thread, now) + GRACE_NS;
+    return now < grace_end &&
+           (is_transfer || owes_call(thread) || thread->spare.ends_at < grace_end);
 }
 
 /* Returns whether the release still has to wait for this thread. */
-static bool see_off(struct thread *thread, uint64_t now, uint64_t grace_end, uint64_t *deadline)
+static bool see_off(struct thread *thread, uint64_t now, bool is_cancelled, uint64_t *deadline)
 {
     if (!owes_call(thread) && !thread->spare.is_spared) {
         if (now < *deadline)
@@ -137,7 +155,7 @@ static bool see_off(struct thread *thread, uint64_t now, uint64_t grace_end, uin
     }
     if (!owes_call(thread) && can_be_left(thread))
         return false;
-    if (!is_worth_waiting_for(thread, now, grace_end)) {
+    if (!is_worth_waiting_for(thread, now, is_cancelled)) {
         thread->hurried = true;
         ask_to_stop(thread, WANTED_STOP);
         *deadline = deadline_after(RELEASE_MS);
@@ -148,14 +166,13 @@ static bool see_off(struct thread *thread, uint64_t now, uint64_t grace_end, uin
 static bool has_business(struct control *control, uint64_t *deadline)
 {
     const uint64_t now = monotonic_ns();
-    const uint64_t grace_end =
-        control->release_began + (guard_cancelled() ? SHORT_GRACE_NS : GRACE_NS);
+    const bool is_cancelled = guard_cancelled();
     bool any = control->watching && control->watching->is_in_place(control);
     struct thread *thread;
 
     TAILQ_FOREACH(thread, &control->threads, siblings)
         if (!thread->exiting || thread->tid != control->proc->pid || control->spared == 0)
-            any |= see_off(thread, now, grace_end, deadline);
+            any |= see_off(thread, now, is_cancelled, deadline);
     return any;
 }
 

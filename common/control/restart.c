@@ -1,6 +1,7 @@
 /*
  * epoll_wait and its kind fail with EINTR after any stop, and under ptrace even after a signal that
- * is ignored. This turns that into the kernel's own "restart unless a handler runs".
+ * is ignored. This turns that into the kernel's own "restart unless a handler runs", and hands a
+ * call that has made progress to finish.c.
  */
 #include "control/control.h"
 
@@ -76,6 +77,9 @@ void mend_at_exit(struct thread *thread, bool interrupted)
     const int code = thread->call.error;
     struct registers registers;
 
+    /* A connect that is made again calls its running out by another name. */
+    if (code == EALREADY && has_expired(thread) && get_registers(thread->tid, &registers) == 0)
+        set_result(thread, &registers, thread->time_limit.result);
     if (thread->aborted ||
         !(code == EINTR ? is_our_eintr(thread, interrupted) : is_restart(code)) ||
         get_registers(thread->tid, &registers) != 0) {

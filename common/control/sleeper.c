@@ -10,6 +10,31 @@ static bool read_call(pid_t tid, struct task_call *call)
     return read_task_call(AT_FDCWD, proc_path(tid, "task/%d/syscall", tid).text, call) == 0;
 }
 
+/*
+ * A thread in a slow transfer wakes now and then to move a piece, and would pass for one that is in
+ * no call. So one that runs gets a moment to fall asleep again. The moments are rationed, since the
+ * threads that have been stopped already wait meanwhile.
+ */
+static bool read_call_patiently(pid_t tid, struct task_call *call)
+{
+    enum { NAP_US = 100, NAPS_A_THREAD = 10, NAPS_A_PERIOD = 40, PERIOD_MS = 100 };
+    const struct proc_path path = proc_path(tid, "task/%d/syscall", tid);
+    static __thread uint64_t period_ends;
+    static __thread unsigned naps_left;
+
+    for (int naps = 0;; naps++, naps_left--) {
+        const int error = read_task_call(AT_FDCWD, path.text, call);
+
+        if (error == EAGAIN && monotonic_ns() >= period_ends) {
+            period_ends = deadline_after(PERIOD_MS);
+            naps_left = NAPS_A_PERIOD;
+        }
+        if (error != EAGAIN || naps == NAPS_A_THREAD || naps_left == 0)
+            return error == 0;
+        usleep(NAP_US);
+    }
+}
+
 static void assess(pid_t pid, pid_t tid, struct sleeper *sleeper)
 {
     const struct direct_call call = direct_call_of(pid, tid, &sleeper->call);
@@ -27,7 +52,7 @@ static void assess(pid_t pid, pid_t tid, struct sleeper *sleeper)
 void examine_sleeper(pid_t pid, pid_t tid, const struct arch *arch, struct sleeper *out)
 {
     *out = (struct sleeper){.fragility.limit = FOREVER};
-    out->is_running = !read_call(tid, &out->shown);
+    out->is_running = !(arch ? read_call_patiently : read_call)(tid, &out->shown);
     if (out->is_running || !arch)
         out->shown.number = -1;
     if (out->shown.number < 0)

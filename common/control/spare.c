@@ -4,7 +4,7 @@
 #include "control/control.h"
 
 #define LOOK_NS (2 * NS_PER_MS)
-/* In the middle of a transfer a thread runs now and then, but seldom at several looks in a row. */
+/* In a slow transfer a thread runs now and then, but seldom at several looks in a row. */
 enum { RUNNING_LOOKS = 3 };
 
 int check_harmless_stop(struct proc *proc, pid_t tid)

@@ -132,7 +132,7 @@ static int stop_between_transfers(struct control *control, uint64_t deadline)
     struct thread *thread;
 
     control->pausing = EVERY_THREAD;
-    control->finishes_first = true;
+    control->finishes_first = !(control->proc->flags & PROC_OPEN_FORCE);
     int error = await_transfers(control, deadline);
     /* A thread that was running may turn out to be in one too. */
     if (!error && proc_stop(control->proc, 0, STOP_MS) == ETIMEDOUT &&

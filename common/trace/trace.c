@@ -120,6 +120,14 @@ int keep(struct proc *proc)
     return error;
 }
 
+/* Only the release can tell that a call had to be left unfinished. */
+static void release_and_warn(struct proc *proc)
+{
+    proc_release(proc);
+    for (const char *const *warning = proc_warnings(proc); *warning; warning++)
+        engine.settings->warned(proc_pid(proc), *warning);
+}
+
 void drop(struct proc *proc)
 {
     struct proc **procs = engine.procs.items;
@@ -129,10 +137,7 @@ void drop(struct proc *proc)
             procs[i] = procs[--engine.procs.count];
             break;
         }
-    /* Only the release can tell that a call had to be left unfinished. */
-    proc_release(proc);
-    for (const char *const *warning = proc_warnings(proc); *warning; warning++)
-        engine.settings->warned(proc_pid(proc), *warning);
+    release_and_warn(proc);
     proc_close(proc);
 }
 
@@ -197,6 +202,7 @@ static void set_survivors_aside(void)
         const struct root *root = root_of(proc_pid(*proc));
         const struct pending survivor = {*proc, root ? root->operand : NULL};
 
+        release_and_warn(*proc);
         if (!engine.cancelled || !is_followed(proc_pid(*proc)) || proc_verify(*proc) == ESRCH ||
             VECTOR_ADD(&engine.pending, survivor) != 0)
             proc_close(*proc);

@@ -56,17 +56,18 @@ static const struct call {
     {"write_pipe", in_pipe_write, LARGE, 0, FRAGILE},
     {"writev_pipe", in_pipe_writev, LARGE, 0, FRAGILE},
     {"write_terminal", in_terminal_write, LARGE, 0, FRAGILE},
-    {"write_tcp", in_tcp_write, LARGE, 0, FRAGILE},
-    {"sendmsg_tcp", in_tcp_sendmsg, LARGE, 0, FRAGILE},
     {"send_unix", in_unix_send, LARGE, 0, FRAGILE},
-    {"sendfile", in_sendfile, LARGE, 0, FRAGILE},
-    {"splice", in_splice, LARGE, 0, FRAGILE},
     {"sendmmsg", in_sendmmsg, MESSAGES, 0, FRAGILE},
     {"recvmmsg", in_recvmmsg, 2, 0, FRAGILE},
     {"recv_waitall", in_recv_all, SMALL, 0, FRAGILE},
     {"recvmsg_waitall", in_recvmsg_all, SMALL, 0, FRAGILE},
     {"read_lowat", in_low_water_read, SMALL, 0, FRAGILE | UNFINISHED},
     {"read_vmin", in_vmin_read, 2, 0, FRAGILE | UNFINISHED},
+    /* TCP wakes a writer by itself now and then, so these are judged by their results alone. */
+    {"write_tcp", in_tcp_write, LARGE, 0, 0},
+    {"sendmsg_tcp", in_tcp_sendmsg, LARGE, 0, 0},
+    {"sendfile", in_sendfile, LARGE, 0, 0},
+    {"splice", in_splice, LARGE, 0, 0},
 };
 enum { CALLS = sizeof(calls) / sizeof(calls[0]) };
 
@@ -114,12 +115,16 @@ static long sleeps_of(pid_t pid)
     return strstr(text, "\nState:\tS") ? strtol(strchr(count, ':') + 1, NULL, 10) : -1;
 }
 
-/* A transfer takes a while to fill its buffers. */
+/* A transfer takes a while to fill its buffers, and TCP goes on enlarging them. */
 static void await_sleep(struct player *players, size_t count)
 {
+    bool has_tcp = false;
+
+    for (const struct player *player = players; player < players + count; player++)
+        has_tcp |= player->call->when_served == LARGE && !(player->call->traits & FRAGILE);
     while (*calls_begun < (int)count)
         usleep(1000);
-    for (int steady = 0; steady < 3 && limit_ms == HOUR_MS; usleep(20000)) {
+    for (int steady = 0; steady < (has_tcp ? 15 : 2) && limit_ms == HOUR_MS; usleep(20000)) {
         steady++;
         for (struct player *player = players; player < players + count; player++) {
             const long sleeps = sleeps_of(player->pid);
@@ -197,6 +202,8 @@ int main(int argc, char **argv)
             play(call);
         }
         say("%s %d", call->name, players[count].pid);
+        if (call->traits & FRAGILE)
+            say("fragile /proc/%d/status", players[count].pid);
         say("player %d", players[count++].pid);
     }
     await_sleep(players, count);
