@@ -135,7 +135,7 @@ check_counts() {
     wait "$PID" || true
     continue_job
     wait "$JOB"
-    traced "truss: cannot go on tracing $PID: it has ended meanwhile"
+    traced "truss: warning: $PID: it is traced no longer: it has ended meanwhile"
 }
 
 @test "a stopped job that is killed leaves no helper" {

@@ -58,11 +58,13 @@ static enum trace_verdict visit(const struct trace_event *event)
 /* Once: what goes wrong for one call is likely to for every other. */
 static void warn(pid_t pid, const char *what, const char *why)
 {
-    static const char *last;
+    static struct vector said;
 
-    if (what != last)
-        complain("cannot %s %d: %s", what, pid, why);
-    last = what;
+    FOR_EACH_IN(const char *, earlier, &said)
+        if (equal(*earlier, what))
+            return;
+    need(VECTOR_ADD(&said, what) == 0);
+    complain("cannot %s %d: %s", what, pid, why);
 }
 
 static void warned(pid_t pid, const char *text)

@@ -121,6 +121,15 @@ static void at_entry(struct stop *stop)
         report_call(stop, CALL_NEVER_RETURNS, now);
 }
 
+/* Whether the tracee waits for the result of this call. A spared thread's can come with no entry
+ * after the call was cut, if the control layer has finished it. */
+static bool is_open(const struct tracee *tracee, const struct proc_call *call)
+{
+    return call && (tracee->state == TRACEE_IN_CALL ||
+                    (tracee->state == TRACEE_CUT_SHORT && tracee->call.call.id == call->id &&
+                     !call->error && call->result > 0));
+}
+
 static void at_exit_from_call(struct stop *stop)
 {
     const struct proc_call *call = stop->status->call;
@@ -129,7 +138,7 @@ static void at_exit_from_call(struct stop *stop)
 
     if (engine.tracks_mappings)
         track_mappings(stop->proc, call);
-    if (tracee->state != TRACEE_IN_CALL)
+    if (!is_open(tracee, call))
         return;
     tracee->call.child = stop->status->other;
     note_result(tracee, call->result);
@@ -161,7 +170,7 @@ static void at_signal(struct stop *stop)
     struct trace_event event = make_event(TRACE_SIGNAL, stop->proc, tracee->tid, now);
 
     /* The control layer was finishing a call that had been cut, and this signal has ended it. */
-    if (tracee->state == TRACEE_IN_CALL && stop->status->call && stop->status->call->error == 0 &&
+    if (is_open(tracee, stop->status->call) && stop->status->call->error == 0 &&
         !is_ignored(tracee->tid, stop->status->what))
         close_call(stop, stop->status->call->result, now);
     event.number = stop->status->what;

@@ -128,6 +128,12 @@ static void release_and_warn(struct proc *proc)
         engine.settings->warned(proc_pid(proc), *warning);
 }
 
+static void warn_of_loss(pid_t pid)
+{
+    set_error("it is traced no longer: %s", proc_error());
+    engine.settings->warned(pid, proc_error());
+}
+
 void drop(struct proc *proc)
 {
     struct proc **procs = engine.procs.items;
@@ -153,7 +159,7 @@ static void attach(const struct pending *process, bool again)
     if (!again)
         engine.settings->attached(process->operand, process->proc, error);
     else if (error)
-        engine.settings->warn(root.pid, "go on tracing", proc_error());
+        warn_of_loss(root.pid);
     if (error)
         proc_close(process->proc);
     else
@@ -231,7 +237,7 @@ static int begin_again(void)
         const int error = reopen(process);
 
         if (error && (process->operand || error != ESRCH))
-            engine.settings->warn(pid, "go on tracing", proc_error());
+            warn_of_loss(pid);
         if (error)
             proc_close(process->proc);
         else

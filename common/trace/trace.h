@@ -143,7 +143,8 @@ struct trace_settings {
     void (*attached)(const char *operand, struct proc *proc, int error);
     /* For what goes wrong without ending the trace. */
     void (*warn)(pid_t pid, const char *what, const char *why);
-    /* For each of a process's proc_warnings(), once it has been let go. */
+    /* For each of a process's proc_warnings(), once it has been let go, and for one that cannot
+     * be attached to again. */
     void (*warned)(pid_t pid, const char *text);
 };
 
