@@ -24,11 +24,20 @@ class Mode:
     # A pattern for a true reason that it may fail with.
     may_fail: str = ""
     json: bool = True
+    # As root it stops nothing, so the process must survive a kill of the tool with its helper.
+    only_looks: bool = False
+    # It keeps threads stopped on purpose, or for long, so their timers may fire late.
+    delays: bool = False
+    needs_root: bool = False
     only: tuple[str, ...] = ()
 
 
 def each(*commands: str, **traits) -> list[Mode]:
     return [Mode(command, **traits) for command in commands]
+
+
+def all_with(modes: list[Mode], **traits) -> list[Mode]:
+    return [dataclasses.replace(mode, **traits) for mode in modes]
 
 
 TRUSS = "truss -o - --duration {time} --count 60"
@@ -37,7 +46,7 @@ CORE_READERS = ("pstack {core}", "pmap -x {core}", "pfiles {core}", "pflags -r {
                 "pcred {core}", "ptime -p {core}", "pargs -aex {core}", "pldd {core}",
                 "psig {core}", "plimit {core}", "pwdx {core}", "ptree {core}")
 
-READING = [
+READING = all_with([
     *each("pargs {pid}", "pargs -aex {all}", "pargs -l {pid}", "penv {pid}", "pauxv {pid}",
           "pwdx {all}", "pldd {pid}", "pldd -l {pid}", "pcred {all}", "pcred -a {pid}/{tid}",
           "plimit {pid}", "psig -n {pid}", "pflags {all}", "pflags {tid}", "ptree",
@@ -49,30 +58,31 @@ READING = [
           "pctl reap list {root}", "pctl reap status --no-stop {pid}",
           "pctl read {header} 64 {pid}"),
     Mode("pwait -t {time} {pid}", may_fail="it is still there"),
-    *each("ptime -p {pid} --usage --interval 0.05 --count 2",
-          TRUSS + " --engine=bpf -p {pid}", TRUSS + " --engine=bpf -f --paths -p {root}",
-          "truss -o - --duration {time} --engine=bpf --histogram -p {pid}"),
+    Mode("ptime -p {pid} --usage --interval 0.05 --count 2"),
+    *each(TRUSS + " --engine=bpf -p {pid}", TRUSS + " --engine=bpf -f --paths -p {root}",
+          "truss -o - --duration {time} --engine=bpf --histogram -p {pid}", needs_root=True),
     # These start a client, in place of looking at a server.
     *each("ptime -o {report} {client}", "ptime -o {report} -m --tree {client}",
           "truss -o {report} -f -t %net {client}",
           "truss -o {report} --engine=seccomp -t %net {client}",
           "truss -o {report} --engine=bpf -t %net {client}",
-          "pwatch -o {report} -x libc:connect:1 {client}"),
+          "pwatch -o {report} -x libc:connect:1 {client}", needs_root=True),
     Mode("pctl run --reaper --pdeathsig TERM -- {client}", json=False),
-]
+], only_looks=True)
 
 ATTACHING = [
-    *each("pstack {pid}", "pstack --freeze {pid}", "pstack --group --deadlock {all}",
-          "pstack --source --kernel {pid}/{tid}", "pflags -r {pid}", "pflags --xregs {pid}/{tid}",
-          "psig {pid}", "pctl trace status {pid}", attaches=True),
+    *each("pstack {pid}", "pstack --group --deadlock {all}", "pflags -r {pid}", "psig {pid}",
+          "pstack --source --kernel {pid}/{tid}", attaches=True, only_looks=True),
+    *each("pstack --freeze {pid}", "pflags --xregs {pid}/{tid}", "pctl trace status {pid}",
+          attaches=True),
     # These attach to ancestors too, which the servers share, so other visitors are rivals.
-    *each("ptree --reaper {root}", "pctl reap status {pid}", attaches=True,
+    *each("ptree --reaper {root}", "pctl reap status {pid}", attaches=True, needs_root=True,
           may_fail=r"is a reaper: it is already traced by "
                    r"(pid \d+ \((ptree|pctl|proc-guard)\)|a process that cannot be seen)"),
-    Mode("pstack --sample 97 --duration {time} {pid}", attaches=True),
-    Mode("pstack --sample 499 --svg - {pid}", attaches=True, json=False,
+    Mode("pstack --sample 97 --duration {time} {pid}", attaches=True, only_looks=True),
+    Mode("pstack --sample 499 --svg - {pid}", attaches=True, json=False, only_looks=True,
          ended_by=signal.SIGINT),
-    Mode("pcore -o {prefix} {pid}", attaches=True, then=CORE_READERS),
+    Mode("pcore -o {prefix} {pid}", attaches=True, delays=True, then=CORE_READERS),
     *each(TRUSS + " -p {pid}", TRUSS + " -p {pid}/{tid}", TRUSS + " -f --paths -p {root}",
           TRUSS + " -fae -v all -r all -w all -p {all}", TRUSS + " --stack -t %desc -p {pid}",
           TRUSS + " -f --failed --perfetto {scratch}/timeline -p {root}",
@@ -95,7 +105,7 @@ ATTACHING = [
          may_fail="debug registers"),
 ]
 
-CHANGING = [
+CHANGING = all_with([
     Mode("pstop {pid}", undo="prun {pid}",
          then=("pstack {pid}", "pflags -r {pid}", "psig {pid}",
                "pctl setreg sp {sp} {pid}/{pid}")),
@@ -114,7 +124,7 @@ CHANGING = [
           "pctl dropcaps mknod {pid}"),
     Mode("pctl reap kill URG {root}", only=("nginx", "postgres")),
     Mode("preap -F {zombie}", only=("go",)),
-]
+], delays=True, needs_root=True)
 
 MODES = READING + ATTACHING + CHANGING
 

@@ -17,6 +17,8 @@ SYMBOLS = {
     "postgres": ("debug_query_string", "a.out", "PortalRun"),
     "jvm": ("libc:environ", "libjvm", "JVM_CurrentTimeMillis"),
     "go": ("main.served", "a.out", "main.numbers"),
+    **dict.fromkeys(("dd", "tar"), ("libc:environ", "libc", "write")),
+    **dict.fromkeys(("writer", "waitall", "ring", "timers"), ("rounds", "a.out", "judge")),
 }
 
 
@@ -98,9 +100,10 @@ def code(pid: int) -> dict[str, str]:
 
 @dataclasses.dataclass
 class Server:
+    """A server, or with no port one of the clients that retry nothing."""
     name: str
     pid: int
-    port: int
+    port: int = 0
 
     def __post_init__(self) -> None:
         # Made before the load starts, when it has only the processes that stay.

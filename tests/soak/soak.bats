@@ -1,4 +1,5 @@
-# Every tool on five servers under load. One run serves all the tests; see docs/soak.md.
+# Every tool on five servers under load, and on clients that retry nothing.
+# One run serves all the tests; see docs/soak.md.
 load ../lib/common
 load ../lib/servers
 load soak
@@ -61,6 +62,10 @@ assert_none() {
     assert_none request
 }
 
+@test "no call of a client is cut short, and no timer is late" {
+    assert_none 'cut|late'
+}
+
 @test "no process dies" {
     assert_none died
 }
@@ -85,8 +90,8 @@ assert_none() {
     assert_none 'hang|error'
 }
 
-@test "every tool has a mode, and about one visit in ten is killed" {
+@test "every tool has a mode, and about one visit in ten is killed, some with their helpers" {
     assert_none coverage
-    [[ $(<"$SOAK/report") =~ ([0-9]+)\ visits,\ ([0-9]+)\ killed ]]
-    ((BASH_REMATCH[2] * 20 > BASH_REMATCH[1]))
+    [[ $(<"$SOAK/report") =~ ([0-9]+)\ visits,\ ([0-9]+)\ killed,\ ([0-9]+)\ with ]]
+    ((BASH_REMATCH[2] * 20 > BASH_REMATCH[1] && BASH_REMATCH[3] > 0))
 }

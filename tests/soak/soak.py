@@ -1,12 +1,14 @@
 #!/usr/bin/python3 -B
-"""Has the tools visit loaded servers at random. Prints "KIND: WHAT" for each fault, then the
-figures. docs/soak.md describes it."""
+"""Has the tools visit loaded servers, and clients that retry nothing, at random. Prints
+"KIND: WHAT" for each fault, then the figures. docs/soak.md describes it."""
 
 import argparse
 import collections
 import concurrent.futures
 import contextlib
+import functools
 import itertools
+import math
 import os
 import pathlib
 import random
@@ -20,17 +22,25 @@ import threading
 import time
 from typing import Iterator
 
+import clients
 import modes
 import schemas
 import servers
 import visit
 from modes import Blanks, Mode
 from servers import Server
+from visit import Reach
 
 KILL_ONE_IN = 10
 RIVAL_ONE_IN = 8
+OWNER_ONE_IN = 3
+CLIENT_VISITORS = 2
 # After one of these the run ends, so that the last visits in the log are the suspects.
-HARM = ("request", "died", "stopped", "traced", "changed")
+HARM = ("request", "cut", "late", "died", "stopped", "traced", "changed")
+# Without it even root has to stop a process, to look at it.
+HAS_BPF = os.path.exists("/sys/kernel/btf/vmlinux")
+YAMA = pathlib.Path("/proc/sys/kernel/yama/ptrace_scope")
+OWNER_MAY_ATTACH = not YAMA.exists() or YAMA.read_text() == "0\n"
 
 
 class Soak:
@@ -43,6 +53,8 @@ class Soak:
         self.faults = 0
         self.figures: collections.Counter[str] = collections.Counter()
         self.durations: dict[tuple[str, str], float] = {}
+        # For each client, when each visit that may delay it began and ended.
+        self.delays: dict[str, list[list[float]]] = collections.defaultdict(list)
         self.lock = threading.RLock()
         self.validating = threading.Lock()
 
@@ -60,6 +72,20 @@ class Soak:
     def count(self, **amounts: int) -> None:
         with self.lock:
             self.figures.update(amounts)
+
+    def hear_client(self, name: str, kind: str, words: str) -> None:
+        if kind == "late":
+            began, ended, words = words.split(" ", 2)
+            if any(start < float(ended) and float(began) < end for start, end in self.delays[name]):
+                return
+        self.fault(kind, f"{name}: {words}")
+
+    @contextlib.contextmanager
+    def delaying(self, name: str) -> Iterator[None]:
+        span = [time.monotonic(), math.inf]
+        self.delays[name].append(span)
+        yield
+        span[1] = time.monotonic()
 
     def check_json(self, done: visit.Visit, label: str) -> None:
         lines = done.lines()
@@ -92,11 +118,25 @@ class Errand:
         self.blanks = Blanks(server, seed, self.scratch, soak.options.client)
         self.has_rival = False
         self.label = name
+        self.as_owner = (self.dice.randrange(OWNER_ONE_IN) == 0 and not server.port
+                         and not mode.needs_root and OWNER_MAY_ATTACH)
+        if self.as_owner:
+            os.chown(self.scratch, clients.OWNER, clients.OWNER)
+
+    def reach(self, ending: int) -> Reach:
+        """One kill in four is owed to the whole tree, in the modes that promise to survive it."""
+        figures = self.soak.figures
+        if (ending == signal.SIGKILL and self.mode.only_looks and not self.as_owner
+                and (HAS_BPF or not self.mode.attaches) and figures["trees"] * 4 <= figures["kills"]):
+            return Reach.TREE
+        return Reach.JOB if self.dice.random() < 0.5 else Reach.TOOL
 
     def excuses(self, line: str) -> bool:
         if self.has_rival and re.search(visit.RIVALRY, line):
             return True
         if self.mode.may_fail and re.search(self.mode.may_fail, line):
+            return True
+        if re.search(visit.LEFT_ALONE, line) and (self.as_owner or not self.mode.only_looks):
             return True
         visited = self.blanks.visited()
         named = [pid for pid in visited if re.search(rf"\b{pid}\b", line)] or visited
@@ -117,13 +157,16 @@ class Errand:
         as_json = self.dice.random() < soak.options.json and self.mode.json
         if not (words := self.words(command, as_json)):
             return None
-        self.label = label = f"{self.name} {' '.join(words)}"
-        soak.log(label + (f"  # signal {ending} after {after:.4f} s" if ending else ""))
-        done = visit.run(words, soak.options.patience, ending, after, self.dice.random() < 0.5)
+        whom = "" if self.server.port else f" ({self.server.name}{', as its owner' * self.as_owner})"
+        self.label = label = f"{self.name} {' '.join(words)}{whom}"
+        reach = self.reach(ending)
+        soak.log(label + f"  # signal {ending} to the {reach.value} after {after:.4f} s" * (ending > 0))
+        done = visit.run(words, soak.options.patience, ending, after, reach, self.as_owner)
         if "{report}" in command:
             report = pathlib.Path(self.blanks["report"])
             done.output = report.read_bytes() if report.exists() else b""
-        soak.count(visits=1, kills=int(done.killed))
+        soak.count(visits=1, kills=int(done.killed), owners=int(self.as_owner),
+                   trees=int(done.killed and reach is Reach.TREE))
         if done.left:
             soak.fault("helper", f"{label}: left {done.left} behind")
         if done.hung:
@@ -142,8 +185,12 @@ class Errand:
         if running := servers.lasting(lambda: servers.unstopped(self.blanks["pid"]), patience):
             self.soak.fault("error", f"{label}: {running} did not stay stopped")
 
-    def carry_out(self, killing: float) -> bool:
+    def carry_out(self, killing: float) -> None:
         """`killing` is the share of its usual time after which the tool is killed, or 0."""
+        with self.soak.delaying(self.server.name) if self.mode.delays else contextlib.nullcontext():
+            self.take_steps(killing)
+
+    def take_steps(self, killing: float) -> None:
         mode, key = self.mode, (self.server.name, self.mode.command)
         if mode.before:
             self.step(mode.before)
@@ -164,7 +211,6 @@ class Errand:
             self.step(mode.undo)
         shutil.rmtree(self.scratch)
         self.label = label
-        return bool(done and done.killed)
 
 
 class Visitor:
@@ -191,7 +237,9 @@ class Visitor:
         figures, share = self.soak.figures, dice.uniform(0.05, 1)
         # A tool can end before the signal comes, so kills are owed until they have struck.
         killing = share if figures["kills"] * KILL_ONE_IN < figures["visits"] else 0
-        if mode.attaches and dice.randrange(RIVAL_ONE_IN) == 0:
+        if self.soak.options.calm:
+            errand.carry_out(0)
+        elif mode.attaches and dice.randrange(RIVAL_ONE_IN) == 0:
             rival = self.errand(f"{name}+", dice.choice(modes.ATTACHING), server, dice)
             rival.blanks["pid"] = errand.blanks["pid"]
             rival.has_rival = errand.has_rival = True
@@ -202,7 +250,7 @@ class Visitor:
         else:
             errand.carry_out(killing)
         # A server's own visitor is the only one that attaches, so it can tell who did harm.
-        if self.name == server.name:
+        if self.name != "reader":
             self.soak.check_server(server, errand.blanks.visited(), errand.label, at_end=False)
 
     def work(self, first_hand: list[Mode]) -> None:
@@ -235,19 +283,49 @@ def under_load(soak: Soak, hosts: list[Server]) -> Iterator[None]:
         soak.fault("request", f"the load ended with status {load.returncode}")
 
 
-def send_visitors(soak: Soak, hosts: list[Server]) -> None:
-    """One for each server, and one that only reads, whatever the others are doing meanwhile."""
+@contextlib.contextmanager
+def with_clients(soak: Soak) -> Iterator[list[Server]]:
+    patience = soak.options.patience
+    with contextlib.ExitStack() as stack:
+        running = []
+        for name in soak.options.clients:
+            client = clients.Client(name, soak.options.exacting,
+                                    functools.partial(soak.hear_client, name))
+            stack.callback(client.end)
+            running += [client] * client.is_supported
+        for client in running:
+            client.await_rounds(1, patience)
+        hosts = [Server(client.name, client.process.pid) for client in running]
+        yield hosts
+        # The calls that the last visits met have yet to be judged. The timers have four at once.
+        for client, host in zip(running, hosts):
+            if not soak.harmed and not client.await_rounds(4, max(patience, 5)):
+                soak.fault("late", f"{client.name}: its calls no longer return")
+            soak.check_server(host, host.members, "at the end", at_end=True)
+            soak.count(rounds=client.rounds)
+
+
+def send_visitors(soak: Soak, hosts: list[Server], exacting: list[Server]) -> None:
+    """One for each server, a few that share out the clients, and one that only reads, whatever the
+    others are doing meanwhile."""
     chosen = [mode for mode in modes.MODES if re.search(soak.options.only, mode.command)]
     common = [mode for mode in chosen if not mode.only]
     random.Random(soak.options.seed).shuffle(common)
-    with concurrent.futures.ThreadPoolExecutor(len(hosts) + 1) as pool:
-        reader = Visitor(soak, "reader", hosts, [mode for mode in chosen if mode in modes.READING])
+    shares = [exacting[index::CLIENT_VISITORS] for index in range(CLIENT_VISITORS)][:len(exacting)]
+    with concurrent.futures.ThreadPoolExecutor(len(hosts) + len(shares) + 1) as pool:
+        reader = Visitor(soak, "reader", hosts + exacting,
+                         [mode for mode in chosen if mode in modes.READING])
         jobs = [pool.submit(reader.work, [])]
+        # The first hands hold each mode once for the servers and once for the clients, and are
+        # played however short the run.
         for index, server in enumerate(hosts):
             own = [mode for mode in chosen if server.name in mode.only]
-            # The first hands hold each mode once, and are played however short the run.
             jobs.append(pool.submit(Visitor(soak, server.name, [server], common + own).work,
                                     common[index::len(hosts)] + own))
+        deck = [mode for mode in common if "{client}" not in mode.command]
+        for index, share in enumerate(shares):
+            jobs.append(pool.submit(Visitor(soak, f"clients{index + 1}", share, deck).work,
+                                    deck[index::len(shares)]))
     for job in jobs:
         job.result()
 
@@ -271,13 +349,17 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument("--tools", required=True, help="their directory")
     parser.add_argument("--load", required=True, help="the program built from load.go")
     parser.add_argument("--client", required=True, help="a command for the tools that start one")
+    parser.add_argument("--exacting", required=True, help="the program built from exacting.c")
+    parser.add_argument("--clients", type=str.split, default=clients.NAMES,
+                        help="the clients that retry nothing, between blanks")
     parser.add_argument("--log", required=True, type=argparse.FileType("w"))
     parser.add_argument("--seconds", type=float, default=0)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--patience", type=float, default=30, help="the longest wait, in seconds")
     parser.add_argument("--json", type=float, default=0.6, help="the share of visits that use it")
+    parser.add_argument("--calm", action="store_true", help="no tool is killed or has a rival")
     parser.add_argument("--only", default="", help="a pattern that picks modes")
-    parser.add_argument("servers", nargs="+", type=server, metavar="NAME:PID:PORT")
+    parser.add_argument("servers", nargs="*", type=server, metavar="NAME:PID:PORT")
     return parser.parse_args()
 
 
@@ -289,12 +371,13 @@ def main() -> int:
         if signal.getsignal(ending) == signal.SIG_IGN:
             signal.signal(ending, lambda *_: None)
     soak = Soak(options)
-    with under_load(soak, options.servers):
-        send_visitors(soak, options.servers)
+    with with_clients(soak) as exacting, under_load(soak, options.servers):
+        send_visitors(soak, options.servers, exacting)
     for server in options.servers:
         soak.check_server(server, server.members, "at the end", at_end=True)
     check_tools(soak)
     print("figures: seed {seed}, {seconds:.0f} s, {0[visits]} visits, {0[kills]} killed, "
+          "{0[trees]} with their trees, {0[owners]} as the owner, {0[rounds]} rounds, "
           "{0[requests]} requests, {0[lines]} JSON lines"
           .format(soak.figures, seed=options.seed, seconds=time.monotonic() - soak.began))
     return 1 if soak.faults else 0

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import enum
 import os
 import re
 import select
@@ -11,6 +12,7 @@ import tempfile
 import time
 from typing import Callable
 
+import clients
 import servers
 
 # All that a tool may write to standard error when it succeeds.
@@ -19,6 +21,7 @@ REMARKS = "|".join((
     r"pwatch: watching \d+ with .*",
     r"pstack: missed \d+ of \d+ samples; .*",
     r"ptime: the kernel keeps no record of .*",
+    r"ptime: the states shown as - are not measured: BPF takes root.*",
     r"psig: warning: \S+: handlers, flags and masks are not known: they were not saved",
     r"pctl: warning: .* bounding .*",
 ))
@@ -27,6 +30,16 @@ GONE = r"[Nn]o such process|exited|has ended|ended after|zombie|no (live )?threa
 CUT_SHORT = (r"asked to finish|while the watch lasted|before it gave one whole|"
              r"cannot run \S+: the process has ended")
 RIVALRY = r"traced by|is tracing|being traced"
+
+# True of a process that is in a call which a stop would change.
+LEFT_ALONE = r"-F stops it regardless"
+
+
+class Reach(enum.Enum):
+    """Whom a signal is sent to."""
+    TOOL = "tool"
+    JOB = "job"
+    TREE = "tree"  # with the helper
 
 
 @dataclasses.dataclass
@@ -68,17 +81,30 @@ def in_session(session: int) -> list[int]:
     return found
 
 
+def kill_tree(pid: int) -> None:
+    """The helpers are stopped first, so that none lives to see the tool die."""
+    helpers = servers.family(pid)[1:]
+    for number, victims in (signal.SIGSTOP, helpers), (signal.SIGKILL, [pid] + helpers):
+        for victim in victims:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(victim, number)
+
+
 def run(words: list[str], patience: float, ending: int = 0, after: float = 0,
-        whole_job: bool = False) -> Visit:
+        reach: Reach = Reach.TOOL, as_owner: bool = False) -> Visit:
     """Runs a tool, perhaps signals it, and waits for all that it started."""
     visit = Visit(words)
+    ids = {"user": clients.OWNER, "group": clients.OWNER, "extra_groups": []} if as_owner else {}
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as said:
         # Its session tells its helpers from those of the other visits.
         tool = subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=output, stderr=said,
-                                start_new_session=True)
+                                start_new_session=True, **ids)
         began, pidfd = time.monotonic(), os.pidfd_open(tool.pid)
         if ending and not select.select([pidfd], [], [], after)[0]:
-            (os.killpg if whole_job else os.kill)(tool.pid, ending)
+            if reach is Reach.TREE:
+                kill_tree(tool.pid)
+            else:
+                (os.killpg if reach is Reach.JOB else os.kill)(tool.pid, ending)
             visit.sent = ending
         if not select.select([pidfd], [], [], patience)[0]:
             visit.hung = True
