@@ -1,5 +1,7 @@
 #include "arch/slots.h"
 
+#include "arch/x86.h"
+
 enum { DR6 = 6, DR7 = 7 };
 
 bool slots_trap_late(const struct cpu *cpu)
@@ -81,4 +83,86 @@ struct slot_image slot_image(const struct cpu *cpu, enum proc_regset set, const 
 size_t fired_slots_offset(const struct cpu *cpu)
 {
     return cpu->regsets[PROC_REGSET_DEBUG].user_offset + DR6 * sizeof(uint64_t);
+}
+
+size_t code_breakpoint_length(const struct cpu *cpu)
+{
+    return cpu == &cpu_aarch64 ? cpu->instruction_alignment : sizeof(long);
+}
+
+void unpack_kernel_registers(const struct cpu *cpu, const uint64_t words[MOST_REGISTERS],
+                             struct registers *out)
+{
+    static const uint8_t widened[][2] = {{EBX, RBX}, {ECX, RCX},        {EDX, RDX}, {ESI, RSI},
+                                         {EDI, RDI}, {EBP, RBP},        {EAX, RAX}, {EIP, RIP},
+                                         {ESP, RSP}, {EFLAGS32, EFLAGS}};
+
+    *out = (struct registers){.cpu = cpu};
+    if (cpu == &cpu_i386)
+        FOR_EACH(pair, widened)
+            out->value[(*pair)[0]] = (uint32_t)words[(*pair)[1]];
+    else
+        memcpy(out->value, words, cpu->count * sizeof(*words));
+}
+
+/* ---- A trap that comes after its instruction ---- */
+
+unsigned touched_slots(const struct slots *slots, const struct touch *touches, size_t count)
+{
+    unsigned touched = 0;
+
+    for (size_t i = 0; i < slots->count; i++)
+        for (const struct touch *touch = touches; touch < touches + count; touch++)
+            if (slots->slot[i].address - touch->address < touch->size ||
+                touch->address - slots->slot[i].address < slots->slot[i].size)
+                touched |= 1U << i;
+    return touched;
+}
+
+unsigned likely_access(const struct touch *slot, bool changed)
+{
+    return slot->access == PROC_WATCH_WRITE || changed ? PROC_WATCH_WRITE : PROC_WATCH_READ;
+}
+
+static void study_previous(const struct late_trap *trap, struct effect *out)
+{
+    struct machine machine = trap->machine;
+    const struct cpu *cpu = machine.registers.cpu;
+    const size_t length = x86_length_before(cpu, trap->before, trap->before_size);
+
+    if (length > 0) {
+        machine.registers.value[cpu->pc] -= length;
+        machine.code_size = length;
+        memcpy(machine.code, trap->before + trap->before_size - length, length);
+    }
+    study_instruction(&machine, out);
+}
+
+static void touch_whole_slots(const struct late_trap *trap, struct effect *effect)
+{
+    const unsigned its_access = effect->count == 2 ? effect->touches[1].access : 0;
+
+    effect->count = 1;
+    for (size_t i = 0; i < trap->slots->count; i++) {
+        const struct touch *slot = &trap->slots->slot[i];
+        const unsigned likely = likely_access(slot, trap->changed >> i & 1);
+
+        if (trap->fired >> i & 1)
+            add_touch(effect, slot->address, slot->size,
+                      its_access ? its_access | (likely & PROC_WATCH_WRITE) : likely);
+    }
+}
+
+void study_late_trap(const struct late_trap *trap, struct effect *out)
+{
+    struct effect next;
+
+    study_previous(trap, out);
+    if (touched_slots(trap->slots, out->touches + 1, out->count - 1) & trap->fired)
+        return;
+    /* The pc stays at a string instruction that has more to do. */
+    study_instruction(&trap->machine, &next);
+    if (next.kind == EFFECT_REPEATED)
+        *out = next;
+    touch_whole_slots(trap, out);
 }

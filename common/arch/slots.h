@@ -2,8 +2,7 @@
 #pragma once
 
 #include "arch/access.h"
-
-enum { MOST_SLOTS = 4, LONGEST_SLOT = 8 };
+#include "arch/slot_sizes.h"
 
 /* Each is aligned to its size, which is a power of two. */
 struct slots {
@@ -25,3 +24,26 @@ struct slot_image slot_image(const struct cpu *cpu, enum proc_regset set,
                              const struct slots *slots);
 /* Where traps come late: the word of the user area that has a bit for each slot that fired. */
 size_t fired_slots_offset(const struct cpu *cpu);
+/* The length that perf_event_open() wants for a breakpoint on code. */
+size_t code_breakpoint_length(const struct cpu *cpu);
+/* From the first words of the kernel's struct pt_regs, which are 64 bits wide for any process. On
+ * x86 the bases of fs and gs follow them, where ptrace has those. */
+void unpack_kernel_registers(const struct cpu *cpu, const uint64_t words[MOST_REGISTERS],
+                             struct registers *out);
+
+/* A trap that has come after its load or store. */
+struct late_trap {
+    struct machine machine; /* as the trap found the thread */
+    const uint8_t *before;  /* the code that ends at its pc */
+    size_t before_size;
+    const struct slots *slots;
+    unsigned fired, changed; /* bit n: slot n has fired; its bytes are not what they were */
+};
+
+/* Works out which instruction it was and what that touched. If its address cannot be worked out
+ * any more, the instruction is taken to touch the whole of each slot that fired. */
+void study_late_trap(const struct late_trap *trap, struct effect *out);
+/* A bit for each slot that one of the touches overlaps. */
+unsigned touched_slots(const struct slots *slots, const struct touch *touches, size_t count);
+/* What must have been done to a slot that has fired, for all that the slot alone tells. */
+unsigned likely_access(const struct touch *slot, bool changed);

@@ -2,7 +2,7 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
-#include "control/watch/watch.h"
+#include "control/watch/matching.h"
 
 static int write_slots(pid_t tid, const struct cpu *cpu, const struct slots *slots, unsigned *armed)
 {
@@ -115,84 +115,72 @@ unsigned fired_slots(const struct thread *thread)
 
 /* ---- A trap that comes after its instruction ---- */
 
-static bool explains(const struct watch *watch, const struct effect *effect, unsigned fired)
+static unsigned changed_slots(const struct watch *watch, unsigned fired)
 {
-    for (size_t i = 0; i < watch->slots.count; i++)
-        for (size_t j = 1; (fired >> i & 1) && j < effect->count; j++)
-            if (!is_empty(
-                    common_part(range_of(&watch->slots.slot[i]), range_of(&effect->touches[j]))))
-                return true;
-    return false;
-}
+    unsigned changed = 0;
 
-static void study_previous(const struct watch *watch, struct machine machine, struct effect *effect)
-{
-    uint64_t *pc = &machine.registers.value[watch->cpu->pc];
-    uint8_t code[64];
-    size_t size = sizeof(code);
-
-    if (!read_watched(watch, *pc - size, code, size)) {
-        size = MIN(size, *pc % (uint64_t)getpagesize());
-        size = read_watched(watch, *pc - size, code, size) ? size : 0;
-    }
-    *pc -= x86_length_before(watch->cpu, code, size);
-    read_code(watch, &machine);
-    study_instruction(&machine, effect);
-}
-
-/* For an instruction that has changed the registers that made its address. */
-static void touch_whole_slots(const struct watch *watch, unsigned fired, struct effect *effect)
-{
-    const unsigned its_access = effect->count == 2 ? effect->touches[1].access : 0;
-
-    effect->count = 1;
     for (size_t i = 0; i < watch->slots.count; i++) {
         const struct touch *slot = &watch->slots.slot[i];
         uint8_t now[LONGEST_SLOT];
 
-        if (!(fired >> i & 1) || !read_watched(watch, slot->address, now, slot->size))
-            continue;
-        const bool written =
-            slot->access == PROC_WATCH_WRITE || memcmp(now, watch->shadows[i], slot->size) != 0;
-        add_touch(effect, slot->address, slot->size,
-                  its_access | (written      ? PROC_WATCH_WRITE
-                                : its_access ? 0
-                                             : PROC_WATCH_READ));
+        /* It matters only where a read could have fired the slot too. */
+        if ((fired >> i & 1) && (slot->access & PROC_WATCH_READ) &&
+            read_watched(watch, slot->address, now, slot->size) &&
+            memcmp(now, watch->shadows[i], slot->size) != 0)
+            changed |= 1U << i;
     }
+    return changed;
 }
 
-static void recall_old_bytes(const struct watch *watch, const struct proc_watch_hit *hit)
+static size_t read_code_before(const struct watch *watch, uint64_t pc, uint8_t *code)
 {
-    for (size_t i = 0; i < watch->slots.count && hit->old_bytes; i++) {
-        const struct touch *slot = &watch->slots.slot[i];
-        const struct range part = common_part(range_of(slot), range_at(hit->address, hit->nbytes));
+    const size_t on_its_page = MIN(CODE_BEFORE_TRAP, pc % (uint64_t)getpagesize());
 
-        if (!is_empty(part))
-            memcpy((uint8_t *)hit->old_bytes + (part.start - hit->address),
-                   watch->shadows[i] + (part.start - slot->address), part.end - part.start);
+    if (read_watched(watch, pc - CODE_BEFORE_TRAP, code, CODE_BEFORE_TRAP))
+        return CODE_BEFORE_TRAP;
+    return read_watched(watch, pc - on_its_page, code, on_its_page) ? on_its_page : 0;
+}
+
+unsigned copy_from_slots(const struct slots *slots, const void *values, uint64_t address,
+                         uint8_t *bytes, size_t size)
+{
+    unsigned used = 0;
+
+    for (size_t i = 0; i < slots->count; i++) {
+        const struct touch *slot = &slots->slot[i];
+        const struct range part = common_part(range_of(slot), range_at(address, size));
+
+        if (is_empty(part))
+            continue;
+        memcpy(bytes + (part.start - address),
+               (const uint8_t *)values + i * LONGEST_SLOT + (part.start - slot->address),
+               part.end - part.start);
+        used |= 1U << i;
     }
+    return used;
 }
 
 static void find_late_hits(struct thread *thread, const struct machine *machine, unsigned fired)
 {
     struct watch *watch = thread->control->watch;
+    uint8_t code[CODE_BEFORE_TRAP];
+    const struct late_trap trap = {
+        .machine = *machine,
+        .before = code,
+        .before_size = read_code_before(watch, machine->registers.value[watch->cpu->pc], code),
+        .slots = &watch->slots,
+        .fired = fired,
+        .changed = changed_slots(watch, fired)};
     struct effect effect;
-    struct effect next;
 
-    study_previous(watch, *machine, &effect);
-    if (!explains(watch, &effect, fired)) {
-        /* The pc stays at a string instruction that has more to do. */
-        study_instruction(machine, &next);
-        if (next.kind == EFFECT_REPEATED)
-            effect = next;
-        touch_whole_slots(watch, fired, &effect);
-    }
+    study_late_trap(&trap, &effect);
     arena_reset(&thread->watched.arena);
     thread->watched.hits =
         find_hits(thread, effect.touches + 1, effect.count - 1, AFTER, effect.touches[0].address);
     FOR_EACH_HIT(hit, thread->watched.hits)
-        if (hit->access == PROC_WATCH_WRITE)
-            recall_old_bytes(watch, hit);
+        if (hit->access == PROC_WATCH_WRITE && hit->old_bytes)
+            copy_from_slots(&watch->slots, watch->shadows, hit->address, (uint8_t *)hit->old_bytes,
+                            hit->nbytes);
     complete_hits(thread);
     for (size_t i = 1; i < effect.count && !thread->watched.hits; i++)
         refresh_shadows(watch, range_of(&effect.touches[i]));

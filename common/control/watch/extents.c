@@ -4,7 +4,7 @@
 #include <sys/stat.h>
 #include <sys/xattr.h>
 
-#include "control/watch/watch.h"
+#include "control/watch/matching.h"
 #include "syscall/decode.h"
 #include "syscall/fields.h"
 
@@ -12,7 +12,7 @@
 static struct decoder shared_decoder;
 
 struct survey {
-    const struct watch *watch;
+    struct call_memory memory;
     struct vector *touches;
 };
 
@@ -24,12 +24,19 @@ static void note(struct vector *touches, uint64_t address, uint64_t size, unsign
         VECTOR_ADD(touches, touch);
 }
 
+static size_t read_live(const void *context, uint64_t address, void *buffer, size_t size)
+{
+    const struct watch *watch = context;
+    const ssize_t got = pread(watch->memory, buffer, size, (off_t)address);
+
+    return (size_t)MAX(got, 0);
+}
+
 static size_t read_for_decoder(void *context, uint64_t address, void *buffer, size_t size)
 {
     const struct survey *survey = context;
-    const ssize_t got = pread(survey->watch->memory, buffer, size, (off_t)address);
 
-    return (size_t)MAX(got, 0);
+    return survey->memory.read(survey->memory.context, address, buffer, size);
 }
 
 static bool holds_pointers(const struct decoder *decoder, const struct field *field)
@@ -59,17 +66,17 @@ static bool on_pointer(void *context, const struct field *field, uint64_t addres
     return leads_on;
 }
 
-static struct decoder *decode_inputs(const struct thread *thread, struct survey *survey)
+static struct decoder *decode_inputs(const struct proc_call *call, struct survey *survey)
 {
     static const struct decode_limits limits = {.elements = IOV_MAX};
     struct decoder *decoder = &shared_decoder;
 
-    decoder->arch = arch_named(thread->call.arch);
+    decoder->arch = arch_named(call->arch);
     decoder->limits = &limits;
     decoder->read = read_for_decoder;
     decoder->touch = on_pointer;
     decoder->context = survey;
-    decode_entry(decoder, &thread->call);
+    decode_entry(decoder, call);
     return decoder;
 }
 
@@ -128,8 +135,8 @@ static bool is_opaque(enum call call)
 void foresee_touches(struct thread *thread, struct vector *touches)
 {
     enum { LIKELY_SIZE = 1024 };
-    struct survey survey = {thread->control->watch, touches};
-    struct decoder *decoder = decode_inputs(thread, &survey);
+    struct survey survey = {{read_live, thread->control->watch}, touches};
+    struct decoder *decoder = decode_inputs(&thread->call, &survey);
 
     decode_exit(decoder, INT32_MAX);
     decode_interruption(decoder);
@@ -140,15 +147,20 @@ void foresee_touches(struct thread *thread, struct vector *touches)
             note(touches, *argument, LIKELY_SIZE, ALSO_UPDATED);
 }
 
+void recall_call(const struct proc_call *call, struct call_memory memory, struct vector *touches)
+{
+    struct survey survey = {memory, touches};
+    struct decoder *decoder = decode_inputs(call, &survey);
+
+    if (!call->error)
+        decode_exit(decoder, call->result);
+    if (is_futex(decoder->call))
+        note_futex(call, touches);
+}
+
 void recall_touches(struct thread *thread, struct vector *touches)
 {
-    struct survey survey = {thread->control->watch, touches};
-    struct decoder *decoder = decode_inputs(thread, &survey);
-
-    if (!thread->call.error)
-        decode_exit(decoder, thread->call.result);
-    if (is_futex(decoder->call))
-        note_futex(&thread->call, touches);
+    recall_call(&thread->call, (struct call_memory){read_live, thread->control->watch}, touches);
 }
 
 /* A stream keeps the bytes that could not be copied. A datagram or a terminal's line is lost. */

@@ -1,5 +1,5 @@
 /* From touched bytes to hits, and from hits to a stop. */
-#include "control/watch/watch.h"
+#include "control/watch/matching.h"
 
 /* This reads a page whatever its protection. */
 bool read_watched(const struct watch *watch, uint64_t address, void *buffer, size_t size)
@@ -31,13 +31,12 @@ static void merge(struct proc_watch_hit *hit, struct range part, unsigned access
     hit->size = part.end - part.start;
 }
 
-static void add_hits(struct thread *thread, const struct touch *touch, unsigned moments,
-                     struct proc_watch_hit **link)
+static void add_hits(const struct watch *watch, struct arena *arena, const struct touch *touch,
+                     unsigned moments, struct proc_watch_hit **link)
 {
     const struct range range = range_at(touch->address, touch->size);
 
-    for (const struct proc_watch *area = NULL;
-         (area = next_area(thread->control->watch, range, area));) {
+    for (const struct proc_watch *area = NULL; (area = next_area(watch, range, area));) {
         const unsigned access = foremost(area, touch->access);
 
         if (!access || !(moments & (area->flags & PROC_WATCH_TRAPAFTER ? AFTER : BEFORE)))
@@ -45,7 +44,7 @@ static void add_hits(struct thread *thread, const struct touch *touch, unsigned 
         while (*link && (*link)->area.address < area->address)
             link = (struct proc_watch_hit **)&(*link)->next;
         if (!*link || (*link)->area.address != area->address) {
-            struct proc_watch_hit *hit = arena_alloc(&thread->watched.arena, sizeof(*hit));
+            struct proc_watch_hit *hit = arena_alloc(arena, sizeof(*hit));
 
             if (!hit)
                 return;
@@ -54,6 +53,21 @@ static void add_hits(struct thread *thread, const struct touch *touch, unsigned 
         }
         merge(*link, common_part(range, range_at(area->address, area->size)), access);
     }
+}
+
+struct proc_watch_hit *match_touches(const struct watch *watch, struct arena *arena,
+                                     const struct touch *touches, size_t count, unsigned moments,
+                                     uint64_t pc)
+{
+    struct proc_watch_hit *first = NULL;
+
+    for (size_t i = 0; i < count; i++)
+        add_hits(watch, arena, &touches[i], moments, &first);
+    FOR_EACH_HIT(hit, first) {
+        hit->pc = pc;
+        hit->nbytes = MIN(hit->size, PROC_WATCH_VALUE_MAX);
+    }
+    return first;
 }
 
 static const uint8_t *present_bytes(struct thread *thread, const struct proc_watch_hit *hit)
@@ -67,15 +81,12 @@ static const uint8_t *present_bytes(struct thread *thread, const struct proc_wat
 struct proc_watch_hit *find_hits(struct thread *thread, const struct touch *touches, size_t count,
                                  unsigned moments, uint64_t pc)
 {
-    struct proc_watch_hit *first = NULL;
+    const struct watch *watch = thread->control->watch;
+    struct proc_watch_hit *first = match_touches(watch, &thread->watched.arena, touches,
+                                                 watch->suspensions ? 0 : count, moments, pc);
 
-    for (size_t i = 0; i < count && !thread->control->watch->suspensions; i++)
-        add_hits(thread, &touches[i], moments, &first);
-    FOR_EACH_HIT(hit, first) {
-        hit->pc = pc;
-        hit->nbytes = MIN(hit->size, PROC_WATCH_VALUE_MAX);
+    FOR_EACH_HIT(hit, first)
         hit->old_bytes = present_bytes(thread, hit);
-    }
     return first;
 }
 
