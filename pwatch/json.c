@@ -53,9 +53,16 @@ void put_hit(const struct watch_event *event)
     put_place(event->frame, event->call);
     put_memory("old", hit, hit->old_bytes);
     put_memory("new", hit, hit->new_bytes);
-    if (asked.stack && proc_walk_stacks(event->held, event->tid, PROC_STACKS_SOURCE, STACK_DEPTH,
-                                        put_stack, event->held) != 0)
-        put_stack(&(struct proc_stack){.truncated = proc_error()}, event->held);
+    if (asked.watch.stacks && watch_walk_stack(event, STACK_DEPTH, put_stack, event->proc) != 0)
+        put_stack(&(struct proc_stack){.truncated = proc_error()}, event->proc);
+    end_object();
+}
+
+void put_loss(const struct watched_process *process, const struct watch_loss *loss)
+{
+    begin_event("lost", process, -1, loss->time);
+    put_uint("count", loss->count);
+    put_string("cause", loss->cause);
     end_object();
 }
 
@@ -96,6 +103,7 @@ void put_summary(const struct watched_process *process, uint64_t elapsed)
     begin_event("summary", process, -1, clock_ns(CLOCK_REALTIME));
     put_time("elapsed", elapsed);
     put_uint("hits", hits_of(process));
+    put_uint("lost", process->lost);
     open_rows("areas");
     for (size_t i = 0; i < process->nareas; i++)
         if (process->areas[i].state != AREA_MERGED)

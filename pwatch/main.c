@@ -2,6 +2,8 @@
 #include <stdio.h>
 
 #include "cli/guarded.h"
+#include "cli/stream.h"
+#include "cli/suspend.h"
 #include "pwatch/pwatch.h"
 
 static bool failed;
@@ -15,10 +17,11 @@ uint64_t hits_of(const struct watched_process *process)
     return hits;
 }
 
-static bool flush(void)
+/* The standard streams may be the command's too. While it waits, each line goes out in its place.
+ */
+static bool keeps_order(const struct watch_event *event)
 {
-    out_flush();
-    return out_error() == 0;
+    return !asked.queued && !event->sample && (!asked.output || equal(asked.output, "-"));
 }
 
 static enum watch_verdict visit(const struct watch_event *event)
@@ -28,12 +31,29 @@ static enum watch_verdict visit(const struct watch_event *event)
     if (!is_wanted(event))
         return WATCH_GO_ON;
     event->area->hits++;
-    (asked.by_site ? count_site : cli.json ? put_hit : print_hit)(event);
-    if (++counted == asked.most_hits)
-        return asked.stop ? WATCH_LEAVE_STOPPED : WATCH_ENOUGH;
-    /* The standard streams may be the command's too, so there each line goes out at once. */
-    const bool shared = !asked.attach && (!asked.output || equal(asked.output, "-"));
-    return (shared ? flush() : out_error() == 0) ? WATCH_GO_ON : WATCH_ENOUGH;
+    const bool is_last = ++counted == asked.most_hits;
+    if (is_last)
+        stream_admit_always();
+    if (asked.by_site)
+        count_site(event);
+    else if (is_last || stream_admit(1))
+        (cli.json ? put_hit : print_hit)(event);
+    if (is_last)
+        return asked.watch.may_stop ? WATCH_LEAVE_STOPPED : WATCH_ENOUGH;
+    if (keeps_order(event))
+        out_flush();
+    return out_error() == 0 ? WATCH_GO_ON : WATCH_ENOUGH;
+}
+
+/* With -c the summary has them. */
+static void lost(const struct watched_process *process, const struct watch_loss *loss)
+{
+    if (asked.by_site || !stream_admit(loss->count))
+        return;
+    if (cli.json)
+        put_loss(process, loss);
+    else
+        show_loss(loss->count, loss->cause, loss->words, loss->time);
 }
 
 /* A remark in words must not land among JSON objects. */
@@ -42,13 +62,34 @@ static bool may_remark(void)
     return !cli.json || !out_is_stderr();
 }
 
+static void mention_risk(const struct watched_process *process)
+{
+    static bool has_done;
+
+    if (has_done || process->engine == WATCH_PERF || !may_remark() || !isatty(STDERR_FILENO))
+        return;
+    has_done = true;
+    complain(
+        "with this engine, the process may die if pwatch and its helper are killed together%s%s",
+        process->why_not_perf ? ". Perf breakpoints have no such risk, but " : "",
+        process->why_not_perf ? process->why_not_perf : "");
+}
+
 static void armed(const struct watched_process *process)
 {
+    stream_admit_always();
     if (!cli.json)
         print_armed(process);
     else if (asked.attach && may_remark())
         complain("watching %d with %s", process->pid, engine_words(process));
-    flush();
+    out_flush();
+    mention_risk(process);
+}
+
+static void delayed(const struct watched_process *process)
+{
+    if (may_remark())
+        complain("waiting to watch %d: %s", process->pid, proc_error());
 }
 
 static void refused(const struct watched_process *process, const struct watch_request *request,
@@ -57,9 +98,10 @@ static void refused(const struct watched_process *process, const struct watch_re
     char pid[16];
 
     snprintf(pid, sizeof(pid), "%d", process->pid);
-    if (!request && asked.watch.engine == PROC_WATCH_REGISTERS &&
+    if (!request && (asked.watch.engine == WATCH_REGISTERS || asked.watch.engine == WATCH_PERF) &&
         (error == E2BIG || error == ENOTSUP))
-        set_error("%s; try --engine pages", proc_error());
+        set_error("%s; try --engine %s", proc_error(),
+                  error == E2BIG || asked.watch.engine == WATCH_REGISTERS ? "pages" : "auto");
     report_failure("watch", request ? request->text : asked.attach ? pid : cli.operands[0], error);
     failed = true;
 }
@@ -81,7 +123,17 @@ static void cancelled(const struct watched_process *process)
         complain("%d has called exec, which cancels its areas", process->pid);
 }
 
-static void attach_all(void)
+static bool resumes(void)
+{
+    struct gap gap;
+
+    if (!sit_out_suspension(&gap))
+        return false;
+    show_gap(&gap);
+    return true;
+}
+
+static void add_processes(void)
 {
     AUTO_VECTOR struct vector operands = {0};
 
@@ -114,6 +166,9 @@ static int work(void)
 {
     struct watch_totals totals;
 
+    if (asked.queued)
+        stream_begin(asked.watch.buffer_size ? asked.watch.buffer_size : DEFAULT_BUFFER,
+                     show_output_loss);
     watch_begin(&asked.watch);
     const int error = asked.attach ? 0 : watch_command((const char *const *)cli.operands);
     if (error) {
@@ -121,14 +176,16 @@ static int work(void)
         return finish(error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN);
     }
     if (asked.attach)
-        attach_all();
+        add_processes();
     if (watch_run(&totals) != 0) {
         complain("the watch has ended early: %s", proc_error());
         failed = true;
     }
+    stream_admit_always();
     for (const struct watched_process *each = totals.processes; each; each = each->next) {
         report_unwatched(each);
-        (cli.json ? put_summary : print_summary)(each, totals.elapsed);
+        (cli.json ? put_summary : print_summary)(each,
+                                                 known_difference(totals.elapsed, each->waited));
     }
     const int status = finish(EXIT_SUCCESS);
     if (totals.left_stopped && may_remark())
@@ -144,14 +201,19 @@ static int work(void)
 int main(int argc, char **argv)
 {
     asked.watch = (struct watch_settings){.visit = visit,
+                                          .lost = lost,
                                           .armed = armed,
+                                          .delayed = delayed,
                                           .refused = refused,
                                           .harmed = harmed,
                                           .warned = warned,
                                           .cancelled = cancelled,
-                                          .rest = flush};
+                                          .rest = stream_rest,
+                                          .resumes = resumes};
     parse_request(argc, argv);
     open_report(asked.output);
     json_write_directly(true);
+    if (asked.attach)
+        let_go_when_suspended();
     run_guarded(work, !asked.attach);
 }

@@ -1,4 +1,5 @@
 #include "cli/complete.h"
+#include "cli/stream.h"
 #include "pwatch/pwatch.h"
 
 enum {
@@ -10,7 +11,8 @@ enum {
     DURATION,
     STOP,
     BEFORE,
-    ENGINE
+    ENGINE,
+    BUFFER
 };
 
 struct asked asked;
@@ -32,16 +34,23 @@ static const struct cli_option options[] = {
     {DURATION, "duration", "SECS", "end after this time"},
     {STOP, "stop", NULL, "end at the first hit, or the Nth, and leave the process stopped there"},
     {BEFORE, "before", NULL, "trap before the access, when there is no new value yet"},
-    {ENGINE, "engine", "NAME", "registers, pages or auto (the default)"},
+    {ENGINE, "engine", "NAME",
+     "perf, registers, pages or auto (the default). Under registers and pages,\n"
+     "                           a process may die if the helper, proc-guard, is killed too"},
+    {BUFFER, "buffer", "SIZE",
+     "hold this much for a slow reader, then report losses (default 64M)"},
+    {'F', NULL, NULL, "stop a thread to arm it even if that cuts its system call short"},
     {0},
 };
 
-static const char *const engines[] = {
-    [PROC_WATCH_AUTO] = "auto", [PROC_WATCH_REGISTERS] = "registers", [PROC_WATCH_PAGES] = "pages"};
+static const char *const engines[] = {[WATCH_AUTO] = "auto",
+                                      [WATCH_REGISTERS] = "registers",
+                                      [WATCH_PAGES] = "pages",
+                                      [WATCH_PERF] = "perf"};
 
-const char *engine_name(enum proc_watch_engine engine)
+const char *engine_name(enum watch_engine engine)
 {
-    return engine == PROC_WATCH_AUTO ? NULL : engines[engine];
+    return engine == WATCH_AUTO ? NULL : engines[engine];
 }
 
 const char *access_name(unsigned access)
@@ -80,12 +89,16 @@ static void take_duration(const char *text)
 {
     asked.watch.duration = parse_duration("--duration", text);
 }
+static void take_buffer(const char *text)
+{
+    asked.watch.buffer_size = parse_buffer_size(text);
+}
 
 static void take_engine(const char *name)
 {
     for (asked.watch.engine = 0; !equal(engines[asked.watch.engine], name);)
         if (++asked.watch.engine == COUNT(engines))
-            usage_error("unknown engine '%s': there are registers, pages and auto", name);
+            usage_error("unknown engine '%s': there are perf, registers, pages and auto", name);
 }
 
 static const struct {
@@ -94,14 +107,23 @@ static const struct {
     bool *flag;
     void (*take)(const char *);
 } effects[] = {
-    {'r', .mode = PROC_WATCH_READ},   {'w', .mode = PROC_WATCH_WRITE},
-    {'x', .mode = PROC_WATCH_EXEC},   {'c', .flag = &asked.by_site},
-    {STACK, .flag = &asked.stack},    {CHANGES, .flag = &asked.changes},
-    {STOP, .flag = &asked.stop},      {BEFORE, .flag = &asked.watch.before},
-    {AREAS, .take = read_area_file},  {'p', .take = take_process},
-    {'o', .take = take_output},       {EQUALS, .take = take_value},
-    {COUNT_HITS, .take = take_count}, {DURATION, .take = take_duration},
+    {'r', .mode = PROC_WATCH_READ},
+    {'w', .mode = PROC_WATCH_WRITE},
+    {'x', .mode = PROC_WATCH_EXEC},
+    {'c', .flag = &asked.by_site},
+    {STACK, .flag = &asked.watch.stacks},
+    {CHANGES, .flag = &asked.changes},
+    {STOP, .flag = &asked.watch.may_stop},
+    {BEFORE, .flag = &asked.watch.before},
+    {AREAS, .take = read_area_file},
+    {'p', .take = take_process},
+    {'o', .take = take_output},
+    {EQUALS, .take = take_value},
+    {COUNT_HITS, .take = take_count},
+    {DURATION, .take = take_duration},
     {ENGINE, .take = take_engine},
+    {BUFFER, .take = take_buffer},
+    {'F', .flag = &asked.watch.force},
 };
 
 static void take_option(int key, const char *argument)
@@ -163,8 +185,11 @@ static void check_request(void)
         usage_error("--changes needs an area that is watched for writes");
     if (asked.value.given && modes == PROC_WATCH_EXEC)
         usage_error("--equals needs an area that is watched for reads or writes");
-    if (asked.by_site && asked.stack)
+    if (asked.by_site && asked.watch.stacks)
         usage_error("-c shows no single hits, and so no --stack");
+    if (asked.watch.engine == WATCH_PERF && (asked.watch.may_stop || asked.watch.before))
+        usage_error("%s needs a stop, which --engine perf never makes",
+                    asked.watch.may_stop ? "--stop" : "--before");
 }
 
 void parse_request(int argc, char **argv)
@@ -176,8 +201,8 @@ void parse_request(int argc, char **argv)
         take_process(NULL);
         cli.operands = asked.processes.items;
     }
-    if (asked.stop && !asked.most_hits)
+    if (asked.watch.may_stop && !asked.most_hits)
         asked.most_hits = 1;
-    /* --equals may have to read the rest of an area. */
-    asked.watch.hold = asked.stack || asked.stop || asked.value.given;
+    asked.watch.wholes = asked.value.given;
+    asked.queued = asked.attach || asked.watch.buffer_size;
 }

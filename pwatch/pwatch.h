@@ -13,7 +13,8 @@ struct wanted_value {
 extern struct asked {
     struct watch_settings watch;
     struct vector processes; /* of char *, from -p */
-    bool attach, by_site, stack, changes, stop;
+    bool attach, by_site, changes;
+    bool queued; /* the output is, so that nothing waits for its reader */
     struct wanted_value value;
     uint64_t most_hits;
     const char *output;
@@ -23,7 +24,7 @@ extern struct asked {
 void parse_request(int argc, char **argv);
 /* `where` starts the message about a faulty one. */
 void add_area(const char *text, unsigned modes, const char *where);
-const char *engine_name(enum proc_watch_engine engine);
+const char *engine_name(enum watch_engine engine);
 /* Of one PROC_WATCH_* bit. */
 const char *access_name(unsigned access);
 
@@ -58,4 +59,5 @@ void print_armed(const struct watched_process *process);
 void print_hit(const struct watch_event *event);
 void print_summary(const struct watched_process *process, uint64_t elapsed);
 void put_hit(const struct watch_event *event);
+void put_loss(const struct watched_process *process, const struct watch_loss *loss);
 void put_summary(const struct watched_process *process, uint64_t elapsed);

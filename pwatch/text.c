@@ -6,7 +6,11 @@ enum { MOST_LISTED = 8 };
 
 const char *engine_words(const struct watched_process *process)
 {
-    return process->engine == PROC_WATCH_REGISTERS ? "debug registers" : "page protection";
+    static const char *const words[] = {[WATCH_REGISTERS] = "debug registers",
+                                        [WATCH_PAGES] = "page protection",
+                                        [WATCH_PERF] = "perf breakpoints"};
+
+    return words[process->engine];
 }
 
 static void print_count(uint64_t count, const char *noun)
@@ -112,7 +116,7 @@ static void print_values(const struct watch_event *event)
 static int print_stack(const struct proc_stack *stack, void *context)
 {
     const struct watch_event *event = context;
-    const struct frame_style style = {event->held, event->process->word_size == 4 ? 8 : 16};
+    const struct frame_style style = {event->proc, event->process->word_size == 4 ? 8 : 16};
 
     for (size_t i = 0; i < stack->nframes; i++) {
         out_text("   ");
@@ -140,8 +144,7 @@ void print_hit(const struct watch_event *event)
         print_values(event);
     out_text("  by ");
     print_site(event->frame, event->call);
-    if (asked.stack && proc_walk_stacks(event->held, event->tid, PROC_STACKS_SOURCE, STACK_DEPTH,
-                                        print_stack, (void *)event) != 0)
+    if (asked.watch.stacks && watch_walk_stack(event, STACK_DEPTH, print_stack, (void *)event) != 0)
         print_truncation(proc_error());
 }
 
@@ -162,7 +165,7 @@ static void print_row(const struct site *site)
 
 void print_summary(const struct watched_process *process, uint64_t elapsed)
 {
-    if (process->engine == PROC_WATCH_AUTO)
+    if (process->engine == WATCH_AUTO)
         return;
     if (asked.by_site && hits_of(process) > 0) {
         out_text("     hits   changes  access  area                  site\n");
@@ -170,5 +173,8 @@ void print_summary(const struct watched_process *process, uint64_t elapsed)
     }
     out_printf("%d: ", process->pid);
     print_count(hits_of(process), "hit");
-    out_printf(" in %.3f s\n", (double)elapsed / NS_PER_SEC);
+    out_printf(" in %.3f s", (double)elapsed / NS_PER_SEC);
+    if (process->lost > 0)
+        out_printf(", and %" PRIu64 " more lost", process->lost);
+    out_char('\n');
 }

@@ -75,16 +75,12 @@ static bool leaves_asked_value(const struct watch_event *event)
     const struct place *place = &event->area->place;
     const struct proc_watch_hit *hit = &event->hit;
     const uint8_t *bytes = hit->new_bytes;
-    uint8_t whole[sizeof(uint64_t)];
 
     if (!bytes || hit->access == PROC_WATCH_EXEC || hit->nbytes == 0)
         return false;
-    if (place->size > sizeof(whole))
+    if (place->size > sizeof(uint64_t))
         return is_asked_value(bytes, hit->nbytes, SCALAR_UNKNOWN);
-    if (hit->size < place->size && proc_read(event->held, place->address, whole, place->size) != 0)
-        return false;
-    memcpy(whole + (hit->address - place->address), bytes, hit->nbytes);
-    return is_asked_value(whole, place->size, place->scalar);
+    return event->whole && is_asked_value(event->whole, place->size, place->scalar);
 }
 
 bool has_changed(const struct proc_watch_hit *hit)

@@ -39,14 +39,21 @@ check_generations() {
     check_values registers
 }
 
+# bats test_tags=guest,arch
+@test "and so do perf breakpoints" {
+    need_perf
+    check_values perf
+}
+
 # bats test_tags=guest
 @test "W1: whether or not debug registers fire, every hit comes, and the engine is named" {
     watch -j -w counter "$TOUCHER" values 1 2 0
     assert_hits 'map(.new | number)' '[1,2,0,0]'
     chosen=$(jq -rs '.[-1].engine' <<<"$output")
-    [[ -z ${GUEST:-} ]] || assert_equal "$chosen" registers
+    find_engines
+    assert_equal "$chosen" "${ENGINES[-1]}"
     watch --engine registers -w counter "$TOUCHER" values 0
-    if [[ $chosen == registers ]]; then
+    if [[ $chosen != pages ]]; then
         assert_line --partial 'watching 1 area with debug registers'
     else
         assert_equal "$chosen $status $(<stdout)" 'pages 1 '
@@ -59,6 +66,10 @@ check_generations() {
     start_target toucher generations
     run -1 "$TARGETS/dead_registers" pwatch --engine registers -w counter -p "$PID"
     assert_output --partial 'debug registers'
+    if [[ $EUID == 0 && -r /sys/kernel/btf/vmlinux ]]; then
+        run -1 "$TARGETS/dead_registers" pwatch --engine perf -w counter -p "$PID"
+        assert_output --partial 'debug registers do not fire'
+    fi
     spawn "$TARGETS/dead_registers" pwatch -j -o "$WORK/trace" -w counter -p "$PID" 2>"$WORK/stderr"
     PWATCH=$JOB
     wait_for grep -q '^pwatch: watching.*page protection' "$WORK/stderr"
@@ -104,7 +115,7 @@ check_exec() {
     under_each_engine check_exec
 }
 
-@test "--changes and --equals choose hits, and --count counts those" {
+check_filters() {
     watch -j --changes -w counter -r counter "$TOUCHER" values 0 4 4 9
     assert_hits 'map(.new | number)' '[4,9,0]'
     watch -j --equals -3 -w counter "$TOUCHER" values 3 -3 253 -3
@@ -116,6 +127,10 @@ check_exec() {
     watch -j --count 2 --changes -w counter "$TOUCHER" values 1 1 2 3 7
     assert_hits 'map(.new | number)' '[1,2]'
     assert_equal "$status $(<stdout)" '7 done'
+}
+
+@test "--changes and --equals choose hits, and --count counts those" {
+    under_each_engine check_filters
 }
 
 @test "--before reports each access once, with no new value" {
@@ -136,13 +151,17 @@ check_stack() {
     under_each_engine check_stack
 }
 
-@test "-c counts by site" {
+check_sites() {
     watch -j -c -w counter -x restore:1 "$TOUCHER" values 1 1 2
     assert_schema pwatch
     assert_json '.sites | map([.function, .access, .hits, .changes]) | [.[0], (.[1:] | sort[])]' \
         '[["store","write",3,2],["restore","exec",1,null],["restore","write",1,1]]'
     watch -c -w counter "$TOUCHER" values 1 1 2
     assert_line -n 3 --regexp '^ +3 +2  write   counter +store.* at .*toucher\.c:[0-9]+$'
+}
+
+@test "-c counts by site" {
+    under_each_engine check_sites
 }
 
 counter_is() {
@@ -171,7 +190,7 @@ check_stop() {
 
 # bats test_tags=guest
 @test "--stop leaves the process at the hit, after the write or before it" {
-    under_each_engine check_stop
+    under_each_tracer check_stop
 }
 
 check_stopped_command() {
@@ -185,7 +204,7 @@ check_stopped_command() {
 }
 
 @test "--stop leaves a command too" {
-    under_each_engine check_stopped_command
+    under_each_tracer check_stopped_command
 }
 
 @test "--duration ends the watch of a quiet process, whose mappings are then as before" {
@@ -196,7 +215,7 @@ check_stopped_command() {
     assert_equal "$status $(cut -d' ' -f1,2 "/proc/$PID/maps")" "0 $before"
 }
 
-@test "several processes are watched at once, and one bad operand does not stop the others" {
+check_several() {
     start_target toucher ticking
     first=$PID
     start_target toucher ticking
@@ -206,6 +225,11 @@ check_stopped_command() {
     begin_watch -w counter -p "$first"
     wait_for traced "\"pid\":$first,"
     wait_for traced "\"pid\":$PID,"
+    end_watch
+}
+
+@test "several processes are watched at once, and one bad operand does not stop the others" {
+    under_each_engine check_several
 }
 
 @test "8 threads that increment atomically give each value once" {
@@ -361,7 +385,13 @@ check_stopped() {
     check_generations registers KILL
 }
 
-@test "a list of threads chooses whose hits are shown" {
+# bats test_tags=guest
+@test "W2: the same with perf breakpoints" {
+    need_perf
+    check_generations perf KILL
+}
+
+check_thread_list() {
     start_target toucher generations
     tasks=("/proc/$PID/task/"*)
     old=$(printf '%s\n' "${tasks[@]##*/}" | grep -vx "$PID")
@@ -370,6 +400,10 @@ check_stopped() {
     wait_for said written
     end_watch
     assert_hits 'map(.tid)' "[$old]"
+}
+
+@test "a list of threads chooses whose hits are shown" {
+    under_each_engine check_thread_list
 }
 
 # bats test_tags=guest,arch,thorough
@@ -388,10 +422,16 @@ check_stopped() {
     assert_hits 'map([.area_offset, .new])' '[[7,"02"]]'
 }
 
-@test "it ends as its command did" {
-    run -143 pwatch -w counter "$TOUCHER" crash
-    run -3 pwatch -w counter "$TOUCHER" replace sh -c 'exit 3'
+check_endings() {
+    run -143 pwatch --engine "$ENGINE" -w counter "$TOUCHER" crash
+    assert_line --partial '0 -> 1  by store'
+    run -3 pwatch --engine "$ENGINE" -w counter "$TOUCHER" replace sh -c 'exit 3'
+    assert_line --partial '0 -> 1  by store'
     assert_line --partial 'has called exec, which cancels its areas'
+}
+
+@test "it ends as its command did" {
+    under_each_engine check_endings
     run -127 pwatch -w counter no-such-command
     run -126 pwatch -w counter "$WORK"
     run -1 pwatch -o /dev/full -w counter "$TOUCHER" values 0
@@ -403,7 +443,8 @@ check_stopped() {
     for words in 'true' '-w a' '-w a -p 1 true' '-w a --before --changes true' \
         '-w a --before --equals 1 true' '-r a --changes true' '-x a --equals 1 true' \
         '-w a -c --stack true' '-w a --engine magic true' '-w a --equals one true' \
-        '-w a --equals 18446744073709551616 true' '-w a --count 0 true'; do
+        '-w a --equals 18446744073709551616 true' '-w a --count 0 true' \
+        '-w a --engine perf --stop true' '-w a --engine perf --before true' '-w a --buffer 0 true'; do
         # shellcheck disable=SC2086  # they are to be split
         run -2 pwatch $words
         assert_output --regexp "^pwatch: .*; see 'pwatch --help'$"

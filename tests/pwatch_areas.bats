@@ -138,7 +138,7 @@ check_plugin() {
 
 # bats test_tags=arch,thorough
 @test "a library is armed each time that dlopen loads it" {
-    under_each_engine check_plugin
+    under_each_tracer check_plugin
 }
 
 @test "a library is waited for through a wrapper's exec, and missed aloud" {

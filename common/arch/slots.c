@@ -1,7 +1,5 @@
 #include "arch/slots.h"
 
-#include "arch/x86.h"
-
 enum { DR6 = 6, DR7 = 7 };
 
 bool slots_trap_late(const struct cpu *cpu)
@@ -90,21 +88,6 @@ size_t code_breakpoint_length(const struct cpu *cpu)
     return cpu == &cpu_aarch64 ? cpu->instruction_alignment : sizeof(long);
 }
 
-void unpack_kernel_registers(const struct cpu *cpu, const uint64_t words[MOST_REGISTERS],
-                             struct registers *out)
-{
-    static const uint8_t widened[][2] = {{EBX, RBX}, {ECX, RCX},        {EDX, RDX}, {ESI, RSI},
-                                         {EDI, RDI}, {EBP, RBP},        {EAX, RAX}, {EIP, RIP},
-                                         {ESP, RSP}, {EFLAGS32, EFLAGS}};
-
-    *out = (struct registers){.cpu = cpu};
-    if (cpu == &cpu_i386)
-        FOR_EACH(pair, widened)
-            out->value[(*pair)[0]] = (uint32_t)words[(*pair)[1]];
-    else
-        memcpy(out->value, words, cpu->count * sizeof(*words));
-}
-
 /* ---- A trap that comes after its instruction ---- */
 
 unsigned touched_slots(const struct slots *slots, const struct touch *touches, size_t count)
@@ -153,16 +136,17 @@ static void touch_whole_slots(const struct late_trap *trap, struct effect *effec
     }
 }
 
-void study_late_trap(const struct late_trap *trap, struct effect *out)
+bool study_late_trap(const struct late_trap *trap, struct effect *out)
 {
     struct effect next;
 
     study_previous(trap, out);
     if (touched_slots(trap->slots, out->touches + 1, out->count - 1) & trap->fired)
-        return;
+        return true;
     /* The pc stays at a string instruction that has more to do. */
     study_instruction(&trap->machine, &next);
     if (next.kind == EFFECT_REPEATED)
         *out = next;
     touch_whole_slots(trap, out);
+    return false;
 }

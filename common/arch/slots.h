@@ -26,10 +26,6 @@ struct slot_image slot_image(const struct cpu *cpu, enum proc_regset set,
 size_t fired_slots_offset(const struct cpu *cpu);
 /* The length that perf_event_open() wants for a breakpoint on code. */
 size_t code_breakpoint_length(const struct cpu *cpu);
-/* From the first words of the kernel's struct pt_regs, which are 64 bits wide for any process. On
- * x86 the bases of fs and gs follow them, where ptrace has those. */
-void unpack_kernel_registers(const struct cpu *cpu, const uint64_t words[MOST_REGISTERS],
-                             struct registers *out);
 
 /* A trap that has come after its load or store. */
 struct late_trap {
@@ -41,8 +37,8 @@ struct late_trap {
 };
 
 /* Works out which instruction it was and what that touched. If its address cannot be worked out
- * any more, the instruction is taken to touch the whole of each slot that fired. */
-void study_late_trap(const struct late_trap *trap, struct effect *out);
+ * any more, it gives false, and has the instruction touch the whole of each slot that fired. */
+bool study_late_trap(const struct late_trap *trap, struct effect *out);
 /* A bit for each slot that one of the touches overlaps. */
 unsigned touched_slots(const struct slots *slots, const struct touch *touches, size_t count);
 /* What must have been done to a slot that has fired, for all that the slot alone tells. */

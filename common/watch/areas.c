@@ -119,9 +119,32 @@ static unsigned flags_of(const struct subject *subject, const struct watched_are
     return area->modes | (after ? PROC_WATCH_TRAPAFTER : 0);
 }
 
+/* To try takes a look at every thread. */
+static void delay(struct subject *subject, uint64_t tried_at)
+{
+    enum { RETRY_MS = 5, RETRY_SHARE = 4 };
+    const uint64_t now = monotonic_ns();
+
+    subject->retry_at = now + MAX(RETRY_MS * NS_PER_MS, RETRY_SHARE * (now - tried_at));
+    if (subject->delayed_since)
+        return;
+    subject->delayed_since = now;
+    subject->why_delayed = arena_strdup(&subject->arena, proc_error());
+    subject->settings->delayed(&subject->seen);
+}
+
+void stop_waiting(struct subject *subject)
+{
+    if (subject->delayed_since && !subject->is_command)
+        subject->seen.waited += monotonic_ns() - subject->delayed_since;
+    subject->delayed_since = 0;
+}
+
 bool arm_areas(struct subject *subject)
 {
     AUTO_VECTOR struct vector batch = {0};
+    const uint64_t began = monotonic_ns();
+    bool is_delayed = false;
     int error = 0;
 
     FOR_EACH_AREA(area, subject) {
@@ -131,13 +154,17 @@ bool arm_areas(struct subject *subject)
         if (area->state == AREA_PLACED && !error)
             error = VECTOR_ADD(&batch, watch);
     }
-    if (!error && batch.count == 0)
+    vector_sort(&batch, sizeof(struct proc_watch));
+    if (!error && batch.count > 0)
+        error = put_in_force(subject, &batch, &is_delayed);
+    if (is_delayed) {
+        delay(subject, began);
         return true;
-    error = error ? error : proc_watch_many(subject->proc, batch.items, batch.count);
-    error = error ? error : proc_watch_engine(subject->proc, &subject->seen.engine);
+    }
+    stop_waiting(subject);
     if (error)
         refuse(subject, NULL, error);
-    else
+    else if (batch.count > 0)
         subject->settings->armed(&subject->seen);
     FOR_EACH_AREA(area, subject)
         if (area->state == AREA_PLACED) {
@@ -161,18 +188,31 @@ int disarm_areas(struct subject *subject)
     return proc_watch_many(subject->proc, batch.items, batch.count);
 }
 
-bool cancel_areas(struct subject *subject)
+void set_areas_aside(struct subject *subject)
 {
-    const bool any = has_area(subject, AREA_ARMED);
-
     cache_deinit(&subject->armed);
     FOR_EACH_AREA(area, subject)
         if (area->state == AREA_ARMED)
+            area->state = AREA_PLACED;
+}
+
+bool cancel_areas(struct subject *subject)
+{
+    set_areas_aside(subject);
+    const bool any = has_area(subject, AREA_PLACED);
+
+    FOR_EACH_AREA(area, subject)
+        if (area->state == AREA_PLACED)
             area->state = AREA_ENDED;
     return any;
 }
 
 /* ---- Libraries ---- */
+
+static bool may_be_unloaded(const struct watched_area *area)
+{
+    return area->unloadable && (area->state == AREA_ARMED || area->state == AREA_PLACED);
+}
 
 /* Calls are stopped at only while a library may come or go. */
 static bool choose_calls(struct subject *subject)
@@ -182,7 +222,7 @@ static bool choose_calls(struct subject *subject)
     bool needed = false;
 
     FOR_EACH_AREA(area, subject)
-        needed |= area->state == AREA_WAITING || (area->state == AREA_ARMED && area->unloadable);
+        needed |= area->state == AREA_WAITING || may_be_unloaded(area);
     for (size_t i = 0; needed && i < COUNT(names); i++)
         add_calls_named(names[i], &calls);
     const int error = proc_trace_exits(subject->proc, &calls);
@@ -216,8 +256,9 @@ static void note_unmapped(struct subject *subject, uint64_t start, uint64_t size
     bool any = false;
 
     FOR_EACH_AREA(area, subject)
-        if (area->state == AREA_ARMED && area->unloadable && area->place.address - start < size) {
-            proc_watch(subject->proc, area->place.address, area->place.size, 0);
+        if (may_be_unloaded(area) && area->place.address - start < size) {
+            if (area->state == AREA_ARMED)
+                proc_watch(subject->proc, area->place.address, area->place.size, 0);
             area->state = AREA_WAITING;
             any = true;
         }

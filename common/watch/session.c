@@ -1,37 +1,34 @@
-/* The life of a watch: its processes, its loop and its hits. */
+/* The life of a watch: its processes and its loop. */
 #include "control/control.h"
-#include "symbols/module.h"
+#include "control/spare.h"
 #include "symbols/space.h"
 #include "watch/subject.h"
 
 #define REST_NS (50 * NS_PER_MS)
 
+struct session session;
+
 static struct {
-    const struct watch_settings *settings;
     struct watched_process *first, **end;
-    size_t active;
+    struct perf_settings perf;
     struct watch_totals totals;
-    uint64_t began, epoch_offset;
-    bool enough, unrested;
-    struct subject *to_stop;
-    pid_t thread_to_stop;
-    struct vector events; /* of the stop in hand */
-    struct arena values;  /* of those */
+    uint64_t began; /* this run; a suspension ends one */
+    bool is_cancelled;
+    int error;
+    char cause[512]; /* proc_error() is each thread's own */
 } watch;
 
-void watch_begin(const struct watch_settings *settings)
-{
-    watch.settings = settings;
-    watch.end = &watch.first;
-    watch.totals.wait_status = -1;
-    watch.epoch_offset = clock_ns(CLOCK_REALTIME) - monotonic_ns();
-}
+/* NOLINTBEGIN(bugprone-macro-parentheses): `subject` is a name to declare */
+#define FOR_EACH_SUBJECT(subject)                                                                  \
+    for (struct subject *subject = (struct subject *)watch.first; subject;                         \
+         subject = (struct subject *)subject->seen.next)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* ---- Processes ---- */
 
 static struct subject *subject_create(struct proc *proc)
 {
-    const struct vector *requests = &watch.settings->requests;
+    const struct vector *requests = &session.settings->requests;
     struct subject *subject = calloc(1, sizeof(*subject));
     struct watched_area *areas =
         subject ? arena_alloc(&subject->arena, requests->count * sizeof(*areas)) : NULL;
@@ -49,9 +46,8 @@ static struct subject *subject_create(struct proc *proc)
                                              .word_size = proc_word_size(proc),
                                              .areas = areas,
                                              .nareas = requests->count};
-    subject->settings = watch.settings;
+    subject->settings = session.settings;
     subject->proc = proc;
-    watch.active++;
     return subject;
 }
 
@@ -63,42 +59,67 @@ static void enlist(struct subject *subject)
 
 static struct subject *subject_of(const struct proc *proc)
 {
-    struct subject *subject = (struct subject *)watch.first;
+    FOR_EACH_SUBJECT(subject)
+    if (subject->proc == proc)
+        return subject;
+    return NULL;
+}
 
-    while (subject && subject->proc != proc)
-        subject = (struct subject *)subject->seen.next;
-    return subject;
+/* Leaves nothing in or on the process. */
+static void withdraw_from(struct subject *subject)
+{
+    perf_forget(subject->perf);
+    subject->perf = NULL;
+    if (subject->proc && proc_release(subject->proc) != 0)
+        session.settings->harmed();
 }
 
 /* What has been seen of it stays, for the totals. */
 static void let_go(struct subject *subject)
 {
-    watch.active -= subject->proc != NULL;
-    if (subject->proc && proc_release(subject->proc) != 0)
-        watch.settings->harmed();
+    withdraw_from(subject);
+    if (subject->delayed_since)
+        session.settings->refused(&subject->seen, NULL,
+                                  fail(EAGAIN, "its areas were never armed%s: %s",
+                                       subject->seen.engine == WATCH_AUTO ? "" : " again",
+                                       subject->why_delayed ? subject->why_delayed : "unknown"));
+    stop_waiting(subject);
     for (const char *const *text = subject->proc ? proc_warnings(subject->proc) : NULL;
          text && *text; text++)
-        watch.settings->warned(&subject->seen, *text);
+        session.settings->warned(&subject->seen, *text);
     proc_close(subject->proc);
     proc_close(subject->operand);
-    subject->proc = subject->operand = NULL;
+    proc_close(subject->view);
+    subject->proc = subject->operand = subject->view = NULL;
     cache_deinit(&subject->armed);
 }
 
-static bool configure(struct subject *subject)
+static void subject_destroy(struct subject *subject)
 {
-    struct proc *proc = subject->proc;
-    struct proc_set faults = {0};
+    let_go(subject);
+    arena_deinit(&subject->arena);
+    free(subject);
+}
 
-    proc_set_add(&faults, PROC_FAULT_WATCH);
-    int error = subject->is_command ? 0 : proc_attach(proc, 0);
-    error = error ? error : proc_set_modes(proc, PROC_ASYNC);
-    error = error ? error : proc_trace_events(proc, PROC_EVENT_EXEC);
-    error = error ? error : proc_trace_faults(proc, &faults);
-    error = error ? error : proc_set_watch_engine(proc, watch.settings->engine);
-    if (error)
-        watch.settings->refused(&subject->seen, NULL, error);
-    return !error;
+/* A summary of no hits would look like an answer. */
+static void delist_unwatched(void)
+{
+    for (watch.end = &watch.first; *watch.end;) {
+        struct subject *subject = (struct subject *)*watch.end;
+
+        if (subject->is_command || subject->seen.engine != WATCH_AUTO) {
+            watch.end = &subject->seen.next;
+            continue;
+        }
+        *watch.end = subject->seen.next;
+        subject_destroy(subject);
+    }
+}
+
+/* A command that the perf engine has armed needs no tracer any more. */
+static int set_running(struct subject *subject, pid_t tid)
+{
+    return subject->perf ? proc_release(subject->proc) : proc_run(subject->proc, tid, 0);
 }
 
 /* The run-time linker has done nothing that could be missed. */
@@ -123,8 +144,11 @@ int watch_command(const char *const argv[])
     subject->is_command = true;
     watch.totals.command = subject->seen.pid;
     enlist(subject);
-    if (configure(subject) && begin_program(subject))
-        return explain_start_failure(proc, subject->seen.pid, proc_run(proc, 0, 0));
+    const int error = take_control(subject);
+    if (error)
+        session.settings->refused(&subject->seen, NULL, error);
+    else if (begin_program(subject))
+        return explain_start_failure(proc, subject->seen.pid, set_running(subject, 0));
     abandon_command(subject);
     return 0;
 }
@@ -132,11 +156,12 @@ int watch_command(const char *const argv[])
 /* Every thread has to be under control, whichever of them the operand selects. */
 int watch_process(struct proc *operand)
 {
+    const unsigned flags = session.settings->force ? PROC_OPEN_FORCE : 0;
     struct proc *proc = NULL;
     struct space *space;
     int error = require_live(operand, "can be watched");
 
-    error = error ? error : proc_open_pid(proc_pid(operand), 0, &proc);
+    error = error ? error : proc_open_pid(proc_pid(operand), flags, &proc);
     error = error ? error : space_of(proc, &space);
     error = error ? error : proc_verify(operand);
     struct subject *subject = error ? NULL : subject_create(proc);
@@ -146,118 +171,52 @@ int watch_process(struct proc *operand)
         return error ? error : fail_memory();
     }
     subject->operand = operand;
-    read_names_ahead(proc, true);
-    if (place_areas(subject) && configure(subject) && arm_areas(subject)) {
-        enlist(subject);
+    if (!place_areas(subject)) {
+        subject_destroy(subject);
         return 0;
     }
-    let_go(subject);
-    arena_deinit(&subject->arena);
-    free(subject);
-    return 0;
-}
-
-/* ---- Hits ---- */
-
-/* Done while the thread waits, since it may go on to exec or exit. Reading names can wait. */
-static void open_code(struct proc *proc, uint64_t pc)
-{
-    struct space *space;
-
-    for (int fresh = 0; fresh < 2 && space_of(proc, &space) == 0; fresh++) {
-        struct region *region = space_region(space, pc);
-
-        if (region && region->code) {
-            region_module(space, region);
-            return;
-        }
-        space_expire(proc);
-    }
-}
-
-/* The space keeps the names of each pc that it has been asked for. */
-static struct proc_frame frame_at(const struct proc *proc, uint64_t pc)
-{
-    const struct frame_run *run = proc->space ? space_frames(proc->space, pc, false, true) : NULL;
-
-    modules_rest();
-    return run ? run->frames[0]
-               : (struct proc_frame){
-                     .pc = pc, .offset = PROC_UNKNOWN, .module_address = PROC_UNKNOWN, .line = -1};
-}
-
-static const uint8_t *keep_value(const uint8_t *bytes, size_t size)
-{
-    uint8_t *copy = bytes ? arena_alloc(&watch.values, size) : NULL;
-
-    return copy ? memcpy(copy, bytes, size) : NULL;
-}
-
-static int collect(struct subject *subject, const struct proc_lwpstatus *status)
-{
-    watch.events.count = 0;
-    arena_reset(&watch.values);
-    if (subject->operand && !proc_selects(subject->operand, status->tid))
-        return 0;
-    for (const struct proc_watch_hit *hit = status->hit; hit; hit = hit->next) {
-        struct watch_event event = {.process = &subject->seen,
-                                    .area = cache_find(&subject->armed, hit->area.address),
-                                    .tid = status->tid,
-                                    .time = status->stopped_at + watch.epoch_offset,
-                                    .hit = *hit,
-                                    .call = hit->call ? hit->call->name : NULL,
-                                    .held = watch.settings->hold ? subject->proc : NULL};
-
-        event.hit.next = NULL;
-        event.hit.call = NULL;
-        event.hit.old_bytes = keep_value(hit->old_bytes, hit->nbytes);
-        event.hit.new_bytes = keep_value(hit->new_bytes, hit->nbytes);
-        open_code(subject->proc, hit->pc);
-        TRY(event.area ? VECTOR_ADD(&watch.events, event) : 0);
-    }
-    return arena_check(&watch.values);
-}
-
-static int at_hit(struct subject *subject, const struct proc_lwpstatus *status)
-{
-    const pid_t tid = status->tid;
-    enum watch_verdict verdict = WATCH_GO_ON;
-
-    TRY(collect(subject, status));
-    if (!watch.settings->hold)
-        proc_run(subject->proc, tid, PROC_RUN_CLEAR_FAULT);
-    for (size_t i = 0; i < watch.events.count && verdict == WATCH_GO_ON; i++) {
-        struct watch_event *event = (struct watch_event *)watch.events.items + i;
-        const struct proc_frame frame = frame_at(subject->proc, event->hit.pc);
-
-        event->frame = &frame;
-        verdict = watch.settings->visit(event);
-    }
-    watch.unrested = true;
-    watch.enough = verdict != WATCH_GO_ON;
-    if (verdict == WATCH_LEAVE_STOPPED) {
-        watch.to_stop = subject;
-        watch.thread_to_stop = tid;
-        return proc_clear_fault(subject->proc, tid);
-    }
-    if (watch.settings->hold)
-        proc_run(subject->proc, tid, PROC_RUN_CLEAR_FAULT);
+    read_symbols_ahead(subject, false);
+    enlist(subject);
     return 0;
 }
 
 /* ---- The loop ---- */
 
+static void at_warning(void *context, const char *text)
+{
+    const struct subject *subject = context;
+
+    session.settings->warned(&subject->seen, text);
+}
+
+static void at_end(void *context, bool by_exec)
+{
+    struct subject *subject = context;
+
+    if (by_exec && cancel_areas(subject))
+        session.settings->cancelled(&subject->seen);
+    let_go(subject);
+}
+
 static bool at_exec(struct subject *subject)
 {
     space_expire(subject->proc);
     if (cancel_areas(subject))
-        watch.settings->cancelled(&subject->seen);
+        session.settings->cancelled(&subject->seen);
     return !has_area(subject, AREA_WAITING) || begin_program(subject);
+}
+
+static bool has_live_area(const struct subject *subject)
+{
+    return has_area(subject, AREA_ARMED) || has_area(subject, AREA_PLACED) ||
+           has_area(subject, AREA_WAITING);
 }
 
 static int at_stop(struct subject *subject, const struct proc_lwpstatus *status)
 {
     const pid_t tid = status->tid;
+    const bool was_starting = subject->starting;
+    const uint64_t began = monotonic_ns();
     bool accepted = true;
 
     if (status->why == PROC_WHY_FAULTED)
@@ -266,12 +225,15 @@ static int at_stop(struct subject *subject, const struct proc_lwpstatus *status)
         accepted = at_exec(subject);
     else if (status->why == PROC_WHY_SYSEXIT)
         accepted = follow_loading(subject, tid, status->call);
+    /* The time to read its symbols and arm it is not a part of the watch. */
+    if (was_starting)
+        watch.began += monotonic_ns() - began;
     if (!accepted && !subject->has_started)
         abandon_command(subject);
-    else if (!has_area(subject, AREA_ARMED) && !has_area(subject, AREA_WAITING))
+    else if (!has_live_area(subject))
         let_go(subject);
     else
-        proc_run(subject->proc, tid, 0);
+        set_running(subject, tid);
     return 0;
 }
 
@@ -289,38 +251,79 @@ static int take(const struct proc_event *notice)
     return 0;
 }
 
-/* Does what is due, and returns the milliseconds until the next thing is, or -1. */
+/* Returns when the next attempt is due. */
+static uint64_t retry_delayed(uint64_t now)
+{
+    uint64_t due = FOREVER;
+
+    FOR_EACH_SUBJECT(subject)
+    {
+        if (subject->delayed_since && now >= subject->retry_at && !arm_areas(subject) &&
+            !has_live_area(subject))
+            let_go(subject);
+        due = subject->delayed_since ? MIN(due, subject->retry_at) : due;
+    }
+    return due;
+}
+
+/* Does what is due, and returns the milliseconds until the next thing is, or 0 if time is up. */
 static int run_timers(void)
 {
-    static uint64_t rest_at;
+    static uint64_t rested;
+    const uint64_t duration = session.settings->duration;
     const uint64_t now = monotonic_ns();
     const uint64_t end =
-        watch.settings->duration ? watch.began + watch.settings->duration : FOREVER;
+        duration ? watch.began + known_difference(duration, watch.totals.elapsed) : FOREVER;
 
-    if (watch.unrested && now >= rest_at) {
-        watch.enough |= !watch.settings->rest();
-        watch.unrested = false;
-        rest_at = now + REST_NS;
+    if (now >= rested + (session.unrested ? REST_NS : NS_PER_SEC)) {
+        session.enough |= !session.settings->rest();
+        session.unrested = false;
+        rested = now;
     }
-    watch.enough |= now >= end;
-    return timeout_until(MIN(end, watch.unrested ? rest_at : FOREVER), now);
+    if (now >= end)
+        return 0;
+    const uint64_t rest_at = rested + (session.unrested ? REST_NS : NS_PER_SEC);
+    const uint64_t retry_at = retry_delayed(now);
+    return timeout_until(MIN(end, MIN(rest_at, retry_at)), now);
+}
+
+static int take_next_stop(int timeout)
+{
+    const struct proc_event *notice;
+    const int error = proc_next_event(timeout, &notice);
+
+    if (error == ETIMEDOUT || error == EINTR)
+        return 0;
+    return error ? error : take(notice);
+}
+
+/* ECHILD if no process is left. It is rare for both kinds of engine to be at work. */
+static int take_next(int timeout)
+{
+    enum { SHARED_TURN_MS = 2 };
+    bool uses_perf = false;
+    bool uses_ptrace = false;
+
+    FOR_EACH_SUBJECT(subject)
+    {
+        uses_perf |= subject->perf != NULL;
+        uses_ptrace |= subject->proc && !subject->perf;
+    }
+    if (uses_perf)
+        perf_read(uses_ptrace ? 0 : timeout, proc_guard_fd());
+    if (uses_ptrace && !session.enough)
+        return take_next_stop(uses_perf ? MIN(timeout, SHARED_TURN_MS) : timeout);
+    return !uses_perf ? ECHILD : guard_cancelled() ? ECANCELED : 0;
 }
 
 static int loop(void)
 {
-    while (watch.active > 0) {
-        const struct proc_event *notice;
-        const int timeout = run_timers();
+    int error = 0;
 
-        if (watch.enough)
-            break;
-        const int error = proc_next_event(timeout, &notice);
-        if (error == ECANCELED || error == ECHILD)
-            break;
-        if (error != ETIMEDOUT && error != EINTR)
-            TRY(error ? error : take(notice));
-    }
-    return 0;
+    for (int timeout; !error && (timeout = run_timers()) != 0 && !session.enough;)
+        error = take_next(timeout);
+    watch.is_cancelled = error == ECANCELED;
+    return error == ECANCELED || error == ECHILD ? 0 : error;
 }
 
 /* The areas go first: their removal needs threads that can run. */
@@ -330,27 +333,96 @@ static int stop_for_good(struct subject *subject)
 
     proc_stop(subject->proc, 0, STOP_MS);
     TRY(disarm_areas(subject));
-    TRY(leave_stopped(subject->proc, watch.thread_to_stop, subject->is_command));
+    TRY(leave_stopped(subject->proc, session.thread_to_stop, subject->is_command));
     watch.totals.left_stopped = subject->seen.pid;
     return 0;
 }
 
+/* After a suspension, the process may have ended or called exec unseen. */
+static void take_up(struct subject *subject)
+{
+    const int error = proc_verify(subject->proc);
+
+    if (error && subject->seen.engine == WATCH_AUTO)
+        session.settings->refused(&subject->seen, NULL, error);
+    if (error)
+        at_end(subject, error == EAGAIN && subject->seen.engine != WATCH_AUTO);
+    else if (!arm_areas(subject))
+        let_go(subject);
+}
+
+/* From arming the processes to leaving them. */
+static int run_once(void *unused)
+{
+    (void)unused;
+    FOR_EACH_SUBJECT(subject)
+    if (subject->proc && !subject->is_command)
+        take_up(subject);
+    watch.began = monotonic_ns();
+    watch.error = loop();
+    watch.totals.elapsed += monotonic_ns() - watch.began;
+    if (!watch.error && session.to_stop)
+        watch.error = stop_for_good(session.to_stop);
+    strlcpy(watch.cause, proc_error(), sizeof(watch.cause));
+    FOR_EACH_SUBJECT(subject)
+    if (!subject->perf)
+        withdraw_from(subject);
+    if (!session.enough)
+        perf_drain();
+    FOR_EACH_SUBJECT(subject)
+    withdraw_from(subject);
+    perf_end();
+    return 0;
+}
+
+/* A thread of its own can leave a process without waking it. */
+static int run_on_processes(void)
+{
+    for (;;) {
+        TRY(run_as_tracer(run_once, NULL, &(int){0}));
+        const uint64_t left_at = monotonic_ns();
+
+        if (!watch.is_cancelled || session.enough || !session.settings->resumes())
+            return 0;
+        FOR_EACH_SUBJECT(subject)
+        {
+            set_areas_aside(subject);
+            subject->delayed_since += subject->delayed_since ? monotonic_ns() - left_at : 0;
+        }
+    }
+}
+
+void watch_begin(const struct watch_settings *settings)
+{
+    session.settings = settings;
+    session.epoch_offset = clock_ns(CLOCK_REALTIME) - monotonic_ns();
+    watch.end = &watch.first;
+    watch.totals.wait_status = -1;
+    watch.perf = (struct perf_settings){.buffer_size = settings->buffer_size,
+                                        .stacks = settings->stacks,
+                                        .hits = at_sample,
+                                        .lost = at_loss,
+                                        .warned = at_warning,
+                                        .over = at_end};
+    FOR_EACH_IN(const struct watch_request, request, &settings->requests)
+        watch.perf.data |= request->modes != PROC_WATCH_EXEC;
+    perf_begin(&watch.perf);
+}
+
 int watch_run(struct watch_totals *totals)
 {
-    char cause[512];
+    const int error = watch.totals.command ? run_once(NULL) : run_on_processes();
 
-    watch.began = monotonic_ns();
-    int error = loop();
-
-    watch.totals.elapsed = monotonic_ns() - watch.began;
-    if (!error && watch.to_stop)
-        error = stop_for_good(watch.to_stop);
-    strlcpy(cause, proc_error(), sizeof(cause));
-    for (struct watched_process *each = watch.first; each; each = each->next)
-        let_go((struct subject *)each);
+    if (error) {
+        watch.error = error;
+        strlcpy(watch.cause, proc_error(), sizeof(watch.cause));
+    }
+    FOR_EACH_SUBJECT(subject)
+    let_go(subject);
+    delist_unwatched();
     watch.totals.processes = watch.first;
     *totals = watch.totals;
-    return error ? fail(error, "%s", cause) : 0;
+    return watch.error ? fail(watch.error, "%s", watch.cause) : 0;
 }
 
 void watch_await_command(struct watch_totals *totals)

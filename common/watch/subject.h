@@ -1,7 +1,8 @@
-/* One process of a watch. */
+/* One process of a watch, and what the files of a watch share. */
 #pragma once
 
 #include "util/cache.h"
+#include "watch/perf.h"
 #include "watch/watch.h"
 
 struct subject {
@@ -15,7 +16,44 @@ struct subject {
     bool starting;    /* the run-time linker has yet to load what the program needs */
     bool has_started; /* code of its own may have run */
     pid_t loading;    /* the thread that has mapped code from a file which it still has open */
+
+    struct perf_target *perf; /* NULL unless that engine is at work */
+    struct proc *view;        /* for it: see view.c */
+    uint64_t view_read_at, view_due;
+
+    uint64_t delayed_since; /* 0 unless its areas wait for a moment at which a stop is harmless */
+    uint64_t retry_at;
+    const char *why_delayed;
 };
+
+struct session {
+    const struct watch_settings *settings;
+    uint64_t epoch_offset;
+    bool enough, unrested;
+    struct subject *to_stop;
+    pid_t thread_to_stop;
+};
+extern struct session session;
+
+/* engines.c */
+/* For a process, this attaches. */
+int take_control(struct subject *subject);
+/* Chooses an engine, and gives it these areas, which are in order. */
+int put_in_force(struct subject *subject, const struct vector *areas, bool *is_delayed);
+
+/* events.c */
+int at_hit(struct subject *subject, const struct proc_lwpstatus *status);
+bool at_sample(void *subject, pid_t tid, uint64_t time, const struct proc_watch_hit *first,
+               const struct perf_sample *sample);
+void at_loss(void *subject, uint64_t count, bool to_buffer);
+
+/* view.c */
+/* Reads the process's mappings and opens its code. If it has ended, the last view stays. */
+void renew_view(struct subject *subject);
+/* Renews it if it was read before `time`, and may not show the code at `pc`. */
+void update_view(struct subject *subject, uint64_t pc, uint64_t time);
+/* Reads the symbols that hits are likely to need, so that no thread waits for that. */
+void read_symbols_ahead(struct subject *subject, bool of_every_object);
 
 /* areas.c. Each reports what it refuses, and returns whether it refused nothing. */
 bool place_areas(struct subject *subject);
@@ -24,7 +62,11 @@ bool arm_areas(struct subject *subject);
 bool begin_program(struct subject *subject);
 /* At the exit from a call that loads or unloads libraries. */
 bool follow_loading(struct subject *subject, pid_t tid, const struct proc_call *call);
-/* Returns whether any was armed. */
+/* Returns whether any was armed, or about to be. */
 bool cancel_areas(struct subject *subject);
 bool has_area(const struct subject *subject, enum area_state state);
 int disarm_areas(struct subject *subject);
+/* The process has been let go for a while, and its areas are to be armed again. */
+void set_areas_aside(struct subject *subject);
+/* Counts the time for which its areas have waited. */
+void stop_waiting(struct subject *subject);

@@ -3,15 +3,24 @@
 
 #include "symbols/area.h"
 
+struct perf_sample;
+
 struct watch_request {
     const char *text;
     struct area_name name;
     unsigned modes; /* PROC_WATCH_READ, _WRITE and _EXEC */
 };
 
+enum watch_engine {
+    WATCH_AUTO = PROC_WATCH_AUTO,
+    WATCH_REGISTERS = PROC_WATCH_REGISTERS,
+    WATCH_PAGES = PROC_WATCH_PAGES,
+    WATCH_PERF, /* the debug registers through perf and BPF, with no tracer */
+};
+
 enum area_state {
     AREA_WAITING, /* for its library */
-    AREA_PLACED,  /* and about to be armed */
+    AREA_PLACED,  /* and to be armed as soon as that does no harm */
     AREA_ARMED,
     AREA_MERGED, /* an earlier request has the same bytes */
     AREA_ENDED,  /* by an exec, or by a failure */
@@ -30,9 +39,12 @@ struct watched_area {
 struct watched_process {
     pid_t pid;
     int word_size;
-    enum proc_watch_engine engine; /* PROC_WATCH_AUTO until an area is armed */
-    struct watched_area *areas;    /* one for each request */
+    enum watch_engine engine;   /* WATCH_AUTO until an area is armed */
+    const char *why_not_perf;   /* if that engine was tried, and would not do */
+    struct watched_area *areas; /* one for each request */
     size_t nareas;
+    uint64_t lost;   /* accesses that the perf engine could not report */
+    uint64_t waited; /* the part of the watch for which it could not be armed yet */
     struct watched_process *next;
 };
 
@@ -43,23 +55,39 @@ struct watch_event {
     pid_t tid;
     uint64_t time; /* since the epoch */
     struct proc_watch_hit hit;
-    const char *call;               /* the name of the system call that made the access, or NULL */
+    const uint8_t *whole; /* with `wholes`: all of an area of up to 8 bytes afterwards; or NULL */
+    const char *call;     /* the name of the system call that made the access, or NULL */
     const struct proc_frame *frame; /* only until a stack is walked */
-    struct proc *held;              /* its process, if the thread stands still during the visit */
+    struct proc *proc;
+    const struct perf_sample *sample; /* NULL unless the engine is perf */
 };
 
-enum watch_verdict { WATCH_GO_ON, WATCH_ENOUGH, WATCH_LEAVE_STOPPED /* needs `hold` */ };
+/* With `stacks`, during the visit. */
+int watch_walk_stack(const struct watch_event *event, size_t depth,
+                     int (*visit)(const struct proc_stack *, void *), void *context);
+
+enum watch_verdict { WATCH_GO_ON, WATCH_ENOUGH, WATCH_LEAVE_STOPPED /* needs `may_stop` */ };
+
+struct watch_loss {
+    uint64_t count, time;
+    const char *cause, *words; /* one word, and the same as a phrase */
+};
 
 struct watch_settings {
     struct vector requests; /* of struct watch_request */
-    enum proc_watch_engine engine;
-    bool before;       /* trap before a read or write, and not after it */
-    bool hold;         /* keep a thread stopped until its hits have been visited */
-    uint64_t duration; /* 0 for no limit */
+    enum watch_engine engine;
+    bool before; /* trap before a read or write, and not after it */
+    bool stacks, wholes, may_stop;
+    bool force;           /* as PROC_OPEN_FORCE */
+    uint64_t duration;    /* 0 for no limit */
+    uint64_t buffer_size; /* for the perf engine's records; 0 leaves that to it */
 
     enum watch_verdict (*visit)(const struct watch_event *);
+    void (*lost)(const struct watched_process *, const struct watch_loss *);
     /* Called once the areas that are AREA_PLACED are being watched. */
     void (*armed)(const struct watched_process *);
+    /* They cannot be armed yet, for the reason in proc_error(), and will be when they can. */
+    void (*delayed)(const struct watched_process *);
     /* An area cannot be watched, for the reason in proc_error(). NULL stands for all of them. */
     void (*refused)(const struct watched_process *, const struct watch_request *, int error);
     /* A process has been let go with a page still closed; proc_error() says which and why. */
@@ -67,8 +95,12 @@ struct watch_settings {
     void (*warned)(const struct watched_process *, const char *text);
     /* An exec has cancelled the areas. */
     void (*cancelled)(const struct watched_process *);
-    /* Called within a moment of any hit, and not often: the time to flush. False ends the watch. */
+    /* Called within a moment of any hit, and else once a second: the time to flush. False ends the
+     * watch. */
     bool (*rest)(void);
+    /* The guard has cancelled the work, and every process has been let go. True takes them up
+     * again. Not called for a command. */
+    bool (*resumes)(void);
 };
 
 struct watch_totals {
@@ -83,10 +115,11 @@ struct watch_totals {
 void watch_begin(const struct watch_settings *settings);
 /* If an area is refused, the command is ended before any code of its own has run. */
 int watch_command(const char *const argv[]);
-/* Takes the handle over. Unless every area is found, the process is not touched. */
+/* Takes the handle over, finds the areas and reads the symbols. The process is not touched before
+ * watch_run(), nor then unless every area was found. */
 int watch_process(struct proc *operand);
-/* Reports hits until no process is left, the visitor has had enough or the guard ends the work.
- * Then it lets every process go. */
+/* Arms the processes, and reports hits until none is left, the visitor has had enough or the guard
+ * ends the work. Then it lets every process go. */
 int watch_run(struct watch_totals *totals);
 /* Waits for a command that has outlived its watch. */
 void watch_await_command(struct watch_totals *totals);

@@ -1,5 +1,5 @@
 #!/bin/bash
-# pwatch beside gdb's software watch, beside a bare ptrace stop, and beside no watch at all.
+# pwatch beside gdb's software watch, a bare ptrace stop and a bare perf breakpoint, and beside no watch at all.
 # shellcheck source=tests/bench/lib.bash
 source "$(dirname "$0")/lib.bash"
 
@@ -8,7 +8,7 @@ seq -f 'slots[%g]' 0 2 9999 >"$WORK/areas"
 
 # The target times itself, so that no tool's start counts.
 watched() { "$BIN/pwatch" -o "$WORK/hits" "$@"; }
-paced_by_us() { watched -w 'slots[5000]' "$TOUCHER" paced 10000 1000; }
+paced_by_us() { watched --engine pages -w 'slots[5000]' "$TOUCHER" paced 10000 1000; }
 paced_by_gdb() {
     gdb -nx -batch -ex 'set can-use-hw-watchpoints 0' -ex 'break paced' -ex run \
         -ex 'watch slots[5000]' -ex 'ignore 2 1000' -ex continue \
@@ -17,10 +17,15 @@ paced_by_gdb() {
 one_area() { watched --engine pages -w 'slots[5000]' "$TOUCHER" paced 10000 2; }
 many_areas() { watched --engine pages --areas "$WORK/areas" "$TOUCHER" paced 10000 2; }
 bare_stop() { "$TOUCHER" bare-stops 10000; }
-elsewhere() { watched -r counter -w counter "$TOUCHER" compute 200000000; }
+perf_hit() { watched --engine perf -w 'slots[5000]' "$TOUCHER" paced 30000 2; }
+bare_breakpoint() { "$TOUCHER" bare-breakpoint 30000 2; }
+elsewhere() { watched --engine pages -r counter -w counter "$TOUCHER" compute 200000000; }
 unwatched() { "$TOUCHER" compute 200000000; }
 
 compare "a write in 1,000 instructions, hit rate over gdb's" ">= 100" 3 paced_by_gdb paced_by_us
 compare "a hit, over a bare ptrace stop" "<= 3" 7 one_area bare_stop
 compare "a hit among 5,000 areas, over one in 1" "<= 1.1" 21 many_areas one_area
 compare "code that keeps off the pages, over unwatched" "<= 1.05" 7 elsewhere unwatched
+if watched --engine perf -w counter "$TOUCHER" kinds; then
+    compare "a hit under perf, over a bare perf breakpoint" "<= 2" 7 perf_hit bare_breakpoint
+fi

@@ -4,17 +4,34 @@ load lib/tracing
 
 TOUCHER=$TARGETS/toucher
 
-# Sets ENGINES to those that work on this machine.
+registers_fire() {
+    [[ -n ${GUEST:-} ]] || pwatch --engine registers -o /dev/null -w counter "$TOUCHER" kinds 2>/dev/null
+}
+
+# Sets ENGINES to those that can watch data on this machine. On aarch64, perf watches only code.
 find_engines() {
     ENGINES=(pages)
-    if [[ -n ${GUEST:-} ]] || pwatch --engine registers -o /dev/null -w counter "$TOUCHER" kinds 2>/dev/null; then
-        ENGINES+=(registers)
-    fi
+    registers_fire || return 0
+    ENGINES+=(registers)
+    if [[ $EUID == 0 && -r /sys/kernel/btf/vmlinux && $HOSTTYPE == x86_64 ]]; then ENGINES+=(perf); fi
 }
 
 need_registers() {
-    find_engines
-    ((${#ENGINES[@]} == 2)) || need_guest "debug registers that fire"
+    registers_fire || need_guest "debug registers that fire"
+}
+
+# Sets ENGINE too.
+need_perf() {
+    need_bpf
+    need_registers
+    [[ $HOSTTYPE == x86_64 || ${1:-} == code ]] || skip "needs a CPU that traps after an access"
+    ENGINE=perf
+}
+
+# See need_bpf. The last --engine counts.
+mind_guest() {
+    [[ "--engine ${ENGINE:-} $*" == *--engine\ @(pages|registers)* && $* != *--engine\ @(perf|auto)* ]] ||
+        second_cpu 0
 }
 
 # under_each_engine FUNCTION [ARGUMENT...]: the functions below use $ENGINE, if it is set.
@@ -26,8 +43,18 @@ under_each_engine() {
     done
 }
 
+# The same for the engines that use ptrace.
+under_each_tracer() {
+    find_engines
+    for ENGINE in "${ENGINES[@]::2}"; do
+        echo "with $ENGINE"
+        "$@"
+    done
+}
+
 # watch [OPTION...] COMMAND...: runs pwatch into a file. Sets $output to that, $stderr and $status.
 watch() {
+    mind_guest "$@"
     status=0
     pwatch --engine "${ENGINE:-auto}" -o "$WORK/trace" "$@" >"$WORK/stdout" 2>"$WORK/stderr" || status=$?
     output=$(<"$WORK/trace")
@@ -37,6 +64,7 @@ watch() {
 
 # begin_watch [OPTION...]: pwatch --json in the background on $PID, until it is armed. Sets PWATCH.
 begin_watch() {
+    mind_guest "$@"
     rm -f "$WORK/stderr"
     spawn pwatch --engine "${ENGINE:-auto}" -j -o "$WORK/trace" "$@" -p "$PID" 2>"$WORK/stderr"
     PWATCH=$JOB

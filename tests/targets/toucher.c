@@ -1,14 +1,22 @@
 /* Touches its variables in known ways, for pwatch's tests and benchmark. */
+#include <fcntl.h>
 #include <linux/filter.h>
+#include <linux/hw_breakpoint.h>
+#include <linux/io_uring.h>
+#include <linux/nsfs.h>
+#include <linux/perf_event.h>
 #include <linux/seccomp.h>
 #include <pthread.h>
 #include <signal.h>
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/ptrace.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 #include <sys/wait.h>
 #include <time.h>
 
@@ -41,13 +49,20 @@ static long number(char **arguments)
     return strtol(arguments[0], NULL, 10);
 }
 
-static void await_signal(void)
+static sigset_t hold_signal(void)
 {
     sigset_t go;
 
     sigemptyset(&go);
     sigaddset(&go, SIGUSR1);
     sigprocmask(SIG_BLOCK, &go, NULL);
+    return go;
+}
+
+static void await_signal(void)
+{
+    const sigset_t go = hold_signal();
+
     say("ready");
     while (sigwaitinfo(&go, NULL) != SIGUSR1)
         continue;
@@ -233,6 +248,175 @@ static void crash(char **arguments)
     raise(SIGTERM);
 }
 
+/* COUNT: at each signal it stores the next so many numbers, from 1 up. */
+static void bursts(char **arguments)
+{
+    for (int32_t made = 0;;) {
+        await_signal();
+        for (long i = number(arguments); i > 0; i--)
+            store(++made);
+        say("made %d", made);
+    }
+}
+
+static void start_small(void *(*run)(void *))
+{
+    pthread_attr_t attributes;
+    pthread_t thread;
+
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, (size_t)sysconf(_SC_THREAD_STACK_MIN) + 16384);
+    pthread_attr_setguardsize(&attributes, 0);
+    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+    if ((errno = pthread_create(&thread, &attributes, run, NULL)))
+        err(1, "pthread_create");
+}
+
+static _Atomic bool is_time;
+
+/* Writes each of the first four words of the line once. */
+static void *write_words(void *unused)
+{
+    pthread_barrier_wait(&turn);
+    for (int i = 0; i < 4; i++)
+        ((volatile uint64_t *)line)[i] = (uint64_t)gettid();
+    pthread_barrier_wait(&turn);
+    return NULL;
+}
+
+static void *hand_on(void *unused)
+{
+    if (is_time)
+        return write_words(NULL);
+    start_small(hand_on);
+    return NULL;
+}
+
+/* COUNT [relay]: at the signal so many threads write. In a relay, each of them until then makes its
+ * successor and ends, so that one which a watch has missed is missed to the end. */
+static void swarm(char **arguments)
+{
+    hold_signal();
+    pthread_barrier_init(&turn, NULL, (unsigned)number(arguments) + 1);
+    for (long i = number(arguments); i > 0; i--)
+        start_small(arguments[1] ? hand_on : write_words);
+    await_signal();
+    is_time = true;
+    pthread_barrier_wait(&turn);
+    pthread_barrier_wait(&turn);
+    say("written");
+    wait_for_ever();
+}
+
+static void forks(char **arguments)
+{
+    if (must(fork()) == 0) {
+        store(2);
+        _exit(0);
+    }
+    wait(NULL);
+    store(1);
+}
+
+static void *exec_program(void *arguments)
+{
+    replace(arguments);
+    return NULL;
+}
+
+/* At the signal, a thread that is not the first writes and calls exec. */
+static void thread_replaces(char **arguments)
+{
+    pthread_t thread;
+
+    await_signal();
+    pthread_create(&thread, NULL, exec_program, arguments);
+    pthread_join(thread, NULL);
+}
+
+/* Many ways to touch the first 16 bytes of the buffer, from the program and from the kernel. */
+static void medley(char **arguments)
+{
+    void *(*volatile glibc_copy)(void *, const void *, size_t) = memcpy;
+    const struct iovec parts[] = {{buffer + 100, 3}, {buffer + 6, 5}};
+    typedef volatile uint32_t unaligned __attribute__((aligned(1)));
+    int ends[2];
+
+    must(pipe(ends));
+    *(unaligned *)(buffer + 6) = 0x04030201;
+    neighbour = (int32_t) * (unaligned *)(buffer + 7);
+    __atomic_fetch_add((uint16_t *)(buffer + 2), 7, __ATOMIC_SEQ_CST);
+    must(write(ends[1], "abcdefghijklmnopqrstuvwxyz", 26));
+    must(read(ends[0], buffer + 1, 13));
+    must(readv(ends[0], parts, 2));
+    must(write(ends[1], buffer + 4, 40));
+    glibc_copy(buffer, "0123456789abcdef", 16);
+#ifdef __x86_64__
+    uint8_t *at = buffer;
+    size_t count = 2;
+
+    /* The first leaves nothing to tell its address by, and the second has not ended at its trap. */
+    __asm__ volatile("mov 4(%0), %0" : "+r"(at) : : "memory");
+    at = buffer + 15;
+    __asm__ volatile("rep stosb" : "+D"(at), "+c"(count) : "a"(9) : "memory");
+#endif
+}
+
+/* The kernel writes the counter for an ioctl that is not in the table of calls. */
+static void opaque(char **arguments)
+{
+    const int fd = must(open("/proc/self/ns/user", O_RDONLY));
+
+    store(-1);
+    must(ioctl(fd, NS_GET_OWNER_UID, &counter));
+}
+
+/* FILE: a disk writes the buffer; then it is replaced by fresh pages, and written again. */
+static void unseen(char **arguments)
+{
+    const int fd = open(arguments[0], O_RDONLY | O_DIRECT);
+
+    if (fd < 0 || read(fd, buffer, 4096) < 0)
+        exit(77);
+    mmap(buffer, 4096, PROT_READ | PROT_WRITE,
+         MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+    *(volatile uint8_t *)buffer = 1;
+}
+
+/* sqpoll|worker: it has threads of the kernel's, which never run its code. */
+static void with_rings(char **arguments)
+{
+    const bool polls = strcmp(arguments[0], "sqpoll") == 0;
+
+    for (int i = 0; i < (polls ? 4 : 1); i++) {
+        struct io_uring_params ring = {.flags = polls ? IORING_SETUP_SQPOLL : 0,
+                                       .sq_thread_idle = 1};
+        const int fd = (int)syscall(SYS_io_uring_setup, 4, &ring);
+
+        if (fd < 0 || polls)
+            continue;
+        char *queue = mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_SHARED, fd, IORING_OFF_SQ_RING);
+        struct io_uring_sqe *entry =
+            mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_SHARED, fd, IORING_OFF_SQES);
+
+        entry->flags = IOSQE_ASYNC;
+        ++*(unsigned *)(queue + ring.sq_off.tail);
+        syscall(SYS_io_uring_enter, fd, 1, 1, IORING_ENTER_GETEVENTS, NULL, 0);
+    }
+    ticking(NULL);
+}
+
+/* FIFO: it writes a megabyte there in one call, which it does not retry, and then ticks. */
+static void transfers(char **arguments)
+{
+    const int fd = must(open(arguments[0], O_WRONLY));
+
+    say("ready");
+    say("wrote %zd", write(fd, (const void *)huge, 1 << 20));
+    close(fd);
+    ticking(NULL);
+}
+
 /* ---- These print the milliseconds that one round takes. ---- */
 
 static double now(void)
@@ -264,6 +448,20 @@ static void paced(char **arguments)
         slots[SLOTS] = i;
     }
     say("%.6f", (now() - began) / (double)rounds);
+}
+
+/* As paced(), under a perf breakpoint that only counts. */
+static void bare_breakpoint(char **arguments)
+{
+    struct perf_event_attr attributes = {.type = PERF_TYPE_BREAKPOINT,
+                                         .size = sizeof(attributes),
+                                         .bp_type = HW_BREAKPOINT_W,
+                                         .bp_addr = (uintptr_t)&slots[SLOTS],
+                                         .bp_len = sizeof(slots[0]),
+                                         .exclude_kernel = 1};
+
+    must(syscall(SYS_perf_event_open, &attributes, 0, -1, -1, 0));
+    paced(arguments);
 }
 
 static void compute(char **arguments)
@@ -370,4 +568,7 @@ SCENARIOS({"crowded", crowded}, {"guarded-code", guarded_code}, {"barred", barre
           {"values", values}, {"kinds", kinds}, {"shapes", shapes}, {"threads", threads},
           {"generations", generations}, {"ticking", ticking}, {"elsewhere", elsewhere},
           {"many", many}, {"far", far}, {"copy", copy}, {"input", input}, {"replace", replace},
-          {"crash", crash}, {"paced", paced}, {"compute", compute}, {"bare-stops", bare_stops})
+          {"crash", crash}, {"paced", paced}, {"compute", compute}, {"bare-stops", bare_stops},
+          {"bare-breakpoint", bare_breakpoint}, {"bursts", bursts}, {"swarm", swarm},
+          {"forks", forks}, {"thread-replaces", thread_replaces}, {"medley", medley},
+          {"opaque", opaque}, {"unseen", unseen}, {"rings", with_rings}, {"transfers", transfers})

@@ -1,0 +1,66 @@
+/*
+ * The code of a watched process. Under the perf engine a hit is named after the fact, when the
+ * process may have crashed or called exec. So its objects are opened beforehand, through a handle
+ * of their own, and that view is replaced only by one that is known to be whole.
+ */
+#include "symbols/module.h"
+#include "symbols/space.h"
+#include "watch/subject.h"
+
+static int open_view(struct subject *subject, struct proc **out)
+{
+    struct space *space;
+
+    TRY(proc_open_pid(subject->seen.pid, 0, out));
+    TRY(space_of(*out, &space));
+    FOR_EACH_IN(struct region, region, &space->regions)
+        region_module(space, region);
+    modules_rest();
+    return proc_verify(subject->proc);
+}
+
+void renew_view(struct subject *subject)
+{
+    enum { RENEWAL_SHARE = 10 };
+    const uint64_t began = monotonic_ns();
+    struct proc *view = NULL;
+    const bool is_whole = open_view(subject, &view) == 0;
+
+    proc_close(is_whole ? subject->view : view);
+    subject->view = is_whole ? view : subject->view;
+    subject->view_read_at = began;
+    subject->view_due = began + MAX(RENEWAL_SHARE * (monotonic_ns() - began), NS_PER_SEC);
+}
+
+/* A library can be unloaded, and another take its place, with no sign to us. */
+void update_view(struct subject *subject, uint64_t pc, uint64_t time)
+{
+    const struct region *region = subject->view ? space_region(subject->view->space, pc) : NULL;
+
+    if (time > (region && region->code ? subject->view_due : subject->view_read_at))
+        renew_view(subject);
+}
+
+static bool holds_area(const struct subject *subject, const struct region *region)
+{
+    const char *path = region->code->path;
+
+    for (size_t i = 0; path && i < subject->seen.nareas; i++)
+        if (subject->seen.areas[i].place.module && equal(subject->seen.areas[i].place.module, path))
+            return true;
+    return false;
+}
+
+void read_symbols_ahead(struct subject *subject, bool of_every_object)
+{
+    struct space *space;
+
+    read_names_ahead(subject->proc, true);
+    if (space_of(subject->proc, &space) != 0)
+        return;
+    FOR_EACH_IN(struct region, region, &space->regions)
+        if (region->code && (of_every_object || holds_area(subject, region)) &&
+            region_module(space, region))
+            module_read_ahead(region->module, true);
+    modules_rest();
+}
