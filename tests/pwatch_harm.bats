@@ -1,5 +1,5 @@
 # What a watch must not do to its process: make it wait, cut its calls short, or kill it.
-# shellcheck disable=SC2154,SC2016  # watch sets stderr; jq has variables of its own
+# shellcheck disable=SC2153,SC2154,SC2016  # the library sets ENGINES and stderr; jq has variables of its own
 load lib/common
 load lib/pwatch
 load lib/streams

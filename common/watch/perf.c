@@ -135,7 +135,7 @@ static struct bpf_program *named(const char *name)
 static int configure(void)
 {
     const struct perf_settings *settings = perf.settings;
-    const size_t largest = settings->stacks ? sizeof(struct whole_record) : 3 * STACK_PIECE;
+    const size_t largest = settings->stacks ? sizeof(struct whole_record) : (size_t)3 * STACK_PIECE;
     struct perf_plan plan = {.wants_stacks = settings->stacks};
     const uint64_t usual = settings->stacks ? BUFFER_FOR_STACKS : USUAL_BUFFER;
     const uint64_t wanted = settings->buffer_size ? settings->buffer_size : usual;

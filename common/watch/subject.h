@@ -43,9 +43,10 @@ int put_in_force(struct subject *subject, const struct vector *areas, bool *is_d
 
 /* events.c */
 int at_hit(struct subject *subject, const struct proc_lwpstatus *status);
-bool at_sample(void *subject, pid_t tid, uint64_t time, const struct proc_watch_hit *first,
+/* For the perf engine, whose context is the subject. */
+bool at_sample(void *context, pid_t tid, uint64_t time, const struct proc_watch_hit *first,
                const struct perf_sample *sample);
-void at_loss(void *subject, uint64_t count, bool to_buffer);
+void at_loss(void *context, uint64_t count, bool to_buffer);
 
 /* view.c */
 /* Reads the process's mappings and opens its code. If it has ended, the last view stays. */

@@ -378,8 +378,9 @@ static void unseen(char **arguments)
 
     if (fd < 0 || read(fd, buffer, 4096) < 0)
         exit(77);
-    mmap(buffer, 4096, PROT_READ | PROT_WRITE,
-         MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+    if (mmap(buffer, 4096, PROT_READ | PROT_WRITE,
+             MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0) == MAP_FAILED)
+        err(1, "mmap");
     *(volatile uint8_t *)buffer = 1;
 }
 
