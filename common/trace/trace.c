@@ -105,7 +105,7 @@ void report(struct trace_event *event, const struct stop *stop)
     const enum trace_verdict verdict = engine.settings->visit(event);
     engine.enough = verdict != TRACE_GO_ON;
     engine.unrested = true;
-    if (verdict == TRACE_LEAVE_STOPPED && event->can_stop) {
+    if (verdict == TRACE_LEAVE_STOPPED && stop) {
         engine.to_stop = stop->proc;
         engine.thread_to_stop = event->tid;
     }

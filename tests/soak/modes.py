@@ -72,7 +72,8 @@ READING = all_with([
 
 ATTACHING = [
     *each("pstack {pid}", "pstack --group --deadlock {all}", "pflags -r {pid}", "psig {pid}",
-          "pstack --source --kernel {pid}/{tid}", attaches=True, only_looks=True),
+          attaches=True, only_looks=True),
+    Mode("pstack --source --kernel {pid}/{tid}", attaches=True, only_looks=True, needs_root=True),
     *each("pstack --freeze {pid}", "pflags --xregs {pid}/{tid}", "pctl trace status {pid}",
           attaches=True),
     # These attach to ancestors too, which the servers share, so other visitors are rivals.
@@ -119,9 +120,10 @@ CHANGING = all_with([
     Mode("pctl trace disable {pid}", undo="pctl trace enable {pid}"),
     Mode("pctl protect {pid}", undo="pctl unprotect {pid}", may_fail="CAP_SYS_RESOURCE"),
     # Each of these is harmless: it sets what is set, or takes what the servers do not use.
-    *each("pcred -u {uid} -g {gid} {pid}", "pctl kill URG {pid}", "pctl unkill PWR {pid}",
-          "pctl nice 0 {pid}", "pctl write {header} 7f454c46 {pid}",
-          "pctl dropcaps mknod {pid}"),
+    Mode("pcred -u {uid} -g {gid} {pid}", may_fail="is a worker of the kernel"),
+    *each("pctl kill URG {pid}", "pctl unkill PWR {pid}",
+          "pctl nice 0 {pid}", "pctl write {header} 7f454c46 {pid}"),
+    Mode("pctl dropcaps mknod {pid}", may_fail="is a worker of the kernel"),
     Mode("pctl reap kill URG {root}", only=("nginx", "postgres")),
     Mode("preap -F {zombie}", only=("go",)),
 ], delays=True, needs_root=True)

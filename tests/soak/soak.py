@@ -126,8 +126,8 @@ class Errand:
     def reach(self, ending: int) -> Reach:
         """One kill in four is owed to the whole tree, in the modes that promise to survive it."""
         figures = self.soak.figures
-        if (ending == signal.SIGKILL and self.mode.only_looks and not self.as_owner
-                and (HAS_BPF or not self.mode.attaches) and figures["trees"] * 4 <= figures["kills"]):
+        is_safe = self.mode.only_looks and (HAS_BPF or not self.mode.attaches) and not self.as_owner
+        if ending == signal.SIGKILL and is_safe and figures["trees"] * 4 <= figures["kills"]:
             return Reach.TREE
         return Reach.JOB if self.dice.random() < 0.5 else Reach.TOOL
 
@@ -157,10 +157,12 @@ class Errand:
         as_json = self.dice.random() < soak.options.json and self.mode.json
         if not (words := self.words(command, as_json)):
             return None
-        whom = "" if self.server.port else f" ({self.server.name}{', as its owner' * self.as_owner})"
+        owner = ", as its owner" if self.as_owner else ""
+        whom = "" if self.server.port else f" ({self.server.name}{owner})"
         self.label = label = f"{self.name} {' '.join(words)}{whom}"
         reach = self.reach(ending)
-        soak.log(label + f"  # signal {ending} to the {reach.value} after {after:.4f} s" * (ending > 0))
+        signalling = f"  # signal {ending} to the {reach.value} after {after:.4f} s"
+        soak.log(label + signalling if ending else label)
         done = visit.run(words, soak.options.patience, ending, after, reach, self.as_owner)
         if "{report}" in command:
             report = pathlib.Path(self.blanks["report"])

@@ -23,6 +23,7 @@ REMARKS = "|".join((
     r"ptime: the kernel keeps no record of .*",
     r"ptime: the states shown as - are not measured: BPF takes root.*",
     r"psig: warning: \S+: handlers, flags and masks are not known: they were not saved",
+    r"\w+: warning: \S+/core\.\d+: threads? [\d, ]+ .*only (its|their) pc and sp are known",
     r"pctl: warning: .* bounding .*",
 ))
 # These are true only of what has ended, of a tool that was signalled, and beside another tool.
@@ -32,7 +33,7 @@ CUT_SHORT = (r"asked to finish|while the watch lasted|before it gave one whole|"
 RIVALRY = r"traced by|is tracing|being traced"
 
 # True of a process that is in a call which a stop would change.
-LEFT_ALONE = r"-F stops it regardless"
+LEFT_ALONE = r"-F stops (it regardless|every thread)"
 
 
 class Reach(enum.Enum):
