@@ -3,7 +3,7 @@
 load lib/common
 load lib/pwatch
 
-# bats test_tags=guest
+# Not for a guest: QEMU fires only one register for an instruction that touches several.
 @test "perf breakpoints give the hits, values and stacks that ptrace gives" {
     need_perf
     local -A seen

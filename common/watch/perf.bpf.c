@@ -158,8 +158,10 @@ __noinline int take_values(__u32 index, __u32 which, struct slot_values *values)
     return 0;
 }
 
-/* One instruction can touch several slots, and --equals wants the whole of an area. */
-__noinline int add_other_values(__u32 index, struct slot_values *values)
+/* One instruction can touch several slots, and --equals wants the whole of an area. To read a slot
+ * that is watched for reads costs a trap for each byte, so one trap's later records go by shadows.
+ */
+__noinline int add_other_values(__u32 index, struct slot_values *values, __u32 by_shadows)
 {
     const struct shared_process *process = process_at(index);
 
@@ -170,9 +172,10 @@ __noinline int add_other_values(__u32 index, struct slot_values *values)
 
         if ((values->fired >> i & 1) || slot->access == SLOT_EXEC)
             continue;
-        values->old[i] = slot->shadow;
+        values->old[i] = values->new[i] = slot->shadow;
         values->old_known |= (slot->is_known & 1) << i;
-        values->new_known |= read_slot(slot, &values->new[i]) << i;
+        values->new_known |= (by_shadows ? slot->is_known & 1 : read_slot(slot, &values->new[i]))
+                             << i;
     }
     return 0;
 }
@@ -384,7 +387,7 @@ int on_trap(struct bpf_perf_event_data_kern *context)
         return 0;
     if (access != SLOT_EXEC && process->nslots > 1) {
         draft.kind = continues_trap(which) ? RECORD_SAME_TRAP : RECORD_TRAP;
-        add_other_values(draft.index, &draft.values);
+        add_other_values(draft.index, &draft.values, draft.kind == RECORD_SAME_TRAP);
     }
     send(&draft);
     return 0;
@@ -449,7 +452,7 @@ int on_call_exit(const __u64 *context)
         call->sp == sp_of(regs)) {
         draft.values = call->values;
         draft.needs_arguments = effect == SILENT_NONE;
-        add_other_values(draft.index, &draft.values);
+        add_other_values(draft.index, &draft.values, false);
         send(&draft);
     }
     /* Only now, since our own reads fire the slots that are watched for reads. */

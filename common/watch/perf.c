@@ -11,7 +11,7 @@ EMBED_PROGRAM(perf);
 
 enum { RECORDS_A_TURN = 1024, NAP_MS = 1, RECOUNT_MS = 100 };
 
-/* It takes about a millisecond to set up each megabyte or two. */
+/* A larger buffer takes longer to set up, which every watch would pay for. */
 enum { USUAL_BUFFER = 16 << 20, BUFFER_FOR_STACKS = 64 << 20 };
 
 struct whole_record {
