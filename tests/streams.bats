@@ -28,7 +28,6 @@ read_to_the_end() {
     output=$(<trace)
 }
 
-# bats test_tags=guest
 @test "a process does not wait for the reader of its trace, who gets it all later" {
     stall_reader --json
     read_to_the_end

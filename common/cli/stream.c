@@ -7,7 +7,7 @@
 
 static struct stream {
     struct queue *queue;
-    uint64_t size, lost, unreported;
+    uint64_t size, unreported;
     void (*show_loss)(uint64_t);
 } streams[OUT_STREAMS];
 
@@ -53,7 +53,6 @@ bool stream_admit(uint64_t count)
         stream_admit_always();
         return true;
     }
-    stream->lost += count;
     stream->unreported += count;
     return false;
 }
@@ -71,11 +70,6 @@ bool stream_rest(void)
 bool stream_is_queued(void)
 {
     return streams[out_selected()].queue != NULL;
-}
-
-uint64_t stream_lost(void)
-{
-    return streams[out_selected()].lost;
 }
 
 void begin_stream_event(const char *event, uint64_t time)

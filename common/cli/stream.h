@@ -28,8 +28,6 @@ void stream_admit_always(void);
  * and flushes. False once the output has failed. */
 bool stream_rest(void);
 bool stream_is_queued(void);
-/* How many events have been dropped so far. */
-uint64_t stream_lost(void);
 
 /* A line, or a "lost" event. `cause` is a word for JSON, and `words` say the same in text. */
 void show_loss(uint64_t count, const char *cause, const char *words, uint64_t time);

@@ -104,6 +104,10 @@ ATTACHING = [
     Mode("pwatch -o - -c -w {variable} -p {pid}", attaches=True, ended_by=signal.SIGINT),
     Mode(PWATCH + " --engine registers -x {library}:{function}:1 -p {pid}", attaches=True,
          may_fail="debug registers"),
+    *each(PWATCH + " --engine perf --stack -w {variable} -p {pid}",
+          PWATCH + " --engine perf -x {library}:{function}:1 -p {pid}",
+          attaches=True, only_looks=True, needs_root=True,
+          may_fail="debug registers|only a stop can|perf breakpoint"),
 ]
 
 CHANGING = all_with([
