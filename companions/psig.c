@@ -212,6 +212,7 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
     /* First, since the agent changes the mask of the thread that it borrows. */
     TRY(read_signal_sets(proc, &found.sets));
     const int error = read_actions(proc, info, &found);
+    TRY(has_vanished(error) ? proc_verify(proc) : 0);
     const bool sets_known = membership(&found.sets.caught, 1) >= 0;
     if (error == ECANCELED || (error && !sets_known && membership(&found.sets.blocked, 1) < 0))
         return error;
