@@ -595,6 +595,9 @@ int proc_walk_fds(struct proc *proc, unsigned options,
  * thread is needed, its representative. A timeout is in milliseconds, and -1 waits for ever.
  * A process under control needs its controller: keep waiting for it, or it stalls at its next
  * signal. ENOENT means that the thread or process is gone, EBUSY that it is not stopped as needed.
+ *
+ * A thread that sleeps in a call which a stop would change is spared: it is not woken, and takes up
+ * requests when the call has ended. libproctools(3) has the rules, and PROC_OPEN_FORCE lifts them.
  */
 
 enum {
@@ -622,8 +625,9 @@ int proc_create(const char *const argv[], const char *const envp[], unsigned fla
 /* Takes control of the threads that the operand selects, or of one. It stops nothing. */
 int proc_attach(struct proc *proc, pid_t tid);
 /* Gives control up, as the modes PROC_RLC and PROC_KLC say. The handle stays open. Linux cannot let
- * go of a thread in state D: that happens when the controller exits or, after the thread has woken,
- * next waits. A program that lives on calls proc_next_event() until it gives ECHILD. */
+ * go of a thread in state D, nor of one in a transfer without cutting that: it happens when the
+ * controller exits or, after the thread has woken, next waits. A program that lives on calls
+ * proc_next_event() until it gives ECHILD. */
 int proc_release(struct proc *proc);
 /* The same for every process at once, also for children whose notice has not been read. */
 int proc_release_all(void);
@@ -783,8 +787,9 @@ struct proc_register {
 
 enum { PROC_REGISTERS_EXTENDED = 1 << 0 /* the floating-point and vector registers too */ };
 
-/* Visits a thread's registers. One that runs is stopped while they are copied, and no longer; the
- * process need not be under control. EBUSY if it cannot stop. */
+/* Visits a thread's registers; the process need not be under control. Where that takes a stop, it
+ * lasts while they are copied. Of a thread that cannot stop or is spared, those that are known are
+ * visited, with a warning. */
 int proc_walk_registers(struct proc *proc, pid_t tid, unsigned options,
                         int (*visit)(const struct proc_register *, void *), void *context);
 /* The breakpoint instruction of the process's instruction set. */
@@ -827,7 +832,8 @@ struct proc_watch_hit {
 
 /* PCWATCH: sets an area, or changes the flags of one with the same bounds. Flags of 0 clear the
  * area that starts at `address`. EINVAL for an overlap, a size of 0 or an unmapped address; E2BIG
- * if the debug registers were demanded and cannot hold it. */
+ * if the debug registers were demanded and cannot hold it; EAGAIN if it takes page protection, and
+ * a thread is in a transfer. */
 int proc_watch(struct proc *proc, uint64_t address, uint64_t size, unsigned flags);
 /* The same for many areas, in one stop: all of them, or none. */
 int proc_watch_many(struct proc *proc, const struct proc_watch *areas, size_t count);
@@ -1036,7 +1042,7 @@ struct proc_frame {
     int signal;   /* not 0: the kernel's frame of a handler, for this signal, or -1 if not known */
     bool inlined; /* its code is part of the next frame's */
     bool kernel;
-    bool guessed; /* a register, or the unwind rules of a core's object, could not be had */
+    bool guessed; /* a register, a part of the stack or an object's unwind rules were lacking */
 };
 
 /* Where the owner of a mutex is. */
@@ -1080,9 +1086,9 @@ enum {
 
 /*
  * Visits the stack of one thread, or with 0 of each that the operand selects, to at most `depth`
- * user frames. A thread that sleeps is walked without a stop where that can be done; any other is
- * stopped while its stack is copied. The process may be under control, or not. In a core, the
- * thread that took the fatal signal comes first, and a name may be NULL.
+ * user frames. With privilege no thread is stopped. Without, one is stopped while its stack is
+ * copied if nothing else will do and the stop is harmless. The process may be under control, or
+ * not. In a core, the thread that took the fatal signal comes first, and a name may be NULL.
  */
 int proc_walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t depth,
                      int (*visit)(const struct proc_stack *, void *), void *context);

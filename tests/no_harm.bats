@@ -34,7 +34,6 @@ looked_at() {
     assert_output ""
 }
 
-# bats test_tags=arch,thorough
 @test "no call is changed or woken by a tool that looks" {
     matrix looked_at
 }
@@ -52,20 +51,37 @@ traced_for_a_while() {
     assert_output ""
 }
 
-# bats test_tags=arch,thorough
 @test "nor by a truss -p that comes and goes in it, or is killed" {
     matrix traced_for_a_while
 }
 
-# The wider tests above are for make test-guests THOROUGH=1.
-# bats test_tags=arch
-@test "nor by those that stop, in one build" {
-    need_guest "a short form of the matrix"
-    start_calls one_call
+# shellcheck disable=SC2329
+stopped_and_traced() {
+    start_calls "$1"
     unnoticed pstack --freeze
     unnoticed truss --duration 0.1 -p
     open_gate
     assert_output ""
+}
+
+# bats test_tags=arch
+@test "in a guest, no call is changed by a freeze or by truss -p" {
+    cell root one_call stopped_and_traced
+}
+
+# bats test_tags=arch,thorough
+@test "nor by root's looks, at -O0" {
+    cell root one_call-O0 looked_at
+}
+
+# bats test_tags=arch,thorough
+@test "nor by the owner's, at -O2" {
+    cell owner one_call looked_at
+}
+
+# bats test_tags=arch,thorough
+@test "nor by the owner's truss, at -O0" {
+    cell owner one_call-O0 traced_for_a_while
 }
 
 # shellcheck disable=SC2329

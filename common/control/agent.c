@@ -3,10 +3,9 @@
 
 #include "arch/x86.h"
 #include "control/borrow.h"
-#include "control/call_on.h"
 #include "control/spare.h"
 
-enum { SIGNALS = 64, LDT_ENTRIES = 8192 };
+enum { LDT_ENTRIES = 8192 };
 
 static int check_may_borrow(struct proc *proc, bool dies_with_us)
 {
@@ -131,17 +130,11 @@ static int run_alone(pid_t tid, void *mission)
     return run_in(thread_find(tid), mission, false);
 }
 
-int borrow_one_thread(struct proc *proc, errand_of_agent *errand, void *context)
+static int choose_and_borrow(struct proc *proc, errand_of_agent *errand, void *context)
 {
     struct choice choice = {.proc = proc};
-
-    TRY(require_live(proc, "can be controlled"));
-    if (proc->flags & PROC_OPEN_NO_MEMORY)
-        return fail(EBUSY, "a thread that is stuck holds its address space");
-    if (before_attach)
-        before_attach();
-    TRY(check_may_borrow(proc, false));
     const int error = live_walk_tids(proc, consider_agent, &choice);
+
     TRY(MAX(error, 0));
     if (!choice.tid && !choice.why_not[0])
         return fail(ENOENT, "the process has ended");
@@ -149,6 +142,27 @@ int borrow_one_thread(struct proc *proc, errand_of_agent *errand, void *context)
         return fail(EBUSY, "no thread can be borrowed without harm (%s)", choice.why_not);
     return attach_and_visit(proc, choice.tid, run_alone,
                             &(struct mission){choice.tid, errand, context});
+}
+
+int borrow_one_thread(struct proc *proc, errand_of_agent *errand, void *context)
+{
+    enum { MOST_TRIES = 16 };
+
+    TRY(require_live(proc, "can be controlled"));
+    if (proc->flags & PROC_OPEN_NO_MEMORY)
+        return fail(EBUSY, "a thread that is stuck holds its address space");
+    if (before_attach)
+        before_attach();
+    TRY(check_may_borrow(proc, false));
+    /* The thread that is chosen may end, or call exec, before it can be asked. */
+    for (int tries = 0; tries < MOST_TRIES; tries++) {
+        const int error = choose_and_borrow(proc, errand, context);
+
+        if (error != ENOENT)
+            return error;
+        TRY(proc_verify(proc));
+    }
+    return fail(ENOENT, "each thread that was chosen has ended, or the process is ending");
 }
 
 /* ---- Errands ---- */
@@ -184,64 +198,6 @@ int proc_agent_call(struct proc *proc, pid_t tid, int id, const struct proc_argu
     TRY(send_agent(proc, MAX(tid, 0), fill_order, &order));
     *result = order.result;
     return 0;
-}
-
-struct inquiry {
-    const struct proc_set *wanted;
-    struct proc_sigact actions[SIGNALS];
-};
-
-/* The kernel's struct sigaction is three words (handler, flags, restorer) and the mask. */
-static int read_dispositions(struct loan *loan, void *context)
-{
-    const size_t word = loan->cpu->arch->word_size;
-    struct inquiry *inquiry = context;
-
-    for (int signal = 1; signal <= SIGNALS; signal++) {
-        struct proc_sigact *action = &inquiry->actions[signal - 1];
-        uint8_t bytes[4 * sizeof(uint64_t)];
-        uint64_t mask;
-
-        if (inquiry->wanted && !proc_set_has(inquiry->wanted, signal))
-            continue;
-        TRY(AGENT_CALL(loan, CALL_rt_sigaction, NULL, NUMBER(signal), NUMBER(0), OUTPUT(bytes),
-                       NUMBER(sizeof(mask))));
-        memcpy(&action->handler, bytes, word);
-        memcpy(&action->flags, bytes + word, word);
-        memcpy(&mask, bytes + 3 * word, sizeof(mask));
-        action->signal = signal;
-        action->mask = signals_from_mask(mask);
-    }
-    return 0;
-}
-
-int ask_sigact(struct proc *proc, const struct proc_set *wanted, sigact_visitor *visit,
-               void *context)
-{
-    struct inquiry inquiry = {.wanted = wanted};
-
-    TRY(proc->control ? send_agent(proc, 0, read_dispositions, &inquiry)
-                      : borrow_one_thread(proc, read_dispositions, &inquiry));
-    FOR_EACH(action, inquiry.actions)
-        TRY(action->signal ? visit(action, context) : 0);
-    return 0;
-}
-
-int ask_one_thread_for_sigact(struct proc *proc, const struct proc_set *wanted,
-                              int (*visit)(const struct proc_sigact *, void *), void *context)
-{
-    return ask_sigact(proc, wanted, visit, context);
-}
-
-int proc_walk_sigact(struct proc *proc, int (*visit)(const struct proc_sigact *, void *),
-                     void *context)
-{
-    struct control *control;
-
-    if (proc->source->walk_sigact)
-        return proc->source->walk_sigact(proc, visit, context);
-    TRY(control_of(proc, &control));
-    return ask_sigact(proc, NULL, visit, context);
 }
 
 static int read_ldt(struct loan *loan, void *table)

@@ -11,6 +11,7 @@ struct collection {
     struct proc *zombie;
     pid_t parent;
     pid_t id; /* the zombie's, as the parent knows it */
+    bool is_forced;
     int wait_status;
 };
 
@@ -73,8 +74,16 @@ static int wait_in_parent(struct loan *loan, void *context)
     return result == collection->id ? 0 : fail(EBUSY, "its wait4 finds nothing to collect");
 }
 
-static int send_to_wait(struct proc *parent, void *collection)
+/* Force is mostly meant for a young zombie, so it breaks into a transfer only as the last resort.
+ */
+static int send_to_wait(struct proc *parent, void *context)
 {
+    struct collection *collection = context;
+    const int error = send_agent(parent, 0, wait_in_parent, collection);
+
+    if (error != EBUSY || !collection->is_forced || parent->control->spared == 0)
+        return error;
+    parent->flags |= PROC_OPEN_FORCE;
     return send_agent(parent, 0, wait_in_parent, collection);
 }
 
@@ -130,11 +139,11 @@ int proc_collect(struct proc *proc, unsigned flags, int *wait_status)
     TRY(check_zombie(proc, &stat));
     struct collection collection = {.zombie = proc, .parent = (pid_t)stat.field[STAT_PPID]};
     TRY(check_tracer(&collection));
-    TRY(blame_parent(collection.parent,
-                     proc_open_pid(collection.parent, proc->flags & PROC_OPEN_FORCE, &parent)));
+    TRY(blame_parent(collection.parent, proc_open_pid(collection.parent, 0, &parent)));
     TRY(blame_parent(collection.parent, check_parentage(&collection)));
     TRY(flags & PROC_COLLECT_FORCE ? 0 : check_neglect(proc, parent));
     TRY(find_inner_id(parent, &collection));
+    collection.is_forced = flags & PROC_COLLECT_FORCE;
     TRY(blame_parent(collection.parent, call_on(parent, send_to_wait, &collection)));
     *wait_status = collection.wait_status;
     return 0;

@@ -36,8 +36,7 @@ int consider_thread(struct control *control, pid_t tid, struct sleeper *sleeper,
     if (!*passes || !control->is_snapshot)
         return 0;
     if (thread.kernel_worker) {
-        strlcpy(thread.why, "it is a worker of the kernel, and never runs user code",
-                sizeof(thread.why));
+        strlcpy(thread.why, KERNEL_WORKER_REASON, sizeof(thread.why));
     } else {
         thread.call = sleeper->call;
         describe_harm(sleeper->fragility.harm, &sleeper->call, thread.why, sizeof(thread.why));
@@ -62,11 +61,10 @@ int walk_left_alone(const struct control *control, int (*visit)(const struct lef
 }
 
 /* A run is counted only once it is over, so the state is read first. */
-bool has_run_since(const struct proc *proc, const struct left_alone *thread)
+bool has_run_since(const struct left_alone *thread)
 {
     const char state = live_task_state((pid_t)thread->tid);
 
-    (void)proc;
     return !state || state == 'R' || count_switches((pid_t)thread->tid) != thread->switches;
 }
 

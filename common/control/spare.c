@@ -10,10 +10,10 @@ enum { RUNNING_LOOKS = 3 };
 int check_harmless_stop(struct proc *proc, pid_t tid)
 {
     struct sleeper sleeper;
-    char why[sizeof(((struct left_alone *)NULL)->why)];
+    char why[LONGEST_REASON];
 
     if (is_kernel_worker(tid))
-        return fail(EBUSY, "it is a worker of the kernel, and never runs user code");
+        return fail(EBUSY, KERNEL_WORKER_REASON);
     if (proc->flags & PROC_OPEN_FORCE)
         return 0;
     examine_sleeper(proc->pid, tid, arch_for_word_size(live_word_size(proc)), &sleeper);
@@ -27,7 +27,7 @@ static void tell_spared(struct thread *thread)
 {
     const struct control *control = thread->control;
     struct spare *spare = &thread->spare;
-    char why[sizeof(((struct left_alone *)NULL)->why)];
+    char why[LONGEST_REASON];
 
     if (!control || !control->spare_hooks || control->releasing || spare->is_told)
         return;
@@ -190,7 +190,7 @@ int blame_spared(const struct control *control, int error)
 {
     const struct thread *worst = NULL;
     const struct thread *thread;
-    char why[sizeof(((struct left_alone *)NULL)->why)];
+    char why[LONGEST_REASON];
 
     TAILQ_FOREACH(thread, &control->threads, siblings)
         if (thread->spare.is_spared && (!worst || thread->spare.harm > worst->spare.harm))

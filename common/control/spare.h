@@ -9,6 +9,9 @@
 
 struct control;
 
+enum { LONGEST_REASON = 160 };
+#define KERNEL_WORKER_REASON "it is a worker of the kernel, and never runs user code"
+
 /* Fails with EBUSY, saying why, if a stop would change the call that this thread sleeps in, or if
  * it is a kernel worker. visit_stopped() and attach_and_visit() make this check themselves. */
 int check_harmless_stop(struct proc *proc, pid_t tid);
@@ -18,9 +21,9 @@ int check_harmless_stop(struct proc *proc, pid_t tid);
 struct left_alone {
     uint64_t tid;
     bool kernel_worker;
-    struct proc_call call; /* that it sleeps in; not of a kernel worker */
-    char why[160];         /* "a stop would cut its write short; -F stops it regardless" */
-    uint64_t switches;     /* how often it had given up a CPU by then */
+    struct proc_call call;    /* that it sleeps in; not of a kernel worker */
+    char why[LONGEST_REASON]; /* "a stop would cut its write short; -F stops it regardless" */
+    uint64_t switches;        /* how often it had given up a CPU by then */
 };
 
 /* As proc_attach(), but it directs each thread to stop, and does not even attach to those that are
@@ -30,7 +33,7 @@ int attach_for_snapshot(struct proc *proc);
 int walk_left_alone(const struct control *control, int (*visit)(const struct left_alone *, void *),
                     void *context);
 /* Whether such a thread has had a CPU since, or has ended. */
-bool has_run_since(const struct proc *proc, const struct left_alone *thread);
+bool has_run_since(const struct left_alone *thread);
 
 /* ---- For a tracer ---- */
 

@@ -99,7 +99,7 @@ int check_left_alone(struct dump *dump)
     AUTO_VECTOR struct vector tids = {0};
 
     FOR_EACH_IN(const struct left_alone, thread, &dump->left_alone)
-        if (!thread->kernel_worker && has_run_since(dump->proc, thread))
+        if (!thread->kernel_worker && has_run_since(thread))
             TRY(vector_append(&tids, &(pid_t){(pid_t)thread->tid}, sizeof(pid_t)));
     if (tids.count > 0)
         add_warning(dump->proc,

@@ -83,7 +83,7 @@ static int capture_all(struct freeze *freeze)
     FOR_EACH_IN(const struct left_alone, thread, &freeze->left_alone) {
         const pid_t tid = (pid_t)thread->tid;
 
-        if (has_run_since(freeze->proc, thread))
+        if (has_run_since(thread))
             TRY(VECTOR_ADD(&freeze->stirred, tid));
     }
     return 0;

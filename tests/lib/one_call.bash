@@ -52,6 +52,14 @@ matrix() {
     at_each_build "$@"
 }
 
+# cell root|owner BUILD FUNCTION: one of those, which is all that a test has time for in a guest.
+cell() {
+    need_guest "one cell of the matrix, which the host runs whole"
+    AS=()
+    [[ $1 == root ]] || AS=("${NOBODY[@]}")
+    "$3" "$2"
+}
+
 # How often each fragile call has been woken. One that never is keeps its time as well as its result.
 count_wakings() {
     sed -n 's/^fragile //p' "$FACTS" | xargs grep -h '^voluntary'

@@ -207,7 +207,7 @@ static int check_spared(const struct watch *watch)
     const struct thread *thread;
 
     TAILQ_FOREACH(thread, &control->threads, siblings) {
-        if (!thread->spare.is_spared)
+        if (!thread->spare.is_spared || (thread->seeing_calls && watch->areas.count == 0))
             continue;
         if (watch->engine == PROC_WATCH_PAGES || watch->runs.count > 0)
             return blame_spared(control, EAGAIN);

@@ -1,0 +1,73 @@
+/* The dispositions of signals, which /proc does not show. */
+#include "control/borrow.h"
+#include "control/call_on.h"
+#include "probes/threads.h"
+
+enum { SIGNALS = 64 };
+
+struct inquiry {
+    const struct proc_set *wanted;
+    struct proc_sigact actions[SIGNALS];
+};
+
+/* The kernel's struct sigaction is three words (handler, flags, restorer) and the mask. */
+static int read_dispositions(struct loan *loan, void *context)
+{
+    const size_t word = loan->cpu->arch->word_size;
+    struct inquiry *inquiry = context;
+
+    for (int signal = 1; signal <= SIGNALS; signal++) {
+        struct proc_sigact *action = &inquiry->actions[signal - 1];
+        uint8_t bytes[4 * sizeof(uint64_t)];
+        uint64_t mask;
+
+        if (inquiry->wanted && !proc_set_has(inquiry->wanted, signal))
+            continue;
+        TRY(AGENT_CALL(loan, CALL_rt_sigaction, NULL, NUMBER(signal), NUMBER(0), OUTPUT(bytes),
+                       NUMBER(sizeof(mask))));
+        memcpy(&action->handler, bytes, word);
+        memcpy(&action->flags, bytes + word, word);
+        memcpy(&mask, bytes + 3 * word, sizeof(mask));
+        action->signal = signal;
+        action->mask = signals_from_mask(mask);
+    }
+    return 0;
+}
+
+static int visit_answers(const struct inquiry *inquiry, sigact_visitor *visit, void *context)
+{
+    FOR_EACH(action, inquiry->actions)
+        TRY(action->signal ? visit(action, context) : 0);
+    return 0;
+}
+
+int ask_one_thread_for_sigact(struct proc *proc, const struct proc_set *wanted,
+                              sigact_visitor *visit, void *context)
+{
+    struct inquiry inquiry = {.wanted = wanted};
+
+    TRY(borrow_one_thread(proc, read_dispositions, &inquiry));
+    return visit_answers(&inquiry, visit, context);
+}
+
+static int note_action(const struct proc_sigact *action, void *context)
+{
+    struct inquiry *inquiry = context;
+
+    if (action->signal >= 1 && action->signal <= SIGNALS)
+        inquiry->actions[action->signal - 1] = *action;
+    return 0;
+}
+
+int proc_walk_sigact(struct proc *proc, sigact_visitor *visit, void *context)
+{
+    struct inquiry inquiry = {0};
+    struct control *control;
+
+    if (proc->source->walk_sigact)
+        return proc->source->walk_sigact(proc, visit, context);
+    TRY(control_of(proc, &control));
+    const int error = probe_sigact(proc, note_action, &inquiry);
+    TRY(error == ENOTSUP ? send_agent(proc, 0, read_dispositions, &inquiry) : error);
+    return visit_answers(&inquiry, visit, context);
+}
