@@ -190,7 +190,7 @@ class Blanks(dict):
     def stack(self) -> str:
         """Beside the stack pointer of a sleeping thread, where its calls have their buffers."""
         call = servers.read(self["tid"], "syscall").split()
-        return f"{call[-2]}:8" if len(call) > 2 else self["anywhere"]
+        return f"{call[-2]}:8" if len(call) > 2 and call[-2] != "0x0" else self["anywhere"]
 
     def sp(self) -> str:
         # A stopped thread runs for a moment when a tracer lets go of it.

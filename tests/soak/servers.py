@@ -50,6 +50,10 @@ def is_alive(pid: int) -> bool:
     return bool(fields) and fields[0] not in "ZX" and not int(fields[6]) & PF_EXITING
 
 
+def is_worker(tid: int) -> bool:
+    return read(tid, "comm").startswith("iou-")
+
+
 def unstopped(pid: int) -> list[int]:
     """The threads that are not stopped. Whether the process lives is for `Server.dead` to tell."""
     return [tid for tid in threads(pid) if status(tid).get("State", "T")[0] not in "TZX"]

@@ -138,6 +138,8 @@ class Errand:
             return True
         if re.search(visit.LEFT_ALONE, line) and (self.as_owner or not self.mode.only_looks):
             return True
+        if re.search(visit.NO_USER_THREAD, line) and servers.is_worker(self.blanks.get("tid", 0)):
+            return True
         visited = self.blanks.visited()
         named = [pid for pid in visited if re.search(rf"\b{pid}\b", line)] or visited
         return bool(re.search(visit.GONE, line)) and not all(map(servers.is_alive, named))

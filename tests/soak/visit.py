@@ -23,7 +23,7 @@ REMARKS = "|".join((
     r"ptime: the kernel keeps no record of .*",
     r"ptime: the states shown as - are not measured: BPF takes root.*",
     r"psig: warning: \S+: handlers, flags and masks are not known: they were not saved",
-    r"\w+: warning: \S+/core\.\d+: threads? [\d, ]+ .*only (its|their) pc and sp are known",
+    r"\w+: warning: \S+/core\.\d+: threads? [\d, ]+ .*(pc and sp are|registers is) known",
     r"pctl: warning: .* bounding .*",
 ))
 # These are true only of what has ended, of a tool that was signalled, and beside another tool.
@@ -33,7 +33,9 @@ CUT_SHORT = (r"asked to finish|while the watch lasted|before it gave one whole|"
 RIVALRY = r"traced by|is tracing|being traced"
 
 # True of a process that is in a call which a stop would change.
-LEFT_ALONE = r"-F stops (it regardless|every thread)"
+LEFT_ALONE = r"-F stops (it regardless|every thread)|left alone in calls that a stop would"
+# True of a thread that io_uring has made.
+NO_USER_THREAD = r"no live thread matches|worker of the kernel"
 
 
 class Reach(enum.Enum):
