@@ -20,7 +20,7 @@ let_write() {
     wait_for said 'wrote [0-9]*'
 }
 
-# Some machines cannot catch a thread as its call returns, and truss must then say so.
+# A thread cannot always be caught as its call returns, and truss must then say so.
 assert_result_or_unseen() {
     assert_events "map(select(.name == \"write\" and .args.count == 1000000 or .event == \"unseen\") |
         .result // .in) | . == [$1] or . == [\"write\"]" true
@@ -101,12 +101,11 @@ assert_result_or_unseen() {
     attach --json -t '!all' -T write 2>said
     wait_for awaits_events
     start_reading pipe bytes
-    wait_for eval 'is_gone "$TRUSS" || traced unseen'
-    ! traced unseen || skip "needs a machine that can catch a thread as its call returns"
+    wait "$TRUSS"
     wait_for in_state "$PID" T
-    never_said 'wrote.*'
     output=$(<trace)
-    assert_events 'map(.result)' '[1000000]'
+    assert_result_or_unseen 1000000
+    traced unseen || never_said 'wrote.*'
 }
 
 @test "the text names ten such threads, and counts the rest" {

@@ -50,6 +50,9 @@ static void taken(struct proc *proc, pid_t tid, const int64_t *result)
         forget_sparing(tracee);
         close_call(&(struct stop){.proc = proc, .tracee = tracee, .was_spared = true}, *result,
                    monotonic_ns());
+        /* The control layer is about to let it run, unless it has been directed to stop. */
+        if (engine.to_stop == proc && engine.thread_to_stop == tid)
+            thread_find(tid)->directed = true;
         return;
     }
     report_unseen(tracee);
