@@ -7,16 +7,9 @@
  */
 #include "control/control.h"
 
-static bool has_signal_queued(pid_t tid)
+static bool has_signal_due(pid_t tid)
 {
-    const struct __ptrace_peeksiginfo_args queues[] = {{0, 0, 1},
-                                                       {0, PTRACE_PEEKSIGINFO_SHARED, 1}};
-    siginfo_t info;
-
-    FOR_EACH(queue, queues)
-        if (request(PTRACE_PEEKSIGINFO, tid, (uintptr_t)queue, (uintptr_t)&info) > 0)
-            return signals_due(tid) != 0;
-    return false;
+    return (has_queued_signal(tid, false) || has_queued_signal(tid, true)) && signals_due(tid);
 }
 
 static void warn_of_cut(const struct thread *thread, enum call call, const char *why)
@@ -72,7 +65,7 @@ static bool is_worth_finishing(struct thread *thread, bool was_interrupted)
     if (fragility.harm != HARM_SHORT_COUNT)
         return false;
     /* Another thread may have taken the signal by now, so where it can, this does without. */
-    const bool is_witnessed = was_interrupted || has_signal_queued(thread->tid);
+    const bool is_witnessed = was_interrupted || has_signal_due(thread->tid);
     if ((fragility.may_end_short && !is_witnessed) || handler_is_due(thread->tid))
         return false;
     if (fragility.whole == 0 && is_witnessed)

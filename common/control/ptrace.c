@@ -79,6 +79,14 @@ int set_mask(pid_t tid, uint64_t mask)
                    "cannot set the signal mask");
 }
 
+bool has_queued_signal(pid_t tid, bool shared)
+{
+    const struct __ptrace_peeksiginfo_args first = {0, shared ? PTRACE_PEEKSIGINFO_SHARED : 0, 1};
+    siginfo_t info;
+
+    return request(PTRACE_PEEKSIGINFO, tid, (uintptr_t)&first, (uintptr_t)&info) != 0;
+}
+
 bool is_call_instruction(pid_t tid, const struct cpu *cpu, uint64_t address)
 {
     uint64_t word = 0;

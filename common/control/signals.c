@@ -127,6 +127,7 @@ bool own_trap_is_pending(const struct thread *thread)
 {
     return (thread->stepped || thread->armed ||
             (thread->control && thread->control->breakpoints)) &&
+           has_queued_signal(thread->tid, false) &&
            (status_mask(thread->tid, "SigPnd:") & ~status_mask(thread->tid, "SigBlk:") &
             signal_bit(SIGTRAP));
 }

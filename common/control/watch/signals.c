@@ -11,7 +11,7 @@ static uint64_t our_signals(void)
 
 static uint64_t pending_signals(const struct thread *thread)
 {
-    return status_mask(thread->tid, "SigPnd:");
+    return has_queued_signal(thread->tid, false) ? status_mask(thread->tid, "SigPnd:") : 0;
 }
 
 bool watch_signal_is_pending(const struct thread *thread)
