@@ -239,7 +239,7 @@ static const struct subcommand *choose_subcommand(void)
 static void check_options(const char *subcommand, unsigned allowed)
 {
     for (const struct cli_option *option = options; option->key; option++)
-        if (given_options & ~allowed & BIT(option->key))
+        if (option->key >= FIRST_LONG_OPTION && (given_options & ~allowed & BIT(option->key)))
             usage_error("--%s does not go with %s", option->name, subcommand);
     FOR_EACH(pair, rivals)
         if (given((*pair)[0]) && given((*pair)[1]))

@@ -4,8 +4,8 @@
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
 
-#include "probes/loader.h"
 #include "bpf/stints.h"
+#include "probes/loader.h"
 #include "util/files.h"
 
 EMBED_PROGRAM(microstates);

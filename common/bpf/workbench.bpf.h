@@ -2,8 +2,8 @@
  * CPU, but a recent kernel may preempt one for another, so it is claimed for each record. */
 #pragma once
 
-#include "probes/kernel.bpf.h"
 #include "bpf/records.h"
+#include "probes/kernel.bpf.h"
 
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 

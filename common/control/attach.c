@@ -95,7 +95,11 @@ static int attach(struct proc *proc, struct attachment how)
     if (!error && faccessat(live_of(proc)->dir, "stat", F_OK, 0) != 0)
         error = fail(ENOENT, "the process has ended");
     if (!error && TAILQ_EMPTY(&control->threads) && control->passed_over.threads.count == 0)
-        error = fail(ENOENT, control->whole ? "the process has ended" : "no live thread matches");
+        error = fail(
+            ENOENT, control->whole ? "the process has ended"
+                    : control->passed_over.has_workers
+                        ? "no live thread matches but workers of the kernel, which run no user code"
+                        : "no live thread matches");
     return error ? release_after(proc, error) : update_poll(0);
 }
 

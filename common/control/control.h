@@ -30,7 +30,7 @@ enum {
     ERESTART_RESTARTBLOCK = 516
 };
 
-enum { EVERY_THREAD = -1 };
+enum { EVERY_THREAD = -1, MANY_THREADS = 128 };
 
 struct notice {
     TAILQ_ENTRY(notice) link;
@@ -115,6 +115,7 @@ struct control {
         struct cache by_tid;
         struct vector threads; /* of struct left_alone * */
         size_t spared;
+        bool has_workers;
     } passed_over;
     const struct arch *arch; /* see arch_of_control() */
     bool finishes_first;     /* a transfer that was cut is finished before its thread is held */
@@ -208,6 +209,9 @@ int pump_until(bool (*done)(void *), void *context, uint64_t deadline, bool canc
 bool poll_thread(pid_t tid);
 /* The same for each thread of a process, or with NULL for every thread. */
 void poll_each(struct control *control);
+/* Calls `act` for each thread. Among thousands it handles reports on the way, so that no thread
+ * has to wait for the whole pass. No report may be in hand. */
+void act_on_each(struct control *control, void (*act)(struct thread *));
 /* Looks at one thread's report without consuming it. */
 bool peek(pid_t tid, struct report *out);
 void consume(pid_t tid);

@@ -161,6 +161,11 @@ struct fragility fragility_of(const struct direct_call *call)
     return out;
 }
 
+bool may_wait_long(const struct direct_call *call)
+{
+    return own_limit(call).limit >= NS_PER_SEC;
+}
+
 bool fails_at_stop(enum call call)
 {
     return call_rows[call].at_stop >= AT_STOP_RENEWS;

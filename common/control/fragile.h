@@ -34,6 +34,8 @@ struct fragility {
 struct direct_call direct_call_of(pid_t pid, pid_t tid, const struct proc_call *call);
 /* For a call that waits. One that does not wait comes to no harm, unless it is HARM_SHORT_COUNT. */
 struct fragility fragility_of(const struct direct_call *call);
+/* Whether its own time limit, if it has one, lets it wait for a second or more. */
+bool may_wait_long(const struct direct_call *call);
 /* Whether a stop can make it fail with EINTR. It has then done nothing, and can be made again. */
 bool fails_at_stop(enum call call);
 /* Word `index` of a structure that an argument points to. False if it cannot be read. */

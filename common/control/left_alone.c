@@ -27,10 +27,11 @@ int consider_thread(struct control *control, pid_t tid, struct sleeper *sleeper,
     *passes = cache_find(&control->passed_over.by_tid, (uint64_t)tid) != NULL;
     if (*passes)
         return 0;
-    examine_sleeper(control->proc->pid, tid, control->is_snapshot ? arch_of_control(control) : NULL,
-                    sleeper);
-    /* A worker has never had a stack pointer of its own to show. */
-    thread.kernel_worker = (sleeper->is_running || sleeper->shown.sp == 0) && is_kernel_worker(tid);
+    *sleeper = (struct sleeper){.fragility.limit = FOREVER};
+    thread.kernel_worker = is_kernel_worker(tid);
+    control->passed_over.has_workers |= thread.kernel_worker;
+    if (control->is_snapshot && !thread.kernel_worker)
+        examine_sleeper(control->proc->pid, tid, arch_of_control(control), sleeper);
     *passes = thread.kernel_worker ||
               (sleeper->fragility.harm != HARM_NONE && !(control->proc->flags & PROC_OPEN_FORCE));
     if (!*passes || !control->is_snapshot)

@@ -92,16 +92,17 @@ int await_transfers(struct control *control, uint64_t deadline)
     return blame_spared(control, error);
 }
 
+static void end_own_pause(struct thread *thread)
+{
+    if (thread->held && thread->status.why == PROC_WHY_SUSPENDED && !thread->suspended)
+        carry_on(thread);
+}
+
 void end_pause(struct control *control)
 {
-    struct thread *thread;
-    struct thread *next;
-
     control->pausing = 0;
     control->finishes_first = false;
-    TAILQ_FOREACH_SAFE(thread, &control->threads, siblings, next)
-        if (thread->held && thread->status.why == PROC_WHY_SUSPENDED && !thread->suspended)
-            carry_on(thread);
+    act_on_each(control, end_own_pause);
 }
 
 struct pause {
@@ -126,13 +127,18 @@ static int pause_threads(struct pause *pause)
 {
     struct control *control = pause->control;
     const struct pause_request *request = &pause->request;
-    const uint64_t deadline = deadline_after(PAUSE_MS);
+    uint64_t deadline = deadline_after(PAUSE_MS);
     struct thread *thread;
 
     control->pausing = request->is_alone ? request->needed : EVERY_THREAD;
     /* The other threads run on for as long as those are waited for. */
     if (request->needed == EVERY_THREAD)
         TRY(await_transfers(control, deadline));
+    /* To stop thousands takes a while, and those that have work to do need not wait through it. */
+    if (!request->is_alone && control->active > MANY_THREADS) {
+        act_on_each(control, stop_if_idle);
+        deadline = deadline_after(PAUSE_MS);
+    }
     TAILQ_FOREACH(thread, &control->threads, siblings)
         if (request->needed == EVERY_THREAD || request->needed == thread->tid)
             ask_to_stop(thread, NEEDED_STOP);

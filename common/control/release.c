@@ -61,10 +61,17 @@ static bool stopped_on_event(const struct control *control)
     return false;
 }
 
+static void let_go(struct thread *thread)
+{
+    if (thread->stop != STOP_NONE)
+        carry_on(thread);
+    else if (!owes_call(thread) && (!thread->sent_signal || thread->job_signal))
+        ask_to_stop(thread, WANTED_STOP);
+}
+
 void begin_release(struct control *control)
 {
     struct thread *thread;
-    struct thread *next;
 
     if (control->releasing)
         return;
@@ -78,14 +85,11 @@ void begin_release(struct control *control)
                             (!(control->modes & PROC_RLC) && stopped_on_event(control)));
     if (is_signalled)
         kill(control->proc->pid, control->modes & PROC_KLC ? SIGKILL : SIGSTOP);
-    TAILQ_FOREACH_SAFE(thread, &control->threads, siblings, next) {
+    TAILQ_FOREACH(thread, &control->threads, siblings) {
         thread->stepping = false;
         thread->hurried |= is_signalled;
-        if (thread->stop != STOP_NONE)
-            carry_on(thread);
-        else if (!owes_call(thread) && (!thread->sent_signal || thread->job_signal))
-            ask_to_stop(thread, WANTED_STOP);
     }
+    act_on_each(control, let_go);
 }
 
 bool owes_call(const struct thread *thread)

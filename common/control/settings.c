@@ -16,17 +16,30 @@ static bool is_stale(const struct thread *thread)
 
 /* ptrace takes new settings only from a stopped thread, so those that need them are stopped once.
  */
+static void update_thread(struct thread *thread)
+{
+    const bool must_hold = thread->control->modes & PROC_KLC;
+
+    if (thread->stop != STOP_NONE)
+        apply_options(thread);
+    else if (is_stale(thread) && (!thread->spare.is_spared || must_hold))
+        ask_to_stop(thread, must_hold ? NEEDED_STOP : WANTED_STOP);
+}
+
+static void update_if_idle(struct thread *thread)
+{
+    if (is_stale(thread) && !thread->spare.is_spared)
+        stop_if_idle(thread);
+}
+
 void reconfigure(struct control *control)
 {
-    struct thread *thread;
-
     control->wants_calls = control->stops_on_denial || proc_set_next(&control->entries, -1) >= 0 ||
                            proc_set_next(&control->exits, -1) >= 0;
-    TAILQ_FOREACH(thread, &control->threads, siblings)
-        if (thread->stop != STOP_NONE)
-            apply_options(thread);
-        else if (is_stale(thread) && (!thread->spare.is_spared || (control->modes & PROC_KLC)))
-            ask_to_stop(thread, control->modes & PROC_KLC ? NEEDED_STOP : WANTED_STOP);
+    /* One that has work to do may be held on an event at once, until all this is over. */
+    if (control->active > MANY_THREADS)
+        act_on_each(control, update_if_idle);
+    act_on_each(control, update_thread);
 }
 
 static int replace_set(struct proc *proc, size_t which, const struct proc_set *set)

@@ -5,9 +5,9 @@
 /* A survey of more threads would keep those that have stopped waiting for too long. */
 enum { MOST_SURVEYED = 1024 };
 
-static bool read_call(pid_t tid, struct task_call *call)
+static int read_call(pid_t pid, pid_t tid, struct task_call *call)
 {
-    return read_task_call(AT_FDCWD, proc_path(tid, "task/%d/syscall", tid).text, call) == 0;
+    return read_task_call(AT_FDCWD, proc_path(pid, "task/%d/syscall", tid).text, call);
 }
 
 /*
@@ -15,15 +15,14 @@ static bool read_call(pid_t tid, struct task_call *call)
  * no call. So one that runs gets a moment to fall asleep again. The moments are rationed, since the
  * threads that have been stopped already wait meanwhile.
  */
-static bool read_call_patiently(pid_t tid, struct task_call *call)
+static bool read_call_patiently(pid_t pid, pid_t tid, struct task_call *call)
 {
     enum { NAP_US = 100, NAPS_A_THREAD = 10, NAPS_A_PERIOD = 40, PERIOD_MS = 100 };
-    const struct proc_path path = proc_path(tid, "task/%d/syscall", tid);
     static __thread uint64_t period_ends;
     static __thread unsigned naps_left;
 
     for (int naps = 0;; naps++, naps_left--) {
-        const int error = read_task_call(AT_FDCWD, path.text, call);
+        const int error = read_call(pid, tid, call);
 
         if (error == EAGAIN && monotonic_ns() >= period_ends) {
             period_ends = deadline_after(PERIOD_MS);
@@ -52,7 +51,7 @@ static void assess(pid_t pid, pid_t tid, struct sleeper *sleeper)
 void examine_sleeper(pid_t pid, pid_t tid, const struct arch *arch, struct sleeper *out)
 {
     *out = (struct sleeper){.fragility.limit = FOREVER};
-    out->is_running = !(arch ? read_call_patiently : read_call)(tid, &out->shown);
+    out->is_running = !read_call_patiently(pid, tid, &out->shown);
     if (out->is_running || !arch)
         out->shown.number = -1;
     if (out->shown.number < 0)
@@ -103,7 +102,8 @@ void note_sleep(struct thread *thread, const struct task_call *call)
     struct task_call again;
 
     /* The count and the time are of this call only if it is still in it. */
-    const bool is_steady = read_call(thread->tid, &again) && is_same_call(call, &again);
+    const bool is_steady =
+        read_call(thread->pid, thread->tid, &again) == 0 && is_same_call(call, &again);
     thread->noted = (struct noted_sleep){*call, is_steady ? sleeps : PROC_UNKNOWN - 1,
                                          now - (slept < now ? slept : 0)};
 }
@@ -122,7 +122,8 @@ uint64_t survey_sleeper(struct thread *thread, uint64_t now)
     if (!arch || thread->seeing_calls || thread->stop != STOP_NONE || thread->exiting ||
         tracer_thread_count() > MOST_SURVEYED)
         return FOREVER;
-    if (!thread->spare.is_spared && !thread->interrupted && read_call(thread->tid, &call) &&
+    if (!thread->spare.is_spared && !thread->interrupted &&
+        read_call(thread->pid, thread->tid, &call) == 0 &&
         call_rows[call_of(arch, call.number)].at_stop > AT_STOP_RESTARTS &&
         !sleeps_as_noted(thread, &call))
         note_sleep(thread, &call);

@@ -64,6 +64,8 @@ void ask_to_stop(struct thread *thread, enum harm tolerated);
 #define WANTED_STOP HARM_PAUSED_LIMIT
 /* Interrupts it regardless. `sleeper` is what it has just been seen to do, or NULL. */
 void ask_to_stop_now(struct thread *thread, const struct sleeper *sleeper);
+/* Interrupts it only if it is in a long wait that a stop does not change. */
+void stop_if_idle(struct thread *thread);
 /* Spares a thread only if it is in a transfer. */
 void spare_transfer(struct thread *thread);
 /* The thread has stopped or ended, or is about to be interrupted. */

@@ -108,6 +108,20 @@ void ask_to_stop(struct thread *thread, enum harm tolerated)
         ask_to_stop_now(thread, &sleeper);
 }
 
+void stop_if_idle(struct thread *thread)
+{
+    struct sleeper sleeper;
+
+    if (!can_be_asked(thread))
+        return;
+    examine_thread(thread, &sleeper);
+    if (sleeper.shown.number < 0 || sleeper.fragility.harm != HARM_NONE)
+        return;
+    const struct direct_call call = direct_call_of(thread->pid, thread->tid, &sleeper.call);
+    if (may_wait_long(&call))
+        interrupt(thread);
+}
+
 void spare_transfer(struct thread *thread)
 {
     struct sleeper sleeper;
@@ -164,7 +178,7 @@ static bool has_come_out(struct thread *thread, const struct sleeper *now)
 uint64_t look_after_spared(struct thread *thread, uint64_t now)
 {
     struct spare *spare = &thread->spare;
-    const struct proc_path path = proc_path(thread->tid, "task/%d/syscall", thread->tid);
+    const struct proc_path path = proc_path(thread->pid, "task/%d/syscall", thread->tid);
     struct sleeper sleeper;
     struct report report;
 

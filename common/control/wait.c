@@ -21,6 +21,7 @@ enum {
     SPIN_NS = 80000,
     SWEEP_SHARE = 40,
     RECENT = 4,
+    CROWD_SHARE = 4,
     CROWD = 32, /* so many reports at once mean that more are coming */
     CANCEL_CHECK_NS = 2000000,
     LEADER_CHECK_NS = 5000000
@@ -146,6 +147,14 @@ static bool is_signal(const struct report *report)
     return !report->ended && report->status != CALL_STOP && report->status >> 8 == 0;
 }
 
+/* Takes a report that has been handled out of the way of the sweeps. */
+static void consume_known(struct thread *thread)
+{
+    if (thread->unconsumed)
+        consume(thread->tid);
+    thread->unconsumed = false;
+}
+
 /* Gathers before it resumes, or the threads that wait lists first would starve the rest. */
 static bool sweep(void)
 {
@@ -158,8 +167,7 @@ static bool sweep(void)
     for (; left > 0 && found < CROWD && peek(0, &report);
          left--, found++, asked_at = monotonic_ns()) {
         if (is_known(&report)) {
-            consume(report.tid);
-            thread_find(report.tid)->unconsumed = false;
+            consume_known(thread_find(report.tid));
         } else if (is_signal(&report) || VECTOR_ADD(&waiting.swept, report) != 0) {
             handle(&report, false);
             handled = true;
@@ -178,7 +186,10 @@ static bool sweep(void)
     if (found == CROWD) {
         const uint64_t before = dispatched_reports;
 
+        for (struct thread *thread = next_thread(NULL); thread; thread = next_thread(thread))
+            consume_known(thread);
         poll_each(NULL);
+        waiting.sweep_due = now + CROWD_SHARE * (monotonic_ns() - now);
         return handled || dispatched_reports != before;
     }
     /* Signals are not gathered, so a thread that takes one after another can hide its siblings. */
@@ -363,5 +374,43 @@ void poll_each(struct control *control)
         for (size_t i = 0; i < before; i++)
             if (!poll_thread(silent[i]))
                 silent[tids.count++] = silent[i];
+    }
+}
+
+static void serve_batch(const pid_t *tids, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        struct thread *thread = thread_find(tids[i]);
+
+        if (thread && thread->stop == STOP_NONE)
+            poll_thread(tids[i]);
+        if ((thread = thread_find(tids[i])) && thread->stop != STOP_SIGNAL)
+            consume_known(thread);
+    }
+}
+
+void act_on_each(struct control *control, void (*act)(struct thread *))
+{
+    enum { BATCH = 64, LAGGING = 2 * BATCH };
+    AUTO_VECTOR struct vector list = {0};
+    struct thread *thread;
+    struct thread *next;
+
+    TAILQ_FOREACH_SAFE(thread, &control->threads, siblings, next)
+        if (control->active <= MANY_THREADS || VECTOR_ADD(&list, thread->tid) != 0)
+            act(thread);
+
+    const pid_t *tids = list.items;
+    for (size_t done = 1; done <= list.count; done++) {
+        thread = thread_find(tids[done - 1]);
+        if (thread && thread->control == control)
+            act(thread);
+        if (done % BATCH != 0 || done < LAGGING)
+            continue;
+        /* A thread that is woken in a call stops twice: for our trap, and as it goes back in. */
+        serve_batch(tids + done - LAGGING, LAGGING);
+        serve_batch(tids + done - BATCH, BATCH);
+        if (monotonic_ns() >= waiting.sweep_due)
+            sweep();
     }
 }

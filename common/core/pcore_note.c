@@ -100,8 +100,8 @@ static int show_only_pc_and_sp(struct snapshot *snapshot, pid_t tid, struct vect
     if (!cpu || thread->shown.count > 0)
         return 0;
     if (thread->registers.value[cpu->pc] == 0) {
-        add_warning(snapshot->proc,
-                    "thread %d could not be stopped, so none of its registers is known", tid);
+        add_warning(snapshot->proc, "thread %d was not stopped, so none of its registers is known",
+                    tid);
         thread->registers.cpu = NULL;
         return 0;
     }

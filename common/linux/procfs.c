@@ -3,6 +3,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <sys/ioctl.h>
+#include <sys/syscall.h>
 #include <sys/utsname.h>
 
 /* For files that the kernel makes in one piece and that are known to be short. */
@@ -154,7 +155,13 @@ int read_thread_stat(pid_t tid, struct task_stat *out)
 bool is_kernel_worker(pid_t tid)
 {
     struct task_stat stat;
+    void *robust_list = NULL;
+    size_t size;
 
+    /* Most threads register one of these as they start, which only user code can do. An attach asks
+     * this of every thread, and to read stat would double its time. */
+    if (syscall(SYS_get_robust_list, tid, &robust_list, &size) == 0 && robust_list)
+        return false;
     return read_thread_stat(tid, &stat) == 0 && task_is_kernel_worker(&stat);
 }
 

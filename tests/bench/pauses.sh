@@ -25,7 +25,7 @@ declare -A commands=(
     [psig without BPF]="$TARGETS/without bpf perf -- $BIN/psig"
     [pwatch]="$BIN/pwatch --duration 0.1 -w watched:8 -p"
     [pwatch --engine pages]="$BIN/pwatch --engine pages --duration 0.1 -w watched:8 -p"
-    [truss -u]="$BIN/truss -t !all -u a.out:tick --duration 0.1 -p")
+    [truss -u]="$BIN/truss -u a.out:tick --duration 0.1 -p")
 names=(psig "psig without BPF" pwatch "pwatch --engine pages" "truss -u")
 declare -A fewer
 

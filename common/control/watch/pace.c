@@ -3,7 +3,7 @@
 
 static bool is_restarting(const struct thread *thread)
 {
-    return !thread->watched.linger && is_going_back_in(thread);
+    return thread->rest.state != REST_NONE || (!thread->watched.linger && is_going_back_in(thread));
 }
 
 static bool stops_before_it_runs(const struct thread *thread)
