@@ -93,7 +93,7 @@ END
     start_target bystander crowd 1
     attach -t '!all'
     local helper
-    helper=$(status_of "$PID" TracerPid)
+    helper=$(status_of "$(status_of "$PID" TracerPid)" Tgid)
     own "$helper"
     # A mere SIGSTOP would be undone when its process group is orphaned.
     spawn gdb -nx -batch -readnever -p "$helper" -ex 'shell touch held' \

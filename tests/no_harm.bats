@@ -22,6 +22,9 @@ load lib/control
 # shellcheck disable=SC2329
 looked_at() {
     start_calls "$1"
+    unnoticed pmap -x
+    unnoticed pfiles
+    unnoticed pcred
     unnoticed pstack
     unnoticed pstack --sample 100 --duration 0.05
     unnoticed pflags -r
@@ -53,6 +56,30 @@ traced_for_a_while() {
 
 @test "nor by a truss -p that comes and goes in it, or is killed" {
     matrix traced_for_a_while
+}
+
+# kill_tree PID: a tool and its helper at the same moment, as the kill of a cgroup does.
+kill_tree() {
+    local helper
+    helper=$(pgrep -P "$1")
+    kill -9 "$helper" "$1"
+    wait_for is_gone "$helper"
+}
+
+@test "nor by the tracers that stop nothing, killed with their helpers" {
+    need_bpf
+    start_calls one_call
+    spawn truss --engine=bpf -o trace -p "${PLAYERS[@]}"
+    wait_for traced sleeping
+    kill_tree "$JOB"
+    if pwatch --engine perf -o /dev/null -w counter "$TARGETS/toucher" kinds 2>/dev/null; then
+        each_with_p
+        spawn pwatch -o trace -w watched:8 "${WATCHED[@]}"
+        wait_for traced "^${PLAYERS[-1]}: watching"
+        kill_tree "$JOB"
+    fi
+    open_gate
+    assert_output ""
 }
 
 # shellcheck disable=SC2329

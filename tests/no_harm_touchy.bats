@@ -93,6 +93,21 @@ forbids_restart_and_naps() {
     ask_verdict
 }
 
+# dies_with_helper TOOL...: the risk that the README and the tools' warnings name is real.
+dies_with_helper() {
+    start_target touchy holds_trap
+    spawn "$@" -p "$PID"
+    wait_for traced 'tick'
+    kill -9 "$(pgrep -P "$JOB")" "$JOB"
+    wait_for is_gone "$PID"
+    rm trace
+}
+
+@test "under truss -u or page protection a process can die when the helper is killed too" {
+    dies_with_helper truss -o trace -t '!all' -u a.out::tick
+    dies_with_helper pwatch -o trace --engine pages -w watched:8
+}
+
 start_ring() {
     start_target touchy ring
     (($(fact ring))) || skip "needs io_uring"
@@ -147,8 +162,10 @@ start_server() {
 
 # bats test_tags=arch
 @test "a thread that truss has left alone is taken just as its call returns" {
-    pwatch --engine perf -o /dev/null -x kinds:1 "$TARGETS/toucher" kinds 2>/dev/null ||
-        skip "needs perf breakpoints that fire"
+    need_root
+    [[ -n ${GUEST:-} ]] ||
+        pwatch --engine perf -o /dev/null -w counter "$TARGETS/toucher" kinds 2>/dev/null ||
+        need_guest "perf breakpoints that fire"
     start_server
     attach
     wait_for traced 'epoll_p?wait.*sleeping'

@@ -1,7 +1,6 @@
-/* The dispositions of signals, which /proc does not show. */
+/* The dispositions of signals, which /proc does not show, as the agent asks for them. */
 #include "control/borrow.h"
 #include "control/call_on.h"
-#include "probes/threads.h"
 
 enum { SIGNALS = 64 };
 
@@ -50,24 +49,12 @@ int ask_one_thread_for_sigact(struct proc *proc, const struct proc_set *wanted,
     return visit_answers(&inquiry, visit, context);
 }
 
-static int note_action(const struct proc_sigact *action, void *context)
-{
-    struct inquiry *inquiry = context;
-
-    if (action->signal >= 1 && action->signal <= SIGNALS)
-        inquiry->actions[action->signal - 1] = *action;
-    return 0;
-}
-
 int proc_walk_sigact(struct proc *proc, sigact_visitor *visit, void *context)
 {
     struct inquiry inquiry = {0};
-    struct control *control;
 
     if (proc->source->walk_sigact)
         return proc->source->walk_sigact(proc, visit, context);
-    TRY(control_of(proc, &control));
-    const int error = probe_sigact(proc, note_action, &inquiry);
-    TRY(error == ENOTSUP ? send_agent(proc, 0, read_dispositions, &inquiry) : error);
+    TRY(send_agent(proc, 0, read_dispositions, &inquiry));
     return visit_answers(&inquiry, visit, context);
 }

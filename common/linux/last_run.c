@@ -70,6 +70,6 @@ uint64_t time_since_run(pid_t tid)
     if (read_thread_stat(tid, &stat) != 0)
         return PROC_UNKNOWN;
     const uint64_t now = clock_of(stat.field[STAT_CPU]);
-    const uint64_t then = read_last_run(proc_path(tid, "task/%d/sched", tid).text);
+    const uint64_t then = read_last_run(proc_path(tid, "sched").text);
     return known_difference(now, known_sum(then, DRIFT_NS));
 }
