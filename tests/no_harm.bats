@@ -201,7 +201,8 @@ pestered() {
     local names=(write_pipe writev_pipe write_terminal write_tcp sendmsg_tcp send_unix sendfile
         splice sendmmsg recvmmsg recv_waitall recvmsg_waitall getevents_two epoll_wait recv)
     start_calls one_call "${names[@]}"
-    local before=$(status_of "${PLAYERS[0]}" voluntary_ctxt_switches)
+    local before
+    before=$(status_of "${PLAYERS[0]}" voluntary_ctxt_switches)
     spawn truss -F -o /dev/null -p "${PLAYERS[@]}"
     wait_for players_have TracerPid '[1-9]'
     wait_for has_woken_since "${PLAYERS[0]}" "$before"
@@ -217,7 +218,8 @@ has_woken_since() {
 
 @test "a transfer that cannot be finished in time gets its true count, and a warning" {
     start_calls one_call write_pipe
-    local before=$(status_of "${PLAYERS[0]}" voluntary_ctxt_switches)
+    local before
+    before=$(status_of "${PLAYERS[0]}" voluntary_ctxt_switches)
     spawn truss -F -o /dev/null -p "${PLAYERS[0]}" 2>said
     wait_for has_woken_since "${PLAYERS[0]}" "$before"
     kill -TERM "$JOB"

@@ -184,10 +184,13 @@ uint64_t look_after_spared(struct thread *thread, uint64_t now)
 
     if (!spare->is_spared || thread->seeing_calls)
         return FOREVER;
-    if (peek(thread->tid, &report) || (read_task_call(AT_FDCWD, path.text, &sleeper.shown) == 0 &&
-                                       sleeps_as_noted(thread, &sleeper.shown)))
+    if (read_task_call(AT_FDCWD, path.text, &sleeper.shown) == 0 &&
+        sleeps_as_noted(thread, &sleeper.shown))
         return now + LOOK_NS;
     examine_thread(thread, &sleeper);
+    /* If it has stopped by itself, as for the return signal, its report tells more. */
+    if (peek(thread->tid, &report))
+        return now + LOOK_NS;
     if (has_come_out(thread, &sleeper)) {
         spare->has_strayed = true;
         ask_to_stop_now(thread, &sleeper);

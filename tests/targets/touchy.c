@@ -161,7 +161,8 @@ static void crowd(char **arguments)
         longest = now - last > longest ? now - last : longest;
         if (is_asked) {
             say("pause %ld", longest);
-            is_asked = longest = 0;
+            is_asked = 0;
+            longest = 0;
         }
     }
 }
