@@ -101,8 +101,8 @@ bool owes_call(const struct thread *thread)
         return false;
     if (thread->rest.state != REST_NONE)
         return control->releasing || control->finishes_first;
-    return control->releasing && limit->expires && limit->lost > NEGLIGIBLE_NS &&
-           limit->expires < control->release_began + GRACE_NS;
+    return control->releasing && !(control->proc->flags & PROC_OPEN_FORCE) && limit->expires &&
+           limit->lost > NEGLIGIBLE_NS && limit->expires < control->release_began + GRACE_NS;
 }
 
 /* Whether it has something of ours, which only a stop can take from it. */

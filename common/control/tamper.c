@@ -164,7 +164,9 @@ int leave_stopped_by(struct proc *proc, pid_t tid, bool is_ours, uint64_t deadli
         send_agent(proc, 0, start_session, NULL);
     if (tid == 0 && proc->control)
         tid = any_held_thread(proc->control);
-    TRY(held_thread_of(proc, tid, false, &thread));
+    const int missing = held_thread_of(proc, tid, false, &thread);
+    if (missing)
+        return guard_cancelled() ? fail(ECANCELED, "asked to finish") : missing;
     const int error = park(thread);
     poll_thread(tid);
     return release_after(proc, error);
