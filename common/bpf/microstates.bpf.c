@@ -14,10 +14,6 @@ enum { JOBCTL_TRAP_FREEZE = 1 << 23 };
 /* Not states: no time is charged to them. */
 enum { NOT_YET_SEEN = STATES, ENDED, NO_FAULT };
 
-struct sched_entity {
-    __u64 sum_exec_runtime;
-} RELOCATED;
-
 struct task_struct___scheduled {
     struct sched_entity se;
     unsigned __state; // NOLINT(bugprone-reserved-identifier): the kernel's name
@@ -26,15 +22,6 @@ struct task_struct___scheduled {
     __u64 utime, stime;
     unsigned long jobctl, nvcsw, nivcsw;
     char comm[16];
-} RELOCATED;
-
-struct bpf_iter_meta {
-    struct seq_file *seq;
-} RELOCATED;
-
-struct bpf_iter__task {
-    struct bpf_iter_meta *meta;
-    struct task_struct *task;
 } RELOCATED;
 
 struct thread {

@@ -63,6 +63,19 @@ struct task_struct {
     struct fs_struct *fs;
 } RELOCATED;
 
+struct sched_entity {
+    __u64 sum_exec_runtime;
+} RELOCATED;
+
+struct bpf_iter_meta {
+    struct seq_file *seq;
+} RELOCATED;
+
+struct bpf_iter__task {
+    struct bpf_iter_meta *meta;
+    struct task_struct *task;
+} RELOCATED;
+
 /* The loader's pid namespace. All ids that cross to it are of that. */
 struct {
     unsigned level;

@@ -42,15 +42,6 @@ struct bpf_perf_event_data_kern {
     struct perf_event *event;
 } RELOCATED;
 
-struct bpf_iter_meta {
-    struct seq_file *seq;
-} RELOCATED;
-
-struct bpf_iter__task {
-    struct bpf_iter_meta *meta;
-    struct task_struct *task;
-} RELOCATED;
-
 /* What a thread's call has done so far. The pc and sp tell it from a later call. */
 struct call_so_far {
     __u64 pc, sp;

@@ -5,10 +5,6 @@
 #include "arch/registers.bpf.h"
 #include "probes/tasks/records.h"
 
-struct sched_entity {
-    __u64 sum_exec_runtime;
-} RELOCATED;
-
 struct sched_info {
     unsigned long pcount;
 } RELOCATED;
@@ -35,15 +31,6 @@ struct k_sigaction {
 
 struct sighand_struct {
     struct k_sigaction action[TASK_SIGNALS];
-} RELOCATED;
-
-struct bpf_iter_meta {
-    struct seq_file *seq;
-} RELOCATED;
-
-struct bpf_iter__task {
-    struct bpf_iter_meta *meta;
-    struct task_struct *task;
 } RELOCATED;
 
 /* A kernel for one CPU has no such member, and there the CPU is ours. */
