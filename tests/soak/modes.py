@@ -184,7 +184,9 @@ class Blanks(dict):
         return f"{starts[0]:x}"
 
     def anywhere(self) -> str:
-        start, end, _ = self.dice.choice(list(servers.mappings(self["pid"], "rw-.")))
+        """Not in the queues of an io_uring, which page protection refuses."""
+        start, end, _ = self.dice.choice([found for found in servers.mappings(self["pid"], "rw-.")
+                                          if "[io_uring]" not in found[2]])
         return f"{self.dice.randrange(start, end - 256):#x}:{self.dice.choice((1, 8, 256))}"
 
     def stack(self) -> str:

@@ -118,7 +118,9 @@ class Errand:
         self.blanks = Blanks(server, seed, self.scratch, soak.options.client)
         self.has_rival = False
         self.label = name
+        # The reader runs beside `pctl trace disable`, which shuts the owner out.
         self.as_owner = (self.dice.randrange(OWNER_ONE_IN) == 0 and not server.port
+                         and not name.startswith("reader")
                          and not mode.needs_root and OWNER_MAY_ATTACH)
         if self.as_owner:
             os.chown(self.scratch, clients.OWNER, clients.OWNER)
