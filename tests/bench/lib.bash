@@ -91,3 +91,21 @@ compare() {
     done
     ratio_row "$1" "$2" "$(median "$WORK/ours")" "$(median "$WORK/base")"
 }
+
+# The target gives its longest pause since the last time, in microseconds.
+next_pause() {
+    local before
+    before=$(wc -l <"$FACTS")
+    kill -USR1 "$PID"
+    until (($(wc -l <"$FACTS") > before)); do sleep 0.01; done
+    tail -n 1 "$FACTS" | cut -d' ' -f2
+}
+
+# pause_under COMMAND...: the target's longest pause in ms while that looks at it, as a median of 5.
+pause_under() {
+    for _ in {1..5}; do
+        next_pause >/dev/null
+        "$@" "$PID" >/dev/null 2>&1
+        next_pause
+    done | sort -n | awk 'NR == 3 { print $1 / 1000 }'
+}

@@ -3,23 +3,6 @@
 # shellcheck source=tests/bench/lib.bash
 source "$(dirname "$0")/lib.bash"
 
-next_pause() {
-    local before
-    before=$(wc -l <"$FACTS")
-    kill -USR1 "$PID"
-    until (($(wc -l <"$FACTS") > before)); do sleep 0.01; done
-    tail -n 1 "$FACTS" | cut -d' ' -f2
-}
-
-# In ms: the median of 5.
-pause_under() {
-    for _ in {1..5}; do
-        next_pause >/dev/null
-        "$@" "$PID" >/dev/null 2>&1
-        next_pause
-    done | sort -n | awk 'NR == 3 { print $1 / 1000 }'
-}
-
 declare -A commands=(
     [psig]="$BIN/psig"
     [psig without BPF]="$TARGETS/without bpf perf -- $BIN/psig"

@@ -27,22 +27,5 @@ RUNS=2 slowdown "pstack, 10,000 threads over 1,000" "<= 12" "$BIN/pstack $PID" "
 peak_memory "pstack --json, 10,000 threads" "< 64" "$BIN/pstack" --json "$PID"
 stop_targets
 
-# The longest gap, in ms, that the busy thread sees while a command looks at it: the median of 5.
-pause_under() {
-    for _ in {1..5}; do
-        next_gap >/dev/null
-        "$@" "$PID" >/dev/null 2>&1
-        next_gap
-    done | sort -n | awk 'NR == 3 { print $1 / 1e6 }'
-}
-
-next_gap() {
-    local before
-    before=$(wc -l <"$FACTS")
-    kill -USR1 "$PID"
-    until (($(wc -l <"$FACTS") > before)); do sleep 0.01; done
-    tail -n 1 "$FACTS" | cut -d' ' -f2
-}
-
 start_target stacks-O2 crowd 1000 14 busy
 ratio_row "a busy thread's pause, gdb's over pstack's" ">= 50" "$(pause_under "${GDB[@]}")" "$(pause_under "$BIN/pstack")"

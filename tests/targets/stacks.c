@@ -314,7 +314,7 @@ static uint64_t now_ns(void)
 static void tell_gap(int signal)
 {
     (void)signal;
-    say("gap %llu", (unsigned long long)longest_gap);
+    say("gap %llu", (unsigned long long)longest_gap / 1000);
     longest_gap = 0;
 }
 
@@ -326,7 +326,7 @@ FRAME static void time_gaps(void)
 }
 
 /* THREADS LEVELS [busy]: the main thread sleeps, or times its own gaps and tells the longest on
- * SIGUSR1. */
+ * SIGUSR1, in microseconds. */
 FRAME static void crowd(char **arguments)
 {
     const unsigned count = (unsigned)strtoul(arguments[0], NULL, 10);
