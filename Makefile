@@ -5,22 +5,28 @@ TOOLS := pstack pmap pfiles pcred pflags ptime pwatch truss pctl
 COMPANIONS := $(basename $(notdir $(wildcard companions/*.c)))
 PROGRAMS := $(TOOLS) $(COMPANIONS)
 
+# `make setup GOAL` reads the rest only once the compilers and libraries are there to be asked.
+ifneq ($(filter setup,$(MAKECMDGOALS)),)
+include mk/setup.mk
+else
+
 CFLAGS ?= -O2 -g
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla
-LANGUAGE := -std=gnu11 -D_GNU_SOURCE -DPROCTOOLS_VERSION='"$(VERSION)"' -Icommon -I.
+LANGUAGE = -std=gnu11 -D_GNU_SOURCE -DPROCTOOLS_VERSION='"$(VERSION)"' -Icommon -I. $(LIBRARY_CFLAGS)
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -pthread -fPIC \
 	-fno-semantic-interposition -ffunction-sections -fdata-sections
-# A tool loads only the libraries that it calls.
-LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -Wl,--as-needed,--gc-sections
-LIBRARY_LIBS := -ldw -lelf -liberty -llzma -lz -lZydis -lbsd -lcap
-CLI_LIBS = -ljansson $(BPF_LIBS)
+# A tool loads only the libraries that it calls. musl gives a thread 128 KB of stack unless the
+# program asks for more.
+LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -Wl,--as-needed,--gc-sections,-z,stack-size=8388608
 
 find = $(sort $(shell find $(1) -name '$(2)'))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
-CLI_SOURCES := $(call find,common/cli,*.c)
+STATIC_SOURCES := common/cli/standalone.c common/symbols/elfutils_trees.c
+CLI_SOURCES := $(filter-out $(STATIC_SOURCES),$(call find,common/cli,*.c))
 BPF_SOURCES := $(call find,common,*.bpf.c)
-LIBRARY_SOURCES := $(filter-out $(CLI_SOURCES) $(BPF_SOURCES),$(call find,common,*.c))
-SOURCES := $(LIBRARY_SOURCES) $(CLI_SOURCES) $(call find,$(TOOLS),*.c) $(COMPANIONS:%=companions/%.c)
+LIBRARY_SOURCES := $(filter-out $(CLI_SOURCES) $(BPF_SOURCES) $(STATIC_SOURCES),$(call find,common,*.c))
+SOURCES := $(LIBRARY_SOURCES) $(CLI_SOURCES) $(STATIC_SOURCES) $(call find,$(TOOLS),*.c) \
+	$(COMPANIONS:%=companions/%.c)
 ARCHIVES := $(BUILD)/obj/libcli.a $(BUILD)/obj/libcommon.a
 
 .DELETE_ON_ERROR:
@@ -36,7 +42,7 @@ $(BUILD)/obj/%.o: %.c Makefile
 	$(COMPILE) -MMD -MP -c -o $@ $< 2>$@.said || { cat $@.said >&2; exit 1; }
 	@cat $@.said >&2
 
-$(BUILD)/obj/libcommon.a: $$(call objects,$$(filter-out $$(BPF_LEFT_OUT),$(LIBRARY_SOURCES)))
+$(BUILD)/obj/libcommon.a: $$(call objects,$$(filter-out $$(LEFT_OUT),$(LIBRARY_SOURCES)))
 $(BUILD)/obj/libcli.a: $(call objects,$(CLI_SOURCES))
 $(ARCHIVES):
 	@rm -f $@
@@ -49,5 +55,7 @@ $(BUILD)/bin/%: $$(call objects,$$(wildcard $$*/*.c companions/$$*.c)) $(ARCHIVE
 clean:
 	rm -rf $(BUILD)
 
-include $(sort $(wildcard mk/*.mk))
+include mk/dependencies.mk $(filter-out mk/dependencies.mk mk/setup.mk,$(sort $(wildcard mk/*.mk)))
 -include $(SOURCES:%.c=$(BUILD)/obj/%.d)
+
+endif

@@ -576,6 +576,7 @@ struct proc_fdinfo {
     const struct proc_socket *socket;
     int npeers; /* with PROC_FDS_PEERS */
     const struct proc_peer *peers;
+    bool locks_unknown; /* the kernel does not show them, and nlocks is 0 */
 };
 
 enum {
@@ -1043,6 +1044,7 @@ struct proc_frame {
     bool inlined; /* its code is part of the next frame's */
     bool kernel;
     bool guessed; /* a register, a part of the stack or an object's unwind rules were lacking */
+    bool cancellation; /* glibc's shared code between a function such as read() and the kernel */
 };
 
 /* Where the owner of a mutex is. */

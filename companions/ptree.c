@@ -183,6 +183,7 @@ static _Noreturn void show_rest(void)
             node_read_cgroup(&tree, current);
         if (with_reaper)
             ask_reaper(current);
+        exit_if_short();
         show(current, &info);
     }
     watchdog_excuse(true);
@@ -228,7 +229,8 @@ static int select_user(uint32_t uid)
 
 static int select_operand(const char *operand)
 {
-    const struct passwd *account = names_live_process(operand) ? NULL : getpwnam(operand);
+    const struct passwd *account =
+        names_live_process(operand) ? NULL : COUNTED_LOOKUP(getpwnam(operand));
     AUTO_PROC struct proc *proc = NULL;
 
     if (account)

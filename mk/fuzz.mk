@@ -27,6 +27,6 @@ $(FUZZ)/obj/%.o: %.c mk/fuzz.mk
 $(FUZZ)/bin/%: $(call fuzz_objects,tests/fuzz/%.c $(FUZZ_SHARED) $(FUZZED)) $(BUILD)/obj/libcommon.a
 	@mkdir -p $(@D)
 	clang $(FUZZ_FLAGS) -fsanitize=fuzzer -Wl,--as-needed,--wrap=target_file_open_in \
-		-o $@ $^ $(BPF_LIBS) $(LIBRARY_LIBS)
+		-o $@ $^ $(LIBRARY_LIBS)
 
 -include $(wildcard $(patsubst %.o,%.d,$(call fuzz_objects,$(FUZZED) $(wildcard tests/fuzz/*.c))))

@@ -1,19 +1,18 @@
 # libproctools as other programs get it. The tools link libcommon.a, which hides nothing.
 # The compiler knows the one for its target.
 OBJCOPY ?= $(shell $(CC) -print-prog-name=objcopy)
-PKG_CONFIG ?= pkg-config
 
 SONAME := libproctools.so.1
 VERSION_SCRIPT := common/libproctools.map
 EXPORTS = $(shell sed -n 's/^ *\(proc_[a-z0-9_]*\);$$/\1/p' $(VERSION_SCRIPT))
 LIBRARIES := $(BUILD)/lib/libproctools.a $(BUILD)/lib/$(SONAME)
 # No export leads to these.
-PUBLIC_SOURCES := $(filter-out common/bpf/% common/trace/% common/watch/% $(BPF_LEFT_OUT),\
+PUBLIC_SOURCES := $(filter-out common/bpf/% common/trace/% common/watch/% $(LEFT_OUT),\
 	$(LIBRARY_SOURCES))
 # The library never prints, so it has a build of its own of the file that would.
 SILENCED := $(filter common/probes/log.c,$(PUBLIC_SOURCES))
 LIBRARY_INPUTS := $(call objects,$(filter-out $(SILENCED),$(PUBLIC_SOURCES)) $(SILENCED:%=library/%)) \
-	$(VERSION_SCRIPT) mk/library.mk
+	$(VERSION_SCRIPT) mk/library.mk $(PARTS)
 
 .PHONY: install-library
 
@@ -30,7 +29,7 @@ $(BUILD)/lib/$(SONAME): $(LIBRARY_INPUTS)
 	$(LINK) -shared -Wl,-soname,$(SONAME),-z,nodelete \
 		-Wl,--version-script,$(VERSION_SCRIPT),--no-undefined-version \
 		$(if $(filter -fsanitize=%,$(CFLAGS)),,-z defs) \
-		-o $@ $(filter %.o,$^) $(BPF_LIBS) $(LIBRARY_LIBS) $(LDLIBS)
+		-o $@ $(filter %.o,$^) $(LIBRARY_LIBS) $(LDLIBS)
 	ln -sf $(SONAME) $(@D)/libproctools.so
 
 # One object, so that every name but the exports can be local. --unique keeps each function in a
@@ -51,7 +50,7 @@ install-library: $(LIBRARIES)
 	install -D -m 644 -t '$(DESTDIR)$(MANDIR)/man3' man/libproctools.3
 	install -D -m 644 -t '$(DESTDIR)$(LIBDIR)' $(LIBRARIES)
 	ln -sf $(SONAME) '$(DESTDIR)$(LIBDIR)/libproctools.so'
-	sed $(foreach name,PREFIX LIBDIR INCLUDEDIR VERSION BPF_LIBS LIBRARY_LIBS,-e 's|@$(name)@|$($(name))|') \
+	sed $(foreach name,PREFIX LIBDIR INCLUDEDIR VERSION LIBRARY_LIBS,-e 's|@$(name)@|$($(name))|') \
 		common/proctools.pc.in | \
 		install -D -m 644 /dev/stdin '$(DESTDIR)$(LIBDIR)/pkgconfig/proctools.pc'
 

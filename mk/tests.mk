@@ -30,6 +30,12 @@ $(BUILD)/targets/unit-%: tests/unit/%.c $(wildcard tests/unit/*.h) $(ARCHIVES)
 	@mkdir -p $(@D)
 	$(COMPILE) $(LDFLAGS) -Wl,--as-needed -o $@ $< $(ARCHIVES) $(CLI_LIBS) $(LIBRARY_LIBS) $(LDLIBS)
 
+# Takes facilities of the kernel away from a tool: see WITHOUT in tests/run.
+test-programs: $(BUILD)/targets/without.so
+$(BUILD)/targets/without.so: tests/mock/preload.c tests/targets/facilities.h
+	@mkdir -p $(@D)
+	$(CC) -std=gnu11 -D_GNU_SOURCE -Wall -O1 -g -shared -fPIC -o $@ $< -ldl
+
 # The blocking calls are visited with frame pointers, and without.
 targets: $(BUILD)/targets/one_call-O0
 $(BUILD)/targets/one_call: TARGET_CFLAGS += -O2

@@ -45,8 +45,12 @@ void want_login(const char *text)
     wanted.ruid = wanted.euid = wanted.suid = account->pw_uid;
     wanted.rgid = wanted.egid = wanted.sgid = account->pw_gid;
     wanted.ngroups = NGROUPS_MAX;
+    errno = 0;
     if (getgrouplist(account->pw_name, account->pw_gid, groups, &wanted.ngroups) < 0)
         usage_error("%s is in too many groups", text);
+    /* It succeeds with too few groups if it cannot read them. */
+    counted_lookup(NULL);
+    exit_if_short();
 }
 
 int set_credentials(struct proc *proc)

@@ -28,6 +28,7 @@ void run_command(char *const *argv)
     const int signal = given(OPTION_PDEATHSIG) ? parse_signal(value_of(OPTION_PDEATHSIG)) : 0;
 
     if (take_settings(signal, parent) != 0) {
+        exit_if_short();
         complain("cannot run %s: %s", argv[0], proc_error());
         exit(EXIT_FAILURE);
     }

@@ -34,6 +34,10 @@ int put_brief(const struct proc_fdinfo *file, void *unused)
 
 static void put_locks(const struct proc_fdinfo *file)
 {
+    if (file->locks_unknown) {
+        put_null("locks");
+        return;
+    }
     open_array("locks");
     for (size_t i = 0; i < file->nlocks; i++) {
         const struct proc_lock *lock = &file->locks[i];

@@ -128,8 +128,9 @@ static void print_record(const char *label, const struct proc_value *record)
     out_char('\t');
     out_text(label);
     out_char(':');
+    const size_t start = out_position();
     print_members(record);
-    out_char('\n');
+    out_text(out_position() == start ? " -\n" : "\n");
     for (const struct proc_value *member = record->members; member; member = member->next) {
         for (const struct proc_value *row = is_table(member) ? member->members : NULL; row;
              row = row->next) {
@@ -229,6 +230,8 @@ int print_detailed(const struct proc_fdinfo *file, void *unused)
         out_value(file->flags);
         out_char('\n');
     }
+    if (file->locks_unknown && file->format == S_IFREG)
+        out_text(INDENT "locks: -\n");
     for (size_t i = 0; i < file->nlocks; i++)
         print_lock(&file->locks[i]);
     if (file->socket)

@@ -1,4 +1,5 @@
 /* The text view, in the shape that illumos gives it. */
+#include "linux/features.h"
 #include "pflags/pflags.h"
 
 static bool is_saved;
@@ -12,10 +13,16 @@ static void print_flags(const char *const *names)
 
 static void print_signals(const char *label, struct proc *proc, const struct proc_set *signals)
 {
-    if (proc_set_next(signals, 0) < 0)
+    const bool has_members = proc_set_next(signals, 0) >= 0;
+
+    /* A core leaves many sets out, but of a live process a missing line means an empty set. */
+    if (!has_members && (is_saved || !proc_set_has(signals, PROC_SIGNALS_UNKNOWN)))
         return;
     out_printf("\t%s = ", label);
-    out_signals(proc, signals);
+    if (has_members)
+        out_signals(proc, signals);
+    else
+        out_char('-');
     out_char('\n');
 }
 
@@ -103,7 +110,9 @@ static void print_thread(struct proc *proc, const struct proc_lwpsinfo *info,
         print_call(status->call);
     else if (status->call_hidden)
         out_text(is_saved ? "  (its call is not recorded)"
-                          : "  (its call is hidden: that takes the right to attach)");
+                 : !procfs_shows_calls()
+                     ? "  (this kernel does not show its call)"
+                     : "  (its call is hidden: that takes the right to attach)");
     out_char('\n');
     if (info->name || info->state_name)
         print_state(info, status);
@@ -112,7 +121,8 @@ static void print_thread(struct proc *proc, const struct proc_lwpsinfo *info,
                    status->what_name ? status->what_name : "");
     print_signals("sigmask", proc, &status->sigmask);
     print_signals("lwppend", proc, &status->sigpend);
-    proc_set_add(&current, status->cursig);
+    if (status->cursig > 0)
+        proc_set_add(&current, status->cursig);
     print_signals("cursig", proc, &current);
     print_misc(status->misc);
 }

@@ -101,7 +101,8 @@ static uint64_t field_value(const struct proc_xmap *xmap, const struct field_col
         const struct proc_map_field *field = &xmap->fields[(column->index + i) % xmap->nfields];
 
         if (equal(field->name, column->name))
-            return field->is_size ? field->value / 1024 : field->value;
+            return field->is_size && field->value != PROC_UNKNOWN ? field->value / 1024
+                                                                  : field->value;
     }
     return PROC_UNKNOWN;
 }
@@ -135,7 +136,7 @@ static int print_field_row(const struct proc_map *map, void *context)
     for (size_t i = 0; i < table->count; i++) {
         const uint64_t value = field_value(map->xmap, &table->columns[i]);
 
-        table->columns[i].total += value == PROC_UNKNOWN ? 0 : value;
+        table->columns[i].total = known_sum(table->columns[i].total, value);
         out_char(' ');
         out_number(value, table->columns[i].width);
     }
@@ -161,8 +162,10 @@ int print_fields(struct proc *proc)
     }
     out_char('\n');
     out_repeat(' ', LEADING_WIDTH);
-    for (size_t i = 0; i < table.count; i++)
-        out_printf(" %*" PRIu64, table.columns[i].width, table.columns[i].total);
+    for (size_t i = 0; i < table.count; i++) {
+        out_char(' ');
+        out_number(table.columns[i].total, table.columns[i].width);
+    }
     out_text(" KB\n");
     return 0;
 }

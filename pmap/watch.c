@@ -195,8 +195,8 @@ static int keep_looking(struct vigil *vigil)
         const int error = look_and_report(vigil);
 
         /* What a spoilt look would have shown, the next one shows. */
-        if (error && error != EAGAIN)
-            return error;
+        if (unless_short(error == EAGAIN ? 0 : error))
+            return unless_short(error);
         if (out_error() || (settings.count && vigil->reports > settings.count))
             return 0;
         due = MAX(due + settings.interval, monotonic_ns());
@@ -208,6 +208,7 @@ int watch(struct proc *proc, const struct proc_psinfo *info)
     struct vigil vigil = {.proc = proc};
 
     (void)info;
+    tzset(); /* while there is a descriptor for it */
     const int error = keep_looking(&vigil);
 
     FOR_EACH(look, vigil.looks)

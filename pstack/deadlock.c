@@ -18,13 +18,14 @@ static struct {
     struct arena arena;
     struct cache threads;
     struct vector waiting; /* of struct thread * */
+    size_t unseen;         /* threads that sleep in we know not what */
 } known;
 
 void forget_threads(void)
 {
     cache_deinit(&known.threads);
     arena_reset(&known.arena);
-    known.waiting.count = 0;
+    known.waiting.count = known.unseen = 0;
 }
 
 static const char *keep(const char *text)
@@ -67,6 +68,7 @@ void note_thread(struct proc *proc, const struct proc_stack *stack)
                                          .owner_pid = stack->mutex_owner_pid,
                                          .ns_owner = stack->mutex_ns_owner}};
     cache_add(&known.threads, thread);
+    known.unseen += is_unseen(stack);
     if (thread->waits)
         need(vector_append(&known.waiting, &thread, sizeof(void *)) == 0);
 }
@@ -196,9 +198,9 @@ void show_deadlocks(struct proc *proc, bool live)
     if (live)
         drop_passing_cycles(proc, &cycles);
     if (cli.json)
-        put_waiters(&waiters, &cycles);
+        put_waiters(&waiters, &cycles, known.unseen);
     else
-        print_waiters(proc_pid(proc), &waiters, &cycles);
+        print_waiters(proc_pid(proc), &waiters, &cycles, known.unseen);
     for (size_t i = 0; i < cycles.count; i++)
         vector_deinit((struct vector *)cycles.items + i);
 }

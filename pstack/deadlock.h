@@ -14,6 +14,7 @@ struct waiter {
     const char *owner_name;
 };
 
-/* waiters.c: the views. A cycle is a vector of waiters; `pid` is the operand's. */
-void print_waiters(pid_t pid, struct vector *waiters, const struct vector *cycles);
-void put_waiters(const struct vector *waiters, const struct vector *cycles);
+/* waiters.c: the views. A cycle is a vector of waiters; `pid` is the operand's. `unseen` counts
+ * the sleeping threads that have no stack, and so may be waiters too. */
+void print_waiters(pid_t pid, struct vector *waiters, const struct vector *cycles, size_t unseen);
+void put_waiters(const struct vector *waiters, const struct vector *cycles, size_t unseen);

@@ -73,7 +73,7 @@ static const struct tool pstack = {
                 "  pstack --group --deadlock 4127\n"
                 "  pstack --exe ./relay --sysroot /mnt/image core.4127\n"
                 "  pstack --sample 50 --duration 10 --svg profile.svg 4127\n"
-                "  pstack --json 4127 | jq -r '.threads[].frames[0].function' | sort | uniq -c\n",
+                "  pstack --json 4127 | jq -r '.threads[].syscall.name' | sort | uniq -c\n",
     .options = options,
     .take_option = take_option,
 };

@@ -45,3 +45,9 @@ void show_deadlocks(struct proc *proc, bool live);
 
 /* sample.c: samples all operands, writes the profile, and exits. */
 int take_profile(void);
+
+/* A thread that sleeps, and of which not even the first frame could be had. */
+static inline bool is_unseen(const struct proc_stack *stack)
+{
+    return stack->state == 'S' && stack->nframes == 0 && stack->truncated;
+}

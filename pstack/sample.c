@@ -27,6 +27,7 @@ static struct {
     uint64_t start, tick, ticks, missed;
     uint64_t progress_at; /* 0 while no line of progress is shown */
     bool failed;
+    char why_no_stack[256]; /* of the first sleeping thread that had none */
 } run;
 
 static uint64_t elapsed(void)
@@ -118,6 +119,8 @@ static int add_stack(const struct proc_stack *stack, void *context)
 
     if (stack->state == 'Z')
         return 0;
+    if (is_unseen(stack) && !run.why_no_stack[0])
+        strlcpy(run.why_no_stack, stack->truncated, sizeof(run.why_no_stack));
     const struct node *leaf =
         node_of(target->tree, target->proc, asked.group ? target->info->comm : stack->name, stack);
     return vector_append(&run.leaves, &leaf, sizeof(void *));
@@ -148,12 +151,12 @@ static void sample(struct target *target)
 {
     int error = target->proc ? try_sample(target) : EAGAIN;
 
-    for (int tries = 0; error == EAGAIN && tries < MOST_TRIES; tries++) {
+    for (int tries = 0; error == EAGAIN && !unless_short(0) && tries < MOST_TRIES; tries++) {
         error = open_target(target);
         error = error ? error : try_sample(target);
     }
     /* A process that is in the middle of an exec only misses this sample. */
-    if (error && error != ECANCELED && error != EAGAIN)
+    if (unless_short(error == ECANCELED || error == EAGAIN ? 0 : error))
         give_up(target, error);
 }
 
@@ -280,6 +283,8 @@ static void write_profile(void)
         print_folded(&run.shared);
     if (longest->end && equal(longest->end, "exited"))
         complain("%s ended after %.1f s", longest->operand, (double)longest->duration / 1e9);
+    if (run.why_no_stack[0])
+        complain("a sleeping thread had no stack: %s", run.why_no_stack);
     if (missed_by(longest) > 0)
         complain("missed %" PRIu64 " of %" PRIu64
                  " samples; lower the rate, or select fewer threads",

@@ -69,18 +69,23 @@ void print_stack(const struct frame_style *style, const struct proc_stack *stack
                  bool with_arguments)
 {
     const struct proc_call *call = stack->call;
+    const struct proc_call *just_shown = NULL;
 
     if (stack->state == 'Z')
         out_text("\t** zombie (exited, not yet reaped) **\n");
     for (size_t i = 0; i < stack->nframes; i++) {
         const struct proc_frame *frame = stack->frames[i];
-        const bool made_call = call && !frame->kernel;
 
-        if (made_call)
+        if (call && !frame->kernel) {
             print_call(style, call, frame->pc, with_arguments);
-        if (!made_call || !is_wrapper(frame, call))
+            just_shown = call;
+            call = NULL;
+        }
+        if (frame->cancellation)
+            continue;
+        if (!just_shown || frame->guessed || !is_wrapper(frame, just_shown))
             print_frame(style, frame);
-        call = made_call ? NULL : call;
+        just_shown = NULL;
     }
     if (stack->kernel_worker)
         out_text("\t** kernel worker (runs no user code) **\n");

@@ -78,6 +78,8 @@ struct node *node_of(struct tree *tree, struct proc *proc, const char *title,
         node = descend(tree, parent, stack->nframes ? "[truncated]" : "[no stack]", NODE_NAMELESS);
     }
     for (size_t i = stack->nframes; node && i-- > 0;) {
+        if (stack->frames[i]->cancellation)
+            continue;
         parent = node;
         node = add_frame(tree, parent, proc, stack->frames[i]);
     }

@@ -110,7 +110,7 @@ static void print_cycle(pid_t pid, const struct vector *cycle)
         print_wait(pid, (const struct waiter *)cycle->items + i, 1);
 }
 
-void print_waiters(pid_t pid, struct vector *waiters, const struct vector *cycles)
+void print_waiters(pid_t pid, struct vector *waiters, const struct vector *cycles, size_t unseen)
 {
     struct waiter *all = waiters->items;
     bool untraceable = false;
@@ -127,7 +127,10 @@ void print_waiters(pid_t pid, struct vector *waiters, const struct vector *cycle
     }
     if (untraceable)
         out_text(" a mutex is refused if it would close a cycle, or if its owner has exited\n");
-    else if (cycles->count == 0)
+    if (unseen > 0)
+        out_printf(" a deadlock cannot be ruled out: %zu sleeping thread%s no stack\n", unseen,
+                   unseen == 1 ? " has" : "s have");
+    else if (!untraceable && cycles->count == 0)
         out_text(waiters->count ? " no deadlock: these waits form no cycle\n"
                                 : " no deadlock: no thread waits for a glibc mutex\n");
     for (size_t i = 0; i < cycles->count; i++)
@@ -170,8 +173,9 @@ static void put_list(const struct vector *waiters)
     close_group();
 }
 
-void put_waiters(const struct vector *waiters, const struct vector *cycles)
+void put_waiters(const struct vector *waiters, const struct vector *cycles, size_t unseen)
 {
+    put_uint("unseen", unseen);
     open_rows("waiters");
     put_list(waiters);
     open_rows("deadlocks");

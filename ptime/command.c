@@ -115,11 +115,13 @@ void time_command(char **argv)
 
     if (lacking && !measuring)
         snprintf(excuse, sizeof(excuse), "%s: %s", lacking, proc_error());
+    /* A command that waits at its gate ends when we do. */
+    error = job.held ? unless_short(error) : error;
     if (error || (error = job_run(&job)) != 0) {
         report_failure("run", argv[0], error);
         microstates_close(states);
         job_deinit(&job);
-        exit(finish(error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN));
+        exit(finish(status_of_failed_start(error)));
     }
 
     struct report report = {

@@ -151,6 +151,7 @@ static void report_all(uint64_t length)
 
     if (watch.states && (microstates_read_live(watch.states, &measured) != 0 ||
                          microstates_read_ended(watch.states, &measured) != 0)) {
+        exit_if_short();
         complain("%s", proc_error());
         exit(EXIT_FAILURE);
     }
@@ -195,6 +196,7 @@ static _Noreturn void run_watch(void)
     }
     watchdog_excuse(true);
     start_measuring();
+    exit_if_short();
     watchdog_excuse(false);
     uint64_t last = monotonic_ns();
     for (size_t i = 0; i < watch.subjects.count; i++) {

@@ -17,7 +17,7 @@ static char *read_all(const char *path, size_t *length)
     need(bytes);
     *length = file ? fread(bytes, 1, LARGEST_FILE + 1, file) : 0;
     if (!file || ferror(file))
-        usage_error("cannot read %s: %s", path, strerror(errno));
+        usage_error("cannot read %s: %s", path, strerror(last_errno()));
     if (*length > LARGEST_FILE)
         usage_error("%s is too large to be a list of areas", path);
     if (file != stdin)
@@ -50,6 +50,8 @@ static char *read_text(const char *path)
         char *to = text = converted = calloc(1, room + 1);
 
         need(text);
+        if ((intptr_t)converter == -1)
+            counted_lookup(NULL);
         valid = (intptr_t)converter != -1 && iconv(converter, &from, &length, &to, &room) == 0 &&
                 iconv_close(converter) == 0;
         length = (size_t)(to - text);

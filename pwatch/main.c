@@ -173,12 +173,12 @@ static int work(void)
     const int error = asked.attach ? 0 : watch_command((const char *const *)cli.operands);
     if (error) {
         report_failure("run", cli.operands[0], error);
-        return finish(error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN);
+        return finish(status_of_failed_start(error));
     }
     if (asked.attach)
         add_processes();
     if (watch_run(&totals) != 0) {
-        complain("the watch has ended early: %s", proc_error());
+        report_early_end("the watch has ended early", totals.processes != NULL);
         failed = true;
     }
     stream_admit_always();
@@ -211,6 +211,7 @@ int main(int argc, char **argv)
                                           .rest = stream_rest,
                                           .resumes = resumes};
     parse_request(argc, argv);
+    tzset(); /* while there is a descriptor for it */
     open_report(asked.output);
     json_write_directly(true);
     if (asked.attach)

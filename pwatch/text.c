@@ -119,6 +119,8 @@ static int print_stack(const struct proc_stack *stack, void *context)
     const struct frame_style style = {event->proc, event->process->word_size == 4 ? 8 : 16};
 
     for (size_t i = 0; i < stack->nframes; i++) {
+        if (stack->frames[i]->cancellation)
+            continue;
         out_text("   ");
         print_frame(&style, stack->frames[i]);
     }

@@ -50,11 +50,13 @@ candidates() {
 }
 
 @test "every schema is valid JSON Schema" {
-    /usr/bin/python3 - "$ROOT"/man/schema/*.json <<'END'
-import json, jsonschema, sys
+    PYTHONPATH=$ROOT/tests/lib /usr/bin/python3 -B - "$ROOT"/man/schema/*.json <<'END'
+import json, jsonschema, sys, validate
 for path in sys.argv[1:]:
     print(path)
-    jsonschema.Draft202012Validator.check_schema(json.load(open(path)))
+    jsonschema.Draft7Validator.check_schema(validate.Draft7(path).schema)
+    if hasattr(jsonschema, "Draft202012Validator"):
+        jsonschema.Draft202012Validator.check_schema(json.load(open(path)))
 END
 }
 

@@ -29,8 +29,9 @@ gcore_of() {
     gdb -nx -batch -iex 'set debuginfod enabled off' -p "$1" -ex 'gcore gcore' >/dev/null 2>&1
 }
 
+# Without privilege the live walk may guess a frame pointer, which a core has.
 assert_as_live() {
-    assert_json "${1:-$FRAMES}" "$(jq -c "${1:-$FRAMES}" <<<"$live")"
+    assert_json "${1:-$FRAMES}" "$(jq -c "del(.threads[].frames[].guessed) | ${1:-$FRAMES}" <<<"$live")"
 }
 
 # The first thread's frames in the target's own functions, with its signals.
@@ -186,7 +187,7 @@ drop_file_list() {
     look core
     assert_warned "cannot read $WORK/program \(build id $(build_id kept)\): No such file.*--exe"
     assert_ours
-    assert_json '.threads[0] | [.frames[0].function, .frames[1].module, .truncated]' \
+    assert_json ".threads[0] | [${SHOWN_FRAMES}[0].function, ${SHOWN_FRAMES}[1].module, .truncated]" \
         "[\"pause\",\"$WORK/program\",\"the file that has this code's unwind rules is missing\"]"
 
     cp "$TARGETS/stacks-O0" program
@@ -259,7 +260,7 @@ drop_file_list() {
     for option in --debug-dir=debug --exe=names; do
         look "$option" core
         assert_ours doze inner outer main
-        assert_json '[.threads[0].frames[:3][].guessed]' '[null,null,true]'
+        assert_json ".threads[0] | ${SHOWN_FRAMES}[:3] | map(.guessed)" '[null,null,true]'
     done
     cp kept debug/program
     look --source --debug-dir debug core
@@ -325,7 +326,8 @@ drop_file_list() {
     crash
     truncate -s 65536 core
     look core
-    assert_json '.threads[0] | [.frames[].function, (.truncated | test("^a kernel core does not hold the memory at 0x"))]' '["pause",true]'
+    assert_json '.threads[0] | [(.frames | length), (.truncated | test("^a kernel core does not hold the memory at 0x"))]' '[1,true]'
+    assert_as_live '.threads[0].frames[0] | [.pc, .function, .module_address]'
 }
 
 @test "generated code is named only by the map in a sysroot" {

@@ -16,9 +16,10 @@ before_teardown() {
 }
 
 # bats test_tags=guest,arch
-@test "a guest runs Linux 6.1 on its own CPU, with no network device" {
+@test "a guest runs its release's kernel on its own CPU, with no network device" {
+    local -A kernels=([bullseye]=5.10 [bookworm]=6.1 [trixie]=6.12)
     need_guest "its kernel"
-    assert_regex "$(uname -rm)" "^6\.1\..* $GUEST\$"
+    assert_regex "$(uname -rm)" "^${kernels[$GUEST_SUITE]}[.+].* $GUEST\$"
     assert_equal "$(ls /sys/class/net)" lo
     # 0x02 is the PCI class of network controllers.
     run -1 grep ^0x02 /sys/bus/pci/devices/*/class

@@ -6,14 +6,15 @@ load lib/tracing
 # the function. The command finds the helper's pid in $1. The tool's messages are left in $output.
 at_step() {
     echo "$2" >meanwhile
-    rm -f finished
+    rm -f finished said
+    # gdb fails if the function is never entered. The check below then shows its log.
     ASAN_OPTIONS=$ASAN_OPTIONS:detect_leaks=0 gdb -nx -batch -iex 'set debuginfod enabled off' \
         -iex 'set auto-solib-add off' -ex 'set follow-fork-mode child' -ex 'tcatch fork' \
         -ex "run ${*:4} >/dev/null 2>said" -ex stepi -ex 'set follow-fork-mode parent' \
         -ex "tbreak $1" -ex continue \
         -ex 'python import os; pid = gdb.selected_inferior().pid' \
         -ex 'python pid and os.system(f"bash meanwhile {pid} && touch finished")' \
-        -ex delete -ex continue "$(command -v "$3")" >gdb.log 2>&1 3>&-
+        -ex delete -ex continue "$(command -v "$3")" >gdb.log 2>&1 3>&- || true
     grep -q 'Temporary breakpoint 2[.0-9]*, ' gdb.log && [[ -e finished ]] || fail "$1: $(<gdb.log)" || return
     output=$(<said)
 }
@@ -23,7 +24,7 @@ KILL_COMMAND='pid=$(pgrep -P "$1") && kill -9 "$pid" &&
     until grep -q "^State:.[Zt]" "/proc/$pid/status"; do :; done'
 
 @test "a command that is killed at any step of its start is said to have ended" {
-    for step in proc_open_pid proc_attach take_threads let_start proc_wait_stop proc_set_modes \
+    for step in proc_open_pid attach_to_own_child take_threads let_start proc_wait_stop proc_set_modes \
         proc_next_event; do
         at_step "$step" "$KILL_COMMAND" truss -o /dev/null true
         assert_equal "$step: $output" "$step: truss: cannot run true: the process has ended"

@@ -171,7 +171,7 @@ pestered() {
 
 @test "nor where the call itself is not traced" {
     at_each_build pestered -t '!all'
-    at_each_build pestered --engine=seccomp -t mkdir
+    matrix pestered --engine=seccomp -t mkdir
 }
 
 @test "truss shows a call that it has finished once, with its whole result" {
@@ -323,4 +323,12 @@ has_woken_since() {
     must release
     open_gate
     assert_output ""
+}
+
+# A limit that is counted from too early a moment ends its call too soon.
+@test "time that a hypervisor steals does not make a sleep look longer" {
+    run -0 taskset -c "$(allowed_cpu)" "$TARGETS/unit-stolen"
+    [[ $output != unknown ]] || skip "needs the scheduler's times in /proc"
+    read -r said longest <<<"$output"
+    ((said > 0 && said <= longest)) || fail "a sleep of at most $longest ms is said to be $said ms"
 }

@@ -30,7 +30,14 @@ assert_unharmed_and_no_file() {
     umask 0777
     run -0 pcore "$PID"
     umask 022
-    assert_output "pcore: core.$PID dumped"
+    # Only root can read shared memory that the process has not touched, without mapping it there.
+    if ((EUID == 0)); then
+        assert_output "pcore: core.$PID dumped"
+        untouched=UNMAPPED
+    else
+        assert_output --regexp "^pcore: core.$PID dumped"$'\n'"pcore: warning: $PID: [0-9]+K of shared memory that the process has not touched is zeros[^[:cntrl:]]*$"
+        untouched=
+    fi
     assert_equal "$(stat -c %a "core.$PID")" 600
     (($(stat -c '%s > 80000000 && %b * %B < 2000000' "core.$PID")))
 
@@ -40,7 +47,7 @@ assert_unharmed_and_no_file() {
     assert_output --regexp "nap \(.*LWP $PID.* main \("
     gdb_says "x/s $(fact sparse) + 0x2000000" "x/s $(fact closed)" "x/s $(fact pool)" \
         "x/s $(fact pool) + 0x800000"
-    assert_output --regexp '"SPARSE".*"CLOSED".*"TOUCHED".*"UNMAPPED"'
+    assert_output --regexp '"SPARSE".*"CLOSED".*"TOUCHED".*'"\"$untouched\""
     refute has_word CLASSIFIED
 }
 

@@ -127,6 +127,14 @@ sys.stdout.buffer.write(sys.stdin.buffer.read().replace(pc, bytes(8)))' \
     assert_json '.threads | map(.kernel_worker)' '[false,true]'
 }
 
+@test "a core of version 1.2, written under gVisor, keeps its locks and signals unknown" {
+    zstd -qd "$ROOT/tests/formats/pcore-1.2.core.zst" -o old
+    run -0 pfiles --json old
+    assert_json '.files | map([.path, .locks])' '[["/dev/null",null],["/srv/log",null],["/srv/log",null]]'
+    run -0 pflags --json old
+    assert_json '.threads | map([.name, .sigmask])' '[["relay",null]]'
+}
+
 @test "a later major version, or a damaged note, gives a warning and the plain answer" {
     old_core
     for case in 'note[0] = 2:version 2' 'note[2] = 0xbb:damaged' 'note[0] = 0:damaged'; do

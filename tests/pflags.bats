@@ -27,19 +27,21 @@ lines_of() {
     [[ $TARGET_ARCH != i386 ]] || model=_ILP32
     tid=$(fact reader)
     wchan=$(<"/proc/$PID/task/$tid/wchan")
+    # Linux 5.10 does not tell it on x86-64.
+    [[ $wchan != 0 ]] || wchan=
     run --keep-empty-lines pflags "$PID"
     assert_success
     assert_line -n 0 "$PID:"$'\t'"$TARGETS/lwps sleepers"
     assert_line -n 1 $'\t'"data model = $model"
     assert_equal "$(lines_of "$tid")" "$(printf '%s\t%s\n' \
         " /$tid:" "flags = ASLEEP  read($(fact fd),$(fact buffer),0x80)" \
-        '' "name = reader  state = sleeping  wchan = $wchan")"
+        '' "name = reader  state = sleeping${wchan:+  wchan = $wchan}")"
     assert_equal "${output: -2}" $'\n\n'
 
     run pflags -j "$PID"
     assert_json '[.data_model, .arch, .flags, .tracer]' "[\"$model\",\"$TARGET_ARCH\",[],null]"
     assert_json '[.threads[] | [.tid, .name]]' "[[$PID,\"lwps\"],[$tid,\"reader\"],[$(fact batch),\"batch\"]]"
-    assert_json '.threads[1] | [.state, .flags, .why, .wchan]' "[\"sleeping\",[\"ASLEEP\"],null,\"$wchan\"]"
+    assert_json '.threads[1] | [.state, .flags, .why, .wchan]' "[\"sleeping\",[\"ASLEEP\"],null,$(jq -R 'select(. != "") // null' <<<"$wchan")]"
     assert_json '.threads[1].syscall' \
         "{\"name\":\"read\",\"number\":$(fact number),\"args\":[\"$(fact fd)\",\"$(fact buffer)\",\"0x80\"]}"
     assert_json '.threads[2] | [.policy, .nice]' '["SCHED_BATCH",19]'

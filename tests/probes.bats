@@ -213,13 +213,15 @@ assert_write_is_whole() {
     run -0 "${NO_BPF[@]}" pcore -o partial "$PID"
     assert_output --regexp 'has only the pc and sp of thread.* left alone'
     refute_output --partial 'ran while'
+    # Only libc's debug file names the caller of writer.
+    caller=$(pstack --json "$PID" | jq -er "$WRITER"' | .frames | .[1 + (map(.function) | index("writer"))].pc[2:]')
     for core in {whole,partial}."$PID"; do
         run -0 --separate-stderr pstack --json "$core"
         assert_json "$WRITER | [($OWN), .truncated, .syscall.name]" '["write_once writer",null,"write"]'
         run gdb -nx -batch -iex 'set debuginfod enabled off' -ex 'thread apply all bt' "$TARGETS/delicate" "$core"
-        assert_output --regexp ' write_once .* writer .* start_thread '
+        assert_output --regexp " write_once .* writer .* 0x0*$caller in "
         run eu-stack --core "$core" --executable "$TARGETS/delicate"
-        assert_output --regexp ' write_once.* writer.* start_thread'
+        assert_output --regexp " write_once.* writer.* 0x0*$caller"
     done
     registers="[$WRITER | .registers]"
     run -0 pflags -r --json "whole.$PID"

@@ -43,6 +43,31 @@ caught_in() {
     assert_line --regexp "^ [0-9a-f]{16} \?{8} \(\)  in $WORK/bare\+0x[0-9a-f]+$"
 }
 
+# From glibc 2.41 on, there are frames between pause() and its call: more of them with threads.
+@test "libc's cancellation code is left out of text and profiles, and does not count for --depth" {
+    local address='[0-9a-f]{16}' call=$'\n [0-9a-f]{16} pause    \\(\\)\n'
+    [[ $TARGET_ARCH != aarch64 ]] || call=$'\n [0-9a-f]{16} ppoll [^\n]*\n [0-9a-f]{16} pause [^\n]*\n'
+    for way in "stacks-O2 asleep" "stacks-O2 crowd 1 1" "stacks-static crowd 1 1"; do
+        # shellcheck disable=SC2086  # a program and its arguments
+        start_asleep $way
+        pcore -o core "$PID" >/dev/null
+        for operand in "$PID" "core.$PID"; do
+            run -0 pstack "$operand/$PID"
+            assert_output --regexp "$call $address doze "
+            run -0 pstack --group --depth 2 "$operand/$PID"
+            assert_output --regexp "$call $address doze "$'[^\n]*\n\t\\*\\* the walk ends'
+        done
+        run -0 pstack --sample 10 --duration 100ms "$PID/$PID"
+        assert_line --regexp ';inner;doze;[_a-z]*pause 1$'
+
+        # JSON has every frame, so the first has the thread's own pc.
+        run -0 pstack --json --depth 1 "$PID/$PID"
+        assert_schema pstack
+        assert_json '.threads[0].frames[0].pc' "\"$(awk '{print $NF}' "/proc/$PID/syscall")\""
+        assert_json ".threads[0] | $SHOWN_FRAMES"' | map(.function | test("pause$"))' '[true]'
+    done
+}
+
 @test "a sleeper is walked without being woken" {
     start_asleep stacks-O2 crowd 3 2
     before=$(switches)
@@ -144,7 +169,7 @@ caught_in() {
     count() { pstack --depth 200000 "$@" "$PID" | grep -c ' descend \|walk ends'; }
     start_asleep stacks-O2 deep 100000
     run -0 pstack --json "$PID"
-    assert_json '.threads[0] | [(.frames | length), .truncated]' '[1024,"it is deeper than the limit of 1024 frames"]'
+    assert_json ".threads[0] | [($SHOWN_FRAMES | length), .truncated]" '[1024,"it is deeper than the limit of 1024 frames"]'
     assert_equal "$(count) $(count --freeze)" "100000 100000"
     start_target stacks-O2 deep 100000 busy
     assert_equal "$(count) $(count -F)" "100000 100000"
@@ -259,7 +284,7 @@ caught_in() {
     ASAN_OPTIONS=${ASAN_OPTIONS:-}:detect_leaks=0 strace -f -qq -o calls -e trace=ptrace,openat,openat2,open,write,connect pstack -F --source "$PID" >stacks
     run -0 sed -n '/PTRACE_INTERRUPT/,/PTRACE_DETACH/p' calls
     assert_output --partial PTRACE_GETREGSET
-    run -1 grep -vE 'ptrace|"(/proc/[0-9]+/)?(task/[0-9]+/)?(task|stat|status)"|"/proc/self/|write\([0-9]+, "\\1\\0|resumed>|--- SIGCHLD' <<<"$output"
+    run -1 grep -vE 'ptrace|"(/proc/[0-9]+/)?(task/[0-9]+/)?(task|stat|status|auxv)"|"/proc/self/|write\([0-9]+, "\\1\\0|resumed>|--- SIGCHLD' <<<"$output"
 }
 
 @test "calls that a stop would break go on" {

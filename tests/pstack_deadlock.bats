@@ -6,7 +6,7 @@ load lib/probes
 
 # So many threads of a process sleep in a futex call.
 in_futex() {
-    (($(grep -ls 'futex\|rt_mutex' "/proc/$1/task/"*/wchan | wc -l) == $2))
+    (($(sleepers_in 'futex|rt_mutex' "/proc/$1/task/"* | wc -l) == $2))
 }
 
 # stage WAITERS SCENARIO [KIND]

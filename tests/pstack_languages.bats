@@ -58,7 +58,7 @@ in_call() {
     }
     start "$SPECIMENS/go-stripped" clock
     wait_for in_clock
-    assert_calls ' < time.now < time.Now < main.\(\*queue\).wait < main.main < runtime.main < runtime.goexit$'
+    assert_calls ' < time.now < (time.runtimeNow < )?time.Now < main.\(\*queue\).wait < main.main < runtime.main < runtime.goexit$'
 }
 
 @test "S6: a Go program that can only be read in memory has its names" {
@@ -125,7 +125,7 @@ in_call() {
         start_sleeper "$SPECIMENS/templates-$compiler"
         stack
         assert_calls '^pause < shop::Queue<long, 4>::wait\(long const&\).* < shop::serve<int>\(int\) < main < '
-        assert_json '.frames[2].symbol' '"_ZN4shop5serveIiEEiT_"'
+        assert_json "${SHOWN_FRAMES}[2].symbol" '"_ZN4shop5serveIiEEiT_"'
         stack --source
         assert_calls ' < shop::Queue<long, 4>::take\(long\) < shop::\(anonymous namespace\)::drain.* < shop::serve'
     done
@@ -136,7 +136,7 @@ in_call() {
         start_sleeper "$SPECIMENS/rust-${build%:*}"
         stack --source
         assert_calls '^pause < <?waiter::shop::Queue<[^ ]*>::wait < waiter::shop::drain < waiter::main < .*std::rt::lang_start.* < main < .*_start$'
-        assert_json ".frames[1].symbol | startswith(\"${build#*:}\")" true
+        assert_json "${SHOWN_FRAMES}[1].symbol | startswith(\"${build#*:}\")" true
         assert_place waiter::shop::drain waiter.rs drain true
     done
 }

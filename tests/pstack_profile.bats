@@ -16,7 +16,7 @@ count_of() {
 # The helper sleeps only between samples, once it has the target open.
 has_sampled() {
     local helper
-    helper=$(pgrep -P "$1") && grep -qs poll "/proc/$helper/wchan"
+    helper=$(pgrep -P "$1") && [[ $(sleepers_in poll "/proc/$helper") ]]
 }
 
 # Samples until finish_sampling.

@@ -91,6 +91,7 @@ assert_source() {
 }
 
 @test "S2: a program and a library that were replaced keep their names" {
+    need_root
     install_build first
     start_sleeper ./program
     install_build second
@@ -99,10 +100,9 @@ assert_source() {
 }
 
 @test "S2: without privilege, a replaced library has the names that are in memory" {
-    need_root
+    ((EUID != 0)) || AS=("${NOBODY[@]}")
     install_build first
-    start_sleeper "${NOBODY[@]}" ./program
-    AS=("${NOBODY[@]}")
+    start_sleeper "${AS[@]}" ./program
     stack
     assert_calls "$NAMED"
     install_build second
@@ -208,7 +208,7 @@ assert_source() {
     bare=$PID
     start_sleeper ./program
     run -0 pstack --json "$bare" "$PID"
-    assert_json '.threads[0].frames[3].function' $'null\n"first_own"'
+    assert_json ".threads[0] | ${SHOWN_FRAMES}[3].function" $'null\n"first_own"'
 }
 
 @test "a FIFO or a device in the place of a debug file is not opened" {

@@ -78,7 +78,7 @@ fault_waits() {
 
 share_a_cpu() {
     local cpu
-    cpu=$(status_of self Cpus_allowed_list | grep -oE '[0-9]+$')
+    cpu=$(allowed_cpu)
     spawn taskset -c "$cpu" "$STATES" spin 20000
     timed -m taskset -c "$cpu" "$STATES" spin 600
     holds '.microstates.lat / .real > 0.35' 'cpu / .real | within(0.02; 0.65)' \

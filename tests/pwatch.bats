@@ -66,7 +66,7 @@ check_generations() {
     start_target toucher generations
     run -1 "$TARGETS/dead_registers" pwatch --engine registers -w counter -p "$PID"
     assert_output --partial 'debug registers'
-    if [[ $EUID == 0 && -r /sys/kernel/btf/vmlinux ]]; then
+    if can_load_bpf; then
         run -1 "$TARGETS/dead_registers" pwatch --engine perf -w counter -p "$PID"
         assert_output --partial 'debug registers do not fire'
     fi

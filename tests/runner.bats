@@ -17,7 +17,8 @@ run_suite() {
 }
 
 @test "a test that hangs fails, and so does a file that does not parse" {
-    TIMEOUT=1 run_suite '@test a {' 'run sleep 2' '}'
+    # Some versions of bats blame the command before the one that hangs, so both are on one line.
+    TIMEOUT=1 run_suite '@test a {' 'true; run sleep 2' '}'
     assert_failure
     assert_line "not ok 1 a # timeout after 1s"
     assert_output --partial "inner.bats, line 3"
@@ -50,4 +51,11 @@ run_suite() {
     # Under a tracer, LeakSanitizer would report that it cannot work.
     run_suite '@test a { strace -o /dev/null faulty; }'
     assert_success
+}
+
+@test "a bats that is too old is named" {
+    printf '#!/bin/sh\necho Bats 1.2.1\n' >bats
+    chmod +x bats
+    PATH=$WORK:$PATH run -1 "$ROOT/tests/run" "$ROOT/tests/pwdx.bats"
+    assert_output --partial 'need bats 1.8 or later'
 }

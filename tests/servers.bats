@@ -2,7 +2,7 @@
 # shellcheck disable=SC2016,SC2153  # the filters are for jq
 load lib/common
 load lib/servers
-load lib/tracing
+load lib/streams
 
 assert_same_mappings_as_procps() {
     run -0 pmap --json -x "$1"
@@ -47,6 +47,7 @@ assert_same_descriptors_as_lsof() {
     start_nginx
     master=$PID PID=$WORKER
     attach --json -f
+    wait_for awaits_events
     assert_equal "$(fetch_page)" "hello, operator"
     wait_for eval '(($(grep -c "\"close\"" trace) == 2))'
     detach
@@ -69,6 +70,7 @@ assert_same_descriptors_as_lsof() {
 @test "truss -f -p picks up the worker that nginx starts on a reload" {
     start_nginx
     attach --json -f -t accept,epoll_create
+    wait_for awaits_events
     kill -HUP "$PID"
     new_worker() {
         worker=$(jq "select(.name == \"epoll_create\" and .pid != $PID).pid" trace) && [[ -n $worker ]]
@@ -86,6 +88,8 @@ assert_same_descriptors_as_lsof() {
 @test "redis-server serves on under truss, and after it" {
     start_redis
     attach --json -t read,write
+    # It sleeps with a time limit, so truss leaves it alone until it is seen to come out of that call.
+    wait_for eval 'redis ping >/dev/null && traced PONG'
     assert_equal "$(redis set greeting hello)" OK
     wait_for traced '\+OK'
     detach

@@ -144,17 +144,7 @@ load lib/tracing
 
 # bats test_tags=arch
 @test "-p shows the call that a process was asleep in, and leaves it asleep" {
-    start_target bystander fragile
-    wait_for all_asleep "$PID"
-    attach
-    wait_for traced 'nanosleep.*tv_sec=3600.*sleeping'
-    wait_for traced 'epoll_p?wait.*sleeping'
-    kill -WINCH "$PID"
-    wait_for traced SIGWINCH
-    detach
-    is_released "$PID"
-    ask_verdict
-    assert_equal "$(fact failures)" 0
+    shows_sleepers_and_leaves_them
 }
 
 # bats test_tags=arch,thorough
@@ -196,7 +186,18 @@ load lib/tracing
 
 @test "the command gets the caller's descriptors, mask, ignored signals and process group" {
     look='ls /proc/$$/fd; exec grep -E "^Sig(Blk|Ign)|^NSpgid" /proc/$$/status'
-    assert_equal "$(trap '' USR2 && truss -o trace sh -c "$look")" "$(trap '' USR2 && sh -c "$look")"
+    # Signals 32 and 33 are the C library's own. make leaves them ignored, and before glibc 2.34
+    # libpthread catches them ahead of main(), so no program that links it can pass them on.
+    inherited() {
+        local key value
+        (trap '' USR2 && "$@" sh -c "$look") | while read -r key value; do
+            [[ $key != SigIgn: ]] || printf -v value %x $((0x$value & ~(3 << 31)))
+            echo "$key $value"
+        done
+    }
+    run -0 inherited truss -o trace
+    assert_output "$(inherited command)"
+    assert_line --regexp '^SigIgn: .*[89a-f]..$'
 }
 
 @test "a command that cannot run gives one line, and 127 or 126" {

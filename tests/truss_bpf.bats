@@ -223,6 +223,7 @@ assert_engines_agree() {
 # bats test_tags=guest
 @test "--cgroup traces what is in a cgroup or below it, and nothing else" {
     need_guest "a cgroup of its own"
+    need_bpf
     mkdir groups && mount -t cgroup2 none groups && mkdir -p groups/service/part
     before_teardown() { umount -l "$WORK/groups"; }
     spawn truss --json -o trace -t mkdir --cgroup groups/service

@@ -44,7 +44,7 @@ load lib/tracing
 
 @test "a class selects its calls, and a name its variants" {
     names() {
-        mkdir "$SRANDOM" && cd "$_" && truss --json -o trace -t "$2" "$TARGETS/$1" >/dev/null
+        cd "$(mktemp -d -p .)" && truss --json -o trace -t "$2" "$TARGETS/$1" >/dev/null
         jq -rs 'map(.name // empty) | unique | join(" ")' trace
     }
     assert_equal "$(names calls_process %ipc)" \

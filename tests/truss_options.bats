@@ -93,6 +93,7 @@ left_stopped() {
 }
 
 @test "--fd, --failed and --slower-than pick calls, for -c too" {
+    ulimit -Sn 4096
     trace --json --fd 7,4000 bash -c 'exec 7>x 4000>y; echo >&2; exec 7>&-'
     assert_events 'map(select(.name == "dup2" or .name == "dup3").result)' '[7,4000]'
     assert_events 'any(.name == "write")' false

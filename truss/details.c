@@ -104,6 +104,8 @@ static int print_stack(const struct proc_stack *stack, void *context)
     const struct frame_style style = {event->held, proc_word_size(event->held) == 4 ? 8 : 16};
 
     for (size_t i = 0; i < stack->nframes; i++) {
+        if (stack->frames[i]->cancellation)
+            continue;
         begin_line(event);
         out_text("   ");
         print_frame(&style, stack->frames[i]);

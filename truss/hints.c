@@ -1,48 +1,61 @@
 /* Advice for a name that is nearly right, and for those whose fingers know strace. */
 #include <ctype.h>
-#include <fnmatch.h>
+#include <regex.h>
 
 #include "truss/truss.h"
 #include "util/spelling.h"
 
-/* Patterns for one argument, or for two with a space between them. The first that matches wins. */
+/* Regular expressions for one argument, or for two with a space between. The first match wins. */
 static const struct {
     const char *theirs, *ours;
 } spellings[] = {
-    {"@(-?(f)e?( )|--)trace=*", "-t CALLS"},
-    {"-?(f)e %*", "-t CALLS"},
-    {"@(-?(f)e?( )|--)signal=*", "-s SIGNALS"},
-    {"@(-?(f)e?( )|--)read=*", "-r FDS"},
-    {"@(-?(f)e?( )|--)write=*", "-w FDS"},
-    {"@(-?(f)e?( )|--)@(verbose|abbrev)=*", "-v CALLS"},
-    {"@(-?(f)e?( )|--)raw=*", "-x CALLS"},
-    {"@(-?(f)e?( )|--)status=*", "--failed"},
-    {"-?(f)e?( )@(inject|fault)=*", "--inject CALLS:error=ERRNO"},
-    {"-?(f)tt?(t)*([Tfy])", "-d for the time of each event, or --json for the time of day"},
-    {"-?(f)t -*", "-d for the time of each event"},
-    {"-?(f)T -*", "-E for the time in each call"},
-    {"-r -*", "-D for the time since the last event"},
-    {"-v -*", "-v all"},
-    {"-?(f)s?( )@(6[5-9]|[7-9][0-9]|[1-9][0-9]+([0-9]))", "--string-limit N"},
-    {"-?(f)y?(y)", "--paths"},
+    {"(-f?e ?|--)trace=.*", "-t CALLS"},
+    {"-f?e %.*", "-t CALLS"},
+    {"(-f?e ?|--)signal=.*", "-s SIGNALS"},
+    {"(-f?e ?|--)read=.*", "-r FDS"},
+    {"(-f?e ?|--)write=.*", "-w FDS"},
+    {"(-f?e ?|--)(verbose|abbrev)=.*", "-v CALLS"},
+    {"(-f?e ?|--)raw=.*", "-x CALLS"},
+    {"(-f?e ?|--)status=.*", "--failed"},
+    {"-f?e ?(inject|fault)=.*", "--inject CALLS:error=ERRNO"},
+    {"-f?ttt?[Tfy]*", "-d for the time of each event, or --json for the time of day"},
+    {"-f?t -.*", "-d for the time of each event"},
+    {"-f?T -.*", "-E for the time in each call"},
+    {"-r -.*", "-D for the time since the last event"},
+    {"-v -.*", "-v all"},
+    {"-f?s ?(6[5-9]|[7-9][0-9]|[1-9][0-9][0-9]+)", "--string-limit N"},
+    {"-f?yy?", "--paths"},
     {"-k", "--stack"},
     {"-P", "--path PATH"},
     {"-Z", "--failed"},
     {"--seccomp-bpf", "--engine=seccomp"},
 };
 
+static bool matches(const char *pattern, const char *text)
+{
+    regex_t compiled;
+    regmatch_t match;
+
+    if (regcomp(&compiled, pattern, REG_EXTENDED) != 0)
+        return false;
+    const bool is_whole =
+        regexec(&compiled, text, 1, &match, 0) == 0 && match.rm_so == 0 && !text[match.rm_eo];
+    regfree(&compiled);
+    return is_whole;
+}
+
 static void check_spelling(const char *text)
 {
     FOR_EACH(spelling, spellings)
-        if (fnmatch(spelling->theirs, text, FNM_EXTMATCH) == 0)
+        if (matches(spelling->theirs, text))
             usage_error("'%s' is strace's spelling; ours is %s", text, spelling->ours);
 }
 
 void look_for_strace_options(char **argv)
 {
     static const char *const with_value =
-        "@(-*([pfFcaelidDE])[otTvxsSmMrwuU]|--@(perfetto|slower-than|path|fd|count|duration|string-"
-        "limit|stop-on-error|inject|engine|cgroup|buffer|name))";
+        "-[pfFcaelidDE]*[otTvxsSmMrwuU]|--(perfetto|slower-than|path|fd|count|duration|"
+        "string-limit|stop-on-error|inject|engine|cgroup|buffer|name)";
 
     for (; argv[0] && argv[0][0] == '-' && !equal(argv[0], "--"); argv++) {
         char pair[256];
@@ -61,7 +74,7 @@ void look_for_strace_options(char **argv)
         if (equal(argv[0], "-e") && add_calls_named(pair + strlen("-e "), &calls) &&
             (strchr(argv[1], ',') || (argv[2] && equal(argv[2], "-p"))))
             usage_error("'-e %s' is strace's spelling; ours is -t %s", argv[1], argv[1]);
-        argv += fnmatch(with_value, argv[0], FNM_EXTMATCH) == 0;
+        argv += matches(with_value, argv[0]);
     }
 }
 

@@ -108,7 +108,7 @@ static int start_command(void)
     if (!error)
         return EXIT_SUCCESS;
     report_failure("run", cli.operands[0], error);
-    return error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN;
+    return status_of_failed_start(error);
 }
 
 /* Returns an exit status. */
@@ -123,7 +123,7 @@ static int trace(struct trace_totals *totals)
             add_gap_to_timeline(&gap);
     }
     if (error)
-        complain("the trace has ended early: %s", proc_error());
+        report_early_end("the trace has ended early", totals->has_run);
     if (!cli.json)
         print_other_unseen(totals->unseen);
     if (totals->has_run && asked.count)
@@ -136,6 +136,7 @@ static int work(void)
     struct trace_totals totals = {0};
 
     if (trace_begin(&asked.trace) != 0) {
+        exit_if_short();
         complain("%s%s", proc_error(), asked.trace.cgroup ? "" : "; --engine=ptrace does without");
         return EXIT_FAILURE;
     }
@@ -175,6 +176,7 @@ int main(int argc, char **argv)
     asked.trace.warn = warn;
     asked.trace.warned = warned;
     parse_request(argc, argv);
+    tzset(); /* while there is a descriptor for it */
     open_report(asked.output);
     json_write_directly(true);
     if (asked.trace.choose_function && isatty(STDERR_FILENO))

@@ -45,6 +45,15 @@ static void disarm(void *set, size_t size)
         ((uint8_t *)set)[at] &= 0xfe;
 }
 
+static uint64_t thread_pointer(const struct registers *registers, const void *tls, size_t size)
+{
+    uint64_t pointer = 0;
+
+    (void)registers;
+    memcpy(&pointer, tls, MIN(size, sizeof(pointer)));
+    return pointer;
+}
+
 const struct cpu cpu_aarch64 = {
     .arch = &arch_aarch64,
     .count = COUNT(names),
@@ -76,4 +85,7 @@ const struct cpu cpu_aarch64 = {
     .breakpoint = {{0x00, 0x00, 0x20, 0xd4}, 4},
     .breakpoint_code = TRAP_BRKPT,
     .saved_mask_address = saved_mask_address,
+    .thread_pointer = thread_pointer,
+    .storage_follows_pointer = true,
+    .rseq_signature = 0xd428bc00,
 };

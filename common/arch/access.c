@@ -1,5 +1,10 @@
 #include "arch/access.h"
 
+bool can_study(const struct cpu *cpu)
+{
+    return cpu == &cpu_aarch64 || decodes_x86;
+}
+
 void study_instruction(const struct machine *machine, struct effect *out)
 {
     const struct cpu *cpu = machine->registers.cpu;

@@ -41,6 +41,8 @@ struct machine {
     void *context;
 };
 
+/* False for x86 in a build without Zydis, where every instruction has EFFECT_UNKNOWN. */
+bool can_study(const struct cpu *cpu);
 void study_instruction(const struct machine *machine, struct effect *out);
 /* Does what was studied, to memory and to machine->registers. If false, it can still be stepped. */
 bool perform_instruction(struct machine *machine, const struct effect *effect);
@@ -59,6 +61,7 @@ static inline int64_t with_sign(uint64_t value, size_t bits)
     return (int64_t)(value << (64 - bits)) >> (64 - bits);
 }
 
+extern const bool decodes_x86;
 void x86_study(const struct machine *machine, struct effect *out);
 bool x86_perform(struct machine *machine, const struct effect *effect);
 /* The length of the instruction that most likely ends where `code` does, or 0. */

@@ -43,6 +43,18 @@ int64_t signed_register(const struct registers *registers, size_t index)
     return registers->cpu->arch->word_size == 4 ? (int32_t)value : (int64_t)value;
 }
 
+int32_t entered_call(const struct registers *registers, const struct cpu *convention,
+                     uint64_t args[6])
+{
+    const struct cpu *cpu = registers->cpu;
+
+    for (size_t i = 0; i < COUNT(cpu->args); i++)
+        args[i] = convention == cpu ? registers->value[cpu->args[i]]
+                                    : (uint32_t)registers->value[cpu->compat_args[i]];
+    return (int32_t)
+        registers->value[cpu->current_call == NO_REGISTER ? cpu->number : cpu->current_call];
+}
+
 size_t register_index(const struct cpu *cpu, const char *name)
 {
     for (size_t i = 0; i < cpu->count; i++)

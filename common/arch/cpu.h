@@ -48,6 +48,8 @@ struct cpu {
     unsigned lost_in_call; /* the note type of registers that a system call does not keep */
 
     uint8_t number, result, args[6];
+    /* Where the arguments are when a 64-bit program calls in the 32-bit convention. */
+    uint8_t compat_args[6];
     /* Where the kernel keeps the call in progress: a register, or else a register set of its own.
      */
     uint8_t current_call;
@@ -55,6 +57,9 @@ struct cpu {
     /* The kernel winds an interrupted call back before a tracer sees the thread, not after. */
     bool rewinds_before_stop;
     struct instruction call_instruction;
+    /* What gVisor leaves in its place on turning it into a jump. To run this makes the call that
+     * was patched, whatever number the registers hold. */
+    struct instruction patched_call;
     size_t instruction_alignment;
     size_t red_zone;
     uint64_t vsyscall_page; /* at the same address in every process; 0 if there is none */
@@ -70,6 +75,11 @@ struct cpu {
     /* At a handler's first instruction: where its frame keeps the 32 bits of mask that hold a
      * signal. */
     uint64_t (*saved_mask_address)(const struct registers *, int signal);
+
+    /* `tls` is PROC_REGSET_TLS, on a CPU that has it. */
+    uint64_t (*thread_pointer)(const struct registers *, const void *tls, size_t size);
+    bool storage_follows_pointer; /* thread-local storage is above the pointer, not below */
+    uint32_t rseq_signature;      /* the one that libraries register */
 };
 
 extern const struct cpu cpu_x86_64, cpu_i386, cpu_aarch64;
@@ -89,5 +99,9 @@ int visit_registers(const struct registers *general, const struct vector_state *
 /* Visits one floating-point or vector register. A `number` of -1 adds nothing to the name. */
 int visit_vector(register_visitor *visit, void *context, const char *stem, int number,
                  struct proc_register value);
+/* At the entry to a call that is made in `convention`: gives its arguments, and returns its number.
+ */
+int32_t entered_call(const struct registers *registers, const struct cpu *convention,
+                     uint64_t args[6]);
 /* A register as a signed number of the CPU's width. */
 int64_t signed_register(const struct registers *registers, size_t index);

@@ -55,7 +55,6 @@ struct frame_abi {
 const struct frame_abi *frame_abi_of(const struct cpu *cpu);
 
 /* x86_code.c */
-bool x86_follows_call(const uint8_t before[LONGEST_CALL], uint64_t address, uint64_t *target);
 bool x86_find_epilogue(size_t word_size, uint64_t pc, code_reader *read, void *context,
                        struct epilogue *out);
 int64_t x86_find_frame_size(size_t word_size, uint64_t pc, uint64_t floor, code_reader *read,

@@ -17,6 +17,11 @@ static uint64_t saved_mask_address(const struct registers *registers, int signal
     return registers->value[ESP] + (signal > 32 ? EXTRA_MASK : OLD_MASK);
 }
 
+static uint64_t thread_pointer(const struct registers *registers, const void *tls, size_t size)
+{
+    return x86_tls_base(tls, size, registers->value[GS32]);
+}
+
 const struct cpu cpu_i386 = {
     .arch = &arch_i386,
     .count = COUNT(names),
@@ -40,4 +45,6 @@ const struct cpu cpu_i386 = {
     .breakpoint_advance = 1,
     .breakpoint_code = SI_KERNEL,
     .saved_mask_address = saved_mask_address,
+    .thread_pointer = thread_pointer,
+    .rseq_signature = X86_RSEQ_SIGNATURE,
 };

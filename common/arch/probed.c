@@ -4,7 +4,7 @@
 
 #define BIT(index) (UINT64_C(1) << (index))
 
-enum { SS = RSP + 1, FS_BASE, GS_BASE, DS, ES, FS, GS };
+enum { DS = GS_BASE + 1, ES, FS, GS };
 enum { AARCH64_SAMPLED = 33, AARCH64_PSTATE = 33, AARCH64_MODE_32 = 0x10, X86_CODE_32 = 0x23 };
 
 static bool is_x86(void)

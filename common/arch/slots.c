@@ -23,6 +23,9 @@ bool add_slots(const struct cpu *cpu, const struct proc_watch *area, struct slot
 
     if (data && slots_trap_late(cpu) && !(area->flags & PROC_WATCH_TRAPAFTER))
         return false;
+    /* A slot for reads traps writes too, and only the instruction tells them apart. */
+    if ((data & PROC_WATCH_READ) && !can_study(cpu))
+        return false;
     for (uint64_t at = area->address, size; data && at < end; at += size) {
         for (size = LONGEST_SLOT; at % size || size > end - at;)
             size /= 2;

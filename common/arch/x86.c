@@ -112,6 +112,20 @@ void x86_disarm(void *set, size_t size)
     memset((char *)set + size - sizeof(uint64_t), 0, sizeof(uint64_t));
 }
 
+uint64_t x86_tls_base(const void *tls, size_t size, uint64_t selector)
+{
+    struct {
+        uint32_t entry, base, limit, flags;
+    } descriptor;
+
+    for (size_t at = 0; at + sizeof(descriptor) <= size; at += sizeof(descriptor)) {
+        memcpy(&descriptor, (const char *)tls + at, sizeof(descriptor));
+        if (descriptor.entry == selector >> 3)
+            return descriptor.base;
+    }
+    return 0;
+}
+
 struct proc_segment x86_segment(uint64_t descriptor, size_t index)
 {
     enum { LOCAL_AND_USER = 7 };

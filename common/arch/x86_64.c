@@ -13,6 +13,13 @@ static uint64_t saved_mask_address(const struct registers *registers, int signal
     return registers->value[RDX] + UC_SIGMASK + (signal > 32 ? 4 : 0);
 }
 
+static uint64_t thread_pointer(const struct registers *registers, const void *tls, size_t size)
+{
+    (void)tls;
+    (void)size;
+    return registers->value[FS_BASE];
+}
+
 const struct cpu cpu_x86_64 = {
     .arch = &arch_x86_64,
     .count = COUNT(names),
@@ -28,8 +35,10 @@ const struct cpu cpu_x86_64 = {
     .number = RAX,
     .result = RAX,
     .args = {RDI, RSI, RDX, R10, R8, R9},
+    .compat_args = {RBX, RCX, RDX, RSI, RDI, RBP},
     .current_call = ORIG_RAX,
     .call_instruction = {{0x0f, 0x05}, 2},
+    .patched_call = {{0x06, 0x00}, 2},
     .red_zone = 128,
     .vsyscall_page = 0xffffffffff600000,
     .perf_code_length = 8,
@@ -37,4 +46,6 @@ const struct cpu cpu_x86_64 = {
     .breakpoint_advance = 1,
     .breakpoint_code = SI_KERNEL,
     .saved_mask_address = saved_mask_address,
+    .thread_pointer = thread_pointer,
+    .rseq_signature = X86_RSEQ_SIGNATURE,
 };

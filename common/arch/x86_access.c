@@ -3,7 +3,9 @@
 
 #include <stdio.h>
 
-enum { FS_BASE = 21, GS_BASE, DIRECTION_FLAG = 0x400, WIDEST = 64, LARGEST_XSAVE = 16384 };
+enum { DIRECTION_FLAG = 0x400, WIDEST = 64, LARGEST_XSAVE = 16384 };
+
+const bool decodes_x86 = true;
 
 static ZydisDecoder decoder_for(const struct cpu *cpu)
 {
@@ -125,19 +127,14 @@ static uint64_t segment_base(const struct machine *machine, ZydisRegister segmen
 {
     const struct registers *registers = &machine->registers;
     const bool is_fs = segment == ZYDIS_REGISTER_FS;
-    struct {
-        uint32_t entry, base, limit, flags;
-    } descriptors[3] = {0};
+    uint32_t descriptors[3][4] = {0};
 
     if (!is_fs && segment != ZYDIS_REGISTER_GS)
         return 0;
     if (registers->cpu == &cpu_x86_64)
         return registers->value[is_fs ? FS_BASE : GS_BASE];
     machine->regset(machine->context, NT_386_TLS, descriptors, sizeof(descriptors));
-    FOR_EACH(descriptor, descriptors)
-        if (descriptor->entry == registers->value[is_fs ? FS32 : GS32] >> 3)
-            return descriptor->base;
-    return 0;
+    return x86_tls_base(descriptors, sizeof(descriptors), registers->value[is_fs ? FS32 : GS32]);
 }
 
 static uint64_t address_of(const struct machine *machine, const struct decoded *decoded,

@@ -9,21 +9,6 @@
 
 enum { MOST_INSTRUCTIONS = 2048, MOST_PATHS = 64 };
 
-bool x86_follows_call(const uint8_t before[LONGEST_CALL], uint64_t address, uint64_t *target)
-{
-    enum { DIRECT = 0xe8, DIRECT_LENGTH = 5, GROUP = 0xff, CALL_OF_GROUP = 2 };
-    int32_t distance;
-
-    memcpy(&distance, before + LONGEST_CALL - sizeof(distance), sizeof(distance));
-    *target =
-        before[LONGEST_CALL - DIRECT_LENGTH] == DIRECT ? address + (uint64_t)(int64_t)distance : 0;
-    for (size_t length = 2; length < LONGEST_CALL && !*target; length++)
-        if (before[LONGEST_CALL - length] == GROUP &&
-            (before[LONGEST_CALL - length + 1] >> 3 & 7) == CALL_OF_GROUP)
-            return true;
-    return *target != 0;
-}
-
 /* A value in terms of the two registers at the start, or what such an address held then. */
 struct value {
     enum { UNKNOWN, FROM_SP, FROM_FP } base;

@@ -50,7 +50,8 @@ __noinline int copy_memory(__u64 address, __u64 length, bool is_string)
     return (int)got;
 }
 
-static __always_inline __u64 count_of(const struct workbench *bench, const struct node *node)
+static __always_inline __u64 count_of(const struct workbench *bench,
+                                      const volatile struct node *node)
 {
     const struct record_head *head = (const void *)bench->record;
     __u64 count = field_at(bench, bench->base + node->count_at, node->count_width);
@@ -68,7 +69,7 @@ static __always_inline __u64 count_of(const struct workbench *bench, const struc
     return node->count_rule == COUNT_IS_MOST ? most : MIN(count, most);
 }
 
-static __always_inline void copy_elements(struct workbench *bench, const struct node *node,
+static __always_inline void copy_elements(struct workbench *bench, const volatile struct node *node,
                                           __u64 address)
 {
     const __u32 start = head_of(bench)->length + sizeof(struct piece);
@@ -89,7 +90,7 @@ static __always_inline void copy_elements(struct workbench *bench, const struct 
 }
 
 /* One string at each step. */
-static __always_inline void copy_vector(struct workbench *bench, const struct node *node,
+static __always_inline void copy_vector(struct workbench *bench, const volatile struct node *node,
                                         __u32 index, __u64 address)
 {
     const __u32 start = head_of(bench)->length + sizeof(struct piece);
@@ -126,7 +127,7 @@ static __always_inline bool next_element(struct workbench *bench)
     return true;
 }
 
-static __always_inline bool is_kind(const struct node *node, enum node_kind kind)
+static __always_inline bool is_kind(const volatile struct node *node, enum node_kind kind)
 {
     return (plan.node_kinds >> kind & 1) && node->kind == kind;
 }
@@ -142,7 +143,7 @@ __noinline int take_step(void)
     if (index == 0)
         return next_element(bench);
 
-    const struct node *node = (const struct node *)&plan.nodes[index];
+    const volatile struct node *node = &plan.nodes[index];
     const __u64 value = field_at(bench, bench->base + node->at, node->width);
     bench->node = node->next;
     if (is_kind(node, NODE_COPY))

@@ -64,7 +64,7 @@ static void decode_inputs(struct tracee *tracee, struct copies *copies)
     tracee->decoder.context = copies;
     tracee->find_descriptor = find_copied_descriptor;
     tracee->finder_context = copies;
-    copies->phase = AT_ENTRY;
+    copies->phase = PHASE_ENTRY;
     begin_traced_call(tracee, &call, &limits);
 }
 
@@ -102,7 +102,7 @@ static void take_call(struct tracee *tracee, const struct record_head *head)
 {
     struct copies copies = {
         {head, head->flags & IS_SPILLED ? tracee->entry_record : NULL, tracee->exec_record},
-        AT_ENTRY,
+        PHASE_ENTRY,
         false};
     struct trace_event event = event_of(TRACE_CALL, head, head->ended);
     struct traced_call *call = &tracee->call;
@@ -118,7 +118,7 @@ static void take_call(struct tracee *tracee, const struct record_head *head)
     if (tracee->exec_record && call->end == CALL_RETURNED && head->result == 0 &&
         is_exec(tracee->decoder.call) && call->args)
         note_exec(tracee, tracee->exec_record);
-    copies.phase = AT_EXIT;
+    copies.phase = PHASE_EXIT;
     if (call->end == CALL_RETURNED)
         end_traced_call(tracee, head->result);
     /* The kernel has said itself that the pointer is bad. */
@@ -133,7 +133,7 @@ static void report_unfinished(enum trace_kind kind, struct tracee *tracee,
                               const struct record_head *head, uint64_t time)
 {
     struct copies copies = {
-        {head, head->flags & IS_SPILLED ? tracee->entry_record : NULL}, AT_ENTRY, false};
+        {head, head->flags & IS_SPILLED ? tracee->entry_record : NULL}, PHASE_ENTRY, false};
     struct trace_event event = event_of(kind, head, time);
 
     decode_inputs(tracee, &copies);

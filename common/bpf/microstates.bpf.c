@@ -46,7 +46,7 @@ MAP(wanted, HASH, __u32, __u8, 1);
 MAP(ended, HASH, struct stint_owner, struct stint, MOST_ENDED_ROWS);
 MAP(overflow, ARRAY, __u32, struct stint, 1);
 
-const volatile struct stint_plan plan SEC(".rodata.plan");
+PLAN(struct stint_plan);
 struct stint_tally tally SEC(".data.tally");
 static const struct stint blank SEC(".rodata.blank");
 /* Nothing is charged before it. */

@@ -118,7 +118,7 @@ static uint16_t plan_choices(struct planner *planner, const struct field *field,
         test.mask = field->size;
         test.value = choice->value;
         test.child = plan_field(planner, &choice->field, at, siblings, is_live, next);
-        if (choice->result && planner->phase == AT_EXIT)
+        if (choice->result && planner->phase == PHASE_EXIT)
             test.child = plan_field(planner, choice->result, offsetof(struct record_head, result),
                                     NULL, true, test.child);
         if (test.child != otherwise)
@@ -158,10 +158,10 @@ static uint16_t plan_struct(struct planner *planner, const struct field *field, 
 static bool is_read_now(const struct planner *planner, const struct field *field)
 {
     static const unsigned directions[PHASES] = {
-        [AT_ENTRY] = 1U << DIRECTION_IN | 1U << DIRECTION_UPDATED | 1U << DIRECTION_ECHOED,
-        [AT_EXIT] = 1U << DIRECTION_OUT | 1U << DIRECTION_OUT_IF_ANY | 1U << DIRECTION_UPDATED |
-                    1U << DIRECTION_ECHOED,
-        [AT_CUT] = 1U << DIRECTION_OUT_IF_CUT};
+        [PHASE_ENTRY] = 1U << DIRECTION_IN | 1U << DIRECTION_UPDATED | 1U << DIRECTION_ECHOED,
+        [PHASE_EXIT] = 1U << DIRECTION_OUT | 1U << DIRECTION_OUT_IF_ANY | 1U << DIRECTION_UPDATED |
+                       1U << DIRECTION_ECHOED,
+        [PHASE_CUT] = 1U << DIRECTION_OUT_IF_CUT};
     return directions[planner->phase] >> field->direction & 1;
 }
 
@@ -177,8 +177,8 @@ static uint16_t plan_field(struct planner *planner, const struct field *field, s
         return next;
     if (field->form == FORM_POINTER)
         return plan_pointer(
-            planner, !is_live && planner->phase == AT_EXIT && field->echo ? field->echo : field, at,
-            siblings, next);
+            planner, !is_live && planner->phase == PHASE_EXIT && field->echo ? field->echo : field,
+            at, siblings, next);
     if (field->form == FORM_STRUCT)
         return plan_struct(planner, field, at, next);
     if (field->render == render_vector)
@@ -217,7 +217,7 @@ static uint16_t plan_arguments(struct planner *planner, enum call call, const si
         first = add(planner, node_at(planner, NODE_SOCKET, &args.fields[0], args.places[0], first));
     if (planner->settings->descriptors && planner->has_paths)
         first = add(planner, (struct node){.kind = NODE_DIRECTORY, .next = first});
-    if (planner->phase == AT_EXIT && names_socket(call))
+    if (planner->phase == PHASE_EXIT && names_socket(call))
         first = plan_field(planner, &args.fields[0], args.places[0], NULL, true, first);
     return first;
 }
@@ -233,7 +233,7 @@ static uint16_t plan_block(struct planner *planner, enum call call, size_t argum
     while (words < COUNT(word_slots) && call_signatures[call][words].form != FORM_END)
         words++;
     const uint16_t child = plan_arguments(planner, call, word_slots);
-    return child || planner->phase == AT_ENTRY
+    return child || planner->phase == PHASE_ENTRY
                ? add(planner, (struct node){.kind = NODE_COPY,
                                             .width = 4,
                                             .at = (uint16_t)register_slots[argument],
@@ -330,7 +330,7 @@ static void plan_number(struct planner *planner, size_t convention, int number)
     for (planner->phase = 0; planner->phase < PHASES && !settings->count_only; planner->phase++) {
         uint16_t first = plan_call(planner, call);
 
-        if (planner->phase == AT_EXIT && settings->descriptors &&
+        if (planner->phase == PHASE_EXIT && settings->descriptors &&
             (call_rows[call].result == RESULT_DESCRIPTOR || call == CALL_socketcall))
             first = add(planner, (struct node){.kind = NODE_DESCRIPTOR,
                                                .width = 4,

@@ -16,7 +16,7 @@ enum {
 
 /* ---- The plan: which bytes to copy. plan.c makes it from the table of calls. ---- */
 
-enum phase { AT_ENTRY, AT_EXIT, AT_CUT, PHASES };
+enum phase { PHASE_ENTRY, PHASE_EXIT, PHASE_CUT, PHASES };
 
 enum node_kind {
     NODE_COPY, /* what a pointer points to; then runs `child` on each element */

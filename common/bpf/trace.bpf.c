@@ -102,9 +102,9 @@ __noinline int copy_outputs(bool was_cut, bool failed)
     struct workbench *bench = workbench();
 
     if (bench && (head_of(bench)->flags & HAS_MISSED))
-        run_plan(AT_ENTRY, AT_EXIT);
+        run_plan(PHASE_ENTRY, PHASE_EXIT);
     if (was_cut || !failed)
-        run_plan(was_cut ? AT_CUT : AT_EXIT, AT_EXIT);
+        run_plan(was_cut ? PHASE_CUT : PHASE_EXIT, PHASE_EXIT);
     return 0;
 }
 
@@ -131,7 +131,7 @@ static __always_inline void finish_call(struct thread_state *thread, bool return
         count_losses(thread->entry_loss == NO_LOSS ? LOST_TO_PREEMPTION : thread->entry_loss, 1);
         return;
     }
-    if (returned && (was_cut || (head->flags & HAS_MISSED) || has_plan(head, AT_EXIT)))
+    if (returned && (was_cut || (head->flags & HAS_MISSED) || has_plan(head, PHASE_EXIT)))
         copy_outputs(was_cut, failed);
     send_workbench(bench, RECORD_OF_CALL, 1);
 }
@@ -145,7 +145,7 @@ static __always_inline void keep_inputs(struct thread_state *thread)
         thread->entry_loss = LOST_TO_PREEMPTION;
         return;
     }
-    run_plan(AT_ENTRY, AT_ENTRY);
+    run_plan(PHASE_ENTRY, PHASE_ENTRY);
     const __u64 length = head_of(bench)->length;
     if (length <= KEPT_BYTES) {
         copy_record(&thread->head, bench->record, length);
@@ -180,7 +180,7 @@ static __always_inline void begin_call(struct thread_state *thread, const void *
     head->netlink = -1;
     if (choice_of(head) == CALL_IS_SENT) {
         head->flags |= is_threaded() ? IS_THREADED : 0;
-        if (has_plan(head, AT_ENTRY))
+        if (has_plan(head, PHASE_ENTRY))
             keep_inputs(thread);
     }
     head->began = bpf_ktime_get_ns();
@@ -371,7 +371,7 @@ int on_exec(const __u64 *context)
                                            .number = program->argc,
                                            .length = sizeof(struct record_head),
                                            .args = {argv, envp}};
-    bench->phase = AT_EXIT;
+    bench->phase = PHASE_EXIT;
     if (thread->phase == THREAD_IS_IN_CALL && choice_of(&thread->head) == CALL_IS_SENT) {
         rescue_path(bench, thread, program);
         copy_memory(argv, MIN(BPF_CORE_READ(memory, arg_end) - argv, LARGEST_PIECE - PAGE), false);

@@ -7,7 +7,7 @@
 
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 
-const volatile struct trace_plan plan SEC(".rodata.plan");
+PLAN(struct trace_plan);
 
 enum { DEEPEST = 6 };
 

@@ -56,6 +56,20 @@ void complain(const char *format, ...) PRINTF_LIKE(1, 2);
 _Noreturn void die_by(int number);
 /* Says that an operand failed with `code`, in the words of proc_error(); in JSON too if asked. */
 void report_failure(const char *verb, const char *operand, int code);
+/*
+ * A shortage of which the user has not been told (util/shortage.h) is taken for the cause of the
+ * next failure, or else reported by finish(). These are for where it must be known sooner.
+ */
+int unless_short(int result);
+void exit_if_short(void);
+/* Says after `words` why a stream has failed. Only one that had begun repeats a known shortage. */
+void report_early_end(const char *words, bool had_begun);
+/* What out_of_memory() calls first, to let the targets go. */
+extern void (*before_giving_up)(void);
+/* Has a crash that follows a failed allocation end in out_of_memory(). */
+void catch_crashes_without_memory(void);
+/* The exit status for a command that could not be started, once that has been reported. */
+int status_of_failed_start(int error);
 /* Waits until the output is written, and returns the exit status that its fate and `status` make.
  */
 int finish(int status);

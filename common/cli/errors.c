@@ -26,26 +26,120 @@ void complain(const char *format, ...)
     out_remark(line, length);
 }
 
+/* The count of shortages when the user was last told of one. */
+static unsigned told;
+
+int unless_short(int result)
+{
+    return shortage_since(told, result);
+}
+
+static void put_failure(const char *operand, int code)
+{
+    const bool was_direct = json_is_direct();
+
+    /* An answer too large to take back is closed, and carries the error. */
+    if (!unwind_object()) {
+        /* That way takes no memory. */
+        json_write_directly(true);
+        begin_object();
+        put_string("schema", cli.tool->schema);
+    }
+    put_string("operand", operand);
+    open_object("error");
+    put_string("code", proc_errno_name(code));
+    put_string("message", proc_error());
+    close_group();
+    end_object();
+    json_write_directly(was_direct);
+}
+
+/* What the failure of the whole run is put down to. */
+static const char *first_operand(void)
+{
+    if (cli.operand)
+        return cli.operand;
+    if (cli.operands && cli.operands[0])
+        return cli.operands[0];
+    return cli.names.count > 0 ? *(const char **)cli.names.items : "";
+}
+
+static bool report_shortage(const char *lead)
+{
+    const int code = unless_short(0);
+
+    if (!code)
+        return false;
+    told = shortage_count();
+    if (cli.json)
+        put_failure(first_operand(), code);
+    if (!cli.json || !out_is_stderr())
+        complain("%s: %s", lead, proc_error());
+    return true;
+}
+
+void report_early_end(const char *words, bool had_begun)
+{
+    if (!report_shortage(words) && (had_begun || told == 0) &&
+        !(told && cli.json && out_is_stderr()))
+        complain("%s: %s", words, proc_error());
+}
+
+void exit_if_short(void)
+{
+    if (report_shortage("cannot go on"))
+        exit(finish(EXIT_FAILURE));
+}
+
+void (*before_giving_up)(void);
+
 void out_of_memory(void)
 {
-    fprintf(stderr, "%s: out of memory\n", cli.tool->name);
-    exit(EXIT_FAILURE);
+    void (*const let_go)(void) = before_giving_up;
+
+    before_giving_up = NULL;
+    if (let_go)
+        let_go();
+    out_abandon_line();
+    abandon_object();
+    note_shortage(ENOMEM);
+    report_shortage("cannot go on");
+    exit(finish(EXIT_FAILURE));
+}
+
+/* The thread has brought the signal on itself, after malloc returned, so no lock of that is held.
+ */
+static void take_crash(int number)
+{
+    if (errno == ENOMEM || unless_short(0) == ENOMEM)
+        out_of_memory();
+    raise(number);
+}
+
+/* In places libdw uses memory that it has not got, or aborts. A tracer that died there would leave
+ * its breakpoints in the target. */
+void catch_crashes_without_memory(void)
+{
+    static const int crashes[] = {SIGSEGV, SIGABRT};
+    const struct sigaction once = {.sa_handler = take_crash, .sa_flags = SA_RESETHAND};
+    struct sigaction before;
+
+    FOR_EACH(number, crashes)
+        if (sigaction(*number, NULL, &before) == 0 && before.sa_handler == SIG_DFL)
+            sigaction(*number, &once, NULL);
+}
+
+int status_of_failed_start(int error)
+{
+    return told > 0 ? EXIT_FAILURE : error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN;
 }
 
 void report_failure(const char *verb, const char *operand, int code)
 {
+    code = unless_short(code);
+    told = shortage_count();
     if (cli.json) {
-        /* An answer too large to take back is closed, and carries the error. */
-        if (!unwind_object()) {
-            begin_object();
-            put_string("schema", cli.tool->schema);
-        }
-        put_string("operand", operand);
-        open_object("error");
-        put_string("code", proc_errno_name(code));
-        put_string("message", proc_error());
-        close_group();
-        end_object();
+        put_failure(operand, code);
         if (out_is_stderr())
             return;
     }
@@ -61,6 +155,8 @@ void report_failure(const char *verb, const char *operand, int code)
 int finish(int status)
 {
     stream_admit_always();
+    report_shortage("the answer is not whole");
+    status = told > 0 ? EXIT_FAILURE : status;
     out_drain();
     if (out_error() == EPIPE)
         return 128 + SIGPIPE;

@@ -94,6 +94,8 @@ static void put_frame(struct proc *proc, const struct proc_frame *frame)
         put_bool("kernel", true);
     if (frame->guessed)
         put_bool("guessed", true);
+    if (frame->cancellation)
+        put_bool("cancellation", true);
     close_group();
 }
 

@@ -25,6 +25,7 @@ static int do_work(void *context)
     int (*const *work)(void) = context;
 
     out_redirect(report_fd, guard_ending_fd());
+    before_giving_up = release_before_exit;
     const int result = (*work)();
     out_drain();
     return result;
@@ -39,6 +40,7 @@ static void follow_job(bool starts_command)
 static _Noreturn void end_as_helper(int error, int result, int received)
 {
     if (error) {
+        exit_if_short();
         complain("%s", proc_error());
         exit(EXIT_FAILURE);
     }
@@ -53,6 +55,7 @@ void run_guarded(int (*work)(void), bool starts_command)
     int result = 0;
     int received = 0;
 
+    exit_if_short();
     follow_job(starts_command);
     const int error = proc_guard(do_work, &work, flags, &result, &received);
     end_as_helper(error, result, received);
@@ -72,6 +75,7 @@ static void move_into_guard(void)
     if (proc_guard_fd() < 0)
         end_as_helper(error, result, received);
     out_redirect(report_fd, guard_ending_fd());
+    before_giving_up = release_before_exit;
     watchdog_follow_fork();
 }
 

@@ -7,6 +7,7 @@
 
 #include "cli/cli.h"
 #include "linux/descendants.h"
+#include "linux/features.h"
 #include "linux/procfs.h"
 
 /* From SIGTERM to SIGKILL, between rounds of SIGKILL, and until we give up on descendants. */
@@ -76,7 +77,8 @@ static _Noreturn void become_command(const struct job *job, int gate)
     _exit(error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN);
 }
 
-/* vfork is a good part faster, and safe with no signal handler, but we sleep until the exec. */
+/* vfork is a good part faster, and safe with no handler but for a crash, but we sleep until the
+ * exec. */
 static pid_t start_child(const struct job *job, const int ends[2])
 {
     /* NOLINTBEGIN(clang-analyzer-*fork): posix_spawn cannot leave SIGCHLD ignored */
@@ -107,7 +109,7 @@ int job_create(struct job *job)
     /* Were it ignored, there would be nothing to wait for. */
     sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &job->caller_sigchld);
     job->start = monotonic_ns();
-    job->pid = start_child(job, ends);
+    job->pid = counted_child(start_child(job, ends));
     const int error = job->pid < 0 ? fail_errno("fork") : 0;
     close(ends[1]);
     if (error)
@@ -123,6 +125,9 @@ static struct account account_of_rusage(const struct rusage *usage)
     account.processes = 1;
     account.spent[SPENT_USER] = timeval_ns(usage->ru_utime);
     account.spent[SPENT_SYS] = timeval_ns(usage->ru_stime);
+    /* No command runs without a page fault, so a kernel that reports none keeps no counts. */
+    if (usage->ru_minflt == 0 && procfs_has_placeholders())
+        return account;
     account.spent[SPENT_MINOR_FAULTS] = (uint64_t)usage->ru_minflt;
     account.spent[SPENT_MAJOR_FAULTS] = (uint64_t)usage->ru_majflt;
     account.spent[SPENT_VOLUNTARY_SWITCHES] = (uint64_t)usage->ru_nvcsw;

@@ -88,6 +88,11 @@ static void attach_string(const char *key, const char *bytes, size_t length)
         attach(key, json_stringn_nocheck(bytes, length));
 }
 
+bool json_is_direct(void)
+{
+    return writer.direct;
+}
+
 void json_write_directly(bool direct)
 {
     writer.direct = direct;
@@ -140,6 +145,12 @@ void discard_object(void)
 {
     writer.depth = 0;
     arena_reset(&writer.arena);
+}
+
+void abandon_object(void)
+{
+    discard_object();
+    direct_abandon();
 }
 
 void open_object(const char *key)

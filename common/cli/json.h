@@ -8,6 +8,7 @@
 
 /* Without jansson, for speed. An object can then not be cut short or taken back. */
 void json_write_directly(bool direct);
+bool json_is_direct(void);
 
 void begin_object(void);
 void end_object(void);
@@ -15,6 +16,8 @@ void end_object(void);
 bool unwind_object(void);
 /* Forgets the open object, whose output has been taken back. */
 void discard_object(void);
+/* The same for either writer, at any point of its work. */
+void abandon_object(void);
 
 void open_object(const char *key);
 void open_array(const char *key);

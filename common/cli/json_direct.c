@@ -48,6 +48,11 @@ static inline char *begin_member(const char *key, size_t length)
     return at;
 }
 
+void direct_abandon(void)
+{
+    memset(&direct, 0, sizeof(direct));
+}
+
 void direct_open(const char *key, char bracket)
 {
     char *at = begin_member(key, 1);

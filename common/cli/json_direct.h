@@ -10,6 +10,8 @@
 /* In an array the key is NULL. Keys are our own, and need no escapes. */
 void direct_open(const char *key, char bracket);
 void direct_close(void);
+/* Forgets the groups that are open. */
+void direct_abandon(void);
 void direct_word(const char *key, const char *word, size_t length);
 void direct_integer(const char *key, int64_t number);
 /* count / per_unit, where that is a power of ten. */

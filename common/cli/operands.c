@@ -140,12 +140,13 @@ static int examine_once(const char *operand)
     cli.operand = operand;
     TRY(proc_open(operand, run.open_flags | cli.open_flags, &run.proc));
     TRY(proc_psinfo(run.proc, &info));
+    TRY(unless_short(0));
     if (run.form == REPORT_OWN)
-        return run.examine(run.proc, info);
+        return unless_short(run.examine(run.proc, info));
     if (cli.json)
         begin_snapshot(info);
     TRY(run.examine(run.proc, info));
-    TRY(verify_since(run.proc, 0));
+    TRY(unless_short(verify_since(run.proc, 0)));
     if (cli.json) {
         put_warnings(run.proc);
         end_object();
@@ -192,8 +193,11 @@ static void serve_current(void)
     for (int tries = 1;; tries++) {
         out_mark();
         error = true_cause(examine_once(current_operand()));
-        const bool again = error && take_back_answer() && error == EAGAIN && tries < MOST_TRIES;
-        if (run.proc && !again)
+        /* After a shortage the warnings are no more to be trusted than the answer. */
+        const bool is_short = unless_short(0) != 0;
+        const bool again =
+            error && take_back_answer() && error == EAGAIN && !is_short && tries < MOST_TRIES;
+        if (run.proc && !again && !is_short)
             print_warnings(run.proc, current_operand());
         proc_close(run.proc);
         run.proc = NULL;

@@ -38,6 +38,8 @@ void usage_error(const char *format, ...)
     char message[512];
     va_list arguments;
 
+    /* A name that could not be looked up is no fault of the user's. */
+    exit_if_short();
     va_start(arguments, format);
     vsnprintf(message, sizeof(message), format, arguments);
     va_end(arguments);
@@ -146,6 +148,7 @@ void parse_options(const struct tool *tool, int argc, char **argv)
     struct getopt_tables tables = {0};
 
     cli.tool = tool;
+    catch_crashes_without_memory();
     if (argc > 1 && equal(argv[1], "--complete"))
         complete(tables_of(tool), argc - 2, argv + 2);
     strlcpy(tables.letters, tool->runs_command ? "+:" : ":", sizeof(tables.letters));

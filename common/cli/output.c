@@ -15,6 +15,7 @@ struct outlet {
 
 struct stream {
     size_t written, used, mark;
+    bool ends_in_line; /* what has been written does */
     char *buffer;
 };
 
@@ -58,6 +59,7 @@ int create_output(const char *path)
                        : open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NOCTTY, 0666);
 
     if (fd < 0) {
+        exit_if_short();
         complain("cannot write to %s: %s", path, strerror(errno));
         exit(EXIT_FAILURE);
     }
@@ -121,6 +123,20 @@ void out_drain(void)
         complain("%" PRIu64 " messages were lost: standard error was not read in time", dropped);
 }
 
+void out_abandon_line(void)
+{
+    const char *newline = memrchr(stream.buffer, '\n', stream.used);
+
+    FOR_EACH(outlet, outlets)
+        drain(outlet);
+    drain(&remarks);
+    stream.used = newline ? (size_t)(newline - stream.buffer) + 1 : 0;
+    if (!newline && stream.ends_in_line)
+        out_char('\n');
+    out_flush();
+    out_select(OUT_MAIN);
+}
+
 void out_remark(const char *line, size_t length)
 {
     static size_t queued; /* since the queue was last seen empty */
@@ -135,6 +151,7 @@ void out_remark(const char *line, size_t length)
 static void write_front(size_t length)
 {
     send_to(&outlets[selected], stream.buffer, length);
+    stream.ends_in_line = length > 0 ? stream.buffer[length - 1] != '\n' : stream.ends_in_line;
     stream.written += length;
     stream.used -= length;
     memmove(stream.buffer, stream.buffer + length, stream.used);

@@ -35,6 +35,9 @@ struct queue *out_enqueue(void);
 size_t out_unflushed(void);
 /* Flushes, and waits until all is written. After that, the stream is no longer queued. */
 void out_drain(void);
+/* Drops the unfinished line, or ends it if it has begun to go out. After this no write takes
+ * memory. */
+void out_abandon_line(void);
 /* The errno value of the first write that failed, after which output is dropped; or 0. */
 int out_error(void);
 /* How many bytes have been given so far. */

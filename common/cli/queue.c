@@ -60,6 +60,7 @@ static void start(struct queue *queue, const struct stat *file)
     STAILQ_INIT(&queue->chunks);
     const int error = start_quiet_thread(&thread, write_chunks, queue);
     if (error) {
+        exit_if_short();
         complain("cannot start a thread to write the output: %s", strerror(error));
         exit(finish(EXIT_FAILURE));
     }

@@ -50,7 +50,8 @@ static bool waits_in_kernel(void)
     char path[48];
 
     snprintf(path, sizeof(path), "/proc/self/task/%d/stat", watched.tid);
-    return read_task_stat(AT_FDCWD, path, &stat) == 0 && (stat.state == 'D' || stat.state == 'S');
+    return OPTIONAL(read_task_stat(AT_FDCWD, path, &stat)) == 0 &&
+           (stat.state == 'D' || stat.state == 'S');
 }
 
 static _Noreturn void park(int signal)
@@ -92,7 +93,7 @@ void watchdog_start(void (*take_over)(void))
     sem_init(&watcher.dismissal, 0, 0);
     /* With no thread to be had, as on a machine out of pids, an answer is still worth trying for.
      */
-    watcher.exists = pthread_create(&watcher.thread, NULL, watch, NULL) == 0;
+    watcher.exists = OPTIONAL(pthread_create(&watcher.thread, NULL, watch, NULL)) == 0;
 }
 
 void watchdog_end(void)

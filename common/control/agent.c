@@ -4,6 +4,7 @@
 #include "arch/x86.h"
 #include "control/borrow.h"
 #include "control/spare.h"
+#include "linux/features.h"
 
 enum { LDT_ENTRIES = 8192 };
 
@@ -12,6 +13,7 @@ static int check_may_borrow(struct proc *proc, bool dies_with_us)
     AUTO_ARENA struct arena arena = {0};
     char *cgroup;
 
+    TRY(require_visible_signals("be made to run a call"));
     if (proc_guard_fd() < 0 && !dies_with_us)
         return fail(EPERM,
                     "the agent needs proc_guard() or PROC_KLC, lest its controller die midway");

@@ -75,7 +75,7 @@ void (*before_attach)(void);
 struct attachment {
     pid_t tid;
     unsigned modes, events;
-    bool is_snapshot;
+    bool is_snapshot, is_own_child;
 };
 
 static int attach(struct proc *proc, struct attachment how)
@@ -83,6 +83,8 @@ static int attach(struct proc *proc, struct attachment how)
     if (before_attach)
         before_attach();
     TRY(check_attachable(proc, how.tid));
+    TRY(how.is_snapshot || how.is_own_child ? 0 : refuse_unseen_sleepers(proc, how.tid));
+    TRY(keep_reserve());
     struct control *control = control_create(proc, how.tid == 0 && proc->selection.count == 0);
     if (!control)
         return fail_memory();
@@ -90,9 +92,9 @@ static int attach(struct proc *proc, struct attachment how)
     control->events = how.events;
     control->is_snapshot = how.is_snapshot;
 
-    int error = take_threads(control, how.tid);
+    int error = UNLESS_SHORT(take_threads(control, how.tid));
     /* While our directory still answers, the id cannot have passed to another process. */
-    if (!error && faccessat(live_of(proc)->dir, "stat", F_OK, 0) != 0)
+    if (!error && !is_still_there(live_of(proc)->dir))
         error = fail(ENOENT, "the process has ended");
     if (!error && TAILQ_EMPTY(&control->threads) && control->passed_over.threads.count == 0)
         error = fail(
@@ -106,6 +108,11 @@ static int attach(struct proc *proc, struct attachment how)
 int proc_attach(struct proc *proc, pid_t tid)
 {
     return attach(proc, (struct attachment){.tid = tid});
+}
+
+int attach_to_own_child(struct proc *proc)
+{
+    return attach(proc, (struct attachment){.is_own_child = true});
 }
 
 int attach_with(struct proc *proc, unsigned modes, unsigned events)

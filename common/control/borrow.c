@@ -5,7 +5,7 @@
  */
 #include "control/borrow.h"
 
-#include <linux/rseq.h>
+#include "control/rseq.h"
 
 enum { LOAN_MS = 5000, GET_USER_DISPATCH = 0x4211 };
 
@@ -45,7 +45,7 @@ static bool is_late(const struct loan *loan)
 static bool hurry(pid_t tid, void *loan)
 {
     if (is_late(loan))
-        request(PTRACE_INTERRUPT, tid, 0, 0);
+        send_request(PTRACE_INTERRUPT, tid, 0, 0);
     return true;
 }
 
@@ -63,7 +63,7 @@ static int advance(struct loan *loan, int signal)
     const bool in_call = thread->stop == STOP_ENTRY;
     struct report report;
 
-    if (request(PTRACE_SYSCALL, thread->tid, 0, (uintptr_t)signal) != 0)
+    if (!restart_thread(thread, PTRACE_SYSCALL, signal))
         return lose(thread);
     TRY(await_report(loan, &report));
     thread->report = report.status;
@@ -89,7 +89,7 @@ static int run_to(struct loan *loan, enum stop_kind goal, int awaited)
 
     for (int signal = 0;;) {
         if (goal == STOP_TRAP)
-            request(PTRACE_INTERRUPT, thread->tid, 0, 0);
+            send_request(PTRACE_INTERRUPT, thread->tid, 0, 0);
         TRY(advance(loan, signal));
         signal = thread->stop == STOP_SIGNAL ? thread->report : 0;
         if (thread->stop == goal && signal == awaited)
@@ -190,12 +190,13 @@ int borrow(struct thread *thread, struct loan *loan)
 /* On its way to our call the kernel would forget that it is in a restartable sequence. */
 static void save_rseq(struct loan *loan)
 {
-    struct __ptrace_rseq_configuration rseq = {0};
     const pid_t tid = loan->thread->tid;
 
-    request(PTRACE_GET_RSEQ_CONFIGURATION, tid, sizeof(rseq), (uintptr_t)&rseq);
-    loan->rseq_address = rseq.rseq_abi_pointer + offsetof(struct rseq, rseq_cs);
-    if (rseq.rseq_abi_pointer)
+    /* A sequence makes no calls. */
+    if (loan->home == STOP_ENTRY || loan->home == STOP_EXIT)
+        return;
+    loan->rseq_address = find_rseq_section(tid, &loan->saved);
+    if (loan->rseq_address)
         read_thread_memory(tid, loan->rseq_address, &loan->rseq_section,
                            sizeof(loan->rseq_section));
 }
@@ -386,7 +387,7 @@ static int fall_asleep_again(struct loan *loan)
     struct registers registers;
 
     TRY(set_mask(thread->tid, loan->mask));
-    request(PTRACE_INTERRUPT, thread->tid, 0, 0);
+    send_request(PTRACE_INTERRUPT, thread->tid, 0, 0);
     TRY(run_to(loan, STOP_EXIT, 0));
     /* Only here does the kernel still have the first argument of a call that the trap has broken.
      */

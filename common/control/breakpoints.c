@@ -2,6 +2,7 @@
 
 #include <linux/sched.h>
 
+#include "linux/features.h"
 #include "syscall/calls.h"
 
 /* Those of one address space, which a child of vfork shares. */
@@ -36,6 +37,8 @@ static const char *find_obstacle(const struct control *control)
     const pid_t tid = live_of(control->proc)->alive_tid;
     const struct thread *thread;
 
+    if (!procfs_shows_signals())
+        return "this kernel does not show what it does with SIGTRAP, which a breakpoint can change";
     if (status_mask(tid, "SigIgn:") & signal_bit(SIGTRAP))
         return is_ignoring;
     if (!(status_mask(tid, "SigCgt:") & signal_bit(SIGTRAP)))
@@ -135,18 +138,23 @@ void lift_breakpoints(const struct control *control, pid_t pid)
 {
     const struct proc_path path = proc_path(pid, "mem");
     AUTO_CLOSE const int memory = control->breakpoints ? open(path.text, O_RDWR | O_CLOEXEC) : -1;
+    const struct live *live = live_of(control->proc);
+    /* With no descriptor to be had, those that the breakpoints were planted through will do. */
+    const bool uses_old = memory < 0 && pid == live->alive_tid;
+    const int from = uses_old ? live->memory : memory;
+    const int to = uses_old ? control->memory : memory;
     struct breakpoint *point;
 
-    if (memory < 0)
+    if (!control->breakpoints)
         return;
     const struct instruction *trap = &control->breakpoints->trap;
     RB_FOREACH(point, breakpoint_tree, &control->breakpoints->tree) {
         uint8_t now[sizeof(point->original)];
 
         /* The program may have put other code there. */
-        if (pread(memory, now, trap->length, (off_t)point->address) > 0 &&
+        if (pread(from, now, trap->length, (off_t)point->address) > 0 &&
             memcmp(now, trap->bytes, trap->length) == 0 &&
-            pwrite(memory, point->original, trap->length, (off_t)point->address) < 0)
+            pwrite(to, point->original, trap->length, (off_t)point->address) < 0)
             continue;
     }
 }
@@ -272,7 +280,7 @@ static bool step(struct thread *thread, bool into_call)
     if (get_mask(tid, &mask) != 0 || set_mask(tid, (mask | ~faults) & ~signal_bit(SIGTRAP)) != 0)
         return false;
     for (int how = into_call ? PTRACE_SYSCALL : PTRACE_SINGLESTEP;;) {
-        if (request(how, tid, 0, 0) != 0 || !await_thread(tid, &report, NULL, NULL))
+        if (!restart_thread(thread, how, 0) || !await_thread(tid, &report, NULL, NULL))
             return false;
         if (report.ended || report.status != (SIGTRAP | PTRACE_EVENT_STOP << 8))
             break;

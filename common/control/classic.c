@@ -85,14 +85,16 @@ static int cancel_pending(struct thread *thread)
     if (pending == 0)
         return 0;
     TRY(borrow(thread, &loan));
-    request(PTRACE_SETOPTIONS, thread->tid, 0, PTRACE_O_TRACESYSGOOD);
+    if (request(PTRACE_SETOPTIONS, thread->tid, 0, PTRACE_O_TRACESYSGOOD) != 0)
+        return fail_errno("cannot have it stop at calls");
     for (int signal = 1; signal < NSIG && !error; signal++)
         if ((pending & signal_bit(signal)) && !(error = delete_pending(&loan, signal, false)))
             error = delete_pending(&loan, signal, true);
     error = give_back(&loan, error);
-    request(PTRACE_SETOPTIONS, thread->tid, 0, 0);
-    request(PTRACE_SETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo);
-    return error;
+    const bool is_restored =
+        request(PTRACE_SETOPTIONS, thread->tid, 0, 0) == 0 &&
+        request(PTRACE_SETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo) == 0;
+    return error || is_restored ? error : fail_errno("cannot give it its signal back");
 }
 
 static int go_on(struct asking *asking)
@@ -128,7 +130,9 @@ static int adopt(pid_t pid, struct asking *asking)
     thread->classic = true;
     thread->stop = STOP_SIGNAL;
     thread->status.flags = PROC_STOPPED | PROC_ISTOP;
-    request(PTRACE_GETSIGINFO, pid, 0, (uintptr_t)&thread->siginfo);
+    /* A job-control stop has none. */
+    if (request(PTRACE_GETSIGINFO, pid, 0, (uintptr_t)&thread->siginfo) != 0 && errno != EINVAL)
+        return fail_errno("cannot read its signal");
     asking->word_size = asking->registers.cpu->arch->word_size;
     return 0;
 }

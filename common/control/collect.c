@@ -3,6 +3,7 @@
 
 #include "control/borrow.h"
 #include "control/call_on.h"
+#include "linux/features.h"
 #include "linux/last_run.h"
 
 enum { GRACE_SECONDS = 60 };
@@ -144,6 +145,7 @@ int proc_collect(struct proc *proc, unsigned flags, int *wait_status)
     TRY(flags & PROC_COLLECT_FORCE ? 0 : check_neglect(proc, parent));
     TRY(find_inner_id(parent, &collection));
     collection.is_forced = flags & PROC_COLLECT_FORCE;
+    TRY(blame_parent(collection.parent, require_visible_signals("be made to wait")));
     TRY(blame_parent(collection.parent, call_on(parent, send_to_wait, &collection)));
     *wait_status = collection.wait_status;
     return 0;

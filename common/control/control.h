@@ -50,6 +50,7 @@ struct thread {
     bool unconsumed; /* wait would give the report again */
     unsigned options;
     bool seeing_calls; /* it was resumed so as to stop at calls */
+    bool exit_is_next; /* it was resumed inside a call, so its next stop at one is no entry */
     bool interrupted;  /* we have asked for a trap */
     int job_signal;    /* it is in a job-control stop */
     bool exiting;
@@ -212,6 +213,8 @@ void poll_each(struct control *control);
 /* Calls `act` for each thread. Among thousands it handles reports on the way, so that no thread
  * has to wait for the whole pass. No report may be in hand. */
 void act_on_each(struct control *control, void (*act)(struct thread *));
+/* Whether an answer of waitid is of a thread's end, and not of a stop. */
+bool tells_of_end(const siginfo_t *info);
 /* Looks at one thread's report without consuming it. */
 bool peek(pid_t tid, struct report *out);
 void consume(pid_t tid);
@@ -229,6 +232,9 @@ extern uint64_t dispatched_reports;
 void dispatch_stop(struct thread *thread);
 /* For the current signal, which comes of `fault` unless that is 0. */
 void stop_or_deliver(struct thread *thread, int fault);
+
+/* call_stop.c: lets a thread run from the stop that `stop` names. False if it has been killed. */
+bool restart_thread(struct thread *thread, int how, int signal);
 
 /* family.c */
 void adopt_new_task(struct thread *parent, pid_t tid);
@@ -306,6 +312,8 @@ int leave_stopped_by(struct proc *proc, pid_t tid, bool is_ours, uint64_t deadli
 
 /* filter.c: in a child that is about to exec. */
 bool install_filter(const struct proc_set *calls);
+/* Fails, saying why, if this kernel would not take that filter. */
+int require_filters(void);
 /* create.c: forks a child that calls exec once it is let, and ends if `go` is closed first. */
 int start_waiting(const char *const argv[], const char *const envp[], const struct proc_set *filter,
                   pid_t *pid, int *go);
@@ -418,7 +426,15 @@ void end_step(struct thread *thread);
 bool is_own_trap(const struct thread *thread, int fault);
 
 /* ptrace.c: requests on a thread that is stopped. */
-long request(int what, pid_t tid, uintptr_t address, uintptr_t data);
+__attribute__((warn_unused_result)) long request(int what, pid_t tid, uintptr_t address,
+                                                 uintptr_t data);
+/* After a request has failed, where the caller can do nothing about it. The death of the thread is
+ * told by its report; any other failure is given by the next wait or release. */
+void note_refusal(int what, pid_t tid);
+/* A request that gives no answer, with note_refusal() if it fails. */
+void send_request(int what, pid_t tid, uintptr_t address, uintptr_t data);
+/* gVisor saves all but the general registers lazily, and not for a tracer's sake. */
+#define STALE_REGISTERS_REASON "this kernel may give a tracer old values of them"
 int get_regset(pid_t tid, unsigned set, void *buffer, size_t *size);
 int set_regset(pid_t tid, unsigned set, const void *buffer, size_t size);
 int get_registers(pid_t tid, struct registers *out);
@@ -432,11 +448,13 @@ int set_mask(pid_t tid, uint64_t mask);
 bool has_queued_signal(pid_t tid, bool shared);
 /* Whether the instruction at an address makes a system call. */
 bool is_call_instruction(pid_t tid, const struct cpu *cpu, uint64_t address);
+/* Whether it is what remains of one that the kernel has patched, as cpu.h explains. */
+bool is_patched_call(pid_t tid, const struct cpu *cpu, uint64_t address);
 /* Returns how many bytes could be read. Unlike /proc/PID/mem, this keeps to what the thread may
  * read. */
 size_t read_thread_memory(pid_t tid, uint64_t address, void *buffer, size_t size);
 bool write_thread_memory(pid_t tid, uint64_t address, const void *buffer, size_t size);
-/* A mask in the thread's status file, such as "SigCgt:"; 0 if this kernel has no such line. EBUSY
+/* A mask in the thread's status file, such as "SigCgt:". ENOTSUP if it has no such line; EBUSY
  * if we are short of descriptors or memory, which may pass. */
 int read_status_mask(pid_t tid, const char *key, uint64_t *out);
 /* The same, but 0 on failure: not for a check that keeps the thread from harm. */
@@ -451,6 +469,8 @@ int check_seccomp(pid_t tid, const struct arch *arch, int64_t number, const uint
 /* The same, and fails too if they would make the call fail. */
 int check_seccomp_grants(pid_t tid, const struct arch *arch, int64_t number, const uint64_t args[6],
                          uint64_t pc);
+/* After PTRACE_SECCOMP_GET_FILTER has failed: fails with the cause and the cure. */
+int explain_unreadable_filter(const char *why_needed);
 bool has_seccomp(pid_t tid);
 enum filter_verdict {
     CALL_IS_ALLOWED,

@@ -6,6 +6,7 @@
 #include <sys/wait.h>
 
 #include "control/control.h"
+#include "control/spare.h"
 
 static int check_runnable(const char *path)
 {
@@ -13,7 +14,13 @@ static int check_runnable(const char *path)
 
     if (stat(path, &file) != 0)
         return errno == EACCES ? EACCES : ENOENT;
-    return S_ISREG(file.st_mode) && faccessat(AT_FDCWD, path, X_OK, AT_EACCESS) == 0 ? 0 : EACCES;
+    if (!S_ISREG(file.st_mode))
+        return EACCES;
+    /* EPERM is from a sandbox that does not know faccessat2. */
+    return faccessat(AT_FDCWD, path, X_OK, AT_EACCESS) == 0 ||
+                   (errno == EPERM && access(path, X_OK) == 0)
+               ? 0
+               : EACCES;
 }
 
 /* Searched here, and not by execvp, so that the one exec that is traced is the real one. */
@@ -59,7 +66,7 @@ static int run_to_exec(struct proc *proc, int go, unsigned flags)
     struct thread *thread;
 
     proc_set_add(&exec, proc_call_id("execve"));
-    TRY(proc_attach(proc, 0));
+    TRY(attach_to_own_child(proc));
     TRY(flags & PROC_CREATE_BEFORE_EXEC ? proc_trace_entries(proc, &exec)
                                         : proc_trace_exits(proc, &exec));
     TRY(let_start(go));
@@ -165,11 +172,12 @@ static int create(const char *const argv[], const char *const envp[], unsigned f
 int proc_create(const char *const argv[], const char *const envp[], unsigned flags,
                 struct proc **out)
 {
-    return create(argv, envp, flags, NULL, out);
+    return BLAME_SHORTAGE(create(argv, envp, flags, NULL, out));
 }
 
 int create_filtered(const char *const argv[], const struct proc_set *calls, struct proc **out)
 {
+    TRY(require_filters());
     TRY(create(argv, NULL, PROC_CREATE_BEFORE_EXEC, calls, out));
     (*out)->control->filtered = true;
     return 0;

@@ -1,14 +1,15 @@
 /* What each of ptrace's stops means. */
 #include "control/breakpoints.h"
 
+#include "control/call_stop.h"
 #include "syscall/calls.h"
 
 /* SYS_SECCOMP, which not every glibc has. */
 enum { SENT_BY_SECCOMP = 1 };
 
-static void on_entry(struct thread *thread, const struct __ptrace_syscall_info *info)
+static void on_entry(struct thread *thread, const struct call_stop *stop)
 {
-    const struct arch *arch = arch_for_audit(info->arch);
+    const struct arch *arch = stop->arch;
     struct proc_call call;
 
     if (!arch) {
@@ -21,7 +22,7 @@ static void on_entry(struct thread *thread, const struct __ptrace_syscall_info *
         carry_on(thread);
         return;
     }
-    describe_call(arch, (int32_t)info->entry.nr, info->entry.args, &call);
+    describe_call(arch, stop->number, stop->args, &call);
     /* restart_syscall is the kernel's way to carry on with a timed wait, and is shown as that. */
     const bool continued = thread->cut_short && call_of(arch, call.number) == CALL_restart_syscall;
     const bool resumed = continued || (thread->cut_short && call.id == thread->call.id);
@@ -64,8 +65,7 @@ static void take_result(struct thread *thread, int64_t raw, bool interrupted)
     }
 }
 
-static void on_exit_from_call(struct thread *thread, const struct __ptrace_syscall_info *info,
-                              bool interrupted)
+static void on_exit_from_call(struct thread *thread, int64_t result, bool interrupted)
 {
     struct proc_call *call = &thread->call;
     const bool was_finishing = thread->rest.state != REST_NONE;
@@ -76,7 +76,7 @@ static void on_exit_from_call(struct thread *thread, const struct __ptrace_sysca
         return;
     }
     thread->status.call = call;
-    take_result(thread, info->exit.rval, interrupted);
+    take_result(thread, result, interrupted);
     thread->in_call = thread->rest.state != REST_NONE;
     if (thread->in_call) {
         carry_on(thread);
@@ -101,21 +101,19 @@ static void on_exit_from_call(struct thread *thread, const struct __ptrace_sysca
 
 static void on_call(struct thread *thread, bool interrupted)
 {
-    struct __ptrace_syscall_info info = {0};
+    const struct call_stop stop = read_call_stop(thread);
+    const bool filtered = stop.phase == CALL_PHASE_FILTER;
 
-    request(PTRACE_GET_SYSCALL_INFO, thread->tid, sizeof(info), (uintptr_t)&info);
-    thread->status.pc = info.instruction_pointer;
-    thread->status.sp = info.stack_pointer;
-    /* A filter's stop has the layout of an entry, and follows the entry's if that is traced too. */
-    const bool filtered = info.op == PTRACE_SYSCALL_INFO_SECCOMP;
-    thread->stop = info.op == PTRACE_SYSCALL_INFO_ENTRY || filtered ? STOP_ENTRY : STOP_EXIT;
+    thread->status.pc = stop.pc;
+    thread->status.sp = stop.sp;
+    thread->stop = stop.phase == CALL_PHASE_ENTRY || filtered ? STOP_ENTRY : STOP_EXIT;
     /* A trap that was asked for during an entry's stop is still to come, and will break the call.
      */
     thread->interrupted = interrupted && thread->stop == STOP_ENTRY;
     if (thread->stop == STOP_ENTRY && !(filtered && thread->in_call)) {
-        on_entry(thread, &info);
-    } else if (info.op == PTRACE_SYSCALL_INFO_EXIT) {
-        on_exit_from_call(thread, &info, interrupted);
+        on_entry(thread, &stop);
+    } else if (stop.phase == CALL_PHASE_EXIT) {
+        on_exit_from_call(thread, stop.result, interrupted);
     } else {
         carry_on(thread);
     }
@@ -177,7 +175,9 @@ static void on_signal(struct thread *thread)
         carry_on(thread);
         return;
     }
-    request(PTRACE_GETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo);
+    /* What an earlier signal left there could make this one pass for ours. */
+    if (request(PTRACE_GETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo) != 0)
+        thread->siginfo = (siginfo_t){.si_signo = signal};
     if (is_return_signal(thread)) {
         thread->status.cursig = 0;
         thread->status.siginfo = NULL;
@@ -197,12 +197,12 @@ static void on_signal(struct thread *thread)
     stop_or_deliver(thread, fault);
 }
 
+/* 0 for a thread that has been killed. */
 static pid_t event_message(pid_t tid)
 {
     unsigned long message = 0;
 
-    request(PTRACE_GETEVENTMSG, tid, 0, (uintptr_t)&message);
-    return (pid_t)message;
+    return request(PTRACE_GETEVENTMSG, tid, 0, (uintptr_t)&message) == 0 ? (pid_t)message : 0;
 }
 
 static void on_event(struct thread *thread)
@@ -331,7 +331,7 @@ void dispatch(const struct report *report, bool consumed)
     if (!thread)
         thread = thread_create(report->tid);
     if (!thread) {
-        request(PTRACE_DETACH, report->tid, 0, 0);
+        send_request(PTRACE_DETACH, report->tid, 0, 0);
         return;
     }
     thread->report = report->status;

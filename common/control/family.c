@@ -130,7 +130,8 @@ bool let_leader_go(struct thread *thread)
     if (thread->tid != pid || control->active < 2 || !exits_alone(thread) ||
         read_task_stat(AT_FDCWD, path.text, &stat) != 0 || (pid_t)stat.field[STAT_PPID] == getpid())
         return false;
-    request(PTRACE_GETEVENTMSG, pid, 0, (uintptr_t)&wait_status);
+    if (request(PTRACE_GETEVENTMSG, pid, 0, (uintptr_t)&wait_status) != 0)
+        return false;
     detach(thread);
     note_end(control, pid, (int)wait_status);
     return true;

@@ -50,6 +50,18 @@ static bool install(struct program *program)
            0;
 }
 
+/* The kernel checks the flags before it reads the program. One that lacks this flag of Linux 4.17
+ * may also run its filters before a call's entry stop, and we expect them after it. */
+int require_filters(void)
+{
+    if (syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_SPEC_ALLOW, NULL) != 0 &&
+        (errno == EINVAL || errno == ENOSYS))
+        return fail(
+            ENOTSUP,
+            "this kernel lacks the seccomp filters of Linux 4.17; --engine=ptrace does without");
+    return 0;
+}
+
 bool install_filter(const struct proc_set *calls)
 {
     static struct program program;

@@ -32,6 +32,11 @@ static bool plan_next(struct thread *thread)
     const int number = call_number(rest->next.arch, rest->next.call);
     if (rest->asked == 0 || number < 0)
         return false;
+    if (rest->is_patched && number != thread->call.number) {
+        warn_of_cut(thread, rest->call.call,
+                    "the kernel has tied its instruction to that one call");
+        return false;
+    }
     const enum filter_verdict verdict =
         seccomp_verdict(thread, rest->next.arch, number, rest->next.args, rest->pc);
     if (verdict == CALL_IS_ALLOWED ||
@@ -53,7 +58,9 @@ static bool save_registers(struct thread *thread, const struct arch *arch)
     rest->number = registers.value[cpu->number];
     for (size_t i = 0; i < COUNT(rest->args); i++)
         rest->args[i] = registers.value[cpu->args[i]];
-    return is_call_instruction(thread->tid, cpu, rest->pc - cpu->call_instruction.length);
+    const uint64_t address = rest->pc - cpu->call_instruction.length;
+    rest->is_patched = is_patched_call(thread->tid, cpu, address);
+    return rest->is_patched || is_call_instruction(thread->tid, cpu, address);
 }
 
 /* Whether to go on after a short result that no signal of the program's own explains. */

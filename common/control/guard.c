@@ -11,18 +11,21 @@
 #include <stdatomic.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
-#include <sys/pidfd.h>
 #include <sys/prctl.h>
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 #include <termios.h>
 
 #include "control/control.h"
+#include "linux/pidfd.h"
+
+enum { CALLERS_DESCRIPTORS = 3 }; /* let_go_fd, and two for signals */
 
 /* In memory that the two share. */
 struct outcome {
     bool finished;
     int result;
+    int shortage;            /* that kept the helper from starting its work */
     atomic_bool cannot_stop; /* the caller's group is orphaned, so the kernel will not stop it */
 };
 
@@ -152,7 +155,8 @@ static void serve_spared_threads(int pidfd)
 
 void await_command(pid_t pid, int *wait_status)
 {
-    AUTO_CLOSE const int pidfd = pidfd_open(pid, 0);
+    AUTO_CLOSE const int directory = open_proc_dir(pid);
+    AUTO_CLOSE const int pidfd = open_exit_fd(pid, directory);
     struct pollfd fds[] = {{.fd = pidfd, .events = POLLIN}, {.fd = guard.fd, .events = POLLIN}};
 
     if (pidfd < 0)
@@ -229,9 +233,11 @@ static bool watch_requests(sigset_t endings)
 static void become_helper(pid_t caller, sigset_t endings)
 {
     static const int also_held[] = {SIGPIPE, SIGXFSZ, SIGTTOU, SIGTSTP, SIGHUP, SIGINT, SIGQUIT};
+    const unsigned mark = shortage_count();
 
     sigaddset(&endings, SIGTERM);
     const bool watches = watch_requests(endings);
+    guard.outcome->shortage = shortage_since(mark, 0);
     FOR_EACH(signal, also_held)
         sigaddset(&endings, *signal);
     sigprocmask(SIG_BLOCK, &endings, NULL);
@@ -299,7 +305,7 @@ static int attend(pid_t helper, sigset_t passed, unsigned flags)
         sigaddset(&passed, SIGCONT);
     AUTO_CLOSE const int signals = watch_signals(passed);
     AUTO_CLOSE const int stops = follows_stops() ? watch_signals(guard.stops) : -1;
-    AUTO_CLOSE const int pidfd = pidfd_open(helper, 0);
+    AUTO_CLOSE const int pidfd = OPTIONAL(pidfd_open(helper, 0));
     struct pollfd fds[] = {{.fd = pidfd, .events = POLLIN},
                            {.fd = signals, .events = POLLIN},
                            {.fd = stops, .events = POLLIN}};
@@ -323,6 +329,8 @@ static int collect(pid_t helper, const struct outcome *outcome, int *result)
     int status = 0;
     const bool reaped = TEMP_FAILURE_RETRY(waitpid(helper, &status, 0)) == helper;
 
+    if (note_shortage(outcome->shortage))
+        return fail_shortage();
     if (!outcome->finished && !(reaped && WIFEXITED(status)))
         return fail(ECHILD, "the helper process was killed by %s",
                     reaped ? proc_signal_name(NULL, WTERMSIG(status)) : "a signal");
@@ -336,6 +344,8 @@ int split_off_guard(unsigned flags, int *result, int *signal)
 
     if (guard.fd >= 0 || (flags & ~(unsigned)PROC_GUARD_IGNORE_TERMINAL))
         return fail(EINVAL, "already in a helper, or unknown flags");
+    /* Once the helper runs, we must be able to pass signals on to it. */
+    TRY(require_descriptors(CALLERS_DESCRIPTORS));
     struct outcome *outcome =
         mmap(NULL, sizeof(*outcome), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (outcome == MAP_FAILED)
@@ -362,7 +372,7 @@ int split_off_guard(unsigned flags, int *result, int *signal)
 
 int proc_guard(int (*work)(void *), void *context, unsigned flags, int *result, int *signal)
 {
-    TRY(split_off_guard(flags, result, signal));
+    TRY(BLAME_SHORTAGE(split_off_guard(flags, result, signal)));
     if (guard.fd < 0)
         return 0;
     guard.outcome->result = work(context);

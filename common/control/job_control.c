@@ -1,5 +1,6 @@
 /* The stop that outlives its maker, which on Linux is that of job control. */
 #include "control/control.h"
+#include "control/spare.h"
 
 enum { FIRST_NAP_US = 100, LONGEST_NAP_US = 20000 };
 
@@ -93,7 +94,10 @@ int proc_job_stop(struct proc *proc, int timeout, bool *was_stopped)
     TRY(proc_kill(proc, 0, 0));
     TRY(take_census(proc, 0, &census));
     *was_stopped = census.stopped > 0;
+    TRY(*was_stopped ? 0 : refuse_unseen_sleepers(proc, 0));
+    const unsigned mark = shortage_count();
     const int refusal = *was_stopped ? 0 : stop_gently(proc, timeout);
+    TRY(refusal ? shortage_since(mark, 0) : 0);
     if (!*was_stopped && !refusal)
         census.stopped = 1;
     else if (refusal == ETIMEDOUT)

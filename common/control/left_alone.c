@@ -32,12 +32,15 @@ int consider_thread(struct control *control, pid_t tid, struct sleeper *sleeper,
     control->passed_over.has_workers |= thread.kernel_worker;
     if (control->is_snapshot && !thread.kernel_worker)
         examine_sleeper(control->proc->pid, tid, arch_of_control(control), sleeper);
-    *passes = thread.kernel_worker ||
+    const bool is_unseen = control->is_snapshot && sleeps_unseen(control->proc, tid);
+    *passes = thread.kernel_worker || is_unseen ||
               (sleeper->fragility.harm != HARM_NONE && !(control->proc->flags & PROC_OPEN_FORCE));
     if (!*passes || !control->is_snapshot)
         return 0;
     if (thread.kernel_worker) {
         strlcpy(thread.why, KERNEL_WORKER_REASON, sizeof(thread.why));
+    } else if (is_unseen) {
+        strlcpy(thread.why, UNSEEN_CALL_REASON, sizeof(thread.why));
     } else {
         thread.call = sleeper->call;
         describe_harm(sleeper->fragility.harm, &sleeper->call, thread.why, sizeof(thread.why));

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "control/control.h"
+#include "linux/features.h"
 
 struct reading {
     struct proc *proc;
@@ -30,7 +31,7 @@ static int copy_stopped(pid_t tid, void *context)
 
     reading->view = (struct thread_view){.known = UINT64_MAX, .call = -1};
     TRY(get_registers(tid, &reading->view.registers));
-    if (!reading->wants_vectors)
+    if (!reading->wants_vectors || procfs_has_placeholders())
         return 0;
     const struct regset_place *places = reading->view.registers.cpu->regsets;
 
@@ -126,6 +127,8 @@ static int read_registers(struct reading *reading)
         return 0;
     }
     const int error = visit_stopped(proc, reading->tid, copy_stopped, reading);
+    if (!error && !reading->has_vectors)
+        note_missing(reading, STALE_REGISTERS_REASON);
     if (error != EBUSY || live_of(proc)->system)
         return error;
     strlcpy(why, proc_error(), sizeof(why));
@@ -205,7 +208,7 @@ int proc_walk_registers(struct proc *proc, pid_t tid, unsigned options, register
                         void *context)
 {
     struct register_survey survey = {.table.pid = proc->pid};
-    const int error = survey_registers(&survey, proc, tid, options, visit, context);
+    const int error = UNLESS_SHORT(survey_registers(&survey, proc, tid, options, visit, context));
 
     if (!error && survey.missing[0])
         add_warning(proc, "of a thread, %s", survey.missing);

@@ -1,7 +1,7 @@
 /* The signals that a thread is about to take, holds, or has pending. */
-#include <sys/pidfd.h>
 
 #include "control/borrow.h"
+#include "linux/pidfd.h"
 
 static int check_signal(int signal, int least)
 {
@@ -12,12 +12,13 @@ int proc_kill(struct proc *proc, pid_t tid, int signal)
 {
     TRY(check_signal(signal, 0));
     TRY(require_live(proc, "can be signalled"));
-    AUTO_CLOSE const int pidfd = live_pidfd(proc);
-    if (pidfd >= 0 && pidfd_send_signal(pidfd, tid ? 0 : signal, NULL, 0) == 0 &&
-        (tid == 0 || tgkill(proc->pid, tid, signal) == 0))
-        return 0;
-    return pidfd < 0 || errno == ESRCH ? fail(ENOENT, "no such process or thread")
-                                       : fail_errno("cannot signal it");
+    TRY(require_own_procfs());
+    int error = signal_process(proc->pid, live_of(proc)->dir, tid ? 0 : signal);
+    if (!error && tid && tgkill(proc->pid, tid, signal) != 0)
+        error = last_errno();
+    if (has_vanished(error))
+        return fail(ENOENT, "no such process or thread");
+    return error ? fail(error, "cannot signal it: %s", strerror(error)) : 0;
 }
 
 int proc_set_signal(struct proc *proc, pid_t tid, const void *siginfo)

@@ -127,8 +127,8 @@ static int check_filters_readable(pid_t tid, void *unused)
 {
     (void)unused;
     if (request(PTRACE_SECCOMP_GET_FILTER, tid, 0, 0) < 0 && errno == EACCES)
-        return fail(EPERM, "a denial is told from another failure by reading the seccomp filter, "
-                           "which takes CAP_SYS_ADMIN and having none oneself");
+        return explain_unreadable_filter(
+            "a denial is told from another failure by the seccomp filter");
     return 0;
 }
 

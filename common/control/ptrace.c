@@ -4,11 +4,27 @@
 #include <sys/uio.h>
 
 #include "control/control.h"
+#include "linux/features.h"
 #include "process/unknown.h"
 
 long request(int what, pid_t tid, uintptr_t address, uintptr_t data)
 {
     return syscall(SYS_ptrace, (long)what, (long)tid, address, data);
+}
+
+void note_refusal(int what, pid_t tid)
+{
+    const int error = last_errno();
+
+    if (error != ESRCH)
+        defer_failure(fail(error, "ptrace request 0x%x was refused for thread %d: %s",
+                           (unsigned)what, tid, strerror(error)));
+}
+
+void send_request(int what, pid_t tid, uintptr_t address, uintptr_t data)
+{
+    if (request(what, tid, address, data) < 0)
+        note_refusal(what, tid);
 }
 
 static int checked(long result, const char *action)
@@ -22,6 +38,8 @@ int get_regset(pid_t tid, unsigned set, void *buffer, size_t *size)
 {
     struct iovec vector = {buffer, *size};
 
+    if (set != NT_PRSTATUS && procfs_has_placeholders())
+        return fail(ENOTSUP, "cannot read the registers: " STALE_REGISTERS_REASON);
     TRY(checked(request(PTRACE_GETREGSET, tid, set, (uintptr_t)&vector),
                 "cannot read the registers"));
     *size = vector.iov_len;
@@ -87,12 +105,23 @@ bool has_queued_signal(pid_t tid, bool shared)
     return request(PTRACE_PEEKSIGINFO, tid, (uintptr_t)&first, (uintptr_t)&info) != 0;
 }
 
-bool is_call_instruction(pid_t tid, const struct cpu *cpu, uint64_t address)
+static bool is_instruction(pid_t tid, const struct instruction *instruction, uint64_t address)
 {
     uint64_t word = 0;
 
-    return request(PTRACE_PEEKTEXT, tid, address, (uintptr_t)&word) == 0 &&
-           memcmp(&word, cpu->call_instruction.bytes, cpu->call_instruction.length) == 0;
+    return instruction->length > 0 &&
+           request(PTRACE_PEEKTEXT, tid, address, (uintptr_t)&word) == 0 &&
+           memcmp(&word, instruction->bytes, instruction->length) == 0;
+}
+
+bool is_call_instruction(pid_t tid, const struct cpu *cpu, uint64_t address)
+{
+    return is_instruction(tid, &cpu->call_instruction, address);
+}
+
+bool is_patched_call(pid_t tid, const struct cpu *cpu, uint64_t address)
+{
+    return procfs_has_placeholders() && is_instruction(tid, &cpu->patched_call, address);
 }
 
 size_t read_thread_memory(pid_t tid, uint64_t address, void *buffer, size_t size)
@@ -121,7 +150,7 @@ static int find_mask(pid_t tid, const char *key, uint64_t *out)
     const char *value = error ? NULL : find_key(status, key);
 
     *out = value ? number_at(value, 16) : 0;
-    return error;
+    return error || value ? error : ENOTSUP;
 }
 
 int read_status_mask(pid_t tid, const char *key, uint64_t *out)
@@ -130,6 +159,8 @@ int read_status_mask(pid_t tid, const char *key, uint64_t *out)
 
     if (error == ENOENT || error == ESRCH)
         return fail(ENOENT, "the thread has been killed");
+    if (error == ENOTSUP)
+        return fail(error, "this kernel does not show what a thread does with its signals");
     return error ? fail(EBUSY, "cannot read the status of thread %d: %s", tid, strerror(error)) : 0;
 }
 

@@ -16,7 +16,7 @@ static int reap_if_ended(int tid, const char *name, void *context)
 
     (void)name;
     if (tid != reaper->pid && waitid(P_PID, (id_t)tid, &info, flags | WNOWAIT) == 0 &&
-        info.si_pid != 0 && info.si_code != CLD_TRAPPED && info.si_code != CLD_STOPPED)
+        info.si_pid != 0 && tells_of_end(&info))
         waitid(P_PID, (id_t)tid, &info, flags);
     return 0;
 }
@@ -51,7 +51,7 @@ void start_reaper(struct reaper *reaper, pid_t pid)
     reaper->pid = pid;
     sem_init(&reaper->dismissed, 0, 0);
     /* With no thread to be had, the small risk is better than no attach. */
-    reaper->running = start_quiet_thread(&reaper->thread, reap_when_stalled, reaper) == 0;
+    reaper->running = OPTIONAL(start_quiet_thread(&reaper->thread, reap_when_stalled, reaper)) == 0;
 }
 
 void stop_reaper(struct reaper *reaper)

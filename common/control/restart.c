@@ -3,7 +3,7 @@
  * is ignored. This turns that into the kernel's own "restart unless a handler runs", and hands a
  * call that has made progress to finish.c.
  */
-#include "control/control.h"
+#include "control/call_stop.h"
 
 #include "linux/channel.h"
 
@@ -93,7 +93,7 @@ void mend_at_exit(struct thread *thread, bool interrupted)
         forget_time_limit(thread);
     } else if (code == EINTR) {
         /* Only the signal path acts on a restart code, and a trap is the sure way there. */
-        request(PTRACE_INTERRUPT, thread->tid, 0, 0);
+        send_request(PTRACE_INTERRUPT, thread->tid, 0, 0);
         thread->retried = !interrupted;
     }
 }
@@ -145,14 +145,6 @@ static bool note_sleeping_call(struct thread *thread, const struct registers *re
     return true;
 }
 
-static const struct arch *arch_of_call(pid_t tid)
-{
-    struct __ptrace_syscall_info info = {0};
-
-    request(PTRACE_GET_SYSCALL_INFO, tid, sizeof(info), (uintptr_t)&info);
-    return arch_for_audit(info.arch);
-}
-
 static void mend_before_rewind(struct thread *thread, struct registers *registers)
 {
     const struct cpu *cpu = registers->cpu;
@@ -172,7 +164,7 @@ static void mend_before_rewind(struct thread *thread, struct registers *register
         return;
     }
     /* A 64-bit program can make a call in the 32-bit convention, whose arguments we do not know. */
-    const struct arch *arch = arch_of_call(thread->tid);
+    const struct arch *arch = arch_of_call(thread->tid, registers);
     const bool is_broken = result == -EINTR && !thread->aborted && is_fragile(arch, number);
     if (!is_broken && !is_restart((int)-result))
         return;
@@ -230,23 +222,6 @@ void note_stepper(struct thread *thread)
         thread->noted.call.args[i] = registers.value[cpu->args[i]];
 }
 
-/* The kernel shows its own copy only at a stop in a call, and tells the kind of stop by si_code. */
-static bool ask_first_argument(pid_t tid, uint64_t *out)
-{
-    struct __ptrace_syscall_info info = {0};
-    siginfo_t real;
-
-    if (request(PTRACE_GETSIGINFO, tid, 0, (uintptr_t)&real) != 0)
-        return false;
-    const siginfo_t in_call = {.si_signo = real.si_signo,
-                               .si_code = SIGTRAP | PTRACE_EVENT_SECCOMP << 8};
-    request(PTRACE_SETSIGINFO, tid, 0, (uintptr_t)&in_call);
-    request(PTRACE_GET_SYSCALL_INFO, tid, sizeof(info), (uintptr_t)&info);
-    request(PTRACE_SETSIGINFO, tid, 0, (uintptr_t)&real);
-    *out = info.seccomp.args[0];
-    return info.op == PTRACE_SYSCALL_INFO_SECCOMP && *out != (uint64_t)-EINTR;
-}
-
 static bool is_epoll(pid_t tid, uint64_t descriptor)
 {
     AUTO_ARENA struct arena arena = {0};
@@ -254,6 +229,44 @@ static bool is_epoll(pid_t tid, uint64_t descriptor)
     const char *link = read_link(&arena, AT_FDCWD, path.text);
 
     return link && equal(link, "anon_inode:[eventpoll]");
+}
+
+struct epoll_census {
+    pid_t tid;
+    size_t count;
+    uint64_t last;
+};
+
+static int count_epoll(int fd, const char *name, void *context)
+{
+    struct epoll_census *census = context;
+
+    (void)name;
+    if (is_epoll(census->tid, (uint64_t)fd)) {
+        census->count++;
+        census->last = (uint64_t)fd;
+    }
+    return census->count > 1 ? ENOTUNIQ : 0;
+}
+
+/* Where the kernel's copy of the first argument cannot be had, a broken epoll_wait can still be
+ * made again if there is only one descriptor that it could have been given. */
+static bool infer_epoll(const struct thread *thread, const struct registers *registers,
+                        int64_t number, uint64_t *argument)
+{
+    const enum call call = call_of(native_arch, number);
+    struct epoll_census census = {.tid = thread->tid};
+
+    if ((call != CALL_epoll_pwait && call != CALL_epoll_pwait2) ||
+        signed_register(registers, registers->cpu->result) != -EINTR ||
+        (thread->seeing_calls && call_of(native_arch, thread->call.number) == CALL_rt_sigreturn))
+        return false;
+    AUTO_CLOSE const int list =
+        open(proc_path(thread->tid, "fd").text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (list < 0 || walk_numbered(list, count_epoll, &census) != 0 || census.count != 1)
+        return false;
+    *argument = census.last;
+    return true;
 }
 
 /* A return from a handler on another stack looks the same as a broken call, but then the kernel's
@@ -285,7 +298,9 @@ static bool recall_first_argument(struct thread *thread, const struct registers 
                                registers->value[cpu->pc] - cpu->call_instruction.length) &&
            !handler_is_due(thread->tid) && !just_returned_from_handler(thread, registers) &&
            (is_noted_call(thread, registers, number) ||
-            (ask_first_argument(thread->tid, argument) && is_credible(thread, number, *argument)));
+            (read_first_argument(thread->tid, registers, argument)
+                 ? *argument != (uint64_t)-EINTR && is_credible(thread, number, *argument)
+                 : infer_epoll(thread, registers, number, argument)));
 }
 
 /* Whether it has been wound back to go on by restart_syscall cannot be seen, so that is assumed. */

@@ -57,7 +57,7 @@ static bool is_affordable(int fd)
 void arm_return_signal(struct thread *thread, uint64_t pc)
 {
     const struct f_owner_ex owner = {F_OWNER_TID, thread->tid};
-    AUTO_CLOSE const int next_free = open("/", O_PATH | O_CLOEXEC);
+    AUTO_CLOSE const int next_free = OPTIONAL(open("/", O_PATH | O_CLOEXEC));
     const int signal = next_free >= 0 && is_affordable(next_free) ? choose_signal(thread->tid) : 0;
     const int fd = signal ? open_breakpoint(thread->tid, pc) : -1;
 

@@ -9,7 +9,7 @@ void interrupt(struct thread *thread)
     thread->retried = false;
     stop_sparing(thread);
     note_sleeper(thread);
-    request(PTRACE_INTERRUPT, thread->tid, 0, 0);
+    send_request(PTRACE_INTERRUPT, thread->tid, 0, 0);
 }
 
 void direct(struct thread *thread)
@@ -164,9 +164,10 @@ static void resume(struct thread *thread)
     }
     if (at_exit_event(thread))
         thread_set_exiting(thread);
+    if (!restart_thread(thread, how, signal))
+        note_refusal(how, thread->tid);
     thread->stop = STOP_NONE;
     thread->unconsumed = false;
-    request(how, thread->tid, 0, (uintptr_t)signal);
     expect_soon(thread->tid);
     if (pace == PACE_STEP)
         watching->await_step(thread);

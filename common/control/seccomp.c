@@ -75,6 +75,26 @@ static uint32_t run_filter(const struct sock_filter *program, size_t length,
     return SECCOMP_RET_KILL_THREAD;
 }
 
+/* PTRACE_O_SUSPEND_SECCOMP is no way round: the kernel asks the same of a tracer for that. */
+int explain_unreadable_filter(const char *why_needed)
+{
+    const int error = last_errno();
+
+    if (error == ESRCH)
+        return fail(ENOENT, "the thread has been killed");
+    if (error != EACCES && error != EPERM)
+        return fail(
+            EPERM,
+            "%s, and this kernel does not show filters (%s): that takes CONFIG_CHECKPOINT_RESTORE",
+            why_needed, strerror(error));
+    return fail(
+        EPERM,
+        "%s, and reading the filter takes %s; run this as root from the host, not in a container",
+        why_needed,
+        has_seccomp(gettid()) ? "CAP_SYS_ADMIN and having no filter, but this tool has one"
+                              : "CAP_SYS_ADMIN");
+}
+
 /* As in the kernel, the action that is lowest as a signed number wins. */
 static int judge(pid_t tid, const struct arch *arch, const struct proc_call *call, uint64_t pc,
                  uint32_t *verdict)
@@ -92,8 +112,7 @@ static int judge(pid_t tid, const struct arch *arch, const struct proc_call *cal
         if (length < 0 && errno == ENOENT)
             return 0;
         if (length < 0)
-            return fail(EPERM, "its seccomp filter could kill it, and reading the filter takes "
-                               "CAP_SYS_ADMIN and having none oneself");
+            return explain_unreadable_filter("its seccomp filter could kill it");
 
         const uint32_t action =
             run_filter(program, (size_t)length, &data) & SECCOMP_RET_ACTION_FULL;
@@ -145,13 +164,20 @@ bool has_seccomp(pid_t tid)
     return read_status_mask(tid, "Seccomp:", &mode) != 0 || mode != SECCOMP_MODE_DISABLED;
 }
 
+/* Ours forbids nothing, which matters to a user who may not read filters. Linux 5.9 counts them. */
+static bool has_only_our_filter(const struct thread *thread)
+{
+    return thread->control && thread->control->filtered &&
+           status_mask(thread->tid, "Seccomp_filters:") == 1;
+}
+
 enum filter_verdict seccomp_verdict(const struct thread *thread, const struct arch *arch,
                                     int64_t number, const uint64_t args[6], uint64_t pc)
 {
     struct proc_call call;
     uint32_t action;
 
-    if (!has_seccomp(thread->tid))
+    if (!has_seccomp(thread->tid) || has_only_our_filter(thread))
         return CALL_IS_ALLOWED;
     describe_call(arch, number, args, &call);
     if (judge(thread->tid, arch, &call, pc, &action) != 0)

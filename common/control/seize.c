@@ -72,7 +72,7 @@ static int take_thread(int tid, const char *name, void *context)
         return 0;
     if (known && thread->control)
         return thread->control == control ? 0 : fail(EBUSY, "another handle controls it");
-    TRY(known ? 0 : consider_thread(control, tid, &sleeper, &passes));
+    TRY(known ? 0 : UNLESS_SHORT(consider_thread(control, tid, &sleeper, &passes)));
     seizure->passed += passes;
     if (passes)
         return 0;

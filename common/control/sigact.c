@@ -49,7 +49,7 @@ int ask_one_thread_for_sigact(struct proc *proc, const struct proc_set *wanted,
     return visit_answers(&inquiry, visit, context);
 }
 
-int proc_walk_sigact(struct proc *proc, sigact_visitor *visit, void *context)
+static int walk_sigact(struct proc *proc, sigact_visitor *visit, void *context)
 {
     struct inquiry inquiry = {0};
 
@@ -57,4 +57,9 @@ int proc_walk_sigact(struct proc *proc, sigact_visitor *visit, void *context)
         return proc->source->walk_sigact(proc, visit, context);
     TRY(send_agent(proc, 0, read_dispositions, &inquiry));
     return visit_answers(&inquiry, visit, context);
+}
+
+int proc_walk_sigact(struct proc *proc, sigact_visitor *visit, void *context)
+{
+    return UNLESS_SHORT(walk_sigact(proc, visit, context));
 }

@@ -230,7 +230,7 @@ int prepare_delivery(struct thread *thread)
         return 0;
     if (changed) {
         let_through(thread, signal);
-        request(PTRACE_SETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo);
+        send_request(PTRACE_SETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo);
     }
     undo_rewind_for_handler(thread, signal);
     if (thread->rehold == signal) {
@@ -258,5 +258,6 @@ void finish_rehold(struct thread *thread)
     /* A handler is about to run, and will return to the mask that its frame has. */
     const uint64_t address = registers.cpu->saved_mask_address(&registers, signal);
     if (request(PTRACE_PEEKDATA, thread->tid, address, (uintptr_t)&word) == 0)
-        request(PTRACE_POKEDATA, thread->tid, address, word | UINT64_C(1) << (signal - 1) % 32);
+        send_request(PTRACE_POKEDATA, thread->tid, address,
+                     word | UINT64_C(1) << (signal - 1) % 32);
 }

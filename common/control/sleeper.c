@@ -38,8 +38,11 @@ static void assess(pid_t pid, pid_t tid, struct sleeper *sleeper)
 {
     const struct direct_call call = direct_call_of(pid, tid, &sleeper->call);
     struct fragility *fragility = &sleeper->fragility;
+    const unsigned mark = shortage_count();
 
     *fragility = fragility_of(&call);
+    if (shortage_count() != mark)
+        *fragility = (struct fragility){.harm = HARM_SHORT_COUNT, .limit = FOREVER};
     if (fragility->harm == HARM_NONE)
         return;
     /* A stopped thread has left its call already, and no signal ends a wait in state D. */
@@ -50,8 +53,17 @@ static void assess(pid_t pid, pid_t tid, struct sleeper *sleeper)
 
 void examine_sleeper(pid_t pid, pid_t tid, const struct arch *arch, struct sleeper *out)
 {
+    const unsigned mark = shortage_count();
+
     *out = (struct sleeper){.fragility.limit = FOREVER};
     out->is_running = !read_call_patiently(pid, tid, &out->shown);
+    /* With no descriptor to look through, we must expect the worst of a stop. */
+    if (out->is_running && shortage_count() != mark) {
+        *out = (struct sleeper){.shown.number = -1,
+                                .call = {.arch = native_arch->name, .number = -1},
+                                .fragility = {.harm = HARM_SHORT_COUNT, .limit = FOREVER}};
+        return;
+    }
     if (out->is_running || !arch)
         out->shown.number = -1;
     if (out->shown.number < 0)

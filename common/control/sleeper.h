@@ -109,6 +109,7 @@ struct rest {
         REST_RUNNING,   /* that call has been entered */
     } state;
     struct direct_call call, next;
+    bool is_patched; /* no other call can be made from that place */
     uint64_t done, whole, asked;
     uint64_t pc, number, args[6]; /* the registers that the next call changes */
 };

@@ -2,10 +2,30 @@
 #include "control/spare.h"
 
 #include "control/control.h"
+#include "linux/features.h"
 
 #define LOOK_NS (2 * NS_PER_MS)
 /* In a slow transfer a thread runs now and then, but seldom at several looks in a row. */
 enum { RUNNING_LOOKS = 3 };
+
+bool sleeps_unseen(const struct proc *proc, pid_t tid)
+{
+    return !(proc->flags & PROC_OPEN_FORCE) && !procfs_shows_calls() && live_task_state(tid) == 'S';
+}
+
+static int refuse_if_unseen(int tid, const char *name, void *proc)
+{
+    return (!name || proc_selects(proc, tid)) && sleeps_unseen(proc, tid)
+               ? fail(EBUSY, "thread %d is left alone: " UNSEEN_CALL_REASON, tid)
+               : 0;
+}
+
+int refuse_unseen_sleepers(struct proc *proc, pid_t tid)
+{
+    if (procfs_shows_calls())
+        return 0;
+    return tid ? refuse_if_unseen(tid, NULL, proc) : live_walk_tids(proc, refuse_if_unseen, proc);
+}
 
 int check_harmless_stop(struct proc *proc, pid_t tid)
 {
@@ -16,9 +36,12 @@ int check_harmless_stop(struct proc *proc, pid_t tid)
         return fail(EBUSY, KERNEL_WORKER_REASON);
     if (proc->flags & PROC_OPEN_FORCE)
         return 0;
+    if (sleeps_unseen(proc, tid))
+        return fail(EBUSY, UNSEEN_CALL_REASON);
+    const unsigned mark = shortage_count();
     examine_sleeper(proc->pid, tid, arch_for_word_size(live_word_size(proc)), &sleeper);
     if (sleeper.fragility.harm == HARM_NONE)
-        return 0;
+        return shortage_since(mark, 0);
     describe_harm(sleeper.fragility.harm, &sleeper.call, why, sizeof(why));
     return fail(EBUSY, "%s", why);
 }
@@ -29,7 +52,9 @@ static void tell_spared(struct thread *thread)
     struct spare *spare = &thread->spare;
     char why[LONGEST_REASON];
 
-    if (!control || !control->spare_hooks || control->releasing || spare->is_told)
+    /* One that is spared only because a shortage hides its call has no call to tell of. */
+    if (!control || !control->spare_hooks || control->releasing || spare->is_told ||
+        spare->call.number < 0)
         return;
     spare->is_told = true;
     describe_harm(spare->harm, &spare->call, why, sizeof(why));

@@ -11,6 +11,14 @@ struct control;
 
 enum { LONGEST_REASON = 160 };
 #define KERNEL_WORKER_REASON "it is a worker of the kernel, and never runs user code"
+#define UNSEEN_CALL_REASON                                                                         \
+    "this kernel does not show the call that it sleeps in, which a stop could cut short or "       \
+    "prolong; -F stops it regardless"
+
+/* Whether a thread is to be left alone since nothing can be known of the call that it sleeps in. */
+bool sleeps_unseen(const struct proc *proc, pid_t tid);
+/* Fails with EBUSY if that is so of this thread, or with a `tid` of 0 of any that is selected. */
+int refuse_unseen_sleepers(struct proc *proc, pid_t tid);
 
 /* Fails with EBUSY, saying why, if a stop would change the call that this thread sleeps in, or if
  * it is a kernel worker. visit_stopped() and attach_and_visit() make this check themselves. */
@@ -40,6 +48,9 @@ bool has_run_since(const struct left_alone *thread);
 /* As proc_attach() of every selected thread, with these modes and events in force from the start.
  * A thread takes up later ones only at a stop, and so a spared one only after its call. */
 int attach_with(struct proc *proc, unsigned modes, unsigned events);
+
+/* As proc_attach(), for a child that waits for our word to call exec, so that no stop harms it. */
+int attach_to_own_child(struct proc *proc);
 
 /* Set control->spare_hooks before the first request that needs a stop. They must not control. */
 struct spare_hooks {

@@ -1,5 +1,6 @@
 /* PCSTOP, PCRUN and their kin, for one thread or for the process. */
 #include "control/control.h"
+#include "linux/features.h"
 
 static int direct_some(struct proc *proc, pid_t tid, bool announce)
 {
@@ -172,6 +173,7 @@ int proc_run(struct proc *proc, pid_t tid, unsigned flags)
     TRY(thread_of(proc, tid, &thread));
     if (!thread->directed && !(thread->held && (thread->status.flags & PROC_ISTOP)))
         return fail(EBUSY, "thread %d is not stopped on an event of interest", thread->tid);
+    TRY(flags & PROC_RUN_STEP ? require_visible_signals("be stepped") : 0);
     if (tid == 0 && !(flags & (PROC_RUN_STEP | PROC_RUN_STOP)))
         return update_poll(run_process(thread, flags));
     return update_poll(run_thread(thread, flags));

@@ -122,7 +122,7 @@ static pid_t find_reaper(struct proc *proc, struct standing standing, bool may_a
     return standing.owned < 0 ? -1 : (ancestor ? ancestor : proc)->pid;
 }
 
-int proc_reap_status(struct proc *proc, unsigned flags, const struct proc_reaper **out)
+static int read_reap_status(struct proc *proc, unsigned flags, const struct proc_reaper **out)
 {
     struct arena *arena = &proc->records[RECORD_REAPER];
     AUTO_FAMILY struct family family = {0};
@@ -146,4 +146,9 @@ int proc_reap_status(struct proc *proc, unsigned flags, const struct proc_reaper
     }
     *out = status;
     return 0;
+}
+
+int proc_reap_status(struct proc *proc, unsigned flags, const struct proc_reaper **out)
+{
+    return UNLESS_SHORT(read_reap_status(proc, flags, out));
 }

@@ -47,7 +47,7 @@ void end_postponement(struct thread *thread)
     registers.value[registers.cpu->result] = (uint64_t)thread->call.result;
     set_registers_and_call(thread->tid, &registers, thread->call.number);
     /* Only the signal path acts on that code, and a trap is the sure way there. */
-    request(PTRACE_INTERRUPT, thread->tid, 0, 0);
+    send_request(PTRACE_INTERRUPT, thread->tid, 0, 0);
 }
 
 static int step_back_from_call(struct thread *thread)
@@ -76,7 +76,7 @@ static int signal_to_keep(const struct thread *thread)
 static bool hurry(pid_t tid, void *deadline)
 {
     if (monotonic_ns() >= *(const uint64_t *)deadline)
-        request(PTRACE_INTERRUPT, tid, 0, 0);
+        send_request(PTRACE_INTERRUPT, tid, 0, 0);
     return true;
 }
 
@@ -94,7 +94,7 @@ static int park(struct thread *thread)
     TRY(get_mask(tid, &mask));
     TRY(set_mask(tid, UINT64_MAX));
     if (signal)
-        request(PTRACE_SETSIGINFO, tid, 0, (uintptr_t)&thread->siginfo);
+        send_request(PTRACE_SETSIGINFO, tid, 0, (uintptr_t)&thread->siginfo);
     tgkill(thread->control->proc->pid, tid, SIGSTOP);
     thread_set_held(thread, false);
     thread->stop = STOP_NONE;

@@ -399,8 +399,10 @@ void control_destroy(struct control *control)
     forget_address_space(control);
     forget_passed_over(control);
     free(control);
-    if (TAILQ_EMPTY(&tracer.controls))
+    if (TAILQ_EMPTY(&tracer.controls)) {
         release_old_strays(FOREVER);
+        drop_reserve();
+    }
 }
 
 void release_everything(void)

@@ -1,7 +1,6 @@
 /* The calls that a stop can cut short: how much each is to do, and the call that does the rest. */
 #include <fcntl.h>
 #include <linux/aio_abi.h>
-#include <linux/io_uring.h>
 #include <sys/socket.h>
 
 #include "control/control.h"
@@ -10,8 +9,11 @@
 enum {
     MOST_BYTES = 0x7ffff000, /* the kernel moves no more in one call */
     NEVER_CUT_BYTES = 256,   /* what random(4) promises */
+    RING_GET_EVENTS = 1 << 0,
+    RING_EXTENDED_ARGUMENT = 1 << 3,
     RING_ABSOLUTE_TIME = 1 << 5,
     RING_REGISTERED_WAIT = 1 << 6,
+    RING_TIME_OFFSET = 16, /* of ts in struct io_uring_getevents_arg */
 };
 
 /* The words of a struct msghdr. A struct mmsghdr has one more. */
@@ -119,7 +121,7 @@ static uint64_t whole_result(const struct direct_call *call)
 
 static bool ring_waits(const struct direct_call *call)
 {
-    return (call->args[3] & IORING_ENTER_GETEVENTS) && (uint32_t)call->args[2] > 0;
+    return (call->args[3] & RING_GET_EVENTS) && (uint32_t)call->args[2] > 0;
 }
 
 /* A read may return what there is. Only one that asks for all is cut, and a generator's, which ends
@@ -169,8 +171,8 @@ static void assess_ring(const struct direct_call *call, struct fragility *out)
         out->harm = HARM_SHORT_COUNT;
         return;
     }
-    if ((flags & IORING_ENTER_EXT_ARG) && !(flags & RING_ABSOLUTE_TIME) &&
-        read_member(call, call->args[4], offsetof(struct io_uring_getevents_arg, ts) / word, &time))
+    if ((flags & RING_EXTENDED_ARGUMENT) && !(flags & RING_ABSOLUTE_TIME) &&
+        read_member(call, call->args[4], RING_TIME_OFFSET / word, &time))
         out->limit = read_timespec(call, time, sizeof(uint64_t));
     out->expired = -ETIME;
     out->harm = out->limit == FOREVER ? HARM_NONE : HARM_RENEWED_LIMIT;

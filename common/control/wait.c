@@ -21,6 +21,7 @@ enum {
     SPIN_NS = 80000,
     SWEEP_SHARE = 40,
     RECENT = 4,
+    STOPPED_MARK = 0x7f, /* where a wait status would have the fatal signal */
     CROWD_SHARE = 4,
     CROWD = 32, /* so many reports at once mean that more are coming */
     CANCEL_CHECK_NS = 2000000,
@@ -51,6 +52,44 @@ uint64_t deadline_after(int milliseconds)
     return milliseconds < 0 ? FOREVER : monotonic_ns() + (uint64_t)milliseconds * NS_PER_MS;
 }
 
+/*
+ * gVisor's waitid garbles a ptrace stop. Some releases call it a death by signal 127. Others give
+ * its event in place of its status, and the first few events then look like signals.
+ */
+static bool may_be_garbled(const siginfo_t *info)
+{
+    return info->si_code == CLD_KILLED
+               ? info->si_status == STOPPED_MARK
+               : info->si_code == CLD_TRAPPED && (info->si_status <= PTRACE_EVENT_SECCOMP ||
+                                                  info->si_status == PTRACE_EVENT_STOP);
+}
+
+bool tells_of_end(const siginfo_t *info)
+{
+    return info->si_code != CLD_TRAPPED && info->si_code != CLD_STOPPED && !may_be_garbled(info);
+}
+
+/* Takes the status of a stop from its siginfo. False if there is no stop to report after all. */
+static bool recover_status(struct report *report)
+{
+    const bool may_be_signal = report->status > 0 && report->status <= PTRACE_EVENT_SECCOMP;
+    siginfo_t info;
+
+    if (request(PTRACE_GETSIGINFO, report->tid, 0, (uintptr_t)&info) != 0) {
+        /* It listens for the end of a job-control stop, or has been killed. */
+        if (!may_be_signal)
+            consume(report->tid);
+        return may_be_signal;
+    }
+    const bool is_event = info.si_code > 0xff && (info.si_code & 0xff) == info.si_signo &&
+                          (!may_be_signal || info.si_code >> 8 == report->status);
+    if (is_event || (!may_be_signal && info.si_signo == SIGTRAP && info.si_code == CALL_STOP))
+        report->status = info.si_code;
+    else if (!may_be_signal)
+        report->status = info.si_signo;
+    return true;
+}
+
 static bool ask(pid_t tid, int flags, struct report *out)
 {
     siginfo_t info = {0};
@@ -59,14 +98,13 @@ static bool ask(pid_t tid, int flags, struct report *out)
                WEXITED | WNOHANG | (int)__WCLONE | __WNOTHREAD | flags) != 0 ||
         info.si_pid == 0)
         return false;
-    *out = (struct report){.tid = info.si_pid,
-                           .ended = info.si_code != CLD_TRAPPED && info.si_code != CLD_STOPPED,
-                           .status = info.si_status};
+    *out =
+        (struct report){.tid = info.si_pid, .ended = tells_of_end(&info), .status = info.si_status};
     if (info.si_code == CLD_EXITED)
         out->status <<= 8;
     else if (info.si_code == CLD_DUMPED)
         out->status |= WCOREFLAG;
-    return true;
+    return !may_be_garbled(&info) || recover_status(out);
 }
 
 bool peek(pid_t tid, struct report *out)
@@ -288,7 +326,7 @@ static int cancelled(void)
 static int sleep_until(uint64_t deadline, uint64_t now, bool cancellable)
 {
     /* With no thread to be had, as on a machine out of pids, fall back to looking often. */
-    const bool watched = start_watcher() == 0;
+    const bool watched = OPTIONAL(start_watcher()) == 0;
     const uint64_t longest = awaits_any_leader() ? LEADER_CHECK_NS : NS_PER_SEC;
     const uint64_t span = MIN(deadline - now, watched ? longest : NS_PER_MS);
     const struct timespec timeout = {(time_t)(span / NS_PER_SEC), (long)(span % NS_PER_SEC)};

@@ -181,7 +181,7 @@ const struct codec *codec_for(const uint8_t *start, size_t size)
 int codec_load(const struct codec *codec)
 {
 #ifndef PROCTOOLS_STATIC
-    if (codec->library && !dlopen(codec->library, RTLD_LAZY | RTLD_GLOBAL))
+    if (codec->library && !COUNTED_LOOKUP(dlopen(codec->library, RTLD_LAZY | RTLD_GLOBAL)))
         return fail(ENOTSUP, "it is compressed with %s, and %s is not installed", codec->name,
                     codec->library);
 #endif

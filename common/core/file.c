@@ -71,7 +71,11 @@ static void claim(struct opening *opening, uint64_t offset, uint64_t size)
 
 static Elf_Data *chunk(const struct core *core, uint64_t offset, uint64_t size, Elf_Type type)
 {
-    return size ? elf_getdata_rawchunk(core->elf, (int64_t)offset, size, type) : NULL;
+    errno = 0;
+    Elf_Data *data = size ? elf_getdata_rawchunk(core->elf, (int64_t)offset, size, type) : NULL;
+
+    note_shortage(data ? 0 : errno);
+    return data;
 }
 
 static int add_notes(struct opening *opening, const GElf_Phdr *segment)
@@ -179,7 +183,9 @@ static int read_core(struct opening *opening)
         return fail_errno("cannot read it");
     core->size = (uint64_t)file.st_size;
     elf_version(EV_CURRENT);
+    errno = 0;
     core->elf = elf_begin(snapshot->fd, ELF_C_READ, NULL);
+    note_shortage(core->elf ? 0 : errno);
     if (elf_kind(core->elf) != ELF_K_ELF || !gelf_getehdr(core->elf, &core->header))
         return say_what_it_is(snapshot->fd, core->size);
     TRY(check_type(&core->header));

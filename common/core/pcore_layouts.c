@@ -273,7 +273,7 @@ static bool vet_socket(void *record)
 }
 
 #define RECORD struct proc_socket
-LAYOUT(socket, SHAPE_MAP, vet_socket, MEMBER(WORD, family), MEMBER(WORD, type),
+LAYOUT(socket_facts, SHAPE_MAP, vet_socket, MEMBER(WORD, family), MEMBER(WORD, type),
        MEMBER(WORD, protocol), MEMBER(WORD, state), VALUE(local), VALUE(peer),
        MEMBER(UNSIGNED, peer_inode), MEMBER(NATURAL, connected_by),
        MEMBER(STRING, connected_by_name), MEMBER(UNSIGNED, recv_queue),
@@ -297,7 +297,8 @@ LAYOUT(descriptor, SHAPE_MAP, vet_descriptor, MEMBER(NATURAL, fd), MEMBER(WORD, 
        MEMBER(UNSIGNED, device), MEMBER(UNSIGNED, rdev), MEMBER(UNSIGNED, inode),
        MEMBER(UNSIGNED, size), MEMBER(STRING, path), MEMBER(BOOL, deleted),
        MEMBER(BOOL, unresponsive), MEMBER(NATURAL, cloexec), VALUE(flags), MEMBER(UNSIGNED, offset),
-       LIST(locks, lock, nlocks), VALUE(misc), MEMBER(POINTER, socket, .layout = &socket));
+       LIST(locks, lock, nlocks), VALUE(misc), MEMBER(POINTER, socket, .layout = &socket_facts),
+       MEMBER(BOOL, locks_unknown));
 #undef RECORD
 
 #define RECORD struct pcore_records

@@ -98,9 +98,12 @@ static int pump(struct unpacking *job, const struct codec *codec, void *state)
         if (flow->in == flow->in_end)
             TRY(refill(job));
         const struct flow before = *flow;
+        errno = 0;
         const enum step_result result = codec->step(state, flow);
         const bool moved = flow->in != before.in || flow->out != before.out;
 
+        if (result == STEP_DAMAGED && errno == ENOMEM)
+            return fail_memory();
         if (!moved && result != STEP_DAMAGED)
             break;
         last = result;

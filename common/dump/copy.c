@@ -133,7 +133,7 @@ static int supervise(struct crew *crew)
         if (guard_cancelled())
             return fail(ECANCELED, "interrupted");
         if (crew->board->error)
-            return write_failure(crew->board->error);
+            return write_failure(note_shortage(crew->board->error));
         busy = false;
         for (size_t i = 0; i < crew->count; i++) {
             TRY(crew->lifelines[i].fd < 0 ? 0 : check_on(crew, i, ticked));

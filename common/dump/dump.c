@@ -5,6 +5,7 @@
 
 #include "control/control.h"
 #include "control/spare.h"
+#include "linux/features.h"
 #include "symbols/module.h"
 
 static int prepare(struct dump *dump)
@@ -42,8 +43,9 @@ static void warn_of_gaps(struct dump *dump)
     if (dump->unreachable)
         add_warning(dump->proc,
                     "%" PRIu64 "K of shared memory that the process has not touched is zeros in "
-                    "the core; root can read it without harm",
-                    dump->unreachable / 1024);
+                    "the core%s",
+                    dump->unreachable / 1024,
+                    procfs_shows_pages() ? "; root can read it without harm" : "");
     dump->result->missed += dump->unreachable;
 }
 
@@ -51,10 +53,11 @@ static int write_core(struct dump *dump, struct output *output, const char *path
 {
     AUTO_BUFFER struct buffer headers = {0};
     struct proc_dump *result = dump->result;
+    const unsigned mark = shortage_count();
 
     TRY(output_create(output, path));
     dump->fd = output->fd;
-    TRY(prepare(dump));
+    TRY(shortage_since(mark, prepare(dump)));
     TRY(attach_for_snapshot(dump->proc));
     const uint64_t stopped = monotonic_ns();
     const int error = capture(dump, &headers);
@@ -71,6 +74,7 @@ static int write_core(struct dump *dump, struct output *output, const char *path
     const int unwritten = write_at(dump->fd, headers.bytes, headers.size, 0);
     if (unwritten || ftruncate(dump->fd, (off_t)result->size) != 0)
         return write_failure(unwritten ? unwritten : last_errno());
+    TRY(shortage_since(mark, 0));
     warn_of_gaps(dump);
     return output_publish(output);
 }
@@ -113,7 +117,8 @@ int proc_dump_core(struct proc *proc, const char *path, unsigned flags,
                         .progress = progress,
                         .context = context,
                         .result = arena_alloc(records, sizeof(struct proc_dump))};
-    const int error = dump.result ? write_core(&dump, &output, path) : fail_memory();
+    const int error =
+        dump.result ? BLAME_SHORTAGE(write_core(&dump, &output, path)) : fail_memory();
     if (!error)
         *out = dump.result;
     output_close(&output);

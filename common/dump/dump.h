@@ -32,6 +32,7 @@ struct region {
     bool shared; /* a write to it would reach the file */
     bool hugetlb;
     bool written; /* it had pages of its own, before the stop */
+    uint64_t rss;
     enum extent extent;
     bool header; /* at least its first page is wanted */
 };
@@ -85,6 +86,7 @@ struct dump {
     struct vector pieces, later_pieces; /* to copy during the stop, and after it */
     uint64_t memory_offset, memory_size;
     uint64_t unreachable; /* shared memory that is left as zeros */
+    uint64_t growth;      /* untouched memory that is read, since it cannot be told from the rest */
 
     int fd;
     struct vector workers; /* of pid_t: those that have been dismissed */
@@ -106,6 +108,12 @@ int confirm_regions(struct dump *dump);
 
 /* plan.c: during the stop, makes the loads and pieces. */
 int plan_memory(struct dump *dump);
+
+/* residence.c: for a kernel without pagemap. */
+/* Adds the runs of pages that make up a region. What may have been touched counts as resident. */
+int infer_pages(struct dump *dump, const struct region *region, struct vector *runs);
+/* Before the memory is copied: warns of what that will add to the process, or refuses. */
+int check_growth(struct dump *dump);
 
 /* threads.c */
 int stop_threads(struct dump *dump);

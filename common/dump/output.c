@@ -46,7 +46,8 @@ int output_create(struct output *output, const char *path)
     strlcpy(directory, path, sizeof(directory));
     const char *parent = dirname(directory);
     output->fd = open(parent, O_TMPFILE | O_WRONLY | O_CLOEXEC, OWNER_ONLY);
-    if (output->fd < 0 && errno == EOPNOTSUPP) {
+    /* A kernel that does not know the flag takes this for an attempt to write to the directory. */
+    if (output->fd < 0 && (errno == EOPNOTSUPP || errno == EISDIR || errno == EINVAL)) {
         snprintf(output->temporary, sizeof(output->temporary), "%s/.pcore.XXXXXX", parent);
         output->fd = mkostemp(output->temporary, O_CLOEXEC);
     }

@@ -1,6 +1,7 @@
 /* Lays the memory out in the core, and finds a source for each page that costs the process nothing.
  */
 #include "dump/dump.h"
+#include "linux/features.h"
 
 /* Untouched memory is a hole in the file. A longer stretch gets no room at all, since a sanitizer's
  * reservations are larger than a file may be. */
@@ -78,7 +79,8 @@ static int plan_region(struct dump *dump, const struct region *region, struct ve
 
     runs->count = 0;
     if (end > map->start)
-        TRY(proc_walk_pages(dump->proc, map->start, end, add_run, runs));
+        TRY(procfs_shows_pages() ? proc_walk_pages(dump->proc, map->start, end, add_run, runs)
+                                 : infer_pages(dump, region, runs));
     FOR_EACH_IN(const struct proc_pages, run, runs)
         wanted |= is_private_page(run->state);
     end = wanted ? end : least;
@@ -100,5 +102,5 @@ int plan_memory(struct dump *dump)
 
     FOR_EACH_IN(const struct region, region, &dump->regions)
         TRY(plan_region(dump, region, &runs));
-    return 0;
+    return check_growth(dump);
 }

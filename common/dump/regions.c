@@ -4,6 +4,7 @@
 #include <sys/resource.h>
 
 #include "dump/dump.h"
+#include "linux/features.h"
 
 /* The bits of coredump_filter. */
 enum {
@@ -69,7 +70,8 @@ static int add_region(const struct proc_map *map, void *context)
                                       has_code(codes, "mm"),
                             .shared = has_code(codes, "sh"),
                             .hugetlb = has_code(codes, "ht"),
-                            .written = map->xmap->anon + map->xmap->swap > 0};
+                            .written = map->xmap->anon + map->xmap->swap > 0,
+                            .rss = map->xmap->rss};
 
     region.map.xmap = NULL;
     region.map.path = map->path ? arena_strdup(&dump->arena, map->path) : NULL;
@@ -187,7 +189,9 @@ static int compare_region(const struct proc_map *map, void *context)
 int confirm_regions(struct dump *dump)
 {
     struct comparison comparison = {&dump->regions, 0};
-    const int result = proc_walk_maps(dump->proc, 0, compare_region, &comparison);
+    /* Without pagemap the counts of pages have to be of this moment too. */
+    const int result =
+        procfs_shows_pages() ? proc_walk_maps(dump->proc, 0, compare_region, &comparison) : CHANGED;
 
     if (result == CHANGED || (result == 0 && comparison.next != dump->regions.count))
         return read_regions(dump, 0);

@@ -2,6 +2,7 @@
 #include "control/control.h"
 #include "control/spare.h"
 #include "dump/dump.h"
+#include "linux/features.h"
 #include "probes/tasks/iterator.h"
 #include "unwind/sleeper.h"
 #include "util/thread_list.h"
@@ -77,6 +78,9 @@ int list_left_alone(struct dump *dump)
 
 int warn_of_left_alone(struct dump *dump, enum extent_of_registers least)
 {
+    static const char *const extents[] = {[NO_REGISTERS] = "no registers",
+                                          [PC_AND_SP] = "only the pc and sp",
+                                          [GENERAL_REGISTERS] = "only the general registers"};
     AUTO_VECTOR struct vector tids = {0};
     const char *why = NULL;
 
@@ -87,8 +91,7 @@ int warn_of_left_alone(struct dump *dump, enum extent_of_registers least)
         TRY(vector_append(&tids, &(pid_t){(pid_t)thread->tid}, sizeof(pid_t)));
     }
     if (why)
-        add_warning(dump->proc, "the core has only the %s of %s, left alone%s: %s",
-                    least == GENERAL_REGISTERS ? "general registers" : "pc and sp",
+        add_warning(dump->proc, "the core has %s of %s, left alone%s: %s", extents[least],
                     name_threads(tids.items, tids.count).text,
                     tids.count > 1 ? ". Of the first" : "", why);
     return 0;
@@ -96,15 +99,17 @@ int warn_of_left_alone(struct dump *dump, enum extent_of_registers least)
 
 int check_left_alone(struct dump *dump)
 {
+    const bool is_sure = procfs_shows_calls();
     AUTO_VECTOR struct vector tids = {0};
 
     FOR_EACH_IN(const struct left_alone, thread, &dump->left_alone)
-        if (!thread->kernel_worker && has_run_since(thread))
+        if (!thread->kernel_worker && (!is_sure || has_run_since(thread)))
             TRY(vector_append(&tids, &(pid_t){(pid_t)thread->tid}, sizeof(pid_t)));
     if (tids.count > 0)
         add_warning(dump->proc,
-                    "%s ran while the memory was copied, so the core is not all of one moment; "
+                    "%s %s while the memory was copied, so the core %s all of one moment; "
                     "-F stops every thread",
-                    name_threads(tids.items, tids.count).text);
+                    name_threads(tids.items, tids.count).text, is_sure ? "ran" : "may have run",
+                    is_sure ? "is not" : "may not be");
     return 0;
 }

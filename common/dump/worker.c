@@ -36,7 +36,7 @@ static void close_the_rest(const struct dump *dump, int lifeline)
 
     FOR_EACH_IN(const int, file, &dump->open_files)
         highest = MAX(highest, *file);
-    close_range((unsigned)highest + 1, UINT_MAX, 0);
+    close_between((unsigned)highest + 1, UINT_MAX);
     for (int fd = 0; fd < highest; fd++)
         if (!is_needed(dump, fd, lifeline))
             close(fd);
@@ -161,6 +161,7 @@ void work(const struct dump *dump, const struct vector *pieces, struct board *bo
           struct desk *desk, int lifeline)
 {
     struct worker worker = {dump, board, .fd = -1};
+    const unsigned mark = shortage_count();
     struct statfs system;
 
     close_the_rest(dump, lifeline);
@@ -178,7 +179,7 @@ void work(const struct dump *dump, const struct vector *pieces, struct board *bo
         const size_t size = read_piece(&worker, piece);
         desk->reading = false;
         desk->steps++;
-        const int error = write_piece(&worker, piece, size);
+        const int error = shortage_since(mark, write_piece(&worker, piece, size));
         if (error)
             board->error = error;
         board->done += piece->size;

@@ -14,7 +14,7 @@ enum { MOST_WORKERS = 4, MOST_DEAD_DEVICES = 4 };
 struct board {
     atomic_size_t next; /* the first piece that nobody has taken */
     _Atomic uint64_t done, stored, missed;
-    atomic_int error; /* of a write */
+    atomic_int error; /* of a write, or a shortage */
     atomic_size_t ndead;
     uint64_t dead[MOST_DEAD_DEVICES]; /* once this is full, no file is read */
     struct desk {

@@ -105,7 +105,7 @@ const char *illumos_errno_name(int number)
     };
 
     /* Up to ERANGE, every Unix has the same. */
-    return number > 0 && number <= ERANGE ? strerrorname_np(number) : LOOK_UP(names, number);
+    return number > 0 && number <= ERANGE ? proc_errno_name(number) : LOOK_UP(names, number);
 }
 
 const char *illumos_code_name(int signal, int code)

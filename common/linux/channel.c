@@ -2,7 +2,6 @@
 
 #include <linux/major.h>
 #include <poll.h>
-#include <sys/pidfd.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
@@ -53,7 +52,29 @@ static uint64_t socket_limit(int socket, int option)
                : FOREVER;
 }
 
-/* Where the socket cannot be asked, the name of its protocol still tells its kind. */
+static enum channel_kind unix_kind_in_table(const struct open_file *file)
+{
+    enum { ADDRESS, USERS, PROTOCOL, FLAGS, TYPE, STATE, INODE, COLUMNS };
+    SCOPED_LINES(table);
+
+    if (lines_open(&table, AT_FDCWD, proc_path(file->tid, "net/unix").text) != 0)
+        return CHANNEL_UNKNOWN;
+    for (const char *cursor; (cursor = lines_next(&table));) {
+        uint64_t row[COLUMNS];
+        size_t count = 0;
+
+        while (count < COLUMNS && scan_number(&cursor, count == INODE ? 10 : 16, &row[count])) {
+            scan_char(&cursor, ':');
+            count++;
+        }
+        if (count == COLUMNS && row[INODE] == file->status.stx_ino)
+            return row[TYPE] == SOCK_STREAM ? CHANNEL_STREAM : CHANNEL_DATAGRAM;
+    }
+    return CHANNEL_UNKNOWN;
+}
+
+/* Where the socket cannot be asked, the name of its protocol still tells its kind. Before
+ * Linux 5.15 a Unix socket of any kind is "UNIX". */
 static void guess_socket(const struct open_file *file, struct channel *channel)
 {
     char protocol[32] = "";
@@ -62,8 +83,8 @@ static void guess_socket(const struct open_file *file, struct channel *channel)
         return;
     channel->is_local = after_prefix(protocol, "UNIX") != NULL;
     channel->kind = strstr(protocol, "TCP") || equal(protocol, "UNIX-STREAM") ? CHANNEL_STREAM
-                    : channel->is_local                                       ? CHANNEL_UNKNOWN
-                                                                              : CHANNEL_DATAGRAM;
+                    : channel->is_local ? unix_kind_in_table(file)
+                                        : CHANNEL_DATAGRAM;
     channel->hides_settings = true;
 }
 
@@ -86,18 +107,48 @@ static void read_socket(const struct open_file *file, struct channel *channel)
     channel->write_limit = socket_limit(socket, SO_SNDTIMEO);
 }
 
+static bool is_pseudo_terminal(const struct statx *status)
+{
+    return status->stx_rdev_major - UNIX98_PTY_SLAVE_MAJOR < UNIX98_PTY_MAJOR_COUNT;
+}
+
+/* To open a pseudo-terminal that is open already changes nothing. That is not so for other devices,
+ * so the file is pinned and looked at first. */
+static int reopen_pseudo_terminal(const struct open_file *file)
+{
+    AUTO_CLOSE const int pinned = open(file->path.text, O_PATH | O_CLOEXEC);
+    struct statx status;
+
+    if (pinned < 0 ||
+        statx(pinned, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_TYPE, &status) != 0 ||
+        !S_ISCHR(status.stx_mode) || !is_pseudo_terminal(&status))
+        return -1;
+    const struct proc_path path = proc_path(gettid(), "fd/%d", pinned);
+    return open(path.text, O_RDONLY | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
+}
+
 static void read_terminal(const struct open_file *file, struct channel *channel)
 {
     enum { PTMX_MINOR = 2 };
-    AUTO_CLOSE const int device = copy_descriptor(file);
+    const struct statx *status = &file->status;
     struct termios modes;
 
+    /* The master of a pseudo-terminal shows the modes of the other side, and has none itself. */
+    if (status->stx_rdev_major == TTYAUX_MAJOR && status->stx_rdev_minor == PTMX_MINOR) {
+        channel->kind = CHANNEL_TERMINAL;
+        return;
+    }
+    const int copy = copy_descriptor(file);
+    AUTO_CLOSE const int device = copy >= 0 ? copy : reopen_pseudo_terminal(file);
+    if (device < 0 && (status->stx_rdev_major == TTY_MAJOR ||
+                       status->stx_rdev_major == TTYAUX_MAJOR || is_pseudo_terminal(status))) {
+        channel->kind = CHANNEL_TERMINAL;
+        channel->hides_settings = true;
+    }
     if (device < 0 || tcgetattr(device, &modes) != 0)
         return;
     channel->kind = CHANNEL_TERMINAL;
-    /* The master of a pseudo-terminal shows the modes of the other side, and has none itself. */
-    if ((modes.c_lflag & ICANON) ||
-        (file->status.stx_rdev_major == TTYAUX_MAJOR && file->status.stx_rdev_minor == PTMX_MINOR))
+    if (modes.c_lflag & ICANON)
         return;
     channel->waits_for_more = modes.c_cc[VMIN] > 1;
     if (modes.c_cc[VMIN] == 0 && modes.c_cc[VTIME] > 0)

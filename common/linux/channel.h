@@ -20,7 +20,7 @@ struct channel {
     bool is_local;        /* a Unix socket */
     bool has_error;       /* which the next call on this socket will be given */
     bool waits_for_more;  /* a read wants more than one byte: SO_RCVLOWAT, VMIN */
-    bool hides_settings;  /* the socket could not be asked, so its time limits are not known */
+    bool hides_settings;  /* it could not be asked, so its time limits are not known */
     uint64_t read_limit;  /* in nanoseconds, or FOREVER */
     uint64_t write_limit; /* likewise */
 };

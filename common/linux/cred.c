@@ -290,7 +290,9 @@ int live_secflags(struct proc *proc, struct arena *arena, struct proc_secflags *
         .seccomp = known_int(key_number(status, "Seccomp:", 10)),
         .seccomp_filters = known_int(key_number(status, "Seccomp_filters:", 10)),
         .dumpable = dumpable(proc, arena, &subject),
-        .aslr = tells_aslr ? (stat.field[STAT_FLAGS] & TASK_RANDOMIZE) != 0 : -1,
+        .aslr = tells_aslr && !stat.has_placeholders
+                    ? (stat.field[STAT_FLAGS] & TASK_RANDOMIZE) != 0
+                    : -1,
         .personality = number_at(personality, 16),
         .lsm_label = label,
     };

@@ -1,9 +1,8 @@
 #include "linux/deleted.h"
 
-#include <linux/openat2.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 
+#include "linux/in_root.h"
 #include "linux/procfs.h"
 
 static char *find_mark(char *path)
@@ -33,11 +32,8 @@ struct lookup {
 
 static bool names_inode(const char *root_path, const struct lookup *lookup)
 {
-    const struct open_how how = {.flags = O_PATH | O_CLOEXEC,
-                                 .resolve = RESOLVE_IN_ROOT | RESOLVE_NO_SYMLINKS};
     AUTO_CLOSE const int root = open(root_path, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    AUTO_CLOSE const int file =
-        root < 0 ? -1 : (int)syscall(SYS_openat2, root, lookup->path, &how, sizeof(how));
+    AUTO_CLOSE const int file = root < 0 ? -1 : open_in_root(root, lookup->path, false);
     struct statx found;
 
     return file >= 0 &&

@@ -1,6 +1,7 @@
 #include "linux/descendants.h"
 
 #include "linux/family.h"
+#include "linux/features.h"
 
 static int open_self(void)
 {
@@ -51,7 +52,8 @@ struct account reaped_io(void)
     char all[512];
     const ssize_t length = read_io("/proc/thread-self/io", own, sizeof(own));
 
-    if (length <= 0 || read_io("/proc/self/io", all, sizeof(all)) <= 0)
+    /* gVisor does not add them. */
+    if (length <= 0 || read_io("/proc/self/io", all, sizeof(all)) <= 0 || procfs_has_placeholders())
         return account;
     FOR_EACH(counter, counters)
         account.spent[counter->measure] =

@@ -1,12 +1,13 @@
 /* Learning of the end of a process that is not our child. */
 
 #include "linux/live.h"
+#include "linux/pidfd.h"
 
 int proc_exit_fd(struct proc *proc, int *out)
 {
     TRY(require_live(proc, "can be waited for"));
     TRY(require_own_procfs());
-    *out = live_pidfd(proc);
+    *out = open_exit_fd(proc->pid, live_of(proc)->dir);
     if (*out >= 0)
         return 0;
     return has_vanished(errno) ? fail(ESRCH, "no such process") : fail_errno("cannot hold it");

@@ -2,8 +2,9 @@
 
 #include <signal.h>
 #include <stdio.h>
-#include <sys/pidfd.h>
 #include <sys/stat.h>
+
+#include "linux/pidfd.h"
 
 /* No pid_max is higher. Only the pages of the table that are used take memory. */
 enum { PID_LIMIT = 1 << 22 };
@@ -144,14 +145,6 @@ static int take_in_children(struct family *family, struct relative parent, int d
     return 0;
 }
 
-/* A directory of /proc serves as a pidfd, unless it was opened with O_PATH. */
-static int send_signal(int directory, int signal)
-{
-    AUTO_CLOSE const int pidfd = openat(directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-
-    return pidfd >= 0 && pidfd_send_signal(pidfd, signal, NULL, 0) == 0 ? 0 : last_errno();
-}
-
 /* False if it is not to be signalled. */
 static bool strike(struct family *family, struct relative *member, int directory)
 {
@@ -161,7 +154,8 @@ static bool strike(struct family *family, struct relative *member, int directory
         (member->pid == getpid() && procfs_is_ours()))
         return false;
     member->signalled = true;
-    const int error = member->hidden ? EACCES : send_signal(directory, family->signal);
+    const int error =
+        member->hidden ? EACCES : signal_process(member->pid, directory, family->signal);
     tally->killed += error == 0;
     if (error && !has_vanished(error) && !tally->failed) {
         tally->failed = member->pid;
@@ -261,7 +255,7 @@ int family_follow(struct family *family, pid_t root, int directory)
     char path[40];
 
     snprintf(path, sizeof(path), "task/%d/children", root);
-    if (faccessat(directory, path, F_OK, 0) != 0 && is_still_there(directory))
+    if (!has_entry(directory, path) && is_still_there(directory))
         return fail(ENOTSUP, "this kernel does not list children: it lacks CONFIG_PROC_CHILDREN");
     family->places = calloc(PID_LIMIT, sizeof(*family->places));
     if (!family->places)

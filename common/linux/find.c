@@ -87,7 +87,7 @@ static int explain_no_match(const char *sought)
     return 0;
 }
 
-int proc_find(const char *name, int (*visit)(pid_t pid, void *context), void *context)
+static int find_named(const char *name, int (*visit)(pid_t pid, void *context), void *context)
 {
     AUTO_CLOSE const int all = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     struct search search = {.name = name, .visit = visit, .context = context};
@@ -97,6 +97,11 @@ int proc_find(const char *name, int (*visit)(pid_t pid, void *context), void *co
     if (error || search.found)
         return error;
     return explain_no_match("has this name");
+}
+
+int proc_find(const char *name, int (*visit)(pid_t pid, void *context), void *context)
+{
+    return UNLESS_SHORT(find_named(name, visit, context));
 }
 
 struct group_search {
@@ -120,7 +125,7 @@ static int visit_if_member(int pid, const char *entry, void *context)
     return search->visit(pid, search->context);
 }
 
-int proc_walk_group(pid_t pgid, int (*visit)(pid_t pid, void *context), void *context)
+static int walk_group(pid_t pgid, int (*visit)(pid_t pid, void *context), void *context)
 {
     AUTO_CLOSE const int all = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     struct group_search search = {pgid, visit, context, false};
@@ -132,4 +137,9 @@ int proc_walk_group(pid_t pgid, int (*visit)(pid_t pid, void *context), void *co
         return 0;
     TRY(explain_no_match("is in this group"));
     return fail(ESRCH, "no process is in this group");
+}
+
+int proc_walk_group(pid_t pgid, int (*visit)(pid_t pid, void *context), void *context)
+{
+    return UNLESS_SHORT(walk_group(pgid, visit, context));
 }

@@ -9,9 +9,12 @@
 #include "linux/procfs.h"
 
 /* Going to another CPU for each of a thousand threads would take too long. */
-#define READING_LASTS_NS (100 * NS_PER_MS)
-/* What a clock may have drifted in that time. */
-#define DRIFT_NS NS_PER_MS
+#define BETWEEN_VISITS_NS (5 * NS_PER_MS)
+
+struct reading {
+    uint64_t value;    /* of a CPU's clock, or PROC_UNKNOWN */
+    uint64_t taken_at; /* CLOCK_MONOTONIC */
+};
 
 static uint64_t read_last_run(const char *path)
 {
@@ -47,29 +50,34 @@ static uint64_t visit_clock(size_t cpu)
     return now;
 }
 
-static uint64_t clock_of(size_t cpu)
+/* A reading of that CPU's clock, which is no earlier than then unless it is a very recent one. */
+static struct reading reading_after(size_t cpu, uint64_t then)
 {
-    static struct reading {
-        uint64_t value, taken_at;
-    } readings[CPU_SETSIZE];
+    static struct reading readings[CPU_SETSIZE];
 
     if (cpu >= COUNT(readings))
-        return PROC_UNKNOWN;
+        return (struct reading){.value = PROC_UNKNOWN};
     struct reading *reading = &readings[cpu];
-    if (monotonic_ns() - reading->taken_at > READING_LASTS_NS) {
+    if ((reading->value < then || reading->value == PROC_UNKNOWN) &&
+        monotonic_ns() - reading->taken_at > BETWEEN_VISITS_NS) {
         reading->value = visit_clock(cpu);
         reading->taken_at = monotonic_ns();
     }
-    return known_sum(reading->value, monotonic_ns() - reading->taken_at);
+    return *reading;
 }
 
 uint64_t time_since_run(pid_t tid)
 {
+    const uint64_t then = read_last_run(proc_path(tid, "sched").text);
     struct task_stat stat;
 
-    if (read_thread_stat(tid, &stat) != 0)
+    if (then == PROC_UNKNOWN || read_thread_stat(tid, &stat) != 0)
         return PROC_UNKNOWN;
-    const uint64_t now = clock_of(stat.field[STAT_CPU]);
-    const uint64_t then = read_last_run(proc_path(tid, "sched").text);
-    return known_difference(now, known_sum(then, DRIFT_NS));
+    const struct reading reading = reading_after(stat.field[STAT_CPU], then);
+    if (reading.value == PROC_UNKNOWN)
+        return PROC_UNKNOWN;
+    /* Any amount may have been stolen since the reading, so it cannot date a later moment. */
+    if (reading.value < then)
+        return 0;
+    return reading.value - then + (monotonic_ns() - reading.taken_at);
 }

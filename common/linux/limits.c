@@ -55,6 +55,7 @@ static uint64_t tasks_of_user(uint64_t uid)
     enum { KEPT = 16, KEPT_MS = 250 };
     static _Thread_local struct census kept[KEPT];
     struct census *census = &kept[uid % KEPT];
+    const unsigned mark = shortage_count();
 
     if (census->time && census->uid == uid && monotonic_ns() - census->time < KEPT_MS * NS_PER_MS)
         return census->tasks;
@@ -63,7 +64,7 @@ static uint64_t tasks_of_user(uint64_t uid)
     if (all < 0 || (geteuid() != 0 && procfs_hides_pids()) ||
         walk_numbered(all, count_tasks, census) != 0)
         census->tasks = PROC_UNKNOWN;
-    census->time = monotonic_ns();
+    census->time = shortage_count() == mark ? monotonic_ns() : 0;
     return census->tasks;
 }
 
@@ -129,8 +130,8 @@ static int list_live(struct proc *proc, uint64_t used[RLIM_NLIMITS], struct vect
     return measure_live(proc, used);
 }
 
-int proc_walk_limits(struct proc *proc, int (*visit)(const struct proc_rlimit *, void *),
-                     void *context)
+static int walk_limits(struct proc *proc, int (*visit)(const struct proc_rlimit *, void *),
+                       void *context)
 {
     const struct snapshot *snapshot = snapshot_of(proc);
     AUTO_VECTOR struct vector limits = {0};
@@ -146,4 +147,10 @@ int proc_walk_limits(struct proc *proc, int (*visit)(const struct proc_rlimit *,
         TRY(visit(limit, context));
     }
     return 0;
+}
+
+int proc_walk_limits(struct proc *proc, int (*visit)(const struct proc_rlimit *, void *),
+                     void *context)
+{
+    return UNLESS_SHORT(walk_limits(proc, visit, context));
 }

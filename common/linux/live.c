@@ -1,7 +1,7 @@
 /* Opening a live process, keeping hold of it, and telling when it has changed under us. */
 #include "linux/live.h"
+#include "linux/features.h"
 
-#include <sys/pidfd.h>
 #include <sys/stat.h>
 
 int live_read(struct proc *proc, struct arena *arena, const char *file, char **out)
@@ -36,6 +36,11 @@ int live_stat(struct proc *proc, int directory, struct task_stat *out)
     return error ? live_failure(proc, error, "stat") : 0;
 }
 
+static int fail_hidden_threads(void)
+{
+    return fail(ENOTSUP, "its main thread has exited, and this kernel does not list the others");
+}
+
 int live_walk_tids(struct proc *proc, int (*visit)(int tid, const char *name, void *),
                    void *context)
 {
@@ -45,6 +50,8 @@ int live_walk_tids(struct proc *proc, int (*visit)(int tid, const char *name, vo
     if (tasks < 0)
         return live_failure(proc, last_errno(), "task");
     const int error = walk_numbered(tasks, visit, context);
+    if (error == ENOENT && live_hides_threads(live_of(proc)))
+        return fail_hidden_threads();
     if (error == ENOENT && !is_still_there(live_of(proc)->dir))
         return live_failure(proc, ESRCH, "task");
     return error;
@@ -81,10 +88,26 @@ int live_walk_tasks(struct proc *proc, int (*visit)(pid_t tid, int directory, vo
     return live_walk_tids(proc, open_task, &walk);
 }
 
+/* Where stat lacks the start of the code, the addresses in the auxiliary vector tell of an exec. */
+static uint64_t mark_of_program(const struct live *live, const struct task_stat *stat)
+{
+    AUTO_ARENA struct arena arena = {0};
+    uint64_t mark = 0;
+    char *vector;
+    size_t length;
+
+    if (!stat->has_placeholders ||
+        read_file(&arena, live->alive_dir, "auxv", &vector, &length) != 0)
+        return stat->field[STAT_CODE_START];
+    for (size_t i = 0; i < length; i++)
+        mark = mark * 257 + (uint8_t)vector[i];
+    return mark;
+}
+
 static void note_program(struct live *live, const struct task_stat *stat)
 {
     live->stack_start = stat->field[STAT_STACK_START];
-    live->code_start = stat->field[STAT_CODE_START];
+    live->program_mark = mark_of_program(live, stat);
     live->never_execed = stat->field[STAT_FLAGS] & TASK_FORKNOEXEC;
 }
 
@@ -92,7 +115,7 @@ static void note_program(struct live *live, const struct task_stat *stat)
 static bool runs_noted_program(const struct live *live, const struct task_stat *stat)
 {
     return live->stack_start == stat->field[STAT_STACK_START] &&
-           live->code_start == stat->field[STAT_CODE_START] &&
+           live->program_mark == mark_of_program(live, stat) &&
            live->never_execed == ((stat->field[STAT_FLAGS] & TASK_FORKNOEXEC) != 0);
 }
 
@@ -134,7 +157,7 @@ static int read_leader_stat(struct proc *proc, struct task_stat *out)
     struct live *live = live_of(proc);
 
     if ((proc->flags & OPEN_GLANCE) && live->stat_file < 0)
-        live->stat_file = openat(live->dir, "stat", O_RDONLY | O_CLOEXEC);
+        live->stat_file = OPTIONAL(openat(live->dir, "stat", O_RDONLY | O_CLOEXEC));
     return live->stat_file < 0 ? read_task_stat(live->dir, "stat", out)
                                : reread_task_stat(live->stat_file, out);
 }
@@ -209,6 +232,8 @@ int live_require_user(struct proc *proc, const char *what)
         return fail(EINVAL, "it is a kernel thread, which has no %s", what);
     if (!live->zombie)
         return 0;
+    if (live_hides_threads(live))
+        return fail_hidden_threads();
     TRY(live_stat(proc, live->dir, &stat));
     return fail(ESRCH,
                 "it is a zombie, which has no %s; its parent, pid %d, has yet to wait for it", what,
@@ -226,6 +251,17 @@ int live_pidfd(struct proc *proc)
     return pidfd;
 }
 
+/* For some kinds gVisor makes up a new number in each directory, even for one and the same thread.
+ */
+static bool is_made_up(const char *kind, const struct stat *ours)
+{
+    struct stat again;
+
+    return procfs_has_placeholders() &&
+           stat(proc_path(getpid(), "task/%d/ns/%s", getpid(), kind).text, &again) == 0 &&
+           again.st_ino != ours->st_ino;
+}
+
 bool live_shares_namespace(struct proc *proc, const char *kind)
 {
     char own[32] = "/proc/self/ns/";
@@ -235,7 +271,7 @@ bool live_shares_namespace(struct proc *proc, const char *kind)
     strlcat(own, kind, sizeof(own));
     return stat(own, &ours) != 0 ||
            fstatat(live_of(proc)->alive_dir, own + strlen("/proc/self/"), &theirs, 0) != 0 ||
-           ours.st_ino == theirs.st_ino;
+           ours.st_ino == theirs.st_ino || is_made_up(kind, &ours);
 }
 
 static void live_close(struct proc *proc)
@@ -282,10 +318,11 @@ static int open_group(struct proc *proc, pid_t id)
         (int64_t)live_of(proc)->stat.field[STAT_EXIT_SIGNAL] >= 0)
         return 0;
     TRY(read_file(&arena, live_of(proc)->dir, "status", &status, NULL));
-    return open_id(proc, known_int(key_number(status, "Tgid:", 10)));
+    const pid_t leader = known_int(key_number(status, "Tgid:", 10));
+    return leader == id ? 0 : open_id(proc, leader);
 }
 
-int proc_open_pid(pid_t pid, unsigned flags, struct proc **out)
+static int open_pid(pid_t pid, unsigned flags, struct proc **out)
 {
     AUTO_PROC struct proc *proc = handle_create(&live_source, sizeof(struct live), flags);
 
@@ -293,7 +330,7 @@ int proc_open_pid(pid_t pid, unsigned flags, struct proc **out)
         return fail_memory();
     struct live *live = live_of(proc);
     *live = (struct live){.dir = -1, .alive_dir = -1, .memory = -1, .stat_file = -1};
-    const int error = open_group(proc, pid);
+    const int error = UNLESS_SHORT(open_group(proc, pid));
     if (error)
         return explain_open_failure(pid, error);
     if (proc->pid != pid) {
@@ -303,6 +340,11 @@ int proc_open_pid(pid_t pid, unsigned flags, struct proc **out)
     *out = proc;
     proc = NULL;
     return 0;
+}
+
+int proc_open_pid(pid_t pid, unsigned flags, struct proc **out)
+{
+    return BLAME_SHORTAGE(open_pid(pid, flags, out));
 }
 
 const struct source live_source = {

@@ -13,7 +13,7 @@ struct live {
     int memory; /* opened when first needed */
     bool zombie, system;
     /* Exec changes these. */
-    uint64_t stack_start, code_start;
+    uint64_t stack_start, program_mark;
     bool never_execed;
     struct task_stat stat; /* the leader's, as of live_refresh() */
     /* With OPEN_GLANCE: the leader's open stat file or -1, and status once it has been read. */
@@ -32,6 +32,11 @@ extern const struct source live_source;
 int live_refresh(struct proc *proc);
 /* Fails for a zombie or a kernel thread, saying that it has no `what`. */
 int live_require_user(struct proc *proc, const char *what);
+/* Whether it only looks like a zombie: gVisor lists no threads once the main one has exited. */
+static inline bool live_hides_threads(const struct live *live)
+{
+    return live->zombie && live->stat.has_placeholders && live->stat.field[STAT_THREADS] > 1;
+}
 /* Explains why a file of the process could not be read. */
 void live_explain(struct proc *proc, int *error, const char *file);
 static inline int live_failure(struct proc *proc, int error, const char *file)

@@ -83,7 +83,8 @@ static void read_call(const struct lwp_walk *walk, int directory, struct proc_lw
     struct task_call raw;
     const int error = read_task_call(directory, "syscall", &raw);
 
-    status->call_hidden = error == EACCES || error == EPERM || (!error && !walk->arch);
+    status->call_hidden =
+        error == EACCES || error == EPERM || error == ENOTSUP || (!error && !walk->arch);
     if (error || !walk->arch)
         return;
     status->pc = raw.pc;
@@ -129,8 +130,8 @@ static int visit_lwp(pid_t tid, int directory, void *context)
     struct proc_lwpsinfo info = make_lwpsinfo(tid, &stat, text);
     struct proc_lwpstatus status = {
         .tid = tid,
-        .sigmask = signals_from_mask(key_number(text, "SigBlk:", 16)),
-        .sigpend = signals_from_mask(key_number(text, "SigPnd:", 16)),
+        .sigmask = signals_in_status(text, "SigBlk:"),
+        .sigpend = signals_in_status(text, "SigPnd:"),
         .pc = PROC_UNKNOWN,
         .sp = PROC_UNKNOWN,
         .stopped_at = PROC_UNKNOWN,

@@ -6,6 +6,10 @@
 #include <sys/syscall.h>
 #include <sys/utsname.h>
 
+#include "linux/features.h"
+#include "process/source.h"
+#include "process/unknown.h"
+
 /* For files that the kernel makes in one piece and that are known to be short. */
 static int read_short(int directory, const char *path, char *text, size_t size)
 {
@@ -16,6 +20,20 @@ static int read_short(int directory, const char *path, char *text, size_t size)
         return last_errno();
     text[length] = '\0';
     return 0;
+}
+
+/* On Linux a task without code has a flag that says why: it is exiting, or is the kernel's own. */
+static void forget_placeholders(struct task_stat *stat)
+{
+    uint64_t *field = stat->field;
+
+    stat->has_placeholders =
+        field[STAT_FLAGS] == 0 && field[STAT_MINOR_FAULTS] == 0 && field[STAT_CODE_START] == 0;
+    if (!stat->has_placeholders)
+        return;
+    field[STAT_MINOR_FAULTS] = field[STAT_MAJOR_FAULTS] = PROC_UNKNOWN;
+    for (int i = STAT_CODE_START; i < STAT_FIELDS; i++)
+        field[i] = PROC_UNKNOWN;
 }
 
 bool parse_task_stat(const char *text, struct task_stat *out)
@@ -35,6 +53,7 @@ bool parse_task_stat(const char *text, struct task_stat *out)
     int field = STAT_PPID;
     for (int64_t value; field < STAT_FIELDS && scan_signed(&cursor, &value); field++)
         out->field[field] = (uint64_t)value;
+    forget_placeholders(out);
     return field > STAT_POLICY;
 }
 
@@ -73,7 +92,9 @@ int read_task_call(int directory, const char *path, struct task_call *out)
     const char *cursor = text;
 
     *out = (struct task_call){0};
-    TRY(read_short(directory, path, text, sizeof(text)));
+    const int error = read_short(directory, path, text, sizeof(text));
+    if (error)
+        return error == ENOENT && !procfs_shows_calls() ? ENOTSUP : error;
     if (!scan_signed(&cursor, &out->number))
         return EAGAIN;
     for (size_t i = 0; out->number >= 0 && i < COUNT(out->args); i++)
@@ -99,8 +120,16 @@ bool task_is_kernel_worker(const struct task_stat *stat)
 {
     const uint64_t flags = stat->field[STAT_FLAGS];
 
-    return ((flags & TASK_IO_WORKER) && kernel_is_at_least("5.12")) ||
+    return ((flags & TASK_IO_WORKER) && kernel_is_at_least("5.10")) ||
            ((flags & TASK_USER_WORKER) && kernel_is_at_least("6.4"));
+}
+
+struct proc_set signals_in_status(const char *status, const char *key)
+{
+    const char *cursor = find_key(status, key);
+    uint64_t mask;
+
+    return cursor && scan_number(&cursor, 16, &mask) ? signals_from_mask(mask) : unknown_signals();
 }
 
 uint64_t ticks_to_ns(uint64_t ticks)

@@ -21,6 +21,8 @@ enum stat_field {
     STAT_NICE,
     STAT_THREADS,
     STAT_START = 22,
+    STAT_SIZE,
+    STAT_RESIDENT,
     STAT_CODE_START = 26,
     STAT_STACK_START = 28,
     STAT_EXIT_SIGNAL = 38, /* -1 for every thread but the leader */
@@ -34,7 +36,7 @@ enum stat_field {
 /* Bits of STAT_FLAGS: the kernel's PF_*. */
 enum {
     TASK_EXITING = 0x4,
-    TASK_IO_WORKER = 0x10, /* from Linux 5.12 */
+    TASK_IO_WORKER = 0x10, /* from Linux 5.10 */
     TASK_FORKNOEXEC = 0x40,
     TASK_USER_WORKER = 0x4000, /* from Linux 6.4 */
     TASK_KTHREAD = 0x200000,
@@ -45,6 +47,8 @@ struct task_stat {
     char comm[64];
     char state;
     uint64_t field[STAT_FIELDS]; /* PROC_UNKNOWN beyond the end of an old kernel's line */
+    /* The kernel keeps few of the fields. The others are PROC_UNKNOWN, but STAT_FLAGS is 0. */
+    bool has_placeholders;
 };
 
 /* What /proc/TID/syscall says of a thread that is not running. */
@@ -58,7 +62,7 @@ bool parse_task_stat(const char *text, struct task_stat *out);
 int read_task_stat(int directory, const char *path, struct task_stat *out);
 /* The same from a file that is kept open. */
 int reread_task_stat(int fd, struct task_stat *out);
-/* EAGAIN if the thread is running. */
+/* EAGAIN if the thread is running, and ENOTSUP if this kernel shows no calls. */
 int read_task_call(int directory, const char *path, struct task_call *out);
 bool task_is_dead(const struct task_stat *stat);
 /* A thread that the kernel has added to a process, as for io_uring. It never runs user code. */
@@ -74,10 +78,16 @@ static inline bool task_is_leaving(const struct task_stat *stat)
     return task_is_dead(stat) || (stat->field[STAT_FLAGS] & TASK_EXITING);
 }
 
+/* Not by libc's faccessat(), which tries faccessat2 and gives up at a sandbox's EPERM for that. */
+static inline bool has_entry(int directory, const char *name)
+{
+    return syscall(SYS_faccessat, directory, name, F_OK) == 0;
+}
+
 /* While a directory of /proc still answers, its id cannot have passed to another process. */
 static inline bool is_still_there(int directory)
 {
-    return faccessat(directory, "stat", F_OK, 0) == 0;
+    return has_entry(directory, "stat");
 }
 
 /* A leader that has exited looks dead while the other threads run on. */
@@ -90,6 +100,9 @@ static inline bool has_vanished(int error)
 {
     return error == ENOENT || error == ESRCH;
 }
+
+/* A mask of a status file, such as "SigCgt:". It is unknown if the file has no such line. */
+struct proc_set signals_in_status(const char *status, const char *key);
 
 uint64_t ticks_to_ns(uint64_t ticks);
 /* From STAT_START to nanoseconds since the epoch. */

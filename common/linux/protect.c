@@ -3,6 +3,7 @@
 #include <linux/oom.h>
 #include <stdio.h>
 
+#include "linux/features.h"
 #include "linux/live.h"
 
 enum { MOST_SWEEPS = 16 };
@@ -86,7 +87,7 @@ static int open_caller(struct proc **out)
                    : fail(ENOENT, "/proc is not mounted, or does not show this process");
 }
 
-int proc_protect(struct proc *proc, unsigned flags, int *count, pid_t *first_failed)
+static int protect(struct proc *proc, unsigned flags, int *count, pid_t *first_failed)
 {
     struct sweep sweep = {.set = flags & PROC_PROTECT_SET};
     AUTO_PROC struct proc *self = NULL;
@@ -94,6 +95,9 @@ int proc_protect(struct proc *proc, unsigned flags, int *count, pid_t *first_fai
 
     if (flags & ~(unsigned)(PROC_PROTECT_SET | PROC_PROTECT_DESCEND))
         return fail(EINVAL, "unknown flags");
+    if ((flags & PROC_PROTECT_SET) && procfs_has_placeholders())
+        return fail(ENOTSUP, "this kernel keeps oom_score_adj but never heeds it; protect the "
+                             "whole sandbox, from its host");
     if (!proc) {
         TRY(open_caller(&self));
         proc = self;
@@ -109,4 +113,9 @@ int proc_protect(struct proc *proc, unsigned flags, int *count, pid_t *first_fai
     if (first_failed)
         *first_failed = sweep.first_failed;
     return 0;
+}
+
+int proc_protect(struct proc *proc, unsigned flags, int *count, pid_t *first_failed)
+{
+    return UNLESS_SHORT(protect(proc, flags, count, first_failed));
 }

@@ -113,7 +113,7 @@ int live_psinfo(struct proc *proc, struct arena *arena, struct proc_psinfo *out)
         .start = start_time(stat.field[STAT_START]),
         .cpu_time = ticks_to_ns(stat.field[STAT_UTIME] + stat.field[STAT_STIME]),
         .children_time = ticks_to_ns(stat.field[STAT_CUTIME] + stat.field[STAT_CSTIME]),
-        .zombie = live->zombie,
+        .zombie = live->zombie && !live_hides_threads(live),
         .system = live->system,
         .wait_status = wait_status(live, arena, &stat),
     };

@@ -43,8 +43,8 @@ int live_follow_family(struct proc *proc, struct family *family)
     return 0;
 }
 
-int proc_walk_descendants(struct proc *proc, int (*visit)(const struct proc_descendant *, void *),
-                          void *context)
+static int walk_descendants(struct proc *proc, int (*visit)(const struct proc_descendant *, void *),
+                            void *context)
 {
     AUTO_FAMILY struct family family = {0};
 
@@ -70,6 +70,12 @@ int proc_walk_descendants(struct proc *proc, int (*visit)(const struct proc_desc
     return 0;
 }
 
+int proc_walk_descendants(struct proc *proc, int (*visit)(const struct proc_descendant *, void *),
+                          void *context)
+{
+    return UNLESS_SHORT(walk_descendants(proc, visit, context));
+}
+
 static int explain_no_kill(const struct family *family)
 {
     const struct proc_reap_kill *tally = &family->tally;
@@ -85,8 +91,8 @@ static int explain_no_kill(const struct family *family)
                 family->children_only ? "child" : "descendant");
 }
 
-int proc_reap_kill(struct proc *proc, int signal, unsigned flags, pid_t subtree,
-                   const struct proc_reap_kill **out)
+static int kill_descendants(struct proc *proc, int signal, unsigned flags, pid_t subtree,
+                            const struct proc_reap_kill **out)
 {
     struct arena *arena = &proc->records[RECORD_REAP_KILL];
     AUTO_FAMILY struct family family = {
@@ -111,4 +117,10 @@ int proc_reap_kill(struct proc *proc, int signal, unsigned flags, pid_t subtree,
     *tally = family.tally;
     *out = tally;
     return error || tally->killed ? error : explain_no_kill(&family);
+}
+
+int proc_reap_kill(struct proc *proc, int signal, unsigned flags, pid_t subtree,
+                   const struct proc_reap_kill **out)
+{
+    return UNLESS_SHORT(kill_descendants(proc, signal, flags, subtree, out));
 }

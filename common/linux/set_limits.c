@@ -6,7 +6,7 @@
 
 struct change {
     bool asked;
-    struct rlimit64 before, now, wanted;
+    struct rlimit before, now, wanted;
 };
 
 static const char *limit_name(int resource)
@@ -14,7 +14,7 @@ static const char *limit_name(int resource)
     return name_of(limit_names, (uint64_t)resource);
 }
 
-static int explain_refusal(struct proc *proc, int resource, const struct rlimit64 *value, int error)
+static int explain_refusal(struct proc *proc, int resource, const struct rlimit *value, int error)
 {
     const uint64_t most_open = read_number(AT_FDCWD, "/proc/sys/fs/nr_open");
 
@@ -31,14 +31,13 @@ static int explain_refusal(struct proc *proc, int resource, const struct rlimit6
 }
 
 /* prlimit(2) takes no pidfd. While our directory answers, the id has not passed to another. */
-static int exchange(struct proc *proc, int resource, const struct rlimit64 *value,
-                    struct rlimit64 *old)
+static int exchange(struct proc *proc, int resource, const struct rlimit *value, struct rlimit *old)
 {
     const struct live *live = live_of(proc);
 
     if (!is_still_there(live->alive_dir))
         return ESRCH;
-    return prlimit64(live->alive_tid, resource, value, old) == 0 ? 0 : last_errno();
+    return prlimit(live->alive_tid, resource, value, old) == 0 ? 0 : last_errno();
 }
 
 static int choose_value(int resource, uint64_t asked, rlim64_t *value)
@@ -51,7 +50,7 @@ static int choose_value(int resource, uint64_t asked, rlim64_t *value)
     if (asked != PROC_UNLIMITED && asked > most)
         return fail(EINVAL, "%s cannot be above %" PRIu64 ", unless it is unlimited",
                     limit_name(resource), most);
-    *value = asked == PROC_UNLIMITED ? RLIM64_INFINITY : asked;
+    *value = asked == PROC_UNLIMITED ? RLIM_INFINITY : asked;
     return 0;
 }
 
@@ -83,7 +82,7 @@ enum stage { RAISE_HARD, MOVE_SOFT, LOWER_HARD, STAGES };
 static int advance(struct proc *proc, enum stage stage, int resource, struct change *change)
 {
     const bool lowers = change->wanted.rlim_max < change->before.rlim_max;
-    struct rlimit64 next = change->wanted;
+    struct rlimit next = change->wanted;
 
     if (stage == RAISE_HARD)
         next.rlim_cur = change->before.rlim_cur;

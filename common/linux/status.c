@@ -92,9 +92,9 @@ int live_public_status(struct proc *proc, struct arena *arena, struct proc_statu
         .sys_time = ticks_to_ns(stat.field[STAT_STIME]),
         .children_user_time = ticks_to_ns(stat.field[STAT_CUTIME]),
         .children_sys_time = ticks_to_ns(stat.field[STAT_CSTIME]),
-        .sigpend = signals_from_mask(key_number(status, "ShdPnd:", 16)),
-        .sigcaught = signals_from_mask(key_number(status, "SigCgt:", 16)),
-        .sigignored = signals_from_mask(key_number(status, "SigIgn:", 16)),
+        .sigpend = signals_in_status(status, "ShdPnd:"),
+        .sigcaught = signals_in_status(status, "SigCgt:"),
+        .sigignored = signals_in_status(status, "SigIgn:"),
     };
     out->flags = flags_of(&stat, status, out) |
                  (survey.in_vfork && !live->system ? PROC_VFORKP : 0) |

@@ -1,16 +1,15 @@
 #include "linux/target_file.h"
 
 #include <linux/magic.h>
-#include <linux/openat2.h>
 #include <sys/mman.h>
 #include <sys/sendfile.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/statfs.h>
-#include <sys/syscall.h>
 #include <sys/uio.h>
 
 #include "linux/filesystems.h"
+#include "linux/in_root.h"
 #include "linux/procfs.h"
 #include "util/errand.h"
 
@@ -42,44 +41,29 @@ static bool is_kernel_interface(uint32_t type)
            type == TRACEFS_MAGIC;
 }
 
-/* Before Linux 5.6 nothing keeps a link inside the root, so none is followed. */
-static int descend(int root, char *path)
-{
-    int here = dup(root);
-
-    for (const char *name; here >= 0 && (name = strsep(&path, "/"));) {
-        AUTO_CLOSE const int above = here;
-
-        errno = EXDEV;
-        here = equal(name, "..") ? -1 : openat(above, *name ? name : ".", O_PATH | O_NOFOLLOW);
-    }
-    return here;
-}
-
 /* Finds the file without opening it. */
 static int locate(struct request *request)
 {
-    const struct open_how how = {.flags = O_PATH,
-                                 .resolve = RESOLVE_IN_ROOT | RESOLVE_NO_MAGICLINKS};
-
     if (!request->root[0])
         return open(request->path, O_PATH);
     AUTO_CLOSE const int root = open(request->root, O_PATH | O_DIRECTORY);
-    if (root < 0)
-        return -1;
-    const int found = (int)syscall(SYS_openat2, root, request->path, &how, sizeof(how));
-    return found < 0 && (errno == ENOSYS || errno == EPERM) ? descend(root, request->path) : found;
+    return root < 0 ? -1 : open_in_root(root, request->path, true);
 }
 
 struct envelope {
     struct msghdr message;
+    struct iovec data; /* gVisor drops the descriptors of a message that has no bytes */
+    char byte;
     _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))];
 };
 
 static struct cmsghdr *prepare_envelope(struct envelope *envelope)
 {
-    *envelope = (struct envelope){
-        .message = {.msg_control = envelope->control, .msg_controllen = sizeof(envelope->control)}};
+    *envelope = (struct envelope){.data = {&envelope->byte, 1},
+                                  .message = {.msg_iov = &envelope->data,
+                                              .msg_iovlen = 1,
+                                              .msg_control = envelope->control,
+                                              .msg_controllen = sizeof(envelope->control)}};
     return CMSG_FIRSTHDR(&envelope->message);
 }
 
@@ -105,6 +89,9 @@ static int receive_descriptor(void)
     if (recvmsg(opener.ends[0], &envelope.message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC) >= 0 &&
         header->cmsg_type == SCM_RIGHTS)
         memcpy(&fd, CMSG_DATA(header), sizeof(fd));
+    /* The kernel drops a descriptor for which we have no room. */
+    if (envelope.message.msg_flags & MSG_CTRUNC)
+        note_shortage(EMFILE);
     return fd;
 }
 

@@ -80,6 +80,8 @@ static int read_usage(struct arena *arena, int directory, pid_t tid, struct proc
     FOR_EACH(entry, lasting)
         if (entry->io_key)
             *counter(out, entry->offset) = key_number(io, entry->io_key, 10);
+    if (stat.has_placeholders)
+        out->read_bytes = out->write_bytes = PROC_UNKNOWN;
     return 0;
 }
 

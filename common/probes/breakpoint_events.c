@@ -7,6 +7,7 @@
 #include <sys/resource.h>
 #include <sys/syscall.h>
 
+#include "util/files.h"
 #include "util/thread.h"
 
 struct event {
@@ -48,14 +49,14 @@ static int keep_only(const struct vector *events)
 {
     unsigned next = 0;
 
-    if (close_range(UINT_MAX, UINT_MAX, CLOSE_RANGE_UNSHARE) != 0)
+    if (close_range(UINT_MAX, UINT_MAX, CLOSE_RANGE_UNSHARE) != 0 && unshare(CLONE_FILES) != 0)
         return last_errno();
     FOR_EACH_IN(const struct event, event, events) {
         if (event->fd > next)
-            close_range(next, (unsigned)event->fd - 1, 0);
+            close_between(next, (unsigned)event->fd - 1);
         next = (unsigned)event->fd + 1;
     }
-    close_range(next, UINT_MAX, 0);
+    close_between(next, UINT_MAX);
     return 0;
 }
 
@@ -181,7 +182,7 @@ int breakpoint_events_add(struct breakpoint_events *events, pid_t tid,
     struct perf_event_attr attributes = attributes_of(request);
 
     TRY(events->loose.count >= batch_size() ? breakpoint_events_put_away(events) : 0);
-    int fd = open_event(&attributes, tid);
+    int fd = OPTIONAL(open_event(&attributes, tid));
     if (fd < 0 && errno == EMFILE && events->loose.count > 0) {
         TRY(breakpoint_events_put_away(events));
         fd = open_event(&attributes, tid);

@@ -133,6 +133,13 @@ static __always_inline __u32 pid_of(const struct task_struct *task)
         __uint(max_entries, entries);                                                              \
     } name SEC(".maps")
 
+/*
+ * The settings that the loader fills in. The section makes them constants to the verifier. To the
+ * compiler they must not be const: it would then take them for zeros wherever a cast drops
+ * volatile.
+ */
+#define PLAN(type) volatile type plan SEC(".rodata.plan")
+
 /* Keeps the compiler from proving a bound that the verifier has to see for itself. */
 #define OPAQUE(variable) __asm__ volatile("" : "+r"(variable))
 

@@ -26,6 +26,8 @@ static bool is_privileged(void)
 
 static int refusal(int error, const char *step)
 {
+    if (note_shortage(shortage_in_bpf_log()))
+        return fail_shortage();
     if (error == EPERM || error == EACCES)
         return fail(EPERM,
                     "the kernel will not %s the BPF program: lockdown, seccomp or its verifier "
@@ -67,6 +69,20 @@ int program_set(struct program *program, const char *section, const void *value,
                : fail(EINVAL, "cannot set %s", section);
 }
 
+/* libbpf tries what the kernel can do, and would take a lack of descriptors for a lack of features.
+ */
+static size_t descriptors_to_load(const struct bpf_object *object)
+{
+    enum { FOR_TYPES_AND_TRIALS = 3 };
+    size_t count = FOR_TYPES_AND_TRIALS;
+    struct bpf_program *each;
+    struct bpf_map *map;
+
+    bpf_object__for_each_map(map, object) count++;
+    bpf_object__for_each_program(each, object) count += bpf_program__autoload(each);
+    return count;
+}
+
 int program_load(struct program *program)
 {
     struct bpf_program *learner =
@@ -74,9 +90,10 @@ int program_load(struct program *program)
     struct bpf_test_run_opts run = {.sz = sizeof(run)};
 
     TRY(require_own_procfs());
+    TRY(require_descriptors(descriptors_to_load(program->object)));
     if (bpf_object__load(program->object) != 0)
-        return errno == ENOMEM ? fail(ENOMEM, "the kernel has no memory for the BPF maps")
-                               : refusal(last_errno(), "load");
+        return last_errno() == ENOMEM ? fail(ENOMEM, "the kernel has no memory for the BPF maps")
+                                      : refusal(last_errno(), "load");
     return bpf_prog_test_run_opts(bpf_program__fd(learner), &run) == 0
                ? 0
                : refusal(last_errno(), "run");

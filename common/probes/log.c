@@ -4,20 +4,31 @@
 
 #include "probes/loader.h"
 
+static __thread int logged_shortage;
+
+/* libbpf turns some failures into others, but first it logs them, while errno still has the cause.
+ */
+__attribute__((format(printf, 2, 0))) static int take_line(enum libbpf_print_level level,
+                                                           const char *format, va_list arguments)
+{
+    if (errno == ENOMEM || errno == EMFILE || errno == ENFILE)
+        logged_shortage = errno;
 #ifdef PROCTOOLS_LIBRARY
-void direct_bpf_log(void)
-{
-    libbpf_set_print(NULL);
-}
+    (void)level, (void)format, (void)arguments;
 #else
-__attribute__((format(printf, 2, 0))) static int
-say_everything(enum libbpf_print_level level, const char *format, va_list arguments)
-{
-    return level == LIBBPF_DEBUG ? 0 : vfprintf(stderr, format, arguments);
+    if (level != LIBBPF_DEBUG && getenv("PROCTOOLS_BPF_LOG"))
+        return vfprintf(stderr, format, arguments);
+#endif
+    return 0;
 }
 
 void direct_bpf_log(void)
 {
-    libbpf_set_print(getenv("PROCTOOLS_BPF_LOG") ? say_everything : NULL);
+    errno = logged_shortage = 0;
+    libbpf_set_print(take_line);
 }
-#endif
+
+int shortage_in_bpf_log(void)
+{
+    return logged_shortage;
+}

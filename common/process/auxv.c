@@ -51,10 +51,9 @@ static const char *id_name(struct arena *arena, enum meaning meaning, uint32_t i
     struct passwd user, *found_user = NULL;
     struct group group, *found_group = NULL;
 
-    if (meaning == USER)
-        getpwuid_r(id, &user, buffer, sizeof(buffer), &found_user);
-    else
-        getgrgid_r(id, &group, buffer, sizeof(buffer), &found_group);
+    errno = meaning == USER ? getpwuid_r(id, &user, buffer, sizeof(buffer), &found_user)
+                            : getgrgid_r(id, &group, buffer, sizeof(buffer), &found_group);
+    counted_lookup(found_user ? (void *)found_user : found_group);
     return arena_strdup(arena, found_user ? user.pw_name : found_group ? group.gr_name : NULL);
 }
 
@@ -100,8 +99,8 @@ static void describe(struct describer *describer, struct arena *arena, struct pr
     info->meaning = root.last;
 }
 
-int proc_walk_auxv(struct proc *proc, int (*visit)(const struct proc_aux_info *, void *),
-                   void *context)
+static int walk_auxv(struct proc *proc, int (*visit)(const struct proc_aux_info *, void *),
+                     void *context)
 {
     const struct snapshot *saved = snapshot_of(proc);
     struct describer describer = {.system = saved ? saved->system : &linux_system};
@@ -132,4 +131,10 @@ int proc_walk_auxv(struct proc *proc, int (*visit)(const struct proc_aux_info *,
         TRY(visit(&info, context));
     }
     return 0;
+}
+
+int proc_walk_auxv(struct proc *proc, int (*visit)(const struct proc_aux_info *, void *),
+                   void *context)
+{
+    return UNLESS_SHORT(walk_auxv(proc, visit, context));
 }

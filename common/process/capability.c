@@ -7,6 +7,8 @@ const char *proc_capability_name(int capability, char *buffer, size_t size)
 {
     char *name = cap_to_name(capability);
 
+    if (!name)
+        note_shortage(ENOMEM);
     strlcpy(buffer, name ? name : "?", size);
     cap_free(name);
     return buffer;

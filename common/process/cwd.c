@@ -20,7 +20,7 @@ static int read_cwd(struct proc *proc, struct arena *arena, char **path)
     return *path ? 0 : live_failure(proc, last_errno(), "working directory");
 }
 
-int proc_cwd(struct proc *proc, const char **path, bool *deleted)
+static int find_cwd(struct proc *proc, const char **path, bool *deleted)
 {
     struct errand_runner runner = {0};
     char *found;
@@ -35,4 +35,9 @@ int proc_cwd(struct proc *proc, const char **path, bool *deleted)
     if (deleted)
         *deleted = gone;
     return 0;
+}
+
+int proc_cwd(struct proc *proc, const char **path, bool *deleted)
+{
+    return UNLESS_SHORT(find_cwd(proc, path, deleted));
 }

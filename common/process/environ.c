@@ -122,7 +122,7 @@ static const char *read_now(struct peek *peek, struct arena *arena, struct proc_
     return why ? why : read_current(peek, arena, variable, out);
 }
 
-int proc_environ(struct proc *proc, const struct proc_environ **out)
+static int make_record(struct proc *proc, const struct proc_environ **out)
 {
     struct arena *arena = &proc->records[RECORD_ENVIRON];
     struct peek peek = {.proc = proc};
@@ -145,4 +145,9 @@ int proc_environ(struct proc *proc, const struct proc_environ **out)
     }
     *out = record;
     return arena_check(arena);
+}
+
+int proc_environ(struct proc *proc, const struct proc_environ **out)
+{
+    return UNLESS_SHORT(make_record(proc, out));
 }

@@ -41,7 +41,7 @@ pid_t proc_pid(const struct proc *proc)
 
 int proc_verify(struct proc *proc)
 {
-    return proc->source->verify ? proc->source->verify(proc) : 0;
+    return proc->source->verify ? BLAME_SHORTAGE(proc->source->verify(proc)) : 0;
 }
 
 int fail_exec(void)
@@ -103,7 +103,7 @@ static int unsupported(const struct proc *proc, const char *what)
 }
 
 #define DISPATCH(proc, operation, what, ...)                                                       \
-    ((proc)->source->operation ? (proc)->source->operation(proc, __VA_ARGS__)                      \
+    ((proc)->source->operation ? UNLESS_SHORT((proc)->source->operation(proc, __VA_ARGS__))        \
                                : unsupported(proc, what))
 
 /* Defines a function that ends the life of the last record of its kind and fills a new one. */

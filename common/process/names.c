@@ -87,18 +87,3 @@ int proc_signal_number(const char *name)
             return (int)alias->value;
     return realtime_number(name);
 }
-
-const char *proc_errno_name(int error)
-{
-    /* A tracer sees these, though a program never should. */
-    static const struct name kernel_only[] = {{512, "ERESTARTSYS", 0},
-                                              {513, "ERESTARTNOINTR", 0},
-                                              {514, "ERESTARTNOHAND", 0},
-                                              {515, "ENOIOCTLCMD", 0},
-                                              {516, "ERESTART_RESTARTBLOCK", 0},
-                                              {524, "ENOTSUPP", 0},
-                                              END_NAMES};
-    const char *name = error > 0 ? strerrorname_np(error) : NULL;
-
-    return name ? name : name_of(kernel_only, (uint64_t)error);
-}

@@ -135,7 +135,7 @@ static int read_settled(struct peek *peek, struct arena *arena, struct program *
     return 0;
 }
 
-int proc_objects(struct proc *proc, const struct proc_objects **out)
+static int list_objects(struct proc *proc, const struct proc_objects **out)
 {
     struct arena *arena = &proc->records[RECORD_OBJECTS];
     AUTO_VECTOR struct vector loaded = {0};
@@ -167,4 +167,9 @@ int proc_objects(struct proc *proc, const struct proc_objects **out)
         };
     *out = record;
     return find_files(proc, arena, objects, record->count);
+}
+
+int proc_objects(struct proc *proc, const struct proc_objects **out)
+{
+    return UNLESS_SHORT(list_objects(proc, out));
 }

@@ -171,7 +171,7 @@ static int open_live(const char *operand, unsigned flags, struct proc **out)
 }
 
 /* Where a process and a file have one name, the process wins. */
-int proc_open(const char *operand, unsigned flags, struct proc **out)
+static int open_operand(const char *operand, unsigned flags, struct proc **out)
 {
     const char *under_proc = after_prefix(operand, "/proc/");
     const char *id = under_proc ? under_proc : operand;
@@ -183,4 +183,18 @@ int proc_open(const char *operand, unsigned flags, struct proc **out)
         return error;
     AUTO_FREE char *words = scoped(strdup(proc_error()));
     return open_saved(operand, out) == 0 ? 0 : fail(error, "%s", words ? words : "");
+}
+
+int proc_open(const char *operand, unsigned flags, struct proc **out)
+{
+    const unsigned mark = shortage_count();
+    struct proc *proc = NULL;
+    const int opening = open_operand(operand, flags, &proc);
+    const int error = shortage_since(mark, opening);
+
+    if (!error)
+        *out = proc;
+    else if (!opening)
+        proc_close(proc);
+    return error;
 }

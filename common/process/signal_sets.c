@@ -51,8 +51,8 @@ static int add_live_thread(int tid, const char *name, void *context)
         return live_thread_failure(survey->proc, error);
 
     const char *state = find_key(text, "State:");
-    struct proc_lwpstatus status = {.sigmask = signals_from_mask(key_number(text, "SigBlk:", 16)),
-                                    .sigpend = signals_from_mask(key_number(text, "SigPnd:", 16))};
+    struct proc_lwpstatus status = {.sigmask = signals_in_status(text, "SigBlk:"),
+                                    .sigpend = signals_in_status(text, "SigPnd:")};
     lwp_state((char)(state ? state[strspn(state, " \t")] : '?'), &status);
     return add_thread(NULL, &status, survey);
 }
@@ -64,9 +64,9 @@ static int read_live(struct proc *proc, struct signal_sets *out)
 
     TRY(live_of(proc)->zombie ? live_require_user(proc, "signal dispositions") : 0);
     TRY(live_read(proc, &arena, "status", &status));
-    out->caught = signals_from_mask(key_number(status, "SigCgt:", 16));
-    out->ignored = signals_from_mask(key_number(status, "SigIgn:", 16));
-    out->pending = signals_from_mask(key_number(status, "ShdPnd:", 16));
+    out->caught = signals_in_status(status, "SigCgt:");
+    out->ignored = signals_in_status(status, "SigIgn:");
+    out->pending = signals_in_status(status, "ShdPnd:");
     return 0;
 }
 

@@ -23,7 +23,7 @@ static struct {
 
 static int load_client(void)
 {
-    void *library = dlopen(CLIENT_LIBRARY, RTLD_NOW);
+    void *library = COUNTED_LOOKUP(dlopen(CLIENT_LIBRARY, RTLD_NOW));
     void *(*begin)(void) = library ? dlsym(library, "debuginfod_begin") : NULL;
 
     fetcher.find[FETCH_DEBUG_FILE] = begin ? dlsym(library, "debuginfod_find_debuginfo") : NULL;
@@ -42,7 +42,7 @@ int proc_use_debuginfod(bool allowed)
     if (allowed && (!servers || !*servers))
         return fail(EINVAL, "DEBUGINFOD_URLS names no server to fetch debug files from");
     if (allowed && !fetcher.client)
-        TRY(load_client());
+        TRY(BLAME_SHORTAGE(load_client()));
     fetcher.allowed = allowed;
     debug_places_changed();
     return 0;
@@ -61,6 +61,7 @@ static void *run_fetch(void *data)
                                                  (int)fetch->id->length, &fetch->path);
 
     cleanup_close(&result);
+    note_shortage(-result);
     /* Each of a process's libraries would wait as long again. */
     if (result == -ETIME)
         fetcher.allowed = false;

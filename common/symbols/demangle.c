@@ -2,7 +2,12 @@
 
 #include <setjmp.h>
 
+/* Debian and Alpine give libiberty a directory, and Red Hat does not. */
+#if __has_include(<libiberty/demangle.h>)
 #include <libiberty/demangle.h>
+#else
+#include <demangle.h>
+#endif
 
 /* Each back reference can double a name, so a short symbol can stand for one without end. */
 enum { LONGEST_NAME = 1 << 14, LONGEST_COUNT = 3 };

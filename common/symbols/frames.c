@@ -59,8 +59,8 @@ const struct frame_run *space_frames(struct space *space, uint64_t pc, bool is_r
     return run;
 }
 
-int proc_symbolize(struct proc *proc, uint64_t address, unsigned options,
-                   const struct proc_frame **out)
+static int symbolize(struct proc *proc, uint64_t address, unsigned options,
+                     const struct proc_frame **out)
 {
     struct space *space;
 
@@ -75,4 +75,10 @@ int proc_symbolize(struct proc *proc, uint64_t address, unsigned options,
         return fail_memory();
     *out = run->frames;
     return 0;
+}
+
+int proc_symbolize(struct proc *proc, uint64_t address, unsigned options,
+                   const struct proc_frame **out)
+{
+    return UNLESS_SHORT(symbolize(proc, address, options, out));
 }

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "symbols/demangle.h"
+#include "symbols/libdw_guard.h"
 #include "symbols/sections.h"
 
 enum { DEEPEST = 128, MOST_LINKS = 8, MOST_STEPS = 1 << 24, LONGEST_QUALIFIED = 4096 };
@@ -41,6 +42,7 @@ void line_index_init(struct line_index *index, struct object *object, Dwarf *dwa
     uint8_t type;
 
     *index = (struct line_index){.dwarf = dwarf, .object = object};
+    GUARD_LIBDW();
     for (Dwarf_CU *each = NULL;
          dwarf && dwarf_get_units(dwarf, each, &each, NULL, &type, &unit.die, NULL) == 0;) {
         /* For what a skeleton lacks libdw would open its .dwo file, at a path of the target's. */
@@ -248,8 +250,8 @@ static void place_address(struct arena *arena, struct unit *unit, uint64_t addre
         set_place(arena, unit, dwarf_linesrc(row, NULL, NULL), (uint64_t)line, naming);
 }
 
-const struct naming *line_index_naming(struct line_index *index, struct arena *arena,
-                                       uint64_t address, const struct naming *symbol)
+static const struct naming *name_by_lines(struct line_index *index, struct arena *arena,
+                                          uint64_t address, const struct naming *symbol)
 {
     const struct range *range = ranges_find(&index->ranges, address, range_is_inner, NULL);
     struct naming *naming = range ? arena_alloc(arena, sizeof(*naming)) : NULL;
@@ -279,4 +281,12 @@ const struct naming *line_index_naming(struct line_index *index, struct arena *a
     }
     place_address(arena, unit, address, naming);
     return naming;
+}
+
+const struct naming *line_index_naming(struct line_index *index, struct arena *arena,
+                                       uint64_t address, const struct naming *symbol)
+{
+    GUARD_LIBDW(NULL);
+
+    return name_by_lines(index, arena, address, symbol);
 }

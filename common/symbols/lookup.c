@@ -120,10 +120,8 @@ static const char *file_of(const struct loaded *object, const struct definition 
     /* After link-time optimization, all is in one unit called "<artificial>". */
     if (variable && variable->file && variable->file[0] != '<')
         return variable->file;
-    if (variable) {
-        Dwarf_Die die = variable->die;
-        return dwarf_decl_file(&die);
-    }
+    if (variable)
+        return declaring_file(variable);
     return naming ? naming->file : definition->file;
 }
 

@@ -17,9 +17,13 @@ struct object *open_minidebug(struct object *object)
 
     if (!packed || !image_blank(&image, LARGEST))
         return NULL;
-    if (lzma_stream_buffer_decode(&memory_limit, 0, NULL, packed, &taken, section.header.sh_size,
-                                  (uint8_t *)image.bytes, &made, LARGEST) == LZMA_OK)
+    const lzma_ret result =
+        lzma_stream_buffer_decode(&memory_limit, 0, NULL, packed, &taken, section.header.sh_size,
+                                  (uint8_t *)image.bytes, &made, LARGEST);
+    if (result == LZMA_OK)
         return object_of_image(&image);
+    if (result == LZMA_MEM_ERROR)
+        note_shortage(ENOMEM);
     image_deinit(&image);
     return NULL;
 }

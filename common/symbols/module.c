@@ -1,5 +1,6 @@
 /* What a module answers, and which of its parts is asked first. */
 #include "symbols/demangle.h"
+#include "symbols/libdw_guard.h"
 #include "symbols/parts.h"
 #include "symbols/sections.h"
 
@@ -123,19 +124,28 @@ struct module_rules *module_rules(struct module *module)
     return &module->rules;
 }
 
+/* From `cfi`, or else from the .debug_frame of `dwarf`. Either may be NULL. */
+static Dwarf_Frame *row_at(Dwarf_CFI *cfi, Dwarf *dwarf, uint64_t address)
+{
+    GUARD_LIBDW(NULL);
+    Dwarf_CFI *table = cfi ? cfi : dwarf_getcfi(dwarf);
+    Dwarf_Frame *frame;
+
+    return table && dwarf_cfi_addrframe(table, address, &frame) == 0 ? frame : NULL;
+}
+
 Dwarf_Frame *module_cfi(struct module *module, uint64_t address)
 {
     LOCK_MODULES;
-    Dwarf_Frame *frame;
 
     if (first_time(&module->tried.eh_frame))
         module->eh_frame = open_eh_frame(module->object);
-    if (module->eh_frame && dwarf_cfi_addrframe(module->eh_frame, address, &frame) == 0)
+    Dwarf_Frame *frame = row_at(module->eh_frame, NULL, address);
+    if (frame)
         return frame;
     if (first_time(&module->tried.frames))
         module->frames = open_dwarf(object_with(module, DWARF_FOR_FRAMES), DWARF_FOR_FRAMES);
-    Dwarf_CFI *debug_frame = dwarf_getcfi(module->frames);
-    return debug_frame && dwarf_cfi_addrframe(debug_frame, address, &frame) == 0 ? frame : NULL;
+    return row_at(NULL, module->frames, address);
 }
 
 enum go_frame module_go_frame(struct module *module, uint64_t address, uint64_t *size)
@@ -193,6 +203,34 @@ const struct naming *module_naming(struct module *module, uint64_t address, bool
         cache_add(&module->names[source], known);
     }
     return known ? known->naming : NULL;
+}
+
+const char *module_own_symbol(struct module *module, uint64_t address)
+{
+    LOCK_MODULES;
+    struct symbol symbol;
+
+    for (enum table which = OWN_SYMBOLS; which <= DYNAMIC_SYMBOLS; which++)
+        if (symtab_at(module_table(module, which), address, &symbol))
+            return symbol.name;
+    return NULL;
+}
+
+bool module_export(struct module *module, const char *name, uint64_t *address, uint64_t *size)
+{
+    LOCK_MODULES;
+    const struct symtab *table = module_table(module, DYNAMIC_SYMBOLS);
+    struct symbol symbol;
+    GElf_Sym entry;
+
+    for (size_t i = 0; i < table->count; i++)
+        if (symtab_entry(table, i, &symbol) && equal(symbol.name, name) &&
+            symtab_raw_entry(table, i, &entry)) {
+            *address = symbol.address;
+            *size = entry.st_size;
+            return true;
+        }
+    return false;
 }
 
 void module_read_ahead(struct module *module, bool source)

@@ -19,10 +19,10 @@ struct module *module_open(struct proc *proc, const struct proc_map *map, uint64
 void modules_rest(void);
 
 /* Handles in different threads share modules. The lock is held to the end of the block. */
-int lock_modules(void);
-void unlock_modules(const int *failure);
+unsigned lock_modules(void);
+void unlock_modules(const unsigned *shortages);
 #define LOCK_MODULES                                                                               \
-    __attribute__((cleanup(unlock_modules), unused)) const int locked_ = lock_modules()
+    __attribute__((cleanup(unlock_modules), unused)) const unsigned locked_ = lock_modules()
 
 /* What the unwinder has worked out about a module's addresses. */
 struct module_rules {
@@ -54,6 +54,11 @@ struct naming {
 /* The innermost. Files, lines and inlined functions come only with `source`. NULL if none is known.
  */
 const struct naming *module_naming(struct module *module, uint64_t address, bool source);
+
+/* The symbol that holds an address, by the object's own tables: no debug file is looked for. */
+const char *module_own_symbol(struct module *module, uint64_t address);
+/* The extent of what .dynsym defines under a name. */
+bool module_export(struct module *module, const char *name, uint64_t *address, uint64_t *size);
 
 /* Does now the work of naming that grows with the size of the object. */
 void module_read_ahead(struct module *module, bool source);

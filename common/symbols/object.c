@@ -1,5 +1,7 @@
 #include "symbols/object.h"
 
+#include "symbols/libdw_guard.h"
+
 #include <stdio.h>
 
 enum { MOST_SEGMENTS = 256, MOST_SECTIONS = 4096, LARGEST_NOTES = 1 << 16, MOST_TAGS = 4096 };
@@ -49,6 +51,8 @@ static bool load_tables(struct image *image)
 
 Elf_Data *object_array(struct object *object, uint64_t offset, uint64_t size, Elf_Type type)
 {
+    GUARD_LIBDW(NULL);
+
     return size && image_at(&object->image, offset, size)
                ? elf_getdata_rawchunk(object->elf, (int64_t)offset, size, type)
                : NULL;
@@ -100,9 +104,11 @@ struct object *object_of_image(struct image *image)
     }
     elf_version(EV_CURRENT);
     object->image = *image;
+    errno = 0;
     object->elf = elf_memory(image->bytes, image->size);
     *image = (struct image){0};
     if (elf_kind(object->elf) != ELF_K_ELF) {
+        note_shortage(object->elf ? 0 : errno);
         object_close(object);
         return NULL;
     }

@@ -10,6 +10,7 @@
 enum table { OWN_SYMBOLS, DYNAMIC_SYMBOLS, MINI_SYMBOLS, DEBUG_SYMBOLS, TABLES };
 
 struct module {
+    unsigned era; /* see registry.c */
     struct module *next;
     struct object *object;
     struct origin origin;

@@ -11,20 +11,37 @@ struct known_file {
     struct known_file *next; /* of the same inode number */
 };
 
-static pthread_mutex_t lock = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
+static pthread_mutex_t lock;
 static struct module *modules;
 static struct cache files;
 static struct arena arena;
+/* A module remembers what it could not find. So a shortage under the lock begins a new era, in
+ * which the earlier modules are not handed out again. */
+static unsigned era;
 
-int lock_modules(void)
+static void create_lock(void)
 {
-    return pthread_mutex_lock(&lock);
+    pthread_mutexattr_t attributes;
+
+    pthread_mutexattr_init(&attributes);
+    pthread_mutexattr_settype(&attributes, PTHREAD_MUTEX_RECURSIVE);
+    pthread_mutex_init(&lock, &attributes);
+    pthread_mutexattr_destroy(&attributes);
 }
 
-void unlock_modules(const int *failure)
+unsigned lock_modules(void)
 {
-    if (!*failure)
-        pthread_mutex_unlock(&lock);
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+    pthread_once(&once, create_lock);
+    pthread_mutex_lock(&lock);
+    return shortage_count();
+}
+
+void unlock_modules(const unsigned *shortages)
+{
+    era += shortage_count() != *shortages;
+    pthread_mutex_unlock(&lock);
 }
 
 void modules_rest(void)
@@ -38,7 +55,7 @@ void modules_rest(void)
 static struct module *find_by_file(const struct running *running)
 {
     for (struct known_file *file = cache_find(&files, running->map->inode); file; file = file->next)
-        if (file->device == running->map->device &&
+        if (file->module->era == era && file->device == running->map->device &&
             running_likeness(running, file->module->object) != DIFFERENT_BUILD)
             return file->module;
     return NULL;
@@ -64,6 +81,8 @@ static struct module *find_by_build(const struct running *running, const struct 
     for (struct module *module = modules; module; module = module->next) {
         struct object *known = module->object;
 
+        if (module->era != era)
+            continue;
         if (file ? same_build(&file->id, &known->id) && file->image.size == known->image.size
                  : running_likeness(running, known) == SAME_BUILD)
             return module;
@@ -82,6 +101,7 @@ static struct module *find_or_add(struct running *running)
         if (file)
             module_retry(module);
     } else if ((module = module_create(file ? file : running_memory(running)))) {
+        module->era = era;
         module->next = modules;
         modules = module;
     }

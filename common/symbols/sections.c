@@ -1,5 +1,7 @@
 #include "symbols/sections.h"
 
+#include "symbols/libdw_guard.h"
+
 /* Real debug data shrinks to a third or a tenth, and a bomb to a thousandth. */
 enum { MOST_RATIO = 100, ALWAYS_ALLOWED = 1 << 24 };
 #define LARGEST_INFLATED (UINT64_C(1) << 31)
@@ -36,6 +38,8 @@ static bool load_eh_frame(struct object *object)
 
 Dwarf_CFI *open_eh_frame(struct object *object)
 {
+    GUARD_LIBDW(NULL);
+
     return load_eh_frame(object) ? dwarf_getcfi_elf(object->elf) : NULL;
 }
 
@@ -127,6 +131,7 @@ static void load_unit_heads(struct object *object, Dwarf *dwarf)
     Dwarf_Die top;
     Dwarf_Die child;
 
+    GUARD_LIBDW();
     if (!object_section(object, ".debug_info", &info) || !is_loaded_late(&info))
         return;
     for (Dwarf_Off at = 0, next; at < info.header.sh_size; at = next) {
@@ -173,7 +178,7 @@ Dwarf *open_dwarf(struct object *object, enum dwarf_use use)
                     (is_needed(&section, use) && admit(object, &section, &budget)) ||
                     (VECTOR_ADD(&hidden, section) == 0 && gelf_update_shdr(section.handle, &empty));
     }
-    Dwarf *dwarf = ready ? dwarf_begin_elf(object->elf, DWARF_C_READ, NULL) : NULL;
+    Dwarf *dwarf = ready ? begin_guarded_dwarf(object->elf) : NULL;
     struct section *sections = hidden.items;
 
     for (size_t i = 0; i < hidden.count; i++)

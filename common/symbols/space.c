@@ -70,6 +70,11 @@ static int read_regions(struct space *space)
 
     empty(space);
     space->read_at = 0;
+    if (space->shortages != shortage_count()) {
+        jit_map_destroy(space->jit);
+        space->jit = NULL;
+    }
+    space->shortages = shortage_count();
     space->file_start = (struct proc_map){0};
     TRY(space->snapshot ? lay_out_saved(space) : proc_walk_maps(space->proc, 0, add_region, space));
     space->read_at = monotonic_ns();
@@ -100,7 +105,7 @@ int space_of(struct proc *proc, struct space **out)
     proc->space->is_linux =
         !proc->space->snapshot || equal(proc->space->snapshot->system->name, "Linux");
     *out = proc->space;
-    if (proc->space->read_at == 0)
+    if (proc->space->read_at == 0 || proc->space->shortages != shortage_count())
         return read_regions(proc->space);
     return monotonic_ns() - proc->space->read_at > OLD_NS ? space_refresh(proc->space) : 0;
 }

@@ -26,6 +26,7 @@ struct space {
     struct vector regions;
     struct vector objects; /* of a snapshot: struct saved_object * */
     uint64_t address_mask; /* the bits that an address can have */
+    unsigned shortages;    /* their count at the last reading; what came after one may have gaps */
     uint64_t read_at, read_cost;
     struct proc_map file_start; /* while regions are read: the last mapping at offset 0 */
     struct jit_map *jit;

@@ -3,6 +3,7 @@
 #include <dwarf.h>
 #include <inttypes.h>
 
+#include "symbols/libdw_guard.h"
 #include "symbols/parts.h"
 #include "symbols/sections.h"
 #include "util/scan.h"
@@ -59,6 +60,7 @@ static void index_scope(struct module *module, Dwarf_Die *scope, struct variable
 const struct variable *module_variable(struct module *module, uint64_t address)
 {
     LOCK_MODULES;
+    GUARD_LIBDW(NULL);
     Dwarf *dwarf = module_lines(module)->dwarf;
     const struct variable *found;
     Dwarf_Die unit;
@@ -75,6 +77,15 @@ const struct variable *module_variable(struct module *module, uint64_t address)
                         &(size_t){0});
     }
     return found;
+}
+
+const char *declaring_file(const struct variable *variable)
+{
+    LOCK_MODULES;
+    GUARD_LIBDW(NULL);
+    Dwarf_Die die = variable->die;
+
+    return dwarf_decl_file(&die);
 }
 
 /* ---- Parts ---- */
@@ -295,6 +306,7 @@ int follow_path(struct proc *proc, const struct variable *variable, const char *
                 struct place *place)
 {
     LOCK_MODULES;
+    GUARD_LIBDW(fail_memory());
     struct part part = {.address = place->address, .type = variable->die};
     const char *name = dwarf_diename(&part.type);
 

@@ -85,7 +85,7 @@ void add_sockaddr_members(struct builder *to, const void *bytes, size_t length)
         {AF_UNIX, sizeof(sa_family_t), add_unix},
         {AF_NETLINK, sizeof(struct sockaddr_nl), add_netlink},
         {AF_PACKET, offsetof(struct sockaddr_ll, sll_hatype), add_packet},
-        {AF_VSOCK, offsetof(struct sockaddr_vm, svm_flags), add_vsock},
+        {AF_VSOCK, offsetof(struct sockaddr_vm, svm_cid) + sizeof(uint32_t), add_vsock},
     };
     union address address;
 

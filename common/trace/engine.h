@@ -36,6 +36,7 @@ extern struct engine {
     uint64_t lost, unseen;
     struct vector pending; /* of struct pending: what the next run will attach to */
     struct vector procs;   /* of struct proc *: every handle that is ours to close */
+    unsigned shortages;    /* their count when the trace began */
     int wait_status;
     pid_t left_stopped;
     pid_t command;

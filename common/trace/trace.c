@@ -15,7 +15,8 @@ static const struct engine_operations *operations;
 int trace_begin(const struct trace_settings *settings)
 {
     operations = settings->engine == ENGINE_BPF ? &bpf_engine : &ptrace_engine;
-    engine = (struct engine){.settings = settings, .wait_status = -1};
+    engine =
+        (struct engine){.settings = settings, .wait_status = -1, .shortages = shortage_count()};
     TRY(operations->begin());
     engine.epoch_offset = clock_ns(CLOCK_REALTIME) - monotonic_ns();
     return 0;
@@ -56,10 +57,17 @@ uint64_t trace_end(void)
                                       : FOREVER;
 }
 
+/* What is worked out after a shortage cannot be trusted, so the trace ends there. */
+static void end_if_short(void)
+{
+    engine.enough = engine.enough || renew_reserve() != 0 || shortage_count() != engine.shortages;
+}
+
 uint64_t rest_if_due(uint64_t now)
 {
     static uint64_t rested;
 
+    end_if_short();
     if (now >= rested + (engine.unrested ? REST_NS : NS_PER_SEC)) {
         engine.enough |= !engine.settings->rest();
         engine.unrested = false;
@@ -94,6 +102,7 @@ void report(struct trace_event *event, const struct stop *stop)
 {
     struct tracee *tracee = stop ? stop->tracee : tracee_find(event->tid);
 
+    end_if_short();
     if (engine.enough || !is_followed(event->pid) ||
         (event->kind <= TRACE_BORN && !proc_set_has(&engine.settings->calls, event->call->call.id)))
         return;
@@ -153,6 +162,7 @@ static void attach(const struct pending *process, bool again)
     const struct root root = {proc_pid(process->proc), process->operand};
     int error = process->operand ? VECTOR_ADD(&engine.roots, root) : 0;
 
+    error = shortage_since(engine.shortages, error);
     error = error ? error : operations->add_process(process->proc);
     if (error)
         error = release_after(process->proc, error);
@@ -269,7 +279,7 @@ int trace_run(struct trace_totals *totals)
                                     .command_ran = engine.command_ran || engine.lost > 0,
                                     .wait_status = engine.wait_status,
                                     .left_stopped = engine.left_stopped};
-    return error;
+    return shortage_since(engine.shortages, error);
 }
 
 void trace_deinit(void)

@@ -55,7 +55,7 @@ bool widen_copy(struct look *look)
     const struct region *region = space_region(space, missed);
     bool goes_on = missed > sp && region == space_region(space, sp) && missed - sp < LARGEST_REACH;
 
-    if (!look->walk.truncated[0] || !missed || look->walk.steps.count == look->walk.depth)
+    if (!look->walk.truncated[0] || !missed || walk_is_full(&look->walk))
         return false;
     look->reach = MAX(look->reach, FIRST_REACH);
     for (size_t i = 0; i < look->nextra; i++)

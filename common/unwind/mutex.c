@@ -130,9 +130,13 @@ static enum verdict judge_name(const struct proc_frame *frame)
 /* A stripped libc has no names for its inner functions, so then its callers' say nothing. */
 static enum verdict judge_callers(const struct look *look)
 {
+    const struct step *steps = look->walk.steps.items;
     bool all_named = true;
 
     for (size_t i = 0; i < MIN(look->walk.steps.count, LIBC_FRAMES); i++) {
+        /* A wait for a mutex cannot be cancelled, unlike one for a condition or a semaphore. */
+        if (steps[i].cancellation)
+            return OTHER_CODE;
         const struct proc_frame *frame = frame_at(look, i);
         const enum verdict verdict = judge_name(frame);
 

@@ -57,6 +57,7 @@ static int try_process(int pid, const char *name, void *context)
 static pid_t search_namespace(ino_t namespace, pid_t pid, pid_t wanted)
 {
     static _Thread_local struct search last;
+    const unsigned mark = shortage_count();
 
     if (last.namespace == namespace && last.wanted == wanted &&
         monotonic_ns() - last.ended_at < MEMO_MS * NS_PER_MS)
@@ -65,7 +66,7 @@ static pid_t search_namespace(ino_t namespace, pid_t pid, pid_t wanted)
     last = (struct search){.namespace = namespace, .wanted = wanted};
     if (try_process(pid, NULL, &last) == 0 && walk_numbered(all, try_process, &last) > 0)
         last.found = -1;
-    last.ended_at = monotonic_ns();
+    last.ended_at = shortage_count() == mark ? monotonic_ns() : 0;
     return last.found;
 }
 
@@ -90,7 +91,8 @@ static bool is_forked_from(struct proc *proc, pid_t parent)
     struct task_stat stat;
 
     return read_task_stat(live_of(proc)->dir, "stat", &stat) == 0 &&
-           (stat.field[STAT_FLAGS] & TASK_FORKNOEXEC) && stat.field[STAT_PPID] == (uint64_t)parent;
+           ((stat.field[STAT_FLAGS] & TASK_FORKNOEXEC) || stat.has_placeholders) &&
+           stat.field[STAT_PPID] == (uint64_t)parent;
 }
 
 void find_owner(struct proc *proc, bool shared, struct proc_stack *stack)

@@ -65,13 +65,15 @@ static int add_step(struct listing *listing, const struct step *step)
     }
     for (size_t i = 0; i < run->count; i++) {
         const struct proc_frame *frame = &run->frames[i];
-        struct proc_frame *own =
-            signal || step->guessed ? arena_alloc(&listing->arena, sizeof(*own)) : NULL;
+        struct proc_frame *own = signal || step->guessed || step->cancellation
+                                     ? arena_alloc(&listing->arena, sizeof(*own))
+                                     : NULL;
 
         if (own) {
             *own = *frame;
             own->signal = signal;
             own->guessed = step->guessed;
+            own->cancellation = step->cancellation;
             frame = own;
         }
         TRY(vector_append(&listing->frames, &frame, sizeof(void *)));
@@ -112,6 +114,9 @@ int report_look(struct look *look, stack_visitor *visit, void *context)
 
     if (!error && (look->options & PROC_STACKS_MUTEXES))
         find_mutex(look, &stack);
+    /* Names and frames may be missing after a shortage. */
+    if (look->walk.space)
+        error = shortage_since(look->walk.space->shortages, error);
     if (!error)
         error = visit(&stack, context);
     vector_deinit(&listing.frames);

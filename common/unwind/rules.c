@@ -1,6 +1,7 @@
 /* Where the rule for a pc comes from: Go's table, call frame information, or the code itself. */
 #include <dwarf.h>
 
+#include "symbols/libdw_guard.h"
 #include "symbols/module.h"
 #include "unwind/unwind.h"
 
@@ -113,6 +114,7 @@ static const struct rule *go_rule(struct draft *draft, enum go_frame kind, uint6
 
 static const struct rule *cfi_rule(struct draft *draft, Dwarf_Frame *frame)
 {
+    GUARD_LIBDW(NULL);
     const struct frame_abi *abi = draft->abi;
     Dwarf_Op room[3];
     Dwarf_Op *ops;

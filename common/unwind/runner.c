@@ -65,8 +65,7 @@ static bool walk_beyond_sample(struct look *look, const struct sample *sample, s
 
 static bool falls_off_copy(const struct look *look)
 {
-    return look->copy.missed && look->walk.truncated[0] &&
-           look->walk.steps.count < look->walk.depth;
+    return look->copy.missed && look->walk.truncated[0] && !walk_is_full(&look->walk);
 }
 
 static void deepen(struct look *look, struct sampler *sampler)

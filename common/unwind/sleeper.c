@@ -19,6 +19,8 @@ static int read_call(const struct look *look, struct task_call *call)
         return explain_attach_failure(look->proc, look->tid, EPERM) == EBUSY
                    ? live_failure(look->proc, EACCES, "stack")
                    : EPERM;
+    if (error == ENOTSUP)
+        return task_has_ended(look->tid) ? ENOENT : error;
     if (has_vanished(error) || (!error && call->sp == 0 && call->pc == 0))
         return ENOENT;
     return error && error != EAGAIN ? live_failure(look->proc, error, "stack") : error;

@@ -2,6 +2,8 @@
 #include <stdio.h>
 
 #include "control/control.h"
+#include "control/spare.h"
+#include "linux/features.h"
 #include "symbols/module.h"
 #include "unwind/look.h"
 
@@ -43,6 +45,10 @@ static int do_without_stop(struct look *look, const char *reason)
 {
     char why[sizeof(look->walk.truncated)];
 
+    if (!procfs_shows_calls()) {
+        cut_walk(&look->walk, "only a stop gives its registers, and %s", reason);
+        return 0;
+    }
     strlcpy(why, reason, sizeof(why));
     int error = walk_unstopped(look, GUESS_BY_SEARCH);
     for (int tries = 0; tries < PATIENT_TRIES && (error == ENOTSUP || error == EAGAIN); tries++)
@@ -57,8 +63,7 @@ static int do_without_stop(struct look *look, const char *reason)
 /* A walk that ends early after a guess may have been misled by it. */
 static bool stop_would_tell_more(const struct walk *walk)
 {
-    return walk->lacks_register ||
-           (walk->guessed_fp && walk->truncated[0] && walk->steps.count < walk->depth);
+    return walk->lacks_register || (walk->guessed_fp && walk->truncated[0] && !walk_is_full(walk));
 }
 
 static bool is_held(const struct look *look)
@@ -91,6 +96,11 @@ static int walk_thread(struct look *look)
     return error == EBUSY ? do_without_stop(look, proc_error()) : error;
 }
 
+static const char *why_not_frozen(const struct look *look)
+{
+    return sleeps_unseen(look->proc, look->tid) ? UNSEEN_CALL_REASON : "it did not stop";
+}
+
 static int finish_look(struct look *look, const struct survey *survey)
 {
     const bool has_user_stack = look->state != 'Z' && !look->kernel_worker && look->walk.space;
@@ -98,7 +108,7 @@ static int finish_look(struct look *look, const struct survey *survey)
 
     look->walk.copy = &look->copy;
     if (has_user_stack && !look->captured)
-        error = look->options & PROC_STACKS_FREEZE ? do_without_stop(look, "it did not stop")
+        error = look->options & PROC_STACKS_FREEZE ? do_without_stop(look, why_not_frozen(look))
                                                    : walk_thread(look);
     if (!error)
         error = report_look(look, survey->visit, survey->context);
@@ -156,8 +166,8 @@ static int prepare(struct look *model)
     return live_cpu(proc, &model->start.registers.cpu);
 }
 
-int proc_walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t depth,
-                     stack_visitor *visit, void *context)
+static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t depth,
+                       stack_visitor *visit, void *context)
 {
     const bool freeze = options & PROC_STACKS_FREEZE;
 
@@ -188,4 +198,10 @@ int proc_walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t dept
     thread_table_deinit(&survey.table);
     modules_rest();
     return error;
+}
+
+int proc_walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t depth,
+                     stack_visitor *visit, void *context)
+{
+    return UNLESS_SHORT(walk_stacks(proc, tid, options, depth, visit, context));
 }

@@ -76,6 +76,8 @@ struct site {
     const struct rule *rules[3]; /* to be tried in order; ends with NULL */
     bool prologue_is_read;
     int64_t fp_above_sp; /* once it is: as the prologue has it, or -1 */
+    bool call_is_read;
+    bool leads_to_kernel; /* once it is: by a system call, or a call of libc's cancellation code */
 };
 const struct site *site_of(struct space *space, const struct frame_abi *abi, uint64_t pc,
                            bool at_return);
@@ -87,7 +89,7 @@ int64_t frame_size_at(struct space *space, const struct frame_abi *abi, uint64_t
 struct step {
     uint64_t pc;
     bool at_return, guessed;
-    bool is_signal;
+    bool is_signal, cancellation;
     int signal_slot;                /* what the signal frame has where the number may be */
     uint64_t saved_mask, mask_bits; /* with no bits, the slot is the number or else 0 */
 };
@@ -106,13 +108,27 @@ struct walk {
     enum guessing guessing;
 
     struct vector steps;
+    size_t uncounted; /* steps in cancellation code, to which `depth` does not apply */
     bool lacks_register;
     uint64_t guessed_fp; /* the first that was guessed, or 0 */
     char truncated[256]; /* empty if the walk reached the outermost frame */
 };
+
+static inline bool walk_is_full(const struct walk *walk)
+{
+    return walk->steps.count >= walk->uncounted &&
+           walk->steps.count - walk->uncounted >= walk->depth;
+}
 
 void walk_frames(struct walk *walk, struct cursor start);
 /* Whether a call, or a signal handler, could return there. */
 bool is_return_address(struct space *space, const struct frame_abi *abi, uint64_t address);
 /* Ends a walk early, saying why. Returns false. */
 bool cut_walk(struct walk *walk, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/*
+ * cancellation.c: marks the last steps of a walk, if they are libc's way from the call before
+ * `return_address` to the kernel. Returns how many were not marked before.
+ */
+size_t mark_cancellation_code(struct walk *walk, const struct frame_abi *abi,
+                              uint64_t return_address);

@@ -12,8 +12,9 @@ struct walker {
     struct walk *walk;
     const struct frame_abi *abi;
     struct cursor cursor;
-    int switches; /* from one stack to another */
-    bool guessed; /* the cursor's frame was */
+    int switches;  /* from one stack to another */
+    bool guessed;  /* the cursor's frame was */
+    size_t marked; /* steps in cancellation code */
 };
 
 bool cut_walk(struct walk *walk, const char *format, ...)
@@ -182,12 +183,11 @@ static bool search_for_frame_pointer(struct walker *walker)
             continue;
         struct walk trial = {
             .space = walker->walk->space, .copy = walker->walk->copy, .depth = walker->walk->depth};
-        struct walker other = {&trial, walker->abi, walker->cursor, 0, false};
+        struct walker other = {.walk = &trial, .abi = walker->abi, .cursor = walker->cursor};
 
         cursor_set(&other.cursor, walker->abi->fp, at);
         walk_on(&other);
-        const bool whole =
-            trial.steps.count > 1 && (!trial.truncated[0] || trial.steps.count == trial.depth);
+        const bool whole = trial.steps.count > 1 && (!trial.truncated[0] || walk_is_full(&trial));
         vector_deinit(&trial.steps);
         trials++;
         if (whole) {
@@ -331,6 +331,20 @@ static bool is_sound(struct walker *walker, const struct site *site, const struc
     return true;
 }
 
+static void go_to_caller(struct walker *walker, const struct cursor *caller)
+{
+    struct walk *walk = walker->walk;
+
+    if (caller->at_return)
+        walker->marked += mark_cancellation_code(walk, walker->abi, pc_of(caller));
+    walk->uncounted = MAX(walk->uncounted, walker->marked);
+    const struct step *last = (const struct step *)walk->steps.items + walk->steps.count - 1;
+
+    /* Text leaves those frames out, and must still show that a guess was made. */
+    walker->guessed |= last->cancellation && last->guessed;
+    walker->cursor = *caller;
+}
+
 static void walk_on(struct walker *walker)
 {
     struct walk *walk = walker->walk;
@@ -341,7 +355,7 @@ static void walk_on(struct walker *walker)
             site_of(walk->space, walker->abi, pc_of(cursor), cursor->at_return);
         struct cursor caller = *cursor;
 
-        if (walk->steps.count == walk->depth) {
+        if (walk_is_full(walk)) {
             cut_walk(walk, "it is deeper than the limit of %zu frames", walk->depth);
             return;
         }
@@ -361,15 +375,28 @@ static void walk_on(struct walker *walker)
         if (VECTOR_ADD(&walk->steps, step) != 0)
             more = cut_walk(walk, "out of memory");
         if (more)
-            walker->cursor = caller;
+            go_to_caller(walker, &caller);
     }
+}
+
+/* Returns the number of steps in cancellation code. */
+static size_t walk_from(struct walk *walk, struct cursor start, size_t uncounted)
+{
+    struct walker walker = {
+        .walk = walk, .abi = frame_abi_of(start.registers.cpu), .cursor = start};
+
+    walk->steps.count = 0;
+    walk->uncounted = uncounted;
+    walk->lacks_register = false;
+    walk->guessed_fp = 0;
+    walk->truncated[0] = '\0';
+    walk_on(&walker);
+    return walker.marked;
 }
 
 void walk_frames(struct walk *walk, struct cursor start)
 {
-    walk->steps.count = 0;
-    walk->lacks_register = false;
-    walk->guessed_fp = 0;
-    walk->truncated[0] = '\0';
-    walk_on(&(struct walker){walk, frame_abi_of(start.registers.cpu), start, 0, false});
+    /* It can take two steps to recognise cancellation code, so a walk of one first looks ahead. */
+    if (walk->depth > 1 || walk_from(walk, start, 1) == 0)
+        walk_from(walk, start, 0);
 }

@@ -5,7 +5,6 @@
 #include <stdatomic.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
-#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 
@@ -22,18 +21,9 @@ struct errand {
     void (*task)(void *);
     size_t size, count;
     atomic_size_t done;
+    atomic_int shortage; /* that a task has met, or 0 */
     uint64_t items[ERRAND_MAX_DATA / sizeof(uint64_t)];
 };
-
-static void close_between(unsigned first, unsigned last)
-{
-    struct rlimit limit;
-
-    if (close_range(first, last, 0) == 0 || getrlimit(RLIMIT_NOFILE, &limit) != 0)
-        return;
-    for (rlim_t fd = first; fd <= last && fd < limit.rlim_cur; fd++)
-        close((int)fd);
-}
 
 static void close_the_rest(const struct errand_runner *runner, int socket)
 {
@@ -55,8 +45,11 @@ static _Noreturn void serve(const struct errand_runner *runner, int socket)
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     close_the_rest(runner, socket);
     while (recv(socket, &token, 1, 0) == 1) {
+        const unsigned mark = shortage_count();
+
         for (; errand->done < errand->count; errand->done++)
             errand->task((char *)errand->items + errand->done * errand->size);
+        errand->shortage = shortage_since(mark, 0);
         send(socket, &token, 1, MSG_NOSIGNAL);
     }
     _exit(0);
@@ -180,6 +173,7 @@ static int run(struct errand_runner *runner, int patience, void (*task)(void *),
         send(runner->socket, "", 1, MSG_NOSIGNAL) == 1 && await_reply(runner, patience);
     *done = errand->done;
     memcpy(items, errand->items, *done * size);
+    note_task_shortage(atomic_exchange(&errand->shortage, 0));
     if (returned)
         return 0;
     runner->lost += clock_ns(CLOCK_MONOTONIC) - began;

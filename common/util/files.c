@@ -95,24 +95,47 @@ char *read_link(struct arena *arena, int directory, const char *path)
     return length < 0 ? NULL : arena_strndup(arena, target, (size_t)length);
 }
 
-/* A container's root may be the host's own directory, with other mounts on it. */
-static bool is_same_place(const struct statx *one, const struct statx *other)
+struct place {
+    uint64_t inode, mount;
+    uint32_t major, minor;
+};
+
+/* Before Linux 5.8 only the fdinfo of an open file names its mount. */
+static uint64_t mount_in_fdinfo(const char *path)
 {
-    return one->stx_ino == other->stx_ino && one->stx_dev_major == other->stx_dev_major &&
-           one->stx_dev_minor == other->stx_dev_minor && one->stx_mnt_id == other->stx_mnt_id;
+    AUTO_ARENA struct arena arena = {0};
+    AUTO_CLOSE const int file = open(path, O_PATH | O_CLOEXEC);
+    char name[48];
+    char *text;
+
+    snprintf(name, sizeof(name), "/proc/thread-self/fdinfo/%d", file);
+    return read_one_piece(&arena, AT_FDCWD, name, &text) == 0 ? key_number(text, "mnt_id:", 10)
+                                                              : PROC_UNKNOWN;
+}
+
+/* A container's root may be the host's own directory, with other mounts on it. */
+static int find_place(const char *path, struct place *out)
+{
+    struct statx status;
+
+    if (statx(AT_FDCWD, path, 0, STATX_INO | STATX_MNT_ID, &status) != 0)
+        return last_errno();
+    *out = (struct place){status.stx_ino,
+                          status.stx_mask & STATX_MNT_ID ? statx_mount_id(&status)
+                                                         : mount_in_fdinfo(path),
+                          status.stx_dev_major, status.stx_dev_minor};
+    return 0;
 }
 
 int absolute_path(const char *path, char out[static PATH_MAX])
 {
-    const unsigned wanted = STATX_INO | STATX_MNT_ID;
     char directory[PATH_MAX] = "";
-    struct statx given;
-    struct statx resolved;
+    struct place given;
+    struct place resolved;
 
-    if (statx(AT_FDCWD, path, 0, wanted, &given) != 0)
-        return last_errno();
-    if (realpath(path, out) && statx(AT_FDCWD, out, 0, wanted, &resolved) == 0 &&
-        is_same_place(&given, &resolved))
+    TRY(find_place(path, &given));
+    if (realpath(path, out) && find_place(out, &resolved) == 0 &&
+        memcmp(&given, &resolved, sizeof(given)) == 0)
         return 0;
     if (*path != '/' && !getcwd(directory, sizeof(directory)))
         return last_errno();
@@ -129,13 +152,13 @@ int check_directory(const char *path)
 
 int walk_numbered(int directory, int (*visit)(int number, const char *name, void *), void *context)
 {
-    _Alignas(struct dirent64) char entries[8192];
+    _Alignas(struct dirent) char entries[8192];
     ssize_t size;
 
     lseek(directory, 0, SEEK_SET);
-    while ((size = getdents64(directory, entries, sizeof(entries))) > 0) {
+    while ((size = syscall(SYS_getdents64, directory, entries, sizeof(entries))) > 0) {
         for (ssize_t offset = 0; offset < size;) {
-            const struct dirent64 *entry = (const void *)(entries + offset);
+            const struct dirent *entry = (const void *)(entries + offset);
             const int number = known_int(number_at(entry->d_name, 10));
             if (number >= 0)
                 TRY(visit(number, entry->d_name, context));
@@ -143,6 +166,36 @@ int walk_numbered(int directory, int (*visit)(int number, const char *name, void
         }
     }
     return size < 0 ? fail_errno("cannot list a directory") : 0;
+}
+
+struct closing {
+    unsigned first, last;
+    int list;
+};
+
+static int close_listed(int fd, const char *name, void *context)
+{
+    const struct closing *closing = context;
+
+    (void)name;
+    if ((unsigned)fd >= closing->first && (unsigned)fd <= closing->last && fd != closing->list)
+        close(fd);
+    return 0;
+}
+
+void close_between(unsigned first, unsigned last)
+{
+    struct rlimit limit = {0};
+
+    if (close_range(first, last, 0) == 0)
+        return;
+    /* A container's limit may be a billion, so each number is tried only if there is no list. */
+    AUTO_CLOSE const int list = open("/proc/thread-self/fd", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (list >= 0 && walk_numbered(list, close_listed, &(struct closing){first, last, list}) == 0)
+        return;
+    getrlimit(RLIMIT_NOFILE, &limit);
+    for (rlim_t fd = first; fd <= last && fd < limit.rlim_cur; fd++)
+        close_listed((int)fd, NULL, &(struct closing){first, last, list});
 }
 
 int lines_open(struct lines *lines, int directory, const char *path)

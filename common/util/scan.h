@@ -79,7 +79,7 @@ static inline void skip_words(const char **cursor, int count)
 /* The number at the start of `text`, which may be NULL; else PROC_UNKNOWN. */
 static inline uint64_t number_at(const char *text, unsigned base)
 {
-    uint64_t value;
+    uint64_t value = 0;
     return text && scan_number(&text, base, &value) ? value : PROC_UNKNOWN;
 }
 

@@ -2,15 +2,16 @@
 
 #include <signal.h>
 
+#include "util/util.h"
+
 int start_quiet_thread(pthread_t *thread, void *(*run)(void *), void *context)
 {
-    pthread_attr_t attributes;
     sigset_t all;
+    sigset_t before;
 
     sigfillset(&all);
-    pthread_attr_init(&attributes);
-    pthread_attr_setsigmask_np(&attributes, &all);
-    const int error = pthread_create(thread, &attributes, run, context);
-    pthread_attr_destroy(&attributes);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    const int error = pthread_create(thread, NULL, run, context);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
     return error;
 }

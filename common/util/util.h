@@ -12,6 +12,8 @@
 #include <sys/time.h>
 
 #include "proctools.h"
+#include "util/compat.h"
+#include "util/shortage.h"
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
 /* NOLINTBEGIN(bugprone-macro-parentheses): `item` is a name to declare */
@@ -40,11 +42,11 @@ void set_error(const char *format, ...) PRINTF_LIKE(1, 2);
 /* Records a failure and evaluates to its code. A macro, so that the analyzer sees the code. */
 #define fail(code, ...) (set_error(__VA_ARGS__), (code))
 
-/* errno after a call that failed: never 0. */
+/* errno after a call that failed: never 0. A shortage is counted, whoever made the call. */
 static inline int last_errno(void)
 {
     const int code = errno;
-    return code > 0 ? code : EIO;
+    return code > 0 ? (note_shortage(code), code) : EIO;
 }
 
 /* Records errno as the failure of `action`. */
@@ -56,6 +58,7 @@ static inline int fail_errno(const char *action)
 
 static inline int fail_memory(void)
 {
+    note_shortage(ENOMEM);
     return fail(ENOMEM, "out of memory");
 }
 

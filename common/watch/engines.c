@@ -1,6 +1,7 @@
 /* Which engine watches a process: perf where it can, and otherwise one that uses ptrace. */
 #include "control/control.h"
 #include "control/spare.h"
+#include "linux/features.h"
 #include "watch/subject.h"
 
 int take_control(struct subject *subject)
@@ -9,6 +10,7 @@ int take_control(struct subject *subject)
     struct proc *proc = subject->proc;
     struct proc_set faults = {0};
 
+    TRY(require_visible_signals("be made to trap at an access"));
     proc_set_add(&faults, PROC_FAULT_WATCH);
     if (subject->is_command) {
         TRY(proc_set_modes(proc, PROC_ASYNC));
@@ -62,10 +64,12 @@ static int use_ptrace(struct subject *subject, const struct vector *areas, bool 
 
 int put_in_force(struct subject *subject, const struct vector *areas, bool *is_delayed)
 {
+    /* The areas may have been misread, and a shortage is no reason to take a riskier engine. */
+    TRY(shortage_since(session.shortages, 0));
     if (may_use_perf(subject)) {
         const int error = use_perf(subject, areas);
 
-        if (!error || subject->settings->engine == WATCH_PERF)
+        if (!error || subject->settings->engine == WATCH_PERF || has_run_short())
             return error;
         subject->seen.why_not_perf = arena_strdup(&subject->arena, proc_error());
     }

@@ -91,7 +91,7 @@ static enum watch_verdict visit_events(void)
         const struct proc_frame frame = frame_at(event->proc, event->hit.pc);
 
         event->frame = &frame;
-        verdict = session.settings->visit(event);
+        verdict = has_run_short() ? WATCH_ENOUGH : session.settings->visit(event);
     }
     session.unrested = true;
     session.enough |= verdict != WATCH_GO_ON;

@@ -71,7 +71,7 @@ MAP(indices, HASH, __u32, __u32, MOST_PERF_PROCESSES);
 MAP(calls, HASH, __u32, struct call_so_far, MOST_THREADS_IN_CALLS);
 MAP(last_traps, PERCPU_ARRAY, __u32, struct last_trap, 1);
 
-const volatile struct perf_plan plan SEC(".rodata.plan");
+PLAN(struct perf_plan);
 
 static __always_inline struct shared_state *shared_state(void)
 {

@@ -280,7 +280,7 @@ static int run_timers(void)
         session.unrested = false;
         rested = now;
     }
-    if (now >= end)
+    if (now >= end || has_run_short())
         return 0;
     const uint64_t rest_at = rested + (session.unrested ? REST_NS : NS_PER_SEC);
     const uint64_t retry_at = retry_delayed(now);
@@ -395,6 +395,7 @@ static int run_on_processes(void)
 void watch_begin(const struct watch_settings *settings)
 {
     session.settings = settings;
+    session.shortages = shortage_count();
     session.epoch_offset = clock_ns(CLOCK_REALTIME) - monotonic_ns();
     watch.end = &watch.first;
     watch.totals.wait_status = -1;
@@ -422,7 +423,8 @@ int watch_run(struct watch_totals *totals)
     delist_unwatched();
     watch.totals.processes = watch.first;
     *totals = watch.totals;
-    return watch.error ? fail(watch.error, "%s", watch.cause) : 0;
+    return shortage_since(session.shortages,
+                          watch.error ? fail(watch.error, "%s", watch.cause) : 0);
 }
 
 void watch_await_command(struct watch_totals *totals)

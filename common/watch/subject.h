@@ -29,6 +29,7 @@ struct subject {
 struct session {
     const struct watch_settings *settings;
     uint64_t epoch_offset;
+    unsigned shortages; /* their count when the watch began */
     bool enough, unrested;
     struct subject *to_stop;
     pid_t thread_to_stop;
@@ -71,3 +72,10 @@ int disarm_areas(struct subject *subject);
 void set_areas_aside(struct subject *subject);
 /* Counts the time for which its areas have waited. */
 void stop_waiting(struct subject *subject);
+
+/* What is worked out after a shortage cannot be trusted, so the watch ends there. */
+static inline bool has_run_short(void)
+{
+    renew_reserve();
+    return shortage_count() != session.shortages;
+}

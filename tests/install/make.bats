@@ -10,7 +10,7 @@ setup_file() {
 }
 
 hardened_make() (
-    export DEB_BUILD_MAINT_OPTIONS=hardening=+all DEB_CFLAGS_STRIP=-g
+    export DEB_BUILD_MAINT_OPTIONS=hardening=+all DEB_CFLAGS_STRIP=-g DEB_CFLAGS_APPEND=-O1
     eval "$(dpkg-buildflags --export=sh)"
     make -s -j2 -C "$CLONE" CC=clang "$@"
 )

@@ -79,8 +79,21 @@ status_of() {
     sed -n "s/^$2:[[:space:]]*//p" "/proc/$1/status"
 }
 
+# One of the CPUs that this test may run on, for taskset.
+allowed_cpu() {
+    status_of self Cpus_allowed_list | grep -oE '[0-9]+$'
+}
+
 in_state() {
     [[ $(status_of "$1" State) == "$2"* ]]
+}
+
+# sleepers_in REGEX DIRECTORY...: a line for each of these threads of /proc that sleeps in such a
+# function of the kernel. A guest with Linux 5.10 leaves wchan at 0, and only the kernel's stack tells.
+sleepers_in() {
+    local directories=("${@:2}")
+    grep -lsE "$1" "${directories[@]/%//wchan}" || [[ -z ${GUEST:-} ]] ||
+        grep -lsE "$1" "${directories[@]/%//stack}"
 }
 
 # Some thread has not ended. A zombie is not alive; a process whose main thread alone has exited is.
@@ -136,6 +149,9 @@ assert_json() {
     assert_equal "$(jq -c "$1" <<<"$output")" "$2"
 }
 
+# For jq: a thread's frames without those of the cancellation code that only glibc 2.41 and later has.
+SHOWN_FRAMES='(.frames | map(select(.cancellation | not)))'
+
 # Checks $output against a tool's schema. A guest has no Python, and checks only that it is JSON.
 assert_schema() {
     if [[ -n ${GUEST:-} ]]; then
@@ -154,11 +170,21 @@ second_cpu() {
     [[ -z ${GUEST:-} ]] || echo "$1" >/sys/devices/system/cpu/cpu1/online
 }
 
+# Our BPF programs need BTF, and a helper that came with Linux 5.15.
+can_load_bpf() {
+    ((EUID == 0)) && grep -qsF BPF_FUNC_task_pt_regs /sys/kernel/btf/vmlinux
+}
+
+# Unlike need_bpf it leaves a guest both CPUs: an iterator patches none of the kernel's code.
+need_probes() {
+    need_root
+    can_load_bpf || skip "needs Linux 5.15 with BTF"
+}
+
 # To attach a program, the kernel patches its own code. QEMU 7.2 can go on running what another CPU
 # translated at that moment, which on x86 is a breakpoint that hangs the guest.
 need_bpf() {
-    need_root
-    [[ -r /sys/kernel/btf/vmlinux ]] || skip "needs a kernel with BTF"
+    need_probes
     second_cpu 0
 }
 

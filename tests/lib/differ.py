@@ -14,7 +14,7 @@ import re
 import sys
 
 RETURNS_AN_ID = {"clone", "clone3", "fork", "vfork", "wait4", "getpid", "getppid", "gettid",
-                 "getpgrp", "set_tid_address"}
+                 "getpgrp", "setsid", "set_tid_address"}
 PATH_KEYS = {"pathname", "path", "oldpath", "newpath", "target", "linkpath", "filename"}
 LEFT_OUT = set(sys.argv[3:])
 

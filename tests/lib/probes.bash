@@ -5,12 +5,6 @@
 NO_BPF=("$TARGETS/without" bpf --)
 NO_PROBES=("$TARGETS/without" bpf perf --)
 
-# Unlike need_bpf it leaves a guest both CPUs: an iterator patches none of the kernel's code.
-need_probes() {
-    need_root
-    [[ -r /sys/kernel/btf/vmlinux ]] || skip "needs a kernel with BTF"
-}
-
 # Runs a tool under strace, and leaves its calls of ptrace, bpf and perf_event_open in ./calls.
 note_calls() {
     ASAN_OPTIONS=${ASAN_OPTIONS:-}:detect_leaks=0 \

@@ -13,7 +13,7 @@ find_engines() {
     ENGINES=(pages)
     registers_fire || return 0
     ENGINES+=(registers)
-    if [[ $EUID == 0 && -r /sys/kernel/btf/vmlinux && $HOSTTYPE == x86_64 ]]; then ENGINES+=(perf); fi
+    if [[ $HOSTTYPE == x86_64 ]] && can_load_bpf; then ENGINES+=(perf); fi
 }
 
 need_registers() {

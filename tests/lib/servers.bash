@@ -9,6 +9,7 @@ start_nginx() {
     cat >"$WORK/nginx.conf" <<CONFIGURATION
 daemon off;
 pid nginx.pid;
+error_log error.log;
 events {}
 http {
     access_log access.log;
@@ -17,7 +18,7 @@ http {
     server { listen 127.0.0.1:$HTTP_PORT backlog=77; root .; }
 }
 CONFIGURATION
-    spawn /usr/sbin/nginx -p "$WORK" -c nginx.conf -e error.log
+    spawn /usr/sbin/nginx -p "$WORK" -c nginx.conf
     PID=$JOB
     wait_for fetch_page >/dev/null
     read -r WORKER _ <"/proc/$PID/task/$PID/children" || true

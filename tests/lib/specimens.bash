@@ -23,7 +23,7 @@ stack() {
 # assert_calls REGEX: the walk is whole, and this matches "inner < ... < outer", with ? for no name.
 assert_calls() {
     assert_json .truncated null
-    assert_regex "$(jq -r '[.frames[] | .function // "?"] | join(" < ")' <<<"$output")" "$1"
+    assert_regex "$(jq -r "$SHOWN_FRAMES"' | map(.function // "?") | join(" < ")' <<<"$output")" "$1"
 }
 
 # assert_place FUNCTION FILE MARK INLINED: its frame is at the line with the comment "line: MARK".

@@ -16,7 +16,8 @@ awaits_events() {
     if [[ ${ENGINE:-} == bpf ]]; then
         [[ $(<"/proc/$helper/wchan") == *poll* && $(ls -l "/proc/$helper/fd") == *bpf?link* ]]
     else
-        is_traced "$PID" && grep -qs poll "/proc/$(status_of "$PID" TracerPid)/wchan" && all_asleep "$PID"
+        is_traced "$PID" && [[ $(sleepers_in poll "/proc/$(status_of "$PID" TracerPid)") ]] &&
+            all_asleep "$PID"
     fi
 }
 

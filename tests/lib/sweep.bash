@@ -44,7 +44,8 @@ sweep() {
 # Prints each message that is not true, and whatever harm was done.
 sweep_faults() {
     (trap - DEBUG && census) >after
-    awk -v own="$OWN" -f "$ROOT/tests/lib/sweep.awk" before after runs/*.err
+    awk -v own="$OWN" -v has_bpf="$(can_load_bpf && echo yes)" \
+        -f "$ROOT/tests/lib/sweep.awk" before after runs/*.err
     grep harmed "$FACTS"
     is_alive "$PID" || echo "the storm has ended"
     is_alive "$OWN" || echo "the idle process has ended"

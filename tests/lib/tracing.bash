@@ -43,6 +43,21 @@ ask_verdict() {
     wait_for said 'done'
 }
 
+# Attaches with these options to threads in calls that a stop would break, and sends an ignored signal.
+shows_sleepers_and_leaves_them() {
+    start_target bystander fragile
+    wait_for all_asleep "$PID"
+    attach "$@"
+    wait_for traced 'nanosleep.*tv_sec=3600.*sleeping'
+    wait_for traced 'epoll_p?wait.*sleeping'
+    kill -WINCH "$PID"
+    wait_for traced SIGWINCH
+    detach
+    is_released "$PID"
+    ask_verdict
+    assert_equal "$(fact failures)" 0
+}
+
 # assert_reported_as_said PROGRAM [OPTION...]: traces a program of targets/calls.h, and requires
 # what it says of each call.
 assert_reported_as_said() {

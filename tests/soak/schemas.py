@@ -3,18 +3,22 @@
 import functools
 import json
 import pathlib
-from typing import Any, Iterator, NoReturn
+import sys
+from typing import Any, Iterator
 
 import jsonschema
 
-DIRECTORY = pathlib.Path(__file__).resolve().parents[2] / "man" / "schema"
-Standard = jsonschema.Draft202012Validator
+TOP = pathlib.Path(__file__).resolve().parents[2]
+sys.path.append(str(TOP / "tests" / "lib"))
+from validate import Draft7, refuse  # noqa: E402
+
+Standard = jsonschema.Draft7Validator
 # Most mappings, frames and descriptors were in an earlier answer, and are not checked again.
 known_good: set[tuple[int, str]] = set()
 
 
 def check_items(validator: Any, schema: Any, items: Any, parent: Any) -> Iterator[Exception]:
-    if not isinstance(items, list) or "prefixItems" in parent:
+    if not isinstance(items, list):
         yield from Standard.VALIDATORS["items"](validator, schema, items, parent)
         return
     for index, item in enumerate(items):
@@ -28,14 +32,8 @@ def check_items(validator: Any, schema: Any, items: Any, parent: Any) -> Iterato
 
 @functools.cache
 def validator_for(tool: str) -> Any:
-    path = DIRECTORY / f"{tool}.json"
-    schema = json.loads(path.read_text(encoding="utf-8"))
-    resolver = jsonschema.RefResolver(path.as_uri(), schema)
-    return jsonschema.validators.extend(Standard, {"items": check_items})(schema, resolver=resolver)
-
-
-def refuse(constant: str) -> NoReturn:
-    raise ValueError(f"{constant} is not JSON")
+    schema = Draft7(str(TOP / "man" / "schema" / f"{tool}.json")).schema
+    return jsonschema.validators.extend(Standard, {"items": check_items})(schema)
 
 
 def fault_in(tool: str, line: bytes) -> str:
@@ -45,4 +43,7 @@ def fault_in(tool: str, line: bytes) -> str:
     except ValueError as error:
         return str(error)
     error = jsonschema.exceptions.best_match(validator_for(tool).iter_errors(value))
-    return f"{error.json_path}: {error.message[:300]}" if error else ""
+    if not error:
+        return ""
+    steps = (f"[{key}]" if isinstance(key, int) else f".{key}" for key in error.absolute_path)
+    return f"${''.join(steps)}: {error.message[:300]}"

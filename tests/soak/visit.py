@@ -27,7 +27,7 @@ REMARKS = "|".join((
     r"pctl: warning: .* bounding .*",
 ))
 # These are true only of what has ended, of a tool that was signalled, and beside another tool.
-GONE = r"[Nn]o such process|exited|has ended|ended after|zombie|no (live )?thread"
+GONE = r"[Nn]o such process|exited|has ended|is ending|ended after|zombie|no (live )?thread"
 CUT_SHORT = (r"asked to finish|while the watch lasted|before it gave one whole|"
              r"cannot run \S+: the process has ended")
 RIVALRY = r"traced by|is tracing|being traced"

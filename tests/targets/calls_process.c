@@ -36,7 +36,10 @@ static void children(void)
     CHECK(wait4(child, &status, 0, &usage), "wstatus:{exit_status:7}, rusage:{ru_maxrss:%ld, ru_minflt:%ld, ru_nivcsw:%ld}",
           usage.ru_maxrss, usage.ru_minflt, usage.ru_nivcsw);
 
-    CHECK(({ if ((child = fork()) == 0) wait_for_ever(); child; }),
+    /* Not fork(), which may make further calls. Whether child_tid is fourth or fifth depends on the CPU. */
+    pid_t tid;
+    const long flags = CLONE_CHILD_CLEARTID | CLONE_CHILD_SETTID | SIGCHLD;
+    CHECK(({ if ((child = syscall(SYS_clone, flags, 0L, 0L, &tid, &tid)) == 0) wait_for_ever(); child; }),
           "flags:[CLONE_CHILD_CLEARTID, CLONE_CHILD_SETTID, SIGCHLD], child_tid:address");
     CHECK(waitpid(child, &status, WNOHANG), "wstatus:%p, options:[WNOHANG]", &status);
     CHECK(kill(child, SIGSTOP), "pid:%ld, sig:SIGSTOP", child);

@@ -167,11 +167,17 @@ static void pester(const struct player *players, size_t count)
     }
 }
 
+static bool has_epoll_pwait2(void)
+{
+    return syscall(SYS_epoll_pwait2, -1, NULL, 0, NULL, NULL, 0) == 0 || errno != ENOSYS;
+}
+
 static bool is_chosen(const struct call *call, char **names, bool signals)
 {
     if (!*names)
         return !((call->traits & ONLY_TIMED) && limit_ms == HOUR_MS) &&
                !((call->traits & UNFINISHED) && signals) &&
+               (call->make != in_epoll_pwait2 || has_epoll_pwait2()) &&
                (has_rings() || strncmp(call->name, "uring", 5) != 0);
     for (; *names; names++)
         if (strcmp(*names, call->name) == 0)

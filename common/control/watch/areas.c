@@ -179,6 +179,9 @@ static int choose_engine(struct watch *watch)
         watch->engine = PROC_WATCH_REGISTERS;
         return 0;
     }
+    if (!can_study(watch->cpu))
+        return fail(ENOTSUP, "this build has no Zydis, so it can watch only the writes and "
+                             "executions that fit in debug registers: build again with Zydis 4");
     if (demanded == PROC_WATCH_REGISTERS)
         return fail(E2BIG, "the debug registers cannot do that: they are %d of %d aligned bytes%s",
                     MOST_SLOTS, LONGEST_SLOT,
@@ -270,20 +273,37 @@ static int make_change(struct control *control, void *context)
     return fail(error, "%s", cause);
 }
 
+/* A kernel may lack kcmp, and Docker refuses it. Then a child that has not called exec is judged by
+ * its pages: a fork copies few of the parent's, so the counts are equal only for one address space.
+ */
+static bool shares_with_parent(pid_t pid)
+{
+    struct task_stat child;
+    struct task_stat parent;
+
+    if (read_task_stat(AT_FDCWD, proc_path(pid, "stat").text, &child) != 0)
+        return false;
+    const pid_t ppid = (pid_t)child.field[STAT_PPID];
+    const long order = syscall(SYS_kcmp, pid, ppid, KCMP_VM, 0L, 0L);
+    if (order >= 0)
+        return order == 0;
+    return (child.field[STAT_FLAGS] & TASK_FORKNOEXEC) &&
+           read_task_stat(AT_FDCWD, proc_path(ppid, "stat").text, &parent) == 0 &&
+           child.field[STAT_STACK_START] == parent.field[STAT_STACK_START] &&
+           child.field[STAT_SIZE] == parent.field[STAT_SIZE] &&
+           child.field[STAT_RESIDENT] == parent.field[STAT_RESIDENT];
+}
+
 /* The other process would fault on our protections, with nobody to answer. */
 static bool shares_address_space(const struct control *control)
 {
-    const struct proc_path path = proc_path(control->proc->pid, "stat");
     const struct thread *thread;
-    struct task_stat stat;
 
     TAILQ_FOREACH(thread, &control->threads, siblings)
         if (thread->report >> 8 == PTRACE_EVENT_VFORK)
             return true;
     return (control->watch && control->watch->suspensions) ||
-           (read_task_stat(AT_FDCWD, path.text, &stat) == 0 &&
-            syscall(SYS_kcmp, control->proc->pid, (pid_t)stat.field[STAT_PPID], KCMP_VM, 0L, 0L) ==
-                0);
+           shares_with_parent(control->proc->pid);
 }
 
 /* A caller that tries again and again must not pause the other threads each time. */

@@ -103,9 +103,12 @@ static void add_other_needs(struct thread *thread, struct vector *touches)
     if (call == CALL_mseal)
         need(touches, range_at(args[0], args[1]), ANY_ACCESS);
     if (call == CALL_clone3) {
-        struct clone_args clone = {0};
+        /* How struct clone_args begins. */
+        struct {
+            uint64_t flags, pidfd, child_tid, parent_tid;
+        } clone = {0};
 
-        read_watched(watch, args[0], &clone, CLONE_ARGS_SIZE_VER0);
+        read_watched(watch, args[0], &clone, sizeof(clone));
         need(touches, range_at(clone.parent_tid, sizeof(pid_t)), PROC_WATCH_WRITE);
         need(touches, range_at(clone.child_tid, sizeof(pid_t)), PROC_WATCH_WRITE);
     }

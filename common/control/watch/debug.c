@@ -30,7 +30,7 @@ static bool fire_in_child(void)
     static volatile uint64_t bait;
     const struct slots slots = {1, {{(uintptr_t)&bait, sizeof(bait), PROC_WATCH_WRITE}}};
     /* With no signal at its end, the program does not learn of it. */
-    const pid_t child = (pid_t)syscall(SYS_clone, 0L, 0L, 0L, 0L, 0L);
+    const pid_t child = counted_child((pid_t)syscall(SYS_clone, 0L, 0L, 0L, 0L, 0L));
     unsigned armed = 0;
     int status = 0;
 
@@ -47,7 +47,8 @@ static bool fire_in_child(void)
         if (fired || (WSTOPSIG(status) == SIGSTOP &&
                       write_slots(child, cpu_of(native_arch), &slots, &armed) != 0))
             kill(child, SIGKILL);
-        request(PTRACE_CONT, child, 0, 0);
+        if (request(PTRACE_CONT, child, 0, 0) != 0)
+            kill(child, SIGKILL);
     }
     return fired;
 }
@@ -55,10 +56,13 @@ static bool fire_in_child(void)
 bool debug_registers_fire(void)
 {
     static int answer = -1;
+    const unsigned mark = shortage_count();
 
-    if (answer < 0)
-        answer = fire_in_child();
-    return answer;
+    if (answer >= 0)
+        return answer;
+    const bool fired = fire_in_child();
+    answer = shortage_count() == mark ? fired : -1;
+    return fired;
 }
 
 bool plan_slots(const struct watch *watch, struct slots *slots)
@@ -105,8 +109,10 @@ unsigned fired_slots(const struct thread *thread)
     uint64_t status = 0;
     unsigned fired = 0;
 
-    if (slots_trap_late(watch->cpu))
-        request(PTRACE_PEEKUSER, thread->tid, fired_slots_offset(watch->cpu), (uintptr_t)&status);
+    if (slots_trap_late(watch->cpu) &&
+        request(PTRACE_PEEKUSER, thread->tid, fired_slots_offset(watch->cpu), (uintptr_t)&status) !=
+            0)
+        note_refusal(PTRACE_PEEKUSER, thread->tid);
     for (size_t i = 0; i < watch->slots.count; i++)
         if (watch->slots.slot[i].access != PROC_WATCH_EXEC)
             fired |= status & 1U << i;

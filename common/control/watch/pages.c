@@ -3,7 +3,7 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 
-#include "control/borrow.h"
+#include "control/rseq.h"
 #include "control/watch/watch.h"
 
 _Static_assert(PROT_READ == PROC_WATCH_READ && PROT_WRITE == PROC_WATCH_WRITE &&
@@ -214,14 +214,37 @@ static int call_rseq(struct thread *thread, const struct __ptrace_rseq_configura
                                        NUMBER(rseq->signature)));
 }
 
+/* Where the kernel does not tell its address, it is looked for on the pages that will be closed. */
+static int park_unseen_rseq(struct thread *thread)
+{
+    const struct watch *watch = thread->control->watch;
+    struct __ptrace_rseq_configuration *parked = &thread->watched.parked_rseq;
+    struct range near;
+    struct loan loan;
+
+    if (thread->control->releasing || watch->engine != PROC_WATCH_PAGES)
+        return 0;
+    TRY(guess_rseq_range(thread->tid, &near.start, &near.end));
+    FOR_EACH_IN(const struct run, run, &watch->runs) {
+        const struct range both = {MAX(near.start, run->pages.start),
+                                   MIN(near.end, run->pages.end)};
+
+        if (is_empty(both) || parked->rseq_abi_pointer)
+            continue;
+        TRY(borrow(thread, &loan));
+        TRY(give_back(&loan, unregister_rseq_within(&loan, both.start, both.end, parked)));
+    }
+    return 0;
+}
+
 int settle_rseq(struct thread *thread)
 {
     const struct watch *watch = thread->control->watch;
     struct __ptrace_rseq_configuration *parked = &thread->watched.parked_rseq;
     struct __ptrace_rseq_configuration rseq = *parked;
 
-    if (!parked->rseq_abi_pointer)
-        request(PTRACE_GET_RSEQ_CONFIGURATION, thread->tid, sizeof(rseq), (uintptr_t)&rseq);
+    if (!parked->rseq_abi_pointer && !ask_rseq(thread->tid, &rseq))
+        return park_unseen_rseq(thread);
     const bool in_the_way =
         !thread->control->releasing && watch->engine == PROC_WATCH_PAGES &&
         next_area(watch, whole_pages(range_at(rseq.rseq_abi_pointer, rseq.rseq_abi_size)), NULL);

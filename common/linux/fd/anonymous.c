@@ -197,8 +197,12 @@ static void add_details(struct descriptor *descriptor, const struct anonymous_ki
 {
     for (const struct field *field = kind->fields; field && field->key; field++)
         add_field(&descriptor->misc, field, find_key(descriptor->fdinfo, field->key));
-    if (kind->list_name)
+    if (kind->list_name && has_whole_fdinfo(descriptor)) {
         add_rows(&descriptor->misc, kind, descriptor->fdinfo);
+    } else if (kind->list_name) {
+        add_null(&descriptor->misc, kind->list_name);
+        add_null(&descriptor->misc, "count");
+    }
 }
 
 bool describe_anonymous(struct descriptor *descriptor)

@@ -89,7 +89,7 @@ static bool has_many(struct fd_walk *walk)
 static bool start_thread(struct relay *relay, pthread_t *thread)
 {
     relay->threaded = true;
-    if (start_quiet_thread(thread, read_all, relay) != 0)
+    if (OPTIONAL(start_quiet_thread(thread, read_all, relay)) != 0)
         relay->threaded = false;
     return relay->threaded;
 }

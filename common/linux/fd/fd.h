@@ -72,6 +72,8 @@ struct fd_reader new_reader(struct fd_walk *walk, struct arena *arena);
 int read_descriptor(struct fd_reader *reader, int fd, struct descriptor *out);
 /* Whether the number still stands for what was read. */
 bool is_still_open(const struct descriptor *descriptor);
+/* False if its fdinfo lacks even the offset, so that a list which is not there may not be empty. */
+bool has_whole_fdinfo(const struct descriptor *descriptor);
 
 /* batches.c: reads the descriptors in order, ahead of `take` if there are many. */
 int read_batches(struct fd_walk *walk, int (*take)(struct fd_walk *, struct batch *));

@@ -48,4 +48,5 @@ void describe_locks(struct descriptor *descriptor)
     for (const char *line = first; line && locks; line = find_key(line, "lock:"))
         parse_lock(line, &locks[descriptor->info.nlocks++]);
     descriptor->info.locks = locks;
+    descriptor->info.locks_unknown = !first && !has_whole_fdinfo(descriptor);
 }

@@ -46,6 +46,11 @@ static int read_fdinfo(struct arena *arena, struct descriptor *descriptor)
     return descriptor->fdinfo ? 0 : ENOMEM;
 }
 
+bool has_whole_fdinfo(const struct descriptor *descriptor)
+{
+    return find_key(descriptor->fdinfo, "pos:") != NULL;
+}
+
 /* The link of a socket or a pipe follows from its mount and inode, which spares a system call. */
 static int take_link(const struct fd_reader *reader, struct descriptor *descriptor)
 {

@@ -1,6 +1,7 @@
 /* pagedata: the state of each page, from /proc/PID/pagemap. */
 #include <sys/ioctl.h>
 
+#include "linux/features.h"
 #include "linux/live.h"
 
 #define ENTRY_PRESENT (UINT64_C(1) << 63)
@@ -111,6 +112,8 @@ int live_walk_pages(struct proc *proc, uint64_t start, uint64_t end, pages_visit
     if (start % page || end % page || start >= end)
         return fail(EINVAL, "not a range of whole pages");
     AUTO_CLOSE const int fd = openat(live_of(proc)->alive_dir, "pagemap", O_RDONLY | O_CLOEXEC);
+    if (fd < 0 && !procfs_shows_pages())
+        return fail(ENOTSUP, "this kernel does not show the state of pages: /proc has no pagemap");
     if (fd < 0)
         return live_failure(proc, last_errno(), "page map");
 

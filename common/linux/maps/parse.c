@@ -1,6 +1,7 @@
 /* The text of maps, smaps and numa_maps. */
 #include <sys/sysmacros.h>
 
+#include "linux/features.h"
 #include "linux/maps/maps.h"
 
 bool parse_map_line(char *line, struct proc_map *map, char **label)
@@ -118,6 +119,20 @@ void smaps_add_line(struct smaps_entry *entry, const char *line, size_t length)
         entry->fields[entry->xmap.nfields++] = slot->field;
 }
 
+/* A kernel that does not know who shares a page, or whether it was used, makes these up from Rss.
+ */
+static void forget_placeholders(struct smaps_entry *entry)
+{
+    static const char *const made_up[] = {"Pss",           "Shared_Clean",  "Shared_Dirty",
+                                          "Private_Clean", "Private_Dirty", "Referenced"};
+
+    entry->xmap.pss = entry->xmap.dirty = PROC_UNKNOWN;
+    for (size_t i = 0; i < entry->xmap.nfields; i++)
+        FOR_EACH(name, made_up)
+            if (equal(entry->fields[i].name, *name))
+                entry->fields[i].value = PROC_UNKNOWN;
+}
+
 void smaps_finish(struct smaps_entry *entry, struct proc_map *map)
 {
     struct proc_xmap *xmap = &entry->xmap;
@@ -130,6 +145,8 @@ void smaps_finish(struct smaps_entry *entry, struct proc_map *map)
         xmap->swap_reserved = (shared_memory ? xmap->rss : xmap->anon) + xmap->swap;
     if (xmap->page_size == 0)
         xmap->page_size = PROC_UNKNOWN;
+    if (procfs_has_placeholders())
+        forget_placeholders(entry);
     map->flags |= entry->noreserve ? PROC_MAP_NORESERVE : 0;
     map->xmap = xmap;
 }

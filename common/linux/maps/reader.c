@@ -81,7 +81,7 @@ static bool start_thread(struct map_reader *reader)
 {
     sem_init(&reader->filled, 0, 0);
     sem_init(&reader->vacant, 0, READER_CHUNKS - 1); /* one is in hand */
-    return start_quiet_thread(&reader->thread, read_ahead, reader) == 0;
+    return OPTIONAL(start_quiet_thread(&reader->thread, read_ahead, reader)) == 0;
 }
 
 /* Gives up the chunk in hand for the next. False at the end of the file or on an error. */

@@ -1,4 +1,5 @@
 /* map, xmap and rmap: says what each line of maps is. */
+#include <elf.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <sys/resource.h>
@@ -21,6 +22,7 @@ struct map_walk {
     struct node_reader nodes;
     struct errand_runner runner;
     uint64_t previous_end;
+    uint64_t vdso; /* its address, where the kernel gives it no label; else PROC_UNKNOWN */
     bool previous_is_guard;
     struct proc_map map;
     struct smaps_entry smaps;
@@ -156,7 +158,7 @@ static int begin_mapping(struct map_walk *walk, char *line)
     if (!parse_map_line(line, map, &label))
         return live_failure(walk->proc, EBADMSG, "mappings");
     if (label[0] == '\0')
-        map->kind = PROC_KIND_ANON;
+        map->kind = map->start == walk->vdso ? PROC_KIND_VDSO : PROC_KIND_ANON;
     else if (label[0] == '/')
         TRY(label_file(walk, label));
     else
@@ -182,6 +184,17 @@ static int end_mapping(struct map_walk *walk, map_visitor *visit, void *context)
     return visit(&walk->map, context);
 }
 
+static uint64_t find_vdso(struct map_walk *walk)
+{
+    struct proc_auxv auxv = {0};
+
+    if (live_auxv(walk->proc, &walk->arena, &auxv) == 0)
+        for (size_t i = 0; i < auxv.count; i++)
+            if (auxv.entries[i].type == AT_SYSINFO_EHDR)
+                return auxv.entries[i].value;
+    return PROC_UNKNOWN;
+}
+
 static int prepare(struct map_walk *walk)
 {
     const int directory = live_of(walk->proc)->alive_dir;
@@ -191,6 +204,7 @@ static int prepare(struct map_walk *walk)
 
     if (error)
         return live_failure(walk->proc, error, "mappings");
+    walk->vdso = live_of(walk->proc)->stat.has_placeholders ? find_vdso(walk) : PROC_UNKNOWN;
     if (walk->options & PROC_MAPS_STACKS)
         TRY(find_thread_stacks(walk->proc, &walk->stacks));
     if (walk->options & PROC_MAPS_LINK_NAMES)

@@ -8,7 +8,6 @@
 #include <net/if.h>
 #include <stdio.h>
 #include <sys/ioctl.h>
-#include <sys/pidfd.h>
 
 #include "linux/socket/socket.h"
 

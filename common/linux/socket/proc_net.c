@@ -2,6 +2,7 @@
 #include <linux/if_packet.h>
 #include <linux/netlink.h>
 
+#include "linux/features.h"
 #include "linux/socket/socket.h"
 
 static uint64_t column(const char *line, int index, unsigned base)
@@ -128,6 +129,8 @@ int read_proc_table(struct sockets *sockets, const char *file, int family, int t
         facts.type = type;
         facts.protocol = protocol;
         parse_proc_socket(&sockets->arena, line, &facts);
+        if (procfs_has_placeholders())
+            facts.recv_queue = facts.send_queue = PROC_UNKNOWN;
         TRY(VECTOR_ADD(&sockets->table, facts));
     }
     return 0;

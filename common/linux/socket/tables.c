@@ -24,15 +24,19 @@ static const struct table {
     {"PACKET", "net/packet", AF_PACKET, -1, -1, false},
 };
 
-static const struct table *table_of(const struct descriptor *descriptor)
+/* `is_nameless` is set if this kernel's sockets do not tell their protocol. */
+static const struct table *table_of(const struct descriptor *descriptor, bool *is_nameless)
 {
     const struct proc_path path =
         proc_path(live_of(descriptor->walk->proc)->alive_tid, "fd/%s", descriptor->entry);
     char name[32] = "";
 
-    if (!is_still_open(descriptor) ||
-        getxattr(path.text, "system.sockprotoname", name, sizeof(name) - 1) < 0)
+    if (!is_still_open(descriptor))
         return NULL;
+    if (getxattr(path.text, "system.sockprotoname", name, sizeof(name) - 1) < 0) {
+        *is_nameless = errno == EOPNOTSUPP || errno == ENODATA;
+        return NULL;
+    }
     FOR_EACH(table, tables)
         if (equal(table->name, equal(name, "UNIX-STREAM") ? "UNIX" : name))
             return table;
@@ -51,8 +55,10 @@ static int note_inode(int fd, const char *entry, void *context)
     return inode == PROC_UNKNOWN ? 0 : VECTOR_ADD(&sockets->inodes, inode);
 }
 
-static int read_table(struct sockets *sockets, const struct table *table)
+static int read_table_once(struct sockets *sockets, const struct table *table)
 {
+    if (!table->file || (sockets->tables_read >> (table - tables) & 1))
+        return 0;
     if (sockets->tables_read == 0) {
         /* A listing of its own, since the walk is in the middle of the other. */
         AUTO_CLOSE const int listing =
@@ -71,11 +77,15 @@ int look_up_socket(struct descriptor *descriptor, struct socket_facts *out)
 {
     struct sockets *sockets = descriptor->walk->sockets;
     const struct socket_facts *found = vector_find(&sockets->table, sizeof(*found), out->inode);
-    const struct table *table = found ? NULL : table_of(descriptor);
+    bool is_nameless = false;
+    const struct table *table = found ? NULL : table_of(descriptor, &is_nameless);
 
+    for (size_t i = 0; is_nameless && !found && i < COUNT(tables); i++) {
+        TRY(read_table_once(sockets, &tables[i]));
+        found = vector_find(&sockets->table, sizeof(*found), out->inode);
+    }
     if (table) {
-        if (table->file && !(sockets->tables_read >> (table - tables) & 1))
-            TRY(read_table(sockets, table));
+        TRY(read_table_once(sockets, table));
         found = vector_find(&sockets->table, sizeof(*found), out->inode);
         /* One that is neither bound nor connected is in no table. */
         out->family = table->family;

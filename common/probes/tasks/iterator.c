@@ -9,12 +9,13 @@
 EMBED_PROGRAM(tasks);
 
 static struct {
-    pthread_once_t once;
+    pthread_mutex_t lock;
+    bool tried;
     struct program program;
     atomic_bool loaded;
     int error;
     char why[256];
-} iterators = {.once = PTHREAD_ONCE_INIT};
+} iterators = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
 /* libbpf has one log, and the library's caller may use that too. */
 static void load(void)
@@ -34,8 +35,16 @@ static void load(void)
 
 int load_iterators(void)
 {
-    pthread_once(&iterators.once, load);
-    return iterators.error ? fail(iterators.error, "%s", iterators.why) : 0;
+    const unsigned mark = shortage_count();
+
+    pthread_mutex_lock(&iterators.lock);
+    if (!iterators.tried)
+        load();
+    /* A shortage may pass, unlike the other causes. */
+    iterators.tried = iterators.tried || iterators.loaded || shortage_count() == mark;
+    const int error = iterators.error ? fail(iterators.error, "%s", iterators.why) : 0;
+    pthread_mutex_unlock(&iterators.lock);
+    return error;
 }
 
 bool iterators_are_loaded(void)

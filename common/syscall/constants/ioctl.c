@@ -3,8 +3,8 @@
 
 // clang-format off
 const struct name ioctl_requests[] = {
-#define IOCTL(constant, number, ...) {.value = (number), .name = #constant},
-#define OPENER IOCTL
+#define IOCTL_ROW(text, number, ...) {.value = (number), .name = (text)},
+#define OPENER_ROW IOCTL_ROW
 #include "syscall/ioctls.def"
     END_NAMES,
 };
