@@ -12,7 +12,7 @@ jobs:
   ci:
     runs-on: ubuntu-latest
     timeout-minutes: 45
-    # The package list is Debian 12's, and the tests need namespaces, mounts, ptrace and BPF.
+    # The tests need namespaces, mounts, ptrace and BPF.
     container:
       image: debian:12
       options: --privileged --init
