@@ -199,7 +199,7 @@ char live_task_state(pid_t tid)
     struct task_stat stat;
     const int error = read_thread_stat(tid, &stat);
 
-    if (error == EMFILE || error == ENFILE || error == ENOMEM)
+    if (is_shortage(error))
         return '?';
     return (char)(error || task_is_dead(&stat) ? 0 : stat.state);
 }

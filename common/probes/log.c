@@ -11,7 +11,7 @@ static __thread int logged_shortage;
 __attribute__((format(printf, 2, 0))) static int take_line(enum libbpf_print_level level,
                                                            const char *format, va_list arguments)
 {
-    if (errno == ENOMEM || errno == EMFILE || errno == ENFILE)
+    if (is_shortage(errno))
         logged_shortage = errno;
 #ifdef PROCTOOLS_LIBRARY
     (void)level, (void)format, (void)arguments;

@@ -29,11 +29,6 @@ static int count_shortage(int code)
     return code;
 }
 
-static bool is_shortage(int code)
-{
-    return code == EMFILE || code == ENFILE || code == ENOMEM;
-}
-
 int note_shortage(int code)
 {
     return is_shortage(code) ? count_shortage(code) : code;

@@ -26,7 +26,12 @@
 
 #include <bsd/stdlib.h>
 
-/* Counts `code` if it is EMFILE, ENFILE or ENOMEM, and returns it. */
+static inline bool is_shortage(int code)
+{
+    return code == EMFILE || code == ENFILE || code == ENOMEM;
+}
+
+/* Counts `code` if it is a shortage, and returns it. */
 int note_shortage(int code);
 /* The same for the error of a new thread or process, which may be EAGAIN too. */
 int note_task_shortage(int code);
