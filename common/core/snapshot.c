@@ -162,12 +162,9 @@ int snapshot_add_auxv(struct snapshot *snapshot, struct reader vector, size_t ty
 
 uint64_t snapshot_aux(const struct snapshot *snapshot, uint64_t type)
 {
-    const struct proc_aux *entries = snapshot->auxv.items;
+    const struct proc_auxv auxv = {.entries = snapshot->auxv.items, .count = snapshot->auxv.count};
 
-    for (size_t i = 0; i < snapshot->auxv.count; i++)
-        if (entries[i].type == type)
-            return entries[i].value;
-    return 0;
+    return auxv_value(&auxv, type);
 }
 
 void snapshot_split_arguments(struct snapshot *snapshot, const char *line)

@@ -33,10 +33,7 @@ void peek_forget(struct peek *peek)
 
 uint64_t peek_aux(const struct peek *peek, uint64_t type)
 {
-    for (size_t i = 0; i < peek->auxv->count; i++)
-        if (peek->auxv->entries[i].type == type)
-            return peek->auxv->entries[i].value;
-    return 0;
+    return auxv_value(peek->auxv, type);
 }
 
 /* From the address to the end of its block; empty if it cannot be read. */

@@ -133,3 +133,12 @@ extern const struct name limit_names[];
 /* Bit n of a kernel mask is signal n + 1. */
 struct proc_set signals_from_mask(uint64_t mask);
 uint64_t mask_from_signals(const struct proc_set *set);
+
+/* The value of the first entry of this type, or 0 if there is none. */
+static inline uint64_t auxv_value(const struct proc_auxv *auxv, uint64_t type)
+{
+    for (size_t i = 0; i < auxv->count; i++)
+        if (auxv->entries[i].type == type)
+            return auxv->entries[i].value;
+    return 0;
+}

@@ -158,9 +158,9 @@ struct module *space_program(struct space *space)
 
     if (space->program || proc_auxv(space->proc, &auxv) != 0)
         return space->program;
-    for (size_t i = 0; i < auxv->count; i++)
-        if (auxv->entries[i].type == AT_ENTRY)
-            space->program = region_module(space, space_region(space, auxv->entries[i].value));
+    const uint64_t entry = auxv_value(auxv, AT_ENTRY);
+    if (entry)
+        space->program = region_module(space, space_region(space, entry));
     return space->program;
 }
 

@@ -188,11 +188,10 @@ static uint64_t find_vdso(struct map_walk *walk)
 {
     struct proc_auxv auxv = {0};
 
-    if (live_auxv(walk->proc, &walk->arena, &auxv) == 0)
-        for (size_t i = 0; i < auxv.count; i++)
-            if (auxv.entries[i].type == AT_SYSINFO_EHDR)
-                return auxv.entries[i].value;
-    return PROC_UNKNOWN;
+    if (live_auxv(walk->proc, &walk->arena, &auxv) != 0)
+        return PROC_UNKNOWN;
+    const uint64_t address = auxv_value(&auxv, AT_SYSINFO_EHDR);
+    return address ? address : PROC_UNKNOWN;
 }
 
 static int prepare(struct map_walk *walk)
