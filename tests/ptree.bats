@@ -24,6 +24,17 @@ only_child() {
     assert_equal "$(jq -r 'select(.comm == "crowd") | "\(.pid) \(.ppid)"' <<<"$output" | sort)" "$expected"
 }
 
+# Finer digits would come from the tool's reading of the clocks, and differ from run to run.
+@test "the start of a process is given to the clock tick" {
+    local began hertz
+    began=$(date +%s.%N)
+    start_target guest idle
+    hertz=$(getconf CLK_TCK)
+    run -0 ptree --json "$PID"
+    assert_json "select(.selected).start * $hertz |
+        [(. - round | fabs) < 1e-4, . > $began * $hertz - 2, . < $(date +%s.%N) * $hertz + 1]" '[true,true,true]'
+}
+
 @test "a process has its ancestors and descendants, and not its cousins" {
     start_target crowd 14 2
     local child

@@ -137,9 +137,13 @@ uint64_t ticks_to_ns(uint64_t ticks)
     return scaled(ticks, NS_PER_SEC / (uint64_t)sysconf(_SC_CLK_TCK));
 }
 
+/* The two clocks cannot be read at one moment, so the time of the boot is rounded to a tick. */
 uint64_t start_time(uint64_t ticks)
 {
-    return clock_ns(CLOCK_REALTIME) - clock_ns(CLOCK_BOOTTIME) + ticks_to_ns(ticks);
+    const uint64_t tick = ticks_to_ns(1);
+    const uint64_t boot = clock_ns(CLOCK_REALTIME) - clock_ns(CLOCK_BOOTTIME);
+
+    return (boot + tick / 2) / tick * tick + ticks_to_ns(ticks);
 }
 
 struct proc_path proc_path(pid_t pid, const char *format, ...)
