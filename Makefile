@@ -1,8 +1,10 @@
 # Everything that is built goes under $(BUILD). See README.md for the targets.
 VERSION := 0.1.0
 BUILD ?= build
-TOOLS := pstack pmap pfiles pcred pflags ptime pwatch truss pctl
-COMPANIONS := $(basename $(notdir $(wildcard companions/*.c)))
+TOOLS := pstack pmap pfiles pcred pflags ptime pwatch truss
+# A companion is one file, or a folder with a main.c.
+COMPANIONS := $(patsubst companions/%.c,%,$(wildcard companions/*.c)) \
+	$(patsubst companions/%/main.c,%,$(wildcard companions/*/main.c))
 PROGRAMS := $(TOOLS) $(COMPANIONS)
 
 # `make setup GOAL` reads the rest only once the compilers and libraries are there to be asked.
@@ -25,8 +27,10 @@ STATIC_SOURCES := common/cli/standalone.c common/symbols/elfutils_trees.c
 CLI_SOURCES := $(filter-out $(STATIC_SOURCES),$(call find,common/cli,*.c))
 BPF_SOURCES := $(call find,common,*.bpf.c)
 LIBRARY_SOURCES := $(filter-out $(CLI_SOURCES) $(BPF_SOURCES) $(STATIC_SOURCES),$(call find,common,*.c))
-SOURCES := $(LIBRARY_SOURCES) $(CLI_SOURCES) $(STATIC_SOURCES) $(call find,$(TOOLS),*.c) \
-	$(COMPANIONS:%=companions/%.c)
+SOURCES := $(LIBRARY_SOURCES) $(CLI_SOURCES) $(STATIC_SOURCES) $(call find,$(TOOLS) companions,*.c)
+# pargs, penv and pauxv are three ways into one report.
+program_sources = $(wildcard $(1)/*.c companions/$(1).c companions/$(1)/*.c \
+	$(if $(filter pargs penv pauxv,$(1)),companions/startup/*.c))
 ARCHIVES := $(BUILD)/obj/libcli.a $(BUILD)/obj/libcommon.a
 
 .DELETE_ON_ERROR:
@@ -48,7 +52,7 @@ $(ARCHIVES):
 	@rm -f $@
 	$(AR) qcs $@ $(filter %.o,$^)
 
-$(BUILD)/bin/%: $$(call objects,$$(wildcard $$*/*.c companions/$$*.c)) $(ARCHIVES)
+$(BUILD)/bin/%: $$(call objects,$$(call program_sources,$$*)) $(ARCHIVES)
 	@mkdir -p $(@D)
 	$(LINK) -o $@ $^ $(CLI_LIBS) $(LIBRARY_LIBS) $(LDLIBS)
 

@@ -1,5 +1,5 @@
 /* pargs: the arguments, environment and auxiliary vector of processes. */
-#include "cli/startup.h"
+#include "companions/startup/startup.h"
 #include "process/source.h"
 
 static bool arguments, environment, auxv, as_command;

@@ -1,5 +1,5 @@
 /* pauxv: the auxiliary vector of processes. */
-#include "cli/startup.h"
+#include "companions/startup/startup.h"
 
 static const struct tool pauxv = {
     .name = "pauxv",

@@ -1,5 +1,5 @@
 /* penv: the environment of processes as it is now. */
-#include "cli/startup.h"
+#include "companions/startup/startup.h"
 
 static const struct tool penv = {
     .name = "penv",

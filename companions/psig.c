@@ -5,8 +5,8 @@
 #include "cli/watchdog.h"
 #include "control/call_on.h"
 #include "probes/threads.h"
-#include "process/signal_sets.h"
 #include "process/source.h"
+#include "query/signal_sets.h"
 
 enum { MOST_SIGNALS = 128, HANDLER_IGNORE = 1 };
 

@@ -7,7 +7,7 @@ BPF_OBJECTS := $(BPF_SOURCES:common/%.c=$(BUILD)/bpf/%.o)
 # A file that includes the loader's header needs libbpf. In a build without that, the absent.c of
 # its folder takes its place. perf's breakpoints serve only the BPF engine, and need newer headers.
 BPF_STAND_IN := $(filter %/absent.c,$(LIBRARY_SOURCES))
-BPF_LOADERS := $(filter-out $(BPF_STAND_IN),$(sort $(filter common/bpf/%,$(LIBRARY_SOURCES)) \
+BPF_LOADERS := $(filter-out $(BPF_STAND_IN),$(sort $(filter common/trace/bpf/%,$(LIBRARY_SOURCES)) \
 	$(shell grep -l '"probes/loader.h"' $(LIBRARY_SOURCES))))
 BPF_LEFT_OUT := $(if $(filter yes,$(BPF)),$(BPF_STAND_IN),$(BPF_LOADERS) common/probes/breakpoint_events.c)
 

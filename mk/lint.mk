@@ -71,5 +71,5 @@ $(STAMPS)/%.tidy: % .clang-tidy mk/lint.mk
 	$(CC) $(LANGUAGE) $(CPPFLAGS) -MM -MP -MT $@ -MF $(@:.tidy=.d) $<
 	$(call check,clang-tidy --quiet $(ANALYZER) $< -- $(LANGUAGE) $(CPPFLAGS) -fno-caret-diagnostics)
 
-$(STAMPS)/%.bpf.c.tidy: %.bpf.c .clang-tidy mk/lint.mk $(wildcard common/*/*.bpf.h common/bpf/*.h common/probes/*.h)
+$(STAMPS)/%.bpf.c.tidy: %.bpf.c .clang-tidy mk/lint.mk $(call find,common,*.bpf.h) $(call find,common,*records.h)
 	$(call check,clang-tidy --quiet $(ANALYZER) $< -- $(BPF_FLAGS) -fno-caret-diagnostics)

@@ -19,7 +19,7 @@ STATIC_CPU := $(NATIVE_CPU)
 STATIC_OBJ := $(BUILD)/obj/static
 # Linked before the archives, these take the place of their namesakes there.
 STATIC_OBJECTS := $(patsubst %.c,$(STATIC_OBJ)/%.o,\
-	common/cli/standalone.c common/core/codecs.c common/symbols/debuginfod.c)
+	common/cli/standalone.c common/sources/elfcore/codecs.c common/symbols/debuginfod.c)
 ZYDIS_OBJECTS := $(if $(ZYDIS_LIBS),$(patsubst %,$(STATIC_OBJ)/zydis/%.o,Decoder DecoderData Register SharedData))
 STATIC_LIBS = $(call once,STATIC_LIBS,$(call flags,--static --libs $(ALL_MODULES)) -liberty)
 
@@ -43,7 +43,7 @@ $(STATIC_OBJ)/libeu.a: $(STATIC_OBJ)/common/symbols/elfutils_trees.o
 	$(AR) rcs $@ $<
 
 # glibc warns of each function that might load a library. standalone.c sees to it that none does.
-$(STATIC)/$(STATIC_CPU)/%: $$(call objects,$$(wildcard $$*/*.c companions/$$*.c)) \
+$(STATIC)/$(STATIC_CPU)/%: $$(call objects,$$(call program_sources,$$*)) \
 		$(STATIC_OBJECTS) $(ARCHIVES) $(ZYDIS_OBJECTS) | $(STATIC_OBJ)/libeu.a
 	@mkdir -p $(@D)
 	said=$$($(LINK) -static -s -Wl,--wrap=dlopen,--wrap=iconv_open -o $@ $^ $(STATIC_LIBS) $| 2>&1) || \

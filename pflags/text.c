@@ -1,5 +1,5 @@
 /* The text view, in the shape that illumos gives it. */
-#include "linux/features.h"
+#include "kernel/features.h"
 #include "pflags/pflags.h"
 
 static bool is_saved;

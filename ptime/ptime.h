@@ -1,8 +1,8 @@
 #pragma once
 
-#include "bpf/microstates.h"
 #include "cli/cli.h"
-#include "cli/job.h"
+#include "microstates/microstates.h"
+#include "ptime/job.h"
 
 extern struct settings {
     bool microstates, threads, usage, tree;

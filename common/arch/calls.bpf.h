@@ -1,7 +1,7 @@
 /* A system call's registers, for in-kernel programs. One object serves every CPU. */
 #pragma once
 
-#include "probes/kernel.bpf.h"
+#include "util/kernel.bpf.h"
 
 struct pt_regs___x86 {
     unsigned long bx, cx, dx, si, di, bp, r8, r9, r10, orig_ax, ip;

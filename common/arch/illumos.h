@@ -2,7 +2,7 @@
 #pragma once
 
 #include "arch/cpu.h"
-#include "core/reader.h"
+#include "util/reader.h"
 
 struct gregset {
     const char *arch;

@@ -6,7 +6,7 @@
 
 #include "cli/line.h"
 #include "cli/watchdog.h"
-#include "linux/tree.h"
+#include "sources/live/tree.h"
 
 enum { DESCRIPTION_WIDTH = 64 };
 

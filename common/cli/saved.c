@@ -1,7 +1,7 @@
 #include "cli/saved.h"
 
 #include "cli/cli.h"
-#include "core/snapshot.h"
+#include "sources/snapshot/snapshot.h"
 
 static const struct proc_fatal *fatal_of(struct proc *proc)
 {

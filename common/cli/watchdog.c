@@ -6,7 +6,7 @@
 #include <stdatomic.h>
 #include <stdio.h>
 
-#include "linux/procfs.h"
+#include "kernel/procfs.h"
 
 /* Ticks are counted, not time, so that a stop of the whole tool does not look like a hang. */
 enum { TICK_MS = 125, STUCK_TICKS = 8 };

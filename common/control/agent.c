@@ -4,7 +4,7 @@
 #include "arch/x86.h"
 #include "control/borrow.h"
 #include "control/spare.h"
-#include "linux/features.h"
+#include "kernel/features.h"
 
 enum { LDT_ENTRIES = 8192 };
 

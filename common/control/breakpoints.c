@@ -2,7 +2,7 @@
 
 #include <linux/sched.h>
 
-#include "linux/features.h"
+#include "kernel/features.h"
 #include "syscall/calls.h"
 
 /* Those of one address space, which a child of vfork shares. */

@@ -3,8 +3,8 @@
 
 #include "control/borrow.h"
 #include "control/call_on.h"
-#include "linux/features.h"
-#include "linux/last_run.h"
+#include "kernel/features.h"
+#include "kernel/last_run.h"
 
 enum { GRACE_SECONDS = 60 };
 

@@ -13,8 +13,8 @@
 
 #include "arch/cpu.h"
 #include "control/sleeper.h"
-#include "control/watch/hooks.h"
-#include "linux/live.h"
+#include "control/watchpoints/hooks.h"
+#include "sources/live/live.h"
 #include "util/cache.h"
 #include "util/thread.h"
 

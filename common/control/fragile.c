@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "control/control.h"
-#include "linux/channel.h"
+#include "kernel/channel.h"
 #include "syscall/decode.h"
 
 enum limit_form {

@@ -17,7 +17,7 @@
 #include <termios.h>
 
 #include "control/control.h"
-#include "linux/pidfd.h"
+#include "kernel/pidfd.h"
 
 enum { CALLERS_DESCRIPTORS = 3 }; /* let_go_fd, and two for signals */
 

@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "control/control.h"
-#include "linux/features.h"
+#include "kernel/features.h"
 
 struct reading {
     struct proc *proc;

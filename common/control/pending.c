@@ -1,7 +1,7 @@
 /* The signals that a thread is about to take, holds, or has pending. */
 
 #include "control/borrow.h"
-#include "linux/pidfd.h"
+#include "kernel/pidfd.h"
 
 static int check_signal(int signal, int least)
 {

@@ -4,7 +4,7 @@
 #include <sys/uio.h>
 
 #include "control/control.h"
-#include "linux/features.h"
+#include "kernel/features.h"
 #include "process/unknown.h"
 
 long request(int what, pid_t tid, uintptr_t address, uintptr_t data)

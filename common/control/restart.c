@@ -5,7 +5,7 @@
  */
 #include "control/call_stop.h"
 
-#include "linux/channel.h"
+#include "kernel/channel.h"
 
 bool is_restart(int error)
 {

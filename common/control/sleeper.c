@@ -1,6 +1,6 @@
 /* Looking at the call of a thread without waking it. */
 #include "control/control.h"
-#include "linux/last_run.h"
+#include "kernel/last_run.h"
 
 /* A survey of more threads would keep those that have stopped waiting for too long. */
 enum { MOST_SURVEYED = 1024 };

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "control/fragile.h"
-#include "linux/procfs.h"
+#include "kernel/procfs.h"
 
 struct control;
 struct thread;

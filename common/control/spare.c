@@ -2,7 +2,7 @@
 #include "control/spare.h"
 
 #include "control/control.h"
-#include "linux/features.h"
+#include "kernel/features.h"
 
 #define LOOK_NS (2 * NS_PER_MS)
 /* In a slow transfer a thread runs now and then, but seldom at several looks in a row. */

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "linux/procfs.h"
+#include "kernel/procfs.h"
 
 struct control;
 

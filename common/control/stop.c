@@ -1,6 +1,6 @@
 /* PCSTOP, PCRUN and their kin, for one thread or for the process. */
 #include "control/control.h"
-#include "linux/features.h"
+#include "kernel/features.h"
 
 static int direct_some(struct proc *proc, pid_t tid, bool announce)
 {

@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 
 #include "control/borrow.h"
-#include "linux/family.h"
+#include "sources/live/family.h"
 
 static int read_flag(struct loan *loan, void *context)
 {

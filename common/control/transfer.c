@@ -4,7 +4,7 @@
 #include <sys/socket.h>
 
 #include "control/control.h"
-#include "linux/channel.h"
+#include "kernel/channel.h"
 
 enum {
     MOST_BYTES = 0x7ffff000, /* the kernel moves no more in one call */

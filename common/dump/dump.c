@@ -5,7 +5,7 @@
 
 #include "control/control.h"
 #include "control/spare.h"
-#include "linux/features.h"
+#include "kernel/features.h"
 #include "symbols/module.h"
 
 static int prepare(struct dump *dump)

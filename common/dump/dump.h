@@ -6,8 +6,8 @@
 
 #include "arch/cpu.h"
 #include "dump/encode.h"
-#include "linux/live.h"
 #include "probes/threads.h"
+#include "sources/live/live.h"
 
 /* A file that the process maps. */
 struct mapped_file {

@@ -1,8 +1,8 @@
 /* Writes pcore's note, a section at a time, from the same tables that read it. */
 #pragma once
 
-#include "core/pcore_format.h"
 #include "dump/buffer.h"
+#include "sources/pcore/format.h"
 
 struct note_section {
     struct buffer bytes;

@@ -1,7 +1,7 @@
 /* Lays the memory out in the core, and finds a source for each page that costs the process nothing.
  */
 #include "dump/dump.h"
-#include "linux/features.h"
+#include "kernel/features.h"
 
 /* Untouched memory is a hole in the file. A longer stretch gets no room at all, since a sanitizer's
  * reservations are larger than a file may be. */

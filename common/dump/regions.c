@@ -4,7 +4,7 @@
 #include <sys/resource.h>
 
 #include "dump/dump.h"
-#include "linux/features.h"
+#include "kernel/features.h"
 
 /* The bits of coredump_filter. */
 enum {

@@ -2,9 +2,9 @@
 #include "control/control.h"
 #include "control/spare.h"
 #include "dump/dump.h"
-#include "linux/features.h"
+#include "kernel/features.h"
 #include "probes/tasks/iterator.h"
-#include "unwind/sleeper.h"
+#include "stacks/sleeper.h"
 #include "util/thread_list.h"
 
 /* /proc tells where a thread entered the kernel, which is enough to begin a stack with. */

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "arch/cpu.h"
-#include "linux/procfs.h"
+#include "kernel/procfs.h"
 
 /* ---- threads.c ---- */
 

@@ -2,8 +2,8 @@
 
 #include <elf.h>
 
-#include "core/snapshot.h"
-#include "process/exports.h"
+#include "query/exports.h"
+#include "sources/snapshot/snapshot.h"
 
 /* The lists are the target's own data, and may be endless. */
 enum { MOST_HEADERS = 256, MOST_OBJECTS = 65536, MOST_LISTS = 256 };

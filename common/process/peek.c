@@ -2,7 +2,7 @@
 
 #include <elf.h>
 
-#include "core/snapshot.h"
+#include "sources/snapshot/snapshot.h"
 
 int peek_init(struct peek *peek, struct proc *proc)
 {

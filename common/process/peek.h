@@ -1,8 +1,8 @@
 /* Follows a target's own pointers, in its word size and byte order, whatever the source. */
 #pragma once
 
-#include "core/reader.h"
 #include "process/source.h"
+#include "util/reader.h"
 
 enum { PEEK_BLOCK = 4096, PEEK_BLOCKS = 4 };
 

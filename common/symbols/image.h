@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "linux/target_file.h"
+#include "sources/live/target_file.h"
 
 struct image {
     char *bytes;

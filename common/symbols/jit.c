@@ -2,8 +2,8 @@
 
 #include <stdio.h>
 
-#include "linux/live.h"
-#include "linux/target_file.h"
+#include "sources/live/live.h"
+#include "sources/live/target_file.h"
 #include "symbols/ranges.h"
 #include "symbols/saved.h"
 

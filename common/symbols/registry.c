@@ -1,7 +1,7 @@
 /* The modules that are open, so that processes share one by its file, or else by its build. */
 #include <pthread.h>
 
-#include "linux/procfs.h"
+#include "kernel/procfs.h"
 #include "symbols/parts.h"
 #include "symbols/running.h"
 

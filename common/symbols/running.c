@@ -2,7 +2,7 @@
 
 #include <sys/sysmacros.h>
 
-#include "linux/live.h"
+#include "sources/live/live.h"
 
 enum { HEAD_SIZE = 4096, LARGEST_IN_MEMORY = 1 << 28 };
 

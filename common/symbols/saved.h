@@ -1,7 +1,7 @@
 /* The objects of a process that is known only from a core. docs/symbols.md gives the rules. */
 #pragma once
 
-#include "core/snapshot.h"
+#include "sources/snapshot/snapshot.h"
 #include "symbols/object.h"
 #include "symbols/space.h"
 

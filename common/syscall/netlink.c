@@ -4,7 +4,7 @@
 
 #include <linux/netlink.h>
 
-#include "linux/procfs.h"
+#include "kernel/procfs.h"
 #include "syscall/decode.h"
 #include "syscall/fields.h"
 #include "util/files.h"

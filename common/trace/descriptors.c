@@ -1,5 +1,5 @@
 /* What the descriptors among a call's arguments stand for. */
-#include "linux/live.h"
+#include "sources/live/live.h"
 #include "trace/engine.h"
 
 enum { REMEMBERED = 64, MOST_NOTES = 64 };

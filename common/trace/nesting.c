@@ -3,8 +3,8 @@
  * stack is never changed, and a call that ends otherwise is told by the stack pointer.
  */
 #include "control/breakpoints.h"
+#include "stacks/unwind.h"
 #include "trace/function.h"
-#include "unwind/unwind.h"
 
 /* A function of i386 may take some of its caller's arguments off the stack. */
 enum { MOST_POPPED = 16 };

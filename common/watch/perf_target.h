@@ -1,7 +1,7 @@
 /* What the files of the perf engine share. */
 #pragma once
 
-#include "control/watch/matching.h"
+#include "control/watchpoints/matching.h"
 #include "probes/breakpoint_events.h"
 #include "watch/perf.h"
 #include "watch/perf_records.h"

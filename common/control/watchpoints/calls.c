@@ -1,0 +1,318 @@
+/* System calls: the kernel finds pages open, its accesses are hits, and mappings are followed. */
+#include <linux/sched.h>
+#include <sys/mman.h>
+
+#include "control/watchpoints/watchpoints.h"
+
+static enum call call_in(const struct thread *thread)
+{
+    return inner_call(call_of(arch_named(thread->call.arch), thread->call.number),
+                      thread->call.args[0]);
+}
+
+static bool is_mmap(enum call call)
+{
+    return call == CALL_mmap || call == CALL_mmap2;
+}
+
+static bool is_sigreturn(enum call call)
+{
+    return call == CALL_rt_sigreturn || call == CALL_sigreturn;
+}
+
+/* The ranges whose mappings a call changes. Where it maps anew is known only at its exit. */
+static void find_remapped(const struct thread *thread, bool at_exit, struct range ranges[2])
+{
+    const uint64_t *args = thread->call.args;
+    const uint64_t result = (uint64_t)thread->call.result;
+    const enum call call = call_in(thread);
+    const bool mapped = at_exit && !thread->call.error;
+
+    ranges[0] = ranges[1] = (struct range){0};
+    if (call == CALL_mprotect || call == CALL_pkey_mprotect || call == CALL_munmap ||
+        call == CALL_mremap || (is_mmap(call) && (args[3] & MAP_FIXED)))
+        ranges[0] = range_at(args[0], args[1]);
+    else if (is_mmap(call) && mapped)
+        ranges[0] = range_at(result, args[1]);
+    else if (call == CALL_shmat || call == CALL_ipc_shmat || call == CALL_shmdt ||
+             call == CALL_old_mmap)
+        ranges[0] = EVERYWHERE;
+    if (call == CALL_mremap && (mapped || (args[3] & MREMAP_FIXED)))
+        ranges[1] = range_at(mapped ? result : args[4], args[2]);
+    if (call == CALL_brk && args[0]) {
+        const uint64_t old = thread->control->watch->program_break;
+
+        ranges[0] = old ? (struct range){MIN(old, args[0]), MAX(old, args[0])} : EVERYWHERE;
+    }
+    for (size_t i = 0; i < 2; i++)
+        ranges[i] = whole_pages(ranges[i]);
+}
+
+/* False if the call makes no task. */
+static bool clone_flags_of(const struct thread *thread, uint64_t *flags)
+{
+    const enum call call = call_in(thread);
+
+    *flags = call == CALL_vfork ? CLONE_VM | CLONE_VFORK
+             : is_clone(call)   ? thread->call.args[0]
+                                : 0;
+    if (call == CALL_clone3)
+        read_watched(thread->control->watch, thread->call.args[0], flags, sizeof(*flags));
+    return call == CALL_fork || call == CALL_vfork || is_clone(call) || call == CALL_clone3;
+}
+
+/* A child starts with the program's own protections. An ending thread's id and robust mutexes are
+ * written wherever they are. A new sandbox may not let pages be opened afterwards. */
+static bool needs_every_page(const struct thread *thread)
+{
+    const enum call call = call_in(thread);
+    uint64_t flags;
+
+    if (clone_flags_of(thread, &flags))
+        return !(flags & CLONE_THREAD);
+    return is_exec(call) || call == CALL_exit || call == CALL_exit_group || call == CALL_recvmmsg ||
+           call == CALL_recvmmsg_time64 || tightens_sandbox(call, thread->call.args);
+}
+
+static void need(struct vector *touches, struct range range, unsigned access)
+{
+    const struct touch touch = {range.start, range.end - range.start, access};
+
+    if (!is_empty(range))
+        VECTOR_ADD(touches, touch);
+}
+
+/* What the call needs open beyond what its arguments point to. */
+static void add_other_needs(struct thread *thread, struct vector *touches)
+{
+    const struct watch *watch = thread->control->watch;
+    const enum call call = call_in(thread);
+    const uint64_t *args = thread->call.args;
+    const size_t length = watch->cpu->call_instruction.length;
+    struct range remapped[2];
+
+    find_remapped(thread, false, remapped);
+    FOR_EACH(range, remapped)
+        need(touches, *range, ANY_ACCESS);
+    if (thread->watched.opened_all || needs_every_page(thread))
+        need(touches, EVERYWHERE, ANY_ACCESS);
+    if (is_sigreturn(call))
+        need(touches, frame_room(thread, false), PROC_WATCH_READ);
+    if (call == CALL_madvise || call == CALL_mlock || call == CALL_mlock2)
+        need(touches, range_at(args[0], args[1]), DATA_ACCESS);
+    if (call == CALL_mseal)
+        need(touches, range_at(args[0], args[1]), ANY_ACCESS);
+    if (call == CALL_clone3) {
+        /* How struct clone_args begins. */
+        struct {
+            uint64_t flags, pidfd, child_tid, parent_tid;
+        } clone = {0};
+
+        read_watched(watch, args[0], &clone, sizeof(clone));
+        need(touches, range_at(clone.parent_tid, sizeof(pid_t)), PROC_WATCH_WRITE);
+        need(touches, range_at(clone.child_tid, sizeof(pid_t)), PROC_WATCH_WRITE);
+    }
+    /* The agent comes back to this entry by the thread's own instruction. */
+    if (is_closed(watch, range_at(thread->status.pc - length, length), PROC_WATCH_EXEC))
+        need(touches, range_at(thread->status.pc - length, length), PROC_WATCH_EXEC);
+}
+
+/* Keeps, as hits, the watched bytes that the call may write. */
+static void save_old_bytes(struct thread *thread, const struct vector *touches)
+{
+    struct watched_thread *watched = &thread->watched;
+    AUTO_VECTOR struct vector writes = {0};
+
+    for (size_t i = 0; i < touches->count; i++) {
+        const struct touch *touch = (const struct touch *)touches->items + i;
+        const struct range range = range_at(touch->address, touch->size);
+
+        if (!(touch->access & DATA_ACCESS) || !next_area(thread->control->watch, range, NULL))
+            continue;
+        watched->covers_area = true;
+        need(&writes, range, touch->access & PROC_WATCH_WRITE);
+    }
+    arena_reset(&watched->arena);
+    watched->hits = find_hits(thread, writes.items, writes.count, BEFORE | AFTER, 0);
+}
+
+static void claim_pages(struct thread *thread, struct vector *touches)
+{
+    const struct watch *watch = thread->control->watch;
+    struct touch *all = touches->items;
+    const enum call call = call_in(thread);
+    bool writes = false;
+    bool guarded = false;
+
+    for (struct touch *touch = all; touch < all + touches->count; touch++) {
+        const struct range range = range_at(touch->address, touch->size);
+
+        touch->access |= touch->access & ALSO_UPDATED ? DATA_ACCESS : 0;
+        guarded |= is_guarded(watch, range, touch->access);
+        writes |= is_guarded(watch, range, touch->access & PROC_WATCH_WRITE);
+    }
+    if (!guarded)
+        return;
+    thread->watched.claim = call == CALL_exit || call == CALL_exit_group ? CLAIM_UNTIL_GONE
+                            : can_sleep_closed(thread, writes)           ? CLAIM_UNTIL_ASLEEP
+                                                                         : CLAIM_UNTIL_STOP;
+    open_touched(thread, all, touches->count);
+}
+
+/* A release would have to cut a long transfer in order to take our things from its thread. So it
+ * has none meanwhile, and with no other thread to open the pages, those are open. */
+static void clear_way_out(struct thread *thread, struct vector *touches)
+{
+    const struct direct_call call = direct_call_of(thread->pid, thread->tid, &thread->call);
+
+    if (!is_large_transfer(&call) || fragility_of(&call).harm != HARM_SHORT_COUNT)
+        return;
+    if (thread->watched.slots_loaded)
+        disarm_debug_registers(thread);
+    thread->watched.slots_loaded = 0;
+    if (thread->control->active == 1)
+        need(touches, EVERYWHERE, ANY_ACCESS);
+}
+
+void plan_rest(struct thread *thread)
+{
+    AUTO_VECTOR struct vector touches = {0};
+
+    foresee_touches(thread, &touches);
+    clear_way_out(thread, &touches);
+    claim_pages(thread, &touches);
+    thread->watched.claim = thread->watched.claim ? CLAIM_UNTIL_STOP : CLAIM_NONE;
+}
+
+void plan_call(struct thread *thread)
+{
+    struct watched_thread *watched = &thread->watched;
+    AUTO_VECTOR struct vector touches = {0};
+    uint64_t flags;
+
+    if (watched->planned || !thread->in_call)
+        return;
+    watched->planned = true;
+    watched->linger = 0;
+    watched->passed = (struct spot){0};
+    watched->covers_area = watched->closed_on_call = false;
+    watched->opened_all &=
+        watched->retried.pc == thread->status.pc && watched->retried.sp == thread->status.sp;
+    foresee_touches(thread, &touches);
+    save_old_bytes(thread, &touches);
+    add_other_needs(thread, &touches);
+    clear_way_out(thread, &touches);
+    claim_pages(thread, &touches);
+    watched->suspends =
+        clone_flags_of(thread, &flags) && (flags & CLONE_VM) && !(flags & CLONE_THREAD);
+    watched->lends_for_good = watched->suspends && !(flags & CLONE_VFORK);
+    thread->control->watch->suspensions += watched->suspends;
+}
+
+/* ---- The exit ---- */
+
+static void follow_mappings(struct thread *thread)
+{
+    struct watch *watch = thread->control->watch;
+    struct range remapped[2];
+
+    find_remapped(thread, true, remapped);
+    FOR_EACH(range, remapped) {
+        if (!next_area(watch, *range, NULL))
+            continue;
+        if (watch->engine == PROC_WATCH_PAGES && open_pages(thread, *range, ANY_ACCESS) == 0)
+            lay_out_runs(watch, *range);
+        refresh_shadows(watch, *range);
+    }
+    if (call_in(thread) == CALL_brk)
+        watch->program_break = (uint64_t)thread->call.result;
+}
+
+static void follow_settings(struct thread *thread)
+{
+    const enum call call = call_in(thread);
+
+    if (call == CALL_rseq)
+        settle_rseq(thread);
+    else if (call == CALL_sigaltstack || is_sigreturn(call))
+        thread->watched.knows_altstack &= is_sigreturn(call) && thread->watched.altstack_size;
+    else if (call == CALL_rt_sigaction || call == CALL_sigaction || call == CALL_signal)
+        note_ignored_signals(thread->control->watch, thread->tid);
+    else if (tightens_sandbox(call, thread->call.args) && !thread->call.error)
+        thread->control->watch->stays_open |=
+            check_filters(thread) != 0 || check_code_may_return(thread) != 0;
+}
+
+/* An EFAULT is the program's own only if it comes with every page open. */
+static bool try_again(struct thread *thread)
+{
+    struct watched_thread *watched = &thread->watched;
+    struct registers registers;
+
+    if (thread->call.error != EFAULT || thread->aborted || is_sigreturn(call_in(thread)) ||
+        thread->control->watch->runs.count == 0 ||
+        (watched->opened_all && !watched->closed_on_call) ||
+        get_registers(thread->tid, &registers) != 0)
+        return false;
+    const struct cpu *cpu = registers.cpu;
+
+    watched->opened_all |= !watched->closed_on_call;
+    watched->retried = (struct spot){thread->status.pc, thread->status.sp};
+    registers.value[cpu->pc] -= cpu->call_instruction.length;
+    registers.value[cpu->number] = (uint64_t)thread->call.number;
+    if (cpu->result == cpu->args[0])
+        registers.value[cpu->result] = thread->call.args[0];
+    thread->cut_short = thread->restarting = true;
+    return set_registers(thread->tid, &registers) == 0;
+}
+
+static void find_call_hits(struct thread *thread, const struct proc_watch_hit *saved)
+{
+    AUTO_VECTOR struct vector touches = {0};
+
+    recall_touches(thread, &touches);
+    thread->watched.hits =
+        find_hits(thread, touches.items, touches.count, BEFORE | AFTER,
+                  thread->status.pc - thread->control->watch->cpu->call_instruction.length);
+    complete_hits(thread);
+    FOR_EACH_HIT(hit, thread->watched.hits) {
+        hit->call = &thread->call;
+        while (saved && saved->area.address < hit->area.address)
+            saved = saved->next;
+        if (hit->access != PROC_WATCH_WRITE)
+            continue;
+        const bool known = saved && saved->old_bytes && saved->address <= hit->address &&
+                           hit->address + hit->nbytes <= saved->address + saved->nbytes;
+        hit->old_bytes = known ? saved->old_bytes + (hit->address - saved->address) : NULL;
+    }
+}
+
+bool watch_takes_exit(struct thread *thread)
+{
+    struct watched_thread *watched = &thread->watched;
+    const struct proc_watch_hit *saved = watched->hits;
+
+    if (!watched->planned)
+        return false;
+    watched->planned = false;
+    watched->hits = NULL;
+    if (watched->suspends && (!watched->lends_for_good || thread->call.error))
+        thread->control->watch->suspensions--;
+    if (watched->suspends)
+        refresh_shadows(thread->control->watch, EVERYWHERE);
+    watched->suspends = false;
+    if (try_again(thread)) {
+        carry_on(thread);
+        return true;
+    }
+    watched->opened_all &= thread->cut_short;
+    follow_mappings(thread);
+    follow_settings(thread);
+    if (watched->covers_area && !thread->cut_short && thread->call.error != EFAULT)
+        find_call_hits(thread, saved);
+    if (!watched->hits)
+        return false;
+    watched->exit_owed = proc_set_has(&thread->control->exits, thread->call.id);
+    raise_hits(thread);
+    return true;
+}

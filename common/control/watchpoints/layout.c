@@ -1,0 +1,184 @@
+/* Which pages hold areas, what protection the program gave them, and what they get from us. */
+#include "control/watchpoints/watchpoints.h"
+
+struct range whole_pages(struct range range)
+{
+    const uint64_t page = (uint64_t)getpagesize();
+
+    if (is_empty(range))
+        return range;
+    return (struct range){range.start & -page, (MIN(range.end, -page) + page - 1) & -page};
+}
+
+const struct run *next_run(const struct watch *watch, struct range range, const struct run *after)
+{
+    const struct run *runs = watch->runs.items;
+    size_t index = after ? (size_t)(after - runs) + 1
+                         : vector_lower_bound(&watch->runs, sizeof(*runs), range.start);
+
+    index -= !after && index > 0 && runs[index - 1].pages.end > range.start;
+    return index < watch->runs.count && !is_empty(common_part(runs[index].pages, range))
+               ? &runs[index]
+               : NULL;
+}
+
+struct listing {
+    const struct watch *watch;
+    struct range range;
+    struct vector *out;
+    uint64_t last_end;
+};
+
+/* A stack grows with the protection of its lowest page, so a read makes it grow past ours first. */
+static void grow_past_areas(const struct listing *listing, const struct proc_map *map)
+{
+    char byte;
+
+    if (map->start > listing->last_end && !map->path &&
+        next_area(listing->watch, whole_pages(range_at(map->start, 1)), NULL))
+        read_watched(listing->watch, map->start - 1, &byte, 1);
+}
+
+/* Parts of a mapping that are first written while it is split never merge again, and mremap then
+ * refuses it. So a byte is written back, while no thread can change it. */
+static void keep_mergeable(const struct listing *listing, const struct proc_map *map)
+{
+    struct control *control = listing->watch->control;
+    const struct proc_watch *area =
+        next_area(listing->watch, (struct range){map->start, map->end}, NULL);
+    const uint64_t address = area ? MAX(area->address, map->start) : 0;
+    char byte;
+
+    if (area && control->pausing == EVERY_THREAD && control->held == control->active &&
+        (map->flags & (PROC_MAP_WRITE | PROC_MAP_SHARED)) == PROC_MAP_WRITE && !map->path &&
+        read_watched(listing->watch, address, &byte, 1))
+        write_memory(control, address, &byte, 1);
+}
+
+/* The vdso is where the agent makes its calls. */
+static int list_mapping(const struct proc_map *map, void *context)
+{
+    struct listing *listing = context;
+    const struct run run = {common_part(listing->range, (struct range){map->start, map->end}),
+                            .own = (map->flags & PROC_MAP_READ ? PROC_WATCH_READ : 0) |
+                                   (map->flags & PROC_MAP_WRITE ? PROC_WATCH_WRITE : 0) |
+                                   (map->flags & PROC_MAP_EXEC ? PROC_WATCH_EXEC : 0)};
+
+    grow_past_areas(listing, map);
+    keep_mergeable(listing, map);
+    listing->last_end = map->end;
+    if (is_empty(run.pages) || map->kind == PROC_KIND_VDSO || map->kind == PROC_KIND_KERNEL)
+        return 0;
+    return VECTOR_ADD(listing->out, run);
+}
+
+int read_mappings(const struct watch *watch, struct range range, struct vector *out)
+{
+    return proc_walk_maps(watch->control->proc, 0, list_mapping,
+                          &(struct listing){watch, range, out, 0});
+}
+
+static int note_branch_guard(const struct proc_map *map, void *context)
+{
+    const struct listing *listing = context;
+    const struct cpu *cpu = listing->watch->cpu;
+    struct run *mappings = listing->out->items;
+
+    if (!map->xmap || !map->xmap->vm_flags || !strstr(map->xmap->vm_flags, cpu->branch_guard_flag))
+        return 0;
+    for (size_t i = vector_lower_bound(listing->out, sizeof(*mappings), map->start);
+         i < listing->out->count && mappings[i].pages.start < map->end; i++)
+        mappings[i].kept = cpu->branch_guard;
+    return 0;
+}
+
+/* Only smaps tells, which is slow, so it is read only if code is watched. */
+static int find_branch_guards(const struct watch *watch, struct vector *mappings)
+{
+    FOR_EACH_IN(const struct run, mapping, mappings)
+        if (watch->cpu->branch_guard && (mapping->own & PROC_WATCH_EXEC) &&
+            next_area(watch, mapping->pages, NULL))
+            return proc_walk_maps(watch->control->proc, PROC_MAPS_USAGE, note_branch_guard,
+                                  &(struct listing){.watch = watch, .out = mappings});
+    return 0;
+}
+
+static int add_run(struct vector *runs, struct run run)
+{
+    struct run *last = runs->count ? (struct run *)runs->items + runs->count - 1 : NULL;
+
+    if (is_empty(run.pages) || run.closed == run.own)
+        return 0;
+    if (!last || last->pages.end != run.pages.start || last->own != run.own ||
+        last->closed != run.closed || last->kept != run.kept)
+        return VECTOR_ADD(runs, run);
+    last->pages.end = run.pages.end;
+    return 0;
+}
+
+/* No CPU lets a page be written that cannot be read. */
+static unsigned closed_for(const struct watch *watch, struct range pages, unsigned own)
+{
+    for (const struct proc_watch *area = NULL; (area = next_area(watch, pages, area));)
+        own &= area->flags & PROC_WATCH_READ ? 0 : ~area->flags;
+    return own;
+}
+
+/* An area's first and last pages may hold others too. Those between are its alone. */
+static int add_runs_of(const struct watch *watch, struct run mapping, struct vector *runs)
+{
+    const uint64_t page = (uint64_t)getpagesize();
+    struct range left = mapping.pages;
+
+    for (const struct proc_watch *area; (area = next_area(watch, left, NULL));) {
+        const struct range all =
+            common_part(left, whole_pages(range_at(area->address, area->size)));
+        const bool is_inside = all.start >= area->address && all.end - all.start > page;
+        const struct range pages = {all.start, is_inside ? all.end - page : all.start + page};
+
+        TRY(add_run(runs, (struct run){pages, mapping.own, closed_for(watch, pages, mapping.own),
+                                       mapping.kept}));
+        left.start = pages.end;
+    }
+    return 0;
+}
+
+static int keep_runs(const struct watch *watch, struct range range, struct vector *runs)
+{
+    for (const struct run *run = NULL; (run = next_run(watch, range, run));)
+        TRY(add_run(
+            runs, (struct run){common_part(run->pages, range), run->own, run->closed, run->kept}));
+    return 0;
+}
+
+int lay_out_runs(struct watch *watch, struct range range)
+{
+    AUTO_VECTOR struct vector mappings = {0};
+    AUTO_VECTOR struct vector runs = {0};
+
+    if (watch->engine == PROC_WATCH_PAGES)
+        TRY(read_mappings(watch, range, &mappings));
+    TRY(find_branch_guards(watch, &mappings));
+    TRY(keep_runs(watch, (struct range){0, range.start}, &runs));
+    for (size_t i = 0; i < mappings.count; i++)
+        TRY(add_runs_of(watch, ((const struct run *)mappings.items)[i], &runs));
+    TRY(keep_runs(watch, (struct range){range.end, UINT64_MAX}, &runs));
+    TRY(VECTOR_ADD(&watch->opened, range));
+
+    const struct vector old = watch->runs;
+    watch->runs = runs;
+    runs = old;
+    watch->layouts++;
+    return 0;
+}
+
+unsigned watch_withholds(const struct control *control, uint64_t start, uint64_t end)
+{
+    unsigned own = 0;
+
+    for (const struct run *run = NULL;
+         (run = next_run(control->watch, (struct range){start, end}, run));)
+        own |= run->own & ~run->closed;
+    return (own & PROC_WATCH_READ ? PROC_MAP_READ : 0) |
+           (own & PROC_WATCH_EXEC ? PROC_MAP_EXEC : 0);
+}

@@ -1,0 +1,116 @@
+/* How a thread of a watched process may run on: freely, or by a step. And how it is let go. */
+#include "control/watchpoints/watchpoints.h"
+
+static bool is_restarting(const struct thread *thread)
+{
+    return thread->rest.state != REST_NONE || (!thread->watched.linger && is_going_back_in(thread));
+}
+
+static bool stops_before_it_runs(const struct thread *thread)
+{
+    return thread->interrupted || thread->watched.stepped || thread->control->releasing;
+}
+
+/* The kernel shows no entry of a call that is stepped over. */
+static bool is_stepped_into_call(const struct thread *thread)
+{
+    return thread->stepping &&
+           (thread->stop == STOP_ENTRY || is_restarting(thread) ||
+            is_call_instruction(thread->tid, thread->control->watch->cpu, thread->status.pc));
+}
+
+static enum pace choose_pace(struct thread *thread)
+{
+    struct watch *watch = thread->control->watch;
+
+    if (watch->opened.count > 0 && !pages_are_claimed(watch))
+        close_pages(thread);
+    if (watch->engine == PROC_WATCH_PAGES ? watch->opened.count == 0 || watch->suspensions
+                                          : thread->watched.linger == 0) {
+        thread->watched.linger = 0;
+        watch->runs_free = true;
+        return PACE_FREE;
+    }
+    if (watch->runs_free && watch->engine == PROC_WATCH_PAGES)
+        halt_threads(&watch->control, 1);
+    watch->runs_free = false;
+    return prepare_step(thread);
+}
+
+enum pace watch_before_run(struct thread *thread)
+{
+    const bool active = has_watched_areas(thread->control) && !thread->control->releasing;
+    enum pace pace = PACE_FREE;
+
+    if (thread->stop == STOP_EVENT ||
+        (thread->job_signal && thread->stop == STOP_TRAP && !thread->control->releasing))
+        return PACE_FREE;
+    if (active && is_stepped_into_call(thread)) {
+        open_pages(thread, EVERYWHERE, ANY_ACCESS);
+        thread->watched.claim = CLAIM_UNTIL_STOP;
+        return PACE_FREE;
+    }
+    if (active && thread->rest.state == REST_DUE)
+        plan_rest(thread);
+    if (thread->stop == STOP_ENTRY) {
+        if (active && thread->rest.state == REST_NONE)
+            plan_call(thread);
+        return PACE_FREE;
+    }
+    if (thread->status.cursig || thread->sent_signal || thread->owed.si_signo) {
+        /* The trap comes once the frame is built, before the handler's first instruction. */
+        if (active && thread->stop == STOP_SIGNAL && thread->status.cursig) {
+            open_for_frame(thread);
+            if (!thread->stepping)
+                interrupt(thread);
+        }
+        return PACE_FREE;
+    }
+    if (active && thread->rest.state == REST_NONE)
+        load_slots(thread);
+    if (is_restarting(thread))
+        return PACE_FREE;
+    if (active && !stops_before_it_runs(thread))
+        pace = choose_pace(thread);
+    thread->watched.stepped |= pace == PACE_STEP;
+    if (pace != PACE_STOPPED && (active || thread->control->releasing))
+        hide_mask(thread);
+    return pace;
+}
+
+/* A page may have to come from a file system that does not answer. */
+static bool is_in_time(pid_t tid, void *deadline)
+{
+    return monotonic_ns() < *(const uint64_t *)deadline || is_running(tid, NULL);
+}
+
+/* No other thread runs before the new values have been read. The report is left for the usual way.
+ */
+void watch_await_step(struct thread *thread)
+{
+    uint64_t deadline = deadline_after(RELEASE_MS);
+    struct report report;
+
+    if (await_thread(thread->tid, &report, is_in_time, &deadline))
+        complete_hits(thread);
+}
+
+bool watch_lets_go(struct thread *thread)
+{
+    struct control *control = thread->control;
+
+    if (thread->report >> 8 == PTRACE_EVENT_EXIT || (control->modes & PROC_KLC))
+        return true;
+    int error = control->watch->abandoned ? 0 : open_pages(thread, EVERYWHERE, ANY_ACCESS);
+    if (error == EPERM || error == ENOTSUP || error == EFAULT) {
+        char cause[256];
+
+        strlcpy(cause, proc_error(), sizeof(cause));
+        defer_failure(fail(EACCES, "%d cannot be given its watched pages back: %s",
+                           control->proc->pid, cause));
+        control->watch->abandoned = true;
+    }
+    if (!error)
+        error = settle_rseq(thread);
+    return error != EBUSY && error != ETIMEDOUT;
+}

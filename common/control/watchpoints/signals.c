@@ -1,0 +1,201 @@
+/* Telling our faults and traps from the program's, and keeping its signals as they would be. */
+#include "control/borrow.h"
+#include "control/watchpoints/watchpoints.h"
+
+enum { LARGEST_FRAME = 16384 };
+
+static uint64_t our_signals(void)
+{
+    return signal_bit(SIGSEGV) | signal_bit(SIGTRAP);
+}
+
+static uint64_t pending_signals(const struct thread *thread)
+{
+    return has_queued_signal(thread->tid, false) ? status_mask(thread->tid, "SigPnd:") : 0;
+}
+
+bool watch_signal_is_pending(const struct thread *thread)
+{
+    return pending_signals(thread) & our_signals() & ~thread->exposed;
+}
+
+/* ---- The mask and the dispositions ---- */
+
+void hide_mask(struct thread *thread)
+{
+    hide_held_signals(thread, our_signals());
+}
+
+void watch_at_stop(struct thread *thread)
+{
+    struct watched_thread *watched = &thread->watched;
+
+    watched->exit_owed = false;
+    if ((thread->report >> 8 == 0 || thread->stop == STOP_TRAP) &&
+        thread->rest.state != REST_REWRITTEN)
+        watched->claim = CLAIM_NONE;
+    if (watched->stepped && thread->report != SIGTRAP)
+        watched->stepped =
+            thread->stop == STOP_TRAP && (pending_signals(thread) & signal_bit(SIGTRAP));
+}
+
+void note_ignored_signals(struct watch *watch, pid_t tid)
+{
+    uint64_t ignored;
+
+    if (read_status_mask(tid, "SigIgn:", &ignored) == 0)
+        watch->ignored = ignored;
+}
+
+/* The stack under the agent's arguments may be watched. */
+static int borrow_with_stack(struct thread *thread, struct loan *loan)
+{
+    TRY(open_pages(thread, frame_room(thread, true), DATA_ACCESS));
+    return borrow(thread, loan);
+}
+
+/* To force a signal that is ignored, the kernel resets the handler, which comes first in any
+ * layout. */
+static int ignore_again(struct loan *loan, int signal)
+{
+    uint64_t action[4] = {0};
+
+    TRY(AGENT_CALL(loan, CALL_rt_sigaction, NULL, NUMBER(signal), NUMBER(0), OUTPUT(action),
+                   NUMBER(8)));
+    action[0] |= (uintptr_t)SIG_IGN;
+    return AGENT_CALL(loan, CALL_rt_sigaction, NULL, NUMBER(signal), INPUT(action), NUMBER(0),
+                      NUMBER(8));
+}
+
+/* The current signal is ours, and the program is not to know of it. */
+static void swallow(struct thread *thread)
+{
+    const int signal = thread->status.cursig;
+    struct loan loan;
+
+    thread->status.cursig = 0;
+    thread->status.siginfo = NULL;
+    thread->exposed &= ~signal_bit(signal);
+    end_step(thread);
+    if ((thread->control->watch->ignored & signal_bit(signal)) &&
+        borrow_with_stack(thread, &loan) == 0)
+        give_back(&loan, ignore_again(&loan, signal));
+}
+
+/* ---- Frames ---- */
+
+struct range frame_room(const struct thread *thread, bool below)
+{
+    enum { POPPED = 16 };
+    const uint64_t sp = thread->status.sp;
+
+    return below ? (struct range){sp - MIN(sp, LARGEST_FRAME), sp}
+                 : range_at(sp - POPPED, LARGEST_FRAME);
+}
+
+static int ask_altstack(struct loan *loan)
+{
+    struct watched_thread *watched = &loan->thread->watched;
+    const size_t word = loan->cpu->arch->word_size;
+    uint8_t stack[3 * sizeof(uint64_t)] = {0};
+
+    TRY(AGENT_CALL(loan, CALL_sigaltstack, NULL, NUMBER(0), OUTPUT(stack)));
+    watched->altstack = watched->altstack_size = 0;
+    memcpy(&watched->altstack, stack, word);
+    memcpy(&watched->altstack_size, stack + 2 * word, word);
+    watched->knows_altstack = true;
+    return 0;
+}
+
+void open_for_frame(struct thread *thread)
+{
+    struct watched_thread *watched = &thread->watched;
+    const uint64_t signal = signal_bit(thread->status.cursig);
+    struct loan loan;
+    uint64_t caught;
+
+    if (thread->control->watch->runs.count == 0 || (thread->exposed & signal) ||
+        (read_status_mask(thread->tid, "SigCgt:", &caught) == 0 && !(caught & signal)))
+        return;
+    if (!watched->knows_altstack && borrow_with_stack(thread, &loan) == 0)
+        give_back(&loan, ask_altstack(&loan));
+    open_pages(thread, frame_room(thread, true), DATA_ACCESS);
+    open_pages(thread,
+               watched->knows_altstack ? range_at(watched->altstack, watched->altstack_size)
+                                       : EVERYWHERE,
+               DATA_ACCESS);
+    watched->claim = CLAIM_UNTIL_STOP;
+}
+
+/* ---- Whose signal it is ---- */
+
+/* A page may have been opened since the fault. The program's own fault comes again regardless. */
+static bool takes_fault(struct thread *thread)
+{
+    const struct watch *watch = thread->control->watch;
+    struct watched_thread *watched = &thread->watched;
+    const uint64_t address = (uintptr_t)thread->siginfo.si_addr;
+    const struct range place = range_at(address, 1);
+    const bool closed = is_closed(watch, place, ANY_ACCESS);
+    const uint64_t stamp = watch->layouts + (next_run(watch, place, NULL) ? watch->openings : 0);
+
+    if (!closed && watched->doubt.address == address && watched->doubt.stamp == stamp) {
+        watched->doubt.stamp = 0;
+        return false;
+    }
+    watched->doubt.address = address;
+    watched->doubt.stamp = closed ? 0 : stamp;
+    swallow(thread);
+    if (closed && !thread->control->releasing)
+        take_page_fault(thread, address);
+    else
+        carry_on(thread);
+    return true;
+}
+
+static void clear_pushed_flag(const struct thread *thread)
+{
+    const struct watch *watch = thread->control->watch;
+    uint16_t flags;
+
+    if (!read_watched(watch, thread->status.sp, &flags, sizeof(flags)))
+        return;
+    flags &= (uint16_t)~watch->cpu->trapping_flags;
+    write_memory(thread->control, thread->status.sp, &flags, sizeof(flags));
+}
+
+static bool takes_step(struct thread *thread)
+{
+    struct watched_thread *watched = &thread->watched;
+
+    watched->passed = (struct spot){0};
+    watched->linger -= watched->linger > 0;
+    if (watched->pushes_flags)
+        clear_pushed_flag(thread);
+    complete_hits(thread);
+    if (thread->stepped && !watched->hits)
+        return false;
+    swallow(thread);
+    (watched->hits ? raise_hits : carry_on)(thread);
+    return true;
+}
+
+bool watch_takes_signal(struct thread *thread)
+{
+    const siginfo_t *info = &thread->siginfo;
+    const bool stepped = thread->watched.stepped;
+
+    thread->watched.stepped = false;
+    if (info->si_signo == SIGSEGV)
+        return info->si_code == SEGV_ACCERR && takes_fault(thread);
+    if (info->si_signo != SIGTRAP)
+        return false;
+    if (stepped && info->si_code == TRAP_TRACE)
+        return takes_step(thread);
+    if (!thread->control->watch->used_slots ||
+        !(info->si_code == TRAP_HWBKPT || (info->si_code == TRAP_TRACE && fired_slots(thread))))
+        return false;
+    swallow(thread);
+    take_slot_trap(thread);
+    return true;
+}

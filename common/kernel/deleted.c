@@ -1,0 +1,63 @@
+#include "kernel/deleted.h"
+
+#include <sys/stat.h>
+
+#include "kernel/in_root.h"
+#include "kernel/procfs.h"
+
+static char *find_mark(char *path)
+{
+    static const char mark[] = " (deleted)";
+    const size_t length = strlen(path);
+    char *tail = length > strlen(mark) ? path + length - strlen(mark) : NULL;
+
+    return tail && equal(tail, mark) ? tail : NULL;
+}
+
+bool cut_deleted_mark(char *path)
+{
+    char *mark = find_mark(path);
+
+    if (mark)
+        *mark = '\0';
+    return mark != NULL;
+}
+
+struct lookup {
+    struct proc_path root;
+    uint64_t inode;
+    bool found;
+    char path[PATH_MAX];
+};
+
+static bool names_inode(const char *root_path, const struct lookup *lookup)
+{
+    AUTO_CLOSE const int root = open(root_path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    AUTO_CLOSE const int file = root < 0 ? -1 : open_in_root(root, lookup->path, false);
+    struct statx found;
+
+    return file >= 0 &&
+           statx(file, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_INO, &found) == 0 &&
+           (lookup->inode == PROC_UNKNOWN || found.stx_ino == lookup->inode);
+}
+
+/* A path starts at our root if we can reach the file, as in a chroot, and else at the target's. */
+static void look_up(void *data)
+{
+    struct lookup *lookup = data;
+    lookup->found = names_inode(lookup->root.text, lookup) || names_inode("/", lookup);
+}
+
+bool cut_if_deleted(struct errand_runner *runner, pid_t tid, char *path, uint64_t inode)
+{
+    if (!find_mark(path))
+        return false;
+
+    struct lookup lookup = {.root = proc_path(tid, "root"), .inode = inode};
+    const size_t length = strlcpy(lookup.path, path, sizeof(lookup.path));
+    if (length < sizeof(lookup.path) && !errand_budget_spent(runner) &&
+        errand_run(runner, look_up, &lookup, offsetof(struct lookup, path) + length + 1) == 0 &&
+        lookup.found)
+        return false;
+    return cut_deleted_mark(path);
+}

@@ -1,0 +1,117 @@
+/*
+ * Decoders of the structures of illumos proc(5), for cores and for saved /proc directories. Each
+ * takes a structure in the data model and byte order of its reader, which may be cut or have grown.
+ */
+#pragma once
+
+#include "sources/illumos/fields.h"
+#include "sources/snapshot/snapshot.h"
+
+#define PSINFO_SIZE                                                                                \
+    {                                                                                              \
+        416, 336                                                                                   \
+    }
+#define STATUS_SIZE                                                                                \
+    {                                                                                              \
+        1680, 1136                                                                                 \
+    }
+#define LWPSINFO_SIZE                                                                              \
+    {                                                                                              \
+        128, 104                                                                                   \
+    }
+#define LWPSTATUS_SIZE                                                                             \
+    {                                                                                              \
+        1296, 800                                                                                  \
+    }
+#define USAGE_SIZE                                                                                 \
+    {                                                                                              \
+        504, 256                                                                                   \
+    }
+#define MAP_SIZE                                                                                   \
+    {                                                                                              \
+        104, 96                                                                                    \
+    }
+#define XMAP_SIZE                                                                                  \
+    {                                                                                              \
+        216, 152                                                                                   \
+    }
+
+/* That of x86, or of SPARC. */
+static inline bool is_base_page(uint64_t size)
+{
+    return size == 4096 || size == 8192;
+}
+
+struct extent {
+    uint64_t start, size;
+};
+
+/* Where a thread's stacks are. */
+struct thread_stacks {
+    pid_t tid;
+    uint64_t ustack, oldcontext; /* addresses in the process */
+    struct extent alternate;
+};
+
+/* The names that a system has for its privileges. They differ between releases. */
+struct privilege_names {
+    struct vector names; /* of const char * */
+    struct reader basic; /* a set */
+};
+
+/* What is kept between one structure and the next. */
+struct illumos {
+    struct snapshot *snapshot;
+    struct arena *arena; /* the snapshot's */
+    bool is_core;
+    struct builder misc;         /* status.misc */
+    struct saved_thread *thread; /* the one that the last structure was about */
+    struct extent heap, stack;
+    struct vector stacks; /* of struct thread_stacks */
+    uint64_t argv;
+    int signal; /* in the wait status */
+    struct privilege_names privileges;
+};
+
+/* 0; EBADMSG, without words, if it was damaged and only some of it is taken; or a failure. */
+typedef int illumos_decode(struct illumos *, struct reader);
+
+/* process.c */
+void illumos_start(struct illumos *illumos, struct snapshot *snapshot);
+/* Turns the EBADMSG of a decoder into a warning about `what`. */
+int illumos_tolerate(struct illumos *illumos, int error, const char *what);
+/* Works out what needs several structures, or memory. The mappings and segments must be there. */
+int illumos_finish(struct illumos *illumos);
+void illumos_end(struct illumos *illumos);
+#define AUTO_ILLUMOS __attribute__((cleanup(illumos_end)))
+/* psinfo comes before status and usage, and status before upanic. */
+illumos_decode decode_psinfo, decode_status, decode_auxv, decode_sigact, decode_watch;
+illumos_decode decode_utsname, decode_platform, decode_zonename, decode_content, decode_cwd,
+    decode_upanic;
+
+/* threads.c. The last two are about `thread`, and come after its lwpstatus. */
+illumos_decode decode_lwpsinfo, decode_lwpstatus, decode_lwpname, decode_xregs, decode_spymaster;
+/* Says of which signal the process died, if the lwpstatus of its representative tells of one. */
+void take_fatal_signal(struct illumos *illumos, struct reader lwpstatus);
+void set_thread_name(struct illumos *illumos, struct reader name);
+
+/* prpsinfo_t and prstatus_t, which /proc had before these. The second only fills a gap. */
+illumos_decode decode_old_psinfo, decode_old_status;
+
+/* usage.c */
+illumos_decode decode_usage, decode_lwpusage;
+void finish_usage(struct illumos *illumos);
+
+/* credentials.c. The names come before the privileges. */
+illumos_decode decode_cred, decode_priv_names, decode_priv, decode_secflags;
+/* NULL if the source does not have the names. */
+const char *privilege_name(const struct illumos *illumos, size_t number);
+
+/* maps.c. map comes before xmap. The `name` of a file's mapping is its entry in object/. */
+illumos_decode decode_map, decode_rmap, decode_xmap, decode_pagedata;
+
+/* labels.c: says which mappings are objects, the heap and stacks. */
+int label_maps(struct illumos *illumos);
+
+/* descriptors.c */
+illumos_decode decode_fdinfo, decode_core_fdinfo;

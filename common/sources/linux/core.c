@@ -1,0 +1,246 @@
+/* The notes that the Linux kernel writes, and gdb's gcore after it. */
+#include "sources/linux/linux.h"
+#include "sources/pcore/note.h"
+
+#include <signal.h>
+
+#include "syscall/calls.h"
+
+/* elf_prstatus. What follows the masks moves with the size of a word. */
+enum { STATUS_CURSIG = 12, STATUS_SIGPEND = 16 };
+#define STATUS_IDS(word) (16 + 2 * (size_t)(word))
+#define STATUS_TIMES(word) (32 + 2 * (size_t)(word))
+#define STATUS_REGISTERS(word) (32 + 10 * (size_t)(word))
+
+struct decoding {
+    const struct core *core;
+    struct snapshot *snapshot;
+    bool from_kernel;            /* other writers leave zeros for the masks and the times */
+    struct saved_thread *thread; /* whose notes these are */
+    const char *line;
+};
+
+static void read_ids(struct proc_psinfo *info, struct reader ids)
+{
+    info->pid = read_int(ids, 0);
+    info->ppid = read_int(ids, 4);
+    info->pgid = read_int(ids, 8);
+    info->sid = read_int(ids, 12);
+}
+
+static void read_psinfo(struct decoding *decoding, struct reader data)
+{
+    enum { WITH_SHORT_IDS = 124, COMM_SIZE = 16, LINE_SIZE = 80 };
+    struct snapshot *snapshot = decoding->snapshot;
+    const size_t id = data.size == WITH_SHORT_IDS ? 2 : 4;
+    const size_t uid = 2 * (size_t)data.word;
+    const size_t comm = uid + 2 * id + 16;
+
+    snapshot->cred.ruid = snapshot->psinfo.uid = read_unsigned(data, uid, id);
+    snapshot->cred.rgid = snapshot->psinfo.gid = read_unsigned(data, uid + id, id);
+    read_ids(&snapshot->psinfo, reader_from(data, uid + 2 * id));
+    snapshot->psinfo.comm = read_text(data, comm, COMM_SIZE, &snapshot->arena);
+    decoding->line = read_text(data, comm + COMM_SIZE, LINE_SIZE, &snapshot->arena);
+}
+
+/* A call that the dump cut short has left an error that would have restarted it, or EINTR. */
+static void read_call(struct saved_thread *thread)
+{
+    enum { FIRST_RESTART = 512, LAST_RESTART = 516 };
+    const struct registers *registers = &thread->registers;
+    const struct cpu *cpu = registers->cpu;
+    uint64_t args[COUNT(cpu->args)];
+
+    thread->status.call_hidden = cpu->current_call == NO_REGISTER;
+    if (thread->status.call_hidden || signed_register(registers, cpu->current_call) < 0)
+        return;
+    for (size_t i = 0; i < COUNT(args); i++)
+        args[i] = registers->value[cpu->args[i]];
+    describe_call(cpu->arch, signed_register(registers, cpu->current_call), args, &thread->call);
+    thread->status.call = &thread->call;
+    const int64_t result = signed_register(registers, cpu->result);
+    if (result == -EINTR || (result <= -FIRST_RESTART && result >= -LAST_RESTART))
+        thread->status.flags |= PROC_ASLEEP;
+}
+
+static void read_registers(struct saved_thread *thread, const struct cpu *cpu, struct reader data)
+{
+    thread->status.call_hidden = true;
+    if (!cpu || !reader_has(data, 0, cpu->count * data.word))
+        return;
+    thread->registers.cpu = cpu;
+    for (size_t i = 0; i < cpu->count; i++)
+        thread->registers.value[i] = read_word(data, i * data.word);
+    read_call(thread);
+}
+
+/* The first thread of a process has the times of them all, and so none of its own. */
+static int read_times(struct decoding *decoding, struct reader times)
+{
+    struct snapshot *snapshot = decoding->snapshot;
+    struct proc_usage usage = unknown_usage();
+    const size_t timeval = 2 * (size_t)times.word;
+    const uint64_t user = read_time(times, 0, NS_PER_US);
+    const uint64_t sys = read_time(times, timeval, NS_PER_US);
+    const uint64_t cpu = known_sum(user, sys);
+
+    usage.tid = decoding->thread->info.tid;
+    usage.count = 1;
+    snapshot->status.children_user_time = read_time(times, 2 * timeval, NS_PER_US);
+    snapshot->status.children_sys_time = read_time(times, 3 * timeval, NS_PER_US);
+    if (usage.tid == snapshot->psinfo.pid) {
+        snapshot->usage.user_time = snapshot->status.user_time = user;
+        snapshot->usage.sys_time = snapshot->status.sys_time = sys;
+        snapshot->psinfo.cpu_time = cpu;
+        usage.name = snapshot->psinfo.comm;
+    } else {
+        usage.user_time = user;
+        usage.sys_time = sys;
+        decoding->thread->info.cpu_time = cpu;
+    }
+    snapshot->has[PART_USAGE] = snapshot->has[PART_LUSAGE] = true;
+    return VECTOR_ADD(&snapshot->lusage, usage);
+}
+
+/* A debugger's core shows the signal at which it had stopped, which may be one of its own. */
+static bool is_fatal(const struct decoding *decoding, int signal)
+{
+    static const int crashes[] = {SIGQUIT, SIGILL,  SIGABRT, SIGBUS, SIGFPE,
+                                  SIGSEGV, SIGXCPU, SIGXFSZ, SIGSYS};
+
+    FOR_EACH(crash, crashes)
+        if (*crash == signal)
+            return true;
+    return decoding->from_kernel;
+}
+
+static int read_status(struct decoding *decoding, struct reader data)
+{
+    struct snapshot *snapshot = decoding->snapshot;
+    const pid_t tid = read_int(data, STATUS_IDS(data.word));
+    const int signal = (int)read_signed(data, STATUS_CURSIG, 2);
+    const bool is_first = snapshot->threads.count == 0;
+
+    if (!reader_has(data, 0, STATUS_REGISTERS(data.word))) {
+        decoding->thread = NULL;
+        add_warning(snapshot->proc, "the note of a thread is too short");
+        return 0;
+    }
+    struct saved_thread *thread = decoding->thread = snapshot_thread(snapshot, tid);
+    if (!thread)
+        return fail_memory();
+    read_registers(thread, decoding->core->cpu, reader_from(data, STATUS_REGISTERS(data.word)));
+    if (tid == snapshot->psinfo.pid)
+        thread->info.name = snapshot->psinfo.comm;
+    /* Every thread's note repeats the signal of the first. */
+    if (is_first && is_fatal(decoding, signal) && snapshot_fatal(snapshot, signal, tid))
+        thread->status.cursig = signal;
+    if (!decoding->from_kernel)
+        return 0;
+    thread->status.sigpend = read_set_of(data, STATUS_SIGPEND, 1, data.word);
+    thread->status.sigmask = read_set_of(data, STATUS_SIGPEND + data.word, 1, data.word);
+    return read_times(decoding, reader_from(data, STATUS_TIMES(data.word)));
+}
+
+static int read_siginfo(struct decoding *decoding, struct reader data)
+{
+    struct proc_fatal *fatal = (struct proc_fatal *)decoding->snapshot->status.fatal;
+
+    if (fatal && decoding->thread && decoding->thread->info.tid == fatal->tid &&
+        read_int(data, 0) == fatal->signal)
+        linux_describe_signal(fatal, data);
+    return 0;
+}
+
+static int read_auxv(struct decoding *decoding, struct reader data)
+{
+    return snapshot_add_auxv(decoding->snapshot, data, data.word);
+}
+
+static void keep(struct snapshot *snapshot, struct reader data, const uint8_t **bytes, size_t *size)
+{
+    /* Beyond this an XSAVE area has only matrix tiles, which are not shown. */
+    enum { LARGEST_SHOWN = 2816 };
+    uint8_t *copy = data.size ? arena_alloc(&snapshot->arena, MIN(data.size, LARGEST_SHOWN)) : NULL;
+
+    *size = copy ? MIN(data.size, LARGEST_SHOWN) : 0;
+    *bytes = copy ? memcpy(copy, data.bytes, *size) : NULL;
+}
+
+static void read_vectors(struct decoding *decoding, const struct note *note)
+{
+    const struct cpu *cpu = decoding->core->cpu;
+    struct vector_state *state = &decoding->thread->vectors;
+
+    if (note->type == cpu->regsets[PROC_REGSET_FLOAT].note)
+        keep(decoding->snapshot, note->data, &state->floats, &state->floats_size);
+    if (note->type != cpu->regsets[PROC_REGSET_EXTENDED].note)
+        return;
+    keep(decoding->snapshot, note->data, &state->extended, &state->extended_size);
+    state->saved_size = note->data.size;
+}
+
+static int read_note(struct decoding *decoding, const struct note *note)
+{
+    static const struct {
+        uint32_t type;
+        int (*read)(struct decoding *, struct reader);
+    } readers[] = {{NT_PRSTATUS, read_status}, {NT_SIGINFO, read_siginfo}, {NT_AUXV, read_auxv}};
+    const bool is_common = equal(note->owner, "CORE");
+
+    FOR_EACH(reader, readers)
+        if (is_common && reader->type == note->type)
+            return reader->read(decoding, note->data);
+    if (decoding->thread && decoding->core->cpu && (is_common || equal(note->owner, "LINUX")))
+        read_vectors(decoding, note);
+    return 0;
+}
+
+static bool owns(const struct core *core)
+{
+    return find_note(core, "CORE", NT_PRSTATUS) || find_note(core, "CORE", NT_PRPSINFO);
+}
+
+/* The kernel gives a worker of its own a pc and an sp of 0, and dumps it like any thread. */
+static void find_kernel_workers(const struct snapshot *snapshot)
+{
+    FOR_EACH_IN(struct saved_thread *const, each, &snapshot->threads) {
+        struct saved_thread *thread = *each;
+        const struct cpu *cpu = thread->registers.cpu;
+
+        if (!cpu || thread->registers.value[cpu->pc] || thread->registers.value[cpu->sp] ||
+            thread->status.cursig || thread->info.tid == snapshot->psinfo.pid)
+            continue;
+        thread->kernel_worker = true;
+        thread->registers.cpu = NULL;
+        thread->status.call = NULL;
+        thread->status.call_hidden = false;
+    }
+}
+
+static int decode(const struct core *core)
+{
+    const struct note *psinfo = find_note(core, "CORE", NT_PRPSINFO);
+    const struct note *first = &core->notes[0];
+    struct snapshot *snapshot = core->snapshot;
+    struct decoding decoding = {core, snapshot,
+                                .from_kernel = first->type == NT_PRSTATUS &&
+                                               read_signed(first->data, STATUS_CURSIG, 2) > 0};
+
+    snapshot->system = &linux_system;
+    snapshot->kind = decoding.from_kernel ? "a kernel core" : "a debugger's core";
+    for (enum part part = 0; part < PARTS; part++)
+        if (part != PART_PAGES && part != PART_WATCH && part != PART_SIGACT)
+            snapshot->remedy[part] = "pcore's has";
+    if (psinfo)
+        read_psinfo(&decoding, psinfo->data);
+    for (size_t i = 0; i < core->nnotes; i++)
+        TRY(read_note(&decoding, &core->notes[i]));
+    TRY(linux_read_maps(core));
+    linux_read_arguments(core, decoding.line);
+    TRY(apply_pcore_note(core));
+    find_kernel_workers(snapshot);
+    return 0;
+}
+
+const struct core_decoder linux_decoder = {owns, decode};

@@ -1,0 +1,300 @@
+/* cred, priv and secflags. */
+#include <sys/stat.h>
+
+#include "sources/live/live.h"
+
+struct choice {
+    struct proc *proc;
+    int directory;
+};
+
+enum { CHOSEN = -1 };
+
+static int choose_if_selected(pid_t tid, int directory, void *context)
+{
+    struct choice *choice = context;
+
+    if (!proc_selects(choice->proc, tid))
+        return 0;
+    choice->directory = fcntl(directory, F_DUPFD_CLOEXEC, 0);
+    return choice->directory < 0 ? live_failure(choice->proc, last_errno(), "threads") : CHOSEN;
+}
+
+/* The thread whose credentials are meant: on Linux each has its own. */
+struct subject {
+    int directory;
+    bool owned;
+    char *status;
+};
+
+static void subject_close(const struct subject *subject)
+{
+    if (subject->owned)
+        close(subject->directory);
+}
+
+#define SCOPED_SUBJECT(name) struct subject name __attribute__((cleanup(subject_close))) = {0}
+
+/* The first thread that the operand selects; with no thread list, the one that is known to live. */
+static int subject_open(struct proc *proc, struct arena *arena, struct subject *out)
+{
+    struct choice choice = {proc, -1};
+
+    out->directory = live_of(proc)->alive_dir;
+    if (proc->selection.count == 0)
+        return live_read_status(proc, arena, &out->status);
+    int error = live_walk_tasks(proc, choose_if_selected, &choice);
+    if (error != CHOSEN)
+        return error ? error : fail(ENOENT, "no thread matches");
+    *out = (struct subject){.directory = choice.directory, .owned = true};
+    error = read_file(arena, out->directory, "status", &out->status, NULL);
+    if (has_vanished(error))
+        return fail_thread_exit();
+    return error ? live_failure(proc, error, "status") : 0;
+}
+
+static bool scan_ids(const char *cursor, uint64_t *real, uint64_t *effective, uint64_t *saved,
+                     uint64_t *fs)
+{
+    return cursor && scan_number(&cursor, 10, real) && scan_number(&cursor, 10, effective) &&
+           scan_number(&cursor, 10, saved) && scan_number(&cursor, 10, fs);
+}
+
+static void read_groups(struct arena *arena, const char *cursor, struct proc_cred *out)
+{
+    uint32_t *groups =
+        cursor ? arena_alloc(arena, (strcspn(cursor, "\n") / 2 + 1) * sizeof(*groups)) : NULL;
+
+    out->ngroups = groups ? 0 : -1;
+    for (uint64_t gid; groups && scan_number(&cursor, 10, &gid);)
+        groups[out->ngroups++] = (uint32_t)gid;
+    out->groups = groups;
+}
+
+static const struct proc_id_range *parse_id_map(struct arena *arena, const char *text, int *count)
+{
+    enum { SHORTEST_LINE = sizeof("0 0 1") };
+    struct proc_id_range *ranges =
+        arena_alloc(arena, (strlen(text) / SHORTEST_LINE + 1) * sizeof(*ranges));
+    uint64_t inside;
+    uint64_t outside;
+    uint64_t length;
+
+    *count = 0;
+    while (ranges && text && scan_number(&text, 10, &inside) && scan_number(&text, 10, &outside) &&
+           scan_number(&text, 10, &length)) {
+        ranges[(*count)++] =
+            (struct proc_id_range){(uint32_t)inside, (uint32_t)outside, (uint32_t)length};
+        text = next_line(text);
+    }
+    return ranges;
+}
+
+/* Reading the links costs the kernel less than following them. */
+static bool is_in_our_user_namespace(struct proc *proc, struct arena *arena)
+{
+    static __thread char ours[32]; /* a tool that glances never leaves it */
+    const char *theirs = read_link(arena, live_of(proc)->alive_dir, "ns/user");
+
+    return theirs && (ours[0] || readlink("/proc/self/ns/user", ours, sizeof(ours) - 1) > 0) &&
+           equal(ours, theirs);
+}
+
+static void read_id_maps(struct proc *proc, struct arena *arena, struct proc_cred *out)
+{
+    const int directory = live_of(proc)->alive_dir;
+    char *uids;
+    char *gids;
+    char *own;
+
+    out->nuid_map = out->ngid_map = -1;
+    if ((proc->flags & OPEN_BRIEF) && is_in_our_user_namespace(proc, arena))
+        return;
+    if (read_file(arena, directory, "uid_map", &uids, NULL) != 0 ||
+        read_file(arena, directory, "gid_map", &gids, NULL) != 0)
+        return;
+    out->uid_map = parse_id_map(arena, uids, &out->nuid_map);
+    out->gid_map = parse_id_map(arena, gids, &out->ngid_map);
+    /* Its namespace may be hidden from us, but its map never is. */
+    out->other_user_ns =
+        !live_shares_namespace(proc, "user") ||
+        (read_file(arena, AT_FDCWD, "/proc/self/uid_map", &own, NULL) == 0 && !equal(own, uids));
+}
+
+static int read_cred(struct proc *proc, struct arena *arena, const char *status,
+                     struct proc_cred *out)
+{
+    if (!scan_ids(find_key(status, "Uid:"), &out->ruid, &out->euid, &out->suid, &out->fsuid) ||
+        !scan_ids(find_key(status, "Gid:"), &out->rgid, &out->egid, &out->sgid, &out->fsgid))
+        return live_failure(proc, EBADMSG, "status");
+    read_groups(arena, find_key(status, "Groups:"), out);
+    read_id_maps(proc, arena, out);
+    return 0;
+}
+
+static bool same_credentials(const char *status, const char *other)
+{
+    static const char *const keys[] = {
+        "Uid:",    "Gid:",    "Groups:",     "CapInh:",  "CapPrm:",         "CapEff:",
+        "CapBnd:", "CapAmb:", "NoNewPrivs:", "Seccomp:", "Seccomp_filters:"};
+
+    FOR_EACH(key, keys) {
+        const char *one = find_key(status, *key);
+        const char *two = find_key(other, *key);
+        if (one && two && strncmp(one, two, strcspn(one, "\n") + 1) != 0)
+            return false;
+    }
+    return true;
+}
+
+struct comparison {
+    struct proc *proc;
+    const char *status;
+    struct vector differing; /* of pid_t */
+};
+
+static int compare_thread(pid_t tid, int directory, void *context)
+{
+    AUTO_ARENA struct arena arena = {0};
+    struct comparison *comparison = context;
+    char *status;
+    const int error = read_file(&arena, directory, "status", &status, NULL);
+
+    if (error)
+        return live_thread_failure(comparison->proc, error);
+    /* A thread that has exited, and so has no VmSize, can do nothing with what it kept. */
+    if (!find_key(status, "VmSize:") || same_credentials(comparison->status, status))
+        return 0;
+    return VECTOR_ADD(&comparison->differing, tid);
+}
+
+static int find_differing(struct proc *proc, struct arena *arena, const char *status,
+                          struct proc_cred *out)
+{
+    struct comparison comparison = {.proc = proc, .status = status};
+    const int error = live_walk_tasks(proc, compare_thread, &comparison);
+    const size_t count = comparison.differing.count;
+    pid_t *tids = count > 0 ? arena_alloc(arena, count * sizeof(*tids)) : NULL;
+
+    if (tids) {
+        out->differing = memcpy(tids, comparison.differing.items, count * sizeof(*tids));
+        out->ndiffering = (int)count;
+    }
+    vector_deinit(&comparison.differing);
+    return error;
+}
+
+int live_cred(struct proc *proc, struct arena *arena, struct proc_cred *out)
+{
+    SCOPED_SUBJECT(subject);
+
+    TRY(subject_open(proc, arena, &subject));
+    TRY(read_cred(proc, arena, subject.status, out));
+    return key_number(subject.status, "Threads:", 10) > 1
+               ? find_differing(proc, arena, subject.status, out)
+               : 0;
+}
+
+/* Spares each search for one of a run of keys the forty lines that come before them. */
+static const char *skip_to(const char *status, const char *start)
+{
+    const char *found = strstr(status, start);
+    return found ? found : status;
+}
+
+int live_priv(struct proc *proc, struct arena *arena, struct proc_priv *out)
+{
+    static __thread uint64_t last = PROC_UNKNOWN;
+    SCOPED_SUBJECT(subject);
+
+    if (last == PROC_UNKNOWN)
+        last = read_number(AT_FDCWD, "/proc/sys/kernel/cap_last_cap");
+    TRY(subject_open(proc, arena, &subject));
+    const char *status = skip_to(subject.status, "\nCap");
+    *out = (struct proc_priv){
+        .effective = key_number(status, "CapEff:", 16),
+        .permitted = key_number(status, "CapPrm:", 16),
+        .inheritable = key_number(status, "CapInh:", 16),
+        .bounding = key_number(status, "CapBnd:", 16),
+        .ambient = key_number(status, "CapAmb:", 16),
+        .all = last < 63 ? (UINT64_C(2) << last) - 1 : PROC_UNKNOWN,
+    };
+    return 0;
+}
+
+static int dumpable_from_pidfd(struct proc *proc)
+{
+    enum { DUMPS_AS_USER = 1 << 2, ANY_SETTING = 7 << 1 };
+    AUTO_CLOSE const int pidfd = live_pidfd(proc);
+    struct pidfd_facts facts;
+
+    if (!ask_pidfd(pidfd, PIDFD_ASK_COREDUMP, &facts) || !(facts.coredump & ANY_SETTING))
+        return -1;
+    return facts.coredump & DUMPS_AS_USER ? 1 : 0;
+}
+
+/* The files of a process that is not dumpable belong to its root: no help if it is root itself. */
+static int dumpable(struct proc *proc, struct arena *arena, const struct subject *subject)
+{
+    const struct live *live = live_of(proc);
+    struct proc_cred cred = {0};
+    struct task_stat stat;
+    struct stat owner;
+
+    if (live->zombie || live->system)
+        return -1;
+    const int told = dumpable_from_pidfd(proc);
+    if (told >= 0 || read_cred(proc, arena, subject->status, &cred) != 0 ||
+        fstatat(subject->directory, "status", &owner, 0) != 0)
+        return told;
+    /* So do those of a thread that is exiting. */
+    if (owner.st_uid != cred.euid || owner.st_gid != cred.egid)
+        return read_task_stat(subject->directory, "stat", &stat) == 0 && !task_is_leaving(&stat)
+                   ? 0
+                   : -1;
+    for (int i = 0; cred.other_user_ns && i < cred.nuid_map; i++)
+        if (cred.uid_map[i].inside == 0 && cred.uid_map[i].outside == cred.euid)
+            return -1;
+    return cred.euid == 0 && cred.egid == 0 ? -1 : 1;
+}
+
+static const char *read_label(struct arena *arena, int directory)
+{
+    static __thread bool no_module; /* which is settled at boot */
+    char *label;
+    const int error = no_module ? EINVAL : read_one_piece(arena, directory, "attr/current", &label);
+
+    no_module = error == EINVAL;
+    if (error)
+        return NULL;
+    label[strcspn(label, "\n")] = '\0';
+    return label[0] ? label : NULL;
+}
+
+int live_secflags(struct proc *proc, struct arena *arena, struct proc_secflags *out)
+{
+    const struct live *live = live_of(proc);
+    const bool tells_aslr = !live->system && !(proc->flags & OPEN_CREDENTIALS);
+    struct task_stat stat;
+    SCOPED_SUBJECT(subject);
+
+    TRY(subject_open(proc, arena, &subject));
+    if (tells_aslr)
+        TRY(live_stat(proc, live->alive_dir, &stat));
+    const char *status = skip_to(subject.status, "\nNoNewPrivs");
+    const char *label = read_label(arena, subject.directory);
+    const char *personality =
+        proc->flags & OPEN_BRIEF ? NULL : read_first_line(arena, subject.directory, "personality");
+    *out = (struct proc_secflags){
+        .no_new_privs = known_int(key_number(status, "NoNewPrivs:", 10)),
+        .seccomp = known_int(key_number(status, "Seccomp:", 10)),
+        .seccomp_filters = known_int(key_number(status, "Seccomp_filters:", 10)),
+        .dumpable = dumpable(proc, arena, &subject),
+        .aslr = tells_aslr && !stat.has_placeholders
+                    ? (stat.field[STAT_FLAGS] & TASK_RANDOMIZE) != 0
+                    : -1,
+        .personality = number_at(personality, 16),
+        .lsm_label = label,
+    };
+    return 0;
+}

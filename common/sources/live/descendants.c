@@ -1,0 +1,64 @@
+#include "sources/live/descendants.h"
+
+#include "kernel/features.h"
+#include "sources/live/family.h"
+
+static int open_self(void)
+{
+    return procfs_is_ours() ? open_proc_dir(getpid()) : -1;
+}
+
+int list_children(struct vector *pids)
+{
+    AUTO_CLOSE const int self = open_self();
+
+    return self < 0 ? ENOENT : add_children(self, pids);
+}
+
+uint64_t signal_descendants(const struct vector *strangers, int signal)
+{
+    AUTO_CLOSE const int self = open_self();
+    AUTO_FAMILY struct family family = {.signal = signal, .strangers = strangers};
+    uint64_t live = 0;
+
+    if (self < 0 || family_follow(&family, getpid(), self) != 0)
+        return PROC_UNKNOWN;
+    FOR_EACH_IN(const struct relative, member, &family.members)
+        live += !member->gone && !member->zombie;
+    return signal ? family.tally.killed : live;
+}
+
+/* In one call, so that what the reading itself adds is known. */
+static ssize_t read_io(const char *path, char *text, size_t size)
+{
+    AUTO_CLOSE const int fd = open(path, O_RDONLY | O_CLOEXEC);
+    const ssize_t length = fd < 0 ? -1 : read(fd, text, size - 1);
+
+    text[MAX(length, 0)] = '\0';
+    return length;
+}
+
+/* Only root may read a zombie's, but reaping adds them to the reaper's process, not its thread. */
+struct account reaped_io(void)
+{
+    static const struct {
+        enum measure measure;
+        const char *key;
+    } counters[] = {{SPENT_READ_CALLS, "syscr:"},      {SPENT_WRITE_CALLS, "syscw:"},
+                    {SPENT_READ_CHARS, "rchar:"},      {SPENT_WRITE_CHARS, "wchar:"},
+                    {SPENT_READ_BYTES, "read_bytes:"}, {SPENT_WRITE_BYTES, "write_bytes:"}};
+    struct account account = unknown_account();
+    char own[512];
+    char all[512];
+    const ssize_t length = read_io("/proc/thread-self/io", own, sizeof(own));
+
+    /* gVisor does not add them. */
+    if (length <= 0 || read_io("/proc/self/io", all, sizeof(all)) <= 0 || procfs_has_placeholders())
+        return account;
+    FOR_EACH(counter, counters)
+        account.spent[counter->measure] =
+            key_number(all, counter->key, 10) - key_number(own, counter->key, 10);
+    account.spent[SPENT_READ_CALLS] -= 1;
+    account.spent[SPENT_READ_CHARS] -= (uint64_t)length;
+    return account;
+}

@@ -1,0 +1,273 @@
+#include "sources/live/family.h"
+
+#include <signal.h>
+#include <stdio.h>
+#include <sys/stat.h>
+
+#include "kernel/pidfd.h"
+
+/* No pid_max is higher. Only the pages of the table that are used take memory. */
+enum { PID_LIMIT = 1 << 22 };
+enum { LEAST_SWEEPS = 3, MOST_RAIDS = 64, RAID_SIZE = 8 };
+
+struct listing {
+    int tasks;
+    struct vector *pids;
+};
+
+static int add_children_of_thread(int tid, const char *name, void *context)
+{
+    const struct listing *listing = context;
+    AUTO_ARENA struct arena arena = {0};
+    char path[32];
+    char *text;
+    uint64_t number;
+
+    (void)name;
+    snprintf(path, sizeof(path), "%d/children", tid);
+    const int error = read_file(&arena, listing->tasks, path, &text, NULL);
+    if (error)
+        return has_vanished(error) ? 0 : error;
+    for (const char *cursor = text; scan_number(&cursor, 10, &number) && number < PID_LIMIT;) {
+        const pid_t pid = (pid_t)number;
+        TRY(VECTOR_ADD(listing->pids, pid));
+    }
+    return 0;
+}
+
+int add_children(int directory, struct vector *pids)
+{
+    AUTO_CLOSE const int tasks = openat(directory, "task", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    return tasks < 0 ? last_errno()
+                     : walk_numbered(tasks, add_children_of_thread, &(struct listing){tasks, pids});
+}
+
+static int identify(pid_t pid, int directory, struct relative *out)
+{
+    AUTO_CLOSE const int pidfd = procfs_is_ours() ? pidfd_open(pid, 0) : -1;
+    const int refusal = pidfd < 0 && procfs_is_ours() ? errno : 0;
+    struct stat handle = {0};
+    struct task_stat stat;
+
+    if (refusal == EMFILE || refusal == ENFILE || (pidfd >= 0 && fstat(pidfd, &handle) != 0))
+        return last_errno();
+    /* While the directory still answers, the pidfd is for the same process. */
+    TRY(read_task_stat(directory, "stat", &stat));
+    *out = (struct relative){.pid = pid,
+                             .ppid = (pid_t)stat.field[STAT_PPID],
+                             .start = stat.field[STAT_START],
+                             .serial = handle.st_ino,
+                             .zombie = process_is_dead(&stat)};
+    return 0;
+}
+
+/* ESRCH if the directory is that of another process. */
+static int recognize(const struct relative *member, int directory, struct relative *now)
+{
+    TRY(identify(member->pid, directory, now));
+    return now->start == member->start && now->serial == member->serial ? 0 : ESRCH;
+}
+
+bool is_relative(const struct relative *member, int directory)
+{
+    struct relative now;
+
+    return recognize(member, directory, &now) == 0;
+}
+
+static struct relative *member_at(const struct family *family, size_t index)
+{
+    return (struct relative *)family->members.items + index;
+}
+
+static bool is_wanted(const struct family *family, pid_t pid, bool of_root)
+{
+    const uint32_t place = family->places[pid];
+
+    if (place && !member_at(family, place - 1)->gone)
+        return false;
+    if (of_root && family->strangers)
+        FOR_EACH_IN(const pid_t, stranger, family->strangers)
+            if (*stranger == pid)
+                return false;
+    return !of_root || !family->subtree || pid == family->subtree;
+}
+
+static bool is_hidden(pid_t pid, int error)
+{
+    return error == EPERM || error == EACCES ||
+           (error == ENOENT && procfs_is_ours() && (kill(pid, 0) == 0 || errno == EPERM) &&
+            procfs_hides_pids());
+}
+
+/* The parent's subtree is 0 if it is the root. */
+static int take_in(struct family *family, const struct relative *parent, int parent_directory,
+                   pid_t pid)
+{
+    AUTO_CLOSE const int directory = open_proc_dir(pid);
+    struct relative child = {.pid = pid, .ppid = parent->pid};
+    const int error = directory < 0 ? last_errno() : identify(pid, directory, &child);
+
+    child.hidden = is_hidden(pid, error);
+    if (error && !child.hidden && !has_vanished(error))
+        return error;
+    family->changed = true;
+    /* Since it was listed it may have been adopted, and either id may have passed to another. */
+    if ((error && !child.hidden) || child.ppid != parent->pid ||
+        !is_still_there(parent_directory)) {
+        family->tally.outrun = true;
+        return 0;
+    }
+    if (ticks_to_ns(child.start) > family->began) {
+        family->tally.outrun = true;
+        if (!child.zombie && monotonic_ns() >= family->deadline)
+            return 0;
+    }
+    child.subtree = parent->subtree ? parent->subtree : pid;
+    TRY(VECTOR_ADD(&family->members, child));
+    family->places[pid] = (uint32_t)family->members.count;
+    return 0;
+}
+
+static int take_in_children(struct family *family, struct relative parent, int directory)
+{
+    AUTO_VECTOR struct vector pids = {0};
+
+    if (family->children_only && parent.subtree)
+        return 0;
+    const int error = add_children(directory, &pids);
+    if (error)
+        return has_vanished(error) ? 0 : error;
+    FOR_EACH_IN(const pid_t, pid, &pids)
+        if (is_wanted(family, *pid, !parent.subtree))
+            TRY(take_in(family, &parent, directory, *pid));
+    return 0;
+}
+
+/* False if it is not to be signalled. */
+static bool strike(struct family *family, struct relative *member, int directory)
+{
+    struct proc_reap_kill *tally = &family->tally;
+
+    if (!family->signal || member->signalled || member->zombie || member->pid == family->spared ||
+        (member->pid == getpid() && procfs_is_ours()))
+        return false;
+    member->signalled = true;
+    const int error =
+        member->hidden ? EACCES : signal_process(member->pid, directory, family->signal);
+    tally->killed += error == 0;
+    if (error && !has_vanished(error) && !tally->failed) {
+        tally->failed = member->pid;
+        tally->error = error;
+    }
+    return true;
+}
+
+static int attend_to(struct family *family, size_t index)
+{
+    const struct relative before = *member_at(family, index);
+    AUTO_CLOSE const int directory = open_proc_dir(before.pid);
+    struct relative now;
+
+    TRY(directory < 0 ? last_errno() : recognize(&before, directory, &now));
+    member_at(family, index)->zombie = now.zombie;
+    if (before.zombie)
+        return 0;
+    /* Before the signal, which may orphan them; and after it, for one that was forked between. */
+    TRY(take_in_children(family, before, directory));
+    if (strike(family, member_at(family, index), directory))
+        TRY(take_in_children(family, before, directory));
+    /* If it has died, its children have gone to a list that this sweep has passed. */
+    TRY(identify(before.pid, directory, &now));
+    member_at(family, index)->zombie = now.zombie;
+    family->changed |= now.zombie != before.zombie;
+    return 0;
+}
+
+static int sweep_members(struct family *family, size_t first)
+{
+    for (size_t i = first; i < family->members.count; i++) {
+        if (member_at(family, i)->hidden)
+            strike(family, member_at(family, i), -1);
+        if (member_at(family, i)->hidden || member_at(family, i)->gone)
+            continue;
+        const int error = attend_to(family, i);
+        if (error && !has_vanished(error) && error != EPERM && error != EACCES)
+            return error;
+        member_at(family, i)->hidden = error && !has_vanished(error);
+        member_at(family, i)->gone = has_vanished(error);
+        family->changed |= error != 0;
+    }
+    return 0;
+}
+
+/* Goes for the root's newest children at once. *again is set unless all were older than we are. */
+static int raid(struct family *family, pid_t root, int directory, bool *again)
+{
+    AUTO_VECTOR struct vector list = {0};
+
+    *again = family->tally.outrun = false;
+    if (add_children(directory, &list) != 0 || list.count <= RAID_SIZE)
+        return 0;
+    for (size_t age = 1; age <= RAID_SIZE; age++) {
+        const pid_t pid = ((const pid_t *)list.items)[list.count - age];
+        const size_t first = family->members.count;
+
+        if (is_wanted(family, pid, true))
+            TRY(take_in(family, &(struct relative){.pid = root}, directory, pid));
+        TRY(sweep_members(family, first));
+    }
+    *again = family->tally.outrun;
+    return 0;
+}
+
+/*
+ * A process that forks and exits in a loop leaves a trail of zombies under a reaper that collects
+ * none. A sweep would come to the live one at the end of that trail only when it had moved on.
+ */
+static int head_off(struct family *family, pid_t root, int directory)
+{
+    bool again = family->signal && !family->children_only && !family->subtree;
+
+    for (int raids = 0; again && raids < MOST_RAIDS && monotonic_ns() < family->deadline; raids++)
+        TRY(raid(family, root, directory, &again));
+    return 0;
+}
+
+static int sweep_until_still(struct family *family, pid_t root, int directory)
+{
+    int sweeps = 0;
+
+    do {
+        TRY(head_off(family, root, directory));
+        family->changed = family->tally.outrun = false;
+        /* Orphans that the root adopts later were not its children, nor surely the subtree's. */
+        if (family->members.count == 0 || !(family->children_only || family->subtree))
+            TRY(take_in_children(family, (struct relative){.pid = root}, directory));
+        TRY(sweep_members(family, 0));
+    } while (family->changed && (++sweeps < LEAST_SWEEPS || monotonic_ns() < family->deadline));
+    return 0;
+}
+
+int family_follow(struct family *family, pid_t root, int directory)
+{
+    char path[40];
+
+    snprintf(path, sizeof(path), "task/%d/children", root);
+    if (!has_entry(directory, path) && is_still_there(directory))
+        return fail(ENOTSUP, "this kernel does not list children: it lacks CONFIG_PROC_CHILDREN");
+    family->places = calloc(PID_LIMIT, sizeof(*family->places));
+    if (!family->places)
+        return fail_memory();
+    family->began = clock_ns(CLOCK_BOOTTIME);
+    family->deadline = monotonic_ns() + family->patience;
+    const int error = sweep_until_still(family, root, directory);
+    return error ? fail(error, "cannot follow its descendants: %s", strerror(error)) : 0;
+}
+
+void family_deinit(struct family *family)
+{
+    free(family->places);
+    vector_deinit(&family->members);
+}

@@ -1,0 +1,152 @@
+/* Who holds the other end: an index of the descriptors of every process that we can see. */
+#include "sources/live/fd/fd.h"
+
+struct holder {
+    uint64_t link_hash;
+    pid_t pid;
+    int fd;
+    /* Read at the first match, and once only: one pipe may have thousands of holders. */
+    enum { UNCHECKED, HOLDS, DOES_NOT_HOLD } verdict;
+    int access;
+    uint64_t inode;
+};
+
+struct holders {
+    struct vector all; /* of struct holder, by hash */
+};
+
+/* FNV-1a. A match is confirmed against the link itself. */
+static uint64_t hash(const char *bytes, size_t length)
+{
+    uint64_t value = UINT64_C(0xcbf29ce484222325);
+
+    for (size_t i = 0; i < length; i++)
+        value = (value ^ (unsigned char)bytes[i]) * UINT64_C(0x100000001b3);
+    return value;
+}
+
+struct scan {
+    struct holders *holders;
+    pid_t pid;
+    int fd_dir;
+};
+
+static int index_descriptor(int fd, const char *entry, void *context)
+{
+    const struct scan *scan = context;
+    char link[PATH_MAX];
+    const ssize_t length = readlinkat(scan->fd_dir, entry, link, sizeof(link));
+
+    if (length <= 0)
+        return 0;
+    const struct holder holder = {
+        .link_hash = hash(link, (size_t)length), .pid = scan->pid, .fd = fd};
+    return VECTOR_ADD(&scan->holders->all, holder);
+}
+
+static int index_process(int pid, const char *entry, void *context)
+{
+    AUTO_PROC struct proc *proc = NULL;
+
+    (void)entry;
+    if (pid == getpid() || proc_open_pid(pid, 0, &proc) != 0)
+        return 0;
+    AUTO_CLOSE const int fd_dir =
+        openat(live_of(proc)->alive_dir, "fd", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    struct scan scan = {context, live_of(proc)->alive_tid, fd_dir};
+    return fd_dir >= 0 && walk_numbered(fd_dir, index_descriptor, &scan) == ENOMEM ? ENOMEM : 0;
+}
+
+static int build_index(struct fd_walk *walk)
+{
+    AUTO_CLOSE const int all = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    if (all < 0)
+        return last_errno();
+    walk->holders = calloc(1, sizeof(*walk->holders));
+    if (!walk->holders)
+        return ENOMEM;
+    TRY(walk_numbered(all, index_process, walk->holders));
+    vector_sort(&walk->holders->all, sizeof(struct holder));
+    return 0;
+}
+
+void holders_destroy(struct holders *holders)
+{
+    if (holders)
+        vector_deinit(&holders->all);
+    free(holders);
+}
+
+static void check_holder(struct holder *holder, const char *link)
+{
+    AUTO_ARENA struct arena arena = {0};
+    const struct proc_path link_path = proc_path(holder->pid, "fd/%d", holder->fd);
+    const struct proc_path info_path = proc_path(holder->pid, "fdinfo/%d", holder->fd);
+    const char *its_link = read_link(&arena, AT_FDCWD, link_path.text);
+    char *fdinfo;
+
+    holder->verdict = DOES_NOT_HOLD;
+    if (!its_link || !equal(its_link, link) ||
+        read_file(&arena, AT_FDCWD, info_path.text, &fdinfo, NULL) != 0)
+        return;
+    const uint64_t flags = key_number(fdinfo, "flags:", 8);
+    holder->verdict = flags & O_PATH ? DOES_NOT_HOLD : HOLDS;
+    holder->access = (int)(flags & O_ACCMODE);
+    holder->inode = key_number(fdinfo, "ino:", 10);
+}
+
+static bool is_peer(const struct descriptor *descriptor, struct holder *holder, const char *link,
+                    int access)
+{
+    if (holder->verdict == UNCHECKED)
+        check_holder(holder, link);
+    if (holder->verdict != HOLDS || holder->access == access)
+        return false;
+    /* In another mount namespace the same path is another FIFO. */
+    if (link[0] == '/' && holder->inode != PROC_UNKNOWN && holder->inode != descriptor->info.inode)
+        return false;
+    return holder->pid != live_of(descriptor->walk->proc)->alive_tid ||
+           holder->fd != descriptor->info.fd;
+}
+
+static int compare_peers(const void *a, const void *b)
+{
+    const struct proc_peer *first = a;
+    const struct proc_peer *second = b;
+
+    return first->pid != second->pid ? COMPARE(first->pid, second->pid)
+                                     : COMPARE(first->fd, second->fd);
+}
+
+int find_peers(struct descriptor *descriptor, const char *link, int access)
+{
+    struct fd_walk *walk = descriptor->walk;
+    const uint64_t key = hash(link, strlen(link));
+
+    if (!walk->holders)
+        TRY(build_index(walk));
+    struct holder *holders = walk->holders->all.items;
+    const size_t first = vector_lower_bound(&walk->holders->all, sizeof(*holders), key);
+    const size_t end =
+        MAX(first, vector_lower_bound(&walk->holders->all, sizeof(*holders), key + 1));
+    size_t room = 0;
+    size_t count = 0;
+
+    for (size_t i = first; i < end; i++)
+        room += is_peer(descriptor, &holders[i], link, access);
+    struct proc_peer *peers = arena_alloc(&walk->arena, room * sizeof(*peers));
+    if (!peers)
+        return ENOMEM;
+    for (size_t i = first; i < end; i++) {
+        if (!is_peer(descriptor, &holders[i], link, access))
+            continue;
+        AUTO_ARENA struct arena scratch = {0};
+        const pid_t pid = process_of_thread(&scratch, holders[i].pid);
+        peers[count++] = (struct proc_peer){pid, holders[i].fd, read_comm(&walk->arena, pid)};
+    }
+    qsort(peers, count, sizeof(*peers), compare_peers);
+    descriptor->info.peers = peers;
+    descriptor->info.npeers = (int)count;
+    return 0;
+}

@@ -1,0 +1,165 @@
+/* fdinfo: what every descriptor has, whatever its kind. */
+#include "sources/live/fd/fd.h"
+#include "syscall/constants.h"
+
+static void describe_open_file(struct descriptor *descriptor)
+{
+    struct proc_fdinfo *info = &descriptor->info;
+    struct builder holder = build_root(&descriptor->walk->arena, PROC_VALUE_LIST);
+
+    if (descriptor->open_flags != PROC_UNKNOWN) {
+        info->flags = add_flags(&holder, NULL, open_flags, descriptor->open_flags).parent;
+        info->cloexec = (descriptor->open_flags & O_CLOEXEC) != 0;
+    }
+    describe_locks(descriptor);
+}
+
+/* Time has passed since the batch was read, and much if the output is read slowly. */
+static int refresh(struct descriptor *descriptor)
+{
+    struct fd_walk *walk = descriptor->walk;
+    const bool detail = walk->options & PROC_FDS_DETAIL;
+    struct fd_reader reader = new_reader(walk, &walk->arena);
+    char *whole;
+
+    if (descriptor->needs_stat && !is_still_open(descriptor))
+        TRY(read_descriptor(&reader, descriptor->info.fd, descriptor));
+    if (detail && descriptor->fdinfo_is_cut) {
+        TRY(read_file(&walk->arena, walk->fdinfo_dir, descriptor->entry, &whole, NULL));
+        descriptor->fdinfo = whole;
+    }
+    return 0;
+}
+
+static int describe(struct descriptor *descriptor)
+{
+    TRY(refresh(descriptor));
+    if (descriptor->info.type)
+        return 0;
+    if (descriptor->needs_stat)
+        TRY(stat_carefully(descriptor));
+    if (descriptor->walk->options & PROC_FDS_DETAIL)
+        describe_open_file(descriptor);
+    return describe_kind(descriptor);
+}
+
+static int hand_over(struct fd_walk *walk, struct descriptor *descriptors, size_t count)
+{
+    if (walk->options & PROC_FDS_DETAIL) {
+        TRY(describe_sockets(walk, descriptors, count));
+        gauge_pipes(walk, descriptors, count);
+    }
+    TRY(arena_check(&walk->arena));
+    for (size_t i = 0; i < count; i++)
+        if (!descriptors[i].closed)
+            TRY(walk->visit(&descriptors[i].info, walk->context));
+    arena_reset(&walk->arena);
+    return 0;
+}
+
+/* Memory holds one such descriptor at a time. */
+static bool is_bulky(const struct descriptor *descriptor)
+{
+    return descriptor->info.npeers > BATCH_SIZE || descriptor->fdinfo_is_cut;
+}
+
+static int take_batch(struct fd_walk *walk, struct batch *batch)
+{
+    size_t first = 0;
+
+    for (size_t i = 0; i < batch->count; i++) {
+        struct descriptor *descriptor = &batch->descriptors[i];
+        const int error = describe(descriptor);
+
+        /* If that is because the process has exited, the end of the walk says so. */
+        descriptor->closed = error == ENOENT;
+        if (error && !descriptor->closed)
+            return live_failure(walk->proc, error, "descriptors");
+        if (is_bulky(descriptor)) {
+            TRY(hand_over(walk, batch->descriptors + first, i + 1 - first));
+            first = i + 1;
+        }
+    }
+    return hand_over(walk, batch->descriptors + first, batch->count - first);
+}
+
+static int open_listing(struct proc *proc, const char *name, int *out)
+{
+    *out = openat(live_of(proc)->alive_dir, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    return *out < 0 ? live_failure(proc, last_errno(), "descriptors") : 0;
+}
+
+static int run_walk(struct fd_walk *walk)
+{
+    TRY(live_require_user(walk->proc, "descriptors"));
+    TRY(open_listing(walk->proc, "fd", &walk->fd_dir));
+    TRY(open_listing(walk->proc, "fdinfo", &walk->fdinfo_dir));
+    TRY(errand_lend(&walk->runner, walk->fd_dir));
+    TRY(mounts_load(&walk->mounts, walk->proc));
+    const int error = read_batches(walk, take_batch);
+    const int changed = live_verify(walk->proc);
+    return changed ? changed : error;
+}
+
+static int walk_some(struct proc *proc, int only, unsigned options, fd_visitor *visit,
+                     void *context)
+{
+    struct fd_walk walk = {.proc = proc,
+                           .options = options,
+                           .only = only,
+                           .fd_dir = -1,
+                           .fdinfo_dir = -1,
+                           .visit = visit,
+                           .context = context};
+    const int error = run_walk(&walk);
+
+    cleanup_close(&walk.fd_dir);
+    cleanup_close(&walk.fdinfo_dir);
+    arena_deinit(&walk.arena);
+    mounts_deinit(&walk.mounts);
+    errand_runner_deinit(&walk.runner);
+    sockets_destroy(walk.sockets);
+    holders_destroy(walk.holders);
+    return error;
+}
+
+int live_walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *context)
+{
+    return walk_some(proc, -1, options, visit, context);
+}
+
+int live_visit_fd(struct proc *proc, int fd, fd_visitor *visit, void *context)
+{
+    return walk_some(proc, fd, PROC_FDS_DETAIL, visit, context);
+}
+
+static int count_entry(int fd, const char *entry, void *context)
+{
+    (void)fd;
+    (void)entry;
+    ++*(int64_t *)context;
+    return 0;
+}
+
+int live_fs(struct proc *proc, struct arena *arena, struct proc_fs *out)
+{
+    const int directory = live_of(proc)->alive_dir;
+    AUTO_CLOSE int listing = -1;
+    struct stat attributes;
+    char *status;
+
+    TRY(live_require_user(proc, "descriptors"));
+    TRY(open_listing(proc, "fd", &listing));
+    TRY(live_read(proc, arena, "status", &status));
+    out->umask = known_int(key_number(status, "Umask:", 8));
+    out->cwd = read_link(arena, directory, "cwd");
+    if (!out->cwd && errno != ENAMETOOLONG)
+        return live_failure(proc, last_errno(), "working directory");
+    out->root = read_link(arena, directory, "root");
+    /* From Linux 6.2 the size of the directory is the count. */
+    if (fstat(listing, &attributes) == 0 && attributes.st_size > 0)
+        out->open_count = attributes.st_size;
+    else if (walk_numbered(listing, count_entry, &out->open_count) != 0)
+        return live_failure(proc, last_errno(), "descriptors");
+    return 0;
+}

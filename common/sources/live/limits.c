@@ -1,0 +1,156 @@
+/* Resource limits, and how much of each is in use. */
+#include <sys/resource.h>
+
+#include "sources/live/live.h"
+#include "sources/snapshot/snapshot.h"
+
+static bool scan_limit(const char **cursor, uint64_t *out)
+{
+    const char *word;
+
+    if (scan_number(cursor, 10, out))
+        return true;
+    *out = PROC_UNLIMITED;
+    return scan_word(cursor, &word) > 0 && after_prefix(word, "unlimited");
+}
+
+int live_limit(struct proc *proc, int resource, uint64_t *soft, uint64_t *hard)
+{
+    enum { NAME_COLUMNS = 26 };
+    AUTO_ARENA struct arena arena = {0};
+    char *text;
+
+    /* Unlike prlimit(2), this file is open to all. After a heading, it has a row for each limit. */
+    TRY(live_read(proc, &arena, "limits", &text));
+    const char *row = resource >= 0 ? text : NULL;
+    for (int i = 0; row && i <= resource; i++)
+        row = next_line(row);
+    if (!row || strnlen(row, NAME_COLUMNS) < NAME_COLUMNS)
+        return live_failure(proc, EINVAL, "limits");
+    row += NAME_COLUMNS;
+    return scan_limit(&row, soft) && scan_limit(&row, hard) ? 0
+                                                            : live_failure(proc, EBADMSG, "limits");
+}
+
+struct census {
+    uint64_t uid, tasks, time;
+};
+
+static int count_tasks(int pid, const char *name, void *context)
+{
+    AUTO_ARENA struct arena arena = {0};
+    struct census *census = context;
+    char *status;
+
+    (void)name;
+    const int error = read_file(&arena, AT_FDCWD, proc_path(pid, "status").text, &status, NULL);
+    if (!error && key_number(status, "Uid:", 10) == census->uid)
+        census->tasks += (uint64_t)MAX(known_int(key_number(status, "Threads:", 10)), 0);
+    return has_vanished(error) ? 0 : error;
+}
+
+/* The kernel does not show its own count. Ours is kept a moment, lest N looks cost N * N reads. */
+static uint64_t tasks_of_user(uint64_t uid)
+{
+    enum { KEPT = 16, KEPT_MS = 250 };
+    static _Thread_local struct census kept[KEPT];
+    struct census *census = &kept[uid % KEPT];
+    const unsigned mark = shortage_count();
+
+    if (census->time && census->uid == uid && monotonic_ns() - census->time < KEPT_MS * NS_PER_MS)
+        return census->tasks;
+    AUTO_CLOSE const int all = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    *census = (struct census){.uid = uid};
+    if (all < 0 || (geteuid() != 0 && procfs_hides_pids()) ||
+        walk_numbered(all, count_tasks, census) != 0)
+        census->tasks = PROC_UNKNOWN;
+    census->time = shortage_count() == mark ? monotonic_ns() : 0;
+    return census->tasks;
+}
+
+static int measure_live(struct proc *proc, uint64_t used[RLIM_NLIMITS])
+{
+    static const struct {
+        int resource;
+        const char *key;
+        uint64_t unit;
+    } rows[] = {{RLIMIT_DATA, "VmData:", 1024},   {RLIMIT_STACK, "VmStk:", 1024},
+                {RLIMIT_AS, "VmSize:", 1024},     {RLIMIT_RSS, "VmRSS:", 1024},
+                {RLIMIT_MEMLOCK, "VmLck:", 1024}, {RLIMIT_SIGPENDING, "SigQ:", 1}};
+    enum { STAT_RT_PRIORITY = STAT_CPU + 1 };
+    AUTO_ARENA struct arena arena = {0};
+    struct task_stat stat;
+    char *status;
+
+    TRY(live_read(proc, &arena, "status", &status));
+    TRY(live_stat(proc, live_of(proc)->alive_dir, &stat));
+    FOR_EACH(row, rows)
+        used[row->resource] = scaled(key_number(status, row->key, 10), row->unit);
+    used[RLIMIT_CPU] = ticks_to_ns(stat.field[STAT_UTIME] + stat.field[STAT_STIME]) / NS_PER_SEC;
+    used[RLIMIT_RTPRIO] = stat.field[STAT_RT_PRIORITY];
+    used[RLIMIT_NPROC] = tasks_of_user(key_number(status, "Uid:", 10));
+    return 0;
+}
+
+/* With a source's own arena, so that the caller's last record of proc_fs() stays good. */
+static uint64_t open_descriptors(struct proc *proc)
+{
+    AUTO_ARENA struct arena arena = {0};
+    struct proc_fs fs = {0};
+
+    return proc->source->fs(proc, &arena, &fs) == 0 && fs.open_count >= 0 ? (uint64_t)fs.open_count
+                                                                          : PROC_UNKNOWN;
+}
+
+static int list_saved(const struct snapshot *snapshot, uint64_t used[RLIM_NLIMITS],
+                      struct vector *limits)
+{
+    const struct proc_psinfo *info = &snapshot->psinfo;
+
+    if (snapshot->limits.count == 0)
+        return fail(ENOTSUP, "%s has no limits; pcore's cores and FreeBSD's have them",
+                    snapshot->kind);
+    used[RLIMIT_AS] = info->size;
+    used[RLIMIT_RSS] = info->rss;
+    used[RLIMIT_CPU] = known_quotient(info->cpu_time, NS_PER_SEC);
+    FOR_EACH_IN(const struct proc_rlimit, limit, &snapshot->limits)
+        TRY(VECTOR_ADD(limits, *limit));
+    return 0;
+}
+
+static int list_live(struct proc *proc, uint64_t used[RLIM_NLIMITS], struct vector *limits)
+{
+    for (const struct name *known = limit_names; known->name; known++) {
+        struct proc_rlimit limit = {
+            .name = known->name, .resource = (int)known->value, .used = PROC_UNKNOWN};
+
+        TRY(proc_limit(proc, limit.resource, &limit.soft, &limit.hard));
+        TRY(VECTOR_ADD(limits, limit));
+    }
+    return measure_live(proc, used);
+}
+
+static int walk_limits(struct proc *proc, int (*visit)(const struct proc_rlimit *, void *),
+                       void *context)
+{
+    const struct snapshot *snapshot = snapshot_of(proc);
+    AUTO_VECTOR struct vector limits = {0};
+    uint64_t used[RLIM_NLIMITS];
+
+    FOR_EACH(use, used)
+        *use = PROC_UNKNOWN;
+    used[RLIMIT_NOFILE] = open_descriptors(proc);
+    TRY(snapshot ? list_saved(snapshot, used, &limits) : list_live(proc, used, &limits));
+    FOR_EACH_IN(struct proc_rlimit, limit, &limits) {
+        if (limit->used == PROC_UNKNOWN && limit->resource >= 0)
+            limit->used = used[limit->resource];
+        TRY(visit(limit, context));
+    }
+    return 0;
+}
+
+int proc_walk_limits(struct proc *proc, int (*visit)(const struct proc_rlimit *, void *),
+                     void *context)
+{
+    return UNLESS_SHORT(walk_limits(proc, visit, context));
+}

@@ -1,0 +1,102 @@
+/* The source that reads a live process from /proc. */
+#pragma once
+
+#include "arch/cpu.h"
+#include "kernel/procfs.h"
+#include "process/source.h"
+
+struct live {
+    int dir; /* /proc/PID: it stays with this process even if the id is reused */
+    /* A leader that has exited has no memory or files, so those are read through another thread. */
+    int alive_dir;
+    pid_t alive_tid;
+    int memory; /* opened when first needed */
+    bool zombie, system;
+    /* Exec changes these. */
+    uint64_t stack_start, program_mark;
+    bool never_execed;
+    struct task_stat stat; /* the leader's, as of live_refresh() */
+    /* With OPEN_GLANCE: the leader's open stat file or -1, and status once it has been read. */
+    int stat_file;
+    char *status;
+};
+
+static inline struct live *live_of(const struct proc *proc)
+{
+    return proc->state;
+}
+
+extern const struct source live_source;
+
+/* Notes again which thread is alive and what it runs, as is needed after an exec. */
+int live_refresh(struct proc *proc);
+/* Fails for a zombie or a kernel thread, saying that it has no `what`. */
+int live_require_user(struct proc *proc, const char *what);
+/* Whether it only looks like a zombie: gVisor lists no threads once the main one has exited. */
+static inline bool live_hides_threads(const struct live *live)
+{
+    return live->zombie && live->stat.has_placeholders && live->stat.field[STAT_THREADS] > 1;
+}
+/* Explains why a file of the process could not be read. */
+void live_explain(struct proc *proc, int *error, const char *file);
+static inline int live_failure(struct proc *proc, int error, const char *file)
+{
+    live_explain(proc, &error, file);
+    return error ? error : EIO;
+}
+/* Explains why /proc/PID could not be opened. */
+int explain_open_failure(pid_t pid, int error);
+/* Reads a file of the live thread, and explains a failure. */
+int live_read(struct proc *proc, struct arena *arena, const char *file, char **out);
+int live_read_status(struct proc *proc, struct arena *arena, char **out);
+int live_stat(struct proc *proc, int directory, struct task_stat *out);
+/* For a walk: 0 if the error only means that the thread has ended, else the error explained. */
+int live_thread_failure(struct proc *proc, int error);
+/* Visits the id of each thread with its open directory, passing over those that vanish. */
+int live_walk_tasks(struct proc *proc, int (*visit)(pid_t tid, int directory, void *),
+                    void *context);
+int live_walk_tids(struct proc *proc, int (*visit)(int tid, const char *name, void *),
+                   void *context);
+/* A pidfd that is sure to be for this process, or -1. */
+int live_pidfd(struct proc *proc);
+struct family;
+/* family_follow() from this process, with a warning for what is hidden. */
+int live_follow_family(struct proc *proc, struct family *family);
+/* 4 or 8; -1 if it is hidden from us. */
+int live_word_size(struct proc *proc);
+/* For a process that is not held, whose word size is unknown during an exec or an exit. */
+int live_cpu(struct proc *proc, const struct cpu **out);
+/* Whether the process shares one of our namespaces, such as "net"; true if it cannot be told. */
+bool live_shares_namespace(struct proc *proc, const char *kind);
+/* Adds what /proc says of one thread's state, without reading the call that it is in. */
+void lwp_state(char letter, struct proc_lwpstatus *status);
+const char *lwp_state_name(char letter);
+/* From a directory of /proc; or NULL. */
+const char *const *read_arguments(struct arena *arena, int directory);
+bool cgroup_is_frozen(const char *cgroup_file);
+/* The path of one v1 controller's line, or with "" of the v2 line; NULL if there is none. */
+char *cgroup_path(struct arena *arena, const char *cgroup_file, const char *controller);
+/* The v2 path, unless only a v1 hierarchy says where the process is. */
+const char *main_cgroup(struct arena *arena, const char *cgroup_file);
+
+int live_verify(struct proc *proc);
+int live_psinfo(struct proc *proc, struct arena *arena, struct proc_psinfo *out);
+int live_status(struct proc *proc, struct arena *arena, struct proc_status *out);
+/* As much of it as anyone may read. */
+int live_public_status(struct proc *proc, struct arena *arena, struct proc_status *out);
+int live_cred(struct proc *proc, struct arena *arena, struct proc_cred *out);
+int live_priv(struct proc *proc, struct arena *arena, struct proc_priv *out);
+int live_secflags(struct proc *proc, struct arena *arena, struct proc_secflags *out);
+int live_auxv(struct proc *proc, struct arena *arena, struct proc_auxv *out);
+int live_usage(struct proc *proc, struct arena *arena, struct proc_usage *out);
+int live_fs(struct proc *proc, struct arena *arena, struct proc_fs *out);
+int live_limit(struct proc *proc, int resource, uint64_t *soft, uint64_t *hard);
+int live_pread(struct proc *proc, uint64_t address, void *buffer, size_t size, size_t *done);
+int live_walk_lwps(struct proc *proc, proc_lwp_visitor *visit, void *context);
+int live_walk_lusage(struct proc *proc, usage_visitor *visit, void *context);
+int live_walk_maps(struct proc *proc, unsigned options, map_visitor *visit, void *context);
+int live_walk_pages(struct proc *proc, uint64_t start, uint64_t end, pages_visitor *visit,
+                    void *context);
+int live_walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *context);
+/* One descriptor, with its detail. */
+int live_visit_fd(struct proc *proc, int fd, fd_visitor *visit, void *context);

@@ -1,0 +1,88 @@
+/* The address space as a file, and the auxiliary vector. */
+#include <elf.h>
+
+#include "sources/live/live.h"
+
+int live_pread(struct proc *proc, uint64_t address, void *buffer, size_t size, size_t *done)
+{
+    struct live *live = live_of(proc);
+
+    TRY(live_require_user(proc, "address space"));
+    if (live->memory < 0)
+        live->memory = openat(live->alive_dir, "mem", O_RDONLY | O_CLOEXEC);
+    if (live->memory < 0)
+        return live_failure(proc, last_errno(), "memory");
+    if (address > INT64_MAX || size == 0)
+        return 0;
+    const ssize_t got = pread(live->memory, buffer, MIN(size, INT64_MAX - address), (off_t)address);
+    if (got < 0)
+        return errno == EIO ? 0 : live_failure(proc, last_errno(), "memory");
+    *done = (size_t)got;
+    /* The file reads as empty once the address space that it was opened on is gone. */
+    return got == 0 ? live_failure(proc, ESRCH, "memory") : 0;
+}
+
+/*
+ * Told from the vector, since reading the executable could hang or be forbidden. Types are small,
+ * so the upper half of the first 64 bits is zero unless it is really a 32-bit value.
+ */
+static int word_size_of(const char *vector, size_t length)
+{
+    uint64_t first;
+
+    if (length < sizeof(first))
+        return -1;
+    memcpy(&first, vector, sizeof(first));
+    if (first == AT_NULL)
+        return -1;
+    return first >> 32 ? 4 : 8;
+}
+
+int live_word_size(struct proc *proc)
+{
+    AUTO_ARENA struct arena arena = {0};
+    char *vector;
+    size_t length;
+
+    return read_file(&arena, live_of(proc)->alive_dir, "auxv", &vector, &length) == 0
+               ? word_size_of(vector, length)
+               : -1;
+}
+
+int live_cpu(struct proc *proc, const struct cpu **out)
+{
+    const int word_size = live_word_size(proc);
+
+    if (word_size < 0) {
+        TRY(live_verify(proc));
+        return fail(EAGAIN, "its instruction set is not known; it may be in the middle of an exec");
+    }
+    *out = cpu_of(arch_for_word_size(word_size));
+    return *out ? 0 : fail(ENOTSUP, "its instruction set is not supported");
+}
+
+int live_auxv(struct proc *proc, struct arena *arena, struct proc_auxv *out)
+{
+    char *vector;
+    size_t length;
+
+    TRY(live_require_user(proc, "auxiliary vector"));
+    const int error = read_file(arena, live_of(proc)->alive_dir, "auxv", &vector, &length);
+    if (error)
+        return live_failure(proc, error, "auxiliary vector");
+    const int word_size = word_size_of(vector, length);
+    if (word_size < 0)
+        return fail(EAGAIN, "the process is in the middle of an exec; try again");
+
+    const size_t word = (size_t)word_size;
+    const size_t room = length / word / 2;
+    struct proc_aux *entries = arena_alloc(arena, room * sizeof(*entries));
+    for (; entries && out->count < room; out->count++, vector += 2 * word) {
+        memcpy(&entries[out->count].type, vector, word);
+        memcpy(&entries[out->count].value, vector + word, word);
+        if (entries[out->count].type == AT_NULL)
+            break;
+    }
+    out->entries = entries;
+    return 0;
+}

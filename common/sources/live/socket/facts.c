@@ -1,0 +1,75 @@
+/* The form in which each witness reports a socket. */
+#include <sys/un.h>
+
+#include "sources/live/socket/socket.h"
+
+struct socket_facts unknown_facts(uint64_t inode)
+{
+    return (struct socket_facts){
+        .inode = inode,
+        .family = -1,
+        .type = -1,
+        .protocol = -1,
+        .state = -1,
+        .peer_inode = PROC_UNKNOWN,
+        .recv_queue = PROC_UNKNOWN,
+        .send_queue = PROC_UNKNOWN,
+        .backlog = PROC_UNKNOWN,
+        .send_buffer = PROC_UNKNOWN,
+        .recv_buffer = PROC_UNKNOWN,
+    };
+}
+
+struct address keep_address(struct arena *arena, const void *bytes, size_t length)
+{
+    return (struct address){arena_strndup(arena, bytes, length), length};
+}
+
+struct address inet_address(struct arena *arena, int family, const void *host,
+                            uint16_t network_port, uint32_t scope)
+{
+    struct sockaddr_in four = {.sin_family = AF_INET, .sin_port = network_port};
+    struct sockaddr_in6 six = {.sin6_family = AF_INET6, .sin6_port = network_port};
+
+    if (family == AF_INET) {
+        memcpy(&four.sin_addr, host, sizeof(four.sin_addr));
+        return keep_address(arena, &four, sizeof(four));
+    }
+    memcpy(&six.sin6_addr, host, sizeof(six.sin6_addr));
+    six.sin6_scope_id = IN6_IS_ADDR_LINKLOCAL(&six.sin6_addr) ? scope : 0;
+    return keep_address(arena, &six, sizeof(six));
+}
+
+struct address unix_address(struct arena *arena, const char *name, size_t length)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+
+    length = MIN(length, sizeof(address.sun_path));
+    memcpy(address.sun_path, name, length);
+    return keep_address(arena, &address, offsetof(struct sockaddr_un, sun_path) + length);
+}
+
+void take_tcp_info(struct socket_facts *facts, const struct tcp_info *info)
+{
+    struct tcp_facts *tcp = &facts->tcp;
+
+    facts->state = info->tcpi_state;
+    if (info->tcpi_state == TCP_LISTEN) {
+        facts->recv_queue = info->tcpi_unacked;
+        facts->send_queue = PROC_UNKNOWN;
+        facts->backlog = info->tcpi_sacked;
+    }
+    tcp->known = info->tcpi_state != TCP_LISTEN && info->tcpi_state != TCP_CLOSE;
+    tcp->rtt = info->tcpi_rtt;
+    tcp->rtt_variance = info->tcpi_rttvar;
+    tcp->rto = info->tcpi_rto;
+    tcp->retransmits = info->tcpi_total_retrans;
+    tcp->unacked = info->tcpi_unacked;
+    tcp->cwnd = info->tcpi_snd_cwnd;
+    tcp->mss = info->tcpi_snd_mss;
+}
+
+bool target_has_socket(const struct sockets *sockets, uint64_t inode)
+{
+    return vector_find(&sockets->inodes, sizeof(inode), inode) != NULL;
+}

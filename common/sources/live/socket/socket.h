@@ -1,0 +1,89 @@
+/*
+ * Three witnesses know of a socket. A borrowed descriptor knows most, and costs the same however
+ * many sockets the machine has. sock_diag knows a unix socket's peer, and serves where borrowing is
+ * forbidden or not harmless. /proc/PID/net needs no privilege, even in another network namespace.
+ */
+#pragma once
+
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <sys/socket.h>
+
+#include "sources/live/fd/fd.h"
+
+struct address {
+    const void *bytes; /* a struct sockaddr; NULL if there is none or it is not known */
+    size_t length;
+};
+
+struct tcp_facts {
+    bool known;
+    uint32_t rtt, rtt_variance, rto; /* microseconds */
+    uint32_t retransmits, unacked, cwnd, mss;
+    char congestion[16];
+};
+
+struct socket_facts {
+    uint64_t inode;
+    int family, type, protocol, state; /* -1 if not known; a state is one of TCP's */
+    struct address local, peer;
+    uint64_t peer_inode, recv_queue, send_queue, backlog;
+    uint64_t send_buffer, recv_buffer;
+    struct tcp_facts tcp;
+};
+
+/* What a walk has learnt of the target's sockets. */
+struct sockets {
+    struct fd_walk *walk;
+    int pidfd; /* -1 where borrowing is not possible or not harmless */
+    int diag;  /* in the target's network namespace; -1 if that is closed to us */
+    bool diag_tried;
+    bool diag_hangs; /* an errand is stuck in it */
+    unsigned tables_read;
+    struct vector inodes; /* of the target's sockets, sorted; tables keep nothing else */
+    struct vector table;  /* of struct socket_facts, by inode */
+    struct arena arena;   /* the addresses in the table */
+};
+
+static inline uint64_t socket_inode(const char *link)
+{
+    return number_at(after_prefix(link, "socket:["), 10);
+}
+
+struct socket_facts unknown_facts(uint64_t inode);
+struct address keep_address(struct arena *arena, const void *bytes, size_t length);
+struct address inet_address(struct arena *arena, int family, const void *host,
+                            uint16_t network_port, uint32_t scope);
+/* A name that starts with a NUL is abstract. */
+struct address unix_address(struct arena *arena, const char *name, size_t length);
+void take_tcp_info(struct socket_facts *facts, const struct tcp_info *info);
+bool target_has_socket(const struct sockets *sockets, uint64_t inode);
+
+/* borrow.c */
+struct loan;
+int open_lender(struct proc *proc);
+/* Whether a copy of another process's socket can be taken without changing the socket. */
+bool all_share_network_class(void);
+/* Borrows and asks each socket that can be. Returns what they said, in the walk's arena, or NULL.
+ */
+struct loan *borrow_sockets(struct sockets *sockets, struct descriptor *const *descriptors,
+                            size_t count);
+/* Returns false, with nothing changed, if that socket could not be borrowed. */
+bool take_answers(struct arena *arena, const struct loan *loans, size_t index,
+                  struct socket_facts *facts, struct proc_socket *out);
+
+/* diag.c: adds the target's sockets of one protocol to the table. */
+int read_diag_table(struct sockets *sockets, int family, int protocol);
+/* The inode of the other end of a connection within the namespace, or PROC_UNKNOWN. */
+uint64_t find_inet_peer(struct sockets *sockets, const struct socket_facts *facts);
+
+/* proc_net.c: the same from a file of /proc/PID/net. */
+int read_proc_table(struct sockets *sockets, const char *file, int family, int type, int protocol);
+/* Adds what one line of that file says to `facts`, which has the family and type of the file. */
+void parse_proc_socket(struct arena *arena, const char *line, struct socket_facts *facts);
+
+/* tables.c: reads the table that a socket is in, once, and finds it there. */
+int look_up_socket(struct descriptor *descriptor, struct socket_facts *out);
+
+/* describe.c: fills in the names and the ends. */
+void name_socket(struct arena *arena, const struct socket_facts *facts, struct proc_socket *out);

@@ -1,0 +1,218 @@
+/* The source that serves a snapshot's records. */
+#include "sources/snapshot/snapshot.h"
+
+static struct snapshot *of(const struct proc *proc)
+{
+    return proc->state;
+}
+
+static int require(const struct proc *proc, enum part part)
+{
+    static const char *const names[PARTS] = {
+        [PART_USAGE] = "resource usage",  [PART_LUSAGE] = "usage of threads",
+        [PART_MAPS] = "mappings",         [PART_XMAPS] = "resident sizes",
+        [PART_RMAPS] = "reserved ranges", [PART_PAGES] = "page data",
+        [PART_FDS] = "descriptor list",   [PART_SIGACT] = "signal dispositions",
+        [PART_WATCH] = "watched areas",   [PART_AUXV] = "auxiliary vector"};
+    const struct snapshot *snapshot = of(proc);
+    const char *remedy = snapshot->remedy[part];
+
+    return snapshot->has[part] ? 0
+                               : fail(ENOTSUP, "%s has no %s%s%s", snapshot->kind, names[part],
+                                      remedy ? "; " : "", remedy ? remedy : "");
+}
+
+static void close_snapshot(struct proc *proc)
+{
+    struct snapshot *s = of(proc);
+    struct saved_thread **threads = s->threads.items;
+    struct vector *lists[] = {&s->threads, &s->auxv,  &s->lusage,  &s->maps,
+                              &s->rmaps,   &s->pages, &s->fds,     &s->limits,
+                              &s->sigact,  &s->watch, &s->symbols, &s->segments};
+
+    for (size_t i = 0; i < s->threads.count; i++)
+        vector_deinit(&threads[i]->shown);
+    for (size_t i = 0; i < sizeof(lists) / sizeof(void *); i++)
+        vector_deinit(lists[i]);
+    cache_deinit(&s->thread_by_id);
+    arena_deinit(&s->arena);
+    cleanup_close(&s->fd);
+}
+
+#define DEFINE_COPY(kind)                                                                          \
+    static int copy_##kind(struct proc *proc, struct arena *arena, struct proc_##kind *out)        \
+    {                                                                                              \
+        (void)arena;                                                                               \
+        *out = of(proc)->kind;                                                                     \
+        return 0;                                                                                  \
+    }
+
+DEFINE_COPY(psinfo)
+DEFINE_COPY(status)
+DEFINE_COPY(cred)
+DEFINE_COPY(priv)
+DEFINE_COPY(secflags)
+DEFINE_COPY(usage)
+DEFINE_COPY(fs)
+
+static int get_usage(struct proc *proc, struct arena *arena, struct proc_usage *out)
+{
+    TRY(require(proc, PART_USAGE));
+    return copy_usage(proc, arena, out);
+}
+
+static int get_auxv(struct proc *proc, struct arena *arena, struct proc_auxv *out)
+{
+    (void)arena;
+    *out = (struct proc_auxv){of(proc)->auxv.count, of(proc)->auxv.items};
+    return require(proc, PART_AUXV);
+}
+
+static int get_word_size(struct proc *proc)
+{
+    return of(proc)->status.word_size;
+}
+
+static int get_limit(struct proc *proc, int resource, uint64_t *soft, uint64_t *hard)
+{
+    *soft = *hard = PROC_UNKNOWN;
+    FOR_EACH_IN(const struct proc_rlimit, limit, &of(proc)->limits)
+        if (limit->resource == resource && resource >= 0) {
+            *soft = limit->soft;
+            *hard = limit->hard;
+        }
+    return 0;
+}
+
+static int read_memory(struct proc *proc, uint64_t address, void *buffer, size_t size, size_t *done)
+{
+    *done = snapshot_read(of(proc), address, buffer, size);
+    return 0;
+}
+
+static int walk_lwps(struct proc *proc, proc_lwp_visitor *visit, void *context)
+{
+    struct saved_thread **threads = of(proc)->threads.items;
+
+    for (size_t i = 0; i < of(proc)->threads.count; i++)
+        if (proc_selects(proc, threads[i]->info.tid))
+            TRY(visit(&threads[i]->info, &threads[i]->status, context));
+    return 0;
+}
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): `type` is a type */
+#define DEFINE_WALK(list, part, type)                                                              \
+    static int walk_##list(struct proc *proc, int (*visit)(const type *, void *), void *context)   \
+    {                                                                                              \
+        TRY(require(proc, part));                                                                  \
+        FOR_EACH_IN(const type, item, &of(proc)->list)                                             \
+            TRY(visit(item, context));                                                             \
+        return 0;                                                                                  \
+    }
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+DEFINE_WALK(lusage, PART_LUSAGE, struct proc_usage)
+DEFINE_WALK(sigact, PART_SIGACT, struct proc_sigact)
+DEFINE_WALK(watch, PART_WATCH, struct proc_watch)
+
+static int walk_maps(struct proc *proc, unsigned options, map_visitor *visit, void *context)
+{
+    const struct snapshot *snapshot = of(proc);
+    const bool reserved = options & PROC_MAPS_RESERVED;
+    const struct proc_xmap unknown = unknown_xmap();
+
+    TRY(require(proc, reserved ? PART_RMAPS : PART_MAPS));
+    TRY(options & PROC_MAPS_USAGE ? require(proc, PART_XMAPS) : 0);
+    if (snapshot->maps_warning)
+        add_warning(proc, "%s", snapshot->maps_warning);
+    FOR_EACH_IN(const struct proc_map, saved,
+                reserved && snapshot->rmaps.count ? &snapshot->rmaps : &snapshot->maps) {
+        struct proc_map map = *saved;
+
+        map.xmap = !(options & PROC_MAPS_USAGE) ? NULL : map.xmap ? map.xmap : &unknown;
+        TRY(visit(&map, context));
+    }
+    return 0;
+}
+
+static int walk_pages(struct proc *proc, uint64_t start, uint64_t end, pages_visitor *visit,
+                      void *context)
+{
+    const struct vector *runs = &of(proc)->pages;
+    const struct proc_pages *all = runs->items;
+    const size_t after = vector_lower_bound(runs, sizeof(*all), start);
+
+    TRY(require(proc, PART_PAGES));
+    for (size_t i = after ? after - 1 : 0; i < runs->count && all[i].start < end; i++) {
+        struct proc_pages run = all[i];
+
+        run.start = MAX(run.start, start);
+        run.end = MIN(run.end, end);
+        if (run.start < run.end)
+            TRY(visit(&run, context));
+    }
+    return 0;
+}
+
+static int walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *context)
+{
+    TRY(require(proc, PART_FDS));
+    FOR_EACH_IN(const struct proc_fdinfo, saved, &of(proc)->fds) {
+        struct proc_fdinfo info = *saved;
+
+        if (!(options & PROC_FDS_PEERS))
+            info.npeers = -1;
+        TRY(visit(&info, context));
+    }
+    return 0;
+}
+
+static int walk_registers(struct proc *proc, pid_t tid, unsigned options, register_visitor *visit,
+                          void *context)
+{
+    const struct snapshot *snapshot = of(proc);
+    const bool extended = options & PROC_REGISTERS_EXTENDED;
+    const struct saved_thread *thread = cache_find(
+        &snapshot->thread_by_id, (uint64_t)(tid ? tid : snapshot->status.representative));
+
+    if (!thread)
+        return fail(ENOENT, "no such thread");
+    if (thread->kernel_worker)
+        return fail(ENOTSUP, "it is a kernel worker, which runs no user code");
+    if (extended && thread->shown.count == 0 && thread->registers.cpu && !thread->vectors.floats)
+        add_warning(proc, "%s lacks the floating-point and vector registers of some threads",
+                    snapshot->kind);
+    if (thread->shown.count == 0 && thread->registers.cpu)
+        return visit_registers(&thread->registers, extended ? &thread->vectors : NULL, visit,
+                               context);
+    if (thread->shown.count == 0)
+        return fail(ENOTSUP, "%s has none for it that we can read", snapshot->kind);
+    FOR_EACH_IN(const struct proc_register, shown, &thread->shown)
+        if (shown->general || extended)
+            TRY(visit(shown, context));
+    return 0;
+}
+
+static const char *signal_name(const struct proc *proc, int signal)
+{
+    return of(proc)->system->signal_name(signal);
+}
+
+#define SOURCE(source_name)                                                                        \
+    {                                                                                              \
+        .name = (source_name), .close = close_snapshot, .psinfo = copy_psinfo,                     \
+        .status = copy_status, .cred = copy_cred, .priv = copy_priv, .secflags = copy_secflags,    \
+        .auxv = get_auxv, .usage = get_usage, .fs = copy_fs, .word_size = get_word_size,           \
+        .limit = get_limit, .pread = read_memory, .walk_lwps = walk_lwps,                          \
+        .walk_lusage = walk_lusage, .walk_maps = walk_maps, .walk_pages = walk_pages,              \
+        .walk_fds = walk_fds, .walk_registers = walk_registers, .walk_sigact = walk_sigact,        \
+        .walk_watch = walk_watch, .signal_name = signal_name,                                      \
+    }
+
+const struct source core_source = SOURCE("core");
+const struct source procdir_source = SOURCE("procdir");
+
+struct snapshot *snapshot_of(const struct proc *proc)
+{
+    return proc->source->close == close_snapshot ? of(proc) : NULL;
+}

@@ -1,0 +1,85 @@
+#include "control/control.h"
+#include "stacks/unwind.h"
+
+enum { FIRST_BYTES = 4096, MOST_PIECES = 24, MOST_DOUBLINGS = 13 };
+
+struct piece {
+    uint64_t start;
+    size_t size;
+    char *bytes;
+};
+
+void copy_range(struct copy *copy, uint64_t start, size_t size)
+{
+    const struct region *region = space_region(copy->space, start);
+    struct piece piece = {start, region ? MIN(size, region->end - start) : size, NULL};
+
+    piece.bytes = malloc(piece.size);
+    if (!piece.bytes)
+        return;
+    /* Only the slower way reads a page that a watch has closed. */
+    if (copy->space->snapshot ||
+        withheld_by_watch(copy->space->proc->control, start, start + piece.size))
+        proc_pread(copy->space->proc, start, piece.bytes, piece.size, &piece.size);
+    else
+        piece.size = read_thread_memory(copy->tid, start, piece.bytes, piece.size);
+    if (piece.size == 0 || VECTOR_ADD(&copy->pieces, piece) != 0)
+        free(piece.bytes);
+}
+
+void copy_add(struct copy *copy, uint64_t start, const void *bytes, size_t size)
+{
+    const struct piece piece = {start, size, size ? malloc(size) : NULL};
+
+    if (!piece.bytes)
+        return;
+    memcpy(piece.bytes, bytes, size);
+    if (VECTOR_ADD(&copy->pieces, piece) != 0)
+        free(piece.bytes);
+}
+
+static bool find_word(const struct copy *copy, uint64_t address, size_t size, uint64_t *value)
+{
+    const struct piece *pieces = copy->pieces.items;
+
+    for (size_t i = copy->pieces.count; i-- > 0;)
+        if (pieces[i].size >= size && address - pieces[i].start <= pieces[i].size - size) {
+            *value = 0;
+            memcpy(value, pieces[i].bytes + (address - pieces[i].start), size);
+            return true;
+        }
+    return false;
+}
+
+bool copy_word(struct copy *copy, uint64_t address, size_t size, uint64_t *value)
+{
+    if (find_word(copy, address, size, value))
+        return true;
+    const struct region *region = space_region(copy->space, address);
+    if (!copy->on_demand) {
+        copy->missed = region && region->readable ? address : copy->missed;
+        return false;
+    }
+    /* A frame's slots are read in no order, so a little below is taken too. */
+    const uint64_t start =
+        region ? MAX(region->start, address & ~(uint64_t)(FIRST_BYTES / 16 - 1)) : address;
+    if (copy->pieces.count < MOST_PIECES)
+        copy_range(copy, start, (size_t)FIRST_BYTES << MIN(copy->pieces.count, MOST_DOUBLINGS));
+    if (find_word(copy, address, size, value))
+        return true;
+    copy->missed = copy->space->snapshot ? address : copy->missed;
+    return false;
+}
+
+void copy_clear(struct copy *copy)
+{
+    while (copy->pieces.count > 0)
+        free(((struct piece *)copy->pieces.items)[--copy->pieces.count].bytes);
+    copy->missed = 0;
+}
+
+void copy_deinit(struct copy *copy)
+{
+    copy_clear(copy);
+    vector_deinit(&copy->pieces);
+}

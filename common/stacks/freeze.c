@@ -1,0 +1,129 @@
+/*
+ * The stacks of one moment. Threads that a stop would harm are left asleep, and what we see of them
+ * is of that moment as long as they do not run.
+ */
+#include "control/control.h"
+#include "control/spare.h"
+#include "stacks/look.h"
+#include "util/thread_list.h"
+
+enum { FREEZE_MS = 2000, FREEZE_SLICE_MS = 5 };
+
+struct freeze {
+    struct proc *proc;
+    struct look *looks;
+    size_t count;
+    struct vector left_alone; /* of struct left_alone, by id */
+    struct vector stirred;    /* of pid_t: those of them that ran */
+};
+
+static bool only_stuck_ones_are_left(const struct control *control)
+{
+    const struct thread *thread;
+
+    TAILQ_FOREACH(thread, &control->threads, siblings) {
+        const int state = thread->held ? 0 : live_task_state(thread->tid);
+
+        if (state && state != 'D')
+            return false;
+    }
+    return true;
+}
+
+static int await_stops(struct proc *proc)
+{
+    const uint64_t deadline = deadline_after(FREEZE_MS);
+    int error = proc_stop(proc, 0, FREEZE_SLICE_MS);
+
+    while (error == ETIMEDOUT && monotonic_ns() < deadline &&
+           !only_stuck_ones_are_left(proc->control))
+        error = proc_wait_stop(proc, 0, FREEZE_SLICE_MS);
+    return error == ETIMEDOUT ? 0 : error;
+}
+
+static void walk_spared(struct look *look, const char *reason)
+{
+    char why[sizeof(look->walk.truncated)];
+
+    strlcpy(why, reason, sizeof(why));
+    if (walk_sleeper(look, (struct means){true, GUESS_BY_SEARCH}) == 0 && look->walk.lacks_register)
+        cut_walk(&look->walk, "the next frame needs a register, and %s", why);
+    copy_clear(&look->copy);
+}
+
+static int note_left_alone(const struct left_alone *thread, void *list)
+{
+    return thread->kernel_worker ? 0 : vector_append(list, thread, sizeof(*thread));
+}
+
+static void capture_thread(const struct freeze *freeze, struct look *look)
+{
+    const struct thread *thread = thread_find(look->tid);
+    const struct left_alone *spared =
+        vector_find(&freeze->left_alone, sizeof(*spared), (uint64_t)look->tid);
+
+    if (spared && look->captured && !look->stopped &&
+        has_stood_still(freeze->proc->pid, look->tid, &look->progress))
+        return;
+    look->captured = false;
+    if (spared)
+        walk_spared(look, spared->why);
+    else if (thread && thread->held && !look->kernel_worker)
+        capture_stopped(look->tid, look);
+}
+
+static int capture_all(struct freeze *freeze)
+{
+    freeze->left_alone.count = freeze->stirred.count = 0;
+    TRY(await_stops(freeze->proc));
+    TRY(walk_left_alone(freeze->proc->control, note_left_alone, &freeze->left_alone));
+    vector_sort(&freeze->left_alone, sizeof(struct left_alone));
+    for (size_t i = 0; i < freeze->count; i++)
+        capture_thread(freeze, &freeze->looks[i]);
+    FOR_EACH_IN(const struct left_alone, thread, &freeze->left_alone) {
+        const pid_t tid = (pid_t)thread->tid;
+
+        if (has_run_since(thread))
+            TRY(VECTOR_ADD(&freeze->stirred, tid));
+    }
+    return 0;
+}
+
+static int freeze_until_whole(struct freeze *freeze)
+{
+    bool again = true;
+
+    for (int round = 0; round < MOST_ROUNDS && again; round++) {
+        TRY(attach_for_snapshot(freeze->proc));
+        TRY(release_after(freeze->proc, capture_all(freeze)));
+        again = false;
+        for (struct look *look = freeze->looks; look < freeze->looks + freeze->count; look++) {
+            if (look->captured && look->stopped) {
+                walk_look(look);
+                again |= widen_copy(look);
+            }
+            copy_clear(&look->copy);
+        }
+    }
+    return 0;
+}
+
+int walk_frozen(struct proc *proc, struct look *looks, size_t count)
+{
+    struct freeze freeze = {proc, looks, .count = count};
+
+    /* A first walk reads files and may load BPF, which no stopped thread should wait for. */
+    for (struct look *look = looks; look < looks + count; look++)
+        if (look->state != 'Z' && !look->kernel_worker && look->walk.space &&
+            check_harmless_stop(proc, look->tid) == EBUSY)
+            walk_spared(look, proc_error());
+    const int error = freeze_until_whole(&freeze);
+    if (!error && freeze.stirred.count > 0)
+        add_warning(proc,
+                    "%s ran while the others were stopped, so the stacks are not all of one "
+                    "moment; -F stops every thread",
+                    name_threads(freeze.stirred.items, freeze.stirred.count).text);
+    vector_deinit(&freeze.left_alone);
+    vector_deinit(&freeze.stirred);
+    return error;
+}

@@ -1,0 +1,57 @@
+/* The kernel's own frames of a thread, from lines such as "[<0>] pipe_read+0x2f4/0x450 [module]".
+ */
+#include <stdio.h>
+
+#include "stacks/look.h"
+#include "util/files.h"
+
+static struct proc_frame parse_frame(char *line)
+{
+    const uint64_t pc = strtoull(line + strspn(line, "[<"), NULL, 16);
+
+    strsep(&line, " ");
+    char *place = strsep(&line, " ");
+    const char *function = strsep(&place, "+");
+    return (struct proc_frame){.pc = pc ? pc : PROC_UNKNOWN,
+                               .function = function,
+                               .symbol = function,
+                               .offset = place ? strtoull(place, NULL, 16) : PROC_UNKNOWN,
+                               .module = line ? strsep(&line, " ") : "[kernel]",
+                               .module_address = PROC_UNKNOWN,
+                               .line = -1,
+                               .kernel = true};
+}
+
+int note_kernel_stack(struct look *look)
+{
+    const bool asked_for = look->options & PROC_STACKS_KERNEL;
+    char path[32];
+
+    look->kernel = NULL;
+    if (!asked_for && look->state != 'D')
+        return 0;
+    snprintf(path, sizeof(path), "%d/stack", look->tid);
+    arena_reset(&look->arena);
+    const int error = read_file(&look->arena, look->tasks, path, &look->kernel, NULL);
+    return (error == EACCES || error == EPERM) && asked_for
+               ? fail(EPERM, "permission denied: kernel stacks take CAP_SYS_ADMIN; run as root")
+               : 0;
+}
+
+int add_kernel_frames(const struct look *look, struct arena *arena, struct vector *frames)
+{
+    /* They were read before any stop, and fit only a thread that was still in its call then. */
+    const bool fits = !look->walk.space || look->kernel_worker ||
+                      (look->captured && (!look->stopped || (look->in_call && look->state != 'R')));
+    char *text = fits && look->kernel ? arena_strdup(arena, look->kernel) : NULL;
+
+    for (char *line; (line = strsep(&text, "\n")) && line[0];) {
+        struct proc_frame *frame = arena_alloc(arena, sizeof(*frame));
+
+        if (!frame)
+            return fail_memory();
+        *frame = parse_frame(line);
+        TRY(vector_append(frames, &frame, sizeof(void *)));
+    }
+    return 0;
+}

@@ -1,0 +1,121 @@
+/* From the id that a mutex has of its owner, in the target's pid namespace, to a thread. */
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+
+#include "sources/live/live.h"
+#include "stacks/look.h"
+
+#ifndef NS_GET_PID_FROM_PIDNS
+#define NS_GET_PID_FROM_PIDNS _IOR(0xb7, 0x6, int) /* Linux 6.11 */
+#endif
+
+enum { FOUND_IT = -1, MEMO_MS = 100 };
+
+pid_t ns_id_of(pid_t tid)
+{
+    AUTO_ARENA struct arena arena = {0};
+    char *status;
+
+    if (read_file(&arena, AT_FDCWD, proc_path(tid, "status").text, &status, NULL) != 0)
+        return -1;
+    const char *ids = find_key(status, "NSpid:");
+    for (uint64_t id; ids && scan_number(&ids, 10, &id);)
+        tid = (pid_t)id;
+    return tid;
+}
+
+struct search {
+    ino_t namespace;
+    pid_t wanted, found;
+    uint64_t ended_at;
+};
+
+static int try_thread(int tid, const char *name, void *context)
+{
+    struct search *search = context;
+
+    (void)name;
+    search->found = ns_id_of(tid) == search->wanted ? tid : 0;
+    return search->found ? FOUND_IT : 0;
+}
+
+static int try_process(int pid, const char *name, void *context)
+{
+    const struct search *search = context;
+    struct stat namespace;
+
+    (void)name;
+    if (stat(proc_path(pid, "ns/pid").text, &namespace) != 0 ||
+        namespace.st_ino != search->namespace)
+        return 0;
+    AUTO_CLOSE const int tasks =
+        open(proc_path(pid, "task").text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    return tasks >= 0 && walk_numbered(tasks, try_thread, context) == FOUND_IT ? FOUND_IT : 0;
+}
+
+/* For a kernel that cannot be asked. Many threads wait for one owner, so the answer is kept. */
+static pid_t search_namespace(ino_t namespace, pid_t pid, pid_t wanted)
+{
+    static _Thread_local struct search last;
+    const unsigned mark = shortage_count();
+
+    if (last.namespace == namespace && last.wanted == wanted &&
+        monotonic_ns() - last.ended_at < MEMO_MS * NS_PER_MS)
+        return last.found;
+    AUTO_CLOSE const int all = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    last = (struct search){.namespace = namespace, .wanted = wanted};
+    if (try_process(pid, NULL, &last) == 0 && walk_numbered(all, try_process, &last) > 0)
+        last.found = -1;
+    last.ended_at = shortage_count() == mark ? monotonic_ns() : 0;
+    return last.found;
+}
+
+/* 0 if there is no such thread, -1 if that cannot be told. */
+static pid_t our_id_of(struct proc *proc, pid_t ns_tid)
+{
+    struct stat file;
+
+    if (live_shares_namespace(proc, "pid"))
+        return ns_tid;
+    AUTO_CLOSE const int namespace =
+        openat(live_of(proc)->alive_dir, "ns/pid", O_RDONLY | O_CLOEXEC);
+    const pid_t tid = ioctl(namespace, NS_GET_PID_FROM_PIDNS, (unsigned long)ns_tid);
+
+    if (tid > 0 || errno == ESRCH)
+        return MAX(tid, 0);
+    return fstat(namespace, &file) == 0 ? search_namespace(file.st_ino, proc->pid, ns_tid) : -1;
+}
+
+static bool is_forked_from(struct proc *proc, pid_t parent)
+{
+    struct task_stat stat;
+
+    return read_task_stat(live_of(proc)->dir, "stat", &stat) == 0 &&
+           ((stat.field[STAT_FLAGS] & TASK_FORKNOEXEC) || stat.has_placeholders) &&
+           stat.field[STAT_PPID] == (uint64_t)parent;
+}
+
+void find_owner(struct proc *proc, bool shared, struct proc_stack *stack)
+{
+    AUTO_ARENA struct arena arena = {0};
+    struct task_stat stat;
+    const pid_t tid = our_id_of(proc, stack->mutex_ns_owner);
+
+    if (tid < 0)
+        return;
+    const int error = tid ? read_task_stat(AT_FDCWD, proc_path(tid, "stat").text, &stat) : ENOENT;
+    const pid_t pid = error || task_is_dead(&stat) ? 0 : process_of_thread(&arena, tid);
+
+    stack->mutex_owner = tid ? tid : -1;
+    if (error && (!has_vanished(error) || (shared && procfs_hides_pids())))
+        return;
+    /* No other process can have taken a private mutex: the id has been used again. */
+    if (pid <= 0 || (pid != proc->pid && !shared && !is_forked_from(proc, pid))) {
+        stack->mutex_owner_state = PROC_OWNER_EXITED;
+        return;
+    }
+    stack->mutex_owner_pid = pid;
+    stack->mutex_owner_state = pid == proc->pid ? PROC_OWNER_SAME_PROCESS
+                               : shared         ? PROC_OWNER_OTHER_PROCESS
+                                                : PROC_OWNER_FORKED;
+}

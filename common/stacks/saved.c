@@ -1,0 +1,110 @@
+/* The threads of a core. Their ids mean nothing on this machine, so /proc is never asked. */
+#include "sources/snapshot/snapshot.h"
+#include "stacks/look.h"
+#include "symbols/module.h"
+#include "syscall/calls.h"
+
+pid_t saved_ns_id(const struct saved_thread *thread)
+{
+    return thread->info.ns_tid > 0 ? thread->info.ns_tid : thread->info.tid;
+}
+
+/* A core cannot tell an owner that has exited from one in the parent, or in another process. */
+void find_saved_owner(const struct snapshot *snapshot, struct proc_stack *stack)
+{
+    const struct saved_thread *owner =
+        cache_find(&snapshot->thread_by_id, (uint64_t)stack->mutex_ns_owner);
+
+    if (!owner || saved_ns_id(owner) != stack->mutex_ns_owner) {
+        owner = NULL;
+        FOR_EACH_IN(struct saved_thread *const, each, &snapshot->threads)
+            if (saved_ns_id(*each) == stack->mutex_ns_owner)
+                owner = *each;
+    }
+    if (!owner)
+        return;
+    const bool exited = owner->status.flags & PROC_ZOMBIE;
+    stack->mutex_owner = owner->info.tid;
+    stack->mutex_owner_pid = exited ? -1 : snapshot->psinfo.pid;
+    stack->mutex_owner_state = exited ? PROC_OWNER_EXITED : PROC_OWNER_SAME_PROCESS;
+}
+
+/* Where the kernel winds a call back before it dumps, only the instruction at the pc shows it. */
+static void note_call(struct look *look)
+{
+    const struct registers *registers = &look->start.registers;
+    const struct cpu *cpu = registers->cpu;
+    const struct instruction *call = &cpu->call_instruction;
+    uint8_t code[sizeof(call->bytes)];
+    uint64_t args[COUNT(cpu->args)];
+
+    look->in_call = look->saved->status.call != NULL;
+    if (look->in_call)
+        look->call = *look->saved->status.call;
+    if (look->in_call || !cpu->rewinds_before_stop || !look->walk.space->is_linux ||
+        space_read(look->walk.space, registers->value[cpu->pc], code, call->length) !=
+            call->length ||
+        memcmp(code, call->bytes, call->length) != 0)
+        return;
+    for (size_t i = 0; i < COUNT(args); i++)
+        args[i] = registers->value[cpu->args[i]];
+    describe_call(cpu->arch, signed_register(registers, cpu->number), args, &look->call);
+    look->in_call = true;
+}
+
+static void walk_saved(struct look *look, const struct snapshot *snapshot)
+{
+    const struct saved_thread *thread = look->saved;
+
+    if (look->state == 'Z' || look->kernel_worker)
+        return;
+    if (!thread->registers.cpu) {
+        if (thread->shown.count > 0 || snapshot->big_endian)
+            cut_walk(&look->walk, "the stacks of this CPU cannot be walked");
+        else
+            cut_walk(&look->walk, "%s has no registers for it that we can read", snapshot->kind);
+        return;
+    }
+    look->start = (struct cursor){thread->registers, .known = ~thread->lacking};
+    look->walk.guessing = thread->lacking ? GUESS_BY_SEARCH : GUESS_NOTHING;
+    look->captured = true;
+    note_call(look);
+    walk_frames(&look->walk, look->start);
+}
+
+static int visit_saved(const struct look *model, const struct saved_thread *thread,
+                       stack_visitor *visit, void *context)
+{
+    struct look look = *model;
+
+    look.saved = thread;
+    look.tid = thread->info.tid;
+    look.state = (char)(thread->status.flags & PROC_ZOMBIE ? 'Z' : thread->info.state);
+    look.kernel_worker = thread->kernel_worker;
+    look.walk.copy = &look.copy;
+    walk_saved(&look, look.walk.space->snapshot);
+    const int error = report_look(&look, visit, context);
+    end_look(&look);
+    return error;
+}
+
+int walk_saved_stacks(struct look *model, pid_t tid, stack_visitor *visit, void *context)
+{
+    struct proc *proc = model->proc;
+    const struct snapshot *snapshot = snapshot_of(proc);
+    struct saved_thread *const *threads = snapshot->threads.items;
+
+    if (snapshot->threads.count == 0)
+        return fail(ENOTSUP, "%s has no threads", snapshot->kind);
+    if (model->options & PROC_STACKS_KERNEL)
+        add_warning(proc, "%s has no kernel stacks", snapshot->kind);
+    TRY(space_of(proc, &model->walk.space));
+    if ((model->options & PROC_STACKS_MUTEXES) && !model->walk.space->is_linux)
+        return fail(ENOTSUP, "only the mutexes of Linux's glibc are known, not those of %s",
+                    snapshot->system->name);
+    model->copy = (struct copy){.space = model->walk.space, .on_demand = true};
+    for (size_t i = 0; i < snapshot->threads.count; i++)
+        if (tid ? threads[i]->info.tid == tid : proc_selects(proc, threads[i]->info.tid))
+            TRY(visit_saved(model, threads[i], visit, context));
+    return 0;
+}

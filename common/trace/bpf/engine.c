@@ -1,0 +1,297 @@
+/* The BPF engine: it loads the program, tells it whom to trace, and reads its buffer. */
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <poll.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <sys/vfs.h>
+
+#include "control/control.h"
+#include "control/guard.h"
+#include "probes/loader.h"
+#include "trace/bpf/plan.h"
+#include "trace/bpf/reader.h"
+
+EMBED_PROGRAM(trace);
+
+enum {
+    LOOK_MS = 20,
+    RECORDS_A_TURN = 4096,
+    SCAN_MS = 250,
+    THREADS_A_BATCH = 256,
+    LEAST_BUFFER = 4096
+};
+
+struct old_sleeper {
+    pid_t pid, tid;
+    struct proc_call call;
+};
+
+static struct {
+    struct program program;
+    struct ring_buffer *ring;
+    int processes;
+    size_t turn;
+    struct vector old_sleepers;
+    uint64_t scan_due;
+} kernel;
+
+static int take(void *unused, void *data, size_t length)
+{
+    (void)unused;
+    take_record(data, length);
+    /* libbpf reads on for as long as there is more, which on a busy machine is for ever. */
+    return engine.enough || ++kernel.turn % RECORDS_A_TURN == 0 ? -EAGAIN : 0;
+}
+
+static int watch_cgroup(const char *path)
+{
+    char under_root[PATH_MAX];
+    struct statfs system;
+
+    snprintf(under_root, sizeof(under_root), "/sys/fs/cgroup/%s", path);
+    AUTO_CLOSE const int given = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    const bool is_given =
+        given >= 0 && fstatfs(given, &system) == 0 && system.f_type == CGROUP2_SUPER_MAGIC;
+    AUTO_CLOSE const int named =
+        is_given ? -1 : open(under_root, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    if (bpf_map_update_elem(program_map(&kernel.program, "cgroup"), &(uint32_t){0},
+                            is_given ? &given : &named, BPF_ANY) != 0)
+        return fail(ENOENT, "%s is no version 2 cgroup, neither by itself nor under /sys/fs/cgroup",
+                    path);
+    return 0;
+}
+
+static int configure(const struct trace_settings *settings)
+{
+    static struct trace_plan plan;
+    uint32_t size = (uint32_t)MAX(getpagesize(), LEAST_BUFFER);
+    struct stat namespace;
+
+    memset(&plan, 0, sizeof(plan));
+    while (size < settings->buffer_size && size < UINT32_C(1) << 31)
+        size *= 2;
+    if (stat("/proc/self/ns/pid", &namespace) == 0) {
+        plan.namespace_device = namespace.st_dev;
+        plan.namespace_inode = namespace.st_ino;
+    }
+    plan.slower_than = settings->slower_than;
+    plan.failed_only = settings->failed_only;
+    plan.follow = settings->follow;
+    plan.environments = settings->environments;
+    plan.by_cgroup = settings->cgroup != NULL;
+    plan.own_pid = (uint32_t)getpid();
+    plan.buffer_size = size;
+    plan.wake_at = size / 8;
+    TRY(make_plan(&plan, settings));
+    TRY(program_set(&kernel.program, ".rodata.plan", &plan, sizeof(plan)));
+    TRY(program_resize(&kernel.program, "ring", size));
+    TRY(program_resize(&kernel.program, "sums", settings->sum ? CONVENTIONS * TRACED_NUMBERS : 1));
+    return program_resize(&kernel.program, "workbenches",
+                          (uint32_t)MAX(libbpf_num_possible_cpus(), 1));
+}
+
+static int begin(void)
+{
+    TRY(program_open(&kernel.program, trace_object, trace_object_end));
+    TRY(configure(engine.settings));
+    TRY(program_load(&kernel.program));
+    TRY(engine.settings->cgroup ? watch_cgroup(engine.settings->cgroup) : 0);
+    kernel.processes = program_map(&kernel.program, "processes");
+    return program_attach(&kernel.program);
+}
+
+static int enlist(uint32_t key, uint8_t flags)
+{
+    return bpf_map_update_elem(kernel.processes, &key, &flags, BPF_ANY) == 0
+               ? 0
+               : fail_errno("cannot add it to the trace");
+}
+
+static int start_command(const char *const argv[])
+{
+    int go;
+
+    TRY(start_waiting(argv, NULL, NULL, &engine.command, &go));
+    AUTO_CLOSE const int gate = go;
+    TRY(enlist((uint32_t)engine.command, PROCESS_AWAITS_EXEC));
+    return let_start(gate);
+}
+
+static int note_thread(const struct proc_lwpsinfo *info, const struct proc_lwpstatus *status,
+                       void *context)
+{
+    struct proc *proc = context;
+
+    if (proc->selection.count > 0)
+        TRY(enlist(ONE_THREAD + (uint32_t)info->tid, PROCESS_IS_TRACED));
+    if (!engine.settings->sleepers || !status->call ||
+        !(status->flags & (PROC_ASLEEP | PROC_NOINTR)))
+        return 0;
+    const struct old_sleeper sleeper = {proc->pid, info->tid, *status->call};
+    return VECTOR_ADD(&kernel.old_sleepers, sleeper);
+}
+
+static int add_process(struct proc *proc)
+{
+    const uint32_t pid = (uint32_t)proc_pid(proc);
+    int error = require_live(proc, "can be traced");
+
+    error = error ? error : live_require_user(proc, "calls");
+    if (!error && (pid_t)pid == getpid())
+        error = fail(EINVAL, "a process cannot trace itself");
+    if (!error && (proc->selection.count > 0 || engine.settings->sleepers))
+        error = proc_walk_lwps(proc, note_thread, proc);
+    if (!error)
+        error = enlist(pid, PROCESS_IS_TRACED |
+                                (proc->selection.count > 0 ? PROCESS_HAS_CHOSEN_THREADS : 0));
+    /* If it has ended by now, the kernel may not have seen that. */
+    if (!error && proc_verify(proc) == ESRCH && bpf_map_delete_elem(kernel.processes, &pid) == 0)
+        error = ESRCH;
+    return error;
+}
+
+static void report_sleepers(uint64_t now)
+{
+    static struct thread_state states[THREADS_A_BATCH];
+    const struct old_sleeper *old = kernel.old_sleepers.items;
+    uint32_t keys[THREADS_A_BATCH];
+    uint32_t cursor;
+    bool more = true;
+
+    for (size_t i = 0; now >= engine.began + SLEEPER_NS && i < kernel.old_sleepers.count; i++)
+        report_old_sleeper(old[i].pid, old[i].tid, &old[i].call, now);
+    if (now >= engine.began + SLEEPER_NS)
+        vector_deinit(&kernel.old_sleepers);
+    for (uint32_t *from = NULL; more; from = &cursor) {
+        uint32_t count = THREADS_A_BATCH;
+
+        more = bpf_map_lookup_batch(program_map(&kernel.program, "threads"), from, &cursor, keys,
+                                    states, &count, NULL) == 0;
+        for (uint32_t i = 0; (more || errno == ENOENT) && i < count; i++)
+            if (states[i].phase == THREAD_IS_IN_CALL && states[i].head.began + SLEEPER_NS <= now &&
+                states[i].head.ended < states[i].head.began)
+                report_sleeping(&states[i], now);
+    }
+}
+
+static bool any_process_is_left(void)
+{
+    static uint32_t key;
+
+    /* The last one found is asked for first: a search visits every bucket before it. */
+    if (engine.settings->cgroup ||
+        (key < ONE_THREAD && bpf_map_lookup_elem(kernel.processes, &key, &(uint8_t){0}) == 0))
+        return true;
+    for (const uint32_t *after = NULL; bpf_map_get_next_key(kernel.processes, after, &key) == 0;
+         after = &key)
+        if (key < ONE_THREAD)
+            return true;
+    return false;
+}
+
+/* Returns whether the buffer is empty. */
+static bool read_some(void)
+{
+    return ring_buffer__consume(kernel.ring) >= 0;
+}
+
+static void loop(void)
+{
+    struct pollfd fds[] = {{.fd = program_map(&kernel.program, "ring"), .events = POLLIN},
+                           {.fd = proc_guard_fd(), .events = POLLIN}};
+
+    for (bool is_last = false; !engine.enough && !is_last;) {
+        if ((engine.cancelled = guard_cancelled()))
+            return;
+        const bool is_empty = read_some();
+        const uint64_t now = monotonic_ns();
+
+        if (is_empty && engine.settings->sleepers && now >= kernel.scan_due) {
+            report_sleepers(now);
+            kernel.scan_due = now + SCAN_MS * NS_PER_MS;
+        }
+        is_last = now >= trace_end() || (is_empty && !any_process_is_left());
+        rest_if_due(now);
+        if (is_empty && !is_last)
+            poll(fds, COUNT(fds), LOOK_MS);
+    }
+}
+
+static int report_sums(void)
+{
+    const size_t cpus = (size_t)MAX(libbpf_num_possible_cpus(), 1);
+    AUTO_ARENA struct arena arena = {0};
+    struct kernel_sums *each = arena_alloc(&arena, cpus * sizeof(*each));
+
+    for (uint32_t key = 0; each && key < (compat_arch ? CONVENTIONS : 1) * TRACED_NUMBERS; key++) {
+        struct call_sums sums = {
+            .name = call_rows[call_of(key < TRACED_NUMBERS ? native_arch : compat_arch,
+                                      key % TRACED_NUMBERS)]
+                        .name};
+
+        if (bpf_map_lookup_elem(program_map(&kernel.program, "sums"), &key, each) != 0)
+            return fail_errno("cannot read the counts");
+        for (const struct kernel_sums *cpu = each; cpu < each + cpus; cpu++) {
+            sums.calls += cpu->calls;
+            sums.errors += cpu->errors;
+            sums.wall_time += cpu->wall;
+            for (size_t i = 0; i < LATENCY_BUCKETS; i++)
+                sums.latencies[i] += cpu->buckets[i];
+        }
+        if (sums.calls > 0)
+            engine.settings->sum(&sums);
+    }
+    return arena_check(&arena);
+}
+
+static bool is_kept(pid_t pid)
+{
+    FOR_EACH_IN(struct proc *, proc, &engine.procs)
+        if (proc_pid(*proc) == pid)
+            return true;
+    return false;
+}
+
+/* Only the kernel knows the children that were followed, and the next run needs them. */
+static void keep_children(void)
+{
+    struct proc *child;
+    uint32_t key;
+
+    for (const uint32_t *after = NULL; bpf_map_get_next_key(kernel.processes, after, &key) == 0;
+         after = &key)
+        if (key < ONE_THREAD && !is_kept((pid_t)key) &&
+            proc_open_pid((pid_t)key, PROC_OPEN_NO_MEMORY, &child) == 0)
+            keep(child);
+}
+
+static int run(void)
+{
+    struct losses lost = {0};
+
+    bpf_map_update_elem(program_map(&kernel.program, "all_enlisted"), &(uint32_t){0},
+                        &(uint32_t){true}, BPF_ANY);
+    /* Only now, since the fork of a command would have to copy the mapping. */
+    kernel.ring = ring_buffer__new(program_map(&kernel.program, "ring"), take, NULL, NULL);
+    if (!kernel.ring)
+        return fail_errno("cannot map the buffer");
+    loop();
+    program_detach(&kernel.program);
+    if (engine.cancelled && !guard_is_ending())
+        keep_children();
+    while (!engine.enough && !read_some())
+        continue;
+    bpf_map_lookup_elem(program_map(&kernel.program, "losses"), &(uint32_t){0}, &lost);
+    lost.by_cause[LOST_TO_PREEMPTION] += program_skips(&kernel.program);
+    report_losses(&lost, monotonic_ns());
+    forget_losses();
+    const int error = engine.settings->sum ? report_sums() : 0;
+    ring_buffer__free(kernel.ring);
+    program_close(&kernel.program);
+    vector_deinit(&kernel.old_sleepers);
+    return error;
+}
+
+const struct engine_operations bpf_engine = {begin, start_command, NULL, add_process, run};

@@ -1,0 +1,90 @@
+/* Where each CPU builds its record. The programs that use it run in no interrupt and stay on their
+ * CPU, but a recent kernel may preempt one for another, so it is claimed for each record. */
+#pragma once
+
+#include "trace/bpf/records.h"
+#include "util/kernel.bpf.h"
+
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+
+PLAN(struct trace_plan);
+
+enum { DEEPEST = 6 };
+
+struct frame {
+    __u32 resume, first, unit, left, outer_base;
+};
+
+struct workbench {
+    /* With room for a piece that starts at its very end, which is what the verifier assumes. */
+    __u8 record[LARGEST_RECORD + LARGEST_PIECE + 64] __attribute__((aligned(8)));
+    __u32 node, base, depth, strings, phase;
+    struct frame frames[DEEPEST];
+    const void *mount, *dentry; /* how far up a path is */
+    __u32 claimants;
+};
+
+/* One entry for each CPU: the kernel's own per-CPU maps take no value this large. */
+MAP(workbenches, ARRAY, __u32, struct workbench, 1);
+
+static __always_inline struct workbench *workbench(void)
+{
+    const __u32 cpu = bpf_get_smp_processor_id();
+    return bpf_map_lookup_elem(&workbenches, &cpu);
+}
+
+static __always_inline void release_workbench(struct workbench *bench)
+{
+    __sync_fetch_and_add(&bench->claimants, -1);
+}
+
+/* NULL if a preempted program has it. Adding is the one atomic operation that every JIT has. */
+static __always_inline struct workbench *claim_workbench(void)
+{
+    struct workbench *bench = workbench();
+
+    if (!bench)
+        return NULL;
+    __sync_fetch_and_add(&bench->claimants, 1);
+    if (*(volatile __u32 *)&bench->claimants == 1)
+        return bench;
+    release_workbench(bench);
+    return NULL;
+}
+
+static __always_inline struct record_head *head_of(struct workbench *bench)
+{
+    return (struct record_head *)bench->record;
+}
+
+static __always_inline __u64 slot_of(int number)
+{
+    __u64 slot = (__u32)number;
+
+    return AT_MOST(slot, TRACED_NUMBERS);
+}
+
+static __always_inline struct piece *current_piece(struct workbench *bench)
+{
+    __u64 at = head_of(bench)->length;
+
+    if (at > LARGEST_RECORD - 2 * sizeof(struct piece))
+        return NULL;
+    OPAQUE(at);
+    return (struct piece *)(bench->record + (at & (LARGEST_RECORD - 8)));
+}
+
+static __always_inline struct piece *begin_piece(struct workbench *bench, __u16 kind, __u64 address)
+{
+    struct piece *piece = current_piece(bench);
+
+    if (piece)
+        *piece = (struct piece){.address = address, .kind = kind, .phase = (__u16)bench->phase};
+    return piece;
+}
+
+static __always_inline void end_piece(struct workbench *bench, struct piece *piece, __u32 length)
+{
+    piece->length = length;
+    head_of(bench)->length += sizeof(*piece) + ((length + 7) & ~7U);
+}

@@ -1,0 +1,367 @@
+#include "ptime/job.h"
+
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+
+#include "cli/cli.h"
+#include "kernel/features.h"
+#include "kernel/procfs.h"
+#include "sources/live/descendants.h"
+
+/* From SIGTERM to SIGKILL, between rounds of SIGKILL, and until we give up on descendants. */
+#define GRACE NS_PER_SEC
+#define KILL_AGAIN (50 * NS_PER_MS)
+#define KILL_PATIENCE (5 * NS_PER_SEC)
+/* For descendants to die of the Ctrl-C that the command died of. */
+#define INTERRUPT_PATIENCE (200 * NS_PER_MS)
+/* For a command to tidy the terminal and stop, after a Ctrl-Z. */
+#define STOP_PATIENCE (5 * NS_PER_SEC)
+
+enum { PASSED_ON = 1 << 0, ENDS = 1 << 1, STOPS = 1 << 2 };
+
+/* The terminal's signals go to the whole group, and so reach the command without us. */
+static const struct {
+    int signal, nature;
+} awaited[] = {
+    {SIGCHLD, 0},
+    {SIGCONT, 0},
+    {SIGINT, ENDS},
+    {SIGQUIT, ENDS},
+    {SIGTSTP, STOPS},
+    {SIGTTIN, STOPS},
+    {SIGTTOU, STOPS},
+    {SIGUSR1, PASSED_ON},
+    {SIGUSR2, PASSED_ON},
+    {SIGALRM, PASSED_ON},
+    {SIGHUP, PASSED_ON | ENDS},
+    {SIGTERM, PASSED_ON | ENDS},
+};
+
+struct vigil {
+    struct job *job;
+    bool ended, interrupted; /* of the command */
+    int stop_signal;         /* that we have been sent, and not yet obeyed */
+    uint64_t stop_until, next_blow, leave_at;
+};
+
+static sigset_t awaited_signals(void)
+{
+    sigset_t set;
+
+    sigemptyset(&set);
+    FOR_EACH(entry, awaited)
+        sigaddset(&set, entry->signal);
+    return set;
+}
+
+static bool has_children(void)
+{
+    siginfo_t info;
+    return waitid(P_ALL, 0, &info, WEXITED | WNOHANG | WNOWAIT) == 0;
+}
+
+/* The gate closes at the exec, or carries its error back. */
+static _Noreturn void become_command(const struct job *job, int gate)
+{
+    char go;
+
+    if (job->held && TEMP_FAILURE_RETRY(read(gate, &go, 1)) != 1)
+        _exit(EXIT_FAILURE);
+    sigaction(SIGCHLD, &job->caller_sigchld, NULL);
+    sigprocmask(SIG_SETMASK, &job->caller_mask, NULL);
+    execvp(job->argv[0], job->argv);
+    const int error = errno;
+    send(gate, &error, sizeof(error), MSG_NOSIGNAL);
+    _exit(error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN);
+}
+
+/* vfork is a good part faster, and safe with no handler but for a crash, but we sleep until the
+ * exec. */
+static pid_t start_child(const struct job *job, const int ends[2])
+{
+    /* NOLINTBEGIN(clang-analyzer-*fork): posix_spawn cannot leave SIGCHLD ignored */
+    const pid_t pid = job->held || job->sized || job->timeout ? fork() : vfork();
+
+    if (pid == 0) {
+        close(ends[0]);
+        become_command(job, ends[1]);
+    }
+    return pid;
+    /* NOLINTEND(clang-analyzer-*fork) */
+}
+
+int job_create(struct job *job)
+{
+    const sigset_t signals = awaited_signals();
+    int ends[2];
+
+    if (has_children())
+        list_children(&job->strangers);
+    if (job->in_detail)
+        job->earlier_io = reaped_io();
+    if (prctl(PR_SET_CHILD_SUBREAPER, 1) != 0 && job->whole_tree)
+        return fail_errno("cannot become the reaper");
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
+        return fail_errno("socketpair");
+    sigprocmask(SIG_BLOCK, &signals, &job->caller_mask);
+    /* Were it ignored, there would be nothing to wait for. */
+    sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &job->caller_sigchld);
+    job->start = monotonic_ns();
+    job->pid = counted_child(start_child(job, ends));
+    const int error = job->pid < 0 ? fail_errno("fork") : 0;
+    close(ends[1]);
+    if (error)
+        close(ends[0]);
+    job->gate = ends[0];
+    return error;
+}
+
+static struct account account_of_rusage(const struct rusage *usage)
+{
+    struct account account = unknown_account();
+
+    account.processes = 1;
+    account.spent[SPENT_USER] = timeval_ns(usage->ru_utime);
+    account.spent[SPENT_SYS] = timeval_ns(usage->ru_stime);
+    /* No command runs without a page fault, so a kernel that reports none keeps no counts. */
+    if (usage->ru_minflt == 0 && procfs_has_placeholders())
+        return account;
+    account.spent[SPENT_MINOR_FAULTS] = (uint64_t)usage->ru_minflt;
+    account.spent[SPENT_MAJOR_FAULTS] = (uint64_t)usage->ru_majflt;
+    account.spent[SPENT_VOLUNTARY_SWITCHES] = (uint64_t)usage->ru_nvcsw;
+    account.spent[SPENT_INVOLUNTARY_SWITCHES] = (uint64_t)usage->ru_nivcsw;
+    return account;
+}
+
+static int take_main_thread(const struct proc_usage *usage, void *context)
+{
+    struct account *thread = context;
+
+    if (usage->tid == thread->pid)
+        *thread = account_of_usage(thread->pid, usage);
+    return 0;
+}
+
+/* All that is left of a zombie's threads is the first. */
+static struct account main_thread_of(pid_t pid)
+{
+    AUTO_PROC struct proc *proc = NULL;
+    struct account thread = unknown_account();
+
+    thread.pid = thread.tid = pid;
+    if (procfs_is_ours() && proc_open_pid(pid, PROC_OPEN_NO_MEMORY, &proc) == 0)
+        proc_walk_lusage(proc, take_main_thread, &thread);
+    return thread;
+}
+
+static int reap(struct vigil *vigil, pid_t pid)
+{
+    struct job *job = vigil->job;
+    const uint64_t lifetime = monotonic_ns() - job->start;
+    struct account thread = job->in_detail ? main_thread_of(pid) : unknown_account();
+    struct rusage usage;
+    int status;
+
+    if (wait4(pid, &status, 0, &usage) != pid)
+        return fail_errno("wait");
+    for (size_t i = 0; i < job->strangers.count; i++) {
+        pid_t *strangers = job->strangers.items;
+        if (strangers[i] == pid) {
+            strangers[i] = strangers[--job->strangers.count];
+            return 0;
+        }
+    }
+    struct account account = account_of_rusage(&usage);
+    /* If that thread had all of the CPU time, there was no other, and its latency is the whole. */
+    if (account_cpu(&thread) >= account_cpu(&account))
+        account.spent[SPENT_LAT] = thread.spent[SPENT_LAT];
+    job->real = lifetime;
+    if (pid == job->pid && !vigil->ended) {
+        vigil->ended = true;
+        job->status = status;
+        thread.spent[SPENT_LIFETIME] = lifetime;
+        if (account.spent[SPENT_LAT] != PROC_UNKNOWN) {
+            account.spent[SPENT_LIFETIME] = lifetime;
+            thread.spent[SPENT_USER] = account.spent[SPENT_USER];
+            thread.spent[SPENT_SYS] = account.spent[SPENT_SYS];
+        }
+        account_settle(&thread);
+        job->main_thread = thread;
+        if (vigil->interrupted && WIFSIGNALED(status))
+            vigil->leave_at = monotonic_ns() + INTERRUPT_PATIENCE;
+    }
+    account_settle(&account);
+    account_add(&job->total, &account);
+    job->max_rss = MAX(job->max_rss, (uint64_t)usage.ru_maxrss * 1024);
+    strlcpy(account.program, thread.name, sizeof(account.program));
+    return job->in_detail ? account_by_program(&job->reaped, &account) : 0;
+}
+
+/* Takes all the news of our children. ECHILD if we have none left. */
+static int take_news(struct vigil *vigil)
+{
+    for (;;) {
+        siginfo_t info = {0};
+
+        if (waitid(P_ALL, 0, &info, WEXITED | WNOHANG | WNOWAIT) != 0)
+            return errno == ECHILD ? ECHILD : fail_errno("wait");
+        if (info.si_pid == 0)
+            return 0;
+        TRY(reap(vigil, info.si_pid));
+    }
+}
+
+/* We stop when the command does, so that the shell sees what it would see without us. */
+static void follow_stop(struct vigil *vigil)
+{
+    siginfo_t info = {0};
+    sigset_t only;
+
+    if (!vigil->stop_signal || monotonic_ns() > vigil->stop_until)
+        return;
+    if (!vigil->ended &&
+        (waitid(P_PID, (id_t)vigil->job->pid, &info, WSTOPPED | WNOHANG | WNOWAIT) != 0 ||
+         info.si_pid == 0))
+        return;
+    sigemptyset(&only);
+    sigaddset(&only, vigil->stop_signal);
+    raise(vigil->stop_signal);
+    sigprocmask(SIG_UNBLOCK, &only, NULL);
+    sigprocmask(SIG_BLOCK, &only, NULL);
+    vigil->stop_signal = 0;
+}
+
+static bool is_ignored(int signal)
+{
+    struct sigaction action;
+    return sigaction(signal, NULL, &action) == 0 && action.sa_handler == SIG_IGN;
+}
+
+static void take_signal(struct vigil *vigil, const siginfo_t *info)
+{
+    const pid_t command = vigil->job->pid;
+    int nature = 0;
+
+    FOR_EACH(entry, awaited)
+        if (entry->signal == info->si_signo)
+            nature = entry->nature;
+    if (info->si_signo == SIGCONT)
+        vigil->stop_signal = 0;
+    if (nature & STOPS) {
+        vigil->stop_signal = info->si_signo;
+        vigil->stop_until = monotonic_ns() + STOP_PATIENCE;
+    }
+    if ((nature & ENDS) && !is_ignored(info->si_signo)) {
+        vigil->interrupted = true;
+        if (vigil->ended)
+            vigil->leave_at = MIN(vigil->leave_at, monotonic_ns() + INTERRUPT_PATIENCE);
+    }
+    /* A hang-up goes to the group too, unless we lead the session. */
+    const bool has_it_too = info->si_code == SI_KERNEL
+                                ? info->si_signo == SIGHUP && getsid(0) != getpid()
+                                : info->si_pid == command;
+    if ((nature & PASSED_ON) && !vigil->ended && !has_it_too)
+        kill(command, info->si_signo);
+}
+
+static void strike(const struct vigil *vigil, int signal)
+{
+    const struct job *job = vigil->job;
+    const uint64_t struck = job->whole_tree ? signal_descendants(&job->strangers, signal) : 0;
+
+    /* /proc may hide it. A second SIGKILL does no harm. */
+    if (!vigil->ended && (struck == 0 || struck == PROC_UNKNOWN || signal == SIGKILL))
+        kill(job->pid, signal);
+}
+
+static void enforce_timeout(struct vigil *vigil)
+{
+    const uint64_t now = monotonic_ns();
+
+    if (now < vigil->next_blow)
+        return;
+    if (vigil->job->timed_out) {
+        strike(vigil, SIGKILL);
+        vigil->next_blow = now + KILL_AGAIN;
+        return;
+    }
+    vigil->job->timed_out = true;
+    strike(vigil, SIGTERM);
+    strike(vigil, SIGCONT);
+    vigil->next_blow = now + GRACE;
+    vigil->leave_at = MIN(vigil->leave_at, now + KILL_PATIENCE);
+}
+
+static void await_signal(struct vigil *vigil)
+{
+    const sigset_t signals = awaited_signals();
+    const uint64_t until = MIN(vigil->next_blow, vigil->ended ? vigil->leave_at : FOREVER);
+    const struct timespec patience = timespec_until(until);
+    siginfo_t info;
+
+    if (sigtimedwait(&signals, &info, until == FOREVER ? NULL : &patience) > 0)
+        take_signal(vigil, &info);
+}
+
+static int keep_vigil(struct job *job)
+{
+    struct vigil vigil = {.job = job,
+                          .next_blow = job->timeout ? job->start + job->timeout : FOREVER,
+                          .leave_at = FOREVER};
+
+    for (;;) {
+        await_signal(&vigil);
+        const int news = take_news(&vigil);
+        if (news)
+            return news == ECHILD ? 0 : news;
+        const bool leaving = vigil.ended && (!job->whole_tree || monotonic_ns() >= vigil.leave_at);
+        if (leaving || (vigil.ended && job->strangers.count > 0)) {
+            const uint64_t others = signal_descendants(&job->strangers, 0);
+            if (leaving || others == 0) {
+                job->still_running = others;
+                job->real = job->whole_tree ? monotonic_ns() - job->start : job->real;
+                /* The last may have ended since we looked. */
+                const int late = others == 0 ? take_news(&vigil) : 0;
+                return late == ECHILD ? 0 : late;
+            }
+        }
+        follow_stop(&vigil);
+        enforce_timeout(&vigil);
+    }
+}
+
+int job_run(struct job *job)
+{
+    AUTO_CLOSE const int gate = job->gate;
+    int error;
+
+    if (job->held) {
+        job->start = monotonic_ns();
+        send(gate, "", 1, MSG_NOSIGNAL);
+    }
+    TRY(keep_vigil(job));
+    if (recv(gate, &error, sizeof(error), MSG_DONTWAIT) == sizeof(error))
+        return fail(error, "%s", error == ENOENT ? "command not found" : strerror(error));
+    if (job->in_detail) {
+        struct account io = reaped_io();
+        account_subtract(&io, &job->earlier_io);
+        for (int i = SPENT_READ_CALLS; i <= SPENT_WRITE_BYTES; i++)
+            job->total.spent[i] = io.spent[i];
+    }
+    return 0;
+}
+
+void job_deinit(struct job *job)
+{
+    vector_deinit(&job->reaped);
+    vector_deinit(&job->strangers);
+}
+
+void end_with_status(int status)
+{
+    if (WIFSIGNALED(status))
+        die_by(WTERMSIG(status));
+    exit(WEXITSTATUS(status));
+}
