@@ -1,6 +1,5 @@
 /* pargs: the arguments, environment and auxiliary vector of processes. */
 #include "companions/startup/startup.h"
-#include "process/source.h"
 
 static bool arguments, environment, auxv, as_command;
 static examiner *parts[4];
@@ -53,6 +52,5 @@ int main(int argc, char **argv)
         *part++ = show_environment;
     if (auxv)
         *part = show_auxv;
-    cli.open_flags = OPEN_GLANCE | (cli.json ? 0 : OPEN_BRIEF);
     examine_operands(as_command ? show_command : examine, REPORT_SNAPSHOT, "examine");
 }

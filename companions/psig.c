@@ -2,11 +2,7 @@
 #include <signal.h>
 
 #include "cli/guarded.h"
-#include "cli/watchdog.h"
-#include "control/call_on.h"
-#include "probes/threads.h"
-#include "process/source.h"
-#include "query/signal_sets.h"
+#include "control/dispositions.h"
 
 enum { MOST_SIGNALS = 128, HANDLER_IGNORE = 1 };
 
@@ -63,27 +59,13 @@ static int note_action(const struct proc_sigact *action, void *context)
     return 0;
 }
 
-/* A thread stands still meanwhile, so it is asked only about signals that can have flags. */
-static int ask_process(struct proc *proc, struct findings *found)
-{
-    struct proc_set wanted = found->sets.caught;
-
-    proc_set_add(&wanted, SIGCHLD);
-    watchdog_excuse(true);
-    const int error = ask_one_thread_for_sigact(proc, &wanted, note_action, found);
-    watchdog_excuse(false);
-    return error;
-}
-
 static int read_actions(struct proc *proc, const struct proc_psinfo *info, struct findings *found)
 {
     if (info->path)
         return proc_walk_sigact(proc, note_action, found);
     if (hands_off || info->system)
         return 0;
-    const int error =
-        cli.open_flags & PROC_OPEN_FORCE ? ENOTSUP : probe_sigact(proc, note_action, found);
-    return error == ENOTSUP ? ask_process(proc, found) : error;
+    return walk_dispositions(proc, &found->sets.caught, note_action, found);
 }
 
 static int membership(const struct proc_set *set, int signal)
@@ -212,7 +194,7 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
     /* First, since the agent changes the mask of the thread that it borrows. */
     TRY(read_signal_sets(proc, &found.sets));
     const int error = read_actions(proc, info, &found);
-    TRY(has_vanished(error) ? proc_verify(proc) : 0);
+    TRY(error == ENOENT || error == ESRCH ? proc_verify(proc) : 0);
     const bool sets_known = membership(&found.sets.caught, 1) >= 0;
     if (error == ECANCELED || (error && !sets_known && membership(&found.sets.blocked, 1) < 0))
         return error;

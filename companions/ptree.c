@@ -5,8 +5,7 @@
 #include "cli/guarded.h"
 #include "cli/line.h"
 #include "cli/watchdog.h"
-#include "process/source.h"
-#include "sources/live/tree.h"
+#include "tree/tree.h"
 
 enum { OPTION_NS_PID = FIRST_LONG_OPTION, OPTION_REAPER, INDENT = 2, PID_WIDTH = 6 };
 

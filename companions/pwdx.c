@@ -2,7 +2,6 @@
 #include <stdio.h>
 
 #include "cli/cli.h"
-#include "process/source.h"
 
 static bool only_path;
 
@@ -93,6 +92,6 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
 int main(int argc, char **argv)
 {
     parse_options(&pwdx, argc, argv);
-    cli.open_flags = OPEN_GLANCE | (cli.json ? 0 : OPEN_BRIEF | PROC_OPEN_NO_MEMORY);
+    cli.open_flags = cli.json ? 0 : PROC_OPEN_NO_MEMORY;
     examine_operands(examine, REPORT_SNAPSHOT, "examine");
 }

@@ -1,7 +1,6 @@
 /* pcred: who a process is, and what it may do. */
 #include "cli/guarded.h"
 #include "pcred/pcred.h"
-#include "process/source.h"
 
 static bool show_all, sets_some, sets_login;
 
@@ -79,7 +78,6 @@ int main(int argc, char **argv)
     cli.only_shows = !sets_some && !sets_login;
     if (!cli.only_shows)
         examine_guarded(change, REPORT_SNAPSHOT, "change");
-    cli.open_flags =
-        OPEN_GLANCE | (cli.json ? 0 : OPEN_BRIEF | OPEN_CREDENTIALS | PROC_OPEN_NO_MEMORY);
+    cli.open_flags = cli.json ? 0 : PROC_OPEN_NO_MEMORY;
     examine_operands(examine, REPORT_SNAPSHOT, "examine");
 }

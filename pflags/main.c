@@ -1,7 +1,6 @@
 /* pflags: what each thread of a process is doing. */
 #include "cli/guarded.h"
 #include "pflags/pflags.h"
-#include "process/source.h"
 
 enum { OPTION_XREGS = FIRST_LONG_OPTION };
 

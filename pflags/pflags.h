@@ -1,7 +1,7 @@
 #pragma once
 
 #include "cli/cli.h"
-#include "control/look_registers.h"
+#include "control/register_survey.h"
 
 /* One way of showing the records. */
 struct view {

@@ -1,5 +1,4 @@
 /* The text view, in the shape that illumos gives it. */
-#include "kernel/features.h"
 #include "pflags/pflags.h"
 
 static bool is_saved;
@@ -109,10 +108,7 @@ static void print_thread(struct proc *proc, const struct proc_lwpsinfo *info,
     if (status->call)
         print_call(status->call);
     else if (status->call_hidden)
-        out_text(is_saved ? "  (its call is not recorded)"
-                 : !procfs_shows_calls()
-                     ? "  (this kernel does not show its call)"
-                     : "  (its call is hidden: that takes the right to attach)");
+        out_printf("  (%s)", is_saved ? "its call is not recorded" : why_call_is_hidden());
     out_char('\n');
     if (info->name || info->state_name)
         print_state(info, status);

@@ -2,7 +2,6 @@
 #include "cli/tally.h"
 #include "cli/watchdog.h"
 #include "pmap/pmap.h"
-#include "process/source.h"
 
 /* Less than a proc_map, since two looks at every mapping are held. */
 struct seen {

@@ -4,7 +4,6 @@
 #include "cli/guarded.h"
 #include "cli/saved.h"
 #include "cli/suspend.h"
-#include "process/source.h"
 #include "pstack/pstack.h"
 
 enum { FREEZE = FIRST_LONG_OPTION, NO_STOP, SOURCE, KERNEL, GROUP, DEPTH, DEBUG_DIR, DEBUGINFOD };

@@ -4,7 +4,6 @@
 
 #include "cli/suspend.h"
 #include "cli/watchdog.h"
-#include "process/source.h"
 #include "pstack/profile.h"
 
 enum { MOST_TRIES = 8, PROGRESS_MS = 200 };

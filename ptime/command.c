@@ -98,7 +98,6 @@ void time_command(char **argv)
                       .timeout = settings.timeout,
                       .whole_tree = settings.tree,
                       .held = lacking != NULL,
-                      .sized = cli.json || settings.usage,
                       .in_detail = lacking != NULL};
     const struct microstate_options options = {.follow = true,
                                                .faults = settings.microstates,

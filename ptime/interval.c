@@ -1,6 +1,5 @@
 /* The microstates of running processes over each interval. */
 #include "cli/watchdog.h"
-#include "process/source.h"
 #include "ptime/ptime.h"
 
 /* /proc has a running thread's time as of the last tick, so its sums differ by that much. */

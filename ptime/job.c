@@ -6,9 +6,7 @@
 #include <sys/wait.h>
 
 #include "cli/cli.h"
-#include "kernel/features.h"
-#include "kernel/procfs.h"
-#include "sources/live/descendants.h"
+#include "microstates/children.h"
 
 /* From SIGTERM to SIGKILL, between rounds of SIGKILL, and until we give up on descendants. */
 #define GRACE NS_PER_SEC
@@ -63,39 +61,21 @@ static bool has_children(void)
 }
 
 /* The gate closes at the exec, or carries its error back. */
-static _Noreturn void become_command(const struct job *job, int gate)
+static _Noreturn void become_command(const struct job *job)
 {
-    char go;
-
-    if (job->held && TEMP_FAILURE_RETRY(read(gate, &go, 1)) != 1)
-        _exit(EXIT_FAILURE);
+    if (job->held)
+        gate_await(job->gate);
     sigaction(SIGCHLD, &job->caller_sigchld, NULL);
     sigprocmask(SIG_SETMASK, &job->caller_mask, NULL);
     execvp(job->argv[0], job->argv);
     const int error = errno;
-    send(gate, &error, sizeof(error), MSG_NOSIGNAL);
-    _exit(error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN);
-}
-
-/* vfork is a good part faster, and safe with no handler but for a crash, but we sleep until the
- * exec. */
-static pid_t start_child(const struct job *job, const int ends[2])
-{
-    /* NOLINTBEGIN(clang-analyzer-*fork): posix_spawn cannot leave SIGCHLD ignored */
-    const pid_t pid = job->held || job->sized || job->timeout ? fork() : vfork();
-
-    if (pid == 0) {
-        close(ends[0]);
-        become_command(job, ends[1]);
-    }
-    return pid;
-    /* NOLINTEND(clang-analyzer-*fork) */
+    send(job->gate, &error, sizeof(error), MSG_NOSIGNAL);
+    exit_unstarted(error);
 }
 
 int job_create(struct job *job)
 {
     const sigset_t signals = awaited_signals();
-    int ends[2];
 
     if (has_children())
         list_children(&job->strangers);
@@ -103,57 +83,14 @@ int job_create(struct job *job)
         job->earlier_io = reaped_io();
     if (prctl(PR_SET_CHILD_SUBREAPER, 1) != 0 && job->whole_tree)
         return fail_errno("cannot become the reaper");
-    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
-        return fail_errno("socketpair");
     sigprocmask(SIG_BLOCK, &signals, &job->caller_mask);
     /* Were it ignored, there would be nothing to wait for. */
     sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &job->caller_sigchld);
     job->start = monotonic_ns();
-    job->pid = counted_child(start_child(job, ends));
-    const int error = job->pid < 0 ? fail_errno("fork") : 0;
-    close(ends[1]);
-    if (error)
-        close(ends[0]);
-    job->gate = ends[0];
-    return error;
-}
-
-static struct account account_of_rusage(const struct rusage *usage)
-{
-    struct account account = unknown_account();
-
-    account.processes = 1;
-    account.spent[SPENT_USER] = timeval_ns(usage->ru_utime);
-    account.spent[SPENT_SYS] = timeval_ns(usage->ru_stime);
-    /* No command runs without a page fault, so a kernel that reports none keeps no counts. */
-    if (usage->ru_minflt == 0 && procfs_has_placeholders())
-        return account;
-    account.spent[SPENT_MINOR_FAULTS] = (uint64_t)usage->ru_minflt;
-    account.spent[SPENT_MAJOR_FAULTS] = (uint64_t)usage->ru_majflt;
-    account.spent[SPENT_VOLUNTARY_SWITCHES] = (uint64_t)usage->ru_nvcsw;
-    account.spent[SPENT_INVOLUNTARY_SWITCHES] = (uint64_t)usage->ru_nivcsw;
-    return account;
-}
-
-static int take_main_thread(const struct proc_usage *usage, void *context)
-{
-    struct account *thread = context;
-
-    if (usage->tid == thread->pid)
-        *thread = account_of_usage(thread->pid, usage);
+    TRY(gate_fork(&job->pid, &job->gate));
+    if (job->pid == 0)
+        become_command(job);
     return 0;
-}
-
-/* All that is left of a zombie's threads is the first. */
-static struct account main_thread_of(pid_t pid)
-{
-    AUTO_PROC struct proc *proc = NULL;
-    struct account thread = unknown_account();
-
-    thread.pid = thread.tid = pid;
-    if (procfs_is_ours() && proc_open_pid(pid, PROC_OPEN_NO_MEMORY, &proc) == 0)
-        proc_walk_lusage(proc, take_main_thread, &thread);
-    return thread;
 }
 
 static int reap(struct vigil *vigil, pid_t pid)
@@ -339,11 +276,12 @@ int job_run(struct job *job)
 
     if (job->held) {
         job->start = monotonic_ns();
-        send(gate, "", 1, MSG_NOSIGNAL);
+        /* If it has been killed meanwhile, its wait status says so. */
+        gate_open(gate);
     }
     TRY(keep_vigil(job));
     if (recv(gate, &error, sizeof(error), MSG_DONTWAIT) == sizeof(error))
-        return fail(error, "%s", error == ENOENT ? "command not found" : strerror(error));
+        return fail_unstarted(error);
     if (job->in_detail) {
         struct account io = reaped_io();
         account_subtract(&io, &job->earlier_io);

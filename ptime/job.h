@@ -3,7 +3,7 @@
 
 #include <signal.h>
 
-#include "process/account.h"
+#include "microstates/microstates.h"
 
 struct job {
     /* The caller sets these. */
@@ -11,7 +11,6 @@ struct job {
     uint64_t timeout; /* 0 for none */
     bool whole_tree;  /* wait for every descendant, and end them all at the timeout */
     bool held;        /* it does not start until job_run() */
-    bool sized;       /* max_rss is wanted, so the command must not borrow our memory to start */
     bool in_detail;   /* fill in what takes /proc: the bytes, main_thread and reaped */
 
     pid_t pid;

@@ -1,5 +1,4 @@
 /* The life so far of a running process. */
-#include "process/source.h"
 #include "ptime/ptime.h"
 
 struct reading {

@@ -6,7 +6,6 @@
 
 #include "cli/guarded.h"
 #include "cli/stream.h"
-#include "control/guard.h"
 #include "truss/truss.h"
 
 static uint64_t began;
@@ -127,7 +126,7 @@ void open_timeline(void)
     const int fd = create_output(asked.timeline);
 
     out_select(OUT_SECOND);
-    out_redirect(fd, guard_ending_fd());
+    redirect_guarded_output(fd);
     if (asked.queued)
         stream_begin(asked.trace.buffer_size, put_dropped);
     out_char('[');

@@ -4,8 +4,11 @@
 #include "cli/json.h"
 #include "cli/saved.h"
 #include "cli/text.h"
+#include "process/handle.h"
+#include "query/operand.h"
+#include "util/gate.h"
 
-enum { EXIT_USAGE = 2, EXIT_CANNOT_RUN = 126, EXIT_NOT_FOUND = 127 };
+enum { EXIT_USAGE = 2 };
 enum { FIRST_LONG_OPTION = 256, OPTION_NAME = FIRST_LONG_OPTION + 100 };
 
 struct cli_option {

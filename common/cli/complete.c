@@ -6,7 +6,7 @@
 
 #include "cli/line.h"
 #include "cli/watchdog.h"
-#include "sources/live/tree.h"
+#include "tree/tree.h"
 
 enum { DESCRIPTION_WIDTH = 64 };
 

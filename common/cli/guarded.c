@@ -20,11 +20,16 @@ void open_report(const char *path)
     report_fd = path ? create_output(path) : STDERR_FILENO;
 }
 
+void redirect_guarded_output(int fd)
+{
+    out_redirect(fd, guard_ending_fd());
+}
+
 static int do_work(void *context)
 {
     int (*const *work)(void) = context;
 
-    out_redirect(report_fd, guard_ending_fd());
+    redirect_guarded_output(report_fd);
     before_giving_up = release_before_exit;
     const int result = (*work)();
     out_drain();
@@ -74,7 +79,7 @@ static void move_into_guard(void)
     const int error = split_off_guard(0, &result, &received);
     if (proc_guard_fd() < 0)
         end_as_helper(error, result, received);
-    out_redirect(report_fd, guard_ending_fd());
+    redirect_guarded_output(report_fd);
     before_giving_up = release_before_exit;
     watchdog_follow_fork();
 }

@@ -18,3 +18,5 @@ _Noreturn void examine_guarded(examiner *examine, enum report_form form, const c
 void guard_on_demand(void);
 /* Sends the output to a file; NULL is standard error, "-" standard output. Exits if it cannot. */
 void open_report(const char *path);
+/* Within `work`: sends the output to a descriptor, and waits for it only until told to finish. */
+void redirect_guarded_output(int fd);

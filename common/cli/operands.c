@@ -5,7 +5,6 @@
 #include "cli/suspend.h"
 #include "cli/watchdog.h"
 #include "control/guard.h"
-#include "process/source.h"
 
 /* A process that keeps calling exec gets its error in the end. */
 enum { MOST_TRIES = 8 };

@@ -1,5 +1,5 @@
 /* Taking control, and saying why that cannot be done. */
-#include "control/control.h"
+#include "control/internal.h"
 #include "control/spare.h"
 
 static int explain_yama(int error)

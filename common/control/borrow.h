@@ -1,7 +1,7 @@
 /* Borrowing a stopped thread to make system calls, and giving it back as it was. */
 #pragma once
 
-#include "control/control.h"
+#include "control/internal.h"
 #include "syscall/calls.h"
 
 enum { MOST_ARGUMENTS = 6 };

@@ -2,6 +2,7 @@
 
 #include <linux/sched.h>
 
+#include "control/internal.h"
 #include "kernel/features.h"
 #include "syscall/calls.h"
 
@@ -65,7 +66,13 @@ static bool begin_table(struct control *control)
     return true;
 }
 
-struct breakpoint *find_breakpoint(const struct control *control, uint64_t address)
+void breakpoints_enable(struct control *control, bool in_children)
+{
+    control->will_plant = true;
+    control->keeps_breakpoints = in_children;
+}
+
+struct breakpoint *breakpoint_find(const struct control *control, uint64_t address)
 {
     struct breakpoint key = {.address = address};
     return control->breakpoints ? RB_FIND(breakpoint_tree, &control->breakpoints->tree, &key)
@@ -78,9 +85,9 @@ static bool put(struct control *control, uint64_t address, const uint8_t *bytes)
            control->breakpoints->trap.length;
 }
 
-struct breakpoint *plant(struct control *control, uint64_t address)
+struct breakpoint *breakpoint_plant(struct control *control, uint64_t address)
 {
-    struct breakpoint *point = find_breakpoint(control, address);
+    struct breakpoint *point = breakpoint_find(control, address);
 
     if (point || control->releasing || (!control->breakpoints && !begin_table(control)))
         return point;
@@ -102,7 +109,7 @@ struct breakpoint *plant(struct control *control, uint64_t address)
     return point;
 }
 
-void forget_breakpoints(struct control *control, uint64_t start, uint64_t end)
+void breakpoints_forget(struct control *control, uint64_t start, uint64_t end)
 {
     struct breakpoint key = {.address = start};
 
@@ -113,7 +120,7 @@ void forget_breakpoints(struct control *control, uint64_t start, uint64_t end)
         free(RB_REMOVE(breakpoint_tree, &control->breakpoints->tree, point));
 }
 
-bool shares_breakpoints(const struct control *control)
+bool breakpoints_are_shared(const struct control *control)
 {
     return control->breakpoints && control->breakpoints->users.count > 1;
 }
@@ -127,7 +134,7 @@ void drop_breakpoints(struct control *control)
         if (users[i] == control)
             users[i] = users[--table->users.count];
     if (table && table->users.count == 0) {
-        forget_breakpoints(control, 0, UINT64_MAX);
+        breakpoints_forget(control, 0, UINT64_MAX);
         vector_deinit(&table->users);
         free(table);
     }
@@ -184,7 +191,7 @@ void inherit_breakpoints(const struct thread *parent, struct control *child)
     if (!child->keeps_breakpoints)
         return;
     RB_FOREACH(point, breakpoint_tree, &table->tree) {
-        struct breakpoint *copy = plant(child, point->address);
+        struct breakpoint *copy = breakpoint_plant(child, point->address);
 
         if (copy) {
             copy->function = point->function;
@@ -195,7 +202,7 @@ void inherit_breakpoints(const struct thread *parent, struct control *child)
 
 /* ---- The program's own SIGTRAP ---- */
 
-const char *why_retired(const struct control *control)
+const char *breakpoints_why_retired(const struct control *control)
 {
     return control->breakpoints ? control->breakpoints->retired : NULL;
 }
@@ -215,8 +222,9 @@ void hide_trap(struct thread *thread)
 {
     const struct control *control = thread->control;
 
-    if (!control->will_plant || control->releasing || control->watching || why_retired(control) ||
-        thread->stop == STOP_ENTRY || thread->stop == STOP_EVENT || thread->job_signal)
+    if (!control->will_plant || control->releasing || control->watching ||
+        breakpoints_why_retired(control) || thread->stop == STOP_ENTRY ||
+        thread->stop == STOP_EVENT || thread->job_signal)
         return;
     /* A handler's frame has to save the true mask. The trap comes once that is built. */
     if (thread->stop == STOP_SIGNAL && thread->status.cursig)
@@ -251,7 +259,7 @@ bool claim_breakpoint(struct thread *thread)
         return false;
     uint64_t *pc = &registers.value[registers.cpu->pc];
     *pc -= registers.cpu->breakpoint_advance;
-    if (!find_breakpoint(thread->control, *pc) || set_registers(thread->tid, &registers) != 0)
+    if (!breakpoint_find(thread->control, *pc) || set_registers(thread->tid, &registers) != 0)
         return false;
     thread->status.pc = *pc;
     return true;
@@ -289,10 +297,11 @@ static bool step(struct thread *thread, bool into_call)
     return !into_call && is_step_trap(tid, &report);
 }
 
-void pass_breakpoint(struct thread *thread)
+void breakpoint_pass(pid_t tid)
 {
+    struct thread *thread = thread_find(tid);
     struct control *control = thread->control;
-    const struct breakpoint *point = find_breakpoint(control, thread->status.pc);
+    const struct breakpoint *point = breakpoint_find(control, thread->status.pc);
     const struct cpu *cpu = cpu_of(native_arch);
     bool stepped = true;
 

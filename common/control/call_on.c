@@ -1,6 +1,7 @@
 #include "control/call_on.h"
 
-#include "control/control.h"
+#include "control/changes.h"
+#include "control/internal.h"
 
 static int check_thread(int tid, const char *name, void *proc)
 {

@@ -1,7 +1,7 @@
 /* What a stop at a system call says, on any kernel. */
 #pragma once
 
-#include "control/control.h"
+#include "control/internal.h"
 
 /* A seccomp filter's stop follows the entry's, if that is traced too. */
 enum call_phase { CALL_PHASE_UNKNOWN, CALL_PHASE_ENTRY, CALL_PHASE_FILTER, CALL_PHASE_EXIT };

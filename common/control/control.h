@@ -1,28 +1,66 @@
 /*
- * The control layer: proc(5)'s operations over ptrace. A report from the kernel either becomes an
- * event of interest, and the thread is held, or it is passed over and the thread carries on.
+ * What the engines need of the control layer beyond proctools.h. They name a process by its handle
+ * and a thread by its id; the layer's own records are in internal.h, which only it may include.
  */
 #pragma once
 
-#include <bsd/sys/queue.h>
-#include <bsd/sys/tree.h>
-#include <pthread.h>
-#include <semaphore.h>
 #include <signal.h>
-#include <sys/ptrace.h>
 
-#include "arch/cpu.h"
-#include "control/sleeper.h"
-#include "control/watchpoints/hooks.h"
-#include "sources/live/live.h"
-#include "util/cache.h"
-#include "util/thread.h"
+#include "process/source.h"
 
-/* Which of ptrace's stops a thread is in. Only a TRAP or SIGNAL is outside every system call. */
-enum stop_kind { STOP_NONE, STOP_TRAP, STOP_SIGNAL, STOP_ENTRY, STOP_EXIT, STOP_EVENT };
+/* ---- Threads ---- */
 
+/* A copy of what the layer knows of a thread. */
+struct controlled_thread {
+    pid_t tid;
+    struct proc *proc; /* NULL if it is not under control */
+    bool held, exiting, job_stopped;
+    bool own_fault;               /* its fault comes of our step or our breakpoint */
+    const struct proc_call *call; /* that a held thread is in, or NULL; good until it runs */
+};
+
+struct controlled_thread control_find_thread(pid_t tid);
+int control_walk_threads(struct proc *proc, int (*visit)(const struct controlled_thread *, void *),
+                         void *context);
+/* How many threads of a process under control are not exiting. */
+size_t control_active_threads(const struct proc *proc);
+/* How many threads of any process we trace. */
+size_t tracer_thread_count(void);
+bool task_has_ended(pid_t tid);
+/* Whether a thread has a CPU, or waits for one. */
+bool task_is_running(pid_t tid);
+
+/* ---- Attaching and releasing ---- */
+
+/* For a program that makes its guard only when it first needs one. */
+extern void (*before_attach)(void);
+int explain_attach_failure(struct proc *proc, pid_t tid, int error);
+/* Fails, with the errors of proc(5), unless a process is under control and has not ended. */
+int require_control(struct proc *proc);
+/* Whether all of a process's threads are under control, new ones too. */
+bool control_is_whole(const struct proc *proc);
+/* Waits, for a moment at most, until every thread has taken up the settings. */
+void control_await_settings(struct proc *proc);
+/* Runs `visit` on a stopped thread, of a process that need not be under control. If it is not,
+ * EBUSY for a thread that the stop would harm. */
+int visit_stopped(struct proc *proc, pid_t tid, int (*visit)(pid_t tid, void *), void *context);
+/* The same for a process that is not, and a thread that has just been seen not to be in state D. */
+int attach_and_visit(struct proc *proc, pid_t tid, int (*visit)(pid_t tid, void *), void *context);
+/* Lets the threads of a process go, if it is under control, and does not wait for slow ones. */
+void control_begin_release(struct proc *proc);
+/* Releases a process, and passes `error` and its words through. */
+int release_after(struct proc *proc, int error);
+/* Releases every process, for a thread that exits next and so need wake no spared thread. */
+void release_before_exit(void);
+/* Releases a process into a job-control stop, with one held thread (0 for any) exactly where it
+ * is. One that `is_ours` is first moved to a session of its own. ETIMEDOUT, and the process is
+ * still under control, if a thread stays in a transfer that the stop would cut. */
+int leave_stopped(struct proc *proc, pid_t tid, bool is_ours);
+
+/* ---- Stops ---- */
+
+/* The kernel's own errors, which a tracer can see at the exit from a call. */
 enum {
-    CALL_STOP = SIGTRAP | 0x80,
     ERESTARTSYS = 512,
     ERESTARTNOINTR = 513,
     ERESTARTNOHAND = 514,
@@ -30,171 +68,17 @@ enum {
     ERESTART_RESTARTBLOCK = 516
 };
 
-enum { EVERY_THREAD = -1, MANY_THREADS = 128 };
-
-struct notice {
-    TAILQ_ENTRY(notice) link;
-    struct proc_event event;
-    bool queued;
-};
-
-struct thread {
-    RB_ENTRY(thread) by_tid;
-    TAILQ_ENTRY(thread) siblings;
-    pid_t tid, pid;
-    struct control *control; /* NULL for a stray: one that is not yet, or no longer, anyone's */
-
-    /* As the kernel has it. */
-    enum stop_kind stop;
-    int report;      /* the wait status of that stop */
-    bool unconsumed; /* wait would give the report again */
-    unsigned options;
-    bool seeing_calls; /* it was resumed so as to stop at calls */
-    bool exit_is_next; /* it was resumed inside a call, so its next stop at one is no entry */
-    bool interrupted;  /* we have asked for a trap */
-    int job_signal;    /* it is in a job-control stop */
-    bool exiting;
-    bool unsettled;     /* seized, and not seen stopped since */
-    bool classic;       /* traced by PTRACE_TRACEME, so it cannot be interrupted */
-    bool unwanted;      /* a stray to let go at its next stop */
-    bool stepped;       /* it was resumed for one instruction, and the trap of that has not come */
-    uint64_t step_mask; /* the mask that it held SIGTRAP in, before that step */
-    unsigned armed;     /* bit n: we have set register set n, a debug one */
-    uint64_t hidden;    /* signals that it holds, and that we let through while it runs */
-    uint64_t exposed;   /* those that we cannot, since one of its own is pending */
-    uint64_t stray_since;
-
-    /* As proc(5) has it. */
-    bool held, directed, announce, suspended, stepping;
-    unsigned birth; /* the PROC_EVENT_* that its first stop is */
-    struct proc_lwpstatus status;
-    struct notice notice;
-    siginfo_t siginfo;
-    bool siginfo_changed;
-    int fault_signal; /* what the current fault will post */
-    bool own_fault;   /* it comes of our step or our debug registers */
-    siginfo_t owed;   /* the current signal, while it waits for a stop that can deliver it */
-    int sent_signal;  /* sent so as to bring that stop about, and on its way */
-    int rehold;       /* unblocked for one delivery */
-    uint64_t rehold_sp;
-
-    struct proc_call call;
-    bool in_call;
-    bool cut_short; /* a signal or stop has broken into the call, which the kernel may take up again
-                     */
-    pid_t child;    /* that the call has made */
-    bool aborted;   /* its EINTR is meant, until it next runs its own code */
-    bool restarting;      /* our own stop broke the call, so its new entry is no news */
-    bool retried;         /* it was restarted once with no signal to explain its EINTR */
-    uint64_t call_began;  /* 0 if it is not known */
-    bool followed;        /* its calls stop until the one that we have mended has ended */
-    bool steps_into_call; /* so it can be in no call but the noted one */
-    uint64_t rewound_pc;  /* where we wound a call back by hand */
-    bool postponed;       /* its call is being skipped, and will be made again after the stop */
-    bool avoids_restart;  /* the kernel is about to call restart_syscall, which may be forbidden */
-    bool hurried;         /* its call can be neither spared nor finished any longer */
-    struct noted_sleep noted;
-    struct spare spare;
-    struct time_limit time_limit;
-    struct rest rest;
-    struct progress_note {
-        uint64_t sleeps, time;
-    } progress; /* of a transfer that a release waits for */
-
-    struct watched_thread watched;
-};
-
-struct control {
-    TAILQ_ENTRY(control) link;
-    struct proc *proc;
-    TAILQ_HEAD(, thread) threads;
-    size_t active, held, spared, unsettled; /* active: not exiting */
-    bool whole;                             /* new threads come under control too */
-    bool is_snapshot;                       /* see attach_for_snapshot() */
-    struct passed_over {
-        struct arena arena;
-        struct cache by_tid;
-        struct vector threads; /* of struct left_alone * */
-        size_t spared;
-        bool has_workers;
-    } passed_over;
-    const struct arch *arch; /* see arch_of_control() */
-    bool finishes_first;     /* a transfer that was cut is finished before its thread is held */
-    bool releasing, ended;
-    uint64_t release_began;
-    bool settled, catch_up_due, direct_latecomers; /* see seize.c */
-    int last_status;                               /* of the thread that ended last */
-    unsigned modes, events;
-    struct proc_set signals, faults, entries, exits;
-    bool wants_calls, stops_on_denial;
-    bool filtered; /* a seccomp filter of ours stops it at the calls that are wanted */
-    struct breakpoints *breakpoints;
-    bool will_plant;        /* so no thread may hold SIGTRAP while it runs */
-    bool keeps_breakpoints; /* a forked child gets a copy of them, and is not rid of them */
-    struct watch *watch;
-    const struct watch_hooks *watching;  /* NULL unless there is a watch */
-    bool awaits_transfer;                /* the last change of areas failed for that */
-    enum proc_watch_engine watch_engine; /* the one that is demanded */
-    struct notice end_notice;
-    pid_t pausing; /* the thread that an operation needs stopped, EVERY_THREAD, or 0 */
-    int memory;    /* for writing; opened when first needed */
-    const struct spare_hooks *spare_hooks; /* see spare.h; children inherit them */
-    uint64_t call_instruction;             /* where the agent last found one */
-};
-
-static inline unsigned withheld_by_watch(const struct control *control, uint64_t start,
-                                         uint64_t end)
-{
-    return control && control->watching ? control->watching->withheld(control, start, end) : 0;
-}
-
-/* tracer.c: every thread and process that we control, and the events that wait to be read. */
-int claim_tracer(void);
-size_t tracer_thread_count(void);
-bool tracer_has_strays(void);
-struct thread *thread_find(pid_t tid);
-/* Every thread in turn, strays too; NULL starts and ends the walk. */
-struct thread *next_thread(struct thread *thread);
-struct thread *thread_create(pid_t tid);
-void thread_join(struct thread *thread, struct control *control);
-void thread_leave(struct thread *thread);
-void thread_destroy(struct thread *thread);
-void thread_rename(struct thread *thread, pid_t tid);
-void thread_set_held(struct thread *thread, bool held);
-void thread_set_exiting(struct thread *thread);
-void thread_settle(struct thread *thread);
-/* Does the catching up that is due. No report may be in hand, since threads can be forgotten. */
-void catch_up_all(void);
-bool awaits_any_leader(void);
-/* Returns whether one was found to have gone. */
-bool check_leaders(void);
-struct control *control_create(struct proc *proc, bool whole);
-void control_destroy(struct control *control);
-/* The convention of its program, or NULL if that cannot be told. */
-const struct arch *arch_of_control(struct control *control);
-void release_everything(void);
-/* The controller's thread is about to exit, which lets them all go. */
-void forget_strays(void);
-/* Lets go of the children whose parents died before they could tell us of them. */
-void release_old_strays(uint64_t before);
-/* Keeps a failure that has no caller to go to, with its text, for the next wait or release. */
-void defer_failure(int error);
-int take_deferred_failure(void);
-void post(struct notice *notice, struct proc_event event);
-void post_new(struct proc_event event);
-void withdraw(struct notice *notice);
-bool notices_waiting(void);
-/* The control of a handle, or the thread that `tid` means there, with the errors of proc(5). */
-int control_of(struct proc *proc, struct control **out);
-int thread_of(struct proc *proc, pid_t tid, struct thread **out);
-int held_thread_of(struct proc *proc, pid_t tid, bool on_event, struct thread **out);
-
-/* wait.c */
-struct report {
-    pid_t tid;
-    bool ended;
-    int status;
-};
+bool is_restart(int error);
+/* The fault that a signal comes of, as far as the signal alone tells; 0 if it is none. */
+int fault_of_signal(const siginfo_t *info);
+/* Whether the signal would never have reached a thread that is not traced. */
+bool signal_is_ignored(pid_t tid, int signal);
+/* How many reports there have been. */
+extern uint64_t dispatched_reports;
+/* For a thread that is held at a call's entry: the call is not made, and fails. */
+int control_fail_call(pid_t tid, int error);
+/* PROC_MAP_READ and PROC_MAP_EXEC, if a watch keeps them from some page of a range. */
+unsigned withheld_by_watch(const struct proc *proc, uint64_t start, uint64_t end);
 
 /* A timeout for proc_next_event() that does not end before `due`. */
 static inline int timeout_until(uint64_t due, uint64_t now)
@@ -202,297 +86,3 @@ static inline int timeout_until(uint64_t due, uint64_t now)
     return due == FOREVER ? -1 : (int)MIN((MAX(due, now) - now) / NS_PER_MS + 1, INT_MAX);
 }
 uint64_t deadline_after(int milliseconds);
-/* Handles at least one report, or fails with ETIMEDOUT, ECHILD, or if `cancellable` EINTR or
- * ECANCELED. */
-int pump(uint64_t deadline, bool cancellable);
-int pump_until(bool (*done)(void *), void *context, uint64_t deadline, bool cancellable);
-/* Handles the report of one thread, if it has one. */
-bool poll_thread(pid_t tid);
-/* The same for each thread of a process, or with NULL for every thread. */
-void poll_each(struct control *control);
-/* Calls `act` for each thread. Among thousands it handles reports on the way, so that no thread
- * has to wait for the whole pass. No report may be in hand. */
-void act_on_each(struct control *control, void (*act)(struct thread *));
-/* Whether an answer of waitid is of a thread's end, and not of a stop. */
-bool tells_of_end(const siginfo_t *info);
-/* Looks at one thread's report without consuming it. */
-bool peek(pid_t tid, struct report *out);
-void consume(pid_t tid);
-bool is_our_tracee(pid_t tid);
-/* The thread is likely to be the next to report. */
-void expect_soon(pid_t tid);
-/* Keeps the descriptor of proc_event_fd() true, and passes `result` through. */
-int update_poll(int result);
-
-/* dispatch.c */
-void dispatch(const struct report *report, bool consumed);
-/* How many reports there have been. */
-extern uint64_t dispatched_reports;
-/* Acts on the stop that a thread is known to be in. */
-void dispatch_stop(struct thread *thread);
-/* For the current signal, which comes of `fault` unless that is 0. */
-void stop_or_deliver(struct thread *thread, int fault);
-
-/* call_stop.c: lets a thread run from the stop that `stop` names. False if it has been killed. */
-bool restart_thread(struct thread *thread, int how, int signal);
-
-/* family.c */
-void adopt_new_task(struct thread *parent, pid_t tid);
-/* Returns the record of the thread that called exec, which now has the id of `leader`. */
-struct thread *take_over_leader(struct thread *leader, pid_t tid, pid_t former);
-void thread_ended(struct thread *thread, int wait_status);
-void process_ended(struct control *control, pid_t tid, int wait_status);
-/* At its exit's stop: whether it is ending by its own wish, and not with its whole process. */
-bool exits_alone(const struct thread *thread);
-/* At that stop: lets a leader go that would be a zombie, which cannot be detached. */
-bool let_leader_go(struct thread *thread);
-
-/* settings.c */
-void reconfigure(struct control *control);
-/* Waits, for a moment at most, until every thread has taken up the settings. */
-void await_options(struct control *control);
-
-/* run.c */
-void interrupt(struct thread *thread);
-void direct(struct thread *thread);
-void hold(struct thread *thread, enum proc_why why, int what);
-/* For a stop that is of no interest: holds the thread if it should be held, or resumes it. */
-void carry_on(struct thread *thread);
-/* A SIGCONT has come: threads that were held in a job-control stop are now held as requested. */
-void end_job_stop(struct control *control);
-unsigned wanted_options(const struct control *control, pid_t tid);
-void apply_options(struct thread *thread);
-
-/* pause.c: stops that an operation makes for itself, and that are no event. */
-bool is_paused(const struct thread *thread);
-/* A thread in state D is often out of it in a moment. One that is not is better left untouched. */
-int await_interruptible(struct proc *proc, pid_t tid);
-struct pause_request {
-    pid_t needed;        /* the thread that has to be held; EVERY_THREAD; or 0 for none */
-    bool is_alone;       /* no other is stopped */
-    enum harm tolerated; /* for the others, which are spared beyond that */
-};
-/* Runs `work` with the threads held. */
-int while_paused(struct control *control, struct pause_request request,
-                 int (*work)(struct control *, void *), void *context);
-/* With control->pausing set: waits until no thread is in a transfer that a stop would cut. Those
- * that were are then held. ETIMEDOUT, saying which. */
-int await_transfers(struct control *control, uint64_t deadline);
-void end_pause(struct control *control);
-/* Runs `look` on a stopped thread, of a process that need not be under control. If it is not, EBUSY
- * for a thread that the stop would harm. */
-int visit_stopped(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), void *context);
-
-/* The same for a process that is not, and a thread that has just been seen not to be in state D. */
-int attach_and_visit(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), void *context);
-
-/* Waits for one thread's report, and leaves it unread. False if the thread has ended without one,
- * or if `meanwhile`, which may be NULL and is called only once the wait is long, says to give up.
- */
-bool await_thread(pid_t tid, struct report *out, bool (*meanwhile)(pid_t tid, void *),
-                  void *context);
-
-/* For await_thread(): whether a thread has a CPU, or waits for one. */
-bool is_running(pid_t tid, void *unused);
-/* Keeps every thread of these processes from running its own code. Their stops are left unread. */
-void halt_threads(struct control *const *controls, size_t count);
-
-/* tamper.c */
-/* At its entry: the call is not made, and fails. */
-int fail_call(struct thread *thread, int error);
-/* At its entry, with a trap on its way that would cut it: skips the call, if that can be done. */
-void postpone_call(struct thread *thread);
-/* At the exit from a call that was skipped so: has the kernel make it again. */
-void end_postponement(struct thread *thread);
-/* Releases a process into a job-control stop, with one held thread (0 for any) exactly where it
- * is. One that `is_ours` is first moved to a session of its own. ETIMEDOUT, and the process is
- * still under control, if a thread stays in a transfer that the stop would cut. */
-int leave_stopped(struct proc *proc, pid_t tid, bool is_ours);
-int leave_stopped_by(struct proc *proc, pid_t tid, bool is_ours, uint64_t deadline);
-
-/* filter.c: in a child that is about to exec. */
-bool install_filter(const struct proc_set *calls);
-/* Fails, saying why, if this kernel would not take that filter. */
-int require_filters(void);
-/* create.c: forks a child that calls exec once it is let, and ends if `go` is closed first. */
-int start_waiting(const char *const argv[], const char *const envp[], const struct proc_set *filter,
-                  pid_t *pid, int *go);
-int let_start(int go);
-/* Whichever step met a command that was killed as it started, the error is ESRCH and says so. */
-int explain_start_failure(const struct proc *proc, pid_t pid, int error);
-/* As proc_create() before the exec, with a filter that stops it at these calls alone. */
-int create_filtered(const char *const argv[], const struct proc_set *calls, struct proc **out);
-
-/* registers.c */
-struct regset {
-    size_t size;
-    uint8_t bytes[16384]; /* XSAVE with AMX is the largest, at 11 KB */
-};
-void disarm_debug_registers(struct thread *thread);
-
-/* memory.c */
-void forget_address_space(struct control *control);
-/* Returns how much could be written. */
-size_t write_memory(struct control *control, uint64_t address, const void *buffer, size_t size);
-
-/* seize.c */
-/* Seizes the threads that the operand selects, or one. */
-int take_threads(struct control *control, pid_t tid);
-/* Seizes the threads that were being born while their parents were seized. */
-void catch_up(struct control *control);
-/* Forgets the threads that an exec has removed with no report, and returns whether any was. */
-bool forget_vanished(struct control *control);
-bool awaits_leader(const struct control *control);
-bool check_leader(struct control *control);
-bool task_has_ended(pid_t tid);
-
-/* left_alone.c */
-/* Before a thread is seized: tells whether it is to be passed over. */
-int consider_thread(struct control *control, pid_t tid, struct sleeper *sleeper, bool *passes);
-void forget_passed_over(struct control *control);
-/* For a change that every thread has to make in itself: fails if some cannot. */
-int refuse_kernel_workers(const struct control *control, const char *what);
-
-/* reaper.c */
-struct reaper {
-    pid_t pid;
-    _Atomic pid_t seizing;
-    bool running;
-    pthread_t thread;
-    sem_t dismissed;
-};
-void start_reaper(struct reaper *reaper, pid_t pid);
-void stop_reaper(struct reaper *reaper);
-
-/* attach.c */
-/* For a program that makes its guard only when it first needs one. */
-extern void (*before_attach)(void);
-/* Takes one thread, which has just been found to be safe to stop, and directs it to. */
-int attach_and_interrupt(struct proc *proc, pid_t tid);
-int explain_attach_failure(struct proc *proc, pid_t tid, int error);
-
-/* release.c */
-void detach(struct thread *thread);
-/* Whether the thread is to come to the end of its call before it is let go or held. */
-bool owes_call(const struct thread *thread);
-/* How long a release waits for a thread that cannot stop, such as one in state D. */
-enum { RELEASE_MS = 500 };
-void begin_release(struct control *control);
-void finish_release(struct control *control, uint64_t deadline);
-/* Releases a process, and passes `error` and its words through. */
-int release_after(struct proc *proc, int error);
-/* release_everything() for a thread that exits next, and so need wake no spared thread. */
-void release_before_exit(void);
-
-/* restart.c: a stop must not show as EINTR. */
-bool is_restart(int error);
-/* Whether a stop makes the call fail, so that it has to be made again from its start. */
-bool is_fragile(const struct arch *arch, int64_t number);
-void note_sleeper(struct thread *thread);
-void note_stepper(struct thread *thread);
-void mend_at_exit(struct thread *thread, bool interrupted);
-void mend_outside_call(struct thread *thread);
-/* At the entry to restart_syscall, with avoids_restart set: makes it the call that it stands for.
- */
-void avoid_restart(struct thread *thread);
-void undo_rewind_for_handler(struct thread *thread, int signal);
-int abort_call(struct thread *thread);
-
-/* signals.c */
-/* Those that are pending and not held. */
-uint64_t signals_due(pid_t tid);
-bool handler_is_due(pid_t tid);
-/* Whether the signal would never have reached a thread that is not traced. */
-bool is_ignored(pid_t tid, int signal);
-/* To force a signal on a thread that holds it, the kernel resets its handler. So those that we
- * cause are let through while the thread runs its own code, and are held again at each stop. */
-void hide_held_signals(struct thread *thread, uint64_t signals);
-void restore_held_signals(struct thread *thread);
-/* It is on its way back into a call, and may still have that call's own signal mask. */
-bool is_going_back_in(const struct thread *thread);
-int fault_of(struct thread *thread);
-/* As far as the signal alone tells; 0 if it is none. */
-int fault_of_signal(const siginfo_t *info);
-/* The signal to resume with, having arranged for the current signal to be taken. */
-int prepare_delivery(struct thread *thread);
-/* At a signal's stop: if it is the one that we sent, makes the owed signal current in its place. */
-bool take_owed_signal(struct thread *thread);
-void finish_rehold(struct thread *thread);
-/* A SIGTRAP that we have caused may be waiting behind this stop, and would kill a released thread.
- */
-bool own_trap_is_pending(const struct thread *thread);
-void begin_step(struct thread *thread, int signal);
-void end_step(struct thread *thread);
-bool is_own_trap(const struct thread *thread, int fault);
-
-/* ptrace.c: requests on a thread that is stopped. */
-__attribute__((warn_unused_result)) long request(int what, pid_t tid, uintptr_t address,
-                                                 uintptr_t data);
-/* After a request has failed, where the caller can do nothing about it. The death of the thread is
- * told by its report; any other failure is given by the next wait or release. */
-void note_refusal(int what, pid_t tid);
-/* A request that gives no answer, with note_refusal() if it fails. */
-void send_request(int what, pid_t tid, uintptr_t address, uintptr_t data);
-/* gVisor saves all but the general registers lazily, and not for a tracer's sake. */
-#define STALE_REGISTERS_REASON "this kernel may give a tracer old values of them"
-int get_regset(pid_t tid, unsigned set, void *buffer, size_t *size);
-int set_regset(pid_t tid, unsigned set, const void *buffer, size_t size);
-int get_registers(pid_t tid, struct registers *out);
-int set_registers(pid_t tid, const struct registers *registers);
-/* Writes the registers, with this as the call that the kernel is working on; -1 for none. */
-int set_registers_and_call(pid_t tid, struct registers *registers, int64_t number);
-int get_mask(pid_t tid, uint64_t *mask);
-int set_mask(pid_t tid, uint64_t mask);
-/* False only if the thread's own queue, or the process's, is surely empty. It is far quicker than a
- * look at the status file. */
-bool has_queued_signal(pid_t tid, bool shared);
-/* Whether the instruction at an address makes a system call. */
-bool is_call_instruction(pid_t tid, const struct cpu *cpu, uint64_t address);
-/* Whether it is what remains of one that the kernel has patched, as cpu.h explains. */
-bool is_patched_call(pid_t tid, const struct cpu *cpu, uint64_t address);
-/* Returns how many bytes could be read. Unlike /proc/PID/mem, this keeps to what the thread may
- * read. */
-size_t read_thread_memory(pid_t tid, uint64_t address, void *buffer, size_t size);
-bool write_thread_memory(pid_t tid, uint64_t address, const void *buffer, size_t size);
-/* A mask in the thread's status file, such as "SigCgt:". ENOTSUP if it has no such line; EBUSY
- * if we are short of descriptors or memory, which may pass. */
-int read_status_mask(pid_t tid, const char *key, uint64_t *out);
-/* The same, but 0 on failure: not for a check that keeps the thread from harm. */
-uint64_t status_mask(pid_t tid, const char *key);
-/* The same for a record, which says when it does not know. */
-struct proc_set status_signals(pid_t tid, const char *key);
-
-/* seccomp.c: fails, saying why, unless the thread's filters surely let it live through this call.
- */
-int check_seccomp(pid_t tid, const struct arch *arch, int64_t number, const uint64_t args[6],
-                  uint64_t pc);
-/* The same, and fails too if they would make the call fail. */
-int check_seccomp_grants(pid_t tid, const struct arch *arch, int64_t number, const uint64_t args[6],
-                         uint64_t pc);
-/* After PTRACE_SECCOMP_GET_FILTER has failed: fails with the cause and the cure. */
-int explain_unreadable_filter(const char *why_needed);
-bool has_seccomp(pid_t tid);
-enum filter_verdict {
-    CALL_IS_ALLOWED,
-    CALL_MAY_BE_ALLOWED /* the filters cannot be read */,
-    CALL_IS_BARRED
-};
-enum filter_verdict seccomp_verdict(const struct thread *thread, const struct arch *arch,
-                                    int64_t number, const uint64_t args[6], uint64_t pc);
-/* At the exit from a call: whether it failed because a filter said so. */
-bool was_denied(const struct thread *thread);
-
-/* guard.c */
-/* proc_guard() with no function to run. It returns at once in the helper, which has proc_guard_fd()
- * and must end by exit(), and in the caller when the helper has ended. */
-int split_off_guard(unsigned flags, int *result, int *signal);
-bool guard_cancelled(void);
-/* Waits for a child that has been released, unless the work is cancelled first. */
-void await_command(pid_t pid, int *wait_status);
-/* In a new child: takes back the signal mask and process group of the guard's caller. */
-void leave_guard(void);
-
-static inline uint64_t signal_bit(int signal)
-{
-    return UINT64_C(1) << (signal - 1);
-}

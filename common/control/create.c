@@ -1,11 +1,11 @@
 /* Starting a command under control. */
 #include <paths.h>
 #include <stdio.h>
-#include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 
-#include "control/control.h"
+#include "control/command.h"
+#include "control/internal.h"
 #include "control/spare.h"
 
 static int check_runnable(const char *path)
@@ -48,19 +48,7 @@ static int find_program(const char *name, char path[PATH_MAX])
     return error;
 }
 
-static _Noreturn void become(int go, const char *path, const char *const argv[],
-                             const char *const envp[], const struct proc_set *filter)
-{
-    char byte;
-
-    leave_guard();
-    /* If the controller dies first, the command is not run uncontrolled. */
-    if (TEMP_FAILURE_RETRY(read(go, &byte, 1)) == 1 && (!filter || install_filter(filter)))
-        execvpe(path, (char *const *)argv, envp ? (char *const *)envp : environ);
-    _exit(errno == ENOENT ? 127 : 126);
-}
-
-static int run_to_exec(struct proc *proc, int go, unsigned flags)
+static int run_to_exec(struct proc *proc, int gate, unsigned flags)
 {
     struct proc_set exec = {0};
     struct thread *thread;
@@ -69,7 +57,7 @@ static int run_to_exec(struct proc *proc, int go, unsigned flags)
     TRY(attach_to_own_child(proc));
     TRY(flags & PROC_CREATE_BEFORE_EXEC ? proc_trace_entries(proc, &exec)
                                         : proc_trace_exits(proc, &exec));
-    TRY(let_start(go));
+    TRY(gate_open(gate));
     for (;;) {
         TRY(proc_wait_stop(proc, 0, -1));
         TRY(thread_of(proc, 0, &thread));
@@ -91,34 +79,21 @@ static int run_to_exec(struct proc *proc, int go, unsigned flags)
 }
 
 int start_waiting(const char *const argv[], const char *const envp[], const struct proc_set *filter,
-                  pid_t *pid, int *go)
+                  pid_t *pid, int *gate)
 {
     char path[PATH_MAX];
-    int ends[2];
-    int error = find_program(argv[0], path);
+    const int error = find_program(argv[0], path);
 
     if (error)
-        return fail(error, "%s", error == ENOENT ? "command not found" : strerror(error));
-    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
-        return fail_errno("socketpair");
-    *pid = fork();
-    if (*pid == 0) {
-        close(ends[1]);
-        become(ends[0], path, argv, envp, filter);
-    }
-    error = *pid < 0 ? fail_errno("fork") : 0;
-    close(ends[0]);
-    if (error)
-        close(ends[1]);
-    *go = ends[1];
-    return error;
-}
-
-int let_start(int go)
-{
-    if (send(go, "", 1, MSG_NOSIGNAL) == 1)
+        return fail_unstarted(error);
+    TRY(gate_fork(pid, gate));
+    if (*pid > 0)
         return 0;
-    return errno == EPIPE ? fail(ESRCH, "the process has ended") : fail_errno("cannot start it");
+    leave_guard();
+    gate_await(*gate);
+    if (!filter || install_filter(filter))
+        execvpe(path, (char *const *)argv, envp ? (char *const *)envp : environ);
+    exit_unstarted(errno);
 }
 
 static bool is_dying(pid_t pid)

@@ -1,5 +1,5 @@
 /* What each of ptrace's stops means. */
-#include "control/breakpoints.h"
+#include "control/internal.h"
 
 #include "control/call_stop.h"
 #include "syscall/calls.h"

@@ -4,7 +4,7 @@
  */
 #include <sys/wait.h>
 
-#include "control/control.h"
+#include "control/internal.h"
 
 enum { STALL_MS = 10 };
 

@@ -1,5 +1,5 @@
 /* Threads and processes that are born, that call exec, and that end. */
-#include "control/breakpoints.h"
+#include "control/internal.h"
 
 #include "syscall/calls.h"
 

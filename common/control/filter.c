@@ -4,7 +4,7 @@
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 
-#include "control/control.h"
+#include "control/internal.h"
 #include "syscall/calls.h"
 
 struct program {

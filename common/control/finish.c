@@ -5,7 +5,7 @@
  * If the controller died during such a call, the program would get the count of that call alone. So
  * the registers are the program's own at every stop, and a release waits or cuts the rest short.
  */
-#include "control/control.h"
+#include "control/internal.h"
 
 static bool has_signal_due(pid_t tid)
 {
@@ -123,7 +123,7 @@ void review_rest(struct thread *thread)
     if (thread->rest.state != REST_DUE)
         return;
     /* Delivered, it would find the registers rewritten if a handler were set at this moment. */
-    if (signal && is_ignored(thread->tid, signal))
+    if (signal && signal_is_ignored(thread->tid, signal))
         thread->status.cursig = 0;
     if (thread->hurried)
         warn_of_hurry(thread);

@@ -3,7 +3,7 @@
 #include <linux/futex.h>
 #include <stdio.h>
 
-#include "control/control.h"
+#include "control/internal.h"
 #include "kernel/channel.h"
 #include "syscall/decode.h"
 

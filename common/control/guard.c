@@ -16,7 +16,7 @@
 #include <sys/wait.h>
 #include <termios.h>
 
-#include "control/control.h"
+#include "control/internal.h"
 #include "kernel/pidfd.h"
 
 enum { CALLERS_DESCRIPTORS = 3 }; /* let_go_fd, and two for signals */

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <sys/types.h>
 
 enum guard_stops {
     GUARD_GOES_ON,      /* as for any other caller of proc_guard() */
@@ -29,3 +30,12 @@ bool guard_is_suspended(void);
 bool guard_await_continue(bool has_let_go);
 /* Before a write to a terminal: stops a job in the background, as `stty tostop` would have it. */
 void guard_heed_tostop(int terminal);
+
+/* proc_guard() with no function to run. It returns at once in the helper, which has proc_guard_fd()
+ * and must end by exit(), and in the caller when the helper has ended. */
+int split_off_guard(unsigned flags, int *result, int *signal);
+bool guard_cancelled(void);
+/* Waits for a child that has been released, unless the work is cancelled first. */
+void await_command(pid_t pid, int *wait_status);
+/* In a new child: takes back the signal mask and process group of the guard's caller. */
+void leave_guard(void);

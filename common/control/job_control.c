@@ -1,5 +1,5 @@
 /* The stop that outlives its maker, which on Linux is that of job control. */
-#include "control/control.h"
+#include "control/internal.h"
 #include "control/spare.h"
 
 enum { FIRST_NAP_US = 100, LONGEST_NAP_US = 20000 };

@@ -1,5 +1,5 @@
 /* The threads that an attach passes over: the kernel's workers, and in a snapshot the spared. */
-#include "control/control.h"
+#include "control/internal.h"
 #include "control/spare.h"
 
 static uint64_t count_switches(pid_t tid)

@@ -1,5 +1,5 @@
 /* PCREAD and PCWRITE. */
-#include "control/breakpoints.h"
+#include "control/internal.h"
 
 void forget_address_space(struct control *control)
 {

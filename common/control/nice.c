@@ -2,7 +2,7 @@
 #include <sys/resource.h>
 
 #include "control/changes.h"
-#include "control/control.h"
+#include "control/internal.h"
 
 enum { NICE_RANGE = 40 };
 

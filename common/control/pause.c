@@ -1,5 +1,5 @@
 /* Stops that an operation makes for itself. The controller sees no event of them. */
-#include "control/control.h"
+#include "control/internal.h"
 #include "control/spare.h"
 
 /* A thread that can stop does so as soon as it gets a CPU. */
@@ -27,10 +27,15 @@ static bool could_run(const struct thread *thread)
            !(thread->in_call && thread->seeing_calls);
 }
 
-bool is_running(pid_t tid, void *unused)
+bool task_is_running(pid_t tid)
+{
+    return live_task_state(tid) == 'R';
+}
+
+static bool still_runs(pid_t tid, void *unused)
 {
     (void)unused;
-    return live_task_state(tid) == 'R';
+    return task_is_running(tid);
 }
 
 /* One in a call will stop at its exit. The others are interrupted. */
@@ -45,7 +50,7 @@ void halt_threads(struct control *const *controls, size_t count)
                 if (!could_run(thread))
                     continue;
                 if (waiting)
-                    await_thread(thread->tid, &report, is_running, NULL);
+                    await_thread(thread->tid, &report, still_runs, NULL);
                 else if (!thread->interrupted && !peek(thread->tid, &report))
                     interrupt(thread);
                 expect_soon(thread->tid);

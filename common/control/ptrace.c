@@ -3,7 +3,7 @@
 #include <sys/syscall.h>
 #include <sys/uio.h>
 
-#include "control/control.h"
+#include "control/internal.h"
 #include "kernel/features.h"
 #include "process/unknown.h"
 

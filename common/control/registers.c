@@ -1,6 +1,6 @@
 /* Reading and setting registers: by set, and by name. */
 #include "control/changes.h"
-#include "control/control.h"
+#include "control/internal.h"
 
 static int read_user_words(pid_t tid, const struct regset_place *place, struct regset *out)
 {

@@ -4,7 +4,7 @@
  * A thread can be detached only at a stop. One that a stop would harm is not woken if that can be
  * helped: Linux lets it go when the controller's thread exits, and until then it is a stray.
  */
-#include "control/breakpoints.h"
+#include "control/internal.h"
 #include "control/spare.h"
 
 /* How long a release waits for a call that shows no progress, and how long for any once the user
@@ -129,7 +129,7 @@ static uint64_t last_progress(struct thread *thread, uint64_t now)
 {
     const uint64_t sleeps = count_sleeps(thread->tid);
 
-    if (sleeps != thread->progress.sleeps || is_running(thread->tid, NULL))
+    if (sleeps != thread->progress.sleeps || task_is_running(thread->tid))
         thread->progress = (struct progress_note){sleeps, now};
     return thread->progress.time;
 }
@@ -263,4 +263,10 @@ int run_as_tracer(int (*work)(void *), void *context, int *result)
     set_error("%s", job.error);
     *result = job.result;
     return 0;
+}
+
+void control_begin_release(struct proc *proc)
+{
+    if (proc->control)
+        begin_release(proc->control);
 }

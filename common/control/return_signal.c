@@ -12,7 +12,7 @@
 #include <sys/resource.h>
 #include <sys/syscall.h>
 
-#include "control/control.h"
+#include "control/internal.h"
 
 static int choose_signal(pid_t tid)
 {

@@ -1,5 +1,5 @@
 /* Holding a thread, and letting it go on. */
-#include "control/breakpoints.h"
+#include "control/internal.h"
 
 #include "syscall/calls.h"
 
@@ -203,7 +203,7 @@ void carry_on(struct thread *thread)
     review_rest(thread);
     /* Any other signal ends the call as it would have without us. */
     if (thread->time_limit.expires && thread->status.cursig &&
-        !is_ignored(thread->tid, thread->status.cursig))
+        !signal_is_ignored(thread->tid, thread->status.cursig))
         forget_time_limit(thread);
     if (releasing && thread->stop != STOP_SIGNAL && own_signal_is_pending(thread)) {
         resume(thread);

@@ -2,7 +2,7 @@
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 
-#include "control/control.h"
+#include "control/internal.h"
 #include "syscall/calls.h"
 
 struct machine {

@@ -8,7 +8,7 @@
  */
 #include <sys/stat.h>
 
-#include "control/control.h"
+#include "control/internal.h"
 
 struct seizure {
     struct control *control;

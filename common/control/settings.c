@@ -1,5 +1,5 @@
 /* What is traced, and the modes. */
-#include "control/control.h"
+#include "control/internal.h"
 
 enum {
     ALL_MODES = PROC_FORK | PROC_RLC | PROC_KLC | PROC_ASYNC | PROC_BPTADJ,
@@ -100,8 +100,10 @@ static bool options_applied(void *context)
     return true;
 }
 
-void await_options(struct control *control)
+void control_await_settings(struct proc *proc)
 {
+    struct control *control = proc->control;
+
     poll_each(control);
     pump_until(options_applied, control, deadline_after(RELEASE_MS), false);
 }
@@ -117,7 +119,7 @@ static int change_modes(struct proc *proc, unsigned on, unsigned off)
     reconfigure(control);
     /* This one has to hold even if the controller is killed before it next waits. */
     if ((on | off) & PROC_KLC)
-        await_options(control);
+        control_await_settings(proc);
     return update_poll(0);
 }
 

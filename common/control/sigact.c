@@ -1,6 +1,7 @@
 /* The dispositions of signals, which /proc does not show, as the agent asks for them. */
 #include "control/borrow.h"
-#include "control/call_on.h"
+#include "control/dispositions.h"
+#include "probes/threads.h"
 
 enum { SIGNALS = 64 };
 
@@ -40,13 +41,23 @@ static int visit_answers(const struct inquiry *inquiry, sigact_visitor *visit, v
     return 0;
 }
 
-int ask_one_thread_for_sigact(struct proc *proc, const struct proc_set *wanted,
-                              sigact_visitor *visit, void *context)
+/* The thread stands still meanwhile, so it is asked only about signals that can have flags. */
+static int ask_one_thread(struct proc *proc, struct proc_set wanted, sigact_visitor *visit,
+                          void *context)
 {
-    struct inquiry inquiry = {.wanted = wanted};
+    struct inquiry inquiry = {.wanted = &wanted};
 
+    proc_set_add(&wanted, SIGCHLD);
     TRY(borrow_one_thread(proc, read_dispositions, &inquiry));
     return visit_answers(&inquiry, visit, context);
+}
+
+int walk_dispositions(struct proc *proc, const struct proc_set *caught, sigact_visitor *visit,
+                      void *context)
+{
+    const int error = proc->flags & PROC_OPEN_FORCE ? ENOTSUP : probe_sigact(proc, visit, context);
+
+    return error == ENOTSUP ? ask_one_thread(proc, *caught, visit, context) : error;
 }
 
 static int walk_sigact(struct proc *proc, sigact_visitor *visit, void *context)

@@ -1,5 +1,5 @@
 /* Faults, and the delivery of a thread's current signal. */
-#include "control/control.h"
+#include "control/internal.h"
 
 enum { ANY_CODE = 0 };
 
@@ -40,7 +40,7 @@ bool handler_is_due(pid_t tid)
     return signals_due(tid) & status_mask(tid, "SigCgt:");
 }
 
-bool is_ignored(pid_t tid, int signal)
+bool signal_is_ignored(pid_t tid, int signal)
 {
     const uint64_t by_default =
         signal_bit(SIGCHLD) | signal_bit(SIGCONT) | signal_bit(SIGURG) | signal_bit(SIGWINCH);

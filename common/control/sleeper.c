@@ -1,5 +1,5 @@
 /* Looking at the call of a thread without waking it. */
-#include "control/control.h"
+#include "control/internal.h"
 #include "kernel/last_run.h"
 
 /* A survey of more threads would keep those that have stopped waiting for too long. */

@@ -1,7 +1,7 @@
 /* Deciding whether a thread may be woken, and looking after one that may not. */
 #include "control/spare.h"
 
-#include "control/control.h"
+#include "control/internal.h"
 #include "kernel/features.h"
 
 #define LOOK_NS (2 * NS_PER_MS)
@@ -241,4 +241,14 @@ int blame_spared(const struct control *control, int error)
         return 0;
     describe_harm(worst->spare.harm, &worst->spare.call, why, sizeof(why));
     return fail(error, "thread %d is left alone: %s", worst->tid, why);
+}
+
+void control_keep_stopped(pid_t tid)
+{
+    thread_find(tid)->directed = true;
+}
+
+void control_set_spare_hooks(struct proc *proc, const struct spare_hooks *hooks)
+{
+    proc->control->spare_hooks = hooks;
 }

@@ -52,7 +52,7 @@ int attach_with(struct proc *proc, unsigned modes, unsigned events);
 /* As proc_attach(), for a child that waits for our word to call exec, so that no stop harms it. */
 int attach_to_own_child(struct proc *proc);
 
-/* Set control->spare_hooks before the first request that needs a stop. They must not control. */
+/* These must make no control request. */
 struct spare_hooks {
     /* A thread whose calls do not stop yet has been left alone in this one. */
     void (*spared)(struct proc *, pid_t tid, const struct proc_call *call, const char *why);
@@ -61,6 +61,11 @@ struct spare_hooks {
      * later, and may have made other calls unseen. */
     void (*taken)(struct proc *, pid_t tid, const int64_t *result);
 };
+
+/* Call it before the first request that needs a stop. Children inherit the hooks. */
+void control_set_spare_hooks(struct proc *proc, const struct spare_hooks *hooks);
+/* In the `taken` hook: the thread is held at the stop that it is in, and not let run. */
+void control_keep_stopped(pid_t tid);
 
 /*
  * Runs `work` in a thread of its own, which is the controller, releases all that is left, and gives

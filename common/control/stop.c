@@ -1,5 +1,5 @@
 /* PCSTOP, PCRUN and their kin, for one thread or for the process. */
-#include "control/control.h"
+#include "control/internal.h"
 #include "kernel/features.h"
 
 static int direct_some(struct proc *proc, pid_t tid, bool announce)

@@ -11,8 +11,9 @@ static int skip_call(struct thread *thread, struct registers *registers)
     return set_registers_and_call(thread->tid, registers, -1);
 }
 
-int fail_call(struct thread *thread, int error)
+int control_fail_call(pid_t tid, int error)
 {
+    struct thread *thread = thread_find(tid);
     struct registers registers;
 
     TRY(get_registers(thread->tid, &registers));

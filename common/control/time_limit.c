@@ -2,7 +2,7 @@
  * A call that is made again waits for its whole time again. Its arguments are the program's, and
  * are not changed, so we break into it when the first limit runs out, and give it that result.
  */
-#include "control/control.h"
+#include "control/internal.h"
 
 void keep_time_limit(struct thread *thread, const struct fragility *fragility)
 {

@@ -1,5 +1,5 @@
 /* What has to be done for running threads at certain times, between the reports of others. */
-#include "control/control.h"
+#include "control/internal.h"
 
 static struct {
     /* Serves one thread, and returns when that next needs it. */

@@ -1,5 +1,5 @@
 /* The books: every thread and process under control, and the events that wait to be read. */
-#include "control/control.h"
+#include "control/internal.h"
 
 static struct {
     pid_t process, owner;

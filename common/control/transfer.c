@@ -3,7 +3,7 @@
 #include <linux/aio_abi.h>
 #include <sys/socket.h>
 
-#include "control/control.h"
+#include "control/internal.h"
 #include "kernel/channel.h"
 
 enum {

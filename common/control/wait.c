@@ -15,7 +15,7 @@
 #include <sys/timerfd.h>
 #include <sys/wait.h>
 
-#include "control/control.h"
+#include "control/internal.h"
 
 enum {
     SPIN_NS = 80000,

@@ -6,6 +6,7 @@
 #include <sys/wait.h>
 
 #include "control/control.h"
+#include "control/guard.h"
 #include "dump/worker.h"
 
 /* A file that gives nothing for a second is given up. Memory, or the core's own file system, is
@@ -73,7 +74,7 @@ void reap_workers(struct dump *dump)
 {
     FOR_EACH_IN(const pid_t, pid, &dump->workers)
         for (unsigned tries = 0;
-             waitpid(*pid, NULL, WNOHANG) == 0 && (tries < REAP_TRIES || is_running(*pid, NULL));
+             waitpid(*pid, NULL, WNOHANG) == 0 && (tries < REAP_TRIES || task_is_running(*pid));
              tries++)
             usleep(50 * MIN(tries + 1, REAP_TRIES));
     vector_deinit(&dump->workers);
@@ -107,7 +108,7 @@ static int check_on(struct crew *crew, size_t index, bool ticked)
     }
     if (!ticked)
         return 0;
-    hand->idle = desk->steps == hand->steps && !is_running(hand->pid, NULL) ? hand->idle + 1 : 0;
+    hand->idle = desk->steps == hand->steps && !task_is_running(hand->pid) ? hand->idle + 1 : 0;
     hand->steps = desk->steps;
     const size_t at = desk->piece;
     const struct piece *piece =

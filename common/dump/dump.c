@@ -62,8 +62,7 @@ static int write_core(struct dump *dump, struct output *output, const char *path
     const uint64_t stopped = monotonic_ns();
     const int error = capture(dump, &headers);
     /* The release may wait for a thread that is stuck, but the others run from its start. */
-    if (dump->proc->control)
-        begin_release(dump->proc->control);
+    control_begin_release(dump->proc);
     result->stop_time = monotonic_ns() - stopped;
     TRY(release_after(dump->proc, error));
     TRY(copy_pieces(dump, &dump->later_pieces));

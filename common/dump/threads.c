@@ -3,20 +3,17 @@
 
 #include "arch/core_format.h"
 #include "control/control.h"
+#include "control/ptrace.h"
 #include "control/spare.h"
 #include "dump/dump.h"
 
 /* The others stand still meanwhile, so a thread in state D gets only a moment to come out of it. */
 enum { LOOK_MS = 25, STUCK_LOOKS = 8, STARVED_LOOKS = 400 };
 
-static bool any_awaits_cpu(const struct control *control)
+static int awaits_cpu(const struct controlled_thread *thread, void *unused)
 {
-    const struct thread *thread;
-
-    TAILQ_FOREACH(thread, &control->threads, siblings)
-        if (!thread->held && !thread->exiting && is_running(thread->tid, NULL))
-            return true;
-    return false;
+    (void)unused;
+    return !thread->held && !thread->exiting && task_is_running(thread->tid);
 }
 
 int stop_threads(struct dump *dump)
@@ -25,15 +22,16 @@ int stop_threads(struct dump *dump)
 
     for (int looks = 1; error == ETIMEDOUT || error == EINTR; looks++) {
         if (looks >= STARVED_LOOKS ||
-            (looks >= STUCK_LOOKS && !any_awaits_cpu(dump->proc->control)))
+            (looks >= STUCK_LOOKS && !control_walk_threads(dump->proc, awaits_cpu, NULL)))
             return proc_wait_stop(dump->proc, 0, 0) == ECANCELED ? ECANCELED : 0;
         error = proc_wait_stop(dump->proc, 0, LOOK_MS);
     }
     return error;
 }
 
-static int add_stopped(struct dump *dump, pid_t tid, struct regset *set)
+static int add_stopped(struct dump *dump, pid_t tid)
 {
+    struct regset set;
     AUTO_BUFFER struct buffer others = {0};
     struct registers general;
     uint64_t mask;
@@ -44,9 +42,9 @@ static int add_stopped(struct dump *dump, pid_t tid, struct regset *set)
         return fail(ENOTSUP, "thread %d runs %s code in a process of %s", tid,
                     general.cpu->arch->name, dump->cpu->arch->name);
     for (const unsigned *type = core_format_of(dump->cpu->arch)->regsets; *type; type++) {
-        set->size = sizeof(set->bytes);
-        if (get_regset(tid, *type, set->bytes, &set->size) == 0)
-            add_note(&others, *type, set->bytes, set->size);
+        set.size = sizeof(set.bytes);
+        if (get_regset(tid, *type, set.bytes, &set.size) == 0)
+            add_note(&others, *type, set.bytes, set.size);
     }
     add_thread_status(dump, tid, &general, mask, others.size > 0);
     buffer_append(&dump->thread_notes, &others);
@@ -63,22 +61,17 @@ static void add_stuck(struct dump *dump, pid_t tid)
                                             : "none of its registers");
 }
 
-static int add_attached(struct dump *dump, const struct control *control)
+static int add_attached(const struct controlled_thread *thread, void *context)
 {
-    AUTO_FREE struct regset *set = scoped(malloc(sizeof(*set)));
-    const struct thread *thread;
+    struct dump *dump = context;
 
-    if (!set)
-        return fail_memory();
-    TAILQ_FOREACH(thread, &control->threads, siblings) {
-        if (thread->exiting || (!thread->held && task_has_ended(thread->tid)))
-            continue;
-        if (thread->held)
-            TRY(add_stopped(dump, thread->tid, set));
-        else
-            add_stuck(dump, thread->tid);
-        dump->result->threads++;
-    }
+    if (thread->exiting || (!thread->held && task_has_ended(thread->tid)))
+        return 0;
+    if (thread->held)
+        TRY(add_stopped(dump, thread->tid));
+    else
+        add_stuck(dump, thread->tid);
+    dump->result->threads++;
     return 0;
 }
 
@@ -103,15 +96,14 @@ static void add_spared(struct dump *dump, bool leader, enum extent_of_registers 
 int gather_registers(struct dump *dump)
 {
     enum extent_of_registers least = GENERAL_REGISTERS;
-    struct control *control;
 
-    TRY(control_of(dump->proc, &control));
+    TRY(require_control(dump->proc));
     TRY(list_left_alone(dump));
     note_begin(&dump->note, SECTION_UNSTOPPED);
     note_begin(&dump->note, SECTION_KERNEL_WORKERS);
     /* A debugger begins with the first thread of a core. */
     add_spared(dump, true, &least);
-    TRY(add_attached(dump, control));
+    TRY(control_walk_threads(dump->proc, add_attached, dump));
     add_spared(dump, false, &least);
     TRY(warn_of_left_alone(dump, least));
     return dump->first_status_size ? 0 : fail(ESRCH, "the process has ended");

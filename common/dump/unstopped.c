@@ -1,5 +1,6 @@
 /* The threads of a core that were not stopped: their registers are had from outside. */
 #include "control/control.h"
+#include "control/ptrace.h"
 #include "control/spare.h"
 #include "dump/dump.h"
 #include "kernel/features.h"

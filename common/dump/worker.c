@@ -21,25 +21,18 @@ struct worker {
     bool reserves;
 };
 
-static bool is_needed(const struct dump *dump, int fd, int lifeline)
-{
-    FOR_EACH_IN(const int, file, &dump->open_files)
-        if (*file == fd)
-            return true;
-    return fd == lifeline || fd == dump->fd || fd == live_of(dump->proc)->memory;
-}
-
 /* A worker that is stuck for ever must not keep the caller's pipes open. */
-static void close_the_rest(const struct dump *dump, int lifeline)
+static int keep_only_needed(const struct dump *dump, int lifeline)
 {
-    int highest = MAX(lifeline, MAX(dump->fd, live_of(dump->proc)->memory));
+    AUTO_VECTOR struct vector kept = {0};
 
+    TRY(VECTOR_ADD(&kept, lifeline));
+    TRY(VECTOR_ADD(&kept, dump->fd));
+    TRY(VECTOR_ADD(&kept, live_of(dump->proc)->memory));
     FOR_EACH_IN(const int, file, &dump->open_files)
-        highest = MAX(highest, *file);
-    close_between((unsigned)highest + 1, UINT_MAX);
-    for (int fd = 0; fd < highest; fd++)
-        if (!is_needed(dump, fd, lifeline))
-            close(fd);
+        TRY(VECTOR_ADD(&kept, *file));
+    close_all_except(kept.items, kept.count);
+    return 0;
 }
 
 /*
@@ -164,7 +157,8 @@ void work(const struct dump *dump, const struct vector *pieces, struct board *bo
     const unsigned mark = shortage_count();
     struct statfs system;
 
-    close_the_rest(dump, lifeline);
+    if (keep_only_needed(dump, lifeline) != 0)
+        board->error = ENOMEM;
     /* ext4 accounts for unreserved blocks one by one. Others gain nothing, or stop compressing. */
     worker.reserves = fstatfs(dump->fd, &system) == 0 && system.f_type == EXT4_SUPER_MAGIC;
     worker.buffer =

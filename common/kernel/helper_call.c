@@ -25,25 +25,15 @@ struct errand {
     uint64_t items[ERRAND_MAX_DATA / sizeof(uint64_t)];
 };
 
-static void close_the_rest(const struct errand_runner *runner, int socket)
-{
-    for (unsigned first = 0, kept = 0; kept != UINT_MAX; first = kept + 1) {
-        kept = (unsigned)socket >= first ? (unsigned)socket : UINT_MAX;
-        for (size_t i = 0; i < runner->nlent; i++)
-            if ((unsigned)runner->lent[i] >= first)
-                kept = MIN(kept, (unsigned)runner->lent[i]);
-        if (kept > first)
-            close_between(first, kept - 1);
-    }
-}
-
 static _Noreturn void serve(const struct errand_runner *runner, int socket)
 {
     struct errand *errand = runner->shared;
+    int kept[1 + COUNT(runner->lent)] = {socket};
     char token;
 
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    close_the_rest(runner, socket);
+    memcpy(kept + 1, runner->lent, sizeof(runner->lent));
+    close_all_except(kept, 1 + runner->nlent);
     while (recv(socket, &token, 1, 0) == 1) {
         const unsigned mark = shortage_count();
 

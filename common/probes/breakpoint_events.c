@@ -44,19 +44,19 @@ static uint64_t close_events(const struct vector *events)
     return firings;
 }
 
-/* A copy of any other descriptor would keep its file open after its owner has closed it. */
+/* Gives the calling thread a table of descriptors of its own, with only these events in it. */
 static int keep_only(const struct vector *events)
 {
-    unsigned next = 0;
+    AUTO_VECTOR struct vector kept = {0};
 
+    FOR_EACH_IN(const struct event, event, events) {
+        const int fd = (int)event->fd;
+
+        TRY(VECTOR_ADD(&kept, fd));
+    }
     if (close_range(UINT_MAX, UINT_MAX, CLOSE_RANGE_UNSHARE) != 0 && unshare(CLONE_FILES) != 0)
         return last_errno();
-    FOR_EACH_IN(const struct event, event, events) {
-        if (event->fd > next)
-            close_between(next, (unsigned)event->fd - 1);
-        next = (unsigned)event->fd + 1;
-    }
-    close_between(next, UINT_MAX);
+    close_all_except(kept.items, kept.count);
     return 0;
 }
 

@@ -39,6 +39,11 @@ pid_t proc_pid(const struct proc *proc)
     return proc->pid;
 }
 
+bool selects_threads(const struct proc *proc)
+{
+    return proc->selection.count > 0;
+}
+
 int proc_verify(struct proc *proc)
 {
     return proc->source->verify ? BLAME_SHORTAGE(proc->source->verify(proc)) : 0;

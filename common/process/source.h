@@ -1,6 +1,7 @@
 /* The handle, and the operations that a source of process data provides. */
 #pragma once
 
+#include "process/handle.h"
 #include "util/arena.h"
 #include "util/names.h"
 
@@ -103,26 +104,6 @@ struct proc {
 
 /* A handle with `state_size` zeroed bytes of state; NULL when memory is out. */
 struct proc *handle_create(const struct source *source, size_t state_size, unsigned flags);
-
-/* Fails with "only a live process WHAT" for a core or a saved directory. */
-int require_live(const struct proc *proc, const char *what);
-/* For a watch: has the handle follow an exec or the exit of a thread. ESRCH once it has ended. */
-int refresh_handle(struct proc *proc);
-/* proc_verify(), for an answer of one program that was begun when proc->execs had this value. */
-int verify_since(struct proc *proc, unsigned execs);
-int fail_exec(void);
-int fail_thread_exit(void);
-/* Says why a walk has met no thread. */
-int fail_no_thread(struct proc *proc);
-/* Adds to proc_warnings(), unless it is there already. */
-void add_warning(struct proc *proc, const char *format, ...) PRINTF_LIKE(2, 3);
-
-/* Whether an operand has the form of a pid, and not that of a path. */
-bool names_live_process(const char *operand);
-/* Whether it also has a list of threads. */
-bool names_threads(const char *operand);
-/* Fails unless it is a pid with a well-formed list of threads, or none. It opens nothing. */
-int check_live_operand(const char *operand);
 
 /* How strong a thread's claim is to represent its process: the highest wins, then the first. */
 int representative_rank(unsigned lwp_flags, enum proc_why why);

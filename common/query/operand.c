@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
+#include "query/operand.h"
 #include "sources/elfcore/core.h"
 #include "sources/illumos/procdir.h"
 #include "util/scan.h"

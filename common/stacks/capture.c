@@ -1,5 +1,6 @@
 /* Copying a thread's registers and stack during a stop. All else waits until it runs again. */
 #include "control/control.h"
+#include "control/ptrace.h"
 #include "stacks/look.h"
 
 enum { FIRST_REACH = 1 << 16, LARGEST_REACH = 1 << 26, GROWTH = 16, BELOW = 512 };
@@ -35,12 +36,13 @@ void copy_stack(const struct look *look, struct copy *copy)
 int capture_stopped(pid_t tid, void *context)
 {
     struct look *look = context;
-    const struct thread *thread = thread_find(tid);
+    const struct proc_call *call = control_find_thread(tid).call;
 
     look->start = (struct cursor){.known = UINT64_MAX};
     TRY(get_registers(tid, &look->start.registers));
-    look->in_call = thread->status.call != NULL;
-    look->call = thread->call;
+    look->in_call = call != NULL;
+    if (call)
+        look->call = *call;
     copy_stack(look, &look->copy);
     look->walk.guessing = GUESS_NOTHING;
     look->captured = look->stopped = true;

@@ -1,4 +1,5 @@
 #include "control/control.h"
+#include "control/ptrace.h"
 #include "stacks/unwind.h"
 
 enum { FIRST_BYTES = 4096, MOST_PIECES = 24, MOST_DOUBLINGS = 13 };
@@ -18,8 +19,7 @@ void copy_range(struct copy *copy, uint64_t start, size_t size)
     if (!piece.bytes)
         return;
     /* Only the slower way reads a page that a watch has closed. */
-    if (copy->space->snapshot ||
-        withheld_by_watch(copy->space->proc->control, start, start + piece.size))
+    if (copy->space->snapshot || withheld_by_watch(copy->space->proc, start, start + piece.size))
         proc_pread(copy->space->proc, start, piece.bytes, piece.size, &piece.size);
     else
         piece.size = read_thread_memory(copy->tid, start, piece.bytes, piece.size);

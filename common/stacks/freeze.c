@@ -17,17 +17,12 @@ struct freeze {
     struct vector stirred;    /* of pid_t: those of them that ran */
 };
 
-static bool only_stuck_ones_are_left(const struct control *control)
+static int may_yet_stop(const struct controlled_thread *thread, void *unused)
 {
-    const struct thread *thread;
+    const int state = thread->held ? 0 : live_task_state(thread->tid);
 
-    TAILQ_FOREACH(thread, &control->threads, siblings) {
-        const int state = thread->held ? 0 : live_task_state(thread->tid);
-
-        if (state && state != 'D')
-            return false;
-    }
-    return true;
+    (void)unused;
+    return state && state != 'D';
 }
 
 static int await_stops(struct proc *proc)
@@ -36,7 +31,7 @@ static int await_stops(struct proc *proc)
     int error = proc_stop(proc, 0, FREEZE_SLICE_MS);
 
     while (error == ETIMEDOUT && monotonic_ns() < deadline &&
-           !only_stuck_ones_are_left(proc->control))
+           control_walk_threads(proc, may_yet_stop, NULL))
         error = proc_wait_stop(proc, 0, FREEZE_SLICE_MS);
     return error == ETIMEDOUT ? 0 : error;
 }
@@ -58,7 +53,6 @@ static int note_left_alone(const struct left_alone *thread, void *list)
 
 static void capture_thread(const struct freeze *freeze, struct look *look)
 {
-    const struct thread *thread = thread_find(look->tid);
     const struct left_alone *spared =
         vector_find(&freeze->left_alone, sizeof(*spared), (uint64_t)look->tid);
 
@@ -68,7 +62,7 @@ static void capture_thread(const struct freeze *freeze, struct look *look)
     look->captured = false;
     if (spared)
         walk_spared(look, spared->why);
-    else if (thread && thread->held && !look->kernel_worker)
+    else if (control_find_thread(look->tid).held && !look->kernel_worker)
         capture_stopped(look->tid, look);
 }
 

@@ -5,6 +5,7 @@
 #include <linux/futex.h>
 
 #include "control/control.h"
+#include "control/ptrace.h"
 #include "sources/snapshot/snapshot.h"
 #include "stacks/look.h"
 

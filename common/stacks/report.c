@@ -1,5 +1,6 @@
 /* From the steps of a walk to the public record. */
-#include "control/control.h"
+#include "control/ptrace.h"
+#include "sources/live/live.h"
 #include "sources/snapshot/snapshot.h"
 #include "stacks/look.h"
 

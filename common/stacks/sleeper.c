@@ -6,6 +6,7 @@
 #include <stdio.h>
 
 #include "control/control.h"
+#include "sources/live/live.h"
 #include "stacks/look.h"
 #include "stacks/sleeper.h"
 

@@ -4,6 +4,7 @@
 #include "control/control.h"
 #include "control/spare.h"
 #include "kernel/features.h"
+#include "sources/live/live.h"
 #include "stacks/look.h"
 #include "symbols/module.h"
 
@@ -68,8 +69,7 @@ static bool stop_would_tell_more(const struct walk *walk)
 
 static bool is_held(const struct look *look)
 {
-    const struct thread *thread = look->proc->control ? thread_find(look->tid) : NULL;
-    return thread && thread->held;
+    return look->proc->control && control_find_thread(look->tid).held;
 }
 
 /* EAGAIN if only a stop will do. */

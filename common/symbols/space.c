@@ -43,8 +43,7 @@ void space_admit(struct space *space, uint64_t end)
 static int add_region(const struct proc_map *map, void *context)
 {
     struct space *space = context;
-    const unsigned flags =
-        map->flags | withheld_by_watch(space->proc->control, map->start, map->end);
+    const unsigned flags = map->flags | withheld_by_watch(space->proc, map->start, map->end);
     struct region region = {
         .start = map->start, .end = map->end, .readable = flags & PROC_MAP_READ};
     struct proc_map *code =

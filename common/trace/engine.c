@@ -2,6 +2,8 @@
 #include "trace/engine.h"
 
 #include "control/breakpoints.h"
+#include "control/command.h"
+#include "control/control.h"
 #include "control/spare.h"
 #include "symbols/space.h"
 
@@ -55,9 +57,9 @@ static int configure(struct proc *proc)
     proc_set_fill(&every_signal);
     proc_set_add(&faults, PROC_FAULT_BPT);
     proc_set_add(&faults, PROC_FAULT_TRACE);
-    proc->control->spare_hooks = &trace_spare_hooks;
-    proc->control->will_plant = settings->choose_function != NULL;
-    proc->control->keeps_breakpoints = settings->follow;
+    control_set_spare_hooks(proc, &trace_spare_hooks);
+    if (settings->choose_function)
+        breakpoints_enable(proc->control, settings->follow);
     TRY(proc_trace_signals(proc, &every_signal));
     TRY(proc_trace_faults(proc, &faults));
     TRY(proc_trace_entries(proc, &engine.stops));
@@ -104,12 +106,12 @@ static void prepare(struct proc *proc)
 static int add_process(struct proc *proc)
 {
     TRY(attach_with(proc, modes(), EVENTS));
-    if (engine.settings->choose_function && !proc->control->whole)
+    if (engine.settings->choose_function && !control_is_whole(proc))
         return fail(EINVAL, "functions cannot be traced in some threads alone");
     TRY(configure(proc));
     /* A thread must not meet a breakpoint, or fork, before it has taken up the new settings. */
     if (engine.settings->choose_function) {
-        await_options(proc->control);
+        control_await_settings(proc);
         watch_code(proc, 0, UINT64_MAX, true);
     }
     return 0;
@@ -139,7 +141,7 @@ static int adopt(const struct proc_event *notice)
     const struct tracee *maker = tracee_find(notice->value);
     const bool followed = is_followed(notice->tid);
 
-    if (!followed && !is_filtered() && !shares_breakpoints(notice->proc->control)) {
+    if (!followed && !is_filtered() && !breakpoints_are_shared(notice->proc->control)) {
         proc_close(notice->proc);
         return 0;
     }
@@ -178,12 +180,12 @@ static int take(const struct proc_event *notice)
 
 static void report_sleeper(struct tracee *tracee, uint64_t now)
 {
-    const struct thread *thread = thread_find(tracee->tid);
+    const struct controlled_thread thread = control_find_thread(tracee->tid);
 
     tracee_set_timed(tracee, false);
-    if (!thread || !thread->control || thread->job_signal)
+    if (!thread.proc || thread.job_stopped)
         return;
-    struct trace_event event = make_event(TRACE_SLEEPING, thread->control->proc, tracee->tid, now);
+    struct trace_event event = make_event(TRACE_SLEEPING, thread.proc, tracee->tid, now);
     event.call = &tracee->call;
     report(&event, NULL);
 }

@@ -117,7 +117,7 @@ void plant_function(struct proc *proc, uint64_t address, const struct function *
 
     /* Not every refusal has a reason that is worth telling. */
     set_error("%s", "");
-    struct breakpoint *point = plant(proc->control, address);
+    struct breakpoint *point = breakpoint_plant(proc->control, address);
     if (!point && !has_warned && proc_error()[0]) {
         engine.settings->warn(proc_pid(proc), "trace the functions of", proc_error());
         has_warned = true;
@@ -231,7 +231,7 @@ void track_mappings(struct proc *proc, const struct proc_call *call)
     if (call->error || (!maps && which != CALL_munmap))
         return;
     const struct region *old = proc->space ? space_region(proc->space, start) : NULL;
-    forget_breakpoints(proc->control, start, end);
+    breakpoints_forget(proc->control, start, end);
     if (maps && (call->args[2] & PROT_EXEC))
         watch_code(proc, start, end, false);
     else if (!maps && old)

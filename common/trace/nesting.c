@@ -3,6 +3,7 @@
  * stack is never changed, and a call that ends otherwise is told by the stack pointer.
  */
 #include "control/breakpoints.h"
+#include "control/ptrace.h"
 #include "stacks/unwind.h"
 #include "trace/function.h"
 
@@ -165,13 +166,13 @@ static void report_entry(const struct hit *hit, const struct activation *call)
 static void plant_return(const struct hit *hit, uint64_t address)
 {
     struct control *control = hit->stop->proc->control;
-    struct breakpoint *point = find_breakpoint(control, address);
+    struct breakpoint *point = breakpoint_find(control, address);
     const struct region *region = space_region(hit->space, address);
 
     if (!point && region && region->code && region->code->path &&
         !(region->code->flags & PROC_MAP_SHARED) &&
         is_return_address(hit->space, hit->abi, address))
-        point = plant(control, address);
+        point = breakpoint_plant(control, address);
     if (point)
         point->is_return = true;
 }
@@ -208,7 +209,7 @@ static void at_function(const struct hit *hit, const struct function *function)
 
 void at_breakpoint(const struct stop *stop)
 {
-    const struct breakpoint *point = find_breakpoint(stop->proc->control, stop->status->pc);
+    const struct breakpoint *point = breakpoint_find(stop->proc->control, stop->status->pc);
     struct hit hit = {.stop = stop,
                       .pc = stop->status->pc,
                       .sp = stop->status->sp,

@@ -52,7 +52,7 @@ static void taken(struct proc *proc, pid_t tid, const int64_t *result)
                    monotonic_ns());
         /* The control layer is about to let it run, unless it has been directed to stop. */
         if (engine.to_stop == proc && engine.thread_to_stop == tid)
-            thread_find(tid)->directed = true;
+            control_keep_stopped(tid);
         return;
     }
     report_unseen(tracee);

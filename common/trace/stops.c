@@ -1,5 +1,8 @@
 /* What a trace does at each kind of stop. */
 #include "control/breakpoints.h"
+#include "control/control.h"
+#include "control/ptrace.h"
+#include "kernel/procfs.h"
 #include "trace/engine.h"
 
 static void let_run(struct stop *stop)
@@ -51,7 +54,7 @@ static void tamper(struct stop *stop)
     struct tampering *tampering = &tracee->call.tampering;
 
     *tampering = engine.settings->tamper(&tracee->call.call);
-    if (tampering->error && fail_call(thread_find(tracee->tid), tampering->error) != 0) {
+    if (tampering->error && control_fail_call(tracee->tid, tampering->error) != 0) {
         engine.settings->warn(tracee->pid, "make a call fail in", proc_error());
         tampering->error = 0;
     }
@@ -63,11 +66,11 @@ static void tamper(struct stop *stop)
 
 void end_delay(struct tracee *tracee)
 {
-    const struct thread *thread = thread_find(tracee->tid);
+    struct proc *proc = control_find_thread(tracee->tid).proc;
 
     tracee_delay(tracee, 0);
-    if (thread && thread->control)
-        proc_run(thread->control->proc, tracee->tid, 0);
+    if (proc)
+        proc_run(proc, tracee->tid, 0);
 }
 
 void open_call(struct proc *proc, struct tracee *tracee, const struct proc_call *call,
@@ -171,7 +174,7 @@ static void at_signal(struct stop *stop)
 
     /* The control layer was finishing a call that had been cut, and this signal has ended it. */
     if (is_open(tracee, stop->status->call) && stop->status->call->error == 0 &&
-        !is_ignored(tracee->tid, stop->status->what))
+        !signal_is_ignored(tracee->tid, stop->status->what))
         close_call(stop, stop->status->call->result, now);
     event.number = stop->status->what;
     event.disposition = disposition_of(tracee->tid, event.number);
@@ -188,14 +191,14 @@ static void at_signal(struct stop *stop)
     report_call(stop, CALL_RETURNED, now);
 }
 
-static void at_own_fault(struct stop *stop, struct thread *thread)
+static void at_own_fault(struct stop *stop)
 {
     if (stop->status->what != PROC_FAULT_BPT) {
-        proc_run(stop->proc, thread->tid, PROC_RUN_CLEAR_FAULT);
+        proc_run(stop->proc, stop->status->tid, PROC_RUN_CLEAR_FAULT);
     } else {
         at_breakpoint(stop);
         if (engine.to_stop != stop->proc)
-            pass_breakpoint(thread);
+            breakpoint_pass(stop->status->tid);
     }
     stop->held = false;
 }
@@ -204,11 +207,10 @@ static void at_fault(struct stop *stop)
 {
     AUTO_ARENA struct arena arena = {0};
     const struct proc_lwpstatus *status = stop->status;
-    struct thread *thread = thread_find(status->tid);
     struct trace_event event = make_event(TRACE_FAULT, stop->proc, status->tid, status->stopped_at);
 
-    if (thread->own_fault) {
-        at_own_fault(stop, thread);
+    if (control_find_thread(status->tid).own_fault) {
+        at_own_fault(stop);
         return;
     }
     event.number = status->what;
@@ -275,8 +277,9 @@ int on_stop(struct proc *proc, const struct proc_lwpstatus *status)
 
     if (!stop.tracee)
         return fail_memory();
-    if (why_retired(proc->control))
-        engine.settings->warn(proc_pid(proc), "trace the functions of", why_retired(proc->control));
+    if (breakpoints_why_retired(proc->control))
+        engine.settings->warn(proc_pid(proc), "trace the functions of",
+                              breakpoints_why_retired(proc->control));
     if (handlers[status->why])
         handlers[status->why](&stop);
     let_run(&stop);

@@ -2,7 +2,9 @@
 #include <stdio.h>
 
 #include "control/control.h"
+#include "control/guard.h"
 #include "control/spare.h"
+#include "sources/live/live.h"
 #include "trace/engine.h"
 #include "util/files.h"
 
@@ -94,7 +96,8 @@ struct trace_event make_event(enum trace_kind kind, struct proc *proc, pid_t tid
     return (struct trace_event){.kind = kind,
                                 .pid = proc ? proc_pid(proc) : tid,
                                 .tid = tid,
-                                .threaded = proc && (proc->control->active > 1 || tid != proc->pid),
+                                .threaded =
+                                    proc && (control_active_threads(proc) > 1 || tid != proc->pid),
                                 .time = time + engine.epoch_offset};
 }
 

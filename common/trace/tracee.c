@@ -1,6 +1,7 @@
 #include "trace/tracee.h"
 
-#include "control/control.h"
+#include "control/ptrace.h"
+#include "kernel/procfs.h"
 
 static RB_HEAD(tracee_tree, tracee) tracees;
 static TAILQ_HEAD(, tracee) timed_calls = TAILQ_HEAD_INITIALIZER(timed_calls);

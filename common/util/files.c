@@ -183,7 +183,8 @@ static int close_listed(int fd, const char *name, void *context)
     return 0;
 }
 
-void close_between(unsigned first, unsigned last)
+/* As close_range(2), also before Linux 5.9. */
+static void close_between(unsigned first, unsigned last)
 {
     struct rlimit limit = {0};
 
@@ -196,6 +197,24 @@ void close_between(unsigned first, unsigned last)
     getrlimit(RLIMIT_NOFILE, &limit);
     for (rlim_t fd = first; fd <= last && fd < limit.rlim_cur; fd++)
         close_listed((int)fd, NULL, &(struct closing){first, last, list});
+}
+
+static int by_number(const void *a, const void *b)
+{
+    return *(const int *)a - *(const int *)b;
+}
+
+void close_all_except(int *kept, size_t count)
+{
+    int next = 0;
+
+    qsort(kept, count, sizeof(*kept), by_number);
+    for (size_t i = 0; i < count; i++) {
+        if (kept[i] > next)
+            close_between((unsigned)next, (unsigned)kept[i] - 1);
+        next = MAX(next, kept[i] + 1);
+    }
+    close_between((unsigned)next, UINT_MAX);
 }
 
 int lines_open(struct lines *lines, int directory, const char *path)

@@ -23,9 +23,9 @@ int check_directory(const char *path);
 /* Visits the entries of an open directory whose names are numbers, from its start. */
 int walk_numbered(int directory, int (*visit)(int number, const char *name, void *), void *context);
 
-/* As close_range(2), also before Linux 5.9. It allocates nothing, so a child of a fork may call it.
- */
-void close_between(unsigned first, unsigned last);
+/* For a helper, whose copy of any other descriptor would keep that file or pipe open after its
+ * owner has closed it. It sorts `kept`, and passes over a -1 there. */
+void close_all_except(int *kept, size_t count);
 /* Lets us open as many as the hard limit allows. */
 void raise_descriptor_limit(void);
 

@@ -1,7 +1,7 @@
 /* Which engine watches a process: perf where it can, and otherwise one that uses ptrace. */
-#include "control/control.h"
 #include "control/spare.h"
 #include "kernel/features.h"
+#include "process/source.h"
 #include "watch/subject.h"
 
 int take_control(struct subject *subject)

@@ -1,5 +1,4 @@
 /* From the hits of either kind of engine to the events that the visitor gets. */
-#include "control/control.h"
 #include "symbols/module.h"
 #include "symbols/space.h"
 #include "watch/subject.h"

@@ -4,7 +4,10 @@
 #include <poll.h>
 #include <sys/mman.h>
 
+#include "control/control.h"
 #include "probes/loader.h"
+#include "sources/live/live.h"
+#include "syscall/calls.h"
 #include "watch/perf_target.h"
 
 EMBED_PROGRAM(perf);

@@ -1,6 +1,7 @@
 /* From what the kernel has copied at a trap or a call, to hits and a stack. */
 #include "arch/probed.h"
 #include "stacks/look.h"
+#include "syscall/calls.h"
 #include "watch/perf_target.h"
 
 _Static_assert((int)RECORDED_REGISTERS == MOST_REGISTERS, "a record holds every register");

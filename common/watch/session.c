@@ -1,5 +1,7 @@
 /* The life of a watch: its processes and its loop. */
+#include "control/command.h"
 #include "control/control.h"
+#include "control/guard.h"
 #include "control/spare.h"
 #include "symbols/space.h"
 #include "watch/subject.h"

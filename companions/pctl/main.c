@@ -5,7 +5,6 @@
 #include "cli/complete.h"
 #include "cli/guarded.h"
 #include "companions/pctl/pctl.h"
-#include "process/source.h"
 #include "util/scan.h"
 
 #define BIT(key) (1U << ((key)-FIRST_LONG_OPTION))

@@ -33,8 +33,6 @@ typedef int thread_action(struct proc *proc, pid_t tid);
 void take_group(pid_t pgid);
 /* Fails if a group was taken and the process is not in it, as one that has reused an id is not. */
 int check_membership(const struct proc_psinfo *info);
-/* Appends the live threads that the operand selects, as pid_t. Fails if there is none. */
-int list_threads(struct proc *proc, struct vector *tids);
 /* Acts on each thread that the operand names, or if it names none on the process, as thread 0. */
 int act_on_named(struct proc *operand, struct proc *proc, thread_action *act);
 /* Runs `work` with the whole process stopped, which it gets a second handle for. */

@@ -1,7 +1,6 @@
 /* reap status, list and kill. */
 #include "cli/watchdog.h"
 #include "companions/pctl/pctl.h"
-#include "process/source.h"
 
 enum { PID_WIDTH = 8 };
 

@@ -4,7 +4,6 @@
 #include "cli/complete.h"
 #include "companions/pctl/pctl.h"
 #include "control/changes.h"
-#include "process/source.h"
 
 enum { MOST_NICE_STEP = 39, CAPABILITIES = 64 };
 
@@ -111,7 +110,7 @@ int change_nice(struct proc *proc, const struct proc_psinfo *info)
     AUTO_VECTOR struct vector tids = {0};
 
     (void)info;
-    TRY(list_threads(proc, &tids));
+    TRY(list_user_threads(proc, &tids));
     TRY(renice_threads(&tids, increment));
     if (cli.json) {
         open_array("threads");

@@ -2,6 +2,7 @@
 #include <signal.h>
 
 #include "companions/pctl/pctl.h"
+#include "control/changes.h"
 
 static int wanted_signal;
 static struct proc_set listed;
@@ -106,7 +107,7 @@ static int hold(struct proc *operand, struct proc *stopped)
 {
     AUTO_VECTOR struct vector tids = {0};
 
-    TRY(list_threads(operand, &tids));
+    TRY(list_user_threads(operand, &tids));
     if (cli.json)
         open_array("threads");
     FOR_EACH_IN(const pid_t, tid, &tids) {

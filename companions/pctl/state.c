@@ -135,7 +135,7 @@ static int change_register(struct proc *operand, struct proc *stopped)
     uint64_t old;
     uint64_t new;
 
-    TRY(list_threads(operand, &tids));
+    TRY(list_user_threads(operand, &tids));
     if (tids.count > 1)
         return fail(EINVAL, "that is %zu threads; name one, as PID/TID", tids.count);
     if (proc_word_size(stopped) == 4 && register_value > UINT32_MAX)

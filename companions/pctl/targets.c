@@ -1,9 +1,7 @@
 /* The processes and threads that a subcommand acts on. */
 #include "cli/watchdog.h"
 #include "companions/pctl/pctl.h"
-#include "control/call_on.h"
-#include "kernel/procfs.h"
-#include "process/source.h"
+#include "control/changes.h"
 
 enum { STOP_MS = 2000 };
 
@@ -30,28 +28,13 @@ int check_membership(const struct proc_psinfo *info)
     return !group || info->pgid == group ? 0 : fail(ESRCH, "it is no longer in group %d", group);
 }
 
-static int add_thread(const struct proc_lwpsinfo *info, const struct proc_lwpstatus *status,
-                      void *tids)
-{
-    return (status->flags & PROC_ZOMBIE) || is_kernel_worker(info->tid)
-               ? 0
-               : VECTOR_ADD(tids, info->tid);
-}
-
-int list_threads(struct proc *proc, struct vector *tids)
-{
-    TRY(require_live(proc, "can be changed"));
-    TRY(proc_walk_lwps(proc, add_thread, tids));
-    return tids->count ? 0 : fail(ESRCH, "no live thread matches");
-}
-
 int act_on_named(struct proc *operand, struct proc *proc, thread_action *act)
 {
     AUTO_VECTOR struct vector tids = {0};
 
-    if (operand->selection.count == 0)
+    if (!selects_threads(operand))
         return act(proc, 0);
-    TRY(list_threads(operand, &tids));
+    TRY(list_user_threads(operand, &tids));
     FOR_EACH_IN(const pid_t, tid, &tids)
         TRY(act(proc, *tid));
     return 0;

@@ -2,7 +2,7 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
-#include "control/watchpoints/matching.h"
+#include "control/watchpoints/watchpoints.h"
 
 static int write_slots(pid_t tid, const struct cpu *cpu, const struct slots *slots, unsigned *armed)
 {

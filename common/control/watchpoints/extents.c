@@ -4,7 +4,7 @@
 #include <sys/stat.h>
 #include <sys/xattr.h>
 
-#include "control/watchpoints/matching.h"
+#include "control/watchpoints/watchpoints.h"
 #include "syscall/decode.h"
 #include "syscall/fields.h"
 

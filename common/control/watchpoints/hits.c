@@ -1,5 +1,5 @@
 /* From touched bytes to hits, and from hits to a stop. */
-#include "control/watchpoints/matching.h"
+#include "control/watchpoints/watchpoints.h"
 
 /* This reads a page whatever its protection. */
 bool read_watched(const struct watch *watch, uint64_t address, void *buffer, size_t size)

@@ -4,14 +4,81 @@
  */
 #pragma once
 
-#include "control/watchpoints/watchpoints.h"
+#include "arch/slots.h"
+#include "util/arena.h"
 
-/* hits.c: as find_hits(), without the bytes. It needs only the areas of the watch. */
+enum {
+    DATA_ACCESS = PROC_WATCH_READ | PROC_WATCH_WRITE,
+    ANY_ACCESS = DATA_ACCESS | PROC_WATCH_EXEC,
+};
+
+struct range {
+    uint64_t start, end;
+};
+
+#define EVERYWHERE ((struct range){0, UINT64_MAX})
+
+/* Pages that are alike. The protections are sets of PROC_WATCH_* accesses. */
+struct run {
+    struct range pages;
+    unsigned own, closed;
+    unsigned kept; /* the CPU's branch guard, if the pages have it: both protections include it */
+};
+
+struct watch {
+    struct control *control;
+    const struct cpu *cpu;
+    int memory;
+    struct vector areas; /* of struct proc_watch, in order */
+    enum proc_watch_engine engine;
+    uint64_t layouts; /* how often the areas or their mappings have changed */
+
+    struct vector runs;   /* of struct run, in order */
+    struct vector opened; /* of struct range */
+    uint64_t openings;
+    bool runs_free;     /* some thread may be running with no step */
+    bool abandoned;     /* the protections cannot be undone */
+    bool stays_open;    /* its sandbox has come to forbid their undoing */
+    size_t suspensions; /* children that share the address space */
+    uint64_t ignored;   /* signals that the program ignores */
+    uint64_t program_break;
+
+    struct slots slots;
+    bool used_slots;
+    uint8_t shadows[MOST_SLOTS][LONGEST_SLOT]; /* what each slot's bytes last held */
+};
+
+static inline struct range range_at(uint64_t address, uint64_t size)
+{
+    return (struct range){address, address + MIN(size, UINT64_MAX - address)};
+}
+
+static inline struct range common_part(struct range a, struct range b)
+{
+    return (struct range){MAX(a.start, b.start), MIN(a.end, b.end)};
+}
+
+static inline bool is_empty(struct range range)
+{
+    return range.start >= range.end;
+}
+
+/* hits.c */
+bool read_watched(const struct watch *watch, uint64_t address, void *buffer, size_t size);
+/* NOLINTBEGIN(bugprone-macro-parentheses): `hit` is a name to declare */
+#define FOR_EACH_HIT(hit, first)                                                                   \
+    for (struct proc_watch_hit *hit = (first); hit; hit = (struct proc_watch_hit *)hit->next)
+/* NOLINTEND(bugprone-macro-parentheses) */
+enum moment { BEFORE = 1 << 0, AFTER = 1 << 1 };
+/* Lists, without their bytes, the hits on those areas that trap at one of the `moments`. */
 struct proc_watch_hit *match_touches(const struct watch *watch, struct arena *arena,
                                      const struct touch *touches, size_t count, unsigned moments,
                                      uint64_t pc);
 
-/* debug.c: `values` has LONGEST_SLOT bytes for each slot. Copies those that lie in a range, and
+/* debug.c */
+/* False if the areas do not fit. */
+bool plan_slots(const struct watch *watch, struct slots *slots);
+/* `values` has LONGEST_SLOT bytes for each slot. Copies those that lie in a range, and
  * returns a bit for each slot that had some. */
 unsigned copy_from_slots(const struct slots *slots, const void *values, uint64_t address,
                          uint8_t *bytes, size_t size);

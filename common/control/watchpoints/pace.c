@@ -81,7 +81,7 @@ enum pace watch_before_run(struct thread *thread)
 /* A page may have to come from a file system that does not answer. */
 static bool is_in_time(pid_t tid, void *deadline)
 {
-    return monotonic_ns() < *(const uint64_t *)deadline || is_running(tid, NULL);
+    return monotonic_ns() < *(const uint64_t *)deadline || task_is_running(tid);
 }
 
 /* No other thread runs before the new values have been read. The report is left for the usual way.

@@ -5,65 +5,9 @@
  */
 #pragma once
 
-#include "arch/slots.h"
-#include "control/control.h"
+#include "control/internal.h"
+#include "control/watchpoints/matching.h"
 #include "syscall/calls.h"
-
-enum {
-    DATA_ACCESS = PROC_WATCH_READ | PROC_WATCH_WRITE,
-    ANY_ACCESS = DATA_ACCESS | PROC_WATCH_EXEC,
-};
-
-struct range {
-    uint64_t start, end;
-};
-
-#define EVERYWHERE ((struct range){0, UINT64_MAX})
-
-/* Pages that are alike. The protections are sets of PROC_WATCH_* accesses. */
-struct run {
-    struct range pages;
-    unsigned own, closed;
-    unsigned kept; /* the CPU's branch guard, if the pages have it: both protections include it */
-};
-
-struct watch {
-    struct control *control;
-    const struct cpu *cpu;
-    int memory;
-    struct vector areas; /* of struct proc_watch, in order */
-    enum proc_watch_engine engine;
-    uint64_t layouts; /* how often the areas or their mappings have changed */
-
-    struct vector runs;   /* of struct run, in order */
-    struct vector opened; /* of struct range */
-    uint64_t openings;
-    bool runs_free;     /* some thread may be running with no step */
-    bool abandoned;     /* the protections cannot be undone */
-    bool stays_open;    /* its sandbox has come to forbid their undoing */
-    size_t suspensions; /* children that share the address space */
-    uint64_t ignored;   /* signals that the program ignores */
-    uint64_t program_break;
-
-    struct slots slots;
-    bool used_slots;
-    uint8_t shadows[MOST_SLOTS][LONGEST_SLOT]; /* what each slot's bytes last held */
-};
-
-static inline struct range range_at(uint64_t address, uint64_t size)
-{
-    return (struct range){address, address + MIN(size, UINT64_MAX - address)};
-}
-
-static inline struct range common_part(struct range a, struct range b)
-{
-    return (struct range){MAX(a.start, b.start), MIN(a.end, b.end)};
-}
-
-static inline bool is_empty(struct range range)
-{
-    return range.start >= range.end;
-}
 
 static inline bool is_at(struct spot spot, const struct registers *registers)
 {
@@ -125,12 +69,6 @@ int check_filters(struct thread *thread);
 int check_code_may_return(struct thread *thread);
 
 /* hits.c */
-bool read_watched(const struct watch *watch, uint64_t address, void *buffer, size_t size);
-/* NOLINTBEGIN(bugprone-macro-parentheses): `hit` is a name to declare */
-#define FOR_EACH_HIT(hit, first)                                                                   \
-    for (struct proc_watch_hit *hit = (first); hit; hit = (struct proc_watch_hit *)hit->next)
-/* NOLINTEND(bugprone-macro-parentheses) */
-enum moment { BEFORE = 1 << 0, AFTER = 1 << 1 };
 /* Lists, with their present bytes, the hits on those areas that trap at one of the `moments`. */
 struct proc_watch_hit *find_hits(struct thread *thread, const struct touch *touches, size_t count,
                                  unsigned moments, uint64_t pc);
@@ -169,8 +107,6 @@ struct range frame_room(const struct thread *thread, bool below);
 
 /* debug.c */
 bool debug_registers_fire(void);
-/* False if the areas do not fit. */
-bool plan_slots(const struct watch *watch, struct slots *slots);
 /* Makes a thread's debug registers what they should now be. */
 int load_slots(struct thread *thread);
 void refresh_shadows(struct watch *watch, struct range range);

@@ -6,9 +6,10 @@
 #include <sys/stat.h>
 #include <sys/vfs.h>
 
-#include "control/control.h"
+#include "control/command.h"
 #include "control/guard.h"
 #include "probes/loader.h"
+#include "sources/live/live.h"
 #include "trace/bpf/plan.h"
 #include "trace/bpf/reader.h"
 
@@ -116,7 +117,7 @@ static int start_command(const char *const argv[])
     TRY(start_waiting(argv, NULL, NULL, &engine.command, &go));
     AUTO_CLOSE const int gate = go;
     TRY(enlist((uint32_t)engine.command, PROCESS_AWAITS_EXEC));
-    return let_start(gate);
+    return gate_open(gate);
 }
 
 static int note_thread(const struct proc_lwpsinfo *info, const struct proc_lwpstatus *status,

@@ -1,4 +1,4 @@
-#include "sources/live/tree.h"
+#include "tree/tree.h"
 
 #include <stdio.h>
 

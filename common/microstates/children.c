@@ -1,4 +1,4 @@
-#include "sources/live/descendants.h"
+#include "microstates/children.h"
 
 #include "kernel/features.h"
 #include "sources/live/family.h"
@@ -61,4 +61,42 @@ struct account reaped_io(void)
     account.spent[SPENT_READ_CALLS] -= 1;
     account.spent[SPENT_READ_CHARS] -= (uint64_t)length;
     return account;
+}
+
+struct account account_of_rusage(const struct rusage *usage)
+{
+    struct account account = unknown_account();
+
+    account.processes = 1;
+    account.spent[SPENT_USER] = timeval_ns(usage->ru_utime);
+    account.spent[SPENT_SYS] = timeval_ns(usage->ru_stime);
+    /* No command runs without a page fault, so a kernel that reports none keeps no counts. */
+    if (usage->ru_minflt == 0 && procfs_has_placeholders())
+        return account;
+    account.spent[SPENT_MINOR_FAULTS] = (uint64_t)usage->ru_minflt;
+    account.spent[SPENT_MAJOR_FAULTS] = (uint64_t)usage->ru_majflt;
+    account.spent[SPENT_VOLUNTARY_SWITCHES] = (uint64_t)usage->ru_nvcsw;
+    account.spent[SPENT_INVOLUNTARY_SWITCHES] = (uint64_t)usage->ru_nivcsw;
+    return account;
+}
+
+static int take_main_thread(const struct proc_usage *usage, void *context)
+{
+    struct account *thread = context;
+
+    if (usage->tid == thread->pid)
+        *thread = account_of_usage(thread->pid, usage);
+    return 0;
+}
+
+/* All that is left of a zombie's threads is the first. */
+struct account main_thread_of(pid_t pid)
+{
+    AUTO_PROC struct proc *proc = NULL;
+    struct account thread = unknown_account();
+
+    thread.pid = thread.tid = pid;
+    if (procfs_is_ours() && proc_open_pid(pid, PROC_OPEN_NO_MEMORY, &proc) == 0)
+        proc_walk_lusage(proc, take_main_thread, &thread);
+    return thread;
 }

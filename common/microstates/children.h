@@ -1,5 +1,7 @@
-/* What /proc tells a reaper of the processes below it. */
+/* What the kernel tells a parent of the processes below it, for accounts that need no BPF. */
 #pragma once
+
+#include <sys/resource.h>
 
 #include "process/account.h"
 
@@ -9,3 +11,7 @@ int list_children(struct vector *pids);
 uint64_t signal_descendants(const struct vector *strangers, int signal);
 /* The bytes and calls of all the children that we have reaped. */
 struct account reaped_io(void);
+/* Of a child that has been reaped. */
+struct account account_of_rusage(const struct rusage *usage);
+/* Of a child that has not been reaped yet. */
+struct account main_thread_of(pid_t pid);

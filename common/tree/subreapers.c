@@ -1,5 +1,5 @@
 /* Apart from tree.c, since it attaches: a tool that only lists processes links none of that. */
-#include "sources/live/tree.h"
+#include "tree/tree.h"
 
 int node_ask_reaper(struct node *node, struct proc *proc)
 {

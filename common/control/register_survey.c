@@ -1,9 +1,9 @@
 /* The registers of a thread that need not be under control, had with as little harm as will do. */
-#include "control/look_registers.h"
+#include "control/register_survey.h"
 
 #include <stdio.h>
 
-#include "control/control.h"
+#include "control/internal.h"
 #include "kernel/features.h"
 
 struct reading {
@@ -214,4 +214,10 @@ int proc_walk_registers(struct proc *proc, pid_t tid, unsigned options, register
         add_warning(proc, "of a thread, %s", survey.missing);
     end_register_survey(&survey);
     return error;
+}
+
+const char *why_call_is_hidden(void)
+{
+    return procfs_shows_calls() ? "its call is hidden: that takes the right to attach"
+                                : "this kernel does not show its call";
 }
