@@ -4,7 +4,6 @@
 
 #include "cli/guarded.h"
 #include "cli/suspend.h"
-#include "cli/watchdog.h"
 
 static const char *prefix = "core";
 static bool progress_is_shown;
@@ -85,8 +84,6 @@ static int show_progress(uint64_t done, uint64_t total, void *context)
     const struct proc_psinfo *info = context;
     struct pollfd terminal = {.fd = STDERR_FILENO, .events = POLLOUT};
 
-    /* From here on the library does the watching, and a slow disk is no fault of the target's. */
-    watchdog_excuse(true);
     if (total == 0 || !isatty(terminal.fd) || poll(&terminal, 1, 0) != 1)
         return 0;
     fprintf(stderr, "\rpcore: %d: %3" PRIu64 "%% of %" PRIu64 " MB", info->pid, done * 100 / total,
@@ -119,7 +116,6 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
     if (progress_is_shown)
         fputs("\r\033[K", stderr);
     progress_is_shown = false;
-    watchdog_excuse(false);
     if (error)
         return error;
     if (cli.json) {

@@ -2,7 +2,6 @@
 #include <sys/wait.h>
 
 #include "cli/guarded.h"
-#include "cli/watchdog.h"
 
 static unsigned flags;
 
@@ -53,9 +52,7 @@ static int reap(struct proc *proc, const struct proc_psinfo *info)
 {
     int status;
 
-    watchdog_excuse(true);
     const int error = proc_collect(proc, flags, &status);
-    watchdog_excuse(false);
     if (error)
         return error == EAGAIN ? fail(error, "%s; -F reaps it anyway", proc_error()) : error;
     (cli.json ? put_end : print_end)(info, status);

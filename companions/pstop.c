@@ -1,6 +1,5 @@
 /* pstop: stop processes until prun. */
 #include "cli/guarded.h"
-#include "cli/watchdog.h"
 
 enum { PATIENCE_MS = 5000 };
 
@@ -32,9 +31,7 @@ static int stop(struct proc *proc, const struct proc_psinfo *info)
 {
     bool was_stopped;
 
-    watchdog_excuse(true);
     const int error = proc_job_stop(proc, PATIENCE_MS, &was_stopped);
-    watchdog_excuse(false);
     if (!error && cli.json) {
         begin_snapshot(info);
         put_bool("was_stopped", was_stopped);

@@ -149,14 +149,12 @@ static void ask_reaper(struct node *node)
     AUTO_PROC struct proc *proc = NULL;
     char pid[16];
 
-    watchdog_excuse(true);
     /* A thread that is not in a call can be made to ask only with the help of the mappings. */
     if (node_open(node, is_stuck ? PROC_OPEN_NO_MEMORY : 0, &proc) == 0 &&
         node_ask_reaper(node, proc) == 0) {
         snprintf(pid, sizeof(pid), "%d", node->pid);
         print_warnings(proc, pid);
     }
-    watchdog_excuse(false);
 }
 
 static _Noreturn void show_rest(void);
@@ -185,7 +183,6 @@ static _Noreturn void show_rest(void)
         exit_if_short();
         show(current, &info);
     }
-    watchdog_excuse(true);
     exit(finish(failed ? EXIT_FAILURE : EXIT_SUCCESS));
 }
 

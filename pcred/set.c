@@ -2,7 +2,6 @@
 #include <grp.h>
 
 #include "cli/accounts.h"
-#include "cli/watchdog.h"
 #include "pcred/pcred.h"
 
 static struct proc_cred wanted = {.ruid = PROC_UNKNOWN,
@@ -56,12 +55,7 @@ void want_login(const char *text)
 int set_credentials(struct proc *proc)
 {
     wanted.groups = groups;
-    watchdog_excuse(true);
-    int error = proc_attach(proc, 0);
-    if (!error)
-        error = proc_set_cred(proc, &wanted);
-    if (!error)
-        error = proc_release(proc);
-    watchdog_excuse(false);
-    return error;
+    TRY(proc_attach(proc, 0));
+    TRY(proc_set_cred(proc, &wanted));
+    return proc_release(proc);
 }

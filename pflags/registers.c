@@ -1,7 +1,6 @@
 /* -r: a thread's registers, in text and in JSON. */
 #include <stdio.h>
 
-#include "cli/watchdog.h"
 #include "pflags/pflags.h"
 
 enum { LINE_BYTES = 16 };
@@ -71,11 +70,9 @@ int show_registers(struct register_survey *survey, struct proc *proc,
     struct showing showing = {0};
     int error = fail(ENOENT, "the thread has ended");
 
-    watchdog_excuse(true);
     if (!(status->flags & PROC_ZOMBIE))
         error = survey_registers(survey, proc, status->tid, options,
                                  cli.json ? put_register : print_register, &showing);
-    watchdog_excuse(false);
     const char *missing = !error && survey->missing[0] ? survey->missing : NULL;
     if (cli.json) {
         if (error)

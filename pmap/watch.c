@@ -1,6 +1,5 @@
 /* --watch: what grew, came and went between two looks. */
 #include "cli/tally.h"
-#include "cli/watchdog.h"
 #include "pmap/pmap.h"
 
 /* Less than a proc_map, since two looks at every mapping are held. */
@@ -190,7 +189,7 @@ static int look_and_report(struct vigil *vigil)
 
 static int keep_looking(struct vigil *vigil)
 {
-    for (uint64_t due = monotonic_ns();; excused_sleep_until(due)) {
+    for (uint64_t due = monotonic_ns();; sleep_until_time(due)) {
         const int error = look_and_report(vigil);
 
         /* What a spoilt look would have shown, the next one shows. */

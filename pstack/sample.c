@@ -176,7 +176,6 @@ static bool sleep_until(uint64_t time)
     struct pollfd request = {.fd = proc_guard_fd(), .events = POLLIN};
     int ready;
 
-    watchdog_excuse(true);
     do {
         show_progress();
         const uint64_t now = elapsed();
@@ -184,7 +183,6 @@ static bool sleep_until(uint64_t time)
         ready = ppoll(&request, 1, &(struct timespec){.tv_nsec = (long)wait}, NULL);
         ready = ready > 0 && !resume();
     } while (ready <= 0 && elapsed() < time);
-    watchdog_excuse(false);
     return ready <= 0;
 }
 
@@ -312,7 +310,6 @@ static _Noreturn void carry_on(void)
                     fail(EAGAIN, "the sampling ended before it gave one whole sample"));
         else if (!run.targets[i].end)
             end_target(&run.targets[i], why);
-    watchdog_excuse(true);
     clear_progress();
     write_profile();
     exit(finish(run.failed ? EXIT_FAILURE : EXIT_SUCCESS));

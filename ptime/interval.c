@@ -193,10 +193,8 @@ static _Noreturn void run_watch(void)
             drop(&subject, error);
         need(VECTOR_ADD(&watch.subjects, subject) == 0);
     }
-    watchdog_excuse(true);
     start_measuring();
     exit_if_short();
-    watchdog_excuse(false);
     uint64_t last = monotonic_ns();
     for (size_t i = 0; i < watch.subjects.count; i++) {
         struct subject *subject = subject_at(i);
@@ -208,7 +206,7 @@ static _Noreturn void run_watch(void)
     for (uint64_t due = last; has_subjects() && out_error() == 0;) {
         /* Intervals that were missed, as in a stop, are not made up for. */
         due += settings.interval * (1 + (last - due) / settings.interval);
-        excused_sleep_until(due);
+        sleep_until_time(due);
         const uint64_t now = monotonic_ns();
         report_all(now - last);
         last = now;
@@ -217,9 +215,7 @@ static _Noreturn void run_watch(void)
         if (++done == settings.count)
             break;
     }
-    const int status = finish(watch.failed ? EXIT_FAILURE : EXIT_SUCCESS);
-    watchdog_excuse(true);
-    exit(status);
+    exit(finish(watch.failed ? EXIT_FAILURE : EXIT_SUCCESS));
 }
 
 void watch_processes(void)

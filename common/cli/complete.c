@@ -148,7 +148,6 @@ static _Noreturn void offer_processes(bool with_arguments)
         else if (!node->zombie && is_plain_word(node->comm))
             suggest(node->comm, NULL);
     }
-    watchdog_excuse(true);
     exit(finish(EXIT_SUCCESS));
 }
 

@@ -135,7 +135,6 @@ static int examine_once(const char *operand)
 {
     const struct proc_psinfo *info;
 
-    watchdog_rest(!names_live_process(operand));
     cli.operand = operand;
     TRY(proc_open(operand, run.open_flags | cli.open_flags, &run.proc));
     TRY(proc_psinfo(run.proc, &info));
@@ -232,7 +231,6 @@ static _Noreturn void serve_rest(void)
     watchdog_start(take_over);
     while (run.next < run.operands.count && out_error() == 0)
         serve_current();
-    watchdog_excuse(true);
     exit(finish(run.failed && !(cli.any_suffices && run.served) ? EXIT_FAILURE : EXIT_SUCCESS));
 }
 

@@ -4,7 +4,6 @@
 
 #include "cli/cli.h"
 #include "cli/queue.h"
-#include "cli/watchdog.h"
 
 enum { CAPACITY = 256 * 1024, MOST_QUEUED_REMARKS = 1 << 20 };
 
@@ -85,13 +84,10 @@ bool out_is_terminal(void)
 
 static void send_to(struct outlet *outlet, const char *bytes, size_t length)
 {
-    const bool was_excused = watchdog_excuse(true);
-
     if (!outlet->queue)
         sink_write(&outlet->sink, bytes, length, NULL);
     else if (length > 0)
         queue_add(outlet->queue, &outlet->sink, bytes, length);
-    watchdog_excuse(was_excused);
 }
 
 struct queue *out_enqueue(void)
@@ -103,12 +99,9 @@ struct queue *out_enqueue(void)
 
 static void drain(struct outlet *outlet)
 {
-    const bool was_excused = watchdog_excuse(true);
-
     if (outlet->queue)
         queue_drain(outlet->queue);
     outlet->queue = NULL;
-    watchdog_excuse(was_excused);
 }
 
 void out_drain(void)

@@ -2,7 +2,6 @@
 
 #include "cli/cli.h"
 #include "cli/stream.h"
-#include "cli/watchdog.h"
 #include "control/guard.h"
 
 void let_go_when_suspended(void)
@@ -13,13 +12,11 @@ void let_go_when_suspended(void)
 bool sit_out_suspension(struct gap *gap)
 {
     const uint64_t began = monotonic_ns();
-    const bool was_excused = watchdog_excuse(true);
 
     gap->began = clock_ns(CLOCK_REALTIME);
     out_flush();
     const bool goes_on = guard_await_continue(true);
     gap->duration = monotonic_ns() - began;
-    watchdog_excuse(was_excused);
     return goes_on;
 }
 

@@ -2,20 +2,23 @@
 
 #include <pthread.h>
 #include <semaphore.h>
-#include <signal.h>
-#include <stdatomic.h>
 #include <stdio.h>
 
+#include "control/control.h"
 #include "kernel/procfs.h"
+#include "util/target_read.h"
 
 /* Ticks are counted, not time, so that a stop of the whole tool does not look like a hang. */
 enum { TICK_MS = 125, STUCK_TICKS = 8 };
 
+/* Each watched thread has its own count, since one that was abandoned may still come back to it. */
+static __thread struct target_reads own_reads;
+
 static struct {
     pthread_t thread;
     pid_t tid;
+    struct target_reads *reads;
     void (*take_over)(void);
-    atomic_bool excused, resting;
 } watched;
 
 static struct {
@@ -23,26 +26,6 @@ static struct {
     bool exists;
     sem_t dismissal;
 } watcher;
-
-bool watchdog_excuse(bool excused)
-{
-    return atomic_exchange(&watched.excused, excused);
-}
-
-void excused_sleep_until(uint64_t deadline)
-{
-    const struct timespec until = timespec_of(deadline);
-    const bool was_excused = watchdog_excuse(true);
-
-    while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL) == EINTR)
-        continue;
-    watchdog_excuse(was_excused);
-}
-
-void watchdog_rest(bool resting)
-{
-    watched.resting = resting;
-}
 
 static bool waits_in_kernel(void)
 {
@@ -54,34 +37,34 @@ static bool waits_in_kernel(void)
            (stat.state == 'D' || stat.state == 'S');
 }
 
-static _Noreturn void park(int signal)
+/* A long read that uses the CPU, or waits for one, is making progress. False if dismissed. */
+static bool abandon_when_stuck(clockid_t cpu_clock)
 {
-    (void)signal;
-    for (;;)
-        pause();
+    uint64_t last_read = 0;
+    uint64_t last_used = 0;
+
+    for (int idle = 0; idle < STUCK_TICKS || !target_read_abandon(watched.reads, last_read);) {
+        const struct timespec tick = timespec_of(monotonic_ns() + TICK_MS * NS_PER_MS);
+
+        if (sem_clockwait(&watcher.dismissal, CLOCK_MONOTONIC, &tick) == 0)
+            return false;
+        const uint64_t read = target_read_in_progress(watched.reads);
+        const uint64_t used = clock_ns(cpu_clock);
+        idle = read && read == last_read && used == last_used && waits_in_kernel() ? idle + 1 : 0;
+        last_read = read;
+        last_used = used;
+    }
+    return true;
 }
 
 static void *watch(void *unused)
 {
-    const struct sigaction parking = {.sa_handler = park};
-    uint64_t last = 0;
-    clockid_t clock;
+    clockid_t cpu_clock;
 
-    if (pthread_getcpuclockid(watched.thread, &clock) != 0)
-        return unused;
-    for (int idle = 0; idle < STUCK_TICKS;) {
-        const struct timespec tick = timespec_of(monotonic_ns() + TICK_MS * NS_PER_MS);
-        if (sem_clockwait(&watcher.dismissal, CLOCK_MONOTONIC, &tick) == 0)
-            return unused;
-        const uint64_t used = clock_ns(clock);
-        idle = used == last && !watched.excused && !watched.resting && waits_in_kernel() ? idle + 1
-                                                                                         : 0;
-        last = used;
+    if (pthread_getcpuclockid(watched.thread, &cpu_clock) == 0 && abandon_when_stuck(cpu_clock)) {
+        tracer_replace_controller();
+        watched.take_over();
     }
-    /* Should its wait ever end, it meets this before any code of ours. */
-    sigaction(SIGRTMAX, &parking, NULL);
-    pthread_kill(watched.thread, SIGRTMAX);
-    watched.take_over();
     return unused;
 }
 
@@ -89,16 +72,16 @@ void watchdog_start(void (*take_over)(void))
 {
     watched.thread = pthread_self();
     watched.tid = gettid();
+    watched.reads = &own_reads;
     watched.take_over = take_over;
+    target_reads_observe(&own_reads);
     sem_init(&watcher.dismissal, 0, 0);
-    /* With no thread to be had, as on a machine out of pids, an answer is still worth trying for.
-     */
+    /* With no thread to be had, as on a machine out of pids, an answer is still worth a try. */
     watcher.exists = OPTIONAL(pthread_create(&watcher.thread, NULL, watch, NULL)) == 0;
 }
 
 void watchdog_end(void)
 {
-    watched.excused = true;
     if (!watcher.exists)
         return;
     sem_post(&watcher.dismissal);
@@ -108,6 +91,5 @@ void watchdog_end(void)
 
 void watchdog_follow_fork(void)
 {
-    watched.excused = false;
     watchdog_start(watched.take_over);
 }

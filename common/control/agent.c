@@ -5,6 +5,7 @@
 #include "control/borrow.h"
 #include "control/spare.h"
 #include "kernel/features.h"
+#include "util/target_read.h"
 
 enum { LDT_ENTRIES = 8192 };
 
@@ -42,7 +43,10 @@ static int run_in(struct thread *thread, const struct mission *mission, bool reh
 
     TRY(borrow(thread, &loan));
     loan.rehearsal = rehearsal;
-    return give_back(&loan, mission->errand(&loan, mission->context));
+    target_reads_hide();
+    const int error = give_back(&loan, mission->errand(&loan, mission->context));
+    target_reads_show();
+    return error;
 }
 
 /* Each thread rehearses first, so that a refusal leaves the process as it was. */

@@ -20,7 +20,7 @@ static int explain_yama(int error)
 /* To open the memory takes the same right as to attach, and a filter refuses even a void seize. */
 static bool has_right_to_attach(pid_t tid)
 {
-    AUTO_CLOSE const int memory = open(proc_path(tid, "mem").text, O_RDONLY | O_CLOEXEC);
+    AUTO_CLOSE const int memory = open_kernel_file(AT_FDCWD, proc_path(tid, "mem").text);
 
     return memory >= 0 && request(PTRACE_SEIZE, 0, 0, 0) != 0 && errno == ESRCH;
 }

@@ -52,6 +52,9 @@ void control_begin_release(struct proc *proc);
 int release_after(struct proc *proc, int error);
 /* Releases every process, for a thread that exits next and so need wake no spared thread. */
 void release_before_exit(void);
+/* The controller's thread will never run again, and another may become the controller. The threads
+ * that the old one traces are forgotten, and Linux lets them go when the program ends. */
+void tracer_replace_controller(void);
 /* Releases a process into a job-control stop, with one held thread (0 for any) exactly where it
  * is. One that `is_ours` is first moved to a session of its own. ETIMEDOUT, and the process is
  * still under control, if a thread stays in a transfer that the stop would cut. */

@@ -6,6 +6,7 @@
 #include "control/internal.h"
 #include "kernel/features.h"
 #include "process/unknown.h"
+#include "util/target_read.h"
 
 long request(int what, pid_t tid, uintptr_t address, uintptr_t data)
 {
@@ -128,7 +129,7 @@ size_t read_thread_memory(pid_t tid, uint64_t address, void *buffer, size_t size
 {
     const struct iovec local = {buffer, size};
     const struct iovec remote = {(void *)(uintptr_t)address, size};
-    const ssize_t got = process_vm_readv(tid, &local, 1, &remote, 1, 0);
+    const ssize_t got = TARGET_READ(process_vm_readv(tid, &local, 1, &remote, 1, 0));
 
     return got < 0 ? 0 : (size_t)got;
 }

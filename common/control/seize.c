@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 
 #include "control/internal.h"
+#include "util/target_read.h"
 
 struct seizure {
     struct control *control;
@@ -36,7 +37,7 @@ static int try_seize(struct seizure *seizure, struct thread *thread)
         start_reaper(&seizure->reaper, control->proc->pid);
     for (int tries = 0; tries < TRIES && error == EPERM; tries++) {
         seizure->reaper.seizing = thread->tid;
-        error = request(PTRACE_SEIZE, thread->tid, 0, options) == 0 ? 0 : last_errno();
+        error = TARGET_READ(request(PTRACE_SEIZE, thread->tid, 0, options)) == 0 ? 0 : last_errno();
         seizure->reaper.seizing = 0;
         if (error == EPERM && is_our_tracee(thread->tid))
             return EALREADY;

@@ -38,6 +38,11 @@ int claim_tracer(void)
     return is_owner ? 0 : fail(EPERM, "another thread of this program is the controller");
 }
 
+void tracer_replace_controller(void)
+{
+    tracer.process = 0;
+}
+
 size_t tracer_thread_count(void)
 {
     return tracer.nthreads;

@@ -13,8 +13,8 @@
 /* For files that the kernel makes in one piece and that are known to be short. */
 static int read_short(int directory, const char *path, char *text, size_t size)
 {
-    AUTO_CLOSE const int fd = openat(directory, path, O_RDONLY | O_CLOEXEC);
-    const ssize_t length = fd < 0 ? -1 : TEMP_FAILURE_RETRY(read(fd, text, size - 1));
+    AUTO_CLOSE const int fd = open_kernel_file(directory, path);
+    const ssize_t length = fd < 0 ? -1 : read_kernel_file(fd, text, size - 1);
 
     if (length < 0)
         return last_errno();
@@ -67,7 +67,7 @@ int reread_task_stat(int fd, struct task_stat *out)
      * the thread that called exec has its id: another read tells which.
      */
     for (int tries = 0; tries < MOST_TRIES; tries++) {
-        const ssize_t length = TEMP_FAILURE_RETRY(pread(fd, text, sizeof(text) - 1, 0));
+        const ssize_t length = read_kernel_file_at(fd, text, sizeof(text) - 1, 0);
 
         if (length < 0)
             return last_errno();
@@ -82,7 +82,7 @@ int reread_task_stat(int fd, struct task_stat *out)
 
 int read_task_stat(int directory, const char *path, struct task_stat *out)
 {
-    AUTO_CLOSE const int fd = openat(directory, path, O_RDONLY | O_CLOEXEC);
+    AUTO_CLOSE const int fd = open_kernel_file(directory, path);
     return fd < 0 ? last_errno() : reread_task_stat(fd, out);
 }
 

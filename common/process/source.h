@@ -29,7 +29,6 @@ enum record {
     RECORD_ENVIRON,
     RECORD_OBJECTS,
     RECORD_CWD,
-    RECORD_GLANCE,
     RECORD_KINDS,
 };
 
@@ -71,15 +70,6 @@ struct control_hooks {
     void (*amend_status)(struct proc *, struct proc_status *);
     /* The controller's own record of a thread that it holds, or NULL. */
     const struct proc_lwpstatus *(*lwpstatus)(struct proc *, pid_t tid);
-};
-
-/* Beside the PROC_OPEN_* flags, for a tool that changes nothing, asks at once, then verifies. */
-enum {
-    OPEN_GLANCE = 1 << 16, /* a file that several records draw on is read only once */
-    OPEN_BRIEF = 1 << 17,  /* leaves out psinfo's ids, sizes and host, personality, our id maps */
-    /* With those two: status is read in place of stat, psinfo has only the pid, and an exec is no
-     * failure. The handle drops it for a zombie, a kernel thread or a thread's id. */
-    OPEN_CREDENTIALS = 1 << 18,
 };
 
 struct tid_range {

@@ -1,13 +1,10 @@
 /* Fetching debug files. The client brings curl and TLS with it, so it is loaded only on request. */
 #include <dlfcn.h>
-#include <pthread.h>
 
 #include "symbols/debug_files.h"
 #include "symbols/module.h"
-#include "util/thread.h"
 
 #define CLIENT_LIBRARY "libdebuginfod.so.1"
-#define TICK_NS (50 * NS_PER_MS)
 
 static struct {
     bool allowed;
@@ -48,40 +45,17 @@ int proc_use_debuginfod(bool allowed)
     return 0;
 }
 
-struct fetch {
-    const struct build_id *id;
-    enum fetched kind;
-    char *path;
-};
-
-static void *run_fetch(void *data)
+char *fetch_file(const struct build_id *id, enum fetched kind)
 {
-    struct fetch *fetch = data;
-    const int result = fetcher.find[fetch->kind](fetcher.client, fetch->id->bytes,
-                                                 (int)fetch->id->length, &fetch->path);
+    char *path = NULL;
 
+    if (!fetcher.allowed)
+        return NULL;
+    const int result = fetcher.find[kind](fetcher.client, id->bytes, (int)id->length, &path);
     cleanup_close(&result);
     note_shortage(-result);
     /* Each of a process's libraries would wait as long again. */
     if (result == -ETIME)
         fetcher.allowed = false;
-    return NULL;
-}
-
-/* The caller keeps waking, so that a tool's watchdog does not take a slow server for a hang. */
-char *fetch_file(const struct build_id *id, enum fetched kind)
-{
-    struct fetch fetch = {id, kind, NULL};
-    pthread_t thread;
-
-    if (!fetcher.allowed)
-        return NULL;
-    int error = start_quiet_thread(&thread, run_fetch, &fetch);
-    for (error = error ? error : ETIMEDOUT; error == ETIMEDOUT;) {
-        const uint64_t next = clock_ns(CLOCK_REALTIME) + TICK_NS;
-        const struct timespec deadline = {(time_t)(next / NS_PER_SEC), (long)(next % NS_PER_SEC)};
-
-        error = pthread_timedjoin_np(thread, NULL, &deadline);
-    }
-    return fetch.path;
+    return path;
 }

@@ -4,6 +4,7 @@
 #include "kernel/procfs.h"
 #include "symbols/parts.h"
 #include "symbols/running.h"
+#include "util/target_read.h"
 
 struct known_file {
     uint64_t inode, device;
@@ -34,6 +35,7 @@ unsigned lock_modules(void)
     static pthread_once_t once = PTHREAD_ONCE_INIT;
 
     pthread_once(&once, create_lock);
+    target_reads_hide();
     pthread_mutex_lock(&lock);
     return shortage_count();
 }
@@ -42,6 +44,7 @@ void unlock_modules(const unsigned *shortages)
 {
     era += shortage_count() != *shortages;
     pthread_mutex_unlock(&lock);
+    target_reads_show();
 }
 
 void modules_rest(void)
@@ -90,38 +93,59 @@ static struct module *find_by_build(const struct running *running, const struct 
     return NULL;
 }
 
-static struct module *find_or_add(struct running *running)
+static struct module *add_module(const struct running *running, struct object *object)
 {
-    struct object *file = running_file(running);
-    struct module *module = find_by_build(running, file);
+    struct module *module = module_create(object);
 
-    if (module) {
-        object_close(file);
-        /* This copy may have the debug file beside it that the other lacks. */
-        if (file)
-            module_retry(module);
-    } else if ((module = module_create(file ? file : running_memory(running)))) {
-        module->era = era;
-        module->next = modules;
-        modules = module;
-    }
-    if (module)
-        remember_file(running->map, module);
+    if (!module)
+        return NULL;
+    module->era = era;
+    module->next = modules;
+    modules = module;
+    remember_file(running->map, module);
     return module;
 }
 
+/* Sets `needs_memory` if the module is not known yet, and has no file to be made from. */
+static struct module *find_or_read_file(struct running *running, bool *needs_memory)
+{
+    LOCK_MODULES;
+    struct module *module = find_by_file(running);
+
+    if (module)
+        return module;
+    struct object *file = running_file(running);
+    if (!(module = find_by_build(running, file))) {
+        *needs_memory = !file;
+        return file ? add_module(running, file) : NULL;
+    }
+    object_close(file);
+    /* This copy may have the debug file beside it that the other lacks. */
+    if (file)
+        module_retry(module);
+    remember_file(running->map, module);
+    return module;
+}
+
+/* The target's memory is read outside the lock, since such a read may never return. */
 struct module *module_open(struct proc *proc, const struct proc_map *map, uint64_t header,
                            uint64_t *bias)
 {
-    LOCK_MODULES;
+    const unsigned shortages = shortage_count();
     struct running running;
+    bool needs_memory = false;
 
     if (map->kind != PROC_KIND_VDSO && !map->path && (!map->inode || map->inode == PROC_UNKNOWN))
         return NULL;
     running_init(&running, proc, map, header);
-    struct module *module = find_by_file(&running);
-    module = module ? module : find_or_add(&running);
+    struct module *module = find_or_read_file(&running, &needs_memory);
+    struct object *memory = needs_memory ? running_memory(&running) : NULL;
+
+    LOCK_MODULES;
+    if (needs_memory)
+        module = add_module(&running, memory);
     running_deinit(&running);
+    era += shortage_count() != shortages;
     if (!module)
         return NULL;
     /* The process that brought it may be gone by the time that a debug file is wanted. */

@@ -3,13 +3,18 @@
 #include <sys/sysmacros.h>
 
 #include "sources/live/live.h"
+#include "symbols/module.h"
 
 enum { HEAD_SIZE = 4096, LARGEST_IN_MEMORY = 1 << 28 };
 
 static bool read_memory(const struct running *running, uint64_t address, void *buffer, size_t size)
 {
-    return running->stuck ? target_memory_read(running->tid, address, buffer, size)
-                          : proc_read(running->proc, address, buffer, size) == 0;
+    if (!running->stuck)
+        return proc_read(running->proc, address, buffer, size) == 0;
+    /* This read has a deadline. It is made by the helper that opens files, which the lock guards.
+     */
+    LOCK_MODULES;
+    return target_memory_read(running->tid, address, buffer, size);
 }
 
 static int note_residence(const struct proc_pages *pages, void *resident)

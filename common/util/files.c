@@ -6,12 +6,23 @@
 #include <sys/stat.h>
 
 #include "util/scan.h"
+#include "util/target_read.h"
 
 enum { FIRST_READ = 4096, LINES_BUFFER = 32768, LONGEST_FILE = 1 << 30 };
 
-static ssize_t read_some(int fd, void *buffer, size_t size)
+int open_kernel_file(int directory, const char *path)
 {
-    return TEMP_FAILURE_RETRY(read(fd, buffer, size));
+    return TARGET_READ(openat(directory, path, O_RDONLY | O_CLOEXEC));
+}
+
+ssize_t read_kernel_file(int fd, void *buffer, size_t size)
+{
+    return TARGET_READ(TEMP_FAILURE_RETRY(read(fd, buffer, size)));
+}
+
+ssize_t read_kernel_file_at(int fd, void *buffer, size_t size, off_t offset)
+{
+    return TARGET_READ(TEMP_FAILURE_RETRY(pread(fd, buffer, size, offset)));
 }
 
 static int double_buffer(char **buffer, size_t *capacity)
@@ -30,7 +41,7 @@ static int read_to_end(int fd, char **buffer, size_t *used)
     size_t capacity = FIRST_READ / 2;
 
     TRY(double_buffer(buffer, &capacity));
-    for (ssize_t got; (got = read_some(fd, *buffer + *used, capacity - *used)) != 0;) {
+    for (ssize_t got; (got = read_kernel_file(fd, *buffer + *used, capacity - *used)) != 0;) {
         if (got < 0)
             return last_errno();
         *used += (size_t)got;
@@ -42,7 +53,7 @@ static int read_to_end(int fd, char **buffer, size_t *used)
 
 int read_file(struct arena *arena, int directory, const char *path, char **out, size_t *length)
 {
-    AUTO_CLOSE const int fd = openat(directory, path, O_RDONLY | O_CLOEXEC);
+    AUTO_CLOSE const int fd = open_kernel_file(directory, path);
     char *buffer = NULL;
     size_t used = 0;
     const int error = fd < 0 ? last_errno() : read_to_end(fd, &buffer, &used);
@@ -56,9 +67,9 @@ int read_file(struct arena *arena, int directory, const char *path, char **out, 
 
 int read_one_piece(struct arena *arena, int directory, const char *path, char **out)
 {
-    AUTO_CLOSE const int fd = openat(directory, path, O_RDONLY | O_CLOEXEC);
+    AUTO_CLOSE const int fd = open_kernel_file(directory, path);
     char text[FIRST_READ];
-    const ssize_t length = fd < 0 ? -1 : read_some(fd, text, sizeof(text));
+    const ssize_t length = fd < 0 ? -1 : read_kernel_file(fd, text, sizeof(text));
 
     if (length < 0)
         return last_errno();
@@ -80,17 +91,17 @@ char *read_first_line(struct arena *arena, int directory, const char *path)
 
 uint64_t read_number(int directory, const char *path)
 {
-    AUTO_CLOSE const int fd = openat(directory, path, O_RDONLY | O_CLOEXEC);
+    AUTO_CLOSE const int fd = open_kernel_file(directory, path);
     char text[32] = "";
 
-    return fd >= 0 && read_some(fd, text, sizeof(text) - 1) > 0 ? number_at(text, 10)
-                                                                : PROC_UNKNOWN;
+    return fd >= 0 && read_kernel_file(fd, text, sizeof(text) - 1) > 0 ? number_at(text, 10)
+                                                                       : PROC_UNKNOWN;
 }
 
 char *read_link(struct arena *arena, int directory, const char *path)
 {
     char target[PATH_MAX];
-    const ssize_t length = readlinkat(directory, path, target, sizeof(target));
+    const ssize_t length = TARGET_READ(readlinkat(directory, path, target, sizeof(target)));
 
     return length < 0 ? NULL : arena_strndup(arena, target, (size_t)length);
 }
@@ -219,7 +230,7 @@ void close_all_except(int *kept, size_t count)
 
 int lines_open(struct lines *lines, int directory, const char *path)
 {
-    *lines = (struct lines){.fd = openat(directory, path, O_RDONLY | O_CLOEXEC)};
+    *lines = (struct lines){.fd = open_kernel_file(directory, path)};
     if (lines->fd < 0)
         return last_errno();
     lines->capacity = LINES_BUFFER;
@@ -244,7 +255,7 @@ static bool refill(struct lines *lines)
         (lines->error = double_buffer(&lines->buffer, &lines->capacity)))
         return false;
     const ssize_t got =
-        read_some(lines->fd, lines->buffer + lines->end, lines->capacity - lines->end);
+        read_kernel_file(lines->fd, lines->buffer + lines->end, lines->capacity - lines->end);
     if (got < 0)
         lines->error = last_errno();
     else

@@ -6,6 +6,11 @@
 
 #include "util/arena.h"
 
+/* As openat(), read() and pread(), but marked as util/target_read.h says. */
+int open_kernel_file(int directory, const char *path);
+ssize_t read_kernel_file(int fd, void *buffer, size_t size);
+ssize_t read_kernel_file_at(int fd, void *buffer, size_t size, off_t offset);
+
 /* Reads a whole file and adds a NUL. `length` may be NULL. */
 int read_file(struct arena *arena, int directory, const char *path, char **out, size_t *length);
 /* The same with one read less, for a file that the kernel makes in one piece, such as status. */

@@ -189,3 +189,12 @@ void vector_sort(struct vector *vector, size_t item_size);
 size_t vector_lower_bound(const struct vector *vector, size_t item_size, uint64_t key);
 /* The first item with exactly this key, or NULL. */
 void *vector_find(const struct vector *vector, size_t item_size, uint64_t key);
+
+/* By CLOCK_MONOTONIC, whatever signals come meanwhile. */
+static inline void sleep_until_time(uint64_t deadline)
+{
+    const struct timespec until = timespec_of(deadline);
+
+    while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL) == EINTR)
+        continue;
+}

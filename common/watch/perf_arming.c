@@ -1,5 +1,6 @@
 /* Giving every thread of a process its breakpoints, while it runs and makes more threads. */
 #include "probes/loader.h"
+#include "util/thread.h"
 #include "watch/perf_target.h"
 
 _Static_assert(SLOT_READ == (int)PROC_WATCH_READ && SLOT_WRITE == (int)PROC_WATCH_WRITE &&

@@ -1,5 +1,4 @@
 /* reap status, list and kill. */
-#include "cli/watchdog.h"
 #include "companions/pctl/pctl.h"
 
 enum { PID_WIDTH = 8 };
@@ -37,10 +36,7 @@ int show_reaper(struct proc *proc, const struct proc_psinfo *info)
                            (given(OPTION_ANCESTORS) ? PROC_REAP_ASK_ANCESTORS : 0);
     const struct proc_reaper *reaper;
 
-    watchdog_excuse(true);
-    const int error = proc_reap_status(proc, flags, &reaper);
-    watchdog_excuse(false);
-    TRY(error);
+    TRY(proc_reap_status(proc, flags, &reaper));
     if (cli.json) {
         put_reaper(reaper);
     } else {
@@ -124,9 +120,7 @@ int kill_descendants(struct proc *proc, const struct proc_psinfo *info)
     const struct proc_reap_kill *outcome = NULL;
 
     (void)info;
-    watchdog_excuse(true);
     const int error = proc_reap_kill(proc, wanted_signal, flags, subtree, &outcome);
-    watchdog_excuse(false);
     if (outcome)
         show_outcome(proc, outcome);
     if (!error && outcome && outcome->outrun)

@@ -1,5 +1,4 @@
 /* The processes and threads that a subcommand acts on. */
-#include "cli/watchdog.h"
 #include "companions/pctl/pctl.h"
 #include "control/changes.h"
 
@@ -56,12 +55,10 @@ int while_stopped(struct proc *operand, int (*work)(struct proc *operand, struct
     TRY(proc_open_pid(proc_pid(operand), cli.open_flags & PROC_OPEN_FORCE, &whole));
     /* While the first handle still answers, the id cannot have passed to another process. */
     int error = proc_verify(operand);
-    watchdog_excuse(true);
     if (!error)
         error = stop_and_work(operand, whole, work);
     AUTO_FREE char *cause = scoped(strdup(error ? proc_error() : ""));
     proc_close(whole);
-    watchdog_excuse(false);
     need(cause);
     return error ? fail(error, "%s", cause) : 0;
 }

@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "probes/loader.h"
+#include "util/target_read.h"
 
 EMBED_PROGRAM(tasks);
 
@@ -37,6 +38,7 @@ int load_iterators(void)
 {
     const unsigned mark = shortage_count();
 
+    target_reads_hide();
     pthread_mutex_lock(&iterators.lock);
     if (!iterators.tried)
         load();
@@ -44,6 +46,7 @@ int load_iterators(void)
     iterators.tried = iterators.tried || iterators.loaded || shortage_count() == mark;
     const int error = iterators.error ? fail(iterators.error, "%s", iterators.why) : 0;
     pthread_mutex_unlock(&iterators.lock);
+    target_reads_show();
     return error;
 }
 

@@ -90,16 +90,6 @@ static const struct proc_id_range *parse_id_map(struct arena *arena, const char 
     return ranges;
 }
 
-/* Reading the links costs the kernel less than following them. */
-static bool is_in_our_user_namespace(struct proc *proc, struct arena *arena)
-{
-    static __thread char ours[32]; /* a tool that glances never leaves it */
-    const char *theirs = read_link(arena, live_of(proc)->alive_dir, "ns/user");
-
-    return theirs && (ours[0] || readlink("/proc/self/ns/user", ours, sizeof(ours) - 1) > 0) &&
-           equal(ours, theirs);
-}
-
 static void read_id_maps(struct proc *proc, struct arena *arena, struct proc_cred *out)
 {
     const int directory = live_of(proc)->alive_dir;
@@ -108,8 +98,6 @@ static void read_id_maps(struct proc *proc, struct arena *arena, struct proc_cre
     char *own;
 
     out->nuid_map = out->ngid_map = -1;
-    if ((proc->flags & OPEN_BRIEF) && is_in_our_user_namespace(proc, arena))
-        return;
     if (read_file(arena, directory, "uid_map", &uids, NULL) != 0 ||
         read_file(arena, directory, "gid_map", &gids, NULL) != 0)
         return;
@@ -274,23 +262,21 @@ static const char *read_label(struct arena *arena, int directory)
 int live_secflags(struct proc *proc, struct arena *arena, struct proc_secflags *out)
 {
     const struct live *live = live_of(proc);
-    const bool tells_aslr = !live->system && !(proc->flags & OPEN_CREDENTIALS);
     struct task_stat stat;
     SCOPED_SUBJECT(subject);
 
     TRY(subject_open(proc, arena, &subject));
-    if (tells_aslr)
+    if (!live->system)
         TRY(live_stat(proc, live->alive_dir, &stat));
     const char *status = skip_to(subject.status, "\nNoNewPrivs");
     const char *label = read_label(arena, subject.directory);
-    const char *personality =
-        proc->flags & OPEN_BRIEF ? NULL : read_first_line(arena, subject.directory, "personality");
+    const char *personality = read_first_line(arena, subject.directory, "personality");
     *out = (struct proc_secflags){
         .no_new_privs = known_int(key_number(status, "NoNewPrivs:", 10)),
         .seccomp = known_int(key_number(status, "Seccomp:", 10)),
         .seccomp_filters = known_int(key_number(status, "Seccomp_filters:", 10)),
         .dumpable = dumpable(proc, arena, &subject),
-        .aslr = tells_aslr && !stat.has_placeholders
+        .aslr = !live->system && !stat.has_placeholders
                     ? (stat.field[STAT_FLAGS] & TASK_RANDOMIZE) != 0
                     : -1,
         .personality = number_at(personality, 16),

@@ -12,26 +12,12 @@ int live_read(struct proc *proc, struct arena *arena, const char *file, char **o
 
 int live_read_status(struct proc *proc, struct arena *arena, char **out)
 {
-    struct live *live = live_of(proc);
-    const bool keeps = proc->flags & OPEN_GLANCE;
-
-    *out = live->status;
-    if (*out)
-        return 0;
-    const int error = read_one_piece(keeps ? &proc->records[RECORD_GLANCE] : arena, live->alive_dir,
-                                     "status", out);
-    if (error)
-        return live_failure(proc, error, "status");
-    live->status = keeps ? *out : NULL;
-    return 0;
+    const int error = read_one_piece(arena, live_of(proc)->alive_dir, "status", out);
+    return error ? live_failure(proc, error, "status") : 0;
 }
 
 int live_stat(struct proc *proc, int directory, struct task_stat *out)
 {
-    if ((proc->flags & OPEN_GLANCE) && directory == live_of(proc)->dir) {
-        *out = live_of(proc)->stat;
-        return 0;
-    }
     const int error = read_task_stat(directory, "stat", out);
     return error ? live_failure(proc, error, "stat") : 0;
 }
@@ -149,17 +135,6 @@ static void forget_thread(struct proc *proc)
     live->memory = -1;
     live->alive_dir = live->dir;
     live->alive_tid = proc->pid;
-    live->status = NULL;
-}
-
-static int read_leader_stat(struct proc *proc, struct task_stat *out)
-{
-    struct live *live = live_of(proc);
-
-    if ((proc->flags & OPEN_GLANCE) && live->stat_file < 0)
-        live->stat_file = OPTIONAL(openat(live->dir, "stat", O_RDONLY | O_CLOEXEC));
-    return live->stat_file < 0 ? read_task_stat(live->dir, "stat", out)
-                               : reread_task_stat(live->stat_file, out);
 }
 
 int live_refresh(struct proc *proc)
@@ -172,7 +147,7 @@ int live_refresh(struct proc *proc)
     forget_thread(proc);
     /* The walk misses a thread that calls exec and takes the leader's id meanwhile. */
     do {
-        TRY(read_leader_stat(proc, stat));
+        TRY(read_task_stat(live->dir, "stat", stat));
         note_program(live, stat);
         live->system = stat->field[STAT_FLAGS] & TASK_KTHREAD;
         live->zombie =
@@ -196,8 +171,7 @@ int live_verify(struct proc *proc)
 {
     const struct live *live = live_of(proc);
     struct task_stat stat;
-    const int error = live->alive_dir == live->dir ? read_leader_stat(proc, &stat)
-                                                   : read_task_stat(live->alive_dir, "stat", &stat);
+    const int error = read_task_stat(live->alive_dir, "stat", &stat);
 
     /* Running out of descriptors says nothing about the process. */
     if (error && !has_vanished(error))
@@ -206,7 +180,7 @@ int live_verify(struct proc *proc)
         return 0;
     if (!error && !task_is_leaving(&stat)) {
         /* When another thread calls exec, the leader looks dead until that thread replaces it. */
-        if ((proc->flags & OPEN_CREDENTIALS) || (!live->zombie && runs_noted_program(live, &stat)))
+        if (!live->zombie && runs_noted_program(live, &stat))
             return 0;
         return fail_exec();
     }
@@ -214,13 +188,6 @@ int live_verify(struct proc *proc)
         (!task_is_leaving(&stat) || stat.field[STAT_THREADS] > 1))
         return fail_thread_exit();
     return fail(ESRCH, "the process exited while it was being examined");
-}
-
-static int verify_answer(struct proc *proc)
-{
-    return (proc->flags & OPEN_CREDENTIALS) && is_still_there(live_of(proc)->dir)
-               ? 0
-               : live_verify(proc);
 }
 
 int live_require_user(struct proc *proc, const char *what)
@@ -244,7 +211,7 @@ int live_pidfd(struct proc *proc)
 {
     const int pidfd = procfs_is_ours() ? pidfd_open(proc->pid, 0) : -1;
 
-    if (pidfd >= 0 && !(proc->flags & OPEN_GLANCE) && !is_still_there(live_of(proc)->dir)) {
+    if (pidfd >= 0 && !is_still_there(live_of(proc)->dir)) {
         close(pidfd);
         return -1;
     }
@@ -277,19 +244,7 @@ bool live_shares_namespace(struct proc *proc, const char *kind)
 static void live_close(struct proc *proc)
 {
     forget_thread(proc);
-    cleanup_close(&live_of(proc)->stat_file);
-    live_of(proc)->stat_file = -1;
     cleanup_close(&live_of(proc)->dir);
-}
-
-/* Only a live thread of a user's process has a VmSize. */
-static bool status_shows_live_leader(struct proc *proc)
-{
-    struct live *live = live_of(proc);
-
-    return read_one_piece(&proc->records[RECORD_GLANCE], live->dir, "status", &live->status) == 0 &&
-           key_number(live->status, "Tgid:", 10) == (uint64_t)proc->pid &&
-           find_key(live->status, "VmSize:");
 }
 
 static int open_id(struct proc *proc, pid_t id)
@@ -301,9 +256,6 @@ static int open_id(struct proc *proc, pid_t id)
     live->alive_dir = live->dir = open_proc_dir(id);
     if (live->dir < 0)
         return last_errno();
-    if ((proc->flags & OPEN_CREDENTIALS) && status_shows_live_leader(proc))
-        return 0;
-    proc->flags &= ~(unsigned)OPEN_CREDENTIALS;
     return live_refresh(proc);
 }
 
@@ -314,22 +266,28 @@ static int open_group(struct proc *proc, pid_t id)
     char *status;
 
     TRY(open_id(proc, id));
-    if ((proc->flags & OPEN_CREDENTIALS) ||
-        (int64_t)live_of(proc)->stat.field[STAT_EXIT_SIGNAL] >= 0)
+    if ((int64_t)live_of(proc)->stat.field[STAT_EXIT_SIGNAL] >= 0)
         return 0;
     TRY(read_file(&arena, live_of(proc)->dir, "status", &status, NULL));
     const pid_t leader = known_int(key_number(status, "Tgid:", 10));
     return leader == id ? 0 : open_id(proc, leader);
 }
 
+struct proc *live_create(unsigned flags)
+{
+    struct proc *proc = handle_create(&live_source, sizeof(struct live), flags);
+
+    if (proc)
+        *live_of(proc) = (struct live){.dir = -1, .alive_dir = -1, .memory = -1};
+    return proc;
+}
+
 static int open_pid(pid_t pid, unsigned flags, struct proc **out)
 {
-    AUTO_PROC struct proc *proc = handle_create(&live_source, sizeof(struct live), flags);
+    AUTO_PROC struct proc *proc = live_create(flags);
 
     if (!proc)
         return fail_memory();
-    struct live *live = live_of(proc);
-    *live = (struct live){.dir = -1, .alive_dir = -1, .memory = -1, .stat_file = -1};
     const int error = UNLESS_SHORT(open_group(proc, pid));
     if (error)
         return explain_open_failure(pid, error);
@@ -350,7 +308,7 @@ int proc_open_pid(pid_t pid, unsigned flags, struct proc **out)
 const struct source live_source = {
     .name = "live",
     .close = live_close,
-    .verify = verify_answer,
+    .verify = live_verify,
     .psinfo = live_psinfo,
     .status = live_status,
     .cred = live_cred,

@@ -16,9 +16,6 @@ struct live {
     uint64_t stack_start, program_mark;
     bool never_execed;
     struct task_stat stat; /* the leader's, as of live_refresh() */
-    /* With OPEN_GLANCE: the leader's open stat file or -1, and status once it has been read. */
-    int stat_file;
-    char *status;
 };
 
 static inline struct live *live_of(const struct proc *proc)
@@ -28,6 +25,8 @@ static inline struct live *live_of(const struct proc *proc)
 
 extern const struct source live_source;
 
+/* A handle that holds no process yet; NULL when memory is out. */
+struct proc *live_create(unsigned flags);
 /* Notes again which thread is alive and what it runs, as is needed after an exec. */
 int live_refresh(struct proc *proc);
 /* Fails for a zombie or a kernel thread, saying that it has no `what`. */

@@ -9,12 +9,13 @@ int live_pread(struct proc *proc, uint64_t address, void *buffer, size_t size, s
 
     TRY(live_require_user(proc, "address space"));
     if (live->memory < 0)
-        live->memory = openat(live->alive_dir, "mem", O_RDONLY | O_CLOEXEC);
+        live->memory = open_kernel_file(live->alive_dir, "mem");
     if (live->memory < 0)
         return live_failure(proc, last_errno(), "memory");
     if (address > INT64_MAX || size == 0)
         return 0;
-    const ssize_t got = pread(live->memory, buffer, MIN(size, INT64_MAX - address), (off_t)address);
+    const ssize_t got =
+        read_kernel_file_at(live->memory, buffer, MIN(size, INT64_MAX - address), (off_t)address);
     if (got < 0)
         return errno == EIO ? 0 : live_failure(proc, last_errno(), "memory");
     *done = (size_t)got;

@@ -6,13 +6,13 @@
 /* What exec left at the foot of the stack; PROC_UNKNOWN without the right to read that. */
 static uint64_t initial_count(int directory)
 {
-    AUTO_CLOSE const int memory = openat(directory, "mem", O_RDONLY | O_CLOEXEC);
+    AUTO_CLOSE const int memory = open_kernel_file(directory, "mem");
     struct task_stat stat;
     uint32_t count;
 
     return memory >= 0 && read_task_stat(directory, "stat", &stat) == 0 &&
-                   pread(memory, &count, sizeof(count), (off_t)stat.field[STAT_STACK_START]) ==
-                       sizeof(count)
+                   read_kernel_file_at(memory, &count, sizeof(count),
+                                       (off_t)stat.field[STAT_STACK_START]) == sizeof(count)
                ? count
                : PROC_UNKNOWN;
 }
@@ -84,21 +84,15 @@ int live_psinfo(struct proc *proc, struct arena *arena, struct proc_psinfo *out)
     const struct live *live = live_of(proc);
     struct task_stat stat;
     struct utsname machine;
-    char *text = "";
-    const bool brief = proc->flags & OPEN_BRIEF;
+    char *text;
 
-    if (proc->flags & OPEN_CREDENTIALS) {
-        *out = (struct proc_psinfo){.source = live_source.name, .os = "Linux", .pid = proc->pid};
-        return 0;
-    }
     TRY(live_stat(proc, live->dir, &stat));
-    if (!brief)
-        TRY(live_read_status(proc, arena, &text));
+    TRY(live_read_status(proc, arena, &text));
     const int zombies = task_is_dead(&stat) ? 1 : 0;
     *out = (struct proc_psinfo){
         .source = live_source.name,
         .os = "Linux",
-        .host = !brief && uname(&machine) == 0 ? arena_strdup(arena, machine.nodename) : NULL,
+        .host = uname(&machine) == 0 ? arena_strdup(arena, machine.nodename) : NULL,
         .time = clock_ns(CLOCK_REALTIME),
         .pid = proc->pid,
         .ppid = (pid_t)stat.field[STAT_PPID],

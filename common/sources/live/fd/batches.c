@@ -6,6 +6,7 @@
 #include <stdatomic.h>
 
 #include "sources/live/fd/fd.h"
+#include "util/target_read.h"
 #include "util/thread.h"
 
 enum { RING_SIZE = 4, MANY_SLOTS = 512 };
@@ -21,9 +22,10 @@ struct relay {
     struct batch ring[]; /* the last to be filled is the first that is not full */
 };
 
+/* The other thread may be in a read that never returns. */
 static void wait_on(sem_t *semaphore)
 {
-    TEMP_FAILURE_RETRY(sem_wait(semaphore));
+    TARGET_READ(TEMP_FAILURE_RETRY(sem_wait(semaphore)));
 }
 
 static struct batch *next_in_ring(struct relay *relay, struct batch *batch)
@@ -102,7 +104,7 @@ static void take_from_thread(struct relay *relay, pthread_t thread)
         relay->cancelled = relay->take_error || batch->count < BATCH_SIZE;
         sem_post(&relay->empty);
     }
-    pthread_join(thread, NULL);
+    TARGET_READ(pthread_join(thread, NULL));
 }
 
 int read_batches(struct fd_walk *walk, int (*take)(struct fd_walk *, struct batch *))

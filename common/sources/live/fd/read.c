@@ -31,10 +31,9 @@ static void start_descriptor(struct fd_walk *walk, int fd, struct descriptor *ou
 /* The kernel makes this text in one piece, so a short read has all of it. */
 static int read_fdinfo(struct arena *arena, struct descriptor *descriptor)
 {
-    AUTO_CLOSE const int file =
-        openat(descriptor->walk->fdinfo_dir, descriptor->entry, O_RDONLY | O_CLOEXEC);
+    AUTO_CLOSE const int file = open_kernel_file(descriptor->walk->fdinfo_dir, descriptor->entry);
     char start[SHORT_FDINFO];
-    const ssize_t length = file < 0 ? -1 : read(file, start, sizeof(start));
+    const ssize_t length = file < 0 ? -1 : read_kernel_file(file, start, sizeof(start));
 
     if (length < 0)
         return last_errno();

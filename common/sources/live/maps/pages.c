@@ -60,8 +60,8 @@ static int read_entries(struct page_walk *walk, uint64_t end, unsigned extra)
     while (walk->run.end < end) {
         const uint64_t first = walk->run.end / walk->page;
         const size_t wanted = MIN(COUNT(entries), (end - walk->run.end) / walk->page);
-        const ssize_t got =
-            pread(walk->fd, entries, wanted * sizeof(*entries), (off_t)(first * sizeof(*entries)));
+        const ssize_t got = read_kernel_file_at(walk->fd, entries, wanted * sizeof(*entries),
+                                                (off_t)(first * sizeof(*entries)));
 
         if (got < 0)
             return fail_errno("cannot read its page map");
@@ -111,7 +111,7 @@ int live_walk_pages(struct proc *proc, uint64_t start, uint64_t end, pages_visit
     TRY(live_require_user(proc, "address space"));
     if (start % page || end % page || start >= end)
         return fail(EINVAL, "not a range of whole pages");
-    AUTO_CLOSE const int fd = openat(live_of(proc)->alive_dir, "pagemap", O_RDONLY | O_CLOEXEC);
+    AUTO_CLOSE const int fd = open_kernel_file(live_of(proc)->alive_dir, "pagemap");
     if (fd < 0 && !procfs_shows_pages())
         return fail(ENOTSUP, "this kernel does not show the state of pages: /proc has no pagemap");
     if (fd < 0)

@@ -6,6 +6,8 @@
 
 #include <fcntl.h>
 
+#include "util/files.h"
+#include "util/target_read.h"
 #include "util/thread.h"
 
 /* A multiple of the number of chunks, so that both threads then start with the first. */
@@ -19,7 +21,7 @@ int map_reader_open(struct map_reader *reader, int directory, const char *path,
      * the next read, page walk and all. A read that leaves room for one more record avoids that.
      */
     *reader = (struct map_reader){
-        .fd = openat(directory, path, O_RDONLY | O_CLOEXEC),
+        .fd = open_kernel_file(directory, path),
         .portion = MIN((size_t)getpagesize(), READER_CHUNK_SIZE) - longest_record,
     };
     if (reader->fd < 0)
@@ -36,7 +38,7 @@ void map_reader_close(struct map_reader *reader)
     if (reader->ahead) {
         reader->stopping = true;
         sem_post(&reader->vacant);
-        pthread_join(reader->thread, NULL);
+        TARGET_READ(pthread_join(reader->thread, NULL));
         sem_destroy(&reader->filled);
         sem_destroy(&reader->vacant);
     }
@@ -52,7 +54,7 @@ static void fill(const struct map_reader *reader, struct reader_chunk *chunk, si
 
     chunk->length = 0;
     do {
-        got = TEMP_FAILURE_RETRY(read(reader->fd, chunk->bytes + chunk->length, reader->portion));
+        got = read_kernel_file(reader->fd, chunk->bytes + chunk->length, reader->portion);
         chunk->length += (size_t)MAX(got, 0);
     } while (got > 0 && chunk->length + reader->portion <= room);
     chunk->error = got < 0 ? last_errno() : 0;
@@ -94,7 +96,7 @@ static bool take_chunk(struct map_reader *reader)
     reader->taken++;
     if (reader->ahead) {
         sem_post(&reader->vacant);
-        TEMP_FAILURE_RETRY(sem_wait(&reader->filled));
+        TARGET_READ(TEMP_FAILURE_RETRY(sem_wait(&reader->filled)));
     } else {
         chunk = reader->chunks;
         fill(reader, chunk, reader->portion);

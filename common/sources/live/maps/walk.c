@@ -222,7 +222,7 @@ static int check_complete(struct map_walk *walk)
 
     if (walk->reader.error)
         return live_failure(walk->proc, walk->reader.error, "mappings");
-    if (pread(walk->reader.fd, &byte, 1, 0) == 1)
+    if (read_kernel_file_at(walk->reader.fd, &byte, 1, 0) == 1)
         return 0;
     TRY(live_verify(walk->proc));
     return fail_exec();
