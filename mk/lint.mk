@@ -41,7 +41,7 @@ endef
 $(STAMPS)/%.format: % .clang-format
 	$(call check,clang-format --dry-run --Werror $<)
 
-$(STAMPS)/%.shellcheck: % .shellcheckrc $(wildcard tests/lib/*.bash tests/bench/*.bash)
+$(STAMPS)/%.shellcheck: % .shellcheckrc $(wildcard tests/*/*.bash)
 	$(call check,shellcheck --external-sources --format=gcc $<)
 
 $(STAMPS)/%.flake8: %

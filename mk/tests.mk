@@ -1,7 +1,12 @@
-# tests/targets are programs to look at; tests/unit are programs that call the library.
+# A folder named targets has programs to look at, and one named unit has programs that call the
+# library. Those right under tests/ are shared. An area's other rules are in tests/AREA/rules.mk.
 TARGET_CFLAGS ?= -O1 -g
-TARGET_PROGRAMS := $(patsubst tests/%.c,$(BUILD)/%,$(wildcard tests/targets/*.c))
-UNIT_PROGRAMS := $(patsubst tests/unit/%.c,$(BUILD)/targets/unit-%,$(wildcard tests/unit/*.c))
+fixtures = $(wildcard tests/$(1) tests/*/$(1))
+fixture_names = $(basename $(notdir $(call fixtures,$(1)/*.c)))
+TARGET_PROGRAMS := $(addprefix $(BUILD)/targets/,$(call fixture_names,targets))
+UNIT_PROGRAMS := $(addprefix $(BUILD)/targets/unit-,$(call fixture_names,unit))
+TARGET_HEADERS := $(call fixtures,targets/*.h)
+UNIT_HEADERS := $(call fixtures,unit/*.h)
 
 .PHONY: test test-install test-sanitized test-programs targets
 
@@ -22,26 +27,12 @@ test-sanitized: $(BUILD)/obj/tests/lib/sanitizer.o
 		LDFLAGS='-static-libasan -static-libubsan'
 
 # Never with the sanitizers, whose own mappings and calls would drown a target's.
-$(BUILD)/targets/%: tests/targets/%.c $(wildcard tests/targets/*.h)
+$(TARGET_PROGRAMS): $(BUILD)/targets/%: $$(call fixtures,targets/$$*.c) $(TARGET_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) -std=gnu11 -D_GNU_SOURCE -Wall $(TARGET_CFLAGS) -pthread -o $@ $<
 
-$(BUILD)/targets/unit-%: tests/unit/%.c $(wildcard tests/unit/*.h) $(ARCHIVES)
+$(UNIT_PROGRAMS): $(BUILD)/targets/unit-%: $$(call fixtures,unit/$$*.c) $(UNIT_HEADERS) $(ARCHIVES)
 	@mkdir -p $(@D)
 	$(COMPILE) $(LDFLAGS) -Wl,--as-needed -o $@ $< $(ARCHIVES) $(CLI_LIBS) $(LIBRARY_LIBS) $(LDLIBS)
 
-# Takes facilities of the kernel away from a tool: see WITHOUT in tests/run.
-test-programs: $(BUILD)/targets/without.so
-$(BUILD)/targets/without.so: tests/mock/preload.c tests/targets/facilities.h
-	@mkdir -p $(@D)
-	$(CC) -std=gnu11 -D_GNU_SOURCE -Wall -O1 -g -shared -fPIC -o $@ $< -ldl
-
-# The blocking calls are visited with frame pointers, and without.
-targets: $(BUILD)/targets/one_call-O0
-$(BUILD)/targets/one_call: TARGET_CFLAGS += -O2
-$(BUILD)/targets/one_call-O0: tests/targets/one_call.c $(wildcard tests/targets/*.h)
-	@mkdir -p $(@D)
-	$(CC) -std=gnu11 -D_GNU_SOURCE -Wall -O0 -g -o $@ $<
-
-# At -O1 gcc would turn its recursion into a loop, and inline strlen.
-$(BUILD)/targets/functions: TARGET_CFLAGS += -O0 -fno-builtin
+include $(sort $(wildcard tests/*/rules.mk))

@@ -1,6 +1,6 @@
 # Visits to the processes of tests/targets/one_call.c, which each sleep in one call.
 # shellcheck disable=SC2034,SC2154  # bats and common.bash set and use these
-load lib/tracing
+load ../lib/tracing
 
 # start_calls BUILD [ARGUMENT...]: as the user of AS. Sets PLAYERS to the processes.
 start_calls() {

@@ -1,6 +1,6 @@
 # For pwatch's tests.
 # shellcheck disable=SC2034,SC2154  # bats and common.bash set and use these
-load lib/tracing
+load ../lib/tracing
 
 TOUCHER=$TARGETS/toucher
 

@@ -2,10 +2,19 @@
 export BATS_TEST_TIMEOUT=${BATS_TEST_TIMEOUT:-120}
 RUNNER_LIB=$(dirname "$(realpath "${BASH_SOURCE[0]}")")
 
-# The bats files among or under these paths (by default, those of tests/ itself), the largest first.
+# suite_files TESTS: the bats files of `make test`. The folders left out have goals of their own.
+suite_files() {
+    local file
+    for file in "$1"/*/*.bats; do
+        [[ ${file#"$1/"} == @(install|soak|systems)/* ]] || echo "$file"
+    done
+}
+
+# The bats files among or under these paths (by default, those of `make test`), the largest first.
 test_files() {
-    (($#)) || set -- "${RUNNER_LIB%/*}"/*.bats
-    find "$@" -name '*.bats' -printf '%s %p\n' | sort -k1,1nr -k2 | cut -d' ' -f2-
+    local paths=("$@")
+    (($#)) || mapfile -t paths < <(suite_files "${RUNNER_LIB%/*}")
+    find "${paths[@]}" -name '*.bats' -printf '%s %p\n' | sort -k1,1nr -k2 | cut -d' ' -f2-
 }
 
 # make_stage BUILD STAGE CPU: copies the programs to where every user can reach them.

@@ -1,6 +1,6 @@
 # For the tests of what a tool's reader and job control do to its targets.
 # shellcheck disable=SC2034,SC2154  # bats and common.bash set and use these
-load lib/tracing
+load ../lib/tracing
 
 # The helper of the tool $1.
 helper_of() {

@@ -94,7 +94,7 @@ static_works() {
     demo_works
     bpf_engine_shows_strings
     # CI runs them all on this release. These are the ones that need the most packages.
-    succeeds make setup test TESTS="$(echo tests/{servers,pstack_languages,completion}.bats)"
+    succeeds make setup test TESTS="$(echo tests/{end_to_end/servers,pstack/languages,cli/completion}.bats)"
     assert_suite_ran 0
     static_works "static-$HOSTTYPE"
     rm -rf "$SYSTEM"

@@ -44,7 +44,7 @@ lacks_optional_parts() {
     runs_on '/libc-2.28.so$'
     do_the_main_job
     lacks_optional_parts
-    passes {pfiles,pstop,truss}.bats
+    passes {pfiles/pfiles,companions/pstop,truss/truss}.bats
 }
 
 @test "glibc 2.34, with those of RHEL 9" {
@@ -57,5 +57,6 @@ lacks_optional_parts() {
     build_with musl musl
     runs_on 'musl/libc.so$'
     do_the_main_job
-    passes {pfiles,pmap,pstack,pstop,pwatch,truss,truss_bpf,truss_options}.bats
+    passes {pfiles/pfiles,pmap/pmap,pstack/pstack,companions/pstop,pwatch/pwatch}.bats \
+        truss/{truss,bpf,options}.bats
 }

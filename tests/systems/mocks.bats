@@ -2,9 +2,9 @@
 # The tools on mocks of an older kernel and of Docker's sandbox: see tests/targets/facilities.h.
 # shellcheck disable=SC2154,SC2034,SC2016  # the helpers set output and use AS; jq has variables
 load ../lib/common
-BATS_TEST_DIRNAME=$ROOT/tests load lib/control
-BATS_TEST_DIRNAME=$ROOT/tests load lib/one_call
-BATS_TEST_DIRNAME=$ROOT/tests load lib/pwatch
+load ../lib/control
+load ../lib/one_call
+load ../lib/pwatch
 
 # without WORD...: from here on, the tools on PATH run without these.
 without() {
@@ -31,7 +31,7 @@ has_hits() {
     (($(grep -c '"event":"hit"' trace) >= $1))
 }
 
-# watches_counting [OPTION...]: the word of tests/targets/sharer.c is watched, and then given back.
+# watches_counting [OPTION...]: the word of tests/systems/targets/sharer.c is watched, and then given back.
 watches_counting() {
     begin_watch --engine pages -w "$(fact area)" "$@"
     wait_for has_hits 3

@@ -27,7 +27,7 @@ as_owner() {
 
 # starve [OPTION...] TOOL ARGUMENT...: goes on after a fault, so that one run shows them all.
 starve() {
-    "$ROOT/tests/lib/starve.py" --injector "$TARGETS/starve.so" --target "$PID" \
+    "$ROOT/tests/systems/starve.py" --injector "$TARGETS/starve.so" --target "$PID" \
         --of "${OF:-descriptors,address_space,allocations,tasks${THOROUGH:+,files}}" "${SWEEP[@]}" "$@" ||
         FAULTS=$((FAULTS + 1))
 }

@@ -1,4 +1,0 @@
-.PHONY: demo
-
-demo: all
-	@BUILD=$(BUILD) tests/demo

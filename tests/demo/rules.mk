@@ -1,0 +1,4 @@
+.PHONY: demo
+
+demo: all
+	@BUILD=$(BUILD) tests/demo/run

@@ -1,0 +1,32 @@
+# libFuzzer targets. Only what reads foreign bytes is built again, with clang and the sanitizers;
+# the rest comes from the ordinary archive.
+FUZZ := $(BUILD)/fuzz
+FUZZ_SECONDS ?= 300
+FUZZ_TARGETS := core notes procdir procfs descriptors
+FUZZ_SHARED := tests/fuzz/queries.c tests/fuzz/overlay.c
+FUZZED := $(filter $(addprefix common/,core/% illumos/% linux/% process/% symbols/% unwind/% util/% \
+	arch/cpu.c arch/x86.c arch/aarch64.c syscall/sockaddr.c),$(LIBRARY_SOURCES))
+FUZZ_FLAGS := -O0 -gline-tables-only -pthread -fsanitize=address,undefined,fuzzer-no-link \
+	-fno-sanitize-recover=all -DARENA_BLOCK_SIZE=0
+fuzz_objects = $(patsubst %.c,$(FUZZ)/obj/%.o,$(1))
+
+.PHONY: fuzz fuzz-short fuzz-programs
+
+fuzz-programs: $(FUZZ_TARGETS:%=$(FUZZ)/bin/%) $(BUILD)/bin/pcore targets
+
+fuzz-short: fuzz-programs
+	BUILD=$(BUILD) tests/fuzz/run short $(CAMPAIGNS)
+
+fuzz: fuzz-programs
+	BUILD=$(BUILD) tests/fuzz/run $(FUZZ_SECONDS) $(CAMPAIGNS)
+
+$(FUZZ)/obj/%.o: %.c tests/fuzz/rules.mk
+	@mkdir -p $(@D)
+	clang $(LANGUAGE) $(FUZZ_FLAGS) -MMD -MP -c -o $@ $<
+
+$(FUZZ)/bin/%: $(call fuzz_objects,tests/fuzz/%.c $(FUZZ_SHARED) $(FUZZED)) $(BUILD)/obj/libcommon.a
+	@mkdir -p $(@D)
+	clang $(FUZZ_FLAGS) -fsanitize=fuzzer -Wl,--as-needed,--wrap=target_file_open_in \
+		-o $@ $^ $(LIBRARY_LIBS)
+
+-include $(wildcard $(patsubst %.o,%.d,$(call fuzz_objects,$(FUZZED) $(wildcard tests/fuzz/*.c))))

@@ -1,0 +1,151 @@
+#!/usr/bin/env bats
+# The names and stacks of Go, generated code, C++ and Rust: S6, S7 and S8.
+load ../lib/common
+load specimens
+
+setup_file() {
+    make_specimens language-specimens
+}
+
+before_teardown() {
+    [[ -z ${MAP:-} ]] || rm -f "$MAP"
+}
+
+# Starts a command as process 1 of a container with a /tmp of its own, which is "tmp" here.
+start_contained() {
+    need_isolation
+    mkdir -m 1777 tmp
+    # The program is opened first, since the mount may hide it.
+    # shellcheck disable=SC2016  # for the inner shell
+    start unshare --pid --fork --kill-child --mount sh -c \
+        'exec 9<"$0" && mount --bind tmp /tmp && exec /proc/self/fd/9 "$@"' "$@"
+    PID=$(tr -d ' ' <"/proc/$PID/task/$PID/children")
+    wait_for in_state "$PID" S
+}
+
+in_call() {
+    pstack --json "$PID/$PID" | jq -e ".threads[0].syscall.name == \"$1\"" >/dev/null
+}
+
+@test "S6: Go has names, lines and inlined calls, also stripped and as a PIE" {
+    for build in plain stripped pie; do
+        start "$SPECIMENS/go-$build"
+        wait_for in_call read
+        stack
+        assert_calls 'syscall.read < main.block < main.\(\*queue\).wait < main.main < runtime.main < runtime.goexit$'
+        stack --source
+        assert_calls '.wait < main.drain < main.main < '
+        assert_place main.drain waiter.go drain true
+        assert_place main.main waiter.go main false
+        run -0 pstack --json "$PID"
+        assert_json '[.threads[] | .truncated, (.frames[].function | select(. == null) | "?")] | unique' '[null]'
+    done
+}
+
+@test "S6: a stripped cgo program has Go's names among the C frames" {
+    start "$SPECIMENS/go-cgo"
+    wait_for in_call pause
+    stack --source
+    assert_calls '^pause < .*runtime.asmcgocall < .*main._Cfunc_block_in_c < main.block < .* < runtime.goexit$'
+    assert_json '.frames[] | select(.function == "runtime.asmcgocall") | .file | test("runtime/asm_.*s$")' true
+}
+
+@test "S6: a Go thread that reads the clock on another stack is walked back to its goroutine" {
+    in_clock() {
+        stack
+        jq -e 'any(.frames[]; .function == "time.now")' <<<"$output" >/dev/null &&
+            jq -e '.frames[0].module == "[vdso]"' <<<"$output" >/dev/null
+    }
+    start "$SPECIMENS/go-stripped" clock
+    wait_for in_clock
+    assert_calls ' < time.now < (time.runtimeNow < )?time.Now < main.\(\*queue\).wait < main.main < runtime.main < runtime.goexit$'
+}
+
+@test "S6: a Go program that can only be read in memory has its names" {
+    need_isolation
+    [[ -w /dev/fuse ]] || skip "needs /dev/fuse"
+    mkdir mnt
+    spawn bindfs -f -o kernel_cache "$SPECIMENS" mnt
+    daemon=$JOB
+    wait_for test -e mnt/go-pie
+    cat mnt/go-pie >/dev/null
+    start mnt/go-pie
+    umount --lazy mnt
+    wait_for in_call read
+    kill -STOP "$daemon"
+    wait_for in_state "$daemon" T
+    stack --source
+    assert_calls '.wait < main.drain < main.main < runtime.main < runtime.goexit$'
+}
+
+# bats test_tags=arch,thorough
+@test "S7: generated code is named by the last entry for it, with or without 0x" {
+    start_sleeper "$TARGETS/generated"
+    MAP=/tmp/perf-$PID.map code=$(fact code)
+    rm -f "$MAP"
+    stack
+    assert_calls 'park < \? < enter < main < '
+    printf '%s\n' "$code 20 old name" 'nonsense' "$code" "$code 1 too short" >"$MAP"
+    stack
+    assert_calls 'park < old name < enter < main < '
+    printf '%s' "0x$code 0x20 JS:*new name" >>"$MAP"
+    stack
+    assert_calls 'park < JS:\*new name < enter < main < '
+}
+
+@test "S7: the map is a container's own, under the pid that it sees" {
+    start_contained "$TARGETS/generated"
+    echo "$(fact code) 20 contained" >tmp/perf-1.map
+    stack
+    assert_calls 'park < contained < enter < main < '
+    chown 12345 tmp/perf-1.map
+    stack
+    assert_calls 'park < \? < enter < main < '
+    rm tmp/perf-1.map
+    mkfifo tmp/perf-1.map
+    stack
+    assert_calls 'park < \? < enter < main < '
+}
+
+@test "S7: a map is read again when it has grown or was rewritten" {
+    unit_symbols perf-map
+}
+
+@test "S7: node's functions are named, between native frames" {
+    cp "$ROOT/tests/pstack/programs/waiter.js" .
+    start node --perf-basic-prof --interpreted-frames-native-stack waiter.js
+    MAP=/tmp/perf-$PID.map
+    wait_for in_call futex
+    stack
+    assert_calls 'innerWait [^<]*waiter.js:3[^<]* < [^<]*outerWait .* < node::Start\(int, char\*\*\) < .*__libc_start_main'
+}
+
+@test "S8: C++ names are readable, inlined ones are qualified, and the symbol is kept" {
+    for compiler in g++ clang++; do
+        start_sleeper "$SPECIMENS/templates-$compiler"
+        stack
+        assert_calls '^pause < shop::Queue<long, 4>::wait\(long const&\).* < shop::serve<int>\(int\) < main < '
+        assert_json "${SHOWN_FRAMES}[2].symbol" '"_ZN4shop5serveIiEEiT_"'
+        stack --source
+        assert_calls ' < shop::Queue<long, 4>::take\(long\) < shop::\(anonymous namespace\)::drain.* < shop::serve'
+    done
+}
+
+@test "S8: Rust names are readable in both manglings" {
+    for build in legacy:_ZN v0:_R; do
+        start_sleeper "$SPECIMENS/rust-${build%:*}"
+        stack --source
+        assert_calls '^pause < <?waiter::shop::Queue<[^ ]*>::wait < waiter::shop::drain < waiter::main < .*std::rt::lang_start.* < main < .*_start$'
+        assert_json "${SHOWN_FRAMES}[1].symbol | startswith(\"${build#*:}\")" true
+        assert_place waiter::shop::drain waiter.rs drain true
+    done
+}
+
+@test "a hostile symbol is left as it is, in bounded time" {
+    unit_symbols bombs
+    unit_symbols manglings
+}
+
+@test "a corrupt Go table gives no crash" {
+    SPECIMEN=$SPECIMENS/go-pie unit_symbols mutated-go
+}

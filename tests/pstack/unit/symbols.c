@@ -1,0 +1,287 @@
+/*
+ * Properties of the symbol readers, those of files on $SPECIMEN; and two questions about a file:
+ * symbols functions FILE, and symbols has-rule FILE SYMBOL [DEBUG_DIRECTORY].
+ */
+#include <stdio.h>
+
+#include "symbols/demangle.h"
+#include "symbols/jit.h"
+#include "symbols/parts.h"
+#include "tests/unit/trials.h"
+#include "util/files.h"
+
+static struct module *open_module(const char *path)
+{
+    struct target_file file;
+
+    expect(target_file_open(0, path, &file) == 0);
+    return module_create(object_of_file(&file));
+}
+
+static struct {
+    struct object *object;
+    const char *bytes;
+    uint64_t size;
+    struct vector sections;
+    struct section text;
+} specimen;
+
+static void load_specimen(void)
+{
+    static struct module *module;
+
+    if (module)
+        return;
+    expect(getenv("SPECIMEN") && (module = open_module(getenv("SPECIMEN"))));
+    specimen.object = module->object;
+    specimen.size = module->object->image.size;
+    expect(specimen.bytes = image_at(&module->object->image, 0, specimen.size));
+    expect(object_section(module->object, ".text", &specimen.text));
+    for (struct section section = {0}; object_next_section(module->object, &section);)
+        if (section.header.sh_size > 0)
+            expect(VECTOR_ADD(&specimen.sections, section) == 0);
+}
+
+static int read_name(const char *symbol, uint64_t address, bool is_indirect, void *context)
+{
+    (void)address, (void)is_indirect, (void)context;
+    expect(strlen(symbol) > 0);
+    return 0;
+}
+
+/* Asks all that can be asked, and returns how many addresses had a name. */
+static size_t question(struct module *module)
+{
+    const GElf_Shdr *text = &specimen.text.header;
+    size_t named = 0;
+    uint64_t value;
+
+    for (int i = 0; i < 40; i++) {
+        const uint64_t address = text->sh_addr + below(text->sh_size);
+        AUTO_FREE Dwarf_Frame *frame = module_cfi(module, address);
+        const struct naming *naming = module_naming(module, address, below(4) > 0);
+
+        module_go_frame(module, address, &value);
+        named += naming && naming->function;
+        for (; naming; naming = naming->outer) {
+            expect(naming->start == PROC_UNKNOWN || naming->start <= address);
+            expect(!naming->function || strlen(naming->function) < specimen.size);
+            expect(!naming->file || strlen(naming->file) < specimen.size);
+        }
+    }
+    module_walk_functions(module, read_name, NULL);
+    return named;
+}
+
+static void damage(char *bytes, uint64_t start, uint64_t size)
+{
+    for (size_t count = 1 + below(6); count > 0; count--) {
+        const uint64_t at = start + below(size);
+        const uint64_t value = below(4) ? any_number() : UINT64_MAX;
+        const size_t width = (size_t)1 << below(4);
+
+        memcpy(bytes + at, &value, MIN(width, specimen.size - at));
+    }
+}
+
+/* The first trial does no damage, which shows that the questions reach the tables. */
+static void try_damaged(uint64_t start, uint64_t size, bool sectionless)
+{
+    struct image image;
+
+    expect(image_blank(&image, specimen.size));
+    memcpy(image.bytes, specimen.bytes, specimen.size);
+    if (trial_number > 0)
+        damage(image.bytes, start, size);
+    if (trial_number > 0 && sectionless)
+        forget_sections(&image);
+    struct module *module = module_create(object_of_image(&image));
+    const size_t named = module ? question(module) : 0;
+    expect(named > 0 || trial_number > 0);
+    if (module)
+        module_destroy(module);
+}
+
+static void mutated(void)
+{
+    GElf_Ehdr file;
+
+    load_specimen();
+    const struct section *sections = specimen.sections.items;
+    const GElf_Shdr *section = &sections[below(specimen.sections.count)].header;
+    expect(gelf_getehdr(specimen.object->elf, &file));
+    const uint64_t parts[][2] = {{0, file.e_phoff + (uint64_t)file.e_phnum * file.e_phentsize},
+                                 {file.e_shoff, (uint64_t)file.e_shnum * file.e_shentsize},
+                                 {section->sh_offset, section->sh_size}};
+    const size_t part = below(8);
+    const uint64_t *chosen = parts[MIN(part, COUNT(parts) - 1)];
+
+    try_damaged(chosen[0], chosen[1], below(8) == 0);
+}
+
+static void mutated_go(void)
+{
+    struct go_table table;
+
+    load_specimen();
+    go_table_init(&table, specimen.object);
+    expect(table.layout);
+    const uint64_t start = object_offset(specimen.object, table.address);
+    try_damaged(start, below(2) ? table.names - start : specimen.size - start, below(4) == 0);
+}
+
+static void truncated(void)
+{
+    load_specimen();
+    AUTO_CLOSE const int fd = open("shrinking", O_WRONLY | O_CREAT | O_TRUNC, 0600);
+    expect(write(fd, specimen.bytes, specimen.size) == (ssize_t)specimen.size);
+    struct module *module = open_module("shrinking");
+
+    expect(module && ftruncate(fd, (off_t)below(specimen.size)) == 0);
+    question(module);
+    expect(ftruncate(fd, 0) == 0);
+    question(module);
+    module_destroy(module);
+}
+
+static void ranges(void)
+{
+    struct range all[50];
+    struct ranges index = {0};
+
+    FOR_EACH(range, all) {
+        *range = (struct range){.start = below(1000), .item = (uint64_t)(range - all)};
+        range->end = range->start + below(below(10) ? 20 : 500);
+        expect(ranges_add(&index, range->start, range->end - range->start, range->item));
+    }
+    for (int i = 0; i < 200; i++) {
+        const uint64_t address = below(1200);
+        const struct range *found = ranges_find(&index, address, range_is_inner, NULL);
+        const struct range *best = NULL;
+
+        FOR_EACH(range, all)
+            if (range->start <= address && address < range->end &&
+                (!best || range_is_inner(range, best, NULL)))
+                best = range;
+        expect(best ? found && found->item == best->item : !found);
+    }
+    ranges_deinit(&index);
+}
+
+static void bombs(void)
+{
+    static const char binder[] = "_RNvC1a1fINvC1a1gFGzzzzzzzzzz_EuE";
+    AUTO_ARENA struct arena arena = {0};
+    char doubling[1024] = "_Z1f1A1BIS_S_E";
+
+    for (int i = 1; i < 36; i++) {
+        const int digit = i < 10 ? '0' + i : 'A' + i - 10;
+        const size_t length = strlen(doubling);
+
+        snprintf(doubling + length, sizeof(doubling) - length, "S0_IS%c_S%c_E", digit, digit);
+        if (i == 1)
+            expect(equal(readable_name(&arena, doubling), "f(A, B<A, A>, B<B<A, A>, B<A, A> >)"));
+    }
+    expect(readable_name(&arena, doubling) == doubling);
+    expect(readable_name(&arena, binder) == binder);
+    expect(equal(readable_name(&arena, "_Z1fv@@V_1"), "f()"));
+}
+
+static void manglings(void)
+{
+    static const char *const pieces[] = {"N",  "E",   "I",  "1a", "3foo", "S_", "T_", "Nv", "C",
+                                         "B_", "B0_", "Dp", "F",  "G",    "_",  "i",  "u",  "L"};
+    AUTO_ARENA struct arena arena = {0};
+    char symbol[64] = {'_', below(2) ? 'Z' : 'R'};
+
+    any_text(symbol + 2, sizeof(symbol) - 2, pieces, COUNT(pieces));
+    expect(readable_name(&arena, symbol));
+}
+
+/* A change is seen after a while, which depends on what a look at the file costs. */
+static bool comes_to_be_named(struct jit_map **map, struct proc *proc, uint64_t address,
+                              const char *name)
+{
+    for (int tries = 0; tries < 10000; tries++, usleep(1000)) {
+        AUTO_ARENA struct arena arena = {0};
+        const struct naming *naming = jit_naming(map, proc, &arena, address);
+
+        if (name ? naming && equal(naming->function, name) : !naming)
+            return true;
+    }
+    return false;
+}
+
+static void perf_map(void)
+{
+    AUTO_PROC struct proc *proc = NULL;
+    struct jit_map *map = NULL;
+    char path[32];
+
+    snprintf(path, sizeof(path), "/tmp/perf-%d.map", getpid());
+    unlink(path);
+    FILE *file = fopen(path, "wx");
+    expect(file && proc_open_pid(getpid(), 0, &proc) == 0);
+    for (unsigned i = 1; i <= 20000; i++)
+        fprintf(file, "%x 10 function %u\n", i * 16, i);
+    expect(fputs("10 10 ha", file) >= 0 && fflush(file) == 0);
+    for (size_t i = 2; i <= 20000; i++) {
+        char name[32];
+
+        snprintf(name, sizeof(name), "function %zu", i);
+        expect(comes_to_be_named(&map, proc, i * 16 + below(16), name));
+    }
+    expect(comes_to_be_named(&map, proc, 0x10, "ha"));
+    expect(fputs("lf\n20 8 newer\n", file) >= 0 && fflush(file) == 0);
+    expect(comes_to_be_named(&map, proc, 0x20, "newer"));
+    expect(comes_to_be_named(&map, proc, 0x10, "half"));
+    expect(comes_to_be_named(&map, proc, 0x28, "function 2"));
+    expect((file = freopen(path, "w", file)) && fputs("30 8 anew\n", file) >= 0 &&
+           fclose(file) == 0);
+    expect(comes_to_be_named(&map, proc, 0x30, "anew"));
+    expect(comes_to_be_named(&map, proc, 0x28, NULL));
+    unlink(path);
+    jit_map_destroy(map);
+}
+
+static int print_function(const char *symbol, uint64_t address, bool is_indirect, void *context)
+{
+    (void)context;
+    printf("%016jx %s%s\n", (uintmax_t)address, symbol, is_indirect ? " indirect" : "");
+    return 0;
+}
+
+static bool has_rule(struct module *module, const char *symbol, const char *directory)
+{
+    uint64_t address = 0;
+
+    if (directory && proc_add_debug_dir(directory) != 0)
+        errx(2, "%s", proc_error());
+    for (enum table which = 0; which < TABLES && !address; which++)
+        symtab_find(module_table(module, which), symbol, &address);
+    if (!address)
+        errx(2, "%s is not defined", symbol);
+    AUTO_FREE Dwarf_Frame *frame = module_cfi(module, address);
+    return frame;
+}
+
+int main(int argc, char **argv)
+{
+    static const struct property all[] = {{"mutated", mutated, 250},
+                                          {"mutated-go", mutated_go, 100},
+                                          {"truncated", truncated, 20},
+                                          {"ranges", ranges, 200},
+                                          {"bombs", bombs, 1},
+                                          {"perf-map", perf_map, 1},
+                                          {"manglings", manglings, 20000}};
+
+    if (argc < 3 || !(equal(argv[1], "functions") || equal(argv[1], "has-rule")))
+        return run_trials(all, COUNT(all), argc, argv);
+    struct module *module = open_module(argv[2]);
+    expect(module);
+    const int status = argc > 3 ? !has_rule(module, argv[3], argv[4])
+                                : module_walk_functions(module, print_function, NULL);
+    module_destroy(module);
+    modules_rest();
+    return status;
+}
