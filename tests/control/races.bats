@@ -16,7 +16,7 @@ before_teardown() {
     wait_for rmdir "$CGROUP"
 }
 
-@test "A5: a process that is already traced is refused, with the tracer's pid and name" {
+@test "a process that is already traced is refused, with the tracer's pid and name" {
     start_puppet 2
     start_controller bare
     must attach "$PID/$SECOND"
@@ -32,7 +32,7 @@ set_ptrace_scope() {
 }
 
 # bats test_tags=guest
-@test "A5: a refusal by Yama gives the setting and its value" {
+@test "a refusal by Yama gives the setting and its value" {
     need_guest "Yama"
     scope=$(</proc/sys/kernel/yama/ptrace_scope)
     AS=("${NOBODY[@]}")
@@ -57,7 +57,7 @@ set_ptrace_scope() {
     refused EBUSY attach 2
 }
 
-@test "H1: 500 visits, some ended by kill -9, lose no signal and leave nothing stopped" {
+@test "500 visits, some ended by kill -9, lose no signal and leave nothing stopped" {
     start_target bystander signals
     visits killed 500
     is_released "$PID"
@@ -66,7 +66,7 @@ set_ptrace_scope() {
     assert [ "$(fact sent)" -gt 100 ]
 }
 
-@test "H1: a process that was stopped stays stopped through such visits" {
+@test "a process that was stopped stays stopped through such visits" {
     start_puppet 2
     kill -STOP "$PID"
     wait_for all_in_state T
@@ -87,7 +87,7 @@ send_ignored_signal() {
 }
 
 # bats test_tags=arch
-@test "H2: calls that a stop breaks never see EINTR" {
+@test "calls that a stop breaks never see EINTR" {
     start_target bystander fragile
     # On aarch64 a call can be restarted only if it was seen asleep, which takes a pause between visits.
     rounds=10
@@ -112,14 +112,14 @@ send_ignored_signal() {
 }
 
 # bats test_tags=arch
-@test "H2: nor does an event loop that is stopped on its way into the call" {
+@test "nor does an event loop that is stopped on its way into the call" {
     start_target bystander event_loop 1
     visits stops 300
     never_said 'returned.*'
 }
 
 # bats test_tags=arch
-@test "H2: but a handler's EINTR stands, at a stop just after its return from another stack" {
+@test "but a handler's EINTR stands, at a stop just after its return from another stack" {
     start_target bystander event_loop -1
     wait_for all_asleep "$PID"
     take_control
@@ -133,7 +133,7 @@ send_ignored_signal() {
     assert_equal "$(fact returned)" 'epoll_wait: Interrupted system call'
 }
 
-@test "H3: a thread in state D times the wait out, the others stop, and nothing is left" {
+@test "a thread in state D times the wait out, the others stop, and nothing is left" {
     start_target bystander stuck
     stuck=$(fact stuck)
     wait_for in_state "$stuck" D
@@ -148,7 +148,7 @@ send_ignored_signal() {
     wait_for said free
 }
 
-@test "H3: the directive stands, and a thread that a release could not reach is let go later" {
+@test "the directive stands, and a thread that a release could not reach is let go later" {
     for ending in wait release; do
         start_target bystander stuck
         take_control

@@ -35,7 +35,7 @@ load helpers
     assert_fd fifo '[.path, .fifo.bytes_waiting]' "[\"$WORK/fifo\",3]"
 }
 
-@test "F3: a pidfd, an epoll, an eventfd, a timerfd and a memfd" {
+@test "a pidfd, an epoll, an eventfd, a timerfd and a memfd are described" {
     start_target files kinds
     look "$PID"
     assert_fd pidfd '[.type, .pidfd.pid]' "[\"pidfd\",$PID]"
@@ -97,7 +97,7 @@ load helpers
     done
 }
 
-@test "M3: a removed file is deleted, and one named 'x (deleted)' is not" {
+@test "a removed file is deleted, and one named 'x (deleted)' is not" {
     start_target files kinds
     look "$PID"
     assert_fd removed '[.path, .deleted, .size]' "[\"$WORK/removed\",true,3]"
@@ -132,7 +132,7 @@ load helpers
     assert_line "      read lease set by process $PID"
 }
 
-@test "A1: a hostile name is exact in JSON and harmless in text" {
+@test "a hostile name is exact in JSON and harmless in text" {
     local name=$'a\001\377"\n   9: \033[31mé\\'
     mkdir "$name" && cd "$name" && touch "$name"
     start_target files hold "$name"
@@ -150,7 +150,7 @@ load helpers
     done
 }
 
-@test "A2: values above 2^53 come through jq unchanged" {
+@test "values above 2^53 come through jq unchanged" {
     start_target files kinds
     look "$PID"
     assert_fd epoll '[.epoll.targets[].data] | max' '"0xffffffffff600000"'
@@ -164,7 +164,7 @@ load helpers
     assert_fd deep '[.type, .path, .size]' '["regular",null,0]'
 }
 
-@test "A7: the main thread has exited" {
+@test "descriptors are listed after the main thread has exited" {
     start_target files leaderless
     look --peers "$PID"
     assert_json .cwd "\"$WORK\""
@@ -172,7 +172,7 @@ load helpers
     assert_fd listener '.socket | [.state, .backlog]' '["LISTEN",3]'
 }
 
-@test "A8: a zombie is an error, and a pidfd of what is gone has no pid" {
+@test "a zombie is an error, and a pidfd of what is gone has no pid" {
     start_target files dead-children
     run -1 pfiles "$(fact zombie)"
     assert_output --regexp "^pfiles: cannot examine $(fact zombie): it is a zombie.*parent, pid $PID"
@@ -181,13 +181,13 @@ load helpers
 }
 
 # bats test_tags=guest
-@test "A8: a kernel thread is an error" {
+@test "a kernel thread is an error" {
     need_guest "its kernel threads"
     run -1 pfiles 2
     assert_output --partial "kernel thread"
 }
 
-@test "A8: a process that keeps calling exec gives a whole answer or a clear error" {
+@test "a process that keeps calling exec gives a whole answer or a clear error" {
     start_target files execs
     # shellcheck disable=SC2046  # one operand for each look
     run --separate-stderr pfiles -j $(yes "$PID" | head -n 100)
@@ -195,7 +195,7 @@ load helpers
     assert_equal "$(jq -sc 'map(.error.code // [.files[:3][].fd]) - ["EAGAIN"] | unique' <<<"$output")" '[[0,1,2]]'
 }
 
-@test "A8: a process that dies during a long answer ends it with an error" {
+@test "a process that dies during a long answer ends it with an error" {
     start_target files many 6000
     run -0 bash -c "pfiles -j $PID 2>errors | { head -c 1 && kill -9 $PID &&
         while grep -qs '^FDSize:.[1-9]' /proc/$PID/status; do sleep 0.01; done; cat; }"
@@ -210,7 +210,7 @@ load helpers
         [["regular",true,false],["fifo",false,false],["socket",false,true],["eventfd",false,false]]' <<<"$output")" '[]'
 }
 
-@test "A9: a process in other mount, pid, network and user namespaces" {
+@test "a process is listed in other mount, pid, network and user namespaces" {
     need_isolation
     mkdir private && echo outer >"private/file (deleted)" && touch bound
     # shellcheck disable=SC2016  # for the inner shell

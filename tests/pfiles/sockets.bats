@@ -114,7 +114,7 @@ retransmitted() {
     assert_json '[.files[].socket.options] | unique' '[null]'
 }
 
-@test "F1: sockets in another network namespace" {
+@test "sockets in another network namespace are described" {
     start_in_own_network
     look "$PID"
     assert_ends_and_states
@@ -123,7 +123,7 @@ retransmitted() {
     assert_queues_and_tcp
 }
 
-@test "F1: and with the right neither to borrow nor to enter it" {
+@test "and with the right neither to borrow nor to enter it" {
     start_in_own_network
     look_without_borrowing setpriv --bounding-set=-sys_admin
     assert_schema pfiles
@@ -139,7 +139,7 @@ retransmitted() {
     assert_queues_and_tcp
 }
 
-@test "F2: --peers names the process and descriptor at the other end" {
+@test "--peers names the process and descriptor at the other end" {
     need_isolation
     start_target sockets pair
     look --peers "$PID"

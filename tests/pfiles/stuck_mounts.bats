@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# H7: pfiles and pmap do not hang on what the target hangs on.
+# pfiles and pmap do not hang on what the target hangs on.
 load ../lib/common
 load helpers
 
@@ -59,7 +59,7 @@ assert_all_listed() {
     grep flush "$DAEMON_FACTS"
 }
 
-@test "H7: pfiles lists every descriptor while the daemon is stopped" {
+@test "pfiles lists every descriptor while the daemon is stopped" {
     mount_fuse mnt
     start_target files hold mnt/a mnt/b /dev/null
     stop_daemon
@@ -72,7 +72,7 @@ assert_all_listed() {
     assert_line --regexp '^   5: S_IFCHR '
 }
 
-@test "H7: and when its requests cannot be killed, and the mount is detached" {
+@test "and when its requests cannot be killed, and the mount is detached" {
     mount_fuse mnt
     start_target files hold mnt/a mnt/b /dev/null
     umount --lazy mnt
@@ -80,7 +80,7 @@ assert_all_listed() {
     assert_all_listed ""
 }
 
-@test "H7: and when the daemon is dead" {
+@test "and when the daemon is dead" {
     mount_fuse mnt
     start_target files hold mnt/a mnt/b /dev/null
     kill -9 "$DAEMON"
@@ -88,7 +88,7 @@ assert_all_listed() {
     assert_all_listed "$WORK/mnt"
 }
 
-@test "H7: many files on many stopped mounts cost little more than one" {
+@test "many files on many stopped mounts cost little more than one" {
     local daemons=() paths=()
     for mount in 1 2 3 4 5 6 7 8 9 10 11 12; do
         mount_fuse "$mount"
@@ -100,7 +100,7 @@ assert_all_listed() {
     assert_json '[.files[] | select(.unresponsive)] | length' 312
 }
 
-@test "H7: pmap lists every mapping while the daemon is stopped" {
+@test "pmap lists every mapping while the daemon is stopped" {
     mount_fuse mnt
     start_target files hold mnt/a "mnt/x (deleted)"
     stop_daemon

@@ -16,7 +16,7 @@ assert_stack() {
     assert [ $(((end - start) / 1024 >= $2 && (end - start) / 1024 <= $2 + 128)) = 1 ]
 }
 
-@test "A1: odd bytes in a name are escaped in text and exact in JSON" {
+@test "odd bytes in a name are escaped in text and exact in JSON" {
     local name=$'a\x01\xff"\n\e[31mé' options
     start_target mappings files "$name" 'b\012' $'b\n' 'c  [ deleted ]' '[ heap ]' ' d '
     run -0 pmap -x --json "$PID"
@@ -37,7 +37,7 @@ assert_stack() {
     done
 }
 
-@test "A1: so are those in the name of a memfd" {
+@test "so are those in the name of a memfd" {
     start_target mappings memfd $'x/\e\n\xff (deleted)'
     run -0 pmap "$PID"
     assert_row memfd '4K rw-s- [ memfd:x/\x1b\n\xff (deleted) ]'
@@ -52,7 +52,7 @@ assert_stack() {
         "[$((${#WORK} + 25 * 201 + 5)),\"/leaf\",true]"
 }
 
-@test "A2: the highest address passes through jq unchanged" {
+@test "the highest address passes through jq unchanged" {
     start_target mappings files
     grep -q vsyscall "/proc/$PID/maps" || skip "needs the vsyscall page"
     local options
@@ -64,7 +64,7 @@ assert_stack() {
     done
 }
 
-@test "A7: a process whose main thread has exited is seen through another" {
+@test "a process whose main thread has exited is seen through another" {
     start_target mappings leaderless
     wait_for in_state "$PID" Z
     run -0 pmap -xl --json "$PID"
@@ -76,7 +76,7 @@ assert_stack() {
     assert_row anon "1024K rw--- [ anon ]"
 }
 
-@test "A8: a zombie gets an error, and never an empty list" {
+@test "a zombie gets an error, and never an empty list" {
     start_target mappings zombie
     wait_for in_state "$(fact child)" Z
     run -1 --separate-stderr pmap --json "$(fact child)" "$PID"
@@ -87,7 +87,7 @@ assert_stack() {
 }
 
 # bats test_tags=guest
-@test "A8: so does a kernel thread" {
+@test "so does a kernel thread" {
     need_guest "kernel threads"
     run -1 pmap 2
     assert_output "pmap: cannot examine 2: it is a kernel thread, which has no address space"
@@ -116,21 +116,21 @@ target_has_execed() {
     grep -qa files "/proc/$PID/cmdline"
 }
 
-@test "A8: an exit in the middle of a long listing gives an error, in whole JSON" {
+@test "an exit in the middle of a long listing gives an error, in whole JSON" {
     interrupt_listing KILL target_is_gone
     assert_equal "$status" 1
     assert_json '[.error.code, .total]' '["ESRCH",null]'
     assert_regex "$(<errors)" "exited while"
 }
 
-@test "A8: so does an exec" {
+@test "so does an exec" {
     interrupt_listing USR1 target_has_execed
     assert_equal "$status" 1
     assert_json '[.error.code, .total]' '["EAGAIN",null]'
     assert_regex "$(<errors)" "called exec"
 }
 
-@test "A9: a process in other namespaces has its own files, and thread ids as we see them" {
+@test "a process in other namespaces has its own files, and thread ids as we see them" {
     need_isolation
     mkdir inside
     # shellcheck disable=SC2016  # for the inner shell
@@ -154,7 +154,7 @@ target_has_execed() {
         "$(find "/proc/$second/task" -mindepth 1 -maxdepth 1 -printf '%f\n' | jq -sc sort)"
 }
 
-@test "H6: only what shows counters has the kernel walk page tables, and nothing attaches" {
+@test "only what shows counters has the kernel walk page tables, and nothing attaches" {
     start_target mappings threads
     local options trace=(env ASAN_OPTIONS=detect_leaks=0 strace -f -o calls)
     for options in -q -d -r -l --json; do
@@ -167,7 +167,7 @@ target_has_execed() {
     run -1 grep -E 'numa_maps|pagemap|ptrace\(' calls
 }
 
-@test "H6: of 20,000 mappings none is lost or doubled, and a range ends the walk" {
+@test "of 20,000 mappings none is lost or doubled, and a range ends the walk" {
     start_target mappings many 20000
     local range options
     range=$(address_in many 0),$(address_in many $((20000 * 4096 - 1)))
@@ -181,7 +181,7 @@ target_has_execed() {
     assert_json '[.mappings[].rss]' '[4096]'
 }
 
-@test "M1: unknown fields and flags are kept, and the totals are right" {
+@test "unknown fields and flags are kept, and the totals are right" {
     need_isolation
     start_target mappings files
     pretend smaps <<'END'
@@ -212,7 +212,7 @@ END
 }
 
 # bats test_tags=guest
-@test "M2: hugetlb pages have their page size, and a total of their own" {
+@test "hugetlb pages have their page size, and a total of their own" {
     need_guest "a pool of huge pages"
     start_target mappings hugetlb
     run -0 pmap -x --json "$PID"
@@ -236,7 +236,7 @@ END
     assert_region swapped '.pages | [.swapped, .runs[0].states[14:18]]' '[16,"ssAA"]'
 }
 
-@test "M3: a named anonymous region has its name" {
+@test "a named anonymous region has its name" {
     start_target mappings named "js heap"
     said "supported yes" || skip "needs a kernel with CONFIG_ANON_VMA_NAME"
     run -0 pmap "$PID"
@@ -245,7 +245,7 @@ END
     assert_json '.objects[] | select(.name == "js heap") | [.kind, .rss]' '["anon",16384]'
 }
 
-@test "M3: a memfd and a file named as deleted are not deleted; a removed file is" {
+@test "a memfd and a file named as deleted are not deleted; a removed file is" {
     start_target mappings kinds
     run -0 pmap --json "$PID"
     assert_region memfd '[.kind, .name, .path, .deleted]' '["memfd","cache",null,false]'
@@ -258,7 +258,7 @@ END
 }
 
 # bats test_tags=arch,thorough
-@test "M4: each thread's stack is labelled with it" {
+@test "each thread's stack is labelled with it" {
     start_target mappings threads
     wait_for all_asleep "$PID"
     run -0 pmap --json "$PID"
@@ -269,7 +269,7 @@ END
     assert_line --partial "K rw---    [ stack tid=$(fact large_tid) ]"
 }
 
-@test "M4: so is that of a running thread, for its owner too, and no thread is woken" {
+@test "so is that of a running thread, for its owner too, and no thread is woken" {
     need_root
     start "${NOBODY[@]}" "$TARGETS/mappings" threads busy
     wait_for in_state "$(fact small_tid)" S
@@ -281,7 +281,7 @@ END
     assert_equal "$(grep ctxt "/proc/$(fact small_tid)/status")" "$switches"
 }
 
-@test "M4: stacks that have merged bear the highest thread, and a heap that holds one is no stack" {
+@test "stacks that have merged bear the highest thread, and a heap that holds one is no stack" {
     start_target mappings adjoining
     run -0 pmap --json "$PID"
     assert_region stacks '[.kind, .tid]' "[\"stack\",$(fact upper_tid)]"

@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# The names and stacks of Go, generated code, C++ and Rust: S6, S7 and S8.
+# The names and stacks of Go, generated code, C++ and Rust.
 load ../lib/common
 load specimens
 
@@ -27,7 +27,7 @@ in_call() {
     pstack --json "$PID/$PID" | jq -e ".threads[0].syscall.name == \"$1\"" >/dev/null
 }
 
-@test "S6: Go has names, lines and inlined calls, also stripped and as a PIE" {
+@test "Go has names, lines and inlined calls, also stripped and as a PIE" {
     for build in plain stripped pie; do
         start "$SPECIMENS/go-$build"
         wait_for in_call read
@@ -42,7 +42,7 @@ in_call() {
     done
 }
 
-@test "S6: a stripped cgo program has Go's names among the C frames" {
+@test "a stripped cgo program has Go's names among the C frames" {
     start "$SPECIMENS/go-cgo"
     wait_for in_call pause
     stack --source
@@ -50,7 +50,7 @@ in_call() {
     assert_json '.frames[] | select(.function == "runtime.asmcgocall") | .file | test("runtime/asm_.*s$")' true
 }
 
-@test "S6: a Go thread that reads the clock on another stack is walked back to its goroutine" {
+@test "a Go thread that reads the clock on another stack is walked back to its goroutine" {
     in_clock() {
         stack
         jq -e 'any(.frames[]; .function == "time.now")' <<<"$output" >/dev/null &&
@@ -61,7 +61,7 @@ in_call() {
     assert_calls ' < time.now < (time.runtimeNow < )?time.Now < main.\(\*queue\).wait < main.main < runtime.main < runtime.goexit$'
 }
 
-@test "S6: a Go program that can only be read in memory has its names" {
+@test "a Go program that can only be read in memory has its names" {
     need_isolation
     [[ -w /dev/fuse ]] || skip "needs /dev/fuse"
     mkdir mnt
@@ -79,7 +79,7 @@ in_call() {
 }
 
 # bats test_tags=arch,thorough
-@test "S7: generated code is named by the last entry for it, with or without 0x" {
+@test "generated code is named by the last entry for it, with or without 0x" {
     start_sleeper "$TARGETS/generated"
     MAP=/tmp/perf-$PID.map code=$(fact code)
     rm -f "$MAP"
@@ -93,7 +93,7 @@ in_call() {
     assert_calls 'park < JS:\*new name < enter < main < '
 }
 
-@test "S7: the map is a container's own, under the pid that it sees" {
+@test "the map is a container's own, under the pid that it sees" {
     start_contained "$TARGETS/generated"
     echo "$(fact code) 20 contained" >tmp/perf-1.map
     stack
@@ -107,11 +107,11 @@ in_call() {
     assert_calls 'park < \? < enter < main < '
 }
 
-@test "S7: a map is read again when it has grown or was rewritten" {
+@test "a map is read again when it has grown or was rewritten" {
     unit_symbols perf-map
 }
 
-@test "S7: node's functions are named, between native frames" {
+@test "node's functions are named, between native frames" {
     cp "$ROOT/tests/pstack/programs/waiter.js" .
     start node --perf-basic-prof --interpreted-frames-native-stack waiter.js
     MAP=/tmp/perf-$PID.map
@@ -120,7 +120,7 @@ in_call() {
     assert_calls 'innerWait [^<]*waiter.js:3[^<]* < [^<]*outerWait .* < node::Start\(int, char\*\*\) < .*__libc_start_main'
 }
 
-@test "S8: C++ names are readable, inlined ones are qualified, and the symbol is kept" {
+@test "C++ names are readable, inlined ones are qualified, and the symbol is kept" {
     for compiler in g++ clang++; do
         start_sleeper "$SPECIMENS/templates-$compiler"
         stack
@@ -131,7 +131,7 @@ in_call() {
     done
 }
 
-@test "S8: Rust names are readable in both manglings" {
+@test "Rust names are readable in both manglings" {
     for build in legacy:_ZN v0:_R; do
         start_sleeper "$SPECIMENS/rust-${build%:*}"
         stack --source

@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# Which file pstack takes names from: S2, S3, S4 and H8.
+# Which file pstack takes names from.
 # shellcheck disable=SC2034  # AS is for stack()
 load ../lib/common
 load specimens
@@ -90,7 +90,7 @@ assert_source() {
     assert_calls ' < library_entry < \? < main < '
 }
 
-@test "S2: a program and a library that were replaced keep their names" {
+@test "a program and a library that were replaced keep their names" {
     need_root
     install_build first
     start_sleeper ./program
@@ -99,7 +99,7 @@ assert_source() {
     assert_calls "$NAMED"
 }
 
-@test "S2: without privilege, a replaced library has the names that are in memory" {
+@test "without privilege, a replaced library has the names that are in memory" {
     ((EUID != 0)) || AS=("${NOBODY[@]}")
     install_build first
     start_sleeper "${AS[@]}" ./program
@@ -118,7 +118,7 @@ assert_source() {
     assert_calls '^pause < \? < library_entry < first_own < main < '
 }
 
-@test "S3: a container's files are used, not the host's at the same paths" {
+@test "a container's files are used, not the host's at the same paths" {
     make_jail
     install_build first "jail$WORK"
     install_build second
@@ -130,7 +130,7 @@ assert_source() {
     assert_calls "$NAMED"
 }
 
-@test "S4: MiniDebugInfo" {
+@test "names come from MiniDebugInfo" {
     install_build first
     split_debug
     objcopy --strip-all --keep-symbol=first_own --keep-symbol=main program.debug mini
@@ -141,7 +141,7 @@ assert_source() {
     assert_calls "$NAMED"
 }
 
-@test "S4: a debug link is followed, to a file of the right build id or checksum" {
+@test "a debug link is followed, to a file of the right build id or checksum" {
     for build in first no-id; do
         install_build "$build"
         split_debug --add-gnu-debuglink=program.debug
@@ -159,7 +159,7 @@ assert_source() {
     done
 }
 
-@test "S4: --debug-dir is searched by build id and by name, and a mismatch is ignored" {
+@test "--debug-dir is searched by build id and by name, and a mismatch is ignored" {
     install_build first
     split_debug
     start_sleeper ./program
@@ -178,7 +178,7 @@ assert_source() {
     assert_output --partial 'missing: No such file or directory'
 }
 
-@test "S4: build-id files come from the target's root, then the host's; no link leads out" {
+@test "build-id files come from the target's root, then the host's; no link leads out" {
     make_jail
     install_build first
     split_debug
@@ -293,7 +293,7 @@ assert_source() {
     run -1 unit_symbols has-rule bare first_own
 }
 
-@test "H8: no server is asked without --debuginfod, and a silent one is asked once" {
+@test "no server is asked without --debuginfod, and a silent one is asked once" {
     start /usr/bin/python3 "$ROOT/tests/pstack/programs/server.py"
     server=$FACTS
     DEBUGINFOD_URLS=http://127.0.0.1:$(fact port)

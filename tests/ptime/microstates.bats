@@ -85,12 +85,12 @@ share_a_cpu() {
         '.blocked / .real < 0.3' "$@"
 }
 
-@test "P3: sharing a CPU is latency" {
+@test "sharing a CPU is latency" {
     need_bpf
     share_a_cpu adds_up
 }
 
-@test "P3: without privilege latency is known, and the rest is null" {
+@test "without privilege latency is known, and the rest is null" {
     as_nobody
     share_a_cpu '.microstates | del(.lat) | [.[]] | unique == [null]'
 }

@@ -22,7 +22,7 @@ load helpers
         ".max_rss == $(<peer).rss * 1024" ".usage.minor_faults - $(<peer).faults | within(0; 500)"
 }
 
-@test "P2: a command that is killed" {
+@test "a command that is killed is reported" {
     timed sh -c 'kill -9 $$'
     assert_equal "$status" 137
     assert_schema ptime
@@ -96,17 +96,17 @@ daemon_is_counted() {
         '.programs[0] | .name == "states" and .processes == 1 and cpu >= 0.39' "$@"
 }
 
-@test "P1: --tree counts a daemon, by program" {
+@test "--tree counts a daemon, by program" {
     need_bpf
     daemon_is_counted 'program("sleep").processes == 1'
 }
 
-@test "P1: --tree counts a daemon without privilege" {
+@test "--tree counts a daemon without privilege" {
     as_nobody
     daemon_is_counted '.accounting == "kernel"'
 }
 
-@test "P1: without --tree, it says that descendants still run" {
+@test "without --tree, it says that descendants still run" {
     ptime sh -c 'sleep 30 & echo $! >pid' 2>report 3>&-
     own "$(<pid)"
     grep -x 'ptime: 1 descendant is still running and not counted; --tree waits for all' report

@@ -46,7 +46,7 @@ check_generations() {
 }
 
 # bats test_tags=guest
-@test "W1: whether or not debug registers fire, every hit comes, and the engine is named" {
+@test "whether or not debug registers fire, every hit comes, and the engine is named" {
     watch -j -w counter "$TOUCHER" values 1 2 0
     assert_hits 'map(.new | number)' '[1,2,0,0]'
     chosen=$(jq -rs '.[-1].engine' <<<"$output")
@@ -61,7 +61,7 @@ check_generations() {
     fi
 }
 
-@test "W1: debug registers that are accepted and never fire are found out" {
+@test "debug registers that are accepted and never fire are found out" {
     [[ $HOSTTYPE == x86_64 ]] || skip "needs x86-64, whose debug registers the mock disables"
     start_target toucher generations
     run -1 "$TARGETS/dead_registers" pwatch --engine registers -w counter -p "$PID"
@@ -350,7 +350,7 @@ check_visits() {
     assert [ "$(fact sent)" -gt 0 ]
 }
 
-@test "H1: visits that end in every way lose no signal, and leave nothing stopped" {
+@test "visits that end in every way lose no signal, and leave nothing stopped" {
     under_each_engine check_visits
 }
 
@@ -370,23 +370,23 @@ check_stopped() {
     end_watch
 }
 
-@test "H1: a process that was stopped stays stopped" {
+@test "a process that was stopped stays stopped" {
     under_each_engine check_stopped
 }
 
-@test "W2: a thread from before the attach and one from after; nothing is left behind" {
+@test "a thread from before the attach and one from after; nothing is left behind" {
     check_generations pages TERM
     check_generations pages KILL
 }
 
 # bats test_tags=guest
-@test "W2: the same with debug registers" {
+@test "the same with debug registers" {
     need_registers
     check_generations registers KILL
 }
 
 # bats test_tags=guest
-@test "W2: the same with perf breakpoints" {
+@test "the same with perf breakpoints" {
     need_perf
     check_generations perf KILL
 }
@@ -407,14 +407,14 @@ check_thread_list() {
 }
 
 # bats test_tags=guest,arch,thorough
-@test "W3: the last byte of a struct, an unaligned word and 64 bytes" {
+@test "the last byte of a struct, an unaligned word and 64 bytes can be watched" {
     watch -j -w pair -w crooked.value -w line "$TOUCHER" shapes
     assert_hits 'map([.area, .area_offset, .new])' \
         '[["pair",15,"01"],["crooked.value",7,"02"],["line",63,"03"],["line",0,"04"]]'
 }
 
 # bats test_tags=guest
-@test "W3: those that fit in debug registers, there too" {
+@test "those that fit in debug registers, there too" {
     need_registers
     watch -j --engine registers -w pair "$TOUCHER" shapes
     assert_hits 'map([.area_offset, .new])' '[[15,"01"]]'
