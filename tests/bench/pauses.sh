@@ -12,7 +12,7 @@ declare -A commands=(
 names=(psig "psig without BPF" pwatch "pwatch --engine pages" "truss -u")
 declare -A fewer
 
-start_target touchy crowd 8000
+start_target easily_killed crowd 8000
 for name in "${names[@]}"; do
     # shellcheck disable=SC2086  # a command
     fewer[$name]=$(pause_under ${commands[$name]})
@@ -22,7 +22,7 @@ done
 stop_targets
 
 # Linear would be 2.5. A pause of a few milliseconds is the machine's own, and has no ratio.
-start_target touchy crowd 20000
+start_target easily_killed crowd 20000
 for name in "${names[@]}"; do
     # shellcheck disable=SC2086
     pause=$(pause_under ${commands[$name]})

@@ -3,7 +3,7 @@
 # shellcheck source=tests/bench/lib.bash
 source "$(dirname "$0")/lib.bash"
 
-start_target lives idle
+start_target odd_process idle
 commands=(pmap 'pmap -x' 'pmap -x --json' pfiles 'pfiles --json' pcred 'pcred --json' pflags 'pflags --json')
 lines=("${commands[@]/#/$BIN/}")
 ROUNDS=${ROUNDS:-10} RUNS=${RUNS:-15} measure "${lines[@]/%/ $PID}" "/usr/bin/pmap -x $PID"

@@ -15,7 +15,7 @@ assert_complaint() {
 }
 
 @test "a pid, its /proc directory, a thread list and a thread's id all name the process" {
-    start_target lives two-threads
+    start_target odd_process two-threads
     local tid
     tid=$(fact tid)
     for tool in "${TOOLS[@]}"; do
@@ -32,11 +32,11 @@ assert_complaint() {
 
 @test "--name takes every process of that name, after the operands" {
     local name=twin$BASHPID first second
-    start_target lives named "$name"
+    start_target odd_process named "$name"
     first=$PID
-    start_target lives named "$name"
+    start_target odd_process named "$name"
     second=$PID
-    start_target lives named "${name}x"
+    start_target odd_process named "${name}x"
     for tool in "${TOOLS[@]}"; do
         run "$tool" --name "$name" --json "$PID"
         assert_json .pid "$PID"$'\n'"$first"$'\n'"$second"
@@ -48,7 +48,7 @@ assert_complaint() {
 
 @test "--name tells apart names that are longer than the kernel keeps, of scripts too" {
     local stem=a-long-name-$BASHPID-of-a program
-    cp "$TARGETS/lives" "$stem-program"
+    cp "$TARGETS/odd_process" "$stem-program"
     start "./$stem-program" idle
     program=$PID
     mkfifo never
@@ -64,7 +64,7 @@ assert_complaint() {
     run "./self$BASHPID" --name "self$BASHPID"
     assert_failure 1
     assert_output --partial 'no process has this name'
-    cp "$TARGETS/lives" "dead$BASHPID"
+    cp "$TARGETS/odd_process" "dead$BASHPID"
     start "./dead$BASHPID" zombie
     run pcred -j --name "dead$BASHPID"
     assert_json .pid "$PID"
@@ -101,7 +101,7 @@ assert_complaint() {
 }
 
 @test "each bad operand gets one line, and the others are still served" {
-    start_target lives idle
+    start_target odd_process idle
     touch plain
     for tool in "${TOOLS[@]}"; do
         run --separate-stderr "$tool" "$MISSING" "$PID" 0 99999999999999999999 nginx "$PID/1-4294967297" '' plain "$PID"
@@ -118,7 +118,7 @@ assert_complaint() {
 }
 
 @test "in JSON a failed operand is an object in its place, and fits the schema" {
-    start_target lives idle
+    start_target odd_process idle
     for tool in "${TOOLS[@]}"; do
         run --separate-stderr "$tool" -j "$MISSING" "$PID" $'\xff'
         assert_failure 1
@@ -138,7 +138,7 @@ assert_complaint() {
 @test "names that imitate the fields of stat and status mislead nobody" {
     local parent=$BASHPID
     for name in 'nc (' 'a) Z 1 (b' $'\nTgid:\t1'; do
-        start_target lives named "$name"
+        start_target odd_process named "$name"
         wait_for grep -qv running "/proc/$PID/syscall"
         for tool in "${TOOLS[@]}"; do
             run "$tool" -j --name "$name"
@@ -150,9 +150,9 @@ assert_complaint() {
 
 @test "another user's process: an error with its cause, never an empty list" {
     need_root
-    start_target lives idle
+    start_target odd_process idle
     local theirs=$PID
-    start "${NOBODY[@]}" "$TARGETS/lives" idle
+    start "${NOBODY[@]}" "$TARGETS/odd_process" idle
     for tool in pmap pfiles pflags; do
         run --separate-stderr "${NOBODY[@]}" "$tool" "$theirs"
         assert_complaint 1 "^$tool: cannot examine $theirs: permission denied: it belongs to uid 0; run as"
@@ -183,9 +183,9 @@ hidden() {
 
 @test "under hidepid, one's own processes are served and the error for others says why" {
     need_isolation
-    start_target lives named secret
+    start_target odd_process named secret
     local theirs=$PID
-    start "${NOBODY[@]}" "$TARGETS/lives" idle
+    start "${NOBODY[@]}" "$TARGETS/odd_process" idle
     for level in 1 2; do
         for tool in "${TOOLS[@]}"; do
             hidden "$level" "$tool" "$theirs" "$PID"
@@ -200,7 +200,7 @@ hidden() {
 }
 
 @test "after the main thread has exited, the process is read through another" {
-    start_target lives headless held
+    start_target odd_process headless held
     wait_for in_state "$PID" Z
     run pmap -j "$PID"
     assert_json "any(.mappings[]; .path == \"$WORK/held\")" true
@@ -216,7 +216,7 @@ hidden() {
 }
 
 @test "a zombie: what can be known, or an error that names its parent" {
-    start_target lives zombie
+    start_target odd_process zombie
     local zombie
     zombie=$(fact zombie)
     for tool in pmap pfiles; do
@@ -255,7 +255,7 @@ hidden() {
 interrupt() {
     local long reader first
     printf -v long '%0100000d' 0
-    start_target lives bulky "$long" "$long" "$long" "$long"
+    start_target odd_process bulky "$long" "$long" "$long" "$long"
     rm -f pipe && mkfifo pipe
     "${@:2}" "$PID" $$ >pipe 2>errors 3>&- &
     local tool=$!
@@ -327,7 +327,7 @@ exec_at_attach() {
 }
 
 @test "a process whose threads keep ending and calling exec is never taken for dead" {
-    start_target lives restless
+    start_target odd_process churn
     local operands=()
     for _ in {1..150}; do operands+=("$PID"); done
     for tool in "${TOOLS[@]}"; do
@@ -342,7 +342,7 @@ exec_at_attach() {
     mkdir inner
     echo 'not the one' >inner/data
     start setpriv --reuid=1234 --regid=4321 --clear-groups \
-        unshare --map-root-user --mount --net --pid --fork --kill-child "$TARGETS/lives" contained "$WORK/inner"
+        unshare --map-root-user --mount --net --pid --fork --kill-child "$TARGETS/odd_process" contained "$WORK/inner"
     local outer
     outer=$(fact outer)
     run pmap -j "$outer"
@@ -360,7 +360,7 @@ exec_at_attach() {
 }
 
 @test "the target is never stopped, attached to, signalled or even woken" {
-    start_target lives fragile
+    start_target odd_process fragile
     wait_for grep -qv running "/proc/$PID/syscall"
     wait_for in_state "$PID" S
     local before
@@ -378,7 +378,7 @@ exec_at_attach() {
 }
 
 @test "truss and pwatch take a process that is given twice once" {
-    start_target toucher ticking
+    start_target accessor ticking
     run -0 truss -c --duration 10ms -p "$PID" "$PID"
     refute_output --partial cannot
     run -0 --separate-stderr pwatch -jc -o - -w counter --duration 10ms -p "$PID" -p "$PID"

@@ -15,11 +15,11 @@ assert_harmless() {
 }
 
 @test "odd bytes in a name are escaped in text, and an accented letter is kept" {
-    start_target lives named "$ODD"
+    start_target odd_process named "$ODD"
     for tool in pmap pfiles pflags; do
         run "$tool" "$PID"
         assert_harmless
-        assert_line -n 0 "$PID:"$'\t'"$TARGETS/lives named $ODD_TEXT"
+        assert_line -n 0 "$PID:"$'\t'"$TARGETS/odd_process named $ODD_TEXT"
         # Once more, as the file's name or the thread's.
         assert_equal "$(grep -cF "$ODD_TEXT" <<<"$output")" 2
     done
@@ -28,7 +28,7 @@ assert_harmless() {
 @test "odd bytes in a name can be recovered from strict JSON" {
     local -A filters=([pmap]='.mappings[].path_hex' [pfiles]='.files[].path_hex' [pcred]=.comm_hex
         [pflags]='.threads[].name_hex')
-    start_target lives named "$ODD"
+    start_target odd_process named "$ODD"
     for tool in "${TOOLS[@]}"; do
         run "$tool" -j "$PID"
         assert_equal "${#lines[@]}" 1
@@ -40,12 +40,12 @@ assert_harmless() {
 }
 
 @test "every snapshot says what it is of, and when and where it was taken" {
-    start_target lives idle
+    start_target odd_process idle
     for tool in "${TOOLS[@]}"; do
         local before=$EPOCHREALTIME
         run "$tool" --json "$PID"
         assert_json '[.schema, .pid, .comm, .argv, .source, .host, has("comm_hex")]' \
-            "[\"$tool/1\",$PID,\"lives\",[\"$TARGETS/lives\",\"idle\"],\"live\",\"$(uname -n)\",false]"
+            "[\"$tool/1\",$PID,\"odd_process\",[\"$TARGETS/odd_process\",\"idle\"],\"live\",\"$(uname -n)\",false]"
         assert_json ".time >= ${before/,/.} and .time <= ${EPOCHREALTIME/,/.}" true
     done
 }
@@ -69,7 +69,7 @@ assert load("ours") == load("theirs")'
 }
 
 @test "a closed pipe ends a tool quietly, also where SIGPIPE is ignored" {
-    start_target lives idle
+    start_target odd_process idle
     local reader writer
     mkfifo pipe
     exec {reader}<>pipe
@@ -88,7 +88,7 @@ to_full_disk() {
 }
 
 @test "a full disk is an error" {
-    start_target lives idle
+    start_target odd_process idle
     for tool in "${TOOLS[@]}"; do
         for option in -- --json --help; do
             run -1 to_full_disk "$tool" "$option" "$PID"
@@ -98,7 +98,7 @@ to_full_disk() {
 }
 
 @test "answers and errors that share a stream come in the order of the operands" {
-    start_target lives idle
+    start_target odd_process idle
     run pcred -j "$PID" 0 "$PID"
     assert_line -n 0 --partial "\"pid\":$PID,"
     assert_line -n 1 --partial '"operand":"0"'
@@ -112,7 +112,7 @@ on_terminal() {
 }
 
 @test "colour only on a terminal, and not under NO_COLOR, on a dumb one or in JSON" {
-    start_target lives named doomed
+    start_target odd_process named doomed
     rm doomed
     kill -STOP "$PID"
     wait_for in_state "$PID" T

@@ -133,7 +133,7 @@ sys.stdout.buffer.write(b"\0".join(words + [bytes(range(1, 256)), b""]))')
 }
 
 @test "penv never mixes two environments, and needs no main thread" {
-    start env -i A=0 B=0 "$TARGETS/startup" restless
+    start env -i A=0 B=0 "$TARGETS/startup" churn
     wait_for in_state "$PID" Z
     mapfile -t again < <(yes "$PID" | head -n 200)
     run -0 --separate-stderr penv --json "${again[@]}"

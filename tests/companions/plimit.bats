@@ -14,7 +14,7 @@ assert_limit() {
 
 @test "the text has illumos's shape and units, with use beside it" {
     start prlimit --cpu=90: --fsize=1048576:104857600000 --nofile=100:200 --stack=8388608:8388608 \
-        --core=1:1024 "$TARGETS/keeper" limits
+        --core=1:1024 "$TARGETS/signals_limits" limits
     local fds=("/proc/$PID/fd/"*)
     run -0 plimit "$PID"
     assert_line -n 1 $'   resource\t\t current\t maximum\t used'
@@ -30,7 +30,7 @@ assert_limit() {
 
 @test "every limit is prlimit's, and use is what the process has taken" {
     need_root
-    start setpriv --reuid=54321 --regid=54321 --clear-groups "$TARGETS/keeper" limits
+    start setpriv --reuid=54321 --regid=54321 --clear-groups "$TARGETS/signals_limits" limits
     run -0 plimit -j "$PID"
     assert_schema plimit
     assert_equal "$(jq -r '.limits[] | "\(.name[7:]) \(.soft) \(.hard)"' <<<"$output" | sort)" \
@@ -46,7 +46,7 @@ assert_limit() {
 
 # bats test_tags=arch,thorough
 @test "the process feels a new limit" {
-    start_target keeper limits
+    start_target signals_limits limits
     run -0 plimit -n 20,30 "$PID"
     assert_output ''
     kill -HUP "$PID"
@@ -55,7 +55,7 @@ assert_limit() {
 
 # bats test_tags=guest,thorough
 @test "each option sets its own limit, as the process sees it" {
-    start_target keeper limits
+    start_target signals_limits limits
     # In the order of their numbers. Where the hard value is 0, only a guest can tell them apart.
     local names=(cpu fsize data stack core rss nproc nofile memlock as locks sigpending msgqueue nice
         rtprio rttime) scales=(1 512 1024 1024 512 1024 1 1 1024 1024 1 1 1 1 1 1)
@@ -76,7 +76,7 @@ assert_limit() {
 }
 
 @test "any value is either set exactly or refused" {
-    start_target keeper limits
+    start_target signals_limits limits
     local round text before pieces=(0 1 7 42 999 4096 k m g K x - . ' ')
     local -A factors=([_]=512 [_k]=1024 [_m]=$((1 << 20)) [_g]=$((1 << 30)))
     RANDOM=1
@@ -95,20 +95,20 @@ assert_limit() {
 
 @test "a name that several have takes --all to set, and not to show" {
     need_isolation
-    start_target keeper limits
+    start_target signals_limits limits
     local first=$PID before
-    start_target keeper limits
+    start_target signals_limits limits
     before=$(limit_of nofile)
-    run -0 plimit -j --name keeper
+    run -0 plimit -j --name signals_limits
     assert_equal "${#lines[@]}" 2
-    run -2 plimit -n 30,40 --name keeper
+    run -2 plimit -n 30,40 --name signals_limits
     assert_equal "$(limit_of nofile) $(PID=$first limit_of nofile)" "$before $before"
-    run -1 plimit -n 30,40 --all --name keeper 4194303
+    run -1 plimit -n 30,40 --all --name signals_limits 4194303
     assert_equal "$(limit_of nofile) $(PID=$first limit_of nofile)" '30 40 30 40'
 }
 
 @test "values take units, and a half that is left out stays" {
-    start_target keeper limits
+    start_target signals_limits limits
     plimit -t 2:05,2h -f 4,3m -d 1g -v 4194304,unlimited -c 0,8k --rttime 5ms,2s --msgqueue 100,1k "$PID"
     assert_equal "$(for name in cpu fsize data as core rttime msgqueue; do limit_of $name; done | xargs)" \
         '125 7200 2048 3145728 1073741824 unlimited 4294967296 unlimited 0 8192 5000 2000000 100 1024'
@@ -119,7 +119,7 @@ assert_limit() {
 }
 
 @test "bad usage changes nothing" {
-    start_target keeper limits
+    start_target signals_limits limits
     local before words
     before=$(<"/proc/$PID/limits")
     for words in '-n x' '-n -1' '-n ,' '-n 5,4' '-n 1,2,3' '-n 1h' '-t 1:60' '-t :5' '-t 1k' '-s 1:00' \
@@ -132,7 +132,7 @@ assert_limit() {
 
 @test "a refusal of one limit leaves all as they were" {
     need_root
-    start prlimit --stack=8388608:8388608 --nofile=100:200 "${NOBODY[@]}" "$TARGETS/keeper" limits
+    start prlimit --stack=8388608:8388608 --nofile=100:200 "${NOBODY[@]}" "$TARGETS/signals_limits" limits
     local before
     before=$(<"/proc/$PID/limits")
     run -1 "${NOBODY[@]}" plimit -t 50,50 -n 50,50 -f 9 -s ,16m "$PID"
@@ -149,7 +149,7 @@ assert_limit() {
 # bats test_tags=guest
 @test "a hard limit can be raised, and is put back if another is refused" {
     need_guest CAP_SYS_RESOURCE
-    start_target keeper limits
+    start_target signals_limits limits
     plimit -n 20,30 -c 0,1 "$PID"
     plimit -n 40,50 "$PID"
     kill -HUP "$PID"
@@ -168,7 +168,7 @@ assert_limit() {
 
 @test "another user's limits and a zombie's are shown, and not set" {
     need_root
-    start_target keeper parent
+    start_target signals_limits parent
     run -0 "${NOBODY[@]}" plimit "$PID"
     run -1 "${NOBODY[@]}" plimit -n 10 "$PID"
     assert_output --partial 'other user or group ids'
@@ -176,14 +176,14 @@ assert_limit() {
     assert_limit AS .used null
     run -1 plimit -n 10 "$(fact zombie3)"
     assert_output --partial 'it is a zombie'
-    start_target keeper parent headless
+    start_target signals_limits parent headless
     wait_for in_state "$PID" Z
     run -0 plimit -j -n 10 "$PID"
     assert_limit NOFILE '[.soft, .used > 0]' '[10,true]'
 }
 
 @test "the cores of pcore and of FreeBSD have limits, and others say that they have none" {
-    start prlimit --nofile=100:200 "$TARGETS/keeper" limits
+    start prlimit --nofile=100:200 "$TARGETS/signals_limits" limits
     local fds=("/proc/$PID/fd/"*)
     pcore "$PID"
     plimit -n 50 "$PID"

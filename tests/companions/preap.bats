@@ -4,7 +4,7 @@ load ../lib/common
 load ../lib/cores
 load ../lib/tracing
 
-# Reaps the three zombies of a keeper, one at a time.
+# Reaps the three zombies of the target, one at a time.
 reap_three() {
     run -0 preap -F "$1"
     assert_output "$1: exited with status 3"
@@ -21,15 +21,15 @@ reap_all() {
 
 # bats test_tags=arch,thorough
 @test "a parent collects just the zombie that is named, a clone child too" {
-    start_target keeper parent
+    start_target signals_limits parent
     reap_all
     wait_for in_state "$PID" S
 }
 
 @test "the parent may be threaded, or have lost its main thread" {
-    start_target keeper parent threaded
+    start_target signals_limits parent threaded
     reap_all
-    start_target keeper parent headless
+    start_target signals_limits parent headless
     wait_for in_state "$PID" Z
     run -1 preap -F "$PID"
     assert_output --partial 'not defunct: its main thread has exited'
@@ -38,7 +38,7 @@ reap_all() {
 
 @test "a container's first process is given the ids that it knows" {
     need_root
-    start_target keeper contained
+    start_target signals_limits contained
     wait_for grep -q '^init' "$FACTS"
     local init zombies
     init=$(fact init)
@@ -49,7 +49,7 @@ reap_all() {
 }
 
 @test "a parent's own wait goes on, and its handler hears nothing" {
-    start_target keeper waiter
+    start_target signals_limits waiter
     wait_for in_state "$PID" S
     run -0 preap -Fj "$(fact zombie3)"
     assert_schema preap
@@ -84,7 +84,7 @@ reap_all() {
 @test "a core dump is told of" {
     need_kernel_cores
     # shellcheck disable=SC2016  # for the inner shell
-    start bash -c 'ulimit -c unlimited; "$0" limits & echo "child $!"; exec sleep 600' "$TARGETS/keeper"
+    start bash -c 'ulimit -c unlimited; "$0" limits & echo "child $!"; exec sleep 600' "$TARGETS/signals_limits"
     wait_for grep -qx sleep "/proc/$PID/comm"
     local child
     child=$(fact child)
@@ -95,7 +95,7 @@ reap_all() {
 }
 
 @test "a young zombie and a stopped parent take -F, and the parent stays stopped" {
-    start_target keeper parent
+    start_target signals_limits parent
     run -1 preap "$(fact zombie3)"
     assert_output --regexp 'defunct for only [0-9]+ of 60 seconds.*-F'
     kill -STOP "$PID"
@@ -108,7 +108,7 @@ reap_all() {
 
 @test "an old zombie needs no -F" {
     need_isolation
-    start_target keeper parent
+    start_target signals_limits parent
     local zombie ran
     zombie=$(fact zombie3)
     ran=$(sed -n 's/^se.exec_start *: *\([0-9]*\).*/\1/p' "/proc/$zombie/sched")
@@ -121,7 +121,7 @@ reap_all() {
 
 @test "what cannot be reaped says why, and stays" {
     need_root
-    start_target keeper waiter
+    start_target signals_limits waiter
     local parent=$PID zombie other
     zombie=$(fact zombie3) other=$(fact other)
     run -1 --separate-stderr preap -Fj "$parent"
@@ -130,12 +130,12 @@ reap_all() {
     run -2 preap -F "$zombie" core.1
     run -1 "${NOBODY[@]}" preap -F "$zombie"
     assert_output --partial "its parent, pid $parent: permission denied"
-    start_target keeper tracer "$other"
+    start_target signals_limits tracer "$other"
     kill -KILL "$other"
     wait_for in_state "$other" Z
     run -1 preap -F "$other"
     assert_output --partial "its tracer, pid $PID"
-    start_target keeper tracer "$parent"
+    start_target signals_limits tracer "$parent"
     run -1 preap -F "$zombie"
     assert_output --partial "already traced by pid $PID"
     in_state "$zombie" Z

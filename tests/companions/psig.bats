@@ -27,11 +27,11 @@ assert_partial() {
 
 # bats test_tags=arch
 @test "each signal has its disposition, handler, flags and mask, and the process runs on" {
-    start_target keeper handlers
+    start_target signals_limits handlers
     run -0 --separate-stderr psig "$PID"
     assert_equal "$stderr" ''
     assert_equal "${#lines[@]}" 65
-    assert_line -n 0 "$PID:"$'\t'"$TARGETS/keeper handlers"
+    assert_line -n 0 "$PID:"$'\t'"$TARGETS/signals_limits handlers"
     assert_line $'INT\tcaught\ton_break\tRESTART\tHUP,TERM'
     assert_line $'USR1\tcaught\ton_break\tRESETHAND,ONSTACK,NODEFER'
     assert_line $'RTMIN+2\tcaught\ton_break\t0'
@@ -100,7 +100,7 @@ find_helper() {
 # bats test_tags=guest,thorough
 @test "a frozen process gives what /proc tells, and runs once it is thawed" {
     need_guest "a cgroup to freeze"
-    start_target keeper handlers
+    start_target signals_limits handlers
     mkdir groups && mount -t cgroup2 none groups && mkdir groups/psig
     before_teardown() { umount -l "$WORK/groups"; }
     echo "$PID" >groups/psig/cgroup.procs
@@ -114,7 +114,7 @@ find_helper() {
 }
 
 @test "JSON agrees with /proc and with the process" {
-    start_target keeper handlers
+    start_target signals_limits handlers
     run -0 psig -j "$PID"
     assert_schema psig
     assert_equal "$(mask_of '.disposition == "caught"')" "$(status_of "$PID" SigCgt)"
@@ -127,12 +127,12 @@ find_helper() {
 }
 
 @test "a list of threads decides what counts as blocked, and an exited main thread does not" {
-    start_target keeper handlers
+    start_target signals_limits handlers
     run -0 psig "$PID/$(fact thread)"
     assert_line $'ALRM\tblocked,default'
     assert_line --partial on_break
     run -1 psig "$PID/1"
-    start_target keeper handlers headless
+    start_target signals_limits handlers headless
     wait_for in_state "$PID" Z
     run -0 psig "$PID"
     assert_line $'ALRM\tblocked,default'
@@ -140,7 +140,7 @@ find_helper() {
 }
 
 @test "a stripped handler is named by its object, and a stopped process stays stopped" {
-    strip -o bare "$TARGETS/keeper"
+    strip -o bare "$TARGETS/signals_limits"
     start ./bare handlers
     kill -STOP "$PID"
     wait_for in_state "$PID" T
@@ -150,7 +150,7 @@ find_helper() {
 }
 
 @test "-n does not even wake the process" {
-    start_target keeper handlers
+    start_target signals_limits handlers
     wait_for in_state "$PID" S
     local before
     before=$(status_of "$PID" voluntary_ctxt_switches)
@@ -161,14 +161,14 @@ find_helper() {
 
 @test "where the agent cannot be used, the rest is given with the reason" {
     need_root
-    start_target keeper handlers strict
+    start_target signals_limits handlers strict
     run --separate-stderr "${NO_BPF[@]}" psig "$PID"
     assert_partial 'not known: .*strict seccomp'
-    start_target keeper handlers
+    start_target signals_limits handlers
     local target=$PID
     run --separate-stderr "${NOBODY[@]}" psig "$target"
     assert_partial 'not known: permission denied'
-    start_target keeper tracer "$target"
+    start_target signals_limits tracer "$target"
     run --separate-stderr "${NO_BPF[@]}" psig "$target"
     assert_partial "not known: .*traced by pid $PID"
     run -0 --separate-stderr "${NO_BPF[@]}" psig -j "$target"
@@ -183,13 +183,13 @@ find_helper() {
     run -0 --separate-stderr "${NO_BPF[@]}" psig "$PID"
     assert_equal "$stderr" ''
     assert_line $'KILL\tdefault'
-    start_target keeper parent
+    start_target signals_limits parent
     run -1 psig "$(fact zombie3)"
     assert_output --partial 'it is a zombie'
 }
 
 @test "without BPF, a process whose every thread a stop would harm gives what -n gives" {
-    start_target delicate writing_alone
+    start_target hard_to_probe writing_alone
     wait_for all_asleep "$PID"
     run -0 --separate-stderr "${NO_BPF[@]}" psig "$PID"
     assert_output "$(psig -n "$PID")"
@@ -199,7 +199,7 @@ find_helper() {
 
 @test "Linux's cores give what they hold" {
     need_kernel_cores
-    start_target keeper handlers
+    start_target signals_limits handlers
     pcore "$PID"
     run --separate-stderr psig "core.$PID"
     assert_partial 'they were not saved'

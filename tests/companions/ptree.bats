@@ -75,13 +75,13 @@ only_child() {
 }
 
 @test "zombies, threads, and a process whose main thread has exited" {
-    start_target lives zombie
+    start_target odd_process zombie
     run -0 ptree "$PID"
     assert_line --regexp "^ +$(only_child "$PID") +<defunct>$"
-    start_target lives headless held
+    start_target odd_process headless held
     wait_for in_state "$PID" Z
     run -0 ptree "$(fact tid)"
-    assert_line --regexp "^ +$PID +$TARGETS/lives headless held$"
+    assert_line --regexp "^ +$PID +$TARGETS/odd_process headless held$"
 }
 
 @test "a user is taken by name or number, and one bad operand does not stop the rest" {
@@ -145,10 +145,10 @@ time.sleep(100)'
 }
 
 @test "a core gives its process under the id of its parent" {
-    start_target lives idle
+    start_target odd_process idle
     pcore "$PID"
     run -0 ptree "core.$PID"
-    assert_output "$(printf '%-6d -\n  %-6d %s' "$(status_of "$PID" PPid)" "$PID" "$TARGETS/lives idle")"
+    assert_output "$(printf '%-6d -\n  %-6d %s' "$(status_of "$PID" PPid)" "$PID" "$TARGETS/odd_process idle")"
     run -0 ptree --json "core.$PID"
     assert_schema ptree
     assert_json '[.pid, .source, .depth]' "[$PID,\"core\",null]"

@@ -54,7 +54,7 @@ assert_as_procps() {
 }
 
 @test "pwdx escapes control bytes, and needs no main thread" {
-    start_in $'a\n1: b' restless
+    start_in $'a\n1: b' churn
     wait_for in_state "$PID" Z
     run -0 pwdx "$PID"
     assert_output "$PID: $PWD/a\\n1: b"

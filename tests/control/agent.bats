@@ -7,7 +7,7 @@ load ../lib/tracing
 # start_waiter CALL: a target asleep in it, under control.
 start_waiter() {
     mkfifo fifo
-    start_target subject waiter "$1" fifo
+    start_target controlled waiter "$1" fifo
     wait_for in_state "$PID" S
     take_control
 }
@@ -62,7 +62,7 @@ assert_story() {
 }
 
 @test "the agent needs the guard, or kill on last close" {
-    start_target subject memory
+    start_target controlled memory
     take_control bare
     must stop
     refused EPERM agent getpid
@@ -155,7 +155,7 @@ assert_story() {
 
 @test "the agent refuses a call that seccomp would kill for, and makes the others" {
     need_root
-    start_target subject sandbox
+    start_target controlled sandbox
     take_control
     must stop
     refused EPERM "@$(fact second)" agent setresuid -1 -1 -1
@@ -165,14 +165,14 @@ assert_story() {
     refused EPERM cred 7 7 7 8 8 8
     assert_equal "$(cat "/proc/$PID/task/"*/status | grep -E '^(Uid|Gid)' | tr -dc 1-9)" ""
 
-    start_target subject strict
+    start_target controlled strict
     must attach "$PID"
     refused EPERM sigact USR1
     assert_output --partial "strict seccomp"
 }
 
 @test "a status that cannot be read does not pass for no filter, or for no held signal" {
-    start_target subject strict
+    start_target controlled strict
     take_control
     must stop
     must status
@@ -187,7 +187,7 @@ assert_story() {
 
 @test "a filter that cannot be read is a reason to refuse" {
     need_root
-    start "${NOBODY[@]}" "$TARGETS/subject" sandbox
+    start "${NOBODY[@]}" "$TARGETS/controlled" sandbox
     AS=("${NOBODY[@]}") && take_control
     must stop
     refused EPERM "@$(fact second)" agent getpid
@@ -195,7 +195,7 @@ assert_story() {
 }
 
 @test "a thread in a restartable sequence is still protected afterwards" {
-    start_target subject sequence
+    start_target controlled sequence
     ! said unsupported || skip "needs rseq on x86-64"
     take_control
     for _ in {1..20}; do must sigact USR1; done
@@ -236,7 +236,7 @@ kill_pesterers() {
 
 # bats test_tags=arch,thorough
 @test "kill -9 of the controller at random moments leaves registers whole" {
-    start_target subject registers
+    start_target controlled registers
     kill_pesterers "$([[ -n ${GUEST:-} ]] && echo 2 || echo 25)"
     assert_equal "$(status_of "$PID" SigBlk)" 0000000000000000
     take_control
@@ -272,7 +272,7 @@ kill_pesterers() {
 
 # bats test_tags=guest,arch
 @test "the LDT is read, where there is one" {
-    start_target subject segment
+    start_target controlled segment
     ! said unsupported || skip "needs a kernel with modify_ldt"
     take_control
     if [[ $TARGET_ARCH == aarch64 ]]; then
@@ -291,7 +291,7 @@ of_all_threads() {
 # bats test_tags=arch,thorough
 @test "PCSCRED and PCSCREDX change every thread" {
     need_root
-    start setpriv --groups 9 "$TARGETS/subject" holder
+    start setpriv --groups 9 "$TARGETS/controlled" holder
     take_control
     must cred -1 -1 -1 70001 70002 70003
     assert_equal "$(of_all_threads 'Uid|Gid|Groups')" "Gid: 70001 70002 70003 70002 Groups: 9 Uid: 0 0 0 0"
@@ -306,7 +306,7 @@ of_all_threads() {
 
 @test "PCSCRED uses a capability that is only permitted, and puts it aside again" {
     need_root
-    start_target subject modest
+    start_target controlled modest
     take_control
     must cred -1 -1 -1 5 5 5
     assert_equal "$(of_all_threads 'Gid|CapEff')" "CapEff: 0000000000000000 Gid: 5 5 5 5"
@@ -315,7 +315,7 @@ of_all_threads() {
 # bats test_tags=arch,thorough
 @test "PCSPRIV sets all five sets in every thread, and grows none" {
     need_root
-    start_target subject holder
+    start_target controlled holder
     take_control
     must priv 0x400 0x520 0x420 0x5e0 0x400
     assert_equal "$(of_all_threads 'Cap...' | sed 's/ 0*/ /g')" \

@@ -3,10 +3,10 @@
 load ../lib/common
 load ../lib/tracing
 load ../lib/control
-load ../lib/puppet
+load ../lib/scripted
 
 @test "a traced signal stops first, and is then taken, cleared or replaced" {
-    controlled_puppet
+    controlled_scripted
     must signals USR1
     kill -USR2 "$PID"
     wait_for said 'caught USR2 code=0 value=0'
@@ -26,7 +26,7 @@ load ../lib/puppet
 }
 
 @test "an ignored signal can be traced, a held one is not until it comes, and SIGKILL never" {
-    controlled_puppet
+    controlled_scripted
     must signals all
     kill -WINCH "$PID"
     stops_on signalled SIGWINCH
@@ -39,7 +39,7 @@ load ../lib/puppet
 }
 
 @test "a release at a signal's stop delivers it" {
-    controlled_puppet
+    controlled_scripted
     must signals USR1
     kill -USR1 "$PID"
     stops_on signalled SIGUSR1
@@ -49,7 +49,7 @@ load ../lib/puppet
 
 # bats test_tags=arch
 @test "PCSSIG delivers a held signal with its siginfo, and it is held afterwards" {
-    controlled_puppet
+    controlled_scripted
     perform hold
     must signals all
     for signal in 'USR1 5' 'WINCH 6' '34 7'; do
@@ -69,7 +69,7 @@ load ../lib/puppet
 }
 
 @test "PCSSIG of a held signal leaves pending the one that already was" {
-    controlled_puppet
+    controlled_scripted
     perform hold
     for signal in 10 34; do
         must "@$PID" kill "$signal"
@@ -86,7 +86,7 @@ load ../lib/puppet
 }
 
 @test "PCSSIG at a call's entry is still current at its exit, and the call is made once" {
-    controlled_puppet
+    controlled_scripted
     must entries mkdirat
     must exits mkdirat
     order mkdir
@@ -104,7 +104,7 @@ load ../lib/puppet
 }
 
 @test "PCSSIG of SIGKILL kills at once" {
-    controlled_puppet
+    controlled_scripted
     must stop
     must cursig KILL
     ends_with 137
@@ -112,7 +112,7 @@ load ../lib/puppet
 
 # bats test_tags=arch,thorough
 @test "a fault stops with its address, comes again if cleared, and else becomes its signal" {
-    controlled_puppet
+    controlled_scripted
     must faults all
     must signals SEGV
     order protected
@@ -140,7 +140,7 @@ load ../lib/puppet
         read -r deed fault code <<<"$row"
         [[ $deed$TARGET_ARCH != divideaarch64 ]] || continue
         rm -f orders second
-        controlled_puppet
+        controlled_scripted
         must faults "$fault"
         order "$deed"
         stops_on faulted "$fault"
@@ -151,7 +151,7 @@ load ../lib/puppet
 
 # bats test_tags=arch,thorough
 @test "PR_BPTADJ leaves the pc at the breakpoint" {
-    controlled_puppet
+    controlled_scripted
     must faults FLTBPT
     must set bptadj
     order breakpoint
@@ -166,7 +166,7 @@ load ../lib/puppet
 }
 
 @test "fork and vfork are events that name the child, which is left alone" {
-    controlled_puppet
+    controlled_scripted
     must events fork vfork vfork_done
     must entries mkdirat
     order fork
@@ -188,7 +188,7 @@ load ../lib/puppet
 
 # bats test_tags=arch,thorough
 @test "PR_FORK: a child inherits what is traced, and its parent still gets its status" {
-    controlled_puppet
+    controlled_scripted
     must set fork
     must entries mkdirat
     must events child
@@ -205,7 +205,7 @@ load ../lib/puppet
 }
 
 @test "a vfork parent and its stopped child are released together" {
-    controlled_puppet
+    controlled_scripted
     must set fork
     must events child
     order vfork
@@ -217,7 +217,7 @@ load ../lib/puppet
 }
 
 @test "a thread's birth and exit are events, and the list follows them" {
-    controlled_puppet
+    controlled_scripted
     must events thread_born thread_exit new_thread thread_ended
     order thread
     next_event "new_thread * value=$PID *"
@@ -238,7 +238,7 @@ load ../lib/puppet
 }
 
 @test "an exec is an event, and what is traced outlasts it" {
-    controlled_puppet
+    controlled_scripted
     must events exec
     must signals USR1
     order exec
@@ -252,7 +252,7 @@ load ../lib/puppet
 
 # bats test_tags=arch,thorough
 @test "an exec by a second thread takes the leader's id, even from a leader that is stopped" {
-    controlled_puppet 2
+    controlled_scripted 2
     must events exec
     must "@$PID" stop
     order_second exec
@@ -268,7 +268,7 @@ load ../lib/puppet
 }
 
 @test "a process that is killed ends, whatever stops are asked for on the way" {
-    controlled_puppet 2
+    controlled_scripted 2
     must events thread_exit
     must "@$SECOND" suspend
     must stop

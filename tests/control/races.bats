@@ -3,7 +3,7 @@
 load ../lib/common
 load ../lib/tracing
 load ../lib/control
-load ../lib/puppet
+load ../lib/scripted
 
 visits() {
     "$STAGE/targets/unit-visits" "$1" "$PID" "$2"
@@ -17,7 +17,7 @@ before_teardown() {
 }
 
 @test "a process that is already traced is refused, with the tracer's pid and name" {
-    start_puppet 2
+    start_scripted 2
     start_controller bare
     must attach "$PID/$SECOND"
     tracer=$CONTROLLER
@@ -67,7 +67,7 @@ set_ptrace_scope() {
 }
 
 @test "a process that was stopped stays stopped through such visits" {
-    start_puppet 2
+    start_scripted 2
     kill -STOP "$PID"
     wait_for all_in_state T
     order ping
@@ -175,7 +175,7 @@ send_ignored_signal() {
 }
 
 @test "visits meet execs by a second thread" {
-    start_target restless execs
+    start_target churn execs
     visits stops 300
     visits killed 100
     is_released "$PID"
@@ -183,7 +183,7 @@ send_ignored_signal() {
 }
 
 @test "visits meet forks and vforks" {
-    start_target restless forks
+    start_target churn forks
     visits stops 200
     visits killed 100
     is_released "$PID"
@@ -191,7 +191,7 @@ send_ignored_signal() {
 }
 
 @test "job control: a stop from before the attach is shown, and outlasts run and release" {
-    start_puppet 2
+    start_scripted 2
     kill -STOP "$PID"
     wait_for all_in_state T
     order ping
@@ -207,7 +207,7 @@ send_ignored_signal() {
 }
 
 @test "job control: a stop under control is no event of interest, and SIGCONT ends it" {
-    controlled_puppet
+    controlled_scripted
     must signals STOP
     must events job_stopped
     kill -STOP "$PID"
@@ -225,7 +225,7 @@ send_ignored_signal() {
 }
 
 @test "job control: a directive takes effect when SIGCONT comes" {
-    start_puppet 2
+    start_scripted 2
     kill -STOP "$PID"
     wait_for all_in_state T
     take_control
@@ -239,7 +239,7 @@ send_ignored_signal() {
 }
 
 @test "job control: a stop that is sent while the process is held comes after the release" {
-    controlled_puppet 2
+    controlled_scripted 2
     must stop
     kill -STOP "$PID"
     must release
@@ -249,7 +249,7 @@ send_ignored_signal() {
 }
 
 @test "job control: stops and continues that race with visits are each obeyed" {
-    start_puppet 2
+    start_scripted 2
     spawn "$STAGE/targets/unit-visits" stops "$PID" 1000000
     for round in {1..40}; do
         kill -STOP "$PID"
@@ -263,7 +263,7 @@ send_ignored_signal() {
 }
 
 @test "a leader that was a zombie before the attach is passed over" {
-    start_puppet 2
+    start_scripted 2
     order leave
     wait_for in_state "$PID" Z
     take_control
@@ -277,7 +277,7 @@ send_ignored_signal() {
 }
 
 @test "a leader that exits under control holds up neither a stop, a release nor its parent" {
-    controlled_puppet 2
+    controlled_scripted 2
     must stop
     must run
     order leave
@@ -290,7 +290,7 @@ send_ignored_signal() {
 }
 
 @test "a leader that exits before it has ever stopped holds up no stop" {
-    controlled_puppet 2
+    controlled_scripted 2
     order leave
     wait_for in_state "$PID" Z
     must stop
@@ -301,7 +301,7 @@ send_ignored_signal() {
 }
 
 @test "job control: a stop in the middle of a step leaves no SIGTRAP for after the release" {
-    controlled_puppet 2
+    controlled_scripted 2
     must "@$SECOND" stop
     must "@$SECOND" run step
     wait_for in_state "$SECOND" S
@@ -315,7 +315,7 @@ send_ignored_signal() {
 }
 
 @test "job control: a current signal waits for SIGCONT" {
-    start_puppet
+    start_scripted
     kill -STOP "$PID"
     wait_for all_in_state T
     take_control
@@ -330,7 +330,7 @@ send_ignored_signal() {
 }
 
 @test "an exec takes the place of a zombie leader" {
-    controlled_puppet 2
+    controlled_scripted 2
     must events exec
     order leave
     wait_for in_state "$PID" Z
@@ -367,7 +367,7 @@ thaw() {
 # bats test_tags=guest
 @test "a process frozen by cgroup v2 stops, and is still frozen after the release" {
     need_guest "cgroups of its own"
-    start_puppet 2
+    start_scripted 2
     freeze -t cgroup2
     order ping
     take_control
@@ -383,7 +383,7 @@ thaw() {
 # bats test_tags=guest
 @test "a process frozen by cgroup v1 times the wait out, and runs when it is thawed" {
     need_guest "cgroups of its own"
-    start_puppet 2
+    start_scripted 2
     freeze -t cgroup -o freezer
     take_control
     refused ETIMEDOUT stop 100

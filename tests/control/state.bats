@@ -16,7 +16,7 @@ spinning() {
 
 # bats test_tags=arch,thorough
 @test "PCREAD and PCWRITE reach data and constants, wholly or not at all" {
-    start_target subject memory
+    start_target controlled memory
     take_control
     must read "$(fact motto)" 6
     assert_output 6265666f7265
@@ -34,7 +34,7 @@ spinning() {
 
 # bats test_tags=arch,thorough
 @test "PCSREG changes a register, and only in a thread that is stopped" {
-    start_target subject registers
+    start_target controlled registers
     take_control
     refused EBUSY get pc
     refused EBUSY put "$(fact name)" 1
@@ -50,7 +50,7 @@ spinning() {
 
 @test "the general set is the kernel's, and is written whole" {
     [[ $TARGET_ARCH == x86_64 ]] || skip "needs x86-64"
-    start_target subject registers
+    start_target controlled registers
     take_control
     wait_for spinning
     must regset general
@@ -62,7 +62,7 @@ spinning() {
 
 # bats test_tags=arch
 @test "PCSFPREG changes a vector register" {
-    start_target subject registers
+    start_target controlled registers
     take_control
     wait_for spinning
     must regset float "$(fact offset)" 99000000
@@ -72,7 +72,7 @@ spinning() {
 
 @test "PCSXREG changes a vector register, and refuses a state that is not valid" {
     grep -qw xsave /proc/cpuinfo || skip "needs XSAVE"
-    start_target subject registers
+    start_target controlled registers
     take_control
     wait_for spinning
     refused EINVAL regset extended 520 ffffffffffffffff
@@ -83,7 +83,7 @@ spinning() {
 
 # bats test_tags=arch
 @test "PCSVADDR sends a thread elsewhere, even one that is asleep in a call" {
-    start_target subject memory
+    start_target controlled memory
     wait_for in_state "$PID" S
     take_control
     must stop
@@ -94,7 +94,7 @@ spinning() {
 
 @test "the bases of fs and gs are read and set by name" {
     [[ $TARGET_ARCH == x86_64 ]] || skip "needs x86-64"
-    start_target subject memory
+    start_target controlled memory
     take_control
     must stop
     must get fs_base
@@ -123,7 +123,7 @@ arm() {
 # bats test_tags=guest,arch
 @test "debug registers stop a thread at a write, and are cleared on release" {
     need_guest "debug registers that fire"
-    start_target subject watchable
+    start_target controlled watchable
     take_control
     must faults FLTWATCH
     must stop
@@ -139,7 +139,7 @@ arm() {
 
 # bats test_tags=arch,thorough
 @test "PCKILL signals a process or a thread, and PCSHOLD lets a held signal in" {
-    start_target subject holder
+    start_target controlled holder
     second=$(fact second)
     take_control
     must kill USR1
@@ -155,7 +155,7 @@ arm() {
 
 # bats test_tags=arch,thorough
 @test "PCUNKILL deletes the process's signals and leaves the thread's, in order" {
-    start_target subject holder
+    start_target controlled holder
     take_control
     must kill USR1
     must unkill USR1
@@ -168,7 +168,7 @@ arm() {
 }
 
 @test "PCUNKILL of a thread leaves the process's signals" {
-    start_target subject holder
+    start_target controlled holder
     take_control
     must "@$PID" unkill 34
     must "@$PID" hold
@@ -177,7 +177,7 @@ arm() {
 }
 
 @test "PCUNKILL deletes even SIGSTOP" {
-    start_target subject memory
+    start_target controlled memory
     take_control
     must stop
     must kill STOP
@@ -188,7 +188,7 @@ arm() {
 }
 
 @test "PCNICE changes every thread, or one, and a better priority takes privilege" {
-    start_target subject holder
+    start_target controlled holder
     start_controller
     must open "$PID"
     must nice 3

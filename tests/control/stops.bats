@@ -3,17 +3,17 @@
 load ../lib/common
 load ../lib/tracing
 load ../lib/control
-load ../lib/puppet
+load ../lib/scripted
 
 # bats test_tags=arch,thorough
 @test "a created process is stopped before its first instruction, and its end is an event" {
     make_strings
     FACTS=$WORK/facts && touch "$FACTS"
     start_controller
-    must create "$TARGETS/puppet" "$FACTS"
+    must create "$TARGETS/scripted" "$FACTS"
     PID=$output && own "$PID"
     stops_on requested -
-    assert_equal "$(readlink "/proc/$PID/exe")" "$TARGETS/puppet"
+    assert_equal "$(readlink "/proc/$PID/exe")" "$TARGETS/scripted"
     assert [ ! -s "$FACTS" ]
     must run
     order exit
@@ -37,7 +37,7 @@ load ../lib/puppet
 }
 
 @test "attaching stops nothing; a stop holds every thread until it is run or released" {
-    controlled_puppet 2
+    controlled_scripted 2
     all_threads_traced "$PID"
     perform ping
     must status
@@ -58,7 +58,7 @@ load ../lib/puppet
 }
 
 @test "one thread stops and runs by itself" {
-    controlled_puppet 2
+    controlled_scripted 2
     must "@$SECOND" stop
     order_second mask
     perform ping
@@ -72,7 +72,7 @@ load ../lib/puppet
 }
 
 @test "a directed stop is an event for each thread, and a timed wait ends without one" {
-    controlled_puppet 2
+    controlled_scripted 2
     refused ETIMEDOUT wait 20
     refused ETIMEDOUT "@$SECOND" wait 0
     must direct
@@ -85,7 +85,7 @@ load ../lib/puppet
 }
 
 @test "only the threads that were asked for are taken" {
-    start_puppet 2
+    start_scripted 2
     start_controller
     must attach "$PID/$SECOND"
     must stop
@@ -119,7 +119,7 @@ load ../lib/puppet
 }
 
 @test "the errors are those of proc(5)" {
-    start_puppet
+    start_scripted
     start_controller
     must open "$PID"
     refused EINVAL stop
@@ -146,7 +146,7 @@ load ../lib/puppet
 }
 
 @test "PRSTOP stops again before any instruction, and a signal is taken first" {
-    controlled_puppet
+    controlled_scripted
     order spin
     wait_for said spinning
     must stop
@@ -165,7 +165,7 @@ load ../lib/puppet
 
 # bats test_tags=arch
 @test "PRSTEP runs one instruction, and a release at any point of a step leaves no SIGTRAP" {
-    controlled_puppet
+    controlled_scripted
     must faults FLTTRACE
     # Asleep in the instruction that is stepped.
     must stop
@@ -190,7 +190,7 @@ load ../lib/puppet
 }
 
 @test "a step leaves SIGTRAP held and caught, if it was" {
-    controlled_puppet
+    controlled_scripted
     order hold_trap spin
     wait_for said spinning
     before=$(grep -E '^Sig(Blk|Cgt|Pnd)' "/proc/$PID/status")
@@ -211,7 +211,7 @@ load ../lib/puppet
 }
 
 @test "a step that is not traced is a SIGTRAP, and one thread steps while the others stay" {
-    controlled_puppet 2
+    controlled_scripted 2
     must signals TRAP
     must stop
     order ping
@@ -224,7 +224,7 @@ load ../lib/puppet
 
 # bats test_tags=arch
 @test "a call stops on entry with its arguments and on exit with its result; PRSABORT fails it" {
-    controlled_puppet
+    controlled_scripted
     must entries mkdirat
     must exits mkdirat
     order mkdir
@@ -258,7 +258,7 @@ load ../lib/puppet
 }
 
 @test "PRSABORT of a sleeping call stops on its exit, if that is traced" {
-    controlled_puppet
+    controlled_scripted
     must stop
     must exits read
     must run abort
@@ -269,7 +269,7 @@ load ../lib/puppet
 }
 
 @test "a stop is no exit from a sleeping call, nor is going on a new entry" {
-    controlled_puppet
+    controlled_scripted
     must entries read
     stops_on sysentry read
     must exits read
@@ -285,7 +285,7 @@ load ../lib/puppet
 }
 
 @test "an event stops all threads, and the representative is the one that has it" {
-    controlled_puppet 2
+    controlled_scripted 2
     must entries mkdirat
     order_second mkdir
     stops_on sysentry mkdirat
@@ -298,7 +298,7 @@ load ../lib/puppet
 }
 
 @test "with PR_ASYNC the others run on; the process runs once each event has been seen" {
-    controlled_puppet 2
+    controlled_scripted 2
     must set async
     must entries mkdirat
     order_second mkdir
@@ -316,7 +316,7 @@ load ../lib/puppet
 }
 
 @test "a suspended thread stays while the process runs, until it is resumed or released" {
-    controlled_puppet 2
+    controlled_scripted 2
     for ending in "@$SECOND resume" release; do
         must "@$SECOND" suspend
         stops_on suspended - "@$SECOND"
@@ -333,7 +333,7 @@ load ../lib/puppet
 }
 
 @test "PR_RLC: without it a stopped process stays stopped, and one that runs runs on" {
-    controlled_puppet
+    controlled_scripted
     must unset rlc
     must release
     perform ping
@@ -350,14 +350,14 @@ load ../lib/puppet
 }
 
 @test "PR_KLC: a release kills" {
-    controlled_puppet 2
+    controlled_scripted 2
     must set klc
     must release
     ends_with 137
 }
 
 @test "PR_KLC: the death of a controller with no guard kills, unless it has been unset" {
-    start_puppet 2
+    start_scripted 2
     take_control bare
     must set klc
     must unset klc
@@ -371,7 +371,7 @@ load ../lib/puppet
 }
 
 @test "the descriptor is readable for a stop and for the end, and quiet otherwise" {
-    start_puppet
+    start_scripted
     take_control idle
     must signals USR1
     must poll 20

@@ -27,7 +27,7 @@ follow() {
 }
 
 @test "What leaks descriptors?" {
-    start_target ailing
+    start_target faulty_server
     follow
     assert_line --regexp "^ +[0-9]+ +$WORK/journal"
     assert_output --regexp 'open[^"]*"journal".*leak'
@@ -36,14 +36,14 @@ follow() {
 }
 
 @test "What leaks memory?" {
-    start_target ailing
+    start_target faulty_server
     follow
     assert_line --regexp '\+[0-9]+.*anon'
     assert_output --regexp 'mmap\(NULL, 262144.*leak'
 }
 
 @test "Why is it slow?" {
-    start_target ailing
+    start_target faulty_server
     follow
     assert_line --regexp 'USR.*SYS.*LCK.*SLP.*LAT'
     grep -q ask_backend profile.svg
@@ -51,16 +51,16 @@ follow() {
 }
 
 @test "Which file is it missing?" {
-    start_target ailing
+    start_target faulty_server
     follow
-    assert_line --regexp '"/etc/ailing/absent.conf".*ENOENT'
+    assert_line --regexp '"/etc/faulty_server/absent.conf".*ENOENT'
     assert_line --regexp '1 ENOENT /etc/app/app.conf'
 }
 
 @test "Who corrupts this variable?" {
-    start_target ailing
+    start_target faulty_server
     follow
-    assert_output --regexp "config.limit.*set_name.*core 'caught.$PID'.*set_name.*ailing.c:[0-9]+"
+    assert_output --regexp "config.limit.*set_name.*core 'caught.$PID'.*set_name.*faulty_server.c:[0-9]+"
     wait_for in_state "$PID" S
 }
 
@@ -77,7 +77,7 @@ follow() {
     mkdir inside
     # shellcheck disable=SC2016  # for the inner shell
     start unshare --pid --fork --kill-child --mount-proc --net sh -c \
-        'mount -t tmpfs none inside && cd inside && cp "$0" server && exec ./server' "$TARGETS/ailing"
+        'mount -t tmpfs none inside && cd inside && cp "$0" server && exec ./server' "$TARGETS/faulty_server"
     read -r PID _ <"/proc/$PID/task/$PID/children" || true
     follow
     assert_line --regexp "$PID.*\b1\b.*server"
@@ -85,8 +85,8 @@ follow() {
 }
 
 @test "How do I gather JSON from many hosts?" {
-    local name=ailing$RANDOM
-    cp "$TARGETS/ailing" "$name"
+    local name=faulty$RANDOM
+    cp "$TARGETS/faulty_server" "$name"
     start "./$name"
     # One machine stands for all the hosts.
     mkdir bin

@@ -1,6 +1,6 @@
 # The helpers that vouch for a process's health fail for one that has died.
 load ../lib/common
-load ../lib/puppet
+load ../lib/scripted
 load ../lib/tracing
 
 assert_nothing_vouches() {
@@ -26,7 +26,7 @@ assert_nothing_vouches() {
 }
 
 @test "nor for a zombie" {
-    start_target lives zombie
+    start_target odd_process zombie
     PID=$(fact zombie)
     wait_for in_state "$PID" Z
     assert_nothing_vouches
@@ -45,7 +45,7 @@ assert_nothing_vouches() {
 }
 
 @test "a process whose main thread alone has exited is alive" {
-    start_target lives headless held
+    start_target odd_process headless held
     wait_for in_state "$PID" Z
     is_released "$PID"
     refute is_gone "$PID"

@@ -51,7 +51,7 @@ before_teardown() {
     says "core.$PID" pcore "$PID"
     says ' main ' pstack --sysroot "/proc/$PID/root" "core.$PID"
     says 'write\(1, "truss' truss -t write /tool --version
-    start_target ailing
+    start_target faulty_server
     says 'config.limit.* by set_name' pwatch --engine=pages -w config.limit --count 1 -p "$PID"
     says '^$' pctl kill TERM "$PID"
     start_target guest idle

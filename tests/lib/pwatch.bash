@@ -2,10 +2,10 @@
 # shellcheck disable=SC2034,SC2154  # bats and common.bash set and use these
 load ../lib/tracing
 
-TOUCHER=$TARGETS/toucher
+ACCESSOR=$TARGETS/accessor
 
 registers_fire() {
-    [[ -n ${GUEST:-} ]] || pwatch --engine registers -o /dev/null -w counter "$TOUCHER" kinds 2>/dev/null
+    [[ -n ${GUEST:-} ]] || pwatch --engine registers -o /dev/null -w counter "$ACCESSOR" kinds 2>/dev/null
 }
 
 # Sets ENGINES to those that can watch data on this machine. On aarch64, perf watches only code.

@@ -8,7 +8,7 @@ record() {
 
 @test "psinfo: family, arguments, sizes and start time" {
     local before=$EPOCHSECONDS
-    start setsid "$TARGETS/lives" idle '' 'two words' ''
+    start setsid "$TARGETS/odd_process" idle '' 'two words' ''
     wait_for in_state "$PID" S
     record psinfo "$PID"
     assert_json '[.pid, .ppid, .pgid, .sid, .tty]' "[$PID,$BASHPID,$PID,$PID,null]"
@@ -27,20 +27,20 @@ record() {
 }
 
 @test "psinfo: a zombie has a wait status and no size" {
-    start_target lives zombie
+    start_target odd_process zombie
     record psinfo "$(fact zombie)"
     assert_json '[.zombie, .nlwp, .nzomb, .wait_status, .size, .rss]' "[true,0,1,$((7 << 8)),null,null]"
 }
 
 @test "psinfo: a wait status that the kernel hides is unknown, not 0" {
     need_root
-    start_target lives zombie
+    start_target odd_process zombie
     run "${NOBODY[@]}" "$TARGETS/unit-records" psinfo "$(fact zombie)"
     assert_json '[.zombie, .wait_status]' '[true,null]'
 }
 
 @test "after the leader has exited, a live thread stands for the process" {
-    start_target lives headless file
+    start_target odd_process headless file
     wait_for in_state "$PID" Z
     record psinfo "$PID"
     assert_json '[.zombie, .nlwp, .nzomb, .rss > 0, .argv[1]]' '[false,1,1,true,"headless"]'
@@ -51,7 +51,7 @@ record() {
 }
 
 @test "usage and lusage: each thread's own, and what ended threads left" {
-    start_target spender
+    start_target resource_user
     record usage "$PID"
     assert_json '[.threads[].tid]' "[$PID,$(fact tid),0]"
     assert_json '[.whole.count, .threads[].count]' '[2,1,1,0]'
@@ -64,7 +64,7 @@ record() {
 
 @test "usage: counters that another user may not read are unknown" {
     need_root
-    start_target spender
+    start_target resource_user
     run "${NOBODY[@]}" "$TARGETS/unit-records" usage "$PID"
     assert_json '[.whole, .threads[] | .read_calls] | unique' '[null]'
     assert_json '.whole.minor_faults >= 2048' true
@@ -72,7 +72,7 @@ record() {
 
 # bats test_tags=arch,thorough
 @test "auxv and memory are what the process itself sees" {
-    start_target spender
+    start_target resource_user
     record auxv "$PID"
     assert_json '[.entries[] | select(.type | IN(0, 6, 9, 25)) | .value]' \
         "[\"$(fact page_size)\",\"$(fact entry)\",\"$(fact random)\"]"
@@ -83,14 +83,14 @@ record() {
 }
 
 @test "auxv of a zombie is a clear error" {
-    start_target lives zombie
+    start_target odd_process zombie
     record auxv "$(fact zombie)"
     assert_failure 1
     assert_json '[.error.code, (.error.message | test("zombie"))]' '["ESRCH",true]'
 }
 
 @test "limits: the first, the last and one between" {
-    start prlimit --cpu=1000:unlimited --nofile=50:60 --rttime=7:8 "$TARGETS/lives" idle
+    start prlimit --cpu=1000:unlimited --nofile=50:60 --rttime=7:8 "$TARGETS/odd_process" idle
     record limits "$PID"
     assert_json . '{"cpu":[1000,"unlimited"],"nofile":[50,60],"rttime":[7,8]}'
 }

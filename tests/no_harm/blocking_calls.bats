@@ -72,7 +72,7 @@ kill_tree() {
     spawn truss --engine=bpf -o trace -p "${PLAYERS[@]}"
     wait_for traced sleeping
     kill_tree "$JOB"
-    if pwatch --engine perf -o /dev/null -w counter "$TARGETS/toucher" kinds 2>/dev/null; then
+    if pwatch --engine perf -o /dev/null -w counter "$TARGETS/accessor" kinds 2>/dev/null; then
         each_with_p
         spawn pwatch -o trace -w watched:8 "${WATCHED[@]}"
         wait_for traced "^${PLAYERS[-1]}: watching"
@@ -146,7 +146,7 @@ watched() {
 }
 
 @test "pwatch changes no call where the area fits the debug registers" {
-    pwatch --engine registers -o /dev/null -w counter "$TARGETS/toucher" kinds 2>/dev/null ||
+    pwatch --engine registers -o /dev/null -w counter "$TARGETS/accessor" kinds 2>/dev/null ||
         need_guest "debug registers that fire"
     matrix watched auto watched:8
 }
@@ -327,7 +327,7 @@ has_woken_since() {
 
 # A limit that is counted from too early a moment ends its call too soon.
 @test "time that a hypervisor steals does not make a sleep look longer" {
-    run -0 taskset -c "$(allowed_cpu)" "$TARGETS/unit-stolen"
+    run -0 taskset -c "$(allowed_cpu)" "$TARGETS/unit-steal_time"
     [[ $output != unknown ]] || skip "needs the scheduler's times in /proc"
     read -r said longest <<<"$output"
     ((said > 0 && said <= longest)) || fail "a sleep of at most $longest ms is said to be $said ms"

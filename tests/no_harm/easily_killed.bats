@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# Processes that a visit could kill: see tests/targets/touchy.c.
+# Processes that a visit could kill: see tests/targets/easily_killed.c.
 # shellcheck disable=SC2154,SC2030,SC2031  # bats sets output, and runs each test in a subshell
 load ../lib/common
 load ../lib/tracing
@@ -26,7 +26,7 @@ visit_in_every_way() {
 
 # shellcheck disable=SC2329
 forbids_restart() {
-    start "${AS[@]}" "$TARGETS/touchy" no_restart 3600000
+    start "${AS[@]}" "$TARGETS/easily_killed" no_restart 3600000
     wait_for all_asleep "$PID"
     visit_in_every_way
     run -0 "${AS[@]}" pflags --xregs "$PID"
@@ -42,8 +42,8 @@ forbids_restart() {
 }
 
 # shellcheck disable=SC2329
-forbids_restart_and_naps() {
-    start "${AS[@]}" "$TARGETS/touchy" no_restart 1
+forbids_restart_and_sleeps() {
+    start "${AS[@]}" "$TARGETS/easily_killed" no_restart 1
     for _ in 1 2 3; do visit_in_every_way; done
     spawn "${AS[@]}" truss -o trace -p "$PID"
     wait_for traced nanosleep
@@ -53,12 +53,12 @@ forbids_restart_and_naps() {
 }
 
 # bats test_tags=arch,thorough
-@test "one that sleeps in short naps lives through stops and ignored signals" {
-    each_user forbids_restart_and_naps
+@test "one that sleeps in short intervals lives through stops and ignored signals" {
+    each_user forbids_restart_and_sleeps
 }
 
 @test "the same filter does kill at a bare stop" {
-    start_target touchy no_restart 3600000
+    start_target easily_killed no_restart 3600000
     wait_for all_asleep "$PID"
     kill -STOP "$PID"
     wait_for in_state "$PID" T
@@ -68,7 +68,7 @@ forbids_restart_and_naps() {
 
 # bats test_tags=arch
 @test "a process that handles and holds SIGTRAP keeps both under truss -u" {
-    start_target touchy holds_trap
+    start_target easily_killed holds_trap
     attach -t '!all' -u a.out::tick
     wait_for traced 'tick'
     ask_verdict
@@ -76,7 +76,7 @@ forbids_restart_and_naps() {
 }
 
 @test "if a SIGTRAP of its own is pending, its functions are no longer traced, and truss says why" {
-    start_target touchy holds_trap
+    start_target easily_killed holds_trap
     attach -t '!all' -u a.out::tick 2>said
     wait_for traced 'tick'
     kill -USR2 "$PID"
@@ -87,7 +87,7 @@ forbids_restart_and_naps() {
 }
 
 @test "truss -u refuses the functions of one that ignores SIGTRAP, and says why" {
-    start_target touchy holds_trap ignored
+    start_target easily_killed holds_trap ignored
     run truss -t '!all' -u a.out::tick --duration 0.1 -p "$PID"
     assert_output --partial 'it ignores SIGTRAP, and a breakpoint would undo that'
     ask_verdict
@@ -95,7 +95,7 @@ forbids_restart_and_naps() {
 
 # dies_with_helper TOOL...: the risk that the README and the tools' warnings name is real.
 dies_with_helper() {
-    start_target touchy holds_trap
+    start_target easily_killed holds_trap
     spawn "$@" -p "$PID"
     wait_for traced 'tick'
     kill -9 "$(pgrep -P "$JOB")" "$JOB"
@@ -109,7 +109,7 @@ dies_with_helper() {
 }
 
 start_ring() {
-    start_target touchy ring
+    start_target easily_killed ring
     (($(fact ring))) || skip "needs io_uring"
     WORKER=$(cd "/proc/$PID/task" && printf '%s\n' * | grep -vx "$PID")
 }
@@ -156,7 +156,7 @@ start_ring() {
 
 start_server() {
     mkfifo orders
-    start_target touchy server orders
+    start_target easily_killed server orders
     wait_for all_asleep "$PID"
 }
 
@@ -164,7 +164,7 @@ start_server() {
 @test "a thread that truss has left alone is taken just as its call returns" {
     need_root
     [[ -n ${GUEST:-} ]] ||
-        pwatch --engine perf -o /dev/null -w counter "$TARGETS/toucher" kinds 2>/dev/null ||
+        pwatch --engine perf -o /dev/null -w counter "$TARGETS/accessor" kinds 2>/dev/null ||
         need_guest "perf breakpoints that fire"
     start_server
     attach

@@ -53,7 +53,7 @@ assert_write_is_whole() {
 # bats test_tags=arch
 @test "psig's handlers equal those that the process itself is told" {
     need_probes
-    start_asleep "$TARGETS/keeper" handlers
+    start_asleep "$TARGETS/signals_limits" handlers
     before=$(switches)
     run -0 psig "$PID"
     assert_equal "$(switches)" "$before"
@@ -99,9 +99,9 @@ assert_write_is_whole() {
 
 @test "a process that another tracer holds gives everything" {
     need_probes
-    start_asleep "$TARGETS/keeper" handlers
+    start_asleep "$TARGETS/signals_limits" handlers
     target=$PID
-    start_target keeper tracer "$target"
+    start_target signals_limits tracer "$target"
     run -0 psig "$target"
     assert_line $'INT\tcaught\ton_break\tRESTART\tHUP,TERM'
     run -0 pflags -r --json "$target"
@@ -127,12 +127,12 @@ assert_write_is_whole() {
 
 @test "threads that flip between sleeping and running, or wait for a CPU, all get their stacks" {
     need_probes
-    start_target delicate flipping
+    start_target hard_to_probe flipping
     run -0 note_calls pstack --sample 200 --duration 0.3 "$PID"
     assert_equal "$(grep -v '^pstack: missed\|;main;flipping' <<<"$output") $(count_calls ptrace)" " 0"
     kill -9 "$PID"
 
-    start nice -n 19 "$TARGETS/delicate" spinning 16
+    start nice -n 19 "$TARGETS/hard_to_probe" spinning 16
     run -0 pstack --json "$PID"
     assert_json '[.threads[1:][] | [.stopped, .truncated, (.frames | length > 0)]] | [length, unique]' '[16,[[false,null,true]]]'
 }
@@ -180,7 +180,7 @@ assert_write_is_whole() {
 
 # bats test_tags=arch
 @test "without BPF, a thread in the middle of a write is shown with what can be had" {
-    start_asleep "$TARGETS/delicate" writing
+    start_asleep "$TARGETS/hard_to_probe" writing
     for option in --depth=99 --freeze; do
         run -0 "${NO_PROBES[@]}" pstack --json "$option" "$PID"
         assert_json "$WRITER | [($OWN), .stopped, .syscall.name]" '["write_once writer",false,"write"]'
@@ -193,21 +193,21 @@ assert_write_is_whole() {
 
 @test "--xregs gives the general registers of such a thread, and -F all" {
     need_probes
-    start_asleep "$TARGETS/delicate" writing
+    start_asleep "$TARGETS/hard_to_probe" writing
     run -0 pflags --xregs --json "$PID"
     assert_json "$WRITER | [(.registers | length | . > 16 and . < 35), (.registers_missing | test(\"vector.*write.*-F\"))]" '[true,true]'
     run -0 pflags --xregs "$PID"
     assert_line --partial 'the floating-point and vector registers are not known'
     assert_write_is_whole
 
-    start_asleep "$TARGETS/delicate" writing
+    start_asleep "$TARGETS/hard_to_probe" writing
     run -0 pflags --xregs -F --json "$PID"
     assert_json "$WRITER | [(.registers | length > 35), .registers_missing]" '[true,null]'
 }
 
 @test "gdb, eu-stack and pstack read its stack from pcore's core, with BPF and without" {
     need_probes
-    start_asleep "$TARGETS/delicate" writing
+    start_asleep "$TARGETS/hard_to_probe" writing
     run -0 pcore -o whole "$PID"
     assert_output --regexp 'has only the general registers of thread.* left alone'
     run -0 "${NO_BPF[@]}" pcore -o partial "$PID"
@@ -218,9 +218,9 @@ assert_write_is_whole() {
     for core in {whole,partial}."$PID"; do
         run -0 --separate-stderr pstack --json "$core"
         assert_json "$WRITER | [($OWN), .truncated, .syscall.name]" '["write_once writer",null,"write"]'
-        run gdb -nx -batch -iex 'set debuginfod enabled off' -ex 'thread apply all bt' "$TARGETS/delicate" "$core"
+        run gdb -nx -batch -iex 'set debuginfod enabled off' -ex 'thread apply all bt' "$TARGETS/hard_to_probe" "$core"
         assert_output --regexp " write_once .* writer .* 0x0*$caller in "
-        run eu-stack --core "$core" --executable "$TARGETS/delicate"
+        run eu-stack --core "$core" --executable "$TARGETS/hard_to_probe"
         assert_output --regexp " write_once.* writer.* 0x0*$caller"
     done
     registers="[$WRITER | .registers]"
@@ -230,7 +230,7 @@ assert_write_is_whole() {
 }
 
 @test "pcore and --freeze warn if a thread that they left alone has run, and -F leaves none" {
-    start_target delicate ticking
+    start_target hard_to_probe ticking
     warns() { rm -f "core.$PID" && output=$("$@" "$PID" 2>&1 >/dev/null) && [[ $output == *' ran while '* ]]; }
     wait_for warns pcore
     wait_for warns pstack --freeze
@@ -241,7 +241,7 @@ assert_write_is_whole() {
 }
 
 @test "io_uring's thread is listed, with no frame, register or alarm" {
-    start_target delicate ring
+    start_target hard_to_probe ring
     ! grep -q refused "$FACTS" || skip "needs io_uring"
     wait_for grep -qs iou-sqp "/proc/$PID/task/"*/comm
     wait_for all_asleep "$PID"

@@ -42,9 +42,9 @@ assert_unharmed_and_no_file() {
     (($(stat -c '%s > 80000000 && %b * %B < 2000000' "core.$PID")))
 
     run -0 eu-stack --core "core.$PID" -e "$TARGETS/dumped"
-    assert_output --regexp "TID $PID:.* pause.* main.*TID .* nap"
+    assert_output --regexp "TID $PID:.* pause.* main.*TID .* sleeper"
     run -0 gdb -nx -batch -ex 'thread apply all bt' "$TARGETS/dumped" "core.$PID"
-    assert_output --regexp "nap \(.*LWP $PID.* main \("
+    assert_output --regexp "sleeper \(.*LWP $PID.* main \("
     gdb_says "x/s $(fact sparse) + 0x2000000" "x/s $(fact closed)" "x/s $(fact pool)" \
         "x/s $(fact pool) + 0x800000"
     assert_output --regexp '"SPARSE".*"CLOSED".*"TOUCHED".*'"\"$untouched\""

@@ -12,7 +12,7 @@ pcred_seeing() {
 
 @test "ids that agree are collapsed, and -a spells them out" {
     need_root
-    start setpriv --reuid=1200 --regid=40 --groups=40 "$TARGETS/lives" idle
+    start setpriv --reuid=1200 --regid=40 --groups=40 "$TARGETS/odd_process" idle
     run pcred "$PID"
     assert_success
     assert_line -n 0 "$PID:"$'\te/r/suid=1200  e/r/sgid=40'
@@ -63,7 +63,7 @@ pcred_seeing() {
 
 @test "a nearly full set is told by what it lacks, and in full with -a" {
     need_root
-    start unshare --map-root-user setpriv --bounding-set=-net_raw,-sys_boot "$TARGETS/lives" idle
+    start unshare --map-root-user setpriv --bounding-set=-net_raw,-sys_boot "$TARGETS/odd_process" idle
     run pcred "$PID"
     assert_line $'\tbounding: all except cap_net_raw,cap_sys_boot'
     run pcred -a "$PID"
@@ -72,7 +72,7 @@ pcred_seeing() {
 
 @test "root with no capabilities is shown to have none" {
     need_root
-    start setpriv --bounding-set=-all --inh-caps=-all "$TARGETS/lives" idle
+    start setpriv --bounding-set=-all --inh-caps=-all "$TARGETS/odd_process" idle
     run pcred "$PID"
     assert_line $'\teffective: none'
     assert_line $'\tbounding: none'
@@ -80,7 +80,7 @@ pcred_seeing() {
 
 @test "a capability without a name is a number, and a field that the kernel lacks is unknown" {
     need_isolation
-    start_target lives idle
+    start_target odd_process idle
     sed -e 's/^CapEff:.*/CapEff:\t4000000000002000/' -e '/^CapAmb:\|^Seccomp\|^NoNewPrivs:/d' \
         "/proc/$PID/status" >stand-in
     pcred_seeing status -a
@@ -95,7 +95,7 @@ pcred_seeing() {
 
 @test "the security module's label is shown, and escaped" {
     need_isolation
-    start_target lives idle
+    start_target odd_process idle
     [[ -e /proc/$PID/attr/current ]] || skip "needs a kernel with security modules"
     printf 'web\033[m (enforce)\n' >stand-in
     pcred_seeing attr/current
@@ -152,7 +152,7 @@ pcred_seeing() {
 }
 
 @test "threads that agree are not said to differ" {
-    start_target lives two-threads
+    start_target odd_process two-threads
     run pcred -a "$PID"
     refute_line --partial threads
     run pcred -j "$PID"
@@ -161,7 +161,7 @@ pcred_seeing() {
 
 @test "a user namespace: its maps, and the ids on both sides" {
     need_root
-    start setpriv --reuid=100033 --regid=200007 --groups=5,200009 unshare --user "$TARGETS/lives" idle
+    start setpriv --reuid=100033 --regid=200007 --groups=5,200009 unshare --user "$TARGETS/odd_process" idle
     run pcred "$PID"
     assert_line $'\tin its user namespace: euid=- egid=-'
     # The kernel takes a map only in one write.

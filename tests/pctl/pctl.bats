@@ -5,8 +5,8 @@ load ../lib/common
 load helpers
 
 # Starts the target under the given command, if any. Sets PID, and SECOND to its other thread.
-start_steered() {
-    start "$@" "$TARGETS/steered"
+start_own_settings() {
+    start "$@" "$TARGETS/own_settings"
     wait_for said main-ready
     wait_for said second-ready
     SECOND=$(fact second)
@@ -30,7 +30,7 @@ adjustments() {
 }
 
 @test "bad usage is refused before any process is changed" {
-    start_steered
+    start_own_settings
     local line words
     while IFS='|' read -r line words; do
         # shellcheck disable=SC2086  # the line is split into words
@@ -72,7 +72,7 @@ END
 }
 
 @test "kill reaches a process or one thread; a held signal can be deleted" {
-    start_steered
+    start_own_settings
     pctl hold USR1,HUP "$PID"
     sees main-mask 513
     sees second-mask 513
@@ -102,7 +102,7 @@ END
 }
 
 @test "a signal may have any name that the shell gives it" {
-    start_target lives idle
+    start_target odd_process idle
     local number names=()
     for number in {34..64}; do names+=("$(kill -l "$number")"); done
     pctl hold "$(IFS=, && echo "${names[*]}")" "$PID"
@@ -113,7 +113,7 @@ END
 }
 
 @test "hold changes the mask that a thread returns to from sigsuspend, and not the call's" {
-    start_target steered suspended
+    start_target own_settings suspended
     wait_for in_state "$PID" S
     run -0 pctl hold -j HUP "$PID"
     assert_json '.threads[0].old_sigmask' '["SIGUSR1"]'
@@ -122,7 +122,7 @@ END
 }
 
 @test "nice adds to every thread or to one, and takes a negative increment" {
-    start_steered
+    start_own_settings
     local base
     base=$(fact main-nice)
     ((base < 14)) || skip "needs room to be nicer"
@@ -140,7 +140,7 @@ END
 }
 
 @test "read and write, also of a core; a range that is not all there is left alone" {
-    start_steered
+    start_own_settings
     local text end
     text=$(fact text)
     run -0 pctl read "${text#0x}" 18 "$PID"
@@ -169,7 +169,7 @@ END
 # bats test_tags=arch
 @test "trace disable by the owner, trace enable by root, and setreg" {
     need_root
-    start_steered "${NOBODY[@]}"
+    start_own_settings "${NOBODY[@]}"
     "${NOBODY[@]}" pctl trace disable "$PID"
     sees main-dumpable 0
     run -0 pctl trace status "$PID"
@@ -188,7 +188,7 @@ END
 }
 
 @test "a stopped process can be changed, and stays stopped" {
-    start_steered
+    start_own_settings
     kill -STOP "$PID"
     wait_for in_state "$PID" T
     pctl hold HUP "$PID"
@@ -203,7 +203,7 @@ END
 }
 
 @test "trace status names the tracer, who is in the way of trace disable" {
-    start_steered
+    start_own_settings
     spawn truss -o /dev/null -t '!all' -p "$PID"
     wait_for is_traced "$PID"
     run -0 pctl trace status -j "$PID"
@@ -215,7 +215,7 @@ END
 
 @test "dropcaps takes from each thread's own sets, and says when the bounding set stays" {
     need_root
-    start_steered
+    start_own_settings
     local main second bounding
     main=$(fact main-effective) second=$(fact second-effective)
     pctl dropcaps CAP_CHOWN,setpcap "$PID"
@@ -231,7 +231,7 @@ END
 }
 
 @test "run: the command is the reaper, gets its parent's death signal, and gives the status" {
-    start bash -c 'pctl run --reaper --pdeathsig USR1 "$0" & wait' "$TARGETS/steered"
+    start bash -c 'pctl run --reaper --pdeathsig USR1 "$0" & wait' "$TARGETS/own_settings"
     wait_for said main-ready
     own "$(fact main)"
     sees main-reaper 1
@@ -276,7 +276,7 @@ END
 # bats test_tags=guest,thorough
 @test "nice takes back its change of one thread if it is refused that of another" {
     need_guest "raising RLIMIT_NICE"
-    start_steered prlimit --nice=20 "${NOBODY[@]}"
+    start_own_settings prlimit --nice=20 "${NOBODY[@]}"
     pctl nice 5 "$PID/$PID"
     run -1 "${NOBODY[@]}" pctl nice -3 "$PID"
     assert_output --partial cap_sys_nice
@@ -301,7 +301,7 @@ END
 }
 
 @test "any bytes that are written are read back, and those beside them stay" {
-    start_steered
+    start_own_settings
     local text expected bytes offset
     text=$(fact text)
     expected=$(pctl read --raw "$text" 24 "$PID" | od -An -v -tx1 | tr -d ' \n')
@@ -323,7 +323,7 @@ END
 }
 
 @test "library: another process's death signal is kept by one thread" {
-    start_steered pctl run --pdeathsig USR1
+    start_own_settings pctl run --pdeathsig USR1
     run -0 "$TARGETS/unit-procctl" other "$PID"
     assert_output $'signal 10 12\ntraced yes'
     sees main-deathsig 12

@@ -44,12 +44,12 @@ load helpers
 }
 
 @test "a child of any thread is found; a zombie is listed, and not signalled" {
-    start_target brood threaded
+    start_target descendants threaded
     local child zombie
     child=$(fact child) zombie=$(fact zombie)
     own "$child"
     run -0 pctl reap list "$PID"
-    assert_line --regexp "^ *$zombie +$PID +$zombie  brood <defunct>$"
+    assert_line --regexp "^ *$zombie +$PID +$zombie  descendants <defunct>$"
     run -1 pctl reap kill KILL --subtree "$PID" "$PID"
     assert_output --partial "pid $PID is not one of its children"
     run -0 pctl reap kill KILL "$PID"
@@ -91,10 +91,10 @@ load helpers
 
 @test "reap kill catches up with a tree that keeps forking" {
     need_isolation
-    local brood
-    for brood in hoppers 'hoppers careless' respawners; do
+    local scenario
+    for scenario in hoppers 'hoppers careless' respawners; do
         # shellcheck disable=SC2086  # a scenario and its argument
-        start_target brood $brood
+        start_target descendants $scenario
         run -0 pctl reap kill KILL "$PID"
         wait_for said alone
     done

@@ -11,7 +11,7 @@ shows_pattern() {
 
 # bats test_tags=arch
 @test "pflags -r and --xregs show the values that a running thread has" {
-    start_target subject registers
+    start_target controlled registers
     wait_for shows_pattern
     assert_schema pflags
     assert_json ".threads[0] | [.registers.$(fact name), .registers_error]" '["0x1234abcd",null]'
@@ -87,7 +87,7 @@ shows_pattern() {
 
 @test "pcred changes nothing after a bad operand, and several of one name only with --all" {
     need_isolation
-    cp "$TARGETS/lives" twin
+    cp "$TARGETS/odd_process" twin
     start ./twin idle
     local first=$PID
     start ./twin idle

@@ -101,7 +101,7 @@ lines_of() {
 }
 
 @test "a stopped process is shown so, and stays so" {
-    start_target lives idle
+    start_target odd_process idle
     kill -STOP "$PID"
     wait_for in_state "$PID" T
     run pflags "$PID"
@@ -139,9 +139,9 @@ lines_of() {
 
 @test "address space randomisation, on and off" {
     [[ $(</proc/sys/kernel/randomize_va_space) != 0 ]] || skip "needs a kernel that randomises"
-    start_target lives idle
+    start_target odd_process idle
     local usual=$PID
-    start setarch --addr-no-randomize "$TARGETS/lives" idle
+    start setarch --addr-no-randomize "$TARGETS/odd_process" idle
     run pflags -j "$usual" "$PID"
     assert_json .aslr $'true\nfalse'
     run pflags "$PID"
@@ -150,7 +150,7 @@ lines_of() {
 
 @test "the cgroup is the v2 one, or else a v1 one that says more" {
     need_isolation
-    start_target lives idle
+    start_target odd_process idle
     printf '4:memory:/old\n0::/system.slice/a:b.service\n' >both
     printf '4:memory:/old\n1:name=systemd:/\n0::/\n' >legacy
     # shellcheck disable=SC2016  # for the inner shell
@@ -164,7 +164,7 @@ lines_of() {
     need_guest "it makes a cgroup"
     mkdir groups
     mount -t cgroup2 none groups
-    start_target lives idle
+    start_target odd_process idle
     GROUP=$WORK/groups/cold
     mkdir "$GROUP"
     echo "$PID" >"$GROUP/cgroup.procs"
@@ -179,7 +179,7 @@ lines_of() {
 @test "where Yama hides the call, the rest is still shown" {
     need_guest "it changes Yama's setting"
     local scope=/proc/sys/kernel/yama/ptrace_scope before
-    start "${NOBODY[@]}" "$TARGETS/lives" idle
+    start "${NOBODY[@]}" "$TARGETS/odd_process" idle
     wait_for none_runs "$PID"
     before=$(<$scope)
     echo 1 >$scope

@@ -122,7 +122,7 @@ hold() {
 }
 
 @test "--watch outlasts an exec in the middle of a look" {
-    start_target mappings restless
+    start_target mappings churn
     run -0 pmap --watch 0.001 --count 100 --json "$PID"
     assert_equal "${#lines[@]}" 101
 }

@@ -1,10 +1,10 @@
 #!/usr/bin/env bats
 # The names and stacks of Go, generated code, C++ and Rust.
 load ../lib/common
-load specimens
+load variants
 
 setup_file() {
-    make_specimens language-specimens
+    make_variants language-variants
 }
 
 before_teardown() {
@@ -29,7 +29,7 @@ in_call() {
 
 @test "Go has names, lines and inlined calls, also stripped and as a PIE" {
     for build in plain stripped pie; do
-        start "$SPECIMENS/go-$build"
+        start "$VARIANTS/go-$build"
         wait_for in_call read
         stack
         assert_calls 'syscall.read < main.block < main.\(\*queue\).wait < main.main < runtime.main < runtime.goexit$'
@@ -43,7 +43,7 @@ in_call() {
 }
 
 @test "a stripped cgo program has Go's names among the C frames" {
-    start "$SPECIMENS/go-cgo"
+    start "$VARIANTS/go-cgo"
     wait_for in_call pause
     stack --source
     assert_calls '^pause < .*runtime.asmcgocall < .*main._Cfunc_block_in_c < main.block < .* < runtime.goexit$'
@@ -56,7 +56,7 @@ in_call() {
         jq -e 'any(.frames[]; .function == "time.now")' <<<"$output" >/dev/null &&
             jq -e '.frames[0].module == "[vdso]"' <<<"$output" >/dev/null
     }
-    start "$SPECIMENS/go-stripped" clock
+    start "$VARIANTS/go-stripped" clock
     wait_for in_clock
     assert_calls ' < time.now < (time.runtimeNow < )?time.Now < main.\(\*queue\).wait < main.main < runtime.main < runtime.goexit$'
 }
@@ -65,7 +65,7 @@ in_call() {
     need_isolation
     [[ -w /dev/fuse ]] || skip "needs /dev/fuse"
     mkdir mnt
-    spawn bindfs -f -o kernel_cache "$SPECIMENS" mnt
+    spawn bindfs -f -o kernel_cache "$VARIANTS" mnt
     daemon=$JOB
     wait_for test -e mnt/go-pie
     cat mnt/go-pie >/dev/null
@@ -122,7 +122,7 @@ in_call() {
 
 @test "C++ names are readable, inlined ones are qualified, and the symbol is kept" {
     for compiler in g++ clang++; do
-        start_sleeper "$SPECIMENS/templates-$compiler"
+        start_sleeper "$VARIANTS/templates-$compiler"
         stack
         assert_calls '^pause < shop::Queue<long, 4>::wait\(long const&\).* < shop::serve<int>\(int\) < main < '
         assert_json "${SHOWN_FRAMES}[2].symbol" '"_ZN4shop5serveIiEEiT_"'
@@ -133,7 +133,7 @@ in_call() {
 
 @test "Rust names are readable in both manglings" {
     for build in legacy:_ZN v0:_R; do
-        start_sleeper "$SPECIMENS/rust-${build%:*}"
+        start_sleeper "$VARIANTS/rust-${build%:*}"
         stack --source
         assert_calls '^pause < <?waiter::shop::Queue<[^ ]*>::wait < waiter::shop::drain < waiter::main < .*std::rt::lang_start.* < main < .*_start$'
         assert_json "${SHOWN_FRAMES}[1].symbol | startswith(\"${build#*:}\")" true
@@ -147,5 +147,5 @@ in_call() {
 }
 
 @test "a corrupt Go table gives no crash" {
-    SPECIMEN=$SPECIMENS/go-pie unit_symbols mutated-go
+    ELF_FILE=$VARIANTS/go-pie unit_symbols mutated-go
 }

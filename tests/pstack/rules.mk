@@ -1,44 +1,44 @@
 # The builds of tests/pstack/programs whose names pstack's tests look for. They are for this machine only.
-SPECIMENS := $(BUILD)/specimens
-SPECIMEN_SOURCES := tests/pstack/programs
-SPECIMEN_CC = $(SPECIMEN_COMPILER) -O1 -g -Wl,--build-id $(SPECIMEN_FLAGS)
-SPECIMEN_COMPILER := gcc
-SPECIMEN_NAME := first
+VARIANTS := $(BUILD)/variants
+VARIANT_SOURCES := tests/pstack/programs
+VARIANT_CC = $(VARIANT_COMPILER) -O1 -g -Wl,--build-id $(VARIANT_FLAGS)
+VARIANT_COMPILER := gcc
+VARIANT_NAME := first
 RUSTC ?= $(firstword $(wildcard /usr/bin/rustc) rustc)
 
-C_SPECIMENS := $(addprefix $(SPECIMENS)/,first second no-id dwarf4 clang4 clang5 debug-frame split)
-GO_SPECIMENS := $(addprefix $(SPECIMENS)/go-,plain stripped pie cgo)
+C_VARIANTS := $(addprefix $(VARIANTS)/,first second no-id dwarf4 clang4 clang5 debug-frame split)
+GO_VARIANTS := $(addprefix $(VARIANTS)/go-,plain stripped pie cgo)
 
-.PHONY: c-specimens language-specimens
+.PHONY: c-variants language-variants
 
 # Each test file also asks for its own, so that a run of other files need not wait for Go and Rust.
-test: $(if $(TESTS),,c-specimens language-specimens)
-c-specimens: $(C_SPECIMENS) $(SPECIMENS)/second.so
-language-specimens: $(GO_SPECIMENS) \
-	$(addprefix $(SPECIMENS)/,templates-g++ templates-clang++ rust-legacy rust-v0)
+test: $(if $(TESTS),,c-variants language-variants)
+c-variants: $(C_VARIANTS) $(VARIANTS)/second.so
+language-variants: $(GO_VARIANTS) \
+	$(addprefix $(VARIANTS)/,templates-g++ templates-clang++ rust-legacy rust-v0)
 
-$(SPECIMENS)/second: private SPECIMEN_NAME := second
-$(SPECIMENS)/no-id: private SPECIMEN_FLAGS := -Wl,--build-id=none
-$(SPECIMENS)/dwarf4: private SPECIMEN_FLAGS := -gdwarf-4 -gz -no-pie
-$(SPECIMENS)/clang4 $(SPECIMENS)/clang5: private SPECIMEN_COMPILER := clang
-$(SPECIMENS)/clang4: private SPECIMEN_FLAGS := -gdwarf-4
-$(SPECIMENS)/clang5: private SPECIMEN_FLAGS := -gdwarf-5 -ffunction-sections
-$(SPECIMENS)/debug-frame: private SPECIMEN_FLAGS := -fno-asynchronous-unwind-tables -fno-unwind-tables
-$(SPECIMENS)/split: private SPECIMEN_FLAGS := -gsplit-dwarf
+$(VARIANTS)/second: private VARIANT_NAME := second
+$(VARIANTS)/no-id: private VARIANT_FLAGS := -Wl,--build-id=none
+$(VARIANTS)/dwarf4: private VARIANT_FLAGS := -gdwarf-4 -gz -no-pie
+$(VARIANTS)/clang4 $(VARIANTS)/clang5: private VARIANT_COMPILER := clang
+$(VARIANTS)/clang4: private VARIANT_FLAGS := -gdwarf-4
+$(VARIANTS)/clang5: private VARIANT_FLAGS := -gdwarf-5 -ffunction-sections
+$(VARIANTS)/debug-frame: private VARIANT_FLAGS := -fno-asynchronous-unwind-tables -fno-unwind-tables
+$(VARIANTS)/split: private VARIANT_FLAGS := -gsplit-dwarf
 
-$(C_SPECIMENS): $(SPECIMEN_SOURCES)/program.c $(SPECIMENS)/first.so
-	$(SPECIMEN_CC) -DOWN_NAME=$(SPECIMEN_NAME)_own -Wl,-rpath,'$$ORIGIN' -o $@ $^
+$(C_VARIANTS): $(VARIANT_SOURCES)/program.c $(VARIANTS)/first.so
+	$(VARIANT_CC) -DOWN_NAME=$(VARIANT_NAME)_own -Wl,-rpath,'$$ORIGIN' -o $@ $^
 
-$(SPECIMENS)/%.so: $(SPECIMEN_SOURCES)/library.c
+$(VARIANTS)/%.so: $(VARIANT_SOURCES)/library.c
 	@mkdir -p $(@D)
-	$(SPECIMEN_CC) -DLIBRARY_NAME=$*_library -shared -fPIC -Wl,-soname,library.so -o $@ $<
+	$(VARIANT_CC) -DLIBRARY_NAME=$*_library -shared -fPIC -Wl,-soname,library.so -o $@ $<
 
-$(SPECIMENS)/templates-%: $(SPECIMEN_SOURCES)/templates.cc
+$(VARIANTS)/templates-%: $(VARIANT_SOURCES)/templates.cc
 	@mkdir -p $(@D)
 	$* -O1 -g -o $@ $<
 
 # The older mangling cannot be asked for: it is the default of Debian's compiler.
-$(SPECIMENS)/rust-%: $(SPECIMEN_SOURCES)/waiter.rs
+$(VARIANTS)/rust-%: $(VARIANT_SOURCES)/waiter.rs
 	@mkdir -p $(@D)
 	MAKEFLAGS= $(RUSTC) -g -C opt-level=1 $(if $(filter v0,$*),-C symbol-mangling-version=v0) -o $@ $<
 
@@ -46,6 +46,6 @@ GO_FLAGS_stripped := -ldflags='-s -w'
 GO_FLAGS_pie := -buildmode=pie $(GO_FLAGS_stripped)
 GO_FLAGS_cgo := $(GO_FLAGS_pie)
 
-$(GO_SPECIMENS): $(SPECIMENS)/go-%: $(wildcard $(SPECIMEN_SOURCES)/*.go)
+$(GO_VARIANTS): $(VARIANTS)/go-%: $(wildcard $(VARIANT_SOURCES)/*.go)
 	CC=gcc go build $(GO_FLAGS_$*) -o $@ \
-		$(SPECIMEN_SOURCES)/waiter.go $(SPECIMEN_SOURCES)/block$(if $(filter cgo,$*),_cgo).go
+		$(VARIANT_SOURCES)/waiter.go $(VARIANT_SOURCES)/block$(if $(filter cgo,$*),_cgo).go

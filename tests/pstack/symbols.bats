@@ -2,13 +2,13 @@
 # Which file pstack takes names from.
 # shellcheck disable=SC2034  # AS is for stack()
 load ../lib/common
-load specimens
+load variants
 
 NAMED='^pause < first_library < library_entry < first_own < main < '
 NAMELESS='^pause < first_library < library_entry < \? < \? < '
 
 setup_file() {
-    make_specimens c-specimens
+    make_variants c-variants
 }
 
 before_teardown() {
@@ -19,8 +19,8 @@ before_teardown() {
 install_build() {
     local library=first
     [[ $1 != second ]] || library=second
-    install -D "$SPECIMENS/$1" "${2:-.}/program"
-    install "$SPECIMENS/$library.so" "${2:-.}/library.so"
+    install -D "$VARIANTS/$1" "${2:-.}/program"
+    install "$VARIANTS/$library.so" "${2:-.}/library.so"
 }
 
 # Moves the symbols of "program" to program.debug.
@@ -150,7 +150,7 @@ assert_source() {
         assert_calls "$NAMED"
         mkdir -p .debug
         mv program.debug .debug
-        objcopy --only-keep-debug "$SPECIMENS/second" program.debug
+        objcopy --only-keep-debug "$VARIANTS/second" program.debug
         stack --source
         assert_source
         rm .debug/program.debug
@@ -166,7 +166,7 @@ assert_source() {
     mkdir by-name
     cp program.debug by-name
     file_by_id program.debug by-id
-    cp "$SPECIMENS/second" other
+    cp "$VARIANTS/second" other
     file_by_id other wrong program
     stack --debug-dir wrong
     assert_calls "$NAMELESS"
@@ -289,7 +289,7 @@ assert_source() {
     split_debug
     file_by_id program.debug store
     run -0 unit_symbols has-rule program first_own store
-    objcopy --remove-section=.debug_frame "$SPECIMENS/debug-frame" bare
+    objcopy --remove-section=.debug_frame "$VARIANTS/debug-frame" bare
     run -1 unit_symbols has-rule bare first_own
 }
 
@@ -345,9 +345,9 @@ assert_source() {
     split_debug
     xz --keep program.debug
     objcopy --add-section .gnu_debugdata=program.debug.xz program
-    for file in program "$SPECIMENS"/{first,first.so,dwarf4,clang5,debug-frame}; do
-        SPECIMEN=$file unit_symbols mutated
-        SPECIMEN=$file unit_symbols truncated
+    for file in program "$VARIANTS"/{first,first.so,dwarf4,clang5,debug-frame}; do
+        ELF_FILE=$file unit_symbols mutated
+        ELF_FILE=$file unit_symbols truncated
     done
 }
 

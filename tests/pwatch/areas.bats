@@ -174,7 +174,7 @@ check_plugin() {
     echo '# nothing' >list
     run -2 pwatch --areas list true
     assert_output --partial 'names no area'
-    run -2 pwatch --areas "$TOUCHER" true
+    run -2 pwatch --areas "$ACCESSOR" true
     assert_output --partial 'is not text'
     run -2 pwatch --areas missing true
     assert_output --partial 'cannot read missing'

@@ -5,7 +5,7 @@ load ../lib/pwatch
 load ../lib/streams
 
 check_slow_reader() {
-    start_target toucher bursts 1500
+    start_target accessor bursts 1500
     rm -f unread
     make_unread unread
     spawn pwatch --engine "$ENGINE" -j -o unread --buffer 32K -w counter -p "$PID" 2>stderr
@@ -31,7 +31,7 @@ check_slow_reader() {
 }
 
 @test "in text, and on standard error too" {
-    start_target toucher bursts 2000
+    start_target accessor bursts 2000
     make_unread unread
     spawn pwatch --engine pages --buffer 4K -w counter -p "$PID" 2>unread
     read -r -u "$UNREAD" _
@@ -52,7 +52,7 @@ is_armed_again() {
 }
 
 check_suspension() {
-    start_target toucher bursts 2
+    start_target accessor bursts 2
     set -m
     begin_watch --count 4 -w counter
     set +m
@@ -78,7 +78,7 @@ check_suspension() {
 }
 
 @test "an exec while pwatch is suspended cancels the areas" {
-    start_target toucher thread-replaces "$TOUCHER" ticking
+    start_target accessor thread-replaces "$ACCESSOR" ticking
     set -m
     begin_watch -w counter
     set +m
@@ -95,7 +95,7 @@ check_suspension() {
 check_rings() {
     local kind round
     for kind in sqpoll worker; do
-        start_target toucher rings "$kind"
+        start_target accessor rings "$kind"
         grep -qs iou- "/proc/$PID/task/"*/comm || skip "needs io_uring"
         for ((round = 0; round < $1; round++)); do
             watch -w counter --count 2 -p "$PID"
@@ -115,7 +115,7 @@ check_rings() {
 start_transfer() {
     rm -f unread
     make_unread unread
-    start "$TOUCHER" transfers unread {UNREAD}>&-
+    start "$ACCESSOR" transfers unread {UNREAD}>&-
     wait_for grep -q pipe_write "/proc/$PID/wchan"
 }
 
@@ -158,9 +158,9 @@ check_transfer() {
 @test "the risk of the engines that use ptrace is in the help, and is told once on a terminal" {
     run -0 pwatch --help
     assert_output --regexp 'may[[:space:]]+die'
-    start_target toucher ticking
+    start_target accessor ticking
     first=$PID
-    start_target toucher ticking
+    start_target accessor ticking
     run -0 script -qec "pwatch --engine pages --count 1 -w counter -p $first -p $PID" /dev/null
     assert_equal "$(grep -c 'may die if pwatch and its helper are killed together' <<<"$output")" 1
     need_perf

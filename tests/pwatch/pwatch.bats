@@ -5,7 +5,7 @@ load ../lib/pwatch
 load ../lib/servers
 
 check_values() {
-    watch -j --engine "$1" -w counter -r counter "$TOUCHER" values 5 5 300
+    watch -j --engine "$1" -w counter -r counter "$ACCESSOR" values 5 5 300
     assert_equal "$status $stderr" '44 '
     assert_hits '[(map(.engine) | unique[]), (.[] | "\(.function) \(.access) \(.old) \(.new)")]' \
         "$(printf '["%s"' "$1" && printf ',"%s"' \
@@ -16,7 +16,7 @@ check_values() {
 }
 
 check_generations() {
-    start_target toucher generations
+    start_target accessor generations
     begin_watch --engine "$1" -w counter
     kill -USR1 "$PID"
     wait_for said written
@@ -47,12 +47,12 @@ check_generations() {
 
 # bats test_tags=guest
 @test "whether or not debug registers fire, every hit comes, and the engine is named" {
-    watch -j -w counter "$TOUCHER" values 1 2 0
+    watch -j -w counter "$ACCESSOR" values 1 2 0
     assert_hits 'map(.new | number)' '[1,2,0,0]'
     chosen=$(jq -rs '.[-1].engine' <<<"$output")
     find_engines
     assert_equal "$chosen" "${ENGINES[-1]}"
-    watch --engine registers -w counter "$TOUCHER" values 0
+    watch --engine registers -w counter "$ACCESSOR" values 0
     if [[ $chosen != pages ]]; then
         assert_line --partial 'watching 1 area with debug registers'
     else
@@ -63,7 +63,7 @@ check_generations() {
 
 @test "debug registers that are accepted and never fire are found out" {
     [[ $HOSTTYPE == x86_64 ]] || skip "needs x86-64, whose debug registers the mock disables"
-    start_target toucher generations
+    start_target accessor generations
     run -1 "$TARGETS/dead_registers" pwatch --engine registers -w counter -p "$PID"
     assert_output --partial 'debug registers'
     if can_load_bpf; then
@@ -81,11 +81,11 @@ check_generations() {
 
 check_place() {
     began=$EPOCHREALTIME
-    watch -j -w counter "$TOUCHER" values 0
+    watch -j -w counter "$ACCESSOR" values 0
     assert_schema pwatch
-    line=$(grep -n 'the store' "$ROOT/tests/targets/toucher.c" | cut -d: -f1)
+    line=$(grep -n 'the store' "$ROOT/tests/targets/accessor.c" | cut -d: -f1)
     assert_hits '.[0] | [.area, .size, .tid == .pid, (.file | sub(".*/"; "")), .line, .syscall]' \
-        "[\"counter\",4,true,\"toucher.c\",$line,null]"
+        "[\"counter\",4,true,\"accessor.c\",$line,null]"
     assert_events "[.[0].address == .[-1].areas[0].address, .[0].time > $began, .[-1].hits,
         .[-1].time < $EPOCHREALTIME]" '[true,true,2,true]'
 }
@@ -95,10 +95,10 @@ check_place() {
 }
 
 @test "text shows values by their types" {
-    watch --engine pages -w counter -w ratio -w pointer "$TOUCHER" kinds
+    watch --engine pages -w counter -w ratio -w pointer "$ACCESSOR" kinds
     assert_line -n 0 --regexp '^[0-9]+: watching 3 areas with page protection$'
-    assert_line -n 1 --regexp $'^\twrite counter: 4 bytes at 0x[0-9a-f]+ in toucher$'
-    assert_line -n 4 --regexp '^[0-9:]{8}\.[0-9]{6} [0-9]+/[0-9]+: write ratio \(0x[0-9a-f]+:8\)  0 -> 0\.1  by kinds\+0x[0-9a-f]+ at .*toucher\.c:[0-9]+$'
+    assert_line -n 1 --regexp $'^\twrite counter: 4 bytes at 0x[0-9a-f]+ in accessor$'
+    assert_line -n 4 --regexp '^[0-9:]{8}\.[0-9]{6} [0-9]+/[0-9]+: write ratio \(0x[0-9a-f]+:8\)  0 -> 0\.1  by kinds\+0x[0-9a-f]+ at .*accessor\.c:[0-9]+$'
     assert_line -n 5 --partial '  0x0 -> 0x1000  '
     assert_line -n 6 --partial '  0 -> -2  by store'
     assert_line -n 7 --regexp 'counter\+0x1 \(0x[0-9a-f]+:1\)  255 -> 0  '
@@ -106,7 +106,7 @@ check_place() {
 }
 
 check_exec() {
-    watch -j -x store:1 "$TOUCHER" values 1 2 0
+    watch -j -x store:1 "$ACCESSOR" values 1 2 0
     assert_hits 'map([.access, .function, .offset, .pc == .address, .old]) | [length, unique[]]' \
         '[3,["exec","store",0,true,null]]'
 }
@@ -116,15 +116,15 @@ check_exec() {
 }
 
 check_filters() {
-    watch -j --changes -w counter -r counter "$TOUCHER" values 0 4 4 9
+    watch -j --changes -w counter -r counter "$ACCESSOR" values 0 4 4 9
     assert_hits 'map(.new | number)' '[4,9,0]'
-    watch -j --equals -3 -w counter "$TOUCHER" values 3 -3 253 -3
+    watch -j --equals -3 -w counter "$ACCESSOR" values 3 -3 253 -3
     assert_hits 'map(.old)' '["03000000","fd000000"]'
-    watch -j --equals 0.1 -w ratio -w counter "$TOUCHER" kinds
+    watch -j --equals 0.1 -w ratio -w counter "$ACCESSOR" kinds
     assert_hits 'map(.area)' '["ratio"]'
-    watch -j --equals 0xffff00fe -w counter "$TOUCHER" kinds
+    watch -j --equals 0xffff00fe -w counter "$ACCESSOR" kinds
     assert_hits 'map([.area_offset, .new])' '[[1,"00"]]'
-    watch -j --count 2 --changes -w counter "$TOUCHER" values 1 1 2 3 7
+    watch -j --count 2 --changes -w counter "$ACCESSOR" values 1 1 2 3 7
     assert_hits 'map(.new | number)' '[1,2]'
     assert_equal "$status $(<stdout)" '7 done'
 }
@@ -134,16 +134,16 @@ check_filters() {
 }
 
 @test "--before reports each access once, with no new value" {
-    watch -j --before -w counter "$TOUCHER" values 1 2
+    watch -j --before -w counter "$ACCESSOR" values 1 2
     assert_hits 'map([(.old | number), .new])' '[[0,null],[1,null],[2,null]]'
     assert_equal "$status" 2
 }
 
 check_stack() {
-    watch -j --stack --count 1 -w counter "$TOUCHER" values 0
+    watch -j --stack --count 1 -w counter "$ACCESSOR" values 0
     assert_schema pwatch
     assert_hits '.[0].stack | map(.function)[:3]' '["store","values","main"]'
-    watch --stack --count 1 -x store:1 "$TOUCHER" values 0
+    watch --stack --count 1 -x store:1 "$ACCESSOR" values 0
     assert_output --regexp 'exec  store:1 .* store \(\).* values \(\) .* main \(\)'
 }
 
@@ -152,12 +152,12 @@ check_stack() {
 }
 
 check_sites() {
-    watch -j -c -w counter -x restore:1 "$TOUCHER" values 1 1 2
+    watch -j -c -w counter -x restore:1 "$ACCESSOR" values 1 1 2
     assert_schema pwatch
     assert_json '.sites | map([.function, .access, .hits, .changes]) | [.[0], (.[1:] | sort[])]' \
         '[["store","write",3,2],["restore","exec",1,null],["restore","write",1,1]]'
-    watch -c -w counter "$TOUCHER" values 1 1 2
-    assert_line -n 3 --regexp '^ +3 +2  write   counter +store.* at .*toucher\.c:[0-9]+$'
+    watch -c -w counter "$ACCESSOR" values 1 1 2
+    assert_line -n 3 --regexp '^ +3 +2  write   counter +store.* at .*accessor\.c:[0-9]+$'
 }
 
 @test "-c counts by site" {
@@ -170,7 +170,7 @@ counter_is() {
 }
 
 check_stop() {
-    start_target toucher ticking
+    start_target accessor ticking
     for when in new old; do
         # The debug registers of x86 trap only afterwards.
         [[ $when == new ]] && early=() || early=(--before --engine auto)
@@ -194,7 +194,7 @@ check_stop() {
 }
 
 check_stopped_command() {
-    watch -j -w counter --equals 2 --stop "$TOUCHER" values 1 2 3
+    watch -j -w counter --equals 2 --stop "$ACCESSOR" values 1 2 3
     PID=$(jq -s '.[0].pid' <<<"$output")
     own "$PID"
     assert_equal "$status $stderr" "0 pwatch: $PID is left stopped; kill -CONT $PID resumes it"
@@ -208,7 +208,7 @@ check_stopped_command() {
 }
 
 @test "--duration ends the watch of a quiet process, whose mappings are then as before" {
-    start_target toucher generations
+    start_target accessor generations
     before=$(cut -d' ' -f1,2 "/proc/$PID/maps")
     watch -j --engine pages -r counter --duration 50ms -p "$PID"
     assert_events 'map([.event, .hits, .elapsed >= 0.05])' '[["summary",0,true]]'
@@ -216,9 +216,9 @@ check_stopped_command() {
 }
 
 check_several() {
-    start_target toucher ticking
+    start_target accessor ticking
     first=$PID
-    start_target toucher ticking
+    start_target accessor ticking
     watch -j -c -w counter --equals 0 --duration 1ms -p "$first" -p 4194304 -p "$PID"
     assert_equal "$status" 1
     assert_events 'map(.pid // .error.code)' "[\"ESRCH\",$first,$PID]"
@@ -233,7 +233,7 @@ check_several() {
 }
 
 @test "8 threads that increment atomically give each value once" {
-    watch -j --engine pages -w counter "$TOUCHER" threads 250
+    watch -j --engine pages -w counter "$ACCESSOR" threads 250
     assert_equal "$(<stdout)" 'counter 2000'
     assert_hits '[(map(.new | number) | sort) == [range(1; 2001)],
         all((.new | number) == (.old | number) + 1), (group_by(.tid) | map(length))]' \
@@ -244,13 +244,13 @@ check_several() {
 @test "debug registers count the writes of 8 threads" {
     need_registers
     # QEMU loses a few traps of atomic instructions, as perf's own counts show.
-    watch -j -c --engine registers -w counter "$TOUCHER" threads 20 ${GUEST:+plain}
+    watch -j -c --engine registers -w counter "$ACCESSOR" threads 20 ${GUEST:+plain}
     assert_json .hits 160
 }
 
 check_elsewhere() {
     for place in stack heap shared; do
-        start_target toucher elsewhere
+        start_target accessor elsewhere
         begin_watch --stack -r "$(fact "$place"):4" -w "$(fact "$place"):4"
         kill -USR1 "$PID"
         wait "$PWATCH"
@@ -266,19 +266,19 @@ check_elsewhere() {
 }
 
 @test "debug registers that are demanded and do not suffice are refused, with the cure" {
-    run -1 pwatch --engine registers -w line "$TOUCHER" values 0
+    run -1 pwatch --engine registers -w line "$ACCESSOR" values 0
     assert_output --regexp '^pwatch: cannot watch .*debug registers.*; try --engine pages$'
 }
 
 @test "5,000 areas are each hit once, and their neighbours never" {
     seq -f 'slots[%g]' 0 2 9999 >list
-    watch -j --areas list "$TOUCHER" many
+    watch -j --areas list "$ACCESSOR" many
     assert_hits '[length, all(.area == "slots[\((.new | number) - 1)]")]' '[5000,true]'
     assert_events '.[-1] | [.engine, (.areas | map(.hits) | unique)]' '["pages",[1]]'
 }
 
 @test "an area of 64 MB is hit at its start, in its middle and at its end" {
-    watch -j -w huge "$TOUCHER" far
+    watch -j -w huge "$ACCESSOR" far
     assert_hits 'map([.area_offset, .new])' '[[0,"01"],[33554433,"02"],[67108863,"03"]]'
     assert_events '.[-1].areas[0].size' 67108864
 }
@@ -286,7 +286,7 @@ check_elsewhere() {
 @test "memcpy across an edge is reported for just the bytes inside" {
     for copy in '4090 12' '4000 130' '4120 500' '100 9000' '4000 96' '4160 300'; do
         read -r start length <<<"$copy"
-        watch -j -w buffer+4096:64 "$TOUCHER" copy "$start" "$length"
+        watch -j -w buffer+4096:64 "$ACCESSOR" copy "$start" "$length"
         assert_hits 'map((.area_offset + 4096) as $at | [.new | scan("..") | number] |
                 to_entries[] | [$at + .key, .value]) | unique' \
             "$(jq -nc "[range([$start, 4096] | max; [$start + $length, 4160] | min) |
@@ -295,7 +295,7 @@ check_elsewhere() {
 }
 
 check_call() {
-    watch -j -w buffer+2:4 "$TOUCHER" input <<<'abcdefgh'
+    watch -j -w buffer+2:4 "$ACCESSOR" input <<<'abcdefgh'
     assert_hits 'map([.syscall, .access, .old, .new])' '[["read","write","00000000","63646566"]]'
     assert_equal "$(<stdout)" 'read 9'
 }
@@ -355,7 +355,7 @@ check_visits() {
 }
 
 check_stopped() {
-    start_target toucher ticking
+    start_target accessor ticking
     kill -STOP "$PID"
     wait_for in_state "$PID" T
     for signal in TERM KILL; do
@@ -392,7 +392,7 @@ check_stopped() {
 }
 
 check_thread_list() {
-    start_target toucher generations
+    start_target accessor generations
     tasks=("/proc/$PID/task/"*)
     old=$(printf '%s\n' "${tasks[@]##*/}" | grep -vx "$PID")
     PID=$PID/$old begin_watch -w counter
@@ -408,7 +408,7 @@ check_thread_list() {
 
 # bats test_tags=guest,arch,thorough
 @test "the last byte of a struct, an unaligned word and 64 bytes can be watched" {
-    watch -j -w pair -w crooked.value -w line "$TOUCHER" shapes
+    watch -j -w pair -w crooked.value -w line "$ACCESSOR" shapes
     assert_hits 'map([.area, .area_offset, .new])' \
         '[["pair",15,"01"],["crooked.value",7,"02"],["line",63,"03"],["line",0,"04"]]'
 }
@@ -416,16 +416,16 @@ check_thread_list() {
 # bats test_tags=guest
 @test "those that fit in debug registers, there too" {
     need_registers
-    watch -j --engine registers -w pair "$TOUCHER" shapes
+    watch -j --engine registers -w pair "$ACCESSOR" shapes
     assert_hits 'map([.area_offset, .new])' '[[15,"01"]]'
-    watch -j --engine registers -w crooked.value "$TOUCHER" shapes
+    watch -j --engine registers -w crooked.value "$ACCESSOR" shapes
     assert_hits 'map([.area_offset, .new])' '[[7,"02"]]'
 }
 
 check_endings() {
-    run -143 pwatch --engine "$ENGINE" -w counter "$TOUCHER" crash
+    run -143 pwatch --engine "$ENGINE" -w counter "$ACCESSOR" crash
     assert_line --partial '0 -> 1  by store'
-    run -3 pwatch --engine "$ENGINE" -w counter "$TOUCHER" replace sh -c 'exit 3'
+    run -3 pwatch --engine "$ENGINE" -w counter "$ACCESSOR" replace sh -c 'exit 3'
     assert_line --partial '0 -> 1  by store'
     assert_line --partial 'has called exec, which cancels its areas'
 }
@@ -434,7 +434,7 @@ check_endings() {
     under_each_engine check_endings
     run -127 pwatch -w counter no-such-command
     run -126 pwatch -w counter "$WORK"
-    run -1 pwatch -o /dev/full -w counter "$TOUCHER" values 0
+    run -1 pwatch -o /dev/full -w counter "$ACCESSOR" values 0
     assert_line 'done'
     assert_line --partial 'cannot write the output'
 }
@@ -452,12 +452,12 @@ check_endings() {
 }
 
 check_barred() {
-    start_target toucher barred "$1" ticking
+    start_target accessor barred "$1" ticking
     run -1 pwatch --engine pages -x store:1 --count 1 -p "$PID"
     assert_output --partial "$2"
     run -0 pwatch --engine pages -w counter --count 2 -p "$PID"
     assert_output --partial '2 hits'
-    watch -j --engine pages -x store:1 "$TOUCHER" barred "$1"
+    watch -j --engine pages -x store:1 "$ACCESSOR" barred "$1"
     assert_equal "$status $stderr" '7 '
     assert_hits 'map(.function)' '["store","store"]'
 }
@@ -469,13 +469,13 @@ check_barred() {
 }
 
 @test "nor under PR_SET_MDWE" {
-    "$TOUCHER" barred mdwe || (($? == 7)) || skip "the kernel has no PR_SET_MDWE"
+    "$ACCESSOR" barred mdwe || (($? == 7)) || skip "the kernel has no PR_SET_MDWE"
     check_barred mdwe PR_SET_MDWE
 }
 
 @test "a page is opened though the process has no mapping to spare" {
     (($(</proc/sys/vm/max_map_count) < 100000)) || skip "needs a vm.max_map_count that is soon reached"
-    start_target toucher crowded full
+    start_target accessor crowded full
     ENGINE=pages begin_watch -r "$(fact area)"
     kill -USR1 "$PID"
     wait_for said 'done'
@@ -485,7 +485,7 @@ check_barred() {
 
 @test "a page that cannot be closed again is warned of" {
     (($(</proc/sys/vm/max_map_count) < 100000)) || skip "needs a vm.max_map_count that is soon reached"
-    start_target toucher crowded vfork
+    start_target accessor crowded vfork
     area=$(fact area)
     ENGINE=pages begin_watch -r "$(printf '0x%x:8' $((${area%:*} + ${area#*:} / 3)))"
     kill -USR1 "$PID"
@@ -495,7 +495,7 @@ check_barred() {
 }
 
 @test "a page is opened past the soft limit on data, and past the hard one it is named" {
-    start_target toucher generations
+    start_target accessor generations
     ENGINE=pages begin_watch -w counter
     prlimit --pid "$PID" --data=4096:
     end_watch
@@ -505,7 +505,7 @@ check_barred() {
     kill -USR1 "$PID"
     wait_for said written
 
-    start_target toucher crowded
+    start_target accessor crowded
     ENGINE=pages begin_watch -r "$(fact area)"
     prlimit --pid "$PID" --data=4096
     kill -USR1 "$PID"
@@ -518,7 +518,7 @@ check_barred() {
 # bats test_tags=arch
 @test "watched code keeps its branch guard" {
     grep -qw bti /proc/cpuinfo || skip "needs a CPU with BTI, as the aarch64 guest has"
-    start_target toucher guarded-code
+    start_target accessor guarded-code
     local before
     before=$(grep -c '^VmFlags:.* ex .* bt' "/proc/$PID/smaps")
     ((before > 0))

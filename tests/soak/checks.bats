@@ -40,7 +40,7 @@ BRIEF_STOP='kill -STOP $pid; sleep 0.01; kill -CONT $pid'
 }
 
 @test "the soak finds a wait for io_uring that has ended early" {
-    [[ $("$TARGETS/exacting" ring | head -n 1) == ready ]] || skip "needs io_uring"
+    [[ $("$TARGETS/strict_client" ring | head -n 1) == ready ]] || skip "needs io_uring"
     finds_in ring 'cut: ring: io_uring_enter gave' "$BRIEF_STOP"
 }
 

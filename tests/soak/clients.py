@@ -63,11 +63,11 @@ def write_tar_input(directory: str) -> None:
 class Client:
     """Runs one, and passes what is wrong to `complain` as a kind of fault and its words."""
 
-    def __init__(self, name: str, exacting: str, complain: Callable[[str, str], None]) -> None:
+    def __init__(self, name: str, strict_client: str, complain: Callable[[str, str], None]) -> None:
         self.name, self.complain = name, complain
         self.directory = tempfile.TemporaryDirectory()
         self.rounds = 0
-        words, check = [exacting, name], own_verdicts
+        words, check = [strict_client, name], own_verdicts
         if name == "dd":
             words = ["dd", "if=/dev/urandom", f"bs={DD_BLOCK}", "conv=sync", "status=none"]
             check = check_dd

@@ -5,5 +5,5 @@ SOAK=$BUILD/soak
 # soak TOOLS [OPTION...] NAME:PID:PORT...
 soak() {
     TMPDIR=$WORK "$ROOT/tests/soak/soak.py" --tools "$1" --load "$SOAK/load" \
-        --exacting "$TARGETS/exacting" --client "redis-cli -h 127.0.0.1 -p $REDIS_PORT ping" "${@:2}" 3>&-
+        --strict-client "$TARGETS/strict_client" --client "redis-cli -h 127.0.0.1 -p $REDIS_PORT ping" "${@:2}" 3>&-
 }

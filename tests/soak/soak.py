@@ -108,7 +108,7 @@ class Soak:
                 self.fault("changed", f"{label}: {change}")
 
 
-class Errand:
+class Invocation:
     """A mode, carried out once on a server."""
 
     def __init__(self, soak: Soak, name: str, mode: Mode, server: Server, seed: int) -> None:
@@ -234,30 +234,31 @@ class Visitor:
                     return
                 yield mode
 
-    def errand(self, name: str, mode: Mode, server: Server, dice: random.Random) -> Errand:
-        return Errand(self.soak, name, mode, server, dice.getrandbits(32))
+    def invocation(self, name: str, mode: Mode, server: Server, dice: random.Random) -> Invocation:
+        return Invocation(self.soak, name, mode, server, dice.getrandbits(32))
 
     def visit(self, name: str, mode: Mode, dice: random.Random) -> None:
         server = dice.choice(self.hosts)
-        errand = self.errand(name, mode, server, dice)
+        invocation = self.invocation(name, mode, server, dice)
         figures, share = self.soak.figures, dice.uniform(0.05, 1)
         # A tool can end before the signal comes, so kills are owed until they have struck.
         killing = share if figures["kills"] * KILL_ONE_IN < figures["visits"] else 0
         if self.soak.options.calm:
-            errand.carry_out(0)
+            invocation.carry_out(0)
         elif mode.attaches and dice.randrange(RIVAL_ONE_IN) == 0:
-            rival = self.errand(f"{name}+", dice.choice(modes.ATTACHING), server, dice)
-            rival.blanks["pid"] = errand.blanks["pid"]
-            rival.has_rival = errand.has_rival = True
+            rival = self.invocation(f"{name}+", dice.choice(modes.ATTACHING), server, dice)
+            rival.blanks["pid"] = invocation.blanks["pid"]
+            rival.has_rival = invocation.has_rival = True
             with concurrent.futures.ThreadPoolExecutor() as pool:
                 other = pool.submit(rival.carry_out, 0)
-                errand.carry_out(killing)
+                invocation.carry_out(killing)
                 other.result()
         else:
-            errand.carry_out(killing)
+            invocation.carry_out(killing)
         # A server's own visitor is the only one that attaches, so it can tell who did harm.
         if self.name != "reader":
-            self.soak.check_server(server, errand.blanks.visited(), errand.label, at_end=False)
+            self.soak.check_server(server, invocation.blanks.visited(), invocation.label,
+                                   at_end=False)
 
     def work(self, first_hand: list[Mode]) -> None:
         for number, mode in zip(itertools.count(1), self.deal(first_hand)):
@@ -295,7 +296,7 @@ def with_clients(soak: Soak) -> Iterator[list[Server]]:
     with contextlib.ExitStack() as stack:
         running = []
         for name in soak.options.clients:
-            client = clients.Client(name, soak.options.exacting,
+            client = clients.Client(name, soak.options.strict_client,
                                     functools.partial(soak.hear_client, name))
             stack.callback(client.end)
             running += [client] * client.is_supported
@@ -311,15 +312,15 @@ def with_clients(soak: Soak) -> Iterator[list[Server]]:
             soak.count(rounds=client.rounds)
 
 
-def send_visitors(soak: Soak, hosts: list[Server], exacting: list[Server]) -> None:
+def send_visitors(soak: Soak, hosts: list[Server], strict: list[Server]) -> None:
     """One for each server, a few that share out the clients, and one that only reads, whatever the
     others are doing meanwhile."""
     chosen = [mode for mode in modes.MODES if re.search(soak.options.only, mode.command)]
     common = [mode for mode in chosen if not mode.only]
     random.Random(soak.options.seed).shuffle(common)
-    shares = [exacting[index::CLIENT_VISITORS] for index in range(CLIENT_VISITORS)][:len(exacting)]
+    shares = [strict[index::CLIENT_VISITORS] for index in range(CLIENT_VISITORS)][:len(strict)]
     with concurrent.futures.ThreadPoolExecutor(len(hosts) + len(shares) + 1) as pool:
-        reader = Visitor(soak, "reader", hosts + exacting,
+        reader = Visitor(soak, "reader", hosts + strict,
                          [mode for mode in chosen if mode in modes.READING])
         jobs = [pool.submit(reader.work, [])]
         # The first hands hold each mode once for the servers and once for the clients, and are
@@ -355,7 +356,7 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument("--tools", required=True, help="their directory")
     parser.add_argument("--load", required=True, help="the program built from load.go")
     parser.add_argument("--client", required=True, help="a command for the tools that start one")
-    parser.add_argument("--exacting", required=True, help="the program built from exacting.c")
+    parser.add_argument("--strict-client", required=True, help="the built strict_client.c")
     parser.add_argument("--clients", type=str.split, default=clients.NAMES,
                         help="the clients that retry nothing, between blanks")
     parser.add_argument("--log", required=True, type=argparse.FileType("w"))
@@ -377,8 +378,8 @@ def main() -> int:
         if signal.getsignal(ending) == signal.SIG_IGN:
             signal.signal(ending, lambda *_: None)
     soak = Soak(options)
-    with with_clients(soak) as exacting, under_load(soak, options.servers):
-        send_visitors(soak, options.servers, exacting)
+    with with_clients(soak) as strict, under_load(soak, options.servers):
+        send_visitors(soak, options.servers, strict)
     for server in options.servers:
         soak.check_server(server, server.members, "at the end", at_end=True)
     check_tools(soak)

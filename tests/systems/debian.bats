@@ -74,7 +74,7 @@ static_works() {
     inside useradd --create-home user
     inside cp -a /src /home/user
     # These record where they were built.
-    inside rm -rf /home/user/src/build/specimens
+    inside rm -rf /home/user/src/build/variants
     inside chown -R user: /home/user
     # In a network of its own, so that the ports of the tests are free.
     succeeds unshare --net sh -c 'ip link set lo up && runuser -u user -- make -C ~user/src test'

@@ -29,7 +29,7 @@ passes() {
 }
 
 lacks_optional_parts() {
-    start_target ailing
+    start_target faulty_server
     run -1 pwatch --engine=pages -w config.limit -p "$PID"
     assert_output --partial 'this build has no Zydis'
     run -1 pwatch -r config.limit -p "$PID"

@@ -31,7 +31,7 @@ has_hits() {
     (($(grep -c '"event":"hit"' trace) >= $1))
 }
 
-# watches_counting [OPTION...]: the word of tests/systems/targets/sharer.c is watched, and then given back.
+# watches_counting [OPTION...]: the word of tests/systems/targets/shared_pages.c is watched, and then given back.
 watches_counting() {
     begin_watch --engine pages -w "$(fact area)" "$@"
     wait_for has_hits 3
@@ -132,13 +132,13 @@ has_no_signal_pending() {
 # bats test_tags=arch
 @test "4.18: pwatch closes the page of the rseq area, and the target lives" {
     without 4.18
-    start_target sharer counter
+    start_target shared_pages counter
     said 'rseq .*' || skip "needs a C library that registers an rseq area"
     watches_counting -w "$(fact rseq)"
 }
 
 @test "4.18: a thread in a restartable sequence is still protected after the agent" {
-    start_target subject sequence
+    start_target controlled sequence
     ! said unsupported || skip "needs rseq on x86-64"
     AS=("$TARGETS/without" 4.18 --) && take_control
     for _ in {1..20}; do must sigact USR1; done
@@ -148,10 +148,10 @@ has_no_signal_pending() {
 
 @test "without kcmp, pwatch still tells a shared address space from a forked one" {
     without kcmp
-    start_target sharer child shared
+    start_target shared_pages child shared
     run -1 pwatch --engine pages --count 1 -w "$(fact area)" -p "$(fact child)"
     assert_output --partial 'shares its address space'
-    start_target sharer child
+    start_target shared_pages child
     PID=$(fact child)
     watches_counting
 }
@@ -246,14 +246,14 @@ main_jobs() {
     ask_verdict
     assert_equal "$(fact failures)" 0
 
-    start_target keeper parent
+    start_target signals_limits parent
     run -0 preap -F "$(fact zombie3)"
     assert_output "$(fact zombie3): exited with status 3"
     run -0 truss -t openat touch made
     assert_output --partial '"made"'
     run -1 truss --engine=bpf true
     assert_output --partial BPF
-    run -1 pwatch --engine perf -w counter "$TOUCHER" values 0
+    run -1 pwatch --engine perf -w counter "$ACCESSOR" values 0
     assert_output --regexp 'BPF|perf'
 }
 
@@ -309,7 +309,7 @@ in_container() {
 }
 
 @test "Docker: page protection says to run it from the host, and there it works" {
-    start_contained sharer counter
+    start_contained shared_pages counter
     run -1 in_container pwatch --engine pages --count 1 -w "$(fact area)" -p 1
     assert_output --regexp 'seccomp filter.*this tool has one; run this as root from the host'
     is_released "$PID"
@@ -318,7 +318,7 @@ in_container() {
 
 @test "Docker: preap says to run it from the host, and there it works" {
     need_root
-    start "$TARGETS/without" docker -- "$TARGETS/keeper" parent
+    start "$TARGETS/without" docker -- "$TARGETS/signals_limits" parent
     run -1 "$TARGETS/without" docker -- preap -F "$(fact zombie3)"
     assert_output --regexp 'seccomp filter.*this tool has one; run this as root from the host'
     run -1 setpriv --bounding-set=-sys_admin preap -F "$(fact zombie3)"
@@ -328,7 +328,7 @@ in_container() {
 }
 
 @test "Docker: the tools that only look or trace work inside the container" {
-    start_contained sharer counter
+    start_contained shared_pages counter
     run -0 in_container pstack 1
     assert_output --partial main
     run -0 in_container pfiles 1

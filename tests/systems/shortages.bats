@@ -11,10 +11,10 @@ OF_COMMAND=--varying=pid,tid,ppid,ns_pid,result,pc,address,value,args,real,user,
 OF_CORE=(--varying=stored --then='rm -f core.*')
 OF_TIMES=--varying=real,user,sys,microstates,lifetime,blocked,interval,threads,voluntary_switches,involuntary_switches
 
-# start_steady [WORD...]: as the user in AS, if that is set.
-start_steady() {
+# start_unchanging [WORD...]: as the user in AS, if that is set.
+start_unchanging() {
     need_plain_build "they need address space of their own, and replace malloc"
-    start "${AS[@]}" "$TARGETS/steady" "$@"
+    start "${AS[@]}" "$TARGETS/unchanging" "$@"
     [[ $* == *ticking* ]] || wait_for all_asleep "$PID"
     FAULTS=0
 }
@@ -42,7 +42,7 @@ assert_no_faults() {
 }
 
 @test "the readers of a live process" {
-    start_steady
+    start_unchanging
     starve --varying=pss pmap --json -x "$PID"
     starve pfiles --json --peers "$PID"
     starve pflags --json -r "$PID"
@@ -63,7 +63,7 @@ assert_no_faults() {
 }
 
 @test "stacks, and a core that is written and read" {
-    start_steady
+    start_unchanging
     starve pstack --json --source "$PID"
     starve "${OF_CORE[@]}" pcore --json "$PID"
     pcore -o whole "$PID"
@@ -80,7 +80,7 @@ assert_no_faults() {
 }
 
 @test "the tools that stop or change a process" {
-    start_steady
+    start_unchanging
     starve psig --json "$PID"
     starve --then="prun $PID" pstop --json "$PID"
     starve_if_thorough --varying=old_sigmask pctl --json hold USR1 "$PID"
@@ -92,30 +92,30 @@ assert_no_faults() {
 }
 
 @test "the tracers that use ptrace" {
-    start_steady ticking
+    start_unchanging ticking
     starve truss --json -o - -t '!all' -s '!all' -u a.out:tick --stack --count 1 -p "$PID"
     starve pwatch --json -o - --engine=pages -w watched.member --stack --count 2 -p "$PID"
-    starve "$OF_COMMAND" truss --json -o - -f -t getppid "$TARGETS/steady" once
+    starve "$OF_COMMAND" truss --json -o - -f -t getppid "$TARGETS/unchanging" once
     starve_if_thorough truss --json -o - -t getppid --paths --count 2 -p "$PID"
-    starve_if_thorough "$OF_COMMAND" truss --json -o - --engine=seccomp -t getppid "$TARGETS/steady" once
-    starve_if_thorough "$OF_COMMAND" pwatch --json -o - --engine=pages -w watched "$TARGETS/steady" once
-    starve_if_thorough "$OF_COMMAND" ptime --json -o - "$TARGETS/steady" once
+    starve_if_thorough "$OF_COMMAND" truss --json -o - --engine=seccomp -t getppid "$TARGETS/unchanging" once
+    starve_if_thorough "$OF_COMMAND" pwatch --json -o - --engine=pages -w watched "$TARGETS/unchanging" once
+    starve_if_thorough "$OF_COMMAND" ptime --json -o - "$TARGETS/unchanging" once
     assert_no_faults
 }
 
 @test "the engines that use BPF and perf" {
     need_bpf
-    start_steady ticking
+    start_unchanging ticking
     starve truss --json -o - --engine=bpf -t getppid --count 2 -p "$PID"
     starve pwatch --json -o - -w watched.member --count 2 -p "$PID"
-    starve "$OF_COMMAND" ptime --json -o - -m "$TARGETS/steady" once
+    starve "$OF_COMMAND" ptime --json -o - -m "$TARGETS/unchanging" once
     starve_if_thorough "$OF_TIMES" ptime --json -o - -p "$PID" --interval 1ms --count 1
     assert_no_faults
 }
 
 @test "as the owner, also under ulimit -u, and a call that a stop would cut is left alone" {
     as_owner
-    start_steady fragile
+    start_unchanging fragile
     starve pstack --json "$PID"
     starve pfiles --json "$PID"
     starve "${OF_CORE[@]}" pcore --json "$PID"
@@ -128,7 +128,7 @@ assert_no_faults() {
 }
 
 @test "the library gives the errno, and the whole answer once the shortage has passed" {
-    start_steady
+    start_unchanging
     "$TARGETS/unit-starved" "$PID" 200 >whole
     refute grep ' E' whole
     for limit in {4..20}; do
@@ -143,7 +143,7 @@ assert_no_faults() {
 @test "a trace that runs out of descriptors says so, and its processes run on" {
     need_plain_build "they open files of their own"
     # Each child takes a descriptor of the tracer's, and has a breakpoint to be lifted.
-    run -1 prlimit --nofile=40 truss --json -f -o trace -t '!all' -u a.out:tick "$TARGETS/steady" brood
+    run -1 prlimit --nofile=40 truss --json -f -o trace -t '!all' -u a.out:tick "$TARGETS/unchanging" children
     assert_line "40 children have ticked"
     assert_line --partial "truss: the trace has ended early: out of file descriptors"
     run -0 cat trace

@@ -30,7 +30,7 @@ static void mark(char *place, const char *words)
         *place++ = (char)(*words++ & ~0x20);
 }
 
-static __attribute__((noinline)) void *nap(void *started)
+static __attribute__((noinline)) void *sleeper(void *started)
 {
     prctl(PR_SET_NAME, "napper");
     pthread_barrier_wait(started);
@@ -43,7 +43,7 @@ static void start_napper(void)
     pthread_t thread;
 
     pthread_barrier_init(&started, NULL, 2);
-    pthread_create(&thread, NULL, nap, &started);
+    pthread_create(&thread, NULL, sleeper, &started);
     pthread_barrier_wait(&started);
 }
 

@@ -277,12 +277,12 @@ static void many(char **arguments)
 }
 
 /* Becomes itself, over and over. */
-static void restless(char **arguments)
+static void churn(char **arguments)
 {
     if (!arguments[0])
         say("ready");
     make_many(500);
-    execl("/proc/self/exe", "mappings", "restless", "again", NULL);
+    execl("/proc/self/exe", "mappings", "churn", "again", NULL);
     err(1, "exec");
 }
 
@@ -363,5 +363,5 @@ static void swapped(char **arguments)
 SCENARIOS({"kinds", kinds}, {"files", files}, {"deep", deep}, {"memfd", memfd},
           {"library", library}, {"threads", threads}, {"adjoining", adjoining}, {"carved", carved},
           {"leaderless", leaderless}, {"zombie", zombie}, {"forked", forked}, {"many", many},
-          {"restless", restless}, {"changing", changing}, {"transparent", transparent},
+          {"churn", churn}, {"changing", changing}, {"transparent", transparent},
           {"guarded", guarded}, {"hugetlb", hugetlb}, {"named", named}, {"swapped", swapped})

@@ -28,7 +28,7 @@ $(BUILD)/targets/stacks-c++-%: tests/targets/stacks.cc tests/targets/rules.mk
 	@mkdir -p $(@D)
 	$(CXX) $(STACKS_$*) -pthread -o $@ $<
 
-$(BUILD)/targets/delicate: TARGET_CFLAGS += -O0
+$(BUILD)/targets/hard_to_probe: TARGET_CFLAGS += -O0
 
 # The writer of illumos cores and /proc directories is built once for each ABI; amd64 is the plain one.
 targets: $(addprefix $(BUILD)/targets/illumos-,i386 sparc sparcv9)

@@ -23,12 +23,12 @@ struct Sleeper : Clerk {
     }
 };
 
-template <typename Errand> __attribute__((noinline)) void despite_trouble(Errand errand)
+template <typename Action> __attribute__((noinline)) void despite_trouble(Action action)
 {
     try {
         throw std::runtime_error("trouble");
     } catch (const std::exception &) {
-        errand();
+        action();
         sink = 1;
     }
 }

@@ -72,7 +72,7 @@ assert_engines_agree() {
     need_bpf
     sleeps_again() { (($(status_of "$PID" voluntary_ctxt_switches) >= sleeps + 3)) && in_state "$PID" S; }
     story() {
-        start_target subject waiter sleep
+        start_target controlled waiter sleep
         wait_for in_state "$PID" S
         sleeps=$(status_of "$PID" voluntary_ctxt_switches)
         if [[ $1 == bpf ]]; then watch --json -t nanosleep -p "$PID"; else attach --json -t nanosleep; fi
@@ -161,7 +161,7 @@ assert_engines_agree() {
 }
 
 @test "calls that sleep are shown, also one that began before the trace" {
-    start_target subject waiter sleep
+    start_target controlled waiter sleep
     wait_for in_state "$PID" S
     watch -p "$PID"
     wait_for traced '^clock_nanosleep\(.*tv_sec=3600.*\(sleeping\.\.\.\)$'

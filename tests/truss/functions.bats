@@ -49,7 +49,7 @@ functions() {
 @test "a function that is picked at load time is traced, also in a process that runs already" {
     functions -u libc:strlen "$TARGETS/functions" nested 123
     assert_story '0>strlen 0<strlen=3'
-    start_target functions restless word
+    start_target functions churn word
     functions -u libc:strlen --count 20 -p "$PID"
     assert_events 'map(select(.event == "return") | [.name, .result]) | unique' '[["strlen",4]]'
 }
@@ -110,7 +110,7 @@ functions() {
 }
 
 @test "the code is as it was after truss ends, or is killed at any moment" {
-    start_target functions restless word
+    start_target functions churn word
     range=$(pmap --json "$PID" | jq -r '[.mappings[] | select(.perms == "r-x")][0] | "\(.start) \(.size)"')
     code() { dd if="/proc/$PID/mem" iflag=skip_bytes,count_bytes skip=$((${range% *})) count="${range#* }" status=none | cksum; }
     before=$(code)
@@ -128,7 +128,7 @@ functions() {
 }
 
 @test "-U leaves the process stopped at the start of the function, with no breakpoint in it" {
-    start_target functions restless word
+    start_target functions churn word
     trace -t '!all' -U a.out:split -p "$PID"
     wait_for in_state "$PID" T
     run -0 pstack --json "$PID/$PID"

@@ -165,7 +165,7 @@ left_stopped() {
 }
 
 @test "-S leaves the signal pending, with its value, and -M the fault to come again" {
-    start_target subject waiter sleep
+    start_target controlled waiter sleep
     attach -t '!all' -S USR1
     env kill -USR1 -q 42 "$PID"
     wait "$TRUSS"

@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "linux/live.h"
-#include "trials.h"
+#include "property.h"
 
 #define append(text, ...) snprintf((text) + strlen(text), sizeof(text) - strlen(text), __VA_ARGS__)
 

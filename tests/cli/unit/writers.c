@@ -4,7 +4,7 @@
 #include <sys/mman.h>
 
 #include "cli/cli.h"
-#include "tests/unit/trials.h"
+#include "tests/unit/property.h"
 #include "util/scan.h"
 
 /* DEL, CSI, a line separator and a right-to-left override. */

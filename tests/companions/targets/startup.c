@@ -52,7 +52,7 @@ static void *flip(void *unused)
 }
 
 /* The main thread exits, and another goes back and forth between two environments. */
-static void restless(char **arguments)
+static void churn(char **arguments)
 {
     pthread_t thread;
 
@@ -80,4 +80,4 @@ static void titled(char **arguments)
 }
 
 SCENARIOS({"idle", idle}, {"titled", titled}, {"change", change}, {"clear", clear},
-          {"damage", damage}, {"restless", restless}, {"zombie", zombie})
+          {"damage", damage}, {"churn", churn}, {"zombie", zombie})

@@ -18,11 +18,11 @@
 
 enum { NOBODY = 65534, ROUNDS = 4 };
 
-static long longest_nap_us = 1000;
+static long longest_sleep_us = 1000;
 
-static void nap(void)
+static void short_sleep(void)
 {
-    usleep((useconds_t)(random() % longest_nap_us));
+    usleep((useconds_t)(random() % longest_sleep_us));
 }
 
 static void become_another(void)
@@ -32,7 +32,7 @@ static void become_another(void)
 
 static void *run_thread(void *work)
 {
-    nap();
+    short_sleep();
     ((void (*)(void))work)();
     return NULL;
 }
@@ -48,15 +48,15 @@ static pthread_t in_thread(void (*work)(void))
 
 static void leave(void)
 {
-    nap();
+    short_sleep();
     _exit(0);
 }
 
 static void change_threads(void)
 {
     for (int round = 0; round < ROUNDS; round++) {
-        in_thread(nap);
-        nap();
+        in_thread(short_sleep);
+        short_sleep();
     }
 }
 
@@ -78,7 +78,7 @@ static void change_files_and_memory(void)
 
         must(round % 2 ? pipe(ends) : socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
         void *memory = mmap(NULL, 65536, PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-        nap();
+        short_sleep();
         munmap(memory, 65536);
         close(ends[0]);
         close(ends[1]);
@@ -101,9 +101,9 @@ static void be_killed(void)
 
 static _Noreturn void live(unsigned seed)
 {
-    static void (*const lives[])(void) = {
-        nap,           become_another, change_threads,         lose_main_thread, exec_in_thread,
-        wait_in_vfork, be_killed,      change_files_and_memory};
+    static void (*const behaviours[])(void) = {
+        short_sleep,    become_another, change_threads, lose_main_thread,
+        exec_in_thread, wait_in_vfork,  be_killed,      change_files_and_memory};
 
     srandom(seed);
     if (random() % 2) {
@@ -111,8 +111,8 @@ static _Noreturn void live(unsigned seed)
         must(setresuid(NOBODY, NOBODY, NOBODY));
         must(prctl(PR_SET_DUMPABLE, 1));
     }
-    nap();
-    lives[random() % (sizeof(lives) / sizeof(lives[0]))]();
+    short_sleep();
+    behaviours[random() % (sizeof(behaviours) / sizeof(behaviours[0]))]();
     _exit(0);
 }
 
@@ -124,7 +124,7 @@ static void bear(pid_t pid, unsigned seed)
 
     /* The kernel frees an id a moment after the wait for it has returned. */
     while ((child = syscall(SYS_clone3, &arguments, sizeof(arguments))) < 0 && errno == EEXIST)
-        nap();
+        short_sleep();
     if (must(child) == 0)
         live(seed);
 }
@@ -136,14 +136,14 @@ int main(int argc, char **argv)
 
     if (argc < 4)
         leave();
-    longest_nap_us = strtol(argv[3], NULL, 10);
+    longest_sleep_us = strtol(argv[3], NULL, 10);
     const pid_t first = (pid_t)strtol(argv[1], NULL, 10);
     for (int slot = 0; slot < strtol(argv[2], NULL, 10); slot++)
         bear(first + slot, ++born);
     say("ready");
     for (;;) {
         /* Meanwhile, those that have ended are zombies. */
-        usleep((useconds_t)longest_nap_us / 10);
+        usleep((useconds_t)longest_sleep_us / 10);
         const pid_t pid = must(wait(&status));
         if (status != 0 && status != SIGKILL)
             say("harmed %d, with status %#x", pid, status);

@@ -4,7 +4,7 @@
 #include <sys/un.h>
 
 #include "linux/socket/socket.h"
-#include "tests/unit/trials.h"
+#include "tests/unit/property.h"
 
 #define add_text(...) snprintf(text + strlen(text), sizeof(text) - strlen(text), __VA_ARGS__)
 

@@ -6,7 +6,7 @@
 
 #include "linux/maps/maps.h"
 #include "linux/maps/reader.h"
-#include "tests/unit/trials.h"
+#include "tests/unit/property.h"
 
 static const char *const pieces[] = {
     "/", " ", "-", ":", "0", "7f", "rw-p", " kB", "Rss:", "VmFlags:", "99999999999999999999", "[",

@@ -1,5 +1,5 @@
 /*
- * Properties of the symbol readers, those of files on $SPECIMEN; and two questions about a file:
+ * Properties of the symbol readers, those of files on $ELF_FILE; and two questions about a file:
  * symbols functions FILE, and symbols has-rule FILE SYMBOL [DEBUG_DIRECTORY].
  */
 #include <stdio.h>
@@ -7,7 +7,7 @@
 #include "symbols/demangle.h"
 #include "symbols/jit.h"
 #include "symbols/parts.h"
-#include "tests/unit/trials.h"
+#include "tests/unit/property.h"
 #include "util/files.h"
 
 static struct module *open_module(const char *path)
@@ -24,22 +24,22 @@ static struct {
     uint64_t size;
     struct vector sections;
     struct section text;
-} specimen;
+} original;
 
-static void load_specimen(void)
+static void load_original(void)
 {
     static struct module *module;
 
     if (module)
         return;
-    expect(getenv("SPECIMEN") && (module = open_module(getenv("SPECIMEN"))));
-    specimen.object = module->object;
-    specimen.size = module->object->image.size;
-    expect(specimen.bytes = image_at(&module->object->image, 0, specimen.size));
-    expect(object_section(module->object, ".text", &specimen.text));
+    expect(getenv("ELF_FILE") && (module = open_module(getenv("ELF_FILE"))));
+    original.object = module->object;
+    original.size = module->object->image.size;
+    expect(original.bytes = image_at(&module->object->image, 0, original.size));
+    expect(object_section(module->object, ".text", &original.text));
     for (struct section section = {0}; object_next_section(module->object, &section);)
         if (section.header.sh_size > 0)
-            expect(VECTOR_ADD(&specimen.sections, section) == 0);
+            expect(VECTOR_ADD(&original.sections, section) == 0);
 }
 
 static int read_name(const char *symbol, uint64_t address, bool is_indirect, void *context)
@@ -52,7 +52,7 @@ static int read_name(const char *symbol, uint64_t address, bool is_indirect, voi
 /* Asks all that can be asked, and returns how many addresses had a name. */
 static size_t question(struct module *module)
 {
-    const GElf_Shdr *text = &specimen.text.header;
+    const GElf_Shdr *text = &original.text.header;
     size_t named = 0;
     uint64_t value;
 
@@ -65,8 +65,8 @@ static size_t question(struct module *module)
         named += naming && naming->function;
         for (; naming; naming = naming->outer) {
             expect(naming->start == PROC_UNKNOWN || naming->start <= address);
-            expect(!naming->function || strlen(naming->function) < specimen.size);
-            expect(!naming->file || strlen(naming->file) < specimen.size);
+            expect(!naming->function || strlen(naming->function) < original.size);
+            expect(!naming->file || strlen(naming->file) < original.size);
         }
     }
     module_walk_functions(module, read_name, NULL);
@@ -80,7 +80,7 @@ static void damage(char *bytes, uint64_t start, uint64_t size)
         const uint64_t value = below(4) ? any_number() : UINT64_MAX;
         const size_t width = (size_t)1 << below(4);
 
-        memcpy(bytes + at, &value, MIN(width, specimen.size - at));
+        memcpy(bytes + at, &value, MIN(width, original.size - at));
     }
 }
 
@@ -89,8 +89,8 @@ static void try_damaged(uint64_t start, uint64_t size, bool sectionless)
 {
     struct image image;
 
-    expect(image_blank(&image, specimen.size));
-    memcpy(image.bytes, specimen.bytes, specimen.size);
+    expect(image_blank(&image, original.size));
+    memcpy(image.bytes, original.bytes, original.size);
     if (trial_number > 0)
         damage(image.bytes, start, size);
     if (trial_number > 0 && sectionless)
@@ -106,10 +106,10 @@ static void mutated(void)
 {
     GElf_Ehdr file;
 
-    load_specimen();
-    const struct section *sections = specimen.sections.items;
-    const GElf_Shdr *section = &sections[below(specimen.sections.count)].header;
-    expect(gelf_getehdr(specimen.object->elf, &file));
+    load_original();
+    const struct section *sections = original.sections.items;
+    const GElf_Shdr *section = &sections[below(original.sections.count)].header;
+    expect(gelf_getehdr(original.object->elf, &file));
     const uint64_t parts[][2] = {{0, file.e_phoff + (uint64_t)file.e_phnum * file.e_phentsize},
                                  {file.e_shoff, (uint64_t)file.e_shnum * file.e_shentsize},
                                  {section->sh_offset, section->sh_size}};
@@ -123,21 +123,21 @@ static void mutated_go(void)
 {
     struct go_table table;
 
-    load_specimen();
-    go_table_init(&table, specimen.object);
+    load_original();
+    go_table_init(&table, original.object);
     expect(table.layout);
-    const uint64_t start = object_offset(specimen.object, table.address);
-    try_damaged(start, below(2) ? table.names - start : specimen.size - start, below(4) == 0);
+    const uint64_t start = object_offset(original.object, table.address);
+    try_damaged(start, below(2) ? table.names - start : original.size - start, below(4) == 0);
 }
 
 static void truncated(void)
 {
-    load_specimen();
+    load_original();
     AUTO_CLOSE const int fd = open("shrinking", O_WRONLY | O_CREAT | O_TRUNC, 0600);
-    expect(write(fd, specimen.bytes, specimen.size) == (ssize_t)specimen.size);
+    expect(write(fd, original.bytes, original.size) == (ssize_t)original.size);
     struct module *module = open_module("shrinking");
 
-    expect(module && ftruncate(fd, (off_t)below(specimen.size)) == 0);
+    expect(module && ftruncate(fd, (off_t)below(original.size)) == 0);
     question(module);
     expect(ftruncate(fd, 0) == 0);
     question(module);

@@ -113,7 +113,7 @@ static void stop(char **arguments)
     must(waitpid(child, NULL, 0));
 }
 
-static int nap(void *arguments)
+static int child_sleep(void *arguments)
 {
     return usleep(number(((char **)arguments)[0]) * 1000);
 }
@@ -122,7 +122,8 @@ static void await_vfork(char **arguments)
 {
     static _Alignas(16) char stack[16 * PAGE];
 
-    must(waitpid(clone(nap, stack + sizeof(stack), CLONE_VFORK | SIGCHLD, arguments), NULL, 0));
+    must(waitpid(clone(child_sleep, stack + sizeof(stack), CLONE_VFORK | SIGCHLD, arguments), NULL,
+                 0));
 }
 
 /* Faults that never wait. */

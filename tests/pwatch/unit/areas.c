@@ -4,7 +4,7 @@
 
 #include "symbols/area.h"
 #include "symbols/by_name.h"
-#include "tests/unit/trials.h"
+#include "tests/unit/property.h"
 
 static void round_trip(void)
 {

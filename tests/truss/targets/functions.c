@@ -164,7 +164,7 @@ static void *keep_counting(void *word)
 }
 
 /* Calls and forks until SIGUSR1. */
-static void restless(char **arguments)
+static void churn(char **arguments)
 {
     pthread_t other;
 
@@ -184,4 +184,4 @@ static void restless(char **arguments)
 }
 
 SCENARIOS({"nested", nested}, {"jumping", jumping}, {"threads", threads}, {"forking", forking},
-          {"loading", loading}, {"holding", holding}, {"restless", restless})
+          {"loading", loading}, {"holding", holding}, {"churn", churn})

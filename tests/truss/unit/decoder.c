@@ -14,7 +14,7 @@
 
 #include "syscall/decode.h"
 #include "syscall/fields.h"
-#include "tests/unit/trials.h"
+#include "tests/unit/property.h"
 
 static const struct arch *const conventions[] = {&arch_x86_64, &arch_i386, &arch_aarch64};
 static const struct decode_limits limits = {.data = 64, .elements = 32};

@@ -61,7 +61,7 @@ static void respawn(void)
 }
 
 /* Every descendant holds the pipe, so its end tells of theirs whether or not they are collected. */
-static void raise_brood(void (*live)(void), const char *manner)
+static void fork_descendants(void (*live)(void), const char *manner)
 {
     int lifeline[2];
     char byte;
@@ -87,12 +87,12 @@ static void raise_brood(void (*live)(void), const char *manner)
 
 static void hoppers(char **arguments)
 {
-    raise_brood(hop, arguments[0]);
+    fork_descendants(hop, arguments[0]);
 }
 
 static void respawners(char **arguments)
 {
-    raise_brood(respawn, arguments[0]);
+    fork_descendants(respawn, arguments[0]);
 }
 
 static void *fork_in_thread(void *unused)

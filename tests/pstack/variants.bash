@@ -1,9 +1,9 @@
 # For the tests of pstack's names: the builds of tests/pstack/programs, and what pstack says of them.
 # shellcheck disable=SC2034  # for the tests
-SPECIMENS=$BUILD/specimens
+VARIANTS=$BUILD/variants
 
-# A guest has no compiler, and its tests need no specimen.
-make_specimens() {
+# A guest has no compiler, and its tests need no variant.
+make_variants() {
     [[ -n ${GUEST:-} ]] ||
         MAKEFLAGS='' make -s -j2 -C "$ROOT" BUILD="$(realpath --relative-to="$ROOT" "$BUILD")" "$1"
 }

@@ -1,8 +1,8 @@
 /*
- * steady [ticking] [fragile]: looks the same whenever it is examined, and ends if it is harmed.
+ * unchanging [ticking] [fragile]: looks the same whenever it is examined, and ends if it is harmed.
  * ticking: the main thread does one thing over and over. fragile: a thread waits in a write that a
- * stop would cut short. `steady once` is a command that ticks once, and `steady brood` one
- * whose many children do, once the last is there.
+ * stop would cut short. `unchanging once` is a command that ticks once, and `unchanging children`
+ * one whose many children do, once the last is there.
  */
 #include <netinet/in.h>
 #include <pthread.h>
@@ -52,7 +52,7 @@ static void *write_much(void *unused)
     return unused;
 }
 
-static int raise_brood(void)
+static int fork_children(void)
 {
     int well = 0;
     int gate[2];
@@ -90,8 +90,8 @@ int main(int argc, char **argv)
     int ends[2];
 
     (void)argc;
-    if (is_given(argv, "brood"))
-        return raise_brood();
+    if (is_given(argv, "children"))
+        return fork_children();
     if (is_given(argv, "once")) {
         tick();
         return 0;

@@ -1,7 +1,7 @@
 /*
- * stolen: dates the sleep of a child just after a hypervisor has stolen time from the CPU. Stolen
- * time passes on the monotonic clock and not on the scheduler's, so this moves the first one on.
- * Prints, in milliseconds, what the library says of the sleep and the longest that it can have
+ * steal_time: dates the sleep of a child just after a hypervisor has stolen time from the CPU.
+ * Stolen time passes on the monotonic clock and not on the scheduler's, so this moves the first one
+ * on. Prints, in milliseconds, what the library says of the sleep and the longest that it can have
  * been. Each CPU has its own clock, so run it on one.
  */
 #include <err.h>

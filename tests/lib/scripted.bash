@@ -1,4 +1,4 @@
-# Gives orders to tests/targets/puppet.c. It needs control.bash and tracing.bash.
+# Gives orders to tests/targets/scripted.c. It needs control.bash and tracing.bash.
 # shellcheck disable=SC2034,SC2154  # bats and common.bash set and use these
 
 make_strings() {
@@ -6,10 +6,10 @@ make_strings() {
     exec {ORDERS}<>orders {SECOND_ORDERS}<>second
 }
 
-# start_puppet [2]: with a second thread, whose id is SECOND, if asked.
-start_puppet() {
+# start_scripted [2]: with a second thread, whose id is SECOND, if asked.
+start_scripted() {
     make_strings
-    start_target puppet
+    start_target scripted
     if (($#)); then
         order second
         wait_for said 'second [0-9]*'
@@ -18,8 +18,8 @@ start_puppet() {
     wait_for all_asleep "$PID"
 }
 
-controlled_puppet() {
-    start_puppet "$@"
+controlled_scripted() {
+    start_scripted "$@"
     take_control
 }
 

@@ -44,7 +44,7 @@ int main(void)
             leak();
         if (round == 5)
             say("ready");
-        if (open("/etc/ailing/absent.conf", O_RDONLY) >= 0)
+        if (open("/etc/faulty_server/absent.conf", O_RDONLY) >= 0)
             return 1;
         set_name(sizeof(config.name) + 1, (char)('a' + round % 26));
         ask_backend();

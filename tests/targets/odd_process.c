@@ -95,7 +95,7 @@ static void bulky(char **arguments)
     must(sigprocmask(SIG_BLOCK, &wanted, NULL));
     say("ready");
     must(sigwaitinfo(&wanted, NULL));
-    must(execl("/proc/self/exe", "lives", "reborn", NULL));
+    must(execl("/proc/self/exe", "odd_process", "reborn", NULL));
 }
 
 static void reborn(char **arguments)
@@ -108,7 +108,7 @@ static void reborn(char **arguments)
 static void *exec_again(void *unused)
 {
     usleep(500);
-    must(execl("/proc/thread-self/exe", "lives", "restless", "again", NULL));
+    must(execl("/proc/thread-self/exe", "odd_process", "churn", "again", NULL));
     return unused;
 }
 
@@ -118,7 +118,7 @@ static void *end_at_once(void *unused)
 }
 
 /* Threads come and go, and one that is not the leader calls exec, over and over. */
-static void restless(char **arguments)
+static void churn(char **arguments)
 {
     pthread_t thread;
 
@@ -170,5 +170,5 @@ static void contained(char **arguments)
 }
 
 SCENARIOS({"idle", idle}, {"named", named}, {"zombie", zombie}, {"two-threads", two_threads},
-          {"headless", headless}, {"bulky", bulky}, {"reborn", reborn}, {"restless", restless},
+          {"headless", headless}, {"bulky", bulky}, {"reborn", reborn}, {"churn", churn},
           {"fragile", fragile}, {"contained", contained})
