@@ -1,7 +1,7 @@
 /*
  * JSON written as it comes. jansson takes microseconds for an event: a fifth of a traced call's
- * time under ptrace, and more than BPF's buffer allows. tests/unit/writers.c checks that jansson
- * reads both ways alike.
+ * time under ptrace, and more than BPF's buffer allows. tests/cli/unit/writers.c checks that
+ * jansson reads both ways alike.
  */
 #pragma once
 

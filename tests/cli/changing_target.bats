@@ -24,7 +24,7 @@ KILL_COMMAND='pid=$(pgrep -P "$1") && kill -9 "$pid" &&
     until grep -q "^State:.[Zt]" "/proc/$pid/status"; do :; done'
 
 @test "a command that is killed at any step of its start is said to have ended" {
-    for step in proc_open_pid attach_to_own_child take_threads let_start proc_wait_stop proc_set_modes \
+    for step in proc_open_pid attach_to_own_child take_threads gate_open proc_wait_stop proc_set_modes \
         proc_next_event; do
         at_step "$step" "$KILL_COMMAND" truss -o /dev/null true
         assert_equal "$step: $output" "$step: truss: cannot run true: the process has ended"

@@ -3,7 +3,7 @@
  * of a table and one row, with a newline between them.
  */
 #include "fuzz.h"
-#include "linux/socket/socket.h"
+#include "sources/live/socket/socket.h"
 
 static bool parse_row(struct descriptor *descriptor)
 {

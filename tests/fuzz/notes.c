@@ -3,8 +3,8 @@
  * mark, its type, its owner with a NUL, and its bytes: see split_notes.py. Since no length is
  * written, a mutation can resize one note and leave the others whole.
  */
-#include "core/core.h"
 #include "fuzz.h"
+#include "sources/elfcore/core.h"
 
 static const char mark[] = "<note>";
 

@@ -1,15 +1,15 @@
 /* The live source, on a copy of Linux's /proc/PID of which one file is the input. */
 #include "fuzz.h"
-#include "linux/live.h"
+#include "sources/live/live.h"
 
 static void examine(const char *directory)
 {
-    AUTO_PROC struct proc *proc = handle_create(&live_source, sizeof(struct live), 0);
+    AUTO_PROC struct proc *proc = live_create(0);
     const int copy = open(directory, O_PATH | O_DIRECTORY);
 
     require(proc && copy >= 0);
     proc->pid = getpid(); /* for what is asked of the kernel, and not of a file */
-    *live_of(proc) = (struct live){.dir = copy, .alive_dir = copy, .memory = -1, .stat_file = -1};
+    live_of(proc)->dir = live_of(proc)->alive_dir = copy;
     if (live_refresh(proc) == 0)
         query_files(proc);
 }

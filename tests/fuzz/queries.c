@@ -2,7 +2,7 @@
 #include <sys/resource.h>
 
 #include "fuzz.h"
-#include "process/signal_sets.h"
+#include "query/signal_sets.h"
 
 enum { MOST_THREADS = 4, MOST_MAPS = 32, DEPTH = 16 };
 

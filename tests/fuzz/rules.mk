@@ -4,7 +4,7 @@ FUZZ := $(BUILD)/fuzz
 FUZZ_SECONDS ?= 300
 FUZZ_TARGETS := core notes procdir procfs descriptors
 FUZZ_SHARED := tests/fuzz/queries.c tests/fuzz/overlay.c
-FUZZED := $(filter $(addprefix common/,core/% illumos/% linux/% process/% symbols/% unwind/% util/% \
+FUZZED := $(filter $(addprefix common/,kernel/% process/% query/% sources/% stacks/% symbols/% util/% \
 	arch/cpu.c arch/x86.c arch/aarch64.c syscall/sockaddr.c),$(LIBRARY_SOURCES))
 FUZZ_FLAGS := -O0 -gline-tables-only -pthread -fsanitize=address,undefined,fuzzer-no-link \
 	-fno-sanitize-recover=all -DARENA_BLOCK_SIZE=0

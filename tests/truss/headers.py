@@ -69,7 +69,7 @@ def check_calls(path):
 
 def our_constants(common, compiler):
     """The names in the tables, and those in the comments of the choices, with their numbers."""
-    of_cpu = re.sub(r"#include.*", "", (common / "arch/constants.c").read_text())
+    of_cpu = re.sub(r"#include.*", "", (common / "syscall/constants/by_cpu.c").read_text())
     text = compile_c(compiler, of_cpu, "-E", "-P")
     for path in [*common.glob("syscall/constants/*.c"), *common.glob("syscall/*.def")]:
         text += path.read_text()

@@ -3,8 +3,8 @@
 #include <regex.h>
 #include <stdio.h>
 
-#include "linux/live.h"
 #include "property.h"
+#include "sources/live/live.h"
 
 #define append(text, ...) snprintf((text) + strlen(text), sizeof(text) - strlen(text), __VA_ARGS__)
 

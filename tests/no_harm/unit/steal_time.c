@@ -11,7 +11,7 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
-#include "linux/last_run.h"
+#include "kernel/last_run.h"
 
 enum { STOLEN_MS = 50, SLEEP_MS = 20 };
 

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <sys/un.h>
 
-#include "linux/socket/socket.h"
+#include "sources/live/socket/socket.h"
 #include "tests/unit/property.h"
 
 #define add_text(...) snprintf(text + strlen(text), sizeof(text) - strlen(text), __VA_ARGS__)

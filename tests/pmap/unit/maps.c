@@ -4,8 +4,8 @@
 #include <sys/mman.h>
 #include <sys/sysmacros.h>
 
-#include "linux/maps/maps.h"
-#include "linux/maps/reader.h"
+#include "sources/live/maps/maps.h"
+#include "sources/live/maps/reader.h"
 #include "tests/unit/property.h"
 
 static const char *const pieces[] = {
