@@ -297,14 +297,10 @@ exec_target() {
 
 @test "a process that execs in mid-answer is an error, not a mixture of two programs" {
     need_root
-    for tool in pmap pfiles pflags; do
+    for tool in "${TOOLS[@]}"; do
         interrupt exec_target "$tool"
         assert_complaint 1 "$PID: the process called exec while it was being examined"
     done
-    # Its answer has nothing of the program in it.
-    interrupt exec_target pcred
-    assert_success
-    assert_equal "$(grep "^$PID:" answer)" "$(pcred "$PID" | grep "^$PID:")"
 }
 
 # exec_at_attach STATUS TOOL OPTION...: its target calls exec between the attach and the stop.

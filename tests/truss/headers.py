@@ -69,10 +69,10 @@ def check_calls(path):
 
 def our_constants(common, compiler):
     """The names in the tables, and those in the comments of the choices, with their numbers."""
-    of_cpu = re.sub(r"#include.*", "", (common / "syscall/constants/by_cpu.c").read_text())
-    text = compile_c(compiler, of_cpu, "-E", "-P")
+    by_cpu = common / "syscall/constants/by_cpu.c"
+    text = compile_c(compiler, re.sub(r"#include.*", "", by_cpu.read_text()), "-E", "-P")
     for path in [*common.glob("syscall/constants/*.c"), *common.glob("syscall/*.def")]:
-        text += path.read_text()
+        text += "" if path == by_cpu else path.read_text()
     number = r"(-?\d\w*)"
     entry = r"\b(?:IS|SETTING|IOCTL|OPENER|[GS]ETS|ASKS|INTERFACE)"
     commented = {(name, value) for value, name in re.findall(rf"{number} /\* (\w+) \*/", text)}
