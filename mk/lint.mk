@@ -10,7 +10,9 @@ lint:
 		$(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc)) lint-stamps
 
 ifneq ($(filter lint-stamps format,$(MAKECMDGOALS)),)
-LINTED := $(patsubst ./%,%,$(shell find $(FILES) -type f -not -path '$(BUILD)/*'))
+# The copies of what a release had must not change, so no rule applies to them.
+LINTED := $(patsubst ./%,%,$(shell find $(FILES) -type f -not -path '$(BUILD)/*' \
+	-not -path 'tests/release/*/*'))
 ifeq ($(LINTED),)
 $(error FILES names no file)
 endif
@@ -23,6 +25,8 @@ lint-stamps: $(call stamps,format,$(LINTED_C)) \
 	$(call stamps,shellcheck,$(LINTED_SHELL)) \
 	$(call stamps,flake8,$(filter %.py,$(LINTED))) \
 	$(call stamps,mandoc,$(filter $(addprefix man/%.,1 3 5 7),$(LINTED))) \
+	$(call stamps,layers,$(filter $(addsuffix /%,common companions $(TOOLS)),\
+		$(filter %.c %.h %.def,$(LINTED)))) \
 	$(call stamps,warnings,$(filter $(SOURCES),$(LINTED))) \
 	$(call stamps,tidy,$(filter %.c,$(LINTED)))
 
@@ -46,6 +50,9 @@ $(STAMPS)/%.shellcheck: % .shellcheckrc $(wildcard tests/*/*.bash)
 
 $(STAMPS)/%.flake8: %
 	$(call check,/usr/bin/python3 -m flake8 --max-line-length=100 $<)
+
+$(STAMPS)/%.layers: % mk/layers.txt mk/check_layers.py
+	$(call check,mk/check_layers.py mk/layers.txt $<)
 
 # -Wstyle leaves out the BSDs' house rules. Any message fails, except those that tell
 # which manuals this machine has installed.
