@@ -3,8 +3,8 @@
 #include <linux/capability.h>
 #include <stdio.h>
 
+#include "kernel/procfs.h"
 #include "probes/log.h"
-#include "sources/live/live.h"
 #include "util/files.h"
 #include "util/scan.h"
 

@@ -14,13 +14,17 @@ struct decode_limits {
     size_t elements; /* of an array */
 };
 
+/* What `netlink_protocol` may also give: the latter is the kernel's MAX_LINKS. */
+enum { NOT_NETLINK = -1, UNKNOWN_NETLINK_PROTOCOL = 32 };
+
 /* One call, from its entry to its exit. Fill in the first part; the arena is reused. */
 struct decoder {
     const struct arch *arch;
     const struct decode_limits *limits;
     /* Returns how many bytes could be read. */
     size_t (*read)(void *context, uint64_t address, void *buffer, size_t size);
-    /* Optional: as netlink_protocol_of(). Without it, only an address tells a netlink socket. */
+    /* Optional: a descriptor's NETLINK_* protocol. Without it, only an address tells a netlink
+     * socket. */
     int (*netlink_protocol)(void *context, int fd);
     /* Optional: learns all the bytes that a pointer leads to, and says whether to decode them. */
     bool (*touch)(void *context, const struct field *field, uint64_t address, uint64_t size);
@@ -50,8 +54,6 @@ void decode_exit(struct decoder *decoder, int64_t result);
 void decode_interruption(struct decoder *decoder);
 /* After decode_entry(): what the call returns, which may depend on its sub-command. */
 enum call_result result_kind_of(const struct decoder *decoder);
-/* The NETLINK_* protocol of a thread's descriptor, or -1 if it is not a netlink socket. */
-int netlink_protocol_of(pid_t tid, int fd);
 /* A siginfo_t as the kernel gives it to this process. */
 void add_siginfo(struct builder *to, const char *name, const void *siginfo, size_t word_size);
 

@@ -1,6 +1,7 @@
 #include "trace/tracee.h"
 
 #include "control/ptrace.h"
+#include "kernel/netlink.h"
 #include "kernel/procfs.h"
 
 static RB_HEAD(tracee_tree, tracee) tracees;

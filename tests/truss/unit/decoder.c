@@ -12,6 +12,7 @@
 
 #include <linux/rtnetlink.h>
 
+#include "kernel/netlink.h"
 #include "syscall/decode.h"
 #include "syscall/fields.h"
 #include "tests/unit/property.h"
