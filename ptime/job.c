@@ -78,7 +78,7 @@ int job_create(struct job *job)
     const sigset_t signals = awaited_signals();
 
     if (has_children())
-        list_children(&job->strangers);
+        list_children(&job->inherited);
     if (job->in_detail)
         job->earlier_io = reaped_io();
     if (prctl(PR_SET_CHILD_SUBREAPER, 1) != 0 && job->whole_tree)
@@ -103,10 +103,10 @@ static int reap(struct vigil *vigil, pid_t pid)
 
     if (wait4(pid, &status, 0, &usage) != pid)
         return fail_errno("wait");
-    for (size_t i = 0; i < job->strangers.count; i++) {
-        pid_t *strangers = job->strangers.items;
-        if (strangers[i] == pid) {
-            strangers[i] = strangers[--job->strangers.count];
+    for (size_t i = 0; i < job->inherited.count; i++) {
+        pid_t *inherited = job->inherited.items;
+        if (inherited[i] == pid) {
+            inherited[i] = inherited[--job->inherited.count];
             return 0;
         }
     }
@@ -206,7 +206,7 @@ static void take_signal(struct vigil *vigil, const siginfo_t *info)
 static void strike(const struct vigil *vigil, int signal)
 {
     const struct job *job = vigil->job;
-    const uint64_t struck = job->whole_tree ? signal_descendants(&job->strangers, signal) : 0;
+    const uint64_t struck = job->whole_tree ? signal_descendants(&job->inherited, signal) : 0;
 
     /* /proc may hide it. A second SIGKILL does no harm. */
     if (!vigil->ended && (struck == 0 || struck == PROC_UNKNOWN || signal == SIGKILL))
@@ -254,8 +254,8 @@ static int keep_vigil(struct job *job)
         if (news)
             return news == ECHILD ? 0 : news;
         const bool leaving = vigil.ended && (!job->whole_tree || monotonic_ns() >= vigil.leave_at);
-        if (leaving || (vigil.ended && job->strangers.count > 0)) {
-            const uint64_t others = signal_descendants(&job->strangers, 0);
+        if (leaving || (vigil.ended && job->inherited.count > 0)) {
+            const uint64_t others = signal_descendants(&job->inherited, 0);
             if (leaving || others == 0) {
                 job->still_running = others;
                 job->real = job->whole_tree ? monotonic_ns() - job->start : job->real;
@@ -294,7 +294,7 @@ int job_run(struct job *job)
 void job_deinit(struct job *job)
 {
     vector_deinit(&job->reaped);
-    vector_deinit(&job->strangers);
+    vector_deinit(&job->inherited);
 }
 
 void end_with_status(int status)

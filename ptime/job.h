@@ -27,7 +27,7 @@ struct job {
     uint64_t start;
     sigset_t caller_mask;
     struct sigaction caller_sigchld;
-    struct vector strangers; /* children that we had before */
+    struct vector inherited; /* children that we had before */
     struct account earlier_io;
 };
 

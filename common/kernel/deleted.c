@@ -48,15 +48,15 @@ static void look_up(void *data)
     lookup->found = names_inode(lookup->root.text, lookup) || names_inode("/", lookup);
 }
 
-bool cut_if_deleted(struct errand_runner *runner, pid_t tid, char *path, uint64_t inode)
+bool cut_if_deleted(struct helper *helper, pid_t tid, char *path, uint64_t inode)
 {
     if (!find_mark(path))
         return false;
 
     struct lookup lookup = {.root = proc_path(tid, "root"), .inode = inode};
     const size_t length = strlcpy(lookup.path, path, sizeof(lookup.path));
-    if (length < sizeof(lookup.path) && !errand_budget_spent(runner) &&
-        errand_run(runner, look_up, &lookup, offsetof(struct lookup, path) + length + 1) == 0 &&
+    if (length < sizeof(lookup.path) && !helper_budget_spent(helper) &&
+        helper_call(helper, look_up, &lookup, offsetof(struct lookup, path) + length + 1) == 0 &&
         lookup.found)
         return false;
     return cut_deleted_mark(path);

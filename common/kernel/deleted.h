@@ -6,4 +6,4 @@
 /* Cuts the mark off and returns true if `path` ends in it. */
 bool cut_deleted_mark(char *path);
 /* The same, unless the marked path really names this inode, for the thread or for us. */
-bool cut_if_deleted(struct errand_runner *runner, pid_t tid, char *path, uint64_t inode);
+bool cut_if_deleted(struct helper *helper, pid_t tid, char *path, uint64_t inode);

@@ -17,35 +17,35 @@ enum { LONG_PATIENCE_MS = 5000 };
 enum { TICKS = 10, MOST_TICKS = 200, REAP_TRIES = 20 };
 
 /* In memory that the child shares, so that what it has done is not lost when it gets stuck. */
-struct errand {
+struct helper_request {
     void (*task)(void *);
     size_t size, count;
     atomic_size_t done;
     atomic_int shortage; /* that a task has met, or 0 */
-    uint64_t items[ERRAND_MAX_DATA / sizeof(uint64_t)];
+    uint64_t items[HELPER_MAX_DATA / sizeof(uint64_t)];
 };
 
-static _Noreturn void serve(const struct errand_runner *runner, int socket)
+static _Noreturn void serve(const struct helper *helper, int socket)
 {
-    struct errand *errand = runner->shared;
-    int kept[1 + COUNT(runner->lent)] = {socket};
+    struct helper_request *request = helper->shared;
+    int kept[1 + COUNT(helper->lent)] = {socket};
     char token;
 
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    memcpy(kept + 1, runner->lent, sizeof(runner->lent));
-    close_all_except(kept, 1 + runner->nlent);
+    memcpy(kept + 1, helper->lent, sizeof(helper->lent));
+    close_all_except(kept, 1 + helper->nlent);
     while (recv(socket, &token, 1, 0) == 1) {
         const unsigned mark = shortage_count();
 
-        for (; errand->done < errand->count; errand->done++)
-            errand->task((char *)errand->items + errand->done * errand->size);
-        errand->shortage = shortage_since(mark, 0);
+        for (; request->done < request->count; request->done++)
+            request->task((char *)request->items + request->done * request->size);
+        request->shortage = shortage_since(mark, 0);
         send(socket, &token, 1, MSG_NOSIGNAL);
     }
     _exit(0);
 }
 
-static int fork_child(struct errand_runner *runner)
+static int fork_child(struct helper *helper)
 {
     int ends[2];
 
@@ -53,64 +53,64 @@ static int fork_child(struct errand_runner *runner)
         return fail_errno("socketpair");
     const pid_t pid = fork();
     if (pid == 0)
-        serve(runner, ends[1]);
+        serve(helper, ends[1]);
     const int error = pid < 0 ? fail_errno("fork") : 0;
     close(ends[1]);
     if (error) {
         close(ends[0]);
         return error;
     }
-    runner->pid = pid;
-    runner->socket = ends[0];
+    helper->pid = pid;
+    helper->socket = ends[0];
     return 0;
 }
 
-static int start(struct errand_runner *runner)
+static int start(struct helper *helper)
 {
-    runner->shared = mmap(NULL, sizeof(struct errand), PROT_READ | PROT_WRITE,
+    helper->shared = mmap(NULL, sizeof(struct helper_request), PROT_READ | PROT_WRITE,
                           MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    if (runner->shared == MAP_FAILED)
+    if (helper->shared == MAP_FAILED)
         return fail_memory();
-    const int error = fork_child(runner);
+    const int error = fork_child(helper);
     if (error)
-        munmap(runner->shared, sizeof(struct errand));
+        munmap(helper->shared, sizeof(struct helper_request));
     return error;
 }
 
-static void end_child(struct errand_runner *runner, bool stuck)
+static void end_child(struct helper *helper, bool stuck)
 {
-    kill(runner->pid, SIGKILL);
-    close(runner->socket);
-    munmap(runner->shared, sizeof(struct errand));
+    kill(helper->pid, SIGKILL);
+    close(helper->socket);
+    munmap(helper->shared, sizeof(struct helper_request));
     /* One that even SIGKILL cannot end is left for init. */
     for (unsigned tries = 0;
-         tries < REAP_TRIES && waitpid(runner->pid, NULL, stuck ? WNOHANG : 0) == 0; tries++)
+         tries < REAP_TRIES && waitpid(helper->pid, NULL, stuck ? WNOHANG : 0) == 0; tries++)
         usleep(50 * (tries + 1));
-    runner->pid = 0;
+    helper->pid = 0;
 }
 
-void errand_runner_deinit(struct errand_runner *runner)
+void helper_deinit(struct helper *helper)
 {
-    if (runner->pid != 0)
-        end_child(runner, false);
+    if (helper->pid != 0)
+        end_child(helper, false);
 }
 
-int errand_lend(struct errand_runner *runner, int fd)
+int helper_lend(struct helper *helper, int fd)
 {
-    for (size_t i = 0; i < runner->nlent; i++)
-        if (runner->lent[i] == fd)
+    for (size_t i = 0; i < helper->nlent; i++)
+        if (helper->lent[i] == fd)
             return 0;
-    if (runner->nlent == COUNT(runner->lent))
-        return fail(EMFILE, "too many descriptors for an errand");
+    if (helper->nlent == COUNT(helper->lent))
+        return fail(EMFILE, "too many descriptors for a helper call");
     /* A child has only what was lent before it began. */
-    errand_runner_deinit(runner);
-    runner->lent[runner->nlent++] = fd;
+    helper_deinit(helper);
+    helper->lent[helper->nlent++] = fd;
     return 0;
 }
 
-bool errand_budget_spent(const struct errand_runner *runner)
+bool helper_budget_spent(const struct helper *helper)
 {
-    return runner->lost >= BUDGET_MS * NS_PER_MS;
+    return helper->lost >= BUDGET_MS * NS_PER_MS;
 }
 
 static bool is_runnable(pid_t pid)
@@ -122,74 +122,74 @@ static bool is_runnable(pid_t pid)
 }
 
 /* Patience starts anew whenever an item has been done. */
-static bool await_reply(const struct errand_runner *runner, int patience)
+static bool await_reply(const struct helper *helper, int patience)
 {
-    struct pollfd reply = {.fd = runner->socket, .events = POLLIN};
+    struct pollfd reply = {.fd = helper->socket, .events = POLLIN};
     size_t done = 0;
     char token;
 
     for (int idle = 1; TEMP_FAILURE_RETRY(poll(&reply, 1, patience / TICKS)) == 0; idle++) {
-        if (runner->shared->done != done)
+        if (helper->shared->done != done)
             idle = 0;
-        else if (idle >= TICKS && (idle >= MOST_TICKS || !is_runnable(runner->pid)))
+        else if (idle >= TICKS && (idle >= MOST_TICKS || !is_runnable(helper->pid)))
             break;
-        done = runner->shared->done;
+        done = helper->shared->done;
     }
-    return recv(runner->socket, &token, 1, MSG_DONTWAIT) == 1;
+    return recv(helper->socket, &token, 1, MSG_DONTWAIT) == 1;
 }
 
-static int patience_left(const struct errand_runner *runner)
+static int patience_left(const struct helper *helper)
 {
-    return errand_budget_spent(runner) ? SHORT_PATIENCE_MS : PATIENCE_MS;
+    return helper_budget_spent(helper) ? SHORT_PATIENCE_MS : PATIENCE_MS;
 }
 
 /* Sets `done` to the number of items that were copied back. */
-static int run(struct errand_runner *runner, int patience, void (*task)(void *), void *items,
-               size_t size, size_t count, size_t *done)
+static int run(struct helper *helper, int patience, void (*task)(void *), void *items, size_t size,
+               size_t count, size_t *done)
 {
     const uint64_t began = clock_ns(CLOCK_MONOTONIC);
 
-    if (size > ERRAND_MAX_DATA)
+    if (size > HELPER_MAX_DATA)
         return fail(E2BIG, "request too large");
-    if (runner->pid == 0)
-        TRY(start(runner));
-    struct errand *errand = runner->shared;
-    errand->task = task;
-    errand->size = size;
-    errand->count = MIN(count, ERRAND_MAX_DATA / size);
-    errand->done = 0;
-    memcpy(errand->items, items, errand->count * size);
+    if (helper->pid == 0)
+        TRY(start(helper));
+    struct helper_request *request = helper->shared;
+    request->task = task;
+    request->size = size;
+    request->count = MIN(count, HELPER_MAX_DATA / size);
+    request->done = 0;
+    memcpy(request->items, items, request->count * size);
     const bool returned =
-        send(runner->socket, "", 1, MSG_NOSIGNAL) == 1 && await_reply(runner, patience);
-    *done = errand->done;
-    memcpy(items, errand->items, *done * size);
-    note_task_shortage(atomic_exchange(&errand->shortage, 0));
+        send(helper->socket, "", 1, MSG_NOSIGNAL) == 1 && await_reply(helper, patience);
+    *done = request->done;
+    memcpy(items, request->items, *done * size);
+    note_task_shortage(atomic_exchange(&request->shortage, 0));
     if (returned)
         return 0;
-    runner->lost += clock_ns(CLOCK_MONOTONIC) - began;
-    end_child(runner, true);
+    helper->lost += clock_ns(CLOCK_MONOTONIC) - began;
+    end_child(helper, true);
     return fail(ETIMEDOUT, "no answer within %d ms", patience);
 }
 
-int errand_run(struct errand_runner *runner, void (*task)(void *), void *data, size_t size)
+int helper_call(struct helper *helper, void (*task)(void *), void *data, size_t size)
 {
     size_t done;
 
-    return run(runner, patience_left(runner), task, data, size, 1, &done);
+    return run(helper, patience_left(helper), task, data, size, 1, &done);
 }
 
-int errand_run_slow(struct errand_runner *runner, void (*task)(void *), void *data, size_t size)
+int helper_call_slow(struct helper *helper, void (*task)(void *), void *data, size_t size)
 {
     size_t done;
 
-    return run(runner, LONG_PATIENCE_MS, task, data, size, 1, &done);
+    return run(helper, LONG_PATIENCE_MS, task, data, size, 1, &done);
 }
 
-void errand_run_each(struct errand_runner *runner, void (*task)(void *), void *items, size_t size,
-                     size_t count)
+void helper_call_each(struct helper *helper, void (*task)(void *), void *items, size_t size,
+                      size_t count)
 {
-    for (size_t next = 0, done = 0; next < count && runner->lost < HOPELESS_MS * NS_PER_MS;) {
-        const int error = run(runner, patience_left(runner), task, (char *)items + next * size,
+    for (size_t next = 0, done = 0; next < count && helper->lost < HOPELESS_MS * NS_PER_MS;) {
+        const int error = run(helper, patience_left(helper), task, (char *)items + next * size,
                               size, count - next, &done);
 
         if (error && error != ETIMEDOUT)

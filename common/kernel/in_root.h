@@ -4,5 +4,5 @@
 #include <stdbool.h>
 
 /* An O_PATH descriptor, or -1 with errno set. Neither ".." nor a symbolic link leads out of `root`.
- * It waits for the file system, so it belongs in an errand. */
+ * It waits for the file system, so it belongs in a helper call. */
 int open_in_root(int root, const char *path, bool follows_links);

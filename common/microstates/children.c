@@ -15,10 +15,10 @@ int list_children(struct vector *pids)
     return self < 0 ? ENOENT : add_children(self, pids);
 }
 
-uint64_t signal_descendants(const struct vector *strangers, int signal)
+uint64_t signal_descendants(const struct vector *excluded, int signal)
 {
     AUTO_CLOSE const int self = open_self();
-    AUTO_FAMILY struct family family = {.signal = signal, .strangers = strangers};
+    AUTO_FAMILY struct family family = {.signal = signal, .excluded = excluded};
     uint64_t live = 0;
 
     if (self < 0 || family_follow(&family, getpid(), self) != 0)

@@ -22,15 +22,15 @@ static int read_cwd(struct proc *proc, struct arena *arena, char **path)
 
 static int find_cwd(struct proc *proc, const char **path, bool *deleted)
 {
-    struct errand_runner runner = {0};
+    struct helper helper = {0};
     char *found;
 
     arena_reset(&proc->records[RECORD_CWD]);
     TRY(read_cwd(proc, &proc->records[RECORD_CWD], &found));
     const bool gone = snapshot_of(proc)
                           ? cut_deleted_mark(found)
-                          : cut_if_deleted(&runner, live_of(proc)->alive_tid, found, PROC_UNKNOWN);
-    errand_runner_deinit(&runner);
+                          : cut_if_deleted(&helper, live_of(proc)->alive_tid, found, PROC_UNKNOWN);
+    helper_deinit(&helper);
     *path = found;
     if (deleted)
         *deleted = gone;

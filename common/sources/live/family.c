@@ -87,9 +87,9 @@ static bool is_wanted(const struct family *family, pid_t pid, bool of_root)
 
     if (place && !member_at(family, place - 1)->gone)
         return false;
-    if (of_root && family->strangers)
-        FOR_EACH_IN(const pid_t, stranger, family->strangers)
-            if (*stranger == pid)
+    if (of_root && family->excluded)
+        FOR_EACH_IN(const pid_t, child, family->excluded)
+            if (*child == pid)
                 return false;
     return !of_root || !family->subtree || pid == family->subtree;
 }

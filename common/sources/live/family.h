@@ -17,12 +17,12 @@ struct relative {
 
 struct family {
     /* What the caller chooses. */
-    int signal;                     /* for each live member, once; or 0 */
-    uint64_t patience;              /* how long processes that are born meanwhile are taken in */
-    bool children_only;             /* and only those that it has at the start */
-    pid_t subtree;                  /* only this child and its descendants; or 0 */
-    const struct vector *strangers; /* the ids of children to pass over; or NULL */
-    pid_t spared;                   /* is not signalled, and nor is the caller */
+    int signal;                    /* for each live member, once; or 0 */
+    uint64_t patience;             /* how long processes that are born meanwhile are taken in */
+    bool children_only;            /* and only those that it has at the start */
+    pid_t subtree;                 /* only this child and its descendants; or 0 */
+    const struct vector *excluded; /* the ids of children to pass over; or NULL */
+    pid_t spared;                  /* is not signalled, and nor is the caller */
 
     struct vector members; /* of struct relative, each after its parent */
     struct proc_reap_kill tally;

@@ -8,7 +8,7 @@ struct search {
     const char *name;
     int (*visit)(pid_t pid, void *context);
     void *context;
-    struct errand_runner runner;
+    struct helper helper;
     bool found;
 };
 
@@ -17,7 +17,7 @@ struct command_start {
     char text[PATH_MAX];
 };
 
-/* An errand: the arguments are in the process's memory, whose lock a stuck thread may hold. */
+/* A helper call: the arguments are in the process's memory, whose lock a stuck thread may hold. */
 static void read_command_start(void *data)
 {
     struct command_start *command = data;
@@ -39,7 +39,7 @@ static bool has_long_name(struct search *search, pid_t pid, int directory)
     if (program && equal(last_component(program), search->name))
         return true;
     /* With no answer, the bytes that the kernel keeps are all there is to go by. */
-    if (errand_run(&search->runner, read_command_start, &command, sizeof(command)) != 0)
+    if (helper_call(&search->helper, read_command_start, &command, sizeof(command)) != 0)
         return true;
     for (size_t i = 0, at = 0; i < INTERPRETER_OPTION_SCRIPT && at < sizeof(command.text); i++) {
         if (equal(last_component(command.text + at), search->name))
@@ -68,7 +68,7 @@ static int visit_if_named(int pid, const char *entry, void *context)
     struct search *search = context;
 
     (void)entry;
-    if (pid == getpid() || pid == search->runner.pid || !has_name(search, pid))
+    if (pid == getpid() || pid == search->helper.pid || !has_name(search, pid))
         return 0;
     search->found = true;
     return search->visit(pid, search->context);
@@ -93,7 +93,7 @@ static int find_named(const char *name, int (*visit)(pid_t pid, void *context), 
     struct search search = {.name = name, .visit = visit, .context = context};
     const int error = all < 0 ? fail_errno("/proc") : walk_numbered(all, visit_if_named, &search);
 
-    errand_runner_deinit(&search.runner);
+    helper_deinit(&search.helper);
     if (error || search.found)
         return error;
     return explain_no_match("has this name");

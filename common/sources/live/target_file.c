@@ -19,7 +19,7 @@ enum { COPY_STEP = 1 << 18, LARGEST_COPY = 1 << 29, MEMORY_STEP = 1 << 15 };
 #define GRUDGE_NS (30 * NS_PER_SEC)
 
 static struct {
-    struct errand_runner runner;
+    struct helper helper;
     int ends[2]; /* the child sends descriptors from the second to the first */
     bool connected;
     uint64_t stuck_at;
@@ -131,7 +131,7 @@ static int copy_some(struct request *request)
     return request->copied < request->facts.size ? 0 : send_descriptor(request, request->copy);
 }
 
-/* Each step is an errand, so that patience is with a step and not with a whole large file. */
+/* Each step is a helper call, so that patience is with a step and not with a whole large file. */
 static void take_step(void *data)
 {
     struct request *request = data;
@@ -145,8 +145,8 @@ static void take_step(void *data)
 
 void target_files_rest(void)
 {
-    errand_runner_deinit(&opener.runner);
-    opener.runner.nlent = 0;
+    helper_deinit(&opener.helper);
+    opener.helper.nlent = 0;
     if (opener.connected)
         FOR_EACH(end, opener.ends)
             close(*end);
@@ -156,8 +156,8 @@ void target_files_rest(void)
 static int run(void (*task)(void *), void *data, size_t size)
 {
     if (monotonic_ns() - opener.stuck_at > GRUDGE_NS)
-        opener.runner.lost = 0;
-    const int error = errand_run(&opener.runner, task, data, size);
+        opener.helper.lost = 0;
+    const int error = helper_call(&opener.helper, task, data, size);
     if (error) {
         opener.stuck_at = monotonic_ns();
         /* A descriptor that it sent must not be taken for the next answer. */
@@ -174,7 +174,7 @@ static int fetch(struct request *request)
         return last_errno();
     opener.connected = true;
     request->socket = opener.ends[1];
-    TRY(errand_lend(&opener.runner, request->socket));
+    TRY(helper_lend(&opener.helper, request->socket));
     while (!request->sent) {
         if (request->copy >= 0 && monotonic_ns() - began > LONGEST_COPY_NS) {
             target_files_rest();

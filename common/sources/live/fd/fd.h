@@ -58,7 +58,7 @@ struct fd_walk {
     int fd_dir, fdinfo_dir;
     struct arena arena; /* lasts until descriptors are handed over */
     struct mounts mounts;
-    struct errand_runner runner;
+    struct helper helper;
     struct sockets *sockets;
     struct holders *holders;
     fd_visitor *visit;

@@ -106,7 +106,7 @@ static void take_path(struct descriptor *descriptor)
     if (descriptor->links == 0 || info->unresponsive)
         info->deleted = cut_deleted_mark(descriptor->link);
     else
-        info->deleted = cut_if_deleted(&walk->runner, live_of(walk->proc)->alive_tid,
+        info->deleted = cut_if_deleted(&walk->helper, live_of(walk->proc)->alive_tid,
                                        descriptor->link, info->inode);
 }
 

@@ -1,6 +1,6 @@
 /*
  * How full a pipe is. Asking takes the pipe's lock, which a thread asleep in splice(2) holds for as
- * long as it sleeps, so this is an errand, and one errand serves a whole batch.
+ * long as it sleeps, so this is a helper call, and one call serves a whole batch.
  */
 #include <sys/ioctl.h>
 
@@ -62,7 +62,8 @@ void gauge_pipes(struct fd_walk *walk, struct descriptor *descriptors, size_t co
     for (size_t i = 0; i < count; i++)
         if (descriptors[i].needs_gauge)
             gauges[i] = plan_gauge(&gauging, &descriptors[i]);
-    errand_run_each(&walk->runner, read_gauge, gauging.gauges, sizeof(struct gauge), gauging.count);
+    helper_call_each(&walk->helper, read_gauge, gauging.gauges, sizeof(struct gauge),
+                     gauging.count);
     for (size_t i = 0; i < count; i++) {
         struct descriptor *pipe = &descriptors[i];
 

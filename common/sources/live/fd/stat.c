@@ -136,7 +136,7 @@ static void inquire(void *data)
         inquiry->magic = (uint64_t)system.f_type;
 }
 
-static void stat_by_errand(struct descriptor *descriptor, struct mount *mount)
+static void stat_in_helper(struct descriptor *descriptor, struct mount *mount)
 {
     struct fd_walk *walk = descriptor->walk;
     struct inquiry inquiry = {
@@ -145,7 +145,7 @@ static void stat_by_errand(struct descriptor *descriptor, struct mount *mount)
     for (; mount->health != UNREACHABLE;
          mount->health = mount->health == CACHE_ONLY ? UNREACHABLE : CACHE_ONLY) {
         inquiry.health = mount->health;
-        if (errand_run(&walk->runner, inquire, &inquiry, sizeof(inquiry)) == 0)
+        if (helper_call(&walk->helper, inquire, &inquiry, sizeof(inquiry)) == 0)
             break;
     }
     if (mount->health == UNLISTED) {
@@ -203,7 +203,7 @@ int stat_carefully(struct descriptor *descriptor)
     if (mount->health == LOCAL)
         TRY(stat_locally(descriptor));
     else
-        stat_by_errand(descriptor, mount);
+        stat_in_helper(descriptor, mount);
     descriptor->fs_magic = mount->magic;
     descriptor->remote = mount->health != LOCAL;
     return 0;

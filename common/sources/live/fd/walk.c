@@ -94,7 +94,7 @@ static int run_walk(struct fd_walk *walk)
     TRY(live_require_user(walk->proc, "descriptors"));
     TRY(open_listing(walk->proc, "fd", &walk->fd_dir));
     TRY(open_listing(walk->proc, "fdinfo", &walk->fdinfo_dir));
-    TRY(errand_lend(&walk->runner, walk->fd_dir));
+    TRY(helper_lend(&walk->helper, walk->fd_dir));
     TRY(mounts_load(&walk->mounts, walk->proc));
     const int error = read_batches(walk, take_batch);
     const int changed = live_verify(walk->proc);
@@ -117,7 +117,7 @@ static int walk_some(struct proc *proc, int only, unsigned options, fd_visitor *
     cleanup_close(&walk.fdinfo_dir);
     arena_deinit(&walk.arena);
     mounts_deinit(&walk.mounts);
-    errand_runner_deinit(&walk.runner);
+    helper_deinit(&walk.helper);
     sockets_destroy(walk.sockets);
     holders_destroy(walk.holders);
     return error;

@@ -20,7 +20,7 @@ struct map_walk {
     struct vector stacks, link_names;
     struct arena arena;
     struct node_reader nodes;
-    struct errand_runner runner;
+    struct helper helper;
     uint64_t previous_end;
     uint64_t vdso; /* its address, where the kernel gives it no label; else PROC_UNKNOWN */
     bool previous_is_guard;
@@ -93,7 +93,7 @@ static int look_up_file(struct map_walk *walk, const char *label)
     if (!walk->file.label || !walk->file.path)
         return fail_memory();
     walk->file.deleted = internal ? cut_deleted_mark(walk->file.path)
-                                  : cut_if_deleted(&walk->runner, live_of(walk->proc)->alive_tid,
+                                  : cut_if_deleted(&walk->helper, live_of(walk->proc)->alive_tid,
                                                    walk->file.path, map->inode);
     walk->file.internal = walk->file.deleted ? internal : NULL;
     return 0;
@@ -269,6 +269,6 @@ int live_walk_maps(struct proc *proc, unsigned options, map_visitor *visit, void
     vector_deinit(&walk->link_names);
     arena_deinit(&walk->arena);
     arena_deinit(&walk->file.arena);
-    errand_runner_deinit(&walk->runner);
+    helper_deinit(&walk->helper);
     return error;
 }

@@ -1,7 +1,7 @@
 /*
  * Asks a socket itself, through a copy of the target's descriptor. Nothing here changes it. The
- * asking is an errand: it takes the socket's lock, which a thread holds while it sends from memory
- * that has to be paged in, perhaps from a dead mount.
+ * asking is a helper call: it takes the socket's lock, which a thread holds while it sends from
+ * memory that has to be paged in, perhaps from a dead mount.
  */
 #include <linux/sock_diag.h>
 #include <linux/sockios.h>
@@ -278,7 +278,7 @@ struct loan *borrow_sockets(struct sockets *sockets, struct descriptor *const *d
     struct loan *loans =
         sockets->pidfd < 0 ? NULL : arena_alloc(&walk->arena, count * sizeof(*loans));
 
-    if (!loans || errand_lend(&walk->runner, sockets->pidfd) != 0)
+    if (!loans || helper_lend(&walk->helper, sockets->pidfd) != 0)
         return NULL;
     for (size_t i = 0; i < count; i++) {
         loans[i].fd_dir = walk->fd_dir;
@@ -286,7 +286,7 @@ struct loan *borrow_sockets(struct sockets *sockets, struct descriptor *const *d
         loans[i].fd = descriptors[i]->info.fd;
         loans[i].facts = unknown_facts(socket_inode(descriptors[i]->link));
     }
-    errand_run_each(&walk->runner, borrow, loans, sizeof(*loans), count);
+    helper_call_each(&walk->helper, borrow, loans, sizeof(*loans), count);
     return loans;
 }
 

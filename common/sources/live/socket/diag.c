@@ -226,15 +226,16 @@ static void rehearse(void *data)
              NULL);
 }
 
-/* TCP's details are read under the lock of each socket, whoever owns it. So an errand goes first.
+/* TCP's details are read under the lock of each socket, whoever owns it. So a helper call goes
+ * first.
  */
 static int check_dump_returns(struct sockets *sockets, const struct inet_diag_req_v2 *request)
 {
-    struct errand_runner *runner = &sockets->walk->runner;
+    struct helper *helper = &sockets->walk->helper;
     struct rehearsal rehearsal = {sockets->diag, *request};
 
-    TRY(errand_lend(runner, sockets->diag));
-    const int error = errand_run(runner, rehearse, &rehearsal, sizeof(rehearsal));
+    TRY(helper_lend(helper, sockets->diag));
+    const int error = helper_call(helper, rehearse, &rehearsal, sizeof(rehearsal));
     sockets->diag_hangs = error == ETIMEDOUT;
     return error;
 }
@@ -259,7 +260,7 @@ int read_diag_table(struct sockets *sockets, int family, int protocol)
 
     if (!open_diag(sockets))
         return EPERM;
-    TRY(errand_run_slow(&sockets->walk->runner, load_module, &inet, sizeof(inet)));
+    TRY(helper_call_slow(&sockets->walk->helper, load_module, &inet, sizeof(inet)));
     if (protocol == IPPROTO_TCP)
         TRY(check_dump_returns(sockets, &inet));
     if (family == AF_UNIX)

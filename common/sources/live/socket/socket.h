@@ -38,7 +38,7 @@ struct sockets {
     int pidfd; /* -1 where borrowing is not possible or not harmless */
     int diag;  /* in the target's network namespace; -1 if that is closed to us */
     bool diag_tried;
-    bool diag_hangs; /* an errand is stuck in it */
+    bool diag_hangs; /* a helper call is stuck in it */
     unsigned tables_read;
     struct vector inodes; /* of the target's sockets, sorted; tables keep nothing else */
     struct vector table;  /* of struct socket_facts, by inode */
