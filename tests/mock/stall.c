@@ -31,7 +31,8 @@ static _Noreturn void hang(void)
         pause();
 }
 
-int getpwuid_r(uid_t uid, struct passwd *entry, char *buffer, size_t size, struct passwd **result)
+int getpwuid_r(uid_t uid, struct passwd *resultbuf, char *buffer, size_t buflen,
+               struct passwd **result)
 {
     static bool has_waited;
 
@@ -39,7 +40,7 @@ int getpwuid_r(uid_t uid, struct passwd *entry, char *buffer, size_t size, struc
         has_waited = true;
         sleep(2);
     }
-    return REAL(getpwuid_r)(uid, entry, buffer, size, result);
+    return REAL(getpwuid_r)(uid, resultbuf, buffer, buflen, result);
 }
 
 static bool is_memory_of(int fd, const char *pid)
@@ -53,22 +54,22 @@ static bool is_memory_of(int fd, const char *pid)
     return readlink(link, path, sizeof(path) - 1) > 0 && strcmp(path, wanted) == 0;
 }
 
-ssize_t pread(int fd, void *buffer, size_t size, off_t offset)
+ssize_t pread(int fd, void *buf, size_t nbytes, off_t offset)
 {
-    const ssize_t got = REAL(pread)(fd, buffer, size, offset);
+    const ssize_t got = REAL(pread)(fd, buf, nbytes, offset);
     const char *pid = asked("header ");
 
-    if (pid && got >= SELFMAG && memcmp(buffer, ELFMAG, SELFMAG) == 0 && is_memory_of(fd, pid))
+    if (pid && got >= SELFMAG && memcmp(buf, ELFMAG, SELFMAG) == 0 && is_memory_of(fd, pid))
         hang();
     return got;
 }
 
-ssize_t process_vm_readv(pid_t pid, const struct iovec *local, unsigned long nlocal,
-                         const struct iovec *remote, unsigned long nremote, unsigned long flags)
+ssize_t process_vm_readv(pid_t pid, const struct iovec *lvec, unsigned long liovcnt,
+                         const struct iovec *rvec, unsigned long riovcnt, unsigned long flags)
 {
     const char *stalled = asked("stack ");
 
     if (stalled && strtol(stalled, NULL, 10) == pid)
         hang();
-    return REAL(process_vm_readv)(pid, local, nlocal, remote, nremote, flags);
+    return REAL(process_vm_readv)(pid, lvec, liovcnt, rvec, riovcnt, flags);
 }
