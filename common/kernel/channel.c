@@ -7,8 +7,8 @@
 #include <sys/xattr.h>
 #include <termios.h>
 
+#include "kernel/network_class.h"
 #include "kernel/procfs.h"
-#include "sources/live/socket/socket.h"
 
 struct open_file {
     pid_t pid, tid;

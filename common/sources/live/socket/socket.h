@@ -62,8 +62,6 @@ bool target_has_socket(const struct sockets *sockets, uint64_t inode);
 /* borrow.c */
 struct loan;
 int open_lender(struct proc *proc);
-/* Whether a copy of another process's socket can be taken without changing the socket. */
-bool all_share_network_class(void);
 /* Borrows and asks each socket that can be. Returns what they said, in the walk's arena, or NULL.
  */
 struct loan *borrow_sockets(struct sockets *sockets, struct descriptor *const *descriptors,
