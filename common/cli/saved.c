@@ -1,18 +1,10 @@
 #include "cli/saved.h"
 
 #include "cli/cli.h"
-#include "sources/snapshot/snapshot.h"
-
-static const struct proc_fatal *fatal_of(struct proc *proc)
-{
-    const struct snapshot *snapshot = snapshot_of(proc);
-
-    return snapshot ? snapshot->status.fatal : NULL;
-}
 
 void print_fatal(struct proc *proc)
 {
-    const struct proc_fatal *fatal = fatal_of(proc);
+    const struct proc_fatal *fatal = handle_fatal_signal(proc);
 
     if (!fatal)
         return;
@@ -41,7 +33,7 @@ void print_fatal(struct proc *proc)
 
 void put_fatal(struct proc *proc)
 {
-    const struct proc_fatal *fatal = fatal_of(proc);
+    const struct proc_fatal *fatal = handle_fatal_signal(proc);
 
     if (!fatal) {
         put_null("fatal");

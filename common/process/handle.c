@@ -68,8 +68,8 @@ int fail_thread_exit(void)
 int fail_no_thread(struct proc *proc)
 {
     TRY(proc_verify(proc));
-    return proc->source->verify && proc->selection.count == 0 ? fail_thread_exit()
-                                                              : fail(ENOENT, "no thread matches");
+    return proc->source->is_live && proc->selection.count == 0 ? fail_thread_exit()
+                                                               : fail(ENOENT, "no thread matches");
 }
 
 const char *const *proc_warnings(const struct proc *proc)
@@ -97,19 +97,49 @@ void add_warning(struct proc *proc, const char *format, ...)
         ((char **)warnings->items)[warnings->count - 2] = strdup(text);
 }
 
-int require_live(const struct proc *proc, const char *what)
+struct source_facts source_facts_of(const struct proc *proc)
 {
-    return proc->source->verify ? 0 : fail(ENOTSUP, "only a live process %s", what);
+    struct source_facts facts = {
+        .kind = "this source", .system = &host_system, .lacks_auxv = !proc->source->auxv};
+
+    if (proc->source->amend_facts)
+        proc->source->amend_facts(proc, &facts);
+    return facts;
 }
 
-static int unsupported(const struct proc *proc, const char *what)
+const struct proc_fatal *handle_fatal_signal(const struct proc *proc)
+{
+    return source_facts_of(proc).fatal;
+}
+
+bool handle_has_split_argv(const struct proc *proc)
+{
+    return source_facts_of(proc).has_split_argv;
+}
+
+bool handle_is_live(const struct proc *proc)
+{
+    return proc->source->is_live;
+}
+
+int require_live(const struct proc *proc, const char *what)
+{
+    return proc->source->is_live ? 0 : fail(ENOTSUP, "only a live process %s", what);
+}
+
+int require_user_space(struct proc *proc, const char *what)
+{
+    return proc->source->require_user ? proc->source->require_user(proc, what) : 0;
+}
+
+int fail_unsupported(const struct proc *proc, const char *what)
 {
     return fail(ENOTSUP, "a %s source has no %s", proc->source->name, what);
 }
 
 #define DISPATCH(proc, operation, what, ...)                                                       \
     ((proc)->source->operation ? UNLESS_SHORT((proc)->source->operation(proc, __VA_ARGS__))        \
-                               : unsupported(proc, what))
+                               : fail_unsupported(proc, what))
 
 /* Defines a function that ends the life of the last record of its kind and fills a new one. */
 #define DEFINE_FETCH(kind, slot, what)                                                             \
@@ -154,6 +184,18 @@ int proc_status(struct proc *proc, const struct proc_status **out)
     return 0;
 }
 
+int proc_cwd(struct proc *proc, const char **path, bool *deleted)
+{
+    struct arena *arena = &proc->records[RECORD_CWD];
+    bool is_deleted = false;
+
+    arena_reset(arena);
+    TRY(DISPATCH(proc, cwd, "working directory", arena, path, &is_deleted));
+    if (deleted)
+        *deleted = is_deleted;
+    return 0;
+}
+
 int proc_word_size(struct proc *proc)
 {
     return proc->source->word_size ? proc->source->word_size(proc) : -1;
@@ -162,6 +204,11 @@ int proc_word_size(struct proc *proc)
 int proc_limit(struct proc *proc, int resource, uint64_t *soft, uint64_t *hard)
 {
     return DISPATCH(proc, limit, "limits", resource, soft, hard);
+}
+
+int proc_walk_limits(struct proc *proc, limit_visitor *visit, void *context)
+{
+    return DISPATCH(proc, walk_limits, "limits", visit, context);
 }
 
 int proc_pread(struct proc *proc, uint64_t address, void *buffer, size_t size, size_t *done)

@@ -5,6 +5,12 @@
 
 /* Whether its operand has named only some threads. */
 bool selects_threads(const struct proc *proc);
+/* Whether the process is running on this host, and is not a record of one. */
+bool handle_is_live(const struct proc *proc);
+/* The signal that the process died of, or NULL. Unlike proc_status(), this reads nothing. */
+const struct proc_fatal *handle_fatal_signal(const struct proc *proc);
+/* Whether its arguments were made by splitting the start of a command line at its spaces. */
+bool handle_has_split_argv(const struct proc *proc);
 /* Fails with "only a live process WHAT" for a core or a saved directory. */
 int require_live(const struct proc *proc, const char *what);
 /* For a watch: has the handle follow an exec or the exit of a thread. ESRCH once it has ended. */

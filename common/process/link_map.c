@@ -3,7 +3,6 @@
 #include <elf.h>
 
 #include "query/exports.h"
-#include "sources/snapshot/snapshot.h"
 
 /* The lists are the target's own data, and may be endless. */
 enum { MOST_HEADERS = 256, MOST_OBJECTS = 65536, MOST_LISTS = 256 };
@@ -89,8 +88,7 @@ static int read_list(struct peek *peek, uint64_t debug, int list, struct arena *
 int read_link_maps(struct peek *peek, const struct program *program, struct arena *arena,
                    struct vector *objects, bool *whole)
 {
-    const struct snapshot *saved = snapshot_of(peek->proc);
-    const bool is_linux = !saved || equal(saved->system->name, "Linux");
+    const bool is_linux = system_is_linux(source_facts_of(peek->proc).system);
     uint64_t debug = program->debug;
 
     *whole = true;

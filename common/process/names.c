@@ -1,4 +1,5 @@
-/* The names of Linux's signals, limits and errors. */
+/* The names of Linux's signals, limits and auxiliary vector entries. */
+#include <elf.h>
 #include <signal.h>
 #include <strings.h>
 #include <sys/resource.h>
@@ -47,11 +48,38 @@ const struct name limit_names[] = {NAMED(RLIMIT_CPU),
                                    NAMED(RLIMIT_RTTIME),
                                    END_NAMES};
 
+static const struct name aux_names[] = {NAMED(AT_NOTELF),
+                                        NAMED(AT_UID),
+                                        NAMED(AT_EUID),
+                                        NAMED(AT_GID),
+                                        NAMED(AT_EGID),
+                                        NAMED(AT_PLATFORM),
+                                        NAMED(AT_HWCAP),
+                                        NAMED(AT_CLKTCK),
+                                        NAMED(AT_SECURE),
+                                        NAMED(AT_BASE_PLATFORM),
+                                        NAMED(AT_RANDOM),
+                                        NAMED(AT_HWCAP2),
+                                        {27, "AT_RSEQ_FEATURE_SIZE", 0},
+                                        {28, "AT_RSEQ_ALIGN", 0},
+                                        {29, "AT_HWCAP3", 0},
+                                        {30, "AT_HWCAP4", 0},
+                                        NAMED(AT_EXECFN),
+                                        NAMED(AT_SYSINFO),
+                                        NAMED(AT_SYSINFO_EHDR),
+                                        NAMED(AT_MINSIGSTKSZ),
+                                        END_NAMES};
+
+static const char *signal_name(int signal)
+{
+    return signal > 0 && signal < (int)COUNT(signal_names) ? signal_names[signal] : NULL;
+}
+
+const struct system host_system = {"Linux", signal_name, aux_names};
+
 const char *proc_signal_name(const struct proc *proc, int signal)
 {
-    if (proc && proc->source->signal_name)
-        return proc->source->signal_name(proc, signal);
-    return signal > 0 && signal < (int)COUNT(signal_names) ? signal_names[signal] : NULL;
+    return (proc ? source_facts_of(proc).system : &host_system)->signal_name(signal);
 }
 
 /* "RTMIN+30", or "RTMAX-2" as the shells' `kill -l` has the upper half; else -1. */

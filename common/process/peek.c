@@ -2,23 +2,22 @@
 
 #include <elf.h>
 
-#include "sources/snapshot/snapshot.h"
-
 int peek_init(struct peek *peek, struct proc *proc)
 {
     static const struct proc_auxv none;
-    const struct snapshot *saved = snapshot_of(proc);
+    const struct source_facts facts = source_facts_of(proc);
     size_t done;
     char byte;
 
     peek->proc = proc;
     peek->auxv = &none;
-    peek->big_endian = saved && saved->big_endian;
+    peek->big_endian = facts.big_endian;
     peek_forget(peek);
-    if (!saved || saved->has[PART_AUXV])
+    if (!facts.lacks_auxv)
         TRY(proc_auxv(proc, &peek->auxv));
+    const int word_size = proc_word_size(proc);
     const bool narrow =
-        saved ? saved->status.word_size == 4 : peek_aux(peek, AT_PHENT) == sizeof(Elf32_Phdr);
+        word_size > 0 ? word_size == 4 : peek_aux(peek, AT_PHENT) == sizeof(Elf32_Phdr);
     peek->word = narrow ? 4 : 8;
     /* A page of the stack, since one of a file may have to come from a dead mount. */
     return proc_pread(proc, peek_aux(peek, AT_RANDOM), &byte, 1, &done);

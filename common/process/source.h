@@ -2,6 +2,7 @@
 #pragma once
 
 #include "process/handle.h"
+#include "process/system.h"
 #include "util/arena.h"
 #include "util/names.h"
 
@@ -12,6 +13,7 @@ typedef int usage_visitor(const struct proc_usage *, void *);
 typedef int register_visitor(const struct proc_register *, void *);
 typedef int sigact_visitor(const struct proc_sigact *, void *);
 typedef int watch_visitor(const struct proc_watch *, void *);
+typedef int limit_visitor(const struct proc_rlimit *, void *);
 
 /* The records that a query returns whole. */
 enum record {
@@ -32,14 +34,35 @@ enum record {
     RECORD_KINDS,
 };
 
+/* What the code above a source must know of a process, beyond its records. */
+struct source_facts {
+    const char *kind; /* for messages, such as "a kernel core"; by default "this source" */
+    const struct system *system; /* that it ran on; by default Linux */
+    const char *arch;            /* the name of its CPU, or NULL. A live process has ours. */
+    bool big_endian;
+    bool lacks_auxv;
+    /* Where exec put the environment's vector, and the count of arguments; 0 if not known. */
+    uint64_t envp_address, argc_address;
+    /* Its arguments were made by splitting the start of a command line at its spaces. */
+    bool has_split_argv;
+    const struct proc_fatal *fatal; /* the signal that it died of, or NULL */
+};
+
+struct target_file;
+
 /*
  * A source fills records and never prints. It gets a zeroed record, and an arena for what that
- * points to. An operation left NULL fails with ENOTSUP.
+ * points to. Only `name` is required.
  */
 struct source {
     const char *name;
-    void (*close)(struct proc *);
-    int (*verify)(struct proc *); /* NULL in a source that cannot change */
+    /*
+     * The process is running on this host, so it can be controlled and signalled, and can change
+     * between two reads. Only sources/live/ may set this: the engines then use live_of().
+     */
+    bool is_live;
+
+    /* The queries. One that is left NULL fails with ENOTSUP. */
     int (*psinfo)(struct proc *, struct arena *, struct proc_psinfo *);
     int (*status)(struct proc *, struct arena *, struct proc_status *);
     int (*cred)(struct proc *, struct arena *, struct proc_cred *);
@@ -48,9 +71,10 @@ struct source {
     int (*auxv)(struct proc *, struct arena *, struct proc_auxv *);
     int (*usage)(struct proc *, struct arena *, struct proc_usage *);
     int (*fs)(struct proc *, struct arena *, struct proc_fs *);
-    int (*word_size)(struct proc *);
+    int (*cwd)(struct proc *, struct arena *, const char **path, bool *deleted);
     int (*limit)(struct proc *, int resource, uint64_t *soft, uint64_t *hard);
     int (*pread)(struct proc *, uint64_t address, void *buffer, size_t size, size_t *done);
+    int (*walk_limits)(struct proc *, limit_visitor *, void *);
     int (*walk_lwps)(struct proc *, proc_lwp_visitor *, void *);
     int (*walk_lusage)(struct proc *, usage_visitor *, void *);
     int (*walk_maps)(struct proc *, unsigned options, map_visitor *, void *);
@@ -60,7 +84,36 @@ struct source {
     int (*walk_registers)(struct proc *, pid_t tid, unsigned options, register_visitor *, void *);
     int (*walk_sigact)(struct proc *, sigact_visitor *, void *);
     int (*walk_watch)(struct proc *, watch_visitor *, void *);
-    const char *(*signal_name)(const struct proc *, int signal);
+
+    /* The rest are optional. Each says what is done without it. */
+    void (*close)(struct proc *);
+    /* Fails if the process has exited or called exec. NULL: it cannot change. */
+    int (*verify)(struct proc *);
+    /* Corrects the default facts. It is called often, so it must not read anything. */
+    void (*amend_facts)(const struct proc *, struct source_facts *);
+    /* 4 or 8, or -1 if it is not known, as it is with NULL. */
+    int (*word_size)(struct proc *);
+    /* Fails if it has no user space, as a zombie has none, and so has no `what`. NULL: it has. */
+    int (*require_user)(struct proc *, const char *what);
+    /* Whether its user and group ids mean what ours do. NULL: they do not. */
+    bool (*shares_ids)(struct proc *);
+    /* The strings that exec gave it, ending with NULL. NULL: they are read from its memory. */
+    int (*initial_environ)(struct proc *, struct arena *, const char *const **strings);
+    /* Fills only sigcaught, sigignored and sigpend, with fewer rights. NULL: `status` is used. */
+    int (*signal_status)(struct proc *, struct arena *, struct proc_status *);
+    /* Gives only each thread's flags, sigmask and sigpend, for less. NULL: `walk_lwps` is used. */
+    int (*walk_signal_masks)(struct proc *, proc_lwp_visitor *, void *);
+    /*
+     * Opens the file of the object that is loaded at `address`, if that is the very build that ran.
+     * False, as with NULL, leaves the caller with the symbols that are in memory.
+     */
+    bool (*open_object)(struct proc *, uint64_t address, bool is_static_program,
+                        struct target_file *);
+    /*
+     * The value of proc_object.replaced; -1, as with NULL, if it is not known. It sets *stuck when
+     * a file system does not answer, and asks none while that is set.
+     */
+    int (*is_replaced)(struct proc *, const struct proc_object *, bool *stuck);
 };
 
 /* What the control layer adds to a handle. Hooks, so that a tool that only reads links none of it.
@@ -94,6 +147,12 @@ struct proc {
 
 /* A handle with `state_size` zeroed bytes of state; NULL when memory is out. */
 struct proc *handle_create(const struct source *source, size_t state_size, unsigned flags);
+
+struct source_facts source_facts_of(const struct proc *proc);
+/* Fails for a zombie or a kernel thread, saying that it has no `what`. */
+int require_user_space(struct proc *proc, const char *what);
+/* Fails with ENOTSUP, saying that the source has no `what`. */
+int fail_unsupported(const struct proc *proc, const char *what);
 
 /* How strong a thread's claim is to represent its process: the highest wins, then the first. */
 int representative_rank(unsigned lwp_flags, enum proc_why why);

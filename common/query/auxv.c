@@ -3,10 +3,9 @@
 #include <grp.h>
 #include <pwd.h>
 
+#include "arch/arch.h"
 #include "arch/hwcaps.h"
 #include "process/peek.h"
-#include "sources/linux/linux.h"
-#include "sources/live/live.h"
 #include "util/scan.h"
 #include "util/value.h"
 
@@ -102,20 +101,22 @@ static void describe(struct describer *describer, struct arena *arena, struct pr
 static int walk_auxv(struct proc *proc, int (*visit)(const struct proc_aux_info *, void *),
                      void *context)
 {
-    const struct snapshot *saved = snapshot_of(proc);
-    struct describer describer = {.system = saved ? saved->system : &linux_system};
+    const struct source_facts facts = source_facts_of(proc);
+    struct describer describer = {.system = facts.system};
     AUTO_ARENA struct arena arena = {0};
     const struct proc_auxv *auxv;
 
     TRY(proc_auxv(proc, &auxv));
     const int error = peek_init(&describer.peek, proc);
-    if (error && error != EACCES && error != EPERM)
+    const bool is_denied = error == EACCES || error == EPERM;
+    /* A source without memory has no strings, but the numbers are still an answer. */
+    if (error && !is_denied && proc->source->pread)
         return error;
-    if (error)
+    if (is_denied)
         add_warning(proc, "its strings are left out: reading them takes the right to attach");
     const struct arch *arch = arch_for_word_size(describer.peek.word);
-    describer.arch = saved ? saved->status.arch : arch ? arch->name : NULL;
-    describer.shares_ids = !saved && live_shares_namespace(proc, "user");
+    describer.arch = handle_is_live(proc) && arch ? arch->name : facts.arch;
+    describer.shares_ids = proc->source->shares_ids && proc->source->shares_ids(proc);
     auxv = describer.peek.auxv;
     for (size_t i = 0; i < auxv->count; i++) {
         struct proc_aux_info info = {

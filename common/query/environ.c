@@ -1,9 +1,6 @@
 /* The environment of a process that runs on, and may change it while it is read. */
 #include "query/environ.h"
 
-#include "sources/live/live.h"
-#include "sources/snapshot/snapshot.h"
-
 /* Far beyond what exec allows, but a hostile vector may be endless. */
 enum { MOST_BYTES = 64 << 20, MOST_STRINGS = 1 << 20, MOST_TRIES = 16 };
 
@@ -83,30 +80,14 @@ static const char *read_current(struct peek *peek, struct arena *arena, uint64_t
 static int read_initial(struct peek *peek, struct arena *arena, struct proc_environ *out)
 {
     struct proc *proc = peek->proc;
-    size_t length;
-    size_t count = 0;
-    char *text;
 
-    if (snapshot_of(proc)) {
-        const uint64_t vector = initial_vector(peek);
-
-        out->strings = vector ? read_vector(peek, arena, vector) : NULL;
-        return out->strings ? 0
-                            : fail(ENOTSUP, "%s lacks the memory that holds the environment",
-                                   snapshot_of(proc)->kind);
-    }
-    const int error = read_file(arena, live_of(proc)->alive_dir, "environ", &text, &length);
-    if (error)
-        return live_failure(proc, error, "environment");
-    for (size_t at = 0; at < length; at += strlen(text + at) + 1)
-        count += text[at] != '\0';
-    const char **list = new_list(arena, count);
-    out->strings = list;
-    /* Empty strings are the padding of a title. */
-    for (size_t at = 0; list && at < length; at += strlen(text + at) + 1)
-        if (text[at])
-            *list++ = text + at;
-    return 0;
+    if (proc->source->initial_environ)
+        return proc->source->initial_environ(proc, arena, &out->strings);
+    const uint64_t vector = initial_vector(peek);
+    out->strings = vector ? read_vector(peek, arena, vector) : NULL;
+    return out->strings ? 0
+                        : fail(ENOTSUP, "%s lacks the memory that holds the environment",
+                               source_facts_of(proc).kind);
 }
 
 static const char *read_now(struct peek *peek, struct arena *arena, struct proc_environ *out)
@@ -131,14 +112,17 @@ static int make_record(struct proc *proc, const struct proc_environ **out)
     struct proc_environ *record = arena_alloc(arena, sizeof(*record));
     if (!record)
         return fail_memory();
-    if (!snapshot_of(proc))
-        TRY(live_require_user(proc, "environment"));
+    TRY(require_user_space(proc, "environment"));
     const int error = peek_init(&peek, proc);
-    if (error && error != EACCES && error != EPERM)
+    if (!error)
+        record->why_initial = read_now(&peek, arena, record);
+    else if (error == EACCES || error == EPERM)
+        record->why_initial =
+            "reading its memory takes the right to attach (see Yama's ptrace_scope); run as root";
+    else if (!proc->source->pread && proc->source->initial_environ)
+        record->why_initial = "its memory is not available";
+    else
         return error;
-    record->why_initial = error ? "reading its memory takes the right to attach (see Yama's "
-                                  "ptrace_scope); run as root"
-                                : read_now(&peek, arena, record);
     if (record->why_initial) {
         record->origin = PROC_ENVIRON_INITIAL;
         TRY(read_initial(&peek, arena, record));

@@ -3,21 +3,19 @@
 
 #include "query/environ.h"
 #include "query/exports.h"
-#include "sources/live/live.h"
-#include "sources/snapshot/snapshot.h"
 
 /* Bounds on the work of a search without symbols. */
 enum { MOST_DATA = 64 << 20, MOST_POINTERS = 1 << 16, MOST_CHECKED = 64, LONGEST_NAME = 256 };
 
 uint64_t initial_vector(struct peek *peek)
 {
-    const struct snapshot *saved = snapshot_of(peek->proc);
+    const struct source_facts facts = source_facts_of(peek->proc);
 
-    if (saved)
-        return saved->envp == PROC_UNKNOWN ? 0 : saved->envp;
-    const uint64_t count_at = live_of(peek->proc)->stack_start;
-    const uint64_t count = peek_word(peek, count_at, 0);
-    return count ? count_at + (count + 2) * peek->word : 0;
+    if (facts.envp_address || !facts.argc_address)
+        return facts.envp_address;
+    /* It follows the count of arguments, their pointers, and the NULL that ends those. */
+    const uint64_t count = peek_word(peek, facts.argc_address, 0);
+    return count ? facts.argc_address + (count + 2) * peek->word : 0;
 }
 
 /* The first definition wins, as for the linker: it may be a copy in the program's own data. */
@@ -60,9 +58,9 @@ const char *find_environ(struct peek *peek, const struct program *program, uint6
     FOR_EACH(name, names)
         if (search_objects(peek, &objects, *name, variable) == FOUND_SYMBOL)
             return NULL;
-    return snapshot_of(peek->proc)
-               ? "the files of its program and C library are missing, or are other builds"
-               : "none of its objects has a variable called environ";
+    return handle_is_live(peek->proc)
+               ? "none of its objects has a variable called environ"
+               : "the files of its program and C library are missing, or are other builds";
 }
 
 static bool is_assignment(struct peek *peek, uint64_t address)

@@ -2,9 +2,7 @@
 
 #include <elf.h>
 
-#include "sources/live/live.h"
 #include "sources/live/target_file.h"
-#include "sources/snapshot/snapshot.h"
 
 enum { MOST_DYNAMIC_ENTRIES = 1024, LONGEST_CHAIN = 4096, LONGEST_NAME = 32 };
 enum { MOST_SYMBOLS = 1 << 22 };
@@ -142,22 +140,6 @@ enum finding find_export(struct peek *peek, const struct loaded_object *object, 
     return found;
 }
 
-/* The first page has the headers and the build id, and every kind of core keeps it. */
-static bool open_saved_file(struct peek *peek, uint64_t inside, struct target_file *file)
-{
-    const struct proc_map *header = NULL;
-    uint8_t ran[PEEK_BLOCK];
-    uint8_t found[PEEK_BLOCK];
-
-    FOR_EACH_IN(const struct proc_map, map, &snapshot_of(peek->proc)->maps)
-        if (map->start <= inside && map->path && map->offset == 0 &&
-            peek_bytes(peek, map->start, ran, SELFMAG) && memcmp(ran, ELFMAG, SELFMAG) == 0)
-            header = map;
-    return header && peek_bytes(peek, header->start, ran, sizeof(ran)) &&
-           target_file_open(0, header->path, file) == 0 &&
-           target_file_read(file, 0, found, sizeof(found)) && memcmp(ran, found, sizeof(ran)) == 0;
-}
-
 static enum finding search_section(struct search *search, const struct target_file *file,
                                    struct reader section)
 {
@@ -212,10 +194,9 @@ enum finding find_in_file(struct peek *peek, const struct loaded_object *object,
     const uint64_t inside = object->dynamic ? object->dynamic : peek_aux(peek, AT_PHDR);
     struct search search = {.peek = peek, .name = name};
     SCOPED_TARGET_FILE(file);
-    const bool opened = snapshot_of(peek->proc)
-                            ? open_saved_file(peek, inside, &file)
-                            : !object->dynamic && target_file_of_program(
-                                                      live_of(peek->proc)->alive_tid, &file) == 0;
+    struct proc *proc = peek->proc;
+    const bool opened = proc->source->open_object &&
+                        proc->source->open_object(proc, inside, !object->dynamic, &file);
     const enum finding found =
         opened ? search_file(&search, &file, object->dynamic ? SHT_DYNSYM : SHT_SYMTAB) : NO_TABLE;
 

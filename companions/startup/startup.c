@@ -1,7 +1,6 @@
 #include "companions/startup/startup.h"
 
 #include "cli/shell.h"
-#include "sources/snapshot/snapshot.h"
 
 void take_ascii_option(int key, const char *argument)
 {
@@ -23,11 +22,9 @@ static void print_strings(const char *name, const char *const *strings)
 
 static int check_arguments(struct proc *proc, const struct proc_psinfo *info)
 {
-    const struct snapshot *saved = snapshot_of(proc);
-
     if (!info->argv && !info->zombie && !info->system)
-        return fail(saved ? ENOTSUP : ENODATA, "its arguments cannot be read");
-    if (saved && info->argv && info->argv == saved->split_argv)
+        return fail(handle_is_live(proc) ? ENODATA : ENOTSUP, "its arguments cannot be read");
+    if (handle_has_split_argv(proc))
         add_warning(proc, "only the start of its command line is known, and was split at spaces");
     return 0;
 }

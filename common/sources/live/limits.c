@@ -2,7 +2,6 @@
 #include <sys/resource.h>
 
 #include "sources/live/live.h"
-#include "sources/snapshot/snapshot.h"
 
 static bool scan_limit(const char **cursor, uint64_t *out)
 {
@@ -68,7 +67,7 @@ static uint64_t tasks_of_user(uint64_t uid)
     return census->tasks;
 }
 
-static int measure_live(struct proc *proc, uint64_t used[RLIM_NLIMITS])
+static int measure_use(struct proc *proc, uint64_t used[RLIM_NLIMITS])
 {
     static const struct {
         int resource;
@@ -92,65 +91,34 @@ static int measure_live(struct proc *proc, uint64_t used[RLIM_NLIMITS])
     return 0;
 }
 
-/* With a source's own arena, so that the caller's last record of proc_fs() stays good. */
+/* With an arena of its own, so that the caller's last record of proc_fs() stays good. */
 static uint64_t open_descriptors(struct proc *proc)
 {
     AUTO_ARENA struct arena arena = {0};
     struct proc_fs fs = {0};
 
-    return proc->source->fs(proc, &arena, &fs) == 0 && fs.open_count >= 0 ? (uint64_t)fs.open_count
-                                                                          : PROC_UNKNOWN;
+    return live_fs(proc, &arena, &fs) == 0 && fs.open_count >= 0 ? (uint64_t)fs.open_count
+                                                                 : PROC_UNKNOWN;
 }
 
-static int list_saved(const struct snapshot *snapshot, uint64_t used[RLIM_NLIMITS],
-                      struct vector *limits)
+int live_walk_limits(struct proc *proc, limit_visitor *visit, void *context)
 {
-    const struct proc_psinfo *info = &snapshot->psinfo;
-
-    if (snapshot->limits.count == 0)
-        return fail(ENOTSUP, "%s has no limits; pcore's cores and FreeBSD's have them",
-                    snapshot->kind);
-    used[RLIMIT_AS] = info->size;
-    used[RLIMIT_RSS] = info->rss;
-    used[RLIMIT_CPU] = known_quotient(info->cpu_time, NS_PER_SEC);
-    FOR_EACH_IN(const struct proc_rlimit, limit, &snapshot->limits)
-        TRY(VECTOR_ADD(limits, *limit));
-    return 0;
-}
-
-static int list_live(struct proc *proc, uint64_t used[RLIM_NLIMITS], struct vector *limits)
-{
-    for (const struct name *known = limit_names; known->name; known++) {
-        struct proc_rlimit limit = {
-            .name = known->name, .resource = (int)known->value, .used = PROC_UNKNOWN};
-
-        TRY(proc_limit(proc, limit.resource, &limit.soft, &limit.hard));
-        TRY(VECTOR_ADD(limits, limit));
-    }
-    return measure_live(proc, used);
-}
-
-static int walk_limits(struct proc *proc, int (*visit)(const struct proc_rlimit *, void *),
-                       void *context)
-{
-    const struct snapshot *snapshot = snapshot_of(proc);
     AUTO_VECTOR struct vector limits = {0};
     uint64_t used[RLIM_NLIMITS];
 
     FOR_EACH(use, used)
         *use = PROC_UNKNOWN;
     used[RLIMIT_NOFILE] = open_descriptors(proc);
-    TRY(snapshot ? list_saved(snapshot, used, &limits) : list_live(proc, used, &limits));
+    for (const struct name *known = limit_names; known->name; known++) {
+        struct proc_rlimit limit = {.name = known->name, .resource = (int)known->value};
+
+        TRY(proc_limit(proc, limit.resource, &limit.soft, &limit.hard));
+        TRY(VECTOR_ADD(&limits, limit));
+    }
+    TRY(measure_use(proc, used));
     FOR_EACH_IN(struct proc_rlimit, limit, &limits) {
-        if (limit->used == PROC_UNKNOWN && limit->resource >= 0)
-            limit->used = used[limit->resource];
+        limit->used = used[limit->resource];
         TRY(visit(limit, context));
     }
     return 0;
-}
-
-int proc_walk_limits(struct proc *proc, int (*visit)(const struct proc_rlimit *, void *),
-                     void *context)
-{
-    return UNLESS_SHORT(walk_limits(proc, visit, context));
 }

@@ -305,10 +305,19 @@ int proc_open_pid(pid_t pid, unsigned flags, struct proc **out)
     return BLAME_SHORTAGE(open_pid(pid, flags, out));
 }
 
+static void amend_facts(const struct proc *proc, struct source_facts *facts)
+{
+    facts->argc_address = live_of(proc)->stack_start;
+}
+
+static bool shares_ids(struct proc *proc)
+{
+    return live_shares_namespace(proc, "user");
+}
+
 const struct source live_source = {
     .name = "live",
-    .close = live_close,
-    .verify = live_verify,
+    .is_live = true,
     .psinfo = live_psinfo,
     .status = live_status,
     .cred = live_cred,
@@ -317,12 +326,24 @@ const struct source live_source = {
     .auxv = live_auxv,
     .usage = live_usage,
     .fs = live_fs,
-    .word_size = live_word_size,
+    .cwd = live_cwd,
     .limit = live_limit,
     .pread = live_pread,
+    .walk_limits = live_walk_limits,
     .walk_lwps = live_walk_lwps,
     .walk_lusage = live_walk_lusage,
     .walk_maps = live_walk_maps,
     .walk_pages = live_walk_pages,
     .walk_fds = live_walk_fds,
+    .close = live_close,
+    .verify = live_verify,
+    .amend_facts = amend_facts,
+    .word_size = live_word_size,
+    .require_user = live_require_user,
+    .shares_ids = shares_ids,
+    .initial_environ = live_initial_environ,
+    .signal_status = live_signal_status,
+    .walk_signal_masks = live_walk_signal_masks,
+    .open_object = live_open_object,
+    .is_replaced = live_is_replaced,
 };

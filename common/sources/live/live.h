@@ -18,12 +18,15 @@ struct live {
     struct task_stat stat; /* the leader's, as of live_refresh() */
 };
 
+extern const struct source live_source;
+
+/* Only for a handle that has passed require_live(). With any other it aborts, as that is a bug. */
 static inline struct live *live_of(const struct proc *proc)
 {
+    if (proc->source != &live_source)
+        abort();
     return proc->state;
 }
-
-extern const struct source live_source;
 
 /* A handle that holds no process yet; NULL when memory is out. */
 struct proc *live_create(unsigned flags);
@@ -89,6 +92,14 @@ int live_secflags(struct proc *proc, struct arena *arena, struct proc_secflags *
 int live_auxv(struct proc *proc, struct arena *arena, struct proc_auxv *out);
 int live_usage(struct proc *proc, struct arena *arena, struct proc_usage *out);
 int live_fs(struct proc *proc, struct arena *arena, struct proc_fs *out);
+int live_cwd(struct proc *proc, struct arena *arena, const char **path, bool *deleted);
+int live_initial_environ(struct proc *proc, struct arena *arena, const char *const **strings);
+int live_signal_status(struct proc *proc, struct arena *arena, struct proc_status *out);
+int live_walk_signal_masks(struct proc *proc, proc_lwp_visitor *visit, void *context);
+bool live_open_object(struct proc *proc, uint64_t address, bool is_static_program,
+                      struct target_file *out);
+int live_is_replaced(struct proc *proc, const struct proc_object *object, bool *stuck);
+int live_walk_limits(struct proc *proc, limit_visitor *visit, void *context);
 int live_limit(struct proc *proc, int resource, uint64_t *soft, uint64_t *hard);
 int live_pread(struct proc *proc, uint64_t address, void *buffer, size_t size, size_t *done);
 int live_walk_lwps(struct proc *proc, proc_lwp_visitor *visit, void *context);

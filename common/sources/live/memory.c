@@ -1,4 +1,5 @@
-/* The address space as a file, and the auxiliary vector. */
+/* The address space as a file, and what exec put there: the auxiliary vector and the environment.
+ */
 #include <elf.h>
 
 #include "sources/live/live.h"
@@ -85,5 +86,27 @@ int live_auxv(struct proc *proc, struct arena *arena, struct proc_auxv *out)
             break;
     }
     out->entries = entries;
+    return 0;
+}
+
+int live_initial_environ(struct proc *proc, struct arena *arena, const char *const **strings)
+{
+    size_t length;
+    size_t count = 0;
+    char *text;
+
+    const int error = read_file(arena, live_of(proc)->alive_dir, "environ", &text, &length);
+    if (error)
+        return live_failure(proc, error, "environment");
+    for (size_t at = 0; at < length; at += strlen(text + at) + 1)
+        count += text[at] != '\0';
+    const char **list = arena_alloc(arena, (count + 1) * sizeof(*list));
+    if (!list)
+        return fail_memory();
+    *strings = list;
+    /* Empty strings are the padding that a program leaves when it overwrites this with a title. */
+    for (size_t at = 0; at < length; at += strlen(text + at) + 1)
+        if (text[at])
+            *list++ = text + at;
     return 0;
 }

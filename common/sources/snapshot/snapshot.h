@@ -11,12 +11,6 @@
 #include "util/names.h"
 #include "util/reader.h"
 
-struct system {
-    const char *name;
-    const char *(*signal_name)(int signal);
-    const struct name *aux_names; /* beyond AT_ENTRY, up to which all systems agree */
-};
-
 struct saved_thread {
     uint64_t key; /* its id */
     struct proc_lwpsinfo info;
@@ -107,7 +101,7 @@ extern const struct source core_source, procdir_source;
 int snapshot_create(const struct source *source, const char *path, struct snapshot **out);
 /* Sorts the lists, and works out what follows from the rest. A decoder's caller ends with this. */
 int snapshot_finish(struct snapshot *snapshot);
-/* NULL for a live process. */
+/* NULL for a handle of any other source. */
 struct snapshot *snapshot_of(const struct proc *proc);
 
 /* The thread with this id, which is added if it is new. NULL when memory is out. */

@@ -1,4 +1,9 @@
 /* The source that serves a snapshot's records. */
+#include <elf.h>
+#include <sys/resource.h>
+
+#include "kernel/deleted.h"
+#include "sources/live/target_file.h"
 #include "sources/snapshot/snapshot.h"
 
 static struct snapshot *of(const struct proc *proc)
@@ -68,6 +73,21 @@ static int get_auxv(struct proc *proc, struct arena *arena, struct proc_auxv *ou
     return require(proc, PART_AUXV);
 }
 
+static int get_cwd(struct proc *proc, struct arena *arena, const char **path, bool *deleted)
+{
+    const struct snapshot *snapshot = of(proc);
+
+    if (!snapshot->fs.cwd)
+        return fail(ENOTSUP, "%s has no working directory%s", snapshot->kind,
+                    system_is_linux(snapshot->system) ? "; the cores of pcore have it" : "");
+    char *copy = arena_strdup(arena, snapshot->fs.cwd);
+    if (!copy)
+        return fail_memory();
+    *deleted = cut_deleted_mark(copy);
+    *path = copy;
+    return 0;
+}
+
 static int get_word_size(struct proc *proc)
 {
     return of(proc)->status.word_size;
@@ -81,6 +101,42 @@ static int get_limit(struct proc *proc, int resource, uint64_t *soft, uint64_t *
             *soft = limit->soft;
             *hard = limit->hard;
         }
+    return 0;
+}
+
+/* How much of a resource was in use, as far as the other records tell. */
+static uint64_t use_of_resource(const struct snapshot *snapshot, int resource)
+{
+    const struct proc_psinfo *info = &snapshot->psinfo;
+    const int64_t descriptors = snapshot->fs.open_count;
+    const struct {
+        int resource;
+        uint64_t used;
+    } rows[] = {{RLIMIT_AS, info->size},
+                {RLIMIT_RSS, info->rss},
+                {RLIMIT_CPU, known_quotient(info->cpu_time, NS_PER_SEC)},
+                {RLIMIT_NOFILE, descriptors >= 0 ? (uint64_t)descriptors : PROC_UNKNOWN}};
+
+    FOR_EACH(row, rows)
+        if (row->resource == resource)
+            return row->used;
+    return PROC_UNKNOWN;
+}
+
+static int walk_limits(struct proc *proc, limit_visitor *visit, void *context)
+{
+    const struct snapshot *snapshot = of(proc);
+
+    if (snapshot->limits.count == 0)
+        return fail(ENOTSUP, "%s has no limits; pcore's cores and FreeBSD's have them",
+                    snapshot->kind);
+    FOR_EACH_IN(const struct proc_rlimit, saved, &snapshot->limits) {
+        struct proc_rlimit limit = *saved;
+
+        if (limit.used == PROC_UNKNOWN)
+            limit.used = use_of_resource(snapshot, limit.resource);
+        TRY(visit(&limit, context));
+    }
     return 0;
 }
 
@@ -193,20 +249,57 @@ static int walk_registers(struct proc *proc, pid_t tid, unsigned options, regist
     return 0;
 }
 
-static const char *signal_name(const struct proc *proc, int signal)
+static void amend_facts(const struct proc *proc, struct source_facts *facts)
 {
-    return of(proc)->system->signal_name(signal);
+    const struct snapshot *snapshot = of(proc);
+
+    *facts = (struct source_facts){
+        .kind = snapshot->kind,
+        .system = snapshot->system,
+        .arch = snapshot->status.arch,
+        .big_endian = snapshot->big_endian,
+        .lacks_auxv = !snapshot->has[PART_AUXV],
+        .envp_address = snapshot->envp == PROC_UNKNOWN ? 0 : snapshot->envp,
+        .has_split_argv = snapshot->psinfo.argv && snapshot->psinfo.argv == snapshot->split_argv,
+        .fatal = snapshot->status.fatal,
+    };
+}
+
+/*
+ * The file at the saved path is the build that ran if its first page is the one in memory. That
+ * page has the headers and the build id, and every kind of core keeps it.
+ */
+static bool open_object(struct proc *proc, uint64_t address, bool is_static_program,
+                        struct target_file *file)
+{
+    enum { FIRST_PAGE = 4096 };
+    const struct snapshot *snapshot = of(proc);
+    const struct proc_map *header = NULL;
+    uint8_t in_memory[FIRST_PAGE];
+    uint8_t in_file[FIRST_PAGE];
+
+    (void)is_static_program;
+    FOR_EACH_IN(const struct proc_map, map, &snapshot->maps)
+        if (map->start <= address && map->path && map->offset == 0 &&
+            snapshot_read(snapshot, map->start, in_memory, SELFMAG) == SELFMAG &&
+            memcmp(in_memory, ELFMAG, SELFMAG) == 0)
+            header = map;
+    return header && snapshot_read(snapshot, header->start, in_memory, FIRST_PAGE) == FIRST_PAGE &&
+           target_file_open(0, header->path, file) == 0 &&
+           target_file_read(file, 0, in_file, FIRST_PAGE) &&
+           memcmp(in_memory, in_file, FIRST_PAGE) == 0;
 }
 
 #define SOURCE(source_name)                                                                        \
     {                                                                                              \
-        .name = (source_name), .close = close_snapshot, .psinfo = copy_psinfo,                     \
-        .status = copy_status, .cred = copy_cred, .priv = copy_priv, .secflags = copy_secflags,    \
-        .auxv = get_auxv, .usage = get_usage, .fs = copy_fs, .word_size = get_word_size,           \
-        .limit = get_limit, .pread = read_memory, .walk_lwps = walk_lwps,                          \
-        .walk_lusage = walk_lusage, .walk_maps = walk_maps, .walk_pages = walk_pages,              \
-        .walk_fds = walk_fds, .walk_registers = walk_registers, .walk_sigact = walk_sigact,        \
-        .walk_watch = walk_watch, .signal_name = signal_name,                                      \
+        .name = (source_name), .psinfo = copy_psinfo, .status = copy_status, .cred = copy_cred,    \
+        .priv = copy_priv, .secflags = copy_secflags, .auxv = get_auxv, .usage = get_usage,        \
+        .fs = copy_fs, .cwd = get_cwd, .limit = get_limit, .pread = read_memory,                   \
+        .walk_limits = walk_limits, .walk_lwps = walk_lwps, .walk_lusage = walk_lusage,            \
+        .walk_maps = walk_maps, .walk_pages = walk_pages, .walk_fds = walk_fds,                    \
+        .walk_registers = walk_registers, .walk_sigact = walk_sigact, .walk_watch = walk_watch,    \
+        .close = close_snapshot, .amend_facts = amend_facts, .word_size = get_word_size,           \
+        .open_object = open_object,                                                                \
     }
 
 const struct source core_source = SOURCE("core");
@@ -214,5 +307,5 @@ const struct source procdir_source = SOURCE("procdir");
 
 struct snapshot *snapshot_of(const struct proc *proc)
 {
-    return proc->source->close == close_snapshot ? of(proc) : NULL;
+    return proc->source == &core_source || proc->source == &procdir_source ? of(proc) : NULL;
 }
