@@ -2,8 +2,6 @@
 
 #include <elf.h>
 
-#include "query/exports.h"
-
 /* The lists are the target's own data, and may be endless. */
 enum { MOST_HEADERS = 256, MOST_OBJECTS = 65536, MOST_LISTS = 256 };
 

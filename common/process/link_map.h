@@ -1,14 +1,7 @@
 /* The run-time linker's list of loaded objects, read from the memory of any source. */
 #pragma once
 
-#include "process/peek.h"
-
-struct loaded_object {
-    uint64_t dynamic; /* the address of its dynamic section */
-    uint64_t bias;
-    const char *name; /* empty for the program */
-    int list;         /* 0, or the number of the namespace that dlmopen() made */
-};
+#include "process/dynamic.h"
 
 /* What the kernel started, by its program headers. */
 struct program {

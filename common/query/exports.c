@@ -1,205 +1,129 @@
+/*
+ * The file belongs to the target, which may change it or cut it short at any moment. So libelf is
+ * given a private copy that has only the parts which are needed, and zeros elsewhere.
+ */
 #include "query/exports.h"
 
-#include <elf.h>
+#include <gelf.h>
 
 #include "sources/live/target_file.h"
 
-enum { MOST_DYNAMIC_ENTRIES = 1024, LONGEST_CHAIN = 4096, LONGEST_NAME = 32 };
-enum { MOST_SYMBOLS = 1 << 22 };
+enum { MOST_SYMBOLS = 1 << 22, LONGEST_NAME = 32 };
 
-/* Where a member of an ELF structure is, and its value, in the class of a reader. */
-#define SIZE_OF(reader, type) by_model(reader, sizeof(Elf64_##type), sizeof(Elf32_##type))
-#define MEMBER_OF(reader, type, member)                                                            \
-    read_unsigned(                                                                                 \
-        reader, by_model(reader, offsetof(Elf64_##type, member), offsetof(Elf32_##type, member)),  \
-        by_model(reader, sizeof((Elf64_##type){0}.member), sizeof((Elf32_##type){0}.member)))
-
-uint64_t dynamic_entry(struct peek *peek, uint64_t dynamic, uint64_t tag)
-{
-    for (uint64_t i = 0, found;
-         i < MOST_DYNAMIC_ENTRIES && (found = peek_word(peek, dynamic, 2 * i)) != DT_NULL; i++)
-        if (found == tag)
-            return peek_word(peek, dynamic, 2 * i + 1);
-    return 0;
-}
-
-static bool is_variable(struct reader symbol)
-{
-    const uint64_t info = MEMBER_OF(symbol, Sym, st_info);
-
-    return MEMBER_OF(symbol, Sym, st_shndx) != SHN_UNDEF && ELF64_ST_TYPE(info) == STT_OBJECT;
-}
-
-struct search {
-    struct peek *peek;
-    const char *name;
-    uint64_t symbols, names;
-    uint64_t value;
+struct partial_copy {
+    const struct target_file *file;
+    char *bytes; /* as large as the file, but only the pages that are filled take memory */
+    Elf *elf;
 };
 
-/* glibc relocates these entries in place; musl does not. */
-static uint64_t table_address(struct peek *peek, const struct loaded_object *object, uint64_t tag)
+static bool copy_part(struct partial_copy *copy, uint64_t offset, uint64_t size)
 {
-    const uint64_t value = dynamic_entry(peek, object->dynamic, tag);
-
-    return value && value < object->bias ? value + object->bias : value;
+    return offset <= copy->file->size &&
+           target_file_read(copy->file, offset, copy->bytes + offset, size);
 }
 
-static enum finding try_symbol(struct search *search, uint64_t index)
+/* Opens the first `size` bytes, in place of what was open. */
+static bool open_as_elf(struct partial_copy *copy, size_t size)
 {
-    uint8_t bytes[sizeof(Elf64_Sym)];
-    const struct reader symbol = peek_reader(search->peek, bytes, sizeof(bytes));
-    const size_t size = SIZE_OF(symbol, Sym);
+    elf_end(copy->elf);
+    copy->elf = COUNTED_LOOKUP(elf_memory(copy->bytes, size));
+    return elf_kind(copy->elf) == ELF_K_ELF;
+}
 
-    if (!peek_bytes(search->peek, search->symbols + index * size, bytes, size))
+/*
+ * libelf allocates for every section as it opens a file, and with an e_shnum of 0 the count can be
+ * in the billions. So it first gets the ELF header alone, and such a file is refused. So is one
+ * whose section headers overlap the ELF header, since to copy those could change the count.
+ */
+static bool copy_headers(struct partial_copy *copy)
+{
+    GElf_Ehdr header;
+
+    return copy_part(copy, 0, sizeof(Elf64_Ehdr)) && open_as_elf(copy, sizeof(Elf64_Ehdr)) &&
+           gelf_getehdr(copy->elf, &header) && header.e_shnum > 0 &&
+           header.e_shoff >= sizeof(Elf64_Ehdr) &&
+           copy_part(copy, header.e_shoff,
+                     gelf_fsize(copy->elf, ELF_T_SHDR, header.e_shnum, EV_CURRENT)) &&
+           open_as_elf(copy, copy->file->size);
+}
+
+/* The first symbol table of this type, and the string table that has its names. */
+static bool find_table(Elf *elf, GElf_Word type, GElf_Shdr *symbols, GElf_Shdr *names)
+{
+    for (Elf_Scn *section = NULL; (section = elf_nextscn(elf, section));)
+        if (COUNTED_LOOKUP(gelf_getshdr(section, symbols)) && symbols->sh_type == type &&
+            gelf_getshdr(elf_getscn(elf, symbols->sh_link), names))
+            return true;
+    return false;
+}
+
+static bool is_name_at(const struct target_file *file, uint64_t offset, const char *name)
+{
+    char found[LONGEST_NAME];
+    const size_t size = strlen(name) + 1;
+
+    return size <= sizeof(found) && target_file_read(file, offset, found, size) &&
+           memcmp(found, name, size) == 0;
+}
+
+static enum finding search_copy(struct partial_copy *copy, GElf_Word type, const char *name,
+                                uint64_t *value)
+{
+    GElf_Shdr table;
+    GElf_Shdr names;
+    GElf_Sym symbol;
+
+    if (!copy_headers(copy) || !find_table(copy->elf, type, &table, &names))
         return NO_TABLE;
-    if (!is_variable(symbol))
-        return NO_SYMBOL;
-    const uint64_t name = search->names + MEMBER_OF(symbol, Sym, st_name);
-    for (size_t i = 0; i <= strlen(search->name); i++) {
-        char letter;
-
-        if (!peek_bytes(search->peek, name + i, &letter, 1))
-            return NO_TABLE;
-        if (letter != search->name[i])
-            return NO_SYMBOL;
-    }
-    search->value = MEMBER_OF(symbol, Sym, st_value);
-    return FOUND_SYMBOL;
-}
-
-static bool read_slot(const struct search *search, uint64_t table, uint64_t index, uint64_t *out)
-{
-    uint8_t bytes[4] = {0};
-    const bool there = peek_bytes(search->peek, table + 4 * index, bytes, sizeof(bytes));
-
-    *out = read_unsigned(peek_reader(search->peek, bytes, sizeof(bytes)), 0, sizeof(bytes));
-    return there;
-}
-
-static enum finding search_gnu_hash(struct search *search, uint64_t table)
-{
-    enum { BUCKETS, FIRST_HASHED, FILTER_WORDS, HEADER_SIZE = 16 };
-    uint64_t buckets, first, filter, index;
-    uint32_t hash = 5381;
-
-    for (const char *letter = search->name; *letter; letter++)
-        hash = hash * 33 + (uint8_t)*letter;
-    if (!read_slot(search, table, BUCKETS, &buckets) || buckets == 0 ||
-        !read_slot(search, table, FIRST_HASHED, &first) ||
-        !read_slot(search, table, FILTER_WORDS, &filter))
+    const size_t pointer_size = gelf_fsize(copy->elf, ELF_T_ADDR, 1, EV_CURRENT);
+    const size_t symbol_size = gelf_fsize(copy->elf, ELF_T_SYM, 1, EV_CURRENT);
+    const uint64_t count = table.sh_size / symbol_size;
+    const size_t size = MIN(count, MOST_SYMBOLS) * symbol_size;
+    Elf_Data *symbols = copy_part(copy, table.sh_offset, size)
+                            ? COUNTED_LOOKUP(elf_getdata_rawchunk(
+                                  copy->elf, (int64_t)table.sh_offset, size, ELF_T_SYM))
+                            : NULL;
+    if (!symbols)
         return NO_TABLE;
-    table += HEADER_SIZE + filter * search->peek->word;
-    if (!read_slot(search, table, hash % buckets, &index))
-        return NO_TABLE;
-    for (uint64_t steps = 0, link = 0; index && !(link & 1); steps++, index++) {
-        if (steps == LONGEST_CHAIN || !read_slot(search, table, buckets + index - first, &link))
-            return NO_TABLE;
-        const enum finding found = (link | 1) == (hash | 1) ? try_symbol(search, index) : NO_SYMBOL;
-        if (found != NO_SYMBOL)
-            return found;
-    }
-    return NO_SYMBOL;
-}
-
-static enum finding search_sysv_hash(struct search *search, uint64_t table)
-{
-    enum { HEADER_SLOTS = 2 };
-    uint64_t buckets, index;
-    uint32_t hash = 0;
-
-    for (const char *letter = search->name; *letter; letter++) {
-        hash = (hash << 4) + (uint8_t)*letter;
-        hash = (hash ^ (hash >> 24 & 0xf0)) & 0x0fffffff;
-    }
-    if (!read_slot(search, table, 0, &buckets) || buckets == 0)
-        return NO_TABLE;
-    for (uint64_t steps = 0, slot = hash % buckets;
-         steps < LONGEST_CHAIN && read_slot(search, table, HEADER_SLOTS + slot, &index);
-         steps++, slot = buckets + index) {
-        const enum finding found = index ? try_symbol(search, index) : NO_SYMBOL;
-
-        if (!index || found != NO_SYMBOL)
-            return found;
-    }
-    return NO_TABLE;
-}
-
-enum finding find_export(struct peek *peek, const struct loaded_object *object, const char *name,
-                         uint64_t *address)
-{
-    struct search search = {peek, name, table_address(peek, object, DT_SYMTAB),
-                            table_address(peek, object, DT_STRTAB), 0};
-    const uint64_t gnu = table_address(peek, object, DT_GNU_HASH);
-    const uint64_t sysv = table_address(peek, object, DT_HASH);
-    const enum finding found = gnu    ? search_gnu_hash(&search, gnu)
-                               : sysv ? search_sysv_hash(&search, sysv)
-                                      : NO_TABLE;
-
-    *address = search.value + object->bias;
-    return found;
-}
-
-static enum finding search_section(struct search *search, const struct target_file *file,
-                                   struct reader section)
-{
-    uint8_t bytes[sizeof(Elf64_Sym)];
-    char name[LONGEST_NAME];
-    const struct reader symbol = peek_reader(search->peek, bytes, sizeof(bytes));
-    const size_t size = SIZE_OF(symbol, Sym);
-    const size_t length = MIN(strlen(search->name) + 1, sizeof(name));
-    const uint64_t start = MEMBER_OF(section, Shdr, sh_offset);
-    const uint64_t count = MEMBER_OF(section, Shdr, sh_size) / size;
-
-    for (uint64_t i = 0; i < count; i++) {
-        if (i == MOST_SYMBOLS || !target_file_read(file, start + i * size, bytes, size))
-            return NO_TABLE;
-        if (is_variable(symbol) && MEMBER_OF(symbol, Sym, st_size) == symbol.word &&
-            target_file_read(file, search->names + MEMBER_OF(symbol, Sym, st_name), name, length) &&
-            memcmp(name, search->name, length) == 0) {
-            search->value = MEMBER_OF(symbol, Sym, st_value);
+    for (int i = 0; gelf_getsym(symbols, i, &symbol); i++)
+        if (symbol_is_variable(&symbol) && symbol.st_size == pointer_size &&
+            is_name_at(copy->file, names.sh_offset + symbol.st_name, name)) {
+            *value = symbol.st_value;
             return FOUND_SYMBOL;
         }
-    }
-    return NO_SYMBOL;
+    return count > MOST_SYMBOLS ? NO_TABLE : NO_SYMBOL;
 }
 
-static enum finding search_file(struct search *search, const struct target_file *file,
-                                uint64_t type)
+static enum finding search_file(const struct target_file *file, GElf_Word type, const char *name,
+                                uint64_t *value)
 {
-    uint8_t bytes[3][MAX(sizeof(Elf64_Ehdr), sizeof(Elf64_Shdr))];
-    const struct reader header = peek_reader(search->peek, bytes[0], sizeof(bytes[0]));
-    const struct reader section = peek_reader(search->peek, bytes[1], sizeof(bytes[1]));
-    const struct reader names = peek_reader(search->peek, bytes[2], sizeof(bytes[2]));
-    const size_t size = SIZE_OF(section, Shdr);
+    struct partial_copy copy = {.file = file,
+                                .bytes = mmap(NULL, file->size, PROT_READ | PROT_WRITE,
+                                              MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0)};
 
-    if (!target_file_read(file, 0, bytes[0], sizeof(bytes[0])))
+    if (copy.bytes == MAP_FAILED)
         return NO_TABLE;
-    const uint64_t table = MEMBER_OF(header, Ehdr, e_shoff);
-    for (uint64_t i = 0; i < MEMBER_OF(header, Ehdr, e_shnum) &&
-                         target_file_read(file, table + i * size, bytes[1], size);
-         i++)
-        if (MEMBER_OF(section, Shdr, sh_type) == type &&
-            target_file_read(file, table + MEMBER_OF(section, Shdr, sh_link) * size, bytes[2],
-                             size)) {
-            search->names = MEMBER_OF(names, Shdr, sh_offset);
-            return search_section(search, file, section);
-        }
-    return NO_TABLE;
+    elf_version(EV_CURRENT);
+    const enum finding found = search_copy(&copy, type, name, value);
+    elf_end(copy.elf);
+    munmap(copy.bytes, file->size);
+    return found;
 }
 
 enum finding find_in_file(struct peek *peek, const struct loaded_object *object, const char *name,
                           uint64_t *address)
 {
-    const uint64_t inside = object->dynamic ? object->dynamic : peek_aux(peek, AT_PHDR);
-    struct search search = {.peek = peek, .name = name};
-    SCOPED_TARGET_FILE(file);
     struct proc *proc = peek->proc;
-    const bool opened = proc->source->open_object &&
-                        proc->source->open_object(proc, inside, !object->dynamic, &file);
-    const enum finding found =
-        opened ? search_file(&search, &file, object->dynamic ? SHT_DYNSYM : SHT_SYMTAB) : NO_TABLE;
+    const bool is_static_program = object->dynamic == 0;
+    const uint64_t inside = is_static_program ? peek_aux(peek, AT_PHDR) : object->dynamic;
+    uint64_t value = 0;
+    SCOPED_TARGET_FILE(file);
 
-    *address = search.value + object->bias;
+    if (!proc->source->open_object ||
+        !proc->source->open_object(proc, inside, is_static_program, &file))
+        return NO_TABLE;
+    const enum finding found =
+        search_file(&file, is_static_program ? SHT_SYMTAB : SHT_DYNSYM, name, &value);
+    *address = value + object->bias;
     return found;
 }

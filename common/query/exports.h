@@ -1,18 +1,12 @@
-/* Finding one variable by name, for the tools that must not pay for loading libdw. */
+/* Finding one variable by name in an object's file, when its symbols are not in memory. */
 #pragma once
 
-#include "process/link_map.h"
+#include "process/dynamic.h"
 
-enum finding { FOUND_SYMBOL, NO_SYMBOL, NO_TABLE };
-
-/* The value of a tag of a dynamic section, or 0. */
-uint64_t dynamic_entry(struct peek *peek, uint64_t dynamic, uint64_t tag);
-/* Through the hash table of its dynamic symbols in memory, as the run-time linker does. */
-enum finding find_export(struct peek *peek, const struct loaded_object *object, const char *name,
-                         uint64_t *address);
 /*
- * A pointer variable in the object's file, if that is the build that ran: for a core, which leaves
- * the tables out. An object without `dynamic` stands for a static program, which may be live.
+ * Finds the address of a pointer variable, if the file is the build that ran. A core needs this,
+ * because it leaves the symbol tables out. So does a static program, live or not, which never loads
+ * its table: it is given as an object whose `dynamic` is 0.
  */
 enum finding find_in_file(struct peek *peek, const struct loaded_object *object, const char *name,
                           uint64_t *address);

@@ -285,7 +285,7 @@ static bool open_object(struct proc *proc, uint64_t address, bool is_static_prog
             memcmp(in_memory, ELFMAG, SELFMAG) == 0)
             header = map;
     return header && snapshot_read(snapshot, header->start, in_memory, FIRST_PAGE) == FIRST_PAGE &&
-           target_file_open(0, header->path, file) == 0 &&
+           target_file_open_in(NULL, header->path, file) == 0 &&
            target_file_read(file, 0, in_file, FIRST_PAGE) &&
            memcmp(in_memory, in_file, FIRST_PAGE) == 0;
 }
