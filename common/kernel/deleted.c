@@ -23,14 +23,14 @@ bool cut_deleted_mark(char *path)
     return mark != NULL;
 }
 
-struct lookup {
+struct path_lookup {
     struct proc_path root;
     uint64_t inode;
     bool found;
     char path[PATH_MAX];
 };
 
-static bool names_inode(const char *root_path, const struct lookup *lookup)
+static bool names_inode(const char *root_path, const struct path_lookup *lookup)
 {
     AUTO_CLOSE const int root = open(root_path, O_PATH | O_DIRECTORY | O_CLOEXEC);
     AUTO_CLOSE const int file = root < 0 ? -1 : open_in_root(root, lookup->path, false);
@@ -44,7 +44,7 @@ static bool names_inode(const char *root_path, const struct lookup *lookup)
 /* A path starts at our root if we can reach the file, as in a chroot, and else at the target's. */
 static void look_up(void *data)
 {
-    struct lookup *lookup = data;
+    struct path_lookup *lookup = data;
     lookup->found = names_inode(lookup->root.text, lookup) || names_inode("/", lookup);
 }
 
@@ -53,10 +53,11 @@ bool cut_if_deleted(struct helper *helper, pid_t tid, char *path, uint64_t inode
     if (!find_mark(path))
         return false;
 
-    struct lookup lookup = {.root = proc_path(tid, "root"), .inode = inode};
+    struct path_lookup lookup = {.root = proc_path(tid, "root"), .inode = inode};
     const size_t length = strlcpy(lookup.path, path, sizeof(lookup.path));
     if (length < sizeof(lookup.path) && !helper_budget_spent(helper) &&
-        helper_call(helper, look_up, &lookup, offsetof(struct lookup, path) + length + 1) == 0 &&
+        helper_call(helper, look_up, &lookup, offsetof(struct path_lookup, path) + length + 1) ==
+            0 &&
         lookup.found)
         return false;
     return cut_deleted_mark(path);

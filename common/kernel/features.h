@@ -1,6 +1,6 @@
 /*
  * What this kernel's /proc has. A kernel that imitates Linux, such as gVisor's, leaves much out.
- * Each answer comes from one look at our own process. If that look fails, /proc is taken for whole.
+ * Each answer comes from one probe of our own process. If that fails, the feature is assumed.
  */
 #pragma once
 
@@ -14,6 +14,7 @@ bool procfs_shows_signals(void);
 int require_visible_signals(const char *what);
 /* Whether a process has the file `pagemap`. */
 bool procfs_shows_pages(void);
-/* Whether it fills what it does not keep with constants. No look at such a value can tell, but a
- * kernel that does so in stat does so in smaps, fdinfo and the socket tables too. */
+/* Whether the kernel writes constants for the values that it does not keep. Such a value looks like
+ * a real one, but a kernel that does this in stat, where it can be detected, also does it in smaps,
+ * fdinfo and the socket tables. */
 bool procfs_has_placeholders(void);

@@ -10,10 +10,12 @@
 
 #include "kernel/procfs.h"
 
-/* Patience shrinks once the budget is spent, so that many dead mounts cost little more than one. */
-enum { PATIENCE_MS = 400, SHORT_PATIENCE_MS = 20, BUDGET_MS = 800, HOPELESS_MS = 1300 };
-enum { LONG_PATIENCE_MS = 5000 };
-/* Patience is counted in TICKS. A child that only lacks a CPU is given more. */
+/* Once calls that timed out have used up BUDGET_MS, the timeout becomes short, so that many dead
+ * mounts cost little more than one. After GIVE_UP_MS, helper_call_each() makes no more calls. */
+enum { TIMEOUT_MS = 400, SHORT_TIMEOUT_MS = 20, BUDGET_MS = 800, GIVE_UP_MS = 1300 };
+enum { LONG_TIMEOUT_MS = 5000 };
+/* A timeout is split into TICKS polls. A child that is only waiting for a CPU gets up to MOST_TICKS
+ * of them. */
 enum { TICKS = 10, MOST_TICKS = 200, REAP_TRIES = 20 };
 
 /* In memory that the child shares, so that what it has done is not lost when it gets stuck. */
@@ -28,12 +30,12 @@ struct helper_request {
 static _Noreturn void serve(const struct helper *helper, int socket)
 {
     struct helper_request *request = helper->shared;
-    int kept[1 + COUNT(helper->lent)] = {socket};
+    int kept[1 + COUNT(helper->passed_fds)] = {socket};
     char token;
 
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    memcpy(kept + 1, helper->lent, sizeof(helper->lent));
-    close_all_except(kept, 1 + helper->nlent);
+    memcpy(kept + 1, helper->passed_fds, sizeof(helper->passed_fds));
+    close_all_except(kept, 1 + helper->npassed);
     while (recv(socket, &token, 1, 0) == 1) {
         const unsigned mark = shortage_count();
 
@@ -95,22 +97,22 @@ void helper_deinit(struct helper *helper)
         end_child(helper, false);
 }
 
-int helper_lend(struct helper *helper, int fd)
+int helper_pass_fd(struct helper *helper, int fd)
 {
-    for (size_t i = 0; i < helper->nlent; i++)
-        if (helper->lent[i] == fd)
+    for (size_t i = 0; i < helper->npassed; i++)
+        if (helper->passed_fds[i] == fd)
             return 0;
-    if (helper->nlent == COUNT(helper->lent))
+    if (helper->npassed == COUNT(helper->passed_fds))
         return fail(EMFILE, "too many descriptors for a helper call");
-    /* A child has only what was lent before it began. */
+    /* A child inherits descriptors only when it is forked, so a new child is needed. */
     helper_deinit(helper);
-    helper->lent[helper->nlent++] = fd;
+    helper->passed_fds[helper->npassed++] = fd;
     return 0;
 }
 
 bool helper_budget_spent(const struct helper *helper)
 {
-    return helper->lost >= BUDGET_MS * NS_PER_MS;
+    return helper->time_lost >= BUDGET_MS * NS_PER_MS;
 }
 
 static bool is_runnable(pid_t pid)
@@ -121,14 +123,14 @@ static bool is_runnable(pid_t pid)
     return procfs_is_ours() && read_task_stat(AT_FDCWD, path.text, &stat) == 0 && stat.state == 'R';
 }
 
-/* Patience starts anew whenever an item has been done. */
-static bool await_reply(const struct helper *helper, int patience)
+/* The timeout starts anew whenever an item has been done. */
+static bool await_reply(const struct helper *helper, int timeout_ms)
 {
     struct pollfd reply = {.fd = helper->socket, .events = POLLIN};
     size_t done = 0;
     char token;
 
-    for (int idle = 1; TEMP_FAILURE_RETRY(poll(&reply, 1, patience / TICKS)) == 0; idle++) {
+    for (int idle = 1; TEMP_FAILURE_RETRY(poll(&reply, 1, timeout_ms / TICKS)) == 0; idle++) {
         if (helper->shared->done != done)
             idle = 0;
         else if (idle >= TICKS && (idle >= MOST_TICKS || !is_runnable(helper->pid)))
@@ -138,14 +140,14 @@ static bool await_reply(const struct helper *helper, int patience)
     return recv(helper->socket, &token, 1, MSG_DONTWAIT) == 1;
 }
 
-static int patience_left(const struct helper *helper)
+static int current_timeout_ms(const struct helper *helper)
 {
-    return helper_budget_spent(helper) ? SHORT_PATIENCE_MS : PATIENCE_MS;
+    return helper_budget_spent(helper) ? SHORT_TIMEOUT_MS : TIMEOUT_MS;
 }
 
 /* Sets `done` to the number of items that were copied back. */
-static int run(struct helper *helper, int patience, void (*task)(void *), void *items, size_t size,
-               size_t count, size_t *done)
+static int run(struct helper *helper, int timeout_ms, void (*task)(void *), void *items,
+               size_t size, size_t count, size_t *done)
 {
     const uint64_t began = clock_ns(CLOCK_MONOTONIC);
 
@@ -160,36 +162,36 @@ static int run(struct helper *helper, int patience, void (*task)(void *), void *
     request->done = 0;
     memcpy(request->items, items, request->count * size);
     const bool returned =
-        send(helper->socket, "", 1, MSG_NOSIGNAL) == 1 && await_reply(helper, patience);
+        send(helper->socket, "", 1, MSG_NOSIGNAL) == 1 && await_reply(helper, timeout_ms);
     *done = request->done;
     memcpy(items, request->items, *done * size);
     note_task_shortage(atomic_exchange(&request->shortage, 0));
     if (returned)
         return 0;
-    helper->lost += clock_ns(CLOCK_MONOTONIC) - began;
+    helper->time_lost += clock_ns(CLOCK_MONOTONIC) - began;
     end_child(helper, true);
-    return fail(ETIMEDOUT, "no answer within %d ms", patience);
+    return fail(ETIMEDOUT, "no answer within %d ms", timeout_ms);
 }
 
 int helper_call(struct helper *helper, void (*task)(void *), void *data, size_t size)
 {
     size_t done;
 
-    return run(helper, patience_left(helper), task, data, size, 1, &done);
+    return run(helper, current_timeout_ms(helper), task, data, size, 1, &done);
 }
 
 int helper_call_slow(struct helper *helper, void (*task)(void *), void *data, size_t size)
 {
     size_t done;
 
-    return run(helper, LONG_PATIENCE_MS, task, data, size, 1, &done);
+    return run(helper, LONG_TIMEOUT_MS, task, data, size, 1, &done);
 }
 
 void helper_call_each(struct helper *helper, void (*task)(void *), void *items, size_t size,
                       size_t count)
 {
-    for (size_t next = 0, done = 0; next < count && helper->lost < HOPELESS_MS * NS_PER_MS;) {
-        const int error = run(helper, patience_left(helper), task, (char *)items + next * size,
+    for (size_t next = 0, done = 0; next < count && helper->time_lost < GIVE_UP_MS * NS_PER_MS;) {
+        const int error = run(helper, current_timeout_ms(helper), task, (char *)items + next * size,
                               size, count - next, &done);
 
         if (error && error != ETIMEDOUT)

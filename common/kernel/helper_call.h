@@ -10,16 +10,17 @@ struct helper {
     pid_t pid; /* 0 until it is needed */
     int socket;
     struct helper_request *shared;
-    uint64_t lost; /* time spent on helper calls that did not return */
-    size_t nlent;
-    int lent[4];
+    uint64_t time_lost; /* time spent on helper calls that did not return */
+    size_t npassed;
+    int passed_fds[4];
 };
 
 enum { HELPER_MAX_DATA = 65536 };
 
 /*
  * Calls `task` on a copy of `data`, and copies the result back. The task has only the descriptors
- * that were lent, and must not follow pointers to data. ETIMEDOUT if it did not return in time.
+ * from helper_pass_fd(), and must not follow pointers to data. ETIMEDOUT if it did not return in
+ * time.
  */
 int helper_call(struct helper *helper, void (*task)(void *), void *data, size_t size);
 /* The same for what does not depend on a target, and may rightly take seconds. */
@@ -31,7 +32,7 @@ int helper_call_slow(struct helper *helper, void (*task)(void *), void *data, si
 void helper_call_each(struct helper *helper, void (*task)(void *), void *items, size_t size,
                       size_t count);
 /* Lets tasks use a descriptor, which must stay open as long as the helper. */
-int helper_lend(struct helper *helper, int fd);
-/* Whether so much time has been lost that helper calls which can be done without should be. */
+int helper_pass_fd(struct helper *helper, int fd);
+/* Whether so much time has been lost that optional helper calls should be skipped. */
 bool helper_budget_spent(const struct helper *helper);
 void helper_deinit(struct helper *helper);

@@ -11,29 +11,29 @@
 
 enum { MOST_LINKS = 40, DEEPEST = 128 };
 
-struct walk {
-    int places[DEEPEST]; /* from the root down to where the walk is */
+struct path_walk {
+    int directories[DEEPEST]; /* from the root down to where the walk is */
     size_t depth;
     int links_left;
-    char rest[PATH_MAX];
+    char remaining[PATH_MAX];
 };
 
-static void climb_to(struct walk *walk, size_t depth)
+static void climb_to(struct path_walk *walk, size_t depth)
 {
     while (walk->depth > depth)
-        close(walk->places[walk->depth--]);
+        close(walk->directories[walk->depth--]);
 }
 
 /* Replaces the link that the walk has come to by its text. `after` is the rest of the path, or
  * NULL.
  */
-static int follow_link(struct walk *walk, const char *after)
+static int follow_link(struct path_walk *walk, const char *after)
 {
     char text[PATH_MAX];
 
     if (walk->links_left-- == 0)
         return ELOOP;
-    const ssize_t length = readlinkat(walk->places[walk->depth], "", text, sizeof(text) - 1);
+    const ssize_t length = readlinkat(walk->directories[walk->depth], "", text, sizeof(text) - 1);
     if (length <= 0)
         return length < 0 ? last_errno() : ENOENT;
     text[length] = '\0';
@@ -41,12 +41,12 @@ static int follow_link(struct walk *walk, const char *after)
                   strlcat(text, after, sizeof(text)) >= sizeof(text)))
         return ENAMETOOLONG;
     climb_to(walk, text[0] == '/' ? 0 : walk->depth - 1);
-    strlcpy(walk->rest, text, sizeof(walk->rest));
+    strlcpy(walk->remaining, text, sizeof(walk->remaining));
     return 0;
 }
 
 /* Takes one name off `*cursor`. */
-static int take_step(struct walk *walk, char **cursor)
+static int take_step(struct path_walk *walk, char **cursor)
 {
     const char *name = strsep(cursor, "/");
     struct statx status;
@@ -59,27 +59,29 @@ static int take_step(struct walk *walk, char **cursor)
     }
     if (walk->depth + 1 == DEEPEST)
         return ENAMETOOLONG;
-    const int place = openat(walk->places[walk->depth], name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
+    const int place = openat(walk->directories[walk->depth], name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
     if (place < 0)
         return last_errno();
-    walk->places[++walk->depth] = place;
+    walk->directories[++walk->depth] = place;
     if (statx(place, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_TYPE, &status) != 0)
         return last_errno();
     if (!S_ISLNK(status.stx_mode))
         return *cursor && !S_ISDIR(status.stx_mode) ? ENOTDIR : 0;
     TRY(follow_link(walk, *cursor));
-    *cursor = walk->rest;
+    *cursor = walk->remaining;
     return 0;
 }
 
 static int walk_in_root(int root, const char *path, bool follows_links)
 {
-    struct walk walk = {.places = {root}, .links_left = follows_links ? MOST_LINKS : 0};
-    int error = strlcpy(walk.rest, path, sizeof(walk.rest)) < sizeof(walk.rest) ? 0 : ENAMETOOLONG;
+    struct path_walk walk = {.directories = {root}, .links_left = follows_links ? MOST_LINKS : 0};
+    int error = strlcpy(walk.remaining, path, sizeof(walk.remaining)) < sizeof(walk.remaining)
+                    ? 0
+                    : ENAMETOOLONG;
 
-    for (char *cursor = walk.rest; cursor && !error;)
+    for (char *cursor = walk.remaining; cursor && !error;)
         error = take_step(&walk, &cursor);
-    const int found = error ? -1 : fcntl(walk.places[walk.depth], F_DUPFD_CLOEXEC, 0);
+    const int found = error ? -1 : fcntl(walk.directories[walk.depth], F_DUPFD_CLOEXEC, 0);
     error = error ? error : errno;
     climb_to(&walk, 0);
     errno = error;

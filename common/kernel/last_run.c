@@ -9,9 +9,9 @@
 #include "kernel/procfs.h"
 
 /* Going to another CPU for each of a thousand threads would take too long. */
-#define BETWEEN_VISITS_NS (5 * NS_PER_MS)
+#define SAMPLE_INTERVAL_NS (5 * NS_PER_MS)
 
-struct reading {
+struct clock_sample {
     uint64_t value;    /* of a CPU's clock, or PROC_UNKNOWN */
     uint64_t taken_at; /* CLOCK_MONOTONIC */
 };
@@ -24,16 +24,17 @@ static uint64_t read_last_run(const char *path)
 
     if (read_file(&arena, AT_FDCWD, path, &text, NULL) != 0)
         return PROC_UNKNOWN;
-    /* The first line has the task's name, which can hold anything but this rule. */
-    const char *rule = strstr(text, "\n--------------------");
-    const char *value = rule ? find_key(rule, "se.exec_start") : NULL;
+    /* The first line has the task's name, which can imitate any key, but is too short to imitate
+     * this line of dashes. */
+    const char *dashes = strstr(text, "\n--------------------");
+    const char *value = dashes ? find_key(dashes, "se.exec_start") : NULL;
     if (!value || !scan_char(&value, ':') || !scan_number(&value, 10, &milliseconds) ||
         !scan_char(&value, '.') || milliseconds == 0)
         return PROC_UNKNOWN;
     return known_sum(milliseconds * NS_PER_MS, number_at(value, 10));
 }
 
-static uint64_t visit_clock(size_t cpu)
+static uint64_t read_clock_of_cpu(size_t cpu)
 {
     cpu_set_t allowed;
     cpu_set_t only;
@@ -50,20 +51,21 @@ static uint64_t visit_clock(size_t cpu)
     return now;
 }
 
-/* A reading of that CPU's clock, which is no earlier than then unless it is a very recent one. */
-static struct reading reading_after(size_t cpu, uint64_t then)
+/* A sample of that CPU's clock. It is taken anew if the last one is from before `then`, unless that
+ * was taken within SAMPLE_INTERVAL_NS. */
+static struct clock_sample sample_after(size_t cpu, uint64_t then)
 {
-    static struct reading readings[CPU_SETSIZE];
+    static struct clock_sample samples[CPU_SETSIZE];
 
-    if (cpu >= COUNT(readings))
-        return (struct reading){.value = PROC_UNKNOWN};
-    struct reading *reading = &readings[cpu];
-    if ((reading->value < then || reading->value == PROC_UNKNOWN) &&
-        monotonic_ns() - reading->taken_at > BETWEEN_VISITS_NS) {
-        reading->value = visit_clock(cpu);
-        reading->taken_at = monotonic_ns();
+    if (cpu >= COUNT(samples))
+        return (struct clock_sample){.value = PROC_UNKNOWN};
+    struct clock_sample *sample = &samples[cpu];
+    if ((sample->value < then || sample->value == PROC_UNKNOWN) &&
+        monotonic_ns() - sample->taken_at > SAMPLE_INTERVAL_NS) {
+        sample->value = read_clock_of_cpu(cpu);
+        sample->taken_at = monotonic_ns();
     }
-    return *reading;
+    return *sample;
 }
 
 uint64_t time_since_run(pid_t tid)
@@ -73,11 +75,12 @@ uint64_t time_since_run(pid_t tid)
 
     if (then == PROC_UNKNOWN || read_thread_stat(tid, &stat) != 0)
         return PROC_UNKNOWN;
-    const struct reading reading = reading_after(stat.field[STAT_CPU], then);
-    if (reading.value == PROC_UNKNOWN)
+    const struct clock_sample sample = sample_after(stat.field[STAT_CPU], then);
+    if (sample.value == PROC_UNKNOWN)
         return PROC_UNKNOWN;
-    /* Any amount may have been stolen since the reading, so it cannot date a later moment. */
-    if (reading.value < then)
+    /* The hypervisor may have stolen any amount of time since the sample, so the sample cannot date
+     * a later moment. */
+    if (sample.value < then)
         return 0;
-    return reading.value - then + (monotonic_ns() - reading.taken_at);
+    return sample.value - then + (monotonic_ns() - sample.taken_at);
 }

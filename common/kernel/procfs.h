@@ -70,7 +70,8 @@ bool task_is_kernel_worker(const struct task_stat *stat);
 bool is_kernel_worker(pid_t tid);
 /* The stat of one thread. That of /proc/TID would sum over every thread of its process. */
 int read_thread_stat(pid_t tid, struct task_stat *out);
-/* The letter of a thread's state, or 0 if it has ended; '?' if we lack the means to look. */
+/* The letter of a thread's state, or 0 if it has ended; '?' if we are short of descriptors or
+ * memory. */
 char live_task_state(pid_t tid);
 /* It may have let go of its memory and files already. */
 static inline bool task_is_leaving(const struct task_stat *stat)
@@ -78,7 +79,8 @@ static inline bool task_is_leaving(const struct task_stat *stat)
     return task_is_dead(stat) || (stat->field[STAT_FLAGS] & TASK_EXITING);
 }
 
-/* Not by libc's faccessat(), which tries faccessat2 and gives up at a sandbox's EPERM for that. */
+/* This avoids libc's faccessat(), which tries faccessat2 first and gives up if a sandbox answers
+ * that with EPERM. */
 static inline bool has_entry(int directory, const char *name)
 {
     return syscall(SYS_faccessat, directory, name, F_OK) == 0;

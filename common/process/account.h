@@ -44,7 +44,7 @@ struct account {
     uint64_t spent[MEASURES];
 };
 
-/* One of which nothing is known. */
+/* An account in which every measure is unknown. */
 struct account unknown_account(void);
 struct account account_of_usage(pid_t pid, const struct proc_usage *usage);
 /* What is unknown in a part is unknown in the sum. */

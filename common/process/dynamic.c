@@ -57,7 +57,7 @@ static bool read_symbol(const struct export_lookup *lookup, uint64_t index, Elf6
     return true;
 }
 
-static enum finding try_symbol(struct export_lookup *lookup, uint64_t index)
+static enum symbol_lookup try_symbol(struct export_lookup *lookup, uint64_t index)
 {
     Elf64_Sym symbol = {0};
 
@@ -88,7 +88,7 @@ static bool read_slot(const struct export_lookup *lookup, uint64_t table, uint64
     return there;
 }
 
-static enum finding search_gnu_hash(struct export_lookup *lookup, uint64_t table)
+static enum symbol_lookup search_gnu_hash(struct export_lookup *lookup, uint64_t table)
 {
     enum { BUCKETS, FIRST_HASHED, FILTER_WORDS, HEADER_SIZE = 16 };
     uint64_t buckets, first, filter, index;
@@ -104,14 +104,15 @@ static enum finding search_gnu_hash(struct export_lookup *lookup, uint64_t table
     for (uint64_t steps = 0, link = 0; index && !(link & 1); steps++, index++) {
         if (steps == LONGEST_CHAIN || !read_slot(lookup, table, buckets + index - first, &link))
             return NO_TABLE;
-        const enum finding found = (link | 1) == (hash | 1) ? try_symbol(lookup, index) : NO_SYMBOL;
+        const enum symbol_lookup found =
+            (link | 1) == (hash | 1) ? try_symbol(lookup, index) : NO_SYMBOL;
         if (found != NO_SYMBOL)
             return found;
     }
     return NO_SYMBOL;
 }
 
-static enum finding search_sysv_hash(struct export_lookup *lookup, uint64_t table)
+static enum symbol_lookup search_sysv_hash(struct export_lookup *lookup, uint64_t table)
 {
     enum { HEADER_SLOTS = 2 };
     uint64_t buckets, index;
@@ -122,7 +123,7 @@ static enum finding search_sysv_hash(struct export_lookup *lookup, uint64_t tabl
     for (uint64_t steps = 0, slot = hash % buckets;
          steps < LONGEST_CHAIN && read_slot(lookup, table, HEADER_SLOTS + slot, &index);
          steps++, slot = buckets + index) {
-        const enum finding found = index ? try_symbol(lookup, index) : NO_SYMBOL;
+        const enum symbol_lookup found = index ? try_symbol(lookup, index) : NO_SYMBOL;
 
         if (!index || found != NO_SYMBOL)
             return found;
@@ -130,8 +131,8 @@ static enum finding search_sysv_hash(struct export_lookup *lookup, uint64_t tabl
     return NO_TABLE;
 }
 
-enum finding find_export(struct peek *peek, const struct loaded_object *object, const char *name,
-                         uint64_t *address)
+enum symbol_lookup find_export(struct peek *peek, const struct loaded_object *object,
+                               const char *name, uint64_t *address)
 {
     struct export_lookup lookup = {peek, name, table_address(peek, object, DT_SYMTAB),
                                    table_address(peek, object, DT_STRTAB), 0};
@@ -139,9 +140,9 @@ enum finding find_export(struct peek *peek, const struct loaded_object *object, 
     const uint64_t sysv = table_address(peek, object, DT_HASH);
 
     elf_version(EV_CURRENT);
-    const enum finding found = gnu    ? search_gnu_hash(&lookup, gnu)
-                               : sysv ? search_sysv_hash(&lookup, sysv)
-                                      : NO_TABLE;
+    const enum symbol_lookup found = gnu    ? search_gnu_hash(&lookup, gnu)
+                                     : sysv ? search_sysv_hash(&lookup, sysv)
+                                            : NO_TABLE;
 
     *address = lookup.value + object->bias;
     return found;

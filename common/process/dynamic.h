@@ -13,13 +13,13 @@ struct loaded_object {
 };
 
 /* NO_TABLE: the symbols cannot be read, so the one that is sought may be there or not. */
-enum finding { FOUND_SYMBOL, NO_SYMBOL, NO_TABLE };
+enum symbol_lookup { FOUND_SYMBOL, NO_SYMBOL, NO_TABLE };
 
 /* The value of a tag of a dynamic section, or 0. */
 uint64_t dynamic_entry(struct peek *peek, uint64_t dynamic, uint64_t tag);
 /* Finds the address of a variable that the object exports. */
-enum finding find_export(struct peek *peek, const struct loaded_object *object, const char *name,
-                         uint64_t *address);
+enum symbol_lookup find_export(struct peek *peek, const struct loaded_object *object,
+                               const char *name, uint64_t *address);
 
 /* Whether it defines a variable, and does not merely refer to one. */
 static inline bool symbol_is_variable(const Elf64_Sym *symbol)

@@ -1,4 +1,4 @@
-/* The life of a handle, and each query's way to its source. */
+/* Creates and closes handles, and passes each query on to the handle's source. */
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -141,7 +141,7 @@ int fail_unsupported(const struct proc *proc, const char *what)
     ((proc)->source->operation ? UNLESS_SHORT((proc)->source->operation(proc, __VA_ARGS__))        \
                                : fail_unsupported(proc, what))
 
-/* Defines a function that ends the life of the last record of its kind and fills a new one. */
+/* Defines a function that frees the previous record of its kind and fills a new one. */
 #define DEFINE_FETCH(kind, slot, what)                                                             \
     static int fetch_##kind(struct proc *proc, struct proc_##kind **out)                           \
     {                                                                                              \

@@ -13,9 +13,11 @@ const struct proc_fatal *handle_fatal_signal(const struct proc *proc);
 bool handle_has_split_argv(const struct proc *proc);
 /* Fails with "only a live process WHAT" for a core or a saved directory. */
 int require_live(const struct proc *proc, const char *what);
-/* For a watch: has the handle follow an exec or the exit of a thread. ESRCH once it has ended. */
+/* Brings the handle up to date after an exec or the exit of a thread, for a tool that keeps
+ * watching a process. ESRCH once the process has ended. */
 int refresh_handle(struct proc *proc);
-/* proc_verify(), for an answer of one program that was begun when proc->execs had this value. */
+/* As proc_verify(), but it also fails if the controller has followed an exec since proc->execs had
+ * this value, because the answer would then mix two programs. */
 int verify_since(struct proc *proc, unsigned execs);
 int fail_exec(void);
 int fail_thread_exit(void);

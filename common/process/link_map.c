@@ -9,7 +9,7 @@ enum { MOST_HEADERS = 256, MOST_OBJECTS = 65536, MOST_LISTS = 256 };
 enum { R_VERSION, R_MAP, R_BRK, R_STATE, R_LDBASE, R_NEXT };
 enum { L_ADDR, L_NAME, L_LD, L_NEXT, L_PREV };
 
-static void find_debug(struct peek *peek, struct program *program)
+static void find_debug(struct peek *peek, struct program_layout *program)
 {
     const struct loaded_object self = {.dynamic = program->dynamic, .bias = program->bias};
     uint64_t address;
@@ -26,12 +26,12 @@ static void find_debug(struct peek *peek, struct program *program)
     }
 }
 
-struct program read_program(struct peek *peek)
+struct program_layout read_program_layout(struct peek *peek)
 {
     enum { OFFSET = 1, VADDR, MEMSZ = 5 }; /* in words, in both classes of ELF */
     const size_t flags_at = peek->word == 8 ? 4 : offsetof(Elf32_Phdr, p_flags);
     const uint64_t headers = peek_aux(peek, AT_PHDR);
-    struct program program = {0};
+    struct program_layout program = {0};
     bool placed = false;
 
     for (uint64_t i = 0; i < MIN(peek_aux(peek, AT_PHNUM), MOST_HEADERS); i++) {
@@ -83,7 +83,7 @@ static int read_list(struct peek *peek, uint64_t debug, int list, struct arena *
     return 0;
 }
 
-int read_link_maps(struct peek *peek, const struct program *program, struct arena *arena,
+int read_link_maps(struct peek *peek, const struct program_layout *program, struct arena *arena,
                    struct vector *objects, bool *whole)
 {
     const bool is_linux = system_is_linux(source_facts_of(peek->proc).system);
@@ -92,7 +92,7 @@ int read_link_maps(struct peek *peek, const struct program *program, struct aren
     *whole = true;
     for (int list = 0; debug && list < MOST_LISTS; list++) {
         TRY(read_list(peek, debug, list, arena, objects, whole));
-        /* From glibc 2.35. On illumos, version 2 means something else. */
+        /* From glibc 2.35, version 2 of r_debug links to the next list. On illumos it does not. */
         const bool goes_on = is_linux && peek_number(peek, debug, 4) >= 2;
         debug = goes_on ? peek_word(peek, debug, R_NEXT) : 0;
     }
@@ -106,6 +106,6 @@ int read_link_map(struct proc *proc, struct arena *arena, struct vector *objects
     bool whole = true;
 
     TRY(peek_init(&peek, proc));
-    const uint64_t debug = read_program(&peek).debug;
+    const uint64_t debug = read_program_layout(&peek).debug;
     return debug ? read_list(&peek, debug, 0, arena, objects, &whole) : 0;
 }

@@ -19,7 +19,8 @@ int peek_init(struct peek *peek, struct proc *proc)
     const bool narrow =
         word_size > 0 ? word_size == 4 : peek_aux(peek, AT_PHENT) == sizeof(Elf32_Phdr);
     peek->word = narrow ? 4 : 8;
-    /* A page of the stack, since one of a file may have to come from a dead mount. */
+    /* Test our access on a page of the stack. A page of a file might have to come from a dead
+     * mount. */
     return proc_pread(proc, peek_aux(peek, AT_RANDOM), &byte, 1, &done);
 }
 
@@ -27,7 +28,7 @@ void peek_forget(struct peek *peek)
 {
     FOR_EACH(block, peek->blocks)
         block->start = block->size = 0;
-    peek->turn = 0;
+    peek->next_block = 0;
 }
 
 uint64_t peek_aux(const struct peek *peek, uint64_t type)
@@ -44,7 +45,7 @@ static struct reader piece_at(struct peek *peek, uint64_t address)
         if (address - block->start < block->size)
             found = block;
     if (!found) {
-        found = &peek->blocks[peek->turn++ % PEEK_BLOCKS];
+        found = &peek->blocks[peek->next_block++ % PEEK_BLOCKS];
         found->start = address - address % PEEK_BLOCK;
         if (proc_pread(peek->proc, found->start, found->bytes, PEEK_BLOCK, &found->size) != 0)
             found->size = 0;

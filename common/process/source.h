@@ -139,8 +139,9 @@ struct proc {
     struct vector warnings; /* of char *; unless empty, it ends with NULL */
     const struct control_hooks *hooks;
     struct control *control;
-    unsigned execs; /* that it has followed under control, after which proc_verify() passes */
-    /* What is known of its code. With a function to end it, so that not every tool links that. */
+    unsigned execs; /* how many the controller has followed; proc_verify() passes after those */
+    /* Its modules and symbols. They are freed through a pointer, so that a tool which needs no
+     * symbols does not link that code. */
     struct space *space;
     void (*destroy_space)(struct space *);
 };

@@ -71,14 +71,15 @@ static void add_capabilities(struct builder *to, const char *names, uint64_t bit
         add_number(&flags, NULL, PROC_VALUE_HEX, bits);
 }
 
-struct describer {
+struct aux_describer {
     struct peek peek;
     const struct system *system;
     const char *arch;
     bool shares_ids; /* its ids mean what ours do */
 };
 
-static void describe(struct describer *describer, struct arena *arena, struct proc_aux_info *info)
+static void describe(struct aux_describer *describer, struct arena *arena,
+                     struct proc_aux_info *info)
 {
     const enum meaning meaning = meaning_of(info->name);
     const char *bits = hwcap_names(describer->system->name, describer->arch, info->name);
@@ -102,7 +103,7 @@ static int walk_auxv(struct proc *proc, int (*visit)(const struct proc_aux_info 
                      void *context)
 {
     const struct source_facts facts = source_facts_of(proc);
-    struct describer describer = {.system = facts.system};
+    struct aux_describer describer = {.system = facts.system};
     AUTO_ARENA struct arena arena = {0};
     const struct proc_auxv *auxv;
 

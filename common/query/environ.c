@@ -48,16 +48,16 @@ static const char *const *copy_strings(struct arena *arena, const char *const *s
     return list;
 }
 
-/* Nothing is stopped, so an answer counts only when two readings in a row give it. */
+/* Nothing is stopped, so an answer counts only when two reads in a row give it. */
 static const char *read_current(struct peek *peek, struct arena *arena, uint64_t variable,
                                 struct proc_environ *out)
 {
     const char *why = "what environ points to cannot be read";
-    struct arena readings[2] = {0};
+    struct arena arenas[2] = {0};
     const char *const *last = NULL;
 
     for (int tries = 0; tries < MOST_TRIES && !out->strings; tries++) {
-        struct arena *scratch = &readings[tries % 2];
+        struct arena *scratch = &arenas[tries % 2];
         uint64_t vector;
 
         arena_reset(scratch);
@@ -72,8 +72,8 @@ static const char *read_current(struct peek *peek, struct arena *arena, uint64_t
             break;
         last = now;
     }
-    FOR_EACH(reading, readings)
-        arena_deinit(reading);
+    FOR_EACH(each, arenas)
+        arena_deinit(each);
     return out->strings ? NULL : why;
 }
 
@@ -83,7 +83,7 @@ static int read_initial(struct peek *peek, struct arena *arena, struct proc_envi
 
     if (proc->source->initial_environ)
         return proc->source->initial_environ(proc, arena, &out->strings);
-    const uint64_t vector = initial_vector(peek);
+    const uint64_t vector = initial_environ_vector(peek);
     out->strings = vector ? read_vector(peek, arena, vector) : NULL;
     return out->strings ? 0
                         : fail(ENOTSUP, "%s lacks the memory that holds the environment",
@@ -92,11 +92,11 @@ static int read_initial(struct peek *peek, struct arena *arena, struct proc_envi
 
 static const char *read_now(struct peek *peek, struct arena *arena, struct proc_environ *out)
 {
-    const struct program program = read_program(peek);
+    const struct program_layout program = read_program_layout(peek);
     uint64_t variable = 0;
     const char *why = find_environ(peek, &program, &variable);
 
-    if (why && is_static(&program)) {
+    if (why && program_is_static(&program)) {
         out->origin = PROC_ENVIRON_INFERRED;
         why = infer_environ(peek, &program, &variable);
     }

@@ -7,7 +7,7 @@
 /* Bounds on the work of a search without symbols. */
 enum { MOST_DATA = 64 << 20, MOST_POINTERS = 1 << 16, MOST_CHECKED = 64, LONGEST_NAME = 256 };
 
-uint64_t initial_vector(struct peek *peek)
+uint64_t initial_environ_vector(struct peek *peek)
 {
     const struct source_facts facts = source_facts_of(peek->proc);
 
@@ -19,22 +19,25 @@ uint64_t initial_vector(struct peek *peek)
 }
 
 /* The first definition wins, as for the linker: it may be a copy in the program's own data. */
-static enum finding search_objects(struct peek *peek, const struct vector *objects,
-                                   const char *name, uint64_t *variable)
+static enum symbol_lookup search_objects(struct peek *peek, const struct vector *objects,
+                                         const char *name, uint64_t *variable)
 {
     FOR_EACH_IN(const struct loaded_object, object, objects) {
-        enum finding found = object->list ? NO_SYMBOL : find_export(peek, object, name, variable);
+        enum symbol_lookup found =
+            object->list ? NO_SYMBOL : find_export(peek, object, name, variable);
 
         if (found == NO_TABLE)
-            found = find_in_file(peek, object, name, variable);
-        /* Only the program can take the C library's variable from it. */
+            found = find_variable_in_file(peek, object, name, variable);
+        /* Only the program can override the C library's variable, so give up only if the program's
+         * own table cannot be read. */
         if (found == FOUND_SYMBOL || (found == NO_TABLE && object == objects->items))
             return found;
     }
     return NO_SYMBOL;
 }
 
-const char *find_environ(struct peek *peek, const struct program *program, uint64_t *variable)
+const char *find_environ(struct peek *peek, const struct program_layout *program,
+                         uint64_t *variable)
 {
     /* The C library's own name comes first: a program may have an `environ` that is not it. */
     static const char *const names[] = {"__environ", "_environ", "environ"};
@@ -45,8 +48,8 @@ const char *find_environ(struct peek *peek, const struct program *program, uint6
 
     if (!program->known)
         return "the program's headers cannot be read";
-    if (is_static(program))
-        return find_in_file(peek, &whole_program, names[0], variable) == FOUND_SYMBOL
+    if (program_is_static(program))
+        return find_variable_in_file(peek, &whole_program, names[0], variable) == FOUND_SYMBOL
                    ? NULL
                    : "no symbol of the program is called environ";
     if (read_link_maps(peek, program, &arena, &objects, &whole) != 0 || objects.count == 0)
@@ -75,8 +78,9 @@ static bool is_assignment(struct peek *peek, uint64_t address)
 }
 
 /*
- * It must keep a string that exec put above the initial vector. That tells it from other lists of
- * assignments, such as musl's of the strings that setenv() has allocated.
+ * To count as the environment, a vector must still point to one of the strings that exec put above
+ * the initial vector. That tells it from other lists of assignments, such as the list in which musl
+ * keeps the strings that setenv() has allocated.
  */
 static bool is_environment(struct peek *peek, uint64_t vector, uint64_t initial)
 {
@@ -92,9 +96,10 @@ static bool is_environment(struct peek *peek, uint64_t vector, uint64_t initial)
     return inherits;
 }
 
-const char *infer_environ(struct peek *peek, const struct program *program, uint64_t *variable)
+const char *infer_environ(struct peek *peek, const struct program_layout *program,
+                          uint64_t *variable)
 {
-    const uint64_t initial = initial_vector(peek);
+    const uint64_t initial = initial_environ_vector(peek);
     const uint64_t start = roundup(program->data_start, peek->word);
     uint64_t vector = 0;
     size_t followed = 0;

@@ -66,8 +66,8 @@ static bool is_name_at(const struct target_file *file, uint64_t offset, const ch
            memcmp(found, name, size) == 0;
 }
 
-static enum finding search_copy(struct partial_copy *copy, GElf_Word type, const char *name,
-                                uint64_t *value)
+static enum symbol_lookup search_copy(struct partial_copy *copy, GElf_Word type, const char *name,
+                                      uint64_t *value)
 {
     GElf_Shdr table;
     GElf_Shdr names;
@@ -94,8 +94,8 @@ static enum finding search_copy(struct partial_copy *copy, GElf_Word type, const
     return count > MOST_SYMBOLS ? NO_TABLE : NO_SYMBOL;
 }
 
-static enum finding search_file(const struct target_file *file, GElf_Word type, const char *name,
-                                uint64_t *value)
+static enum symbol_lookup search_file(const struct target_file *file, GElf_Word type,
+                                      const char *name, uint64_t *value)
 {
     struct partial_copy copy = {.file = file,
                                 .bytes = mmap(NULL, file->size, PROT_READ | PROT_WRITE,
@@ -104,14 +104,14 @@ static enum finding search_file(const struct target_file *file, GElf_Word type, 
     if (copy.bytes == MAP_FAILED)
         return NO_TABLE;
     elf_version(EV_CURRENT);
-    const enum finding found = search_copy(&copy, type, name, value);
+    const enum symbol_lookup found = search_copy(&copy, type, name, value);
     elf_end(copy.elf);
     munmap(copy.bytes, file->size);
     return found;
 }
 
-enum finding find_in_file(struct peek *peek, const struct loaded_object *object, const char *name,
-                          uint64_t *address)
+enum symbol_lookup find_variable_in_file(struct peek *peek, const struct loaded_object *object,
+                                         const char *name, uint64_t *address)
 {
     struct proc *proc = peek->proc;
     const bool is_static_program = object->dynamic == 0;
@@ -122,7 +122,7 @@ enum finding find_in_file(struct peek *peek, const struct loaded_object *object,
     if (!proc->source->open_object ||
         !proc->source->open_object(proc, inside, is_static_program, &file))
         return NO_TABLE;
-    const enum finding found =
+    const enum symbol_lookup found =
         search_file(&file, is_static_program ? SHT_SYMTAB : SHT_DYNSYM, name, &value);
     *address = value + object->bias;
     return found;

@@ -8,5 +8,5 @@
  * because it leaves the symbol tables out. So does a static program, live or not, which never loads
  * its table: it is given as an object whose `dynamic` is 0.
  */
-enum finding find_in_file(struct peek *peek, const struct loaded_object *object, const char *name,
-                          uint64_t *address);
+enum symbol_lookup find_variable_in_file(struct peek *peek, const struct loaded_object *object,
+                                         const char *name, uint64_t *address);

@@ -5,23 +5,23 @@
 
 enum { MOST_TRIES = 8, PAUSE_US = 2000 };
 
-struct slot {
+struct object_slot {
     uint64_t dynamic;
     struct proc_object *object;
 };
 
-struct matching {
+struct object_matching {
     struct proc *proc;
     struct arena *arena;
-    struct vector slots; /* of struct slot, by address */
+    struct vector slots; /* of struct object_slot, by address */
     bool stuck;          /* a file system has not answered */
 };
 
 static int match(const struct proc_map *map, void *context)
 {
-    struct matching *matching = context;
+    struct object_matching *matching = context;
     struct proc *proc = matching->proc;
-    const struct slot *slots = matching->slots.items;
+    const struct object_slot *slots = matching->slots.items;
 
     for (size_t i = vector_lower_bound(&matching->slots, sizeof(*slots), map->start);
          i < matching->slots.count && slots[i].dynamic < map->end; i++) {
@@ -44,14 +44,14 @@ static int match(const struct proc_map *map, void *context)
 static int find_files(struct proc *proc, struct arena *arena, struct proc_object *objects,
                       size_t count)
 {
-    struct matching matching = {.proc = proc, .arena = arena};
+    struct object_matching matching = {.proc = proc, .arena = arena};
     int error = 0;
 
     for (size_t i = 0; i < count && !error; i++) {
-        const struct slot slot = {objects[i].dynamic, &objects[i]};
+        const struct object_slot slot = {objects[i].dynamic, &objects[i]};
         error = VECTOR_ADD(&matching.slots, slot);
     }
-    vector_sort(&matching.slots, sizeof(struct slot));
+    vector_sort(&matching.slots, sizeof(struct object_slot));
     if (!error)
         error = proc_walk_maps(proc, 0, match, &matching);
     vector_deinit(&matching.slots);
@@ -62,15 +62,15 @@ static int find_files(struct proc *proc, struct arena *arena, struct proc_object
 }
 
 /* A list that a live process is changing is soon whole again. */
-static int read_settled(struct peek *peek, struct arena *arena, struct program *program,
+static int read_settled(struct peek *peek, struct arena *arena, struct program_layout *program,
                         struct vector *loaded)
 {
     for (int tries = 1;; tries++) {
         bool whole;
 
-        *program = read_program(peek);
+        *program = read_program_layout(peek);
         TRY(read_link_maps(peek, program, arena, loaded, &whole));
-        if (is_static(program) || (whole && loaded->count > 0))
+        if (program_is_static(program) || (whole && loaded->count > 0))
             return 0;
         if (!handle_is_live(peek->proc) || tries == MOST_TRIES)
             break;
@@ -94,7 +94,7 @@ static int list_objects(struct proc *proc, const struct proc_objects **out)
 {
     struct arena *arena = &proc->records[RECORD_OBJECTS];
     AUTO_VECTOR struct vector loaded = {0};
-    struct program program;
+    struct program_layout program;
     struct peek peek;
 
     arena_reset(arena);
@@ -105,7 +105,7 @@ static int list_objects(struct proc *proc, const struct proc_objects **out)
     struct proc_object *objects = arena_alloc(arena, loaded.count * sizeof(*objects));
     if (!record || !objects)
         return fail_memory();
-    *record = (struct proc_objects){is_static(&program), 0, objects};
+    *record = (struct proc_objects){program_is_static(&program), 0, objects};
     const uint64_t linker = program.is_linker ? program.bias : peek_aux(&peek, AT_BASE);
     FOR_EACH_IN(const struct loaded_object, object, &loaded)
         objects[record->count++] = (struct proc_object){

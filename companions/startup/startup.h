@@ -17,5 +17,6 @@ int show_auxv(struct proc *proc, const struct proc_psinfo *info);
 /* One line that a shell splits into the very same arguments. */
 int show_command(struct proc *proc, const struct proc_psinfo *info);
 
-/* The header, then each part; the list ends with NULL. Empty lines part them, and processes. */
+/* The header, then each part; the list ends with NULL. An empty line separates parts, and
+ * processes. */
 int show_parts(struct proc *proc, const struct proc_psinfo *info, examiner *const *parts);

@@ -13,7 +13,7 @@ static bool parse_row(struct descriptor *descriptor)
                                          {AF_NETLINK, "netlink", 0},
                                          {AF_PACKET, "packet", 0}};
     struct arena *arena = &descriptor->walk->arena;
-    struct socket_facts facts = unknown_facts(0);
+    struct socket_facts facts = unknown_socket_facts(0);
     struct proc_socket socket = {0};
 
     FOR_EACH(table, tables) {

@@ -3,7 +3,7 @@
 
 #include "sources/live/live.h"
 
-struct choice {
+struct thread_choice {
     struct proc *proc;
     int directory;
 };
@@ -12,7 +12,7 @@ enum { CHOSEN = -1 };
 
 static int choose_if_selected(pid_t tid, int directory, void *context)
 {
-    struct choice *choice = context;
+    struct thread_choice *choice = context;
 
     if (!proc_selects(choice->proc, tid))
         return 0;
@@ -21,24 +21,25 @@ static int choose_if_selected(pid_t tid, int directory, void *context)
 }
 
 /* The thread whose credentials are meant: on Linux each has its own. */
-struct subject {
+struct cred_thread {
     int directory;
     bool owned;
     char *status;
 };
 
-static void subject_close(const struct subject *subject)
+static void cred_thread_close(const struct cred_thread *thread)
 {
-    if (subject->owned)
-        close(subject->directory);
+    if (thread->owned)
+        close(thread->directory);
 }
 
-#define SCOPED_SUBJECT(name) struct subject name __attribute__((cleanup(subject_close))) = {0}
+#define SCOPED_CRED_THREAD(name)                                                                   \
+    struct cred_thread name __attribute__((cleanup(cred_thread_close))) = {0}
 
 /* The first thread that the operand selects; with no thread list, the one that is known to live. */
-static int subject_open(struct proc *proc, struct arena *arena, struct subject *out)
+static int cred_thread_open(struct proc *proc, struct arena *arena, struct cred_thread *out)
 {
-    struct choice choice = {proc, -1};
+    struct thread_choice choice = {proc, -1};
 
     out->directory = live_of(proc)->alive_dir;
     if (proc->selection.count == 0)
@@ -46,7 +47,7 @@ static int subject_open(struct proc *proc, struct arena *arena, struct subject *
     int error = live_walk_tasks(proc, choose_if_selected, &choice);
     if (error != CHOSEN)
         return error ? error : fail(ENOENT, "no thread matches");
-    *out = (struct subject){.directory = choice.directory, .owned = true};
+    *out = (struct cred_thread){.directory = choice.directory, .owned = true};
     error = read_file(arena, out->directory, "status", &out->status, NULL);
     if (has_vanished(error))
         return fail_thread_exit();
@@ -135,7 +136,7 @@ static bool same_credentials(const char *status, const char *other)
     return true;
 }
 
-struct comparison {
+struct cred_comparison {
     struct proc *proc;
     const char *status;
     struct vector differing; /* of pid_t */
@@ -144,7 +145,7 @@ struct comparison {
 static int compare_thread(pid_t tid, int directory, void *context)
 {
     AUTO_ARENA struct arena arena = {0};
-    struct comparison *comparison = context;
+    struct cred_comparison *comparison = context;
     char *status;
     const int error = read_file(&arena, directory, "status", &status, NULL);
 
@@ -159,7 +160,7 @@ static int compare_thread(pid_t tid, int directory, void *context)
 static int find_differing(struct proc *proc, struct arena *arena, const char *status,
                           struct proc_cred *out)
 {
-    struct comparison comparison = {.proc = proc, .status = status};
+    struct cred_comparison comparison = {.proc = proc, .status = status};
     const int error = live_walk_tasks(proc, compare_thread, &comparison);
     const size_t count = comparison.differing.count;
     pid_t *tids = count > 0 ? arena_alloc(arena, count * sizeof(*tids)) : NULL;
@@ -174,16 +175,16 @@ static int find_differing(struct proc *proc, struct arena *arena, const char *st
 
 int live_cred(struct proc *proc, struct arena *arena, struct proc_cred *out)
 {
-    SCOPED_SUBJECT(subject);
+    SCOPED_CRED_THREAD(thread);
 
-    TRY(subject_open(proc, arena, &subject));
-    TRY(read_cred(proc, arena, subject.status, out));
-    return key_number(subject.status, "Threads:", 10) > 1
-               ? find_differing(proc, arena, subject.status, out)
+    TRY(cred_thread_open(proc, arena, &thread));
+    TRY(read_cred(proc, arena, thread.status, out));
+    return key_number(thread.status, "Threads:", 10) > 1
+               ? find_differing(proc, arena, thread.status, out)
                : 0;
 }
 
-/* Spares each search for one of a run of keys the forty lines that come before them. */
+/* Skips the forty lines before a group of keys, so that the search for each key need not. */
 static const char *skip_to(const char *status, const char *start)
 {
     const char *found = strstr(status, start);
@@ -193,12 +194,12 @@ static const char *skip_to(const char *status, const char *start)
 int live_priv(struct proc *proc, struct arena *arena, struct proc_priv *out)
 {
     static __thread uint64_t last = PROC_UNKNOWN;
-    SCOPED_SUBJECT(subject);
+    SCOPED_CRED_THREAD(thread);
 
     if (last == PROC_UNKNOWN)
         last = read_number(AT_FDCWD, "/proc/sys/kernel/cap_last_cap");
-    TRY(subject_open(proc, arena, &subject));
-    const char *status = skip_to(subject.status, "\nCap");
+    TRY(cred_thread_open(proc, arena, &thread));
+    const char *status = skip_to(thread.status, "\nCap");
     *out = (struct proc_priv){
         .effective = key_number(status, "CapEff:", 16),
         .permitted = key_number(status, "CapPrm:", 16),
@@ -221,8 +222,9 @@ static int dumpable_from_pidfd(struct proc *proc)
     return facts.coredump & DUMPS_AS_USER ? 1 : 0;
 }
 
-/* The files of a process that is not dumpable belong to its root: no help if it is root itself. */
-static int dumpable(struct proc *proc, struct arena *arena, const struct subject *subject)
+/* The /proc files of a process that is not dumpable belong to the root of its user namespace. That
+ * tells nothing if the process runs as that root anyway. */
+static int dumpable(struct proc *proc, struct arena *arena, const struct cred_thread *thread)
 {
     const struct live *live = live_of(proc);
     struct proc_cred cred = {0};
@@ -232,12 +234,12 @@ static int dumpable(struct proc *proc, struct arena *arena, const struct subject
     if (live->zombie || live->system)
         return -1;
     const int told = dumpable_from_pidfd(proc);
-    if (told >= 0 || read_cred(proc, arena, subject->status, &cred) != 0 ||
-        fstatat(subject->directory, "status", &owner, 0) != 0)
+    if (told >= 0 || read_cred(proc, arena, thread->status, &cred) != 0 ||
+        fstatat(thread->directory, "status", &owner, 0) != 0)
         return told;
-    /* So do those of a thread that is exiting. */
+    /* The files of a thread that is exiting belong to root too. */
     if (owner.st_uid != cred.euid || owner.st_gid != cred.egid)
-        return read_task_stat(subject->directory, "stat", &stat) == 0 && !task_is_leaving(&stat)
+        return read_task_stat(thread->directory, "stat", &stat) == 0 && !task_is_leaving(&stat)
                    ? 0
                    : -1;
     for (int i = 0; cred.other_user_ns && i < cred.nuid_map; i++)
@@ -263,19 +265,19 @@ int live_secflags(struct proc *proc, struct arena *arena, struct proc_secflags *
 {
     const struct live *live = live_of(proc);
     struct task_stat stat;
-    SCOPED_SUBJECT(subject);
+    SCOPED_CRED_THREAD(thread);
 
-    TRY(subject_open(proc, arena, &subject));
+    TRY(cred_thread_open(proc, arena, &thread));
     if (!live->system)
         TRY(live_stat(proc, live->alive_dir, &stat));
-    const char *status = skip_to(subject.status, "\nNoNewPrivs");
-    const char *label = read_label(arena, subject.directory);
-    const char *personality = read_first_line(arena, subject.directory, "personality");
+    const char *status = skip_to(thread.status, "\nNoNewPrivs");
+    const char *label = read_label(arena, thread.directory);
+    const char *personality = read_first_line(arena, thread.directory, "personality");
     *out = (struct proc_secflags){
         .no_new_privs = known_int(key_number(status, "NoNewPrivs:", 10)),
         .seccomp = known_int(key_number(status, "Seccomp:", 10)),
         .seccomp_filters = known_int(key_number(status, "Seccomp_filters:", 10)),
-        .dumpable = dumpable(proc, arena, &subject),
+        .dumpable = dumpable(proc, arena, &thread),
         .aslr = !live->system && !stat.has_placeholders
                     ? (stat.field[STAT_FLAGS] & TASK_RANDOMIZE) != 0
                     : -1,

@@ -8,16 +8,16 @@
 
 /* No pid_max is higher. Only the pages of the table that are used take memory. */
 enum { PID_LIMIT = 1 << 22 };
-enum { LEAST_SWEEPS = 3, MOST_RAIDS = 64, RAID_SIZE = 8 };
+enum { LEAST_SWEEPS = 3, MOST_NEWEST_PASSES = 64, NEWEST_CHILDREN = 8 };
 
-struct listing {
+struct child_listing {
     int tasks;
     struct vector *pids;
 };
 
 static int add_children_of_thread(int tid, const char *name, void *context)
 {
-    const struct listing *listing = context;
+    const struct child_listing *listing = context;
     AUTO_ARENA struct arena arena = {0};
     char path[32];
     char *text;
@@ -39,8 +39,9 @@ int add_children(int directory, struct vector *pids)
 {
     AUTO_CLOSE const int tasks = openat(directory, "task", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
-    return tasks < 0 ? last_errno()
-                     : walk_numbered(tasks, add_children_of_thread, &(struct listing){tasks, pids});
+    return tasks < 0
+               ? last_errno()
+               : walk_numbered(tasks, add_children_of_thread, &(struct child_listing){tasks, pids});
 }
 
 static int identify(pid_t pid, int directory, struct relative *out)
@@ -57,7 +58,7 @@ static int identify(pid_t pid, int directory, struct relative *out)
     *out = (struct relative){.pid = pid,
                              .ppid = (pid_t)stat.field[STAT_PPID],
                              .start = stat.field[STAT_START],
-                             .serial = handle.st_ino,
+                             .pidfd_inode = handle.st_ino,
                              .zombie = process_is_dead(&stat)};
     return 0;
 }
@@ -66,10 +67,10 @@ static int identify(pid_t pid, int directory, struct relative *out)
 static int recognize(const struct relative *member, int directory, struct relative *now)
 {
     TRY(identify(member->pid, directory, now));
-    return now->start == member->start && now->serial == member->serial ? 0 : ESRCH;
+    return now->start == member->start && now->pidfd_inode == member->pidfd_inode ? 0 : ESRCH;
 }
 
-bool is_relative(const struct relative *member, int directory)
+bool is_directory_of_member(const struct relative *member, int directory)
 {
     struct relative now;
 
@@ -83,9 +84,9 @@ static struct relative *member_at(const struct family *family, size_t index)
 
 static bool is_wanted(const struct family *family, pid_t pid, bool of_root)
 {
-    const uint32_t place = family->places[pid];
+    const uint32_t position = family->position_by_pid[pid];
 
-    if (place && !member_at(family, place - 1)->gone)
+    if (position && !member_at(family, position - 1)->gone)
         return false;
     if (of_root && family->excluded)
         FOR_EACH_IN(const pid_t, child, family->excluded)
@@ -102,8 +103,8 @@ static bool is_hidden(pid_t pid, int error)
 }
 
 /* The parent's subtree is 0 if it is the root. */
-static int take_in(struct family *family, const struct relative *parent, int parent_directory,
-                   pid_t pid)
+static int add_member(struct family *family, const struct relative *parent, int parent_directory,
+                      pid_t pid)
 {
     AUTO_CLOSE const int directory = open_proc_dir(pid);
     struct relative child = {.pid = pid, .ppid = parent->pid};
@@ -126,11 +127,11 @@ static int take_in(struct family *family, const struct relative *parent, int par
     }
     child.subtree = parent->subtree ? parent->subtree : pid;
     TRY(VECTOR_ADD(&family->members, child));
-    family->places[pid] = (uint32_t)family->members.count;
+    family->position_by_pid[pid] = (uint32_t)family->members.count;
     return 0;
 }
 
-static int take_in_children(struct family *family, struct relative parent, int directory)
+static int add_new_children(struct family *family, struct relative parent, int directory)
 {
     AUTO_VECTOR struct vector pids = {0};
 
@@ -141,12 +142,12 @@ static int take_in_children(struct family *family, struct relative parent, int d
         return has_vanished(error) ? 0 : error;
     FOR_EACH_IN(const pid_t, pid, &pids)
         if (is_wanted(family, *pid, !parent.subtree))
-            TRY(take_in(family, &parent, directory, *pid));
+            TRY(add_member(family, &parent, directory, *pid));
     return 0;
 }
 
 /* False if it is not to be signalled. */
-static bool strike(struct family *family, struct relative *member, int directory)
+static bool signal_member(struct family *family, struct relative *member, int directory)
 {
     struct proc_reap_kill *tally = &family->tally;
 
@@ -164,7 +165,7 @@ static bool strike(struct family *family, struct relative *member, int directory
     return true;
 }
 
-static int attend_to(struct family *family, size_t index)
+static int update_member(struct family *family, size_t index)
 {
     const struct relative before = *member_at(family, index);
     AUTO_CLOSE const int directory = open_proc_dir(before.pid);
@@ -174,10 +175,11 @@ static int attend_to(struct family *family, size_t index)
     member_at(family, index)->zombie = now.zombie;
     if (before.zombie)
         return 0;
-    /* Before the signal, which may orphan them; and after it, for one that was forked between. */
-    TRY(take_in_children(family, before, directory));
-    if (strike(family, member_at(family, index), directory))
-        TRY(take_in_children(family, before, directory));
+    /* List its children before the signal, which may orphan them, and again after it, in case one
+     * was forked in between. */
+    TRY(add_new_children(family, before, directory));
+    if (signal_member(family, member_at(family, index), directory))
+        TRY(add_new_children(family, before, directory));
     /* If it has died, its children have gone to a list that this sweep has passed. */
     TRY(identify(before.pid, directory, &now));
     member_at(family, index)->zombie = now.zombie;
@@ -189,10 +191,10 @@ static int sweep_members(struct family *family, size_t first)
 {
     for (size_t i = first; i < family->members.count; i++) {
         if (member_at(family, i)->hidden)
-            strike(family, member_at(family, i), -1);
+            signal_member(family, member_at(family, i), -1);
         if (member_at(family, i)->hidden || member_at(family, i)->gone)
             continue;
-        const int error = attend_to(family, i);
+        const int error = update_member(family, i);
         if (error && !has_vanished(error) && error != EPERM && error != EACCES)
             return error;
         member_at(family, i)->hidden = error && !has_vanished(error);
@@ -202,20 +204,21 @@ static int sweep_members(struct family *family, size_t first)
     return 0;
 }
 
-/* Goes for the root's newest children at once. *again is set unless all were older than we are. */
-static int raid(struct family *family, pid_t root, int directory, bool *again)
+/* Sweeps only the root's newest children, without delay. *again is set if one of them has just
+ * exited, or was born after we began. */
+static int sweep_newest_children(struct family *family, pid_t root, int directory, bool *again)
 {
     AUTO_VECTOR struct vector list = {0};
 
     *again = family->tally.outrun = false;
-    if (add_children(directory, &list) != 0 || list.count <= RAID_SIZE)
+    if (add_children(directory, &list) != 0 || list.count <= NEWEST_CHILDREN)
         return 0;
-    for (size_t age = 1; age <= RAID_SIZE; age++) {
+    for (size_t age = 1; age <= NEWEST_CHILDREN; age++) {
         const pid_t pid = ((const pid_t *)list.items)[list.count - age];
         const size_t first = family->members.count;
 
         if (is_wanted(family, pid, true))
-            TRY(take_in(family, &(struct relative){.pid = root}, directory, pid));
+            TRY(add_member(family, &(struct relative){.pid = root}, directory, pid));
         TRY(sweep_members(family, first));
     }
     *again = family->tally.outrun;
@@ -226,25 +229,26 @@ static int raid(struct family *family, pid_t root, int directory, bool *again)
  * A process that forks and exits in a loop leaves a trail of zombies under a reaper that collects
  * none. A sweep would come to the live one at the end of that trail only when it had moved on.
  */
-static int head_off(struct family *family, pid_t root, int directory)
+static int catch_fork_loops(struct family *family, pid_t root, int directory)
 {
     bool again = family->signal && !family->children_only && !family->subtree;
 
-    for (int raids = 0; again && raids < MOST_RAIDS && monotonic_ns() < family->deadline; raids++)
-        TRY(raid(family, root, directory, &again));
+    for (int passes = 0; again && passes < MOST_NEWEST_PASSES && monotonic_ns() < family->deadline;
+         passes++)
+        TRY(sweep_newest_children(family, root, directory, &again));
     return 0;
 }
 
-static int sweep_until_still(struct family *family, pid_t root, int directory)
+static int sweep_until_unchanged(struct family *family, pid_t root, int directory)
 {
     int sweeps = 0;
 
     do {
-        TRY(head_off(family, root, directory));
+        TRY(catch_fork_loops(family, root, directory));
         family->changed = family->tally.outrun = false;
         /* Orphans that the root adopts later were not its children, nor surely the subtree's. */
         if (family->members.count == 0 || !(family->children_only || family->subtree))
-            TRY(take_in_children(family, (struct relative){.pid = root}, directory));
+            TRY(add_new_children(family, (struct relative){.pid = root}, directory));
         TRY(sweep_members(family, 0));
     } while (family->changed && (++sweeps < LEAST_SWEEPS || monotonic_ns() < family->deadline));
     return 0;
@@ -257,17 +261,17 @@ int family_follow(struct family *family, pid_t root, int directory)
     snprintf(path, sizeof(path), "task/%d/children", root);
     if (!has_entry(directory, path) && is_still_there(directory))
         return fail(ENOTSUP, "this kernel does not list children: it lacks CONFIG_PROC_CHILDREN");
-    family->places = calloc(PID_LIMIT, sizeof(*family->places));
-    if (!family->places)
+    family->position_by_pid = calloc(PID_LIMIT, sizeof(*family->position_by_pid));
+    if (!family->position_by_pid)
         return fail_memory();
     family->began = clock_ns(CLOCK_BOOTTIME);
-    family->deadline = monotonic_ns() + family->patience;
-    const int error = sweep_until_still(family, root, directory);
+    family->deadline = monotonic_ns() + family->time_limit;
+    const int error = sweep_until_unchanged(family, root, directory);
     return error ? fail(error, "cannot follow its descendants: %s", strerror(error)) : 0;
 }
 
 void family_deinit(struct family *family)
 {
-    free(family->places);
+    free(family->position_by_pid);
     vector_deinit(&family->members);
 }

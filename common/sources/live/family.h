@@ -8,8 +8,9 @@
 
 struct relative {
     pid_t pid, ppid, subtree;
-    /* These tell it from a later process with its id. Serials differ from Linux 6.9. */
-    uint64_t start, serial;
+    /* These tell it from a later process with its id. Pidfds have inodes of their own from
+     * Linux 6.9. */
+    uint64_t start, pidfd_inode;
     bool zombie, gone;
     bool hidden; /* by hidepid: only its id is known */
     bool signalled;
@@ -18,7 +19,7 @@ struct relative {
 struct family {
     /* What the caller chooses. */
     int signal;                    /* for each live member, once; or 0 */
-    uint64_t patience;             /* how long processes that are born meanwhile are taken in */
+    uint64_t time_limit;           /* for adding those that are born meanwhile, in ns */
     bool children_only;            /* and only those that it has at the start */
     pid_t subtree;                 /* only this child and its descendants; or 0 */
     const struct vector *excluded; /* the ids of children to pass over; or NULL */
@@ -27,7 +28,7 @@ struct family {
     struct vector members; /* of struct relative, each after its parent */
     struct proc_reap_kill tally;
 
-    uint32_t *places; /* by pid: its place among the members, counted from 1 */
+    uint32_t *position_by_pid; /* its index in `members` plus 1, or 0 */
     uint64_t began, deadline;
     bool changed;
 };
@@ -37,7 +38,7 @@ int family_follow(struct family *family, pid_t root, int directory);
 void family_deinit(struct family *family);
 #define AUTO_FAMILY __attribute__((cleanup(family_deinit)))
 
-/* Whether a directory of /proc is that of this member, and not of an heir to its id. */
-bool is_relative(const struct relative *member, int directory);
+/* Whether a directory of /proc is that of this member, and not of a later process with its id. */
+bool is_directory_of_member(const struct relative *member, int directory);
 /* Appends the ids of the children of every thread. */
 int add_children(int directory, struct vector *pids);

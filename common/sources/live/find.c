@@ -4,7 +4,7 @@
 
 enum { COMM_LENGTH = 15 };
 
-struct search {
+struct name_search {
     const char *name;
     int (*visit)(pid_t pid, void *context);
     void *context;
@@ -28,8 +28,9 @@ static void read_command_start(void *data)
         command->text[0] = '\0';
 }
 
-/* The whole name is that of its program, or of an argument: a script's follows its interpreter. */
-static bool has_long_name(struct search *search, pid_t pid, int directory)
+/* The kernel keeps only 15 bytes of a name. The whole name is that of the program, or for a script
+ * that of one of the first arguments, after the interpreter and its option. */
+static bool has_long_name(struct name_search *search, pid_t pid, int directory)
 {
     enum { INTERPRETER_OPTION_SCRIPT = 3 };
     AUTO_ARENA struct arena arena = {0};
@@ -49,7 +50,7 @@ static bool has_long_name(struct search *search, pid_t pid, int directory)
     return false;
 }
 
-static bool has_name(struct search *search, pid_t pid)
+static bool has_name(struct name_search *search, pid_t pid)
 {
     AUTO_CLOSE const int directory = open_proc_dir(pid);
     struct task_stat stat;
@@ -65,7 +66,7 @@ static bool has_name(struct search *search, pid_t pid)
 
 static int visit_if_named(int pid, const char *entry, void *context)
 {
-    struct search *search = context;
+    struct name_search *search = context;
 
     (void)entry;
     if (pid == getpid() || pid == search->helper.pid || !has_name(search, pid))
@@ -74,7 +75,7 @@ static int visit_if_named(int pid, const char *entry, void *context)
     return search->visit(pid, search->context);
 }
 
-/* 0 if it is simply that there is none. */
+/* Returns 0 if nothing is hidden from us, so that there really is no such process. */
 static int explain_no_match(const char *sought)
 {
     if (!procfs_is_mounted())
@@ -90,7 +91,7 @@ static int explain_no_match(const char *sought)
 static int find_named(const char *name, int (*visit)(pid_t pid, void *context), void *context)
 {
     AUTO_CLOSE const int all = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    struct search search = {.name = name, .visit = visit, .context = context};
+    struct name_search search = {.name = name, .visit = visit, .context = context};
     const int error = all < 0 ? fail_errno("/proc") : walk_numbered(all, visit_if_named, &search);
 
     helper_deinit(&search.helper);

@@ -31,40 +31,41 @@ int live_limit(struct proc *proc, int resource, uint64_t *soft, uint64_t *hard)
                                                             : live_failure(proc, EBADMSG, "limits");
 }
 
-struct census {
+struct user_task_count {
     uint64_t uid, tasks, time;
 };
 
 static int count_tasks(int pid, const char *name, void *context)
 {
     AUTO_ARENA struct arena arena = {0};
-    struct census *census = context;
+    struct user_task_count *count = context;
     char *status;
 
     (void)name;
     const int error = read_file(&arena, AT_FDCWD, proc_path(pid, "status").text, &status, NULL);
-    if (!error && key_number(status, "Uid:", 10) == census->uid)
-        census->tasks += (uint64_t)MAX(known_int(key_number(status, "Threads:", 10)), 0);
+    if (!error && key_number(status, "Uid:", 10) == count->uid)
+        count->tasks += (uint64_t)MAX(known_int(key_number(status, "Threads:", 10)), 0);
     return has_vanished(error) ? 0 : error;
 }
 
-/* The kernel does not show its own count. Ours is kept a moment, lest N looks cost N * N reads. */
+/* The kernel does not show its own count. Ours reads every process, so it is cached for a moment:
+ * otherwise the limits of N processes would cost N * N reads. */
 static uint64_t tasks_of_user(uint64_t uid)
 {
-    enum { KEPT = 16, KEPT_MS = 250 };
-    static _Thread_local struct census kept[KEPT];
-    struct census *census = &kept[uid % KEPT];
+    enum { CACHE_SIZE = 16, CACHE_MS = 250 };
+    static _Thread_local struct user_task_count cache[CACHE_SIZE];
+    struct user_task_count *count = &cache[uid % CACHE_SIZE];
     const unsigned mark = shortage_count();
 
-    if (census->time && census->uid == uid && monotonic_ns() - census->time < KEPT_MS * NS_PER_MS)
-        return census->tasks;
+    if (count->time && count->uid == uid && monotonic_ns() - count->time < CACHE_MS * NS_PER_MS)
+        return count->tasks;
     AUTO_CLOSE const int all = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    *census = (struct census){.uid = uid};
+    *count = (struct user_task_count){.uid = uid};
     if (all < 0 || (geteuid() != 0 && procfs_hides_pids()) ||
-        walk_numbered(all, count_tasks, census) != 0)
-        census->tasks = PROC_UNKNOWN;
-    census->time = shortage_count() == mark ? monotonic_ns() : 0;
-    return census->tasks;
+        walk_numbered(all, count_tasks, count) != 0)
+        count->tasks = PROC_UNKNOWN;
+    count->time = shortage_count() == mark ? monotonic_ns() : 0;
+    return count->tasks;
 }
 
 static int measure_use(struct proc *proc, uint64_t used[RLIM_NLIMITS])

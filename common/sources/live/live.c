@@ -75,7 +75,7 @@ int live_walk_tasks(struct proc *proc, int (*visit)(pid_t tid, int directory, vo
 }
 
 /* Where stat lacks the start of the code, the addresses in the auxiliary vector tell of an exec. */
-static uint64_t mark_of_program(const struct live *live, const struct task_stat *stat)
+static uint64_t program_fingerprint(const struct live *live, const struct task_stat *stat)
 {
     AUTO_ARENA struct arena arena = {0};
     uint64_t mark = 0;
@@ -93,15 +93,16 @@ static uint64_t mark_of_program(const struct live *live, const struct task_stat 
 static void note_program(struct live *live, const struct task_stat *stat)
 {
     live->stack_start = stat->field[STAT_STACK_START];
-    live->program_mark = mark_of_program(live, stat);
+    live->fingerprint = program_fingerprint(live, stat);
     live->never_execed = stat->field[STAT_FLAGS] & TASK_FORKNOEXEC;
 }
 
-/* A thread that calls exec takes the leader's place first: until later only its flag tells. */
+/* A thread that calls exec takes the leader's place before its addresses change. In between, only
+ * the flag TASK_FORKNOEXEC shows the exec. */
 static bool runs_noted_program(const struct live *live, const struct task_stat *stat)
 {
     return live->stack_start == stat->field[STAT_STACK_START] &&
-           live->program_mark == mark_of_program(live, stat) &&
+           live->fingerprint == program_fingerprint(live, stat) &&
            live->never_execed == ((stat->field[STAT_FLAGS] & TASK_FORKNOEXEC) != 0);
 }
 
@@ -139,10 +140,10 @@ static void forget_thread(struct proc *proc)
 
 int live_refresh(struct proc *proc)
 {
-    enum { MOST_LOOKS = 4 };
+    enum { MOST_TRIES = 4 };
     struct live *live = live_of(proc);
     struct task_stat *stat = &live->stat;
-    int looks = 0;
+    int tries = 0;
 
     forget_thread(proc);
     /* The walk misses a thread that calls exec and takes the leader's id meanwhile. */
@@ -152,7 +153,7 @@ int live_refresh(struct proc *proc)
         live->system = stat->field[STAT_FLAGS] & TASK_KTHREAD;
         live->zombie =
             task_is_leaving(stat) && live_walk_tasks(proc, adopt_if_alive, live) != FOUND;
-    } while (live->zombie && stat->field[STAT_THREADS] > 1 && ++looks < MOST_LOOKS);
+    } while (live->zombie && stat->field[STAT_THREADS] > 1 && ++tries < MOST_TRIES);
     return 0;
 }
 

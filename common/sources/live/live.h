@@ -13,7 +13,7 @@ struct live {
     int memory; /* opened when first needed */
     bool zombie, system;
     /* Exec changes these. */
-    uint64_t stack_start, program_mark;
+    uint64_t stack_start, fingerprint;
     bool never_execed;
     struct task_stat stat; /* the leader's, as of live_refresh() */
 };

@@ -1,11 +1,13 @@
-/* The reaper commands of procctl(2) that need no agent. */
+/* The PROC_REAP_* commands of FreeBSD's procctl(2): becoming a subreaper, and listing and
+ * signalling descendants. Asking another process whether it is a subreaper takes control of it, so
+ * that command is in control/. */
 #include <signal.h>
 #include <sys/prctl.h>
 
 #include "sources/live/family.h"
 #include "sources/live/live.h"
 
-enum { KILL_PATIENCE_MS = 2000 };
+enum { KILL_TIME_LIMIT_MS = 2000 };
 
 static int set_subreaper(bool wanted, int refusal, const char *why)
 {
@@ -57,7 +59,7 @@ static int walk_descendants(struct proc *proc, int (*visit)(const struct proc_de
         const int error = proc_open_pid(member->pid, proc->flags, &handle);
         if (error && !has_vanished(error) && error != EACCES)
             return error;
-        if (error || !is_relative(member, live_of(handle)->dir))
+        if (error || !is_directory_of_member(member, live_of(handle)->dir))
             continue;
         const struct proc_descendant descendant = {.pid = member->pid,
                                                    .ppid = member->ppid,
@@ -97,7 +99,7 @@ static int kill_descendants(struct proc *proc, int signal, unsigned flags, pid_t
     struct arena *arena = &proc->records[RECORD_REAP_KILL];
     AUTO_FAMILY struct family family = {
         .signal = signal,
-        .patience = KILL_PATIENCE_MS * NS_PER_MS,
+        .time_limit = KILL_TIME_LIMIT_MS * NS_PER_MS,
         .children_only = flags == PROC_REAP_KILL_CHILDREN,
         .subtree = flags == PROC_REAP_KILL_SUBTREE ? subtree : 0,
         /* To a guard helper, the caller is the process that it works for. */

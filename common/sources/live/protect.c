@@ -8,7 +8,7 @@
 
 enum { MOST_SWEEPS = 16 };
 
-struct sweep {
+struct protect_sweep {
     bool set, changed;
     int count;
     pid_t first_failed;
@@ -34,8 +34,9 @@ static int write_adjustment(struct proc *proc, int64_t value)
                : explain_refusal(proc, last_errno(), fd >= 0);
 }
 
-/* Any other adjustment than the least is no protection, and so is not ours to clear. */
-static int adjust(struct proc *proc, struct sweep *sweep, int64_t *old)
+/* Only OOM_SCORE_ADJ_MIN counts as protection, so clearing the protection leaves any other value
+ * alone. */
+static int adjust(struct proc *proc, struct protect_sweep *sweep, int64_t *old)
 {
     AUTO_ARENA struct arena arena = {0};
     char *text;
@@ -56,7 +57,7 @@ static int adjust(struct proc *proc, struct sweep *sweep, int64_t *old)
 
 static int adjust_descendant(const struct proc_descendant *descendant, void *context)
 {
-    struct sweep *sweep = context;
+    struct protect_sweep *sweep = context;
     int64_t old;
     const int error = descendant->zombie ? ESRCH : adjust(descendant->proc, sweep, &old);
 
@@ -66,12 +67,12 @@ static int adjust_descendant(const struct proc_descendant *descendant, void *con
 }
 
 /* A child that is born between the listing and its parent's change inherits the old value. */
-static int adjust_descendants(struct proc *proc, struct sweep *sweep)
+static int adjust_descendants(struct proc *proc, struct protect_sweep *sweep)
 {
     int sweeps = 0;
 
     do {
-        *sweep = (struct sweep){.set = sweep->set, .count = 1};
+        *sweep = (struct protect_sweep){.set = sweep->set, .count = 1};
         TRY(proc_walk_descendants(proc, adjust_descendant, sweep));
     } while (sweep->changed && ++sweeps < MOST_SWEEPS);
     return 0;
@@ -89,7 +90,7 @@ static int open_caller(struct proc **out)
 
 static int protect(struct proc *proc, unsigned flags, int *count, pid_t *first_failed)
 {
-    struct sweep sweep = {.set = flags & PROC_PROTECT_SET};
+    struct protect_sweep sweep = {.set = flags & PROC_PROTECT_SET};
     AUTO_PROC struct proc *self = NULL;
     int64_t old;
 

@@ -3,7 +3,8 @@
 
 #include "sources/live/live.h"
 
-/* What exec left at the foot of the stack; PROC_UNKNOWN without the right to read that. */
+/* The argc that exec left at the start of the stack; PROC_UNKNOWN without the right to read that.
+ */
 static uint64_t initial_count(int directory)
 {
     AUTO_CLOSE const int memory = open_kernel_file(directory, "mem");

@@ -4,7 +4,7 @@
 
 #include "sources/live/live.h"
 
-struct change {
+struct limit_change {
     bool asked;
     struct rlimit before, now, wanted;
 };
@@ -55,13 +55,13 @@ static int choose_value(int resource, uint64_t asked, rlim64_t *value)
 }
 
 static int plan(struct proc *proc, const struct proc_new_limit *limit,
-                struct change changes[RLIM_NLIMITS])
+                struct limit_change changes[RLIM_NLIMITS])
 {
     const int resource = limit->resource;
 
     if (resource < 0 || resource >= RLIM_NLIMITS || changes[resource].asked)
         return fail(EINVAL, "limit %d does not exist, or is given twice", resource);
-    struct change *change = &changes[resource];
+    struct limit_change *change = &changes[resource];
     const int error = exchange(proc, resource, NULL, &change->before);
     if (error)
         return explain_refusal(proc, resource, NULL, error);
@@ -76,10 +76,11 @@ static int plan(struct proc *proc, const struct proc_new_limit *limit,
     return 0;
 }
 
-/* What may be refused, and the process cannot feel, is first. What cannot be undone is last. */
+/* Hard limits are raised first: that may be refused, and does not affect the process. They are
+ * lowered last, because that cannot be undone. */
 enum stage { RAISE_HARD, MOVE_SOFT, LOWER_HARD, STAGES };
 
-static int advance(struct proc *proc, enum stage stage, int resource, struct change *change)
+static int advance(struct proc *proc, enum stage stage, int resource, struct limit_change *change)
 {
     const bool lowers = change->wanted.rlim_max < change->before.rlim_max;
     struct rlimit next = change->wanted;
@@ -95,9 +96,10 @@ static int advance(struct proc *proc, enum stage stage, int resource, struct cha
     return 0;
 }
 
-static int apply(struct proc *proc, struct change changes[RLIM_NLIMITS])
+static int apply(struct proc *proc, struct limit_change changes[RLIM_NLIMITS])
 {
-    /* Only the limit on descriptors can be refused on the way down, so each stage starts there. */
+    /* Only the limit on descriptors can be refused when it is lowered, so each stage starts there.
+     */
     for (enum stage stage = RAISE_HARD; stage < STAGES; stage++)
         for (int i = 0; i < RLIM_NLIMITS; i++) {
             const int resource = (RLIMIT_NOFILE + i) % RLIM_NLIMITS;
@@ -108,7 +110,7 @@ static int apply(struct proc *proc, struct change changes[RLIM_NLIMITS])
 
 int proc_set_limits(struct proc *proc, const struct proc_new_limit *limits, size_t count)
 {
-    struct change changes[RLIM_NLIMITS] = {0};
+    struct limit_change changes[RLIM_NLIMITS] = {0};
 
     TRY(require_live(proc, "has limits to change"));
     TRY(live_require_user(proc, "limits to change"));
@@ -117,7 +119,7 @@ int proc_set_limits(struct proc *proc, const struct proc_new_limit *limits, size
         TRY(plan(proc, &limits[i], changes));
     const int error = apply(proc, changes);
     for (int resource = 0; error && resource < RLIM_NLIMITS; resource++) {
-        const struct change *change = &changes[resource];
+        const struct limit_change *change = &changes[resource];
 
         if (memcmp(&change->now, &change->before, sizeof(change->now)) != 0 &&
             exchange(proc, resource, &change->before, NULL) == EPERM)

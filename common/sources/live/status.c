@@ -5,7 +5,7 @@
 #include "sources/live/live.h"
 
 /* What can be told only by looking at every thread. */
-struct survey {
+struct thread_summary {
     struct proc *proc;
     pid_t representative, tracer;
     int rank;
@@ -19,8 +19,8 @@ static bool waits_for_vfork(struct arena *arena, int directory)
                      equal(wchan, "_do_fork"));
 }
 
-static void note_thread(struct survey *survey, struct arena *arena, pid_t tid, int directory,
-                        const char *status)
+static void note_thread(struct thread_summary *summary, struct arena *arena, pid_t tid,
+                        int directory, const char *status)
 {
     const char *state = find_key(status, "State:");
     struct proc_lwpstatus lwp = {0};
@@ -28,26 +28,26 @@ static void note_thread(struct survey *survey, struct arena *arena, pid_t tid, i
     if (state)
         lwp_state(*state, &lwp);
     const int rank = representative_rank(lwp.flags, lwp.why);
-    if (rank > survey->rank) {
-        survey->rank = rank;
-        survey->representative = tid;
+    if (rank > summary->rank) {
+        summary->rank = rank;
+        summary->representative = tid;
     }
     /* Linux traces threads, not processes: the leader may be the one that is not traced. */
-    if (survey->tracer <= 0)
-        survey->tracer = known_int(key_number(status, "TracerPid:", 10));
-    survey->in_vfork |= (lwp.flags & PROC_NOINTR) && waits_for_vfork(arena, directory);
+    if (summary->tracer <= 0)
+        summary->tracer = known_int(key_number(status, "TracerPid:", 10));
+    summary->in_vfork |= (lwp.flags & PROC_NOINTR) && waits_for_vfork(arena, directory);
 }
 
-static int survey_thread(pid_t tid, int directory, void *context)
+static int summarize_thread(pid_t tid, int directory, void *context)
 {
     AUTO_ARENA struct arena arena = {0};
-    struct survey *survey = context;
+    struct thread_summary *summary = context;
     char *status;
     const int error = read_file(&arena, directory, "status", &status, NULL);
 
     if (error)
-        return live_thread_failure(survey->proc, error);
-    note_thread(survey, &arena, tid, directory, status);
+        return live_thread_failure(summary->proc, error);
+    note_thread(summary, &arena, tid, directory, status);
     return 0;
 }
 
@@ -67,7 +67,7 @@ static unsigned flags_of(const struct task_stat *stat, const char *status,
 int live_public_status(struct proc *proc, struct arena *arena, struct proc_status *out)
 {
     const struct live *live = live_of(proc);
-    struct survey survey = {.proc = proc, .representative = proc->pid, .rank = -1};
+    struct thread_summary summary = {.proc = proc, .representative = proc->pid, .rank = -1};
     struct task_stat stat;
     char *status;
     char *cgroups;
@@ -75,17 +75,17 @@ int live_public_status(struct proc *proc, struct arena *arena, struct proc_statu
     TRY(live_stat(proc, live->dir, &stat));
     TRY(live_read(proc, arena, "status", &status));
     if (stat.field[STAT_THREADS] > 1)
-        TRY(live_walk_tasks(proc, survey_thread, &survey));
+        TRY(live_walk_tasks(proc, summarize_thread, &summary));
     else
-        note_thread(&survey, arena, proc->pid, live->dir, status);
+        note_thread(&summary, arena, proc->pid, live->dir, status);
 
     const int word_size = live_word_size(proc);
     const struct arch *arch = arch_for_word_size(word_size);
     *out = (struct proc_status){
         .word_size = word_size,
         .arch = arch ? arch->name : NULL,
-        .representative = survey.representative,
-        .tracer = survey.tracer,
+        .representative = summary.representative,
+        .tracer = summary.tracer,
         .brk_base = stat.field[STAT_BRK_START] ? stat.field[STAT_BRK_START] : PROC_UNKNOWN,
         .stack_base = live->stack_start ? live->stack_start : PROC_UNKNOWN,
         .user_time = ticks_to_ns(stat.field[STAT_UTIME]),
@@ -97,7 +97,7 @@ int live_public_status(struct proc *proc, struct arena *arena, struct proc_statu
         .sigignored = signals_in_status(status, "SigIgn:"),
     };
     out->flags = flags_of(&stat, status, out) |
-                 (survey.in_vfork && !live->system ? PROC_VFORKP : 0) |
+                 (summary.in_vfork && !live->system ? PROC_VFORKP : 0) |
                  (live->zombie && !task_is_dead(&stat) ? PROC_EXITING : 0);
     if (out->tracer > 0)
         out->tracer = tracer_process(arena, out->tracer, &out->tracer_name);

@@ -15,8 +15,8 @@
 
 enum { COPY_STEP = 1 << 18, LARGEST_COPY = 1 << 29, MEMORY_STEP = 1 << 15 };
 #define LONGEST_COPY_NS (10 * NS_PER_SEC)
-/* After so long, a file system that did not answer gets full patience again. */
-#define GRUDGE_NS (30 * NS_PER_SEC)
+/* This long after the last call that got no answer, calls get the full timeout again. */
+#define TIMEOUT_RESET_NS (30 * NS_PER_SEC)
 
 static struct {
     struct helper helper;
@@ -25,7 +25,7 @@ static struct {
     uint64_t stuck_at;
 } opener;
 
-struct request {
+struct open_request {
     int socket, error;
     int file, copy; /* the child's descriptors */
     uint64_t copied;
@@ -42,7 +42,7 @@ static bool is_kernel_interface(uint32_t type)
 }
 
 /* Finds the file without opening it. */
-static int locate(struct request *request)
+static int locate(struct open_request *request)
 {
     if (!request->root[0])
         return open(request->path, O_PATH);
@@ -50,52 +50,52 @@ static int locate(struct request *request)
     return root < 0 ? -1 : open_in_root(root, request->path, true);
 }
 
-struct envelope {
+struct fd_message {
     struct msghdr message;
     struct iovec data; /* gVisor drops the descriptors of a message that has no bytes */
     char byte;
     _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))];
 };
 
-static struct cmsghdr *prepare_envelope(struct envelope *envelope)
+static struct cmsghdr *prepare_fd_message(struct fd_message *packet)
 {
-    *envelope = (struct envelope){.data = {&envelope->byte, 1},
-                                  .message = {.msg_iov = &envelope->data,
+    *packet = (struct fd_message){.data = {&packet->byte, 1},
+                                  .message = {.msg_iov = &packet->data,
                                               .msg_iovlen = 1,
-                                              .msg_control = envelope->control,
-                                              .msg_controllen = sizeof(envelope->control)}};
-    return CMSG_FIRSTHDR(&envelope->message);
+                                              .msg_control = packet->control,
+                                              .msg_controllen = sizeof(packet->control)}};
+    return CMSG_FIRSTHDR(&packet->message);
 }
 
-static int send_descriptor(struct request *request, int fd)
+static int send_descriptor(struct open_request *request, int fd)
 {
-    struct envelope envelope;
-    struct cmsghdr *header = prepare_envelope(&envelope);
+    struct fd_message packet;
+    struct cmsghdr *header = prepare_fd_message(&packet);
 
     header->cmsg_len = CMSG_LEN(sizeof(fd));
     header->cmsg_level = SOL_SOCKET;
     header->cmsg_type = SCM_RIGHTS;
     memcpy(CMSG_DATA(header), &fd, sizeof(fd));
-    request->sent = sendmsg(request->socket, &envelope.message, MSG_NOSIGNAL) >= 0;
+    request->sent = sendmsg(request->socket, &packet.message, MSG_NOSIGNAL) >= 0;
     return request->sent ? 0 : last_errno();
 }
 
 static int receive_descriptor(void)
 {
-    struct envelope envelope;
-    const struct cmsghdr *header = prepare_envelope(&envelope);
+    struct fd_message packet;
+    const struct cmsghdr *header = prepare_fd_message(&packet);
     int fd = -1;
 
-    if (recvmsg(opener.ends[0], &envelope.message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC) >= 0 &&
+    if (recvmsg(opener.ends[0], &packet.message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC) >= 0 &&
         header->cmsg_type == SCM_RIGHTS)
         memcpy(&fd, CMSG_DATA(header), sizeof(fd));
     /* The kernel drops a descriptor for which we have no room. */
-    if (envelope.message.msg_flags & MSG_CTRUNC)
+    if (packet.message.msg_flags & MSG_CTRUNC)
         note_shortage(EMFILE);
     return fd;
 }
 
-static int begin_request(struct request *request)
+static int begin_request(struct open_request *request)
 {
     AUTO_CLOSE const int place = locate(request);
     struct statfs system;
@@ -121,7 +121,7 @@ static int begin_request(struct request *request)
     return request->copy < 0 ? last_errno() : 0;
 }
 
-static int copy_some(struct request *request)
+static int copy_some(struct open_request *request)
 {
     const ssize_t moved = sendfile(request->copy, request->file, NULL, COPY_STEP);
 
@@ -131,10 +131,11 @@ static int copy_some(struct request *request)
     return request->copied < request->facts.size ? 0 : send_descriptor(request, request->copy);
 }
 
-/* Each step is a helper call, so that patience is with a step and not with a whole large file. */
+/* Each step is a helper call, so that the timeout applies to one step and not to the whole copy of
+ * a large file. */
 static void take_step(void *data)
 {
-    struct request *request = data;
+    struct open_request *request = data;
 
     request->error = request->file < 0 ? begin_request(request) : copy_some(request);
     if (request->error || request->sent) {
@@ -146,7 +147,7 @@ static void take_step(void *data)
 void target_files_rest(void)
 {
     helper_deinit(&opener.helper);
-    opener.helper.nlent = 0;
+    opener.helper.npassed = 0;
     if (opener.connected)
         FOR_EACH(end, opener.ends)
             close(*end);
@@ -155,8 +156,8 @@ void target_files_rest(void)
 
 static int run(void (*task)(void *), void *data, size_t size)
 {
-    if (monotonic_ns() - opener.stuck_at > GRUDGE_NS)
-        opener.helper.lost = 0;
+    if (monotonic_ns() - opener.stuck_at > TIMEOUT_RESET_NS)
+        opener.helper.time_lost = 0;
     const int error = helper_call(&opener.helper, task, data, size);
     if (error) {
         opener.stuck_at = monotonic_ns();
@@ -166,7 +167,7 @@ static int run(void (*task)(void *), void *data, size_t size)
     return error;
 }
 
-static int fetch(struct request *request)
+static int fetch(struct open_request *request)
 {
     const uint64_t began = monotonic_ns();
 
@@ -174,7 +175,7 @@ static int fetch(struct request *request)
         return last_errno();
     opener.connected = true;
     request->socket = opener.ends[1];
-    TRY(helper_lend(&opener.helper, request->socket));
+    TRY(helper_pass_fd(&opener.helper, request->socket));
     while (!request->sent) {
         if (request->copy >= 0 && monotonic_ns() - began > LONGEST_COPY_NS) {
             target_files_rest();
@@ -193,7 +194,7 @@ int target_file_open(pid_t root, const char *path, struct target_file *out)
 
 int target_file_open_in(const char *root, const char *path, struct target_file *out)
 {
-    struct request request = {.file = -1, .copy = -1};
+    struct open_request request = {.file = -1, .copy = -1};
 
     if (strlcpy(request.root, root ? root : "", sizeof(request.root)) >= sizeof(request.root) ||
         strlcpy(request.path, path, sizeof(request.path)) >= sizeof(request.path))

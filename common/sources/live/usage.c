@@ -8,7 +8,7 @@
 static const struct {
     size_t offset;
     const char *io_key;
-} lasting[] = {
+} process_counters[] = {
     {COUNTER(user_time), NULL},           {COUNTER(sys_time), NULL},
     {COUNTER(minor_faults), NULL},        {COUNTER(major_faults), NULL},
     {COUNTER(read_calls), "syscr:"},      {COUNTER(write_calls), "syscw:"},
@@ -17,8 +17,8 @@ static const struct {
 };
 
 /* The counters that die with their thread. */
-static const size_t fleeting[] = {COUNTER(wait_time), COUNTER(voluntary_switches),
-                                  COUNTER(involuntary_switches)};
+static const size_t thread_only_counters[] = {COUNTER(wait_time), COUNTER(voluntary_switches),
+                                              COUNTER(involuntary_switches)};
 
 static uint64_t *counter(struct proc_usage *usage, size_t offset)
 {
@@ -77,7 +77,7 @@ static int read_usage(struct arena *arena, int directory, pid_t tid, struct proc
         set_cpu_time(out, run_time);
     if (read_file(arena, directory, "io", &io, NULL) != 0)
         io = NULL;
-    FOR_EACH(entry, lasting)
+    FOR_EACH(entry, process_counters)
         if (entry->io_key)
             *counter(out, entry->offset) = key_number(io, entry->io_key, 10);
     if (stat.has_placeholders)
@@ -85,7 +85,7 @@ static int read_usage(struct arena *arena, int directory, pid_t tid, struct proc
     return 0;
 }
 
-struct tally {
+struct usage_sum {
     struct proc *proc;
     struct proc_usage sum;
     usage_visitor *visit;
@@ -99,7 +99,7 @@ static void accumulate(struct proc_usage *sum, struct proc_usage *part, size_t o
 
 static int count_thread(pid_t tid, int directory, void *context)
 {
-    struct tally *tally = context;
+    struct usage_sum *tally = context;
     AUTO_ARENA struct arena arena = {0};
     struct proc_usage usage;
     const int error = read_usage(&arena, directory, tid, &usage);
@@ -110,18 +110,20 @@ static int count_thread(pid_t tid, int directory, void *context)
     /* A leader that has exited no longer knows the address space, but the others do. */
     if (usage.max_rss != PROC_UNKNOWN)
         tally->sum.max_rss = usage.max_rss;
-    FOR_EACH(entry, lasting)
+    FOR_EACH(entry, process_counters)
         accumulate(&tally->sum, &usage, entry->offset);
-    FOR_EACH(offset, fleeting)
+    FOR_EACH(offset, thread_only_counters)
         accumulate(&tally->sum, &usage, *offset);
     return tally->visit ? tally->visit(&usage, tally->context) : 0;
 }
 
-/* The whole comes first, so that what live threads spend meanwhile is not laid to ended ones. */
-static int read_whole(struct proc *proc, struct tally *tally, struct proc_usage *whole)
+/* The process's total is read first, so that what live threads spend meanwhile is not charged to
+ * the threads that have ended. */
+static int read_whole(struct proc *proc, struct usage_sum *tally, struct proc_usage *whole)
 {
     AUTO_ARENA struct arena arena = {0};
-    /* By id; the read that follows shows that the id was still this process's. */
+    /* This clock is found by pid. The read that follows shows that the id was still this process's.
+     */
     const uint64_t cpu_time = process_cpu_time(proc->pid);
     const int error = read_usage(&arena, live_of(proc)->dir, 0, whole);
 
@@ -133,20 +135,20 @@ static int read_whole(struct proc *proc, struct tally *tally, struct proc_usage 
 
 int live_usage(struct proc *proc, struct arena *arena, struct proc_usage *out)
 {
-    struct tally tally = {.proc = proc, .sum.max_rss = PROC_UNKNOWN};
+    struct usage_sum tally = {.proc = proc, .sum.max_rss = PROC_UNKNOWN};
 
     (void)arena;
     TRY(read_whole(proc, &tally, out));
     out->count = tally.sum.count;
     out->max_rss = tally.sum.max_rss;
-    FOR_EACH(offset, fleeting)
+    FOR_EACH(offset, thread_only_counters)
         *counter(out, *offset) = *counter(&tally.sum, *offset);
     return 0;
 }
 
 int live_walk_lusage(struct proc *proc, usage_visitor *visit, void *context)
 {
-    struct tally tally = {.proc = proc, .visit = visit, .context = context};
+    struct usage_sum tally = {.proc = proc, .visit = visit, .context = context};
     struct proc_usage ended;
 
     TRY(read_whole(proc, &tally, &ended));
@@ -154,9 +156,9 @@ int live_walk_lusage(struct proc *proc, usage_visitor *visit, void *context)
     const uint64_t live_time = tally.sum.user_time + tally.sum.sys_time;
     ended.count = 0;
     ended.start = ended.real_time = ended.max_rss = PROC_UNKNOWN;
-    FOR_EACH(offset, fleeting)
+    FOR_EACH(offset, thread_only_counters)
         *counter(&ended, *offset) = PROC_UNKNOWN;
-    FOR_EACH(entry, lasting) {
+    FOR_EACH(entry, process_counters) {
         uint64_t *whole = counter(&ended, entry->offset);
         *whole = known_difference(*whole, *counter(&tally.sum, entry->offset));
     }

@@ -1,7 +1,7 @@
 /* Making a snapshot, and the records that start it. */
 #include "sources/snapshot/snapshot.h"
 
-static void know_nothing(struct snapshot *snapshot)
+static void set_all_unknown(struct snapshot *snapshot)
 {
     const uint64_t none = PROC_UNKNOWN;
 
@@ -63,7 +63,7 @@ int snapshot_create(const struct source *source, const char *path, struct snapsh
         return fail_memory();
     struct snapshot *snapshot = *out = proc->state;
     snapshot->proc = proc;
-    know_nothing(snapshot);
+    set_all_unknown(snapshot);
     snapshot->psinfo.source = proc->source->name;
     snapshot->psinfo.path = arena_strdup(&snapshot->arena, path);
     return 0;
@@ -107,20 +107,20 @@ int show_register(struct snapshot *snapshot, struct saved_thread *thread, const 
     return bytes.size ? VECTOR_ADD(&thread->shown, shown) : 0;
 }
 
-struct showing {
+struct register_list {
     struct arena *arena;
     struct vector *shown;
 };
 
 static int show_copy(const struct proc_register *value, void *context)
 {
-    const struct showing *showing = context;
+    const struct register_list *list = context;
     struct proc_register copy = *value;
 
-    copy.name = arena_strdup(showing->arena, value->name);
-    copy.bytes = (uint8_t *)arena_strndup(showing->arena, (const char *)value->bytes, value->size);
-    TRY(arena_check(showing->arena));
-    return VECTOR_ADD(showing->shown, copy);
+    copy.name = arena_strdup(list->arena, value->name);
+    copy.bytes = (uint8_t *)arena_strndup(list->arena, (const char *)value->bytes, value->size);
+    TRY(arena_check(list->arena));
+    return VECTOR_ADD(list->shown, copy);
 }
 
 int show_vector_registers(struct snapshot *snapshot, struct saved_thread *thread,
@@ -128,7 +128,7 @@ int show_vector_registers(struct snapshot *snapshot, struct saved_thread *thread
 {
     const struct cpu *cpu = thread->registers.cpu;
     return cpu->walk_vectors(cpu, state, show_copy,
-                             &(struct showing){&snapshot->arena, &thread->shown});
+                             &(struct register_list){&snapshot->arena, &thread->shown});
 }
 
 struct proc_fatal *snapshot_fatal(struct snapshot *snapshot, int signal, pid_t tid)

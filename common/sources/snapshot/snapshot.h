@@ -23,7 +23,7 @@ struct saved_thread {
     struct registers registers;
     uint64_t lacking;            /* bit n: register n is only a placeholder */
     struct vector_state vectors; /* with Linux's layouts */
-    struct vector shown;         /* of struct proc_register; if it is empty, those above are */
+    struct vector shown; /* of struct proc_register, for output; if empty, `registers` is shown */
 };
 
 /* Where the file has some of the process's memory. */

@@ -33,7 +33,7 @@ int clock_gettime(clockid_t clock, struct timespec *now)
 
 int main(void)
 {
-    /* The library now has a reading of the clock from before the theft. */
+    /* The library now has a sample of the clock from before the time is stolen. */
     if (time_since_run(getpid()) == PROC_UNKNOWN) {
         puts("unknown");
         return 0;

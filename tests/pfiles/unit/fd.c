@@ -31,7 +31,7 @@ static struct descriptor parse_fdinfo(const char *link, const char *text)
 static struct socket_facts parse_socket(int family, const char *text)
 {
     AUTO_FREE char *line = strdup(text);
-    struct socket_facts facts = unknown_facts(0);
+    struct socket_facts facts = unknown_socket_facts(0);
 
     expect(line);
     facts.family = family;
@@ -159,7 +159,7 @@ static void damaged_fdinfo(void)
     expect(descriptor.info.nlocks == count_lines(text, "lock:"));
 }
 
-static bool same_address(const struct address *a, const struct address *b)
+static bool same_address(const struct socket_address *a, const struct socket_address *b)
 {
     return a->bytes && a->length == b->length && memcmp(a->bytes, b->bytes, a->length) == 0;
 }
@@ -172,7 +172,7 @@ static void inet(void)
     const uint32_t sending = (uint32_t)any_number();
     const uint32_t received = (uint32_t)any_number();
     const uint64_t inode = any_number() >> 1;
-    struct address ends[2];
+    struct socket_address ends[2];
     char text[256] = "";
 
     add_text("%4zu: ", below(100000));
@@ -205,7 +205,7 @@ static void unix_names(void)
     const bool listens = below(2);
     char name[sizeof(((struct sockaddr_un *)NULL)->sun_path)];
     const size_t length = any_text(name, sizeof(name), pieces, COUNT(pieces));
-    const struct address wanted = unix_address(&arena, name, length);
+    const struct socket_address wanted = unix_address(&arena, name, length);
     char text[256] = "";
 
     add_text("0000000000000000: 00000002 00000000 %08X 0001 %02X %5" PRIu64 "%s%s",

@@ -11,15 +11,15 @@
 
 enum { RING_SIZE = 4, MANY_SLOTS = 512 };
 
-struct relay {
+struct batch_queue {
     struct fd_reader reader;
-    int (*take)(struct fd_walk *, struct batch *);
+    int (*take)(struct fd_walk *, struct fd_batch *);
     bool threaded;
     sem_t empty, full;
     atomic_bool cancelled;
     int read_error, take_error;
-    struct batch *filling;
-    struct batch ring[]; /* the last to be filled is the first that is not full */
+    struct fd_batch *filling;
+    struct fd_batch ring[]; /* a batch that is not full is the last one */
 };
 
 /* The other thread may be in a read that never returns. */
@@ -28,55 +28,55 @@ static void wait_on(sem_t *semaphore)
     TARGET_READ(TEMP_FAILURE_RETRY(sem_wait(semaphore)));
 }
 
-static struct batch *next_in_ring(struct relay *relay, struct batch *batch)
+static struct fd_batch *next_in_ring(struct batch_queue *queue, struct fd_batch *batch)
 {
-    return &relay->ring[(batch - relay->ring + 1) % RING_SIZE];
+    return &queue->ring[(batch - queue->ring + 1) % RING_SIZE];
 }
 
-static void start_batch(struct relay *relay, struct batch *batch)
+static void start_batch(struct batch_queue *queue, struct fd_batch *batch)
 {
     arena_reset(&batch->arena);
     batch->count = 0;
-    relay->filling = batch;
-    relay->reader.arena = &batch->arena;
+    queue->filling = batch;
+    queue->reader.arena = &batch->arena;
 }
 
-static int pass_batch(struct relay *relay)
+static int pass_batch(struct batch_queue *queue)
 {
-    if (relay->threaded) {
-        sem_post(&relay->full);
-        wait_on(&relay->empty);
-        if (relay->cancelled)
+    if (queue->threaded) {
+        sem_post(&queue->full);
+        wait_on(&queue->empty);
+        if (queue->cancelled)
             return ECANCELED;
-        start_batch(relay, next_in_ring(relay, relay->filling));
+        start_batch(queue, next_in_ring(queue, queue->filling));
         return 0;
     }
-    relay->take_error = relay->take(relay->reader.walk, relay->filling);
-    start_batch(relay, relay->filling);
-    return relay->take_error;
+    queue->take_error = queue->take(queue->reader.walk, queue->filling);
+    start_batch(queue, queue->filling);
+    return queue->take_error;
 }
 
 static int read_entry(int fd, const char *entry, void *context)
 {
-    struct relay *relay = context;
-    struct batch *batch = relay->filling;
-    const int error = read_descriptor(&relay->reader, fd, &batch->descriptors[batch->count]);
+    struct batch_queue *queue = context;
+    struct fd_batch *batch = queue->filling;
+    const int error = read_live_descriptor(&queue->reader, fd, &batch->descriptors[batch->count]);
 
     (void)entry;
     if (error)
         return error == ENOENT ? 0 : error;
-    return ++batch->count == BATCH_SIZE ? pass_batch(relay) : 0;
+    return ++batch->count == BATCH_SIZE ? pass_batch(queue) : 0;
 }
 
 static void *read_all(void *context)
 {
-    struct relay *relay = context;
+    struct batch_queue *queue = context;
 
-    const struct fd_walk *walk = relay->reader.walk;
+    const struct fd_walk *walk = queue->reader.walk;
 
-    relay->read_error = walk->only < 0 ? walk_numbered(walk->fd_dir, read_entry, relay)
-                                       : read_entry(walk->only, NULL, relay);
-    sem_post(&relay->full);
+    queue->read_error = walk->only < 0 ? walk_numbered(walk->fd_dir, read_entry, queue)
+                                       : read_entry(walk->only, NULL, queue);
+    sem_post(&queue->full);
     return NULL;
 }
 
@@ -88,51 +88,52 @@ static bool has_many(struct fd_walk *walk)
            key_number(status, "FDSize:", 10) >= MANY_SLOTS;
 }
 
-static bool start_thread(struct relay *relay, pthread_t *thread)
+static bool start_thread(struct batch_queue *queue, pthread_t *thread)
 {
-    relay->threaded = true;
-    if (OPTIONAL(start_quiet_thread(thread, read_all, relay)) != 0)
-        relay->threaded = false;
-    return relay->threaded;
+    queue->threaded = true;
+    if (OPTIONAL(start_quiet_thread(thread, read_all, queue)) != 0)
+        queue->threaded = false;
+    return queue->threaded;
 }
 
-static void take_from_thread(struct relay *relay, pthread_t thread)
+static void take_from_thread(struct batch_queue *queue, pthread_t thread)
 {
-    for (struct batch *batch = relay->ring; !relay->cancelled; batch = next_in_ring(relay, batch)) {
-        wait_on(&relay->full);
-        relay->take_error = relay->take(relay->reader.walk, batch);
-        relay->cancelled = relay->take_error || batch->count < BATCH_SIZE;
-        sem_post(&relay->empty);
+    for (struct fd_batch *batch = queue->ring; !queue->cancelled;
+         batch = next_in_ring(queue, batch)) {
+        wait_on(&queue->full);
+        queue->take_error = queue->take(queue->reader.walk, batch);
+        queue->cancelled = queue->take_error || batch->count < BATCH_SIZE;
+        sem_post(&queue->empty);
     }
     TARGET_READ(pthread_join(thread, NULL));
 }
 
-int read_batches(struct fd_walk *walk, int (*take)(struct fd_walk *, struct batch *))
+int read_fd_batches(struct fd_walk *walk, int (*take)(struct fd_walk *, struct fd_batch *))
 {
     const unsigned size = walk->only < 0 && has_many(walk) ? RING_SIZE : 1;
-    AUTO_FREE struct relay *relay = malloc(sizeof(*relay) + size * sizeof(struct batch));
+    AUTO_FREE struct batch_queue *queue = malloc(sizeof(*queue) + size * sizeof(struct fd_batch));
     pthread_t thread;
 
-    if (!relay)
+    if (!queue)
         return fail_memory();
-    *relay = (struct relay){.reader = new_reader(walk, NULL), .take = take};
+    *queue = (struct batch_queue){.reader = new_fd_reader(walk, NULL), .take = take};
     for (unsigned i = 0; i < size; i++)
-        relay->ring[i].arena = (struct arena){0};
-    sem_init(&relay->empty, 0, size - 1);
-    sem_init(&relay->full, 0, 0);
-    start_batch(relay, relay->ring);
-    if (size > 1 && start_thread(relay, &thread)) {
-        take_from_thread(relay, thread);
+        queue->ring[i].arena = (struct arena){0};
+    sem_init(&queue->empty, 0, size - 1);
+    sem_init(&queue->full, 0, 0);
+    start_batch(queue, queue->ring);
+    if (size > 1 && start_thread(queue, &thread)) {
+        take_from_thread(queue, thread);
     } else {
-        read_all(relay);
-        if (!relay->read_error)
-            pass_batch(relay);
+        read_all(queue);
+        if (!queue->read_error)
+            pass_batch(queue);
     }
     for (unsigned i = 0; i < size; i++)
-        arena_deinit(&relay->ring[i].arena);
-    sem_destroy(&relay->empty);
-    sem_destroy(&relay->full);
-    if (relay->take_error || !relay->read_error)
-        return relay->take_error;
-    return live_failure(walk->proc, relay->read_error, "descriptors");
+        arena_deinit(&queue->ring[i].arena);
+    sem_destroy(&queue->empty);
+    sem_destroy(&queue->full);
+    if (queue->take_error || !queue->read_error)
+        return queue->take_error;
+    return live_failure(walk->proc, queue->read_error, "descriptors");
 }

@@ -22,13 +22,13 @@ struct descriptor {
     char *link;
     const char *fdinfo;
     bool fdinfo_is_cut; /* there is more than SHORT_FDINFO of it */
-    bool needs_stat;    /* that might hang, so it is left to stat_carefully() */
+    bool needs_stat;    /* that might hang, so it is left to stat_with_timeout() */
     uint64_t open_flags, mount_id;
     uint64_t links;             /* st_nlink */
     uint64_t fs_magic;          /* where the kind of file depends on it */
     const char *namespace_kind; /* of a namespace that is mounted on a file */
     bool remote;
-    bool needs_gauge;
+    bool is_pipe_to_measure;
     bool closed; /* since it was read */
     struct proc_fdinfo info;
     struct builder misc;
@@ -36,7 +36,7 @@ struct descriptor {
 
 enum { BATCH_SIZE = 128, SHORT_FDINFO = 2048 };
 
-struct batch {
+struct fd_batch {
     struct arena arena;
     size_t count;
     struct descriptor descriptors[BATCH_SIZE];
@@ -56,7 +56,7 @@ struct fd_walk {
     unsigned options;
     int only; /* one descriptor, or -1 for all */
     int fd_dir, fdinfo_dir;
-    struct arena arena; /* lasts until descriptors are handed over */
+    struct arena arena; /* lasts until the descriptors have been visited */
     struct mounts mounts;
     struct helper helper;
     struct sockets *sockets;
@@ -66,36 +66,36 @@ struct fd_walk {
 };
 
 /* read.c */
-struct fd_reader new_reader(struct fd_walk *walk, struct arena *arena);
+struct fd_reader new_fd_reader(struct fd_walk *walk, struct arena *arena);
 /* Fills in the link, the start of fdinfo and the attributes, of one file. ENOENT if it is closed.
  */
-int read_descriptor(struct fd_reader *reader, int fd, struct descriptor *out);
+int read_live_descriptor(struct fd_reader *reader, int fd, struct descriptor *out);
 /* Whether the number still stands for what was read. */
-bool is_still_open(const struct descriptor *descriptor);
+bool descriptor_is_still_open(const struct descriptor *descriptor);
 /* False if its fdinfo lacks even the offset, so that a list which is not there may not be empty. */
 bool has_whole_fdinfo(const struct descriptor *descriptor);
 
 /* batches.c: reads the descriptors in order, ahead of `take` if there are many. */
-int read_batches(struct fd_walk *walk, int (*take)(struct fd_walk *, struct batch *));
+int read_fd_batches(struct fd_walk *walk, int (*take)(struct fd_walk *, struct fd_batch *));
 
 /* stat.c */
 int mounts_load(struct mounts *mounts, struct proc *proc);
 void mounts_deinit(struct mounts *mounts);
 /* Fills in the attributes from the kernel's cache. Only for what cannot be on a remote mount. */
-int stat_quickly(struct descriptor *descriptor);
+int stat_from_cache(struct descriptor *descriptor);
 /* The same if the mount is known to be local; otherwise sets `needs_stat`. */
 int stat_if_safe(struct descriptor *descriptor);
 /* Fills in what can be had without hanging. */
-int stat_carefully(struct descriptor *descriptor);
+int stat_with_timeout(struct descriptor *descriptor);
 /* Opens the file of a descriptor anew, unless the number has passed to another file; or -1. */
-int reopen(int fd_dir, int fd, unsigned format, uint64_t inode, int access);
+int reopen_descriptor(int fd_dir, int fd, unsigned format, uint64_t inode, int access);
 
 /* kinds.c: sets the type, and with PROC_FDS_DETAIL adds what that type has to tell. */
-int describe_kind(struct descriptor *descriptor);
-bool is_socket(const struct descriptor *descriptor);
-bool is_plain(const struct descriptor *descriptor);
+int describe_fd_kind(struct descriptor *descriptor);
+bool descriptor_is_socket(const struct descriptor *descriptor);
+bool descriptor_is_plain(const struct descriptor *descriptor);
 /* The type that the S_IFMT bits alone give, or NULL. */
-const char *format_name(int64_t format);
+const char *file_format_name(int64_t format);
 
 /* anonymous.c: false if the link is not that of an anonymous inode. */
 bool describe_anonymous(struct descriptor *descriptor);
@@ -106,7 +106,7 @@ void describe_locks(struct descriptor *descriptor);
 /* pipe.c */
 int describe_pipe(struct descriptor *descriptor);
 /* Adds how full each pipe is, among at most BATCH_SIZE descriptors. */
-void gauge_pipes(struct fd_walk *walk, struct descriptor *descriptors, size_t count);
+void measure_pipes(struct fd_walk *walk, struct descriptor *descriptors, size_t count);
 
 /* ../socket/describe.c */
 /* Describes the sockets among at most BATCH_SIZE descriptors. */
@@ -114,5 +114,5 @@ int describe_sockets(struct fd_walk *walk, struct descriptor *descriptors, size_
 void sockets_destroy(struct sockets *sockets);
 
 /* peers.c: lists who else has open what `link` names; with `access` >= 0, not in that mode. */
-int find_peers(struct descriptor *descriptor, const char *link, int access);
+int find_fd_peers(struct descriptor *descriptor, const char *link, int access);
 void holders_destroy(struct holders *holders);

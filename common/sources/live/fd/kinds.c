@@ -6,7 +6,7 @@
 #include "kernel/deleted.h"
 #include "sources/live/fd/fd.h"
 
-const char *format_name(int64_t format)
+const char *file_format_name(int64_t format)
 {
     static const struct name formats[] = {{S_IFREG, "regular", 0}, {S_IFDIR, "directory", 0},
                                           {S_IFIFO, "fifo", 0},    {S_IFSOCK, "socket", 0},
@@ -16,7 +16,7 @@ const char *format_name(int64_t format)
     return name_of(formats, (uint64_t)format);
 }
 
-bool is_socket(const struct descriptor *descriptor)
+bool descriptor_is_socket(const struct descriptor *descriptor)
 {
     return descriptor->link && after_prefix(descriptor->link, "socket:[");
 }
@@ -66,7 +66,7 @@ static int describe_mqueue(struct descriptor *descriptor)
 {
     const struct proc_fdinfo *info = &descriptor->info;
     AUTO_CLOSE const int queue =
-        reopen(descriptor->walk->fd_dir, info->fd, S_IFREG, info->inode, O_RDONLY);
+        reopen_descriptor(descriptor->walk->fd_dir, info->fd, S_IFREG, info->inode, O_RDONLY);
     struct builder *to = &descriptor->misc;
     struct mq_attr limits = {0};
     char state[128] = "";
@@ -88,7 +88,7 @@ static const struct kind {
     int (*describe)(struct descriptor *);
     bool has_path, has_offset;
 } kinds[] = {
-    {"socket", is_socket, NULL, false, false},
+    {"socket", descriptor_is_socket, NULL, false, false},
     {"fifo", is_pipe, describe_pipe, true, false},
     {"memfd", is_memfd, describe_memfd, false, true},
     {"namespace", is_namespace, describe_namespace, true, false},
@@ -120,12 +120,12 @@ static const struct kind *kind_of(const struct descriptor *descriptor)
     return &plain;
 }
 
-bool is_plain(const struct descriptor *descriptor)
+bool descriptor_is_plain(const struct descriptor *descriptor)
 {
     return descriptor->link && descriptor->link[0] == '/' && !kind_of(descriptor)->type;
 }
 
-int describe_kind(struct descriptor *descriptor)
+int describe_fd_kind(struct descriptor *descriptor)
 {
     struct proc_fdinfo *info = &descriptor->info;
 
@@ -133,7 +133,7 @@ int describe_kind(struct descriptor *descriptor)
     if (!describe_anonymous(descriptor)) {
         const struct kind *kind = kind_of(descriptor);
 
-        info->type = kind->type ? kind->type : format_name(info->format);
+        info->type = kind->type ? kind->type : file_format_name(info->format);
         if (!(descriptor->walk->options & PROC_FDS_DETAIL))
             return 0;
         if (kind->describe)

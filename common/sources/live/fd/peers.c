@@ -25,7 +25,7 @@ static uint64_t hash(const char *bytes, size_t length)
     return value;
 }
 
-struct scan {
+struct holder_scan {
     struct holders *holders;
     pid_t pid;
     int fd_dir;
@@ -33,7 +33,7 @@ struct scan {
 
 static int index_descriptor(int fd, const char *entry, void *context)
 {
-    const struct scan *scan = context;
+    const struct holder_scan *scan = context;
     char link[PATH_MAX];
     const ssize_t length = readlinkat(scan->fd_dir, entry, link, sizeof(link));
 
@@ -53,7 +53,7 @@ static int index_process(int pid, const char *entry, void *context)
         return 0;
     AUTO_CLOSE const int fd_dir =
         openat(live_of(proc)->alive_dir, "fd", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    struct scan scan = {context, live_of(proc)->alive_tid, fd_dir};
+    struct holder_scan scan = {context, live_of(proc)->alive_tid, fd_dir};
     return fd_dir >= 0 && walk_numbered(fd_dir, index_descriptor, &scan) == ENOMEM ? ENOMEM : 0;
 }
 
@@ -119,7 +119,7 @@ static int compare_peers(const void *a, const void *b)
                                      : COMPARE(first->fd, second->fd);
 }
 
-int find_peers(struct descriptor *descriptor, const char *link, int access)
+int find_fd_peers(struct descriptor *descriptor, const char *link, int access)
 {
     struct fd_walk *walk = descriptor->walk;
     const uint64_t key = hash(link, strlen(link));

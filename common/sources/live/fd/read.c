@@ -6,13 +6,13 @@
 #include "process/unknown.h"
 #include "sources/live/fd/fd.h"
 
-/* A number that changes hands this often, within microseconds, counts as closed. */
+/* A descriptor that is closed and opened again this often while we read it counts as closed. */
 enum { MOST_TRIES = 4 };
 
 /* Equal to no id, not even to an unknown one. */
 #define NO_MOUNT (PROC_UNKNOWN - 1)
 
-struct fd_reader new_reader(struct fd_walk *walk, struct arena *arena)
+struct fd_reader new_fd_reader(struct fd_walk *walk, struct arena *arena)
 {
     return (struct fd_reader){.walk = walk,
                               .arena = arena,
@@ -75,7 +75,7 @@ static uint64_t inode_in_link(const char *link)
     return bracket ? number_at(bracket + strlen(":["), 10) : PROC_UNKNOWN;
 }
 
-bool is_still_open(const struct descriptor *descriptor)
+bool descriptor_is_still_open(const struct descriptor *descriptor)
 {
     char link[PATH_MAX];
     const ssize_t length =
@@ -101,15 +101,15 @@ static bool is_one_file(const struct fd_reader *reader, const struct descriptor 
         return false;
     if (listed_inode == inode || listed_inode == PROC_UNKNOWN)
         return true;
-    /* On an overlay the two numbers may differ for good. */
+    /* On an overlay the two numbers may always differ. */
     return read_fdinfo(reader->arena, &again) == 0 && again.info.inode == listed_inode &&
-           again.mount_id == descriptor->mount_id && is_still_open(descriptor);
+           again.mount_id == descriptor->mount_id && descriptor_is_still_open(descriptor);
 }
 
-static void learn(struct fd_reader *reader, const struct descriptor *descriptor,
-                  uint64_t listed_inode)
+static void remember_mounts(struct fd_reader *reader, const struct descriptor *descriptor,
+                            uint64_t listed_inode)
 {
-    if (descriptor->info.format == S_IFREG && is_plain(descriptor))
+    if (descriptor->info.format == S_IFREG && descriptor_is_plain(descriptor))
         reader->plain_device = descriptor->info.device;
     if (listed_inode == PROC_UNKNOWN || inode_in_link(descriptor->link) != listed_inode)
         return;
@@ -130,15 +130,15 @@ static bool format_tells_kind(const struct fd_reader *reader, const struct descr
            (info->device == reader->plain_device && descriptor->links > 0);
 }
 
-int read_descriptor(struct fd_reader *reader, int fd, struct descriptor *out)
+int read_live_descriptor(struct fd_reader *reader, int fd, struct descriptor *out)
 {
     struct fd_walk *walk = reader->walk;
 
     /* For a brief listing one stat is enough, unless it might hang or does not tell the kind. */
     if (!(walk->options & PROC_FDS_DETAIL) && !walk->mounts.any_remote) {
         start_descriptor(walk, fd, out);
-        if (stat_quickly(out) == 0 && format_tells_kind(reader, out)) {
-            out->info.type = format_name(out->info.format);
+        if (stat_from_cache(out) == 0 && format_tells_kind(reader, out)) {
+            out->info.type = file_format_name(out->info.format);
             return 0;
         }
     }
@@ -149,7 +149,7 @@ int read_descriptor(struct fd_reader *reader, int fd, struct descriptor *out)
         TRY(take_link(reader, out));
         TRY(stat_if_safe(out));
         if (is_one_file(reader, out, listed_inode)) {
-            learn(reader, out, listed_inode);
+            remember_mounts(reader, out, listed_inode);
             return 0;
         }
     }

@@ -102,7 +102,7 @@ enum {
     WANTED = STATX_TYPE | STATX_MODE | STATX_NLINK | STATX_UID | STATX_GID | STATX_INO | STATX_SIZE
 };
 
-int stat_quickly(struct descriptor *descriptor)
+int stat_from_cache(struct descriptor *descriptor)
 {
     struct statx attributes;
 
@@ -113,7 +113,7 @@ int stat_quickly(struct descriptor *descriptor)
     return 0;
 }
 
-struct inquiry {
+struct stat_request {
     struct proc_path path;
     enum health health;
     bool answered, from_cache;
@@ -121,42 +121,42 @@ struct inquiry {
     uint64_t magic;
 };
 
-static void inquire(void *data)
+static void run_stat_request(void *data)
 {
-    struct inquiry *inquiry = data;
-    const char *path = inquiry->path.text;
+    struct stat_request *request = data;
+    const char *path = request->path.text;
     struct statfs system;
 
     /* A server that has gone away gives an error at once, and the cache is then all there is. */
-    inquiry->from_cache = inquiry->health == CACHE_ONLY ||
-                          statx(AT_FDCWD, path, 0, WANTED, &inquiry->attributes) != 0;
-    inquiry->answered = !inquiry->from_cache || statx(AT_FDCWD, path, AT_STATX_DONT_SYNC, WANTED,
-                                                      &inquiry->attributes) == 0;
-    if (inquiry->health == UNLISTED && statfs(path, &system) == 0)
-        inquiry->magic = (uint64_t)system.f_type;
+    request->from_cache = request->health == CACHE_ONLY ||
+                          statx(AT_FDCWD, path, 0, WANTED, &request->attributes) != 0;
+    request->answered = !request->from_cache || statx(AT_FDCWD, path, AT_STATX_DONT_SYNC, WANTED,
+                                                      &request->attributes) == 0;
+    if (request->health == UNLISTED && statfs(path, &system) == 0)
+        request->magic = (uint64_t)system.f_type;
 }
 
 static void stat_in_helper(struct descriptor *descriptor, struct mount *mount)
 {
     struct fd_walk *walk = descriptor->walk;
-    struct inquiry inquiry = {
+    struct stat_request request = {
         .path = proc_path(live_of(walk->proc)->alive_tid, "fd/%s", descriptor->entry)};
 
     for (; mount->health != UNREACHABLE;
          mount->health = mount->health == CACHE_ONLY ? UNREACHABLE : CACHE_ONLY) {
-        inquiry.health = mount->health;
-        if (helper_call(&walk->helper, inquire, &inquiry, sizeof(inquiry)) == 0)
+        request.health = mount->health;
+        if (helper_call(&walk->helper, run_stat_request, &request, sizeof(request)) == 0)
             break;
     }
     if (mount->health == UNLISTED) {
-        mount->magic = inquiry.magic;
-        mount->health = is_local_magic((uint32_t)inquiry.magic) ? LOCAL : REMOTE;
+        mount->magic = request.magic;
+        mount->health = is_local_magic((uint32_t)request.magic) ? LOCAL : REMOTE;
     }
     descriptor->info.unresponsive =
-        mount->health >= CACHE_ONLY || (inquiry.answered && inquiry.from_cache);
+        mount->health >= CACHE_ONLY || (request.answered && request.from_cache);
     /* What a file is cannot have changed, but its cached size and owner may be stale. */
-    if (inquiry.answered)
-        (descriptor->info.unresponsive ? take_identity : take_all)(descriptor, &inquiry.attributes);
+    if (request.answered)
+        (descriptor->info.unresponsive ? take_identity : take_all)(descriptor, &request.attributes);
 }
 
 static struct mount *mount_of(struct mounts *mounts, uint64_t id)
@@ -175,7 +175,7 @@ static struct mount *mount_of(struct mounts *mounts, uint64_t id)
 /* A file whose attributes are refused is still listed. */
 static int stat_locally(struct descriptor *descriptor)
 {
-    return stat_quickly(descriptor) == ENOENT ? ENOENT : 0;
+    return stat_from_cache(descriptor) == ENOENT ? ENOENT : 0;
 }
 
 int stat_if_safe(struct descriptor *descriptor)
@@ -194,7 +194,7 @@ int stat_if_safe(struct descriptor *descriptor)
     return stat_locally(descriptor);
 }
 
-int stat_carefully(struct descriptor *descriptor)
+int stat_with_timeout(struct descriptor *descriptor)
 {
     struct mount *mount = mount_of(&descriptor->walk->mounts, descriptor->mount_id);
 
@@ -209,7 +209,7 @@ int stat_carefully(struct descriptor *descriptor)
     return 0;
 }
 
-int reopen(int fd_dir, int fd, unsigned format, uint64_t inode, int access)
+int reopen_descriptor(int fd_dir, int fd, unsigned format, uint64_t inode, int access)
 {
     struct statx now;
     char path[32];

@@ -19,11 +19,11 @@ static int refresh(struct descriptor *descriptor)
 {
     struct fd_walk *walk = descriptor->walk;
     const bool detail = walk->options & PROC_FDS_DETAIL;
-    struct fd_reader reader = new_reader(walk, &walk->arena);
+    struct fd_reader reader = new_fd_reader(walk, &walk->arena);
     char *whole;
 
-    if (descriptor->needs_stat && !is_still_open(descriptor))
-        TRY(read_descriptor(&reader, descriptor->info.fd, descriptor));
+    if (descriptor->needs_stat && !descriptor_is_still_open(descriptor))
+        TRY(read_live_descriptor(&reader, descriptor->info.fd, descriptor));
     if (detail && descriptor->fdinfo_is_cut) {
         TRY(read_file(&walk->arena, walk->fdinfo_dir, descriptor->entry, &whole, NULL));
         descriptor->fdinfo = whole;
@@ -37,17 +37,17 @@ static int describe(struct descriptor *descriptor)
     if (descriptor->info.type)
         return 0;
     if (descriptor->needs_stat)
-        TRY(stat_carefully(descriptor));
+        TRY(stat_with_timeout(descriptor));
     if (descriptor->walk->options & PROC_FDS_DETAIL)
         describe_open_file(descriptor);
-    return describe_kind(descriptor);
+    return describe_fd_kind(descriptor);
 }
 
-static int hand_over(struct fd_walk *walk, struct descriptor *descriptors, size_t count)
+static int finish_and_visit(struct fd_walk *walk, struct descriptor *descriptors, size_t count)
 {
     if (walk->options & PROC_FDS_DETAIL) {
         TRY(describe_sockets(walk, descriptors, count));
-        gauge_pipes(walk, descriptors, count);
+        measure_pipes(walk, descriptors, count);
     }
     TRY(arena_check(&walk->arena));
     for (size_t i = 0; i < count; i++)
@@ -57,13 +57,13 @@ static int hand_over(struct fd_walk *walk, struct descriptor *descriptors, size_
     return 0;
 }
 
-/* Memory holds one such descriptor at a time. */
+/* Such a descriptor is visited at once, so that only one of them is in memory at a time. */
 static bool is_bulky(const struct descriptor *descriptor)
 {
     return descriptor->info.npeers > BATCH_SIZE || descriptor->fdinfo_is_cut;
 }
 
-static int take_batch(struct fd_walk *walk, struct batch *batch)
+static int take_batch(struct fd_walk *walk, struct fd_batch *batch)
 {
     size_t first = 0;
 
@@ -76,11 +76,11 @@ static int take_batch(struct fd_walk *walk, struct batch *batch)
         if (error && !descriptor->closed)
             return live_failure(walk->proc, error, "descriptors");
         if (is_bulky(descriptor)) {
-            TRY(hand_over(walk, batch->descriptors + first, i + 1 - first));
+            TRY(finish_and_visit(walk, batch->descriptors + first, i + 1 - first));
             first = i + 1;
         }
     }
-    return hand_over(walk, batch->descriptors + first, batch->count - first);
+    return finish_and_visit(walk, batch->descriptors + first, batch->count - first);
 }
 
 static int open_listing(struct proc *proc, const char *name, int *out)
@@ -94,9 +94,9 @@ static int run_walk(struct fd_walk *walk)
     TRY(live_require_user(walk->proc, "descriptors"));
     TRY(open_listing(walk->proc, "fd", &walk->fd_dir));
     TRY(open_listing(walk->proc, "fdinfo", &walk->fdinfo_dir));
-    TRY(helper_lend(&walk->helper, walk->fd_dir));
+    TRY(helper_pass_fd(&walk->helper, walk->fd_dir));
     TRY(mounts_load(&walk->mounts, walk->proc));
-    const int error = read_batches(walk, take_batch);
+    const int error = read_fd_batches(walk, take_batch);
     const int changed = live_verify(walk->proc);
     return changed ? changed : error;
 }

@@ -1,4 +1,4 @@
-/* Files that the kernel makes on mounts of its own. They always bear the mark of deletion. */
+/* Files that the kernel makes on mounts of its own. Their paths always end in " (deleted)". */
 #pragma once
 
 #include "util/util.h"
@@ -7,5 +7,5 @@ struct internal_file;
 
 /* By the path as the kernel gives it; NULL for any other file. */
 const struct internal_file *find_internal_file(const char *label);
-/* `path` is without the mark, and the mapping may point into it. */
+/* `path` is without that ending, and the mapping may point into it. */
 void label_internal(struct proc_map *map, const struct internal_file *file, const char *path);

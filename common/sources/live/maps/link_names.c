@@ -2,14 +2,14 @@
 #include "process/link_map.h"
 #include "sources/live/maps/maps.h"
 
-struct matching {
+struct link_matching {
     struct vector objects; /* of struct loaded_object, by the address of the dynamic section */
     struct vector *names;
 };
 
 static int match(const struct proc_map *map, void *context)
 {
-    const struct matching *matching = context;
+    const struct link_matching *matching = context;
     const struct loaded_object *objects = matching->objects.items;
     const size_t first = vector_lower_bound(&matching->objects, sizeof(*objects), map->start);
 
@@ -22,7 +22,7 @@ static int match(const struct proc_map *map, void *context)
 
 int find_link_names(struct proc *proc, struct arena *arena, struct vector *names)
 {
-    struct matching matching = {.names = names};
+    struct link_matching matching = {.names = names};
     int error = read_link_map(proc, arena, &matching.objects);
 
     vector_sort(&matching.objects, sizeof(struct loaded_object));

@@ -36,7 +36,7 @@ struct smaps_entry {
 
 void smaps_begin(struct smaps_entry *entry);
 void smaps_add_line(struct smaps_entry *entry, const char *line, size_t length);
-/* Completes the counters and hangs them on the mapping. */
+/* Completes the counters and attaches them to the mapping. */
 void smaps_finish(struct smaps_entry *entry, struct proc_map *map);
 
 /* An address inside the stack of a thread. */
@@ -47,7 +47,7 @@ struct stack_mark {
 /* Sorted marks for every thread but the leader, found without a stop. */
 int find_thread_stacks(struct proc *proc, struct vector *marks);
 /* Whether a mapping could be the guard below a stack. */
-bool is_guard(const struct proc_map *map);
+bool is_stack_guard(const struct proc_map *map);
 /* The thread whose stack a mapping is, or -1. `guarded` says that a guard lies right below it. */
 pid_t stack_owner(const struct vector *marks, const struct proc_map *map, bool guarded);
 

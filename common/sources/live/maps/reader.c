@@ -82,11 +82,11 @@ static void *read_ahead(void *context)
 static bool start_thread(struct map_reader *reader)
 {
     sem_init(&reader->filled, 0, 0);
-    sem_init(&reader->vacant, 0, READER_CHUNKS - 1); /* one is in hand */
+    sem_init(&reader->vacant, 0, READER_CHUNKS - 1); /* one is being parsed */
     return OPTIONAL(start_quiet_thread(&reader->thread, read_ahead, reader)) == 0;
 }
 
-/* Gives up the chunk in hand for the next. False at the end of the file or on an error. */
+/* Releases the current chunk and takes the next. False at the end of the file or on an error. */
 static bool take_chunk(struct map_reader *reader)
 {
     struct reader_chunk *chunk = &reader->chunks[reader->taken % READER_CHUNKS];

@@ -14,8 +14,8 @@ struct map_reader {
     int error;
     bool ended;
     size_t portion;   /* how much one read asks for */
-    char *next, *end; /* what is left of the chunk in hand */
-    size_t taken;     /* how many chunks have been in hand */
+    char *next, *end; /* what is left of the current chunk */
+    size_t taken;     /* how many chunks have been taken */
     char *joined;     /* a line that spans chunks */
 
     /* While `ahead`, a thread fills the chunks in turn. */

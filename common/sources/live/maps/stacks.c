@@ -43,7 +43,7 @@ int find_thread_stacks(struct proc *proc, struct vector *marks)
     return 0;
 }
 
-bool is_guard(const struct proc_map *map)
+bool is_stack_guard(const struct proc_map *map)
 {
     enum { LARGEST_GUARD = 1 << 20 }; /* more is an allocator's reservation */
 

@@ -180,7 +180,7 @@ static int end_mapping(struct map_walk *walk, map_visitor *visit, void *context)
     if (walk->options & PROC_MAPS_USAGE)
         smaps_finish(&walk->smaps, &walk->map);
     walk->previous_end = walk->map.end;
-    walk->previous_is_guard = is_guard(&walk->map);
+    walk->previous_is_guard = is_stack_guard(&walk->map);
     return visit(&walk->map, context);
 }
 

@@ -12,7 +12,7 @@
 #include "kernel/network_class.h"
 #include "sources/live/socket/socket.h"
 
-int open_lender(struct proc *proc)
+int open_pidfd_for_sockets(struct proc *proc)
 {
     enum { PIDFD_OF_THREAD = O_EXCL }; /* Linux 6.9 */
     const pid_t tid = live_of(proc)->alive_tid;
@@ -75,16 +75,16 @@ union option_value {
     struct linger linger;
 };
 
-struct end {
+struct socket_end {
     socklen_t length; /* 0 if there is none */
     struct sockaddr_storage bytes;
 };
 
-struct loan {
+struct socket_query {
     int fd_dir, pidfd, fd;
-    bool borrowed;
+    bool copied;
     struct socket_facts facts; /* but for the addresses */
-    struct end local, peer;
+    struct socket_end local, peer;
     pid_t connected_by;
     union option_value options[COUNT(options)];
 };
@@ -128,7 +128,7 @@ static void add_option(struct builder *to, const struct option *option,
                    (uint64_t)value->linger.l_linger * NS_PER_SEC);
 }
 
-static void read_end(int socket, bool peer, struct end *end)
+static void read_end(int socket, bool peer, struct socket_end *end)
 {
     struct sockaddr *address = (struct sockaddr *)&end->bytes;
     socklen_t length = sizeof(end->bytes);
@@ -156,9 +156,9 @@ static uint64_t queue_length(int socket, unsigned long request)
     return ioctl(socket, request, &bytes) == 0 ? (uint64_t)bytes : PROC_UNKNOWN;
 }
 
-static void read_tcp(int socket, struct loan *loan)
+static void read_tcp(int socket, struct socket_query *query)
 {
-    struct socket_facts *facts = &loan->facts;
+    struct socket_facts *facts = &query->facts;
     struct tcp_info info = {0};
     socklen_t size = sizeof(info);
 
@@ -169,10 +169,10 @@ static void read_tcp(int socket, struct loan *loan)
     size = sizeof(facts->tcp.congestion) - 1;
     getsockopt(socket, IPPROTO_TCP, TCP_CONGESTION, facts->tcp.congestion, &size);
     /* Unlike getpeername, SO_PEERNAME also answers while a connection is being made. */
-    size = loan->local.length;
+    size = query->local.length;
     if (facts->state == TCP_SYN_SENT &&
-        getsockopt(socket, SOL_SOCKET, SO_PEERNAME, &loan->peer.bytes, &size) == 0)
-        loan->peer.length = size;
+        getsockopt(socket, SOL_SOCKET, SO_PEERNAME, &query->peer.bytes, &size) == 0)
+        query->peer.length = size;
 }
 
 static pid_t connector_of(int socket)
@@ -193,34 +193,34 @@ static unsigned scope_of(const struct socket_facts *facts)
            (facts->family == AF_UNIX ? UNIX : 0);
 }
 
-static void ask(int socket, struct loan *loan)
+static void ask(int socket, struct socket_query *query)
 {
-    struct socket_facts *facts = &loan->facts;
+    struct socket_facts *facts = &query->facts;
 
-    read_end(socket, false, &loan->local);
-    read_end(socket, true, &loan->peer);
-    facts->family = loan->local.length ? loan->local.bytes.ss_family
-                                       : int_option(socket, SOL_SOCKET, SO_DOMAIN);
+    read_end(socket, false, &query->local);
+    read_end(socket, true, &query->peer);
+    facts->family = query->local.length ? query->local.bytes.ss_family
+                                        : int_option(socket, SOL_SOCKET, SO_DOMAIN);
     facts->type = int_option(socket, SOL_SOCKET, SO_TYPE);
     facts->protocol = int_option(socket, SOL_SOCKET, SO_PROTOCOL);
     read_memory(socket, facts);
 
     unsigned scope = scope_of(facts);
     if (scope & TCP)
-        read_tcp(socket, loan);
+        read_tcp(socket, query);
     else if (facts->type != SOCK_DGRAM && facts->type != SOCK_RAW &&
              int_option(socket, SOL_SOCKET, SO_ACCEPTCONN) == 1)
         facts->state = TCP_LISTEN;
     else
         facts->state =
-            loan->peer.length && facts->family != AF_NETLINK ? TCP_ESTABLISHED : TCP_CLOSE;
+            query->peer.length && facts->family != AF_NETLINK ? TCP_ESTABLISHED : TCP_CLOSE;
     /* What is sent to a unix socket is charged to the sender, so its memory tells nothing. */
     if (scope & UNIX)
         facts->recv_queue = queue_length(socket, SIOCINQ);
     if ((scope & UNIX) && facts->state == TCP_ESTABLISHED)
-        loan->connected_by = connector_of(socket);
+        query->connected_by = connector_of(socket);
     scope |= (scope & TCP) && facts->state == TCP_LISTEN ? LISTENER : 0;
-    read_options(socket, scope, loan->options);
+    read_options(socket, scope, query->options);
 }
 
 static bool is_socket_of(int directory, const char *name, uint64_t inode)
@@ -232,62 +232,63 @@ static bool is_socket_of(int directory, const char *name, uint64_t inode)
            S_ISSOCK(now.stx_mode) && now.stx_ino == inode;
 }
 
-static void borrow(void *data)
+static void copy_and_ask(void *data)
 {
-    struct loan *loan = data;
+    struct socket_query *query = data;
     char entry[12];
 
-    /* Looked at the moment before: to close a file that has taken the number would flush it. */
-    snprintf(entry, sizeof(entry), "%d", loan->fd);
-    if (!is_socket_of(loan->fd_dir, entry, loan->facts.inode))
+    /* Check just before the copy. If a file has taken the number, closing our copy would flush that
+     * file. */
+    snprintf(entry, sizeof(entry), "%d", query->fd);
+    if (!is_socket_of(query->fd_dir, entry, query->facts.inode))
         return;
-    AUTO_CLOSE const int socket = pidfd_getfd(loan->pidfd, loan->fd, 0);
-    loan->borrowed = socket >= 0 && is_socket_of(socket, "", loan->facts.inode);
-    if (loan->borrowed)
-        ask(socket, loan);
+    AUTO_CLOSE const int socket = pidfd_getfd(query->pidfd, query->fd, 0);
+    query->copied = socket >= 0 && is_socket_of(socket, "", query->facts.inode);
+    if (query->copied)
+        ask(socket, query);
 }
 
-struct loan *borrow_sockets(struct sockets *sockets, struct descriptor *const *descriptors,
-                            size_t count)
+struct socket_query *query_sockets(struct sockets *sockets, struct descriptor *const *descriptors,
+                                   size_t count)
 {
     struct fd_walk *walk = sockets->walk;
-    struct loan *loans =
-        sockets->pidfd < 0 ? NULL : arena_alloc(&walk->arena, count * sizeof(*loans));
+    struct socket_query *queries =
+        sockets->pidfd < 0 ? NULL : arena_alloc(&walk->arena, count * sizeof(*queries));
 
-    if (!loans || helper_lend(&walk->helper, sockets->pidfd) != 0)
+    if (!queries || helper_pass_fd(&walk->helper, sockets->pidfd) != 0)
         return NULL;
     for (size_t i = 0; i < count; i++) {
-        loans[i].fd_dir = walk->fd_dir;
-        loans[i].pidfd = sockets->pidfd;
-        loans[i].fd = descriptors[i]->info.fd;
-        loans[i].facts = unknown_facts(socket_inode(descriptors[i]->link));
+        queries[i].fd_dir = walk->fd_dir;
+        queries[i].pidfd = sockets->pidfd;
+        queries[i].fd = descriptors[i]->info.fd;
+        queries[i].facts = unknown_socket_facts(socket_inode(descriptors[i]->link));
     }
-    helper_call_each(&walk->helper, borrow, loans, sizeof(*loans), count);
-    return loans;
+    helper_call_each(&walk->helper, copy_and_ask, queries, sizeof(*queries), count);
+    return queries;
 }
 
-static struct address address_of(const struct end *end)
+static struct socket_address address_of(const struct socket_end *end)
 {
-    return (struct address){end->length ? &end->bytes : NULL, end->length};
+    return (struct socket_address){end->length ? &end->bytes : NULL, end->length};
 }
 
-bool take_answers(struct arena *arena, const struct loan *loans, size_t index,
-                  struct socket_facts *facts, struct proc_socket *out)
+bool take_socket_answers(struct arena *arena, const struct socket_query *queries, size_t index,
+                         struct socket_facts *facts, struct proc_socket *out)
 {
-    if (!loans || !loans[index].borrowed)
+    if (!queries || !queries[index].copied)
         return false;
 
-    const struct loan *loan = &loans[index];
+    const struct socket_query *query = &queries[index];
     struct builder set = build_root(arena, PROC_VALUE_RECORD);
-    *facts = loan->facts;
-    facts->local = address_of(&loan->local);
-    facts->peer = address_of(&loan->peer);
-    if (loan->connected_by > 0) {
-        out->connected_by = loan->connected_by;
-        out->connected_by_name = read_comm(arena, loan->connected_by);
+    *facts = query->facts;
+    facts->local = address_of(&query->local);
+    facts->peer = address_of(&query->peer);
+    if (query->connected_by > 0) {
+        out->connected_by = query->connected_by;
+        out->connected_by_name = read_comm(arena, query->connected_by);
     }
     for (size_t i = 0; i < COUNT(options); i++)
-        add_option(&set, &options[i], &loan->options[i]);
+        add_option(&set, &options[i], &query->options[i]);
     out->options = set.parent;
     return true;
 }

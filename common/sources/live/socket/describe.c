@@ -1,4 +1,4 @@
-/* Makes one record of what the witnesses say of a socket. */
+/* Makes one record of what a socket's copy, sock_diag and /proc/PID/net say of it. */
 #include <inttypes.h>
 #include <linux/if_packet.h>
 #include <stdio.h>
@@ -12,7 +12,8 @@ static int start_sockets(struct fd_walk *walk)
     walk->sockets = malloc(sizeof(*walk->sockets));
     if (!walk->sockets)
         return ENOMEM;
-    *walk->sockets = (struct sockets){.walk = walk, .pidfd = open_lender(walk->proc), .diag = -1};
+    *walk->sockets =
+        (struct sockets){.walk = walk, .pidfd = open_pidfd_for_sockets(walk->proc), .diag = -1};
     return 0;
 }
 
@@ -80,7 +81,8 @@ static const char *state_name(const struct socket_facts *facts)
     return facts->state >= 0 && facts->state < (int)COUNT(states) ? states[facts->state] : NULL;
 }
 
-static const struct proc_value *end_record(struct arena *arena, const struct address *address)
+static const struct proc_value *end_record(struct arena *arena,
+                                           const struct socket_address *address)
 {
     if (!address->bytes)
         return NULL;
@@ -112,14 +114,14 @@ static const struct proc_value *tcp_record(struct arena *arena, const struct tcp
     return record.parent;
 }
 
-static int consult_tables(struct descriptor *descriptor, bool borrowed, struct socket_facts *facts)
+static int consult_tables(struct descriptor *descriptor, bool copied, struct socket_facts *facts)
 {
-    struct socket_facts listed = unknown_facts(facts->inode);
+    struct socket_facts listed = unknown_socket_facts(facts->inode);
 
-    if (borrowed && facts->family != AF_UNIX)
+    if (copied && facts->family != AF_UNIX)
         return 0;
     TRY(look_up_socket(descriptor, &listed));
-    if (!borrowed) {
+    if (!copied) {
         *facts = listed;
         return 0;
     }
@@ -142,7 +144,7 @@ static int add_peers(struct descriptor *descriptor, struct socket_facts *facts)
     if (facts->peer_inode == PROC_UNKNOWN)
         return 0;
     snprintf(link, sizeof(link), "socket:[%" PRIu64 "]", facts->peer_inode);
-    return find_peers(descriptor, link, -1);
+    return find_fd_peers(descriptor, link, -1);
 }
 
 void name_socket(struct arena *arena, const struct socket_facts *facts, struct proc_socket *out)
@@ -155,19 +157,20 @@ void name_socket(struct arena *arena, const struct socket_facts *facts, struct p
     out->peer = facts->family == AF_NETLINK ? NULL : end_record(arena, &facts->peer);
 }
 
-static int describe_socket(struct descriptor *descriptor, const struct loan *loans, size_t index)
+static int describe_socket(struct descriptor *descriptor, const struct socket_query *queries,
+                           size_t index)
 {
     struct fd_walk *walk = descriptor->walk;
     struct arena *arena = &walk->arena;
-    struct socket_facts facts = unknown_facts(socket_inode(descriptor->link));
+    struct socket_facts facts = unknown_socket_facts(socket_inode(descriptor->link));
     struct proc_socket *out = arena_alloc(arena, sizeof(*out));
 
     if (!out)
         return ENOMEM;
     out->connected_by = -1;
-    const bool borrowed = take_answers(arena, loans, index, &facts, out);
-    TRY(consult_tables(descriptor, borrowed, &facts));
-    descriptor->closed = !borrowed && facts.state < 0 && !is_still_open(descriptor);
+    const bool copied = take_socket_answers(arena, queries, index, &facts, out);
+    TRY(consult_tables(descriptor, copied, &facts));
+    descriptor->closed = !copied && facts.state < 0 && !descriptor_is_still_open(descriptor);
     if (walk->options & PROC_FDS_PEERS)
         TRY(add_peers(descriptor, &facts));
     name_socket(arena, &facts, out);
@@ -188,16 +191,16 @@ int describe_sockets(struct fd_walk *walk, struct descriptor *descriptors, size_
     size_t found = 0;
 
     for (size_t i = 0; i < count; i++)
-        if (!descriptors[i].closed && is_socket(&descriptors[i]))
+        if (!descriptors[i].closed && descriptor_is_socket(&descriptors[i]))
             sockets[found++] = &descriptors[i];
     if (found == 0)
         return 0;
     if (!walk->sockets)
         TRY(start_sockets(walk));
 
-    const struct loan *loans = borrow_sockets(walk->sockets, sockets, found);
+    const struct socket_query *queries = query_sockets(walk->sockets, sockets, found);
     for (size_t i = 0; i < found; i++) {
-        const int error = describe_socket(sockets[i], loans, i);
+        const int error = describe_socket(sockets[i], queries, i);
 
         if (error)
             return live_failure(walk->proc, error, "sockets");

@@ -135,7 +135,7 @@ static int take_inet(const struct nlmsghdr *message, void *context)
     if (payload_size(message) < sizeof(*entry) ||
         !target_has_socket(dump->sockets, entry->idiag_inode))
         return 0;
-    struct socket_facts facts = unknown_facts(entry->idiag_inode);
+    struct socket_facts facts = unknown_socket_facts(entry->idiag_inode);
     facts.family = entry->idiag_family;
     facts.type = dump->protocol == IPPROTO_TCP ? SOCK_STREAM : SOCK_DGRAM;
     facts.protocol = dump->protocol;
@@ -173,7 +173,7 @@ static int take_unix(const struct nlmsghdr *message, void *context)
 
     if (payload_size(message) < sizeof(*entry))
         return 0;
-    struct socket_facts facts = unknown_facts(entry->udiag_ino);
+    struct socket_facts facts = unknown_socket_facts(entry->udiag_ino);
     struct attributes rest = attributes_after(message, sizeof(*entry));
     for (const struct rtattr *attribute; (attribute = next_attribute(&rest));) {
         const uint16_t type = attribute->rta_type;
@@ -213,29 +213,28 @@ static void load_module(void *data)
     exchange(diag, &request, sizeof(request), NLM_F_DUMP, NULL, NULL);
 }
 
-struct rehearsal {
+struct trial_dump {
     int diag;
     struct inet_diag_req_v2 request;
 };
 
-static void rehearse(void *data)
+static void run_trial_dump(void *data)
 {
-    const struct rehearsal *rehearsal = data;
+    const struct trial_dump *trial = data;
 
-    exchange(rehearsal->diag, &rehearsal->request, sizeof(rehearsal->request), NLM_F_DUMP, NULL,
-             NULL);
+    exchange(trial->diag, &trial->request, sizeof(trial->request), NLM_F_DUMP, NULL, NULL);
 }
 
-/* TCP's details are read under the lock of each socket, whoever owns it. So a helper call goes
- * first.
+/* TCP's details are read under the lock of each socket, whoever owns it. So the dump is first tried
+ * in a helper call, to see that it returns.
  */
 static int check_dump_returns(struct sockets *sockets, const struct inet_diag_req_v2 *request)
 {
     struct helper *helper = &sockets->walk->helper;
-    struct rehearsal rehearsal = {sockets->diag, *request};
+    struct trial_dump trial = {sockets->diag, *request};
 
-    TRY(helper_lend(helper, sockets->diag));
-    const int error = helper_call(helper, rehearse, &rehearsal, sizeof(rehearsal));
+    TRY(helper_pass_fd(helper, sockets->diag));
+    const int error = helper_call(helper, run_trial_dump, &trial, sizeof(trial));
     sockets->diag_hangs = error == ETIMEDOUT;
     return error;
 }
@@ -275,7 +274,7 @@ static int take_only_entry(const struct nlmsghdr *message, void *context)
     return LAST_MESSAGE;
 }
 
-static void copy_end(const struct address *address, uint32_t host[4], uint16_t *port)
+static void copy_end(const struct socket_address *address, uint32_t host[4], uint16_t *port)
 {
     const struct sockaddr_in *four = address->bytes;
     const struct sockaddr_in6 *six = address->bytes;

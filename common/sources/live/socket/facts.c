@@ -1,9 +1,9 @@
-/* The form in which each witness reports a socket. */
+/* The common form of what is learnt from a copy of a socket, from sock_diag or from /proc. */
 #include <sys/un.h>
 
 #include "sources/live/socket/socket.h"
 
-struct socket_facts unknown_facts(uint64_t inode)
+struct socket_facts unknown_socket_facts(uint64_t inode)
 {
     return (struct socket_facts){
         .inode = inode,
@@ -20,33 +20,33 @@ struct socket_facts unknown_facts(uint64_t inode)
     };
 }
 
-struct address keep_address(struct arena *arena, const void *bytes, size_t length)
+struct socket_address copy_socket_address(struct arena *arena, const void *bytes, size_t length)
 {
-    return (struct address){arena_strndup(arena, bytes, length), length};
+    return (struct socket_address){arena_strndup(arena, bytes, length), length};
 }
 
-struct address inet_address(struct arena *arena, int family, const void *host,
-                            uint16_t network_port, uint32_t scope)
+struct socket_address inet_address(struct arena *arena, int family, const void *host,
+                                   uint16_t network_port, uint32_t scope)
 {
     struct sockaddr_in four = {.sin_family = AF_INET, .sin_port = network_port};
     struct sockaddr_in6 six = {.sin6_family = AF_INET6, .sin6_port = network_port};
 
     if (family == AF_INET) {
         memcpy(&four.sin_addr, host, sizeof(four.sin_addr));
-        return keep_address(arena, &four, sizeof(four));
+        return copy_socket_address(arena, &four, sizeof(four));
     }
     memcpy(&six.sin6_addr, host, sizeof(six.sin6_addr));
     six.sin6_scope_id = IN6_IS_ADDR_LINKLOCAL(&six.sin6_addr) ? scope : 0;
-    return keep_address(arena, &six, sizeof(six));
+    return copy_socket_address(arena, &six, sizeof(six));
 }
 
-struct address unix_address(struct arena *arena, const char *name, size_t length)
+struct socket_address unix_address(struct arena *arena, const char *name, size_t length)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
 
     length = MIN(length, sizeof(address.sun_path));
     memcpy(address.sun_path, name, length);
-    return keep_address(arena, &address, offsetof(struct sockaddr_un, sun_path) + length);
+    return copy_socket_address(arena, &address, offsetof(struct sockaddr_un, sun_path) + length);
 }
 
 void take_tcp_info(struct socket_facts *facts, const struct tcp_info *info)

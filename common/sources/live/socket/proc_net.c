@@ -12,8 +12,8 @@ static uint64_t column(const char *line, int index, unsigned base)
 }
 
 /* "0100007F:1F90": each 32 bits of the address are printed as a number of this machine. */
-static struct address parse_end(struct arena *arena, int family, const char *line, int index,
-                                bool needs_port)
+static struct socket_address parse_end(struct arena *arena, int family, const char *line, int index,
+                                       bool needs_port)
 {
     uint32_t host[4] = {0};
     const char *word;
@@ -22,11 +22,11 @@ static struct address parse_end(struct arena *arena, int family, const char *lin
     const size_t length = scan_word(&line, &word);
     const size_t digits = family == AF_INET ? 8 : 32;
     if (length <= digits || strspn(word, "0123456789ABCDEF") != digits || word[digits] != ':')
-        return (struct address){0};
+        return (struct socket_address){0};
     for (size_t i = 0; i < digits; i++)
         host[i / 8] = host[i / 8] << 4 | digit_value(word[i]);
     const uint16_t port = (uint16_t)number_at(word + digits + 1, 16);
-    return needs_port && port == 0 ? (struct address){0}
+    return needs_port && port == 0 ? (struct socket_address){0}
                                    : inet_address(arena, family, host, htons(port), 0);
 }
 
@@ -73,7 +73,7 @@ static void parse_netlink(struct arena *arena, const char *line, struct socket_f
     facts->protocol = known_int(column(line, 1, 10));
     facts->recv_queue = column(line, 4, 10);
     facts->send_queue = column(line, 5, 10);
-    facts->local = keep_address(arena, &local, sizeof(local));
+    facts->local = copy_socket_address(arena, &local, sizeof(local));
 }
 
 static void parse_packet(struct arena *arena, const char *line, struct socket_facts *facts)
@@ -85,7 +85,7 @@ static void parse_packet(struct arena *arena, const char *line, struct socket_fa
     facts->state = TCP_CLOSE;
     facts->type = known_int(column(line, 2, 10));
     facts->recv_queue = column(line, 6, 10);
-    facts->local = keep_address(arena, &local, sizeof(local));
+    facts->local = copy_socket_address(arena, &local, sizeof(local));
 }
 
 static const struct layout {
@@ -122,7 +122,7 @@ int read_proc_table(struct sockets *sockets, const char *file, int family, int t
     if (!layout || lines_open(&table, live_of(sockets->walk->proc)->alive_dir, file) != 0)
         return 0;
     for (const char *line; (line = lines_next(&table));) {
-        struct socket_facts facts = unknown_facts(column(line, layout->inode_column, 10));
+        struct socket_facts facts = unknown_socket_facts(column(line, layout->inode_column, 10));
         if (!target_has_socket(sockets, facts.inode))
             continue;
         facts.family = family;

@@ -1,7 +1,8 @@
 /*
- * Three witnesses know of a socket. A borrowed descriptor knows most, and costs the same however
- * many sockets the machine has. sock_diag knows a unix socket's peer, and serves where borrowing is
- * forbidden or not harmless. /proc/PID/net needs no privilege, even in another network namespace.
+ * There are three ways to learn about a socket. A copy of its descriptor, from pidfd_getfd(), tells
+ * most, and costs the same however many sockets the machine has. sock_diag knows a unix socket's
+ * peer, and serves where a copy is forbidden or not harmless. /proc/PID/net needs no privilege,
+ * even in another network namespace.
  */
 #pragma once
 
@@ -11,7 +12,7 @@
 
 #include "sources/live/fd/fd.h"
 
-struct address {
+struct socket_address {
     const void *bytes; /* a struct sockaddr; NULL if there is none or it is not known */
     size_t length;
 };
@@ -26,7 +27,7 @@ struct tcp_facts {
 struct socket_facts {
     uint64_t inode;
     int family, type, protocol, state; /* -1 if not known; a state is one of TCP's */
-    struct address local, peer;
+    struct socket_address local, peer;
     uint64_t peer_inode, recv_queue, send_queue, backlog;
     uint64_t send_buffer, recv_buffer;
     struct tcp_facts tcp;
@@ -35,7 +36,7 @@ struct socket_facts {
 /* What a walk has learnt of the target's sockets. */
 struct sockets {
     struct fd_walk *walk;
-    int pidfd; /* -1 where borrowing is not possible or not harmless */
+    int pidfd; /* -1 where copying a socket is not possible or not harmless */
     int diag;  /* in the target's network namespace; -1 if that is closed to us */
     bool diag_tried;
     bool diag_hangs; /* a helper call is stuck in it */
@@ -50,25 +51,25 @@ static inline uint64_t socket_inode(const char *link)
     return number_at(after_prefix(link, "socket:["), 10);
 }
 
-struct socket_facts unknown_facts(uint64_t inode);
-struct address keep_address(struct arena *arena, const void *bytes, size_t length);
-struct address inet_address(struct arena *arena, int family, const void *host,
-                            uint16_t network_port, uint32_t scope);
+struct socket_facts unknown_socket_facts(uint64_t inode);
+struct socket_address copy_socket_address(struct arena *arena, const void *bytes, size_t length);
+struct socket_address inet_address(struct arena *arena, int family, const void *host,
+                                   uint16_t network_port, uint32_t scope);
 /* A name that starts with a NUL is abstract. */
-struct address unix_address(struct arena *arena, const char *name, size_t length);
+struct socket_address unix_address(struct arena *arena, const char *name, size_t length);
 void take_tcp_info(struct socket_facts *facts, const struct tcp_info *info);
 bool target_has_socket(const struct sockets *sockets, uint64_t inode);
 
-/* borrow.c */
-struct loan;
-int open_lender(struct proc *proc);
-/* Borrows and asks each socket that can be. Returns what they said, in the walk's arena, or NULL.
+/* query.c */
+struct socket_query;
+int open_pidfd_for_sockets(struct proc *proc);
+/* Queries each socket that can be copied. Returns the answers, in the walk's arena, or NULL.
  */
-struct loan *borrow_sockets(struct sockets *sockets, struct descriptor *const *descriptors,
-                            size_t count);
-/* Returns false, with nothing changed, if that socket could not be borrowed. */
-bool take_answers(struct arena *arena, const struct loan *loans, size_t index,
-                  struct socket_facts *facts, struct proc_socket *out);
+struct socket_query *query_sockets(struct sockets *sockets, struct descriptor *const *descriptors,
+                                   size_t count);
+/* Returns false, with nothing changed, if that socket could not be copied. */
+bool take_socket_answers(struct arena *arena, const struct socket_query *queries, size_t index,
+                         struct socket_facts *facts, struct proc_socket *out);
 
 /* diag.c: adds the target's sockets of one protocol to the table. */
 int read_diag_table(struct sockets *sockets, int family, int protocol);

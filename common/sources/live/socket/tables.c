@@ -31,7 +31,7 @@ static const struct table *table_of(const struct descriptor *descriptor, bool *i
         proc_path(live_of(descriptor->walk->proc)->alive_tid, "fd/%s", descriptor->entry);
     char name[32] = "";
 
-    if (!is_still_open(descriptor))
+    if (!descriptor_is_still_open(descriptor))
         return NULL;
     if (getxattr(path.text, "system.sockprotoname", name, sizeof(name) - 1) < 0) {
         *is_nameless = errno == EOPNOTSUPP || errno == ENODATA;
