@@ -56,7 +56,7 @@ static int run_in_all(struct control *control, const struct mission *mission)
 
     for (int pass = 0; pass < 2; pass++)
         TAILQ_FOREACH(thread, &control->threads, siblings)
-            if (!thread->exiting)
+            if (!thread_is_exiting(thread))
                 TRY(run_in(thread, mission, pass == 0));
     return 0;
 }
@@ -72,7 +72,7 @@ static int run_mission(struct control *control, void *context)
     TRY(thread_of(control->proc, mission->tid, &thread));
     TAILQ_FOREACH(other, &control->threads, siblings)
         if (mission->tid == 0 && (thread->stop == STOP_EVENT || !thread->held) && other->held &&
-            !other->exiting)
+            !thread_is_exiting(other))
             thread = other;
     return thread->held ? run_in(thread, mission, false) : blame_spared(control, EAGAIN);
 }

@@ -134,8 +134,8 @@ int attach_and_interrupt(struct proc *proc, pid_t tid)
     if (error)
         return release_after(proc, error);
     /* A call that it has entered meanwhile is young. To spare it would mean to stay attached. */
-    thread->directed = true;
-    if (!thread->interrupted && thread->stop == STOP_NONE)
+    thread->wanted.stop = true;
+    if (!thread->run.interrupted && thread->stop == STOP_NONE)
         interrupt(thread);
     expect_soon(tid);
     return 0;

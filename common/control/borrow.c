@@ -26,8 +26,7 @@ bool is_irreversible(enum call call)
 static int lose(struct thread *thread)
 {
     thread_set_held(thread, false);
-    thread->stop = STOP_NONE;
-    thread->unconsumed = false;
+    thread_clear_stop(thread);
     return fail(ENOENT, "the thread has been killed");
 }
 
@@ -171,9 +170,9 @@ int borrow(struct thread *thread, struct loan *loan)
     renew(loan);
     if (thread->stop == STOP_EVENT)
         return fail(EBUSY, "thread %d is in the middle of a fork, exec or exit", thread->tid);
-    if (thread->sent_signal || thread->rehold || own_trap_is_pending(thread))
+    if (thread->signal.carrier || thread->signal.reblock || own_trap_is_pending(thread))
         return fail(EBUSY, "thread %d is about to take a signal", thread->tid);
-    if (thread->avoids_restart)
+    if (thread->syscall.avoids_restart)
         return fail(EBUSY, "thread %d is in a wait that its seccomp filter may not let go on",
                     thread->tid);
     if (dispatches_its_own_calls(thread->tid))
@@ -222,9 +221,10 @@ static bool must_reenter(const struct loan *loan)
 {
     const struct thread *thread = loan->thread;
 
-    return loan->cpu->rewinds_before_stop && !thread->classic &&
+    return loan->cpu->rewinds_before_stop && thread->ownership != OWNERSHIP_TRACEME &&
            thread->status.why != PROC_WHY_FAULTED &&
-           (loan->home == STOP_TRAP || loan->home == STOP_SIGNAL) && thread->cut_short &&
+           (loan->home == STOP_TRAP || loan->home == STOP_SIGNAL) &&
+           thread_call_is_broken(thread) &&
            is_call_instruction(thread->tid, loan->cpu, loan->saved.value[loan->cpu->pc]) &&
            !is_irreversible(call_of(loan->cpu->arch, thread->call.number));
 }
@@ -233,7 +233,7 @@ static int take(struct loan *loan)
 {
     struct thread *thread = loan->thread;
 
-    loan->owes_trap = thread->interrupted;
+    loan->owes_trap = thread->run.interrupted;
     /* A call that is to be restarted relies on passing through the kernel's signal code. */
     if (thread->stop == STOP_EXIT && is_restart(thread->call.error)) {
         TRY(run_to(loan, STOP_TRAP, 0));
@@ -260,7 +260,7 @@ static bool would_forget_sleep(const struct loan *loan, enum call call)
 {
     static const enum call timed[] = {CALL_nanosleep, CALL_clock_nanosleep, CALL_poll, CALL_futex,
                                       CALL_restart_syscall};
-    const char *theirs = loan->thread->cut_short ? loan->thread->call.name : NULL;
+    const char *theirs = thread_call_is_broken(loan->thread) ? loan->thread->call.name : NULL;
     bool we_would = false;
     bool they_do = false;
 
@@ -377,7 +377,7 @@ static int undo_watched_fault(struct loan *loan)
     if (signed_register(&registers, cpu->result) != -EFAULT)
         return 0;
     registers.value[cpu->result] = loan->saved.value[cpu->result];
-    thread->rewound_pc = registers.value[cpu->pc] -= cpu->call_instruction.length;
+    thread->syscall.rewound_pc = registers.value[cpu->pc] -= cpu->call_instruction.length;
     return set_registers(thread->tid, &registers);
 }
 
@@ -393,7 +393,7 @@ static int fall_asleep_again(struct loan *loan)
      */
     TRY(get_registers(thread->tid, &registers));
     thread->call.error = signed_register(&registers, loan->cpu->result) == -EINTR ? EINTR : 0;
-    thread->retried = false;
+    thread->syscall.retried = false;
     mend_at_exit(thread, true);
     TRY(run_to(loan, STOP_TRAP, 0));
     if (thread->control->watch)
@@ -412,7 +412,7 @@ static int return_to_signal(struct loan *loan)
 
     TRY(set_mask(thread->tid, ~signal_bit(carrier)));
     tgkill(thread->control->proc->pid, thread->tid, carrier);
-    thread->siginfo_changed = true;
+    thread->signal.info_changed = true;
     return run_to(loan, STOP_SIGNAL, carrier);
 }
 
@@ -450,7 +450,7 @@ int give_back(struct loan *loan, int error)
         if (loan->rseq_section)
             write_thread_memory(thread->tid, loan->rseq_address, &loan->rseq_section,
                                 sizeof(loan->rseq_section));
-        thread->interrupted = false;
+        thread->run.interrupted = false;
         if (loan->owes_trap && thread->stop != STOP_TRAP)
             interrupt(thread);
         consume(thread->tid);

@@ -45,7 +45,7 @@ static const char *find_obstacle(const struct control *control)
     if (!(status_mask(tid, "SigCgt:") & signal_bit(SIGTRAP)))
         return NULL;
     TAILQ_FOREACH(thread, &control->threads, siblings)
-        if ((thread->exposed & signal_bit(SIGTRAP)) ||
+        if ((thread->signal.kept_blocked & signal_bit(SIGTRAP)) ||
             (thread->spare.is_spared && !thread->spare.on_return.is_armed &&
              (status_mask(thread->tid, "SigBlk:") & signal_bit(SIGTRAP))))
             return is_holding;
@@ -168,7 +168,7 @@ void lift_breakpoints(const struct control *control, pid_t pid)
 
 static bool shares_memory(const struct thread *parent)
 {
-    const enum call call = parent->in_call
+    const enum call call = parent->syscall.in_progress
                                ? call_of(arch_named(parent->call.arch), parent->call.number)
                                : CALL_UNKNOWN;
     uint64_t flags = is_clone(call) ? parent->call.args[0] : 0;
@@ -229,15 +229,15 @@ void hide_trap(struct thread *thread)
     /* A handler's frame has to save the true mask. The trap comes once that is built. */
     if (thread->stop == STOP_SIGNAL && thread->status.cursig)
         interrupt(thread);
-    else if (!is_going_back_in(thread) && !thread->sent_signal)
+    else if (!is_going_back_in(thread) && !thread->signal.carrier)
         hide_held_signals(thread, signal_bit(SIGTRAP));
 }
 
 void note_trap(struct thread *thread)
 {
-    if (thread->own_fault)
-        thread->exposed &= ~signal_bit(SIGTRAP);
-    else if (thread->exposed & signal_bit(SIGTRAP))
+    if (thread->signal.own_fault)
+        thread->signal.kept_blocked &= ~signal_bit(SIGTRAP);
+    else if (thread->signal.kept_blocked & signal_bit(SIGTRAP))
         retire(thread, is_holding);
 }
 
@@ -305,7 +305,7 @@ void breakpoint_pass(pid_t tid)
     const struct cpu *cpu = cpu_of(native_arch);
     bool stepped = true;
 
-    thread->fault_signal = thread->status.cursig = 0;
+    thread->signal.of_fault = thread->status.cursig = 0;
     if (point && !control->breakpoints->retired) {
         /* No other thread may get by while the breakpoint is out. */
         halt_threads(control->breakpoints->users.items, control->breakpoints->users.count);
@@ -318,8 +318,7 @@ void breakpoint_pass(pid_t tid)
         return;
     }
     thread_set_held(thread, false);
-    thread->stop = STOP_NONE;
-    thread->unconsumed = false;
-    thread->stepped = true; /* its trap may yet come, from behind a job-control stop */
+    thread_clear_stop(thread);
+    thread->step.trap_due = true; /* its trap may yet come, from behind a job-control stop */
     expect_soon(thread->tid);
 }

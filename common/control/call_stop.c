@@ -40,7 +40,7 @@ static void read_from_registers(const struct thread *thread, struct call_stop *o
     const struct cpu *cpu = registers.cpu;
     out->pc = registers.value[cpu->pc];
     out->sp = registers.value[cpu->sp];
-    if (thread->exit_is_next && !is_filtered) {
+    if (thread->run.inside_call && !is_filtered) {
         out->phase = CALL_PHASE_EXIT;
         out->result = signed_register(&registers, cpu->result);
         return;
@@ -87,7 +87,7 @@ static bool is_inside_call(const struct thread *thread)
 
 bool restart_thread(struct thread *thread, int how, int signal)
 {
-    thread->exit_is_next = is_inside_call(thread);
+    thread->run.inside_call = is_inside_call(thread);
     return request(how, thread->tid, 0, (uintptr_t)signal) == 0;
 }
 

@@ -93,7 +93,7 @@ static int cancel_pending(struct thread *thread)
     error = give_back(&loan, error);
     const bool is_restored =
         request(PTRACE_SETOPTIONS, thread->tid, 0, 0) == 0 &&
-        request(PTRACE_SETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo) == 0;
+        request(PTRACE_SETSIGINFO, thread->tid, 0, (uintptr_t)&thread->signal.info) == 0;
     return error || is_restored ? error : fail_errno("cannot give it its signal back");
 }
 
@@ -127,11 +127,11 @@ static int adopt(pid_t pid, struct asking *asking)
         return fail_memory();
     thread_join(thread, control);
     thread_set_held(thread, true);
-    thread->classic = true;
+    thread->ownership = OWNERSHIP_TRACEME;
     thread->stop = STOP_SIGNAL;
     thread->status.flags = PROC_STOPPED | PROC_ISTOP;
     /* A job-control stop has none. */
-    if (request(PTRACE_GETSIGINFO, pid, 0, (uintptr_t)&thread->siginfo) != 0 && errno != EINVAL)
+    if (request(PTRACE_GETSIGINFO, pid, 0, (uintptr_t)&thread->signal.info) != 0 && errno != EINVAL)
         return fail_errno("cannot read its signal");
     asking->word_size = asking->registers.cpu->arch->word_size;
     return 0;

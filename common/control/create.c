@@ -73,7 +73,7 @@ static int run_to_exec(struct proc *proc, int gate, unsigned flags)
     if (flags & PROC_CREATE_BEFORE_EXEC)
         return 0;
     /* On to the trap just outside the call, where registers mean what they seem to. */
-    thread->directed = true;
+    thread->wanted.stop = true;
     carry_on(thread);
     return proc_wait_stop(proc, 0, -1);
 }

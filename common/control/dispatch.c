@@ -24,21 +24,23 @@ static void on_entry(struct thread *thread, const struct call_stop *stop)
     }
     describe_call(arch, stop->number, stop->args, &call);
     /* restart_syscall is the kernel's way to carry on with a timed wait, and is shown as that. */
-    const bool continued = thread->cut_short && call_of(arch, call.number) == CALL_restart_syscall;
-    const bool resumed = continued || (thread->cut_short && call.id == thread->call.id);
-    const bool old_news = resumed && thread->restarting;
+    const bool was_broken = thread_call_is_broken(thread);
+    const bool continued = was_broken && call_of(arch, call.number) == CALL_restart_syscall;
+    const bool resumed = continued || (was_broken && call.id == thread->call.id);
+    const bool old_news = resumed && thread->syscall.restart == RESTART_HIDDEN;
 
-    if (continued && thread->avoids_restart)
+    if (continued && thread->syscall.avoids_restart)
         avoid_restart(thread);
-    thread->in_call = true;
-    thread->restarting = thread->aborted = thread->cut_short = thread->avoids_restart = false;
-    thread->rewound_pc = 0;
-    thread->child = 0;
+    thread->syscall.in_progress = true;
+    thread->syscall.restart = RESTART_NONE;
+    thread->syscall.aborted = thread->syscall.avoids_restart = false;
+    thread->syscall.rewound_pc = 0;
+    thread->syscall.child = 0;
     thread->call.error = 0;
     if (!resumed)
         forget_time_limit(thread);
-    if (!thread->call_began)
-        thread->call_began = thread->status.stopped_at;
+    if (!thread->syscall.began)
+        thread->syscall.began = thread->status.stopped_at;
     if (!old_news && !continued)
         thread->call = call;
     thread->status.call = &thread->call;
@@ -58,7 +60,7 @@ static void take_result(struct thread *thread, int64_t raw, bool interrupted)
     if (thread->rest.state == REST_RUNNING) {
         call->result = end_part_of_rest(thread, call->result, interrupted);
         call->error = 0;
-    } else if (thread->postponed) {
+    } else if (thread->syscall.postponed) {
         end_postponement(thread);
     } else if (call->error || !begin_rest(thread, call, interrupted)) {
         mend_at_exit(thread, interrupted);
@@ -70,30 +72,34 @@ static void on_exit_from_call(struct thread *thread, int64_t result, bool interr
     struct proc_call *call = &thread->call;
     const bool was_finishing = thread->rest.state != REST_NONE;
 
-    if (!thread->in_call) {
+    if (!thread->syscall.in_progress) {
         mend_outside_call(thread);
         carry_on(thread);
         return;
     }
     thread->status.call = call;
     take_result(thread, result, interrupted);
-    thread->in_call = thread->rest.state != REST_NONE;
-    if (thread->in_call) {
+    thread->syscall.in_progress = thread->rest.state != REST_NONE;
+    if (thread->syscall.in_progress) {
         carry_on(thread);
         return;
     }
-    thread->status.other = thread->child;
-    thread->cut_short = is_restart(call->error);
-    thread->restarting = interrupted && thread->cut_short;
+    thread->status.other = thread->syscall.child;
+    if (is_restart(call->error))
+        thread->syscall.restart = interrupted ? RESTART_HIDDEN : RESTART_REPORTED;
+    else
+        thread->syscall.restart = RESTART_NONE;
     /* Unless its next call is seen, a stop at this same place would look like another cut. */
-    thread->followed = was_finishing || (thread->followed && thread->cut_short);
-    if (!thread->cut_short)
+    thread->syscall.followed =
+        was_finishing || (thread->syscall.followed && thread_call_is_broken(thread));
+    if (!thread_call_is_broken(thread))
         forget_time_limit(thread);
     note_trap_action(thread);
     if (thread->control->watching && thread->control->watching->takes_exit(thread))
         return;
-    if (!thread->restarting && (proc_set_has(&thread->control->exits, call->id) ||
-                                (thread->control->stops_on_denial && was_denied(thread))))
+    if (thread->syscall.restart != RESTART_HIDDEN &&
+        (proc_set_has(&thread->control->exits, call->id) ||
+         (thread->control->stops_on_denial && was_denied(thread))))
         hold(thread, PROC_WHY_SYSEXIT, call->id);
     else
         carry_on(thread);
@@ -109,8 +115,8 @@ static void on_call(struct thread *thread, bool interrupted)
     thread->stop = stop.phase == CALL_PHASE_ENTRY || filtered ? STOP_ENTRY : STOP_EXIT;
     /* A trap that was asked for during an entry's stop is still to come, and will break the call.
      */
-    thread->interrupted = interrupted && thread->stop == STOP_ENTRY;
-    if (thread->stop == STOP_ENTRY && !(filtered && thread->in_call)) {
+    thread->run.interrupted = interrupted && thread->stop == STOP_ENTRY;
+    if (thread->stop == STOP_ENTRY && !(filtered && thread->syscall.in_progress)) {
         on_entry(thread, &stop);
     } else if (stop.phase == CALL_PHASE_EXIT) {
         on_exit_from_call(thread, stop.result, interrupted);
@@ -132,7 +138,7 @@ static void on_trap(struct thread *thread)
         end_job_stop(control);
     thread->job_signal = signal == SIGTRAP ? 0 : signal;
     thread->birth = 0;
-    if (thread->stepped && !own_trap_is_pending(thread))
+    if (thread->step.trap_due && !own_trap_is_pending(thread))
         end_step(thread);
     finish_rehold(thread);
     mend_outside_call(thread);
@@ -150,11 +156,11 @@ void stop_or_deliver(struct thread *thread, int fault)
 
     if (fault && proc_set_has(&control->faults, fault)) {
         thread->status.cursig = 0;
-        thread->fault_signal = signal;
+        thread->signal.of_fault = signal;
         hold(thread, PROC_WHY_FAULTED, fault);
     } else if (proc_set_has(&control->signals, signal) ||
                (control->stops_on_denial && signal == SIGSYS &&
-                thread->siginfo.si_code == SENT_BY_SECCOMP)) {
+                thread->signal.info.si_code == SENT_BY_SECCOMP)) {
         hold(thread, PROC_WHY_SIGNALLED, signal);
     } else {
         carry_on(thread);
@@ -165,19 +171,22 @@ static void on_signal(struct thread *thread)
 {
     const int signal = thread->report;
 
-    thread->restarting = thread->retried = false;
+    /* Now a signal of the program's has broken into the call too, so its restart is news. */
+    if (thread->syscall.restart == RESTART_HIDDEN)
+        thread->syscall.restart = RESTART_REPORTED;
+    thread->syscall.retried = false;
 
     mend_outside_call(thread);
     tell_taken(thread);
     thread->status.cursig = signal;
-    thread->status.siginfo = &thread->siginfo;
+    thread->status.siginfo = &thread->signal.info;
     if (take_owed_signal(thread)) {
         carry_on(thread);
         return;
     }
     /* What an earlier signal left there could make this one pass for ours. */
-    if (request(PTRACE_GETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo) != 0)
-        thread->siginfo = (siginfo_t){.si_signo = signal};
+    if (request(PTRACE_GETSIGINFO, thread->tid, 0, (uintptr_t)&thread->signal.info) != 0)
+        thread->signal.info = (siginfo_t){.si_signo = signal};
     if (is_return_signal(thread)) {
         thread->status.cursig = 0;
         thread->status.siginfo = NULL;
@@ -188,7 +197,7 @@ static void on_signal(struct thread *thread)
         return;
 
     const int fault = fault_of(thread);
-    thread->own_fault =
+    thread->signal.own_fault =
         is_own_trap(thread, fault) || (fault == PROC_FAULT_BPT && claim_breakpoint(thread));
     if (fault == PROC_FAULT_TRACE)
         end_step(thread);
@@ -229,10 +238,10 @@ static void on_event(struct thread *thread)
         live_refresh(control->proc);
         control->proc->execs++;
         forget_address_space(control);
-        thread->armed = 0;
+        thread->debug_regsets = 0;
     } else if (kind <= PTRACE_EVENT_CLONE) {
-        thread->child = thread->status.other;
-        adopt_new_task(thread, thread->child);
+        thread->syscall.child = thread->status.other;
+        adopt_new_task(thread, thread->syscall.child);
         const struct thread *child = thread_find(thread->status.other);
         event = child && child->control == control ? 0 : event;
     }
@@ -254,25 +263,25 @@ static enum stop_kind kind_of(int report)
 void dispatch_stop(struct thread *thread)
 {
     struct proc_lwpstatus *status = &thread->status;
-    const bool interrupted = thread->interrupted;
+    const bool interrupted = thread->run.interrupted;
 
     /* A thread that is held reports again only when it is killed. */
     thread_set_held(thread, false);
     thread_settle(thread);
     stop_sparing(thread);
-    thread->interrupted = false;
-    thread->own_fault = false;
+    thread->run.interrupted = false;
+    thread->signal.own_fault = false;
     status->flags = 0;
-    status->call = thread->in_call ? &thread->call : NULL;
+    status->call = thread->syscall.in_progress ? &thread->call : NULL;
     status->siginfo = NULL;
     status->hit = NULL;
     status->other = status->cursig = 0;
     status->pc = status->sp = PROC_UNKNOWN;
     status->stopped_at = monotonic_ns();
-    if (thread->owed.si_signo && thread->stop != STOP_SIGNAL) {
-        thread->siginfo = thread->owed;
-        status->siginfo = &thread->siginfo;
-        status->cursig = thread->owed.si_signo;
+    if (thread->signal.owed.si_signo && thread->stop != STOP_SIGNAL) {
+        thread->signal.info = thread->signal.owed;
+        status->siginfo = &thread->signal.info;
+        status->cursig = thread->signal.owed.si_signo;
     }
 
     restore_held_signals(thread);
@@ -292,7 +301,7 @@ static void on_stray(struct thread *thread)
 {
     const int kind = thread->report >> 8;
 
-    if (!thread->unwanted) {
+    if (thread->ownership == OWNERSHIP_UNCLAIMED) {
         thread->stray_since = monotonic_ns();
         return;
     }
@@ -338,7 +347,8 @@ void dispatch(const struct report *report, bool consumed)
     thread->stop = kind_of(report->status);
     thread->unconsumed = !consumed;
     /* A new task that is killed at birth has no parent left to wait for. */
-    thread->unwanted |= !thread->control && report->status >> 8 == PTRACE_EVENT_EXIT;
+    if (!thread->control && report->status >> 8 == PTRACE_EVENT_EXIT)
+        thread->ownership = OWNERSHIP_UNWANTED;
     if (thread->control)
         dispatch_stop(thread);
     else

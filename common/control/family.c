@@ -53,7 +53,7 @@ static struct control *home_for(const struct thread *parent, struct thread *chil
         return control_of_child(parent, child->tid);
     }
     child->birth = PROC_EVENT_THREAD_BORN;
-    child->directed = parent->directed;
+    child->wanted.stop = parent->wanted.stop;
     if (!control->whole)
         return NULL;
     if (control->events & PROC_EVENT_NEW_THREAD)
@@ -70,7 +70,7 @@ void adopt_new_task(struct thread *parent, pid_t tid)
               : (tid <= 0 || !is_our_tracee(tid) || !(child = thread_create(tid))))
         return;
     child->options = parent->options;
-    child->interrupted = true; /* it is born with a trap on its way */
+    child->run.interrupted = true; /* it is born with a trap on its way */
 
     struct control *control = home_for(parent, child);
     if (parent->control && (!control || control->releasing))
@@ -78,7 +78,7 @@ void adopt_new_task(struct thread *parent, pid_t tid)
     if (control)
         thread_join(child, control);
     else
-        child->unwanted = true;
+        child->ownership = OWNERSHIP_UNWANTED;
     if (child->stop == STOP_NONE)
         expect_soon(tid);
     else if (control)

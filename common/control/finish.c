@@ -87,7 +87,7 @@ bool begin_rest(struct thread *thread, const struct proc_call *call, bool was_in
 {
     struct rest *rest = &thread->rest;
 
-    if (!thread->control || thread->aborted || thread->job_signal || thread->stepped)
+    if (!thread->control || thread->syscall.aborted || thread->job_signal || thread->step.trap_due)
         return false;
     rest->call = direct_call_of(thread->pid, thread->tid, call);
     rest->done = (uint64_t)call->result;
@@ -101,8 +101,8 @@ bool begin_rest(struct thread *thread, const struct proc_call *call, bool was_in
         forget_time_limit(thread);
         return false;
     }
-    thread->in_call = thread->followed = true;
-    thread->cut_short = thread->restarting = false;
+    thread->syscall.in_progress = thread->syscall.followed = true;
+    thread->syscall.restart = RESTART_NONE;
     thread->status.call = &thread->call;
     return true;
 }
@@ -125,13 +125,13 @@ void review_rest(struct thread *thread)
     /* Delivered, it would find the registers rewritten if a handler were set at this moment. */
     if (signal && signal_is_ignored(thread->tid, signal))
         thread->status.cursig = 0;
-    if (thread->hurried)
+    if (thread->syscall.out_of_time)
         warn_of_hurry(thread);
     /* Anything else would have cut the call short without us. */
-    if (thread->status.cursig || thread->job_signal || thread->hurried || thread->stepping ||
-        thread->aborted || !is_as_left(thread)) {
+    if (thread->status.cursig || thread->job_signal || thread->syscall.out_of_time ||
+        thread->wanted.step || thread->syscall.aborted || !is_as_left(thread)) {
         thread->rest.state = REST_NONE;
-        thread->in_call = thread->watched.planned = false;
+        thread->syscall.in_progress = thread->watched.call.planned = false;
         forget_time_limit(thread);
     }
 }
@@ -190,9 +190,9 @@ int64_t end_part_of_rest(struct thread *thread, int64_t result, bool was_interru
     rest->done += (uint64_t)MAX(result, 0);
     take_back_rewrite(thread);
     const bool is_unfinished = goes_on(thread, result, was_interrupted);
-    if (is_unfinished && thread->hurried)
+    if (is_unfinished && thread->syscall.out_of_time)
         warn_of_hurry(thread);
-    if (!is_unfinished || thread->hurried || !plan_next(thread))
+    if (!is_unfinished || thread->syscall.out_of_time || !plan_next(thread))
         rest->state = REST_NONE;
     return (int64_t)rest->done;
 }

@@ -17,88 +17,14 @@
 #include "control/guard.h"
 #include "control/ptrace.h"
 #include "control/sleeper.h"
+#include "control/thread.h"
 #include "control/watchpoints/hooks.h"
 #include "sources/live/live.h"
 #include "util/cache.h"
 #include "util/thread.h"
 
-/* Which of ptrace's stops a thread is in. Only a TRAP or SIGNAL is outside every system call. */
-enum stop_kind { STOP_NONE, STOP_TRAP, STOP_SIGNAL, STOP_ENTRY, STOP_EXIT, STOP_EVENT };
-
 enum { CALL_STOP = SIGTRAP | 0x80 };
 enum { EVERY_THREAD = -1, MANY_THREADS = 128 };
-
-struct notice {
-    TAILQ_ENTRY(notice) link;
-    struct proc_event event;
-    bool queued;
-};
-
-struct thread {
-    RB_ENTRY(thread) by_tid;
-    TAILQ_ENTRY(thread) siblings;
-    pid_t tid, pid;
-    struct control *control; /* NULL for a stray: one that is not yet, or no longer, anyone's */
-
-    /* As the kernel has it. */
-    enum stop_kind stop;
-    int report;      /* the wait status of that stop */
-    bool unconsumed; /* wait would give the report again */
-    unsigned options;
-    bool seeing_calls; /* it was resumed so as to stop at calls */
-    bool exit_is_next; /* it was resumed inside a call, so its next stop at one is no entry */
-    bool interrupted;  /* we have asked for a trap */
-    int job_signal;    /* it is in a job-control stop */
-    bool exiting;
-    bool unsettled;     /* seized, and not seen stopped since */
-    bool classic;       /* traced by PTRACE_TRACEME, so it cannot be interrupted */
-    bool unwanted;      /* a stray to let go at its next stop */
-    bool stepped;       /* it was resumed for one instruction, and the trap of that has not come */
-    uint64_t step_mask; /* the mask that it held SIGTRAP in, before that step */
-    unsigned armed;     /* bit n: we have set register set n, a debug one */
-    uint64_t hidden;    /* signals that it holds, and that we let through while it runs */
-    uint64_t exposed;   /* those that we cannot, since one of its own is pending */
-    uint64_t stray_since;
-
-    /* As proc(5) has it. */
-    bool held, directed, announce, suspended, stepping;
-    unsigned birth; /* the PROC_EVENT_* that its first stop is */
-    struct proc_lwpstatus status;
-    struct notice notice;
-    siginfo_t siginfo;
-    bool siginfo_changed;
-    int fault_signal; /* what the current fault will post */
-    bool own_fault;   /* it comes of our step or our debug registers */
-    siginfo_t owed;   /* the current signal, while it waits for a stop that can deliver it */
-    int sent_signal;  /* sent so as to bring that stop about, and on its way */
-    int rehold;       /* unblocked for one delivery */
-    uint64_t rehold_sp;
-
-    struct proc_call call;
-    bool in_call;
-    bool cut_short; /* a signal or stop has broken into the call, which the kernel may take up again
-                     */
-    pid_t child;    /* that the call has made */
-    bool aborted;   /* its EINTR is meant, until it next runs its own code */
-    bool restarting;      /* our own stop broke the call, so its new entry is no news */
-    bool retried;         /* it was restarted once with no signal to explain its EINTR */
-    uint64_t call_began;  /* 0 if it is not known */
-    bool followed;        /* its calls stop until the one that we have mended has ended */
-    bool steps_into_call; /* so it can be in no call but the noted one */
-    uint64_t rewound_pc;  /* where we wound a call back by hand */
-    bool postponed;       /* its call is being skipped, and will be made again after the stop */
-    bool avoids_restart;  /* the kernel is about to call restart_syscall, which may be forbidden */
-    bool hurried;         /* its call can be neither spared nor finished any longer */
-    struct noted_sleep noted;
-    struct spare spare;
-    struct time_limit time_limit;
-    struct rest rest;
-    struct progress_note {
-        uint64_t sleeps, time;
-    } progress; /* of a transfer that a release waits for */
-
-    struct watched_thread watched;
-};
 
 struct control {
     TAILQ_ENTRY(control) link;
@@ -150,6 +76,8 @@ void thread_leave(struct thread *thread);
 void thread_destroy(struct thread *thread);
 void thread_rename(struct thread *thread, pid_t tid);
 void thread_set_held(struct thread *thread, bool held);
+/* The thread has left its stop: it has been resumed, or killed. */
+void thread_clear_stop(struct thread *thread);
 void thread_set_exiting(struct thread *thread);
 void thread_settle(struct thread *thread);
 /* Does the catching up that is due. No report may be in hand, since threads can be forgotten. */

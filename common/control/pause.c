@@ -23,8 +23,8 @@ bool await_thread(pid_t tid, struct report *out, bool (*meanwhile)(pid_t tid, vo
 
 static bool could_run(const struct thread *thread)
 {
-    return thread->stop == STOP_NONE && !thread->exiting && !thread->spare.is_spared &&
-           !(thread->in_call && thread->seeing_calls);
+    return thread->stop == STOP_NONE && !thread_is_exiting(thread) && !thread->spare.is_spared &&
+           !(thread->syscall.in_progress && thread_stops_at_calls(thread));
 }
 
 bool task_is_running(pid_t tid)
@@ -51,7 +51,7 @@ void halt_threads(struct control *const *controls, size_t count)
                     continue;
                 if (waiting)
                     await_thread(thread->tid, &report, still_runs, NULL);
-                else if (!thread->interrupted && !peek(thread->tid, &report))
+                else if (!thread->run.interrupted && !peek(thread->tid, &report))
                     interrupt(thread);
                 expect_soon(thread->tid);
             }
@@ -99,7 +99,7 @@ int await_transfers(struct control *control, uint64_t deadline)
 
 static void end_own_pause(struct thread *thread)
 {
-    if (thread->held && thread->status.why == PROC_WHY_SUSPENDED && !thread->suspended)
+    if (thread->held && thread->status.why == PROC_WHY_SUSPENDED && !thread->wanted.suspension)
         carry_on(thread);
 }
 
@@ -124,7 +124,7 @@ static bool has_paused(void *context)
     if (needed == EVERY_THREAD)
         return control->held == control->active;
     const struct thread *thread = needed ? thread_find(needed) : NULL;
-    return (!thread || thread->held || thread->exiting) &&
+    return (!thread || thread->held || thread_is_exiting(thread)) &&
            (pause->request.is_alone || control->held + control->spared >= control->active);
 }
 

@@ -33,10 +33,10 @@ int proc_set_signal(struct proc *proc, pid_t tid, const void *siginfo)
     TRY(held_thread_of(proc, tid, false, &thread));
     thread->status.cursig = signal;
     if (signal) {
-        thread->siginfo = *info;
-        thread->status.siginfo = &thread->siginfo;
-        thread->siginfo_changed = true;
-        thread->fault_signal = 0;
+        thread->signal.info = *info;
+        thread->status.siginfo = &thread->signal.info;
+        thread->signal.info_changed = true;
+        thread->signal.of_fault = 0;
     }
     return 0;
 }
@@ -46,7 +46,7 @@ int proc_clear_fault(struct proc *proc, pid_t tid)
     struct thread *thread;
 
     TRY(thread_of(proc, tid, &thread));
-    thread->fault_signal = 0;
+    thread->signal.of_fault = 0;
     return 0;
 }
 

@@ -83,7 +83,7 @@ static int set_death_signal(struct loan *loan, void *signal)
 {
     const struct thread *first = TAILQ_FIRST(&loan->thread->control->threads);
 
-    while (first->exiting)
+    while (thread_is_exiting(first))
         first = TAILQ_NEXT(first, siblings);
     return AGENT_CALL(loan, CALL_prctl, NULL, NUMBER(PR_SET_PDEATHSIG),
                       NUMBER(loan->thread == first ? *(int *)signal : 0));

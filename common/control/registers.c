@@ -62,13 +62,14 @@ void disarm_debug_registers(struct thread *thread)
     if (!sets || get_registers(thread->tid, &general) != 0)
         return;
     for (enum proc_regset set = 0; (size_t)set < REGSETS; set++) {
-        if (!(thread->armed >> set & 1) || read_set(thread->tid, general.cpu, set, &sets[0]) != 0)
+        if (!(thread->debug_regsets >> set & 1) ||
+            read_set(thread->tid, general.cpu, set, &sets[0]) != 0)
             continue;
         memcpy(sets[1].bytes, sets[0].bytes, sets[0].size);
         general.cpu->disarm(sets[1].bytes, sets[0].size);
         write_set(thread->tid, &general.cpu->regsets[set], &sets[0], sets[1].bytes, sets[0].size);
     }
-    thread->armed = 0;
+    thread->debug_regsets = 0;
 }
 
 static int general_of(struct proc *proc, pid_t tid, bool to_set, struct thread **thread,
@@ -87,10 +88,10 @@ static int change_registers(struct thread *thread, const struct registers *old,
     /* Or the kernel would take the new pc for the end of a call, and wind it back to restart that.
      */
     if (moved && thread->stop != STOP_ENTRY && thread->stop != STOP_EVENT) {
-        if (is_restart((int)-signed_register(new, cpu->result)) && thread->cut_short)
+        if (is_restart((int)-signed_register(new, cpu->result)) && thread_call_is_broken(thread))
             new->value[cpu->result] = (uint64_t)-EINTR;
         TRY(set_registers_and_call(thread->tid, new, -1));
-        thread->cut_short = thread->restarting = false;
+        thread->syscall.restart = RESTART_NONE;
         thread->status.flags &= ~(unsigned)PROC_ASLEEP;
     } else {
         TRY(set_registers(thread->tid, new));
@@ -135,7 +136,7 @@ int proc_set_regset(struct proc *proc, pid_t tid, enum proc_regset set, const vo
                    ? change_registers(thread, &general, &new)
                    : fail(EINVAL, "the set has %zu bytes", now->size);
     if (set == PROC_REGSET_DEBUG || set == PROC_REGSET_BREAKPOINTS)
-        thread->armed |= 1U << set;
+        thread->debug_regsets |= 1U << set;
     const int error = write_set(thread->tid, &general.cpu->regsets[set], now, buffer, size);
     return error && error != ENOENT ? EINVAL : error;
 }

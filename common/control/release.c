@@ -34,11 +34,11 @@ void detach(struct thread *thread)
     const int signal = thread->stop == STOP_SIGNAL ? thread->status.cursig : 0;
 
     end_step(thread);
-    if (thread->armed)
+    if (thread->debug_regsets)
         disarm_debug_registers(thread);
     if (signal)
         undo_rewind_for_handler(thread, signal);
-    else if (thread->status.cursig && thread->status.cursig != thread->sent_signal &&
+    else if (thread->status.cursig && thread->status.cursig != thread->signal.carrier &&
              thread->control)
         tgkill(thread->control->proc->pid, thread->tid, thread->status.cursig);
     if (request(PTRACE_DETACH, thread->tid, 0, (uintptr_t)signal) == 0) {
@@ -46,9 +46,9 @@ void detach(struct thread *thread)
         return;
     }
     /* It has been killed, and is still ours to see out. */
-    thread->stop = STOP_NONE;
-    thread->unconsumed = false;
-    thread->unwanted = true;
+    thread_clear_stop(thread);
+    if (!thread->control)
+        thread->ownership = OWNERSHIP_UNWANTED;
 }
 
 static bool stopped_on_event(const struct control *control)
@@ -65,7 +65,7 @@ static void let_go(struct thread *thread)
 {
     if (thread->stop != STOP_NONE)
         carry_on(thread);
-    else if (!owes_call(thread) && (!thread->sent_signal || thread->job_signal))
+    else if (!owes_call(thread) && (!thread->signal.carrier || thread->job_signal))
         ask_to_stop(thread, WANTED_STOP);
 }
 
@@ -86,8 +86,8 @@ void begin_release(struct control *control)
     if (is_signalled)
         kill(control->proc->pid, control->modes & PROC_KLC ? SIGKILL : SIGSTOP);
     TAILQ_FOREACH(thread, &control->threads, siblings) {
-        thread->stepping = false;
-        thread->hurried |= is_signalled;
+        thread->wanted.step = false;
+        thread->syscall.out_of_time |= is_signalled;
     }
     act_on_each(control, let_go);
 }
@@ -97,7 +97,7 @@ bool owes_call(const struct thread *thread)
     const struct control *control = thread->control;
     const struct time_limit *limit = &thread->time_limit;
 
-    if (thread->hurried)
+    if (thread->syscall.out_of_time)
         return false;
     if (thread->rest.state != REST_NONE)
         return control->releasing || control->finishes_first;
@@ -110,8 +110,9 @@ static bool is_altered(const struct thread *thread)
 {
     const struct control *control = thread->control;
 
-    return thread->armed || thread->stepped || thread->hidden || thread->rehold ||
-           thread->watched.stepped || thread->watched.parked_rseq.rseq_abi_pointer ||
+    return thread->debug_regsets || thread->step.trap_due || thread->signal.unblocked ||
+           thread->signal.reblock || thread->watched.step.trap_due ||
+           thread->watched.parked_rseq.rseq_abi_pointer ||
            (control->watching && control->spared == control->active &&
             control->watching->is_in_place(control));
 }
@@ -160,7 +161,7 @@ static bool see_off(struct thread *thread, uint64_t now, bool is_cancelled, uint
     if (!owes_call(thread) && can_be_left(thread))
         return false;
     if (!is_worth_waiting_for(thread, now, is_cancelled)) {
-        thread->hurried = true;
+        thread->syscall.out_of_time = true;
         ask_to_stop(thread, WANTED_STOP);
         *deadline = deadline_after(RELEASE_MS);
     }
@@ -175,7 +176,7 @@ static bool has_business(struct control *control, uint64_t *deadline)
     struct thread *thread;
 
     TAILQ_FOREACH(thread, &control->threads, siblings)
-        if (!thread->exiting || thread->tid != control->proc->pid || control->spared == 0)
+        if (!thread_is_exiting(thread) || thread->tid != control->proc->pid || control->spared == 0)
             any |= see_off(thread, now, is_cancelled, deadline);
     return any;
 }
@@ -186,9 +187,9 @@ static bool is_released(void *context)
     const struct thread *first = TAILQ_FIRST(&control->threads);
 
     /* A leader that has exited before its threads can be neither detached nor waited for. */
-    return !first ||
-           (!TAILQ_NEXT(first, siblings) && first->exiting && first->tid == control->proc->pid &&
-            !(control->modes & PROC_KLC) && !poll_thread(first->tid));
+    return !first || (!TAILQ_NEXT(first, siblings) && thread_is_exiting(first) &&
+                      first->tid == control->proc->pid && !(control->modes & PROC_KLC) &&
+                      !poll_thread(first->tid));
 }
 
 void finish_release(struct control *control, uint64_t deadline)

@@ -67,7 +67,7 @@ static bool is_our_eintr(const struct thread *thread, bool interrupted)
     const enum call call = inner_call(call_of(arch_named(thread->call.arch), thread->call.number),
                                       thread->call.args[0]);
     const bool is_doubtful =
-        thread->retried || (call_rows[call].at_stop == AT_STOP_VARIES && !interrupted);
+        thread->syscall.retried || (call_rows[call].at_stop == AT_STOP_VARIES && !interrupted);
 
     return fails_at_stop(call) && (!is_doubtful || signals_due(thread->tid));
 }
@@ -80,21 +80,21 @@ void mend_at_exit(struct thread *thread, bool interrupted)
     /* A connect that is made again calls its running out by another name. */
     if (code == EALREADY && has_expired(thread) && get_registers(thread->tid, &registers) == 0)
         set_result(thread, &registers, thread->time_limit.result);
-    if (thread->aborted ||
+    if (thread->syscall.aborted ||
         !(code == EINTR ? is_our_eintr(thread, interrupted) : is_restart(code)) ||
         get_registers(thread->tid, &registers) != 0) {
-        thread->retried = false;
+        thread->syscall.retried = false;
         return;
     }
     arrange_restart(thread, &registers, code);
-    thread->retried = false;
+    thread->syscall.retried = false;
     if (has_expired(thread)) {
         set_result(thread, &registers, thread->time_limit.result);
         forget_time_limit(thread);
     } else if (code == EINTR) {
         /* Only the signal path acts on a restart code, and a trap is the sure way there. */
         send_request(PTRACE_INTERRUPT, thread->tid, 0, 0);
-        thread->retried = !interrupted;
+        thread->syscall.retried = !interrupted;
     }
 }
 
@@ -121,14 +121,14 @@ static bool is_noted_call(const struct thread *thread, const struct registers *r
             return false;
     return noted->number == number && noted->sp == registers->value[cpu->sp] &&
            noted->pc - registers->value[cpu->pc] <= cpu->call_instruction.length &&
-           (thread->steps_into_call || count_sleeps(thread->tid) == thread->noted.sleeps + 1);
+           (thread->step.into_call || count_sleeps(thread->tid) == thread->noted.sleeps + 1);
 }
 
 static void note_start(struct thread *thread, const struct registers *registers, int64_t number)
 {
-    thread->call_began = thread->noted.since && is_noted_call(thread, registers, number)
-                             ? thread->noted.since
-                             : thread->status.stopped_at;
+    thread->syscall.began = thread->noted.since && is_noted_call(thread, registers, number)
+                                ? thread->noted.since
+                                : thread->status.stopped_at;
 }
 
 /* Returns whether the call is news, and was not mended at its exit. */
@@ -137,9 +137,10 @@ static bool note_sleeping_call(struct thread *thread, const struct registers *re
 {
     thread->status.flags |= PROC_ASLEEP;
     thread->status.call = &thread->call;
-    if (thread->cut_short && thread->seeing_calls)
+    if (thread_call_is_broken(thread) && thread_stops_at_calls(thread))
         return false;
-    thread->cut_short = true;
+    if (thread->syscall.restart == RESTART_NONE)
+        thread->syscall.restart = RESTART_REPORTED;
     thread->call = call_in_registers(registers, number);
     note_start(thread, registers, number);
     return true;
@@ -157,7 +158,7 @@ static void mend_before_rewind(struct thread *thread, struct registers *register
         struct proc_call call = call_in_registers(registers, number);
 
         call.result = result;
-        if (!thread->seeing_calls && is_fragile(cpu->arch, number)) {
+        if (!thread_stops_at_calls(thread) && is_fragile(cpu->arch, number)) {
             note_start(thread, registers, number);
             begin_rest(thread, &call, true);
         }
@@ -165,7 +166,7 @@ static void mend_before_rewind(struct thread *thread, struct registers *register
     }
     /* A 64-bit program can make a call in the 32-bit convention, whose arguments we do not know. */
     const struct arch *arch = arch_of_call(thread->tid, registers);
-    const bool is_broken = result == -EINTR && !thread->aborted && is_fragile(arch, number);
+    const bool is_broken = result == -EINTR && !thread->syscall.aborted && is_fragile(arch, number);
     if (!is_broken && !is_restart((int)-result))
         return;
     const bool is_news = note_sleeping_call(thread, registers, number);
@@ -197,7 +198,7 @@ void note_sleeper(struct thread *thread)
     struct task_call call;
 
     if (cpu_of(native_arch)->rewinds_before_stop && thread->stop == STOP_NONE &&
-        !thread->seeing_calls &&
+        !thread_stops_at_calls(thread) &&
         read_task_call(AT_FDCWD, proc_path(thread->tid, "syscall").text, &call) == 0 &&
         is_fragile(native_arch, call.number))
         note_sleep(thread, &call);
@@ -211,9 +212,9 @@ void note_stepper(struct thread *thread)
     if (!cpu_of(native_arch)->rewinds_before_stop || get_registers(thread->tid, &registers) != 0)
         return;
     const struct cpu *cpu = registers.cpu;
-    thread->steps_into_call = is_call_instruction(thread->tid, cpu, registers.value[cpu->pc]);
+    thread->step.into_call = is_call_instruction(thread->tid, cpu, registers.value[cpu->pc]);
     thread->noted = (struct noted_sleep){.call.number = -1};
-    if (!thread->steps_into_call)
+    if (!thread->step.into_call)
         return;
     thread->noted.call.number = signed_register(&registers, cpu->number);
     thread->noted.call.sp = registers.value[cpu->sp];
@@ -259,7 +260,8 @@ static bool infer_epoll(const struct thread *thread, const struct registers *reg
 
     if ((call != CALL_epoll_pwait && call != CALL_epoll_pwait2) ||
         signed_register(registers, registers->cpu->result) != -EINTR ||
-        (thread->seeing_calls && call_of(native_arch, thread->call.number) == CALL_rt_sigreturn))
+        (thread_stops_at_calls(thread) &&
+         call_of(native_arch, thread->call.number) == CALL_rt_sigreturn))
         return false;
     AUTO_CLOSE const int list =
         open(proc_path(thread->tid, "fd").text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -293,7 +295,7 @@ static bool recall_first_argument(struct thread *thread, const struct registers 
     const struct cpu *cpu = registers->cpu;
 
     *argument = thread->noted.call.args[0];
-    return !thread->aborted && is_fragile(cpu->arch, number) &&
+    return !thread->syscall.aborted && is_fragile(cpu->arch, number) &&
            is_call_instruction(thread->tid, cpu,
                                registers->value[cpu->pc] - cpu->call_instruction.length) &&
            !handler_is_due(thread->tid) && !just_returned_from_handler(thread, registers) &&
@@ -312,8 +314,8 @@ static void mend_rewound(struct thread *thread, const struct registers *register
     if (!note_sleeping_call(thread, registers, number) ||
         (resumes && may_call_restart(thread, registers)))
         return;
-    thread->avoids_restart = resumes;
-    thread->followed |= resumes;
+    thread->syscall.avoids_restart = resumes;
+    thread->syscall.followed |= resumes;
     keep_to_limit(thread, ERESTARTNOHAND);
 }
 
@@ -328,15 +330,15 @@ static void mend_after_rewind(struct thread *thread, struct registers *registers
     if (call.result == -EINTR && recall_first_argument(thread, registers, number, &call.args[0])) {
         registers->value[cpu->args[0]] = call.args[0];
         registers->value[cpu->pc] -= cpu->call_instruction.length;
-        thread->followed = true;
+        thread->syscall.followed = true;
         if (set_registers(thread->tid, registers) == 0)
-            thread->rewound_pc = registers->value[cpu->pc];
-    } else if (call.result >= 0 && !thread->seeing_calls &&
+            thread->syscall.rewound_pc = registers->value[cpu->pc];
+    } else if (call.result >= 0 && !thread_stops_at_calls(thread) &&
                recall_first_argument(thread, registers, number, &call.args[0])) {
         note_start(thread, registers, number);
         begin_rest(thread, &call, true);
     }
-    thread->steps_into_call = false;
+    thread->step.into_call = false;
     if (is_call_instruction(thread->tid, cpu, registers->value[cpu->pc]))
         mend_rewound(thread, registers, number);
 }
@@ -371,7 +373,8 @@ static int fail_sleeping_call(struct thread *thread, struct registers *registers
 {
     if (registers->cpu->rewinds_before_stop && thread->stop != STOP_EXIT)
         registers->value[registers->cpu->pc] += registers->cpu->call_instruction.length;
-    thread->restarting = thread->cut_short = thread->avoids_restart = false;
+    thread->syscall.restart = RESTART_NONE;
+    thread->syscall.avoids_restart = false;
     forget_time_limit(thread);
     return set_result(thread, registers, -EINTR);
 }
@@ -380,9 +383,9 @@ void undo_rewind_for_handler(struct thread *thread, int signal)
 {
     struct registers registers;
 
-    if (thread->rewound_pc && (status_mask(thread->tid, "SigCgt:") & signal_bit(signal)) &&
+    if (thread->syscall.rewound_pc && (status_mask(thread->tid, "SigCgt:") & signal_bit(signal)) &&
         get_registers(thread->tid, &registers) == 0 &&
-        registers.value[registers.cpu->pc] == thread->rewound_pc)
+        registers.value[registers.cpu->pc] == thread->syscall.rewound_pc)
         fail_sleeping_call(thread, &registers);
 }
 
@@ -392,7 +395,7 @@ int abort_call(struct thread *thread)
                         (thread->stop == STOP_EXIT && is_restart(thread->call.error));
     struct registers registers;
 
-    thread->aborted |= thread->rest.state == REST_DUE;
+    thread->syscall.aborted |= thread->rest.state == REST_DUE;
     if (thread->stop != STOP_ENTRY && !asleep)
         return 0;
     TRY(get_registers(thread->tid, &registers));
@@ -405,7 +408,7 @@ int abort_call(struct thread *thread)
     } else {
         TRY(fail_sleeping_call(thread, &registers));
     }
-    thread->aborted = true;
+    thread->syscall.aborted = true;
     thread->status.flags &= ~(unsigned)PROC_ASLEEP;
     return 0;
 }

@@ -82,7 +82,7 @@ void disarm_return_signal(struct thread *thread)
 bool is_return_signal(const struct thread *thread)
 {
     const struct return_signal *armed = &thread->spare.on_return;
-    const siginfo_t *info = &thread->siginfo;
+    const siginfo_t *info = &thread->signal.info;
 
     /* A signal that has codes of its own, as SIGCHLD does, comes with SI_SIGIO. */
     return info->si_signo == armed->signal && info->si_fd == armed->fd &&

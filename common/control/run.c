@@ -5,8 +5,8 @@
 
 void interrupt(struct thread *thread)
 {
-    thread->interrupted = true;
-    thread->retried = false;
+    thread->run.interrupted = true;
+    thread->syscall.retried = false;
     stop_sparing(thread);
     note_sleeper(thread);
     send_request(PTRACE_INTERRUPT, thread->tid, 0, 0);
@@ -14,9 +14,9 @@ void interrupt(struct thread *thread)
 
 void direct(struct thread *thread)
 {
-    if (thread->exiting || (thread->held && thread->status.why != PROC_WHY_SUSPENDED))
+    if (thread_is_exiting(thread) || (thread->held && thread->status.why != PROC_WHY_SUSPENDED))
         return;
-    thread->directed = true;
+    thread->wanted.stop = true;
     ask_to_stop(thread, NEEDED_STOP);
 }
 
@@ -73,16 +73,16 @@ void hold(struct thread *thread, enum proc_why why, int what)
     apply_options(thread);
     locate(thread);
     thread_set_held(thread, true);
-    thread->directed &= !of_interest;
-    thread->stepping = false;
+    thread->wanted.stop &= !of_interest;
+    thread->wanted.step = false;
     thread->status.why = why;
     thread->status.what = what;
     thread->status.flags = (thread->status.flags & PROC_ASLEEP) | PROC_STOPPED |
-                           (of_interest ? PROC_ISTOP : 0) | (thread->directed ? PROC_DSTOP : 0);
-    if (asked_for ? thread->announce : of_interest)
+                           (of_interest ? PROC_ISTOP : 0) | (thread->wanted.stop ? PROC_DSTOP : 0);
+    if (asked_for ? thread->wanted.notice : of_interest)
         post(&thread->notice, (struct proc_event){PROC_NOTICE_STOPPED, control->proc, thread->tid,
                                                   0, &thread->status});
-    thread->announce = false;
+    thread->wanted.notice = false;
     if (of_interest && !asked_for && !(control->modes & PROC_ASYNC) &&
         control->held < control->active)
         TAILQ_FOREACH(sibling, &control->threads, siblings)
@@ -115,20 +115,42 @@ static bool own_signal_is_pending(const struct thread *thread)
 /* A trap that is on its way breaks into the call that the thread is entering. */
 static void prepare_entry(struct thread *thread)
 {
-    if (thread->stop != STOP_ENTRY || !thread->in_call)
+    if (thread->stop != STOP_ENTRY || !thread->syscall.in_progress)
         return;
     if (thread->time_limit.expires)
         schedule_chore(CHORE_EXPIRY, thread->time_limit.expires);
-    if (!thread->interrupted || thread->aborted || thread->stepping)
+    if (!thread->run.interrupted || thread->syscall.aborted || thread->wanted.step)
         return;
     /* Only at the exit can what the trap does be seen on every CPU. */
-    thread->followed = true;
+    thread->syscall.followed = true;
     if (thread->rest.state == REST_NONE)
         postpone_call(thread);
 }
 
+static enum resume_mode choose_resume_mode(const struct thread *thread)
+{
+    const struct control *control = thread->control;
+    const bool unfiltered =
+        !control->filtered || thread->syscall.in_progress || thread_call_is_broken(thread);
+
+    /* Our trap is taken even in a job-control stop, to which the detach returns the thread. */
+    if (thread->job_signal && thread->stop == STOP_TRAP &&
+        !(control->releasing && own_signal_is_pending(thread)))
+        return RESUME_LISTEN;
+    if (thread->wanted.step)
+        return RESUME_STEP;
+    if ((control->wants_calls && unfiltered) || thread->syscall.aborted ||
+        thread->syscall.followed || (control->watching && control->watching->has_areas(control)))
+        return RESUME_TO_CALL;
+    return RESUME_CONTINUE;
+}
+
 static void resume(struct thread *thread)
 {
+    static const int requests[] = {[RESUME_CONTINUE] = PTRACE_CONT,
+                                   [RESUME_TO_CALL] = PTRACE_SYSCALL,
+                                   [RESUME_STEP] = PTRACE_SINGLESTEP,
+                                   [RESUME_LISTEN] = PTRACE_LISTEN};
     const struct watch_hooks *watching = thread->control->watching;
     const enum pace pace = watching ? watching->before_run(thread) : PACE_FREE;
 
@@ -137,37 +159,25 @@ static void resume(struct thread *thread)
     hide_trap(thread);
     const int signal = prepare_delivery(thread);
     prepare_entry(thread);
-    if (thread->rest.state == REST_DUE && !thread->interrupted)
+    if (thread->rest.state == REST_DUE && !thread->run.interrupted)
         rewrite_for_rest(thread);
-    const bool unfiltered = !thread->control->filtered || thread->in_call || thread->cut_short;
-    int how = (thread->control->wants_calls && unfiltered) || thread->aborted || thread->followed ||
-                      (watching && watching->has_areas(thread->control))
-                  ? PTRACE_SYSCALL
-                  : PTRACE_CONT;
-
     apply_options(thread);
-    /* Our trap is taken even in a job-control stop, to which the detach returns the thread. */
-    if (thread->job_signal && thread->stop == STOP_TRAP &&
-        !(thread->control->releasing && own_signal_is_pending(thread)))
-        how = PTRACE_LISTEN;
-    else if (thread->stepping)
-        how = PTRACE_SINGLESTEP;
-    if (how == PTRACE_SINGLESTEP)
+
+    const enum resume_mode mode = choose_resume_mode(thread);
+
+    if (mode == RESUME_STEP)
         begin_step(thread, signal);
-    if (pace == PACE_STEP)
-        how = PTRACE_SINGLESTEP;
-    thread->seeing_calls = how == PTRACE_SYSCALL;
-    thread->in_call &= thread->seeing_calls;
-    if (!thread->seeing_calls) {
+    thread->run.mode = pace == PACE_STEP ? RESUME_STEP : mode;
+    thread->syscall.in_progress &= thread_stops_at_calls(thread);
+    if (!thread_stops_at_calls(thread)) {
         forget_time_limit(thread);
         schedule_chore(CHORE_SURVEY, thread->status.stopped_at + SURVEY_NS);
     }
     if (at_exit_event(thread))
         thread_set_exiting(thread);
-    if (!restart_thread(thread, how, signal))
-        note_refusal(how, thread->tid);
-    thread->stop = STOP_NONE;
-    thread->unconsumed = false;
+    if (!restart_thread(thread, requests[thread->run.mode], signal))
+        note_refusal(requests[thread->run.mode], thread->tid);
+    thread_clear_stop(thread);
     expect_soon(thread->tid);
     if (pace == PACE_STEP)
         watching->await_step(thread);
@@ -177,12 +187,12 @@ static void resume(struct thread *thread)
  */
 static bool may_detach(const struct thread *thread)
 {
-    const struct arch *arch = thread->in_call ? arch_named(thread->call.arch) : NULL;
+    const struct arch *arch = thread->syscall.in_progress ? arch_named(thread->call.arch) : NULL;
 
     if (at_exit_event(thread))
         return true;
-    if (thread->sent_signal || thread->rehold ||
-        (thread->status.cursig && (thread->stop != STOP_SIGNAL || thread->siginfo_changed)))
+    if (thread->signal.carrier || thread->signal.reblock ||
+        (thread->status.cursig && (thread->stop != STOP_SIGNAL || thread->signal.info_changed)))
         return thread->job_signal != 0;
     if (thread->rest.state != REST_NONE)
         return false;
@@ -195,10 +205,10 @@ void carry_on(struct thread *thread)
     const bool releasing = thread->control->releasing;
 
     thread_set_held(thread, false);
-    if (thread->fault_signal)
-        thread->status.cursig = thread->fault_signal;
-    thread->fault_signal = 0;
-    if (releasing && thread->own_fault && thread->status.cursig == SIGTRAP)
+    if (thread->signal.of_fault)
+        thread->status.cursig = thread->signal.of_fault;
+    thread->signal.of_fault = 0;
+    if (releasing && thread->signal.own_fault && thread->status.cursig == SIGTRAP)
         thread->status.cursig = 0;
     review_rest(thread);
     /* Any other signal ends the call as it would have without us. */
@@ -210,13 +220,13 @@ void carry_on(struct thread *thread)
         return;
     }
     if (releasing && thread->control->watching && !thread->control->watching->lets_go(thread)) {
-        if (!thread->sent_signal)
+        if (!thread->signal.carrier)
             interrupt(thread);
         resume(thread);
         return;
     }
     if (!at_exit_event(thread) && !thread->job_signal &&
-        (owes_call(thread) || (releasing && thread->avoids_restart))) {
+        (owes_call(thread) || (releasing && thread->syscall.avoids_restart))) {
         resume(thread);
         return;
     }
@@ -226,19 +236,21 @@ void carry_on(struct thread *thread)
     }
     if (at_exit_event(thread) && let_leader_go(thread))
         return;
-    const bool must_stop = releasing || thread->directed || thread->suspended || is_paused(thread);
-    const bool delivering = (thread->status.cursig || thread->sent_signal) && !thread->job_signal;
+    const bool must_stop =
+        releasing || thread->wanted.stop || thread->wanted.suspension || is_paused(thread);
+    const bool delivering =
+        (thread->status.cursig || thread->signal.carrier) && !thread->job_signal;
 
-    if (thread->suspended && !releasing && !at_exit_event(thread)) {
+    if (thread->wanted.suspension && !releasing && !at_exit_event(thread)) {
         hold(thread, PROC_WHY_SUSPENDED, 0);
     } else if (must_stop && !releasing && thread->stop == STOP_TRAP && !delivering) {
         const enum proc_why asked = thread->job_signal ? PROC_WHY_JOBCONTROL : PROC_WHY_REQUESTED;
-        hold(thread, thread->directed ? asked : PROC_WHY_SUSPENDED,
-             thread->directed ? thread->job_signal : 0);
+        hold(thread, thread->wanted.stop ? asked : PROC_WHY_SUSPENDED,
+             thread->wanted.stop ? thread->job_signal : 0);
     } else {
         /* Any stop uses a trap up, so ask again; but a trap would come before a signal on its way.
          */
-        if (must_stop && (thread->stop == STOP_SIGNAL || !delivering) && !thread->sent_signal)
+        if (must_stop && (thread->stop == STOP_SIGNAL || !delivering) && !thread->signal.carrier)
             interrupt(thread);
         resume(thread);
     }

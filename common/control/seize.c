@@ -81,23 +81,24 @@ static int take_thread(int tid, const char *name, void *context)
         return fail_memory();
 
     const int error = known ? EALREADY : seize(seizure, thread);
-    const bool newborn =
-        error == EALREADY && control->whole && tid != control->proc->pid && !thread->unwanted;
+    const bool newborn = error == EALREADY && control->whole && tid != control->proc->pid &&
+                         thread->ownership == OWNERSHIP_UNCLAIMED;
     if (newborn || (error && error != EALREADY)) {
         seizure->announced += newborn;
         if (!known)
             thread_destroy(thread);
         return newborn || error == ESRCH ? 0 : error;
     }
-    thread->unsettled = !thread->exiting;
+    if (thread->life != LIFE_EXITING)
+        thread->life = LIFE_UNSETTLED;
     thread_join(thread, control);
-    thread->directed = control->direct_latecomers || control->is_snapshot;
+    thread->wanted.stop = control->direct_latecomers || control->is_snapshot;
     if (thread->stop != STOP_NONE)
         dispatch_stop(thread);
     else if (control->is_snapshot)
         ask_to_stop_now(thread, known ? NULL : &sleeper);
     else if (seizure->late)
-        ask_to_stop(thread, thread->directed ? NEEDED_STOP : WANTED_STOP);
+        ask_to_stop(thread, thread->wanted.stop ? NEEDED_STOP : WANTED_STOP);
     else
         note_sleeper(thread);
     return 0;
@@ -136,7 +137,7 @@ bool forget_vanished(struct control *control)
 
     TAILQ_FOREACH_SAFE(thread, &control->threads, siblings, next) {
         if (!is_our_tracee(thread->tid)) {
-            control->direct_latecomers |= thread->directed;
+            control->direct_latecomers |= thread->wanted.stop;
             thread_destroy(thread);
             found = true;
         }
@@ -205,7 +206,8 @@ bool awaits_leader(const struct control *control)
     const struct thread *leader = thread_find(control->proc->pid);
 
     return leader && leader->control == control && leader->stop == STOP_NONE &&
-           (control->releasing || (leader->exiting ? !control->settled : leader->interrupted));
+           (control->releasing ||
+            (thread_is_exiting(leader) ? !control->settled : leader->run.interrupted));
 }
 
 bool check_leader(struct control *control)
@@ -213,10 +215,9 @@ bool check_leader(struct control *control)
     struct thread *leader = thread_find(control->proc->pid);
 
     if (!is_our_tracee(leader->tid)) {
-        control->direct_latecomers |= leader->directed;
+        control->direct_latecomers |= leader->wanted.stop;
         thread_destroy(leader);
-    } else if (!leader->exiting && task_has_ended(leader->tid)) {
-        thread_settle(leader);
+    } else if (!thread_is_exiting(leader) && task_has_ended(leader->tid)) {
         thread_set_exiting(leader);
     } else {
         return false;

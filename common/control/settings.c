@@ -11,7 +11,7 @@ static bool is_stale(const struct thread *thread)
     const struct control *control = thread->control;
 
     return thread->options != wanted_options(control, thread->tid) ||
-           (control->wants_calls && !control->filtered && !thread->seeing_calls);
+           (control->wants_calls && !control->filtered && !thread_stops_at_calls(thread));
 }
 
 /* ptrace takes new settings only from a stopped thread, so those that need them are stopped once.
@@ -94,7 +94,7 @@ static bool options_applied(void *context)
     const struct thread *thread;
 
     TAILQ_FOREACH(thread, &control->threads, siblings)
-        if (!thread->exiting && !thread->spare.is_spared && thread->stop == STOP_NONE &&
+        if (!thread_is_exiting(thread) && !thread->spare.is_spared && thread->stop == STOP_NONE &&
             !thread->job_signal && is_stale(thread))
             return false;
     return true;

@@ -54,30 +54,30 @@ void hide_held_signals(struct thread *thread, uint64_t signals)
 {
     uint64_t mask;
 
-    if (thread->exposed)
-        thread->exposed &=
+    if (thread->signal.kept_blocked)
+        thread->signal.kept_blocked &=
             status_mask(thread->tid, "SigPnd:") | status_mask(thread->tid, "ShdPnd:");
-    if (get_mask(thread->tid, &mask) != 0 || !(mask & signals & ~thread->exposed))
+    if (get_mask(thread->tid, &mask) != 0 || !(mask & signals & ~thread->signal.kept_blocked))
         return;
-    thread->hidden |= mask & signals & ~thread->exposed;
-    set_mask(thread->tid, mask & ~thread->hidden);
+    thread->signal.unblocked |= mask & signals & ~thread->signal.kept_blocked;
+    set_mask(thread->tid, mask & ~thread->signal.unblocked);
 }
 
 void restore_held_signals(struct thread *thread)
 {
     uint64_t mask;
 
-    if (thread->hidden && get_mask(thread->tid, &mask) == 0)
-        set_mask(thread->tid, mask | thread->hidden);
+    if (thread->signal.unblocked && get_mask(thread->tid, &mask) == 0)
+        set_mask(thread->tid, mask | thread->signal.unblocked);
     if (thread->stop == STOP_SIGNAL)
-        thread->exposed |= thread->hidden & signal_bit(thread->report);
-    thread->hidden = 0;
+        thread->signal.kept_blocked |= thread->signal.unblocked & signal_bit(thread->report);
+    thread->signal.unblocked = 0;
 }
 
 bool is_going_back_in(const struct thread *thread)
 {
     return (thread->status.flags & PROC_ASLEEP) || thread->rest.state != REST_NONE ||
-           (thread->stop == STOP_EXIT && thread->cut_short);
+           (thread->stop == STOP_EXIT && thread_call_is_broken(thread));
 }
 
 static void back_up_to_breakpoint(struct thread *thread)
@@ -109,15 +109,15 @@ int fault_of_signal(const siginfo_t *info)
 
 int fault_of(struct thread *thread)
 {
-    const siginfo_t *info = &thread->siginfo;
+    const siginfo_t *info = &thread->signal.info;
     const int fault = fault_of_signal(info);
 
     if (fault == PROC_FAULT_BPT && (thread->control->modes & PROC_BPTADJ))
         back_up_to_breakpoint(thread);
     /* A step over a call, or into a handler, comes with other codes than TRAP_TRACE. */
-    if (info->si_signo == SIGTRAP && thread->stepped && !was_sent(info) &&
+    if (info->si_signo == SIGTRAP && thread->step.trap_due && !was_sent(info) &&
         fault != PROC_FAULT_BPT && fault != PROC_FAULT_WATCH) {
-        thread->stepping = false;
+        thread->wanted.step = false;
         return PROC_FAULT_TRACE;
     }
     return fault;
@@ -125,7 +125,7 @@ int fault_of(struct thread *thread)
 
 bool own_trap_is_pending(const struct thread *thread)
 {
-    return (thread->stepped || thread->armed ||
+    return (thread->step.trap_due || thread->debug_regsets ||
             (thread->control && thread->control->breakpoints)) &&
            has_queued_signal(thread->tid, false) &&
            (status_mask(thread->tid, "SigPnd:") & ~status_mask(thread->tid, "SigBlk:") &
@@ -134,8 +134,8 @@ bool own_trap_is_pending(const struct thread *thread)
 
 bool is_own_trap(const struct thread *thread, int fault)
 {
-    return (fault == PROC_FAULT_TRACE && thread->stepped) ||
-           (fault == PROC_FAULT_WATCH && thread->armed);
+    return (fault == PROC_FAULT_TRACE && thread->step.trap_due) ||
+           (fault == PROC_FAULT_WATCH && thread->debug_regsets);
 }
 
 /* The kernel forces a trap on a thread that holds SIGTRAP by resetting both mask and handler. */
@@ -146,9 +146,9 @@ void begin_step(struct thread *thread, int signal)
     /* A handler's frame would keep the mask that we had changed. */
     if (signal == 0 && get_mask(thread->tid, &mask) == 0 && (mask & signal_bit(SIGTRAP)) &&
         set_mask(thread->tid, mask & ~signal_bit(SIGTRAP)) == 0)
-        thread->step_mask = mask;
+        thread->step.mask = mask;
     note_stepper(thread);
-    thread->stepped = true;
+    thread->step.trap_due = true;
 }
 
 void end_step(struct thread *thread)
@@ -156,11 +156,11 @@ void end_step(struct thread *thread)
     uint64_t mask;
 
     /* If the instruction has set a mask, that one stands. */
-    if (thread->step_mask && get_mask(thread->tid, &mask) == 0 &&
-        (mask | signal_bit(SIGTRAP)) == thread->step_mask)
-        set_mask(thread->tid, thread->step_mask);
-    thread->step_mask = 0;
-    thread->stepped = false;
+    if (thread->step.mask && get_mask(thread->tid, &mask) == 0 &&
+        (mask | signal_bit(SIGTRAP)) == thread->step.mask)
+        set_mask(thread->tid, thread->step.mask);
+    thread->step.mask = 0;
+    thread->step.trap_due = false;
 }
 
 /* The current signal is taken even if it is held, so it is let through for one delivery. */
@@ -170,7 +170,7 @@ static void let_through(struct thread *thread, int signal)
 
     if (get_mask(thread->tid, &mask) == 0 && (mask & signal_bit(signal)) &&
         set_mask(thread->tid, mask & ~signal_bit(signal)) == 0)
-        thread->rehold = signal;
+        thread->signal.reblock = signal;
 }
 
 /* One that is pending would merge with ours, and one that is held must first be let through. */
@@ -190,39 +190,39 @@ static int choose_carrier(pid_t tid, int signal)
 /* ptrace can hand over a signal only in place of another, so one is sent to be replaced. */
 static void owe(struct thread *thread, int signal)
 {
-    thread->owed = thread->siginfo;
-    thread->owed.si_signo = signal;
-    if (signal == 0 || thread->sent_signal || thread->job_signal)
+    thread->signal.owed = thread->signal.info;
+    thread->signal.owed.si_signo = signal;
+    if (signal == 0 || thread->signal.carrier || thread->job_signal)
         return;
-    thread->sent_signal = choose_carrier(thread->tid, signal);
-    let_through(thread, thread->sent_signal);
-    tgkill(thread->control->proc->pid, thread->tid, thread->sent_signal);
+    thread->signal.carrier = choose_carrier(thread->tid, signal);
+    let_through(thread, thread->signal.carrier);
+    tgkill(thread->control->proc->pid, thread->tid, thread->signal.carrier);
 }
 
 bool take_owed_signal(struct thread *thread)
 {
     uint64_t mask;
 
-    if (thread->report != thread->sent_signal)
+    if (thread->report != thread->signal.carrier)
         return false;
-    if (thread->rehold && get_mask(thread->tid, &mask) == 0)
-        set_mask(thread->tid, mask | signal_bit(thread->rehold));
-    thread->siginfo = thread->owed;
-    thread->siginfo_changed = true;
-    thread->status.cursig = thread->owed.si_signo;
-    thread->owed.si_signo = thread->sent_signal = thread->rehold = 0;
+    if (thread->signal.reblock && get_mask(thread->tid, &mask) == 0)
+        set_mask(thread->tid, mask | signal_bit(thread->signal.reblock));
+    thread->signal.info = thread->signal.owed;
+    thread->signal.info_changed = true;
+    thread->status.cursig = thread->signal.owed.si_signo;
+    thread->signal.owed.si_signo = thread->signal.carrier = thread->signal.reblock = 0;
     return true;
 }
 
 int prepare_delivery(struct thread *thread)
 {
     const int signal = thread->status.cursig;
-    const bool changed = thread->siginfo_changed;
+    const bool changed = thread->signal.info_changed;
 
     thread->status.cursig = 0;
-    thread->siginfo_changed = false;
+    thread->signal.info_changed = false;
     if (thread->stop != STOP_SIGNAL) {
-        if (signal || thread->owed.si_signo)
+        if (signal || thread->signal.owed.si_signo)
             owe(thread, signal);
         return 0;
     }
@@ -230,11 +230,11 @@ int prepare_delivery(struct thread *thread)
         return 0;
     if (changed) {
         let_through(thread, signal);
-        send_request(PTRACE_SETSIGINFO, thread->tid, 0, (uintptr_t)&thread->siginfo);
+        send_request(PTRACE_SETSIGINFO, thread->tid, 0, (uintptr_t)&thread->signal.info);
     }
     undo_rewind_for_handler(thread, signal);
-    if (thread->rehold == signal) {
-        thread->rehold_sp = thread->status.sp;
+    if (thread->signal.reblock == signal) {
+        thread->signal.reblock_sp = thread->status.sp;
         interrupt(thread);
     }
     return signal;
@@ -242,18 +242,18 @@ int prepare_delivery(struct thread *thread)
 
 void finish_rehold(struct thread *thread)
 {
-    const int signal = thread->rehold;
+    const int signal = thread->signal.reblock;
     struct registers registers;
     uint64_t mask;
     uint64_t word = 0;
 
-    if (signal == 0 || thread->sent_signal)
+    if (signal == 0 || thread->signal.carrier)
         return;
-    thread->rehold = 0;
+    thread->signal.reblock = 0;
     if (get_mask(thread->tid, &mask) != 0 ||
         set_mask(thread->tid, mask | signal_bit(signal)) != 0 ||
         get_registers(thread->tid, &registers) != 0 ||
-        registers.value[registers.cpu->sp] == thread->rehold_sp)
+        registers.value[registers.cpu->sp] == thread->signal.reblock_sp)
         return;
     /* A handler is about to run, and will return to the mask that its frame has. */
     const uint64_t address = registers.cpu->saved_mask_address(&registers, signal);

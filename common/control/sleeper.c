@@ -74,18 +74,18 @@ void examine_sleeper(pid_t pid, pid_t tid, const struct arch *arch, struct sleep
 
 void examine_thread(const struct thread *thread, struct sleeper *out)
 {
-    if (!thread->seeing_calls) {
+    if (!thread_stops_at_calls(thread)) {
         examine_sleeper(thread->pid, thread->tid,
                         thread->control ? arch_of_control(thread->control)
                                         : arch_named(thread->spare.call.arch),
                         out);
         return;
     }
-    *out = (struct sleeper){.is_running = !thread->in_call,
-                            .shown.number = thread->in_call ? thread->call.number : -1,
+    *out = (struct sleeper){.is_running = !thread->syscall.in_progress,
+                            .shown.number = thread->syscall.in_progress ? thread->call.number : -1,
                             .call = thread->call,
                             .fragility.limit = FOREVER};
-    if (thread->in_call)
+    if (thread->syscall.in_progress)
         assess(thread->pid, thread->tid, out);
 }
 
@@ -131,10 +131,10 @@ uint64_t survey_sleeper(struct thread *thread, uint64_t now)
     const struct arch *arch = thread->control ? arch_of_control(thread->control) : NULL;
     struct task_call call;
 
-    if (!arch || thread->seeing_calls || thread->stop != STOP_NONE || thread->exiting ||
-        tracer_thread_count() > MOST_SURVEYED)
+    if (!arch || thread_stops_at_calls(thread) || thread->stop != STOP_NONE ||
+        thread_is_exiting(thread) || tracer_thread_count() > MOST_SURVEYED)
         return FOREVER;
-    if (!thread->spare.is_spared && !thread->interrupted &&
+    if (!thread->spare.is_spared && !thread->run.interrupted &&
         read_call(thread->pid, thread->tid, &call) == 0 &&
         call_rows[call_of(arch, call.number)].at_stop > AT_STOP_RESTARTS &&
         !sleeps_as_noted(thread, &call))

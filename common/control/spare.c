@@ -92,10 +92,11 @@ static void spare_thread(struct thread *thread, const struct sleeper *sleeper, e
     spare->harm = sleeper->fragility.harm;
     spare->call = sleeper->call;
     spare->running_looks = 0;
-    if (!thread->seeing_calls)
+    if (!thread_stops_at_calls(thread))
         watch_for_return(thread, sleeper);
-    spare->ends_at = known_sum(thread->seeing_calls ? thread->call_began : thread->noted.since,
-                               sleeper->fragility.limit);
+    spare->ends_at =
+        known_sum(thread_stops_at_calls(thread) ? thread->syscall.began : thread->noted.since,
+                  sleeper->fragility.limit);
     /* Asleep in this call, it cannot be in the middle of a clone that began before the attach. */
     if (thread->control)
         thread_settle(thread);
@@ -103,17 +104,17 @@ static void spare_thread(struct thread *thread, const struct sleeper *sleeper, e
 
 static bool is_forced(const struct thread *thread)
 {
-    return thread->hurried || (thread->control->proc->flags & PROC_OPEN_FORCE);
+    return thread->syscall.out_of_time || (thread->control->proc->flags & PROC_OPEN_FORCE);
 }
 
 static bool can_be_asked(const struct thread *thread)
 {
-    return thread->stop == STOP_NONE && !thread->interrupted && !thread->exiting;
+    return thread->stop == STOP_NONE && !thread->run.interrupted && !thread_is_exiting(thread);
 }
 
 void ask_to_stop_now(struct thread *thread, const struct sleeper *sleeper)
 {
-    if (sleeper && !thread->seeing_calls && sleeper->fragility.limit != FOREVER)
+    if (sleeper && !thread_stops_at_calls(thread) && sleeper->fragility.limit != FOREVER)
         note_sleep(thread, &sleeper->shown);
     interrupt(thread);
 }
@@ -207,7 +208,7 @@ uint64_t look_after_spared(struct thread *thread, uint64_t now)
     struct sleeper sleeper;
     struct report report;
 
-    if (!spare->is_spared || thread->seeing_calls)
+    if (!spare->is_spared || thread_stops_at_calls(thread))
         return FOREVER;
     if (read_task_call(AT_FDCWD, path.text, &sleeper.shown) == 0 &&
         sleeps_as_noted(thread, &sleeper.shown))
@@ -245,7 +246,7 @@ int blame_spared(const struct control *control, int error)
 
 void control_keep_stopped(pid_t tid)
 {
-    thread_find(tid)->directed = true;
+    thread_find(tid)->wanted.stop = true;
 }
 
 void control_set_spare_hooks(struct proc *proc, const struct spare_hooks *hooks)

@@ -10,13 +10,13 @@ static int direct_some(struct proc *proc, pid_t tid, bool announce)
     TRY(control_of(proc, &control));
     if (tid) {
         TRY(thread_of(proc, tid, &thread));
-        thread->announce = announce;
+        thread->wanted.notice = announce;
         direct(thread);
         expect_soon(tid);
         return 0;
     }
     TAILQ_FOREACH(thread, &control->threads, siblings) {
-        thread->announce = announce;
+        thread->wanted.notice = announce;
         direct(thread);
     }
     return 0;
@@ -41,7 +41,7 @@ static bool has_stopped(void *context)
         return control->ended || (!control->catch_up_due && control->held == control->active &&
                                   (control->active > 0 || control->passed_over.threads.count > 0));
     const struct thread *thread = thread_find(awaited->tid);
-    return !thread || thread->held || thread->exiting;
+    return !thread || thread->held || thread_is_exiting(thread);
 }
 
 static pid_t first_held(const struct control *control)
@@ -96,19 +96,19 @@ static int prepare_run(struct thread *thread, unsigned flags, bool *again)
 {
     const struct control *control = thread->control;
     const bool exit_unseen = thread->status.flags & PROC_ASLEEP;
-    const bool exit_owed = thread->watched.exit_owed;
+    const bool exit_owed = thread->watched.call.exit_owed;
 
-    thread->watched.exit_owed = false;
+    thread->watched.call.exit_owed = false;
     thread->status.hit = NULL;
     if (flags & PROC_RUN_ABORT)
         TRY(abort_call(thread));
     if (flags & PROC_RUN_CLEAR_SIGNAL)
         thread->status.cursig = 0;
-    if (thread->fault_signal && !(flags & PROC_RUN_CLEAR_FAULT))
-        thread->status.cursig = thread->fault_signal;
+    if (thread->signal.of_fault && !(flags & PROC_RUN_CLEAR_FAULT))
+        thread->status.cursig = thread->signal.of_fault;
 
-    const bool posted = thread->fault_signal && thread->status.cursig == thread->fault_signal;
-    thread->fault_signal = 0;
+    const bool posted = thread->signal.of_fault && thread->status.cursig == thread->signal.of_fault;
+    thread->signal.of_fault = 0;
     *again = true;
     if (posted && proc_set_has(&control->signals, thread->status.cursig))
         hold(thread, PROC_WHY_SIGNALLED, thread->status.cursig);
@@ -126,10 +126,10 @@ static int run_thread(struct thread *thread, unsigned flags)
 
     if (thread->held)
         TRY(prepare_run(thread, flags, &again));
-    thread->directed = thread->announce = !again && (flags & PROC_RUN_STOP);
+    thread->wanted.stop = thread->wanted.notice = !again && (flags & PROC_RUN_STOP);
     if (again || !thread->held)
         return 0;
-    thread->stepping = flags & PROC_RUN_STEP;
+    thread->wanted.step = flags & PROC_RUN_STEP;
     carry_on(thread);
     return 0;
 }
@@ -157,7 +157,7 @@ static int run_process(struct thread *representative, unsigned flags)
     if (again)
         return 0;
     TAILQ_FOREACH_SAFE(thread, &control->threads, siblings, next) {
-        thread->directed = thread->announce = false;
+        thread->wanted.stop = thread->wanted.notice = false;
         if (thread->held)
             carry_on(thread);
     }
@@ -171,7 +171,7 @@ int proc_run(struct proc *proc, pid_t tid, unsigned flags)
     if (flags >= PROC_RUN_STOP << 1)
         return fail(EINVAL, "unknown flags");
     TRY(thread_of(proc, tid, &thread));
-    if (!thread->directed && !(thread->held && (thread->status.flags & PROC_ISTOP)))
+    if (!thread->wanted.stop && !(thread->held && (thread->status.flags & PROC_ISTOP)))
         return fail(EBUSY, "thread %d is not stopped on an event of interest", thread->tid);
     TRY(flags & PROC_RUN_STEP ? require_visible_signals("be stepped") : 0);
     if (tid == 0 && !(flags & (PROC_RUN_STEP | PROC_RUN_STOP)))
@@ -184,7 +184,7 @@ int proc_suspend(struct proc *proc, pid_t tid)
     struct thread *thread;
 
     TRY(thread_of(proc, tid, &thread));
-    thread->suspended = true;
+    thread->wanted.suspension = true;
     ask_to_stop(thread, NEEDED_STOP);
     return update_poll(0);
 }
@@ -194,7 +194,7 @@ int proc_resume(struct proc *proc, pid_t tid)
     struct thread *thread;
 
     TRY(thread_of(proc, tid, &thread));
-    thread->suspended = false;
+    thread->wanted.suspension = false;
     if (thread->held && thread->status.why == PROC_WHY_SUSPENDED)
         carry_on(thread);
     return update_poll(0);

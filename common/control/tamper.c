@@ -19,7 +19,7 @@ int control_fail_call(pid_t tid, int error)
     TRY(get_registers(thread->tid, &registers));
     registers.value[registers.cpu->result] = (uint64_t) - (int64_t)error;
     TRY(skip_call(thread, &registers));
-    thread->aborted = true;
+    thread->syscall.aborted = true;
     return 0;
 }
 
@@ -28,19 +28,19 @@ void postpone_call(struct thread *thread)
     const struct direct_call call = direct_call_of(thread->pid, thread->tid, &thread->call);
     struct registers registers;
 
-    if (thread->postponed || call_rows[call.call].at_stop != AT_STOP_SHORTENS ||
+    if (thread->syscall.postponed || call_rows[call.call].at_stop != AT_STOP_SHORTENS ||
         fragility_of(&call).harm != HARM_SHORT_COUNT || get_registers(thread->tid, &registers) != 0)
         return;
     /* This is what the program gets if we die before the exit. */
     registers.value[registers.cpu->result] = (uint64_t)-EINTR;
-    thread->postponed = skip_call(thread, &registers) == 0;
+    thread->syscall.postponed = skip_call(thread, &registers) == 0;
 }
 
 void end_postponement(struct thread *thread)
 {
     struct registers registers;
 
-    thread->postponed = false;
+    thread->syscall.postponed = false;
     if (get_registers(thread->tid, &registers) != 0)
         return;
     thread->call.error = ERESTARTNOINTR;
@@ -64,11 +64,11 @@ static int step_back_from_call(struct thread *thread)
 /* A fault comes again when its instruction does, and so does the SIGCONT that ends the stop. */
 static int signal_to_keep(const struct thread *thread)
 {
-    const int signal = thread->fault_signal ? thread->fault_signal : thread->status.cursig;
-    const bool recurs = thread->siginfo.si_code > 0 && (signal == SIGSEGV || signal == SIGBUS ||
-                                                        signal == SIGILL || signal == SIGFPE);
+    const int signal = thread->signal.of_fault ? thread->signal.of_fault : thread->status.cursig;
+    const bool recurs = thread->signal.info.si_code > 0 && (signal == SIGSEGV || signal == SIGBUS ||
+                                                            signal == SIGILL || signal == SIGFPE);
 
-    return thread->stop != STOP_SIGNAL || thread->own_fault || recurs || signal == SIGCONT ||
+    return thread->stop != STOP_SIGNAL || thread->signal.own_fault || recurs || signal == SIGCONT ||
                    signal == SIGSTOP
                ? 0
                : signal;
@@ -95,12 +95,12 @@ static int park(struct thread *thread)
     TRY(get_mask(tid, &mask));
     TRY(set_mask(tid, UINT64_MAX));
     if (signal)
-        send_request(PTRACE_SETSIGINFO, tid, 0, (uintptr_t)&thread->siginfo);
+        send_request(PTRACE_SETSIGINFO, tid, 0, (uintptr_t)&thread->signal.info);
     tgkill(thread->control->proc->pid, tid, SIGSTOP);
     thread_set_held(thread, false);
-    thread->stop = STOP_NONE;
-    thread->unconsumed = thread->in_call = thread->siginfo_changed = false;
-    thread->fault_signal = thread->status.cursig = 0;
+    thread_clear_stop(thread);
+    thread->syscall.in_progress = thread->signal.info_changed = false;
+    thread->signal.of_fault = thread->status.cursig = 0;
     do {
         if (request(PTRACE_CONT, tid, 0, (uintptr_t)signal) != 0 ||
             !await_thread(tid, &report, hurry, &deadline) || report.ended)
@@ -144,7 +144,7 @@ static int stop_between_transfers(struct control *control, uint64_t deadline)
         return error;
     }
     TAILQ_FOREACH(thread, &control->threads, siblings)
-        thread->hurried = true;
+        thread->syscall.out_of_time = true;
     return 0;
 }
 

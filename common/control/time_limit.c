@@ -7,7 +7,8 @@
 void keep_time_limit(struct thread *thread, const struct fragility *fragility)
 {
     struct time_limit *limit = &thread->time_limit;
-    const uint64_t began = thread->call_began ? thread->call_began : thread->status.stopped_at;
+    const uint64_t began =
+        thread->syscall.began ? thread->syscall.began : thread->status.stopped_at;
 
     if (!thread->control || fragility->limit == FOREVER)
         return;
@@ -15,7 +16,7 @@ void keep_time_limit(struct thread *thread, const struct fragility *fragility)
         limit->expires = began + fragility->limit;
     limit->lost = thread->status.stopped_at - MIN(thread->status.stopped_at, began);
     limit->result = fragility->expired;
-    thread->followed = true;
+    thread->syscall.followed = true;
     schedule_chore(CHORE_EXPIRY, limit->expires);
 }
 
@@ -26,7 +27,7 @@ bool has_expired(const struct thread *thread)
 
 void forget_time_limit(struct thread *thread)
 {
-    thread->time_limit.expires = thread->call_began = 0;
+    thread->time_limit.expires = thread->syscall.began = 0;
 }
 
 uint64_t end_expired_call(struct thread *thread, uint64_t now)
@@ -38,7 +39,7 @@ uint64_t end_expired_call(struct thread *thread, uint64_t now)
     if (now < expires)
         return expires;
     /* One that is stopped, or is on its way back into the call, asks again at the entry. */
-    if (thread->stop == STOP_NONE && thread->in_call && !thread->interrupted)
+    if (thread->stop == STOP_NONE && thread->syscall.in_progress && !thread->run.interrupted)
         interrupt(thread);
     return FOREVER;
 }

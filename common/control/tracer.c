@@ -87,11 +87,12 @@ void thread_join(struct thread *thread, struct control *control)
 {
     thread->control = control;
     thread->pid = control->proc->pid;
-    thread->unwanted = thread->hurried = false;
+    thread->ownership = OWNERSHIP_CONTROLLED;
+    thread->syscall.out_of_time = false;
     control->spared += thread->spare.is_spared;
     TAILQ_INSERT_TAIL(&control->threads, thread, siblings);
-    control->active += !thread->exiting;
-    control->unsettled += thread->unsettled;
+    control->active += !thread_is_exiting(thread);
+    control->unsettled += thread->life == LIFE_UNSETTLED;
     tracer.nstrays--;
 }
 
@@ -99,28 +100,35 @@ void thread_set_held(struct thread *thread, bool held)
 {
     if (!held)
         withdraw(&thread->notice);
-    if (thread->held != held && !thread->exiting)
+    if (thread->held != held && !thread_is_exiting(thread))
         thread->control->held += held ? 1 : SIZE_MAX;
     thread->held = held;
 }
 
+void thread_clear_stop(struct thread *thread)
+{
+    thread->stop = STOP_NONE;
+    thread->unconsumed = false;
+}
+
 void thread_set_exiting(struct thread *thread)
 {
+    thread_settle(thread);
     thread_set_held(thread, false);
     stop_sparing(thread);
-    thread->control->active -= !thread->exiting;
-    thread->exiting = true;
+    thread->control->active -= !thread_is_exiting(thread);
+    thread->life = LIFE_EXITING;
 }
 
 void thread_settle(struct thread *thread)
 {
     struct control *control = thread->control;
 
-    if (!thread->unsettled)
+    if (thread->life != LIFE_UNSETTLED)
         return;
-    thread->unsettled = false;
+    thread->life = LIFE_SETTLED;
     if (--control->unsettled == 0) {
-        control->direct_latecomers = thread->directed;
+        control->direct_latecomers = thread->wanted.stop;
         control->catch_up_due = tracer.catch_up_due = true;
     }
 }
@@ -132,15 +140,15 @@ void thread_leave(struct thread *thread)
     if (!control)
         return;
     thread_set_held(thread, false);
-    control->active -= !thread->exiting;
+    control->active -= !thread_is_exiting(thread);
     control->spared -= thread->spare.is_spared;
     thread->spare.is_told = false;
     disarm_return_signal(thread);
     thread_settle(thread);
     TAILQ_REMOVE(&control->threads, thread, siblings);
     thread->control = NULL;
-    thread->directed = thread->suspended = false;
-    thread->unwanted = true;
+    thread->wanted.stop = thread->wanted.suspension = false;
+    thread->ownership = OWNERSHIP_UNWANTED;
     tracer.nstrays++;
 }
 
@@ -299,9 +307,9 @@ static struct thread *representative(const struct control *control)
 
     TAILQ_FOREACH(thread, &control->threads, siblings) {
         const unsigned running = thread->job_signal ? PROC_STOPPED : 0;
-        const unsigned flags = thread->exiting ? PROC_ZOMBIE
-                               : thread->held  ? thread->status.flags
-                                               : running;
+        const unsigned flags = thread_is_exiting(thread) ? PROC_ZOMBIE
+                               : thread->held            ? thread->status.flags
+                                                         : running;
         const int rank =
             representative_rank(flags, thread->held ? thread->status.why : PROC_WHY_NONE);
 
@@ -336,8 +344,8 @@ static const struct proc_lwpstatus *known_lwpstatus(struct proc *proc, pid_t tid
         return NULL;
     if (!thread->held) {
         thread->status.flags = (thread->job_signal ? PROC_STOPPED : 0) |
-                               (thread->directed ? PROC_DSTOP : 0) |
-                               (thread->stepping ? PROC_STEP : 0);
+                               (thread->wanted.stop ? PROC_DSTOP : 0) |
+                               (thread->wanted.step ? PROC_STEP : 0);
         thread->status.why = thread->job_signal ? PROC_WHY_JOBCONTROL : PROC_WHY_NONE;
         thread->status.what = thread->job_signal;
     }
@@ -442,7 +450,7 @@ int thread_of(struct proc *proc, pid_t tid, struct thread **out)
 
     TRY(control_of(proc, &control));
     struct thread *thread = tid ? thread_find(tid) : representative(control);
-    if (!thread || thread->control != control || thread->exiting)
+    if (!thread || thread->control != control || thread_is_exiting(thread))
         return fail(ENOENT, tid ? "no such thread is under control"
                                 : "the process is ending, or calling exec");
     *out = thread;

@@ -6,9 +6,9 @@ static struct controlled_thread view_of(const struct thread *thread)
     return (struct controlled_thread){.tid = thread->tid,
                                       .proc = thread->control ? thread->control->proc : NULL,
                                       .held = thread->held,
-                                      .exiting = thread->exiting,
+                                      .exiting = thread_is_exiting(thread),
                                       .job_stopped = thread->job_signal != 0,
-                                      .own_fault = thread->own_fault,
+                                      .own_fault = thread->signal.own_fault,
                                       .call = thread->status.call ? &thread->call : NULL};
 }
 

@@ -164,7 +164,7 @@ static int use_slots(struct watch *watch, const struct slots *slots)
     watch->layouts++;
     refresh_shadows(watch, EVERYWHERE);
     TAILQ_FOREACH(thread, &watch->control->threads, siblings)
-        if (thread->held && !thread->exiting)
+        if (thread->held && !thread_is_exiting(thread))
             TRY(load_slots(thread));
     return 0;
 }
@@ -198,7 +198,8 @@ static struct thread *find_agent(const struct control *control)
     struct loan loan;
 
     TAILQ_FOREACH(thread, &control->threads, siblings)
-        if (thread->held && !thread->exiting && (found = thread, borrow(thread, &loan) != EBUSY))
+        if (thread->held && !thread_is_exiting(thread) &&
+            (found = thread, borrow(thread, &loan) != EBUSY))
             break;
     return found ? found : TAILQ_FIRST(&control->threads);
 }
@@ -210,11 +211,12 @@ static int check_spared(const struct watch *watch)
     const struct thread *thread;
 
     TAILQ_FOREACH(thread, &control->threads, siblings) {
-        if (!thread->spare.is_spared || (thread->seeing_calls && watch->areas.count == 0))
+        if (!thread->spare.is_spared || (thread_stops_at_calls(thread) && watch->areas.count == 0))
             continue;
         if (watch->engine == PROC_WATCH_PAGES || watch->runs.count > 0)
             return blame_spared(control, EAGAIN);
-        if (!thread->spare.on_return.is_armed && !thread->seeing_calls && watch->areas.count > 0)
+        if (!thread->spare.on_return.is_armed && !thread_stops_at_calls(thread) &&
+            watch->areas.count > 0)
             add_warning(control->proc, "some threads are left alone in calls that a stop would "
                                        "change, so their first hits after those may be missing");
     }
@@ -233,13 +235,13 @@ static int apply(struct watch *watch, struct range range)
     TRY(open_pages(agent, range, ANY_ACCESS));
     TRY(lay_out_runs(watch, range));
     TAILQ_FOREACH(thread, &watch->control->threads, siblings)
-        if (thread->held && !thread->exiting)
+        if (thread->held && !thread_is_exiting(thread))
             TRY(check_filters(thread));
     TRY(check_code_may_return(agent));
     watch->stays_open = false;
     note_ignored_signals(watch, agent->tid);
     TAILQ_FOREACH(thread, &watch->control->threads, siblings)
-        if (thread->held && !thread->exiting)
+        if (thread->held && !thread_is_exiting(thread))
             TRY(settle_rseq(thread));
     /* What cannot be closed now is closed by the first thread to run. */
     const int error = pages_are_claimed(watch) ? 0 : close_pages(agent);

@@ -94,7 +94,7 @@ static void add_other_needs(struct thread *thread, struct vector *touches)
     find_remapped(thread, false, remapped);
     FOR_EACH(range, remapped)
         need(touches, *range, ANY_ACCESS);
-    if (thread->watched.opened_all || needs_every_page(thread))
+    if (thread->watched.call.opened_all || needs_every_page(thread))
         need(touches, EVERYWHERE, ANY_ACCESS);
     if (is_sigreturn(call))
         need(touches, frame_room(thread, false), PROC_WATCH_READ);
@@ -129,7 +129,7 @@ static void save_old_bytes(struct thread *thread, const struct vector *touches)
 
         if (!(touch->access & DATA_ACCESS) || !next_area(thread->control->watch, range, NULL))
             continue;
-        watched->covers_area = true;
+        watched->call.covers_area = true;
         need(&writes, range, touch->access & PROC_WATCH_WRITE);
     }
     arena_reset(&watched->arena);
@@ -184,29 +184,35 @@ void plan_rest(struct thread *thread)
     thread->watched.claim = thread->watched.claim ? CLAIM_UNTIL_STOP : CLAIM_NONE;
 }
 
+static enum memory_sharing sharing_of_call(const struct thread *thread)
+{
+    uint64_t flags;
+
+    if (!clone_flags_of(thread, &flags) || !(flags & CLONE_VM) || (flags & CLONE_THREAD))
+        return SHARING_NONE;
+    return flags & CLONE_VFORK ? SHARING_DURING_CALL : SHARING_PERMANENT;
+}
+
 void plan_call(struct thread *thread)
 {
     struct watched_thread *watched = &thread->watched;
     AUTO_VECTOR struct vector touches = {0};
-    uint64_t flags;
 
-    if (watched->planned || !thread->in_call)
+    if (watched->call.planned || !thread->syscall.in_progress)
         return;
-    watched->planned = true;
-    watched->linger = 0;
+    watched->call.planned = true;
+    watched->step.remaining = 0;
     watched->passed = (struct spot){0};
-    watched->covers_area = watched->closed_on_call = false;
-    watched->opened_all &=
-        watched->retried.pc == thread->status.pc && watched->retried.sp == thread->status.sp;
+    watched->call.covers_area = watched->call.closed_meanwhile = false;
+    watched->call.opened_all &= watched->call.retried.pc == thread->status.pc &&
+                                watched->call.retried.sp == thread->status.sp;
     foresee_touches(thread, &touches);
     save_old_bytes(thread, &touches);
     add_other_needs(thread, &touches);
     clear_way_out(thread, &touches);
     claim_pages(thread, &touches);
-    watched->suspends =
-        clone_flags_of(thread, &flags) && (flags & CLONE_VM) && !(flags & CLONE_THREAD);
-    watched->lends_for_good = watched->suspends && !(flags & CLONE_VFORK);
-    thread->control->watch->suspensions += watched->suspends;
+    watched->call.sharing = sharing_of_call(thread);
+    thread->control->watch->suspensions += watched->call.sharing != SHARING_NONE;
 }
 
 /* ---- The exit ---- */
@@ -235,7 +241,7 @@ static void follow_settings(struct thread *thread)
     if (call == CALL_rseq)
         settle_rseq(thread);
     else if (call == CALL_sigaltstack || is_sigreturn(call))
-        thread->watched.knows_altstack &= is_sigreturn(call) && thread->watched.altstack_size;
+        thread->watched.altstack.is_known &= is_sigreturn(call) && thread->watched.altstack.size;
     else if (call == CALL_rt_sigaction || call == CALL_sigaction || call == CALL_signal)
         note_ignored_signals(thread->control->watch, thread->tid);
     else if (tightens_sandbox(call, thread->call.args) && !thread->call.error)
@@ -249,20 +255,20 @@ static bool try_again(struct thread *thread)
     struct watched_thread *watched = &thread->watched;
     struct registers registers;
 
-    if (thread->call.error != EFAULT || thread->aborted || is_sigreturn(call_in(thread)) ||
+    if (thread->call.error != EFAULT || thread->syscall.aborted || is_sigreturn(call_in(thread)) ||
         thread->control->watch->runs.count == 0 ||
-        (watched->opened_all && !watched->closed_on_call) ||
+        (watched->call.opened_all && !watched->call.closed_meanwhile) ||
         get_registers(thread->tid, &registers) != 0)
         return false;
     const struct cpu *cpu = registers.cpu;
 
-    watched->opened_all |= !watched->closed_on_call;
-    watched->retried = (struct spot){thread->status.pc, thread->status.sp};
+    watched->call.opened_all |= !watched->call.closed_meanwhile;
+    watched->call.retried = (struct spot){thread->status.pc, thread->status.sp};
     registers.value[cpu->pc] -= cpu->call_instruction.length;
     registers.value[cpu->number] = (uint64_t)thread->call.number;
     if (cpu->result == cpu->args[0])
         registers.value[cpu->result] = thread->call.args[0];
-    thread->cut_short = thread->restarting = true;
+    thread->syscall.restart = RESTART_HIDDEN;
     return set_registers(thread->tid, &registers) == 0;
 }
 
@@ -292,27 +298,28 @@ bool watch_takes_exit(struct thread *thread)
     struct watched_thread *watched = &thread->watched;
     const struct proc_watch_hit *saved = watched->hits;
 
-    if (!watched->planned)
+    if (!watched->call.planned)
         return false;
-    watched->planned = false;
+    watched->call.planned = false;
     watched->hits = NULL;
-    if (watched->suspends && (!watched->lends_for_good || thread->call.error))
+    if (watched->call.sharing == SHARING_DURING_CALL ||
+        (watched->call.sharing == SHARING_PERMANENT && thread->call.error))
         thread->control->watch->suspensions--;
-    if (watched->suspends)
+    if (watched->call.sharing != SHARING_NONE)
         refresh_shadows(thread->control->watch, EVERYWHERE);
-    watched->suspends = false;
+    watched->call.sharing = SHARING_NONE;
     if (try_again(thread)) {
         carry_on(thread);
         return true;
     }
-    watched->opened_all &= thread->cut_short;
+    watched->call.opened_all &= thread_call_is_broken(thread);
     follow_mappings(thread);
     follow_settings(thread);
-    if (watched->covers_area && !thread->cut_short && thread->call.error != EFAULT)
+    if (watched->call.covers_area && !thread_call_is_broken(thread) && thread->call.error != EFAULT)
         find_call_hits(thread, saved);
     if (!watched->hits)
         return false;
-    watched->exit_owed = proc_set_has(&thread->control->exits, thread->call.id);
+    watched->call.exit_owed = proc_set_has(&thread->control->exits, thread->call.id);
     raise_hits(thread);
     return true;
 }

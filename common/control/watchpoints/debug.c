@@ -78,14 +78,14 @@ int load_slots(struct thread *thread)
 {
     const struct watch *watch = thread->control->watch;
     struct watched_thread *watched = &thread->watched;
-    const uint64_t wanted = watch->slots.count && !watched->linger ? watch->layouts : 0;
+    const uint64_t wanted = watch->slots.count && !watched->step.remaining ? watch->layouts : 0;
 
     if (watched->slots_loaded == wanted)
         return 0;
     if (watched->slots_loaded)
         disarm_debug_registers(thread);
     watched->slots_loaded = wanted;
-    return wanted ? write_slots(thread->tid, watch->cpu, &watch->slots, &thread->armed) : 0;
+    return wanted ? write_slots(thread->tid, watch->cpu, &watch->slots, &thread->debug_regsets) : 0;
 }
 
 static struct range range_of(const struct touch *touch)
@@ -199,7 +199,7 @@ void take_slot_trap(struct thread *thread)
 
     thread->watched.hits = NULL;
     if (!fired)
-        thread->watched.linger = 1;
+        thread->watched.step.remaining = 1;
     else if (read_machine(thread, &machine))
         find_late_hits(thread, &machine, fired);
     (thread->watched.hits ? raise_hits : carry_on)(thread);

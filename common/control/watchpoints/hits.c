@@ -103,10 +103,10 @@ void complete_hits(struct thread *thread)
 
 void raise_hits(struct thread *thread)
 {
-    thread->siginfo = (siginfo_t){.si_signo = SIGTRAP, .si_code = TRAP_HWBKPT};
-    thread->siginfo.si_addr = (void *)(uintptr_t)thread->watched.hits->address;
-    thread->siginfo_changed = thread->own_fault = true;
-    thread->status.siginfo = &thread->siginfo;
+    thread->signal.info = (siginfo_t){.si_signo = SIGTRAP, .si_code = TRAP_HWBKPT};
+    thread->signal.info.si_addr = (void *)(uintptr_t)thread->watched.hits->address;
+    thread->signal.info_changed = thread->signal.own_fault = true;
+    thread->status.siginfo = &thread->signal.info;
     thread->status.hit = thread->watched.hits;
     thread->status.cursig = SIGTRAP;
     thread->watched.hits = NULL;

@@ -8,42 +8,73 @@
 struct control;
 struct thread;
 
-/* Why pages must stay open for a thread that is in the kernel. */
-enum claim { CLAIM_NONE, CLAIM_UNTIL_STOP, CLAIM_UNTIL_ASLEEP, CLAIM_UNTIL_GONE };
+/* For how long the open pages must stay open for a thread that is in the kernel. */
+enum claim {
+    CLAIM_NONE,
+    CLAIM_UNTIL_STOP,   /* until its next stop, other than one at a fork, an exec or an exit */
+    CLAIM_UNTIL_ASLEEP, /* or until its call sleeps, since that can be made again after an EFAULT */
+    CLAIM_UNTIL_GONE,   /* until it has ended, since the kernel writes to its memory as it exits */
+};
+
+/* Whether a call makes a process that shares the address space. No area is watched meanwhile. */
+enum memory_sharing {
+    SHARING_NONE,
+    SHARING_DURING_CALL, /* as in vfork, which returns when the child has called exec or ended */
+    SHARING_PERMANENT,   /* CLONE_VM alone: the sharing goes on, unless the call fails */
+};
 
 struct spot {
     uint64_t pc, sp;
 };
 
-struct watched_thread {
-    struct arena arena;
-    struct proc_watch_hit *hits;
+/* The single steps that a thread makes for the watch. The controller's are in struct thread_step.
+ */
+struct watched_step {
+    unsigned remaining;  /* how many more instructions it is to be stepped for */
+    bool trap_due;       /* it has been resumed for a step, and the trap of that has not come */
+    bool pushes_flags;   /* that instruction pushes the flags, and with them our trap flag */
+    uint64_t faulted_at; /* the address of the fault that began these steps */
+};
 
-    unsigned linger;      /* how many more instructions it is to be stepped for */
-    bool stepped;         /* by us, and the trap of that is to come */
-    bool pushes_flags;    /* in that step */
-    struct spot passed;   /* the instruction whose early hits have been reported */
-    uint64_t stubborn_pc; /* one that could not be done in bulk */
-    uint64_t faulted_at;  /* the address that began its steps */
+/* What was worked out at the entry to a thread's system call, for use at its exit. */
+struct watched_call {
+    bool planned;     /* the entry has been examined, and the exit has not come */
+    bool covers_area; /* the call may touch watched bytes */
+    enum memory_sharing sharing;
+    bool closed_meanwhile; /* its pages may have been closed while it slept */
+    bool opened_all;       /* it failed with EFAULT, and is made again with every page open */
+    struct spot retried;   /* where that call is made */
+    bool exit_owed; /* the stop for its hits came first, and that for its exit is to follow */
+};
+
+struct watched_thread {
+    struct arena arena; /* holds the hits */
+    struct proc_watch_hit *hits;
+    struct watched_step step;
+    struct watched_call call;
+    enum claim claim;
+    struct spot passed;   /* the instruction whose hits have been reported before it has run */
+    uint64_t stubborn_pc; /* a repeated instruction that we could not do in bulk */
+
+    /* A fault on an open page. It is the program's own if it comes again with nothing changed. */
     struct {
         uint64_t address, stamp;
-    } doubt; /* a fault that is the program's if it comes again */
+    } doubt;
+
+    /* What its last exclusive load has read. */
     struct {
         uint64_t address;
         uint8_t bytes[16];
-    } reserved; /* by an exclusive load */
+    } reserved;
 
-    enum claim claim;
-    bool planned;     /* its call's entry has been looked at */
-    bool covers_area; /* that call may touch watched bytes */
-    bool suspends;    /* its child borrows the address space */
-    bool lends_for_good;
-    bool opened_all, closed_on_call, exit_owed;
-    struct spot retried; /* the call that is made again after EFAULT */
+    /* Its alternate signal stack. */
+    struct {
+        bool is_known;
+        uint64_t address, size;
+    } altstack;
 
-    bool knows_altstack;
-    uint64_t altstack, altstack_size;
-    struct __ptrace_rseq_configuration parked_rseq;
+    struct __ptrace_rseq_configuration
+        parked_rseq;       /* its rseq area, while we have unregistered it */
     uint64_t slots_loaded; /* the layout that its debug registers hold, or 0 */
 };
 

@@ -80,7 +80,7 @@ static bool study(struct thread *thread, struct machine *machine, struct effect 
 {
     if (!read_machine(thread, machine))
         return false;
-    machine->in_bulk = !thread->stepping && pc_of(machine) != thread->watched.stubborn_pc;
+    machine->in_bulk = !thread->wanted.step && pc_of(machine) != thread->watched.stubborn_pc;
     study_instruction(machine, effect);
     return true;
 }
@@ -127,7 +127,7 @@ void take_page_fault(struct thread *thread, uint64_t address)
     struct machine machine;
     struct effect effect;
 
-    if (study(thread, &machine, &effect) && !thread->stepping &&
+    if (study(thread, &machine, &effect) && !thread->wanted.step &&
         (effect.kind == EFFECT_PLAIN || effect.kind == EFFECT_BULK) &&
         address - pc_of(&machine) >= effect.touches[0].size) {
         if (stops_before(thread, &machine, &effect))
@@ -140,8 +140,8 @@ void take_page_fault(struct thread *thread, uint64_t address)
         thread->watched.stubborn_pc = 0;
     }
     thread->watched.hits = NULL;
-    thread->watched.linger = LINGER;
-    thread->watched.faulted_at = address;
+    thread->watched.step.remaining = LINGER;
+    thread->watched.step.faulted_at = address;
     open_pages(thread, range_at(address, 1), ANY_ACCESS);
     carry_on(thread);
 }
@@ -192,7 +192,7 @@ static bool keep_reservation(struct thread *thread, struct effect *effect)
 
     read_watched(watch, memory->address, now, MIN(memory->size, sizeof(now)));
     if (next_area(watch, pages, NULL))
-        watched->linger = LINGER_FOR_EXCLUSIVE;
+        watched->step.remaining = LINGER_FOR_EXCLUSIVE;
     if (effect->kind == EFFECT_LOAD_EXCLUSIVE) {
         watched->reserved.address = memory->address;
         memcpy(watched->reserved.bytes, now, sizeof(now));
@@ -217,27 +217,27 @@ enum pace prepare_step(struct thread *thread)
             effect.kind == EFFECT_LOAD_EXCLUSIVE || effect.kind == EFFECT_STORE_EXCLUSIVE;
 
         /* Of an instruction that is not known, only the address of its fault is. */
-        if (effect.kind == EFFECT_UNKNOWN && watched->faulted_at)
-            add_touch(&effect, watched->faulted_at, 1, DATA_ACCESS);
+        if (effect.kind == EFFECT_UNKNOWN && watched->step.faulted_at)
+            add_touch(&effect, watched->step.faulted_at, 1, DATA_ACCESS);
         if (needs_open_page(watch, machine, &effect))
-            watched->linger = MAX(watched->linger, LINGER);
+            watched->step.remaining = MAX(watched->step.remaining, LINGER);
         const bool is_ours =
             effect.kind == EFFECT_BULK || (is_exclusive && keep_reservation(thread, &effect));
 
         if (stops_before(thread, &machine, &effect))
             return PACE_STOPPED;
-        watched->faulted_at = 0;
+        watched->step.faulted_at = 0;
         open_touched(thread, effect.touches, effect.count);
-        if (effect.kind == EFFECT_CALL && !thread->stepping)
+        if (effect.kind == EFFECT_CALL && !thread->wanted.step)
             return PACE_FREE;
         if (!is_ours || !perform(thread, &machine, &effect)) {
             if (effect.kind == EFFECT_BULK)
                 continue;
-            watched->pushes_flags = effect.kind == EFFECT_PUSH_FLAGS;
+            watched->step.pushes_flags = effect.kind == EFFECT_PUSH_FLAGS;
             return PACE_STEP;
         }
         watched->reserved.address = 0;
-        watched->linger = MIN(watched->linger, 1);
+        watched->step.remaining = MIN(watched->step.remaining, 1);
         if (watched->hits) {
             raise_hits(thread);
             return PACE_STOPPED;

@@ -3,18 +3,19 @@
 
 static bool is_restarting(const struct thread *thread)
 {
-    return thread->rest.state != REST_NONE || (!thread->watched.linger && is_going_back_in(thread));
+    return thread->rest.state != REST_NONE ||
+           (!thread->watched.step.remaining && is_going_back_in(thread));
 }
 
 static bool stops_before_it_runs(const struct thread *thread)
 {
-    return thread->interrupted || thread->watched.stepped || thread->control->releasing;
+    return thread->run.interrupted || thread->watched.step.trap_due || thread->control->releasing;
 }
 
 /* The kernel shows no entry of a call that is stepped over. */
 static bool is_stepped_into_call(const struct thread *thread)
 {
-    return thread->stepping &&
+    return thread->wanted.step &&
            (thread->stop == STOP_ENTRY || is_restarting(thread) ||
             is_call_instruction(thread->tid, thread->control->watch->cpu, thread->status.pc));
 }
@@ -26,8 +27,8 @@ static enum pace choose_pace(struct thread *thread)
     if (watch->opened.count > 0 && !pages_are_claimed(watch))
         close_pages(thread);
     if (watch->engine == PROC_WATCH_PAGES ? watch->opened.count == 0 || watch->suspensions
-                                          : thread->watched.linger == 0) {
-        thread->watched.linger = 0;
+                                          : thread->watched.step.remaining == 0) {
+        thread->watched.step.remaining = 0;
         watch->runs_free = true;
         return PACE_FREE;
     }
@@ -57,11 +58,11 @@ enum pace watch_before_run(struct thread *thread)
             plan_call(thread);
         return PACE_FREE;
     }
-    if (thread->status.cursig || thread->sent_signal || thread->owed.si_signo) {
+    if (thread->status.cursig || thread->signal.carrier || thread->signal.owed.si_signo) {
         /* The trap comes once the frame is built, before the handler's first instruction. */
         if (active && thread->stop == STOP_SIGNAL && thread->status.cursig) {
             open_for_frame(thread);
-            if (!thread->stepping)
+            if (!thread->wanted.step)
                 interrupt(thread);
         }
         return PACE_FREE;
@@ -72,7 +73,7 @@ enum pace watch_before_run(struct thread *thread)
         return PACE_FREE;
     if (active && !stops_before_it_runs(thread))
         pace = choose_pace(thread);
-    thread->watched.stepped |= pace == PACE_STEP;
+    thread->watched.step.trap_due |= pace == PACE_STEP;
     if (pace != PACE_STOPPED && (active || thread->control->releasing))
         hide_mask(thread);
     return pace;

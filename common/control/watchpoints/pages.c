@@ -193,11 +193,12 @@ bool pages_are_claimed(struct watch *watch)
 
         if (watched->claim == CLAIM_UNTIL_ASLEEP && live_task_state(thread->tid) == 'S') {
             watched->claim = CLAIM_NONE;
-            watched->closed_on_call = true;
+            watched->call.closed_meanwhile = true;
         } else if (watched->claim == CLAIM_UNTIL_GONE && task_has_ended(thread->tid)) {
             watched->claim = CLAIM_NONE;
         }
-        if (watched->claim || (watched->linger && !thread->held && !thread->exiting))
+        if (watched->claim ||
+            (watched->step.remaining && !thread->held && !thread_is_exiting(thread)))
             return true;
     }
     return watch->suspensions > 0 || watch->stays_open;

@@ -16,7 +16,7 @@ static uint64_t pending_signals(const struct thread *thread)
 
 bool watch_signal_is_pending(const struct thread *thread)
 {
-    return pending_signals(thread) & our_signals() & ~thread->exposed;
+    return pending_signals(thread) & our_signals() & ~thread->signal.kept_blocked;
 }
 
 /* ---- The mask and the dispositions ---- */
@@ -30,12 +30,12 @@ void watch_at_stop(struct thread *thread)
 {
     struct watched_thread *watched = &thread->watched;
 
-    watched->exit_owed = false;
+    watched->call.exit_owed = false;
     if ((thread->report >> 8 == 0 || thread->stop == STOP_TRAP) &&
         thread->rest.state != REST_REWRITTEN)
         watched->claim = CLAIM_NONE;
-    if (watched->stepped && thread->report != SIGTRAP)
-        watched->stepped =
+    if (watched->step.trap_due && thread->report != SIGTRAP)
+        watched->step.trap_due =
             thread->stop == STOP_TRAP && (pending_signals(thread) & signal_bit(SIGTRAP));
 }
 
@@ -75,7 +75,7 @@ static void swallow(struct thread *thread)
 
     thread->status.cursig = 0;
     thread->status.siginfo = NULL;
-    thread->exposed &= ~signal_bit(signal);
+    thread->signal.kept_blocked &= ~signal_bit(signal);
     end_step(thread);
     if ((thread->control->watch->ignored & signal_bit(signal)) &&
         borrow_with_stack(thread, &loan) == 0)
@@ -100,10 +100,10 @@ static int ask_altstack(struct loan *loan)
     uint8_t stack[3 * sizeof(uint64_t)] = {0};
 
     TRY(AGENT_CALL(loan, CALL_sigaltstack, NULL, NUMBER(0), OUTPUT(stack)));
-    watched->altstack = watched->altstack_size = 0;
-    memcpy(&watched->altstack, stack, word);
-    memcpy(&watched->altstack_size, stack + 2 * word, word);
-    watched->knows_altstack = true;
+    watched->altstack.address = watched->altstack.size = 0;
+    memcpy(&watched->altstack.address, stack, word);
+    memcpy(&watched->altstack.size, stack + 2 * word, word);
+    watched->altstack.is_known = true;
     return 0;
 }
 
@@ -114,15 +114,16 @@ void open_for_frame(struct thread *thread)
     struct loan loan;
     uint64_t caught;
 
-    if (thread->control->watch->runs.count == 0 || (thread->exposed & signal) ||
+    if (thread->control->watch->runs.count == 0 || (thread->signal.kept_blocked & signal) ||
         (read_status_mask(thread->tid, "SigCgt:", &caught) == 0 && !(caught & signal)))
         return;
-    if (!watched->knows_altstack && borrow_with_stack(thread, &loan) == 0)
+    if (!watched->altstack.is_known && borrow_with_stack(thread, &loan) == 0)
         give_back(&loan, ask_altstack(&loan));
     open_pages(thread, frame_room(thread, true), DATA_ACCESS);
     open_pages(thread,
-               watched->knows_altstack ? range_at(watched->altstack, watched->altstack_size)
-                                       : EVERYWHERE,
+               watched->altstack.is_known
+                   ? range_at(watched->altstack.address, watched->altstack.size)
+                   : EVERYWHERE,
                DATA_ACCESS);
     watched->claim = CLAIM_UNTIL_STOP;
 }
@@ -134,7 +135,7 @@ static bool takes_fault(struct thread *thread)
 {
     const struct watch *watch = thread->control->watch;
     struct watched_thread *watched = &thread->watched;
-    const uint64_t address = (uintptr_t)thread->siginfo.si_addr;
+    const uint64_t address = (uintptr_t)thread->signal.info.si_addr;
     const struct range place = range_at(address, 1);
     const bool closed = is_closed(watch, place, ANY_ACCESS);
     const uint64_t stamp = watch->layouts + (next_run(watch, place, NULL) ? watch->openings : 0);
@@ -169,11 +170,11 @@ static bool takes_step(struct thread *thread)
     struct watched_thread *watched = &thread->watched;
 
     watched->passed = (struct spot){0};
-    watched->linger -= watched->linger > 0;
-    if (watched->pushes_flags)
+    watched->step.remaining -= watched->step.remaining > 0;
+    if (watched->step.pushes_flags)
         clear_pushed_flag(thread);
     complete_hits(thread);
-    if (thread->stepped && !watched->hits)
+    if (thread->step.trap_due && !watched->hits)
         return false;
     swallow(thread);
     (watched->hits ? raise_hits : carry_on)(thread);
@@ -182,10 +183,10 @@ static bool takes_step(struct thread *thread)
 
 bool watch_takes_signal(struct thread *thread)
 {
-    const siginfo_t *info = &thread->siginfo;
-    const bool stepped = thread->watched.stepped;
+    const siginfo_t *info = &thread->signal.info;
+    const bool stepped = thread->watched.step.trap_due;
 
-    thread->watched.stepped = false;
+    thread->watched.step.trap_due = false;
     if (info->si_signo == SIGSEGV)
         return info->si_code == SEGV_ACCERR && takes_fault(thread);
     if (info->si_signo != SIGTRAP)
