@@ -1,6 +1,7 @@
 /* Taking control, and saying why that cannot be done. */
 #include "control/internal.h"
 #include "control/spare.h"
+#include "control/wait.h"
 
 static int explain_yama(int error)
 {

@@ -5,7 +5,11 @@
  */
 #include "control/borrow.h"
 
+#include "control/restart.h"
 #include "control/rseq.h"
+#include "control/seccomp.h"
+#include "control/signals.h"
+#include "control/wait.h"
 
 enum { LOAN_MS = 5000, GET_USER_DISPATCH = 0x4211 };
 

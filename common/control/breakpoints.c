@@ -3,6 +3,8 @@
 #include <linux/sched.h>
 
 #include "control/internal.h"
+#include "control/signals.h"
+#include "control/wait.h"
 #include "kernel/features.h"
 #include "syscall/calls.h"
 

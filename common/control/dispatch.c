@@ -2,6 +2,10 @@
 #include "control/internal.h"
 
 #include "control/call_stop.h"
+#include "control/restart.h"
+#include "control/seccomp.h"
+#include "control/signals.h"
+#include "control/wait.h"
 #include "syscall/calls.h"
 
 /* SYS_SECCOMP, which not every glibc has. */

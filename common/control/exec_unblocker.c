@@ -4,7 +4,9 @@
  */
 #include <sys/wait.h>
 
+#include "control/exec_unblocker.h"
 #include "control/internal.h"
+#include "control/wait.h"
 
 enum { STALL_MS = 10 };
 

@@ -1,5 +1,6 @@
 /* Threads and processes that are born, that call exec, and that end. */
 #include "control/internal.h"
+#include "control/wait.h"
 
 #include "syscall/calls.h"
 

@@ -6,6 +6,8 @@
  * the registers are the program's own at every stop, and a release waits or cuts the rest short.
  */
 #include "control/internal.h"
+#include "control/seccomp.h"
+#include "control/signals.h"
 
 static bool has_signal_due(pid_t tid)
 {

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "control/internal.h"
+#include "control/seccomp.h"
 #include "kernel/channel.h"
 #include "syscall/decode.h"
 

@@ -7,7 +7,6 @@
 #include <bsd/sys/queue.h>
 #include <bsd/sys/tree.h>
 #include <pthread.h>
-#include <semaphore.h>
 #include <signal.h>
 #include <sys/ptrace.h>
 
@@ -18,6 +17,7 @@
 #include "control/ptrace.h"
 #include "control/sleeper.h"
 #include "control/thread.h"
+#include "control/wait.h"
 #include "control/watchpoints/hooks.h"
 #include "sources/live/live.h"
 #include "util/cache.h"
@@ -64,6 +64,14 @@ struct control {
     uint64_t call_instruction;             /* where the agent last found one */
 };
 
+/* ptrace.c: the system call itself, which no other layer makes. */
+__attribute__((warn_unused_result)) long request(int what, pid_t tid, uintptr_t address,
+                                                 uintptr_t data);
+/* After a request has failed, where the caller can do nothing about it. The death of the thread is
+ * told by its report; any other failure is given by the next wait or release. */
+void note_refusal(int what, pid_t tid);
+/* A request that gives no answer, with note_refusal() if it fails. */
+void send_request(int what, pid_t tid, uintptr_t address, uintptr_t data);
 /* tracer.c: every thread and process that we control, and the events that wait to be read. */
 int claim_tracer(void);
 bool tracer_has_strays(void);
@@ -105,35 +113,6 @@ bool notices_waiting(void);
 int control_of(struct proc *proc, struct control **out);
 int thread_of(struct proc *proc, pid_t tid, struct thread **out);
 int held_thread_of(struct proc *proc, pid_t tid, bool on_event, struct thread **out);
-
-/* wait.c */
-struct report {
-    pid_t tid;
-    bool ended;
-    int status;
-};
-
-/* Handles at least one report, or fails with ETIMEDOUT, ECHILD, or if `cancellable` EINTR or
- * ECANCELED. */
-int pump(uint64_t deadline, bool cancellable);
-int pump_until(bool (*done)(void *), void *context, uint64_t deadline, bool cancellable);
-/* Handles the report of one thread, if it has one. */
-bool poll_thread(pid_t tid);
-/* The same for each thread of a process, or with NULL for every thread. */
-void poll_each(struct control *control);
-/* Calls `act` for each thread. Among thousands it handles reports on the way, so that no thread
- * has to wait for the whole pass. No report may be in hand. */
-void act_on_each(struct control *control, void (*act)(struct thread *));
-/* Whether an answer of waitid is of a thread's end, and not of a stop. */
-bool tells_of_end(const siginfo_t *info);
-/* Looks at one thread's report without consuming it. */
-bool peek(pid_t tid, struct report *out);
-void consume(pid_t tid);
-bool is_our_tracee(pid_t tid);
-/* The thread is likely to be the next to report. */
-void expect_soon(pid_t tid);
-/* Keeps the descriptor of proc_event_fd() true, and passes `result` through. */
-int update_poll(int result);
 
 /* dispatch.c */
 void dispatch(const struct report *report, bool consumed);
@@ -247,17 +226,6 @@ void forget_passed_over(struct control *control);
 /* For a change that every thread has to make in itself: fails if some cannot. */
 int refuse_kernel_workers(const struct control *control, const char *what);
 
-/* reaper.c */
-struct reaper {
-    pid_t pid;
-    _Atomic pid_t seizing;
-    bool running;
-    pthread_t thread;
-    sem_t dismissed;
-};
-void start_reaper(struct reaper *reaper, pid_t pid);
-void stop_reaper(struct reaper *reaper);
-
 /* attach.c */
 /* Takes one thread, which has just been found to be safe to stop, and directs it to. */
 int attach_and_interrupt(struct proc *proc, pid_t tid);
@@ -270,59 +238,3 @@ bool owes_call(const struct thread *thread);
 enum { RELEASE_MS = 500 };
 void begin_release(struct control *control);
 void finish_release(struct control *control, uint64_t deadline);
-
-/* restart.c: a stop must not show as EINTR. */
-/* Whether a stop makes the call fail, so that it has to be made again from its start. */
-bool is_fragile(const struct arch *arch, int64_t number);
-void note_sleeper(struct thread *thread);
-void note_stepper(struct thread *thread);
-void mend_at_exit(struct thread *thread, bool interrupted);
-void mend_outside_call(struct thread *thread);
-/* At the entry to restart_syscall, with avoids_restart set: makes it the call that it stands for.
- */
-void avoid_restart(struct thread *thread);
-void undo_rewind_for_handler(struct thread *thread, int signal);
-int abort_call(struct thread *thread);
-
-/* signals.c */
-/* Those that are pending and not held. */
-uint64_t signals_due(pid_t tid);
-bool handler_is_due(pid_t tid);
-/* To force a signal on a thread that holds it, the kernel resets its handler. So those that we
- * cause are let through while the thread runs its own code, and are held again at each stop. */
-void hide_held_signals(struct thread *thread, uint64_t signals);
-void restore_held_signals(struct thread *thread);
-/* It is on its way back into a call, and may still have that call's own signal mask. */
-bool is_going_back_in(const struct thread *thread);
-int fault_of(struct thread *thread);
-/* The signal to resume with, having arranged for the current signal to be taken. */
-int prepare_delivery(struct thread *thread);
-/* At a signal's stop: if it is the one that we sent, makes the owed signal current in its place. */
-bool take_owed_signal(struct thread *thread);
-void finish_rehold(struct thread *thread);
-/* A SIGTRAP that we have caused may be waiting behind this stop, and would kill a released thread.
- */
-bool own_trap_is_pending(const struct thread *thread);
-void begin_step(struct thread *thread, int signal);
-void end_step(struct thread *thread);
-bool is_own_trap(const struct thread *thread, int fault);
-
-/* seccomp.c: fails, saying why, unless the thread's filters surely let it live through this call.
- */
-int check_seccomp(pid_t tid, const struct arch *arch, int64_t number, const uint64_t args[6],
-                  uint64_t pc);
-/* The same, and fails too if they would make the call fail. */
-int check_seccomp_grants(pid_t tid, const struct arch *arch, int64_t number, const uint64_t args[6],
-                         uint64_t pc);
-/* After PTRACE_SECCOMP_GET_FILTER has failed: fails with the cause and the cure. */
-int explain_unreadable_filter(const char *why_needed);
-bool has_seccomp(pid_t tid);
-enum filter_verdict {
-    CALL_IS_ALLOWED,
-    CALL_MAY_BE_ALLOWED /* the filters cannot be read */,
-    CALL_IS_BARRED
-};
-enum filter_verdict seccomp_verdict(const struct thread *thread, const struct arch *arch,
-                                    int64_t number, const uint64_t args[6], uint64_t pc);
-/* At the exit from a call: whether it failed because a filter said so. */
-bool was_denied(const struct thread *thread);

@@ -1,6 +1,7 @@
 /* Stops that an operation makes for itself. The controller sees no event of them. */
 #include "control/internal.h"
 #include "control/spare.h"
+#include "control/wait.h"
 
 /* A thread that can stop does so as soon as it gets a CPU. */
 enum { PAUSE_MS = 2000, VISIT_MS = 1000 };

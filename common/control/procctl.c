@@ -5,6 +5,8 @@
 #include <sys/prctl.h>
 
 #include "control/borrow.h"
+#include "control/seccomp.h"
+#include "control/wait.h"
 
 /* ---- PROC_TRACE_CTL and PROC_TRACE_STATUS ---- */
 

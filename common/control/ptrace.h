@@ -8,13 +8,6 @@ struct regset {
     uint8_t bytes[16384]; /* XSAVE with AMX is the largest, at 11 KB */
 };
 
-__attribute__((warn_unused_result)) long request(int what, pid_t tid, uintptr_t address,
-                                                 uintptr_t data);
-/* After a request has failed, where the caller can do nothing about it. The death of the thread is
- * told by its report; any other failure is given by the next wait or release. */
-void note_refusal(int what, pid_t tid);
-/* A request that gives no answer, with note_refusal() if it fails. */
-void send_request(int what, pid_t tid, uintptr_t address, uintptr_t data);
 /* gVisor saves all but the general registers lazily, and not for a tracer's sake. */
 #define STALE_REGISTERS_REASON "this kernel may give a tracer old values of them"
 int get_regset(pid_t tid, unsigned set, void *buffer, size_t *size);

@@ -5,7 +5,10 @@
  * helped: Linux lets it go when the controller's thread exits, and until then it is a stray.
  */
 #include "control/internal.h"
+#include "control/restart.h"
+#include "control/signals.h"
 #include "control/spare.h"
+#include "control/wait.h"
 
 /* How long a release waits for a call that shows no progress, and how long for any once the user
  * has asked to finish. */

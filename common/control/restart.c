@@ -3,7 +3,10 @@
  * is ignored. This turns that into the kernel's own "restart unless a handler runs", and hands a
  * call that has made progress to finish.c.
  */
+#include "control/restart.h"
 #include "control/call_stop.h"
+#include "control/seccomp.h"
+#include "control/signals.h"
 
 #include "kernel/channel.h"
 

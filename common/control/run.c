@@ -1,5 +1,8 @@
 /* Holding a thread, and letting it go on. */
 #include "control/internal.h"
+#include "control/restart.h"
+#include "control/signals.h"
+#include "control/wait.h"
 
 #include "syscall/calls.h"
 

@@ -3,6 +3,7 @@
 #include <linux/seccomp.h>
 
 #include "control/internal.h"
+#include "control/seccomp.h"
 #include "syscall/calls.h"
 
 struct machine {

@@ -8,7 +8,10 @@
  */
 #include <sys/stat.h>
 
+#include "control/exec_unblocker.h"
 #include "control/internal.h"
+#include "control/restart.h"
+#include "control/wait.h"
 #include "util/target_read.h"
 
 struct seizure {

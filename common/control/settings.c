@@ -1,5 +1,6 @@
 /* What is traced, and the modes. */
 #include "control/internal.h"
+#include "control/wait.h"
 
 enum {
     ALL_MODES = PROC_FORK | PROC_RLC | PROC_KLC | PROC_ASYNC | PROC_BPTADJ,

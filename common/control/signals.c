@@ -1,5 +1,7 @@
 /* Faults, and the delivery of a thread's current signal. */
+#include "control/signals.h"
 #include "control/internal.h"
+#include "control/restart.h"
 
 enum { ANY_CODE = 0 };
 

@@ -2,6 +2,7 @@
 #include "control/spare.h"
 
 #include "control/internal.h"
+#include "control/wait.h"
 #include "kernel/features.h"
 
 #define LOOK_NS (2 * NS_PER_MS)

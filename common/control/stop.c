@@ -1,5 +1,7 @@
 /* PCSTOP, PCRUN and their kin, for one thread or for the process. */
 #include "control/internal.h"
+#include "control/restart.h"
+#include "control/wait.h"
 #include "kernel/features.h"
 
 static int direct_some(struct proc *proc, pid_t tid, bool announce)

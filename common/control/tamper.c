@@ -1,5 +1,7 @@
 /* Making a call fail, and leaving a process stopped for another tool. */
 #include "control/borrow.h"
+#include "control/seccomp.h"
+#include "control/wait.h"
 
 enum { STOP_MS = 500, PARK_MS = 2000 };
 

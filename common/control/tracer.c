@@ -1,5 +1,6 @@
 /* The books: every thread and process under control, and the events that wait to be read. */
 #include "control/internal.h"
+#include "control/wait.h"
 
 static struct {
     pid_t process, owner;

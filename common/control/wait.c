@@ -16,6 +16,7 @@
 #include <sys/wait.h>
 
 #include "control/internal.h"
+#include "control/wait.h"
 
 enum {
     SPIN_NS = 80000,

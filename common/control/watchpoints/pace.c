@@ -1,4 +1,6 @@
 /* How a thread of a watched process may run on: freely, or by a step. And how it is let go. */
+#include "control/signals.h"
+#include "control/wait.h"
 #include "control/watchpoints/watchpoints.h"
 
 static bool is_restarting(const struct thread *thread)

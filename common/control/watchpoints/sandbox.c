@@ -2,6 +2,7 @@
 #include <sys/prctl.h>
 
 #include "control/borrow.h"
+#include "control/seccomp.h"
 #include "control/watchpoints/watchpoints.h"
 
 /* PR_SET_MDWE and PR_GET_MDWE, of Linux 6.3. */

@@ -1,4 +1,5 @@
 /* Telling our faults and traps from the program's, and keeping its signals as they would be. */
+#include "control/signals.h"
 #include "control/borrow.h"
 #include "control/watchpoints/watchpoints.h"
 
