@@ -23,7 +23,7 @@ static bool has_right_to_attach(pid_t tid)
 {
     AUTO_CLOSE const int memory = open_kernel_file(AT_FDCWD, proc_path(tid, "mem").text);
 
-    return memory >= 0 && request(PTRACE_SEIZE, 0, 0, 0) != 0 && errno == ESRCH;
+    return memory >= 0 && ptrace_request(PTRACE_SEIZE, 0, 0, 0) != 0 && errno == ESRCH;
 }
 
 int explain_attach_failure(struct proc *proc, pid_t tid, int error)
@@ -68,7 +68,7 @@ static int check_attachable(struct proc *proc, pid_t tid)
         return fail(EINVAL, "a process cannot control itself");
     TRY(require_own_procfs());
     const bool exists = tgkill(proc->pid, tid ? tid : proc->pid, 0) == 0 || errno == EPERM;
-    return exists ? claim_tracer() : fail(ENOENT, tid ? "no such thread" : "the process has ended");
+    return exists ? tracer_claim() : fail(ENOENT, tid ? "no such thread" : "the process has ended");
 }
 
 void (*before_attach)(void);
@@ -93,7 +93,7 @@ static int attach(struct proc *proc, struct attachment how)
     control->events = how.events;
     control->is_snapshot = how.is_snapshot;
 
-    int error = UNLESS_SHORT(take_threads(control, how.tid));
+    int error = UNLESS_SHORT(control_seize_threads(control, how.tid));
     /* While our directory still answers, the id cannot have passed to another process. */
     if (!error && !is_still_there(live_of(proc)->dir))
         error = fail(ENOENT, "the process has ended");
@@ -103,7 +103,7 @@ static int attach(struct proc *proc, struct attachment how)
                     : control->passed_over.has_workers
                         ? "no live thread matches but workers of the kernel, which run no user code"
                         : "no live thread matches");
-    return error ? release_after(proc, error) : update_poll(0);
+    return error ? release_after(proc, error) : event_update_fd(0);
 }
 
 int proc_attach(struct proc *proc, pid_t tid)
@@ -137,7 +137,7 @@ int attach_and_interrupt(struct proc *proc, pid_t tid)
     /* A call that it has entered meanwhile is young. To spare it would mean to stay attached. */
     thread->wanted.stop = true;
     if (!thread->run.interrupted && thread->stop == STOP_NONE)
-        interrupt(thread);
-    expect_soon(tid);
+        thread_interrupt(thread);
+    report_expect_soon(tid);
     return 0;
 }

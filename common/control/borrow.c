@@ -11,9 +11,9 @@
 #include "control/signals.h"
 #include "control/wait.h"
 
-enum { LOAN_MS = 5000, GET_USER_DISPATCH = 0x4211 };
+enum { AGENT_MS = 5000, GET_USER_DISPATCH = 0x4211 };
 
-bool is_irreversible(enum call call)
+bool call_is_irreversible(enum call call)
 {
     static const enum call calls[] = {CALL_fork,         CALL_vfork,     CALL_clone,
                                       CALL_clone3,       CALL_execve,    CALL_execveat,
@@ -27,48 +27,48 @@ bool is_irreversible(enum call call)
 
 /* ---- Moving the thread from stop to stop ---- */
 
-static int lose(struct thread *thread)
+static int mark_killed(struct thread *thread)
 {
     thread_set_held(thread, false);
     thread_clear_stop(thread);
     return fail(ENOENT, "the thread has been killed");
 }
 
-void renew(struct loan *loan)
+void agent_renew_deadline(struct agent *agent)
 {
-    loan->deadline = deadline_after(LOAN_MS);
-    loan->cancellable = false;
+    agent->deadline = deadline_after(AGENT_MS);
+    agent->cancellable = false;
 }
 
-static bool is_late(const struct loan *loan)
+static bool is_late(const struct agent *agent)
 {
-    return monotonic_ns() >= loan->deadline || (loan->cancellable && guard_cancelled());
+    return monotonic_ns() >= agent->deadline || (agent->cancellable && guard_cancelled());
 }
 
-static bool hurry(pid_t tid, void *loan)
+static bool interrupt_if_late(pid_t tid, void *agent)
 {
-    if (is_late(loan))
-        send_request(PTRACE_INTERRUPT, tid, 0, 0);
+    if (is_late(agent))
+        ptrace_send(PTRACE_INTERRUPT, tid, 0, 0);
     return true;
 }
 
 /* Only this thread is asked about: the reports of others, and of its death, keep for later. */
-static int await_report(struct loan *loan, struct report *report)
+static int await_report(struct agent *agent, struct report *report)
 {
-    const bool alive = await_thread(loan->thread->tid, report, hurry, loan) && !report->ended &&
-                       report->status >> 8 != PTRACE_EVENT_EXIT;
-    return alive ? 0 : lose(loan->thread);
+    const bool alive = report_await(agent->thread->tid, report, interrupt_if_late, agent) &&
+                       !report->ended && report->status >> 8 != PTRACE_EVENT_EXIT;
+    return alive ? 0 : mark_killed(agent->thread);
 }
 
-static int advance(struct loan *loan, int signal)
+static int advance(struct agent *agent, int signal)
 {
-    struct thread *thread = loan->thread;
+    struct thread *thread = agent->thread;
     const bool in_call = thread->stop == STOP_ENTRY;
     struct report report;
 
-    if (!restart_thread(thread, PTRACE_SYSCALL, signal))
-        return lose(thread);
-    TRY(await_report(loan, &report));
+    if (!ptrace_resume(thread, PTRACE_SYSCALL, signal))
+        return mark_killed(thread);
+    TRY(await_report(agent, &report));
     thread->report = report.status;
     thread->unconsumed = true;
     /* Our own filter's stop comes between the two of a call. */
@@ -86,30 +86,31 @@ static int advance(struct loan *loan, int signal)
 }
 
 /* Of the signals, only SIGSTOP and faults can come. `awaited` is the one that we have sent. */
-static int run_to(struct loan *loan, enum stop_kind goal, int awaited)
+static int run_to(struct agent *agent, enum stop_kind goal, int awaited)
 {
-    struct thread *thread = loan->thread;
+    struct thread *thread = agent->thread;
 
     for (int signal = 0;;) {
         if (goal == STOP_TRAP)
-            send_request(PTRACE_INTERRUPT, thread->tid, 0, 0);
-        TRY(advance(loan, signal));
+            ptrace_send(PTRACE_INTERRUPT, thread->tid, 0, 0);
+        TRY(advance(agent, signal));
         signal = thread->stop == STOP_SIGNAL ? thread->report : 0;
         if (thread->stop == goal && signal == awaited)
             return 0;
         if (signal && signal != SIGSTOP)
             return fail(EFAULT, "the thread got %s on its way", proc_signal_name(NULL, signal));
-        signal = loan->drops_stops ? 0 : signal;
-        loan->owes_trap |= thread->stop == STOP_TRAP;
+        signal = agent->drops_stops ? 0 : signal;
+        agent->owes_trap |= thread->stop == STOP_TRAP;
         /* A frozen thread answers a trap, and goes no further. */
-        if (goal == STOP_ENTRY && thread->stop == STOP_TRAP && !thread->job_signal && is_late(loan))
+        if (goal == STOP_ENTRY && thread->stop == STOP_TRAP && !thread->job_signal &&
+            is_late(agent))
             return fail(ETIMEDOUT, "the thread does not run; it may be frozen");
     }
 }
 
 /* ---- Where the calls are made ---- */
 
-struct search {
+struct instruction_search {
     struct proc *proc;
     const struct cpu *cpu;
     enum proc_map_kind kind;
@@ -118,7 +119,7 @@ struct search {
 
 static int search_mapping(const struct proc_map *map, void *context)
 {
-    struct search *search = context;
+    struct instruction_search *search = context;
     const struct instruction *wanted = &search->cpu->call_instruction;
     uint8_t page[4096];
 
@@ -138,17 +139,18 @@ static int search_mapping(const struct proc_map *map, void *context)
 }
 
 /* The vdso first: its pages cannot be waiting for a file system. */
-static int find_instruction(struct loan *loan)
+static int find_instruction(struct agent *agent)
 {
     static const enum proc_map_kind kinds[] = {PROC_KIND_VDSO, PROC_KIND_FILE};
-    struct control *control = loan->thread->control;
-    const uint64_t pc = loan->saved.value[loan->cpu->pc];
-    const uint64_t likely[] = {pc - loan->cpu->call_instruction.length, control->call_instruction};
-    struct search search = {.proc = control->proc, .cpu = loan->cpu};
+    struct control *control = agent->thread->control;
+    const uint64_t pc = agent->saved.value[agent->cpu->pc];
+    const uint64_t likely[] = {pc - agent->cpu->call_instruction.length, control->call_instruction};
+    struct instruction_search search = {.proc = control->proc, .cpu = agent->cpu};
 
     FOR_EACH(address, likely)
-        if (!search.found && (address > likely || (loan->thread->status.call && !control->watch)) &&
-            is_call_instruction(loan->thread->tid, loan->cpu, *address))
+        if (!search.found &&
+            (address > likely || (agent->thread->status.call && !control->watch)) &&
+            is_call_instruction(agent->thread->tid, agent->cpu, *address))
             search.found = *address;
     FOR_EACH(kind, kinds) {
         search.kind = *kind;
@@ -156,7 +158,7 @@ static int find_instruction(struct loan *loan)
             search.found ? 0 : proc_walk_maps(control->proc, 0, search_mapping, &search);
         TRY(MAX(error, 0));
     }
-    control->call_instruction = loan->instruction = search.found;
+    control->call_instruction = agent->instruction = search.found;
     return search.found ? 0 : fail(ENOTSUP, "it has no system call instruction to borrow");
 }
 
@@ -164,14 +166,15 @@ static bool dispatches_its_own_calls(pid_t tid)
 {
     uint64_t configuration[4] = {0};
 
-    return request(GET_USER_DISPATCH, tid, sizeof(configuration), (uintptr_t)configuration) == 0 &&
+    return ptrace_request(GET_USER_DISPATCH, tid, sizeof(configuration),
+                          (uintptr_t)configuration) == 0 &&
            configuration[0] != 0;
 }
 
-int borrow(struct thread *thread, struct loan *loan)
+int agent_borrow(struct thread *thread, struct agent *agent)
 {
-    *loan = (struct loan){.thread = thread};
-    renew(loan);
+    *agent = (struct agent){.thread = thread};
+    agent_renew_deadline(agent);
     if (thread->stop == STOP_EVENT)
         return fail(EBUSY, "thread %d is in the middle of a fork, exec or exit", thread->tid);
     if (thread->signal.carrier || thread->signal.reblock || own_trap_is_pending(thread))
@@ -181,39 +184,40 @@ int borrow(struct thread *thread, struct loan *loan)
                     thread->tid);
     if (dispatches_its_own_calls(thread->tid))
         return fail(EPERM, "it catches its own system calls (syscall user dispatch)");
-    TRY(get_registers(thread->tid, &loan->saved));
-    loan->cpu = loan->saved.cpu;
-    if (thread->stop == STOP_ENTRY && !equal(thread->call.arch, loan->cpu->arch->name))
+    TRY(get_registers(thread->tid, &agent->saved));
+    agent->cpu = agent->saved.cpu;
+    if (thread->stop == STOP_ENTRY && !equal(thread->call.arch, agent->cpu->arch->name))
         return fail(EBUSY, "thread %d is entering a call of another convention", thread->tid);
-    return find_instruction(loan);
+    return find_instruction(agent);
 }
 
 /* ---- Taking it ---- */
 
 /* On its way to our call the kernel would forget that it is in a restartable sequence. */
-static void save_rseq(struct loan *loan)
+static void save_rseq(struct agent *agent)
 {
-    const pid_t tid = loan->thread->tid;
+    const pid_t tid = agent->thread->tid;
 
     /* A sequence makes no calls. */
-    if (loan->home == STOP_ENTRY || loan->home == STOP_EXIT)
+    if (agent->original_stop == STOP_ENTRY || agent->original_stop == STOP_EXIT)
         return;
-    loan->rseq_address = find_rseq_section(tid, &loan->saved);
-    if (loan->rseq_address)
-        read_thread_memory(tid, loan->rseq_address, &loan->rseq_section,
-                           sizeof(loan->rseq_section));
+    agent->rseq_address = find_rseq_section(tid, &agent->saved);
+    if (agent->rseq_address)
+        read_thread_memory(tid, agent->rseq_address, &agent->rseq_section,
+                           sizeof(agent->rseq_section));
 }
 
-static int save_lost_registers(struct loan *loan)
+static int save_lost_registers(struct agent *agent)
 {
-    if (!loan->cpu->lost_in_call || loan->home == STOP_ENTRY || loan->home == STOP_EXIT)
+    if (!agent->cpu->lost_in_call || agent->original_stop == STOP_ENTRY ||
+        agent->original_stop == STOP_EXIT)
         return 0;
-    if (!(loan->lost = malloc(sizeof(*loan->lost))))
+    if (!(agent->lost = malloc(sizeof(*agent->lost))))
         return fail_memory();
-    loan->lost->size = sizeof(loan->lost->bytes);
-    if (get_regset(loan->thread->tid, loan->cpu->lost_in_call, loan->lost->bytes,
-                   &loan->lost->size) != 0)
-        loan->lost->size = 0;
+    agent->lost->size = sizeof(agent->lost->bytes);
+    if (get_regset(agent->thread->tid, agent->cpu->lost_in_call, agent->lost->bytes,
+                   &agent->lost->size) != 0)
+        agent->lost->size = 0;
     return 0;
 }
 
@@ -221,38 +225,38 @@ static int save_lost_registers(struct loan *loan)
  * Where the kernel winds a call back before the stop, only its own stack knows how the call is to
  * go on. So the thread is let into that call, and borrowed at the entry.
  */
-static bool must_reenter(const struct loan *loan)
+static bool must_reenter(const struct agent *agent)
 {
-    const struct thread *thread = loan->thread;
+    const struct thread *thread = agent->thread;
 
-    return loan->cpu->rewinds_before_stop && thread->ownership != OWNERSHIP_TRACEME &&
+    return agent->cpu->rewinds_before_stop && thread->ownership != OWNERSHIP_TRACEME &&
            thread->status.why != PROC_WHY_FAULTED &&
-           (loan->home == STOP_TRAP || loan->home == STOP_SIGNAL) &&
+           (agent->original_stop == STOP_TRAP || agent->original_stop == STOP_SIGNAL) &&
            thread_call_is_broken(thread) &&
-           is_call_instruction(thread->tid, loan->cpu, loan->saved.value[loan->cpu->pc]) &&
-           !is_irreversible(call_of(loan->cpu->arch, thread->call.number));
+           is_call_instruction(thread->tid, agent->cpu, agent->saved.value[agent->cpu->pc]) &&
+           !call_is_irreversible(call_of(agent->cpu->arch, thread->call.number));
 }
 
-static int take(struct loan *loan)
+static int take_over(struct agent *agent)
 {
-    struct thread *thread = loan->thread;
+    struct thread *thread = agent->thread;
 
-    loan->owes_trap = thread->run.interrupted;
+    agent->owes_trap = thread->run.interrupted;
     /* A call that is to be restarted relies on passing through the kernel's signal code. */
     if (thread->stop == STOP_EXIT && is_restart(thread->call.error)) {
-        TRY(run_to(loan, STOP_TRAP, 0));
-        TRY(get_registers(thread->tid, &loan->saved));
+        TRY(run_to(agent, STOP_TRAP, 0));
+        TRY(get_registers(thread->tid, &agent->saved));
     }
-    loan->home = thread->stop;
-    TRY(save_lost_registers(loan));
-    save_rseq(loan);
-    TRY(get_mask(thread->tid, &loan->mask));
+    agent->original_stop = thread->stop;
+    TRY(save_lost_registers(agent));
+    save_rseq(agent);
+    TRY(get_mask(thread->tid, &agent->mask));
     TRY(set_mask(thread->tid, UINT64_MAX));
-    loan->taken = true;
-    if (must_reenter(loan)) {
-        TRY(run_to(loan, STOP_ENTRY, 0));
-        TRY(get_registers(thread->tid, &loan->saved));
-        loan->reentered = true;
+    agent->taken = true;
+    if (must_reenter(agent)) {
+        TRY(run_to(agent, STOP_ENTRY, 0));
+        TRY(get_registers(thread->tid, &agent->saved));
+        agent->reentered = true;
     }
     return 0;
 }
@@ -260,11 +264,11 @@ static int take(struct loan *loan)
 /* ---- Calls ---- */
 
 /* The kernel has room to remember how to go on with one timed wait. */
-static bool would_forget_sleep(const struct loan *loan, enum call call)
+static bool would_forget_sleep(const struct agent *agent, enum call call)
 {
     static const enum call timed[] = {CALL_nanosleep, CALL_clock_nanosleep, CALL_poll, CALL_futex,
                                       CALL_restart_syscall};
-    const char *theirs = thread_call_is_broken(loan->thread) ? loan->thread->call.name : NULL;
+    const char *theirs = thread_call_is_broken(agent->thread) ? agent->thread->call.name : NULL;
     bool we_would = false;
     bool they_do = false;
 
@@ -275,68 +279,69 @@ static bool would_forget_sleep(const struct loan *loan, enum call call)
     return we_would && they_do;
 }
 
-static int check_call(const struct loan *loan, enum call call, const uint64_t args[MOST_ARGUMENTS])
+static int check_call(const struct agent *agent, enum call call,
+                      const uint64_t args[MOST_ARGUMENTS])
 {
-    const struct cpu *cpu = loan->cpu;
-    const pid_t tid = loan->thread->tid;
+    const struct cpu *cpu = agent->cpu;
+    const pid_t tid = agent->thread->tid;
     const int number = call_number(cpu->arch, call);
     uint64_t stale[MOST_ARGUMENTS];
 
-    if (number < 0 || is_irreversible(call))
+    if (number < 0 || call_is_irreversible(call))
         return fail(ENOTSUP, "the agent cannot call %s on %s", call_rows[call].name,
                     cpu->arch->name);
-    if (would_forget_sleep(loan, call))
+    if (would_forget_sleep(agent, call))
         return fail(EBUSY, "thread %d is in a timed wait, which %s would spoil", tid,
                     call_rows[call].name);
     TRY(check_seccomp(tid, cpu->arch, number, args,
-                      loan->instruction + cpu->call_instruction.length));
-    if (!cpu->rewinds_before_stop || !loan->thread->status.call)
+                      agent->instruction + cpu->call_instruction.length));
+    if (!cpu->rewinds_before_stop || !agent->thread->status.call)
         return 0;
     /* There, a filter sees the first argument of the call whose entry we take over. */
     memcpy(stale, args, sizeof(stale));
-    stale[0] = loan->thread->call.args[0];
+    stale[0] = agent->thread->call.args[0];
     return check_seccomp(tid, cpu->arch, number, stale,
-                         loan->instruction + cpu->call_instruction.length);
+                         agent->instruction + cpu->call_instruction.length);
 }
 
-static int make_call(struct loan *loan, int number, const uint64_t args[MOST_ARGUMENTS],
+static int make_call(struct agent *agent, int number, const uint64_t args[MOST_ARGUMENTS],
                      int64_t *result)
 {
-    const struct cpu *cpu = loan->cpu;
-    const pid_t tid = loan->thread->tid;
-    struct registers registers = loan->saved;
+    const struct cpu *cpu = agent->cpu;
+    const pid_t tid = agent->thread->tid;
+    struct registers registers = agent->saved;
 
-    registers.value[cpu->pc] = loan->instruction;
+    registers.value[cpu->pc] = agent->instruction;
     registers.value[cpu->flags] &= ~cpu->trapping_flags;
     registers.value[cpu->number] = (uint64_t)number;
     for (size_t i = 0; i < MOST_ARGUMENTS; i++)
         registers.value[cpu->args[i]] = args[i];
-    if (loan->thread->stop != STOP_ENTRY) {
+    if (agent->thread->stop != STOP_ENTRY) {
         TRY(set_registers_and_call(tid, &registers, -1));
-        TRY(run_to(loan, STOP_ENTRY, 0));
+        TRY(run_to(agent, STOP_ENTRY, 0));
     }
     registers.value[cpu->pc] += cpu->call_instruction.length;
     TRY(set_registers_and_call(tid, &registers, number));
-    TRY(run_to(loan, STOP_EXIT, 0));
+    TRY(run_to(agent, STOP_EXIT, 0));
     TRY(get_registers(tid, &registers));
     *result = call_result(cpu->arch, (int64_t)registers.value[cpu->result]);
     return 0;
 }
 
-int loan_call(struct loan *loan, enum call call, const uint64_t args[MOST_ARGUMENTS],
-              int64_t *result)
+int agent_plain_call(struct agent *agent, enum call call, const uint64_t args[MOST_ARGUMENTS],
+                     int64_t *result)
 {
     *result = 0;
-    TRY(check_call(loan, call, args));
-    if (loan->rehearsal)
+    TRY(check_call(agent, call, args));
+    if (agent->dry_run)
         return 0;
-    if (!loan->taken)
-        TRY(take(loan));
+    if (!agent->taken)
+        TRY(take_over(agent));
     for (;;) {
-        TRY(make_call(loan, call_number(loan->cpu->arch, call), args, result));
+        TRY(make_call(agent, call_number(agent->cpu->arch, call), args, result));
         const bool broken = *result < 0 && is_restart((int)-*result);
 
-        if ((broken || *result == -EINTR) && is_late(loan))
+        if ((broken || *result == -EINTR) && is_late(agent))
             return guard_cancelled()
                        ? fail(ECANCELED, "asked to finish")
                        : fail(ETIMEDOUT, "%s did not return in time", call_rows[call].name);
@@ -347,120 +352,122 @@ int loan_call(struct loan *loan, enum call call, const uint64_t args[MOST_ARGUME
 
 /* ---- Giving it back ---- */
 
-static int64_t saved_call(const struct loan *loan)
+static int64_t saved_call(const struct agent *agent)
 {
-    const struct cpu *cpu = loan->cpu;
+    const struct cpu *cpu = agent->cpu;
 
     if (cpu->current_call != NO_REGISTER)
-        return signed_register(&loan->saved, cpu->current_call);
-    return loan->home == STOP_ENTRY || loan->reentered ? signed_register(&loan->saved, cpu->number)
-                                                       : -1;
+        return signed_register(&agent->saved, cpu->current_call);
+    return agent->original_stop == STOP_ENTRY || agent->reentered
+               ? signed_register(&agent->saved, cpu->number)
+               : -1;
 }
 
 /* If the thread gets no further than the call instruction, it is still whole. */
-static int return_to_entry(struct loan *loan)
+static int return_to_entry(struct agent *agent)
 {
-    const struct cpu *cpu = loan->cpu;
-    struct registers rewound = loan->saved;
+    const struct cpu *cpu = agent->cpu;
+    struct registers rewound = agent->saved;
 
     rewound.value[cpu->pc] -= cpu->call_instruction.length;
-    rewound.value[cpu->number] = (uint64_t)saved_call(loan);
-    TRY(set_registers_and_call(loan->thread->tid, &rewound, -1));
-    TRY(run_to(loan, STOP_ENTRY, 0));
-    return set_registers_and_call(loan->thread->tid, &loan->saved, saved_call(loan));
+    rewound.value[cpu->number] = (uint64_t)saved_call(agent);
+    TRY(set_registers_and_call(agent->thread->tid, &rewound, -1));
+    TRY(run_to(agent, STOP_ENTRY, 0));
+    return set_registers_and_call(agent->thread->tid, &agent->saved, saved_call(agent));
 }
 
 /* The call has run unseen, and may have met a watched page. It is left to be made again. */
-static int undo_watched_fault(struct loan *loan)
+static int undo_watched_fault(struct agent *agent)
 {
-    const struct cpu *cpu = loan->cpu;
-    struct thread *thread = loan->thread;
+    const struct cpu *cpu = agent->cpu;
+    struct thread *thread = agent->thread;
     struct registers registers;
 
     TRY(get_registers(thread->tid, &registers));
     if (signed_register(&registers, cpu->result) != -EFAULT)
         return 0;
-    registers.value[cpu->result] = loan->saved.value[cpu->result];
+    registers.value[cpu->result] = agent->saved.value[cpu->result];
     thread->syscall.rewound_pc = registers.value[cpu->pc] -= cpu->call_instruction.length;
     return set_registers(thread->tid, &registers);
 }
 
-static int fall_asleep_again(struct loan *loan)
+static int fall_asleep_again(struct agent *agent)
 {
-    struct thread *thread = loan->thread;
+    struct thread *thread = agent->thread;
     struct registers registers;
 
-    TRY(set_mask(thread->tid, loan->mask));
-    send_request(PTRACE_INTERRUPT, thread->tid, 0, 0);
-    TRY(run_to(loan, STOP_EXIT, 0));
+    TRY(set_mask(thread->tid, agent->mask));
+    ptrace_send(PTRACE_INTERRUPT, thread->tid, 0, 0);
+    TRY(run_to(agent, STOP_EXIT, 0));
     /* Only here does the kernel still have the first argument of a call that the trap has broken.
      */
     TRY(get_registers(thread->tid, &registers));
-    thread->call.error = signed_register(&registers, loan->cpu->result) == -EINTR ? EINTR : 0;
+    thread->call.error = signed_register(&registers, agent->cpu->result) == -EINTR ? EINTR : 0;
     thread->syscall.retried = false;
-    mend_at_exit(thread, true);
-    TRY(run_to(loan, STOP_TRAP, 0));
+    restart_repair_at_exit(thread, true);
+    TRY(run_to(agent, STOP_TRAP, 0));
     if (thread->control->watch)
-        TRY(undo_watched_fault(loan));
+        TRY(undo_watched_fault(agent));
     thread->status.flags &= ~(unsigned)PROC_ASLEEP;
-    mend_outside_call(thread);
+    restart_repair_outside_call(thread);
     return 0;
 }
 
 /* A signal can be handed over only in place of another. Nobody else aims these at one thread. */
-static int return_to_signal(struct loan *loan)
+static int return_to_signal(struct agent *agent)
 {
-    struct thread *thread = loan->thread;
+    struct thread *thread = agent->thread;
     const int carrier =
         status_mask(thread->tid, "SigPnd:") & signal_bit(SIGWINCH) ? SIGCHLD : SIGWINCH;
 
     TRY(set_mask(thread->tid, ~signal_bit(carrier)));
     tgkill(thread->control->proc->pid, thread->tid, carrier);
     thread->signal.info_changed = true;
-    return run_to(loan, STOP_SIGNAL, carrier);
+    return run_to(agent, STOP_SIGNAL, carrier);
 }
 
-static int return_home(struct loan *loan)
+static int return_to_original_stop(struct agent *agent)
 {
-    struct thread *thread = loan->thread;
+    struct thread *thread = agent->thread;
 
-    if (loan->home == STOP_ENTRY || loan->reentered) {
-        TRY(return_to_entry(loan));
-        if (loan->reentered)
-            TRY(fall_asleep_again(loan));
+    if (agent->original_stop == STOP_ENTRY || agent->reentered) {
+        TRY(return_to_entry(agent));
+        if (agent->reentered)
+            TRY(fall_asleep_again(agent));
     } else {
 
-        TRY(set_registers_and_call(thread->tid, &loan->saved, saved_call(loan)));
-        if (loan->home == STOP_TRAP && thread->stop != STOP_TRAP)
-            TRY(run_to(loan, STOP_TRAP, 0));
+        TRY(set_registers_and_call(thread->tid, &agent->saved, saved_call(agent)));
+        if (agent->original_stop == STOP_TRAP && thread->stop != STOP_TRAP)
+            TRY(run_to(agent, STOP_TRAP, 0));
     }
-    if (loan->home == STOP_SIGNAL)
-        TRY(return_to_signal(loan));
-    if (loan->lost && loan->lost->size && !loan->reentered)
-        TRY(set_regset(thread->tid, loan->cpu->lost_in_call, loan->lost->bytes, loan->lost->size));
+    if (agent->original_stop == STOP_SIGNAL)
+        TRY(return_to_signal(agent));
+    if (agent->lost && agent->lost->size && !agent->reentered)
+        TRY(set_regset(thread->tid, agent->cpu->lost_in_call, agent->lost->bytes,
+                       agent->lost->size));
     return 0;
 }
 
-int give_back(struct loan *loan, int error)
+int agent_give_back(struct agent *agent, int error)
 {
-    struct thread *thread = loan->thread;
+    struct thread *thread = agent->thread;
 
-    if (loan->taken && thread->stop != STOP_NONE) {
-        renew(loan);
-        const int trouble = return_home(loan);
+    if (agent->taken && thread->stop != STOP_NONE) {
+        agent_renew_deadline(agent);
+        const int trouble = return_to_original_stop(agent);
 
         error = error ? error : trouble;
-        set_mask(thread->tid, loan->mask);
-        if (loan->rseq_section)
-            write_thread_memory(thread->tid, loan->rseq_address, &loan->rseq_section,
-                                sizeof(loan->rseq_section));
+        set_mask(thread->tid, agent->mask);
+        if (agent->rseq_section)
+            write_thread_memory(thread->tid, agent->rseq_address, &agent->rseq_section,
+                                sizeof(agent->rseq_section));
         thread->run.interrupted = false;
-        if (loan->owes_trap && thread->stop != STOP_TRAP)
-            interrupt(thread);
-        consume(thread->tid);
+        if (agent->owes_trap && thread->stop != STOP_TRAP)
+            thread_interrupt(thread);
+        report_consume(thread->tid);
         thread->unconsumed = false;
     }
-    free(loan->lost);
-    loan->lost = NULL;
+    free(agent->lost);
+    agent->lost = NULL;
     return error;
 }

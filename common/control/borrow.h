@@ -6,17 +6,17 @@
 
 enum { MOST_ARGUMENTS = 6 };
 
-struct loan {
+struct agent {
     struct thread *thread;
     const struct cpu *cpu;
-    bool rehearsal;   /* calls are only checked, and seem to succeed */
+    bool dry_run;     /* calls are only checked, and seem to succeed */
     bool drops_stops; /* a pending SIGSTOP is deleted, not obeyed */
     bool cancellable; /* a call that sleeps is broken off when the guard says to finish */
     uint64_t deadline;
 
     /* What is to be put back. */
     bool taken;
-    enum stop_kind home;
+    enum stop_kind original_stop;
     struct registers saved;
     uint64_t mask;
     uint64_t rseq_address, rseq_section;
@@ -27,21 +27,21 @@ struct loan {
 };
 
 /* borrow.c. Nothing happens to the thread before the first call. */
-int borrow(struct thread *thread, struct loan *loan);
+int agent_borrow(struct thread *thread, struct agent *agent);
 /* Gives what follows time of its own, and lets nothing cancel it. */
-void renew(struct loan *loan);
+void agent_renew_deadline(struct agent *agent);
 /* Gives the thread back, and passes `error` through. */
-int give_back(struct loan *loan, int error);
+int agent_give_back(struct agent *agent, int error);
 /* A call with plain arguments. The kernel's answer is in *result, an error as its negative. */
-int loan_call(struct loan *loan, enum call call, const uint64_t args[MOST_ARGUMENTS],
-              int64_t *result);
-bool is_irreversible(enum call call);
+int agent_plain_call(struct agent *agent, enum call call, const uint64_t args[MOST_ARGUMENTS],
+                     int64_t *result);
+bool call_is_irreversible(enum call call);
 
 /* scratch.c: a call whose arguments may point to memory. With no `result`, its failure is ours. */
-int agent_call(struct loan *loan, enum call call, const struct proc_argument *args, size_t nargs,
+int agent_call(struct agent *agent, enum call call, const struct proc_argument *args, size_t nargs,
                int64_t *result);
-#define AGENT_CALL(loan, call, result, ...)                                                        \
-    agent_call(loan, call, (const struct proc_argument[]){__VA_ARGS__},                            \
+#define AGENT_CALL(agent, call, result, ...)                                                       \
+    agent_call(agent, call, (const struct proc_argument[]){__VA_ARGS__},                           \
                COUNT(((const struct proc_argument[]){__VA_ARGS__})), result)
 #define NUMBER(number)                                                                             \
     {                                                                                              \
@@ -58,13 +58,13 @@ int agent_call(struct loan *loan, enum call call, const struct proc_argument *ar
 
 /* agent.c */
 /* Whether the process may be altered at all. */
-int check_agent(struct proc *proc, struct control **control);
-typedef int errand_of_agent(struct loan *loan, void *context);
+int agent_check_allowed(struct proc *proc, struct control **control);
+typedef int agent_task(struct agent *agent, void *context);
 /* Pauses the process and runs an errand in one thread, in any if `tid` is 0, or in EVERY_THREAD. */
-int send_agent(struct proc *proc, pid_t tid, errand_of_agent *errand, void *context);
+int agent_run(struct proc *proc, pid_t tid, agent_task *task, void *context);
 /* Runs an errand that only reads in one thread of a process that is not under control. The others
  * run on. EBUSY, saying why, if no thread can be stopped without harm. */
-int borrow_one_thread(struct proc *proc, errand_of_agent *errand, void *context);
+int agent_run_briefly_attached(struct proc *proc, agent_task *task, void *context);
 
 /* pending.c: deletes every pending instance of a signal, the thread's own or the process's. */
-int delete_pending(struct loan *loan, int signal, bool shared);
+int agent_delete_pending(struct agent *agent, int signal, bool shared);

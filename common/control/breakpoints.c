@@ -83,7 +83,7 @@ struct breakpoint *breakpoint_find(const struct control *control, uint64_t addre
 
 static bool put(struct control *control, uint64_t address, const uint8_t *bytes)
 {
-    return write_memory(control, address, bytes, control->breakpoints->trap.length) ==
+    return control_write_memory(control, address, bytes, control->breakpoints->trap.length) ==
            control->breakpoints->trap.length;
 }
 
@@ -127,7 +127,7 @@ bool breakpoints_are_shared(const struct control *control)
     return control->breakpoints && control->breakpoints->users.count > 1;
 }
 
-void drop_breakpoints(struct control *control)
+void breakpoints_drop(struct control *control)
 {
     struct breakpoints *table = control->breakpoints;
     struct control **users = table ? table->users.items : NULL;
@@ -143,7 +143,7 @@ void drop_breakpoints(struct control *control)
     control->breakpoints = NULL;
 }
 
-void lift_breakpoints(const struct control *control, pid_t pid)
+void breakpoints_lift(const struct control *control, pid_t pid)
 {
     const struct proc_path path = proc_path(pid, "mem");
     AUTO_CLOSE const int memory = control->breakpoints ? open(path.text, O_RDWR | O_CLOEXEC) : -1;
@@ -182,14 +182,14 @@ static bool shares_memory(const struct thread *parent)
 }
 
 /* All are written again, since the copy may have been made while one was lifted for a step. */
-void inherit_breakpoints(const struct thread *parent, struct control *child)
+void breakpoints_inherit(const struct thread *parent, struct control *child)
 {
     struct breakpoints *table = parent->control->breakpoints;
     struct breakpoint *point;
 
     if (!table || (shares_memory(parent) && use_table(child, table)))
         return;
-    lift_breakpoints(parent->control, child->proc->pid);
+    breakpoints_lift(parent->control, child->proc->pid);
     if (!child->keeps_breakpoints)
         return;
     RB_FOREACH(point, breakpoint_tree, &table->tree) {
@@ -217,10 +217,10 @@ static void retire(struct thread *thread, const char *why)
     if (!control->breakpoints || control->breakpoints->retired)
         return;
     control->breakpoints->retired = why;
-    lift_breakpoints(control, thread->tid);
+    breakpoints_lift(control, thread->tid);
 }
 
-void hide_trap(struct thread *thread)
+void breakpoints_unblock_trap(struct thread *thread)
 {
     const struct control *control = thread->control;
 
@@ -230,12 +230,12 @@ void hide_trap(struct thread *thread)
         return;
     /* A handler's frame has to save the true mask. The trap comes once that is built. */
     if (thread->stop == STOP_SIGNAL && thread->status.cursig)
-        interrupt(thread);
-    else if (!is_going_back_in(thread) && !thread->signal.carrier)
-        hide_held_signals(thread, signal_bit(SIGTRAP));
+        thread_interrupt(thread);
+    else if (!thread_is_reentering_call(thread) && !thread->signal.carrier)
+        signals_unblock(thread, signal_bit(SIGTRAP));
 }
 
-void note_trap(struct thread *thread)
+void breakpoints_note_trap(struct thread *thread)
 {
     if (thread->signal.own_fault)
         thread->signal.kept_blocked &= ~signal_bit(SIGTRAP);
@@ -243,7 +243,7 @@ void note_trap(struct thread *thread)
         retire(thread, is_holding);
 }
 
-void note_trap_action(struct thread *thread)
+void breakpoints_note_sigaction(struct thread *thread)
 {
     if (!thread->control->breakpoints || (int)thread->call.args[0] != SIGTRAP)
         return;
@@ -253,7 +253,7 @@ void note_trap_action(struct thread *thread)
         retire(thread, is_ignoring);
 }
 
-bool claim_breakpoint(struct thread *thread)
+bool breakpoint_claim_trap(struct thread *thread)
 {
     struct registers registers;
 
@@ -274,7 +274,8 @@ static bool is_step_trap(pid_t tid, const struct report *report)
     siginfo_t info = {0};
 
     return !report->ended && report->status == SIGTRAP &&
-           request(PTRACE_GETSIGINFO, tid, 0, (uintptr_t)&info) == 0 && info.si_code == TRAP_TRACE;
+           ptrace_request(PTRACE_GETSIGINFO, tid, 0, (uintptr_t)&info) == 0 &&
+           info.si_code == TRAP_TRACE;
 }
 
 /* True if the thread is at the trap of its step. Any other stop is left to be read as usual. */
@@ -290,7 +291,7 @@ static bool step(struct thread *thread, bool into_call)
     if (get_mask(tid, &mask) != 0 || set_mask(tid, (mask | ~faults) & ~signal_bit(SIGTRAP)) != 0)
         return false;
     for (int how = into_call ? PTRACE_SYSCALL : PTRACE_SINGLESTEP;;) {
-        if (!restart_thread(thread, how, 0) || !await_thread(tid, &report, NULL, NULL))
+        if (!ptrace_resume(thread, how, 0) || !report_await(tid, &report, NULL, NULL))
             return false;
         if (report.ended || report.status != (SIGTRAP | PTRACE_EVENT_STOP << 8))
             break;
@@ -316,11 +317,11 @@ void breakpoint_pass(pid_t tid)
         put(control, point->address, control->breakpoints->trap.bytes);
     }
     if (stepped) {
-        carry_on(thread);
+        thread_carry_on(thread);
         return;
     }
     thread_set_held(thread, false);
     thread_clear_stop(thread);
     thread->step.trap_due = true; /* its trap may yet come, from behind a job-control stop */
-    expect_soon(thread->tid);
+    report_expect_soon(thread->tid);
 }

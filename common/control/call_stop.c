@@ -12,7 +12,7 @@ static bool ask_kernel(pid_t tid, struct __ptrace_syscall_info *info)
     *info = (struct __ptrace_syscall_info){0};
     if (is_missing)
         return false;
-    if (request(PTRACE_GET_SYSCALL_INFO, tid, sizeof(*info), (uintptr_t)info) > 0)
+    if (ptrace_request(PTRACE_GET_SYSCALL_INFO, tid, sizeof(*info), (uintptr_t)info) > 0)
         return true;
     is_missing = errno != ESRCH;
     return false;
@@ -85,10 +85,10 @@ static bool is_inside_call(const struct thread *thread)
     return !vsyscall_page || thread->status.pc - vsyscall_page >= (uint64_t)getpagesize();
 }
 
-bool restart_thread(struct thread *thread, int how, int signal)
+bool ptrace_resume(struct thread *thread, int how, int signal)
 {
     thread->run.inside_call = is_inside_call(thread);
-    return request(how, thread->tid, 0, (uintptr_t)signal) == 0;
+    return ptrace_request(how, thread->tid, 0, (uintptr_t)signal) == 0;
 }
 
 const struct arch *arch_of_call(pid_t tid, const struct registers *registers)
@@ -104,15 +104,15 @@ static bool first_argument_by_request(pid_t tid, uint64_t *out)
     struct __ptrace_syscall_info info;
     siginfo_t real;
 
-    if (request(PTRACE_GETSIGINFO, tid, 0, (uintptr_t)&real) != 0)
+    if (ptrace_request(PTRACE_GETSIGINFO, tid, 0, (uintptr_t)&real) != 0)
         return false;
     const siginfo_t in_call = {.si_signo = real.si_signo,
                                .si_code = SIGTRAP | PTRACE_EVENT_SECCOMP << 8};
-    if (request(PTRACE_SETSIGINFO, tid, 0, (uintptr_t)&in_call) != 0)
+    if (ptrace_request(PTRACE_SETSIGINFO, tid, 0, (uintptr_t)&in_call) != 0)
         return false;
     const bool is_told = ask_kernel(tid, &info) && info.op == PTRACE_SYSCALL_INFO_SECCOMP;
     *out = info.seccomp.args[0];
-    return request(PTRACE_SETSIGINFO, tid, 0, (uintptr_t)&real) == 0 && is_told;
+    return ptrace_request(PTRACE_SETSIGINFO, tid, 0, (uintptr_t)&real) == 0 && is_told;
 }
 
 /* /proc shows it only while the thread has the number of a call, which the kernel has cleared. Some

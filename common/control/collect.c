@@ -2,13 +2,13 @@
 #include <sys/wait.h>
 
 #include "control/borrow.h"
-#include "control/call_on.h"
+#include "control/run_attached.h"
 #include "kernel/features.h"
 #include "kernel/last_run.h"
 
 enum { GRACE_SECONDS = 60 };
 
-struct collection {
+struct zombie_collection {
     struct proc *zombie;
     pid_t parent;
     pid_t id; /* the zombie's, as the parent knows it */
@@ -17,7 +17,7 @@ struct collection {
 };
 
 /* A parent that means to wait would be surprised to find its child gone. */
-static int check_neglect(struct proc *zombie, struct proc *parent)
+static int check_parent_had_time(struct proc *zombie, struct proc *parent)
 {
     /* Linux keeps no time of death. */
     const uint64_t age = known_quotient(time_since_run(zombie->pid), NS_PER_SEC);
@@ -51,7 +51,7 @@ static int check_zombie(struct proc *proc, struct task_stat *stat)
     return 0;
 }
 
-static int check_parentage(const struct collection *collection)
+static int check_parentage(const struct zombie_collection *collection)
 {
     struct task_stat stat;
 
@@ -61,14 +61,14 @@ static int check_parentage(const struct collection *collection)
     return 0;
 }
 
-static int wait_in_parent(struct loan *loan, void *context)
+static int wait_in_parent(struct agent *agent, void *context)
 {
-    struct collection *collection = context;
+    struct zombie_collection *collection = context;
     int64_t result;
 
     /* No thread of the parent runs now, so the id cannot pass to another child of its. */
     TRY(check_parentage(collection));
-    TRY(AGENT_CALL(loan, CALL_wait4, &result, NUMBER(collection->id),
+    TRY(AGENT_CALL(agent, CALL_wait4, &result, NUMBER(collection->id),
                    OUTPUT(collection->wait_status), NUMBER(WNOHANG | __WALL), NUMBER(0)));
     if (result < 0)
         return fail((int)-result, "its wait4 failed: %s", strerror((int)-result));
@@ -79,17 +79,17 @@ static int wait_in_parent(struct loan *loan, void *context)
  */
 static int send_to_wait(struct proc *parent, void *context)
 {
-    struct collection *collection = context;
-    const int error = send_agent(parent, 0, wait_in_parent, collection);
+    struct zombie_collection *collection = context;
+    const int error = agent_run(parent, 0, wait_in_parent, collection);
 
     if (error != EBUSY || !collection->is_forced || parent->control->spared == 0)
         return error;
     parent->flags |= PROC_OPEN_FORCE;
-    return send_agent(parent, 0, wait_in_parent, collection);
+    return agent_run(parent, 0, wait_in_parent, collection);
 }
 
 /* A tracer sees the end of a process first, and until then the parent cannot. */
-static int check_tracer(const struct collection *collection)
+static int check_tracer(const struct zombie_collection *collection)
 {
     AUTO_ARENA struct arena arena = {0};
     const char *name;
@@ -104,19 +104,20 @@ static int check_tracer(const struct collection *collection)
                 name ? name : "?");
 }
 
-static int find_inner_id(struct proc *parent, struct collection *collection)
+static int find_inner_id(struct proc *parent, struct zombie_collection *collection)
 {
     AUTO_ARENA struct arena arena = {0};
     struct proc_psinfo child;
-    struct proc_psinfo elder;
+    struct proc_psinfo parent_info;
 
     TRY(live_psinfo(collection->zombie, &arena, &child));
     /* Its arguments are not needed, and a stuck thread may hold the lock on them. */
     parent->flags |= PROC_OPEN_NO_MEMORY;
-    const int error = live_psinfo(parent, &arena, &elder);
+    const int error = live_psinfo(parent, &arena, &parent_info);
     parent->flags &= ~(unsigned)PROC_OPEN_NO_MEMORY;
     TRY(error);
-    collection->id = elder.ns_levels > 0 ? child.ns_pids[elder.ns_levels - 1] : child.pid;
+    collection->id =
+        parent_info.ns_levels > 0 ? child.ns_pids[parent_info.ns_levels - 1] : child.pid;
     /* To wait4, 0 would mean any child. */
     return collection->id > 0 ? 0 : fail(ESRCH, "it has no id in its parent's pid namespace");
 }
@@ -138,15 +139,15 @@ int proc_collect(struct proc *proc, unsigned flags, int *wait_status)
         return fail(EINVAL, "unknown flags");
     TRY(require_live(proc, "can be collected"));
     TRY(check_zombie(proc, &stat));
-    struct collection collection = {.zombie = proc, .parent = (pid_t)stat.field[STAT_PPID]};
+    struct zombie_collection collection = {.zombie = proc, .parent = (pid_t)stat.field[STAT_PPID]};
     TRY(check_tracer(&collection));
     TRY(blame_parent(collection.parent, proc_open_pid(collection.parent, 0, &parent)));
     TRY(blame_parent(collection.parent, check_parentage(&collection)));
-    TRY(flags & PROC_COLLECT_FORCE ? 0 : check_neglect(proc, parent));
+    TRY(flags & PROC_COLLECT_FORCE ? 0 : check_parent_had_time(proc, parent));
     TRY(find_inner_id(parent, &collection));
     collection.is_forced = flags & PROC_COLLECT_FORCE;
     TRY(blame_parent(collection.parent, require_visible_signals("be made to wait")));
-    TRY(blame_parent(collection.parent, call_on(parent, send_to_wait, &collection)));
+    TRY(blame_parent(collection.parent, run_attached(parent, send_to_wait, &collection)));
     *wait_status = collection.wait_status;
     return 0;
 }

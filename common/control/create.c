@@ -74,7 +74,7 @@ static int run_to_exec(struct proc *proc, int gate, unsigned flags)
         return 0;
     /* On to the trap just outside the call, where registers mean what they seem to. */
     thread->wanted.stop = true;
-    carry_on(thread);
+    thread_carry_on(thread);
     return proc_wait_stop(proc, 0, -1);
 }
 
@@ -91,7 +91,7 @@ int start_waiting(const char *const argv[], const char *const envp[], const stru
         return 0;
     leave_guard();
     gate_await(*gate);
-    if (!filter || install_filter(filter))
+    if (!filter || seccomp_install_filter(filter))
         execvpe(path, (char *const *)argv, envp ? (char *const *)envp : environ);
     exit_unstarted(errno);
 }
@@ -152,7 +152,7 @@ int proc_create(const char *const argv[], const char *const envp[], unsigned fla
 
 int create_filtered(const char *const argv[], const struct proc_set *calls, struct proc **out)
 {
-    TRY(require_filters());
+    TRY(seccomp_require_filters());
     TRY(create(argv, NULL, PROC_CREATE_BEFORE_EXEC, calls, out));
     (*out)->control->filtered = true;
     return 0;

@@ -9,9 +9,9 @@
 
 #define CAPABILITY(name) (UINT64_C(1) << CAP_##name)
 
-static int read_priv(const struct loan *loan, struct proc_priv *out)
+static int read_priv(const struct agent *agent, struct proc_priv *out)
 {
-    const pid_t tid = loan->thread->tid;
+    const pid_t tid = agent->thread->tid;
 
     *out = (struct proc_priv){0};
     TRY(read_status_mask(tid, "CapEff:", &out->effective));
@@ -21,7 +21,7 @@ static int read_priv(const struct loan *loan, struct proc_priv *out)
     return read_status_mask(tid, "CapAmb:", &out->ambient);
 }
 
-static int set_capabilities(struct loan *loan, uint64_t effective, uint64_t permitted,
+static int set_capabilities(struct agent *agent, uint64_t effective, uint64_t permitted,
                             uint64_t inheritable)
 {
     const struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
@@ -29,7 +29,7 @@ static int set_capabilities(struct loan *loan, uint64_t effective, uint64_t perm
         {(uint32_t)effective, (uint32_t)permitted, (uint32_t)inheritable},
         {(uint32_t)(effective >> 32), (uint32_t)(permitted >> 32), (uint32_t)(inheritable >> 32)}};
 
-    return AGENT_CALL(loan, CALL_capset, NULL, INPUT(header), INPUT(halves));
+    return AGENT_CALL(agent, CALL_capset, NULL, INPUT(header), INPUT(halves));
 }
 
 /* ---- Ids ---- */
@@ -94,36 +94,36 @@ static int plan_ids(struct proc *proc, const struct proc_cred *wanted, struct ne
 }
 
 /* The calls that i386 has under the plain names take 16 bits. */
-static enum call widest(const struct loan *loan, enum call plain, enum call wide)
+static enum call widest(const struct agent *agent, enum call plain, enum call wide)
 {
-    return call_number(loan->cpu->arch, wide) >= 0 ? wide : plain;
+    return call_number(agent->cpu->arch, wide) >= 0 ? wide : plain;
 }
 
-static int set_three(struct loan *loan, enum call call, const uint32_t ids[KINDS])
+static int set_three(struct agent *agent, enum call call, const uint32_t ids[KINDS])
 {
     if (ids[REAL] == UNCHANGED && ids[EFFECTIVE] == UNCHANGED && ids[SAVED] == UNCHANGED)
         return 0;
-    return AGENT_CALL(loan, call, NULL, NUMBER(ids[REAL]), NUMBER(ids[EFFECTIVE]),
+    return AGENT_CALL(agent, call, NULL, NUMBER(ids[REAL]), NUMBER(ids[EFFECTIVE]),
                       NUMBER(ids[SAVED]));
 }
 
-static int set_ids(struct loan *loan, const struct new_ids *new)
+static int set_ids(struct agent *agent, const struct new_ids *new)
 {
     if (new->sets_list)
-        TRY(AGENT_CALL(loan, widest(loan, CALL_setgroups, CALL_setgroups32), NULL,
+        TRY(AGENT_CALL(agent, widest(agent, CALL_setgroups, CALL_setgroups32), NULL,
                        NUMBER(new->list.count),
                        {.in = new->list.items, .size = new->list.count * sizeof(uint32_t)}));
-    TRY(set_three(loan, widest(loan, CALL_setresgid, CALL_setresgid32), new->groups));
-    return set_three(loan, widest(loan, CALL_setresuid, CALL_setresuid32), new->users);
+    TRY(set_three(agent, widest(agent, CALL_setresgid, CALL_setresgid32), new->groups));
+    return set_three(agent, widest(agent, CALL_setresuid, CALL_setresuid32), new->users);
 }
 
-static int change_ids(struct loan *loan, void *context)
+static int change_ids(struct agent *agent, void *context)
 {
     const struct new_ids *new = context;
     struct proc_priv before;
     struct proc_priv after;
 
-    TRY(read_priv(loan, &before));
+    TRY(read_priv(agent, &before));
     const uint64_t raised = new->needs & ~before.effective;
 
     if (new->needs & ~before.permitted)
@@ -131,14 +131,14 @@ static int change_ids(struct loan *loan, void *context)
                     new->needs & ~before.permitted &CAPABILITY(SETUID) ? "cap_setuid"
                                                                        : "cap_setgid");
     if (raised)
-        TRY(set_capabilities(loan, before.effective | raised, before.permitted,
+        TRY(set_capabilities(agent, before.effective | raised, before.permitted,
                              before.inheritable));
-    const int error = set_ids(loan, new);
+    const int error = set_ids(agent, new);
 
     /* Unless the new ids have set the effective set anew, it loses what we raised. */
-    TRY(read_priv(loan, &after));
+    TRY(read_priv(agent, &after));
     if (raised && after.effective == (before.effective | raised))
-        TRY(set_capabilities(loan, before.effective, after.permitted, after.inheritable));
+        TRY(set_capabilities(agent, before.effective, after.permitted, after.inheritable));
     return error;
 }
 
@@ -156,7 +156,7 @@ int proc_set_cred(struct proc *proc, const struct proc_cred *cred)
     TRY(refuse_kernel_workers(control, "ids"));
     int error = plan_ids(proc, cred, &new);
     if (!error)
-        error = send_agent(proc, EVERY_THREAD, change_ids, &new);
+        error = agent_run(proc, EVERY_THREAD, change_ids, &new);
     vector_deinit(&new.list);
     return error;
 }
@@ -180,40 +180,40 @@ static int check_priv(const struct proc_priv *new, const struct proc_priv *old)
     return 0;
 }
 
-static int for_each_capability(struct loan *loan, uint64_t set, int option, int operation)
+static int for_each_capability(struct agent *agent, uint64_t set, int option, int operation)
 {
     for (int capability = 0; capability < 64; capability++)
         if (set >> capability & 1)
-            TRY(AGENT_CALL(loan, CALL_prctl, NULL, NUMBER(option),
+            TRY(AGENT_CALL(agent, CALL_prctl, NULL, NUMBER(option),
                            NUMBER(operation ? operation : capability),
                            NUMBER(operation ? capability : 0)));
     return 0;
 }
 
-static int change_priv(struct loan *loan, void *context)
+static int change_priv(struct agent *agent, void *context)
 {
     const struct proc_priv *new = context;
     struct proc_priv old;
 
-    TRY(read_priv(loan, &old));
+    TRY(read_priv(agent, &old));
     TRY(check_priv(new, &old));
-    TRY(set_capabilities(loan, old.permitted, old.permitted, old.inheritable));
-    TRY(set_capabilities(loan, old.permitted, old.permitted, new->inheritable));
-    TRY(for_each_capability(loan, old.bounding & ~new->bounding, PR_CAPBSET_DROP, 0));
-    TRY(set_capabilities(loan, new->effective, new->permitted, new->inheritable));
-    TRY(for_each_capability(loan, old.ambient & ~new->ambient, PR_CAP_AMBIENT,
+    TRY(set_capabilities(agent, old.permitted, old.permitted, old.inheritable));
+    TRY(set_capabilities(agent, old.permitted, old.permitted, new->inheritable));
+    TRY(for_each_capability(agent, old.bounding & ~new->bounding, PR_CAPBSET_DROP, 0));
+    TRY(set_capabilities(agent, new->effective, new->permitted, new->inheritable));
+    TRY(for_each_capability(agent, old.ambient & ~new->ambient, PR_CAP_AMBIENT,
                             PR_CAP_AMBIENT_LOWER));
-    return for_each_capability(loan, new->ambient & ~old.ambient, PR_CAP_AMBIENT,
+    return for_each_capability(agent, new->ambient & ~old.ambient, PR_CAP_AMBIENT,
                                PR_CAP_AMBIENT_RAISE);
 }
 
-static int change_every_thread(struct proc *proc, errand_of_agent *change, void *context)
+static int change_every_thread(struct proc *proc, agent_task *change, void *context)
 {
     struct control *control;
 
     TRY(control_of(proc, &control));
     TRY(refuse_kernel_workers(control, "capabilities"));
-    return send_agent(proc, EVERY_THREAD, change, context);
+    return agent_run(proc, EVERY_THREAD, change, context);
 }
 
 int proc_set_priv(struct proc *proc, const struct proc_priv *priv)
@@ -228,19 +228,19 @@ int proc_set_priv(struct proc *proc, const struct proc_priv *priv)
 }
 
 /* Each thread starts from its own sets, so that none gains what another has. */
-static int drop_priv(struct loan *loan, void *dropped)
+static int drop_priv(struct agent *agent, void *dropped)
 {
     const uint64_t kept = ~*(const uint64_t *)dropped;
     struct proc_priv new;
 
-    TRY(read_priv(loan, &new));
+    TRY(read_priv(agent, &new));
     if (new.permitted & CAPABILITY(SETPCAP))
         new.bounding &= kept;
     new.effective &= kept;
     new.permitted &= kept;
     new.inheritable &= kept;
     new.ambient &= kept;
-    return change_priv(loan, &new);
+    return change_priv(agent, &new);
 }
 
 int proc_drop_priv(struct proc *proc, uint64_t capabilities)

@@ -17,13 +17,13 @@ static void on_entry(struct thread *thread, const struct call_stop *stop)
     struct proc_call call;
 
     if (!arch) {
-        carry_on(thread);
+        thread_carry_on(thread);
         return;
     }
     /* The rest of a transfer is a part of the call that the controller has seen begin. */
-    if (thread->rest.state == REST_REWRITTEN) {
-        thread->rest.state = REST_RUNNING;
-        carry_on(thread);
+    if (thread->remainder.state == REMAINDER_REWRITTEN) {
+        thread->remainder.state = REMAINDER_RUNNING;
+        thread_carry_on(thread);
         return;
     }
     describe_call(arch, stop->number, stop->args, &call);
@@ -31,10 +31,10 @@ static void on_entry(struct thread *thread, const struct call_stop *stop)
     const bool was_broken = thread_call_is_broken(thread);
     const bool continued = was_broken && call_of(arch, call.number) == CALL_restart_syscall;
     const bool resumed = continued || (was_broken && call.id == thread->call.id);
-    const bool old_news = resumed && thread->syscall.restart == RESTART_HIDDEN;
+    const bool is_hidden = resumed && thread->syscall.restart == RESTART_HIDDEN;
 
     if (continued && thread->syscall.avoids_restart)
-        avoid_restart(thread);
+        restart_as_original_call(thread);
     thread->syscall.in_progress = true;
     thread->syscall.restart = RESTART_NONE;
     thread->syscall.aborted = thread->syscall.avoids_restart = false;
@@ -42,16 +42,16 @@ static void on_entry(struct thread *thread, const struct call_stop *stop)
     thread->syscall.child = 0;
     thread->call.error = 0;
     if (!resumed)
-        forget_time_limit(thread);
+        time_limit_forget(thread);
     if (!thread->syscall.began)
         thread->syscall.began = thread->status.stopped_at;
-    if (!old_news && !continued)
+    if (!is_hidden && !continued)
         thread->call = call;
     thread->status.call = &thread->call;
-    if (!old_news && proc_set_has(&thread->control->entries, thread->call.id))
-        hold(thread, PROC_WHY_SYSENTRY, thread->call.id);
+    if (!is_hidden && proc_set_has(&thread->control->entries, thread->call.id))
+        thread_hold(thread, PROC_WHY_SYSENTRY, thread->call.id);
     else
-        carry_on(thread);
+        thread_carry_on(thread);
 }
 
 /* Works out the call's result, with what our stops have done to it mended. */
@@ -61,31 +61,31 @@ static void take_result(struct thread *thread, int64_t raw, bool interrupted)
 
     call->result = call_result(arch_named(call->arch), raw);
     call->error = call->result < 0 && call->result >= -LARGEST_ERRNO ? (int)-call->result : 0;
-    if (thread->rest.state == REST_RUNNING) {
-        call->result = end_part_of_rest(thread, call->result, interrupted);
+    if (thread->remainder.state == REMAINDER_RUNNING) {
+        call->result = remainder_end_call(thread, call->result, interrupted);
         call->error = 0;
     } else if (thread->syscall.postponed) {
-        end_postponement(thread);
-    } else if (call->error || !begin_rest(thread, call, interrupted)) {
-        mend_at_exit(thread, interrupted);
+        thread_end_postponement(thread);
+    } else if (call->error || !remainder_begin(thread, call, interrupted)) {
+        restart_repair_at_exit(thread, interrupted);
     }
 }
 
 static void on_exit_from_call(struct thread *thread, int64_t result, bool interrupted)
 {
     struct proc_call *call = &thread->call;
-    const bool was_finishing = thread->rest.state != REST_NONE;
+    const bool was_finishing = thread->remainder.state != REMAINDER_NONE;
 
     if (!thread->syscall.in_progress) {
-        mend_outside_call(thread);
-        carry_on(thread);
+        restart_repair_outside_call(thread);
+        thread_carry_on(thread);
         return;
     }
     thread->status.call = call;
     take_result(thread, result, interrupted);
-    thread->syscall.in_progress = thread->rest.state != REST_NONE;
+    thread->syscall.in_progress = thread->remainder.state != REMAINDER_NONE;
     if (thread->syscall.in_progress) {
-        carry_on(thread);
+        thread_carry_on(thread);
         return;
     }
     thread->status.other = thread->syscall.child;
@@ -97,16 +97,16 @@ static void on_exit_from_call(struct thread *thread, int64_t result, bool interr
     thread->syscall.followed =
         was_finishing || (thread->syscall.followed && thread_call_is_broken(thread));
     if (!thread_call_is_broken(thread))
-        forget_time_limit(thread);
-    note_trap_action(thread);
+        time_limit_forget(thread);
+    breakpoints_note_sigaction(thread);
     if (thread->control->watching && thread->control->watching->takes_exit(thread))
         return;
     if (thread->syscall.restart != RESTART_HIDDEN &&
         (proc_set_has(&thread->control->exits, call->id) ||
-         (thread->control->stops_on_denial && was_denied(thread))))
-        hold(thread, PROC_WHY_SYSEXIT, call->id);
+         (thread->control->stops_on_denial && seccomp_denied_call(thread))))
+        thread_hold(thread, PROC_WHY_SYSEXIT, call->id);
     else
-        carry_on(thread);
+        thread_carry_on(thread);
 }
 
 static void on_call(struct thread *thread, bool interrupted)
@@ -125,7 +125,7 @@ static void on_call(struct thread *thread, bool interrupted)
     } else if (stop.phase == CALL_PHASE_EXIT) {
         on_exit_from_call(thread, stop.result, interrupted);
     } else {
-        carry_on(thread);
+        thread_carry_on(thread);
     }
 }
 
@@ -136,24 +136,24 @@ static void on_trap(struct thread *thread)
     const unsigned birth = thread->birth & control->events;
 
     if (signal != SIGTRAP && !thread->job_signal && (control->events & PROC_EVENT_JOB_STOPPED))
-        post_new(
+        event_post_new(
             (struct proc_event){PROC_NOTICE_JOB_STOPPED, control->proc, thread->tid, signal, NULL});
     if (signal == SIGTRAP && thread->job_signal && control->held > 0)
-        end_job_stop(control);
+        control_end_job_stop(control);
     thread->job_signal = signal == SIGTRAP ? 0 : signal;
     thread->birth = 0;
     if (thread->step.trap_due && !own_trap_is_pending(thread))
-        end_step(thread);
-    finish_rehold(thread);
-    mend_outside_call(thread);
-    tell_taken(thread);
+        thread_end_step(thread);
+    signal_finish_reblock(thread);
+    restart_repair_outside_call(thread);
+    spare_report_taken(thread);
     if (birth)
-        hold(thread, PROC_WHY_EVENT, (int)birth);
+        thread_hold(thread, PROC_WHY_EVENT, (int)birth);
     else
-        carry_on(thread);
+        thread_carry_on(thread);
 }
 
-void stop_or_deliver(struct thread *thread, int fault)
+void thread_hold_or_deliver(struct thread *thread, int fault)
 {
     const struct control *control = thread->control;
     const int signal = thread->status.cursig;
@@ -161,13 +161,13 @@ void stop_or_deliver(struct thread *thread, int fault)
     if (fault && proc_set_has(&control->faults, fault)) {
         thread->status.cursig = 0;
         thread->signal.of_fault = signal;
-        hold(thread, PROC_WHY_FAULTED, fault);
+        thread_hold(thread, PROC_WHY_FAULTED, fault);
     } else if (proc_set_has(&control->signals, signal) ||
                (control->stops_on_denial && signal == SIGSYS &&
                 thread->signal.info.si_code == SENT_BY_SECCOMP)) {
-        hold(thread, PROC_WHY_SIGNALLED, signal);
+        thread_hold(thread, PROC_WHY_SIGNALLED, signal);
     } else {
-        carry_on(thread);
+        thread_carry_on(thread);
     }
 }
 
@@ -180,34 +180,34 @@ static void on_signal(struct thread *thread)
         thread->syscall.restart = RESTART_REPORTED;
     thread->syscall.retried = false;
 
-    mend_outside_call(thread);
-    tell_taken(thread);
+    restart_repair_outside_call(thread);
+    spare_report_taken(thread);
     thread->status.cursig = signal;
     thread->status.siginfo = &thread->signal.info;
-    if (take_owed_signal(thread)) {
-        carry_on(thread);
+    if (signal_take_owed(thread)) {
+        thread_carry_on(thread);
         return;
     }
     /* What an earlier signal left there could make this one pass for ours. */
-    if (request(PTRACE_GETSIGINFO, thread->tid, 0, (uintptr_t)&thread->signal.info) != 0)
+    if (ptrace_request(PTRACE_GETSIGINFO, thread->tid, 0, (uintptr_t)&thread->signal.info) != 0)
         thread->signal.info = (siginfo_t){.si_signo = signal};
     if (is_return_signal(thread)) {
         thread->status.cursig = 0;
         thread->status.siginfo = NULL;
-        carry_on(thread);
+        thread_carry_on(thread);
         return;
     }
     if (thread->control->watching && thread->control->watching->takes_signal(thread))
         return;
 
-    const int fault = fault_of(thread);
+    const int fault = thread_current_fault(thread);
     thread->signal.own_fault =
-        is_own_trap(thread, fault) || (fault == PROC_FAULT_BPT && claim_breakpoint(thread));
+        is_own_trap(thread, fault) || (fault == PROC_FAULT_BPT && breakpoint_claim_trap(thread));
     if (fault == PROC_FAULT_TRACE)
-        end_step(thread);
+        thread_end_step(thread);
     if (signal == SIGTRAP)
-        note_trap(thread);
-    stop_or_deliver(thread, fault);
+        breakpoints_note_trap(thread);
+    thread_hold_or_deliver(thread, fault);
 }
 
 /* 0 for a thread that has been killed. */
@@ -215,7 +215,8 @@ static pid_t event_message(pid_t tid)
 {
     unsigned long message = 0;
 
-    return request(PTRACE_GETEVENTMSG, tid, 0, (uintptr_t)&message) == 0 ? (pid_t)message : 0;
+    return ptrace_request(PTRACE_GETEVENTMSG, tid, 0, (uintptr_t)&message) == 0 ? (pid_t)message
+                                                                                : 0;
 }
 
 static void on_event(struct thread *thread)
@@ -230,29 +231,29 @@ static void on_event(struct thread *thread)
     const size_t kind = (size_t)thread->report >> 8;
     unsigned event = kind < COUNT(events) ? events[kind] & control->events : 0;
 
-    tell_taken(thread);
+    spare_report_taken(thread);
     if (kind == PTRACE_EVENT_EXIT) {
-        thread->rest.state = REST_NONE;
+        thread->remainder.state = REMAINDER_NONE;
         /* As on FreeBSD, the last thread's exit is the process's. */
-        event = event && control->active > 1 && exits_alone(thread) ? event : 0;
+        event = event && control->active > 1 && thread_exits_alone(thread) ? event : 0;
     } else {
         thread->status.other = event_message(thread->tid);
     }
     if (kind == PTRACE_EVENT_EXEC) {
         live_refresh(control->proc);
         control->proc->execs++;
-        forget_address_space(control);
+        control_forget_address_space(control);
         thread->debug_regsets = 0;
     } else if (kind <= PTRACE_EVENT_CLONE) {
         thread->syscall.child = thread->status.other;
-        adopt_new_task(thread, thread->syscall.child);
+        thread_adopt_child(thread, thread->syscall.child);
         const struct thread *child = thread_find(thread->status.other);
         event = child && child->control == control ? 0 : event;
     }
     if (event)
-        hold(thread, PROC_WHY_EVENT, (int)event);
+        thread_hold(thread, PROC_WHY_EVENT, (int)event);
     else
-        carry_on(thread);
+        thread_carry_on(thread);
 }
 
 static enum stop_kind kind_of(int report)
@@ -264,7 +265,7 @@ static enum stop_kind kind_of(int report)
     return report >> 8 ? STOP_EVENT : STOP_SIGNAL;
 }
 
-void dispatch_stop(struct thread *thread)
+void thread_dispatch_stop(struct thread *thread)
 {
     struct proc_lwpstatus *status = &thread->status;
     const bool interrupted = thread->run.interrupted;
@@ -272,7 +273,7 @@ void dispatch_stop(struct thread *thread)
     /* A thread that is held reports again only when it is killed. */
     thread_set_held(thread, false);
     thread_settle(thread);
-    stop_sparing(thread);
+    spare_end(thread);
     thread->run.interrupted = false;
     thread->signal.own_fault = false;
     status->flags = 0;
@@ -288,7 +289,7 @@ void dispatch_stop(struct thread *thread)
         status->cursig = thread->signal.owed.si_signo;
     }
 
-    restore_held_signals(thread);
+    signals_block_again(thread);
     if (thread->control->watching)
         thread->control->watching->at_stop(thread);
     if (kind_of(thread->report) == STOP_ENTRY)
@@ -301,28 +302,28 @@ void dispatch_stop(struct thread *thread)
         on_event(thread);
 }
 
-static void on_stray(struct thread *thread)
+static void on_unowned(struct thread *thread)
 {
     const int kind = thread->report >> 8;
 
     if (thread->ownership == OWNERSHIP_UNCLAIMED) {
-        thread->stray_since = monotonic_ns();
+        thread->unclaimed_since = monotonic_ns();
         return;
     }
     if (kind >= PTRACE_EVENT_FORK && kind <= PTRACE_EVENT_CLONE)
-        adopt_new_task(thread, event_message(thread->tid));
+        thread_adopt_child(thread, event_message(thread->tid));
     thread->status.cursig = thread->stop == STOP_SIGNAL ? thread->report : 0;
     thread->status.stopped_at = monotonic_ns();
-    if (thread->rest.state == REST_RUNNING && thread->stop != STOP_EVENT)
-        end_stray_rest(thread);
+    if (thread->remainder.state == REMAINDER_RUNNING && thread->stop != STOP_EVENT)
+        remainder_end_unowned(thread);
     else if (thread->stop != STOP_EVENT)
-        mend_outside_call(thread);
-    detach(thread);
+        restart_repair_outside_call(thread);
+    thread_detach(thread);
 }
 
 uint64_t dispatched_reports;
 
-void dispatch(const struct report *report, bool consumed)
+void report_dispatch(const struct report *report, bool consumed)
 {
     struct thread *thread = thread_find(report->tid);
 
@@ -336,15 +337,15 @@ void dispatch(const struct report *report, bool consumed)
     if (report->status >> 8 == PTRACE_EVENT_EXEC) {
         /* ptrace refuses a thread that has taken the leader's id until this report is consumed. */
         if (!consumed)
-            consume(report->tid);
+            report_consume(report->tid);
         consumed = true;
-        thread = take_over_leader(thread, report->tid, event_message(report->tid));
+        thread = thread_replace_leader(thread, report->tid, event_message(report->tid));
     }
     /* A new task may report before its parent has told us of it. */
     if (!thread)
         thread = thread_create(report->tid);
     if (!thread) {
-        send_request(PTRACE_DETACH, report->tid, 0, 0);
+        ptrace_send(PTRACE_DETACH, report->tid, 0, 0);
         return;
     }
     thread->report = report->status;
@@ -354,7 +355,7 @@ void dispatch(const struct report *report, bool consumed)
     if (!thread->control && report->status >> 8 == PTRACE_EVENT_EXIT)
         thread->ownership = OWNERSHIP_UNWANTED;
     if (thread->control)
-        dispatch_stop(thread);
+        thread_dispatch_stop(thread);
     else
-        on_stray(thread);
+        on_unowned(thread);
 }

@@ -6,12 +6,12 @@
 
 #include "util/util.h"
 
-struct reaper {
+struct exec_unblocker {
     pid_t pid;
     _Atomic pid_t seizing;
     bool running;
     pthread_t thread;
-    sem_t dismissed;
+    sem_t stop;
 };
-void start_reaper(struct reaper *reaper, pid_t pid);
-void stop_reaper(struct reaper *reaper);
+void exec_unblocker_start(struct exec_unblocker *unblocker, pid_t pid);
+void exec_unblocker_stop(struct exec_unblocker *unblocker);

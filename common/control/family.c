@@ -35,12 +35,12 @@ static struct control *control_of_child(const struct thread *parent, pid_t pid)
     control->spare_hooks = model->spare_hooks;
     control->will_plant = model->will_plant;
     control->keeps_breakpoints = model->keeps_breakpoints;
-    inherit_breakpoints(parent, control);
-    post_new((struct proc_event){PROC_NOTICE_NEW_PROCESS, proc, pid, parent->tid, NULL});
+    breakpoints_inherit(parent, control);
+    event_post_new((struct proc_event){PROC_NOTICE_NEW_PROCESS, proc, pid, parent->tid, NULL});
     return control;
 }
 
-static struct control *home_for(const struct thread *parent, struct thread *child)
+static struct control *control_for_task(const struct thread *parent, struct thread *child)
 {
     struct control *control = parent->control;
 
@@ -58,12 +58,12 @@ static struct control *home_for(const struct thread *parent, struct thread *chil
     if (!control->whole)
         return NULL;
     if (control->events & PROC_EVENT_NEW_THREAD)
-        post_new((struct proc_event){PROC_NOTICE_NEW_THREAD, control->proc, child->tid, parent->tid,
-                                     NULL});
+        event_post_new((struct proc_event){PROC_NOTICE_NEW_THREAD, control->proc, child->tid,
+                                           parent->tid, NULL});
     return control;
 }
 
-void adopt_new_task(struct thread *parent, pid_t tid)
+void thread_adopt_child(struct thread *parent, pid_t tid)
 {
     struct thread *child = thread_find(tid);
 
@@ -73,22 +73,22 @@ void adopt_new_task(struct thread *parent, pid_t tid)
     child->options = parent->options;
     child->run.interrupted = true; /* it is born with a trap on its way */
 
-    struct control *control = home_for(parent, child);
+    struct control *control = control_for_task(parent, child);
     if (parent->control && (!control || control->releasing))
-        lift_breakpoints(parent->control, tid);
+        breakpoints_lift(parent->control, tid);
     if (control)
         thread_join(child, control);
     else
         child->ownership = OWNERSHIP_UNWANTED;
     if (child->stop == STOP_NONE)
-        expect_soon(tid);
+        report_expect_soon(tid);
     else if (control)
-        dispatch_stop(child);
+        thread_dispatch_stop(child);
     else
-        detach(child);
+        thread_detach(child);
 }
 
-struct thread *take_over_leader(struct thread *leader, pid_t tid, pid_t former)
+struct thread *thread_replace_leader(struct thread *leader, pid_t tid, pid_t former)
 {
     struct thread *thread = former == tid ? NULL : thread_find(former);
 
@@ -100,7 +100,7 @@ struct thread *take_over_leader(struct thread *leader, pid_t tid, pid_t former)
     return thread;
 }
 
-bool exits_alone(const struct thread *thread)
+bool thread_exits_alone(const struct thread *thread)
 {
     const struct proc_path path = proc_path(thread->tid, "task/%d/syscall", thread->tid);
     struct registers registers;
@@ -115,11 +115,11 @@ static void note_end(struct control *control, pid_t tid, int wait_status)
 {
     control->last_status = wait_status;
     if (control->events & PROC_EVENT_THREAD_ENDED)
-        post_new(
+        event_post_new(
             (struct proc_event){PROC_NOTICE_THREAD_ENDED, control->proc, tid, wait_status, NULL});
 }
 
-bool let_leader_go(struct thread *thread)
+bool thread_detach_leader(struct thread *thread)
 {
     struct control *control = thread->control;
     const pid_t pid = control->proc->pid;
@@ -128,21 +128,21 @@ bool let_leader_go(struct thread *thread)
     struct task_stat stat;
 
     /* A child of our own stays, so that its end reaps it. */
-    if (thread->tid != pid || control->active < 2 || !exits_alone(thread) ||
+    if (thread->tid != pid || control->active < 2 || !thread_exits_alone(thread) ||
         read_task_stat(AT_FDCWD, path.text, &stat) != 0 || (pid_t)stat.field[STAT_PPID] == getpid())
         return false;
-    if (request(PTRACE_GETEVENTMSG, pid, 0, (uintptr_t)&wait_status) != 0)
+    if (ptrace_request(PTRACE_GETEVENTMSG, pid, 0, (uintptr_t)&wait_status) != 0)
         return false;
-    detach(thread);
+    thread_detach(thread);
     note_end(control, pid, (int)wait_status);
     return true;
 }
 
-void process_ended(struct control *control, pid_t tid, int wait_status)
+void control_process_ended(struct control *control, pid_t tid, int wait_status)
 {
     control->ended = true;
-    post(&control->end_notice,
-         (struct proc_event){PROC_NOTICE_PROCESS_ENDED, control->proc, tid, wait_status, NULL});
+    event_post(&control->end_notice, (struct proc_event){PROC_NOTICE_PROCESS_ENDED, control->proc,
+                                                         tid, wait_status, NULL});
 }
 
 void thread_ended(struct thread *thread, int wait_status)
@@ -156,9 +156,9 @@ void thread_ended(struct thread *thread, int wait_status)
     note_end(control, tid, wait_status);
     /* A thread that is killed in its exec ends under the leader's id, and never under its own. */
     if (tid == control->proc->pid)
-        forget_vanished(control);
+        control_forget_vanished(control);
     /* The leader is the last to report, if it is ours. Otherwise there may be threads to find. */
     if (TAILQ_EMPTY(&control->threads) &&
         (tid == control->proc->pid || (!control->catch_up_due && !control->passed_over.spared)))
-        process_ended(control, tid, wait_status);
+        control_process_ended(control, tid, wait_status);
 }

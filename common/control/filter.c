@@ -7,17 +7,18 @@
 #include "control/internal.h"
 #include "syscall/calls.h"
 
-struct program {
+struct filter_program {
     struct sock_filter steps[BPF_MAXINSNS];
     unsigned short length;
 };
 
-static void add(struct program *program, struct sock_filter step)
+static void add(struct filter_program *program, struct sock_filter step)
 {
     program->steps[program->length++] = step;
 }
 
-static void add_arch(struct program *program, const struct arch *arch, const struct proc_set *calls)
+static void add_arch(struct filter_program *program, const struct arch *arch,
+                     const struct proc_set *calls)
 {
     const uint32_t actions[] = {SECCOMP_RET_ALLOW, SECCOMP_RET_TRACE};
     const bool others = proc_set_has(calls, CALL_ID_OTHER);
@@ -43,7 +44,7 @@ static void add_arch(struct program *program, const struct arch *arch, const str
     program->steps[skip].k = (uint32_t)(program->length - skip - 1);
 }
 
-static bool install(struct program *program)
+static bool install(struct filter_program *program)
 {
     const struct sock_fprog filter = {program->length, program->steps};
     return syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_SPEC_ALLOW, &filter) ==
@@ -52,7 +53,7 @@ static bool install(struct program *program)
 
 /* The kernel checks the flags before it reads the program. One that lacks this flag of Linux 4.17
  * may also run its filters before a call's entry stop, and we expect them after it. */
-int require_filters(void)
+int seccomp_require_filters(void)
 {
     if (syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_SPEC_ALLOW, NULL) != 0 &&
         (errno == EINVAL || errno == ENOSYS))
@@ -62,9 +63,9 @@ int require_filters(void)
     return 0;
 }
 
-bool install_filter(const struct proc_set *calls)
+bool seccomp_install_filter(const struct proc_set *calls)
 {
-    static struct program program;
+    static struct filter_program program;
 
     add_arch(&program, native_arch, calls);
     if (compat_arch)

@@ -49,7 +49,7 @@ static const struct limit_row {
     [CALL_semtimedop_time64] = {TIMESPEC64, 3, EAGAIN},
 };
 
-bool read_member(const struct direct_call *call, uint64_t address, size_t index, uint64_t *out)
+bool call_read_member(const struct direct_call *call, uint64_t address, size_t index, uint64_t *out)
 {
     const size_t word = call->arch->word_size;
 
@@ -68,14 +68,14 @@ struct direct_call direct_call_of(pid_t pid, pid_t tid, const struct proc_call *
             outer == CALL_ipc && direct.call != outer ? ipc_register(call->args[0], i) : (int)i;
 
         if (outer == CALL_socketcall || outer == CALL_old_select)
-            read_member(&direct, call->args[outer == CALL_socketcall], i, &direct.args[i]);
+            call_read_member(&direct, call->args[outer == CALL_socketcall], i, &direct.args[i]);
         else if (source >= 0)
             direct.args[i] = call->args[source];
     }
     return direct;
 }
 
-uint64_t read_timespec(const struct direct_call *call, uint64_t address, size_t width)
+uint64_t call_read_timespec(const struct direct_call *call, uint64_t address, size_t width)
 {
     uint8_t bytes[2 * sizeof(uint64_t)];
     uint64_t seconds = 0;
@@ -106,8 +106,8 @@ static struct fragility own_limit(const struct direct_call *call)
     if (row->form == MILLISECONDS && (int)value >= 0)
         out.limit = (uint32_t)value * NS_PER_MS;
     else if (row->form == TIMESPEC || row->form == TIMESPEC64)
-        out.limit = read_timespec(call, value,
-                                  row->form == TIMESPEC ? call->arch->word_size : sizeof(uint64_t));
+        out.limit = call_read_timespec(
+            call, value, row->form == TIMESPEC ? call->arch->word_size : sizeof(uint64_t));
     else if (row->form == RECEIVE_OPTION || row->form == SEND_OPTION)
         add_socket_limit(call, row->form == SEND_OPTION, &out);
     out.harm = out.limit == FOREVER ? out.harm : HARM_RENEWED_LIMIT;
@@ -162,12 +162,12 @@ struct fragility fragility_of(const struct direct_call *call)
     return out;
 }
 
-bool may_wait_long(const struct direct_call *call)
+bool call_may_wait_long(const struct direct_call *call)
 {
     return own_limit(call).limit >= NS_PER_SEC;
 }
 
-bool fails_at_stop(enum call call)
+bool call_fails_at_stop(enum call call)
 {
     return call_rows[call].at_stop >= AT_STOP_RENEWS;
 }

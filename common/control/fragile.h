@@ -35,13 +35,14 @@ struct direct_call direct_call_of(pid_t pid, pid_t tid, const struct proc_call *
 /* For a call that waits. One that does not wait comes to no harm, unless it is HARM_SHORT_COUNT. */
 struct fragility fragility_of(const struct direct_call *call);
 /* Whether its own time limit, if it has one, lets it wait for a second or more. */
-bool may_wait_long(const struct direct_call *call);
+bool call_may_wait_long(const struct direct_call *call);
 /* Whether a stop can make it fail with EINTR. It has then done nothing, and can be made again. */
-bool fails_at_stop(enum call call);
+bool call_fails_at_stop(enum call call);
 /* Word `index` of a structure that an argument points to. False if it cannot be read. */
-bool read_member(const struct direct_call *call, uint64_t address, size_t index, uint64_t *out);
+bool call_read_member(const struct direct_call *call, uint64_t address, size_t index,
+                      uint64_t *out);
 /* In nanoseconds; FOREVER for a null pointer. Each half has `width` bytes. */
-uint64_t read_timespec(const struct direct_call *call, uint64_t address, size_t width);
+uint64_t call_read_timespec(const struct direct_call *call, uint64_t address, size_t width);
 /* "a stop would cut its write short", and what overrides that. */
 void describe_harm(enum harm harm, const struct proc_call *call, char *text, size_t size);
 
@@ -49,8 +50,9 @@ void describe_harm(enum harm harm, const struct proc_call *call, char *text, siz
 /* Adds what the descriptor and the size imply to a record that has the call's own time limit. */
 void assess_transfer(const struct direct_call *call, struct fragility *fragility);
 /* A quick test, which looks at no descriptor: false if this result cannot be that of a cut. */
-bool may_be_cut(const struct direct_call *call, int64_t result);
+bool transfer_may_be_cut(const struct direct_call *call, int64_t result);
 /* Likewise: false if the call is too small to be likely to wait halfway. */
 bool is_large_transfer(const struct direct_call *call);
 /* Makes the call that goes on after `done`, and returns its whole result; 0 if it cannot. */
-uint64_t rest_of_transfer(const struct direct_call *call, uint64_t done, struct direct_call *rest);
+uint64_t transfer_remainder(const struct direct_call *call, uint64_t done,
+                            struct direct_call *remainder);

@@ -22,7 +22,7 @@
 enum { CALLERS_DESCRIPTORS = 3 }; /* let_go_fd, and two for signals */
 
 /* In memory that the two share. */
-struct outcome {
+struct guard_outcome {
     bool finished;
     int result;
     int shortage;            /* that kept the helper from starting its work */
@@ -35,7 +35,7 @@ static struct {
     int let_go_fd; /* an eventfd, by which a suspended helper lets its caller stop */
     enum guard_stops manner;
     sigset_t stops; /* those that the caller follows */
-    struct outcome *outcome;
+    struct guard_outcome *outcome;
     sigset_t caller_mask;
     pid_t caller_group;
 } guard = {.fd = -1, .ending_fd = -1, .suspension_fd = -1, .continue_fd = -1, .let_go_fd = -1};
@@ -137,7 +137,7 @@ void guard_heed_tostop(int terminal)
  */
 static void serve_spared_threads(int pidfd)
 {
-    enum { LOOK_MS = 20 };
+    enum { POLL_MS = 20 };
     struct pollfd fds[] = {{.fd = pidfd, .events = POLLIN},
                            {.fd = guard.fd, .events = POLLIN},
                            {.fd = -1, .events = POLLIN}};
@@ -149,7 +149,7 @@ static void serve_spared_threads(int pidfd)
         fds[2].fd = -1;
     for (int error = 0; error != ECHILD && tracer_thread_count() > 0;
          error = proc_next_event(0, &event))
-        if (poll(fds, COUNT(fds), LOOK_MS) > 0 && (fds[0].revents || fds[1].revents))
+        if (poll(fds, COUNT(fds), POLL_MS) > 0 && (fds[0].revents || fds[1].revents))
             return;
 }
 
@@ -298,7 +298,7 @@ static int pass_signals_on(int signals, pid_t helper, unsigned flags)
 }
 
 /* Returns the first signal that was passed on, or 0. */
-static int attend(pid_t helper, sigset_t passed, unsigned flags)
+static int supervise_helper(pid_t helper, sigset_t passed, unsigned flags)
 {
     enum { WITHOUT_PIDFD_MS = 10 };
     if (follows_stops())
@@ -324,7 +324,7 @@ static int attend(pid_t helper, sigset_t passed, unsigned flags)
     return first;
 }
 
-static int collect(pid_t helper, const struct outcome *outcome, int *result)
+static int wait_for_helper(pid_t helper, const struct guard_outcome *outcome, int *result)
 {
     int status = 0;
     const bool reaped = TEMP_FAILURE_RETRY(waitpid(helper, &status, 0)) == helper;
@@ -346,7 +346,7 @@ int split_off_guard(unsigned flags, int *result, int *signal)
         return fail(EINVAL, "already in a helper, or unknown flags");
     /* Once the helper runs, we must be able to pass signals on to it. */
     TRY(require_descriptors(CALLERS_DESCRIPTORS));
-    struct outcome *outcome =
+    struct guard_outcome *outcome =
         mmap(NULL, sizeof(*outcome), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (outcome == MAP_FAILED)
         return fail_memory();
@@ -360,8 +360,8 @@ int split_off_guard(unsigned flags, int *result, int *signal)
     }
     int error = helper < 0 ? fail_errno("cannot start the helper process") : 0;
     if (!error) {
-        *signal = attend(helper, endings, flags);
-        error = collect(helper, outcome, result);
+        *signal = supervise_helper(helper, endings, flags);
+        error = wait_for_helper(helper, outcome, result);
     }
     pthread_sigmask(SIG_SETMASK, &guard.caller_mask, NULL);
     cleanup_close(&guard.let_go_fd);

@@ -40,7 +40,7 @@ struct control {
         size_t spared;
         bool has_workers;
     } passed_over;
-    const struct arch *arch; /* see arch_of_control() */
+    const struct arch *arch; /* see control_arch() */
     bool finishes_first;     /* a transfer that was cut is finished before its thread is held */
     bool releasing, ended;
     uint64_t release_began;
@@ -65,19 +65,19 @@ struct control {
 };
 
 /* ptrace.c: the system call itself, which no other layer makes. */
-__attribute__((warn_unused_result)) long request(int what, pid_t tid, uintptr_t address,
-                                                 uintptr_t data);
+__attribute__((warn_unused_result)) long ptrace_request(int what, pid_t tid, uintptr_t address,
+                                                        uintptr_t data);
 /* After a request has failed, where the caller can do nothing about it. The death of the thread is
  * told by its report; any other failure is given by the next wait or release. */
-void note_refusal(int what, pid_t tid);
-/* A request that gives no answer, with note_refusal() if it fails. */
-void send_request(int what, pid_t tid, uintptr_t address, uintptr_t data);
+void ptrace_note_refusal(int what, pid_t tid);
+/* A request that gives no answer, with ptrace_note_refusal() if it fails. */
+void ptrace_send(int what, pid_t tid, uintptr_t address, uintptr_t data);
 /* tracer.c: every thread and process that we control, and the events that wait to be read. */
-int claim_tracer(void);
-bool tracer_has_strays(void);
+int tracer_claim(void);
+bool tracer_has_unowned(void);
 struct thread *thread_find(pid_t tid);
 /* Every thread in turn, strays too; NULL starts and ends the walk. */
-struct thread *next_thread(struct thread *thread);
+struct thread *thread_next(struct thread *thread);
 struct thread *thread_create(pid_t tid);
 void thread_join(struct thread *thread, struct control *control);
 void thread_leave(struct thread *thread);
@@ -89,68 +89,68 @@ void thread_clear_stop(struct thread *thread);
 void thread_set_exiting(struct thread *thread);
 void thread_settle(struct thread *thread);
 /* Does the catching up that is due. No report may be in hand, since threads can be forgotten. */
-void catch_up_all(void);
-bool awaits_any_leader(void);
+void tracer_catch_up(void);
+bool tracer_awaits_leader(void);
 /* Returns whether one was found to have gone. */
-bool check_leaders(void);
+bool tracer_check_leaders(void);
 struct control *control_create(struct proc *proc, bool whole);
 void control_destroy(struct control *control);
 /* The convention of its program, or NULL if that cannot be told. */
-const struct arch *arch_of_control(struct control *control);
-void release_everything(void);
+const struct arch *control_arch(struct control *control);
+void tracer_release_all(void);
 /* The controller's thread is about to exit, which lets them all go. */
-void forget_strays(void);
+void tracer_forget_unowned(void);
 /* Lets go of the children whose parents died before they could tell us of them. */
-void release_old_strays(uint64_t before);
+void tracer_detach_unowned(uint64_t before);
 /* Keeps a failure that has no caller to go to, with its text, for the next wait or release. */
-void defer_failure(int error);
-int take_deferred_failure(void);
-void post(struct notice *notice, struct proc_event event);
-void post_new(struct proc_event event);
-void withdraw(struct notice *notice);
-bool notices_waiting(void);
+void tracer_defer_failure(int error);
+int tracer_take_failure(void);
+void event_post(struct notice *notice, struct proc_event event);
+void event_post_new(struct proc_event event);
+void event_withdraw(struct notice *notice);
+bool event_is_waiting(void);
 /* The control of a handle, or the thread that `tid` means there, with the errors of proc(5). */
 int control_of(struct proc *proc, struct control **out);
 int thread_of(struct proc *proc, pid_t tid, struct thread **out);
 int held_thread_of(struct proc *proc, pid_t tid, bool on_event, struct thread **out);
 
 /* dispatch.c */
-void dispatch(const struct report *report, bool consumed);
+void report_dispatch(const struct report *report, bool consumed);
 /* Acts on the stop that a thread is known to be in. */
-void dispatch_stop(struct thread *thread);
+void thread_dispatch_stop(struct thread *thread);
 /* For the current signal, which comes of `fault` unless that is 0. */
-void stop_or_deliver(struct thread *thread, int fault);
+void thread_hold_or_deliver(struct thread *thread, int fault);
 
 /* call_stop.c: lets a thread run from the stop that `stop` names. False if it has been killed. */
-bool restart_thread(struct thread *thread, int how, int signal);
+bool ptrace_resume(struct thread *thread, int how, int signal);
 
 /* family.c */
-void adopt_new_task(struct thread *parent, pid_t tid);
+void thread_adopt_child(struct thread *parent, pid_t tid);
 /* Returns the record of the thread that called exec, which now has the id of `leader`. */
-struct thread *take_over_leader(struct thread *leader, pid_t tid, pid_t former);
+struct thread *thread_replace_leader(struct thread *leader, pid_t tid, pid_t former);
 void thread_ended(struct thread *thread, int wait_status);
-void process_ended(struct control *control, pid_t tid, int wait_status);
+void control_process_ended(struct control *control, pid_t tid, int wait_status);
 /* At its exit's stop: whether it is ending by its own wish, and not with its whole process. */
-bool exits_alone(const struct thread *thread);
+bool thread_exits_alone(const struct thread *thread);
 /* At that stop: lets a leader go that would be a zombie, which cannot be detached. */
-bool let_leader_go(struct thread *thread);
+bool thread_detach_leader(struct thread *thread);
 
 /* settings.c */
-void reconfigure(struct control *control);
+void control_reconfigure(struct control *control);
 
 /* run.c */
-void interrupt(struct thread *thread);
-void direct(struct thread *thread);
-void hold(struct thread *thread, enum proc_why why, int what);
+void thread_interrupt(struct thread *thread);
+void thread_direct_stop(struct thread *thread);
+void thread_hold(struct thread *thread, enum proc_why why, int what);
 /* For a stop that is of no interest: holds the thread if it should be held, or resumes it. */
-void carry_on(struct thread *thread);
+void thread_carry_on(struct thread *thread);
 /* A SIGCONT has come: threads that were held in a job-control stop are now held as requested. */
-void end_job_stop(struct control *control);
-unsigned wanted_options(const struct control *control, pid_t tid);
-void apply_options(struct thread *thread);
+void control_end_job_stop(struct control *control);
+unsigned control_ptrace_options(const struct control *control, pid_t tid);
+void thread_apply_options(struct thread *thread);
 
 /* pause.c: stops that an operation makes for itself, and that are no event. */
-bool is_paused(const struct thread *thread);
+bool thread_is_paused(const struct thread *thread);
 /* A thread in state D is often out of it in a moment. One that is not is better left untouched. */
 int await_interruptible(struct proc *proc, pid_t tid);
 struct pause_request {
@@ -159,16 +159,16 @@ struct pause_request {
     enum harm tolerated; /* for the others, which are spared beyond that */
 };
 /* Runs `work` with the threads held. */
-int while_paused(struct control *control, struct pause_request request,
-                 int (*work)(struct control *, void *), void *context);
+int control_while_paused(struct control *control, struct pause_request request,
+                         int (*work)(struct control *, void *), void *context);
 /* With control->pausing set: waits until no thread is in a transfer that a stop would cut. Those
  * that were are then held. ETIMEDOUT, saying which. */
-int await_transfers(struct control *control, uint64_t deadline);
-void end_pause(struct control *control);
+int control_await_transfers(struct control *control, uint64_t deadline);
+void control_end_pause(struct control *control);
 /* Waits for one thread's report, and leaves it unread. False if the thread has ended without one,
  * or if `meanwhile`, which may be NULL and is called only once the wait is long, says to give up.
  */
-bool await_thread(pid_t tid, struct report *out, bool (*meanwhile)(pid_t tid, void *),
+bool report_await(pid_t tid, struct report *out, bool (*meanwhile)(pid_t tid, void *),
                   void *context);
 
 /* Keeps every thread of these processes from running its own code. Their stops are left unread. */
@@ -176,53 +176,54 @@ void halt_threads(struct control *const *controls, size_t count);
 
 /* tamper.c */
 /* At its entry, with a trap on its way that would cut it: skips the call, if that can be done. */
-void postpone_call(struct thread *thread);
+void thread_postpone_call(struct thread *thread);
 /* At the exit from a call that was skipped so: has the kernel make it again. */
-void end_postponement(struct thread *thread);
+void thread_end_postponement(struct thread *thread);
 int leave_stopped_by(struct proc *proc, pid_t tid, bool is_ours, uint64_t deadline);
 
 /* filter.c: in a child that is about to exec. */
-bool install_filter(const struct proc_set *calls);
+bool seccomp_install_filter(const struct proc_set *calls);
 /* Fails, saying why, if this kernel would not take that filter. */
-int require_filters(void);
+int seccomp_require_filters(void);
 
 /* registers.c */
 void disarm_debug_registers(struct thread *thread);
 
 /* breakpoints.c */
 /* At the stop of a breakpoint's trap: if it is one of these, puts the pc back on it. */
-bool claim_breakpoint(struct thread *thread);
+bool breakpoint_claim_trap(struct thread *thread);
 /* The kernel resets the handler of a thread that meets a breakpoint while it holds or ignores
  * SIGTRAP. So before the thread runs, the signal is let through. Where that cannot help, as seen at
  * a SIGTRAP's stop or at the exit from a call, the breakpoints are retired. */
-void hide_trap(struct thread *thread);
-void note_trap(struct thread *thread);
-void note_trap_action(struct thread *thread);
-void inherit_breakpoints(const struct thread *parent, struct control *child);
+void breakpoints_unblock_trap(struct thread *thread);
+void breakpoints_note_trap(struct thread *thread);
+void breakpoints_note_sigaction(struct thread *thread);
+void breakpoints_inherit(const struct thread *parent, struct control *child);
 /* Takes them out of the memory of a process: the control's own, or a child that it will not keep.
  */
-void lift_breakpoints(const struct control *control, pid_t pid);
-void drop_breakpoints(struct control *control);
+void breakpoints_lift(const struct control *control, pid_t pid);
+void breakpoints_drop(struct control *control);
 
 /* memory.c */
-void forget_address_space(struct control *control);
+void control_forget_address_space(struct control *control);
 /* Returns how much could be written. */
-size_t write_memory(struct control *control, uint64_t address, const void *buffer, size_t size);
+size_t control_write_memory(struct control *control, uint64_t address, const void *buffer,
+                            size_t size);
 
 /* seize.c */
 /* Seizes the threads that the operand selects, or one. */
-int take_threads(struct control *control, pid_t tid);
+int control_seize_threads(struct control *control, pid_t tid);
 /* Seizes the threads that were being born while their parents were seized. */
-void catch_up(struct control *control);
+void control_catch_up(struct control *control);
 /* Forgets the threads that an exec has removed with no report, and returns whether any was. */
-bool forget_vanished(struct control *control);
-bool awaits_leader(const struct control *control);
-bool check_leader(struct control *control);
+bool control_forget_vanished(struct control *control);
+bool control_awaits_leader(const struct control *control);
+bool control_check_leader(struct control *control);
 
 /* left_alone.c */
 /* Before a thread is seized: tells whether it is to be passed over. */
-int consider_thread(struct control *control, pid_t tid, struct sleeper *sleeper, bool *passes);
-void forget_passed_over(struct control *control);
+int control_passes_over(struct control *control, pid_t tid, struct sleeper *sleeper, bool *passes);
+void control_forget_passed_over(struct control *control);
 /* For a change that every thread has to make in itself: fails if some cannot. */
 int refuse_kernel_workers(const struct control *control, const char *what);
 
@@ -231,10 +232,10 @@ int refuse_kernel_workers(const struct control *control, const char *what);
 int attach_and_interrupt(struct proc *proc, pid_t tid);
 
 /* release.c */
-void detach(struct thread *thread);
+void thread_detach(struct thread *thread);
 /* Whether the thread is to come to the end of its call before it is let go or held. */
-bool owes_call(const struct thread *thread);
+bool thread_must_finish_call(const struct thread *thread);
 /* How long a release waits for a thread that cannot stop, such as one in state D. */
 enum { RELEASE_MS = 500 };
-void begin_release(struct control *control);
-void finish_release(struct control *control, uint64_t deadline);
+void release_begin(struct control *control);
+void release_finish(struct control *control, uint64_t deadline);

@@ -2,9 +2,9 @@
 #include "control/internal.h"
 #include "control/spare.h"
 
-enum { FIRST_NAP_US = 100, LONGEST_NAP_US = 20000 };
+enum { FIRST_DELAY_US = 100, LONGEST_DELAY_US = 20000 };
 
-struct census {
+struct state_counts {
     struct proc *proc;
     int signal; /* to send to each thread that still runs */
     int stopped, running, stuck, traced;
@@ -13,27 +13,27 @@ struct census {
 
 static int count_thread(pid_t tid, int directory, void *context)
 {
-    struct census *census = context;
+    struct state_counts *counts = context;
     struct task_stat stat;
 
     if (read_task_stat(directory, "stat", &stat) != 0 || task_is_dead(&stat))
         return 0;
-    census->stopped += stat.state == 'T';
-    census->traced += stat.state == 't';
-    census->stuck += stat.state == 'D';
+    counts->stopped += stat.state == 'T';
+    counts->traced += stat.state == 't';
+    counts->stuck += stat.state == 'D';
     if (stat.state == 'T' || stat.state == 't')
         return 0;
-    census->running += stat.state != 'D';
-    if (census->signal)
-        proc_kill(census->proc, tid, census->signal);
+    counts->running += stat.state != 'D';
+    if (counts->signal)
+        proc_kill(counts->proc, tid, counts->signal);
     else
-        census->has_stop_pending |= (status_mask(tid, "SigPnd:") & signal_bit(SIGSTOP)) != 0;
+        counts->has_stop_pending |= (status_mask(tid, "SigPnd:") & signal_bit(SIGSTOP)) != 0;
     return 0;
 }
 
-static int take_census(struct proc *proc, int signal, struct census *out)
+static int count_states(struct proc *proc, int signal, struct state_counts *out)
 {
-    *out = (struct census){.proc = proc, .signal = signal};
+    *out = (struct state_counts){.proc = proc, .signal = signal};
     TRY(live_walk_tasks(proc, count_thread, out));
     return out->stopped + out->running + out->stuck + out->traced > 0
                ? 0
@@ -66,19 +66,20 @@ static int stop_gently(struct proc *proc, int timeout)
     return error ? release_after(proc, error) : 0;
 }
 
-static int await_stop(struct proc *proc, int timeout, struct census *census)
+static int await_stop(struct proc *proc, int timeout, struct state_counts *counts)
 {
     const uint64_t deadline = deadline_after(timeout);
 
     /* The kernel gives a process's signal to one thread, which may be stuck. So each gets one. */
-    for (useconds_t nap = FIRST_NAP_US;; nap = MIN(2 * nap, LONGEST_NAP_US)) {
-        TRY(take_census(proc, census->stopped ? 0 : SIGSTOP, census));
-        if (census->running + census->traced == 0 && (census->stuck == 0 || nap == LONGEST_NAP_US))
+    for (useconds_t delay = FIRST_DELAY_US;; delay = MIN(2 * delay, LONGEST_DELAY_US)) {
+        TRY(count_states(proc, counts->stopped ? 0 : SIGSTOP, counts));
+        if (counts->running + counts->traced == 0 &&
+            (counts->stuck == 0 || delay == LONGEST_DELAY_US))
             return 0;
         if (monotonic_ns() >= deadline)
             return fail(ETIMEDOUT, "%d of its threads did not stop in time, so it runs on",
-                        census->running + census->traced);
-        usleep(nap);
+                        counts->running + counts->traced);
+        usleep(delay);
     }
 }
 
@@ -86,20 +87,20 @@ int proc_job_stop(struct proc *proc, int timeout, bool *was_stopped)
 {
     AUTO_ARENA struct arena arena = {0};
     struct proc_status status = {0};
-    struct census census;
+    struct state_counts counts;
 
     TRY(check(proc, "can be stopped", &arena, &status));
     if (proc->pid == getpid())
         return fail(EINVAL, "a process cannot wait for its own stop");
     TRY(proc_kill(proc, 0, 0));
-    TRY(take_census(proc, 0, &census));
-    *was_stopped = census.stopped > 0;
+    TRY(count_states(proc, 0, &counts));
+    *was_stopped = counts.stopped > 0;
     TRY(*was_stopped ? 0 : refuse_unseen_sleepers(proc, 0));
     const unsigned mark = shortage_count();
     const int refusal = *was_stopped ? 0 : stop_gently(proc, timeout);
     TRY(refusal ? shortage_since(mark, 0) : 0);
     if (!*was_stopped && !refusal)
-        census.stopped = 1;
+        counts.stopped = 1;
     else if (refusal == ETIMEDOUT)
         return refusal;
     else if (!*was_stopped && guard_cancelled())
@@ -109,12 +110,12 @@ int proc_job_stop(struct proc *proc, int timeout, bool *was_stopped)
                     "stopped by a bare SIGSTOP, so a call such as epoll_wait may fail with "
                     "EINTR, or end short: %s",
                     proc_error());
-    const int error = await_stop(proc, timeout, &census);
+    const int error = await_stop(proc, timeout, &counts);
     if (error == ETIMEDOUT && !*was_stopped)
         proc_kill(proc, 0, SIGCONT);
-    if (!error && census.stuck > 0)
+    if (!error && counts.stuck > 0)
         add_warning(proc, "%d of its threads %s in state D, and will stop on leaving the kernel",
-                    census.stuck, census.stuck == 1 ? "is" : "are");
+                    counts.stuck, counts.stuck == 1 ? "is" : "are");
     return error;
 }
 
@@ -123,11 +124,11 @@ int proc_job_continue(struct proc *proc, bool *was_stopped)
 {
     AUTO_ARENA struct arena arena = {0};
     struct proc_status status = {0};
-    struct census census;
+    struct state_counts counts;
 
     TRY(check(proc, "can be resumed", &arena, &status));
-    TRY(take_census(proc, 0, &census));
+    TRY(count_states(proc, 0, &counts));
     *was_stopped =
-        census.stopped > 0 || census.has_stop_pending || proc_set_has(&status.sigpend, SIGSTOP);
+        counts.stopped > 0 || counts.has_stop_pending || proc_set_has(&status.sigpend, SIGSTOP);
     return proc_kill(proc, 0, *was_stopped ? SIGCONT : 0);
 }

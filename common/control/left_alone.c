@@ -20,7 +20,7 @@ static int remember(struct control *control, const struct left_alone *thread)
     return vector_append(&list->threads, &kept, sizeof(void *));
 }
 
-int consider_thread(struct control *control, pid_t tid, struct sleeper *sleeper, bool *passes)
+int control_passes_over(struct control *control, pid_t tid, struct sleeper *sleeper, bool *passes)
 {
     struct left_alone thread = {.tid = (uint64_t)tid};
 
@@ -31,7 +31,7 @@ int consider_thread(struct control *control, pid_t tid, struct sleeper *sleeper,
     thread.kernel_worker = is_kernel_worker(tid);
     control->passed_over.has_workers |= thread.kernel_worker;
     if (control->is_snapshot && !thread.kernel_worker)
-        examine_sleeper(control->proc->pid, tid, arch_of_control(control), sleeper);
+        examine_sleeper(control->proc->pid, tid, control_arch(control), sleeper);
     const bool is_unseen = control->is_snapshot && sleeps_unseen(control->proc, tid);
     *passes = thread.kernel_worker || is_unseen ||
               (sleeper->fragility.harm != HARM_NONE && !(control->proc->flags & PROC_OPEN_FORCE));
@@ -49,7 +49,7 @@ int consider_thread(struct control *control, pid_t tid, struct sleeper *sleeper,
     return remember(control, &thread);
 }
 
-void forget_passed_over(struct control *control)
+void control_forget_passed_over(struct control *control)
 {
     cache_deinit(&control->passed_over.by_tid);
     vector_deinit(&control->passed_over.threads);

@@ -1,13 +1,13 @@
 /* PCREAD and PCWRITE. */
 #include "control/internal.h"
 
-void forget_address_space(struct control *control)
+void control_forget_address_space(struct control *control)
 {
     cleanup_close(&control->memory);
     control->memory = -1;
     control->call_instruction = 0;
     control->arch = NULL;
-    drop_breakpoints(control);
+    breakpoints_drop(control);
     if (control->watching)
         control->watching->drop(control);
 }
@@ -29,7 +29,8 @@ static bool open_memory(struct control *control)
     return control->memory >= 0;
 }
 
-size_t write_memory(struct control *control, uint64_t address, const void *buffer, size_t size)
+size_t control_write_memory(struct control *control, uint64_t address, const void *buffer,
+                            size_t size)
 {
     size_t done = 0;
 
@@ -56,10 +57,10 @@ int proc_write(struct proc *proc, uint64_t address, const void *buffer, size_t s
     if (!before)
         return fail_memory();
     TRY(proc_read(proc, address, before, size));
-    const size_t done = write_memory(control, address, buffer, size);
+    const size_t done = control_write_memory(control, address, buffer, size);
     if (done == size)
         return 0;
-    write_memory(control, address, before, done);
+    control_write_memory(control, address, before, done);
     return fail(EIO, "nothing can be written at 0x%jx", (uintmax_t)(address + done));
 }
 

@@ -6,7 +6,7 @@
 
 enum { NICE_RANGE = 40 };
 
-struct old_value {
+struct old_nice {
     id_t tid;
     int nice;
 };
@@ -21,7 +21,7 @@ static int note_values(const struct vector *tids, struct vector *values)
 {
     FOR_EACH_IN(const pid_t, tid, tids) {
         errno = 0;
-        const struct old_value old = {(id_t)*tid, getpriority(PRIO_PROCESS, (id_t)*tid)};
+        const struct old_nice old = {(id_t)*tid, getpriority(PRIO_PROCESS, (id_t)*tid)};
         if (errno == 0 && setpriority(PRIO_PROCESS, old.tid, old.nice) == 0)
             TRY(VECTOR_ADD(values, old));
         else if (errno != ESRCH)
@@ -36,31 +36,30 @@ int renice_threads(const struct vector *tids, int increment)
     AUTO_VECTOR struct vector values = {0};
 
     TRY(note_values(tids, &values));
-    FOR_EACH_IN(const struct old_value, old, &values) {
+    FOR_EACH_IN(const struct old_nice, old, &values) {
         if (setpriority(PRIO_PROCESS, old->tid, old->nice + step) == 0 || errno == ESRCH)
             continue;
         /* RLIMIT_NICE can allow one thread's step and not another's. The way back is never barred.
          */
-        for (const struct old_value *done = values.items; done < old; done++)
+        for (const struct old_nice *done = values.items; done < old; done++)
             setpriority(PRIO_PROCESS, done->tid, done->nice);
         return refusal();
     }
     return 0;
 }
 
-struct choice {
+struct tid_list {
     pid_t only;
     struct vector *tids;
 };
 
 static int choose(int tid, const char *name, void *context)
 {
-    const struct choice *choice = context;
+    const struct tid_list *list = context;
 
     (void)name;
-    return (choice->only && tid != choice->only) || is_kernel_worker(tid)
-               ? 0
-               : VECTOR_ADD(choice->tids, tid);
+    return (list->only && tid != list->only) || is_kernel_worker(tid) ? 0
+                                                                      : VECTOR_ADD(list->tids, tid);
 }
 
 int proc_nice(struct proc *proc, pid_t tid, int increment)
@@ -68,6 +67,6 @@ int proc_nice(struct proc *proc, pid_t tid, int increment)
     AUTO_VECTOR struct vector tids = {0};
 
     TRY(require_live(proc, "has a priority to change"));
-    TRY(live_walk_tids(proc, choose, &(struct choice){tid, &tids}));
+    TRY(live_walk_tids(proc, choose, &(struct tid_list){tid, &tids}));
     return renice_threads(&tids, increment);
 }

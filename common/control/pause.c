@@ -6,18 +6,18 @@
 /* A thread that can stop does so as soon as it gets a CPU. */
 enum { PAUSE_MS = 2000, VISIT_MS = 1000 };
 
-bool await_thread(pid_t tid, struct report *out, bool (*meanwhile)(pid_t tid, void *),
+bool report_await(pid_t tid, struct report *out, bool (*meanwhile)(pid_t tid, void *),
                   void *context)
 {
-    enum { SPINS = 200, LONGEST_NAP_US = 2000 };
+    enum { SPINS = 200, LONGEST_DELAY_US = 2000 };
 
-    for (unsigned looks = 0; !peek(tid, out); looks++) {
-        if (looks < SPINS)
+    for (unsigned polls = 0; !report_peek(tid, out); polls++) {
+        if (polls < SPINS)
             sched_yield();
         else if (task_has_ended(tid) || (meanwhile && !meanwhile(tid, context)))
             return false;
         else
-            usleep(MIN((looks - SPINS + 1) * 20, LONGEST_NAP_US));
+            usleep(MIN((polls - SPINS + 1) * 20, LONGEST_DELAY_US));
     }
     return true;
 }
@@ -51,14 +51,14 @@ void halt_threads(struct control *const *controls, size_t count)
                 if (!could_run(thread))
                     continue;
                 if (waiting)
-                    await_thread(thread->tid, &report, still_runs, NULL);
-                else if (!thread->run.interrupted && !peek(thread->tid, &report))
-                    interrupt(thread);
-                expect_soon(thread->tid);
+                    report_await(thread->tid, &report, still_runs, NULL);
+                else if (!thread->run.interrupted && !report_peek(thread->tid, &report))
+                    thread_interrupt(thread);
+                report_expect_soon(thread->tid);
             }
 }
 
-bool is_paused(const struct thread *thread)
+bool thread_is_paused(const struct thread *thread)
 {
     return thread->control->pausing == EVERY_THREAD || thread->control->pausing == thread->tid;
 }
@@ -66,7 +66,7 @@ bool is_paused(const struct thread *thread)
 static bool is_in_transfer(const struct thread *thread)
 {
     return (thread->spare.is_spared && thread->spare.harm == HARM_SHORT_COUNT) ||
-           (thread->rest.state != REST_NONE && thread->control->finishes_first);
+           (thread->remainder.state != REMAINDER_NONE && thread->control->finishes_first);
 }
 
 static bool has_no_transfer(void *context)
@@ -80,35 +80,35 @@ static bool has_no_transfer(void *context)
     return true;
 }
 
-int await_transfers(struct control *control, uint64_t deadline)
+int control_await_transfers(struct control *control, uint64_t deadline)
 {
     struct thread *thread;
     struct thread *next;
 
     TAILQ_FOREACH_SAFE(thread, &control->threads, siblings, next)
         if (thread->held && is_in_transfer(thread))
-            carry_on(thread);
+            thread_carry_on(thread);
         else
-            spare_transfer(thread);
-    const int error = pump_until(has_no_transfer, control, deadline, true);
+            spare_if_in_transfer(thread);
+    const int error = reports_pump_until(has_no_transfer, control, deadline, true);
     if (error != ETIMEDOUT)
         return error;
     TAILQ_FOREACH(thread, &control->threads, siblings)
-        spare_transfer(thread);
-    return blame_spared(control, error);
+        spare_if_in_transfer(thread);
+    return spare_explain_failure(control, error);
 }
 
 static void end_own_pause(struct thread *thread)
 {
     if (thread->held && thread->status.why == PROC_WHY_SUSPENDED && !thread->wanted.suspension)
-        carry_on(thread);
+        thread_carry_on(thread);
 }
 
-void end_pause(struct control *control)
+void control_end_pause(struct control *control)
 {
     control->pausing = 0;
     control->finishes_first = false;
-    act_on_each(control, end_own_pause);
+    control_act_on_threads(control, end_own_pause);
 }
 
 struct pause {
@@ -139,26 +139,26 @@ static int pause_threads(struct pause *pause)
     control->pausing = request->is_alone ? request->needed : EVERY_THREAD;
     /* The other threads run on for as long as those are waited for. */
     if (request->needed == EVERY_THREAD)
-        TRY(await_transfers(control, deadline));
+        TRY(control_await_transfers(control, deadline));
     /* To stop thousands takes a while, and those that have work to do need not wait through it. */
     if (!request->is_alone && control->active > MANY_THREADS) {
-        act_on_each(control, stop_if_idle);
+        control_act_on_threads(control, thread_stop_if_idle);
         deadline = deadline_after(PAUSE_MS);
     }
     TAILQ_FOREACH(thread, &control->threads, siblings)
         if (request->needed == EVERY_THREAD || request->needed == thread->tid)
-            ask_to_stop(thread, NEEDED_STOP);
-        else if (is_paused(thread))
-            ask_to_stop(thread, request->tolerated);
-    const int error = pump_until(has_paused, pause, deadline, true);
+            thread_ask_to_stop(thread, NEEDED_STOP);
+        else if (thread_is_paused(thread))
+            thread_ask_to_stop(thread, request->tolerated);
+    const int error = reports_pump_until(has_paused, pause, deadline, true);
     if (error != ETIMEDOUT)
         return error;
-    TRY(request->needed ? blame_spared(control, error) : 0);
+    TRY(request->needed ? spare_explain_failure(control, error) : 0);
     return fail(error, "it does not stop; a thread may be in state D, or frozen");
 }
 
-int while_paused(struct control *control, struct pause_request request,
-                 int (*work)(struct control *, void *), void *context)
+int control_while_paused(struct control *control, struct pause_request request,
+                         int (*work)(struct control *, void *), void *context)
 {
     struct thread *thread;
     int error = pause_threads(&(struct pause){control, request});
@@ -169,46 +169,46 @@ int while_paused(struct control *control, struct pause_request request,
         error = work(control, context);
     else if (error == ETIMEDOUT)
         error = EBUSY;
-    end_pause(control);
-    return update_poll(error);
+    control_end_pause(control);
+    return event_update_fd(error);
 }
 
-struct visit {
-    int (*look)(pid_t tid, void *);
+struct thread_visit {
+    int (*inspect)(pid_t tid, void *);
     void *context;
     pid_t tid;
 };
 
-static int pay_visit(struct control *control, void *context)
+static int run_visit(struct control *control, void *context)
 {
-    const struct visit *visit = context;
+    const struct thread_visit *visit = context;
 
     (void)control;
-    return visit->look(visit->tid, visit->context);
+    return visit->inspect(visit->tid, visit->context);
 }
 
 int await_interruptible(struct proc *proc, pid_t tid)
 {
-    enum { LOOKS = 10, INTERVAL_US = 2000 };
+    enum { POLLS = 10, INTERVAL_US = 2000 };
     const struct proc_path path = proc_path(proc->pid, "task/%d/stat", tid);
     struct task_stat stat;
 
-    for (int looks = 0; looks < LOOKS; looks++, usleep(INTERVAL_US))
+    for (int polls = 0; polls < POLLS; polls++, usleep(INTERVAL_US))
         if (read_task_stat(AT_FDCWD, path.text, &stat) != 0 || stat.state != 'D')
             return 0;
     return fail(EBUSY, "it is in state D, where it cannot be stopped");
 }
 
-int visit_stopped(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), void *context)
+int visit_stopped(struct proc *proc, pid_t tid, int (*inspect)(pid_t tid, void *), void *context)
 {
     struct thread *thread;
 
     if (proc->control) {
         TRY(thread_of(proc, tid, &thread));
-        struct visit visit = {look, context, thread->tid};
+        struct thread_visit visit = {inspect, context, thread->tid};
         const struct pause_request request = {.needed = thread->tid, .is_alone = true};
-        return thread->held ? look(thread->tid, context)
-                            : while_paused(proc->control, request, pay_visit, &visit);
+        return thread->held ? inspect(thread->tid, context)
+                            : control_while_paused(proc->control, request, run_visit, &visit);
     }
     if (tid == 0) {
         const struct proc_status *status;
@@ -216,15 +216,15 @@ int visit_stopped(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), 
         tid = status->representative;
     }
     TRY(await_interruptible(proc, tid));
-    return attach_and_visit(proc, tid, look, context);
+    return attach_and_visit(proc, tid, inspect, context);
 }
 
-int attach_and_visit(struct proc *proc, pid_t tid, int (*look)(pid_t tid, void *), void *context)
+int attach_and_visit(struct proc *proc, pid_t tid, int (*inspect)(pid_t tid, void *), void *context)
 {
     TRY(check_harmless_stop(proc, tid));
     TRY(attach_and_interrupt(proc, tid));
     int error = proc_wait_stop(proc, tid, VISIT_MS);
     if (!error)
-        error = look(tid, context);
+        error = inspect(tid, context);
     return release_after(proc, error == ETIMEDOUT ? EBUSY : error);
 }

@@ -80,23 +80,23 @@ int proc_held_signals(struct proc *proc, pid_t tid, struct proc_set *signals)
     return 0;
 }
 
-static bool is_pending(const struct loan *loan, int signal, bool shared)
+static bool is_pending(const struct agent *agent, int signal, bool shared)
 {
-    return status_mask(loan->thread->tid, shared ? "ShdPnd:" : "SigPnd:") & signal_bit(signal);
+    return status_mask(agent->thread->tid, shared ? "ShdPnd:" : "SigPnd:") & signal_bit(signal);
 }
 
 /* Adds each to `taken`, if that is not NULL. */
-static int drain(struct loan *loan, int signal, bool shared, struct vector *taken)
+static int drain(struct agent *agent, int signal, bool shared, struct vector *taken)
 {
     enum { MOST_QUEUED = 1 << 20 };
     const uint64_t set = signal_bit(signal);
     const uint64_t no_wait[2] = {0};
     siginfo_t info;
 
-    for (int count = 0; count < MOST_QUEUED && is_pending(loan, signal, shared); count++) {
+    for (int count = 0; count < MOST_QUEUED && is_pending(agent, signal, shared); count++) {
         int64_t result;
 
-        TRY(AGENT_CALL(loan, CALL_rt_sigtimedwait, &result, INPUT(set), OUTPUT(info),
+        TRY(AGENT_CALL(agent, CALL_rt_sigtimedwait, &result, INPUT(set), OUTPUT(info),
                        INPUT(no_wait), NUMBER(sizeof(set))));
         if (result != signal)
             return result == -EAGAIN ? 0 : fail(EPERM, "it is not allowed to take its signals");
@@ -105,47 +105,47 @@ static int drain(struct loan *loan, int signal, bool shared, struct vector *take
     return 0;
 }
 
-static int queue_again(struct loan *loan, int signal, const struct vector *infos)
+static int queue_again(struct agent *agent, int signal, const struct vector *infos)
 {
     int64_t pid;
     int64_t tid;
 
-    TRY(agent_call(loan, CALL_getpid, NULL, 0, &pid));
-    TRY(agent_call(loan, CALL_gettid, NULL, 0, &tid));
+    TRY(agent_call(agent, CALL_getpid, NULL, 0, &pid));
+    TRY(agent_call(agent, CALL_gettid, NULL, 0, &tid));
     for (size_t i = 0; i < infos->count; i++)
-        TRY(AGENT_CALL(loan, CALL_rt_tgsigqueueinfo, NULL, NUMBER(pid), NUMBER(tid), NUMBER(signal),
-                       INPUT(((siginfo_t *)infos->items)[i])));
+        TRY(AGENT_CALL(agent, CALL_rt_tgsigqueueinfo, NULL, NUMBER(pid), NUMBER(tid),
+                       NUMBER(signal), INPUT(((siginfo_t *)infos->items)[i])));
     return 0;
 }
 
-int delete_pending(struct loan *loan, int signal, bool shared)
+int agent_delete_pending(struct agent *agent, int signal, bool shared)
 {
     AUTO_VECTOR struct vector own = {0};
 
-    if (!is_pending(loan, signal, shared))
+    if (!is_pending(agent, signal, shared))
         return 0;
     /* It cannot be waited for, but the thread takes it on its way to any call. */
-    loan->drops_stops |= signal == SIGSTOP;
+    agent->drops_stops |= signal == SIGSTOP;
     if (signal == SIGSTOP) {
-        TRY(agent_call(loan, CALL_getpid, NULL, 0, NULL));
-        return agent_call(loan, CALL_getpid, NULL, 0, NULL);
+        TRY(agent_call(agent, CALL_getpid, NULL, 0, NULL));
+        return agent_call(agent, CALL_getpid, NULL, 0, NULL);
     }
     /* The thread's own come out first, so to reach the process's they are taken and put back. */
-    TRY(drain(loan, signal, false, shared ? &own : NULL));
-    const int error = shared ? drain(loan, signal, true, NULL) : 0;
-    TRY(own.count ? queue_again(loan, signal, &own) : 0);
+    TRY(drain(agent, signal, false, shared ? &own : NULL));
+    const int error = shared ? drain(agent, signal, true, NULL) : 0;
+    TRY(own.count ? queue_again(agent, signal, &own) : 0);
     return error;
 }
 
-struct unwanted {
+struct unwanted_signal {
     int signal;
     bool shared;
 };
 
-static int unkill(struct loan *loan, void *context)
+static int unkill(struct agent *agent, void *context)
 {
-    const struct unwanted *unwanted = context;
-    return delete_pending(loan, unwanted->signal, unwanted->shared);
+    const struct unwanted_signal *unwanted = context;
+    return agent_delete_pending(agent, unwanted->signal, unwanted->shared);
 }
 
 int proc_unkill(struct proc *proc, pid_t tid, int signal)
@@ -153,5 +153,5 @@ int proc_unkill(struct proc *proc, pid_t tid, int signal)
     TRY(check_signal(signal, 1));
     if (signal == SIGKILL)
         return fail(EINVAL, "SIGKILL cannot be deleted");
-    return send_agent(proc, MAX(tid, 0), unkill, &(struct unwanted){signal, tid <= 0});
+    return agent_run(proc, MAX(tid, 0), unkill, &(struct unwanted_signal){signal, tid <= 0});
 }

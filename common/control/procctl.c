@@ -20,9 +20,9 @@ static pid_t own_tracer(void)
     return known_int(key_number(status, "TracerPid:", 10));
 }
 
-static int set_dumpable(struct loan *loan, void *dumpable)
+static int set_dumpable(struct agent *agent, void *dumpable)
 {
-    return AGENT_CALL(loan, CALL_prctl, NULL, NUMBER(PR_SET_DUMPABLE), NUMBER(*(bool *)dumpable));
+    return AGENT_CALL(agent, CALL_prctl, NULL, NUMBER(PR_SET_DUMPABLE), NUMBER(*(bool *)dumpable));
 }
 
 int proc_set_tracing(struct proc *proc, enum proc_tracing setting)
@@ -34,17 +34,17 @@ int proc_set_tracing(struct proc *proc, enum proc_tracing setting)
     if (!dumpable && setting != PROC_TRACING_DISABLE)
         return fail(EINVAL, "unknown setting");
     if (proc)
-        return send_agent(proc, 0, set_dumpable, &dumpable);
+        return agent_run(proc, 0, set_dumpable, &dumpable);
     if (!dumpable && own_tracer() > 0)
         return fail(EBUSY, "it is already traced");
     return prctl(PR_SET_DUMPABLE, (unsigned long)dumpable) == 0 ? 0 : fail_errno("prctl");
 }
 
-static int get_dumpable(struct loan *loan, void *dumpable)
+static int get_dumpable(struct agent *agent, void *dumpable)
 {
     int64_t result;
 
-    TRY(AGENT_CALL(loan, CALL_prctl, &result, NUMBER(PR_GET_DUMPABLE)));
+    TRY(AGENT_CALL(agent, CALL_prctl, &result, NUMBER(PR_GET_DUMPABLE)));
     *(int *)dumpable = result < 0 ? -1 : result == 1;
     return 0;
 }
@@ -58,7 +58,7 @@ static int read_tracing(struct proc *proc, int *dumpable, pid_t *tracer)
     TRY(proc_status(proc, &status));
     *dumpable = secflags->dumpable;
     *tracer = status->tracer;
-    return *dumpable < 0 && proc->control ? send_agent(proc, 0, get_dumpable, dumpable) : 0;
+    return *dumpable < 0 && proc->control ? agent_run(proc, 0, get_dumpable, dumpable) : 0;
 }
 
 int proc_get_tracing(struct proc *proc, pid_t *state)
@@ -81,14 +81,14 @@ int proc_get_tracing(struct proc *proc, pid_t *state)
 /* ---- PROC_PDEATHSIG_CTL and PROC_PDEATHSIG_STATUS ---- */
 
 /* Each thread that has one would have it sent, so the first keeps it and the others lose theirs. */
-static int set_death_signal(struct loan *loan, void *signal)
+static int set_death_signal(struct agent *agent, void *signal)
 {
-    const struct thread *first = TAILQ_FIRST(&loan->thread->control->threads);
+    const struct thread *first = TAILQ_FIRST(&agent->thread->control->threads);
 
     while (thread_is_exiting(first))
         first = TAILQ_NEXT(first, siblings);
-    return AGENT_CALL(loan, CALL_prctl, NULL, NUMBER(PR_SET_PDEATHSIG),
-                      NUMBER(loan->thread == first ? *(int *)signal : 0));
+    return AGENT_CALL(agent, CALL_prctl, NULL, NUMBER(PR_SET_PDEATHSIG),
+                      NUMBER(agent->thread == first ? *(int *)signal : 0));
 }
 
 int proc_set_pdeathsig(struct proc *proc, int signal)
@@ -96,23 +96,23 @@ int proc_set_pdeathsig(struct proc *proc, int signal)
     if (signal < 0 || signal >= NSIG)
         return fail(EINVAL, "there is no signal %d", signal);
     if (proc)
-        return send_agent(proc, EVERY_THREAD, set_death_signal, &signal);
+        return agent_run(proc, EVERY_THREAD, set_death_signal, &signal);
     return prctl(PR_SET_PDEATHSIG, (unsigned long)signal) == 0 ? 0 : fail_errno("prctl");
 }
 
-static int get_death_signal(struct loan *loan, void *context)
+static int get_death_signal(struct agent *agent, void *context)
 {
     int *signal = context;
 
     return *signal ? 0
-                   : AGENT_CALL(loan, CALL_prctl, NULL, NUMBER(PR_GET_PDEATHSIG), OUTPUT(*signal));
+                   : AGENT_CALL(agent, CALL_prctl, NULL, NUMBER(PR_GET_PDEATHSIG), OUTPUT(*signal));
 }
 
 int proc_get_pdeathsig(struct proc *proc, int *signal)
 {
     *signal = 0;
     if (proc)
-        return send_agent(proc, EVERY_THREAD, get_death_signal, signal);
+        return agent_run(proc, EVERY_THREAD, get_death_signal, signal);
     return prctl(PR_GET_PDEATHSIG, signal) == 0 ? 0 : fail_errno("prctl");
 }
 
@@ -128,7 +128,7 @@ static int control_for_denials(struct proc *proc, struct control **control)
 static int check_filters_readable(pid_t tid, void *unused)
 {
     (void)unused;
-    if (request(PTRACE_SECCOMP_GET_FILTER, tid, 0, 0) < 0 && errno == EACCES)
+    if (ptrace_request(PTRACE_SECCOMP_GET_FILTER, tid, 0, 0) < 0 && errno == EACCES)
         return explain_unreadable_filter(
             "a denial is told from another failure by the seccomp filter");
     return 0;
@@ -142,8 +142,8 @@ int proc_set_trapcap(struct proc *proc, bool enabled)
     if (enabled)
         TRY(visit_stopped(proc, 0, check_filters_readable, NULL));
     control->stops_on_denial = enabled;
-    reconfigure(control);
-    return update_poll(0);
+    control_reconfigure(control);
+    return event_update_fd(0);
 }
 
 int proc_get_trapcap(struct proc *proc, bool *enabled)

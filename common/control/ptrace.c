@@ -8,24 +8,24 @@
 #include "process/unknown.h"
 #include "util/target_read.h"
 
-long request(int what, pid_t tid, uintptr_t address, uintptr_t data)
+long ptrace_request(int what, pid_t tid, uintptr_t address, uintptr_t data)
 {
     return syscall(SYS_ptrace, (long)what, (long)tid, address, data);
 }
 
-void note_refusal(int what, pid_t tid)
+void ptrace_note_refusal(int what, pid_t tid)
 {
     const int error = last_errno();
 
     if (error != ESRCH)
-        defer_failure(fail(error, "ptrace request 0x%x was refused for thread %d: %s",
-                           (unsigned)what, tid, strerror(error)));
+        tracer_defer_failure(fail(error, "ptrace request 0x%x was refused for thread %d: %s",
+                                  (unsigned)what, tid, strerror(error)));
 }
 
-void send_request(int what, pid_t tid, uintptr_t address, uintptr_t data)
+void ptrace_send(int what, pid_t tid, uintptr_t address, uintptr_t data)
 {
-    if (request(what, tid, address, data) < 0)
-        note_refusal(what, tid);
+    if (ptrace_request(what, tid, address, data) < 0)
+        ptrace_note_refusal(what, tid);
 }
 
 static int checked(long result, const char *action)
@@ -41,7 +41,7 @@ int get_regset(pid_t tid, unsigned set, void *buffer, size_t *size)
 
     if (set != NT_PRSTATUS && procfs_has_placeholders())
         return fail(ENOTSUP, "cannot read the registers: " STALE_REGISTERS_REASON);
-    TRY(checked(request(PTRACE_GETREGSET, tid, set, (uintptr_t)&vector),
+    TRY(checked(ptrace_request(PTRACE_GETREGSET, tid, set, (uintptr_t)&vector),
                 "cannot read the registers"));
     *size = vector.iov_len;
     return 0;
@@ -50,7 +50,7 @@ int get_regset(pid_t tid, unsigned set, void *buffer, size_t *size)
 int set_regset(pid_t tid, unsigned set, const void *buffer, size_t size)
 {
     const struct iovec vector = {(void *)buffer, size};
-    return checked(request(PTRACE_SETREGSET, tid, set, (uintptr_t)&vector),
+    return checked(ptrace_request(PTRACE_SETREGSET, tid, set, (uintptr_t)&vector),
                    "cannot set the registers");
 }
 
@@ -88,13 +88,13 @@ int set_registers_and_call(pid_t tid, struct registers *registers, int64_t numbe
 int get_mask(pid_t tid, uint64_t *mask)
 {
     *mask = 0;
-    return checked(request(PTRACE_GETSIGMASK, tid, sizeof(*mask), (uintptr_t)mask),
+    return checked(ptrace_request(PTRACE_GETSIGMASK, tid, sizeof(*mask), (uintptr_t)mask),
                    "cannot read the signal mask");
 }
 
 int set_mask(pid_t tid, uint64_t mask)
 {
-    return checked(request(PTRACE_SETSIGMASK, tid, sizeof(mask), (uintptr_t)&mask),
+    return checked(ptrace_request(PTRACE_SETSIGMASK, tid, sizeof(mask), (uintptr_t)&mask),
                    "cannot set the signal mask");
 }
 
@@ -103,7 +103,7 @@ bool has_queued_signal(pid_t tid, bool shared)
     const struct __ptrace_peeksiginfo_args first = {0, shared ? PTRACE_PEEKSIGINFO_SHARED : 0, 1};
     siginfo_t info;
 
-    return request(PTRACE_PEEKSIGINFO, tid, (uintptr_t)&first, (uintptr_t)&info) != 0;
+    return ptrace_request(PTRACE_PEEKSIGINFO, tid, (uintptr_t)&first, (uintptr_t)&info) != 0;
 }
 
 static bool is_instruction(pid_t tid, const struct instruction *instruction, uint64_t address)
@@ -111,7 +111,7 @@ static bool is_instruction(pid_t tid, const struct instruction *instruction, uin
     uint64_t word = 0;
 
     return instruction->length > 0 &&
-           request(PTRACE_PEEKTEXT, tid, address, (uintptr_t)&word) == 0 &&
+           ptrace_request(PTRACE_PEEKTEXT, tid, address, (uintptr_t)&word) == 0 &&
            memcmp(&word, instruction->bytes, instruction->length) == 0;
 }
 

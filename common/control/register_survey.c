@@ -6,7 +6,7 @@
 #include "control/internal.h"
 #include "kernel/features.h"
 
-struct reading {
+struct register_fetch {
     struct proc *proc;
     pid_t tid;
     struct register_survey *survey;
@@ -27,72 +27,72 @@ static int read_vectors(pid_t tid, unsigned note, struct regset *out)
 
 static int copy_stopped(pid_t tid, void *context)
 {
-    struct reading *reading = context;
+    struct register_fetch *fetch = context;
 
-    reading->view = (struct thread_view){.known = UINT64_MAX, .call = -1};
-    TRY(get_registers(tid, &reading->view.registers));
-    if (!reading->wants_vectors || procfs_has_placeholders())
+    fetch->view = (struct thread_view){.known = UINT64_MAX, .call = -1};
+    TRY(get_registers(tid, &fetch->view.registers));
+    if (!fetch->wants_vectors || procfs_has_placeholders())
         return 0;
-    const struct regset_place *places = reading->view.registers.cpu->regsets;
+    const struct regset_place *places = fetch->view.registers.cpu->regsets;
 
-    TRY(read_vectors(tid, places[PROC_REGSET_FLOAT].note, &reading->floats));
-    reading->has_vectors = true;
-    const int error = read_vectors(tid, places[PROC_REGSET_EXTENDED].note, &reading->extended);
+    TRY(read_vectors(tid, places[PROC_REGSET_FLOAT].note, &fetch->floats));
+    fetch->has_vectors = true;
+    const int error = read_vectors(tid, places[PROC_REGSET_EXTENDED].note, &fetch->extended);
     return error == EINVAL || error == ENODEV ? 0 : error;
 }
 
-static int probe(struct reading *reading)
+static int probe(struct register_fetch *fetch)
 {
-    const struct progress now = read_progress(reading->proc->pid, reading->tid);
-    return probe_thread(&reading->survey->table, reading->tid, &now, &reading->view);
+    const struct progress now = read_progress(fetch->proc->pid, fetch->tid);
+    return probe_thread(&fetch->survey->table, fetch->tid, &now, &fetch->view);
 }
 
 /* Reading the file takes the right to attach, so a refusal is left for the stop to explain. */
 static int take_sleeper(void *context)
 {
-    struct reading *reading = context;
-    const struct proc_path path = proc_path(reading->proc->pid, "task/%d/syscall", reading->tid);
+    struct register_fetch *fetch = context;
+    const struct proc_path path = proc_path(fetch->proc->pid, "task/%d/syscall", fetch->tid);
     const struct cpu *cpu;
     struct task_call call;
 
     TRY(read_task_call(AT_FDCWD, path.text, &call));
     if (call.pc == 0 && call.sp == 0)
         return ENOENT;
-    const int error = probe(reading);
+    const int error = probe(fetch);
     if (error != ENOTSUP)
         return error;
-    TRY(live_cpu(reading->proc, &cpu));
-    reading->view = view_of_call(cpu, &call);
+    TRY(live_cpu(fetch->proc, &cpu));
+    fetch->view = view_of_call(cpu, &call);
     return 0;
 }
 
-static int take_preempted(void *reading)
+static int take_preempted(void *fetch)
 {
-    return probe(reading) == 0 ? 0 : EAGAIN;
+    return probe(fetch) == 0 ? 0 : EAGAIN;
 }
 
 static int take_sampled(struct sampler *sampler, const struct sample *sample, void *context)
 {
-    struct reading *reading = context;
+    struct register_fetch *fetch = context;
 
-    reading->view = sample->view;
-    complete_sample(sampler->pid, sampler->tid, sample->in_kernel, &reading->view);
+    fetch->view = sample->view;
+    complete_sample(sampler->pid, sampler->tid, sample->in_kernel, &fetch->view);
     return 0;
 }
 
-static int read_unstopped(struct reading *reading)
+static int read_unstopped(struct register_fetch *fetch)
 {
     static const struct chase chase = {take_sleeper, take_preempted, take_sampled};
 
     TRY(require_own_procfs());
-    TRY(chase_thread(reading->proc->pid, reading->tid, &chase, reading));
-    wind_back_as_for_tracer(&reading->view);
+    TRY(chase_thread(fetch->proc->pid, fetch->tid, &chase, fetch));
+    wind_back_as_for_tracer(&fetch->view);
     return 0;
 }
 
-static int require_user_code(const struct reading *reading)
+static int require_user_code(const struct register_fetch *fetch)
 {
-    const struct proc_path path = proc_path(reading->proc->pid, "task/%d/stat", reading->tid);
+    const struct proc_path path = proc_path(fetch->proc->pid, "task/%d/stat", fetch->tid);
     struct task_stat stat;
 
     return read_task_stat(AT_FDCWD, path.text, &stat) == 0 && task_is_kernel_worker(&stat)
@@ -100,41 +100,41 @@ static int require_user_code(const struct reading *reading)
                : 0;
 }
 
-static void note_missing(const struct reading *reading, const char *why)
+static void note_missing(const struct register_fetch *fetch, const char *why)
 {
-    const bool has_general = has_every_register(&reading->view);
+    const bool has_general = has_every_register(&fetch->view);
 
-    if (has_general && !reading->wants_vectors)
+    if (has_general && !fetch->wants_vectors)
         return;
-    snprintf(reading->survey->missing, sizeof(reading->survey->missing),
+    snprintf(fetch->survey->missing, sizeof(fetch->survey->missing),
              "the %s registers are not known: %s",
              has_general ? "floating-point and vector" : "other", why);
 }
 
-static int read_registers(struct reading *reading)
+static int read_registers(struct register_fetch *fetch)
 {
-    struct proc *proc = reading->proc;
-    const struct thread *thread = proc->control ? thread_find(reading->tid) : NULL;
-    const bool stops_first = reading->wants_vectors || (proc->flags & PROC_OPEN_FORCE) ||
+    struct proc *proc = fetch->proc;
+    const struct thread *thread = proc->control ? thread_find(fetch->tid) : NULL;
+    const bool stops_first = fetch->wants_vectors || (proc->flags & PROC_OPEN_FORCE) ||
                              (thread && thread->held) || live_of(proc)->system;
-    char why[sizeof(reading->survey->missing) / 2 + 64];
+    char why[sizeof(fetch->survey->missing) / 2 + 64];
 
-    TRY(require_user_code(reading));
+    TRY(require_user_code(fetch));
     /* What /proc alone gives of a sleeper is too little to be content with. */
-    if (!stops_first && read_unstopped(reading) == 0 &&
-        (has_every_register(&reading->view) || !reading->view.asleep)) {
-        note_missing(reading, "it is running, and a sample does not hold them; -F stops it");
+    if (!stops_first && read_unstopped(fetch) == 0 &&
+        (has_every_register(&fetch->view) || !fetch->view.asleep)) {
+        note_missing(fetch, "it is running, and a sample does not hold them; -F stops it");
         return 0;
     }
-    const int error = visit_stopped(proc, reading->tid, copy_stopped, reading);
-    if (!error && !reading->has_vectors)
-        note_missing(reading, STALE_REGISTERS_REASON);
+    const int error = visit_stopped(proc, fetch->tid, copy_stopped, fetch);
+    if (!error && !fetch->has_vectors)
+        note_missing(fetch, STALE_REGISTERS_REASON);
     if (error != EBUSY || live_of(proc)->system)
         return error;
     strlcpy(why, proc_error(), sizeof(why));
-    if (read_unstopped(reading) != 0)
+    if (read_unstopped(fetch) != 0)
         return fail(EBUSY, "%s", why);
-    note_missing(reading, why);
+    note_missing(fetch, why);
     return 0;
 }
 
@@ -187,20 +187,20 @@ int survey_registers(struct register_survey *survey, struct proc *proc, pid_t ti
         return proc->source->walk_registers(proc, tid, options, visit, context);
     TRY(tid ? 0 : choose_thread(proc, &tid));
 
-    AUTO_FREE struct reading *reading = scoped(malloc(sizeof(*reading)));
-    if (!reading)
+    AUTO_FREE struct register_fetch *fetch = scoped(malloc(sizeof(*fetch)));
+    if (!fetch)
         return fail_memory();
-    reading->proc = proc;
-    reading->tid = tid;
-    reading->survey = survey;
-    reading->wants_vectors = options & PROC_REGISTERS_EXTENDED;
-    reading->has_vectors = false;
-    TRY(read_registers(reading));
-    if (!reading->has_vectors)
-        return visit_known(&reading->view, visit, context);
-    return visit_registers(&reading->view.registers,
-                           &(struct vector_state){reading->floats.bytes, reading->extended.bytes,
-                                                  reading->floats.size, reading->extended.size, 0},
+    fetch->proc = proc;
+    fetch->tid = tid;
+    fetch->survey = survey;
+    fetch->wants_vectors = options & PROC_REGISTERS_EXTENDED;
+    fetch->has_vectors = false;
+    TRY(read_registers(fetch));
+    if (!fetch->has_vectors)
+        return visit_known(&fetch->view, visit, context);
+    return visit_registers(&fetch->view.registers,
+                           &(struct vector_state){fetch->floats.bytes, fetch->extended.bytes,
+                                                  fetch->floats.size, fetch->extended.size, 0},
                            visit, context);
 }
 

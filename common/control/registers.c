@@ -7,8 +7,8 @@ static int read_user_words(pid_t tid, const struct regset_place *place, struct r
     uint64_t *words = (uint64_t *)out->bytes;
 
     for (size_t i = 0; i < place->user_words; i++)
-        if (request(PTRACE_PEEKUSER, tid, place->user_offset + i * sizeof(*words),
-                    (uintptr_t)&words[i]) != 0)
+        if (ptrace_request(PTRACE_PEEKUSER, tid, place->user_offset + i * sizeof(*words),
+                           (uintptr_t)&words[i]) != 0)
             return fail_errno("cannot read the registers");
     out->size = place->user_words * sizeof(*words);
     return 0;
@@ -39,7 +39,7 @@ static int write_user_words(pid_t tid, const struct regset_place *place, const s
 
         memcpy(&word, (const char *)buffer + at, sizeof(word));
         if (memcmp(&word, old->bytes + at, sizeof(word)) != 0 &&
-            request(PTRACE_POKEUSER, tid, place->user_offset + at, word) != 0)
+            ptrace_request(PTRACE_POKEUSER, tid, place->user_offset + at, word) != 0)
             return fail(EINVAL, "the kernel refuses that value of register %zu", at / sizeof(word));
     }
     return 0;

@@ -32,19 +32,19 @@ int release_after(struct proc *proc, int error)
     return error ? fail(error, "%s", cause) : 0;
 }
 
-void detach(struct thread *thread)
+void thread_detach(struct thread *thread)
 {
     const int signal = thread->stop == STOP_SIGNAL ? thread->status.cursig : 0;
 
-    end_step(thread);
+    thread_end_step(thread);
     if (thread->debug_regsets)
         disarm_debug_registers(thread);
     if (signal)
-        undo_rewind_for_handler(thread, signal);
+        restart_cancel_for_handler(thread, signal);
     else if (thread->status.cursig && thread->status.cursig != thread->signal.carrier &&
              thread->control)
         tgkill(thread->control->proc->pid, thread->tid, thread->status.cursig);
-    if (request(PTRACE_DETACH, thread->tid, 0, (uintptr_t)signal) == 0) {
+    if (ptrace_request(PTRACE_DETACH, thread->tid, 0, (uintptr_t)signal) == 0) {
         thread_destroy(thread);
         return;
     }
@@ -67,12 +67,12 @@ static bool stopped_on_event(const struct control *control)
 static void let_go(struct thread *thread)
 {
     if (thread->stop != STOP_NONE)
-        carry_on(thread);
-    else if (!owes_call(thread) && (!thread->signal.carrier || thread->job_signal))
-        ask_to_stop(thread, WANTED_STOP);
+        thread_carry_on(thread);
+    else if (!thread_must_finish_call(thread) && (!thread->signal.carrier || thread->job_signal))
+        thread_ask_to_stop(thread, WANTED_STOP);
 }
 
-void begin_release(struct control *control)
+void release_begin(struct control *control)
 {
     struct thread *thread;
 
@@ -81,7 +81,7 @@ void begin_release(struct control *control)
     control->releasing = true;
     control->release_began = monotonic_ns();
     if (!control->ended)
-        lift_breakpoints(control, live_of(control->proc)->alive_tid);
+        breakpoints_lift(control, live_of(control->proc)->alive_tid);
     /* Linux has no stop that outlives its tracer but that of job control. */
     const bool is_signalled =
         !control->ended && ((control->modes & PROC_KLC) ||
@@ -92,17 +92,17 @@ void begin_release(struct control *control)
         thread->wanted.step = false;
         thread->syscall.out_of_time |= is_signalled;
     }
-    act_on_each(control, let_go);
+    control_act_on_threads(control, let_go);
 }
 
-bool owes_call(const struct thread *thread)
+bool thread_must_finish_call(const struct thread *thread)
 {
     const struct control *control = thread->control;
     const struct time_limit *limit = &thread->time_limit;
 
     if (thread->syscall.out_of_time)
         return false;
-    if (thread->rest.state != REST_NONE)
+    if (thread->remainder.state != REMAINDER_NONE)
         return control->releasing || control->finishes_first;
     return control->releasing && !(control->proc->flags & PROC_OPEN_FORCE) && limit->expires &&
            limit->lost > NEGLIGIBLE_NS && limit->expires < control->release_began + GRACE_NS;
@@ -142,36 +142,37 @@ static bool is_worth_waiting_for(struct thread *thread, uint64_t now, bool is_ca
 {
     const uint64_t began = thread->control->release_began;
     const uint64_t grace_end = began + (is_cancelled ? SHORT_GRACE_NS : GRACE_NS);
-    const bool is_transfer = thread->rest.state != REST_NONE ||
+    const bool is_transfer = thread->remainder.state != REMAINDER_NONE ||
                              (thread->spare.is_spared && thread->spare.harm == HARM_SHORT_COUNT);
 
     if (is_transfer && !is_cancelled)
         return now < last_progress(thread, now) + GRACE_NS;
     return now < grace_end &&
-           (is_transfer || owes_call(thread) || thread->spare.ends_at < grace_end);
+           (is_transfer || thread_must_finish_call(thread) || thread->spare.ends_at < grace_end);
 }
 
 /* Returns whether the release still has to wait for this thread. */
-static bool see_off(struct thread *thread, uint64_t now, bool is_cancelled, uint64_t *deadline)
+static bool must_wait_for(struct thread *thread, uint64_t now, bool is_cancelled,
+                          uint64_t *deadline)
 {
-    if (!owes_call(thread) && !thread->spare.is_spared) {
+    if (!thread_must_finish_call(thread) && !thread->spare.is_spared) {
         if (now < *deadline)
             return true;
         const char state = live_task_state(thread->tid);
         return now < *deadline + STARVED_NS &&
-               (state == 'R' || state == 't' || thread->rest.state > REST_DUE);
+               (state == 'R' || state == 't' || thread->remainder.state > REMAINDER_DUE);
     }
-    if (!owes_call(thread) && can_be_left(thread))
+    if (!thread_must_finish_call(thread) && can_be_left(thread))
         return false;
     if (!is_worth_waiting_for(thread, now, is_cancelled)) {
         thread->syscall.out_of_time = true;
-        ask_to_stop(thread, WANTED_STOP);
+        thread_ask_to_stop(thread, WANTED_STOP);
         *deadline = deadline_after(RELEASE_MS);
     }
     return true;
 }
 
-static bool has_business(struct control *control, uint64_t *deadline)
+static bool has_threads_to_wait_for(struct control *control, uint64_t *deadline)
 {
     const uint64_t now = monotonic_ns();
     const bool is_cancelled = guard_cancelled();
@@ -180,7 +181,7 @@ static bool has_business(struct control *control, uint64_t *deadline)
 
     TAILQ_FOREACH(thread, &control->threads, siblings)
         if (!thread_is_exiting(thread) || thread->tid != control->proc->pid || control->spared == 0)
-            any |= see_off(thread, now, is_cancelled, deadline);
+            any |= must_wait_for(thread, now, is_cancelled, deadline);
     return any;
 }
 
@@ -192,19 +193,19 @@ static bool is_released(void *context)
     /* A leader that has exited before its threads can be neither detached nor waited for. */
     return !first || (!TAILQ_NEXT(first, siblings) && thread_is_exiting(first) &&
                       first->tid == control->proc->pid && !(control->modes & PROC_KLC) &&
-                      !poll_thread(first->tid));
+                      !report_poll(first->tid));
 }
 
-void finish_release(struct control *control, uint64_t deadline)
+void release_finish(struct control *control, uint64_t deadline)
 {
-    enum { LOOK_MS = 5 };
+    enum { POLL_MS = 5 };
 
-    poll_each(control);
-    while (has_business(control, &deadline) &&
-           pump_until(is_released, control, deadline_after(LOOK_MS), false) == ETIMEDOUT)
+    reports_poll_each(control);
+    while (has_threads_to_wait_for(control, &deadline) &&
+           reports_pump_until(is_released, control, deadline_after(POLL_MS), false) == ETIMEDOUT)
         continue;
     /* A thread that is still ours after this is let go when it next reports, or when we exit. */
-    forget_vanished(control);
+    control_forget_vanished(control);
     control_destroy(control);
 }
 
@@ -212,26 +213,26 @@ int proc_release(struct proc *proc)
 {
     if (!proc->control)
         return 0;
-    TRY(claim_tracer());
-    begin_release(proc->control);
-    finish_release(proc->control, deadline_after(RELEASE_MS));
-    return update_poll(take_deferred_failure());
+    TRY(tracer_claim());
+    release_begin(proc->control);
+    release_finish(proc->control, deadline_after(RELEASE_MS));
+    return event_update_fd(tracer_take_failure());
 }
 
 int proc_release_all(void)
 {
-    TRY(claim_tracer());
-    release_everything();
-    return update_poll(take_deferred_failure());
+    TRY(tracer_claim());
+    tracer_release_all();
+    return event_update_fd(tracer_take_failure());
 }
 
 void release_before_exit(void)
 {
     exit_follows = true;
-    release_everything();
+    tracer_release_all();
 }
 
-struct job {
+struct tracer_job {
     int (*work)(void *);
     void *context;
     int result;
@@ -239,24 +240,24 @@ struct job {
     char error[512];
 };
 
-static void *be_tracer(void *context)
+static void *tracer_main(void *context)
 {
-    struct job *job = context;
+    struct tracer_job *job = context;
 
     exit_follows = true;
     job->tid = gettid();
     job->result = job->work(job->context);
     strlcpy(job->error, proc_error(), sizeof(job->error));
-    release_everything();
-    forget_strays();
+    tracer_release_all();
+    tracer_forget_unowned();
     return NULL;
 }
 
 int run_as_tracer(int (*work)(void *), void *context, int *result)
 {
-    struct job job = {work, context, 0, 0, ""};
+    struct tracer_job job = {work, context, 0, 0, ""};
     pthread_t thread;
-    const int error = pthread_create(&thread, NULL, be_tracer, &job);
+    const int error = pthread_create(&thread, NULL, tracer_main, &job);
 
     if (error)
         return fail(error, "cannot start a thread: %s", strerror(error));
@@ -272,5 +273,5 @@ int run_as_tracer(int (*work)(void *), void *context, int *result)
 void control_begin_release(struct proc *proc)
 {
     if (proc->control)
-        begin_release(proc->control);
+        release_begin(proc->control);
 }

@@ -1,7 +1,7 @@
 /*
  * epoll_wait and its kind fail with EINTR after any stop, and under ptrace even after a signal that
  * is ignored. This turns that into the kernel's own "restart unless a handler runs", and hands a
- * call that has made progress to finish.c.
+ * call that has made progress to remainder.c.
  */
 #include "control/restart.h"
 #include "control/call_stop.h"
@@ -15,9 +15,9 @@ bool is_restart(int error)
     return error >= ERESTARTSYS && error <= ERESTART_RESTARTBLOCK && error != ENOIOCTLCMD;
 }
 
-bool is_fragile(const struct arch *arch, int64_t number)
+bool call_is_fragile(const struct arch *arch, int64_t number)
 {
-    return arch && fails_at_stop(call_of(arch, number));
+    return arch && call_fails_at_stop(call_of(arch, number));
 }
 
 static int set_result(struct thread *thread, struct registers *registers, int64_t result)
@@ -44,11 +44,11 @@ static void keep_to_limit(struct thread *thread, int code)
 
     /* Of the calls that the kernel restarts by this code, only a terminal's read has a limit. */
     if (code == ERESTART_RESTARTBLOCK ||
-        (at_stop != AT_STOP_RESUMES && !fails_at_stop(call.call)) ||
+        (at_stop != AT_STOP_RESUMES && !call_fails_at_stop(call.call)) ||
         (code == ERESTARTSYS && call.call != CALL_read && call.call != CALL_readv))
         return;
     const struct fragility fragility = fragility_of(&call);
-    keep_time_limit(thread, &fragility);
+    time_limit_keep(thread, &fragility);
 }
 
 /* Has a broken call go on by a way that the thread's seccomp filters allow, and end on time. */
@@ -72,16 +72,17 @@ static bool is_our_eintr(const struct thread *thread, bool interrupted)
     const bool is_doubtful =
         thread->syscall.retried || (call_rows[call].at_stop == AT_STOP_VARIES && !interrupted);
 
-    return fails_at_stop(call) && (!is_doubtful || signals_due(thread->tid));
+    return call_fails_at_stop(call) && (!is_doubtful || signals_due(thread->tid));
 }
 
-void mend_at_exit(struct thread *thread, bool interrupted)
+void restart_repair_at_exit(struct thread *thread, bool interrupted)
 {
     const int code = thread->call.error;
     struct registers registers;
 
     /* A connect that is made again calls its running out by another name. */
-    if (code == EALREADY && has_expired(thread) && get_registers(thread->tid, &registers) == 0)
+    if (code == EALREADY && time_limit_has_expired(thread) &&
+        get_registers(thread->tid, &registers) == 0)
         set_result(thread, &registers, thread->time_limit.result);
     if (thread->syscall.aborted ||
         !(code == EINTR ? is_our_eintr(thread, interrupted) : is_restart(code)) ||
@@ -91,12 +92,12 @@ void mend_at_exit(struct thread *thread, bool interrupted)
     }
     arrange_restart(thread, &registers, code);
     thread->syscall.retried = false;
-    if (has_expired(thread)) {
+    if (time_limit_has_expired(thread)) {
         set_result(thread, &registers, thread->time_limit.result);
-        forget_time_limit(thread);
+        time_limit_forget(thread);
     } else if (code == EINTR) {
         /* Only the signal path acts on a restart code, and a trap is the sure way there. */
-        send_request(PTRACE_INTERRUPT, thread->tid, 0, 0);
+        ptrace_send(PTRACE_INTERRUPT, thread->tid, 0, 0);
         thread->syscall.retried = !interrupted;
     }
 }
@@ -149,7 +150,7 @@ static bool note_sleeping_call(struct thread *thread, const struct registers *re
     return true;
 }
 
-static void mend_before_rewind(struct thread *thread, struct registers *registers)
+static void repair_before_rewind(struct thread *thread, struct registers *registers)
 {
     const struct cpu *cpu = registers->cpu;
     const int64_t number = signed_register(registers, cpu->current_call);
@@ -161,19 +162,20 @@ static void mend_before_rewind(struct thread *thread, struct registers *register
         struct proc_call call = call_in_registers(registers, number);
 
         call.result = result;
-        if (!thread_stops_at_calls(thread) && is_fragile(cpu->arch, number)) {
+        if (!thread_stops_at_calls(thread) && call_is_fragile(cpu->arch, number)) {
             note_start(thread, registers, number);
-            begin_rest(thread, &call, true);
+            remainder_begin(thread, &call, true);
         }
         return;
     }
     /* A 64-bit program can make a call in the 32-bit convention, whose arguments we do not know. */
     const struct arch *arch = arch_of_call(thread->tid, registers);
-    const bool is_broken = result == -EINTR && !thread->syscall.aborted && is_fragile(arch, number);
+    const bool is_broken =
+        result == -EINTR && !thread->syscall.aborted && call_is_fragile(arch, number);
     if (!is_broken && !is_restart((int)-result))
         return;
-    const bool is_news = note_sleeping_call(thread, registers, number);
-    if (is_news && arch == cpu->arch)
+    const bool is_new = note_sleeping_call(thread, registers, number);
+    if (is_new && arch == cpu->arch)
         arrange_restart(thread, registers, (int)-result);
     else if (is_broken)
         set_result(thread, registers, -ERESTARTNOHAND);
@@ -196,19 +198,19 @@ static bool just_returned_from_handler(struct thread *thread, const struct regis
 }
 
 /* Where the result will overwrite the first argument, that is noted before the thread is woken. */
-void note_sleeper(struct thread *thread)
+void restart_note_sleeping_call(struct thread *thread)
 {
     struct task_call call;
 
     if (cpu_of(native_arch)->rewinds_before_stop && thread->stop == STOP_NONE &&
         !thread_stops_at_calls(thread) &&
         read_task_call(AT_FDCWD, proc_path(thread->tid, "syscall").text, &call) == 0 &&
-        is_fragile(native_arch, call.number))
+        call_is_fragile(native_arch, call.number))
         note_sleep(thread, &call);
 }
 
 /* The same for a thread that is about to be stepped, whose registers show the call it may make. */
-void note_stepper(struct thread *thread)
+void restart_note_stepped_call(struct thread *thread)
 {
     struct registers registers;
 
@@ -235,7 +237,7 @@ static bool is_epoll(pid_t tid, uint64_t descriptor)
     return link && equal(link, "anon_inode:[eventpoll]");
 }
 
-struct epoll_census {
+struct epoll_descriptors {
     pid_t tid;
     size_t count;
     uint64_t last;
@@ -243,14 +245,14 @@ struct epoll_census {
 
 static int count_epoll(int fd, const char *name, void *context)
 {
-    struct epoll_census *census = context;
+    struct epoll_descriptors *found = context;
 
     (void)name;
-    if (is_epoll(census->tid, (uint64_t)fd)) {
-        census->count++;
-        census->last = (uint64_t)fd;
+    if (is_epoll(found->tid, (uint64_t)fd)) {
+        found->count++;
+        found->last = (uint64_t)fd;
     }
-    return census->count > 1 ? ENOTUNIQ : 0;
+    return found->count > 1 ? ENOTUNIQ : 0;
 }
 
 /* Where the kernel's copy of the first argument cannot be had, a broken epoll_wait can still be
@@ -259,7 +261,7 @@ static bool infer_epoll(const struct thread *thread, const struct registers *reg
                         int64_t number, uint64_t *argument)
 {
     const enum call call = call_of(native_arch, number);
-    struct epoll_census census = {.tid = thread->tid};
+    struct epoll_descriptors found = {.tid = thread->tid};
 
     if ((call != CALL_epoll_pwait && call != CALL_epoll_pwait2) ||
         signed_register(registers, registers->cpu->result) != -EINTR ||
@@ -268,9 +270,9 @@ static bool infer_epoll(const struct thread *thread, const struct registers *reg
         return false;
     AUTO_CLOSE const int list =
         open(proc_path(thread->tid, "fd").text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (list < 0 || walk_numbered(list, count_epoll, &census) != 0 || census.count != 1)
+    if (list < 0 || walk_numbered(list, count_epoll, &found) != 0 || found.count != 1)
         return false;
-    *argument = census.last;
+    *argument = found.last;
     return true;
 }
 
@@ -298,7 +300,7 @@ static bool recall_first_argument(struct thread *thread, const struct registers 
     const struct cpu *cpu = registers->cpu;
 
     *argument = thread->noted.call.args[0];
-    return !thread->syscall.aborted && is_fragile(cpu->arch, number) &&
+    return !thread->syscall.aborted && call_is_fragile(cpu->arch, number) &&
            is_call_instruction(thread->tid, cpu,
                                registers->value[cpu->pc] - cpu->call_instruction.length) &&
            !handler_is_due(thread->tid) && !just_returned_from_handler(thread, registers) &&
@@ -309,7 +311,7 @@ static bool recall_first_argument(struct thread *thread, const struct registers 
 }
 
 /* Whether it has been wound back to go on by restart_syscall cannot be seen, so that is assumed. */
-static void mend_rewound(struct thread *thread, const struct registers *registers, int64_t number)
+static void repair_rewound(struct thread *thread, const struct registers *registers, int64_t number)
 {
     const bool resumes =
         call_rows[call_of(registers->cpu->arch, number)].at_stop == AT_STOP_RESUMES;
@@ -323,7 +325,7 @@ static void mend_rewound(struct thread *thread, const struct registers *register
 }
 
 /* Here the kernel has already decided against a restart, so the call is wound back by hand. */
-static void mend_after_rewind(struct thread *thread, struct registers *registers)
+static void repair_after_rewind(struct thread *thread, struct registers *registers)
 {
     const struct cpu *cpu = registers->cpu;
     const int64_t number = signed_register(registers, cpu->number);
@@ -339,14 +341,14 @@ static void mend_after_rewind(struct thread *thread, struct registers *registers
     } else if (call.result >= 0 && !thread_stops_at_calls(thread) &&
                recall_first_argument(thread, registers, number, &call.args[0])) {
         note_start(thread, registers, number);
-        begin_rest(thread, &call, true);
+        remainder_begin(thread, &call, true);
     }
     thread->step.into_call = false;
     if (is_call_instruction(thread->tid, cpu, registers->value[cpu->pc]))
-        mend_rewound(thread, registers, number);
+        repair_rewound(thread, registers, number);
 }
 
-void avoid_restart(struct thread *thread)
+void restart_as_original_call(struct thread *thread)
 {
     struct registers registers;
 
@@ -356,18 +358,18 @@ void avoid_restart(struct thread *thread)
     set_registers_and_call(thread->tid, &registers, thread->call.number);
 }
 
-void mend_outside_call(struct thread *thread)
+void restart_repair_outside_call(struct thread *thread)
 {
     struct registers registers;
 
-    if (thread->rest.state == REST_REWRITTEN)
-        take_back_rewrite(thread);
+    if (thread->remainder.state == REMAINDER_REWRITTEN)
+        remainder_restore_registers(thread);
     if (get_registers(thread->tid, &registers) != 0)
         return;
-    if (thread->rest.state == REST_NONE && !registers.cpu->rewinds_before_stop)
-        mend_before_rewind(thread, &registers);
-    else if (thread->rest.state == REST_NONE && thread->report != CALL_STOP)
-        mend_after_rewind(thread, &registers);
+    if (thread->remainder.state == REMAINDER_NONE && !registers.cpu->rewinds_before_stop)
+        repair_before_rewind(thread, &registers);
+    else if (thread->remainder.state == REMAINDER_NONE && thread->report != CALL_STOP)
+        repair_after_rewind(thread, &registers);
     thread->status.pc = registers.value[registers.cpu->pc];
     thread->status.sp = registers.value[registers.cpu->sp];
 }
@@ -378,11 +380,11 @@ static int fail_sleeping_call(struct thread *thread, struct registers *registers
         registers->value[registers->cpu->pc] += registers->cpu->call_instruction.length;
     thread->syscall.restart = RESTART_NONE;
     thread->syscall.avoids_restart = false;
-    forget_time_limit(thread);
+    time_limit_forget(thread);
     return set_result(thread, registers, -EINTR);
 }
 
-void undo_rewind_for_handler(struct thread *thread, int signal)
+void restart_cancel_for_handler(struct thread *thread, int signal)
 {
     struct registers registers;
 
@@ -392,13 +394,13 @@ void undo_rewind_for_handler(struct thread *thread, int signal)
         fail_sleeping_call(thread, &registers);
 }
 
-int abort_call(struct thread *thread)
+int thread_abort_call(struct thread *thread)
 {
     const bool asleep = (thread->status.flags & PROC_ASLEEP) ||
                         (thread->stop == STOP_EXIT && is_restart(thread->call.error));
     struct registers registers;
 
-    thread->syscall.aborted |= thread->rest.state == REST_DUE;
+    thread->syscall.aborted |= thread->remainder.state == REMAINDER_DUE;
     if (thread->stop != STOP_ENTRY && !asleep)
         return 0;
     TRY(get_registers(thread->tid, &registers));

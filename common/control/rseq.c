@@ -17,13 +17,13 @@ struct rseq_area {
     uint64_t section, rest[2];
 };
 
-bool ask_rseq(pid_t tid, struct __ptrace_rseq_configuration *out)
+bool rseq_read_configuration(pid_t tid, struct __ptrace_rseq_configuration *out)
 {
     static bool is_missing;
 
     *out = (struct __ptrace_rseq_configuration){0};
     if (!is_missing &&
-        request(PTRACE_GET_RSEQ_CONFIGURATION, tid, sizeof(*out), (uintptr_t)out) < 0)
+        ptrace_request(PTRACE_GET_RSEQ_CONFIGURATION, tid, sizeof(*out), (uintptr_t)out) < 0)
         is_missing = errno != ESRCH;
     return !is_missing;
 }
@@ -101,7 +101,7 @@ uint64_t find_rseq_section(pid_t tid, const struct registers *registers)
     uint64_t start;
     uint64_t end;
 
-    if (ask_rseq(tid, &rseq))
+    if (rseq_read_configuration(tid, &rseq))
         return rseq.rseq_abi_pointer ? rseq.rseq_abi_pointer + offsetof(struct rseq_area, section)
                                      : 0;
     if (guess_rseq_range(tid, &start, &end) == 0)
@@ -110,7 +110,7 @@ uint64_t find_rseq_section(pid_t tid, const struct registers *registers)
 }
 
 struct area_search {
-    struct loan *loan;
+    struct agent *agent;
     struct __ptrace_rseq_configuration *out;
 };
 
@@ -118,11 +118,11 @@ struct area_search {
 static int try_unregistering(uint64_t address, const struct rseq_area *area, void *context)
 {
     const struct area_search *search = context;
-    const uint32_t signature = search->loan->cpu->rseq_signature;
+    const uint32_t signature = search->agent->cpu->rseq_signature;
     int64_t result;
 
     (void)area;
-    TRY(AGENT_CALL(search->loan, CALL_rseq, &result, NUMBER(address), NUMBER(AREA_SIZE),
+    TRY(AGENT_CALL(search->agent, CALL_rseq, &result, NUMBER(address), NUMBER(AREA_SIZE),
                    NUMBER(RSEQ_FLAG_UNREGISTER), NUMBER(signature)));
     if (result == -EINVAL)
         return 0;
@@ -133,17 +133,17 @@ static int try_unregistering(uint64_t address, const struct rseq_area *area, voi
             ENOTSUP,
             "the rseq area of thread %d may be on a watched page, where the kernel would kill it, "
             "and it cannot be unregistered (%s); Linux 5.13 or later tells where it is",
-            search->loan->thread->tid, strerror((int)-result));
+            search->agent->thread->tid, strerror((int)-result));
     *search->out = (struct __ptrace_rseq_configuration){
         .rseq_abi_pointer = address, .rseq_abi_size = AREA_SIZE, .signature = signature};
     return FOUND;
 }
 
-int unregister_rseq_within(struct loan *loan, uint64_t start, uint64_t end,
+int unregister_rseq_within(struct agent *agent, uint64_t start, uint64_t end,
                            struct __ptrace_rseq_configuration *out)
 {
-    const int error = walk_candidates(loan->thread->tid, start, end, try_unregistering,
-                                      &(struct area_search){loan, out});
+    const int error = walk_candidates(agent->thread->tid, start, end, try_unregistering,
+                                      &(struct area_search){agent, out});
 
     return error == FOUND ? 0 : error;
 }

@@ -4,7 +4,7 @@
 #include "control/borrow.h"
 
 /* False if the kernel does not tell, as before Linux 5.13. The address is 0 if it has no area. */
-bool ask_rseq(pid_t tid, struct __ptrace_rseq_configuration *out);
+bool rseq_read_configuration(pid_t tid, struct __ptrace_rseq_configuration *out);
 /* The address of the word that names the sequence which a thread is in, or 0 if none needs keeping.
  */
 uint64_t find_rseq_section(pid_t tid, const struct registers *registers);
@@ -12,5 +12,5 @@ uint64_t find_rseq_section(pid_t tid, const struct registers *registers);
 int guess_rseq_range(pid_t tid, uint64_t *start, uint64_t *end);
 /* Unregisters the thread's area if it lies between these addresses, and then describes it in `out`.
  */
-int unregister_rseq_within(struct loan *loan, uint64_t start, uint64_t end,
+int unregister_rseq_within(struct agent *agent, uint64_t start, uint64_t end,
                            struct __ptrace_rseq_configuration *out);

@@ -6,24 +6,24 @@
 
 #include "syscall/calls.h"
 
-void interrupt(struct thread *thread)
+void thread_interrupt(struct thread *thread)
 {
     thread->run.interrupted = true;
     thread->syscall.retried = false;
-    stop_sparing(thread);
-    note_sleeper(thread);
-    send_request(PTRACE_INTERRUPT, thread->tid, 0, 0);
+    spare_end(thread);
+    restart_note_sleeping_call(thread);
+    ptrace_send(PTRACE_INTERRUPT, thread->tid, 0, 0);
 }
 
-void direct(struct thread *thread)
+void thread_direct_stop(struct thread *thread)
 {
     if (thread_is_exiting(thread) || (thread->held && thread->status.why != PROC_WHY_SUSPENDED))
         return;
     thread->wanted.stop = true;
-    ask_to_stop(thread, NEEDED_STOP);
+    thread_ask_to_stop(thread, NEEDED_STOP);
 }
 
-unsigned wanted_options(const struct control *control, pid_t tid)
+unsigned control_ptrace_options(const struct control *control, pid_t tid)
 {
     /* Only the leader's exit would pass unseen without a stop. */
     const bool exits = (control->events & PROC_EVENT_THREAD_EXIT) ||
@@ -39,11 +39,12 @@ unsigned wanted_options(const struct control *control, pid_t tid)
            (control->modes & PROC_KLC ? PTRACE_O_EXITKILL : 0);
 }
 
-void apply_options(struct thread *thread)
+void thread_apply_options(struct thread *thread)
 {
-    const unsigned options = wanted_options(thread->control, thread->tid);
+    const unsigned options = control_ptrace_options(thread->control, thread->tid);
 
-    if (thread->options != options && request(PTRACE_SETOPTIONS, thread->tid, 0, options) == 0)
+    if (thread->options != options &&
+        ptrace_request(PTRACE_SETOPTIONS, thread->tid, 0, options) == 0)
         thread->options = options;
 }
 
@@ -57,7 +58,7 @@ static void locate(struct thread *thread)
     }
 }
 
-void hold(struct thread *thread, enum proc_why why, int what)
+void thread_hold(struct thread *thread, enum proc_why why, int what)
 {
     struct control *control = thread->control;
     const bool of_interest = why != PROC_WHY_SUSPENDED && why != PROC_WHY_JOBCONTROL;
@@ -65,15 +66,15 @@ void hold(struct thread *thread, enum proc_why why, int what)
     struct thread *sibling;
 
     if (control->releasing) {
-        carry_on(thread);
+        thread_carry_on(thread);
         return;
     }
     /* A stop that lasts would be in the way of every sweep. Those at calls seldom do last. */
     if (thread->unconsumed && (thread->stop == STOP_TRAP || thread->stop == STOP_EVENT)) {
-        consume(thread->tid);
+        report_consume(thread->tid);
         thread->unconsumed = false;
     }
-    apply_options(thread);
+    thread_apply_options(thread);
     locate(thread);
     thread_set_held(thread, true);
     thread->wanted.stop &= !of_interest;
@@ -83,23 +84,23 @@ void hold(struct thread *thread, enum proc_why why, int what)
     thread->status.flags = (thread->status.flags & PROC_ASLEEP) | PROC_STOPPED |
                            (of_interest ? PROC_ISTOP : 0) | (thread->wanted.stop ? PROC_DSTOP : 0);
     if (asked_for ? thread->wanted.notice : of_interest)
-        post(&thread->notice, (struct proc_event){PROC_NOTICE_STOPPED, control->proc, thread->tid,
-                                                  0, &thread->status});
+        event_post(&thread->notice, (struct proc_event){PROC_NOTICE_STOPPED, control->proc,
+                                                        thread->tid, 0, &thread->status});
     thread->wanted.notice = false;
     if (of_interest && !asked_for && !(control->modes & PROC_ASYNC) &&
         control->held < control->active)
         TAILQ_FOREACH(sibling, &control->threads, siblings)
-            direct(sibling);
+            thread_direct_stop(sibling);
 }
 
-void end_job_stop(struct control *control)
+void control_end_job_stop(struct control *control)
 {
     struct thread *thread;
 
     TAILQ_FOREACH(thread, &control->threads, siblings) {
         if (thread->held && thread->status.why == PROC_WHY_JOBCONTROL) {
             thread->job_signal = 0;
-            hold(thread, PROC_WHY_REQUESTED, 0);
+            thread_hold(thread, PROC_WHY_REQUESTED, 0);
         }
     }
 }
@@ -121,13 +122,13 @@ static void prepare_entry(struct thread *thread)
     if (thread->stop != STOP_ENTRY || !thread->syscall.in_progress)
         return;
     if (thread->time_limit.expires)
-        schedule_chore(CHORE_EXPIRY, thread->time_limit.expires);
+        timers_schedule(TIMER_EXPIRY, thread->time_limit.expires);
     if (!thread->run.interrupted || thread->syscall.aborted || thread->wanted.step)
         return;
     /* Only at the exit can what the trap does be seen on every CPU. */
     thread->syscall.followed = true;
-    if (thread->rest.state == REST_NONE)
-        postpone_call(thread);
+    if (thread->remainder.state == REMAINDER_NONE)
+        thread_postpone_call(thread);
 }
 
 static enum resume_mode choose_resume_mode(const struct thread *thread)
@@ -159,29 +160,29 @@ static void resume(struct thread *thread)
 
     if (pace == PACE_STOPPED)
         return;
-    hide_trap(thread);
-    const int signal = prepare_delivery(thread);
+    breakpoints_unblock_trap(thread);
+    const int signal = signal_prepare_delivery(thread);
     prepare_entry(thread);
-    if (thread->rest.state == REST_DUE && !thread->run.interrupted)
-        rewrite_for_rest(thread);
-    apply_options(thread);
+    if (thread->remainder.state == REMAINDER_DUE && !thread->run.interrupted)
+        remainder_set_registers(thread);
+    thread_apply_options(thread);
 
     const enum resume_mode mode = choose_resume_mode(thread);
 
     if (mode == RESUME_STEP)
-        begin_step(thread, signal);
+        thread_begin_step(thread, signal);
     thread->run.mode = pace == PACE_STEP ? RESUME_STEP : mode;
     thread->syscall.in_progress &= thread_stops_at_calls(thread);
     if (!thread_stops_at_calls(thread)) {
-        forget_time_limit(thread);
-        schedule_chore(CHORE_SURVEY, thread->status.stopped_at + SURVEY_NS);
+        time_limit_forget(thread);
+        timers_schedule(TIMER_SCAN, thread->status.stopped_at + SCAN_NS);
     }
     if (at_exit_event(thread))
         thread_set_exiting(thread);
-    if (!restart_thread(thread, requests[thread->run.mode], signal))
-        note_refusal(requests[thread->run.mode], thread->tid);
+    if (!ptrace_resume(thread, requests[thread->run.mode], signal))
+        ptrace_note_refusal(requests[thread->run.mode], thread->tid);
     thread_clear_stop(thread);
-    expect_soon(thread->tid);
+    report_expect_soon(thread->tid);
     if (pace == PACE_STEP)
         watching->await_step(thread);
 }
@@ -197,13 +198,13 @@ static bool may_detach(const struct thread *thread)
     if (thread->signal.carrier || thread->signal.reblock ||
         (thread->status.cursig && (thread->stop != STOP_SIGNAL || thread->signal.info_changed)))
         return thread->job_signal != 0;
-    if (thread->rest.state != REST_NONE)
+    if (thread->remainder.state != REMAINDER_NONE)
         return false;
     return thread->stop != STOP_ENTRY || !arch ||
            call_rows[call_of(arch, thread->call.number)].at_stop <= AT_STOP_RESTARTS;
 }
 
-void carry_on(struct thread *thread)
+void thread_carry_on(struct thread *thread)
 {
     const bool releasing = thread->control->releasing;
 
@@ -213,48 +214,48 @@ void carry_on(struct thread *thread)
     thread->signal.of_fault = 0;
     if (releasing && thread->signal.own_fault && thread->status.cursig == SIGTRAP)
         thread->status.cursig = 0;
-    review_rest(thread);
+    remainder_review(thread);
     /* Any other signal ends the call as it would have without us. */
     if (thread->time_limit.expires && thread->status.cursig &&
         !signal_is_ignored(thread->tid, thread->status.cursig))
-        forget_time_limit(thread);
+        time_limit_forget(thread);
     if (releasing && thread->stop != STOP_SIGNAL && own_signal_is_pending(thread)) {
         resume(thread);
         return;
     }
     if (releasing && thread->control->watching && !thread->control->watching->lets_go(thread)) {
         if (!thread->signal.carrier)
-            interrupt(thread);
+            thread_interrupt(thread);
         resume(thread);
         return;
     }
     if (!at_exit_event(thread) && !thread->job_signal &&
-        (owes_call(thread) || (releasing && thread->syscall.avoids_restart))) {
+        (thread_must_finish_call(thread) || (releasing && thread->syscall.avoids_restart))) {
         resume(thread);
         return;
     }
     if (releasing && may_detach(thread)) {
-        detach(thread);
+        thread_detach(thread);
         return;
     }
-    if (at_exit_event(thread) && let_leader_go(thread))
+    if (at_exit_event(thread) && thread_detach_leader(thread))
         return;
     const bool must_stop =
-        releasing || thread->wanted.stop || thread->wanted.suspension || is_paused(thread);
+        releasing || thread->wanted.stop || thread->wanted.suspension || thread_is_paused(thread);
     const bool delivering =
         (thread->status.cursig || thread->signal.carrier) && !thread->job_signal;
 
     if (thread->wanted.suspension && !releasing && !at_exit_event(thread)) {
-        hold(thread, PROC_WHY_SUSPENDED, 0);
+        thread_hold(thread, PROC_WHY_SUSPENDED, 0);
     } else if (must_stop && !releasing && thread->stop == STOP_TRAP && !delivering) {
         const enum proc_why asked = thread->job_signal ? PROC_WHY_JOBCONTROL : PROC_WHY_REQUESTED;
-        hold(thread, thread->wanted.stop ? asked : PROC_WHY_SUSPENDED,
-             thread->wanted.stop ? thread->job_signal : 0);
+        thread_hold(thread, thread->wanted.stop ? asked : PROC_WHY_SUSPENDED,
+                    thread->wanted.stop ? thread->job_signal : 0);
     } else {
         /* Any stop uses a trap up, so ask again; but a trap would come before a signal on its way.
          */
         if (must_stop && (thread->stop == STOP_SIGNAL || !delivering) && !thread->signal.carrier)
-            interrupt(thread);
+            thread_interrupt(thread);
         resume(thread);
     }
 }

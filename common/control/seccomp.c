@@ -6,7 +6,7 @@
 #include "control/seccomp.h"
 #include "syscall/calls.h"
 
-struct machine {
+struct filter_machine {
     uint32_t a, x, memory[BPF_MEMWORDS];
 };
 
@@ -32,7 +32,7 @@ static uint32_t jump_length(const struct sock_filter *step, uint32_t a, uint32_t
     return holds[BPF_OP(step->code) >> 4] ? step->jt : step->jf;
 }
 
-static uint32_t load(const struct machine *machine, const struct sock_filter *step,
+static uint32_t load(const struct filter_machine *machine, const struct sock_filter *step,
                      const struct seccomp_data *data)
 {
     uint32_t word = step->k;
@@ -49,7 +49,7 @@ static uint32_t load(const struct machine *machine, const struct sock_filter *st
 static uint32_t run_filter(const struct sock_filter *program, size_t length,
                            const struct seccomp_data *data)
 {
-    struct machine machine = {0};
+    struct filter_machine machine = {0};
 
     for (size_t at = 0; at < length; at++) {
         const struct sock_filter *step = &program[at];
@@ -97,8 +97,8 @@ int explain_unreadable_filter(const char *why_needed)
 }
 
 /* As in the kernel, the action that is lowest as a signed number wins. */
-static int judge(pid_t tid, const struct arch *arch, const struct proc_call *call, uint64_t pc,
-                 uint32_t *verdict)
+static int evaluate_filters(pid_t tid, const struct arch *arch, const struct proc_call *call,
+                            uint64_t pc, uint32_t *verdict)
 {
     struct seccomp_data data = {
         .nr = (int)call->number, .arch = arch->audit, .instruction_pointer = pc};
@@ -109,7 +109,8 @@ static int judge(pid_t tid, const struct arch *arch, const struct proc_call *cal
     memcpy(data.args, call->args, sizeof(data.args));
     *verdict = SECCOMP_RET_ALLOW;
     for (uintptr_t index = 0;; index++) {
-        const long length = request(PTRACE_SECCOMP_GET_FILTER, tid, index, (uintptr_t)program);
+        const long length =
+            ptrace_request(PTRACE_SECCOMP_GET_FILTER, tid, index, (uintptr_t)program);
         if (length < 0 && errno == ENOENT)
             return 0;
         if (length < 0)
@@ -135,7 +136,7 @@ static int check(pid_t tid, const struct arch *arch, int64_t number, const uint6
     if (mode != SECCOMP_MODE_FILTER)
         return fail(EPERM, "it is in strict seccomp mode, where the call would kill it");
     describe_call(arch, number, args, &call);
-    TRY(judge(tid, arch, &call, pc, &action));
+    TRY(evaluate_filters(tid, arch, &call, pc, &action));
     if (action == SECCOMP_RET_ERRNO && !may_fail)
         return fail(EPERM, "its seccomp filter would refuse a call of %s that is needed",
                     call.name);
@@ -181,7 +182,7 @@ enum filter_verdict seccomp_verdict(const struct thread *thread, const struct ar
     if (!has_seccomp(thread->tid) || has_only_our_filter(thread))
         return CALL_IS_ALLOWED;
     describe_call(arch, number, args, &call);
-    if (judge(thread->tid, arch, &call, pc, &action) != 0)
+    if (evaluate_filters(thread->tid, arch, &call, pc, &action) != 0)
         return CALL_MAY_BE_ALLOWED;
     const bool is_ours =
         action == SECCOMP_RET_TRACE && thread->control && thread->control->filtered;
@@ -189,12 +190,13 @@ enum filter_verdict seccomp_verdict(const struct thread *thread, const struct ar
                                                                                : CALL_IS_BARRED;
 }
 
-bool was_denied(const struct thread *thread)
+bool seccomp_denied_call(const struct thread *thread)
 {
     const struct proc_call *call = &thread->call;
     uint32_t action;
 
     return call->error && status_mask(thread->tid, "Seccomp:") == SECCOMP_MODE_FILTER &&
-           judge(thread->tid, arch_named(call->arch), call, thread->status.pc, &action) == 0 &&
+           evaluate_filters(thread->tid, arch_named(call->arch), call, thread->status.pc,
+                            &action) == 0 &&
            action == SECCOMP_RET_ERRNO;
 }

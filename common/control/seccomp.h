@@ -20,4 +20,4 @@ enum filter_verdict {
 enum filter_verdict seccomp_verdict(const struct thread *thread, const struct arch *arch,
                                     int64_t number, const uint64_t args[6], uint64_t pc);
 /* At the exit from a call: whether it failed because a filter said so. */
-bool was_denied(const struct thread *thread);
+bool seccomp_denied_call(const struct thread *thread);

@@ -14,12 +14,12 @@
 #include "control/wait.h"
 #include "util/target_read.h"
 
-struct seizure {
+struct seize_pass {
     struct control *control;
     bool late;        /* after the attach itself */
     size_t announced; /* ours already, and their parents are about to tell us of them */
     size_t passed;    /* those that are not to be ours */
-    struct reaper reaper;
+    struct exec_unblocker unblocker;
 };
 
 bool task_has_ended(pid_t tid)
@@ -28,20 +28,22 @@ bool task_has_ended(pid_t tid)
 }
 
 /* EALREADY if the kernel has made it ours already, and ESRCH if it has ended. */
-static int try_seize(struct seizure *seizure, struct thread *thread)
+static int try_seize(struct seize_pass *seizure, struct thread *thread)
 {
     /* A dead leader refuses, and a moment later an exec has given its id to a live thread. */
     enum { TRIES = 4 };
     struct control *control = seizure->control;
-    const unsigned options = wanted_options(control, 0);
+    const unsigned options = control_ptrace_options(control, 0);
     int error = EPERM;
 
     if (!TAILQ_EMPTY(&control->threads))
-        start_reaper(&seizure->reaper, control->proc->pid);
+        exec_unblocker_start(&seizure->unblocker, control->proc->pid);
     for (int tries = 0; tries < TRIES && error == EPERM; tries++) {
-        seizure->reaper.seizing = thread->tid;
-        error = TARGET_READ(request(PTRACE_SEIZE, thread->tid, 0, options)) == 0 ? 0 : last_errno();
-        seizure->reaper.seizing = 0;
+        seizure->unblocker.seizing = thread->tid;
+        error = TARGET_READ(ptrace_request(PTRACE_SEIZE, thread->tid, 0, options)) == 0
+                    ? 0
+                    : last_errno();
+        seizure->unblocker.seizing = 0;
         if (error == EPERM && is_our_tracee(thread->tid))
             return EALREADY;
         if (error == ESRCH || (error && task_has_ended(thread->tid)))
@@ -57,7 +59,7 @@ static int try_seize(struct seizure *seizure, struct thread *thread)
 }
 
 /* What was in the way may have gone by the time it is looked for, and then leaves no trace. */
-static int seize(struct seizure *seizure, struct thread *thread)
+static int seize(struct seize_pass *seizure, struct thread *thread)
 {
     const int error = try_seize(seizure, thread);
     return error == EBUSY ? try_seize(seizure, thread) : error;
@@ -65,7 +67,7 @@ static int seize(struct seizure *seizure, struct thread *thread)
 
 static int take_thread(int tid, const char *name, void *context)
 {
-    struct seizure *seizure = context;
+    struct seize_pass *seizure = context;
     struct control *control = seizure->control;
     struct thread *thread = thread_find(tid);
     const bool known = thread != NULL;
@@ -76,7 +78,7 @@ static int take_thread(int tid, const char *name, void *context)
         return 0;
     if (known && thread->control)
         return thread->control == control ? 0 : fail(EBUSY, "another handle controls it");
-    TRY(known ? 0 : UNLESS_SHORT(consider_thread(control, tid, &sleeper, &passes)));
+    TRY(known ? 0 : UNLESS_SHORT(control_passes_over(control, tid, &sleeper, &passes)));
     seizure->passed += passes;
     if (passes)
         return 0;
@@ -97,17 +99,17 @@ static int take_thread(int tid, const char *name, void *context)
     thread_join(thread, control);
     thread->wanted.stop = control->direct_latecomers || control->is_snapshot;
     if (thread->stop != STOP_NONE)
-        dispatch_stop(thread);
+        thread_dispatch_stop(thread);
     else if (control->is_snapshot)
-        ask_to_stop_now(thread, known ? NULL : &sleeper);
+        thread_stop_regardless(thread, known ? NULL : &sleeper);
     else if (seizure->late)
-        ask_to_stop(thread, thread->wanted.stop ? NEEDED_STOP : WANTED_STOP);
+        thread_ask_to_stop(thread, thread->wanted.stop ? NEEDED_STOP : WANTED_STOP);
     else
-        note_sleeper(thread);
+        restart_note_sleeping_call(thread);
     return 0;
 }
 
-static bool has_every_thread(const struct seizure *seizure)
+static bool has_every_thread(const struct seize_pass *seizure)
 {
     const struct proc *proc = seizure->control->proc;
     const struct thread *thread;
@@ -129,10 +131,10 @@ static bool is_still_stopped(const struct thread *thread)
     unsigned long message;
 
     return thread->stop != STOP_NONE &&
-           request(PTRACE_GETEVENTMSG, thread->tid, 0, (uintptr_t)&message) == 0;
+           ptrace_request(PTRACE_GETEVENTMSG, thread->tid, 0, (uintptr_t)&message) == 0;
 }
 
-bool forget_vanished(struct control *control)
+bool control_forget_vanished(struct control *control)
 {
     struct thread *thread;
     struct thread *next;
@@ -158,7 +160,7 @@ static void forget_old_leader(struct control *control)
         thread_destroy(leader);
 }
 
-static int take_all(struct seizure *seizure)
+static int take_all(struct seize_pass *seizure)
 {
     /* A dead thread that another tracer has not reaped spoils the count for ever. */
     enum { MOST_WALKS = 200 };
@@ -166,7 +168,7 @@ static int take_all(struct seizure *seizure)
     bool complete = seizure->late && has_every_thread(seizure);
 
     for (int walks = 0; walks < MOST_WALKS; walks++) {
-        if (forget_vanished(control))
+        if (control_forget_vanished(control))
             forget_old_leader(control);
         else if (complete)
             break;
@@ -177,34 +179,34 @@ static int take_all(struct seizure *seizure)
     return 0;
 }
 
-int take_threads(struct control *control, pid_t tid)
+int control_seize_threads(struct control *control, pid_t tid)
 {
-    struct seizure seizure = {.control = control};
+    struct seize_pass seizure = {.control = control};
     const int error = tid ? take_thread(tid, NULL, &seizure) : take_all(&seizure);
 
-    stop_reaper(&seizure.reaper);
-    schedule_chore(CHORE_SURVEY, monotonic_ns() + SURVEY_NS);
+    exec_unblocker_stop(&seizure.unblocker);
+    timers_schedule(TIMER_SCAN, monotonic_ns() + SCAN_NS);
     return error;
 }
 
-void catch_up(struct control *control)
+void control_catch_up(struct control *control)
 {
-    struct seizure seizure = {.control = control, .late = true};
+    struct seize_pass seizure = {.control = control, .late = true};
 
     if (control->releasing || control->ended)
         return;
     if (control->whole)
         take_all(&seizure);
-    stop_reaper(&seizure.reaper);
+    exec_unblocker_stop(&seizure.unblocker);
     if (TAILQ_EMPTY(&control->threads) && control->passed_over.spared == 0)
-        process_ended(control, control->proc->pid, control->last_status);
+        control_process_ended(control, control->proc->pid, control->last_status);
     control->settled = control->unsettled == 0;
     if (control->settled)
-        reconfigure(control);
+        control_reconfigure(control);
 }
 
 /* The kernel tells nothing of a leader that exits before its threads, or that an exec replaces. */
-bool awaits_leader(const struct control *control)
+bool control_awaits_leader(const struct control *control)
 {
     const struct thread *leader = thread_find(control->proc->pid);
 
@@ -213,7 +215,7 @@ bool awaits_leader(const struct control *control)
             (thread_is_exiting(leader) ? !control->settled : leader->run.interrupted));
 }
 
-bool check_leader(struct control *control)
+bool control_check_leader(struct control *control)
 {
     struct thread *leader = thread_find(control->proc->pid);
 
@@ -226,6 +228,6 @@ bool check_leader(struct control *control)
         return false;
     }
     if (!control->settled)
-        catch_up(control);
+        control_catch_up(control);
     return true;
 }

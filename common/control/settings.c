@@ -11,7 +11,7 @@ static bool is_stale(const struct thread *thread)
 {
     const struct control *control = thread->control;
 
-    return thread->options != wanted_options(control, thread->tid) ||
+    return thread->options != control_ptrace_options(control, thread->tid) ||
            (control->wants_calls && !control->filtered && !thread_stops_at_calls(thread));
 }
 
@@ -22,25 +22,25 @@ static void update_thread(struct thread *thread)
     const bool must_hold = thread->control->modes & PROC_KLC;
 
     if (thread->stop != STOP_NONE)
-        apply_options(thread);
+        thread_apply_options(thread);
     else if (is_stale(thread) && (!thread->spare.is_spared || must_hold))
-        ask_to_stop(thread, must_hold ? NEEDED_STOP : WANTED_STOP);
+        thread_ask_to_stop(thread, must_hold ? NEEDED_STOP : WANTED_STOP);
 }
 
 static void update_if_idle(struct thread *thread)
 {
     if (is_stale(thread) && !thread->spare.is_spared)
-        stop_if_idle(thread);
+        thread_stop_if_idle(thread);
 }
 
-void reconfigure(struct control *control)
+void control_reconfigure(struct control *control)
 {
     control->wants_calls = control->stops_on_denial || proc_set_next(&control->entries, -1) >= 0 ||
                            proc_set_next(&control->exits, -1) >= 0;
     /* One that has work to do may be held on an event at once, until all this is over. */
     if (control->active > MANY_THREADS)
-        act_on_each(control, update_if_idle);
-    act_on_each(control, update_thread);
+        control_act_on_threads(control, update_if_idle);
+    control_act_on_threads(control, update_thread);
 }
 
 static int replace_set(struct proc *proc, size_t which, const struct proc_set *set)
@@ -50,8 +50,8 @@ static int replace_set(struct proc *proc, size_t which, const struct proc_set *s
     TRY(control_of(proc, &control));
     memcpy((char *)control + which, set, sizeof(*set));
     proc_set_remove(&control->signals, SIGKILL);
-    reconfigure(control);
-    return update_poll(0);
+    control_reconfigure(control);
+    return event_update_fd(0);
 }
 
 int proc_trace_signals(struct proc *proc, const struct proc_set *signals)
@@ -85,8 +85,8 @@ int proc_trace_events(struct proc *proc, unsigned events)
     if (events & ~(unsigned)ALL_EVENTS)
         return fail(EINVAL, "unknown events");
     control->events = events;
-    reconfigure(control);
-    return update_poll(0);
+    control_reconfigure(control);
+    return event_update_fd(0);
 }
 
 static bool options_applied(void *context)
@@ -105,8 +105,8 @@ void control_await_settings(struct proc *proc)
 {
     struct control *control = proc->control;
 
-    poll_each(control);
-    pump_until(options_applied, control, deadline_after(RELEASE_MS), false);
+    reports_poll_each(control);
+    reports_pump_until(options_applied, control, deadline_after(RELEASE_MS), false);
 }
 
 static int change_modes(struct proc *proc, unsigned on, unsigned off)
@@ -117,11 +117,11 @@ static int change_modes(struct proc *proc, unsigned on, unsigned off)
     if ((on | off) & ~(unsigned)ALL_MODES)
         return fail(EINVAL, "unknown modes");
     control->modes = (control->modes | on) & ~off;
-    reconfigure(control);
+    control_reconfigure(control);
     /* This one has to hold even if the controller is killed before it next waits. */
     if ((on | off) & PROC_KLC)
         control_await_settings(proc);
-    return update_poll(0);
+    return event_update_fd(0);
 }
 
 int proc_set_modes(struct proc *proc, unsigned modes)

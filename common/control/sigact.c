@@ -5,25 +5,25 @@
 
 enum { SIGNALS = 64 };
 
-struct inquiry {
+struct sigact_query {
     const struct proc_set *wanted;
     struct proc_sigact actions[SIGNALS];
 };
 
 /* The kernel's struct sigaction is three words (handler, flags, restorer) and the mask. */
-static int read_dispositions(struct loan *loan, void *context)
+static int read_dispositions(struct agent *agent, void *context)
 {
-    const size_t word = loan->cpu->arch->word_size;
-    struct inquiry *inquiry = context;
+    const size_t word = agent->cpu->arch->word_size;
+    struct sigact_query *query = context;
 
     for (int signal = 1; signal <= SIGNALS; signal++) {
-        struct proc_sigact *action = &inquiry->actions[signal - 1];
+        struct proc_sigact *action = &query->actions[signal - 1];
         uint8_t bytes[4 * sizeof(uint64_t)];
         uint64_t mask;
 
-        if (inquiry->wanted && !proc_set_has(inquiry->wanted, signal))
+        if (query->wanted && !proc_set_has(query->wanted, signal))
             continue;
-        TRY(AGENT_CALL(loan, CALL_rt_sigaction, NULL, NUMBER(signal), NUMBER(0), OUTPUT(bytes),
+        TRY(AGENT_CALL(agent, CALL_rt_sigaction, NULL, NUMBER(signal), NUMBER(0), OUTPUT(bytes),
                        NUMBER(sizeof(mask))));
         memcpy(&action->handler, bytes, word);
         memcpy(&action->flags, bytes + word, word);
@@ -34,9 +34,9 @@ static int read_dispositions(struct loan *loan, void *context)
     return 0;
 }
 
-static int visit_answers(const struct inquiry *inquiry, sigact_visitor *visit, void *context)
+static int visit_answers(const struct sigact_query *query, sigact_visitor *visit, void *context)
 {
-    FOR_EACH(action, inquiry->actions)
+    FOR_EACH(action, query->actions)
         TRY(action->signal ? visit(action, context) : 0);
     return 0;
 }
@@ -45,11 +45,11 @@ static int visit_answers(const struct inquiry *inquiry, sigact_visitor *visit, v
 static int ask_one_thread(struct proc *proc, struct proc_set wanted, sigact_visitor *visit,
                           void *context)
 {
-    struct inquiry inquiry = {.wanted = &wanted};
+    struct sigact_query query = {.wanted = &wanted};
 
     proc_set_add(&wanted, SIGCHLD);
-    TRY(borrow_one_thread(proc, read_dispositions, &inquiry));
-    return visit_answers(&inquiry, visit, context);
+    TRY(agent_run_briefly_attached(proc, read_dispositions, &query));
+    return visit_answers(&query, visit, context);
 }
 
 int walk_dispositions(struct proc *proc, const struct proc_set *caught, sigact_visitor *visit,
@@ -62,12 +62,12 @@ int walk_dispositions(struct proc *proc, const struct proc_set *caught, sigact_v
 
 static int walk_sigact(struct proc *proc, sigact_visitor *visit, void *context)
 {
-    struct inquiry inquiry = {0};
+    struct sigact_query query = {0};
 
     if (proc->source->walk_sigact)
         return proc->source->walk_sigact(proc, visit, context);
-    TRY(send_agent(proc, 0, read_dispositions, &inquiry));
-    return visit_answers(&inquiry, visit, context);
+    TRY(agent_run(proc, 0, read_dispositions, &query));
+    return visit_answers(&query, visit, context);
 }
 
 int proc_walk_sigact(struct proc *proc, sigact_visitor *visit, void *context)

@@ -52,7 +52,7 @@ bool signal_is_ignored(pid_t tid, int signal)
            ((by_default & ~caught) | status_mask(tid, "SigIgn:")) & signal_bit(signal);
 }
 
-void hide_held_signals(struct thread *thread, uint64_t signals)
+void signals_unblock(struct thread *thread, uint64_t signals)
 {
     uint64_t mask;
 
@@ -65,7 +65,7 @@ void hide_held_signals(struct thread *thread, uint64_t signals)
     set_mask(thread->tid, mask & ~thread->signal.unblocked);
 }
 
-void restore_held_signals(struct thread *thread)
+void signals_block_again(struct thread *thread)
 {
     uint64_t mask;
 
@@ -76,9 +76,9 @@ void restore_held_signals(struct thread *thread)
     thread->signal.unblocked = 0;
 }
 
-bool is_going_back_in(const struct thread *thread)
+bool thread_is_reentering_call(const struct thread *thread)
 {
-    return (thread->status.flags & PROC_ASLEEP) || thread->rest.state != REST_NONE ||
+    return (thread->status.flags & PROC_ASLEEP) || thread->remainder.state != REMAINDER_NONE ||
            (thread->stop == STOP_EXIT && thread_call_is_broken(thread));
 }
 
@@ -109,7 +109,7 @@ int fault_of_signal(const siginfo_t *info)
     return 0;
 }
 
-int fault_of(struct thread *thread)
+int thread_current_fault(struct thread *thread)
 {
     const siginfo_t *info = &thread->signal.info;
     const int fault = fault_of_signal(info);
@@ -141,7 +141,7 @@ bool is_own_trap(const struct thread *thread, int fault)
 }
 
 /* The kernel forces a trap on a thread that holds SIGTRAP by resetting both mask and handler. */
-void begin_step(struct thread *thread, int signal)
+void thread_begin_step(struct thread *thread, int signal)
 {
     uint64_t mask;
 
@@ -149,11 +149,11 @@ void begin_step(struct thread *thread, int signal)
     if (signal == 0 && get_mask(thread->tid, &mask) == 0 && (mask & signal_bit(SIGTRAP)) &&
         set_mask(thread->tid, mask & ~signal_bit(SIGTRAP)) == 0)
         thread->step.mask = mask;
-    note_stepper(thread);
+    restart_note_stepped_call(thread);
     thread->step.trap_due = true;
 }
 
-void end_step(struct thread *thread)
+void thread_end_step(struct thread *thread)
 {
     uint64_t mask;
 
@@ -201,7 +201,7 @@ static void owe(struct thread *thread, int signal)
     tgkill(thread->control->proc->pid, thread->tid, thread->signal.carrier);
 }
 
-bool take_owed_signal(struct thread *thread)
+bool signal_take_owed(struct thread *thread)
 {
     uint64_t mask;
 
@@ -216,7 +216,7 @@ bool take_owed_signal(struct thread *thread)
     return true;
 }
 
-int prepare_delivery(struct thread *thread)
+int signal_prepare_delivery(struct thread *thread)
 {
     const int signal = thread->status.cursig;
     const bool changed = thread->signal.info_changed;
@@ -232,17 +232,17 @@ int prepare_delivery(struct thread *thread)
         return 0;
     if (changed) {
         let_through(thread, signal);
-        send_request(PTRACE_SETSIGINFO, thread->tid, 0, (uintptr_t)&thread->signal.info);
+        ptrace_send(PTRACE_SETSIGINFO, thread->tid, 0, (uintptr_t)&thread->signal.info);
     }
-    undo_rewind_for_handler(thread, signal);
+    restart_cancel_for_handler(thread, signal);
     if (thread->signal.reblock == signal) {
         thread->signal.reblock_sp = thread->status.sp;
-        interrupt(thread);
+        thread_interrupt(thread);
     }
     return signal;
 }
 
-void finish_rehold(struct thread *thread)
+void signal_finish_reblock(struct thread *thread)
 {
     const int signal = thread->signal.reblock;
     struct registers registers;
@@ -259,7 +259,6 @@ void finish_rehold(struct thread *thread)
         return;
     /* A handler is about to run, and will return to the mask that its frame has. */
     const uint64_t address = registers.cpu->saved_mask_address(&registers, signal);
-    if (request(PTRACE_PEEKDATA, thread->tid, address, (uintptr_t)&word) == 0)
-        send_request(PTRACE_POKEDATA, thread->tid, address,
-                     word | UINT64_C(1) << (signal - 1) % 32);
+    if (ptrace_request(PTRACE_PEEKDATA, thread->tid, address, (uintptr_t)&word) == 0)
+        ptrace_send(PTRACE_POKEDATA, thread->tid, address, word | UINT64_C(1) << (signal - 1) % 32);
 }

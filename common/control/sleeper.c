@@ -3,7 +3,7 @@
 #include "kernel/last_run.h"
 
 /* A survey of more threads would keep those that have stopped waiting for too long. */
-enum { MOST_SURVEYED = 1024 };
+enum { MOST_SCANNED = 1024 };
 
 static int read_call(pid_t pid, pid_t tid, struct task_call *call)
 {
@@ -15,22 +15,22 @@ static int read_call(pid_t pid, pid_t tid, struct task_call *call)
  * no call. So one that runs gets a moment to fall asleep again. The moments are rationed, since the
  * threads that have been stopped already wait meanwhile.
  */
-static bool read_call_patiently(pid_t pid, pid_t tid, struct task_call *call)
+static bool read_call_retrying(pid_t pid, pid_t tid, struct task_call *call)
 {
-    enum { NAP_US = 100, NAPS_A_THREAD = 10, NAPS_A_PERIOD = 40, PERIOD_MS = 100 };
+    enum { RETRY_US = 100, RETRIES_A_THREAD = 10, RETRIES_A_PERIOD = 40, PERIOD_MS = 100 };
     static __thread uint64_t period_ends;
-    static __thread unsigned naps_left;
+    static __thread unsigned retries_left;
 
-    for (int naps = 0;; naps++, naps_left--) {
+    for (int retries = 0;; retries++, retries_left--) {
         const int error = read_call(pid, tid, call);
 
         if (error == EAGAIN && monotonic_ns() >= period_ends) {
             period_ends = deadline_after(PERIOD_MS);
-            naps_left = NAPS_A_PERIOD;
+            retries_left = RETRIES_A_PERIOD;
         }
-        if (error != EAGAIN || naps == NAPS_A_THREAD || naps_left == 0)
+        if (error != EAGAIN || retries == RETRIES_A_THREAD || retries_left == 0)
             return error == 0;
-        usleep(NAP_US);
+        usleep(RETRY_US);
     }
 }
 
@@ -56,7 +56,7 @@ void examine_sleeper(pid_t pid, pid_t tid, const struct arch *arch, struct sleep
     const unsigned mark = shortage_count();
 
     *out = (struct sleeper){.fragility.limit = FOREVER};
-    out->is_running = !read_call_patiently(pid, tid, &out->shown);
+    out->is_running = !read_call_retrying(pid, tid, &out->shown);
     /* With no descriptor to look through, we must expect the worst of a stop. */
     if (out->is_running && shortage_count() != mark) {
         *out = (struct sleeper){.shown.number = -1,
@@ -76,7 +76,7 @@ void examine_thread(const struct thread *thread, struct sleeper *out)
 {
     if (!thread_stops_at_calls(thread)) {
         examine_sleeper(thread->pid, thread->tid,
-                        thread->control ? arch_of_control(thread->control)
+                        thread->control ? control_arch(thread->control)
                                         : arch_named(thread->spare.call.arch),
                         out);
         return;
@@ -126,18 +126,18 @@ bool sleeps_as_noted(const struct thread *thread, const struct task_call *call)
            count_sleeps(thread->tid) == thread->noted.sleeps;
 }
 
-uint64_t survey_sleeper(struct thread *thread, uint64_t now)
+uint64_t scan_for_sleep(struct thread *thread, uint64_t now)
 {
-    const struct arch *arch = thread->control ? arch_of_control(thread->control) : NULL;
+    const struct arch *arch = thread->control ? control_arch(thread->control) : NULL;
     struct task_call call;
 
     if (!arch || thread_stops_at_calls(thread) || thread->stop != STOP_NONE ||
-        thread_is_exiting(thread) || tracer_thread_count() > MOST_SURVEYED)
+        thread_is_exiting(thread) || tracer_thread_count() > MOST_SCANNED)
         return FOREVER;
     if (!thread->spare.is_spared && !thread->run.interrupted &&
         read_call(thread->pid, thread->tid, &call) == 0 &&
         call_rows[call_of(arch, call.number)].at_stop > AT_STOP_RESTARTS &&
         !sleeps_as_noted(thread, &call))
         note_sleep(thread, &call);
-    return now + SURVEY_NS;
+    return now + SCAN_NS;
 }

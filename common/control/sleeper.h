@@ -36,19 +36,19 @@ void note_sleep(struct thread *thread, const struct task_call *call);
 /* Whether it has slept in this call ever since that. */
 bool sleeps_as_noted(const struct thread *thread, const struct task_call *call);
 /* A chore: notes the timed waits of threads whose calls do not stop, before a signal breaks in. */
-uint64_t survey_sleeper(struct thread *thread, uint64_t now);
+uint64_t scan_for_sleep(struct thread *thread, uint64_t now);
 /* A wait that a signal breaks into before it is noted can end this much late. */
-#define SURVEY_NS (25 * NS_PER_MS)
+#define SCAN_NS (25 * NS_PER_MS)
 
 /* ---- spare.c: leaving it alone until it has come out ---- */
 
 struct spare {
     bool is_spared;
-    bool is_told;     /* the hooks know of it, and are owed its end */
-    bool has_strayed; /* it has made calls that nobody saw */
+    bool is_told;      /* the hooks know of it, and are owed its end */
+    bool missed_calls; /* it has made calls that nobody saw */
     enum harm harm, tolerated;
     uint64_t ends_at; /* when its time limit runs out, or FOREVER */
-    unsigned running_looks;
+    unsigned running_polls;
     struct proc_call call;
     struct return_signal {
         bool is_armed;
@@ -57,25 +57,25 @@ struct spare {
 };
 
 /* Interrupts a running thread if that does no more harm than is tolerated, and else spares it. */
-void ask_to_stop(struct thread *thread, enum harm tolerated);
+void thread_ask_to_stop(struct thread *thread, enum harm tolerated);
 /* What a caller that needs the stop puts up with. It keeps to time limits while it is there. */
 #define NEEDED_STOP HARM_UNKNOWN
 /* What one that can wait does. A stop of some microseconds is as good as no pause of a limit. */
 #define WANTED_STOP HARM_PAUSED_LIMIT
 /* Interrupts it regardless. `sleeper` is what it has just been seen to do, or NULL. */
-void ask_to_stop_now(struct thread *thread, const struct sleeper *sleeper);
+void thread_stop_regardless(struct thread *thread, const struct sleeper *sleeper);
 /* Interrupts it only if it is in a long wait that a stop does not change. */
-void stop_if_idle(struct thread *thread);
+void thread_stop_if_idle(struct thread *thread);
 /* Spares a thread only if it is in a transfer. */
-void spare_transfer(struct thread *thread);
+void spare_if_in_transfer(struct thread *thread);
 /* The thread has stopped or ended, or is about to be interrupted. */
-void stop_sparing(struct thread *thread);
+void spare_end(struct thread *thread);
 /* At its first stop after that, once any broken call is mended. */
-void tell_taken(struct thread *thread);
+void spare_report_taken(struct thread *thread);
 /* A chore: interrupts a spared thread that has come out of its call. */
-uint64_t look_after_spared(struct thread *thread, uint64_t now);
+uint64_t spare_poll(struct thread *thread, uint64_t now);
 /* Fails with `error` and the reason if a thread is spared, and else gives 0. */
-int blame_spared(const struct control *control, int error);
+int spare_explain_failure(const struct control *control, int error);
 
 /* ---- return_signal.c: having the kernel stop it just as its call returns ---- */
 
@@ -93,20 +93,20 @@ struct time_limit {
 };
 
 /* The thread's call has been broken into, and will go on. */
-void keep_time_limit(struct thread *thread, const struct fragility *fragility);
-bool has_expired(const struct thread *thread);
-void forget_time_limit(struct thread *thread);
+void time_limit_keep(struct thread *thread, const struct fragility *fragility);
+bool time_limit_has_expired(const struct thread *thread);
+void time_limit_forget(struct thread *thread);
 /* A chore: breaks into the call when its time is up. */
-uint64_t end_expired_call(struct thread *thread, uint64_t now);
+uint64_t time_limit_enforce(struct thread *thread, uint64_t now);
 
-/* ---- finish.c: doing the rest of a transfer that was cut ---- */
+/* ---- remainder.c: doing the rest of a transfer that was cut ---- */
 
-struct rest {
+struct remainder {
     enum {
-        REST_NONE,
-        REST_DUE,       /* the registers are the program's own, with the count so far */
-        REST_REWRITTEN, /* they make the call for the rest */
-        REST_RUNNING,   /* that call has been entered */
+        REMAINDER_NONE,
+        REMAINDER_DUE,       /* the registers are the program's own, with the count so far */
+        REMAINDER_REWRITTEN, /* they make the call for the rest */
+        REMAINDER_RUNNING,   /* that call has been entered */
     } state;
     struct direct_call call, next;
     bool is_patched; /* no other call can be made from that place */
@@ -115,23 +115,23 @@ struct rest {
 };
 
 /* A call has returned. If that was a cut, it becomes the thread's call and its rest is due. */
-bool begin_rest(struct thread *thread, const struct proc_call *call, bool was_interrupted);
+bool remainder_begin(struct thread *thread, const struct proc_call *call, bool was_interrupted);
 /* Before a thread runs on: gives up a rest that a signal or the controller has overtaken. */
-void review_rest(struct thread *thread);
-void rewrite_for_rest(struct thread *thread);
+void remainder_review(struct thread *thread);
+void remainder_set_registers(struct thread *thread);
 /* At a stop that has come before the call for the rest. */
-void take_back_rewrite(struct thread *thread);
+void remainder_restore_registers(struct thread *thread);
 /* At the exit from that call. Returns the count so far. */
-int64_t end_part_of_rest(struct thread *thread, int64_t result, bool was_interrupted);
+int64_t remainder_end_call(struct thread *thread, int64_t result, bool was_interrupted);
 
 /* The same for a thread that was stuck in that call at the release. */
-void end_stray_rest(struct thread *thread);
+void remainder_end_unowned(struct thread *thread);
 
 /* ---- chores.c: what has to be done for running threads at certain times ---- */
 
-enum chore { CHORE_EXPIRY, CHORE_SPARED, CHORE_SURVEY };
-void schedule_chore(enum chore chore, uint64_t when);
+enum thread_timer { TIMER_EXPIRY, TIMER_SPARED, TIMER_SCAN };
+void timers_schedule(enum thread_timer timer, uint64_t when);
 /* Does those that are due, and returns when the next is. */
-uint64_t do_chores(uint64_t now);
+uint64_t timers_run_due(uint64_t now);
 /* When the next is that a thread depends on. */
-uint64_t next_urgent_chore(void);
+uint64_t timers_next_urgent(void);

@@ -5,9 +5,9 @@
 #include "control/wait.h"
 #include "kernel/features.h"
 
-#define LOOK_NS (2 * NS_PER_MS)
+#define POLL_NS (2 * NS_PER_MS)
 /* In a slow transfer a thread runs now and then, but seldom at several looks in a row. */
-enum { RUNNING_LOOKS = 3 };
+enum { RUNNING_POLLS = 3 };
 
 bool sleeps_unseen(const struct proc *proc, pid_t tid)
 {
@@ -70,14 +70,14 @@ static void watch_for_return(struct thread *thread, const struct sleeper *sleepe
     struct sleeper after;
 
     note_sleep(thread, &sleeper->shown);
-    schedule_chore(CHORE_SPARED, monotonic_ns() + LOOK_NS);
+    timers_schedule(TIMER_SPARED, monotonic_ns() + POLL_NS);
     if (!thread->control || thread->control->releasing || (spare->on_return.is_armed && !has_moved))
         return;
     disarm_return_signal(thread);
     arm_return_signal(thread, sleeper->shown.pc);
     if (spare->on_return.is_armed && sleeper->fragility.harm != HARM_SHORT_COUNT) {
         examine_thread(thread, &after);
-        spare->has_strayed |= !sleeps_as_noted(thread, &after.shown);
+        spare->missed_calls |= !sleeps_as_noted(thread, &after.shown);
     }
     tell_spared(thread);
 }
@@ -92,7 +92,7 @@ static void spare_thread(struct thread *thread, const struct sleeper *sleeper, e
     spare->is_spared = true;
     spare->harm = sleeper->fragility.harm;
     spare->call = sleeper->call;
-    spare->running_looks = 0;
+    spare->running_polls = 0;
     if (!thread_stops_at_calls(thread))
         watch_for_return(thread, sleeper);
     spare->ends_at =
@@ -113,14 +113,14 @@ static bool can_be_asked(const struct thread *thread)
     return thread->stop == STOP_NONE && !thread->run.interrupted && !thread_is_exiting(thread);
 }
 
-void ask_to_stop_now(struct thread *thread, const struct sleeper *sleeper)
+void thread_stop_regardless(struct thread *thread, const struct sleeper *sleeper)
 {
     if (sleeper && !thread_stops_at_calls(thread) && sleeper->fragility.limit != FOREVER)
         note_sleep(thread, &sleeper->shown);
-    interrupt(thread);
+    thread_interrupt(thread);
 }
 
-void ask_to_stop(struct thread *thread, enum harm tolerated)
+void thread_ask_to_stop(struct thread *thread, enum harm tolerated)
 {
     struct sleeper sleeper;
 
@@ -132,10 +132,10 @@ void ask_to_stop(struct thread *thread, enum harm tolerated)
     /* One that was in a transfer may only be moving its next piece. */
     else if (!sleeper.is_running || !thread->spare.is_spared || is_forced(thread) ||
              thread->spare.harm != HARM_SHORT_COUNT)
-        ask_to_stop_now(thread, &sleeper);
+        thread_stop_regardless(thread, &sleeper);
 }
 
-void stop_if_idle(struct thread *thread)
+void thread_stop_if_idle(struct thread *thread)
 {
     struct sleeper sleeper;
 
@@ -145,11 +145,11 @@ void stop_if_idle(struct thread *thread)
     if (sleeper.shown.number < 0 || sleeper.fragility.harm != HARM_NONE)
         return;
     const struct direct_call call = direct_call_of(thread->pid, thread->tid, &sleeper.call);
-    if (may_wait_long(&call))
-        interrupt(thread);
+    if (call_may_wait_long(&call))
+        thread_interrupt(thread);
 }
 
-void spare_transfer(struct thread *thread)
+void spare_if_in_transfer(struct thread *thread)
 {
     struct sleeper sleeper;
 
@@ -160,7 +160,7 @@ void spare_transfer(struct thread *thread)
         spare_thread(thread, &sleeper, NEEDED_STOP);
 }
 
-void stop_sparing(struct thread *thread)
+void spare_end(struct thread *thread)
 {
     if (thread->spare.is_spared && thread->control)
         thread->control->spared--;
@@ -168,7 +168,7 @@ void stop_sparing(struct thread *thread)
     disarm_return_signal(thread);
 }
 
-void tell_taken(struct thread *thread)
+void spare_report_taken(struct thread *thread)
 {
     const struct control *control = thread->control;
     const struct task_call *noted = &thread->noted.call;
@@ -178,13 +178,14 @@ void tell_taken(struct thread *thread)
 
     const bool was_told = spare->is_told;
     const bool is_exact =
-        was_told && !spare->has_strayed && get_registers(thread->tid, &registers) == 0 &&
+        was_told && !spare->missed_calls && get_registers(thread->tid, &registers) == 0 &&
         registers.value[registers.cpu->sp] == noted->sp &&
         noted->pc - registers.value[registers.cpu->pc] <= registers.cpu->call_instruction.length;
-    spare->is_told = spare->has_strayed = false;
+    spare->is_told = spare->missed_calls = false;
     if (!was_told || !control->spare_hooks)
         return;
-    if (is_exact && !(thread->status.flags & PROC_ASLEEP) && thread->rest.state == REST_NONE)
+    if (is_exact && !(thread->status.flags & PROC_ASLEEP) &&
+        thread->remainder.state == REMAINDER_NONE)
         result = call_result(registers.cpu->arch, (int64_t)registers.value[registers.cpu->result]);
     control->spare_hooks->taken(control->proc, thread->tid, is_exact ? &result : NULL);
 }
@@ -198,11 +199,11 @@ static bool has_come_out(struct thread *thread, const struct sleeper *now)
         return now->fragility.harm <= MAX(spare->tolerated, HARM_RENEWED_LIMIT);
     /* A stray's transfer could not be finished, and the return signal needs time to arrive. */
     if (spare->harm == HARM_SHORT_COUNT || spare->on_return.is_armed)
-        return thread->control && ++spare->running_looks >= RUNNING_LOOKS;
+        return thread->control && ++spare->running_polls >= RUNNING_POLLS;
     return true;
 }
 
-uint64_t look_after_spared(struct thread *thread, uint64_t now)
+uint64_t spare_poll(struct thread *thread, uint64_t now)
 {
     struct spare *spare = &thread->spare;
     const struct proc_path path = proc_path(thread->pid, "task/%d/syscall", thread->tid);
@@ -213,24 +214,24 @@ uint64_t look_after_spared(struct thread *thread, uint64_t now)
         return FOREVER;
     if (read_task_call(AT_FDCWD, path.text, &sleeper.shown) == 0 &&
         sleeps_as_noted(thread, &sleeper.shown))
-        return now + LOOK_NS;
+        return now + POLL_NS;
     examine_thread(thread, &sleeper);
     /* If it has stopped by itself, as for the return signal, its report tells more. */
-    if (peek(thread->tid, &report))
-        return now + LOOK_NS;
+    if (report_peek(thread->tid, &report))
+        return now + POLL_NS;
     if (has_come_out(thread, &sleeper)) {
-        spare->has_strayed = true;
-        ask_to_stop_now(thread, &sleeper);
+        spare->missed_calls = true;
+        thread_stop_regardless(thread, &sleeper);
         return FOREVER;
     }
     if (!sleeper.is_running) {
-        spare->has_strayed |= !spare->on_return.is_armed;
+        spare->missed_calls |= !spare->on_return.is_armed;
         spare_thread(thread, &sleeper, spare->tolerated);
     }
-    return now + LOOK_NS;
+    return now + POLL_NS;
 }
 
-int blame_spared(const struct control *control, int error)
+int spare_explain_failure(const struct control *control, int error)
 {
     const struct thread *worst = NULL;
     const struct thread *thread;

@@ -13,20 +13,20 @@ static int direct_some(struct proc *proc, pid_t tid, bool announce)
     if (tid) {
         TRY(thread_of(proc, tid, &thread));
         thread->wanted.notice = announce;
-        direct(thread);
-        expect_soon(tid);
+        thread_direct_stop(thread);
+        report_expect_soon(tid);
         return 0;
     }
     TAILQ_FOREACH(thread, &control->threads, siblings) {
         thread->wanted.notice = announce;
-        direct(thread);
+        thread_direct_stop(thread);
     }
     return 0;
 }
 
 int proc_direct_stop(struct proc *proc, pid_t tid)
 {
-    return update_poll(direct_some(proc, tid, true));
+    return event_update_fd(direct_some(proc, tid, true));
 }
 
 struct awaited {
@@ -66,16 +66,16 @@ static int wait_stop(struct proc *proc, pid_t tid, int timeout)
     if (tid)
         TRY(thread_of(proc, tid, &thread));
     /* A child that is not wanted must not wait for its stopped parent to be run. */
-    if (tracer_has_strays())
-        pump(0, false);
+    if (tracer_has_unowned())
+        reports_pump(0, false);
     /* One that is held may have been killed since. */
     if (has_stopped(&awaited))
-        poll_thread(tid ? tid : first_held(control));
+        report_poll(tid ? tid : first_held(control));
     if (tid == 0 && !has_stopped(&awaited))
-        poll_each(control);
+        reports_poll_each(control);
 
-    const int error = pump_until(has_stopped, &awaited, deadline_after(timeout), true);
-    TRY(error == ETIMEDOUT ? blame_spared(control, error) : 0);
+    const int error = reports_pump_until(has_stopped, &awaited, deadline_after(timeout), true);
+    TRY(error == ETIMEDOUT ? spare_explain_failure(control, error) : 0);
     if (error == ETIMEDOUT)
         return fail(error, "it did not stop in time; a thread may be in state D, or frozen");
     return error ? error : tid ? thread_of(proc, tid, &thread) : control_of(proc, &control);
@@ -83,7 +83,7 @@ static int wait_stop(struct proc *proc, pid_t tid, int timeout)
 
 int proc_wait_stop(struct proc *proc, pid_t tid, int timeout)
 {
-    return update_poll(wait_stop(proc, tid, timeout));
+    return event_update_fd(wait_stop(proc, tid, timeout));
 }
 
 int proc_stop(struct proc *proc, pid_t tid, int timeout)
@@ -103,7 +103,7 @@ static int prepare_run(struct thread *thread, unsigned flags, bool *again)
     thread->watched.call.exit_owed = false;
     thread->status.hit = NULL;
     if (flags & PROC_RUN_ABORT)
-        TRY(abort_call(thread));
+        TRY(thread_abort_call(thread));
     if (flags & PROC_RUN_CLEAR_SIGNAL)
         thread->status.cursig = 0;
     if (thread->signal.of_fault && !(flags & PROC_RUN_CLEAR_FAULT))
@@ -113,10 +113,10 @@ static int prepare_run(struct thread *thread, unsigned flags, bool *again)
     thread->signal.of_fault = 0;
     *again = true;
     if (posted && proc_set_has(&control->signals, thread->status.cursig))
-        hold(thread, PROC_WHY_SIGNALLED, thread->status.cursig);
+        thread_hold(thread, PROC_WHY_SIGNALLED, thread->status.cursig);
     else if ((exit_owed || ((flags & PROC_RUN_ABORT) && exit_unseen)) &&
              proc_set_has(&control->exits, thread->call.id))
-        hold(thread, PROC_WHY_SYSEXIT, thread->call.id);
+        thread_hold(thread, PROC_WHY_SYSEXIT, thread->call.id);
     else
         *again = false;
     return 0;
@@ -132,7 +132,7 @@ static int run_thread(struct thread *thread, unsigned flags)
     if (again || !thread->held)
         return 0;
     thread->wanted.step = flags & PROC_RUN_STEP;
-    carry_on(thread);
+    thread_carry_on(thread);
     return 0;
 }
 
@@ -150,7 +150,7 @@ static int run_process(struct thread *representative, unsigned flags)
     if (representative->status.flags & PROC_ISTOP) {
         representative->status.why = PROC_WHY_REQUESTED;
         representative->status.what = 0;
-        withdraw(&representative->notice);
+        event_withdraw(&representative->notice);
     }
     /* The others stay stopped while any has an event of its own to be looked at. */
     TAILQ_FOREACH(thread, &control->threads, siblings)
@@ -161,7 +161,7 @@ static int run_process(struct thread *representative, unsigned flags)
     TAILQ_FOREACH_SAFE(thread, &control->threads, siblings, next) {
         thread->wanted.stop = thread->wanted.notice = false;
         if (thread->held)
-            carry_on(thread);
+            thread_carry_on(thread);
     }
     return 0;
 }
@@ -177,8 +177,8 @@ int proc_run(struct proc *proc, pid_t tid, unsigned flags)
         return fail(EBUSY, "thread %d is not stopped on an event of interest", thread->tid);
     TRY(flags & PROC_RUN_STEP ? require_visible_signals("be stepped") : 0);
     if (tid == 0 && !(flags & (PROC_RUN_STEP | PROC_RUN_STOP)))
-        return update_poll(run_process(thread, flags));
-    return update_poll(run_thread(thread, flags));
+        return event_update_fd(run_process(thread, flags));
+    return event_update_fd(run_thread(thread, flags));
 }
 
 int proc_suspend(struct proc *proc, pid_t tid)
@@ -187,8 +187,8 @@ int proc_suspend(struct proc *proc, pid_t tid)
 
     TRY(thread_of(proc, tid, &thread));
     thread->wanted.suspension = true;
-    ask_to_stop(thread, NEEDED_STOP);
-    return update_poll(0);
+    thread_ask_to_stop(thread, NEEDED_STOP);
+    return event_update_fd(0);
 }
 
 int proc_resume(struct proc *proc, pid_t tid)
@@ -198,6 +198,6 @@ int proc_resume(struct proc *proc, pid_t tid)
     TRY(thread_of(proc, tid, &thread));
     thread->wanted.suspension = false;
     if (thread->held && thread->status.why == PROC_WHY_SUSPENDED)
-        carry_on(thread);
-    return update_poll(0);
+        thread_carry_on(thread);
+    return event_update_fd(0);
 }

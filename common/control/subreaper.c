@@ -5,11 +5,11 @@
 #include "control/borrow.h"
 #include "sources/live/family.h"
 
-static int read_flag(struct loan *loan, void *context)
+static int read_flag(struct agent *agent, void *context)
 {
     int32_t flag = 0;
 
-    TRY(AGENT_CALL(loan, CALL_prctl, NULL, NUMBER(PR_GET_CHILD_SUBREAPER), OUTPUT(flag)));
+    TRY(AGENT_CALL(agent, CALL_prctl, NULL, NUMBER(PR_GET_CHILD_SUBREAPER), OUTPUT(flag)));
     *(int *)context = flag != 0;
     return 0;
 }
@@ -17,12 +17,12 @@ static int read_flag(struct loan *loan, void *context)
 static int ask(struct proc *proc, int *flag)
 {
     if (proc->control)
-        return send_agent(proc, 0, read_flag, flag);
-    return borrow_one_thread(proc, read_flag, flag);
+        return agent_run(proc, 0, read_flag, flag);
+    return agent_run_briefly_attached(proc, read_flag, flag);
 }
 
 /* What decides where the orphans of a process go. */
-struct standing {
+struct lineage {
     pid_t ppid;
     int level; /* of its pid namespace */
     bool init;
@@ -30,15 +30,14 @@ struct standing {
 };
 
 /* A failure to ask is a warning of `subject`. */
-static int read_standing(struct proc *proc, bool may_ask, struct proc *subject,
-                         struct standing *out)
+static int read_lineage(struct proc *proc, bool may_ask, struct proc *subject, struct lineage *out)
 {
     AUTO_ARENA struct arena arena = {0};
     uint64_t ns_pid = (uint64_t)proc->pid;
     char *status;
 
     TRY(live_read(proc, &arena, "status", &status));
-    *out = (struct standing){.ppid = known_int(key_number(status, "PPid:", 10)), .owned = -1};
+    *out = (struct lineage){.ppid = known_int(key_number(status, "PPid:", 10)), .owned = -1};
     for (const char *ids = find_key(status, "NStgid:"); ids && scan_number(&ids, 10, &ns_pid);)
         out->level++;
     out->init = ns_pid == 1;
@@ -64,13 +63,13 @@ static int note_if_init(int pid, const char *name, void *context)
     struct init_search *search = context;
     const struct proc_path path = proc_path(pid, "ns/pid");
     AUTO_PROC struct proc *proc = NULL;
-    struct standing standing;
+    struct lineage lineage;
     struct stat namespace;
 
     (void)name;
     if (stat(path.text, &namespace) == 0 && namespace.st_ino == search->namespace &&
-        proc_open_pid(pid, 0, &proc) == 0 && read_standing(proc, false, proc, &standing) == 0 &&
-        standing.init)
+        proc_open_pid(pid, 0, &proc) == 0 && read_lineage(proc, false, proc, &lineage) == 0 &&
+        lineage.init)
         search->found = pid;
     return search->found > 0;
 }
@@ -100,45 +99,45 @@ static int open_parent(struct proc *child, pid_t ppid, struct proc **out)
     return stat.field[STAT_PPID] == (uint64_t)ppid ? 0 : ESRCH;
 }
 
-static pid_t find_reaper(struct proc *proc, struct standing standing, bool may_ask)
+static pid_t find_reaper(struct proc *proc, struct lineage lineage, bool may_ask)
 {
-    const int level = standing.level;
+    const int level = lineage.level;
     AUTO_PROC struct proc *ancestor = NULL;
 
-    while (standing.owned == 0) {
+    while (lineage.owned == 0) {
         AUTO_PROC struct proc *child = ancestor;
 
         ancestor = NULL;
-        if (standing.ppid == 0)
+        if (lineage.ppid == 0)
             return init_of_namespace(proc, level);
-        if (open_parent(child ? child : proc, standing.ppid, &ancestor) != 0 ||
-            read_standing(ancestor, false, proc, &standing) != 0)
+        if (open_parent(child ? child : proc, lineage.ppid, &ancestor) != 0 ||
+            read_lineage(ancestor, false, proc, &lineage) != 0)
             return -1;
-        if (standing.level != level)
+        if (lineage.level != level)
             return init_of_namespace(proc, level);
-        if (standing.owned < 0 && may_ask && read_standing(ancestor, true, proc, &standing) != 0)
+        if (lineage.owned < 0 && may_ask && read_lineage(ancestor, true, proc, &lineage) != 0)
             return -1;
     }
-    return standing.owned < 0 ? -1 : (ancestor ? ancestor : proc)->pid;
+    return lineage.owned < 0 ? -1 : (ancestor ? ancestor : proc)->pid;
 }
 
 static int read_reap_status(struct proc *proc, unsigned flags, const struct proc_reaper **out)
 {
     struct arena *arena = &proc->records[RECORD_REAPER];
     AUTO_FAMILY struct family family = {0};
-    struct standing standing;
+    struct lineage lineage;
 
     if (flags & ~(unsigned)(PROC_REAP_ASK | PROC_REAP_ASK_ANCESTORS))
         return fail(EINVAL, "unknown flags");
     TRY(live_follow_family(proc, &family));
-    TRY(read_standing(proc, flags != 0, proc, &standing));
+    TRY(read_lineage(proc, flags != 0, proc, &lineage));
     arena_reset(arena);
     struct proc_reaper *status = arena_alloc(arena, sizeof(*status));
     if (!status)
         return fail_memory();
-    status->owned = standing.owned;
-    status->init = standing.init;
-    status->reaper = find_reaper(proc, standing, flags & PROC_REAP_ASK_ANCESTORS);
+    status->owned = lineage.owned;
+    status->init = lineage.init;
+    status->reaper = find_reaper(proc, lineage, flags & PROC_REAP_ASK_ANCESTORS);
     FOR_EACH_IN(const struct relative, member, &family.members) {
         status->descendants += !member->gone;
         if (!member->gone && member->pid == member->subtree && status->children++ == 0)

@@ -25,7 +25,7 @@ int control_fail_call(pid_t tid, int error)
     return 0;
 }
 
-void postpone_call(struct thread *thread)
+void thread_postpone_call(struct thread *thread)
 {
     const struct direct_call call = direct_call_of(thread->pid, thread->tid, &thread->call);
     struct registers registers;
@@ -38,7 +38,7 @@ void postpone_call(struct thread *thread)
     thread->syscall.postponed = skip_call(thread, &registers) == 0;
 }
 
-void end_postponement(struct thread *thread)
+void thread_end_postponement(struct thread *thread)
 {
     struct registers registers;
 
@@ -50,7 +50,7 @@ void end_postponement(struct thread *thread)
     registers.value[registers.cpu->result] = (uint64_t)thread->call.result;
     set_registers_and_call(thread->tid, &registers, thread->call.number);
     /* Only the signal path acts on that code, and a trap is the sure way there. */
-    send_request(PTRACE_INTERRUPT, thread->tid, 0, 0);
+    ptrace_send(PTRACE_INTERRUPT, thread->tid, 0, 0);
 }
 
 static int step_back_from_call(struct thread *thread)
@@ -76,10 +76,10 @@ static int signal_to_keep(const struct thread *thread)
                : signal;
 }
 
-static bool hurry(pid_t tid, void *deadline)
+static bool interrupt_if_late(pid_t tid, void *deadline)
 {
     if (monotonic_ns() >= *(const uint64_t *)deadline)
-        send_request(PTRACE_INTERRUPT, tid, 0, 0);
+        ptrace_send(PTRACE_INTERRUPT, tid, 0, 0);
     return true;
 }
 
@@ -97,15 +97,15 @@ static int park(struct thread *thread)
     TRY(get_mask(tid, &mask));
     TRY(set_mask(tid, UINT64_MAX));
     if (signal)
-        send_request(PTRACE_SETSIGINFO, tid, 0, (uintptr_t)&thread->signal.info);
+        ptrace_send(PTRACE_SETSIGINFO, tid, 0, (uintptr_t)&thread->signal.info);
     tgkill(thread->control->proc->pid, tid, SIGSTOP);
     thread_set_held(thread, false);
     thread_clear_stop(thread);
     thread->syscall.in_progress = thread->signal.info_changed = false;
     thread->signal.of_fault = thread->status.cursig = 0;
     do {
-        if (request(PTRACE_CONT, tid, 0, (uintptr_t)signal) != 0 ||
-            !await_thread(tid, &report, hurry, &deadline) || report.ended)
+        if (ptrace_request(PTRACE_CONT, tid, 0, (uintptr_t)signal) != 0 ||
+            !report_await(tid, &report, interrupt_if_late, &deadline) || report.ended)
             return fail(ENOENT, "the process has ended");
         signal = report.status == SIGSTOP ? SIGSTOP : 0;
     } while (report.status != (SIGSTOP | PTRACE_EVENT_STOP << 8) &&
@@ -113,10 +113,10 @@ static int park(struct thread *thread)
     return set_mask(tid, mask);
 }
 
-static int start_session(struct loan *loan, void *unused)
+static int start_session(struct agent *agent, void *unused)
 {
     (void)unused;
-    return agent_call(loan, CALL_setsid, NULL, 0, NULL);
+    return agent_call(agent, CALL_setsid, NULL, 0, NULL);
 }
 
 static pid_t any_held_thread(const struct control *control)
@@ -136,13 +136,13 @@ static int stop_between_transfers(struct control *control, uint64_t deadline)
 
     control->pausing = EVERY_THREAD;
     control->finishes_first = !(control->proc->flags & PROC_OPEN_FORCE);
-    int error = await_transfers(control, deadline);
+    int error = control_await_transfers(control, deadline);
     /* A thread that was running may turn out to be in one too. */
     if (!error && proc_stop(control->proc, 0, STOP_MS) == ETIMEDOUT &&
-        (error = await_transfers(control, deadline)) == 0)
+        (error = control_await_transfers(control, deadline)) == 0)
         proc_wait_stop(control->proc, 0, STOP_MS / 10);
     if (error) {
-        end_pause(control);
+        control_end_pause(control);
         return error;
     }
     TAILQ_FOREACH(thread, &control->threads, siblings)
@@ -164,13 +164,13 @@ int leave_stopped_by(struct proc *proc, pid_t tid, bool is_ours, uint64_t deadli
     TRY(stop_between_transfers(control, deadline));
     /* When the last link of a stopped process's group to its shell ends, the kernel hangs it up. */
     if (is_ours)
-        send_agent(proc, 0, start_session, NULL);
+        agent_run(proc, 0, start_session, NULL);
     if (tid == 0 && proc->control)
         tid = any_held_thread(proc->control);
     const int missing = held_thread_of(proc, tid, false, &thread);
     if (missing)
         return guard_cancelled() ? fail(ECANCELED, "asked to finish") : missing;
     const int error = park(thread);
-    poll_thread(tid);
+    report_poll(tid);
     return release_after(proc, error);
 }

@@ -150,7 +150,7 @@ struct thread {
     struct control *control; /* NULL for a stray */
     enum thread_ownership ownership;
     enum thread_life life;
-    uint64_t stray_since; /* when it stopped, if it is OWNERSHIP_UNCLAIMED */
+    uint64_t unclaimed_since; /* when it stopped, if it is OWNERSHIP_UNCLAIMED */
 
     /* As the kernel has it. */
     enum stop_kind stop;
@@ -177,7 +177,7 @@ struct thread {
     struct noted_sleep noted;
     struct spare spare;
     struct time_limit time_limit;
-    struct rest rest;
+    struct remainder remainder;
     struct progress_note {
         uint64_t sleeps, time;
     } progress; /* of a transfer that a release waits for */

@@ -4,7 +4,7 @@
  */
 #include "control/internal.h"
 
-void keep_time_limit(struct thread *thread, const struct fragility *fragility)
+void time_limit_keep(struct thread *thread, const struct fragility *fragility)
 {
     struct time_limit *limit = &thread->time_limit;
     const uint64_t began =
@@ -17,20 +17,20 @@ void keep_time_limit(struct thread *thread, const struct fragility *fragility)
     limit->lost = thread->status.stopped_at - MIN(thread->status.stopped_at, began);
     limit->result = fragility->expired;
     thread->syscall.followed = true;
-    schedule_chore(CHORE_EXPIRY, limit->expires);
+    timers_schedule(TIMER_EXPIRY, limit->expires);
 }
 
-bool has_expired(const struct thread *thread)
+bool time_limit_has_expired(const struct thread *thread)
 {
     return thread->time_limit.expires && monotonic_ns() >= thread->time_limit.expires;
 }
 
-void forget_time_limit(struct thread *thread)
+void time_limit_forget(struct thread *thread)
 {
     thread->time_limit.expires = thread->syscall.began = 0;
 }
 
-uint64_t end_expired_call(struct thread *thread, uint64_t now)
+uint64_t time_limit_enforce(struct thread *thread, uint64_t now)
 {
     const uint64_t expires = thread->time_limit.expires;
 
@@ -40,6 +40,6 @@ uint64_t end_expired_call(struct thread *thread, uint64_t now)
         return expires;
     /* One that is stopped, or is on its way back into the call, asks again at the entry. */
     if (thread->stop == STOP_NONE && thread->syscall.in_progress && !thread->run.interrupted)
-        interrupt(thread);
+        thread_interrupt(thread);
     return FOREVER;
 }

@@ -6,37 +6,37 @@ static struct {
     uint64_t (*const serve)(struct thread *, uint64_t now);
     const unsigned share; /* unless 0, it takes no more than one part in so many of the time */
     uint64_t due;
-} chores[] = {
-    [CHORE_EXPIRY] = {end_expired_call, 0, FOREVER},
-    [CHORE_SPARED] = {look_after_spared, 20, FOREVER},
-    [CHORE_SURVEY] = {survey_sleeper, 50, FOREVER},
+} timers[] = {
+    [TIMER_EXPIRY] = {time_limit_enforce, 0, FOREVER},
+    [TIMER_SPARED] = {spare_poll, 20, FOREVER},
+    [TIMER_SCAN] = {scan_for_sleep, 50, FOREVER},
 };
 
-void schedule_chore(enum chore chore, uint64_t when)
+void timers_schedule(enum thread_timer timer, uint64_t when)
 {
-    chores[chore].due = MIN(chores[chore].due, when);
+    timers[timer].due = MIN(timers[timer].due, when);
 }
 
-uint64_t next_urgent_chore(void)
+uint64_t timers_next_urgent(void)
 {
-    return MIN(chores[CHORE_EXPIRY].due, chores[CHORE_SPARED].due);
+    return MIN(timers[TIMER_EXPIRY].due, timers[TIMER_SPARED].due);
 }
 
-uint64_t do_chores(uint64_t now)
+uint64_t timers_run_due(uint64_t now)
 {
-    FOR_EACH(chore, chores) {
-        if (now < chore->due)
+    FOR_EACH(timer, timers) {
+        if (now < timer->due)
             continue;
         const uint64_t began = monotonic_ns();
         uint64_t due = FOREVER;
 
-        for (struct thread *thread = next_thread(NULL); thread; thread = next_thread(thread)) {
-            const uint64_t wanted = chore->serve(thread, now);
+        for (struct thread *thread = thread_next(NULL); thread; thread = thread_next(thread)) {
+            const uint64_t wanted = timer->serve(thread, now);
 
             due = MIN(due, wanted);
         }
-        const uint64_t earliest = began + chore->share * (monotonic_ns() - began);
-        chore->due = MAX(due, earliest);
+        const uint64_t earliest = began + timer->share * (monotonic_ns() - began);
+        timer->due = MAX(due, earliest);
     }
-    return MIN(next_urgent_chore(), chores[CHORE_SURVEY].due);
+    return MIN(timers_next_urgent(), timers[TIMER_SCAN].due);
 }

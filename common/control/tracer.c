@@ -6,7 +6,7 @@ static struct {
     pid_t process, owner;
     RB_HEAD(thread_tree, thread) threads;
     struct thread *last_found; /* one event asks for the same thread many times */
-    size_t nthreads, nstrays;
+    size_t nthreads, nunowned;
     bool catch_up_due;
     TAILQ_HEAD(, control) controls;
     TAILQ_HEAD(, notice) notices;
@@ -25,7 +25,7 @@ RB_GENERATE_INTERNAL(thread_tree, thread, by_tid, compare_tids, __attribute__((u
 /* Saves a gettid() in every operation. */
 static __thread bool is_owner;
 
-int claim_tracer(void)
+int tracer_claim(void)
 {
     /* A forked child has a copy of the books and none of the tracees. */
     if (tracer.process != getpid() || (tracer.nthreads == 0 && TAILQ_EMPTY(&tracer.controls))) {
@@ -49,9 +49,9 @@ size_t tracer_thread_count(void)
     return tracer.nthreads;
 }
 
-bool tracer_has_strays(void)
+bool tracer_has_unowned(void)
 {
-    return tracer.nstrays > 0;
+    return tracer.nunowned > 0;
 }
 
 struct thread *thread_find(pid_t tid)
@@ -65,7 +65,7 @@ struct thread *thread_find(pid_t tid)
     return tracer.last_found = thread;
 }
 
-struct thread *next_thread(struct thread *thread)
+struct thread *thread_next(struct thread *thread)
 {
     return thread ? RB_NEXT(thread_tree, &tracer.threads, thread)
                   : RB_MIN(thread_tree, &tracer.threads);
@@ -80,7 +80,7 @@ struct thread *thread_create(pid_t tid)
     thread->tid = thread->status.tid = tid;
     RB_INSERT(thread_tree, &tracer.threads, thread);
     tracer.nthreads++;
-    tracer.nstrays++;
+    tracer.nunowned++;
     return thread;
 }
 
@@ -94,13 +94,13 @@ void thread_join(struct thread *thread, struct control *control)
     TAILQ_INSERT_TAIL(&control->threads, thread, siblings);
     control->active += !thread_is_exiting(thread);
     control->unsettled += thread->life == LIFE_UNSETTLED;
-    tracer.nstrays--;
+    tracer.nunowned--;
 }
 
 void thread_set_held(struct thread *thread, bool held)
 {
     if (!held)
-        withdraw(&thread->notice);
+        event_withdraw(&thread->notice);
     if (thread->held != held && !thread_is_exiting(thread))
         thread->control->held += held ? 1 : SIZE_MAX;
     thread->held = held;
@@ -116,7 +116,7 @@ void thread_set_exiting(struct thread *thread)
 {
     thread_settle(thread);
     thread_set_held(thread, false);
-    stop_sparing(thread);
+    spare_end(thread);
     thread->control->active -= !thread_is_exiting(thread);
     thread->life = LIFE_EXITING;
 }
@@ -150,7 +150,7 @@ void thread_leave(struct thread *thread)
     thread->control = NULL;
     thread->wanted.stop = thread->wanted.suspension = false;
     thread->ownership = OWNERSHIP_UNWANTED;
-    tracer.nstrays++;
+    tracer.nunowned++;
 }
 
 void thread_destroy(struct thread *thread)
@@ -159,7 +159,7 @@ void thread_destroy(struct thread *thread)
     RB_REMOVE(thread_tree, &tracer.threads, thread);
     tracer.last_found = NULL;
     tracer.nthreads--;
-    tracer.nstrays--;
+    tracer.nunowned--;
     arena_deinit(&thread->watched.arena);
     free(thread);
 }
@@ -171,71 +171,71 @@ void thread_rename(struct thread *thread, pid_t tid)
     RB_INSERT(thread_tree, &tracer.threads, thread);
 }
 
-void release_old_strays(uint64_t before)
+void tracer_detach_unowned(uint64_t before)
 {
     struct thread *thread;
     struct thread *next;
 
-    if (tracer.nstrays == 0)
+    if (tracer.nunowned == 0)
         return;
     RB_FOREACH_SAFE(thread, thread_tree, &tracer.threads, next)
-        if (!thread->control && thread->stop != STOP_NONE && thread->stray_since < before)
-            detach(thread);
+        if (!thread->control && thread->stop != STOP_NONE && thread->unclaimed_since < before)
+            thread_detach(thread);
 }
 
-void forget_strays(void)
+void tracer_forget_unowned(void)
 {
-    release_old_strays(FOREVER);
-    for (struct thread *thread; tracer.process == getpid() && (thread = next_thread(NULL));)
+    tracer_detach_unowned(FOREVER);
+    for (struct thread *thread; tracer.process == getpid() && (thread = thread_next(NULL));)
         thread_destroy(thread);
 }
 
 /* ---- Notices ---- */
 
-void post(struct notice *notice, struct proc_event event)
+void event_post(struct notice *notice, struct proc_event event)
 {
-    withdraw(notice);
+    event_withdraw(notice);
     notice->event = event;
     notice->queued = true;
     TAILQ_INSERT_TAIL(&tracer.notices, notice, link);
 }
 
-void post_new(struct proc_event event)
+void event_post_new(struct proc_event event)
 {
     struct notice *notice = calloc(1, sizeof(*notice));
 
     if (notice)
-        post(notice, event);
+        event_post(notice, event);
 }
 
-void withdraw(struct notice *notice)
+void event_withdraw(struct notice *notice)
 {
     if (notice->queued)
         TAILQ_REMOVE(&tracer.notices, notice, link);
     notice->queued = false;
 }
 
-/* Stops and ends are part of their thread or process; the others come from post_new. */
+/* Stops and ends are part of their thread or process; the others come from event_post_new. */
 static void discard(struct notice *notice)
 {
-    withdraw(notice);
+    event_withdraw(notice);
     if (notice->event.notice != PROC_NOTICE_STOPPED &&
         notice->event.notice != PROC_NOTICE_PROCESS_ENDED)
         free(notice);
 }
 
-bool notices_waiting(void)
+bool event_is_waiting(void)
 {
     return tracer.process != 0 && !TAILQ_EMPTY(&tracer.notices);
 }
 
-void defer_failure(int error)
+void tracer_defer_failure(int error)
 {
     tracer.deferred = error;
     strlcpy(tracer.deferred_text, proc_error(), sizeof(tracer.deferred_text));
 }
 
-int take_deferred_failure(void)
+int tracer_take_failure(void)
 {
     const int error = tracer.deferred;
 
@@ -243,28 +243,28 @@ int take_deferred_failure(void)
     return error ? fail(error, "%s", tracer.deferred_text) : 0;
 }
 
-static bool has_news(void *unused)
+static bool has_event(void *unused)
 {
     (void)unused;
-    return notices_waiting() || tracer.deferred;
+    return event_is_waiting() || tracer.deferred;
 }
 
 int proc_next_event(int timeout, const struct proc_event **out)
 {
     if (!is_owner)
-        TRY(claim_tracer());
-    const int error = pump_until(has_news, NULL, deadline_after(timeout), true);
+        TRY(tracer_claim());
+    const int error = reports_pump_until(has_event, NULL, deadline_after(timeout), true);
     if (error || tracer.deferred)
-        return update_poll(error ? error : take_deferred_failure());
+        return event_update_fd(error ? error : tracer_take_failure());
     tracer.current = TAILQ_FIRST(&tracer.notices)->event;
     discard(TAILQ_FIRST(&tracer.notices));
     *out = &tracer.current;
-    return update_poll(0);
+    return event_update_fd(0);
 }
 
 /* ---- Processes ---- */
 
-void catch_up_all(void)
+void tracer_catch_up(void)
 {
     struct control *control;
 
@@ -275,28 +275,28 @@ void catch_up_all(void)
 
             control->catch_up_due = false;
             if (due)
-                catch_up(control);
+                control_catch_up(control);
         }
     }
 }
 
-bool awaits_any_leader(void)
+bool tracer_awaits_leader(void)
 {
     const struct control *control;
 
     TAILQ_FOREACH(control, &tracer.controls, link)
-        if (awaits_leader(control))
+        if (control_awaits_leader(control))
             return true;
     return false;
 }
 
-bool check_leaders(void)
+bool tracer_check_leaders(void)
 {
     struct control *control;
     bool gone = false;
 
     TAILQ_FOREACH(control, &tracer.controls, link)
-        gone |= awaits_leader(control) && check_leader(control);
+        gone |= control_awaits_leader(control) && control_check_leader(control);
     return gone;
 }
 
@@ -360,7 +360,7 @@ int proc_lwpstatus(struct proc *proc, pid_t tid, const struct proc_lwpstatus **o
     TRY(thread_of(proc, tid, &thread));
     if (thread->held && thread->job_signal &&
         (status_mask(thread->tid, "ShdPnd:") & signal_bit(SIGCONT)))
-        end_job_stop(thread->control);
+        control_end_job_stop(thread->control);
     if (!thread->held)
         thread->status = (struct proc_lwpstatus){
             .tid = thread->tid, .pc = PROC_UNKNOWN, .sp = PROC_UNKNOWN, .stopped_at = PROC_UNKNOWN};
@@ -390,7 +390,7 @@ struct control *control_create(struct proc *proc, bool whole)
     return control;
 }
 
-const struct arch *arch_of_control(struct control *control)
+const struct arch *control_arch(struct control *control)
 {
     if (!control->arch)
         control->arch = arch_for_word_size(live_word_size(control->proc));
@@ -410,16 +410,16 @@ void control_destroy(struct control *control)
     TAILQ_REMOVE(&tracer.controls, control, link);
     control->proc->control = NULL;
     control->proc->hooks = NULL;
-    forget_address_space(control);
-    forget_passed_over(control);
+    control_forget_address_space(control);
+    control_forget_passed_over(control);
     free(control);
     if (TAILQ_EMPTY(&tracer.controls)) {
-        release_old_strays(FOREVER);
+        tracer_detach_unowned(FOREVER);
         drop_reserve();
     }
 }
 
-void release_everything(void)
+void tracer_release_all(void)
 {
     struct control *control;
 
@@ -427,11 +427,11 @@ void release_everything(void)
         return;
     /* All at once: one may be waiting for another, as a vfork parent does for its child. */
     TAILQ_FOREACH(control, &tracer.controls, link)
-        begin_release(control);
+        release_begin(control);
     const uint64_t deadline = deadline_after(RELEASE_MS);
     while ((control = TAILQ_FIRST(&tracer.controls))) {
-        begin_release(control);
-        finish_release(control, deadline);
+        release_begin(control);
+        release_finish(control, deadline);
     }
 }
 
@@ -440,7 +440,7 @@ int control_of(struct proc *proc, struct control **out)
     if (!proc->control)
         return fail(EINVAL, "the process is not under control");
     if (!is_owner)
-        TRY(claim_tracer());
+        TRY(tracer_claim());
     *out = proc->control;
     return proc->control->ended ? fail(ENOENT, "the process has ended") : 0;
 }

@@ -77,12 +77,12 @@ static unsigned message_flags(const struct direct_call *call)
 
 /* ---- Sizes ---- */
 
-struct segment {
+struct io_segment {
     uint64_t address, size;
 };
 
 /* Returns the size of all the segments, and what is left of the one that has byte `done`. */
-static uint64_t walk_vector(const struct direct_call *call, uint64_t done, struct segment *left)
+static uint64_t walk_vector(const struct direct_call *call, uint64_t done, struct io_segment *left)
 {
     const struct transfer_row *row = &rows[call->call];
     uint64_t vector = argument(call, row->data);
@@ -91,20 +91,21 @@ static uint64_t walk_vector(const struct direct_call *call, uint64_t done, struc
     uint8_t entries[IOV_MAX * 2 * sizeof(uint64_t)];
     uint64_t total = 0;
 
-    if (row->shape == MESSAGE && !(read_member(call, vector, MESSAGE_VECTOR_LENGTH, &length) &&
-                                   read_member(call, vector, MESSAGE_VECTOR, &vector)))
+    if (row->shape == MESSAGE && !(call_read_member(call, vector, MESSAGE_VECTOR_LENGTH, &length) &&
+                                   call_read_member(call, vector, MESSAGE_VECTOR, &vector)))
         return 0;
     const size_t size = 2 * word * MIN(length, IOV_MAX);
     if (read_thread_memory(call->tid, vector, entries, size) != size)
         return 0;
     for (const uint8_t *entry = entries; entry < entries + size; entry += 2 * word) {
-        struct segment segment = {0};
+        struct io_segment segment = {0};
 
         memcpy(&segment.address, entry, word);
         memcpy(&segment.size, entry + word, word);
         segment.size = MIN(segment.size, MOST_BYTES - total);
         if (done >= total && done - total < segment.size)
-            *left = (struct segment){segment.address + (done - total), total + segment.size - done};
+            *left =
+                (struct io_segment){segment.address + (done - total), total + segment.size - done};
         total += segment.size;
     }
     return total;
@@ -115,7 +116,7 @@ static uint64_t whole_result(const struct direct_call *call)
     const struct transfer_row *row = &rows[call->call];
 
     if (row->shape == VECTOR || row->shape == MESSAGE)
-        return walk_vector(call, UINT64_MAX, &(struct segment){0});
+        return walk_vector(call, UINT64_MAX, &(struct io_segment){0});
     return MIN(argument(call, row->count), row->shape == MESSAGES ? IOV_MAX : MOST_BYTES);
 }
 
@@ -137,7 +138,7 @@ static bool may_read_whole(const struct direct_call *call, uint64_t result)
     return !row->fd || row->shape == VECTOR || result % (uint64_t)getpagesize() == 0;
 }
 
-bool may_be_cut(const struct direct_call *call, int64_t result)
+bool transfer_may_be_cut(const struct direct_call *call, int64_t result)
 {
     const struct transfer_row *row = &rows[call->call];
 
@@ -172,8 +173,8 @@ static void assess_ring(const struct direct_call *call, struct fragility *out)
         return;
     }
     if ((flags & RING_EXTENDED_ARGUMENT) && !(flags & RING_ABSOLUTE_TIME) &&
-        read_member(call, call->args[4], RING_TIME_OFFSET / word, &time))
-        out->limit = read_timespec(call, time, sizeof(uint64_t));
+        call_read_member(call, call->args[4], RING_TIME_OFFSET / word, &time))
+        out->limit = call_read_timespec(call, time, sizeof(uint64_t));
     out->expired = -ETIME;
     out->harm = out->limit == FOREVER ? HARM_NONE : HARM_RENEWED_LIMIT;
     if ((uint32_t)call->args[1] == 0 && (uint32_t)call->args[2] <= 1)
@@ -219,7 +220,7 @@ static bool can_be_finished(const struct direct_call *call, const struct channel
     if (row->shape == MESSAGES)
         return channel->kind == CHANNEL_DATAGRAM;
     if (call->call == CALL_recvmsg && channel->is_local)
-        return read_member(call, call->args[1], MESSAGE_CONTROL, &control) && control == 0;
+        return call_read_member(call, call->args[1], MESSAGE_CONTROL, &control) && control == 0;
     /* The rest would take the error that the program's next call is to get. */
     return !channel->has_error;
 }
@@ -282,46 +283,47 @@ void assess_transfer(const struct direct_call *call, struct fragility *fragility
 /* ---- The rest ---- */
 
 /* The program's own vector cannot be changed, so each segment gets a call of its own. */
-static uint64_t rest_of_bytes(const struct direct_call *call, uint64_t done,
-                              struct direct_call *rest)
+static uint64_t remainder_of_bytes(const struct direct_call *call, uint64_t done,
+                                   struct direct_call *remainder)
 {
     const struct transfer_row *row = &rows[call->call];
-    struct segment left = {0};
+    struct io_segment left = {0};
 
     if (row->shape == BUFFER)
-        left = (struct segment){argument(call, row->data) + done, whole_result(call) - done};
+        left = (struct io_segment){argument(call, row->data) + done, whole_result(call) - done};
     else
         walk_vector(call, done, &left);
     if (row->message_flags) {
-        rest->call = row->reads ? CALL_recvfrom : CALL_sendto;
-        rest->args[3] = message_flags(call) & ~(unsigned)MSG_FASTOPEN;
-        rest->args[4] = rest->args[5] = 0;
+        remainder->call = row->reads ? CALL_recvfrom : CALL_sendto;
+        remainder->args[3] = message_flags(call) & ~(unsigned)MSG_FASTOPEN;
+        remainder->args[4] = remainder->args[5] = 0;
     } else if (row->shape == VECTOR) {
-        rest->call = row->reads ? CALL_read : CALL_write;
+        remainder->call = row->reads ? CALL_read : CALL_write;
     }
-    rest->args[rows[rest->call].data - 1] = left.address;
-    return rest->args[rows[rest->call].count - 1] = left.size;
+    remainder->args[rows[remainder->call].data - 1] = left.address;
+    return remainder->args[rows[remainder->call].count - 1] = left.size;
 }
 
-uint64_t rest_of_transfer(const struct direct_call *call, uint64_t done, struct direct_call *rest)
+uint64_t transfer_remainder(const struct direct_call *call, uint64_t done,
+                            struct direct_call *remainder)
 {
     const struct transfer_row *row = &rows[call->call];
 
-    *rest = *call;
+    *remainder = *call;
     if (row->shape == BUFFER || row->shape == VECTOR || row->shape == MESSAGE)
-        return rest_of_bytes(call, done, rest);
+        return remainder_of_bytes(call, done, remainder);
     if (row->shape == RING) {
-        rest->args[1] = 0;
+        remainder->args[1] = 0;
         return UINT64_MAX;
     }
     if (row->shape == MESSAGES)
-        rest->args[1] += done * MMSGHDR_WORDS * call->arch->word_size;
+        remainder->args[1] += done * MMSGHDR_WORDS * call->arch->word_size;
     if (row->shape == EVENTS) {
-        rest->args[2] -= done;
-        rest->args[3] += done * sizeof(struct io_event);
+        remainder->args[2] -= done;
+        remainder->args[3] += done * sizeof(struct io_event);
     }
     /* The first call would not have waited for its pipe to be filled again. */
     if (call->call == CALL_splice)
-        rest->args[5] |= SPLICE_F_NONBLOCK;
-    return rest->args[row->count - 1] = whole_result(call) - done;
+        remainder->args[5] |= SPLICE_F_NONBLOCK;
+    return remainder->args[row->count - 1] = whole_result(call) - done;
 }

@@ -23,8 +23,8 @@ enum {
     SWEEP_SHARE = 40,
     RECENT = 4,
     STOPPED_MARK = 0x7f, /* where a wait status would have the fatal signal */
-    CROWD_SHARE = 4,
-    CROWD = 32, /* so many reports at once mean that more are coming */
+    BURST_SHARE = 4,
+    BURST = 32, /* so many reports at once mean that more are coming */
     CANCEL_CHECK_NS = 2000000,
     LEADER_CHECK_NS = 5000000
 };
@@ -46,7 +46,7 @@ static struct {
     atomic_bool armed;
     bool polled;       /* the program has the descriptor `either` */
     int timer, either; /* for the chores; and an epoll of that and `fd` */
-} watcher;
+} waiter;
 
 uint64_t deadline_after(int milliseconds)
 {
@@ -65,7 +65,7 @@ static bool may_be_garbled(const siginfo_t *info)
                                                   info->si_status == PTRACE_EVENT_STOP);
 }
 
-bool tells_of_end(const siginfo_t *info)
+bool waitid_tells_of_end(const siginfo_t *info)
 {
     return info->si_code != CLD_TRAPPED && info->si_code != CLD_STOPPED && !may_be_garbled(info);
 }
@@ -76,10 +76,10 @@ static bool recover_status(struct report *report)
     const bool may_be_signal = report->status > 0 && report->status <= PTRACE_EVENT_SECCOMP;
     siginfo_t info;
 
-    if (request(PTRACE_GETSIGINFO, report->tid, 0, (uintptr_t)&info) != 0) {
+    if (ptrace_request(PTRACE_GETSIGINFO, report->tid, 0, (uintptr_t)&info) != 0) {
         /* It listens for the end of a job-control stop, or has been killed. */
         if (!may_be_signal)
-            consume(report->tid);
+            report_consume(report->tid);
         return may_be_signal;
     }
     const bool is_event = info.si_code > 0xff && (info.si_code & 0xff) == info.si_signo &&
@@ -99,8 +99,8 @@ static bool ask(pid_t tid, int flags, struct report *out)
                WEXITED | WNOHANG | (int)__WCLONE | __WNOTHREAD | flags) != 0 ||
         info.si_pid == 0)
         return false;
-    *out =
-        (struct report){.tid = info.si_pid, .ended = tells_of_end(&info), .status = info.si_status};
+    *out = (struct report){
+        .tid = info.si_pid, .ended = waitid_tells_of_end(&info), .status = info.si_status};
     if (info.si_code == CLD_EXITED)
         out->status <<= 8;
     else if (info.si_code == CLD_DUMPED)
@@ -108,13 +108,13 @@ static bool ask(pid_t tid, int flags, struct report *out)
     return !may_be_garbled(&info) || recover_status(out);
 }
 
-bool peek(pid_t tid, struct report *out)
+bool report_peek(pid_t tid, struct report *out)
 {
     return ask(tid, WNOWAIT, out);
 }
 
 /* Only a stop: what has changed to an end since it was looked at must stay to be seen. */
-void consume(pid_t tid)
+void report_consume(pid_t tid)
 {
     siginfo_t info;
     waitid(P_PID, (id_t)tid, &info, WSTOPPED | WNOHANG | (int)__WCLONE);
@@ -125,10 +125,10 @@ bool is_our_tracee(pid_t tid)
     struct report report;
 
     errno = 0;
-    return peek(tid, &report) || errno != ECHILD;
+    return report_peek(tid, &report) || errno != ECHILD;
 }
 
-void expect_soon(pid_t tid)
+void report_expect_soon(pid_t tid)
 {
     FOR_EACH(recent, waiting.recent)
         if (recent->tid == tid)
@@ -147,14 +147,14 @@ static void handle(struct report *report, bool consumed)
 {
     if (report->ended && !consumed)
         ask(report->tid, 0, report);
-    dispatch(report, consumed);
+    report_dispatch(report, consumed);
 }
 
-bool poll_thread(pid_t tid)
+bool report_poll(pid_t tid)
 {
     struct report report;
 
-    if (!peek(tid, &report) || is_known(&report))
+    if (!report_peek(tid, &report) || is_known(&report))
         return false;
     handle(&report, false);
     return true;
@@ -169,7 +169,7 @@ static bool poll_recent(void)
         const pid_t tid = waiting.recent[i].tid;
         const struct thread *thread = tid ? thread_find(tid) : NULL;
 
-        if (thread && thread->stop == STOP_NONE && poll_thread(tid))
+        if (thread && thread->stop == STOP_NONE && report_poll(tid))
             reported |= 1U << i;
     }
     /* One that has gone to sleep is left to the sweeps. */
@@ -190,7 +190,7 @@ static bool is_signal(const struct report *report)
 static void consume_known(struct thread *thread)
 {
     if (thread->unconsumed)
-        consume(thread->tid);
+        report_consume(thread->tid);
     thread->unconsumed = false;
 }
 
@@ -203,7 +203,7 @@ static bool sweep(void)
 
     size_t left = tracer_thread_count() + 1;
     size_t found = 0;
-    for (; left > 0 && found < CROWD && peek(0, &report);
+    for (; left > 0 && found < BURST && report_peek(0, &report);
          left--, found++, asked_at = monotonic_ns()) {
         if (is_known(&report)) {
             consume_known(thread_find(report.tid));
@@ -222,76 +222,76 @@ static bool sweep(void)
     handled |= waiting.swept.count > 0;
     waiting.swept.count = 0;
     /* Each question passes over all the threads that have been answered for, which is O(n^2). */
-    if (found == CROWD) {
+    if (found == BURST) {
         const uint64_t before = dispatched_reports;
 
-        for (struct thread *thread = next_thread(NULL); thread; thread = next_thread(thread))
+        for (struct thread *thread = thread_next(NULL); thread; thread = thread_next(thread))
             consume_known(thread);
-        poll_each(NULL);
-        waiting.sweep_due = now + CROWD_SHARE * (monotonic_ns() - now);
+        reports_poll_each(NULL);
+        waiting.sweep_due = now + BURST_SHARE * (monotonic_ns() - now);
         return handled || dispatched_reports != before;
     }
     /* Signals are not gathered, so a thread that takes one after another can hide its siblings. */
     const struct thread *busy = left == 0 ? thread_find(report.tid) : NULL;
     if (busy && busy->control && busy->control->active > 1)
-        poll_each(busy->control);
+        reports_poll_each(busy->control);
     return handled;
 }
 
-static void *watch(void *unused)
+static void *wait_in_background(void *unused)
 {
     for (siginfo_t info;;) {
-        if (sem_wait(&watcher.go) != 0)
+        if (sem_wait(&waiter.go) != 0)
             continue;
         const int result = waitid(P_ALL, 0, &info, WEXITED | WNOWAIT | (int)__WCLONE);
-        watcher.armed = false;
-        if (result == 0 || !watcher.polled)
-            eventfd_write(watcher.fd, 1);
+        waiter.armed = false;
+        if (result == 0 || !waiter.polled)
+            eventfd_write(waiter.fd, 1);
     }
     return unused;
 }
 
-static int start_watcher(void)
+static int start_waiter(void)
 {
     pthread_t thread;
 
-    if (watcher.process == getpid())
+    if (waiter.process == getpid())
         return 0;
-    watcher.fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    if (watcher.fd < 0)
+    waiter.fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (waiter.fd < 0)
         return fail_errno("eventfd");
-    watcher.armed = watcher.polled = false;
-    sem_init(&watcher.go, 0, 0);
-    const int error = start_quiet_thread(&thread, watch, NULL);
+    waiter.armed = waiter.polled = false;
+    sem_init(&waiter.go, 0, 0);
+    const int error = start_quiet_thread(&thread, wait_in_background, NULL);
     if (error) {
-        close(watcher.fd);
+        close(waiter.fd);
         return fail(error, "cannot start a thread: %s", strerror(error));
     }
     pthread_detach(thread);
-    watcher.process = getpid();
+    waiter.process = getpid();
     return 0;
 }
 
-static void arm_watcher(void)
+static void arm_waiter(void)
 {
     eventfd_t count;
 
-    eventfd_read(watcher.fd, &count);
-    if (!atomic_exchange(&watcher.armed, true))
-        sem_post(&watcher.go);
+    eventfd_read(waiter.fd, &count);
+    if (!atomic_exchange(&waiter.armed, true))
+        sem_post(&waiter.go);
 }
 
-int update_poll(int result)
+int event_update_fd(int result)
 {
-    if (!watcher.polled)
+    if (!waiter.polled)
         return result;
-    const uint64_t due = next_urgent_chore();
+    const uint64_t due = timers_next_urgent();
     const struct itimerspec timer = {.it_value = timespec_of(due == FOREVER ? 0 : due)};
 
-    timerfd_settime(watcher.timer, TFD_TIMER_ABSTIME, &timer, NULL);
-    arm_watcher();
-    if (notices_waiting())
-        eventfd_write(watcher.fd, 1);
+    timerfd_settime(waiter.timer, TFD_TIMER_ABSTIME, &timer, NULL);
+    arm_waiter();
+    if (event_is_waiting())
+        eventfd_write(waiter.fd, 1);
     return result;
 }
 
@@ -299,24 +299,24 @@ static int open_event_fd(void)
 {
     struct epoll_event readable = {.events = EPOLLIN};
 
-    watcher.timer = timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK);
-    watcher.either = epoll_create1(EPOLL_CLOEXEC);
-    if (epoll_ctl(watcher.either, EPOLL_CTL_ADD, watcher.fd, &readable) == 0 &&
-        epoll_ctl(watcher.either, EPOLL_CTL_ADD, watcher.timer, &readable) == 0)
+    waiter.timer = timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK);
+    waiter.either = epoll_create1(EPOLL_CLOEXEC);
+    if (epoll_ctl(waiter.either, EPOLL_CTL_ADD, waiter.fd, &readable) == 0 &&
+        epoll_ctl(waiter.either, EPOLL_CTL_ADD, waiter.timer, &readable) == 0)
         return 0;
     const int error = fail_errno("cannot make a descriptor to poll");
-    cleanup_close(&watcher.timer);
-    cleanup_close(&watcher.either);
+    cleanup_close(&waiter.timer);
+    cleanup_close(&waiter.either);
     return error;
 }
 
 int proc_event_fd(int *out)
 {
-    TRY(start_watcher());
-    TRY(watcher.polled ? 0 : open_event_fd());
-    watcher.polled = true;
-    *out = watcher.either;
-    return update_poll(0);
+    TRY(start_waiter());
+    TRY(waiter.polled ? 0 : open_event_fd());
+    waiter.polled = true;
+    *out = waiter.either;
+    return event_update_fd(0);
 }
 
 static int cancelled(void)
@@ -327,34 +327,34 @@ static int cancelled(void)
 static int sleep_until(uint64_t deadline, uint64_t now, bool cancellable)
 {
     /* With no thread to be had, as on a machine out of pids, fall back to looking often. */
-    const bool watched = OPTIONAL(start_watcher()) == 0;
-    const uint64_t longest = awaits_any_leader() ? LEADER_CHECK_NS : NS_PER_SEC;
-    const uint64_t span = MIN(deadline - now, watched ? longest : NS_PER_MS);
+    const bool has_waiter = OPTIONAL(start_waiter()) == 0;
+    const uint64_t longest = tracer_awaits_leader() ? LEADER_CHECK_NS : NS_PER_SEC;
+    const uint64_t span = MIN(deadline - now, has_waiter ? longest : NS_PER_MS);
     const struct timespec timeout = {(time_t)(span / NS_PER_SEC), (long)(span % NS_PER_SEC)};
-    struct pollfd fds[] = {{.fd = watched ? watcher.fd : -1, .events = POLLIN},
+    struct pollfd fds[] = {{.fd = has_waiter ? waiter.fd : -1, .events = POLLIN},
                            {.fd = cancellable ? proc_guard_fd() : -1, .events = POLLIN}};
 
-    release_old_strays(now - NS_PER_SEC);
-    if (watched)
-        arm_watcher();
+    tracer_detach_unowned(now - NS_PER_SEC);
+    if (has_waiter)
+        arm_waiter();
     if (ppoll(fds, COUNT(fds), &timeout, NULL) < 0 && cancellable)
         return fail_errno("cannot wait");
     return fds[1].revents ? cancelled() : 0;
 }
 
-static bool look_around(uint64_t now, bool patient)
+static bool poll_for_reports(uint64_t now, bool is_spinning)
 {
     if (now >= waiting.leader_check_due) {
         waiting.leader_check_due = now + LEADER_CHECK_NS;
-        if (check_leaders())
+        if (tracer_check_leaders())
             return true;
     }
     if (now >= waiting.sweep_due)
         return sweep();
-    return poll_recent() || (!patient && sweep());
+    return poll_recent() || (!is_spinning && sweep());
 }
 
-int pump(uint64_t deadline, bool cancellable)
+int reports_pump(uint64_t deadline, bool cancellable)
 {
     const uint64_t began = monotonic_ns();
 
@@ -364,43 +364,43 @@ int pump(uint64_t deadline, bool cancellable)
         waiting.cancel_check_due = began + CANCEL_CHECK_NS;
     }
     for (uint64_t now = began;; now = monotonic_ns()) {
-        const bool patient = now - began < SPIN_NS && now < deadline;
+        const bool is_spinning = now - began < SPIN_NS && now < deadline;
 
         if (tracer_thread_count() == 0)
             return fail(ECHILD, "no process is under control");
-        const uint64_t chore_due = do_chores(now);
-        if (look_around(now, patient)) {
-            catch_up_all();
+        const uint64_t timer_due = timers_run_due(now);
+        if (poll_for_reports(now, is_spinning)) {
+            tracer_catch_up();
             return 0;
         }
         if (now >= deadline)
             return fail(ETIMEDOUT, "nothing happened in time");
-        if (patient)
+        if (is_spinning)
             sched_yield();
         else
-            TRY(sleep_until(MAX(MIN(deadline, chore_due), now), now, cancellable));
+            TRY(sleep_until(MAX(MIN(deadline, timer_due), now), now, cancellable));
     }
 }
 
-int pump_until(bool (*done)(void *), void *context, uint64_t deadline, bool cancellable)
+int reports_pump_until(bool (*done)(void *), void *context, uint64_t deadline, bool cancellable)
 {
-    catch_up_all();
+    tracer_catch_up();
     /* Other threads may keep the pump busy, so it cannot be left to notice the deadline. */
     for (bool late = false; !done(context); late = monotonic_ns() >= deadline) {
         if (late)
             return fail(ETIMEDOUT, "nothing happened in time");
-        TRY(pump(deadline, cancellable));
+        TRY(reports_pump(deadline, cancellable));
     }
     return 0;
 }
 
-void poll_each(struct control *control)
+void reports_poll_each(struct control *control)
 {
     AUTO_VECTOR struct vector tids = {0};
 
     /* By id, since handling one thread can end another. */
-    for (struct thread *thread = control ? TAILQ_FIRST(&control->threads) : next_thread(NULL);
-         thread; thread = control ? TAILQ_NEXT(thread, siblings) : next_thread(thread))
+    for (struct thread *thread = control ? TAILQ_FIRST(&control->threads) : thread_next(NULL);
+         thread; thread = control ? TAILQ_NEXT(thread, siblings) : thread_next(thread))
         if (thread->stop == STOP_NONE && VECTOR_ADD(&tids, thread->tid) != 0)
             break;
     /* Each round lets those that have not reported have the CPU, and ends the rounds if none has.
@@ -411,7 +411,7 @@ void poll_each(struct control *control)
         before = tids.count;
         tids.count = 0;
         for (size_t i = 0; i < before; i++)
-            if (!poll_thread(silent[i]))
+            if (!report_poll(silent[i]))
                 silent[tids.count++] = silent[i];
     }
 }
@@ -422,13 +422,13 @@ static void serve_batch(const pid_t *tids, size_t count)
         struct thread *thread = thread_find(tids[i]);
 
         if (thread && thread->stop == STOP_NONE)
-            poll_thread(tids[i]);
+            report_poll(tids[i]);
         if ((thread = thread_find(tids[i])) && thread->stop != STOP_SIGNAL)
             consume_known(thread);
     }
 }
 
-void act_on_each(struct control *control, void (*act)(struct thread *))
+void control_act_on_threads(struct control *control, void (*act)(struct thread *))
 {
     enum { BATCH = 64, LAGGING = 2 * BATCH };
     AUTO_VECTOR struct vector list = {0};

@@ -11,22 +11,22 @@ struct report {
 
 /* Handles at least one report, or fails with ETIMEDOUT, ECHILD, or if `cancellable` EINTR or
  * ECANCELED. */
-int pump(uint64_t deadline, bool cancellable);
-int pump_until(bool (*done)(void *), void *context, uint64_t deadline, bool cancellable);
+int reports_pump(uint64_t deadline, bool cancellable);
+int reports_pump_until(bool (*done)(void *), void *context, uint64_t deadline, bool cancellable);
 /* Handles the report of one thread, if it has one. */
-bool poll_thread(pid_t tid);
+bool report_poll(pid_t tid);
 /* The same for each thread of a process, or with NULL for every thread. */
-void poll_each(struct control *control);
+void reports_poll_each(struct control *control);
 /* Calls `act` for each thread. Among thousands it handles reports on the way, so that no thread
  * has to wait for the whole pass. No report may be in hand. */
-void act_on_each(struct control *control, void (*act)(struct thread *));
+void control_act_on_threads(struct control *control, void (*act)(struct thread *));
 /* Whether an answer of waitid is of a thread's end, and not of a stop. */
-bool tells_of_end(const siginfo_t *info);
+bool waitid_tells_of_end(const siginfo_t *info);
 /* Looks at one thread's report without consuming it. */
-bool peek(pid_t tid, struct report *out);
-void consume(pid_t tid);
+bool report_peek(pid_t tid, struct report *out);
+void report_consume(pid_t tid);
 bool is_our_tracee(pid_t tid);
 /* The thread is likely to be the next to report. */
-void expect_soon(pid_t tid);
+void report_expect_soon(pid_t tid);
 /* Keeps the descriptor of proc_event_fd() true, and passes `result` through. */
-int update_poll(int result);
+int event_update_fd(int result);

@@ -27,9 +27,9 @@ static const struct cli_option options[] = {
 };
 
 /* No subcommand takes both of a pair. */
-static const enum option_key rivals[][2] = {{OPTION_NO_STOP, OPTION_ANCESTORS},
-                                            {OPTION_CHILDREN, OPTION_SUBTREE},
-                                            {OPTION_REMOVE, OPTION_EXACTLY}};
+static const enum option_key exclusive_options[][2] = {{OPTION_NO_STOP, OPTION_ANCESTORS},
+                                                       {OPTION_CHILDREN, OPTION_SUBTREE},
+                                                       {OPTION_REMOVE, OPTION_EXACTLY}};
 
 enum { SHOWS = 1 << 0, ATTACHES = 1 << 1, TAKES_THREADS = 1 << 2 };
 
@@ -39,10 +39,10 @@ static const struct subcommand {
     word_parser *parse;
     examiner *act;
     const char *verb;
-    unsigned nature, options;
+    unsigned traits, options;
 } subcommands[] = {
-    {"protect", "", NULL, protect, "protect", 0, BIT(OPTION_DESCEND)},
-    {"unprotect", "", NULL, unprotect, "unprotect", 0, BIT(OPTION_DESCEND)},
+    {"protect", "", NULL, protect_process, "protect", 0, BIT(OPTION_DESCEND)},
+    {"unprotect", "", NULL, unprotect_process, "unprotect", 0, BIT(OPTION_DESCEND)},
     {"reap status", "", NULL, show_reaper, "examine", SHOWS | ATTACHES,
      BIT(OPTION_NO_STOP) | BIT(OPTION_ANCESTORS)},
     {"reap list", "", NULL, list_descendants, "examine", SHOWS, 0},
@@ -56,8 +56,8 @@ static const struct subcommand {
     {"hold", "SIGNALS", parse_hold, hold_signals, "change", ATTACHES | TAKES_THREADS,
      BIT(OPTION_REMOVE) | BIT(OPTION_EXACTLY)},
     {"nice", "INCREMENT", parse_nice, change_nice, "change", TAKES_THREADS, 0},
-    {"read", "ADDRESS LENGTH", parse_read, read_bytes, "read", SHOWS, BIT(OPTION_RAW)},
-    {"write", "ADDRESS BYTES", parse_write, write_bytes, "write to", ATTACHES, 0},
+    {"read", "ADDRESS LENGTH", parse_read, read_target_bytes, "read", SHOWS, BIT(OPTION_RAW)},
+    {"write", "ADDRESS BYTES", parse_write, write_target_bytes, "write to", ATTACHES, 0},
     {"setreg", "REGISTER VALUE", parse_setreg, set_register, "change", ATTACHES | TAKES_THREADS, 0},
     {"dropcaps", "CAPABILITIES", parse_caps, drop_caps, "change", ATTACHES, 0},
 };
@@ -66,12 +66,12 @@ static const struct subcommand *chosen;
 static unsigned given_options;
 static const char *values[OPTION_END - FIRST_LONG_OPTION];
 
-bool given(enum option_key key)
+bool option_is_given(enum option_key key)
 {
     return given_options & BIT(key);
 }
 
-const char *value_of(enum option_key key)
+const char *option_argument(enum option_key key)
 {
     return values[key - FIRST_LONG_OPTION];
 }
@@ -91,7 +91,7 @@ static void take_option(int key, const char *argument)
         cli.open_flags |= PROC_OPEN_FORCE;
         return;
     }
-    if (argument && given(key))
+    if (argument && option_is_given(key))
         usage_error("--%s can be given only once", option_name(key));
     given_options |= BIT(key);
     values[key - FIRST_LONG_OPTION] = argument;
@@ -177,7 +177,7 @@ int parse_signal(const char *text)
     return signal;
 }
 
-void parse_list(const char *list, void (*take)(const char *word))
+void parse_comma_list(const char *list, void (*take)(const char *word))
 {
     AUTO_FREE char *copy = scoped(strdup(list));
 
@@ -240,8 +240,8 @@ static void check_options(const char *subcommand, unsigned allowed)
     for (const struct cli_option *option = options; option->key; option++)
         if (option->key >= FIRST_LONG_OPTION && (given_options & ~allowed & BIT(option->key)))
             usage_error("--%s does not go with %s", option->name, subcommand);
-    FOR_EACH(pair, rivals)
-        if (given((*pair)[0]) && given((*pair)[1]))
+    FOR_EACH(pair, exclusive_options)
+        if (option_is_given((*pair)[0]) && option_is_given((*pair)[1]))
             usage_error("--%s does not go with --%s", option_name((*pair)[0]),
                         option_name((*pair)[1]));
 }
@@ -267,7 +267,7 @@ static void refuse_thread_lists(void)
 
 static int examine(struct proc *proc, const struct proc_psinfo *info)
 {
-    TRY(check_membership(info));
+    TRY(check_group_membership(info));
     if (!cli.json)
         return chosen->act(proc, info);
     begin_snapshot(info);
@@ -300,17 +300,18 @@ int main(int argc, char **argv)
     }
     parse_with_negative(argc, argv);
     chosen = choose_subcommand();
-    cli.only_shows = chosen->nature & SHOWS;
+    cli.only_shows = chosen->traits & SHOWS;
     check_options(chosen->name, chosen->options | BIT(OPTION_PGID));
     take_words();
-    if (!(chosen->nature & TAKES_THREADS))
+    if (!(chosen->traits & TAKES_THREADS))
         refuse_thread_lists();
-    if (given(OPTION_PGID)) {
+    if (option_is_given(OPTION_PGID)) {
         if (cli.operands[0] || cli.names.count)
             usage_error("--pgid does not go with pids or --name");
-        take_group((pid_t)parse_count("--pgid", value_of(OPTION_PGID), 1, INT32_MAX));
+        select_process_group(
+            (pid_t)parse_count("--pgid", option_argument(OPTION_PGID), 1, INT32_MAX));
     }
-    if (chosen->nature & ATTACHES)
+    if (chosen->traits & ATTACHES)
         examine_guarded(examine, REPORT_OWN, chosen->verb);
     examine_operands(examine, REPORT_OWN, chosen->verb);
 }

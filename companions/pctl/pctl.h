@@ -20,30 +20,32 @@ enum option_key {
 };
 
 /* main.c */
-bool given(enum option_key key);
+bool option_is_given(enum option_key key);
 /* The argument of an option that was given. */
-const char *value_of(enum option_key key);
+const char *option_argument(enum option_key key);
 int parse_signal(const char *text);
 /* Takes each word of a list such as "HUP,TERM". */
-void parse_list(const char *list, void (*take)(const char *word));
+void parse_comma_list(const char *list, void (*take)(const char *word));
 
 /* targets.c */
 typedef int thread_action(struct proc *proc, pid_t tid);
 /* Makes the members of a process group the operands. Exits if it has none. */
-void take_group(pid_t pgid);
+void select_process_group(pid_t pgid);
 /* Fails if a group was taken and the process is not in it, as one that has reused an id is not. */
-int check_membership(const struct proc_psinfo *info);
+int check_group_membership(const struct proc_psinfo *info);
 /* Acts on each thread that the operand names, or if it names none on the process, as thread 0. */
-int act_on_named(struct proc *operand, struct proc *proc, thread_action *act);
+int act_on_named_threads(struct proc *operand, struct proc *proc, thread_action *act);
 /* Runs `work` with the whole process stopped, which it gets a second handle for. */
-int while_stopped(struct proc *operand, int (*work)(struct proc *operand, struct proc *stopped));
+int with_process_stopped(struct proc *operand,
+                         int (*work)(struct proc *operand, struct proc *stopped));
 
 /* A subcommand's parser checks its words, and exits if they are bad. It then acts on each process,
  * adding to the JSON object that is open. */
 typedef void word_parser(char *const *words);
 
 /* settings.c */
-examiner protect, unprotect, show_tracing, disable_tracing, enable_tracing, change_nice, drop_caps;
+examiner protect_process, unprotect_process, show_tracing, disable_tracing, enable_tracing,
+    change_nice, drop_caps;
 word_parser parse_nice, parse_caps;
 void suggest_caps(void);
 
@@ -56,7 +58,7 @@ examiner send_signal, delete_signal, hold_signals;
 word_parser parse_kill, parse_unkill, parse_hold;
 
 /* state.c */
-examiner read_bytes, write_bytes, set_register;
+examiner read_target_bytes, write_target_bytes, set_register;
 word_parser parse_read, parse_write, parse_setreg;
 
 /* run.c */

@@ -32,8 +32,8 @@ static void print_reaper(const struct proc_reaper *reaper)
 
 int show_reaper(struct proc *proc, const struct proc_psinfo *info)
 {
-    const unsigned flags = (given(OPTION_NO_STOP) ? 0 : PROC_REAP_ASK) |
-                           (given(OPTION_ANCESTORS) ? PROC_REAP_ASK_ANCESTORS : 0);
+    const unsigned flags = (option_is_given(OPTION_NO_STOP) ? 0 : PROC_REAP_ASK) |
+                           (option_is_given(OPTION_ANCESTORS) ? PROC_REAP_ASK_ANCESTORS : 0);
     const struct proc_reaper *reaper;
 
     TRY(proc_reap_status(proc, flags, &reaper));
@@ -94,8 +94,8 @@ int list_descendants(struct proc *proc, const struct proc_psinfo *info)
 void parse_reap_kill(char *const *words)
 {
     wanted_signal = parse_signal(words[0]);
-    if (given(OPTION_SUBTREE))
-        subtree = (pid_t)parse_count("--subtree", value_of(OPTION_SUBTREE), 1, INT32_MAX);
+    if (option_is_given(OPTION_SUBTREE))
+        subtree = (pid_t)parse_count("--subtree", option_argument(OPTION_SUBTREE), 1, INT32_MAX);
 }
 
 static void show_outcome(struct proc *proc, const struct proc_reap_kill *outcome)
@@ -115,7 +115,7 @@ static void show_outcome(struct proc *proc, const struct proc_reap_kill *outcome
 
 int kill_descendants(struct proc *proc, const struct proc_psinfo *info)
 {
-    const unsigned flags = (given(OPTION_CHILDREN) ? PROC_REAP_KILL_CHILDREN : 0) |
+    const unsigned flags = (option_is_given(OPTION_CHILDREN) ? PROC_REAP_KILL_CHILDREN : 0) |
                            (subtree ? PROC_REAP_KILL_SUBTREE : 0);
     const struct proc_reap_kill *outcome = NULL;
 

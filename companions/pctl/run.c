@@ -14,9 +14,9 @@ static int ask_for_death_signal(int signal, pid_t parent)
 
 static int take_settings(int signal, pid_t parent)
 {
-    if (given(OPTION_PROTECT))
+    if (option_is_given(OPTION_PROTECT))
         TRY(proc_protect(NULL, PROC_PROTECT_SET, NULL, NULL));
-    const int error = given(OPTION_REAPER) ? proc_reap_acquire() : 0;
+    const int error = option_is_given(OPTION_REAPER) ? proc_reap_acquire() : 0;
     if (error && error != EBUSY)
         return error;
     return signal ? ask_for_death_signal(signal, parent) : 0;
@@ -25,7 +25,8 @@ static int take_settings(int signal, pid_t parent)
 void run_command(char *const *argv)
 {
     const pid_t parent = getppid();
-    const int signal = given(OPTION_PDEATHSIG) ? parse_signal(value_of(OPTION_PDEATHSIG)) : 0;
+    const int signal =
+        option_is_given(OPTION_PDEATHSIG) ? parse_signal(option_argument(OPTION_PDEATHSIG)) : 0;
 
     if (take_settings(signal, parent) != 0) {
         exit_if_short();

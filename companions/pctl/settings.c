@@ -15,8 +15,8 @@ static int change_protection(struct proc *proc, unsigned flags)
     int count;
     pid_t failed;
 
-    TRY(proc_protect(proc, flags | (given(OPTION_DESCEND) ? PROC_PROTECT_DESCEND : 0), &count,
-                     &failed));
+    TRY(proc_protect(proc, flags | (option_is_given(OPTION_DESCEND) ? PROC_PROTECT_DESCEND : 0),
+                     &count, &failed));
     if (failed)
         add_warning(proc, "some descendants could not be changed; the first is %d", failed);
     if (cli.json) {
@@ -26,13 +26,13 @@ static int change_protection(struct proc *proc, unsigned flags)
     return 0;
 }
 
-int protect(struct proc *proc, const struct proc_psinfo *info)
+int protect_process(struct proc *proc, const struct proc_psinfo *info)
 {
     (void)info;
     return change_protection(proc, PROC_PROTECT_SET);
 }
 
-int unprotect(struct proc *proc, const struct proc_psinfo *info)
+int unprotect_process(struct proc *proc, const struct proc_psinfo *info)
 {
     (void)info;
     return change_protection(proc, 0);
@@ -63,7 +63,7 @@ int show_tracing(struct proc *proc, const struct proc_psinfo *info)
     return 0;
 }
 
-static int forbid(struct proc *operand, struct proc *stopped)
+static int forbid_tracing(struct proc *operand, struct proc *stopped)
 {
     (void)operand;
     return proc_set_tracing(stopped, PROC_TRACING_DISABLE);
@@ -72,10 +72,10 @@ static int forbid(struct proc *operand, struct proc *stopped)
 int disable_tracing(struct proc *proc, const struct proc_psinfo *info)
 {
     (void)info;
-    return while_stopped(proc, forbid);
+    return with_process_stopped(proc, forbid_tracing);
 }
 
-static int allow(struct proc *operand, struct proc *stopped)
+static int allow_tracing(struct proc *operand, struct proc *stopped)
 {
     (void)operand;
     return proc_set_tracing(stopped, PROC_TRACING_ENABLE);
@@ -84,7 +84,7 @@ static int allow(struct proc *operand, struct proc *stopped)
 int enable_tracing(struct proc *proc, const struct proc_psinfo *info)
 {
     (void)info;
-    return while_stopped(proc, allow);
+    return with_process_stopped(proc, allow_tracing);
 }
 
 void parse_nice(char *const *words)
@@ -155,10 +155,10 @@ void parse_caps(char *const *words)
     if (equal(words[0], "all"))
         dropped = UINT64_MAX;
     else
-        parse_list(words[0], take_capability);
+        parse_comma_list(words[0], take_capability);
 }
 
-static int drop(struct proc *operand, struct proc *stopped)
+static int drop_while_stopped(struct proc *operand, struct proc *stopped)
 {
     const struct proc_priv *priv;
 
@@ -173,5 +173,5 @@ static int drop(struct proc *operand, struct proc *stopped)
 int drop_caps(struct proc *proc, const struct proc_psinfo *info)
 {
     (void)info;
-    return while_stopped(proc, drop);
+    return with_process_stopped(proc, drop_while_stopped);
 }

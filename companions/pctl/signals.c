@@ -24,7 +24,7 @@ int send_signal(struct proc *proc, const struct proc_psinfo *info)
                     info->zombie ? "zombie" : "kernel thread");
     if (cli.json)
         put_signal("signal", proc, wanted_signal);
-    return act_on_named(proc, proc, kill_thread);
+    return act_on_named_threads(proc, proc, kill_thread);
 }
 
 void parse_unkill(char *const *words)
@@ -41,7 +41,7 @@ static int unkill_thread(struct proc *proc, pid_t tid)
 
 static int unkill(struct proc *operand, struct proc *stopped)
 {
-    return act_on_named(operand, stopped, unkill_thread);
+    return act_on_named_threads(operand, stopped, unkill_thread);
 }
 
 int delete_signal(struct proc *proc, const struct proc_psinfo *info)
@@ -49,7 +49,7 @@ int delete_signal(struct proc *proc, const struct proc_psinfo *info)
     (void)info;
     if (cli.json)
         put_signal("signal", proc, wanted_signal);
-    return while_stopped(proc, unkill);
+    return with_process_stopped(proc, unkill);
 }
 
 static bool can_be_held(int signal)
@@ -60,7 +60,8 @@ static bool can_be_held(int signal)
 /* The C library's own come before SIGRTMIN. A thread that held them would hang a setuid(). */
 static bool is_among_all(int signal)
 {
-    return can_be_held(signal) && (signal <= SIGSYS || signal >= SIGRTMIN || given(OPTION_REMOVE));
+    return can_be_held(signal) &&
+           (signal <= SIGSYS || signal >= SIGRTMIN || option_is_given(OPTION_REMOVE));
 }
 
 static void take_signal(const char *word)
@@ -79,7 +80,7 @@ void parse_hold(char *const *words)
             if (is_among_all(signal))
                 proc_set_add(&listed, signal);
     } else if (!equal(words[0], "none")) {
-        parse_list(words[0], take_signal);
+        parse_comma_list(words[0], take_signal);
     }
 }
 
@@ -88,10 +89,10 @@ static int hold_in_thread(struct proc *stopped, pid_t tid)
     struct proc_set old;
 
     TRY(proc_held_signals(stopped, tid, &old));
-    struct proc_set new = given(OPTION_EXACTLY) ? (struct proc_set){0} : old;
+    struct proc_set new = option_is_given(OPTION_EXACTLY) ? (struct proc_set){0} : old;
 
     for (int signal = 0; (signal = proc_set_next(&listed, signal)) > 0;)
-        (given(OPTION_REMOVE) ? proc_set_remove : proc_set_add)(&new, signal);
+        (option_is_given(OPTION_REMOVE) ? proc_set_remove : proc_set_add)(&new, signal);
     TRY(proc_hold_signals(stopped, tid, &new));
     if (cli.json) {
         open_object(NULL);
@@ -103,7 +104,7 @@ static int hold_in_thread(struct proc *stopped, pid_t tid)
     return 0;
 }
 
-static int hold(struct proc *operand, struct proc *stopped)
+static int hold_while_stopped(struct proc *operand, struct proc *stopped)
 {
     AUTO_VECTOR struct vector tids = {0};
 
@@ -124,5 +125,5 @@ static int hold(struct proc *operand, struct proc *stopped)
 int hold_signals(struct proc *proc, const struct proc_psinfo *info)
 {
     (void)info;
-    return while_stopped(proc, hold);
+    return with_process_stopped(proc, hold_while_stopped);
 }

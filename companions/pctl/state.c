@@ -38,7 +38,7 @@ static void put_range(void)
 
 void parse_read(char *const *words)
 {
-    if (given(OPTION_RAW) && cli.json)
+    if (option_is_given(OPTION_RAW) && cli.json)
         usage_error("--raw does not go with --json");
     take_range(words[0], parse_count("the length", words[1], 1, MOST_BYTES));
 }
@@ -59,14 +59,14 @@ static void print_line(size_t offset, size_t count, int digits)
     out_char('\n');
 }
 
-int read_bytes(struct proc *proc, const struct proc_psinfo *info)
+int read_target_bytes(struct proc *proc, const struct proc_psinfo *info)
 {
     TRY(proc_read(proc, address, bytes, length));
     TRY(proc_verify(proc));
     if (cli.json) {
         put_range();
         put_hex_bytes("bytes", bytes, length);
-    } else if (given(OPTION_RAW)) {
+    } else if (option_is_given(OPTION_RAW)) {
         out_bytes(bytes, length);
     } else {
         const int digits = proc_word_size(proc) == 4 ? 8 : 16;
@@ -111,10 +111,10 @@ static int overwrite(struct proc *operand, struct proc *stopped)
     return 0;
 }
 
-int write_bytes(struct proc *proc, const struct proc_psinfo *info)
+int write_target_bytes(struct proc *proc, const struct proc_psinfo *info)
 {
     (void)info;
-    return while_stopped(proc, overwrite);
+    return with_process_stopped(proc, overwrite);
 }
 
 void parse_setreg(char *const *words)
@@ -157,5 +157,5 @@ static int change_register(struct proc *operand, struct proc *stopped)
 int set_register(struct proc *proc, const struct proc_psinfo *info)
 {
     (void)info;
-    return while_stopped(proc, change_register);
+    return with_process_stopped(proc, change_register);
 }

@@ -6,14 +6,14 @@ enum { STOP_MS = 2000 };
 
 static pid_t group;
 
-void take_group(pid_t pgid)
+void select_process_group(pid_t pgid)
 {
     static struct vector members;
     const char *const end = NULL;
     const int error = proc_walk_group(pgid, add_operand, &members);
 
     if (error) {
-        report_failure("find process group", value_of(OPTION_PGID), error);
+        report_failure("find process group", option_argument(OPTION_PGID), error);
         exit(finish(EXIT_FAILURE));
     }
     need(VECTOR_ADD(&members, end) == 0);
@@ -22,12 +22,12 @@ void take_group(pid_t pgid)
     group = pgid;
 }
 
-int check_membership(const struct proc_psinfo *info)
+int check_group_membership(const struct proc_psinfo *info)
 {
     return !group || info->pgid == group ? 0 : fail(ESRCH, "it is no longer in group %d", group);
 }
 
-int act_on_named(struct proc *operand, struct proc *proc, thread_action *act)
+int act_on_named_threads(struct proc *operand, struct proc *proc, thread_action *act)
 {
     AUTO_VECTOR struct vector tids = {0};
 
@@ -47,7 +47,8 @@ static int stop_and_work(struct proc *operand, struct proc *whole,
     return work(operand, whole);
 }
 
-int while_stopped(struct proc *operand, int (*work)(struct proc *operand, struct proc *stopped))
+int with_process_stopped(struct proc *operand,
+                         int (*work)(struct proc *operand, struct proc *stopped))
 {
     struct proc *whole;
 

@@ -24,7 +24,7 @@ KILL_COMMAND='pid=$(pgrep -P "$1") && kill -9 "$pid" &&
     until grep -q "^State:.[Zt]" "/proc/$pid/status"; do :; done'
 
 @test "a command that is killed at any step of its start is said to have ended" {
-    for step in proc_open_pid attach_to_own_child take_threads gate_open proc_wait_stop proc_set_modes \
+    for step in proc_open_pid attach_to_own_child control_seize_threads gate_open proc_wait_stop proc_set_modes \
         proc_next_event; do
         at_step "$step" "$KILL_COMMAND" truss -o /dev/null true
         assert_equal "$step: $output" "$step: truss: cannot run true: the process has ended"
@@ -50,7 +50,7 @@ END
 
 @test "a process that is killed as its second thread calls exec is seen to end" {
     local exec_report=$((4 << 8 | 5))
-    at_step "dispatch if report->status == $exec_report && 'tracer.c'::tracer.nthreads == 2" \
+    at_step "report_dispatch if report->status == $exec_report && 'tracer.c'::tracer.nthreads == 2" \
         "$KILL_COMMAND" truss -t exit "$TARGETS/traced" thread-exec "$TARGETS/traced" files data
     assert_output --partial "process killed by SIGKILL"
 }

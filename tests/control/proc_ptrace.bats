@@ -25,6 +25,6 @@ assert_part() {
 }
 
 @test "an unknown request is EIO, and a child that runs, is gone or is none is ESRCH" {
-    assert_part strangers "stopped SIGUSR1" "10: -1 EIO" "7: 0" "2: -1 ESRCH" "killed SIGKILL" \
+    assert_part bad_requests "stopped SIGUSR1" "10: -1 EIO" "7: 0" "2: -1 ESRCH" "killed SIGKILL" \
         "2: -1 ESRCH" "2: -1 ESRCH"
 }

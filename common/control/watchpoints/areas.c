@@ -6,8 +6,8 @@
 #include "control/borrow.h"
 #include "control/watchpoints/watchpoints.h"
 
-const struct proc_watch *next_area(const struct watch *watch, struct range range,
-                                   const struct proc_watch *after)
+const struct proc_watch *watch_next_area(const struct watch *watch, struct range range,
+                                         const struct proc_watch *after)
 {
     const struct proc_watch *areas = watch->areas.items;
     size_t index = after ? (size_t)(after - areas) + 1
@@ -79,7 +79,7 @@ static int begin_watch(struct control *control)
 
 /* ---- The new list ---- */
 
-struct change {
+struct area_change {
     const struct proc_watch *requests;
     size_t count;
     struct vector areas; /* the other list: first the new one, then the old */
@@ -118,13 +118,13 @@ static int check_mapped(const struct vector *mappings, const struct proc_watch *
                : fail(EINVAL, "nothing that can be watched is mapped at 0x%jx", (uintmax_t)reached);
 }
 
-static int make_list(const struct watch *watch, struct change *change)
+static int make_list(const struct watch *watch, struct area_change *change)
 {
     AUTO_VECTOR struct vector requests = {0};
     AUTO_VECTOR struct vector mappings = {0};
     const struct proc_watch *old = watch->areas.items;
 
-    TRY(read_mappings(watch, EVERYWHERE, &mappings));
+    TRY(watch_read_mappings(watch, EVERYWHERE, &mappings));
     for (const struct proc_watch *area = change->requests; area < change->requests + change->count;
          area++) {
         TRY(VECTOR_ADD(&requests, *area));
@@ -162,7 +162,7 @@ static int use_slots(struct watch *watch, const struct slots *slots)
     watch->slots = *slots;
     watch->used_slots |= slots->count > 0;
     watch->layouts++;
-    refresh_shadows(watch, EVERYWHERE);
+    refresh_slot_shadows(watch, EVERYWHERE);
     TAILQ_FOREACH(thread, &watch->control->threads, siblings)
         if (thread->held && !thread_is_exiting(thread))
             TRY(load_slots(thread));
@@ -195,11 +195,11 @@ static struct thread *find_agent(const struct control *control)
 {
     struct thread *found = NULL;
     struct thread *thread;
-    struct loan loan;
+    struct agent agent;
 
     TAILQ_FOREACH(thread, &control->threads, siblings)
         if (thread->held && !thread_is_exiting(thread) &&
-            (found = thread, borrow(thread, &loan) != EBUSY))
+            (found = thread, agent_borrow(thread, &agent) != EBUSY))
             break;
     return found ? found : TAILQ_FIRST(&control->threads);
 }
@@ -214,7 +214,7 @@ static int check_spared(const struct watch *watch)
         if (!thread->spare.is_spared || (thread_stops_at_calls(thread) && watch->areas.count == 0))
             continue;
         if (watch->engine == PROC_WATCH_PAGES || watch->runs.count > 0)
-            return blame_spared(control, EAGAIN);
+            return spare_explain_failure(control, EAGAIN);
         if (!thread->spare.on_return.is_armed && !thread_stops_at_calls(thread) &&
             watch->areas.count > 0)
             add_warning(control->proc, "some threads are left alone in calls that a stop would "
@@ -233,22 +233,22 @@ static int apply(struct watch *watch, struct range range)
     TRY(check_spared(watch));
     range = watch->engine == before ? whole_pages(range) : EVERYWHERE;
     TRY(open_pages(agent, range, ANY_ACCESS));
-    TRY(lay_out_runs(watch, range));
+    TRY(watch_lay_out_runs(watch, range));
     TAILQ_FOREACH(thread, &watch->control->threads, siblings)
         if (thread->held && !thread_is_exiting(thread))
-            TRY(check_filters(thread));
-    TRY(check_code_may_return(agent));
+            TRY(watch_check_filters(thread));
+    TRY(watch_check_code_restorable(agent));
     watch->stays_open = false;
-    note_ignored_signals(watch, agent->tid);
+    watch_note_ignored_signals(watch, agent->tid);
     TAILQ_FOREACH(thread, &watch->control->threads, siblings)
         if (thread->held && !thread_is_exiting(thread))
-            TRY(settle_rseq(thread));
+            TRY(watch_update_rseq(thread));
     /* What cannot be closed now is closed by the first thread to run. */
     const int error = pages_are_claimed(watch) ? 0 : close_pages(agent);
     return error == EBUSY ? 0 : error;
 }
 
-static void swap_lists(struct watch *watch, struct change *change)
+static void swap_lists(struct watch *watch, struct area_change *change)
 {
     const struct vector other = change->areas;
 
@@ -258,7 +258,7 @@ static void swap_lists(struct watch *watch, struct change *change)
 
 static int make_change(struct control *control, void *context)
 {
-    struct change *change = context;
+    struct area_change *change = context;
     char cause[512];
 
     TRY(begin_watch(control));
@@ -315,30 +315,30 @@ static int blame_transfer(const struct control *control)
 
     TAILQ_FOREACH(thread, &control->threads, siblings)
         if (thread->spare.is_spared && thread->spare.harm == HARM_SHORT_COUNT)
-            return blame_spared(control, EAGAIN);
+            return spare_explain_failure(control, EAGAIN);
     return 0;
 }
 
 int proc_watch_many(struct proc *proc, const struct proc_watch *areas, size_t count)
 {
-    struct change change = {areas, count, .range = {UINT64_MAX, 0}};
+    struct area_change change = {areas, count, .range = {UINT64_MAX, 0}};
     struct control *control;
 
     for (size_t i = 0; i < count; i++)
         TRY(check_request(&areas[i]));
-    TRY(check_agent(proc, &control));
+    TRY(agent_check_allowed(proc, &control));
     if (shares_address_space(control))
         return fail(EBUSY, "it shares its address space with a child or a parent, as in vfork");
     int error = control->awaits_transfer ? blame_transfer(control) : 0;
     if (!error)
-        error = while_paused(control, (struct pause_request){.tolerated = WANTED_STOP}, make_change,
-                             &change);
+        error = control_while_paused(control, (struct pause_request){.tolerated = WANTED_STOP},
+                                     make_change, &change);
     /* Page protection needs the timed waits stopped too. */
     if (error == EAGAIN && blame_transfer(control) == 0) {
-        change = (struct change){
+        change = (struct area_change){
             areas, count, {change.areas.items, 0, change.areas.capacity}, .range = {UINT64_MAX, 0}};
-        error = while_paused(control, (struct pause_request){.tolerated = NEEDED_STOP}, make_change,
-                             &change);
+        error = control_while_paused(control, (struct pause_request){.tolerated = NEEDED_STOP},
+                                     make_change, &change);
     }
     control->awaits_transfer = error == EAGAIN;
     vector_deinit(&change.areas);

@@ -97,7 +97,7 @@ static void add_other_needs(struct thread *thread, struct vector *touches)
     if (thread->watched.call.opened_all || needs_every_page(thread))
         need(touches, EVERYWHERE, ANY_ACCESS);
     if (is_sigreturn(call))
-        need(touches, frame_room(thread, false), PROC_WATCH_READ);
+        need(touches, signal_frame_range(thread, false), PROC_WATCH_READ);
     if (call == CALL_madvise || call == CALL_mlock || call == CALL_mlock2)
         need(touches, range_at(args[0], args[1]), DATA_ACCESS);
     if (call == CALL_mseal)
@@ -113,7 +113,7 @@ static void add_other_needs(struct thread *thread, struct vector *touches)
         need(touches, range_at(clone.child_tid, sizeof(pid_t)), PROC_WATCH_WRITE);
     }
     /* The agent comes back to this entry by the thread's own instruction. */
-    if (is_closed(watch, range_at(thread->status.pc - length, length), PROC_WATCH_EXEC))
+    if (pages_are_closed(watch, range_at(thread->status.pc - length, length), PROC_WATCH_EXEC))
         need(touches, range_at(thread->status.pc - length, length), PROC_WATCH_EXEC);
 }
 
@@ -127,7 +127,7 @@ static void save_old_bytes(struct thread *thread, const struct vector *touches)
         const struct touch *touch = (const struct touch *)touches->items + i;
         const struct range range = range_at(touch->address, touch->size);
 
-        if (!(touch->access & DATA_ACCESS) || !next_area(thread->control->watch, range, NULL))
+        if (!(touch->access & DATA_ACCESS) || !watch_next_area(thread->control->watch, range, NULL))
             continue;
         watched->call.covers_area = true;
         need(&writes, range, touch->access & PROC_WATCH_WRITE);
@@ -148,20 +148,20 @@ static void claim_pages(struct thread *thread, struct vector *touches)
         const struct range range = range_at(touch->address, touch->size);
 
         touch->access |= touch->access & ALSO_UPDATED ? DATA_ACCESS : 0;
-        guarded |= is_guarded(watch, range, touch->access);
-        writes |= is_guarded(watch, range, touch->access & PROC_WATCH_WRITE);
+        guarded |= pages_are_guarded(watch, range, touch->access);
+        writes |= pages_are_guarded(watch, range, touch->access & PROC_WATCH_WRITE);
     }
     if (!guarded)
         return;
     thread->watched.claim = call == CALL_exit || call == CALL_exit_group ? CLAIM_UNTIL_GONE
-                            : can_sleep_closed(thread, writes)           ? CLAIM_UNTIL_ASLEEP
+                            : call_can_sleep_closed(thread, writes)      ? CLAIM_UNTIL_ASLEEP
                                                                          : CLAIM_UNTIL_STOP;
-    open_touched(thread, all, touches->count);
+    open_touched_pages(thread, all, touches->count);
 }
 
 /* A release would have to cut a long transfer in order to take our things from its thread. So it
  * has none meanwhile, and with no other thread to open the pages, those are open. */
-static void clear_way_out(struct thread *thread, struct vector *touches)
+static void prepare_for_release(struct thread *thread, struct vector *touches)
 {
     const struct direct_call call = direct_call_of(thread->pid, thread->tid, &thread->call);
 
@@ -174,12 +174,12 @@ static void clear_way_out(struct thread *thread, struct vector *touches)
         need(touches, EVERYWHERE, ANY_ACCESS);
 }
 
-void plan_rest(struct thread *thread)
+void watch_plan_remainder(struct thread *thread)
 {
     AUTO_VECTOR struct vector touches = {0};
 
-    foresee_touches(thread, &touches);
-    clear_way_out(thread, &touches);
+    predict_call_touches(thread, &touches);
+    prepare_for_release(thread, &touches);
     claim_pages(thread, &touches);
     thread->watched.claim = thread->watched.claim ? CLAIM_UNTIL_STOP : CLAIM_NONE;
 }
@@ -193,7 +193,7 @@ static enum memory_sharing sharing_of_call(const struct thread *thread)
     return flags & CLONE_VFORK ? SHARING_DURING_CALL : SHARING_PERMANENT;
 }
 
-void plan_call(struct thread *thread)
+void watch_plan_call(struct thread *thread)
 {
     struct watched_thread *watched = &thread->watched;
     AUTO_VECTOR struct vector touches = {0};
@@ -206,10 +206,10 @@ void plan_call(struct thread *thread)
     watched->call.covers_area = watched->call.closed_meanwhile = false;
     watched->call.opened_all &= watched->call.retried.pc == thread->status.pc &&
                                 watched->call.retried.sp == thread->status.sp;
-    foresee_touches(thread, &touches);
+    predict_call_touches(thread, &touches);
     save_old_bytes(thread, &touches);
     add_other_needs(thread, &touches);
-    clear_way_out(thread, &touches);
+    prepare_for_release(thread, &touches);
     claim_pages(thread, &touches);
     watched->call.sharing = sharing_of_call(thread);
     thread->control->watch->suspensions += watched->call.sharing != SHARING_NONE;
@@ -224,11 +224,11 @@ static void follow_mappings(struct thread *thread)
 
     find_remapped(thread, true, remapped);
     FOR_EACH(range, remapped) {
-        if (!next_area(watch, *range, NULL))
+        if (!watch_next_area(watch, *range, NULL))
             continue;
         if (watch->engine == PROC_WATCH_PAGES && open_pages(thread, *range, ANY_ACCESS) == 0)
-            lay_out_runs(watch, *range);
-        refresh_shadows(watch, *range);
+            watch_lay_out_runs(watch, *range);
+        refresh_slot_shadows(watch, *range);
     }
     if (call_in(thread) == CALL_brk)
         watch->program_break = (uint64_t)thread->call.result;
@@ -239,14 +239,14 @@ static void follow_settings(struct thread *thread)
     const enum call call = call_in(thread);
 
     if (call == CALL_rseq)
-        settle_rseq(thread);
+        watch_update_rseq(thread);
     else if (call == CALL_sigaltstack || is_sigreturn(call))
         thread->watched.altstack.is_known &= is_sigreturn(call) && thread->watched.altstack.size;
     else if (call == CALL_rt_sigaction || call == CALL_sigaction || call == CALL_signal)
-        note_ignored_signals(thread->control->watch, thread->tid);
+        watch_note_ignored_signals(thread->control->watch, thread->tid);
     else if (tightens_sandbox(call, thread->call.args) && !thread->call.error)
         thread->control->watch->stays_open |=
-            check_filters(thread) != 0 || check_code_may_return(thread) != 0;
+            watch_check_filters(thread) != 0 || watch_check_code_restorable(thread) != 0;
 }
 
 /* An EFAULT is the program's own only if it comes with every page open. */
@@ -276,7 +276,7 @@ static void find_call_hits(struct thread *thread, const struct proc_watch_hit *s
 {
     AUTO_VECTOR struct vector touches = {0};
 
-    recall_touches(thread, &touches);
+    finished_call_touches(thread, &touches);
     thread->watched.hits =
         find_hits(thread, touches.items, touches.count, BEFORE | AFTER,
                   thread->status.pc - thread->control->watch->cpu->call_instruction.length);
@@ -306,10 +306,10 @@ bool watch_takes_exit(struct thread *thread)
         (watched->call.sharing == SHARING_PERMANENT && thread->call.error))
         thread->control->watch->suspensions--;
     if (watched->call.sharing != SHARING_NONE)
-        refresh_shadows(thread->control->watch, EVERYWHERE);
+        refresh_slot_shadows(thread->control->watch, EVERYWHERE);
     watched->call.sharing = SHARING_NONE;
     if (try_again(thread)) {
-        carry_on(thread);
+        thread_carry_on(thread);
         return true;
     }
     watched->call.opened_all &= thread_call_is_broken(thread);

@@ -17,8 +17,8 @@ static int write_slots(pid_t tid, const struct cpu *cpu, const struct slots *slo
             TRY(set_regset(tid, place->note, image.words, image.size));
         for (size_t i = 0; i < place->user_words; i++)
             if (image.words[i] &&
-                request(PTRACE_POKEUSER, tid, place->user_offset + i * sizeof(uint64_t),
-                        image.words[i]) != 0)
+                ptrace_request(PTRACE_POKEUSER, tid, place->user_offset + i * sizeof(uint64_t),
+                               image.words[i]) != 0)
                 return fail_errno("cannot set the debug registers");
     }
     return 0;
@@ -27,16 +27,17 @@ static int write_slots(pid_t tid, const struct cpu *cpu, const struct slots *slo
 /* Some virtual machines accept them and never trap, so a child of ours is made to try. */
 static bool fire_in_child(void)
 {
-    static volatile uint64_t bait;
-    const struct slots slots = {1, {{(uintptr_t)&bait, sizeof(bait), PROC_WATCH_WRITE}}};
+    static volatile uint64_t watched_word;
+    const struct slots slots = {
+        1, {{(uintptr_t)&watched_word, sizeof(watched_word), PROC_WATCH_WRITE}}};
     /* With no signal at its end, the program does not learn of it. */
     const pid_t child = counted_child((pid_t)syscall(SYS_clone, 0L, 0L, 0L, 0L, 0L));
     unsigned armed = 0;
     int status = 0;
 
     if (child == 0) {
-        if (request(PTRACE_TRACEME, 0, 0, 0) == 0 && kill(getpid(), SIGSTOP) == 0)
-            bait = 1;
+        if (ptrace_request(PTRACE_TRACEME, 0, 0, 0) == 0 && kill(getpid(), SIGSTOP) == 0)
+            watched_word = 1;
         _exit(0);
     }
     if (child < 0)
@@ -47,7 +48,7 @@ static bool fire_in_child(void)
         if (fired || (WSTOPSIG(status) == SIGSTOP &&
                       write_slots(child, cpu_of(native_arch), &slots, &armed) != 0))
             kill(child, SIGKILL);
-        if (request(PTRACE_CONT, child, 0, 0) != 0)
+        if (ptrace_request(PTRACE_CONT, child, 0, 0) != 0)
             kill(child, SIGKILL);
     }
     return fired;
@@ -67,7 +68,7 @@ bool debug_registers_fire(void)
 
 bool plan_slots(const struct watch *watch, struct slots *slots)
 {
-    for (const struct proc_watch *area = NULL; (area = next_area(watch, EVERYWHERE, area));)
+    for (const struct proc_watch *area = NULL; (area = watch_next_area(watch, EVERYWHERE, area));)
         if (!add_slots(watch->cpu, area, slots))
             return false;
     return true;
@@ -93,7 +94,7 @@ static struct range range_of(const struct touch *touch)
     return range_at(touch->address, touch->size);
 }
 
-void refresh_shadows(struct watch *watch, struct range range)
+void refresh_slot_shadows(struct watch *watch, struct range range)
 {
     for (size_t i = 0; i < watch->slots.count; i++) {
         const struct touch *slot = &watch->slots.slot[i];
@@ -110,9 +111,9 @@ unsigned fired_slots(const struct thread *thread)
     unsigned fired = 0;
 
     if (slots_trap_late(watch->cpu) &&
-        request(PTRACE_PEEKUSER, thread->tid, fired_slots_offset(watch->cpu), (uintptr_t)&status) !=
-            0)
-        note_refusal(PTRACE_PEEKUSER, thread->tid);
+        ptrace_request(PTRACE_PEEKUSER, thread->tid, fired_slots_offset(watch->cpu),
+                       (uintptr_t)&status) != 0)
+        ptrace_note_refusal(PTRACE_PEEKUSER, thread->tid);
     for (size_t i = 0; i < watch->slots.count; i++)
         if (watch->slots.slot[i].access != PROC_WATCH_EXEC)
             fired |= status & 1U << i;
@@ -189,7 +190,7 @@ static void find_late_hits(struct thread *thread, const struct machine *machine,
                             hit->nbytes);
     complete_hits(thread);
     for (size_t i = 1; i < effect.count && !thread->watched.hits; i++)
-        refresh_shadows(watch, range_of(&effect.touches[i]));
+        refresh_slot_shadows(watch, range_of(&effect.touches[i]));
 }
 
 void take_slot_trap(struct thread *thread)
@@ -200,7 +201,7 @@ void take_slot_trap(struct thread *thread)
     thread->watched.hits = NULL;
     if (!fired)
         thread->watched.step.remaining = 1;
-    else if (read_machine(thread, &machine))
+    else if (watch_read_machine(thread, &machine))
         find_late_hits(thread, &machine, fired);
-    (thread->watched.hits ? raise_hits : carry_on)(thread);
+    (thread->watched.hits ? raise_hits : thread_carry_on)(thread);
 }

@@ -11,7 +11,7 @@
 /* It holds the call that was last looked at. */
 static struct decoder shared_decoder;
 
-struct survey {
+struct touch_collector {
     struct call_memory memory;
     struct vector *touches;
 };
@@ -34,9 +34,9 @@ static size_t read_live(const void *context, uint64_t address, void *buffer, siz
 
 static size_t read_for_decoder(void *context, uint64_t address, void *buffer, size_t size)
 {
-    const struct survey *survey = context;
+    const struct touch_collector *collector = context;
 
-    return survey->memory.read(survey->memory.context, address, buffer, size);
+    return collector->memory.read(collector->memory.context, address, buffer, size);
 }
 
 static bool holds_pointers(const struct decoder *decoder, const struct field *field)
@@ -54,19 +54,20 @@ static bool holds_pointers(const struct decoder *decoder, const struct field *fi
 /* A list of buffers to fill is itself only read. */
 static bool on_pointer(void *context, const struct field *field, uint64_t address, uint64_t size)
 {
-    const struct survey *survey = context;
+    const struct touch_collector *collector = context;
     const struct decoder *decoder = &shared_decoder;
     const bool leads_on = field->element && holds_pointers(decoder, field->element);
     const bool fills = !leads_on && decoder->call != CALL_sendmmsg;
 
-    note(survey->touches, address, size,
+    note(collector->touches, address, size,
          !decoder->returned ? PROC_WATCH_READ
          : fills            ? PROC_WATCH_WRITE
                             : PROC_WATCH_READ | ALSO_UPDATED);
     return leads_on;
 }
 
-static struct decoder *decode_inputs(const struct proc_call *call, struct survey *survey)
+static struct decoder *decode_inputs(const struct proc_call *call,
+                                     struct touch_collector *collector)
 {
     static const struct decode_limits limits = {.elements = IOV_MAX};
     struct decoder *decoder = &shared_decoder;
@@ -75,7 +76,7 @@ static struct decoder *decode_inputs(const struct proc_call *call, struct survey
     decoder->limits = &limits;
     decoder->read = read_for_decoder;
     decoder->touch = on_pointer;
-    decoder->context = survey;
+    decoder->context = collector;
     decode_entry(decoder, call);
     return decoder;
 }
@@ -132,11 +133,11 @@ static bool is_opaque(enum call call)
     return false;
 }
 
-void foresee_touches(struct thread *thread, struct vector *touches)
+void predict_call_touches(struct thread *thread, struct vector *touches)
 {
     enum { LIKELY_SIZE = 1024 };
-    struct survey survey = {{read_live, thread->control->watch}, touches};
-    struct decoder *decoder = decode_inputs(&thread->call, &survey);
+    struct touch_collector collector = {{read_live, thread->control->watch}, touches};
+    struct decoder *decoder = decode_inputs(&thread->call, &collector);
 
     decode_exit(decoder, INT32_MAX);
     decode_interruption(decoder);
@@ -149,8 +150,8 @@ void foresee_touches(struct thread *thread, struct vector *touches)
 
 void recall_call(const struct proc_call *call, struct call_memory memory, struct vector *touches)
 {
-    struct survey survey = {memory, touches};
-    struct decoder *decoder = decode_inputs(call, &survey);
+    struct touch_collector collector = {memory, touches};
+    struct decoder *decoder = decode_inputs(call, &collector);
 
     if (!call->error)
         decode_exit(decoder, call->result);
@@ -158,7 +159,7 @@ void recall_call(const struct proc_call *call, struct call_memory memory, struct
         note_futex(call, touches);
 }
 
-void recall_touches(struct thread *thread, struct vector *touches)
+void finished_call_touches(struct thread *thread, struct vector *touches)
 {
     recall_call(&thread->call, (struct call_memory){read_live, thread->control->watch}, touches);
 }
@@ -178,7 +179,7 @@ static bool is_stream(pid_t tid, int fd)
            S_ISFIFO(status.stx_mode);
 }
 
-bool can_sleep_closed(const struct thread *thread, bool writes_guarded)
+bool call_can_sleep_closed(const struct thread *thread, bool writes_guarded)
 {
     /* These have read all that they will before they sleep. */
     static const char *const waits[] = {"nanosleep",     "clock_nanosleep", "poll",  "ppoll",

@@ -36,7 +36,7 @@ static void add_hits(const struct watch *watch, struct arena *arena, const struc
 {
     const struct range range = range_at(touch->address, touch->size);
 
-    for (const struct proc_watch *area = NULL; (area = next_area(watch, range, area));) {
+    for (const struct proc_watch *area = NULL; (area = watch_next_area(watch, range, area));) {
         const unsigned access = foremost(area, touch->access);
 
         if (!access || !(moments & (area->flags & PROC_WATCH_TRAPAFTER ? AFTER : BEFORE)))
@@ -97,7 +97,7 @@ void complete_hits(struct thread *thread)
             continue;
         hit->after = true;
         hit->new_bytes = present_bytes(thread, hit);
-        refresh_shadows(thread->control->watch, range_at(hit->address, hit->size));
+        refresh_slot_shadows(thread->control->watch, range_at(hit->address, hit->size));
     }
 }
 
@@ -110,5 +110,5 @@ void raise_hits(struct thread *thread)
     thread->status.hit = thread->watched.hits;
     thread->status.cursig = SIGTRAP;
     thread->watched.hits = NULL;
-    stop_or_deliver(thread, PROC_FAULT_WATCH);
+    thread_hold_or_deliver(thread, PROC_FAULT_WATCH);
 }

@@ -53,13 +53,13 @@ struct watched_thread {
     struct watched_step step;
     struct watched_call call;
     enum claim claim;
-    struct spot passed;   /* the instruction whose hits have been reported before it has run */
-    uint64_t stubborn_pc; /* a repeated instruction that we could not do in bulk */
+    struct spot passed;  /* the instruction whose hits have been reported before it has run */
+    uint64_t no_bulk_pc; /* a repeated instruction that we could not do in bulk */
 
     /* A fault on an open page. It is the program's own if it comes again with nothing changed. */
     struct {
         uint64_t address, stamp;
-    } doubt;
+    } suspect_fault;
 
     /* What its last exclusive load has read. */
     struct {

@@ -2,7 +2,7 @@
 #include "control/watchpoints/watchpoints.h"
 
 /* A step costs a fraction of opening and closing, and accesses come in clusters. */
-enum { LINGER = 4, LINGER_FOR_EXCLUSIVE = 24 };
+enum { EXTRA_STEPS = 4, EXTRA_STEPS_FOR_EXCLUSIVE = 24 };
 
 /* Our protection is overridden, and the program's own is not. */
 static bool transfer(struct thread *thread, uint64_t address, void *buffer, size_t size,
@@ -12,7 +12,7 @@ static bool transfer(struct thread *thread, uint64_t address, void *buffer, size
     const bool reads = access == PROC_WATCH_READ;
 
     for (struct range left = range_at(address, size); !is_empty(left);) {
-        const struct run *run = next_run(watch, left, NULL);
+        const struct run *run = watch_next_run(watch, left, NULL);
         const bool inside = run && run->pages.start <= left.start;
         const uint64_t end = !run     ? left.end
                              : inside ? MIN(run->pages.end, left.end)
@@ -53,7 +53,7 @@ static size_t regset(void *context, unsigned note, void *buffer, size_t size)
     return get_regset(thread->tid, note, buffer, &size) == 0 ? size : 0;
 }
 
-void read_code(const struct watch *watch, struct machine *machine)
+void watch_read_code(const struct watch *watch, struct machine *machine)
 {
     const struct registers *registers = &machine->registers;
     const ssize_t got = pread(watch->memory, machine->code, sizeof(machine->code),
@@ -62,12 +62,12 @@ void read_code(const struct watch *watch, struct machine *machine)
     machine->code_size = (size_t)MAX(got, 0);
 }
 
-bool read_machine(struct thread *thread, struct machine *machine)
+bool watch_read_machine(struct thread *thread, struct machine *machine)
 {
     *machine = (struct machine){.load = load, .store = store, .regset = regset, .context = thread};
     if (get_registers(thread->tid, &machine->registers) != 0)
         return false;
-    read_code(thread->control->watch, machine);
+    watch_read_code(thread->control->watch, machine);
     return true;
 }
 
@@ -78,9 +78,9 @@ static uint64_t pc_of(const struct machine *machine)
 
 static bool study(struct thread *thread, struct machine *machine, struct effect *effect)
 {
-    if (!read_machine(thread, machine))
+    if (!watch_read_machine(thread, machine))
         return false;
-    machine->in_bulk = !thread->wanted.step && pc_of(machine) != thread->watched.stubborn_pc;
+    machine->in_bulk = !thread->wanted.step && pc_of(machine) != thread->watched.no_bulk_pc;
     study_instruction(machine, effect);
     return true;
 }
@@ -111,7 +111,7 @@ static bool perform(struct thread *thread, struct machine *machine, const struct
 {
     if (!perform_instruction(machine, effect)) {
         if (effect->kind == EFFECT_BULK)
-            thread->watched.stubborn_pc = pc_of(machine);
+            thread->watched.no_bulk_pc = pc_of(machine);
         return false;
     }
     set_registers(thread->tid, &machine->registers);
@@ -133,24 +133,24 @@ void take_page_fault(struct thread *thread, uint64_t address)
         if (stops_before(thread, &machine, &effect))
             return;
         if (perform(thread, &machine, &effect)) {
-            (thread->watched.hits ? raise_hits : carry_on)(thread);
+            (thread->watched.hits ? raise_hits : thread_carry_on)(thread);
             return;
         }
         /* A shared page cannot be written while it is closed. */
-        thread->watched.stubborn_pc = 0;
+        thread->watched.no_bulk_pc = 0;
     }
     thread->watched.hits = NULL;
-    thread->watched.step.remaining = LINGER;
+    thread->watched.step.remaining = EXTRA_STEPS;
     thread->watched.step.faulted_at = address;
     open_pages(thread, range_at(address, 1), ANY_ACCESS);
-    carry_on(thread);
+    thread_carry_on(thread);
 }
 
 static bool touches_guarded(const struct watch *watch, const struct effect *effect)
 {
     for (const struct touch *touch = effect->touches; touch < effect->touches + effect->count;
          touch++)
-        if (is_guarded(watch, range_at(touch->address, touch->size), touch->access))
+        if (pages_are_guarded(watch, range_at(touch->address, touch->size), touch->access))
             return true;
     return false;
 }
@@ -176,7 +176,7 @@ static bool needs_open_page(const struct watch *watch, struct machine machine,
     machine.store = pretend_to_store;
     return touches_guarded(watch, effect) &&
            (effect->kind != EFFECT_PLAIN ||
-            is_guarded(watch, range_at(pc_of(&machine), 1), PROC_WATCH_EXEC) ||
+            pages_are_guarded(watch, range_at(pc_of(&machine), 1), PROC_WATCH_EXEC) ||
             !perform_instruction(&machine, effect));
 }
 
@@ -191,8 +191,8 @@ static bool keep_reservation(struct thread *thread, struct effect *effect)
     uint8_t now[sizeof(watched->reserved.bytes)] = {0};
 
     read_watched(watch, memory->address, now, MIN(memory->size, sizeof(now)));
-    if (next_area(watch, pages, NULL))
-        watched->step.remaining = LINGER_FOR_EXCLUSIVE;
+    if (watch_next_area(watch, pages, NULL))
+        watched->step.remaining = EXTRA_STEPS_FOR_EXCLUSIVE;
     if (effect->kind == EFFECT_LOAD_EXCLUSIVE) {
         watched->reserved.address = memory->address;
         memcpy(watched->reserved.bytes, now, sizeof(now));
@@ -205,7 +205,7 @@ static bool keep_reservation(struct thread *thread, struct effect *effect)
     return false;
 }
 
-enum pace prepare_step(struct thread *thread)
+enum pace watch_prepare_step(struct thread *thread)
 {
     struct watched_thread *watched = &thread->watched;
     const struct watch *watch = thread->control->watch;
@@ -220,14 +220,14 @@ enum pace prepare_step(struct thread *thread)
         if (effect.kind == EFFECT_UNKNOWN && watched->step.faulted_at)
             add_touch(&effect, watched->step.faulted_at, 1, DATA_ACCESS);
         if (needs_open_page(watch, machine, &effect))
-            watched->step.remaining = MAX(watched->step.remaining, LINGER);
+            watched->step.remaining = MAX(watched->step.remaining, EXTRA_STEPS);
         const bool is_ours =
             effect.kind == EFFECT_BULK || (is_exclusive && keep_reservation(thread, &effect));
 
         if (stops_before(thread, &machine, &effect))
             return PACE_STOPPED;
         watched->step.faulted_at = 0;
-        open_touched(thread, effect.touches, effect.count);
+        open_touched_pages(thread, effect.touches, effect.count);
         if (effect.kind == EFFECT_CALL && !thread->wanted.step)
             return PACE_FREE;
         if (!is_ours || !perform(thread, &machine, &effect)) {

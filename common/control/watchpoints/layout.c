@@ -10,7 +10,8 @@ struct range whole_pages(struct range range)
     return (struct range){range.start & -page, (MIN(range.end, -page) + page - 1) & -page};
 }
 
-const struct run *next_run(const struct watch *watch, struct range range, const struct run *after)
+const struct run *watch_next_run(const struct watch *watch, struct range range,
+                                 const struct run *after)
 {
     const struct run *runs = watch->runs.items;
     size_t index = after ? (size_t)(after - runs) + 1
@@ -22,7 +23,7 @@ const struct run *next_run(const struct watch *watch, struct range range, const 
                : NULL;
 }
 
-struct listing {
+struct mapping_walk {
     const struct watch *watch;
     struct range range;
     struct vector *out;
@@ -30,64 +31,64 @@ struct listing {
 };
 
 /* A stack grows with the protection of its lowest page, so a read makes it grow past ours first. */
-static void grow_past_areas(const struct listing *listing, const struct proc_map *map)
+static void grow_past_areas(const struct mapping_walk *walk, const struct proc_map *map)
 {
     char byte;
 
-    if (map->start > listing->last_end && !map->path &&
-        next_area(listing->watch, whole_pages(range_at(map->start, 1)), NULL))
-        read_watched(listing->watch, map->start - 1, &byte, 1);
+    if (map->start > walk->last_end && !map->path &&
+        watch_next_area(walk->watch, whole_pages(range_at(map->start, 1)), NULL))
+        read_watched(walk->watch, map->start - 1, &byte, 1);
 }
 
 /* Parts of a mapping that are first written while it is split never merge again, and mremap then
  * refuses it. So a byte is written back, while no thread can change it. */
-static void keep_mergeable(const struct listing *listing, const struct proc_map *map)
+static void keep_mergeable(const struct mapping_walk *walk, const struct proc_map *map)
 {
-    struct control *control = listing->watch->control;
+    struct control *control = walk->watch->control;
     const struct proc_watch *area =
-        next_area(listing->watch, (struct range){map->start, map->end}, NULL);
+        watch_next_area(walk->watch, (struct range){map->start, map->end}, NULL);
     const uint64_t address = area ? MAX(area->address, map->start) : 0;
     char byte;
 
     if (area && control->pausing == EVERY_THREAD && control->held == control->active &&
         (map->flags & (PROC_MAP_WRITE | PROC_MAP_SHARED)) == PROC_MAP_WRITE && !map->path &&
-        read_watched(listing->watch, address, &byte, 1))
-        write_memory(control, address, &byte, 1);
+        read_watched(walk->watch, address, &byte, 1))
+        control_write_memory(control, address, &byte, 1);
 }
 
 /* The vdso is where the agent makes its calls. */
 static int list_mapping(const struct proc_map *map, void *context)
 {
-    struct listing *listing = context;
-    const struct run run = {common_part(listing->range, (struct range){map->start, map->end}),
+    struct mapping_walk *walk = context;
+    const struct run run = {common_part(walk->range, (struct range){map->start, map->end}),
                             .own = (map->flags & PROC_MAP_READ ? PROC_WATCH_READ : 0) |
                                    (map->flags & PROC_MAP_WRITE ? PROC_WATCH_WRITE : 0) |
                                    (map->flags & PROC_MAP_EXEC ? PROC_WATCH_EXEC : 0)};
 
-    grow_past_areas(listing, map);
-    keep_mergeable(listing, map);
-    listing->last_end = map->end;
+    grow_past_areas(walk, map);
+    keep_mergeable(walk, map);
+    walk->last_end = map->end;
     if (is_empty(run.pages) || map->kind == PROC_KIND_VDSO || map->kind == PROC_KIND_KERNEL)
         return 0;
-    return VECTOR_ADD(listing->out, run);
+    return VECTOR_ADD(walk->out, run);
 }
 
-int read_mappings(const struct watch *watch, struct range range, struct vector *out)
+int watch_read_mappings(const struct watch *watch, struct range range, struct vector *out)
 {
     return proc_walk_maps(watch->control->proc, 0, list_mapping,
-                          &(struct listing){watch, range, out, 0});
+                          &(struct mapping_walk){watch, range, out, 0});
 }
 
 static int note_branch_guard(const struct proc_map *map, void *context)
 {
-    const struct listing *listing = context;
-    const struct cpu *cpu = listing->watch->cpu;
-    struct run *mappings = listing->out->items;
+    const struct mapping_walk *walk = context;
+    const struct cpu *cpu = walk->watch->cpu;
+    struct run *mappings = walk->out->items;
 
     if (!map->xmap || !map->xmap->vm_flags || !strstr(map->xmap->vm_flags, cpu->branch_guard_flag))
         return 0;
-    for (size_t i = vector_lower_bound(listing->out, sizeof(*mappings), map->start);
-         i < listing->out->count && mappings[i].pages.start < map->end; i++)
+    for (size_t i = vector_lower_bound(walk->out, sizeof(*mappings), map->start);
+         i < walk->out->count && mappings[i].pages.start < map->end; i++)
         mappings[i].kept = cpu->branch_guard;
     return 0;
 }
@@ -97,9 +98,9 @@ static int find_branch_guards(const struct watch *watch, struct vector *mappings
 {
     FOR_EACH_IN(const struct run, mapping, mappings)
         if (watch->cpu->branch_guard && (mapping->own & PROC_WATCH_EXEC) &&
-            next_area(watch, mapping->pages, NULL))
+            watch_next_area(watch, mapping->pages, NULL))
             return proc_walk_maps(watch->control->proc, PROC_MAPS_USAGE, note_branch_guard,
-                                  &(struct listing){.watch = watch, .out = mappings});
+                                  &(struct mapping_walk){.watch = watch, .out = mappings});
     return 0;
 }
 
@@ -119,7 +120,7 @@ static int add_run(struct vector *runs, struct run run)
 /* No CPU lets a page be written that cannot be read. */
 static unsigned closed_for(const struct watch *watch, struct range pages, unsigned own)
 {
-    for (const struct proc_watch *area = NULL; (area = next_area(watch, pages, area));)
+    for (const struct proc_watch *area = NULL; (area = watch_next_area(watch, pages, area));)
         own &= area->flags & PROC_WATCH_READ ? 0 : ~area->flags;
     return own;
 }
@@ -130,7 +131,7 @@ static int add_runs_of(const struct watch *watch, struct run mapping, struct vec
     const uint64_t page = (uint64_t)getpagesize();
     struct range left = mapping.pages;
 
-    for (const struct proc_watch *area; (area = next_area(watch, left, NULL));) {
+    for (const struct proc_watch *area; (area = watch_next_area(watch, left, NULL));) {
         const struct range all =
             common_part(left, whole_pages(range_at(area->address, area->size)));
         const bool is_inside = all.start >= area->address && all.end - all.start > page;
@@ -145,19 +146,19 @@ static int add_runs_of(const struct watch *watch, struct run mapping, struct vec
 
 static int keep_runs(const struct watch *watch, struct range range, struct vector *runs)
 {
-    for (const struct run *run = NULL; (run = next_run(watch, range, run));)
+    for (const struct run *run = NULL; (run = watch_next_run(watch, range, run));)
         TRY(add_run(
             runs, (struct run){common_part(run->pages, range), run->own, run->closed, run->kept}));
     return 0;
 }
 
-int lay_out_runs(struct watch *watch, struct range range)
+int watch_lay_out_runs(struct watch *watch, struct range range)
 {
     AUTO_VECTOR struct vector mappings = {0};
     AUTO_VECTOR struct vector runs = {0};
 
     if (watch->engine == PROC_WATCH_PAGES)
-        TRY(read_mappings(watch, range, &mappings));
+        TRY(watch_read_mappings(watch, range, &mappings));
     TRY(find_branch_guards(watch, &mappings));
     TRY(keep_runs(watch, (struct range){0, range.start}, &runs));
     for (size_t i = 0; i < mappings.count; i++)
@@ -177,7 +178,7 @@ unsigned watch_withholds(const struct control *control, uint64_t start, uint64_t
     unsigned own = 0;
 
     for (const struct run *run = NULL;
-         (run = next_run(control->watch, (struct range){start, end}, run));)
+         (run = watch_next_run(control->watch, (struct range){start, end}, run));)
         own |= run->own & ~run->closed;
     return (own & PROC_WATCH_READ ? PROC_MAP_READ : 0) |
            (own & PROC_WATCH_EXEC ? PROC_MAP_EXEC : 0);

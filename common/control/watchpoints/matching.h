@@ -89,5 +89,5 @@ struct call_memory {
     size_t (*read)(const void *context, uint64_t address, void *buffer, size_t size);
     const void *context;
 };
-/* As recall_touches(), for a call that has returned. */
+/* As finished_call_touches(), for a call that has returned. */
 void recall_call(const struct proc_call *call, struct call_memory memory, struct vector *touches);

@@ -5,8 +5,8 @@
 
 static bool is_restarting(const struct thread *thread)
 {
-    return thread->rest.state != REST_NONE ||
-           (!thread->watched.step.remaining && is_going_back_in(thread));
+    return thread->remainder.state != REMAINDER_NONE ||
+           (!thread->watched.step.remaining && thread_is_reentering_call(thread));
 }
 
 static bool stops_before_it_runs(const struct thread *thread)
@@ -37,7 +37,7 @@ static enum pace choose_pace(struct thread *thread)
     if (watch->runs_free && watch->engine == PROC_WATCH_PAGES)
         halt_threads(&watch->control, 1);
     watch->runs_free = false;
-    return prepare_step(thread);
+    return watch_prepare_step(thread);
 }
 
 enum pace watch_before_run(struct thread *thread)
@@ -53,23 +53,23 @@ enum pace watch_before_run(struct thread *thread)
         thread->watched.claim = CLAIM_UNTIL_STOP;
         return PACE_FREE;
     }
-    if (active && thread->rest.state == REST_DUE)
-        plan_rest(thread);
+    if (active && thread->remainder.state == REMAINDER_DUE)
+        watch_plan_remainder(thread);
     if (thread->stop == STOP_ENTRY) {
-        if (active && thread->rest.state == REST_NONE)
-            plan_call(thread);
+        if (active && thread->remainder.state == REMAINDER_NONE)
+            watch_plan_call(thread);
         return PACE_FREE;
     }
     if (thread->status.cursig || thread->signal.carrier || thread->signal.owed.si_signo) {
         /* The trap comes once the frame is built, before the handler's first instruction. */
         if (active && thread->stop == STOP_SIGNAL && thread->status.cursig) {
-            open_for_frame(thread);
+            open_signal_frame_pages(thread);
             if (!thread->wanted.step)
-                interrupt(thread);
+                thread_interrupt(thread);
         }
         return PACE_FREE;
     }
-    if (active && thread->rest.state == REST_NONE)
+    if (active && thread->remainder.state == REMAINDER_NONE)
         load_slots(thread);
     if (is_restarting(thread))
         return PACE_FREE;
@@ -77,7 +77,7 @@ enum pace watch_before_run(struct thread *thread)
         pace = choose_pace(thread);
     thread->watched.step.trap_due |= pace == PACE_STEP;
     if (pace != PACE_STOPPED && (active || thread->control->releasing))
-        hide_mask(thread);
+        watch_unblock_signals(thread);
     return pace;
 }
 
@@ -94,7 +94,7 @@ void watch_await_step(struct thread *thread)
     uint64_t deadline = deadline_after(RELEASE_MS);
     struct report report;
 
-    if (await_thread(thread->tid, &report, is_in_time, &deadline))
+    if (report_await(thread->tid, &report, is_in_time, &deadline))
         complete_hits(thread);
 }
 
@@ -109,11 +109,11 @@ bool watch_lets_go(struct thread *thread)
         char cause[256];
 
         strlcpy(cause, proc_error(), sizeof(cause));
-        defer_failure(fail(EACCES, "%d cannot be given its watched pages back: %s",
-                           control->proc->pid, cause));
+        tracer_defer_failure(fail(EACCES, "%d cannot be given its watched pages back: %s",
+                                  control->proc->pid, cause));
         control->watch->abandoned = true;
     }
     if (!error)
-        error = settle_rseq(thread);
+        error = watch_update_rseq(thread);
     return error != EBUSY && error != ETIMEDOUT;
 }

@@ -10,7 +10,7 @@ _Static_assert(PROT_READ == PROC_WATCH_READ && PROT_WRITE == PROC_WATCH_WRITE &&
                    PROT_EXEC == PROC_WATCH_EXEC,
                "an access is also a protection");
 
-bool is_open(const struct watch *watch, struct range range)
+bool pages_are_open(const struct watch *watch, struct range range)
 {
     const struct range *opened = watch->opened.items;
 
@@ -25,18 +25,18 @@ static bool refuses(const struct run *run, unsigned access)
     return run->own & ~run->closed & access;
 }
 
-bool is_guarded(const struct watch *watch, struct range range, unsigned access)
+bool pages_are_guarded(const struct watch *watch, struct range range, unsigned access)
 {
-    for (const struct run *run = NULL; (run = next_run(watch, range, run));)
+    for (const struct run *run = NULL; (run = watch_next_run(watch, range, run));)
         if (refuses(run, access))
             return true;
     return false;
 }
 
-bool is_closed(const struct watch *watch, struct range range, unsigned access)
+bool pages_are_closed(const struct watch *watch, struct range range, unsigned access)
 {
-    for (const struct run *run = NULL; (run = next_run(watch, range, run));)
-        if (refuses(run, access) && !is_open(watch, common_part(run->pages, range)))
+    for (const struct run *run = NULL; (run = watch_next_run(watch, range, run));)
+        if (refuses(run, access) && !pages_are_open(watch, common_part(run->pages, range)))
             return true;
     return false;
 }
@@ -44,29 +44,29 @@ bool is_closed(const struct watch *watch, struct range range, unsigned access)
 bool watch_is_in_place(const struct control *control)
 {
     return !control->watch->abandoned && !(control->modes & PROC_KLC) &&
-           is_closed(control->watch, EVERYWHERE, ANY_ACCESS);
+           pages_are_closed(control->watch, EVERYWHERE, ANY_ACCESS);
 }
 
-int protect_run(struct loan *loan, const struct run *run, struct range pages, unsigned protection,
+int protect_run(struct agent *agent, const struct run *run, struct range pages, unsigned protection,
                 int64_t *result)
 {
     const uint64_t args[MOST_ARGUMENTS] = {pages.start, pages.end - pages.start,
                                            protection | run->kept};
 
-    renew(loan);
-    return loan_call(loan, CALL_mprotect, args, result);
+    agent_renew_deadline(agent);
+    return agent_plain_call(agent, CALL_mprotect, args, result);
 }
 
 /* A closed page does not count as data, so the process may have used up its room meanwhile. */
-static int open_past_limit(struct loan *loan, const struct run *run, struct range pages,
+static int open_past_limit(struct agent *agent, const struct run *run, struct range pages,
                            int64_t *result)
 {
-    const pid_t tid = loan->thread->tid;
+    const pid_t tid = agent->thread->tid;
     struct rlimit old;
     const bool raised =
         prlimit(tid, RLIMIT_DATA, NULL, &old) == 0 && old.rlim_cur < old.rlim_max &&
         prlimit(tid, RLIMIT_DATA, &(struct rlimit){old.rlim_max, old.rlim_max}, NULL) == 0;
-    const int error = protect_run(loan, run, pages, run->own, result);
+    const int error = protect_run(agent, run, pages, run->own, result);
 
     if (raised)
         prlimit(tid, RLIMIT_DATA, &old, NULL);
@@ -75,41 +75,41 @@ static int open_past_limit(struct loan *loan, const struct run *run, struct rang
 
 /* Opens all of a run that is still closed, a whole mapping at a time: at vm.max_map_count none can
  * be split. What has been unmapped behind our back, or sealed while open, needs nothing. */
-static int insist(struct loan *loan, const struct run *run)
+static int open_whole_mappings(struct agent *agent, const struct run *run)
 {
     AUTO_VECTOR struct vector mappings = {0};
     int64_t result;
     int refusal = 0;
 
-    TRY(read_mappings(loan->thread->control->watch, run->pages, &mappings));
+    TRY(watch_read_mappings(agent->thread->control->watch, run->pages, &mappings));
     FOR_EACH_IN(const struct run, mapping, &mappings) {
         if (mapping->own != run->closed)
             continue;
-        TRY(open_past_limit(loan, run, mapping->pages, &result));
+        TRY(open_past_limit(agent, run, mapping->pages, &result));
         if (result < 0)
             refusal = fail(EACCES, "the kernel will not give %d its page at 0x%jx back: %s",
-                           loan->thread->control->proc->pid, (uintmax_t)mapping->pages.start,
+                           agent->thread->control->proc->pid, (uintmax_t)mapping->pages.start,
                            strerror((int)-result));
     }
     return refusal;
 }
 
 /* One run that stays closed does not keep the others so. */
-static int open_range(struct loan *loan, struct range range, unsigned access)
+static int open_range(struct agent *agent, struct range range, unsigned access)
 {
-    struct watch *watch = loan->thread->control->watch;
+    struct watch *watch = agent->thread->control->watch;
     int64_t result;
     int refusal = 0;
 
-    for (const struct run *run = NULL; (run = next_run(watch, range, run));) {
+    for (const struct run *run = NULL; (run = watch_next_run(watch, range, run));) {
         const struct range pages = common_part(run->pages, range);
 
-        if (!refuses(run, access) || is_open(watch, pages))
+        if (!refuses(run, access) || pages_are_open(watch, pages))
             continue;
-        TRY(protect_run(loan, run, pages, run->own, &result));
-        const int error = result < 0 ? insist(loan, run) : 0;
+        TRY(protect_run(agent, run, pages, run->own, &result));
+        const int error = result < 0 ? open_whole_mappings(agent, run) : 0;
         if (error) {
-            defer_failure(refusal = error);
+            tracer_defer_failure(refusal = error);
             continue;
         }
         const struct range opened = result < 0 ? run->pages : pages;
@@ -119,41 +119,43 @@ static int open_range(struct loan *loan, struct range range, unsigned access)
     return refusal;
 }
 
-int open_touched(struct thread *thread, const struct touch *touches, size_t count)
+int open_touched_pages(struct thread *thread, const struct touch *touches, size_t count)
 {
     struct watch *watch = thread->control->watch;
     bool needed = false;
-    struct loan loan;
+    struct agent agent;
     int error = 0;
 
     for (size_t i = 0; i < count && !needed; i++)
-        needed = is_closed(watch, range_at(touches[i].address, touches[i].size), touches[i].access);
+        needed = pages_are_closed(watch, range_at(touches[i].address, touches[i].size),
+                                  touches[i].access);
     if (!needed)
         return 0;
-    TRY(borrow(thread, &loan));
+    TRY(agent_borrow(thread, &agent));
     if (watch->runs_free && !thread->control->releasing)
         halt_threads(&watch->control, 1);
     watch->runs_free = false;
     for (size_t i = 0; i < count && !error; i++)
-        error = open_range(&loan, whole_pages(range_at(touches[i].address, touches[i].size)),
+        error = open_range(&agent, whole_pages(range_at(touches[i].address, touches[i].size)),
                            touches[i].access);
-    return give_back(&loan, error);
+    return agent_give_back(&agent, error);
 }
 
 int open_pages(struct thread *thread, struct range range, unsigned access)
 {
-    return open_touched(thread, &(struct touch){range.start, range.end - range.start, access}, 1);
+    return open_touched_pages(thread, &(struct touch){range.start, range.end - range.start, access},
+                              1);
 }
 
-static int close_range_of(struct loan *loan, struct range range, int *refusal)
+static int close_range_of(struct agent *agent, struct range range, int *refusal)
 {
-    const struct watch *watch = loan->thread->control->watch;
+    const struct watch *watch = agent->thread->control->watch;
     int64_t result;
 
-    for (const struct run *run = NULL; (run = next_run(watch, range, run));) {
+    for (const struct run *run = NULL; (run = watch_next_run(watch, range, run));) {
         const struct range pages = common_part(run->pages, range);
 
-        TRY(protect_run(loan, run, pages, run->closed, &result));
+        TRY(protect_run(agent, run, pages, run->closed, &result));
         if (result < 0)
             *refusal = fail(result == -ENOMEM ? ENOMEM : EPERM, "it cannot protect 0x%jx: %s",
                             (uintmax_t)pages.start, strerror((int)-result));
@@ -165,7 +167,7 @@ int close_pages(struct thread *thread)
 {
     struct watch *watch = thread->control->watch;
     const struct range *opened = watch->opened.items;
-    struct loan loan;
+    struct agent agent;
     int refusal = 0;
     int error = 0;
 
@@ -173,15 +175,15 @@ int close_pages(struct thread *thread)
         watch->opened.count = 0;
     if (watch->opened.count == 0)
         return 0;
-    TRY(borrow(thread, &loan));
+    TRY(agent_borrow(thread, &agent));
     for (size_t i = 0; i < watch->opened.count && !error; i++)
-        error = close_range_of(&loan, opened[i], &refusal);
+        error = close_range_of(&agent, opened[i], &refusal);
     /* To take an open page for closed costs a needless call; the reverse would kill. */
-    if (loan.taken || !error)
+    if (agent.taken || !error)
         watch->opened.count = 0;
     if (refusal && !error)
         add_warning(watch->control->proc, "hits may be missing: %s", proc_error());
-    return give_back(&loan, error ? error : refusal);
+    return agent_give_back(&agent, error ? error : refusal);
 }
 
 bool pages_are_claimed(struct watch *watch)
@@ -207,12 +209,12 @@ bool pages_are_claimed(struct watch *watch)
 static int call_rseq(struct thread *thread, const struct __ptrace_rseq_configuration *rseq,
                      unsigned flags)
 {
-    struct loan loan;
+    struct agent agent;
 
-    TRY(borrow(thread, &loan));
-    return give_back(&loan, AGENT_CALL(&loan, CALL_rseq, NULL, NUMBER(rseq->rseq_abi_pointer),
-                                       NUMBER(rseq->rseq_abi_size), NUMBER(flags),
-                                       NUMBER(rseq->signature)));
+    TRY(agent_borrow(thread, &agent));
+    return agent_give_back(
+        &agent, AGENT_CALL(&agent, CALL_rseq, NULL, NUMBER(rseq->rseq_abi_pointer),
+                           NUMBER(rseq->rseq_abi_size), NUMBER(flags), NUMBER(rseq->signature)));
 }
 
 /* Where the kernel does not tell its address, it is looked for on the pages that will be closed. */
@@ -221,7 +223,7 @@ static int park_unseen_rseq(struct thread *thread)
     const struct watch *watch = thread->control->watch;
     struct __ptrace_rseq_configuration *parked = &thread->watched.parked_rseq;
     struct range near;
-    struct loan loan;
+    struct agent agent;
 
     if (thread->control->releasing || watch->engine != PROC_WATCH_PAGES)
         return 0;
@@ -232,23 +234,24 @@ static int park_unseen_rseq(struct thread *thread)
 
         if (is_empty(both) || parked->rseq_abi_pointer)
             continue;
-        TRY(borrow(thread, &loan));
-        TRY(give_back(&loan, unregister_rseq_within(&loan, both.start, both.end, parked)));
+        TRY(agent_borrow(thread, &agent));
+        TRY(agent_give_back(&agent, unregister_rseq_within(&agent, both.start, both.end, parked)));
     }
     return 0;
 }
 
-int settle_rseq(struct thread *thread)
+int watch_update_rseq(struct thread *thread)
 {
     const struct watch *watch = thread->control->watch;
     struct __ptrace_rseq_configuration *parked = &thread->watched.parked_rseq;
     struct __ptrace_rseq_configuration rseq = *parked;
 
-    if (!parked->rseq_abi_pointer && !ask_rseq(thread->tid, &rseq))
+    if (!parked->rseq_abi_pointer && !rseq_read_configuration(thread->tid, &rseq))
         return park_unseen_rseq(thread);
     const bool in_the_way =
         !thread->control->releasing && watch->engine == PROC_WATCH_PAGES &&
-        next_area(watch, whole_pages(range_at(rseq.rseq_abi_pointer, rseq.rseq_abi_size)), NULL);
+        watch_next_area(watch, whole_pages(range_at(rseq.rseq_abi_pointer, rseq.rseq_abi_size)),
+                        NULL);
 
     if (in_the_way == (parked->rseq_abi_pointer != 0))
         return 0;

@@ -14,20 +14,21 @@ bool tightens_sandbox(enum call call, const uint64_t args[6])
            (call == CALL_prctl && ((int)args[0] == PR_SET_SECCOMP || (int)args[0] == SET_MDWE));
 }
 
-static int check_protection(const struct loan *loan, struct range pages, unsigned protection)
+static int check_protection(const struct agent *agent, struct range pages, unsigned protection)
 {
     const uint64_t args[MOST_ARGUMENTS] = {pages.start, pages.end - pages.start, protection};
-    const struct cpu *cpu = loan->cpu;
+    const struct cpu *cpu = agent->cpu;
 
-    return check_seccomp_grants(loan->thread->tid, cpu->arch, call_number(cpu->arch, CALL_mprotect),
-                                args, loan->instruction + cpu->call_instruction.length);
+    return check_seccomp_grants(agent->thread->tid, cpu->arch,
+                                call_number(cpu->arch, CALL_mprotect), args,
+                                agent->instruction + cpu->call_instruction.length);
 }
 
-int check_filters(struct thread *thread)
+int watch_check_filters(struct thread *thread)
 {
     const struct watch *watch = thread->control->watch;
     bool checked[ANY_ACCESS + 1][ANY_ACCESS + 1][2] = {0};
-    struct loan loan;
+    struct agent agent;
     uint64_t mode = 0;
 
     if (watch->runs.count > 0)
@@ -35,7 +36,7 @@ int check_filters(struct thread *thread)
     if (!mode)
         return 0;
     /* One that can make no call just now is taken to be like its siblings. */
-    const int error = borrow(thread, &loan);
+    const int error = agent_borrow(thread, &agent);
     if (error)
         return error == EBUSY ? 0 : error;
     FOR_EACH_IN(const struct run, run, &watch->runs) {
@@ -44,22 +45,22 @@ int check_filters(struct thread *thread)
         if (*is_checked)
             continue;
         *is_checked = true;
-        TRY(check_protection(&loan, run->pages, run->own | run->kept));
-        TRY(check_protection(&loan, run->pages, run->closed | run->kept));
+        TRY(check_protection(&agent, run->pages, run->own | run->kept));
+        TRY(check_protection(&agent, run->pages, run->closed | run->kept));
     }
     return 0;
 }
 
 /* A security module that forbids executable memory also refuses a call that changes nothing. */
-static int rehearse_return(struct loan *loan)
+static int try_restoring_code(struct agent *agent)
 {
-    const struct watch *watch = loan->thread->control->watch;
+    const struct watch *watch = agent->thread->control->watch;
     int64_t result;
 
     FOR_EACH_IN(const struct run, run, &watch->runs) {
-        if (!(run->own & PROC_WATCH_EXEC) || !is_open(watch, run->pages))
+        if (!(run->own & PROC_WATCH_EXEC) || !pages_are_open(watch, run->pages))
             continue;
-        TRY(protect_run(loan, run, run->pages, run->own, &result));
+        TRY(protect_run(agent, run, run->pages, run->own, &result));
         if (result == -EACCES)
             return fail(EPERM, "a security module would not let its code at 0x%jx be given back",
                         (uintmax_t)run->pages.start);
@@ -67,21 +68,21 @@ static int rehearse_return(struct loan *loan)
     return 0;
 }
 
-int check_code_may_return(struct thread *thread)
+int watch_check_code_restorable(struct thread *thread)
 {
     unsigned protections = 0;
-    struct loan loan;
+    struct agent agent;
     int64_t mdwe = 0;
 
     FOR_EACH_IN(const struct run, run, &thread->control->watch->runs)
         protections |= run->own;
     if (!(protections & PROC_WATCH_EXEC))
         return 0;
-    TRY(borrow(thread, &loan));
-    const int error = AGENT_CALL(&loan, CALL_prctl, &mdwe, NUMBER(GET_MDWE));
+    TRY(agent_borrow(thread, &agent));
+    const int error = AGENT_CALL(&agent, CALL_prctl, &mdwe, NUMBER(GET_MDWE));
     if (error || mdwe == 0 || mdwe == -EINVAL)
-        return give_back(&loan, error ? error : rehearse_return(&loan));
-    TRY(give_back(&loan, 0));
+        return agent_give_back(&agent, error ? error : try_restoring_code(&agent));
+    TRY(agent_give_back(&agent, 0));
     return fail(EPERM,
                 "it %s barred from making memory executable (PR_SET_MDWE), so its code "
                 "could not be given back",

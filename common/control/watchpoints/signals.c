@@ -22,9 +22,9 @@ bool watch_signal_is_pending(const struct thread *thread)
 
 /* ---- The mask and the dispositions ---- */
 
-void hide_mask(struct thread *thread)
+void watch_unblock_signals(struct thread *thread)
 {
-    hide_held_signals(thread, our_signals());
+    signals_unblock(thread, our_signals());
 }
 
 void watch_at_stop(struct thread *thread)
@@ -33,14 +33,14 @@ void watch_at_stop(struct thread *thread)
 
     watched->call.exit_owed = false;
     if ((thread->report >> 8 == 0 || thread->stop == STOP_TRAP) &&
-        thread->rest.state != REST_REWRITTEN)
+        thread->remainder.state != REMAINDER_REWRITTEN)
         watched->claim = CLAIM_NONE;
     if (watched->step.trap_due && thread->report != SIGTRAP)
         watched->step.trap_due =
             thread->stop == STOP_TRAP && (pending_signals(thread) & signal_bit(SIGTRAP));
 }
 
-void note_ignored_signals(struct watch *watch, pid_t tid)
+void watch_note_ignored_signals(struct watch *watch, pid_t tid)
 {
     uint64_t ignored;
 
@@ -49,43 +49,43 @@ void note_ignored_signals(struct watch *watch, pid_t tid)
 }
 
 /* The stack under the agent's arguments may be watched. */
-static int borrow_with_stack(struct thread *thread, struct loan *loan)
+static int borrow_with_stack(struct thread *thread, struct agent *agent)
 {
-    TRY(open_pages(thread, frame_room(thread, true), DATA_ACCESS));
-    return borrow(thread, loan);
+    TRY(open_pages(thread, signal_frame_range(thread, true), DATA_ACCESS));
+    return agent_borrow(thread, agent);
 }
 
 /* To force a signal that is ignored, the kernel resets the handler, which comes first in any
  * layout. */
-static int ignore_again(struct loan *loan, int signal)
+static int ignore_again(struct agent *agent, int signal)
 {
     uint64_t action[4] = {0};
 
-    TRY(AGENT_CALL(loan, CALL_rt_sigaction, NULL, NUMBER(signal), NUMBER(0), OUTPUT(action),
+    TRY(AGENT_CALL(agent, CALL_rt_sigaction, NULL, NUMBER(signal), NUMBER(0), OUTPUT(action),
                    NUMBER(8)));
     action[0] |= (uintptr_t)SIG_IGN;
-    return AGENT_CALL(loan, CALL_rt_sigaction, NULL, NUMBER(signal), INPUT(action), NUMBER(0),
+    return AGENT_CALL(agent, CALL_rt_sigaction, NULL, NUMBER(signal), INPUT(action), NUMBER(0),
                       NUMBER(8));
 }
 
 /* The current signal is ours, and the program is not to know of it. */
-static void swallow(struct thread *thread)
+static void discard_own_signal(struct thread *thread)
 {
     const int signal = thread->status.cursig;
-    struct loan loan;
+    struct agent agent;
 
     thread->status.cursig = 0;
     thread->status.siginfo = NULL;
     thread->signal.kept_blocked &= ~signal_bit(signal);
-    end_step(thread);
+    thread_end_step(thread);
     if ((thread->control->watch->ignored & signal_bit(signal)) &&
-        borrow_with_stack(thread, &loan) == 0)
-        give_back(&loan, ignore_again(&loan, signal));
+        borrow_with_stack(thread, &agent) == 0)
+        agent_give_back(&agent, ignore_again(&agent, signal));
 }
 
 /* ---- Frames ---- */
 
-struct range frame_room(const struct thread *thread, bool below)
+struct range signal_frame_range(const struct thread *thread, bool below)
 {
     enum { POPPED = 16 };
     const uint64_t sp = thread->status.sp;
@@ -94,13 +94,13 @@ struct range frame_room(const struct thread *thread, bool below)
                  : range_at(sp - POPPED, LARGEST_FRAME);
 }
 
-static int ask_altstack(struct loan *loan)
+static int ask_altstack(struct agent *agent)
 {
-    struct watched_thread *watched = &loan->thread->watched;
-    const size_t word = loan->cpu->arch->word_size;
+    struct watched_thread *watched = &agent->thread->watched;
+    const size_t word = agent->cpu->arch->word_size;
     uint8_t stack[3 * sizeof(uint64_t)] = {0};
 
-    TRY(AGENT_CALL(loan, CALL_sigaltstack, NULL, NUMBER(0), OUTPUT(stack)));
+    TRY(AGENT_CALL(agent, CALL_sigaltstack, NULL, NUMBER(0), OUTPUT(stack)));
     watched->altstack.address = watched->altstack.size = 0;
     memcpy(&watched->altstack.address, stack, word);
     memcpy(&watched->altstack.size, stack + 2 * word, word);
@@ -108,19 +108,19 @@ static int ask_altstack(struct loan *loan)
     return 0;
 }
 
-void open_for_frame(struct thread *thread)
+void open_signal_frame_pages(struct thread *thread)
 {
     struct watched_thread *watched = &thread->watched;
     const uint64_t signal = signal_bit(thread->status.cursig);
-    struct loan loan;
+    struct agent agent;
     uint64_t caught;
 
     if (thread->control->watch->runs.count == 0 || (thread->signal.kept_blocked & signal) ||
         (read_status_mask(thread->tid, "SigCgt:", &caught) == 0 && !(caught & signal)))
         return;
-    if (!watched->altstack.is_known && borrow_with_stack(thread, &loan) == 0)
-        give_back(&loan, ask_altstack(&loan));
-    open_pages(thread, frame_room(thread, true), DATA_ACCESS);
+    if (!watched->altstack.is_known && borrow_with_stack(thread, &agent) == 0)
+        agent_give_back(&agent, ask_altstack(&agent));
+    open_pages(thread, signal_frame_range(thread, true), DATA_ACCESS);
     open_pages(thread,
                watched->altstack.is_known
                    ? range_at(watched->altstack.address, watched->altstack.size)
@@ -138,20 +138,22 @@ static bool takes_fault(struct thread *thread)
     struct watched_thread *watched = &thread->watched;
     const uint64_t address = (uintptr_t)thread->signal.info.si_addr;
     const struct range place = range_at(address, 1);
-    const bool closed = is_closed(watch, place, ANY_ACCESS);
-    const uint64_t stamp = watch->layouts + (next_run(watch, place, NULL) ? watch->openings : 0);
+    const bool closed = pages_are_closed(watch, place, ANY_ACCESS);
+    const uint64_t stamp =
+        watch->layouts + (watch_next_run(watch, place, NULL) ? watch->openings : 0);
 
-    if (!closed && watched->doubt.address == address && watched->doubt.stamp == stamp) {
-        watched->doubt.stamp = 0;
+    if (!closed && watched->suspect_fault.address == address &&
+        watched->suspect_fault.stamp == stamp) {
+        watched->suspect_fault.stamp = 0;
         return false;
     }
-    watched->doubt.address = address;
-    watched->doubt.stamp = closed ? 0 : stamp;
-    swallow(thread);
+    watched->suspect_fault.address = address;
+    watched->suspect_fault.stamp = closed ? 0 : stamp;
+    discard_own_signal(thread);
     if (closed && !thread->control->releasing)
         take_page_fault(thread, address);
     else
-        carry_on(thread);
+        thread_carry_on(thread);
     return true;
 }
 
@@ -163,7 +165,7 @@ static void clear_pushed_flag(const struct thread *thread)
     if (!read_watched(watch, thread->status.sp, &flags, sizeof(flags)))
         return;
     flags &= (uint16_t)~watch->cpu->trapping_flags;
-    write_memory(thread->control, thread->status.sp, &flags, sizeof(flags));
+    control_write_memory(thread->control, thread->status.sp, &flags, sizeof(flags));
 }
 
 static bool takes_step(struct thread *thread)
@@ -177,8 +179,8 @@ static bool takes_step(struct thread *thread)
     complete_hits(thread);
     if (thread->step.trap_due && !watched->hits)
         return false;
-    swallow(thread);
-    (watched->hits ? raise_hits : carry_on)(thread);
+    discard_own_signal(thread);
+    (watched->hits ? raise_hits : thread_carry_on)(thread);
     return true;
 }
 
@@ -197,7 +199,7 @@ bool watch_takes_signal(struct thread *thread)
     if (!thread->control->watch->used_slots ||
         !(info->si_code == TRAP_HWBKPT || (info->si_code == TRAP_TRACE && fired_slots(thread))))
         return false;
-    swallow(thread);
+    discard_own_signal(thread);
     take_slot_trap(thread);
     return true;
 }

@@ -29,44 +29,45 @@ unsigned watch_withholds(const struct control *control, uint64_t start, uint64_t
 
 /* areas.c */
 /* The first area that overlaps a range, or with `after` the next; NULL if there is none. */
-const struct proc_watch *next_area(const struct watch *watch, struct range range,
-                                   const struct proc_watch *after);
+const struct proc_watch *watch_next_area(const struct watch *watch, struct range range,
+                                         const struct proc_watch *after);
 
 /* layout.c */
 struct range whole_pages(struct range range);
-/* As next_area(). */
-const struct run *next_run(const struct watch *watch, struct range range, const struct run *after);
+/* As watch_next_area(). */
+const struct run *watch_next_run(const struct watch *watch, struct range range,
+                                 const struct run *after);
 /* The mappings that overlap a range, as runs. */
-int read_mappings(const struct watch *watch, struct range range, struct vector *out);
+int watch_read_mappings(const struct watch *watch, struct range range, struct vector *out);
 /* Works out the runs of a range anew. Its pages must have their own protections, and stay open. */
-int lay_out_runs(struct watch *watch, struct range range);
+int watch_lay_out_runs(struct watch *watch, struct range range);
 
 /* pages.c */
-bool is_open(const struct watch *watch, struct range range);
+bool pages_are_open(const struct watch *watch, struct range range);
 /* Whether closing would refuse the access, and whether it is refused now. */
-bool is_guarded(const struct watch *watch, struct range range, unsigned access);
-bool is_closed(const struct watch *watch, struct range range, unsigned access);
+bool pages_are_guarded(const struct watch *watch, struct range range, unsigned access);
+bool pages_are_closed(const struct watch *watch, struct range range, unsigned access);
 /* One mprotect of some of a run's pages. `result` is the kernel's answer. */
-struct loan;
-int protect_run(struct loan *loan, const struct run *run, struct range pages, unsigned protection,
+struct agent;
+int protect_run(struct agent *agent, const struct run *run, struct range pages, unsigned protection,
                 int64_t *result);
 /* These make their calls in `thread`. A page that the kernel will not open gives EACCES, which is
  * also deferred, since most callers have nobody to tell. */
 int open_pages(struct thread *thread, struct range range, unsigned access);
-int open_touched(struct thread *thread, const struct touch *touches, size_t count);
+int open_touched_pages(struct thread *thread, const struct touch *touches, size_t count);
 int close_pages(struct thread *thread);
 /* Whether some thread needs the open pages to stay so. */
 bool pages_are_claimed(struct watch *watch);
 /* The kernel kills a thread whose rseq area it cannot write, so that is registered only while it
  * is on no watched page. */
-int settle_rseq(struct thread *thread);
+int watch_update_rseq(struct thread *thread);
 
 /* sandbox.c */
 bool tightens_sandbox(enum call call, const uint64_t args[6]);
 /* These fail, saying why, unless every run can be closed and opened again: by this thread's seccomp
  * filters, and by what bars the whole process. */
-int check_filters(struct thread *thread);
-int check_code_may_return(struct thread *thread);
+int watch_check_filters(struct thread *thread);
+int watch_check_code_restorable(struct thread *thread);
 
 /* hits.c */
 /* Lists, with their present bytes, the hits on those areas that trap at one of the `moments`. */
@@ -78,38 +79,38 @@ void complete_hits(struct thread *thread);
 void raise_hits(struct thread *thread);
 
 /* instructions.c */
-bool read_machine(struct thread *thread, struct machine *machine);
-void read_code(const struct watch *watch, struct machine *machine);
+bool watch_read_machine(struct thread *thread, struct machine *machine);
+void watch_read_code(const struct watch *watch, struct machine *machine);
 void take_page_fault(struct thread *thread, uint64_t address);
 /* For a thread that may run only an instruction at a time. */
-enum pace prepare_step(struct thread *thread);
+enum pace watch_prepare_step(struct thread *thread);
 
 /* calls.c: at a call's entry. */
-void plan_call(struct thread *thread);
+void watch_plan_call(struct thread *thread);
 /* Before the rest of a transfer that was cut. */
-void plan_rest(struct thread *thread);
+void watch_plan_remainder(struct thread *thread);
 
 /* extents.c: adds to a vector of struct touch what a call may touch, or at its exit has touched. */
 enum { ALSO_UPDATED = 1 << 4 /* in a touch's access: the kernel may write its own fields there */ };
-void foresee_touches(struct thread *thread, struct vector *touches);
-void recall_touches(struct thread *thread, struct vector *touches);
+void predict_call_touches(struct thread *thread, struct vector *touches);
+void finished_call_touches(struct thread *thread, struct vector *touches);
 /* Whether a call that has fallen asleep loses nothing if it fails with EFAULT and is made again. */
-bool can_sleep_closed(const struct thread *thread, bool writes_guarded);
+bool call_can_sleep_closed(const struct thread *thread, bool writes_guarded);
 
 /* signals.c */
-void note_ignored_signals(struct watch *watch, pid_t tid);
+void watch_note_ignored_signals(struct watch *watch, pid_t tid);
 /* Lets our faults and traps reach a thread without the kernel's resetting its handlers. */
-void hide_mask(struct thread *thread);
+void watch_unblock_signals(struct thread *thread);
 /* Before a signal is delivered. */
-void open_for_frame(struct thread *thread);
+void open_signal_frame_pages(struct thread *thread);
 /* Where signal frames are built and read, by the stack pointer. */
-struct range frame_room(const struct thread *thread, bool below);
+struct range signal_frame_range(const struct thread *thread, bool below);
 
 /* debug.c */
 bool debug_registers_fire(void);
 /* Makes a thread's debug registers what they should now be. */
 int load_slots(struct thread *thread);
-void refresh_shadows(struct watch *watch, struct range range);
+void refresh_slot_shadows(struct watch *watch, struct range range);
 void take_slot_trap(struct thread *thread);
 /* Where traps come late, one can come with the trap of a step. */
 unsigned fired_slots(const struct thread *thread);

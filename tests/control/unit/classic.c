@@ -128,7 +128,7 @@ static void user(void)
     await();
 }
 
-static void strangers(void)
+static void bad_requests(void)
 {
     start(sleep_on);
     await();
@@ -148,7 +148,7 @@ int main(int argc, char **argv)
         const char *name;
         void (*play)(void);
     } parts[] = {
-        {"memory", memory}, {"signals", signals}, {"user", user}, {"strangers", strangers}};
+        {"memory", memory}, {"signals", signals}, {"user", user}, {"bad_requests", bad_requests}};
 
     FOR_EACH(part, parts)
         if (argc == 2 && equal(argv[1], part->name)) {

@@ -4,4 +4,4 @@
 #include "util/util.h"
 
 /* Attaches to every thread, runs `work`, and lets go. A process that cannot stop is not touched. */
-int call_on(struct proc *proc, int (*work)(struct proc *, void *), void *context);
+int run_attached(struct proc *proc, int (*work)(struct proc *, void *), void *context);

@@ -1,4 +1,4 @@
-#include "control/call_on.h"
+#include "control/run_attached.h"
 
 #include "control/changes.h"
 #include "control/internal.h"
@@ -11,7 +11,7 @@ static int check_thread(int tid, const char *name, void *proc)
                : fail(EBUSY, "thread %d is in state D, where it cannot be stopped", tid);
 }
 
-int call_on(struct proc *proc, int (*work)(struct proc *, void *), void *context)
+int run_attached(struct proc *proc, int (*work)(struct proc *, void *), void *context)
 {
     AUTO_PROC struct proc *whole = NULL;
 
@@ -33,9 +33,9 @@ int stop_after_transfers(struct proc *proc, int timeout)
 
     TRY(control_of(proc, &control));
     control->pausing = EVERY_THREAD;
-    int error = await_transfers(control, deadline_after(timeout));
+    int error = control_await_transfers(control, deadline_after(timeout));
     if (!error)
         error = proc_stop(proc, 0, timeout);
-    end_pause(control);
+    control_end_pause(control);
     return error;
 }
