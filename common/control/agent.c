@@ -49,7 +49,7 @@ static int run_in(struct thread *thread, const struct agent_job *job, bool dry_r
     return error;
 }
 
-/* Each thread rehearses first, so that a refusal leaves the process as it was. */
+/* A dry run in every thread comes first, so that a refusal leaves the process as it was. */
 static int run_in_all(struct control *control, const struct agent_job *job)
 {
     struct thread *thread;
@@ -112,7 +112,7 @@ struct agent_candidate {
     char why_not[256];
 };
 
-/* A sleeper is the best: a thread that runs may be in the middle of a call. */
+/* A sleeping thread is preferred, since one that runs may be in the middle of a call. */
 static int consider_agent(int tid, const char *name, void *context)
 {
     struct agent_candidate *candidate = context;
@@ -172,7 +172,7 @@ int agent_run_briefly_attached(struct proc *proc, agent_task *task, void *contex
     return fail(ENOENT, "each thread that was chosen has ended, or the process is ending");
 }
 
-/* ---- Errands ---- */
+/* ---- Tasks ---- */
 
 struct call_request {
     int id, timeout;

@@ -1,7 +1,6 @@
 /* Taking control, and saying why that cannot be done. */
 #include "control/internal.h"
 #include "control/spare.h"
-#include "control/wait.h"
 
 static int explain_yama(int error)
 {
@@ -18,7 +17,8 @@ static int explain_yama(int error)
                        "module forbids ptrace");
 }
 
-/* To open the memory takes the same right as to attach, and a filter refuses even a void seize. */
+/* Opening its memory takes the same right as attaching. A seize of pid 0 then shows whether ptrace
+ * itself is allowed: the kernel answers ESRCH, and a seccomp filter something else. */
 static bool has_right_to_attach(pid_t tid)
 {
     AUTO_CLOSE const int memory = open_kernel_file(AT_FDCWD, proc_path(tid, "mem").text);
@@ -46,7 +46,7 @@ int explain_attach_failure(struct proc *proc, pid_t tid, int error)
         return fail(EBUSY, "it is already traced by a process that cannot be seen from here, or "
                            "was until a moment ago");
     }
-    /* Where even a look is refused, the cause is not Yama. */
+    /* Yama restricts only attaching. If we may not even read this link, it is not the cause. */
     if (!read_link(&arena, live_of(proc)->alive_dir, "root"))
         return live_failure(proc, error, "state");
     TRY(live_verify(proc));
@@ -134,7 +134,8 @@ int attach_and_interrupt(struct proc *proc, pid_t tid)
     const int error = thread_of(proc, tid, &thread);
     if (error)
         return release_after(proc, error);
-    /* A call that it has entered meanwhile is young. To spare it would mean to stay attached. */
+    /* The thread is interrupted even if it has entered a call since it was checked. That call has
+     * only just begun, and to spare it we would have to stay attached. */
     thread->wanted.stop = true;
     if (!thread->run.interrupted && thread->stop == STOP_NONE)
         thread_interrupt(thread);

@@ -9,7 +9,6 @@
 #include "control/rseq.h"
 #include "control/seccomp.h"
 #include "control/signals.h"
-#include "control/wait.h"
 
 enum { AGENT_MS = 5000, GET_USER_DISPATCH = 0x4211 };
 
@@ -52,7 +51,8 @@ static bool interrupt_if_late(pid_t tid, void *agent)
     return true;
 }
 
-/* Only this thread is asked about: the reports of others, and of its death, keep for later. */
+/* Waits for this thread alone. The reports of other threads, and that of this one's death, are left
+ * unread for the usual loop. */
 static int await_report(struct agent *agent, struct report *report)
 {
     const bool alive = report_await(agent->thread->tid, report, interrupt_if_late, agent) &&
@@ -85,7 +85,8 @@ static int advance(struct agent *agent, int signal)
     return 0;
 }
 
-/* Of the signals, only SIGSTOP and faults can come. `awaited` is the one that we have sent. */
+/* Resumes the thread until it is in a stop of the kind `goal`. All signals are blocked, so only
+ * SIGSTOP and faults can come, and `awaited`, which is one that we have sent. */
 static int run_to(struct agent *agent, enum stop_kind goal, int awaited)
 {
     struct thread *thread = agent->thread;
@@ -101,7 +102,7 @@ static int run_to(struct agent *agent, enum stop_kind goal, int awaited)
             return fail(EFAULT, "the thread got %s on its way", proc_signal_name(NULL, signal));
         signal = agent->drops_stops ? 0 : signal;
         agent->owes_trap |= thread->stop == STOP_TRAP;
-        /* A frozen thread answers a trap, and goes no further. */
+        /* A thread in a frozen cgroup stops for our interrupt, but never gets as far as a call. */
         if (goal == STOP_ENTRY && thread->stop == STOP_TRAP && !thread->job_signal &&
             is_late(agent))
             return fail(ETIMEDOUT, "the thread does not run; it may be frozen");
@@ -222,8 +223,9 @@ static int save_lost_registers(struct agent *agent)
 }
 
 /*
- * Where the kernel winds a call back before the stop, only its own stack knows how the call is to
- * go on. So the thread is let into that call, and borrowed at the entry.
+ * On some CPUs the kernel moves the pc back to the call instruction before the stop, and keeps how
+ * the call is to go on only on its own stack, where we cannot save it. So the thread is first let
+ * into that call, and is borrowed at the entry.
  */
 static bool must_reenter(const struct agent *agent)
 {
@@ -263,7 +265,8 @@ static int take_over(struct agent *agent)
 
 /* ---- Calls ---- */
 
-/* The kernel has room to remember how to go on with one timed wait. */
+/* The kernel has one restart block for each thread, in which it remembers how to go on with a timed
+ * wait. A timed call of ours would overwrite that of the thread's own call. */
 static bool would_forget_sleep(const struct agent *agent, enum call call)
 {
     static const enum call timed[] = {CALL_nanosleep, CALL_clock_nanosleep, CALL_poll, CALL_futex,
@@ -297,7 +300,8 @@ static int check_call(const struct agent *agent, enum call call,
                       agent->instruction + cpu->call_instruction.length));
     if (!cpu->rewinds_before_stop || !agent->thread->status.call)
         return 0;
-    /* There, a filter sees the first argument of the call whose entry we take over. */
+    /* On such a CPU a filter sees the first argument of the call whose entry we take over, in place
+     * of ours. So the call is checked with that argument too. */
     memcpy(stale, args, sizeof(stale));
     stale[0] = agent->thread->call.args[0];
     return check_seccomp(tid, cpu->arch, number, stale,
@@ -363,7 +367,8 @@ static int64_t saved_call(const struct agent *agent)
                : -1;
 }
 
-/* If the thread gets no further than the call instruction, it is still whole. */
+/* Brings the thread back to the entry of its own call. Its registers are restored first, so that it
+ * is unharmed even if it gets no further than the call instruction. */
 static int return_to_entry(struct agent *agent)
 {
     const struct cpu *cpu = agent->cpu;
@@ -399,8 +404,8 @@ static int fall_asleep_again(struct agent *agent)
     TRY(set_mask(thread->tid, agent->mask));
     ptrace_send(PTRACE_INTERRUPT, thread->tid, 0, 0);
     TRY(run_to(agent, STOP_EXIT, 0));
-    /* Only here does the kernel still have the first argument of a call that the trap has broken.
-     */
+    /* Only at this stop does the kernel still have the first argument of a call that the trap has
+     * broken into, so the call is repaired here. */
     TRY(get_registers(thread->tid, &registers));
     thread->call.error = signed_register(&registers, agent->cpu->result) == -EINTR ? EINTR : 0;
     thread->syscall.retried = false;
@@ -413,7 +418,8 @@ static int fall_asleep_again(struct agent *agent)
     return 0;
 }
 
-/* A signal can be handed over only in place of another. Nobody else aims these at one thread. */
+/* Brings the thread back to a STOP_SIGNAL, since ptrace can deliver a signal only in place of
+ * another. It is sent SIGWINCH or SIGCHLD, which nobody else sends to a single thread. */
 static int return_to_signal(struct agent *agent)
 {
     struct thread *thread = agent->thread;

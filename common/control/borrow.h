@@ -1,4 +1,5 @@
-/* Borrowing a stopped thread to make system calls, and giving it back as it was. */
+/* The agent of proc(5): a stopped thread of the target that we borrow to make system calls, and
+ * then give back as it was. An agent_task is the code that says which calls. */
 #pragma once
 
 #include "control/internal.h"
@@ -28,7 +29,7 @@ struct agent {
 
 /* borrow.c. Nothing happens to the thread before the first call. */
 int agent_borrow(struct thread *thread, struct agent *agent);
-/* Gives what follows time of its own, and lets nothing cancel it. */
+/* Sets a new deadline for the calls that follow, and lets nothing cancel them. */
 void agent_renew_deadline(struct agent *agent);
 /* Gives the thread back, and passes `error` through. */
 int agent_give_back(struct agent *agent, int error);
@@ -37,7 +38,8 @@ int agent_plain_call(struct agent *agent, enum call call, const uint64_t args[MO
                      int64_t *result);
 bool call_is_irreversible(enum call call);
 
-/* scratch.c: a call whose arguments may point to memory. With no `result`, its failure is ours. */
+/* scratch.c: a call whose arguments may point to memory. If `result` is NULL, a failure of the call
+ * is returned as a failure of this function. */
 int agent_call(struct agent *agent, enum call call, const struct proc_argument *args, size_t nargs,
                int64_t *result);
 #define AGENT_CALL(agent, call, result, ...)                                                       \
@@ -60,10 +62,10 @@ int agent_call(struct agent *agent, enum call call, const struct proc_argument *
 /* Whether the process may be altered at all. */
 int agent_check_allowed(struct proc *proc, struct control **control);
 typedef int agent_task(struct agent *agent, void *context);
-/* Pauses the process and runs an errand in one thread, in any if `tid` is 0, or in EVERY_THREAD. */
+/* Pauses the process and runs a task in one thread, in any if `tid` is 0, or in EVERY_THREAD. */
 int agent_run(struct proc *proc, pid_t tid, agent_task *task, void *context);
-/* Runs an errand that only reads in one thread of a process that is not under control. The others
- * run on. EBUSY, saying why, if no thread can be stopped without harm. */
+/* Runs a task that only reads in one thread of a process that is not under control. The others run
+ * on. EBUSY, saying why, if no thread can be stopped without harm. */
 int agent_run_briefly_attached(struct proc *proc, agent_task *task, void *context);
 
 /* pending.c: deletes every pending instance of a signal, the thread's own or the process's. */

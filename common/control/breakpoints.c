@@ -4,11 +4,10 @@
 
 #include "control/internal.h"
 #include "control/signals.h"
-#include "control/wait.h"
 #include "kernel/features.h"
 #include "syscall/calls.h"
 
-/* Those of one address space, which a child of vfork shares. */
+/* The breakpoints of one address space, which a child of vfork shares with its parent. */
 struct breakpoints {
     RB_HEAD(breakpoint_tree, breakpoint) tree;
     struct instruction trap;
@@ -34,7 +33,8 @@ static bool use_table(struct control *control, struct breakpoints *table)
 static const char *const is_ignoring = "it ignores SIGTRAP, and a breakpoint would undo that";
 static const char *const is_holding = "it holds SIGTRAP, and a breakpoint would reset its handler";
 
-/* A spared thread runs for a moment before it is taken, with the mask that it has. */
+/* Why no breakpoint may be planted, or NULL. A spared thread counts with the mask that it has now,
+ * since it runs for a moment after its call before we can change that. */
 static const char *find_obstacle(const struct control *control)
 {
     const pid_t tid = live_of(control->proc)->alive_tid;
@@ -99,7 +99,7 @@ struct breakpoint *breakpoint_plant(struct control *control, uint64_t address)
     }
     const struct instruction *trap = &control->breakpoints->trap;
     point = calloc(1, sizeof(*point));
-    /* One of the program's own is left to the program. */
+    /* A breakpoint instruction that the program itself has there is left to the program. */
     if (!point || proc_read(control->proc, address, point->original, trap->length) != 0 ||
         memcmp(point->original, trap->bytes, trap->length) == 0 ||
         !put(control, address, trap->bytes)) {
@@ -148,7 +148,7 @@ void breakpoints_lift(const struct control *control, pid_t pid)
     const struct proc_path path = proc_path(pid, "mem");
     AUTO_CLOSE const int memory = control->breakpoints ? open(path.text, O_RDWR | O_CLOEXEC) : -1;
     const struct live *live = live_of(control->proc);
-    /* With no descriptor to be had, those that the breakpoints were planted through will do. */
+    /* If no new descriptor can be opened, those that the breakpoints were planted through do. */
     const bool uses_old = memory < 0 && pid == live->alive_tid;
     const int from = uses_old ? live->memory : memory;
     const int to = uses_old ? control->memory : memory;
@@ -209,7 +209,8 @@ const char *breakpoints_why_retired(const struct control *control)
     return control->breakpoints ? control->breakpoints->retired : NULL;
 }
 
-/* They stay in the table, since a thread may have met one already. */
+/* Takes the breakpoints out for good. They stay in the table, since a thread may have hit one
+ * already and not yet reported it. */
 static void retire(struct thread *thread, const char *why)
 {
     struct control *control = thread->control;
@@ -228,7 +229,8 @@ void breakpoints_unblock_trap(struct thread *thread)
         breakpoints_why_retired(control) || thread->stop == STOP_ENTRY ||
         thread->stop == STOP_EVENT || thread->job_signal)
         return;
-    /* A handler's frame has to save the true mask. The trap comes once that is built. */
+    /* A handler's frame has to save the program's own mask. So the mask is left as it is, and the
+     * thread is interrupted, which stops it again once the frame is built. */
     if (thread->stop == STOP_SIGNAL && thread->status.cursig)
         thread_interrupt(thread);
     else if (!thread_is_reentering_call(thread) && !thread->signal.carrier)

@@ -4,7 +4,8 @@
  */
 #include "control/call_stop.h"
 
-/* False, with errno ESRCH, for a thread that has been killed. Any other refusal is for good. */
+/* False, with errno ESRCH, for a thread that has been killed. Any other failure means that the
+ * kernel lacks the request, which is then not tried again. */
 static bool ask_kernel(pid_t tid, struct __ptrace_syscall_info *info)
 {
     static bool is_missing;
@@ -98,7 +99,8 @@ const struct arch *arch_of_call(pid_t tid, const struct registers *registers)
     return ask_kernel(tid, &info) ? arch_for_audit(info.arch) : convention_of(tid, registers)->arch;
 }
 
-/* The request shows it only at a stop in a call, and tells the kind of stop by si_code. */
+/* PTRACE_GET_SYSCALL_INFO gives the arguments only at a stop in a call, and goes by si_code to tell
+ * what kind of stop it is. So that code is changed for the length of the request. */
 static bool first_argument_by_request(pid_t tid, uint64_t *out)
 {
     struct __ptrace_syscall_info info;

@@ -1,6 +1,6 @@
 /*
- * The old ptrace(): the parent waits for its child by itself. So the child is in our books only for
- * the length of one request.
+ * The old ptrace(): the parent waits for its child by itself. So we have a record of the child only
+ * for the length of one request.
  */
 #include "control/borrow.h"
 
@@ -133,7 +133,7 @@ static int adopt(pid_t pid, struct classic_request *operation)
     thread->ownership = OWNERSHIP_TRACEME;
     thread->stop = STOP_SIGNAL;
     thread->status.flags = PROC_STOPPED | PROC_ISTOP;
-    /* A job-control stop has none. */
+    /* A job-control stop has no siginfo, and gives EINVAL. */
     if (ptrace_request(PTRACE_GETSIGINFO, pid, 0, (uintptr_t)&thread->signal.info) != 0 &&
         errno != EINVAL)
         return fail_errno("cannot read its signal");

@@ -1,4 +1,4 @@
-/* Having a parent wait for its zombie. */
+/* preap: collecting a zombie, by having the agent call wait4 in its parent. */
 #include <sys/wait.h>
 
 #include "control/borrow.h"
@@ -75,8 +75,8 @@ static int wait_in_parent(struct agent *agent, void *context)
     return result == collection->id ? 0 : fail(EBUSY, "its wait4 finds nothing to collect");
 }
 
-/* Force is mostly meant for a young zombie, so it breaks into a transfer only as the last resort.
- */
+/* Force is mostly given to collect a zombie that is still young. So it first tries to spare the
+ * parent's threads, and breaks into a transfer only as the last resort. */
 static int send_to_wait(struct proc *parent, void *context)
 {
     struct zombie_collection *collection = context;
@@ -124,7 +124,7 @@ static int find_inner_id(struct proc *parent, struct zombie_collection *collecti
 
 static int blame_parent(pid_t parent, int error)
 {
-    /* EAGAIN is kept for what force overrides. */
+    /* To the caller EAGAIN means that force would help, so the parent's EAGAIN becomes EBUSY. */
     return error ? fail(error == EAGAIN ? EBUSY : error, "its parent, pid %d: %s", parent,
                         proc_error())
                  : 0;

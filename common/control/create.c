@@ -72,7 +72,8 @@ static int run_to_exec(struct proc *proc, int gate, unsigned flags)
     proc->control->wants_calls = false;
     if (flags & PROC_CREATE_BEFORE_EXEC)
         return 0;
-    /* On to the trap just outside the call, where registers mean what they seem to. */
+    /* Run on to a STOP_TRAP just outside the call. There the registers are those that the program
+     * starts with, and the kernel will not change them. */
     thread->wanted.stop = true;
     thread_carry_on(thread);
     return proc_wait_stop(proc, 0, -1);

@@ -5,7 +5,6 @@
 #include "control/restart.h"
 #include "control/seccomp.h"
 #include "control/signals.h"
-#include "control/wait.h"
 #include "syscall/calls.h"
 
 /* SYS_SECCOMP, which not every glibc has. */
@@ -20,7 +19,8 @@ static void on_entry(struct thread *thread, const struct call_stop *stop)
         thread_carry_on(thread);
         return;
     }
-    /* The rest of a transfer is a part of the call that the controller has seen begin. */
+    /* The call for the remainder of a transfer is hidden from the controller, which takes it for a
+     * part of the call that it has seen begin. */
     if (thread->remainder.state == REMAINDER_REWRITTEN) {
         thread->remainder.state = REMAINDER_RUNNING;
         thread_carry_on(thread);
@@ -54,7 +54,7 @@ static void on_entry(struct thread *thread, const struct call_stop *stop)
         thread_carry_on(thread);
 }
 
-/* Works out the call's result, with what our stops have done to it mended. */
+/* Works out the call's result, and repairs what our stops have done to it. */
 static void take_result(struct thread *thread, int64_t raw, bool interrupted)
 {
     struct proc_call *call = &thread->call;
@@ -93,7 +93,8 @@ static void on_exit_from_call(struct thread *thread, int64_t result, bool interr
         thread->syscall.restart = interrupted ? RESTART_HIDDEN : RESTART_REPORTED;
     else
         thread->syscall.restart = RESTART_NONE;
-    /* Unless its next call is seen, a stop at this same place would look like another cut. */
+    /* The thread is followed to its next call. Otherwise a later stop with these same registers
+     * would be taken for another transfer that was cut short. */
     thread->syscall.followed =
         was_finishing || (thread->syscall.followed && thread_call_is_broken(thread));
     if (!thread_call_is_broken(thread))
@@ -117,8 +118,8 @@ static void on_call(struct thread *thread, bool interrupted)
     thread->status.pc = stop.pc;
     thread->status.sp = stop.sp;
     thread->stop = stop.phase == CALL_PHASE_ENTRY || filtered ? STOP_ENTRY : STOP_EXIT;
-    /* A trap that was asked for during an entry's stop is still to come, and will break the call.
-     */
+    /* An interrupt that was asked for while the thread stood at an entry is still to come, and will
+     * break into the call. */
     thread->run.interrupted = interrupted && thread->stop == STOP_ENTRY;
     if (thread->stop == STOP_ENTRY && !(filtered && thread->syscall.in_progress)) {
         on_entry(thread, &stop);
@@ -175,7 +176,7 @@ static void on_signal(struct thread *thread)
 {
     const int signal = thread->report;
 
-    /* Now a signal of the program's has broken into the call too, so its restart is news. */
+    /* A real signal has now broken into the call too, so the controller is to see the restart. */
     if (thread->syscall.restart == RESTART_HIDDEN)
         thread->syscall.restart = RESTART_REPORTED;
     thread->syscall.retried = false;
@@ -188,7 +189,7 @@ static void on_signal(struct thread *thread)
         thread_carry_on(thread);
         return;
     }
-    /* What an earlier signal left there could make this one pass for ours. */
+    /* On failure the siginfo is cleared, or that of an earlier signal could pass for ours. */
     if (ptrace_request(PTRACE_GETSIGINFO, thread->tid, 0, (uintptr_t)&thread->signal.info) != 0)
         thread->signal.info = (siginfo_t){.si_signo = signal};
     if (is_return_signal(thread)) {

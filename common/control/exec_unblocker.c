@@ -1,12 +1,14 @@
 /*
- * PTRACE_SEIZE waits for an exec to finish, and an exec waits until the tracer has reaped the other
- * threads. No signal breaks that deadlock, so a second thread reaps while the first is stuck.
+ * PTRACE_SEIZE waits for an exec to finish, and an exec waits until the tracer has waited for the
+ * threads that it kills. No signal breaks that deadlock, so while the controller's thread is stuck
+ * in a seize, a second thread of ours waits for those threads.
+ *
+ * This has nothing to do with procctl's reapers (subreaper.c) or with preap (collect.c).
  */
 #include <sys/wait.h>
 
 #include "control/exec_unblocker.h"
 #include "control/internal.h"
-#include "control/wait.h"
 
 enum { STALL_MS = 10 };
 
@@ -52,7 +54,7 @@ void exec_unblocker_start(struct exec_unblocker *unblocker, pid_t pid)
         return;
     unblocker->pid = pid;
     sem_init(&unblocker->stop, 0, 0);
-    /* With no thread to be had, the small risk is better than no attach. */
+    /* If no thread can be started, the small risk of a deadlock is better than no attach. */
     unblocker->running =
         OPTIONAL(start_quiet_thread(&unblocker->thread, reap_when_stalled, unblocker)) == 0;
 }

@@ -1,6 +1,5 @@
 /* Threads and processes that are born, that call exec, and that end. */
 #include "control/internal.h"
-#include "control/wait.h"
 
 #include "syscall/calls.h"
 
@@ -46,7 +45,7 @@ static struct control *control_for_task(const struct thread *parent, struct thre
 
     if (!control)
         return NULL;
-    /* A release waits for its own threads, and so for this one. */
+    /* The new task joins a control that is being released, so that the release waits for it too. */
     if (control->releasing)
         return control;
     if (!is_thread_of(control, child->tid)) {

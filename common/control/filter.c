@@ -71,7 +71,8 @@ bool seccomp_install_filter(const struct proc_set *calls)
     if (compat_arch)
         add_arch(&program, compat_arch, calls);
     add(&program, (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW));
-    /* Only without privilege must it give up setuid programs, which it could not trace anyway. */
+    /* An unprivileged process may install a filter only with no_new_privs. That costs it setuid
+     * programs, which would not gain their privilege under our tracing anyway. */
     return install(&program) ||
            (errno == EACCES && prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 && install(&program));
 }

@@ -1,3 +1,4 @@
+/* What a stop would do to one system call. transfer.c does the part for reads and writes. */
 #include "control/fragile.h"
 
 #include <linux/futex.h>
@@ -123,7 +124,8 @@ static bool counts_from_start(const struct direct_call *call)
         return ((int)args[1] & FUTEX_CMD_MASK) == FUTEX_WAIT;
     if (call->call == CALL_poll)
         return true;
-    /* A sleep may have its time left written over its request. Only a wall clock can be timed. */
+    /* A sleep whose request and remaining time are one object goes on with what is left. Of the
+     * others, only a relative sleep on a clock that we can read too can be timed. */
     if (call->call == CALL_nanosleep)
         return args[0] != args[1];
     return args[2] != args[3] && !(args[1] & TIMER_ABSTIME) &&
@@ -136,7 +138,7 @@ static struct fragility resumed_limit(const struct direct_call *call)
 {
     struct fragility out = own_limit(call);
 
-    /* Without a limit only poll goes on that way. */
+    /* Of the calls with no time limit, only poll goes on by restart_syscall. */
     if ((out.limit == FOREVER && call->call != CALL_poll) || !has_seccomp(call->tid))
         return (struct fragility){.limit = FOREVER};
     out.limit = counts_from_start(call) ? out.limit : FOREVER;

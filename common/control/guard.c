@@ -113,8 +113,9 @@ bool guard_await_continue(bool has_let_go)
     return !guard_is_ending();
 }
 
-/* The kernel cannot do it: the helper is always in the background, and so blocks SIGTTOU. A command
- * may give the terminal to a group of its own, and its job is then not the one to stop. */
+/* The kernel cannot apply tostop for us: the helper is always in the background, and so blocks
+ * SIGTTOU. Nothing is done with a command, which may give the terminal to a group of its own; its
+ * job is then not the one to stop. */
 void guard_heed_tostop(int terminal)
 {
     struct termios modes;
@@ -251,8 +252,8 @@ static void become_helper(pid_t caller, sigset_t endings)
         _exit(EXIT_FAILURE);
 }
 
-/* In the caller, with a stop pending. It stays so until the helper is ready, and a SIGCONT that
- * comes meanwhile takes it back. */
+/* Runs in the caller when a stop signal is pending for it. The signal is left pending until the
+ * helper is ready, so that a SIGCONT that comes meanwhile cancels it. */
 static void stop_with_helper(pid_t helper, int pidfd)
 {
     enum { COMMAND_MS = 100, LET_GO_MS = 1000 };

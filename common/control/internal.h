@@ -1,6 +1,9 @@
 /*
- * The state of the control layer, and what its files share. A report from the kernel either becomes
- * an event of interest, and the thread is held, or it is passed over and the thread carries on.
+ * What the files of the control layer share. struct control is a process under control, and struct
+ * thread (thread.h) one of its threads.
+ *
+ * A report is one answer of wait about a thread. Either it becomes an event of interest and the
+ * thread is held, which means kept in its stop, or it is passed over and the thread carries on.
  */
 #pragma once
 
@@ -44,8 +47,10 @@ struct control {
     bool finishes_first;     /* a transfer that was cut is finished before its thread is held */
     bool releasing, ended;
     uint64_t release_began;
-    bool settled, catch_up_due, direct_latecomers; /* see seize.c */
-    int last_status;                               /* of the thread that ended last */
+    bool settled;      /* every thread is known to be ours; see seize.c */
+    bool catch_up_due; /* the last unsettled thread has settled, so the list is to be read again */
+    bool direct_latecomers; /* threads that are found then are directed to stop, like the others */
+    int last_status;        /* of the thread that ended last */
     unsigned modes, events;
     struct proc_set signals, faults, entries, exits;
     bool wants_calls, stops_on_denial;
@@ -54,8 +59,8 @@ struct control {
     bool will_plant;        /* so no thread may hold SIGTRAP while it runs */
     bool keeps_breakpoints; /* a forked child gets a copy of them, and is not rid of them */
     struct watch *watch;
-    const struct watch_hooks *watching;  /* NULL unless there is a watch */
-    bool awaits_transfer;                /* the last change of areas failed for that */
+    const struct watch_hooks *watching; /* NULL unless there is a watch */
+    bool awaits_transfer; /* the last change of areas failed since a thread was in a transfer */
     enum proc_watch_engine watch_engine; /* the one that is demanded */
     struct notice end_notice;
     pid_t pausing; /* the thread that an operation needs stopped, EVERY_THREAD, or 0 */
@@ -72,13 +77,15 @@ __attribute__((warn_unused_result)) long ptrace_request(int what, pid_t tid, uin
 void ptrace_note_refusal(int what, pid_t tid);
 /* A request that gives no answer, with ptrace_note_refusal() if it fails. */
 void ptrace_send(int what, pid_t tid, uintptr_t address, uintptr_t data);
+
 /* tracer.c: every thread and process that we control, and the events that wait to be read. */
 int tracer_claim(void);
 bool tracer_has_unowned(void);
 struct thread *thread_find(pid_t tid);
-/* Every thread in turn, strays too; NULL starts and ends the walk. */
+/* Every thread in turn, unowned ones too; NULL starts and ends the walk. */
 struct thread *thread_next(struct thread *thread);
 struct thread *thread_create(pid_t tid);
+/* Make a thread one of a control's, and unowned again. Both keep the control's counts true. */
 void thread_join(struct thread *thread, struct control *control);
 void thread_leave(struct thread *thread);
 void thread_destroy(struct thread *thread);
@@ -87,11 +94,13 @@ void thread_set_held(struct thread *thread, bool held);
 /* The thread has left its stop: it has been resumed, or killed. */
 void thread_clear_stop(struct thread *thread);
 void thread_set_exiting(struct thread *thread);
+/* The thread is known not to be in a clone that began before it was seized. */
 void thread_settle(struct thread *thread);
-/* Does the catching up that is due. No report may be in hand, since threads can be forgotten. */
+/* Calls control_catch_up() wherever that is due. It can free threads, so it must not be called
+ * while a report is being handled. */
 void tracer_catch_up(void);
 bool tracer_awaits_leader(void);
-/* Returns whether one was found to have gone. */
+/* Checks each leader that may have exited or been replaced with no report. True if one has. */
 bool tracer_check_leaders(void);
 struct control *control_create(struct proc *proc, bool whole);
 void control_destroy(struct control *control);
@@ -105,6 +114,7 @@ void tracer_detach_unowned(uint64_t before);
 /* Keeps a failure that has no caller to go to, with its text, for the next wait or release. */
 void tracer_defer_failure(int error);
 int tracer_take_failure(void);
+/* Queues an event in a notice that is part of a thread or a control, or in a new one. */
 void event_post(struct notice *notice, struct proc_event event);
 void event_post_new(struct proc_event event);
 void event_withdraw(struct notice *notice);
@@ -136,11 +146,15 @@ bool thread_exits_alone(const struct thread *thread);
 bool thread_detach_leader(struct thread *thread);
 
 /* settings.c */
+/* After a change of the modes or the traced sets: has every thread take it up. */
 void control_reconfigure(struct control *control);
 
 /* run.c */
+/* PTRACE_INTERRUPT, whatever the thread is doing. thread_ask_to_stop() is the careful way. */
 void thread_interrupt(struct thread *thread);
+/* PCDSTOP: the thread is to be held as soon as it can be stopped. */
 void thread_direct_stop(struct thread *thread);
+/* Keeps the thread in its stop, and queues an event if that is of interest. */
 void thread_hold(struct thread *thread, enum proc_why why, int what);
 /* For a stop that is of no interest: holds the thread if it should be held, or resumes it. */
 void thread_carry_on(struct thread *thread);
@@ -175,7 +189,8 @@ bool report_await(pid_t tid, struct report *out, bool (*meanwhile)(pid_t tid, vo
 void halt_threads(struct control *const *controls, size_t count);
 
 /* tamper.c */
-/* At its entry, with a trap on its way that would cut it: skips the call, if that can be done. */
+/* At the entry to a transfer that an interrupt already on its way would cut short: skips the call,
+ * if that can be done. */
 void thread_postpone_call(struct thread *thread);
 /* At the exit from a call that was skipped so: has the kernel make it again. */
 void thread_end_postponement(struct thread *thread);
@@ -192,15 +207,16 @@ void disarm_debug_registers(struct thread *thread);
 /* breakpoints.c */
 /* At the stop of a breakpoint's trap: if it is one of these, puts the pc back on it. */
 bool breakpoint_claim_trap(struct thread *thread);
-/* The kernel resets the handler of a thread that meets a breakpoint while it holds or ignores
- * SIGTRAP. So before the thread runs, the signal is let through. Where that cannot help, as seen at
- * a SIGTRAP's stop or at the exit from a call, the breakpoints are retired. */
+/* The kernel resets the handler of a thread that hits a breakpoint while it blocks or ignores
+ * SIGTRAP. So the first of these unblocks the signal before the thread runs. The other two, at a
+ * SIGTRAP's stop and at the exit from a call, notice when that cannot help, and then take the
+ * breakpoints out for good. */
 void breakpoints_unblock_trap(struct thread *thread);
 void breakpoints_note_trap(struct thread *thread);
 void breakpoints_note_sigaction(struct thread *thread);
 void breakpoints_inherit(const struct thread *parent, struct control *child);
-/* Takes them out of the memory of a process: the control's own, or a child that it will not keep.
- */
+/* Takes the breakpoints out of the memory of a process: the control's own, or a child that is not
+ * to keep them. */
 void breakpoints_lift(const struct control *control, pid_t pid);
 void breakpoints_drop(struct control *control);
 

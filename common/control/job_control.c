@@ -1,4 +1,5 @@
-/* The stop that outlives its maker, which on Linux is that of job control. */
+/* pstop and prun. On Linux the only stop that outlasts the tool that made it is that of job
+ * control. */
 #include "control/internal.h"
 #include "control/spare.h"
 

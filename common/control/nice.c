@@ -39,8 +39,8 @@ int renice_threads(const struct vector *tids, int increment)
     FOR_EACH_IN(const struct old_nice, old, &values) {
         if (setpriority(PRIO_PROCESS, old->tid, old->nice + step) == 0 || errno == ESRCH)
             continue;
-        /* RLIMIT_NICE can allow one thread's step and not another's. The way back is never barred.
-         */
+        /* RLIMIT_NICE can allow one thread's step and not another's. The steps made so far are
+         * undone, which only lowers priorities and so is always allowed. */
         for (const struct old_nice *done = values.items; done < old; done++)
             setpriority(PRIO_PROCESS, done->tid, done->nice);
         return refusal();

@@ -1,7 +1,6 @@
 /* Stops that an operation makes for itself. The controller sees no event of them. */
 #include "control/internal.h"
 #include "control/spare.h"
-#include "control/wait.h"
 
 /* A thread that can stop does so as soon as it gets a CPU. */
 enum { PAUSE_MS = 2000, VISIT_MS = 1000 };
@@ -39,7 +38,8 @@ static bool still_runs(pid_t tid, void *unused)
     return task_is_running(tid);
 }
 
-/* One in a call will stop at its exit. The others are interrupted. */
+/* A thread that is in a call which we follow will stop at its exit by itself. The others are
+ * interrupted in a first pass, and waited for in a second. */
 void halt_threads(struct control *const *controls, size_t count)
 {
     struct thread *thread;
@@ -137,10 +137,11 @@ static int pause_threads(struct pause *pause)
     struct thread *thread;
 
     control->pausing = request->is_alone ? request->needed : EVERY_THREAD;
-    /* The other threads run on for as long as those are waited for. */
+    /* Transfers are waited for first, so that the other threads run on meanwhile. */
     if (request->needed == EVERY_THREAD)
         TRY(control_await_transfers(control, deadline));
-    /* To stop thousands takes a while, and those that have work to do need not wait through it. */
+    /* Stopping thousands takes a while. The idle ones go first, so that the busy ones stand still
+     * for as short a time as possible. */
     if (!request->is_alone && control->active > MANY_THREADS) {
         control_act_on_threads(control, thread_stop_if_idle);
         deadline = deadline_after(PAUSE_MS);

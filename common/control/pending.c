@@ -124,7 +124,8 @@ int agent_delete_pending(struct agent *agent, int signal, bool shared)
 
     if (!is_pending(agent, signal, shared))
         return 0;
-    /* It cannot be waited for, but the thread takes it on its way to any call. */
+    /* SIGSTOP cannot be taken by sigtimedwait. But the thread stops for it on its way to any call,
+     * and there it is dropped. */
     agent->drops_stops |= signal == SIGSTOP;
     if (signal == SIGSTOP) {
         TRY(agent_call(agent, CALL_getpid, NULL, 0, NULL));

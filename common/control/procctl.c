@@ -6,7 +6,6 @@
 
 #include "control/borrow.h"
 #include "control/seccomp.h"
-#include "control/wait.h"
 
 /* ---- PROC_TRACE_CTL and PROC_TRACE_STATUS ---- */
 

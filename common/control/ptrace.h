@@ -18,8 +18,8 @@ int set_registers(pid_t tid, const struct registers *registers);
 int set_registers_and_call(pid_t tid, struct registers *registers, int64_t number);
 int get_mask(pid_t tid, uint64_t *mask);
 int set_mask(pid_t tid, uint64_t mask);
-/* False only if the thread's own queue, or the process's, is surely empty. It is far quicker than a
- * look at the status file. */
+/* False only if the thread's own queue, or the process's, is surely empty. It is far quicker than
+ * reading the status file. */
 bool has_queued_signal(pid_t tid, bool shared);
 /* Whether the instruction at an address makes a system call. */
 bool is_call_instruction(pid_t tid, const struct cpu *cpu, uint64_t address);

@@ -47,7 +47,8 @@ static int probe(struct register_fetch *fetch)
     return probe_thread(&fetch->survey->table, fetch->tid, &now, &fetch->view);
 }
 
-/* Reading the file takes the right to attach, so a refusal is left for the stop to explain. */
+/* Reading the syscall file takes the right to attach. A refusal gets no message here, since the
+ * attempt to stop the thread that follows will explain it. */
 static int take_sleeper(void *context)
 {
     struct register_fetch *fetch = context;

@@ -85,8 +85,8 @@ static int change_registers(struct thread *thread, const struct registers *old,
     const struct cpu *cpu = old->cpu;
     const bool moved = new->value[cpu->pc] != old->value[cpu->pc];
 
-    /* Or the kernel would take the new pc for the end of a call, and wind it back to restart that.
-     */
+    /* When the pc is moved, the kernel has to forget the call. Otherwise it would take the new pc
+     * for the end of that call, and wind it back for a restart. */
     if (moved && thread->stop != STOP_ENTRY && thread->stop != STOP_EVENT) {
         if (is_restart((int)-signed_register(new, cpu->result)) && thread_call_is_broken(thread))
             new->value[cpu->result] = (uint64_t)-EINTR;

@@ -2,13 +2,13 @@
  * Giving control up so that the process is as it was.
  *
  * A thread can be detached only at a stop. One that a stop would harm is not woken if that can be
- * helped: Linux lets it go when the controller's thread exits, and until then it is a stray.
+ * helped: Linux lets it go when the controller's thread exits, and until then it stays traced as an
+ * unowned thread (OWNERSHIP_UNWANTED).
  */
 #include "control/internal.h"
 #include "control/restart.h"
 #include "control/signals.h"
 #include "control/spare.h"
-#include "control/wait.h"
 
 /* How long a release waits for a call that shows no progress, and how long for any once the user
  * has asked to finish. */
@@ -16,7 +16,7 @@
 #define SHORT_GRACE_NS NS_PER_SEC
 /* To give up on a thread that is only short of CPU time would leave its call broken. */
 #define STARVED_NS (10 * NS_PER_SEC)
-/* A time limit that would run out no later than this is not stayed for. */
+/* The release does not wait to enforce a time limit that would be overrun by no more than this. */
 #define NEGLIGIBLE_NS (10 * NS_PER_MS)
 
 /* The thread that controls will exit when it has released everything. */
@@ -48,7 +48,7 @@ void thread_detach(struct thread *thread)
         thread_destroy(thread);
         return;
     }
-    /* It has been killed, and is still ours to see out. */
+    /* It has been killed. It is still our tracee, and will report its end. */
     thread_clear_stop(thread);
     if (!thread->control)
         thread->ownership = OWNERSHIP_UNWANTED;
@@ -108,7 +108,7 @@ bool thread_must_finish_call(const struct thread *thread)
            limit->lost > NEGLIGIBLE_NS && limit->expires < control->release_began + GRACE_NS;
 }
 
-/* Whether it has something of ours, which only a stop can take from it. */
+/* Whether we have changed something in the thread that can be undone only at a stop. */
 static bool is_altered(const struct thread *thread)
 {
     const struct control *control = thread->control;
@@ -120,15 +120,16 @@ static bool is_altered(const struct thread *thread)
             control->watching->is_in_place(control));
 }
 
-/* Whether a spared thread can stay attached. A program that lives on might never wait again, and a
- * stray then stalls at its next signal, which is worse than a limit that begins anew. */
+/* Whether a spared thread can stay attached after the release. If the controlling program lives on,
+ * it might never wait again, and the thread would then stall at its next signal. That is worse than
+ * a time limit that begins anew. */
 static bool can_be_left(const struct thread *thread)
 {
     return !is_altered(thread) &&
            (exit_follows || thread->control->spare_hooks || thread->spare.harm == HARM_SHORT_COUNT);
 }
 
-/* A transfer wakes for each piece that it moves. */
+/* When the transfer last moved. It wakes for each piece, so its count of sleeps shows that. */
 static uint64_t last_progress(struct thread *thread, uint64_t now)
 {
     const uint64_t sleeps = count_sleeps(thread->tid);

@@ -1,9 +1,10 @@
 /*
- * A transfer that a stop or an ignored signal has cut short is finished by further calls, which the
- * controller does not see, so that the program gets the whole result.
+ * A transfer that a stop or an ignored signal has cut short is finished by further calls for its
+ * remainder. The controller does not see them, and the program gets the whole result.
  *
  * If the controller died during such a call, the program would get the count of that call alone. So
- * the registers are the program's own at every stop, and a release waits or cuts the rest short.
+ * the registers are the program's own at every stop, and a release either waits for the remainder
+ * or cuts it short and gives the true count.
  */
 #include "control/internal.h"
 #include "control/seccomp.h"
@@ -25,7 +26,8 @@ static void warn_of_leaving(const struct thread *thread)
     warn_of_cut(thread, thread->remainder.call.call, "it had not ended when we had to leave");
 }
 
-/* A filter that cannot be read is trusted with the call that it has just let through. */
+/* Works out the next call, and whether it may be made. If the thread's seccomp filter cannot be
+ * read, only the same call that it has just allowed is made again. */
 static bool plan_next(struct thread *thread)
 {
     struct remainder *remainder = &thread->remainder;
@@ -74,7 +76,9 @@ static bool is_worth_finishing(struct thread *thread, bool was_interrupted)
 
     if (fragility.harm != HARM_SHORT_COUNT)
         return false;
-    /* Another thread may have taken the signal by now, so where it can, this does without. */
+    /* An interrupt of ours or a pending signal shows that the call was cut. Another thread may have
+     * taken the signal by now, so that proof is demanded only of calls that may end short by
+     * themselves. */
     const bool has_cause = was_interrupted || has_signal_due(thread->tid);
     if ((fragility.may_end_short && !has_cause) || handler_is_due(thread->tid))
         return false;
@@ -126,7 +130,8 @@ void remainder_review(struct thread *thread)
 
     if (thread->remainder.state != REMAINDER_DUE)
         return;
-    /* Delivered, it would find the registers rewritten if a handler were set at this moment. */
+    /* An ignored signal is dropped. If it were delivered and another thread set a handler at this
+     * moment, the handler would see the registers that we have rewritten. */
     if (signal && signal_is_ignored(thread->tid, signal))
         thread->status.cursig = 0;
     if (thread->syscall.out_of_time)
@@ -182,7 +187,7 @@ static bool goes_on(struct thread *thread, int64_t result, bool was_interrupted)
         return false;
     if (result == -EINTR || is_restart((int)-result))
         return !handler_is_due(thread->tid);
-    /* Nothing more is the end of the data, except in a wait that counts nothing. */
+    /* A result of 0 is the end of the data, except in io_uring's wait, which counts nothing. */
     if (result < 0 || (result == 0 && remainder->whole != UINT64_MAX))
         return false;
     return (uint64_t)result == remainder->asked || is_worth_finishing(thread, was_interrupted);

@@ -42,7 +42,7 @@ static void keep_to_limit(struct thread *thread, int code)
     const struct direct_call call = direct_call_of(thread->pid, thread->tid, &thread->call);
     const enum at_stop at_stop = call_rows[call.call].at_stop;
 
-    /* Of the calls that the kernel restarts by this code, only a terminal's read has a limit. */
+    /* Of the calls that the kernel restarts by ERESTARTSYS, only a terminal's read has a limit. */
     if (code == ERESTART_RESTARTBLOCK ||
         (at_stop != AT_STOP_RESUMES && !call_fails_at_stop(call.call)) ||
         (code == ERESTARTSYS && call.call != CALL_read && call.call != CALL_readv))
@@ -63,8 +63,8 @@ static void arrange_restart(struct thread *thread, struct registers *registers, 
     keep_to_limit(thread, code);
 }
 
-/* An EINTR that comes twice with no signal is the call's real answer. Where a driver decides, so is
- * the first. */
+/* Whether an EINTR comes of tracing. With no signal due, it is the call's real answer if it comes a
+ * second time, or if a driver decides the result and we had not interrupted the thread. */
 static bool is_our_eintr(const struct thread *thread, bool interrupted)
 {
     const enum call call = inner_call(call_of(arch_named(thread->call.arch), thread->call.number),
@@ -80,7 +80,7 @@ void restart_repair_at_exit(struct thread *thread, bool interrupted)
     const int code = thread->call.error;
     struct registers registers;
 
-    /* A connect that is made again calls its running out by another name. */
+    /* A connect that is made again reports its timeout as EALREADY, not as the first would. */
     if (code == EALREADY && time_limit_has_expired(thread) &&
         get_registers(thread->tid, &registers) == 0)
         set_result(thread, &registers, thread->time_limit.result);
@@ -96,7 +96,8 @@ void restart_repair_at_exit(struct thread *thread, bool interrupted)
         set_result(thread, &registers, thread->time_limit.result);
         time_limit_forget(thread);
     } else if (code == EINTR) {
-        /* Only the signal path acts on a restart code, and a trap is the sure way there. */
+        /* The kernel acts on a restart code only while it checks for signals, which an interrupt
+         * makes it do. */
         ptrace_send(PTRACE_INTERRUPT, thread->tid, 0, 0);
         thread->syscall.retried = !interrupted;
     }
@@ -135,7 +136,8 @@ static void note_start(struct thread *thread, const struct registers *registers,
                                 : thread->status.stopped_at;
 }
 
-/* Returns whether the call is news, and was not mended at its exit. */
+/* Records the call that the thread was asleep in. False if we knew of it already, since it was
+ * repaired at its exit. */
 static bool note_sleeping_call(struct thread *thread, const struct registers *registers,
                                int64_t number)
 {
@@ -276,8 +278,9 @@ static bool infer_epoll(const struct thread *thread, const struct registers *reg
     return true;
 }
 
-/* A return from a handler on another stack looks the same as a broken call, but then the kernel's
- * copy is whatever the handler left in that register. So it takes a second witness. */
+/* Whether the thread really is at the end of a broken call with this first argument. A return from
+ * a handler on another stack looks the same, but then the kernel's copy of the argument is whatever
+ * the handler left in that register. So other evidence has to agree. */
 static bool is_credible(const struct thread *thread, int64_t number, uint64_t argument)
 {
     const enum call call = call_of(native_arch, number);

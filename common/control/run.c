@@ -2,7 +2,6 @@
 #include "control/internal.h"
 #include "control/restart.h"
 #include "control/signals.h"
-#include "control/wait.h"
 
 #include "syscall/calls.h"
 
@@ -25,7 +24,8 @@ void thread_direct_stop(struct thread *thread)
 
 unsigned control_ptrace_options(const struct control *control, pid_t tid)
 {
-    /* Only the leader's exit would pass unseen without a stop. */
+    /* The leader always stops at its exit, since the kernel would otherwise report nothing until
+     * the other threads have ended too. */
     const bool exits = (control->events & PROC_EVENT_THREAD_EXIT) ||
                        (control->settled && tid == control->proc->pid);
     const bool forks =
@@ -69,7 +69,8 @@ void thread_hold(struct thread *thread, enum proc_why why, int what)
         thread_carry_on(thread);
         return;
     }
-    /* A stop that lasts would be in the way of every sweep. Those at calls seldom do last. */
+    /* A report that is left unconsumed is given again by every sweep of wait.c, so that of a stop
+     * which is likely to last is consumed now. Stops at calls seldom last. */
     if (thread->unconsumed && (thread->stop == STOP_TRAP || thread->stop == STOP_EVENT)) {
         report_consume(thread->tid);
         thread->unconsumed = false;
@@ -125,7 +126,7 @@ static void prepare_entry(struct thread *thread)
         timers_schedule(TIMER_EXPIRY, thread->time_limit.expires);
     if (!thread->run.interrupted || thread->syscall.aborted || thread->wanted.step)
         return;
-    /* Only at the exit can what the trap does be seen on every CPU. */
+    /* Follow the call to its exit: on some CPUs only that stop shows what the trap has done. */
     thread->syscall.followed = true;
     if (thread->remainder.state == REMAINDER_NONE)
         thread_postpone_call(thread);
@@ -187,8 +188,9 @@ static void resume(struct thread *thread)
         watching->await_step(thread);
 }
 
-/* A signal that we are delivering is seen through. And detaching wakes a thread as a signal would.
- */
+/* Whether the thread can be detached at this stop. A signal that we are delivering has to arrive
+ * first. And detaching wakes a thread as a signal would, so it is not done at the entry to a call
+ * that this would change. */
 static bool may_detach(const struct thread *thread)
 {
     const struct arch *arch = thread->syscall.in_progress ? arch_named(thread->call.arch) : NULL;
@@ -252,8 +254,8 @@ void thread_carry_on(struct thread *thread)
         thread_hold(thread, thread->wanted.stop ? asked : PROC_WHY_SUSPENDED,
                     thread->wanted.stop ? thread->job_signal : 0);
     } else {
-        /* Any stop uses a trap up, so ask again; but a trap would come before a signal on its way.
-         */
+        /* Any stop cancels a pending interrupt, so the thread is interrupted again. But not while a
+         * signal is yet to be delivered, since the interrupt would stop it before that. */
         if (must_stop && (thread->stop == STOP_SIGNAL || !delivering) && !thread->signal.carrier)
             thread_interrupt(thread);
         resume(thread);

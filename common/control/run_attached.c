@@ -1,3 +1,4 @@
+/* Stopping a whole process for the length of one operation. */
 #include "control/run_attached.h"
 
 #include "control/changes.h"

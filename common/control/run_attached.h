@@ -1,4 +1,4 @@
-/* A short call on a process that is not under control, for work that needs the agent. */
+/* Brief control of a process that is not under control, for work that needs the agent. */
 #pragma once
 
 #include "util/util.h"

@@ -28,8 +28,8 @@ static bool others_may_run(const struct control *control)
                                 tasks.st_nlink != 3;
 }
 
-/* What lies below a small stack may be in use. So it is put back, and no thread may run meanwhile.
- */
+/* Whether the arguments can go below the stack pointer. If the stack is small, that memory may
+ * belong to something else. So it is restored afterwards, and no other thread may run meanwhile. */
 static bool fits_on_stack(const struct agent *agent, struct scratch *scratch)
 {
     const pid_t tid = agent->thread->tid;

@@ -166,7 +166,8 @@ bool has_seccomp(pid_t tid)
     return read_status_mask(tid, "Seccomp:", &mode) != 0 || mode != SECCOMP_MODE_DISABLED;
 }
 
-/* Ours forbids nothing, which matters to a user who may not read filters. Linux 5.9 counts them. */
+/* Our own filter forbids nothing. A user who may not read filters can still tell that it is the
+ * only one, from the count that Linux 5.9 and later show. */
 static bool has_only_our_filter(const struct thread *thread)
 {
     return thread->control && thread->control->filtered &&

@@ -1,17 +1,16 @@
 /*
  * Getting hold of every thread while threads are born, end and call exec.
  *
- * A thread that was being born while its parent was seized is not traced, so a process is settled
- * only once each seized thread has been seen to stop, and a last look has found no other. Until
- * then the leader has no stop at its exit, where it would hold up an exec that a seize is waiting
- * for.
+ * A thread that was being born while its parent was seized is not traced. So a process is settled
+ * only once each seized thread has been seen to stop, and a last listing of its threads has found
+ * no other. Until then the leader has no stop at its exit, where it would hold up an exec that a
+ * seize is waiting for.
  */
 #include <sys/stat.h>
 
 #include "control/exec_unblocker.h"
 #include "control/internal.h"
 #include "control/restart.h"
-#include "control/wait.h"
 #include "util/target_read.h"
 
 struct seize_pass {
@@ -58,7 +57,8 @@ static int try_seize(struct seize_pass *seizure, struct thread *thread)
     return 0;
 }
 
-/* What was in the way may have gone by the time it is looked for, and then leaves no trace. */
+/* Another tracer may have let go between the refusal and our search for its cause, which then finds
+ * nothing to name. So EBUSY gets a second try. */
 static int seize(struct seize_pass *seizure, struct thread *thread)
 {
     const int error = try_seize(seizure, thread);

@@ -1,6 +1,5 @@
 /* What is traced, and the modes. */
 #include "control/internal.h"
-#include "control/wait.h"
 
 enum {
     ALL_MODES = PROC_FORK | PROC_RLC | PROC_KLC | PROC_ASYNC | PROC_BPTADJ,
@@ -15,8 +14,8 @@ static bool is_stale(const struct thread *thread)
            (control->wants_calls && !control->filtered && !thread_stops_at_calls(thread));
 }
 
-/* ptrace takes new settings only from a stopped thread, so those that need them are stopped once.
- */
+/* ptrace takes new settings only from a stopped thread. So a running thread whose settings are out
+ * of date is stopped once. */
 static void update_thread(struct thread *thread)
 {
     const bool must_hold = thread->control->modes & PROC_KLC;
@@ -37,7 +36,8 @@ void control_reconfigure(struct control *control)
 {
     control->wants_calls = control->stops_on_denial || proc_set_next(&control->entries, -1) >= 0 ||
                            proc_set_next(&control->exits, -1) >= 0;
-    /* One that has work to do may be held on an event at once, until all this is over. */
+    /* A busy thread may be held on an event as soon as it has the new settings, and would stay so
+     * until this pass is over. Among many threads the idle ones therefore go first. */
     if (control->active > MANY_THREADS)
         control_act_on_threads(control, update_if_idle);
     control_act_on_threads(control, update_thread);
@@ -61,7 +61,8 @@ int proc_trace_signals(struct proc *proc, const struct proc_set *signals)
 
 int proc_trace_faults(struct proc *proc, const struct proc_set *faults)
 {
-    /* A filled set means all that there are; to name this one is to ask for what cannot be had. */
+    /* A filled set, the only kind that has member 0, means every fault that can be traced. Any
+     * other set with FLTPAGE asks for it by name, and that cannot be had. */
     if (proc_set_has(faults, PROC_FAULT_PAGE) && !proc_set_has(faults, 0))
         return fail(ENOTSUP, "Linux does not stop a thread on a page fault that it can resolve");
     return replace_set(proc, offsetof(struct control, faults), faults);
@@ -118,7 +119,7 @@ static int change_modes(struct proc *proc, unsigned on, unsigned off)
         return fail(EINVAL, "unknown modes");
     control->modes = (control->modes | on) & ~off;
     control_reconfigure(control);
-    /* This one has to hold even if the controller is killed before it next waits. */
+    /* PROC_KLC has to be in force even if the controller is killed before it next waits. */
     if ((on | off) & PROC_KLC)
         control_await_settings(proc);
     return event_update_fd(0);

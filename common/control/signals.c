@@ -175,7 +175,8 @@ static void let_through(struct thread *thread, int signal)
         thread->signal.reblock = signal;
 }
 
-/* One that is pending would merge with ours, and one that is held must first be let through. */
+/* Chooses the signal to send so that the thread stops for one. A signal that is already pending
+ * would merge with ours, and a blocked one would have to be unblocked, so those come last. */
 static int choose_carrier(pid_t tid, int signal)
 {
     const int carriers[] = {signal, SIGURG, SIGWINCH, SIGCHLD};

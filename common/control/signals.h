@@ -6,8 +6,8 @@
 /* Those that are pending and not held. */
 uint64_t signals_due(pid_t tid);
 bool handler_is_due(pid_t tid);
-/* To force a signal on a thread that holds it, the kernel resets its handler. So those that we
- * cause are let through while the thread runs its own code, and are held again at each stop. */
+/* To force a signal on a thread that blocks it, the kernel resets its handler. So the signals that
+ * we cause are unblocked while the thread runs its own code, and blocked again at each stop. */
 void signals_unblock(struct thread *thread, uint64_t signals);
 void signals_block_again(struct thread *thread);
 /* It is on its way back into a call, and may still have that call's own signal mask. */
@@ -17,9 +17,10 @@ int thread_current_fault(struct thread *thread);
 int signal_prepare_delivery(struct thread *thread);
 /* At a signal's stop: if it is the one that we sent, makes the owed signal current in its place. */
 bool signal_take_owed(struct thread *thread);
+/* At the stop after a delivery: blocks again the signal that was unblocked for it. */
 void signal_finish_reblock(struct thread *thread);
-/* A SIGTRAP that we have caused may be waiting behind this stop, and would kill a released thread.
- */
+/* Whether a SIGTRAP that we have caused is pending behind this stop. It would kill the thread if
+ * that were released now. */
 bool own_trap_is_pending(const struct thread *thread);
 void thread_begin_step(struct thread *thread, int signal);
 void thread_end_step(struct thread *thread);

@@ -2,7 +2,7 @@
 #include "control/internal.h"
 #include "kernel/last_run.h"
 
-/* A survey of more threads would keep those that have stopped waiting for too long. */
+/* A scan of more threads would keep those that have stopped waiting for too long. */
 enum { MOST_SCANNED = 1024 };
 
 static int read_call(pid_t pid, pid_t tid, struct task_call *call)
@@ -12,8 +12,9 @@ static int read_call(pid_t pid, pid_t tid, struct task_call *call)
 
 /*
  * A thread in a slow transfer wakes now and then to move a piece, and would pass for one that is in
- * no call. So one that runs gets a moment to fall asleep again. The moments are rationed, since the
- * threads that have been stopped already wait meanwhile.
+ * no call. So if a thread is running, the read is tried again after a short sleep. The number of
+ * such retries in each period is limited, since the threads that have been stopped already wait
+ * meanwhile.
  */
 static bool read_call_retrying(pid_t pid, pid_t tid, struct task_call *call)
 {
@@ -57,7 +58,7 @@ void examine_sleeper(pid_t pid, pid_t tid, const struct arch *arch, struct sleep
 
     *out = (struct sleeper){.fragility.limit = FOREVER};
     out->is_running = !read_call_retrying(pid, tid, &out->shown);
-    /* With no descriptor to look through, we must expect the worst of a stop. */
+    /* If we are out of descriptors and cannot read its call, a stop may do the worst harm. */
     if (out->is_running && shortage_count() != mark) {
         *out = (struct sleeper){.shown.number = -1,
                                 .call = {.arch = native_arch->name, .number = -1},

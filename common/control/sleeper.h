@@ -13,7 +13,7 @@ struct thread;
 /* ---- sleeper.c: what a thread that has not been stopped is doing ---- */
 
 struct sleeper {
-    bool is_running; /* or may not be looked at */
+    bool is_running; /* or we may not read its call */
     struct task_call shown;
     struct proc_call call; /* if shown.number is not negative */
     struct fragility fragility;
@@ -35,7 +35,8 @@ struct noted_sleep {
 void note_sleep(struct thread *thread, const struct task_call *call);
 /* Whether it has slept in this call ever since that. */
 bool sleeps_as_noted(const struct thread *thread, const struct task_call *call);
-/* A chore: notes the timed waits of threads whose calls do not stop, before a signal breaks in. */
+/* A timer's function: notes when the timed wait of a thread whose calls do not stop began, before a
+ * signal breaks into it. */
 uint64_t scan_for_sleep(struct thread *thread, uint64_t now);
 /* A wait that a signal breaks into before it is noted can end this much late. */
 #define SCAN_NS (25 * NS_PER_MS)
@@ -58,9 +59,11 @@ struct spare {
 
 /* Interrupts a running thread if that does no more harm than is tolerated, and else spares it. */
 void thread_ask_to_stop(struct thread *thread, enum harm tolerated);
-/* What a caller that needs the stop puts up with. It keeps to time limits while it is there. */
+/* The harm that is tolerated by a caller that needs the stop. A renewed time limit is among it,
+ * since time_limit.c enforces the first limit for as long as we are attached. */
 #define NEEDED_STOP HARM_UNKNOWN
-/* What one that can wait does. A stop of some microseconds is as good as no pause of a limit. */
+/* The harm that is tolerated by a caller that can wait. A stop of some microseconds pauses a time
+ * limit too briefly to matter. */
 #define WANTED_STOP HARM_PAUSED_LIMIT
 /* Interrupts it regardless. `sleeper` is what it has just been seen to do, or NULL. */
 void thread_stop_regardless(struct thread *thread, const struct sleeper *sleeper);
@@ -70,9 +73,9 @@ void thread_stop_if_idle(struct thread *thread);
 void spare_if_in_transfer(struct thread *thread);
 /* The thread has stopped or ended, or is about to be interrupted. */
 void spare_end(struct thread *thread);
-/* At its first stop after that, once any broken call is mended. */
+/* At its first stop after that, once any broken call is repaired: calls the `taken` hook. */
 void spare_report_taken(struct thread *thread);
-/* A chore: interrupts a spared thread that has come out of its call. */
+/* A timer's function: interrupts a spared thread that has come out of its call. */
 uint64_t spare_poll(struct thread *thread, uint64_t now);
 /* Fails with `error` and the reason if a thread is spared, and else gives 0. */
 int spare_explain_failure(const struct control *control, int error);
@@ -96,16 +99,16 @@ struct time_limit {
 void time_limit_keep(struct thread *thread, const struct fragility *fragility);
 bool time_limit_has_expired(const struct thread *thread);
 void time_limit_forget(struct thread *thread);
-/* A chore: breaks into the call when its time is up. */
+/* A timer's function: breaks into the call when its time is up. */
 uint64_t time_limit_enforce(struct thread *thread, uint64_t now);
 
-/* ---- remainder.c: doing the rest of a transfer that was cut ---- */
+/* ---- remainder.c: finishing a transfer that was cut short ---- */
 
 struct remainder {
     enum {
         REMAINDER_NONE,
         REMAINDER_DUE,       /* the registers are the program's own, with the count so far */
-        REMAINDER_REWRITTEN, /* they make the call for the rest */
+        REMAINDER_REWRITTEN, /* they make the call for the remainder */
         REMAINDER_RUNNING,   /* that call has been entered */
     } state;
     struct direct_call call, next;
@@ -114,12 +117,14 @@ struct remainder {
     uint64_t pc, number, args[6]; /* the registers that the next call changes */
 };
 
-/* A call has returned. If that was a cut, it becomes the thread's call and its rest is due. */
+/* A call has returned. If it was cut short, it becomes the thread's call, its remainder is due, and
+ * the result is true. */
 bool remainder_begin(struct thread *thread, const struct proc_call *call, bool was_interrupted);
-/* Before a thread runs on: gives up a rest that a signal or the controller has overtaken. */
+/* Before a thread runs on: gives the remainder up if a signal or the controller has ended the call
+ * meanwhile. */
 void remainder_review(struct thread *thread);
 void remainder_set_registers(struct thread *thread);
-/* At a stop that has come before the call for the rest. */
+/* At a stop that has come before the call for the remainder was entered. */
 void remainder_restore_registers(struct thread *thread);
 /* At the exit from that call. Returns the count so far. */
 int64_t remainder_end_call(struct thread *thread, int64_t result, bool was_interrupted);
@@ -127,11 +132,11 @@ int64_t remainder_end_call(struct thread *thread, int64_t result, bool was_inter
 /* The same for a thread that was stuck in that call at the release. */
 void remainder_end_unowned(struct thread *thread);
 
-/* ---- chores.c: what has to be done for running threads at certain times ---- */
+/* ---- timers.c: what has to be done for running threads at certain times ---- */
 
 enum thread_timer { TIMER_EXPIRY, TIMER_SPARED, TIMER_SCAN };
 void timers_schedule(enum thread_timer timer, uint64_t when);
-/* Does those that are due, and returns when the next is. */
+/* Runs the timers that are due, and returns when the next is. */
 uint64_t timers_run_due(uint64_t now);
-/* When the next is that a thread depends on. */
+/* When the next timer is due that a thread is waiting for, which leaves out the scan. */
 uint64_t timers_next_urgent(void);

@@ -2,11 +2,10 @@
 #include "control/spare.h"
 
 #include "control/internal.h"
-#include "control/wait.h"
 #include "kernel/features.h"
 
 #define POLL_NS (2 * NS_PER_MS)
-/* In a slow transfer a thread runs now and then, but seldom at several looks in a row. */
+/* In a slow transfer a thread runs now and then, but seldom at several polls in a row. */
 enum { RUNNING_POLLS = 3 };
 
 bool sleeps_unseen(const struct proc *proc, pid_t tid)
@@ -197,7 +196,9 @@ static bool has_come_out(struct thread *thread, const struct sleeper *now)
 
     if (!now->is_running)
         return now->fragility.harm <= MAX(spare->tolerated, HARM_RENEWED_LIMIT);
-    /* A stray's transfer could not be finished, and the return signal needs time to arrive. */
+    /* It has to be seen running several times: it may only be moving a piece of its transfer, and
+     * the return signal needs time to arrive. An unowned thread is never interrupted here, since
+     * nobody would finish its transfer. */
     if (spare->harm == HARM_SHORT_COUNT || spare->on_return.is_armed)
         return thread->control && ++spare->running_polls >= RUNNING_POLLS;
     return true;

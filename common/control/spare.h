@@ -24,7 +24,7 @@ int refuse_unseen_sleepers(struct proc *proc, pid_t tid);
  * it is a kernel worker. visit_stopped() and attach_and_visit() make this check themselves. */
 int check_harmless_stop(struct proc *proc, pid_t tid);
 
-/* ---- For one look at a whole process ---- */
+/* ---- For a snapshot of a whole process ---- */
 
 struct left_alone {
     uint64_t tid;

@@ -1,7 +1,6 @@
 /* PCSTOP, PCRUN and their kin, for one thread or for the process. */
 #include "control/internal.h"
 #include "control/restart.h"
-#include "control/wait.h"
 #include "kernel/features.h"
 
 static int direct_some(struct proc *proc, pid_t tid, bool announce)

@@ -1,4 +1,5 @@
-/* PROC_REAP_STATUS. Linux tells only a process itself whether it is a subreaper. */
+/* procctl's PROC_REAP_STATUS: which process adopts the orphans of another. Linux calls such a
+ * process a subreaper, and tells only the process itself whether it is one. */
 #include <sys/prctl.h>
 #include <sys/stat.h>
 
@@ -29,7 +30,7 @@ struct lineage {
     int owned;
 };
 
-/* A failure to ask is a warning of `subject`. */
+/* If the agent cannot ask, that is added to the warnings of `subject`. */
 static int read_lineage(struct proc *proc, bool may_ask, struct proc *subject, struct lineage *out)
 {
     AUTO_ARENA struct arena arena = {0};

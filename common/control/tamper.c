@@ -1,7 +1,6 @@
 /* Making a call fail, and leaving a process stopped for another tool. */
 #include "control/borrow.h"
 #include "control/seccomp.h"
-#include "control/wait.h"
 
 enum { STOP_MS = 500, PARK_MS = 2000 };
 
@@ -49,7 +48,8 @@ void thread_end_postponement(struct thread *thread)
     thread->call.result = -ERESTARTNOINTR;
     registers.value[registers.cpu->result] = (uint64_t)thread->call.result;
     set_registers_and_call(thread->tid, &registers, thread->call.number);
-    /* Only the signal path acts on that code, and a trap is the sure way there. */
+    /* The kernel acts on that code only while it checks for signals, which an interrupt makes it
+     * do. */
     ptrace_send(PTRACE_INTERRUPT, thread->tid, 0, 0);
 }
 
@@ -63,7 +63,8 @@ static int step_back_from_call(struct thread *thread)
     return skip_call(thread, &registers);
 }
 
-/* A fault comes again when its instruction does, and so does the SIGCONT that ends the stop. */
+/* The current signal, if it has to be queued again before the stop, or 0. A fault need not be,
+ * since its instruction will raise it again; nor SIGCONT, since one will come to end the stop. */
 static int signal_to_keep(const struct thread *thread)
 {
     const int signal = thread->signal.of_fault ? thread->signal.of_fault : thread->status.cursig;
@@ -83,7 +84,8 @@ static bool interrupt_if_late(pid_t tid, void *deadline)
     return true;
 }
 
-/* With every signal held, the current one goes back to its queue whole, and SIGSTOP comes first. */
+/* Puts the thread into a job-control stop before it runs any code. With every signal blocked, the
+ * current one goes back to its queue with its siginfo, and SIGSTOP is taken first. */
 static int park(struct thread *thread)
 {
     uint64_t deadline = deadline_after(PARK_MS);
@@ -162,7 +164,8 @@ int leave_stopped_by(struct proc *proc, pid_t tid, bool is_ours, uint64_t deadli
 
     TRY(control_of(proc, &control));
     TRY(stop_between_transfers(control, deadline));
-    /* When the last link of a stopped process's group to its shell ends, the kernel hangs it up. */
+    /* The kernel sends SIGHUP to a stopped process whose group is orphaned, as it will be when we
+     * exit. In a session of its own it is safe from that. */
     if (is_ours)
         agent_run(proc, 0, start_session, NULL);
     if (tid == 0 && proc->control)

@@ -17,7 +17,7 @@
 
 /*
  * Who the thread belongs to. It has a `control` in the states CONTROLLED and TRACEME, and in the
- * other two it is called a stray.
+ * other two it is called unowned.
  *
  *   UNCLAIMED -> CONTROLLED  it is seized, or its parent reports it (thread_join)
  *   UNCLAIMED -> UNWANTED    it is a child that is not to be followed, or is killed at birth
@@ -138,7 +138,8 @@ struct thread_syscall {
     bool avoids_restart; /* the kernel is about to call restart_syscall, which may be forbidden */
     bool followed; /* its calls stop, traced or not, until the one that we repaired has ended */
 
-    bool aborted;     /* the controller has made it fail, so its EINTR is not to be repaired */
+    /* `aborted` lasts until the thread has run its own code again and enters another call. */
+    bool aborted;     /* the controller wants its EINTR, so that is not to be repaired */
     bool postponed;   /* it is being skipped, and will be made again after the stop */
     bool out_of_time; /* we have to leave, so it can be neither spared nor finished any longer */
 };
@@ -147,7 +148,7 @@ struct thread {
     RB_ENTRY(thread) by_tid;
     TAILQ_ENTRY(thread) siblings;
     pid_t tid, pid;
-    struct control *control; /* NULL for a stray */
+    struct control *control; /* NULL if it is unowned */
     enum thread_ownership ownership;
     enum thread_life life;
     uint64_t unclaimed_since; /* when it stopped, if it is OWNERSHIP_UNCLAIMED */

@@ -38,7 +38,7 @@ uint64_t time_limit_enforce(struct thread *thread, uint64_t now)
         return FOREVER;
     if (now < expires)
         return expires;
-    /* One that is stopped, or is on its way back into the call, asks again at the entry. */
+    /* If it is stopped, or on its way back into the call, the timer is set again at the entry. */
     if (thread->stop == STOP_NONE && thread->syscall.in_progress && !thread->run.interrupted)
         thread_interrupt(thread);
     return FOREVER;

@@ -1,4 +1,5 @@
-/* What has to be done for running threads at certain times, between the reports of others. */
+/* Timers for what has to be done to running threads at certain times. Each visits every thread, and
+ * the loop in wait.c runs them between reports. */
 #include "control/internal.h"
 
 static struct {

@@ -1,6 +1,6 @@
-/* The books: every thread and process under control, and the events that wait to be read. */
+/* The tracer's state: every thread and process under control, and the events that wait to be
+ * read. */
 #include "control/internal.h"
-#include "control/wait.h"
 
 static struct {
     pid_t process, owner;
@@ -27,7 +27,7 @@ static __thread bool is_owner;
 
 int tracer_claim(void)
 {
-    /* A forked child has a copy of the books and none of the tracees. */
+    /* A forked child has a copy of this state and none of the tracees. */
     if (tracer.process != getpid() || (tracer.nthreads == 0 && TAILQ_EMPTY(&tracer.controls))) {
         memset(&tracer, 0, sizeof(tracer));
         TAILQ_INIT(&tracer.controls);

@@ -179,7 +179,8 @@ static void assess_ring(const struct direct_call *call, struct fragility *out)
     out->harm = out->limit == FOREVER ? HARM_NONE : HARM_RENEWED_LIMIT;
     if ((uint32_t)call->args[1] == 0 && (uint32_t)call->args[2] <= 1)
         return;
-    /* The wait is the work that is left, so the whole is never reached by counting. */
+    /* What is left to do is the wait, which adds nothing to the count, so `whole` is never
+     * reached. */
     out->harm = HARM_SHORT_COUNT;
     out->whole = UINT64_MAX;
     out->may_end_short = true;
@@ -216,12 +217,12 @@ static bool can_be_finished(const struct direct_call *call, const struct channel
     if ((call->call == CALL_preadv2 || call->call == CALL_pwritev2) && (uint32_t)call->args[5])
         return false;
     /* On a stream, the last message that is counted may itself be short. A cut recvmmsg leaves an
-     * error of its own on the socket, which the rest takes off again. */
+     * error of its own on the socket, which the call for the remainder clears again. */
     if (row->shape == MESSAGES)
         return channel->kind == CHANNEL_DATAGRAM;
     if (call->call == CALL_recvmsg && channel->is_local)
         return call_read_member(call, call->args[1], MESSAGE_CONTROL, &control) && control == 0;
-    /* The rest would take the error that the program's next call is to get. */
+    /* The call for the remainder would take the error that the program's next call is to get. */
     return !channel->has_error;
 }
 
@@ -280,7 +281,7 @@ void assess_transfer(const struct direct_call *call, struct fragility *fragility
     }
 }
 
-/* ---- The rest ---- */
+/* ---- The call for the remainder ---- */
 
 /* The program's own vector cannot be changed, so each segment gets a call of its own. */
 static uint64_t remainder_of_bytes(const struct direct_call *call, uint64_t done,

@@ -16,7 +16,6 @@
 #include <sys/wait.h>
 
 #include "control/internal.h"
-#include "control/wait.h"
 
 enum {
     SPIN_NS = 80000,
@@ -32,7 +31,7 @@ enum {
 static struct {
     struct {
         pid_t tid;
-        unsigned misses; /* looks that found another thread's report, since its own last */
+        unsigned misses; /* polls that found another thread's report, since its own last */
     } recent[RECENT];
     size_t next_recent;
     uint64_t sweep_due, cancel_check_due, leader_check_due;
@@ -45,7 +44,7 @@ static struct {
     sem_t go;
     atomic_bool armed;
     bool polled;       /* the program has the descriptor `either` */
-    int timer, either; /* for the chores; and an epoll of that and `fd` */
+    int timer, either; /* for timers.c; and an epoll of that and `fd` */
 } waiter;
 
 uint64_t deadline_after(int milliseconds)
@@ -113,7 +112,8 @@ bool report_peek(pid_t tid, struct report *out)
     return ask(tid, WNOWAIT, out);
 }
 
-/* Only a stop: what has changed to an end since it was looked at must stay to be seen. */
+/* Consumes only the report of a stop. If the thread has ended since its report was peeked at, the
+ * report of that must stay to be seen. */
 void report_consume(pid_t tid)
 {
     siginfo_t info;
@@ -194,7 +194,8 @@ static void consume_known(struct thread *thread)
     thread->unconsumed = false;
 }
 
-/* Gathers before it resumes, or the threads that wait lists first would starve the rest. */
+/* Asks for the reports of all threads. They are gathered before any thread is resumed, or the
+ * threads that wait lists first would report again and again, and starve the others. */
 static bool sweep(void)
 {
     uint64_t asked_at = monotonic_ns();
@@ -215,13 +216,15 @@ static bool sweep(void)
         }
     }
     const uint64_t now = monotonic_ns();
-    /* Only the question that finds nothing is sure to have visited every thread. */
+    /* Only a waitid that finds nothing is sure to have visited every thread, so that one is
+     * timed. */
     waiting.sweep_due = now + SWEEP_SHARE * MIN(now - asked_at, NS_PER_MS);
     for (size_t i = 0; i < waiting.swept.count; i++)
         handle((struct report *)waiting.swept.items + i, true);
     handled |= waiting.swept.count > 0;
     waiting.swept.count = 0;
-    /* Each question passes over all the threads that have been answered for, which is O(n^2). */
+    /* Each waitid for any thread walks past all those that have been handled, which is O(n^2) in a
+     * burst. So then each thread is asked by its id. */
     if (found == BURST) {
         const uint64_t before = dispatched_reports;
 
@@ -326,7 +329,7 @@ static int cancelled(void)
 
 static int sleep_until(uint64_t deadline, uint64_t now, bool cancellable)
 {
-    /* With no thread to be had, as on a machine out of pids, fall back to looking often. */
+    /* If no thread can be started, as on a machine out of pids, fall back to polling often. */
     const bool has_waiter = OPTIONAL(start_waiter()) == 0;
     const uint64_t longest = tracer_awaits_leader() ? LEADER_CHECK_NS : NS_PER_SEC;
     const uint64_t span = MIN(deadline - now, has_waiter ? longest : NS_PER_MS);
@@ -385,7 +388,8 @@ int reports_pump(uint64_t deadline, bool cancellable)
 int reports_pump_until(bool (*done)(void *), void *context, uint64_t deadline, bool cancellable)
 {
     tracer_catch_up();
-    /* Other threads may keep the pump busy, so it cannot be left to notice the deadline. */
+    /* reports_pump() notices the deadline only when it finds no report, and other threads may keep
+     * reporting. */
     for (bool late = false; !done(context); late = monotonic_ns() >= deadline) {
         if (late)
             return fail(ETIMEDOUT, "nothing happened in time");
@@ -403,8 +407,8 @@ void reports_poll_each(struct control *control)
          thread; thread = control ? TAILQ_NEXT(thread, siblings) : thread_next(thread))
         if (thread->stop == STOP_NONE && VECTOR_ADD(&tids, thread->tid) != 0)
             break;
-    /* Each round lets those that have not reported have the CPU, and ends the rounds if none has.
-     */
+    /* After each round the threads that have not reported get the CPU. The rounds end with one in
+     * which none reports. */
     for (size_t before = SIZE_MAX; tids.count > 0 && tids.count < before; sched_yield()) {
         pid_t *silent = tids.items;
 

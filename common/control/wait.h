@@ -17,8 +17,8 @@ int reports_pump_until(bool (*done)(void *), void *context, uint64_t deadline, b
 bool report_poll(pid_t tid);
 /* The same for each thread of a process, or with NULL for every thread. */
 void reports_poll_each(struct control *control);
-/* Calls `act` for each thread. Among thousands it handles reports on the way, so that no thread
- * has to wait for the whole pass. No report may be in hand. */
+/* Calls `act` for each thread. Among thousands it handles reports on the way, so that no thread has
+ * to wait for the whole pass. So it must not be called while a report is being handled. */
 void control_act_on_threads(struct control *control, void (*act)(struct thread *));
 /* Whether an answer of waitid is of a thread's end, and not of a stop. */
 bool waitid_tells_of_end(const siginfo_t *info);

@@ -55,10 +55,10 @@ END
     assert_output --partial "process killed by SIGKILL"
 }
 
-@test "an exec by a second thread goes on, whichever kind of look finds it" {
+@test "an exec by a second thread goes on, whichever kind of wait finds it" {
     local chain=() jobs=() job
     for _ in {1..150}; do chain+=("$TARGETS/traced" thread-exec); done
-    # Several at once, since it takes a busy CPU to vary the looks.
+    # Several at once, since it takes a busy CPU to vary which wait finds the report.
     for job in 1 2 3 4; do
         spawn truss --json -o "trace.$job" -t execve "${chain[@]}" "$TARGETS/traced" unknown
         jobs+=("$JOB")

@@ -1,4 +1,4 @@
-/* PCWATCH: the list of areas, and the choice of an engine. */
+/* PCWATCH in the library: the list of areas, and the choice of an engine. See watchpoints.h. */
 #include <fcntl.h>
 #include <linux/kcmp.h>
 #include <sys/syscall.h>

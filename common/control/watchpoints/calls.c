@@ -1,4 +1,6 @@
-/* System calls: the kernel finds pages open, its accesses are hits, and mappings are followed. */
+/* System calls of a watched process. The pages that a call needs are opened at its entry, what the
+ * kernel reads or writes in an area is reported as a hit at its exit, and changes to the mappings
+ * are followed. */
 #include <linux/sched.h>
 #include <sys/mman.h>
 
@@ -61,8 +63,9 @@ static bool clone_flags_of(const struct thread *thread, uint64_t *flags)
     return call == CALL_fork || call == CALL_vfork || is_clone(call) || call == CALL_clone3;
 }
 
-/* A child starts with the program's own protections. An ending thread's id and robust mutexes are
- * written wherever they are. A new sandbox may not let pages be opened afterwards. */
+/* Whether every page has to be open during the call. A child process must start with the program's
+ * own protections. The kernel writes an ending thread's id and robust mutexes, wherever they are.
+ * And a new sandbox may not let pages be opened afterwards. */
 static bool needs_every_page(const struct thread *thread)
 {
     const enum call call = call_in(thread);
@@ -159,8 +162,9 @@ static void claim_pages(struct thread *thread, struct vector *touches)
     open_touched_pages(thread, all, touches->count);
 }
 
-/* A release would have to cut a long transfer in order to take our things from its thread. So it
- * has none meanwhile, and with no other thread to open the pages, those are open. */
+/* To undo our changes, a release would have to stop the thread, and so cut a long transfer short.
+ * So during one the thread has no debug registers, and if there is no other thread that could open
+ * the pages, they are opened now. */
 static void prepare_for_release(struct thread *thread, struct vector *touches)
 {
     const struct direct_call call = direct_call_of(thread->pid, thread->tid, &thread->call);

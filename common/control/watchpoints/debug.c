@@ -30,7 +30,7 @@ static bool fire_in_child(void)
     static volatile uint64_t watched_word;
     const struct slots slots = {
         1, {{(uintptr_t)&watched_word, sizeof(watched_word), PROC_WATCH_WRITE}}};
-    /* With no signal at its end, the program does not learn of it. */
+    /* The child has no exit signal, so the program that uses the library gets no SIGCHLD. */
     const pid_t child = counted_child((pid_t)syscall(SYS_clone, 0L, 0L, 0L, 0L, 0L));
     unsigned armed = 0;
     int status = 0;
@@ -74,7 +74,7 @@ bool plan_slots(const struct watch *watch, struct slots *slots)
     return true;
 }
 
-/* A thread that is being stepped past a trap has none. */
+/* While a thread is being stepped past a trap, its debug registers are left empty. */
 int load_slots(struct thread *thread)
 {
     const struct watch *watch = thread->control->watch;

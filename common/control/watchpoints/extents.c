@@ -8,7 +8,7 @@
 #include "syscall/decode.h"
 #include "syscall/fields.h"
 
-/* It holds the call that was last looked at. */
+/* It holds the call that was last decoded. */
 static struct decoder shared_decoder;
 
 struct touch_collector {

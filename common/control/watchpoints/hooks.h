@@ -1,4 +1,5 @@
-/* Where the rest of the control layer meets watched areas. */
+/* Where the other files of the control layer meet its watched areas. watchpoints.h describes those,
+ * and how they differ from common/watch/, the engine of pwatch. */
 #pragma once
 
 #include <sys/ptrace.h>
@@ -27,8 +28,7 @@ struct spot {
     uint64_t pc, sp;
 };
 
-/* The single steps that a thread makes for the watch. The controller's are in struct thread_step.
- */
+/* Single steps that a thread makes for the watch. The controller's are in struct thread_step. */
 struct watched_step {
     unsigned remaining;  /* how many more instructions it is to be stepped for */
     bool trap_due;       /* it has been resumed for a step, and the trap of that has not come */
@@ -88,8 +88,8 @@ struct watch_hooks {
     bool (*takes_signal)(struct thread *);
     /* At a call's exit. True if the thread has been dealt with. */
     bool (*takes_exit)(struct thread *);
-    /* Before the thread is resumed. With PACE_STOPPED it has hit an area, and must be left alone.
-     */
+    /* Before the thread is resumed. With PACE_STOPPED it has hit an area and has been dealt with,
+     * so the caller must not resume it. */
     enum pace (*before_run)(struct thread *);
     /* After it has been resumed with PACE_STEP. */
     void (*await_step)(struct thread *);

@@ -1,7 +1,8 @@
 /* Getting a thread past an instruction: by doing it in the thread's place, or by a step. */
 #include "control/watchpoints/watchpoints.h"
 
-/* A step costs a fraction of opening and closing, and accesses come in clusters. */
+/* How many instructions a thread is stepped for after it has needed a page open. A step costs a
+ * fraction of opening and closing the page, and accesses come in clusters. */
 enum { EXTRA_STEPS = 4, EXTRA_STEPS_FOR_EXCLUSIVE = 24 };
 
 /* Our protection is overridden, and the program's own is not. */
@@ -85,8 +86,8 @@ static bool study(struct thread *thread, struct machine *machine, struct effect 
     return true;
 }
 
-/* True if the thread has incurred a fault. If not, its hits are those that follow the instruction.
- */
+/* True if the instruction hits an area that traps before the access, and the fault has been raised.
+ * If not, the thread's hits are those to report after the instruction. */
 static bool stops_before(struct thread *thread, const struct machine *machine,
                          const struct effect *effect)
 {
@@ -168,7 +169,8 @@ static bool pretend_to_store(void *context, uint64_t address, const void *buffer
     return true;
 }
 
-/* What can be done on a closed page must not keep it open, or busy threads would never run free. */
+/* Whether the instruction needs a page open. One that we can emulate on a closed page does not, or
+ * busy threads would keep the page open and be stepped for ever. */
 static bool needs_open_page(const struct watch *watch, struct machine machine,
                             const struct effect *effect)
 {
@@ -180,8 +182,8 @@ static bool needs_open_page(const struct watch *watch, struct machine machine,
             !perform_instruction(&machine, effect));
 }
 
-/* A step clears the CPU's reservation, so ours stands in for it. Returns whether a store succeeds.
- */
+/* A step clears the CPU's reservation of an exclusive load, so the store would always fail. We keep
+ * a reservation of our own instead. Returns whether this is a store that succeeds. */
 static bool keep_reservation(struct thread *thread, struct effect *effect)
 {
     const struct watch *watch = thread->control->watch;

@@ -30,7 +30,8 @@ struct mapping_walk {
     uint64_t last_end;
 };
 
-/* A stack grows with the protection of its lowest page, so a read makes it grow past ours first. */
+/* A stack grows with the protection of its lowest page, which must not be one that we have closed.
+ * So a read just below it makes it grow by a page first. */
 static void grow_past_areas(const struct mapping_walk *walk, const struct proc_map *map)
 {
     char byte;
@@ -56,7 +57,7 @@ static void keep_mergeable(const struct mapping_walk *walk, const struct proc_ma
         control_write_memory(control, address, &byte, 1);
 }
 
-/* The vdso is where the agent makes its calls. */
+/* The vdso is left out, since the agent makes its calls there and it must never be closed. */
 static int list_mapping(const struct proc_map *map, void *context)
 {
     struct mapping_walk *walk = context;

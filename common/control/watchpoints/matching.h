@@ -1,6 +1,7 @@
 /*
- * From touched bytes to hits, with no stopped thread at hand. The engines that use ptrace share
- * these with the one that uses perf breakpoints, so that all of them report the same.
+ * From touched bytes to hits, with no stopped thread at hand. The two engines in this folder, which
+ * use ptrace, share these functions with pwatch's perf engine in common/watch/, so that all three
+ * report the same.
  */
 #pragma once
 
@@ -18,7 +19,8 @@ struct range {
 
 #define EVERYWHERE ((struct range){0, UINT64_MAX})
 
-/* Pages that are alike. The protections are sets of PROC_WATCH_* accesses. */
+/* Adjacent pages with the same protections: `own` is the program's, and `closed` what we give them.
+ * Each is a set of PROC_WATCH_* accesses. */
 struct run {
     struct range pages;
     unsigned own, closed;
@@ -89,5 +91,5 @@ struct call_memory {
     size_t (*read)(const void *context, uint64_t address, void *buffer, size_t size);
     const void *context;
 };
-/* As finished_call_touches(), for a call that has returned. */
+/* Adds to a vector of struct touch the bytes that a call which has returned has read or written. */
 void recall_call(const struct proc_call *call, struct call_memory memory, struct vector *touches);

@@ -1,6 +1,5 @@
 /* How a thread of a watched process may run on: freely, or by a step. And how it is let go. */
 #include "control/signals.h"
-#include "control/wait.h"
 #include "control/watchpoints/watchpoints.h"
 
 static bool is_restarting(const struct thread *thread)
@@ -87,8 +86,8 @@ static bool is_in_time(pid_t tid, void *deadline)
     return monotonic_ns() < *(const uint64_t *)deadline || task_is_running(tid);
 }
 
-/* No other thread runs before the new values have been read. The report is left for the usual way.
- */
+/* Waits for the step, so that no other thread runs before the new values have been read. Its report
+ * is left unread, for the usual loop. */
 void watch_await_step(struct thread *thread)
 {
     uint64_t deadline = deadline_after(RELEASE_MS);

@@ -94,7 +94,7 @@ static int open_whole_mappings(struct agent *agent, const struct run *run)
     return refusal;
 }
 
-/* One run that stays closed does not keep the others so. */
+/* If one run cannot be opened, the others still are. */
 static int open_range(struct agent *agent, struct range range, unsigned access)
 {
     struct watch *watch = agent->thread->control->watch;
@@ -178,7 +178,8 @@ int close_pages(struct thread *thread)
     TRY(agent_borrow(thread, &agent));
     for (size_t i = 0; i < watch->opened.count && !error; i++)
         error = close_range_of(&agent, opened[i], &refusal);
-    /* To take an open page for closed costs a needless call; the reverse would kill. */
+    /* After a failure midway, all pages count as closed. To take an open page for closed costs a
+     * needless call, but to take a closed one for open would kill the program. */
     if (agent.taken || !error)
         watch->opened.count = 0;
     if (refusal && !error)

@@ -55,8 +55,8 @@ static int borrow_with_stack(struct thread *thread, struct agent *agent)
     return agent_borrow(thread, agent);
 }
 
-/* To force a signal that is ignored, the kernel resets the handler, which comes first in any
- * layout. */
+/* To force a signal that is ignored, the kernel resets its handler, so SIG_IGN is put back. The
+ * handler is the first word of struct sigaction on every CPU. */
 static int ignore_again(struct agent *agent, int signal)
 {
     uint64_t action[4] = {0};
@@ -131,7 +131,8 @@ void open_signal_frame_pages(struct thread *thread)
 
 /* ---- Whose signal it is ---- */
 
-/* A page may have been opened since the fault. The program's own fault comes again regardless. */
+/* Whether a SIGSEGV is ours. Its page may have been opened since the fault, so even a fault on an
+ * open page is retried once. The program's own fault then comes again with nothing changed. */
 static bool takes_fault(struct thread *thread)
 {
     const struct watch *watch = thread->control->watch;

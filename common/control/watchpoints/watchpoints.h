@@ -1,7 +1,16 @@
 /*
- * Watched areas. With page protection, a page that holds one is *closed*, and the tracer does the
- * instruction that faults. What it cannot do, and what the kernel does, needs the page *open*; for
- * as long as any is, every thread is stepped, and each instruction is read before it runs.
+ * The library's two engines for watched areas (PCWATCH), both over ptrace: the debug registers, and
+ * page protection. This is not common/watch/, which is the engine of the pwatch tool: that calls
+ * these through proc_watch(), and has a third way of its own, by perf breakpoints.
+ *
+ * With page protection, a page that holds an area is *closed*: it has lost the protections that the
+ * area watches, and the tracer emulates each instruction that faults on it. An instruction that
+ * cannot be emulated, and any access by the kernel, needs the page *open*, with the program's own
+ * protection again. For as long as any page is open, every thread is stepped, and each instruction
+ * is decoded before it runs.
+ *
+ * A *run* is a range of adjacent pages with the same protections, a *slot* is one debug register,
+ * and a *touch* is a range of bytes that an instruction or a system call reads or writes.
  */
 #pragma once
 
@@ -87,7 +96,7 @@ enum pace watch_prepare_step(struct thread *thread);
 
 /* calls.c: at a call's entry. */
 void watch_plan_call(struct thread *thread);
-/* Before the rest of a transfer that was cut. */
+/* Before the call for the remainder of a transfer that was cut short. */
 void watch_plan_remainder(struct thread *thread);
 
 /* extents.c: adds to a vector of struct touch what a call may touch, or at its exit has touched. */
@@ -99,7 +108,7 @@ bool call_can_sleep_closed(const struct thread *thread, bool writes_guarded);
 
 /* signals.c */
 void watch_note_ignored_signals(struct watch *watch, pid_t tid);
-/* Lets our faults and traps reach a thread without the kernel's resetting its handlers. */
+/* Unblocks SIGSEGV and SIGTRAP, so that ours do not make the kernel reset their handlers. */
 void watch_unblock_signals(struct thread *thread);
 /* Before a signal is delivered. */
 void open_signal_frame_pages(struct thread *thread);
@@ -112,5 +121,6 @@ bool debug_registers_fire(void);
 int load_slots(struct thread *thread);
 void refresh_slot_shadows(struct watch *watch, struct range range);
 void take_slot_trap(struct thread *thread);
-/* Where traps come late, one can come with the trap of a step. */
+/* A bit for each slot that has fired. On a CPU whose debug registers trap after the instruction,
+ * that can come in one signal with the trap of a step. */
 unsigned fired_slots(const struct thread *thread);
