@@ -6,7 +6,7 @@
 #include "symbols/module.h"
 #include "symbols/space.h"
 #include "syscall/calls.h"
-#include "watch/subject.h"
+#include "watch/target.h"
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): `area` is a name to declare */
 #define FOR_EACH_AREA(area, subject)                                                               \

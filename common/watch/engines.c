@@ -2,7 +2,7 @@
 #include "control/spare.h"
 #include "kernel/features.h"
 #include "process/source.h"
-#include "watch/subject.h"
+#include "watch/target.h"
 
 int take_control(struct subject *subject)
 {

@@ -1,7 +1,7 @@
 /* From the hits of either kind of engine to the events that the visitor gets. */
 #include "symbols/module.h"
 #include "symbols/space.h"
-#include "watch/subject.h"
+#include "watch/target.h"
 
 static struct vector events; /* of the stop or sample in hand */
 static struct arena values;  /* of those */

@@ -5,7 +5,7 @@
  */
 #include "symbols/module.h"
 #include "symbols/space.h"
-#include "watch/subject.h"
+#include "watch/target.h"
 
 static int open_view(struct subject *subject, struct proc **out)
 {

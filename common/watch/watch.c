@@ -4,7 +4,7 @@
 #include "control/guard.h"
 #include "control/spare.h"
 #include "symbols/space.h"
-#include "watch/subject.h"
+#include "watch/target.h"
 
 #define REST_NS (50 * NS_PER_MS)
 
