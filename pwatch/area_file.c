@@ -121,7 +121,7 @@ static void take_line(char *line, const char *where)
 void read_area_file(const char *path)
 {
     char *text = read_text(path);
-    const size_t before = asked.watch.requests.count;
+    const size_t before = pwatch_options.watch.requests.count;
     size_t number = 0;
     char where[256];
 
@@ -134,7 +134,7 @@ void read_area_file(const char *path)
         snprintf(where, sizeof(where), "%.200s, line %zu: ", path, ++number);
         take_line(line, where);
     }
-    if (asked.watch.requests.count == before)
+    if (pwatch_options.watch.requests.count == before)
         usage_error("%s names no area", path);
     free(as_saved);
     free(converted);

@@ -53,7 +53,8 @@ void put_hit(const struct watch_event *event)
     put_place(event->frame, event->call);
     put_memory("old", hit, hit->old_bytes);
     put_memory("new", hit, hit->new_bytes);
-    if (asked.watch.stacks && watch_walk_stack(event, STACK_DEPTH, put_stack, event->proc) != 0)
+    if (pwatch_options.watch.stacks &&
+        watch_walk_stack(event, STACK_DEPTH, put_stack, event->proc) != 0)
         put_stack(&(struct proc_stack){.truncated = proc_error()}, event->proc);
     end_object();
 }
@@ -109,7 +110,7 @@ void put_summary(const struct watched_process *process, uint64_t elapsed)
         if (process->areas[i].state != AREA_MERGED)
             put_area(&process->areas[i]);
     close_group();
-    if (asked.by_site) {
+    if (pwatch_options.by_site) {
         open_rows("sites");
         visit_sites(process, put_site);
         close_group();

@@ -21,25 +21,26 @@ uint64_t hits_of(const struct watched_process *process)
  */
 static bool keeps_order(const struct watch_event *event)
 {
-    return !asked.queued && !event->sample && (!asked.output || equal(asked.output, "-"));
+    return !pwatch_options.queued && !event->sample &&
+           (!pwatch_options.output || equal(pwatch_options.output, "-"));
 }
 
 static enum watch_verdict visit(const struct watch_event *event)
 {
     static uint64_t counted;
 
-    if (!is_wanted(event))
+    if (!is_wanted_hit(event))
         return WATCH_GO_ON;
     event->area->hits++;
-    const bool is_last = ++counted == asked.most_hits;
+    const bool is_last = ++counted == pwatch_options.most_hits;
     if (is_last)
         stream_admit_always();
-    if (asked.by_site)
+    if (pwatch_options.by_site)
         count_site(event);
     else if (is_last || stream_admit(1))
         (cli.json ? put_hit : print_hit)(event);
     if (is_last)
-        return asked.watch.may_stop ? WATCH_LEAVE_STOPPED : WATCH_ENOUGH;
+        return pwatch_options.watch.may_stop ? WATCH_LEAVE_STOPPED : WATCH_ENOUGH;
     if (keeps_order(event))
         out_flush();
     return out_error() == 0 ? WATCH_GO_ON : WATCH_ENOUGH;
@@ -48,7 +49,7 @@ static enum watch_verdict visit(const struct watch_event *event)
 /* With -c the summary has them. */
 static void lost(const struct watched_process *process, const struct watch_loss *loss)
 {
-    if (asked.by_site || !stream_admit(loss->count))
+    if (pwatch_options.by_site || !stream_admit(loss->count))
         return;
     if (cli.json)
         put_loss(process, loss);
@@ -80,7 +81,7 @@ static void armed(const struct watched_process *process)
     stream_admit_always();
     if (!cli.json)
         print_armed(process);
-    else if (asked.attach && may_remark())
+    else if (pwatch_options.attach && may_remark())
         complain("watching %d with %s", process->pid, engine_words(process));
     out_flush();
     mention_risk(process);
@@ -98,11 +99,18 @@ static void refused(const struct watched_process *process, const struct watch_re
     char pid[16];
 
     snprintf(pid, sizeof(pid), "%d", process->pid);
-    if (!request && (asked.watch.engine == WATCH_REGISTERS || asked.watch.engine == WATCH_PERF) &&
+    if (!request &&
+        (pwatch_options.watch.engine == WATCH_REGISTERS ||
+         pwatch_options.watch.engine == WATCH_PERF) &&
         (error == E2BIG || error == ENOTSUP))
         set_error("%s; try --engine %s", proc_error(),
-                  error == E2BIG || asked.watch.engine == WATCH_REGISTERS ? "pages" : "auto");
-    report_failure("watch", request ? request->text : asked.attach ? pid : cli.operands[0], error);
+                  error == E2BIG || pwatch_options.watch.engine == WATCH_REGISTERS ? "pages"
+                                                                                   : "auto");
+    report_failure("watch",
+                   request                 ? request->text
+                   : pwatch_options.attach ? pid
+                                           : cli.operands[0],
+                   error);
     failed = true;
 }
 
@@ -162,20 +170,21 @@ static void report_unwatched(const struct watched_process *process)
                          area->request->name.scope ? area->request->name.scope : "the program"));
 }
 
-static int work(void)
+static int run_pwatch(void)
 {
     struct watch_totals totals;
 
-    if (asked.queued)
-        stream_begin(asked.watch.buffer_size ? asked.watch.buffer_size : DEFAULT_BUFFER,
+    if (pwatch_options.queued)
+        stream_begin(pwatch_options.watch.buffer_size ? pwatch_options.watch.buffer_size
+                                                      : DEFAULT_BUFFER,
                      show_output_loss);
-    watch_begin(&asked.watch);
-    const int error = asked.attach ? 0 : watch_command((const char *const *)cli.operands);
+    watch_begin(&pwatch_options.watch);
+    const int error = pwatch_options.attach ? 0 : watch_command((const char *const *)cli.operands);
     if (error) {
         report_failure("run", cli.operands[0], error);
         return finish(status_of_failed_start(error));
     }
-    if (asked.attach)
+    if (pwatch_options.attach)
         add_processes();
     if (watch_run(&totals) != 0) {
         report_early_end("the watch has ended early", totals.processes != NULL);
@@ -200,21 +209,21 @@ static int work(void)
 
 int main(int argc, char **argv)
 {
-    asked.watch = (struct watch_settings){.visit = visit,
-                                          .lost = lost,
-                                          .armed = armed,
-                                          .delayed = delayed,
-                                          .refused = refused,
-                                          .harmed = harmed,
-                                          .warned = warned,
-                                          .cancelled = cancelled,
-                                          .rest = stream_rest,
-                                          .resumes = resumes};
-    parse_request(argc, argv);
+    pwatch_options.watch = (struct watch_settings){.visit = visit,
+                                                   .lost = lost,
+                                                   .armed = armed,
+                                                   .delayed = delayed,
+                                                   .refused = refused,
+                                                   .harmed = harmed,
+                                                   .warned = warned,
+                                                   .cancelled = cancelled,
+                                                   .rest = stream_rest,
+                                                   .resumes = resumes};
+    parse_pwatch_options(argc, argv);
     tzset(); /* while there is a descriptor for it */
-    open_report(asked.output);
+    open_report(pwatch_options.output);
     json_write_directly(true);
-    if (asked.attach)
+    if (pwatch_options.attach)
         let_go_when_suspended();
-    run_guarded(work, !asked.attach);
+    run_guarded(run_pwatch, !pwatch_options.attach);
 }

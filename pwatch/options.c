@@ -15,7 +15,7 @@ enum {
     BUFFER
 };
 
-struct asked asked;
+struct pwatch_options pwatch_options;
 
 static const struct cli_option options[] = {
     {'w', NULL, "AREA",
@@ -66,38 +66,38 @@ void add_area(const char *text, unsigned modes, const char *where)
     need(request.text);
     if (parse_area_name(&arena, text, &request.name) != 0)
         usage_error("%scannot watch '%.200s': %s", where, text, proc_error());
-    need(VECTOR_ADD(&asked.watch.requests, request) == 0);
+    need(VECTOR_ADD(&pwatch_options.watch.requests, request) == 0);
 }
 
 static void take_process(const char *operand)
 {
-    need(VECTOR_ADD(&asked.processes, operand) == 0);
+    need(VECTOR_ADD(&pwatch_options.processes, operand) == 0);
 }
 static void take_output(const char *path)
 {
-    asked.output = path;
+    pwatch_options.output = path;
 }
 static void take_value(const char *text)
 {
-    parse_value(text, &asked.value);
+    parse_wanted_value(text, &pwatch_options.value);
 }
 static void take_count(const char *text)
 {
-    asked.most_hits = parse_count("--count", text, 1, LLONG_MAX);
+    pwatch_options.most_hits = parse_count("--count", text, 1, LLONG_MAX);
 }
 static void take_duration(const char *text)
 {
-    asked.watch.duration = parse_duration("--duration", text);
+    pwatch_options.watch.duration = parse_duration("--duration", text);
 }
 static void take_buffer(const char *text)
 {
-    asked.watch.buffer_size = parse_buffer_size(text);
+    pwatch_options.watch.buffer_size = parse_buffer_size(text);
 }
 
 static void take_engine(const char *name)
 {
-    for (asked.watch.engine = 0; !equal(engines[asked.watch.engine], name);)
-        if (++asked.watch.engine == COUNT(engines))
+    for (pwatch_options.watch.engine = 0; !equal(engines[pwatch_options.watch.engine], name);)
+        if (++pwatch_options.watch.engine == COUNT(engines))
             usage_error("unknown engine '%s': there are perf, registers, pages and auto", name);
 }
 
@@ -110,11 +110,11 @@ static const struct {
     {'r', .mode = PROC_WATCH_READ},
     {'w', .mode = PROC_WATCH_WRITE},
     {'x', .mode = PROC_WATCH_EXEC},
-    {'c', .flag = &asked.by_site},
-    {STACK, .flag = &asked.watch.stacks},
-    {CHANGES, .flag = &asked.changes},
-    {STOP, .flag = &asked.watch.may_stop},
-    {BEFORE, .flag = &asked.watch.before},
+    {'c', .flag = &pwatch_options.by_site},
+    {STACK, .flag = &pwatch_options.watch.stacks},
+    {CHANGES, .flag = &pwatch_options.changes},
+    {STOP, .flag = &pwatch_options.watch.may_stop},
+    {BEFORE, .flag = &pwatch_options.watch.before},
     {AREAS, .take = read_area_file},
     {'p', .take = take_process},
     {'o', .take = take_output},
@@ -123,7 +123,7 @@ static const struct {
     {DURATION, .take = take_duration},
     {ENGINE, .take = take_engine},
     {BUFFER, .take = take_buffer},
-    {'F', .flag = &asked.watch.force},
+    {'F', .flag = &pwatch_options.watch.force},
 };
 
 static void take_option(int key, const char *argument)
@@ -166,43 +166,44 @@ static const struct tool pwatch = {
 
 static void check_request(void)
 {
-    const struct watch_request *requests = asked.watch.requests.items;
+    const struct watch_request *requests = pwatch_options.watch.requests.items;
     unsigned modes = 0;
 
-    for (size_t i = 0; i < asked.watch.requests.count; i++)
+    for (size_t i = 0; i < pwatch_options.watch.requests.count; i++)
         modes |= requests[i].modes;
     if (!modes)
         usage_error("no area given: name one with -w, -r, -x or --areas, before any command");
-    if (!asked.attach && !cli.operands[0])
+    if (!pwatch_options.attach && !cli.operands[0])
         usage_error("no command or process given");
-    if (asked.attach && cli.operands[0])
+    if (pwatch_options.attach && cli.operands[0])
         usage_error("'%s' is one operand too many: give a command, or -p for each process",
                     cli.operands[0]);
-    if (asked.watch.before && (asked.changes || asked.value.given))
+    if (pwatch_options.watch.before && (pwatch_options.changes || pwatch_options.value.given))
         usage_error("%s needs the new value, which --before does not wait for",
-                    asked.changes ? "--changes" : "--equals");
-    if (asked.changes && !(modes & PROC_WATCH_WRITE))
+                    pwatch_options.changes ? "--changes" : "--equals");
+    if (pwatch_options.changes && !(modes & PROC_WATCH_WRITE))
         usage_error("--changes needs an area that is watched for writes");
-    if (asked.value.given && modes == PROC_WATCH_EXEC)
+    if (pwatch_options.value.given && modes == PROC_WATCH_EXEC)
         usage_error("--equals needs an area that is watched for reads or writes");
-    if (asked.by_site && asked.watch.stacks)
+    if (pwatch_options.by_site && pwatch_options.watch.stacks)
         usage_error("-c shows no single hits, and so no --stack");
-    if (asked.watch.engine == WATCH_PERF && (asked.watch.may_stop || asked.watch.before))
+    if (pwatch_options.watch.engine == WATCH_PERF &&
+        (pwatch_options.watch.may_stop || pwatch_options.watch.before))
         usage_error("%s needs a stop, which --engine perf never makes",
-                    asked.watch.may_stop ? "--stop" : "--before");
+                    pwatch_options.watch.may_stop ? "--stop" : "--before");
 }
 
-void parse_request(int argc, char **argv)
+void parse_pwatch_options(int argc, char **argv)
 {
     parse_options(&pwatch, argc, argv);
-    asked.attach = asked.processes.count > 0 || cli.names.count > 0;
+    pwatch_options.attach = pwatch_options.processes.count > 0 || cli.names.count > 0;
     check_request();
-    if (asked.attach) {
+    if (pwatch_options.attach) {
         take_process(NULL);
-        cli.operands = asked.processes.items;
+        cli.operands = pwatch_options.processes.items;
     }
-    if (asked.watch.may_stop && !asked.most_hits)
-        asked.most_hits = 1;
-    asked.watch.wholes = asked.value.given;
-    asked.queued = asked.attach || asked.watch.buffer_size;
+    if (pwatch_options.watch.may_stop && !pwatch_options.most_hits)
+        pwatch_options.most_hits = 1;
+    pwatch_options.watch.wholes = pwatch_options.value.given;
+    pwatch_options.queued = pwatch_options.attach || pwatch_options.watch.buffer_size;
 }

@@ -10,7 +10,7 @@ struct wanted_value {
     double real;
 };
 
-extern struct asked {
+extern struct pwatch_options {
     struct watch_settings watch;
     struct vector processes; /* of char *, from -p */
     bool attach, by_site, changes;
@@ -18,10 +18,10 @@ extern struct asked {
     struct wanted_value value;
     uint64_t most_hits;
     const char *output;
-} asked;
+} pwatch_options;
 
 /* options.c */
-void parse_request(int argc, char **argv);
+void parse_pwatch_options(int argc, char **argv);
 /* `where` starts the message about a faulty one. */
 void add_area(const char *text, unsigned modes, const char *where);
 const char *engine_name(enum watch_engine engine);
@@ -32,11 +32,11 @@ const char *access_name(unsigned access);
 void read_area_file(const char *path);
 
 /* values.c */
-void parse_value(const char *text, struct wanted_value *out);
-bool is_wanted(const struct watch_event *event);
+void parse_wanted_value(const char *text, struct wanted_value *out);
+bool is_wanted_hit(const struct watch_event *event);
 /* Whether a write has left other bytes than it found, for all that is known. */
-bool has_changed(const struct proc_watch_hit *hit);
-void print_value(const struct watch_event *event, const uint8_t *bytes);
+bool hit_changes_value(const struct proc_watch_hit *hit);
+void print_hit_value(const struct watch_event *event, const uint8_t *bytes);
 
 /* sites.c: -c. */
 struct site {

@@ -35,7 +35,7 @@ void count_site(const struct watch_event *event)
     struct site *site = (struct site *)sites.items + row->sums[SITE_INDEX];
     site->hits++;
     if (event->hit.after && event->hit.access != PROC_WATCH_EXEC)
-        site->changes += has_changed(&event->hit);
+        site->changes += hit_changes_value(&event->hit);
     else
         site->changes = PROC_UNKNOWN;
 }

@@ -103,13 +103,13 @@ static void print_time(uint64_t time)
 static void print_values(const struct watch_event *event)
 {
     const struct proc_watch_hit *hit = &event->hit;
-    const bool writes = hit->after && (hit->access == PROC_WATCH_WRITE || has_changed(hit));
+    const bool writes = hit->after && (hit->access == PROC_WATCH_WRITE || hit_changes_value(hit));
 
     out_text("  ");
-    print_value(event, hit->old_bytes || writes ? hit->old_bytes : hit->new_bytes);
+    print_hit_value(event, hit->old_bytes || writes ? hit->old_bytes : hit->new_bytes);
     if (writes) {
         out_text(" -> ");
-        print_value(event, hit->new_bytes);
+        print_hit_value(event, hit->new_bytes);
     }
 }
 
@@ -146,7 +146,8 @@ void print_hit(const struct watch_event *event)
         print_values(event);
     out_text("  by ");
     print_site(event->frame, event->call);
-    if (asked.watch.stacks && watch_walk_stack(event, STACK_DEPTH, print_stack, (void *)event) != 0)
+    if (pwatch_options.watch.stacks &&
+        watch_walk_stack(event, STACK_DEPTH, print_stack, (void *)event) != 0)
         print_truncation(proc_error());
 }
 
@@ -169,7 +170,7 @@ void print_summary(const struct watched_process *process, uint64_t elapsed)
 {
     if (process->engine == WATCH_AUTO)
         return;
-    if (asked.by_site && hits_of(process) > 0) {
+    if (pwatch_options.by_site && hits_of(process) > 0) {
         out_text("     hits   changes  access  area                  site\n");
         visit_sites(process, print_row);
     }

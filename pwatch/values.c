@@ -6,7 +6,7 @@
 
 enum { SHOWN_BYTES = 32 };
 
-void parse_value(const char *text, struct wanted_value *out)
+void parse_wanted_value(const char *text, struct wanted_value *out)
 {
     const char *digits = text + (text[0] == '-' || text[0] == '+');
     const bool is_hex = digits[0] == '0' && (digits[1] | 0x20) == 'x';
@@ -55,7 +55,7 @@ static double real_of(const uint8_t *bytes, size_t size)
 
 static bool is_asked_value(const uint8_t *bytes, size_t size, enum scalar scalar)
 {
-    const struct wanted_value *value = &asked.value;
+    const struct wanted_value *value = &pwatch_options.value;
 
     if (is_real(scalar, size) && isnan(value->real))
         return isnan(real_of(bytes, size));
@@ -83,7 +83,7 @@ static bool leaves_asked_value(const struct watch_event *event)
     return event->whole && is_asked_value(event->whole, place->size, place->scalar);
 }
 
-bool has_changed(const struct proc_watch_hit *hit)
+bool hit_changes_value(const struct proc_watch_hit *hit)
 {
     if (hit->old_bytes && hit->new_bytes &&
         memcmp(hit->old_bytes, hit->new_bytes, hit->nbytes) != 0)
@@ -92,10 +92,10 @@ bool has_changed(const struct proc_watch_hit *hit)
            (!hit->old_bytes || !hit->new_bytes || hit->nbytes < hit->size);
 }
 
-bool is_wanted(const struct watch_event *event)
+bool is_wanted_hit(const struct watch_event *event)
 {
-    return (!asked.changes || has_changed(&event->hit)) &&
-           (!asked.value.given || leaves_asked_value(event));
+    return (!pwatch_options.changes || hit_changes_value(&event->hit)) &&
+           (!pwatch_options.value.given || leaves_asked_value(event));
 }
 
 static void print_bytes(const uint8_t *bytes, const struct proc_watch_hit *hit)
@@ -124,7 +124,7 @@ static void print_real(double value, size_t size)
     out_text(text);
 }
 
-void print_value(const struct watch_event *event, const uint8_t *bytes)
+void print_hit_value(const struct watch_event *event, const uint8_t *bytes)
 {
     const size_t size = event->hit.size;
     const struct place *place = &event->area->place;

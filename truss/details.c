@@ -51,14 +51,14 @@ static void print_byte(unsigned char byte)
         out_hex(byte, 2, true);
 }
 
-struct dump {
+struct data_dump {
     const struct trace_event *event;
     uint64_t left; /* of the bytes that the call has moved */
 };
 
 static bool dump_data(const struct proc_value *value, void *context)
 {
-    struct dump *dump = context;
+    struct data_dump *dump = context;
     const size_t length = value->role == PROC_ROLE_DATA && value->type == PROC_VALUE_STRING
                               ? MIN(value->length, dump->left)
                               : 0;
@@ -79,22 +79,22 @@ static void print_call_details(const struct trace_event *event)
     const struct traced_call *traced = event->call;
     const struct proc_call *call = &traced->call;
 
-    if (proc_set_has(&asked.raw, call->id))
+    if (proc_set_has(&truss_options.raw, call->id))
         print_raw_strings(event);
-    if (traced->argv && asked.show_argv)
+    if (traced->argv && truss_options.show_argv)
         print_words(event, " argv:", traced->argv);
     if (traced->envp)
         print_words(event, " envp:", traced->envp);
     /* The calls for several messages count those, and not bytes. */
     if (is_dumped(traced) && traced->end == CALL_RETURNED && !call->error)
         any_with_role(traced->args, dump_data,
-                      &(struct dump){event, strstr(call->name, "mmsg") ? UINT64_MAX
-                                                                       : (uint64_t)call->result});
+                      &(struct data_dump){
+                          event, strstr(call->name, "mmsg") ? UINT64_MAX : (uint64_t)call->result});
 }
 
 bool visit_stack(const struct trace_event *event, int (*visit)(const struct proc_stack *, void *))
 {
-    return asked.stack && event->held && event->kind != TRACE_FUNCTION_RETURN &&
+    return truss_options.stack && event->held && event->kind != TRACE_FUNCTION_RETURN &&
            proc_walk_stacks(event->held, event->tid, 0, STACK_DEPTH, visit, (void *)event) == 0;
 }
 

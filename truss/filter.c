@@ -24,16 +24,16 @@ void add_dumped_calls(struct proc_set *calls)
     static const char *const writes[] = {"write",  "pwrite",  "writev",   "pwritev", "pwritev2",
                                          "sendto", "sendmsg", "sendmmsg", NULL};
 
-    if (proc_set_next(&asked.reads, -1) >= 0)
+    if (proc_set_next(&truss_options.reads, -1) >= 0)
         add_named(&reading_calls, calls, reads);
-    if (proc_set_next(&asked.writes, -1) >= 0)
+    if (proc_set_next(&truss_options.writes, -1) >= 0)
         add_named(&writing_calls, calls, writes);
 }
 
 static const struct proc_set *dumped_descriptors(const struct proc_call *call)
 {
-    return proc_set_has(&reading_calls, call->id)   ? &asked.reads
-           : proc_set_has(&writing_calls, call->id) ? &asked.writes
+    return proc_set_has(&reading_calls, call->id)   ? &truss_options.reads
+           : proc_set_has(&writing_calls, call->id) ? &truss_options.writes
                                                     : NULL;
 }
 
@@ -82,13 +82,13 @@ void add_path_filter(const char *path)
     char *names[] = {join(here ? here : "", path), realpath(path, NULL)};
 
     FOR_EACH(name, names)
-        need(!*name || vector_append(&asked.paths, name, sizeof(*name)) == 0);
+        need(!*name || vector_append(&truss_options.paths, name, sizeof(*name)) == 0);
 }
 
 static bool is_asked_path(const char *path)
 {
-    for (size_t i = 0; i < asked.paths.count; i++) {
-        const char *rest = after_prefix(path, ((const char **)asked.paths.items)[i]);
+    for (size_t i = 0; i < truss_options.paths.count; i++) {
+        const char *rest = after_prefix(path, ((const char **)truss_options.paths.items)[i]);
 
         if (rest && (rest[0] == '\0' || rest[0] == '/' || equal(rest, " (deleted)")))
             return true;
@@ -96,7 +96,7 @@ static bool is_asked_path(const char *path)
     return false;
 }
 
-struct search {
+struct file_match {
     const struct traced_call *call;
     int directory;
 };
@@ -110,24 +110,25 @@ static const char *path_of(const struct traced_call *call, int fd, bool as_resul
 static bool is_asked_descriptor(const struct traced_call *call, int fd, bool as_result)
 {
     const char *path = path_of(call, fd, as_result);
-    return fd >= 0 && ((asked.by_fd && proc_set_has(&asked.fds, descriptor_member(fd))) ||
-                       (path[0] == '/' && is_asked_path(path)));
+    return fd >= 0 &&
+           ((truss_options.by_fd && proc_set_has(&truss_options.fds, descriptor_member(fd))) ||
+            (path[0] == '/' && is_asked_path(path)));
 }
 
 static bool matches(const struct proc_value *value, void *context)
 {
-    struct search *search = context;
-    const int directory = search->directory;
+    struct file_match *match = context;
+    const int directory = match->directory;
 
-    search->directory = value->role == PROC_ROLE_DIRECTORY ? (int)value->number : AT_FDCWD;
+    match->directory = value->role == PROC_ROLE_DIRECTORY ? (int)value->number : AT_FDCWD;
     if (value->role == PROC_ROLE_PATH && value->type == PROC_VALUE_STRING &&
-        asked.paths.count > 0) {
-        AUTO_FREE char *path = scoped(join(path_of(search->call, directory, false), value->bytes));
+        truss_options.paths.count > 0) {
+        AUTO_FREE char *path = scoped(join(path_of(match->call, directory, false), value->bytes));
         return is_asked_path(path);
     }
     return (value->role == PROC_ROLE_DESCRIPTOR || value->role == PROC_ROLE_DIRECTORY) &&
            value->type != PROC_VALUE_NULL && value->type != PROC_VALUE_HEX &&
-           is_asked_descriptor(search->call, (int)value->number, false);
+           is_asked_descriptor(match->call, (int)value->number, false);
 }
 
 static bool is_on_asked_file(const struct traced_call *call)
@@ -135,8 +136,8 @@ static bool is_on_asked_file(const struct traced_call *call)
     const bool gives_descriptor =
         call->result_kind == RESULT_DESCRIPTOR && call->end == CALL_RETURNED && !call->call.error;
 
-    return (!asked.by_fd && asked.paths.count == 0) ||
-           any_with_role(call->args, matches, &(struct search){call, AT_FDCWD}) ||
+    return (!truss_options.by_fd && truss_options.paths.count == 0) ||
+           any_with_role(call->args, matches, &(struct file_match){call, AT_FDCWD}) ||
            (gives_descriptor && is_asked_descriptor(call, (int)call->call.result, true));
 }
 
@@ -148,33 +149,36 @@ static bool is_wanted_call(const struct trace_event *event)
     const struct proc_call *call = &traced->call;
     const bool is_over = event->kind == TRACE_CALL;
 
-    if (!proc_set_has(&asked.calls, call->id) && !is_dumped(traced) && !traced->tampering.error &&
-        !traced->tampering.delay)
+    if (!proc_set_has(&truss_options.calls, call->id) && !is_dumped(traced) &&
+        !traced->tampering.error && !traced->tampering.delay)
         return false;
-    if (asked.failed && !(is_over && traced->end == CALL_RETURNED && call->error))
+    if (truss_options.failed && !(is_over && traced->end == CALL_RETURNED && call->error))
         return false;
     /* One that sleeps has taken a second so far. */
     const uint64_t duration = is_over                         ? traced->duration
                               : event->kind == TRACE_SLEEPING ? NS_PER_SEC
                                                               : 0;
-    if (asked.slower_than && (duration == PROC_UNKNOWN || duration <= asked.slower_than))
+    if (truss_options.slower_than &&
+        (duration == PROC_UNKNOWN || duration <= truss_options.slower_than))
         return false;
     return is_on_asked_file(traced);
 }
 
-bool is_wanted(const struct trace_event *event)
+bool is_wanted_event(const struct trace_event *event)
 {
     return event->kind > TRACE_BORN || is_wanted_call(event);
 }
 
-bool calls_for_stop(const struct trace_event *event)
+bool should_leave_stopped(const struct trace_event *event)
 {
     const struct proc_call *call = event->kind == TRACE_CALL ? &event->call->call : NULL;
 
     return event->can_stop &&
-           ((call && (proc_set_has(&asked.stop_calls, call->id) ||
-                      (call->error && proc_set_has(&asked.stop_errors, call->error)))) ||
-            (event->kind == TRACE_SIGNAL && proc_set_has(&asked.stop_signals, event->number)) ||
-            (event->kind == TRACE_FAULT && proc_set_has(&asked.stop_faults, event->number)) ||
+           ((call && (proc_set_has(&truss_options.stop_calls, call->id) ||
+                      (call->error && proc_set_has(&truss_options.stop_errors, call->error)))) ||
+            (event->kind == TRACE_SIGNAL &&
+             proc_set_has(&truss_options.stop_signals, event->number)) ||
+            (event->kind == TRACE_FAULT &&
+             proc_set_has(&truss_options.stop_faults, event->number)) ||
             (event->kind == TRACE_FUNCTION_CALL && (event->function->choice & FUNCTION_STOPS)));
 }

@@ -51,7 +51,7 @@ static void check_spelling(const char *text)
             usage_error("'%s' is strace's spelling; ours is %s", text, spelling->ours);
 }
 
-void look_for_strace_options(char **argv)
+void reject_strace_options(char **argv)
 {
     static const char *const with_value =
         "-[pfFcaelidDE]*[otTvxsSmMrwuU]|--(perfetto|slower-than|path|fd|count|duration|"
@@ -78,26 +78,26 @@ void look_for_strace_options(char **argv)
     }
 }
 
-struct nearest {
+struct nearest_name {
     const char *word, *name;
     size_t distance;
 };
 
-static void consider(struct nearest *nearest, const char *name)
+static void consider(struct nearest_name *nearest, const char *name)
 {
     const char *bare = after_prefix(name, "SIG") || after_prefix(name, "FLT") ? name + 3 : name;
     const size_t apart =
         MIN(edit_distance(nearest->word, name), edit_distance(nearest->word, bare));
 
     if (apart < nearest->distance)
-        *nearest = (struct nearest){nearest->word, name, apart};
+        *nearest = (struct nearest_name){nearest->word, name, apart};
 }
 
 void reject_word(const char *kind, const char *word, const char *(*name_of_member)(int))
 {
     static const char *const classes[] = {"%file",   "%desc",   "%net", "%process",
                                           "%signal", "%memory", "%ipc"};
-    struct nearest nearest = {word, NULL, strlen(word) / 2 + 1};
+    struct nearest_name nearest = {word, NULL, strlen(word) / 2 + 1};
 
     for (size_t i = 0; name_of_member == proc_call_name && i < COUNT(classes); i++)
         consider(&nearest, classes[i]);

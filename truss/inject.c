@@ -53,13 +53,14 @@ void add_injection(const char *text)
     char *rest = copy;
 
     need(copy);
-    parse_list(&(struct list){&injection.calls, &call_words, false}, strsep(&rest, ":"));
+    parse_set_option(&(struct set_option){&injection.calls, &call_words, false},
+                     strsep(&rest, ":"));
     while (rest)
         take_part(&injection, strsep(&rest, ":"));
     if (!injection.tampering.error && !injection.tampering.delay)
         usage_error("--inject needs error=ERRNO or delay=TIME, as in read:error=EIO:when=3");
     need(VECTOR_ADD(&injections, injection) == 0);
     for (int id = -1; (id = proc_set_next(&injection.calls, id)) >= 0;)
-        proc_set_add(&asked.trace.calls, id);
-    asked.trace.tamper = tamper;
+        proc_set_add(&truss_options.trace.calls, id);
+    truss_options.trace.tamper = tamper;
 }

@@ -55,11 +55,11 @@ static void put_call(const struct trace_event *event)
         put_bool("injected", true);
     if (traced->tampering.delay)
         put_time("delay", traced->tampering.delay);
-    if (proc_set_has(&asked.raw, traced->call.id))
+    if (proc_set_has(&truss_options.raw, traced->call.id))
         put_raw("raw_args", traced->call.args, (size_t)traced->call.nargs);
-    if (asked.show_paths)
+    if (truss_options.show_paths)
         put_value("descriptors", traced->descriptors);
-    if (traced->argv && asked.show_argv)
+    if (traced->argv && truss_options.show_argv)
         put_strings("argv", traced->argv);
     if (traced->envp)
         put_strings("envp", traced->envp);

@@ -84,7 +84,7 @@ const struct vocabulary fault_words = {"fault name/number", look_up_fault, proc_
 const struct vocabulary error_words = {"error name/number", look_up_error, proc_errno_name};
 const struct vocabulary descriptor_words = {"file descriptor", look_up_descriptor, NULL};
 
-static void apply(const struct list *list, const char *word, bool removing)
+static void apply(const struct set_option *list, const char *word, bool removing)
 {
     struct proc_set found = {0};
 
@@ -96,7 +96,7 @@ static void apply(const struct list *list, const char *word, bool removing)
         (removing ? proc_set_remove : proc_set_add)(list->set, member);
 }
 
-void parse_list(struct list *list, const char *text)
+void parse_set_option(struct set_option *list, const char *text)
 {
     AUTO_FREE char *copy = scoped(strdup(text));
     bool removing = false;

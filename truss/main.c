@@ -10,14 +10,14 @@ static bool failed;
 
 static bool rest(void)
 {
-    if (asked.timeline)
-        rest_timeline();
+    if (truss_options.timeline)
+        flush_timeline();
     return stream_rest();
 }
 
-bool admit(const struct trace_event *event)
+bool admit_event(const struct trace_event *event)
 {
-    if (event->kind != TRACE_UNSEEN && !calls_for_stop(event))
+    if (event->kind != TRACE_UNSEEN && !should_leave_stopped(event))
         return stream_admit(event->kind == TRACE_LOST ? event->count : 1);
     stream_admit_always();
     return true;
@@ -25,11 +25,11 @@ bool admit(const struct trace_event *event)
 
 static void show(const struct trace_event *event)
 {
-    if (asked.timeline)
+    if (truss_options.timeline)
         add_to_timeline(event);
-    if (asked.count && event->kind != TRACE_UNSEEN)
+    if (truss_options.count && event->kind != TRACE_UNSEEN)
         count_event(event);
-    else if ((!cli.json || has_json(event)) && admit(event))
+    else if ((!cli.json || has_json(event)) && admit_event(event))
         (cli.json ? put_event : print_event)(event);
 }
 
@@ -37,7 +37,7 @@ static enum trace_verdict visit(const struct trace_event *event)
 {
     static uint64_t counted;
 
-    if (!is_wanted(event))
+    if (!is_wanted_event(event))
         return TRACE_GO_ON;
     show(event);
     if (event->thread_note && event->kind != TRACE_SLEEPING)
@@ -46,13 +46,14 @@ static enum trace_verdict visit(const struct trace_event *event)
                event->kind != TRACE_LOST && event->kind != TRACE_UNSEEN;
 
     /* The standard streams may be the command's too, so there each line goes out in its place. */
-    if (!asked.queued && asked.trace.engine != ENGINE_BPF &&
-        (!asked.output || equal(asked.output, "-")))
+    if (!truss_options.queued && truss_options.trace.engine != ENGINE_BPF &&
+        (!truss_options.output || equal(truss_options.output, "-")))
         out_flush();
-    if (calls_for_stop(event))
+    if (should_leave_stopped(event))
         return TRACE_LEAVE_STOPPED;
-    return out_error() == 0 && (counted != asked.most_events || counted == 0) ? TRACE_GO_ON
-                                                                              : TRACE_ENOUGH;
+    return out_error() == 0 && (counted != truss_options.most_events || counted == 0)
+               ? TRACE_GO_ON
+               : TRACE_ENOUGH;
 }
 
 /* Once: what goes wrong for one call is likely to for every other. */
@@ -79,8 +80,8 @@ static void attached(const char *operand, struct proc *proc, int error)
     failed |= error != 0;
     if (error)
         report_failure("trace", operand, error);
-    else if (asked.show_argv && !cli.json && !asked.count && proc_psinfo(proc, &info) == 0 &&
-             info->argv)
+    else if (truss_options.show_argv && !cli.json && !truss_options.count &&
+             proc_psinfo(proc, &info) == 0 && info->argv)
         print_words(&(struct trace_event){.pid = info->pid, .tid = info->pid},
                     "psargs:", info->argv);
 }
@@ -90,7 +91,7 @@ static void open_operands(void)
     static struct vector operands;
 
     failed = !expand_operands(&operands);
-    asked.show_pid |= operands.count > 1;
+    truss_options.show_pid |= operands.count > 1;
     for (size_t i = 0; i < operands.count; i++) {
         const char *operand = ((const char **)operands.items)[i];
         const int error = is_repeated(&operands, i) ? 0 : trace_process(operand);
@@ -119,44 +120,45 @@ static int trace(struct trace_totals *totals)
 
     while ((error = trace_run(totals)) == 0 && totals->cancelled && sit_out_suspension(&gap)) {
         show_gap(&gap);
-        if (asked.timeline)
+        if (truss_options.timeline)
             add_gap_to_timeline(&gap);
     }
     if (error)
         report_early_end("the trace has ended early", totals->has_run);
     if (!cli.json)
         print_other_unseen(totals->unseen);
-    if (totals->has_run && asked.count)
+    if (totals->has_run && truss_options.count)
         show_summary(totals);
     return error || failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
-static int work(void)
+static int run_truss(void)
 {
     struct trace_totals totals = {0};
 
-    if (trace_begin(&asked.trace) != 0) {
+    if (trace_begin(&truss_options.trace) != 0) {
         exit_if_short();
-        complain("%s%s", proc_error(), asked.trace.cgroup ? "" : "; --engine=ptrace does without");
+        complain("%s%s", proc_error(),
+                 truss_options.trace.cgroup ? "" : "; --engine=ptrace does without");
         return EXIT_FAILURE;
     }
-    if (asked.timeline)
+    if (truss_options.timeline)
         open_timeline();
-    if (asked.queued)
-        stream_begin(asked.trace.buffer_size, show_output_loss);
-    if (asked.attach && !asked.trace.cgroup)
+    if (truss_options.queued)
+        stream_begin(truss_options.trace.buffer_size, show_output_loss);
+    if (truss_options.attach && !truss_options.trace.cgroup)
         open_operands();
     print_preamble();
-    int status = asked.attach ? EXIT_SUCCESS : start_command();
+    int status = truss_options.attach ? EXIT_SUCCESS : start_command();
     status = status ? status : trace(&totals);
     trace_deinit();
-    if (asked.timeline && !close_timeline())
+    if (truss_options.timeline && !close_timeline())
         status = status ? status : EXIT_FAILURE;
     status = finish(status);
     if (totals.left_stopped)
         complain("%d is left stopped; kill -CONT %d resumes it", totals.left_stopped,
                  totals.left_stopped);
-    if (!totals.has_run || asked.attach || totals.left_stopped)
+    if (!totals.has_run || truss_options.attach || totals.left_stopped)
         return status;
     trace_await_command(&totals);
     if (!totals.command_ran)
@@ -170,19 +172,19 @@ static int work(void)
 
 int main(int argc, char **argv)
 {
-    asked.trace.visit = visit;
-    asked.trace.rest = rest;
-    asked.trace.attached = attached;
-    asked.trace.warn = warn;
-    asked.trace.warned = warned;
-    parse_request(argc, argv);
+    truss_options.trace.visit = visit;
+    truss_options.trace.rest = rest;
+    truss_options.trace.attached = attached;
+    truss_options.trace.warn = warn;
+    truss_options.trace.warned = warned;
+    parse_truss_options(argc, argv);
     tzset(); /* while there is a descriptor for it */
-    open_report(asked.output);
+    open_report(truss_options.output);
     json_write_directly(true);
-    if (asked.trace.choose_function && isatty(STDERR_FILENO))
+    if (truss_options.trace.choose_function && isatty(STDERR_FILENO))
         complain(
             "warning: with -u or -U, a process may die if the helper, proc-guard, is killed too");
-    if (asked.attach)
+    if (truss_options.attach)
         let_go_when_suspended();
-    run_guarded(work, !asked.attach);
+    run_guarded(run_truss, !truss_options.attach);
 }

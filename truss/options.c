@@ -24,7 +24,8 @@ enum {
     BUFFER
 };
 
-struct asked asked = {.trace.buffer_size = DEFAULT_BUFFER, .limits = {.data = 64, .elements = 32}};
+struct truss_options truss_options = {.trace.buffer_size = DEFAULT_BUFFER,
+                                      .limits = {.data = 64, .elements = 32}};
 
 static const struct cli_option options[] = {
     {'p', NULL, NULL, "the operands are processes, not a command"},
@@ -74,20 +75,20 @@ static const struct cli_option options[] = {
 
 static struct {
     int key;
-    struct list list;
+    struct set_option list;
 } lists[] = {
-    {'t', {&asked.calls, &call_words, false}},
-    {'T', {&asked.stop_calls, &call_words, false}},
-    {'v', {&asked.verbose, &call_words, false}},
-    {'x', {&asked.raw, &call_words, false}},
-    {'s', {&asked.trace.signals, &signal_words, false}},
-    {'S', {&asked.stop_signals, &signal_words, false}},
-    {'m', {&asked.trace.faults, &fault_words, false}},
-    {'M', {&asked.stop_faults, &fault_words, false}},
-    {'r', {&asked.reads, &descriptor_words, false}},
-    {'w', {&asked.writes, &descriptor_words, false}},
-    {FD, {&asked.fds, &descriptor_words, false}},
-    {STOP_ON_ERROR, {&asked.stop_errors, &error_words, false}},
+    {'t', {&truss_options.calls, &call_words, false}},
+    {'T', {&truss_options.stop_calls, &call_words, false}},
+    {'v', {&truss_options.verbose, &call_words, false}},
+    {'x', {&truss_options.raw, &call_words, false}},
+    {'s', {&truss_options.trace.signals, &signal_words, false}},
+    {'S', {&truss_options.stop_signals, &signal_words, false}},
+    {'m', {&truss_options.trace.faults, &fault_words, false}},
+    {'M', {&truss_options.stop_faults, &fault_words, false}},
+    {'r', {&truss_options.reads, &descriptor_words, false}},
+    {'w', {&truss_options.writes, &descriptor_words, false}},
+    {FD, {&truss_options.fds, &descriptor_words, false}},
+    {STOP_ON_ERROR, {&truss_options.stop_errors, &error_words, false}},
 };
 
 static bool stops, hides_sleepers;
@@ -96,25 +97,25 @@ static const struct {
     int key;
     bool *flag;
 } switches[] = {
-    {'p', &asked.attach},
-    {'f', &asked.trace.follow},
-    {'F', &asked.trace.force},
-    {'c', &asked.count},
-    {HISTOGRAM, &asked.count},
-    {HISTOGRAM, &asked.histogram},
+    {'p', &truss_options.attach},
+    {'f', &truss_options.trace.follow},
+    {'F', &truss_options.trace.force},
+    {'c', &truss_options.count},
+    {HISTOGRAM, &truss_options.count},
+    {HISTOGRAM, &truss_options.histogram},
     {'i', &hides_sleepers},
-    {'l', &asked.show_tid},
-    {'u', &asked.show_tid},
-    {'U', &asked.show_tid},
-    {'a', &asked.show_argv},
-    {'e', &asked.show_envp},
-    {'d', &asked.since_start},
-    {'D', &asked.since_last},
-    {'E', &asked.time_in_call},
-    {FAILED, &asked.failed},
-    {FD, &asked.by_fd},
-    {PATHS, &asked.show_paths},
-    {STACK, &asked.stack},
+    {'l', &truss_options.show_tid},
+    {'u', &truss_options.show_tid},
+    {'U', &truss_options.show_tid},
+    {'a', &truss_options.show_argv},
+    {'e', &truss_options.show_envp},
+    {'d', &truss_options.since_start},
+    {'D', &truss_options.since_last},
+    {'E', &truss_options.time_in_call},
+    {FAILED, &truss_options.failed},
+    {FD, &truss_options.by_fd},
+    {PATHS, &truss_options.show_paths},
+    {STACK, &truss_options.stack},
     {'T', &stops},
     {'S', &stops},
     {'M', &stops},
@@ -124,11 +125,11 @@ static const struct {
 
 static void take_output(const char *path)
 {
-    asked.output = path;
+    truss_options.output = path;
 }
 static void take_timeline(const char *path)
 {
-    asked.timeline = path;
+    truss_options.timeline = path;
 }
 static void take_functions(const char *text)
 {
@@ -140,19 +141,19 @@ static void take_stop_functions(const char *text)
 }
 static void take_slowness(const char *text)
 {
-    asked.slower_than = parse_duration("--slower-than", text);
+    truss_options.slower_than = parse_duration("--slower-than", text);
 }
 static void take_duration(const char *text)
 {
-    asked.trace.duration = parse_duration("--duration", text);
+    truss_options.trace.duration = parse_duration("--duration", text);
 }
 static void take_count(const char *text)
 {
-    asked.most_events = parse_count("--count", text, 1, LLONG_MAX);
+    truss_options.most_events = parse_count("--count", text, 1, LLONG_MAX);
 }
 static void take_limit(const char *text)
 {
-    asked.limits.data = parse_count("--string-limit", text, 0, MOST_DATA);
+    truss_options.limits.data = parse_count("--string-limit", text, 0, MOST_DATA);
 }
 
 static bool named_engine, sized_buffer;
@@ -163,21 +164,21 @@ static const char *const engines[] = {
 static void take_engine(const char *name)
 {
     named_engine = true;
-    for (asked.trace.engine = 0; !equal(engines[asked.trace.engine], name);)
-        if (++asked.trace.engine == COUNT(engines))
+    for (truss_options.trace.engine = 0; !equal(engines[truss_options.trace.engine], name);)
+        if (++truss_options.trace.engine == COUNT(engines))
             usage_error("unknown engine '%s': there are ptrace, bpf and seccomp", name);
 }
 
 static void take_cgroup(const char *path)
 {
-    asked.trace.cgroup = path;
-    asked.attach = asked.trace.follow = true;
+    truss_options.trace.cgroup = path;
+    truss_options.attach = truss_options.trace.follow = true;
 }
 
 static void take_buffer(const char *text)
 {
     sized_buffer = true;
-    asked.trace.buffer_size = parse_buffer_size(text);
+    truss_options.trace.buffer_size = parse_buffer_size(text);
 }
 
 static const struct {
@@ -195,7 +196,7 @@ static void take_option(int key, const char *argument)
 {
     FOR_EACH(entry, lists)
         if (entry->key == key)
-            parse_list(&entry->list, argument);
+            parse_set_option(&entry->list, argument);
     FOR_EACH(entry, switches)
         *entry->flag |= entry->key == key;
     FOR_EACH(entry, takers)
@@ -243,23 +244,23 @@ static void add_all(struct proc_set *to, const struct proc_set *from)
 static const struct decode_limits *limits_for(const struct proc_call *call, bool at_most)
 {
     static const struct decode_limits whole = {MOST_DATA, MOST_ELEMENTS};
-    return may_be_dumped(call, at_most) ? &whole : &asked.limits;
+    return may_be_dumped(call, at_most) ? &whole : &truss_options.limits;
 }
 
 static void check_engine(void)
 {
-    const struct trace_settings *trace = &asked.trace;
+    const struct trace_settings *trace = &truss_options.trace;
     const char *needs_stop = stops                    ? "leaving a process stopped"
                              : trace->choose_function ? "-u"
                              : trace->tamper          ? "--inject"
-                             : asked.stack            ? "--stack"
+                             : truss_options.stack    ? "--stack"
                                                       : NULL;
 
     if (trace->engine == ENGINE_BPF && needs_stop)
         usage_error("%s needs a stop, which only --engine=ptrace makes", needs_stop);
     if (trace->engine != ENGINE_BPF && trace->cgroup)
         usage_error("--cgroup needs --engine=bpf");
-    if (trace->engine == ENGINE_SECCOMP && asked.attach)
+    if (trace->engine == ENGINE_SECCOMP && truss_options.attach)
         usage_error(
             "--engine=seccomp needs a command: a filter cannot be taken off a process again");
     if (trace->engine == ENGINE_SECCOMP && stops)
@@ -269,11 +270,11 @@ static void check_engine(void)
 
 static void check_request(void)
 {
-    if (asked.trace.cgroup && (cli.operands[0] || cli.names.count > 0))
+    if (truss_options.trace.cgroup && (cli.operands[0] || cli.names.count > 0))
         usage_error("--cgroup takes the place of a command and of processes");
-    if (!cli.operands[0] && cli.names.count == 0 && !asked.trace.cgroup)
-        usage_error(asked.attach ? "no process given" : "no command given");
-    for (char **operand = cli.operands; asked.attach && *operand; operand++)
+    if (!cli.operands[0] && cli.names.count == 0 && !truss_options.trace.cgroup)
+        usage_error(truss_options.attach ? "no process given" : "no command given");
+    for (char **operand = cli.operands; truss_options.attach && *operand; operand++)
         if ((*operand)[0] == '-')
             usage_error("option '%s' must come before the processes", *operand);
     check_engine();
@@ -284,50 +285,51 @@ static void mention_bpf(void)
     complain("this trace is slowing a busy process; --engine=bpf would not");
 }
 
-void parse_request(int argc, char **argv)
+void parse_truss_options(int argc, char **argv)
 {
-    struct trace_settings *trace = &asked.trace;
+    struct trace_settings *trace = &truss_options.trace;
 
-    proc_set_fill(&asked.calls);
-    proc_set_fill(&asked.fds);
+    proc_set_fill(&truss_options.calls);
+    proc_set_fill(&truss_options.fds);
     proc_set_fill(&trace->signals);
     proc_set_fill(&trace->faults);
     cli.tool = &truss;
     if (argc > 1 && !equal(argv[1], "--complete"))
-        look_for_strace_options(argv + 1);
+        reject_strace_options(argv + 1);
     parse_options(&truss, argc, argv);
-    asked.attach |= cli.names.count > 0;
+    truss_options.attach |= cli.names.count > 0;
     if (trace->cgroup && !named_engine)
         trace->engine = ENGINE_BPF;
     check_request();
 
-    add_all(&asked.calls, &asked.stop_calls);
-    add_all(&trace->calls, &asked.calls);
-    add_all(&trace->signals, &asked.stop_signals);
-    add_all(&trace->faults, &asked.stop_faults);
+    add_all(&truss_options.calls, &truss_options.stop_calls);
+    add_all(&trace->calls, &truss_options.calls);
+    add_all(&trace->signals, &truss_options.stop_signals);
+    add_all(&trace->faults, &truss_options.stop_faults);
     add_dumped_calls(&trace->calls);
     proc_set_remove(&trace->faults, PROC_FAULT_PAGE);
     trace->limits = limits_for;
-    trace->stacks = asked.stack && !asked.count;
+    trace->stacks = truss_options.stack && !truss_options.count;
     trace->hold = stops || trace->stacks;
-    trace->descriptors = asked.show_paths || asked.paths.count > 0;
-    trace->environments = asked.show_envp;
-    trace->cpu_times = asked.count;
-    trace->count_only = asked.count && !trace->descriptors && !asked.by_fd && !asked.timeline;
-    trace->sleepers = !hides_sleepers && !asked.count && !cli.json && !asked.failed;
-    trace->failed_only = asked.failed;
-    trace->slower_than = asked.slower_than;
+    trace->descriptors = truss_options.show_paths || truss_options.paths.count > 0;
+    trace->environments = truss_options.show_envp;
+    trace->cpu_times = truss_options.count;
+    trace->count_only = truss_options.count && !trace->descriptors && !truss_options.by_fd &&
+                        !truss_options.timeline;
+    trace->sleepers = !hides_sleepers && !truss_options.count && !cli.json && !truss_options.failed;
+    trace->failed_only = truss_options.failed;
+    trace->slower_than = truss_options.slower_than;
     /* The kernel's sums know no filter but those two, and no limit. */
-    if (trace->count_only && !asked.most_events &&
-        memcmp(&trace->calls, &asked.calls, sizeof(asked.calls)) == 0)
+    if (trace->count_only && !truss_options.most_events &&
+        memcmp(&trace->calls, &truss_options.calls, sizeof(truss_options.calls)) == 0)
         trace->sum = add_sums;
     /* Little else is sent, and a large buffer takes longer to map than a short command to run. */
     if (trace->engine == ENGINE_BPF && trace->sum && !sized_buffer)
         trace->buffer_size = 1 << 22;
     if (trace->engine == ENGINE_PTRACE && !stops && !trace->choose_function && !trace->tamper &&
-        !asked.stack && isatty(STDERR_FILENO))
+        !truss_options.stack && isatty(STDERR_FILENO))
         trace->when_busy = mention_bpf;
     /* Under BPF a command waits for nothing as it is. */
-    asked.queued = asked.attach || (sized_buffer && trace->engine != ENGINE_BPF);
-    asked.show_pid = trace->follow;
+    truss_options.queued = truss_options.attach || (sized_buffer && trace->engine != ENGINE_BPF);
+    truss_options.show_pid = trace->follow;
 }

@@ -69,5 +69,5 @@ void add_function_pattern(const char *text, bool stops)
         need(VECTOR_ADD(&patterns,
                         ((struct pattern){"", "", false, false, pattern.internal, stops})) == 0);
     need(VECTOR_ADD(&patterns, pattern) == 0);
-    asked.trace.choose_function = choose_function;
+    truss_options.trace.choose_function = choose_function;
 }

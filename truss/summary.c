@@ -30,7 +30,7 @@ static struct tally_row *row_of_call(const char *name)
     static const struct histogram empty;
     struct tally_row *row = tally_add(&calls, name, 0);
 
-    if (asked.histogram && row->count == 1) {
+    if (truss_options.histogram && row->count == 1) {
         row->sums[HISTOGRAM] = histograms.count;
         need(VECTOR_ADD(&histograms, empty) == 0);
     }
@@ -44,7 +44,7 @@ static void count_call(const struct traced_call *call)
     add_call(row, call);
     add_call(&total, call);
     total.count++;
-    if (asked.histogram && call->end == CALL_RETURNED && call->duration != PROC_UNKNOWN)
+    if (truss_options.histogram && call->end == CALL_RETURNED && call->duration != PROC_UNKNOWN)
         histogram_add(histogram_of(row), call->duration);
 }
 
@@ -59,7 +59,7 @@ void add_sums(const struct call_sums *sums)
         (*row)->sums[WALL] += sums->wall_time;
         (*row)->sums[CPU_UNKNOWN] += sums->calls;
     }
-    for (size_t i = 0; asked.histogram && i < COUNT(sums->latencies); i++)
+    for (size_t i = 0; truss_options.histogram && i < COUNT(sums->latencies); i++)
         histogram_of(rows[0])->counts[i] += sums->latencies[i];
 }
 
@@ -96,9 +96,9 @@ static uint64_t user_time(const struct trace_totals *totals)
     struct proc_set all;
 
     proc_set_fill(&all);
-    if (asked.failed || asked.slower_than || asked.by_fd || asked.paths.count > 0 ||
-        totals->cpu_time == PROC_UNKNOWN || cpu_of_row(&total) == PROC_UNKNOWN ||
-        memcmp(&all, &asked.calls, sizeof(all)) != 0)
+    if (truss_options.failed || truss_options.slower_than || truss_options.by_fd ||
+        truss_options.paths.count > 0 || totals->cpu_time == PROC_UNKNOWN ||
+        cpu_of_row(&total) == PROC_UNKNOWN || memcmp(&all, &truss_options.calls, sizeof(all)) != 0)
         return PROC_UNKNOWN;
     return totals->cpu_time - MIN(totals->cpu_time, total.sums[CPU]);
 }
@@ -167,7 +167,7 @@ static void print_summary(const struct trace_totals *totals)
     out_char('\n');
     if (totals->lost)
         out_printf("%-50s %9" PRIu64 "\n", "lost events:", totals->lost);
-    for (struct tally_row **row = tally_ranked(&calls); asked.histogram && *row; row++)
+    for (struct tally_row **row = tally_ranked(&calls); truss_options.histogram && *row; row++)
         print_histogram((*row)->key, histogram_of(*row));
 }
 
@@ -187,7 +187,7 @@ static void put_counts(const char *key, struct tally *tally)
         if (tally == &functions)
             put_bytes("library", (*row)->key, (size_t)(*row)->tag);
         put_string("name", (*row)->key + (tally == &functions ? (*row)->tag + 1 : 0));
-        if (tally == &calls && asked.histogram)
+        if (tally == &calls && truss_options.histogram)
             put_histogram(histogram_of(*row));
         if (tally == &calls)
             put_sums(*row);

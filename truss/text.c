@@ -21,15 +21,17 @@ void begin_line(const struct trace_event *event)
 {
     const size_t start = out_position();
 
-    asked.show_tid |= event->threaded;
-    if (asked.show_pid)
+    truss_options.show_tid |= event->threaded;
+    if (truss_options.show_pid)
         out_known(event->pid);
-    if (asked.show_tid) {
+    if (truss_options.show_tid) {
         out_char('/');
         out_known(event->tid);
     }
-    if (asked.show_pid || asked.show_tid)
-        out_text(asked.show_pid && asked.show_tid && out_position() - start < 7 ? ":\t\t" : ":\t");
+    if (truss_options.show_pid || truss_options.show_tid)
+        out_text(truss_options.show_pid && truss_options.show_tid && out_position() - start < 7
+                     ? ":\t\t"
+                     : ":\t");
 }
 
 static uint64_t began;
@@ -41,7 +43,7 @@ void print_preamble(void)
 
     began = clock_ns(CLOCK_REALTIME);
     const time_t seconds = (time_t)(began / NS_PER_SEC);
-    if (!asked.since_start || asked.count || cli.json)
+    if (!truss_options.since_start || truss_options.count || cli.json)
         return;
     strftime(date, sizeof(date), "%a %b %e %H:%M:%S %Z %Y", localtime_r(&seconds, &parts));
     out_printf("Base time stamp:  %jd.%04u  [ %s ]\n", (intmax_t)seconds,
@@ -65,12 +67,14 @@ static void begin_event_line(const struct trace_event *event)
         event->thread_note && *event->thread_note ? *event->thread_note : event->time;
 
     begin_line(event);
-    print_stamp(asked.since_start, timed ? event->time - MIN(began, event->time) : PROC_UNKNOWN);
-    print_stamp(asked.since_last, timed ? event->time - MIN(last, event->time) : PROC_UNKNOWN);
-    print_stamp(asked.time_in_call, event->kind == TRACE_CALL ? event->call->duration
-                                    : event->kind == TRACE_FUNCTION_RETURN
-                                        ? event->function->duration
-                                        : PROC_UNKNOWN);
+    print_stamp(truss_options.since_start,
+                timed ? event->time - MIN(began, event->time) : PROC_UNKNOWN);
+    print_stamp(truss_options.since_last,
+                timed ? event->time - MIN(last, event->time) : PROC_UNKNOWN);
+    print_stamp(truss_options.time_in_call, event->kind == TRACE_CALL ? event->call->duration
+                                            : event->kind == TRACE_FUNCTION_RETURN
+                                                ? event->function->duration
+                                                : PROC_UNKNOWN);
     out_repeat(' ', 2 * (int)MIN(event->depth, MOST_INDENT));
 }
 
@@ -91,10 +95,10 @@ static size_t print_invocation(const struct trace_event *event)
     const size_t start = out_position();
     out_text(call_name(call));
     out_char('(');
-    if (proc_set_has(&asked.raw, call->id))
+    if (proc_set_has(&truss_options.raw, call->id))
         print_raw(call->args, (size_t)call->nargs);
     else
-        print_arguments(event->call, proc_set_has(&asked.verbose, call->id));
+        print_arguments(event->call, proc_set_has(&truss_options.verbose, call->id));
     out_char(')');
     return out_position() - start;
 }

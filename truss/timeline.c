@@ -72,7 +72,7 @@ static void put_call(const struct trace_event *event)
     open_object("args");
     put_value("args", call->args);
     put_outcome(call);
-    if (asked.show_paths)
+    if (truss_options.show_paths)
         put_value("descriptors", call->descriptors);
     close_group();
 }
@@ -123,12 +123,12 @@ static void put_dropped(uint64_t count)
 
 void open_timeline(void)
 {
-    const int fd = create_output(asked.timeline);
+    const int fd = create_output(truss_options.timeline);
 
     out_select(OUT_SECOND);
     redirect_guarded_output(fd);
-    if (asked.queued)
-        stream_begin(asked.trace.buffer_size, put_dropped);
+    if (truss_options.queued)
+        stream_begin(truss_options.trace.buffer_size, put_dropped);
     out_char('[');
     out_select(OUT_MAIN);
     began = clock_ns(CLOCK_REALTIME);
@@ -137,7 +137,7 @@ void open_timeline(void)
 void add_to_timeline(const struct trace_event *event)
 {
     out_select(OUT_SECOND);
-    if (has_json(event) && admit(event)) {
+    if (has_json(event) && admit_event(event)) {
         name_track(event);
         put_slice(event);
     }
@@ -154,7 +154,7 @@ void add_gap_to_timeline(const struct gap *gap)
     out_select(OUT_MAIN);
 }
 
-void rest_timeline(void)
+void flush_timeline(void)
 {
     out_select(OUT_SECOND);
     stream_rest();
@@ -172,6 +172,6 @@ bool close_timeline(void)
     const int error = out_error();
     out_select(OUT_MAIN);
     if (error)
-        complain("cannot write to %s: %s", asked.timeline, strerror(error));
+        complain("cannot write to %s: %s", truss_options.timeline, strerror(error));
     return error == 0;
 }

@@ -5,7 +5,7 @@
 #include "trace/trace.h"
 
 /* What the options come to. */
-extern struct asked {
+extern struct truss_options {
     struct trace_settings trace;
     struct decode_limits limits;
     struct proc_set calls;        /* to report; the trace may need more */
@@ -20,16 +20,16 @@ extern struct asked {
     bool queued; /* the processes do not wait for the output */
     bool show_argv, show_envp;
     bool show_pid, show_tid, since_start, since_last, time_in_call;
-} asked;
+} truss_options;
 
 /* main.c: whether the selected stream has room for an event. One that must be told always has. */
-bool admit(const struct trace_event *event);
+bool admit_event(const struct trace_event *event);
 
 /* options.c */
-void parse_request(int argc, char **argv);
+void parse_truss_options(int argc, char **argv);
 
 /* hints.c: these exit with advice if they have any. */
-void look_for_strace_options(char **argv);
+void reject_strace_options(char **argv);
 _Noreturn void reject_word(const char *kind, const char *word, const char *(*name_of_member)(int));
 
 /* lists.c: a set that options such as -t build, from left to right. */
@@ -41,12 +41,12 @@ struct vocabulary {
 };
 extern const struct vocabulary call_words, signal_words, fault_words, error_words, descriptor_words;
 
-struct list {
+struct set_option {
     struct proc_set *set;
     const struct vocabulary *words;
     bool begun;
 };
-void parse_list(struct list *list, const char *text);
+void parse_set_option(struct set_option *list, const char *text);
 /* The member that stands for a descriptor in a set of them. */
 int descriptor_member(int fd);
 
@@ -57,8 +57,8 @@ bool is_dumped(const struct traced_call *call);
 /* The same, as far as can be told before it is decoded. */
 bool may_be_dumped(const struct proc_call *call, bool any_descriptor);
 void add_dumped_calls(struct proc_set *calls);
-bool is_wanted(const struct trace_event *event);
-bool calls_for_stop(const struct trace_event *event);
+bool is_wanted_event(const struct trace_event *event);
+bool should_leave_stopped(const struct trace_event *event);
 
 /* inject.c */
 void add_injection(const char *text);
@@ -94,7 +94,7 @@ bool visit_stack(const struct trace_event *event, int (*visit)(const struct proc
 void open_timeline(void);
 void add_to_timeline(const struct trace_event *event);
 void add_gap_to_timeline(const struct gap *gap);
-void rest_timeline(void);
+void flush_timeline(void);
 /* False, having complained, if it could not be written. */
 bool close_timeline(void);
 

@@ -49,10 +49,10 @@ static void print_string(const struct proc_value *value, bool verbose)
     enum { USUAL_LIMIT = 64 };
     struct proc_value shown = *value;
     const bool limited = value->role == PROC_ROLE_DATA;
-    const bool binary = !verbose && asked.limits.data <= USUAL_LIMIT &&
+    const bool binary = !verbose && truss_options.limits.data <= USUAL_LIMIT &&
                         memchr(value->bytes, 0, MIN(value->length, USUAL_LIMIT));
-    const size_t most = binary    ? MIN(asked.limits.data, USUAL_LIMIT / 4)
-                        : limited ? asked.limits.data
+    const size_t most = binary    ? MIN(truss_options.limits.data, USUAL_LIMIT / 4)
+                        : limited ? truss_options.limits.data
                                   : SIZE_MAX;
 
     if (shown.length > most) {
@@ -85,7 +85,7 @@ void print_descriptor(const struct proc_value *note)
                                     : family && family->bytes   ? family
                                                                 : value_member(note, "path");
 
-    if (!name || !asked.show_paths)
+    if (!name || !truss_options.show_paths)
         return;
     out_char('<');
     out_escaped_bytes(name->bytes, name->length);

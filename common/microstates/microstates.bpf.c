@@ -24,7 +24,7 @@ struct task_struct___scheduled {
     char comm[16];
 } RELOCATED;
 
-struct thread {
+struct thread_times {
     __u64 since;
     __u64 runtime; /* the scheduler's sum, when it last left the CPU */
     __u32 state, pid, tid;
@@ -39,16 +39,16 @@ struct {
     __uint(type, BPF_MAP_TYPE_TASK_STORAGE);
     __uint(map_flags, BPF_F_NO_PREALLOC);
     __type(key, int);
-    __type(value, struct thread);
+    __type(value, struct thread_times);
 } threads SEC(".maps");
 
 MAP(wanted, HASH, __u32, __u8, 1);
-MAP(ended, HASH, struct stint_owner, struct stint, MOST_ENDED_ROWS);
-MAP(overflow, ARRAY, __u32, struct stint, 1);
+MAP(ended, HASH, struct microstate_owner, struct microstate_row, MOST_ENDED_ROWS);
+MAP(overflow, ARRAY, __u32, struct microstate_row, 1);
 
-PLAN(struct stint_plan);
-struct stint_tally tally SEC(".data.tally");
-static const struct stint blank SEC(".rodata.blank");
+PLAN(struct microstate_plan);
+struct microstate_tally tally SEC(".data.tally");
+static const struct microstate_row blank SEC(".rodata.blank");
 /* Nothing is charged before it. */
 static __u64 epoch = ~0ULL;
 
@@ -57,7 +57,7 @@ static __always_inline const struct task_struct___scheduled *scheduled(const voi
     return task;
 }
 
-static __always_inline struct thread *thread_of(struct task_struct *task)
+static __always_inline struct thread_times *thread_of(struct task_struct *task)
 {
     return bpf_task_storage_get(&threads, task, NULL, 0);
 }
@@ -69,7 +69,7 @@ static __always_inline __u64 elapsed(__u64 since, __u64 now)
 }
 
 /* `since` changes first, which is how a reader on another CPU sees that it must look again. */
-static __always_inline void enter(struct thread *thread, __u32 state, __u64 now)
+static __always_inline void enter(struct thread_times *thread, __u32 state, __u64 now)
 {
     const __u64 time = elapsed(thread->since, now);
     __u64 left = thread->state;
@@ -107,14 +107,14 @@ static __always_inline __u64 call_fingerprint(struct task_struct *task)
 }
 
 /* A fault that fails has no event for its end, so the thread must still look to be in it. */
-static __always_inline bool is_in_fault(const struct thread *thread, struct task_struct *task)
+static __always_inline bool is_in_fault(const struct thread_times *thread, struct task_struct *task)
 {
     if (thread->fault == IN_KERNEL_FAULT)
         return call_fingerprint(task) == thread->fault_call;
     return thread->fault != NO_FAULT && current_call(task) < 0;
 }
 
-static __always_inline __u32 kind_of_wait(struct thread *thread, struct task_struct *task,
+static __always_inline __u32 kind_of_wait(struct thread_times *thread, struct task_struct *task,
                                           unsigned state)
 {
     const int call = current_call(task);
@@ -146,7 +146,7 @@ __noinline __u64 excess(__u64 sum, __u64 reported)
 }
 
 /* What a thread has run since an arrival on the CPU at which the kernel skipped our program. */
-static __always_inline __u64 unseen_cpu(const volatile struct thread *thread,
+static __always_inline __u64 unseen_cpu(const volatile struct thread_times *thread,
                                         const struct task_struct *task, __u64 now)
 {
     if (thread->state == IN_CPU)
@@ -160,9 +160,9 @@ static __always_inline void read_name(char name[16], const struct task_struct *t
     bpf_core_read_str(name, 16, &scheduled(task)->comm);
 }
 
-static __always_inline void sum_ended(struct thread *thread, const struct task_struct *task)
+static __always_inline void sum_ended(struct thread_times *thread, const struct task_struct *task)
 {
-    struct stint_owner owner = {.pid = plan.by_thread || !plan.follow ? thread->pid : 0};
+    struct microstate_owner owner = {.pid = plan.by_thread || !plan.follow ? thread->pid : 0};
 
     if (plan.by_thread) {
         owner.tid = thread->tid;
@@ -171,7 +171,7 @@ static __always_inline void sum_ended(struct thread *thread, const struct task_s
     if (plan.by_program)
         read_name(owner.program, task->group_leader);
     bpf_map_update_elem(&ended, &owner, &blank, BPF_NOEXIST);
-    struct stint *row = bpf_map_lookup_elem(&ended, &owner);
+    struct microstate_row *row = bpf_map_lookup_elem(&ended, &owner);
     if (!row && !(row = bpf_map_lookup_elem(&overflow, &(__u32){0})))
         return;
     copy_kernel_counts(thread->sums, task);
@@ -183,11 +183,12 @@ static __always_inline void sum_ended(struct thread *thread, const struct task_s
         __sync_fetch_and_add(&tally.exiting, -1);
 }
 
-static __always_inline struct thread *add_thread(struct task_struct *task, __u32 state)
+static __always_inline struct thread_times *add_thread(struct task_struct *task, __u32 state)
 {
-    struct thread *thread = NULL;
+    struct thread_times *thread = NULL;
 
-    /* It fails also for a lock that is busy, and when a birth and adopt() race for one thread. */
+    /* It fails also for a lock that is busy, and when a birth and add_existing() race for one
+     * thread. */
     for (int tries = 0; tries < 3 && !thread; tries++)
         thread = bpf_task_storage_get(&threads, task, NULL, BPF_LOCAL_STORAGE_GET_F_CREATE);
     if (!thread) {
@@ -208,8 +209,8 @@ int on_switch(__u64 *context)
 {
     const bool preempted = context[0];
     struct task_struct *task = (void *)context[1];
-    struct thread *leaving = thread_of(task);
-    struct thread *coming = thread_of((void *)context[2]);
+    struct thread_times *leaving = thread_of(task);
+    struct thread_times *coming = thread_of((void *)context[2]);
     __u64 now = 0;
 
     if (coming)
@@ -233,7 +234,7 @@ int on_switch(__u64 *context)
 SEC("tp_btf/sched_wakeup")
 int on_wakeup(__u64 *context)
 {
-    struct thread *thread = thread_of((void *)context[0]);
+    struct thread_times *thread = thread_of((void *)context[0]);
 
     /* It may be woken before it has left the CPU, whether or not we saw it arrive. */
     if (thread && thread->state != IN_CPU && thread->state != IN_QUEUE)
@@ -256,7 +257,7 @@ int on_birth(__u64 *context)
 SEC("tp_btf/sched_process_exit")
 int on_exiting(__u64 *context)
 {
-    struct thread *thread = thread_of((void *)context[0]);
+    struct thread_times *thread = thread_of((void *)context[0]);
 
     if (thread) {
         thread->exiting = true;
@@ -265,9 +266,9 @@ int on_exiting(__u64 *context)
     return 0;
 }
 
-static __always_inline int count(enum stint_sum what)
+static __always_inline int count(enum microstate_sum what)
 {
-    struct thread *thread = thread_of(bpf_get_current_task_btf());
+    struct thread_times *thread = thread_of(bpf_get_current_task_btf());
 
     if (thread && epoch != ~0ULL)
         thread->sums[what]++;
@@ -288,7 +289,7 @@ int count_signal(void *unused)
     return count(SUM_SIGNALS);
 }
 
-static __always_inline __u64 cpu_time(const struct thread *running)
+static __always_inline __u64 cpu_time(const struct thread_times *running)
 {
     return running->sums[IN_CPU] + elapsed(running->since, bpf_ktime_get_ns());
 }
@@ -298,7 +299,7 @@ SEC("perf_event")
 int on_fault(__u64 *context)
 {
     struct task_struct *task = bpf_get_current_task_btf();
-    struct thread *thread = thread_of(task);
+    struct thread_times *thread = thread_of(task);
 
     if (!thread)
         return 0;
@@ -316,7 +317,7 @@ int on_fault(__u64 *context)
 SEC("perf_event")
 int on_fault_end(void *unused)
 {
-    struct thread *thread = thread_of(bpf_get_current_task_btf());
+    struct thread_times *thread = thread_of(bpf_get_current_task_btf());
 
     (void)unused;
     if (!thread)
@@ -329,14 +330,14 @@ int on_fault_end(void *unused)
 
 /* Takes up the threads that are there already, in the state that each is in. */
 SEC("iter/task")
-int adopt(struct bpf_iter__task *context)
+int add_existing(struct bpf_iter__task *context)
 {
     struct task_struct *task = context->task;
 
     if (!task || scheduled(task)->exit_state || thread_of(task) ||
         !bpf_map_lookup_elem(&wanted, &(__u32){pid_of(task)}))
         return 0;
-    struct thread *thread = add_thread(task, NOT_YET_SEEN);
+    struct thread_times *thread = add_thread(task, NOT_YET_SEEN);
     if (!thread)
         return 0;
     copy_kernel_counts(thread->reported, task);
@@ -360,7 +361,7 @@ int begin(void *unused)
 }
 
 /* The sums as they stand, with the state that the thread is in. False if it changed meanwhile. */
-static __always_inline bool copy_sums(__u64 sums[SUMS], const volatile struct thread *thread,
+static __always_inline bool copy_sums(__u64 sums[SUMS], const volatile struct thread_times *thread,
                                       const struct task_struct *task)
 {
     const __u64 since = thread->since;
@@ -378,15 +379,15 @@ static __always_inline bool copy_sums(__u64 sums[SUMS], const volatile struct th
 }
 
 SEC("iter/task")
-int harvest(struct bpf_iter__task *context)
+int read_sums(struct bpf_iter__task *context)
 {
     struct task_struct *task = context->task;
-    struct thread *thread = task ? thread_of(task) : NULL;
+    struct thread_times *thread = task ? thread_of(task) : NULL;
 
     if (!thread || thread->state == ENDED)
         return 0;
-    struct stint row = {.owner = {.pid = thread->pid, .tid = tid_of(task)},
-                        .processes = thread->tid == thread->pid};
+    struct microstate_row row = {.owner = {.pid = thread->pid, .tid = tid_of(task)},
+                                 .processes = thread->tid == thread->pid};
     read_name(row.owner.name, task);
     read_name(row.owner.program, task->group_leader);
     /* A second change means that it is busy, and then at most a moment is misplaced. */

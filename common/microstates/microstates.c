@@ -13,8 +13,8 @@ EMBED_PROGRAM(microstates);
 struct microstates {
     struct program program;
     struct microstate_options options;
-    struct vector fault_events; /* descriptors */
-    int adopt, harvest;         /* the links of the iterators */
+    struct vector fault_events;  /* descriptors */
+    int add_existing, read_sums; /* the links of the iterators */
     bool faults_refused;
 };
 
@@ -79,7 +79,7 @@ static int watch_faults(struct microstates *states)
     return watch_fault_event(states, PERF_COUNT_SW_PAGE_FAULTS, "on_fault");
 }
 
-static int add_account(const struct microstates *states, const struct stint *row,
+static int add_account(const struct microstates *states, const struct microstate_row *row,
                        struct vector *accounts)
 {
     static const enum measure measure_of[] = {
@@ -126,7 +126,7 @@ static int add_account(const struct microstates *states, const struct stint *row
 static int iterate(const struct microstates *states, int link, struct vector *accounts)
 {
     AUTO_CLOSE const int fd = bpf_iter_create(link);
-    struct stint row;
+    struct microstate_row row;
     size_t have = 0;
 
     if (fd < 0)
@@ -146,7 +146,7 @@ static int iterate(const struct microstates *states, int link, struct vector *ac
 static int load(struct microstates *states, const pid_t *pids, size_t count)
 {
     const struct microstate_options *options = &states->options;
-    const struct stint_plan plan = {options->follow, options->by_thread, options->by_program};
+    const struct microstate_plan plan = {options->follow, options->by_thread, options->by_program};
     struct program *program = &states->program;
 
     TRY(program_open(program, microstates_object, microstates_object_end));
@@ -176,11 +176,11 @@ static int start(struct microstates *states)
         states->options.faults = false;
         states->faults_refused = true;
     }
-    TRY(attach(states, "adopt", &states->adopt));
-    TRY(attach(states, "harvest", &states->harvest));
+    TRY(attach(states, "add_existing", &states->add_existing));
+    TRY(attach(states, "read_sums", &states->read_sums));
     /* The second pass finds those born of threads that the first had not yet come to. */
-    TRY(iterate(states, states->adopt, &none));
-    return iterate(states, states->adopt, &none);
+    TRY(iterate(states, states->add_existing, &none));
+    return iterate(states, states->add_existing, &none);
 }
 
 int microstates_open(const pid_t *pids, size_t count, struct microstate_options options,
@@ -211,7 +211,7 @@ int microstates_begin(struct microstates *states)
 
 int microstates_read_live(struct microstates *states, struct vector *accounts)
 {
-    return iterate(states, states->harvest, accounts);
+    return iterate(states, states->read_sums, accounts);
 }
 
 int microstates_read_ended(struct microstates *states, struct vector *accounts)
@@ -219,28 +219,28 @@ int microstates_read_ended(struct microstates *states, struct vector *accounts)
     const int ended = program_map(&states->program, "ended");
     const int overflow = program_map(&states->program, "overflow");
     AUTO_VECTOR struct vector owners = {0};
-    struct stint_owner owner;
-    struct stint row;
+    struct microstate_owner owner;
+    struct microstate_row row;
 
     /* The keys first: a row that comes back after its removal would be met for ever. */
     while (bpf_map_get_next_key(ended, owners.count ? &owner : NULL, &owner) == 0)
         TRY(VECTOR_ADD(&owners, owner));
     for (size_t i = 0; i < owners.count; i++) {
-        owner = ((const struct stint_owner *)owners.items)[i];
+        owner = ((const struct microstate_owner *)owners.items)[i];
         if (bpf_map_lookup_and_delete_elem(ended, &owner, &row) != 0)
             return fail_errno("cannot read the sums of ended threads");
         row.owner = owner;
         TRY(add_account(states, &row, accounts));
     }
     if (bpf_map_lookup_elem(overflow, &(uint32_t){0}, &row) != 0 ||
-        bpf_map_update_elem(overflow, &(uint32_t){0}, &(struct stint){0}, 0) != 0)
+        bpf_map_update_elem(overflow, &(uint32_t){0}, &(struct microstate_row){0}, 0) != 0)
         return fail_errno("cannot read the sums of ended threads");
     return add_account(states, &row, accounts);
 }
 
-static struct stint_tally tally_of(const struct microstates *states)
+static struct microstate_tally tally_of(const struct microstates *states)
 {
-    struct stint_tally tally = {0};
+    struct microstate_tally tally = {0};
 
     bpf_map_lookup_elem(program_map(&states->program, ".data.tally"), &(uint32_t){0}, &tally);
     return tally;

@@ -3,7 +3,7 @@
 
 #include <linux/types.h>
 
-enum stint_sum {
+enum microstate_sum {
     /* The states. A thread is in exactly one. */
     IN_CPU,
     IN_QUEUE,
@@ -29,24 +29,24 @@ enum stint_sum {
 };
 
 /* What is not asked for is zero, so that ended threads that agree in the rest share a row. */
-struct stint_owner {
+struct microstate_owner {
     __u32 pid, tid;
     char name[16], program[16];
 };
 
 /* What has been spent since the last reading. */
-struct stint {
-    struct stint_owner owner;
+struct microstate_row {
+    struct microstate_owner owner;
     __u64 processes;
     __u64 sums[SUMS];
 };
 
-struct stint_plan {
+struct microstate_plan {
     __u8 follow;                /* child processes too */
     __u8 by_thread, by_program; /* how ended threads are told apart */
 };
 
-struct stint_tally {
+struct microstate_tally {
     __u64 exiting; /* threads that have begun to exit, and are not yet summed */
     __u64 lost;    /* threads that the kernel had no memory to follow */
 };

@@ -10,7 +10,7 @@
 #include "util/files.h"
 #include "util/thread.h"
 
-struct event {
+struct breakpoint_event {
     uint64_t fd; /* the key */
     bool is_counted;
 };
@@ -19,10 +19,10 @@ struct event {
  * Each slot of each thread takes a descriptor, and RLIMIT_NOFILE may be far less than that. The
  * limit is for one table of descriptors, so a batch goes to a thread that has a table of its own.
  */
-struct keeper {
-    struct keeper *next;
+struct event_holder {
+    struct event_holder *next;
     pthread_t thread;
-    sem_t has_them, dismissed;
+    sem_t is_ready, may_close;
     struct vector events;
     int error;
     uint64_t firings;
@@ -32,7 +32,7 @@ static uint64_t close_events(const struct vector *events)
 {
     uint64_t firings = 0;
 
-    FOR_EACH_IN(const struct event, event, events) {
+    FOR_EACH_IN(const struct breakpoint_event, event, events) {
         const int fd = (int)event->fd;
         uint64_t count;
 
@@ -49,7 +49,7 @@ static int keep_only(const struct vector *events)
 {
     AUTO_VECTOR struct vector kept = {0};
 
-    FOR_EACH_IN(const struct event, event, events) {
+    FOR_EACH_IN(const struct breakpoint_event, event, events) {
         const int fd = (int)event->fd;
 
         TRY(VECTOR_ADD(&kept, fd));
@@ -65,65 +65,65 @@ static void await(sem_t *semaphore)
     TEMP_FAILURE_RETRY(sem_wait(semaphore));
 }
 
-static void *keep(void *context)
+static void *hold_events(void *context)
 {
-    struct keeper *keeper = context;
-    const int error = keep_only(&keeper->events);
+    struct event_holder *holder = context;
+    const int error = keep_only(&holder->events);
 
-    keeper->error = error;
-    sem_post(&keeper->has_them);
+    holder->error = error;
+    sem_post(&holder->is_ready);
     if (!error) {
-        await(&keeper->dismissed);
-        keeper->firings = close_events(&keeper->events);
+        await(&holder->may_close);
+        holder->firings = close_events(&holder->events);
     }
     return NULL;
 }
 
-static int start_keeper(struct keeper *keeper)
+static int start_holder(struct event_holder *holder)
 {
-    sem_init(&keeper->has_them, 0, 0);
-    sem_init(&keeper->dismissed, 0, 0);
-    TRY(start_quiet_thread(&keeper->thread, keep, keeper));
-    await(&keeper->has_them);
-    if (keeper->error)
-        pthread_join(keeper->thread, NULL);
-    return keeper->error;
+    sem_init(&holder->is_ready, 0, 0);
+    sem_init(&holder->may_close, 0, 0);
+    TRY(start_quiet_thread(&holder->thread, hold_events, holder));
+    await(&holder->is_ready);
+    if (holder->error)
+        pthread_join(holder->thread, NULL);
+    return holder->error;
 }
 
-int breakpoint_events_put_away(struct breakpoint_events *events)
+int breakpoint_events_move_to_thread(struct breakpoint_events *events)
 {
-    if (events->loose.count == 0)
+    if (events->own_events.count == 0)
         return 0;
-    struct keeper *keeper = malloc(sizeof(*keeper));
-    if (!keeper)
+    struct event_holder *holder = malloc(sizeof(*holder));
+    if (!holder)
         return fail_memory();
-    vector_sort(&events->loose, sizeof(struct event));
-    *keeper = (struct keeper){.next = events->keepers, .events = events->loose};
+    vector_sort(&events->own_events, sizeof(struct breakpoint_event));
+    *holder = (struct event_holder){.next = events->holders, .events = events->own_events};
 
-    const int error = start_keeper(keeper);
+    const int error = start_holder(holder);
     if (error) {
-        free(keeper);
+        free(holder);
         return fail(error, "cannot start a thread to hold perf events: %s", strerror(error));
     }
-    FOR_EACH_IN(const struct event, event, &events->loose)
+    FOR_EACH_IN(const struct breakpoint_event, event, &events->own_events)
         close((int)event->fd);
-    events->loose = (struct vector){0};
-    events->keepers = keeper;
+    events->own_events = (struct vector){0};
+    events->holders = holder;
     return 0;
 }
 
 uint64_t breakpoint_events_close(struct breakpoint_events *events)
 {
-    uint64_t firings = close_events(&events->loose);
+    uint64_t firings = close_events(&events->own_events);
 
-    vector_deinit(&events->loose);
-    for (struct keeper *keeper; (keeper = events->keepers);) {
-        sem_post(&keeper->dismissed);
-        pthread_join(keeper->thread, NULL);
-        firings += keeper->firings;
-        events->keepers = keeper->next;
-        vector_deinit(&keeper->events);
-        free(keeper);
+    vector_deinit(&events->own_events);
+    for (struct event_holder *holder; (holder = events->holders);) {
+        sem_post(&holder->may_close);
+        pthread_join(holder->thread, NULL);
+        firings += holder->firings;
+        events->holders = holder->next;
+        vector_deinit(&holder->events);
+        free(holder);
     }
     return firings;
 }
@@ -181,20 +181,20 @@ int breakpoint_events_add(struct breakpoint_events *events, pid_t tid,
 {
     struct perf_event_attr attributes = attributes_of(request);
 
-    TRY(events->loose.count >= batch_size() ? breakpoint_events_put_away(events) : 0);
+    TRY(events->own_events.count >= batch_size() ? breakpoint_events_move_to_thread(events) : 0);
     int fd = OPTIONAL(open_event(&attributes, tid));
-    if (fd < 0 && errno == EMFILE && events->loose.count > 0) {
-        TRY(breakpoint_events_put_away(events));
+    if (fd < 0 && errno == EMFILE && events->own_events.count > 0) {
+        TRY(breakpoint_events_move_to_thread(events));
         fd = open_event(&attributes, tid);
     }
     if (fd < 0)
         return explain(last_errno());
 
-    const struct event event = {(uint64_t)fd, !(request->slot.access & PROC_WATCH_READ)};
+    const struct breakpoint_event event = {(uint64_t)fd, !(request->slot.access & PROC_WATCH_READ)};
     const int error = ioctl(fd, PERF_EVENT_IOC_SET_BPF, request->program) != 0 ||
                               ioctl(fd, PERF_EVENT_IOC_ENABLE, 0) != 0
                           ? explain(last_errno())
-                          : VECTOR_ADD(&events->loose, event);
+                          : VECTOR_ADD(&events->own_events, event);
     if (error)
         close(fd);
     return error;

@@ -9,8 +9,8 @@
 
 /* Any number of events, whatever the limit on descriptors. Zero it to start. */
 struct breakpoint_events {
-    struct vector loose;    /* events that are still among the caller's descriptors */
-    struct keeper *keepers; /* threads that hold the others */
+    struct vector own_events;     /* events that are still among the caller's descriptors */
+    struct event_holder *holders; /* threads that hold the others */
 };
 
 struct breakpoint_request {
@@ -24,7 +24,7 @@ struct breakpoint_request {
 int breakpoint_events_add(struct breakpoint_events *events, pid_t tid,
                           const struct breakpoint_request *request);
 /* Frees the caller's descriptors for other uses. The events stay in force. */
-int breakpoint_events_put_away(struct breakpoint_events *events);
+int breakpoint_events_move_to_thread(struct breakpoint_events *events);
 /* Returns the kernel's count of their firings. That leaves out the slots that are watched for
  * reads, which the program's own look at their bytes fires again. */
 uint64_t breakpoint_events_close(struct breakpoint_events *events);

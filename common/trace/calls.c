@@ -5,7 +5,7 @@
 void begin_traced_call(struct tracee *tracee, const struct proc_call *call,
                        const struct decode_limits *limits)
 {
-    const bool decodes = !engine.settings->count_only;
+    const bool decodes = !trace_state.settings->count_only;
     struct decoder *decoder = &tracee->decoder;
 
     decoder->arch = arch_named(call->arch);
@@ -19,7 +19,7 @@ void begin_traced_call(struct tracee *tracee, const struct proc_call *call,
                                : call_rows[call_of(decoder->arch, call->number)].result,
         .args = decoder->args,
         .cpu_time = PROC_UNKNOWN};
-    if (tracee->find_descriptor && engine.settings->descriptors)
+    if (tracee->find_descriptor && trace_state.settings->descriptors)
         note_descriptors(tracee, false);
 }
 
@@ -38,7 +38,7 @@ void end_traced_call(struct tracee *tracee, int64_t result)
     else if (error == EINTR || is_restart(error))
         decode_interruption(&tracee->decoder);
     traced->meaning = tracee->decoder.meaning;
-    if (tracee->find_descriptor && engine.settings->descriptors)
+    if (tracee->find_descriptor && trace_state.settings->descriptors)
         note_descriptors(tracee, true);
 }
 

@@ -2,14 +2,14 @@
 #include "sources/live/live.h"
 #include "trace/engine.h"
 
-enum { REMEMBERED = 64, MOST_NOTES = 64 };
+enum { CACHED_SOCKETS = 64, MOST_NOTES = 64 };
 
 /* Asking about a socket takes a millisecond, and its ends seldom change. */
-static struct remembered {
+static struct cached_socket {
     uint64_t inode;
     struct arena arena;
     const struct proc_value *facts;
-} sockets[REMEMBERED];
+} sockets[CACHED_SOCKETS];
 
 bool any_with_role(const struct proc_value *group, bool (*visit)(const struct proc_value *, void *),
                    void *context)
@@ -40,9 +40,9 @@ void add_socket_facts(struct builder *note, const struct proc_socket *socket)
     add_copy(note, "peer", socket->peer);
 }
 
-static int remember(const struct proc_fdinfo *info, void *context)
+static int cache_socket(const struct proc_fdinfo *info, void *context)
 {
-    struct remembered *slot = context;
+    struct cached_socket *slot = context;
     const struct proc_socket *socket = info->socket;
     struct builder facts = build_root(&slot->arena, PROC_VALUE_RECORD);
 
@@ -56,13 +56,13 @@ static int remember(const struct proc_fdinfo *info, void *context)
 static void add_socket(struct builder *note, struct proc *proc, int fd, uint64_t inode,
                        bool changed)
 {
-    struct remembered *slot = &sockets[inode % REMEMBERED];
+    struct cached_socket *slot = &sockets[inode % CACHED_SOCKETS];
 
     if (slot->inode != inode || changed) {
         arena_reset(&slot->arena);
         slot->inode = inode;
         slot->facts = NULL;
-        live_visit_fd(proc, fd, remember, slot);
+        live_visit_fd(proc, fd, cache_socket, slot);
     }
     for (const struct proc_value *fact = slot->facts ? slot->facts->members : NULL; fact;
          fact = fact->next)
@@ -83,20 +83,20 @@ bool find_live_descriptor(void *proc, struct tracee *tracee, int fd, bool change
     return path;
 }
 
-struct noting {
+struct descriptor_scan {
     struct tracee *tracee;
     bool has_directory; /* for the next path */
     bool changed;
 };
 
-static void add_note(const struct noting *noting, int fd)
+static void add_note(const struct descriptor_scan *scan, int fd)
 {
-    struct tracee *tracee = noting->tracee;
+    struct tracee *tracee = scan->tracee;
     struct builder note = build_root(&tracee->decoder.arena, PROC_VALUE_RECORD);
 
     add_number(&note, "fd", PROC_VALUE_INT, (uint64_t)(int64_t)fd);
     if (tracee->nnotes == MOST_NOTES ||
-        !tracee->find_descriptor(tracee->finder_context, tracee, fd, noting->changed, &note))
+        !tracee->find_descriptor(tracee->finder_context, tracee, fd, scan->changed, &note))
         return;
     add_copy(&tracee->notes, NULL, note.parent);
     tracee->nnotes++;
@@ -107,17 +107,17 @@ static void add_note(const struct noting *noting, int fd)
 
 static bool note_value(const struct proc_value *value, void *context)
 {
-    struct noting *noting = context;
+    struct descriptor_scan *scan = context;
     const bool is_number = value->type == PROC_VALUE_INT || value->type == PROC_VALUE_UINT ||
                            value->type == PROC_VALUE_NAME;
     const bool from_cwd = value->role == PROC_ROLE_PATH && value->type == PROC_VALUE_STRING &&
-                          !noting->has_directory && (value->length == 0 || value->bytes[0] != '/');
+                          !scan->has_directory && (value->length == 0 || value->bytes[0] != '/');
     const int fd = from_cwd ? AT_FDCWD : (int)value->number;
 
     if ((from_cwd || (is_number && (fd >= 0 || value->role == PROC_ROLE_DIRECTORY))) &&
-        !traced_descriptor(&noting->tracee->call, fd, false))
-        add_note(noting, fd);
-    noting->has_directory = value->role == PROC_ROLE_DIRECTORY;
+        !traced_descriptor(&scan->tracee->call, fd, false))
+        add_note(scan, fd);
+    scan->has_directory = value->role == PROC_ROLE_DIRECTORY;
     return false;
 }
 
@@ -125,11 +125,11 @@ void note_descriptors(struct tracee *tracee, bool at_exit)
 {
     const struct proc_call *call = &tracee->call.call;
     const enum call which = tracee->decoder.call;
-    struct noting noting = {.tracee = tracee};
+    struct descriptor_scan scan = {.tracee = tracee};
 
     if (at_exit && names_socket(which)) {
         /* It is shown with the ends that the call has given it. */
-        noting.changed = true;
+        scan.changed = true;
         at_exit = false;
     }
     if (!at_exit) {
@@ -137,7 +137,7 @@ void note_descriptors(struct tracee *tracee, bool at_exit)
         tracee->call.descriptors = tracee->notes.parent;
         tracee->nnotes = 0;
     }
-    any_with_role(tracee->call.args, note_value, &noting);
+    any_with_role(tracee->call.args, note_value, &scan);
     if (at_exit && !call->error && tracee->call.result_kind == RESULT_DESCRIPTOR)
-        add_note(&noting, (int)call->result);
+        add_note(&scan, (int)call->result);
 }

@@ -12,23 +12,23 @@ enum { BUSY_STOPS = 20000 };
 
 static bool is_filtered(void)
 {
-    return engine.settings->engine == ENGINE_SECCOMP;
+    return trace_state.settings->engine == ENGINE_SECCOMP;
 }
 
 static int begin(void)
 {
-    const struct trace_settings *settings = engine.settings;
+    const struct trace_settings *settings = trace_state.settings;
 
-    engine.tracks_mappings = settings->choose_function || settings->hold;
-    engine.stops = settings->calls;
-    if (engine.tracks_mappings)
-        add_mapping_calls(&engine.stops);
+    trace_state.tracks_mappings = settings->choose_function || settings->hold;
+    trace_state.stops = settings->calls;
+    if (trace_state.tracks_mappings)
+        add_mapping_calls(&trace_state.stops);
     /* Whether a child shares its parent's breakpoints is told from the call that makes it; and a
      * mask has to be known before a breakpoint changes it. */
     if (settings->choose_function) {
-        add_calls_named("fork", &engine.stops);
-        add_calls_named("sigprocmask", &engine.stops);
-        add_calls_named("sigreturn", &engine.stops);
+        add_calls_named("fork", &trace_state.stops);
+        add_calls_named("sigprocmask", &trace_state.stops);
+        add_calls_named("sigreturn", &trace_state.stops);
     }
     return 0;
 }
@@ -41,7 +41,7 @@ enum {
 static unsigned modes(void)
 {
     const bool children =
-        engine.settings->follow || is_filtered() || engine.settings->choose_function;
+        trace_state.settings->follow || is_filtered() || trace_state.settings->choose_function;
 
     /* With no tracer, a filtered call would fail with ENOSYS. */
     return PROC_ASYNC | (children ? PROC_FORK : 0) | (is_filtered() ? PROC_KLC : 0);
@@ -49,7 +49,7 @@ static unsigned modes(void)
 
 static int configure(struct proc *proc)
 {
-    const struct trace_settings *settings = engine.settings;
+    const struct trace_settings *settings = trace_state.settings;
     struct proc_set faults = settings->faults;
     struct proc_set every_signal;
 
@@ -62,25 +62,25 @@ static int configure(struct proc *proc)
         breakpoints_enable(proc->control, settings->follow);
     TRY(proc_trace_signals(proc, &every_signal));
     TRY(proc_trace_faults(proc, &faults));
-    TRY(proc_trace_entries(proc, &engine.stops));
-    return proc_trace_exits(proc, &engine.stops);
+    TRY(proc_trace_entries(proc, &trace_state.stops));
+    return proc_trace_exits(proc, &trace_state.stops);
 }
 
 static int enter_exec(struct proc *proc)
 {
-    const struct root root = {.pid = proc_pid(proc)};
+    const struct trace_root root = {.pid = proc_pid(proc)};
     const struct proc_event *entry;
 
-    proc->flags |= engine.settings->force ? PROC_OPEN_FORCE : 0;
-    TRY(VECTOR_ADD(&engine.roots, root));
+    proc->flags |= trace_state.settings->force ? PROC_OPEN_FORCE : 0;
+    TRY(VECTOR_ADD(&trace_state.roots, root));
     TRY(proc_set_modes(proc, modes()));
     TRY(proc_trace_events(proc, EVENTS));
     TRY(configure(proc));
     TRY(proc_next_event(0, &entry));
     if (entry->notice != PROC_NOTICE_STOPPED)
         return fail(ESRCH, "the process has ended");
-    if (proc_set_has(&engine.settings->calls, entry->status->what))
-        return on_stop(proc, entry->status);
+    if (proc_set_has(&trace_state.settings->calls, entry->status->what))
+        return trace_handle_stop(proc, entry->status);
     return proc_run(proc, entry->tid, 0);
 }
 
@@ -88,31 +88,31 @@ static int start_command(const char *const argv[])
 {
     struct proc *proc;
 
-    TRY(is_filtered() ? create_filtered(argv, &engine.stops, &proc)
+    TRY(is_filtered() ? create_filtered(argv, &trace_state.stops, &proc)
                       : proc_create(argv, NULL, PROC_CREATE_BEFORE_EXEC, &proc));
-    engine.command = proc_pid(proc);
-    TRY(keep(proc));
-    return explain_start_failure(proc, engine.command, enter_exec(proc));
+    trace_state.command = proc_pid(proc);
+    TRY(trace_keep_process(proc));
+    return explain_start_failure(proc, trace_state.command, enter_exec(proc));
 }
 
 static void prepare(struct proc *proc)
 {
-    if (engine.settings->stacks)
+    if (trace_state.settings->stacks)
         read_names_ahead(proc, false);
-    if (engine.settings->choose_function)
+    if (trace_state.settings->choose_function)
         choose_functions(proc);
 }
 
 static int add_process(struct proc *proc)
 {
     TRY(attach_with(proc, modes(), EVENTS));
-    if (engine.settings->choose_function && !control_is_whole(proc))
+    if (trace_state.settings->choose_function && !control_is_whole(proc))
         return fail(EINVAL, "functions cannot be traced in some threads alone");
     TRY(configure(proc));
     /* A thread must not meet a breakpoint, or fork, before it has taken up the new settings. */
-    if (engine.settings->choose_function) {
+    if (trace_state.settings->choose_function) {
         control_await_settings(proc);
-        watch_code(proc, 0, UINT64_MAX, true);
+        plant_functions_in_range(proc, 0, UINT64_MAX, true);
     }
     return 0;
 }
@@ -120,26 +120,27 @@ static int add_process(struct proc *proc)
 static void report_birth(const struct proc_event *notice)
 {
     const struct tracee *maker = tracee_find(notice->value);
-    struct trace_event event = make_event(TRACE_BORN, notice->proc, notice->tid, monotonic_ns());
+    struct trace_event event =
+        trace_make_event(TRACE_BORN, notice->proc, notice->tid, monotonic_ns());
 
     if (!maker || maker->state != TRACEE_IN_CALL)
         return;
     event.call = &maker->call;
-    report(&event, NULL);
+    trace_report(&event, NULL);
 }
 
 static void report_plain(enum trace_kind kind, const struct proc_event *notice)
 {
-    struct trace_event event = make_event(kind, notice->proc, notice->tid, monotonic_ns());
+    struct trace_event event = trace_make_event(kind, notice->proc, notice->tid, monotonic_ns());
 
     event.number = notice->value;
-    report(&event, NULL);
+    trace_report(&event, NULL);
 }
 
 static int adopt(const struct proc_event *notice)
 {
     const struct tracee *maker = tracee_find(notice->value);
-    const bool followed = is_followed(notice->tid);
+    const bool followed = trace_follows(notice->tid);
 
     if (!followed && !is_filtered() && !breakpoints_are_shared(notice->proc->control)) {
         proc_close(notice->proc);
@@ -148,16 +149,16 @@ static int adopt(const struct proc_event *notice)
     if (followed && maker && maker->activations.count > 0)
         TRY(inherit_activations(maker, notice->tid));
     report_birth(notice);
-    return keep(notice->proc);
+    return trace_keep_process(notice->proc);
 }
 
 static int take(const struct proc_event *notice)
 {
     switch (notice->notice) {
     case PROC_NOTICE_STOPPED:
-        return on_stop(notice->proc, notice->status);
+        return trace_handle_stop(notice->proc, notice->status);
     case PROC_NOTICE_JOB_STOPPED:
-        if (proc_set_has(&engine.settings->signals, notice->value))
+        if (proc_set_has(&trace_state.settings->signals, notice->value))
             report_plain(TRACE_JOB_STOP, notice);
         break;
     case PROC_NOTICE_NEW_PROCESS:
@@ -166,13 +167,13 @@ static int take(const struct proc_event *notice)
         report_birth(notice);
         break;
     case PROC_NOTICE_THREAD_ENDED:
-        bury(notice->proc, tracee_find(notice->tid));
+        trace_end_thread(notice->proc, tracee_find(notice->tid));
         break;
     case PROC_NOTICE_PROCESS_ENDED:
-        if (proc_pid(notice->proc) == engine.command && engine.wait_status < 0)
-            engine.wait_status = notice->value;
+        if (proc_pid(notice->proc) == trace_state.command && trace_state.wait_status < 0)
+            trace_state.wait_status = notice->value;
         report_plain(TRACE_EXIT, notice);
-        drop(notice->proc);
+        trace_drop_process(notice->proc);
         break;
     }
     return 0;
@@ -185,9 +186,9 @@ static void report_sleeper(struct tracee *tracee, uint64_t now)
     tracee_set_timed(tracee, false);
     if (!thread.proc || thread.job_stopped)
         return;
-    struct trace_event event = make_event(TRACE_SLEEPING, thread.proc, tracee->tid, now);
+    struct trace_event event = trace_make_event(TRACE_SLEEPING, thread.proc, tracee->tid, now);
     event.call = &tracee->call;
-    report(&event, NULL);
+    trace_report(&event, NULL);
 }
 
 /* Returns when to look again. */
@@ -195,13 +196,13 @@ static uint64_t watch_load(uint64_t now)
 {
     static uint64_t due, before;
 
-    if (!engine.settings->when_busy || due == FOREVER)
+    if (!trace_state.settings->when_busy || due == FOREVER)
         return FOREVER;
     if (now < due)
         return due;
     const bool busy = dispatched_reports - before >= BUSY_STOPS;
     if (busy)
-        engine.settings->when_busy();
+        trace_state.settings->when_busy();
     before = dispatched_reports;
     return due = busy ? FOREVER : now + NS_PER_SEC;
 }
@@ -217,8 +218,8 @@ static int run_timers(void)
     while ((oldest = tracee_oldest_timed()) && now >= oldest->entered_at + SLEEPER_NS)
         report_sleeper(oldest, now);
     while ((delayed = tracee_next_delayed()) && now >= delayed->delayed_until)
-        end_delay(delayed);
-    engine.enough |= now >= end;
+        trace_end_delay(delayed);
+    trace_state.enough |= now >= end;
 
     const uint64_t times[] = {end, oldest ? oldest->entered_at + SLEEPER_NS : FOREVER,
                               delayed ? delayed->delayed_until : FOREVER, rest_if_due(now),
@@ -231,15 +232,15 @@ static int run_timers(void)
 
 static int loop(void)
 {
-    while (engine.procs.count > 0) {
+    while (trace_state.procs.count > 0) {
         const struct proc_event *notice;
         const int timeout = run_timers();
 
         /* A filtered command cannot do without us, so it is served in silence to its end. */
-        if (engine.enough && !is_filtered())
+        if (trace_state.enough && !is_filtered())
             break;
         const int error = proc_next_event(timeout, &notice);
-        engine.cancelled = error == ECANCELED;
+        trace_state.cancelled = error == ECANCELED;
         if (error == ECANCELED || error == ECHILD)
             break;
         if (error != ETIMEDOUT && error != EINTR)
@@ -249,13 +250,14 @@ static int loop(void)
 }
 
 /* Returns the id of the process, or 0. */
-static pid_t stop_for_good(void)
+static pid_t leave_target_stopped(void)
 {
-    const pid_t pid = proc_pid(engine.to_stop);
+    const pid_t pid = proc_pid(trace_state.to_stop);
 
-    if (leave_stopped(engine.to_stop, engine.thread_to_stop, engine.command != 0) == 0)
+    if (leave_stopped(trace_state.to_stop, trace_state.thread_to_stop, trace_state.command != 0) ==
+        0)
         return pid;
-    engine.settings->warn(pid, "stop", proc_error());
+    trace_state.settings->warn(pid, "stop", proc_error());
     return 0;
 }
 
@@ -263,7 +265,7 @@ static int run(void)
 {
     const int error = loop();
 
-    engine.left_stopped = engine.to_stop ? stop_for_good() : 0;
+    trace_state.left_stopped = trace_state.to_stop ? leave_target_stopped() : 0;
     proc_release_all();
     return error;
 }

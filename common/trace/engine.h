@@ -14,17 +14,17 @@ struct engine_operations {
 };
 extern const struct engine_operations ptrace_engine, bpf_engine;
 
-struct root {
+struct trace_root {
     pid_t pid;
     const char *operand; /* NULL for a command */
 };
 
-struct pending {
+struct pending_process {
     struct proc *proc;
     const char *operand; /* NULL for a child that was followed */
 };
 
-extern struct engine {
+extern struct trace_state {
     const struct trace_settings *settings;
     uint64_t epoch_offset; /* from CLOCK_MONOTONIC */
     bool enough;           /* the visitor has said so */
@@ -46,9 +46,9 @@ extern struct engine {
     pid_t thread_to_stop;
     bool tracks_mappings;
     struct proc_set stops; /* the calls to stop at */
-} engine;
+} trace_state;
 
-struct stop {
+struct trace_stop {
     struct proc *proc;
     const struct proc_lwpstatus *status;
     struct tracee *tracee;
@@ -57,13 +57,14 @@ struct stop {
 };
 
 /* An event of a thread, at a time of CLOCK_MONOTONIC. */
-struct trace_event make_event(enum trace_kind kind, struct proc *proc, pid_t tid, uint64_t time);
+struct trace_event trace_make_event(enum trace_kind kind, struct proc *proc, pid_t tid,
+                                    uint64_t time);
 /* `stop` may be NULL. */
-void report(struct trace_event *event, const struct stop *stop);
+void trace_report(struct trace_event *event, const struct trace_stop *stop);
 /* A child can be under control without being followed: for its breakpoints, or its filter. */
-bool is_followed(pid_t pid);
-int keep(struct proc *proc);
-void drop(struct proc *proc);
+bool trace_follows(pid_t pid);
+int trace_keep_process(struct proc *proc);
+void trace_drop_process(struct proc *proc);
 /* When the trace's time is up. */
 uint64_t trace_end(void);
 /* Lets the visitor rest, and returns when that is next due. */
@@ -79,19 +80,19 @@ const char *const *split_at_nuls(struct arena *arena, const char *bytes, size_t 
 
 /* stops.c: each reads what it needs, lets the thread run if the settings allow, and then reports.
  */
-int on_stop(struct proc *proc, const struct proc_lwpstatus *status);
+int trace_handle_stop(struct proc *proc, const struct proc_lwpstatus *status);
 /* The two ends of a call, for a thread that does not stop at them. The second reports it. */
-void open_call(struct proc *proc, struct tracee *tracee, const struct proc_call *call,
-               uint64_t time);
-void close_call(const struct stop *stop, int64_t result, uint64_t time);
+void trace_open_call(struct proc *proc, struct tracee *tracee, const struct proc_call *call,
+                     uint64_t time);
+void trace_close_call(const struct trace_stop *stop, int64_t result, uint64_t time);
 /* Reports a call whose thread will never come out of it, and forgets the thread. */
-void bury(struct proc *proc, struct tracee *tracee);
-void end_delay(struct tracee *tracee);
+void trace_end_thread(struct proc *proc, struct tracee *tracee);
+void trace_end_delay(struct tracee *tracee);
 
 /* spared.c */
 extern const struct spare_hooks trace_spare_hooks;
 /* For a thread that is still spared: says that its calls may be missing. */
-void report_unseen(struct tracee *tracee);
+void trace_report_unseen(struct tracee *tracee);
 
 /* descriptors.c */
 void note_descriptors(struct tracee *tracee, bool at_exit);
@@ -100,7 +101,7 @@ descriptor_finder find_live_descriptor;
 void add_socket_facts(struct builder *note, const struct proc_socket *socket);
 
 /* functions.c: plants breakpoints in the chosen functions of the code that is in a range. */
-void watch_code(struct proc *proc, uint64_t start, uint64_t end, bool is_running);
+void plant_functions_in_range(struct proc *proc, uint64_t start, uint64_t end, bool is_running);
 /* Before an attach: reads the symbols, and chooses among them. */
 void choose_functions(struct proc *proc);
 /* At the exit of any call: keeps up with what it has mapped or unmapped. */
@@ -108,6 +109,6 @@ void track_mappings(struct proc *proc, const struct proc_call *call);
 void add_mapping_calls(struct proc_set *calls);
 
 /* nesting.c */
-void at_breakpoint(const struct stop *stop);
+void trace_at_breakpoint(const struct trace_stop *stop);
 /* A forked child is in the calls that its maker was. */
 int inherit_activations(const struct tracee *maker, pid_t child);

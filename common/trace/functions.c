@@ -7,19 +7,19 @@
 #include "trace/function.h"
 
 /* Where a thread lands after a longjmp or an exception is known from these. */
-static const char *const landmarks[] = {"setjmp", "_setjmp", "sigsetjmp", "__sigsetjmp",
-                                        "__cxa_begin_catch"};
+static const char *const unwind_functions[] = {"setjmp", "_setjmp", "sigsetjmp", "__sigsetjmp",
+                                               "__cxa_begin_catch"};
 
 /* The chosen functions of one module, under one library name. */
-struct selection {
-    struct selection *next;
+struct function_selection {
+    struct function_selection *next;
     struct module *module;
     const char *library;
     struct cache by_address;
     struct vector functions; /* of struct function * */
 };
 
-static struct selection *selections;
+static struct function_selection *selections;
 static struct arena arena;
 
 /* A demangled name without its parameters. */
@@ -37,9 +37,9 @@ static const char *plain_name(struct module *module, const char *symbol, uint64_
                          end && end > name ? (size_t)(end - name) : strcspn(name, "@"));
 }
 
-static bool is_landmark(const char *symbol)
+static bool is_unwind_function(const char *symbol)
 {
-    FOR_EACH(name, landmarks)
+    FOR_EACH(name, unwind_functions)
         if (equal(*name, symbol))
             return true;
     return false;
@@ -54,17 +54,17 @@ static bool is_better_name(const char *new, const char *old)
 
 static int consider(const char *symbol, uint64_t address, bool is_indirect, void *context)
 {
-    struct selection *selection = context;
-    const bool may_be_chosen = engine.settings->choose_function(selection->library, NULL) != 0;
+    struct function_selection *selection = context;
+    const bool may_be_chosen = trace_state.settings->choose_function(selection->library, NULL) != 0;
     /* A cold part is entered by a jump, in the middle of its function. */
     const char *name = may_be_chosen && !strstr(symbol, ".cold")
                            ? plain_name(selection->module, symbol, address)
                            : NULL;
-    unsigned choice = name ? engine.settings->choose_function(selection->library, name) : 0;
+    unsigned choice = name ? trace_state.settings->choose_function(selection->library, name) : 0;
 
     if (name && !choice && !equal(name, symbol))
-        choice = engine.settings->choose_function(selection->library, symbol);
-    if (!choice && !is_landmark(symbol))
+        choice = trace_state.settings->choose_function(selection->library, symbol);
+    if (!choice && !is_unwind_function(symbol))
         return 0;
     struct function *function = cache_find(&selection->by_address, address);
     if (!function) {
@@ -80,13 +80,13 @@ static int consider(const char *symbol, uint64_t address, bool is_indirect, void
     if (choice && (!function->choice || is_better_name(name, function->name)))
         function->name = name;
     function->choice |= choice;
-    function->sets_jump |= is_landmark(symbol) && strstr(symbol, "setjmp");
+    function->sets_jump |= is_unwind_function(symbol) && strstr(symbol, "setjmp");
     return 0;
 }
 
-static const struct selection *selection_of(struct module *module, const char *library)
+static const struct function_selection *selection_of(struct module *module, const char *library)
 {
-    struct selection *selection;
+    struct function_selection *selection;
 
     for (selection = selections; selection; selection = selection->next)
         if (selection->module == module && equal(selection->library, library))
@@ -94,7 +94,8 @@ static const struct selection *selection_of(struct module *module, const char *l
     if (!(selection = arena_alloc(&arena, sizeof(*selection))) ||
         !(library = arena_strdup(&arena, library)))
         return NULL;
-    *selection = (struct selection){.next = selections, .module = module, .library = library};
+    *selection =
+        (struct function_selection){.next = selections, .module = module, .library = library};
     module_walk_functions(module, consider, selection);
     return selections = selection;
 }
@@ -119,14 +120,14 @@ void plant_function(struct proc *proc, uint64_t address, const struct function *
     set_error("%s", "");
     struct breakpoint *point = breakpoint_plant(proc->control, address);
     if (!point && !has_warned && proc_error()[0]) {
-        engine.settings->warn(proc_pid(proc), "trace the functions of", proc_error());
+        trace_state.settings->warn(proc_pid(proc), "trace the functions of", proc_error());
         has_warned = true;
     }
     if (point && !point->function)
         point->function = function;
 }
 
-struct imports {
+struct import_scan {
     struct space *space;
     const struct function *function;
     uint64_t bias;
@@ -135,7 +136,7 @@ struct imports {
 
 static int plant_if_bound(const char *symbol, uint64_t slot, void *context)
 {
-    const struct imports *imports = context;
+    const struct import_scan *imports = context;
     uint64_t address = 0;
 
     if (equal(symbol, imports->function->name) &&
@@ -149,7 +150,7 @@ static int plant_if_bound(const char *symbol, uint64_t slot, void *context)
 /* An indirect function that was resolved before we came is found in the tables of its callers. */
 static void plant_resolved(struct space *space, const struct function *function)
 {
-    struct imports imports = {space, function, 0, (size_t)MAX(proc_word_size(space->proc), 0)};
+    struct import_scan imports = {space, function, 0, (size_t)MAX(proc_word_size(space->proc), 0)};
     struct region *regions = space->regions.items;
 
     for (struct region *region = regions; region < regions + space->regions.count; region++) {
@@ -161,7 +162,7 @@ static void plant_resolved(struct space *space, const struct function *function)
     }
 }
 
-static const struct selection *selection_in(struct space *space, struct region *region)
+static const struct function_selection *selection_in(struct space *space, struct region *region)
 {
     struct module *module = region_module(space, region);
     char library[NAME_MAX];
@@ -182,9 +183,9 @@ void choose_functions(struct proc *proc)
         selection_in(space, region);
 }
 
-static void watch_region(struct space *space, struct region *region, bool is_running)
+static void plant_functions_in_region(struct space *space, struct region *region, bool is_running)
 {
-    const struct selection *selection = selection_in(space, region);
+    const struct function_selection *selection = selection_in(space, region);
 
     for (size_t i = 0; selection && i < selection->functions.count; i++) {
         const struct function *function = ((struct function **)selection->functions.items)[i];
@@ -198,21 +199,21 @@ static void watch_region(struct space *space, struct region *region, bool is_run
     }
 }
 
-void watch_code(struct proc *proc, uint64_t start, uint64_t end, bool is_running)
+void plant_functions_in_range(struct proc *proc, uint64_t start, uint64_t end, bool is_running)
 {
     struct space *space;
 
     space_expire(proc);
-    if (!engine.settings->choose_function || !is_followed(proc_pid(proc)))
+    if (!trace_state.settings->choose_function || !trace_follows(proc_pid(proc)))
         return;
     if (space_of(proc, &space) != 0) {
-        engine.settings->warn(proc_pid(proc), "trace the functions of", proc_error());
+        trace_state.settings->warn(proc_pid(proc), "trace the functions of", proc_error());
         return;
     }
     struct region *regions = space->regions.items;
     for (struct region *region = regions; region < regions + space->regions.count; region++)
         if (region->start < end && region->end > start)
-            watch_region(space, region, is_running);
+            plant_functions_in_region(space, region, is_running);
 }
 
 void add_mapping_calls(struct proc_set *calls)
@@ -233,7 +234,7 @@ void track_mappings(struct proc *proc, const struct proc_call *call)
     const struct region *old = proc->space ? space_region(proc->space, start) : NULL;
     breakpoints_forget(proc->control, start, end);
     if (maps && (call->args[2] & PROT_EXEC))
-        watch_code(proc, start, end, false);
+        plant_functions_in_range(proc, start, end, false);
     else if (!maps && old)
         space_expire(proc);
 }

@@ -10,8 +10,8 @@
 /* A function of i386 may take some of its caller's arguments off the stack. */
 enum { MOST_POPPED = 16 };
 
-struct hit {
-    const struct stop *stop;
+struct breakpoint_hit {
+    const struct trace_stop *stop;
     struct space *space;
     const struct frame_abi *abi;
     struct registers registers;
@@ -19,7 +19,7 @@ struct hit {
     struct vector *calls; /* of struct activation */
 };
 
-static uint64_t word_at(const struct hit *hit, uint64_t address)
+static uint64_t word_at(const struct breakpoint_hit *hit, uint64_t address)
 {
     uint64_t word = 0;
 
@@ -27,21 +27,21 @@ static uint64_t word_at(const struct hit *hit, uint64_t address)
     return word;
 }
 
-static void report_function(const struct hit *hit, enum trace_kind kind,
+static void report_function(const struct breakpoint_hit *hit, enum trace_kind kind,
                             const struct function *function, struct traced_function traced)
 {
-    struct trace_event event =
-        make_event(kind, hit->stop->proc, hit->stop->tracee->tid, hit->stop->status->stopped_at);
+    struct trace_event event = trace_make_event(kind, hit->stop->proc, hit->stop->tracee->tid,
+                                                hit->stop->status->stopped_at);
 
     traced.library = function->library;
     traced.name = function->name;
     traced.choice = function->choice;
     event.function = &traced;
     event.pc = hit->pc;
-    report(&event, hit->stop);
+    trace_report(&event, hit->stop);
 }
 
-static void end_innermost(const struct hit *hit, bool returned)
+static void end_innermost(const struct breakpoint_hit *hit, bool returned)
 {
     const struct activation call = ((struct activation *)hit->calls->items)[--hit->calls->count];
     const size_t result = hit->abi->cpu->result;
@@ -60,7 +60,7 @@ static void end_innermost(const struct hit *hit, bool returned)
 }
 
 /* Such as that of signal handlers, or of another coroutine. */
-static bool is_on_other_stack(const struct hit *hit, const struct activation *call)
+static bool is_on_other_stack(const struct breakpoint_hit *hit, const struct activation *call)
 {
     const struct region *here = space_region(hit->space, hit->sp);
     const struct region *there = space_region(hit->space, call->caller_sp);
@@ -69,7 +69,7 @@ static bool is_on_other_stack(const struct hit *hit, const struct activation *ca
 }
 
 /* How many calls are still under way, given a test for those on this stack. */
-static size_t count_live(const struct hit *hit,
+static size_t count_live(const struct breakpoint_hit *hit,
                          bool (*is_over)(const struct activation *, const struct activation *),
                          const struct activation *now)
 {
@@ -95,7 +95,7 @@ static bool is_over_at_return(const struct activation *call, const struct activa
 }
 
 /* A catch block may jump to where the call would have returned, but has made calls of its own. */
-static bool came_by_return(const struct hit *hit, const struct activation *call)
+static bool came_by_return(const struct breakpoint_hit *hit, const struct activation *call)
 {
     const struct frame_abi *abi = hit->abi;
     const uint64_t left = abi->link == NO_REGISTER
@@ -123,7 +123,7 @@ static void note_jump_point(struct tracee *tracee, const struct activation *call
     *point = (struct jump_point){call->return_address, call->caller_sp, call->began};
 }
 
-static void at_return_site(const struct hit *hit, const struct function *also_starts)
+static void at_return_site(const struct breakpoint_hit *hit, const struct function *also_starts)
 {
     const struct activation now = {
         .function = also_starts, .return_address = hit->pc, .caller_sp = hit->sp};
@@ -148,7 +148,7 @@ static bool is_over_at_call(const struct activation *call, const struct activati
             (call->return_address != now->return_address || call->function == now->function));
 }
 
-static void report_entry(const struct hit *hit, const struct activation *call)
+static void report_entry(const struct breakpoint_hit *hit, const struct activation *call)
 {
     enum { ON_STACK = 4 };
     const struct frame_abi *abi = hit->abi;
@@ -163,7 +163,7 @@ static void report_entry(const struct hit *hit, const struct activation *call)
 }
 
 /* A function such as _start was not called, and has anything where a return address would be. */
-static void plant_return(const struct hit *hit, uint64_t address)
+static void plant_return(const struct breakpoint_hit *hit, uint64_t address)
 {
     struct control *control = hit->stop->proc->control;
     struct breakpoint *point = breakpoint_find(control, address);
@@ -177,7 +177,7 @@ static void plant_return(const struct hit *hit, uint64_t address)
         point->is_return = true;
 }
 
-static void at_function(const struct hit *hit, const struct function *function)
+static void at_function(const struct breakpoint_hit *hit, const struct function *function)
 {
     const struct frame_abi *abi = hit->abi;
     const bool pushed = abi->link == NO_REGISTER;
@@ -207,13 +207,13 @@ static void at_function(const struct hit *hit, const struct function *function)
         report_entry(hit, &call);
 }
 
-void at_breakpoint(const struct stop *stop)
+void trace_at_breakpoint(const struct trace_stop *stop)
 {
     const struct breakpoint *point = breakpoint_find(stop->proc->control, stop->status->pc);
-    struct hit hit = {.stop = stop,
-                      .pc = stop->status->pc,
-                      .sp = stop->status->sp,
-                      .calls = &stop->tracee->activations};
+    struct breakpoint_hit hit = {.stop = stop,
+                                 .pc = stop->status->pc,
+                                 .sp = stop->status->sp,
+                                 .calls = &stop->tracee->activations};
 
     if (!point || space_of(stop->proc, &hit.space) != 0 ||
         get_registers(stop->tracee->tid, &hit.registers) != 0)

@@ -14,7 +14,7 @@ static void spared(struct proc *proc, pid_t tid, const struct proc_call *call, c
     if (!words)
         return;
     tracee->spared_why = words;
-    open_call(proc, tracee, call, monotonic_ns());
+    trace_open_call(proc, tracee, call, monotonic_ns());
     tracee->state = TRACEE_IN_CALL;
 }
 
@@ -24,19 +24,19 @@ static void forget_sparing(struct tracee *tracee)
     tracee->spared_why = NULL;
 }
 
-void report_unseen(struct tracee *tracee)
+void trace_report_unseen(struct tracee *tracee)
 {
-    if (!tracee->spared_why || !is_followed(tracee->pid))
+    if (!tracee->spared_why || !trace_follows(tracee->pid))
         return;
-    struct trace_event event = make_event(TRACE_UNSEEN, NULL, tracee->tid, monotonic_ns());
+    struct trace_event event = trace_make_event(TRACE_UNSEEN, NULL, tracee->tid, monotonic_ns());
 
     event.pid = tracee->pid;
     event.call = &tracee->call;
     event.why = tracee->spared_why;
-    engine.unseen++;
+    trace_state.unseen++;
     /* Also once the visitor has had enough: it is a part of the truth about what it has seen. */
-    engine.settings->visit(&event);
-    engine.unrested = true;
+    trace_state.settings->visit(&event);
+    trace_state.unrested = true;
     forget_sparing(tracee);
 }
 
@@ -48,14 +48,14 @@ static void taken(struct proc *proc, pid_t tid, const int64_t *result)
         return;
     if (result) {
         forget_sparing(tracee);
-        close_call(&(struct stop){.proc = proc, .tracee = tracee, .was_spared = true}, *result,
-                   monotonic_ns());
+        trace_close_call(&(struct trace_stop){.proc = proc, .tracee = tracee, .was_spared = true},
+                         *result, monotonic_ns());
         /* The control layer is about to let it run, unless it has been directed to stop. */
-        if (engine.to_stop == proc && engine.thread_to_stop == tid)
+        if (trace_state.to_stop == proc && trace_state.thread_to_stop == tid)
             control_keep_stopped(tid);
         return;
     }
-    report_unseen(tracee);
+    trace_report_unseen(tracee);
     tracee->state = TRACEE_OUTSIDE;
     tracee_set_timed(tracee, false);
 }

@@ -5,57 +5,57 @@
 #include "kernel/procfs.h"
 #include "trace/engine.h"
 
-static void let_run(struct stop *stop)
+static void let_run(struct trace_stop *stop)
 {
-    if (stop->held && engine.to_stop != stop->proc)
+    if (stop->held && trace_state.to_stop != stop->proc)
         proc_run(stop->proc, stop->status->tid, 0);
     stop->held = false;
 }
 
 /* The thread runs while its event is written, unless the visitor may want it still. */
-static void let_run_early(struct stop *stop)
+static void let_run_early(struct trace_stop *stop)
 {
-    if (!engine.settings->hold)
+    if (!trace_state.settings->hold)
         let_run(stop);
 }
 
 static uint64_t cpu_time(struct tracee *tracee)
 {
-    return engine.settings->cpu_times ? tracee_cpu_time(tracee) : PROC_UNKNOWN;
+    return trace_state.settings->cpu_times ? tracee_cpu_time(tracee) : PROC_UNKNOWN;
 }
 
-static void report_call(const struct stop *stop, enum call_end end, uint64_t time)
+static void report_call(const struct trace_stop *stop, enum call_end end, uint64_t time)
 {
     struct tracee *tracee = stop->tracee;
-    struct trace_event event = make_event(TRACE_CALL, stop->proc, tracee->tid, time);
+    struct trace_event event = trace_make_event(TRACE_CALL, stop->proc, tracee->tid, time);
 
     tracee->state = TRACEE_OUTSIDE;
     tracee_set_timed(tracee, false);
     tracee->call.end = end;
     tracee->call.duration = end == CALL_NEVER_RETURNS ? PROC_UNKNOWN : time - tracee->entered_at;
     event.call = &tracee->call;
-    report(&event, stop);
+    trace_report(&event, stop);
 }
 
-void bury(struct proc *proc, struct tracee *tracee)
+void trace_end_thread(struct proc *proc, struct tracee *tracee)
 {
     if (!tracee)
         return;
-    report_unseen(tracee);
+    trace_report_unseen(tracee);
     if (tracee->state != TRACEE_OUTSIDE)
-        report_call(&(struct stop){.proc = proc, .tracee = tracee}, CALL_UNFINISHED,
+        report_call(&(struct trace_stop){.proc = proc, .tracee = tracee}, CALL_UNFINISHED,
                     monotonic_ns());
     tracee_destroy(tracee);
 }
 
-static void tamper(struct stop *stop)
+static void tamper(struct trace_stop *stop)
 {
     struct tracee *tracee = stop->tracee;
     struct tampering *tampering = &tracee->call.tampering;
 
-    *tampering = engine.settings->tamper(&tracee->call.call);
+    *tampering = trace_state.settings->tamper(&tracee->call.call);
     if (tampering->error && control_fail_call(tracee->tid, tampering->error) != 0) {
-        engine.settings->warn(tracee->pid, "make a call fail in", proc_error());
+        trace_state.settings->warn(tracee->pid, "make a call fail in", proc_error());
         tampering->error = 0;
     }
     if (tampering->delay) {
@@ -64,7 +64,7 @@ static void tamper(struct stop *stop)
     }
 }
 
-void end_delay(struct tracee *tracee)
+void trace_end_delay(struct tracee *tracee)
 {
     struct proc *proc = control_find_thread(tracee->tid).proc;
 
@@ -73,21 +73,21 @@ void end_delay(struct tracee *tracee)
         proc_run(proc, tracee->tid, 0);
 }
 
-void open_call(struct proc *proc, struct tracee *tracee, const struct proc_call *call,
-               uint64_t time)
+void trace_open_call(struct proc *proc, struct tracee *tracee, const struct proc_call *call,
+                     uint64_t time)
 {
     tracee->find_descriptor = find_live_descriptor;
     tracee->finder_context = proc;
-    begin_traced_call(tracee, call, engine.settings->limits(call, false));
+    begin_traced_call(tracee, call, trace_state.settings->limits(call, false));
     tracee->entered_at = time;
     tracee->cpu_at_entry = cpu_time(tracee);
-    tracee_set_timed(tracee, engine.settings->sleepers);
+    tracee_set_timed(tracee, trace_state.settings->sleepers);
 }
 
-static void begin_call(struct stop *stop)
+static void begin_call(struct trace_stop *stop)
 {
-    open_call(stop->proc, stop->tracee, stop->status->call, stop->status->stopped_at);
-    if (engine.settings->tamper && !engine.enough)
+    trace_open_call(stop->proc, stop->tracee, stop->status->call, stop->status->stopped_at);
+    if (trace_state.settings->tamper && !trace_state.enough)
         tamper(stop);
 }
 
@@ -102,14 +102,14 @@ static void note_result(struct tracee *tracee, int64_t result)
     tracee->state = TRACEE_CUT_SHORT;
 }
 
-void close_call(const struct stop *stop, int64_t result, uint64_t time)
+void trace_close_call(const struct trace_stop *stop, int64_t result, uint64_t time)
 {
     note_result(stop->tracee, result);
     if (!is_restart(stop->tracee->call.call.error))
         report_call(stop, CALL_RETURNED, time);
 }
 
-static void at_entry(struct stop *stop)
+static void at_entry(struct trace_stop *stop)
 {
     struct tracee *tracee = stop->tracee;
     const uint64_t now = stop->status->stopped_at;
@@ -133,13 +133,13 @@ static bool is_open(const struct tracee *tracee, const struct proc_call *call)
                      !call->error && call->result > 0));
 }
 
-static void at_exit_from_call(struct stop *stop)
+static void at_exit_from_call(struct trace_stop *stop)
 {
     const struct proc_call *call = stop->status->call;
     const uint64_t now = stop->status->stopped_at;
     struct tracee *tracee = stop->tracee;
 
-    if (engine.tracks_mappings)
+    if (trace_state.tracks_mappings)
         track_mappings(stop->proc, call);
     if (!is_open(tracee, call))
         return;
@@ -164,25 +164,25 @@ static const char *disposition_of(pid_t tid, int signal)
     return mask & signal_bit(signal) ? "ignored" : "default";
 }
 
-static void at_signal(struct stop *stop)
+static void at_signal(struct trace_stop *stop)
 {
     AUTO_ARENA struct arena arena = {0};
     struct tracee *tracee = stop->tracee;
     struct proc_call *call = &tracee->call.call;
     const uint64_t now = stop->status->stopped_at;
-    struct trace_event event = make_event(TRACE_SIGNAL, stop->proc, tracee->tid, now);
+    struct trace_event event = trace_make_event(TRACE_SIGNAL, stop->proc, tracee->tid, now);
 
     /* The control layer was finishing a call that had been cut, and this signal has ended it. */
     if (is_open(tracee, stop->status->call) && stop->status->call->error == 0 &&
         !signal_is_ignored(tracee->tid, stop->status->what))
-        close_call(stop, stop->status->call->result, now);
+        trace_close_call(stop, stop->status->call->result, now);
     event.number = stop->status->what;
     event.disposition = disposition_of(tracee->tid, event.number);
     event.siginfo = decode_siginfo(&arena, stop->status->siginfo);
     event.call = tracee->state == TRACEE_CUT_SHORT ? &tracee->call : NULL;
     let_run_early(stop);
-    if (proc_set_has(&engine.settings->signals, event.number))
-        report(&event, stop);
+    if (proc_set_has(&trace_state.settings->signals, event.number))
+        trace_report(&event, stop);
     if (!event.call || !event.disposition || !equal(event.disposition, "caught"))
         return;
     /* What becomes of the other two codes is for SA_RESTART to say, when the handler returns. */
@@ -191,23 +191,24 @@ static void at_signal(struct stop *stop)
     report_call(stop, CALL_RETURNED, now);
 }
 
-static void at_own_fault(struct stop *stop)
+static void at_own_fault(struct trace_stop *stop)
 {
     if (stop->status->what != PROC_FAULT_BPT) {
         proc_run(stop->proc, stop->status->tid, PROC_RUN_CLEAR_FAULT);
     } else {
-        at_breakpoint(stop);
-        if (engine.to_stop != stop->proc)
+        trace_at_breakpoint(stop);
+        if (trace_state.to_stop != stop->proc)
             breakpoint_pass(stop->status->tid);
     }
     stop->held = false;
 }
 
-static void at_fault(struct stop *stop)
+static void at_fault(struct trace_stop *stop)
 {
     AUTO_ARENA struct arena arena = {0};
     const struct proc_lwpstatus *status = stop->status;
-    struct trace_event event = make_event(TRACE_FAULT, stop->proc, status->tid, status->stopped_at);
+    struct trace_event event =
+        trace_make_event(TRACE_FAULT, stop->proc, status->tid, status->stopped_at);
 
     if (control_find_thread(status->tid).own_fault) {
         at_own_fault(stop);
@@ -217,8 +218,8 @@ static void at_fault(struct stop *stop)
     event.pc = status->pc;
     event.siginfo = decode_siginfo(&arena, status->siginfo);
     let_run_early(stop);
-    if (proc_set_has(&engine.settings->faults, event.number))
-        report(&event, stop);
+    if (proc_set_has(&trace_state.settings->faults, event.number))
+        trace_report(&event, stop);
 }
 
 static const char *const *read_environment(struct tracee *tracee)
@@ -233,14 +234,14 @@ static const char *const *read_environment(struct tracee *tracee)
 }
 
 /* A thread that calls exec takes the place and the id of the leader. */
-static void at_exec(struct stop *stop)
+static void at_exec(struct trace_stop *stop)
 {
     const pid_t tid = stop->status->tid;
     struct tracee *caller = tracee_find(stop->status->other);
     const struct proc_psinfo *info;
 
     if (caller != stop->tracee) {
-        bury(stop->proc, stop->tracee);
+        trace_end_thread(stop->proc, stop->tracee);
         if (caller)
             tracee_rename(caller, tid);
     }
@@ -251,35 +252,35 @@ static void at_exec(struct stop *stop)
         caller->call.argv = info->argv;
         while (info->argv && info->argv[caller->call.argc])
             caller->call.argc++;
-        caller->call.envp = engine.settings->environments ? read_environment(caller) : NULL;
+        caller->call.envp = trace_state.settings->environments ? read_environment(caller) : NULL;
     }
-    engine.command_ran |= tid == engine.command;
-    watch_code(stop->proc, 0, UINT64_MAX, false);
+    trace_state.command_ran |= tid == trace_state.command;
+    plant_functions_in_range(stop->proc, 0, UINT64_MAX, false);
     /* It no longer shares its parent's breakpoints, which is all that it was kept for. */
-    if (!is_followed(tid) && engine.settings->engine != ENGINE_SECCOMP) {
-        bury(stop->proc, tracee_find(tid));
-        drop(stop->proc);
+    if (!trace_follows(tid) && trace_state.settings->engine != ENGINE_SECCOMP) {
+        trace_end_thread(stop->proc, tracee_find(tid));
+        trace_drop_process(stop->proc);
         stop->held = false;
     }
 }
 
-int on_stop(struct proc *proc, const struct proc_lwpstatus *status)
+int trace_handle_stop(struct proc *proc, const struct proc_lwpstatus *status)
 {
-    static void (*const handlers[PROC_WHY_TRACER + 1])(struct stop *) = {
+    static void (*const handlers[PROC_WHY_TRACER + 1])(struct trace_stop *) = {
         [PROC_WHY_SYSENTRY] = at_entry,   [PROC_WHY_SYSEXIT] = at_exit_from_call,
         [PROC_WHY_SIGNALLED] = at_signal, [PROC_WHY_FAULTED] = at_fault,
         [PROC_WHY_EVENT] = at_exec,
     };
-    struct stop stop = {.proc = proc,
-                        .status = status,
-                        .tracee = tracee_get(proc_pid(proc), status->tid),
-                        .held = true};
+    struct trace_stop stop = {.proc = proc,
+                              .status = status,
+                              .tracee = tracee_get(proc_pid(proc), status->tid),
+                              .held = true};
 
     if (!stop.tracee)
         return fail_memory();
     if (breakpoints_why_retired(proc->control))
-        engine.settings->warn(proc_pid(proc), "trace the functions of",
-                              breakpoints_why_retired(proc->control));
+        trace_state.settings->warn(proc_pid(proc), "trace the functions of",
+                                   breakpoints_why_retired(proc->control));
     if (handlers[status->why])
         handlers[status->why](&stop);
     let_run(&stop);

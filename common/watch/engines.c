@@ -4,15 +4,15 @@
 #include "process/source.h"
 #include "watch/target.h"
 
-int take_control(struct subject *subject)
+int watch_take_control(struct watch_target *target)
 {
-    const enum watch_engine engine = subject->settings->engine;
-    struct proc *proc = subject->proc;
+    const enum watch_engine engine = target->settings->engine;
+    struct proc *proc = target->proc;
     struct proc_set faults = {0};
 
     TRY(require_visible_signals("be made to trap at an access"));
     proc_set_add(&faults, PROC_FAULT_WATCH);
-    if (subject->is_command) {
+    if (target->is_command) {
         TRY(proc_set_modes(proc, PROC_ASYNC));
         TRY(proc_trace_events(proc, PROC_EVENT_EXEC));
     } else {
@@ -22,56 +22,56 @@ int take_control(struct subject *subject)
     return engine == WATCH_PERF ? 0 : proc_set_watch_engine(proc, (enum proc_watch_engine)engine);
 }
 
-static bool may_use_perf(const struct subject *subject)
+static bool may_use_perf(const struct watch_target *target)
 {
-    const struct watch_settings *settings = subject->settings;
+    const struct watch_settings *settings = target->settings;
 
     return settings->engine == WATCH_PERF ||
            (settings->engine == WATCH_AUTO && !settings->may_stop && !settings->before &&
-            !subject->seen.why_not_perf);
+            !target->process.why_not_perf);
 }
 
 /* A command is let go once its areas are armed, and nothing would see a library come or go. */
-static int use_perf(struct subject *subject, const struct vector *areas)
+static int use_perf(struct watch_target *target, const struct vector *areas)
 {
-    if (subject->is_command && (!subject->starting || has_area(subject, AREA_WAITING)))
+    if (target->is_command && (!target->starting || has_area(target, AREA_WAITING)))
         return fail(ENOTSUP, "only a stop can arm an area in a library that is loaded later");
-    TRY(perf_watch(subject->proc, areas->items, areas->count, subject, &subject->perf));
-    renew_view(subject);
-    if (subject->is_command)
-        read_symbols_ahead(subject, false);
-    subject->seen.engine = WATCH_PERF;
+    TRY(perf_watch(target->proc, areas->items, areas->count, target, &target->perf));
+    renew_code_view(target);
+    if (target->is_command)
+        read_symbols_ahead(target, false);
+    target->process.engine = WATCH_PERF;
     return 0;
 }
 
-static int use_ptrace(struct subject *subject, const struct vector *areas, bool *is_delayed)
+static int use_ptrace(struct watch_target *target, const struct vector *areas, bool *is_delayed)
 {
     enum proc_watch_engine engine;
 
-    if (!subject->proc->control) {
+    if (!target->proc->control) {
         /* A thread waits while its stack is walked and named. */
-        if (subject->settings->stacks)
-            read_symbols_ahead(subject, true);
-        TRY(take_control(subject));
+        if (target->settings->stacks)
+            read_symbols_ahead(target, true);
+        TRY(watch_take_control(target));
     }
-    const int error = proc_watch_many(subject->proc, areas->items, areas->count);
+    const int error = proc_watch_many(target->proc, areas->items, areas->count);
     *is_delayed = error == EAGAIN;
     TRY(error);
-    TRY(proc_watch_engine(subject->proc, &engine));
-    subject->seen.engine = (enum watch_engine)engine;
+    TRY(proc_watch_engine(target->proc, &engine));
+    target->process.engine = (enum watch_engine)engine;
     return 0;
 }
 
-int put_in_force(struct subject *subject, const struct vector *areas, bool *is_delayed)
+int arm_with_engine(struct watch_target *target, const struct vector *areas, bool *is_delayed)
 {
     /* The areas may have been misread, and a shortage is no reason to take a riskier engine. */
-    TRY(shortage_since(session.shortages, 0));
-    if (may_use_perf(subject)) {
-        const int error = use_perf(subject, areas);
+    TRY(shortage_since(watch_state.shortages, 0));
+    if (may_use_perf(target)) {
+        const int error = use_perf(target, areas);
 
-        if (!error || subject->settings->engine == WATCH_PERF || has_run_short())
+        if (!error || target->settings->engine == WATCH_PERF || has_run_short())
             return error;
-        subject->seen.why_not_perf = arena_strdup(&subject->arena, proc_error());
+        target->process.why_not_perf = arena_strdup(&target->arena, proc_error());
     }
-    return use_ptrace(subject, areas, is_delayed);
+    return use_ptrace(target, areas, is_delayed);
 }

@@ -57,17 +57,17 @@ static const uint8_t *whole_value(const struct watch_event *event)
 }
 
 /* `event` has what the hits have in common. */
-static int collect(struct subject *subject, struct watch_event event,
+static int collect(struct watch_target *target, struct watch_event event,
                    const struct proc_watch_hit *first)
 {
     events.count = 0;
     arena_reset(&values);
-    if (subject->operand && !proc_selects(subject->operand, event.tid))
+    if (target->operand && !proc_selects(target->operand, event.tid))
         return 0;
-    event.process = &subject->seen;
-    event.time += session.epoch_offset;
+    event.process = &target->process;
+    event.time += watch_state.epoch_offset;
     for (const struct proc_watch_hit *hit = first; hit; hit = hit->next) {
-        if (!(event.area = cache_find(&subject->armed, hit->area.address)))
+        if (!(event.area = cache_find(&target->armed, hit->area.address)))
             continue;
         event.call = hit->call ? hit->call->name : NULL;
         event.hit = *hit;
@@ -75,7 +75,7 @@ static int collect(struct subject *subject, struct watch_event event,
         event.hit.call = NULL;
         event.hit.old_bytes = keep_value(hit->old_bytes, hit->nbytes);
         event.hit.new_bytes = keep_value(hit->new_bytes, hit->nbytes);
-        event.whole = session.settings->wholes ? whole_value(&event) : NULL;
+        event.whole = watch_state.settings->wholes ? whole_value(&event) : NULL;
         TRY(VECTOR_ADD(&events, event));
     }
     return arena_check(&values);
@@ -90,63 +90,63 @@ static enum watch_verdict visit_events(void)
         const struct proc_frame frame = frame_at(event->proc, event->hit.pc);
 
         event->frame = &frame;
-        verdict = has_run_short() ? WATCH_ENOUGH : session.settings->visit(event);
+        verdict = has_run_short() ? WATCH_ENOUGH : watch_state.settings->visit(event);
     }
-    session.unrested = true;
-    session.enough |= verdict != WATCH_GO_ON;
+    watch_state.unrested = true;
+    watch_state.enough |= verdict != WATCH_GO_ON;
     return verdict;
 }
 
-int at_hit(struct subject *subject, const struct proc_lwpstatus *status)
+int watch_at_hit(struct watch_target *target, const struct proc_lwpstatus *status)
 {
-    const bool holds = session.settings->stacks || session.settings->may_stop;
+    const bool holds = watch_state.settings->stacks || watch_state.settings->may_stop;
     const pid_t tid = status->tid;
 
-    TRY(collect(subject,
-                (struct watch_event){.tid = tid, .time = status->stopped_at, .proc = subject->proc},
+    TRY(collect(target,
+                (struct watch_event){.tid = tid, .time = status->stopped_at, .proc = target->proc},
                 status->hit));
     FOR_EACH_IN(const struct watch_event, event, &events)
-        open_code(subject->proc, event->hit.pc);
+        open_code(target->proc, event->hit.pc);
     if (!holds)
-        proc_run(subject->proc, tid, PROC_RUN_CLEAR_FAULT);
+        proc_run(target->proc, tid, PROC_RUN_CLEAR_FAULT);
     if (visit_events() == WATCH_LEAVE_STOPPED) {
-        session.to_stop = subject;
-        session.thread_to_stop = tid;
-        return proc_clear_fault(subject->proc, tid);
+        watch_state.to_stop = target;
+        watch_state.thread_to_stop = tid;
+        return proc_clear_fault(target->proc, tid);
     }
     if (holds)
-        proc_run(subject->proc, tid, PROC_RUN_CLEAR_FAULT);
+        proc_run(target->proc, tid, PROC_RUN_CLEAR_FAULT);
     return 0;
 }
 
-bool at_sample(void *context, pid_t tid, uint64_t time, const struct proc_watch_hit *first,
-               const struct perf_sample *sample)
+bool watch_at_sample(void *context, pid_t tid, uint64_t time, const struct proc_watch_hit *first,
+                     const struct perf_sample *sample)
 {
-    struct subject *subject = context;
+    struct watch_target *target = context;
 
-    update_view(subject, first->pc, time);
+    update_code_view(target, first->pc, time);
     const struct watch_event model = {.tid = tid,
                                       .time = time,
-                                      .proc = subject->view ? subject->view : subject->proc,
+                                      .proc = target->view ? target->view : target->proc,
                                       .sample = sample};
-    if (collect(subject, model, first) == 0)
+    if (collect(target, model, first) == 0)
         visit_events();
     else
-        at_loss(subject, 1, true);
-    return !session.enough;
+        watch_at_loss(target, 1, true);
+    return !watch_state.enough;
 }
 
-void at_loss(void *context, uint64_t count, bool to_buffer)
+void watch_at_loss(void *context, uint64_t count, bool to_buffer)
 {
-    struct subject *subject = context;
+    struct watch_target *target = context;
     const struct watch_loss loss = {
         count, clock_ns(CLOCK_REALTIME), to_buffer ? "buffer" : "preemption",
         to_buffer ? "hits came faster than they were read; --buffer holds more"
                   : "the kernel skipped them while other BPF work was under way"};
 
-    subject->seen.lost += count;
-    session.unrested = true;
-    session.settings->lost(&subject->seen, &loss);
+    target->process.lost += count;
+    watch_state.unrested = true;
+    watch_state.settings->lost(&target->process, &loss);
 }
 
 int watch_walk_stack(const struct watch_event *event, size_t depth,

@@ -214,7 +214,7 @@ static __always_inline void submit(void *record)
 }
 
 /* What a record is made from. */
-struct draft {
+struct record_input {
     struct slot_values values;
     __u64 args[6];
     __s64 number, result;
@@ -223,30 +223,30 @@ struct draft {
     bool needs_arguments; /* which may lead to structures on the stack */
 };
 
-static __always_inline void fill_record(struct hit_record *record, const struct draft *draft)
+static __always_inline void fill_record(struct hit_record *record, const struct record_input *input)
 {
     struct task_struct *task = bpf_get_current_task_btf();
     const void *regs = (void *)bpf_task_pt_regs(task);
 
     __builtin_memset(record, 0, sizeof(*record));
-    record->kind = draft->kind;
-    record->is_compat = draft->is_compat;
-    record->index = (__u16)draft->index;
+    record->kind = input->kind;
+    record->is_compat = input->is_compat;
+    record->index = (__u16)input->index;
     record->tid = tid_of(task);
-    record->values = draft->values;
+    record->values = input->values;
     read_user_registers(task, record->registers);
-    if (draft->kind != RECORD_CALL) {
+    if (input->kind != RECORD_CALL) {
         copy_code(record, pc_of(regs));
         return;
     }
-    record->call.number = draft->number;
-    record->call.result = draft->result;
-    __builtin_memcpy(record->call.args, draft->args, sizeof(draft->args));
+    record->call.number = input->number;
+    record->call.result = input->result;
+    __builtin_memcpy(record->call.args, input->args, sizeof(input->args));
 }
 
 /* The size of a record has to be a constant, and so has `pieces`. */
-static __always_inline bool send_with(const struct draft *draft, __u64 lost, __u64 stack_start,
-                                      int pieces)
+static __always_inline bool send_with(const struct record_input *input, __u64 lost,
+                                      __u64 stack_start, int pieces)
 {
     const __u64 time = bpf_ktime_get_ns();
     struct hit_record *record =
@@ -254,7 +254,7 @@ static __always_inline bool send_with(const struct draft *draft, __u64 lost, __u
 
     if (!record)
         return false;
-    fill_record(record, draft);
+    fill_record(record, input);
     record->time = time;
     record->lost = lost;
     record->stack_start = stack_start;
@@ -279,28 +279,28 @@ static __always_inline bool has_room(const struct shared_state *state)
                                          bpf_ringbuf_query(&ring, BPF_RB_RING_SIZE) / 2;
 }
 
-static __always_inline bool send_with_stack(const struct draft *draft, __u64 lost)
+static __always_inline bool send_with_stack(const struct record_input *input, __u64 lost)
 {
     const __u64 sp = sp_of((void *)bpf_task_pt_regs(bpf_get_current_task_btf()));
     const __u64 start = (sp - RED_ZONE) / STACK_PIECE * STACK_PIECE;
-    const int pieces = plan.wants_stacks ? count_stack_pieces(start) : 2 * draft->needs_arguments;
+    const int pieces = plan.wants_stacks ? count_stack_pieces(start) : 2 * input->needs_arguments;
 
-    return pieces == 0   ? send_with(draft, lost, start, 0)
-           : pieces <= 2 ? send_with(draft, lost, start, 2)
-           : pieces <= 6 ? send_with(draft, lost, start, 6)
-                         : send_with(draft, lost, start, MOST_STACK_PIECES);
+    return pieces == 0   ? send_with(input, lost, start, 0)
+           : pieces <= 2 ? send_with(input, lost, start, 2)
+           : pieces <= 6 ? send_with(input, lost, start, 6)
+                         : send_with(input, lost, start, MOST_STACK_PIECES);
 }
 
-__noinline int send(const struct draft *draft)
+__noinline int send(const struct record_input *input)
 {
-    struct shared_process *process = draft ? process_at(draft->index) : NULL;
+    struct shared_process *process = input ? process_at(input->index) : NULL;
     struct shared_state *state = shared_state();
 
     if (!process || !state)
         return 0;
-    const bool sent = has_room(state) && send_with_stack(draft, process->lost);
+    const bool sent = has_room(state) && send_with_stack(input, process->lost);
     state->has_overflowed = !sent;
-    if (!sent && draft->kind != RECORD_SAME_TRAP)
+    if (!sent && input->kind != RECORD_SAME_TRAP)
         __sync_fetch_and_add(&process->lost, 1);
     return 0;
 }
@@ -354,8 +354,8 @@ int on_trap(struct bpf_perf_event_data_kern *context)
     const __u64 tag = BPF_CORE_READ(context, event, attr.sig_data);
     const __u32 which = tag % MOST_SLOTS;
     const struct task_struct *task = bpf_get_current_task_btf();
-    struct draft draft = {.index = index_in(tag), .kind = RECORD_TRAP};
-    struct shared_process *process = process_at(draft.index);
+    struct record_input input = {.index = index_in(tag), .kind = RECORD_TRAP};
+    struct shared_process *process = process_at(input.index);
 
     if (!process)
         return 0;
@@ -367,20 +367,20 @@ int on_trap(struct bpf_perf_event_data_kern *context)
         return 0;
     const bool is_reported = process->is_reported && !is_worker_or_leaving(task);
     if (is_reported && is_in_kernel(BPF_CORE_READ(context, regs))) {
-        note_in_call(draft.index, which);
+        note_in_call(input.index, which);
         return 0;
     }
     if (access == SLOT_EXEC)
-        draft.values.fired = (__u8)(1 << which);
+        input.values.fired = (__u8)(1 << which);
     else
-        take_values(draft.index, which, &draft.values);
+        take_values(input.index, which, &input.values);
     if (!is_reported)
         return 0;
     if (access != SLOT_EXEC && process->nslots > 1) {
-        draft.kind = continues_trap(which) ? RECORD_SAME_TRAP : RECORD_TRAP;
-        add_other_values(draft.index, &draft.values, draft.kind == RECORD_SAME_TRAP);
+        input.kind = continues_trap(which) ? RECORD_SAME_TRAP : RECORD_TRAP;
+        add_other_values(input.index, &input.values, input.kind == RECORD_SAME_TRAP);
     }
-    send(&draft);
+    send(&input);
     return 0;
 }
 
@@ -391,9 +391,9 @@ static __always_inline bool overlaps(const struct shared_slot *slot, __u64 start
     return size > 0 && (slot->address - start < size || start - slot->address < slot->size);
 }
 
-__noinline int note_silent_effect(const struct draft *draft, __u32 effect)
+__noinline int note_silent_effect(const struct record_input *input, __u32 effect)
 {
-    const struct shared_process *process = draft ? process_at(draft->index) : NULL;
+    const struct shared_process *process = input ? process_at(input->index) : NULL;
     struct slot_values unused = {0};
 
     if (!process)
@@ -404,11 +404,11 @@ __noinline int note_silent_effect(const struct draft *draft, __u32 effect)
         if (slot->access == SLOT_EXEC)
             continue;
         if (effect == SILENT_REMAP) {
-            if (overlaps(slot, draft->args[0], draft->args[1]))
-                take_values(draft->index, i, &unused);
-        } else if ((effect == SILENT_FILL || (slot->access & SLOT_READ)) && draft->result > 0 &&
-                   overlaps(slot, draft->args[1], (__u64)draft->result)) {
-            note_in_call(draft->index, i);
+            if (overlaps(slot, input->args[0], input->args[1]))
+                take_values(input->index, i, &unused);
+        } else if ((effect == SILENT_FILL || (slot->access & SLOT_READ)) && input->result > 0 &&
+                   overlaps(slot, input->args[1], (__u64)input->result)) {
+            note_in_call(input->index, i);
         }
     }
     return 0;
@@ -424,27 +424,27 @@ int on_call_exit(const __u64 *context)
     if (!process || !process->is_reported)
         return 0;
     const bool is_compat = in_compat_call(bpf_get_current_task_btf());
-    struct draft draft = {.kind = RECORD_CALL,
-                          .index = index_in(process->tag),
-                          .is_compat = is_compat,
-                          .number = call_number_of(regs),
-                          .result = is_compat ? (__s32)context[1] : (__s64)context[1]};
-    const __u64 number = AT_MOST((__u64)draft.number, PLANNED_CALLS - 1);
+    struct record_input input = {.kind = RECORD_CALL,
+                                 .index = index_in(process->tag),
+                                 .is_compat = is_compat,
+                                 .number = call_number_of(regs),
+                                 .result = is_compat ? (__s32)context[1] : (__s64)context[1]};
+    const __u64 number = AT_MOST((__u64)input.number, PLANNED_CALLS - 1);
     const __u32 effect =
         is_compat ? plan.silent_effects[1][number] : plan.silent_effects[0][number];
 
-    read_arguments(regs, is_compat, draft.args);
+    read_arguments(regs, is_compat, input.args);
     if (effect != SILENT_NONE)
-        note_silent_effect(&draft, effect);
+        note_silent_effect(&input, effect);
     const struct call_so_far *call = bpf_map_lookup_elem(&calls, &key);
     if (!call)
         return 0;
-    if (draft.number >= 0 && effect != SILENT_REMAP && call->pc == pc_of(regs) &&
+    if (input.number >= 0 && effect != SILENT_REMAP && call->pc == pc_of(regs) &&
         call->sp == sp_of(regs)) {
-        draft.values = call->values;
-        draft.needs_arguments = effect == SILENT_NONE;
-        add_other_values(draft.index, &draft.values, false);
-        send(&draft);
+        input.values = call->values;
+        input.needs_arguments = effect == SILENT_NONE;
+        add_other_values(input.index, &input.values, false);
+        send(&input);
     }
     /* Only now, since our own reads fire the slots that are watched for reads. */
     bpf_map_delete_elem(&calls, &key);
@@ -479,7 +479,7 @@ static __always_inline struct perf_event_context *context_of(const void *task)
 }
 
 /* A bit for its slot if it is one of ours, shifted by 16 for a dud. */
-__noinline int judge_event(__u64 entry, __u64 tag)
+__noinline int slot_bit_of_event(__u64 entry, __u64 tag)
 {
     const struct perf_event *event =
         (void *)(entry - (__u64)(long)&((struct perf_event *)0)->event_entry);
@@ -494,12 +494,12 @@ __noinline int judge_event(__u64 entry, __u64 tag)
 /* Which slots each thread of one process has. Only the kernel knows what a thread that was born
  * during the arming has inherited. */
 SEC("iter/task")
-int take_census(struct bpf_iter__task *context)
+int list_slots(struct bpf_iter__task *context)
 {
     enum { MOST_EVENTS = 2048 };
     const struct task_struct *task = context->task;
     const struct shared_state *state = shared_state();
-    struct shared_process *process = state ? process_at(state->census_index) : NULL;
+    struct shared_process *process = state ? process_at(state->listed_index) : NULL;
 
     if (!task || !process || pid_of(task) != process->pid || is_worker_or_leaving(task))
         return 0;
@@ -515,10 +515,10 @@ int take_census(struct bpf_iter__task *context)
     __u32 found = 0;
 
     for (int i = 0; i < MOST_EVENTS && entry && entry != head; i++) {
-        found |= (__u32)judge_event((__u64)entry, process->tag);
+        found |= (__u32)slot_bit_of_event((__u64)entry, process->tag);
         entry = BPF_CORE_READ(entry, next);
     }
-    const struct census_row row = {tid_of(task), (__u16)found, (__u16)(found >> 16)};
+    const struct thread_slots row = {tid_of(task), (__u16)found, (__u16)(found >> 16)};
     bpf_seq_write(context->meta->seq, &row, sizeof(row));
     return 0;
 }

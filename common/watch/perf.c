@@ -12,7 +12,7 @@
 
 EMBED_PROGRAM(perf);
 
-enum { RECORDS_A_TURN = 1024, NAP_MS = 1, RECOUNT_MS = 100 };
+enum { RECORDS_PER_READ = 1024, BUSY_POLL_MS = 1, RECHECK_MS = 100 };
 
 /* A larger buffer takes longer to set up, which every watch would pay for. */
 enum { USUAL_BUFFER = 16 << 20, BUFFER_FOR_STACKS = 64 << 20 };
@@ -25,7 +25,7 @@ struct whole_record {
 static struct {
     const struct perf_settings *settings;
     struct program program;
-    struct arming arming;
+    struct perf_arming arming;
     struct ring_buffer *ring;
     int load_error;
     char why_not[512];
@@ -50,15 +50,15 @@ static struct {
 
 /* ---- Records ---- */
 
-static void tell_losses(struct perf_target *target, uint64_t lost)
+static void report_losses(struct perf_target *target, uint64_t lost)
 {
-    if (lost <= target->told_lost || perf.enough)
+    if (lost <= target->reported_lost || perf.enough)
         return;
-    perf.settings->lost(target->owner, lost - target->told_lost, true);
-    target->told_lost = lost;
+    perf.settings->lost(target->owner, lost - target->reported_lost, true);
+    target->reported_lost = lost;
 }
 
-static void give_held(void)
+static void deliver_held(void)
 {
     const struct hit_record *record = &perf.held.head;
     struct perf_target *target = perf.holds ? perf.targets[record->index] : NULL;
@@ -67,7 +67,7 @@ static void give_held(void)
     perf.holds = false;
     if (!target || perf.enough)
         return;
-    tell_losses(target, record->lost);
+    report_losses(target, record->lost);
     arena_reset(&perf.hits);
     const struct proc_watch_hit *hits = hits_of_sample(&sample, &perf.hits);
     if (perf.hits.exhausted)
@@ -89,12 +89,12 @@ static int take(void *unused, void *data, size_t length)
         held->values.fired |= record->values.fired;
         return 0;
     }
-    give_held();
+    deliver_held();
     memcpy(&perf.held, data, length);
     perf.holds = perf.is_busy = true;
     perf.read_until = MAX(perf.read_until, record->time);
     /* libbpf reads on for as long as there is more, which for a busy process is for ever. */
-    return perf.enough || ++perf.turn % RECORDS_A_TURN == 0 ? -EAGAIN : 0;
+    return perf.enough || ++perf.turn % RECORDS_PER_READ == 0 ? -EAGAIN : 0;
 }
 
 /* Returns whether the buffer is empty. One record that is not yet complete holds up the others. */
@@ -107,7 +107,7 @@ static bool read_some(void)
         return false;
     const bool is_empty = poll(&ring, 1, 0) == 0;
     if (is_empty) {
-        give_held();
+        deliver_held();
         perf.read_until = now;
     }
     return is_empty;
@@ -183,7 +183,7 @@ static int load(void)
     perf.arming.trap_program = bpf_program__fd(named("on_trap"));
     if (!(perf.ring = ring_buffer__new(program_map(&perf.program, "ring"), take, NULL, NULL)))
         return fail_errno("cannot map the buffer");
-    TRY(attach("take_census", &perf.arming.census_link));
+    TRY(attach("list_slots", &perf.arming.list_slots_link));
     TRY(attach("on_exec", &(int){0}));
     return perf.settings->data ? attach("on_call_exit", &(int){0}) : 0;
 }
@@ -272,7 +272,7 @@ static int describe(struct perf_target *target, struct proc *proc, const struct 
 }
 
 /* The random part of the tag tells our events from those of another watch. */
-static int enlist(struct perf_target *target, pid_t pid)
+static int add_target(struct perf_target *target, pid_t pid)
 {
     const struct slots *slots = &target->watch.slots;
     const size_t index = perf.next_index;
@@ -305,15 +305,15 @@ int perf_watch(struct proc *proc, const struct proc_watch *areas, size_t count, 
     int error = proc_pid(proc) == getpid() ? fail(EINVAL, "a process cannot watch itself")
                                            : describe(target, proc, areas, count);
     error = error ? error : get_ready(&target->watch.slots);
-    error = error ? error : enlist(target, proc_pid(proc));
-    error = error ? error : arm_target(&perf.arming, target);
+    error = error ? error : add_target(target, proc_pid(proc));
+    error = error ? error : perf_arm_target(&perf.arming, target);
     /* After an exec or a reuse of its id, the addresses would mean something else. */
     error = error ? error : proc_verify(proc);
     if (error) {
         perf_forget(target);
         return error;
     }
-    target->recount_at = deadline_after(RECOUNT_MS);
+    target->recheck_at = deadline_after(RECHECK_MS);
     *out = target;
     return 0;
 }
@@ -336,22 +336,22 @@ void perf_forget(struct perf_target *target)
 /* ---- Reading ---- */
 
 /* The kernel skips a program while another is at work on that CPU, but counts the firing. */
-static void settle_losses(struct perf_target *target)
+static void report_final_losses(struct perf_target *target)
 {
     const uint64_t counted = breakpoint_events_close(&target->events);
 
-    tell_losses(target, target->shared->lost);
-    if (counted > target->shared->firings && !target->has_duds && !perf.enough)
+    report_losses(target, target->shared->lost);
+    if (counted > target->shared->firings && !target->has_inert_events && !perf.enough)
         perf.settings->lost(target->owner, counted - target->shared->firings, false);
 }
 
 /* A thread can be preempted for long in the making of another. */
-static void recount(struct perf_target *target)
+static void recheck_threads(struct perf_target *target)
 {
     size_t count = 0;
 
-    target->recount_at = FOREVER;
-    if (arm_latecomers(&perf.arming, target, &count) != 0 || count > 0)
+    target->recheck_at = FOREVER;
+    if (perf_arm_missing_slots(&perf.arming, target, &count) != 0 || count > 0)
         perf.settings->warned(target->owner, "hits may be missing: a thread that was made during "
                                              "the arming did not inherit the breakpoints");
 }
@@ -363,10 +363,10 @@ static void note_over(struct perf_target *target)
 }
 
 /* While hits keep coming it naps, so that the program need not wake it for each. */
-static void await_news(int timeout, int cancel)
+static void await_records(int timeout, int cancel)
 {
     static struct pollfd fds[2 + MOST_PERF_PROCESSES];
-    uint64_t due = deadline_after(perf.is_busy && timeout ? NAP_MS : timeout);
+    uint64_t due = deadline_after(perf.is_busy && timeout ? BUSY_POLL_MS : timeout);
 
     fds[0] = (struct pollfd){perf.is_busy ? -1 : program_map(&perf.program, "ring"), POLLIN, 0};
     fds[1] = (struct pollfd){cancel, POLLIN, 0};
@@ -374,11 +374,11 @@ static void await_news(int timeout, int cancel)
         const struct perf_target *target = perf.targets[i];
 
         fds[2 + i] = (struct pollfd){target ? target->exit_fd : -1, POLLIN, 0};
-        due = target ? MIN(due, MIN(target->recount_at, target->over_at)) : due;
+        due = target ? MIN(due, MIN(target->recheck_at, target->over_at)) : due;
     }
     __atomic_store_n(&perf.arming.shared->reader_sleeps, !perf.is_busy, __ATOMIC_SEQ_CST);
-    const struct timespec rest = timespec_until(due);
-    ppoll(fds, 2 + perf.next_index, due == FOREVER ? NULL : &rest, NULL);
+    const struct timespec left = timespec_until(due);
+    ppoll(fds, 2 + perf.next_index, due == FOREVER ? NULL : &left, NULL);
     for (size_t i = 0; i < perf.next_index; i++)
         if (perf.targets[i] && (fds[2 + i].revents || perf.targets[i]->shared->has_called_exec))
             note_over(perf.targets[i]);
@@ -388,22 +388,22 @@ void perf_read(int timeout, int cancel)
 {
     if (!perf.ring)
         return;
-    await_news(perf.holds ? 0 : timeout, cancel);
+    await_records(perf.holds ? 0 : timeout, cancel);
     perf.is_busy = false;
     const bool is_empty = read_some();
 
     FOR_EACH_TARGET(target)
     {
         if (target->over_at <= perf.read_until && !perf.enough) {
-            give_held();
-            settle_losses(target);
+            deliver_held();
+            report_final_losses(target);
             perf.settings->over(target->owner, target->shared->has_called_exec);
             continue;
         }
         if (is_empty)
-            tell_losses(target, target->shared->lost);
-        if (target->recount_at <= monotonic_ns() && target->shared->is_reported)
-            recount(target);
+            report_losses(target, target->shared->lost);
+        if (target->recheck_at <= monotonic_ns() && target->shared->is_reported)
+            recheck_threads(target);
     }
 }
 
@@ -416,5 +416,5 @@ void perf_drain(void)
     while (!perf.enough && !read_some())
         continue;
     FOR_EACH_TARGET(target)
-    settle_losses(target);
+    report_final_losses(target);
 }

@@ -12,11 +12,11 @@ _Static_assert(MOST_SLOTS == 1 << TAG_INDEX_SHIFT &&
 
 /* ---- The self-test ---- */
 
-static volatile uint64_t bait;
+static volatile uint64_t self_test_word;
 
-__attribute__((noinline)) static void *take_bait(void *unused)
+__attribute__((noinline)) static void *write_self_test_word(void *unused)
 {
-    bait = 1;
+    self_test_word = 1;
     return unused;
 }
 
@@ -24,13 +24,14 @@ __attribute__((noinline)) static void *take_bait(void *unused)
  * Some virtual machines accept the debug registers and never trap. Some kernels for aarch64 do not
  * step a thread past a breakpoint that has a program, and it traps until that is closed.
  */
-bool perf_breakpoints_fire(const struct arming *arming, bool of_code)
+bool perf_breakpoints_fire(const struct perf_arming *arming, bool of_code)
 {
     const struct cpu *cpu = cpu_of(native_arch);
     const struct breakpoint_request request = {
         .cpu = cpu,
-        .slot = of_code ? (struct touch){(uintptr_t)take_bait, 1, PROC_WATCH_EXEC}
-                        : (struct touch){(uintptr_t)&bait, sizeof(bait), PROC_WATCH_WRITE},
+        .slot = of_code ? (struct touch){(uintptr_t)write_self_test_word, 1, PROC_WATCH_EXEC}
+                        : (struct touch){(uintptr_t)&self_test_word, sizeof(self_test_word),
+                                         PROC_WATCH_WRITE},
         .program = arming->trap_program};
     const struct timespec deadline = timespec_of(clock_ns(CLOCK_REALTIME) + NS_PER_SEC);
     struct shared_process *own = &arming->shared->processes[0];
@@ -40,7 +41,7 @@ bool perf_breakpoints_fire(const struct arming *arming, bool of_code)
     own->firings = 0;
     set_error("the debug registers do not fire on this machine");
     const bool started = breakpoint_events_add(&events, 0, &request) == 0 &&
-                         start_quiet_thread(&thread, take_bait, NULL) == 0;
+                         start_quiet_thread(&thread, write_self_test_word, NULL) == 0;
     const bool is_late = started && pthread_timedjoin_np(thread, NULL, &deadline) != 0;
     const uint64_t firings = __atomic_load_n(&own->firings, __ATOMIC_SEQ_CST);
 
@@ -52,16 +53,16 @@ bool perf_breakpoints_fire(const struct arming *arming, bool of_code)
 
 /* ---- Threads ---- */
 
-static int take_census(const struct arming *arming, const struct perf_target *target,
-                       struct vector *rows)
+static int list_slots(const struct perf_arming *arming, const struct perf_target *target,
+                      struct vector *rows)
 {
-    struct census_row batch[512];
+    struct thread_slots batch[512];
 
-    arming->shared->census_index = (uint32_t)(target->shared - arming->shared->processes);
-    AUTO_CLOSE const int census = bpf_iter_create(arming->census_link);
-    if (census < 0)
+    arming->shared->listed_index = (uint32_t)(target->shared - arming->shared->processes);
+    AUTO_CLOSE const int iterator = bpf_iter_create(arming->list_slots_link);
+    if (iterator < 0)
         return fail_errno("cannot list its threads");
-    for (ssize_t got; (got = read(census, batch, sizeof(batch))) != 0;) {
+    for (ssize_t got; (got = read(iterator, batch, sizeof(batch))) != 0;) {
         if (got < 0 && errno != EINTR && errno != EAGAIN)
             return fail_errno("cannot list its threads");
         for (ssize_t i = 0; i < got / (ssize_t)sizeof(*batch); i++)
@@ -70,8 +71,8 @@ static int take_census(const struct arming *arming, const struct perf_target *ta
     return 0;
 }
 
-static int arm_thread(const struct arming *arming, struct perf_target *target,
-                      const struct census_row *row)
+static int arm_thread(const struct perf_arming *arming, struct perf_target *target,
+                      const struct thread_slots *row)
 {
     const struct slots *slots = &target->watch.slots;
 
@@ -85,32 +86,33 @@ static int arm_thread(const struct arming *arming, struct perf_target *target,
     return 0;
 }
 
-int arm_latecomers(const struct arming *arming, struct perf_target *target, size_t *count)
+int perf_arm_missing_slots(const struct perf_arming *arming, struct perf_target *target,
+                           size_t *count)
 {
     AUTO_VECTOR struct vector rows = {0};
     const unsigned all = (1U << target->watch.slots.count) - 1;
 
     *count = 0;
-    TRY(take_census(arming, target, &rows));
-    FOR_EACH_IN(const struct census_row, row, &rows) {
-        target->has_duds |= row->duds != 0;
+    TRY(list_slots(arming, target, &rows));
+    FOR_EACH_IN(const struct thread_slots, row, &rows) {
+        target->has_inert_events |= row->inert != 0;
         if (row->working == all)
             continue;
         const int error = arm_thread(arming, target, row);
         TRY(error == ESRCH ? 0 : error);
         ++*count;
     }
-    return breakpoint_events_put_away(&target->events);
+    return breakpoint_events_move_to_thread(&target->events);
 }
 
 /* A thread that is being made has inherited what it will, a moment before it can be seen. */
-static int arm_threads(const struct arming *arming, struct perf_target *target)
+static int arm_threads(const struct perf_arming *arming, struct perf_target *target)
 {
     enum { MOST_ROUNDS = 100, BIRTH_US = 1000 };
     size_t count;
 
     for (int round = 0; round < MOST_ROUNDS; round++) {
-        TRY(arm_latecomers(arming, target, &count));
+        TRY(perf_arm_missing_slots(arming, target, &count));
         if (count == 0)
             return 0;
         usleep(BIRTH_US);
@@ -134,15 +136,16 @@ static void read_shadow(const struct perf_target *target, struct shared_slot *sl
 }
 
 /* A dud takes up a register until the event that it was copied from is closed. */
-int arm_target(const struct arming *arming, struct perf_target *target)
+int perf_arm_target(const struct perf_arming *arming, struct perf_target *target)
 {
     enum { MOST_TRIES = 8 };
     struct shared_process *shared = target->shared;
     int error = arm_threads(arming, target);
 
-    for (int tries = 1; error == ENOSPC && target->has_duds && tries < MOST_TRIES; tries++) {
+    for (int tries = 1; error == ENOSPC && target->has_inert_events && tries < MOST_TRIES;
+         tries++) {
         breakpoint_events_close(&target->events);
-        target->has_duds = false;
+        target->has_inert_events = false;
         shared->firings = 0;
         error = arm_threads(arming, target);
     }

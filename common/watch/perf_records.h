@@ -39,7 +39,7 @@ struct shared_process {
 /* The reader has this mapped. */
 struct shared_state {
     __u64 reader_sleeps;
-    __u32 census_index;
+    __u32 listed_index;
     __u32 has_overflowed;
     struct shared_process processes[MOST_PERF_PROCESSES];
 };
@@ -60,10 +60,10 @@ struct perf_plan {
 };
 
 /* A row of the census: one thread that runs user code. */
-struct census_row {
+struct thread_slots {
     __u32 tid;
     __u16 working; /* bit n: it has slot n */
-    __u16 duds;    /* it has inherited slot n before that was complete */
+    __u16 inert;   /* it has inherited slot n before that was complete */
 };
 
 struct slot_values {

@@ -11,10 +11,10 @@ struct perf_target {
     void *owner;
     struct shared_process *shared;
     struct breakpoint_events events;
-    bool has_duds; /* which the kernel counts, and which run no program */
+    bool has_inert_events; /* which the kernel counts, and which run no program */
     int exit_fd;
-    uint64_t told_lost;
-    uint64_t recount_at; /* when its threads are to be counted once more; or FOREVER */
+    uint64_t reported_lost;
+    uint64_t recheck_at; /* when its threads are to be counted once more; or FOREVER */
     uint64_t over_at;    /* when it was seen to have ended or called exec; or FOREVER */
 };
 
@@ -27,15 +27,16 @@ struct perf_sample {
 struct proc_watch_hit *hits_of_sample(const struct perf_sample *sample, struct arena *arena);
 
 /* perf_arming.c */
-struct arming {
+struct perf_arming {
     struct shared_state *shared;
-    int trap_program, census_link;
+    int trap_program, list_slots_link;
 };
 /* Whether a breakpoint of this kind runs the program, exactly once for each access. */
-bool perf_breakpoints_fire(const struct arming *arming, bool of_code);
-int arm_target(const struct arming *arming, struct perf_target *target);
+bool perf_breakpoints_fire(const struct perf_arming *arming, bool of_code);
+int perf_arm_target(const struct perf_arming *arming, struct perf_target *target);
 /* Arms the threads that lack a slot, and says how many did. */
-int arm_latecomers(const struct arming *arming, struct perf_target *target, size_t *count);
+int perf_arm_missing_slots(const struct perf_arming *arming, struct perf_target *target,
+                           size_t *count);
 
 /* The self-test has the first. */
 enum { FIRST_TARGET = 1 };

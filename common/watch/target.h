@@ -5,8 +5,8 @@
 #include "watch/perf.h"
 #include "watch/watch.h"
 
-struct subject {
-    struct watched_process seen;
+struct watch_target {
+    struct watched_process process;
     const struct watch_settings *settings;
     struct proc *proc;    /* NULL once it has ended or been let go */
     struct proc *operand; /* selects the threads whose hits count; NULL for all */
@@ -26,56 +26,56 @@ struct subject {
     const char *why_delayed;
 };
 
-struct session {
+struct watch_state {
     const struct watch_settings *settings;
     uint64_t epoch_offset;
     unsigned shortages; /* their count when the watch began */
     bool enough, unrested;
-    struct subject *to_stop;
+    struct watch_target *to_stop;
     pid_t thread_to_stop;
 };
-extern struct session session;
+extern struct watch_state watch_state;
 
 /* engines.c */
 /* For a process, this attaches. */
-int take_control(struct subject *subject);
+int watch_take_control(struct watch_target *target);
 /* Chooses an engine, and gives it these areas, which are in order. */
-int put_in_force(struct subject *subject, const struct vector *areas, bool *is_delayed);
+int arm_with_engine(struct watch_target *target, const struct vector *areas, bool *is_delayed);
 
 /* events.c */
-int at_hit(struct subject *subject, const struct proc_lwpstatus *status);
+int watch_at_hit(struct watch_target *target, const struct proc_lwpstatus *status);
 /* For the perf engine, whose context is the subject. */
-bool at_sample(void *context, pid_t tid, uint64_t time, const struct proc_watch_hit *first,
-               const struct perf_sample *sample);
-void at_loss(void *context, uint64_t count, bool to_buffer);
+bool watch_at_sample(void *context, pid_t tid, uint64_t time, const struct proc_watch_hit *first,
+                     const struct perf_sample *sample);
+void watch_at_loss(void *context, uint64_t count, bool to_buffer);
 
 /* view.c */
 /* Reads the process's mappings and opens its code. If it has ended, the last view stays. */
-void renew_view(struct subject *subject);
+void renew_code_view(struct watch_target *target);
 /* Renews it if it was read before `time`, and may not show the code at `pc`. */
-void update_view(struct subject *subject, uint64_t pc, uint64_t time);
+void update_code_view(struct watch_target *target, uint64_t pc, uint64_t time);
 /* Reads the symbols that hits are likely to need, so that no thread waits for that. */
-void read_symbols_ahead(struct subject *subject, bool of_every_object);
+void read_symbols_ahead(struct watch_target *target, bool of_every_object);
 
 /* areas.c. Each reports what it refuses, and returns whether it refused nothing. */
-bool place_areas(struct subject *subject);
-bool arm_areas(struct subject *subject);
+bool place_areas(struct watch_target *target);
+bool arm_areas(struct watch_target *target);
 /* At a command's first instruction, or after an exec. */
-bool begin_program(struct subject *subject);
+bool watch_begin_program(struct watch_target *target);
 /* At the exit from a call that loads or unloads libraries. */
-bool follow_loading(struct subject *subject, pid_t tid, const struct proc_call *call);
+bool follow_library_loading(struct watch_target *target, pid_t tid, const struct proc_call *call);
 /* Returns whether any was armed, or about to be. */
-bool cancel_areas(struct subject *subject);
-bool has_area(const struct subject *subject, enum area_state state);
-int disarm_areas(struct subject *subject);
+bool cancel_areas(struct watch_target *target);
+bool has_area(const struct watch_target *target, enum area_state state);
+int disarm_areas(struct watch_target *target);
 /* The process has been let go for a while, and its areas are to be armed again. */
-void set_areas_aside(struct subject *subject);
+void set_areas_aside(struct watch_target *target);
 /* Counts the time for which its areas have waited. */
-void stop_waiting(struct subject *subject);
+void end_arming_delay(struct watch_target *target);
 
 /* What is worked out after a shortage cannot be trusted, so the watch ends there. */
 static inline bool has_run_short(void)
 {
     renew_reserve();
-    return shortage_count() != session.shortages;
+    return shortage_count() != watch_state.shortages;
 }

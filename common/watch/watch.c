@@ -8,7 +8,7 @@
 
 #define REST_NS (50 * NS_PER_MS)
 
-struct session session;
+struct watch_state watch_state;
 
 static struct {
     struct watched_process *first, **end;
@@ -20,23 +20,23 @@ static struct {
     char cause[512]; /* proc_error() is each thread's own */
 } watch;
 
-/* NOLINTBEGIN(bugprone-macro-parentheses): `subject` is a name to declare */
-#define FOR_EACH_SUBJECT(subject)                                                                  \
-    for (struct subject *subject = (struct subject *)watch.first; subject;                         \
-         subject = (struct subject *)subject->seen.next)
+/* NOLINTBEGIN(bugprone-macro-parentheses): `target` is a name to declare */
+#define FOR_EACH_TARGET(target)                                                                    \
+    for (struct watch_target *target = (struct watch_target *)watch.first; target;                 \
+         target = (struct watch_target *)target->process.next)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 /* ---- Processes ---- */
 
-static struct subject *subject_create(struct proc *proc)
+static struct watch_target *target_create(struct proc *proc)
 {
-    const struct vector *requests = &session.settings->requests;
-    struct subject *subject = calloc(1, sizeof(*subject));
+    const struct vector *requests = &watch_state.settings->requests;
+    struct watch_target *target = calloc(1, sizeof(*target));
     struct watched_area *areas =
-        subject ? arena_alloc(&subject->arena, requests->count * sizeof(*areas)) : NULL;
+        target ? arena_alloc(&target->arena, requests->count * sizeof(*areas)) : NULL;
 
     if (!areas) {
-        free(subject);
+        free(target);
         proc_close(proc);
         return NULL;
     }
@@ -44,93 +44,93 @@ static struct subject *subject_create(struct proc *proc)
         areas[i].request = (const struct watch_request *)requests->items + i;
         areas[i].modes = areas[i].request->modes;
     }
-    subject->seen = (struct watched_process){.pid = proc_pid(proc),
-                                             .word_size = proc_word_size(proc),
-                                             .areas = areas,
-                                             .nareas = requests->count};
-    subject->settings = session.settings;
-    subject->proc = proc;
-    return subject;
+    target->process = (struct watched_process){.pid = proc_pid(proc),
+                                               .word_size = proc_word_size(proc),
+                                               .areas = areas,
+                                               .nareas = requests->count};
+    target->settings = watch_state.settings;
+    target->proc = proc;
+    return target;
 }
 
-static void enlist(struct subject *subject)
+static void append_target(struct watch_target *target)
 {
-    *watch.end = &subject->seen;
-    watch.end = &subject->seen.next;
+    *watch.end = &target->process;
+    watch.end = &target->process.next;
 }
 
-static struct subject *subject_of(const struct proc *proc)
+static struct watch_target *target_of(const struct proc *proc)
 {
-    FOR_EACH_SUBJECT(subject)
-    if (subject->proc == proc)
-        return subject;
+    FOR_EACH_TARGET(target)
+    if (target->proc == proc)
+        return target;
     return NULL;
 }
 
 /* Leaves nothing in or on the process. */
-static void withdraw_from(struct subject *subject)
+static void detach_from(struct watch_target *target)
 {
-    perf_forget(subject->perf);
-    subject->perf = NULL;
-    if (subject->proc && proc_release(subject->proc) != 0)
-        session.settings->harmed();
+    perf_forget(target->perf);
+    target->perf = NULL;
+    if (target->proc && proc_release(target->proc) != 0)
+        watch_state.settings->harmed();
 }
 
 /* What has been seen of it stays, for the totals. */
-static void let_go(struct subject *subject)
+static void close_target(struct watch_target *target)
 {
-    withdraw_from(subject);
-    if (subject->delayed_since)
-        session.settings->refused(&subject->seen, NULL,
-                                  fail(EAGAIN, "its areas were never armed%s: %s",
-                                       subject->seen.engine == WATCH_AUTO ? "" : " again",
-                                       subject->why_delayed ? subject->why_delayed : "unknown"));
-    stop_waiting(subject);
-    for (const char *const *text = subject->proc ? proc_warnings(subject->proc) : NULL;
-         text && *text; text++)
-        session.settings->warned(&subject->seen, *text);
-    proc_close(subject->proc);
-    proc_close(subject->operand);
-    proc_close(subject->view);
-    subject->proc = subject->operand = subject->view = NULL;
-    cache_deinit(&subject->armed);
+    detach_from(target);
+    if (target->delayed_since)
+        watch_state.settings->refused(&target->process, NULL,
+                                      fail(EAGAIN, "its areas were never armed%s: %s",
+                                           target->process.engine == WATCH_AUTO ? "" : " again",
+                                           target->why_delayed ? target->why_delayed : "unknown"));
+    end_arming_delay(target);
+    for (const char *const *text = target->proc ? proc_warnings(target->proc) : NULL; text && *text;
+         text++)
+        watch_state.settings->warned(&target->process, *text);
+    proc_close(target->proc);
+    proc_close(target->operand);
+    proc_close(target->view);
+    target->proc = target->operand = target->view = NULL;
+    cache_deinit(&target->armed);
 }
 
-static void subject_destroy(struct subject *subject)
+static void target_destroy(struct watch_target *target)
 {
-    let_go(subject);
-    arena_deinit(&subject->arena);
-    free(subject);
+    close_target(target);
+    arena_deinit(&target->arena);
+    free(target);
 }
 
 /* A summary of no hits would look like an answer. */
-static void delist_unwatched(void)
+static void remove_unwatched(void)
 {
     for (watch.end = &watch.first; *watch.end;) {
-        struct subject *subject = (struct subject *)*watch.end;
+        struct watch_target *target = (struct watch_target *)*watch.end;
 
-        if (subject->is_command || subject->seen.engine != WATCH_AUTO) {
-            watch.end = &subject->seen.next;
+        if (target->is_command || target->process.engine != WATCH_AUTO) {
+            watch.end = &target->process.next;
             continue;
         }
-        *watch.end = subject->seen.next;
-        subject_destroy(subject);
+        *watch.end = target->process.next;
+        target_destroy(target);
     }
 }
 
 /* A command that the perf engine has armed needs no tracer any more. */
-static int set_running(struct subject *subject, pid_t tid)
+static int set_running(struct watch_target *target, pid_t tid)
 {
-    return subject->perf ? proc_release(subject->proc) : proc_run(subject->proc, tid, 0);
+    return target->perf ? proc_release(target->proc) : proc_run(target->proc, tid, 0);
 }
 
 /* The run-time linker has done nothing that could be missed. */
-static void abandon_command(struct subject *subject)
+static void abandon_command(struct watch_target *target)
 {
-    proc_set_modes(subject->proc, PROC_KLC);
-    proc_kill(subject->proc, 0, SIGKILL);
-    let_go(subject);
-    await_command(subject->seen.pid, &(int){0});
+    proc_set_modes(target->proc, PROC_KLC);
+    proc_kill(target->proc, 0, SIGKILL);
+    close_target(target);
+    await_command(target->process.pid, &(int){0});
     watch.first = NULL;
     watch.totals.command = 0;
 }
@@ -140,25 +140,25 @@ int watch_command(const char *const argv[])
     struct proc *proc;
 
     TRY(proc_create(argv, NULL, 0, &proc));
-    struct subject *subject = subject_create(proc);
-    if (!subject)
+    struct watch_target *target = target_create(proc);
+    if (!target)
         return fail_memory();
-    subject->is_command = true;
-    watch.totals.command = subject->seen.pid;
-    enlist(subject);
-    const int error = take_control(subject);
+    target->is_command = true;
+    watch.totals.command = target->process.pid;
+    append_target(target);
+    const int error = watch_take_control(target);
     if (error)
-        session.settings->refused(&subject->seen, NULL, error);
-    else if (begin_program(subject))
-        return explain_start_failure(proc, subject->seen.pid, set_running(subject, 0));
-    abandon_command(subject);
+        watch_state.settings->refused(&target->process, NULL, error);
+    else if (watch_begin_program(target))
+        return explain_start_failure(proc, target->process.pid, set_running(target, 0));
+    abandon_command(target);
     return 0;
 }
 
 /* Every thread has to be under control, whichever of them the operand selects. */
 int watch_process(struct proc *operand)
 {
-    const unsigned flags = session.settings->force ? PROC_OPEN_FORCE : 0;
+    const unsigned flags = watch_state.settings->force ? PROC_OPEN_FORCE : 0;
     struct proc *proc = NULL;
     struct space *space;
     int error = require_live(operand, "can be watched");
@@ -166,19 +166,19 @@ int watch_process(struct proc *operand)
     error = error ? error : proc_open_pid(proc_pid(operand), flags, &proc);
     error = error ? error : space_of(proc, &space);
     error = error ? error : proc_verify(operand);
-    struct subject *subject = error ? NULL : subject_create(proc);
-    if (!subject) {
+    struct watch_target *target = error ? NULL : target_create(proc);
+    if (!target) {
         proc_close(error ? proc : NULL);
         proc_close(operand);
         return error ? error : fail_memory();
     }
-    subject->operand = operand;
-    if (!place_areas(subject)) {
-        subject_destroy(subject);
+    target->operand = operand;
+    if (!place_areas(target)) {
+        target_destroy(target);
         return 0;
     }
-    read_symbols_ahead(subject, false);
-    enlist(subject);
+    read_symbols_ahead(target, false);
+    append_target(target);
     return 0;
 }
 
@@ -186,69 +186,69 @@ int watch_process(struct proc *operand)
 
 static void at_warning(void *context, const char *text)
 {
-    const struct subject *subject = context;
+    const struct watch_target *target = context;
 
-    session.settings->warned(&subject->seen, text);
+    watch_state.settings->warned(&target->process, text);
 }
 
 static void at_end(void *context, bool by_exec)
 {
-    struct subject *subject = context;
+    struct watch_target *target = context;
 
-    if (by_exec && cancel_areas(subject))
-        session.settings->cancelled(&subject->seen);
-    let_go(subject);
+    if (by_exec && cancel_areas(target))
+        watch_state.settings->cancelled(&target->process);
+    close_target(target);
 }
 
-static bool at_exec(struct subject *subject)
+static bool at_exec(struct watch_target *target)
 {
-    space_expire(subject->proc);
-    if (cancel_areas(subject))
-        session.settings->cancelled(&subject->seen);
-    return !has_area(subject, AREA_WAITING) || begin_program(subject);
+    space_expire(target->proc);
+    if (cancel_areas(target))
+        watch_state.settings->cancelled(&target->process);
+    return !has_area(target, AREA_WAITING) || watch_begin_program(target);
 }
 
-static bool has_live_area(const struct subject *subject)
+static bool has_live_area(const struct watch_target *target)
 {
-    return has_area(subject, AREA_ARMED) || has_area(subject, AREA_PLACED) ||
-           has_area(subject, AREA_WAITING);
+    return has_area(target, AREA_ARMED) || has_area(target, AREA_PLACED) ||
+           has_area(target, AREA_WAITING);
 }
 
-static int at_stop(struct subject *subject, const struct proc_lwpstatus *status)
+static int at_stop(struct watch_target *target, const struct proc_lwpstatus *status)
 {
     const pid_t tid = status->tid;
-    const bool was_starting = subject->starting;
+    const bool was_starting = target->starting;
     const uint64_t began = monotonic_ns();
     bool accepted = true;
 
     if (status->why == PROC_WHY_FAULTED)
-        return at_hit(subject, status);
+        return watch_at_hit(target, status);
     if (status->why == PROC_WHY_EVENT)
-        accepted = at_exec(subject);
+        accepted = at_exec(target);
     else if (status->why == PROC_WHY_SYSEXIT)
-        accepted = follow_loading(subject, tid, status->call);
+        accepted = follow_library_loading(target, tid, status->call);
     /* The time to read its symbols and arm it is not a part of the watch. */
     if (was_starting)
         watch.began += monotonic_ns() - began;
-    if (!accepted && !subject->has_started)
-        abandon_command(subject);
-    else if (!has_live_area(subject))
-        let_go(subject);
+    if (!accepted && !target->has_started)
+        abandon_command(target);
+    else if (!has_live_area(target))
+        close_target(target);
     else
-        set_running(subject, tid);
+        set_running(target, tid);
     return 0;
 }
 
 static int take(const struct proc_event *notice)
 {
-    struct subject *subject = subject_of(notice->proc);
+    struct watch_target *target = target_of(notice->proc);
 
-    if (subject && notice->notice == PROC_NOTICE_STOPPED)
-        return at_stop(subject, notice->status);
-    if (subject && notice->notice == PROC_NOTICE_PROCESS_ENDED) {
-        if (subject->is_command)
+    if (target && notice->notice == PROC_NOTICE_STOPPED)
+        return at_stop(target, notice->status);
+    if (target && notice->notice == PROC_NOTICE_PROCESS_ENDED) {
+        if (target->is_command)
             watch.totals.wait_status = notice->value;
-        let_go(subject);
+        close_target(target);
     }
     return 0;
 }
@@ -258,12 +258,12 @@ static uint64_t retry_delayed(uint64_t now)
 {
     uint64_t due = FOREVER;
 
-    FOR_EACH_SUBJECT(subject)
+    FOR_EACH_TARGET(target)
     {
-        if (subject->delayed_since && now >= subject->retry_at && !arm_areas(subject) &&
-            !has_live_area(subject))
-            let_go(subject);
-        due = subject->delayed_since ? MIN(due, subject->retry_at) : due;
+        if (target->delayed_since && now >= target->retry_at && !arm_areas(target) &&
+            !has_live_area(target))
+            close_target(target);
+        due = target->delayed_since ? MIN(due, target->retry_at) : due;
     }
     return due;
 }
@@ -272,19 +272,19 @@ static uint64_t retry_delayed(uint64_t now)
 static int run_timers(void)
 {
     static uint64_t rested;
-    const uint64_t duration = session.settings->duration;
+    const uint64_t duration = watch_state.settings->duration;
     const uint64_t now = monotonic_ns();
     const uint64_t end =
         duration ? watch.began + known_difference(duration, watch.totals.elapsed) : FOREVER;
 
-    if (now >= rested + (session.unrested ? REST_NS : NS_PER_SEC)) {
-        session.enough |= !session.settings->rest();
-        session.unrested = false;
+    if (now >= rested + (watch_state.unrested ? REST_NS : NS_PER_SEC)) {
+        watch_state.enough |= !watch_state.settings->rest();
+        watch_state.unrested = false;
         rested = now;
     }
     if (now >= end || has_run_short())
         return 0;
-    const uint64_t rest_at = rested + (session.unrested ? REST_NS : NS_PER_SEC);
+    const uint64_t rest_at = rested + (watch_state.unrested ? REST_NS : NS_PER_SEC);
     const uint64_t retry_at = retry_delayed(now);
     return timeout_until(MIN(end, MIN(rest_at, retry_at)), now);
 }
@@ -306,14 +306,14 @@ static int take_next(int timeout)
     bool uses_perf = false;
     bool uses_ptrace = false;
 
-    FOR_EACH_SUBJECT(subject)
+    FOR_EACH_TARGET(target)
     {
-        uses_perf |= subject->perf != NULL;
-        uses_ptrace |= subject->proc && !subject->perf;
+        uses_perf |= target->perf != NULL;
+        uses_ptrace |= target->proc && !target->perf;
     }
     if (uses_perf)
         perf_read(uses_ptrace ? 0 : timeout, proc_guard_fd());
-    if (uses_ptrace && !session.enough)
+    if (uses_ptrace && !watch_state.enough)
         return take_next_stop(uses_perf ? MIN(timeout, SHARED_TURN_MS) : timeout);
     return !uses_perf ? ECHILD : guard_cancelled() ? ECANCELED : 0;
 }
@@ -322,57 +322,57 @@ static int loop(void)
 {
     int error = 0;
 
-    for (int timeout; !error && (timeout = run_timers()) != 0 && !session.enough;)
+    for (int timeout; !error && (timeout = run_timers()) != 0 && !watch_state.enough;)
         error = take_next(timeout);
     watch.is_cancelled = error == ECANCELED;
     return error == ECANCELED || error == ECHILD ? 0 : error;
 }
 
 /* The areas go first: their removal needs threads that can run. */
-static int stop_for_good(struct subject *subject)
+static int leave_target_stopped(struct watch_target *target)
 {
     enum { STOP_MS = 500 };
 
-    proc_stop(subject->proc, 0, STOP_MS);
-    TRY(disarm_areas(subject));
-    TRY(leave_stopped(subject->proc, session.thread_to_stop, subject->is_command));
-    watch.totals.left_stopped = subject->seen.pid;
+    proc_stop(target->proc, 0, STOP_MS);
+    TRY(disarm_areas(target));
+    TRY(leave_stopped(target->proc, watch_state.thread_to_stop, target->is_command));
+    watch.totals.left_stopped = target->process.pid;
     return 0;
 }
 
 /* After a suspension, the process may have ended or called exec unseen. */
-static void take_up(struct subject *subject)
+static void verify_and_arm(struct watch_target *target)
 {
-    const int error = proc_verify(subject->proc);
+    const int error = proc_verify(target->proc);
 
-    if (error && subject->seen.engine == WATCH_AUTO)
-        session.settings->refused(&subject->seen, NULL, error);
+    if (error && target->process.engine == WATCH_AUTO)
+        watch_state.settings->refused(&target->process, NULL, error);
     if (error)
-        at_end(subject, error == EAGAIN && subject->seen.engine != WATCH_AUTO);
-    else if (!arm_areas(subject))
-        let_go(subject);
+        at_end(target, error == EAGAIN && target->process.engine != WATCH_AUTO);
+    else if (!arm_areas(target))
+        close_target(target);
 }
 
 /* From arming the processes to leaving them. */
 static int run_once(void *unused)
 {
     (void)unused;
-    FOR_EACH_SUBJECT(subject)
-    if (subject->proc && !subject->is_command)
-        take_up(subject);
+    FOR_EACH_TARGET(target)
+    if (target->proc && !target->is_command)
+        verify_and_arm(target);
     watch.began = monotonic_ns();
     watch.error = loop();
     watch.totals.elapsed += monotonic_ns() - watch.began;
-    if (!watch.error && session.to_stop)
-        watch.error = stop_for_good(session.to_stop);
+    if (!watch.error && watch_state.to_stop)
+        watch.error = leave_target_stopped(watch_state.to_stop);
     strlcpy(watch.cause, proc_error(), sizeof(watch.cause));
-    FOR_EACH_SUBJECT(subject)
-    if (!subject->perf)
-        withdraw_from(subject);
-    if (!session.enough)
+    FOR_EACH_TARGET(target)
+    if (!target->perf)
+        detach_from(target);
+    if (!watch_state.enough)
         perf_drain();
-    FOR_EACH_SUBJECT(subject)
-    withdraw_from(subject);
+    FOR_EACH_TARGET(target)
+    detach_from(target);
     perf_end();
     return 0;
 }
@@ -384,27 +384,27 @@ static int run_on_processes(void)
         TRY(run_as_tracer(run_once, NULL, &(int){0}));
         const uint64_t left_at = monotonic_ns();
 
-        if (!watch.is_cancelled || session.enough || !session.settings->resumes())
+        if (!watch.is_cancelled || watch_state.enough || !watch_state.settings->resumes())
             return 0;
-        FOR_EACH_SUBJECT(subject)
+        FOR_EACH_TARGET(target)
         {
-            set_areas_aside(subject);
-            subject->delayed_since += subject->delayed_since ? monotonic_ns() - left_at : 0;
+            set_areas_aside(target);
+            target->delayed_since += target->delayed_since ? monotonic_ns() - left_at : 0;
         }
     }
 }
 
 void watch_begin(const struct watch_settings *settings)
 {
-    session.settings = settings;
-    session.shortages = shortage_count();
-    session.epoch_offset = clock_ns(CLOCK_REALTIME) - monotonic_ns();
+    watch_state.settings = settings;
+    watch_state.shortages = shortage_count();
+    watch_state.epoch_offset = clock_ns(CLOCK_REALTIME) - monotonic_ns();
     watch.end = &watch.first;
     watch.totals.wait_status = -1;
     watch.perf = (struct perf_settings){.buffer_size = settings->buffer_size,
                                         .stacks = settings->stacks,
-                                        .hits = at_sample,
-                                        .lost = at_loss,
+                                        .hits = watch_at_sample,
+                                        .lost = watch_at_loss,
                                         .warned = at_warning,
                                         .over = at_end};
     FOR_EACH_IN(const struct watch_request, request, &settings->requests)
@@ -420,12 +420,12 @@ int watch_run(struct watch_totals *totals)
         watch.error = error;
         strlcpy(watch.cause, proc_error(), sizeof(watch.cause));
     }
-    FOR_EACH_SUBJECT(subject)
-    let_go(subject);
-    delist_unwatched();
+    FOR_EACH_TARGET(target)
+    close_target(target);
+    remove_unwatched();
     watch.totals.processes = watch.first;
     *totals = watch.totals;
-    return shortage_since(session.shortages,
+    return shortage_since(watch_state.shortages,
                           watch.error ? fail(watch.error, "%s", watch.cause) : 0);
 }
 

@@ -56,13 +56,13 @@ bool iterators_are_loaded(void)
 }
 
 /* The `task` member of union bpf_iter_link_info, which headers before Linux 6.1 lack. */
-struct scope {
+struct iterator_scope {
     uint32_t tid, pid, pidfd, padding;
 };
 
 /* Before Linux 6.1 an iterator takes no scope and visits every task, so the readers below pick
  * their own records. Returns a descriptor to read, or -1. */
-static int start(const char *name, struct scope scope)
+static int start(const char *name, struct iterator_scope scope)
 {
     const int program =
         bpf_program__fd(bpf_object__find_program_by_name(iterators.program.object, name));
@@ -76,7 +76,7 @@ static int start(const char *name, struct scope scope)
 }
 
 /* Gives each record to `take`, in `record`. */
-static int iterate(const char *name, struct scope scope, void *record, size_t size,
+static int iterate(const char *name, struct iterator_scope scope, void *record, size_t size,
                    int (*take)(const void *record, void *), void *context)
 {
     TRY(load_iterators());
@@ -97,7 +97,7 @@ static int iterate(const char *name, struct scope scope, void *record, size_t si
     return error;
 }
 
-struct thread_search {
+struct thread_filter {
     pid_t pid, tid;
     struct vector *records;
 };
@@ -105,20 +105,20 @@ struct thread_search {
 static int take_thread(const void *item, void *context)
 {
     const struct task_record *record = item;
-    const struct thread_search *search = context;
+    const struct thread_filter *filter = context;
     const bool wanted =
-        (pid_t)record->pid == search->pid && (!search->tid || (pid_t)record->tid == search->tid);
+        (pid_t)record->pid == filter->pid && (!filter->tid || (pid_t)record->tid == filter->tid);
 
-    return wanted ? vector_append(search->records, record, sizeof(*record)) : 0;
+    return wanted ? vector_append(filter->records, record, sizeof(*record)) : 0;
 }
 
 int iterate_threads(pid_t pid, pid_t tid, struct vector *records)
 {
-    const struct scope scope = {.tid = (uint32_t)tid, .pid = tid ? 0 : (uint32_t)pid};
+    const struct iterator_scope scope = {.tid = (uint32_t)tid, .pid = tid ? 0 : (uint32_t)pid};
     struct task_record record;
 
     return iterate("list_threads", scope, &record, sizeof(record), take_thread,
-                   &(struct thread_search){pid, tid, records});
+                   &(struct thread_filter){pid, tid, records});
 }
 
 enum { FOUND = -1 };
@@ -130,7 +130,7 @@ static int match_handlers(const void *record, void *pid)
 
 int iterate_handlers(pid_t pid, struct handlers_record *out)
 {
-    const int result = iterate("list_handlers", (struct scope){.tid = (uint32_t)pid}, out,
+    const int result = iterate("list_handlers", (struct iterator_scope){.tid = (uint32_t)pid}, out,
                                sizeof(*out), match_handlers, &pid);
 
     if (result == FOUND)

@@ -8,26 +8,26 @@
 
 enum { MOST_STEPS = 2048, LONGEST_STRING = 4097, LONGEST_VECTOR = 1025, PAGE = 4096 };
 
-static __always_inline __u64 field_at(const struct workbench *bench, __u32 at, __u32 width)
+static __always_inline __u64 field_at(const struct scratch *scratch, __u32 at, __u32 width)
 {
     __u64 word;
 
     OPAQUE(at);
-    __builtin_memcpy(&word, bench->record + (at & (LARGEST_RECORD - 1)), sizeof(word));
+    __builtin_memcpy(&word, scratch->record + (at & (LARGEST_RECORD - 1)), sizeof(word));
     return width >= 8 ? word : word & (((__u64)1 << 8 * width) - 1);
 }
 
 /* Returns how many bytes could be copied. */
 __noinline int copy_memory(__u64 address, __u64 length, bool is_string)
 {
-    struct workbench *bench = workbench();
-    struct piece *piece = bench ? begin_piece(bench, PIECE_OF_MEMORY, address) : NULL;
+    struct scratch *scratch = cpu_scratch();
+    struct piece *piece = scratch ? begin_piece(scratch, PIECE_OF_MEMORY, address) : NULL;
     const __u64 to_page_end = PAGE - address % PAGE;
     long got;
 
     if (!piece || address == 0)
         return 0;
-    length = MIN(length, LARGEST_RECORD - sizeof(*piece) - head_of(bench)->length);
+    length = MIN(length, LARGEST_RECORD - sizeof(*piece) - head_of(scratch)->length);
     if (length > LARGEST_PIECE || length == 0)
         return 0;
     if (is_string)
@@ -43,18 +43,18 @@ __noinline int copy_memory(__u64 address, __u64 length, bool is_string)
     if (is_string && got == 0)
         got = 1;
     if (got <= 0 || (!is_string && (__u64)got < length))
-        head_of(bench)->flags |= HAS_MISSED;
+        head_of(scratch)->flags |= HAS_MISSED;
     if (got <= 0)
         return 0;
-    end_piece(bench, piece, (__u32)got);
+    end_piece(scratch, piece, (__u32)got);
     return (int)got;
 }
 
-static __always_inline __u64 count_of(const struct workbench *bench,
+static __always_inline __u64 count_of(const struct scratch *scratch,
                                       const volatile struct node *node)
 {
-    const struct record_head *head = (const void *)bench->record;
-    __u64 count = field_at(bench, bench->base + node->count_at, node->count_width);
+    const struct record_head *head = (const void *)scratch->record;
+    __u64 count = field_at(scratch, scratch->base + node->count_at, node->count_width);
     __u32 pointed = 0;
 
     if (node->count_rule == COUNT_IS_POINTED) {
@@ -69,60 +69,60 @@ static __always_inline __u64 count_of(const struct workbench *bench,
     return node->count_rule == COUNT_IS_MOST ? most : MIN(count, most);
 }
 
-static __always_inline void copy_elements(struct workbench *bench, const volatile struct node *node,
+static __always_inline void copy_elements(struct scratch *scratch, const volatile struct node *node,
                                           __u64 address)
 {
-    const __u32 start = head_of(bench)->length + sizeof(struct piece);
-    const __u32 got =
-        (__u32)copy_memory(address, MIN(count_of(bench, node) * node->unit, LARGEST_PIECE), false);
-    const __u32 depth = bench->depth;
+    const __u32 start = head_of(scratch)->length + sizeof(struct piece);
+    const __u32 got = (__u32)copy_memory(
+        address, MIN(count_of(scratch, node) * node->unit, LARGEST_PIECE), false);
+    const __u32 depth = scratch->depth;
 
     if (!node->child || node->unit == 0 || got == 0 || depth >= DEEPEST)
         return;
-    bench->frames[depth] = (struct frame){.resume = node->next,
-                                          .first = node->child,
-                                          .unit = node->unit,
-                                          .left = (got - 1) / node->unit,
-                                          .outer_base = bench->base};
-    bench->depth = depth + 1;
-    bench->base = start;
-    bench->node = node->child;
+    scratch->frames[depth] = (struct frame){.resume = node->next,
+                                            .first = node->child,
+                                            .unit = node->unit,
+                                            .left = (got - 1) / node->unit,
+                                            .outer_base = scratch->base};
+    scratch->depth = depth + 1;
+    scratch->base = start;
+    scratch->node = node->child;
 }
 
 /* One string at each step. */
-static __always_inline void copy_vector(struct workbench *bench, const volatile struct node *node,
+static __always_inline void copy_vector(struct scratch *scratch, const volatile struct node *node,
                                         __u32 index, __u64 address)
 {
-    const __u32 start = head_of(bench)->length + sizeof(struct piece);
+    const __u32 start = head_of(scratch)->length + sizeof(struct piece);
     const __u64 string =
-        address && copy_memory(address + (__u64)bench->strings * node->width, node->width, false)
-            ? field_at(bench, start, node->width)
+        address && copy_memory(address + (__u64)scratch->strings * node->width, node->width, false)
+            ? field_at(scratch, start, node->width)
             : 0;
 
-    if (string && ++bench->strings < LONGEST_VECTOR) {
+    if (string && ++scratch->strings < LONGEST_VECTOR) {
         copy_memory(string, LONGEST_STRING, true);
-        bench->node = index;
+        scratch->node = index;
     } else {
-        bench->strings = 0;
+        scratch->strings = 0;
     }
 }
 
-static __always_inline bool next_element(struct workbench *bench)
+static __always_inline bool next_element(struct scratch *scratch)
 {
-    __u32 top = bench->depth - 1;
+    __u32 top = scratch->depth - 1;
 
     OPAQUE(top);
     if (top >= DEEPEST)
         return false;
-    struct frame *frame = &bench->frames[top];
+    struct frame *frame = &scratch->frames[top];
     if (frame->left > 0) {
         frame->left--;
-        bench->base += frame->unit;
-        bench->node = frame->first;
+        scratch->base += frame->unit;
+        scratch->node = frame->first;
     } else {
-        bench->depth = top;
-        bench->base = frame->outer_base;
-        bench->node = frame->resume;
+        scratch->depth = top;
+        scratch->base = frame->outer_base;
+        scratch->node = frame->resume;
     }
     return true;
 }
@@ -135,30 +135,30 @@ static __always_inline bool is_kind(const volatile struct node *node, enum node_
 /* Returns whether there is more to do. */
 __noinline int take_step(void)
 {
-    struct workbench *bench = workbench();
+    struct scratch *scratch = cpu_scratch();
 
-    if (!bench)
+    if (!scratch)
         return false;
-    const __u32 index = bench->node % MOST_NODES;
+    const __u32 index = scratch->node % MOST_NODES;
     if (index == 0)
-        return next_element(bench);
+        return next_element(scratch);
 
     const volatile struct node *node = &plan.nodes[index];
-    const __u64 value = field_at(bench, bench->base + node->at, node->width);
-    bench->node = node->next;
+    const __u64 value = field_at(scratch, scratch->base + node->at, node->width);
+    scratch->node = node->next;
     if (is_kind(node, NODE_COPY))
-        copy_elements(bench, node, value);
+        copy_elements(scratch, node, value);
     else if (is_kind(node, NODE_STRING))
         copy_memory(value, LONGEST_STRING, true);
     else if (is_kind(node, NODE_VECTOR))
-        copy_vector(bench, node, index, value);
+        copy_vector(scratch, node, index, value);
     else if (is_kind(node, NODE_WHEN) && (value & node->mask) == node->value)
-        bench->node = node->child;
+        scratch->node = node->child;
     else if (is_kind(node, NODE_SOCKET))
-        head_of(bench)->netlink = (__s16)netlink_protocol((int)value);
+        head_of(scratch)->netlink = (__s16)netlink_protocol((int)value);
     else if (is_kind(node, NODE_DESCRIPTOR) || is_kind(node, NODE_DIRECTORY))
         note_file(node->kind == NODE_DIRECTORY ? AT_FDCWD : (int)value);
-    return bench->node != 0 || bench->depth != 0;
+    return scratch->node != 0 || scratch->depth != 0;
 }
 
 /* Two loops, since the verifier walks each round of one. */
@@ -173,17 +173,17 @@ __noinline int take_steps(void)
 /* `phase` picks the plan, and `now` labels the pieces. */
 __noinline int run_plan(__u32 phase, __u32 now)
 {
-    struct workbench *bench = workbench();
+    struct scratch *scratch = cpu_scratch();
 
-    if (!plan.node_kinds || !bench || phase >= PHASES)
+    if (!plan.node_kinds || !scratch || phase >= PHASES)
         return 0;
-    const struct record_head *head = head_of(bench);
-    bench->node = plan.starts[head->flags & IS_COMPAT][slot_of(head->number)][phase];
-    bench->phase = now;
-    bench->base = bench->depth = bench->strings = 0;
-    if (!bench->node || !take_step())
+    const struct record_head *head = head_of(scratch);
+    scratch->node = plan.starts[head->flags & IS_COMPAT][slot_of(head->number)][phase];
+    scratch->phase = now;
+    scratch->base = scratch->depth = scratch->strings = 0;
+    if (!scratch->node || !take_step())
         return 0;
-    for (int i = 0; i < MOST_STEPS / 64 && bench->node + bench->depth != 0; i++)
+    for (int i = 0; i < MOST_STEPS / 64 && scratch->node + scratch->depth != 0; i++)
         take_steps();
     return 0;
 }

@@ -16,10 +16,10 @@
 EMBED_PROGRAM(trace);
 
 enum {
-    LOOK_MS = 20,
-    RECORDS_A_TURN = 4096,
+    POLL_MS = 20,
+    RECORDS_PER_READ = 4096,
     SCAN_MS = 250,
-    THREADS_A_BATCH = 256,
+    THREADS_PER_BATCH = 256,
     LEAST_BUFFER = 4096
 };
 
@@ -40,9 +40,9 @@ static struct {
 static int take(void *unused, void *data, size_t length)
 {
     (void)unused;
-    take_record(data, length);
+    trace_take_record(data, length);
     /* libbpf reads on for as long as there is more, which on a busy machine is for ever. */
-    return engine.enough || ++kernel.turn % RECORDS_A_TURN == 0 ? -EAGAIN : 0;
+    return trace_state.enough || ++kernel.turn % RECORDS_PER_READ == 0 ? -EAGAIN : 0;
 }
 
 static int watch_cgroup(const char *path)
@@ -85,25 +85,25 @@ static int configure(const struct trace_settings *settings)
     plan.own_pid = (uint32_t)getpid();
     plan.buffer_size = size;
     plan.wake_at = size / 8;
-    TRY(make_plan(&plan, settings));
+    TRY(make_trace_plan(&plan, settings));
     TRY(program_set(&kernel.program, ".rodata.plan", &plan, sizeof(plan)));
     TRY(program_resize(&kernel.program, "ring", size));
     TRY(program_resize(&kernel.program, "sums", settings->sum ? CONVENTIONS * TRACED_NUMBERS : 1));
-    return program_resize(&kernel.program, "workbenches",
+    return program_resize(&kernel.program, "scratch_buffers",
                           (uint32_t)MAX(libbpf_num_possible_cpus(), 1));
 }
 
 static int begin(void)
 {
     TRY(program_open(&kernel.program, trace_object, trace_object_end));
-    TRY(configure(engine.settings));
+    TRY(configure(trace_state.settings));
     TRY(program_load(&kernel.program));
-    TRY(engine.settings->cgroup ? watch_cgroup(engine.settings->cgroup) : 0);
+    TRY(trace_state.settings->cgroup ? watch_cgroup(trace_state.settings->cgroup) : 0);
     kernel.processes = program_map(&kernel.program, "processes");
     return program_attach(&kernel.program);
 }
 
-static int enlist(uint32_t key, uint8_t flags)
+static int add_to_trace(uint32_t key, uint8_t flags)
 {
     return bpf_map_update_elem(kernel.processes, &key, &flags, BPF_ANY) == 0
                ? 0
@@ -114,9 +114,9 @@ static int start_command(const char *const argv[])
 {
     int go;
 
-    TRY(start_waiting(argv, NULL, NULL, &engine.command, &go));
+    TRY(start_waiting(argv, NULL, NULL, &trace_state.command, &go));
     AUTO_CLOSE const int gate = go;
-    TRY(enlist((uint32_t)engine.command, PROCESS_AWAITS_EXEC));
+    TRY(add_to_trace((uint32_t)trace_state.command, PROCESS_AWAITS_EXEC));
     return gate_open(gate);
 }
 
@@ -126,8 +126,8 @@ static int note_thread(const struct proc_lwpsinfo *info, const struct proc_lwpst
     struct proc *proc = context;
 
     if (proc->selection.count > 0)
-        TRY(enlist(ONE_THREAD + (uint32_t)info->tid, PROCESS_IS_TRACED));
-    if (!engine.settings->sleepers || !status->call ||
+        TRY(add_to_trace(ONE_THREAD + (uint32_t)info->tid, PROCESS_IS_TRACED));
+    if (!trace_state.settings->sleepers || !status->call ||
         !(status->flags & (PROC_ASLEEP | PROC_NOINTR)))
         return 0;
     const struct old_sleeper sleeper = {proc->pid, info->tid, *status->call};
@@ -142,11 +142,11 @@ static int add_process(struct proc *proc)
     error = error ? error : live_require_user(proc, "calls");
     if (!error && (pid_t)pid == getpid())
         error = fail(EINVAL, "a process cannot trace itself");
-    if (!error && (proc->selection.count > 0 || engine.settings->sleepers))
+    if (!error && (proc->selection.count > 0 || trace_state.settings->sleepers))
         error = proc_walk_lwps(proc, note_thread, proc);
     if (!error)
-        error = enlist(pid, PROCESS_IS_TRACED |
-                                (proc->selection.count > 0 ? PROCESS_HAS_CHOSEN_THREADS : 0));
+        error = add_to_trace(pid, PROCESS_IS_TRACED |
+                                      (proc->selection.count > 0 ? PROCESS_HAS_CHOSEN_THREADS : 0));
     /* If it has ended by now, the kernel may not have seen that. */
     if (!error && proc_verify(proc) == ESRCH && bpf_map_delete_elem(kernel.processes, &pid) == 0)
         error = ESRCH;
@@ -155,25 +155,25 @@ static int add_process(struct proc *proc)
 
 static void report_sleepers(uint64_t now)
 {
-    static struct thread_state states[THREADS_A_BATCH];
+    static struct thread_state states[THREADS_PER_BATCH];
     const struct old_sleeper *old = kernel.old_sleepers.items;
-    uint32_t keys[THREADS_A_BATCH];
+    uint32_t keys[THREADS_PER_BATCH];
     uint32_t cursor;
     bool more = true;
 
-    for (size_t i = 0; now >= engine.began + SLEEPER_NS && i < kernel.old_sleepers.count; i++)
-        report_old_sleeper(old[i].pid, old[i].tid, &old[i].call, now);
-    if (now >= engine.began + SLEEPER_NS)
+    for (size_t i = 0; now >= trace_state.began + SLEEPER_NS && i < kernel.old_sleepers.count; i++)
+        trace_report_old_sleeper(old[i].pid, old[i].tid, &old[i].call, now);
+    if (now >= trace_state.began + SLEEPER_NS)
         vector_deinit(&kernel.old_sleepers);
     for (uint32_t *from = NULL; more; from = &cursor) {
-        uint32_t count = THREADS_A_BATCH;
+        uint32_t count = THREADS_PER_BATCH;
 
         more = bpf_map_lookup_batch(program_map(&kernel.program, "threads"), from, &cursor, keys,
                                     states, &count, NULL) == 0;
         for (uint32_t i = 0; (more || errno == ENOENT) && i < count; i++)
             if (states[i].phase == THREAD_IS_IN_CALL && states[i].head.began + SLEEPER_NS <= now &&
                 states[i].head.ended < states[i].head.began)
-                report_sleeping(&states[i], now);
+                trace_report_sleeper(&states[i], now);
     }
 }
 
@@ -182,7 +182,7 @@ static bool any_process_is_left(void)
     static uint32_t key;
 
     /* The last one found is asked for first: a search visits every bucket before it. */
-    if (engine.settings->cgroup ||
+    if (trace_state.settings->cgroup ||
         (key < ONE_THREAD && bpf_map_lookup_elem(kernel.processes, &key, &(uint8_t){0}) == 0))
         return true;
     for (const uint32_t *after = NULL; bpf_map_get_next_key(kernel.processes, after, &key) == 0;
@@ -203,20 +203,20 @@ static void loop(void)
     struct pollfd fds[] = {{.fd = program_map(&kernel.program, "ring"), .events = POLLIN},
                            {.fd = proc_guard_fd(), .events = POLLIN}};
 
-    for (bool is_last = false; !engine.enough && !is_last;) {
-        if ((engine.cancelled = guard_cancelled()))
+    for (bool is_last = false; !trace_state.enough && !is_last;) {
+        if ((trace_state.cancelled = guard_cancelled()))
             return;
         const bool is_empty = read_some();
         const uint64_t now = monotonic_ns();
 
-        if (is_empty && engine.settings->sleepers && now >= kernel.scan_due) {
+        if (is_empty && trace_state.settings->sleepers && now >= kernel.scan_due) {
             report_sleepers(now);
             kernel.scan_due = now + SCAN_MS * NS_PER_MS;
         }
         is_last = now >= trace_end() || (is_empty && !any_process_is_left());
         rest_if_due(now);
         if (is_empty && !is_last)
-            poll(fds, COUNT(fds), LOOK_MS);
+            poll(fds, COUNT(fds), POLL_MS);
     }
 }
 
@@ -242,14 +242,14 @@ static int report_sums(void)
                 sums.latencies[i] += cpu->buckets[i];
         }
         if (sums.calls > 0)
-            engine.settings->sum(&sums);
+            trace_state.settings->sum(&sums);
     }
     return arena_check(&arena);
 }
 
 static bool is_kept(pid_t pid)
 {
-    FOR_EACH_IN(struct proc *, proc, &engine.procs)
+    FOR_EACH_IN(struct proc *, proc, &trace_state.procs)
         if (proc_pid(*proc) == pid)
             return true;
     return false;
@@ -265,14 +265,14 @@ static void keep_children(void)
          after = &key)
         if (key < ONE_THREAD && !is_kept((pid_t)key) &&
             proc_open_pid((pid_t)key, PROC_OPEN_NO_MEMORY, &child) == 0)
-            keep(child);
+            trace_keep_process(child);
 }
 
 static int run(void)
 {
     struct losses lost = {0};
 
-    bpf_map_update_elem(program_map(&kernel.program, "all_enlisted"), &(uint32_t){0},
+    bpf_map_update_elem(program_map(&kernel.program, "all_added"), &(uint32_t){0},
                         &(uint32_t){true}, BPF_ANY);
     /* Only now, since the fork of a command would have to copy the mapping. */
     kernel.ring = ring_buffer__new(program_map(&kernel.program, "ring"), take, NULL, NULL);
@@ -280,15 +280,15 @@ static int run(void)
         return fail_errno("cannot map the buffer");
     loop();
     program_detach(&kernel.program);
-    if (engine.cancelled && !guard_is_ending())
+    if (trace_state.cancelled && !guard_is_ending())
         keep_children();
-    while (!engine.enough && !read_some())
+    while (!trace_state.enough && !read_some())
         continue;
     bpf_map_lookup_elem(program_map(&kernel.program, "losses"), &(uint32_t){0}, &lost);
     lost.by_cause[LOST_TO_PREEMPTION] += program_skips(&kernel.program);
-    report_losses(&lost, monotonic_ns());
-    forget_losses();
-    const int error = engine.settings->sum ? report_sums() : 0;
+    trace_report_losses(&lost, monotonic_ns());
+    trace_forget_losses();
+    const int error = trace_state.settings->sum ? report_sums() : 0;
     ring_buffer__free(kernel.ring);
     program_close(&kernel.program);
     vector_deinit(&kernel.old_sleepers);

@@ -6,7 +6,7 @@
 static struct trace_event event_of(enum trace_kind kind, const struct record_head *head,
                                    uint64_t time)
 {
-    struct trace_event event = make_event(kind, NULL, (pid_t)head->tid, time);
+    struct trace_event event = trace_make_event(kind, NULL, (pid_t)head->tid, time);
 
     event.pid = (pid_t)head->pid;
     event.threaded = (head->flags & IS_THREADED) || head->tid != head->pid;
@@ -16,12 +16,12 @@ static struct trace_event event_of(enum trace_kind kind, const struct record_hea
 /* Of the program that is loaded: what it has last told us, and what of that has been passed on. */
 static struct losses told, reported;
 
-void forget_losses(void)
+void trace_forget_losses(void)
 {
     told = reported = (struct losses){0};
 }
 
-void report_losses(const struct losses *so_far, uint64_t time)
+void trace_report_losses(const struct losses *so_far, uint64_t time)
 {
     static const struct loss_cause causes[LOSS_CAUSES] = {
         [LOST_TO_BUFFER] = {"buffer", "the buffer was full"},
@@ -31,12 +31,12 @@ void report_losses(const struct losses *so_far, uint64_t time)
     for (size_t i = 0; i < LOSS_CAUSES; i++) {
         if (so_far->by_cause[i] <= reported.by_cause[i])
             continue;
-        struct trace_event event = make_event(TRACE_LOST, NULL, -1, time);
+        struct trace_event event = trace_make_event(TRACE_LOST, NULL, -1, time);
         event.count = so_far->by_cause[i] - reported.by_cause[i];
         event.cause = &causes[i];
         reported.by_cause[i] = so_far->by_cause[i];
-        engine.lost += event.count;
-        report(&event, NULL);
+        trace_state.lost += event.count;
+        trace_report(&event, NULL);
     }
 }
 
@@ -48,17 +48,17 @@ static const struct arch *arch_of(const struct record_head *head)
 static int copied_protocol(void *copies, int fd)
 {
     (void)fd;
-    return ((const struct copies *)copies)->records[0]->netlink;
+    return ((const struct call_copies *)copies)->records[0]->netlink;
 }
 
-static void decode_inputs(struct tracee *tracee, struct copies *copies)
+static void decode_inputs(struct tracee *tracee, struct call_copies *copies)
 {
     static struct decode_limits limits;
     const struct record_head *head = copies->records[0];
     struct proc_call call;
 
     describe_call(arch_of(head), head->number, (const uint64_t *)head->args, &call);
-    limits = plan_limits(engine.settings->limits(&call, false));
+    limits = trace_plan_limits(trace_state.settings->limits(&call, false));
     tracee->decoder.read = read_copies;
     tracee->decoder.netlink_protocol = copied_protocol;
     tracee->decoder.context = copies;
@@ -84,12 +84,12 @@ static void note_exec(struct tracee *tracee, const struct record_head *exec)
 {
     static const char *const none[] = {NULL};
     const char *const *envp =
-        split_strings(&tracee->decoder.arena, piece_at(exec, exec->args[1]), -1);
+        split_strings(&tracee->decoder.arena, record_piece_at(exec, exec->args[1]), -1);
 
     tracee->call.argc = exec->number;
     tracee->call.argv =
-        split_strings(&tracee->decoder.arena, piece_at(exec, exec->args[0]), exec->number);
-    tracee->call.envp = !engine.settings->environments ? NULL : envp ? envp : none;
+        split_strings(&tracee->decoder.arena, record_piece_at(exec, exec->args[0]), exec->number);
+    tracee->call.envp = !trace_state.settings->environments ? NULL : envp ? envp : none;
 }
 
 static void forget(void **record)
@@ -100,7 +100,7 @@ static void forget(void **record)
 
 static void take_call(struct tracee *tracee, const struct record_head *head)
 {
-    struct copies copies = {
+    struct call_copies copies = {
         {head, head->flags & IS_SPILLED ? tracee->entry_record : NULL, tracee->exec_record},
         PHASE_ENTRY,
         false};
@@ -124,7 +124,7 @@ static void take_call(struct tracee *tracee, const struct record_head *head)
     /* The kernel has said itself that the pointer is bad. */
     call->incomplete = copies.lacked && call->call.error != EFAULT;
     event.call = call;
-    report(&event, &(struct stop){.tracee = tracee});
+    trace_report(&event, &(struct trace_stop){.tracee = tracee});
     forget(&tracee->entry_record);
     forget(&tracee->exec_record);
 }
@@ -132,13 +132,13 @@ static void take_call(struct tracee *tracee, const struct record_head *head)
 static void report_unfinished(enum trace_kind kind, struct tracee *tracee,
                               const struct record_head *head, uint64_t time)
 {
-    struct copies copies = {
+    struct call_copies copies = {
         {head, head->flags & IS_SPILLED ? tracee->entry_record : NULL}, PHASE_ENTRY, false};
     struct trace_event event = event_of(kind, head, time);
 
     decode_inputs(tracee, &copies);
     event.call = &tracee->call;
-    report(&event, &(struct stop){.tracee = tracee});
+    trace_report(&event, &(struct trace_stop){.tracee = tracee});
 }
 
 static void take_birth(struct tracee *tracee, const struct record_head *head)
@@ -146,7 +146,7 @@ static void take_birth(struct tracee *tracee, const struct record_head *head)
     report_unfinished(TRACE_BORN, tracee, head, head->ended);
 }
 
-void report_sleeping(const struct thread_state *state, uint64_t now)
+void trace_report_sleeper(const struct thread_state *state, uint64_t now)
 {
     struct tracee *tracee = tracee_get((pid_t)state->head.pid, (pid_t)state->head.tid);
 
@@ -156,7 +156,7 @@ void report_sleeping(const struct thread_state *state, uint64_t now)
     report_unfinished(TRACE_SLEEPING, tracee, &state->head, now);
 }
 
-void report_old_sleeper(pid_t pid, pid_t tid, const struct proc_call *call, uint64_t now)
+void trace_report_old_sleeper(pid_t pid, pid_t tid, const struct proc_call *call, uint64_t now)
 {
     /* One that has been heard from has come out of that call. */
     struct tracee *tracee = tracee_find(tid) ? NULL : tracee_get(pid, tid);
@@ -166,9 +166,9 @@ void report_old_sleeper(pid_t pid, pid_t tid, const struct proc_call *call, uint
     if (!tracee)
         return;
     tracee->find_descriptor = NULL;
-    begin_traced_call(tracee, call, engine.settings->limits(call, false));
+    begin_traced_call(tracee, call, trace_state.settings->limits(call, false));
     event.call = &tracee->call;
-    report(&event, NULL);
+    trace_report(&event, NULL);
 }
 
 static void keep_record(void **slot, const struct record_head *head)
@@ -194,14 +194,14 @@ static void take_exec(struct tracee *tracee, const struct record_head *head)
         tracee_destroy(former);
     }
     keep_record(&tracee->exec_record, head);
-    engine.command_ran |= (pid_t)head->pid == engine.command;
+    trace_state.command_ran |= (pid_t)head->pid == trace_state.command;
 }
 
 static void take_signal(struct tracee *tracee, const struct record_head *head)
 {
     static const char *const dispositions[] = {"default", "ignored", "caught"};
     const struct signal_record *record = (const void *)head;
-    const struct stop stop = {.tracee = tracee};
+    const struct trace_stop stop = {.tracee = tracee};
     AUTO_ARENA struct arena arena = {0};
     struct trace_event event = event_of(TRACE_FAULT, head, head->ended);
     struct traced_call broken = {0};
@@ -211,22 +211,22 @@ static void take_signal(struct tracee *tracee, const struct record_head *head)
     event.siginfo = decode_siginfo(&arena, &info);
     event.number = record->pc ? fault_of_signal(&info) : 0;
     event.pc = record->pc;
-    if (event.number && proc_set_has(&engine.settings->faults, event.number))
-        report(&event, &stop);
+    if (event.number && proc_set_has(&trace_state.settings->faults, event.number))
+        trace_report(&event, &stop);
 
     describe_call(arch_of(head), head->number, (const uint64_t *)head->args, &broken.call);
     event.kind = TRACE_SIGNAL;
     event.number = (int)head->result;
     event.disposition = dispositions[MIN(record->handler, COUNT(dispositions) - 1)];
     event.call = head->number >= 0 ? &broken : NULL;
-    if (!proc_set_has(&engine.settings->signals, event.number))
+    if (!proc_set_has(&trace_state.settings->signals, event.number))
         return;
-    report(&event, &stop);
+    trace_report(&event, &stop);
     if (record->handler == 0 && (event.number == SIGSTOP || event.number == SIGTSTP ||
                                  event.number == SIGTTIN || event.number == SIGTTOU)) {
         event.kind = TRACE_JOB_STOP;
         event.siginfo = NULL;
-        report(&event, &stop);
+        trace_report(&event, &stop);
     }
 }
 
@@ -242,10 +242,10 @@ static void take_exit(struct tracee *tracee, const struct record_head *head)
 
     tracee_destroy(tracee);
     event.number = (int)head->result;
-    report(&event, NULL);
+    trace_report(&event, NULL);
 }
 
-void take_record(const struct record_head *head, size_t length)
+void trace_take_record(const struct record_head *head, size_t length)
 {
     static void (*const takers[])(struct tracee *, const struct record_head *) = {
         [RECORD_OF_CALL] = take_call,     [RECORD_OF_ENTRY] = take_entry,
@@ -258,7 +258,7 @@ void take_record(const struct record_head *head, size_t length)
     if (length < sizeof(*head) || head->length > length || head->kind >= COUNT(takers))
         return;
     if (head->ended)
-        report_losses(&told, head->ended);
+        trace_report_losses(&told, head->ended);
     struct tracee *tracee = tracee_get((pid_t)head->pid, (pid_t)head->tid);
     if (tracee)
         takers[head->kind](tracee, head);

@@ -123,22 +123,22 @@ static __always_inline void note_socket(struct file_socket *out, const struct so
 }
 
 /* Adds one name of a path, or crosses one mount. Returns whether there is more. */
-__noinline int climb(void)
+__noinline int add_path_component(void)
 {
-    struct workbench *bench = workbench();
-    struct piece *piece = bench ? current_piece(bench) : NULL;
+    struct scratch *scratch = cpu_scratch();
+    struct piece *piece = scratch ? current_piece(scratch) : NULL;
 
     if (!piece)
         return false;
     struct file_note *note = (struct file_note *)(piece + 1);
-    const struct mount *mount = bench->mount;
-    const struct dentry *dentry = bench->dentry;
+    const struct mount *mount = scratch->mount;
+    const struct dentry *dentry = scratch->dentry;
     __u64 used = piece->length;
 
     if (dentry == BPF_CORE_READ(mount, mnt.mnt_root)) {
-        bench->dentry = BPF_CORE_READ(mount, mnt_mountpoint);
-        bench->mount = BPF_CORE_READ(mount, mnt_parent);
-        note->whole = note->is_rooted = bench->mount == mount;
+        scratch->dentry = BPF_CORE_READ(mount, mnt_mountpoint);
+        scratch->mount = BPF_CORE_READ(mount, mnt_parent);
+        note->whole = note->is_rooted = scratch->mount == mount;
         return !note->whole;
     }
     const long length =
@@ -149,8 +149,8 @@ __noinline int climb(void)
     if (length <= 0)
         return false;
     piece->length += (__u32)length;
-    bench->dentry = BPF_CORE_READ(dentry, d_parent);
-    note->whole = bench->dentry == dentry;
+    scratch->dentry = BPF_CORE_READ(dentry, d_parent);
+    note->whole = scratch->dentry == dentry;
     return !note->whole;
 }
 
@@ -160,11 +160,11 @@ __noinline int note_file(int fd)
     const struct file *file = fd == AT_FDCWD ? NULL : file_of(fd);
     const struct fs_struct *fs = BPF_CORE_READ(task, fs);
     const struct path *path = file ? &file->f_path : &fs->pwd;
-    struct workbench *bench = workbench();
-    struct piece *piece = bench ? begin_piece(bench, PIECE_OF_FILE, (__u64)fd) : NULL;
+    struct scratch *scratch = cpu_scratch();
+    struct piece *piece = scratch ? begin_piece(scratch, PIECE_OF_FILE, (__u64)fd) : NULL;
 
     if (!piece || (!file && fd != AT_FDCWD) ||
-        head_of(bench)->length > LARGEST_RECORD - 2 * LONGEST_PATH)
+        head_of(scratch)->length > LARGEST_RECORD - 2 * LONGEST_PATH)
         return 0;
     struct file_note *note = (struct file_note *)(piece + 1);
     const struct dentry *dentry = BPF_CORE_READ(path, dentry);
@@ -179,13 +179,13 @@ __noinline int note_file(int fd)
         note_socket((struct file_socket *)(note + 1), sock);
         piece->length += sizeof(struct file_socket);
     } else {
-        bench->dentry = dentry;
-        bench->mount =
+        scratch->dentry = dentry;
+        scratch->mount =
             (const char *)BPF_CORE_READ(path, mnt) -
             __builtin_preserve_field_info(((struct mount *)0)->mnt, BPF_FIELD_BYTE_OFFSET);
-        for (int i = 0; i < MOST_NAMES && climb(); i++)
+        for (int i = 0; i < MOST_NAMES && add_path_component(); i++)
             continue;
     }
-    end_piece(bench, piece, piece->length);
+    end_piece(scratch, piece, piece->length);
     return 0;
 }

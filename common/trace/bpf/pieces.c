@@ -21,7 +21,7 @@ static const struct piece *next_piece(const struct record_head *record, const st
                : NULL;
 }
 
-const struct piece *piece_at(const struct record_head *record, uint64_t address)
+const struct piece *record_piece_at(const struct record_head *record, uint64_t address)
 {
     for (const struct piece *piece = NULL; (piece = next_piece(record, piece));)
         if (piece->kind == PIECE_OF_MEMORY && piece->address == address)
@@ -31,7 +31,7 @@ const struct piece *piece_at(const struct record_head *record, uint64_t address)
 
 /* A copy of the right phase is worth more than a longer one of another, which was made before the
  * kernel wrote there, or after. An input that was cut short at a page is the exception. */
-static const struct piece *best_piece(const struct copies *copies, enum piece_kind kind,
+static const struct piece *best_piece(const struct call_copies *copies, enum piece_kind kind,
                                       uint64_t address, size_t size)
 {
     const struct piece *best = NULL;
@@ -56,7 +56,7 @@ static const struct piece *best_piece(const struct copies *copies, enum piece_ki
 
 size_t read_copies(void *context, uint64_t address, void *buffer, size_t size)
 {
-    struct copies *copies = context;
+    struct call_copies *copies = context;
     const struct piece *piece = best_piece(copies, PIECE_OF_MEMORY, address, size);
 
     copies->lacked |= !piece && size > 0;

@@ -18,7 +18,7 @@ struct planner {
 };
 
 /* Fields side by side, and where each is in its element. */
-struct group {
+struct field_group {
     const struct field *fields;
     size_t places[MOST_MEMBERS];
 };
@@ -51,10 +51,10 @@ static struct node node_at(const struct planner *planner, enum node_kind kind,
 }
 
 static uint16_t plan_field(struct planner *planner, const struct field *field, size_t at,
-                           const struct group *siblings, bool is_live, uint16_t next);
+                           const struct field_group *siblings, bool is_nested, uint16_t next);
 
 static void set_count(const struct planner *planner, struct node *node, const struct field *field,
-                      const struct group *siblings)
+                      const struct field_group *siblings)
 {
     static const uint8_t rules[] = {[COUNT_SIBLING] = COUNT_IS_FIELD,
                                     [COUNT_FILLED] = COUNT_IS_FIELD,
@@ -72,7 +72,7 @@ static void set_count(const struct planner *planner, struct node *node, const st
 }
 
 static uint16_t plan_pointer(struct planner *planner, const struct field *field, size_t at,
-                             const struct group *siblings, uint16_t next)
+                             const struct field_group *siblings, uint16_t next)
 {
     struct node node =
         node_at(planner, field->count == COUNT_STRING ? NODE_STRING : NODE_COPY, field, at, next);
@@ -102,13 +102,13 @@ static uint16_t plan_pointer(struct planner *planner, const struct field *field,
 }
 
 static uint16_t plan_choices(struct planner *planner, const struct field *field, size_t at,
-                             const struct group *siblings, bool is_live, uint16_t next)
+                             const struct field_group *siblings, bool is_nested, uint16_t next)
 {
     const struct choice *choice = field->choices;
 
     while (!choice->otherwise)
         choice++;
-    const uint16_t otherwise = plan_field(planner, &choice->field, at, siblings, is_live, next);
+    const uint16_t otherwise = plan_field(planner, &choice->field, at, siblings, is_nested, next);
     uint16_t first = otherwise;
 
     while (choice-- > field->choices) {
@@ -117,7 +117,7 @@ static uint16_t plan_choices(struct planner *planner, const struct field *field,
 
         test.mask = field->size;
         test.value = choice->value;
-        test.child = plan_field(planner, &choice->field, at, siblings, is_live, next);
+        test.child = plan_field(planner, &choice->field, at, siblings, is_nested, next);
         if (choice->result && planner->phase == PHASE_EXIT)
             test.child = plan_field(planner, choice->result, offsetof(struct record_head, result),
                                     NULL, true, test.child);
@@ -127,7 +127,7 @@ static uint16_t plan_choices(struct planner *planner, const struct field *field,
     return first;
 }
 
-static uint16_t plan_group(struct planner *planner, const struct group *group, bool is_live,
+static uint16_t plan_group(struct planner *planner, const struct field_group *group, bool is_nested,
                            uint16_t next)
 {
     size_t count = 0;
@@ -135,15 +135,15 @@ static uint16_t plan_group(struct planner *planner, const struct group *group, b
     while (count < MOST_MEMBERS && group->fields[count].form != FORM_END)
         count++;
     while (count-- > 0)
-        next =
-            plan_field(planner, &group->fields[count], group->places[count], group, is_live, next);
+        next = plan_field(planner, &group->fields[count], group->places[count], group, is_nested,
+                          next);
     return next;
 }
 
 static uint16_t plan_struct(struct planner *planner, const struct field *field, size_t at,
                             uint16_t next)
 {
-    struct group members = {.fields = field->element};
+    struct field_group members = {.fields = field->element};
 
     for (size_t i = 0, offset = 0; i < MOST_MEMBERS && members.fields[i].form != FORM_END; i++) {
         const struct layout layout = layout_of(&planner->decoder, &members.fields[i]);
@@ -165,20 +165,22 @@ static bool is_read_now(const struct planner *planner, const struct field *field
     return directions[planner->phase] >> field->direction & 1;
 }
 
-/* All within what has been copied `is_live`. An argument is so only in the phase of its direction.
+/* All within what has been copied `is_nested`. An argument is so only in the phase of its
+ * direction.
  */
 static uint16_t plan_field(struct planner *planner, const struct field *field, size_t at,
-                           const struct group *siblings, bool is_live, uint16_t next)
+                           const struct field_group *siblings, bool is_nested, uint16_t next)
 {
     field = for_arch(&planner->decoder, field);
     if (field->form == FORM_SELECT)
-        return siblings ? plan_choices(planner, field, at, siblings, is_live, next) : next;
-    if (!is_live && !is_read_now(planner, field))
+        return siblings ? plan_choices(planner, field, at, siblings, is_nested, next) : next;
+    if (!is_nested && !is_read_now(planner, field))
         return next;
     if (field->form == FORM_POINTER)
-        return plan_pointer(
-            planner, !is_live && planner->phase == PHASE_EXIT && field->echo ? field->echo : field,
-            at, siblings, next);
+        return plan_pointer(planner,
+                            !is_nested && planner->phase == PHASE_EXIT && field->echo ? field->echo
+                                                                                      : field,
+                            at, siblings, next);
     if (field->form == FORM_STRUCT)
         return plan_struct(planner, field, at, next);
     if (field->render == render_vector)
@@ -197,7 +199,7 @@ static uint16_t plan_field(struct planner *planner, const struct field *field, s
 static uint16_t plan_arguments(struct planner *planner, enum call call, const size_t slots[6])
 {
     const size_t word = planner->decoder.arch->word_size;
-    struct group args = {.fields = call_signatures[call]};
+    struct field_group args = {.fields = call_signatures[call]};
 
     for (size_t i = 0, next = 0; i < MOST_ARGUMENTS && args.fields[i].form != FORM_END; i++) {
         const size_t width = width_of(&planner->decoder, &args.fields[i]);
@@ -304,7 +306,7 @@ static uint16_t plan_call(struct planner *planner, enum call call)
     return plan_arguments(planner, call, register_slots);
 }
 
-struct decode_limits plan_limits(const struct decode_limits *asked)
+struct decode_limits trace_plan_limits(const struct decode_limits *asked)
 {
     return (struct decode_limits){MIN(asked->data, LARGEST_PIECE), asked->elements};
 }
@@ -326,7 +328,7 @@ static void plan_number(struct planner *planner, size_t convention, int number)
         settings->sum && call != CALL_UNKNOWN && !multiplexed ? CALL_IS_SUMMED : CALL_IS_SENT;
     plan->matters[number] = true;
     plan->never_returns[convention][number] = call_rows[call].result == RESULT_NONE;
-    planner->limits = plan_limits(settings->limits(&model, true));
+    planner->limits = trace_plan_limits(settings->limits(&model, true));
     for (planner->phase = 0; planner->phase < PHASES && !settings->count_only; planner->phase++) {
         uint16_t first = plan_call(planner, call);
 
@@ -340,7 +342,7 @@ static void plan_number(struct planner *planner, size_t convention, int number)
     }
 }
 
-int make_plan(struct trace_plan *plan, const struct trace_settings *settings)
+int make_trace_plan(struct trace_plan *plan, const struct trace_settings *settings)
 {
     const struct arch *const conventions[CONVENTIONS] = {native_arch, compat_arch};
     struct planner planner = {.plan = plan, .settings = settings};

@@ -4,6 +4,6 @@
 #include "trace/trace.h"
 
 /* Fills in all of a plan that follows from the table of calls and the settings. */
-int make_plan(struct trace_plan *plan, const struct trace_settings *settings);
+int make_trace_plan(struct trace_plan *plan, const struct trace_settings *settings);
 /* The settings' limits for a call, cut down to what a record can hold. */
-struct decode_limits plan_limits(const struct decode_limits *asked);
+struct decode_limits trace_plan_limits(const struct decode_limits *asked);

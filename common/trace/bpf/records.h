@@ -94,7 +94,7 @@ enum loss { LOST_TO_BUFFER, LOST_TO_TABLE, LOST_TO_PREEMPTION, LOSS_CAUSES, NO_L
  * told from a record by its length. */
 struct losses {
     __u64 by_cause[LOSS_CAUSES];
-    __u64 are_untold;
+    __u64 are_unsent;
 };
 
 /* Pieces follow, each padded to 8 bytes. */

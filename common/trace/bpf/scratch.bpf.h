@@ -15,7 +15,7 @@ struct frame {
     __u32 resume, first, unit, left, outer_base;
 };
 
-struct workbench {
+struct scratch {
     /* With room for a piece that starts at its very end, which is what the verifier assumes. */
     __u8 record[LARGEST_RECORD + LARGEST_PIECE + 64] __attribute__((aligned(8)));
     __u32 node, base, depth, strings, phase;
@@ -25,36 +25,36 @@ struct workbench {
 };
 
 /* One entry for each CPU: the kernel's own per-CPU maps take no value this large. */
-MAP(workbenches, ARRAY, __u32, struct workbench, 1);
+MAP(scratch_buffers, ARRAY, __u32, struct scratch, 1);
 
-static __always_inline struct workbench *workbench(void)
+static __always_inline struct scratch *cpu_scratch(void)
 {
     const __u32 cpu = bpf_get_smp_processor_id();
-    return bpf_map_lookup_elem(&workbenches, &cpu);
+    return bpf_map_lookup_elem(&scratch_buffers, &cpu);
 }
 
-static __always_inline void release_workbench(struct workbench *bench)
+static __always_inline void release_scratch(struct scratch *scratch)
 {
-    __sync_fetch_and_add(&bench->claimants, -1);
+    __sync_fetch_and_add(&scratch->claimants, -1);
 }
 
 /* NULL if a preempted program has it. Adding is the one atomic operation that every JIT has. */
-static __always_inline struct workbench *claim_workbench(void)
+static __always_inline struct scratch *claim_scratch(void)
 {
-    struct workbench *bench = workbench();
+    struct scratch *scratch = cpu_scratch();
 
-    if (!bench)
+    if (!scratch)
         return NULL;
-    __sync_fetch_and_add(&bench->claimants, 1);
-    if (*(volatile __u32 *)&bench->claimants == 1)
-        return bench;
-    release_workbench(bench);
+    __sync_fetch_and_add(&scratch->claimants, 1);
+    if (*(volatile __u32 *)&scratch->claimants == 1)
+        return scratch;
+    release_scratch(scratch);
     return NULL;
 }
 
-static __always_inline struct record_head *head_of(struct workbench *bench)
+static __always_inline struct record_head *head_of(struct scratch *scratch)
 {
-    return (struct record_head *)bench->record;
+    return (struct record_head *)scratch->record;
 }
 
 static __always_inline __u64 slot_of(int number)
@@ -64,27 +64,27 @@ static __always_inline __u64 slot_of(int number)
     return AT_MOST(slot, TRACED_NUMBERS);
 }
 
-static __always_inline struct piece *current_piece(struct workbench *bench)
+static __always_inline struct piece *current_piece(struct scratch *scratch)
 {
-    __u64 at = head_of(bench)->length;
+    __u64 at = head_of(scratch)->length;
 
     if (at > LARGEST_RECORD - 2 * sizeof(struct piece))
         return NULL;
     OPAQUE(at);
-    return (struct piece *)(bench->record + (at & (LARGEST_RECORD - 8)));
+    return (struct piece *)(scratch->record + (at & (LARGEST_RECORD - 8)));
 }
 
-static __always_inline struct piece *begin_piece(struct workbench *bench, __u16 kind, __u64 address)
+static __always_inline struct piece *begin_piece(struct scratch *scratch, __u16 kind, __u64 address)
 {
-    struct piece *piece = current_piece(bench);
+    struct piece *piece = current_piece(scratch);
 
     if (piece)
-        *piece = (struct piece){.address = address, .kind = kind, .phase = (__u16)bench->phase};
+        *piece = (struct piece){.address = address, .kind = kind, .phase = (__u16)scratch->phase};
     return piece;
 }
 
-static __always_inline void end_piece(struct workbench *bench, struct piece *piece, __u32 length)
+static __always_inline void end_piece(struct scratch *scratch, struct piece *piece, __u32 length)
 {
     piece->length = length;
-    head_of(bench)->length += sizeof(*piece) + ((length + 7) & ~7U);
+    head_of(scratch)->length += sizeof(*piece) + ((length + 7) & ~7U);
 }

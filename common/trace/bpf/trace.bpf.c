@@ -82,13 +82,13 @@ static __always_inline void copy_record(void *to, const void *from, __u64 length
         bpf_probe_read_kernel(to, AT_MOST(length, KEPT_BYTES), from);
 }
 
-static __always_inline struct workbench *resume_record(const struct thread_state *thread)
+static __always_inline struct scratch *resume_record(const struct thread_state *thread)
 {
-    struct workbench *bench = claim_workbench();
+    struct scratch *scratch = claim_scratch();
 
-    if (bench)
-        copy_record(bench->record, &thread->head, thread->head.length);
-    return bench;
+    if (scratch)
+        copy_record(scratch->record, &thread->head, thread->head.length);
+    return scratch;
 }
 
 static __always_inline bool has_plan(const struct record_head *head, enum phase phase)
@@ -99,9 +99,9 @@ static __always_inline bool has_plan(const struct record_head *head, enum phase 
 /* Adds the outputs to the current thread's call, which has returned. */
 __noinline int copy_outputs(bool was_cut, bool failed)
 {
-    struct workbench *bench = workbench();
+    struct scratch *scratch = cpu_scratch();
 
-    if (bench && (head_of(bench)->flags & HAS_MISSED))
+    if (scratch && (head_of(scratch)->flags & HAS_MISSED))
         run_plan(PHASE_ENTRY, PHASE_EXIT);
     if (was_cut || !failed)
         run_plan(was_cut ? PHASE_CUT : PHASE_EXIT, PHASE_EXIT);
@@ -126,35 +126,35 @@ static __always_inline void finish_call(struct thread_state *thread, bool return
         add_to_sums(head, returned, failed);
         return;
     }
-    struct workbench *bench = thread->entry_loss == NO_LOSS ? resume_record(thread) : NULL;
-    if (!bench) {
+    struct scratch *scratch = thread->entry_loss == NO_LOSS ? resume_record(thread) : NULL;
+    if (!scratch) {
         count_losses(thread->entry_loss == NO_LOSS ? LOST_TO_PREEMPTION : thread->entry_loss, 1);
         return;
     }
     if (returned && (was_cut || (head->flags & HAS_MISSED) || has_plan(head, PHASE_EXIT)))
         copy_outputs(was_cut, failed);
-    send_workbench(bench, RECORD_OF_CALL, 1);
+    send_scratch(scratch, RECORD_OF_CALL, 1);
 }
 
 /* Copies the inputs, and keeps them with the thread if they fit. */
 static __always_inline void keep_inputs(struct thread_state *thread)
 {
-    struct workbench *bench = resume_record(thread);
+    struct scratch *scratch = resume_record(thread);
 
-    if (!bench) {
+    if (!scratch) {
         thread->entry_loss = LOST_TO_PREEMPTION;
         return;
     }
     run_plan(PHASE_ENTRY, PHASE_ENTRY);
-    const __u64 length = head_of(bench)->length;
+    const __u64 length = head_of(scratch)->length;
     if (length <= KEPT_BYTES) {
-        copy_record(&thread->head, bench->record, length);
-        release_workbench(bench);
+        copy_record(&thread->head, scratch->record, length);
+        release_scratch(scratch);
         return;
     }
-    thread->head.flags = head_of(bench)->flags | IS_SPILLED;
-    thread->head.netlink = head_of(bench)->netlink;
-    thread->entry_loss = send_workbench(bench, RECORD_OF_ENTRY, 0) ? NO_LOSS : LOST_TO_BUFFER;
+    thread->head.flags = head_of(scratch)->flags | IS_SPILLED;
+    thread->head.netlink = head_of(scratch)->netlink;
+    thread->entry_loss = send_scratch(scratch, RECORD_OF_ENTRY, 0) ? NO_LOSS : LOST_TO_BUFFER;
 }
 
 /* The verifier searches all the kernel's types each time that it passes a pointer that is followed
@@ -282,7 +282,7 @@ int on_fork(const __u64 *context)
 
     maker->head.child = tid;
     /* A stranger may have had its id before. */
-    *stranger_slot((__u32)child->tgid) = 0;
+    *untraced_slot((__u32)child->tgid) = 0;
     if (plan.by_cgroup)
         bpf_map_delete_elem(&ended, &tid);
     if (is_thread ? !plan.by_cgroup && !is_traced(pid, child) : !plan.follow)
@@ -298,16 +298,16 @@ int on_fork(const __u64 *context)
     }
     thread->phase = THREAD_IS_NEWBORN;
 
-    struct workbench *bench =
+    struct scratch *scratch =
         maker->phase == THREAD_IS_IN_CALL && choice_of(&maker->head) == CALL_IS_SENT
             ? resume_record(maker)
             : NULL;
-    if (bench) {
-        head_of(bench)->pid = pid;
-        head_of(bench)->tid = tid;
-        head_of(bench)->flags = (maker->head.flags & IS_COMPAT) | (is_thread ? IS_THREADED : 0);
-        head_of(bench)->ended = bpf_ktime_get_ns();
-        send_workbench(bench, RECORD_OF_BIRTH, 0);
+    if (scratch) {
+        head_of(scratch)->pid = pid;
+        head_of(scratch)->tid = tid;
+        head_of(scratch)->flags = (maker->head.flags & IS_COMPAT) | (is_thread ? IS_THREADED : 0);
+        head_of(scratch)->ended = bpf_ktime_get_ns();
+        send_scratch(scratch, RECORD_OF_BIRTH, 0);
     }
     return 0;
 }
@@ -319,18 +319,19 @@ struct linux_binprm {
 
 /* The old address space is gone, so a path that was not resident is taken from the kernel's copy.
  */
-static __always_inline void rescue_path(struct workbench *bench, const struct thread_state *thread,
-                                        const struct linux_binprm *program)
+static __always_inline void copy_exec_path(struct scratch *scratch,
+                                           const struct thread_state *thread,
+                                           const struct linux_binprm *program)
 {
     struct piece *piece = thread->head.number == plan.execve || (thread->head.flags & IS_COMPAT)
-                              ? begin_piece(bench, PIECE_OF_MEMORY, thread->head.args[0])
+                              ? begin_piece(scratch, PIECE_OF_MEMORY, thread->head.args[0])
                               : NULL;
     const long length = piece ? bpf_probe_read_kernel_str(piece + 1, LONGEST_STRING,
                                                           BPF_CORE_READ(program, filename))
                               : 0;
 
     if (piece && length > 0)
-        end_piece(bench, piece, (__u32)length);
+        end_piece(scratch, piece, (__u32)length);
 }
 
 SEC("tp_btf/sched_process_exec")
@@ -357,29 +358,29 @@ int on_exec(const __u64 *context)
         if (!(thread = known_thread()))
             return 0;
     }
-    struct workbench *bench = claim_workbench();
-    if (!bench) {
+    struct scratch *scratch = claim_scratch();
+    if (!scratch) {
         count_losses(LOST_TO_PREEMPTION, 1);
         return 0;
     }
     const struct mm_struct *memory = BPF_CORE_READ(task, mm);
     const __u64 argv = BPF_CORE_READ(memory, arg_start);
     const __u64 envp = BPF_CORE_READ(memory, env_start);
-    *head_of(bench) = (struct record_head){.pid = thread->head.pid,
-                                           .tid = thread->head.tid,
-                                           .child = former_tid,
-                                           .number = program->argc,
-                                           .length = sizeof(struct record_head),
-                                           .args = {argv, envp}};
-    bench->phase = PHASE_EXIT;
+    *head_of(scratch) = (struct record_head){.pid = thread->head.pid,
+                                             .tid = thread->head.tid,
+                                             .child = former_tid,
+                                             .number = program->argc,
+                                             .length = sizeof(struct record_head),
+                                             .args = {argv, envp}};
+    scratch->phase = PHASE_EXIT;
     if (thread->phase == THREAD_IS_IN_CALL && choice_of(&thread->head) == CALL_IS_SENT) {
-        rescue_path(bench, thread, program);
+        copy_exec_path(scratch, thread, program);
         copy_memory(argv, MIN(BPF_CORE_READ(memory, arg_end) - argv, LARGEST_PIECE - PAGE), false);
         if (plan.environments)
             copy_memory(envp, MIN(BPF_CORE_READ(memory, env_end) - envp, LARGEST_PIECE - PAGE),
                         false);
     }
-    send_workbench(bench, RECORD_OF_EXEC, 0);
+    send_scratch(scratch, RECORD_OF_EXEC, 0);
     return 0;
 }
 

@@ -12,16 +12,16 @@ MAP(processes, HASH, __u32, __u8, MOST_THREADS);
 MAP(threads, HASH, __u32, struct thread_state, MOST_THREADS); /* by the kernel's own id */
 MAP(losses, ARRAY, __u32, struct losses, 1);
 MAP(cgroup, CGROUP_ARRAY, __u32, __u32, 1);
-MAP(all_enlisted, ARRAY, __u32, __u32, 1); /* from then on, only a fork adds a process */
+MAP(all_added, ARRAY, __u32, __u32, 1); /* from then on, only a fork adds a process */
 
 /* Processes that are known not to be traced, by the kernel's own id. It spares their calls two
  * searches of a hash table each. */
-enum { STRANGERS = 4096 };
-__u32 strangers[STRANGERS];
+enum { UNTRACED_SLOTS = 4096 };
+__u32 untraced[UNTRACED_SLOTS];
 
-static __always_inline __u32 *stranger_slot(__u32 tgid)
+static __always_inline __u32 *untraced_slot(__u32 tgid)
 {
-    return &strangers[tgid % STRANGERS];
+    return &untraced[tgid % UNTRACED_SLOTS];
 }
 
 static const struct thread_state blank SEC(".rodata.blank");
@@ -38,24 +38,24 @@ static __always_inline void count_losses(__u64 cause, int more)
     if (!lost || !more)
         return;
     __sync_fetch_and_add(&lost->by_cause[AT_MOST(cause, LOSS_CAUSES - 1)], more);
-    lost->are_untold = true;
+    lost->are_unsent = true;
 }
 
 /* False if a loss is still untold. The next record has to fit too, or these would take all the room
  * that the reader frees. Global, so that the verifier checks it once. */
-__noinline int tell_losses(__u64 next_length)
+__noinline int send_losses(__u64 next_length)
 {
     struct losses *lost = losses_so_far();
 
-    if (!lost || !lost->are_untold)
+    if (!lost || !lost->are_unsent)
         return true;
     const __u64 needed = sizeof(*lost) + next_length + 2ULL * BPF_RINGBUF_HDR_SZ;
     if (bpf_ringbuf_query(&ring, BPF_RB_AVAIL_DATA) + needed >= plan.buffer_size)
         return false;
-    lost->are_untold = false;
+    lost->are_unsent = false;
     if (bpf_ringbuf_output(&ring, lost, sizeof(*lost), BPF_RB_NO_WAKEUP) == 0)
         return true;
-    lost->are_untold = true;
+    lost->are_unsent = true;
     return false;
 }
 
@@ -63,7 +63,7 @@ __noinline int tell_losses(__u64 next_length)
 static __always_inline bool send(struct record_head *head, __u64 length, bool is_fixed, int events)
 {
     /* No record may follow a gap that is not marked. */
-    const bool may_follow = tell_losses(length);
+    const bool may_follow = send_losses(length);
     const __u64 used = bpf_ringbuf_query(&ring, BPF_RB_AVAIL_DATA);
     const __u64 wake = (is_fixed && head->kind == RECORD_OF_EXIT) ||
                                (used < plan.wake_at && used + length + 8 >= plan.wake_at)
@@ -79,12 +79,12 @@ static __always_inline bool send(struct record_head *head, __u64 length, bool is
 }
 
 /* Also releases it. */
-static __always_inline bool send_workbench(struct workbench *bench, __u8 kind, int events)
+static __always_inline bool send_scratch(struct scratch *scratch, __u8 kind, int events)
 {
-    head_of(bench)->kind = kind;
-    const bool sent = send(head_of(bench), head_of(bench)->length, false, events);
+    head_of(scratch)->kind = kind;
+    const bool sent = send(head_of(scratch), head_of(scratch)->length, false, events);
 
-    release_workbench(bench);
+    release_scratch(scratch);
     return sent;
 }
 
@@ -150,13 +150,13 @@ static __always_inline __u32 traced_pid(const struct task_struct *task)
         return pid == plan.own_pid ? 0 : pid;
     }
     /* Read first, or a process could be enlisted between the search and the verdict. */
-    const volatile __u32 *flag = bpf_map_lookup_elem(&all_enlisted, &(__u32){0});
+    const volatile __u32 *flag = bpf_map_lookup_elem(&all_added, &(__u32){0});
     const bool is_final = flag && *flag;
     const __u32 pid = current_pid(task);
     const __u8 flags = flags_of_process(pid);
 
     if (!flags && is_final)
-        *stranger_slot((__u32)task->tgid) = (__u32)task->tgid;
+        *untraced_slot((__u32)task->tgid) = (__u32)task->tgid;
     return is_chosen(flags, task) ? pid : 0;
 }
 
@@ -164,7 +164,7 @@ static __always_inline __u32 traced_pid(const struct task_struct *task)
 static __always_inline struct thread_state *traced_thread(const struct task_struct *task,
                                                           int losing)
 {
-    if (*stranger_slot((__u32)task->tgid) == (__u32)task->tgid)
+    if (*untraced_slot((__u32)task->tgid) == (__u32)task->tgid)
         return NULL;
     struct thread_state *thread = bpf_map_lookup_elem(&threads, &(__u32){(__u32)task->pid});
 
