@@ -209,16 +209,16 @@ static int run_pwatch(void)
 
 int main(int argc, char **argv)
 {
-    pwatch_options.watch = (struct watch_settings){.visit = visit,
-                                                   .lost = lost,
-                                                   .armed = armed,
-                                                   .delayed = delayed,
-                                                   .refused = refused,
-                                                   .harmed = harmed,
-                                                   .warned = warned,
-                                                   .cancelled = cancelled,
-                                                   .rest = stream_rest,
-                                                   .resumes = resumes};
+    pwatch_options.watch =
+        (struct watch_settings){.visit = visit,
+                                .lost = lost,
+                                .armed = armed,
+                                .delayed = delayed,
+                                .refused = refused,
+                                .harmed = harmed,
+                                .warned = warned,
+                                .cancelled = cancelled,
+                                .session = {.flush = stream_rest, .resumes = resumes}};
     parse_pwatch_options(argc, argv);
     tzset(); /* while there is a descriptor for it */
     open_report(pwatch_options.output);

@@ -87,7 +87,7 @@ static void take_count(const char *text)
 }
 static void take_duration(const char *text)
 {
-    pwatch_options.watch.duration = parse_duration("--duration", text);
+    pwatch_options.watch.session.duration = parse_duration("--duration", text);
 }
 static void take_buffer(const char *text)
 {

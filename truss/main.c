@@ -8,7 +8,7 @@
 
 static bool failed;
 
-static bool rest(void)
+static bool flush(void)
 {
     if (truss_options.timeline)
         flush_timeline();
@@ -86,6 +86,18 @@ static void attached(const char *operand, struct proc *proc, int error)
                     "psargs:", info->argv);
 }
 
+static bool resumes(void)
+{
+    struct gap gap;
+
+    if (!sit_out_suspension(&gap))
+        return false;
+    show_gap(&gap);
+    if (truss_options.timeline)
+        add_gap_to_timeline(&gap);
+    return true;
+}
+
 static void open_operands(void)
 {
     static struct vector operands;
@@ -115,14 +127,8 @@ static int start_command(void)
 /* Returns an exit status. */
 static int trace(struct trace_totals *totals)
 {
-    struct gap gap;
-    int error;
+    const int error = trace_run(totals);
 
-    while ((error = trace_run(totals)) == 0 && totals->cancelled && sit_out_suspension(&gap)) {
-        show_gap(&gap);
-        if (truss_options.timeline)
-            add_gap_to_timeline(&gap);
-    }
     if (error)
         report_early_end("the trace has ended early", totals->has_run);
     if (!cli.json)
@@ -173,7 +179,8 @@ static int run_truss(void)
 int main(int argc, char **argv)
 {
     truss_options.trace.visit = visit;
-    truss_options.trace.rest = rest;
+    truss_options.trace.session.flush = flush;
+    truss_options.trace.session.resumes = resumes;
     truss_options.trace.attached = attached;
     truss_options.trace.warn = warn;
     truss_options.trace.warned = warned;

@@ -145,7 +145,7 @@ static void take_slowness(const char *text)
 }
 static void take_duration(const char *text)
 {
-    truss_options.trace.duration = parse_duration("--duration", text);
+    truss_options.trace.session.duration = parse_duration("--duration", text);
 }
 static void take_count(const char *text)
 {

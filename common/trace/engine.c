@@ -90,9 +90,9 @@ static int start_command(const char *const argv[])
 
     TRY(is_filtered() ? create_filtered(argv, &trace_state.stops, &proc)
                       : proc_create(argv, NULL, PROC_CREATE_BEFORE_EXEC, &proc));
-    trace_state.command = proc_pid(proc);
+    current_session.command = proc_pid(proc);
     TRY(trace_keep_process(proc));
-    return explain_start_failure(proc, trace_state.command, enter_exec(proc));
+    return explain_start_failure(proc, current_session.command, enter_exec(proc));
 }
 
 static void prepare(struct proc *proc)
@@ -170,8 +170,8 @@ static int take(const struct proc_event *notice)
         trace_end_thread(notice->proc, tracee_find(notice->tid));
         break;
     case PROC_NOTICE_PROCESS_ENDED:
-        if (proc_pid(notice->proc) == trace_state.command && trace_state.wait_status < 0)
-            trace_state.wait_status = notice->value;
+        if (proc_pid(notice->proc) == current_session.command && current_session.wait_status < 0)
+            current_session.wait_status = notice->value;
         report_plain(TRACE_EXIT, notice);
         trace_drop_process(notice->proc);
         break;
@@ -207,11 +207,8 @@ static uint64_t watch_load(uint64_t now)
     return due = busy ? FOREVER : now + NS_PER_SEC;
 }
 
-/* Does what is due, and returns the milliseconds until the next thing is, or -1. */
-static int run_timers(void)
+static uint64_t run_timers(uint64_t now)
 {
-    const uint64_t now = monotonic_ns();
-    const uint64_t end = trace_end();
     struct tracee *oldest;
     struct tracee *delayed;
 
@@ -219,34 +216,18 @@ static int run_timers(void)
         report_sleeper(oldest, now);
     while ((delayed = tracee_next_delayed()) && now >= delayed->delayed_until)
         trace_end_delay(delayed);
-    trace_state.enough |= now >= end;
+    /* Threads go on stopping until they are released, but that is no longer reported. */
+    current_session.enough |= now >= session_deadline();
 
-    const uint64_t times[] = {end, oldest ? oldest->entered_at + SLEEPER_NS : FOREVER,
-                              delayed ? delayed->delayed_until : FOREVER, rest_if_due(now),
-                              watch_load(now)};
-    uint64_t due = FOREVER;
-    FOR_EACH(time, times)
-        due = MIN(due, *time);
-    return timeout_until(due, now);
+    const uint64_t sleeper_due = oldest ? oldest->entered_at + SLEEPER_NS : FOREVER;
+    const uint64_t delay_due = delayed ? delayed->delayed_until : FOREVER;
+    const uint64_t load_due = watch_load(now);
+    return MIN(load_due, MIN(sleeper_due, delay_due));
 }
 
-static int loop(void)
+static int take_events(int timeout)
 {
-    while (trace_state.procs.count > 0) {
-        const struct proc_event *notice;
-        const int timeout = run_timers();
-
-        /* A filtered command cannot do without us, so it is served in silence to its end. */
-        if (trace_state.enough && !is_filtered())
-            break;
-        const int error = proc_next_event(timeout, &notice);
-        trace_state.cancelled = error == ECANCELED;
-        if (error == ECANCELED || error == ECHILD)
-            break;
-        if (error != ETIMEDOUT && error != EINTR)
-            TRY(error ? error : take(notice));
-    }
-    return 0;
+    return trace_state.procs.count > 0 ? session_take_ptrace_event(timeout, take) : ECHILD;
 }
 
 /* Returns the id of the process, or 0. */
@@ -254,8 +235,8 @@ static pid_t leave_target_stopped(void)
 {
     const pid_t pid = proc_pid(trace_state.to_stop);
 
-    if (leave_stopped(trace_state.to_stop, trace_state.thread_to_stop, trace_state.command != 0) ==
-        0)
+    if (leave_stopped(trace_state.to_stop, trace_state.thread_to_stop,
+                      current_session.command != 0) == 0)
         return pid;
     trace_state.settings->warn(pid, "stop", proc_error());
     return 0;
@@ -263,11 +244,14 @@ static pid_t leave_target_stopped(void)
 
 static int run(void)
 {
-    const int error = loop();
+    /* A filtered command cannot do without us, so it is served in silence to its end. */
+    const struct event_source source = {run_timers, take_events,
+                                        .serves_to_the_end = is_filtered()};
 
+    session_loop(&source);
     trace_state.left_stopped = trace_state.to_stop ? leave_target_stopped() : 0;
     proc_release_all();
-    return error;
+    return 0;
 }
 
 const struct engine_operations ptrace_engine = {begin, start_command, prepare, add_process, run};

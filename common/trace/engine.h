@@ -10,7 +10,7 @@ struct engine_operations {
     int (*start_command)(const char *const argv[]);
     void (*prepare)(struct proc *);    /* what is slow, before anything is attached; or NULL */
     int (*add_process)(struct proc *); /* the caller keeps or closes the handle */
-    int (*run)(void);
+    int (*run)(void);                  /* calls session_loop(), which keeps its own error */
 };
 extern const struct engine_operations ptrace_engine, bpf_engine;
 
@@ -26,20 +26,11 @@ struct pending_process {
 
 extern struct trace_state {
     const struct trace_settings *settings;
-    uint64_t epoch_offset; /* from CLOCK_MONOTONIC */
-    bool enough;           /* the visitor has said so */
-    bool unrested;         /* there have been events since its last rest */
-    bool cancelled;        /* by the guard */
     bool has_run;
-    uint64_t began;   /* this run */
-    uint64_t earlier; /* how long the runs before it took */
     uint64_t lost, unseen;
     struct vector pending; /* of struct pending: what the next run will attach to */
     struct vector procs;   /* of struct proc *: every handle that is ours to close */
-    unsigned shortages;    /* their count when the trace began */
-    int wait_status;
     pid_t left_stopped;
-    pid_t command;
     bool command_ran;
     struct vector roots; /* of struct root: the processes that were asked for */
     struct proc *to_stop;
@@ -65,10 +56,6 @@ void trace_report(struct trace_event *event, const struct trace_stop *stop);
 bool trace_follows(pid_t pid);
 int trace_keep_process(struct proc *proc);
 void trace_drop_process(struct proc *proc);
-/* When the trace's time is up. */
-uint64_t trace_end(void);
-/* Lets the visitor rest, and returns when that is next due. */
-uint64_t rest_if_due(uint64_t now);
 
 /* calls.c */
 void begin_traced_call(struct tracee *tracee, const struct proc_call *call,

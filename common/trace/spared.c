@@ -36,7 +36,7 @@ void trace_report_unseen(struct tracee *tracee)
     trace_state.unseen++;
     /* Also once the visitor has had enough: it is a part of the truth about what it has seen. */
     trace_state.settings->visit(&event);
-    trace_state.unrested = true;
+    current_session.unflushed = true;
     forget_sparing(tracee);
 }
 

@@ -87,7 +87,7 @@ void trace_open_call(struct proc *proc, struct tracee *tracee, const struct proc
 static void begin_call(struct trace_stop *stop)
 {
     trace_open_call(stop->proc, stop->tracee, stop->status->call, stop->status->stopped_at);
-    if (trace_state.settings->tamper && !trace_state.enough)
+    if (trace_state.settings->tamper && !current_session.enough)
         tamper(stop);
 }
 
@@ -254,7 +254,7 @@ static void at_exec(struct trace_stop *stop)
             caller->call.argc++;
         caller->call.envp = trace_state.settings->environments ? read_environment(caller) : NULL;
     }
-    trace_state.command_ran |= tid == trace_state.command;
+    trace_state.command_ran |= tid == current_session.command;
     plant_functions_in_range(stop->proc, 0, UINT64_MAX, false);
     /* It no longer shares its parent's breakpoints, which is all that it was kept for. */
     if (!trace_follows(tid) && trace_state.settings->engine != ENGINE_SECCOMP) {

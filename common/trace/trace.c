@@ -3,12 +3,9 @@
 
 #include "control/control.h"
 #include "control/guard.h"
-#include "control/spare.h"
 #include "sources/live/live.h"
 #include "trace/engine.h"
 #include "util/files.h"
-
-#define REST_NS (50 * NS_PER_MS)
 
 struct trace_state trace_state;
 
@@ -17,16 +14,14 @@ static const struct engine_operations *operations;
 int trace_begin(const struct trace_settings *settings)
 {
     operations = settings->engine == ENGINE_BPF ? &bpf_engine : &ptrace_engine;
-    trace_state = (struct trace_state){
-        .settings = settings, .wait_status = -1, .shortages = shortage_count()};
-    TRY(operations->begin());
-    trace_state.epoch_offset = clock_ns(CLOCK_REALTIME) - monotonic_ns();
-    return 0;
+    trace_state.settings = settings;
+    session_begin(&settings->session);
+    return operations->begin();
 }
 
 int trace_command(const char *const argv[])
 {
-    trace_state.began = monotonic_ns();
+    current_session.began = monotonic_ns();
     TRY(operations->start_command(argv));
     trace_state.has_run = true;
     return 0;
@@ -51,35 +46,6 @@ int trace_process(const char *operand)
     return error;
 }
 
-uint64_t trace_end(void)
-{
-    const uint64_t duration = trace_state.settings->duration;
-
-    return duration && !trace_state.enough
-               ? trace_state.began + duration - MIN(duration, trace_state.earlier)
-               : FOREVER;
-}
-
-/* What is worked out after a shortage cannot be trusted, so the trace ends there. */
-static void end_if_short(void)
-{
-    trace_state.enough =
-        trace_state.enough || renew_reserve() != 0 || shortage_count() != trace_state.shortages;
-}
-
-uint64_t rest_if_due(uint64_t now)
-{
-    static uint64_t rested;
-
-    end_if_short();
-    if (now >= rested + (trace_state.unrested ? REST_NS : NS_PER_SEC)) {
-        trace_state.enough |= !trace_state.settings->rest();
-        trace_state.unrested = false;
-        rested = now;
-    }
-    return rested + (trace_state.unrested ? REST_NS : NS_PER_SEC);
-}
-
 static const struct trace_root *root_of(pid_t pid)
 {
     FOR_EACH_IN(const struct trace_root, root, &trace_state.roots)
@@ -102,15 +68,15 @@ struct trace_event trace_make_event(enum trace_kind kind, struct proc *proc, pid
                                 .tid = tid,
                                 .threaded =
                                     proc && (control_active_threads(proc) > 1 || tid != proc->pid),
-                                .time = time + trace_state.epoch_offset};
+                                .time = time + current_session.epoch_offset};
 }
 
 void trace_report(struct trace_event *event, const struct trace_stop *stop)
 {
     struct tracee *tracee = stop ? stop->tracee : tracee_find(event->tid);
 
-    end_if_short();
-    if (trace_state.enough || !trace_follows(event->pid) ||
+    session_check_shortage();
+    if (current_session.enough || !trace_follows(event->pid) ||
         (event->kind <= TRACE_BORN &&
          !proc_set_has(&trace_state.settings->calls, event->call->call.id)))
         return;
@@ -120,8 +86,8 @@ void trace_report(struct trace_event *event, const struct trace_stop *stop)
     event->thread_note = tracee ? &tracee->visitors_note : NULL;
 
     const enum trace_verdict verdict = trace_state.settings->visit(event);
-    trace_state.enough = verdict != TRACE_GO_ON;
-    trace_state.unrested = true;
+    current_session.enough = verdict != TRACE_GO_ON;
+    current_session.unflushed = true;
     if (verdict == TRACE_LEAVE_STOPPED && stop) {
         trace_state.to_stop = stop->proc;
         trace_state.thread_to_stop = event->tid;
@@ -170,7 +136,7 @@ static void attach(const struct pending_process *process, bool again)
     const struct trace_root root = {proc_pid(process->proc), process->operand};
     int error = process->operand ? VECTOR_ADD(&trace_state.roots, root) : 0;
 
-    error = shortage_since(trace_state.shortages, error);
+    error = shortage_since(current_session.shortages, error);
     error = error ? error : operations->add_process(process->proc);
     if (error)
         error = release_after(process->proc, error);
@@ -184,38 +150,17 @@ static void attach(const struct pending_process *process, bool again)
         trace_keep_process(process->proc);
 }
 
-struct failure {
-    int error;
-    char words[512]; /* proc_error() is each thread's own */
-};
-
-static int attach_and_run(void *context)
+static void attach_and_run(void)
 {
-    struct failure *failure = context;
     const bool again = trace_state.has_run;
 
     FOR_EACH_IN(const struct pending_process, process, &trace_state.pending)
         attach(process, again);
     trace_state.pending.count = 0;
     trace_state.has_run |= trace_state.procs.count > 0 || trace_state.settings->cgroup;
-    if (!trace_state.command)
-        trace_state.began = monotonic_ns();
-    failure->error = operations->run();
-    strlcpy(failure->words, proc_error(), sizeof(failure->words));
-    return 0;
-}
-
-/* A tracer that is a thread of its own can leave a process without waking it. A command must stay
- * with the thread that made it, whose end would send the signal of its PR_SET_PDEATHSIG. */
-static int run_engine(void)
-{
-    struct failure failure = {0};
-
-    if (trace_state.command || trace_state.settings->engine == ENGINE_BPF)
-        attach_and_run(&failure);
-    else
-        TRY(run_as_tracer(attach_and_run, &failure, &(int){0}));
-    return failure.error ? fail(failure.error, "%s", failure.words) : 0;
+    if (!current_session.command)
+        current_session.began = monotonic_ns();
+    session_fail(operations->run());
 }
 
 /* Their handles are kept, so that another process that gets one of the ids is not taken for them.
@@ -227,11 +172,23 @@ static void release_and_keep_pending(void)
         const struct pending_process survivor = {*proc, root ? root->operand : NULL};
 
         release_and_warn(*proc);
-        if (!trace_state.cancelled || !trace_follows(proc_pid(*proc)) ||
+        if (!session_may_resume() || !trace_follows(proc_pid(*proc)) ||
             proc_verify(*proc) == ESRCH || VECTOR_ADD(&trace_state.pending, survivor) != 0)
             proc_close(*proc);
     }
     trace_state.procs.count = trace_state.roots.count = 0;
+}
+
+static void run_once(void)
+{
+    if (trace_state.settings->engine == ENGINE_BPF)
+        attach_and_run();
+    else
+        session_run_as_tracer(attach_and_run);
+    current_session.elapsed += monotonic_ns() - current_session.began;
+    tracees_walk(trace_report_unseen);
+    tracees_destroy();
+    release_and_keep_pending();
 }
 
 /* With a new handle, since the process may have called exec while nobody looked. */
@@ -263,7 +220,6 @@ static int begin_again(void)
     }
     trace_state.pending.count =
         (size_t)(kept - (struct pending_process *)trace_state.pending.items);
-    trace_state.cancelled = false;
     return operations->begin();
 }
 
@@ -271,24 +227,18 @@ int trace_run(struct trace_totals *totals)
 {
     /* Each process takes a descriptor. A command has been started, and keeps its own limit. */
     raise_descriptor_limit();
-    TRY(trace_state.cancelled ? begin_again() : 0);
-    const int error = run_engine();
-
-    trace_state.cancelled &= !trace_state.enough && !trace_state.command;
-    trace_state.earlier += monotonic_ns() - trace_state.began;
-    tracees_walk(trace_report_unseen);
-    tracees_destroy();
-    release_and_keep_pending();
-    *totals = (struct trace_totals){.elapsed = trace_state.earlier,
+    run_once();
+    while (session_resumes() && session_fail(begin_again()) == 0)
+        run_once();
+    *totals = (struct trace_totals){.elapsed = current_session.elapsed,
                                     .cpu_time = tracees_cpu_time(),
                                     .lost = trace_state.lost,
                                     .unseen = trace_state.unseen,
                                     .has_run = trace_state.has_run,
-                                    .cancelled = trace_state.cancelled,
                                     .command_ran = trace_state.command_ran || trace_state.lost > 0,
-                                    .wait_status = trace_state.wait_status,
+                                    .wait_status = current_session.wait_status,
                                     .left_stopped = trace_state.left_stopped};
-    return shortage_since(trace_state.shortages, error);
+    return session_result();
 }
 
 void trace_deinit(void)
@@ -302,10 +252,10 @@ void trace_deinit(void)
 
 void trace_await_command(struct trace_totals *totals)
 {
-    if (!trace_state.command || totals->wait_status >= 0)
+    if (!current_session.command || totals->wait_status >= 0)
         return;
     /* The trace may have ended before its exec. */
     totals->command_ran |=
-        trace_state.enough || guard_cancelled() || trace_state.settings->duration;
-    await_command(trace_state.command, &totals->wait_status);
+        current_session.enough || guard_cancelled() || current_session.settings->duration;
+    await_command(current_session.command, &totals->wait_status);
 }

@@ -1,6 +1,7 @@
 /* Turns the stops of traced processes into whole events: a call once, with arguments and result. */
 #pragma once
 
+#include "session/session.h"
 #include "syscall/decode.h"
 
 enum trace_kind {
@@ -109,16 +110,16 @@ enum trace_engine {
 };
 
 struct trace_settings {
+    struct session_settings session;
     enum trace_engine engine;
     struct proc_set calls, signals, faults;
     bool follow;
     bool sleepers;   /* report TRACE_SLEEPING */
     bool count_only; /* decode nothing */
     bool cpu_times, descriptors, environments;
-    bool hold;         /* keep a thread stopped until its event has been visited */
-    bool stacks;       /* the visitor walks the stacks of those threads */
-    bool force;        /* stop a thread even in a call that a stop would change */
-    uint64_t duration; /* 0 for no limit; it counts only while the trace runs */
+    bool hold;   /* keep a thread stopped until its event has been visited */
+    bool stacks; /* the visitor walks the stacks of those threads */
+    bool force;  /* stop a thread even in a call that a stop would change */
 
     /* For the BPF engine. The visitor must still filter for itself. */
     bool failed_only;
@@ -136,9 +137,6 @@ struct trace_settings {
     unsigned (*choose_function)(const char *library, const char *name);
 
     enum trace_verdict (*visit)(const struct trace_event *);
-    /* Called within a moment of any event, and otherwise once a second: the time to flush. False
-     * ends the trace. */
-    bool (*rest)(void);
     /* The outcome of the first attach to what trace_process() was given. */
     void (*attached)(const char *operand, struct proc *proc, int error);
     /* For what goes wrong without ending the trace. */
@@ -153,7 +151,6 @@ struct trace_totals {
     uint64_t elapsed, cpu_time, lost;
     uint64_t unseen;  /* how many TRACE_UNSEEN there were */
     bool has_run;     /* there was something to trace */
-    bool cancelled;   /* by the guard, with something left to trace */
     bool command_ran; /* its exec succeeded */
     int wait_status;  /* of the command; -1 if we were told to finish before it had */
     pid_t left_stopped;
@@ -165,11 +162,8 @@ int trace_command(const char *const argv[]);
 /* Opens a process and reads the names that will be needed, but leaves the attach to trace_run().
  * The operand is not copied. */
 int trace_process(const char *operand);
-/*
- * Reports events until no process is left, the visitor has had enough or the guard cancels the
- * work. Then it lets every process go. After a cancellation it may be called again, and takes up
- * the processes that are still there; the totals are those of all the calls.
- */
+/* Reports events until no process is left, the visitor has had enough or the guard ends the work.
+ * Then it releases every process. */
 int trace_run(struct trace_totals *totals);
 void trace_deinit(void);
 /* Waits for a command that has outlived its trace. */

@@ -65,11 +65,11 @@ static int use_ptrace(struct watch_target *target, const struct vector *areas, b
 int arm_with_engine(struct watch_target *target, const struct vector *areas, bool *is_delayed)
 {
     /* The areas may have been misread, and a shortage is no reason to take a riskier engine. */
-    TRY(shortage_since(watch_state.shortages, 0));
+    TRY(shortage_since(current_session.shortages, 0));
     if (may_use_perf(target)) {
         const int error = use_perf(target, areas);
 
-        if (!error || target->settings->engine == WATCH_PERF || has_run_short())
+        if (!error || target->settings->engine == WATCH_PERF || session_check_shortage())
             return error;
         target->process.why_not_perf = arena_strdup(&target->arena, proc_error());
     }

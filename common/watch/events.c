@@ -65,7 +65,7 @@ static int collect(struct watch_target *target, struct watch_event event,
     if (target->operand && !proc_selects(target->operand, event.tid))
         return 0;
     event.process = &target->process;
-    event.time += watch_state.epoch_offset;
+    event.time += current_session.epoch_offset;
     for (const struct proc_watch_hit *hit = first; hit; hit = hit->next) {
         if (!(event.area = cache_find(&target->armed, hit->area.address)))
             continue;
@@ -90,10 +90,10 @@ static enum watch_verdict visit_events(void)
         const struct proc_frame frame = frame_at(event->proc, event->hit.pc);
 
         event->frame = &frame;
-        verdict = has_run_short() ? WATCH_ENOUGH : watch_state.settings->visit(event);
+        verdict = session_check_shortage() ? WATCH_ENOUGH : watch_state.settings->visit(event);
     }
-    watch_state.unrested = true;
-    watch_state.enough |= verdict != WATCH_GO_ON;
+    current_session.unflushed = true;
+    current_session.enough |= verdict != WATCH_GO_ON;
     return verdict;
 }
 
@@ -133,7 +133,7 @@ bool watch_at_sample(void *context, pid_t tid, uint64_t time, const struct proc_
         visit_events();
     else
         watch_at_loss(target, 1, true);
-    return !watch_state.enough;
+    return !current_session.enough;
 }
 
 void watch_at_loss(void *context, uint64_t count, bool to_buffer)
@@ -145,7 +145,7 @@ void watch_at_loss(void *context, uint64_t count, bool to_buffer)
                   : "the kernel skipped them while other BPF work was under way"};
 
     target->process.lost += count;
-    watch_state.unrested = true;
+    current_session.unflushed = true;
     watch_state.settings->lost(&target->process, &loss);
 }
 

@@ -28,9 +28,6 @@ struct watch_target {
 
 struct watch_state {
     const struct watch_settings *settings;
-    uint64_t epoch_offset;
-    unsigned shortages; /* their count when the watch began */
-    bool enough, unrested;
     struct watch_target *to_stop;
     pid_t thread_to_stop;
 };
@@ -72,10 +69,3 @@ int disarm_areas(struct watch_target *target);
 void set_areas_aside(struct watch_target *target);
 /* Counts the time for which its areas have waited. */
 void end_arming_delay(struct watch_target *target);
-
-/* What is worked out after a shortage cannot be trusted, so the watch ends there. */
-static inline bool has_run_short(void)
-{
-    renew_reserve();
-    return shortage_count() != watch_state.shortages;
-}

@@ -2,22 +2,15 @@
 #include "control/command.h"
 #include "control/control.h"
 #include "control/guard.h"
-#include "control/spare.h"
 #include "symbols/space.h"
 #include "watch/target.h"
-
-#define REST_NS (50 * NS_PER_MS)
 
 struct watch_state watch_state;
 
 static struct {
     struct watched_process *first, **end;
     struct perf_settings perf;
-    struct watch_totals totals;
-    uint64_t began; /* this run; a suspension ends one */
-    bool is_cancelled;
-    int error;
-    char cause[512]; /* proc_error() is each thread's own */
+    pid_t left_stopped;
 } watch;
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): `target` is a name to declare */
@@ -132,7 +125,7 @@ static void abandon_command(struct watch_target *target)
     close_target(target);
     await_command(target->process.pid, &(int){0});
     watch.first = NULL;
-    watch.totals.command = 0;
+    current_session.command = 0;
 }
 
 int watch_command(const char *const argv[])
@@ -144,7 +137,7 @@ int watch_command(const char *const argv[])
     if (!target)
         return fail_memory();
     target->is_command = true;
-    watch.totals.command = target->process.pid;
+    current_session.command = target->process.pid;
     append_target(target);
     const int error = watch_take_control(target);
     if (error)
@@ -229,7 +222,7 @@ static int at_stop(struct watch_target *target, const struct proc_lwpstatus *sta
         accepted = follow_library_loading(target, tid, status->call);
     /* The time to read its symbols and arm it is not a part of the watch. */
     if (was_starting)
-        watch.began += monotonic_ns() - began;
+        current_session.began += monotonic_ns() - began;
     if (!accepted && !target->has_started)
         abandon_command(target);
     else if (!has_live_area(target))
@@ -247,7 +240,7 @@ static int take(const struct proc_event *notice)
         return at_stop(target, notice->status);
     if (target && notice->notice == PROC_NOTICE_PROCESS_ENDED) {
         if (target->is_command)
-            watch.totals.wait_status = notice->value;
+            current_session.wait_status = notice->value;
         close_target(target);
     }
     return 0;
@@ -258,6 +251,9 @@ static uint64_t retry_delayed(uint64_t now)
 {
     uint64_t due = FOREVER;
 
+    /* To arm an area now would make it pass for one that was watched. */
+    if (current_session.enough || now >= session_deadline())
+        return FOREVER;
     FOR_EACH_TARGET(target)
     {
         if (target->delayed_since && now >= target->retry_at && !arm_areas(target) &&
@@ -268,39 +264,8 @@ static uint64_t retry_delayed(uint64_t now)
     return due;
 }
 
-/* Does what is due, and returns the milliseconds until the next thing is, or 0 if time is up. */
-static int run_timers(void)
-{
-    static uint64_t rested;
-    const uint64_t duration = watch_state.settings->duration;
-    const uint64_t now = monotonic_ns();
-    const uint64_t end =
-        duration ? watch.began + known_difference(duration, watch.totals.elapsed) : FOREVER;
-
-    if (now >= rested + (watch_state.unrested ? REST_NS : NS_PER_SEC)) {
-        watch_state.enough |= !watch_state.settings->rest();
-        watch_state.unrested = false;
-        rested = now;
-    }
-    if (now >= end || has_run_short())
-        return 0;
-    const uint64_t rest_at = rested + (watch_state.unrested ? REST_NS : NS_PER_SEC);
-    const uint64_t retry_at = retry_delayed(now);
-    return timeout_until(MIN(end, MIN(rest_at, retry_at)), now);
-}
-
-static int take_next_stop(int timeout)
-{
-    const struct proc_event *notice;
-    const int error = proc_next_event(timeout, &notice);
-
-    if (error == ETIMEDOUT || error == EINTR)
-        return 0;
-    return error ? error : take(notice);
-}
-
 /* ECHILD if no process is left. It is rare for both kinds of engine to be at work. */
-static int take_next(int timeout)
+static int take_events(int timeout)
 {
     enum { SHARED_TURN_MS = 2 };
     bool uses_perf = false;
@@ -313,19 +278,9 @@ static int take_next(int timeout)
     }
     if (uses_perf)
         perf_read(uses_ptrace ? 0 : timeout, proc_guard_fd());
-    if (uses_ptrace && !watch_state.enough)
-        return take_next_stop(uses_perf ? MIN(timeout, SHARED_TURN_MS) : timeout);
+    if (uses_ptrace && !current_session.enough)
+        return session_take_ptrace_event(uses_perf ? MIN(timeout, SHARED_TURN_MS) : timeout, take);
     return !uses_perf ? ECHILD : guard_cancelled() ? ECANCELED : 0;
-}
-
-static int loop(void)
-{
-    int error = 0;
-
-    for (int timeout; !error && (timeout = run_timers()) != 0 && !watch_state.enough;)
-        error = take_next(timeout);
-    watch.is_cancelled = error == ECANCELED;
-    return error == ECANCELED || error == ECHILD ? 0 : error;
 }
 
 /* The areas go first: their removal needs threads that can run. */
@@ -336,7 +291,7 @@ static int leave_target_stopped(struct watch_target *target)
     proc_stop(target->proc, 0, STOP_MS);
     TRY(disarm_areas(target));
     TRY(leave_stopped(target->proc, watch_state.thread_to_stop, target->is_command));
-    watch.totals.left_stopped = target->process.pid;
+    watch.left_stopped = target->process.pid;
     return 0;
 }
 
@@ -354,53 +309,34 @@ static void verify_and_arm(struct watch_target *target)
 }
 
 /* From arming the processes to leaving them. */
-static int run_once(void *unused)
+static void arm_and_run(void)
 {
-    (void)unused;
+    static const struct event_source source = {.run_timers = retry_delayed,
+                                               .take_events = take_events};
+
     FOR_EACH_TARGET(target)
     if (target->proc && !target->is_command)
         verify_and_arm(target);
-    watch.began = monotonic_ns();
-    watch.error = loop();
-    watch.totals.elapsed += monotonic_ns() - watch.began;
-    if (!watch.error && watch_state.to_stop)
-        watch.error = leave_target_stopped(watch_state.to_stop);
-    strlcpy(watch.cause, proc_error(), sizeof(watch.cause));
+    current_session.began = monotonic_ns();
+    session_loop(&source);
+    current_session.elapsed += monotonic_ns() - current_session.began;
+    if (!current_session.error && watch_state.to_stop)
+        session_fail(leave_target_stopped(watch_state.to_stop));
     FOR_EACH_TARGET(target)
     if (!target->perf)
         detach_from(target);
-    if (!watch_state.enough)
+    if (!current_session.enough)
         perf_drain();
     FOR_EACH_TARGET(target)
     detach_from(target);
     perf_end();
-    return 0;
-}
-
-/* A thread of its own can leave a process without waking it. */
-static int run_on_processes(void)
-{
-    for (;;) {
-        TRY(run_as_tracer(run_once, NULL, &(int){0}));
-        const uint64_t left_at = monotonic_ns();
-
-        if (!watch.is_cancelled || watch_state.enough || !watch_state.settings->resumes())
-            return 0;
-        FOR_EACH_TARGET(target)
-        {
-            set_areas_aside(target);
-            target->delayed_since += target->delayed_since ? monotonic_ns() - left_at : 0;
-        }
-    }
 }
 
 void watch_begin(const struct watch_settings *settings)
 {
     watch_state.settings = settings;
-    watch_state.shortages = shortage_count();
-    watch_state.epoch_offset = clock_ns(CLOCK_REALTIME) - monotonic_ns();
+    session_begin(&settings->session);
     watch.end = &watch.first;
-    watch.totals.wait_status = -1;
     watch.perf = (struct perf_settings){.buffer_size = settings->buffer_size,
                                         .stacks = settings->stacks,
                                         .hits = watch_at_sample,
@@ -414,23 +350,30 @@ void watch_begin(const struct watch_settings *settings)
 
 int watch_run(struct watch_totals *totals)
 {
-    const int error = watch.totals.command ? run_once(NULL) : run_on_processes();
+    for (;;) {
+        session_run_as_tracer(arm_and_run);
+        const uint64_t left_at = monotonic_ns();
 
-    if (error) {
-        watch.error = error;
-        strlcpy(watch.cause, proc_error(), sizeof(watch.cause));
+        if (!session_resumes())
+            break;
+        FOR_EACH_TARGET(target)
+        {
+            set_areas_aside(target);
+            target->delayed_since += target->delayed_since ? monotonic_ns() - left_at : 0;
+        }
     }
     FOR_EACH_TARGET(target)
     close_target(target);
     remove_unwatched();
-    watch.totals.processes = watch.first;
-    *totals = watch.totals;
-    return shortage_since(watch_state.shortages,
-                          watch.error ? fail(watch.error, "%s", watch.cause) : 0);
+    *totals = (struct watch_totals){.processes = watch.first,
+                                    .elapsed = current_session.elapsed,
+                                    .wait_status = current_session.wait_status,
+                                    .left_stopped = watch.left_stopped};
+    return session_result();
 }
 
 void watch_await_command(struct watch_totals *totals)
 {
-    if (totals->command && totals->wait_status < 0)
-        await_command(totals->command, &totals->wait_status);
+    if (current_session.command && totals->wait_status < 0)
+        await_command(current_session.command, &totals->wait_status);
 }

@@ -1,6 +1,7 @@
 /* Watches areas that are given by name, in processes or in a command, and reports whole hits. */
 #pragma once
 
+#include "session/session.h"
 #include "symbols/area.h"
 
 struct perf_sample;
@@ -74,12 +75,12 @@ struct watch_loss {
 };
 
 struct watch_settings {
+    struct session_settings session;
     struct vector requests; /* of struct watch_request */
     enum watch_engine engine;
     bool before; /* trap before a read or write, and not after it */
     bool stacks, wholes, may_stop;
     bool force;           /* as PROC_OPEN_FORCE */
-    uint64_t duration;    /* 0 for no limit */
     uint64_t buffer_size; /* for the perf engine's records; 0 leaves that to it */
 
     enum watch_verdict (*visit)(const struct watch_event *);
@@ -95,18 +96,11 @@ struct watch_settings {
     void (*warned)(const struct watched_process *, const char *text);
     /* An exec has cancelled the areas. */
     void (*cancelled)(const struct watched_process *);
-    /* Called within a moment of any hit, and else once a second: the time to flush. False ends the
-     * watch. */
-    bool (*rest)(void);
-    /* The guard has cancelled the work, and every process has been let go. True takes them up
-     * again. Not called for a command. */
-    bool (*resumes)(void);
 };
 
 struct watch_totals {
     const struct watched_process *processes; /* those that were watched, or were waited for */
     uint64_t elapsed;
-    pid_t command;   /* 0 if there is none, or it was not let run */
     int wait_status; /* of the command; -1 if it has not ended */
     pid_t left_stopped;
 };

@@ -33,6 +33,7 @@ static struct {
     struct ring_buffer *ring;
     int processes;
     size_t turn;
+    bool is_drained; /* the last read left the buffer empty */
     struct vector old_sleepers;
     uint64_t scan_due;
 } kernel;
@@ -42,7 +43,7 @@ static int take(void *unused, void *data, size_t length)
     (void)unused;
     trace_take_record(data, length);
     /* libbpf reads on for as long as there is more, which on a busy machine is for ever. */
-    return trace_state.enough || ++kernel.turn % RECORDS_PER_READ == 0 ? -EAGAIN : 0;
+    return current_session.enough || ++kernel.turn % RECORDS_PER_READ == 0 ? -EAGAIN : 0;
 }
 
 static int watch_cgroup(const char *path)
@@ -114,9 +115,9 @@ static int start_command(const char *const argv[])
 {
     int go;
 
-    TRY(start_waiting(argv, NULL, NULL, &trace_state.command, &go));
+    TRY(start_waiting(argv, NULL, NULL, &current_session.command, &go));
     AUTO_CLOSE const int gate = go;
-    TRY(add_to_trace((uint32_t)trace_state.command, PROCESS_AWAITS_EXEC));
+    TRY(add_to_trace((uint32_t)current_session.command, PROCESS_AWAITS_EXEC));
     return gate_open(gate);
 }
 
@@ -161,9 +162,10 @@ static void report_sleepers(uint64_t now)
     uint32_t cursor;
     bool more = true;
 
-    for (size_t i = 0; now >= trace_state.began + SLEEPER_NS && i < kernel.old_sleepers.count; i++)
+    for (size_t i = 0; now >= current_session.began + SLEEPER_NS && i < kernel.old_sleepers.count;
+         i++)
         trace_report_old_sleeper(old[i].pid, old[i].tid, &old[i].call, now);
-    if (now >= trace_state.began + SLEEPER_NS)
+    if (now >= current_session.began + SLEEPER_NS)
         vector_deinit(&kernel.old_sleepers);
     for (uint32_t *from = NULL; more; from = &cursor) {
         uint32_t count = THREADS_PER_BATCH;
@@ -198,26 +200,31 @@ static bool read_some(void)
     return ring_buffer__consume(kernel.ring) >= 0;
 }
 
-static void loop(void)
+/* With records still unread, a sleeper could be reported ahead of its thread's earlier calls. */
+static uint64_t run_timers(uint64_t now)
+{
+    if (kernel.is_drained && trace_state.settings->sleepers && now >= kernel.scan_due) {
+        report_sleepers(now);
+        kernel.scan_due = now + SCAN_MS * NS_PER_MS;
+    }
+    /* The program does not wake us for each record, so the buffer is polled. */
+    return now + POLL_MS * NS_PER_MS;
+}
+
+static int take_events(int timeout)
 {
     struct pollfd fds[] = {{.fd = program_map(&kernel.program, "ring"), .events = POLLIN},
                            {.fd = proc_guard_fd(), .events = POLLIN}};
 
-    for (bool is_last = false; !trace_state.enough && !is_last;) {
-        if ((trace_state.cancelled = guard_cancelled()))
-            return;
-        const bool is_empty = read_some();
-        const uint64_t now = monotonic_ns();
-
-        if (is_empty && trace_state.settings->sleepers && now >= kernel.scan_due) {
-            report_sleepers(now);
-            kernel.scan_due = now + SCAN_MS * NS_PER_MS;
-        }
-        is_last = now >= trace_end() || (is_empty && !any_process_is_left());
-        rest_if_due(now);
-        if (is_empty && !is_last)
-            poll(fds, COUNT(fds), POLL_MS);
+    if (kernel.is_drained) {
+        if (!any_process_is_left())
+            return ECHILD;
+        poll(fds, COUNT(fds), timeout);
     }
+    if (guard_cancelled())
+        return ECANCELED;
+    kernel.is_drained = read_some();
+    return 0;
 }
 
 static int report_sums(void)
@@ -270,6 +277,8 @@ static void keep_children(void)
 
 static int run(void)
 {
+    static const struct event_source source = {.run_timers = run_timers,
+                                               .take_events = take_events};
     struct losses lost = {0};
 
     bpf_map_update_elem(program_map(&kernel.program, "all_added"), &(uint32_t){0},
@@ -278,11 +287,12 @@ static int run(void)
     kernel.ring = ring_buffer__new(program_map(&kernel.program, "ring"), take, NULL, NULL);
     if (!kernel.ring)
         return fail_errno("cannot map the buffer");
-    loop();
+    kernel.is_drained = false;
+    session_loop(&source);
     program_detach(&kernel.program);
-    if (trace_state.cancelled && !guard_is_ending())
+    if (current_session.cancelled && !guard_is_ending())
         keep_children();
-    while (!trace_state.enough && !read_some())
+    while (!current_session.enough && !read_some())
         continue;
     bpf_map_lookup_elem(program_map(&kernel.program, "losses"), &(uint32_t){0}, &lost);
     lost.by_cause[LOST_TO_PREEMPTION] += program_skips(&kernel.program);

@@ -194,7 +194,7 @@ static void take_exec(struct tracee *tracee, const struct record_head *head)
         tracee_destroy(former);
     }
     keep_record(&tracee->exec_record, head);
-    trace_state.command_ran |= (pid_t)head->pid == trace_state.command;
+    trace_state.command_ran |= (pid_t)head->pid == current_session.command;
 }
 
 static void take_signal(struct tracee *tracee, const struct record_head *head)
