@@ -1,6 +1,8 @@
 # The in-kernel programs. Each NAME.bpf.c is compiled once for any CPU, and its loader embeds it.
 BPF_FLAGS = -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Icommon $(LIBRARY_CFLAGS) \
 	-idirafter /usr/include/$(shell gcc -print-multiarch 2>/dev/null)
+# -Werror is part of the check of names in probes/names.h.
+BPF_COMPILE = $(BPF_CC) $(BPF_FLAGS) -Wall -Wextra -Werror
 comma := ,
 BPF_OBJECTS := $(BPF_SOURCES:common/%.c=$(BUILD)/bpf/%.o)
 
@@ -14,7 +16,7 @@ BPF_LEFT_OUT := $(if $(filter yes,$(BPF)),$(BPF_STAND_IN),$(BPF_LOADERS) common/
 # Only the BTF is needed of the debugging information.
 $(BUILD)/bpf/%.o: common/%.c mk/bpf.mk
 	@mkdir -p $(@D)
-	$(BPF_CC) $(BPF_FLAGS) -Wall -Wextra -Werror -MMD -MP -MT $@ -MF $(@:.o=.d) -c -o $@ $<
+	$(BPF_COMPILE) -MMD -MP -MT $@ -MF $(@:.o=.d) -c -o $@ $<
 	llvm-strip --strip-debug $@
 
 $(call objects,$(BPF_LOADERS)): $(BPF_OBJECTS)

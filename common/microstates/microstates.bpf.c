@@ -411,3 +411,5 @@ int read_sums(struct bpf_iter__task *context)
         thread->reported[i] += row.sums[i];
     return 0;
 }
+
+CHECK_NAMES(MICROSTATE_NAMES)

@@ -9,6 +9,7 @@
 #include "util/files.h"
 
 EMBED_PROGRAM(microstates);
+DEFINE_NAMES(MICROSTATE_NAMES);
 
 struct microstates {
     struct program program;
@@ -18,27 +19,7 @@ struct microstates {
     bool faults_refused;
 };
 
-static struct bpf_program *named(const struct microstates *states, const char *name)
-{
-    return bpf_object__find_program_by_name(states->program.object, name);
-}
-
-/* Gives the link's descriptor. */
-static int attach(struct microstates *states, const char *name, int *fd)
-{
-    struct bpf_link *link = bpf_program__attach(named(states, name));
-
-    if (!link)
-        return fail_errno("cannot attach the BPF program");
-    if (vector_append(&states->program.links, &link, sizeof(void *)) != 0) {
-        bpf_link__destroy(link);
-        return fail_memory();
-    }
-    *fd = bpf_link__fd(link);
-    return 0;
-}
-
-static int watch_fault_event(struct microstates *states, uint64_t event, const char *name)
+static int watch_fault_event(struct microstates *states, uint64_t event, struct program_name name)
 {
     const struct perf_event_attr attributes = {.type = PERF_TYPE_SOFTWARE,
                                                .size = sizeof(attributes),
@@ -57,7 +38,8 @@ static int watch_fault_event(struct microstates *states, uint64_t event, const c
             close(fd);
             return ENOMEM;
         }
-        if (ioctl(fd, PERF_EVENT_IOC_SET_BPF, bpf_program__fd(named(states, name))) != 0)
+        if (ioctl(fd, PERF_EVENT_IOC_SET_BPF,
+                  bpf_program__fd(program_find(&states->program, name))) != 0)
             return last_errno();
     }
     return 0;
@@ -74,9 +56,9 @@ static int watch_faults(struct microstates *states)
 {
     /* It takes three descriptors for each CPU. */
     raise_descriptor_limit();
-    TRY(watch_fault_event(states, PERF_COUNT_SW_PAGE_FAULTS_MIN, "on_fault_end"));
-    TRY(watch_fault_event(states, PERF_COUNT_SW_PAGE_FAULTS_MAJ, "on_fault_end"));
-    return watch_fault_event(states, PERF_COUNT_SW_PAGE_FAULTS, "on_fault");
+    TRY(watch_fault_event(states, PERF_COUNT_SW_PAGE_FAULTS_MIN, names.on_fault_end));
+    TRY(watch_fault_event(states, PERF_COUNT_SW_PAGE_FAULTS_MAJ, names.on_fault_end));
+    return watch_fault_event(states, PERF_COUNT_SW_PAGE_FAULTS, names.on_fault);
 }
 
 static int add_account(const struct microstates *states, const struct microstate_row *row,
@@ -150,34 +132,36 @@ static int load(struct microstates *states, const pid_t *pids, size_t count)
     struct program *program = &states->program;
 
     TRY(program_open(program, microstates_object, microstates_object_end));
-    TRY(program_set(program, ".rodata.plan", &plan, sizeof(plan)));
-    TRY(program_resize(program, "wanted", (uint32_t)count));
+    TRY(program_set(program, names.plan, &plan, sizeof(plan)));
+    TRY(program_resize(program, names.wanted, (uint32_t)count));
     TRY(program_load(program));
     for (size_t i = 0; i < count; i++)
-        if (bpf_map_update_elem(program_map(program, "wanted"), &pids[i], &(uint8_t){1}, 0) != 0)
+        if (bpf_map_update_elem(program_map(program, names.wanted), &pids[i], &(uint8_t){1}, 0) !=
+            0)
             return fail_errno("cannot name the process to the BPF program");
     return 0;
 }
 
 static int start(struct microstates *states)
 {
-    static const char *const always[] = {"on_switch", "on_wakeup", "on_exiting", "on_birth"};
+    const struct program_name always[] = {names.on_switch, names.on_wakeup, names.on_exiting,
+                                          names.on_birth};
     AUTO_VECTOR struct vector none = {0};
-    int link;
+    struct program *program = &states->program;
 
     FOR_EACH(name, always)
-        TRY(attach(states, *name, &link));
+        TRY(program_attach_one(program, *name, NULL));
     if (states->options.counts) {
-        TRY(attach(states, "count_call", &link));
-        TRY(attach(states, "count_signal", &link));
+        TRY(program_attach_one(program, names.count_call, NULL));
+        TRY(program_attach_one(program, names.count_signal, NULL));
     }
     if (states->options.faults && watch_faults(states) != 0) {
         unwatch_faults(states);
         states->options.faults = false;
         states->faults_refused = true;
     }
-    TRY(attach(states, "add_existing", &states->add_existing));
-    TRY(attach(states, "read_sums", &states->read_sums));
+    TRY(program_attach_one(program, names.add_existing, &states->add_existing));
+    TRY(program_attach_one(program, names.read_sums, &states->read_sums));
     /* The second pass finds those born of threads that the first had not yet come to. */
     TRY(iterate(states, states->add_existing, &none));
     return iterate(states, states->add_existing, &none);
@@ -204,7 +188,8 @@ int microstates_begin(struct microstates *states)
 {
     struct bpf_test_run_opts run = {.sz = sizeof(run)};
 
-    return bpf_prog_test_run_opts(bpf_program__fd(named(states, "begin")), &run) == 0
+    return bpf_prog_test_run_opts(bpf_program__fd(program_find(&states->program, names.begin)),
+                                  &run) == 0
                ? 0
                : fail_errno("cannot start the BPF program's clock");
 }
@@ -216,8 +201,8 @@ int microstates_read_live(struct microstates *states, struct vector *accounts)
 
 int microstates_read_ended(struct microstates *states, struct vector *accounts)
 {
-    const int ended = program_map(&states->program, "ended");
-    const int overflow = program_map(&states->program, "overflow");
+    const int ended = program_map(&states->program, names.ended);
+    const int overflow = program_map(&states->program, names.overflow);
     AUTO_VECTOR struct vector owners = {0};
     struct microstate_owner owner;
     struct microstate_row row;
@@ -242,7 +227,7 @@ static struct microstate_tally tally_of(const struct microstates *states)
 {
     struct microstate_tally tally = {0};
 
-    bpf_map_lookup_elem(program_map(&states->program, ".data.tally"), &(uint32_t){0}, &tally);
+    bpf_map_lookup_elem(program_map(&states->program, names.tally), &(uint32_t){0}, &tally);
     return tally;
 }
 

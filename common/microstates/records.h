@@ -3,6 +3,8 @@
 
 #include <linux/types.h>
 
+#include "probes/names.h"
+
 enum microstate_sum {
     /* The states. A thread is in exactly one. */
     IN_CPU,
@@ -52,3 +54,22 @@ struct microstate_tally {
 };
 
 enum { MOST_ENDED_ROWS = 8192 };
+
+/* What the loader finds by name. */
+#define MICROSTATE_NAMES(MAP, PROGRAM, VARIABLE)                                                   \
+    MAP(ended)                                                                                     \
+    MAP(overflow)                                                                                  \
+    MAP(wanted)                                                                                    \
+    PROGRAM(add_existing)                                                                          \
+    PROGRAM(begin)                                                                                 \
+    PROGRAM(count_call)                                                                            \
+    PROGRAM(count_signal)                                                                          \
+    PROGRAM(on_birth)                                                                              \
+    PROGRAM(on_exiting)                                                                            \
+    PROGRAM(on_fault)                                                                              \
+    PROGRAM(on_fault_end)                                                                          \
+    PROGRAM(on_switch)                                                                             \
+    PROGRAM(on_wakeup)                                                                             \
+    PROGRAM(read_sums)                                                                             \
+    VARIABLE(plan, ".rodata.plan")                                                                 \
+    VARIABLE(tally, ".data.tally")

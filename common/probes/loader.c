@@ -8,6 +8,8 @@
 #include "util/files.h"
 #include "util/scan.h"
 
+DEFINE_NAMES(COMMON_NAMES);
+
 /* They count only in the first user namespace, which maps every id. */
 static bool is_privileged(void)
 {
@@ -53,20 +55,20 @@ int program_open(struct program *program, const char *start, const char *end)
     return program->object ? 0 : refusal(last_errno(), "open");
 }
 
-int program_resize(struct program *program, const char *map, uint32_t entries)
+int program_resize(struct program *program, struct map_name map, uint32_t entries)
 {
-    struct bpf_map *found = bpf_object__find_map_by_name(program->object, map);
+    struct bpf_map *found = bpf_object__find_map_by_name(program->object, map.text);
     return found && bpf_map__set_max_entries(found, entries) == 0
                ? 0
-               : fail(EINVAL, "cannot size the map %s", map);
+               : fail(EINVAL, "cannot size the map %s", map.text);
 }
 
-int program_set(struct program *program, const char *section, const void *value, size_t size)
+int program_set(struct program *program, struct map_name variable, const void *value, size_t size)
 {
-    struct bpf_map *found = bpf_object__find_map_by_name(program->object, section);
+    struct bpf_map *found = bpf_object__find_map_by_name(program->object, variable.text);
     return found && bpf_map__set_initial_value(found, value, size) == 0
                ? 0
-               : fail(EINVAL, "cannot set %s", section);
+               : fail(EINVAL, "cannot set %s", variable.text);
 }
 
 /* libbpf tries what the kernel can do, and would take a lack of descriptors for a lack of features.
@@ -85,8 +87,7 @@ static size_t descriptors_to_load(const struct bpf_object *object)
 
 int program_load(struct program *program)
 {
-    struct bpf_program *learner =
-        bpf_object__find_program_by_name(program->object, "learn_namespace");
+    struct bpf_program *learner = program_find(program, names.learn_namespace);
     struct bpf_test_run_opts run = {.sz = sizeof(run)};
 
     TRY(require_own_procfs());
@@ -97,6 +98,14 @@ int program_load(struct program *program)
     return bpf_prog_test_run_opts(bpf_program__fd(learner), &run) == 0
                ? 0
                : refusal(last_errno(), "run");
+}
+
+static int keep_link(struct program *program, struct bpf_link *link)
+{
+    if (vector_append(&program->links, &link, sizeof(void *)) == 0)
+        return 0;
+    bpf_link__destroy(link);
+    return fail_memory();
 }
 
 /* In the order of the source. */
@@ -111,11 +120,20 @@ int program_attach(struct program *program)
         struct bpf_link *link = bpf_program__attach(each);
         if (!link)
             return refusal(last_errno(), "attach");
-        if (vector_append(&program->links, &link, sizeof(void *)) != 0) {
-            bpf_link__destroy(link);
-            return fail_memory();
-        }
+        TRY(keep_link(program, link));
     }
+    return 0;
+}
+
+int program_attach_one(struct program *program, struct program_name name, int *link_fd)
+{
+    struct bpf_link *link = bpf_program__attach(program_find(program, name));
+
+    if (!link)
+        return fail_errno("cannot attach the BPF program");
+    TRY(keep_link(program, link));
+    if (link_fd)
+        *link_fd = bpf_link__fd(link);
     return 0;
 }
 
@@ -148,7 +166,12 @@ void program_close(struct program *program)
     program->object = NULL;
 }
 
-int program_map(const struct program *program, const char *name)
+int program_map(const struct program *program, struct map_name map)
 {
-    return bpf_object__find_map_fd_by_name(program->object, name);
+    return bpf_object__find_map_fd_by_name(program->object, map.text);
+}
+
+struct bpf_program *program_find(const struct program *program, struct program_name name)
+{
+    return bpf_object__find_program_by_name(program->object, name.text);
 }

@@ -4,6 +4,7 @@
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 
+#include "probes/names.h"
 #include "util/util.h"
 
 /*
@@ -25,13 +26,16 @@ int program_open(struct program *program, const char *start, const char *end);
 /* Also tells the program our pid namespace. */
 int program_load(struct program *program);
 int program_attach(struct program *program);
+/* Attaches only this one. `link_fd`, which may be NULL, gets a descriptor that the link owns. */
+int program_attach_one(struct program *program, struct program_name name, int *link_fd);
 void program_detach(struct program *program);
 /* How often the kernel has skipped a program because it was already running on that CPU. */
 uint64_t program_skips(const struct program *program);
 void program_close(struct program *program);
 
-int program_resize(struct program *program, const char *map, uint32_t entries);
-/* Sets a section of constants, such as ".rodata.plan". */
-int program_set(struct program *program, const char *section, const void *value, size_t size);
+int program_resize(struct program *program, struct map_name map, uint32_t entries);
+/* Sets a constant that has a section of its own, as PLAN() makes one. */
+int program_set(struct program *program, struct map_name variable, const void *value, size_t size);
 /* The descriptor of a map, once loaded. */
-int program_map(const struct program *program, const char *name);
+int program_map(const struct program *program, struct map_name map);
+struct bpf_program *program_find(const struct program *program, struct program_name name);

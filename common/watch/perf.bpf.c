@@ -522,3 +522,5 @@ int list_slots(struct bpf_iter__task *context)
     bpf_seq_write(context->meta->seq, &row, sizeof(row));
     return 0;
 }
+
+CHECK_NAMES(PERF_NAMES)

@@ -11,6 +11,7 @@
 #include "watch/perf_target.h"
 
 EMBED_PROGRAM(perf);
+DEFINE_NAMES(PERF_NAMES);
 
 enum { RECORDS_PER_READ = 1024, BUSY_POLL_MS = 1, RECHECK_MS = 100 };
 
@@ -100,7 +101,7 @@ static int take(void *unused, void *data, size_t length)
 /* Returns whether the buffer is empty. One record that is not yet complete holds up the others. */
 static bool read_some(void)
 {
-    struct pollfd ring = {.fd = program_map(&perf.program, "ring"), .events = POLLIN};
+    struct pollfd ring = {.fd = program_map(&perf.program, names.ring), .events = POLLIN};
     const uint64_t now = monotonic_ns();
 
     if (ring_buffer__consume(perf.ring) < 0)
@@ -130,11 +131,6 @@ static void plan_calls(struct perf_plan *plan)
             plan->silent_effects[i][number] = effects[call_of(conventions[i], number)];
 }
 
-static struct bpf_program *named(const char *name)
-{
-    return bpf_object__find_program_by_name(perf.program.object, name);
-}
-
 static int configure(void)
 {
     const struct perf_settings *settings = perf.settings;
@@ -148,24 +144,10 @@ static int configure(void)
         size *= 2;
     plan_calls(&plan);
     /* Every system call on the machine passes through this one. */
-    bpf_program__set_autoload(named("on_call_exit"), settings->data);
-    TRY(settings->data ? 0 : program_resize(&perf.program, "calls", 1));
-    TRY(program_set(&perf.program, ".rodata.plan", &plan, sizeof(plan)));
-    return program_resize(&perf.program, "ring", size);
-}
-
-static int attach(const char *name, int *link_fd)
-{
-    struct bpf_link *link = bpf_program__attach(named(name));
-
-    if (!link)
-        return fail_errno("cannot attach the BPF program");
-    if (vector_append(&perf.program.links, &link, sizeof(void *)) != 0) {
-        bpf_link__destroy(link);
-        return fail_memory();
-    }
-    *link_fd = bpf_link__fd(link);
-    return 0;
+    bpf_program__set_autoload(program_find(&perf.program, names.on_call_exit), settings->data);
+    TRY(settings->data ? 0 : program_resize(&perf.program, names.calls, 1));
+    TRY(program_set(&perf.program, names.plan, &plan, sizeof(plan)));
+    return program_resize(&perf.program, names.ring, size);
 }
 
 static int load(void)
@@ -176,16 +158,16 @@ static int load(void)
     TRY(configure());
     TRY(program_load(&perf.program));
     void *shared = mmap(NULL, sizeof(struct shared_state), PROT_READ | PROT_WRITE, MAP_SHARED,
-                        program_map(&perf.program, "shared"), 0);
+                        program_map(&perf.program, names.shared), 0);
     if (shared == MAP_FAILED)
         return fail_errno("cannot map the BPF program's state");
     perf.arming.shared = shared;
-    perf.arming.trap_program = bpf_program__fd(named("on_trap"));
-    if (!(perf.ring = ring_buffer__new(program_map(&perf.program, "ring"), take, NULL, NULL)))
+    perf.arming.trap_program = bpf_program__fd(program_find(&perf.program, names.on_trap));
+    if (!(perf.ring = ring_buffer__new(program_map(&perf.program, names.ring), take, NULL, NULL)))
         return fail_errno("cannot map the buffer");
-    TRY(attach("list_slots", &perf.arming.list_slots_link));
-    TRY(attach("on_exec", &(int){0}));
-    return perf.settings->data ? attach("on_call_exit", &(int){0}) : 0;
+    TRY(program_attach_one(&perf.program, names.list_slots, &perf.arming.list_slots_link));
+    TRY(program_attach_one(&perf.program, names.on_exec, NULL));
+    return perf.settings->data ? program_attach_one(&perf.program, names.on_call_exit, NULL) : 0;
 }
 
 static void unload(void)
@@ -368,7 +350,7 @@ static void await_records(int timeout, int cancel)
     static struct pollfd fds[2 + MOST_PERF_PROCESSES];
     uint64_t due = deadline_after(perf.is_busy && timeout ? BUSY_POLL_MS : timeout);
 
-    fds[0] = (struct pollfd){perf.is_busy ? -1 : program_map(&perf.program, "ring"), POLLIN, 0};
+    fds[0] = (struct pollfd){perf.is_busy ? -1 : program_map(&perf.program, names.ring), POLLIN, 0};
     fds[1] = (struct pollfd){cancel, POLLIN, 0};
     for (size_t i = 0; i < perf.next_index; i++) {
         const struct perf_target *target = perf.targets[i];

@@ -4,6 +4,7 @@
 #include <linux/types.h>
 
 #include "arch/slot_sizes.h"
+#include "probes/names.h"
 
 enum {
     MOST_PERF_PROCESSES = 1024,
@@ -100,3 +101,14 @@ struct hit_record {
         } call;
     };
 };
+
+/* What the loader finds by name. */
+#define PERF_NAMES(MAP, PROGRAM, VARIABLE)                                                         \
+    MAP(calls)                                                                                     \
+    MAP(ring)                                                                                      \
+    MAP(shared)                                                                                    \
+    PROGRAM(list_slots)                                                                            \
+    PROGRAM(on_call_exit)                                                                          \
+    PROGRAM(on_exec)                                                                               \
+    PROGRAM(on_trap)                                                                               \
+    VARIABLE(plan, ".rodata.plan")

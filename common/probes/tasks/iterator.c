@@ -8,6 +8,7 @@
 #include "util/target_read.h"
 
 EMBED_PROGRAM(tasks);
+DEFINE_NAMES(TASK_NAMES);
 
 static struct {
     pthread_mutex_t lock;
@@ -62,10 +63,9 @@ struct iterator_scope {
 
 /* Before Linux 6.1 an iterator takes no scope and visits every task, so the readers below pick
  * their own records. Returns a descriptor to read, or -1. */
-static int start(const char *name, struct iterator_scope scope)
+static int start(struct program_name name, struct iterator_scope scope)
 {
-    const int program =
-        bpf_program__fd(bpf_object__find_program_by_name(iterators.program.object, name));
+    const int program = bpf_program__fd(program_find(&iterators.program, name));
     LIBBPF_OPTS(bpf_link_create_opts, options, .iter_info = (void *)&scope,
                 .iter_info_len = sizeof(scope));
     AUTO_CLOSE int link = bpf_link_create(program, 0, BPF_TRACE_ITER, &options);
@@ -76,7 +76,7 @@ static int start(const char *name, struct iterator_scope scope)
 }
 
 /* Gives each record to `take`, in `record`. */
-static int iterate(const char *name, struct iterator_scope scope, void *record, size_t size,
+static int iterate(struct program_name name, struct iterator_scope scope, void *record, size_t size,
                    int (*take)(const void *record, void *), void *context)
 {
     TRY(load_iterators());
@@ -117,7 +117,7 @@ int iterate_threads(pid_t pid, pid_t tid, struct vector *records)
     const struct iterator_scope scope = {.tid = (uint32_t)tid, .pid = tid ? 0 : (uint32_t)pid};
     struct task_record record;
 
-    return iterate("list_threads", scope, &record, sizeof(record), take_thread,
+    return iterate(names.list_threads, scope, &record, sizeof(record), take_thread,
                    &(struct thread_filter){pid, tid, records});
 }
 
@@ -130,8 +130,8 @@ static int match_handlers(const void *record, void *pid)
 
 int iterate_handlers(pid_t pid, struct handlers_record *out)
 {
-    const int result = iterate("list_handlers", (struct iterator_scope){.tid = (uint32_t)pid}, out,
-                               sizeof(*out), match_handlers, &pid);
+    const int result = iterate(names.list_handlers, (struct iterator_scope){.tid = (uint32_t)pid},
+                               out, sizeof(*out), match_handlers, &pid);
 
     if (result == FOUND)
         return 0;

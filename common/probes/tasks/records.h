@@ -3,6 +3,8 @@
 
 #include <linux/types.h>
 
+#include "probes/names.h"
+
 enum { TASK_REGISTERS = 34, TASK_SIGNALS = 64 };
 
 struct task_record {
@@ -23,3 +25,8 @@ struct handlers_record {
     __u64 pid;
     struct action_record actions[TASK_SIGNALS];
 };
+
+/* What the loader finds by name. */
+#define TASK_NAMES(MAP, PROGRAM, VARIABLE)                                                         \
+    PROGRAM(list_handlers)                                                                         \
+    PROGRAM(list_threads)

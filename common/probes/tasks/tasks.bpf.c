@@ -91,3 +91,5 @@ int list_handlers(struct bpf_iter__task *context)
     }
     return 0;
 }
+
+CHECK_NAMES(TASK_NAMES)

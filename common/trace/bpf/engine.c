@@ -14,6 +14,7 @@
 #include "trace/bpf/reader.h"
 
 EMBED_PROGRAM(trace);
+DEFINE_NAMES(TRACE_NAMES);
 
 enum {
     POLL_MS = 20,
@@ -58,7 +59,7 @@ static int watch_cgroup(const char *path)
     AUTO_CLOSE const int named =
         is_given ? -1 : open(under_root, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
-    if (bpf_map_update_elem(program_map(&kernel.program, "cgroup"), &(uint32_t){0},
+    if (bpf_map_update_elem(program_map(&kernel.program, names.cgroup), &(uint32_t){0},
                             is_given ? &given : &named, BPF_ANY) != 0)
         return fail(ENOENT, "%s is no version 2 cgroup, neither by itself nor under /sys/fs/cgroup",
                     path);
@@ -87,10 +88,11 @@ static int configure(const struct trace_settings *settings)
     plan.buffer_size = size;
     plan.wake_at = size / 8;
     TRY(make_trace_plan(&plan, settings));
-    TRY(program_set(&kernel.program, ".rodata.plan", &plan, sizeof(plan)));
-    TRY(program_resize(&kernel.program, "ring", size));
-    TRY(program_resize(&kernel.program, "sums", settings->sum ? CONVENTIONS * TRACED_NUMBERS : 1));
-    return program_resize(&kernel.program, "scratch_buffers",
+    TRY(program_set(&kernel.program, names.plan, &plan, sizeof(plan)));
+    TRY(program_resize(&kernel.program, names.ring, size));
+    TRY(program_resize(&kernel.program, names.sums,
+                       settings->sum ? CONVENTIONS * TRACED_NUMBERS : 1));
+    return program_resize(&kernel.program, names.scratch_buffers,
                           (uint32_t)MAX(libbpf_num_possible_cpus(), 1));
 }
 
@@ -100,7 +102,7 @@ static int begin(void)
     TRY(configure(trace_state.settings));
     TRY(program_load(&kernel.program));
     TRY(trace_state.settings->cgroup ? watch_cgroup(trace_state.settings->cgroup) : 0);
-    kernel.processes = program_map(&kernel.program, "processes");
+    kernel.processes = program_map(&kernel.program, names.processes);
     return program_attach(&kernel.program);
 }
 
@@ -170,8 +172,8 @@ static void report_sleepers(uint64_t now)
     for (uint32_t *from = NULL; more; from = &cursor) {
         uint32_t count = THREADS_PER_BATCH;
 
-        more = bpf_map_lookup_batch(program_map(&kernel.program, "threads"), from, &cursor, keys,
-                                    states, &count, NULL) == 0;
+        more = bpf_map_lookup_batch(program_map(&kernel.program, names.threads), from, &cursor,
+                                    keys, states, &count, NULL) == 0;
         for (uint32_t i = 0; (more || errno == ENOENT) && i < count; i++)
             if (states[i].phase == THREAD_IS_IN_CALL && states[i].head.began + SLEEPER_NS <= now &&
                 states[i].head.ended < states[i].head.began)
@@ -213,7 +215,7 @@ static uint64_t run_timers(uint64_t now)
 
 static int take_events(int timeout)
 {
-    struct pollfd fds[] = {{.fd = program_map(&kernel.program, "ring"), .events = POLLIN},
+    struct pollfd fds[] = {{.fd = program_map(&kernel.program, names.ring), .events = POLLIN},
                            {.fd = proc_guard_fd(), .events = POLLIN}};
 
     if (kernel.is_drained) {
@@ -239,7 +241,7 @@ static int report_sums(void)
                                       key % TRACED_NUMBERS)]
                         .name};
 
-        if (bpf_map_lookup_elem(program_map(&kernel.program, "sums"), &key, each) != 0)
+        if (bpf_map_lookup_elem(program_map(&kernel.program, names.sums), &key, each) != 0)
             return fail_errno("cannot read the counts");
         for (const struct kernel_sums *cpu = each; cpu < each + cpus; cpu++) {
             sums.calls += cpu->calls;
@@ -281,10 +283,10 @@ static int run(void)
                                                .take_events = take_events};
     struct losses lost = {0};
 
-    bpf_map_update_elem(program_map(&kernel.program, "all_added"), &(uint32_t){0},
+    bpf_map_update_elem(program_map(&kernel.program, names.all_added), &(uint32_t){0},
                         &(uint32_t){true}, BPF_ANY);
     /* Only now, since the fork of a command would have to copy the mapping. */
-    kernel.ring = ring_buffer__new(program_map(&kernel.program, "ring"), take, NULL, NULL);
+    kernel.ring = ring_buffer__new(program_map(&kernel.program, names.ring), take, NULL, NULL);
     if (!kernel.ring)
         return fail_errno("cannot map the buffer");
     kernel.is_drained = false;
@@ -294,7 +296,7 @@ static int run(void)
         keep_children();
     while (!current_session.enough && !read_some())
         continue;
-    bpf_map_lookup_elem(program_map(&kernel.program, "losses"), &(uint32_t){0}, &lost);
+    bpf_map_lookup_elem(program_map(&kernel.program, names.losses), &(uint32_t){0}, &lost);
     lost.by_cause[LOST_TO_PREEMPTION] += program_skips(&kernel.program);
     trace_report_losses(&lost, monotonic_ns());
     trace_forget_losses();

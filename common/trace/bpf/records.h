@@ -3,6 +3,8 @@
 
 #include <linux/types.h>
 
+#include "probes/names.h"
+
 enum {
     TRACED_NUMBERS = 472, /* and one more slot for all the others */
     CONVENTIONS = 2,      /* native, compat */
@@ -156,3 +158,15 @@ struct kernel_sums {
     __u64 calls, errors, wall;
     __u64 buckets[LATENCY_BUCKETS];
 };
+
+/* What the loader finds by name. */
+#define TRACE_NAMES(MAP, PROGRAM, VARIABLE)                                                        \
+    MAP(all_added)                                                                                 \
+    MAP(cgroup)                                                                                    \
+    MAP(losses)                                                                                    \
+    MAP(processes)                                                                                 \
+    MAP(ring)                                                                                      \
+    MAP(scratch_buffers)                                                                           \
+    MAP(sums)                                                                                      \
+    MAP(threads)                                                                                   \
+    VARIABLE(plan, ".rodata.plan")

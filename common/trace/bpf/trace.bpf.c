@@ -530,3 +530,5 @@ int on_sending(const __u64 *context)
         send_signal(task, signal, (void *)context[1], 0, broken_call(thread, THREAD_IS_IN_CALL));
     return 0;
 }
+
+CHECK_NAMES(TRACE_NAMES)
