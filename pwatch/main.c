@@ -17,8 +17,8 @@ uint64_t hits_of(const struct watched_process *process)
     return hits;
 }
 
-/* The standard streams may be the command's too. While it waits, each line goes out in its place.
- */
+/* The standard streams may be the command's too. If the command is stopped at the hit, each line is
+ * flushed at once, to keep its place among the command's own. */
 static bool keeps_order(const struct watch_event *event)
 {
     return !pwatch_options.queued && !event->sample &&
@@ -46,7 +46,7 @@ static enum watch_verdict visit(const struct watch_event *event)
     return out_error() == 0 ? WATCH_GO_ON : WATCH_ENOUGH;
 }
 
-/* With -c the summary has them. */
+/* With -c, losses are shown in the summary instead. */
 static void lost(const struct watched_process *process, const struct watch_loss *loss)
 {
     if (pwatch_options.by_site || !stream_admit(loss->count))

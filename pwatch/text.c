@@ -137,7 +137,8 @@ void print_hit(const struct watch_event *event)
     print_time(event->time);
     out_printf(" %d/%d: %-5s ", event->process->pid, event->tid, access_name(hit->access));
     out_escaped(event->area->request->text);
-    /* After an offset or a size of the area's own, this one must not read as part of the sum. */
+    /* If the area's name ends in an offset or a size of its own, the hit's offset must not look
+     * like a part of that. */
     if (hit->address != event->area->place.address && (name->size || name->offset))
         out_char(' ');
     print_offset(hit->address - event->area->place.address);

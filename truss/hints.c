@@ -1,4 +1,5 @@
-/* Advice for a name that is nearly right, and for those whose fingers know strace. */
+/* Advice for a name that is nearly right, and for an option of strace's that truss spells
+ * otherwise. */
 #include <ctype.h>
 #include <regex.h>
 

@@ -56,7 +56,7 @@ static enum trace_verdict visit(const struct trace_event *event)
                : TRACE_ENOUGH;
 }
 
-/* Once: what goes wrong for one call is likely to for every other. */
+/* Each kind of warning is given once, since what goes wrong for one call is likely to for all. */
 static void warn(pid_t pid, const char *what, const char *why)
 {
     static struct vector said;

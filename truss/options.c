@@ -319,7 +319,8 @@ void parse_truss_options(int argc, char **argv)
     trace->sleepers = !hides_sleepers && !truss_options.count && !cli.json && !truss_options.failed;
     trace->failed_only = truss_options.failed;
     trace->slower_than = truss_options.slower_than;
-    /* The kernel's sums know no filter but those two, and no limit. */
+    /* The kernel can sum calls with no filters but --failed and --slower-than, and with no --count.
+     */
     if (trace->count_only && !truss_options.most_events &&
         memcmp(&trace->calls, &truss_options.calls, sizeof(truss_options.calls)) == 0)
         trace->sum = add_sums;
@@ -329,7 +330,7 @@ void parse_truss_options(int argc, char **argv)
     if (trace->engine == ENGINE_PTRACE && !stops && !trace->choose_function && !trace->tamper &&
         !truss_options.stack && isatty(STDERR_FILENO))
         trace->when_busy = mention_bpf;
-    /* Under BPF a command waits for nothing as it is. */
+    /* Under BPF a command never waits for the output in any case. */
     truss_options.queued = truss_options.attach || (sized_buffer && trace->engine != ENGINE_BPF);
     truss_options.show_pid = trace->follow;
 }

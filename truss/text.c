@@ -221,7 +221,7 @@ static void print_job_stop(const struct trace_event *event)
                proc_signal_name(NULL, event->number));
 }
 
-/* An exit has shown as its call. */
+/* A normal exit has been shown already, as its system call. */
 static void print_exit(const struct trace_event *event)
 {
     if (!WIFSIGNALED(event->number))

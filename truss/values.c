@@ -1,7 +1,7 @@
 /* Arguments as text: what a line has room for, unless -v asks for all. */
 #include "truss/truss.h"
 
-/* Of a long structure, the members that tell most. */
+/* The most informative members of each long structure. */
 static const char *const telling[] = {"st_mode",  "st_size",  "stx_mode", "stx_size", "f_type",
                                       "f_bavail", "ru_utime", "ru_stime", "sysname",  "release",
                                       "d_name",   "c_lflag",  "totalram", "freeram",  "tcpi_state",

@@ -6,10 +6,11 @@
 #include "microstates/records.h"
 
 enum { TASK_STOPPED = 4, TASK_TRACED = 8, TASK_DEAD = 0x80 };
-/* The first freezer's mark: a state from Linux 6.1, a flag before. A kernel thread has that bit for
- * another purpose now. */
+/* How the freezer of cgroup v1 marks a thread: with a state from Linux 6.1, with a flag before. In
+ * a kernel thread, that flag's bit now has another meaning. */
 enum { TASK_FROZEN = 0x8000, PF_FROZEN = 0x10000, PF_KTHREAD = 0x200000 };
-/* The second freezer's order. Its mark, `frozen`, is also on any thread that waits in vfork. */
+/* How cgroup v2 asks a thread to freeze. It has to be checked too, since the `frozen` bit is also
+ * set in any thread that waits in vfork. */
 enum { JOBCTL_TRAP_FREEZE = 1 << 23 };
 /* Not states: no time is charged to them. */
 enum { NOT_YET_SEEN = STATES, ENDED, NO_FAULT };
@@ -28,7 +29,7 @@ struct thread_times {
     __u64 since;
     __u64 runtime; /* the scheduler's sum, when it last left the CPU */
     __u32 state, pid, tid;
-    __u32 fault; /* the state that a wait is while the fault lasts */
+    __u32 fault; /* the state that a wait is charged to while the fault lasts */
     bool in_futex, exiting;
     __u64 fault_call;  /* the fingerprint of the call that it came in */
     __u64 fault_start; /* in the thread's CPU time */
@@ -68,7 +69,7 @@ static __always_inline __u64 elapsed(__u64 since, __u64 now)
     return now > start ? now - start : 0;
 }
 
-/* `since` changes first, which is how a reader on another CPU sees that it must look again. */
+/* `since` changes first, which is how a reader on another CPU sees that it must read again. */
 static __always_inline void enter(struct thread_times *thread, __u32 state, __u64 now)
 {
     const __u64 time = elapsed(thread->since, now);
@@ -106,7 +107,8 @@ static __always_inline __u64 call_fingerprint(struct task_struct *task)
     return print;
 }
 
-/* A fault that fails has no event for its end, so the thread must still look to be in it. */
+/* A fault that fails has no event for its end. So a fault counts as going on only while the
+ * thread's registers agree with that. */
 static __always_inline bool is_in_fault(const struct thread_times *thread, struct task_struct *task)
 {
     if (thread->fault == IN_KERNEL_FAULT)
@@ -145,7 +147,8 @@ __noinline __u64 excess(__u64 sum, __u64 reported)
     return sum > reported ? sum - reported : 0;
 }
 
-/* What a thread has run since an arrival on the CPU at which the kernel skipped our program. */
+/* The kernel sometimes skips our program as a thread gets a CPU. This is the CPU time that the
+ * thread has used since then. */
 static __always_inline __u64 unseen_cpu(const volatile struct thread_times *thread,
                                         const struct task_struct *task, __u64 now)
 {
@@ -328,7 +331,7 @@ int on_fault_end(void *unused)
     return 0;
 }
 
-/* Takes up the threads that are there already, in the state that each is in. */
+/* Adds the threads that are there already, in the state that each is in. */
 SEC("iter/task")
 int add_existing(struct bpf_iter__task *context)
 {
@@ -396,7 +399,8 @@ int read_sums(struct bpf_iter__task *context)
     copy_kernel_counts(row.sums, task);
     for (int i = 0; i < SUMS; i++)
         row.sums[i] = excess(row.sums[i], thread->reported[i]);
-    /* With no tick since the last reading, those of its whole life divide user from system. */
+    /* If no tick has come since the last reading, the ticks of the thread's whole life give the
+     * ratio of user to system time. */
     const bool ticked = row.sums[SUM_USER_TICKS] || row.sums[SUM_SYS_TICKS];
     if (!ticked) {
         row.sums[SUM_USER_TICKS] = scheduled(task)->utime;

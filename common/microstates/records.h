@@ -12,7 +12,7 @@ enum microstate_sum {
     IN_TEXT_FAULT,
     IN_DATA_FAULT,
     IN_KERNEL_FAULT,
-    IN_UNSEEN_FAULT, /* one that began before we looked */
+    IN_UNSEEN_FAULT, /* one that began before the measurement */
     IN_LOCK,
     IN_SLEEP,
     IN_STOP,

@@ -23,8 +23,9 @@ struct breakpoint_request {
 /* A `tid` of 0 is the caller. ESRCH if it has ended, ENOSPC if it has no register to spare. */
 int breakpoint_events_add(struct breakpoint_events *events, pid_t tid,
                           const struct breakpoint_request *request);
-/* Frees the caller's descriptors for other uses. The events stay in force. */
+/* Hands the events to a new thread, which frees the caller's descriptors for other uses. The events
+ * stay in force. */
 int breakpoint_events_move_to_thread(struct breakpoint_events *events);
 /* Returns the kernel's count of their firings. That leaves out the slots that are watched for
- * reads, which the program's own look at their bytes fires again. */
+ * reads, since the program fires those again when it reads their bytes. */
 uint64_t breakpoint_events_close(struct breakpoint_events *events);

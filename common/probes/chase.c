@@ -5,8 +5,8 @@
 /* A thread that has waited LOAD_AFTER_MS for a CPU may wait for longer than BPF takes to load. */
 enum { WAIT_MS = 2, LOAD_AFTER_MS = 20, GIVE_UP_MS = 1000, TRIES_WITHOUT_PERF = 8 };
 
-/* The first look at some code may take long enough for a light sleeper to wake, so there are two.
- */
+/* The first attempt may have to read the unwind tables of some code, which takes long enough for a
+ * thread in a short sleep to wake. So there are two attempts. */
 static int try_off_cpu(const struct chase *chase, bool may_load, void *context)
 {
     int error = chase->asleep(context);

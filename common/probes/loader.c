@@ -10,7 +10,8 @@
 
 DEFINE_NAMES(COMMON_NAMES);
 
-/* They count only in the first user namespace, which maps every id. */
+/* Capabilities count for BPF only in the initial user namespace, which is the one that maps every
+ * id. */
 static bool is_privileged(void)
 {
     const uint64_t both = UINT64_C(1) << CAP_BPF | UINT64_C(1) << CAP_PERFMON;
@@ -71,8 +72,8 @@ int program_set(struct program *program, struct map_name variable, const void *v
                : fail(EINVAL, "cannot set %s", variable.text);
 }
 
-/* libbpf tries what the kernel can do, and would take a lack of descriptors for a lack of features.
- */
+/* libbpf probes the kernel's features as it loads, and would take a lack of descriptors for a lack
+ * of features. So we check first that there are enough. */
 static size_t descriptors_to_load(const struct bpf_object *object)
 {
     enum { FOR_TYPES_AND_TRIALS = 3 };

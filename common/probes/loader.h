@@ -21,7 +21,8 @@ struct program {
     struct vector links;
 };
 
-/* Between these two, maps can be sized and constants set. Each failure says its cause. */
+/* Between program_open() and program_load(), maps can be sized and constants set. Each failure says
+ * its cause. */
 int program_open(struct program *program, const char *start, const char *end);
 /* Also tells the program our pid namespace. */
 int program_load(struct program *program);

@@ -130,7 +130,8 @@ int probe_thread(struct thread_table *table, pid_t tid, const struct progress *n
         vector_sort(&table->records, sizeof(struct task_record));
     }
     const struct task_record *record = vector_find(&table->records, sizeof(*record), (uint64_t)tid);
-    /* A count of switches cannot vouch for an old record of a thread that runs now. */
+    /* A count of switches does not show a run that is still going on, so it cannot prove that an
+     * old record is current. */
     if (!is_current(record, now) || now->runs == PROC_UNKNOWN) {
         if (iterate_threads(table->pid, tid, &fresh) != 0)
             return ENOTSUP;

@@ -1,6 +1,7 @@
 /*
- * A thread's registers, had without a stop. /proc gives a few of a sleeper's, a BPF task iterator
- * all those of a thread that has no CPU, and a perf sample nearly all of one that runs.
+ * Reading a thread's registers without stopping it. /proc gives a few of those of a sleeping
+ * thread, a BPF task iterator all those of a thread that has no CPU, and a perf sample nearly all
+ * of one that runs.
  */
 #pragma once
 

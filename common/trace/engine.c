@@ -23,8 +23,8 @@ static int begin(void)
     trace_state.stops = settings->calls;
     if (trace_state.tracks_mappings)
         add_mapping_calls(&trace_state.stops);
-    /* Whether a child shares its parent's breakpoints is told from the call that makes it; and a
-     * mask has to be known before a breakpoint changes it. */
+    /* Whether a child shares its parent's breakpoints is told from the call that makes it. And a
+     * thread's signal mask has to be known before the SIGTRAP of a breakpoint changes it. */
     if (settings->choose_function) {
         add_calls_named("fork", &trace_state.stops);
         add_calls_named("sigprocmask", &trace_state.stops);
@@ -191,7 +191,7 @@ static void report_sleeper(struct tracee *tracee, uint64_t now)
     trace_report(&event, NULL);
 }
 
-/* Returns when to look again. */
+/* Calls `when_busy`, once, if there are very many stops. Returns when the next check is due. */
 static uint64_t watch_load(uint64_t now)
 {
     static uint64_t due, before;
@@ -244,7 +244,8 @@ static pid_t leave_target_stopped(void)
 
 static int run(void)
 {
-    /* A filtered command cannot do without us, so it is served in silence to its end. */
+    /* Without a tracer, the calls that the filter picks would fail. So such a command is served
+     * until it ends, even when nothing is reported any more. */
     const struct event_source source = {run_timers, take_events,
                                         .serves_to_the_end = is_filtered()};
 

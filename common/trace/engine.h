@@ -28,11 +28,11 @@ extern struct trace_state {
     const struct trace_settings *settings;
     bool has_run;
     uint64_t lost, unseen;
-    struct vector pending; /* of struct pending: what the next run will attach to */
+    struct vector pending; /* of struct pending_process, for the next run */
     struct vector procs;   /* of struct proc *: every handle that is ours to close */
     pid_t left_stopped;
     bool command_ran;
-    struct vector roots; /* of struct root: the processes that were asked for */
+    struct vector roots; /* of struct trace_root: what was asked for */
     struct proc *to_stop;
     pid_t thread_to_stop;
     bool tracks_mappings;
@@ -50,7 +50,8 @@ struct trace_stop {
 /* An event of a thread, at a time of CLOCK_MONOTONIC. */
 struct trace_event trace_make_event(enum trace_kind kind, struct proc *proc, pid_t tid,
                                     uint64_t time);
-/* `stop` may be NULL. */
+/* Gives an event to the visitor, unless it has had enough or the event is not asked for. `stop` may
+ * be NULL. */
 void trace_report(struct trace_event *event, const struct trace_stop *stop);
 /* A child can be under control without being followed: for its breakpoints, or its filter. */
 bool trace_follows(pid_t pid);

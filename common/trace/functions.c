@@ -6,7 +6,8 @@
 #include "symbols/space.h"
 #include "trace/function.h"
 
-/* Where a thread lands after a longjmp or an exception is known from these. */
+/* These always get a breakpoint, which shows where a thread lands after a longjmp or an exception.
+ */
 static const char *const unwind_functions[] = {"setjmp", "_setjmp", "sigsetjmp", "__sigsetjmp",
                                                "__cxa_begin_catch"};
 

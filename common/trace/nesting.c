@@ -94,7 +94,8 @@ static bool is_over_at_return(const struct activation *call, const struct activa
             (!now->function || call->return_address == now->return_address));
 }
 
-/* A catch block may jump to where the call would have returned, but has made calls of its own. */
+/* A catch block may jump to where the call would have returned. But it has made calls of its own by
+ * then, which have overwritten the return address. */
 static bool came_by_return(const struct breakpoint_hit *hit, const struct activation *call)
 {
     const struct frame_abi *abi = hit->abi;
@@ -140,7 +141,8 @@ static void at_return_site(const struct breakpoint_hit *hit, const struct functi
                                                    hit->calls->count - 1));
 }
 
-/* One with the same frame and another function has made a tail call, and they return together. */
+/* An earlier call with the same frame but of another function has made a tail call. It is not over:
+ * the two return together. */
 static bool is_over_at_call(const struct activation *call, const struct activation *now)
 {
     return call->caller_sp < now->caller_sp ||

@@ -34,7 +34,8 @@ void trace_report_unseen(struct tracee *tracee)
     event.call = &tracee->call;
     event.why = tracee->spared_why;
     trace_state.unseen++;
-    /* Also once the visitor has had enough: it is a part of the truth about what it has seen. */
+    /* It is reported even once the visitor has had enough, since it says that the events so far may
+     * be incomplete. */
     trace_state.settings->visit(&event);
     current_session.unflushed = true;
     forget_sparing(tracee);

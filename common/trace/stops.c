@@ -124,8 +124,8 @@ static void at_entry(struct trace_stop *stop)
         report_call(stop, CALL_NEVER_RETURNS, now);
 }
 
-/* Whether the tracee waits for the result of this call. A spared thread's can come with no entry
- * after the call was cut, if the control layer has finished it. */
+/* Whether the tracee waits for the result of this call. If a stop has cut a spared thread's call
+ * short and the control layer has finished it, the result comes with no new entry before it. */
 static bool is_open(const struct tracee *tracee, const struct proc_call *call)
 {
     return call && (tracee->state == TRACEE_IN_CALL ||
@@ -185,7 +185,7 @@ static void at_signal(struct trace_stop *stop)
         trace_report(&event, stop);
     if (!event.call || !event.disposition || !equal(event.disposition, "caught"))
         return;
-    /* What becomes of the other two codes is for SA_RESTART to say, when the handler returns. */
+    /* With the other two restart codes, SA_RESTART decides when the handler returns. */
     if (call->error == ERESTARTNOHAND || call->error == ERESTART_RESTARTBLOCK)
         call->error = EINTR;
     report_call(stop, CALL_RETURNED, now);

@@ -1,4 +1,4 @@
-/* The life of a trace, whichever engine it has. */
+/* A trace from its start to its end, whichever engine it has. */
 #include <stdio.h>
 
 #include "control/control.h"
@@ -163,8 +163,8 @@ static void attach_and_run(void)
     session_fail(operations->run());
 }
 
-/* Their handles are kept, so that another process that gets one of the ids is not taken for them.
- */
+/* After a suspension, the handles of the processes stay open until the next run. So another process
+ * that gets one of their ids meanwhile is not taken for them. */
 static void release_and_keep_pending(void)
 {
     FOR_EACH_IN(struct proc *, proc, &trace_state.procs) {
@@ -191,7 +191,7 @@ static void run_once(void)
     release_and_keep_pending();
 }
 
-/* With a new handle, since the process may have called exec while nobody looked. */
+/* With a new handle, since the process may have called exec while it was not traced. */
 static int reopen_process(struct pending_process *process)
 {
     AUTO_PROC struct proc *old = process->proc;

@@ -41,7 +41,7 @@ struct tracee {
     struct vector activations;
     struct jump_point jump_points[8]; /* its last calls of setjmp */
     size_t njump_points;
-    size_t depth; /* how many of those were reported */
+    size_t depth; /* how many of the activations were reported */
     uint64_t visitors_note;
     char *spared_why; /* NULL unless it has been left alone in its call */
 };
@@ -64,5 +64,5 @@ struct tracee *tracee_next_delayed(void);
 
 /* The CPU time of a stopped thread, or PROC_UNKNOWN. */
 uint64_t tracee_cpu_time(struct tracee *tracee);
-/* What all destroyed threads used between the first and the last such look. */
+/* The CPU time that all destroyed threads used between their first and last tracee_cpu_time(). */
 uint64_t tracees_cpu_time(void);

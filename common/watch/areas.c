@@ -14,7 +14,7 @@
          area < (target)->process.areas + (target)->process.nareas; area++)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
-/* A file of the wrong program would otherwise fill the screen. */
+/* An --areas file that was written for another program would otherwise fill the screen. */
 enum { MOST_REFUSALS = 10 };
 
 struct area_by_address {
@@ -120,7 +120,8 @@ static unsigned flags_of(const struct watch_target *target, const struct watched
     return area->modes | (after ? PROC_WATCH_TRAPAFTER : 0);
 }
 
-/* To try takes a look at every thread. */
+/* Each attempt inspects every thread, so the pause before the next grows with the time that it
+ * took. */
 static void delay(struct watch_target *target, uint64_t tried_at)
 {
     enum { RETRY_MS = 5, RETRY_SHARE = 4 };
@@ -230,7 +231,8 @@ static bool choose_calls(struct watch_target *target)
     return !error || refuse(target, NULL, error);
 }
 
-/* Until all that the program needs is there, a name could yet turn up, or turn out ambiguous. */
+/* Nothing is placed until all the libraries that the program needs are loaded: before that, a name
+ * could yet turn up, or turn out to be ambiguous. */
 static bool place_and_arm(struct watch_target *target, bool is_linked)
 {
     space_expire(target->proc);

@@ -149,9 +149,9 @@ __noinline int take_values(__u32 index, __u32 which, struct slot_values *values)
     return 0;
 }
 
-/* One instruction can touch several slots, and --equals wants the whole of an area. To read a slot
- * that is watched for reads costs a trap for each byte, so one trap's later records go by shadows.
- */
+/* Adds the values of the slots that have not fired: one instruction can touch several, and --equals
+ * wants the whole of an area. To read a slot that is watched for reads costs a trap for each byte,
+ * so the later records of one trap take the values from the shadows. */
 __noinline int add_other_values(__u32 index, struct slot_values *values, __u32 by_shadows)
 {
     const struct shared_process *process = process_at(index);
@@ -467,7 +467,7 @@ int on_exec(void *unused)
     return 0;
 }
 
-/* ---- The census ---- */
+/* ---- Listing the slots of threads ---- */
 
 static __always_inline struct perf_event_context *context_of(const void *task)
 {
@@ -478,7 +478,8 @@ static __always_inline struct perf_event_context *context_of(const void *task)
                                                          : BPF_CORE_READ(older, perf_event_ctxp[1]);
 }
 
-/* A bit for its slot if it is one of ours, shifted by 16 for a dud. */
+/* If the event is one of ours, the bit of its slot, shifted by 16 if the event is inert. Otherwise
+ * 0. */
 __noinline int slot_bit_of_event(__u64 entry, __u64 tag)
 {
     const struct perf_event *event =

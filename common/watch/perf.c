@@ -37,7 +37,7 @@ static struct {
     size_t turn;
     bool is_busy, enough;
     uint64_t read_until; /* every record from before this time has been taken */
-    bool holds;          /* a trap, whose other slots may be still to come */
+    bool holds;          /* `held` has a trap, whose other slots may be still to come */
     struct whole_record held;
     struct arena hits;
 } perf;
@@ -327,7 +327,8 @@ static void report_final_losses(struct perf_target *target)
         perf.settings->lost(target->owner, counted - target->shared->firings, false);
 }
 
-/* A thread can be preempted for long in the making of another. */
+/* A thread can be preempted for a long time while it creates another, which the arming then misses.
+ * So the threads are checked once more, a little later. */
 static void recheck_threads(struct perf_target *target)
 {
     size_t count = 0;
@@ -344,7 +345,8 @@ static void note_over(struct perf_target *target)
     target->over_at = MIN(target->over_at, monotonic_ns());
 }
 
-/* While hits keep coming it naps, so that the program need not wake it for each. */
+/* While hits keep coming, the reader polls at a short interval, so that the program need not wake
+ * it for each. */
 static void await_records(int timeout, int cancel)
 {
     static struct pollfd fds[2 + MOST_PERF_PROCESSES];

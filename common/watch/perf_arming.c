@@ -105,7 +105,8 @@ int perf_arm_missing_slots(const struct perf_arming *arming, struct perf_target 
     return breakpoint_events_move_to_thread(&target->events);
 }
 
-/* A thread that is being made has inherited what it will, a moment before it can be seen. */
+/* A new thread inherits its events a moment before it can be listed, so it may lack some that its
+ * parent has since been given. The rounds go on until one finds nothing missing. */
 static int arm_threads(const struct perf_arming *arming, struct perf_target *target)
 {
     enum { MOST_ROUNDS = 100, BIRTH_US = 1000 };
@@ -122,7 +123,8 @@ static int arm_threads(const struct perf_arming *arming, struct perf_target *tar
 
 /* ---- Values ---- */
 
-/* The threads that are armed keep the shadow true from now on, and may be doing so already. */
+/* The threads that are armed keep the shadow up to date from now on, and may be doing so already.
+ */
 static void read_shadow(const struct perf_target *target, struct shared_slot *slot)
 {
     __u64 old = __atomic_load_n(&slot->shadow, __ATOMIC_SEQ_CST);
@@ -135,7 +137,8 @@ static void read_shadow(const struct perf_target *target, struct shared_slot *sl
     slot->is_known = true;
 }
 
-/* A dud takes up a register until the event that it was copied from is closed. */
+/* An inert event takes up a debug register until the event that it was copied from is closed. So if
+ * they leave no room, all events are closed and the arming starts again. */
 int perf_arm_target(const struct perf_arming *arming, struct perf_target *target)
 {
     enum { MOST_TRIES = 8 };

@@ -24,7 +24,7 @@ struct shared_slot {
     __u64 address;
     __u64 shadow; /* what its bytes last held */
     __u32 size, access;
-    __u32 is_known; /* the shadow is */
+    __u32 is_known; /* the shadow is valid */
 };
 
 struct shared_process {
@@ -60,11 +60,11 @@ struct perf_plan {
     __u32 wants_stacks;
 };
 
-/* A row of the census: one thread that runs user code. */
+/* What list_slots() writes for each thread that runs user code. */
 struct thread_slots {
     __u32 tid;
     __u16 working; /* bit n: it has slot n */
-    __u16 inert;   /* it has inherited slot n before that was complete */
+    __u16 inert;   /* bit n: it inherited slot n half set up, and that runs no program */
 };
 
 struct slot_values {

@@ -11,10 +11,10 @@ struct perf_target {
     void *owner;
     struct shared_process *shared;
     struct breakpoint_events events;
-    bool has_inert_events; /* which the kernel counts, and which run no program */
+    bool has_inert_events; /* the kernel counts their firings, but they run no program */
     int exit_fd;
     uint64_t reported_lost;
-    uint64_t recheck_at; /* when its threads are to be counted once more; or FOREVER */
+    uint64_t recheck_at; /* when its threads are to be checked once more; or FOREVER */
     uint64_t over_at;    /* when it was seen to have ended or called exec; or FOREVER */
 };
 
@@ -38,5 +38,5 @@ int perf_arm_target(const struct perf_arming *arming, struct perf_target *target
 int perf_arm_missing_slots(const struct perf_arming *arming, struct perf_target *target,
                            size_t *count);
 
-/* The self-test has the first. */
+/* Index 0 of the shared processes is for the self-test. */
 enum { FIRST_TARGET = 1 };

@@ -1,4 +1,4 @@
-/* One process of a watch, and what the files of a watch share. */
+/* One process that pwatch watches, and what the files of this folder share. */
 #pragma once
 
 #include "util/cache.h"
@@ -18,7 +18,7 @@ struct watch_target {
     pid_t loading;    /* the thread that has mapped code from a file which it still has open */
 
     struct perf_target *perf; /* NULL unless that engine is at work */
-    struct proc *view;        /* for it: see view.c */
+    struct proc *view;        /* for the perf engine: see view.c */
     uint64_t view_read_at, view_due;
 
     uint64_t delayed_since; /* 0 unless its areas wait for a moment at which a stop is harmless */
@@ -41,7 +41,7 @@ int arm_with_engine(struct watch_target *target, const struct vector *areas, boo
 
 /* events.c */
 int watch_at_hit(struct watch_target *target, const struct proc_lwpstatus *status);
-/* For the perf engine, whose context is the subject. */
+/* For the perf engine, whose context is the target. */
 bool watch_at_sample(void *context, pid_t tid, uint64_t time, const struct proc_watch_hit *first,
                      const struct perf_sample *sample);
 void watch_at_loss(void *context, uint64_t count, bool to_buffer);
@@ -49,7 +49,7 @@ void watch_at_loss(void *context, uint64_t count, bool to_buffer);
 /* view.c */
 /* Reads the process's mappings and opens its code. If it has ended, the last view stays. */
 void renew_code_view(struct watch_target *target);
-/* Renews it if it was read before `time`, and may not show the code at `pc`. */
+/* Renews the view if it was read before `time`, and may not show the code at `pc`. */
 void update_code_view(struct watch_target *target, uint64_t pc, uint64_t time);
 /* Reads the symbols that hits are likely to need, so that no thread waits for that. */
 void read_symbols_ahead(struct watch_target *target, bool of_every_object);

@@ -1,4 +1,4 @@
-/* The life of a watch: its processes and its loop. */
+/* pwatch's watch from its start to its end: its processes, and the events that they give. */
 #include "control/command.h"
 #include "control/control.h"
 #include "control/guard.h"
@@ -60,7 +60,7 @@ static struct watch_target *target_of(const struct proc *proc)
     return NULL;
 }
 
-/* Leaves nothing in or on the process. */
+/* Removes the breakpoints and the tracer from the process. */
 static void detach_from(struct watch_target *target)
 {
     perf_forget(target->perf);
@@ -96,7 +96,7 @@ static void target_destroy(struct watch_target *target)
     free(target);
 }
 
-/* A summary of no hits would look like an answer. */
+/* Removes the processes that were never armed. A summary with no hits would look like an answer. */
 static void remove_unwatched(void)
 {
     for (watch.end = &watch.first; *watch.end;) {
@@ -117,7 +117,8 @@ static int set_running(struct watch_target *target, pid_t tid)
     return target->perf ? proc_release(target->proc) : proc_run(target->proc, tid, 0);
 }
 
-/* The run-time linker has done nothing that could be missed. */
+/* Kills a command whose areas were refused. Only the run-time linker has run, so no work is lost.
+ */
 static void abandon_command(struct watch_target *target)
 {
     proc_set_modes(target->proc, PROC_KLC);
@@ -308,7 +309,7 @@ static void verify_and_arm(struct watch_target *target)
         close_target(target);
 }
 
-/* From arming the processes to leaving them. */
+/* One run of the session, from arming the processes to releasing them. */
 static void arm_and_run(void)
 {
     static const struct event_source source = {.run_timers = retry_delayed,

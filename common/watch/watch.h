@@ -1,4 +1,11 @@
-/* Watches areas that are given by name, in processes or in a command, and reports whole hits. */
+/*
+ * The engine of pwatch. It finds areas of memory by name, in processes or in a command, chooses how
+ * to watch them, and reports each hit with its values and its place in the code.
+ *
+ * It is not control/watchpoints/, which is the library's proc_watch(): that sets watchpoints by
+ * address in one process under ptrace. This folder uses those, or else its own perf engine, which
+ * needs no tracer.
+ */
 #pragma once
 
 #include "session/session.h"

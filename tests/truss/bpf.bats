@@ -268,11 +268,11 @@ assert_engines_agree() {
     spawn sh -c 'read -r id <go; echo $((id - 1)) >/proc/sys/kernel/ns_last_pid; mkdir made; echo >done'
     watch -f -t mkdir,mkdirat -p "$JOB"
     mkdir other &
-    stranger=$!
-    wait "$stranger"
-    echo "$stranger" >go
+    untraced=$!
+    wait "$untraced"
+    echo "$untraced" >go
     wait "$TRUSS"
     run -0 grep mkdir trace
-    assert_regex "$output" "^$stranger:.*\"made\""
+    assert_regex "$output" "^$untraced:.*\"made\""
     refute_output --partial other
 }

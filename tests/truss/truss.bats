@@ -185,12 +185,12 @@ load ../lib/tracing
 }
 
 @test "the command gets the caller's descriptors, mask, ignored signals and process group" {
-    look='ls /proc/$$/fd; exec grep -E "^Sig(Blk|Ign)|^NSpgid" /proc/$$/status'
+    script='ls /proc/$$/fd; exec grep -E "^Sig(Blk|Ign)|^NSpgid" /proc/$$/status'
     # Signals 32 and 33 are the C library's own. make leaves them ignored, and before glibc 2.34
     # libpthread catches them ahead of main(), so no program that links it can pass them on.
     inherited() {
         local key value
-        (trap '' USR2 && "$@" sh -c "$look") | while read -r key value; do
+        (trap '' USR2 && "$@" sh -c "$script") | while read -r key value; do
             [[ $key != SigIgn: ]] || printf -v value %x $((0x$value & ~(3 << 31)))
             echo "$key $value"
         done

@@ -161,7 +161,8 @@ __noinline int take_step(void)
     return scratch->node != 0 || scratch->depth != 0;
 }
 
-/* Two loops, since the verifier walks each round of one. */
+/* The loop is split over two functions, since the verifier walks every round of a loop, but checks
+ * a global function only once. */
 __noinline int take_steps(void)
 {
     for (int i = 0; i < 64; i++)

@@ -150,7 +150,7 @@ static int add_process(struct proc *proc)
     if (!error)
         error = add_to_trace(pid, PROCESS_IS_TRACED |
                                       (proc->selection.count > 0 ? PROCESS_HAS_CHOSEN_THREADS : 0));
-    /* If it has ended by now, the kernel may not have seen that. */
+    /* If it ended before it was added, the program has missed its exit, and would wait for ever. */
     if (!error && proc_verify(proc) == ESRCH && bpf_map_delete_elem(kernel.processes, &pid) == 0)
         error = ESRCH;
     return error;
@@ -185,7 +185,8 @@ static bool any_process_is_left(void)
 {
     static uint32_t key;
 
-    /* The last one found is asked for first: a search visits every bucket before it. */
+    /* The process that was found last time is tried first, since an iteration visits every empty
+     * bucket before it. */
     if (trace_state.settings->cgroup ||
         (key < ONE_THREAD && bpf_map_lookup_elem(kernel.processes, &key, &(uint8_t){0}) == 0))
         return true;
@@ -285,7 +286,8 @@ static int run(void)
 
     bpf_map_update_elem(program_map(&kernel.program, names.all_added), &(uint32_t){0},
                         &(uint32_t){true}, BPF_ANY);
-    /* Only now, since the fork of a command would have to copy the mapping. */
+    /* The buffer is mapped only now, or the fork of a command would have had to copy the mapping.
+     */
     kernel.ring = ring_buffer__new(program_map(&kernel.program, names.ring), take, NULL, NULL);
     if (!kernel.ring)
         return fail_errno("cannot map the buffer");

@@ -13,7 +13,8 @@ static struct trace_event event_of(enum trace_kind kind, const struct record_hea
     return event;
 }
 
-/* Of the program that is loaded: what it has last told us, and what of that has been passed on. */
+/* The counts of lost events that the loaded program has last sent, and those that we have reported.
+ */
 static struct losses told, reported;
 
 void trace_forget_losses(void)
@@ -158,7 +159,7 @@ void trace_report_sleeper(const struct thread_state *state, uint64_t now)
 
 void trace_report_old_sleeper(pid_t pid, pid_t tid, const struct proc_call *call, uint64_t now)
 {
-    /* One that has been heard from has come out of that call. */
+    /* A thread that has sent any record since has come out of that call. */
     struct tracee *tracee = tracee_find(tid) ? NULL : tracee_get(pid, tid);
     struct trace_event event = event_of(
         TRACE_SLEEPING, &(struct record_head){.pid = (uint32_t)pid, .tid = (uint32_t)tid}, now);

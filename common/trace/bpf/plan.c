@@ -17,7 +17,7 @@ struct planner {
     bool has_messages, has_paths;
 };
 
-/* Fields side by side, and where each is in its element. */
+/* The arguments of a call or the members of a structure, with the offset of each. */
 struct field_group {
     const struct field *fields;
     size_t places[MOST_MEMBERS];
@@ -92,8 +92,9 @@ static uint16_t plan_pointer(struct planner *planner, const struct field *field,
         node.child = plan_field(planner, &poll_entry, 0, NULL, true, 0);
     }
     set_count(planner, &node, field, siblings);
-    /* An older and shorter version may end at an unmapped page, and then as much is copied as can
-     * be. */
+    /* The program may pass an older and shorter version of the structure, which can end just before
+     * an unmapped page. So the whole size is asked for, and the kernel side copies as much of it as
+     * it can. */
     if (field->sized) {
         node.count_rule = COUNT_IS_MOST;
         node.most = 1;
@@ -165,8 +166,10 @@ static bool is_read_now(const struct planner *planner, const struct field *field
     return directions[planner->phase] >> field->direction & 1;
 }
 
-/* All within what has been copied `is_nested`. An argument is so only in the phase of its
- * direction.
+/*
+ * `is_nested` says that the field is not an argument of the call, but lies inside memory that this
+ * phase has copied already. Such a field is always followed. An argument is followed only in the
+ * phase that its direction calls for: an input at the entry, an output at the exit.
  */
 static uint16_t plan_field(struct planner *planner, const struct field *field, size_t at,
                            const struct field_group *siblings, bool is_nested, uint16_t next)
@@ -195,7 +198,7 @@ static uint16_t plan_field(struct planner *planner, const struct field *field, s
     return next;
 }
 
-/* `slots` has the place of each register. */
+/* `slots` has the offset at which each of the six arguments is found. */
 static uint16_t plan_arguments(struct planner *planner, enum call call, const size_t slots[6])
 {
     const size_t word = planner->decoder.arch->word_size;
@@ -245,8 +248,8 @@ static uint16_t plan_block(struct planner *planner, enum call call, size_t argum
                : 0;
 }
 
-/* Where ipc has an argument behind its pointer, that block is copied, and what its first word
- * points to. */
+/* Some operations of i386's ipc call pass arguments in a block of memory. Then that block is
+ * copied, and also what its first word points to. */
 static uint16_t plan_ipc(struct planner *planner, uint64_t selector)
 {
     enum { POINTER_SLOT = 32, BEHIND = 256 };
@@ -321,7 +324,8 @@ static void plan_number(struct planner *planner, size_t convention, int number)
 
     describe_call(planner->decoder.arch, number == TRACED_NUMBERS ? INT32_MAX : number,
                   (uint64_t[6]){0}, &model);
-    /* What has no name of its own is told apart, and counted, by the reader. */
+    /* The kernel sums calls by number. An unknown or multiplexed call has no number of its own, so
+     * it is sent, and the reader tells it apart and counts it. */
     if (!proc_set_has(&settings->calls, model.id) && !multiplexed)
         return;
     plan->choices[convention][number] =

@@ -12,7 +12,7 @@ enum {
     MOST_THREADS = 32768,
     LARGEST_PIECE = 1 << 16,
     LARGEST_RECORD = 1 << 17,
-    KEPT_BYTES = 448, /* of a record, that wait in the kernel for the call's exit */
+    KEPT_BYTES = 448, /* how much of a record can wait in the kernel for the exit */
     LATENCY_BUCKETS = 40,
 };
 
@@ -54,14 +54,15 @@ struct trace_plan {
     __u8 follow, by_cgroup, failed_only, environments;
     __u8 node_kinds; /* a bit for each that is in use: the verifier skips the code of the others */
     __u16 execve, restart_call[CONVENTIONS];
-    __u8 matters[TRACED_NUMBERS + 1]; /* chosen in some convention, or one of those above */
+    __u8 matters[TRACED_NUMBERS + 1]; /* chosen in some convention, or execve or a restart */
     __u8 choices[CONVENTIONS][TRACED_NUMBERS + 1];
     __u8 never_returns[CONVENTIONS][TRACED_NUMBERS + 1];
     __u16 starts[CONVENTIONS][TRACED_NUMBERS + 1][PHASES];
     struct node nodes[MOST_NODES];
 };
 
-/* The map of processes has these by pid; and by ONE_THREAD plus its id, each chosen thread. */
+/* The flags in the map of processes, whose key is a pid. A chosen thread has an entry too, under
+ * ONE_THREAD plus its id. */
 enum {
     PROCESS_IS_TRACED = 1,
     PROCESS_AWAITS_EXEC = 2,

@@ -1,5 +1,6 @@
-/* Where each CPU builds its record. The programs that use it run in no interrupt and stay on their
- * CPU, but a recent kernel may preempt one for another, so it is claimed for each record. */
+/* The scratch buffer in which each CPU builds its record. The programs that use it never run in an
+ * interrupt and stay on their CPU. But a recent kernel may preempt one of them for another, so the
+ * buffer is claimed for each record. */
 #pragma once
 
 #include "trace/bpf/records.h"
@@ -16,11 +17,12 @@ struct frame {
 };
 
 struct scratch {
-    /* With room for a piece that starts at its very end, which is what the verifier assumes. */
+    /* The verifier assumes that the largest piece could start at the very end of the record, so
+     * there is room for that. */
     __u8 record[LARGEST_RECORD + LARGEST_PIECE + 64] __attribute__((aligned(8)));
     __u32 node, base, depth, strings, phase;
     struct frame frames[DEEPEST];
-    const void *mount, *dentry; /* how far up a path is */
+    const void *mount, *dentry; /* where the walk up a path has got to */
     __u32 claimants;
 };
 

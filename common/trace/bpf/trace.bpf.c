@@ -157,8 +157,9 @@ static __always_inline void keep_inputs(struct thread_state *thread)
     thread->entry_loss = send_scratch(scratch, RECORD_OF_ENTRY, 0) ? NO_LOSS : LOST_TO_BUFFER;
 }
 
-/* The verifier searches all the kernel's types each time that it passes a pointer that is followed
- * directly, a millisecond's work. Here it passes once; what is rare uses BPF_CORE_READ(). */
+/* Each time that the verifier passes a direct dereference of a kernel pointer, it searches all the
+ * kernel's types, which takes a millisecond. It passes a global function only once. Code that runs
+ * rarely uses BPF_CORE_READ() instead. */
 __noinline int is_threaded(void)
 {
     return bpf_get_current_task_btf()->signal->live.counter > 1;
@@ -281,7 +282,7 @@ int on_fork(const __u64 *context)
     const bool is_thread = pid == maker->head.pid;
 
     maker->head.child = tid;
-    /* A stranger may have had its id before. */
+    /* An untraced process may have had its id before. */
     *untraced_slot((__u32)child->tgid) = 0;
     if (plan.by_cgroup)
         bpf_map_delete_elem(&ended, &tid);
@@ -384,7 +385,8 @@ int on_exec(const __u64 *context)
     return 0;
 }
 
-/* A cgroup's processes have no entry to take out. */
+/* A cgroup's processes have no entry in `processes` to delete, so the thread that first adds one to
+ * `ended` reports the exit. */
 static __always_inline bool reported_by_sibling(__u32 pid)
 {
     return bpf_map_update_elem(&ended, &pid, &(__u8){1}, BPF_NOEXIST) != 0;
@@ -449,7 +451,8 @@ static __always_inline __u64 handler_of(const struct task_struct *task, int sign
     return (__u64)BPF_CORE_READ(action, sa.sa_handler);
 }
 
-/* The call that a signal breaks into, as its flags over its number; or -1. */
+/* The call that a signal breaks into, with its flags in the upper 32 bits and its number in the
+ * lower; or -1. */
 static __always_inline __s64 broken_call(const struct thread_state *thread, __u32 phase)
 {
     return thread && thread->phase == phase
@@ -457,8 +460,8 @@ static __always_inline __s64 broken_call(const struct thread_state *thread, __u3
                : -1;
 }
 
-/* This may run in an interrupt, so it leaves the workbench alone. It is a function of its own so
- * that its record does not count against the stack of what comes after. */
+/* This may run in an interrupt, so it must not use the scratch buffer. It is a function of its own
+ * so that its record does not count against the stack of the functions that are called after it. */
 static __noinline void send_signal(const struct task_struct *task, int signal, const void *info,
                                    __u64 pc, __s64 broken)
 {
@@ -503,7 +506,7 @@ int on_signal(const __u64 *context)
                 broken_call(thread, THREAD_IS_CUT_SHORT));
     if (!cut || handler <= SIG_IGN)
         return 0;
-    /* What becomes of the other two codes is for SA_RESTART to say, when the handler returns. */
+    /* With the other two restart codes, SA_RESTART decides when the handler returns. */
     if (thread->head.result == -ERESTARTNOHAND || thread->head.result == -ERESTART_RESTARTBLOCK)
         thread->head.result = -EINTR;
     finish_call(thread, true);
@@ -511,7 +514,7 @@ int on_signal(const __u64 *context)
 }
 
 /* A signal that is ignored, or that kills at once, is never delivered to a process with no tracer.
- */
+ * So it is reported as it is sent. */
 SEC("tp_btf/signal_generate")
 int on_sending(const __u64 *context)
 {

@@ -14,8 +14,8 @@ MAP(losses, ARRAY, __u32, struct losses, 1);
 MAP(cgroup, CGROUP_ARRAY, __u32, __u32, 1);
 MAP(all_added, ARRAY, __u32, __u32, 1); /* from then on, only a fork adds a process */
 
-/* Processes that are known not to be traced, by the kernel's own id. It spares their calls two
- * searches of a hash table each. */
+/* A cache of processes that are known not to be traced, by the kernel's own id. It saves each of
+ * their calls two searches of a hash table. */
 enum { UNTRACED_SLOTS = 4096 };
 __u32 untraced[UNTRACED_SLOTS];
 
@@ -41,8 +41,9 @@ static __always_inline void count_losses(__u64 cause, int more)
     lost->are_unsent = true;
 }
 
-/* False if a loss is still untold. The next record has to fit too, or these would take all the room
- * that the reader frees. Global, so that the verifier checks it once. */
+/* Sends the counts of lost events, if they have grown. False if they could not be sent yet. The
+ * next record has to fit too, or these counts would take all the room that the reader frees.
+ * Global, so that the verifier checks it once. */
 __noinline int send_losses(__u64 next_length)
 {
     struct losses *lost = losses_so_far();
@@ -78,7 +79,7 @@ static __always_inline bool send(struct record_head *head, __u64 length, bool is
     return false;
 }
 
-/* Also releases it. */
+/* Also releases the scratch buffer. */
 static __always_inline bool send_scratch(struct scratch *scratch, __u8 kind, int events)
 {
     head_of(scratch)->kind = kind;
@@ -128,7 +129,8 @@ static __always_inline struct thread_state *known_thread(void)
     return bpf_map_lookup_elem(&threads, &(__u32){(__u32)bpf_get_current_pid_tgid()});
 }
 
-/* As pid_of(), which every call of every other process on the machine would pay for. */
+/* The same as pid_of(), but cheaper: every call of every other process on the machine pays for it.
+ */
 static __always_inline __u32 current_pid(const struct task_struct *task)
 {
     struct bpf_pidns_info ids;
@@ -149,7 +151,8 @@ static __always_inline __u32 traced_pid(const struct task_struct *task)
         const __u32 pid = bpf_current_task_under_cgroup(&cgroup, 0) == 1 ? current_pid(task) : 0;
         return pid == plan.own_pid ? 0 : pid;
     }
-    /* Read first, or a process could be enlisted between the search and the verdict. */
+    /* This is read first. Otherwise the loader could add the process just after the search has
+     * missed it, and it would be cached as untraced. */
     const volatile __u32 *flag = bpf_map_lookup_elem(&all_added, &(__u32){0});
     const bool is_final = flag && *flag;
     const __u32 pid = current_pid(task);
@@ -160,7 +163,8 @@ static __always_inline __u32 traced_pid(const struct task_struct *task)
     return is_chosen(flags, task) ? pid : 0;
 }
 
-/* The current thread, if it is traced. A command is from its exec on. */
+/* The state of the current thread, or NULL if it is not traced. A command is traced from its exec
+ * on. If the table has no room for the thread, `losing` events are counted as lost. */
 static __always_inline struct thread_state *traced_thread(const struct task_struct *task,
                                                           int losing)
 {
