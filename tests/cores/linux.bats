@@ -154,6 +154,21 @@ crash() {
     assert_json 'del(.path)' "$plain"
 }
 
+@test "a compression library that lacks a function, or cannot be loaded, is named" {
+    command -v cc >/dev/null || skip "needs a C compiler"
+    echo words | lz4 -c >packed
+    mkdir planted
+    printf 'int LZ4F_%s(void) { return 0; }\n' createDecompressionContext isError freeDecompressionContext |
+        cc -shared -fPIC -o planted/liblz4.so.1 -xc -
+    LD_LIBRARY_PATH=$PWD/planted run -1 pcred packed packed
+    local error="pcred: cannot examine packed: it is compressed with lz4, and"
+    local lacking="$error the installed liblz4.so.1 has no function LZ4F_decompress; update that library, or unpack the core first"
+    assert_output "$lacking"$'\n'"$lacking"
+    : >planted/liblz4.so.1
+    LD_LIBRARY_PATH=$PWD/planted run -1 pcred packed
+    assert_output "$error liblz4.so.1 is not installed"
+}
+
 @test "unpacking has a limit, says where it lacks room, and leaves nothing" {
     crash abort
     zstd -q core

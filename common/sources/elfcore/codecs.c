@@ -3,17 +3,64 @@
 #include <dlfcn.h>
 #include <lz4frame.h>
 #include <lzma.h>
+#include <pthread.h>
 #define ZLIB_CONST
 #include <zlib.h>
 #include <zstd.h>
 
-/* Few runs meet a compressed core, and to load these libraries would slow the start of every one.
+/*
+ * The libraries of zstd, lz4 and xz are optional at run time: each is loaded when the first core
+ * needs it, and called through these pointers. In the static build they point to linked functions.
  */
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): `function` is also a name to declare */
+#define POINTER_TO(function) __typeof__(function) *function
+static struct {
+    POINTER_TO(ZSTD_createDCtx);
+    POINTER_TO(ZSTD_DCtx_setParameter);
+    POINTER_TO(ZSTD_decompressStream);
+    POINTER_TO(ZSTD_isError);
+    POINTER_TO(ZSTD_freeDCtx);
+    POINTER_TO(LZ4F_createDecompressionContext);
+    POINTER_TO(LZ4F_decompress);
+    POINTER_TO(LZ4F_isError);
+    POINTER_TO(LZ4F_freeDecompressionContext);
+    POINTER_TO(lzma_stream_decoder);
+    POINTER_TO(lzma_code);
+    POINTER_TO(lzma_end);
+} imported;
+
+struct import {
+    const char *name; /* NULL ends a list */
+    void *pointer;    /* the member of `imported` to set */
+    void *linked;     /* the function itself, in the static build */
+};
+
+struct codec_library {
+    const char *soname;
+    const struct import *imports;
+    bool is_loaded;
+};
+
+// clang-format off
 #ifdef PROCTOOLS_STATIC
-#define LAZY(function) function
+#define IMPORT(function) {#function, (void *)&imported.function, (void *)(function)}
 #else
-#define LAZY(function) ((__typeof__(&(function)))dlsym(RTLD_DEFAULT, #function))
+#define IMPORT(function) {#function, (void *)&imported.function, NULL}
 #endif
+
+static const struct import zstd_imports[] = {
+    IMPORT(ZSTD_createDCtx), IMPORT(ZSTD_DCtx_setParameter), IMPORT(ZSTD_decompressStream),
+    IMPORT(ZSTD_isError), IMPORT(ZSTD_freeDCtx), {0}};
+static const struct import lz4_imports[] = {
+    IMPORT(LZ4F_createDecompressionContext), IMPORT(LZ4F_decompress), IMPORT(LZ4F_isError),
+    IMPORT(LZ4F_freeDecompressionContext), {0}};
+static const struct import lzma_imports[] = {
+    IMPORT(lzma_stream_decoder), IMPORT(lzma_code), IMPORT(lzma_end), {0}};
+// clang-format on
+
+static struct codec_library libzstd = {.soname = "libzstd.so.1", .imports = zstd_imports};
+static struct codec_library liblz4 = {.soname = "liblz4.so.1", .imports = lz4_imports};
+static struct codec_library liblzma = {.soname = "liblzma.so.5", .imports = lzma_imports};
 
 /* The most that a file may ask for its window: what `zstd --long=31` makes. */
 enum { WINDOW_BITS = 31 };
@@ -30,10 +77,10 @@ static size_t room_left(const struct flow *flow)
 
 static void *zstd_create(void)
 {
-    ZSTD_DCtx *context = LAZY(ZSTD_createDCtx)();
+    ZSTD_DCtx *context = imported.ZSTD_createDCtx();
 
     if (context)
-        LAZY(ZSTD_DCtx_setParameter)(context, ZSTD_d_windowLogMax, WINDOW_BITS);
+        imported.ZSTD_DCtx_setParameter(context, ZSTD_d_windowLogMax, WINDOW_BITS);
     return context;
 }
 
@@ -41,23 +88,23 @@ static enum step_result zstd_step(void *state, struct flow *flow)
 {
     ZSTD_inBuffer in = {flow->in, input_left(flow), 0};
     ZSTD_outBuffer out = {flow->out, room_left(flow), 0};
-    const size_t wanted = LAZY(ZSTD_decompressStream)(state, &out, &in);
+    const size_t wanted = imported.ZSTD_decompressStream(state, &out, &in);
 
     flow->in += in.pos;
     flow->out += out.pos;
-    return LAZY(ZSTD_isError)(wanted) ? STEP_DAMAGED : wanted ? STEP_GOES_ON : STEP_AT_END;
+    return imported.ZSTD_isError(wanted) ? STEP_DAMAGED : wanted ? STEP_GOES_ON : STEP_AT_END;
 }
 
 static void zstd_destroy(void *state)
 {
-    LAZY(ZSTD_freeDCtx)(state);
+    imported.ZSTD_freeDCtx(state);
 }
 
 static void *lz4_create(void)
 {
     LZ4F_dctx *context;
 
-    return LAZY(LZ4F_isError)(LAZY(LZ4F_createDecompressionContext)(&context, LZ4F_VERSION))
+    return imported.LZ4F_isError(imported.LZ4F_createDecompressionContext(&context, LZ4F_VERSION))
                ? NULL
                : context;
 }
@@ -66,9 +113,9 @@ static enum step_result lz4_step(void *state, struct flow *flow)
 {
     size_t taken = input_left(flow);
     size_t made = room_left(flow);
-    const size_t wanted = LAZY(LZ4F_decompress)(state, flow->out, &made, flow->in, &taken, NULL);
+    const size_t wanted = imported.LZ4F_decompress(state, flow->out, &made, flow->in, &taken, NULL);
 
-    if (LAZY(LZ4F_isError)(wanted))
+    if (imported.LZ4F_isError(wanted))
         return STEP_DAMAGED;
     flow->in += taken;
     flow->out += made;
@@ -77,12 +124,12 @@ static enum step_result lz4_step(void *state, struct flow *flow)
 
 static void lz4_destroy(void *state)
 {
-    LAZY(LZ4F_freeDecompressionContext)(state);
+    imported.LZ4F_freeDecompressionContext(state);
 }
 
 static bool xz_start(lzma_stream *stream)
 {
-    return LAZY(lzma_stream_decoder)(stream, UINT64_C(1) << WINDOW_BITS, 0) == LZMA_OK;
+    return imported.lzma_stream_decoder(stream, UINT64_C(1) << WINDOW_BITS, 0) == LZMA_OK;
 }
 
 static void *xz_create(void)
@@ -103,7 +150,7 @@ static enum step_result xz_step(void *state, struct flow *flow)
     stream->avail_in = input_left(flow);
     stream->next_out = flow->out;
     stream->avail_out = room_left(flow);
-    const lzma_ret result = LAZY(lzma_code)(stream, LZMA_RUN);
+    const lzma_ret result = imported.lzma_code(stream, LZMA_RUN);
     flow->in = stream->next_in;
     flow->out = stream->next_out;
     if (result == LZMA_STREAM_END)
@@ -113,7 +160,7 @@ static enum step_result xz_step(void *state, struct flow *flow)
 
 static void xz_destroy(void *state)
 {
-    LAZY(lzma_end)(state);
+    imported.lzma_end(state);
     free(state);
 }
 
@@ -163,11 +210,11 @@ static enum step_result copy_step(void *state, struct flow *flow)
 const struct codec *codec_for(const uint8_t *start, size_t size)
 {
     static const struct codec codecs[] = {
-        {"zstd", "libzstd.so.1", {0x28, 0xb5, 0x2f, 0xfd}, 4, zstd_create, zstd_step, zstd_destroy},
+        {"zstd", &libzstd, {0x28, 0xb5, 0x2f, 0xfd}, 4, zstd_create, zstd_step, zstd_destroy},
         /* pzstd starts with a frame that is to be skipped. */
-        {"zstd", "libzstd.so.1", {0x50, 0x2a, 0x4d, 0x18}, 4, zstd_create, zstd_step, zstd_destroy},
-        {"lz4", "liblz4.so.1", {0x04, 0x22, 0x4d, 0x18}, 4, lz4_create, lz4_step, lz4_destroy},
-        {"xz", "liblzma.so.5", {0xfd, '7', 'z', 'X', 'Z', 0}, 6, xz_create, xz_step, xz_destroy},
+        {"zstd", &libzstd, {0x50, 0x2a, 0x4d, 0x18}, 4, zstd_create, zstd_step, zstd_destroy},
+        {"lz4", &liblz4, {0x04, 0x22, 0x4d, 0x18}, 4, lz4_create, lz4_step, lz4_destroy},
+        {"xz", &liblzma, {0xfd, '7', 'z', 'X', 'Z', 0}, 6, xz_create, xz_step, xz_destroy},
         {"gzip", NULL, {0x1f, 0x8b}, 2, gzip_create, gzip_step, gzip_destroy},
         {.step = copy_step},
     };
@@ -178,13 +225,54 @@ const struct codec *codec_for(const uint8_t *start, size_t size)
     return codec;
 }
 
+static void set_import(const struct import *import, void *function)
+{
+    memcpy(import->pointer, (const void *)&function, sizeof(function));
+}
+
+#ifdef PROCTOOLS_STATIC
+static int resolve_imports(const struct codec *codec)
+{
+    for (const struct import *import = codec->library->imports; import->name; import++)
+        set_import(import, import->linked);
+    return 0;
+}
+#else
+/* The library stays loaded, but its symbols are kept from the program that uses libproctools. */
+static int resolve_imports(const struct codec *codec)
+{
+    const struct codec_library *library = codec->library;
+    void *handle = COUNTED_LOOKUP(dlopen(library->soname, RTLD_NOW | RTLD_LOCAL));
+
+    if (!handle)
+        return fail(ENOTSUP, "it is compressed with %s, and %s is not installed", codec->name,
+                    library->soname);
+    for (const struct import *import = library->imports; import->name; import++) {
+        void *function = dlsym(handle, import->name);
+
+        if (!function) {
+            dlclose(handle);
+            return fail(ENOTSUP,
+                        "it is compressed with %s, and the installed %s has no function %s; "
+                        "update that library, or unpack the core first",
+                        codec->name, library->soname, import->name);
+        }
+        set_import(import, function);
+    }
+    return 0;
+}
+#endif
+
 int codec_load(const struct codec *codec)
 {
-#ifndef PROCTOOLS_STATIC
-    if (codec->library && !COUNTED_LOOKUP(dlopen(codec->library, RTLD_LAZY | RTLD_GLOBAL)))
-        return fail(ENOTSUP, "it is compressed with %s, and %s is not installed", codec->name,
-                    codec->library);
-#endif
-    (void)codec;
-    return 0;
+    /* Two threads may each open a core at the same time. */
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+    if (!codec->library)
+        return 0;
+    pthread_mutex_lock(&lock);
+    const int error = codec->library->is_loaded ? 0 : resolve_imports(codec);
+    codec->library->is_loaded = !error;
+    pthread_mutex_unlock(&lock);
+    return error;
 }

@@ -12,7 +12,8 @@ struct flow {
 enum step_result { STEP_GOES_ON, STEP_AT_END, STEP_DAMAGED };
 
 struct codec {
-    const char *name, *library;
+    const char *name;              /* NULL for the one that only copies */
+    struct codec_library *library; /* NULL if none has to be loaded */
     uint8_t magic[6];
     size_t magic_size;
     void *(*create)(void); /* NULL when memory is out */
@@ -23,5 +24,6 @@ struct codec {
 
 /* The codec of a file that starts with these bytes. For any other file, one that only copies. */
 const struct codec *codec_for(const uint8_t *start, size_t size);
-/* Comes before any of its functions. */
+/* Must succeed before any of the codec's functions is called. It fails if the library is missing,
+ * or lacks a function that we need. */
 int codec_load(const struct codec *codec);
