@@ -1,27 +1,8 @@
-/* Which system a core is from, and what the decoders share. */
-#include "sources/elfcore/core.h"
+#include "query/core_formats.h"
 
-const struct note *find_note(const struct core *core, const char *owner, uint32_t type)
-{
-    for (size_t i = 0; i < core->nnotes; i++)
-        if (core->notes[i].type == type && equal(core->notes[i].owner, owner))
-            return &core->notes[i];
-    return NULL;
-}
-
-int maps_from_segments(struct snapshot *snapshot)
-{
-    snapshot->has[PART_MAPS] = true;
-    FOR_EACH_IN(const struct segment, segment, &snapshot->segments) {
-        struct proc_map map = unknown_map();
-
-        map.start = segment->start;
-        map.end = segment->end;
-        map.flags = segment->flags | PROC_MAP_SHARING_UNKNOWN;
-        TRY(VECTOR_ADD(&snapshot->maps, map));
-    }
-    return 0;
-}
+#include "sources/freebsd/core.h"
+#include "sources/illumos/core.h"
+#include "sources/linux/core.h"
 
 /* Some of these have notes with Linux's name too. */
 static int refuse_others(const struct core *core)
@@ -63,4 +44,9 @@ int decode_core(const struct core *core)
     return fail(ENOTSUP,
                 "this is a core of a system that we do not know: its first note is '%.32s'",
                 core->notes[0].owner);
+}
+
+int core_open(int fd, const char *path, struct proc **out)
+{
+    return elfcore_open(fd, path, decode_core, out);
 }

@@ -2,8 +2,8 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
+#include "query/core_formats.h"
 #include "query/operand.h"
-#include "sources/elfcore/core.h"
 #include "sources/illumos/procdir.h"
 #include "util/scan.h"
 

@@ -4,7 +4,7 @@
  * written, a mutation can resize one note and leave the others whole.
  */
 #include "fuzz.h"
-#include "sources/elfcore/core.h"
+#include "query/core_formats.h"
 
 static const char mark[] = "<note>";
 

@@ -1,4 +1,4 @@
-/* An ELF core file: its container, and the decoder of each system's notes. */
+/* An ELF core file: its container, and what the decoders of each system's notes share. */
 #pragma once
 
 #include <gelf.h>
@@ -21,20 +21,20 @@ struct core {
     size_t nnotes;
 };
 
-/* Opens a core, which may be compressed, and takes the descriptor. */
-int core_open(int fd, const char *path, struct proc **out);
+/* Fills in core->snapshot from the notes. */
+typedef int core_decode(const struct core *core);
+
+/* Reads the segments and notes of a core, which may be compressed, and passes them to `decode`.
+ * Takes over the descriptor. */
+int elfcore_open(int fd, const char *path, core_decode *decode, struct proc **out);
 
 /* Appends a mapping for each segment to the snapshot, for a core that has no better list. */
 int maps_from_segments(struct snapshot *snapshot);
 /* The first note of this owner and type, or NULL. */
 const struct note *find_note(const struct core *core, const char *owner, uint32_t type);
 
-/* One file for each system. The first that owns a core decodes it. */
+/* Each system's folder has one of these. query/core_formats.c chooses among them. */
 struct core_decoder {
-    bool (*owns)(const struct core *core);
-    int (*decode)(const struct core *core);
+    bool (*owns)(const struct core *core); /* whether the core is of this system */
+    core_decode *decode;
 };
-
-extern const struct core_decoder illumos_decoder, freebsd_decoder, linux_decoder;
-/* Picks the decoder, runs it and finishes the snapshot. */
-int decode_core(const struct core *core);

@@ -203,10 +203,10 @@ static int read_core(struct opening *opening)
     if (opening->claimed > core->size)
         add_warning(snapshot->proc, "the core is cut: it has %" PRIu64 " of its %" PRIu64 " bytes",
                     core->size, opening->claimed);
-    return decode_core(core);
+    return 0;
 }
 
-int core_open(int fd, const char *path, struct proc **out)
+int elfcore_open(int fd, const char *path, core_decode *decode, struct proc **out)
 {
     struct opening opening = {0};
     int error = snapshot_create(&core_source, path, &opening.core.snapshot);
@@ -218,6 +218,8 @@ int core_open(int fd, const char *path, struct proc **out)
     struct proc *proc = opening.core.snapshot->proc;
     opening.core.snapshot->fd = fd;
     error = read_core(&opening);
+    if (!error)
+        error = decode(&opening.core);
     elf_end(opening.core.elf);
     vector_deinit(&opening.notes);
     if (error)

@@ -1,4 +1,5 @@
 /* FreeBSD's cores: which notes are read and in what order, and the small ones. */
+#include "sources/freebsd/core.h"
 #include "sources/freebsd/freebsd.h"
 
 #include <sys/resource.h>

@@ -1,5 +1,5 @@
 /* The notes and sections of an illumos core. */
-#include "sources/elfcore/core.h"
+#include "sources/illumos/core.h"
 #include "sources/illumos/illumos.h"
 
 enum { NOTE_OLD_STATUS = 1, NOTE_OLD_PSINFO = 3, NOTE_PSTATUS = 10, NOTE_PSINFO = 13 };

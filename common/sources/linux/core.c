@@ -1,4 +1,5 @@
 /* The notes that the Linux kernel writes, and gdb's gcore after it. */
+#include "sources/linux/core.h"
 #include "sources/linux/linux.h"
 #include "sources/pcore/note.h"
 
