@@ -2,9 +2,9 @@
 
 #include <linux/audit.h>
 
-const struct arch arch_x86_64 = {ARCH_X86_64, "x86_64", 8, AUDIT_ARCH_X86_64, x86_64_calls};
-const struct arch arch_i386 = {ARCH_I386, "i386", 4, AUDIT_ARCH_I386, i386_calls};
-const struct arch arch_aarch64 = {ARCH_AARCH64, "aarch64", 8, AUDIT_ARCH_AARCH64, aarch64_calls};
+const struct arch arch_x86_64 = {ARCH_X86_64, "x86_64", 8, AUDIT_ARCH_X86_64};
+const struct arch arch_i386 = {ARCH_I386, "i386", 4, AUDIT_ARCH_I386};
+const struct arch arch_aarch64 = {ARCH_AARCH64, "aarch64", 8, AUDIT_ARCH_AARCH64};
 
 #if defined(__x86_64__)
 const struct arch *const native_arch = &arch_x86_64;

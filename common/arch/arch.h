@@ -11,13 +11,10 @@ struct arch {
     enum arch_id id;
     const char *name;
     size_t word_size;
-    uint32_t audit;        /* its AUDIT_ARCH_*, by which ptrace and seccomp name it */
-    const uint16_t *calls; /* from number to enum call */
+    uint32_t audit; /* its AUDIT_ARCH_*, by which ptrace and seccomp name it */
 };
 
 extern const struct arch arch_x86_64, arch_i386, arch_aarch64;
-extern const uint16_t x86_64_calls[CALL_NUMBERS], i386_calls[CALL_NUMBERS],
-    aarch64_calls[CALL_NUMBERS];
 
 /* This machine's own convention, and its 32-bit one, which is NULL if we do not know it. */
 extern const struct arch *const native_arch, *const compat_arch;

@@ -1,6 +1,7 @@
 #include "syscall/calls.h"
 
 #include "arch/arch.h"
+#include "syscall/numbers/numbers.h"
 
 const struct call_row call_rows[CALL_COUNT] = {
 #define VARIANT(id, name, classes, at_stop, result, ...)                                           \
@@ -26,17 +27,20 @@ static const uint8_t narrow_registers[CALL_COUNT] = {
 #include "syscall/calls.def"
 };
 
+static const uint16_t *const calls_by_number[] = {
+    [ARCH_X86_64] = x86_64_calls, [ARCH_I386] = i386_calls, [ARCH_AARCH64] = aarch64_calls};
+
 enum { FIRST_COMPAT_ID = 512 };
 
 enum call call_of(const struct arch *arch, int64_t number)
 {
-    return number >= 0 && number < CALL_NUMBERS ? arch->calls[number] : CALL_UNKNOWN;
+    return number >= 0 && number < CALL_NUMBERS ? calls_by_number[arch->id][number] : CALL_UNKNOWN;
 }
 
 int call_number(const struct arch *arch, enum call call)
 {
     for (int number = 0; arch && call != CALL_UNKNOWN && number < CALL_NUMBERS; number++)
-        if (arch->calls[number] == call)
+        if (call_of(arch, number) == call)
             return number;
     return -1;
 }
@@ -44,7 +48,7 @@ int call_number(const struct arch *arch, enum call call)
 static int number_by_name(const struct arch *arch, const char *name)
 {
     for (int number = 0; arch && name[0] && number < CALL_NUMBERS; number++) {
-        const char *candidate = call_rows[arch->calls[number]].name;
+        const char *candidate = call_rows[call_of(arch, number)].name;
 
         /* A filter asks for every call, so most are passed over without a call of strcmp. */
         if (candidate[0] == name[0] && candidate[1] == name[1] && equal(candidate, name))

@@ -1,6 +1,5 @@
 /* The numbers of the system calls of i386. */
-#include "arch/arch.h"
-#include "syscall/calls.h"
+#include "syscall/numbers/numbers.h"
 
 // clang-format off
 const uint16_t i386_calls[CALL_NUMBERS] = {

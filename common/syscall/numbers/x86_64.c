@@ -1,6 +1,5 @@
 /* The numbers of the system calls of x86_64. */
-#include "arch/arch.h"
-#include "syscall/calls.h"
+#include "syscall/numbers/numbers.h"
 
 // clang-format off
 const uint16_t x86_64_calls[CALL_NUMBERS] = {
