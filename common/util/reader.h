@@ -1,7 +1,6 @@
 /* The one way to read a foreign structure: by offset, within bounds, in its own byte order. */
 #pragma once
 
-#include "process/unknown.h"
 #include "util/arena.h"
 
 struct reader {
@@ -86,14 +85,17 @@ static inline char *read_text(struct reader reader, uint64_t offset, uint64_t si
     return text ? arena_strndup(arena, text, strnlen(text, field.size)) : NULL;
 }
 
-/* Signals or the like, counted from 1, in `count` numbers of `size` bytes each. */
+/* A set of signals, faults or calls, whose bits are in `count` numbers of `size` bytes each. Bit 0
+ * is member 1. Out of bounds, the set holds only PROC_SIGNALS_UNKNOWN. */
 static inline struct proc_set read_set_of(struct reader reader, uint64_t offset, size_t count,
                                           size_t size)
 {
     struct proc_set set = {0};
 
-    if (!reader_has(reader, offset, count * size))
-        return unknown_signals();
+    if (!reader_has(reader, offset, count * size)) {
+        proc_set_add(&set, PROC_SIGNALS_UNKNOWN);
+        return set;
+    }
     for (size_t i = 0; i < count; i++)
         for (uint64_t bits = read_unsigned(reader, offset + i * size, size); bits; bits &= bits - 1)
             proc_set_add(&set, (int)(8 * size * i) + __builtin_ctzll(bits) + 1);
