@@ -14,29 +14,29 @@
 enum { TICK_MS = 50, FILE_TICKS = 20, MOST_TICKS = 200, REAP_TRIES = 20 };
 enum { BYTES_PER_WORKER = 16 << 20 };
 
-struct crew {
+struct worker_pool {
     struct dump *dump;
     const struct vector *pieces;
-    struct board *board;
+    struct copy_shared *shared;
     size_t count;
-    struct pollfd lifelines[MOST_WORKERS]; /* each hangs up when its worker ends */
-    struct hand {
+    struct pollfd exit_pipes[MOST_WORKERS]; /* each hangs up when its worker ends */
+    struct worker_process {
         pid_t pid;
         unsigned steps;
-        int idle;
-    } hands[MOST_WORKERS];
+        int idle_ticks;
+    } processes[MOST_WORKERS];
 };
 
-static int hire(struct crew *crew, size_t index)
+static int start_worker(struct worker_pool *pool, size_t index)
 {
-    struct desk *desk = &crew->board->desks[index];
+    struct worker_status *status = &pool->shared->statuses[index];
     const pid_t parent = getpid();
     sigset_t all;
     int ends[2];
 
     if (pipe2(ends, O_CLOEXEC) != 0)
         return fail_errno("pipe");
-    desk->reading = desk->finished = false;
+    status->reading = status->finished = false;
     const pid_t pid = fork();
     if (pid == 0) {
         sigfillset(&all);
@@ -44,7 +44,7 @@ static int hire(struct crew *crew, size_t index)
         prctl(PR_SET_PDEATHSIG, SIGKILL);
         if (getppid() != parent)
             _exit(EXIT_FAILURE);
-        work(crew->dump, crew->pieces, crew->board, desk, ends[1]);
+        dump_worker_main(pool->dump, pool->pieces, pool->shared, status, ends[1]);
     }
     const int error = pid < 0 ? fail_errno("cannot start a process to copy its memory") : 0;
     close(ends[1]);
@@ -52,25 +52,26 @@ static int hire(struct crew *crew, size_t index)
         close(ends[0]);
         return error;
     }
-    crew->hands[index] = (struct hand){.pid = pid};
-    crew->lifelines[index] = (struct pollfd){.fd = ends[0], .events = POLLIN};
+    pool->processes[index] = (struct worker_process){.pid = pid};
+    pool->exit_pipes[index] = (struct pollfd){.fd = ends[0], .events = POLLIN};
     return 0;
 }
 
-/* Ends a worker if need be, and leaves it to reap_workers(), since the target may be waiting. */
-static void dismiss(struct crew *crew, size_t index)
+/* Ends a worker if need be, and leaves it to dump_reap_workers(), since the target may be waiting.
+ */
+static void stop_worker(struct worker_pool *pool, size_t index)
 {
-    if (crew->lifelines[index].fd < 0)
+    if (pool->exit_pipes[index].fd < 0)
         return;
-    if (!crew->lifelines[index].revents && !crew->board->desks[index].finished)
-        kill(crew->hands[index].pid, SIGKILL);
-    close(crew->lifelines[index].fd);
-    crew->lifelines[index] = (struct pollfd){.fd = -1};
-    VECTOR_ADD(&crew->dump->workers, crew->hands[index].pid);
+    if (!pool->exit_pipes[index].revents && !pool->shared->statuses[index].finished)
+        kill(pool->processes[index].pid, SIGKILL);
+    close(pool->exit_pipes[index].fd);
+    pool->exit_pipes[index] = (struct pollfd){.fd = -1};
+    VECTOR_ADD(&pool->dump->workers, pool->processes[index].pid);
 }
 
 /* One that even SIGKILL cannot end is left for init. */
-void reap_workers(struct dump *dump)
+void dump_reap_workers(struct dump *dump)
 {
     FOR_EACH_IN(const pid_t, pid, &dump->workers)
         for (unsigned tries = 0;
@@ -80,65 +81,69 @@ void reap_workers(struct dump *dump)
     vector_deinit(&dump->workers);
 }
 
-static int replace(struct crew *crew, size_t index, const struct piece *piece)
+static int replace_stuck_worker(struct worker_pool *pool, size_t index,
+                                const struct copy_piece *piece)
 {
-    struct board *board = crew->board;
+    struct copy_shared *shared = pool->shared;
     const char *path = piece->region->map.path;
 
-    dismiss(crew, index);
-    add_warning(crew->dump->proc, "the file system of %s does not answer",
+    stop_worker(pool, index);
+    add_warning(pool->dump->proc, "the file system of %s does not answer",
                 path ? path : "a mapped file");
-    board->missed += piece->size;
-    board->done += piece->size;
-    if (board->ndead < MOST_DEAD_DEVICES) {
-        board->dead[board->ndead] = piece->region->map.device;
-        board->ndead++;
+    shared->missed += piece->size;
+    shared->done += piece->size;
+    if (shared->ndead_devices < MOST_DEAD_DEVICES) {
+        shared->dead_devices[shared->ndead_devices] = piece->region->map.device;
+        shared->ndead_devices++;
     }
-    return hire(crew, index);
+    return start_worker(pool, index);
 }
 
-static int check_on(struct crew *crew, size_t index, bool ticked)
+static int check_worker(struct worker_pool *pool, size_t index, bool timed_out)
 {
-    const struct desk *desk = &crew->board->desks[index];
-    struct hand *hand = &crew->hands[index];
+    const struct worker_status *status = &pool->shared->statuses[index];
+    struct worker_process *process = &pool->processes[index];
 
-    if (crew->lifelines[index].revents) {
-        dismiss(crew, index);
-        return desk->finished ? 0 : fail(ECHILD, "the process that copied its memory was killed");
+    if (pool->exit_pipes[index].revents) {
+        stop_worker(pool, index);
+        return status->finished ? 0 : fail(ECHILD, "the process that copied its memory was killed");
     }
-    if (!ticked)
+    if (!timed_out)
         return 0;
-    hand->idle = desk->steps == hand->steps && !task_is_running(hand->pid) ? hand->idle + 1 : 0;
-    hand->steps = desk->steps;
-    const size_t at = desk->piece;
-    const struct piece *piece =
-        desk->reading && at < crew->pieces->count ? (struct piece *)crew->pieces->items + at : NULL;
-    if (hand->idle >= FILE_TICKS && piece && piece->origin >= FROM_FAULTS)
-        return replace(crew, index, piece);
-    if (hand->idle < MOST_TICKS)
+    process->idle_ticks = status->steps == process->steps && !task_is_running(process->pid)
+                              ? process->idle_ticks + 1
+                              : 0;
+    process->steps = status->steps;
+    const size_t at = status->piece;
+    const struct copy_piece *piece = status->reading && at < pool->pieces->count
+                                         ? (struct copy_piece *)pool->pieces->items + at
+                                         : NULL;
+    if (process->idle_ticks >= FILE_TICKS && piece && piece->origin >= FROM_FAULTS)
+        return replace_stuck_worker(pool, index, piece);
+    if (process->idle_ticks < MOST_TICKS)
         return 0;
     return fail(ETIMEDOUT, piece ? "its memory cannot be read; pflags shows what it is stuck in"
                                  : "the file system that the core goes to does not answer");
 }
 
-static int supervise(struct crew *crew)
+static int supervise_workers(struct worker_pool *pool)
 {
-    struct dump *dump = crew->dump;
+    struct dump *dump = pool->dump;
 
-    for (size_t i = 0; i < crew->count; i++)
-        TRY(hire(crew, i));
+    for (size_t i = 0; i < pool->count; i++)
+        TRY(start_worker(pool, i));
     for (bool busy = true; busy;) {
         if (dump->progress)
-            TRY(dump->progress(dump->done + crew->board->done, dump->total, dump->context));
-        const bool ticked = poll(crew->lifelines, crew->count, TICK_MS) == 0;
+            TRY(dump->progress(dump->done + pool->shared->done, dump->total, dump->context));
+        const bool timed_out = poll(pool->exit_pipes, pool->count, TICK_MS) == 0;
         if (guard_cancelled())
             return fail(ECANCELED, "interrupted");
-        if (crew->board->error)
-            return write_failure(note_shortage(crew->board->error));
+        if (pool->shared->error)
+            return dump_write_failure(note_shortage(pool->shared->error));
         busy = false;
-        for (size_t i = 0; i < crew->count; i++) {
-            TRY(crew->lifelines[i].fd < 0 ? 0 : check_on(crew, i, ticked));
-            busy |= crew->lifelines[i].fd >= 0;
+        for (size_t i = 0; i < pool->count; i++) {
+            TRY(pool->exit_pipes[i].fd < 0 ? 0 : check_worker(pool, i, timed_out));
+            busy |= pool->exit_pipes[i].fd >= 0;
         }
     }
     return 0;
@@ -149,29 +154,29 @@ static size_t count_workers(const struct vector *pieces)
     uint64_t size = 0;
     cpu_set_t cpus;
 
-    FOR_EACH_IN(const struct piece, piece, pieces)
+    FOR_EACH_IN(const struct copy_piece, piece, pieces)
         size += piece->size;
     const size_t usable =
         sched_getaffinity(0, sizeof(cpus), &cpus) == 0 ? (size_t)CPU_COUNT(&cpus) : MOST_WORKERS;
     return MIN(MIN(usable, MOST_WORKERS), howmany(size, BYTES_PER_WORKER));
 }
 
-int copy_pieces(struct dump *dump, const struct vector *pieces)
+int dump_copy_pieces(struct dump *dump, const struct vector *pieces)
 {
-    struct board *board =
-        mmap(NULL, sizeof(*board), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    struct crew crew = {dump, pieces, board, .count = count_workers(pieces)};
+    struct copy_shared *shared =
+        mmap(NULL, sizeof(*shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    struct worker_pool pool = {dump, pieces, shared, .count = count_workers(pieces)};
 
-    if (board == MAP_FAILED)
+    if (shared == MAP_FAILED)
         return fail_memory();
-    FOR_EACH(lifeline, crew.lifelines)
-        lifeline->fd = -1;
-    const int error = supervise(&crew);
-    for (size_t i = 0; i < crew.count; i++)
-        dismiss(&crew, i);
-    dump->done += board->done;
-    dump->result->stored += board->stored;
-    dump->result->missed += board->missed;
-    munmap(board, sizeof(*board));
+    FOR_EACH(exit_pipe, pool.exit_pipes)
+        exit_pipe->fd = -1;
+    const int error = supervise_workers(&pool);
+    for (size_t i = 0; i < pool.count; i++)
+        stop_worker(&pool, i);
+    dump->done += shared->done;
+    dump->result->stored += shared->stored;
+    dump->result->missed += shared->missed;
+    munmap(shared, sizeof(*shared));
     return error;
 }

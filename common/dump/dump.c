@@ -16,21 +16,21 @@ static int prepare(struct dump *dump)
     /* This opens its memory, which takes the same right as attaching. */
     TRY(proc_pread(proc, 0, NULL, 0, &none));
     TRY(live_cpu(proc, &dump->cpu));
-    TRY(prepare_for_unstopped(dump));
-    TRY(gather_regions(dump));
-    return gather_records(dump);
+    TRY(dump_prepare_unstopped(dump));
+    TRY(dump_gather_regions(dump));
+    return dump_gather_records(dump);
 }
 
 static int capture(struct dump *dump, struct buffer *headers)
 {
-    TRY(stop_threads(dump));
+    TRY(dump_stop_threads(dump));
     TRY(verify_since(dump->proc, dump->execs));
-    TRY(gather_registers(dump));
-    TRY(confirm_regions(dump));
-    TRY(plan_memory(dump));
-    TRY(make_headers(dump, headers));
-    TRY(copy_pieces(dump, &dump->pieces));
-    TRY(check_left_alone(dump));
+    TRY(dump_gather_registers(dump));
+    TRY(dump_confirm_regions(dump));
+    TRY(dump_plan_memory(dump));
+    TRY(dump_make_headers(dump, headers));
+    TRY(dump_copy_pieces(dump, &dump->pieces));
+    TRY(dump_check_left_alone(dump));
     /* SIGKILL ends even a stopped process, whose memory then reads as nothing. */
     return verify_since(dump->proc, dump->execs);
 }
@@ -49,13 +49,13 @@ static void warn_of_gaps(struct dump *dump)
     dump->result->missed += dump->unreachable;
 }
 
-static int write_core(struct dump *dump, struct output *output, const char *path)
+static int write_core(struct dump *dump, struct core_output *output, const char *path)
 {
     AUTO_BUFFER struct buffer headers = {0};
     struct proc_dump *result = dump->result;
     const unsigned mark = shortage_count();
 
-    TRY(output_create(output, path));
+    TRY(core_output_create(output, path));
     dump->fd = output->fd;
     TRY(shortage_since(mark, prepare(dump)));
     TRY(attach_for_snapshot(dump->proc));
@@ -65,17 +65,17 @@ static int write_core(struct dump *dump, struct output *output, const char *path
     control_begin_release(dump->proc);
     result->stop_time = monotonic_ns() - stopped;
     TRY(release_after(dump->proc, error));
-    TRY(copy_pieces(dump, &dump->later_pieces));
+    TRY(dump_copy_pieces(dump, &dump->later_pieces));
 
     result->size = dump->memory_offset + dump->memory_size;
     result->stored += headers.size;
     result->segments = dump->loads.count;
-    const int unwritten = write_at(dump->fd, headers.bytes, headers.size, 0);
+    const int unwritten = dump_write_at(dump->fd, headers.bytes, headers.size, 0);
     if (unwritten || ftruncate(dump->fd, (off_t)result->size) != 0)
-        return write_failure(unwritten ? unwritten : last_errno());
+        return dump_write_failure(unwritten ? unwritten : last_errno());
     TRY(shortage_since(mark, 0));
     warn_of_gaps(dump);
-    return output_publish(output);
+    return core_output_publish(output);
 }
 
 static void dump_deinit(struct dump *dump)
@@ -83,7 +83,7 @@ static void dump_deinit(struct dump *dump)
     struct vector *lists[] = {&dump->threads, &dump->open_files,   &dump->regions,   &dump->loads,
                               &dump->pieces,  &dump->later_pieces, &dump->left_alone};
 
-    reap_workers(dump);
+    dump_reap_workers(dump);
     FOR_EACH_IN(const int, fd, &dump->open_files)
         close(*fd);
     for (size_t i = 0; i < sizeof(lists) / sizeof(void *); i++)
@@ -100,7 +100,7 @@ int proc_dump_core(struct proc *proc, const char *path, unsigned flags,
                    proc_dump_progress *progress, void *context, const struct proc_dump **out)
 {
     struct arena *records = &proc->records[RECORD_DUMP];
-    struct output output = {.fd = -1};
+    struct core_output output = {.fd = -1};
 
     if (flags)
         return fail(EINVAL, "unknown flags");
@@ -120,7 +120,7 @@ int proc_dump_core(struct proc *proc, const char *path, unsigned flags,
         dump.result ? BLAME_SHORTAGE(write_core(&dump, &output, path)) : fail_memory();
     if (!error)
         *out = dump.result;
-    output_close(&output);
+    core_output_close(&output);
     dump_deinit(&dump);
     return error;
 }

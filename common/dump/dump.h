@@ -19,44 +19,44 @@ struct mapped_file {
 };
 
 /* How much of a mapping a core holds. */
-enum extent {
+enum region_extent {
     EXTENT_NONE,
     EXTENT_IF_WRITTEN, /* all, if it has a page of the process's own */
     EXTENT_ALL,
 };
 
-struct region {
+struct dump_region {
     struct proc_map map; /* without xmap */
     struct mapped_file *file;
-    bool barred; /* by MADV_DONTDUMP, or as a device's memory */
-    bool shared; /* a write to it would reach the file */
+    bool excluded; /* by MADV_DONTDUMP, or as a device's memory */
+    bool shared;   /* a write to it would reach the file */
     bool hugetlb;
     bool written; /* it had pages of its own, before the stop */
     uint64_t rss;
-    enum extent extent;
+    enum region_extent extent;
     bool header; /* at least its first page is wanted */
 };
 
 /* A PT_LOAD. Its offset counts from where the memory starts in the core. */
-struct load {
+struct load_segment {
     uint64_t start, end, offset, size;
     unsigned flags;
 };
 
-enum origin {
+enum piece_origin {
     FROM_OWN_PAGES,    /* that only this process maps */
     FROM_MAPPED_PAGES, /* any other that it has */
     FROM_FAULTS,       /* pages of a file, which have to be brought into the process */
     FROM_SHARED_FILE,
-    FROM_STEADY_FILE, /* which the process does not change, so that it need not be stopped */
+    FROM_PRIVATE_FILE, /* which the process does not change, so that it need not be stopped */
 };
 
 /* Bytes to copy, no more than PIECE_SIZE. What no piece covers is a hole. */
-struct piece {
+struct copy_piece {
     uint64_t address, offset;
-    const struct region *region;
+    const struct dump_region *region;
     uint32_t size;
-    enum origin origin;
+    enum piece_origin origin;
 };
 enum { PIECE_SIZE = 1 << 20 };
 
@@ -97,60 +97,60 @@ struct dump {
 };
 
 /* records.c: all of the note but the mappings. */
-int gather_records(struct dump *dump);
+int dump_gather_records(struct dump *dump);
 
 /* regions.c */
-int gather_regions(struct dump *dump);
+int dump_gather_regions(struct dump *dump);
 /* Has the pages of a file read only through the process. */
-void keep_file_closed(struct dump *dump, uint64_t device, uint64_t inode);
+void dump_keep_file_closed(struct dump *dump, uint64_t device, uint64_t inode);
 /* During the stop: gathers them again if they have changed. */
-int confirm_regions(struct dump *dump);
+int dump_confirm_regions(struct dump *dump);
 
 /* plan.c: during the stop, makes the loads and pieces. */
-int plan_memory(struct dump *dump);
+int dump_plan_memory(struct dump *dump);
 
 /* residence.c: for a kernel without pagemap. */
 /* Adds the runs of pages that make up a region. What may have been touched counts as resident. */
-int infer_pages(struct dump *dump, const struct region *region, struct vector *runs);
+int dump_infer_pages(struct dump *dump, const struct dump_region *region, struct vector *runs);
 /* Before the memory is copied: warns of what that will add to the process, or refuses. */
-int check_growth(struct dump *dump);
+int dump_check_growth(struct dump *dump);
 
 /* threads.c */
-int stop_threads(struct dump *dump);
-int gather_registers(struct dump *dump);
+int dump_stop_threads(struct dump *dump);
+int dump_gather_registers(struct dump *dump);
 
 /* unstopped.c: the threads that are left alone, or are stuck. */
 /* Before the stop: does the slow part of reading such a thread, if there is going to be one. */
-int prepare_for_unstopped(struct dump *dump);
+int dump_prepare_unstopped(struct dump *dump);
 /* Makes the thread's notes, and returns how many of its registers they have. */
 enum extent_of_registers { NO_REGISTERS, PC_AND_SP, GENERAL_REGISTERS };
-enum extent_of_registers add_unstopped(struct dump *dump, pid_t tid);
+enum extent_of_registers dump_add_unstopped(struct dump *dump, pid_t tid);
 /* Lists those that the attach has left alone, by id. */
-int list_left_alone(struct dump *dump);
-int warn_of_left_alone(struct dump *dump, enum extent_of_registers least);
+int dump_list_left_alone(struct dump *dump);
+int dump_warn_of_left_alone(struct dump *dump, enum extent_of_registers least);
 /* Once the memory is copied: warns if one of them has run. */
-int check_left_alone(struct dump *dump);
+int dump_check_left_alone(struct dump *dump);
 
 /* elf.c */
-void add_note(struct buffer *out, unsigned type, const void *bytes, size_t size);
-void add_thread_status(struct dump *dump, pid_t tid, const struct registers *registers,
-                       uint64_t mask, bool has_floats);
+void dump_add_note(struct buffer *out, unsigned type, const void *bytes, size_t size);
+void dump_add_thread_status(struct dump *dump, pid_t tid, const struct registers *registers,
+                            uint64_t mask, bool has_floats);
 /* Makes all that precedes the memory, and sets memory_offset. */
-int make_headers(struct dump *dump, struct buffer *out);
+int dump_make_headers(struct dump *dump, struct buffer *out);
 
 /* copy.c */
-int copy_pieces(struct dump *dump, const struct vector *pieces);
-void reap_workers(struct dump *dump);
+int dump_copy_pieces(struct dump *dump, const struct vector *pieces);
+void dump_reap_workers(struct dump *dump);
 
 /* output.c: a file that has its name only once it is whole. */
-struct output {
+struct core_output {
     int fd;
     const char *path;
     char temporary[PATH_MAX]; /* empty where the file system can do without */
 };
-int output_create(struct output *output, const char *path);
-int output_publish(struct output *output);
-void output_close(struct output *output);
+int core_output_create(struct core_output *output, const char *path);
+int core_output_publish(struct core_output *output);
+void core_output_close(struct core_output *output);
 /* Returns an errno value, and sets no words. */
-int write_at(int fd, const void *bytes, size_t size, uint64_t offset);
-int write_failure(int error);
+int dump_write_at(int fd, const void *bytes, size_t size, uint64_t offset);
+int dump_write_failure(int error);

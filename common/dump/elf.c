@@ -21,7 +21,7 @@ static const char *owner_of(unsigned type)
     return type == PCORE_NOTE ? PCORE_OWNER : "LINUX";
 }
 
-void add_note(struct buffer *out, unsigned type, const void *bytes, size_t size)
+void dump_add_note(struct buffer *out, unsigned type, const void *bytes, size_t size)
 {
     const char *owner = owner_of(type);
     const Elf64_Nhdr header = {(uint32_t)strlen(owner) + 1, (uint32_t)size, type};
@@ -38,7 +38,7 @@ void add_note(struct buffer *out, unsigned type, const void *bytes, size_t size)
 static void end_note(struct buffer *out, unsigned type, struct buffer *body)
 {
     out->exhausted |= body->exhausted;
-    add_note(out, type, body->bytes, body->size);
+    dump_add_note(out, type, body->bytes, body->size);
     body->size = 0;
 }
 
@@ -56,18 +56,18 @@ static void add_timeval(struct buffer *out, uint64_t time, size_t word)
     buffer_add_number(out, time % NS_PER_SEC / NS_PER_US, word);
 }
 
-void add_thread_status(struct dump *dump, pid_t tid, const struct registers *registers,
-                       uint64_t mask, bool has_floats)
+void dump_add_thread_status(struct dump *dump, pid_t tid, const struct registers *registers,
+                            uint64_t mask, bool has_floats)
 {
     enum { SIGNAL_SIZE = 16, CHILD_TIME_WORDS = 4 };
-    static const struct dumped_thread newborn;
+    static const struct dumped_thread unlisted;
     const struct dumped_thread *thread =
         vector_find(&dump->threads, sizeof(*thread), (uint64_t)tid);
     const size_t word = word_of(dump);
     AUTO_BUFFER struct buffer body = {0};
     uint64_t packed[MOST_REGISTERS];
 
-    thread = thread ? thread : &newborn;
+    thread = thread ? thread : &unlisted;
     buffer_add(&body, NULL, SIGNAL_SIZE);
     buffer_add_number(&body, thread->pending, word);
     buffer_add_number(&body, mask, word);
@@ -118,7 +118,7 @@ static void describe_files(const struct dump *dump, struct buffer *body)
     AUTO_BUFFER struct buffer ranges = {0};
     AUTO_BUFFER struct buffer names = {0};
 
-    FOR_EACH_IN(const struct region, region, &dump->regions) {
+    FOR_EACH_IN(const struct dump_region, region, &dump->regions) {
         const struct proc_map *map = &region->map;
 
         if (!map->path && !(map->kind == PROC_KIND_MEMFD && map->name))
@@ -158,7 +158,7 @@ static int make_notes(struct dump *dump, struct buffer *out)
     end_note(out, NT_FILE, &body);
     buffer_add(out, threads->bytes + dump->first_status_size,
                threads->size - dump->first_status_size);
-    note_finish(&dump->note, &body);
+    note_writer_finish(&dump->note, &body);
     end_note(out, PCORE_NOTE, &body);
     return buffer_check(out);
 }
@@ -176,12 +176,12 @@ static void add_program_header(struct buffer *out, bool wide, Elf64_Phdr header)
     buffer_add(out, wide ? (const void *)&header : &narrow, wide ? sizeof(header) : sizeof(narrow));
 }
 
-struct sizes {
+struct header_sizes {
     size_t file_header, program_header, section_header;
 };
 
 /* A count that is too large for the header goes in a section header, which follows it here. */
-static void add_file_header(const struct dump *dump, struct buffer *out, struct sizes sizes,
+static void add_file_header(const struct dump *dump, struct buffer *out, struct header_sizes sizes,
                             size_t count)
 {
     const size_t word = word_of(dump);
@@ -207,13 +207,13 @@ static void add_file_header(const struct dump *dump, struct buffer *out, struct 
     buffer_add(out, wide ? (const void *)&wide_section : &narrow_section, sizes.section_header);
 }
 
-int make_headers(struct dump *dump, struct buffer *out)
+int dump_make_headers(struct dump *dump, struct buffer *out)
 {
     const bool wide = word_of(dump) == sizeof(uint64_t);
     const size_t count = dump->loads.count + 1;
-    struct sizes sizes =
-        wide ? (struct sizes){sizeof(Elf64_Ehdr), sizeof(Elf64_Phdr), sizeof(Elf64_Shdr)}
-             : (struct sizes){sizeof(Elf32_Ehdr), sizeof(Elf32_Phdr), sizeof(Elf32_Shdr)};
+    struct header_sizes sizes =
+        wide ? (struct header_sizes){sizeof(Elf64_Ehdr), sizeof(Elf64_Phdr), sizeof(Elf64_Shdr)}
+             : (struct header_sizes){sizeof(Elf32_Ehdr), sizeof(Elf32_Phdr), sizeof(Elf32_Shdr)};
     AUTO_BUFFER struct buffer notes = {0};
 
     TRY(make_notes(dump, &notes));
@@ -228,7 +228,7 @@ int make_headers(struct dump *dump, struct buffer *out)
                                     .p_offset = notes_offset,
                                     .p_filesz = notes.size,
                                     .p_align = NOTE_ALIGNMENT});
-    FOR_EACH_IN(const struct load, load, &dump->loads)
+    FOR_EACH_IN(const struct load_segment, load, &dump->loads)
         add_program_header(out, wide,
                            (Elf64_Phdr){.p_type = PT_LOAD,
                                         .p_flags = (load->flags & PROC_MAP_READ ? PF_R : 0) |

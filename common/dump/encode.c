@@ -224,20 +224,20 @@ static void put_record(struct buffer *out, const struct stored_layout *layout, c
     }
 }
 
-void note_begin(struct note_writer *writer, enum pcore_section section)
+void note_writer_begin(struct note_writer *writer, enum pcore_section section)
 {
     writer->sections[section].bytes.size = writer->sections[section].count = 0;
     writer->sections[section].present = true;
 }
 
-void note_add(struct note_writer *writer, enum pcore_section section, const void *item)
+void note_writer_add(struct note_writer *writer, enum pcore_section section, const void *item)
 {
     struct stored_member member = pcore_layout.members[section];
     struct note_section *to = &writer->sections[section];
 
     member.at.offset = 0;
     if (member.kind != STORED_LIST)
-        note_begin(writer, section);
+        note_writer_begin(writer, section);
     if (member.layout)
         put_record(&to->bytes, member.layout, item);
     else
@@ -245,7 +245,7 @@ void note_add(struct note_writer *writer, enum pcore_section section, const void
     to->count++;
 }
 
-void note_finish(const struct note_writer *writer, struct buffer *out)
+void note_writer_finish(const struct note_writer *writer, struct buffer *out)
 {
     static const uint8_t version[PCORE_HEADER_SIZE] = {PCORE_MAJOR, PCORE_MINOR};
     size_t present = 0;

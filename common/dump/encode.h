@@ -15,9 +15,9 @@ struct note_writer {
 };
 
 /* Makes a section present, and empty. */
-void note_begin(struct note_writer *writer, enum pcore_section section);
+void note_writer_begin(struct note_writer *writer, enum pcore_section section);
 /* Adds a record to a list, or gives any other section its value: a record, or a plain member. */
-void note_add(struct note_writer *writer, enum pcore_section section, const void *item);
+void note_writer_add(struct note_writer *writer, enum pcore_section section, const void *item);
 /* Appends the note's contents. */
-void note_finish(const struct note_writer *writer, struct buffer *out);
+void note_writer_finish(const struct note_writer *writer, struct buffer *out);
 void note_writer_deinit(struct note_writer *writer);

@@ -15,12 +15,12 @@ static int creation_failure(const char *path, int error)
     return fail(error, "cannot create %s: %s", path, strerror(error));
 }
 
-int write_failure(int error)
+int dump_write_failure(int error)
 {
     return fail(error, "cannot write the core: %s", strerror(error));
 }
 
-int write_at(int fd, const void *bytes, size_t size, uint64_t offset)
+int dump_write_at(int fd, const void *bytes, size_t size, uint64_t offset)
 {
     for (size_t done = 0; done < size;) {
         const ssize_t count = TEMP_FAILURE_RETRY(
@@ -33,7 +33,7 @@ int write_at(int fd, const void *bytes, size_t size, uint64_t offset)
     return 0;
 }
 
-int output_create(struct output *output, const char *path)
+int core_output_create(struct core_output *output, const char *path)
 {
     char directory[PATH_MAX];
     struct stat existing;
@@ -58,14 +58,14 @@ int output_create(struct output *output, const char *path)
     return 0;
 }
 
-int output_publish(struct output *output)
+int core_output_publish(struct core_output *output)
 {
     /* A network file system reports a failed write when a descriptor is closed. */
     const int copy = dup(output->fd);
     char self[48];
 
     if (copy >= 0 && close(copy) != 0)
-        return write_failure(last_errno());
+        return dump_write_failure(last_errno());
     if (output->temporary[0] &&
         renameat2(AT_FDCWD, output->temporary, AT_FDCWD, output->path, RENAME_NOREPLACE) == 0) {
         output->temporary[0] = '\0';
@@ -77,7 +77,7 @@ int output_publish(struct output *output)
                : creation_failure(output->path, last_errno());
 }
 
-void output_close(struct output *output)
+void core_output_close(struct core_output *output)
 {
     if (output->fd >= 0 && output->temporary[0])
         unlink(output->temporary);

@@ -17,25 +17,26 @@ static bool is_private_page(unsigned state)
     return state & (PROC_PAGE_ANON | PROC_PAGE_SWAPPED);
 }
 
-static int add_pieces(struct dump *dump, const struct region *region, const struct load *load,
-                      const struct proc_pages *run, enum origin origin)
+static int add_pieces(struct dump *dump, const struct dump_region *region,
+                      const struct load_segment *load, const struct proc_pages *run,
+                      enum piece_origin origin)
 {
-    struct vector *list = origin == FROM_STEADY_FILE ? &dump->later_pieces : &dump->pieces;
+    struct vector *list = origin == FROM_PRIVATE_FILE ? &dump->later_pieces : &dump->pieces;
 
     dump->total += run->end - run->start;
     for (uint64_t at = run->start, end; at < run->end; at = end) {
         const uint64_t offset = load->offset + (at - load->start);
 
         end = MIN(run->end, at + PIECE_SIZE - offset % PIECE_SIZE);
-        const struct piece piece = {at, offset, region, (uint32_t)(end - at), origin};
+        const struct copy_piece piece = {at, offset, region, (uint32_t)(end - at), origin};
         TRY(VECTOR_ADD(list, piece));
     }
     return 0;
 }
 
 /* False for pages that are left as zeros. */
-static bool find_origin(struct dump *dump, const struct region *region,
-                        const struct proc_pages *run, enum origin *origin)
+static bool find_origin(struct dump *dump, const struct dump_region *region,
+                        const struct proc_pages *run, enum piece_origin *origin)
 {
     const unsigned own = PROC_PAGE_ANON | PROC_PAGE_EXCLUSIVE;
     const struct mapped_file *file = region->file;
@@ -50,7 +51,7 @@ static bool find_origin(struct dump *dump, const struct region *region,
         return true;
     if (!file)
         return false;
-    *origin = !has_fd ? FROM_FAULTS : region->shared ? FROM_SHARED_FILE : FROM_STEADY_FILE;
+    *origin = !has_fd ? FROM_FAULTS : region->shared ? FROM_SHARED_FILE : FROM_PRIVATE_FILE;
     /* To read a hole of a file that lives in memory through a mapping would fill it for good. */
     if (has_fd || is_object || (region->map.path && !region->shared && !region->hugetlb))
         return true;
@@ -58,29 +59,30 @@ static bool find_origin(struct dump *dump, const struct region *region,
     return false;
 }
 
-static int end_load(struct dump *dump, struct load *load, uint64_t held_end, uint64_t end)
+static int end_load(struct dump *dump, struct load_segment *load, uint64_t held_end, uint64_t end)
 {
     load->size = held_end - load->start;
     load->end = end;
     dump->memory_size += load->size;
     TRY(VECTOR_ADD(&dump->loads, *load));
-    *load = (struct load){.start = end, .offset = dump->memory_size, .flags = load->flags};
+    *load = (struct load_segment){.start = end, .offset = dump->memory_size, .flags = load->flags};
     return 0;
 }
 
-static int plan_region(struct dump *dump, const struct region *region, struct vector *runs)
+static int plan_region(struct dump *dump, const struct dump_region *region, struct vector *runs)
 {
     const struct proc_map *map = &region->map;
-    struct load load = {.start = map->start, .offset = dump->memory_size, .flags = map->flags};
+    struct load_segment load = {
+        .start = map->start, .offset = dump->memory_size, .flags = map->flags};
     const uint64_t least = map->start + (region->header ? dump->page : 0);
     uint64_t end = region->extent == EXTENT_NONE ? least : map->end;
     bool wanted = region->extent == EXTENT_ALL;
-    enum origin origin;
+    enum piece_origin origin;
 
     runs->count = 0;
     if (end > map->start)
         TRY(procfs_shows_pages() ? proc_walk_pages(dump->proc, map->start, end, add_run, runs)
-                                 : infer_pages(dump, region, runs));
+                                 : dump_infer_pages(dump, region, runs));
     FOR_EACH_IN(const struct proc_pages, run, runs)
         wanted |= is_private_page(run->state);
     end = wanted ? end : least;
@@ -96,11 +98,11 @@ static int plan_region(struct dump *dump, const struct region *region, struct ve
     return load.start == map->end ? 0 : end_load(dump, &load, end, map->end);
 }
 
-int plan_memory(struct dump *dump)
+int dump_plan_memory(struct dump *dump)
 {
     AUTO_VECTOR struct vector runs = {0};
 
-    FOR_EACH_IN(const struct region, region, &dump->regions)
+    FOR_EACH_IN(const struct dump_region, region, &dump->regions)
         TRY(plan_region(dump, region, &runs));
-    return check_growth(dump);
+    return dump_check_growth(dump);
 }

@@ -6,7 +6,7 @@
     {                                                                                              \
         const struct proc_##kind *record;                                                          \
         TRY(proc_##kind(dump->proc, &record));                                                     \
-        note_add(&dump->note, section, record);                                                    \
+        note_writer_add(&dump->note, section, record);                                             \
         return 0;                                                                                  \
     }
 
@@ -21,7 +21,7 @@ static int add_limit(const struct proc_rlimit *limit, void *context)
 {
     struct dump *dump = context;
 
-    note_add(&dump->note, SECTION_LIMITS, limit);
+    note_writer_add(&dump->note, SECTION_LIMITS, limit);
     return 0;
 }
 
@@ -37,8 +37,8 @@ static int add_descriptor(const struct proc_fdinfo *file, void *context)
     /* An open would break the lease, and the signal that says so kills by default. */
     for (size_t i = 0; i < file->nlocks; i++)
         if (file->locks[i].kind && equal(file->locks[i].kind, "lease"))
-            keep_file_closed(dump, file->device, file->inode);
-    note_add(&dump->note, SECTION_FDS, file);
+            dump_keep_file_closed(dump, file->device, file->inode);
+    note_writer_add(&dump->note, SECTION_FDS, file);
     return 0;
 }
 
@@ -53,7 +53,7 @@ static int add_usage(const struct proc_usage *usage, void *context)
     const struct dumped_thread thread = {(uint64_t)usage->tid, usage->user_time, usage->sys_time,
                                          0};
 
-    note_add(&dump->note, SECTION_LUSAGE, usage);
+    note_writer_add(&dump->note, SECTION_LUSAGE, usage);
     return VECTOR_ADD(&dump->threads, thread);
 }
 
@@ -74,7 +74,7 @@ static int add_thread(const struct proc_lwpsinfo *info, const struct proc_lwpsta
 
     if (thread)
         thread->pending = mask_from_signals(&status->sigpend);
-    note_add(&dump->note, SECTION_THREADS, &(struct pcore_thread){*info, *status});
+    note_writer_add(&dump->note, SECTION_THREADS, &(struct pcore_thread){*info, *status});
     return 0;
 }
 
@@ -93,23 +93,23 @@ static const struct gatherer {
                  {SECTION_USAGE, gather_usage},   {SECTION_LUSAGE, gather_thread_usage},
                  {SECTION_STATUS, gather_status}, {SECTION_THREADS, gather_threads}};
 
-int gather_records(struct dump *dump)
+int dump_gather_records(struct dump *dump)
 {
     char *executable = read_link(&dump->arena, live_of(dump->proc)->alive_dir, "exe");
 
     /* A mapping has the path without the mark of a deleted file. */
-    FOR_EACH_IN(const struct region, region, &dump->regions) {
+    FOR_EACH_IN(const struct dump_region, region, &dump->regions) {
         const char *path = region->map.flags & PROC_MAP_DELETED ? region->map.path : NULL;
         const char *rest = executable && path ? after_prefix(executable, path) : NULL;
 
         if (rest && equal(rest, " (deleted)"))
             executable[strlen(path)] = '\0';
     }
-    note_add(&dump->note, SECTION_EXECUTABLE, (const void *)&executable);
+    note_writer_add(&dump->note, SECTION_EXECUTABLE, (const void *)&executable);
     TRY(live_psinfo(dump->proc, &dump->arena, &dump->psinfo));
-    note_add(&dump->note, SECTION_PSINFO, &dump->psinfo);
+    note_writer_add(&dump->note, SECTION_PSINFO, &dump->psinfo);
     FOR_EACH(gatherer, gatherers) {
-        note_begin(&dump->note, gatherer->section);
+        note_writer_begin(&dump->note, gatherer->section);
         const int error = gatherer->gather(dump);
         if (error == ENOMEM || error == EAGAIN || has_vanished(error))
             return error;

@@ -45,7 +45,7 @@ static struct mapped_file *file_of(struct dump *dump, uint64_t device, uint64_t 
     return file;
 }
 
-void keep_file_closed(struct dump *dump, uint64_t device, uint64_t inode)
+void dump_keep_file_closed(struct dump *dump, uint64_t device, uint64_t inode)
 {
     struct mapped_file *file = file_of(dump, device, inode);
 
@@ -63,38 +63,38 @@ static int add_region(const struct proc_map *map, void *context)
     const bool has_file =
         map->inode != PROC_UNKNOWN &&
         !(map->path && equal(map->path, "/dev/zero") && !(map->flags & PROC_MAP_SHARED));
-    struct region region = {.map = *map,
-                            .file = has_file ? file_of(dump, map->device, map->inode) : NULL,
-                            .barred = map->kind == PROC_KIND_KERNEL || has_code(codes, "dd") ||
-                                      has_code(codes, "io") || has_code(codes, "pf") ||
-                                      has_code(codes, "mm"),
-                            .shared = has_code(codes, "sh"),
-                            .hugetlb = has_code(codes, "ht"),
-                            .written = map->xmap->anon + map->xmap->swap > 0,
-                            .rss = map->xmap->rss};
+    struct dump_region region = {.map = *map,
+                                 .file = has_file ? file_of(dump, map->device, map->inode) : NULL,
+                                 .excluded = map->kind == PROC_KIND_KERNEL ||
+                                             has_code(codes, "dd") || has_code(codes, "io") ||
+                                             has_code(codes, "pf") || has_code(codes, "mm"),
+                                 .shared = has_code(codes, "sh"),
+                                 .hugetlb = has_code(codes, "ht"),
+                                 .written = map->xmap->anon + map->xmap->swap > 0,
+                                 .rss = map->xmap->rss};
 
     region.map.xmap = NULL;
     region.map.path = map->path ? arena_strdup(&dump->arena, map->path) : NULL;
     region.map.name = map->name ? arena_strdup(&dump->arena, map->name) : NULL;
     if (region.file && (map->flags & PROC_MAP_EXEC) && !region.shared)
         region.file->is_object = true;
-    note_add(&dump->note, SECTION_MAPS, map);
+    note_writer_add(&dump->note, SECTION_MAPS, map);
     TRY(arena_check(&dump->arena));
     return VECTOR_ADD(&dump->regions, region);
 }
 
-static bool is_nameless(const struct region *region)
+static bool is_nameless(const struct dump_region *region)
 {
     return !region->map.path || (region->map.flags & PROC_MAP_DELETED);
 }
 
-static enum extent extent_of(const struct region *region, unsigned filter)
+static enum region_extent extent_of(const struct dump_region *region, unsigned filter)
 {
     const unsigned flags = region->map.flags;
 
     if (region->map.kind == PROC_KIND_VDSO)
         return EXTENT_ALL;
-    if (region->barred)
+    if (region->excluded)
         return EXTENT_NONE;
     if (region->hugetlb)
         return filter & (region->shared ? HUGE_SHARED : HUGE_PRIVATE) ? EXTENT_ALL : EXTENT_NONE;
@@ -113,7 +113,7 @@ static enum extent extent_of(const struct region *region, unsigned filter)
 }
 
 /* O_PATH asks nothing of the file system. It takes CAP_CHECKPOINT_RESTORE or CAP_SYS_ADMIN. */
-static int hold_file(struct dump *dump, const struct region *region, size_t most)
+static int hold_file(struct dump *dump, const struct dump_region *region, size_t most)
 {
     struct mapped_file *file = region->file;
     char link[64];
@@ -131,7 +131,7 @@ static int hold_file(struct dump *dump, const struct region *region, size_t most
 static int note_stack_floor(const struct proc_map *map, void *context)
 {
     if (map->flags & PROC_MAP_MAIN_STACK)
-        note_add(context, SECTION_STACK_FLOOR, &map->start);
+        note_writer_add(context, SECTION_STACK_FLOOR, &map->start);
     return 0;
 }
 
@@ -141,13 +141,13 @@ static int read_regions(struct dump *dump, unsigned options)
 
     getrlimit(RLIMIT_NOFILE, &descriptors);
     dump->regions.count = 0;
-    note_begin(&dump->note, SECTION_MAPS);
+    note_writer_begin(&dump->note, SECTION_MAPS);
     TRY(proc_walk_maps(dump->proc, PROC_MAPS_USAGE | PROC_MAPS_FIELDS | PROC_MAPS_STACKS | options,
                        add_region, dump));
-    FOR_EACH_IN(struct region, region, &dump->regions) {
+    FOR_EACH_IN(struct dump_region, region, &dump->regions) {
         region->extent = extent_of(region, dump->filter);
         region->header = region->file && region->file->is_object && region->map.offset == 0 &&
-                         (region->map.flags & PROC_MAP_READ) && !region->barred &&
+                         (region->map.flags & PROC_MAP_READ) && !region->excluded &&
                          !region->shared && (dump->filter & ELF_HEADERS);
         if (region->file && (region->extent != EXTENT_NONE || region->header))
             TRY(hold_file(dump, region, descriptors.rlim_cur / 2));
@@ -155,7 +155,7 @@ static int read_regions(struct dump *dump, unsigned options)
     return 0;
 }
 
-int gather_regions(struct dump *dump)
+int dump_gather_regions(struct dump *dump)
 {
     const struct proc_path path = proc_path(live_of(dump->proc)->alive_tid, "coredump_filter");
     const char *filter = read_first_line(&dump->arena, AT_FDCWD, path.text);
@@ -165,19 +165,19 @@ int gather_regions(struct dump *dump)
     return read_regions(dump, PROC_MAPS_NODES);
 }
 
-struct comparison {
+struct region_comparison {
     const struct vector *regions;
     size_t next;
 };
 
 static int compare_region(const struct proc_map *map, void *context)
 {
-    struct comparison *comparison = context;
+    struct region_comparison *comparison = context;
 
     if (comparison->next == comparison->regions->count)
         return CHANGED;
     const struct proc_map *old =
-        &((const struct region *)comparison->regions->items)[comparison->next++].map;
+        &((const struct dump_region *)comparison->regions->items)[comparison->next++].map;
     return old->start == map->start && old->end == map->end && old->offset == map->offset &&
                    old->inode == map->inode && old->device == map->device &&
                    (old->flags & ~(unsigned)PROC_MAP_NORESERVE) == map->flags
@@ -186,9 +186,9 @@ static int compare_region(const struct proc_map *map, void *context)
 }
 
 /* The plain list is quick to read, since the kernel walks no page tables for it. */
-int confirm_regions(struct dump *dump)
+int dump_confirm_regions(struct dump *dump)
 {
-    struct comparison comparison = {&dump->regions, 0};
+    struct region_comparison comparison = {&dump->regions, 0};
     /* Without pagemap the counts of pages have to be of this moment too. */
     const int result =
         procfs_shows_pages() ? proc_walk_maps(dump->proc, 0, compare_region, &comparison) : CHANGED;

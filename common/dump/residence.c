@@ -45,7 +45,7 @@ static int add_run(struct vector *runs, uint64_t start, uint64_t end, unsigned s
     return start < end ? VECTOR_ADD(runs, run) : 0;
 }
 
-int infer_pages(struct dump *dump, const struct region *region, struct vector *runs)
+int dump_infer_pages(struct dump *dump, const struct dump_region *region, struct vector *runs)
 {
     const struct proc_map *map = &region->map;
     const uint64_t size = map->end - map->start;
@@ -66,7 +66,7 @@ int infer_pages(struct dump *dump, const struct region *region, struct vector *r
     return add_run(runs, map->start, map->end, state);
 }
 
-int check_growth(struct dump *dump)
+int dump_check_growth(struct dump *dump)
 {
     char *text;
 

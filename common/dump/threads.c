@@ -8,7 +8,7 @@
 #include "dump/dump.h"
 
 /* The others stand still meanwhile, so a thread in state D gets only a moment to come out of it. */
-enum { LOOK_MS = 25, STUCK_LOOKS = 8, STARVED_LOOKS = 400 };
+enum { STOP_POLL_MS = 25, STUCK_POLLS = 8, STARVED_POLLS = 400 };
 
 static int awaits_cpu(const struct controlled_thread *thread, void *unused)
 {
@@ -16,15 +16,15 @@ static int awaits_cpu(const struct controlled_thread *thread, void *unused)
     return !thread->held && !thread->exiting && task_is_running(thread->tid);
 }
 
-int stop_threads(struct dump *dump)
+int dump_stop_threads(struct dump *dump)
 {
-    int error = proc_stop(dump->proc, 0, LOOK_MS);
+    int error = proc_stop(dump->proc, 0, STOP_POLL_MS);
 
-    for (int looks = 1; error == ETIMEDOUT || error == EINTR; looks++) {
-        if (looks >= STARVED_LOOKS ||
-            (looks >= STUCK_LOOKS && !control_walk_threads(dump->proc, awaits_cpu, NULL)))
+    for (int polls = 1; error == ETIMEDOUT || error == EINTR; polls++) {
+        if (polls >= STARVED_POLLS ||
+            (polls >= STUCK_POLLS && !control_walk_threads(dump->proc, awaits_cpu, NULL)))
             return proc_wait_stop(dump->proc, 0, 0) == ECANCELED ? ECANCELED : 0;
-        error = proc_wait_stop(dump->proc, 0, LOOK_MS);
+        error = proc_wait_stop(dump->proc, 0, STOP_POLL_MS);
     }
     return error;
 }
@@ -44,16 +44,16 @@ static int add_stopped(struct dump *dump, pid_t tid)
     for (const unsigned *type = core_format_of(dump->cpu->arch)->regsets; *type; type++) {
         set.size = sizeof(set.bytes);
         if (get_regset(tid, *type, set.bytes, &set.size) == 0)
-            add_note(&others, *type, set.bytes, set.size);
+            dump_add_note(&others, *type, set.bytes, set.size);
     }
-    add_thread_status(dump, tid, &general, mask, others.size > 0);
+    dump_add_thread_status(dump, tid, &general, mask, others.size > 0);
     buffer_append(&dump->thread_notes, &others);
     return 0;
 }
 
 static void add_stuck(struct dump *dump, pid_t tid)
 {
-    const enum extent_of_registers extent = add_unstopped(dump, tid);
+    const enum extent_of_registers extent = dump_add_unstopped(dump, tid);
 
     add_warning(dump->proc, "thread %d is stuck in the kernel, so the core has %s", tid,
                 extent == GENERAL_REGISTERS ? "only its general registers"
@@ -85,26 +85,26 @@ static void add_spared(struct dump *dump, bool leader, enum extent_of_registers 
             continue;
         dump->result->threads++;
         if (thread->kernel_worker) {
-            note_add(&dump->note, SECTION_KERNEL_WORKERS, &tid);
+            note_writer_add(&dump->note, SECTION_KERNEL_WORKERS, &tid);
             continue;
         }
-        const enum extent_of_registers extent = add_unstopped(dump, tid);
+        const enum extent_of_registers extent = dump_add_unstopped(dump, tid);
         *least = MIN(*least, extent);
     }
 }
 
-int gather_registers(struct dump *dump)
+int dump_gather_registers(struct dump *dump)
 {
     enum extent_of_registers least = GENERAL_REGISTERS;
 
     TRY(require_control(dump->proc));
-    TRY(list_left_alone(dump));
-    note_begin(&dump->note, SECTION_UNSTOPPED);
-    note_begin(&dump->note, SECTION_KERNEL_WORKERS);
+    TRY(dump_list_left_alone(dump));
+    note_writer_begin(&dump->note, SECTION_UNSTOPPED);
+    note_writer_begin(&dump->note, SECTION_KERNEL_WORKERS);
     /* A debugger begins with the first thread of a core. */
     add_spared(dump, true, &least);
     TRY(control_walk_threads(dump->proc, add_attached, dump));
     add_spared(dump, false, &least);
-    TRY(warn_of_left_alone(dump, least));
+    TRY(dump_warn_of_left_alone(dump, least));
     return dump->first_status_size ? 0 : fail(ESRCH, "the process has ended");
 }

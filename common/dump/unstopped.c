@@ -47,21 +47,21 @@ static int prepare_if_spared(int tid, const char *name, void *context)
     return iterators_are_loaded() ? PREPARED : 0;
 }
 
-int prepare_for_unstopped(struct dump *dump)
+int dump_prepare_unstopped(struct dump *dump)
 {
     const int error = live_walk_tids(dump->proc, prepare_if_spared, dump);
     return error == PREPARED ? 0 : error;
 }
 
-enum extent_of_registers add_unstopped(struct dump *dump, pid_t tid)
+enum extent_of_registers dump_add_unstopped(struct dump *dump, pid_t tid)
 {
     struct thread_view view;
     const enum extent_of_registers extent = read_unstopped(dump, tid, &view);
 
     wind_back_as_for_tracer(&view);
-    add_thread_status(dump, tid, &view.registers, status_mask(tid, "SigBlk:"), false);
+    dump_add_thread_status(dump, tid, &view.registers, status_mask(tid, "SigBlk:"), false);
     if (extent != GENERAL_REGISTERS)
-        note_add(&dump->note, SECTION_UNSTOPPED, &tid);
+        note_writer_add(&dump->note, SECTION_UNSTOPPED, &tid);
     return extent;
 }
 
@@ -70,14 +70,14 @@ static int add_to_list_of(const struct left_alone *thread, void *list)
     return vector_append(list, thread, sizeof(*thread));
 }
 
-int list_left_alone(struct dump *dump)
+int dump_list_left_alone(struct dump *dump)
 {
     TRY(walk_left_alone(dump->proc->control, add_to_list_of, &dump->left_alone));
     vector_sort(&dump->left_alone, sizeof(struct left_alone));
     return 0;
 }
 
-int warn_of_left_alone(struct dump *dump, enum extent_of_registers least)
+int dump_warn_of_left_alone(struct dump *dump, enum extent_of_registers least)
 {
     static const char *const extents[] = {[NO_REGISTERS] = "no registers",
                                           [PC_AND_SP] = "only the pc and sp",
@@ -98,7 +98,7 @@ int warn_of_left_alone(struct dump *dump, enum extent_of_registers least)
     return 0;
 }
 
-int check_left_alone(struct dump *dump)
+int dump_check_left_alone(struct dump *dump)
 {
     const bool is_sure = procfs_shows_calls();
     AUTO_VECTOR struct vector tids = {0};

@@ -10,23 +10,23 @@
 
 #include <linux/magic.h>
 
-enum { WORTH_RESERVING = 256 << 10 };
+enum { LEAST_TO_PREALLOCATE = 256 << 10 };
 
 struct worker {
     const struct dump *dump;
-    struct board *board;
+    struct copy_shared *shared;
     uint8_t *buffer;
     const struct mapped_file *file; /* that `fd` is for */
     int fd;
-    bool reserves;
+    bool preallocates;
 };
 
 /* A worker that is stuck for ever must not keep the caller's pipes open. */
-static int keep_only_needed(const struct dump *dump, int lifeline)
+static int close_unneeded_descriptors(const struct dump *dump, int exit_pipe)
 {
     AUTO_VECTOR struct vector kept = {0};
 
-    TRY(VECTOR_ADD(&kept, lifeline));
+    TRY(VECTOR_ADD(&kept, exit_pipe));
     TRY(VECTOR_ADD(&kept, dump->fd));
     TRY(VECTOR_ADD(&kept, live_of(dump->proc)->memory));
     FOR_EACH_IN(const int, file, &dump->open_files)
@@ -40,7 +40,7 @@ static int keep_only_needed(const struct dump *dump, int lifeline)
  * of each that it shares with a parent or child. /proc/PID/mem also reads what is protected.
  * Returns how much could not be read, and is zeros.
  */
-static size_t read_memory(const struct worker *worker, const struct piece *piece)
+static size_t read_memory(const struct worker *worker, const struct copy_piece *piece)
 {
     const struct live *live = live_of(worker->dump->proc);
     const struct iovec to = {worker->buffer, piece->size};
@@ -82,7 +82,7 @@ static int open_file(struct worker *worker, const struct mapped_file *file)
 }
 
 /* Returns how much of the piece is in the buffer, the rest being zeros; or -1. */
-static ssize_t read_from_file(struct worker *worker, const struct piece *piece)
+static ssize_t read_from_file(struct worker *worker, const struct copy_piece *piece)
 {
     const struct proc_map *map = &piece->region->map;
     const off_t start = (off_t)(map->offset + (piece->address - map->start));
@@ -100,31 +100,31 @@ static ssize_t read_from_file(struct worker *worker, const struct piece *piece)
     return (ssize_t)done;
 }
 
-static bool is_on_dead_device(const struct board *board, const struct piece *piece)
+static bool is_on_dead_device(const struct copy_shared *shared, const struct copy_piece *piece)
 {
-    const size_t count = board->ndead;
+    const size_t count = shared->ndead_devices;
 
     for (size_t i = 0; i < count; i++)
-        if (board->dead[i] == piece->region->map.device)
+        if (shared->dead_devices[i] == piece->region->map.device)
             return true;
     return count == MOST_DEAD_DEVICES;
 }
 
 /* Returns how much is in the buffer. */
-static size_t read_piece(struct worker *worker, const struct piece *piece)
+static size_t read_piece(struct worker *worker, const struct copy_piece *piece)
 {
-    if (piece->origin >= FROM_FAULTS && is_on_dead_device(worker->board, piece)) {
-        worker->board->missed += piece->size;
+    if (piece->origin >= FROM_FAULTS && is_on_dead_device(worker->shared, piece)) {
+        worker->shared->missed += piece->size;
         return 0;
     }
     const ssize_t size = piece->origin > FROM_FAULTS ? read_from_file(worker, piece) : -1;
     if (size >= 0)
         return (size_t)size;
     if (piece->origin == FROM_SHARED_FILE) {
-        worker->board->missed += piece->size;
+        worker->shared->missed += piece->size;
         return 0;
     }
-    worker->board->missed += read_memory(worker, piece);
+    worker->shared->missed += read_memory(worker, piece);
     return piece->size;
 }
 
@@ -133,7 +133,7 @@ static bool is_zeros(const uint8_t *bytes, size_t size)
     return bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0;
 }
 
-static int write_piece(const struct worker *worker, const struct piece *piece, size_t size)
+static int write_piece(const struct worker *worker, const struct copy_piece *piece, size_t size)
 {
     const struct dump *dump = worker->dump;
 
@@ -142,45 +142,45 @@ static int write_piece(const struct worker *worker, const struct piece *piece, s
              end < size && !is_zeros(worker->buffer + end, MIN(dump->page, size - end));)
             end = MIN(end + dump->page, size);
         const uint64_t offset = dump->memory_offset + piece->offset + start;
-        if (worker->reserves && end - start >= WORTH_RESERVING)
+        if (worker->preallocates && end - start >= LEAST_TO_PREALLOCATE)
             fallocate(dump->fd, 0, (off_t)offset, (off_t)(end - start));
-        TRY(write_at(dump->fd, worker->buffer + start, end - start, offset));
-        worker->board->stored += end - start;
+        TRY(dump_write_at(dump->fd, worker->buffer + start, end - start, offset));
+        worker->shared->stored += end - start;
     }
     return 0;
 }
 
-void work(const struct dump *dump, const struct vector *pieces, struct board *board,
-          struct desk *desk, int lifeline)
+void dump_worker_main(const struct dump *dump, const struct vector *pieces,
+                      struct copy_shared *shared, struct worker_status *status, int exit_pipe)
 {
-    struct worker worker = {dump, board, .fd = -1};
+    struct worker worker = {dump, shared, .fd = -1};
     const unsigned mark = shortage_count();
     struct statfs system;
 
-    if (keep_only_needed(dump, lifeline) != 0)
-        board->error = ENOMEM;
+    if (close_unneeded_descriptors(dump, exit_pipe) != 0)
+        shared->error = ENOMEM;
     /* ext4 accounts for unreserved blocks one by one. Others gain nothing, or stop compressing. */
-    worker.reserves = fstatfs(dump->fd, &system) == 0 && system.f_type == EXT4_SUPER_MAGIC;
+    worker.preallocates = fstatfs(dump->fd, &system) == 0 && system.f_type == EXT4_SUPER_MAGIC;
     worker.buffer =
         mmap(NULL, PIECE_SIZE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (worker.buffer == MAP_FAILED)
-        board->error = ENOMEM;
-    for (size_t taken; !board->error && (taken = board->next++) < pieces->count;) {
-        const struct piece *piece = (const struct piece *)pieces->items + taken;
+        shared->error = ENOMEM;
+    for (size_t taken; !shared->error && (taken = shared->next++) < pieces->count;) {
+        const struct copy_piece *piece = (const struct copy_piece *)pieces->items + taken;
 
-        desk->piece = taken;
-        desk->reading = true;
+        status->piece = taken;
+        status->reading = true;
         const size_t size = read_piece(&worker, piece);
-        desk->reading = false;
-        desk->steps++;
+        status->reading = false;
+        status->steps++;
         const int error = shortage_since(mark, write_piece(&worker, piece, size));
         if (error)
-            board->error = error;
-        board->done += piece->size;
-        desk->steps++;
+            shared->error = error;
+        shared->done += piece->size;
+        status->steps++;
     }
-    desk->finished = true;
+    status->finished = true;
     /* Before the exit, which may wait for a file system. */
-    close(lifeline);
+    close(exit_pipe);
     _exit(EXIT_SUCCESS);
 }
