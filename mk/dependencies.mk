@@ -24,7 +24,7 @@ BPF_MODULES := $(if $(filter yes,$(BPF)),libbpf)
 ZYDIS ?= $(call compiles,Zydis/Zydis.h,&ZydisDecoderDecodeFull)
 override ZYDIS := $(ZYDIS)
 ZYDIS_LIBS := $(if $(filter yes,$(ZYDIS)),-lZydis)
-ZYDIS_LEFT_OUT := $(patsubst %,common/arch/x86_%.c,$(if $(ZYDIS_LIBS),without_zydis,access code perform))
+ZYDIS_LEFT_OUT := $(patsubst %,common/arch/x86_%.c,$(if $(ZYDIS_LIBS),without_zydis,access code emulate))
 
 LEFT_OUT = $(BPF_LEFT_OUT) $(ZYDIS_LEFT_OUT)
 ALL_MODULES := $(CLI_MODULES) $(BPF_MODULES) $(MODULES) $(CODEC_MODULES)

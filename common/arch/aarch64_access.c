@@ -273,7 +273,7 @@ static struct transfer decode(const struct machine *machine, struct effect *effe
     return transfer;
 }
 
-void aarch64_study(const struct machine *machine, struct effect *out)
+void aarch64_analyze(const struct machine *machine, struct effect *out)
 {
     decode(machine, out);
 }
@@ -331,7 +331,7 @@ static bool update(struct machine *machine, const struct transfer *transfer,
                           memory->size);
 }
 
-bool aarch64_perform(struct machine *machine, const struct effect *effect)
+bool aarch64_emulate(struct machine *machine, const struct effect *effect)
 {
     struct effect again = {.count = 1, .touches = {effect->touches[0]}};
     const struct transfer transfer = decode(machine, &again);

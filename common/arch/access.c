@@ -14,9 +14,9 @@ void study_instruction(const struct machine *machine, struct effect *out)
     out->touches[0] = (struct touch){machine->registers.value[cpu->pc], cpu->instruction_alignment,
                                      PROC_WATCH_EXEC};
     if (cpu == &cpu_aarch64)
-        aarch64_study(machine, out);
+        aarch64_analyze(machine, out);
     else
-        x86_study(machine, out);
+        x86_analyze(machine, out);
 }
 
 bool perform_instruction(struct machine *machine, const struct effect *effect)
@@ -24,8 +24,8 @@ bool perform_instruction(struct machine *machine, const struct effect *effect)
     struct registers *registers = &machine->registers;
     const struct registers before = *registers;
 
-    if (effect->count > 1 && (registers->cpu == &cpu_aarch64 ? aarch64_perform(machine, effect)
-                                                             : x86_perform(machine, effect))) {
+    if (effect->count > 1 && (registers->cpu == &cpu_aarch64 ? aarch64_emulate(machine, effect)
+                                                             : x86_emulate(machine, effect))) {
         registers->value[registers->cpu->pc] += effect->touches[0].size;
         return true;
     }

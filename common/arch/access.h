@@ -62,9 +62,9 @@ static inline int64_t with_sign(uint64_t value, size_t bits)
 }
 
 extern const bool decodes_x86;
-void x86_study(const struct machine *machine, struct effect *out);
-bool x86_perform(struct machine *machine, const struct effect *effect);
+void x86_analyze(const struct machine *machine, struct effect *out);
+bool x86_emulate(struct machine *machine, const struct effect *effect);
 /* The length of the instruction that most likely ends where `code` does, or 0. */
 size_t x86_length_before(const struct cpu *cpu, const uint8_t *code, size_t size);
-void aarch64_study(const struct machine *machine, struct effect *out);
-bool aarch64_perform(struct machine *machine, const struct effect *effect);
+void aarch64_analyze(const struct machine *machine, struct effect *out);
+bool aarch64_emulate(struct machine *machine, const struct effect *effect);

@@ -110,7 +110,7 @@ unsigned likely_access(const struct touch *slot, bool changed)
     return slot->access == PROC_WATCH_WRITE || changed ? PROC_WATCH_WRITE : PROC_WATCH_READ;
 }
 
-static void study_previous(const struct late_trap *trap, struct effect *out)
+static void analyze_previous(const struct late_trap *trap, struct effect *out)
 {
     struct machine machine = trap->machine;
     const struct cpu *cpu = machine.registers.cpu;
@@ -143,7 +143,7 @@ bool study_late_trap(const struct late_trap *trap, struct effect *out)
 {
     struct effect next;
 
-    study_previous(trap, out);
+    analyze_previous(trap, out);
     if (touched_slots(trap->slots, out->touches + 1, out->count - 1) & trap->fired)
         return true;
     /* The pc stays at a string instruction that has more to do. */

@@ -9,13 +9,13 @@ enum { FXSAVE_SIZE = 512, ST0 = 32, XMM0 = 160, ENABLED_FEATURES = 464, SLOT = 1
 enum component { YMM_HIGH = 2, OPMASK = 5, ZMM_HIGH, ZMM_16 };
 enum { XMM_SIZE = 16, YMM_SIZE = 32, ZMM_SIZE = 64 };
 
-struct walk {
+struct register_walk {
     register_visitor *visit;
     void *context;
 };
 
-static int show(const struct walk *walk, const char *stem, int number, const uint8_t *bytes,
-                size_t size, bool overlaid)
+static int show(const struct register_walk *walk, const char *stem, int number,
+                const uint8_t *bytes, size_t size, bool overlaid)
 {
     return visit_vector(walk->visit, walk->context, stem, number,
                         (struct proc_register){.size = size, .bytes = bytes, .overlaid = overlaid});
@@ -57,7 +57,7 @@ static const uint8_t *find_component(const struct vector_state *state, enum comp
                                                                          : NULL;
 }
 
-static int walk_x87(const struct walk *walk, const uint8_t *bytes, size_t word_size)
+static int walk_x87(const struct register_walk *walk, const uint8_t *bytes, size_t word_size)
 {
     const struct {
         const char *name;
@@ -75,7 +75,7 @@ static int walk_x87(const struct walk *walk, const uint8_t *bytes, size_t word_s
 int x86_walk_vectors(const struct cpu *cpu, const struct vector_state *state,
                      register_visitor *visit, void *context)
 {
-    const struct walk walk = {visit, context};
+    const struct register_walk walk = {visit, context};
     const size_t count = cpu->arch->word_size == 8 ? 16 : 8;
     const uint8_t *ymm = find_component(state, YMM_HIGH, count * XMM_SIZE);
     const uint8_t *zmm = ymm ? find_component(state, ZMM_HIGH, count * YMM_SIZE) : NULL;

@@ -17,25 +17,25 @@ static ZydisDecoder decoder_for(const struct cpu *cpu)
     return decoder;
 }
 
-bool x86_decode(const struct machine *machine, struct decoded *out)
+bool x86_decode(const struct machine *machine, struct x86_instruction *out)
 {
     const ZydisDecoder decoder = decoder_for(machine->registers.cpu);
 
     return ZYAN_SUCCESS(ZydisDecoderDecodeFull(&decoder, machine->code, machine->code_size,
-                                               &out->is, out->operands));
+                                               &out->info, out->operands));
 }
 
 /* Decoding that starts at a wrong byte falls into step within a few instructions. */
 size_t x86_length_before(const struct cpu *cpu, const uint8_t *code, size_t size)
 {
     const ZydisDecoder decoder = decoder_for(cpu);
-    ZydisDecodedInstruction is;
+    ZydisDecodedInstruction info;
 
     for (size_t start = 0; start < size; start++)
         for (size_t at = start; ZYAN_SUCCESS(
-                 ZydisDecoderDecodeInstruction(&decoder, NULL, code + at, size - at, &is));)
-            if ((at += is.length) == size)
-                return is.length;
+                 ZydisDecoderDecodeInstruction(&decoder, NULL, code + at, size - at, &info));)
+            if ((at += info.length) == size)
+                return info.length;
     return 0;
 }
 
@@ -64,7 +64,7 @@ uint64_t x86_value_of(const struct registers *registers, ZydisRegister name)
 
 /* ---- Vector and mask registers ---- */
 
-struct wanted {
+struct vector_register {
     bool is_mask;
     char number[8];
     uint8_t bytes[WIDEST];
@@ -72,7 +72,7 @@ struct wanted {
 
 static int keep_if_wanted(const struct proc_register *value, void *context)
 {
-    struct wanted *wanted = context;
+    struct vector_register *wanted = context;
     const char *number =
         wanted->is_mask ? after_prefix(value->name, "k") : after_prefix(value->name + 1, "mm");
 
@@ -81,9 +81,9 @@ static int keep_if_wanted(const struct proc_register *value, void *context)
     return 0;
 }
 
-static struct wanted vector_of(const struct machine *machine, ZydisRegister name)
+static struct vector_register vector_of(const struct machine *machine, ZydisRegister name)
 {
-    struct wanted wanted = {.is_mask = ZydisRegisterGetClass(name) == ZYDIS_REGCLASS_MASK};
+    struct vector_register wanted = {.is_mask = ZydisRegisterGetClass(name) == ZYDIS_REGCLASS_MASK};
     const struct cpu *cpu = machine->registers.cpu;
     uint8_t set[LARGEST_XSAVE];
     size_t size = machine->regset(machine->context, NT_X86_XSTATE, set, sizeof(set));
@@ -99,7 +99,7 @@ static struct wanted vector_of(const struct machine *machine, ZydisRegister name
 /* A bit for each element: its top one. */
 static uint64_t signs_of(const struct machine *machine, ZydisRegister name, size_t element)
 {
-    const struct wanted vector = vector_of(machine, name);
+    const struct vector_register vector = vector_of(machine, name);
     uint64_t signs = 0;
 
     for (size_t i = 0; i < WIDEST / element; i++)
@@ -107,17 +107,17 @@ static uint64_t signs_of(const struct machine *machine, ZydisRegister name, size
     return signs;
 }
 
-static bool has_mask_register(const struct decoded *decoded)
+static bool has_mask_register(const struct x86_instruction *decoded)
 {
-    return decoded->is.avx.mask.reg > ZYDIS_REGISTER_K0 &&
-           decoded->is.avx.mask.reg <= ZYDIS_REGISTER_K7;
+    return decoded->info.avx.mask.reg > ZYDIS_REGISTER_K0 &&
+           decoded->info.avx.mask.reg <= ZYDIS_REGISTER_K7;
 }
 
-static uint64_t mask_register(const struct machine *machine, const struct decoded *decoded)
+static uint64_t mask_register(const struct machine *machine, const struct x86_instruction *decoded)
 {
     uint64_t bits;
 
-    memcpy(&bits, vector_of(machine, decoded->is.avx.mask.reg).bytes, sizeof(bits));
+    memcpy(&bits, vector_of(machine, decoded->info.avx.mask.reg).bytes, sizeof(bits));
     return bits;
 }
 
@@ -137,13 +137,13 @@ static uint64_t segment_base(const struct machine *machine, ZydisRegister segmen
     return x86_tls_base(descriptors, sizeof(descriptors), registers->value[is_fs ? FS32 : GS32]);
 }
 
-static uint64_t address_of(const struct machine *machine, const struct decoded *decoded,
+static uint64_t address_of(const struct machine *machine, const struct x86_instruction *decoded,
                            const ZydisDecodedOperand *operand, uint64_t index)
 {
     const struct registers *registers = &machine->registers;
     const ZydisRegister base = operand->mem.base;
     const uint64_t start = base == ZYDIS_REGISTER_RIP || base == ZYDIS_REGISTER_EIP
-                               ? registers->value[registers->cpu->pc] + decoded->is.length
+                               ? registers->value[registers->cpu->pc] + decoded->info.length
                                : x86_value_of(registers, base);
     const bool on_stack = operand->visibility == ZYDIS_OPERAND_VISIBILITY_HIDDEN &&
                           x86_place_of(registers->cpu, base) == registers->cpu->sp;
@@ -153,15 +153,16 @@ static uint64_t address_of(const struct machine *machine, const struct decoded *
     if (on_stack && (operand->actions & ZYDIS_OPERAND_ACTION_MASK_WRITE))
         offset -= operand->size / 8;
     if (!on_stack)
-        offset = low_bytes(offset, decoded->is.address_width / 8);
+        offset = low_bytes(offset, decoded->info.address_width / 8);
     return low_bytes(offset + segment_base(machine, operand->mem.segment),
                      registers->cpu->arch->word_size);
 }
 
 /* A bit's number may reach far beyond the operand. */
-static uint64_t bit_displacement(const struct machine *machine, const struct decoded *decoded)
+static uint64_t bit_displacement(const struct machine *machine,
+                                 const struct x86_instruction *decoded)
 {
-    const ZydisMnemonic name = decoded->is.mnemonic;
+    const ZydisMnemonic name = decoded->info.mnemonic;
     const ZydisDecodedOperand *bit = &decoded->operands[1];
 
     if ((name != ZYDIS_MNEMONIC_BT && name != ZYDIS_MNEMONIC_BTS && name != ZYDIS_MNEMONIC_BTR &&
@@ -174,16 +175,16 @@ static uint64_t bit_displacement(const struct machine *machine, const struct dec
 
 /* ---- Operands ---- */
 
-static void touch_scattered(const struct machine *machine, const struct decoded *decoded,
+static void touch_scattered(const struct machine *machine, const struct x86_instruction *decoded,
                             const ZydisDecodedOperand *operand, unsigned access, struct effect *out)
 {
-    const bool evex = decoded->is.encoding == ZYDIS_INSTRUCTION_ENCODING_EVEX;
-    const size_t index_size = decoded->is.opcode & 1 ? 8 : 4;
+    const bool evex = decoded->info.encoding == ZYDIS_INSTRUCTION_ENCODING_EVEX;
+    const size_t index_size = decoded->info.opcode & 1 ? 8 : 4;
     const size_t size = operand->size / 8;
     const ZydisRegister data = decoded->operands[operand == decoded->operands ? 2 : 0].reg.value;
     const size_t count =
         MIN(x86_size_of(operand->mem.index) / index_size, x86_size_of(data) / size);
-    const struct wanted indices = vector_of(machine, operand->mem.index);
+    const struct vector_register indices = vector_of(machine, operand->mem.index);
     const uint64_t active = evex ? mask_register(machine, decoded)
                                  : signs_of(machine, decoded->operands[2].reg.value, size);
 
@@ -198,7 +199,8 @@ static void touch_scattered(const struct machine *machine, const struct decoded 
 }
 
 /* Which elements of an operand are touched, and their size. */
-static uint64_t active_elements(const struct machine *machine, const struct decoded *decoded,
+static uint64_t active_elements(const struct machine *machine,
+                                const struct x86_instruction *decoded,
                                 const ZydisDecodedOperand *operand, size_t *element)
 {
     static const struct {
@@ -207,18 +209,18 @@ static uint64_t active_elements(const struct machine *machine, const struct deco
     } by_sign[] = {{ZYDIS_MNEMONIC_VMASKMOVPS, 4}, {ZYDIS_MNEMONIC_VMASKMOVPD, 8},
                    {ZYDIS_MNEMONIC_VPMASKMOVD, 4}, {ZYDIS_MNEMONIC_VPMASKMOVQ, 8},
                    {ZYDIS_MNEMONIC_MASKMOVDQU, 1}, {ZYDIS_MNEMONIC_VMASKMOVDQU, 1}};
-    const ZydisExceptionClass class = decoded->is.meta.exception_class;
-    const ZydisInstructionCategory category = decoded->is.meta.category;
+    const ZydisExceptionClass class = decoded->info.meta.exception_class;
+    const ZydisInstructionCategory category = decoded->info.meta.category;
 
     FOR_EACH(row, by_sign)
-        if (row->name == decoded->is.mnemonic) {
+        if (row->name == decoded->info.mnemonic) {
             *element = row->element;
             return signs_of(machine, decoded->operands[1].reg.value, row->element);
         }
     /* Those that shuffle read all of their operand, whatever the mask. */
     const bool shuffles = class == ZYDIS_EXCEPTION_CLASS_E4NF && operand != decoded->operands;
     if (!has_mask_register(decoded) || shuffles || operand->element_size < 8 ||
-        decoded->is.avx.broadcast.mode != ZYDIS_BROADCAST_MODE_INVALID)
+        decoded->info.avx.broadcast.mode != ZYDIS_BROADCAST_MODE_INVALID)
         return 1;
     *element = operand->element_size / 8;
     const uint64_t all = UINT64_MAX >> (64 - MIN(MAX(operand->element_count, 1), 64));
@@ -229,7 +231,7 @@ static uint64_t active_elements(const struct machine *machine, const struct deco
     return mask;
 }
 
-static void touch_operand(const struct machine *machine, const struct decoded *decoded,
+static void touch_operand(const struct machine *machine, const struct x86_instruction *decoded,
                           const ZydisDecodedOperand *operand, uint64_t times, struct effect *out)
 {
     const unsigned access =
@@ -245,7 +247,7 @@ static void touch_operand(const struct machine *machine, const struct decoded *d
         return;
     }
     const ZydisRegister index =
-        decoded->is.mnemonic == ZYDIS_MNEMONIC_XLAT ? ZYDIS_REGISTER_AL : operand->mem.index;
+        decoded->info.mnemonic == ZYDIS_MNEMONIC_XLAT ? ZYDIS_REGISTER_AL : operand->mem.index;
     const uint64_t address =
         address_of(machine, decoded, operand, x86_value_of(&machine->registers, index)) +
         bit_displacement(machine, decoded);
@@ -256,7 +258,7 @@ static void touch_operand(const struct machine *machine, const struct decoded *d
             add_touch(out, address + i * element, element * times, access);
 }
 
-static bool only_names_memory(const ZydisDecodedInstruction *is)
+static bool only_names_memory(const ZydisDecodedInstruction *info)
 {
     static const ZydisInstructionCategory categories[] = {
         ZYDIS_CATEGORY_NOP,         ZYDIS_CATEGORY_WIDENOP,   ZYDIS_CATEGORY_PREFETCH,
@@ -264,60 +266,61 @@ static bool only_names_memory(const ZydisDecodedInstruction *is)
         ZYDIS_CATEGORY_CLDEMOTE,    ZYDIS_CATEGORY_INTERRUPT, ZYDIS_CATEGORY_SYSCALL};
 
     FOR_EACH(category, categories)
-        if (is->meta.category == *category)
+        if (info->meta.category == *category)
             return true;
-    return is->mnemonic == ZYDIS_MNEMONIC_CLFLUSH;
+    return info->mnemonic == ZYDIS_MNEMONIC_CLFLUSH;
 }
 
 /* A fill or a copy that goes upwards, and does not read what it has written. */
-static bool can_go_in_bulk(const struct machine *machine, const struct decoded *decoded,
+static bool can_go_in_bulk(const struct machine *machine, const struct x86_instruction *decoded,
                            uint64_t times)
 {
     enum { MOVS = 0xa4, STOS = 0xaa, MOST_TIMES = 1 << 30 };
     const struct registers *registers = &machine->registers;
-    const unsigned opcode = decoded->is.opcode & ~1U;
+    const unsigned opcode = decoded->info.opcode & ~1U;
     const uint64_t to = x86_value_of(registers, ZYDIS_REGISTER_RDI);
     const uint64_t from = x86_value_of(registers, ZYDIS_REGISTER_RSI);
 
     return machine->in_bulk && times > 0 && times <= MOST_TIMES &&
            !(registers->value[registers->cpu->flags] & DIRECTION_FLAG) &&
-           decoded->is.address_width == 8 * registers->cpu->arch->word_size &&
+           decoded->info.address_width == 8 * registers->cpu->arch->word_size &&
            (opcode == STOS || (opcode == MOVS && MAX(to, from) - MIN(to, from) >=
                                                      times * decoded->operands[0].size / 8));
 }
 
-static enum effect_kind kind_of(const struct decoded *decoded)
+static enum effect_kind kind_of(const struct x86_instruction *decoded)
 {
     enum { PUSHF = 0x9c };
-    const ZydisDecodedInstruction *is = &decoded->is;
+    const ZydisDecodedInstruction *info = &decoded->info;
 
-    if (is->meta.category == ZYDIS_CATEGORY_SYSCALL || is->mnemonic == ZYDIS_MNEMONIC_INT)
+    if (info->meta.category == ZYDIS_CATEGORY_SYSCALL || info->mnemonic == ZYDIS_MNEMONIC_INT)
         return EFFECT_CALL;
-    if (is->meta.category == ZYDIS_CATEGORY_STRINGOP &&
-        (is->attributes & (ZYDIS_ATTRIB_HAS_REP | ZYDIS_ATTRIB_HAS_REPE | ZYDIS_ATTRIB_HAS_REPNE)))
+    if (info->meta.category == ZYDIS_CATEGORY_STRINGOP &&
+        (info->attributes &
+         (ZYDIS_ATTRIB_HAS_REP | ZYDIS_ATTRIB_HAS_REPE | ZYDIS_ATTRIB_HAS_REPNE)))
         return EFFECT_REPEATED;
-    return is->opcode == PUSHF && is->opcode_map == ZYDIS_OPCODE_MAP_DEFAULT ? EFFECT_PUSH_FLAGS
-                                                                             : EFFECT_PLAIN;
+    return info->opcode == PUSHF && info->opcode_map == ZYDIS_OPCODE_MAP_DEFAULT ? EFFECT_PUSH_FLAGS
+                                                                                 : EFFECT_PLAIN;
 }
 
-void x86_study(const struct machine *machine, struct effect *out)
+void x86_analyze(const struct machine *machine, struct effect *out)
 {
-    struct decoded decoded;
+    struct x86_instruction decoded;
     uint64_t times = 1;
 
     if (!x86_decode(machine, &decoded))
         return;
-    out->touches[0].size = decoded.is.length;
+    out->touches[0].size = decoded.info.length;
     out->kind = kind_of(&decoded);
     if (out->kind == EFFECT_REPEATED) {
         times = low_bytes(x86_value_of(&machine->registers, ZYDIS_REGISTER_RCX),
-                          decoded.is.address_width / 8);
+                          decoded.info.address_width / 8);
         if (can_go_in_bulk(machine, &decoded, times))
             out->kind = EFFECT_BULK;
         else
             times = MIN(times, 1);
     }
-    for (size_t i = 0; i < decoded.is.operand_count && !only_names_memory(&decoded.is); i++) {
+    for (size_t i = 0; i < decoded.info.operand_count && !only_names_memory(&decoded.info); i++) {
         const ZydisDecodedOperand *operand = &decoded.operands[i];
 
         if (operand->type == ZYDIS_OPERAND_TYPE_MEMORY &&

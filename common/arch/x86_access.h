@@ -6,12 +6,12 @@
 #include "arch/access.h"
 #include "arch/x86.h"
 
-struct decoded {
-    ZydisDecodedInstruction is;
+struct x86_instruction {
+    ZydisDecodedInstruction info;
     ZydisDecodedOperand operands[ZYDIS_MAX_OPERAND_COUNT];
 };
 
-bool x86_decode(const struct machine *machine, struct decoded *out);
+bool x86_decode(const struct machine *machine, struct x86_instruction *out);
 /* Where a general register is among ptrace's; NO_REGISTER for any other kind. */
 size_t x86_place_of(const struct cpu *cpu, ZydisRegister name);
 uint64_t x86_value_of(const struct registers *registers, ZydisRegister name);

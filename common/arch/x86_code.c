@@ -10,27 +10,27 @@
 enum { MOST_INSTRUCTIONS = 2048, MOST_PATHS = 64 };
 
 /* A value in terms of the two registers at the start, or what such an address held then. */
-struct value {
+struct symbolic_value {
     enum { UNKNOWN, FROM_SP, FROM_FP } base;
     int64_t offset;
     bool loaded;
 };
 
-struct path {
+struct code_path {
     uint64_t pc;
-    struct value sp, fp;
-    struct value pushed_at, pushed; /* the last push of the frame pointer */
+    struct symbolic_value sp, fp;
+    struct symbolic_value pushed_at, pushed; /* the last push of the frame pointer */
     /* Against stack clashes, a large frame is made by a loop that lowers sp until it meets r11. */
-    struct value r11;
+    struct symbolic_value r11;
     bool after_call, loop_is_over;
 };
 
-struct search {
+struct code_walk {
     ZydisDecoder decoder;
     int64_t word;
     code_reader *read;
     void *context;
-    struct path waiting[MOST_PATHS];
+    struct code_path waiting[MOST_PATHS];
     size_t nwaiting, nseen;
     struct {
         uint64_t pc;
@@ -38,11 +38,11 @@ struct search {
     } seen[MOST_INSTRUCTIONS];
     /* For the size of a frame: sp at the goal, and at a jump through a table. */
     uint64_t goal;
-    struct value at_goal, at_switch;
+    struct symbolic_value at_goal, at_switch;
     bool varies;
 };
 
-static struct value *tracked(struct path *path, ZydisRegister name)
+static struct symbolic_value *tracked(struct code_path *path, ZydisRegister name)
 {
     if (name == ZYDIS_REGISTER_RSP || name == ZYDIS_REGISTER_ESP)
         return &path->sp;
@@ -51,58 +51,61 @@ static struct value *tracked(struct path *path, ZydisRegister name)
     return name == ZYDIS_REGISTER_RBP || name == ZYDIS_REGISTER_EBP ? &path->fp : NULL;
 }
 
-static struct value *register_of(struct path *path, const ZydisDecodedOperand *operand)
+static struct symbolic_value *register_of(struct code_path *path,
+                                          const ZydisDecodedOperand *operand)
 {
     return operand->type == ZYDIS_OPERAND_TYPE_REGISTER ? tracked(path, operand->reg.value) : NULL;
 }
 
-static struct value plus(struct value value, int64_t amount)
+static struct symbolic_value plus(struct symbolic_value value, int64_t amount)
 {
-    return value.loaded ? (struct value){0}
-                        : (struct value){value.base, value.offset + amount, false};
+    return value.loaded ? (struct symbolic_value){0}
+                        : (struct symbolic_value){value.base, value.offset + amount, false};
 }
 
-static struct value address_of(struct path *path, const ZydisDecodedOperand *operand)
+static struct symbolic_value address_of(struct code_path *path, const ZydisDecodedOperand *operand)
 {
-    const struct value *base =
+    const struct symbolic_value *base =
         operand->type == ZYDIS_OPERAND_TYPE_MEMORY && operand->mem.index == ZYDIS_REGISTER_NONE
             ? tracked(path, operand->mem.base)
             : NULL;
-    return base ? plus(*base, operand->mem.disp.value) : (struct value){0};
+    return base ? plus(*base, operand->mem.disp.value) : (struct symbolic_value){0};
 }
 
-static struct value load(const struct path *path, struct value address)
+static struct symbolic_value load(const struct code_path *path, struct symbolic_value address)
 {
     if (address.base == path->pushed_at.base && address.offset == path->pushed_at.offset)
         return path->pushed;
-    return address.loaded ? (struct value){0} : (struct value){address.base, address.offset, true};
+    return address.loaded ? (struct symbolic_value){0}
+                          : (struct symbolic_value){address.base, address.offset, true};
 }
 
-static void pop(struct path *path, struct value *into, int64_t word)
+static void pop(struct code_path *path, struct symbolic_value *into, int64_t word)
 {
-    const struct value top = load(path, path->sp);
+    const struct symbolic_value top = load(path, path->sp);
 
     path->sp = plus(path->sp, word);
     if (into)
         *into = top;
 }
 
-static void lose_what_is_written(struct path *path, const ZydisDecodedInstruction *instruction,
-                                 const ZydisDecodedOperand *operands)
+static void invalidate_written(struct code_path *path, const ZydisDecodedInstruction *instruction,
+                               const ZydisDecodedOperand *operands)
 {
     for (size_t i = 0; i < instruction->operand_count; i++) {
-        struct value *written = register_of(path, &operands[i]);
+        struct symbolic_value *written = register_of(path, &operands[i]);
         if (written && (operands[i].actions & ZYDIS_OPERAND_ACTION_MASK_WRITE))
-            *written = (struct value){0};
+            *written = (struct symbolic_value){0};
     }
 }
 
-static void execute(struct path *path, const ZydisDecodedInstruction *instruction,
+static void execute(struct code_path *path, const ZydisDecodedInstruction *instruction,
                     const ZydisDecodedOperand *operands, int64_t word)
 {
     const ZydisMnemonic name = instruction->mnemonic;
     const ZydisDecodedOperand *from = &operands[1];
-    struct value *to = instruction->operand_count_visible ? register_of(path, &operands[0]) : NULL;
+    struct symbolic_value *to =
+        instruction->operand_count_visible ? register_of(path, &operands[0]) : NULL;
     const bool is_whole = to && operands[0].size == 8 * word;
 
     if (instruction->meta.category == ZYDIS_CATEGORY_PUSH) {
@@ -126,14 +129,14 @@ static void execute(struct path *path, const ZydisDecodedInstruction *instructio
     } else if (is_whole && name == ZYDIS_MNEMONIC_LEA) {
         *to = address_of(path, from);
     } else if (is_whole && name == ZYDIS_MNEMONIC_MOV) {
-        const struct value *source = register_of(path, from);
+        const struct symbolic_value *source = register_of(path, from);
         *to = source ? *source : load(path, address_of(path, from));
     } else {
-        lose_what_is_written(path, instruction, operands);
+        invalidate_written(path, instruction, operands);
     }
 }
 
-static bool conclude(const struct path *path, int64_t word, struct epilogue *out)
+static bool describe_epilogue(const struct code_path *path, int64_t word, struct epilogue *out)
 {
     if (path->sp.base == UNKNOWN || path->sp.loaded)
         return false;
@@ -149,22 +152,22 @@ static bool conclude(const struct path *path, int64_t word, struct epilogue *out
     return true;
 }
 
-static bool is_new(struct search *search, const struct path *path)
+static bool is_new(struct code_walk *walk, const struct code_path *path)
 {
-    for (size_t i = 0; i < search->nseen; i++)
-        if (search->seen[i].pc == path->pc) {
-            search->varies |= search->seen[i].sp != path->sp.offset;
+    for (size_t i = 0; i < walk->nseen; i++)
+        if (walk->seen[i].pc == path->pc) {
+            walk->varies |= walk->seen[i].sp != path->sp.offset;
             return false;
         }
-    if (search->nseen == MOST_INSTRUCTIONS)
+    if (walk->nseen == MOST_INSTRUCTIONS)
         return false;
-    search->seen[search->nseen].pc = path->pc;
-    search->seen[search->nseen++].sp = path->sp.offset;
+    walk->seen[walk->nseen].pc = path->pc;
+    walk->seen[walk->nseen++].sp = path->sp.offset;
     return true;
 }
 
 /* What follows a call that does not return is a trap, padding, or the start of another function. */
-static bool is_dead_end(const struct path *path, const ZydisDecodedInstruction *instruction)
+static bool is_dead_end(const struct code_path *path, const ZydisDecodedInstruction *instruction)
 {
     const ZydisMnemonic name = instruction->mnemonic;
 
@@ -173,33 +176,33 @@ static bool is_dead_end(const struct path *path, const ZydisDecodedInstruction *
            (path->after_call && (name == ZYDIS_MNEMONIC_ENDBR64 || name == ZYDIS_MNEMONIC_ENDBR32));
 }
 
-static bool keeps_frame(const struct path *path)
+static bool keeps_frame(const struct code_path *path)
 {
     return path->fp.base == FROM_FP && !path->fp.loaded && path->fp.offset == 0;
 }
 
 /* Notes where sp is on arrival at an instruction. False once the path has left the frame. */
-static bool measure(struct search *search, const struct path *path)
+static bool measure(struct code_walk *walk, const struct code_path *path)
 {
     if (!keeps_frame(path))
         return false;
-    search->varies |= path->sp.base != FROM_FP || path->sp.loaded;
-    if (path->pc == search->goal && search->at_goal.base == UNKNOWN)
-        search->at_goal = path->sp;
-    return !search->varies;
+    walk->varies |= path->sp.base != FROM_FP || path->sp.loaded;
+    if (path->pc == walk->goal && walk->at_goal.base == UNKNOWN)
+        walk->at_goal = path->sp;
+    return !walk->varies;
 }
 
 /* True at a return, with what that shows in *out. A search with a goal takes every path. */
-static bool follow(struct search *search, struct path path, struct epilogue *out)
+static bool follow(struct code_walk *walk, struct code_path path, struct epilogue *out)
 {
-    while ((!search->goal || measure(search, &path)) && is_new(search, &path)) {
+    while ((!walk->goal || measure(walk, &path)) && is_new(walk, &path)) {
         uint8_t code[ZYDIS_MAX_INSTRUCTION_LENGTH];
-        const size_t size = search->read(search->context, path.pc, code, sizeof(code));
+        const size_t size = walk->read(walk->context, path.pc, code, sizeof(code));
         ZydisDecodedOperand operands[ZYDIS_MAX_OPERAND_COUNT];
         ZydisDecodedInstruction instruction;
 
         if (!ZYAN_SUCCESS(
-                ZydisDecoderDecodeFull(&search->decoder, code, size, &instruction, operands)) ||
+                ZydisDecoderDecodeFull(&walk->decoder, code, size, &instruction, operands)) ||
             is_dead_end(&path, &instruction))
             return false;
         const ZydisInstructionCategory kind = instruction.meta.category;
@@ -211,35 +214,35 @@ static bool follow(struct search *search, struct path path, struct epilogue *out
         path.after_call = kind == ZYDIS_CATEGORY_CALL ||
                           (path.after_call && instruction.mnemonic == ZYDIS_MNEMONIC_NOP);
         if (kind == ZYDIS_CATEGORY_RET)
-            return !search->goal && conclude(&path, search->word, out);
+            return !walk->goal && describe_epilogue(&path, walk->word, out);
         if (kind == ZYDIS_CATEGORY_UNCOND_BR && !direct) {
-            search->at_switch = path.sp;
+            walk->at_switch = path.sp;
             return false;
         }
         if (kind == ZYDIS_CATEGORY_UNCOND_BR) {
             path.pc += distance;
         } else if (kind == ZYDIS_CATEGORY_COND_BR && path.loop_is_over) {
             path.loop_is_over = false;
-        } else if (kind == ZYDIS_CATEGORY_COND_BR && search->nwaiting < MOST_PATHS) {
-            search->waiting[search->nwaiting] = path;
-            search->waiting[search->nwaiting++].pc += distance;
+        } else if (kind == ZYDIS_CATEGORY_COND_BR && walk->nwaiting < MOST_PATHS) {
+            walk->waiting[walk->nwaiting] = path;
+            walk->waiting[walk->nwaiting++].pc += distance;
         } else if (kind != ZYDIS_CATEGORY_CALL) {
-            execute(&path, &instruction, operands, search->word);
+            execute(&path, &instruction, operands, walk->word);
         }
     }
     return false;
 }
 
-static bool explore(struct search *search, struct path start, struct epilogue *out)
+static bool explore(struct code_walk *walk, struct code_path start, struct epilogue *out)
 {
-    const bool wide = search->word == 8;
+    const bool wide = walk->word == 8;
 
-    ZydisDecoderInit(&search->decoder,
+    ZydisDecoderInit(&walk->decoder,
                      wide ? ZYDIS_MACHINE_MODE_LONG_64 : ZYDIS_MACHINE_MODE_LEGACY_32,
                      wide ? ZYDIS_STACK_WIDTH_64 : ZYDIS_STACK_WIDTH_32);
-    search->waiting[search->nwaiting++] = start;
-    while (search->nwaiting > 0)
-        if (follow(search, search->waiting[--search->nwaiting], out))
+    walk->waiting[walk->nwaiting++] = start;
+    while (walk->nwaiting > 0)
+        if (follow(walk, walk->waiting[--walk->nwaiting], out))
             return true;
     return false;
 }
@@ -247,11 +250,11 @@ static bool explore(struct search *search, struct path start, struct epilogue *o
 bool x86_find_epilogue(size_t word_size, uint64_t pc, code_reader *read, void *context,
                        struct epilogue *out)
 {
-    struct search search = {.word = (int64_t)word_size, .read = read, .context = context};
+    struct code_walk walk = {.word = (int64_t)word_size, .read = read, .context = context};
 
-    return explore(&search,
-                   (struct path){.pc = pc, .sp = {FROM_SP, 0, false}, .fp = {FROM_FP, 0, false}},
-                   out);
+    return explore(
+        &walk, (struct code_path){.pc = pc, .sp = {FROM_SP, 0, false}, .fp = {FROM_FP, 0, false}},
+        out);
 }
 
 /*
@@ -264,7 +267,7 @@ int64_t x86_find_frame_size(size_t word_size, uint64_t pc, uint64_t floor, code_
     enum { MOST_CANDIDATES = 4 };
     static const uint8_t mov_rbp_rsp[] = {0x48, 0x89, 0xe5}; /* i386 has no prefix */
     const size_t length = sizeof(mov_rbp_rsp) - (word_size == 4);
-    const struct value frame = {FROM_FP, 0, false};
+    const struct symbolic_value frame = {FROM_FP, 0, false};
     uint8_t code[FARTHEST_PROLOGUE];
     const size_t size = MIN(pc - floor, sizeof(code));
     int candidates = 0;
@@ -274,16 +277,16 @@ int64_t x86_find_frame_size(size_t word_size, uint64_t pc, uint64_t floor, code_
     for (size_t end = size; end >= length && candidates < MOST_CANDIDATES; end--) {
         if (memcmp(code + end - length, mov_rbp_rsp + sizeof(mov_rbp_rsp) - length, length) != 0)
             continue;
-        struct search search = {
+        struct code_walk walk = {
             .word = (int64_t)word_size, .read = read, .context = context, .goal = pc};
 
-        explore(&search, (struct path){.pc = pc - size + end, .sp = frame, .fp = frame},
+        explore(&walk, (struct code_path){.pc = pc - size + end, .sp = frame, .fp = frame},
                 &(struct epilogue){0});
         /* The cases of a switch are reached through a table, with sp as it was at the jump. */
-        const bool is_case = search.at_goal.base == UNKNOWN && candidates++ == 0;
-        const struct value sp = is_case ? search.at_switch : search.at_goal;
-        if (search.varies || sp.base == FROM_FP)
-            return search.varies || sp.offset > 0 ? -1 : -sp.offset;
+        const bool is_case = walk.at_goal.base == UNKNOWN && candidates++ == 0;
+        const struct symbolic_value sp = is_case ? walk.at_switch : walk.at_goal;
+        if (walk.varies || sp.base == FROM_FP)
+            return walk.varies || sp.offset > 0 ? -1 : -sp.offset;
     }
     return -1;
 }

@@ -4,12 +4,12 @@
 
 const bool decodes_x86 = false;
 
-void x86_study(const struct machine *machine, struct effect *out)
+void x86_analyze(const struct machine *machine, struct effect *out)
 {
     (void)machine, (void)out;
 }
 
-bool x86_perform(struct machine *machine, const struct effect *effect)
+bool x86_emulate(struct machine *machine, const struct effect *effect)
 {
     (void)machine, (void)effect;
     return false;

@@ -27,7 +27,7 @@ static void put_word(struct buffer *out, const char *word)
     put_string(out, CBOR_TEXT, word, strlen(word));
 }
 
-static const void *load_pointer(const void *record, struct place at)
+static const void *load_pointer(const void *record, struct member_place at)
 {
     const void *pointer;
 
@@ -35,7 +35,7 @@ static const void *load_pointer(const void *record, struct place at)
     return pointer;
 }
 
-static const void *inside(const void *record, struct place at)
+static const void *inside(const void *record, struct member_place at)
 {
     return (const char *)record + at.offset;
 }

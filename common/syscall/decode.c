@@ -12,7 +12,7 @@ struct siblings {
 };
 
 /* A copy of variable length into a variable would stall the load that follows it. */
-uint64_t number_in(struct span span, size_t offset, size_t width)
+uint64_t span_number_at(struct span span, size_t offset, size_t width)
 {
     const size_t length = offset < span.length ? MIN(width, span.length - offset) : 0;
     uint64_t number = 0;
@@ -30,24 +30,24 @@ uint64_t number_in(struct span span, size_t offset, size_t width)
     return number;
 }
 
-uint64_t number_of(struct span span)
+uint64_t span_number(struct span span)
 {
-    return number_in(span, 0, span.length);
+    return span_number_at(span, 0, span.length);
 }
 
-struct span part_of(struct span whole, size_t offset, size_t length)
+struct span span_part(struct span whole, size_t offset, size_t length)
 {
     offset = MIN(offset, whole.length);
     return (struct span){whole.bytes + offset, MIN(length, whole.length - offset), false};
 }
 
-void set_role(struct builder *to, enum proc_value_role role)
+void set_last_role(struct builder *to, enum proc_value_role role)
 {
     if (to->last)
         to->last->role = role;
 }
 
-void add_address(struct builder *to, const char *name, uint64_t address)
+void add_address_value(struct builder *to, const char *name, uint64_t address)
 {
     add_number(to, name, address ? PROC_VALUE_HEX : PROC_VALUE_NULL, address);
 }
@@ -66,12 +66,12 @@ static struct span fetch_start(struct decoder *decoder, uint64_t address, size_t
     return (struct span){bytes, got * unit, got < count};
 }
 
-struct span fetch(struct decoder *decoder, uint64_t address, size_t length)
+struct span decoder_fetch(struct decoder *decoder, uint64_t address, size_t length)
 {
     return fetch_start(decoder, address, length > 0, MAX(length, 1));
 }
 
-struct span fetch_string(struct decoder *decoder, uint64_t address, size_t limit)
+struct span decoder_fetch_string(struct decoder *decoder, uint64_t address, size_t limit)
 {
     enum { USUAL = 256 };
     char text[PATH_MAX];
@@ -103,12 +103,12 @@ static int64_t sign_extended(uint64_t number, size_t width)
 static void decode_scalar(struct builder *to, const char *name, const struct field *field,
                           struct span span)
 {
-    const uint64_t number = number_of(span);
+    const uint64_t number = span_number(span);
 
     if (field->form == FORM_SIGNED)
         add_number(to, name, PROC_VALUE_INT, (uint64_t)sign_extended(number, span.length));
     else if (field->form == FORM_ADDRESS)
-        add_address(to, name, number);
+        add_address_value(to, name, number);
     else if (field->form == FORM_FLAGS)
         add_flags(to, name, field->names, number);
     else if (field->form == FORM_ENUM)
@@ -137,8 +137,8 @@ static void decode_struct(struct decoder *decoder, struct builder *to, const cha
         offset = roundup(offset, layout.alignment);
         if (offset + layout.size > span.length)
             break;
-        parts[count] = part_of(span, offset, layout.size ? layout.size : span.length);
-        values[count] = number_in(parts[count], 0, layout.size);
+        parts[count] = span_part(span, offset, layout.size ? layout.size : span.length);
+        values[count] = span_number_at(parts[count], 0, layout.size);
         offset += layout.size;
     }
     if (field->sibling)
@@ -155,7 +155,7 @@ static void decode_array(struct decoder *decoder, struct builder *to, const char
     struct builder list = add_group(to, name, PROC_VALUE_LIST);
 
     for (size_t offset = 0; size > 0 && offset + size <= span.length; offset += size)
-        decode_field(decoder, &list, NULL, element, part_of(span, offset, size), NULL);
+        decode_field(decoder, &list, NULL, element, span_part(span, offset, size), NULL);
     if (span.truncated)
         mark_truncated(&list);
 }
@@ -173,7 +173,9 @@ static uint64_t sibling_value(const struct decoder *decoder, const struct field 
 
 static uint64_t pointed_length(struct decoder *decoder, uint64_t address)
 {
-    return address ? number_in(fetch(decoder, address, sizeof(uint32_t)), 0, sizeof(uint32_t)) : 0;
+    return address ? span_number_at(decoder_fetch(decoder, address, sizeof(uint32_t)), 0,
+                                    sizeof(uint32_t))
+                   : 0;
 }
 
 static uint64_t count_of(struct decoder *decoder, const struct field *field,
@@ -213,13 +215,13 @@ static struct span fetch_pointee(struct decoder *decoder, const struct field *fi
     struct span span;
 
     if (field->sized)
-        return fetch(decoder, address, MIN(count, size));
+        return decoder_fetch(decoder, address, MIN(count, size));
     if (field->element)
         span = fetch_start(decoder, address, shown = MIN(count, decoder->limits->elements), size);
     else if (field->render == render_data)
         span = fetch_start(decoder, address, shown = MIN(count, decoder->limits->data), 1);
     else
-        span = fetch(decoder, address, shown * unit);
+        span = decoder_fetch(decoder, address, shown * unit);
     span.truncated |= shown < count;
     return span;
 }
@@ -243,14 +245,14 @@ static bool is_output(const struct field *field)
 static void decode_string(struct decoder *decoder, struct builder *to, const char *name,
                           const struct field *field, uint64_t address)
 {
-    const struct span span = fetch_string(decoder, address, field->size);
+    const struct span span = decoder_fetch_string(decoder, address, field->size);
 
     if (span.bytes && decoder->touch)
         decoder->touch(decoder->context, field, address, span.length + 1);
     if (span.bytes)
         field->render(decoder, to, name, span);
     else
-        add_address(to, name, address);
+        add_address_value(to, name, address);
 }
 
 static void decode_counted(struct decoder *decoder, struct builder *to, const char *name,
@@ -266,7 +268,7 @@ static void decode_counted(struct decoder *decoder, struct builder *to, const ch
     if (field->count == COUNT_BITS && siblings)
         clear_spare_bits(span, sibling_value(decoder, field, siblings));
     if (!span.bytes)
-        add_address(to, name, address);
+        add_address_value(to, name, address);
     else if (field->sized || (field->element && field->count == COUNT_FIXED && field->size == 0))
         decode_field(decoder, to, name, field->element, span, NULL);
     else if (field->element)
@@ -281,7 +283,7 @@ static void decode_pointer(struct decoder *decoder, struct builder *to, const ch
                            const struct siblings *siblings)
 {
     if (address == 0 || (is_output(field) && !decoder->returned))
-        add_address(to, name, address);
+        add_address_value(to, name, address);
     else if (field->count == COUNT_STRING)
         decode_string(decoder, to, name, field, address);
     else
@@ -289,7 +291,7 @@ static void decode_pointer(struct decoder *decoder, struct builder *to, const ch
 }
 
 /* A bad pointer is no path, and -1 is no descriptor. */
-static bool can_play(const struct proc_value *value, enum proc_value_role role)
+static bool fits_role(const struct proc_value *value, enum proc_value_role role)
 {
     if (role == PROC_ROLE_PATH || role == PROC_ROLE_DATA)
         return value->type == PROC_VALUE_STRING;
@@ -326,7 +328,7 @@ static void decode_field(struct decoder *decoder, struct builder *to, const char
     if (field->width)
         span.length = MIN(span.length, width_of(decoder, field));
     if (field->form == FORM_POINTER)
-        decode_pointer(decoder, to, name, field, number_of(span), siblings);
+        decode_pointer(decoder, to, name, field, span_number(span), siblings);
     else if (field->form == FORM_STRUCT)
         decode_struct(decoder, to, name, field, span);
     else if (field->form == FORM_ARRAY && field->size == 0)
@@ -337,12 +339,12 @@ static void decode_field(struct decoder *decoder, struct builder *to, const char
         field->render(decoder, to, name, span);
     else if (field->form != FORM_HIDDEN)
         decode_scalar(to, name, field, span);
-    if (to->last && to->last != before && can_play(to->last, field->role))
-        set_role(to, field->role);
+    if (to->last && to->last != before && fits_role(to->last, field->role))
+        set_last_role(to, field->role);
 }
 
-void decode_as(struct decoder *decoder, struct builder *to, const char *name,
-               const struct field *field, struct span span)
+void decode_span(struct decoder *decoder, struct builder *to, const char *name,
+                 const struct field *field, struct span span)
 {
     decode_field(decoder, to, name, field, span, NULL);
 }
@@ -368,7 +370,7 @@ static void take_registers(struct decoder *decoder, const uint64_t registers[6])
         uint64_t value = next < 6 ? registers[next++] : 0;
         if (width > word && next < 6)
             value |= registers[next++] << 32;
-        decoder->values[i] = number_in(bytes_of(&value), 0, width);
+        decoder->values[i] = span_number_at(bytes_of(&value), 0, width);
     }
 }
 
@@ -395,7 +397,7 @@ void decode_entry(struct decoder *decoder, const struct proc_call *call)
 
     struct builder args = build_root(&decoder->arena, PROC_VALUE_RECORD);
     memcpy(registers, call->args, sizeof(registers));
-    unpack_indirect(decoder, &args, registers);
+    unpack_indirect_call(decoder, &args, registers);
     take_registers(decoder, registers);
 
     const struct field *fields = call_signatures[decoder->call];
@@ -455,7 +457,7 @@ void decode_exit(struct decoder *decoder, int64_t result)
     if (decoder->result_field && result_kind_of(decoder) != RESULT_DESCRIPTOR) {
         struct builder root = build_root(&decoder->arena, PROC_VALUE_LIST);
 
-        decode_as(decoder, &root, NULL, decoder->result_field, bytes_of(&decoder->result));
+        decode_span(decoder, &root, NULL, decoder->result_field, bytes_of(&decoder->result));
         decoder->meaning = root.last;
     }
 }

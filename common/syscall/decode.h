@@ -61,22 +61,22 @@ void add_siginfo(struct builder *to, const char *name, const void *siginfo, size
 struct span;
 extern const struct field *const call_signatures[CALL_COUNT];
 /* Copies target memory into the arena: all of it, or with `bytes` NULL none. */
-struct span fetch(struct decoder *decoder, uint64_t address, size_t length);
-struct span fetch_string(struct decoder *decoder, uint64_t address, size_t limit);
+struct span decoder_fetch(struct decoder *decoder, uint64_t address, size_t length);
+struct span decoder_fetch_string(struct decoder *decoder, uint64_t address, size_t limit);
 /* What the whole has of `length` bytes at an offset. */
-struct span part_of(struct span whole, size_t offset, size_t length);
+struct span span_part(struct span whole, size_t offset, size_t length);
 /* Adds a value for bytes whose layout a table has. */
-void decode_as(struct decoder *decoder, struct builder *to, const char *name,
-               const struct field *field, struct span span);
+void decode_span(struct decoder *decoder, struct builder *to, const char *name,
+                 const struct field *field, struct span span);
 /* If a call has its arguments in memory: changes decoder->call, and fetches them as registers. */
-void unpack_indirect(struct decoder *decoder, struct builder *args, uint64_t registers[6]);
+void unpack_indirect_call(struct decoder *decoder, struct builder *args, uint64_t registers[6]);
 /* Which of ipc's registers has an argument of the call that it stands for; -1 if it is in memory.
  */
 int ipc_register(uint64_t selector, size_t argument);
 /* The little-endian number at an offset; bytes beyond the span count as 0. */
-uint64_t number_in(struct span span, size_t offset, size_t width);
-uint64_t number_of(struct span span);
+uint64_t span_number_at(struct span span, size_t offset, size_t width);
+uint64_t span_number(struct span span);
 /* Gives a role to the value that was added last. */
-void set_role(struct builder *to, enum proc_value_role role);
+void set_last_role(struct builder *to, enum proc_value_role role);
 /* NULL, or the address in hex. */
-void add_address(struct builder *to, const char *name, uint64_t address);
+void add_address_value(struct builder *to, const char *name, uint64_t address);

@@ -170,7 +170,8 @@ struct choice {
 // clang-format on
 
 /* The layouts that renderers need. */
-extern const struct field control_message, mount_status, poll_entry, poll_answer;
+extern const struct field control_message_layout, mount_status_layout, poll_entry,
+    poll_result_layout;
 
 /* render.c */
 renderer render_hex, render_data, render_text, render_names, render_signal, render_sigset,

@@ -55,11 +55,11 @@ static bool fetch_block(struct decoder *decoder, enum call call, uint64_t addres
 
     while (count < 6 && call_signatures[call][count].form != FORM_END)
         count++;
-    const struct span block = fetch(decoder, address, count * WORD_SIZE);
+    const struct span block = decoder_fetch(decoder, address, count * WORD_SIZE);
     if (!block.bytes)
         return false;
     for (size_t i = 0; i < 6; i++)
-        registers[i] = number_in(block, i * WORD_SIZE, WORD_SIZE);
+        registers[i] = span_number_at(block, i * WORD_SIZE, WORD_SIZE);
     decoder->call = call;
     return true;
 }
@@ -90,17 +90,17 @@ static bool reorder_ipc(struct decoder *decoder, uint64_t registers[6])
             continue;
         }
         const struct span word =
-            fetch(decoder, registers[PTR] + (source == AT_PTR ? 0 : WORD_SIZE), WORD_SIZE);
+            decoder_fetch(decoder, registers[PTR] + (source == AT_PTR ? 0 : WORD_SIZE), WORD_SIZE);
         if (!word.bytes)
             return false;
-        ordered[i] = number_of(word);
+        ordered[i] = span_number(word);
     }
     memcpy(registers, ordered, sizeof(ordered));
     decoder->call = form->call;
     return true;
 }
 
-void unpack_indirect(struct decoder *decoder, struct builder *args, uint64_t registers[6])
+void unpack_indirect_call(struct decoder *decoder, struct builder *args, uint64_t registers[6])
 {
     const enum call outer = decoder->call;
     const uint16_t selector = (uint16_t)registers[0];

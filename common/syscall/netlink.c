@@ -16,7 +16,8 @@ static int family_of_address(struct decoder *decoder)
     if (decoder->call != CALL_sendto && decoder->call != CALL_recvfrom)
         return decoder->family;
     return decoder->values[ADDRESS] && decoder->values[ADDRESS + 1]
-               ? (int)number_of(fetch(decoder, decoder->values[ADDRESS], sizeof(sa_family_t)))
+               ? (int)span_number(
+                     decoder_fetch(decoder, decoder->values[ADDRESS], sizeof(sa_family_t)))
                : AF_UNSPEC;
 }
 
@@ -49,7 +50,7 @@ static const struct name *flag_names(int protocol, unsigned type)
 
 static void add_message(struct decoder *decoder, struct builder *to, int protocol, struct span span)
 {
-    const struct span payload = part_of(span, NLMSG_HDRLEN, span.length);
+    const struct span payload = span_part(span, NLMSG_HDRLEN, span.length);
     struct builder message = add_group(to, NULL, PROC_VALUE_RECORD);
     struct nlmsghdr header;
 
@@ -61,21 +62,21 @@ static void add_message(struct decoder *decoder, struct builder *to, int protoco
     add_number(&message, "nlmsg_pid", PROC_VALUE_UINT, header.nlmsg_pid);
     if ((header.nlmsg_type == NLMSG_ERROR || header.nlmsg_type == NLMSG_DONE) &&
         payload.length >= sizeof(int)) {
-        const uint32_t error = 0U - (uint32_t)number_in(payload, 0, sizeof(int));
+        const uint32_t error = 0U - (uint32_t)span_number_at(payload, 0, sizeof(int));
         render_errno(decoder, &message, "error",
                      (struct span){(const void *)&error, sizeof(error), false});
     } else if (header.nlmsg_len > NLMSG_HDRLEN) {
         const size_t shown = MIN(payload.length, decoder->limits->data);
         add_bytes(&message, "payload", payload.bytes, shown,
                   shown < header.nlmsg_len - NLMSG_HDRLEN);
-        set_role(&message, PROC_ROLE_DATA);
+        set_last_role(&message, PROC_ROLE_DATA);
     }
 }
 
 bool add_netlink_messages(struct decoder *decoder, struct builder *to, const char *name,
                           uint64_t address, struct span start, uint64_t length)
 {
-    const uint64_t first = number_in(start, 0, sizeof(uint32_t));
+    const uint64_t first = span_number_at(start, 0, sizeof(uint32_t));
 
     /* Few other protocols begin with their own length, so the socket is seldom looked up. */
     if (!(call_rows[decoder->call].classes & CLASS_NET) || first < NLMSG_HDRLEN || first > length)
@@ -83,7 +84,7 @@ bool add_netlink_messages(struct decoder *decoder, struct builder *to, const cha
     const int protocol = protocol_of_call(decoder);
     const struct span span = protocol == NOT_NETLINK
                                  ? (struct span){0}
-                                 : fetch(decoder, address, MIN(length, MOST_BYTES));
+                                 : decoder_fetch(decoder, address, MIN(length, MOST_BYTES));
     if (!span.bytes)
         return false;
 
@@ -91,11 +92,11 @@ bool add_netlink_messages(struct decoder *decoder, struct builder *to, const cha
     size_t at = 0;
     for (size_t count = 0; at + NLMSG_HDRLEN <= span.length && count < decoder->limits->elements;
          count++) {
-        const uint64_t size = number_in(span, at, sizeof(uint32_t));
+        const uint64_t size = span_number_at(span, at, sizeof(uint32_t));
 
         if (size < NLMSG_HDRLEN)
             break;
-        add_message(decoder, &list, protocol, part_of(span, at, size));
+        add_message(decoder, &list, protocol, span_part(span, at, size));
         at += roundup(size, NLMSG_ALIGNTO);
     }
     if (at < length)

@@ -7,7 +7,7 @@
 
 void render_hex(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    add_number(to, name, PROC_VALUE_HEX, number_of(span));
+    add_number(to, name, PROC_VALUE_HEX, span_number(span));
 }
 
 void render_data(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
@@ -38,30 +38,30 @@ void render_names(struct decoder *decoder, struct builder *to, const char *name,
 
 void render_signal(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    const int signal = (int)number_of(span);
+    const int signal = (int)span_number(span);
     add_symbol(to, name, proc_signal_name(NULL, signal), signal);
 }
 
 void render_sigset(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    add_signals(to, name, number_of(span));
+    add_signals(to, name, span_number(span));
 }
 
 void render_errno(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    const int error = (int)number_of(span);
+    const int error = (int)span_number(span);
     add_symbol(to, name, error > 0 ? proc_errno_name(error) : NULL, error);
 }
 
 static bool is_all_ones(struct span span)
 {
-    return span.length > 0 && number_of(span) == UINT64_MAX >> (64 - 8 * MIN(span.length, 8));
+    return span.length > 0 && span_number(span) == UINT64_MAX >> (64 - 8 * MIN(span.length, 8));
 }
 
 /* A user or a group, where -1 means "as it is". */
 void render_owner(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    add_number(to, name, PROC_VALUE_INT, is_all_ones(span) ? UINT64_MAX : number_of(span));
+    add_number(to, name, PROC_VALUE_INT, is_all_ones(span) ? UINT64_MAX : span_number(span));
 }
 
 void render_limit(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
@@ -69,12 +69,12 @@ void render_limit(UNUSED_DECODER, struct builder *to, const char *name, struct s
     if (is_all_ones(span))
         add_symbol(to, name, "RLIM_INFINITY", -1);
     else
-        add_number(to, name, PROC_VALUE_UINT, number_of(span));
+        add_number(to, name, PROC_VALUE_UINT, span_number(span));
 }
 
 void render_wait_status(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    const int status = (int)number_of(span);
+    const int status = (int)span_number(span);
     struct builder record = add_group(to, name, PROC_VALUE_RECORD);
 
     if (WIFEXITED(status)) {
@@ -112,23 +112,24 @@ void render_capabilities(struct decoder *decoder, struct builder *to, const char
 {
     enum { VERSION_1 = 0x19980330 };
     static const char *const sets[] = {"effective", "permitted", "inheritable"};
-    const struct span high = number_of(fetch(decoder, decoder->values[0], 4)) == VERSION_1
-                                 ? (struct span){0}
-                                 : fetch(decoder, decoder->values[1] + span.length, span.length);
+    const struct span high =
+        span_number(decoder_fetch(decoder, decoder->values[0], 4)) == VERSION_1
+            ? (struct span){0}
+            : decoder_fetch(decoder, decoder->values[1] + span.length, span.length);
     struct builder record = add_group(to, name, PROC_VALUE_RECORD);
 
     for (size_t i = 0; i < COUNT(sets); i++) {
         struct builder set = add_group(&record, sets[i], PROC_VALUE_FLAGS);
-        for (uint64_t bits = number_in(span, 4 * i, 4) | number_in(high, 4 * i, 4) << 32; bits;
-             bits &= bits - 1)
+        for (uint64_t bits = span_number_at(span, 4 * i, 4) | span_number_at(high, 4 * i, 4) << 32;
+             bits; bits &= bits - 1)
             add_enum(&set, NULL, capabilities, __builtin_ctzll(bits));
     }
 }
 
 void render_clone_flags(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    const int signal = (int)(number_of(span) & 0xff);
-    struct builder flags = add_flags(to, name, clone_flags, number_of(span) & 0xffffff00);
+    const int signal = (int)(span_number(span) & 0xff);
+    struct builder flags = add_flags(to, name, clone_flags, span_number(span) & 0xffffff00);
 
     if (signal)
         add_symbol(&flags, NULL, proc_signal_name(NULL, signal), signal);
@@ -136,8 +137,9 @@ void render_clone_flags(UNUSED_DECODER, struct builder *to, const char *name, st
 
 void render_ipc_flags(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    struct builder flags = add_flags(to, name, ipc_flags, number_of(span) & ~(uint64_t)ACCESSPERMS);
-    add_number(&flags, NULL, PROC_VALUE_OCTAL, number_of(span) & ACCESSPERMS);
+    struct builder flags =
+        add_flags(to, name, ipc_flags, span_number(span) & ~(uint64_t)ACCESSPERMS);
+    add_number(&flags, NULL, PROC_VALUE_OCTAL, span_number(span) & ACCESSPERMS);
 }
 
 /* A struct msgbuf: the call's size or result counts the text that follows the type. */
@@ -147,14 +149,14 @@ void render_queued_message(struct decoder *decoder, struct builder *to, const ch
     static const struct field type = LONG();
     const uint64_t length = decoder->returned ? decoder->result : decoder->values[2];
     const uint64_t address = decoder->values[1] + span.length;
-    const struct span text = fetch(decoder, address, MIN(length, decoder->limits->data));
+    const struct span text = decoder_fetch(decoder, address, MIN(length, decoder->limits->data));
     struct builder record = add_group(to, name, PROC_VALUE_RECORD);
 
-    decode_as(decoder, &record, "mtype", &type, span);
+    decode_span(decoder, &record, "mtype", &type, span);
     if (text.bytes)
         add_bytes(&record, "mtext", text.bytes, text.length, text.length < length);
     else
-        add_address(&record, "mtext", address);
+        add_address_value(&record, "mtext", address);
 }
 
 void render_io_priority(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
@@ -162,14 +164,14 @@ void render_io_priority(UNUSED_DECODER, struct builder *to, const char *name, st
     enum { CLASS_SHIFT = 13 };
     struct builder record = add_group(to, name, PROC_VALUE_RECORD);
 
-    add_enum(&record, "class", ioprio_classes, (int64_t)(number_of(span) >> CLASS_SHIFT));
-    add_number(&record, "data", PROC_VALUE_UINT, number_of(span) % (1 << CLASS_SHIFT));
+    add_enum(&record, "class", ioprio_classes, (int64_t)(span_number(span) >> CLASS_SHIFT));
+    add_number(&record, "data", PROC_VALUE_UINT, span_number(span) % (1 << CLASS_SHIFT));
 }
 
 /* What FUTEX_WAKE_OP does to the second word, and how it tests the old value. */
 void render_wake_operation(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    const uint64_t code = number_of(span);
+    const uint64_t code = span_number(span);
     struct builder record = add_group(to, name, PROC_VALUE_RECORD);
 
     add_flags(&record, "op", futex_changes, code >> 28);
@@ -183,23 +185,23 @@ void render_vector(struct decoder *decoder, struct builder *to, const char *name
 {
     enum { MOST_STRINGS = 1024 };
     const size_t word = decoder->arch->word_size;
-    const uint64_t address = number_of(span);
-    struct span pointer = address ? fetch(decoder, address, word) : (struct span){0};
+    const uint64_t address = span_number(span);
+    struct span pointer = address ? decoder_fetch(decoder, address, word) : (struct span){0};
 
     if (!pointer.bytes) {
-        add_address(to, name, address);
+        add_address_value(to, name, address);
         return;
     }
     struct builder list = add_group(to, name, PROC_VALUE_LIST);
-    for (size_t i = 1; number_of(pointer) != 0 && i <= MOST_STRINGS; i++) {
-        const struct span string = fetch_string(decoder, number_of(pointer), PATH_MAX);
+    for (size_t i = 1; span_number(pointer) != 0 && i <= MOST_STRINGS; i++) {
+        const struct span string = decoder_fetch_string(decoder, span_number(pointer), PATH_MAX);
 
         if (string.bytes)
             render_data(decoder, &list, NULL, string);
         else
-            add_address(&list, NULL, number_of(pointer));
-        pointer = fetch(decoder, address + i * word, word);
+            add_address_value(&list, NULL, span_number(pointer));
+        pointer = decoder_fetch(decoder, address + i * word, word);
     }
-    if (!pointer.bytes || number_of(pointer) != 0)
+    if (!pointer.bytes || span_number(pointer) != 0)
         mark_truncated(&list);
 }

@@ -8,7 +8,7 @@
 
 void render_file_mode(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    const uint64_t mode = number_of(span);
+    const uint64_t mode = span_number(span);
     struct builder parts = add_group(to, name, PROC_VALUE_FLAGS);
 
     if (mode & S_IFMT)
@@ -20,8 +20,8 @@ void render_device(UNUSED_DECODER, struct builder *to, const char *name, struct 
 {
     struct builder numbers = add_group(to, name, PROC_VALUE_RECORD);
 
-    add_number(&numbers, "major", PROC_VALUE_UINT, major(number_of(span)));
-    add_number(&numbers, "minor", PROC_VALUE_UINT, minor(number_of(span)));
+    add_number(&numbers, "major", PROC_VALUE_UINT, major(span_number(span)));
+    add_number(&numbers, "minor", PROC_VALUE_UINT, minor(span_number(span)));
 }
 
 /* What is mounted: a path if it looks like one, and otherwise a mere label such as "tmpfs". */
@@ -29,7 +29,7 @@ void render_source(struct decoder *decoder, struct builder *to, const char *name
 {
     render_data(decoder, to, name, span);
     if (span.length > 0 && span.bytes[0] == '/')
-        set_role(to, PROC_ROLE_PATH);
+        set_last_role(to, PROC_ROLE_PATH);
 }
 
 void render_descriptor_set(struct decoder *decoder, struct builder *to, const char *name,
@@ -51,10 +51,10 @@ void render_poll_set(struct decoder *decoder, struct builder *to, const char *na
     struct builder list = add_group(to, name, PROC_VALUE_LIST);
 
     for (size_t at = 0, count = 0; at < span.length && count < most; at += ENTRY) {
-        if (only_ready && number_in(span, at + REVENTS, 2) == 0)
+        if (only_ready && span_number_at(span, at + REVENTS, 2) == 0)
             continue;
-        decode_as(decoder, &list, NULL, decoder->returned ? &poll_answer : &poll_entry,
-                  part_of(span, at, ENTRY));
+        decode_span(decoder, &list, NULL, decoder->returned ? &poll_result_layout : &poll_entry,
+                    span_part(span, at, ENTRY));
         count++;
     }
     if (too_long || span.truncated)
@@ -64,7 +64,7 @@ void render_poll_set(struct decoder *decoder, struct builder *to, const char *na
 void render_ioctl_request(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
     static const struct name directions[] = {NAMED(_IOC_READ), NAMED(_IOC_WRITE), END_NAMES};
-    const uint64_t request = number_of(span);
+    const uint64_t request = span_number(span);
 
     if (name_of(ioctl_requests, request)) {
         add_enum(to, name, ioctl_requests, (int64_t)request);
@@ -81,8 +81,8 @@ void render_quota_command(UNUSED_DECODER, struct builder *to, const char *name, 
 {
     struct builder record = add_group(to, name, PROC_VALUE_RECORD);
 
-    add_enum(&record, "subcmd", quota_commands, (int64_t)(number_of(span) >> 8));
-    add_enum(&record, "type", quota_types, (int64_t)(number_of(span) & 0xff));
+    add_enum(&record, "subcmd", quota_commands, (int64_t)(span_number(span) >> 8));
+    add_enum(&record, "type", quota_types, (int64_t)(span_number(span) & 0xff));
 }
 
 /* The old form has words where the new has 64 bits, and its type last. */
@@ -95,11 +95,11 @@ static void add_dirents(struct decoder *decoder, struct builder *to, const char 
     size_t at = 0;
 
     for (size_t count = 0; at < span.length && count < decoder->limits->elements; count++) {
-        const size_t length = number_in(span, at + 2 * width, 2);
+        const size_t length = span_number_at(span, at + 2 * width, 2);
         if (length <= name_offset || length > span.length - at)
             break;
         struct builder entry = add_group(&list, NULL, PROC_VALUE_RECORD);
-        add_number(&entry, "d_ino", PROC_VALUE_UINT, number_in(span, at, width));
+        add_number(&entry, "d_ino", PROC_VALUE_UINT, span_number_at(span, at, width));
         add_enum(&entry, "d_type", dirent_types, span.bytes[at + (old ? length : name_offset) - 1]);
         render_text(decoder, &entry, "d_name",
                     (struct span){span.bytes + at + name_offset, length - name_offset, false});
@@ -133,16 +133,17 @@ void render_mount_status(struct decoder *decoder, struct builder *to, const char
                    {"fs_type", 0x20, 36},
                    {"mnt_opts", 0x80, 4},
                    {"sb_source", 0x200, 124}};
-    const struct span whole =
-        fetch(decoder, decoder->values[1], MIN(number_in(span, 0, 4), STRINGS + 4 * PATH_MAX));
+    const struct span whole = decoder_fetch(
+        decoder, decoder->values[1], MIN(span_number_at(span, 0, 4), STRINGS + 4 * PATH_MAX));
 
-    decode_as(decoder, to, name, &mount_status, span);
+    decode_span(decoder, to, name, &mount_status_layout, span);
     struct builder record = {to->arena, to->last, NULL};
     for (const struct proc_value *member = to->last ? to->last->members : NULL; member;
          member = member->next)
         record.last = (struct proc_value *)member;
     FOR_EACH(string, strings)
-        if (whole.bytes && (number_in(span, MASK, 8) & string->bit))
-            render_text(decoder, &record, string->name,
-                        part_of(whole, STRINGS + number_in(whole, string->offset, 4), PATH_MAX));
+        if (whole.bytes && (span_number_at(span, MASK, 8) & string->bit))
+            render_text(
+                decoder, &record, string->name,
+                span_part(whole, STRINGS + span_number_at(whole, string->offset, 4), PATH_MAX));
 }

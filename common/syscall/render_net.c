@@ -13,7 +13,7 @@ void render_sockaddr(struct decoder *decoder, struct builder *to, const char *na
 
     if (span.length < sizeof(sa_family_t))
         return;
-    decoder->family = (int)number_in(span, 0, sizeof(sa_family_t));
+    decoder->family = (int)span_number_at(span, 0, sizeof(sa_family_t));
     add_enum(&address, "family", address_families, decoder->family);
     add_sockaddr_members(&address, span.bytes, span.length);
 }
@@ -33,7 +33,7 @@ void render_ip_address(UNUSED_DECODER, struct builder *to, const char *name, str
 void render_ethernet_protocol(UNUSED_DECODER, struct builder *to, const char *name,
                               struct span span)
 {
-    add_enum(to, name, ethernet_protocols, ntohs((uint16_t)number_of(span)));
+    add_enum(to, name, ethernet_protocols, ntohs((uint16_t)span_number(span)));
 }
 
 void render_hardware_address(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
@@ -41,7 +41,7 @@ void render_hardware_address(UNUSED_DECODER, struct builder *to, const char *nam
     char text[sizeof("00:00:00:00:00:00:")] = "";
 
     for (size_t i = 0; i < 6; i++)
-        snprintf(text + 3 * i, sizeof(text) - 3 * i, "%02x:", (uint8_t)number_in(span, i, 1));
+        snprintf(text + 3 * i, sizeof(text) - 3 * i, "%02x:", (uint8_t)span_number_at(span, i, 1));
     add_bytes(to, name, text, sizeof(text) - 2, false);
 }
 
@@ -50,7 +50,7 @@ void render_option_value(struct decoder *decoder, struct builder *to, const char
                          struct span span)
 {
     if (span.length == sizeof(int) || span.length == 1)
-        add_number(to, name, PROC_VALUE_INT, (uint64_t)(int32_t)number_of(span));
+        add_number(to, name, PROC_VALUE_INT, (uint64_t)(int32_t)span_number(span));
     else
         add_bytes(to, name, span.bytes, MIN(span.length, decoder->limits->data),
                   span.truncated || span.length > decoder->limits->data);
@@ -65,11 +65,11 @@ void render_control(struct decoder *decoder, struct builder *to, const char *nam
 
     for (size_t count = 0; at + header <= span.length && count < decoder->limits->elements;
          count++) {
-        const uint64_t length = number_in(span, at, word);
+        const uint64_t length = span_number_at(span, at, word);
 
         if (length < header || length > span.length - at)
             break;
-        decode_as(decoder, &messages, NULL, &control_message, part_of(span, at, length));
+        decode_span(decoder, &messages, NULL, &control_message_layout, span_part(span, at, length));
         at += roundup(length, word);
     }
     if (at + header <= span.length || span.truncated)

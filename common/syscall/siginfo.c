@@ -7,60 +7,60 @@
 enum { SIGINFO_USED = 48 };
 
 /* The members that follow si_code, at `start`. */
-struct details {
+struct siginfo_union {
     struct builder *to;
     struct span span;
     size_t start, word;
 };
 
-static void add_int(const struct details *details, const char *name, size_t offset)
+static void add_int(const struct siginfo_union *details, const char *name, size_t offset)
 {
     add_number(details->to, name, PROC_VALUE_INT,
-               (uint64_t)(int32_t)number_in(details->span, details->start + offset, 4));
+               (uint64_t)(int32_t)span_number_at(details->span, details->start + offset, 4));
 }
 
-static void add_word(const struct details *details, const char *name, size_t offset)
+static void add_word(const struct siginfo_union *details, const char *name, size_t offset)
 {
     add_number(details->to, name, PROC_VALUE_HEX,
-               number_in(details->span, details->start + offset, details->word));
+               span_number_at(details->span, details->start + offset, details->word));
 }
 
-static void add_sender(const struct details *details)
+static void add_sender(const struct siginfo_union *details)
 {
     add_int(details, "si_pid", 0);
     add_number(details->to, "si_uid", PROC_VALUE_UINT,
-               number_in(details->span, details->start + 4, 4));
+               span_number_at(details->span, details->start + 4, 4));
 }
 
-static void add_fault(const struct details *details, int code)
+static void add_fault(const struct siginfo_union *details, int code)
 {
     (void)code;
     add_word(details, "si_addr", 0);
 }
 
-static void add_child(const struct details *details, int code)
+static void add_child(const struct siginfo_union *details, int code)
 {
-    const int status = (int)number_in(details->span, details->start + 8, 4);
+    const int status = (int)span_number_at(details->span, details->start + 8, 4);
 
     add_sender(details);
     add_symbol(details->to, "si_status", code == CLD_EXITED ? NULL : proc_signal_name(NULL, status),
                status);
 }
 
-static void add_poll(const struct details *details, int code)
+static void add_poll(const struct siginfo_union *details, int code)
 {
     (void)code;
     add_flags(details->to, "si_band", poll_events,
-              number_in(details->span, details->start, details->word));
+              span_number_at(details->span, details->start, details->word));
     add_int(details, "si_fd", details->word);
-    set_role(details->to, PROC_ROLE_DESCRIPTOR);
+    set_last_role(details->to, PROC_ROLE_DESCRIPTOR);
 }
 
-static void add_denied_call(const struct details *details, int code)
+static void add_denied_call(const struct siginfo_union *details, int code)
 {
     const size_t at = details->start + details->word;
-    const int number = (int)number_in(details->span, at, 4);
-    const struct arch *arch = arch_for_audit((uint32_t)number_in(details->span, at + 4, 4));
+    const int number = (int)span_number_at(details->span, at, 4);
+    const struct arch *arch = arch_for_audit((uint32_t)span_number_at(details->span, at + 4, 4));
     const enum call call = arch ? call_of(arch, number) : CALL_UNKNOWN;
 
     (void)code;
@@ -69,10 +69,10 @@ static void add_denied_call(const struct details *details, int code)
                number);
 }
 
-static const struct cause {
+static const struct signal_cause {
     int signal;
     const struct name *codes;
-    void (*add)(const struct details *, int code);
+    void (*add)(const struct siginfo_union *, int code);
 } causes[] = {
     {SIGILL, sigill_codes, add_fault},
     {SIGFPE, sigfpe_codes, add_fault},
@@ -84,7 +84,7 @@ static const struct cause {
     {0, sigio_codes, add_poll}, /* F_SETSIG lets any signal stand for SIGIO */
 };
 
-static void add_sent(const struct details *details, int code)
+static void add_sent(const struct siginfo_union *details, int code)
 {
     add_enum(details->to, "si_code", sender_codes, code);
     if (code == SI_TIMER) {
@@ -100,11 +100,11 @@ static void add_sent(const struct details *details, int code)
 void add_siginfo(struct builder *to, const char *name, const void *siginfo, size_t word_size)
 {
     struct builder record = add_group(to, name, PROC_VALUE_RECORD);
-    const struct details details = {
+    const struct siginfo_union details = {
         &record, {siginfo, SIGINFO_USED, false}, roundup(12, word_size), word_size};
-    const int signal = (int)number_in(details.span, 0, 4);
-    const int code = (int)number_in(details.span, 8, 4);
-    const struct cause *cause = causes;
+    const int signal = (int)span_number_at(details.span, 0, 4);
+    const int code = (int)span_number_at(details.span, 8, 4);
+    const struct signal_cause *cause = causes;
 
     add_symbol(&record, "si_signo", proc_signal_name(NULL, signal), signal);
     if (signal == 0)

@@ -18,13 +18,13 @@ void cache_add(struct cache *cache, void *item)
     tsearch(item, &cache->root, compare_keys);
 }
 
-static void keep(void *item)
+static void free_nothing(void *item)
 {
     (void)item;
 }
 
 void cache_deinit(struct cache *cache)
 {
-    tdestroy(cache->root, keep);
+    tdestroy(cache->root, free_nothing);
     cache->root = NULL;
 }

@@ -106,7 +106,7 @@ char *read_link(struct arena *arena, int directory, const char *path)
     return length < 0 ? NULL : arena_strndup(arena, target, (size_t)length);
 }
 
-struct place {
+struct file_identity {
     uint64_t inode, mount;
     uint32_t major, minor;
 };
@@ -125,27 +125,27 @@ static uint64_t mount_in_fdinfo(const char *path)
 }
 
 /* A container's root may be the host's own directory, with other mounts on it. */
-static int find_place(const char *path, struct place *out)
+static int identify_file(const char *path, struct file_identity *out)
 {
     struct statx status;
 
     if (statx(AT_FDCWD, path, 0, STATX_INO | STATX_MNT_ID, &status) != 0)
         return last_errno();
-    *out = (struct place){status.stx_ino,
-                          status.stx_mask & STATX_MNT_ID ? statx_mount_id(&status)
-                                                         : mount_in_fdinfo(path),
-                          status.stx_dev_major, status.stx_dev_minor};
+    *out = (struct file_identity){status.stx_ino,
+                                  status.stx_mask & STATX_MNT_ID ? statx_mount_id(&status)
+                                                                 : mount_in_fdinfo(path),
+                                  status.stx_dev_major, status.stx_dev_minor};
     return 0;
 }
 
 int absolute_path(const char *path, char out[static PATH_MAX])
 {
     char directory[PATH_MAX] = "";
-    struct place given;
-    struct place resolved;
+    struct file_identity given;
+    struct file_identity resolved;
 
-    TRY(find_place(path, &given));
-    if (realpath(path, out) && find_place(out, &resolved) == 0 &&
+    TRY(identify_file(path, &given));
+    if (realpath(path, out) && identify_file(out, &resolved) == 0 &&
         memcmp(&given, &resolved, sizeof(given)) == 0)
         return 0;
     if (*path != '/' && !getcwd(directory, sizeof(directory)))
@@ -156,9 +156,9 @@ int absolute_path(const char *path, char out[static PATH_MAX])
 
 int check_directory(const char *path)
 {
-    struct stat facts;
+    struct stat status;
 
-    return stat(path, &facts) != 0 ? last_errno() : S_ISDIR(facts.st_mode) ? 0 : ENOTDIR;
+    return stat(path, &status) != 0 ? last_errno() : S_ISDIR(status.st_mode) ? 0 : ENOTDIR;
 }
 
 int walk_numbered(int directory, int (*visit)(int number, const char *name, void *), void *context)
@@ -179,17 +179,17 @@ int walk_numbered(int directory, int (*visit)(int number, const char *name, void
     return size < 0 ? fail_errno("cannot list a directory") : 0;
 }
 
-struct closing {
+struct descriptor_range {
     unsigned first, last;
     int list;
 };
 
 static int close_listed(int fd, const char *name, void *context)
 {
-    const struct closing *closing = context;
+    const struct descriptor_range *range = context;
 
     (void)name;
-    if ((unsigned)fd >= closing->first && (unsigned)fd <= closing->last && fd != closing->list)
+    if ((unsigned)fd >= range->first && (unsigned)fd <= range->last && fd != range->list)
         close(fd);
     return 0;
 }
@@ -203,11 +203,12 @@ static void close_between(unsigned first, unsigned last)
         return;
     /* A container's limit may be a billion, so each number is tried only if there is no list. */
     AUTO_CLOSE const int list = open("/proc/thread-self/fd", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (list >= 0 && walk_numbered(list, close_listed, &(struct closing){first, last, list}) == 0)
+    if (list >= 0 &&
+        walk_numbered(list, close_listed, &(struct descriptor_range){first, last, list}) == 0)
         return;
     getrlimit(RLIMIT_NOFILE, &limit);
     for (rlim_t fd = first; fd <= last && fd < limit.rlim_cur; fd++)
-        close_listed((int)fd, NULL, &(struct closing){first, last, list});
+        close_listed((int)fd, NULL, &(struct descriptor_range){first, last, list});
 }
 
 static int by_number(const void *a, const void *b)

@@ -65,14 +65,14 @@ static struct codec_library liblzma = {.soname = "liblzma.so.5", .imports = lzma
 /* The most that a file may ask for its window: what `zstd --long=31` makes. */
 enum { WINDOW_BITS = 31 };
 
-static size_t input_left(const struct flow *flow)
+static size_t input_left(const struct codec_buffers *buffers)
 {
-    return (size_t)(flow->in_end - flow->in);
+    return (size_t)(buffers->in_end - buffers->in);
 }
 
-static size_t room_left(const struct flow *flow)
+static size_t room_left(const struct codec_buffers *buffers)
 {
-    return (size_t)(flow->out_end - flow->out);
+    return (size_t)(buffers->out_end - buffers->out);
 }
 
 static void *zstd_create(void)
@@ -84,15 +84,15 @@ static void *zstd_create(void)
     return context;
 }
 
-static enum step_result zstd_step(void *state, struct flow *flow)
+static enum step_result zstd_step(void *state, struct codec_buffers *buffers)
 {
-    ZSTD_inBuffer in = {flow->in, input_left(flow), 0};
-    ZSTD_outBuffer out = {flow->out, room_left(flow), 0};
+    ZSTD_inBuffer in = {buffers->in, input_left(buffers), 0};
+    ZSTD_outBuffer out = {buffers->out, room_left(buffers), 0};
     const size_t wanted = imported.ZSTD_decompressStream(state, &out, &in);
 
-    flow->in += in.pos;
-    flow->out += out.pos;
-    return imported.ZSTD_isError(wanted) ? STEP_DAMAGED : wanted ? STEP_GOES_ON : STEP_AT_END;
+    buffers->in += in.pos;
+    buffers->out += out.pos;
+    return imported.ZSTD_isError(wanted) ? STEP_DAMAGED : wanted ? STEP_CONTINUES : STEP_AT_END;
 }
 
 static void zstd_destroy(void *state)
@@ -109,17 +109,18 @@ static void *lz4_create(void)
                : context;
 }
 
-static enum step_result lz4_step(void *state, struct flow *flow)
+static enum step_result lz4_step(void *state, struct codec_buffers *buffers)
 {
-    size_t taken = input_left(flow);
-    size_t made = room_left(flow);
-    const size_t wanted = imported.LZ4F_decompress(state, flow->out, &made, flow->in, &taken, NULL);
+    size_t taken = input_left(buffers);
+    size_t made = room_left(buffers);
+    const size_t wanted =
+        imported.LZ4F_decompress(state, buffers->out, &made, buffers->in, &taken, NULL);
 
     if (imported.LZ4F_isError(wanted))
         return STEP_DAMAGED;
-    flow->in += taken;
-    flow->out += made;
-    return wanted ? STEP_GOES_ON : STEP_AT_END;
+    buffers->in += taken;
+    buffers->out += made;
+    return wanted ? STEP_CONTINUES : STEP_AT_END;
 }
 
 static void lz4_destroy(void *state)
@@ -142,20 +143,20 @@ static void *xz_create(void)
     return NULL;
 }
 
-static enum step_result xz_step(void *state, struct flow *flow)
+static enum step_result xz_step(void *state, struct codec_buffers *buffers)
 {
     lzma_stream *stream = state;
 
-    stream->next_in = flow->in;
-    stream->avail_in = input_left(flow);
-    stream->next_out = flow->out;
-    stream->avail_out = room_left(flow);
+    stream->next_in = buffers->in;
+    stream->avail_in = input_left(buffers);
+    stream->next_out = buffers->out;
+    stream->avail_out = room_left(buffers);
     const lzma_ret result = imported.lzma_code(stream, LZMA_RUN);
-    flow->in = stream->next_in;
-    flow->out = stream->next_out;
+    buffers->in = stream->next_in;
+    buffers->out = stream->next_out;
     if (result == LZMA_STREAM_END)
         return xz_start(stream) ? STEP_AT_END : STEP_DAMAGED;
-    return result == LZMA_OK || result == LZMA_BUF_ERROR ? STEP_GOES_ON : STEP_DAMAGED;
+    return result == LZMA_OK || result == LZMA_BUF_ERROR ? STEP_CONTINUES : STEP_DAMAGED;
 }
 
 static void xz_destroy(void *state)
@@ -175,20 +176,20 @@ static void *gzip_create(void)
     return NULL;
 }
 
-static enum step_result gzip_step(void *state, struct flow *flow)
+static enum step_result gzip_step(void *state, struct codec_buffers *buffers)
 {
     z_stream *stream = state;
 
-    stream->next_in = flow->in;
-    stream->avail_in = (uInt)input_left(flow);
-    stream->next_out = flow->out;
-    stream->avail_out = (uInt)room_left(flow);
+    stream->next_in = buffers->in;
+    stream->avail_in = (uInt)input_left(buffers);
+    stream->next_out = buffers->out;
+    stream->avail_out = (uInt)room_left(buffers);
     const int result = inflate(stream, Z_NO_FLUSH);
-    flow->in = stream->next_in;
-    flow->out = stream->next_out;
+    buffers->in = stream->next_in;
+    buffers->out = stream->next_out;
     if (result == Z_STREAM_END)
         return inflateReset(stream) == Z_OK ? STEP_AT_END : STEP_DAMAGED;
-    return result == Z_OK || result == Z_BUF_ERROR ? STEP_GOES_ON : STEP_DAMAGED;
+    return result == Z_OK || result == Z_BUF_ERROR ? STEP_CONTINUES : STEP_DAMAGED;
 }
 
 static void gzip_destroy(void *state)
@@ -197,13 +198,13 @@ static void gzip_destroy(void *state)
     free(state);
 }
 
-static enum step_result copy_step(void *state, struct flow *flow)
+static enum step_result copy_step(void *state, struct codec_buffers *buffers)
 {
-    const size_t size = MIN(input_left(flow), room_left(flow));
+    const size_t size = MIN(input_left(buffers), room_left(buffers));
 
     (void)state;
-    flow->out = mempcpy(flow->out, flow->in, size);
-    flow->in += size;
+    buffers->out = mempcpy(buffers->out, buffers->in, size);
+    buffers->in += size;
     return STEP_AT_END;
 }
 

@@ -4,12 +4,12 @@
 #include "util/util.h"
 
 /* A step moves both pointers on. */
-struct flow {
+struct codec_buffers {
     const uint8_t *in, *in_end;
     uint8_t *out, *out_end;
 };
 
-enum step_result { STEP_GOES_ON, STEP_AT_END, STEP_DAMAGED };
+enum step_result { STEP_CONTINUES, STEP_AT_END, STEP_DAMAGED };
 
 struct codec {
     const char *name;              /* NULL for the one that only copies */
@@ -18,7 +18,7 @@ struct codec {
     size_t magic_size;
     void *(*create)(void); /* NULL when memory is out */
     /* After STEP_AT_END another stream may follow, as when files have been concatenated. */
-    enum step_result (*step)(void *state, struct flow *flow);
+    enum step_result (*step)(void *state, struct codec_buffers *buffers);
     void (*destroy)(void *state);
 };
 

@@ -1,7 +1,7 @@
 /* What the decoders of all systems share. */
 #include "sources/elfcore/core.h"
 
-const struct note *find_note(const struct core *core, const char *owner, uint32_t type)
+const struct note *core_find_note(const struct core *core, const char *owner, uint32_t type)
 {
     for (size_t i = 0; i < core->nnotes; i++)
         if (core->notes[i].type == type && equal(core->notes[i].owner, owner))
@@ -9,7 +9,7 @@ const struct note *find_note(const struct core *core, const char *owner, uint32_
     return NULL;
 }
 
-int maps_from_segments(struct snapshot *snapshot)
+int core_maps_from_segments(struct snapshot *snapshot)
 {
     snapshot->has[PART_MAPS] = true;
     FOR_EACH_IN(const struct segment, segment, &snapshot->segments) {

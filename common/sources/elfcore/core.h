@@ -29,9 +29,9 @@ typedef int core_decode(const struct core *core);
 int elfcore_open(int fd, const char *path, core_decode *decode, struct proc **out);
 
 /* Appends a mapping for each segment to the snapshot, for a core that has no better list. */
-int maps_from_segments(struct snapshot *snapshot);
+int core_maps_from_segments(struct snapshot *snapshot);
 /* The first note of this owner and type, or NULL. */
-const struct note *find_note(const struct core *core, const char *owner, uint32_t type);
+const struct note *core_find_note(const struct core *core, const char *owner, uint32_t type);
 
 /* Each system's folder has one of these. query/core_formats.c chooses among them. */
 struct core_decoder {

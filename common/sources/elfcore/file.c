@@ -8,14 +8,14 @@
 /* A sparse file can claim any size at no cost to its maker. These are far beyond a real core's. */
 enum { MOST_SEGMENTS = 1 << 24, MOST_NOTE_BYTES = 1 << 30, MOST_NOTES = 1 << 22 };
 
-struct opening {
+struct core_loader {
     struct core core;
     struct vector notes;
     uint64_t note_bytes;
-    uint64_t claimed; /* the size that the headers say it has */
+    uint64_t expected_size; /* the size that the headers say it has */
 };
 
-static int say_what_it_is(int fd, uint64_t size)
+static int fail_not_elf(int fd, uint64_t size)
 {
     static const struct {
         const char *magic, *what;
@@ -58,15 +58,15 @@ static int check_type(const GElf_Ehdr *header)
                       type ? type : "an ELF file of an unknown type");
 }
 
-static uint64_t held(const struct core *core, uint64_t offset, uint64_t size)
+static uint64_t bytes_in_file(const struct core *core, uint64_t offset, uint64_t size)
 {
     return offset < core->size ? MIN(size, core->size - offset) : 0;
 }
 
-static void claim(struct opening *opening, uint64_t offset, uint64_t size)
+static void expect_bytes(struct core_loader *loader, uint64_t offset, uint64_t size)
 {
     if (size > 0)
-        opening->claimed = MAX(opening->claimed, offset + MIN(size, UINT64_MAX - offset));
+        loader->expected_size = MAX(loader->expected_size, offset + MIN(size, UINT64_MAX - offset));
 }
 
 static Elf_Data *chunk(const struct core *core, uint64_t offset, uint64_t size, Elf_Type type)
@@ -78,12 +78,13 @@ static Elf_Data *chunk(const struct core *core, uint64_t offset, uint64_t size, 
     return data;
 }
 
-static int add_notes(struct opening *opening, const GElf_Phdr *segment)
+static int add_notes(struct core_loader *loader, const GElf_Phdr *segment)
 {
-    struct snapshot *snapshot = opening->core.snapshot;
-    const uint64_t size = held(&opening->core, segment->p_offset,
-                               MIN(segment->p_filesz, MOST_NOTE_BYTES - opening->note_bytes));
-    Elf_Data *data = chunk(&opening->core, segment->p_offset, size, ELF_T_NHDR);
+    struct snapshot *snapshot = loader->core.snapshot;
+    const uint64_t size =
+        bytes_in_file(&loader->core, segment->p_offset,
+                      MIN(segment->p_filesz, MOST_NOTE_BYTES - loader->note_bytes));
+    Elf_Data *data = chunk(&loader->core, segment->p_offset, size, ELF_T_NHDR);
     const struct reader all = {data ? data->d_buf : NULL, data ? data->d_size : 0,
                                (uint8_t)snapshot->status.word_size, snapshot->big_endian};
     size_t at = 0;
@@ -91,15 +92,15 @@ static int add_notes(struct opening *opening, const GElf_Phdr *segment)
     size_t value;
     GElf_Nhdr header;
 
-    opening->note_bytes += size;
-    for (size_t next; data && opening->notes.count < MOST_NOTES &&
+    loader->note_bytes += size;
+    for (size_t next; data && loader->notes.count < MOST_NOTES &&
                       (next = gelf_getnote(data, at, &header, &name, &value)) > 0;
          at = next) {
         const struct note note = {read_text(all, name, header.n_namesz, &snapshot->arena),
                                   header.n_type, reader_part(all, value, header.n_descsz)};
         /* Zeros pad the notes of some writers. */
         if (note.owner)
-            TRY(VECTOR_ADD(&opening->notes, note));
+            TRY(VECTOR_ADD(&loader->notes, note));
     }
     if (size == segment->p_filesz && size - at >= sizeof(header))
         add_warning(snapshot->proc, "its notes are damaged from byte %" PRIu64 " on",
@@ -107,13 +108,14 @@ static int add_notes(struct opening *opening, const GElf_Phdr *segment)
     return 0;
 }
 
-static int add_segment(struct opening *opening, const GElf_Phdr *header)
+static int add_segment(struct core_loader *loader, const GElf_Phdr *header)
 {
     const struct segment segment = {
         .start = header->p_vaddr,
         .end = header->p_vaddr + header->p_memsz,
         .offset = header->p_offset,
-        .present = held(&opening->core, header->p_offset, MIN(header->p_filesz, header->p_memsz)),
+        .present =
+            bytes_in_file(&loader->core, header->p_offset, MIN(header->p_filesz, header->p_memsz)),
         .flags = (header->p_flags & PF_R ? PROC_MAP_READ : 0) |
                  (header->p_flags & PF_W ? PROC_MAP_WRITE : 0) |
                  (header->p_flags & PF_X ? PROC_MAP_EXEC : 0),
@@ -121,10 +123,10 @@ static int add_segment(struct opening *opening, const GElf_Phdr *header)
 
     if (header->p_type != PT_NOTE && header->p_type != PT_LOAD)
         return 0;
-    claim(opening, header->p_offset, header->p_filesz);
+    expect_bytes(loader, header->p_offset, header->p_filesz);
     if (header->p_type == PT_NOTE)
-        return add_notes(opening, header);
-    return segment.end > segment.start ? VECTOR_ADD(&opening->core.snapshot->segments, segment) : 0;
+        return add_notes(loader, header);
+    return segment.end > segment.start ? VECTOR_ADD(&loader->core.snapshot->segments, segment) : 0;
 }
 
 /* gelf_getphdr() gives nothing of a table that is cut, so the table is read as data. */
@@ -152,29 +154,29 @@ static uint64_t count_segments(const struct core *core, size_t entry)
     return end > start ? (end - start) / entry : PN_XNUM;
 }
 
-static int read_segments(struct opening *opening)
+static int read_segments(struct core_loader *loader)
 {
-    const struct core *core = &opening->core;
+    const struct core *core = &loader->core;
     const size_t entry = gelf_fsize(core->elf, ELF_T_PHDR, 1, EV_CURRENT);
     const uint64_t size = MIN(count_segments(core, entry), MOST_SEGMENTS) * entry;
-    const size_t count = held(core, core->header.e_phoff, size) / entry;
+    const size_t count = bytes_in_file(core, core->header.e_phoff, size) / entry;
 
     if (core->header.e_phentsize != entry)
         return fail(EINVAL, "this core's header is damaged");
-    claim(opening, core->header.e_phoff, size);
+    expect_bytes(loader, core->header.e_phoff, size);
     const Elf_Data *table = chunk(core, core->header.e_phoff, count * entry, ELF_T_PHDR);
     for (size_t i = 0; table && i < MIN(count, table->d_size / entry); i++) {
         const GElf_Phdr header = program_header(core, table, i);
 
-        TRY(add_segment(opening, &header));
+        TRY(add_segment(loader, &header));
     }
     vector_sort(&core->snapshot->segments, sizeof(struct segment));
     return 0;
 }
 
-static int read_core(struct opening *opening)
+static int read_core(struct core_loader *loader)
 {
-    struct core *core = &opening->core;
+    struct core *core = &loader->core;
     struct snapshot *snapshot = core->snapshot;
     struct stat file;
 
@@ -187,41 +189,41 @@ static int read_core(struct opening *opening)
     core->elf = elf_begin(snapshot->fd, ELF_C_READ, NULL);
     note_shortage(core->elf ? 0 : errno);
     if (elf_kind(core->elf) != ELF_K_ELF || !gelf_getehdr(core->elf, &core->header))
-        return say_what_it_is(snapshot->fd, core->size);
+        return fail_not_elf(snapshot->fd, core->size);
     TRY(check_type(&core->header));
     snapshot->status.word_size = gelf_getclass(core->elf) == ELFCLASS64 ? 8 : 4;
     snapshot->big_endian = core->header.e_ident[EI_DATA] == ELFDATA2MSB;
     snapshot->status.arch = machine_name(core->header.e_machine, snapshot->status.word_size);
     core->cpu = snapshot->big_endian ? NULL : cpu_named(snapshot->status.arch);
-    TRY(read_segments(opening));
-    core->notes = opening->notes.items;
-    core->nnotes = opening->notes.count;
-    if (opening->claimed > core->size && core->nnotes == 0)
+    TRY(read_segments(loader));
+    core->notes = loader->notes.items;
+    core->nnotes = loader->notes.count;
+    if (loader->expected_size > core->size && core->nnotes == 0)
         return fail(EINVAL,
                     "this core is cut before its notes, at %" PRIu64 " of %" PRIu64 " bytes",
-                    core->size, opening->claimed);
-    if (opening->claimed > core->size)
+                    core->size, loader->expected_size);
+    if (loader->expected_size > core->size)
         add_warning(snapshot->proc, "the core is cut: it has %" PRIu64 " of its %" PRIu64 " bytes",
-                    core->size, opening->claimed);
+                    core->size, loader->expected_size);
     return 0;
 }
 
 int elfcore_open(int fd, const char *path, core_decode *decode, struct proc **out)
 {
-    struct opening opening = {0};
-    int error = snapshot_create(&core_source, path, &opening.core.snapshot);
+    struct core_loader loader = {0};
+    int error = snapshot_create(&core_source, path, &loader.core.snapshot);
 
     if (error) {
         close(fd);
         return error;
     }
-    struct proc *proc = opening.core.snapshot->proc;
-    opening.core.snapshot->fd = fd;
-    error = read_core(&opening);
+    struct proc *proc = loader.core.snapshot->proc;
+    loader.core.snapshot->fd = fd;
+    error = read_core(&loader);
     if (!error)
-        error = decode(&opening.core);
-    elf_end(opening.core.elf);
-    vector_deinit(&opening.notes);
+        error = decode(&loader.core);
+    elf_end(loader.core.elf);
+    vector_deinit(&loader.notes);
     if (error)
         proc_close(proc);
     else

@@ -12,16 +12,16 @@
 #define DEFAULT_LIMIT "64G"
 enum { INPUT_SIZE = 1 << 17, OUTPUT_SIZE = 1 << 20, HOLE = 4096 };
 
-struct unpacking {
+struct unpack_job {
     struct proc *proc;
     int from, to;
     const char *directory, *limit_text;
     uint64_t limit, size;
-    struct flow flow;
+    struct codec_buffers buffers;
     uint8_t input[INPUT_SIZE], output[OUTPUT_SIZE];
 };
 
-static int fail_to_store(const struct unpacking *job)
+static int fail_to_store(const struct unpack_job *job)
 {
     const int error = last_errno();
 
@@ -30,7 +30,7 @@ static int fail_to_store(const struct unpacking *job)
 }
 
 /* It has no name, so nobody else can open it, and nothing is left however we end. */
-static int create_scratch(struct unpacking *job)
+static int create_scratch(struct unpack_job *job)
 {
     const char *chosen = secure_getenv("TMPDIR");
     char path[PATH_MAX];
@@ -45,7 +45,7 @@ static int create_scratch(struct unpacking *job)
     return job->to >= 0 ? 0 : fail_to_store(job);
 }
 
-static int refill(struct unpacking *job)
+static int refill(struct unpack_job *job)
 {
     size_t size = 0;
 
@@ -56,8 +56,8 @@ static int refill(struct unpacking *job)
         if (count == 0)
             break;
     }
-    job->flow.in = job->input;
-    job->flow.in_end = job->input + size;
+    job->buffers.in = job->input;
+    job->buffers.in_end = job->input + size;
     return 0;
 }
 
@@ -69,9 +69,9 @@ static bool is_hole(const uint8_t *bytes, size_t size)
 }
 
 /* Most of a large core is zeros, which take no room in the copy. */
-static int store(struct unpacking *job)
+static int store(struct unpack_job *job)
 {
-    const size_t size = (size_t)(job->flow.out - job->output);
+    const size_t size = (size_t)(job->buffers.out - job->output);
 
     if (size > job->limit - job->size)
         return fail(EFBIG, "it unpacks to more than %s; raise " LIMIT_VARIABLE, job->limit_text);
@@ -85,29 +85,29 @@ static int store(struct unpacking *job)
         end = at + (size_t)count;
     }
     job->size += size;
-    job->flow.out = job->output;
+    job->buffers.out = job->output;
     return 0;
 }
 
-static int pump(struct unpacking *job, const struct codec *codec, void *state)
+static int decompress_all(struct unpack_job *job, const struct codec *codec, void *state)
 {
-    struct flow *flow = &job->flow;
-    enum step_result last = STEP_GOES_ON;
+    struct codec_buffers *buffers = &job->buffers;
+    enum step_result last = STEP_CONTINUES;
 
     while (last != STEP_DAMAGED) {
-        if (flow->in == flow->in_end)
+        if (buffers->in == buffers->in_end)
             TRY(refill(job));
-        const struct flow before = *flow;
+        const struct codec_buffers before = *buffers;
         errno = 0;
-        const enum step_result result = codec->step(state, flow);
-        const bool moved = flow->in != before.in || flow->out != before.out;
+        const enum step_result result = codec->step(state, buffers);
+        const bool moved = buffers->in != before.in || buffers->out != before.out;
 
         if (result == STEP_DAMAGED && errno == ENOMEM)
             return fail_memory();
         if (!moved && result != STEP_DAMAGED)
             break;
         last = result;
-        if (flow->out < flow->out_end)
+        if (buffers->out < buffers->out_end)
             continue;
         /* Its start is enough to say what something else is. */
         if (job->size == 0 && memcmp(job->output, ELFMAG, SELFMAG) != 0)
@@ -123,7 +123,7 @@ static int pump(struct unpacking *job, const struct codec *codec, void *state)
     return ftruncate(job->to, (off_t)job->size) == 0 ? 0 : fail_to_store(job);
 }
 
-static int unpack(struct unpacking *job)
+static int unpack(struct unpack_job *job)
 {
     const char *chosen = secure_getenv(LIMIT_VARIABLE);
 
@@ -132,15 +132,15 @@ static int unpack(struct unpacking *job)
         return fail(EINVAL, LIMIT_VARIABLE " is '%s'; give a size, as in 500M or 200G", chosen);
     TRY(refill(job));
     TRY(create_scratch(job));
-    job->flow.out = job->output;
-    job->flow.out_end = job->output + sizeof(job->output);
-    const struct codec *codec = codec_for(job->input, (size_t)(job->flow.in_end - job->input));
+    job->buffers.out = job->output;
+    job->buffers.out_end = job->output + sizeof(job->output);
+    const struct codec *codec = codec_for(job->input, (size_t)(job->buffers.in_end - job->input));
     TRY(codec_load(codec));
     void *state = codec->create ? codec->create() : NULL;
 
     if (codec->create && !state)
         return fail_memory();
-    const int error = pump(job, codec, state);
+    const int error = decompress_all(job, codec, state);
     if (state)
         codec->destroy(state);
     return error;
@@ -155,7 +155,7 @@ int unpack_core(struct proc *proc, int *fd)
         return fail_errno("cannot read it");
     if (size >= 0 && !codec_for(start, (size_t)size)->name)
         return 0;
-    AUTO_FREE struct unpacking *job = scoped(calloc(1, sizeof(*job)));
+    AUTO_FREE struct unpack_job *job = scoped(calloc(1, sizeof(*job)));
     if (!job)
         return fail_memory();
     job->proc = proc;

@@ -142,19 +142,19 @@ static int decode(const struct core *core)
     add_known(&decoder.misc, "kernel_release", PROC_VALUE_UINT,
               decoder.release > 0 ? (uint64_t)decoder.release : PROC_UNKNOWN);
     FOR_EACH(step, steps) {
-        const struct note *note = find_note(core, "FreeBSD", step->type);
+        const struct note *note = core_find_note(core, "FreeBSD", step->type);
         const size_t skipped = step->type >= FREEBSD_PROC ? STRUCT_SIZE_FIELD : 0;
 
         if (note)
             TRY(step->read(&decoder, reader_from(note->data, skipped)));
     }
-    return snapshot->has[PART_MAPS] ? 0 : maps_from_segments(snapshot);
+    return snapshot->has[PART_MAPS] ? 0 : core_maps_from_segments(snapshot);
 }
 
 static bool owns(const struct core *core)
 {
     return core->header.e_ident[EI_OSABI] == ELFOSABI_FREEBSD ||
-           find_note(core, "FreeBSD", FREEBSD_PRPSINFO);
+           core_find_note(core, "FreeBSD", FREEBSD_PRPSINFO);
 }
 
 const struct core_decoder freebsd_decoder = {owns, decode};

@@ -157,30 +157,32 @@ static void read_socket(struct freebsd *decoder, struct reader file, struct proc
     info->socket = socket;
 }
 
-static const struct kind {
+static const struct file_kind {
     const char *type;
     int64_t format;
     void (*read)(struct freebsd *, struct reader, struct proc_fdinfo *);
     /* What this kind has to tell. One of size 0 is what Linux tells of it, and FreeBSD does not. */
-    struct fact {
+    struct misc_field {
         const char *name;
         size_t offset, size;
-    } facts[3];
+    } misc_fields[3];
 } kinds[] = {
     [0] = {.format = -1},
     [1] = {.format = -1, .read = read_vnode},
     [2] = {"socket", S_IFSOCK, .read = read_socket},
-    [3] = {"fifo", S_IFIFO, .facts = {{"bytes_waiting", PIPE_BYTES, 4}, {.name = "capacity"}}},
+    [3] = {"fifo", S_IFIFO,
+           .misc_fields = {{"bytes_waiting", PIPE_BYTES, 4}, {.name = "capacity"}}},
     [4] = {"fifo", S_IFIFO, .read = read_vnode},
     [5] = {.type = "kqueue"},
     [6] = {.format = -1},
     [7] = {.type = "mqueue"},
     [8] = {"shm", .read = read_shared_memory},
-    [9] = {"semaphore", .read = read_path, .facts = {{"value", SEMAPHORE_VALUE, 4}}},
+    [9] = {"semaphore", .read = read_path, .misc_fields = {{"value", SEMAPHORE_VALUE, 4}}},
     [10] = {"char", S_IFCHR, .read = read_path},
-    [11] = {"procdesc", .facts = {{"pid", CHILD_PID, 4}}},
+    [11] = {"procdesc", .misc_fields = {{"pid", CHILD_PID, 4}}},
     [12] = {"char", S_IFCHR, .read = read_path},
-    [13] = {"eventfd", .facts = {{"count", EVENT_COUNT, 8}, {.name = "semaphore"}, {.name = "id"}}},
+    [13] = {"eventfd",
+            .misc_fields = {{"count", EVENT_COUNT, 8}, {.name = "semaphore"}, {.name = "id"}}},
     [14] = {.type = "timerfd"},
 };
 
@@ -204,7 +206,7 @@ static int read_descriptor(struct freebsd *decoder, struct reader file, int fd)
                                         {0x4000, "O_EXEC", 0},
                                         END_NAMES};
     const uint64_t type = read_unsigned(file, TYPE, 4);
-    const struct kind *kind = &kinds[type < COUNT(kinds) ? type : 0];
+    const struct file_kind *kind = &kinds[type < COUNT(kinds) ? type : 0];
     struct builder holder = build_root(&decoder->snapshot->arena, PROC_VALUE_LIST);
     struct proc_fdinfo info = unknown_fdinfo();
 
@@ -215,10 +217,10 @@ static int read_descriptor(struct freebsd *decoder, struct reader file, int fd)
     if (kind->read)
         kind->read(decoder, file, &info);
     struct builder misc = add_group(&holder, NULL, PROC_VALUE_RECORD);
-    FOR_EACH(fact, kind->facts)
-        if (fact->name)
-            add_number(&misc, fact->name, fact->size ? PROC_VALUE_UINT : PROC_VALUE_NULL,
-                       read_unsigned(file, fact->offset, fact->size));
+    FOR_EACH(field, kind->misc_fields)
+        if (field->name)
+            add_number(&misc, field->name, field->size ? PROC_VALUE_UINT : PROC_VALUE_NULL,
+                       read_unsigned(file, field->offset, field->size));
     info.misc = misc.last ? misc.parent : NULL;
     return VECTOR_ADD(&decoder->snapshot->fds, info);
 }

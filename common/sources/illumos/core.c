@@ -12,38 +12,41 @@ struct note_kind {
 
 /* These are read in this order, whatever the file's is. */
 static const struct note_kind process_notes[] = {
-    {19, "its note of privilege names", decode_priv_names},
-    {21, "its note of the zone", decode_zonename},
-    {NOTE_PSINFO, "its psinfo note", decode_psinfo},
-    {NOTE_PSTATUS, "its status note", decode_status},
-    {5, "its note of the platform", decode_platform},
-    {15, "its utsname note", decode_utsname},
-    {20, "its note of the content", decode_content},
-    {6, "its auxv note", decode_auxv},
-    {14, "its cred note", decode_cred},
-    {18, "its priv note", decode_priv},
-    {24, "its secflags note", decode_secflags},
-    {26, "its upanic note", decode_upanic},
-    {27, "its cwd note", decode_cwd},
+    {19, "its note of privilege names", illumos_decode_priv_names},
+    {21, "its note of the zone", illumos_decode_zonename},
+    {NOTE_PSINFO, "its psinfo note", illumos_decode_psinfo},
+    {NOTE_PSTATUS, "its status note", illumos_decode_status},
+    {5, "its note of the platform", illumos_decode_platform},
+    {15, "its utsname note", illumos_decode_utsname},
+    {20, "its note of the content", illumos_decode_content},
+    {6, "its auxv note", illumos_decode_auxv},
+    {14, "its cred note", illumos_decode_cred},
+    {18, "its priv note", illumos_decode_priv},
+    {24, "its secflags note", illumos_decode_secflags},
+    {26, "its upanic note", illumos_decode_upanic},
+    {27, "its cwd note", illumos_decode_cwd},
 };
 
 /* These are read in the file's order: xregs and spymaster belong to the thread before them. */
 static const struct note_kind repeated_notes[] = {
-    {22, "an fdinfo note", decode_core_fdinfo},  {17, "an lwpsinfo note", decode_lwpsinfo},
-    {16, "an lwpstatus note", decode_lwpstatus}, {25, "an lwpname note", decode_lwpname},
-    {4, "an xregs note", decode_xregs},          {23, "a spymaster note", decode_spymaster},
+    {22, "an fdinfo note", illumos_decode_core_fdinfo},
+    {17, "an lwpsinfo note", illumos_decode_lwpsinfo},
+    {16, "an lwpstatus note", illumos_decode_lwpstatus},
+    {25, "an lwpname note", illumos_decode_lwpname},
+    {4, "an xregs note", illumos_decode_xregs},
+    {23, "a spymaster note", illumos_decode_spymaster},
 };
 
 /* Linux has the same name for its notes, but not the new types, and other sizes for the old. */
 static bool owns(const struct core *core)
 {
-    const struct note *psinfo = find_note(core, "CORE", NOTE_PSINFO);
-    const struct note *status = find_note(core, "CORE", NOTE_PSTATUS);
-    const struct note *old = find_note(core, "CORE", NOTE_OLD_PSINFO);
+    const struct note *psinfo = core_find_note(core, "CORE", NOTE_PSINFO);
+    const struct note *status = core_find_note(core, "CORE", NOTE_PSTATUS);
+    const struct note *old = core_find_note(core, "CORE", NOTE_OLD_PSINFO);
 
     return (old && old->data.size == by_model(old->data, 328, 260)) ||
-           (psinfo && psinfo->data.size >= at(psinfo->data, (struct place)PSINFO_SIZE)) ||
-           (status && status->data.size >= at(status->data, (struct place)STATUS_SIZE));
+           (psinfo && psinfo->data.size >= at(psinfo->data, (struct model_offset)PSINFO_SIZE)) ||
+           (status && status->data.size >= at(status->data, (struct model_offset)STATUS_SIZE));
 }
 
 static int decode_note(struct illumos *illumos, const struct note_kind *kind,
@@ -58,12 +61,12 @@ static int decode_note(struct illumos *illumos, const struct note_kind *kind,
 static int decode_old_notes(struct illumos *illumos, const struct core *core)
 {
     static const struct note_kind psinfo = {NOTE_OLD_PSINFO, "its old psinfo note",
-                                            decode_old_psinfo};
+                                            illumos_decode_old_psinfo};
     static const struct note_kind status = {NOTE_OLD_STATUS, "an old status note",
-                                            decode_old_status};
+                                            illumos_decode_old_status};
 
-    if (!find_note(core, "CORE", NOTE_PSINFO))
-        TRY(decode_note(illumos, &psinfo, find_note(core, "CORE", NOTE_OLD_PSINFO)));
+    if (!core_find_note(core, "CORE", NOTE_PSINFO))
+        TRY(decode_note(illumos, &psinfo, core_find_note(core, "CORE", NOTE_OLD_PSINFO)));
     for (size_t i = 0; i < core->nnotes; i++)
         TRY(decode_note(illumos, &status, &core->notes[i]));
     return 0;
@@ -121,13 +124,13 @@ static int decode(const struct core *core)
         snapshot->remedy[PART_RMAPS] = snapshot->remedy[PART_PAGES] =
             "a copy of its /proc directory would";
     FOR_EACH(kind, process_notes)
-        TRY(decode_note(&illumos, kind, find_note(core, "CORE", kind->type)));
+        TRY(decode_note(&illumos, kind, core_find_note(core, "CORE", kind->type)));
     for (size_t i = 0; i < core->nnotes; i++)
         FOR_EACH(kind, repeated_notes)
             TRY(decode_note(&illumos, kind, &core->notes[i]));
     TRY(decode_old_notes(&illumos, core));
     drop_failed_segments(snapshot);
-    TRY(maps_from_segments(snapshot));
+    TRY(core_maps_from_segments(snapshot));
     TRY(find_symbols(core));
     return illumos_finish(&illumos);
 }

@@ -6,10 +6,10 @@
 enum { PRIVILEGE_NAMES = 2, BASIC_SET = 3, PRIVILEGE_FLAGS = 4 };
 enum { MOST_SET_WORDS = 32, MOST_PRIVILEGES = 32 * MOST_SET_WORDS };
 
-int decode_cred(struct illumos *illumos, struct reader cred)
+int illumos_decode_cred(struct illumos *illumos, struct reader cred)
 {
     enum { GROUP_COUNT = 24, GROUPS = 28 };
-    static const struct field fields[] = {
+    static const struct illumos_field fields[] = {
         {{0, 0}, FIELD_ID, CRED(euid)},   {{4, 4}, FIELD_ID, CRED(ruid)},
         {{8, 8}, FIELD_ID, CRED(suid)},   {{12, 12}, FIELD_ID, CRED(egid)},
         {{16, 16}, FIELD_ID, CRED(rgid)}, {{20, 20}, FIELD_ID, CRED(sgid)},
@@ -43,7 +43,7 @@ static struct reader find_info(struct reader list, int type)
     return reader_part(list, 0, 0);
 }
 
-int decode_priv_names(struct illumos *illumos, struct reader description)
+int illumos_decode_priv_names(struct illumos *illumos, struct reader description)
 {
     const struct reader list = reader_from(description, read_unsigned(description, 0, 4));
     const struct reader names = find_info(list, PRIVILEGE_NAMES);
@@ -63,7 +63,7 @@ int decode_priv_names(struct illumos *illumos, struct reader description)
 }
 
 /* A name is shown as a constant, so it must be no more than a word. */
-const char *privilege_name(const struct illumos *illumos, size_t number)
+const char *illumos_privilege_name(const struct illumos *illumos, size_t number)
 {
     const struct vector *names = &illumos->privileges.names;
     const char *name = number < names->count ? ((const char **)names->items)[number] : NULL;
@@ -96,11 +96,12 @@ static void add_privileges(struct illumos *illumos, struct builder *list, struct
     for (size_t n = 0; !all && n < count; n++)
         if (has_privilege(set, n) && !(all_basic && has_privilege(basic, n)))
             add_symbol(list, NULL,
-                       name_or_label(illumos->arena, privilege_name(illumos, n), "priv", (int)n),
+                       illumos_name_or_label(illumos->arena, illumos_privilege_name(illumos, n),
+                                             "priv", (int)n),
                        (int64_t)n);
 }
 
-int decode_priv(struct illumos *illumos, struct reader priv)
+int illumos_decode_priv(struct illumos *illumos, struct reader priv)
 {
     enum { SETSIZE = 4, INFOSIZE = 8, SETS = 12 };
     static const char sets[][12] = {"effective", "inheritable", "permitted", "limit"};
@@ -133,7 +134,7 @@ int decode_priv(struct illumos *illumos, struct reader priv)
     return 0;
 }
 
-int decode_secflags(struct illumos *illumos, struct reader secflags)
+int illumos_decode_secflags(struct illumos *illumos, struct reader secflags)
 {
     enum { SETS = 8, ASLR = 1 };
     static const char sets[][12] = {"effective", "inheritable", "lower", "upper"};

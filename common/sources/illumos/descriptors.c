@@ -90,7 +90,7 @@ static const char *path_in(struct arena *arena, struct reader text)
     return path && path[0] ? path : NULL;
 }
 
-int decode_core_fdinfo(struct illumos *illumos, struct reader info)
+int illumos_decode_core_fdinfo(struct illumos *illumos, struct reader info)
 {
     enum { PATH_SIZE = 1024 };
 
@@ -227,7 +227,7 @@ static void take_lock(struct arena *arena, struct reader info, struct proc_fdinf
     out->locks = lock;
 }
 
-int decode_fdinfo(struct illumos *illumos, struct reader info)
+int illumos_decode_fdinfo(struct illumos *illumos, struct reader info)
 {
     enum { PEERPID = 76, PEERNAME = 180, PEERNAME_SIZE = 16, MISC = 196 };
     struct arena *arena = illumos->arena;

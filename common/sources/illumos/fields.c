@@ -33,14 +33,15 @@ static uint64_t number_in(struct reader field, enum field_type type)
     }
 }
 
-void copy_fields(struct reader structure, const struct field *fields, size_t count, void *record)
+void illumos_copy_fields(struct reader structure, const struct illumos_field *fields, size_t count,
+                         void *record)
 {
-    static const struct place sizes[] = {
+    static const struct model_offset sizes[] = {
         [FIELD_INT] = {4, 4},   [FIELD_ID] = {4, 4},       [FIELD_WORD] = {8, 4},
         [FIELD_WIDE] = {8, 8},  [FIELD_KIB] = {8, 4},      [FIELD_DEVICE] = {8, 4},
         [FIELD_TIME] = {16, 8}, [FIELD_SIGNALS] = {16, 16}};
 
-    for (const struct field *field = fields; field < fields + count; field++) {
+    for (const struct illumos_field *field = fields; field < fields + count; field++) {
         const struct reader bytes = reader_from(structure, at(structure, field->place));
         void *member = (char *)record + field->member;
 
@@ -55,8 +56,8 @@ void copy_fields(struct reader structure, const struct field *fields, size_t cou
     }
 }
 
-int walk_entries(struct reader file, struct place least, int (*visit)(void *, struct reader),
-                 void *context)
+int illumos_walk_entries(struct reader file, struct model_offset least,
+                         int (*visit)(void *, struct reader), void *context)
 {
     const uint64_t count = read_word(file, 0);
     const uint64_t size = read_word(file, file.word);
@@ -69,7 +70,8 @@ int walk_entries(struct reader file, struct place least, int (*visit)(void *, st
     return count > entries.size / size ? EBADMSG : 0;
 }
 
-const char *name_or_label(struct arena *arena, const char *name, const char *stem, int number)
+const char *illumos_name_or_label(struct arena *arena, const char *name, const char *stem,
+                                  int number)
 {
     char label[32];
 

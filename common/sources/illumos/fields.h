@@ -6,11 +6,11 @@
 #include "util/value.h"
 
 /* An offset or a size in each data model. */
-struct place {
+struct model_offset {
     uint16_t lp64, ilp32;
 };
 
-static inline size_t at(struct reader structure, struct place place)
+static inline size_t at(struct reader structure, struct model_offset place)
 {
     return by_model(structure, place.lp64, place.ilp32);
 }
@@ -27,20 +27,23 @@ enum field_type {
     FIELD_SIGNALS, /* sigset_t: struct proc_set */
 };
 
-struct field {
-    struct place place;
+struct illumos_field {
+    struct model_offset place;
     enum field_type type;
     size_t member; /* its offset in the record */
 };
 
 /* Sets the members of a record. Those whose fields are cut off are left as they are. */
-void copy_fields(struct reader structure, const struct field *fields, size_t count, void *record);
-#define COPY_FIELDS(structure, fields, record) copy_fields(structure, fields, COUNT(fields), record)
+void illumos_copy_fields(struct reader structure, const struct illumos_field *fields, size_t count,
+                         void *record);
+#define COPY_FIELDS(structure, fields, record)                                                     \
+    illumos_copy_fields(structure, fields, COUNT(fields), record)
 
 /* Visits the entries after a prheader_t. Returns EBADMSG, after those that are whole, if the header
  * does not agree with them. */
-int walk_entries(struct reader file, struct place least, int (*visit)(void *, struct reader),
-                 void *context);
+int illumos_walk_entries(struct reader file, struct model_offset least,
+                         int (*visit)(void *, struct reader), void *context);
 
 /* The name of a number, or else one such as "SYS#300". */
-const char *name_or_label(struct arena *arena, const char *name, const char *stem, int number);
+const char *illumos_name_or_label(struct arena *arena, const char *name, const char *stem,
+                                  int number);

@@ -85,33 +85,37 @@ int illumos_finish(struct illumos *illumos);
 void illumos_end(struct illumos *illumos);
 #define AUTO_ILLUMOS __attribute__((cleanup(illumos_end)))
 /* psinfo comes before status and usage, and status before upanic. */
-illumos_decode decode_psinfo, decode_status, decode_auxv, decode_sigact, decode_watch;
-illumos_decode decode_utsname, decode_platform, decode_zonename, decode_content, decode_cwd,
-    decode_upanic;
+illumos_decode illumos_decode_psinfo, illumos_decode_status, illumos_decode_auxv,
+    illumos_decode_sigact, illumos_decode_watch;
+illumos_decode illumos_decode_utsname, illumos_decode_platform, illumos_decode_zonename,
+    illumos_decode_content, illumos_decode_cwd, illumos_decode_upanic;
 
 /* threads.c. The last two are about `thread`, and come after its lwpstatus. */
-illumos_decode decode_lwpsinfo, decode_lwpstatus, decode_lwpname, decode_xregs, decode_spymaster;
+illumos_decode illumos_decode_lwpsinfo, illumos_decode_lwpstatus, illumos_decode_lwpname,
+    illumos_decode_xregs, illumos_decode_spymaster;
 /* Says of which signal the process died, if the lwpstatus of its representative tells of one. */
-void take_fatal_signal(struct illumos *illumos, struct reader lwpstatus);
-void set_thread_name(struct illumos *illumos, struct reader name);
+void illumos_take_fatal_signal(struct illumos *illumos, struct reader lwpstatus);
+void illumos_set_thread_name(struct illumos *illumos, struct reader name);
 
 /* prpsinfo_t and prstatus_t, which /proc had before these. The second only fills a gap. */
-illumos_decode decode_old_psinfo, decode_old_status;
+illumos_decode illumos_decode_old_psinfo, illumos_decode_old_status;
 
 /* usage.c */
-illumos_decode decode_usage, decode_lwpusage;
-void finish_usage(struct illumos *illumos);
+illumos_decode illumos_decode_usage, illumos_decode_lwpusage;
+void illumos_finish_usage(struct illumos *illumos);
 
 /* credentials.c. The names come before the privileges. */
-illumos_decode decode_cred, decode_priv_names, decode_priv, decode_secflags;
+illumos_decode illumos_decode_cred, illumos_decode_priv_names, illumos_decode_priv,
+    illumos_decode_secflags;
 /* NULL if the source does not have the names. */
-const char *privilege_name(const struct illumos *illumos, size_t number);
+const char *illumos_privilege_name(const struct illumos *illumos, size_t number);
 
 /* maps.c. map comes before xmap. The `name` of a file's mapping is its entry in object/. */
-illumos_decode decode_map, decode_rmap, decode_xmap, decode_pagedata;
+illumos_decode illumos_decode_map, illumos_decode_rmap, illumos_decode_xmap,
+    illumos_decode_pagedata;
 
 /* labels.c: says which mappings are objects, the heap and stacks. */
-int label_maps(struct illumos *illumos);
+int illumos_label_maps(struct illumos *illumos);
 
 /* descriptors.c */
-illumos_decode decode_fdinfo, decode_core_fdinfo;
+illumos_decode illumos_decode_fdinfo, illumos_decode_core_fdinfo;

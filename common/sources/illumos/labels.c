@@ -7,7 +7,7 @@
 enum { SUN_EXECNAME = 2014, MOST_HEADERS = 64 };
 
 /* An object's ELF header and program headers, as the process has them in memory. */
-struct image {
+struct object_headers {
     uint8_t bytes[sizeof(Elf64_Ehdr) + MOST_HEADERS * sizeof(Elf64_Phdr)];
     struct reader headers;
     uint64_t bias;
@@ -18,9 +18,10 @@ struct program_header {
     uint64_t offset, address, size;
 };
 
-static bool read_program_header(const struct image *image, size_t index, struct program_header *out)
+static bool read_program_header(const struct object_headers *image, size_t index,
+                                struct program_header *out)
 {
-    static const struct field fields[] = {
+    static const struct illumos_field fields[] = {
         {{0, 0}, FIELD_INT, offsetof(struct program_header, type)},
         {{8, 4}, FIELD_WORD, offsetof(struct program_header, offset)},
         {{16, 8}, FIELD_WORD, offsetof(struct program_header, address)},
@@ -36,9 +37,9 @@ static bool read_program_header(const struct image *image, size_t index, struct 
 }
 
 /* It has no headers if the core leaves text out. */
-static void read_image(const struct snapshot *snapshot, uint64_t base, struct image *image)
+static void read_image(const struct snapshot *snapshot, uint64_t base, struct object_headers *image)
 {
-    static const struct place phoff = {32, 28}, phentsize = {54, 42}, phnum = {56, 44};
+    static const struct model_offset phoff = {32, 28}, phentsize = {54, 42}, phnum = {56, 44};
     const struct reader file = {image->bytes,
                                 snapshot_read(snapshot, base, image->bytes, sizeof(image->bytes)),
                                 snapshot->status.word_size == 4 ? 4 : 8, snapshot->big_endian};
@@ -77,7 +78,7 @@ static void name_object(struct snapshot *snapshot, uint64_t inside, uint64_t dyn
     const struct vector *maps = &snapshot->maps;
     struct proc_map *first = map_holding(maps, inside);
     struct program_header header;
-    struct image image;
+    struct object_headers image;
 
     if (!path || !path[0] || !name_map(first, path, 0))
         return;
@@ -98,7 +99,7 @@ static const char *interpreter(struct snapshot *snapshot, uint64_t program)
 {
     const struct proc_map *first = map_holding(&snapshot->maps, program);
     struct program_header header;
-    struct image image;
+    struct object_headers image;
 
     if (!first)
         return NULL;
@@ -193,7 +194,7 @@ static void label_regions(const struct illumos *illumos, const struct vector *ma
     }
 }
 
-int label_maps(struct illumos *illumos)
+int illumos_label_maps(struct illumos *illumos)
 {
     TRY(name_objects(illumos->snapshot));
     label_regions(illumos, &illumos->snapshot->maps);

@@ -5,8 +5,8 @@ enum { MA_EXEC = 1, MA_WRITE = 2, MA_READ = 4, MA_SHARED = 8, MA_ANON = 0x40, MA
 enum { MA_NORESERVE = 0x100, MA_SHM = 0x200 };
 
 /* The three structures start alike. */
-static const struct place mapname = {16, 8}, offset = {80, 72}, mflags = {88, 80},
-                          pagesize = {92, 84}, shmid = {96, 88};
+static const struct model_offset mapname = {16, 8}, offset = {80, 72}, mflags = {88, 80},
+                                 pagesize = {92, 84}, shmid = {96, 88};
 
 static struct proc_map read_map(struct illumos *illumos, struct reader entry)
 {
@@ -36,7 +36,7 @@ static struct proc_map read_map(struct illumos *illumos, struct reader entry)
     return map;
 }
 
-static int add_maps(struct illumos *illumos, struct reader file, struct place entry_size,
+static int add_maps(struct illumos *illumos, struct reader file, struct model_offset entry_size,
                     struct vector *list)
 {
     const size_t size = at(file, entry_size);
@@ -51,26 +51,26 @@ static int add_maps(struct illumos *illumos, struct reader file, struct place en
     return file.size ? EBADMSG : 0;
 }
 
-int decode_map(struct illumos *illumos, struct reader file)
+int illumos_decode_map(struct illumos *illumos, struct reader file)
 {
     illumos->snapshot->has[PART_MAPS] = true;
-    return add_maps(illumos, file, (struct place)MAP_SIZE, &illumos->snapshot->maps);
+    return add_maps(illumos, file, (struct model_offset)MAP_SIZE, &illumos->snapshot->maps);
 }
 
-int decode_rmap(struct illumos *illumos, struct reader file)
+int illumos_decode_rmap(struct illumos *illumos, struct reader file)
 {
     illumos->snapshot->has[PART_RMAPS] = true;
-    return add_maps(illumos, file, (struct place)MAP_SIZE, &illumos->snapshot->rmaps);
+    return add_maps(illumos, file, (struct model_offset)MAP_SIZE, &illumos->snapshot->rmaps);
 }
 
 /* xmap has an entry for each run of one page size, so several may be of one mapping. */
 static int count_pages(struct illumos *illumos, struct reader entry, struct proc_map *map)
 {
-    static const struct field file[] = {
+    static const struct illumos_field file[] = {
         {{104, 92}, FIELD_DEVICE, offsetof(struct proc_map, device)},
         {{112, 96}, FIELD_WIDE, offsetof(struct proc_map, inode)}};
-    static const struct place rss = {120, 104}, anon = {128, 108}, locked = {136, 112},
-                              hatpagesize = {152, 120};
+    static const struct model_offset rss = {120, 104}, anon = {128, 108}, locked = {136, 112},
+                                     hatpagesize = {152, 120};
     const uint64_t page = read_unsigned(entry, at(entry, pagesize), 4);
     const uint64_t mapped_with = read_unsigned(entry, at(entry, hatpagesize), 8);
     struct proc_xmap *x = (struct proc_xmap *)map->xmap;
@@ -95,9 +95,9 @@ static int count_pages(struct illumos *illumos, struct reader entry, struct proc
     return 0;
 }
 
-int decode_xmap(struct illumos *illumos, struct reader file)
+int illumos_decode_xmap(struct illumos *illumos, struct reader file)
 {
-    static const struct place entry_size = XMAP_SIZE;
+    static const struct model_offset entry_size = XMAP_SIZE;
     struct snapshot *snapshot = illumos->snapshot;
     const size_t size = at(file, entry_size);
 
@@ -138,9 +138,9 @@ static int add_runs(struct illumos *illumos, struct reader entry, struct reader 
     return 0;
 }
 
-int decode_pagedata(struct illumos *illumos, struct reader file)
+int illumos_decode_pagedata(struct illumos *illumos, struct reader file)
 {
-    static const struct place nmap = {16, 8}, header_size = {32, 16}, entry_size = MAP_SIZE;
+    static const struct model_offset nmap = {16, 8}, header_size = {32, 16}, entry_size = MAP_SIZE;
     const size_t size = at(file, entry_size);
     struct reader rest = reader_from(file, at(file, header_size));
 

@@ -9,7 +9,7 @@ static bool is_small(struct reader file, size_t offset)
 }
 
 /* At the other model's offset for pr_dmodel there is text, or nothing. */
-static bool has_model_at(struct reader file, struct place dmodel)
+static bool has_model_at(struct reader file, struct model_offset dmodel)
 {
     const uint64_t model = read_unsigned(file, at(file, dmodel), 1);
 
@@ -18,7 +18,7 @@ static bool has_model_at(struct reader file, struct place dmodel)
 
 static bool is_psinfo(struct reader file)
 {
-    static const struct place dmodel = {256, 200};
+    static const struct model_offset dmodel = {256, 200};
     struct reader narrow = file;
 
     /* The place of LP64 is in ILP32's pr_pri, which can be anything. */
@@ -28,7 +28,7 @@ static bool is_psinfo(struct reader file)
 
 static bool is_status(struct reader file)
 {
-    return has_model_at(file, (struct place){304, 256});
+    return has_model_at(file, (struct model_offset){304, 256});
 }
 
 /* Two times that ILP32 reads from LP64 both lack their nanoseconds. */
@@ -56,36 +56,36 @@ static bool is_list(struct reader file)
     return read_word(file, 0) < 1 << 24 && entry >= 104 && entry < 1 << 14;
 }
 
-bool find_model(witness_reader *read, void *context, struct reader *model)
+bool illumos_find_model(file_sample_reader *read, void *context, struct reader *model)
 {
     static const struct {
         const char *name;
         bool (*looks_right)(struct reader);
-        struct place size;
-    } witnesses[] = {{"psinfo", is_psinfo, PSINFO_SIZE},
-                     {"status", is_status, STATUS_SIZE},
-                     {"usage", is_usage, USAGE_SIZE},
-                     {"map", is_map, {0}},
-                     {"xmap", is_map, {0}},
-                     {"rmap", is_map, {0}},
-                     {"lpsinfo", is_list, {0}},
-                     {"lstatus", is_list, {0}},
-                     {"lusage", is_list, {0}}};
+        struct model_offset size;
+    } known_files[] = {{"psinfo", is_psinfo, PSINFO_SIZE},
+                       {"status", is_status, STATUS_SIZE},
+                       {"usage", is_usage, USAGE_SIZE},
+                       {"map", is_map, {0}},
+                       {"xmap", is_map, {0}},
+                       {"rmap", is_map, {0}},
+                       {"lpsinfo", is_list, {0}},
+                       {"lstatus", is_list, {0}},
+                       {"lusage", is_list, {0}}};
     static const struct reader models[] = {
         {NULL, 0, 8, false}, {NULL, 0, 4, false}, {NULL, 0, 8, true}, {NULL, 0, 4, true}};
     int scores[COUNT(models)] = {0};
-    struct testimony file;
+    struct file_sample file;
     size_t best = 0;
 
-    FOR_EACH(witness, witnesses) {
-        if (!read(context, witness->name, &file))
+    FOR_EACH(known, known_files) {
+        if (!read(context, known->name, &file))
             continue;
         for (size_t i = 0; i < COUNT(models); i++) {
             const struct reader view = {file.bytes, file.length, models[i].word,
                                         models[i].big_endian};
 
-            scores[i] += 2 * witness->looks_right(view) + (file.size == at(view, witness->size) &&
-                                                           is_small(view, 4) && is_small(view, 8));
+            scores[i] += 2 * known->looks_right(view) + (file.size == at(view, known->size) &&
+                                                         is_small(view, 4) && is_small(view, 8));
         }
     }
     for (size_t i = 0; i < COUNT(models); i++)

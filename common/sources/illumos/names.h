@@ -3,9 +3,9 @@
 
 #include "util/names.h"
 
-typedef const char *namer(int number);
+typedef const char *illumos_namer(int number);
 
-namer illumos_signal_name, illumos_fault_name, illumos_call_name, illumos_errno_name;
+illumos_namer illumos_signal_name, illumos_fault_name, illumos_call_name, illumos_errno_name;
 const char *illumos_code_name(int signal, int code);
 
 extern const struct name illumos_aux_names[];

@@ -10,7 +10,7 @@
 /* Enough for the lstatus of 50,000 threads, or the page data of 256 GB. */
 enum { LARGEST_FILE = 64 << 20, LARGEST_STRUCTURE = 64 << 10, LONGEST_NAME = 96 };
 
-struct directory {
+struct procdir {
     int fd;
     const char *path;
     struct reader model;
@@ -32,18 +32,18 @@ static int open_regular(int directory, const char *name, uint64_t *size)
     return openat(directory, name, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
 }
 
-static bool hear_witness(void *context, const char *name, struct testimony *out)
+static bool read_file_sample(void *context, const char *name, struct file_sample *out)
 {
     AUTO_CLOSE const int fd = open_regular(*(const int *)context, name, &out->size);
-    const ssize_t length = fd < 0 ? -1 : pread(fd, out->bytes, MIN(out->size, WITNESS_BYTES), 0);
+    const ssize_t length =
+        fd < 0 ? -1 : pread(fd, out->bytes, MIN(out->size, FILE_SAMPLE_BYTES), 0);
 
     out->length = (size_t)MAX(length, 0);
     return length > 0;
 }
 
 /* A file that is not there, or is empty as after a copy that was refused, is passed over. */
-static int decode_file(struct directory *from, const char *name, illumos_decode *decode,
-                       size_t limit)
+static int decode_file(struct procdir *from, const char *name, illumos_decode *decode, size_t limit)
 {
     struct proc *proc = from->illumos.snapshot->proc;
     uint64_t size = 0;
@@ -53,7 +53,7 @@ static int decode_file(struct directory *from, const char *name, illumos_decode 
     if (fd < 0 && errno != ENOENT && errno != ENOTDIR)
         add_warning(proc, "cannot read %s: %s", last_component(name),
                     errno == EINVAL ? "it is not a regular file" : strerror(errno));
-    if (fd < 0 || (size == 0 && decode != decode_watch))
+    if (fd < 0 || (size == 0 && decode != illumos_decode_watch))
         return 0;
     if (size > limit)
         add_warning(proc, "only the first %zu KB of %s are read", limit >> 10,
@@ -78,19 +78,20 @@ static int decode_file(struct directory *from, const char *name, illumos_decode 
     }                                                                                              \
     static int decode_##name(struct illumos *illumos, struct reader file)                          \
     {                                                                                              \
-        return walk_entries(file, (struct place)__VA_ARGS__, visit_##name, illumos);               \
+        return illumos_walk_entries(file, (struct model_offset)__VA_ARGS__, visit_##name,          \
+                                    illumos);                                                      \
     }
 
-DEFINE_LIST(lpsinfo, decode_lwpsinfo, LWPSINFO_SIZE)
-DEFINE_LIST(lstatus, decode_lwpstatus, LWPSTATUS_SIZE)
-DEFINE_LIST(lusage, decode_lwpusage, USAGE_SIZE)
+DEFINE_LIST(lpsinfo, illumos_decode_lwpsinfo, LWPSINFO_SIZE)
+DEFINE_LIST(lstatus, illumos_decode_lwpstatus, LWPSTATUS_SIZE)
+DEFINE_LIST(lusage, illumos_decode_lwpusage, USAGE_SIZE)
 
-struct file {
+struct procdir_file {
     const char *name;
     illumos_decode *decode;
 };
 
-static int walk_subdirectory(struct directory *from, const char *name,
+static int walk_subdirectory(struct procdir *from, const char *name,
                              int (*visit)(int, const char *, void *))
 {
     AUTO_CLOSE const int fd = openat(from->fd, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -102,31 +103,31 @@ static int walk_subdirectory(struct directory *from, const char *name,
 
 static int decode_bare_name(struct illumos *illumos, struct reader name)
 {
-    set_thread_name(illumos, name);
+    illumos_set_thread_name(illumos, name);
     return 0;
 }
 
 static int read_thread(int tid, const char *entry, void *context)
 {
-    static const struct file files[] = {
-        {"lwpsinfo", decode_lwpsinfo},   {"lwpstatus", decode_lwpstatus},
-        {"lwpname", decode_bare_name},   {"xregs", decode_xregs},
-        {"spymaster", decode_spymaster}, {"lwpusage", decode_lwpusage}};
-    struct directory *from = context;
+    static const struct procdir_file files[] = {
+        {"lwpsinfo", illumos_decode_lwpsinfo},   {"lwpstatus", illumos_decode_lwpstatus},
+        {"lwpname", decode_bare_name},           {"xregs", illumos_decode_xregs},
+        {"spymaster", illumos_decode_spymaster}, {"lwpusage", illumos_decode_lwpusage}};
+    struct procdir *from = context;
     char name[LONGEST_NAME];
 
     (void)entry;
     from->illumos.thread = cache_find(&from->illumos.snapshot->thread_by_id, (uint64_t)tid);
     FOR_EACH(file, files) {
         snprintf(name, sizeof(name), "lwp/%d/%s", tid, file->name);
-        if (file->decode != decode_lwpusage || !from->has_lusage)
+        if (file->decode != illumos_decode_lwpusage || !from->has_lusage)
             TRY(decode_file(from, name, file->decode, LARGEST_STRUCTURE));
     }
     return 0;
 }
 
 /* Where path/NAME leads. */
-static const char *path_of(struct directory *from, const char *name)
+static const char *path_of(struct procdir *from, const char *name)
 {
     char link[LONGEST_NAME];
 
@@ -136,13 +137,13 @@ static const char *path_of(struct directory *from, const char *name)
 
 static int read_descriptor(int fd, const char *entry, void *context)
 {
-    struct directory *from = context;
+    struct procdir *from = context;
     struct vector *list = &from->illumos.snapshot->fds;
     const size_t before = list->count;
     char name[LONGEST_NAME];
 
     snprintf(name, sizeof(name), "fdinfo/%d", fd);
-    TRY(decode_file(from, name, decode_fdinfo, LARGEST_STRUCTURE));
+    TRY(decode_file(from, name, illumos_decode_fdinfo, LARGEST_STRUCTURE));
     if (list->count > before) {
         struct proc_fdinfo *info = (struct proc_fdinfo *)list->items + before;
 
@@ -154,7 +155,7 @@ static int read_descriptor(int fd, const char *entry, void *context)
 /* Systems before fdinfo tell only the paths. */
 static int read_descriptor_path(int fd, const char *entry, void *context)
 {
-    struct directory *from = context;
+    struct procdir *from = context;
     struct proc_fdinfo info = unknown_fdinfo();
 
     info.fd = fd;
@@ -164,7 +165,7 @@ static int read_descriptor_path(int fd, const char *entry, void *context)
 }
 
 /* The object's own path, or else that of the copy of it in object/. */
-static const char *object_path(struct directory *from, const char *name)
+static const char *object_path(struct procdir *from, const char *name)
 {
     char copy[PATH_MAX];
     char absolute[PATH_MAX];
@@ -184,14 +185,14 @@ static const char *object_path(struct directory *from, const char *name)
     return absolute_path(copy, absolute) == 0 ? arena_strdup(from->illumos.arena, absolute) : NULL;
 }
 
-static void find_objects(struct directory *from, const struct vector *maps)
+static void find_objects(struct procdir *from, const struct vector *maps)
 {
     FOR_EACH_IN(struct proc_map, map, maps)
         if (map->kind == PROC_KIND_FILE && map->name && (map->path = object_path(from, map->name)))
             map->name = NULL;
 }
 
-static void read_links(struct directory *from)
+static void read_links(struct procdir *from)
 {
     struct snapshot *snapshot = from->illumos.snapshot;
 
@@ -203,7 +204,7 @@ static void read_links(struct directory *from)
 }
 
 /* In `as` an offset is an address. A mapping that is all one hole was not copied. */
-static int read_address_space(struct directory *from)
+static int read_address_space(struct procdir *from)
 {
     struct snapshot *snapshot = from->illumos.snapshot;
     uint64_t size = 0;
@@ -225,15 +226,17 @@ static int read_address_space(struct directory *from)
     return 0;
 }
 
-static int read_directory(struct directory *from)
+static int read_directory(struct procdir *from)
 {
-    static const struct file files[] = {
-        {"psinfo", decode_psinfo},    {"status", decode_status},   {"usage", decode_usage},
-        {"lpsinfo", decode_lpsinfo},  {"lstatus", decode_lstatus}, {"lusage", decode_lusage},
-        {"cred", decode_cred},        {"priv", decode_priv},       {"secflags", decode_secflags},
-        {"auxv", decode_auxv},        {"sigact", decode_sigact},   {"watch", decode_watch},
-        {"map", decode_map},          {"xmap", decode_xmap},       {"rmap", decode_rmap},
-        {"pagedata", decode_pagedata}};
+    static const struct procdir_file files[] = {
+        {"psinfo", illumos_decode_psinfo},     {"status", illumos_decode_status},
+        {"usage", illumos_decode_usage},       {"lpsinfo", decode_lpsinfo},
+        {"lstatus", decode_lstatus},           {"lusage", decode_lusage},
+        {"cred", illumos_decode_cred},         {"priv", illumos_decode_priv},
+        {"secflags", illumos_decode_secflags}, {"auxv", illumos_decode_auxv},
+        {"sigact", illumos_decode_sigact},     {"watch", illumos_decode_watch},
+        {"map", illumos_decode_map},           {"xmap", illumos_decode_xmap},
+        {"rmap", illumos_decode_rmap},         {"pagedata", illumos_decode_pagedata}};
     static const char *const remedies[PARTS] = {
         [PART_USAGE] = "copy usage too", [PART_LUSAGE] = "copy lusage too",
         [PART_MAPS] = "copy map too",    [PART_XMAPS] = "copy xmap too",
@@ -260,10 +263,10 @@ static int read_directory(struct directory *from)
 
 int procdir_open(int directory_fd, const char *path, struct proc **out)
 {
-    struct directory from = {.fd = directory_fd, .path = path};
+    struct procdir from = {.fd = directory_fd, .path = path};
     struct snapshot *snapshot;
 
-    if (!find_model(hear_witness, &directory_fd, &from.model))
+    if (!illumos_find_model(read_file_sample, &directory_fd, &from.model))
         return fail(ENOTSUP, "this directory is not a saved /proc/PID of illumos: it has no "
                              "psinfo, status, usage or map that can be read as one");
     TRY(snapshot_create(&procdir_source, path, &snapshot));

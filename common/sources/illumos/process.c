@@ -44,12 +44,12 @@ int illumos_finish(struct illumos *illumos)
         snapshot->status.misc = illumos->misc.parent;
     if (snapshot->threads.count > 0)
         qsort(snapshot->threads.items, snapshot->threads.count, sizeof(void *), by_id);
-    finish_usage(illumos);
-    return label_maps(illumos);
+    illumos_finish_usage(illumos);
+    return illumos_label_maps(illumos);
 }
 
 /* pr_dmodel is about the process. A file of /proc has the model of the program that read it. */
-static void take_model(struct illumos *illumos, struct reader structure, struct place dmodel)
+static void take_model(struct illumos *illumos, struct reader structure, struct model_offset dmodel)
 {
     enum { ILP32 = 1, LP64 };
     struct proc_status *status = &illumos->snapshot->status;
@@ -63,7 +63,7 @@ static void take_model(struct illumos *illumos, struct reader structure, struct 
 
 struct identifier {
     const char *name;
-    struct place place;
+    struct model_offset place;
 };
 
 static void add_identifiers(struct illumos *illumos, struct reader structure,
@@ -81,11 +81,11 @@ static void add_identifiers(struct illumos *illumos, struct reader structure,
 #define STATUS(member) offsetof(struct snapshot, status.member)
 
 /* psinfo and status start alike. */
-static const struct field identity[] = {{{4, 4}, FIELD_INT, PSINFO(nlwp)},
-                                        {{8, 8}, FIELD_INT, PSINFO(pid)},
-                                        {{12, 12}, FIELD_INT, PSINFO(ppid)},
-                                        {{16, 16}, FIELD_INT, PSINFO(pgid)},
-                                        {{20, 20}, FIELD_INT, PSINFO(sid)}};
+static const struct illumos_field identity[] = {{{4, 4}, FIELD_INT, PSINFO(nlwp)},
+                                                {{8, 8}, FIELD_INT, PSINFO(pid)},
+                                                {{12, 12}, FIELD_INT, PSINFO(ppid)},
+                                                {{16, 16}, FIELD_INT, PSINFO(pgid)},
+                                                {{20, 20}, FIELD_INT, PSINFO(sid)}};
 
 static void take_command(struct illumos *illumos, struct reader fname)
 {
@@ -96,19 +96,19 @@ static void take_command(struct illumos *illumos, struct reader fname)
                              read_text(fname, FNAME_SIZE, PSARGS_SIZE, illumos->arena));
 }
 
-int decode_old_psinfo(struct illumos *illumos, struct reader psinfo)
+int illumos_decode_old_psinfo(struct illumos *illumos, struct reader psinfo)
 {
-    static const struct place pid = {16, 16}, fname = {120, 84};
+    static const struct model_offset pid = {16, 16}, fname = {120, 84};
 
     illumos->snapshot->psinfo.pid = read_int(psinfo, at(psinfo, pid));
     take_command(illumos, reader_from(psinfo, at(psinfo, fname)));
     return 0;
 }
 
-int decode_psinfo(struct illumos *illumos, struct reader psinfo)
+int illumos_decode_psinfo(struct illumos *illumos, struct reader psinfo)
 {
     enum { SIGNAL_BITS = 0x7f, SSYS = 1 };
-    static const struct field fields[] = {
+    static const struct illumos_field fields[] = {
         {{24, 24}, FIELD_ID, PSINFO(uid)},
         {{28, 28}, FIELD_ID, PSINFO(euid)},
         {{32, 32}, FIELD_ID, PSINFO(gid)},
@@ -125,8 +125,8 @@ int decode_psinfo(struct illumos *illumos, struct reader psinfo)
     static const struct identifier ids[] = {{"zone", {276, 220}},     {"project", {264, 208}},
                                             {"task", {260, 204}},     {"pool", {272, 216}},
                                             {"contract", {280, 224}}, {0}};
-    static const struct place fname = {136, 88}, wstat = {232, 184}, argv = {240, 192},
-                              dmodel = {256, 200}, lwp = {288, 232}, size = PSINFO_SIZE;
+    static const struct model_offset fname = {136, 88}, wstat = {232, 184}, argv = {240, 192},
+                                     dmodel = {256, 200}, lwp = {288, 232}, size = PSINFO_SIZE;
     struct snapshot *snapshot = illumos->snapshot;
     struct proc_psinfo *out = &snapshot->psinfo;
     const int wait_status = read_int(psinfo, at(psinfo, wstat));
@@ -151,7 +151,7 @@ int decode_psinfo(struct illumos *illumos, struct reader psinfo)
     snapshot->status.representative = read_int(psinfo, at(psinfo, lwp) + 4);
     return illumos->is_core || out->zombie
                ? 0
-               : decode_lwpsinfo(illumos, reader_from(psinfo, at(psinfo, lwp)));
+               : illumos_decode_lwpsinfo(illumos, reader_from(psinfo, at(psinfo, lwp)));
 }
 
 static void take_flags(struct illumos *illumos, uint64_t bits)
@@ -178,9 +178,9 @@ static void add_traced_sets(struct illumos *illumos, struct reader status)
 {
     static const struct {
         const char *key, *stem;
-        struct place place;
+        struct model_offset place;
         size_t words;
-        namer *name;
+        illumos_namer *name;
     } sets[] = {{"sigtrace", "SIG", {144, 96}, 4, illumos_signal_name},
                 {"flttrace", "FLT", {160, 112}, 4, illumos_fault_name},
                 {"entryset", "SYS", {176, 128}, 16, illumos_call_name},
@@ -193,13 +193,14 @@ static void add_traced_sets(struct illumos *illumos, struct reader status)
             continue;
         struct builder list = add_group(&illumos->misc, kind->key, PROC_VALUE_LIST);
         for (int n = 0; (n = proc_set_next(&set, n)) > 0;)
-            add_symbol(&list, NULL, name_or_label(illumos->arena, kind->name(n), kind->stem, n), n);
+            add_symbol(&list, NULL,
+                       illumos_name_or_label(illumos->arena, kind->name(n), kind->stem, n), n);
     }
 }
 
-int decode_status(struct illumos *illumos, struct reader status)
+int illumos_decode_status(struct illumos *illumos, struct reader status)
 {
-    static const struct field fields[] = {
+    static const struct illumos_field fields[] = {
         {{32, 32}, FIELD_SIGNALS, STATUS(sigpend)},
         {{48, 48}, FIELD_WORD, STATUS(brk_base)},
         {{64, 56}, FIELD_WORD, STATUS(stack_base)},
@@ -209,7 +210,7 @@ int decode_status(struct illumos *illumos, struct reader status)
         {{128, 88}, FIELD_TIME, STATUS(children_sys_time)},
         {{316, 268}, FIELD_INT, PSINFO(nzomb)},
     };
-    static const struct field extents[] = {
+    static const struct illumos_field extents[] = {
         {{48, 48}, FIELD_WORD, offsetof(struct illumos, heap.start)},
         {{56, 52}, FIELD_WORD, offsetof(struct illumos, heap.size)},
         {{64, 56}, FIELD_WORD, offsetof(struct illumos, stack.start)},
@@ -217,7 +218,7 @@ int decode_status(struct illumos *illumos, struct reader status)
     };
     static const struct identifier ids[] = {
         {"zone", {320, 272}}, {"project", {312, 264}}, {"task", {308, 260}}, {0}};
-    static const struct place dmodel = {304, 256}, lwp = {384, 336};
+    static const struct model_offset dmodel = {304, 256}, lwp = {384, 336};
     const struct reader representative = reader_from(status, at(status, lwp));
     struct snapshot *snapshot = illumos->snapshot;
 
@@ -233,16 +234,16 @@ int decode_status(struct illumos *illumos, struct reader status)
     if (read_int(representative, 4) > 0)
         snapshot->status.representative = read_int(representative, 4);
     if (illumos->is_core)
-        take_fatal_signal(illumos, representative);
-    return decode_lwpstatus(illumos, representative);
+        illumos_take_fatal_signal(illumos, representative);
+    return illumos_decode_lwpstatus(illumos, representative);
 }
 
-int decode_auxv(struct illumos *illumos, struct reader vector)
+int illumos_decode_auxv(struct illumos *illumos, struct reader vector)
 {
     return snapshot_add_auxv(illumos->snapshot, vector, 4);
 }
 
-int decode_sigact(struct illumos *illumos, struct reader actions)
+int illumos_decode_sigact(struct illumos *illumos, struct reader actions)
 {
     enum { SIZE = 32, MOST_SIGNALS = 128, IGNORE = 1 };
     struct snapshot *snapshot = illumos->snapshot;
@@ -267,7 +268,7 @@ int decode_sigact(struct illumos *illumos, struct reader actions)
     return actions.size % SIZE ? EBADMSG : 0;
 }
 
-int decode_watch(struct illumos *illumos, struct reader areas)
+int illumos_decode_watch(struct illumos *illumos, struct reader areas)
 {
     enum { EXEC = 1, WRITE = 2, READ = 4, TRAPAFTER = 8 };
     static const struct name names[] = {{READ, "WA_READ", 0},
@@ -304,7 +305,7 @@ static int add_text(struct illumos *illumos, const char *key, struct reader text
     return 0;
 }
 
-int decode_utsname(struct illumos *illumos, struct reader names)
+int illumos_decode_utsname(struct illumos *illumos, struct reader names)
 {
     enum { SIZE = 257, NODENAME = SIZE, RELEASE = 2 * SIZE, VERSION = 3 * SIZE };
 
@@ -313,17 +314,17 @@ int decode_utsname(struct illumos *illumos, struct reader names)
     return add_text(illumos, "version", reader_part(names, VERSION, SIZE));
 }
 
-int decode_platform(struct illumos *illumos, struct reader name)
+int illumos_decode_platform(struct illumos *illumos, struct reader name)
 {
     return add_text(illumos, "platform", name);
 }
 
-int decode_zonename(struct illumos *illumos, struct reader name)
+int illumos_decode_zonename(struct illumos *illumos, struct reader name)
 {
     return add_text(illumos, "zonename", name);
 }
 
-int decode_content(struct illumos *illumos, struct reader mask)
+int illumos_decode_content(struct illumos *illumos, struct reader mask)
 {
     static const struct name names[] = {
         {0x1, "stack", 0},     {0x2, "heap", 0},     {0x4, "shfile", 0},
@@ -338,7 +339,7 @@ int decode_content(struct illumos *illumos, struct reader mask)
     return 0;
 }
 
-int decode_cwd(struct illumos *illumos, struct reader cwd)
+int illumos_decode_cwd(struct illumos *illumos, struct reader cwd)
 {
     enum { PATH = 2072, PATH_SIZE = 1024 };
     const char *path = read_text(cwd, PATH, PATH_SIZE, illumos->arena);
@@ -347,7 +348,7 @@ int decode_cwd(struct illumos *illumos, struct reader cwd)
     return 0;
 }
 
-int decode_upanic(struct illumos *illumos, struct reader panic)
+int illumos_decode_upanic(struct illumos *illumos, struct reader panic)
 {
     enum { FLAGS = 4, VALID = 1, DATA = 8, DATA_SIZE = 1024, ABORT = 6 };
     struct snapshot *snapshot = illumos->snapshot;

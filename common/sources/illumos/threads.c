@@ -22,10 +22,10 @@ static bool has_nice(const char *class)
     return class && class[0] && !equal(class, "RT") && !equal(class, "SYS") && !equal(class, "SDC");
 }
 
-int decode_lwpsinfo(struct illumos *illumos, struct reader info)
+int illumos_decode_lwpsinfo(struct illumos *illumos, struct reader info)
 {
     enum { NZERO_NICE = 20 };
-    static const struct field fields[] = {
+    static const struct illumos_field fields[] = {
         {{32, 24}, FIELD_INT, offsetof(struct proc_lwpsinfo, priority)},
         {{40, 32}, FIELD_TIME, offsetof(struct proc_lwpsinfo, start)},
         {{56, 40}, FIELD_TIME, offsetof(struct proc_lwpsinfo, cpu_time)},
@@ -34,8 +34,8 @@ int decode_lwpsinfo(struct illumos *illumos, struct reader info)
     static const struct name states[] = {
         {'O', "running", 0}, {'R', "running", 0}, {'W', "running", 0}, {'S', "sleeping", 0},
         {'T', "stopped", 0}, {'Z', "zombie", 0},  {'I', "idle", 0},    END_NAMES};
-    static const struct place sname = {26, 18}, nice = {27, 19}, clname = {72, 48},
-                              size = LWPSINFO_SIZE;
+    static const struct model_offset sname = {26, 18}, nice = {27, 19}, clname = {72, 48},
+                                     size = LWPSINFO_SIZE;
     const uint64_t state = read_unsigned(info, at(info, sname), 1);
 
     TRY(pick_thread(illumos, read_int(info, LWPID)));
@@ -52,7 +52,7 @@ int decode_lwpsinfo(struct illumos *illumos, struct reader info)
     return info.size < at(info, size) ? EBADMSG : 0;
 }
 
-void set_thread_name(struct illumos *illumos, struct reader name)
+void illumos_set_thread_name(struct illumos *illumos, struct reader name)
 {
     const char *text = read_text(name, 0, LWPNAME_SIZE, illumos->arena);
 
@@ -60,10 +60,10 @@ void set_thread_name(struct illumos *illumos, struct reader name)
         illumos->thread->info.name = text;
 }
 
-int decode_lwpname(struct illumos *illumos, struct reader name)
+int illumos_decode_lwpname(struct illumos *illumos, struct reader name)
 {
     TRY(pick_thread(illumos, read_signed(name, 0, 8)));
-    set_thread_name(illumos, reader_from(name, 8));
+    illumos_set_thread_name(illumos, reader_from(name, 8));
     return 0;
 }
 
@@ -73,9 +73,9 @@ static void read_origin(struct reader info, struct proc_fatal *out)
     enum { ILL = 4, TRAP = 5, EMT = 7, FPE = 8, BUS = 10, SEGV = 11 };
     enum { FAULTS = 1 << ILL | 1 << TRAP | 1 << EMT | 1 << FPE | 1 << BUS | 1 << SEGV };
     enum { CODE = 4, LAST_OF_SENDERS = -2, FIRST_GENERAL = 2049 };
-    static const struct field fault[] = {
+    static const struct illumos_field fault[] = {
         {{16, 12}, FIELD_WORD, offsetof(struct proc_fatal, address)}};
-    static const struct field sender[] = {
+    static const struct illumos_field sender[] = {
         {{16, 12}, FIELD_INT, offsetof(struct proc_fatal, sender)},
         {{24, 16}, FIELD_ID, offsetof(struct proc_fatal, sender_uid)}};
     const int signal = read_int(info, 0);
@@ -90,7 +90,7 @@ static void read_origin(struct reader info, struct proc_fatal *out)
         COPY_FIELDS(info, fault, out);
 }
 
-void take_fatal_signal(struct illumos *illumos, struct reader lwpstatus)
+void illumos_take_fatal_signal(struct illumos *illumos, struct reader lwpstatus)
 {
     /* gcore stops every thread, and one of them may be about to take a signal. */
     const int taken =
@@ -154,7 +154,7 @@ static void take_stop(struct illumos *illumos, struct reader status)
         const char *name;
         enum proc_why why;
         const char *stem;
-        namer *what;
+        illumos_namer *what;
     } reasons[] = {
         [1] = {"PR_REQUESTED", PROC_WHY_REQUESTED, NULL, NULL},
         {"PR_SIGNALLED", PROC_WHY_SIGNALLED, "SIG", illumos_signal_name},
@@ -166,7 +166,7 @@ static void take_stop(struct illumos *illumos, struct reader status)
         {"PR_CHECKPOINT", PROC_WHY_SUSPENDED, NULL, NULL},
         {"PR_BRAND", PROC_WHY_TRACER, NULL, NULL},
     };
-    static const struct place tstamp = {464, 280};
+    static const struct model_offset tstamp = {464, 280};
     struct proc_lwpstatus *out = &illumos->thread->status;
     const int why = (int)read_signed(status, WHY, 2);
     const int what = (int)read_signed(status, WHAT, 2);
@@ -184,7 +184,7 @@ static void take_stop(struct illumos *illumos, struct reader status)
     if (reasons[why].what) {
         out->what = what;
         out->what_name =
-            name_or_label(illumos->arena, reasons[why].what(what), reasons[why].stem, what);
+            illumos_name_or_label(illumos->arena, reasons[why].what(what), reasons[why].stem, what);
     }
 }
 
@@ -194,18 +194,18 @@ static void add_missing_privilege(struct illumos *illumos, struct builder *misc,
     static const struct name special[] = {
         {1, "ALL", 0}, {2, "MULTIPLE", 0}, {4, "ZONE", 0}, {5, "GLOBAL", 0}, END_NAMES};
     const char *name = privilege < 0 ? name_of(special, -(uint64_t)privilege)
-                                     : privilege_name(illumos, (size_t)privilege);
+                                     : illumos_privilege_name(illumos, (size_t)privilege);
 
     if (privilege != NONE)
-        add_symbol(misc, "errpriv", name_or_label(illumos->arena, name, "priv", privilege),
+        add_symbol(misc, "errpriv", illumos_name_or_label(illumos->arena, name, "priv", privilege),
                    privilege);
 }
 
 static void take_call(struct illumos *illumos, struct reader status, struct builder *misc)
 {
     enum { MOST_ARGUMENTS = 8 };
-    static const struct place number = {368, 224}, nsysarg = {370, 226}, error = {372, 228},
-                              sysarg = {376, 232}, rval1 = {440, 264}, errpriv = {524, 332};
+    static const struct model_offset number = {368, 224}, nsysarg = {370, 226}, error = {372, 228},
+                                     sysarg = {376, 232}, rval1 = {440, 264}, errpriv = {524, 332};
     struct saved_thread *thread = illumos->thread;
     struct proc_call *call = &thread->call;
     const size_t count = MIN(read_unsigned(status, at(status, nsysarg), 2), MOST_ARGUMENTS);
@@ -243,13 +243,13 @@ static void take_call(struct illumos *illumos, struct reader status, struct buil
 static int take_stacks(struct illumos *illumos, struct reader status, struct builder *misc)
 {
     enum { ONSTACK = 1, DISABLE = 2 };
-    static const struct field fields[] = {
+    static const struct illumos_field fields[] = {
         {{336, 208}, FIELD_WORD, offsetof(struct thread_stacks, alternate.start)},
         {{344, 212}, FIELD_WORD, offsetof(struct thread_stacks, alternate.size)},
         {{360, 220}, FIELD_WORD, offsetof(struct thread_stacks, oldcontext)},
         {{528, 336}, FIELD_WORD, offsetof(struct thread_stacks, ustack)},
     };
-    static const struct place ss_flags = {352, 216};
+    static const struct model_offset ss_flags = {352, 216};
     const int flags = read_int(status, at(status, ss_flags));
     struct thread_stacks stacks = {.tid = illumos->thread->info.tid};
 
@@ -308,13 +308,13 @@ static int take_registers(struct illumos *illumos, struct reader gregs)
                         illumos_floats(reader_from(gregs, set->count * word), &room));
 }
 
-int decode_lwpstatus(struct illumos *illumos, struct reader status)
+int illumos_decode_lwpstatus(struct illumos *illumos, struct reader status)
 {
-    static const struct field fields[] = {
+    static const struct illumos_field fields[] = {
         {{272, 144}, FIELD_SIGNALS, offsetof(struct proc_lwpstatus, sigpend)},
         {{288, 160}, FIELD_SIGNALS, offsetof(struct proc_lwpstatus, sigmask)},
     };
-    static const struct place reg = {544, 344}, size = LWPSTATUS_SIZE;
+    static const struct model_offset reg = {544, 344}, size = LWPSTATUS_SIZE;
 
     TRY(pick_thread(illumos, status.size < SIGINFO ? -1 : read_int(status, LWPID)));
     struct proc_lwpstatus *out = &illumos->thread->status;
@@ -340,9 +340,9 @@ int decode_lwpstatus(struct illumos *illumos, struct reader status)
     return status.size < at(status, size) ? EBADMSG : 0;
 }
 
-int decode_old_status(struct illumos *illumos, struct reader status)
+int illumos_decode_old_status(struct illumos *illumos, struct reader status)
 {
-    static const struct place who = {520, 308}, reg = {600, 356}, size = {824, 432};
+    static const struct model_offset who = {520, 308}, reg = {600, 356}, size = {824, 432};
 
     /* Its layout on SPARC is not known. */
     if (status.big_endian || status.size != at(status, size))
@@ -353,7 +353,7 @@ int decode_old_status(struct illumos *illumos, struct reader status)
                : take_registers(illumos, reader_from(status, at(status, reg)));
 }
 
-int decode_xregs(struct illumos *illumos, struct reader xregs)
+int illumos_decode_xregs(struct illumos *illumos, struct reader xregs)
 {
     struct vector_image room;
 
@@ -361,10 +361,10 @@ int decode_xregs(struct illumos *illumos, struct reader xregs)
 }
 
 /* A psinfo_t, whose pr_time is when the agent was made. */
-int decode_spymaster(struct illumos *illumos, struct reader psinfo)
+int illumos_decode_spymaster(struct illumos *illumos, struct reader psinfo)
 {
     enum { PID = 8, PSARGS_SIZE = 80 };
-    static const struct place time = {104, 72}, psargs = {152, 104};
+    static const struct model_offset time = {104, 72}, psargs = {152, 104};
     const struct proc_value *before = illumos->thread ? illumos->thread->status.misc : NULL;
 
     if (!illumos->thread || read_int(psinfo, PID) < 0 || value_member(before, "spymaster"))

@@ -7,7 +7,7 @@
 /* pr_rtime will not do: for a process it is the sum over its threads. */
 static uint64_t lifetime(struct reader usage)
 {
-    static const struct place tstamp = {8, 8}, create = {24, 16}, term = {40, 24};
+    static const struct model_offset tstamp = {8, 8}, create = {24, 16}, term = {40, 24};
     const uint64_t born = read_time(usage, at(usage, create), 1);
     const uint64_t died = read_time(usage, at(usage, term), 1);
     const uint64_t end = died ? died : read_time(usage, at(usage, tstamp), 1);
@@ -17,7 +17,7 @@ static uint64_t lifetime(struct reader usage)
 
 static int read_usage(struct illumos *illumos, struct reader usage, struct proc_usage *out)
 {
-    static const struct field fields[] = {
+    static const struct illumos_field fields[] = {
         {{0, 0}, FIELD_INT, USAGE(tid)},
         {{4, 4}, FIELD_INT, USAGE(count)},
         {{72, 40}, FIELD_TIME, USAGE(user_time)},
@@ -28,7 +28,7 @@ static int read_usage(struct illumos *illumos, struct reader usage, struct proc_
         {{392, 200}, FIELD_WORD, USAGE(voluntary_switches)},
         {{400, 204}, FIELD_WORD, USAGE(involuntary_switches)},
     };
-    static const struct field states[] = {
+    static const struct illumos_field states[] = {
         {{104, 56}, FIELD_TIME, STATES(trap_time)},
         {{120, 64}, FIELD_TIME, STATES(text_fault_time)},
         {{136, 72}, FIELD_TIME, STATES(data_fault_time)},
@@ -54,10 +54,10 @@ static int read_usage(struct illumos *illumos, struct reader usage, struct proc_
 
 static int check_size(struct reader usage)
 {
-    return usage.size < at(usage, (struct place)USAGE_SIZE) ? EBADMSG : 0;
+    return usage.size < at(usage, (struct model_offset)USAGE_SIZE) ? EBADMSG : 0;
 }
 
-int decode_usage(struct illumos *illumos, struct reader usage)
+int illumos_decode_usage(struct illumos *illumos, struct reader usage)
 {
     struct snapshot *snapshot = illumos->snapshot;
 
@@ -66,7 +66,7 @@ int decode_usage(struct illumos *illumos, struct reader usage)
     return check_size(usage);
 }
 
-int decode_lwpusage(struct illumos *illumos, struct reader usage)
+int illumos_decode_lwpusage(struct illumos *illumos, struct reader usage)
 {
     struct proc_usage one;
 
@@ -90,7 +90,7 @@ static int by_thread(const void *a, const void *b)
 }
 
 /* The clock of prusage_t starts at boot. Only psinfo and lwpsinfo tie it to the epoch. */
-void finish_usage(struct illumos *illumos)
+void illumos_finish_usage(struct illumos *illumos)
 {
     struct snapshot *snapshot = illumos->snapshot;
     struct vector *list = &snapshot->lusage;

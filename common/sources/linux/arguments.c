@@ -67,7 +67,7 @@ static bool agrees(const char *const *argv, const char *line)
 void linux_read_arguments(const struct core *core, const char *line)
 {
     struct snapshot *snapshot = core->snapshot;
-    const struct note *auxv = find_note(core, "CORE", NT_AUXV);
+    const struct note *auxv = core_find_note(core, "CORE", NT_AUXV);
     const size_t word = (size_t)snapshot->status.word_size;
     const uint64_t count_at =
         auxv ? find_count(snapshot, reader_part(auxv->data, 0, 2 * word * snapshot->auxv.count))

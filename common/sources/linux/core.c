@@ -13,7 +13,7 @@ enum { STATUS_CURSIG = 12, STATUS_SIGPEND = 16 };
 #define STATUS_TIMES(word) (32 + 2 * (size_t)(word))
 #define STATUS_REGISTERS(word) (32 + 10 * (size_t)(word))
 
-struct decoding {
+struct linux_notes {
     const struct core *core;
     struct snapshot *snapshot;
     bool from_kernel;            /* other writers leave zeros for the masks and the times */
@@ -29,10 +29,10 @@ static void read_ids(struct proc_psinfo *info, struct reader ids)
     info->sid = read_int(ids, 12);
 }
 
-static void read_psinfo(struct decoding *decoding, struct reader data)
+static void read_psinfo(struct linux_notes *notes, struct reader data)
 {
     enum { WITH_SHORT_IDS = 124, COMM_SIZE = 16, LINE_SIZE = 80 };
-    struct snapshot *snapshot = decoding->snapshot;
+    struct snapshot *snapshot = notes->snapshot;
     const size_t id = data.size == WITH_SHORT_IDS ? 2 : 4;
     const size_t uid = 2 * (size_t)data.word;
     const size_t comm = uid + 2 * id + 16;
@@ -41,7 +41,7 @@ static void read_psinfo(struct decoding *decoding, struct reader data)
     snapshot->cred.rgid = snapshot->psinfo.gid = read_unsigned(data, uid + id, id);
     read_ids(&snapshot->psinfo, reader_from(data, uid + 2 * id));
     snapshot->psinfo.comm = read_text(data, comm, COMM_SIZE, &snapshot->arena);
-    decoding->line = read_text(data, comm + COMM_SIZE, LINE_SIZE, &snapshot->arena);
+    notes->line = read_text(data, comm + COMM_SIZE, LINE_SIZE, &snapshot->arena);
 }
 
 /* A call that the dump cut short has left an error that would have restarted it, or EINTR. */
@@ -76,16 +76,16 @@ static void read_registers(struct saved_thread *thread, const struct cpu *cpu, s
 }
 
 /* The first thread of a process has the times of them all, and so none of its own. */
-static int read_times(struct decoding *decoding, struct reader times)
+static int read_times(struct linux_notes *notes, struct reader times)
 {
-    struct snapshot *snapshot = decoding->snapshot;
+    struct snapshot *snapshot = notes->snapshot;
     struct proc_usage usage = unknown_usage();
     const size_t timeval = 2 * (size_t)times.word;
     const uint64_t user = read_time(times, 0, NS_PER_US);
     const uint64_t sys = read_time(times, timeval, NS_PER_US);
     const uint64_t cpu = known_sum(user, sys);
 
-    usage.tid = decoding->thread->info.tid;
+    usage.tid = notes->thread->info.tid;
     usage.count = 1;
     snapshot->status.children_user_time = read_time(times, 2 * timeval, NS_PER_US);
     snapshot->status.children_sys_time = read_time(times, 3 * timeval, NS_PER_US);
@@ -97,14 +97,14 @@ static int read_times(struct decoding *decoding, struct reader times)
     } else {
         usage.user_time = user;
         usage.sys_time = sys;
-        decoding->thread->info.cpu_time = cpu;
+        notes->thread->info.cpu_time = cpu;
     }
     snapshot->has[PART_USAGE] = snapshot->has[PART_LUSAGE] = true;
     return VECTOR_ADD(&snapshot->lusage, usage);
 }
 
 /* A debugger's core shows the signal at which it had stopped, which may be one of its own. */
-static bool is_fatal(const struct decoding *decoding, int signal)
+static bool is_fatal(const struct linux_notes *notes, int signal)
 {
     static const int crashes[] = {SIGQUIT, SIGILL,  SIGABRT, SIGBUS, SIGFPE,
                                   SIGSEGV, SIGXCPU, SIGXFSZ, SIGSYS};
@@ -112,53 +112,54 @@ static bool is_fatal(const struct decoding *decoding, int signal)
     FOR_EACH(crash, crashes)
         if (*crash == signal)
             return true;
-    return decoding->from_kernel;
+    return notes->from_kernel;
 }
 
-static int read_status(struct decoding *decoding, struct reader data)
+static int read_status(struct linux_notes *notes, struct reader data)
 {
-    struct snapshot *snapshot = decoding->snapshot;
+    struct snapshot *snapshot = notes->snapshot;
     const pid_t tid = read_int(data, STATUS_IDS(data.word));
     const int signal = (int)read_signed(data, STATUS_CURSIG, 2);
     const bool is_first = snapshot->threads.count == 0;
 
     if (!reader_has(data, 0, STATUS_REGISTERS(data.word))) {
-        decoding->thread = NULL;
+        notes->thread = NULL;
         add_warning(snapshot->proc, "the note of a thread is too short");
         return 0;
     }
-    struct saved_thread *thread = decoding->thread = snapshot_thread(snapshot, tid);
+    struct saved_thread *thread = notes->thread = snapshot_thread(snapshot, tid);
     if (!thread)
         return fail_memory();
-    read_registers(thread, decoding->core->cpu, reader_from(data, STATUS_REGISTERS(data.word)));
+    read_registers(thread, notes->core->cpu, reader_from(data, STATUS_REGISTERS(data.word)));
     if (tid == snapshot->psinfo.pid)
         thread->info.name = snapshot->psinfo.comm;
     /* Every thread's note repeats the signal of the first. */
-    if (is_first && is_fatal(decoding, signal) && snapshot_fatal(snapshot, signal, tid))
+    if (is_first && is_fatal(notes, signal) && snapshot_fatal(snapshot, signal, tid))
         thread->status.cursig = signal;
-    if (!decoding->from_kernel)
+    if (!notes->from_kernel)
         return 0;
     thread->status.sigpend = read_set_of(data, STATUS_SIGPEND, 1, data.word);
     thread->status.sigmask = read_set_of(data, STATUS_SIGPEND + data.word, 1, data.word);
-    return read_times(decoding, reader_from(data, STATUS_TIMES(data.word)));
+    return read_times(notes, reader_from(data, STATUS_TIMES(data.word)));
 }
 
-static int read_siginfo(struct decoding *decoding, struct reader data)
+static int read_siginfo(struct linux_notes *notes, struct reader data)
 {
-    struct proc_fatal *fatal = (struct proc_fatal *)decoding->snapshot->status.fatal;
+    struct proc_fatal *fatal = (struct proc_fatal *)notes->snapshot->status.fatal;
 
-    if (fatal && decoding->thread && decoding->thread->info.tid == fatal->tid &&
+    if (fatal && notes->thread && notes->thread->info.tid == fatal->tid &&
         read_int(data, 0) == fatal->signal)
         linux_describe_signal(fatal, data);
     return 0;
 }
 
-static int read_auxv(struct decoding *decoding, struct reader data)
+static int read_auxv(struct linux_notes *notes, struct reader data)
 {
-    return snapshot_add_auxv(decoding->snapshot, data, data.word);
+    return snapshot_add_auxv(notes->snapshot, data, data.word);
 }
 
-static void keep(struct snapshot *snapshot, struct reader data, const uint8_t **bytes, size_t *size)
+static void copy_register_set(struct snapshot *snapshot, struct reader data, const uint8_t **bytes,
+                              size_t *size)
 {
     /* Beyond this an XSAVE area has only matrix tiles, which are not shown. */
     enum { LARGEST_SHOWN = 2816 };
@@ -168,38 +169,38 @@ static void keep(struct snapshot *snapshot, struct reader data, const uint8_t **
     *bytes = copy ? memcpy(copy, data.bytes, *size) : NULL;
 }
 
-static void read_vectors(struct decoding *decoding, const struct note *note)
+static void read_vectors(struct linux_notes *notes, const struct note *note)
 {
-    const struct cpu *cpu = decoding->core->cpu;
-    struct vector_state *state = &decoding->thread->vectors;
+    const struct cpu *cpu = notes->core->cpu;
+    struct vector_state *state = &notes->thread->vectors;
 
     if (note->type == cpu->regsets[PROC_REGSET_FLOAT].note)
-        keep(decoding->snapshot, note->data, &state->floats, &state->floats_size);
+        copy_register_set(notes->snapshot, note->data, &state->floats, &state->floats_size);
     if (note->type != cpu->regsets[PROC_REGSET_EXTENDED].note)
         return;
-    keep(decoding->snapshot, note->data, &state->extended, &state->extended_size);
+    copy_register_set(notes->snapshot, note->data, &state->extended, &state->extended_size);
     state->saved_size = note->data.size;
 }
 
-static int read_note(struct decoding *decoding, const struct note *note)
+static int read_note(struct linux_notes *notes, const struct note *note)
 {
     static const struct {
         uint32_t type;
-        int (*read)(struct decoding *, struct reader);
+        int (*read)(struct linux_notes *, struct reader);
     } readers[] = {{NT_PRSTATUS, read_status}, {NT_SIGINFO, read_siginfo}, {NT_AUXV, read_auxv}};
     const bool is_common = equal(note->owner, "CORE");
 
     FOR_EACH(reader, readers)
         if (is_common && reader->type == note->type)
-            return reader->read(decoding, note->data);
-    if (decoding->thread && decoding->core->cpu && (is_common || equal(note->owner, "LINUX")))
-        read_vectors(decoding, note);
+            return reader->read(notes, note->data);
+    if (notes->thread && notes->core->cpu && (is_common || equal(note->owner, "LINUX")))
+        read_vectors(notes, note);
     return 0;
 }
 
 static bool owns(const struct core *core)
 {
-    return find_note(core, "CORE", NT_PRSTATUS) || find_note(core, "CORE", NT_PRPSINFO);
+    return core_find_note(core, "CORE", NT_PRSTATUS) || core_find_note(core, "CORE", NT_PRPSINFO);
 }
 
 /* The kernel gives a worker of its own a pc and an sp of 0, and dumps it like any thread. */
@@ -221,24 +222,24 @@ static void find_kernel_workers(const struct snapshot *snapshot)
 
 static int decode(const struct core *core)
 {
-    const struct note *psinfo = find_note(core, "CORE", NT_PRPSINFO);
+    const struct note *psinfo = core_find_note(core, "CORE", NT_PRPSINFO);
     const struct note *first = &core->notes[0];
     struct snapshot *snapshot = core->snapshot;
-    struct decoding decoding = {core, snapshot,
+    struct linux_notes notes = {core, snapshot,
                                 .from_kernel = first->type == NT_PRSTATUS &&
                                                read_signed(first->data, STATUS_CURSIG, 2) > 0};
 
     snapshot->system = &linux_system;
-    snapshot->kind = decoding.from_kernel ? "a kernel core" : "a debugger's core";
+    snapshot->kind = notes.from_kernel ? "a kernel core" : "a debugger's core";
     for (enum part part = 0; part < PARTS; part++)
         if (part != PART_PAGES && part != PART_WATCH && part != PART_SIGACT)
             snapshot->remedy[part] = "pcore's has";
     if (psinfo)
-        read_psinfo(&decoding, psinfo->data);
+        read_psinfo(&notes, psinfo->data);
     for (size_t i = 0; i < core->nnotes; i++)
-        TRY(read_note(&decoding, &core->notes[i]));
+        TRY(read_note(&notes, &core->notes[i]));
     TRY(linux_read_maps(core));
-    linux_read_arguments(core, decoding.line);
+    linux_read_arguments(core, notes.line);
     TRY(apply_pcore_note(core));
     find_kernel_workers(snapshot);
     return 0;

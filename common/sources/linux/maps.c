@@ -104,11 +104,11 @@ static void label_kernel_pages(const struct core *core)
 
 int linux_read_maps(const struct core *core)
 {
-    const struct note *files = find_note(core, "CORE", NT_FILE);
+    const struct note *files = core_find_note(core, "CORE", NT_FILE);
     struct snapshot *snapshot = core->snapshot;
     uint64_t size = 0;
 
-    TRY(maps_from_segments(snapshot));
+    TRY(core_maps_from_segments(snapshot));
     vector_sort(&snapshot->maps, sizeof(struct proc_map));
     if (files)
         TRY(read_files(snapshot, files->data));

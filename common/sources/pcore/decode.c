@@ -8,26 +8,26 @@ enum { DEEPEST = 16, LONGEST_WORD = 255, RECENT_WORDS = 256 };
 /* The records of a real note take about three times its size. */
 enum { MOST_GROWTH = 32, ALLOWANCE = 65536 };
 
-struct item {
+struct cbor_item {
     enum cbor_type type;
     uint64_t argument; /* a number, a length or a count */
     const char *bytes; /* of a string */
 };
 
-struct decoder {
+struct cbor_decoder {
     struct reader input;
     size_t at;
     struct arena *arena;
     size_t budget;
-    bool overspent;
+    bool over_budget;
     int depth;
     const char *recent[RECENT_WORDS]; /* the same words come with every mapping */
 };
 
 /* Reads a number, a string, or the head of what has contents. */
-static bool next_item(struct decoder *decoder, struct item *item)
+static bool next_item(struct cbor_decoder *decoder, struct cbor_item *item)
 {
-    *item = (struct item){CBOR_SIMPLE, CBOR_NULL, NULL};
+    *item = (struct cbor_item){CBOR_SIMPLE, CBOR_NULL, NULL};
     if (!reader_has(decoder->input, decoder->at, 1))
         return false;
     const uint8_t first = decoder->input.bytes[decoder->at++];
@@ -49,9 +49,9 @@ static bool next_item(struct decoder *decoder, struct item *item)
 }
 
 /* Passes over whole items, however deep they are. */
-static bool skip(struct decoder *decoder, uint64_t count)
+static bool skip(struct cbor_decoder *decoder, uint64_t count)
 {
-    for (struct item item; count > 0; count--) {
+    for (struct cbor_item item; count > 0; count--) {
         if (!next_item(decoder, &item))
             return false;
         if (item.type == CBOR_ARRAY || item.type == CBOR_MAP) {
@@ -65,10 +65,10 @@ static bool skip(struct decoder *decoder, uint64_t count)
 }
 
 /* Reads an item that should have no contents, and passes over any that it has. */
-static struct item next_scalar(struct decoder *decoder)
+static struct cbor_item next_scalar(struct cbor_decoder *decoder)
 {
     const size_t start = decoder->at;
-    struct item item;
+    struct cbor_item item;
 
     next_item(decoder, &item);
     if (item.type >= CBOR_ARRAY && item.type <= CBOR_TAG) {
@@ -79,10 +79,10 @@ static struct item next_scalar(struct decoder *decoder)
 }
 
 /* Enters an array or a map, or passes over what is there instead. */
-static bool enter(struct decoder *decoder, enum cbor_type type, size_t *count)
+static bool enter(struct cbor_decoder *decoder, enum cbor_type type, size_t *count)
 {
     const size_t start = decoder->at;
-    struct item item;
+    struct cbor_item item;
 
     if (next_item(decoder, &item) && item.type == type) {
         *count = item.argument;
@@ -93,28 +93,28 @@ static bool enter(struct decoder *decoder, enum cbor_type type, size_t *count)
     return false;
 }
 
-static void *allocate(struct decoder *decoder, size_t count, size_t size)
+static void *allocate(struct cbor_decoder *decoder, size_t count, size_t size)
 {
-    decoder->overspent |= count > decoder->budget / size;
-    if (decoder->overspent)
+    decoder->over_budget |= count > decoder->budget / size;
+    if (decoder->over_budget)
         return NULL;
     decoder->budget -= count * size;
     return arena_alloc(decoder->arena, MAX(count * size, 1));
 }
 
-static bool says(struct item item, const char *word)
+static bool item_equals(struct cbor_item item, const char *word)
 {
     return item.bytes && strlen(word) == item.argument && !memcmp(word, item.bytes, item.argument);
 }
 
-static const char *copy_string(struct decoder *decoder, struct item item)
+static const char *copy_string(struct cbor_decoder *decoder, struct cbor_item item)
 {
     char *copy = item.bytes ? allocate(decoder, item.argument + 1, 1) : NULL;
 
     return copy ? memcpy(copy, item.bytes, item.argument) : NULL;
 }
 
-static void store_number(void *record, struct place at, uint64_t number)
+static void store_number(void *record, struct member_place at, uint64_t number)
 {
     void *member = (char *)record + at.offset;
 
@@ -127,7 +127,7 @@ static void store_number(void *record, struct place at, uint64_t number)
 }
 
 /* NULL leaves the member as it was. */
-static void store_pointer(void *record, struct place at, const void *pointer)
+static void store_pointer(void *record, struct member_place at, const void *pointer)
 {
     if (pointer)
         memcpy((char *)record + at.offset, (const void *)&pointer, sizeof(pointer));
@@ -150,10 +150,11 @@ static void make_unknown(const struct stored_layout *layout, void *record)
     }
 }
 
-static bool read_record(struct decoder *decoder, const struct stored_layout *layout, void *record);
+static bool read_record(struct cbor_decoder *decoder, const struct stored_layout *layout,
+                        void *record);
 
 /* `record` is NULL when there was no memory for it. */
-static bool read_new(struct decoder *decoder, const struct stored_layout *layout, void *record)
+static bool read_new(struct cbor_decoder *decoder, const struct stored_layout *layout, void *record)
 {
     if (!record) {
         skip(decoder, 1);
@@ -163,9 +164,10 @@ static bool read_new(struct decoder *decoder, const struct stored_layout *layout
     return read_record(decoder, layout, record);
 }
 
-static void read_integer(struct decoder *decoder, const struct stored_member *member, void *record)
+static void read_integer(struct cbor_decoder *decoder, const struct stored_member *member,
+                         void *record)
 {
-    const struct item item = next_scalar(decoder);
+    const struct cbor_item item = next_scalar(decoder);
     const bool is_signed = member->kind == STORED_NATURAL || member->kind == STORED_SIGNED;
     const uint64_t most = UINT64_MAX >> (64 - 8 * member->at.size + is_signed);
 
@@ -173,28 +175,31 @@ static void read_integer(struct decoder *decoder, const struct stored_member *me
         store_number(record, member->at, item.argument);
     else if (item.type == CBOR_NEGATIVE && member->kind == STORED_SIGNED && item.argument <= most)
         store_number(record, member->at, ~item.argument);
-    else if (member->kind == STORED_UNSIGNED && says(item, PCORE_UNLIMITED))
+    else if (member->kind == STORED_UNSIGNED && item_equals(item, PCORE_UNLIMITED))
         store_number(record, member->at, PROC_UNLIMITED);
 }
 
-static void read_bool(struct decoder *decoder, const struct stored_member *member, void *record)
+static void read_bool(struct cbor_decoder *decoder, const struct stored_member *member,
+                      void *record)
 {
-    const struct item item = next_scalar(decoder);
+    const struct cbor_item item = next_scalar(decoder);
 
     store_number(record, member->at, item.type == CBOR_SIMPLE && item.argument == CBOR_TRUE);
 }
 
-static void read_letter(struct decoder *decoder, const struct stored_member *member, void *record)
+static void read_letter(struct cbor_decoder *decoder, const struct stored_member *member,
+                        void *record)
 {
-    const struct item item = next_scalar(decoder);
+    const struct cbor_item item = next_scalar(decoder);
 
     if (item.bytes && item.argument == 1 && is_printable(item.bytes, 1))
         store_number(record, member->at, (uint8_t)item.bytes[0]);
 }
 
-static void read_string(struct decoder *decoder, const struct stored_member *member, void *record)
+static void read_string(struct cbor_decoder *decoder, const struct stored_member *member,
+                        void *record)
 {
-    const struct item item = next_scalar(decoder);
+    const struct cbor_item item = next_scalar(decoder);
     const char *copy = copy_string(decoder, item);
 
     store_pointer(record, member->at, copy);
@@ -202,36 +207,39 @@ static void read_string(struct decoder *decoder, const struct stored_member *mem
         store_number(record, member->count, item.argument);
 }
 
-static void read_own_word(struct decoder *decoder, const struct stored_member *member, void *record)
+static void read_own_word(struct cbor_decoder *decoder, const struct stored_member *member,
+                          void *record)
 {
-    const struct item item = next_scalar(decoder);
+    const struct cbor_item item = next_scalar(decoder);
     size_t hash = 0;
 
     if (!item.bytes || item.argument > LONGEST_WORD || !is_printable(item.bytes, item.argument))
         return;
     for (size_t i = 0; i < item.argument; i++)
         hash = (hash * 31 + (uint8_t)item.bytes[i]) % RECENT_WORDS;
-    if (!decoder->recent[hash] || !says(item, decoder->recent[hash]))
+    if (!decoder->recent[hash] || !item_equals(item, decoder->recent[hash]))
         decoder->recent[hash] = copy_string(decoder, item);
     store_pointer(record, member->at, decoder->recent[hash]);
 }
 
 /* 0 for a name that the table lacks. */
-static uint64_t next_constant(struct decoder *decoder, const struct name *table)
+static uint64_t next_constant(struct cbor_decoder *decoder, const struct name *table)
 {
-    const struct item item = next_scalar(decoder);
+    const struct cbor_item item = next_scalar(decoder);
 
-    while (table->name && !says(item, table->name))
+    while (table->name && !item_equals(item, table->name))
         table++;
     return table->value;
 }
 
-static void read_choice(struct decoder *decoder, const struct stored_member *member, void *record)
+static void read_choice(struct cbor_decoder *decoder, const struct stored_member *member,
+                        void *record)
 {
     store_number(record, member->at, next_constant(decoder, member->names));
 }
 
-static void read_flags(struct decoder *decoder, const struct stored_member *member, void *record)
+static void read_flags(struct cbor_decoder *decoder, const struct stored_member *member,
+                       void *record)
 {
     uint64_t bits = 0;
     size_t count;
@@ -243,7 +251,8 @@ static void read_flags(struct decoder *decoder, const struct stored_member *memb
     store_number(record, member->at, bits);
 }
 
-static void read_signals(struct decoder *decoder, const struct stored_member *member, void *record)
+static void read_signals(struct cbor_decoder *decoder, const struct stored_member *member,
+                         void *record)
 {
     struct proc_set set = {0};
     size_t count;
@@ -251,7 +260,7 @@ static void read_signals(struct decoder *decoder, const struct stored_member *me
     if (!enter(decoder, CBOR_ARRAY, &count))
         return;
     for (; count > 0; count--) {
-        const struct item item = next_scalar(decoder);
+        const struct cbor_item item = next_scalar(decoder);
 
         if (item.type == CBOR_UNSIGNED && item.argument > 0 && item.argument < PROC_SET_SIZE)
             proc_set_add(&set, (int)item.argument);
@@ -259,7 +268,8 @@ static void read_signals(struct decoder *decoder, const struct stored_member *me
     memcpy((char *)record + member->at.offset, &set, sizeof(set));
 }
 
-static void read_strings(struct decoder *decoder, const struct stored_member *member, void *record)
+static void read_strings(struct cbor_decoder *decoder, const struct stored_member *member,
+                         void *record)
 {
     size_t count;
 
@@ -275,12 +285,14 @@ static void read_strings(struct decoder *decoder, const struct stored_member *me
     }
 }
 
-static void read_inner(struct decoder *decoder, const struct stored_member *member, void *record)
+static void read_inner(struct cbor_decoder *decoder, const struct stored_member *member,
+                       void *record)
 {
     read_record(decoder, member->layout, (char *)record + member->at.offset);
 }
 
-static void read_pointer(struct decoder *decoder, const struct stored_member *member, void *record)
+static void read_pointer(struct cbor_decoder *decoder, const struct stored_member *member,
+                         void *record)
 {
     void *other = allocate(decoder, 1, member->layout->size);
 
@@ -288,7 +300,8 @@ static void read_pointer(struct decoder *decoder, const struct stored_member *me
         store_pointer(record, member->at, other);
 }
 
-static void read_list(struct decoder *decoder, const struct stored_member *member, void *record)
+static void read_list(struct cbor_decoder *decoder, const struct stored_member *member,
+                      void *record)
 {
     const bool inside = member->kind == STORED_ARRAY;
     const size_t size = member->layout->size;
@@ -314,7 +327,7 @@ static void read_list(struct decoder *decoder, const struct stored_member *membe
     ((struct proc_value *)record)->members = kept ? values : NULL;
 }
 
-static void (*const readers[STORED_KINDS])(struct decoder *, const struct stored_member *,
+static void (*const readers[STORED_KINDS])(struct cbor_decoder *, const struct stored_member *,
                                            void *) = {
     [STORED_UNSIGNED] = read_integer, [STORED_BITS] = read_integer,
     [STORED_NATURAL] = read_integer,  [STORED_SIGNED] = read_integer,
@@ -327,15 +340,16 @@ static void (*const readers[STORED_KINDS])(struct decoder *, const struct stored
     [STORED_ARRAY] = read_list,       [STORED_CHAIN] = read_list};
 
 /* Keys come in the table's order, as a rule, so the search starts at the key's own position. */
-static size_t find_member(const struct stored_layout *layout, struct item key, size_t position)
+static size_t find_member(const struct stored_layout *layout, struct cbor_item key, size_t position)
 {
     for (size_t i = 0; i < layout->nmembers; i++)
-        if (says(key, layout->members[(position + i) % layout->nmembers].name))
+        if (item_equals(key, layout->members[(position + i) % layout->nmembers].name))
             return (position + i) % layout->nmembers;
     return layout->nmembers;
 }
 
-static bool read_record(struct decoder *decoder, const struct stored_layout *layout, void *record)
+static bool read_record(struct cbor_decoder *decoder, const struct stored_layout *layout,
+                        void *record)
 {
     const bool keyed = layout->shape == SHAPE_MAP;
     size_t count = 1;
@@ -356,19 +370,19 @@ static bool read_record(struct decoder *decoder, const struct stored_layout *lay
             skip(decoder, 1);
     }
     decoder->depth--;
-    return !layout->vet || layout->vet(record);
+    return !layout->validate || layout->validate(record);
 }
 
 int pcore_decode(struct reader bytes, struct arena *arena, struct pcore_records *records)
 {
-    struct decoder decoder = {
+    struct cbor_decoder decoder = {
         .input = bytes, .arena = arena, .budget = MOST_GROWTH * bytes.size + ALLOWANCE};
 
     decoder.input.big_endian = true;
     if (!skip(&decoder, 1))
         return EBADMSG;
     decoder.at = 0;
-    if (!read_record(&decoder, &pcore_layout, records) || decoder.overspent)
+    if (!read_record(&decoder, &pcore_layout, records) || decoder.over_budget)
         return EBADMSG;
     return arena_check(arena);
 }

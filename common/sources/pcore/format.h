@@ -47,17 +47,17 @@ enum stored_kind {
     STORED_KINDS
 };
 
-struct place {
+struct member_place {
     size_t offset, size;
 };
 
 struct stored_member {
     const char *name;
     enum stored_kind kind;
-    struct place at;
+    struct member_place at;
     const struct name *names;
     const struct stored_layout *layout;
-    struct place count; /* an int, which is -1 if unknown, or a size_t */
+    struct member_place count; /* an int, which is -1 if unknown, or a size_t */
 };
 
 enum stored_shape {
@@ -72,7 +72,7 @@ struct stored_layout {
     const struct stored_member *members;
     size_t nmembers;
     /* Makes a record that has been read safe to print. False if it has to be dropped. */
-    bool (*vet)(void *record);
+    bool (*validate)(void *record);
 };
 
 struct pcore_thread {
@@ -124,7 +124,7 @@ enum pcore_section {
 extern const struct stored_layout pcore_layout;
 
 /* An integer member of 1, 4 or 8 bytes. */
-static inline uint64_t load_number(const void *record, struct place at)
+static inline uint64_t load_number(const void *record, struct member_place at)
 {
     const void *member = (const char *)record + at.offset;
 
@@ -133,7 +133,7 @@ static inline uint64_t load_number(const void *record, struct place at)
                                          : *(const uint8_t *)member;
 }
 
-static inline int64_t load_signed(const void *record, struct place at)
+static inline int64_t load_signed(const void *record, struct member_place at)
 {
     const uint64_t number = load_number(record, at);
 

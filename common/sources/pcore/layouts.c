@@ -47,7 +47,7 @@ static const struct name value_types[] = {WORD(VALUE_NULL, "null"),
                                           END_NAMES};
 
 /* Tools rely on the shapes that the library gives its values. */
-static bool vet_value(void *record)
+static bool validate_value(void *record)
 {
     struct proc_value *value = record;
     const bool named = value->type == PROC_VALUE_RECORD;
@@ -73,8 +73,8 @@ static void keep_if_record(const struct proc_value **value)
 
 static const struct stored_layout value;
 #define RECORD struct proc_value
-LAYOUT(value, SHAPE_ROW, vet_value, MEMBER(CHOICE, type, .names = value_types), MEMBER(WORD, name),
-       MEMBER(BITS, number), MEMBER(BYTES, bytes, .count = PLACE(length)),
+LAYOUT(value, SHAPE_ROW, validate_value, MEMBER(CHOICE, type, .names = value_types),
+       MEMBER(WORD, name), MEMBER(BITS, number), MEMBER(BYTES, bytes, .count = PLACE(length)),
        MEMBER(CHAIN, members, .layout = &value), MEMBER(BOOL, truncated));
 #undef RECORD
 #define VALUE(member) MEMBER(POINTER, member, .layout = &value)
@@ -134,13 +134,13 @@ LAYOUT(fs, SHAPE_MAP, NULL, MEMBER(STRING, cwd), MEMBER(STRING, root), MEMBER(NA
        MEMBER(NATURAL, open_count));
 #undef RECORD
 
-static bool vet_usage(void *record)
+static bool validate_usage(void *record)
 {
     return ((const struct proc_usage *)record)->tid >= 0;
 }
 
 #define RECORD struct proc_usage
-LAYOUT(usage, SHAPE_MAP, vet_usage, MEMBER(NATURAL, tid), MEMBER(NATURAL, count),
+LAYOUT(usage, SHAPE_MAP, validate_usage, MEMBER(NATURAL, tid), MEMBER(NATURAL, count),
        MEMBER(STRING, name), MEMBER(UNSIGNED, start), MEMBER(UNSIGNED, real_time),
        MEMBER(UNSIGNED, user_time), MEMBER(UNSIGNED, sys_time), MEMBER(UNSIGNED, wait_time),
        MEMBER(UNSIGNED, minor_faults), MEMBER(UNSIGNED, major_faults),
@@ -150,7 +150,7 @@ LAYOUT(usage, SHAPE_MAP, vet_usage, MEMBER(NATURAL, tid), MEMBER(NATURAL, count)
        MEMBER(UNSIGNED, max_rss));
 #undef RECORD
 
-static bool vet_limit(void *record)
+static bool validate_limit(void *record)
 {
     struct proc_rlimit *limit = record;
 
@@ -162,11 +162,11 @@ static bool vet_limit(void *record)
 }
 
 #define RECORD struct proc_rlimit
-LAYOUT(limit, SHAPE_MAP, vet_limit, MEMBER(WORD, name), MEMBER(UNSIGNED, soft),
+LAYOUT(limit, SHAPE_MAP, validate_limit, MEMBER(WORD, name), MEMBER(UNSIGNED, soft),
        MEMBER(UNSIGNED, hard), MEMBER(UNSIGNED, used));
 #undef RECORD
 
-static bool vet_call(void *record)
+static bool validate_call(void *record)
 {
     struct proc_call *call = record;
     const int id = call->name ? proc_call_id(call->name) : -1;
@@ -176,8 +176,8 @@ static bool vet_call(void *record)
 }
 
 #define RECORD struct proc_call
-LAYOUT(call, SHAPE_MAP, vet_call, MEMBER(WORD, arch), MEMBER(NATURAL, number), MEMBER(WORD, name),
-       MEMBER(ARRAY, args, .layout = &argument, .count = PLACE(nargs)));
+LAYOUT(call, SHAPE_MAP, validate_call, MEMBER(WORD, arch), MEMBER(NATURAL, number),
+       MEMBER(WORD, name), MEMBER(ARRAY, args, .layout = &argument, .count = PLACE(nargs)));
 #undef RECORD
 
 static const struct name thread_flags[] = {WORD(STOPPED, "stopped"), WORD(ASLEEP, "asleep"),
@@ -186,7 +186,7 @@ static const struct name thread_flags[] = {WORD(STOPPED, "stopped"), WORD(ASLEEP
 static const struct name stop_reasons[] = {WORD(WHY_JOBCONTROL, "jobcontrol"),
                                            WORD(WHY_TRACER, "tracer"), END_NAMES};
 
-static bool vet_thread(void *record)
+static bool validate_thread(void *record)
 {
     struct pcore_thread *thread = record;
 
@@ -200,22 +200,22 @@ static bool vet_thread(void *record)
 #define RECORD struct pcore_thread
 #define INFO(how, member) KEYED(#member, how, info.member)
 #define STATUS(how, member, ...) KEYED(#member, how, status.member, __VA_ARGS__)
-LAYOUT(thread, SHAPE_MAP, vet_thread, INFO(NATURAL, tid), INFO(NATURAL, ns_tid), INFO(STRING, name),
-       INFO(LETTER, state), INFO(WORD, state_name), INFO(STRING, wchan), INFO(WORD, policy),
-       INFO(SIGNED, nice), INFO(SIGNED, priority), INFO(NATURAL, cpu), INFO(UNSIGNED, start),
-       INFO(UNSIGNED, cpu_time), STATUS(FLAGS, flags, .names = thread_flags),
+LAYOUT(thread, SHAPE_MAP, validate_thread, INFO(NATURAL, tid), INFO(NATURAL, ns_tid),
+       INFO(STRING, name), INFO(LETTER, state), INFO(WORD, state_name), INFO(STRING, wchan),
+       INFO(WORD, policy), INFO(SIGNED, nice), INFO(SIGNED, priority), INFO(NATURAL, cpu),
+       INFO(UNSIGNED, start), INFO(UNSIGNED, cpu_time), STATUS(FLAGS, flags, .names = thread_flags),
        STATUS(CHOICE, why, .names = stop_reasons), STATUS(SIGNALS, sigmask),
        STATUS(SIGNALS, sigpend), STATUS(POINTER, call, .layout = &call), STATUS(BOOL, call_hidden),
        STATUS(UNSIGNED, pc), STATUS(UNSIGNED, sp));
 #undef RECORD
 
-static bool vet_field(void *record)
+static bool validate_field(void *record)
 {
     return ((const struct proc_map_field *)record)->name;
 }
 
 #define RECORD struct proc_map_field
-LAYOUT(field, SHAPE_ROW, vet_field, MEMBER(WORD, name), MEMBER(UNSIGNED, value),
+LAYOUT(field, SHAPE_ROW, validate_field, MEMBER(WORD, name), MEMBER(UNSIGNED, value),
        MEMBER(BOOL, is_size));
 #undef RECORD
 
@@ -239,7 +239,7 @@ static const struct name map_kinds[] = {
     WORD(KIND_STACK, "stack"), WORD(KIND_SHM, "shm"),       WORD(KIND_MEMFD, "memfd"),
     WORD(KIND_VDSO, "vdso"),   WORD(KIND_KERNEL, "kernel"), END_NAMES};
 
-static bool vet_map(void *record)
+static bool validate_map(void *record)
 {
     struct proc_map *map = record;
 
@@ -249,7 +249,7 @@ static bool vet_map(void *record)
 }
 
 #define RECORD struct proc_map
-LAYOUT(map, SHAPE_MAP, vet_map, MEMBER(UNSIGNED, start), MEMBER(UNSIGNED, end),
+LAYOUT(map, SHAPE_MAP, validate_map, MEMBER(UNSIGNED, start), MEMBER(UNSIGNED, end),
        MEMBER(UNSIGNED, offset), MEMBER(FLAGS, flags, .names = map_flags),
        MEMBER(CHOICE, kind, .names = map_kinds), MEMBER(STRING, path), MEMBER(STRING, name),
        MEMBER(UNSIGNED, device), MEMBER(UNSIGNED, inode), MEMBER(NATURAL, shmid),
@@ -261,7 +261,7 @@ LAYOUT(lock, SHAPE_MAP, NULL, MEMBER(WORD, kind), MEMBER(WORD, mode), MEMBER(NAT
        MEMBER(UNSIGNED, start), MEMBER(UNSIGNED, end));
 #undef RECORD
 
-static bool vet_socket(void *record)
+static bool validate_socket(void *record)
 {
     struct proc_socket *socket = record;
 
@@ -273,7 +273,7 @@ static bool vet_socket(void *record)
 }
 
 #define RECORD struct proc_socket
-LAYOUT(socket_facts, SHAPE_MAP, vet_socket, MEMBER(WORD, family), MEMBER(WORD, type),
+LAYOUT(socket_info, SHAPE_MAP, validate_socket, MEMBER(WORD, family), MEMBER(WORD, type),
        MEMBER(WORD, protocol), MEMBER(WORD, state), VALUE(local), VALUE(peer),
        MEMBER(UNSIGNED, peer_inode), MEMBER(NATURAL, connected_by),
        MEMBER(STRING, connected_by_name), MEMBER(UNSIGNED, recv_queue),
@@ -281,7 +281,7 @@ LAYOUT(socket_facts, SHAPE_MAP, vet_socket, MEMBER(WORD, family), MEMBER(WORD, t
        MEMBER(UNSIGNED, send_buffer), VALUE(options), VALUE(tcp));
 #undef RECORD
 
-static bool vet_descriptor(void *record)
+static bool validate_descriptor(void *record)
 {
     struct proc_fdinfo *file = record;
 
@@ -292,12 +292,12 @@ static bool vet_descriptor(void *record)
 }
 
 #define RECORD struct proc_fdinfo
-LAYOUT(descriptor, SHAPE_MAP, vet_descriptor, MEMBER(NATURAL, fd), MEMBER(WORD, type),
+LAYOUT(descriptor, SHAPE_MAP, validate_descriptor, MEMBER(NATURAL, fd), MEMBER(WORD, type),
        MEMBER(NATURAL, format), MEMBER(NATURAL, mode), MEMBER(NATURAL, uid), MEMBER(NATURAL, gid),
        MEMBER(UNSIGNED, device), MEMBER(UNSIGNED, rdev), MEMBER(UNSIGNED, inode),
        MEMBER(UNSIGNED, size), MEMBER(STRING, path), MEMBER(BOOL, deleted),
        MEMBER(BOOL, unresponsive), MEMBER(NATURAL, cloexec), VALUE(flags), MEMBER(UNSIGNED, offset),
-       LIST(locks, lock, nlocks), VALUE(misc), MEMBER(POINTER, socket, .layout = &socket_facts),
+       LIST(locks, lock, nlocks), VALUE(misc), MEMBER(POINTER, socket, .layout = &socket_info),
        MEMBER(BOOL, locks_unknown));
 #undef RECORD
 

@@ -176,7 +176,7 @@ static int take_records(struct snapshot *snapshot, const struct pcore_records *r
 
 int apply_pcore_note(const struct core *core)
 {
-    const struct note *note = find_note(core, PCORE_OWNER, PCORE_NOTE);
+    const struct note *note = core_find_note(core, PCORE_OWNER, PCORE_NOTE);
     struct snapshot *snapshot = core->snapshot;
     struct pcore_records records = {.psinfo = snapshot->psinfo,
                                     .status = snapshot->status,

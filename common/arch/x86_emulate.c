@@ -55,8 +55,8 @@ static uint64_t calculate(enum operation operation, uint64_t a, uint64_t b, size
     return result;
 }
 
-static bool fetch(const struct machine *machine, const ZydisDecodedOperand *operand,
-                  const struct touch *memory, uint64_t *value)
+static bool read_operand(const struct machine *machine, const ZydisDecodedOperand *operand,
+                         const struct touch *memory, uint64_t *value)
 {
     *value = 0;
     if (operand->type == ZYDIS_OPERAND_TYPE_MEMORY)
@@ -70,8 +70,8 @@ static bool fetch(const struct machine *machine, const ZydisDecodedOperand *oper
     return x86_place_of(machine->registers.cpu, operand->reg.value) != NO_REGISTER;
 }
 
-static bool put(struct machine *machine, const ZydisDecodedOperand *operand,
-                const struct touch *memory, uint64_t value)
+static bool write_operand(struct machine *machine, const ZydisDecodedOperand *operand,
+                          const struct touch *memory, uint64_t value)
 {
     if (operand->type == ZYDIS_OPERAND_TYPE_MEMORY)
         return machine->store(machine->context, memory->address, &value, memory->size);
@@ -79,7 +79,7 @@ static bool put(struct machine *machine, const ZydisDecodedOperand *operand,
     return true;
 }
 
-static bool follow_rule(struct machine *machine, const struct decoded *decoded,
+static bool follow_rule(struct machine *machine, const struct x86_instruction *decoded,
                         const struct rule *rule, const struct touch *memory)
 {
     const ZydisDecodedOperand *to = &decoded->operands[0];
@@ -91,8 +91,8 @@ static bool follow_rule(struct machine *machine, const struct decoded *decoded,
     uint64_t old;
     uint64_t value = 1;
 
-    if (!fetch(machine, to, memory, &old) ||
-        (!(rule->traits & BY_ONE) && !fetch(machine, from, memory, &value)))
+    if (!read_operand(machine, to, memory, &old) ||
+        (!(rule->traits & BY_ONE) && !read_operand(machine, from, memory, &value)))
         return false;
     if (rule->operation == MOVE_SIGNED)
         value = (uint64_t)with_sign(value, from->size);
@@ -109,8 +109,8 @@ static bool follow_rule(struct machine *machine, const struct decoded *decoded,
         }
     }
     return (rule->traits & DISCARDS) ||
-           (put(machine, to, memory, value) &&
-            (!(rule->traits & EXCHANGES) || put(machine, from, memory, old)));
+           (write_operand(machine, to, memory, value) &&
+            (!(rule->traits & EXCHANGES) || write_operand(machine, from, memory, old)));
 }
 
 static void advance(struct registers *registers, ZydisRegister name, uint64_t distance)
@@ -119,7 +119,7 @@ static void advance(struct registers *registers, ZydisRegister name, uint64_t di
 }
 
 /* If this fails midway, the thread only stores the same bytes again. */
-static bool fill_or_copy(struct machine *machine, const struct decoded *decoded,
+static bool fill_or_copy(struct machine *machine, const struct x86_instruction *decoded,
                          const struct effect *effect)
 {
     enum { CHUNK = 1 << 16 };
@@ -145,11 +145,11 @@ static bool fill_or_copy(struct machine *machine, const struct decoded *decoded,
     return true;
 }
 
-bool x86_perform(struct machine *machine, const struct effect *effect)
+bool x86_emulate(struct machine *machine, const struct effect *effect)
 {
     enum { SMALLEST_PAGE = 4096 };
     const struct touch *memory = &effect->touches[1];
-    struct decoded decoded;
+    struct x86_instruction decoded;
 
     if (!x86_decode(machine, &decoded))
         return false;
@@ -160,7 +160,7 @@ bool x86_perform(struct machine *machine, const struct effect *effect)
         memory->address % SMALLEST_PAGE + memory->size > SMALLEST_PAGE)
         return false;
     FOR_EACH(rule, rules)
-        if (rule->name == decoded.is.mnemonic)
+        if (rule->name == decoded.info.mnemonic)
             return follow_rule(machine, &decoded, rule, memory);
     return false;
 }
