@@ -40,7 +40,8 @@ static const struct tool pcore = {
     .take_option = take_option,
 };
 
-/* A process chooses its own name, which must not lead to another directory. */
+/* A process chooses its own name, so that must not be able to lead the path to another
+ * directory. */
 static void write_name(FILE *path, const char *name)
 {
     for (const char *at = name; at && *at; at++)

@@ -8,7 +8,7 @@ CLI_MODULES := jansson
 # compiles HEADERS,EXPRESSION: yes or no.
 compiles = $(shell echo 'unsigned long size = sizeof($(2));' | $(CC) $(CPPFLAGS) \
 	$(addprefix -include ,$(1)) -fsyntax-only -xc - 2>/dev/null && echo yes || echo no)
-# once VARIABLE,VALUE: keeps the value, so that only a goal that needs it pays for it, and once.
+# once VARIABLE,VALUE: caches the value, so that it is computed only for a goal that needs it, and once.
 once = $(eval $(1) := $(2))$($(1))
 flags = $(shell $(PKG_CONFIG) $(1))$(if $(filter 0,$(.SHELLSTATUS)),,\
 	$(error A library is missing. Run `make setup all`, or see docs/install.md))

@@ -1,14 +1,13 @@
-/*
- * The bytes that an A64 instruction touches, and doing its integer loads, stores and atomics in a
- * thread's place. The size of an access is in the encoding alone, so the classes are read here.
- */
+/* The bytes that an A64 instruction accesses, and the emulation of its integer loads, stores and
+ * atomics. Only the encoding gives the size of an access, so its classes are decoded here. */
 #include <elf.h>
 
 #include "arch/access.h"
 
 enum { ZERO_OR_SP = 31, READ = PROC_WATCH_READ, WRITE = PROC_WATCH_WRITE };
 
-/* What can be done in the thread's place. The updates are in the order of their encoding. */
+/* How an instruction is emulated; STEP if it is not. The atomic updates are in the order of their
+ * encoding. */
 enum action { ADD, CLEAR, FLIP, SET, SWAP, COMPARE_AND_SWAP, MOVE, STEP };
 
 struct transfer {

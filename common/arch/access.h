@@ -1,4 +1,4 @@
-/* Which bytes an instruction touches, and doing the common ones in a thread's place. */
+/* Which bytes an instruction accesses, and emulating the common instructions for a thread. */
 #pragma once
 
 #include "arch/cpu.h"
@@ -14,9 +14,9 @@ enum effect_kind {
     EFFECT_CALL,       /* a system call */
     EFFECT_BULK,       /* a string instruction, with all of its repetitions */
     EFFECT_REPEATED,   /* one repetition, which is what a step does */
-    EFFECT_PUSH_FLAGS, /* in a step, it stores the flag that makes the step */
+    EFFECT_PUSH_FLAGS, /* when stepped, it would store the trap flag too */
     EFFECT_LOAD_EXCLUSIVE,
-    EFFECT_STORE_EXCLUSIVE, /* it always fails in a step */
+    EFFECT_STORE_EXCLUSIVE, /* it always fails when it is single-stepped */
 };
 
 enum { MOST_TOUCHES = 130, LONGEST_INSTRUCTION = 15 };
@@ -44,10 +44,11 @@ struct machine {
 /* False for x86 in a build without Zydis, where every instruction has EFFECT_UNKNOWN. */
 bool can_study(const struct cpu *cpu);
 void study_instruction(const struct machine *machine, struct effect *out);
-/* Does what was studied, to memory and to machine->registers. If false, it can still be stepped. */
+/* Emulates an instruction that has been analyzed, on memory and machine->registers. If it returns
+ * false, the instruction can still be single-stepped. */
 bool perform_instruction(struct machine *machine, const struct effect *effect);
 
-/* Adds to the last touch if it carries on from that. */
+/* Adds an access to the effect, or extends the last one if this begins where that ends. */
 void add_touch(struct effect *effect, uint64_t address, uint64_t size, unsigned access);
 
 static inline uint64_t low_bytes(uint64_t value, size_t size)

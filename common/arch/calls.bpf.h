@@ -37,7 +37,7 @@ static __always_inline __u64 pc_of(const void *regs)
                     : BPF_CORE_READ((const struct pt_regs___arm64 *)regs, pc);
 }
 
-/* They are still there at the call's exit. */
+/* The argument registers still hold these values at the call's exit. */
 static __always_inline void read_arguments(const void *regs, bool compat, __u64 args[6])
 {
     const struct pt_regs___x86 *x86 = regs;
@@ -52,7 +52,7 @@ static __always_inline void read_arguments(const void *regs, bool compat, __u64 
         args[5] = arm64->regs[5];
         return;
     }
-    /* Each is loaded apart: the verifier refuses a load through a computed place. */
+    /* Each register is loaded by itself: the verifier refuses a load at a computed offset. */
     __u64 wide[] = {x86->di, x86->si, x86->dx, x86->r10, x86->r8, x86->r9};
     __u64 narrow[] = {x86->bx, x86->cx, x86->dx, x86->si, x86->di, x86->bp};
     for (int i = 0; i < 6; i++) {

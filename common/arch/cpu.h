@@ -85,7 +85,8 @@ struct cpu {
 extern const struct cpu cpu_x86_64, cpu_i386, cpu_aarch64;
 
 const struct cpu *cpu_of(const struct arch *arch);
-/* These two know every CPU on any machine. They give NULL for, and take NULL as, one unknown. */
+/* These two know every CPU, whichever we run on. They give NULL for an unknown one, and cpu_named()
+ * accepts NULL. */
 const char *machine_name(unsigned elf_machine, int word_size);
 const struct cpu *cpu_named(const char *name);
 /* From and to the bytes of NT_PRSTATUS, whose size tells this machine's conventions apart. */

@@ -39,7 +39,7 @@ bool add_slots(const struct cpu *cpu, const struct proc_watch *area, struct slot
     return true;
 }
 
-/* It has no way to watch reads alone. */
+/* x86 cannot watch reads alone, so a slot for reads traps writes too. */
 static struct slot_image x86_image(const struct slots *slots)
 {
     static const uint64_t lengths[] = {[1] = 0, [2] = 1, [4] = 3, [8] = 2};

@@ -1,4 +1,4 @@
-/* The layouts of the debug registers. */
+/* The layouts of the debug registers. A slot is one hardware breakpoint or watchpoint. */
 #pragma once
 
 #include "arch/access.h"
@@ -18,11 +18,12 @@ struct slot_image {
 
 /* Whether the trap of a load or store comes only once that is done. */
 bool slots_trap_late(const struct cpu *cpu);
-/* Adds what an area needs. False if that is more than there is, or than they can do. */
+/* Adds the slots that an area needs. False if there are too few, or they cannot watch it. */
 bool add_slots(const struct cpu *cpu, const struct proc_watch *area, struct slots *slots);
 struct slot_image slot_image(const struct cpu *cpu, enum proc_regset set,
                              const struct slots *slots);
-/* Where traps come late: the word of the user area that has a bit for each slot that fired. */
+/* On a CPU whose traps come late: the offset in ptrace's user area of the word that has a bit for
+ * each slot that fired. */
 size_t fired_slots_offset(const struct cpu *cpu);
 /* The length that perf_event_open() wants for a breakpoint on code. */
 size_t code_breakpoint_length(const struct cpu *cpu);
@@ -36,10 +37,11 @@ struct late_trap {
     unsigned fired, changed; /* bit n: slot n has fired; its bytes are not what they were */
 };
 
-/* Works out which instruction it was and what that touched. If its address cannot be worked out
- * any more, it gives false, and has the instruction touch the whole of each slot that fired. */
+/* Works out which instruction trapped and what it accessed. If the address can no longer be worked
+ * out, it returns false, and reports an access to the whole of each slot that fired. */
 bool study_late_trap(const struct late_trap *trap, struct effect *out);
 /* A bit for each slot that one of the touches overlaps. */
 unsigned touched_slots(const struct slots *slots, const struct touch *touches, size_t count);
-/* What must have been done to a slot that has fired, for all that the slot alone tells. */
+/* Whether a slot that has fired was read or written, judged only by what it watches and whether its
+ * bytes have changed. */
 unsigned likely_access(const struct touch *slot, bool changed);

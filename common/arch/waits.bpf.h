@@ -34,7 +34,7 @@ static __always_inline struct fault fault_of(const volatile __u64 *context)
 
     if (is_x86()) {
         fault = (struct fault){context[X86_IP], context[X86_WORDS + 1]};
-        /* Keeps the branches apart: the verifier refuses a load through a computed place. */
+        /* Keeps the branches apart: the verifier refuses a load at a computed offset. */
         OPAQUE(fault.address);
         return fault;
     }

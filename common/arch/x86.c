@@ -21,7 +21,7 @@ static int show(const struct register_walk *walk, const char *stem, int number,
                         (struct proc_register){.size = size, .bytes = bytes, .overlaid = overlaid});
 }
 
-/* CPUs differ in where they put a component, so this one is asked. */
+/* CPUs differ in where XSAVE puts a component, so for a live thread CPUID is asked. */
 static size_t component_offset(enum component component)
 {
     unsigned offset = 0;
@@ -34,7 +34,7 @@ static size_t component_offset(enum component component)
     return offset;
 }
 
-/* A core may be from another CPU. AMD's leave out the room of MPX, which the size gives away. */
+/* A core may be from another CPU. AMD's leave no room for MPX, which shows in the area's size. */
 static size_t saved_offset(const struct vector_state *state, enum component component)
 {
     enum { AMD_SIZE = 2432, AMD_SIZE_WITH_KEYS = 2440, MPX_ROOM = 256 };

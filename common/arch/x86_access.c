@@ -25,7 +25,7 @@ bool x86_decode(const struct machine *machine, struct x86_instruction *out)
                                                &out->info, out->operands));
 }
 
-/* Decoding that starts at a wrong byte falls into step within a few instructions. */
+/* Decoding that starts at a wrong byte finds the true boundaries within a few instructions. */
 size_t x86_length_before(const struct cpu *cpu, const uint8_t *code, size_t size)
 {
     const ZydisDecoder decoder = decoder_for(cpu);
@@ -96,7 +96,7 @@ static struct vector_register vector_of(const struct machine *machine, ZydisRegi
     return wanted;
 }
 
-/* A bit for each element: its top one. */
+/* The top bit of each element of a vector register, as a mask. */
 static uint64_t signs_of(const struct machine *machine, ZydisRegister name, size_t element)
 {
     const struct vector_register vector = vector_of(machine, name);
@@ -158,7 +158,7 @@ static uint64_t address_of(const struct machine *machine, const struct x86_instr
                      registers->cpu->arch->word_size);
 }
 
-/* A bit's number may reach far beyond the operand. */
+/* For BT and its kin, a bit's number in a register may reach far beyond the memory operand. */
 static uint64_t bit_displacement(const struct machine *machine,
                                  const struct x86_instruction *decoded)
 {

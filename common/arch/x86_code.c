@@ -9,7 +9,8 @@
 
 enum { MOST_INSTRUCTIONS = 2048, MOST_PATHS = 64 };
 
-/* A value in terms of the two registers at the start, or what such an address held then. */
+/* A value as an offset from what sp or the frame pointer was at the start. With `loaded`, it is
+ * what the memory at that address held then. */
 struct symbolic_value {
     enum { UNKNOWN, FROM_SP, FROM_FP } base;
     int64_t offset;
@@ -192,7 +193,7 @@ static bool measure(struct code_walk *walk, const struct code_path *path)
     return !walk->varies;
 }
 
-/* True at a return, with what that shows in *out. A search with a goal takes every path. */
+/* True at a return, with what that shows in *out. A walk with a goal takes every path. */
 static bool follow(struct code_walk *walk, struct code_path path, struct epilogue *out)
 {
     while ((!walk->goal || measure(walk, &path)) && is_new(walk, &path)) {

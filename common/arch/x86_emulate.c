@@ -1,4 +1,4 @@
-/* Doing x86's integer loads, stores and updates, and its fills and copies, in a thread's place. */
+/* Emulates x86's integer loads, stores and updates, and its string fills and copies. */
 #include "arch/x86_access.h"
 
 enum { CF = 0x1, PF = 0x4, AF = 0x10, ZF = 0x40, SF = 0x80, OF = 0x800 };

@@ -1,4 +1,5 @@
-/* Bytes that grow at their end. When memory is out, additions are dropped: check at the end. */
+/* A growing array of bytes. An addition that runs out of memory is dropped, so call buffer_check()
+ * once after the last. */
 #pragma once
 
 #include "util/util.h"

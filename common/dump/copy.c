@@ -9,8 +9,11 @@
 #include "control/guard.h"
 #include "dump/worker.h"
 
-/* A file that gives nothing for a second is given up. Memory, or the core's own file system, is
- * given ten, and then the core is. */
+/*
+ * The workers are checked once a tick. One that waits a second for a mapped file is replaced, and
+ * that file's device is not read again. One that waits ten seconds for the target's memory, or for
+ * the core's own file system, makes the dump fail.
+ */
 enum { TICK_MS = 50, FILE_TICKS = 20, MOST_TICKS = 200, REAP_TRIES = 20 };
 enum { BYTES_PER_WORKER = 16 << 20 };
 
@@ -19,7 +22,7 @@ struct worker_pool {
     const struct vector *pieces;
     struct copy_shared *shared;
     size_t count;
-    struct pollfd exit_pipes[MOST_WORKERS]; /* each hangs up when its worker ends */
+    struct pollfd exit_pipes[MOST_WORKERS]; /* each reports POLLHUP when its worker ends */
     struct worker_process {
         pid_t pid;
         unsigned steps;
@@ -57,8 +60,8 @@ static int start_worker(struct worker_pool *pool, size_t index)
     return 0;
 }
 
-/* Ends a worker if need be, and leaves it to dump_reap_workers(), since the target may be waiting.
- */
+/* Kills a worker unless it has finished. The target may still be stopped, so the wait for the
+ * worker's exit is left to dump_reap_workers(). */
 static void stop_worker(struct worker_pool *pool, size_t index)
 {
     if (pool->exit_pipes[index].fd < 0)

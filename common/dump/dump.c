@@ -13,7 +13,7 @@ static int prepare(struct dump *dump)
     struct proc *proc = dump->proc;
     size_t none;
 
-    /* This opens its memory, which takes the same right as attaching. */
+    /* An empty read opens the target's memory, which needs the same permission as attaching. */
     TRY(proc_pread(proc, 0, NULL, 0, &none));
     TRY(live_cpu(proc, &dump->cpu));
     TRY(dump_prepare_unstopped(dump));
@@ -61,7 +61,7 @@ static int write_core(struct dump *dump, struct core_output *output, const char 
     TRY(attach_for_snapshot(dump->proc));
     const uint64_t stopped = monotonic_ns();
     const int error = capture(dump, &headers);
-    /* The release may wait for a thread that is stuck, but the others run from its start. */
+    /* The release may wait for a stuck thread, but the other threads run as soon as it begins. */
     control_begin_release(dump->proc);
     result->stop_time = monotonic_ns() - stopped;
     TRY(release_after(dump->proc, error));

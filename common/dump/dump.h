@@ -11,7 +11,7 @@
 
 /* A file that the process maps. */
 struct mapped_file {
-    uint64_t key; /* made of the next two */
+    uint64_t key; /* a hash of the device and the inode */
     uint64_t device, inode;
     bool is_object; /* some of it is mapped as code */
     bool tried;
@@ -21,7 +21,7 @@ struct mapped_file {
 /* How much of a mapping a core holds. */
 enum region_extent {
     EXTENT_NONE,
-    EXTENT_IF_WRITTEN, /* all, if it has a page of the process's own */
+    EXTENT_IF_WRITTEN, /* all, if the process has written to any of its pages */
     EXTENT_ALL,
 };
 
@@ -34,7 +34,7 @@ struct dump_region {
     bool written; /* it had pages of its own, before the stop */
     uint64_t rss;
     enum region_extent extent;
-    bool header; /* at least its first page is wanted */
+    bool header; /* it starts with an ELF header, so its first page is wanted */
 };
 
 /* A PT_LOAD. Its offset counts from where the memory starts in the core. */
@@ -44,11 +44,11 @@ struct load_segment {
 };
 
 enum piece_origin {
-    FROM_OWN_PAGES,    /* that only this process maps */
-    FROM_MAPPED_PAGES, /* any other that it has */
+    FROM_OWN_PAGES,    /* anonymous pages that only this process maps */
+    FROM_MAPPED_PAGES, /* other pages that it has, resident or swapped */
     FROM_FAULTS,       /* pages of a file, which have to be brought into the process */
     FROM_SHARED_FILE,
-    FROM_PRIVATE_FILE, /* which the process does not change, so that it need not be stopped */
+    FROM_PRIVATE_FILE, /* the process cannot change it, so it is read after the stop */
 };
 
 /* Bytes to copy, no more than PIECE_SIZE. What no piece covers is a hole. */
@@ -67,7 +67,7 @@ struct dumped_thread {
 
 struct dump {
     struct proc *proc;
-    unsigned execs; /* the handle's, at the start */
+    unsigned execs; /* proc->execs at the start, to notice an exec */
     const struct cpu *cpu;
     uint64_t page;
     struct arena arena;
@@ -77,7 +77,8 @@ struct dump {
     struct vector left_alone; /* of struct left_alone */
     struct thread_table table;
     struct buffer thread_notes;
-    size_t first_status_size; /* the process's notes go after that much of those */
+    /* The notes of the process go after this many bytes of thread_notes. */
+    size_t first_status_size;
 
     unsigned filter; /* coredump_filter */
     struct cache files;
@@ -89,7 +90,7 @@ struct dump {
     uint64_t growth;      /* untouched memory that is read, since it cannot be told from the rest */
 
     int fd;
-    struct vector workers; /* of pid_t: those that have been dismissed */
+    struct vector workers; /* of pid_t: those that have ended or been killed, to be reaped */
     uint64_t total, done;
     proc_dump_progress *progress;
     void *context;
@@ -101,7 +102,7 @@ int dump_gather_records(struct dump *dump);
 
 /* regions.c */
 int dump_gather_regions(struct dump *dump);
-/* Has the pages of a file read only through the process. */
+/* Never opens this file, so its pages are read only through the process's memory. */
 void dump_keep_file_closed(struct dump *dump, uint64_t device, uint64_t inode);
 /* During the stop: gathers them again if they have changed. */
 int dump_confirm_regions(struct dump *dump);
@@ -142,7 +143,7 @@ int dump_make_headers(struct dump *dump, struct buffer *out);
 int dump_copy_pieces(struct dump *dump, const struct vector *pieces);
 void dump_reap_workers(struct dump *dump);
 
-/* output.c: a file that has its name only once it is whole. */
+/* output.c: the core's file, which gets its name only once it is complete. */
 struct core_output {
     int fd;
     const char *path;
@@ -151,6 +152,6 @@ struct core_output {
 int core_output_create(struct core_output *output, const char *path);
 int core_output_publish(struct core_output *output);
 void core_output_close(struct core_output *output);
-/* Returns an errno value, and sets no words. */
+/* Returns an errno value, and leaves the message to dump_write_failure(). */
 int dump_write_at(int fd, const void *bytes, size_t size, uint64_t offset);
 int dump_write_failure(int error);

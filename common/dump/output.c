@@ -1,4 +1,4 @@
-/* The core's file. It gets its name last, by a link that neither replaces nor follows another. */
+/* The core's file. It gets its name last, in a way that never replaces a file or follows a link. */
 #include <libgen.h>
 #include <stdio.h>
 #include <sys/stat.h>
@@ -53,7 +53,7 @@ int core_output_create(struct core_output *output, const char *path)
     }
     if (output->fd < 0)
         return creation_failure(path, last_errno());
-    /* Whatever the umask is. A file system without modes refuses, and keeps its own. */
+    /* Overrides the umask. A file system that has no modes refuses this, which is no error. */
     fchmod(output->fd, OWNER_ONLY);
     return 0;
 }

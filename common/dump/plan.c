@@ -1,5 +1,5 @@
-/* Lays the memory out in the core, and finds a source for each page that costs the process nothing.
- */
+/* Lays the memory out in the core, and chooses where to read each page from, so that reading it
+ * does not add to the memory that the process uses. */
 #include "dump/dump.h"
 #include "kernel/features.h"
 
@@ -46,13 +46,18 @@ static bool find_origin(struct dump *dump, const struct dump_region *region,
     *origin = (run->state & own) == own ? FROM_OWN_PAGES : FROM_MAPPED_PAGES;
     if (is_private_page(run->state) || region->map.kind == PROC_KIND_VDSO)
         return true;
-    /* Of an object's pages only a header is too little to be worth the opening of its file. */
+    /*
+     * Pages that the process has mapped are read from its memory. The exception is an executable or
+     * library, whose file can be read after the stop; but a single page, such as its ELF header, is
+     * not worth opening the file for.
+     */
     if (run->state && !(has_fd && is_object && run->end - run->start > dump->page))
         return true;
     if (!file)
         return false;
     *origin = !has_fd ? FROM_FAULTS : region->shared ? FROM_SHARED_FILE : FROM_PRIVATE_FILE;
-    /* To read a hole of a file that lives in memory through a mapping would fill it for good. */
+    /* Shared memory is not read through the mapping: that would allocate its untouched pages for
+     * good. */
     if (has_fd || is_object || (region->map.path && !region->shared && !region->hugetlb))
         return true;
     dump->unreachable += region->hugetlb && !region->shared ? 0 : run->end - run->start;

@@ -101,18 +101,19 @@ static enum region_extent extent_of(const struct dump_region *region, unsigned f
     if (region->shared)
         return filter & (is_nameless(region) ? ANON_SHARED : FILE_SHARED) ? EXTENT_ALL
                                                                           : EXTENT_NONE;
-    /* No debugger could find such an object afterwards. */
+    /* The code of a deleted or nameless object is dumped, since no debugger could find its file. */
     const bool only_here = region->file && region->file->is_object && is_nameless(region) &&
                            (flags & (PROC_MAP_READ | PROC_MAP_EXEC)) && (filter & ELF_HEADERS);
     if (only_here || (region->file && (filter & FILE_PRIVATE)))
         return EXTENT_ALL;
-    /* Code that is generated is written to now and then, whatever its protection is at present. */
+    /* A JIT compiler writes to its code now and then, whatever the protection is at present. */
     const bool may_be_written =
         region->written || (flags & PROC_MAP_WRITE) || (!region->file && (flags & PROC_MAP_EXEC));
     return (filter & ANON_PRIVATE) && may_be_written ? EXTENT_IF_WRITTEN : EXTENT_NONE;
 }
 
-/* O_PATH asks nothing of the file system. It takes CAP_CHECKPOINT_RESTORE or CAP_SYS_ADMIN. */
+/* O_PATH does not call the file system, so it cannot hang. To open an entry of map_files takes
+ * CAP_CHECKPOINT_RESTORE or CAP_SYS_ADMIN. */
 static int hold_file(struct dump *dump, const struct dump_region *region, size_t most)
 {
     struct mapped_file *file = region->file;
@@ -120,7 +121,7 @@ static int hold_file(struct dump *dump, const struct dump_region *region, size_t
 
     if (file->tried || dump->open_files.count >= most)
         return 0;
-    /* map_files is not under task/, but each thread's id leads to one. */
+    /* There is no map_files under task/, but /proc/TID has one for any thread. */
     snprintf(link, sizeof(link), "/proc/%d/map_files/%" PRIx64 "-%" PRIx64,
              live_of(dump->proc)->alive_tid, region->map.start, region->map.end);
     file->fd = open(link, O_PATH | O_CLOEXEC);
@@ -189,7 +190,7 @@ static int compare_region(const struct proc_map *map, void *context)
 int dump_confirm_regions(struct dump *dump)
 {
     struct region_comparison comparison = {&dump->regions, 0};
-    /* Without pagemap the counts of pages have to be of this moment too. */
+    /* Without pagemap the plan relies on the counts of resident pages, so those are read again. */
     const int result =
         procfs_shows_pages() ? proc_walk_maps(dump->proc, 0, compare_region, &comparison) : CHANGED;
 

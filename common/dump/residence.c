@@ -9,7 +9,8 @@
 
 #include "dump/dump.h"
 
-/* The core is refused if it would add more than one part in so many of the available memory. */
+/* The dump is refused if it would make the process grow by over a quarter of the available
+ * memory. */
 enum { AVAILABLE_SHARE = 4 };
 enum { NEGLIGIBLE_GROWTH = 2 << 20 };
 
@@ -23,7 +24,7 @@ static uint64_t resident_size(const struct dump *dump)
                : PROC_UNKNOWN;
 }
 
-/* It gives up at the first piece that was not there. */
+/* Reads the range, and gives up as soon as that makes the process grow: a page was not resident. */
 static bool is_resident(const struct dump *dump, uint64_t start, uint64_t end)
 {
     AUTO_FREE char *buffer = scoped(malloc(PIECE_SIZE));

@@ -7,7 +7,8 @@
 #include "control/spare.h"
 #include "dump/dump.h"
 
-/* The others stand still meanwhile, so a thread in state D gets only a moment to come out of it. */
+/* The other threads are stopped while we wait. So a thread in state D gets only STUCK_POLLS to come
+ * out of it, while one that merely waits for a CPU gets STARVED_POLLS. */
 enum { STOP_POLL_MS = 25, STUCK_POLLS = 8, STARVED_POLLS = 400 };
 
 static int awaits_cpu(const struct controlled_thread *thread, void *unused)
@@ -75,7 +76,7 @@ static int add_attached(const struct controlled_thread *thread, void *context)
     return 0;
 }
 
-/* Of those that were left alone, adds the leader or the others. */
+/* Adds threads that were left alone: the main thread if `leader` is set, else all the others. */
 static void add_spared(struct dump *dump, bool leader, enum extent_of_registers *least)
 {
     FOR_EACH_IN(const struct left_alone, thread, &dump->left_alone) {

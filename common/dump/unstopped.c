@@ -1,4 +1,4 @@
-/* The threads of a core that were not stopped: their registers are had from outside. */
+/* The threads of a core that were not stopped. Their registers come from BPF or from /proc. */
 #include "control/control.h"
 #include "control/ptrace.h"
 #include "control/spare.h"
@@ -42,7 +42,8 @@ static int prepare_if_spared(int tid, const char *name, void *context)
             0 ||
         task_is_kernel_worker(&stat))
         return 0;
-    /* Without the iterator each may be in code of its own, whose unwind rules have to be read. */
+    /* One thread is enough to load the BPF iterator. Without it, each thread may be in other code,
+     * whose unwind rules have to be read. */
     read_unstopped(dump, tid, &view);
     return iterators_are_loaded() ? PREPARED : 0;
 }

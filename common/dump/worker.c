@@ -16,7 +16,7 @@ struct worker {
     const struct dump *dump;
     struct copy_shared *shared;
     uint8_t *buffer;
-    const struct mapped_file *file; /* that `fd` is for */
+    const struct mapped_file *file; /* the file that `fd` is open on */
     int fd;
     bool preallocates;
 };
@@ -81,7 +81,7 @@ static int open_file(struct worker *worker, const struct mapped_file *file)
     return worker->fd;
 }
 
-/* Returns how much of the piece is in the buffer, the rest being zeros; or -1. */
+/* Returns how many bytes of the piece are in the buffer, or -1 on failure. The rest is zeros. */
 static ssize_t read_from_file(struct worker *worker, const struct copy_piece *piece)
 {
     const struct proc_map *map = &piece->region->map;
@@ -159,7 +159,8 @@ void dump_worker_main(const struct dump *dump, const struct vector *pieces,
 
     if (close_unneeded_descriptors(dump, exit_pipe) != 0)
         shared->error = ENOMEM;
-    /* ext4 accounts for unreserved blocks one by one. Others gain nothing, or stop compressing. */
+    /* ext4 is faster with fallocate(), since it otherwise accounts for blocks one by one. Other
+     * file systems gain nothing, or stop compressing the file. */
     worker.preallocates = fstatfs(dump->fd, &system) == 0 && system.f_type == EXT4_SUPER_MAGIC;
     worker.buffer =
         mmap(NULL, PIECE_SIZE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -180,7 +181,7 @@ void dump_worker_main(const struct dump *dump, const struct vector *pieces,
         status->steps++;
     }
     status->finished = true;
-    /* Before the exit, which may wait for a file system. */
+    /* Tell the parent now, since the exit itself may wait for a dead file system. */
     close(exit_pipe);
     _exit(EXIT_SUCCESS);
 }

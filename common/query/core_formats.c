@@ -4,7 +4,7 @@
 #include "sources/illumos/core.h"
 #include "sources/linux/core.h"
 
-/* Some of these have notes with Linux's name too. */
+/* Some of these cores also have notes of the owner "CORE", and would pass for Linux's. */
 static int refuse_others(const struct core *core)
 {
     static const struct {
@@ -26,7 +26,7 @@ static int refuse_others(const struct core *core)
 
 int decode_core(const struct core *core)
 {
-    /* illumos comes before Linux, whose notes have the same name. */
+    /* illumos comes before Linux, since the notes of both have the owner "CORE". */
     static const struct core_decoder *const decoders[] = {
         &illumos_decoder,
         &freebsd_decoder,

@@ -71,7 +71,7 @@ static inline bool is_clone(enum call call)
     return call == CALL_clone || call == CALL_clone_backwards;
 }
 
-/* Whether it gives its socket an end. */
+/* Whether the call gives its socket a local or a remote address. */
 static inline bool names_socket(enum call call)
 {
     return call == CALL_connect || call == CALL_bind || call == CALL_listen;

@@ -2,7 +2,8 @@
 
 #include "syscall/fields.h"
 
-/* However a call is made, its entry and its exit each copy at most BUDGET and the limit on data. */
+/* Whatever its arguments, a call's entry and its exit each copy at most BUDGET bytes plus the limit
+ * on data. */
 enum { BUDGET = 256 * 1024, LARGEST_BLOB = 64 * 1024, LARGEST_DATA = 1 << 30 };
 
 /* The fields that a field may refer to: the call's arguments, or its structure's members. */
@@ -11,7 +12,8 @@ struct siblings {
     const uint64_t *values;
 };
 
-/* A copy of variable length into a variable would stall the load that follows it. */
+/* The usual widths are copied by themselves: a memcpy() of variable length into a variable would
+ * stall the CPU at the load that follows it. */
 uint64_t span_number_at(struct span span, size_t offset, size_t width)
 {
     const size_t length = offset < span.length ? MIN(width, span.length - offset) : 0;

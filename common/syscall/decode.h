@@ -26,7 +26,8 @@ struct decoder {
     /* Optional: a descriptor's NETLINK_* protocol. Without it, only an address tells a netlink
      * socket. */
     int (*netlink_protocol)(void *context, int fd);
-    /* Optional: learns all the bytes that a pointer leads to, and says whether to decode them. */
+    /* Optional: is told the range of bytes that a pointer leads to, and says whether to decode
+     * them. */
     bool (*touch)(void *context, const struct field *field, uint64_t address, uint64_t size);
     void *context;
 
@@ -63,7 +64,7 @@ extern const struct field *const call_signatures[CALL_COUNT];
 /* Copies target memory into the arena: all of it, or with `bytes` NULL none. */
 struct span decoder_fetch(struct decoder *decoder, uint64_t address, size_t length);
 struct span decoder_fetch_string(struct decoder *decoder, uint64_t address, size_t limit);
-/* What the whole has of `length` bytes at an offset. */
+/* The `length` bytes at an offset of a span, or as many of them as it has. */
 struct span span_part(struct span whole, size_t offset, size_t length);
 /* Adds a value for bytes whose layout a table has. */
 void decode_span(struct decoder *decoder, struct builder *to, const char *name,

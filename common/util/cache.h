@@ -1,4 +1,4 @@
-/* Items that begin with a uint64_t key, found by it. The items are the caller's to keep. */
+/* A lookup tree of items that begin with a uint64_t key. The caller owns the items. */
 #pragma once
 
 #include "util/util.h"

@@ -1,4 +1,4 @@
-/* Reading the kernel's files. These return an errno value and leave the words to the caller. */
+/* Reading the kernel's files. These return an errno value and leave the message to the caller. */
 #pragma once
 
 #include <fcntl.h>
@@ -23,13 +23,13 @@ uint64_t read_number(int directory, const char *path);
 char *read_link(struct arena *arena, int directory, const char *path);
 /* As realpath, but a path that leads through a link such as /proc/PID/root keeps it. */
 int absolute_path(const char *path, char out[static PATH_MAX]);
-/* 0 if it is one, else why not. */
+/* 0 if the path is a directory, else an errno value. */
 int check_directory(const char *path);
 /* Visits the entries of an open directory whose names are numbers, from its start. */
 int walk_numbered(int directory, int (*visit)(int number, const char *name, void *), void *context);
 
-/* For a helper, whose copy of any other descriptor would keep that file or pipe open after its
- * owner has closed it. It sorts `kept`, and passes over a -1 there. */
+/* For a helper process, whose copy of any other descriptor would keep that file or pipe open after
+ * its owner has closed it. It sorts `kept`, and ignores a -1 there. */
 void close_all_except(int *kept, size_t count);
 /* Lets us open as many as the hard limit allows. */
 void raise_descriptor_limit(void);

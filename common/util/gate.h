@@ -18,5 +18,5 @@ void gate_await(int gate);
 _Noreturn void exit_unstarted(int error);
 /* In the parent. */
 int gate_open(int gate);
-/* Fails with the words for an error of exec. */
+/* Fails with the message for an error of exec. */
 int fail_unstarted(int error);

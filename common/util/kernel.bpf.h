@@ -14,7 +14,7 @@
 
 #define RELOCATED __attribute__((preserve_access_index))
 
-/* The kernel lets only such programs read its structures. */
+/* The kernel lets only a program with a GPL-compatible licence read its structures. */
 char licence[] SEC("license") = "Dual MIT/GPL";
 
 struct pid_namespace;
@@ -76,7 +76,8 @@ struct bpf_iter__task {
     struct task_struct *task;
 } RELOCATED;
 
-/* The loader's pid namespace. All ids that cross to it are of that. */
+/* The pid namespace of the process that loaded the program. All ids that the two exchange are in
+ * it. */
 struct {
     unsigned level;
     struct pid_namespace *ns;

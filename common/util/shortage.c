@@ -12,7 +12,8 @@ static atomic_uint shortages;
 static atomic_int last_code;
 __thread unsigned optional_depth;
 
-/* It belongs to the thread that traces. A child of that thread may have closed its copy. */
+/* The reserve belongs to the thread that traces. A child forked from that thread may have closed
+ * its copy of the descriptors, so the owner's pid is kept. */
 static __thread struct {
     pid_t process; /* 0 if nothing is kept */
     int descriptors[RESERVED_DESCRIPTORS];
@@ -104,7 +105,8 @@ int require_descriptors(size_t count)
     return held < 0 ? shortage_since(mark, 0) : require_descriptors(count - 1);
 }
 
-/* They try one place after another, so errno may be that of a later one. */
+/* dlopen and the name service try one place after another, so a later error may have overwritten
+ * the errno of a shortage. So this tests whether descriptors and memory can be had now. */
 void *counted_lookup(void *found)
 {
     enum { DESCRIPTORS = 2, BYTES = 16 << 20 };

@@ -1,10 +1,11 @@
 /*
  * Running out of descriptors, memory or tasks.
  *
- * Much of the library does without what it cannot open: a thread may have gone, a file may have no
- * symbols. A shortage would pass for one of those. So the calls that can meet one are wrapped here
- * to count it, and a query that sees the count move fails with the shortage, whatever the code
- * below it made of the failed call. The count is for the whole process, as the limits are.
+ * Much of the library carries on when it cannot open something: a thread may have gone, a file may
+ * have no symbols. A shortage would be mistaken for one of those, and give a wrong answer. So the
+ * calls that can meet one are wrapped here to count it. A query during which the count has changed
+ * fails with the shortage, however the code below it handled the failed call. The count is for the
+ * whole process, as the limits are.
  */
 #pragma once
 
@@ -37,7 +38,7 @@ int note_shortage(int code);
 int note_task_shortage(int code);
 
 unsigned shortage_count(void);
-/* Fails with the last shortage, in words that give the cure. */
+/* Fails with the last shortage, with a message that says which limit to raise. */
 int fail_shortage(void);
 /* The same if there has been one since the count was `mark`. Otherwise it gives `result`. */
 int shortage_since(unsigned mark, int result);
@@ -49,7 +50,8 @@ int shortage_since(unsigned mark, int result);
         shortage_since(query_mark_, (query));                                                      \
     })
 
-/* The same for an operation that changes something: if that was done, it has succeeded. */
+/* The same for an operation that changes something. If the change was made, the operation has
+ * succeeded, whatever shortage it met on the way. */
 #define BLAME_SHORTAGE(operation)                                                                  \
     ({                                                                                             \
         const unsigned operation_mark_ = shortage_count();                                         \
@@ -68,8 +70,9 @@ extern __thread unsigned optional_depth;
     })
 
 /*
- * A tracer sets a few descriptors and some memory aside, which the first call that lacks them gets.
- * If they cannot be set aside again, it ends its work while it can still put its targets right.
+ * A tracer sets a few descriptors and some memory aside. The first call that runs out of either
+ * frees this reserve and tries again. If the reserve cannot then be renewed, the tracer ends its
+ * work while it still has the means to release its targets.
  */
 int keep_reserve(void);
 /* keep_reserve(), if one has been used up. */

@@ -36,7 +36,7 @@
             return failure_;                                                                       \
     } while (0)
 
-/* Sets the words that proc_error() returns. The arguments may include proc_error() itself. */
+/* Sets the message that proc_error() returns. The arguments may include proc_error() itself. */
 void set_error(const char *format, ...) PRINTF_LIKE(1, 2);
 
 /* Records a failure and evaluates to its code. A macro, so that the analyzer sees the code. */

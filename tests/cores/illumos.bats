@@ -14,8 +14,8 @@ poke() {
     printf '%b' "$3" | dd of="$1" bs=1 seek="$2" conv=notrunc status=none
 }
 
-# keep DIRECTORY FILE...: makes ./part a copy of only those.
-keep() {
+# copy_only DIRECTORY FILE...: makes ./part a copy of only those.
+copy_only() {
     rm -rf part && mkdir part
     (cd "$1" && cp -a "${@:2}" ../part)
 }
@@ -259,31 +259,31 @@ END
 @test "a part of a directory gives what it holds, and names the file that it lacks" {
     for abi in amd64 i386; do
         write directory "$abi"
-        keep "directory.$abi" psinfo usage
+        copy_only "directory.$abi" psinfo usage
         run -0 ptime -j -p part
         assert_json '[.pid, .argv, .real]' '[4127,["relay","-v","two","words"],100.5]'
         run -0 pcred -j part
         assert_json '[.euid, .suid, .groups]' '[1201,null,null]'
         run -1 pmap part
         assert_output --partial 'this directory has no mappings; copy map too'
-        keep "directory.$abi" usage
+        copy_only "directory.$abi" usage
         run -0 ptime -j -p part
         assert_json '[.pid, .real]' '[null,100.5]'
         assert_schema ptime
-        keep "directory.$abi" xmap
+        copy_only "directory.$abi" xmap
         run -0 pmap -xj part
         assert_json '[.total.rss, .mappings[0].name]' '[45056,"a.out"]'
-        keep "directory.$abi" status path
+        copy_only "directory.$abi" status path
         run -0 pfiles -j part
         assert_json '[.files[] | [.fd, .type]]' '[[0,null],[3,null],[7,null]]'
         for threads in lwp 'lstatus lpsinfo'; do
             # shellcheck disable=SC2086
-            keep "directory.$abi" psinfo $threads
+            copy_only "directory.$abi" psinfo $threads
             run -0 pflags -j part
             assert_json '[.threads[].why]' '["PR_REQUESTED","PR_SIGNALLED",null,"PR_SYSEXIT"]'
         done
     done
-    keep directory.i386 map
+    copy_only directory.i386 map
     mkdir part/object && touch part/object/a.out
     run -0 pmap -j part
     assert_json '.mappings[0].path' "\"$(pwd -P)/part/object/a.out\""

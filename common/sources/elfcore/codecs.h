@@ -3,7 +3,7 @@
 
 #include "util/util.h"
 
-/* A step moves both pointers on. */
+/* The input and output of a codec. Each step advances `in` and `out` past what it has used. */
 struct codec_buffers {
     const uint8_t *in, *in_end;
     uint8_t *out, *out_end;

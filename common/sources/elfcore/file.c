@@ -5,7 +5,8 @@
 #include "sources/elfcore/core.h"
 #include "sources/elfcore/unpack.h"
 
-/* A sparse file can claim any size at no cost to its maker. These are far beyond a real core's. */
+/* A sparse file can claim any size at no cost to its maker, so these are limited, to far more than
+ * a real core has. */
 enum { MOST_SEGMENTS = 1 << 24, MOST_NOTE_BYTES = 1 << 30, MOST_NOTES = 1 << 22 };
 
 struct core_loader {
@@ -139,7 +140,8 @@ static GElf_Phdr program_header(const struct core *core, const Elf_Data *table, 
                        narrow->p_paddr, narrow->p_filesz, narrow->p_memsz,  narrow->p_align};
 }
 
-/* Linux puts a large count at the very end. Without it, the table ends where its first data is. */
+/* Linux puts a count of PN_XNUM or more in a section header at the very end of the file. If that is
+ * cut off, the table is taken to end where the data of its first segment begins. */
 static uint64_t count_segments(const struct core *core, size_t entry)
 {
     const uint64_t start = core->header.e_phoff;

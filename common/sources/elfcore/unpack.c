@@ -29,7 +29,7 @@ static int fail_to_store(const struct unpack_job *job)
                 job->directory, strerror(error));
 }
 
-/* It has no name, so nobody else can open it, and nothing is left however we end. */
+/* The temporary file has no name, so nobody else can open it, and it is gone however we end. */
 static int create_scratch(struct unpack_job *job)
 {
     const char *chosen = secure_getenv("TMPDIR");
@@ -109,7 +109,7 @@ static int decompress_all(struct unpack_job *job, const struct codec *codec, voi
         last = result;
         if (buffers->out < buffers->out_end)
             continue;
-        /* Its start is enough to say what something else is. */
+        /* What is no ELF file is not unpacked further: its start is enough to say what it is. */
         if (job->size == 0 && memcmp(job->output, ELFMAG, SELFMAG) != 0)
             break;
         TRY(store(job));

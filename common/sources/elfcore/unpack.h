@@ -1,7 +1,8 @@
-/* A core is read at random, so one that is compressed, or comes down a pipe, is copied first. */
+/* A core needs random access, so one that is compressed, or comes from a pipe, is copied first. */
 #pragma once
 
 #include "process/source.h"
 
-/* Replaces *fd by a plain file if it is not one. What is lost on the way is a warning of `proc`. */
+/* If *fd is compressed or a pipe, replaces it by an unpacked temporary file. Data that is cut or
+ * damaged gives a warning on `proc`. */
 int unpack_core(struct proc *proc, int *fd);

@@ -116,7 +116,7 @@ static int read_release(struct freebsd *decoder, struct reader note)
 
 static int decode(const struct core *core)
 {
-    /* Each may rely on those before it, and improve on what they have said. */
+    /* Each step may rely on those before it, and replace what they found with something better. */
     static const struct {
         enum freebsd_note type;
         int (*read)(struct freebsd *, struct reader);

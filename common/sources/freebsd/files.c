@@ -161,7 +161,7 @@ static const struct file_kind {
     const char *type;
     int64_t format;
     void (*read)(struct freebsd *, struct reader, struct proc_fdinfo *);
-    /* What this kind has to tell. One of size 0 is what Linux tells of it, and FreeBSD does not. */
+    /* The members of its `misc`. One of size 0 is null: Linux has it, and FreeBSD does not. */
     struct misc_field {
         const char *name;
         size_t offset, size;

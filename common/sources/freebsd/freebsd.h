@@ -64,18 +64,18 @@ static inline struct proc_set freebsd_signals(struct reader reader, uint64_t off
     return read_set_of(reader, offset, 4, 4);
 }
 
-/* freebsd.c: as read_text(), but an empty text is not known. */
+/* core.c: as read_text(), but an empty text gives NULL, for unknown. */
 const char *freebsd_text(const struct freebsd *decoder, struct reader reader, uint64_t offset,
                          uint64_t size);
 /* A device number as Linux writes it, from its 64-bit field or, before release 12, the other. */
 uint64_t freebsd_device(struct reader reader, uint64_t offset, uint64_t narrow_offset);
 
-/* freebsd_names.c */
+/* names.c */
 extern const struct system freebsd_system;
 /* Fills in the code, and the address or sender from a siginfo_t. */
 void freebsd_explain_signal(struct proc_fatal *fatal, struct reader info);
 
-/* freebsd_threads.c: reads the notes that there is a set of for each thread. */
+/* threads.c: reads the notes that each thread has a set of. */
 int freebsd_read_threads(struct freebsd *decoder);
 /* Each of these reads the payload of one note. */
 int freebsd_read_proc(struct freebsd *decoder, struct reader records);

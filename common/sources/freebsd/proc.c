@@ -1,7 +1,8 @@
 /* FreeBSD's kinfo_proc: one for each thread, and each repeats what is true of the process. */
 #include "sources/freebsd/freebsd.h"
 
-/* The structure has two stretches without a long or a pointer, and some of those between them. */
+/* A kinfo_proc in parts. `ids` and `state` hold no long or pointer, so the offsets within them are
+ * the same in both data models. The members between them are read from `whole`. */
 struct kinfo {
     struct reader whole, ids, state;
     struct reader usage, children_usage; /* each a struct rusage */
@@ -94,7 +95,7 @@ static uint64_t sys_time(struct reader usage)
     return read_time(usage, 2 * (uint64_t)usage.word, NS_PER_US);
 }
 
-/* Those of P_* that say something of the process, and not of how the kernel went about its dump. */
+/* The P_* flags that describe the process. Those that the dump itself sets are left out. */
 static const struct name shown_flags[] = {{0x1, "ADVLOCK", 0},
                                           {0x2, "CONTROLT", 0},
                                           {0x10, "PPWAIT", 0},

@@ -37,7 +37,7 @@ static int read_general(const struct thread_notes *notes, struct reader bytes)
         if (!reader_has(bytes, field->offset, field->size))
             return 0;
     registers->cpu = cpu;
-    /* No call of FreeBSD's is to be taken for one of Linux's. */
+    /* Mark it as in no call, or FreeBSD's number would be decoded as a call of Linux. */
     if (cpu->current_call != NO_REGISTER)
         registers->value[cpu->current_call] = UINT64_MAX;
     return read_registers(notes, layout, bytes);

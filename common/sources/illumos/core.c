@@ -37,7 +37,8 @@ static const struct note_kind repeated_notes[] = {
     {23, "a spymaster note", illumos_decode_spymaster},
 };
 
-/* Linux has the same name for its notes, but not the new types, and other sizes for the old. */
+/* Linux's notes have the same owner, "CORE". But it lacks illumos's newer types of note, and its
+ * older ones have other sizes. */
 static bool owns(const struct core *core)
 {
     const struct note *psinfo = core_find_note(core, "CORE", NOTE_PSINFO);
@@ -57,7 +58,8 @@ static int decode_note(struct illumos *illumos, const struct note_kind *kind,
                : 0;
 }
 
-/* The old notes say less of the same, but they come first: a core that is cut may have no other. */
+/* The old notes hold a part of what the new ones do. They come first in the file, so a core that is
+ * cut may have no others. */
 static int decode_old_notes(struct illumos *illumos, const struct core *core)
 {
     static const struct note_kind psinfo = {NOTE_OLD_PSINFO, "its old psinfo note",

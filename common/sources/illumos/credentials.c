@@ -18,7 +18,7 @@ int illumos_decode_cred(struct illumos *illumos, struct reader cred)
     const int count = read_int(cred, GROUP_COUNT);
 
     COPY_FIELDS(cred, fields, out);
-    /* Part of the list would pass for all of it. */
+    /* A list that is cut is left unknown, since part of it would look like all of it. */
     if (count < 0 || !reader_has(cred, GROUPS, 4 * (uint64_t)count))
         return EBADMSG;
     uint32_t *groups = arena_alloc(illumos->arena, ((size_t)count + 1) * sizeof(*groups));

@@ -36,7 +36,7 @@
         216, 152                                                                                   \
     }
 
-/* That of x86, or of SPARC. */
+/* Whether it is the page size of x86, or of SPARC. */
 static inline bool is_base_page(uint64_t size)
 {
     return size == 4096 || size == 8192;
@@ -73,7 +73,8 @@ struct illumos {
     struct privilege_names privileges;
 };
 
-/* 0; EBADMSG, without words, if it was damaged and only some of it is taken; or a failure. */
+/* Returns 0; or EBADMSG, with no message, if the structure was damaged and only partly read; or
+ * another error. */
 typedef int illumos_decode(struct illumos *, struct reader);
 
 /* process.c */

@@ -36,7 +36,7 @@ static bool read_program_header(const struct object_headers *image, size_t index
     return entry.size == size;
 }
 
-/* It has no headers if the core leaves text out. */
+/* The result has no program headers if the core leaves out the object's text. */
 static void read_image(const struct snapshot *snapshot, uint64_t base, struct object_headers *image)
 {
     static const struct model_offset phoff = {32, 28}, phentsize = {54, 42}, phnum = {56, 44};
@@ -94,7 +94,7 @@ static void name_object(struct snapshot *snapshot, uint64_t inside, uint64_t dyn
     name_map(dynamic ? map_holding(maps, dynamic) : NULL, path, PROC_UNKNOWN);
 }
 
-/* The run-time linker is on a list of its own, so the program has to say which it is. */
+/* The run-time linker is not in the program's link map, so its path is taken from PT_INTERP. */
 static const char *interpreter(struct snapshot *snapshot, uint64_t program)
 {
     const struct proc_map *first = map_holding(&snapshot->maps, program);

@@ -1,4 +1,5 @@
-/* A size alone would mislead once a file is cut or has grown, so what it holds counts for more. */
+/* Each file is read in each data model, and the model in which most look right wins. A file's size
+ * would mislead if it is cut or has grown, so its contents count for twice as much. */
 #include "sources/illumos/model.h"
 
 #include "sources/illumos/illumos.h"
@@ -21,7 +22,7 @@ static bool is_psinfo(struct reader file)
     static const struct model_offset dmodel = {256, 200};
     struct reader narrow = file;
 
-    /* The place of LP64 is in ILP32's pr_pri, which can be anything. */
+    /* LP64's offset of pr_dmodel falls within ILP32's pr_pri, which can have any value. */
     narrow.word = 4;
     return has_model_at(file, dmodel) && (file.word == 4 || !has_model_at(narrow, dmodel));
 }
@@ -31,7 +32,7 @@ static bool is_status(struct reader file)
     return has_model_at(file, (struct model_offset){304, 256});
 }
 
-/* Two times that ILP32 reads from LP64 both lack their nanoseconds. */
+/* If an LP64 file is read as ILP32, both times come out without nanoseconds. */
 static bool is_usage(struct reader file)
 {
     const uint64_t now = read_time(file, 8, 1);

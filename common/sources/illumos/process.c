@@ -139,7 +139,7 @@ int illumos_decode_psinfo(struct illumos *illumos, struct reader psinfo)
     out->wait_status = out->zombie ? wait_status : -1;
     illumos->signal = wait_status > 0 ? wait_status & SIGNAL_BITS : 0;
     illumos->argv = read_word(psinfo, at(psinfo, argv));
-    /* These stand unless there is a prcred_t. */
+    /* These ids are used unless a prcred_t replaces them. */
     snapshot->cred.ruid = out->uid;
     snapshot->cred.euid = out->euid;
     snapshot->cred.rgid = out->gid;

@@ -138,7 +138,7 @@ static void take_flags(struct illumos *illumos, uint64_t bits)
                                         {0x400, "IDLE", 0},
                                         {PR_ASLEEP, "ASLEEP", 0},
                                         END_NAMES};
-    /* A daemon is always detached, and a running thread never has an instruction to show. */
+    /* DETACH goes without saying for a daemon, and PCINVAL for a thread that is not stopped. */
     const uint64_t implied =
         (bits & PR_DAEMON ? PR_DETACH : 0) | (bits & PR_STOPPED ? 0 : PR_PCINVAL);
     struct proc_lwpstatus *out = &illumos->thread->status;
@@ -266,7 +266,7 @@ static int take_stacks(struct illumos *illumos, struct reader status, struct bui
     return VECTOR_ADD(&illumos->stacks, stacks);
 }
 
-/* They take the place of any that follow the general registers. */
+/* These replace any floating-point or vector registers that were added before. */
 static int show_vectors(struct illumos *illumos, struct reader file, struct vector_state state)
 {
     struct saved_thread *thread = illumos->thread;
@@ -320,7 +320,8 @@ int illumos_decode_lwpstatus(struct illumos *illumos, struct reader status)
     struct proc_lwpstatus *out = &illumos->thread->status;
     struct builder misc = build_root(illumos->arena, PROC_VALUE_RECORD);
 
-    /* The representative is in two files, which were not read at the same moment. */
+    /* The representative thread is in two files, which were not read at the same moment. A record
+     * that is cut does not replace the one that we have. */
     if (out->flag_names && status.size < at(status, size))
         return EBADMSG;
     out->why = PROC_WHY_NONE;

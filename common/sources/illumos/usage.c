@@ -82,7 +82,7 @@ int illumos_decode_lwpusage(struct illumos *illumos, struct reader usage)
     return check_size(usage);
 }
 
-/* The sum of those that have ended, which has the id 0, goes last. */
+/* The record with the id 0 is the sum of the threads that have ended, and goes last. */
 static int by_thread(const void *a, const void *b)
 {
     return COMPARE((unsigned)((const struct proc_usage *)a)->tid - 1,
@@ -102,7 +102,7 @@ void illumos_finish_usage(struct illumos *illumos)
         snapshot->usage.user_time = snapshot->status.user_time;
         snapshot->usage.sys_time = snapshot->status.sys_time;
     }
-    /* pr_count takes in the threads that have ended. */
+    /* pr_count includes the threads that have ended, so it is not used. */
     snapshot->usage.count = snapshot->psinfo.nlwp;
     snapshot->usage.start = start;
     if (start != PROC_UNKNOWN && snapshot->usage.real_time != PROC_UNKNOWN)

@@ -4,7 +4,8 @@
 /* The kernel puts argc, argv, envp and the auxiliary vector just below its random bytes. */
 enum { MOST_VECTOR_BYTES = 1 << 21, MOST_ARGUMENTS = 1 << 19, MOST_ARGUMENT_BYTES = 6 << 20 };
 
-/* Below the auxiliary vector are only pointers and zeros, down to the count. 0 if it is lost. */
+/* Returns the address of argc, or 0. It is the first small number below the stack's copy of the
+ * auxiliary vector: between the two are only pointers and zeros. */
 static uint64_t find_count(const struct snapshot *snapshot, struct reader auxv)
 {
     const uint64_t top = snapshot_aux(snapshot, AT_RANDOM);
@@ -28,7 +29,7 @@ static uint64_t find_count(const struct snapshot *snapshot, struct reader auxv)
     return 0;
 }
 
-/* getopt() reorders the pointers, so the strings are taken as they lie, as /proc does. */
+/* getopt() reorders the pointers, so the strings are taken in memory order, as /proc does. */
 static const char **read_strings(struct snapshot *snapshot, uint64_t argv, size_t count)
 {
     const char **strings = arena_alloc(&snapshot->arena, (count + 1) * sizeof(*strings));
@@ -51,7 +52,7 @@ static const char **read_strings(struct snapshot *snapshot, uint64_t argv, size_
     return strings;
 }
 
-/* The note has what the kernel read, whatever has become of the pointers. */
+/* Whether the arguments match the note, which is right even if the program has changed argv. */
 static bool agrees(const char *const *argv, const char *line)
 {
     for (; *argv && *line; argv++) {

@@ -75,7 +75,7 @@ static void read_registers(struct saved_thread *thread, const struct cpu *cpu, s
     read_call(thread);
 }
 
-/* The first thread of a process has the times of them all, and so none of its own. */
+/* The note of the main thread has the times of the whole process, so its own are unknown. */
 static int read_times(struct linux_notes *notes, struct reader times)
 {
     struct snapshot *snapshot = notes->snapshot;
@@ -103,7 +103,8 @@ static int read_times(struct linux_notes *notes, struct reader times)
     return VECTOR_ADD(&snapshot->lusage, usage);
 }
 
-/* A debugger's core shows the signal at which it had stopped, which may be one of its own. */
+/* A debugger's core has the signal at which the process was stopped, which may be the debugger's
+ * own. There, only a signal that dumps core counts as fatal. */
 static bool is_fatal(const struct linux_notes *notes, int signal)
 {
     static const int crashes[] = {SIGQUIT, SIGILL,  SIGABRT, SIGBUS, SIGFPE,

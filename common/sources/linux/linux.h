@@ -3,10 +3,10 @@
 
 #include "sources/elfcore/core.h"
 
-/* linux_maps.c: from the segments, NT_FILE, the auxiliary vector and the threads. */
+/* maps.c: from the segments, NT_FILE, the auxiliary vector and the threads. */
 int linux_read_maps(const struct core *core);
-/* linux_arguments.c: `line` is the start of the command line, as NT_PRPSINFO has it. */
+/* arguments.c: `line` is the start of the command line, as NT_PRPSINFO has it. */
 void linux_read_arguments(const struct core *core, const char *line);
-/* linux_names.c */
+/* names.c */
 extern const struct system linux_system;
 void linux_describe_signal(struct proc_fatal *fatal, struct reader siginfo);

@@ -43,7 +43,7 @@ static int read_files(struct snapshot *snapshot, struct reader data)
         own.start = read_word(data, at);
         own.end = read_word(data, at + word);
         own.flags = PROC_MAP_PERMS_UNKNOWN | PROC_MAP_SHARING_UNKNOWN;
-        /* Those that have been added are not in order. */
+        /* Search only the segments: the mappings that this loop has appended are not sorted. */
         const struct vector segments = {snapshot->maps.items, nsegments, nsegments};
         struct proc_map *map = map_holding(&segments, own.start);
         if (!map || map->start != own.start)

@@ -1,4 +1,4 @@
-/* Linux's words for what a core holds. */
+/* Linux's names for the signals, their codes and the auxiliary vector of a core. */
 #include <signal.h>
 
 #include "sources/linux/linux.h"

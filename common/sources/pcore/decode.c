@@ -1,6 +1,7 @@
 /*
- * From the CBOR of pcore's note to records. The bytes are first seen to be well formed, so that no
- * count can exceed them. After that, whatever has an unexpected name or type is passed over.
+ * From the CBOR of pcore's note to records. A first pass checks that the bytes are well formed, so
+ * that no count can be larger than the input. After that, whatever has an unexpected name or type
+ * is skipped.
  */
 #include "sources/pcore/format.h"
 
@@ -21,7 +22,8 @@ struct cbor_decoder {
     size_t budget;
     bool over_budget;
     int depth;
-    const char *recent[RECENT_WORDS]; /* the same words come with every mapping */
+    /* A cache, since the same words come with every mapping. */
+    const char *recent[RECENT_WORDS];
 };
 
 /* Reads a number, a string, or the head of what has contents. */

@@ -1,7 +1,5 @@
-/*
- * How records are stored in pcore's note. The tables of pcore_layouts.c drive both the writer and
- * the reader. This is a stored format: see docs/pcore-note.md before changing it.
- */
+/* How records are stored in pcore's note. The tables of layouts.c drive both the writer and the
+ * reader. This is a stored format: see docs/pcore-note.md before changing it. */
 #pragma once
 
 #include "sources/snapshot/snapshot.h"
@@ -27,13 +25,13 @@ enum { CBOR_FOLLOWS_1 = 24, CBOR_FOLLOWS_2, CBOR_FOLLOWS_4, CBOR_FOLLOWS_8, CBOR
 
 enum stored_kind {
     STORED_UNSIGNED, /* with PROC_UNKNOWN and PROC_UNLIMITED */
-    STORED_BITS,     /* unsigned, and every value means itself; 0 if absent */
+    STORED_BITS,     /* unsigned, with no value reserved for unknown; 0 if absent */
     STORED_NATURAL,  /* a signed member that is unknown when negative */
     STORED_SIGNED,   /* an int that is unknown as PROC_NICE_UNKNOWN */
     STORED_BOOL,
     STORED_LETTER,
     STORED_STRING, /* from the target: any bytes but NUL */
-    STORED_WORD,   /* of our own, which tools print as it is: printable ASCII */
+    STORED_WORD,   /* a name of ours, which tools print unescaped: printable ASCII */
     STORED_BYTES,  /* a pointer, with its length in `count` */
     STORED_CHOICE, /* an enum, by name */
     STORED_FLAGS,  /* bits, as an array of names */
@@ -148,5 +146,5 @@ static inline bool is_printable(const char *text, size_t length)
     return true;
 }
 
-/* pcore_decode.c: sets the members that the bytes hold. EBADMSG if they are not well formed. */
+/* decode.c: sets the members that the bytes hold. EBADMSG if they are not well formed. */
 int pcore_decode(struct reader bytes, struct arena *arena, struct pcore_records *records);

@@ -34,7 +34,8 @@ static int take_maps(struct snapshot *snapshot, const struct pcore_records *reco
     return 0;
 }
 
-/* The record is from just before the stop, and the registers from the stop itself. */
+/* The note's record is from just before the stop, and the registers are from the stop itself, so
+ * the thread may have run in between. */
 static bool has_not_moved(const struct saved_thread *thread, const struct proc_lwpstatus *status)
 {
     const struct registers *registers = &thread->registers;
@@ -56,8 +57,8 @@ static void take_thread(struct saved_thread *thread, const struct pcore_thread *
         thread->status.call = at_stop.call;
 }
 
-/* A thread that has no registers ended before the stop, unless it is the main one, which lingers.
- */
+/* A thread of the note that has no registers ended before the stop, and is left out. The main
+ * thread is kept, since it stays as a zombie while others run. */
 static int take_threads(struct snapshot *snapshot, const struct pcore_records *records)
 {
     for (int i = 0; i < records->nthreads; i++) {
@@ -91,7 +92,8 @@ static uint64_t registers_seen_from_outside(const struct saved_thread *thread)
     return seen;
 }
 
-/* The other registers of such a thread are zeros or a guess, and must not pass for its own. */
+/* For a thread that pcore could not stop. Its other registers are zeros or a guess, and must not be
+ * shown as real. */
 static int show_only_pc_and_sp(struct snapshot *snapshot, pid_t tid, struct vector *placed)
 {
     struct saved_thread *thread = cache_find(&snapshot->thread_by_id, (uint64_t)tid);
