@@ -3,54 +3,35 @@
 #include <dwarf.h>
 #include <stdio.h>
 
+#include "symbols/debug_units.h"
 #include "symbols/demangle.h"
 #include "symbols/libdw_guard.h"
-#include "symbols/sections.h"
 
 enum { DEEPEST = 128, MOST_LINKS = 8, MOST_STEPS = 1 << 24, LONGEST_QUALIFIED = 4096 };
 
 struct unit {
-    Dwarf_Die die;
-    struct object *object;
+    struct debug_info *info;
+    struct debug_unit source;
     bool indexed;
+    Dwarf_Die die;           /* its top entry, once it is indexed */
     struct vector functions; /* of Dwarf_Die */
     struct ranges ranges;    /* of the functions */
 };
 
-/* The linker leaves the code that it has discarded at address 0. */
-static bool add_ranges(struct ranges *ranges, Dwarf_Die *die, size_t item)
-{
-    Dwarf_Addr base;
-    Dwarf_Addr start;
-    Dwarf_Addr end;
-    bool added = false;
-
-    for (ptrdiff_t at = 0; (at = dwarf_ranges(die, at, &base, &start, &end)) > 0;) {
-        if (start == 0 || start >= end)
-            continue;
-        if (!ranges_add(ranges, start, end - start, item))
-            break;
-        added = true;
-    }
-    return added;
-}
-
 /* By each unit's own ranges, since clang writes no .debug_aranges. */
-void line_index_init(struct line_index *index, struct object *object, Dwarf *dwarf)
+void line_index_init(struct line_index *index, struct debug_info *info)
 {
-    struct unit unit = {.object = object};
-    uint8_t type;
-
-    *index = (struct line_index){.dwarf = dwarf, .object = object};
+    *index = (struct line_index){0};
     GUARD_LIBDW();
-    for (Dwarf_CU *each = NULL;
-         dwarf && dwarf_get_units(dwarf, each, &each, NULL, &type, &unit.die, NULL) == 0;) {
+    for (struct unit unit = {.info = info}; info && debug_unit_next(info, &unit.source);) {
+        const uint8_t type = unit.source.type;
         /* For what a skeleton lacks libdw would open its .dwo file, at a path of the target's. */
-        const bool usable = type == DW_UT_compile ||
-                            (type == DW_UT_skeleton && dwarf_hasattr(&unit.die, DW_AT_comp_dir));
+        const bool usable =
+            type == DW_UT_compile ||
+            (type == DW_UT_skeleton && debug_unit_has_attribute(&unit.source, DW_AT_comp_dir));
 
         if (usable && VECTOR_ADD(&index->units, unit) == 0)
-            add_ranges(&index->ranges, &unit.die, index->units.count - 1);
+            debug_unit_add_ranges(&unit.source, &index->ranges, index->units.count - 1);
     }
 }
 
@@ -66,13 +47,6 @@ void line_index_deinit(struct line_index *index)
     ranges_deinit(&index->ranges);
 }
 
-static const char *text_of(const struct unit *unit, Dwarf_Die *die, unsigned name)
-{
-    Dwarf_Attribute attribute;
-
-    return load_string(unit->object, dwarf_formstring(dwarf_attr(die, name, &attribute)));
-}
-
 /* A function can lie in a namespace, in a class, or in another function. */
 static void index_functions(struct unit *unit, Dwarf_Die *parent, int depth, size_t *steps)
 {
@@ -83,22 +57,25 @@ static void index_functions(struct unit *unit, Dwarf_Die *parent, int depth, siz
         if (++*steps > MOST_STEPS)
             return;
         if (dwarf_tag(&die) == DW_TAG_subprogram && VECTOR_ADD(&unit->functions, die) == 0 &&
-            !add_ranges(&unit->ranges, &die, unit->functions.count - 1))
+            !die_add_ranges(&die, &unit->ranges, unit->functions.count - 1))
             unit->functions.count--;
         if (depth < DEEPEST && dwarf_tag(&die) != DW_TAG_inlined_subroutine)
             index_functions(unit, &die, depth + 1, steps);
     }
 }
 
+/* False if the unit cannot be read. */
+static bool index_unit(struct unit *unit)
+{
+    if (!unit->indexed && debug_unit_load(unit->info, &unit->source, &unit->die)) {
+        index_functions(unit, &unit->die, 0, &(size_t){0});
+        unit->indexed = true;
+    }
+    return unit->indexed;
+}
+
 static Dwarf_Die *function_at(struct unit *unit, uint64_t address)
 {
-    if (!unit->indexed) {
-        load_unit_of(unit->object, &unit->die);
-        /* libdw reads this string for itself, with the table of lines. */
-        text_of(unit, &unit->die, DW_AT_comp_dir);
-        index_functions(unit, &unit->die, 0, &(size_t){0});
-    }
-    unit->indexed = true;
     const struct range *range = ranges_find(&unit->ranges, address, range_is_inner, NULL);
     return range ? (Dwarf_Die *)unit->functions.items + range->item : NULL;
 }
@@ -133,17 +110,8 @@ static bool number_of(Dwarf_Die *die, unsigned name, Dwarf_Word *out)
 /* Moves towards the declaration. */
 static bool follow_origin(const struct unit *unit, Dwarf_Die *die)
 {
-    Dwarf_Attribute link;
-    Dwarf_Die origin;
-
-    if (!(dwarf_attr(die, DW_AT_abstract_origin, &link) ||
-          dwarf_attr(die, DW_AT_specification, &link)) ||
-        !dwarf_formref_die(&link, &origin))
-        return false;
-    if (origin.cu != die->cu)
-        load_unit_of(unit->object, &origin);
-    *die = origin;
-    return true;
+    return die_reference(unit->info, die, DW_AT_abstract_origin, die) ||
+           die_reference(unit->info, die, DW_AT_specification, die);
 }
 
 /* DWARF has no link to a parent, so the way to an entry is found from above. */
@@ -167,7 +135,7 @@ static bool step_towards(Dwarf_Die *scope, Dwarf_Die *goal)
 static const char *scope_name(const struct unit *unit, Dwarf_Die *scope)
 {
     const int tag = dwarf_tag(scope);
-    const char *name = text_of(unit, scope, DW_AT_name);
+    const char *name = die_string(unit->info, scope, DW_AT_name);
 
     if (tag == DW_TAG_namespace)
         return name ? name : "(anonymous namespace)";
@@ -205,9 +173,9 @@ static void name_function(struct arena *arena, const struct unit *unit, Dwarf_Di
     int links = 0;
 
     do {
-        linkage = linkage ? linkage : text_of(unit, &die, DW_AT_linkage_name);
-        linkage = linkage ? linkage : text_of(unit, &die, DW_AT_MIPS_linkage_name);
-        name = name ? name : text_of(unit, &die, DW_AT_name);
+        linkage = linkage ? linkage : die_string(unit->info, &die, DW_AT_linkage_name);
+        linkage = linkage ? linkage : die_string(unit->info, &die, DW_AT_MIPS_linkage_name);
+        name = name ? name : die_string(unit->info, &die, DW_AT_name);
     } while (links++ < MOST_LINKS && follow_origin(unit, &die));
     naming->symbol = linkage ? linkage : name;
     naming->function = linkage ? readable_name(arena, linkage) : NULL;
@@ -218,7 +186,7 @@ static void name_function(struct arena *arena, const struct unit *unit, Dwarf_Di
 static void set_place(struct arena *arena, struct unit *unit, const char *file, uint64_t line,
                       struct naming *naming)
 {
-    const char *directory = text_of(unit, &unit->die, DW_AT_comp_dir);
+    const char *directory = die_string(unit->info, &unit->die, DW_AT_comp_dir);
     char path[PATH_MAX];
 
     naming->file = file;
@@ -254,11 +222,11 @@ static const struct naming *name_by_lines(struct line_index *index, struct arena
                                           uint64_t address, const struct naming *symbol)
 {
     const struct range *range = ranges_find(&index->ranges, address, range_is_inner, NULL);
-    struct naming *naming = range ? arena_alloc(arena, sizeof(*naming)) : NULL;
+    struct unit *unit = range ? (struct unit *)index->units.items + range->item : NULL;
+    struct naming *naming = unit && index_unit(unit) ? arena_alloc(arena, sizeof(*naming)) : NULL;
 
     if (!naming)
         return NULL;
-    struct unit *unit = (struct unit *)index->units.items + range->item;
     Dwarf_Die *function = function_at(unit, address);
     Dwarf_Die scope = function ? *function : unit->die;
     Dwarf_Addr entry;

@@ -35,9 +35,7 @@ void module_destroy(struct module *module)
     line_index_deinit(&module->lines);
     dwarf_cfi_end(module->eh_frame);
     dwarf_end(module->frames);
-    dwarf_end(module->source);
-    dwarf_end(module->shared_source);
-    object_close(module->supplement);
+    debug_info_close(module->source);
     object_close(module->mini);
     object_close(module->debug);
     object_close(module->object);
@@ -55,6 +53,7 @@ void module_retry(struct module *module)
     module->tried.tables[DEBUG_SYMBOLS] = false;
     module->tried.frames = module->frames;
     module->tried.source = module->source;
+    module->tried.lines &= module->tried.source;
     cache_deinit(&module->rules.cache);
     FOR_EACH(cache, module->names)
         cache_deinit(cache);
@@ -104,18 +103,17 @@ static struct object *object_with(struct module *module, enum dwarf_use use)
     return object_has_dwarf(module->object, use) ? module->object : debug_file(module);
 }
 
-struct line_index *module_lines(struct module *module)
+struct debug_info *module_debug_info(struct module *module)
 {
-    if (first_time(&module->tried.source)) {
-        struct object *object = object_with(module, DWARF_FOR_SOURCE);
+    if (first_time(&module->tried.source))
+        module->source = debug_info_open(object_with(module, DWARF_FOR_SOURCE), &module->origin);
+    return module->source;
+}
 
-        module->source = open_dwarf(object, DWARF_FOR_SOURCE);
-        module->supplement = module->source ? find_supplement(object, &module->origin) : NULL;
-        module->shared_source = open_dwarf(module->supplement, DWARF_AS_SUPPLEMENT);
-        if (module->shared_source)
-            dwarf_setalt(module->source, module->shared_source);
-        line_index_init(&module->lines, object, module->source);
-    }
+static struct line_index *module_lines(struct module *module)
+{
+    if (first_time(&module->tried.lines))
+        line_index_init(&module->lines, module_debug_info(module));
     return &module->lines;
 }
 
@@ -144,7 +142,7 @@ Dwarf_Frame *module_cfi(struct module *module, uint64_t address)
     if (frame)
         return frame;
     if (first_time(&module->tried.frames))
-        module->frames = open_dwarf(object_with(module, DWARF_FOR_FRAMES), DWARF_FOR_FRAMES);
+        module->frames = open_dwarf(object_with(module, DWARF_FOR_FRAMES), DWARF_FOR_FRAMES, NULL);
     return row_at(NULL, module->frames, address);
 }
 

@@ -18,18 +18,19 @@ struct module {
     struct cache names[2]; /* without and with source lines */
 
     unsigned searched; /* the version of the places in which no debug file was found */
-    struct object *debug, *mini, *supplement;
+    struct object *debug, *mini;
     struct object *carried[DYNAMIC_SYMBOLS + 1]; /* tables that have come from a core */
     struct symtab tables[TABLES];
     struct go_table go;
     Dwarf_CFI *eh_frame;
-    Dwarf *frames, *source, *shared_source;
+    Dwarf *frames;
+    struct debug_info *source;
     struct line_index lines;
     struct vector definitions; /* by name */
     struct cache variables;    /* of the units up to last_unit */
     Dwarf_CU *last_unit;
     struct {
-        bool tables[TABLES], go, eh_frame, frames, source, definitions, variables;
+        bool tables[TABLES], go, eh_frame, frames, source, lines, definitions, variables;
     } tried;
 };
 
@@ -42,4 +43,4 @@ void module_set_origin(struct module *module, const char *root, const char *path
 void module_retry(struct module *module);
 /* These two need the lock. */
 struct symtab *module_table(struct module *module, enum table which);
-struct line_index *module_lines(struct module *module);
+struct debug_info *module_debug_info(struct module *module);

@@ -90,62 +90,6 @@ static uint64_t inflated_size(const struct section *section, const char *bytes)
     return be64toh(size);
 }
 
-static bool is_loaded_late(const struct section *section)
-{
-    return !(section->header.sh_flags & SHF_COMPRESSED) &&
-           (equal(section->name, ".debug_info") || equal(section->name, ".debug_str"));
-}
-
-void load_unit_of(struct object *object, Dwarf_Die *die)
-{
-    const uint64_t at = image_offset(&object->image, die->addr);
-    const Dwarf_Off within = dwarf_cuoffset(die);
-    const Dwarf_Off start = dwarf_dieoffset(die) - within;
-    Dwarf_Off end;
-
-    if (at != PROC_UNKNOWN &&
-        dwarf_nextcu(dwarf_cu_getdwarf(die->cu), start, &end, NULL, NULL, NULL, NULL) == 0)
-        image_at(&object->image, at - within, end - start);
-}
-
-const char *load_string(struct object *object, const char *text)
-{
-    const uint64_t at = image_offset(&object->image, text);
-
-    return at == PROC_UNKNOWN ? text : image_string(&object->image, at, object->image.size);
-}
-
-bool load_all_units(struct object *object)
-{
-    for (struct section section = {0}; object_next_section(object, &section);)
-        if (is_loaded_late(&section) && !section_bytes(object, &section))
-            return false;
-    return true;
-}
-
-static void load_unit_heads(struct object *object, Dwarf *dwarf)
-{
-    enum { HEAD = 256 };
-    struct section info;
-    size_t header;
-    Dwarf_Die top;
-    Dwarf_Die child;
-
-    GUARD_LIBDW();
-    if (!object_section(object, ".debug_info", &info) || !is_loaded_late(&info))
-        return;
-    for (Dwarf_Off at = 0, next; at < info.header.sh_size; at = next) {
-        if (!image_at(&object->image, info.header.sh_offset + at,
-                      MIN(HEAD, info.header.sh_size - at)) ||
-            dwarf_nextcu(dwarf, at, &next, &header, NULL, NULL, NULL) != 0 || next <= at)
-            return;
-        /* The top entry is longer if it has its strings in it. */
-        if (dwarf_offdie(dwarf, at + header, &top) &&
-            (dwarf_child(&top, &child) != 0 || dwarf_dieoffset(&child) - at >= HEAD))
-            load_unit_of(object, &top);
-    }
-}
-
 static bool admit(struct object *object, const struct section *section, uint64_t *budget)
 {
     const char *bytes = section_bytes(object, section);
@@ -161,7 +105,8 @@ static bool admit(struct object *object, const struct section *section, uint64_t
  * libdw inflates every debug section that it sees, and opens whatever path a .gnu_debugaltlink
  * holds. It passes over a section that has no content, so the others are made to look so meanwhile.
  */
-Dwarf *open_dwarf(struct object *object, enum dwarf_use use)
+Dwarf *open_dwarf(struct object *object, enum dwarf_use use,
+                  bool (*is_deferred)(const struct section *))
 {
     AUTO_VECTOR struct vector hidden = {0};
     uint64_t budget = LARGEST_INFLATED;
@@ -174,7 +119,7 @@ Dwarf *open_dwarf(struct object *object, enum dwarf_use use)
 
         empty.sh_type = SHT_NOBITS;
         if (section.header.sh_type != SHT_STRTAB || strstr(section.name, "debug"))
-            ready = (use == DWARF_FOR_SOURCE && is_loaded_late(&section)) ||
+            ready = (is_deferred && is_deferred(&section)) ||
                     (is_needed(&section, use) && admit(object, &section, &budget)) ||
                     (VECTOR_ADD(&hidden, section) == 0 && gelf_update_shdr(section.handle, &empty));
     }
@@ -183,7 +128,5 @@ Dwarf *open_dwarf(struct object *object, enum dwarf_use use)
 
     for (size_t i = 0; i < hidden.count; i++)
         gelf_update_shdr(sections[i].handle, &sections[i].header);
-    if (dwarf && use == DWARF_FOR_SOURCE)
-        load_unit_heads(object, dwarf);
     return dwarf;
 }

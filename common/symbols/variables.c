@@ -5,7 +5,6 @@
 
 #include "symbols/libdw_guard.h"
 #include "symbols/parts.h"
-#include "symbols/sections.h"
 #include "util/scan.h"
 
 enum { DEEPEST = 64, MOST_STEPS = 1 << 24, LONGEST_LIST = 300 };
@@ -56,18 +55,17 @@ static void index_scope(struct module *module, Dwarf_Die *scope, struct variable
     }
 }
 
-/* Units are read only until it is found. */
+/* libdw follows the references of names and types by itself, into any unit, so all are loaded. They
+ * are indexed only until the variable is found. */
 const struct variable *module_variable(struct module *module, uint64_t address)
 {
     LOCK_MODULES;
     GUARD_LIBDW(NULL);
-    Dwarf *dwarf = module_lines(module)->dwarf;
+    Dwarf *dwarf = debug_info_load_all(module_debug_info(module));
     const struct variable *found;
     Dwarf_Die unit;
     uint8_t type;
 
-    if (dwarf && !module->last_unit && !load_all_units(module->lines.object))
-        return NULL;
     while (!(found = cache_find(&module->variables, address)) && dwarf &&
            !module->tried.variables) {
         module->tried.variables = dwarf_get_units(dwarf, module->last_unit, &module->last_unit,

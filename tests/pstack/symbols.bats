@@ -376,3 +376,44 @@ assert_source() {
         rm large
     done
 }
+
+# filler NAME: types and functions that take up many pages of a unit's entries and of the strings.
+filler() {
+    seq 400 | sed "s/.*/__attribute__((used)) struct $1_s& { int $1_m&, last; } $1_v&;/"
+    seq 400 | sed "s/.*/__attribute__((used)) int $1_f&(int $1_a&) { return $1_a&; }/"
+}
+
+@test "a reference is followed to the middle of a unit that no frame is in" {
+    {
+        echo '#include <unistd.h>'
+        filler before
+        echo '__attribute__((always_inline)) inline void elsewhere(void) { for (;;) pause(); }'
+        echo 'void elsewhere(void);'
+        filler after
+    } >other.c
+    echo 'void elsewhere(void); int main(void) { puts("ready"); fflush(stdout); elsewhere(); }' >main.c
+    # Link-time optimization inlines the function, whose name stays in the unit of its own file.
+    for compiler in gcc 'clang -fuse-ld=lld'; do
+        $compiler -O2 -g -flto -include stdio.h -o program main.c other.c
+        start_sleeper ./program
+        stack --source
+        assert_calls '(^| < )elsewhere < main < '
+        assert_json '.frames[] | select(.function == "elsewhere") | [.file, .line, .inlined]' \
+            "[\"$WORK/other.c\",802,true]"
+        run -0 pwatch --json --duration 1ms -w after_v200.last -p "$PID"
+        assert_output --partial '"size":4'
+        rm program
+    done
+}
+
+@test "code that reads units one at a time cannot call what would lead libdw out of them" {
+    compile_with() {
+        echo "void *used = $1;" |
+            gcc -fsyntax-only -D_GNU_SOURCE -I"$ROOT/common" -include symbols/debug_units.h -xc -
+    }
+    compile_with dwarf_child
+    for call in dwarf_{formref_die,attr_integrate,peel_type,aggregate_size,formstring,cu_getdwarf}; do
+        run -1 compile_with "$call"
+        assert_output --partial poisoned
+    done
+}

@@ -1,0 +1,210 @@
+/* Reading the parts of .debug_info and .debug_str before libdw is led to them. */
+#define IMPLEMENTS_DEBUG_UNITS
+
+#include "symbols/debug_info.h"
+
+#include <dwarf.h>
+
+#include "symbols/debug_units.h"
+#include "symbols/libdw_guard.h"
+#include "symbols/sections.h"
+
+struct debug_info {
+    struct object *object;
+    Dwarf *dwarf;
+    /* Where in the file .debug_info is. Its size is 0 if it has been read whole from the start. */
+    uint64_t units_offset, units_size;
+    bool is_all_loaded;
+    /* What dwz has moved to a shared file. That is read whole. */
+    struct object *supplement;
+    Dwarf *supplement_dwarf;
+};
+
+/* A compressed section can only be inflated whole. */
+static bool is_loaded_on_demand(const struct section *section)
+{
+    return !(section->header.sh_flags & SHF_COMPRESSED) &&
+           (equal(section->name, ".debug_info") || equal(section->name, ".debug_str"));
+}
+
+/* The offsets are within .debug_info. A corrupt unit may claim to go on beyond its end. */
+static bool load_span(struct debug_info *info, Dwarf_Off start, Dwarf_Off end)
+{
+    end = MIN(end, info->units_size);
+    return start < end && image_at(&info->object->image, info->units_offset + start, end - start);
+}
+
+/* libdw goes through the headers and top entries of all units whenever it looks for one. */
+static bool load_top_entries(struct debug_info *info)
+{
+    enum { USUAL_SIZE = 256 };
+    size_t header_size;
+    Dwarf_Die top;
+    Dwarf_Die child;
+
+    GUARD_LIBDW(false);
+    for (Dwarf_Off at = 0, next; at < info->units_size; at = next) {
+        if (!load_span(info, at, at + USUAL_SIZE))
+            return false;
+        if (dwarf_nextcu(info->dwarf, at, &next, &header_size, NULL, NULL, NULL) != 0 || next <= at)
+            break;
+        /* The top entry is longer if it has its strings in it. */
+        if (dwarf_offdie(info->dwarf, at + header_size, &top) &&
+            (dwarf_child(&top, &child) != 0 || dwarf_dieoffset(&child) - at >= USUAL_SIZE) &&
+            !load_span(info, at, next))
+            return false;
+    }
+    return true;
+}
+
+struct debug_info *debug_info_open(struct object *object, const struct origin *origin)
+{
+    struct debug_info *info = calloc(1, sizeof(*info));
+    struct section units;
+
+    if (!info)
+        return NULL;
+    info->object = object;
+    info->dwarf = open_dwarf(object, DWARF_FOR_SOURCE, is_loaded_on_demand);
+    if (info->dwarf && object_section(object, ".debug_info", &units) &&
+        is_loaded_on_demand(&units)) {
+        info->units_offset = units.header.sh_offset;
+        info->units_size = units.header.sh_size;
+    }
+    if (!info->dwarf || !load_top_entries(info)) {
+        debug_info_close(info);
+        return NULL;
+    }
+    info->supplement = find_supplement(object, origin);
+    info->supplement_dwarf = open_dwarf(info->supplement, DWARF_AS_SUPPLEMENT, NULL);
+    if (info->supplement_dwarf)
+        dwarf_setalt(info->dwarf, info->supplement_dwarf);
+    return info;
+}
+
+void debug_info_close(struct debug_info *info)
+{
+    if (!info)
+        return;
+    dwarf_end(info->dwarf);
+    dwarf_end(info->supplement_dwarf);
+    object_close(info->supplement);
+    free(info);
+}
+
+Dwarf *debug_info_load_all(struct debug_info *info)
+{
+    if (!info)
+        return NULL;
+    for (struct section section = {0};
+         !info->is_all_loaded && object_next_section(info->object, &section);)
+        if (is_loaded_on_demand(&section) && !section_bytes(info->object, &section))
+            return NULL;
+    info->is_all_loaded = true;
+    return info->dwarf;
+}
+
+/* ---- One unit at a time ---- */
+
+/* Gives `text` back, or NULL if it cannot be read. Text outside the image is there already: it has
+ * been inflated, or is in the supplement. */
+static const char *load_string(struct debug_info *info, const char *text)
+{
+    struct image *image = &info->object->image;
+    const uint64_t at = image_offset(image, text);
+
+    return at == PROC_UNKNOWN ? text : image_string(image, at, image->size);
+}
+
+static bool load_entries_around(struct debug_info *info, Dwarf_Die *die)
+{
+    const uint64_t at = image_offset(&info->object->image, die->addr);
+    const Dwarf_Off start = dwarf_dieoffset(die) - dwarf_cuoffset(die);
+    Dwarf_Off end;
+
+    /* An entry of .debug_types, of an inflated section or of the supplement is there already. */
+    if (at == PROC_UNKNOWN || at - info->units_offset >= info->units_size)
+        return true;
+    return dwarf_nextcu(info->dwarf, start, &end, NULL, NULL, NULL, NULL) == 0 &&
+           load_span(info, start, end);
+}
+
+/* With the name of the unit's directory, which libdw reads for itself along with the line table. */
+static bool load_unit_of(struct debug_info *info, Dwarf_Die *die)
+{
+    Dwarf_Attribute attribute;
+    Dwarf_Die top;
+
+    if (!load_entries_around(info, die) || !dwarf_diecu(die, &top, NULL, NULL))
+        return false;
+    const char *directory = dwarf_formstring(dwarf_attr(&top, DW_AT_comp_dir, &attribute));
+    return !directory || load_string(info, directory);
+}
+
+static bool get_top_entry(const struct debug_unit *unit, Dwarf_Die *top)
+{
+    return dwarf_cu_info(unit->handle, NULL, NULL, top, NULL, NULL, NULL, NULL) == 0;
+}
+
+bool debug_unit_next(struct debug_info *info, struct debug_unit *unit)
+{
+    return dwarf_get_units(info->dwarf, unit->handle, &unit->handle, NULL, &unit->type, NULL,
+                           NULL) == 0;
+}
+
+bool debug_unit_has_attribute(const struct debug_unit *unit, unsigned name)
+{
+    Dwarf_Die top;
+
+    return get_top_entry(unit, &top) && dwarf_hasattr(&top, name);
+}
+
+void debug_unit_add_ranges(const struct debug_unit *unit, struct ranges *ranges, size_t item)
+{
+    Dwarf_Die top;
+
+    if (get_top_entry(unit, &top))
+        die_add_ranges(&top, ranges, item);
+}
+
+bool debug_unit_load(struct debug_info *info, const struct debug_unit *unit, Dwarf_Die *top)
+{
+    return get_top_entry(unit, top) && load_unit_of(info, top);
+}
+
+bool die_reference(struct debug_info *info, Dwarf_Die *die, unsigned name, Dwarf_Die *out)
+{
+    Dwarf_Attribute attribute;
+    Dwarf_Die target;
+
+    if (!dwarf_attr(die, name, &attribute) || !dwarf_formref_die(&attribute, &target) ||
+        (target.cu != die->cu && !load_unit_of(info, &target)))
+        return false;
+    *out = target;
+    return true;
+}
+
+const char *die_string(struct debug_info *info, Dwarf_Die *die, unsigned name)
+{
+    Dwarf_Attribute attribute;
+
+    return load_string(info, dwarf_formstring(dwarf_attr(die, name, &attribute)));
+}
+
+/* The linker leaves the code that it has discarded at address 0. */
+bool die_add_ranges(Dwarf_Die *die, struct ranges *ranges, size_t item)
+{
+    Dwarf_Addr base;
+    Dwarf_Addr start;
+    Dwarf_Addr end;
+    bool added = false;
+
+    for (ptrdiff_t at = 0; (at = dwarf_ranges(die, at, &base, &start, &end)) > 0;) {
+        if (start == 0 || start >= end)
+            continue;
+        if (!ranges_add(ranges, start, end - start, item))
+            break;
+        added = true;
+    }
+    return added;
+}
