@@ -140,21 +140,27 @@ struct copy_search {
     uint64_t address;
 };
 
+enum { IS_COPY = -1 };
+
 /* Only a copy relocation is applied at the very symbol that it names. */
 static int is_copy(const char *symbol, uint64_t slot, void *context)
 {
     const struct copy_search *search = context;
     uint64_t address;
 
-    return slot == search->address &&
-           symtab_find(module_table(search->module, DYNAMIC_SYMBOLS), symbol, &address) &&
-           address == slot;
+    if (slot != search->address)
+        return 0;
+    LOCK_MODULES;
+    const struct symtab *table = module_table(search->module, DYNAMIC_SYMBOLS);
+    return symtab_find(table, symbol, &address) && address == slot ? IS_COPY : 0;
 }
 
 bool module_has_copy(struct module *module, const struct definition *variable)
 {
+    struct copy_search search = {module, variable->address};
+
     return variable->exported && variable->type == STT_OBJECT &&
-           module_walk_imports(module, is_copy, &(struct copy_search){module, variable->address});
+           module_walk_imports(module, is_copy, &search) == IS_COPY;
 }
 
 int module_walk_dynamic(struct module *module, int64_t tag, int (*visit)(const char *, void *),

@@ -27,6 +27,7 @@ const char *unqualified(const char *plain);
 const struct definition *module_definitions(struct module *module, const char *name, size_t *count);
 /* Whether the run-time linker fills the variable at this address from a library's. */
 bool module_has_copy(struct module *module, const struct definition *variable);
-/* Visits the strings of a tag of the dynamic section, such as DT_NEEDED. */
+/* Visits the strings of a tag of the dynamic section, such as DT_NEEDED, under the lock of the
+ * modules. */
 int module_walk_dynamic(struct module *module, int64_t tag, int (*visit)(const char *, void *),
                         void *context);

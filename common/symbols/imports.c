@@ -20,8 +20,12 @@ static bool read_relocation(Elf_Data *table, size_t index, bool has_addends, GEl
     return true;
 }
 
-int module_walk_imports(struct module *module,
-                        int (*visit)(const char *symbol, uint64_t slot, void *), void *context)
+struct import {
+    const char *symbol; /* lasts as long as the module */
+    uint64_t slot;
+};
+
+static int list_imports(struct module *module, struct vector *imports)
 {
     LOCK_MODULES;
     struct object *object = module->object;
@@ -49,8 +53,21 @@ int module_walk_imports(struct module *module,
             const char *name = index > 0 && symtab_raw_entry(&symbols, index, &symbol)
                                    ? symtab_name(&symbols, &symbol)
                                    : NULL;
-            TRY(name ? visit(name, relocation.r_offset, context) : 0);
+            const struct import import = {name, relocation.r_offset};
+
+            TRY(name ? VECTOR_ADD(imports, import) : 0);
         }
     }
+    return 0;
+}
+
+int module_walk_imports(struct module *module,
+                        int (*visit)(const char *symbol, uint64_t slot, void *), void *context)
+{
+    AUTO_VECTOR struct vector imports = {0};
+
+    TRY(list_imports(module, &imports));
+    FOR_EACH_IN(const struct import, import, &imports)
+        TRY(visit(import->symbol, import->slot, context));
     return 0;
 }

@@ -22,6 +22,7 @@ struct jit_map {
 /* The id of a core's process may since have been another's, so its file has to be asked for. */
 static struct jit_map *create_saved(const struct proc_psinfo *info)
 {
+    LOCK_MODULES;
     struct jit_map *map = given_sysroot() ? calloc(1, sizeof(*map)) : NULL;
 
     if (!map)
@@ -150,12 +151,13 @@ static bool is_later(const struct range *a, const struct range *b, void *context
 const struct naming *jit_naming(struct jit_map **slot, struct proc *proc, struct arena *arena,
                                 uint64_t address)
 {
-    LOCK_MODULES;
+    /* This reads the target's /proc, which must not be done under the lock. */
     struct jit_map *map = *slot ? *slot : (*slot = create(proc));
     char name[LONGEST_LINE + 1] = "";
 
     if (!map)
         return NULL;
+    LOCK_MODULES;
     if (monotonic_ns() - map->checked_at >= CHECK_SHARE * map->check_cost)
         check_file(map, snapshot_of(proc) ? given_sysroot()
                                           : proc_path(live_of(proc)->alive_tid, "root").text);

@@ -18,7 +18,12 @@ struct module *module_open(struct proc *proc, const struct proc_map *map, uint64
 /* Files are opened by a child process. This ends it, for a caller who is done with modules. */
 void modules_rest(void);
 
-/* Handles in different threads share modules. The lock is held to the end of the block. */
+/*
+ * Handles in different threads share modules. The lock is held to the end of the block. Never read
+ * a live target's memory or its files in /proc under it: such a read may not return, and the
+ * watchdog cannot give up a thread that holds a lock (see util/target_read.h). The calls of
+ * target_file.h are safe, since a child process makes them and they have a deadline.
+ */
 unsigned lock_modules(void);
 void unlock_modules(const unsigned *shortages);
 #define LOCK_MODULES                                                                               \
@@ -63,6 +68,7 @@ bool module_export(struct module *module, const char *name, uint64_t *address, u
 /* Does now the work of naming that grows with the size of the object. */
 void module_read_ahead(struct module *module, bool source);
 
-/* Visits the functions that .symtab defines, or else .dynsym. A name may end in "@VERSION". */
+/* Visits the functions that .symtab defines, or else .dynsym. A name may end in "@VERSION".
+ * The visitor is called under the lock. */
 typedef int function_visitor(const char *symbol, uint64_t address, bool is_indirect, void *);
 int module_walk_functions(struct module *module, function_visitor *visit, void *context);

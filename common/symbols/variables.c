@@ -86,7 +86,11 @@ const char *declaring_file(const struct variable *variable)
     return dwarf_decl_file(&die);
 }
 
-/* ---- Parts ---- */
+/*
+ * ---- Parts ----
+ * A path may lead through pointers, and the target must not be read under the lock of the modules.
+ * So the lock is taken for each step of a path, and not for the whole.
+ */
 
 struct part {
     uint64_t address;
@@ -160,32 +164,51 @@ static bool is_pointer(Dwarf_Die *type)
     return dwarf_tag(type) == DW_TAG_pointer_type || dwarf_tag(type) == DW_TAG_reference_type;
 }
 
-static int dereference(struct proc *proc, struct part *part)
+/* All that is needed to follow a pointer without libdw. */
+struct pointer_type {
+    bool is_pointer, has_target;
+    uint64_t size, target_size;
+    Dwarf_Die target;
+};
+
+static int describe_pointer(Dwarf_Die *type, struct pointer_type *out)
 {
-    const uint64_t size = size_of_type(&part->type);
+    LOCK_MODULES;
+    GUARD_LIBDW(fail_memory());
+
+    *out = (struct pointer_type){.is_pointer = is_pointer(type)};
+    if (!out->is_pointer)
+        return 0;
+    out->size = size_of_type(type);
+    out->has_target = type_of(type, &out->target);
+    out->target_size = out->has_target ? size_of_type(&out->target) : 0;
+    return 0;
+}
+
+static int dereference(struct proc *proc, const struct pointer_type *pointer, struct part *part)
+{
     uint64_t value = 0;
     size_t done = 0;
 
-    if (!is_pointer(&part->type) || size > sizeof(value))
+    if (!pointer->is_pointer || pointer->size > sizeof(value))
         return fail(EINVAL, "it is not a pointer");
-    TRY(proc_pread(proc, part->address, &value, size, &done));
-    if (done != size || value == 0)
-        return fail(EFAULT, done != size ? "it cannot be read" : "it is a null pointer now");
+    TRY(proc_pread(proc, part->address, &value, pointer->size, &done));
+    if (done != pointer->size)
+        return fail(EFAULT, "it cannot be read");
+    if (value == 0)
+        return fail(EFAULT, "it is a null pointer now");
+    if (!pointer->has_target)
+        return fail(EINVAL, "it points to no known type");
     part->address = value;
-    return type_of(&part->type, &part->type) ? 0 : fail(EINVAL, "it points to no known type");
+    part->type = pointer->target;
+    return 0;
 }
 
-static int take_index(struct proc *proc, struct part *part, const char **path)
+static int take_element(struct part *part, uint64_t index)
 {
-    uint64_t index;
+    LOCK_MODULES;
+    GUARD_LIBDW(fail_memory());
 
-    if (!scan_number(path, after_prefix(*path, "0x") ? 16 : 10, &index) || !scan_char(path, ']'))
-        return fail(EINVAL, "an index is a number from 0 up, in brackets");
-    if (is_pointer(&part->type)) {
-        TRY(dereference(proc, part));
-        part->address += index * size_of_type(&part->type);
-        return size_of_type(&part->type) ? 0 : fail(EINVAL, "its elements have no known size");
-    }
     if (dwarf_tag(&part->type) != DW_TAG_array_type)
         return fail(EINVAL, "it is not an array");
     const struct shape shape = shape_of(part);
@@ -196,6 +219,21 @@ static int take_index(struct proc *proc, struct part *part, const char **path)
     return shape.stride && (part->indices || type_of(&part->type, &part->type))
                ? 0
                : fail(EINVAL, "its elements have no known size");
+}
+
+static int take_index(struct proc *proc, struct part *part, const char **path)
+{
+    struct pointer_type pointer;
+    uint64_t index;
+
+    if (!scan_number(path, after_prefix(*path, "0x") ? 16 : 10, &index) || !scan_char(path, ']'))
+        return fail(EINVAL, "an index is a number from 0 up, in brackets");
+    TRY(describe_pointer(&part->type, &pointer));
+    if (!pointer.is_pointer)
+        return take_element(part, index);
+    TRY(dereference(proc, &pointer, part));
+    part->address += index * pointer.target_size;
+    return pointer.target_size ? 0 : fail(EINVAL, "its elements have no known size");
 }
 
 /* False for a static member, and for a virtual base, whose place is known only at run time. */
@@ -256,6 +294,8 @@ static bool find_member(struct part *part, struct member_search *search, int dep
 
 static int take_member(struct part *part, const char **path)
 {
+    LOCK_MODULES;
+    GUARD_LIBDW(fail_memory());
     struct member_search search = {.name = *path, .length = strcspn(*path, ".[-")};
 
     *path += search.length;
@@ -290,26 +330,50 @@ static enum scalar scalar_of(Dwarf_Die type)
 
 static int take_step(struct proc *proc, struct part *part, const char **path)
 {
+    struct pointer_type pointer;
+
     if (scan_char(path, '['))
         return take_index(proc, part, path);
     if (scan_char(path, '.'))
         return take_member(part, path);
     if (!scan_char(path, '-') || !scan_char(path, '>'))
         return fail(EINVAL, "only .MEMBER, ->MEMBER or [INDEX] can follow");
-    TRY(dereference(proc, part));
+    TRY(describe_pointer(&part->type, &pointer));
+    TRY(dereference(proc, &pointer, part));
     return take_member(part, path);
+}
+
+static int describe_variable(Dwarf_Die variable, const char **name, Dwarf_Die *type)
+{
+    LOCK_MODULES;
+    GUARD_LIBDW(fail_memory());
+
+    *name = dwarf_diename(&variable);
+    return type_of(&variable, type) ? 0 : fail(ENOENT, "the debug data does not have its type");
+}
+
+static int place_part(struct part *part, struct place *place)
+{
+    LOCK_MODULES;
+    GUARD_LIBDW(fail_memory());
+    const bool is_array = dwarf_tag(&part->type) == DW_TAG_array_type;
+    const struct shape shape = is_array ? shape_of(part) : (struct shape){0};
+
+    place->address = part->address;
+    place->scalar = part->bit_bytes ? SCALAR_UNKNOWN : scalar_of(part->type);
+    place->size = part->bit_bytes ? part->bit_bytes
+                  : is_array      ? shape.length * shape.stride
+                                  : size_of_type(&part->type);
+    return 0;
 }
 
 int follow_path(struct proc *proc, const struct variable *variable, const char *path,
                 struct place *place)
 {
-    LOCK_MODULES;
-    GUARD_LIBDW(fail_memory());
-    struct part part = {.address = place->address, .type = variable->die};
-    const char *name = dwarf_diename(&part.type);
+    struct part part = {.address = place->address};
+    const char *name;
 
-    if (!type_of(&part.type, &part.type))
-        return fail(ENOENT, "the debug data does not have its type");
+    TRY(describe_variable(variable->die, &name, &part.type));
     for (const char *next = path; *next;) {
         const int done = (int)(next - path);
         const int error = take_step(proc, &part, &next);
@@ -317,12 +381,5 @@ int follow_path(struct proc *proc, const struct variable *variable, const char *
         if (error)
             return fail(error, "%s%.*s: %s", name ? name : "", done, path, proc_error());
     }
-    const bool is_array = dwarf_tag(&part.type) == DW_TAG_array_type;
-    const struct shape shape = is_array ? shape_of(&part) : (struct shape){0};
-    place->address = part.address;
-    place->scalar = part.bit_bytes ? SCALAR_UNKNOWN : scalar_of(part.type);
-    place->size = part.bit_bytes ? part.bit_bytes
-                  : is_array     ? shape.length * shape.stride
-                                 : size_of_type(&part.type);
-    return 0;
+    return place_part(&part, place);
 }

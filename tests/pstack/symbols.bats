@@ -355,6 +355,11 @@ assert_source() {
     unit_symbols ranges
 }
 
+@test "the target is read outside the lock of the modules, where the watchdog sees it" {
+    readelf -S "$STAGE/targets/unit-symbols" | grep -q debug_info || skip "needs a build with -g"
+    unit_symbols unlocked-reads
+}
+
 @test "of large debug data, only the units of the frames are read, and those that they refer to" {
     local source=$ROOT/tests/targets/stacks.c ballast=() flags
     seq 1000 | sed 's|.*|struct s& { MEMBERS } __attribute__((used)) static *p&;|' >ballast.c

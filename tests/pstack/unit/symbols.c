@@ -5,10 +5,14 @@
 #include <stdio.h>
 
 #include "symbols/demangle.h"
+#include "symbols/imports.h"
 #include "symbols/jit.h"
 #include "symbols/parts.h"
+#include "symbols/space.h"
+#include "symbols/variables.h"
 #include "tests/unit/property.h"
 #include "util/files.h"
+#include "util/target_read.h"
 
 static struct module *open_module(const char *path)
 {
@@ -244,6 +248,47 @@ static void perf_map(void)
     jit_map_destroy(map);
 }
 
+/* A read under the lock of the modules is hidden from the watchdog, and so is not counted here. */
+static struct target_reads reads;
+
+static bool has_counted_a_read(void)
+{
+    return atomic_exchange(&reads.count, 0) > 0;
+}
+
+static int read_in_visitor(const char *symbol, uint64_t slot, void *proc)
+{
+    char byte;
+
+    (void)symbol, (void)slot;
+    return proc_read(proc, (uintptr_t)&reads, &byte, sizeof(byte));
+}
+
+static void unlocked_reads(void)
+{
+    static struct target_reads *volatile pointer = &reads;
+    AUTO_PROC struct proc *proc = NULL;
+    AUTO_ARENA struct arena arena = {0};
+    struct jit_map *map = NULL;
+    struct space *space;
+
+    expect(proc_open_pid(getpid(), 0, &proc) == 0 && space_of(proc, &space) == 0);
+    struct region *code = space_region(space, (uintptr_t)unlocked_reads);
+    struct module *module = region_module(space, code);
+    expect(module);
+    struct place place = {.address = (uintptr_t)&pointer};
+    const struct variable *variable = module_variable(module, place.address - code->bias);
+    expect(variable);
+
+    target_reads_observe(&reads);
+    expect(follow_path(proc, variable, "->count", &place) == 0 && has_counted_a_read());
+    expect(place.address == (uintptr_t)&reads.count);
+    expect(module_walk_imports(module, read_in_visitor, proc) == 0 && has_counted_a_read());
+    jit_naming(&map, proc, &arena, 0);
+    expect(map && has_counted_a_read());
+    jit_map_destroy(map);
+}
+
 static int print_function(const char *symbol, uint64_t address, bool is_indirect, void *context)
 {
     (void)context;
@@ -273,6 +318,7 @@ int main(int argc, char **argv)
                                           {"ranges", ranges, 200},
                                           {"bombs", bombs, 1},
                                           {"perf-map", perf_map, 1},
+                                          {"unlocked-reads", unlocked_reads, 1},
                                           {"manglings", manglings, 20000}};
 
     if (argc < 3 || !(equal(argv[1], "functions") || equal(argv[1], "has-rule")))
