@@ -1,90 +1,92 @@
-/* Following each waiter to the owner of its mutex, and making sure of the cycles that this finds.
- */
 #include "pstack/deadlock.h"
 
-#include "util/arena.h"
-#include "util/cache.h"
+enum { RECHECKS = 2, INTERVAL_US = 25000, FEW_FRAMES = 8 };
 
-enum { SECOND_LOOKS = 2, INTERVAL_US = 25000, FEW_FRAMES = 8 };
-
-struct thread {
+struct wait_node {
     uint64_t key; /* its id */
     bool waits;
-    struct waiter waiter;
+    struct mutex_waiter waiter;
     size_t path; /* the search that first came to it, from 1 */
 };
 
-static struct {
-    struct arena arena;
-    struct cache threads;
-    struct vector waiting; /* of struct thread * */
-    size_t unseen;         /* threads that sleep in we know not what */
-} known;
-
-void forget_threads(void)
+void wait_graph_deinit(struct wait_graph *graph)
 {
-    cache_deinit(&known.threads);
-    arena_reset(&known.arena);
-    known.waiting.count = known.unseen = 0;
+    cache_deinit(&graph->threads);
+    vector_deinit(&graph->waiting);
+    arena_deinit(&graph->arena);
 }
 
-static const char *keep(const char *text)
+void deadlock_report_deinit(struct deadlock_report *report)
 {
-    const char *copy = text ? arena_strdup(&known.arena, text) : NULL;
-
-    need(copy || !text);
-    return copy;
+    FOR_EACH_IN(struct vector, cycle, &report->cycles)
+        vector_deinit(cycle);
+    vector_deinit(&report->cycles);
+    vector_deinit(&report->waiters);
 }
 
-static struct thread *thread_at(size_t index)
+static const char *copy_text(struct wait_graph *graph, const char *text)
 {
-    return ((struct thread **)known.waiting.items)[index];
+    return text ? arena_strdup(&graph->arena, text) : NULL;
 }
 
-static struct thread *owner_of(const struct thread *thread)
+static struct wait_node *waiting_at(const struct wait_graph *graph, size_t index)
 {
-    const struct waiter *waiter = &thread->waiter;
-
-    return waiter->owner_pid > 0 ? cache_find(&known.threads, (uint64_t)waiter->owner) : NULL;
+    return ((struct wait_node **)graph->waiting.items)[index];
 }
 
-void note_thread(struct proc *proc, const struct proc_stack *stack)
+static struct wait_node *owner_of(const struct wait_graph *graph, const struct wait_node *thread)
 {
-    struct thread *thread = arena_alloc(&known.arena, sizeof(*thread));
+    const struct mutex_waiter *waiter = &thread->waiter;
 
-    need(thread);
-    *thread = (struct thread){.key = (uint64_t)stack->tid,
-                              .waits = stack->mutex != 0,
-                              .waiter = {.tid = stack->tid,
-                                         .pid = proc_pid(proc),
-                                         .name = keep(stack->name),
-                                         .mutex = stack->mutex,
-                                         .symbol = keep(stack->mutex_symbol),
-                                         .offset = stack->mutex_offset,
-                                         .timed = stack->mutex_timed,
-                                         .refused = stack->mutex_refused,
-                                         .owner_state = stack->mutex_owner_state,
-                                         .owner = stack->mutex_owner,
-                                         .owner_pid = stack->mutex_owner_pid,
-                                         .ns_owner = stack->mutex_ns_owner}};
-    cache_add(&known.threads, thread);
-    known.unseen += is_unseen(stack);
-    if (thread->waits)
-        need(vector_append(&known.waiting, &thread, sizeof(void *)) == 0);
+    return waiter->owner_pid > 0 ? cache_find(&graph->threads, (uint64_t)waiter->owner) : NULL;
 }
 
-/* What was not asked for is never stopped. */
-static int look_at(struct proc *proc, pid_t tid, bool asked_for,
-                   int (*visit)(const struct proc_stack *, void *), void *context)
+int wait_graph_add(struct wait_graph *graph, struct proc *proc, const struct proc_stack *stack)
 {
-    const unsigned stopping = asked_for ? asked.options & PROC_STACKS_NO_STOP : PROC_STACKS_NO_STOP;
+    struct wait_node *thread = arena_alloc(&graph->arena, sizeof(*thread));
 
-    return proc_walk_stacks(proc, tid, PROC_STACKS_MUTEXES | stopping, FEW_FRAMES, visit, context);
+    if (!thread)
+        return fail_memory();
+    *thread = (struct wait_node){.key = (uint64_t)stack->tid,
+                                 .waits = stack->mutex != 0,
+                                 .waiter = {.tid = stack->tid,
+                                            .pid = proc_pid(proc),
+                                            .name = copy_text(graph, stack->name),
+                                            .mutex = stack->mutex,
+                                            .symbol = copy_text(graph, stack->mutex_symbol),
+                                            .offset = stack->mutex_offset,
+                                            .timed = stack->mutex_timed,
+                                            .refused = stack->mutex_refused,
+                                            .owner_state = stack->mutex_owner_state,
+                                            .owner = stack->mutex_owner,
+                                            .owner_pid = stack->mutex_owner_pid,
+                                            .ns_owner = stack->mutex_ns_owner}};
+    TRY(arena_check(&graph->arena));
+    cache_add(&graph->threads, thread);
+    graph->unseen += stack_is_unseen(stack);
+    return thread->waits ? vector_append(&graph->waiting, &thread, sizeof(void *)) : 0;
 }
 
-static int note_outsider(const struct proc_stack *stack, void *proc)
+/* Walks just enough of one thread's stack to tell which mutex it waits for. */
+static int visit_wait(struct proc *proc, pid_t tid, bool may_stop,
+                      int (*visit)(const struct proc_stack *, void *), void *context)
 {
-    note_thread(proc, stack);
+    const unsigned options = PROC_STACKS_MUTEXES | (may_stop ? 0 : PROC_STACKS_NO_STOP);
+
+    return proc_walk_stacks(proc, tid, options, FEW_FRAMES, visit, context);
+}
+
+struct owner_visit {
+    struct wait_graph *graph;
+    struct proc *proc;
+    int error; /* of adding the owner. One that cannot be walked is only left out */
+};
+
+static int add_visited_owner(const struct proc_stack *stack, void *context)
+{
+    struct owner_visit *visit = context;
+
+    visit->error = wait_graph_add(visit->graph, visit->proc, stack);
     return 0;
 }
 
@@ -96,44 +98,48 @@ static struct proc *handle_for(struct proc *proc, pid_t pid, struct proc **other
     return proc_open_pid(pid, 0, other) == 0 ? *other : NULL;
 }
 
-/* A cycle can lead through threads that the operand leaves out, and through other processes. */
-static void add_owner(struct proc *proc, struct thread *thread)
+/* A cycle can lead through threads that the operand leaves out, and through other processes. Those
+ * were not asked for, so they are never stopped. */
+static int add_owner(struct wait_graph *graph, struct proc *proc, struct wait_node *thread)
 {
-    struct waiter *waiter = &thread->waiter;
+    struct mutex_waiter *waiter = &thread->waiter;
     AUTO_PROC struct proc *other = NULL;
-    struct proc *home = waiter->owner_pid > 0 && !owner_of(thread)
-                            ? handle_for(proc, waiter->owner_pid, &other)
-                            : NULL;
+    struct owner_visit visit = {.graph = graph};
 
-    if (home)
-        look_at(home, waiter->owner, false, note_outsider, home);
-    if (owner_of(thread))
-        waiter->owner_name = owner_of(thread)->waiter.name;
+    if (waiter->owner_pid > 0 && !owner_of(graph, thread))
+        visit.proc = handle_for(proc, waiter->owner_pid, &other);
+    if (visit.proc)
+        visit_wait(visit.proc, waiter->owner, false, add_visited_owner, &visit);
+    const struct wait_node *owner = owner_of(graph, thread);
+    if (owner)
+        waiter->owner_name = owner->waiter.name;
+    return visit.error;
 }
 
 enum { UNCHANGED = -1 };
 
 static int compare_wait(const struct proc_stack *stack, void *context)
 {
-    const struct waiter *waiter = context;
+    const struct mutex_waiter *waiter = context;
 
     return stack->mutex == waiter->mutex && stack->mutex_owner == waiter->owner ? UNCHANGED : 0;
 }
 
-static bool still_holds(struct proc *proc, const struct vector *cycle)
+static bool still_holds(struct proc *proc, bool may_stop, const struct vector *cycle)
 {
-    struct waiter *members = cycle->items;
+    struct mutex_waiter *members = cycle->items;
 
-    for (struct waiter *waiter = members; waiter < members + cycle->count; waiter++) {
+    for (struct mutex_waiter *waiter = members; waiter < members + cycle->count; waiter++) {
         AUTO_PROC struct proc *other = NULL;
         struct proc *home = handle_for(proc, waiter->pid, &other);
-        const struct waiter *next = &members[(size_t)(waiter - members + 1) % cycle->count];
+        const struct mutex_waiter *next = &members[(size_t)(waiter - members + 1) % cycle->count];
 
         /* One mutex with two owners was read at two moments. */
         if (next != waiter && next->pid == waiter->pid && next->mutex == waiter->mutex)
             return false;
-        if (!home || look_at(home, waiter->tid, !other && proc_selects(proc, waiter->tid),
-                             compare_wait, waiter) != UNCHANGED)
+        if (!home ||
+            visit_wait(home, waiter->tid, may_stop && !other && proc_selects(proc, waiter->tid),
+                       compare_wait, waiter) != UNCHANGED)
             return false;
     }
     return true;
@@ -141,42 +147,51 @@ static bool still_holds(struct proc *proc, const struct vector *cycle)
 
 /* The owner in a parent holds another copy of the mutex, so what it waits for is beside the point.
  */
-static struct thread *next_waiter(const struct thread *thread)
+static struct wait_node *next_waiter(const struct wait_graph *graph, const struct wait_node *thread)
 {
-    struct thread *owner = owner_of(thread);
+    struct wait_node *owner = owner_of(graph, thread);
 
     return owner && owner->waits && thread->waiter.owner_state != PROC_OWNER_FORKED ? owner : NULL;
 }
 
-/* Each thread waits for one other, so a path that meets itself has found a new cycle. */
-static void find_cycles(struct vector *cycles)
+static int add_cycle(const struct wait_graph *graph, const struct wait_node *first,
+                     struct vector *cycles)
 {
-    for (size_t path = 1; path <= known.waiting.count; path++) {
-        struct thread *meeting = thread_at(path - 1);
-        struct vector cycle = {0};
+    AUTO_VECTOR struct vector cycle = {0};
 
-        for (; meeting && !meeting->path; meeting = next_waiter(meeting))
+    for (const struct wait_node *thread = first; thread && (thread != first || !cycle.count);
+         thread = next_waiter(graph, thread))
+        TRY(VECTOR_ADD(&cycle, thread->waiter));
+    TRY(VECTOR_ADD(cycles, cycle));
+    cycle = (struct vector){0};
+    return 0;
+}
+
+/* Each thread waits for one other, so a path that meets itself has found a new cycle. */
+static int find_cycles(struct wait_graph *graph, struct vector *cycles)
+{
+    for (size_t path = 1; path <= graph->waiting.count; path++) {
+        struct wait_node *meeting = waiting_at(graph, path - 1);
+
+        for (; meeting && !meeting->path; meeting = next_waiter(graph, meeting))
             meeting->path = path;
-        if (!meeting || meeting->path != path)
-            continue;
-        for (const struct thread *thread = meeting; thread && (thread != meeting || !cycle.count);
-             thread = next_waiter(thread))
-            need(VECTOR_ADD(&cycle, thread->waiter) == 0);
-        need(VECTOR_ADD(cycles, cycle) == 0);
+        if (meeting && meeting->path == path)
+            TRY(add_cycle(graph, meeting, cycles));
     }
+    return 0;
 }
 
 /* Threads are read one by one while they run, so a cycle may be made of different moments. */
-static void drop_passing_cycles(struct proc *proc, struct vector *cycles)
+static void drop_transient_cycles(struct proc *proc, bool may_stop, struct vector *cycles)
 {
     struct vector *all = cycles->items;
 
-    for (int looks = 0; looks < SECOND_LOOKS && cycles->count > 0; looks++) {
+    for (int round = 0; round < RECHECKS && cycles->count > 0; round++) {
         size_t kept = 0;
 
         usleep(INTERVAL_US);
         for (size_t i = 0; i < cycles->count; i++)
-            if (still_holds(proc, &all[i]))
+            if (still_holds(proc, may_stop, &all[i]))
                 all[kept++] = all[i];
             else
                 vector_deinit(&all[i]);
@@ -184,23 +199,21 @@ static void drop_passing_cycles(struct proc *proc, struct vector *cycles)
     }
 }
 
-void show_deadlocks(struct proc *proc, bool live)
+int wait_graph_find_deadlocks(struct wait_graph *graph, struct proc *proc,
+                              struct deadlock_options options, struct deadlock_report *out)
 {
-    AUTO_VECTOR struct vector waiters = {0};
-    AUTO_VECTOR struct vector cycles = {0};
+    *out = (struct deadlock_report){0};
+    /* The list grows on the way, since an owner that is added may be a waiter too. */
+    for (size_t i = 0; i < graph->waiting.count; i++) {
+        struct wait_node *thread = waiting_at(graph, i);
 
-    for (size_t i = 0; i < known.waiting.count; i++) {
-        add_owner(proc, thread_at(i));
-        thread_at(i)->waiter.in_core = !live;
-        need(VECTOR_ADD(&waiters, thread_at(i)->waiter) == 0);
+        TRY(add_owner(graph, proc, thread));
+        thread->waiter.in_core = !options.is_live;
+        TRY(VECTOR_ADD(&out->waiters, thread->waiter));
     }
-    find_cycles(&cycles);
-    if (live)
-        drop_passing_cycles(proc, &cycles);
-    if (cli.json)
-        put_waiters(&waiters, &cycles, known.unseen);
-    else
-        print_waiters(proc_pid(proc), &waiters, &cycles, known.unseen);
-    for (size_t i = 0; i < cycles.count; i++)
-        vector_deinit((struct vector *)cycles.items + i);
+    out->unseen = graph->unseen;
+    TRY(find_cycles(graph, &out->cycles));
+    if (options.is_live)
+        drop_transient_cycles(proc, options.may_stop, &out->cycles);
+    return 0;
 }

@@ -81,6 +81,7 @@ struct listing {
     struct frame_style style;
     bool threaded;
     size_t count;
+    struct wait_graph *waits;
 };
 
 static int show_thread(const struct proc_stack *stack, void *context)
@@ -90,7 +91,7 @@ static int show_thread(const struct proc_stack *stack, void *context)
 
     listing->count++;
     if (asked.options & PROC_STACKS_MUTEXES)
-        note_thread(listing->style.proc, stack);
+        need(wait_graph_add(listing->waits, listing->style.proc, stack) == 0);
     if (asked.group) {
         add_to_group(stack);
     } else if (cli.json) {
@@ -104,12 +105,27 @@ static int show_thread(const struct proc_stack *stack, void *context)
     return out_error();
 }
 
+static void show_deadlocks(struct wait_graph *waits, struct proc *proc, bool live)
+{
+    const struct deadlock_options how = {.is_live = live,
+                                         .may_stop = !(asked.options & PROC_STACKS_NO_STOP)};
+    struct deadlock_report report;
+
+    need(wait_graph_find_deadlocks(waits, proc, how, &report) == 0);
+    if (cli.json)
+        put_waiters(&report);
+    else
+        print_waiters(proc_pid(proc), &report);
+    deadlock_report_deinit(&report);
+}
+
 static int examine(struct proc *proc, const struct proc_psinfo *info)
 {
-    struct listing listing = {
-        {proc, proc_word_size(proc) == 4 ? 8 : 16}, info->nlwp + MAX(info->nzomb, 0) > 1, 0};
+    __attribute__((cleanup(wait_graph_deinit))) struct wait_graph waits = {0};
+    struct listing listing = {.style = {proc, proc_word_size(proc) == 4 ? 8 : 16},
+                              .threaded = info->nlwp + MAX(info->nzomb, 0) > 1,
+                              .waits = &waits};
 
-    forget_threads();
     if (cli.json) {
         if (!is_live(info))
             put_fatal(proc);
@@ -127,7 +143,7 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
     if (cli.json)
         close_group();
     if (asked.options & PROC_STACKS_MUTEXES)
-        show_deadlocks(proc, is_live(info));
+        show_deadlocks(&waits, proc, is_live(info));
     return 0;
 }
 

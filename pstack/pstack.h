@@ -2,6 +2,7 @@
 
 #include "cli/cli.h"
 #include "cli/frames.h"
+#include "pstack/deadlock.h"
 
 /* What the options come to. */
 extern struct asked {
@@ -36,18 +37,9 @@ void add_to_group(const struct proc_stack *stack);
 /* Shows the groups, largest first, if `style` is not NULL; and forgets them. */
 void end_groups(const struct frame_style *style);
 
-/* deadlock.c */
-void forget_threads(void);
-/* Remembers a thread, and the mutex that it waits for. */
-void note_thread(struct proc *proc, const struct proc_stack *stack);
-/* Shows the waiters that were noted, and the cycles that they are in or lead to. */
-void show_deadlocks(struct proc *proc, bool live);
+/* waiters.c: `pid` is the operand's. With --group, the text view sorts the report's waiters. */
+void print_waiters(pid_t pid, struct deadlock_report *report);
+void put_waiters(const struct deadlock_report *report);
 
 /* sample.c: samples all operands, writes the profile, and exits. */
 int take_profile(void);
-
-/* A thread that sleeps, and of which not even the first frame could be had. */
-static inline bool is_unseen(const struct proc_stack *stack)
-{
-    return stack->state == 'S' && stack->nframes == 0 && stack->truncated;
-}

@@ -118,7 +118,7 @@ static int add_stack(const struct proc_stack *stack, void *context)
 
     if (stack->state == 'Z')
         return 0;
-    if (is_unseen(stack) && !run.why_no_stack[0])
+    if (stack_is_unseen(stack) && !run.why_no_stack[0])
         strlcpy(run.why_no_stack, stack->truncated, sizeof(run.why_no_stack));
     const struct node *leaf =
         node_of(target->tree, target->proc, asked.group ? target->info->comm : stack->name, stack);

@@ -1,11 +1,11 @@
 /* The text and JSON views of waiters and cycles. */
 #include <stdio.h>
 
-#include "pstack/deadlock.h"
+#include "pstack/pstack.h"
 
 static bool any_is_timed(const struct vector *cycle)
 {
-    const struct waiter *members = cycle->items;
+    const struct mutex_waiter *members = cycle->items;
     bool timed = false;
 
     for (size_t i = 0; i < cycle->count; i++)
@@ -25,7 +25,7 @@ static void print_thread(pid_t tid, const char *name, pid_t other_pid)
         out_printf(" of process %d", other_pid);
 }
 
-static void print_mutex(const struct waiter *waiter)
+static void print_mutex(const struct mutex_waiter *waiter)
 {
     if (waiter->symbol) {
         out_escaped(waiter->symbol);
@@ -35,7 +35,7 @@ static void print_mutex(const struct waiter *waiter)
     out_printf(waiter->symbol ? " (0x%" PRIx64 ")" : "mutex 0x%" PRIx64, waiter->mutex);
 }
 
-static void print_owner(pid_t pid, const struct waiter *waiter)
+static void print_owner(pid_t pid, const struct mutex_waiter *waiter)
 {
     if (waiter->ns_owner < 0) {
         out_text(", whose owner is not known");
@@ -58,7 +58,7 @@ static void print_owner(pid_t pid, const struct waiter *waiter)
 }
 
 /* One line for `count` threads that wait alike. */
-static void print_wait(pid_t pid, const struct waiter *waiter, size_t count)
+static void print_wait(pid_t pid, const struct mutex_waiter *waiter, size_t count)
 {
     out_text(count > 1 ? " lwps " : " ");
     if (count > 1)
@@ -76,7 +76,7 @@ static void print_wait(pid_t pid, const struct waiter *waiter, size_t count)
     out_char('\n');
 }
 
-static int compare_waits(const struct waiter *a, const struct waiter *b)
+static int compare_waits(const struct mutex_waiter *a, const struct mutex_waiter *b)
 {
     const uint64_t keys[][2] = {{(uint64_t)a->pid, (uint64_t)b->pid},
                                 {a->mutex, b->mutex},
@@ -92,8 +92,8 @@ static int compare_waits(const struct waiter *a, const struct waiter *b)
 
 static int compare_waiters(const void *first, const void *second)
 {
-    const struct waiter *a = first;
-    const struct waiter *b = second;
+    const struct mutex_waiter *a = first;
+    const struct mutex_waiter *b = second;
     const int order = compare_waits(a, b);
 
     return order ? order : COMPARE(a->tid, b->tid);
@@ -107,12 +107,15 @@ static void print_cycle(pid_t pid, const struct vector *cycle)
              cycle->count == 1 ? "" : "s", any_is_timed(cycle) ? ", until a time limit" : "");
     print_banner(label, NULL);
     for (size_t i = 0; i < cycle->count; i++)
-        print_wait(pid, (const struct waiter *)cycle->items + i, 1);
+        print_wait(pid, (const struct mutex_waiter *)cycle->items + i, 1);
 }
 
-void print_waiters(pid_t pid, struct vector *waiters, const struct vector *cycles, size_t unseen)
+void print_waiters(pid_t pid, struct deadlock_report *report)
 {
-    struct waiter *all = waiters->items;
+    const struct vector *waiters = &report->waiters;
+    const struct vector *cycles = &report->cycles;
+    const size_t unseen = report->unseen;
+    struct mutex_waiter *all = waiters->items;
     bool untraceable = false;
 
     print_banner("mutexes", NULL);
@@ -137,7 +140,7 @@ void print_waiters(pid_t pid, struct vector *waiters, const struct vector *cycle
         print_cycle(pid, (const struct vector *)cycles->items + i);
 }
 
-static void put_waiter(const struct waiter *waiter)
+static void put_waiter(const struct mutex_waiter *waiter)
 {
     static const char *const states[] = {[PROC_OWNER_SAME_PROCESS] = "same-process",
                                          [PROC_OWNER_OTHER_PROCESS] = "other-process",
@@ -169,19 +172,17 @@ static void put_waiter(const struct waiter *waiter)
 static void put_list(const struct vector *waiters)
 {
     for (size_t i = 0; i < waiters->count; i++)
-        put_waiter((const struct waiter *)waiters->items + i);
+        put_waiter((const struct mutex_waiter *)waiters->items + i);
     close_group();
 }
 
-void put_waiters(const struct vector *waiters, const struct vector *cycles, size_t unseen)
+void put_waiters(const struct deadlock_report *report)
 {
-    put_uint("unseen", unseen);
+    put_uint("unseen", report->unseen);
     open_rows("waiters");
-    put_list(waiters);
+    put_list(&report->waiters);
     open_rows("deadlocks");
-    for (size_t i = 0; i < cycles->count; i++) {
-        const struct vector *cycle = (const struct vector *)cycles->items + i;
-
+    FOR_EACH_IN(const struct vector, cycle, &report->cycles) {
         open_object(NULL);
         put_bool("timed", any_is_timed(cycle));
         open_array("threads");
