@@ -2,7 +2,7 @@
 
 #include "cli/cli.h"
 #include "cli/frames.h"
-#include "pstack/deadlock.h"
+#include "stacks/deadlock.h"
 
 /* What the options come to. */
 extern struct asked {

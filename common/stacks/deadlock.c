@@ -1,4 +1,4 @@
-#include "pstack/deadlock.h"
+#include "stacks/deadlock.h"
 
 enum { RECHECKS = 2, INTERVAL_US = 25000, FEW_FRAMES = 8 };
 
