@@ -49,7 +49,7 @@ int walk_preempted(struct look *look);
 /* Makes these registers the start of the walk. */
 void start_from(struct look *look, const struct thread_view *view);
 
-/* runner.c: walks a thread in any state without a stop. It fails as chase_thread() does. */
+/* unstopped.c: walks a thread in any state without a stop. It fails as chase_thread() does. */
 int walk_unstopped(struct look *look, enum guessing guessing);
 
 /* freeze.c: stops all at once, but for those that a stop would harm. Those that would not stop are

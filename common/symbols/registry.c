@@ -2,8 +2,8 @@
 #include <pthread.h>
 
 #include "kernel/procfs.h"
+#include "symbols/mapped_object.h"
 #include "symbols/parts.h"
-#include "symbols/running.h"
 #include "util/target_read.h"
 
 struct known_file {

@@ -1,7 +1,7 @@
 /* Finding the file of an object that a core names, and making sure that it is the one that ran. */
 
+#include "symbols/mapped_object.h"
 #include "symbols/parts.h"
-#include "symbols/running.h"
 #include "symbols/saved.h"
 #include "util/files.h"
 

@@ -3,8 +3,8 @@
  * offset, its permissions or the mapping itself, so the objects' own headers fill the gaps.
  */
 #include "process/link_map.h"
+#include "symbols/mapped_object.h"
 #include "symbols/module.h"
-#include "symbols/running.h"
 #include "symbols/saved.h"
 
 enum { SMALLEST_PAGE = 4096, MOST_SPLITS = 64, MOST_SEARCHED = 1024, MOST_HEADS = 1 << 14 };

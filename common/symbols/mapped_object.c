@@ -1,4 +1,4 @@
-#include "symbols/running.h"
+#include "symbols/mapped_object.h"
 
 #include <sys/sysmacros.h>
 
