@@ -98,7 +98,7 @@ static void print_label(const char *name, double width)
 }
 
 /* Light enough for black text. A name has the same colour wherever it is. */
-static void print_colour(const struct node *node)
+static void print_colour(const struct call_node *node)
 {
     static const struct {
         unsigned hue, hues, saturation;
@@ -116,7 +116,7 @@ static void print_colour(const struct node *node)
                palette[node->kind].saturation, 66 + (hash >> 24) % 12);
 }
 
-static void print_box(const struct node *node, uint64_t all, size_t rows)
+static void print_box(const struct call_node *node, uint64_t all, size_t rows)
 {
     AUTO_FREE char *name = escaped(node->parent ? node->name : "all");
     const double x = MARGIN + (double)node->start * SPAN / (double)all;
@@ -136,14 +136,14 @@ static void print_box(const struct node *node, uint64_t all, size_t rows)
     out_text("</text></g>\n");
 }
 
-static bool is_visible(const struct node *node, uint64_t all)
+static bool is_visible(const struct call_node *node, uint64_t all)
 {
     return node->total * SPAN * THINNEST >= all;
 }
 
-void print_flame_graph(const struct tree *tree, const char *title, const char *subtitle)
+void print_flame_graph(const struct call_tree *tree, const char *title, const char *subtitle)
 {
-    struct node *const *nodes = tree->nodes.items;
+    struct call_node *const *nodes = tree->nodes.items;
     const uint64_t all = tree->root.total;
     AUTO_FREE char *heading = escaped(title);
     size_t rows = 1;

@@ -6,12 +6,12 @@
 
 enum { INDEX = 1 /* of the tally's sums */ };
 
-struct member {
+struct group_member {
     pid_t tid;
     const char *name;
 };
 
-struct group {
+struct stack_group {
     struct proc_stack stack;
     struct vector members;
 };
@@ -19,7 +19,7 @@ struct group {
 static struct tally tally;
 static struct vector groups;
 
-static void *keep(const void *bytes, size_t size)
+static void *copy_bytes(const void *bytes, size_t size)
 {
     void *copy = arena_alloc(&tally.arena, size);
 
@@ -27,28 +27,28 @@ static void *keep(const void *bytes, size_t size)
     return memcpy(copy, bytes, size);
 }
 
-static const char *keep_text(const char *text)
+static const char *copy_text(const char *text)
 {
-    return text ? keep(text, strlen(text) + 1) : NULL;
+    return text ? copy_bytes(text, strlen(text) + 1) : NULL;
 }
 
-static struct proc_stack keep_stack(const struct proc_stack *stack)
+static struct proc_stack duplicate_stack(const struct proc_stack *stack)
 {
     const struct proc_frame **frames =
-        stack->nframes ? keep(stack->frames, stack->nframes * sizeof(void *)) : NULL;
+        stack->nframes ? copy_bytes(stack->frames, stack->nframes * sizeof(void *)) : NULL;
     struct proc_stack kept = *stack;
 
     for (size_t i = 0; i < stack->nframes; i++) {
-        struct proc_frame *frame = keep(frames[i], sizeof(*frame));
+        struct proc_frame *frame = copy_bytes(frames[i], sizeof(*frame));
         const char **texts[] = {&frame->function, &frame->symbol, &frame->module, &frame->file};
 
         FOR_EACH(text, texts)
-            **text = keep_text(**text);
+            **text = copy_text(**text);
         frames[i] = frame;
     }
     kept.frames = frames;
-    kept.call = stack->call ? keep(stack->call, sizeof(*stack->call)) : NULL;
-    kept.truncated = keep_text(stack->truncated);
+    kept.call = stack->call ? copy_bytes(stack->call, sizeof(*stack->call)) : NULL;
+    kept.truncated = copy_text(stack->truncated);
     return kept;
 }
 
@@ -78,18 +78,18 @@ void add_to_group(const struct proc_stack *stack)
 {
     AUTO_FREE char *key = key_of(stack);
     struct tally_row *row = tally_add(&tally, key, 0);
-    const struct member member = {stack->tid, keep_text(stack->name)};
+    const struct group_member member = {stack->tid, copy_text(stack->name)};
 
     if (row->count == 1) {
-        const struct group group = {.stack = keep_stack(stack)};
+        const struct stack_group group = {.stack = duplicate_stack(stack)};
 
         row->sums[INDEX] = groups.count;
         need(VECTOR_ADD(&groups, group) == 0);
     }
-    need(VECTOR_ADD(&((struct group *)groups.items)[row->sums[INDEX]].members, member) == 0);
+    need(VECTOR_ADD(&((struct stack_group *)groups.items)[row->sums[INDEX]].members, member) == 0);
 }
 
-static void print_names(const struct member *members, size_t count)
+static void print_names(const struct group_member *members, size_t count)
 {
     SCOPED_TALLY(names);
     const char *const first = "\tnames: ";
@@ -109,10 +109,10 @@ static void print_names(const struct member *members, size_t count)
 
 static int by_id(const void *a, const void *b)
 {
-    return COMPARE(((const struct member *)a)->tid, ((const struct member *)b)->tid);
+    return COMPARE(((const struct group_member *)a)->tid, ((const struct group_member *)b)->tid);
 }
 
-static void print_group(const struct frame_style *style, const struct group *group)
+static void print_group(const struct frame_style *style, const struct stack_group *group)
 {
     const size_t count = group->members.count;
     char label[32];
@@ -120,17 +120,17 @@ static void print_group(const struct frame_style *style, const struct group *gro
     snprintf(label, sizeof(label), "%zu thread%s", count, count == 1 ? "" : "s");
     print_banner(label, NULL);
     /* The kernel dumps threads in no order, which would make no ranges. */
-    qsort(group->members.items, count, sizeof(struct member), by_id);
+    qsort(group->members.items, count, sizeof(struct group_member), by_id);
     out_text("\tlwps: ");
-    print_ids(group->members.items, count, sizeof(struct member));
+    print_ids(group->members.items, count, sizeof(struct group_member));
     out_char('\n');
     print_names(group->members.items, count);
     print_stack(style, &group->stack, count == 1);
 }
 
-static void put_group(const struct frame_style *style, const struct group *group)
+static void put_group(const struct frame_style *style, const struct stack_group *group)
 {
-    const struct member *members = group->members.items;
+    const struct group_member *members = group->members.items;
 
     open_object(NULL);
     put_uint("count", group->members.count);
@@ -148,7 +148,7 @@ static void put_group(const struct frame_style *style, const struct group *group
 
 void end_groups(const struct frame_style *style)
 {
-    struct group *all = groups.items;
+    struct stack_group *all = groups.items;
 
     for (struct tally_row **row = style && all ? tally_ranked(&tally) : NULL; row && *row; row++)
         (cli.json ? put_group : print_group)(style, &all[(*row)->sums[INDEX]]);

@@ -10,7 +10,7 @@ enum { FREEZE = FIRST_LONG_OPTION, NO_STOP, SOURCE, KERNEL, GROUP, DEPTH, DEBUG_
 enum { DEADLOCK = DEBUGINFOD + 1, SAMPLE, DURATION, SVG, EXE, SYSROOT };
 enum { MOST_DEPTH = 10000000, HIGHEST_RATE = 10000 };
 
-struct asked asked = {.depth = 1024};
+struct pstack_settings pstack_settings = {.depth = 1024};
 
 static const struct cli_option options[] = {
     {GROUP, "group", NULL, "show identical stacks once, with their threads"},
@@ -43,17 +43,17 @@ static void take_option(int key, const char *argument)
                     {DEADLOCK, PROC_STACKS_MUTEXES}};
 
     FOR_EACH(entry, switches)
-        asked.options |= entry->key == key ? entry->option : 0;
+        pstack_settings.options |= entry->key == key ? entry->option : 0;
     cli.open_flags |= key == 'F' ? PROC_OPEN_FORCE : 0;
-    asked.group |= key == GROUP;
+    pstack_settings.group |= key == GROUP;
     if (key == DEPTH)
-        asked.depth = parse_count("--depth", argument, 1, MOST_DEPTH);
+        pstack_settings.depth = parse_count("--depth", argument, 1, MOST_DEPTH);
     if (key == SAMPLE)
-        asked.rate = parse_count("--sample", argument, 1, HIGHEST_RATE);
+        pstack_settings.rate = parse_count("--sample", argument, 1, HIGHEST_RATE);
     if (key == DURATION)
-        asked.duration = parse_duration("--duration", argument);
+        pstack_settings.duration = parse_duration("--duration", argument);
     if (key == SVG)
-        asked.svg = argument;
+        pstack_settings.svg = argument;
     if ((key == DEBUG_DIR && proc_add_debug_dir(argument) != 0) ||
         (key == EXE && proc_set_executable(argument) != 0) ||
         (key == SYSROOT && proc_set_sysroot(argument) != 0) ||
@@ -77,7 +77,7 @@ static const struct tool pstack = {
     .take_option = take_option,
 };
 
-struct listing {
+struct stack_output {
     struct frame_style style;
     bool threaded;
     size_t count;
@@ -86,29 +86,29 @@ struct listing {
 
 static int show_thread(const struct proc_stack *stack, void *context)
 {
-    struct listing *listing = context;
+    struct stack_output *output = context;
     char label[32];
 
-    listing->count++;
-    if (asked.options & PROC_STACKS_MUTEXES)
-        need(wait_graph_add(listing->waits, listing->style.proc, stack) == 0);
-    if (asked.group) {
+    output->count++;
+    if (pstack_settings.options & PROC_STACKS_MUTEXES)
+        need(wait_graph_add(output->waits, output->style.proc, stack) == 0);
+    if (pstack_settings.group) {
         add_to_group(stack);
     } else if (cli.json) {
-        put_thread(listing->style.proc, stack);
+        put_thread(output->style.proc, stack);
     } else {
         snprintf(label, sizeof(label), "lwp# %d", stack->tid);
-        if (listing->threaded || listing->count > 1)
+        if (output->threaded || output->count > 1)
             print_banner(label, stack->name);
-        print_stack(&listing->style, stack, true);
+        print_stack(&output->style, stack, true);
     }
     return out_error();
 }
 
 static void show_deadlocks(struct wait_graph *waits, struct proc *proc, bool live)
 {
-    const struct deadlock_options how = {.is_live = live,
-                                         .may_stop = !(asked.options & PROC_STACKS_NO_STOP)};
+    const struct deadlock_options how = {
+        .is_live = live, .may_stop = !(pstack_settings.options & PROC_STACKS_NO_STOP)};
     struct deadlock_report report;
 
     need(wait_graph_find_deadlocks(waits, proc, how, &report) == 0);
@@ -122,40 +122,42 @@ static void show_deadlocks(struct wait_graph *waits, struct proc *proc, bool liv
 static int examine(struct proc *proc, const struct proc_psinfo *info)
 {
     __attribute__((cleanup(wait_graph_deinit))) struct wait_graph waits = {0};
-    struct listing listing = {.style = {proc, proc_word_size(proc) == 4 ? 8 : 16},
-                              .threaded = info->nlwp + MAX(info->nzomb, 0) > 1,
-                              .waits = &waits};
+    struct stack_output output = {.style = {proc, proc_word_size(proc) == 4 ? 8 : 16},
+                                  .threaded = info->nlwp + MAX(info->nzomb, 0) > 1,
+                                  .waits = &waits};
 
     if (cli.json) {
         if (!is_live(info))
             put_fatal(proc);
-        open_rows(asked.group ? "groups" : "threads");
+        open_rows(pstack_settings.group ? "groups" : "threads");
     } else {
         print_header(info);
         if (!is_live(info))
             print_fatal(proc);
     }
-    const int error = proc_walk_stacks(proc, 0, asked.options, asked.depth, show_thread, &listing);
-    end_groups(error ? NULL : &listing.style);
+    const int error = proc_walk_stacks(proc, 0, pstack_settings.options, pstack_settings.depth,
+                                       show_thread, &output);
+    end_groups(error ? NULL : &output.style);
     TRY(out_error() ? 0 : error);
-    if (listing.count == 0)
+    if (output.count == 0)
         return fail_no_thread(proc);
     if (cli.json)
         close_group();
-    if (asked.options & PROC_STACKS_MUTEXES)
+    if (pstack_settings.options & PROC_STACKS_MUTEXES)
         show_deadlocks(&waits, proc, is_live(info));
     return 0;
 }
 
 static void check_options(void)
 {
-    if ((asked.options & PROC_STACKS_FREEZE) && (asked.options & PROC_STACKS_NO_STOP))
+    if ((pstack_settings.options & PROC_STACKS_FREEZE) &&
+        (pstack_settings.options & PROC_STACKS_NO_STOP))
         usage_error("--freeze does not go with --no-stop");
-    if (!asked.rate && (asked.duration || asked.svg))
-        usage_error("%s needs --sample", asked.svg ? "--svg" : "--duration");
-    if (asked.rate && (asked.options & PROC_STACKS_MUTEXES))
+    if (!pstack_settings.rate && (pstack_settings.duration || pstack_settings.svg))
+        usage_error("%s needs --sample", pstack_settings.svg ? "--svg" : "--duration");
+    if (pstack_settings.rate && (pstack_settings.options & PROC_STACKS_MUTEXES))
         usage_error("--deadlock does not go with --sample");
-    if (asked.svg && cli.json)
+    if (pstack_settings.svg && cli.json)
         usage_error("--svg does not go with --json");
     if (!cli.operands[0] && cli.names.count == 0)
         usage_error("no process given");
@@ -165,9 +167,9 @@ int main(int argc, char **argv)
 {
     parse_options(&pstack, argc, argv);
     check_options();
-    if (asked.svg)
-        open_report(asked.svg);
-    if (asked.rate) {
+    if (pstack_settings.svg)
+        open_report(pstack_settings.svg);
+    if (pstack_settings.rate) {
         let_go_when_suspended();
         run_guarded(take_profile, false);
     }

@@ -5,14 +5,14 @@
 #include "stacks/deadlock.h"
 
 /* What the options come to. */
-extern struct asked {
+extern struct pstack_settings {
     unsigned options; /* PROC_STACKS_* */
     size_t depth;
     bool group;
     uint64_t rate;     /* samples a second; 0 for one snapshot */
     uint64_t duration; /* 0: until the user or the process ends it */
     const char *svg;
-} asked;
+} pstack_settings;
 
 static inline bool is_live(const struct proc_psinfo *info)
 {

@@ -8,20 +8,20 @@
 
 enum { MOST_TRIES = 8, PROGRESS_MS = 200 };
 
-struct target {
+struct sampled_process {
     const char *operand;
     struct proc *proc;
     const struct proc_psinfo *info;
-    struct tree own, *tree;
+    struct call_tree own, *tree;
     const char *end; /* NULL while it is being sampled */
     uint64_t samples, due, duration;
 };
 
 /* Not on a stack: the watchdog may have another thread carry on from here. */
 static struct {
-    struct target *targets;
+    struct sampled_process *targets;
     size_t count, next;
-    struct tree shared;
+    struct call_tree shared;
     struct vector leaves; /* of the sample being taken */
     uint64_t start, tick, ticks, missed;
     uint64_t progress_at; /* 0 while no line of progress is shown */
@@ -36,12 +36,14 @@ static uint64_t elapsed(void)
 
 static uint64_t ticks_in(uint64_t time)
 {
-    return time / NS_PER_SEC * asked.rate + time % NS_PER_SEC * asked.rate / NS_PER_SEC;
+    return time / NS_PER_SEC * pstack_settings.rate +
+           time % NS_PER_SEC * pstack_settings.rate / NS_PER_SEC;
 }
 
 static uint64_t time_of(uint64_t tick)
 {
-    return tick / asked.rate * NS_PER_SEC + tick % asked.rate * NS_PER_SEC / asked.rate;
+    return tick / pstack_settings.rate * NS_PER_SEC +
+           tick % pstack_settings.rate * NS_PER_SEC / pstack_settings.rate;
 }
 
 static void show_progress(void)
@@ -50,8 +52,8 @@ static void show_progress(void)
         return;
     run.progress_at = monotonic_ns();
     fprintf(stderr, "\rsampling: %.1f s", (double)elapsed() / 1e9);
-    if (asked.duration)
-        fprintf(stderr, " of %g", (double)asked.duration / 1e9);
+    if (pstack_settings.duration)
+        fprintf(stderr, " of %g", (double)pstack_settings.duration / 1e9);
     fprintf(stderr, ", %" PRIu64 " taken, %" PRIu64 " missed; Ctrl-C ends it\033[K",
             run.tick - run.missed, run.missed);
 }
@@ -63,14 +65,14 @@ static void clear_progress(void)
     run.progress_at = 0;
 }
 
-static void end_target(struct target *target, const char *why)
+static void end_target(struct sampled_process *target, const char *why)
 {
     target->end = why;
     target->due = run.tick;
     target->duration = elapsed();
 }
 
-static void give_up(struct target *target, int error)
+static void give_up(struct sampled_process *target, int error)
 {
     if ((error == ESRCH || error == ENOENT) && target->samples > 0) {
         end_target(target, "exited");
@@ -92,7 +94,7 @@ static int touch_memory(struct proc *proc, const struct proc_psinfo *info)
 }
 
 /* After an exec too, since all that a handle knows of the address space is then wrong. */
-static int open_target(struct target *target)
+static int open_target(struct sampled_process *target)
 {
     AUTO_PROC struct proc *proc = NULL;
     const struct proc_psinfo *info;
@@ -114,23 +116,24 @@ static int open_target(struct target *target)
 
 static int add_stack(const struct proc_stack *stack, void *context)
 {
-    struct target *target = context;
+    struct sampled_process *target = context;
 
     if (stack->state == 'Z')
         return 0;
     if (stack_is_unseen(stack) && !run.why_no_stack[0])
         strlcpy(run.why_no_stack, stack->truncated, sizeof(run.why_no_stack));
-    const struct node *leaf =
-        node_of(target->tree, target->proc, asked.group ? target->info->comm : stack->name, stack);
+    const struct call_node *leaf =
+        call_tree_add_stack(target->tree, target->proc,
+                            pstack_settings.group ? target->info->comm : stack->name, stack);
     return vector_append(&run.leaves, &leaf, sizeof(void *));
 }
 
 /* A sample counts only if the process ran one program from its start to its end. */
-static int try_sample(struct target *target)
+static int try_sample(struct sampled_process *target)
 {
     run.leaves.count = 0;
-    const int error =
-        proc_walk_stacks(target->proc, 0, asked.options, asked.depth, add_stack, target);
+    const int error = proc_walk_stacks(target->proc, 0, pstack_settings.options,
+                                       pstack_settings.depth, add_stack, target);
 
     if (error == ECANCELED)
         return error;
@@ -141,12 +144,12 @@ static int try_sample(struct target *target)
     if (run.leaves.count == 0)
         return fail_no_thread(target->proc);
     for (size_t i = 0; i < run.leaves.count; i++)
-        ((struct node **)run.leaves.items)[i]->self++;
+        ((struct call_node **)run.leaves.items)[i]->self++;
     target->samples++;
     return 0;
 }
 
-static void sample(struct target *target)
+static void sample(struct sampled_process *target)
 {
     int error = target->proc ? try_sample(target) : EAGAIN;
 
@@ -212,7 +215,7 @@ static const char *sample_all(void)
         run.start = run.start ? run.start : monotonic_ns();
         run.tick++;
         run.next = 0;
-        if (!sleep_until(run.tick < run.ticks ? time_of(run.tick) : asked.duration))
+        if (!sleep_until(run.tick < run.ticks ? time_of(run.tick) : pstack_settings.duration))
             return "interrupted";
         advance();
         if (run.tick == run.ticks)
@@ -220,28 +223,28 @@ static const char *sample_all(void)
     }
 }
 
-static uint64_t missed_by(const struct target *target)
+static uint64_t missed_by(const struct sampled_process *target)
 {
     return target->due - MIN(target->due, target->samples);
 }
 
-static void put_profile(struct target *target)
+static void put_profile(struct sampled_process *target)
 {
-    lay_out(target->tree);
+    call_tree_lay_out(target->tree);
     begin_snapshot(target->info);
     open_object("profile");
-    put_uint("rate", asked.rate);
+    put_uint("rate", pstack_settings.rate);
     put_time("duration", target->duration / NS_PER_US * NS_PER_US);
     put_uint("samples", target->samples);
     put_uint("missed", missed_by(target));
     put_string("end", target->end);
     close_group();
-    put_stacks(target->tree);
+    put_call_tree(target->tree);
     end_object();
 }
 
 /* `longest` is the target with the most samples, and `count` how many have any. */
-static void draw(const struct target *longest, size_t count)
+static void draw(const struct sampled_process *longest, size_t count)
 {
     AUTO_FREE char *title = NULL;
     AUTO_FREE char *subtitle = NULL;
@@ -253,17 +256,17 @@ static void draw(const struct target *longest, size_t count)
     need(asprintf(&subtitle,
                   "wall clock: %" PRIu64 " samples of each thread at %" PRIu64
                   " Hz in %.1f s, %" PRIu64 " missed",
-                  longest->samples, asked.rate, (double)longest->duration / 1e9,
+                  longest->samples, pstack_settings.rate, (double)longest->duration / 1e9,
                   missed_by(longest)) > 0);
     print_flame_graph(&run.shared, title, subtitle);
 }
 
 static void write_profile(void)
 {
-    const struct target *longest = NULL;
+    const struct sampled_process *longest = NULL;
     size_t count = 0;
 
-    for (struct target *target = run.targets; target < run.targets + run.count; target++) {
+    for (struct sampled_process *target = run.targets; target < run.targets + run.count; target++) {
         if (target->samples == 0)
             continue;
         count++;
@@ -273,8 +276,8 @@ static void write_profile(void)
     }
     if (!longest || cli.json)
         return;
-    lay_out(&run.shared);
-    if (asked.svg)
+    call_tree_lay_out(&run.shared);
+    if (pstack_settings.svg)
         draw(longest, count);
     else
         print_folded(&run.shared);
@@ -288,7 +291,7 @@ static void write_profile(void)
                  missed_by(longest), longest->due);
 }
 
-static _Noreturn void carry_on(void);
+static _Noreturn void sample_and_finish(void);
 
 /* The stuck thread keeps the target's handle, which is therefore not used again. */
 static _Noreturn void take_over(void)
@@ -296,10 +299,10 @@ static _Noreturn void take_over(void)
     give_up(
         &run.targets[run.next],
         fail(ETIMEDOUT, "the kernel gives no answer about it; pflags shows what it is stuck in"));
-    carry_on();
+    sample_and_finish();
 }
 
-static _Noreturn void carry_on(void)
+static _Noreturn void sample_and_finish(void)
 {
     watchdog_start(take_over);
     const char *why = sample_all();
@@ -327,6 +330,6 @@ int take_profile(void)
         run.targets[i].operand = ((const char **)operands.items)[i];
         run.targets[i].tree = cli.json ? &run.targets[i].own : &run.shared;
     }
-    run.ticks = asked.duration ? ticks_in(asked.duration - 1) + 1 : UINT64_MAX;
-    carry_on();
+    run.ticks = pstack_settings.duration ? ticks_in(pstack_settings.duration - 1) + 1 : UINT64_MAX;
+    sample_and_finish();
 }

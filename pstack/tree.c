@@ -8,23 +8,23 @@ enum { MOST_BYTES = 32 << 20 };
 /* Of all trees together. */
 static size_t bytes_used;
 
-static struct node *node_at(const struct tree *tree, size_t index)
+static struct call_node *node_at(const struct call_tree *tree, size_t index)
 {
-    return ((struct node **)tree->nodes.items)[index];
+    return ((struct call_node **)tree->nodes.items)[index];
 }
 
-static int compare_nodes(const struct node *a, const struct node *b)
+static int compare_nodes(const struct call_node *a, const struct call_node *b)
 {
     return a->parent != b->parent ? COMPARE(a->parent->id, b->parent->id)
                                   : strcmp(a->name, b->name);
 }
 
-RB_GENERATE_INTERNAL(node_index, node, link, compare_nodes, __attribute__((unused)) static)
+RB_GENERATE_INTERNAL(node_index, call_node, link, compare_nodes, __attribute__((unused)) static)
 
 /* NULL for a new node when there is no room, unless it is `needed`. */
-static struct node *child_of(struct tree *tree, struct node wanted, bool needed)
+static struct call_node *child_of(struct call_tree *tree, struct call_node wanted, bool needed)
 {
-    struct node *node = RB_FIND(node_index, &tree->index, &wanted);
+    struct call_node *node = RB_FIND(node_index, &tree->index, &wanted);
 
     if (node || (bytes_used >= MOST_BYTES && !needed))
         return node;
@@ -39,15 +39,15 @@ static struct node *child_of(struct tree *tree, struct node wanted, bool needed)
     return node;
 }
 
-static struct node *descend(struct tree *tree, struct node *parent, const char *name,
-                            enum node_kind kind)
+static struct call_node *descend(struct call_tree *tree, struct call_node *parent, const char *name,
+                                 enum node_kind kind)
 {
-    return child_of(tree, (struct node){.name = name, .kind = kind, .parent = parent}, false);
+    return child_of(tree, (struct call_node){.name = name, .kind = kind, .parent = parent}, false);
 }
 
 /* The suffixes are those that other tools for folded stacks know. */
-static struct node *add_frame(struct tree *tree, struct node *parent, struct proc *proc,
-                              const struct proc_frame *frame)
+static struct call_node *add_frame(struct call_tree *tree, struct call_node *parent,
+                                   struct proc *proc, const struct proc_frame *frame)
 {
     const char *module = frame->module ? last_component(frame->module) : "unknown";
     AUTO_FREE char *name = NULL;
@@ -67,11 +67,11 @@ static struct node *add_frame(struct tree *tree, struct node *parent, struct pro
     return descend(tree, parent, name ? name : frame->function, kind);
 }
 
-struct node *node_of(struct tree *tree, struct proc *proc, const char *title,
-                     const struct proc_stack *stack)
+struct call_node *call_tree_add_stack(struct call_tree *tree, struct proc *proc, const char *title,
+                                      const struct proc_stack *stack)
 {
-    struct node *parent = &tree->root;
-    struct node *node = descend(tree, parent, title[0] ? title : "[unnamed]", NODE_THREAD);
+    struct call_node *parent = &tree->root;
+    struct call_node *node = descend(tree, parent, title[0] ? title : "[unnamed]", NODE_THREAD);
 
     if (node && stack->truncated) {
         parent = node;
@@ -84,23 +84,23 @@ struct node *node_of(struct tree *tree, struct proc *proc, const char *title,
         node = add_frame(tree, parent, proc, stack->frames[i]);
     }
     /* This adds at most one node to each that there is. */
-    const struct node other = {.name = "[other]", .kind = NODE_NAMELESS, .parent = parent};
+    const struct call_node other = {.name = "[other]", .kind = NODE_NAMELESS, .parent = parent};
     return node ? node : child_of(tree, other, true);
 }
 
 static int compare_places(const void *first, const void *second)
 {
-    const struct node *a = *(struct node *const *)first;
-    const struct node *b = *(struct node *const *)second;
+    const struct call_node *a = *(struct call_node *const *)first;
+    const struct call_node *b = *(struct call_node *const *)second;
 
     return a->start != b->start ? COMPARE(a->start, b->start) : COMPARE(a->depth, b->depth);
 }
 
 /* With no recursion, since a stack may be millions of frames deep. */
-void lay_out(struct tree *tree)
+void call_tree_lay_out(struct call_tree *tree)
 {
-    struct node **nodes = tree->nodes.items;
-    struct node *node;
+    struct call_node **nodes = tree->nodes.items;
+    struct call_node *node;
     size_t count = 0;
 
     for (size_t i = tree->nodes.count; i-- > 0;) {
@@ -119,13 +119,14 @@ void lay_out(struct tree *tree)
 }
 
 /* Gives each stack's names, outermost first and ended by NULL. */
-static void walk_stacks(const struct tree *tree, void (*visit)(const char *const *, uint64_t count))
+static void walk_stacks(const struct call_tree *tree,
+                        void (*visit)(const char *const *, uint64_t count))
 {
     const char **names = calloc(tree->nodes.count + 1, sizeof(char *));
 
     need(names);
     for (size_t i = 0; i < tree->nodes.count && out_error() == 0; i++) {
-        const struct node *node = node_at(tree, i);
+        const struct call_node *node = node_at(tree, i);
 
         names[node->depth - 1] = node->name;
         names[node->depth] = NULL;
@@ -155,7 +156,7 @@ static void print_line(const char *const *names, uint64_t count)
     out_printf("%" PRIu64 "\n", count);
 }
 
-void print_folded(const struct tree *tree)
+void print_folded(const struct call_tree *tree)
 {
     walk_stacks(tree, print_line);
 }
@@ -168,7 +169,7 @@ static void put_line(const char *const *names, uint64_t count)
     close_group();
 }
 
-void put_stacks(const struct tree *tree)
+void put_call_tree(const struct call_tree *tree)
 {
     open_rows("stacks");
     walk_stacks(tree, put_line);

@@ -119,10 +119,10 @@ void print_waiters(pid_t pid, struct deadlock_report *report)
     bool untraceable = false;
 
     print_banner("mutexes", NULL);
-    if (asked.group && waiters->count > 0)
+    if (pstack_settings.group && waiters->count > 0)
         qsort(all, waiters->count, sizeof(*all), compare_waiters);
     for (size_t first = 0, end = 1; first < waiters->count; first = end++) {
-        while (asked.group && end < waiters->count && all[end].pid == pid &&
+        while (pstack_settings.group && end < waiters->count && all[end].pid == pid &&
                compare_waits(&all[first], &all[end]) == 0)
             end++;
         print_wait(pid, &all[first], end - first);

@@ -72,7 +72,7 @@ static bool is_at_system_call(struct space *space, const struct frame_abi *abi, 
 static bool leads_to_kernel(struct space *space, const struct frame_abi *abi, uint64_t pc,
                             bool at_return)
 {
-    struct site *site = (struct site *)site_of(space, abi, pc, at_return);
+    struct unwind_site *site = (struct unwind_site *)unwind_site_at(space, abi, pc, at_return);
 
     if (!site)
         return false;
@@ -89,11 +89,11 @@ static bool is_in_vdso(const struct space *space, uint64_t pc)
     return region && region->code && region->code->kind == PROC_KIND_VDSO;
 }
 
-size_t mark_cancellation_code(struct walk *walk, const struct frame_abi *abi,
+size_t mark_cancellation_code(struct stack_walk *walk, const struct frame_abi *abi,
                               uint64_t return_address)
 {
     struct space *space = walk->space;
-    struct step *steps = walk->steps.items;
+    struct unwind_step *steps = walk->steps.items;
     const size_t count = walk->steps.count;
     size_t top = count - 1;
     size_t marked = 0;

@@ -3,84 +3,86 @@
 #include "control/ptrace.h"
 #include "stacks/look.h"
 
-enum { FIRST_REACH = 1 << 16, LARGEST_REACH = 1 << 26, GROWTH = 16, BELOW = 512 };
+enum { FIRST_COPY_SIZE = 1 << 16, LARGEST_COPY_SIZE = 1 << 26, GROWTH = 16, BELOW = 512 };
 
-void walk_look(struct look *look)
+void walk_capture(struct thread_capture *capture)
 {
-    struct space *space = look->walk.space;
-    const struct registers *registers = &look->start.registers;
+    struct space *space = capture->walk.space;
+    const struct registers *registers = &capture->start.registers;
     const struct region *code = space_region(space, registers->value[registers->cpu->pc]);
 
     if (!code || !code->code || !space_region(space, registers->value[registers->cpu->sp]))
         space_refresh(space);
-    walk_frames(&look->walk, look->start);
+    walk_frames(&capture->walk, capture->start);
 }
 
-static void copy_around(const struct look *look, struct copy *copy, uint64_t address)
+static void copy_around(const struct thread_capture *capture, struct memory_copy *copy,
+                        uint64_t address)
 {
     const struct region *region = space_region(copy->space, address);
     const uint64_t start = region ? MAX(region->start, address - BELOW) : address;
 
-    copy_range(copy, start, MAX(look->reach, FIRST_REACH));
+    copy_range(copy, start, MAX(capture->copy_size, FIRST_COPY_SIZE));
 }
 
-void copy_stack(const struct look *look, struct copy *copy)
+void copy_stack(const struct thread_capture *capture, struct memory_copy *copy)
 {
     copy->on_demand = false;
     copy_clear(copy);
-    copy_around(look, copy, look->start.registers.value[look->start.registers.cpu->sp]);
-    for (size_t i = 0; i < look->nextra; i++)
-        copy_around(look, copy, look->extra[i]);
+    copy_around(capture, copy, capture->start.registers.value[capture->start.registers.cpu->sp]);
+    for (size_t i = 0; i < capture->nextra; i++)
+        copy_around(capture, copy, capture->extra[i]);
 }
 
 int capture_stopped(pid_t tid, void *context)
 {
-    struct look *look = context;
+    struct thread_capture *capture = context;
     const struct proc_call *call = control_find_thread(tid).call;
 
-    look->start = (struct cursor){.known = UINT64_MAX};
-    TRY(get_registers(tid, &look->start.registers));
-    look->in_call = call != NULL;
+    capture->start = (struct cursor){.known = UINT64_MAX};
+    TRY(get_registers(tid, &capture->start.registers));
+    capture->in_call = call != NULL;
     if (call)
-        look->call = *call;
-    copy_stack(look, &look->copy);
-    look->walk.guessing = GUESS_NOTHING;
-    look->captured = look->stopped = true;
+        capture->call = *call;
+    copy_stack(capture, &capture->copy);
+    capture->walk.guessing = GUESS_NOTHING;
+    capture->captured = capture->stopped = true;
     return 0;
 }
 
-bool widen_copy(struct look *look)
+bool widen_stack_copy(struct thread_capture *capture)
 {
-    const struct space *space = look->copy.space;
-    const uint64_t sp = look->start.registers.value[look->start.registers.cpu->sp];
-    const uint64_t missed = look->copy.missed;
+    const struct space *space = capture->copy.space;
+    const uint64_t sp = capture->start.registers.value[capture->start.registers.cpu->sp];
+    const uint64_t missed = capture->copy.missed;
     const struct region *region = space_region(space, missed);
-    bool goes_on = missed > sp && region == space_region(space, sp) && missed - sp < LARGEST_REACH;
+    bool goes_on =
+        missed > sp && region == space_region(space, sp) && missed - sp < LARGEST_COPY_SIZE;
 
-    if (!look->walk.truncated[0] || !missed || walk_is_full(&look->walk))
+    if (!capture->walk.truncated[0] || !missed || walk_is_full(&capture->walk))
         return false;
-    look->reach = MAX(look->reach, FIRST_REACH);
-    for (size_t i = 0; i < look->nextra; i++)
-        goes_on |= missed > look->extra[i] && region == space_region(space, look->extra[i]) &&
-                   missed - look->extra[i] < GROWTH * look->reach;
-    if (goes_on && look->reach < LARGEST_REACH)
-        look->reach = MIN(look->reach * GROWTH, LARGEST_REACH);
-    else if (!goes_on && look->nextra < MOST_EXTRA_RANGES)
-        look->extra[look->nextra++] = missed;
+    capture->copy_size = MAX(capture->copy_size, FIRST_COPY_SIZE);
+    for (size_t i = 0; i < capture->nextra; i++)
+        goes_on |= missed > capture->extra[i] && region == space_region(space, capture->extra[i]) &&
+                   missed - capture->extra[i] < GROWTH * capture->copy_size;
+    if (goes_on && capture->copy_size < LARGEST_COPY_SIZE)
+        capture->copy_size = MIN(capture->copy_size * GROWTH, LARGEST_COPY_SIZE);
+    else if (!goes_on && capture->nextra < MOST_EXTRA_RANGES)
+        capture->extra[capture->nextra++] = missed;
     else
         return false;
     return true;
 }
 
-int walk_stopped(struct look *look)
+int walk_stopped(struct thread_capture *capture)
 {
     for (int round = 0; round < MOST_ROUNDS; round++) {
-        const bool is_fresh = round == 0 && look->state != 'D' && !look->proc->control;
+        const bool is_fresh = round == 0 && capture->state != 'D' && !capture->proc->control;
 
-        TRY((is_fresh ? attach_and_visit : visit_stopped)(look->proc, look->tid, capture_stopped,
-                                                          look));
-        walk_look(look);
-        if (!widen_copy(look))
+        TRY((is_fresh ? attach_and_visit : visit_stopped)(capture->proc, capture->tid,
+                                                          capture_stopped, capture));
+        walk_capture(capture);
+        if (!widen_stack_copy(capture))
             break;
     }
     return 0;

@@ -4,16 +4,16 @@
 
 enum { FIRST_BYTES = 4096, MOST_PIECES = 24, MOST_DOUBLINGS = 13 };
 
-struct piece {
+struct copied_range {
     uint64_t start;
     size_t size;
     char *bytes;
 };
 
-void copy_range(struct copy *copy, uint64_t start, size_t size)
+void copy_range(struct memory_copy *copy, uint64_t start, size_t size)
 {
     const struct region *region = space_region(copy->space, start);
-    struct piece piece = {start, region ? MIN(size, region->end - start) : size, NULL};
+    struct copied_range piece = {start, region ? MIN(size, region->end - start) : size, NULL};
 
     piece.bytes = malloc(piece.size);
     if (!piece.bytes)
@@ -27,9 +27,9 @@ void copy_range(struct copy *copy, uint64_t start, size_t size)
         free(piece.bytes);
 }
 
-void copy_add(struct copy *copy, uint64_t start, const void *bytes, size_t size)
+void copy_add(struct memory_copy *copy, uint64_t start, const void *bytes, size_t size)
 {
-    const struct piece piece = {start, size, size ? malloc(size) : NULL};
+    const struct copied_range piece = {start, size, size ? malloc(size) : NULL};
 
     if (!piece.bytes)
         return;
@@ -38,9 +38,10 @@ void copy_add(struct copy *copy, uint64_t start, const void *bytes, size_t size)
         free(piece.bytes);
 }
 
-static bool find_word(const struct copy *copy, uint64_t address, size_t size, uint64_t *value)
+static bool find_word(const struct memory_copy *copy, uint64_t address, size_t size,
+                      uint64_t *value)
 {
-    const struct piece *pieces = copy->pieces.items;
+    const struct copied_range *pieces = copy->pieces.items;
 
     for (size_t i = copy->pieces.count; i-- > 0;)
         if (pieces[i].size >= size && address - pieces[i].start <= pieces[i].size - size) {
@@ -51,7 +52,7 @@ static bool find_word(const struct copy *copy, uint64_t address, size_t size, ui
     return false;
 }
 
-bool copy_word(struct copy *copy, uint64_t address, size_t size, uint64_t *value)
+bool copy_word(struct memory_copy *copy, uint64_t address, size_t size, uint64_t *value)
 {
     if (find_word(copy, address, size, value))
         return true;
@@ -71,14 +72,14 @@ bool copy_word(struct copy *copy, uint64_t address, size_t size, uint64_t *value
     return false;
 }
 
-void copy_clear(struct copy *copy)
+void copy_clear(struct memory_copy *copy)
 {
     while (copy->pieces.count > 0)
-        free(((struct piece *)copy->pieces.items)[--copy->pieces.count].bytes);
+        free(((struct copied_range *)copy->pieces.items)[--copy->pieces.count].bytes);
     copy->missed = 0;
 }
 
-void copy_deinit(struct copy *copy)
+void copy_deinit(struct memory_copy *copy)
 {
     copy_clear(copy);
     vector_deinit(&copy->pieces);

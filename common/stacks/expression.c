@@ -5,14 +5,14 @@
 
 enum { MOST_VALUES = 16 };
 
-struct machine {
-    const struct scope *scope;
+struct expression_stack {
+    const struct expression_scope *scope;
     uint64_t values[MOST_VALUES];
     size_t count;
     bool is_value; /* the result is not an address to read */
 };
 
-static enum outcome push(struct machine *machine, uint64_t value)
+static enum expression_result push(struct expression_stack *machine, uint64_t value)
 {
     if (machine->count == MOST_VALUES)
         return MALFORMED;
@@ -21,9 +21,10 @@ static enum outcome push(struct machine *machine, uint64_t value)
     return FOUND;
 }
 
-static enum outcome push_register(struct machine *machine, uint64_t column, uint64_t offset)
+static enum expression_result push_register(struct expression_stack *machine, uint64_t column,
+                                            uint64_t offset)
 {
-    const struct scope *scope = machine->scope;
+    const struct expression_scope *scope = machine->scope;
 
     if (column >= scope->abi->columns)
         return MALFORMED;
@@ -33,16 +34,16 @@ static enum outcome push_register(struct machine *machine, uint64_t column, uint
                : LACKS_REGISTER;
 }
 
-static enum outcome dereference(struct machine *machine)
+static enum expression_result dereference(struct expression_stack *machine)
 {
-    const struct scope *scope = machine->scope;
+    const struct expression_scope *scope = machine->scope;
     uint64_t *top = &machine->values[machine->count - 1];
 
     return copy_word(scope->copy, *top, scope->abi->cpu->arch->word_size, top) ? FOUND
                                                                                : LACKS_MEMORY;
 }
 
-static enum outcome combine(struct machine *machine, uint8_t atom)
+static enum expression_result combine(struct expression_stack *machine, uint8_t atom)
 {
     const uint64_t b = machine->values[--machine->count];
     const uint64_t a = machine->values[--machine->count];
@@ -71,7 +72,7 @@ static enum outcome combine(struct machine *machine, uint8_t atom)
     return MALFORMED;
 }
 
-static enum outcome operate(struct machine *machine, const Dwarf_Op *op)
+static enum expression_result operate(struct expression_stack *machine, const Dwarf_Op *op)
 {
     const uint8_t atom = op->atom;
 
@@ -99,11 +100,12 @@ static enum outcome operate(struct machine *machine, const Dwarf_Op *op)
     return machine->count < 2 ? MALFORMED : combine(machine, atom);
 }
 
-enum outcome evaluate(const struct scope *scope, struct expression expression, bool location,
-                      uint64_t *value)
+enum expression_result evaluate_expression(const struct expression_scope *scope,
+                                           struct expression expression, bool location,
+                                           uint64_t *value)
 {
-    struct machine machine;
-    enum outcome outcome = FOUND;
+    struct expression_stack machine;
+    enum expression_result outcome = FOUND;
 
     machine.scope = scope;
     machine.count = 0;

@@ -11,10 +11,10 @@ enum { FREEZE_MS = 2000, FREEZE_SLICE_MS = 5 };
 
 struct freeze {
     struct proc *proc;
-    struct look *looks;
+    struct thread_capture *captures;
     size_t count;
     struct vector left_alone; /* of struct left_alone, by id */
-    struct vector stirred;    /* of pid_t: those of them that ran */
+    struct vector have_run;   /* of pid_t: those of them that ran */
 };
 
 static int may_yet_stop(const struct controlled_thread *thread, void *unused)
@@ -36,14 +36,15 @@ static int await_stops(struct proc *proc)
     return error == ETIMEDOUT ? 0 : error;
 }
 
-static void walk_spared(struct look *look, const char *reason)
+static void walk_spared(struct thread_capture *capture, const char *reason)
 {
-    char why[sizeof(look->walk.truncated)];
+    char why[sizeof(capture->walk.truncated)];
 
     strlcpy(why, reason, sizeof(why));
-    if (walk_sleeper(look, (struct means){true, GUESS_BY_SEARCH}) == 0 && look->walk.lacks_register)
-        cut_walk(&look->walk, "the next frame needs a register, and %s", why);
-    copy_clear(&look->copy);
+    if (walk_sleeper(capture, (struct register_sources){true, GUESS_BY_SEARCH}) == 0 &&
+        capture->walk.lacks_register)
+        cut_walk(&capture->walk, "the next frame needs a register, and %s", why);
+    copy_clear(&capture->copy);
 }
 
 static int note_left_alone(const struct left_alone *thread, void *list)
@@ -51,34 +52,34 @@ static int note_left_alone(const struct left_alone *thread, void *list)
     return thread->kernel_worker ? 0 : vector_append(list, thread, sizeof(*thread));
 }
 
-static void capture_thread(const struct freeze *freeze, struct look *look)
+static void capture_thread(const struct freeze *freeze, struct thread_capture *capture)
 {
     const struct left_alone *spared =
-        vector_find(&freeze->left_alone, sizeof(*spared), (uint64_t)look->tid);
+        vector_find(&freeze->left_alone, sizeof(*spared), (uint64_t)capture->tid);
 
-    if (spared && look->captured && !look->stopped &&
-        has_stood_still(freeze->proc->pid, look->tid, &look->progress))
+    if (spared && capture->captured && !capture->stopped &&
+        has_stood_still(freeze->proc->pid, capture->tid, &capture->progress))
         return;
-    look->captured = false;
+    capture->captured = false;
     if (spared)
-        walk_spared(look, spared->why);
-    else if (control_find_thread(look->tid).held && !look->kernel_worker)
-        capture_stopped(look->tid, look);
+        walk_spared(capture, spared->why);
+    else if (control_find_thread(capture->tid).held && !capture->kernel_worker)
+        capture_stopped(capture->tid, capture);
 }
 
 static int capture_all(struct freeze *freeze)
 {
-    freeze->left_alone.count = freeze->stirred.count = 0;
+    freeze->left_alone.count = freeze->have_run.count = 0;
     TRY(await_stops(freeze->proc));
     TRY(walk_left_alone(freeze->proc->control, note_left_alone, &freeze->left_alone));
     vector_sort(&freeze->left_alone, sizeof(struct left_alone));
     for (size_t i = 0; i < freeze->count; i++)
-        capture_thread(freeze, &freeze->looks[i]);
+        capture_thread(freeze, &freeze->captures[i]);
     FOR_EACH_IN(const struct left_alone, thread, &freeze->left_alone) {
         const pid_t tid = (pid_t)thread->tid;
 
         if (has_run_since(thread))
-            TRY(VECTOR_ADD(&freeze->stirred, tid));
+            TRY(VECTOR_ADD(&freeze->have_run, tid));
     }
     return 0;
 }
@@ -91,33 +92,34 @@ static int freeze_until_whole(struct freeze *freeze)
         TRY(attach_for_snapshot(freeze->proc));
         TRY(release_after(freeze->proc, capture_all(freeze)));
         again = false;
-        for (struct look *look = freeze->looks; look < freeze->looks + freeze->count; look++) {
-            if (look->captured && look->stopped) {
-                walk_look(look);
-                again |= widen_copy(look);
+        for (struct thread_capture *capture = freeze->captures;
+             capture < freeze->captures + freeze->count; capture++) {
+            if (capture->captured && capture->stopped) {
+                walk_capture(capture);
+                again |= widen_stack_copy(capture);
             }
-            copy_clear(&look->copy);
+            copy_clear(&capture->copy);
         }
     }
     return 0;
 }
 
-int walk_frozen(struct proc *proc, struct look *looks, size_t count)
+int walk_frozen(struct proc *proc, struct thread_capture *captures, size_t count)
 {
-    struct freeze freeze = {proc, looks, .count = count};
+    struct freeze freeze = {proc, captures, .count = count};
 
     /* A first walk reads files and may load BPF, which no stopped thread should wait for. */
-    for (struct look *look = looks; look < looks + count; look++)
-        if (look->state != 'Z' && !look->kernel_worker && look->walk.space &&
-            check_harmless_stop(proc, look->tid) == EBUSY)
-            walk_spared(look, proc_error());
+    for (struct thread_capture *capture = captures; capture < captures + count; capture++)
+        if (capture->state != 'Z' && !capture->kernel_worker && capture->walk.space &&
+            check_harmless_stop(proc, capture->tid) == EBUSY)
+            walk_spared(capture, proc_error());
     const int error = freeze_until_whole(&freeze);
-    if (!error && freeze.stirred.count > 0)
+    if (!error && freeze.have_run.count > 0)
         add_warning(proc,
                     "%s ran while the others were stopped, so the stacks are not all of one "
                     "moment; -F stops every thread",
-                    name_threads(freeze.stirred.items, freeze.stirred.count).text);
+                    name_threads(freeze.have_run.items, freeze.have_run.count).text);
     vector_deinit(&freeze.left_alone);
-    vector_deinit(&freeze.stirred);
+    vector_deinit(&freeze.have_run);
     return error;
 }

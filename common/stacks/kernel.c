@@ -22,28 +22,30 @@ static struct proc_frame parse_frame(char *line)
                                .kernel = true};
 }
 
-int note_kernel_stack(struct look *look)
+int note_kernel_stack(struct thread_capture *capture)
 {
-    const bool asked_for = look->options & PROC_STACKS_KERNEL;
+    const bool asked_for = capture->options & PROC_STACKS_KERNEL;
     char path[32];
 
-    look->kernel = NULL;
-    if (!asked_for && look->state != 'D')
+    capture->kernel = NULL;
+    if (!asked_for && capture->state != 'D')
         return 0;
-    snprintf(path, sizeof(path), "%d/stack", look->tid);
-    arena_reset(&look->arena);
-    const int error = read_file(&look->arena, look->tasks, path, &look->kernel, NULL);
+    snprintf(path, sizeof(path), "%d/stack", capture->tid);
+    arena_reset(&capture->arena);
+    const int error = read_file(&capture->arena, capture->tasks, path, &capture->kernel, NULL);
     return (error == EACCES || error == EPERM) && asked_for
                ? fail(EPERM, "permission denied: kernel stacks take CAP_SYS_ADMIN; run as root")
                : 0;
 }
 
-int add_kernel_frames(const struct look *look, struct arena *arena, struct vector *frames)
+int add_kernel_frames(const struct thread_capture *capture, struct arena *arena,
+                      struct vector *frames)
 {
     /* They were read before any stop, and fit only a thread that was still in its call then. */
-    const bool fits = !look->walk.space || look->kernel_worker ||
-                      (look->captured && (!look->stopped || (look->in_call && look->state != 'R')));
-    char *text = fits && look->kernel ? arena_strdup(arena, look->kernel) : NULL;
+    const bool fits =
+        !capture->walk.space || capture->kernel_worker ||
+        (capture->captured && (!capture->stopped || (capture->in_call && capture->state != 'R')));
+    char *text = fits && capture->kernel ? arena_strdup(arena, capture->kernel) : NULL;
 
     for (char *line; (line = strsep(&text, "\n")) && line[0];) {
         struct proc_frame *frame = arena_alloc(arena, sizeof(*frame));

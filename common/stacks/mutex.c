@@ -23,37 +23,40 @@ enum {
 enum { CONTENDED = 2, BELOW_CEILING = (1 << 19) - 1, ID_LIMIT = 1 << 22, LIBC_FRAMES = 4 };
 enum { SMALL_FRAME = 128 };
 
-struct mutex {
+struct glibc_mutex {
     uint32_t lock, count, owner, users, kind;
 };
 
-struct wait {
+struct futex_wait {
     uint64_t address;
     unsigned command;
     uint32_t value;
     bool private, timed;
 };
 
-static size_t word_size_of(const struct look *look)
+static size_t word_size_of(const struct thread_capture *capture)
 {
-    return look->start.registers.cpu->arch->word_size;
+    return capture->start.registers.cpu->arch->word_size;
 }
 
-static size_t kind_offset(const struct look *look)
+static size_t kind_offset(const struct thread_capture *capture)
 {
-    return offsetof(struct mutex, kind) - (word_size_of(look) == 4 ? sizeof(uint32_t) : 0);
+    return offsetof(struct glibc_mutex, kind) - (word_size_of(capture) == 4 ? sizeof(uint32_t) : 0);
 }
 
 /* False for memory that no mutex could be. */
-static bool read_mutex(const struct look *look, uint64_t address, struct mutex *mutex)
+static bool read_mutex(const struct thread_capture *capture, uint64_t address,
+                       struct glibc_mutex *mutex)
 {
-    const size_t done = look->saved ? space_read(look->walk.space, address, mutex, sizeof(*mutex))
-                                    : read_thread_memory(look->tid, address, mutex, sizeof(*mutex));
+    const size_t done = capture->saved
+                            ? space_read(capture->walk.space, address, mutex, sizeof(*mutex))
+                            : read_thread_memory(capture->tid, address, mutex, sizeof(*mutex));
 
     if (done != sizeof(*mutex))
         return false;
-    if (word_size_of(look) == 4)
-        *mutex = (struct mutex){mutex->lock, mutex->count, mutex->owner, mutex->kind, mutex->users};
+    if (word_size_of(capture) == 4)
+        *mutex = (struct glibc_mutex){mutex->lock, mutex->count, mutex->owner, mutex->kind,
+                                      mutex->users};
     if (mutex->kind & ~(uint32_t)KIND_ALL)
         return false;
     if (mutex->kind & (KIND_ROBUST | KIND_INHERIT))
@@ -65,24 +68,24 @@ static bool read_mutex(const struct look *look, uint64_t address, struct mutex *
 }
 
 /* A timed wait that a stop has broken goes on as restart_syscall, with its registers unchanged. */
-static bool read_wait(const struct look *look, struct wait *wait)
+static bool read_wait(const struct thread_capture *capture, struct futex_wait *wait)
 {
-    const struct proc_call *call = &look->call;
+    const struct proc_call *call = &capture->call;
 
-    if (!look->captured || !look->in_call || !call->name ||
+    if (!capture->captured || !capture->in_call || !call->name ||
         !(equal(call->name, "futex") || equal(call->name, "futex_time64") ||
           equal(call->name, "restart_syscall")))
         return false;
-    *wait = (struct wait){.address = call->args[0],
-                          .command = (unsigned)call->args[1] & (unsigned)FUTEX_CMD_MASK,
-                          .value = (uint32_t)call->args[2],
-                          .private = call->args[1] & FUTEX_PRIVATE_FLAG,
-                          .timed = call->args[3] != 0};
+    *wait = (struct futex_wait){.address = call->args[0],
+                                .command = (unsigned)call->args[1] & (unsigned)FUTEX_CMD_MASK,
+                                .value = (uint32_t)call->args[2],
+                                .private = call->args[1] & FUTEX_PRIVATE_FLAG,
+                                .timed = call->args[3] != 0};
     return true;
 }
 
 /* Whether glibc would make this call for this mutex. */
-static bool fits(const struct wait *wait, const struct mutex *mutex)
+static bool fits(const struct futex_wait *wait, const struct glibc_mutex *mutex)
 {
     const uint32_t state = mutex->kind & KIND_PROTECT ? BELOW_CEILING : UINT32_MAX;
 
@@ -97,21 +100,22 @@ static bool fits(const struct wait *wait, const struct mutex *mutex)
     return (wait->value & state) == CONTENDED && (mutex->lock & state) <= CONTENDED;
 }
 
-static const struct proc_frame *frame_at(const struct look *look, size_t index)
+static const struct proc_frame *frame_at(const struct thread_capture *capture, size_t index)
 {
-    const struct step *step = (const struct step *)look->walk.steps.items + index;
-    const struct frame_run *run = space_frames(look->walk.space, step->pc, step->at_return, false);
+    const struct unwind_step *step = (const struct unwind_step *)capture->walk.steps.items + index;
+    const struct frame_run *run =
+        space_frames(capture->walk.space, step->pc, step->at_return, false);
 
     return run ? run->frames : NULL;
 }
 
-enum verdict { NO_NAME, MUTEX_CODE, OTHER_CODE };
+enum caller_kind { NO_NAME, MUTEX_CODE, OTHER_CODE };
 
-static enum verdict judge_name(const struct proc_frame *frame)
+static enum caller_kind classify_frame(const struct proc_frame *frame)
 {
     static const struct {
         const char *part;
-        enum verdict verdict;
+        enum caller_kind caller_kind;
     } names[] = {{"pthread_mutex_", MUTEX_CODE},
                  {"lock_wait_private", OTHER_CODE},
                  {"lll_", NO_NAME},
@@ -124,25 +128,25 @@ static enum verdict judge_name(const struct proc_frame *frame)
         return NO_NAME;
     FOR_EACH(name, names)
         if (strstr(frame->symbol, name->part))
-            return name->verdict;
+            return name->caller_kind;
     return OTHER_CODE;
 }
 
 /* A stripped libc has no names for its inner functions, so then its callers' say nothing. */
-static enum verdict judge_callers(const struct look *look)
+static enum caller_kind classify_callers(const struct thread_capture *capture)
 {
-    const struct step *steps = look->walk.steps.items;
+    const struct unwind_step *steps = capture->walk.steps.items;
     bool all_named = true;
 
-    for (size_t i = 0; i < MIN(look->walk.steps.count, LIBC_FRAMES); i++) {
+    for (size_t i = 0; i < MIN(capture->walk.steps.count, LIBC_FRAMES); i++) {
         /* A wait for a mutex cannot be cancelled, unlike one for a condition or a semaphore. */
         if (steps[i].cancellation)
             return OTHER_CODE;
-        const struct proc_frame *frame = frame_at(look, i);
-        const enum verdict verdict = judge_name(frame);
+        const struct proc_frame *frame = frame_at(capture, i);
+        const enum caller_kind caller_kind = classify_frame(frame);
 
-        if (verdict != NO_NAME)
-            return verdict == MUTEX_CODE || all_named ? verdict : NO_NAME;
+        if (caller_kind != NO_NAME)
+            return caller_kind == MUTEX_CODE || all_named ? caller_kind : NO_NAME;
         all_named &= frame && frame->symbol;
     }
     return NO_NAME;
@@ -153,7 +157,7 @@ static bool may_be_mutex_code(const struct proc_frame *frame)
     const char *file = frame && frame->module ? last_component(frame->module) : "";
 
     if (frame && frame->symbol)
-        return judge_name(frame) != OTHER_CODE;
+        return classify_frame(frame) != OTHER_CODE;
     return after_prefix(file, "libc.so") || after_prefix(file, "libc-2") ||
            after_prefix(file, "libpthread") || equal(file, "[vdso]");
 }
@@ -162,31 +166,31 @@ static bool may_be_mutex_code(const struct proc_frame *frame)
  * When the kernel refuses a priority-inheritance lock, because that would close a cycle or its
  * owner is gone, glibc sleeps on a word in its own frame.
  */
-static bool is_refused(const struct look *look, const struct wait *wait)
+static bool is_refused(const struct thread_capture *capture, const struct futex_wait *wait)
 {
-    const struct cpu *cpu = look->start.registers.cpu;
-    const struct step *steps = look->walk.steps.items;
+    const struct cpu *cpu = capture->start.registers.cpu;
+    const struct unwind_step *steps = capture->walk.steps.items;
     struct cursor cursor = {.registers.cpu = cpu};
-    struct copy no_memory = {.space = look->walk.space};
-    const struct scope scope = {frame_abi_of(cpu), &cursor, &no_memory, 0};
-    uint64_t sp = look->start.registers.value[cpu->sp];
+    struct memory_copy no_memory = {.space = capture->walk.space};
+    const struct expression_scope scope = {frame_abi_of(cpu), &cursor, &no_memory, 0};
+    uint64_t sp = capture->start.registers.value[cpu->sp];
 
     if (wait->command != FUTEX_WAIT_BITSET || wait->value != 0 || wait->address < sp)
         return false;
-    for (size_t i = 0; i < MIN(look->walk.steps.count, LIBC_FRAMES); i++) {
-        const struct site *site =
-            site_of(look->walk.space, scope.abi, steps[i].pc, steps[i].at_return);
+    for (size_t i = 0; i < MIN(capture->walk.steps.count, LIBC_FRAMES); i++) {
+        const struct unwind_site *site =
+            unwind_site_at(capture->walk.space, scope.abi, steps[i].pc, steps[i].at_return);
 
         cursor_set(&cursor, cpu->sp, sp);
-        if (!may_be_mutex_code(frame_at(look, i)) || !site || !site->rules[0] ||
+        if (!may_be_mutex_code(frame_at(capture, i)) || !site || !site->rules[0] ||
             site->rules[0]->cfa.count == 0 ||
-            evaluate(&scope, site->rules[0]->cfa, false, &sp) != FOUND)
+            evaluate_expression(&scope, site->rules[0]->cfa, false, &sp) != FOUND)
             return false;
         if (wait->address < sp)
             return true;
     }
     /* A leaf that cannot be left. A semaphore or a condition would be behind larger frames. */
-    return look->walk.lacks_register && look->walk.steps.count == 1 &&
+    return capture->walk.lacks_register && capture->walk.steps.count == 1 &&
            wait->address - sp < SMALL_FRAME;
 }
 
@@ -196,56 +200,57 @@ static int take_registers(pid_t tid, void *registers)
 }
 
 /* The thread sleeps for ever, so they are the same now as when it was walked. */
-static bool get_every_register(const struct look *look, struct registers *out)
+static bool get_every_register(const struct thread_capture *capture, struct registers *out)
 {
     struct thread_view view;
 
-    *out = look->start.registers;
-    if (look->stopped || look->saved)
+    *out = capture->start.registers;
+    if (capture->stopped || capture->saved)
         return true;
-    if (probe_thread(look->table, look->tid, &look->progress, &view) == 0) {
+    if (probe_thread(capture->table, capture->tid, &capture->progress, &view) == 0) {
         *out = view.registers;
         return true;
     }
-    return !(look->options & PROC_STACKS_NO_STOP) &&
-           visit_stopped(look->proc, look->tid, take_registers, out) == 0;
+    return !(capture->options & PROC_STACKS_NO_STOP) &&
+           visit_stopped(capture->proc, capture->tid, take_registers, out) == 0;
 }
 
 /*
  * The address of a refused mutex is no longer needed, but that of its kind may be left in a
  * register. Unlike the address of a mutex, that cannot be a leftover of the caller's.
  */
-static uint64_t find_refused(const struct look *look, struct mutex *mutex)
+static uint64_t find_refused(const struct thread_capture *capture, struct glibc_mutex *mutex)
 {
     struct registers registers;
 
-    if (!get_every_register(look, &registers))
+    if (!get_every_register(capture, &registers))
         return PROC_UNKNOWN;
     const uint64_t preserved = frame_abi_of(registers.cpu)->preserved;
     for (size_t i = 0; i < MOST_REGISTERS; i++) {
-        const uint64_t address = registers.value[i] - kind_offset(look);
+        const uint64_t address = registers.value[i] - kind_offset(capture);
 
-        if ((preserved >> i & 1) && read_mutex(look, address, mutex) &&
+        if ((preserved >> i & 1) && read_mutex(capture, address, mutex) &&
             (mutex->kind & KIND_INHERIT) && mutex->owner != 0 && mutex->count >= 1 &&
             mutex->users >= 1 && mutex->users < ID_LIMIT)
             return address;
     }
-    *mutex = (struct mutex){0};
+    *mutex = (struct glibc_mutex){0};
     return PROC_UNKNOWN;
 }
 
 /* A thread that has got the mutex since it was walked must not seem to wait for itself. */
-static bool waits_for_itself(const struct look *look, const struct wait *wait, uint32_t owner)
+static bool waits_for_itself(const struct thread_capture *capture, const struct futex_wait *wait,
+                             uint32_t owner)
 {
-    enum { LOOKS = 500, INTERVAL_US = 1000 };
-    const struct proc_path path = proc_path(look->proc->pid, "task/%d/syscall", look->tid);
+    enum { MOST_CHECKS = 500, INTERVAL_US = 1000 };
+    const struct proc_path path = proc_path(capture->proc->pid, "task/%d/syscall", capture->tid);
     struct task_call call;
-    struct mutex mutex;
+    struct glibc_mutex mutex;
 
-    for (int looks = 0; looks < LOOKS; looks++, usleep(INTERVAL_US)) {
+    for (int checks = 0; checks < MOST_CHECKS; checks++, usleep(INTERVAL_US)) {
         const int error = read_task_call(AT_FDCWD, path.text, &call);
 
-        if (!read_mutex(look, wait->address, &mutex) || mutex.owner != owner)
+        if (!read_mutex(capture, wait->address, &mutex) || mutex.owner != owner)
             return false;
         if (error != EAGAIN)
             return !error && call.number >= 0 && call.args[0] == wait->address;
@@ -253,32 +258,32 @@ static bool waits_for_itself(const struct look *look, const struct wait *wait, u
     return false;
 }
 
-void find_mutex(const struct look *look, struct proc_stack *stack)
+void find_awaited_mutex(const struct thread_capture *capture, struct proc_stack *stack)
 {
-    struct mutex mutex = {0};
-    struct wait wait;
+    struct glibc_mutex mutex = {0};
+    struct futex_wait wait;
 
-    stack->ns_tid = look->saved ? saved_ns_id(look->saved) : ns_id_of(look->tid);
-    if (!read_wait(look, &wait))
+    stack->ns_tid = capture->saved ? saved_ns_id(capture->saved) : thread_ns_id(capture->tid);
+    if (!read_wait(capture, &wait))
         return;
-    const enum verdict verdict = judge_callers(look);
-    if (verdict == OTHER_CODE)
+    const enum caller_kind caller_kind = classify_callers(capture);
+    if (caller_kind == OTHER_CODE)
         return;
-    stack->mutex_refused = is_refused(look, &wait);
+    stack->mutex_refused = is_refused(capture, &wait);
     /* A mutex that is changing hands has no owner for a moment, and then only names can tell. */
     if (!stack->mutex_refused &&
-        !(read_mutex(look, wait.address, &mutex) && fits(&wait, &mutex) &&
-          (verdict == MUTEX_CODE || (mutex.owner && mutex.users && mutex.users < ID_LIMIT))))
+        !(read_mutex(capture, wait.address, &mutex) && fits(&wait, &mutex) &&
+          (caller_kind == MUTEX_CODE || (mutex.owner && mutex.users && mutex.users < ID_LIMIT))))
         return;
-    stack->mutex = stack->mutex_refused ? find_refused(look, &mutex) : wait.address;
-    stack->mutex_symbol = space_variable(look->walk.space, stack->mutex, &stack->mutex_offset);
+    stack->mutex = stack->mutex_refused ? find_refused(capture, &mutex) : wait.address;
+    stack->mutex_symbol = space_variable(capture->walk.space, stack->mutex, &stack->mutex_offset);
     stack->mutex_timed = wait.timed;
     if (mutex.owner == 0 || ((pid_t)mutex.owner == stack->ns_tid && !stack->mutex_refused &&
-                             !look->saved && !waits_for_itself(look, &wait, mutex.owner)))
+                             !capture->saved && !waits_for_itself(capture, &wait, mutex.owner)))
         return;
     stack->mutex_ns_owner = (pid_t)mutex.owner;
-    if (look->saved)
-        find_saved_owner(look->walk.space->snapshot, stack);
+    if (capture->saved)
+        find_saved_mutex_owner(capture->walk.space->snapshot, stack);
     else
-        find_owner(look->proc, mutex.kind & (KIND_SHARED | KIND_ROBUST), stack);
+        find_mutex_owner(capture->proc, mutex.kind & (KIND_SHARED | KIND_ROBUST), stack);
 }

@@ -9,9 +9,9 @@
 #define NS_GET_PID_FROM_PIDNS _IOR(0xb7, 0x6, int) /* Linux 6.11 */
 #endif
 
-enum { FOUND_IT = -1, MEMO_MS = 100 };
+enum { FOUND_IT = -1, CACHE_MS = 100 };
 
-pid_t ns_id_of(pid_t tid)
+pid_t thread_ns_id(pid_t tid)
 {
     AUTO_ARENA struct arena arena = {0};
     char *status;
@@ -24,7 +24,7 @@ pid_t ns_id_of(pid_t tid)
     return tid;
 }
 
-struct search {
+struct thread_id_search {
     ino_t namespace;
     pid_t wanted, found;
     uint64_t ended_at;
@@ -32,16 +32,16 @@ struct search {
 
 static int try_thread(int tid, const char *name, void *context)
 {
-    struct search *search = context;
+    struct thread_id_search *search = context;
 
     (void)name;
-    search->found = ns_id_of(tid) == search->wanted ? tid : 0;
+    search->found = thread_ns_id(tid) == search->wanted ? tid : 0;
     return search->found ? FOUND_IT : 0;
 }
 
 static int try_process(int pid, const char *name, void *context)
 {
-    const struct search *search = context;
+    const struct thread_id_search *search = context;
     struct stat namespace;
 
     (void)name;
@@ -56,14 +56,14 @@ static int try_process(int pid, const char *name, void *context)
 /* For a kernel that cannot be asked. Many threads wait for one owner, so the answer is kept. */
 static pid_t search_namespace(ino_t namespace, pid_t pid, pid_t wanted)
 {
-    static _Thread_local struct search last;
+    static _Thread_local struct thread_id_search last;
     const unsigned mark = shortage_count();
 
     if (last.namespace == namespace && last.wanted == wanted &&
-        monotonic_ns() - last.ended_at < MEMO_MS * NS_PER_MS)
+        monotonic_ns() - last.ended_at < CACHE_MS * NS_PER_MS)
         return last.found;
     AUTO_CLOSE const int all = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    last = (struct search){.namespace = namespace, .wanted = wanted};
+    last = (struct thread_id_search){.namespace = namespace, .wanted = wanted};
     if (try_process(pid, NULL, &last) == 0 && walk_numbered(all, try_process, &last) > 0)
         last.found = -1;
     last.ended_at = shortage_count() == mark ? monotonic_ns() : 0;
@@ -95,7 +95,7 @@ static bool is_forked_from(struct proc *proc, pid_t parent)
            stat.field[STAT_PPID] == (uint64_t)parent;
 }
 
-void find_owner(struct proc *proc, bool shared, struct proc_stack *stack)
+void find_mutex_owner(struct proc *proc, bool shared, struct proc_stack *stack)
 {
     AUTO_ARENA struct arena arena = {0};
     struct task_stat stat;

@@ -10,7 +10,7 @@ pid_t saved_ns_id(const struct saved_thread *thread)
 }
 
 /* A core cannot tell an owner that has exited from one in the parent, or in another process. */
-void find_saved_owner(const struct snapshot *snapshot, struct proc_stack *stack)
+void find_saved_mutex_owner(const struct snapshot *snapshot, struct proc_stack *stack)
 {
     const struct saved_thread *owner =
         cache_find(&snapshot->thread_by_id, (uint64_t)stack->mutex_ns_owner);
@@ -30,81 +30,82 @@ void find_saved_owner(const struct snapshot *snapshot, struct proc_stack *stack)
 }
 
 /* Where the kernel winds a call back before it dumps, only the instruction at the pc shows it. */
-static void note_call(struct look *look)
+static void note_call(struct thread_capture *capture)
 {
-    const struct registers *registers = &look->start.registers;
+    const struct registers *registers = &capture->start.registers;
     const struct cpu *cpu = registers->cpu;
     const struct instruction *call = &cpu->call_instruction;
     uint8_t code[sizeof(call->bytes)];
     uint64_t args[COUNT(cpu->args)];
 
-    look->in_call = look->saved->status.call != NULL;
-    if (look->in_call)
-        look->call = *look->saved->status.call;
-    if (look->in_call || !cpu->rewinds_before_stop || !look->walk.space->is_linux ||
-        space_read(look->walk.space, registers->value[cpu->pc], code, call->length) !=
+    capture->in_call = capture->saved->status.call != NULL;
+    if (capture->in_call)
+        capture->call = *capture->saved->status.call;
+    if (capture->in_call || !cpu->rewinds_before_stop || !capture->walk.space->is_linux ||
+        space_read(capture->walk.space, registers->value[cpu->pc], code, call->length) !=
             call->length ||
         memcmp(code, call->bytes, call->length) != 0)
         return;
     for (size_t i = 0; i < COUNT(args); i++)
         args[i] = registers->value[cpu->args[i]];
-    describe_call(cpu->arch, signed_register(registers, cpu->number), args, &look->call);
-    look->in_call = true;
+    describe_call(cpu->arch, signed_register(registers, cpu->number), args, &capture->call);
+    capture->in_call = true;
 }
 
-static void walk_saved(struct look *look, const struct snapshot *snapshot)
+static void walk_saved(struct thread_capture *capture, const struct snapshot *snapshot)
 {
-    const struct saved_thread *thread = look->saved;
+    const struct saved_thread *thread = capture->saved;
 
-    if (look->state == 'Z' || look->kernel_worker)
+    if (capture->state == 'Z' || capture->kernel_worker)
         return;
     if (!thread->registers.cpu) {
         if (thread->shown.count > 0 || snapshot->big_endian)
-            cut_walk(&look->walk, "the stacks of this CPU cannot be walked");
+            cut_walk(&capture->walk, "the stacks of this CPU cannot be walked");
         else
-            cut_walk(&look->walk, "%s has no registers for it that we can read", snapshot->kind);
+            cut_walk(&capture->walk, "%s has no registers for it that we can read", snapshot->kind);
         return;
     }
-    look->start = (struct cursor){thread->registers, .known = ~thread->lacking};
-    look->walk.guessing = thread->lacking ? GUESS_BY_SEARCH : GUESS_NOTHING;
-    look->captured = true;
-    note_call(look);
-    walk_frames(&look->walk, look->start);
+    capture->start = (struct cursor){thread->registers, .known = ~thread->lacking};
+    capture->walk.guessing = thread->lacking ? GUESS_BY_SEARCH : GUESS_NOTHING;
+    capture->captured = true;
+    note_call(capture);
+    walk_frames(&capture->walk, capture->start);
 }
 
-static int visit_saved(const struct look *model, const struct saved_thread *thread,
+static int visit_saved(const struct thread_capture *prototype, const struct saved_thread *thread,
                        stack_visitor *visit, void *context)
 {
-    struct look look = *model;
+    struct thread_capture capture = *prototype;
 
-    look.saved = thread;
-    look.tid = thread->info.tid;
-    look.state = (char)(thread->status.flags & PROC_ZOMBIE ? 'Z' : thread->info.state);
-    look.kernel_worker = thread->kernel_worker;
-    look.walk.copy = &look.copy;
-    walk_saved(&look, look.walk.space->snapshot);
-    const int error = report_look(&look, visit, context);
-    end_look(&look);
+    capture.saved = thread;
+    capture.tid = thread->info.tid;
+    capture.state = (char)(thread->status.flags & PROC_ZOMBIE ? 'Z' : thread->info.state);
+    capture.kernel_worker = thread->kernel_worker;
+    capture.walk.copy = &capture.copy;
+    walk_saved(&capture, capture.walk.space->snapshot);
+    const int error = report_look(&capture, visit, context);
+    end_look(&capture);
     return error;
 }
 
-int walk_saved_stacks(struct look *model, pid_t tid, stack_visitor *visit, void *context)
+int walk_saved_stacks(struct thread_capture *prototype, pid_t tid, stack_visitor *visit,
+                      void *context)
 {
-    struct proc *proc = model->proc;
+    struct proc *proc = prototype->proc;
     const struct snapshot *snapshot = snapshot_of(proc);
     struct saved_thread *const *threads = snapshot->threads.items;
 
     if (snapshot->threads.count == 0)
         return fail(ENOTSUP, "%s has no threads", snapshot->kind);
-    if (model->options & PROC_STACKS_KERNEL)
+    if (prototype->options & PROC_STACKS_KERNEL)
         add_warning(proc, "%s has no kernel stacks", snapshot->kind);
-    TRY(space_of(proc, &model->walk.space));
-    if ((model->options & PROC_STACKS_MUTEXES) && !model->walk.space->is_linux)
+    TRY(space_of(proc, &prototype->walk.space));
+    if ((prototype->options & PROC_STACKS_MUTEXES) && !prototype->walk.space->is_linux)
         return fail(ENOTSUP, "only the mutexes of Linux's glibc are known, not those of %s",
                     snapshot->system->name);
-    model->copy = (struct copy){.space = model->walk.space, .on_demand = true};
+    prototype->copy = (struct memory_copy){.space = prototype->walk.space, .on_demand = true};
     for (size_t i = 0; i < snapshot->threads.count; i++)
         if (tid ? threads[i]->info.tid == tid : proc_selects(proc, threads[i]->info.tid))
-            TRY(visit_saved(model, threads[i], visit, context));
+            TRY(visit_saved(prototype, threads[i], visit, context));
     return 0;
 }

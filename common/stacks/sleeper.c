@@ -10,97 +10,98 @@
 #include "stacks/look.h"
 #include "stacks/sleeper.h"
 
-static int read_call(const struct look *look, struct task_call *call)
+static int read_call(const struct thread_capture *capture, struct task_call *call)
 {
     char path[32];
 
-    snprintf(path, sizeof(path), "%d/syscall", look->tid);
-    const int error = read_task_call(look->tasks, path, call);
+    snprintf(path, sizeof(path), "%d/syscall", capture->tid);
+    const int error = read_task_call(capture->tasks, path, call);
     if (error == EACCES || error == EPERM)
-        return explain_attach_failure(look->proc, look->tid, EPERM) == EBUSY
-                   ? live_failure(look->proc, EACCES, "stack")
+        return explain_attach_failure(capture->proc, capture->tid, EPERM) == EBUSY
+                   ? live_failure(capture->proc, EACCES, "stack")
                    : EPERM;
     if (error == ENOTSUP)
-        return task_has_ended(look->tid) ? ENOENT : error;
+        return task_has_ended(capture->tid) ? ENOENT : error;
     if (has_vanished(error) || (!error && call->sp == 0 && call->pc == 0))
         return ENOENT;
-    return error && error != EAGAIN ? live_failure(look->proc, error, "stack") : error;
+    return error && error != EAGAIN ? live_failure(capture->proc, error, "stack") : error;
 }
 
-void start_from(struct look *look, const struct thread_view *view)
+void capture_start_from(struct thread_capture *capture, const struct thread_view *view)
 {
-    look->start = (struct cursor){view->registers, .known = view->known};
-    look->in_call = call_of_view(view, &look->call);
-    look->stopped = false;
-    look->walk.guessing = GUESS_NOTHING;
+    capture->start = (struct cursor){view->registers, .known = view->known};
+    capture->in_call = call_of_view(view, &capture->call);
+    capture->stopped = false;
+    capture->walk.guessing = GUESS_NOTHING;
 }
 
-static void walk_in_place(struct look *look, const struct thread_view *view)
+static void walk_in_place(struct thread_capture *capture, const struct thread_view *view)
 {
-    start_from(look, view);
-    copy_clear(&look->copy);
-    look->copy.on_demand = true;
-    walk_look(look);
+    capture_start_from(capture, view);
+    copy_clear(&capture->copy);
+    capture->copy.on_demand = true;
+    walk_capture(capture);
 }
 
-static int confirm(struct look *look)
+static int confirm(struct thread_capture *capture)
 {
-    look->captured = has_stood_still(look->proc->pid, look->tid, &look->progress);
-    return look->captured ? 0 : EAGAIN;
+    capture->captured = has_stood_still(capture->proc->pid, capture->tid, &capture->progress);
+    return capture->captured ? 0 : EAGAIN;
 }
 
-int walk_sleeper(struct look *look, struct means means)
+int walk_sleeper(struct thread_capture *capture, struct register_sources sources)
 {
     struct task_call call;
 
-    look->captured = false;
-    look->progress = read_progress(look->proc->pid, look->tid);
-    TRY(read_call(look, &call));
-    TRY(note_kernel_stack(look));
-    struct thread_view view = view_of_call(look->start.registers.cpu, &call);
-    walk_in_place(look, &view);
-    if (!look->walk.lacks_register)
-        return confirm(look);
+    capture->captured = false;
+    capture->progress = read_progress(capture->proc->pid, capture->tid);
+    TRY(read_call(capture, &call));
+    TRY(note_kernel_stack(capture));
+    struct thread_view view = view_of_call(capture->start.registers.cpu, &call);
+    walk_in_place(capture, &view);
+    if (!capture->walk.lacks_register)
+        return confirm(capture);
 
-    const int error =
-        means.iterator ? probe_thread(look->table, look->tid, &look->progress, &view) : ENOTSUP;
+    const int error = sources.iterator
+                          ? probe_thread(capture->table, capture->tid, &capture->progress, &view)
+                          : ENOTSUP;
     if (error == EAGAIN)
         return error;
     if (error)
-        look->walk.guessing = means.guessing;
+        capture->walk.guessing = sources.guessing;
     else
-        start_from(look, &view);
-    walk_look(look);
-    return confirm(look);
+        capture_start_from(capture, &view);
+    walk_capture(capture);
+    return confirm(capture);
 }
 
-int walk_preempted(struct look *look)
+int walk_preempted(struct thread_capture *capture)
 {
     struct thread_view view;
 
-    look->captured = false;
-    look->progress = read_progress(look->proc->pid, look->tid);
-    if (probe_thread(look->table, look->tid, &look->progress, &view) != 0)
+    capture->captured = false;
+    capture->progress = read_progress(capture->proc->pid, capture->tid);
+    if (probe_thread(capture->table, capture->tid, &capture->progress, &view) != 0)
         return EAGAIN;
-    look->kernel = NULL;
-    walk_in_place(look, &view);
-    return confirm(look);
+    capture->kernel = NULL;
+    walk_in_place(capture, &view);
+    return confirm(capture);
 }
 
 void guess_missing_registers(struct proc *proc, pid_t tid, struct thread_view *view)
 {
     /* Further up, some function has saved the register or has set it anew. */
     enum { FEW_FRAMES = 32 };
-    struct look look = {.proc = proc, .tid = tid, .walk.depth = FEW_FRAMES};
+    struct thread_capture capture = {.proc = proc, .tid = tid, .walk.depth = FEW_FRAMES};
     const uint8_t fp = frame_abi_of(view->registers.cpu)->fp;
 
-    if ((view->known >> fp & 1) || space_of(proc, &look.walk.space) != 0)
+    if ((view->known >> fp & 1) || space_of(proc, &capture.walk.space) != 0)
         return;
-    look.copy = (struct copy){.space = look.walk.space, .tid = tid, .on_demand = true};
-    look.walk.copy = &look.copy;
-    start_from(&look, view);
-    look.walk.guessing = GUESS_BY_SEARCH;
-    walk_look(&look);
-    view->registers.value[fp] = look.walk.guessed_fp;
-    end_look(&look);
+    capture.copy = (struct memory_copy){.space = capture.walk.space, .tid = tid, .on_demand = true};
+    capture.walk.copy = &capture.copy;
+    capture_start_from(&capture, view);
+    capture.walk.guessing = GUESS_BY_SEARCH;
+    walk_capture(&capture);
+    view->registers.value[fp] = capture.walk.guessed_fp;
+    end_look(&capture);
 }

@@ -25,38 +25,39 @@ static inline void cursor_set(struct cursor *cursor, size_t index, uint64_t valu
 }
 
 /* copy.c: the parts of a thread's memory that have been copied. */
-struct copy {
+struct memory_copy {
     struct space *space;
     pid_t tid;
     bool on_demand; /* the thread stands still, so what is lacking can be read */
     struct vector pieces;
     uint64_t missed; /* the last address that could have been copied and was not; or 0 */
 };
-void copy_range(struct copy *copy, uint64_t start, size_t size);
+void copy_range(struct memory_copy *copy, uint64_t start, size_t size);
 /* Adds bytes that were copied elsewhere. Where pieces overlap, the last one counts. */
-void copy_add(struct copy *copy, uint64_t start, const void *bytes, size_t size);
-bool copy_word(struct copy *copy, uint64_t address, size_t size, uint64_t *value);
-void copy_clear(struct copy *copy);
-void copy_deinit(struct copy *copy);
+void copy_add(struct memory_copy *copy, uint64_t start, const void *bytes, size_t size);
+bool copy_word(struct memory_copy *copy, uint64_t address, size_t size, uint64_t *value);
+void copy_clear(struct memory_copy *copy);
+void copy_deinit(struct memory_copy *copy);
 
 /* expression.c */
 struct expression {
     const Dwarf_Op *ops;
     size_t count;
 };
-enum outcome { FOUND, LACKS_REGISTER, LACKS_MEMORY, MALFORMED };
-struct scope {
+enum expression_result { FOUND, LACKS_REGISTER, LACKS_MEMORY, MALFORMED };
+struct expression_scope {
     const struct frame_abi *abi;
     const struct cursor *cursor;
-    struct copy *copy;
+    struct memory_copy *copy;
     uint64_t cfa;
 };
 /* The value that an expression gives, or if it is a `location`, the word that is there. */
-enum outcome evaluate(const struct scope *scope, struct expression expression, bool location,
-                      uint64_t *value);
+enum expression_result evaluate_expression(const struct expression_scope *scope,
+                                           struct expression expression, bool location,
+                                           uint64_t *value);
 
 /* rules.c: how the caller's registers follow from a frame's. */
-struct rule {
+struct unwind_rule {
     struct expression cfa; /* the caller's sp. With no ops, this is the outermost frame */
     uint64_t kept;         /* the registers that stay as they are */
     bool is_signal;        /* the caller was interrupted, and made no call */
@@ -70,23 +71,23 @@ struct rule {
 };
 
 /* What is known of one pc. */
-struct site {
+struct unwind_site {
     uint64_t key;
     const struct signal_frame *signal_frame;
-    const struct rule *rules[3]; /* to be tried in order; ends with NULL */
+    const struct unwind_rule *rules[3]; /* to be tried in order; ends with NULL */
     bool prologue_is_read;
     int64_t fp_above_sp; /* once it is: as the prologue has it, or -1 */
     bool call_is_read;
     bool leads_to_kernel; /* once it is: by a system call, or a call of libc's cancellation code */
 };
-const struct site *site_of(struct space *space, const struct frame_abi *abi, uint64_t pc,
-                           bool at_return);
+const struct unwind_site *unwind_site_at(struct space *space, const struct frame_abi *abi,
+                                         uint64_t pc, bool at_return);
 /* How far the frame pointer is above sp at a pc, by the function's prologue; -1 if that varies. */
 int64_t frame_size_at(struct space *space, const struct frame_abi *abi, uint64_t pc,
                       bool at_return);
 
 /* walk.c */
-struct step {
+struct unwind_step {
     uint64_t pc;
     bool at_return, guessed;
     bool is_signal, cancellation;
@@ -101,9 +102,9 @@ enum guessing {
     GUESS_BY_SEARCH,   /* failing that, search the stack, where a stale frame record can mislead */
 };
 
-struct walk {
+struct stack_walk {
     struct space *space;
-    struct copy *copy;
+    struct memory_copy *copy;
     size_t depth;
     enum guessing guessing;
 
@@ -114,21 +115,21 @@ struct walk {
     char truncated[256]; /* empty if the walk reached the outermost frame */
 };
 
-static inline bool walk_is_full(const struct walk *walk)
+static inline bool walk_is_full(const struct stack_walk *walk)
 {
     return walk->steps.count >= walk->uncounted &&
            walk->steps.count - walk->uncounted >= walk->depth;
 }
 
-void walk_frames(struct walk *walk, struct cursor start);
+void walk_frames(struct stack_walk *walk, struct cursor start);
 /* Whether a call, or a signal handler, could return there. */
 bool is_return_address(struct space *space, const struct frame_abi *abi, uint64_t address);
 /* Ends a walk early, saying why. Returns false. */
-bool cut_walk(struct walk *walk, const char *format, ...) PRINTF_LIKE(2, 3);
+bool cut_walk(struct stack_walk *walk, const char *format, ...) PRINTF_LIKE(2, 3);
 
 /*
  * cancellation.c: marks the last steps of a walk, if they are libc's way from the call before
  * `return_address` to the kernel. Returns how many were not marked before.
  */
-size_t mark_cancellation_code(struct walk *walk, const struct frame_abi *abi,
+size_t mark_cancellation_code(struct stack_walk *walk, const struct frame_abi *abi,
                               uint64_t return_address);

@@ -9,7 +9,7 @@
 enum { MOST_SWITCHES = 32, SEARCH_BYTES = 1 << 16, MOST_TRIALS = 64 };
 
 struct walker {
-    struct walk *walk;
+    struct stack_walk *walk;
     const struct frame_abi *abi;
     struct cursor cursor;
     int switches;  /* from one stack to another */
@@ -17,7 +17,7 @@ struct walker {
     size_t marked; /* steps in cancellation code */
 };
 
-bool cut_walk(struct walk *walk, const char *format, ...)
+bool cut_walk(struct stack_walk *walk, const char *format, ...)
 {
     va_list arguments;
 
@@ -55,19 +55,19 @@ static bool follows_call(const struct walker *walker, uint64_t address, uint64_t
 
 bool is_return_address(struct space *space, const struct frame_abi *abi, uint64_t address)
 {
-    const struct walker walker = {.walk = &(struct walk){.space = space}, .abi = abi};
-    const struct site *site = site_of(space, abi, address, true);
+    const struct walker walker = {.walk = &(struct stack_walk){.space = space}, .abi = abi};
+    const struct unwind_site *site = unwind_site_at(space, abi, address, true);
     uint64_t target;
 
     return (site && site->signal_frame) || follows_call(&walker, address, &target);
 }
 
-static enum outcome apply(const struct walker *walker, const struct rule *rule,
-                          struct cursor *caller)
+static enum expression_result apply(const struct walker *walker, const struct unwind_rule *rule,
+                                    struct cursor *caller)
 {
     const struct cpu *cpu = walker->abi->cpu;
-    struct scope scope = {walker->abi, &walker->cursor, walker->walk->copy, 0};
-    enum outcome outcome = evaluate(&scope, rule->cfa, false, &scope.cfa);
+    struct expression_scope scope = {walker->abi, &walker->cursor, walker->walk->copy, 0};
+    enum expression_result outcome = evaluate_expression(&scope, rule->cfa, false, &scope.cfa);
 
     *caller = walker->cursor;
     caller->known &= rule->kept;
@@ -75,7 +75,8 @@ static enum outcome apply(const struct walker *walker, const struct rule *rule,
     cursor_set(caller, cpu->sp, scope.cfa);
     for (size_t i = 0; i < rule->count && outcome == FOUND; i++) {
         uint64_t value;
-        const enum outcome each = evaluate(&scope, rule->saved[i].where, true, &value);
+        const enum expression_result each =
+            evaluate_expression(&scope, rule->saved[i].where, true, &value);
 
         if (each == FOUND)
             cursor_set(caller, rule->saved[i].index, value);
@@ -94,12 +95,13 @@ static bool returns_to_code(const struct walker *walker, uint64_t address)
 
     if (is_code(walker, address))
         return true;
-    const struct site *site = space->is_linux ? NULL : site_of(space, walker->abi, address, true);
+    const struct unwind_site *site =
+        space->is_linux ? NULL : unwind_site_at(space, walker->abi, address, true);
     return site && site->signal_frame;
 }
 
 /* What no object vouches for has to lead up the stack, to where a call or a signal returns. */
-static bool is_credible(const struct walker *walker, const struct rule *rule,
+static bool is_credible(const struct walker *walker, const struct unwind_rule *rule,
                         const struct cursor *caller)
 {
     struct space *space = walker->walk->space;
@@ -110,7 +112,7 @@ static bool is_credible(const struct walker *walker, const struct rule *rule,
         return false;
     if (follows_call(walker, pc_of(caller), &target))
         return true;
-    const struct site *site = site_of(space, walker->abi, pc_of(caller), true);
+    const struct unwind_site *site = unwind_site_at(space, walker->abi, pc_of(caller), true);
     const bool has_chain = cursor_has(caller, walker->abi->fp);
     const uint64_t next = caller->registers.value[walker->abi->fp];
 
@@ -121,9 +123,9 @@ static bool is_credible(const struct walker *walker, const struct rule *rule,
 }
 
 static bool leave_handler(const struct walker *walker, const struct signal_frame *frame,
-                          struct step *step, struct cursor *caller)
+                          struct unwind_step *step, struct cursor *caller)
 {
-    struct copy *copy = walker->walk->copy;
+    struct memory_copy *copy = walker->walk->copy;
     const size_t word = walker->abi->cpu->arch->word_size;
     const uint64_t sp = sp_of(&walker->cursor);
     uint64_t value = 0;
@@ -174,14 +176,15 @@ static bool search_for_frame_pointer(struct walker *walker)
     for (uint64_t at = sp; at - sp < SEARCH_BYTES && trials < MOST_TRIALS &&
                            copy_word(walker->walk->copy, at + word, word, &address);
          at += word) {
-        const struct site *site = is_code(walker, address)
-                                      ? site_of(walker->walk->space, walker->abi, address, true)
-                                      : NULL;
+        const struct unwind_site *site =
+            is_code(walker, address)
+                ? unwind_site_at(walker->walk->space, walker->abi, address, true)
+                : NULL;
 
         if (!site || !(site->signal_frame ||
                        (follows_call(walker, address, &target) && may_have_called(walker, target))))
             continue;
-        struct walk trial = {
+        struct stack_walk trial = {
             .space = walker->walk->space, .copy = walker->walk->copy, .depth = walker->walk->depth};
         struct walker other = {.walk = &trial, .abi = walker->abi, .cursor = walker->cursor};
 
@@ -201,7 +204,7 @@ static bool search_for_frame_pointer(struct walker *walker)
 /* A frame of fixed size has its record in one place, whatever stale ones lie below that. */
 static bool derive_frame_pointer(struct walker *walker)
 {
-    struct walk *walk = walker->walk;
+    struct stack_walk *walk = walker->walk;
     const size_t word = walker->abi->cpu->arch->word_size;
     const int64_t size =
         frame_size_at(walk->space, walker->abi, pc_of(&walker->cursor), walker->cursor.at_return);
@@ -219,7 +222,7 @@ static bool derive_frame_pointer(struct walker *walker)
 
 static bool guess_frame_pointer(struct walker *walker)
 {
-    struct walk *walk = walker->walk;
+    struct stack_walk *walk = walker->walk;
 
     if (walk->guessing == GUESS_NOTHING || cursor_has(&walker->cursor, walker->abi->fp))
         return false;
@@ -253,9 +256,10 @@ static uint64_t left_out(const struct walker *walker, bool inferred)
     return snapshot_word(space->snapshot, sp) == PROC_UNKNOWN ? sp : 0;
 }
 
-static bool explain(const struct walker *walker, const struct site *site, enum outcome outcome)
+static bool explain(const struct walker *walker, const struct unwind_site *site,
+                    enum expression_result outcome)
 {
-    struct walk *walk = walker->walk;
+    struct stack_walk *walk = walker->walk;
     const struct cursor *cursor = &walker->cursor;
     const bool inferred = !site->rules[0] || site->rules[0]->is_inferred;
 
@@ -278,14 +282,15 @@ static bool explain(const struct walker *walker, const struct site *site, enum o
                                                   : "its unwind rules are malformed");
 }
 
-static bool leave_function(struct walker *walker, const struct site *site, struct cursor *caller)
+static bool leave_function(struct walker *walker, const struct unwind_site *site,
+                           struct cursor *caller)
 {
-    enum outcome worst = MALFORMED;
+    enum expression_result worst = MALFORMED;
 
-    for (const struct rule *const *rule = site->rules; *rule; rule++) {
+    for (const struct unwind_rule *const *rule = site->rules; *rule; rule++) {
         if ((*rule)->cfa.count == 0)
             return false;
-        enum outcome outcome = apply(walker, *rule, caller);
+        enum expression_result outcome = apply(walker, *rule, caller);
         if (outcome == LACKS_REGISTER && guess_frame_pointer(walker)) {
             outcome = apply(walker, *rule, caller);
             walker->guessed = true;
@@ -306,7 +311,8 @@ static bool leave_function(struct walker *walker, const struct site *site, struc
     return false;
 }
 
-static bool is_sound(struct walker *walker, const struct site *site, const struct cursor *caller)
+static bool is_sound(struct walker *walker, const struct unwind_site *site,
+                     const struct cursor *caller)
 {
     struct space *space = walker->walk->space;
     const uint64_t from = sp_of(&walker->cursor);
@@ -333,12 +339,13 @@ static bool is_sound(struct walker *walker, const struct site *site, const struc
 
 static void go_to_caller(struct walker *walker, const struct cursor *caller)
 {
-    struct walk *walk = walker->walk;
+    struct stack_walk *walk = walker->walk;
 
     if (caller->at_return)
         walker->marked += mark_cancellation_code(walk, walker->abi, pc_of(caller));
     walk->uncounted = MAX(walk->uncounted, walker->marked);
-    const struct step *last = (const struct step *)walk->steps.items + walk->steps.count - 1;
+    const struct unwind_step *last =
+        (const struct unwind_step *)walk->steps.items + walk->steps.count - 1;
 
     /* Text leaves those frames out, and must still show that a guess was made. */
     walker->guessed |= last->cancellation && last->guessed;
@@ -347,12 +354,12 @@ static void go_to_caller(struct walker *walker, const struct cursor *caller)
 
 static void walk_on(struct walker *walker)
 {
-    struct walk *walk = walker->walk;
+    struct stack_walk *walk = walker->walk;
 
     for (bool more = true; more;) {
         const struct cursor *cursor = &walker->cursor;
-        const struct site *site =
-            site_of(walk->space, walker->abi, pc_of(cursor), cursor->at_return);
+        const struct unwind_site *site =
+            unwind_site_at(walk->space, walker->abi, pc_of(cursor), cursor->at_return);
         struct cursor caller = *cursor;
 
         if (walk_is_full(walk)) {
@@ -363,11 +370,11 @@ static void walk_on(struct walker *walker)
             cut_walk(walk, "out of memory");
             return;
         }
-        struct step step = {.pc = pc_of(cursor),
-                            .at_return = cursor->at_return && !site->signal_frame,
-                            .guessed = walker->guessed,
-                            .is_signal = site->signal_frame ||
-                                         (site->rules[0] && site->rules[0]->is_signal)};
+        struct unwind_step step = {.pc = pc_of(cursor),
+                                   .at_return = cursor->at_return && !site->signal_frame,
+                                   .guessed = walker->guessed,
+                                   .is_signal = site->signal_frame ||
+                                                (site->rules[0] && site->rules[0]->is_signal)};
         walker->guessed = false;
         more = (site->signal_frame ? leave_handler(walker, site->signal_frame, &step, &caller)
                                    : leave_function(walker, site, &caller)) &&
@@ -380,7 +387,7 @@ static void walk_on(struct walker *walker)
 }
 
 /* Returns the number of steps in cancellation code. */
-static size_t walk_from(struct walk *walk, struct cursor start, size_t uncounted)
+static size_t walk_from(struct stack_walk *walk, struct cursor start, size_t uncounted)
 {
     struct walker walker = {
         .walk = walk, .abi = frame_abi_of(start.registers.cpu), .cursor = start};
@@ -394,7 +401,7 @@ static size_t walk_from(struct walk *walk, struct cursor start, size_t uncounted
     return walker.marked;
 }
 
-void walk_frames(struct walk *walk, struct cursor start)
+void walk_frames(struct stack_walk *walk, struct cursor start)
 {
     /* It can take two steps to recognise cancellation code, so a walk of one first looks ahead. */
     if (walk->depth > 1 || walk_from(walk, start, 1) == 0)

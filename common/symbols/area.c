@@ -7,9 +7,9 @@
 #include "symbols/lookup.h"
 #include "symbols/variables.h"
 
-static int place_symbol(struct proc *proc, const struct meaning *meaning, struct place *out)
+static int place_symbol(struct proc *proc, const struct symbol_match *match, struct place *out)
 {
-    const struct definition *definition = &meaning->definition;
+    const struct definition *definition = &match->definition;
 
     if (definition->type == STT_TLS)
         return fail(ENOTSUP,
@@ -21,56 +21,56 @@ static int place_symbol(struct proc *proc, const struct meaning *meaning, struct
                     definition->readable);
     const struct variable *variable =
         definition->type == STT_FUNC ? NULL
-                                     : module_variable(meaning->object.module, definition->address);
-    *out = (struct place){.address = definition->address + meaning->object.bias,
+                                     : module_variable(match->object.module, definition->address);
+    *out = (struct place){.address = definition->address + match->object.bias,
                           .size = definition->size,
-                          .module = meaning->object.path,
-                          .copied = meaning->copied};
-    if (meaning->path[0] && !variable)
+                          .module = match->object.path,
+                          .copied = match->copied};
+    if (match->path[0] && !variable)
         return fail(ENOENT, "%s has no debug data for '%s'; give %s+OFFSET:SIZE",
-                    last_component(meaning->object.path), definition->readable,
-                    definition->readable);
-    if (meaning->path[0])
-        return follow_path(proc, variable, meaning->path, out);
+                    last_component(match->object.path), definition->readable, definition->readable);
+    if (match->path[0])
+        return variable_follow_path(proc, variable, match->path, out);
 
     struct place typed = *out;
-    if (variable && follow_path(proc, variable, "", &typed) == 0 && typed.size == out->size)
+    if (variable && variable_follow_path(proc, variable, "", &typed) == 0 &&
+        typed.size == out->size)
         out->scalar = typed.scalar;
     return 0;
 }
 
 /* The program's copy has no type of its own, so it is read as the library's original. */
-static int place_copy(struct proc *proc, const struct meaning *meaning, struct place *out)
+static int place_copy(struct proc *proc, const struct symbol_match *match, struct place *out)
 {
-    struct meaning original = *meaning;
+    struct symbol_match original = *match;
 
-    original.object.module = meaning->original.module;
-    original.object.bias += meaning->definition.address - meaning->original.address;
-    original.definition.address = meaning->original.address;
+    original.object.module = match->original.module;
+    original.object.bias += match->definition.address - match->original.address;
+    original.definition.address = match->original.address;
     return place_symbol(proc, &original, out);
 }
 
 static int place_start(struct space *space, const struct area_name *name, struct place *out)
 {
     AUTO_VECTOR struct vector objects = {0};
-    struct meaning meaning;
+    struct symbol_match match;
 
     *out = (struct place){.address = name->address};
     if (!name->expression && !name->scope)
         return 0;
-    TRY(list_loaded(space, &objects));
+    TRY(list_loaded_modules(space, &objects));
     if (name->expression) {
-        TRY(look_up(&objects, name->scope, name->expression, &meaning));
-        return (meaning.original.module ? place_copy : place_symbol)(space->proc, &meaning, out);
+        TRY(lookup_symbol(&objects, name->scope, name->expression, &match));
+        return (match.original.module ? place_copy : place_symbol)(space->proc, &match, out);
     }
-    const struct loaded *all = objects.items;
+    const struct loaded_module *all = objects.items;
     for (size_t i = 0; i < objects.count; i++)
-        if (is_called(&all[i], name->scope)) {
+        if (loaded_module_has_name(&all[i], name->scope)) {
             out->address += all[i].bias;
             out->module = all[i].path;
             return 0;
         }
-    return fail_not_loaded(&objects, name->scope);
+    return fail_module_not_loaded(&objects, name->scope);
 }
 
 static int apply_extent(const struct area_name *name, struct place *place)
@@ -123,7 +123,7 @@ static int is_missing(const char *library, void *context)
     const struct vector *objects = context;
 
     for (size_t i = 0; i < objects->count; i++)
-        if (is_called((const struct loaded *)objects->items + i, library))
+        if (loaded_module_has_name((const struct loaded_module *)objects->items + i, library))
             return false;
     return true;
 }
@@ -133,9 +133,9 @@ bool has_needed_libraries(struct proc *proc)
     AUTO_VECTOR struct vector objects = {0};
     struct space *space;
 
-    if (space_of(proc, &space) != 0 || list_loaded(space, &objects) != 0)
+    if (space_of(proc, &space) != 0 || list_loaded_modules(space, &objects) != 0)
         return false;
-    const struct loaded *all = objects.items;
+    const struct loaded_module *all = objects.items;
     for (size_t i = 0; i < objects.count; i++)
         if (module_walk_dynamic(all[i].module, DT_NEEDED, is_missing, &objects))
             return false;

@@ -47,7 +47,7 @@ bool plain_symbol(const char *readable, char out[LONGEST_PLAIN_NAME])
     return cut_serial_number(out);
 }
 
-const char *unqualified(const char *plain)
+const char *unqualified_name(const char *plain)
 {
     const char *start = plain;
     int depth = 0;
@@ -65,7 +65,7 @@ static uint64_t key_of(const char *readable)
     char plain[LONGEST_PLAIN_NAME];
 
     plain_symbol(readable, plain);
-    const char *last = unqualified(plain);
+    const char *last = unqualified_name(plain);
     return crc32_z(0, (const Bytef *)last, strlen(last));
 }
 
@@ -78,11 +78,12 @@ static bool is_definition(const GElf_Sym *entry)
            (types >> GELF_ST_TYPE(entry->st_info) & 1);
 }
 
-static void index_table(struct module *module, enum table which)
+static void index_table(struct module *module, enum symtab_kind which)
 {
     const struct symtab *table = module_table(module, which);
     const bool dynamic = which == DYNAMIC_SYMBOLS;
-    const uint64_t versions = dynamic ? dynamic_offset(module->object, DT_VERSYM) : PROC_UNKNOWN;
+    const uint64_t versions =
+        dynamic ? object_dynamic_offset(module->object, DT_VERSYM) : PROC_UNKNOWN;
     const char *file = NULL;
     GElf_Sym entry;
 
@@ -122,7 +123,7 @@ const struct definition *module_definitions(struct module *module, const char *n
 
     if (!module->tried.definitions) {
         module->tried.definitions = true;
-        for (enum table which = 0; which < TABLES; which++)
+        for (enum symtab_kind which = 0; which < TABLES; which++)
             index_table(module, which);
         vector_sort(all, sizeof(struct definition));
     }
@@ -168,7 +169,7 @@ int module_walk_dynamic(struct module *module, int64_t tag, int (*visit)(const c
 {
     LOCK_MODULES;
     struct object *object = module->object;
-    const uint64_t strings = dynamic_offset(object, DT_STRTAB);
+    const uint64_t strings = object_dynamic_offset(object, DT_STRTAB);
     const uint64_t end = strings + object_dynamic(object, DT_STRSZ);
     GElf_Phdr segment;
     GElf_Dyn entry;

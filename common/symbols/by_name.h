@@ -22,7 +22,7 @@ struct definition {
  */
 bool plain_symbol(const char *readable, char out[LONGEST_PLAIN_NAME]);
 /* What follows the last "::" or "." of a plain name. */
-const char *unqualified(const char *plain);
+const char *unqualified_name(const char *plain);
 /* Those whose unqualified name may be that of `name`; all if it is NULL. Some come twice. */
 const struct definition *module_definitions(struct module *module, const char *name, size_t *count);
 /* Whether the run-time linker fills the variable at this address from a library's. */

@@ -40,10 +40,10 @@ int proc_add_debug_dir(const char *path)
     return error;
 }
 
-struct search {
+struct debug_file_search {
     struct build_id id;
     const struct object *stripped; /* NULL unless the search is for its debug file */
-    enum fetched kind;
+    enum fetch_kind kind;
     bool has_checksum;
     uint32_t checksum;
     struct object *found;
@@ -66,7 +66,7 @@ static bool has_checksum(const struct target_file *file, uint32_t wanted)
     return sum == wanted;
 }
 
-static bool is_wanted(const struct search *search, struct object *candidate)
+static bool is_wanted(const struct debug_file_search *search, struct object *candidate)
 {
     const struct target_file *file = &candidate->image.file;
     const struct target_file *own = search->stripped ? &search->stripped->image.file : NULL;
@@ -84,7 +84,7 @@ static bool is_wanted(const struct search *search, struct object *candidate)
 }
 
 PRINTF_LIKE(3, 4)
-static void try_path(struct search *search, const char *root, const char *format, ...)
+static void try_path(struct debug_file_search *search, const char *root, const char *format, ...)
 {
     struct target_file file;
     char path[PATH_MAX];
@@ -109,7 +109,7 @@ static const char *added_directory(size_t index)
     return index < directories.count ? ((char **)directories.items)[index] : NULL;
 }
 
-static void try_build_id(struct search *search, const char *root, const char *suffix)
+static void try_build_id(struct debug_file_search *search, const char *root, const char *suffix)
 {
     const struct build_id_text hex = build_id_text(&search->id);
     char name[sizeof(hex) + sizeof(".build-id//.debug")];
@@ -125,13 +125,13 @@ static void try_build_id(struct search *search, const char *root, const char *su
 }
 
 /* The length of the directory in which the object is, with its last slash. */
-static int directory_length(const struct origin *origin)
+static int directory_length(const struct object_origin *origin)
 {
     return (int)(last_component(origin->path) - origin->path);
 }
 
-static void try_near(struct search *search, const char *root, const struct origin *origin,
-                     const char *name)
+static void try_near(struct debug_file_search *search, const char *root,
+                     const struct object_origin *origin, const char *name)
 {
     const int length = directory_length(origin);
 
@@ -140,7 +140,8 @@ static void try_near(struct search *search, const char *root, const struct origi
     try_path(search, root, SYSTEM_DIRECTORY "%.*s%s", length, origin->path, name);
 }
 
-static void try_name(struct search *search, const struct origin *origin, const char *name)
+static void try_name(struct debug_file_search *search, const struct object_origin *origin,
+                     const char *name)
 {
     if (origin->path && origin->root)
         try_near(search, origin->root, origin, name);
@@ -154,10 +155,10 @@ static void try_name(struct search *search, const struct origin *origin, const c
     }
 }
 
-static struct object *conclude(struct search *search)
+static struct object *found_or_fetched(struct debug_file_search *search)
 {
     AUTO_FREE char *fetched =
-        search->found || !search->id.length ? NULL : fetch_file(&search->id, search->kind);
+        search->found || !search->id.length ? NULL : debuginfod_fetch(&search->id, search->kind);
 
     if (fetched)
         try_path(search, NULL, "%s", fetched);
@@ -178,7 +179,7 @@ static const char *read_link_section(struct object *object, const char *section_
     return link;
 }
 
-static void try_own_name(struct search *search, const struct origin *origin)
+static void try_own_name(struct debug_file_search *search, const struct object_origin *origin)
 {
     for (size_t i = 0; origin->path && added_directory(i); i++) {
         try_path(search, NULL, "%s/%s.debug", added_directory(i), last_component(origin->path));
@@ -186,19 +187,19 @@ static void try_own_name(struct search *search, const struct origin *origin)
     }
 }
 
-struct object *find_whole_file(const struct build_id *id, const struct origin *origin)
+struct object *find_whole_file(const struct build_id *id, const struct object_origin *origin)
 {
-    struct search search = {.id = *id, .kind = FETCH_WHOLE_FILE};
+    struct debug_file_search search = {.id = *id, .kind = FETCH_WHOLE_FILE};
 
     try_build_id(&search, origin->root, "");
     try_build_id(&search, origin->root, ".debug");
     try_own_name(&search, origin);
-    return conclude(&search);
+    return found_or_fetched(&search);
 }
 
-struct object *find_debug_file(struct object *object, const struct origin *origin)
+struct object *find_debug_file(struct object *object, const struct object_origin *origin)
 {
-    struct search search = {.id = object->id, .stripped = object};
+    struct debug_file_search search = {.id = object->id, .stripped = object};
     const char *end;
     const char *link = read_link_section(object, ".gnu_debuglink", &end);
 
@@ -209,12 +210,12 @@ struct object *find_debug_file(struct object *object, const struct origin *origi
         try_name(&search, origin, last_component(link));
     }
     try_own_name(&search, origin);
-    return conclude(&search);
+    return found_or_fetched(&search);
 }
 
-struct object *find_supplement(struct object *debug, const struct origin *origin)
+struct object *find_supplement(struct object *debug, const struct object_origin *origin)
 {
-    struct search search = {0};
+    struct debug_file_search search = {0};
     const char *end;
     const char *link = read_link_section(debug, ".gnu_debugaltlink", &end);
     const char *id = link ? link + strlen(link) + 1 : NULL;
@@ -239,5 +240,5 @@ struct object *find_supplement(struct object *debug, const struct origin *origin
     for (size_t i = 0; added_directory(i); i++)
         try_path(&search, NULL, "%s/%s", added_directory(i),
                  shared ? shared : last_component(link));
-    return conclude(&search);
+    return found_or_fetched(&search);
 }

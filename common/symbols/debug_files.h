@@ -4,22 +4,22 @@
 #include "symbols/object.h"
 
 /* Where an object was found. */
-struct origin {
+struct object_origin {
     const char *root; /* the directory that was its "/", or NULL */
     const char *path; /* or NULL */
 };
 
 /* These give the caller an object to close, or NULL. */
-struct object *find_debug_file(struct object *object, const struct origin *origin);
+struct object *find_debug_file(struct object *object, const struct object_origin *origin);
 /* A copy with the code and the unwind rules, for an object whose own file is not to be had. */
-struct object *find_whole_file(const struct build_id *id, const struct origin *origin);
+struct object *find_whole_file(const struct build_id *id, const struct object_origin *origin);
 /* The file into which dwz has moved what several debug files share. */
-struct object *find_supplement(struct object *debug, const struct origin *origin);
+struct object *find_supplement(struct object *debug, const struct object_origin *origin);
 /* minidebug.c: the compressed symbol table in .gnu_debugdata. */
 struct object *open_minidebug(struct object *object);
 /* debuginfod.c: NULL at once unless fetching is allowed. The path is the caller's to free. */
-enum fetched { FETCH_DEBUG_FILE, FETCH_WHOLE_FILE, FETCHED_KINDS };
-char *fetch_file(const struct build_id *id, enum fetched kind);
+enum fetch_kind { FETCH_DEBUG_FILE, FETCH_WHOLE_FILE, FETCH_KINDS };
+char *debuginfod_fetch(const struct build_id *id, enum fetch_kind kind);
 /* Changes when there is a new place to look in. */
 unsigned debug_places_version(void);
 void debug_places_changed(void);

@@ -57,7 +57,7 @@ static bool load_top_entries(struct debug_info *info)
     return true;
 }
 
-struct debug_info *debug_info_open(struct object *object, const struct origin *origin)
+struct debug_info *debug_info_open(struct object *object, const struct object_origin *origin)
 {
     struct debug_info *info = calloc(1, sizeof(*info));
     struct section units;
@@ -110,7 +110,7 @@ Dwarf *debug_info_load_all(struct debug_info *info)
  * been inflated, or is in the supplement. */
 static const char *load_string(struct debug_info *info, const char *text)
 {
-    struct image *image = &info->object->image;
+    struct file_image *image = &info->object->image;
     const uint64_t at = image_offset(image, text);
 
     return at == PROC_UNKNOWN ? text : image_string(image, at, image->size);

@@ -18,7 +18,7 @@ struct debug_info;
 
 /* NULL if the object is NULL or has none. The object stays the caller's, and has to outlast the
  * result. `origin` is where to look for the file that dwz has made it share with others. */
-struct debug_info *debug_info_open(struct object *object, const struct origin *origin);
+struct debug_info *debug_info_open(struct object *object, const struct object_origin *origin);
 void debug_info_close(struct debug_info *info);
 
 /* Reads all of it, so that any function of libdw may be used on the result and on its entries.

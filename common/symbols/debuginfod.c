@@ -9,13 +9,13 @@
 static struct {
     bool allowed;
     void *client;
-    int (*find[FETCHED_KINDS])(void *client, const unsigned char *id, int length, char **path);
+    int (*find[FETCH_KINDS])(void *client, const unsigned char *id, int length, char **path);
 } fetcher;
 
 #ifdef PROCTOOLS_STATIC
-#define CURE "a static build cannot load it"
+#define ADVICE "a static build cannot load it"
 #else
-#define CURE "install it"
+#define ADVICE "install it"
 #endif
 
 static int load_client(void)
@@ -26,7 +26,7 @@ static int load_client(void)
     fetcher.find[FETCH_DEBUG_FILE] = begin ? dlsym(library, "debuginfod_find_debuginfo") : NULL;
     fetcher.find[FETCH_WHOLE_FILE] = begin ? dlsym(library, "debuginfod_find_executable") : NULL;
     if (!fetcher.find[FETCH_DEBUG_FILE] || !fetcher.find[FETCH_WHOLE_FILE])
-        return fail(ENOTSUP, "fetching debug files needs " CLIENT_LIBRARY "; " CURE);
+        return fail(ENOTSUP, "fetching debug files needs " CLIENT_LIBRARY "; " ADVICE);
     fetcher.client = begin();
     return fetcher.client ? 0 : fail_memory();
 }
@@ -45,7 +45,7 @@ int proc_use_debuginfod(bool allowed)
     return 0;
 }
 
-char *fetch_file(const struct build_id *id, enum fetched kind)
+char *debuginfod_fetch(const struct build_id *id, enum fetch_kind kind)
 {
     char *path = NULL;
 

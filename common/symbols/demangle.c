@@ -12,7 +12,7 @@
 /* Each back reference can double a name, so a short symbol can stand for one without end. */
 enum { LONGEST_NAME = 1 << 14, LONGEST_COUNT = 3 };
 
-struct output {
+struct demangled_text {
     jmp_buf full;
     size_t length;
     char text[LONGEST_NAME];
@@ -20,7 +20,7 @@ struct output {
 
 static void append(const char *piece, size_t length, void *context)
 {
-    struct output *output = context;
+    struct demangled_text *output = context;
 
     if (length > sizeof(output->text) - output->length)
         longjmp(output->full, 1);
@@ -45,7 +45,7 @@ static bool may_bind_too_many(const char *symbol)
 }
 
 /* Rust's older mangling is also valid C++, so Rust is asked first. */
-static bool demangle(const char *symbol, struct output *output)
+static bool demangle(const char *symbol, struct demangled_text *output)
 {
     if (setjmp(output->full) != 0)
         return false;
@@ -61,7 +61,7 @@ const char *readable_name(struct arena *arena, const char *symbol)
 {
     const size_t length = strcspn(symbol, "@");
     const char *name = length > 0 && symbol[length] ? arena_strndup(arena, symbol, length) : symbol;
-    struct output output;
+    struct demangled_text output;
 
     if (name && (after_prefix(name, "_Z") || after_prefix(name, "_R")) && demangle(name, &output))
         name = arena_strndup(arena, output.text, output.length);

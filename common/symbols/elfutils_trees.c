@@ -7,46 +7,46 @@
 #include <search.h>
 #include <stddef.h>
 
-struct search_tree {
+struct eu_tree {
     void *root;
 };
 
 typedef int comparison(const void *, const void *);
 
-void eu_search_tree_init(struct search_tree *tree);
-void eu_search_tree_fini(struct search_tree *tree, void (*free_node)(void *));
-void eu_tdestroy(struct search_tree *tree, void (*free_node)(void *));
-void *eu_tsearch(const void *key, struct search_tree *tree, comparison *compare);
-void *eu_tfind(const void *key, struct search_tree *tree, comparison *compare);
-void *eu_tdelete(const void *key, struct search_tree *tree, comparison *compare);
+void eu_search_tree_init(struct eu_tree *tree);
+void eu_search_tree_fini(struct eu_tree *tree, void (*free_node)(void *));
+void eu_tdestroy(struct eu_tree *tree, void (*free_node)(void *));
+void *eu_tsearch(const void *key, struct eu_tree *tree, comparison *compare);
+void *eu_tfind(const void *key, struct eu_tree *tree, comparison *compare);
+void *eu_tdelete(const void *key, struct eu_tree *tree, comparison *compare);
 
-void eu_search_tree_init(struct search_tree *tree)
+void eu_search_tree_init(struct eu_tree *tree)
 {
     tree->root = NULL;
 }
 
-void eu_search_tree_fini(struct search_tree *tree, void (*free_node)(void *))
+void eu_search_tree_fini(struct eu_tree *tree, void (*free_node)(void *))
 {
     eu_tdestroy(tree, free_node);
 }
 
-void eu_tdestroy(struct search_tree *tree, void (*free_node)(void *))
+void eu_tdestroy(struct eu_tree *tree, void (*free_node)(void *))
 {
     tdestroy(tree->root, free_node);
     tree->root = NULL;
 }
 
-void *eu_tsearch(const void *key, struct search_tree *tree, comparison *compare)
+void *eu_tsearch(const void *key, struct eu_tree *tree, comparison *compare)
 {
     return tsearch(key, &tree->root, compare);
 }
 
-void *eu_tfind(const void *key, struct search_tree *tree, comparison *compare)
+void *eu_tfind(const void *key, struct eu_tree *tree, comparison *compare)
 {
     return tfind(key, &tree->root, compare);
 }
 
-void *eu_tdelete(const void *key, struct search_tree *tree, comparison *compare)
+void *eu_tdelete(const void *key, struct eu_tree *tree, comparison *compare)
 {
     return tdelete(key, &tree->root, compare);
 }

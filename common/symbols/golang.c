@@ -19,7 +19,7 @@ enum { FLAG_TOP_FRAME = 1, FLAG_WRITES_SP = 2 };
 enum { INLINE_INDEX_TABLE = 2, INLINE_TREE_DATA = 3 };
 enum { MOST_INLINED = 128, MOST_VALUES = 1 << 20, LARGEST_SEARCH = 1 << 28 };
 
-struct function {
+struct go_function {
     struct {
         uint32_t entry, name, arguments, defer_return, sp, file, line, tables, unit;
     } record;
@@ -72,8 +72,8 @@ static uint64_t pointer_at(struct object *object, uint64_t address)
 }
 
 /* The next address from `from` on, in a segment with these flags, that holds the bytes; or 0. */
-static uint64_t search(struct object *object, uint32_t flags, const void *bytes, size_t size,
-                       uint64_t from)
+static uint64_t find_bytes(struct object *object, uint32_t flags, const void *bytes, size_t size,
+                           uint64_t from)
 {
     GElf_Phdr segment;
 
@@ -102,7 +102,7 @@ static uint64_t runtime_word(struct go_table *table, size_t index)
     if (!table->runtime_data)
         table->runtime_data = find_relocation(object, &relocation)
                                   ? relocation.r_offset
-                                  : search(object, PF_W, &pointer, object->word_size, 0);
+                                  : find_bytes(object, PF_W, &pointer, object->word_size, 0);
     if (!table->runtime_data)
         table->runtime_data = PROC_UNKNOWN;
     return table->runtime_data == PROC_UNKNOWN
@@ -167,14 +167,15 @@ void go_table_init(struct go_table *table, struct object *object)
         FOR_EACH(layout, layouts) {
             const uint64_t start = layout->magic;
 
-            for (uint64_t at = 0, next; (next = search(object, *flags, &start, 6, at + 1)) > at;)
+            for (uint64_t at = 0, next;
+                 (next = find_bytes(object, *flags, &start, 6, at + 1)) > at;)
                 if (read_header(table, at = next))
                     return;
         }
 }
 
 /* The table has an entry and a record's offset for each function, and then the last one's end. */
-static bool find_function(const struct go_table *table, uint64_t address, struct function *out)
+static bool find_function(const struct go_table *table, uint64_t address, struct go_function *out)
 {
     const size_t pair = 2 * sizeof(uint32_t);
     const uint64_t wanted = address - table->text;
@@ -190,7 +191,7 @@ static bool find_function(const struct go_table *table, uint64_t address, struct
     }
     const uint64_t entry = table->functions + low * pair;
     const uint64_t record = table->functions + u32_at(table, entry + sizeof(uint32_t));
-    struct image *image = &table->object->image;
+    struct file_image *image = &table->object->image;
 
     out->start = table->text + u32_at(table, entry);
     out->lists = record + table->layout->function_size;
@@ -214,7 +215,7 @@ static bool read_varint(const struct go_table *table, uint64_t *offset, uint32_t
 }
 
 /* A table is a list of changes of a value, each with how much code it holds for. -1 if none. */
-static int32_t value_until(const struct go_table *table, const struct function *function,
+static int32_t value_until(const struct go_table *table, const struct go_function *function,
                            uint32_t which, uint64_t address, uint64_t *end)
 {
     uint64_t offset = table->values + which;
@@ -234,13 +235,13 @@ static int32_t value_until(const struct go_table *table, const struct function *
     return -1;
 }
 
-static int32_t value_at(const struct go_table *table, const struct function *function,
+static int32_t value_at(const struct go_table *table, const struct go_function *function,
                         uint32_t which, uint64_t address)
 {
     return value_until(table, function, which, address, &(uint64_t){0});
 }
 
-static bool makes_frame(const struct go_table *table, const struct function *function)
+static bool makes_frame(const struct go_table *table, const struct go_function *function)
 {
     uint64_t end;
 
@@ -249,7 +250,8 @@ static bool makes_frame(const struct go_table *table, const struct function *fun
 }
 
 /* The flags tell where Go's own traceback stops, and some of those have callers all the same. */
-static enum go_frame kind_of_flagged(const struct go_table *table, const struct function *function)
+static enum go_frame kind_of_flagged(const struct go_table *table,
+                                     const struct go_function *function)
 {
     static const struct {
         const char *name;
@@ -270,7 +272,7 @@ static enum go_frame kind_of_flagged(const struct go_table *table, const struct 
 
 enum go_frame go_frame_at(const struct go_table *table, uint64_t address, uint64_t *size)
 {
-    struct function function;
+    struct go_function function;
 
     if (!find_function(table, address, &function))
         return GO_NONE;
@@ -287,8 +289,8 @@ enum go_frame go_frame_at(const struct go_table *table, uint64_t address, uint64
                                                                                    : kind;
 }
 
-static void place(const struct go_table *table, const struct function *function, uint64_t address,
-                  struct naming *naming)
+static void set_source_line(const struct go_table *table, const struct go_function *function,
+                            uint64_t address, struct naming *naming)
 {
     const int32_t file = value_at(table, function, function->record.file, address);
     const uint64_t index = (uint64_t)function->record.unit + (uint32_t)file;
@@ -301,7 +303,7 @@ static void place(const struct go_table *table, const struct function *function,
 }
 
 /* The name of the call that is inlined at *address, which becomes an address of its caller's. */
-static const char *leave_inlined(struct go_table *table, const struct function *function,
+static const char *leave_inlined(struct go_table *table, const struct go_function *function,
                                  uint64_t *address)
 {
     const struct go_layout *layout = table->layout;
@@ -336,7 +338,7 @@ const struct naming *go_naming(struct go_table *table, struct arena *arena, uint
 {
     const struct naming *innermost = NULL;
     const struct naming **link = &innermost;
-    struct function function;
+    struct go_function function;
 
     if (!find_function(table, address, &function) ||
         value_at(table, &function, function.record.sp, address) < 0)
@@ -348,7 +350,7 @@ const struct naming *go_naming(struct go_table *table, struct arena *arena, uint
         if (!naming)
             return NULL;
         if (source)
-            place(table, &function, address, naming);
+            set_source_line(table, &function, address, naming);
         const char *inlined =
             source && depth < MOST_INLINED ? leave_inlined(table, &function, &address) : NULL;
         naming->function = naming->symbol = inlined ? inlined : own;

@@ -13,22 +13,22 @@ static size_t room_for(uint64_t size)
     return size + CHUNK;
 }
 
-bool image_blank(struct image *image, uint64_t size)
+bool image_blank(struct file_image *image, uint64_t size)
 {
     char *bytes = size > LARGEST_IMAGE ? MAP_FAILED
                                        : mmap(NULL, room_for(size), PROT_READ | PROT_WRITE,
                                               MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
 
-    *image = (struct image){0};
+    *image = (struct file_image){0};
     if (bytes == MAP_FAILED)
         return false;
     /* Most of it is never touched. */
     madvise(bytes, room_for(size), MADV_NOHUGEPAGE);
-    *image = (struct image){bytes, size, .loaded = NULL};
+    *image = (struct file_image){bytes, size, .loaded = NULL};
     return true;
 }
 
-bool image_of_file(struct image *image, struct target_file *file)
+bool image_of_file(struct file_image *image, struct target_file *file)
 {
     const bool made =
         image_blank(image, file->size) && (image->loaded = calloc(file->size / CHUNK + 1, 1));
@@ -40,28 +40,28 @@ bool image_of_file(struct image *image, struct target_file *file)
     return made;
 }
 
-void image_deinit(struct image *image)
+void image_deinit(struct file_image *image)
 {
     if (image->bytes)
         munmap(image->bytes, room_for(image->size));
     target_file_close(&image->file);
     free(image->loaded);
-    *image = (struct image){0};
+    *image = (struct file_image){0};
 }
 
-static bool load(struct image *image, uint64_t chunk, uint64_t count)
+static bool load(struct file_image *image, uint64_t chunk, uint64_t count)
 {
     /* The kernel maps the neighbours of a page with it. */
     enum { MAPPED_AROUND = 1 << 16, MOST_MAPPED = 1 << 23 };
     const uint64_t end = MIN((chunk + count) * CHUNK, image->size);
 
-    if (end - chunk * CHUNK > MOST_LOADED - image->spent)
+    if (end - chunk * CHUNK > MOST_LOADED - image->bytes_read)
         return false;
     for (uint64_t at = chunk * CHUNK, size; at < end; at += size) {
         size = MIN(MOST_MAPPED, end - at);
         if (!target_file_read(&image->file, at, image->bytes + at, size))
             return false;
-        image->spent += size;
+        image->bytes_read += size;
         image->mapped += size + MAPPED_AROUND;
         /* What has been copied would count against us twice. */
         if (image->mapped >= MOST_MAPPED) {
@@ -73,12 +73,12 @@ static bool load(struct image *image, uint64_t chunk, uint64_t count)
     return true;
 }
 
-bool image_spans(const struct image *image, uint64_t offset, uint64_t size)
+bool image_spans(const struct file_image *image, uint64_t offset, uint64_t size)
 {
     return image->bytes && offset <= image->size && size <= image->size - offset;
 }
 
-void *image_at(struct image *image, uint64_t offset, uint64_t size)
+void *image_at(struct file_image *image, uint64_t offset, uint64_t size)
 {
     if (!image_spans(image, offset, size))
         return NULL;
@@ -93,14 +93,14 @@ void *image_at(struct image *image, uint64_t offset, uint64_t size)
     return image->bytes + offset;
 }
 
-uint64_t image_offset(const struct image *image, const void *byte)
+uint64_t image_offset(const struct file_image *image, const void *byte)
 {
     const uint64_t offset = (uintptr_t)byte - (uintptr_t)image->bytes;
 
     return offset < image->size ? offset : PROC_UNKNOWN;
 }
 
-bool image_copy(struct image *image, uint64_t offset, void *out, size_t size)
+bool image_copy(struct file_image *image, uint64_t offset, void *out, size_t size)
 {
     const void *bytes = image_at(image, offset, size);
 
@@ -109,7 +109,7 @@ bool image_copy(struct image *image, uint64_t offset, void *out, size_t size)
     return bytes;
 }
 
-bool image_glance(const struct image *image, uint64_t offset, void *out, size_t size)
+bool image_read_uncached(const struct file_image *image, uint64_t offset, void *out, size_t size)
 {
     if (image->loaded)
         return target_file_read(&image->file, offset, out, size);
@@ -119,7 +119,7 @@ bool image_glance(const struct image *image, uint64_t offset, void *out, size_t 
     return true;
 }
 
-const char *image_string(struct image *image, uint64_t offset, uint64_t end)
+const char *image_string(struct file_image *image, uint64_t offset, uint64_t end)
 {
     end = MIN(end, image->size);
     for (uint64_t at = offset, size; at < end && at - offset < LONGEST_STRING; at += size) {

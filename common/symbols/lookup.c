@@ -12,15 +12,15 @@ enum { LONGEST_LIST = 380 };
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): `object` is a name to declare */
 #define FOR_EACH_OBJECT(object, objects)                                                           \
-    for (const struct loaded *object = (objects)->items, *end_ = object + (objects)->count;        \
+    for (const struct loaded_module *object = (objects)->items, *end_ = object + (objects)->count; \
          object < end_; object++)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
-int list_loaded(struct space *space, struct vector *objects)
+int list_loaded_modules(struct space *space, struct vector *objects)
 {
     const struct module *program = space_program(space);
     struct region *regions = space->regions.items;
-    struct loaded last = {0};
+    struct loaded_module last = {0};
 
     for (size_t i = 0; i < space->regions.count; i++) {
         struct module *module = region_module(space, &regions[i]);
@@ -29,7 +29,7 @@ int list_loaded(struct space *space, struct vector *objects)
             (module == last.module && regions[i].bias == last.bias))
             continue;
         const char *path = regions[i].code->path ? regions[i].code->path : regions[i].code->name;
-        last = (struct loaded){module, regions[i].bias, path ? path : "", module == program};
+        last = (struct loaded_module){module, regions[i].bias, path ? path : "", module == program};
         TRY(VECTOR_ADD(objects, last));
     }
     return 0;
@@ -57,7 +57,7 @@ static int names_file(const char *file, void *name)
     return false;
 }
 
-bool is_called(const struct loaded *object, const char *name)
+bool loaded_module_has_name(const struct loaded_module *object, const char *name)
 {
     /* A path may lead through links, so the last component decides. */
     char *file = (char *)last_component(name);
@@ -67,7 +67,7 @@ bool is_called(const struct loaded *object, const char *name)
            module_walk_dynamic(object->module, DT_SONAME, names_file, file);
 }
 
-int fail_not_loaded(const struct vector *objects, const char *scope)
+int fail_module_not_loaded(const struct vector *objects, const char *scope)
 {
     char names[LONGEST_LIST] = "";
 
@@ -94,21 +94,21 @@ static bool is_source_file(const char *scope)
 /* A better match hides the worse ones. */
 enum match { NO_MATCH, PARTIAL, OUTDATED, EXACT, EXPORTED };
 
-struct search {
+struct symbol_search {
     const char *library, *file;
     char name[LONGEST_PLAIN_NAME];
     enum match best;
-    struct vector found; /* of struct meaning */
+    struct vector found; /* of struct symbol_match */
 };
 
-static const struct variable *variable_of(const struct loaded *object,
+static const struct variable *variable_of(const struct loaded_module *object,
                                           const struct definition *definition)
 {
     return definition->type == STT_OBJECT ? module_variable(object->module, definition->address)
                                           : NULL;
 }
 
-static const char *file_of(const struct loaded *object, const struct definition *definition)
+static const char *file_of(const struct loaded_module *object, const struct definition *definition)
 {
     const struct variable *variable = variable_of(object, definition);
     const struct naming *naming = definition->type == STT_FUNC && !definition->file
@@ -121,12 +121,12 @@ static const char *file_of(const struct loaded *object, const struct definition 
     if (variable && variable->file && variable->file[0] != '<')
         return variable->file;
     if (variable)
-        return declaring_file(variable);
+        return variable_declaring_file(variable);
     return naming ? naming->file : definition->file;
 }
 
 /* With a C function's static variable as FUNCTION::NAME. */
-static void qualify(const struct loaded *object, const struct definition *definition,
+static void qualify(const struct loaded_module *object, const struct definition *definition,
                     char out[LONGEST_PLAIN_NAME])
 {
     const struct variable *variable =
@@ -137,7 +137,7 @@ static void qualify(const struct loaded *object, const struct definition *defini
     strlcpy(out, variable && variable->function ? variable->function : "", LONGEST_PLAIN_NAME);
     if (out[0])
         strlcat(out, "::", LONGEST_PLAIN_NAME);
-    strlcat(out, out[0] ? unqualified(plain) : plain, LONGEST_PLAIN_NAME);
+    strlcat(out, out[0] ? unqualified_name(plain) : plain, LONGEST_PLAIN_NAME);
 }
 
 static bool is_tail(const char *whole, const char *name)
@@ -147,7 +147,7 @@ static bool is_tail(const char *whole, const char *name)
     return equal(whole + start, name) && (start == 0 || strchr(":.", whole[start - 1]));
 }
 
-static enum match match_of(const struct search *search, const struct loaded *object,
+static enum match match_of(const struct symbol_search *search, const struct loaded_module *object,
                            const struct definition *definition)
 {
     const char *version = after_prefix(definition->symbol, search->name);
@@ -167,12 +167,12 @@ static enum match match_of(const struct search *search, const struct loaded *obj
     return is_tail(plain, search->name) ? PARTIAL : NO_MATCH;
 }
 
-static int consider(struct search *search, const struct loaded *object,
+static int consider(struct symbol_search *search, const struct loaded_module *object,
                     const struct definition *definition)
 {
     const enum match match = match_of(search, object, definition);
-    const struct meaning meaning = {.object = *object, .definition = *definition};
-    struct meaning *found = search->found.items;
+    const struct symbol_match result = {.object = *object, .definition = *definition};
+    struct symbol_match *found = search->found.items;
 
     if (match == NO_MATCH || match < search->best)
         return 0;
@@ -188,15 +188,15 @@ static int consider(struct search *search, const struct loaded *object,
             found[i].definition.exported |= definition->exported;
             return 0;
         }
-    return VECTOR_ADD(&search->found, meaning);
+    return VECTOR_ADD(&search->found, result);
 }
 
-static bool is_searched(const struct search *search, const struct loaded *object)
+static bool is_searched(const struct symbol_search *search, const struct loaded_module *object)
 {
-    return !search->library || is_called(object, search->library);
+    return !search->library || loaded_module_has_name(object, search->library);
 }
 
-static int search_among(struct search *search, const struct vector *objects, bool programs)
+static int search_among(struct symbol_search *search, const struct vector *objects, bool programs)
 {
     FOR_EACH_OBJECT(object, objects) {
         size_t count = 0;
@@ -213,12 +213,12 @@ static int search_among(struct search *search, const struct vector *objects, boo
 
 /* ---- Candidates ---- */
 
-static int fail_ambiguous(const struct search *search)
+static int fail_ambiguous(const struct symbol_search *search)
 {
-    const struct meaning *found = search->found.items;
+    const struct symbol_match *found = search->found.items;
     char list[LONGEST_LIST] = "";
 
-    for (const struct meaning *each = found; each < found + search->found.count; each++) {
+    for (const struct symbol_match *each = found; each < found + search->found.count; each++) {
         const char *file = file_of(&each->object, &each->definition);
         const char *library = last_component(each->object.path);
         const bool by_file = file && search->best != EXPORTED;
@@ -239,14 +239,14 @@ static int fail_ambiguous(const struct search *search)
 enum { MOST_EDITS = 2, CONTAINS, MOST_SUGGESTIONS = 8 };
 
 struct suggestion {
-    uint64_t remoteness;
+    uint64_t rank;
     const char *name;
 };
 
-static int suggest_from(const struct search *search, const struct loaded *object,
+static int suggest_from(const struct symbol_search *search, const struct loaded_module *object,
                         struct vector *suggestions)
 {
-    const char *wanted = unqualified(search->name);
+    const char *wanted = unqualified_name(search->name);
     char plain[LONGEST_PLAIN_NAME];
     size_t count;
     const struct definition *all = module_definitions(object->module, NULL, &count);
@@ -255,7 +255,7 @@ static int suggest_from(const struct search *search, const struct loaded *object
         if (!object->is_program && !search->library && !all[i].exported)
             continue;
         plain_symbol(all[i].readable, plain);
-        size_t edits = edit_distance(unqualified(plain), wanted);
+        size_t edits = edit_distance(unqualified_name(plain), wanted);
         if (edits > MIN(MOST_EDITS, strlen(wanted) / 2)) {
             if (!strcasestr(plain, wanted))
                 continue;
@@ -269,7 +269,7 @@ static int suggest_from(const struct search *search, const struct loaded *object
     return 0;
 }
 
-static int fail_unknown(const struct search *search, const struct vector *objects)
+static int fail_unknown(const struct symbol_search *search, const struct vector *objects)
 {
     AUTO_VECTOR struct vector suggestions = {0};
     const char *shown[MOST_SUGGESTIONS];
@@ -283,7 +283,7 @@ static int fail_unknown(const struct search *search, const struct vector *object
             TRY(suggest_from(search, object, &suggestions));
         }
     if (!any_object && search->library)
-        return fail_not_loaded(objects, search->library);
+        return fail_module_not_loaded(objects, search->library);
     vector_sort(&suggestions, sizeof(struct suggestion));
     for (size_t i = 0; i < suggestions.count && count < COUNT(shown); i++) {
         size_t same = 0;
@@ -301,27 +301,27 @@ static int fail_unknown(const struct search *search, const struct vector *object
 }
 
 /* A library's own code uses the copy too, and the original is dead. */
-static void prefer_copy(const struct vector *objects, struct meaning *meaning)
+static void prefer_copy(const struct vector *objects, struct symbol_match *result)
 {
-    if (!meaning->definition.exported)
+    if (!result->definition.exported)
         return;
     FOR_EACH_OBJECT(object, objects) {
         size_t count = 0;
         const struct definition *all =
             object->is_program
-                ? module_definitions(object->module, meaning->definition.readable, &count)
+                ? module_definitions(object->module, result->definition.readable, &count)
                 : NULL;
 
         for (size_t i = 0; i < count; i++)
-            if (equal(all[i].readable, meaning->definition.readable) &&
+            if (equal(all[i].readable, result->definition.readable) &&
                 module_has_copy(object->module, &all[i])) {
-                if (!meaning->object.is_program) {
-                    meaning->original.module = meaning->object.module;
-                    meaning->original.address = meaning->definition.address;
+                if (!result->object.is_program) {
+                    result->original.module = result->object.module;
+                    result->original.address = result->definition.address;
                 }
-                meaning->object = *object;
-                meaning->definition = all[i];
-                meaning->copied = true;
+                result->object = *object;
+                result->definition = all[i];
+                result->copied = true;
                 return;
             }
     }
@@ -336,10 +336,10 @@ static size_t shorter_name(const char *expression, size_t length)
     return length;
 }
 
-int look_up(const struct vector *objects, const char *scope, const char *expression,
-            struct meaning *out)
+int lookup_symbol(const struct vector *objects, const char *scope, const char *expression,
+                  struct symbol_match *out)
 {
-    struct search search = {0};
+    struct symbol_search search = {0};
     size_t length = 0;
     int error = 0;
 
@@ -356,7 +356,7 @@ int look_up(const struct vector *objects, const char *scope, const char *express
     TRY(error);
     if (found.count != 1)
         return found.count ? fail_ambiguous(&search) : fail_unknown(&search, objects);
-    *out = *(struct meaning *)found.items;
+    *out = *(struct symbol_match *)found.items;
     out->path = expression + length;
     prefer_copy(objects, out);
     return 0;

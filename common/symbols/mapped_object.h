@@ -3,7 +3,7 @@
 
 #include "symbols/object.h"
 
-struct running {
+struct mapped_object {
     struct proc *proc;
     pid_t tid; /* whose files to open; 0 if the process is not a live one */
     const struct proc_map *map;
@@ -12,15 +12,15 @@ struct running {
     bool stuck;          /* its file system does not answer */
 };
 
-void running_init(struct running *running, struct proc *proc, const struct proc_map *map,
-                  uint64_t header);
-void running_deinit(struct running *running);
+void mapped_object_init(struct mapped_object *mapped, struct proc *proc, const struct proc_map *map,
+                        uint64_t header);
+void mapped_object_deinit(struct mapped_object *mapped);
 /* The page at `header` as an object for the caller to close, or NULL. */
-struct object *read_head(const struct running *running);
+struct object *mapped_object_read_head(const struct mapped_object *mapped);
 
-enum likeness { DIFFERENT_BUILD, MAYBE_SAME_BUILD, SAME_BUILD };
-enum likeness running_likeness(const struct running *running, struct object *object);
+enum build_match { DIFFERENT_BUILD, MAYBE_SAME_BUILD, SAME_BUILD };
+enum build_match mapped_object_compare(const struct mapped_object *mapped, struct object *object);
 
-struct object *running_file(struct running *running);
+struct object *mapped_object_open_file(struct mapped_object *mapped);
 /* What the process has mapped of it: the unwind rules and the dynamic symbols, or all the vdso. */
-struct object *running_memory(struct running *running);
+struct object *mapped_object_read_memory(struct mapped_object *mapped);

@@ -13,7 +13,7 @@ struct object *open_minidebug(struct object *object)
     uint64_t memory_limit = LARGEST;
     size_t taken = 0;
     size_t made = 0;
-    struct image image;
+    struct file_image image;
 
     if (!packed || !image_blank(&image, LARGEST))
         return NULL;

@@ -19,7 +19,7 @@ void module_set_origin(struct module *module, const char *root, const char *path
 {
     free((char *)module->origin.root);
     free((char *)module->origin.path);
-    module->origin = (struct origin){root ? strdup(root) : NULL, path ? strdup(path) : NULL};
+    module->origin = (struct object_origin){root ? strdup(root) : NULL, path ? strdup(path) : NULL};
 }
 
 void module_destroy(struct module *module)
@@ -76,7 +76,7 @@ static struct object *debug_file(struct module *module)
     return module->debug;
 }
 
-struct symtab *module_table(struct module *module, enum table which)
+struct symtab *module_table(struct module *module, enum symtab_kind which)
 {
     struct object *object = module->object;
 
@@ -158,7 +158,7 @@ static const struct naming *name_by_symbol(struct module *module, uint64_t addre
     struct arena *arena = &module->rules.arena;
     struct symbol symbol;
 
-    for (enum table which = 0; which < TABLES; which++) {
+    for (enum symtab_kind which = 0; which < TABLES; which++) {
         if (!symtab_at(module_table(module, which), address, &symbol))
             continue;
         struct naming *naming = arena_alloc(arena, sizeof(*naming));
@@ -171,7 +171,7 @@ static const struct naming *name_by_symbol(struct module *module, uint64_t addre
     return NULL;
 }
 
-static const struct naming *work_out_naming(struct module *module, uint64_t address, bool source)
+static const struct naming *compute_naming(struct module *module, uint64_t address, bool source)
 {
     struct arena *arena = &module->rules.arena;
     const struct naming *go = go_naming(go_table_of(module), arena, address, source);
@@ -197,7 +197,7 @@ const struct naming *module_naming(struct module *module, uint64_t address, bool
         module_retry(module);
     struct known_name *known = cache_find(&module->names[source], address);
     if (!known && (known = arena_alloc(&module->rules.arena, sizeof(*known)))) {
-        *known = (struct known_name){address, work_out_naming(module, address, source)};
+        *known = (struct known_name){address, compute_naming(module, address, source)};
         cache_add(&module->names[source], known);
     }
     return known ? known->naming : NULL;
@@ -208,7 +208,7 @@ const char *module_own_symbol(struct module *module, uint64_t address)
     LOCK_MODULES;
     struct symbol symbol;
 
-    for (enum table which = OWN_SYMBOLS; which <= DYNAMIC_SYMBOLS; which++)
+    for (enum symtab_kind which = OWN_SYMBOLS; which <= DYNAMIC_SYMBOLS; which++)
         if (symtab_at(module_table(module, which), address, &symbol))
             return symbol.name;
     return NULL;
@@ -235,7 +235,7 @@ void module_read_ahead(struct module *module, bool source)
 {
     LOCK_MODULES;
 
-    for (enum table which = 0; which < TABLES; which++)
+    for (enum symtab_kind which = 0; which < TABLES; which++)
         symtab_index(module_table(module, which));
     if (source)
         module_lines(module);

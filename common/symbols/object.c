@@ -15,7 +15,7 @@ struct build_id_text build_id_text(const struct build_id *id)
     return hex;
 }
 
-void forget_sections(struct image *image)
+void image_forget_sections(struct file_image *image)
 {
     Elf64_Ehdr *wide = image_at(image, 0, sizeof(*wide));
     Elf32_Ehdr *narrow = (void *)wide;
@@ -27,7 +27,7 @@ void forget_sections(struct image *image)
 }
 
 /* libelf reads the tables of segments and sections as soon as it is given the image. */
-static bool load_tables(struct image *image)
+static bool load_tables(struct file_image *image)
 {
     const Elf64_Ehdr *wide = image_at(image, 0, sizeof(*wide));
     const Elf32_Ehdr *narrow = (const void *)wide;
@@ -43,7 +43,7 @@ static bool load_tables(struct image *image)
 
     if (HEADER(e_shnum) > MOST_SECTIONS || HEADER(e_shstrndx) >= HEADER(e_shnum) ||
         HEADER(e_shoff) % alignment || !image_at(image, HEADER(e_shoff), HEADER(e_shnum) * section))
-        forget_sections(image);
+        image_forget_sections(image);
     return HEADER(e_phnum) <= MOST_SEGMENTS && HEADER(e_phoff) % alignment == 0 &&
            image_at(image, HEADER(e_phoff), HEADER(e_phnum) * segment);
 #undef HEADER
@@ -94,7 +94,7 @@ static void identify(struct object *object)
     object->is_go |= object_has_section(object, ".go.buildinfo");
 }
 
-struct object *object_of_image(struct image *image)
+struct object *object_of_image(struct file_image *image)
 {
     struct object *object = load_tables(image) ? calloc(1, sizeof(*object)) : NULL;
 
@@ -106,7 +106,7 @@ struct object *object_of_image(struct image *image)
     object->image = *image;
     errno = 0;
     object->elf = elf_memory(image->bytes, image->size);
-    *image = (struct image){0};
+    *image = (struct file_image){0};
     if (elf_kind(object->elf) != ELF_K_ELF) {
         note_shortage(object->elf ? 0 : errno);
         object_close(object);
@@ -119,7 +119,7 @@ struct object *object_of_image(struct image *image)
 
 struct object *object_of_file(struct target_file *file)
 {
-    struct image image;
+    struct file_image image;
 
     return image_of_file(&image, file) ? object_of_image(&image) : NULL;
 }

@@ -16,7 +16,7 @@ struct build_id_text {
 struct build_id_text build_id_text(const struct build_id *id);
 
 struct object {
-    struct image image;
+    struct file_image image;
     Elf *elf;
     size_t word_size;
     struct build_id id;
@@ -31,10 +31,10 @@ struct section {
 };
 
 /* These take what they are given, and return NULL unless it is an ELF file of our byte order. */
-struct object *object_of_image(struct image *image);
+struct object *object_of_image(struct file_image *image);
 struct object *object_of_file(struct target_file *file);
 /* Clears the header's mention of sections, for an image that lacks them. */
-void forget_sections(struct image *image);
+void image_forget_sections(struct file_image *image);
 void object_close(struct object *object);
 
 static inline void cleanup_object(struct object **object)

@@ -7,13 +7,13 @@
 #include "symbols/symtab.h"
 
 /* In the order in which they are asked for a name. */
-enum table { OWN_SYMBOLS, DYNAMIC_SYMBOLS, MINI_SYMBOLS, DEBUG_SYMBOLS, TABLES };
+enum symtab_kind { OWN_SYMBOLS, DYNAMIC_SYMBOLS, MINI_SYMBOLS, DEBUG_SYMBOLS, TABLES };
 
 struct module {
-    unsigned era; /* see registry.c */
+    unsigned generation; /* see registry.c */
     struct module *next;
     struct object *object;
-    struct origin origin;
+    struct object_origin origin;
     struct module_rules rules;
     struct cache names[2]; /* without and with source lines */
 
@@ -42,5 +42,5 @@ void module_set_origin(struct module *module, const char *root, const char *path
 /* Makes the module look again for a debug file that it lacks. */
 void module_retry(struct module *module);
 /* These two need the lock. */
-struct symtab *module_table(struct module *module, enum table which);
+struct symtab *module_table(struct module *module, enum symtab_kind which);
 struct debug_info *module_debug_info(struct module *module);

@@ -26,8 +26,8 @@ void ranges_sort(struct ranges *ranges)
         all[i].reach = MAX(all[i].end, i ? all[i - 1].reach : 0);
 }
 
-const struct range *ranges_find(struct ranges *ranges, uint64_t address, range_judge *is_better,
-                                void *context)
+const struct range *ranges_find(struct ranges *ranges, uint64_t address,
+                                range_preference *is_better, void *context)
 {
     const struct range *all = ranges->all.items;
     const struct range *best = NULL;

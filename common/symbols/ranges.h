@@ -20,9 +20,9 @@ void ranges_deinit(struct ranges *ranges);
 /* Does now what a later search would. */
 void ranges_sort(struct ranges *ranges);
 /* Whether `a` is to be preferred to `b`. */
-typedef bool range_judge(const struct range *a, const struct range *b, void *context);
+typedef bool range_preference(const struct range *a, const struct range *b, void *context);
 /* The best that holds the address, or NULL. It lasts until the next call. */
-const struct range *ranges_find(struct ranges *ranges, uint64_t address, range_judge *is_better,
-                                void *context);
+const struct range *ranges_find(struct ranges *ranges, uint64_t address,
+                                range_preference *is_better, void *context);
 /* Prefers the range that starts later, then the shorter, then the lower number. */
-range_judge range_is_inner;
+range_preference range_is_inner;

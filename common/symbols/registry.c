@@ -18,7 +18,7 @@ static struct cache files;
 static struct arena arena;
 /* A module remembers what it could not find. So a shortage under the lock begins a new era, in
  * which the earlier modules are not handed out again. */
-static unsigned era;
+static unsigned generation;
 
 static void create_lock(void)
 {
@@ -42,7 +42,7 @@ unsigned lock_modules(void)
 
 void unlock_modules(const unsigned *shortages)
 {
-    era += shortage_count() != *shortages;
+    generation += shortage_count() != *shortages;
     pthread_mutex_unlock(&lock);
     target_reads_show();
 }
@@ -55,11 +55,11 @@ void modules_rest(void)
 }
 
 /* Two snapshots of a btrfs have the same numbers, so memory has its say too. */
-static struct module *find_by_file(const struct running *running)
+static struct module *find_by_file(const struct mapped_object *mapped)
 {
-    for (struct known_file *file = cache_find(&files, running->map->inode); file; file = file->next)
-        if (file->module->era == era && file->device == running->map->device &&
-            running_likeness(running, file->module->object) != DIFFERENT_BUILD)
+    for (struct known_file *file = cache_find(&files, mapped->map->inode); file; file = file->next)
+        if (file->module->generation == generation && file->device == mapped->map->device &&
+            mapped_object_compare(mapped, file->module->object) != DIFFERENT_BUILD)
             return file->module;
     return NULL;
 }
@@ -79,51 +79,51 @@ static void remember_file(const struct proc_map *map, struct module *module)
 }
 
 /* A stripped copy has the same build id and fewer names, so the size has to agree. */
-static struct module *find_by_build(const struct running *running, const struct object *file)
+static struct module *find_by_build(const struct mapped_object *mapped, const struct object *file)
 {
     for (struct module *module = modules; module; module = module->next) {
         struct object *known = module->object;
 
-        if (module->era != era)
+        if (module->generation != generation)
             continue;
         if (file ? same_build(&file->id, &known->id) && file->image.size == known->image.size
-                 : running_likeness(running, known) == SAME_BUILD)
+                 : mapped_object_compare(mapped, known) == SAME_BUILD)
             return module;
     }
     return NULL;
 }
 
-static struct module *add_module(const struct running *running, struct object *object)
+static struct module *add_module(const struct mapped_object *mapped, struct object *object)
 {
     struct module *module = module_create(object);
 
     if (!module)
         return NULL;
-    module->era = era;
+    module->generation = generation;
     module->next = modules;
     modules = module;
-    remember_file(running->map, module);
+    remember_file(mapped->map, module);
     return module;
 }
 
 /* Sets `needs_memory` if the module is not known yet, and has no file to be made from. */
-static struct module *find_or_read_file(struct running *running, bool *needs_memory)
+static struct module *find_or_read_file(struct mapped_object *mapped, bool *needs_memory)
 {
     LOCK_MODULES;
-    struct module *module = find_by_file(running);
+    struct module *module = find_by_file(mapped);
 
     if (module)
         return module;
-    struct object *file = running_file(running);
-    if (!(module = find_by_build(running, file))) {
+    struct object *file = mapped_object_open_file(mapped);
+    if (!(module = find_by_build(mapped, file))) {
         *needs_memory = !file;
-        return file ? add_module(running, file) : NULL;
+        return file ? add_module(mapped, file) : NULL;
     }
     object_close(file);
     /* This copy may have the debug file beside it that the other lacks. */
     if (file)
         module_retry(module);
-    remember_file(running->map, module);
+    remember_file(mapped->map, module);
     return module;
 }
 
@@ -132,23 +132,23 @@ struct module *module_open(struct proc *proc, const struct proc_map *map, uint64
                            uint64_t *bias)
 {
     const unsigned shortages = shortage_count();
-    struct running running;
+    struct mapped_object mapped;
     bool needs_memory = false;
 
     if (map->kind != PROC_KIND_VDSO && !map->path && (!map->inode || map->inode == PROC_UNKNOWN))
         return NULL;
-    running_init(&running, proc, map, header);
-    struct module *module = find_or_read_file(&running, &needs_memory);
-    struct object *memory = needs_memory ? running_memory(&running) : NULL;
+    mapped_object_init(&mapped, proc, map, header);
+    struct module *module = find_or_read_file(&mapped, &needs_memory);
+    struct object *memory = needs_memory ? mapped_object_read_memory(&mapped) : NULL;
 
     LOCK_MODULES;
     if (needs_memory)
-        module = add_module(&running, memory);
-    running_deinit(&running);
-    era += shortage_count() != shortages;
+        module = add_module(&mapped, memory);
+    mapped_object_deinit(&mapped);
+    generation += shortage_count() != shortages;
     if (!module)
         return NULL;
     /* The process that brought it may be gone by the time that a debug file is wanted. */
-    module_set_origin(module, proc_path(running.tid, "root").text, map->path);
+    module_set_origin(module, proc_path(mapped.tid, "root").text, map->path);
     return object_bias(module->object, map, bias) ? module : NULL;
 }

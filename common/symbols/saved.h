@@ -11,7 +11,7 @@ struct saved_object {
     uint64_t end;    /* of its last segment; 0 if the core lacks its headers */
     const char *path;
     bool is_program;
-    bool looked;
+    bool module_tried;
     bool missing;      /* neither a file nor the core has its code and unwind rules */
     bool only_symbols; /* nothing is known of its segments */
     struct module *module;
@@ -38,7 +38,7 @@ size_t read_saved_code(struct space *space, uint64_t address, void *buffer, size
 /* The first of the core's symbol tables for the object at an address, or NULL. */
 const struct saved_symbols *saved_symbols_at(const struct snapshot *snapshot, uint64_t header);
 /* An object with no content, for a module that has only such tables. */
-struct object *empty_object(const struct snapshot *snapshot);
+struct object *saved_empty_object(const struct snapshot *snapshot);
 /* Gives a module those tables in place of any that it lacks. */
 void adopt_saved_symbols(const struct snapshot *snapshot, uint64_t header, struct module *module);
 /* Without segments to tell it: 0 if the tables have whole addresses, else `header`. */

@@ -52,7 +52,7 @@ static int check_executable(const char *path)
                : ENOEXEC;
 }
 
-static int give(const char **place, const char *path, int (*check)(const char *))
+static int set_given_path(const char **place, const char *path, int (*check)(const char *))
 {
     LOCK_MODULES;
     char whole[PATH_MAX];
@@ -66,18 +66,18 @@ static int give(const char **place, const char *path, int (*check)(const char *)
 
 int proc_set_executable(const char *path)
 {
-    return give(&given.executable, path, check_executable);
+    return set_given_path(&given.executable, path, check_executable);
 }
 
 int proc_set_sysroot(const char *path)
 {
-    return give(&given.sysroot, path, check_directory);
+    return set_given_path(&given.sysroot, path, check_directory);
 }
 
-struct hunt {
+struct file_search {
     struct space *space;
     struct saved_object *saved;
-    struct running running;
+    struct mapped_object mapped;
     struct object *file, *debug; /* what has been found */
     const char *found_at;
     bool mismatched;
@@ -105,55 +105,55 @@ static bool is_for_cpu(const struct snapshot *snapshot, const GElf_Ehdr *header)
     return !cpu || (cpu->arch->audit & MACHINE_OF_AUDIT) == header->e_machine;
 }
 
-static bool is_its_code(const struct hunt *hunt, uint64_t address)
+static bool is_its_code(const struct file_search *search, uint64_t address)
 {
-    const struct region *region = space_region(hunt->space, address);
+    const struct region *region = space_region(search->space, address);
 
-    return region && region->code && region->saved == hunt->saved;
+    return region && region->code && region->saved == search->saved;
 }
 
 /* All that can be checked without a first page: the CPU, the extent of the code, the entry point.
  */
-static bool has_same_shape(const struct hunt *hunt, struct object *file)
+static bool has_same_shape(const struct file_search *search, struct object *file)
 {
-    const struct proc_map *map = hunt->running.map;
-    const uint64_t entry = snapshot_aux(hunt->space->snapshot, AT_ENTRY);
+    const struct proc_map *map = search->mapped.map;
+    const uint64_t entry = snapshot_aux(search->space->snapshot, AT_ENTRY);
     GElf_Ehdr header;
     GElf_Phdr segment;
     uint64_t bias;
     uint64_t start;
     uint64_t end;
 
-    if (!gelf_getehdr(file->elf, &header) || !is_for_cpu(hunt->space->snapshot, &header) ||
+    if (!gelf_getehdr(file->elf, &header) || !is_for_cpu(search->space->snapshot, &header) ||
         !object_bias(file, map, &bias) || bias % FIRST_PAGE != 0 ||
         (header.e_type == ET_EXEC && bias != 0) ||
-        (hunt->saved->is_program && entry && entry != header.e_entry + bias))
+        (search->saved->is_program && entry && entry != header.e_entry + bias))
         return false;
     for (int i = 0; gelf_getphdr(file->elf, i, &segment); i++) {
-        segment_extent(hunt->space, &segment, bias, &start, &end);
+        segment_extent(search->space, &segment, bias, &start, &end);
         if (segment.p_type == PT_LOAD && (segment.p_flags & PF_X) && start <= map->start &&
             map->end <= end)
-            return is_its_code(hunt, start) && is_its_code(hunt, end - 1);
+            return is_its_code(search, start) && is_its_code(search, end - 1);
     }
     return false;
 }
 
-static bool matches(const struct hunt *hunt, struct object *file)
+static bool matches(const struct file_search *search, struct object *file)
 {
-    struct object *head = hunt->running.head;
+    struct object *head = search->mapped.head;
 
     if (!head)
-        return has_same_shape(hunt, file);
+        return has_same_shape(search, file);
     return head->id.length ? same_build(&head->id, &file->id) : has_same_start(head, file);
 }
 
-static void report_mismatch(struct hunt *hunt, const char *root, const char *path,
+static void report_mismatch(struct file_search *search, const char *root, const char *path,
                             const struct object *file)
 {
-    const struct object *head = hunt->running.head;
-    struct proc *proc = hunt->space->proc;
+    const struct object *head = search->mapped.head;
+    struct proc *proc = search->space->proc;
 
-    hunt->mismatched = true;
+    search->mismatched = true;
     if (head && head->id.length)
         add_warning(proc, "%s%s is not used: its build id is %s, and the core has %s", root, path,
                     file->id.length ? build_id_text(&file->id).text : "missing",
@@ -165,116 +165,120 @@ static void report_mismatch(struct hunt *hunt, const char *root, const char *pat
 }
 
 /* Takes the file. `root` is what comes before the path in a message. */
-static void consider(struct hunt *hunt, const char *root, const char *path, struct object *file)
+static void consider(struct file_search *search, const char *root, const char *path,
+                     struct object *file)
 {
-    if (!matches(hunt, file)) {
-        report_mismatch(hunt, root, path, file);
+    if (!matches(search, file)) {
+        report_mismatch(search, root, path, file);
         object_close(file);
     } else if (object_is_debug_only(file)) {
-        object_close(hunt->debug);
-        hunt->debug = file;
+        object_close(search->debug);
+        search->debug = file;
     } else {
-        if (!hunt->running.head)
-            add_warning(hunt->space->proc,
+        if (!search->mapped.head)
+            add_warning(search->space->proc,
                         "%s%s is used unchecked: the core has no build id for it", root, path);
-        hunt->file = file;
-        hunt->found_at = path;
+        search->file = file;
+        search->found_at = path;
     }
 }
 
-static void try_own_path(struct hunt *hunt)
+static void try_own_path(struct file_search *search)
 {
-    const char *path = hunt->saved->path;
+    const char *path = search->saved->path;
     const char *root = given.sysroot && !equal(given.sysroot, "/") ? given.sysroot : "";
-    const bool replaced = hunt->running.map->flags & PROC_MAP_DELETED;
+    const bool replaced = search->mapped.map->flags & PROC_MAP_DELETED;
     struct object *file;
 
-    if (!path || path == given.executable || (!given.sysroot && !hunt->space->is_linux))
+    if (!path || path == given.executable || (!given.sysroot && !search->space->is_linux))
         return;
     /* What has taken the place of a deleted file is another, unless there is proof. */
-    hunt->error = replaced && !hunt->running.head && !given.sysroot
-                      ? ENOENT
-                      : open_object_in(root[0] ? root : "/", path, &file);
-    if (!hunt->error)
-        consider(hunt, root, path, file);
+    search->error = replaced && !search->mapped.head && !given.sysroot
+                        ? ENOENT
+                        : open_object_in(root[0] ? root : "/", path, &file);
+    if (!search->error)
+        consider(search, root, path, file);
 }
 
-static void find_file(struct hunt *hunt)
+static void find_file(struct file_search *search)
 {
-    struct object *head = hunt->running.head;
+    struct object *head = search->mapped.head;
     struct object *file;
 
-    if (hunt->saved->is_program && given.executable &&
+    if (search->saved->is_program && given.executable &&
         open_object_in(NULL, given.executable, &file) == 0)
-        consider(hunt, "", given.executable, file);
-    if (!hunt->file)
-        try_own_path(hunt);
-    if (!hunt->file && head && head->id.length)
-        hunt->file = find_whole_file(&head->id, &(struct origin){given.sysroot, hunt->saved->path});
+        consider(search, "", given.executable, file);
+    if (!search->file)
+        try_own_path(search);
+    if (!search->file && head && head->id.length)
+        search->file =
+            find_whole_file(&head->id, &(struct object_origin){given.sysroot, search->saved->path});
 }
 
-static bool core_has_rules(const struct hunt *hunt)
+static bool core_has_rules(const struct file_search *search)
 {
-    struct object *head = hunt->running.head;
+    struct object *head = search->mapped.head;
     GElf_Phdr rules;
     uint64_t bias;
 
     if (head && object_segment(head, PT_GNU_EH_FRAME, &rules) &&
-        object_bias(head, hunt->running.map, &bias))
-        return snapshot_word(hunt->space->snapshot, bias + rules.p_vaddr) != PROC_UNKNOWN;
+        object_bias(head, search->mapped.map, &bias))
+        return snapshot_word(search->space->snapshot, bias + rules.p_vaddr) != PROC_UNKNOWN;
     /* Without that index, only the sections of a file lead to .eh_frame. */
-    return snapshot_word(hunt->space->snapshot, hunt->running.map->end - sizeof(uint64_t)) !=
+    return snapshot_word(search->space->snapshot, search->mapped.map->end - sizeof(uint64_t)) !=
                PROC_UNKNOWN &&
-           (!head || head->is_go || !hunt->space->is_linux);
+           (!head || head->is_go || !search->space->is_linux);
 }
 
-static void report_missing(const struct hunt *hunt)
+static void report_missing(const struct file_search *search)
 {
-    const struct snapshot *snapshot = hunt->space->snapshot;
-    const struct object *head = hunt->running.head;
-    const char *path = hunt->saved->path;
-    const char *cure = !hunt->saved->missing     ? "only what the core holds of it is used"
-                       : hunt->saved->is_program ? "give it with --exe or --sysroot"
-                                                 : "give its root with --sysroot";
+    const struct snapshot *snapshot = search->space->snapshot;
+    const struct object *head = search->mapped.head;
+    const char *path = search->saved->path;
+    const char *advice = !search->saved->missing     ? "only what the core holds of it is used"
+                         : search->saved->is_program ? "give it with --exe or --sysroot"
+                                                     : "give its root with --sysroot";
 
-    if (hunt->mismatched || hunt->debug || saved_symbols_at(snapshot, hunt->saved->header))
+    if (search->mismatched || search->debug || saved_symbols_at(snapshot, search->saved->header))
         return;
-    if (!path && hunt->saved->is_program)
+    if (!path && search->saved->is_program)
         add_warning(snapshot->proc, "the core does not name the program; give it with --exe");
-    else if (path && !hunt->error)
+    else if (path && !search->error)
         add_warning(snapshot->proc, "%s is a file of %s, and is not looked for here; %s", path,
-                    snapshot->system->name, cure);
+                    snapshot->system->name, advice);
     else if (path)
         add_warning(snapshot->proc, "cannot read %s%s%s%s%s%s: %s; %s", path,
                     head && head->id.length ? " (build id " : "",
                     head ? build_id_text(&head->id).text : "", head && head->id.length ? ")" : "",
                     given.sysroot ? " in " : "", given.sysroot ? given.sysroot : "",
-                    why_not_open(hunt->error), cure);
+                    why_not_open(search->error), advice);
 }
 
 static void open_saved(struct space *space, struct saved_object *saved, const struct proc_map *map)
 {
-    struct hunt hunt = {.space = space, .saved = saved};
+    struct file_search search = {.space = space, .saved = saved};
 
-    running_init(&hunt.running, space->proc, map, saved->header);
+    mapped_object_init(&search.mapped, space->proc, map, saved->header);
     if (map->kind != PROC_KIND_VDSO)
-        find_file(&hunt);
-    struct object *object = hunt.file;
+        find_file(&search);
+    struct object *object = search.file;
     if (!object) {
-        saved->missing = !core_has_rules(&hunt);
-        report_missing(&hunt);
-        object = running_memory(&hunt.running);
+        saved->missing = !core_has_rules(&search);
+        report_missing(&search);
+        object = mapped_object_read_memory(&search.mapped);
     }
-    running_deinit(&hunt.running);
+    mapped_object_deinit(&search.mapped);
     saved->only_symbols = !object && saved_symbols_at(space->snapshot, saved->header);
-    saved->module = module_create(saved->only_symbols ? empty_object(space->snapshot) : object);
+    saved->module =
+        module_create(saved->only_symbols ? saved_empty_object(space->snapshot) : object);
     if (!saved->module) {
-        object_close(hunt.debug);
+        object_close(search.debug);
         return;
     }
-    module_set_origin(saved->module, given.sysroot, hunt.found_at ? hunt.found_at : saved->path);
-    saved->module->debug = hunt.debug;
-    saved->module->searched = hunt.debug ? debug_places_version() : 0;
+    module_set_origin(saved->module, given.sysroot,
+                      search.found_at ? search.found_at : saved->path);
+    saved->module->debug = search.debug;
+    saved->module->searched = search.debug ? debug_places_version() : 0;
     adopt_saved_symbols(space->snapshot, saved->header, saved->module);
 }
 
@@ -285,9 +289,9 @@ struct module *saved_module(struct space *space, struct region *region)
 
     if (!saved)
         return NULL;
-    if (!saved->looked)
+    if (!saved->module_tried)
         open_saved(space, saved, region->code);
-    saved->looked = true;
+    saved->module_tried = true;
     if (saved->module && saved->only_symbols)
         region->bias = bias_by_symbols(saved->module, saved->header);
     else if (saved->module && !object_bias(saved->module->object, region->code, &region->bias))
@@ -299,7 +303,7 @@ size_t read_saved_code(struct space *space, uint64_t address, void *buffer, size
 {
     struct region *region = space_region(space, address);
     const struct module *module = region_module(space, region);
-    struct image *image = module ? &module->object->image : NULL;
+    struct file_image *image = module ? &module->object->image : NULL;
 
     if (!image || !image->file.mapping)
         return 0;

@@ -9,7 +9,7 @@
 
 enum { SMALLEST_PAGE = 4096, MOST_SPLITS = 64, MOST_SEARCHED = 1024, MOST_HEADS = 1 << 14 };
 
-struct layout {
+struct core_layout {
     struct space *space;
     struct snapshot *snapshot;
     struct saved_object *last;
@@ -35,12 +35,14 @@ static uint64_t base_of(struct object *object)
     return object_segment(object, PT_LOAD, &first) ? first.p_vaddr - first.p_offset : 0;
 }
 
-static struct object *head_at(const struct layout *layout, uint64_t header)
+static struct object *head_at(const struct core_layout *layout, uint64_t header)
 {
-    return read_head(&(struct running){.proc = layout->space->proc, .header = header});
+    return mapped_object_read_head(
+        &(struct mapped_object){.proc = layout->space->proc, .header = header});
 }
 
-static struct saved_object *add_object(struct layout *layout, uint64_t header, const char *path)
+static struct saved_object *add_object(struct core_layout *layout, uint64_t header,
+                                       const char *path)
 {
     struct saved_object *object = arena_alloc(&layout->space->arena, sizeof(*object));
 
@@ -50,7 +52,7 @@ static struct saved_object *add_object(struct layout *layout, uint64_t header, c
     return object;
 }
 
-static void measure(const struct layout *layout, struct saved_object *object)
+static void measure(const struct core_layout *layout, struct saved_object *object)
 {
     AUTO_OBJECT struct object *head = head_at(layout, object->header);
     const uint64_t bias = head ? object->header - base_of(head) : 0;
@@ -79,7 +81,7 @@ static bool may_be_code(const struct proc_map *map)
 }
 
 /* A runtime may map some of its code again, far from the rest. */
-static struct saved_object *object_by_path(struct layout *layout, const struct proc_map *map)
+static struct saved_object *object_by_path(struct core_layout *layout, const struct proc_map *map)
 {
     struct saved_object **objects = layout->space->objects.items;
     const size_t count = layout->space->objects.count;
@@ -90,7 +92,7 @@ static struct saved_object *object_by_path(struct layout *layout, const struct p
     return add_object(layout, 0, map->path);
 }
 
-static struct saved_object *object_of_map(struct layout *layout, const struct proc_map *map)
+static struct saved_object *object_of_map(struct core_layout *layout, const struct proc_map *map)
 {
     struct saved_object *last = layout->last;
     char magic[SELFMAG];
@@ -113,7 +115,7 @@ static struct saved_object *object_of_map(struct layout *layout, const struct pr
     return layout->last;
 }
 
-static void make_code(const struct layout *layout, struct region *region,
+static void make_code(const struct core_layout *layout, struct region *region,
                       const struct proc_map *map, uint64_t offset)
 {
     struct proc_map *code = arena_alloc(&layout->space->arena, sizeof(*code));
@@ -128,8 +130,8 @@ static void make_code(const struct layout *layout, struct region *region,
 }
 
 /* Makes code of the regions in one executable segment. Regions are still one for each mapping. */
-static int claim_segment(struct layout *layout, struct saved_object *object,
-                         const GElf_Phdr *segment, uint64_t bias)
+static int mark_segment_as_code(struct core_layout *layout, struct saved_object *object,
+                                const GElf_Phdr *segment, uint64_t bias)
 {
     const struct vector *list = &layout->space->regions;
     const struct proc_map *maps = layout->snapshot->maps.items;
@@ -155,17 +157,18 @@ static int claim_segment(struct layout *layout, struct saved_object *object,
     return VECTOR_ADD(&layout->unlisted, region);
 }
 
-static int claim(struct layout *layout, struct saved_object *object, struct object *headers)
+static int mark_code_of(struct core_layout *layout, struct saved_object *object,
+                        struct object *headers)
 {
     GElf_Phdr segment;
 
     for (int i = 0; headers && gelf_getphdr(headers->elf, i, &segment); i++)
         if (segment.p_type == PT_LOAD && (segment.p_flags & PF_X))
-            TRY(claim_segment(layout, object, &segment, object->header - base_of(headers)));
+            TRY(mark_segment_as_code(layout, object, &segment, object->header - base_of(headers)));
     return 0;
 }
 
-static struct saved_object *object_at(const struct layout *layout, uint64_t address)
+static struct saved_object *object_at(const struct core_layout *layout, uint64_t address)
 {
     const struct region *region = address ? space_region(layout->space, address) : NULL;
 
@@ -173,7 +176,7 @@ static struct saved_object *object_at(const struct layout *layout, uint64_t addr
 }
 
 /* Linux leaves out the list of files when it is too long, but the run-time linker has one too. */
-static void name_by_link_map(const struct layout *layout)
+static void name_by_link_map(const struct core_layout *layout)
 {
     AUTO_VECTOR struct vector loaded = {0};
 
@@ -187,7 +190,7 @@ static void name_by_link_map(const struct layout *layout)
 }
 
 /* With nothing of the program in the core, its entry point tells where it was. */
-static int place_program(struct layout *layout, const char *path)
+static int place_program(struct core_layout *layout, const char *path)
 {
     AUTO_OBJECT struct object *file = NULL;
     const uint64_t entry = snapshot_aux(layout->snapshot, AT_ENTRY);
@@ -202,10 +205,10 @@ static int place_program(struct layout *layout, const char *path)
     if (!program)
         return fail_memory();
     program->is_program = true;
-    return claim(layout, program, file);
+    return mark_code_of(layout, program, file);
 }
 
-static int find_program(struct layout *layout)
+static int find_program(struct core_layout *layout)
 {
     const char *path = layout->snapshot->executable;
     struct saved_object *program = object_at(layout, snapshot_aux(layout->snapshot, AT_ENTRY));
@@ -224,7 +227,7 @@ static int find_program(struct layout *layout)
     return 0;
 }
 
-static int find_code(struct layout *layout)
+static int find_code(struct core_layout *layout)
 {
     const struct proc_map *maps = layout->snapshot->maps.items;
     struct region *regions = layout->space->regions.items;
@@ -232,7 +235,7 @@ static int find_code(struct layout *layout)
     FOR_EACH_IN(struct saved_object *, each, &layout->space->objects) {
         AUTO_OBJECT struct object *head = (*each)->end ? head_at(layout, (*each)->header) : NULL;
 
-        TRY(claim(layout, *each, head));
+        TRY(mark_code_of(layout, *each, head));
     }
     for (size_t i = 0; maps && i < layout->space->regions.count; i++) {
         const struct proc_map *map = &maps[i];
@@ -263,7 +266,7 @@ static void check_given_program(struct space *space)
                 space->snapshot->kind);
 }
 
-static int lay_out(struct layout *layout)
+static int lay_out(struct core_layout *layout)
 {
     struct space *space = layout->space;
 
@@ -275,7 +278,7 @@ static int lay_out(struct layout *layout)
                                       .saved = object_of_map(layout, map)};
 
         layout->has_paths |= has_offset(map);
-        space_admit(space, map->end);
+        space_widen_address_mask(space, map->end);
         TRY(VECTOR_ADD(&space->regions, region));
     }
     if (!layout->has_paths)
@@ -290,7 +293,7 @@ static int lay_out(struct layout *layout)
 int lay_out_saved(struct space *space)
 {
     LOCK_MODULES;
-    struct layout layout = {.space = space, .snapshot = space->snapshot};
+    struct core_layout layout = {.space = space, .snapshot = space->snapshot};
     const int error = lay_out(&layout);
 
     vector_deinit(&layout.unlisted);

@@ -10,7 +10,7 @@ const struct saved_symbols *saved_symbols_at(const struct snapshot *snapshot, ui
 }
 
 /* libelf converts symbols only for a file whose class it knows, so they are put behind a header. */
-static bool begin_image(const struct snapshot *snapshot, uint64_t size, struct image *image)
+static bool begin_image(const struct snapshot *snapshot, uint64_t size, struct file_image *image)
 {
     if (!image_blank(image, TABLE_AT + size))
         return false;
@@ -21,16 +21,16 @@ static bool begin_image(const struct snapshot *snapshot, uint64_t size, struct i
     return true;
 }
 
-struct object *empty_object(const struct snapshot *snapshot)
+struct object *saved_empty_object(const struct snapshot *snapshot)
 {
-    struct image image;
+    struct file_image image;
 
     return begin_image(snapshot, 0, &image) ? object_of_image(&image) : NULL;
 }
 
 static struct object *read_table(const struct snapshot *snapshot, const struct saved_symbols *saved)
 {
-    struct image image;
+    struct file_image image;
 
     if (saved->table_size > LARGEST_TABLE || saved->names_size > LARGEST_TABLE ||
         !begin_image(snapshot, saved->table_size + saved->names_size, &image))
@@ -52,16 +52,17 @@ void adopt_saved_symbols(const struct snapshot *snapshot, uint64_t header, struc
 
     for (const struct saved_symbols *saved = first;
          saved && saved < all + snapshot->symbols.count && saved->address == header; saved++) {
-        const enum table which = saved->dynamic ? DYNAMIC_SYMBOLS : OWN_SYMBOLS;
+        const enum symtab_kind which = saved->dynamic ? DYNAMIC_SYMBOLS : OWN_SYMBOLS;
         struct symtab *table = module_table(module, which);
 
         if (table->count > 0 || module->carried[which] ||
             !(module->carried[which] = read_table(snapshot, saved)))
             continue;
         *table = (struct symtab){.object = module->carried[which]};
-        symtab_take(table, TABLE_AT,
-                    saved->table_size / gelf_fsize(table->object->elf, ELF_T_SYM, 1, EV_CURRENT),
-                    TABLE_AT + saved->table_size, saved->names_size);
+        symtab_set_extent(table, TABLE_AT,
+                          saved->table_size /
+                              gelf_fsize(table->object->elf, ELF_T_SYM, 1, EV_CURRENT),
+                          TABLE_AT + saved->table_size, saved->names_size);
     }
 }
 
@@ -69,7 +70,7 @@ uint64_t bias_by_symbols(struct module *module, uint64_t header)
 {
     struct symbol symbol;
 
-    for (enum table which = OWN_SYMBOLS; which <= DYNAMIC_SYMBOLS; which++) {
+    for (enum symtab_kind which = OWN_SYMBOLS; which <= DYNAMIC_SYMBOLS; which++) {
         const struct symtab *table = module_table(module, which);
 
         for (size_t i = 0; i < table->count; i++)

@@ -90,7 +90,8 @@ static uint64_t inflated_size(const struct section *section, const char *bytes)
     return be64toh(size);
 }
 
-static bool admit(struct object *object, const struct section *section, uint64_t *budget)
+static bool load_within_budget(struct object *object, const struct section *section,
+                               uint64_t *budget)
 {
     const char *bytes = section_bytes(object, section);
     const uint64_t size = bytes ? inflated_size(section, bytes) : UINT64_MAX;
@@ -120,7 +121,7 @@ Dwarf *open_dwarf(struct object *object, enum dwarf_use use,
         empty.sh_type = SHT_NOBITS;
         if (section.header.sh_type != SHT_STRTAB || strstr(section.name, "debug"))
             ready = (is_deferred && is_deferred(&section)) ||
-                    (is_needed(&section, use) && admit(object, &section, &budget)) ||
+                    (is_needed(&section, use) && load_within_budget(object, &section, &budget)) ||
                     (VECTOR_ADD(&hidden, section) == 0 && gelf_update_shdr(section.handle, &empty));
     }
     Dwarf *dwarf = ready ? begin_guarded_dwarf(object->elf) : NULL;

@@ -35,7 +35,7 @@ static void destroy(struct space *space)
     free(space);
 }
 
-void space_admit(struct space *space, uint64_t end)
+void space_widen_address_mask(struct space *space, uint64_t end)
 {
     space->address_mask |= UINT64_MAX >> __builtin_clzll((end - 1) | 1);
 }
@@ -59,7 +59,7 @@ static int add_region(const struct proc_map *map, void *context)
         code->name = map->name ? arena_strdup(&space->arena, map->name) : NULL;
         region.code = code;
     }
-    space_admit(space, map->end);
+    space_widen_address_mask(space, map->end);
     return VECTOR_ADD(&space->regions, region);
 }
 
@@ -123,11 +123,11 @@ struct module *region_module(struct space *space, struct region *region)
 {
     if (!region || !region->code)
         return NULL;
-    if (!region->looked)
+    if (!region->module_tried)
         region->module =
             space->snapshot ? saved_module(space, region)
                             : module_open(space->proc, region->code, region->header, &region->bias);
-    region->looked = true;
+    region->module_tried = true;
     return region->module;
 }
 

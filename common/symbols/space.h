@@ -13,7 +13,7 @@ struct region {
     const struct proc_map *code; /* its mapping, if it is executable */
     uint64_t header;             /* where the start of its file is mapped, or 0 */
     bool readable;
-    bool looked; /* for its module */
+    bool module_tried; /* for its module */
     struct module *module;
     uint64_t bias;              /* its addresses, less those of the module's file */
     struct saved_object *saved; /* in a core: the object that it is a part of */
@@ -44,7 +44,7 @@ int space_refresh(struct space *space);
 /* The mappings have changed, so the next space_of() reads them. */
 void space_expire(struct proc *proc);
 /* Widens address_mask for a region that ends there. */
-void space_admit(struct space *space, uint64_t end);
+void space_widen_address_mask(struct space *space, uint64_t end);
 /* Reads memory, and code that a core leaves to the files. Returns how much was there. */
 size_t space_read(struct space *space, uint64_t address, void *buffer, size_t size);
 /* Whether an address is in code of which a core has no copy, and no file was found. */

@@ -12,7 +12,7 @@ static uint32_t word_at(struct object *object, uint64_t offset)
     return word;
 }
 
-uint64_t dynamic_offset(struct object *object, int64_t tag)
+uint64_t object_dynamic_offset(struct object *object, int64_t tag)
 {
     const uint64_t address = object_dynamic(object, tag);
 
@@ -22,8 +22,8 @@ uint64_t dynamic_offset(struct object *object, int64_t tag)
 /* Only the hash table tells how many there are. */
 static size_t count_dynamic(struct object *object)
 {
-    const uint64_t plain = dynamic_offset(object, DT_HASH);
-    const uint64_t gnu = dynamic_offset(object, DT_GNU_HASH);
+    const uint64_t plain = object_dynamic_offset(object, DT_HASH);
+    const uint64_t gnu = object_dynamic_offset(object, DT_GNU_HASH);
     struct {
         uint32_t buckets, first, bloom_words, shift;
     } header;
@@ -50,8 +50,8 @@ static size_t entry_size(const struct symtab *table)
     return table->object->word_size == 8 ? sizeof(Elf64_Sym) : sizeof(Elf32_Sym);
 }
 
-void symtab_take(struct symtab *table, uint64_t offset, uint64_t count, uint64_t strings,
-                 uint64_t strings_size)
+void symtab_set_extent(struct symtab *table, uint64_t offset, uint64_t count, uint64_t strings,
+                       uint64_t strings_size)
 {
     if (count <= MOST_SYMBOLS &&
         image_spans(&table->object->image, offset, count * entry_size(table)))
@@ -71,13 +71,15 @@ void symtab_init(struct symtab *table, struct object *object, uint32_t type)
     for (struct section section = {0}; object_next_section(object, &section);)
         if (section.header.sh_type == type &&
             gelf_getshdr(elf_getscn(object->elf, section.header.sh_link), &strings)) {
-            symtab_take(table, section.header.sh_offset, section.header.sh_size / entry_size(table),
-                        strings.sh_offset, strings.sh_size);
+            symtab_set_extent(table, section.header.sh_offset,
+                              section.header.sh_size / entry_size(table), strings.sh_offset,
+                              strings.sh_size);
             return;
         }
     if (type == SHT_DYNSYM)
-        symtab_take(table, dynamic_offset(object, DT_SYMTAB), count_dynamic(object),
-                    dynamic_offset(object, DT_STRTAB), object_dynamic(object, DT_STRSZ));
+        symtab_set_extent(table, object_dynamic_offset(object, DT_SYMTAB), count_dynamic(object),
+                          object_dynamic_offset(object, DT_STRTAB),
+                          object_dynamic(object, DT_STRSZ));
 }
 
 void symtab_deinit(struct symtab *table)
@@ -143,7 +145,8 @@ static void index_between(struct symtab *table, uint64_t first, uint64_t last)
     for (size_t done = 0; done < table->count; done += ENTRIES_A_BLOCK) {
         const size_t count = MIN(ENTRIES_A_BLOCK, table->count - done);
 
-        if (!image_glance(&table->object->image, table->symbols + done * size, block, count * size))
+        if (!image_read_uncached(&table->object->image, table->symbols + done * size, block,
+                                 count * size))
             return;
         for (size_t i = 0; i < count; i++) {
             const GElf_Sym entry = widen(block + i * size, size);
@@ -158,7 +161,7 @@ static void index_between(struct symtab *table, uint64_t first, uint64_t last)
 }
 
 /* The lowest is the name that a programmer would have written. */
-static uint64_t obscurity(const struct symtab *table, size_t index)
+static uint64_t name_rank(const struct symtab *table, size_t index)
 {
     struct symbol symbol;
 
@@ -172,8 +175,8 @@ static bool is_better(const struct range *a, const struct range *b, void *table)
 {
     if (a->start != b->start)
         return a->start > b->start;
-    const uint64_t first = obscurity(table, a->item);
-    const uint64_t second = obscurity(table, b->item);
+    const uint64_t first = name_rank(table, a->item);
+    const uint64_t second = name_rank(table, b->item);
     return first != second ? first < second : a->item < b->item;
 }
 

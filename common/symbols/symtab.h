@@ -20,12 +20,12 @@ struct symbol {
 };
 
 /* Where in the file the table of a dynamic tag is; PROC_UNKNOWN if nowhere. */
-uint64_t dynamic_offset(struct object *object, int64_t tag);
+uint64_t object_dynamic_offset(struct object *object, int64_t tag);
 /* SHT_SYMTAB or SHT_DYNSYM. The table is empty if the object is NULL or has none. */
 void symtab_init(struct symtab *table, struct object *object, uint32_t type);
 /* For a table that no section describes. It must have its object, and nothing else. */
-void symtab_take(struct symtab *table, uint64_t offset, uint64_t count, uint64_t strings,
-                 uint64_t strings_size);
+void symtab_set_extent(struct symtab *table, uint64_t offset, uint64_t count, uint64_t strings,
+                       uint64_t strings_size);
 void symtab_deinit(struct symtab *table);
 /* An entry as it is, and its name or NULL. */
 bool symtab_raw_entry(const struct symtab *table, size_t index, GElf_Sym *out);

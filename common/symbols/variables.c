@@ -77,7 +77,7 @@ const struct variable *module_variable(struct module *module, uint64_t address)
     return found;
 }
 
-const char *declaring_file(const struct variable *variable)
+const char *variable_declaring_file(const struct variable *variable)
 {
     LOCK_MODULES;
     GUARD_LIBDW(NULL);
@@ -367,8 +367,8 @@ static int place_part(struct part *part, struct place *place)
     return 0;
 }
 
-int follow_path(struct proc *proc, const struct variable *variable, const char *path,
-                struct place *place)
+int variable_follow_path(struct proc *proc, const struct variable *variable, const char *path,
+                         struct place *place)
 {
     struct part part = {.address = place->address};
     const char *name;

@@ -14,10 +14,10 @@ struct variable {
 /* NULL if DWARF has none that starts there. */
 const struct variable *module_variable(struct module *module, uint64_t address);
 /* NULL if the debug data does not say. */
-const char *declaring_file(const struct variable *variable);
+const char *variable_declaring_file(const struct variable *variable);
 /*
  * Moves a place from a variable to the part that a path such as ".rows[2].name" leads to, and sets
  * its size and scalar. A pointer on the way is read from the process.
  */
-int follow_path(struct proc *proc, const struct variable *variable, const char *path,
-                struct place *place);
+int variable_follow_path(struct proc *proc, const struct variable *variable, const char *path,
+                         struct place *place);

@@ -210,24 +210,26 @@ int perf_sample_stack(const struct perf_sample *sample, struct proc *view, size_
                       int (*visit)(const struct proc_stack *, void *), void *context)
 {
     const struct hit_record *record = sample->record;
-    struct look look = {.proc = view,
-                        .tid = (pid_t)record->tid,
-                        .options = PROC_STACKS_SOURCE,
-                        .state = 'R',
-                        .start = {.registers = registers_of(sample), .known = UINT64_MAX},
-                        .captured = true,
-                        .copy = {.space = view->space, .tid = (pid_t)record->tid},
-                        .walk = {.space = view->space, .copy = &look.copy, .depth = depth}};
+    struct thread_capture capture = {
+        .proc = view,
+        .tid = (pid_t)record->tid,
+        .options = PROC_STACKS_SOURCE,
+        .state = 'R',
+        .start = {.registers = registers_of(sample), .known = UINT64_MAX},
+        .captured = true,
+        .copy = {.space = view->space, .tid = (pid_t)record->tid},
+        .walk = {.space = view->space, .copy = &capture.copy, .depth = depth}};
 
     for (size_t i = 0; i < MOST_STACK_PIECES; i++)
         if (stack_piece(record, i))
-            copy_add(&look.copy, record->stack_start + i * STACK_PIECE, stack_piece(record, i),
+            copy_add(&capture.copy, record->stack_start + i * STACK_PIECE, stack_piece(record, i),
                      STACK_PIECE);
-    walk_frames(&look.walk, look.start);
-    if (look.walk.truncated[0] && look.copy.missed)
-        cut_walk(&look.walk, "the next frame is not in the %d KB of stack that are copied at a hit",
+    walk_frames(&capture.walk, capture.start);
+    if (capture.walk.truncated[0] && capture.copy.missed)
+        cut_walk(&capture.walk,
+                 "the next frame is not in the %d KB of stack that are copied at a hit",
                  MOST_STACK_PIECES * STACK_PIECE / 1024);
-    const int error = report_look(&look, visit, context);
-    end_look(&look);
+    const int error = report_look(&capture, visit, context);
+    end_look(&capture);
     return error;
 }

@@ -54,7 +54,7 @@ static int read_name(const char *symbol, uint64_t address, bool is_indirect, voi
 }
 
 /* Asks all that can be asked, and returns how many addresses had a name. */
-static size_t question(struct module *module)
+static size_t query_module(struct module *module)
 {
     const GElf_Shdr *text = &original.text.header;
     size_t named = 0;
@@ -91,16 +91,16 @@ static void damage(char *bytes, uint64_t start, uint64_t size)
 /* The first trial does no damage, which shows that the questions reach the tables. */
 static void try_damaged(uint64_t start, uint64_t size, bool sectionless)
 {
-    struct image image;
+    struct file_image image;
 
     expect(image_blank(&image, original.size));
     memcpy(image.bytes, original.bytes, original.size);
     if (trial_number > 0)
         damage(image.bytes, start, size);
     if (trial_number > 0 && sectionless)
-        forget_sections(&image);
+        image_forget_sections(&image);
     struct module *module = module_create(object_of_image(&image));
-    const size_t named = module ? question(module) : 0;
+    const size_t named = module ? query_module(module) : 0;
     expect(named > 0 || trial_number > 0);
     if (module)
         module_destroy(module);
@@ -142,9 +142,9 @@ static void truncated(void)
     struct module *module = open_module("shrinking");
 
     expect(module && ftruncate(fd, (off_t)below(original.size)) == 0);
-    question(module);
+    query_module(module);
     expect(ftruncate(fd, 0) == 0);
-    question(module);
+    query_module(module);
     module_destroy(module);
 }
 
@@ -281,7 +281,7 @@ static void unlocked_reads(void)
     expect(variable);
 
     target_reads_observe(&reads);
-    expect(follow_path(proc, variable, "->count", &place) == 0 && has_counted_a_read());
+    expect(variable_follow_path(proc, variable, "->count", &place) == 0 && has_counted_a_read());
     expect(place.address == (uintptr_t)&reads.count);
     expect(module_walk_imports(module, read_in_visitor, proc) == 0 && has_counted_a_read());
     jit_naming(&map, proc, &arena, 0);
@@ -302,7 +302,7 @@ static bool has_rule(struct module *module, const char *symbol, const char *dire
 
     if (directory && proc_add_debug_dir(directory) != 0)
         errx(2, "%s", proc_error());
-    for (enum table which = 0; which < TABLES && !address; which++)
+    for (enum symtab_kind which = 0; which < TABLES && !address; which++)
         symtab_find(module_table(module, which), symbol, &address);
     if (!address)
         errx(2, "%s is not defined", symbol);

@@ -49,7 +49,7 @@ static void any_name(void)
         expect(name.expression ? name.expression[0] && strstr(text, name.expression)
                                : name.size > 0);
     plain_symbol(text, plain);
-    expect(strlen(plain) <= strlen(text) && strstr(plain, unqualified(plain)));
+    expect(strlen(plain) <= strlen(text) && strstr(plain, unqualified_name(plain)));
 }
 
 int main(int argc, char **argv)
