@@ -4,7 +4,7 @@
 #include "cli/frames.h"
 #include "stacks/deadlock.h"
 
-/* What the options come to. */
+/* What the command line asks for. */
 extern struct pstack_settings {
     unsigned options; /* PROC_STACKS_* */
     size_t depth;
@@ -25,7 +25,7 @@ void print_banner(const char *label, const char *name);
 void print_stack(const struct frame_style *style, const struct proc_stack *stack,
                  bool with_arguments);
 
-/* As a thread list that the tools take back. Each item begins with its pid_t. */
+/* Prints ids in the syntax of an operand's thread list. Each item begins with its pid_t. */
 void print_ids(const void *items, size_t count, size_t item_size);
 
 /* json.c: the keys that a thread and a group have in common. */

@@ -1,4 +1,4 @@
-/* --sample: looking at all operands again and again, on time. */
+/* --sample: taking the stacks of all operands at a steady rate. */
 #include <poll.h>
 #include <stdio.h>
 
@@ -84,7 +84,8 @@ static void give_up(struct sampled_process *target, int error)
     end_target(target, "failed");
 }
 
-/* Reads through the handle's view of memory, which an exec ends even if it moves nothing. */
+/* Detects an exec: after one, a read through the handle fails, even if the new program has the same
+ * addresses. */
 static int touch_memory(struct proc *proc, const struct proc_psinfo *info)
 {
     char byte;
@@ -93,7 +94,8 @@ static int touch_memory(struct proc *proc, const struct proc_psinfo *info)
     return info->system ? 0 : proc_pread(proc, 0, &byte, sizeof(byte), &done);
 }
 
-/* After an exec too, since all that a handle knows of the address space is then wrong. */
+/* This is done again after an exec, since all that a handle knows of the address space is then
+ * wrong. */
 static int open_target(struct sampled_process *target)
 {
     AUTO_PROC struct proc *proc = NULL;

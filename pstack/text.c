@@ -53,7 +53,8 @@ static void print_call(const struct frame_style *style, const struct proc_call *
     out_text(with_arguments || call->nargs == 0 ? ")\n" : "...)\n");
 }
 
-/* The function that libc has for a call would only say the same again. */
+/* Whether a frame is libc's wrapper of the call. That is left out, since it would repeat the line
+ * of the call. */
 static bool is_wrapper(const struct proc_frame *frame, const struct proc_call *call)
 {
     const size_t length = frame->function ? strlen(frame->function) : 0;

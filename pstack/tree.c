@@ -83,7 +83,9 @@ struct call_node *call_tree_add_stack(struct call_tree *tree, struct proc *proc,
         parent = node;
         node = add_frame(tree, parent, proc, stack->frames[i]);
     }
-    /* This adds at most one node to each that there is. */
+    /*
+     * The tree is full. This adds at most one child to each node that exists, so it stays bounded.
+     */
     const struct call_node other = {.name = "[other]", .kind = NODE_NAMELESS, .parent = parent};
     return node ? node : child_of(tree, other, true);
 }

@@ -18,7 +18,9 @@ void copy_range(struct memory_copy *copy, uint64_t start, size_t size)
     piece.bytes = malloc(piece.size);
     if (!piece.bytes)
         return;
-    /* Only the slower way reads a page that a watch has closed. */
+    /*
+     * A page that a watchpoint has made inaccessible can be read only by the slower proc_pread().
+     */
     if (copy->space->snapshot || withheld_by_watch(copy->space->proc, start, start + piece.size))
         proc_pread(copy->space->proc, start, piece.bytes, piece.size, &piece.size);
     else

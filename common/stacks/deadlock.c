@@ -145,8 +145,8 @@ static bool still_holds(struct proc *proc, bool may_stop, const struct vector *c
     return true;
 }
 
-/* The owner in a parent holds another copy of the mutex, so what it waits for is beside the point.
- */
+/* An owner in the parent process holds its own copy of the mutex, so what it waits for cannot be
+ * part of a cycle. */
 static struct wait_node *next_waiter(const struct wait_graph *graph, const struct wait_node *thread)
 {
     struct wait_node *owner = owner_of(graph, thread);

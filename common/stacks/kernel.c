@@ -41,7 +41,8 @@ int note_kernel_stack(struct thread_capture *capture)
 int add_kernel_frames(const struct thread_capture *capture, struct arena *arena,
                       struct vector *frames)
 {
-    /* They were read before any stop, and fit only a thread that was still in its call then. */
+    /* The kernel frames were read before any stop. They belong with the user frames only if the
+     * thread was still in its call when those were captured. */
     const bool fits =
         !capture->walk.space || capture->kernel_worker ||
         (capture->captured && (!capture->stopped || (capture->in_call && capture->state != 'R')));

@@ -1,4 +1,4 @@
-/* One look at one thread: getting its registers and stack with as little harm as will do. */
+/* One capture of one thread: getting its registers and stack with as little harm as possible. */
 #pragma once
 
 #include "kernel/procfs.h"
@@ -22,13 +22,14 @@ struct thread_capture {
     struct cursor start;
     struct proc_call call;
     bool in_call, stopped, captured;
-    struct progress progress; /* of a thread that was walked where it lay */
+    struct progress progress; /* of a thread that was walked without a stop */
     char *kernel;             /* the text of its kernel stack, in the arena */
     struct arena arena;
     struct memory_copy copy;
     struct stack_walk walk;
 
-    /* What to copy: this much from sp, and from each place where a walk has fallen off. */
+    /* What to copy: copy_size bytes from sp, and as many from each address in `extra`, where an
+     * earlier walk has run out of copied memory. */
     size_t copy_size, nextra;
     uint64_t extra[MOST_EXTRA_RANGES];
 };
@@ -36,15 +37,15 @@ struct thread_capture {
 /* stacks.c */
 void end_look(struct thread_capture *capture);
 
-/* What may serve for the registers that /proc does not give. */
+/* Where the registers that /proc does not give may come from. */
 struct register_sources {
     bool iterator;
-    enum guessing guessing; /* if the iterator does not serve */
+    enum guessing guessing; /* if the BPF iterator does not give them */
 };
 
 /* sleeper.c: these give EAGAIN if the thread runs or has run, and ENOENT if it is gone. */
 int walk_sleeper(struct thread_capture *capture, struct register_sources sources);
-/* One that could run, and has no CPU. This takes the iterator. */
+/* For a thread that is runnable and waits for a CPU. This needs the BPF iterator. */
 int walk_preempted(struct thread_capture *capture);
 /* Makes these registers the start of the walk. */
 void capture_start_from(struct thread_capture *capture, const struct thread_view *view);
@@ -60,14 +61,16 @@ int walk_frozen(struct proc *proc, struct thread_capture *captures, size_t count
 enum { MOST_ROUNDS = 6 };
 /* Stops one thread for as long as it takes to copy. EBUSY if it cannot or may not be stopped. */
 int walk_stopped(struct thread_capture *capture);
-/* Copies the registers and the stack of a thread that is stopped. The context is its look. */
+/* Copies the registers and the stack of a thread that is stopped. The context is its struct
+ * thread_capture. */
 int capture_stopped(pid_t tid, void *context);
 /* Copies capture->copy_size bytes from the sp of capture->start, and from each of capture->extra.
  */
 void copy_stack(const struct thread_capture *capture, struct memory_copy *copy);
 /* After a walk of a copy: widens what is to be copied, if that would take the walk further. */
 bool widen_stack_copy(struct thread_capture *capture);
-/* Walks from capture->start, having read the mappings again if they do not know the thread. */
+/* Walks from capture->start. If its pc or sp is in no known mapping, the mappings are read again
+ * first. */
 void walk_capture(struct thread_capture *capture);
 
 /* report.c */
@@ -87,7 +90,7 @@ int note_kernel_stack(struct thread_capture *capture);
 int add_kernel_frames(const struct thread_capture *capture, struct arena *arena,
                       struct vector *frames);
 
-/* mutex.c: fills in ns_tid, and the members that tell of a mutex. */
+/* mutex.c: fills in ns_tid, and the members about the mutex that the thread waits for. */
 void find_awaited_mutex(const struct thread_capture *capture, struct proc_stack *stack);
 
 /* owner.c */

@@ -132,7 +132,8 @@ static enum caller_kind classify_frame(const struct proc_frame *frame)
     return OTHER_CODE;
 }
 
-/* A stripped libc has no names for its inner functions, so then its callers' say nothing. */
+/* Goes by the innermost name that decides. A stripped libc has no names for its inner functions, so
+ * a name beyond a nameless frame does not rule out a mutex. */
 static enum caller_kind classify_callers(const struct thread_capture *capture)
 {
     const struct unwind_step *steps = capture->walk.steps.items;
@@ -189,7 +190,8 @@ static bool is_refused(const struct thread_capture *capture, const struct futex_
         if (wait->address < sp)
             return true;
     }
-    /* A leaf that cannot be left. A semaphore or a condition would be behind larger frames. */
+    /* The walk ended at the first frame, so a word just above sp is taken to be in that frame. A
+     * semaphore or a condition variable would lie beyond larger frames. */
     return capture->walk.lacks_register && capture->walk.steps.count == 1 &&
            wait->address - sp < SMALL_FRAME;
 }
@@ -199,7 +201,7 @@ static int take_registers(pid_t tid, void *registers)
     return get_registers(tid, registers);
 }
 
-/* The thread sleeps for ever, so they are the same now as when it was walked. */
+/* The thread sleeps for ever, so its registers are the same now as when it was walked. */
 static bool get_every_register(const struct thread_capture *capture, struct registers *out)
 {
     struct thread_view view;
@@ -216,8 +218,9 @@ static bool get_every_register(const struct thread_capture *capture, struct regi
 }
 
 /*
- * The address of a refused mutex is no longer needed, but that of its kind may be left in a
- * register. Unlike the address of a mutex, that cannot be a leftover of the caller's.
+ * glibc no longer needs the address of a refused mutex, but a register may still hold the address
+ * of its `kind` member. Unlike the address of a mutex itself, that cannot have been left there by
+ * the caller.
  */
 static uint64_t find_refused(const struct thread_capture *capture, struct glibc_mutex *mutex)
 {
@@ -270,7 +273,8 @@ void find_awaited_mutex(const struct thread_capture *capture, struct proc_stack 
     if (caller_kind == OTHER_CODE)
         return;
     stack->mutex_refused = is_refused(capture, &wait);
-    /* A mutex that is changing hands has no owner for a moment, and then only names can tell. */
+    /* A mutex that passes between threads has no owner for a moment. Then only the names of the
+     * calling functions can tell that it is one. */
     if (!stack->mutex_refused &&
         !(read_mutex(capture, wait.address, &mutex) && fits(&wait, &mutex) &&
           (caller_kind == MUTEX_CODE || (mutex.owner && mutex.users && mutex.users < ID_LIMIT))))

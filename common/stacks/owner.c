@@ -53,7 +53,8 @@ static int try_process(int pid, const char *name, void *context)
     return tasks >= 0 && walk_numbered(tasks, try_thread, context) == FOUND_IT ? FOUND_IT : 0;
 }
 
-/* For a kernel that cannot be asked. Many threads wait for one owner, so the answer is kept. */
+/* For a kernel that cannot translate the id. Many threads wait for one owner, so the last answer is
+ * cached. */
 static pid_t search_namespace(ino_t namespace, pid_t pid, pid_t wanted)
 {
     static _Thread_local struct thread_id_search last;

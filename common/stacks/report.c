@@ -4,7 +4,8 @@
 #include "sources/snapshot/snapshot.h"
 #include "stacks/look.h"
 
-/* The signals that were held in a handler, and not before it, include its own. */
+/* A signal is blocked while its handler runs. So it is among those that are blocked inside the
+ * handler, and were not in the mask that the signal frame has saved. */
 static int signal_of(const struct unwind_step *step, uint64_t held_inside, uint64_t caught)
 {
     const uint64_t may_be_caught = caught ? caught : UINT64_MAX;

@@ -234,8 +234,11 @@ static void fill_site(struct space *space, const struct frame_abi *abi, uint64_t
         if (!at_return)
             return;
     }
-    /* By its code, and not by its rule: a handler "returns" to where no call is, so the rule that
-     * was found may be that of the function before. */
+    /*
+     * A signal trampoline is recognised by its code, and not by its rule. A handler returns to an
+     * address that follows no call, so the rule found for pc - 1 may be that of the function
+     * before.
+     */
     site->signal_frame = signal_frame_at(space, abi, pc);
     site->rules[0] = rule;
     if (!rule && !site->signal_frame && region && region->code)

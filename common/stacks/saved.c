@@ -29,7 +29,8 @@ void find_saved_mutex_owner(const struct snapshot *snapshot, struct proc_stack *
     stack->mutex_owner_state = exited ? PROC_OWNER_EXITED : PROC_OWNER_SAME_PROCESS;
 }
 
-/* Where the kernel winds a call back before it dumps, only the instruction at the pc shows it. */
+/* On some CPUs the kernel moves the pc back to an interrupted system call before it dumps core.
+ * Then only the instruction at the pc shows that the thread was in a call. */
 static void note_call(struct thread_capture *capture)
 {
     const struct registers *registers = &capture->start.registers;

@@ -90,7 +90,8 @@ int walk_preempted(struct thread_capture *capture)
 
 void guess_missing_registers(struct proc *proc, pid_t tid, struct thread_view *view)
 {
-    /* Further up, some function has saved the register or has set it anew. */
+    /* A few frames are enough: further up, some function has saved the frame pointer or has set it
+     * anew. */
     enum { FEW_FRAMES = 32 };
     struct thread_capture capture = {.proc = proc, .tid = tid, .walk.depth = FEW_FRAMES};
     const uint8_t fp = frame_abi_of(view->registers.cpu)->fp;

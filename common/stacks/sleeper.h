@@ -1,4 +1,4 @@
-/* What a walk can add to the registers that /proc gives of a sleeper. */
+/* What a walk can add to the registers that /proc gives of a sleeping thread. */
 #pragma once
 
 #include "probes/threads.h"

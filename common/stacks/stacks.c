@@ -81,7 +81,7 @@ static int try_without_stop(struct thread_capture *capture)
                           ? walk_sleeper(capture, (struct register_sources){false, GUESS_NOTHING})
                           : walk_unstopped(capture, GUESS_BY_PROLOGUE);
 
-    /* To stop, it would need a CPU too. */
+    /* It gets no CPU, and would need one in order to stop, so a stop is not tried. */
     if (error == ETIMEDOUT)
         return cut_walk(&capture->walk, "%s", proc_error());
     return error == ENOTSUP || (!error && stop_would_tell_more(&capture->walk)) ? EAGAIN : error;

@@ -61,8 +61,8 @@ struct unwind_rule {
     struct expression cfa; /* the caller's sp. With no ops, this is the outermost frame */
     uint64_t kept;         /* the registers that stay as they are */
     bool is_signal;        /* the caller was interrupted, and made no call */
-    bool is_inferred;      /* the object does not vouch for it */
-    bool leaves_stack;     /* the caller is on another, which may lie lower in the same region */
+    bool is_inferred;      /* it is a guess, not from the tables of the object */
+    bool leaves_stack;     /* the caller is on another stack, maybe lower in the same region */
     size_t count;
     struct {
         uint8_t index;
@@ -76,9 +76,9 @@ struct unwind_site {
     const struct signal_frame *signal_frame;
     const struct unwind_rule *rules[3]; /* to be tried in order; ends with NULL */
     bool prologue_is_read;
-    int64_t fp_above_sp; /* once it is: as the prologue has it, or -1 */
+    int64_t fp_above_sp; /* if prologue_is_read: from the prologue, or -1 */
     bool call_is_read;
-    bool leads_to_kernel; /* once it is: by a system call, or a call of libc's cancellation code */
+    bool leads_to_kernel; /* if call_is_read: by a system call or by cancellation code */
 };
 const struct unwind_site *unwind_site_at(struct space *space, const struct frame_abi *abi,
                                          uint64_t pc, bool at_return);
@@ -91,7 +91,7 @@ struct unwind_step {
     uint64_t pc;
     bool at_return, guessed;
     bool is_signal, cancellation;
-    int signal_slot;                /* what the signal frame has where the number may be */
+    int signal_slot;                /* the word of the signal frame that may be its number */
     uint64_t saved_mask, mask_bits; /* with no bits, the slot is the number or else 0 */
 };
 

@@ -13,7 +13,7 @@ struct walker {
     const struct frame_abi *abi;
     struct cursor cursor;
     int switches;  /* from one stack to another */
-    bool guessed;  /* the cursor's frame was */
+    bool guessed;  /* the cursor's frame was found by a guess */
     size_t marked; /* steps in cancellation code */
 };
 
@@ -100,7 +100,8 @@ static bool returns_to_code(const struct walker *walker, uint64_t address)
     return site && site->signal_frame;
 }
 
-/* What no object vouches for has to lead up the stack, to where a call or a signal returns. */
+/* A rule that was only inferred is believed if it leads up the stack, to an address where a call or
+ * a signal handler returns. */
 static bool is_credible(const struct walker *walker, const struct unwind_rule *rule,
                         const struct cursor *caller)
 {
@@ -152,7 +153,8 @@ static bool leave_handler(const struct walker *walker, const struct signal_frame
 
 static void walk_on(struct walker *walker);
 
-/* A direct call to another function that has a name is a leftover of some earlier call. */
+/* Whether a call of `target` may have made the current frame. If that is another function, and both
+ * have names, the return address is left over from some earlier call. */
 static bool may_have_called(const struct walker *walker, uint64_t target)
 {
     struct space *space = walker->walk->space;
@@ -201,7 +203,8 @@ static bool search_for_frame_pointer(struct walker *walker)
     return false;
 }
 
-/* A frame of fixed size has its record in one place, whatever stale ones lie below that. */
+/* In a frame of fixed size the frame record is at a known offset from sp, so stale records below it
+ * cannot mislead. */
 static bool derive_frame_pointer(struct walker *walker)
 {
     struct stack_walk *walk = walker->walk;
@@ -242,7 +245,8 @@ static bool lacks_object(const struct walker *walker)
            space_lacks_object(space, pc_of(&walker->cursor) - walker->cursor.at_return);
 }
 
-/* A wrong pointer leads to no mapping, unlike one to memory that a core has left out. */
+/* The address that the walk needed and that a core has left out, or 0. A wrong pointer is told from
+ * that by leading to no mapping. */
 static uint64_t left_out(const struct walker *walker, bool inferred)
 {
     const struct space *space = walker->walk->space;
@@ -403,7 +407,8 @@ static size_t walk_from(struct stack_walk *walk, struct cursor start, size_t unc
 
 void walk_frames(struct stack_walk *walk, struct cursor start)
 {
-    /* It can take two steps to recognise cancellation code, so a walk of one first looks ahead. */
+    /* It can take two steps to recognise cancellation code, so a walk of depth 1 is first tried
+     * with one step more. */
     if (walk->depth > 1 || walk_from(walk, start, 1) == 0)
         walk_from(walk, start, 0);
 }

@@ -143,7 +143,7 @@ struct copy_search {
 
 enum { IS_COPY = -1 };
 
-/* Only a copy relocation is applied at the very symbol that it names. */
+/* Only a copy relocation has its slot at the address of the symbol that it names. */
 static int is_copy(const char *symbol, uint64_t slot, void *context)
 {
     const struct copy_search *search = context;

@@ -54,7 +54,8 @@ char *debuginfod_fetch(const struct build_id *id, enum fetch_kind kind)
     const int result = fetcher.find[kind](fetcher.client, id->bytes, (int)id->length, &path);
     cleanup_close(&result);
     note_shortage(-result);
-    /* Each of a process's libraries would wait as long again. */
+    /* After one timeout no server is asked again, or each of a process's libraries would wait as
+     * long. */
     if (result == -ETIME)
         fetcher.allowed = false;
     return path;

@@ -249,7 +249,8 @@ static bool makes_frame(const struct go_table *table, const struct go_function *
     return value_at(table, function, function->record.sp, end) > 0;
 }
 
-/* The flags tell where Go's own traceback stops, and some of those have callers all the same. */
+/* The flags mark the functions at which Go's own traceback stops. Some of those have callers that
+ * we can find. */
 static enum go_frame kind_of_flagged(const struct go_table *table,
                                      const struct go_function *function)
 {

@@ -63,7 +63,9 @@ static bool load(struct file_image *image, uint64_t chunk, uint64_t count)
             return false;
         image->bytes_read += size;
         image->mapped += size + MAPPED_AROUND;
-        /* What has been copied would count against us twice. */
+        /*
+         * Drop the mapped pages that have been copied, or our resident size would count them twice.
+         */
         if (image->mapped >= MOST_MAPPED) {
             madvise(image->file.mapping, image->size, MADV_DONTNEED);
             image->mapped = 0;

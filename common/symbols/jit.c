@@ -14,12 +14,13 @@ struct jit_map {
     uid_t owners[2]; /* the process's real and effective user */
     struct target_file file;
     uint64_t parsed;      /* where the next line starts */
-    char last[64];        /* the bytes before that, by which a rewritten file is told */
+    char last[64];        /* the bytes before that, to detect a rewritten file */
     struct ranges ranges; /* each with where its name is in the file, so the latest is highest */
     uint64_t checked_at, check_cost;
 };
 
-/* The id of a core's process may since have been another's, so its file has to be asked for. */
+/* The id of a core's process may have been used again since, so its map is read only inside a
+ * sysroot that the user has given. */
 static struct jit_map *create_saved(const struct proc_psinfo *info)
 {
     LOCK_MODULES;

@@ -2,7 +2,8 @@
 
 static __thread struct libdw_guard *innermost;
 
-/* malloc can also leave ENOMEM behind when its second attempt has worked. */
+/* errno alone does not show a shortage, since malloc can leave ENOMEM behind when its second
+ * attempt has worked. */
 static void look_for_shortage(void)
 {
     const bool has_failed = (dwarf_errno() | elf_errno()) != 0;

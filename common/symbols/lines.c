@@ -25,7 +25,8 @@ void line_index_init(struct line_index *index, struct debug_info *info)
     GUARD_LIBDW();
     for (struct unit unit = {.info = info}; info && debug_unit_next(info, &unit.source);) {
         const uint8_t type = unit.source.type;
-        /* For what a skeleton lacks libdw would open its .dwo file, at a path of the target's. */
+        /* If a skeleton unit lacks its directory, libdw would open its .dwo file for that, at a
+         * path that the target has chosen. */
         const bool usable =
             type == DW_UT_compile ||
             (type == DW_UT_skeleton && debug_unit_has_attribute(&unit.source, DW_AT_comp_dir));
@@ -107,7 +108,7 @@ static bool number_of(Dwarf_Die *die, unsigned name, Dwarf_Word *out)
     return dwarf_formudata(dwarf_attr(die, name, &attribute), out) == 0;
 }
 
-/* Moves towards the declaration. */
+/* Moves from an inlined or out-of-line instance of a function towards its declaration. */
 static bool follow_origin(const struct unit *unit, Dwarf_Die *die)
 {
     return die_reference(unit->info, die, DW_AT_abstract_origin, die) ||

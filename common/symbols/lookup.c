@@ -160,7 +160,7 @@ static enum match match_of(const struct symbol_search *search, const struct load
             return OUTDATED;
         return definition->exported && !object->is_program ? EXPORTED : EXACT;
     }
-    /* A slip of the hand must not land on some library's private variable. */
+    /* A mistyped name must not match some library's private variable by accident. */
     if (!object->is_program && !search->library && !search->file)
         return NO_MATCH;
     qualify(object, definition, plain);
@@ -300,7 +300,8 @@ static int fail_unknown(const struct symbol_search *search, const struct vector 
                 count ? "; similar are " : " (a stripped file needs its debug file)", list);
 }
 
-/* A library's own code uses the copy too, and the original is dead. */
+/* If the program has a copy of a library's variable, the library's own code uses that copy too, and
+ * the original is never used. */
 static void prefer_copy(const struct vector *objects, struct symbol_match *result)
 {
     if (!result->definition.exported)

@@ -25,7 +25,7 @@ struct symbol_match {
 /* Appends the objects of a process, as struct loaded_module. They last until the space is read
  * again. */
 int list_loaded_modules(struct space *space, struct vector *objects);
-/* "libc", "libc.so.6", "c" or a path; the program is also "a.out". */
+/* A name is such as "libc", "libc.so.6", "c" or a path. The program is also "a.out". */
 bool loaded_module_has_name(const struct loaded_module *object, const char *name);
 /* ENXIO, with the names of those that there are. */
 int fail_module_not_loaded(const struct vector *objects, const char *scope);

@@ -12,8 +12,8 @@ static bool read_memory(const struct mapped_object *mapped, uint64_t address, vo
 {
     if (!mapped->stuck)
         return proc_read(mapped->proc, address, buffer, size) == 0;
-    /* This read has a deadline. It is made by the helper that opens files, which the lock guards.
-     */
+    /* This read has a deadline. The child process that opens files makes it, and the lock guards
+     * the use of that child. */
     LOCK_MODULES;
     return target_memory_read(mapped->tid, address, buffer, size);
 }
@@ -32,12 +32,13 @@ struct object *mapped_object_read_head(const struct mapped_object *mapped)
 
     if (!mapped->header || !image_blank(&image, HEAD_SIZE))
         return NULL;
-    /* Nothing is yet known of the file system that would have to supply the page. */
+    /* A page that is not resident has to come from its file system, which may not answer. */
     if (!resident)
         proc_walk_pages(mapped->proc, mapped->header, mapped->header + HEAD_SIZE, note_residence,
                         &resident);
     reader.stuck = !resident;
-    /* Zeros are no ELF file. A part of the page, as a cut core has, would be another build's. */
+    /* After a failed read, clear the magic number so that no object is made. A part of the page, as
+     * a truncated core has, would pass for that of another build. */
     if (!read_memory(&reader, mapped->header, image.bytes, HEAD_SIZE))
         memset(image.bytes, 0, SELFMAG);
     image_forget_sections(&image);
@@ -83,7 +84,8 @@ static bool is_mapped_build(const struct mapped_object *mapped, struct object *o
 
     if (match != MAYBE_SAME_BUILD)
         return match == SAME_BUILD;
-    /* On overlayfs and btrfs, which have no device of their own, stat and maps name two. */
+    /* overlayfs and btrfs have no block device, and there stat and maps give different device
+     * numbers. */
     return file->inode == mapped->map->inode &&
            (file->device == mapped->map->device || major(mapped->map->device) == 0);
 }

@@ -1,4 +1,5 @@
-/* Finding the build that a mapping runs, whatever has become of its path. */
+/* Finding the ELF object that a mapping was made from, even if its file has been deleted or
+ * replaced. */
 #pragma once
 
 #include "symbols/object.h"

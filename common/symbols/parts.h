@@ -17,7 +17,7 @@ struct module {
     struct module_rules rules;
     struct cache names[2]; /* without and with source lines */
 
-    unsigned searched; /* the version of the places in which no debug file was found */
+    unsigned searched; /* debug_places_version() at the search for a debug file, or 0 */
     struct object *debug, *mini;
     struct object *carried[DYNAMIC_SYMBOLS + 1]; /* tables that have come from a core */
     struct symtab tables[TABLES];

@@ -17,7 +17,7 @@ struct ranges {
 /* False when there is no more room. */
 bool ranges_add(struct ranges *ranges, uint64_t start, uint64_t size, uint64_t item);
 void ranges_deinit(struct ranges *ranges);
-/* Does now what a later search would. */
+/* Sorts the ranges now, which ranges_find() would otherwise do after many searches. */
 void ranges_sort(struct ranges *ranges);
 /* Whether `a` is to be preferred to `b`. */
 typedef bool range_preference(const struct range *a, const struct range *b, void *context);

@@ -16,8 +16,11 @@ static pthread_mutex_t lock;
 static struct module *modules;
 static struct cache files;
 static struct arena arena;
-/* A module remembers what it could not find. So a shortage under the lock begins a new era, in
- * which the earlier modules are not handed out again. */
+/*
+ * A module remembers what it could not find, even if the cause was a lack of memory or descriptors.
+ * So such a shortage under the lock begins a new generation, and the modules of earlier generations
+ * are not given out again.
+ */
 static unsigned generation;
 
 static void create_lock(void)
@@ -54,7 +57,8 @@ void modules_rest(void)
     target_files_rest();
 }
 
-/* Two snapshots of a btrfs have the same numbers, so memory has its say too. */
+/* Files in two snapshots of a btrfs have the same inode and device numbers, so the headers in
+ * memory are compared too. */
 static struct module *find_by_file(const struct mapped_object *mapped)
 {
     for (struct known_file *file = cache_find(&files, mapped->map->inode); file; file = file->next)
@@ -148,7 +152,8 @@ struct module *module_open(struct proc *proc, const struct proc_map *map, uint64
     generation += shortage_count() != shortages;
     if (!module)
         return NULL;
-    /* The process that brought it may be gone by the time that a debug file is wanted. */
+    /* The process that first mapped it may be gone by the time that a debug file is wanted, so the
+     * latest is remembered. */
     module_set_origin(module, proc_path(mapped.tid, "root").text, map->path);
     return object_bias(module->object, map, bias) ? module : NULL;
 }

@@ -41,5 +41,6 @@ const struct saved_symbols *saved_symbols_at(const struct snapshot *snapshot, ui
 struct object *saved_empty_object(const struct snapshot *snapshot);
 /* Gives a module those tables in place of any that it lacks. */
 void adopt_saved_symbols(const struct snapshot *snapshot, uint64_t header, struct module *module);
-/* Without segments to tell it: 0 if the tables have whole addresses, else `header`. */
+/* For an object whose segments are not known: 0 if its symbols have absolute addresses, else
+ * `header`. */
 uint64_t bias_by_symbols(struct module *module, uint64_t header);

@@ -192,7 +192,8 @@ static void try_own_path(struct file_search *search)
 
     if (!path || path == given.executable || (!given.sysroot && !search->space->is_linux))
         return;
-    /* What has taken the place of a deleted file is another, unless there is proof. */
+    /* A file at the path of a deleted one is taken to be a different file, unless the core has a
+     * first page to check it by, or the user has given a sysroot. */
     search->error = replaced && !search->mapped.head && !given.sysroot
                         ? ENOENT
                         : open_object_in(root[0] ? root : "/", path, &file);

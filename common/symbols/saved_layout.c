@@ -254,7 +254,8 @@ static int find_code(struct core_layout *layout)
     return 0;
 }
 
-/* Others are opened only if a frame is in them, but a wrong choice of program is always told. */
+/* Other objects are opened only if a frame is in them. The program is opened at once, so that a
+ * wrong --exe is always reported. */
 static void check_given_program(struct space *space)
 {
     FOR_EACH_IN(struct region, region, &space->regions)

@@ -2,7 +2,7 @@
 
 #include "symbols/libdw_guard.h"
 
-/* Real debug data shrinks to a third or a tenth, and a bomb to a thousandth. */
+/* Real debug data compresses to a third or a tenth, and a decompression bomb to a thousandth. */
 enum { MOST_RATIO = 100, ALWAYS_ALLOWED = 1 << 24 };
 #define LARGEST_INFLATED (UINT64_C(1) << 31)
 
@@ -104,7 +104,8 @@ static bool load_within_budget(struct object *object, const struct section *sect
 
 /*
  * libdw inflates every debug section that it sees, and opens whatever path a .gnu_debugaltlink
- * holds. It passes over a section that has no content, so the others are made to look so meanwhile.
+ * holds. It skips a section that has no content, so those that are not needed are marked SHT_NOBITS
+ * while it opens the file.
  */
 Dwarf *open_dwarf(struct object *object, enum dwarf_use use,
                   bool (*is_deferred)(const struct section *))

@@ -7,7 +7,8 @@
 #include "symbols/parts.h"
 #include "symbols/saved.h"
 
-/* A library can be unloaded, and another take its place, with no sign to us. */
+/* A library can be unloaded, and another take its place, with no sign to us. So regions of this age
+ * are read again. */
 #define OLD_NS NS_PER_SEC
 enum { REFRESH_SHARE = 10 };
 

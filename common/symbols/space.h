@@ -13,7 +13,7 @@ struct region {
     const struct proc_map *code; /* its mapping, if it is executable */
     uint64_t header;             /* where the start of its file is mapped, or 0 */
     bool readable;
-    bool module_tried; /* for its module */
+    bool module_tried; /* `module` has been looked for */
     struct module *module;
     uint64_t bias;              /* its addresses, less those of the module's file */
     struct saved_object *saved; /* in a core: the object that it is a part of */
@@ -26,20 +26,22 @@ struct space {
     struct vector regions;
     struct vector objects; /* of a snapshot: struct saved_object * */
     uint64_t address_mask; /* the bits that an address can have */
-    unsigned shortages;    /* their count at the last reading; what came after one may have gaps */
+    /* shortage_count() when the regions were read. After a further shortage there may be gaps. */
+    unsigned shortages;
     uint64_t read_at, read_cost;
     struct proc_map file_start; /* while regions are read: the last mapping at offset 0 */
     struct jit_map *jit;
     /* These last until the regions are read again. */
     struct arena arena;
     struct module *program;
-    struct cache sites;     /* the unwinder's */
+    struct cache sites;     /* of struct unwind_site */
     struct cache frames[2]; /* without and with source lines */
 };
 
 /* The handle's space, which is read when it is first needed and again once it has grown old. */
 int space_of(struct proc *proc, struct space **out);
-/* Reads the regions again, unless that was done too short a time ago for what it costs. */
+/* Reads the regions again, unless the last reading was very recent compared with the time that it
+ * took. */
 int space_refresh(struct space *space);
 /* The mappings have changed, so the next space_of() reads them. */
 void space_expire(struct proc *proc);

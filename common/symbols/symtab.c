@@ -150,7 +150,7 @@ static void index_between(struct symtab *table, uint64_t first, uint64_t last)
             return;
         for (size_t i = 0; i < count; i++) {
             const GElf_Sym entry = widen(block + i * size, size);
-            /* A function with no size vouches for its first byte, and a mere label for none. */
+            /* A function with no size covers its first byte, and a mere label covers nothing. */
             const uint64_t extent = MAX(entry.st_size, GELF_ST_TYPE(entry.st_info) == STT_FUNC);
 
             if (entry.st_value <= last && entry.st_value + extent > first && extent &&
@@ -160,7 +160,8 @@ static void index_between(struct symtab *table, uint64_t first, uint64_t last)
     }
 }
 
-/* The lowest is the name that a programmer would have written. */
+/* Of several names for one address, the lowest in rank is the one that a programmer would have
+ * written. */
 static uint64_t name_rank(const struct symtab *table, size_t index)
 {
     struct symbol symbol;

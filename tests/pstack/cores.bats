@@ -14,13 +14,13 @@ start_asleep() {
     wait_for all_asleep "$PID"
 }
 
-look() {
+run_pstack() {
     run -0 --separate-stderr pstack --json "$@"
 }
 
 # Keeps the live answer, and makes ./core.
 crash() {
-    look "$@" "$PID"
+    run_pstack "$@" "$PID"
     live=$output
     dump_core "$PID"
 }
@@ -68,13 +68,13 @@ drop_file_list() {
 @test "the cores of the kernel and of gdb agree with the live process, and with eu-stack" {
     for build in O2 O0; do
         start_asleep "$TARGETS/stacks-$build" crowd 3 4
-        look --source --freeze "$PID"
+        run_pstack --source --freeze "$PID"
         live=$output
         gcore_of "$PID"
         wait_for all_asleep "$PID"
         dump_core "$PID"
         for file in core gcore; do
-            look --source "$file"
+            run_pstack --source "$file"
             assert_equal "$stderr" ''
             assert_as_live
             assert_equal "$(jq -r '.threads[].frames[] | select(.inlined | not) | .pc' <<<"$output")" \
@@ -93,7 +93,7 @@ drop_file_list() {
     wait_for said nested
     wait_for all_asleep "$PID"
     crash
-    look core
+    run_pstack core
     assert_ours doze on_other_signal SIGUSR2 doze on_signal SIGUSR1 doze inner outer interrupted main
     assert_as_live '.threads[0] | [.truncated, .syscall.name, [.frames[] | .function, .module]]'
 }
@@ -104,12 +104,12 @@ drop_file_list() {
     prlimit --pid "$PID" --core=unlimited
     /usr/bin/python3 -c 'import ctypes, sys; ctypes.CDLL(None).tgkill(*map(int, sys.argv[1:]))' "$PID" "$last" 11
     wait "$PID" || true
-    look core
+    run_pstack core
     assert_json '[.threads[0].tid, .fatal.signal, (.threads | length)]' "[$last,\"SIGSEGV\",4]"
     run -0 pstack core
     assert_line --index 1 --partial SIGSEGV
     assert_line --index 2 --regexp "^-+ lwp# $last -+$"
-    look --group core
+    run_pstack --group core
     assert_schema pstack
     assert_json '[.groups[].count]' '[3,1]'
     run -0 pstack --group --depth 2 core
@@ -121,13 +121,13 @@ drop_file_list() {
 @test "a thread in the vdso is walked by the core's copy of it" {
     start_target stacks-O2 in_vdso
     stopped_in_vdso() {
-        kill -CONT "$PID" && kill -STOP "$PID" && wait_for in_state "$PID" T && look "$PID"
+        kill -CONT "$PID" && kill -STOP "$PID" && wait_for in_state "$PID" T && run_pstack "$PID"
         [[ $(jq -r '.threads[0].frames[0].module' <<<"$output") == "[vdso]" ]]
     }
     wait_for stopped_in_vdso
     live=$output
     gcore_of "$PID"
-    look gcore
+    run_pstack gcore
     assert_as_live
 }
 
@@ -136,20 +136,20 @@ drop_file_list() {
     start_asleep ./program
     kill -STOP "$PID"
     wait_for in_state "$PID" T
-    look --source "$PID"
+    run_pstack --source "$PID"
     live=$output
     gcore_of "$PID"
-    look --source gcore
+    run_pstack --source gcore
     assert_as_live
     assert_output --partial '"function":"main.main"'
 }
 
 @test "--deadlock finds the cycles of a core, and asks /proc nothing" {
     start_asleep "$TARGETS/mutexes" tangle
-    all_wait() { look --deadlock "$PID" && [[ $(jq '.waiters | length' <<<"$output") == 6 ]]; }
+    all_wait() { run_pstack --deadlock "$PID" && [[ $(jq '.waiters | length' <<<"$output") == 6 ]]; }
     wait_for all_wait
     crash --deadlock
-    look --deadlock core
+    run_pstack --deadlock core
     assert_as_live '[.waiters[] | [.tid, .mutex, .owner.tid, .owner.state]] | sort'
     assert_as_live '[.deadlocks[] | [.threads[].tid] | sort] | sort'
     ASAN_OPTIONS=detect_leaks=0 strace -f -e trace=%file,ptrace,pidfd_open -o calls pstack --deadlock --kernel core >/dev/null 2>&1
@@ -164,11 +164,11 @@ drop_file_list() {
     assert_line --regexp 'held by thread [0-9]+, which is not in the core$'
 }
 
-@test "options for the living say what they come to" {
+@test "options for live processes say what they do on a core" {
     start_asleep "$TARGETS/stacks-O2" asleep
     crash
     for option in --freeze --no-stop --kernel; do
-        look "$option" core
+        run_pstack "$option" core
         assert_as_live
     done
     assert_warned 'a kernel core has no kernel stacks'
@@ -184,22 +184,22 @@ drop_file_list() {
 
 @test "a missing or rebuilt program is reported and not used, and --exe gives the right one" {
     crash_copy
-    look core
+    run_pstack core
     assert_warned "cannot read $WORK/program \(build id $(build_id kept)\): No such file.*--exe"
     assert_ours
     assert_json ".threads[0] | [${SHOWN_FRAMES}[0].function, ${SHOWN_FRAMES}[1].module, .truncated]" \
         "[\"pause\",\"$WORK/program\",\"the file that has this code's unwind rules is missing\"]"
 
     cp "$TARGETS/stacks-O0" program
-    look core
+    run_pstack core
     assert_warned "program is not used: its build id is $(build_id program), and the core has $(build_id kept)"
     assert_ours
-    look --source --exe kept core
+    run_pstack --source --exe kept core
     assert_equal "$stderr" ''
     assert_as_live
 
     mv kept program
-    look --source --exe "$TARGETS/stacks-O0" core
+    run_pstack --source --exe "$TARGETS/stacks-O0" core
     assert_warned 'stacks-O0 is not used'
     assert_as_live
 }
@@ -211,9 +211,9 @@ drop_file_list() {
     strip -o program O1
     start_asleep ./program asleep
     dump_core "$PID"
-    look --exe O1 core
+    run_pstack --exe O1 core
     assert_ours doze inner outer main
-    look --exe O2 core
+    run_pstack --exe O2 core
     assert_warned 'O2 is not used: its first page is not the one in the core'
     assert_ours
 }
@@ -226,15 +226,15 @@ drop_file_list() {
     objcopy --only-keep-debug kept "root/usr/lib/debug/.build-id/${id:0:2}/${id:2}.debug"
     strip -o root/stripped kept
     ln -s /stripped "root$WORK/program"
-    look --sysroot root core
+    run_pstack --sysroot root core
     assert_warned "cannot read $libc .* in $WORK/root"
     install -D "$libc" "root$libc"
-    look --source --sysroot root core
+    run_pstack --source --sysroot root core
     assert_equal "$stderr" ''
     assert_as_live
 
     ln -sf "$WORK/kept" "root$WORK/program"
-    look --sysroot root core
+    run_pstack --sysroot root core
     assert_warned "cannot read $WORK/program"
 }
 
@@ -246,7 +246,7 @@ drop_file_list() {
         install -D kept $WORK/debug/.build-id/${id:0:2}/${id:2}.debug && exec $TARGETS/guest idle"
     root=/proc/$PID/root
     for option in --sysroot="$root" --exe="$root$WORK/program" --debug-dir="$root$WORK/debug"; do
-        look "$option" core
+        run_pstack "$option" core
         assert_ours doze inner outer main
     done
 }
@@ -258,21 +258,21 @@ drop_file_list() {
     objcopy --only-keep-debug kept "debug/.build-id/${id:0:2}/${id:2}.debug"
     cp "debug/.build-id/${id:0:2}/${id:2}.debug" names
     for option in --debug-dir=debug --exe=names; do
-        look "$option" core
+        run_pstack "$option" core
         assert_ours doze inner outer main
         assert_json ".threads[0] | ${SHOWN_FRAMES}[:3] | map(.guessed)" '[null,null,true]'
     done
     cp kept debug/program
-    look --source --debug-dir debug core
+    run_pstack --source --debug-dir debug core
     assert_as_live
 
     install -D kept "served/buildid/$id/executable"
     start /usr/bin/python3 "$ROOT/tests/pstack/programs/server.py" served 2>/dev/null
     DEBUGINFOD_URLS=http://127.0.0.1:$(fact port)
     export DEBUGINFOD_URLS DEBUGINFOD_CACHE_PATH=$WORK/cache no_proxy=127.0.0.1
-    look core
+    run_pstack core
     assert_ours
-    look --source --debuginfod core
+    run_pstack --source --debuginfod core
     assert_as_live
 }
 
@@ -282,7 +282,7 @@ drop_file_list() {
     rm program
     echo 0x37 >"/proc/$PID/coredump_filter"
     crash
-    look core
+    run_pstack core
     assert_warned 'only what the core holds of it is used'
     assert_as_live '.threads[0] | [.truncated, [.frames[] | .pc, .module_address, .guessed]]'
 }
@@ -294,9 +294,9 @@ drop_file_list() {
     crash
     for file in core gcore; do
         drop_file_list "$file"
-        look "$file"
+        run_pstack "$file"
         assert_warned 'does not name the program; give it with --exe'
-        look --exe "$TARGETS/stacks-O2" "$file"
+        run_pstack --exe "$TARGETS/stacks-O2" "$file"
         assert_as_live '.threads[0] | [.truncated, [.frames[] | .pc, .function]]'
     done
 }
@@ -305,10 +305,10 @@ drop_file_list() {
     start_asleep "$TARGETS/stacks-O2" asleep
     echo 0x3 >"/proc/$PID/coredump_filter"
     crash
-    look core
+    run_pstack core
     assert_warned 'stacks-O2 is used unchecked'
     assert_as_live
-    look --exe "$TARGETS/mutexes" core
+    run_pstack --exe "$TARGETS/mutexes" core
     assert_warned "mutexes is not used: it does not fit the core's mappings"
 
     start_target stacks-O2 busy
@@ -317,7 +317,7 @@ drop_file_list() {
     wait_for spinning
     dump_core "$PID"
     drop_file_list core
-    look --exe "$TARGETS/stacks-O2" core
+    run_pstack --exe "$TARGETS/stacks-O2" core
     assert_ours inner outer main
 }
 
@@ -325,7 +325,7 @@ drop_file_list() {
     start_asleep "$TARGETS/stacks-O2" asleep
     crash
     truncate -s 65536 core
-    look core
+    run_pstack core
     assert_json '.threads[0] | [(.frames | length), (.truncated | test("^a kernel core does not hold the memory at 0x"))]' '[1,true]'
     assert_as_live '.threads[0].frames[0] | [.pc, .function, .module_address]'
 }
@@ -333,12 +333,12 @@ drop_file_list() {
 @test "generated code is named only by the map in a sysroot" {
     start_asleep "$TARGETS/generated"
     crash
-    look core
+    run_pstack core
     assert_as_live
     mkdir -p root/tmp
     echo "$(fact code) 20 compiled" >"root/tmp/perf-$PID.map"
     jq -r '[.threads[0].frames[].module | strings] | unique[]' <<<"$live" | xargs cp --parents -t root
-    look --sysroot root core
+    run_pstack --sysroot root core
     assert_output --partial '"function":"compiled"'
 }
 
@@ -347,7 +347,7 @@ drop_file_list() {
         clang --target=$cpu-linux-gnu -fuse-ld=lld -nostdlib -static -o $cpu "$ROOT/tests/pstack/programs/foreign.S" \
             -Wl,--build-id,-z,max-page-size=4096,-z,separate-loadable-segments
         /usr/bin/python3 "$ROOT/tests/pstack/programs/foreign_core.py" $cpu >core
-        look core
+        run_pstack core
         assert_equal "$stderr" ''
         assert_walk 0 inner handler SIGUSR1 outer _start
     done
@@ -357,7 +357,7 @@ drop_file_list() {
     for model in illumos illumos-i386; do
         for kind in core textless; do
             "$TARGETS/$model" "$kind" "$model.$kind"
-            look "$model.$kind"
+            run_pstack "$model.$kind"
             assert_walk 0 crash on_signal sigacthandler SIGUSR1 work _thrp_setup _lwp_start
             assert_walk 1 __read serve main _start
             assert_json '[.threads[0].frames[].offset]' '[16,16,16,null,48,16,16]'
@@ -367,6 +367,6 @@ drop_file_list() {
     run -1 pstack --deadlock illumos.core
     assert_output --partial "only the mutexes of Linux's glibc are known"
     "$TARGETS/illumos-sparcv9" core sparc
-    look sparc
+    run_pstack sparc
     assert_json '[.threads[:2][] | .frames, .truncated] | unique' '["the stacks of this CPU cannot be walked",[]]'
 }

@@ -15,7 +15,7 @@ stage() {
     wait_for in_futex "$PID" "$1"
 }
 
-look() {
+run_pstack() {
     run -0 pstack --deadlock --json "$@"
 }
 
@@ -33,7 +33,7 @@ assert_chain() {
         timed-inherit robust-inherit shared-inherit recursive-robust recursive-inherit; do
         echo "kind: $kind"
         stage 2 chain "$kind"
-        look "$PID"
+        run_pstack "$PID"
         assert_chain
         assert_json '.waiters[0].timed' "$([[ $kind == timed* ]] && echo true || echo false)"
     done
@@ -44,7 +44,7 @@ assert_chain() {
 @test "each architecture's mutexes are read" {
     for kind in recursive timed robust inherit; do
         stage 2 chain "$kind"
-        look "$PID"
+        run_pstack "$PID"
         assert_chain
     done
 }
@@ -58,7 +58,7 @@ assert_chain() {
 
 @test "each cycle is shown, without those that only wait behind it" {
     stage 6 tangle
-    look "$PID"
+    run_pstack "$PID"
     assert_json "$CYCLES" '[["left","right"],["selfish"]]'
     assert_json '.waiters | length' 6
     assert_schema pstack
@@ -72,7 +72,7 @@ assert_chain() {
     stage 6 tangle
     run -0 pstack --deadlock --group "$PID"
     assert_line --regexp "^ lwps [-,0-9]+ wait for .*, held by lwp# $(fact selfish) .selfish.$"
-    look --group "$PID"
+    run_pstack --group "$PID"
     assert_json "$CYCLES" '[["left","right"],["selfish"]]'
     assert_schema pstack
 }
@@ -80,7 +80,7 @@ assert_chain() {
 @test "a timed cycle is seen however the threads are read, and again after a stop" {
     stage 2 pair timed
     for option in --freeze --no-stop --freeze; do
-        look "$option" "$PID"
+        run_pstack "$option" "$PID"
         assert_json "$CYCLES" '[["left","right"]]'
         assert_json '.deadlocks[0].timed' true
         wait_for in_futex "$PID" 2
@@ -89,7 +89,7 @@ assert_chain() {
 
 @test "a cycle is followed through threads that the operand leaves out" {
     stage 2 pair robust
-    look "$PID/$(fact left)"
+    run_pstack "$PID/$(fact left)"
     assert_json '[.threads[].name]' '["left"]'
     assert_json "$CYCLES" '[["left","right"]]'
 }
@@ -97,7 +97,7 @@ assert_chain() {
 # bats test_tags=arch,thorough
 @test "a priority-inheritance lock that the kernel refuses is not passed over" {
     stage 2 pair inherit
-    look "$PID"
+    run_pstack "$PID"
     assert_json '[.waiters[].refused] | sort' '[false,true]'
     # Only some builds of glibc leave a trace of which mutex it was.
     assert_json '(.deadlocks | length == 1) == all(.waiters[]; .mutex.address)' true
@@ -119,14 +119,14 @@ assert_chain() {
     strip -o stripped/mutexes named/mutexes
     for build in named stripped; do
         TARGETS=$build stage 2 chain timed
-        look "$PID"
+        run_pstack "$PID"
         assert_chain
     done
     TARGETS=named stage 8 others
-    look "$PID"
+    run_pstack "$PID"
     assert_json .waiters '[]'
     TARGETS=stripped stage 8 others
-    look "$PID"
+    run_pstack "$PID"
     assert_json '[.waiters[].name] - ["raw"]' '[]'
 }
 
@@ -134,14 +134,14 @@ assert_chain() {
     stage 1 abandoned
     run -0 pstack --deadlock "$PID"
     assert_output --partial "held by lwp# $(fact leaver), which has exited"
-    look "$PID"
+    run_pstack "$PID"
     assert_json '.waiters[0].owner | [.state, .pid]' '["exited",null]'
 }
 
 @test "a cycle through a shared mutex and another process" {
     stage 1 forked shared
     wait_for in_futex "$(fact child)" 1
-    look "$PID"
+    run_pstack "$PID"
     assert_json '.waiters[0].owner | [.state, .pid]' "[\"other-process\",$(fact child)]"
     assert_json '[.waiters[].mutex.symbol]' '[null,null]'
     assert_json "$CYCLES" '[["child","mutexes"]]'
@@ -152,7 +152,7 @@ assert_chain() {
 @test "a mutex that was locked at a fork" {
     start_target mutexes forked private
     wait_for in_futex "$(fact child)" 1
-    look "$(fact child)"
+    run_pstack "$(fact child)"
     assert_json '.waiters[0].owner | [.state, .pid]' "[\"forked\",$PID]"
 }
 
@@ -163,7 +163,7 @@ assert_chain() {
     start unshare --pid --fork --kill-child "$TARGETS/mutexes" pair
     inner=$(pgrep -P "$PID")
     wait_for in_futex "$inner" 2
-    look "$inner"
+    run_pstack "$inner"
     assert_json "$CYCLES" '[["left","right"]]'
     assert_json '.waiters[0].owner.ns_tid' "$(fact right)"
     assert_json '.waiters[0].owner.tid == .threads[2].tid' true
@@ -172,7 +172,7 @@ assert_chain() {
 @test "a mutex that changes hands is never a deadlock" {
     start_target mutexes contended
     mapfile -t many < <(yes "$PID" | head -n 60)
-    look "${many[@]}"
+    run_pstack "${many[@]}"
     run -0 jq -sc '[(map(.waiters[]) | length > 0), map(.deadlocks[])]' <<<"$output"
     assert_output '[true,[]]'
 }

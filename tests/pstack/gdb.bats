@@ -57,7 +57,7 @@ assert_same_as_gdb() {
 
 @test "redis-server" {
     start_redis
-    # So that its timer does not wake it between two looks.
+    # So that its timer does not wake it between the walks of gdb and of pstack.
     kill -STOP "$PID" && wait_for in_state "$PID" T
     all_asleep() { true; }
     assert_same_as_gdb

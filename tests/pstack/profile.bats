@@ -34,7 +34,7 @@ finish_sampling() {
 }
 
 # bats test_tags=arch,thorough
-@test "runners and sleepers count alike, once in each sample" {
+@test "running and sleeping threads count alike, once in each sample" {
     start_target sampled busy
     run -0 pstack --sample 20 --duration 0.5 --json "$PID"
     assert_json '.profile | [.rate, .samples + .missed, .end, .duration >= 0.5]' '[20,10,"duration",true]'

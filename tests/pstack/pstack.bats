@@ -327,7 +327,7 @@ caught_in() {
     assert_output --regexp "^pstack: cannot examine $PID: permission denied"
 }
 
-@test "only a stop brings the helper about, and only the helper attaches" {
+@test "only a stop starts the helper process, and only the helper attaches" {
     watch_pstack() {
         ASAN_OPTIONS=${ASAN_OPTIONS:-}:detect_leaks=0 strace -f -qq -o calls -e trace=ptrace,prctl pstack -F "$@"
     }

@@ -202,7 +202,7 @@ static void manglings(void)
     expect(readable_name(&arena, symbol));
 }
 
-/* A change is seen after a while, which depends on what a look at the file costs. */
+/* A change is seen after a while, which depends on how long a check of the file takes. */
 static bool comes_to_be_named(struct jit_map **map, struct proc *proc, uint64_t address,
                               const char *name)
 {
