@@ -9,11 +9,16 @@
 #include "symbols/libdw_guard.h"
 #include "symbols/sections.h"
 
+/* A part of the file. */
+struct file_span {
+    uint64_t offset, size;
+};
+
 struct debug_info {
     struct object *object;
     Dwarf *dwarf;
-    /* Where in the file .debug_info is. Its size is 0 if it has been read whole from the start. */
-    uint64_t units_offset, units_size;
+    /* .debug_info and .debug_str. Each is empty unless it is loaded on demand. */
+    struct file_span units, strings;
     bool is_all_loaded;
     /* What dwz has moved to a shared file. That is read whole. */
     struct object *supplement;
@@ -27,11 +32,22 @@ static bool is_loaded_on_demand(const struct section *section)
            (equal(section->name, ".debug_info") || equal(section->name, ".debug_str"));
 }
 
+/* Ask before libdw opens the file: once it has inflated a section, that no longer seems compressed.
+ */
+static struct file_span span_on_demand(struct object *object, const char *name)
+{
+    struct section section;
+
+    if (!object_section(object, name, &section) || !is_loaded_on_demand(&section))
+        return (struct file_span){0};
+    return (struct file_span){section.header.sh_offset, section.header.sh_size};
+}
+
 /* The offsets are within .debug_info. A corrupt unit may claim to go on beyond its end. */
 static bool load_span(struct debug_info *info, Dwarf_Off start, Dwarf_Off end)
 {
-    end = MIN(end, info->units_size);
-    return start < end && image_at(&info->object->image, info->units_offset + start, end - start);
+    end = MIN(end, info->units.size);
+    return start < end && image_at(&info->object->image, info->units.offset + start, end - start);
 }
 
 /* libdw goes through the headers and top entries of all units whenever it looks for one. */
@@ -43,7 +59,7 @@ static bool load_top_entries(struct debug_info *info)
     Dwarf_Die child;
 
     GUARD_LIBDW(false);
-    for (Dwarf_Off at = 0, next; at < info->units_size; at = next) {
+    for (Dwarf_Off at = 0, next; at < info->units.size; at = next) {
         if (!load_span(info, at, at + USUAL_SIZE))
             return false;
         if (dwarf_nextcu(info->dwarf, at, &next, &header_size, NULL, NULL, NULL) != 0 || next <= at)
@@ -59,18 +75,14 @@ static bool load_top_entries(struct debug_info *info)
 
 struct debug_info *debug_info_open(struct object *object, const struct object_origin *origin)
 {
-    struct debug_info *info = calloc(1, sizeof(*info));
-    struct section units;
+    struct debug_info *info = object ? calloc(1, sizeof(*info)) : NULL;
 
     if (!info)
         return NULL;
     info->object = object;
+    info->units = span_on_demand(object, ".debug_info");
+    info->strings = span_on_demand(object, ".debug_str");
     info->dwarf = open_dwarf(object, DWARF_FOR_SOURCE, is_loaded_on_demand);
-    if (info->dwarf && object_section(object, ".debug_info", &units) &&
-        is_loaded_on_demand(&units)) {
-        info->units_offset = units.header.sh_offset;
-        info->units_size = units.header.sh_size;
-    }
     if (!info->dwarf || !load_top_entries(info)) {
         debug_info_close(info);
         return NULL;
@@ -96,12 +108,12 @@ Dwarf *debug_info_load_all(struct debug_info *info)
 {
     if (!info)
         return NULL;
-    for (struct section section = {0};
-         !info->is_all_loaded && object_next_section(info->object, &section);)
-        if (is_loaded_on_demand(&section) && !section_bytes(info->object, &section))
-            return NULL;
-    info->is_all_loaded = true;
-    return info->dwarf;
+    struct file_image *image = &info->object->image;
+
+    if (!info->is_all_loaded)
+        info->is_all_loaded = image_at(image, info->units.offset, info->units.size) &&
+                              image_at(image, info->strings.offset, info->strings.size);
+    return info->is_all_loaded ? info->dwarf : NULL;
 }
 
 /* ---- One unit at a time ---- */
@@ -123,7 +135,7 @@ static bool load_entries_around(struct debug_info *info, Dwarf_Die *die)
     Dwarf_Off end;
 
     /* An entry of .debug_types, of an inflated section or of the supplement is there already. */
-    if (at == PROC_UNKNOWN || at - info->units_offset >= info->units_size)
+    if (at == PROC_UNKNOWN || at - info->units.offset >= info->units.size)
         return true;
     return dwarf_nextcu(info->dwarf, start, &end, NULL, NULL, NULL, NULL) == 0 &&
            load_span(info, start, end);

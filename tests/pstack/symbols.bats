@@ -422,3 +422,17 @@ filler() {
         assert_output --partial poisoned
     done
 }
+
+@test "debug data that inflates to more than the size of its file has lines and types" {
+    {
+        echo "struct { $(printf 'int m%d;' {1..20000}) } wide;"
+        echo 'int main(void) { puts("ready"); fflush(stdout); for (;;) pause(); }'
+    } >main.c
+    echo 'static int unused;' >last.c
+    gcc -g -gz -include stdio.h -include unistd.h -o program main.c last.c
+    start_sleeper ./program
+    stack --source
+    assert_json '.frames[] | select(.function == "main").line' 2
+    run -0 pwatch --json --duration 1ms -w wide.m20000 -p "$PID"
+    assert_output --partial '"size":4'
+}
