@@ -186,6 +186,8 @@ int survey_registers(struct register_survey *survey, struct proc *proc, pid_t ti
         return fail(EINVAL, "unknown options");
     if (proc->source->walk_registers)
         return proc->source->walk_registers(proc, tid, options, visit, context);
+    if (!handle_is_live(proc))
+        return fail_unsupported(proc, "registers");
     TRY(tid ? 0 : choose_thread(proc, &tid));
 
     AUTO_FREE struct register_fetch *fetch = scoped(malloc(sizeof(*fetch)));

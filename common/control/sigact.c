@@ -66,6 +66,8 @@ static int walk_sigact(struct proc *proc, sigact_visitor *visit, void *context)
 
     if (proc->source->walk_sigact)
         return proc->source->walk_sigact(proc, visit, context);
+    if (!handle_is_live(proc))
+        return fail_unsupported(proc, "signal dispositions");
     TRY(agent_run(proc, 0, read_dispositions, &query));
     return visit_answers(&query, visit, context);
 }

@@ -94,8 +94,10 @@ int walk_saved_stacks(struct thread_capture *prototype, pid_t tid, stack_visitor
 {
     struct proc *proc = prototype->proc;
     const struct snapshot *snapshot = snapshot_of(proc);
-    struct saved_thread *const *threads = snapshot->threads.items;
 
+    if (!snapshot)
+        return fail_unsupported(proc, "stacks");
+    struct saved_thread *const *threads = snapshot->threads.items;
     if (snapshot->threads.count == 0)
         return fail(ENOTSUP, "%s has no threads", snapshot->kind);
     if (prototype->options & PROC_STACKS_KERNEL)

@@ -97,6 +97,8 @@ void space_expire(struct proc *proc)
 
 int space_of(struct proc *proc, struct space **out)
 {
+    if (!handle_is_live(proc) && !snapshot_of(proc))
+        return fail_unsupported(proc, "symbols");
     if (!proc->space && !(proc->space = calloc(1, sizeof(*proc->space))))
         return fail_memory();
     proc->destroy_space = destroy;

@@ -357,6 +357,8 @@ int proc_walk_watch(struct proc *proc, int (*visit)(const struct proc_watch *, v
 
     if (proc->source->walk_watch)
         return proc->source->walk_watch(proc, visit, context);
+    if (!handle_is_live(proc))
+        return fail_unsupported(proc, "watched areas");
     TRY(control_of(proc, &control));
     for (size_t i = 0; control->watch && i < control->watch->areas.count; i++) {
         const struct proc_watch area = ((const struct proc_watch *)control->watch->areas.items)[i];
