@@ -5,6 +5,7 @@
 #include "process/system.h"
 #include "util/arena.h"
 #include "util/names.h"
+#include "util/set.h"
 
 typedef int map_visitor(const struct proc_map *, void *);
 typedef int pages_visitor(const struct proc_pages *, void *);
@@ -160,10 +161,6 @@ int representative_rank(unsigned lwp_flags, enum proc_why why);
 
 /* "RLIMIT_NOFILE", ... pcore's note stores these names. */
 extern const struct name limit_names[];
-
-/* Bit n of a kernel mask is signal n + 1. */
-struct proc_set signals_from_mask(uint64_t mask);
-uint64_t mask_from_signals(const struct proc_set *set);
 
 /* The value of the first entry of this type, or 0 if there is none. */
 static inline uint64_t auxv_value(const struct proc_auxv *auxv, uint64_t type)

@@ -4,6 +4,7 @@
 
 #include "syscall/decode.h"
 #include "syscall/fields.h"
+#include "util/signal_names.h"
 
 void render_hex(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
@@ -39,7 +40,7 @@ void render_names(struct decoder *decoder, struct builder *to, const char *name,
 void render_signal(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
     const int signal = (int)span_number(span);
-    add_symbol(to, name, proc_signal_name(NULL, signal), signal);
+    add_symbol(to, name, linux_signal_name(signal), signal);
 }
 
 void render_sigset(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
@@ -82,12 +83,11 @@ void render_wait_status(UNUSED_DECODER, struct builder *to, const char *name, st
     } else if (WIFCONTINUED(status)) {
         add_number(&record, "continued", PROC_VALUE_BOOL, true);
     } else if (WIFSTOPPED(status)) {
-        add_symbol(&record, "stop_signal", proc_signal_name(NULL, WSTOPSIG(status)),
-                   WSTOPSIG(status));
+        add_symbol(&record, "stop_signal", linux_signal_name(WSTOPSIG(status)), WSTOPSIG(status));
         if (status >> 16)
             add_enum(&record, "event", ptrace_events, status >> 16);
     } else {
-        add_symbol(&record, "signal", proc_signal_name(NULL, WTERMSIG(status)), WTERMSIG(status));
+        add_symbol(&record, "signal", linux_signal_name(WTERMSIG(status)), WTERMSIG(status));
         add_number(&record, "core_dumped", PROC_VALUE_BOOL, WCOREDUMP(status) != 0);
     }
 }
@@ -132,7 +132,7 @@ void render_clone_flags(UNUSED_DECODER, struct builder *to, const char *name, st
     struct builder flags = add_flags(to, name, clone_flags, span_number(span) & 0xffffff00);
 
     if (signal)
-        add_symbol(&flags, NULL, proc_signal_name(NULL, signal), signal);
+        add_symbol(&flags, NULL, linux_signal_name(signal), signal);
 }
 
 void render_ipc_flags(UNUSED_DECODER, struct builder *to, const char *name, struct span span)

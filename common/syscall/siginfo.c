@@ -3,6 +3,7 @@
 
 #include "syscall/decode.h"
 #include "syscall/fields.h"
+#include "util/signal_names.h"
 
 enum { SIGINFO_USED = 48 };
 
@@ -43,7 +44,7 @@ static void add_child(const struct siginfo_union *details, int code)
     const int status = (int)span_number_at(details->span, details->start + 8, 4);
 
     add_sender(details);
-    add_symbol(details->to, "si_status", code == CLD_EXITED ? NULL : proc_signal_name(NULL, status),
+    add_symbol(details->to, "si_status", code == CLD_EXITED ? NULL : linux_signal_name(status),
                status);
 }
 
@@ -106,7 +107,7 @@ void add_siginfo(struct builder *to, const char *name, const void *siginfo, size
     const int code = (int)span_number_at(details.span, 8, 4);
     const struct signal_cause *cause = causes;
 
-    add_symbol(&record, "si_signo", proc_signal_name(NULL, signal), signal);
+    add_symbol(&record, "si_signo", linux_signal_name(signal), signal);
     if (signal == 0)
         return;
     if (code <= 0 || code == SI_KERNEL) {

@@ -1,5 +1,6 @@
 #include <stdio.h>
 
+#include "util/signal_names.h"
 #include "util/value.h"
 
 static struct proc_value *add(struct builder *to, const char *name, enum proc_value_type type)
@@ -113,7 +114,7 @@ void add_signals(struct builder *to, const char *name, uint64_t mask)
 
     for (int signal = 1; signal <= 64; signal++)
         if (mask >> (signal - 1) & 1)
-            add_symbol(&signals, NULL, proc_signal_name(NULL, signal), signal);
+            add_symbol(&signals, NULL, linux_signal_name(signal), signal);
 }
 
 void mark_truncated(struct builder *group)

@@ -230,7 +230,7 @@ static int decode(const struct core *core)
                                 .from_kernel = first->type == NT_PRSTATUS &&
                                                read_signed(first->data, STATUS_CURSIG, 2) > 0};
 
-    snapshot->system = &linux_system;
+    snapshot->system = &host_system;
     snapshot->kind = notes.from_kernel ? "a kernel core" : "a debugger's core";
     for (enum part part = 0; part < PARTS; part++)
         if (part != PART_PAGES && part != PART_WATCH && part != PART_SIGACT)

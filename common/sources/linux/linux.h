@@ -8,5 +8,4 @@ int linux_read_maps(const struct core *core);
 /* arguments.c: `line` is the start of the command line, as NT_PRPSINFO has it. */
 void linux_read_arguments(const struct core *core, const char *line);
 /* names.c */
-extern const struct system linux_system;
 void linux_describe_signal(struct proc_fatal *fatal, struct reader siginfo);

@@ -1,37 +1,8 @@
-/* Linux's names for the signals, their codes and the auxiliary vector of a core. */
+/* Linux's names for the cause of a core's fatal signal. */
 #include <signal.h>
 
 #include "sources/linux/linux.h"
 #include "syscall/constants.h"
-
-static const struct name aux_names[] = {NAMED(AT_NOTELF),
-                                        NAMED(AT_UID),
-                                        NAMED(AT_EUID),
-                                        NAMED(AT_GID),
-                                        NAMED(AT_EGID),
-                                        NAMED(AT_PLATFORM),
-                                        NAMED(AT_HWCAP),
-                                        NAMED(AT_CLKTCK),
-                                        NAMED(AT_SECURE),
-                                        NAMED(AT_BASE_PLATFORM),
-                                        NAMED(AT_RANDOM),
-                                        NAMED(AT_HWCAP2),
-                                        {27, "AT_RSEQ_FEATURE_SIZE", 0},
-                                        {28, "AT_RSEQ_ALIGN", 0},
-                                        {29, "AT_HWCAP3", 0},
-                                        {30, "AT_HWCAP4", 0},
-                                        NAMED(AT_EXECFN),
-                                        NAMED(AT_SYSINFO),
-                                        NAMED(AT_SYSINFO_EHDR),
-                                        NAMED(AT_MINSIGSTKSZ),
-                                        END_NAMES};
-
-static const char *signal_name(int signal)
-{
-    return proc_signal_name(NULL, signal);
-}
-
-const struct system linux_system = {"Linux", signal_name, aux_names};
 
 void linux_describe_signal(struct proc_fatal *fatal, struct reader siginfo)
 {

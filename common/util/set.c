@@ -1,4 +1,4 @@
-#include "process/source.h"
+#include "util/set.h"
 
 static bool in_range(int member)
 {
