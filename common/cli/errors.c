@@ -101,7 +101,7 @@ void out_of_memory(void)
     if (let_go)
         let_go();
     out_abandon_line();
-    abandon_object();
+    discard_object();
     note_shortage(ENOMEM);
     report_shortage("cannot go on");
     exit(finish(EXIT_FAILURE));

@@ -1,12 +1,15 @@
 /*
- * The JSON view: one object on one line, built with jansson. Each put_ adds a member to the group
- * that is open; in an array the key is NULL.
+ * The JSON view: one object on one line. Each put_ adds a member to the group that is open; in an
+ * array the key is NULL.
  */
 #pragma once
 
 #include "util/util.h"
 
-/* Without jansson, for speed. An object can then not be cut short or taken back. */
+/*
+ * Chooses the writer, between objects. The usual one builds each row with jansson before it writes
+ * it. The direct one is quick enough for a stream of events, but cannot unwind an object.
+ */
 void json_write_directly(bool direct);
 bool json_is_direct(void);
 
@@ -14,10 +17,8 @@ void begin_object(void);
 void end_object(void);
 /* Closes all that is open within the object. False if no object is open. */
 bool unwind_object(void);
-/* Forgets the open object, whose output has been taken back. */
+/* Forgets the open object, if any. The caller has taken back or ended its output. */
 void discard_object(void);
-/* The same for either writer, at any point of its work. */
-void abandon_object(void);
 
 void open_object(const char *key);
 void open_array(const char *key);
@@ -37,7 +38,9 @@ void put_uint(const char *key, uint64_t value);
 void put_limit(const char *key, uint64_t value); /* or "unlimited" */
 void put_address(const char *key, uint64_t value);
 void put_octal(const char *key, int64_t value);
+/* count / per_unit, where that is a power of ten: exact, with no exponent and no trailing zero. */
 void put_decimal(const char *key, uint64_t count, uint64_t per_unit);
+/* In seconds. From a million seconds up, as for a time since the epoch, cut to the microsecond. */
 void put_time(const char *key, uint64_t nanoseconds);
 void put_device(const char *key, uint64_t device);
 void put_string(const char *key, const char *text);

@@ -1,149 +1,118 @@
-#include "cli/json_direct.h"
-
+/*
+ * The JSON writer for streams of events, which writes each value as it comes. jansson takes
+ * microseconds for an event: a fifth of a traced call's time under ptrace, and more than BPF's
+ * buffer allows. tests/cli/unit/writers.c checks that the two writers agree.
+ */
+#include "cli/json_writer.h"
 #include "cli/text.h"
 
-enum { MOST_DIGITS = 20, LONGEST_PLAIN = 4096 };
+/* A longer string is written in pieces, since out_room() has only so much. */
+enum { LONGEST_IN_ONE_PIECE = 4096 };
 
 static struct {
-    uint64_t in_array; /* bit n: the nth open group, from the innermost */
-    int depth;
-    bool has_member;
+    uint64_t in_array; /* bit n is set if the nth open group, from the innermost, is an array */
+    bool has_member;   /* the innermost group has one, so the next needs a comma */
 } direct;
 
-/* Two moves that overlap cost far less than a call of memcpy, and most keys and words are short. */
-static inline char *copy_short(char *to, const char *from, size_t length)
-{
-    if (length > 16) {
-        memcpy(to, from, length);
-    } else if (length >= 8) {
-        memcpy(to, from, 8);
-        memcpy(to + length - 8, from + length - 8, 8);
-    } else if (length >= 4) {
-        memcpy(to, from, 4);
-        memcpy(to + length - 4, from + length - 4, 4);
-    } else if (length > 0) {
-        to[0] = from[0];
-        to[length / 2] = from[length / 2];
-        to[length - 1] = from[length - 1];
-    }
-    return to + length;
-}
-
-/* Writes the comma and the key. Returns room for `length` bytes of the value, for out_up_to(). */
+/*
+ * Writes the comma and the key, which is our own and needs no escapes. Returns room for `length`
+ * bytes of the value. The caller fills it, and gives the end to out_up_to().
+ */
 static inline char *begin_member(const char *key, size_t length)
 {
     const bool keyed = key && !(direct.in_array & 1);
     const size_t key_length = keyed ? strlen(key) : 0;
     char *at = out_room(strlen(",\"\":") + key_length + length);
 
-    *at = ',';
-    at += direct.has_member;
+    if (direct.has_member)
+        *at++ = ',';
     direct.has_member = true;
     if (!keyed)
         return at;
     *at++ = '"';
-    at = copy_short(at, key, key_length);
+    at = mempcpy(at, key, key_length);
     *at++ = '"';
     *at++ = ':';
     return at;
 }
 
-void direct_abandon(void)
+static inline void write_word(const char *key, const char *word)
 {
-    memset(&direct, 0, sizeof(direct));
+    const size_t length = strlen(word);
+
+    out_up_to(mempcpy(begin_member(key, length), word, length));
 }
 
-void direct_open(const char *key, char bracket)
+static void direct_open(const char *key, enum json_group group)
 {
+    const bool is_array = group != JSON_GROUP_OBJECT;
     char *at = begin_member(key, 1);
 
-    *at = bracket;
+    *at = is_array ? '[' : '{';
     out_up_to(at + 1);
-    direct.in_array = direct.in_array << 1 | (bracket == '[');
+    direct.in_array = direct.in_array << 1 | is_array;
     direct.has_member = false;
-    direct.depth++;
 }
 
-void direct_close(void)
+static void direct_close(void)
 {
     out_char(direct.in_array & 1 ? ']' : '}');
     direct.in_array >>= 1;
-    direct.has_member = --direct.depth > 0;
+    direct.has_member = true;
 }
 
-void direct_word(const char *key, const char *word, size_t length)
+static void direct_begin(void)
 {
-    out_up_to(copy_short(begin_member(key, length), word, length));
+    direct_open(NULL, JSON_GROUP_OBJECT);
 }
 
-/* The last `count` digits, two at a step. */
-static char *write_digits(char *at, uint64_t number, size_t count)
+static void direct_discard(void)
 {
-#define TENS(t) t "0" t "1" t "2" t "3" t "4" t "5" t "6" t "7" t "8" t "9"
-    static const char pairs[] = TENS("0") TENS("1") TENS("2") TENS("3") TENS("4") TENS("5")
-        TENS("6") TENS("7") TENS("8") TENS("9");
-    size_t left = count;
-
-    for (; left >= 2; left -= 2, number /= 100)
-        memcpy(at + left - 2, pairs + number % 100 * 2, 2);
-    if (left)
-        *at = (char)('0' + number % 10);
-    return at + count;
+    direct.in_array = 0;
+    direct.has_member = false;
+    json_scratch_reset();
 }
 
-static size_t count_digits(uint64_t number)
+static void direct_end(void)
 {
-    size_t count = 1;
-
-    for (; number >= 10000; number /= 10000)
-        count += 4;
-    return count + (number >= 10) + (number >= 100) + (number >= 1000);
+    direct_close();
+    out_char('\n');
+    direct_discard();
 }
 
-void direct_integer(const char *key, int64_t number)
+/* This writer keeps too little to tell a whole row from a part of one, so it closes nothing. */
+static bool direct_unwind(void)
 {
-    const uint64_t size = number < 0 ? -(uint64_t)number : (uint64_t)number;
-    char *at = begin_member(key, strlen("-") + MOST_DIGITS);
-
-    *at = '-';
-    out_up_to(write_digits(at + (number < 0), size, count_digits(size)));
+    return false;
 }
 
-void direct_decimal(const char *key, uint64_t count, uint64_t per_unit)
+static void direct_null(const char *key)
 {
-    /* Nearly all are times, and a division by a constant is a multiplication. */
-    const uint64_t whole = per_unit == NS_PER_SEC ? count / NS_PER_SEC : count / per_unit;
-    uint64_t fraction = count - whole * per_unit;
-    size_t places = count_digits(per_unit) - 1;
-    char *at = write_digits(begin_member(key, 2 * (size_t)MOST_DIGITS), whole, count_digits(whole));
+    write_word(key, "null");
+}
 
-    if (fraction) {
-        for (; fraction % 10 == 0; fraction /= 10)
-            places--;
-        *at = '.';
-        at = write_digits(at + 1, fraction, places);
-    }
-    out_up_to(at);
+static void direct_boolean(const char *key, bool value)
+{
+    write_word(key, value ? "true" : "false");
+}
+
+static void direct_integer(const char *key, int64_t value)
+{
+    char *at = begin_member(key, LONGEST_DECIMAL);
+
+    if (value < 0)
+        *at++ = '-';
+    out_up_to(format_integer(at, value < 0 ? -(uint64_t)value : (uint64_t)value));
+}
+
+static void direct_decimal(const char *key, uint64_t count, uint64_t per_unit)
+{
+    out_up_to(format_decimal(begin_member(key, LONGEST_DECIMAL), count, per_unit));
 }
 
 static bool is_plain(unsigned char byte)
 {
     return byte >= ' ' && byte <= '~' && byte != '"' && byte != '\\';
-}
-
-bool direct_plain_string(const char *key, const char *bytes, size_t length)
-{
-    if (length > LONGEST_PLAIN)
-        return false;
-    for (size_t i = 0; i < length; i++)
-        if (!is_plain((unsigned char)bytes[i]))
-            return false;
-    char *at = begin_member(key, length + 2);
-    *at = '"';
-    at = copy_short(at + 1, bytes, length);
-    *at = '"';
-    out_up_to(at + 1);
-    return true;
 }
 
 static void write_escape(uint32_t code)
@@ -160,22 +129,52 @@ static void write_escape(uint32_t code)
     }
 }
 
-void direct_string(const char *key, const char *bytes, size_t length)
+static void write_escaped(const char *bytes, size_t length)
 {
-    size_t plain = 0;
+    size_t written = 0;
 
-    direct_word(key, "\"", 1);
     for (size_t at = 0, size; at < length; at += size) {
         uint32_t code = (unsigned char)bytes[at];
 
-        size = code < 0x80 ? 1 : utf8_character(bytes + at, length - at, &code);
-        size += size == 0;
-        if (code < 0x80 ? is_plain((unsigned char)code) : code > UINT16_MAX || !is_control(code))
+        size = code < 0x80 ? 1 : MAX(utf8_character(bytes + at, length - at, &code), 1);
+        if (code < 0x80 ? is_plain((unsigned char)code) : !is_control(code))
             continue;
-        out_bytes(bytes + plain, at - plain);
+        out_bytes(bytes + written, at - written);
         write_escape(code);
-        plain = at + size;
+        written = at + size;
     }
-    out_bytes(bytes + plain, length - plain);
-    out_char('"');
+    out_bytes(bytes + written, length - written);
 }
+
+static void direct_string(const char *key, const char *bytes, size_t length)
+{
+    const size_t room = MIN(length, LONGEST_IN_ONE_PIECE);
+    char *at = begin_member(key, strlen("\"\"") + room);
+    size_t copied = 0;
+
+    /* Most strings are short and need no escape, and this copies the whole of those. */
+    *at++ = '"';
+    while (copied < room && is_plain((unsigned char)bytes[copied]))
+        *at++ = bytes[copied++];
+    if (copied < length) {
+        out_up_to(at);
+        write_escaped(bytes + copied, length - copied);
+        at = out_room(1);
+    }
+    *at++ = '"';
+    out_up_to(at);
+}
+
+const struct json_writer json_direct_writer = {
+    .begin = direct_begin,
+    .end = direct_end,
+    .unwind = direct_unwind,
+    .discard = direct_discard,
+    .open_group = direct_open,
+    .close_group = direct_close,
+    .null = direct_null,
+    .boolean = direct_boolean,
+    .integer = direct_integer,
+    .decimal = direct_decimal,
+    .string = direct_string,
+};

@@ -63,22 +63,56 @@ void out_pad(size_t start, int width)
     out_repeat(' ', width - (int)MIN(out_position() - start, INT32_MAX));
 }
 
-static void write_decimal(uint64_t number, int width, char fill)
+static size_t count_digits(uint64_t number)
 {
-    char digits[20];
-    size_t first = sizeof(digits);
+    const uint64_t tenth = number / 10;
+    size_t digits = 1;
 
-    do
-        digits[--first] = (char)('0' + number % 10);
-    while ((number /= 10) > 0);
-    out_repeat(fill, width - (int)(sizeof(digits) - first));
-    out_bytes(digits + first, sizeof(digits) - first);
+    for (uint64_t power = 1; power <= tenth; power *= 10)
+        digits++;
+    return digits;
+}
+
+/* Writes the last `digits` digits of a number, and returns where they end. */
+static char *format_digits(char *text, uint64_t number, size_t digits)
+{
+    for (size_t i = digits; i > 0; i--, number /= 10)
+        text[i - 1] = (char)('0' + number % 10);
+    return text + digits;
+}
+
+char *format_integer(char *text, uint64_t number)
+{
+    return format_digits(text, number, count_digits(number));
+}
+
+char *format_decimal(char *text, uint64_t count, uint64_t per_unit)
+{
+    const uint64_t fraction = count % per_unit;
+    char *end = format_integer(text, count / per_unit);
+
+    if (fraction == 0)
+        return end;
+    *end = '.';
+    end = format_digits(end + 1, fraction, count_digits(per_unit) - 1);
+    while (end[-1] == '0')
+        end--;
+    return end;
+}
+
+static void write_decimal(uint64_t count, uint64_t per_unit, int width)
+{
+    char text[LONGEST_DECIMAL];
+    const size_t length = (size_t)(format_decimal(text, count, per_unit) - text);
+
+    out_repeat(' ', width - (int)length);
+    out_bytes(text, length);
 }
 
 void out_number(uint64_t number, int width)
 {
     if (number != PROC_UNKNOWN) {
-        write_decimal(number, width, ' ');
+        write_decimal(number, 1, width);
         return;
     }
     out_repeat(' ', width - 1);
@@ -105,16 +139,7 @@ void out_hex(uint64_t number, int digits, bool upper_case)
 
 void out_seconds(uint64_t nanoseconds)
 {
-    uint64_t fraction = nanoseconds % NS_PER_SEC;
-    int digits = 9;
-
-    write_decimal(nanoseconds / NS_PER_SEC, 0, ' ');
-    if (fraction == 0)
-        return;
-    for (; fraction % 10 == 0; fraction /= 10)
-        digits--;
-    out_char('.');
-    write_decimal(fraction, digits, '0');
+    write_decimal(nanoseconds, NS_PER_SEC, 0);
 }
 
 static void write_signal(const struct proc *proc, int signal, size_t skipped)
@@ -198,7 +223,7 @@ void out_value(const struct proc_value *value)
     case PROC_VALUE_INT:
     case PROC_VALUE_UINT:
         out_text(negative ? "-" : "");
-        write_decimal(negative ? 0 - value->number : value->number, 0, ' ');
+        write_decimal(negative ? 0 - value->number : value->number, 1, 0);
         break;
     case PROC_VALUE_HEX:
         out_text("0x");

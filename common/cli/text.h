@@ -11,6 +11,13 @@ static inline void out_text(const char *text)
     out_bytes(text, strlen(text));
 }
 
+enum { LONGEST_DECIMAL = 21 }; /* 20 digits, and a point or a sign */
+
+/* These write at most LONGEST_DECIMAL bytes and no NUL, and return where the text ends. */
+char *format_integer(char *text, uint64_t number);
+/* count / per_unit, where that is a power of ten, as the shortest decimal that is exact. */
+char *format_decimal(char *text, uint64_t count, uint64_t per_unit);
+
 /* Only for text of our own. What a target supplies goes through out_escaped or out_quoted. */
 void out_printf(const char *format, ...) PRINTF_LIKE(1, 2);
 /* NULL is "-". */

@@ -137,3 +137,11 @@ on_terminal() {
     "$TARGETS/unit-writers" direct
     "$TARGETS/unit-writers" unwinding
 }
+
+@test "property: a fraction in JSON is the shortest decimal that is exact" {
+    "$TARGETS/unit-writers" decimals
+}
+
+@test "property: the two JSON writers write the same bytes" {
+    "$TARGETS/unit-writers" agreement
+}

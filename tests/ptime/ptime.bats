@@ -22,6 +22,17 @@ load helpers
         ".max_rss == $(<peer).rss * 1024" ".usage.minor_faults - $(<peer).faults | within(0; 500)"
 }
 
+# jq would read the numbers as doubles, so this reads the text. Only some times show their
+# rounding when they pass through a double, so it takes many runs.
+@test "times in JSON are plain decimals, with no digit beyond the nanosecond" {
+    for _ in {1..100}; do
+        ptime --json true
+    done 2>reports
+    grep -oE '"(time|real|user|sys)":[^,}]*' reports >numbers
+    assert_equal "$(wc -l <numbers)" 400
+    run -1 grep -vE ':(0|[1-9][0-9]*)(\.[0-9]{0,8}[1-9])?$' numbers
+}
+
 @test "a command that is killed is reported" {
     timed sh -c 'kill -9 $$'
     assert_equal "$status" 137

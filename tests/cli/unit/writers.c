@@ -126,6 +126,7 @@ static void columns(void)
  * tree. It is JSON text, made in the plainest way, and parsed once the writer is done.
  */
 static FILE *model;
+static bool with_escapes = true;
 
 static void model_number(const char *key)
 {
@@ -188,7 +189,7 @@ static void model_string(const char *key)
     fputc('"', model);
 }
 
-/* Strings that need no escape are copied in a different way for each range of lengths. */
+/* The direct writer copies a long string in a different way than a short one. */
 static void model_letters(const char *key)
 {
     char letters[5000];
@@ -221,8 +222,9 @@ static void model_group(const char *key, enum group group, int depth)
 
 static void model_members(enum group group, int depth)
 {
-    static void (*const scalars[])(const char *) = {model_number, model_time, model_string,
+    static void (*const scalars[])(const char *) = {model_string, model_number, model_time,
                                                     model_letters, model_unknown};
+    const size_t first_scalar = with_escapes ? 0 : 1;
     static const char *const keys[] = {"a", "bcd", "efghi", "jklmnopqr", "longer_than_sixteen"};
     const size_t count = below(COUNT(keys) + 1);
 
@@ -236,7 +238,7 @@ static void model_members(enum group group, int depth)
         if (group == ROWS || (depth < 4 && below(3) == 0))
             model_group(key, (enum group)below(depth == 0 ? 3 : 2), depth + 1);
         else
-            ONE_OF(scalars)(key);
+            scalars[first_scalar + below(COUNT(scalars) - first_scalar)](key);
     }
     fputc(group == OBJECT ? '}' : ']', model);
 }
@@ -279,6 +281,110 @@ static void direct_objects(void)
     objects();
 }
 
+struct decimal {
+    uint64_t count, per_unit;
+    char text[48];
+};
+
+/* The text is made by printf from integers, so no double has a part in it. */
+static struct decimal any_decimal(void)
+{
+    static const struct {
+        uint64_t per_unit;
+        int places;
+    } units[] = {{100, 2}, {1000, 3}, {1000000, 6}, {NS_PER_SEC, 9}};
+    static const uint64_t steps[] = {1, 10, 1000, 1000000, NS_PER_SEC};
+    const size_t unit = below(COUNT(units));
+    const uint64_t step = ONE_OF(steps);
+    struct decimal decimal = {.count = MIN(any_number(), PROC_UNKNOWN - 1) / step * step,
+                              .per_unit = units[unit].per_unit};
+    int length = snprintf(decimal.text, sizeof(decimal.text), "%" PRIu64 ".%0*" PRIu64,
+                          decimal.count / decimal.per_unit, units[unit].places,
+                          decimal.count % decimal.per_unit);
+
+    while (decimal.text[length - 1] == '0')
+        length--;
+    decimal.text[length - (decimal.text[length - 1] == '.')] = '\0';
+    return decimal;
+}
+
+/* Both writers give this text for it: as a member, in a row, and beside a time since the epoch. */
+static void expect_decimal(const struct decimal *decimal)
+{
+    AUTO_FREE char *expected = NULL;
+
+    expect(asprintf(&expected,
+                    "{\"time\":1798787208.123456,\"a\":%s,\"rows\":[{\"b\":[%s,\"1.50\"]}]}\n",
+                    decimal->text, decimal->text) > 0);
+    for (int direct = 0; direct <= 1; direct++) {
+        json_write_directly(direct);
+        capture();
+        begin_object();
+        put_time("time", UINT64_C(1798787208123456789));
+        put_decimal("a", decimal->count, decimal->per_unit);
+        open_rows("rows");
+        open_object(NULL);
+        open_array("b");
+        put_decimal(NULL, decimal->count, decimal->per_unit);
+        put_string(NULL, "1.50");
+        close_group();
+        close_group();
+        close_group();
+        end_object();
+
+        AUTO_FREE char *line = written();
+        if (!equal(line, expected))
+            warnx("wrote %sand not %s", line, expected);
+        expect(equal(line, expected));
+    }
+}
+
+/* A fraction is the shortest decimal that is exact, and has no exponent. */
+static void decimals(void)
+{
+    static const struct decimal planted[] = {
+        {631 * NS_PER_US, NS_PER_SEC, "0.000631"}, /* as a double, 0.0006310000000000001 */
+        {0, NS_PER_SEC, "0"},
+        {1, NS_PER_SEC, "0.000000001"},
+        {10 * NS_PER_SEC, NS_PER_SEC, "10"},
+        {PROC_UNKNOWN - 1, NS_PER_SEC, "18446744073.709551614"},
+        {PROC_UNKNOWN, NS_PER_SEC, "null"},
+    };
+    const struct decimal decimal =
+        (size_t)trial_number < COUNT(planted) ? planted[trial_number] : any_decimal();
+
+    expect_decimal(&decimal);
+}
+
+/* Strings that need escapes are left out: there the writers choose different, equal spellings. */
+static char *any_object_without_escapes(bool direct)
+{
+    with_escapes = false;
+    model = fopen("/dev/null", "we");
+    expect(model);
+    json_write_directly(direct);
+    capture();
+    begin_object();
+    model_members(OBJECT, 0);
+    end_object();
+    expect(fclose(model) == 0);
+    return written();
+}
+
+/* Given the same calls, the two writers write the same bytes. */
+static void agreement(void)
+{
+    unsigned short state[COUNT(trial_state)];
+
+    memcpy(state, trial_state, sizeof(state));
+    AUTO_FREE char *by_tree = any_object_without_escapes(false);
+    memcpy(trial_state, state, sizeof(state));
+    AUTO_FREE char *direct = any_object_without_escapes(true);
+    if (!equal(by_tree, direct))
+        warnx("the tree wrote %sand the direct writer %s", by_tree, direct);
+    expect(equal(by_tree, direct));
+}
+
 /* An answer that fails at any depth can still be closed, with its whole rows and no part of one. */
 static void unwinding(void)
 {
@@ -307,11 +413,11 @@ static void unwinding(void)
 int main(int argc, char **argv)
 {
     static const struct tool tool = {.name = "unit-writers"};
-    static const struct property all[] = {{"escaping", escaping, 10000},
-                                          {"columns", columns, 1000},
-                                          {"objects", objects, 2000},
-                                          {"direct", direct_objects, 2000},
-                                          {"unwinding", unwinding, 100}};
+    static const struct property all[] = {
+        {"escaping", escaping, 10000}, {"columns", columns, 1000},
+        {"objects", objects, 2000},    {"direct", direct_objects, 2000},
+        {"decimals", decimals, 5000},  {"agreement", agreement, 2000},
+        {"unwinding", unwinding, 100}};
 
     cli.tool = &tool;
     return run_trials(all, COUNT(all), argc, argv);

@@ -1,0 +1,33 @@
+/*
+ * What json.c asks of a JSON writer. The two writers differ only in when they write, and in how
+ * they spell a string that needs escapes.
+ */
+#pragma once
+
+#include "util/util.h"
+
+enum json_group { JSON_GROUP_OBJECT, JSON_GROUP_ARRAY, JSON_GROUP_ROWS };
+
+/* json.h describes the operations. In an array, `key` is NULL. */
+struct json_writer {
+    void (*begin)(void);
+    void (*end)(void);
+    bool (*unwind)(void);
+    void (*discard)(void);
+    void (*open_group)(const char *key, enum json_group group);
+    void (*close_group)(void);
+    void (*null)(const char *key);
+    void (*boolean)(const char *key, bool value);
+    void (*integer)(const char *key, int64_t value);
+    /* As format_decimal() spells it. */
+    void (*decimal)(const char *key, uint64_t count, uint64_t per_unit);
+    /* The bytes are valid UTF-8. */
+    void (*string)(const char *key, const char *bytes, size_t length);
+};
+
+extern const struct json_writer json_tree_writer, json_direct_writer;
+
+/* Memory for the row or object that is being built. Exits if there is none. */
+void *json_scratch_alloc(size_t size);
+/* A writer calls this when it has written or dropped all that it held. */
+void json_scratch_reset(void);
