@@ -5,7 +5,7 @@
 #include "util/scan.h"
 
 enum { KB = 1 << 10, MB = 1 << 20, GB = 1 << 30, BLOCK = 512 };
-enum quantity { THINGS, BYTES, SECONDS, MICROSECONDS };
+enum quantity { ITEMS, BYTES, SECONDS, MICROSECONDS };
 
 /* In the order that they are shown. A bare number, given or shown, counts `unit`s of `scale`. */
 static const struct resource {
@@ -24,23 +24,23 @@ static const struct resource {
     {LETTER(DATA, 'd'), "data", "kbytes", BYTES, KB},
     {LETTER(STACK, 's'), "stack", "kbytes", BYTES, KB},
     {LETTER(CORE, 'c'), "coredump", "blocks", BYTES, BLOCK},
-    {LETTER(NOFILE, 'n'), "nofiles", "descriptors", THINGS, 1},
+    {LETTER(NOFILE, 'n'), "nofiles", "descriptors", ITEMS, 1},
     {LETTER(AS, 'v'), "vmemory", "kbytes", BYTES, KB},
     {WORD(RSS), "rss", "kbytes", BYTES, KB},
     {WORD(MEMLOCK), "memlock", "kbytes", BYTES, KB},
-    {WORD(NPROC), "nproc", "tasks", THINGS, 1},
-    {WORD(SIGPENDING), "sigpending", "signals", THINGS, 1},
+    {WORD(NPROC), "nproc", "tasks", ITEMS, 1},
+    {WORD(SIGPENDING), "sigpending", "signals", ITEMS, 1},
     {WORD(MSGQUEUE), "msgqueue", "bytes", BYTES, 1},
-    {WORD(LOCKS), "locks", "locks", THINGS, 1},
-    {WORD(NICE), "nice", "priority", THINGS, 1},
-    {WORD(RTPRIO), "rtprio", "priority", THINGS, 1},
+    {WORD(LOCKS), "locks", "locks", ITEMS, 1},
+    {WORD(NICE), "nice", "priority", ITEMS, 1},
+    {WORD(RTPRIO), "rtprio", "priority", ITEMS, 1},
     {WORD(RTTIME), "rttime", "microseconds", MICROSECONDS, 1},
     {FOREIGN(SBSIZE), "sbsize", "kbytes", BYTES, KB},
     {FOREIGN(SWAP), "swap", "kbytes", BYTES, KB},
     {FOREIGN(PIPEBUF), "pipebuf", "kbytes", BYTES, KB},
-    {FOREIGN(NPTS), "npts", "terminals", THINGS, 1},
-    {FOREIGN(KQUEUES), "kqueues", "queues", THINGS, 1},
-    {FOREIGN(UMTXP), "umtxp", "locks", THINGS, 1},
+    {FOREIGN(NPTS), "npts", "terminals", ITEMS, 1},
+    {FOREIGN(KQUEUES), "kqueues", "queues", ITEMS, 1},
+    {FOREIGN(UMTXP), "umtxp", "locks", ITEMS, 1},
 };
 
 static const struct cli_option options[] = {
@@ -78,8 +78,8 @@ static uint64_t scale_of(const struct resource *resource, const char *suffix)
     } suffixes[] = {{BYTES, "k", KB},
                     {BYTES, "m", MB},
                     {BYTES, "g", GB},
-                    {THINGS, "k", KB},
-                    {THINGS, "m", MB},
+                    {ITEMS, "k", KB},
+                    {ITEMS, "m", MB},
                     {SECONDS, "s", 1},
                     {SECONDS, "m", 60},
                     {SECONDS, "h", 3600},
@@ -112,7 +112,7 @@ static uint64_t parse_value(const struct resource *resource, const char *text)
     return value * scale + seconds;
 }
 
-static void want(const struct resource *resource, const char *argument)
+static void add_new_limit(const struct resource *resource, const char *argument)
 {
     AUTO_FREE char *copy = scoped(strdup(argument));
     char *hard = copy;
@@ -137,7 +137,7 @@ static void take_option(int key, const char *argument)
         size_scale = key == 'k' ? KB : MB;
     FOR_EACH(resource, resources)
         if (resource->key == key)
-            want(resource, argument);
+            add_new_limit(resource, argument);
 }
 
 static const struct tool plimit = {
@@ -206,7 +206,7 @@ static void put_amount(const char *key, const struct resource *resource, uint64_
 static void put_resource(const struct resource *resource, const struct proc_rlimit *limit)
 {
     static const char *const units[] = {
-        [THINGS] = "count", [BYTES] = "bytes", [SECONDS] = "seconds", [MICROSECONDS] = "seconds"};
+        [ITEMS] = "count", [BYTES] = "bytes", [SECONDS] = "seconds", [MICROSECONDS] = "seconds"};
 
     open_object(NULL);
     put_string("name", resource->name);

@@ -48,7 +48,7 @@ static void print_end(const struct proc_psinfo *info, int status)
         out_printf("%d: exited with status %d\n", info->pid, WEXITSTATUS(status));
 }
 
-static int reap(struct proc *proc, const struct proc_psinfo *info)
+static int reap_zombie(struct proc *proc, const struct proc_psinfo *info)
 {
     int status;
 
@@ -63,5 +63,5 @@ static int reap(struct proc *proc, const struct proc_psinfo *info)
 int main(int argc, char **argv)
 {
     parse_options(&preap, argc, argv);
-    examine_guarded(reap, REPORT_OWN, "reap");
+    examine_guarded(reap_zombie, REPORT_OWN, "reap");
 }

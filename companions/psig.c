@@ -6,7 +6,7 @@
 
 enum { MOST_SIGNALS = 128, HANDLER_IGNORE = 1 };
 
-static bool hands_off;
+static bool never_attach;
 
 static const struct cli_option options[] = {
     {'n', "no-attach", NULL, "never attach, and look up no names: handlers are then not known"},
@@ -17,7 +17,7 @@ static const struct cli_option options[] = {
 static void take_option(int key, const char *argument)
 {
     (void)argument;
-    hands_off |= key == 'n';
+    never_attach |= key == 'n';
     cli.open_flags |= key == 'F' ? PROC_OPEN_FORCE : 0;
 }
 
@@ -34,7 +34,7 @@ static const struct tool psig = {
 };
 
 /* One signal. What is not known is NULL or -1. */
-struct row {
+struct signal_row {
     int signal, blocked, pending;
     const char *disposition;
     bool caught, has_flags;
@@ -43,7 +43,7 @@ struct row {
     const char *flags[16]; /* ends with NULL */
 };
 
-struct findings {
+struct signal_state {
     struct signal_sets sets;
     struct proc_sigact actions[MOST_SIGNALS + 1]; /* by number; `signal` is 0 if it was not read */
     bool has_actions;
@@ -51,21 +51,22 @@ struct findings {
 
 static int note_action(const struct proc_sigact *action, void *context)
 {
-    struct findings *found = context;
+    struct signal_state *state = context;
 
     if (action->signal <= MOST_SIGNALS)
-        found->actions[action->signal] = *action;
-    found->has_actions = true;
+        state->actions[action->signal] = *action;
+    state->has_actions = true;
     return 0;
 }
 
-static int read_actions(struct proc *proc, const struct proc_psinfo *info, struct findings *found)
+static int read_actions(struct proc *proc, const struct proc_psinfo *info,
+                        struct signal_state *state)
 {
     if (info->path)
-        return proc_walk_sigact(proc, note_action, found);
-    if (hands_off || info->system)
+        return proc_walk_sigact(proc, note_action, state);
+    if (never_attach || info->system)
         return 0;
-    return walk_dispositions(proc, &found->sets.caught, note_action, found);
+    return walk_dispositions(proc, &state->sets.caught, note_action, state);
 }
 
 static int membership(const struct proc_set *set, int signal)
@@ -73,7 +74,7 @@ static int membership(const struct proc_set *set, int signal)
     return proc_set_has(set, PROC_SIGNALS_UNKNOWN) ? -1 : proc_set_has(set, signal);
 }
 
-static void name_flags(const struct proc *proc, struct row *row)
+static void name_flags(const struct proc *proc, struct signal_row *row)
 {
     static const char *const order[] = {"SA_RESTART",   "SA_RESETHAND",     "SA_ONSTACK",
                                         "SA_SIGINFO",   "SA_NODEFER",       "SA_NOCLDWAIT",
@@ -93,21 +94,21 @@ static void name_flags(const struct proc *proc, struct row *row)
         }
 }
 
-static struct row describe(struct proc *proc, const struct findings *found, int signal)
+static struct signal_row describe(struct proc *proc, const struct signal_state *state, int signal)
 {
-    const struct signal_sets *sets = &found->sets;
+    const struct signal_sets *sets = &state->sets;
     const struct proc_sigact *action =
-        found->actions[signal].signal ? &found->actions[signal] : NULL;
+        state->actions[signal].signal ? &state->actions[signal] : NULL;
     const int caught =
         action ? action->handler > HANDLER_IGNORE : membership(&sets->caught, signal);
     const int ignored =
         action ? action->handler == HANDLER_IGNORE : membership(&sets->ignored, signal);
-    struct row row = {
+    struct signal_row row = {
         .signal = signal,
         .blocked = membership(&sets->blocked, signal),
         .pending = proc_set_has(&sets->pending, signal) ? 1 : membership(&sets->pending, signal),
         .caught = caught > 0,
-        .has_flags = found->has_actions,
+        .has_flags = state->has_actions,
         .action = action};
 
     if (caught >= 0 && ignored >= 0)
@@ -115,12 +116,12 @@ static struct row describe(struct proc *proc, const struct findings *found, int 
     if (!action)
         return row;
     name_flags(proc, &row);
-    if (row.caught && !hands_off && proc_symbolize(proc, action->handler, 0, &row.handler) != 0)
+    if (row.caught && !never_attach && proc_symbolize(proc, action->handler, 0, &row.handler) != 0)
         row.handler = NULL;
     return row;
 }
 
-static void print_handler(const struct row *row)
+static void print_handler(const struct signal_row *row)
 {
     const size_t start = out_position();
 
@@ -138,7 +139,7 @@ static void print_handler(const struct row *row)
     out_pad(start, 8);
 }
 
-static void print_action(const struct proc *proc, const struct row *row)
+static void print_action(const struct proc *proc, const struct signal_row *row)
 {
     out_char('\t');
     if (row->caught)
@@ -152,7 +153,7 @@ static void print_action(const struct proc *proc, const struct row *row)
     }
 }
 
-static void print_row(const struct proc *proc, const struct row *row)
+static void print_row(const struct proc *proc, const struct signal_row *row)
 {
     out_printf("%s\t%s%s", proc_signal_name(proc, row->signal) + strlen("SIG"),
                row->blocked > 0 ? "blocked," : "", row->pending > 0 ? "pending," : "");
@@ -164,7 +165,7 @@ static void print_row(const struct proc *proc, const struct row *row)
     out_char('\n');
 }
 
-static void put_row(const struct proc *proc, const struct row *row)
+static void put_row(const struct proc *proc, const struct signal_row *row)
 {
     const bool handled = row->action && row->caught;
     const struct proc_frame *frame = row->handler;
@@ -189,14 +190,14 @@ static void put_row(const struct proc *proc, const struct row *row)
 
 static int examine(struct proc *proc, const struct proc_psinfo *info)
 {
-    struct findings found = {0};
+    struct signal_state state = {0};
 
     /* First, since the agent changes the mask of the thread that it borrows. */
-    TRY(read_signal_sets(proc, &found.sets));
-    const int error = read_actions(proc, info, &found);
+    TRY(read_signal_sets(proc, &state.sets));
+    const int error = read_actions(proc, info, &state);
     TRY(error == ENOENT || error == ESRCH ? proc_verify(proc) : 0);
-    const bool sets_known = membership(&found.sets.caught, 1) >= 0;
-    if (error == ECANCELED || (error && !sets_known && membership(&found.sets.blocked, 1) < 0))
+    const bool sets_known = membership(&state.sets.caught, 1) >= 0;
+    if (error == ECANCELED || (error && !sets_known && membership(&state.sets.blocked, 1) < 0))
         return error;
     if (error && !sets_known)
         add_warning(proc, "%s", proc_error());
@@ -210,7 +211,7 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
         print_header(info);
     for (int signal = 1; signal <= MOST_SIGNALS; signal++)
         if (proc_signal_name(proc, signal)) {
-            const struct row row = describe(proc, &found, signal);
+            const struct signal_row row = describe(proc, &state, signal);
             (cli.json ? put_row : print_row)(proc, &row);
         }
     if (cli.json)
@@ -221,7 +222,7 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
 int main(int argc, char **argv)
 {
     parse_options(&psig, argc, argv);
-    if (hands_off)
+    if (never_attach)
         examine_operands(examine, REPORT_SNAPSHOT, "examine");
     examine_guarded(examine, REPORT_SNAPSHOT, "examine");
 }

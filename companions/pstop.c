@@ -1,7 +1,7 @@
 /* pstop: stop processes until prun. */
 #include "cli/guarded.h"
 
-enum { PATIENCE_MS = 5000 };
+enum { STOP_TIMEOUT_MS = 5000 };
 
 static const struct cli_option options[] = {
     {'F', "force", NULL, "stop it also in the middle of a read or write, which is cut short"},
@@ -31,7 +31,7 @@ static int stop(struct proc *proc, const struct proc_psinfo *info)
 {
     bool was_stopped;
 
-    const int error = proc_job_stop(proc, PATIENCE_MS, &was_stopped);
+    const int error = proc_job_stop(proc, STOP_TIMEOUT_MS, &was_stopped);
     if (!error && cli.json) {
         begin_snapshot(info);
         put_bool("was_stopped", was_stopped);

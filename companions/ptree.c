@@ -49,22 +49,22 @@ static const struct tool ptree = {
     .take_option = take_option,
 };
 
-static struct tree tree;
+static struct process_tree tree;
 static int width;
 static bool in_utf8;
 /* Not on a stack: the watchdog may have another thread carry on from here. */
-static struct node *current;
+static struct process_node *current;
 static bool is_stuck;
 
 /* Returns the columns that it took. */
-static int print_branches(const struct node *node)
+static int print_branches(const struct process_node *node)
 {
     static const char *const shapes[2][2][2] = {{{"  ", "| "}, {"`-", "|-"}},
                                                 {{"  ", "│ "}, {"└─", "├─"}}};
     AUTO_FREE const char **pieces = scoped(calloc((size_t)node->depth + 1, sizeof(*pieces)));
 
     need(pieces);
-    for (const struct node *at = node; at->parent; at = at->parent)
+    for (const struct process_node *at = node; at->parent; at = at->parent)
         pieces[at->depth - 1] = drawn ? shapes[in_utf8][at == node][at->sibling != NULL] : "  ";
     for (int level = 0; level < node->depth; level++)
         out_text(pieces[level]);
@@ -78,7 +78,7 @@ static void print_tag(int *count, const char *name)
 }
 
 /* They are joined to the pid, where no command line can forge them. */
-static void print_tags(const struct node *node, const struct proc_psinfo *info)
+static void print_tags(const struct process_node *node, const struct proc_psinfo *info)
 {
     const char *above = node->parent ? node->parent->cgroup : NULL;
     int count = 0;
@@ -96,7 +96,7 @@ static void print_tags(const struct node *node, const struct proc_psinfo *info)
     out_text(count ? ")" : "");
 }
 
-static void print_node(const struct node *node, const struct proc_psinfo *info)
+static void print_node(const struct process_node *node, const struct proc_psinfo *info)
 {
     const int indent = print_branches(node);
     const size_t start = out_position();
@@ -120,11 +120,11 @@ static void print_node(const struct node *node, const struct proc_psinfo *info)
     out_char('\n');
 }
 
-static void put_node(const struct node *node, const struct proc_psinfo *info)
+static void put_node(const struct process_node *node, const struct proc_psinfo *info)
 {
     begin_snapshot(info);
     put_known_int("depth", info->path ? -1 : node->depth);
-    put_bool("selected", node->named);
+    put_bool("selected", node->selected);
     put_bool("zombie", info->zombie);
     put_bool("kernel_thread", info->system);
     put_uint("uid", info->uid);
@@ -134,41 +134,41 @@ static void put_node(const struct node *node, const struct proc_psinfo *info)
         put_string("cgroup", node->cgroup);
     if (with_reaper) {
         put_known_bool("is_reaper", node->is_reaper);
-        put_known_int("reaper", node->parent ? node->parent->adopter : -1);
+        put_known_int("reaper", node->parent ? node->parent->orphan_reaper : -1);
     }
     end_object();
 }
 
-static void show(const struct node *node, const struct proc_psinfo *info)
+static void show(const struct process_node *node, const struct proc_psinfo *info)
 {
     (cli.json ? put_node : print_node)(node, info);
 }
 
-static void ask_reaper(struct node *node)
+static void read_reaper_status(struct process_node *node)
 {
     AUTO_PROC struct proc *proc = NULL;
     char pid[16];
 
     /* A thread that is not in a call can be made to ask only with the help of the mappings. */
     if (node_open(node, is_stuck ? PROC_OPEN_NO_MEMORY : 0, &proc) == 0 &&
-        node_ask_reaper(node, proc) == 0) {
+        node_read_reaper_status(node, proc) == 0) {
         snprintf(pid, sizeof(pid), "%d", node->pid);
         print_warnings(proc, pid);
     }
 }
 
-static _Noreturn void show_rest(void);
+static _Noreturn void show_remaining(void);
 
 /* Only the arguments are behind a lock that a stuck thread can hold. */
-static _Noreturn void take_over(void)
+static _Noreturn void resume_without_arguments(void)
 {
     is_stuck = true;
-    show_rest();
+    show_remaining();
 }
 
-static _Noreturn void show_rest(void)
+static _Noreturn void show_remaining(void)
 {
-    watchdog_start(take_over);
+    watchdog_start(resume_without_arguments);
     for (; current && out_error() == 0; current = tree_next(current), is_stuck = false) {
         AUTO_ARENA struct arena arena = {0};
         struct proc_psinfo info;
@@ -179,7 +179,7 @@ static _Noreturn void show_rest(void)
         if (with_cgroup)
             node_read_cgroup(&tree, current);
         if (with_reaper)
-            ask_reaper(current);
+            read_reaper_status(current);
         exit_if_short();
         show(current, &info);
     }
@@ -189,14 +189,14 @@ static _Noreturn void show_rest(void)
 static int show_tree(void)
 {
     current = tree.first;
-    show_rest();
+    show_remaining();
 }
 
 /* A core knows only itself, and the id of its parent. */
 static int show_saved(struct proc *proc, const char *operand)
 {
-    struct node parent = {.is_reaper = -1, .adopter = -1};
-    struct node node = {.named = true, .is_reaper = -1};
+    struct process_node parent = {.is_reaper = -1, .orphan_reaper = -1};
+    struct process_node node = {.selected = true, .is_reaper = -1};
     const struct proc_status *status;
     const struct proc_psinfo *info;
 
@@ -217,9 +217,9 @@ static int select_user(uint32_t uid)
 {
     bool found = false;
 
-    FOR_EACH_IN(struct node, node, &tree.nodes)
+    FOR_EACH_IN(struct process_node, node, &tree.nodes)
         if ((with_kernel || !node->system) && node_belongs_to(node, uid))
-            found = node->named = true;
+            found = node->selected = true;
     return found ? 0 : fail(ESRCH, "this user has no process");
 }
 
@@ -237,14 +237,14 @@ static int select_operand(const char *operand)
     TRY(error);
     if (require_live(proc, "is in the tree") != 0)
         return show_saved(proc, operand);
-    struct node *node = tree_find(&tree, proc_pid(proc));
+    struct process_node *node = tree_find(&tree, proc_pid(proc));
     if (!node)
         return fail(ESRCH, "no such process");
-    node->named = true;
+    node->selected = true;
     return 0;
 }
 
-static void note(const char *operand, int error)
+static void report_if_failed(const char *operand, int error)
 {
     if (error)
         report_failure("examine", operand, error);
@@ -261,15 +261,15 @@ int main(int argc, char **argv)
     in_utf8 = locale_is_utf8();
     width = wide ? INT_MAX : line_width();
     failed = has_operands && !expand_operands(&operands);
-    note("the tree", tree_take(&tree));
+    report_if_failed("the tree", tree_scan(&tree));
     FOR_EACH_IN(char *, operand, &operands)
-        note(*operand, select_operand(*operand));
+        report_if_failed(*operand, select_operand(*operand));
     FOR_EACH_IN(uint32_t, uid, &users) {
         snprintf(uid_text, sizeof(uid_text), "uid %u", *uid);
-        note(uid_text, select_user(*uid));
+        report_if_failed(uid_text, select_user(*uid));
     }
-    FOR_EACH_IN(struct node, node, &tree.nodes)
-        node->named |= !has_operands && users.count == 0 && (with_kernel || !node->system);
+    FOR_EACH_IN(struct process_node, node, &tree.nodes)
+        node->selected |= !has_operands && users.count == 0 && (with_kernel || !node->system);
     need(tree_arrange(&tree) == 0);
     if (!with_reaper)
         return show_tree();

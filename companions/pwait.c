@@ -32,36 +32,36 @@ static const struct tool pwait = {
     .take_option = take_option,
 };
 
-struct subject {
+struct awaited_process {
     const char *operand;
     struct proc *proc;
     const struct proc_psinfo *info;
 };
 
-/* Of struct subject and of struct pollfd, in step. */
-static struct vector subjects, ends;
+/* Of struct awaited_process and of struct pollfd, in step. */
+static struct vector targets, exit_fds;
 
-static int add_subject(const char *operand)
+static int add_target(const char *operand)
 {
     AUTO_PROC struct proc *proc = NULL;
-    struct subject subject = {.operand = operand};
-    struct pollfd end = {.events = POLLIN};
+    struct awaited_process target = {.operand = operand};
+    struct pollfd exit_fd = {.events = POLLIN};
 
     /* Its arguments are not worth a wait on the lock of its memory. */
     TRY(proc_open(operand, PROC_OPEN_NO_MEMORY, &proc));
     if (proc_pid(proc) == getpid())
         return fail(EDEADLK, "a process cannot wait for itself");
-    TRY(proc_psinfo(proc, &subject.info));
-    TRY(proc_exit_fd(proc, &end.fd));
-    subject.proc = proc;
+    TRY(proc_psinfo(proc, &target.info));
+    TRY(proc_exit_fd(proc, &exit_fd.fd));
+    target.proc = proc;
     proc = NULL;
-    need(VECTOR_ADD(&subjects, subject) == 0 && VECTOR_ADD(&ends, end) == 0);
+    need(VECTOR_ADD(&targets, target) == 0 && VECTOR_ADD(&exit_fds, exit_fd) == 0);
     return 0;
 }
 
-static void report_end(const struct subject *subject, int status)
+static void report_end(const struct awaited_process *target, int status)
 {
-    struct proc_psinfo info = *subject->info;
+    struct proc_psinfo info = *target->info;
 
     if (cli.json) {
         info.time = clock_ns(CLOCK_REALTIME);
@@ -78,15 +78,15 @@ static void report_end(const struct subject *subject, int status)
 
 static void wait_for_all(uint64_t deadline)
 {
-    struct subject *all = subjects.items;
-    struct pollfd *fds = ends.items;
+    struct awaited_process *all = targets.items;
+    struct pollfd *fds = exit_fds.items;
 
-    for (size_t left = ends.count; left > 0 && out_error() == 0; out_flush()) {
+    for (size_t left = exit_fds.count; left > 0 && out_error() == 0; out_flush()) {
         const struct timespec limit = timespec_until(deadline);
-        const int ready = ppoll(fds, ends.count, timeout ? &limit : NULL, NULL);
+        const int ready = ppoll(fds, exit_fds.count, timeout ? &limit : NULL, NULL);
 
         need(ready >= 0 || errno == EINTR);
-        for (size_t i = 0; ready >= 0 && i < ends.count; i++) {
+        for (size_t i = 0; ready >= 0 && i < exit_fds.count; i++) {
             if (fds[i].fd < 0 || (ready > 0 && !fds[i].revents))
                 continue;
             if (ready > 0)
@@ -111,7 +111,7 @@ int main(int argc, char **argv)
     raise_descriptor_limit();
     failed = !expand_operands(&operands);
     FOR_EACH_IN(char *, operand, &operands) {
-        const int error = add_subject(*operand);
+        const int error = add_target(*operand);
 
         if (error)
             report_failure("wait for", *operand, error);

@@ -18,18 +18,18 @@ static void take_option(int key, const char *argument)
 {
     static const struct {
         int key;
-        void (*want)(const char *);
+        void (*parse)(const char *);
         bool *given;
-    } setters[] = {{'u', want_user, &sets_some},
-                   {'g', want_group, &sets_some},
-                   {'G', want_groups, &sets_some},
-                   {'l', want_login, &sets_login}};
+    } setters[] = {{'u', parse_new_user, &sets_some},
+                   {'g', parse_new_group, &sets_some},
+                   {'G', parse_new_groups, &sets_some},
+                   {'l', parse_new_login, &sets_login}};
 
     show_all |= key == 'a';
     cli.open_flags |= key == 'F' ? PROC_OPEN_FORCE : 0;
     FOR_EACH(setter, setters)
         if (setter->key == key) {
-            setter->want(argument);
+            setter->parse(argument);
             *setter->given = true;
         }
 }

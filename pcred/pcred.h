@@ -29,8 +29,8 @@ void print_credentials(const struct proc_psinfo *info, const struct credentials 
 void put_credentials(const struct credentials *all);
 
 /* set.c */
-void want_user(const char *text);
-void want_group(const char *text);
-void want_groups(const char *text);
-void want_login(const char *text);
+void parse_new_user(const char *text);
+void parse_new_group(const char *text);
+void parse_new_groups(const char *text);
+void parse_new_login(const char *text);
 int set_credentials(struct proc *proc);

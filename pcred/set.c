@@ -13,17 +13,17 @@ static struct proc_cred wanted = {.ruid = PROC_UNKNOWN,
                                   .ngroups = -1};
 static uint32_t groups[NGROUPS_MAX];
 
-void want_user(const char *text)
+void parse_new_user(const char *text)
 {
     wanted.ruid = wanted.euid = wanted.suid = parse_user(text);
 }
 
-void want_group(const char *text)
+void parse_new_group(const char *text)
 {
     wanted.rgid = wanted.egid = wanted.sgid = parse_group(text);
 }
 
-void want_groups(const char *text)
+void parse_new_groups(const char *text)
 {
     AUTO_FREE char *copy = scoped(strdup(text));
     char *rest;
@@ -37,7 +37,7 @@ void want_groups(const char *text)
     }
 }
 
-void want_login(const char *text)
+void parse_new_login(const char *text)
 {
     const struct passwd *account = parse_login(text);
 

@@ -23,7 +23,7 @@ static void put_attributes(const struct proc_fdinfo *file)
     put_uint("size", file->size);
 }
 
-int put_brief(const struct proc_fdinfo *file, void *unused)
+int put_descriptor_brief(const struct proc_fdinfo *file, void *unused)
 {
     (void)unused;
     open_object(NULL);
@@ -92,7 +92,7 @@ static void put_peers(const struct proc_fdinfo *file)
     close_group();
 }
 
-int put_detailed(const struct proc_fdinfo *file, void *unused)
+int put_descriptor_detailed(const struct proc_fdinfo *file, void *unused)
 {
     (void)unused;
     open_object(NULL);

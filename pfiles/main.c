@@ -47,11 +47,12 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
         print_header(info);
     (cli.json ? put_process : print_process)(fs, &limit);
     if (summary)
-        return summarise(proc);
+        return summarise_descriptors(proc);
     if (!cli.json)
-        return proc_walk_fds(proc, detail, brief ? print_brief : print_detailed, NULL);
+        return proc_walk_fds(proc, detail,
+                             brief ? print_descriptor_brief : print_descriptor_detailed, NULL);
     open_rows("files");
-    TRY(proc_walk_fds(proc, detail, brief ? put_brief : put_detailed, NULL));
+    TRY(proc_walk_fds(proc, detail, brief ? put_descriptor_brief : put_descriptor_detailed, NULL));
     close_group();
     return 0;
 }

@@ -8,13 +8,13 @@ struct descriptor_limit {
 
 /* text.c */
 void print_process(const struct proc_fs *fs, const struct descriptor_limit *limit);
-int print_brief(const struct proc_fdinfo *file, void *unused);
-int print_detailed(const struct proc_fdinfo *file, void *unused);
+int print_descriptor_brief(const struct proc_fdinfo *file, void *unused);
+int print_descriptor_detailed(const struct proc_fdinfo *file, void *unused);
 
 /* json.c */
 void put_process(const struct proc_fs *fs, const struct descriptor_limit *limit);
-int put_brief(const struct proc_fdinfo *file, void *unused);
-int put_detailed(const struct proc_fdinfo *file, void *unused);
+int put_descriptor_brief(const struct proc_fdinfo *file, void *unused);
+int put_descriptor_detailed(const struct proc_fdinfo *file, void *unused);
 
 /* summary.c */
-int summarise(struct proc *proc);
+int summarise_descriptors(struct proc *proc);

@@ -48,7 +48,7 @@ static void count_socket(struct tally *tallies, const struct proc_socket *socket
         tally_add(&tallies[BY_REMOTE], remote->bytes, 0);
 }
 
-static int count(const struct proc_fdinfo *file, void *context)
+static int count_descriptor(const struct proc_fdinfo *file, void *context)
 {
     struct tally *tallies = context;
 
@@ -88,10 +88,10 @@ static void put_grouping(enum grouping grouping, struct tally *tally)
     close_group();
 }
 
-int summarise(struct proc *proc)
+int summarise_descriptors(struct proc *proc)
 {
     struct tally tallies[GROUPINGS] = {0};
-    const int error = proc_walk_fds(proc, PROC_FDS_DETAIL, count, tallies);
+    const int error = proc_walk_fds(proc, PROC_FDS_DETAIL, count_descriptor, tallies);
 
     for (enum grouping grouping = 0; grouping < GROUPINGS; grouping++) {
         if (!error)

@@ -48,7 +48,7 @@ static void print_device(const char *label, uint64_t device)
     print_number(",", minor(device));
 }
 
-int print_brief(const struct proc_fdinfo *file, void *unused)
+int print_descriptor_brief(const struct proc_fdinfo *file, void *unused)
 {
     static const struct name formats[] = {
         NAMED(S_IFREG),          NAMED(S_IFDIR), NAMED(S_IFCHR),  NAMED(S_IFBLK),
@@ -222,9 +222,9 @@ static void print_peers(const struct proc_fdinfo *file)
     }
 }
 
-int print_detailed(const struct proc_fdinfo *file, void *unused)
+int print_descriptor_detailed(const struct proc_fdinfo *file, void *unused)
 {
-    print_brief(file, unused);
+    print_descriptor_brief(file, unused);
     if (file->flags) {
         out_text(INDENT);
         out_value(file->flags);

@@ -59,4 +59,4 @@ static void put_thread(struct proc *proc, const struct proc_lwpsinfo *info,
         put_value("misc", status->misc);
 }
 
-const struct view json_view = {put_process, put_thread, close_group, close_group};
+const struct pflags_view json_view = {put_process, put_thread, close_group, close_group};

@@ -35,9 +35,9 @@ static const struct tool pflags = {
     .take_option = take_option,
 };
 
-struct listing {
+struct thread_walk {
     struct proc *proc;
-    const struct view *view;
+    const struct pflags_view *view;
     struct register_survey registers;
     int count;
 };
@@ -45,21 +45,20 @@ struct listing {
 static int show_thread(const struct proc_lwpsinfo *info, const struct proc_lwpstatus *status,
                        void *context)
 {
-    struct listing *listing = context;
+    struct thread_walk *walk = context;
 
-    listing->view->thread(listing->proc, info, status);
-    const int error = with_registers ? show_registers(&listing->registers, listing->proc, status,
-                                                      register_options)
-                                     : 0;
-    listing->view->end_thread();
-    listing->count++;
+    walk->view->thread(walk->proc, info, status);
+    const int error =
+        with_registers ? show_registers(&walk->registers, walk->proc, status, register_options) : 0;
+    walk->view->end_thread();
+    walk->count++;
     /* What keeps us from one thread is shown with it, but this keeps us from all. */
     return error == EPERM || error == EACCES || error == ECANCELED ? error : 0;
 }
 
 static int examine(struct proc *proc, const struct proc_psinfo *info)
 {
-    struct listing listing = {.proc = proc, .view = cli.json ? &json_view : &text_view};
+    struct thread_walk walk = {.proc = proc, .view = cli.json ? &json_view : &text_view};
     const struct proc_status *status;
     const struct proc_secflags *secflags;
 
@@ -70,15 +69,15 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
         out_char('\n');
         return 0;
     }
-    listing.view->process(proc, info, status, secflags);
-    listing.registers = begin_register_survey(proc);
-    const int error = proc_walk_lwps(proc, show_thread, &listing);
-    end_register_survey(&listing.registers);
+    walk.view->process(proc, info, status, secflags);
+    walk.registers = begin_register_survey(proc);
+    const int error = proc_walk_lwps(proc, show_thread, &walk);
+    end_register_survey(&walk.registers);
     TRY(error);
     /* A file may hold no thread at all. No list of threads has the id -1. */
-    if (listing.count == 0 && !(info->path && proc_selects(proc, -1)))
+    if (walk.count == 0 && !(info->path && proc_selects(proc, -1)))
         return fail_no_thread(proc);
-    listing.view->end();
+    walk.view->end();
     return 0;
 }
 

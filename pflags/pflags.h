@@ -4,7 +4,7 @@
 #include "control/register_survey.h"
 
 /* One way of showing the records. */
-struct view {
+struct pflags_view {
     void (*process)(struct proc *, const struct proc_psinfo *, const struct proc_status *,
                     const struct proc_secflags *);
     void (*thread)(struct proc *, const struct proc_lwpsinfo *, const struct proc_lwpstatus *);
@@ -16,7 +16,7 @@ struct view {
 int show_registers(struct register_survey *survey, struct proc *proc,
                    const struct proc_lwpstatus *status, unsigned options);
 
-extern const struct view text_view, json_view;
+extern const struct pflags_view text_view, json_view;
 
 /* Ends with NULL. */
 struct flag_names {

@@ -5,7 +5,7 @@
 
 enum { LINE_BYTES = 16 };
 
-struct showing {
+struct register_progress {
     size_t shown, on_line; /* on_line: in bytes */
 };
 
@@ -26,16 +26,16 @@ static const char *digits_of(const struct proc_register *reg, const char *format
 
 static int print_register(const struct proc_register *reg, void *context)
 {
-    struct showing *showing = context;
+    struct register_progress *progress = context;
     const size_t room = reg->general ? reg->size : MAX(reg->size, LINE_BYTES / 2);
 
     if (reg->overlaid)
         return 0;
-    if (showing->shown++ > 0 && showing->on_line + room > LINE_BYTES) {
+    if (progress->shown++ > 0 && progress->on_line + room > LINE_BYTES) {
         out_char('\n');
-        showing->on_line = 0;
+        progress->on_line = 0;
     }
-    showing->on_line += room;
+    progress->on_line += room;
     out_printf("  %*s%%%s = %s", strlen(reg->name) < 3, "", reg->name,
                digits_of(reg, "0123456789ABCDEF"));
     return 0;
@@ -43,11 +43,11 @@ static int print_register(const struct proc_register *reg, void *context)
 
 static int put_register(const struct proc_register *reg, void *context)
 {
-    struct showing *showing = context;
+    struct register_progress *progress = context;
     const char *digits = digits_of(reg, "0123456789abcdef") + 2;
     char text[2 * 256 + 3];
 
-    if (showing->shown++ == 0)
+    if (progress->shown++ == 0)
         open_object("registers");
     /* A general register is written as any address is, so that the two can be compared. */
     while (reg->general && digits[0] == '0' && digits[1])
@@ -67,12 +67,12 @@ static void print_note(const char *label, const char *text)
 int show_registers(struct register_survey *survey, struct proc *proc,
                    const struct proc_lwpstatus *status, unsigned options)
 {
-    struct showing showing = {0};
+    struct register_progress progress = {0};
     int error = fail(ENOENT, "the thread has ended");
 
     if (!(status->flags & PROC_ZOMBIE))
         error = survey_registers(survey, proc, status->tid, options,
-                                 cli.json ? put_register : print_register, &showing);
+                                 cli.json ? put_register : print_register, &progress);
     const char *missing = !error && survey->missing[0] ? survey->missing : NULL;
     if (cli.json) {
         if (error)

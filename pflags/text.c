@@ -132,4 +132,4 @@ static void print_end(void)
     out_char('\n');
 }
 
-const struct view text_view = {print_process, print_thread, print_nothing, print_end};
+const struct pflags_view text_view = {print_process, print_thread, print_nothing, print_end};

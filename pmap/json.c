@@ -2,7 +2,7 @@
 #include "pmap/pmap.h"
 #include "util/scan.h"
 
-struct listing {
+struct json_listing {
     struct proc *proc;
     struct counters total;
 };
@@ -43,12 +43,12 @@ static void put_extras(const struct proc_xmap *xmap)
 
 static int put_mapping(const struct proc_map *map, void *context)
 {
-    struct listing *listing = context;
+    struct json_listing *listing = context;
     const struct counters counters = counters_of(map);
 
     add_counters(&listing->total, &counters);
     open_object(NULL);
-    put_identity(map);
+    put_mapping_identity(map);
     put_counters(&counters);
     if (map->xmap)
         put_extras(map->xmap);
@@ -62,7 +62,7 @@ static int put_mapping(const struct proc_map *map, void *context)
 
 int put_listing(struct proc *proc)
 {
-    struct listing listing = {.proc = proc};
+    struct json_listing listing = {.proc = proc};
 
     open_rows("mappings");
     TRY(walk_mappings(proc, put_mapping, &listing));

@@ -17,7 +17,7 @@ static const struct column wide_columns[] = {
 
 enum { VM_FLAGS_WIDTH = 30 };
 
-struct listing {
+struct text_listing {
     struct proc *proc;
     const struct column *columns; /* NULL in the plain listing */
     int digits, width;
@@ -28,7 +28,7 @@ struct listing {
     uint64_t part_page_size;
 };
 
-static void print_counters(const struct listing *listing, const struct counters *counters)
+static void print_counters(const struct text_listing *listing, const struct counters *counters)
 {
     for (const struct column *column = listing->columns; column->title; column++) {
         out_char(' ');
@@ -45,7 +45,7 @@ static void print_page_size(uint64_t size)
     out_printf(" %4s", text);
 }
 
-static void print_row(const struct listing *listing, const struct proc_map *map,
+static void print_row(const struct text_listing *listing, const struct proc_map *map,
                       const struct counters *counters, uint64_t page_size)
 {
     out_hex(map->start, listing->digits, true);
@@ -59,7 +59,7 @@ static void print_row(const struct listing *listing, const struct proc_map *map,
     if (settings.page_sizes)
         print_page_size(page_size);
     out_char(' ');
-    print_mode(map);
+    print_mapping_mode(map);
     out_char(map->flags & PROC_MAP_ABSENT ? '*' : ' ');
     if (settings.nodes)
         out_number((uint64_t)(int64_t)map->node, 4);
@@ -70,12 +70,12 @@ static void print_row(const struct listing *listing, const struct proc_map *map,
         out_pad(start, VM_FLAGS_WIDTH);
     }
     out_char(' ');
-    print_label(map, !listing->columns);
+    print_mapping_label(map, !listing->columns);
     out_char('\n');
 }
 
 /* The page map tells only which pages are resident and anonymous. */
-static void print_part(struct listing *listing)
+static void print_part(struct text_listing *listing)
 {
     if (listing->part.end == listing->part.start)
         return;
@@ -86,7 +86,7 @@ static void print_part(struct listing *listing)
 
 static int gather_pages(const struct proc_pages *pages, void *context)
 {
-    struct listing *listing = context;
+    struct text_listing *listing = context;
     const uint64_t page_size = pages->state & PROC_PAGE_RESIDENT ? pages->page_size : PROC_UNKNOWN;
     const uint64_t bytes = pages->end - pages->start;
 
@@ -111,7 +111,7 @@ static int find_huge(const struct proc_pages *pages, void *context)
     return pages->state & PROC_PAGE_HUGE ? FOUND_HUGE : 0;
 }
 
-static int print_split(struct listing *listing, const struct proc_map *map,
+static int print_split(struct text_listing *listing, const struct proc_map *map,
                        const struct counters *counters)
 {
     const int result = proc_walk_pages(listing->proc, map->start, map->end, find_huge, NULL);
@@ -132,7 +132,7 @@ static int print_split(struct listing *listing, const struct proc_map *map,
 
 static int print_mapping(const struct proc_map *map, void *context)
 {
-    struct listing *listing = context;
+    struct text_listing *listing = context;
     const struct counters counters = counters_of(map);
     const bool resident = map->xmap && (counters.of[RSS] > 0 || counters.of[HUGETLB] > 0);
 
@@ -143,7 +143,7 @@ static int print_mapping(const struct proc_map *map, void *context)
     return 0;
 }
 
-static void print_titles(const struct listing *listing)
+static void print_titles(const struct text_listing *listing)
 {
     if (!listing->columns && !settings.page_sizes)
         return;
@@ -158,7 +158,7 @@ static void print_titles(const struct listing *listing)
                settings.wide ? "VmFlags" : "");
 }
 
-static void print_totals(const struct listing *listing)
+static void print_totals(const struct text_listing *listing)
 {
     if (!listing->columns) {
         out_printf("%*s  %*" PRIu64 "K\n", listing->digits - 2, "total", listing->width + 1,
@@ -182,7 +182,7 @@ static void print_totals(const struct listing *listing)
 
 int print_listing(struct proc *proc)
 {
-    struct listing listing = {.proc = proc, .digits = address_digits(proc)};
+    struct text_listing listing = {.proc = proc, .digits = address_digits(proc)};
 
     listing.width = listing.digits == 8 ? 7 : 10;
     if (settings.extended)

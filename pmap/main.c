@@ -10,7 +10,7 @@ enum {
     OPTION_COUNT
 };
 
-struct settings settings = {.high = UINT64_MAX};
+struct pmap_settings settings = {.high = UINT64_MAX};
 
 static const struct cli_option options[] = {
     {'x', "extended", NULL, "add resident, anonymous and locked memory"},
@@ -102,7 +102,7 @@ static const struct tool pmap = {
 
 static void check_settings(void)
 {
-    const struct settings *s = &settings;
+    const struct pmap_settings *s = &settings;
     const int own_shapes =
         s->device + (s->every_field > 0) + s->by_object + s->pages + (s->interval > 0);
 
@@ -140,6 +140,6 @@ int main(int argc, char **argv)
     parse_options(&pmap, argc, argv);
     check_settings();
     if (settings.interval)
-        examine_operands(watch, REPORT_OWN, "watch");
+        examine_operands(watch_mappings, REPORT_OWN, "watch");
     examine_operands(examine, REPORT_SNAPSHOT, "examine");
 }

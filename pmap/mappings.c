@@ -7,7 +7,7 @@ bool needs_usage(void)
            settings.by_object || settings.interval;
 }
 
-struct selection {
+struct range_filter {
     mapping_visitor *visit;
     void *context;
 };
@@ -17,7 +17,7 @@ enum { PAST_RANGE = -1 };
 /* The kernel counts whole mappings, so only a report without counters is trimmed to the range. */
 static int visit_in_range(const struct proc_map *map, void *context)
 {
-    const struct selection *selection = context;
+    const struct range_filter *filter = context;
     const uint64_t page = (uint64_t)getpagesize();
     struct proc_map part = *map;
 
@@ -32,12 +32,12 @@ static int visit_in_range(const struct proc_map *map, void *context)
                            ? part.start - map->start
                            : 0;
     }
-    return selection->visit(&part, selection->context);
+    return filter->visit(&part, filter->context);
 }
 
 int walk_mappings(struct proc *proc, mapping_visitor *visit, void *context)
 {
-    struct selection selection = {visit, context};
+    struct range_filter filter = {visit, context};
     const unsigned options = PROC_MAPS_STACKS | (needs_usage() ? PROC_MAPS_USAGE : 0) |
                              (settings.every_field ? PROC_MAPS_FIELDS : 0) |
                              (settings.reserved ? PROC_MAPS_RESERVED : 0) |
@@ -46,7 +46,7 @@ int walk_mappings(struct proc *proc, mapping_visitor *visit, void *context)
 
     if (settings.low == 0 && settings.high == UINT64_MAX)
         return proc_walk_maps(proc, options, visit, context);
-    const int result = proc_walk_maps(proc, options, visit_in_range, &selection);
+    const int result = proc_walk_maps(proc, options, visit_in_range, &filter);
     return result == PAST_RANGE ? 0 : result;
 }
 
@@ -89,7 +89,7 @@ const char *counter_key(enum counter counter)
     return keys[counter];
 }
 
-const char *kind_name(enum proc_map_kind kind)
+const char *mapping_kind_name(enum proc_map_kind kind)
 {
     static const char *const names[] = {
         [PROC_KIND_FILE] = "file",   [PROC_KIND_ANON] = "anon",    [PROC_KIND_HEAP] = "heap",
@@ -113,7 +113,7 @@ static void print_name(const char *name)
     out_escaped(name);
 }
 
-void print_label(const struct proc_map *map, bool full_path)
+void print_mapping_label(const struct proc_map *map, bool full_path)
 {
     if (map->path) {
         print_name(full_path || settings.full_paths ? map->path : last_component(map->path));
@@ -131,7 +131,7 @@ void print_label(const struct proc_map *map, bool full_path)
     if (map->kind == PROC_KIND_SHM && map->shmid >= 0)
         out_printf("shmid=0x%" PRIx64, (uint64_t)map->shmid);
     else if (!name_only)
-        out_text(kind_name(map->kind));
+        out_text(mapping_kind_name(map->kind));
     if (map->name) {
         out_text(name_only ? "" : ":");
         print_name(map->name);
@@ -141,7 +141,7 @@ void print_label(const struct proc_map *map, bool full_path)
     out_text(" ]");
 }
 
-void print_mode(const struct proc_map *map)
+void print_mapping_mode(const struct proc_map *map)
 {
     char mode[] = {map->flags & PROC_MAP_READ ? 'r' : '-', map->flags & PROC_MAP_WRITE ? 'w' : '-',
                    map->flags & PROC_MAP_EXEC ? 'x' : '-', map->flags & PROC_MAP_SHARED ? 's' : '-',
@@ -152,7 +152,7 @@ void print_mode(const struct proc_map *map)
     out_bytes(mode, sizeof(mode));
 }
 
-void put_identity(const struct proc_map *map)
+void put_mapping_identity(const struct proc_map *map)
 {
     const char perms[] = {map->flags & PROC_MAP_READ ? 'r' : '-',
                           map->flags & PROC_MAP_WRITE ? 'w' : '-',
@@ -171,7 +171,7 @@ void put_identity(const struct proc_map *map)
     put_uint("offset", map->offset);
     put_string("path", map->path);
     put_bool("deleted", map->flags & PROC_MAP_DELETED);
-    put_string("kind", kind_name(map->kind));
+    put_string("kind", mapping_kind_name(map->kind));
     put_string("name", map->name);
     if (map->tid > 0)
         put_int("tid", map->tid);

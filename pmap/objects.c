@@ -14,7 +14,7 @@ static const struct {
 
 enum { TAG_DELETED = 0x100, TAG_KIND = 0xff, WIDTH = 10 };
 
-struct census {
+struct object_totals {
     struct tally *objects;
     struct tally_row total;
 };
@@ -22,7 +22,7 @@ struct census {
 static int count_mapping(const struct proc_map *map, void *context)
 {
     static const enum counter held[] = {RSS, SWAP, HUGETLB};
-    struct census *census = context;
+    struct object_totals *totals = context;
     const struct counters counters = counters_of(map);
     char shmid[24] = "";
 
@@ -30,15 +30,15 @@ static int count_mapping(const struct proc_map *map, void *context)
         snprintf(shmid, sizeof(shmid), "%" PRId64, map->shmid);
     const char *key = map->path ? map->path : map->name ? map->name : shmid;
     struct tally_row *row = tally_add(
-        census->objects, key, (int)map->kind | (map->flags & PROC_MAP_DELETED ? TAG_DELETED : 0));
+        totals->objects, key, (int)map->kind | (map->flags & PROC_MAP_DELETED ? TAG_DELETED : 0));
 
     FOR_EACH(counter, held)
         row->sums[0] += counters.of[*counter] == PROC_UNKNOWN ? 0 : counters.of[*counter];
-    census->total.count++;
+    totals->total.count++;
     for (size_t i = 0; i < COUNT(columns); i++) {
         const uint64_t amount = counters.of[columns[i].counter];
         row->sums[i + 1] = known_sum(row->sums[i + 1], amount);
-        census->total.sums[i + 1] = known_sum(census->total.sums[i + 1], amount);
+        totals->total.sums[i + 1] = known_sum(totals->total.sums[i + 1], amount);
     }
     return 0;
 }
@@ -65,22 +65,22 @@ static void print_sums(const struct tally_row *row)
     out_printf("%6" PRIu64 " ", row->count);
 }
 
-static void print_objects(struct census *census)
+static void print_objects(struct object_totals *totals)
 {
     if (!settings.quiet) {
         FOR_EACH(column, columns)
             out_printf("%*s ", WIDTH, column->title);
         out_text("  Maps Object\n");
     }
-    for (struct tally_row **row = tally_ranked(census->objects); *row; row++) {
+    for (struct tally_row **row = tally_ranked(totals->objects); *row; row++) {
         const struct proc_map object = identity_of(*row);
 
         print_sums(*row);
-        print_label(&object, true);
+        print_mapping_label(&object, true);
         out_char('\n');
     }
     if (!settings.quiet) {
-        print_sums(&census->total);
+        print_sums(&totals->total);
         out_text("total Kb\n");
     }
 }
@@ -92,14 +92,14 @@ static void put_sums(const struct tally_row *row)
     put_uint("count", row->count);
 }
 
-static void put_objects(struct census *census)
+static void put_objects(struct object_totals *totals)
 {
     open_rows("objects");
-    for (struct tally_row **row = tally_ranked(census->objects); *row; row++) {
+    for (struct tally_row **row = tally_ranked(totals->objects); *row; row++) {
         const struct proc_map object = identity_of(*row);
 
         open_object(NULL);
-        put_string("kind", kind_name(object.kind));
+        put_string("kind", mapping_kind_name(object.kind));
         put_string("path", object.path);
         put_string("name", object.name);
         put_bool("deleted", object.flags & PROC_MAP_DELETED);
@@ -110,16 +110,16 @@ static void put_objects(struct census *census)
     }
     close_group();
     open_object("total");
-    put_sums(&census->total);
+    put_sums(&totals->total);
     close_group();
 }
 
 int report_objects(struct proc *proc)
 {
     SCOPED_TALLY(objects);
-    struct census census = {.objects = &objects};
+    struct object_totals totals = {.objects = &objects};
 
-    TRY(walk_mappings(proc, count_mapping, &census));
-    (cli.json ? put_objects : print_objects)(&census);
+    TRY(walk_mappings(proc, count_mapping, &totals));
+    (cli.json ? put_objects : print_objects)(&totals);
     return 0;
 }

@@ -4,7 +4,7 @@
 /* A line for 64 pages; in JSON, a string for 65,536. A longer absence is stated and not drawn. */
 enum { PAGES_PER_LINE = 64, PAGES_PER_STRING = 65536, LONGEST_DRAWN_GAP = 128 };
 
-struct chart {
+struct page_chart {
     struct proc *proc;
     int digits;
     size_t per_row;
@@ -21,7 +21,7 @@ static char letter_of(unsigned state)
     return "fFaA"[(state & PROC_PAGE_ANON ? 2 : 0) + (state & PROC_PAGE_EXCLUSIVE ? 1 : 0)];
 }
 
-static void end_row(struct chart *chart)
+static void end_row(struct page_chart *chart)
 {
     if (chart->used == 0)
         return;
@@ -39,7 +39,7 @@ static void end_row(struct chart *chart)
 
 static int draw_run(const struct proc_pages *run, void *context)
 {
-    struct chart *chart = context;
+    struct page_chart *chart = context;
     const uint64_t page = (uint64_t)getpagesize();
     const uint64_t count = (run->end - run->start) / page;
 
@@ -62,7 +62,7 @@ static int draw_run(const struct proc_pages *run, void *context)
     return 0;
 }
 
-static int draw_mapping(struct chart *chart, const struct proc_map *map)
+static int draw_mapping(struct page_chart *chart, const struct proc_map *map)
 {
     TRY(proc_walk_pages(chart->proc, map->start, map->end, draw_run, chart));
     end_row(chart);
@@ -71,20 +71,21 @@ static int draw_mapping(struct chart *chart, const struct proc_map *map)
 
 static int print_mapping(const struct proc_map *map, void *context)
 {
-    struct chart *chart = context;
+    struct page_chart *chart = context;
 
     out_printf("%0*" PRIX64 " %10" PRIu64 "K ", chart->digits, map->start,
                (map->end - map->start) / 1024);
-    print_mode(map);
+    print_mapping_mode(map);
     out_text("  ");
-    print_label(map, true);
+    print_mapping_label(map, true);
     out_char('\n');
     return draw_mapping(chart, map);
 }
 
 int print_pages(struct proc *proc)
 {
-    struct chart chart = {.proc = proc, .digits = address_digits(proc), .per_row = PAGES_PER_LINE};
+    struct page_chart chart = {
+        .proc = proc, .digits = address_digits(proc), .per_row = PAGES_PER_LINE};
     const struct proc_psinfo *info;
 
     TRY(proc_psinfo(proc, &info));
@@ -103,7 +104,7 @@ int print_pages(struct proc *proc)
 
 int put_pages(struct proc *proc, const struct proc_map *map)
 {
-    static struct chart chart = {.per_row = PAGES_PER_STRING};
+    static struct page_chart chart = {.per_row = PAGES_PER_STRING};
 
     chart.proc = proc;
     chart.resident = chart.swapped = chart.used = 0;

@@ -2,7 +2,7 @@
 
 #include "cli/cli.h"
 
-extern struct settings {
+extern struct pmap_settings {
     bool extended, swap, page_sizes, reserved, link_names, count_shared,
         nodes;                      /* -x -S -s -r -l -a -L */
     bool quiet, device, full_paths; /* -q -d -p */
@@ -28,13 +28,13 @@ bool needs_usage(void);
 struct counters counters_of(const struct proc_map *map);
 void add_counters(struct counters *sum, const struct counters *more);
 const char *counter_key(enum counter counter);
-const char *kind_name(enum proc_map_kind kind);
+const char *mapping_kind_name(enum proc_map_kind kind);
 /* How many digits an address of this process has. */
 int address_digits(struct proc *proc);
 /* Writes a path, or a label such as "  [ heap ]". */
-void print_label(const struct proc_map *map, bool full_path);
-void print_mode(const struct proc_map *map);
-void put_identity(const struct proc_map *map);
+void print_mapping_label(const struct proc_map *map, bool full_path);
+void print_mapping_mode(const struct proc_map *map);
+void put_mapping_identity(const struct proc_map *map);
 
 /* One report each, in text or JSON as cli.json says. */
 int print_listing(struct proc *proc);
@@ -42,7 +42,7 @@ int print_devices(struct proc *proc);
 int print_fields(struct proc *proc);
 int put_listing(struct proc *proc);
 int report_objects(struct proc *proc);
-int watch(struct proc *proc, const struct proc_psinfo *info);
+int watch_mappings(struct proc *proc, const struct proc_psinfo *info);
 
 /* pages.c */
 int print_pages(struct proc *proc);

@@ -19,7 +19,7 @@ static int print_device_row(const struct proc_map *map, void *context)
     else if (map->flags & PROC_MAP_WRITE)
         totals->writeable_private += kbytes;
     out_printf("%016" PRIx64 " %7" PRIu64 " ", map->start, kbytes);
-    print_mode(map);
+    print_mapping_mode(map);
     if (map->offset == PROC_UNKNOWN)
         out_printf(" %16s", "-");
     else
@@ -28,7 +28,7 @@ static int print_device_row(const struct proc_map *map, void *context)
         out_printf(" %9s ", "-");
     else
         out_printf(" %03x:%05x ", major(device), minor(device));
-    print_label(map, false);
+    print_mapping_label(map, false);
     out_char('\n');
     return 0;
 }
@@ -113,10 +113,10 @@ static void print_mapping_name(const struct proc_map *map)
     if (map->kind == PROC_KIND_HEAP || map->kind == PROC_KIND_VDSO ||
         map->kind == PROC_KIND_KERNEL || (map->flags & PROC_MAP_MAIN_STACK)) {
         out_char('[');
-        out_escaped(map->name ? map->name : kind_name(map->kind));
+        out_escaped(map->name ? map->name : mapping_kind_name(map->kind));
         out_char(']');
     } else if (map->inode != PROC_UNKNOWN || map->name || map->path) {
-        print_label(map, false);
+        print_mapping_label(map, false);
     }
 }
 

@@ -3,7 +3,7 @@
 #include "pmap/pmap.h"
 
 /* Less than a proc_map, since two looks at every mapping are held. */
-struct seen {
+struct sampled_mapping {
     uint64_t start, end, offset, device, inode;
     uint64_t held; /* resident, swapped or hugetlb */
     const char *label;
@@ -11,75 +11,78 @@ struct seen {
     uint16_t flags, kind;
 };
 
-struct look {
+struct map_sample {
     struct vector mappings;
     struct tally labels; /* so that each is stored once */
     uint64_t size, held;
 };
 
-static void look_deinit(struct look *look)
+static void sample_deinit(struct map_sample *sample)
 {
-    vector_deinit(&look->mappings);
-    tally_deinit(&look->labels);
-    *look = (struct look){0};
+    vector_deinit(&sample->mappings);
+    tally_deinit(&sample->labels);
+    *sample = (struct map_sample){0};
 }
 
-static int remember(const struct proc_map *map, void *context)
+static int add_to_sample(const struct proc_map *map, void *context)
 {
-    struct look *look = context;
+    struct map_sample *sample = context;
     const char *label = map->path ? map->path : map->name;
-    const struct seen seen = {map->start,
-                              map->end,
-                              map->offset,
-                              map->device,
-                              map->inode,
-                              map->xmap->rss + map->xmap->swap + map->xmap->hugetlb,
-                              label ? tally_add(&look->labels, label, 0)->key : NULL,
-                              map->tid,
-                              (uint16_t)map->flags,
-                              (uint16_t)map->kind};
+    const struct sampled_mapping mapping = {map->start,
+                                            map->end,
+                                            map->offset,
+                                            map->device,
+                                            map->inode,
+                                            map->xmap->rss + map->xmap->swap + map->xmap->hugetlb,
+                                            label ? tally_add(&sample->labels, label, 0)->key
+                                                  : NULL,
+                                            map->tid,
+                                            (uint16_t)map->flags,
+                                            (uint16_t)map->kind};
 
-    look->size += map->end - map->start;
-    look->held += seen.held;
-    return VECTOR_ADD(&look->mappings, seen);
+    sample->size += map->end - map->start;
+    sample->held += mapping.held;
+    return VECTOR_ADD(&sample->mappings, mapping);
 }
 
-static struct proc_map as_map(const struct seen *seen)
+static struct proc_map as_map(const struct sampled_mapping *mapping)
 {
-    const bool file = seen->kind == PROC_KIND_FILE;
+    const bool file = mapping->kind == PROC_KIND_FILE;
 
-    return (struct proc_map){.start = seen->start,
-                             .end = seen->end,
-                             .offset = seen->offset,
-                             .device = seen->device,
-                             .inode = seen->inode,
-                             .flags = seen->flags,
-                             .kind = seen->kind,
-                             .tid = seen->tid,
-                             .path = file ? seen->label : NULL,
-                             .name = file ? NULL : seen->label,
-                             .shmid = seen->kind == PROC_KIND_SHM ? (int64_t)seen->inode : -1};
+    return (struct proc_map){.start = mapping->start,
+                             .end = mapping->end,
+                             .offset = mapping->offset,
+                             .device = mapping->device,
+                             .inode = mapping->inode,
+                             .flags = mapping->flags,
+                             .kind = mapping->kind,
+                             .tid = mapping->tid,
+                             .path = file ? mapping->label : NULL,
+                             .name = file ? NULL : mapping->label,
+                             .shmid =
+                                 mapping->kind == PROC_KIND_SHM ? (int64_t)mapping->inode : -1};
 }
 
 /* A thread's stack cannot always be told from other memory, as while the thread runs. */
-static enum proc_map_kind lasting_kind(const struct seen *seen)
+static enum proc_map_kind lasting_kind(const struct sampled_mapping *mapping)
 {
-    return seen->kind == PROC_KIND_STACK ? PROC_KIND_ANON : seen->kind;
+    return mapping->kind == PROC_KIND_STACK ? PROC_KIND_ANON : mapping->kind;
 }
 
 /* A heap grows at its end and a stack at its start, so sharing either is enough. */
-static bool is_same(const struct seen *before, const struct seen *after)
+static bool is_same(const struct sampled_mapping *before, const struct sampled_mapping *after)
 {
     return (before->start == after->start || before->end == after->end) &&
            before->inode == after->inode && before->flags == after->flags &&
            lasting_kind(before) == lasting_kind(after);
 }
 
-static void report_change(int digits, const struct seen *before, const struct seen *after)
+static void report_change(int digits, const struct sampled_mapping *before,
+                          const struct sampled_mapping *after)
 {
-    static const struct seen nothing;
-    const struct seen *old = before ? before : &nothing;
-    const struct seen *new = after ? after : &nothing;
+    static const struct sampled_mapping nothing;
+    const struct sampled_mapping *old = before ? before : &nothing;
+    const struct sampled_mapping *new = after ? after : &nothing;
     const struct proc_map map = as_map(after ? new : old);
     const int64_t size_change = (int64_t)((new->end - new->start) - (old->end - old->start));
     const int64_t held_change = (int64_t)(new->held - old->held);
@@ -91,7 +94,7 @@ static void report_change(int digits, const struct seen *before, const struct se
     if (cli.json) {
         open_object(NULL);
         put_string("change", change);
-        put_identity(&map);
+        put_mapping_identity(&map);
         put_uint("size", new->end - new->start);
         put_int("size_change", size_change);
         put_uint("held", new->held);
@@ -101,16 +104,17 @@ static void report_change(int digits, const struct seen *before, const struct se
     }
     out_printf("  %-6s %0*" PRIX64 " size %+9" PRId64 "K  held %+9" PRId64 "K  ", change, digits,
                map.start, size_change / 1024, held_change / 1024);
-    print_mode(&map);
+    print_mapping_mode(&map);
     out_char(' ');
-    print_label(&map, true);
+    print_mapping_label(&map, true);
     out_char('\n');
 }
 
-static void report_changes(int digits, const struct look *earlier, const struct look *later)
+static void report_changes(int digits, const struct map_sample *earlier,
+                           const struct map_sample *later)
 {
-    const struct seen *before = earlier->mappings.items;
-    const struct seen *after = later->mappings.items;
+    const struct sampled_mapping *before = earlier->mappings.items;
+    const struct sampled_mapping *after = later->mappings.items;
     size_t i = 0;
     size_t j = 0;
 
@@ -126,8 +130,8 @@ static void report_changes(int digits, const struct look *earlier, const struct 
     }
 }
 
-static void print_totals(const struct proc_psinfo *info, const struct look *earlier,
-                         const struct look *later)
+static void print_totals(const struct proc_psinfo *info, const struct map_sample *earlier,
+                         const struct map_sample *later)
 {
     const time_t seconds = (time_t)(info->time / NS_PER_SEC);
     struct tm local;
@@ -141,8 +145,8 @@ static void print_totals(const struct proc_psinfo *info, const struct look *earl
         later->held / 1024, (int64_t)(later->held - earlier->held) / 1024, later->mappings.count);
 }
 
-static void report(const struct proc_psinfo *info, int digits, const struct look *earlier,
-                   const struct look *later)
+static void report_sample(const struct proc_psinfo *info, int digits,
+                          const struct map_sample *earlier, const struct map_sample *later)
 {
     if (!cli.json) {
         print_totals(info, earlier, later);
@@ -162,54 +166,55 @@ static void report(const struct proc_psinfo *info, int digits, const struct look
     end_object();
 }
 
-struct vigil {
+struct watch_state {
     struct proc *proc;
-    struct look looks[2];
+    struct map_sample samples[2];
     uint64_t reports;
 };
 
-static int look_and_report(struct vigil *vigil)
+static int sample_and_report(struct watch_state *state)
 {
-    struct look *later = &vigil->looks[vigil->reports % 2];
-    const struct look *earlier = vigil->reports ? &vigil->looks[(vigil->reports + 1) % 2] : later;
-    struct proc *proc = vigil->proc;
+    struct map_sample *later = &state->samples[state->reports % 2];
+    const struct map_sample *earlier =
+        state->reports ? &state->samples[(state->reports + 1) % 2] : later;
+    struct proc *proc = state->proc;
     const struct proc_psinfo *info;
 
     TRY(refresh_handle(proc));
     TRY(proc_psinfo(proc, &info));
-    look_deinit(later);
-    TRY(walk_mappings(proc, remember, later));
-    if (!cli.json && vigil->reports == 0)
+    sample_deinit(later);
+    TRY(walk_mappings(proc, add_to_sample, later));
+    if (!cli.json && state->reports == 0)
         print_header(info);
-    report(info, address_digits(proc), earlier, later);
+    report_sample(info, address_digits(proc), earlier, later);
     out_flush();
-    vigil->reports++;
+    state->reports++;
     return 0;
 }
 
-static int keep_looking(struct vigil *vigil)
+static int sample_repeatedly(struct watch_state *state)
 {
     for (uint64_t due = monotonic_ns();; sleep_until_time(due)) {
-        const int error = look_and_report(vigil);
+        const int error = sample_and_report(state);
 
         /* What a spoilt look would have shown, the next one shows. */
         if (unless_short(error == EAGAIN ? 0 : error))
             return unless_short(error);
-        if (out_error() || (settings.count && vigil->reports > settings.count))
+        if (out_error() || (settings.count && state->reports > settings.count))
             return 0;
         due = MAX(due + settings.interval, monotonic_ns());
     }
 }
 
-int watch(struct proc *proc, const struct proc_psinfo *info)
+int watch_mappings(struct proc *proc, const struct proc_psinfo *info)
 {
-    struct vigil vigil = {.proc = proc};
+    struct watch_state state = {.proc = proc};
 
     (void)info;
     tzset(); /* while there is a descriptor for it */
-    const int error = keep_looking(&vigil);
+    const int error = sample_repeatedly(&state);
 
-    FOR_EACH(look, vigil.looks)
-        look_deinit(look);
+    FOR_EACH(sample, state.samples)
+        sample_deinit(sample);
     return error;
 }

@@ -9,7 +9,7 @@ static int by_cpu_time(const void *left, const void *right)
     return COMPARE(account_cpu(right), account_cpu(left));
 }
 
-static int read_measured(struct microstates *states, struct report *report)
+static int read_measured(struct microstates *states, struct time_report *report)
 {
     microstates_await_exits(states);
     if (settings.tree)
@@ -24,7 +24,7 @@ static int read_measured(struct microstates *states, struct report *report)
     return 0;
 }
 
-static void read_reaped(struct job *job, struct report *report)
+static void read_reaped(struct job *job, struct time_report *report)
 {
     struct account others = job->total;
 
@@ -39,7 +39,7 @@ static void read_reaped(struct job *job, struct report *report)
         need(VECTOR_ADD(&report->threads, others) == 0);
 }
 
-static void write_json(const struct job *job, const struct report *report)
+static void write_json(const struct job *job, const struct time_report *report)
 {
     char host[HOST_NAME_MAX + 1] = "";
     char comm[NAME_SIZE];
@@ -59,7 +59,7 @@ static void write_json(const struct job *job, const struct report *report)
     end_object();
 }
 
-static void remark_on_end(const struct job *job)
+static void explain_end(const struct job *job)
 {
     const int signal = WIFSIGNALED(job->status) ? WTERMSIG(job->status) : 0;
     const char *name = signal ? proc_signal_name(NULL, signal) : NULL;
@@ -105,7 +105,7 @@ void time_command(char **argv)
                                                .by_thread = settings.threads,
                                                .by_program = settings.tree};
     struct microstates *states = NULL;
-    char excuse[512] = "";
+    char why_unmeasured[512] = "";
     /* First, so that the loader's memory and limits are not the command's too. */
     int error = job_create(&job);
     const bool measuring = !error && lacking &&
@@ -113,7 +113,7 @@ void time_command(char **argv)
                            microstates_begin(states) == 0;
 
     if (lacking && !measuring)
-        snprintf(excuse, sizeof(excuse), "%s: %s", lacking, proc_error());
+        snprintf(why_unmeasured, sizeof(why_unmeasured), "%s: %s", lacking, proc_error());
     /* A command that waits at its gate ends when we do. */
     error = job.held ? unless_short(error) : error;
     if (error || (error = job_run(&job)) != 0) {
@@ -123,10 +123,10 @@ void time_command(char **argv)
         exit(finish(status_of_failed_start(error)));
     }
 
-    struct report report = {
+    struct time_report report = {
         .real = job.real, .max_rss = job.max_rss, .total = job.total, .job = &job};
     if (measuring && read_measured(states, &report) != 0)
-        snprintf(excuse, sizeof(excuse), "%s: %s", lacking, proc_error());
+        snprintf(why_unmeasured, sizeof(why_unmeasured), "%s: %s", lacking, proc_error());
     if (!report.measured)
         read_reaped(&job, &report);
     sort_threads(&report);
@@ -135,14 +135,16 @@ void time_command(char **argv)
     if (cli.json) {
         write_json(&job, &report);
     } else {
-        remark_on_end(&job);
+        explain_end(&job);
         out_char('\n');
         print_report(&report);
     }
-    explain_unmeasured(report.measured ? microstates_shortfall(states) : excuse[0] ? excuse : NULL);
+    explain_unmeasured(report.measured     ? microstates_shortfall(states)
+                       : why_unmeasured[0] ? why_unmeasured
+                                           : NULL);
     const int failure = finish(EXIT_SUCCESS);
     microstates_close(states);
     report_deinit(&report);
     job_deinit(&job);
-    end_with_status(failure && job.status == 0 ? W_EXITCODE(failure, 0) : job.status);
+    exit_with_wait_status(failure && job.status == 0 ? W_EXITCODE(failure, 0) : job.status);
 }

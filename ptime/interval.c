@@ -5,46 +5,46 @@
 /* /proc has a running thread's time as of the last tick, so its sums differ by that much. */
 #define LONGEST_TICK (10 * NS_PER_MS)
 
-struct subject {
+struct watched_process {
     const char *operand;
     struct proc *proc; /* NULL once it has gone */
-    struct report before;
+    struct time_report before;
 };
 
 /* Not on a stack: the watchdog may have another thread carry on from here. */
 static struct {
-    struct vector operands, subjects;
+    struct vector operands, targets;
     struct microstates *states;
     unsigned open_flags;
     bool failed, begun;
 } watch;
 
-static struct subject *subject_at(size_t index)
+static struct watched_process *target_at(size_t index)
 {
-    return (struct subject *)watch.subjects.items + index;
+    return (struct watched_process *)watch.targets.items + index;
 }
 
-static int open_subject(struct subject *subject)
+static int open_target(struct watched_process *target)
 {
     const struct proc_psinfo *info;
 
-    TRY(proc_open(subject->operand, watch.open_flags, &subject->proc));
-    TRY(refresh_handle(subject->proc));
+    TRY(proc_open(target->operand, watch.open_flags, &target->proc));
+    TRY(refresh_handle(target->proc));
     /* If the lock of its memory is stuck, that comes to light before anything is measured. */
-    return proc_psinfo(subject->proc, &info);
+    return proc_psinfo(target->proc, &info);
 }
 
-static void drop(struct subject *subject, int error)
+static void drop_target(struct watched_process *target, int error)
 {
     /* An exit is how a watch is expected to end. */
     if (error == ESRCH && watch.begun) {
-        complain("%s has exited", subject->operand);
+        complain("%s has exited", target->operand);
     } else {
-        report_failure("examine", subject->operand, error);
+        report_failure("examine", target->operand, error);
         watch.failed = true;
     }
-    proc_close(subject->proc);
-    subject->proc = NULL;
+    proc_close(target->proc);
+    target->proc = NULL;
 }
 
 static void start_measuring(void)
@@ -52,8 +52,8 @@ static void start_measuring(void)
     const struct microstate_options options = {.faults = true, .counts = settings.usage};
     AUTO_VECTOR struct vector pids = {0};
 
-    for (size_t i = 0; i < watch.subjects.count; i++) {
-        const pid_t pid = subject_at(i)->proc ? proc_pid(subject_at(i)->proc) : 0;
+    for (size_t i = 0; i < watch.targets.count; i++) {
+        const pid_t pid = target_at(i)->proc ? proc_pid(target_at(i)->proc) : 0;
         need(!pid || VECTOR_ADD(&pids, pid) == 0);
     }
     if (pids.count == 0)
@@ -67,8 +67,8 @@ static void start_measuring(void)
 }
 
 /* Both lists are in order of id, with the sum of ended threads last. */
-static void subtract_rows(struct report *report, const struct report *now,
-                          const struct report *before)
+static void subtract_rows(struct time_report *report, const struct time_report *now,
+                          const struct time_report *before)
 {
     const struct account *earlier = before->threads.items;
     const struct account *const end = earlier + before->threads.count;
@@ -95,22 +95,25 @@ static void subtract_rows(struct report *report, const struct report *now,
     account_subtract(&ended, &live);
     if (account_cpu(&ended) > LONGEST_TICK)
         need(VECTOR_ADD(&report->threads, ended) == 0);
-    static const enum measure dying[] = {SPENT_LAT, SPENT_LIFETIME, SPENT_BLOCKED,
-                                         SPENT_VOLUNTARY_SWITCHES, SPENT_INVOLUNTARY_SWITCHES};
-    FOR_EACH(measure, dying)
+    static const enum measure lost_with_thread[] = {SPENT_LAT, SPENT_LIFETIME, SPENT_BLOCKED,
+                                                    SPENT_VOLUNTARY_SWITCHES,
+                                                    SPENT_INVOLUNTARY_SWITCHES};
+    FOR_EACH(measure, lost_with_thread)
         report->total.spent[*measure] = live.spent[*measure];
 }
 
-static int report_interval(struct subject *subject, const struct vector *measured, uint64_t length)
+static int report_interval(struct watched_process *target, const struct vector *measured,
+                           uint64_t length)
 {
-    AUTO_REPORT struct report now = {0};
+    AUTO_REPORT struct time_report now = {0};
     const struct proc_psinfo *info;
 
-    TRY(refresh_handle(subject->proc));
-    TRY(read_process(subject->proc, &now));
-    TRY(proc_psinfo(subject->proc, &info));
-    AUTO_REPORT struct report report = {.real = length, .max_rss = now.max_rss, .total = now.total};
-    account_subtract(&report.total, &subject->before.total);
+    TRY(refresh_handle(target->proc));
+    TRY(read_process_times(target->proc, &now));
+    TRY(proc_psinfo(target->proc, &info));
+    AUTO_REPORT struct time_report report = {
+        .real = length, .max_rss = now.max_rss, .total = now.total};
+    account_subtract(&report.total, &target->before.total);
     for (size_t i = 0; i < measured->count; i++) {
         const struct account *row = (const struct account *)measured->items + i;
         need(row->pid != info->pid || VECTOR_ADD(&report.threads, *row) == 0);
@@ -118,9 +121,9 @@ static int report_interval(struct subject *subject, const struct vector *measure
     if (report.threads.count > 0)
         total_measured_rows(&report);
     else
-        subtract_rows(&report, &now, &subject->before);
+        subtract_rows(&report, &now, &target->before);
     sort_threads(&report);
-    select_threads(subject->proc, &report);
+    select_threads(target->proc, &report);
     if (cli.json) {
         begin_snapshot(info);
         put_report(&report);
@@ -130,16 +133,16 @@ static int report_interval(struct subject *subject, const struct vector *measure
         print_header(info);
         print_interval(&report);
     }
-    report_deinit(&subject->before);
-    subject->before = now;
-    now = (struct report){0};
+    report_deinit(&target->before);
+    target->before = now;
+    now = (struct time_report){0};
     return 0;
 }
 
-static bool has_subjects(void)
+static bool has_targets(void)
 {
-    for (size_t i = 0; i < watch.subjects.count; i++)
-        if (subject_at(i)->proc)
+    for (size_t i = 0; i < watch.targets.count; i++)
+        if (target_at(i)->proc)
             return true;
     return false;
 }
@@ -154,11 +157,10 @@ static void report_all(uint64_t length)
         complain("%s", proc_error());
         exit(EXIT_FAILURE);
     }
-    for (size_t i = 0; i < watch.subjects.count; i++) {
-        const int error =
-            subject_at(i)->proc ? report_interval(subject_at(i), &measured, length) : 0;
+    for (size_t i = 0; i < watch.targets.count; i++) {
+        const int error = target_at(i)->proc ? report_interval(target_at(i), &measured, length) : 0;
         if (error)
-            drop(subject_at(i), error);
+            drop_target(target_at(i), error);
     }
     out_flush();
 }
@@ -166,14 +168,14 @@ static void report_all(uint64_t length)
 static _Noreturn void run_watch(void);
 
 /* The last thread is stuck in the kernel, most likely on the lock of the target's address space. */
-static _Noreturn void take_over(void)
+static _Noreturn void restart_without_memory(void)
 {
     if (watch.open_flags) {
         complain("the kernel gives no answer; pflags shows what the process is stuck in");
         exit(EXIT_FAILURE);
     }
     watch.open_flags = PROC_OPEN_NO_MEMORY;
-    watch.subjects.count = 0;
+    watch.targets.count = 0;
     microstates_close(watch.states);
     watch.states = NULL;
     run_watch();
@@ -182,36 +184,36 @@ static _Noreturn void take_over(void)
 static _Noreturn void run_watch(void)
 {
     static uint64_t done;
-    const char *told = NULL;
+    const char *last_explained = NULL;
 
-    watchdog_start(take_over);
+    watchdog_start(restart_without_memory);
     for (size_t i = 0; i < watch.operands.count; i++) {
-        struct subject subject = {.operand = ((const char **)watch.operands.items)[i]};
-        const int error = open_subject(&subject);
+        struct watched_process target = {.operand = ((const char **)watch.operands.items)[i]};
+        const int error = open_target(&target);
 
         if (error)
-            drop(&subject, error);
-        need(VECTOR_ADD(&watch.subjects, subject) == 0);
+            drop_target(&target, error);
+        need(VECTOR_ADD(&watch.targets, target) == 0);
     }
     start_measuring();
     exit_if_short();
     uint64_t last = monotonic_ns();
-    for (size_t i = 0; i < watch.subjects.count; i++) {
-        struct subject *subject = subject_at(i);
-        const int error = subject->proc ? read_process(subject->proc, &subject->before) : 0;
+    for (size_t i = 0; i < watch.targets.count; i++) {
+        struct watched_process *target = target_at(i);
+        const int error = target->proc ? read_process_times(target->proc, &target->before) : 0;
         if (error)
-            drop(subject, error);
+            drop_target(target, error);
     }
     watch.begun = true;
-    for (uint64_t due = last; has_subjects() && out_error() == 0;) {
+    for (uint64_t due = last; has_targets() && out_error() == 0;) {
         /* Intervals that were missed, as in a stop, are not made up for. */
         due += settings.interval * (1 + (last - due) / settings.interval);
         sleep_until_time(due);
         const uint64_t now = monotonic_ns();
         report_all(now - last);
         last = now;
-        if (watch.states && microstates_shortfall(watch.states) != told)
-            explain_unmeasured(told = microstates_shortfall(watch.states));
+        if (watch.states && microstates_shortfall(watch.states) != last_explained)
+            explain_unmeasured(last_explained = microstates_shortfall(watch.states));
         if (++done == settings.count)
             break;
     }

@@ -9,19 +9,19 @@
 #include "microstates/children.h"
 
 /* From SIGTERM to SIGKILL, between rounds of SIGKILL, and until we give up on descendants. */
-#define GRACE NS_PER_SEC
-#define KILL_AGAIN (50 * NS_PER_MS)
-#define KILL_PATIENCE (5 * NS_PER_SEC)
+#define GRACE_PERIOD NS_PER_SEC
+#define KILL_INTERVAL (50 * NS_PER_MS)
+#define KILL_TIMEOUT (5 * NS_PER_SEC)
 /* For descendants to die of the Ctrl-C that the command died of. */
-#define INTERRUPT_PATIENCE (200 * NS_PER_MS)
+#define INTERRUPT_TIMEOUT (200 * NS_PER_MS)
 /* For a command to tidy the terminal and stop, after a Ctrl-Z. */
-#define STOP_PATIENCE (5 * NS_PER_SEC)
+#define STOP_TIMEOUT (5 * NS_PER_SEC)
 
-enum { PASSED_ON = 1 << 0, ENDS = 1 << 1, STOPS = 1 << 2 };
+enum { FORWARDED = 1 << 0, ENDS = 1 << 1, STOPS = 1 << 2 };
 
 /* The terminal's signals go to the whole group, and so reach the command without us. */
 static const struct {
-    int signal, nature;
+    int signal, handling;
 } awaited[] = {
     {SIGCHLD, 0},
     {SIGCONT, 0},
@@ -30,18 +30,18 @@ static const struct {
     {SIGTSTP, STOPS},
     {SIGTTIN, STOPS},
     {SIGTTOU, STOPS},
-    {SIGUSR1, PASSED_ON},
-    {SIGUSR2, PASSED_ON},
-    {SIGALRM, PASSED_ON},
-    {SIGHUP, PASSED_ON | ENDS},
-    {SIGTERM, PASSED_ON | ENDS},
+    {SIGUSR1, FORWARDED},
+    {SIGUSR2, FORWARDED},
+    {SIGALRM, FORWARDED},
+    {SIGHUP, FORWARDED | ENDS},
+    {SIGTERM, FORWARDED | ENDS},
 };
 
-struct vigil {
+struct wait_state {
     struct job *job;
     bool ended, interrupted; /* of the command */
     int stop_signal;         /* that we have been sent, and not yet obeyed */
-    uint64_t stop_until, next_blow, leave_at;
+    uint64_t stop_until, next_signal_at, give_up_at;
 };
 
 static sigset_t awaited_signals(void)
@@ -61,7 +61,7 @@ static bool has_children(void)
 }
 
 /* The gate closes at the exec, or carries its error back. */
-static _Noreturn void become_command(const struct job *job)
+static _Noreturn void exec_command(const struct job *job)
 {
     if (job->held)
         gate_await(job->gate);
@@ -80,7 +80,7 @@ int job_create(struct job *job)
     if (has_children())
         list_children(&job->inherited);
     if (job->in_detail)
-        job->earlier_io = reaped_io();
+        job->earlier_io = account_of_reaped_io();
     if (prctl(PR_SET_CHILD_SUBREAPER, 1) != 0 && job->whole_tree)
         return fail_errno("cannot become the reaper");
     sigprocmask(SIG_BLOCK, &signals, &job->caller_mask);
@@ -89,15 +89,15 @@ int job_create(struct job *job)
     job->start = monotonic_ns();
     TRY(gate_fork(&job->pid, &job->gate));
     if (job->pid == 0)
-        become_command(job);
+        exec_command(job);
     return 0;
 }
 
-static int reap(struct vigil *vigil, pid_t pid)
+static int reap_child(struct wait_state *state, pid_t pid)
 {
-    struct job *job = vigil->job;
+    struct job *job = state->job;
     const uint64_t lifetime = monotonic_ns() - job->start;
-    struct account thread = job->in_detail ? main_thread_of(pid) : unknown_account();
+    struct account thread = job->in_detail ? account_of_main_thread(pid) : unknown_account();
     struct rusage usage;
     int status;
 
@@ -115,8 +115,8 @@ static int reap(struct vigil *vigil, pid_t pid)
     if (account_cpu(&thread) >= account_cpu(&account))
         account.spent[SPENT_LAT] = thread.spent[SPENT_LAT];
     job->real = lifetime;
-    if (pid == job->pid && !vigil->ended) {
-        vigil->ended = true;
+    if (pid == job->pid && !state->ended) {
+        state->ended = true;
         job->status = status;
         thread.spent[SPENT_LIFETIME] = lifetime;
         if (account.spent[SPENT_LAT] != PROC_UNKNOWN) {
@@ -126,8 +126,8 @@ static int reap(struct vigil *vigil, pid_t pid)
         }
         account_settle(&thread);
         job->main_thread = thread;
-        if (vigil->interrupted && WIFSIGNALED(status))
-            vigil->leave_at = monotonic_ns() + INTERRUPT_PATIENCE;
+        if (state->interrupted && WIFSIGNALED(status))
+            state->give_up_at = monotonic_ns() + INTERRUPT_TIMEOUT;
     }
     account_settle(&account);
     account_add(&job->total, &account);
@@ -137,7 +137,7 @@ static int reap(struct vigil *vigil, pid_t pid)
 }
 
 /* Takes all the news of our children. ECHILD if we have none left. */
-static int take_news(struct vigil *vigil)
+static int reap_ended_children(struct wait_state *state)
 {
     for (;;) {
         siginfo_t info = {0};
@@ -146,28 +146,28 @@ static int take_news(struct vigil *vigil)
             return errno == ECHILD ? ECHILD : fail_errno("wait");
         if (info.si_pid == 0)
             return 0;
-        TRY(reap(vigil, info.si_pid));
+        TRY(reap_child(state, info.si_pid));
     }
 }
 
 /* We stop when the command does, so that the shell sees what it would see without us. */
-static void follow_stop(struct vigil *vigil)
+static void follow_stop(struct wait_state *state)
 {
     siginfo_t info = {0};
     sigset_t only;
 
-    if (!vigil->stop_signal || monotonic_ns() > vigil->stop_until)
+    if (!state->stop_signal || monotonic_ns() > state->stop_until)
         return;
-    if (!vigil->ended &&
-        (waitid(P_PID, (id_t)vigil->job->pid, &info, WSTOPPED | WNOHANG | WNOWAIT) != 0 ||
+    if (!state->ended &&
+        (waitid(P_PID, (id_t)state->job->pid, &info, WSTOPPED | WNOHANG | WNOWAIT) != 0 ||
          info.si_pid == 0))
         return;
     sigemptyset(&only);
-    sigaddset(&only, vigil->stop_signal);
-    raise(vigil->stop_signal);
+    sigaddset(&only, state->stop_signal);
+    raise(state->stop_signal);
     sigprocmask(SIG_UNBLOCK, &only, NULL);
     sigprocmask(SIG_BLOCK, &only, NULL);
-    vigil->stop_signal = 0;
+    state->stop_signal = 0;
 }
 
 static bool is_ignored(int signal)
@@ -176,96 +176,97 @@ static bool is_ignored(int signal)
     return sigaction(signal, NULL, &action) == 0 && action.sa_handler == SIG_IGN;
 }
 
-static void take_signal(struct vigil *vigil, const siginfo_t *info)
+static void handle_signal(struct wait_state *state, const siginfo_t *info)
 {
-    const pid_t command = vigil->job->pid;
-    int nature = 0;
+    const pid_t command = state->job->pid;
+    int handling = 0;
 
     FOR_EACH(entry, awaited)
         if (entry->signal == info->si_signo)
-            nature = entry->nature;
+            handling = entry->handling;
     if (info->si_signo == SIGCONT)
-        vigil->stop_signal = 0;
-    if (nature & STOPS) {
-        vigil->stop_signal = info->si_signo;
-        vigil->stop_until = monotonic_ns() + STOP_PATIENCE;
+        state->stop_signal = 0;
+    if (handling & STOPS) {
+        state->stop_signal = info->si_signo;
+        state->stop_until = monotonic_ns() + STOP_TIMEOUT;
     }
-    if ((nature & ENDS) && !is_ignored(info->si_signo)) {
-        vigil->interrupted = true;
-        if (vigil->ended)
-            vigil->leave_at = MIN(vigil->leave_at, monotonic_ns() + INTERRUPT_PATIENCE);
+    if ((handling & ENDS) && !is_ignored(info->si_signo)) {
+        state->interrupted = true;
+        if (state->ended)
+            state->give_up_at = MIN(state->give_up_at, monotonic_ns() + INTERRUPT_TIMEOUT);
     }
     /* A hang-up goes to the group too, unless we lead the session. */
-    const bool has_it_too = info->si_code == SI_KERNEL
-                                ? info->si_signo == SIGHUP && getsid(0) != getpid()
-                                : info->si_pid == command;
-    if ((nature & PASSED_ON) && !vigil->ended && !has_it_too)
+    const bool command_got_it = info->si_code == SI_KERNEL
+                                    ? info->si_signo == SIGHUP && getsid(0) != getpid()
+                                    : info->si_pid == command;
+    if ((handling & FORWARDED) && !state->ended && !command_got_it)
         kill(command, info->si_signo);
 }
 
-static void strike(const struct vigil *vigil, int signal)
+static void signal_job(const struct wait_state *state, int signal)
 {
-    const struct job *job = vigil->job;
-    const uint64_t struck = job->whole_tree ? signal_descendants(&job->inherited, signal) : 0;
+    const struct job *job = state->job;
+    const uint64_t signalled = job->whole_tree ? signal_descendants(&job->inherited, signal) : 0;
 
     /* /proc may hide it. A second SIGKILL does no harm. */
-    if (!vigil->ended && (struck == 0 || struck == PROC_UNKNOWN || signal == SIGKILL))
+    if (!state->ended && (signalled == 0 || signalled == PROC_UNKNOWN || signal == SIGKILL))
         kill(job->pid, signal);
 }
 
-static void enforce_timeout(struct vigil *vigil)
+static void enforce_timeout(struct wait_state *state)
 {
     const uint64_t now = monotonic_ns();
 
-    if (now < vigil->next_blow)
+    if (now < state->next_signal_at)
         return;
-    if (vigil->job->timed_out) {
-        strike(vigil, SIGKILL);
-        vigil->next_blow = now + KILL_AGAIN;
+    if (state->job->timed_out) {
+        signal_job(state, SIGKILL);
+        state->next_signal_at = now + KILL_INTERVAL;
         return;
     }
-    vigil->job->timed_out = true;
-    strike(vigil, SIGTERM);
-    strike(vigil, SIGCONT);
-    vigil->next_blow = now + GRACE;
-    vigil->leave_at = MIN(vigil->leave_at, now + KILL_PATIENCE);
+    state->job->timed_out = true;
+    signal_job(state, SIGTERM);
+    signal_job(state, SIGCONT);
+    state->next_signal_at = now + GRACE_PERIOD;
+    state->give_up_at = MIN(state->give_up_at, now + KILL_TIMEOUT);
 }
 
-static void await_signal(struct vigil *vigil)
+static void await_signal(struct wait_state *state)
 {
     const sigset_t signals = awaited_signals();
-    const uint64_t until = MIN(vigil->next_blow, vigil->ended ? vigil->leave_at : FOREVER);
-    const struct timespec patience = timespec_until(until);
+    const uint64_t until = MIN(state->next_signal_at, state->ended ? state->give_up_at : FOREVER);
+    const struct timespec timeout = timespec_until(until);
     siginfo_t info;
 
-    if (sigtimedwait(&signals, &info, until == FOREVER ? NULL : &patience) > 0)
-        take_signal(vigil, &info);
+    if (sigtimedwait(&signals, &info, until == FOREVER ? NULL : &timeout) > 0)
+        handle_signal(state, &info);
 }
 
-static int keep_vigil(struct job *job)
+static int wait_for_job(struct job *job)
 {
-    struct vigil vigil = {.job = job,
-                          .next_blow = job->timeout ? job->start + job->timeout : FOREVER,
-                          .leave_at = FOREVER};
+    struct wait_state state = {.job = job,
+                               .next_signal_at = job->timeout ? job->start + job->timeout : FOREVER,
+                               .give_up_at = FOREVER};
 
     for (;;) {
-        await_signal(&vigil);
-        const int news = take_news(&vigil);
-        if (news)
-            return news == ECHILD ? 0 : news;
-        const bool leaving = vigil.ended && (!job->whole_tree || monotonic_ns() >= vigil.leave_at);
-        if (leaving || (vigil.ended && job->inherited.count > 0)) {
+        await_signal(&state);
+        const int reap_result = reap_ended_children(&state);
+        if (reap_result)
+            return reap_result == ECHILD ? 0 : reap_result;
+        const bool giving_up =
+            state.ended && (!job->whole_tree || monotonic_ns() >= state.give_up_at);
+        if (giving_up || (state.ended && job->inherited.count > 0)) {
             const uint64_t others = signal_descendants(&job->inherited, 0);
-            if (leaving || others == 0) {
+            if (giving_up || others == 0) {
                 job->still_running = others;
                 job->real = job->whole_tree ? monotonic_ns() - job->start : job->real;
                 /* The last may have ended since we looked. */
-                const int late = others == 0 ? take_news(&vigil) : 0;
-                return late == ECHILD ? 0 : late;
+                const int last_result = others == 0 ? reap_ended_children(&state) : 0;
+                return last_result == ECHILD ? 0 : last_result;
             }
         }
-        follow_stop(&vigil);
-        enforce_timeout(&vigil);
+        follow_stop(&state);
+        enforce_timeout(&state);
     }
 }
 
@@ -279,11 +280,11 @@ int job_run(struct job *job)
         /* If it has been killed meanwhile, its wait status says so. */
         gate_open(gate);
     }
-    TRY(keep_vigil(job));
+    TRY(wait_for_job(job));
     if (recv(gate, &error, sizeof(error), MSG_DONTWAIT) == sizeof(error))
         return fail_unstarted(error);
     if (job->in_detail) {
-        struct account io = reaped_io();
+        struct account io = account_of_reaped_io();
         account_subtract(&io, &job->earlier_io);
         for (int i = SPENT_READ_CALLS; i <= SPENT_WRITE_BYTES; i++)
             job->total.spent[i] = io.spent[i];
@@ -297,7 +298,7 @@ void job_deinit(struct job *job)
     vector_deinit(&job->inherited);
 }
 
-void end_with_status(int status)
+void exit_with_wait_status(int status)
 {
     if (WIFSIGNALED(status))
         die_by(WTERMSIG(status));

@@ -37,4 +37,4 @@ int job_create(struct job *job);
 int job_run(struct job *job);
 void job_deinit(struct job *job);
 /* Exits with the status, or dies of its signal. */
-_Noreturn void end_with_status(int status);
+_Noreturn void exit_with_wait_status(int status);

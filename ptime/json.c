@@ -64,7 +64,7 @@ static void put_rows(const char *key, const struct vector *rows,
     close_group();
 }
 
-void put_report(const struct report *report)
+void put_report(const struct time_report *report)
 {
     put_time("real", report->real);
     put_account(&report->total);

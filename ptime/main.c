@@ -4,7 +4,7 @@
 
 #include "ptime/ptime.h"
 
-struct settings settings;
+struct ptime_settings settings;
 static struct vector pids; /* of char * */
 static const char *output_path;
 

@@ -1,23 +1,23 @@
 /* The life so far of a running process. */
 #include "ptime/ptime.h"
 
-struct reading {
+struct thread_rows {
     pid_t pid;
     struct vector *rows;
 };
 
 static int add_row(const struct proc_usage *usage, void *context)
 {
-    const struct reading *reading = context;
-    struct account row = account_of_usage(reading->pid, usage);
+    const struct thread_rows *threads = context;
+    struct account row = account_of_usage(threads->pid, usage);
 
     /* A main thread that has exited is still listed, but when it ended is not. */
     if (usage->count == 0)
         row.spent[SPENT_LIFETIME] = row.spent[SPENT_BLOCKED] = PROC_UNKNOWN;
-    return usage->tid || account_cpu(&row) > 0 ? VECTOR_ADD(reading->rows, row) : 0;
+    return usage->tid || account_cpu(&row) > 0 ? VECTOR_ADD(threads->rows, row) : 0;
 }
 
-int read_process(struct proc *proc, struct report *report)
+int read_process_times(struct proc *proc, struct time_report *report)
 {
     const struct proc_usage *usage;
     struct account sum = {0};
@@ -30,7 +30,7 @@ int read_process(struct proc *proc, struct report *report)
     if (!settings.threads && !settings.microstates)
         return 0;
     const int error =
-        proc_walk_lusage(proc, add_row, &(struct reading){proc_pid(proc), &report->threads});
+        proc_walk_lusage(proc, add_row, &(struct thread_rows){proc_pid(proc), &report->threads});
     /* A saved directory may have the file of the process, and not that of its threads. */
     if (error)
         return error == ENOTSUP && !settings.threads ? 0 : error;
@@ -42,7 +42,7 @@ int read_process(struct proc *proc, struct report *report)
     return 0;
 }
 
-void select_threads(const struct proc *proc, struct report *report)
+void select_threads(const struct proc *proc, struct time_report *report)
 {
     struct account *rows = report->threads.items;
     size_t kept = 0;
@@ -55,9 +55,9 @@ void select_threads(const struct proc *proc, struct report *report)
 
 static int examine(struct proc *proc, const struct proc_psinfo *info)
 {
-    AUTO_REPORT struct report report = {0};
+    AUTO_REPORT struct time_report report = {0};
 
-    TRY(read_process(proc, &report));
+    TRY(read_process_times(proc, &report));
     select_threads(proc, &report);
     if (cli.json) {
         put_report(&report);

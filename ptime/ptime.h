@@ -4,13 +4,13 @@
 #include "microstates/microstates.h"
 #include "ptime/job.h"
 
-extern struct settings {
+extern struct ptime_settings {
     bool microstates, threads, usage, tree;
     uint64_t timeout, interval, count;
 } settings;
 
 /* One answer, of which text and JSON are the two views. */
-struct report {
+struct time_report {
     uint64_t real, max_rss;
     struct account total;
     struct vector threads, programs; /* of accounts */
@@ -19,20 +19,20 @@ struct report {
     const struct job *job;           /* NULL for a process that was running already */
 };
 
-void report_deinit(struct report *report);
+void report_deinit(struct time_report *report);
 #define AUTO_REPORT __attribute__((cleanup(report_deinit)))
 /* Makes the total of the report's rows, which BPF gave, and keeps the counters that they lack. */
-void total_measured_rows(struct report *report);
+void total_measured_rows(struct time_report *report);
 /* Puts the threads in order of id, and the sum of ended ones last. */
-void sort_threads(struct report *report);
+void sort_threads(struct time_report *report);
 /* Says on standard error what the reports lack, and why. */
 void explain_unmeasured(const char *reason);
 
 _Noreturn void time_command(char **argv);
 /* All that /proc has of a process's life so far, with a row for every thread. */
-int read_process(struct proc *proc, struct report *report);
+int read_process_times(struct proc *proc, struct time_report *report);
 /* Drops the threads that the operand's list leaves out. */
-void select_threads(const struct proc *proc, struct report *report);
+void select_threads(const struct proc *proc, struct time_report *report);
 _Noreturn void time_processes(void);
 _Noreturn void watch_processes(void);
 
@@ -44,7 +44,7 @@ extern const struct measure_name measure_names[MEASURES];
 /* Of 512 bytes. */
 uint64_t blocks_of(uint64_t bytes);
 
-void print_report(const struct report *report);
-void print_interval(const struct report *report);
+void print_report(const struct time_report *report);
+void print_interval(const struct time_report *report);
 /* Adds to the open object. */
-void put_report(const struct report *report);
+void put_report(const struct time_report *report);

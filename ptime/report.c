@@ -34,13 +34,13 @@ uint64_t blocks_of(uint64_t bytes)
     return known_quotient(bytes, 512);
 }
 
-void report_deinit(struct report *report)
+void report_deinit(struct time_report *report)
 {
     vector_deinit(&report->threads);
     vector_deinit(&report->programs);
 }
 
-void total_measured_rows(struct report *report)
+void total_measured_rows(struct time_report *report)
 {
     const struct account *rows = report->threads.items;
     struct account sum = {0};
@@ -64,7 +64,7 @@ static int by_id(const void *left, const void *right)
     return a->pid != b->pid ? COMPARE(a->pid, b->pid) : COMPARE(a->tid, b->tid);
 }
 
-void sort_threads(struct report *report)
+void sort_threads(struct time_report *report)
 {
     if (report->threads.count > 1)
         qsort(report->threads.items, report->threads.count, sizeof(struct account), by_id);

@@ -45,7 +45,7 @@ static void print_time(const char *label, uint64_t time, uint64_t whole)
     out_char('\n');
 }
 
-static void print_usage(const struct report *report)
+static void print_usage(const struct time_report *report)
 {
     const uint64_t *spent = report->total.spent;
     const struct {
@@ -76,7 +76,7 @@ static void print_usage(const struct report *report)
 }
 
 /* A table leaves out the states that the way of accounting cannot give for any row. */
-static bool has_column(const struct report *report, enum measure measure)
+static bool has_column(const struct time_report *report, enum measure measure)
 {
     if (measure == SPENT_USER || measure == SPENT_SYS)
         return true;
@@ -94,7 +94,7 @@ static void print_seconds(uint64_t time)
         out_printf(" %*.3f", COLUMN - 1, (double)time / (double)NS_PER_SEC);
 }
 
-static void print_headings(const struct report *report, const char *last)
+static void print_headings(const struct time_report *report, const char *last)
 {
     for (int i = 0; i <= SPENT_BLOCKED; i++) {
         if (!has_column(report, i))
@@ -106,7 +106,7 @@ static void print_headings(const struct report *report, const char *last)
     out_printf("  %s\n", last);
 }
 
-static void print_row(const struct report *report, const struct account *row, const char *name)
+static void print_row(const struct time_report *report, const struct account *row, const char *name)
 {
     for (int i = 0; i <= SPENT_BLOCKED; i++)
         if (has_column(report, i))
@@ -126,7 +126,7 @@ static const char *thread_name(const struct account *row)
     return !row->tid ? "(ended threads)" : row->name[0] ? row->name : NULL;
 }
 
-static void print_threads(const struct report *report)
+static void print_threads(const struct time_report *report)
 {
     out_printf("\n%*s %*s%*s", ID_WIDTH, "PID", ID_WIDTH, "TID", COLUMN, "LIFETIME");
     print_headings(report, "NAME");
@@ -141,7 +141,7 @@ static void print_threads(const struct report *report)
     }
 }
 
-static void print_programs(const struct report *report)
+static void print_programs(const struct time_report *report)
 {
     out_printf("\n%*s", ID_WIDTH, "PROCS");
     print_headings(report, "PROGRAM");
@@ -153,7 +153,7 @@ static void print_programs(const struct report *report)
     }
 }
 
-void print_report(const struct report *report)
+void print_report(const struct time_report *report)
 {
     const uint64_t *spent = report->total.spent;
     const uint64_t life =
@@ -174,14 +174,15 @@ void print_report(const struct report *report)
         print_programs(report);
 }
 
-static bool has_interval_column(const struct report *report, enum measure measure)
+static bool has_interval_column(const struct time_report *report, enum measure measure)
 {
     if (measure == SPENT_CALLS || measure == SPENT_SIGNALS)
         return settings.usage;
     return measure_names[measure].heading && (measure != SPENT_BLOCKED || !report->measured);
 }
 
-static void print_shares(const struct report *report, const struct account *row, const char *name)
+static void print_shares(const struct time_report *report, const struct account *row,
+                         const char *name)
 {
     print_id(row->tid);
     for (int i = 0; i < MEASURES; i++) {
@@ -200,7 +201,7 @@ static void print_shares(const struct report *report, const struct account *row,
     out_char('\n');
 }
 
-void print_interval(const struct report *report)
+void print_interval(const struct time_report *report)
 {
     out_printf("%*s", ID_WIDTH, "TID");
     for (int i = 0; i < MEASURES; i++)

@@ -68,7 +68,7 @@ void exit_if_short(void);
 /* Says after `words` why a stream has failed. Only one that had begun repeats a known shortage. */
 void report_early_end(const char *words, bool had_begun);
 /* What out_of_memory() calls first, to let the targets go. */
-extern void (*before_giving_up)(void);
+extern void (*out_of_memory_hook)(void);
 /* Has a crash that follows a failed allocation end in out_of_memory(). */
 void catch_crashes_without_memory(void);
 /* The exit status for a command that could not be started, once that has been reported. */

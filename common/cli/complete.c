@@ -16,19 +16,19 @@ static struct {
     const char *part; /* the end of it that is being completed */
     bool wants_pids, wants_names;
     struct arena words;
-    struct tree tree;
+    struct process_tree tree;
     size_t next_node;
-} asked;
+} completion;
 
 static void begin_candidate(void)
 {
     out_text("word\t");
-    out_bytes(asked.word, (size_t)(asked.part - asked.word));
+    out_bytes(completion.word, (size_t)(completion.part - completion.word));
 }
 
 static bool fits(const char *word)
 {
-    return strncasecmp(word, asked.part, strlen(asked.part)) == 0;
+    return strncasecmp(word, completion.part, strlen(completion.part)) == 0;
 }
 
 static int compare_words(const void *left, const void *right)
@@ -42,7 +42,7 @@ static bool is_new(const char *word)
 
     if (tfind(word, &offered, compare_words))
         return false;
-    const char *copy = arena_strdup(&asked.words, word);
+    const char *copy = arena_strdup(&completion.words, word);
     need(copy && tsearch(copy, &offered, compare_words));
     return true;
 }
@@ -66,24 +66,24 @@ static const char *signal_name(int signal)
 {
     const char *name = proc_signal_name(NULL, signal);
 
-    return name && strncasecmp(asked.part, "SIG", 3) != 0 ? name + 3 : name;
+    return name && strncasecmp(completion.part, "SIG", 3) != 0 ? name + 3 : name;
 }
 
 /* The shell knows these better than we do. */
 static void leave_to_shell(const char *kind)
 {
-    out_printf("%s\t%td\n", kind, asked.part - asked.word);
+    out_printf("%s\t%td\n", kind, completion.part - completion.word);
 }
 
 /* A kind in the plural is a list. */
 static void keep_last_member(const char *kind)
 {
-    const char *comma = strrchr(asked.part, ',');
+    const char *comma = strrchr(completion.part, ',');
 
     if (kind[strlen(kind) - 1] != 'S')
         return;
-    asked.part = comma ? comma + 1 : asked.part;
-    asked.part += *asked.part == '!';
+    completion.part = comma ? comma + 1 : completion.part;
+    completion.part += *completion.part == '!';
 }
 
 void suggest_kind(const char *name)
@@ -100,7 +100,7 @@ void suggest_kind(const char *name)
             leave_to_shell(kind->by_shell);
     if (strstr(name, "SIGNAL"))
         suggest_names(signal_name);
-    asked.wants_pids |= after_prefix(name, "PID") || equal(name, "PGID");
+    completion.wants_pids |= after_prefix(name, "PID") || equal(name, "PGID");
 }
 
 /* A process chooses its own name, and the shell would take these bytes as they are. */
@@ -112,7 +112,7 @@ static bool is_plain_word(const char *name)
     return name[strspn(name, plain)] == '\0';
 }
 
-static void offer_pid(const struct node *node, bool with_arguments)
+static void offer_pid(const struct process_node *node, bool with_arguments)
 {
     AUTO_ARENA struct arena arena = {0};
     struct proc_psinfo info;
@@ -136,14 +136,14 @@ static void offer_pid(const struct node *node, bool with_arguments)
 
 static _Noreturn void offer_processes(bool with_arguments)
 {
-    const struct node *nodes = asked.tree.nodes.items;
+    const struct process_node *nodes = completion.tree.nodes.items;
 
-    for (; asked.next_node < asked.tree.nodes.count; asked.next_node++) {
-        const struct node *node = &nodes[asked.next_node];
+    for (; completion.next_node < completion.tree.nodes.count; completion.next_node++) {
+        const struct process_node *node = &nodes[completion.next_node];
 
-        if (node->pid == getpid() || (node->system && !*asked.part))
+        if (node->pid == getpid() || (node->system && !*completion.part))
             continue;
-        if (asked.wants_pids)
+        if (completion.wants_pids)
             offer_pid(node, with_arguments);
         else if (!node->zombie && is_plain_word(node->comm))
             suggest(node->comm, NULL);
@@ -152,7 +152,7 @@ static _Noreturn void offer_processes(bool with_arguments)
 }
 
 /* Only the arguments are behind a lock that a stuck thread can hold. */
-static _Noreturn void take_over(void)
+static _Noreturn void resume_without_arguments(void)
 {
     offer_processes(false);
 }
@@ -164,7 +164,8 @@ static void suggest_options(const struct cli_option *const *tables)
             char word[64];
 
             snprintf(word, sizeof(word), "-%c", option->key);
-            if (option->key < FIRST_LONG_OPTION && (!asked.part[1] || equal(word, asked.part)))
+            if (option->key < FIRST_LONG_OPTION &&
+                (!completion.part[1] || equal(word, completion.part)))
                 suggest(word, option->help);
             if (option->name && snprintf(word, sizeof(word), "--%s", option->name) > 0)
                 suggest(word, option->help);
@@ -188,7 +189,7 @@ static const struct cli_option *find_option(const struct cli_option *const *tabl
     return found;
 }
 
-struct reading {
+struct parse_state {
     const struct cli_option *awaiting; /* the option whose value comes next */
     bool options_ended;
     bool attaches; /* -p or --name: the operands are no command */
@@ -196,7 +197,7 @@ struct reading {
 
 /* Returns where in the word the value of `awaiting` starts, or NULL if it is not in it. */
 static const char *read_option(const struct cli_option *const *tables, const char *word,
-                               struct reading *reading)
+                               struct parse_state *state)
 {
     const char *name = after_prefix(word, "--");
     const struct cli_option *option = name ? find_option(tables, 0, name) : NULL;
@@ -205,19 +206,19 @@ static const char *read_option(const struct cli_option *const *tables, const cha
     for (const char *letter = word + 1; !name && *letter && !(option && option->value); letter++) {
         option = find_option(tables, *letter, NULL);
         value = letter[1] ? letter + 1 : NULL;
-        reading->attaches |= *letter == 'p';
+        state->attaches |= *letter == 'p';
     }
-    reading->attaches |= option && option->key == OPTION_NAME;
-    reading->awaiting = option && option->value ? option : NULL;
-    return reading->awaiting ? value : NULL;
+    state->attaches |= option && option->key == OPTION_NAME;
+    state->awaiting = option && option->value ? option : NULL;
+    return state->awaiting ? value : NULL;
 }
 
 static void suggest_value(const struct cli_option *option, const char *value)
 {
-    asked.part = value;
+    completion.part = value;
     keep_last_member(option->value);
     if (option->key == OPTION_NAME)
-        asked.wants_names = true;
+        completion.wants_names = true;
     else if (!cli.tool->suggest || !cli.tool->suggest(option->key))
         suggest_kind(option->value);
 }
@@ -230,17 +231,17 @@ static void suggest_operand(void)
         return;
     /* With nothing typed, the processes alone make a list that is long enough. */
     FOR_EACH(kind, kinds)
-        if (strstr(cli.tool->synopsis, *kind) && (kind == kinds || *asked.word))
+        if (strstr(cli.tool->synopsis, *kind) && (kind == kinds || *completion.word))
             suggest_kind(*kind + (**kind == '|'));
 }
 
-static void suggest_word(const struct cli_option *const *tables, struct reading *reading)
+static void suggest_word(const struct cli_option *const *tables, struct parse_state *state)
 {
-    const bool is_option = !reading->awaiting && !reading->options_ended && asked.word[0] == '-';
-    const char *value = is_option ? read_option(tables, asked.word, reading) : asked.word;
+    const bool is_option = !state->awaiting && !state->options_ended && completion.word[0] == '-';
+    const char *value = is_option ? read_option(tables, completion.word, state) : completion.word;
 
-    if (reading->awaiting && value)
-        suggest_value(reading->awaiting, value);
+    if (state->awaiting && value)
+        suggest_value(state->awaiting, value);
     else if (is_option)
         suggest_options(tables);
     else
@@ -249,33 +250,33 @@ static void suggest_word(const struct cli_option *const *tables, struct reading 
 
 void complete(const struct cli_option *const *tables, int count, char **words)
 {
-    struct reading reading = {0};
+    struct parse_state state = {0};
     int operands = 0;
 
-    asked.word = asked.part = count > 0 ? words[count - 1] : "";
+    completion.word = completion.part = count > 0 ? words[count - 1] : "";
     /* The operands before the cursor are gathered at the front. */
     cli.operands = words;
     out_text("proctools\n");
     for (int i = 0; i < count; i++) {
-        const bool is_option = !reading.options_ended && words[i][0] == '-';
+        const bool is_option = !state.options_ended && words[i][0] == '-';
 
-        if (!is_option && !reading.awaiting && cli.tool->runs_command && !reading.attaches) {
+        if (!is_option && !state.awaiting && cli.tool->runs_command && !state.attaches) {
             out_printf("command\t%d\n", count - i);
             exit(finish(EXIT_SUCCESS));
         }
         if (i == count - 1)
             break;
-        if (!is_option && !reading.awaiting)
+        if (!is_option && !state.awaiting)
             words[operands++] = words[i];
-        else if (!reading.awaiting && equal(words[i], "--"))
-            reading.options_ended = true;
-        else if (reading.awaiting || read_option(tables, words[i], &reading))
-            reading.awaiting = NULL;
+        else if (!state.awaiting && equal(words[i], "--"))
+            state.options_ended = true;
+        else if (state.awaiting || read_option(tables, words[i], &state))
+            state.awaiting = NULL;
     }
     words[operands] = NULL;
-    suggest_word(tables, &reading);
-    if ((!asked.wants_pids && !asked.wants_names) || tree_take(&asked.tree) != 0)
+    suggest_word(tables, &state);
+    if ((!completion.wants_pids && !completion.wants_names) || tree_scan(&completion.tree) != 0)
         exit(finish(EXIT_SUCCESS));
-    watchdog_start(take_over);
+    watchdog_start(resume_without_arguments);
     offer_processes(true);
 }

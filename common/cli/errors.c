@@ -23,15 +23,15 @@ void complain(const char *format, ...)
     length += escape(line + length, message, strlen(message), false);
     line[length++] = '\n';
     out_flush();
-    out_remark(line, length);
+    out_stderr_line(line, length);
 }
 
 /* The count of shortages when the user was last told of one. */
-static unsigned told;
+static unsigned reported_shortages;
 
 int unless_short(int result)
 {
-    return shortage_since(told, result);
+    return shortage_since(reported_shortages, result);
 }
 
 static void put_failure(const char *operand, int code)
@@ -70,7 +70,7 @@ static bool report_shortage(const char *lead)
 
     if (!code)
         return false;
-    told = shortage_count();
+    reported_shortages = shortage_count();
     if (cli.json)
         put_failure(first_operand(), code);
     if (!cli.json || !out_is_stderr())
@@ -80,8 +80,8 @@ static bool report_shortage(const char *lead)
 
 void report_early_end(const char *words, bool had_begun)
 {
-    if (!report_shortage(words) && (had_begun || told == 0) &&
-        !(told && cli.json && out_is_stderr()))
+    if (!report_shortage(words) && (had_begun || reported_shortages == 0) &&
+        !(reported_shortages && cli.json && out_is_stderr()))
         complain("%s: %s", words, proc_error());
 }
 
@@ -91,15 +91,15 @@ void exit_if_short(void)
         exit(finish(EXIT_FAILURE));
 }
 
-void (*before_giving_up)(void);
+void (*out_of_memory_hook)(void);
 
 void out_of_memory(void)
 {
-    void (*const let_go)(void) = before_giving_up;
+    void (*const release)(void) = out_of_memory_hook;
 
-    before_giving_up = NULL;
-    if (let_go)
-        let_go();
+    out_of_memory_hook = NULL;
+    if (release)
+        release();
     out_abandon_line();
     discard_object();
     note_shortage(ENOMEM);
@@ -109,7 +109,7 @@ void out_of_memory(void)
 
 /* The thread has brought the signal on itself, after malloc returned, so no lock of that is held.
  */
-static void take_crash(int number)
+static void handle_crash(int number)
 {
     if (errno == ENOMEM || unless_short(0) == ENOMEM)
         out_of_memory();
@@ -121,7 +121,7 @@ static void take_crash(int number)
 void catch_crashes_without_memory(void)
 {
     static const int crashes[] = {SIGSEGV, SIGABRT};
-    const struct sigaction once = {.sa_handler = take_crash, .sa_flags = SA_RESETHAND};
+    const struct sigaction once = {.sa_handler = handle_crash, .sa_flags = SA_RESETHAND};
     struct sigaction before;
 
     FOR_EACH(number, crashes)
@@ -131,13 +131,15 @@ void catch_crashes_without_memory(void)
 
 int status_of_failed_start(int error)
 {
-    return told > 0 ? EXIT_FAILURE : error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN;
+    return reported_shortages > 0 ? EXIT_FAILURE
+           : error == ENOENT      ? EXIT_NOT_FOUND
+                                  : EXIT_CANNOT_RUN;
 }
 
 void report_failure(const char *verb, const char *operand, int code)
 {
     code = unless_short(code);
-    told = shortage_count();
+    reported_shortages = shortage_count();
     if (cli.json) {
         put_failure(operand, code);
         if (out_is_stderr())
@@ -156,7 +158,7 @@ int finish(int status)
 {
     stream_admit_always();
     report_shortage("the answer is not whole");
-    status = told > 0 ? EXIT_FAILURE : status;
+    status = reported_shortages > 0 ? EXIT_FAILURE : status;
     out_drain();
     if (out_error() == EPIPE)
         return 128 + SIGPIPE;

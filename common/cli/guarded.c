@@ -25,12 +25,12 @@ void redirect_guarded_output(int fd)
     out_redirect(fd, guard_ending_fd());
 }
 
-static int do_work(void *context)
+static int run_work(void *context)
 {
     int (*const *work)(void) = context;
 
     redirect_guarded_output(report_fd);
-    before_giving_up = release_before_exit;
+    out_of_memory_hook = release_before_exit;
     const int result = (*work)();
     out_drain();
     return result;
@@ -42,7 +42,7 @@ static void follow_job(bool starts_command)
         guard_follow_stops(starts_command ? GUARD_WITH_COMMAND : GUARD_FINISHES);
 }
 
-static _Noreturn void end_as_helper(int error, int result, int received)
+static _Noreturn void exit_as_helper_did(int error, int result, int received)
 {
     if (error) {
         exit_if_short();
@@ -62,8 +62,8 @@ void run_guarded(int (*work)(void), bool starts_command)
 
     exit_if_short();
     follow_job(starts_command);
-    const int error = proc_guard(do_work, &work, flags, &result, &received);
-    end_as_helper(error, result, received);
+    const int error = proc_guard(run_work, &work, flags, &result, &received);
+    exit_as_helper_did(error, result, received);
 }
 
 /* The work goes on in the helper, which has none of our other threads or children. */
@@ -78,9 +78,9 @@ static void move_into_guard(void)
     follow_job(false);
     const int error = split_off_guard(0, &result, &received);
     if (proc_guard_fd() < 0)
-        end_as_helper(error, result, received);
+        exit_as_helper_did(error, result, received);
     redirect_guarded_output(report_fd);
-    before_giving_up = release_before_exit;
+    out_of_memory_hook = release_before_exit;
     watchdog_follow_fork();
 }
 

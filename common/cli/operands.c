@@ -84,7 +84,7 @@ bool is_repeated(const struct vector *operands, size_t index)
     return false;
 }
 
-static void print_subject(const struct proc_psinfo *info)
+static void print_process_id(const struct proc_psinfo *info)
 {
     if (info->path) {
         out_text(equal(info->source, "core") ? "core '" : "directory '");
@@ -97,7 +97,7 @@ static void print_subject(const struct proc_psinfo *info)
 
 void print_header(const struct proc_psinfo *info)
 {
-    print_subject(info);
+    print_process_id(info);
     if (info->zombie) {
         out_text("<defunct>");
     } else if (!info->argv || !info->argv[0]) {
@@ -174,7 +174,7 @@ static const char *current_operand(void)
     return ((const char **)run.operands.items)[run.next];
 }
 
-static void conclude(int error)
+static void finish_operand(int error)
 {
     if (error && error != ECANCELED)
         report_failure(run.verb, current_operand(), error);
@@ -192,10 +192,10 @@ static void serve_current(void)
         out_mark();
         error = true_cause(examine_once(current_operand()));
         /* After a shortage the warnings are no more to be trusted than the answer. */
-        const bool is_short = unless_short(0) != 0;
+        const bool had_shortage = unless_short(0) != 0;
         const bool again =
-            error && take_back_answer() && error == EAGAIN && !is_short && tries < MOST_TRIES;
-        if (run.proc && !again && !is_short)
+            error && take_back_answer() && error == EAGAIN && !had_shortage && tries < MOST_TRIES;
+        if (run.proc && !again && !had_shortage)
             print_warnings(run.proc, current_operand());
         proc_close(run.proc);
         run.proc = NULL;
@@ -209,26 +209,26 @@ static void serve_current(void)
     if (cancelled && continued)
         complain("beginning again with %s, which ran on meanwhile", current_operand());
     else
-        conclude(error);
+        finish_operand(error);
 }
 
-static _Noreturn void serve_rest(void);
+static _Noreturn void serve_remaining(void);
 
 /* The last thread is stuck in the kernel, most likely on the lock of the target's address space. */
-static _Noreturn void take_over(void)
+static _Noreturn void resume_after_hang(void)
 {
     if (take_back_answer() && run.open_flags == 0)
         run.open_flags = PROC_OPEN_NO_MEMORY;
     else
-        conclude(fail(ETIMEDOUT,
-                      "the kernel gives no answer about it; pflags shows what it is stuck in"));
+        finish_operand(fail(
+            ETIMEDOUT, "the kernel gives no answer about it; pflags shows what it is stuck in"));
     run.proc = NULL;
-    serve_rest();
+    serve_remaining();
 }
 
-static _Noreturn void serve_rest(void)
+static _Noreturn void serve_remaining(void)
 {
-    watchdog_start(take_over);
+    watchdog_start(resume_after_hang);
     while (run.next < run.operands.count && out_error() == 0)
         serve_current();
     exit(finish(run.failed && !(cli.any_suffices && run.served) ? EXIT_FAILURE : EXIT_SUCCESS));
@@ -240,5 +240,5 @@ void examine_operands(examiner *examine, enum report_form form, const char *verb
     run.form = form;
     run.verb = verb;
     run.failed = !expand_operands(&run.operands);
-    serve_rest();
+    serve_remaining();
 }

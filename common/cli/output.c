@@ -5,25 +5,26 @@
 #include "cli/cli.h"
 #include "cli/queue.h"
 
-enum { CAPACITY = 256 * 1024, MOST_QUEUED_REMARKS = 1 << 20 };
+enum { CAPACITY = 256 * 1024, MOST_QUEUED_MESSAGE_BYTES = 1 << 20 };
 
-struct outlet {
+struct destination {
     struct sink sink;
     struct queue *queue; /* NULL while a write waits for the reader */
 };
 
-struct stream {
+struct output_buffer {
     size_t written, used, mark;
     bool ends_in_line; /* what has been written does */
     char *buffer;
 };
 
 static char buffers[OUT_STREAMS][CAPACITY];
-static struct stream stream = {.buffer = buffers[OUT_MAIN]};
+static struct output_buffer stream = {.buffer = buffers[OUT_MAIN]};
 static enum out_stream selected = OUT_MAIN;
-static struct outlet outlets[OUT_STREAMS] = {{.sink = {.fd = STDOUT_FILENO, .cancel = -1}}};
-static struct outlet remarks = {.sink = {.fd = STDERR_FILENO, .cancel = -1}};
-static uint64_t dropped_remarks;
+static struct destination destinations[OUT_STREAMS] = {
+    {.sink = {.fd = STDOUT_FILENO, .cancel = -1}}};
+static struct destination messages = {.sink = {.fd = STDERR_FILENO, .cancel = -1}};
+static uint64_t dropped_messages;
 
 /*
  * A file of ours that took the number of a closed standard stream would be written to or waited for
@@ -39,7 +40,7 @@ __attribute__((constructor)) static void reserve_standard_descriptors(void)
 
 void out_select(enum out_stream which)
 {
-    static struct stream others[OUT_STREAMS];
+    static struct output_buffer others[OUT_STREAMS];
 
     others[selected] = stream;
     stream = others[selected = which];
@@ -67,51 +68,51 @@ int create_output(const char *path)
 
 void out_redirect(int fd, int cancel)
 {
-    sink_init(&outlets[selected].sink, fd, cancel);
+    sink_init(&destinations[selected].sink, fd, cancel);
     if (selected == OUT_MAIN)
-        sink_init(&remarks.sink, STDERR_FILENO, cancel);
+        sink_init(&messages.sink, STDERR_FILENO, cancel);
 }
 
 bool out_is_stderr(void)
 {
-    return outlets[selected].sink.fd == STDERR_FILENO;
+    return destinations[selected].sink.fd == STDERR_FILENO;
 }
 
 bool out_is_terminal(void)
 {
-    return isatty(outlets[selected].sink.fd);
+    return isatty(destinations[selected].sink.fd);
 }
 
-static void send_to(struct outlet *outlet, const char *bytes, size_t length)
+static void send_to(struct destination *destination, const char *bytes, size_t length)
 {
-    if (!outlet->queue)
-        sink_write(&outlet->sink, bytes, length, NULL);
+    if (!destination->queue)
+        sink_write(&destination->sink, bytes, length, NULL);
     else if (length > 0)
-        queue_add(outlet->queue, &outlet->sink, bytes, length);
+        queue_add(destination->queue, &destination->sink, bytes, length);
 }
 
 struct queue *out_enqueue(void)
 {
-    if (!remarks.queue)
-        remarks.queue = queue_for(STDERR_FILENO);
-    return outlets[selected].queue = queue_for(outlets[selected].sink.fd);
+    if (!messages.queue)
+        messages.queue = queue_for(STDERR_FILENO);
+    return destinations[selected].queue = queue_for(destinations[selected].sink.fd);
 }
 
-static void drain(struct outlet *outlet)
+static void drain(struct destination *destination)
 {
-    if (outlet->queue)
-        queue_drain(outlet->queue);
-    outlet->queue = NULL;
+    if (destination->queue)
+        queue_drain(destination->queue);
+    destination->queue = NULL;
 }
 
 void out_drain(void)
 {
-    const uint64_t dropped = dropped_remarks;
+    const uint64_t dropped = dropped_messages;
 
     out_flush();
-    drain(&outlets[selected]);
-    drain(&remarks);
-    dropped_remarks = 0;
+    drain(&destinations[selected]);
+    drain(&messages);
+    dropped_messages = 0;
     if (dropped)
         complain("%" PRIu64 " messages were lost: standard error was not read in time", dropped);
 }
@@ -120,9 +121,9 @@ void out_abandon_line(void)
 {
     const char *newline = memrchr(stream.buffer, '\n', stream.used);
 
-    FOR_EACH(outlet, outlets)
-        drain(outlet);
-    drain(&remarks);
+    FOR_EACH(destination, destinations)
+        drain(destination);
+    drain(&messages);
     stream.used = newline ? (size_t)(newline - stream.buffer) + 1 : 0;
     if (!newline && stream.ends_in_line)
         out_char('\n');
@@ -130,20 +131,20 @@ void out_abandon_line(void)
     out_select(OUT_MAIN);
 }
 
-void out_remark(const char *line, size_t length)
+void out_stderr_line(const char *line, size_t length)
 {
     static size_t queued; /* since the queue was last seen empty */
 
-    queued = remarks.queue && queue_length(remarks.queue) > 0 ? queued + length : 0;
-    if (queued > MOST_QUEUED_REMARKS)
-        dropped_remarks++;
+    queued = messages.queue && queue_length(messages.queue) > 0 ? queued + length : 0;
+    if (queued > MOST_QUEUED_MESSAGE_BYTES)
+        dropped_messages++;
     else
-        send_to(&remarks, line, length);
+        send_to(&messages, line, length);
 }
 
 static void write_front(size_t length)
 {
-    send_to(&outlets[selected], stream.buffer, length);
+    send_to(&destinations[selected], stream.buffer, length);
     stream.ends_in_line = length > 0 ? stream.buffer[length - 1] != '\n' : stream.ends_in_line;
     stream.written += length;
     stream.used -= length;
@@ -193,7 +194,7 @@ void out_up_to(const char *end)
 
 int out_error(void)
 {
-    return outlets[selected].sink.error;
+    return destinations[selected].sink.error;
 }
 
 size_t out_unflushed(void)

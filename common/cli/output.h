@@ -29,7 +29,7 @@ char *out_room(size_t length);
 void out_up_to(const char *end);
 void out_flush(void);
 /* A whole line for standard error, which is queued whenever a stream is. */
-void out_remark(const char *line, size_t length);
+void out_stderr_line(const char *line, size_t length);
 /* For stream.c: from now on a flush only adds to this queue. */
 struct queue *out_enqueue(void);
 size_t out_unflushed(void);

@@ -49,7 +49,7 @@ static void *write_chunks(void *context)
     return NULL;
 }
 
-static void start(struct queue *queue, const struct stat *file)
+static void start_queue(struct queue *queue, const struct stat *file)
 {
     pthread_t thread;
 
@@ -79,7 +79,7 @@ struct queue *queue_for(int fd)
     for (size_t i = 0; i < count; i++)
         if (queues[i].device == file.st_dev && queues[i].inode == file.st_ino)
             return &queues[i];
-    start(&queues[count], &file);
+    start_queue(&queues[count], &file);
     return &queues[count++];
 }
 

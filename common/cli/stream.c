@@ -5,7 +5,7 @@
 #include "cli/cli.h"
 #include "cli/queue.h"
 
-static struct stream {
+static struct event_stream {
     struct queue *queue;
     uint64_t size, unreported;
     void (*show_loss)(uint64_t);
@@ -22,19 +22,19 @@ uint64_t parse_buffer_size(const char *text)
 
 void stream_begin(uint64_t size, void (*show)(uint64_t count))
 {
-    streams[out_selected()] = (struct stream){out_enqueue(), size, .show_loss = show};
+    streams[out_selected()] = (struct event_stream){out_enqueue(), size, .show_loss = show};
 }
 
 /* Once events are being dropped, half must be free, or a slow reader would get little but counts.
  */
-static bool has_room(const struct stream *stream)
+static bool has_room(const struct event_stream *stream)
 {
     return queue_length(stream->queue) <= (stream->unreported ? stream->size / 2 : stream->size);
 }
 
 void stream_admit_always(void)
 {
-    struct stream *stream = &streams[out_selected()];
+    struct event_stream *stream = &streams[out_selected()];
 
     if (stream->unreported)
         stream->show_loss(stream->unreported);
@@ -43,7 +43,7 @@ void stream_admit_always(void)
 
 bool stream_admit(uint64_t count)
 {
-    struct stream *stream = &streams[out_selected()];
+    struct event_stream *stream = &streams[out_selected()];
 
     if (!stream->queue)
         return true;
@@ -59,7 +59,7 @@ bool stream_admit(uint64_t count)
 
 bool stream_rest(void)
 {
-    const struct stream *stream = &streams[out_selected()];
+    const struct event_stream *stream = &streams[out_selected()];
 
     if (stream->queue && has_room(stream))
         stream_admit_always();

@@ -24,7 +24,7 @@ static struct {
 static struct {
     pthread_t thread;
     bool exists;
-    sem_t dismissal;
+    sem_t stop_request;
 } watcher;
 
 static bool waits_in_kernel(void)
@@ -46,7 +46,7 @@ static bool abandon_when_stuck(clockid_t cpu_clock)
     for (int idle = 0; idle < STUCK_TICKS || !target_read_abandon(watched.reads, last_read);) {
         const struct timespec tick = timespec_of(monotonic_ns() + TICK_MS * NS_PER_MS);
 
-        if (sem_clockwait(&watcher.dismissal, CLOCK_MONOTONIC, &tick) == 0)
+        if (sem_clockwait(&watcher.stop_request, CLOCK_MONOTONIC, &tick) == 0)
             return false;
         const uint64_t read = target_read_in_progress(watched.reads);
         const uint64_t used = clock_ns(cpu_clock);
@@ -57,7 +57,7 @@ static bool abandon_when_stuck(clockid_t cpu_clock)
     return true;
 }
 
-static void *watch(void *unused)
+static void *run_watcher(void *unused)
 {
     clockid_t cpu_clock;
 
@@ -75,16 +75,16 @@ void watchdog_start(void (*take_over)(void))
     watched.reads = &own_reads;
     watched.take_over = take_over;
     target_reads_observe(&own_reads);
-    sem_init(&watcher.dismissal, 0, 0);
+    sem_init(&watcher.stop_request, 0, 0);
     /* With no thread to be had, as on a machine out of pids, an answer is still worth a try. */
-    watcher.exists = OPTIONAL(pthread_create(&watcher.thread, NULL, watch, NULL)) == 0;
+    watcher.exists = OPTIONAL(pthread_create(&watcher.thread, NULL, run_watcher, NULL)) == 0;
 }
 
 void watchdog_end(void)
 {
     if (!watcher.exists)
         return;
-    sem_post(&watcher.dismissal);
+    sem_post(&watcher.stop_request);
     pthread_join(watcher.thread, NULL);
     watcher.exists = false;
 }

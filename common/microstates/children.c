@@ -39,7 +39,7 @@ static ssize_t read_io(const char *path, char *text, size_t size)
 }
 
 /* Only root may read a zombie's, but reaping adds them to the reaper's process, not its thread. */
-struct account reaped_io(void)
+struct account account_of_reaped_io(void)
 {
     static const struct {
         enum measure measure;
@@ -90,7 +90,7 @@ static int take_main_thread(const struct proc_usage *usage, void *context)
 }
 
 /* All that is left of a zombie's threads is the first. */
-struct account main_thread_of(pid_t pid)
+struct account account_of_main_thread(pid_t pid)
 {
     AUTO_PROC struct proc *proc = NULL;
     struct account thread = unknown_account();

@@ -10,8 +10,8 @@ int list_children(struct vector *pids);
 /* Signals our descendants but for the `excluded` and theirs, and counts them; with 0, the live. */
 uint64_t signal_descendants(const struct vector *excluded, int signal);
 /* The bytes and calls of all the children that we have reaped. */
-struct account reaped_io(void);
+struct account account_of_reaped_io(void);
 /* Of a child that has been reaped. */
 struct account account_of_rusage(const struct rusage *usage);
 /* Of a child that has not been reaped yet. */
-struct account main_thread_of(pid_t pid);
+struct account account_of_main_thread(pid_t pid);

@@ -4,69 +4,70 @@
 
 #include "sources/live/live.h"
 
-struct pass {
-    struct tree *tree;
-    int all;
+struct proc_scan {
+    struct process_tree *tree;
+    int proc_dir;
 };
 
-static int read_stat_of(int all, pid_t pid, struct task_stat *out)
+static int read_stat_of(int proc_dir, pid_t pid, struct task_stat *out)
 {
     char path[32];
 
     snprintf(path, sizeof(path), "%d/stat", pid);
-    return read_task_stat(all, path, out);
+    return read_task_stat(proc_dir, path, out);
 }
 
 static int add_node(int pid, const char *name, void *context)
 {
-    const struct pass *pass = context;
+    const struct proc_scan *scan = context;
     struct task_stat stat;
 
     (void)name;
-    if (read_stat_of(pass->all, pid, &stat) != 0)
+    if (read_stat_of(scan->proc_dir, pid, &stat) != 0)
         return 0;
-    const struct node node = {
+    const struct process_node node = {
         .key = (uint64_t)pid,
         .pid = pid,
         .ppid = (pid_t)stat.field[STAT_PPID],
         .start = stat.field[STAT_START],
-        .comm = arena_strdup(&pass->tree->arena, stat.comm),
+        .comm = arena_strdup(&scan->tree->arena, stat.comm),
         .zombie = process_is_dead(&stat),
         .system = stat.field[STAT_FLAGS] & TASK_KTHREAD,
-        .headless = task_is_dead(&stat),
+        .main_thread_exited = task_is_dead(&stat),
         .is_reaper = -1,
-        .adopter = -1,
+        .orphan_reaper = -1,
     };
-    return node.comm ? VECTOR_ADD(&pass->tree->nodes, node) : fail_memory();
+    return node.comm ? VECTOR_ADD(&scan->tree->nodes, node) : fail_memory();
 }
 
-struct node *tree_find(const struct tree *tree, pid_t pid)
+struct process_node *tree_find(const struct process_tree *tree, pid_t pid)
 {
-    return vector_find(&tree->nodes, sizeof(struct node), (uint64_t)pid);
+    return vector_find(&tree->nodes, sizeof(struct process_node), (uint64_t)pid);
 }
 
 /* One that is younger than the child has only inherited the parent's id. */
-static struct node *parent_of(const struct tree *tree, const struct node *node)
+static struct process_node *parent_of(const struct process_tree *tree,
+                                      const struct process_node *node)
 {
-    struct node *parent = tree_find(tree, node->ppid);
+    struct process_node *parent = tree_find(tree, node->ppid);
 
     return parent && parent->start <= node->start && !parent->zombie ? parent : NULL;
 }
 
-int tree_take(struct tree *tree)
+int tree_scan(struct process_tree *tree)
 {
     if (!procfs_is_mounted())
         return fail(ENOENT, "/proc is not mounted");
-    AUTO_CLOSE const int all = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    struct pass pass = {tree, all};
+    AUTO_CLOSE const int proc_dir = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    struct proc_scan scan = {tree, proc_dir};
     struct task_stat stat;
 
-    TRY(all < 0 ? fail_errno("/proc") : walk_numbered(all, add_node, &pass));
-    vector_sort(&tree->nodes, sizeof(struct node));
-    FOR_EACH_IN(struct node, node, &tree->nodes) {
+    TRY(proc_dir < 0 ? fail_errno("/proc") : walk_numbered(proc_dir, add_node, &scan));
+    vector_sort(&tree->nodes, sizeof(struct process_node));
+    FOR_EACH_IN(struct process_node, node, &tree->nodes) {
         /* If its parent has exited during the pass, it has another by now. */
-        if (node->ppid != 0 && !parent_of(tree, node) && read_stat_of(all, node->pid, &stat) == 0 &&
-            stat.field[STAT_START] == node->start)
+        if (node->ppid != 0 && !parent_of(tree, node) &&
+            read_stat_of(proc_dir, node->pid, &stat) == 0 && stat.field[STAT_START] == node->start)
             node->ppid = (pid_t)stat.field[STAT_PPID];
         node->parent = parent_of(tree, node);
     }
@@ -75,20 +76,20 @@ int tree_take(struct tree *tree)
 
 static int younger_first(const void *left, const void *right)
 {
-    const struct node *a = *(struct node *const *)left;
-    const struct node *b = *(struct node *const *)right;
+    const struct process_node *a = *(struct process_node *const *)left;
+    const struct process_node *b = *(struct process_node *const *)right;
 
     return a->start != b->start ? COMPARE(b->start, a->start) : COMPARE(b->pid, a->pid);
 }
 
-static void link_shown(struct tree *tree, const struct vector *by_age, bool all)
+static void link_shown(struct process_tree *tree, const struct vector *by_age, bool all)
 {
     tree->first = NULL;
-    FOR_EACH_IN(struct node, node, &tree->nodes)
+    FOR_EACH_IN(struct process_node, node, &tree->nodes)
         node->child = NULL;
-    FOR_EACH_IN(struct node *, each, by_age) {
-        struct node *node = *each;
-        struct node **head = node->parent ? &node->parent->child : &tree->first;
+    FOR_EACH_IN(struct process_node *, each, by_age) {
+        struct process_node *node = *each;
+        struct process_node **head = node->parent ? &node->parent->child : &tree->first;
 
         if (all || node->shown) {
             node->sibling = *head;
@@ -97,29 +98,29 @@ static void link_shown(struct tree *tree, const struct vector *by_age, bool all)
     }
 }
 
-int tree_arrange(struct tree *tree)
+int tree_arrange(struct process_tree *tree)
 {
     AUTO_VECTOR struct vector by_age = {0};
 
-    FOR_EACH_IN(struct node, node, &tree->nodes) {
-        TRY(vector_append(&by_age, &node, sizeof(struct node *)));
-        for (struct node *above = node; node->named && above && !above->shown;
+    FOR_EACH_IN(struct process_node, node, &tree->nodes) {
+        TRY(vector_append(&by_age, &node, sizeof(struct process_node *)));
+        for (struct process_node *above = node; node->selected && above && !above->shown;
              above = above->parent)
             above->shown = true;
     }
     if (by_age.items)
-        qsort(by_age.items, by_age.count, sizeof(struct node *), younger_first);
+        qsort(by_age.items, by_age.count, sizeof(struct process_node *), younger_first);
     link_shown(tree, &by_age, true);
-    for (struct node *node = tree->first; node; node = tree_next(node)) {
+    for (struct process_node *node = tree->first; node; node = tree_next(node)) {
         node->depth = node->parent ? node->parent->depth + 1 : 0;
-        node->shows_all_below = node->named || (node->parent && node->parent->shows_all_below);
+        node->shows_all_below = node->selected || (node->parent && node->parent->shows_all_below);
         node->shown |= node->shows_all_below;
     }
     link_shown(tree, &by_age, false);
     return 0;
 }
 
-struct node *tree_next(const struct node *node)
+struct process_node *tree_next(const struct process_node *node)
 {
     if (node->child)
         return node->child;
@@ -128,14 +129,14 @@ struct node *tree_next(const struct node *node)
     return node ? node->sibling : NULL;
 }
 
-static bool is_node(const struct node *node, int directory)
+static bool is_node(const struct process_node *node, int directory)
 {
     struct task_stat stat;
 
     return read_task_stat(directory, "stat", &stat) == 0 && stat.field[STAT_START] == node->start;
 }
 
-bool node_belongs_to(const struct node *node, uint64_t uid)
+bool node_belongs_to(const struct process_node *node, uint64_t uid)
 {
     AUTO_PROC struct proc *proc = NULL;
     const struct proc_psinfo *info;
@@ -144,13 +145,13 @@ bool node_belongs_to(const struct node *node, uint64_t uid)
            (info->uid == uid || info->euid == uid);
 }
 
-void node_describe(const struct node *node, unsigned wanted, struct arena *arena,
+void node_describe(const struct process_node *node, unsigned wanted, struct arena *arena,
                    struct proc_psinfo *out)
 {
     const bool has_arguments = (wanted & NODE_ARGUMENTS) && !node->zombie && !node->system;
     AUTO_PROC struct proc *proc = NULL;
 
-    if (!((wanted & NODE_IDS) || node->headless) ||
+    if (!((wanted & NODE_IDS) || node->main_thread_exited) ||
         node_open(node, wanted & NODE_ARGUMENTS ? 0 : PROC_OPEN_NO_MEMORY, &proc) != 0 ||
         live_psinfo(proc, arena, out) != 0) {
         AUTO_CLOSE const int directory = has_arguments ? open_proc_dir(node->pid) : -1;
@@ -170,7 +171,7 @@ void node_describe(const struct node *node, unsigned wanted, struct arena *arena
     out->ppid = node->ppid;
 }
 
-void node_read_cgroup(struct tree *tree, struct node *node)
+void node_read_cgroup(struct process_tree *tree, struct process_node *node)
 {
     AUTO_ARENA struct arena arena = {0};
     AUTO_PROC struct proc *proc = NULL;
@@ -183,7 +184,7 @@ void node_read_cgroup(struct tree *tree, struct node *node)
     node->cgroup = path ? arena_strdup(&tree->arena, path) : NULL;
 }
 
-int node_open(const struct node *node, unsigned flags, struct proc **out)
+int node_open(const struct process_node *node, unsigned flags, struct proc **out)
 {
     TRY(proc_open_pid(node->pid, flags, out));
     return is_node(node, live_of(*out)->dir) ? 0 : fail(ESRCH, "the process has exited");

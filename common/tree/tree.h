@@ -3,43 +3,43 @@
 
 #include "util/arena.h"
 
-struct node {
+struct process_node {
     uint64_t key;
     pid_t pid, ppid;
     uint64_t start; /* tells it from a later process with its id */
     const char *comm;
     bool zombie, system;
-    bool headless; /* its main thread has exited */
-    bool named, shown, shows_all_below;
+    bool main_thread_exited; /* its main thread has exited */
+    bool selected, shown, shows_all_below;
     /* Once the tree is arranged, `child` and `sibling` lead only to what is shown. */
-    struct node *parent, *child, *sibling;
+    struct process_node *parent, *child, *sibling;
     int depth;
     const char *cgroup;
-    int is_reaper; /* 1, 0 or -1 */
-    pid_t adopter; /* of its orphans, or -1 */
+    int is_reaper;       /* 1, 0 or -1 */
+    pid_t orphan_reaper; /* of its orphans, or -1 */
 };
 
-struct tree {
+struct process_tree {
     struct arena arena;
     struct vector nodes; /* in order of pid */
-    struct node *first;
+    struct process_node *first;
 };
 
-int tree_take(struct tree *tree);
-struct node *tree_find(const struct tree *tree, pid_t pid);
+int tree_scan(struct process_tree *tree);
+struct process_node *tree_find(const struct process_tree *tree, pid_t pid);
 /* Links the named with their ancestors and descendants, each one's children by age. */
-int tree_arrange(struct tree *tree);
+int tree_arrange(struct process_tree *tree);
 /* Each comes before its children. */
-struct node *tree_next(const struct node *node);
+struct process_node *tree_next(const struct process_node *node);
 
 /* Whether this is its real or its effective user. */
-bool node_belongs_to(const struct node *node, uint64_t uid);
+bool node_belongs_to(const struct process_node *node, uint64_t uid);
 enum { NODE_ARGUMENTS = 1 << 0, NODE_IDS = 1 << 1 };
 /* What the pass found, and what `wanted` asks for if the process is still there. */
-void node_describe(const struct node *node, unsigned wanted, struct arena *arena,
+void node_describe(const struct process_node *node, unsigned wanted, struct arena *arena,
                    struct proc_psinfo *out);
-void node_read_cgroup(struct tree *tree, struct node *node);
+void node_read_cgroup(struct process_tree *tree, struct process_node *node);
 /* ESRCH if it has gone, even if another has its id. */
-int node_open(const struct node *node, unsigned flags, struct proc **out);
+int node_open(const struct process_node *node, unsigned flags, struct proc **out);
 /* Sets `is_reaper` and `adopter` as far as its children need them. Call it for its parent first. */
-int node_ask_reaper(struct node *node, struct proc *proc);
+int node_read_reaper_status(struct process_node *node, struct proc *proc);
