@@ -164,7 +164,7 @@ static void tab(size_t start, size_t width)
     out_repeat('\t', length < width ? (int)howmany(width - length, 8) : 1);
 }
 
-/* Rounded up, so that only nothing is 0. */
+/* Rounded up, so that a value above zero is never shown as 0. */
 static void print_value(uint64_t value, uint64_t scale, bool last)
 {
     const size_t start = out_position();

@@ -192,7 +192,7 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
 {
     struct signal_state state = {0};
 
-    /* First, since the agent changes the mask of the thread that it borrows. */
+    /* First, since asking for the handlers changes the mask of the thread that makes the calls. */
     TRY(read_signal_sets(proc, &state.sets));
     const int error = read_actions(proc, info, &state);
     TRY(error == ENOENT || error == ESRCH ? proc_verify(proc) : 0);

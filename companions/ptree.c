@@ -52,7 +52,7 @@ static const struct tool ptree = {
 static struct process_tree tree;
 static int width;
 static bool in_utf8;
-/* Not on a stack: the watchdog may have another thread carry on from here. */
+/* Static, since the watchdog may abandon this thread and have another carry on with this state. */
 static struct process_node *current;
 static bool is_stuck;
 
@@ -77,7 +77,7 @@ static void print_tag(int *count, const char *name)
     out_text(name);
 }
 
-/* They are joined to the pid, where no command line can forge them. */
+/* The tags follow the pid with no space between, so that no command line can imitate them. */
 static void print_tags(const struct process_node *node, const struct proc_psinfo *info)
 {
     const char *above = node->parent ? node->parent->cgroup : NULL;
@@ -149,7 +149,10 @@ static void read_reaper_status(struct process_node *node)
     AUTO_PROC struct proc *proc = NULL;
     char pid[16];
 
-    /* A thread that is not in a call can be made to ask only with the help of the mappings. */
+    /*
+     * The process is made to call prctl(). For a thread that is not in a system call already, that
+     * needs its mappings, so its memory is opened unless that has hung.
+     */
     if (node_open(node, is_stuck ? PROC_OPEN_NO_MEMORY : 0, &proc) == 0 &&
         node_read_reaper_status(node, proc) == 0) {
         snprintf(pid, sizeof(pid), "%d", node->pid);
@@ -159,7 +162,10 @@ static void read_reaper_status(struct process_node *node)
 
 static _Noreturn void show_remaining(void);
 
-/* Only the arguments are behind a lock that a stuck thread can hold. */
+/*
+ * The watchdog calls this when a read hangs. Of all that is read here, only a process's arguments
+ * need a lock that a stuck thread of it can hold, so go on without them.
+ */
 static _Noreturn void resume_without_arguments(void)
 {
     is_stuck = true;

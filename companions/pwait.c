@@ -38,7 +38,7 @@ struct awaited_process {
     const struct proc_psinfo *info;
 };
 
-/* Of struct awaited_process and of struct pollfd, in step. */
+/* Of struct awaited_process and of struct pollfd, in the same order. */
 static struct vector targets, exit_fds;
 
 static int add_target(const char *operand)
@@ -47,7 +47,7 @@ static int add_target(const char *operand)
     struct awaited_process target = {.operand = operand};
     struct pollfd exit_fd = {.events = POLLIN};
 
-    /* Its arguments are not worth a wait on the lock of its memory. */
+    /* Reading its arguments could hang on the lock of its memory, and they are not worth that. */
     TRY(proc_open(operand, PROC_OPEN_NO_MEMORY, &proc));
     if (proc_pid(proc) == getpid())
         return fail(EDEADLK, "a process cannot wait for itself");

@@ -47,7 +47,7 @@ void parse_new_login(const char *text)
     errno = 0;
     if (getgrouplist(account->pw_name, account->pw_gid, groups, &wanted.ngroups) < 0)
         usage_error("%s is in too many groups", text);
-    /* It succeeds with too few groups if it cannot read them. */
+    /* If getgrouplist() cannot open the group database, it succeeds with too few groups. */
     counted_lookup(NULL);
     exit_if_short();
 }

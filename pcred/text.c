@@ -70,7 +70,9 @@ static void print_capabilities(const struct capability_set *set, uint64_t all, b
     out_char('\n');
 }
 
-/* All five for a process that has privilege, or that as root would be expected to. */
+/*
+ * All five sets are shown for a process that has privilege, or that as root would be expected to.
+ */
 static void print_privileges(const struct credentials *all, bool everything)
 {
     const struct proc_priv *priv = all->priv;

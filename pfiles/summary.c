@@ -17,7 +17,7 @@ static const struct {
     [BY_REMOTE] = {"remote address", "by_remote", "address"},
 };
 
-/* The text is for a glance; the JSON has every row. */
+/* The text shows only the largest rows; the JSON has them all. */
 enum { ROWS_SHOWN = 20 };
 
 static void count_path(struct tally *tallies, const char *path)

@@ -52,7 +52,9 @@ static int show_thread(const struct proc_lwpsinfo *info, const struct proc_lwpst
         with_registers ? show_registers(&walk->registers, walk->proc, status, register_options) : 0;
     walk->view->end_thread();
     walk->count++;
-    /* What keeps us from one thread is shown with it, but this keeps us from all. */
+    /*
+     * An error that concerns one thread is shown with it. These concern all, and so end the walk.
+     */
     return error == EPERM || error == EACCES || error == ECANCELED ? error : 0;
 }
 
@@ -74,7 +76,10 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
     const int error = proc_walk_lwps(proc, show_thread, &walk);
     end_register_survey(&walk.registers);
     TRY(error);
-    /* A file may hold no thread at all. No list of threads has the id -1. */
+    /*
+     * A core may hold no thread at all, which is an error only if the operand lists threads. No
+     * list has the id -1, so proc_selects() is true of that only when there is no list.
+     */
     if (walk.count == 0 && !(info->path && proc_selects(proc, -1)))
         return fail_no_thread(proc);
     walk.view->end();

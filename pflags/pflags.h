@@ -12,7 +12,7 @@ struct pflags_view {
     void (*end)(void);
 };
 
-/* Shows them, or why it cannot, which it also returns. */
+/* Shows a thread's registers. If it cannot, it shows why, and returns the error. */
 int show_registers(struct register_survey *survey, struct proc *proc,
                    const struct proc_lwpstatus *status, unsigned options);
 

@@ -170,7 +170,7 @@ static void print_totals(const struct text_listing *listing)
         out_char(' ');
         out_repeat('-', listing->width);
     }
-    /* Above the total, since scripts take the last line for that. */
+    /* This line goes above the total, since scripts take the last line to be the total. */
     const uint64_t hugetlb = listing->total.of[HUGETLB];
     if (listing->columns == extended_columns && hugetlb > 0 && hugetlb != PROC_UNKNOWN)
         out_printf("\n%*s %*s %*" PRIu64, listing->digits, "hugetlb Kb", listing->width, "",

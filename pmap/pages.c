@@ -1,7 +1,10 @@
 /* --pages: one letter for each page. */
 #include "pmap/pmap.h"
 
-/* A line for 64 pages; in JSON, a string for 65,536. A longer absence is stated and not drawn. */
+/*
+ * Text has a line for 64 pages, and JSON a string for 65,536. A run of absent pages that is longer
+ * than LONGEST_DRAWN_GAP is not drawn; the text gives its length.
+ */
 enum { PAGES_PER_LINE = 64, PAGES_PER_STRING = 65536, LONGEST_DRAWN_GAP = 128 };
 
 struct page_chart {

@@ -1,8 +1,8 @@
-/* --watch: what grew, came and went between two looks. */
+/* --watch: what grew, came and went between two samples of the mappings. */
 #include "cli/tally.h"
 #include "pmap/pmap.h"
 
-/* Less than a proc_map, since two looks at every mapping are held. */
+/* Smaller than a proc_map, since every mapping of two samples is kept in memory. */
 struct sampled_mapping {
     uint64_t start, end, offset, device, inode;
     uint64_t held; /* resident, swapped or hugetlb */
@@ -197,7 +197,10 @@ static int sample_repeatedly(struct watch_state *state)
     for (uint64_t due = monotonic_ns();; sleep_until_time(due)) {
         const int error = sample_and_report(state);
 
-        /* What a spoilt look would have shown, the next one shows. */
+        /*
+         * EAGAIN means that the process called exec during the sample. The next sample shows what
+         * this one would have.
+         */
         if (unless_short(error == EAGAIN ? 0 : error))
             return unless_short(error);
         if (out_error() || (settings.count && state->reports > settings.count))
@@ -211,7 +214,7 @@ int watch_mappings(struct proc *proc, const struct proc_psinfo *info)
     struct watch_state state = {.proc = proc};
 
     (void)info;
-    tzset(); /* while there is a descriptor for it */
+    tzset(); /* opens the time zone file now, before descriptors can run out */
     const int error = sample_repeatedly(&state);
 
     FOR_EACH(sample, state.samples)

@@ -106,7 +106,9 @@ void time_command(char **argv)
                                                .by_program = settings.tree};
     struct microstates *states = NULL;
     char why_unmeasured[512] = "";
-    /* First, so that the loader's memory and limits are not the command's too. */
+    /*
+     * Fork before loading BPF, so that the command does not inherit the loader's memory and limits.
+     */
     int error = job_create(&job);
     const bool measuring = !error && lacking &&
                            microstates_open(&job.pid, 1, options, &states) == 0 &&
@@ -114,7 +116,9 @@ void time_command(char **argv)
 
     if (lacking && !measuring)
         snprintf(why_unmeasured, sizeof(why_unmeasured), "%s: %s", lacking, proc_error());
-    /* A command that waits at its gate ends when we do. */
+    /*
+     * A held command has not started yet, and exits when we do. So a shortage can still cancel it.
+     */
     error = job.held ? unless_short(error) : error;
     if (error || (error = job_run(&job)) != 0) {
         report_failure("run", argv[0], error);

@@ -11,7 +11,7 @@ struct watched_process {
     struct time_report before;
 };
 
-/* Not on a stack: the watchdog may have another thread carry on from here. */
+/* Static, since the watchdog may abandon this thread and have another carry on with this state. */
 static struct {
     struct vector operands, targets;
     struct microstates *states;
@@ -30,7 +30,7 @@ static int open_target(struct watched_process *target)
 
     TRY(proc_open(target->operand, watch.open_flags, &target->proc));
     TRY(refresh_handle(target->proc));
-    /* If the lock of its memory is stuck, that comes to light before anything is measured. */
+    /* This reads the process's memory, so a stuck lock on that is found before measuring begins. */
     return proc_psinfo(target->proc, &info);
 }
 
@@ -81,7 +81,9 @@ static void subtract_rows(struct time_report *report, const struct time_report *
             continue;
         while (earlier < end && earlier->tid && earlier->tid < row.tid)
             earlier++;
-        /* One that is younger has only taken over the id. */
+        /*
+         * A thread that is younger than the earlier one is another thread, which has reused the id.
+         */
         if (earlier < end && earlier->tid == row.tid &&
             earlier->spent[SPENT_LIFETIME] <= row.spent[SPENT_LIFETIME])
             account_subtract(&row, earlier);
@@ -167,7 +169,10 @@ static void report_all(uint64_t length)
 
 static _Noreturn void run_watch(void);
 
-/* The last thread is stuck in the kernel, most likely on the lock of the target's address space. */
+/*
+ * The watchdog calls this in a new thread. The previous one is stuck in the kernel, most likely on
+ * the lock of the target's address space, so try again without reading its memory.
+ */
 static _Noreturn void restart_without_memory(void)
 {
     if (watch.open_flags) {

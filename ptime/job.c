@@ -8,13 +8,15 @@
 #include "cli/cli.h"
 #include "microstates/children.h"
 
-/* From SIGTERM to SIGKILL, between rounds of SIGKILL, and until we give up on descendants. */
+/* After --timeout: the time from SIGTERM to the first SIGKILL. */
 #define GRACE_PERIOD NS_PER_SEC
+/* The time between rounds of SIGKILL. */
 #define KILL_INTERVAL (50 * NS_PER_MS)
+/* The time from SIGTERM until we give up on descendants that do not die. */
 #define KILL_TIMEOUT (5 * NS_PER_SEC)
-/* For descendants to die of the Ctrl-C that the command died of. */
+/* How long we wait for descendants to die of the Ctrl-C that the command died of. */
 #define INTERRUPT_TIMEOUT (200 * NS_PER_MS)
-/* For a command to tidy the terminal and stop, after a Ctrl-Z. */
+/* How long we wait, after a Ctrl-Z, for the command to restore the terminal and stop. */
 #define STOP_TIMEOUT (5 * NS_PER_SEC)
 
 enum { FORWARDED = 1 << 0, ENDS = 1 << 1, STOPS = 1 << 2 };
@@ -60,7 +62,7 @@ static bool has_children(void)
     return waitid(P_ALL, 0, &info, WEXITED | WNOHANG | WNOWAIT) == 0;
 }
 
-/* The gate closes at the exec, or carries its error back. */
+/* Runs in the child. A successful exec closes the gate; a failed one sends its errno through it. */
 static _Noreturn void exec_command(const struct job *job)
 {
     if (job->held)
@@ -84,7 +86,7 @@ int job_create(struct job *job)
     if (prctl(PR_SET_CHILD_SUBREAPER, 1) != 0 && job->whole_tree)
         return fail_errno("cannot become the reaper");
     sigprocmask(SIG_BLOCK, &signals, &job->caller_mask);
-    /* Were it ignored, there would be nothing to wait for. */
+    /* If SIGCHLD were ignored, the kernel would reap the command itself, and wait would fail. */
     sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &job->caller_sigchld);
     job->start = monotonic_ns();
     TRY(gate_fork(&job->pid, &job->gate));
@@ -136,7 +138,7 @@ static int reap_child(struct wait_state *state, pid_t pid)
     return job->in_detail ? account_by_program(&job->reaped, &account) : 0;
 }
 
-/* Takes all the news of our children. ECHILD if we have none left. */
+/* Reaps each child that has ended. ECHILD if we have none left. */
 static int reap_ended_children(struct wait_state *state)
 {
     for (;;) {
@@ -208,7 +210,7 @@ static void signal_job(const struct wait_state *state, int signal)
     const struct job *job = state->job;
     const uint64_t signalled = job->whole_tree ? signal_descendants(&job->inherited, signal) : 0;
 
-    /* /proc may hide it. A second SIGKILL does no harm. */
+    /* The command itself may be hidden in /proc, and so missed. A second SIGKILL does no harm. */
     if (!state->ended && (signalled == 0 || signalled == PROC_UNKNOWN || signal == SIGKILL))
         kill(job->pid, signal);
 }
@@ -260,7 +262,7 @@ static int wait_for_job(struct job *job)
             if (giving_up || others == 0) {
                 job->still_running = others;
                 job->real = job->whole_tree ? monotonic_ns() - job->start : job->real;
-                /* The last may have ended since we looked. */
+                /* The last descendant may have ended since we last reaped. */
                 const int last_result = others == 0 ? reap_ended_children(&state) : 0;
                 return last_result == ECHILD ? 0 : last_result;
             }

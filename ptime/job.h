@@ -1,4 +1,7 @@
-/* Running a command as a shell would, as the reaper of all that it starts. One job to a process. */
+/*
+ * Running a command as a shell would, as the subreaper of all that it starts. A process can run
+ * only one job.
+ */
 #pragma once
 
 #include <signal.h>
@@ -11,7 +14,7 @@ struct job {
     uint64_t timeout; /* 0 for none */
     bool whole_tree;  /* wait for every descendant, and end them all at the timeout */
     bool held;        /* it does not start until job_run() */
-    bool in_detail;   /* fill in what takes /proc: the bytes, main_thread and reaped */
+    bool in_detail;   /* also read /proc, for the I/O counts, main_thread and reaped */
 
     pid_t pid;
     int status; /* as wait gives it */
@@ -20,7 +23,7 @@ struct job {
     uint64_t still_running;     /* descendants, at the end */
     struct account total;       /* of all that were reaped, by us or by each other */
     struct account main_thread; /* the command's first thread alone */
-    struct vector reaped;       /* accounts by program; each has the children that it waited for */
+    struct vector reaped;       /* accounts by program; each includes its reaped children */
 
     /* Private. */
     int gate;

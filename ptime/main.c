@@ -24,12 +24,12 @@ static const struct cli_option options[] = {
     {0},
 };
 
-/* Commas part processes, except in a list of threads. */
+/* Commas separate processes, except in a list of threads. */
 static void add_pids(char *list)
 {
     const size_t before = pids.count;
 
-    /* A path may hold both. */
+    /* The path of a core or a directory may itself have commas and spaces. */
     if (!isdigit((unsigned char)list[0]) && access(list, F_OK) == 0) {
         need(VECTOR_ADD(&pids, list) == 0);
         return;

@@ -1,4 +1,4 @@
-/* The life so far of a running process. */
+/* The times of a running process, from its start until now. */
 #include "ptime/ptime.h"
 
 struct thread_rows {

@@ -21,7 +21,10 @@ struct time_report {
 
 void report_deinit(struct time_report *report);
 #define AUTO_REPORT __attribute__((cleanup(report_deinit)))
-/* Makes the total of the report's rows, which BPF gave, and keeps the counters that they lack. */
+/*
+ * Sets the total to the sum of the rows that BPF gave. A counter that the rows lack keeps its value
+ * from the kernel.
+ */
 void total_measured_rows(struct time_report *report);
 /* Puts the threads in order of id, and the sum of ended ones last. */
 void sort_threads(struct time_report *report);
@@ -41,7 +44,7 @@ struct measure_name {
     const char *heading; /* of its column in an interval's table */
 };
 extern const struct measure_name measure_names[MEASURES];
-/* Of 512 bytes. */
+/* In blocks of 512 bytes. */
 uint64_t blocks_of(uint64_t bytes);
 
 void print_report(const struct time_report *report);

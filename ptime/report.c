@@ -72,7 +72,7 @@ void sort_threads(struct time_report *report)
 
 void explain_unmeasured(const char *reason)
 {
-    /* A stream of JSON is kept pure; its "accounting" tells the same. */
+    /* No text is mixed into JSON on standard error. Its "accounting" key tells the same. */
     if (reason && !(cli.json && out_is_stderr()))
         complain("%s", reason);
 }

@@ -8,4 +8,3 @@ uint32_t parse_user(const char *text);
 uint32_t parse_group(const char *text);
 /* A user that has an account. */
 const struct passwd *parse_login(const char *text);
-/* NULL if there is none of that name. */

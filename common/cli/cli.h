@@ -31,7 +31,7 @@ struct tool {
     bool changes;      /* takes only pids, and lets --name match several only with --all */
 };
 
-/* What the options that all tools have come to. */
+/* The values of the options that all tools have, and the state that they share. */
 extern struct cli {
     const struct tool *tool;
     bool json;
@@ -60,28 +60,41 @@ _Noreturn void die_by(int number);
 /* Says that an operand failed with `code`, in the words of proc_error(); in JSON too if asked. */
 void report_failure(const char *verb, const char *operand, int code);
 /*
- * A shortage of which the user has not been told (util/shortage.h) is taken for the cause of the
- * next failure, or else reported by finish(). These are for where it must be known sooner.
+ * A shortage of descriptors, memory or tasks (util/shortage.h) that has not been reported yet is
+ * given as the cause of the next failure, or else is reported by finish(). These two are for code
+ * that must know sooner: the first returns the shortage in place of `result`, and the second
+ * reports it and exits.
  */
 int unless_short(int result);
 void exit_if_short(void);
-/* Says after `words` why a stream has failed. Only one that had begun repeats a known shortage. */
+/*
+ * Says, after `words`, why a stream of events has failed. If a shortage has been reported already,
+ * this says nothing more unless the stream `had_begun`.
+ */
 void report_early_end(const char *words, bool had_begun);
-/* What out_of_memory() calls first, to let the targets go. */
+/* What out_of_memory() calls first, to release the targets. */
 extern void (*out_of_memory_hook)(void);
-/* Has a crash that follows a failed allocation end in out_of_memory(). */
+/* Makes a crash that follows a failed allocation end in out_of_memory(). */
 void catch_crashes_without_memory(void);
 /* The exit status for a command that could not be started, once that has been reported. */
 int status_of_failed_start(int error);
-/* Waits until the output is written, and returns the exit status that its fate and `status` make.
+/*
+ * Waits until the output is written. Returns the exit status: `status`, unless the output could not
+ * be written or there has been a shortage.
  */
 int finish(int status);
 
 /* A visitor that appends a pid to a vector of char *. */
 int add_operand(pid_t pid, void *operands);
-/* Appends each operand, then the pid of each match of --name, as char *. False if one had none. */
+/*
+ * Appends each operand, then the pid of each match of --name, as char *. False if a name matched no
+ * process.
+ */
 bool expand_operands(struct vector *operands);
-/* For a tool that holds all its processes at once, and so can take each only once. */
+/*
+ * Whether an earlier operand is the same as this one. A tool that attaches to all its processes at
+ * once can take each only once.
+ */
 bool is_repeated(const struct vector *operands, size_t index);
 
 typedef int examiner(struct proc *proc, const struct proc_psinfo *info);

@@ -10,7 +10,7 @@
 
 enum { DESCRIPTION_WIDTH = 64 };
 
-/* Not on a stack: the watchdog may have another thread carry on from here. */
+/* Static, since the watchdog may abandon this thread and have another carry on with this state. */
 static struct {
     const char *word; /* at the cursor */
     const char *part; /* the end of it that is being completed */
@@ -69,13 +69,15 @@ static const char *signal_name(int signal)
     return name && strncasecmp(completion.part, "SIG", 3) != 0 ? name + 3 : name;
 }
 
-/* The shell knows these better than we do. */
+/* Asks the shell to complete files, users and the like, which it does better than we can. */
 static void leave_to_shell(const char *kind)
 {
     out_printf("%s\t%td\n", kind, completion.part - completion.word);
 }
 
-/* A kind in the plural is a list. */
+/*
+ * A kind in the plural, such as GROUPS, is a list with commas. Only its last member is completed.
+ */
 static void keep_last_member(const char *kind)
 {
     const char *comma = strrchr(completion.part, ',');
@@ -103,7 +105,10 @@ void suggest_kind(const char *name)
     completion.wants_pids |= after_prefix(name, "PID") || equal(name, "PGID");
 }
 
-/* A process chooses its own name, and the shell would take these bytes as they are. */
+/*
+ * A process chooses its own name, and the shell inserts a completion without quoting it. So only
+ * names of harmless characters are offered.
+ */
 static bool is_plain_word(const char *name)
 {
     static const char plain[] =
@@ -151,7 +156,10 @@ static _Noreturn void offer_processes(bool with_arguments)
     exit(finish(EXIT_SUCCESS));
 }
 
-/* Only the arguments are behind a lock that a stuck thread can hold. */
+/*
+ * The watchdog calls this when a read hangs. Of all that is read here, only a process's arguments
+ * need a lock that a stuck thread of it can hold, so go on without them.
+ */
 static _Noreturn void resume_without_arguments(void)
 {
     offer_processes(false);
@@ -213,13 +221,20 @@ static const char *read_option(const struct cli_option *const *tables, const cha
     return state->awaiting ? value : NULL;
 }
 
+static bool tool_completes(int key)
+{
+    bool (*const hook)(int) = cli.tool->suggest;
+
+    return hook && hook(key);
+}
+
 static void suggest_value(const struct cli_option *option, const char *value)
 {
     completion.part = value;
     keep_last_member(option->value);
     if (option->key == OPTION_NAME)
         completion.wants_names = true;
-    else if (!cli.tool->suggest || !cli.tool->suggest(option->key))
+    else if (!tool_completes(option->key))
         suggest_kind(option->value);
 }
 
@@ -227,7 +242,7 @@ static void suggest_operand(void)
 {
     static const char *const kinds[] = {"PID", "CORE", "|USER"};
 
-    if (cli.tool->suggest && cli.tool->suggest(0))
+    if (tool_completes(0))
         return;
     /* With nothing typed, the processes alone make a list that is long enough. */
     FOR_EACH(kind, kinds)

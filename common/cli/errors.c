@@ -1,4 +1,4 @@
-/* The one way by which a failure reaches the user. */
+/* All reporting of failures to the user. */
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -40,7 +40,7 @@ static void put_failure(const char *operand, int code)
 
     /* An answer too large to take back is closed, and carries the error. */
     if (!unwind_object()) {
-        /* That way takes no memory. */
+        /* The failure may be a lack of memory, and the direct writer allocates none. */
         json_write_directly(true);
         begin_object();
         put_string("schema", cli.tool->schema);
@@ -54,7 +54,7 @@ static void put_failure(const char *operand, int code)
     json_write_directly(was_direct);
 }
 
-/* What the failure of the whole run is put down to. */
+/* The operand to name in the JSON of a failure that concerns the whole run. */
 static const char *first_operand(void)
 {
     if (cli.operand)
@@ -107,7 +107,9 @@ void out_of_memory(void)
     exit(finish(EXIT_FAILURE));
 }
 
-/* The thread has brought the signal on itself, after malloc returned, so no lock of that is held.
+/*
+ * It is safe to call malloc here: the thread caused this signal itself, after malloc had returned,
+ * so it holds none of the locks of malloc.
  */
 static void handle_crash(int number)
 {
@@ -116,8 +118,10 @@ static void handle_crash(int number)
     raise(number);
 }
 
-/* In places libdw uses memory that it has not got, or aborts. A tracer that died there would leave
- * its breakpoints in the target. */
+/*
+ * When an allocation fails, libdw in places uses the null pointer, or aborts. A tracer that died
+ * there would leave its breakpoints in the target.
+ */
 void catch_crashes_without_memory(void)
 {
     static const int crashes[] = {SIGSEGV, SIGABRT};
@@ -174,7 +178,7 @@ void die_by(int number)
 {
     sigset_t only;
 
-    /* A core of ours would overwrite the command's. */
+    /* We must not dump core, since that would overwrite the command's core file. */
     prctl(PR_SET_DUMPABLE, 0);
     signal(number, SIG_DFL);
     sigemptyset(&only);

@@ -13,7 +13,8 @@ size_t utf8_character(const char *bytes, size_t length, uint32_t *code);
 /* Whether a character could drive a terminal, break a line or reorder one. */
 bool is_control(uint32_t code);
 /*
- * Writes bytes so that they can be recovered and do nothing: valid UTF-8 as it is, the rest as \n,
- * \\ or \xNN. `out` needs LONGEST_ESCAPE bytes for each. Returns the length; adds no NUL.
+ * Writes bytes in a form that cannot affect a terminal, and from which they can be recovered: valid
+ * UTF-8 as it is, the rest as \n, \\ or \xNN. `out` needs LONGEST_ESCAPE bytes for each. Returns
+ * the length; adds no NUL.
  */
 size_t escape(char *out, const char *bytes, size_t length, bool in_quotes);

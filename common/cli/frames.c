@@ -85,7 +85,7 @@ static void put_frame(struct proc *proc, const struct proc_frame *frame)
     put_string("file", frame->file);
     put_known_int("line", frame->line);
     put_bool("inlined", frame->inlined);
-    /* These are rare, and stacks are many. */
+    /* These keys are seldom true and frames are many, so they are left out when false. */
     if (frame->signal) {
         put_bool("signal_frame", true);
         put_string("signal", frame->signal > 0 ? proc_signal_name(proc, frame->signal) : NULL);

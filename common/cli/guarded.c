@@ -66,7 +66,10 @@ void run_guarded(int (*work)(void), bool starts_command)
     exit_as_helper_did(error, result, received);
 }
 
-/* The work goes on in the helper, which has none of our other threads or children. */
+/*
+ * Forks the helper in the middle of the work, which then goes on there. The helper inherits none of
+ * our other threads or children, so those are ended first.
+ */
 static void move_into_guard(void)
 {
     int result = 0;

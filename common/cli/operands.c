@@ -6,10 +6,10 @@
 #include "cli/watchdog.h"
 #include "control/guard.h"
 
-/* A process that keeps calling exec gets its error in the end. */
+/* An answer is begun again if the process calls exec meanwhile, but only this many times. */
 enum { MOST_TRIES = 8 };
 
-/* Not on a stack: the watchdog may have another thread carry on from here. */
+/* Static, since the watchdog may abandon this thread and have another carry on with this state. */
 static struct {
     examiner *examine;
     enum report_form form;
@@ -39,7 +39,10 @@ static _Noreturn void refuse_several(const char *name, const struct vector *oper
                 operands->count - first, name, pids);
 }
 
-/* So that a slip in the last operand does not come to light after the first has been changed. */
+/*
+ * All operands are checked first, so that a mistake in the last is found before the first process
+ * has been changed.
+ */
 static void check_operand(const char *operand)
 {
     if (check_live_operand(operand) != 0)
@@ -152,7 +155,10 @@ static int examine_once(const char *operand)
     return 0;
 }
 
-/* What fails on a process that has exited or called exec meanwhile says nothing true of it. */
+/*
+ * If the process has exited or called exec meanwhile, that is the real cause of the failure, and
+ * the error from the read would mislead.
+ */
 static int true_cause(int error)
 {
     if (!error || !run.proc || error == ESRCH || error == ECANCELED)
@@ -202,7 +208,10 @@ static void serve_current(void)
         if (!again)
             break;
     }
-    /* Here nothing is attached. What a suspension has cancelled is left as the current operand. */
+    /*
+     * Nothing is attached at this point, so it is safe to wait while our job is stopped. An operand
+     * that Ctrl-Z cancelled stays the current one, and is examined again.
+     */
     const bool cancelled = error == ECANCELED && guard_manner() == GUARD_CANCELS;
     const bool continued =
         (cancelled || guard_is_suspended()) && sit_out_suspension(&(struct gap){0});
@@ -214,7 +223,10 @@ static void serve_current(void)
 
 static _Noreturn void serve_remaining(void);
 
-/* The last thread is stuck in the kernel, most likely on the lock of the target's address space. */
+/*
+ * The watchdog calls this in a new thread. The previous one is stuck in the kernel, most likely on
+ * the lock of the target's address space, so try again without reading its memory.
+ */
 static _Noreturn void resume_after_hang(void)
 {
     if (take_back_answer() && run.open_flags == 0)

@@ -130,7 +130,10 @@ static void add_options(struct getopt_tables *tables, const struct cli_option *o
     }
 }
 
-/* `word` is the faulty one only for a long option: getopt stays on a cluster of letters. */
+/*
+ * `word` is the faulty argument only for a long option. Within a cluster of letters, getopt has not
+ * moved optind on yet.
+ */
 static _Noreturn void reject(const struct getopt_tables *tables, int key, const char *word)
 {
     if (key == ':')

@@ -14,7 +14,7 @@ struct destination {
 
 struct output_buffer {
     size_t written, used, mark;
-    bool ends_in_line; /* what has been written does */
+    bool ends_in_line; /* the bytes written so far stop in the middle of a line */
     char *buffer;
 };
 
@@ -27,9 +27,9 @@ static struct destination messages = {.sink = {.fd = STDERR_FILENO, .cancel = -1
 static uint64_t dropped_messages;
 
 /*
- * A file of ours that took the number of a closed standard stream would be written to or waited for
- * in its place. What stands in for the stream can be neither read nor written, and a command that
- * we start does not inherit it.
+ * If a standard stream is closed when we start, the next file that we open would get its number,
+ * and be written to or waited for by mistake. So the number is filled with a descriptor that can be
+ * neither read nor written, and that a command we start does not inherit.
  */
 __attribute__((constructor)) static void reserve_standard_descriptors(void)
 {

@@ -24,7 +24,10 @@ bool out_is_stderr(void);
 bool out_is_terminal(void);
 void out_bytes(const char *bytes, size_t length);
 void out_char(char c);
-/* Room for a few bytes, and then where those that were put there end. */
+/*
+ * For formatting straight into the buffer: out_room() gives room for a few bytes, and out_up_to()
+ * is then told where the bytes that were put there end.
+ */
 char *out_room(size_t length);
 void out_up_to(const char *end);
 void out_flush(void);
@@ -35,8 +38,10 @@ struct queue *out_enqueue(void);
 size_t out_unflushed(void);
 /* Flushes, and waits until all is written. After that, the stream is no longer queued. */
 void out_drain(void);
-/* Drops the unfinished line, or ends it if it has begun to go out. After this no write takes
- * memory. */
+/*
+ * Drops the unfinished line, or ends it if part of it has been written. After this, no write
+ * allocates memory.
+ */
 void out_abandon_line(void);
 /* The errno value of the first write that failed, after which output is dropped; or 0. */
 int out_error(void);

@@ -66,7 +66,10 @@ static void write_printed(FILE *line, const char *word, bool only_ascii)
             fprintf(line, "\\%03o", (unsigned char)word[at]);
     }
     fputs("')", line);
-    /* $(...) drops the newlines at its end. A shell starts with one as the third byte of IFS. */
+    /*
+     * $(...) drops the newlines at its end, so each is added after it. When a shell starts, IFS is
+     * a space, a tab and a newline, so IFS without its first two bytes is a newline.
+     */
     for (; word[length]; length++)
         fputs("${IFS#??}", line);
     fputc('"', line);

@@ -15,7 +15,10 @@ void sink_init(struct sink *sink, int fd, int cancel)
     sink->is_terminal = sink->cancel >= 0 && isatty(fd);
 }
 
-/* The working thread must not sit out a suspension while a process that it attached to waits. */
+/*
+ * Whether this thread may wait for our stopped job to be continued. The thread that does the tool's
+ * work must not, while a process that it has attached to is waiting for it.
+ */
 static bool may_pause(const atomic_bool *is_awaited)
 {
     return is_awaited || guard_manner() == GUARD_WITH_COMMAND || tracer_thread_count() == 0;
@@ -39,8 +42,10 @@ static int wait_for_room(const struct sink *sink, const atomic_bool *is_awaited)
     return fds[0].revents || poll(fds, 1, GRACE_MS) == 1 ? 0 : ECANCELED;
 }
 
-/* A pipe that has room has it for PIPE_BUF bytes. Should the rest never follow, it is better that
- * they end with a line. */
+/*
+ * When poll() says that a pipe has room, PIPE_BUF bytes can be written without blocking. The write
+ * is cut at the end of a line, in case the rest is never written.
+ */
 static size_t safe_length(const char *bytes, size_t length)
 {
     const char *newline = length > PIPE_BUF ? memrchr(bytes, '\n', PIPE_BUF) : NULL;

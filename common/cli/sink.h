@@ -14,8 +14,8 @@ struct sink {
 
 void sink_init(struct sink *sink, int fd, int cancel);
 /*
- * While the job is stopped nothing is written but to a regular file. With a NULL `is_awaited` the
- * caller is the thread that does the tool's work. Any other says there whether that thread has
- * nothing left to do but wait for this write.
+ * While the job is stopped, only a regular file is written to. The thread that does the tool's work
+ * passes NULL for `is_awaited`. Any other thread passes a flag, which is true when the working
+ * thread has nothing left to do but wait for this write.
  */
 void sink_write(struct sink *sink, const char *bytes, size_t length, const atomic_bool *is_awaited);

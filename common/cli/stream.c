@@ -25,7 +25,9 @@ void stream_begin(uint64_t size, void (*show)(uint64_t count))
     streams[out_selected()] = (struct event_stream){out_enqueue(), size, .show_loss = show};
 }
 
-/* Once events are being dropped, half must be free, or a slow reader would get little but counts.
+/*
+ * Once events are being dropped, half of the queue must be free before another is admitted.
+ * Otherwise a slow reader would get little but counts of lost events.
  */
 static bool has_room(const struct event_stream *stream)
 {

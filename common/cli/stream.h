@@ -19,13 +19,17 @@ uint64_t parse_buffer_size(const char *text);
 /* In the helper, before it attaches. The queue holds about `size` bytes. `show_loss` prints a count
  * of dropped events: show_output_loss(), unless the stream has a format of its own. */
 void stream_begin(uint64_t size, void (*show_loss)(uint64_t count));
-/* Whether to print what stands for `count` events: 1, but for a report of events lost elsewhere.
- * Always true without stream_begin(). */
+/*
+ * Whether there is room to print an event. If not, `count` is added to the losses: it is 1, except
+ * for an event that itself reports `count` lost ones. Always true without stream_begin().
+ */
 bool stream_admit(uint64_t count);
 /* Before a rare event that must be printed in any case, so that earlier losses come first. */
 void stream_admit_always(void);
-/* Between events, soon after any and about once a second: reports losses if there is room again,
- * and flushes. False once the output has failed. */
+/*
+ * Call this between events: soon after each, and about once a second. It reports losses if there is
+ * room again, and flushes. False once the output has failed.
+ */
 bool stream_rest(void);
 bool stream_is_queued(void);
 

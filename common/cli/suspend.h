@@ -1,11 +1,12 @@
 /*
  * Ctrl-Z, and SIGTTIN and SIGTTOU. A guarded tool prints nothing while its job is stopped.
  *
- * One that runs on calls let_go_when_suspended() before run_guarded(). A stop of the job then looks
- * like a request to finish: waits fail with ECANCELED, and guard_cancelled() is true. So:
+ * A tool that runs for long calls let_go_when_suspended() before run_guarded(). A stop of the job
+ * then looks like a request to finish: waits fail with ECANCELED, and guard_cancelled() is true.
+ * So its loop is:
  *
  *     for (struct gap gap;; show_gap(&gap)) {
- *         attach, work until cancelled or done, and let go of everything;
+ *         attach, work until cancelled or done, and detach from everything;
  *         if (it was not cancelled || !sit_out_suspension(&gap))
  *             break;
  *         add gap.duration to the deadline of --duration;
@@ -18,6 +19,7 @@
 
 #include "util/util.h"
 
+/* A time during which the tool was suspended, and saw nothing. */
 struct gap {
     uint64_t began; /* since the epoch */
     uint64_t duration;

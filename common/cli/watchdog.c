@@ -37,7 +37,10 @@ static bool waits_in_kernel(void)
            (stat.state == 'D' || stat.state == 'S');
 }
 
-/* A long read that uses the CPU, or waits for one, is making progress. False if dismissed. */
+/*
+ * A long read that uses the CPU, or waits for one, is making progress. Returns false if
+ * watchdog_end() is called first.
+ */
 static bool abandon_when_stuck(clockid_t cpu_clock)
 {
     uint64_t last_read = 0;

@@ -28,7 +28,7 @@ uint64_t signal_descendants(const struct vector *excluded, int signal)
     return signal ? family.tally.killed : live;
 }
 
-/* In one call, so that what the reading itself adds is known. */
+/* Reading this file adds to the counters in it. With a single read(), we know by how much. */
 static ssize_t read_io(const char *path, char *text, size_t size)
 {
     AUTO_CLOSE const int fd = open(path, O_RDONLY | O_CLOEXEC);
@@ -38,7 +38,10 @@ static ssize_t read_io(const char *path, char *text, size_t size)
     return length;
 }
 
-/* Only root may read a zombie's, but reaping adds them to the reaper's process, not its thread. */
+/*
+ * Only root may read a zombie's I/O counters. But reaping adds them to those of the reaper's
+ * process and not to those of its thread, so the difference between the two is the children's.
+ */
 struct account account_of_reaped_io(void)
 {
     static const struct {
@@ -52,7 +55,7 @@ struct account account_of_reaped_io(void)
     char all[512];
     const ssize_t length = read_io("/proc/thread-self/io", own, sizeof(own));
 
-    /* gVisor does not add them. */
+    /* gVisor does not add a child's counters to the reaper's. */
     if (length <= 0 || read_io("/proc/self/io", all, sizeof(all)) <= 0 || procfs_has_placeholders())
         return account;
     FOR_EACH(counter, counters)
@@ -89,7 +92,7 @@ static int take_main_thread(const struct proc_usage *usage, void *context)
     return 0;
 }
 
-/* All that is left of a zombie's threads is the first. */
+/* A zombie has only its main thread left, so the others cannot be read. */
 struct account account_of_main_thread(pid_t pid)
 {
     AUTO_PROC struct proc *proc = NULL;

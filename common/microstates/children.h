@@ -7,7 +7,11 @@
 
 /* Appends the ids of our children. */
 int list_children(struct vector *pids);
-/* Signals our descendants but for the `excluded` and theirs, and counts them; with 0, the live. */
+/*
+ * Signals our descendants, except the `excluded` and their descendants, and returns how many got
+ * the signal. With a signal of 0, counts those that are alive. PROC_UNKNOWN if they cannot be
+ * listed.
+ */
 uint64_t signal_descendants(const struct vector *excluded, int signal);
 /* The bytes and calls of all the children that we have reaped. */
 struct account account_of_reaped_io(void);

@@ -45,7 +45,7 @@ struct process_node *tree_find(const struct process_tree *tree, pid_t pid)
     return vector_find(&tree->nodes, sizeof(struct process_node), (uint64_t)pid);
 }
 
-/* One that is younger than the child has only inherited the parent's id. */
+/* A process that is younger than the child is not its parent: it has only reused the pid. */
 static struct process_node *parent_of(const struct process_tree *tree,
                                       const struct process_node *node)
 {

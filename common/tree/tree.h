@@ -15,8 +15,8 @@ struct process_node {
     struct process_node *parent, *child, *sibling;
     int depth;
     const char *cgroup;
-    int is_reaper;       /* 1, 0 or -1 */
-    pid_t orphan_reaper; /* of its orphans, or -1 */
+    int is_reaper;       /* 1, 0, or -1 if it is not known */
+    pid_t orphan_reaper; /* who adopts its orphans, or -1 */
 };
 
 struct process_tree {
@@ -27,9 +27,9 @@ struct process_tree {
 
 int tree_scan(struct process_tree *tree);
 struct process_node *tree_find(const struct process_tree *tree, pid_t pid);
-/* Links the named with their ancestors and descendants, each one's children by age. */
+/* Links the selected nodes with their ancestors and descendants. Children go from old to young. */
 int tree_arrange(struct process_tree *tree);
-/* Each comes before its children. */
+/* The next node of a depth-first walk, in which each comes before its children; or NULL. */
 struct process_node *tree_next(const struct process_node *node);
 
 /* Whether this is its real or its effective user. */
@@ -41,5 +41,8 @@ void node_describe(const struct process_node *node, unsigned wanted, struct aren
 void node_read_cgroup(struct process_tree *tree, struct process_node *node);
 /* ESRCH if it has gone, even if another has its id. */
 int node_open(const struct process_node *node, unsigned flags, struct proc **out);
-/* Sets `is_reaper` and `adopter` as far as its children need them. Call it for its parent first. */
+/*
+ * Sets `is_reaper` and `orphan_reaper`. Only a process with children shown is stopped to find out.
+ * Call it for the parent first.
+ */
 int node_read_reaper_status(struct process_node *node, struct proc *proc);

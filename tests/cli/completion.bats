@@ -16,7 +16,7 @@ options_of_completion() {
     "$1" --complete - | awk -F '\t' '$1 == "word" { print $2 }' | sort -u
 }
 
-# Those that head an item of a list.
+# The options that head an item of a list in a manual.
 options_of_manual() {
     grep '^\.It .*\bFl ' "$1" | grep -oE '\bFl -?[A-Za-z0-9][a-z-]*' | sed 's/Fl /-/' | sort -u
 }

@@ -4,7 +4,7 @@
 load ../lib/common
 
 TOOLS=(pmap pfiles pcred pflags)
-# Above the kernel's largest.
+# A pid above the largest that the kernel gives.
 MISSING=4194305
 
 # The run failed with this status, and said one line, which matches a pattern.

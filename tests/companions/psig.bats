@@ -44,12 +44,12 @@ assert_partial() {
     wait_for said 'caught 2'
 }
 
-# kill_visitors COUNT: each psig is killed while it has the process, at some moment of a visit.
-kill_visitors() {
-    local round helper visits=()
-    for ((round = 0; round < 2000; round++)); do visits+=("$PID"); done
+# kill_while_attached COUNT: each psig is killed at some moment while it is attached to the process.
+kill_while_attached() {
+    local round helper operands=()
+    for ((round = 0; round < 2000; round++)); do operands+=("$PID"); done
     for ((round = 0; round < $1; round++)); do
-        spawn psig -F "${visits[@]}" >/dev/null
+        spawn psig -F "${operands[@]}" >/dev/null
         wait_for find_helper
         kill -9 "$JOB"
         wait "$JOB" || true
@@ -58,7 +58,7 @@ kill_visitors() {
     done
 }
 
-# Sets the caller's `helper`. A visit is short, so this looks many times.
+# Sets the caller's `helper`. psig is attached only briefly, so this looks many times.
 find_helper() {
     local looks
     for ((looks = 0; looks < 100; looks++)); do
@@ -76,14 +76,14 @@ find_helper() {
     masks=$(grep ^SigBlk "/proc/$PID/task/"*/status)
     run -0 --separate-stderr psig -F "$PID"
     assert_equal "$stderr" ''
-    kill_visitors 8
+    kill_while_attached 8
     wait_for all_asleep "$PID"
     assert_equal "$(grep ^SigBlk "/proc/$PID/task/"*/status)" "$masks"
     ask_verdict
     assert_equal "$(fact failures)" 0
 
     start_target bystander signals
-    kill_visitors 3
+    kill_while_attached 3
     ask_verdict
     assert_equal "$(fact lost)" 0
 }

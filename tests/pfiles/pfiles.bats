@@ -125,7 +125,7 @@ load helpers
     assert_fd read_lease "$locks" "[[\"lease\",\"read\",$PID,0,null]]"
     assert_fd write_lease "$locks" "[[\"lease\",\"write\",$PID,0,null]]"
     assert_fd broken_lease '.locks[].mode' '"unlock"'
-    # The first look has broken no lease.
+    # The first run has broken no lease.
     run -0 pfiles "$PID"
     assert_line "      advisory write lock set by process $PID (posix, bytes 10 to 29)"
     assert_line "      write lease set by process $PID"

@@ -76,7 +76,7 @@ hold() {
     watchers+=("$JOB")
     wait_for has_lines json 1
     wait_for has_lines text 2
-    # Held meanwhile, so that no look sees a region half changed.
+    # Held meanwhile, so that no sample sees a region half changed.
     hold "${watchers[@]}"
     kill -USR1 "$PID"
     wait_for said changed
@@ -121,7 +121,7 @@ hold() {
     assert_regex "$(<errors)" "^pmap: cannot watch $PID: .*(exited|zombie|no such process)"
 }
 
-@test "--watch outlasts an exec in the middle of a look" {
+@test "--watch outlasts an exec in the middle of a sample" {
     start_target mappings churn
     run -0 pmap --watch 0.001 --count 100 --json "$PID"
     assert_equal "${#lines[@]}" 101
