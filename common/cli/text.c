@@ -88,16 +88,16 @@ char *format_integer(char *text, uint64_t number)
 
 char *format_decimal(char *text, uint64_t count, uint64_t per_unit)
 {
-    const uint64_t fraction = count % per_unit;
+    uint64_t fraction = count % per_unit;
     char *end = format_integer(text, count / per_unit);
 
     if (fraction == 0)
         return end;
+    size_t places = count_digits(per_unit) - 1;
+    for (; fraction % 10 == 0; fraction /= 10)
+        places--;
     *end = '.';
-    end = format_digits(end + 1, fraction, count_digits(per_unit) - 1);
-    while (end[-1] == '0')
-        end--;
-    return end;
+    return format_digits(end + 1, fraction, places);
 }
 
 static void write_decimal(uint64_t count, uint64_t per_unit, int width)
