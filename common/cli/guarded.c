@@ -6,7 +6,7 @@
 #include "cli/watchdog.h"
 #include "control/control.h"
 #include "control/guard.h"
-#include "sources/live/target_file.h"
+#include "kernel/target_file.h"
 
 static int report_fd = STDOUT_FILENO;
 

@@ -87,7 +87,7 @@ void sampler_close(struct sampler *sampler);
  * once it has run for long only where we may not sample it. */
 int take_sample(struct sampler *sampler, int timeout_ms, struct sample *out);
 
-/* ---- chase.c ---- */
+/* ---- probe_methods.c ---- */
 
 /* What to do with a thread in each state. Each gives EAGAIN if it is not in that state, or has
  * left it too soon. */

@@ -6,7 +6,7 @@
 
 #include <gelf.h>
 
-#include "sources/live/target_file.h"
+#include "kernel/target_file.h"
 
 enum { MOST_SYMBOLS = 1 << 22, LONGEST_NAME = 32 };
 

@@ -1,7 +1,7 @@
 /* Copying a thread's registers and stack during a stop. All else waits until it runs again. */
+#include "stacks/capture.h"
 #include "control/control.h"
 #include "control/ptrace.h"
-#include "stacks/look.h"
 
 enum { FIRST_COPY_SIZE = 1 << 16, LARGEST_COPY_SIZE = 1 << 26, GROWTH = 16, BELOW = 512 };
 

@@ -4,7 +4,7 @@
  */
 #include "control/control.h"
 #include "control/spare.h"
-#include "stacks/look.h"
+#include "stacks/capture.h"
 #include "util/thread_list.h"
 
 enum { FREEZE_MS = 2000, FREEZE_SLICE_MS = 5 };

@@ -2,7 +2,7 @@
  */
 #include <stdio.h>
 
-#include "stacks/look.h"
+#include "stacks/capture.h"
 #include "util/files.h"
 
 static struct proc_frame parse_frame(char *line)

@@ -7,7 +7,7 @@
 #include "control/control.h"
 #include "control/ptrace.h"
 #include "sources/snapshot/snapshot.h"
-#include "stacks/look.h"
+#include "stacks/capture.h"
 
 /* Bits of a mutex's kind. */
 enum {

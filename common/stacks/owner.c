@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 
 #include "sources/live/live.h"
-#include "stacks/look.h"
+#include "stacks/capture.h"
 
 #ifndef NS_GET_PID_FROM_PIDNS
 #define NS_GET_PID_FROM_PIDNS _IOR(0xb7, 0x6, int) /* Linux 6.11 */

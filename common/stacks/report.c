@@ -2,7 +2,7 @@
 #include "control/ptrace.h"
 #include "sources/live/live.h"
 #include "sources/snapshot/snapshot.h"
-#include "stacks/look.h"
+#include "stacks/capture.h"
 
 /* A signal is blocked while its handler runs. So it is among those that are blocked inside the
  * handler, and were not in the mask that the signal frame has saved. */

@@ -1,6 +1,6 @@
 /* The threads of a core. Their ids mean nothing on this machine, so /proc is never asked. */
 #include "sources/snapshot/snapshot.h"
-#include "stacks/look.h"
+#include "stacks/capture.h"
 #include "symbols/module.h"
 #include "syscall/calls.h"
 

@@ -7,7 +7,7 @@
 
 #include "control/control.h"
 #include "sources/live/live.h"
-#include "stacks/look.h"
+#include "stacks/capture.h"
 #include "stacks/sleeper.h"
 
 static int read_call(const struct thread_capture *capture, struct task_call *call)

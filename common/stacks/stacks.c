@@ -5,7 +5,7 @@
 #include "control/spare.h"
 #include "kernel/features.h"
 #include "sources/live/live.h"
-#include "stacks/look.h"
+#include "stacks/capture.h"
 #include "symbols/module.h"
 
 enum { ALL_OPTIONS = (PROC_STACKS_MUTEXES << 1) - 1, MOST_SLEEPER_TRIES = 50 };

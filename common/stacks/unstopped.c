@@ -3,7 +3,7 @@
  * the thread runs on while we read what lies beyond. So that is used only if it gives the same
  * frames when read before a sample and after it, and agrees with the sample where the two overlap.
  */
-#include "stacks/look.h"
+#include "stacks/capture.h"
 
 enum { OVERLAP = 8192, NEXT_SAMPLE_MS = 100 };
 

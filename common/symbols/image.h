@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "sources/live/target_file.h"
+#include "kernel/target_file.h"
 
 struct file_image {
     char *bytes;

@@ -2,8 +2,8 @@
 
 #include <stdio.h>
 
+#include "kernel/target_file.h"
 #include "sources/live/live.h"
-#include "sources/live/target_file.h"
 #include "symbols/ranges.h"
 #include "symbols/saved.h"
 

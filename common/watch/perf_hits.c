@@ -1,6 +1,6 @@
 /* From what the kernel has copied at a trap or a call, to hits and a stack. */
 #include "arch/probed.h"
-#include "stacks/look.h"
+#include "stacks/capture.h"
 #include "syscall/calls.h"
 #include "watch/perf_target.h"
 

@@ -1,6 +1,6 @@
 /* The files of the objects that a live process has loaded. */
+#include "kernel/target_file.h"
 #include "sources/live/live.h"
-#include "sources/live/target_file.h"
 
 /* For the inode of what is there but cannot be an object: an empty file, say. */
 #define NO_OBJECT (PROC_UNKNOWN - 1)

@@ -3,7 +3,7 @@
 #include <sys/resource.h>
 
 #include "kernel/deleted.h"
-#include "sources/live/target_file.h"
+#include "kernel/target_file.h"
 #include "sources/snapshot/snapshot.h"
 
 static struct snapshot *of(const struct proc *proc)

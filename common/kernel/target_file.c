@@ -1,4 +1,4 @@
-#include "sources/live/target_file.h"
+#include "kernel/target_file.h"
 
 #include <linux/magic.h>
 #include <sys/mman.h>
