@@ -36,7 +36,7 @@ static const struct tool pargs = {
 
 static int examine(struct proc *proc, const struct proc_psinfo *info)
 {
-    return show_parts(proc, info, parts);
+    return show_startup_parts(proc, info, parts);
 }
 
 int main(int argc, char **argv)

@@ -14,7 +14,7 @@ static const struct tool pauxv = {
 
 static int examine(struct proc *proc, const struct proc_psinfo *info)
 {
-    return show_parts(proc, info, (examiner *const[]){show_auxv, NULL});
+    return show_startup_parts(proc, info, (examiner *const[]){show_auxv, NULL});
 }
 
 int main(int argc, char **argv)

@@ -133,6 +133,6 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
 int main(int argc, char **argv)
 {
     parse_options(&pcore, argc, argv);
-    let_go_when_suspended();
+    detach_when_suspended();
     examine_guarded(examine, REPORT_OWN, "dump");
 }

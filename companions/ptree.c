@@ -186,10 +186,10 @@ static _Noreturn void show_remaining(void)
             node_read_cgroup(&tree, current);
         if (with_reaper)
             read_reaper_status(current);
-        exit_if_short();
+        exit_on_shortage();
         show(current, &info);
     }
-    exit(finish(failed ? EXIT_FAILURE : EXIT_SUCCESS));
+    exit(cli_finish(failed ? EXIT_FAILURE : EXIT_SUCCESS));
 }
 
 static int show_tree(void)
@@ -265,7 +265,7 @@ int main(int argc, char **argv)
     parse_options(&ptree, argc, argv);
     const bool has_operands = cli.operands[0] || cli.names.count > 0;
     in_utf8 = locale_is_utf8();
-    width = wide ? INT_MAX : line_width();
+    width = wide ? INT_MAX : terminal_line_width();
     failed = has_operands && !expand_operands(&operands);
     report_if_failed("the tree", tree_scan(&tree));
     FOR_EACH_IN(char *, operand, &operands)

@@ -119,5 +119,5 @@ int main(int argc, char **argv)
         failed |= error && error != ESRCH;
     }
     wait_for_all(deadline);
-    return finish(failed ? EXIT_FAILURE : EXIT_SUCCESS);
+    return cli_finish(failed ? EXIT_FAILURE : EXIT_SUCCESS);
 }

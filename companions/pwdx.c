@@ -59,7 +59,8 @@ static void print_path(const char *path)
     uint32_t code;
 
     for (size_t at = 0, size; at < length; at += size)
-        if ((size = utf8_character(path + at, length - at, &code)) == 0 || is_control(code)) {
+        if ((size = utf8_character(path + at, length - at, &code)) == 0 ||
+            is_control_character(code)) {
             out_escaped(path);
             return;
         }

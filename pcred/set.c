@@ -49,7 +49,7 @@ void parse_new_login(const char *text)
         usage_error("%s is in too many groups", text);
     /* If getgrouplist() cannot open the group database, it succeeds with too few groups. */
     counted_lookup(NULL);
-    exit_if_short();
+    exit_on_shortage();
 }
 
 int set_credentials(struct proc *proc)

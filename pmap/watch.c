@@ -201,8 +201,8 @@ static int sample_repeatedly(struct watch_state *state)
          * EAGAIN means that the process called exec during the sample. The next sample shows what
          * this one would have.
          */
-        if (unless_short(error == EAGAIN ? 0 : error))
-            return unless_short(error);
+        if (shortage_or(error == EAGAIN ? 0 : error))
+            return shortage_or(error);
         if (out_error() || (settings.count && state->reports > settings.count))
             return 0;
         due = MAX(due + settings.interval, monotonic_ns());

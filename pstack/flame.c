@@ -80,7 +80,7 @@ static char *escaped(const char *name)
     char *text = calloc(strlen(name) * LONGEST_ESCAPE + 1, 1);
 
     need(text);
-    escape(text, name, strlen(name), false);
+    escape_bytes(text, name, strlen(name), false);
     return text;
 }
 

@@ -170,7 +170,7 @@ int main(int argc, char **argv)
     if (pstack_settings.svg)
         open_report(pstack_settings.svg);
     if (pstack_settings.rate) {
-        let_go_when_suspended();
+        detach_when_suspended();
         run_guarded(take_profile, false);
     }
     guard_on_demand();

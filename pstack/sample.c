@@ -155,12 +155,12 @@ static void sample(struct sampled_process *target)
 {
     int error = target->proc ? try_sample(target) : EAGAIN;
 
-    for (int tries = 0; error == EAGAIN && !unless_short(0) && tries < MOST_TRIES; tries++) {
+    for (int tries = 0; error == EAGAIN && !shortage_or(0) && tries < MOST_TRIES; tries++) {
         error = open_target(target);
         error = error ? error : try_sample(target);
     }
     /* A process that is in the middle of an exec only misses this sample. */
-    if (unless_short(error == ECANCELED || error == EAGAIN ? 0 : error))
+    if (shortage_or(error == ECANCELED || error == EAGAIN ? 0 : error))
         give_up(target, error);
 }
 
@@ -170,7 +170,7 @@ static bool resume(void)
     struct gap gap;
 
     clear_progress();
-    const bool goes_on = sit_out_suspension(&gap);
+    const bool goes_on = wait_until_continued(&gap);
     run.start += gap.duration;
     return goes_on;
 }
@@ -317,7 +317,7 @@ static _Noreturn void sample_and_finish(void)
             end_target(&run.targets[i], why);
     clear_progress();
     write_profile();
-    exit(finish(run.failed ? EXIT_FAILURE : EXIT_SUCCESS));
+    exit(cli_finish(run.failed ? EXIT_FAILURE : EXIT_SUCCESS));
 }
 
 int take_profile(void)

@@ -119,12 +119,12 @@ void time_command(char **argv)
     /*
      * A held command has not started yet, and exits when we do. So a shortage can still cancel it.
      */
-    error = job.held ? unless_short(error) : error;
+    error = job.held ? shortage_or(error) : error;
     if (error || (error = job_run(&job)) != 0) {
         report_failure("run", argv[0], error);
         microstates_close(states);
         job_deinit(&job);
-        exit(finish(status_of_failed_start(error)));
+        exit(cli_finish(status_of_failed_start(error)));
     }
 
     struct time_report report = {
@@ -146,7 +146,7 @@ void time_command(char **argv)
     explain_unmeasured(report.measured     ? microstates_shortfall(states)
                        : why_unmeasured[0] ? why_unmeasured
                                            : NULL);
-    const int failure = finish(EXIT_SUCCESS);
+    const int failure = cli_finish(EXIT_SUCCESS);
     microstates_close(states);
     report_deinit(&report);
     job_deinit(&job);

@@ -155,7 +155,7 @@ static void report_all(uint64_t length)
 
     if (watch.states && (microstates_read_live(watch.states, &measured) != 0 ||
                          microstates_read_ended(watch.states, &measured) != 0)) {
-        exit_if_short();
+        exit_on_shortage();
         complain("%s", proc_error());
         exit(EXIT_FAILURE);
     }
@@ -201,7 +201,7 @@ static _Noreturn void run_watch(void)
         need(VECTOR_ADD(&watch.targets, target) == 0);
     }
     start_measuring();
-    exit_if_short();
+    exit_on_shortage();
     uint64_t last = monotonic_ns();
     for (size_t i = 0; i < watch.targets.count; i++) {
         struct watched_process *target = target_at(i);
@@ -222,7 +222,7 @@ static _Noreturn void run_watch(void)
         if (++done == settings.count)
             break;
     }
-    exit(finish(watch.failed ? EXIT_FAILURE : EXIT_SUCCESS));
+    exit(cli_finish(watch.failed ? EXIT_FAILURE : EXIT_SUCCESS));
 }
 
 void watch_processes(void)

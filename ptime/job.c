@@ -303,6 +303,6 @@ void job_deinit(struct job *job)
 void exit_with_wait_status(int status)
 {
     if (WIFSIGNALED(status))
-        die_by(WTERMSIG(status));
+        die_by_signal(WTERMSIG(status));
     exit(WEXITSTATUS(status));
 }

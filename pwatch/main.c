@@ -135,7 +135,7 @@ static bool resumes(void)
 {
     struct gap gap;
 
-    if (!sit_out_suspension(&gap))
+    if (!wait_until_continued(&gap))
         return false;
     show_gap(&gap);
     return true;
@@ -147,7 +147,7 @@ static void add_processes(void)
 
     failed = !expand_operands(&operands);
     for (size_t i = 0; i < operands.count; i++) {
-        if (is_repeated(&operands, i))
+        if (is_repeated_operand(&operands, i))
             continue;
         const char *operand = ((const char **)operands.items)[i];
         struct proc *proc;
@@ -182,7 +182,7 @@ static int run_pwatch(void)
     const int error = pwatch_options.attach ? 0 : watch_command((const char *const *)cli.operands);
     if (error) {
         report_failure("run", cli.operands[0], error);
-        return finish(status_of_failed_start(error));
+        return cli_finish(status_of_failed_start(error));
     }
     if (pwatch_options.attach)
         add_processes();
@@ -196,7 +196,7 @@ static int run_pwatch(void)
         (cli.json ? put_summary : print_summary)(each,
                                                  known_difference(totals.elapsed, each->waited));
     }
-    const int status = finish(EXIT_SUCCESS);
+    const int status = cli_finish(EXIT_SUCCESS);
     if (totals.left_stopped && may_remark())
         complain("%d is left stopped; kill -CONT %d resumes it", totals.left_stopped,
                  totals.left_stopped);
@@ -204,7 +204,7 @@ static int run_pwatch(void)
         watch_await_command(&totals);
     if (status != EXIT_SUCCESS)
         return status;
-    return totals.wait_status > 0 ? as_wait_status(totals.wait_status) : failed;
+    return totals.wait_status > 0 ? guarded_result_of_status(totals.wait_status) : failed;
 }
 
 int main(int argc, char **argv)
@@ -218,12 +218,12 @@ int main(int argc, char **argv)
                                 .harmed = harmed,
                                 .warned = warned,
                                 .cancelled = cancelled,
-                                .session = {.flush = stream_rest, .resumes = resumes}};
+                                .session = {.flush = stream_flush, .resumes = resumes}};
     parse_pwatch_options(argc, argv);
     tzset(); /* while there is a descriptor for it */
     open_report(pwatch_options.output);
     json_write_directly(true);
     if (pwatch_options.attach)
-        let_go_when_suspended();
+        detach_when_suspended();
     run_guarded(run_pwatch, !pwatch_options.attach);
 }

@@ -143,7 +143,7 @@ static void take_option(int key, const char *argument)
 static bool suggest_engine(int key)
 {
     for (size_t i = 0; key == ENGINE && i < COUNT(engines); i++)
-        suggest(engines[i], NULL);
+        suggest_candidate(engines[i], NULL);
     return key == ENGINE;
 }
 

@@ -12,7 +12,7 @@ static bool flush(void)
 {
     if (truss_options.timeline)
         flush_timeline();
-    return stream_rest();
+    return stream_flush();
 }
 
 bool admit_event(const struct trace_event *event)
@@ -90,7 +90,7 @@ static bool resumes(void)
 {
     struct gap gap;
 
-    if (!sit_out_suspension(&gap))
+    if (!wait_until_continued(&gap))
         return false;
     show_gap(&gap);
     if (truss_options.timeline)
@@ -106,7 +106,7 @@ static void open_operands(void)
     truss_options.show_pid |= operands.count > 1;
     for (size_t i = 0; i < operands.count; i++) {
         const char *operand = ((const char **)operands.items)[i];
-        const int error = is_repeated(&operands, i) ? 0 : trace_process(operand);
+        const int error = is_repeated_operand(&operands, i) ? 0 : trace_process(operand);
 
         if (error)
             attached(operand, NULL, error);
@@ -143,7 +143,7 @@ static int run_truss(void)
     struct trace_totals totals = {0};
 
     if (trace_begin(&truss_options.trace) != 0) {
-        exit_if_short();
+        exit_on_shortage();
         complain("%s%s", proc_error(),
                  truss_options.trace.cgroup ? "" : "; --engine=ptrace does without");
         return EXIT_FAILURE;
@@ -160,7 +160,7 @@ static int run_truss(void)
     trace_deinit();
     if (truss_options.timeline && !close_timeline())
         status = status ? status : EXIT_FAILURE;
-    status = finish(status);
+    status = cli_finish(status);
     if (totals.left_stopped)
         complain("%d is left stopped; kill -CONT %d resumes it", totals.left_stopped,
                  totals.left_stopped);
@@ -172,8 +172,9 @@ static int run_truss(void)
                  totals.wait_status >= 0 && WIFSIGNALED(totals.wait_status)
                      ? "the process has ended"
                      : "its exec failed");
-    return status == EXIT_SUCCESS && totals.wait_status >= 0 ? as_wait_status(totals.wait_status)
-                                                             : status;
+    return status == EXIT_SUCCESS && totals.wait_status >= 0
+               ? guarded_result_of_status(totals.wait_status)
+               : status;
 }
 
 int main(int argc, char **argv)
@@ -192,6 +193,6 @@ int main(int argc, char **argv)
         complain(
             "warning: with -u or -U, a process may die if the helper, proc-guard, is killed too");
     if (truss_options.attach)
-        let_go_when_suspended();
+        detach_when_suspended();
     run_guarded(run_truss, !truss_options.attach);
 }

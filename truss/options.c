@@ -207,7 +207,7 @@ static void take_option(int key, const char *argument)
 static bool suggest_value(int key)
 {
     for (size_t i = 0; key == ENGINE && i < COUNT(engines); i++)
-        suggest(engines[i], NULL);
+        suggest_candidate(engines[i], NULL);
     FOR_EACH(entry, lists) {
         if (entry->key != key || !entry->list.words->name_of || entry->list.words == &signal_words)
             continue;

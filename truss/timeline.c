@@ -157,7 +157,7 @@ void add_gap_to_timeline(const struct gap *gap)
 void flush_timeline(void)
 {
     out_select(OUT_SECOND);
-    stream_rest();
+    stream_flush();
     out_select(OUT_MAIN);
 }
 

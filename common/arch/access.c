@@ -1,11 +1,11 @@
 #include "arch/access.h"
 
-bool can_study(const struct cpu *cpu)
+bool can_analyze_instructions(const struct cpu *cpu)
 {
     return cpu == &cpu_aarch64 || decodes_x86;
 }
 
-void study_instruction(const struct machine *machine, struct effect *out)
+void analyze_instruction(const struct machine *machine, struct effect *out)
 {
     const struct cpu *cpu = machine->registers.cpu;
 
@@ -19,7 +19,7 @@ void study_instruction(const struct machine *machine, struct effect *out)
         x86_analyze(machine, out);
 }
 
-bool perform_instruction(struct machine *machine, const struct effect *effect)
+bool emulate_instruction(struct machine *machine, const struct effect *effect)
 {
     struct registers *registers = &machine->registers;
     const struct registers before = *registers;

@@ -42,11 +42,11 @@ struct machine {
 };
 
 /* False for x86 in a build without Zydis, where every instruction has EFFECT_UNKNOWN. */
-bool can_study(const struct cpu *cpu);
-void study_instruction(const struct machine *machine, struct effect *out);
+bool can_analyze_instructions(const struct cpu *cpu);
+void analyze_instruction(const struct machine *machine, struct effect *out);
 /* Emulates an instruction that has been analyzed, on memory and machine->registers. If it returns
  * false, the instruction can still be single-stepped. */
-bool perform_instruction(struct machine *machine, const struct effect *effect);
+bool emulate_instruction(struct machine *machine, const struct effect *effect);
 
 /* Adds an access to the effect, or extends the last one if this begins where that ends. */
 void add_touch(struct effect *effect, uint64_t address, uint64_t size, unsigned access);

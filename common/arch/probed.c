@@ -55,7 +55,7 @@ uint64_t order_sampled_registers(const uint64_t *sampled, uint64_t words[MOST_RE
     return known;
 }
 
-uint64_t steady_registers(const struct cpu *cpu)
+uint64_t tls_register_mask(const struct cpu *cpu)
 {
     static const uint64_t masks[] = {[ARCH_X86_64] = BIT(FS_BASE) | BIT(GS_BASE) | BIT(DS) |
                                                      BIT(ES) | BIT(FS) | BIT(GS),

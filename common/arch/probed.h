@@ -14,4 +14,4 @@ uint64_t sampled_register_mask(void);
 uint64_t order_sampled_registers(const uint64_t *sampled, uint64_t words[MOST_REGISTERS]);
 
 /* The mask of the registers that say where a thread's own data is, and are set when it is made. */
-uint64_t steady_registers(const struct cpu *cpu);
+uint64_t tls_register_mask(const struct cpu *cpu);

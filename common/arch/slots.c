@@ -24,7 +24,7 @@ bool add_slots(const struct cpu *cpu, const struct proc_watch *area, struct slot
     if (data && slots_trap_late(cpu) && !(area->flags & PROC_WATCH_TRAPAFTER))
         return false;
     /* A slot for reads traps writes too, and only the instruction tells them apart. */
-    if ((data & PROC_WATCH_READ) && !can_study(cpu))
+    if ((data & PROC_WATCH_READ) && !can_analyze_instructions(cpu))
         return false;
     for (uint64_t at = area->address, size; data && at < end; at += size) {
         for (size = LONGEST_SLOT; at % size || size > end - at;)
@@ -121,7 +121,7 @@ static void analyze_previous(const struct late_trap *trap, struct effect *out)
         machine.code_size = length;
         memcpy(machine.code, trap->before + trap->before_size - length, length);
     }
-    study_instruction(&machine, out);
+    analyze_instruction(&machine, out);
 }
 
 static void touch_whole_slots(const struct late_trap *trap, struct effect *effect)
@@ -139,7 +139,7 @@ static void touch_whole_slots(const struct late_trap *trap, struct effect *effec
     }
 }
 
-bool study_late_trap(const struct late_trap *trap, struct effect *out)
+bool analyze_late_trap(const struct late_trap *trap, struct effect *out)
 {
     struct effect next;
 
@@ -147,7 +147,7 @@ bool study_late_trap(const struct late_trap *trap, struct effect *out)
     if (touched_slots(trap->slots, out->touches + 1, out->count - 1) & trap->fired)
         return true;
     /* The pc stays at a string instruction that has more to do. */
-    study_instruction(&trap->machine, &next);
+    analyze_instruction(&trap->machine, &next);
     if (next.kind == EFFECT_REPEATED)
         *out = next;
     touch_whole_slots(trap, out);

@@ -39,7 +39,7 @@ struct late_trap {
 
 /* Works out which instruction trapped and what it accessed. If the address can no longer be worked
  * out, it returns false, and reports an access to the whole of each slot that fired. */
-bool study_late_trap(const struct late_trap *trap, struct effect *out);
+bool analyze_late_trap(const struct late_trap *trap, struct effect *out);
 /* A bit for each slot that one of the touches overlaps. */
 unsigned touched_slots(const struct slots *slots, const struct touch *touches, size_t count);
 /* Whether a slot that has fired was read or written, judged only by what it watches and whether its

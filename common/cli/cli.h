@@ -56,17 +56,17 @@ uint64_t parse_duration(const char *option, const char *text);
 /* One line on standard error, after the tool's name, with untrusted bytes escaped. */
 void complain(const char *format, ...) PRINTF_LIKE(1, 2);
 /* Ends us by a signal, so that our parent sees what it would have seen of the command. */
-_Noreturn void die_by(int number);
+_Noreturn void die_by_signal(int number);
 /* Says that an operand failed with `code`, in the words of proc_error(); in JSON too if asked. */
 void report_failure(const char *verb, const char *operand, int code);
 /*
  * A shortage of descriptors, memory or tasks (util/shortage.h) that has not been reported yet is
- * given as the cause of the next failure, or else is reported by finish(). These two are for code
- * that must know sooner: the first returns the shortage in place of `result`, and the second
+ * given as the cause of the next failure, or else is reported by cli_finish(). These two are for
+ * code that must know sooner: the first returns the shortage in place of `result`, and the second
  * reports it and exits.
  */
-int unless_short(int result);
-void exit_if_short(void);
+int shortage_or(int result);
+void exit_on_shortage(void);
 /*
  * Says, after `words`, why a stream of events has failed. If a shortage has been reported already,
  * this says nothing more unless the stream `had_begun`.
@@ -82,7 +82,7 @@ int status_of_failed_start(int error);
  * Waits until the output is written. Returns the exit status: `status`, unless the output could not
  * be written or there has been a shortage.
  */
-int finish(int status);
+int cli_finish(int status);
 
 /* A visitor that appends a pid to a vector of char *. */
 int add_operand(pid_t pid, void *operands);
@@ -95,7 +95,7 @@ bool expand_operands(struct vector *operands);
  * Whether an earlier operand is the same as this one. A tool that attaches to all its processes at
  * once can take each only once.
  */
-bool is_repeated(const struct vector *operands, size_t index);
+bool is_repeated_operand(const struct vector *operands, size_t index);
 
 typedef int examiner(struct proc *proc, const struct proc_psinfo *info);
 

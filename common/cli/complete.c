@@ -47,7 +47,7 @@ static bool is_new(const char *word)
     return true;
 }
 
-void suggest(const char *word, const char *description)
+void suggest_candidate(const char *word, const char *description)
 {
     if (!fits(word) || !is_new(word))
         return;
@@ -59,7 +59,7 @@ void suggest_names(const char *(*name_of)(int member))
 {
     for (int member = 0; member < PROC_SET_SIZE; member++)
         if (name_of(member))
-            suggest(name_of(member), NULL);
+            suggest_candidate(name_of(member), NULL);
 }
 
 static const char *signal_name(int signal)
@@ -151,9 +151,9 @@ static _Noreturn void offer_processes(bool with_arguments)
         if (completion.wants_pids)
             offer_pid(node, with_arguments);
         else if (!node->zombie && is_plain_word(node->comm))
-            suggest(node->comm, NULL);
+            suggest_candidate(node->comm, NULL);
     }
-    exit(finish(EXIT_SUCCESS));
+    exit(cli_finish(EXIT_SUCCESS));
 }
 
 /*
@@ -174,9 +174,9 @@ static void suggest_options(const struct cli_option *const *tables)
             snprintf(word, sizeof(word), "-%c", option->key);
             if (option->key < FIRST_LONG_OPTION &&
                 (!completion.part[1] || equal(word, completion.part)))
-                suggest(word, option->help);
+                suggest_candidate(word, option->help);
             if (option->name && snprintf(word, sizeof(word), "--%s", option->name) > 0)
-                suggest(word, option->help);
+                suggest_candidate(word, option->help);
         }
     }
 }
@@ -263,7 +263,7 @@ static void suggest_word(const struct cli_option *const *tables, struct parse_st
         suggest_operand();
 }
 
-void complete(const struct cli_option *const *tables, int count, char **words)
+void completion_run(const struct cli_option *const *tables, int count, char **words)
 {
     struct parse_state state = {0};
     int operands = 0;
@@ -277,7 +277,7 @@ void complete(const struct cli_option *const *tables, int count, char **words)
 
         if (!is_option && !state.awaiting && cli.tool->runs_command && !state.attaches) {
             out_printf("command\t%d\n", count - i);
-            exit(finish(EXIT_SUCCESS));
+            exit(cli_finish(EXIT_SUCCESS));
         }
         if (i == count - 1)
             break;
@@ -291,7 +291,7 @@ void complete(const struct cli_option *const *tables, int count, char **words)
     words[operands] = NULL;
     suggest_word(tables, &state);
     if ((!completion.wants_pids && !completion.wants_names) || tree_scan(&completion.tree) != 0)
-        exit(finish(EXIT_SUCCESS));
+        exit(cli_finish(EXIT_SUCCESS));
     watchdog_start(resume_without_arguments);
     offer_processes(true);
 }

@@ -20,7 +20,7 @@ void complain(const char *format, ...)
     va_end(arguments);
     snprintf(line, sizeof(line), "%.*s: ", LONGEST_NAME, cli.tool->name);
     size_t length = strlen(line);
-    length += escape(line + length, message, strlen(message), false);
+    length += escape_bytes(line + length, message, strlen(message), false);
     line[length++] = '\n';
     out_flush();
     out_stderr_line(line, length);
@@ -29,7 +29,7 @@ void complain(const char *format, ...)
 /* The count of shortages when the user was last told of one. */
 static unsigned reported_shortages;
 
-int unless_short(int result)
+int shortage_or(int result)
 {
     return shortage_since(reported_shortages, result);
 }
@@ -66,7 +66,7 @@ static const char *first_operand(void)
 
 static bool report_shortage(const char *lead)
 {
-    const int code = unless_short(0);
+    const int code = shortage_or(0);
 
     if (!code)
         return false;
@@ -85,10 +85,10 @@ void report_early_end(const char *words, bool had_begun)
         complain("%s: %s", words, proc_error());
 }
 
-void exit_if_short(void)
+void exit_on_shortage(void)
 {
     if (report_shortage("cannot go on"))
-        exit(finish(EXIT_FAILURE));
+        exit(cli_finish(EXIT_FAILURE));
 }
 
 void (*out_of_memory_hook)(void);
@@ -104,7 +104,7 @@ void out_of_memory(void)
     discard_object();
     note_shortage(ENOMEM);
     report_shortage("cannot go on");
-    exit(finish(EXIT_FAILURE));
+    exit(cli_finish(EXIT_FAILURE));
 }
 
 /*
@@ -113,7 +113,7 @@ void out_of_memory(void)
  */
 static void handle_crash(int number)
 {
-    if (errno == ENOMEM || unless_short(0) == ENOMEM)
+    if (errno == ENOMEM || shortage_or(0) == ENOMEM)
         out_of_memory();
     raise(number);
 }
@@ -142,7 +142,7 @@ int status_of_failed_start(int error)
 
 void report_failure(const char *verb, const char *operand, int code)
 {
-    code = unless_short(code);
+    code = shortage_or(code);
     reported_shortages = shortage_count();
     if (cli.json) {
         put_failure(operand, code);
@@ -158,7 +158,7 @@ void report_failure(const char *verb, const char *operand, int code)
              strlen(operand) > LONGEST_OPERAND ? "..." : "", proc_error());
 }
 
-int finish(int status)
+int cli_finish(int status)
 {
     stream_admit_always();
     report_shortage("the answer is not whole");
@@ -174,7 +174,7 @@ int finish(int status)
     return EXIT_FAILURE;
 }
 
-void die_by(int number)
+void die_by_signal(int number)
 {
     sigset_t only;
 

@@ -23,7 +23,7 @@ size_t utf8_character(const char *bytes, size_t length, uint32_t *code)
     return *code < least[size] || *code > 0x10ffff || surrogate ? 0 : size;
 }
 
-bool is_control(uint32_t code)
+bool is_control_character(uint32_t code)
 {
     return code < 0x20 || (code >= 0x7f && code <= 0x9f) || code == 0x061c || code == 0x200e ||
            code == 0x200f || (code >= 0x2028 && code <= 0x202e) ||
@@ -46,7 +46,7 @@ static size_t escape_byte(char *out, unsigned char byte)
     return 4;
 }
 
-size_t escape(char *out, const char *bytes, size_t length, bool in_quotes)
+size_t escape_bytes(char *out, const char *bytes, size_t length, bool in_quotes)
 {
     size_t used = 0;
 
@@ -58,7 +58,7 @@ size_t escape(char *out, const char *bytes, size_t length, bool in_quotes)
         uint32_t code;
         size_t size = utf8_character(bytes + at, length - at, &code);
 
-        if (size == 0 || is_control(code) || code == '\\' || (in_quotes && code == '"') ||
+        if (size == 0 || is_control_character(code) || code == '\\' || (in_quotes && code == '"') ||
             (escape_non_ascii && size > 1)) {
             used += escape_byte(out + used, (unsigned char)bytes[at++]);
             continue;

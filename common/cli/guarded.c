@@ -10,7 +10,7 @@
 
 static int report_fd = STDOUT_FILENO;
 
-int as_wait_status(int wait_status)
+int guarded_result_of_status(int wait_status)
 {
     return WIFSIGNALED(wait_status) ? -WTERMSIG(wait_status) : WEXITSTATUS(wait_status);
 }
@@ -45,12 +45,12 @@ static void follow_job(bool starts_command)
 static _Noreturn void exit_as_helper_did(int error, int result, int received)
 {
     if (error) {
-        exit_if_short();
+        exit_on_shortage();
         complain("%s", proc_error());
         exit(EXIT_FAILURE);
     }
     if (received || result < 0)
-        die_by(received ? received : -result);
+        die_by_signal(received ? received : -result);
     exit(result);
 }
 
@@ -60,7 +60,7 @@ void run_guarded(int (*work)(void), bool starts_command)
     int result = 0;
     int received = 0;
 
-    exit_if_short();
+    exit_on_shortage();
     follow_job(starts_command);
     const int error = proc_guard(run_work, &work, flags, &result, &received);
     exit_as_helper_did(error, result, received);
@@ -76,10 +76,10 @@ static void move_into_guard(void)
     int received = 0;
 
     before_attach = NULL;
-    target_files_rest();
+    target_files_end_helper();
     watchdog_end();
     follow_job(false);
-    const int error = split_off_guard(0, &result, &received);
+    const int error = guard_fork(0, &result, &received);
     if (proc_guard_fd() < 0)
         exit_as_helper_did(error, result, received);
     redirect_guarded_output(report_fd);

@@ -7,7 +7,7 @@
 #include "cli/cli.h"
 
 /* Turns a command's wait status into the result of `work` that makes the tool end the same way. */
-int as_wait_status(int wait_status);
+int guarded_result_of_status(int wait_status);
 
 /*
  * Runs `work` under proc_guard(), and exits with its result, or by the signal that ended it early.

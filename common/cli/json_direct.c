@@ -137,7 +137,7 @@ static void write_escaped(const char *bytes, size_t length)
         uint32_t code = (unsigned char)bytes[at];
 
         size = code < 0x80 ? 1 : MAX(utf8_character(bytes + at, length - at, &code), 1);
-        if (code < 0x80 ? is_plain((unsigned char)code) : !is_control(code))
+        if (code < 0x80 ? is_plain((unsigned char)code) : !is_control_character(code))
             continue;
         out_bytes(bytes + written, at - written);
         write_escape(code);

@@ -219,7 +219,7 @@ static void tree_string(const char *key, const char *bytes, size_t length)
         uint32_t code;
 
         if ((unsigned char)bytes[at] >= DEL && utf8_character(bytes + at, length - at, &code) > 0)
-            tree.has_control |= is_control(code);
+            tree.has_control |= is_control_character(code);
     }
     attach(key, json_stringn_nocheck(bytes, length));
 }

@@ -8,7 +8,7 @@
 
 #include "cli/text.h"
 
-int line_width(void)
+int terminal_line_width(void)
 {
     const char *columns = getenv("COLUMNS");
     const int asked = columns ? (int)strtonum(columns, 1, INT_MAX, NULL) : 0;
@@ -33,7 +33,7 @@ void out_fitted(const char *text, int *room)
         char shown[LONGEST_CHARACTER * LONGEST_ESCAPE];
         uint32_t code = 0;
         const size_t size = MAX(1, utf8_character(text, left, &code));
-        const size_t length = escape(shown, text, size, false);
+        const size_t length = escape_bytes(shown, text, size, false);
         /* Outside a UTF-8 locale no width is known, and most are 1. */
         const int columns = length == size ? abs(wcwidth((wchar_t)code)) : (int)length;
 

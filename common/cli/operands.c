@@ -77,7 +77,7 @@ bool expand_operands(struct vector *operands)
     return all_found;
 }
 
-bool is_repeated(const struct vector *operands, size_t index)
+bool is_repeated_operand(const struct vector *operands, size_t index)
 {
     const char *const *items = operands->items;
 
@@ -141,13 +141,13 @@ static int examine_once(const char *operand)
     cli.operand = operand;
     TRY(proc_open(operand, run.open_flags | cli.open_flags, &run.proc));
     TRY(proc_psinfo(run.proc, &info));
-    TRY(unless_short(0));
+    TRY(shortage_or(0));
     if (run.form == REPORT_OWN)
-        return unless_short(run.examine(run.proc, info));
+        return shortage_or(run.examine(run.proc, info));
     if (cli.json)
         begin_snapshot(info);
     TRY(run.examine(run.proc, info));
-    TRY(unless_short(verify_since(run.proc, 0)));
+    TRY(shortage_or(verify_since(run.proc, 0)));
     if (cli.json) {
         put_warnings(run.proc);
         end_object();
@@ -198,7 +198,7 @@ static void serve_current(void)
         out_mark();
         error = true_cause(examine_once(current_operand()));
         /* After a shortage the warnings are no more to be trusted than the answer. */
-        const bool had_shortage = unless_short(0) != 0;
+        const bool had_shortage = shortage_or(0) != 0;
         const bool again =
             error && take_back_answer() && error == EAGAIN && !had_shortage && tries < MOST_TRIES;
         if (run.proc && !again && !had_shortage)
@@ -214,7 +214,7 @@ static void serve_current(void)
      */
     const bool cancelled = error == ECANCELED && guard_manner() == GUARD_CANCELS;
     const bool continued =
-        (cancelled || guard_is_suspended()) && sit_out_suspension(&(struct gap){0});
+        (cancelled || guard_is_suspended()) && wait_until_continued(&(struct gap){0});
     if (cancelled && continued)
         complain("beginning again with %s, which ran on meanwhile", current_operand());
     else
@@ -243,7 +243,7 @@ static _Noreturn void serve_remaining(void)
     watchdog_start(resume_after_hang);
     while (run.next < run.operands.count && out_error() == 0)
         serve_current();
-    exit(finish(run.failed && !(cli.any_suffices && run.served) ? EXIT_FAILURE : EXIT_SUCCESS));
+    exit(cli_finish(run.failed && !(cli.any_suffices && run.served) ? EXIT_FAILURE : EXIT_SUCCESS));
 }
 
 void examine_operands(examiner *examine, enum report_form form, const char *verb)

@@ -39,7 +39,7 @@ void usage_error(const char *format, ...)
     va_list arguments;
 
     /* A name that could not be looked up is no fault of the user's. */
-    exit_if_short();
+    exit_on_shortage();
     va_start(arguments, format);
     vsnprintf(message, sizeof(message), format, arguments);
     va_end(arguments);
@@ -99,7 +99,7 @@ static void print_options(const struct cli_option *option)
 void print_version(const struct tool *tool)
 {
     out_printf("%s (proctools) " PROCTOOLS_VERSION "\n", tool->name);
-    exit(finish(EXIT_SUCCESS));
+    exit(cli_finish(EXIT_SUCCESS));
 }
 
 void print_help(const struct tool *tool)
@@ -108,7 +108,7 @@ void print_help(const struct tool *tool)
     for (const struct cli_option *const *table = tables_of(tool); *table; table++)
         print_options(*table);
     out_printf("\nexamples:\n%s", tool->examples);
-    exit(finish(EXIT_SUCCESS));
+    exit(cli_finish(EXIT_SUCCESS));
 }
 
 struct getopt_tables {
@@ -153,7 +153,7 @@ void parse_options(const struct tool *tool, int argc, char **argv)
     cli.tool = tool;
     catch_crashes_without_memory();
     if (argc > 1 && equal(argv[1], "--complete"))
-        complete(tables_of(tool), argc - 2, argv + 2);
+        completion_run(tables_of(tool), argc - 2, argv + 2);
     strlcpy(tables.letters, tool->runs_command ? "+:" : ":", sizeof(tables.letters));
     for (const struct cli_option *const *table = tables_of(tool); *table; table++)
         add_options(&tables, *table);

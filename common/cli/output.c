@@ -59,7 +59,7 @@ int create_output(const char *path)
                        : open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NOCTTY, 0666);
 
     if (fd < 0) {
-        exit_if_short();
+        exit_on_shortage();
         complain("cannot write to %s: %s", path, strerror(errno));
         exit(EXIT_FAILURE);
     }

@@ -58,11 +58,11 @@ static void start_queue(struct queue *queue, const struct stat *file)
     pthread_mutex_init(&queue->lock, NULL);
     pthread_cond_init(&queue->changed, NULL);
     STAILQ_INIT(&queue->chunks);
-    const int error = start_quiet_thread(&thread, write_chunks, queue);
+    const int error = start_thread_with_signals_blocked(&thread, write_chunks, queue);
     if (error) {
-        exit_if_short();
+        exit_on_shortage();
         complain("cannot start a thread to write the output: %s", strerror(error));
-        exit(finish(EXIT_FAILURE));
+        exit(cli_finish(EXIT_FAILURE));
     }
     pthread_detach(thread);
 }

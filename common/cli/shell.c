@@ -12,7 +12,7 @@ static size_t printable(const char *text, bool only_ascii)
     uint32_t code;
     const size_t size = utf8_character(text, strnlen(text, 4), &code);
 
-    return is_control(code) || (only_ascii && size > 1) ? 0 : size;
+    return is_control_character(code) || (only_ascii && size > 1) ? 0 : size;
 }
 
 static bool is_printable(const char *word, bool only_ascii)

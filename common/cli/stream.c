@@ -59,7 +59,7 @@ bool stream_admit(uint64_t count)
     return false;
 }
 
-bool stream_rest(void)
+bool stream_flush(void)
 {
     const struct event_stream *stream = &streams[out_selected()];
 

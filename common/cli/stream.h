@@ -4,7 +4,7 @@
  * After stream_begin(), out_flush() and complain() only add to a queue, which a thread writes. The
  * tool asks stream_admit() before it prints each event, and leaves the event out if the answer is
  * no. The count of those is printed in their place once there is room. What is printed without
- * asking, such as a summary, is never dropped. Let the targets go before finish(), which waits
+ * asking, such as a summary, is never dropped. Let the targets go before cli_finish(), which waits
  * until the queues are written. All of this acts on the stream that out_select() has selected.
  */
 #pragma once
@@ -30,7 +30,7 @@ void stream_admit_always(void);
  * Call this between events: soon after each, and about once a second. It reports losses if there is
  * room again, and flushes. False once the output has failed.
  */
-bool stream_rest(void);
+bool stream_flush(void);
 bool stream_is_queued(void);
 
 /* A line, or a "lost" event. `cause` is a word for JSON, and `words` say the same in text. */

@@ -4,12 +4,12 @@
 #include "cli/stream.h"
 #include "control/guard.h"
 
-void let_go_when_suspended(void)
+void detach_when_suspended(void)
 {
     guard_follow_stops(GUARD_CANCELS);
 }
 
-bool sit_out_suspension(struct gap *gap)
+bool wait_until_continued(struct gap *gap)
 {
     const uint64_t began = monotonic_ns();
 

@@ -1,13 +1,13 @@
 /*
  * Ctrl-Z, and SIGTTIN and SIGTTOU. A guarded tool prints nothing while its job is stopped.
  *
- * A tool that runs for long calls let_go_when_suspended() before run_guarded(). A stop of the job
+ * A tool that runs for long calls detach_when_suspended() before run_guarded(). A stop of the job
  * then looks like a request to finish: waits fail with ECANCELED, and guard_cancelled() is true.
  * So its loop is:
  *
  *     for (struct gap gap;; show_gap(&gap)) {
  *         attach, work until cancelled or done, and detach from everything;
- *         if (it was not cancelled || !sit_out_suspension(&gap))
+ *         if (it was not cancelled || !wait_until_continued(&gap))
  *             break;
  *         add gap.duration to the deadline of --duration;
  *     }
@@ -26,9 +26,9 @@ struct gap {
 };
 
 /* With examine_guarded(), an operand that fails with ECANCELED is examined anew after `fg`. */
-void let_go_when_suspended(void);
+void detach_when_suspended(void);
 /* After a cancellation, with nothing attached: waits until the job is continued. False if the tool
  * is to finish instead. */
-bool sit_out_suspension(struct gap *gap);
+bool wait_until_continued(struct gap *gap);
 /* A line, or a "gap" event, that says how long nothing was seen. */
 void show_gap(const struct gap *gap);

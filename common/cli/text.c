@@ -29,7 +29,7 @@ static void write_escaped(const char *bytes, size_t length, bool in_quotes)
     char *escaped = large ? large : small;
 
     need(large || length <= sizeof(small) / LONGEST_ESCAPE);
-    out_bytes(escaped, escape(escaped, bytes, length, in_quotes));
+    out_bytes(escaped, escape_bytes(escaped, bytes, length, in_quotes));
 }
 
 void out_escaped(const char *text)

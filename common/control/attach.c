@@ -103,7 +103,7 @@ static int attach(struct proc *proc, struct attachment how)
                     : control->passed_over.has_workers
                         ? "no live thread matches but workers of the kernel, which run no user code"
                         : "no live thread matches");
-    return error ? release_after(proc, error) : event_update_fd(0);
+    return error ? release_keeping_error(proc, error) : event_update_fd(0);
 }
 
 int proc_attach(struct proc *proc, pid_t tid)
@@ -116,7 +116,7 @@ int attach_to_own_child(struct proc *proc)
     return attach(proc, (struct attachment){.is_own_child = true});
 }
 
-int attach_with(struct proc *proc, unsigned modes, unsigned events)
+int attach_with_settings(struct proc *proc, unsigned modes, unsigned events)
 {
     return attach(proc, (struct attachment){.modes = modes, .events = events});
 }
@@ -133,7 +133,7 @@ int attach_and_interrupt(struct proc *proc, pid_t tid)
     TRY(proc_attach(proc, tid));
     const int error = thread_of(proc, tid, &thread);
     if (error)
-        return release_after(proc, error);
+        return release_keeping_error(proc, error);
     /* The thread is interrupted even if it has entered a call since it was checked. That call has
      * only just begun, and to spare it we would have to stay attached. */
     thread->wanted.stop = true;

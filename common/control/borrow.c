@@ -245,15 +245,15 @@ static int take_over(struct agent *agent)
 
     agent->owes_trap = thread->run.interrupted;
     /* A call that is to be restarted relies on passing through the kernel's signal code. */
-    if (thread->stop == STOP_EXIT && is_restart(thread->call.error)) {
+    if (thread->stop == STOP_EXIT && is_restart_error(thread->call.error)) {
         TRY(run_to(agent, STOP_TRAP, 0));
         TRY(get_registers(thread->tid, &agent->saved));
     }
     agent->original_stop = thread->stop;
     TRY(save_lost_registers(agent));
     save_rseq(agent);
-    TRY(get_mask(thread->tid, &agent->mask));
-    TRY(set_mask(thread->tid, UINT64_MAX));
+    TRY(get_signal_mask(thread->tid, &agent->mask));
+    TRY(set_signal_mask(thread->tid, UINT64_MAX));
     agent->taken = true;
     if (must_reenter(agent)) {
         TRY(run_to(agent, STOP_ENTRY, 0));
@@ -343,7 +343,7 @@ int agent_plain_call(struct agent *agent, enum call call, const uint64_t args[MO
         TRY(take_over(agent));
     for (;;) {
         TRY(make_call(agent, call_number(agent->cpu->arch, call), args, result));
-        const bool broken = *result < 0 && is_restart((int)-*result);
+        const bool broken = *result < 0 && is_restart_error((int)-*result);
 
         if ((broken || *result == -EINTR) && is_late(agent))
             return guard_cancelled()
@@ -401,7 +401,7 @@ static int fall_asleep_again(struct agent *agent)
     struct thread *thread = agent->thread;
     struct registers registers;
 
-    TRY(set_mask(thread->tid, agent->mask));
+    TRY(set_signal_mask(thread->tid, agent->mask));
     ptrace_send(PTRACE_INTERRUPT, thread->tid, 0, 0);
     TRY(run_to(agent, STOP_EXIT, 0));
     /* Only at this stop does the kernel still have the first argument of a call that the trap has
@@ -426,7 +426,7 @@ static int return_to_signal(struct agent *agent)
     const int carrier =
         status_mask(thread->tid, "SigPnd:") & signal_bit(SIGWINCH) ? SIGCHLD : SIGWINCH;
 
-    TRY(set_mask(thread->tid, ~signal_bit(carrier)));
+    TRY(set_signal_mask(thread->tid, ~signal_bit(carrier)));
     tgkill(thread->control->proc->pid, thread->tid, carrier);
     thread->signal.info_changed = true;
     return run_to(agent, STOP_SIGNAL, carrier);
@@ -463,7 +463,7 @@ int agent_give_back(struct agent *agent, int error)
         const int trouble = return_to_original_stop(agent);
 
         error = error ? error : trouble;
-        set_mask(thread->tid, agent->mask);
+        set_signal_mask(thread->tid, agent->mask);
         if (agent->rseq_section)
             write_thread_memory(thread->tid, agent->rseq_address, &agent->rseq_section,
                                 sizeof(agent->rseq_section));

@@ -290,7 +290,8 @@ static bool step(struct thread *thread, bool into_call)
     uint64_t mask;
 
     /* A handler that ran now would come back to the breakpoint, as if for a second call. */
-    if (get_mask(tid, &mask) != 0 || set_mask(tid, (mask | ~faults) & ~signal_bit(SIGTRAP)) != 0)
+    if (get_signal_mask(tid, &mask) != 0 ||
+        set_signal_mask(tid, (mask | ~faults) & ~signal_bit(SIGTRAP)) != 0)
         return false;
     for (int how = into_call ? PTRACE_SYSCALL : PTRACE_SINGLESTEP;;) {
         if (!ptrace_resume(thread, how, 0) || !report_await(tid, &report, NULL, NULL))
@@ -298,7 +299,7 @@ static bool step(struct thread *thread, bool into_call)
         if (report.ended || report.status != (SIGTRAP | PTRACE_EVENT_STOP << 8))
             break;
     }
-    set_mask(tid, mask);
+    set_signal_mask(tid, mask);
     return !into_call && is_step_trap(tid, &report);
 }
 

@@ -5,8 +5,8 @@
 
 /* Forks a child that waits at a gate, and then calls exec. With a `filter` it first installs a
  * seccomp filter that stops it at those calls alone. */
-int start_waiting(const char *const argv[], const char *const envp[], const struct proc_set *filter,
-                  pid_t *pid, int *gate);
+int command_start_gated(const char *const argv[], const char *const envp[],
+                        const struct proc_set *filter, pid_t *pid, int *gate);
 /* Whichever step met a command that was killed as it started, the error is ESRCH and says so. */
 int explain_start_failure(const struct proc *proc, pid_t pid, int error);
 /* As proc_create() before the exec, with a filter that stops it at these calls alone. */

@@ -49,7 +49,7 @@ int attach_and_visit(struct proc *proc, pid_t tid, int (*visit)(pid_t tid, void 
 /* Lets the threads of a process go, if it is under control, and does not wait for slow ones. */
 void control_begin_release(struct proc *proc);
 /* Releases a process, and passes `error` and its words through. */
-int release_after(struct proc *proc, int error);
+int release_keeping_error(struct proc *proc, int error);
 /* Releases every process, for a thread that exits next and so need wake no spared thread. */
 void release_before_exit(void);
 /* The controller's thread will never run again, and another may become the controller. The threads
@@ -71,7 +71,7 @@ enum {
     ERESTART_RESTARTBLOCK = 516
 };
 
-bool is_restart(int error);
+bool is_restart_error(int error);
 /* The fault that a signal comes of, as far as the signal alone tells; 0 if it is none. */
 int fault_of_signal(const siginfo_t *info);
 /* Whether the signal would never have reached a thread that is not traced. */

@@ -79,8 +79,8 @@ static int run_to_exec(struct proc *proc, int gate, unsigned flags)
     return proc_wait_stop(proc, 0, -1);
 }
 
-int start_waiting(const char *const argv[], const char *const envp[], const struct proc_set *filter,
-                  pid_t *pid, int *gate)
+int command_start_gated(const char *const argv[], const char *const envp[],
+                        const struct proc_set *filter, pid_t *pid, int *gate)
 {
     char path[PATH_MAX];
     const int error = find_program(argv[0], path);
@@ -90,7 +90,7 @@ int start_waiting(const char *const argv[], const char *const envp[], const stru
     TRY(gate_fork(pid, gate));
     if (*pid > 0)
         return 0;
-    leave_guard();
+    guard_leave();
     gate_await(*gate);
     if (!filter || seccomp_install_filter(filter))
         execvpe(path, (char *const *)argv, envp ? (char *const *)envp : environ);
@@ -126,7 +126,7 @@ static int create(const char *const argv[], const char *const envp[], unsigned f
 
     if (!argv || !argv[0] || (flags & ~(unsigned)PROC_CREATE_BEFORE_EXEC))
         return fail(EINVAL, "no command, or unknown flags");
-    TRY(start_waiting(argv, envp, filter, &pid, &gate));
+    TRY(command_start_gated(argv, envp, filter, &pid, &gate));
     AUTO_CLOSE const int go = gate;
     if ((error = proc_open_pid(pid, 0, &proc)) == 0 &&
         (error = run_to_exec(proc, go, flags)) == 0) {
@@ -138,7 +138,7 @@ static int create(const char *const argv[], const char *const envp[], unsigned f
     if (!reaped)
         kill(pid, SIGKILL);
     if (proc)
-        release_after(proc, error);
+        release_keeping_error(proc, error);
     proc_close(proc);
     if (!reaped)
         waitpid(pid, NULL, 0);

@@ -89,7 +89,7 @@ static void on_exit_from_call(struct thread *thread, int64_t result, bool interr
         return;
     }
     thread->status.other = thread->syscall.child;
-    if (is_restart(call->error))
+    if (is_restart_error(call->error))
         thread->syscall.restart = interrupted ? RESTART_HIDDEN : RESTART_REPORTED;
     else
         thread->syscall.restart = RESTART_NONE;

@@ -55,8 +55,8 @@ void exec_unblocker_start(struct exec_unblocker *unblocker, pid_t pid)
     unblocker->pid = pid;
     sem_init(&unblocker->stop, 0, 0);
     /* If no thread can be started, the small risk of a deadlock is better than no attach. */
-    unblocker->running =
-        OPTIONAL(start_quiet_thread(&unblocker->thread, reap_when_stalled, unblocker)) == 0;
+    unblocker->running = OPTIONAL(start_thread_with_signals_blocked(
+                             &unblocker->thread, reap_when_stalled, unblocker)) == 0;
 }
 
 void exec_unblocker_stop(struct exec_unblocker *unblocker)

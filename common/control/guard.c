@@ -167,7 +167,7 @@ void await_command(pid_t pid, int *wait_status)
         waitpid(pid, wait_status, 0);
 }
 
-void leave_guard(void)
+void guard_leave(void)
 {
     if (guard.fd < 0)
         return;
@@ -339,7 +339,7 @@ static int wait_for_helper(pid_t helper, const struct guard_outcome *outcome, in
     return 0;
 }
 
-int split_off_guard(unsigned flags, int *result, int *signal)
+int guard_fork(unsigned flags, int *result, int *signal)
 {
     const pid_t caller = getpid();
 
@@ -373,7 +373,7 @@ int split_off_guard(unsigned flags, int *result, int *signal)
 
 int proc_guard(int (*work)(void *), void *context, unsigned flags, int *result, int *signal)
 {
-    TRY(BLAME_SHORTAGE(split_off_guard(flags, result, signal)));
+    TRY(BLAME_SHORTAGE(guard_fork(flags, result, signal)));
     if (guard.fd < 0)
         return 0;
     guard.outcome->result = work(context);

@@ -33,9 +33,9 @@ void guard_heed_tostop(int terminal);
 
 /* proc_guard() with no function to run. It returns at once in the helper, which has proc_guard_fd()
  * and must end by exit(), and in the caller when the helper has ended. */
-int split_off_guard(unsigned flags, int *result, int *signal);
+int guard_fork(unsigned flags, int *result, int *signal);
 bool guard_cancelled(void);
 /* Waits for a child that has been released, unless the work is cancelled first. */
 void await_command(pid_t pid, int *wait_status);
 /* In a new child: takes back the signal mask and process group of the guard's caller. */
-void leave_guard(void);
+void guard_leave(void);

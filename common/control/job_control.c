@@ -64,7 +64,7 @@ static int stop_gently(struct proc *proc, int timeout)
 {
     TRY(proc_attach(proc, 0));
     const int error = leave_stopped_by(proc, 0, false, deadline_after(timeout));
-    return error ? release_after(proc, error) : 0;
+    return error ? release_keeping_error(proc, error) : 0;
 }
 
 static int await_stop(struct proc *proc, int timeout, struct state_counts *counts)

@@ -65,7 +65,7 @@ int walk_left_alone(const struct control *control, int (*visit)(const struct lef
 }
 
 /* A run is counted only once it is over, so the state is read first. */
-bool has_run_since(const struct left_alone *thread)
+bool left_alone_has_run(const struct left_alone *thread)
 {
     const char state = live_task_state((pid_t)thread->tid);
 

@@ -227,5 +227,5 @@ int attach_and_visit(struct proc *proc, pid_t tid, int (*inspect)(pid_t tid, voi
     int error = proc_wait_stop(proc, tid, VISIT_MS);
     if (!error)
         error = inspect(tid, context);
-    return release_after(proc, error == ETIMEDOUT ? EBUSY : error);
+    return release_keeping_error(proc, error == ETIMEDOUT ? EBUSY : error);
 }

@@ -52,7 +52,7 @@ int proc_clear_fault(struct proc *proc, pid_t tid)
 
 static int put_mask(pid_t tid, void *mask)
 {
-    return set_mask(tid, *(const uint64_t *)mask);
+    return set_signal_mask(tid, *(const uint64_t *)mask);
 }
 
 int proc_hold_signals(struct proc *proc, pid_t tid, const struct proc_set *signals)
@@ -66,7 +66,7 @@ int proc_hold_signals(struct proc *proc, pid_t tid, const struct proc_set *signa
 
 static int take_mask(pid_t tid, void *mask)
 {
-    return get_mask(tid, mask);
+    return get_signal_mask(tid, mask);
 }
 
 int proc_held_signals(struct proc *proc, pid_t tid, struct proc_set *signals)

@@ -85,14 +85,14 @@ int set_registers_and_call(pid_t tid, struct registers *registers, int64_t numbe
     return set_registers(tid, registers);
 }
 
-int get_mask(pid_t tid, uint64_t *mask)
+int get_signal_mask(pid_t tid, uint64_t *mask)
 {
     *mask = 0;
     return checked(ptrace_request(PTRACE_GETSIGMASK, tid, sizeof(*mask), (uintptr_t)mask),
                    "cannot read the signal mask");
 }
 
-int set_mask(pid_t tid, uint64_t mask)
+int set_signal_mask(pid_t tid, uint64_t mask)
 {
     return checked(ptrace_request(PTRACE_SETSIGMASK, tid, sizeof(mask), (uintptr_t)&mask),
                    "cannot set the signal mask");

@@ -16,8 +16,8 @@ int get_registers(pid_t tid, struct registers *out);
 int set_registers(pid_t tid, const struct registers *registers);
 /* Writes the registers, with this as the call that the kernel is working on; -1 for none. */
 int set_registers_and_call(pid_t tid, struct registers *registers, int64_t number);
-int get_mask(pid_t tid, uint64_t *mask);
-int set_mask(pid_t tid, uint64_t mask);
+int get_signal_mask(pid_t tid, uint64_t *mask);
+int set_signal_mask(pid_t tid, uint64_t mask);
 /* False only if the thread's own queue, or the process's, is surely empty. It is far quicker than
  * reading the status file. */
 bool has_queued_signal(pid_t tid, bool shared);

@@ -83,10 +83,10 @@ static int take_sampled(struct sampler *sampler, const struct sample *sample, vo
 
 static int read_unstopped(struct register_fetch *fetch)
 {
-    static const struct chase chase = {take_sleeper, take_preempted, take_sampled};
+    static const struct probe_methods methods = {take_sleeper, take_preempted, take_sampled};
 
     TRY(require_own_procfs());
-    TRY(chase_thread(fetch->proc->pid, fetch->tid, &chase, fetch));
+    TRY(probe_in_any_state(fetch->proc->pid, fetch->tid, &methods, fetch));
     wind_back_as_for_tracer(&fetch->view);
     return 0;
 }

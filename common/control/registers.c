@@ -88,7 +88,8 @@ static int change_registers(struct thread *thread, const struct registers *old,
     /* When the pc is moved, the kernel has to forget the call. Otherwise it would take the new pc
      * for the end of that call, and wind it back for a restart. */
     if (moved && thread->stop != STOP_ENTRY && thread->stop != STOP_EVENT) {
-        if (is_restart((int)-signed_register(new, cpu->result)) && thread_call_is_broken(thread))
+        if (is_restart_error((int)-signed_register(new, cpu->result)) &&
+            thread_call_is_broken(thread))
             new->value[cpu->result] = (uint64_t)-EINTR;
         TRY(set_registers_and_call(thread->tid, new, -1));
         thread->syscall.restart = RESTART_NONE;

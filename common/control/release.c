@@ -22,7 +22,7 @@
 /* The thread that controls will exit when it has released everything. */
 static __thread bool exit_follows;
 
-int release_after(struct proc *proc, int error)
+int release_keeping_error(struct proc *proc, int error)
 {
     char cause[512] = "";
 

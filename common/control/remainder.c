@@ -185,7 +185,7 @@ static bool goes_on(struct thread *thread, int64_t result, bool was_interrupted)
 
     if (remainder->done >= remainder->whole || time_limit_has_expired(thread) || !thread->control)
         return false;
-    if (result == -EINTR || is_restart((int)-result))
+    if (result == -EINTR || is_restart_error((int)-result))
         return !handler_is_due(thread->tid);
     /* A result of 0 is the end of the data, except in io_uring's wait, which counts nothing. */
     if (result < 0 || (result == 0 && remainder->whole != UINT64_MAX))

@@ -10,7 +10,7 @@
 
 #include "kernel/channel.h"
 
-bool is_restart(int error)
+bool is_restart_error(int error)
 {
     return error >= ERESTARTSYS && error <= ERESTART_RESTARTBLOCK && error != ENOIOCTLCMD;
 }
@@ -85,7 +85,7 @@ void restart_repair_at_exit(struct thread *thread, bool interrupted)
         get_registers(thread->tid, &registers) == 0)
         set_result(thread, &registers, thread->time_limit.result);
     if (thread->syscall.aborted ||
-        !(code == EINTR ? is_our_eintr(thread, interrupted) : is_restart(code)) ||
+        !(code == EINTR ? is_our_eintr(thread, interrupted) : is_restart_error(code)) ||
         get_registers(thread->tid, &registers) != 0) {
         thread->syscall.retried = false;
         return;
@@ -174,7 +174,7 @@ static void repair_before_rewind(struct thread *thread, struct registers *regist
     const struct arch *arch = arch_of_call(thread->tid, registers);
     const bool is_broken =
         result == -EINTR && !thread->syscall.aborted && call_is_fragile(arch, number);
-    if (!is_broken && !is_restart((int)-result))
+    if (!is_broken && !is_restart_error((int)-result))
         return;
     const bool is_new = note_sleeping_call(thread, registers, number);
     if (is_new && arch == cpu->arch)
@@ -400,7 +400,7 @@ void restart_cancel_for_handler(struct thread *thread, int signal)
 int thread_abort_call(struct thread *thread)
 {
     const bool asleep = (thread->status.flags & PROC_ASLEEP) ||
-                        (thread->stop == STOP_EXIT && is_restart(thread->call.error));
+                        (thread->stop == STOP_EXIT && is_restart_error(thread->call.error));
     struct registers registers;
 
     thread->syscall.aborted |= thread->remainder.state == REMAINDER_DUE;

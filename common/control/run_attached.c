@@ -25,7 +25,7 @@ int run_attached(struct proc *proc, int (*work)(struct proc *, void *), void *co
     TRY(proc_open_pid(proc->pid, proc->flags & PROC_OPEN_FORCE, &whole));
     TRY(proc_verify(proc));
     TRY(proc_attach(whole, 0));
-    return release_after(whole, work(whole, context));
+    return release_keeping_error(whole, work(whole, context));
 }
 
 int stop_after_transfers(struct proc *proc, int timeout)

@@ -59,18 +59,19 @@ void signals_unblock(struct thread *thread, uint64_t signals)
     if (thread->signal.kept_blocked)
         thread->signal.kept_blocked &=
             status_mask(thread->tid, "SigPnd:") | status_mask(thread->tid, "ShdPnd:");
-    if (get_mask(thread->tid, &mask) != 0 || !(mask & signals & ~thread->signal.kept_blocked))
+    if (get_signal_mask(thread->tid, &mask) != 0 ||
+        !(mask & signals & ~thread->signal.kept_blocked))
         return;
     thread->signal.unblocked |= mask & signals & ~thread->signal.kept_blocked;
-    set_mask(thread->tid, mask & ~thread->signal.unblocked);
+    set_signal_mask(thread->tid, mask & ~thread->signal.unblocked);
 }
 
 void signals_block_again(struct thread *thread)
 {
     uint64_t mask;
 
-    if (thread->signal.unblocked && get_mask(thread->tid, &mask) == 0)
-        set_mask(thread->tid, mask | thread->signal.unblocked);
+    if (thread->signal.unblocked && get_signal_mask(thread->tid, &mask) == 0)
+        set_signal_mask(thread->tid, mask | thread->signal.unblocked);
     if (thread->stop == STOP_SIGNAL)
         thread->signal.kept_blocked |= thread->signal.unblocked & signal_bit(thread->report);
     thread->signal.unblocked = 0;
@@ -146,8 +147,8 @@ void thread_begin_step(struct thread *thread, int signal)
     uint64_t mask;
 
     /* A handler's frame would keep the mask that we had changed. */
-    if (signal == 0 && get_mask(thread->tid, &mask) == 0 && (mask & signal_bit(SIGTRAP)) &&
-        set_mask(thread->tid, mask & ~signal_bit(SIGTRAP)) == 0)
+    if (signal == 0 && get_signal_mask(thread->tid, &mask) == 0 && (mask & signal_bit(SIGTRAP)) &&
+        set_signal_mask(thread->tid, mask & ~signal_bit(SIGTRAP)) == 0)
         thread->step.mask = mask;
     restart_note_stepped_call(thread);
     thread->step.trap_due = true;
@@ -158,9 +159,9 @@ void thread_end_step(struct thread *thread)
     uint64_t mask;
 
     /* If the instruction has set a mask, that one stands. */
-    if (thread->step.mask && get_mask(thread->tid, &mask) == 0 &&
+    if (thread->step.mask && get_signal_mask(thread->tid, &mask) == 0 &&
         (mask | signal_bit(SIGTRAP)) == thread->step.mask)
-        set_mask(thread->tid, thread->step.mask);
+        set_signal_mask(thread->tid, thread->step.mask);
     thread->step.mask = 0;
     thread->step.trap_due = false;
 }
@@ -170,8 +171,8 @@ static void let_through(struct thread *thread, int signal)
 {
     uint64_t mask;
 
-    if (get_mask(thread->tid, &mask) == 0 && (mask & signal_bit(signal)) &&
-        set_mask(thread->tid, mask & ~signal_bit(signal)) == 0)
+    if (get_signal_mask(thread->tid, &mask) == 0 && (mask & signal_bit(signal)) &&
+        set_signal_mask(thread->tid, mask & ~signal_bit(signal)) == 0)
         thread->signal.reblock = signal;
 }
 
@@ -208,8 +209,8 @@ bool signal_take_owed(struct thread *thread)
 
     if (thread->report != thread->signal.carrier)
         return false;
-    if (thread->signal.reblock && get_mask(thread->tid, &mask) == 0)
-        set_mask(thread->tid, mask | signal_bit(thread->signal.reblock));
+    if (thread->signal.reblock && get_signal_mask(thread->tid, &mask) == 0)
+        set_signal_mask(thread->tid, mask | signal_bit(thread->signal.reblock));
     thread->signal.info = thread->signal.owed;
     thread->signal.info_changed = true;
     thread->status.cursig = thread->signal.owed.si_signo;
@@ -253,8 +254,8 @@ void signal_finish_reblock(struct thread *thread)
     if (signal == 0 || thread->signal.carrier)
         return;
     thread->signal.reblock = 0;
-    if (get_mask(thread->tid, &mask) != 0 ||
-        set_mask(thread->tid, mask | signal_bit(signal)) != 0 ||
+    if (get_signal_mask(thread->tid, &mask) != 0 ||
+        set_signal_mask(thread->tid, mask | signal_bit(signal)) != 0 ||
         get_registers(thread->tid, &registers) != 0 ||
         registers.value[registers.cpu->sp] == thread->signal.reblock_sp)
         return;

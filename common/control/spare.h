@@ -41,13 +41,13 @@ int attach_for_snapshot(struct proc *proc);
 int walk_left_alone(const struct control *control, int (*visit)(const struct left_alone *, void *),
                     void *context);
 /* Whether such a thread has had a CPU since, or has ended. */
-bool has_run_since(const struct left_alone *thread);
+bool left_alone_has_run(const struct left_alone *thread);
 
 /* ---- For a tracer ---- */
 
 /* As proc_attach() of every selected thread, with these modes and events in force from the start.
  * A thread takes up later ones only at a stop, and so a spared one only after its call. */
-int attach_with(struct proc *proc, unsigned modes, unsigned events);
+int attach_with_settings(struct proc *proc, unsigned modes, unsigned events);
 
 /* As proc_attach(), for a child that waits for our word to call exec, so that no stop harms it. */
 int attach_to_own_child(struct proc *proc);

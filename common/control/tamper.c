@@ -96,8 +96,8 @@ static int park(struct thread *thread)
 
     if (thread->stop == STOP_ENTRY)
         step_back_from_call(thread);
-    TRY(get_mask(tid, &mask));
-    TRY(set_mask(tid, UINT64_MAX));
+    TRY(get_signal_mask(tid, &mask));
+    TRY(set_signal_mask(tid, UINT64_MAX));
     if (signal)
         ptrace_send(PTRACE_SETSIGINFO, tid, 0, (uintptr_t)&thread->signal.info);
     tgkill(thread->control->proc->pid, tid, SIGSTOP);
@@ -112,7 +112,7 @@ static int park(struct thread *thread)
         signal = report.status == SIGSTOP ? SIGSTOP : 0;
     } while (report.status != (SIGSTOP | PTRACE_EVENT_STOP << 8) &&
              report.status >> 8 != PTRACE_EVENT_EXIT && monotonic_ns() < deadline);
-    return set_mask(tid, mask);
+    return set_signal_mask(tid, mask);
 }
 
 static int start_session(struct agent *agent, void *unused)
@@ -175,5 +175,5 @@ int leave_stopped_by(struct proc *proc, pid_t tid, bool is_ours, uint64_t deadli
         return guard_cancelled() ? fail(ECANCELED, "asked to finish") : missing;
     const int error = park(thread);
     report_poll(tid);
-    return release_after(proc, error);
+    return release_keeping_error(proc, error);
 }

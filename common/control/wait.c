@@ -265,7 +265,7 @@ static int start_waiter(void)
         return fail_errno("eventfd");
     waiter.armed = waiter.polled = false;
     sem_init(&waiter.go, 0, 0);
-    const int error = start_quiet_thread(&thread, wait_in_background, NULL);
+    const int error = start_thread_with_signals_blocked(&thread, wait_in_background, NULL);
     if (error) {
         close(waiter.fd);
         return fail(error, "cannot start a thread: %s", strerror(error));

@@ -64,7 +64,7 @@ static int write_core(struct dump *dump, struct core_output *output, const char 
     /* The release may wait for a stuck thread, but the other threads run as soon as it begins. */
     control_begin_release(dump->proc);
     result->stop_time = monotonic_ns() - stopped;
-    TRY(release_after(dump->proc, error));
+    TRY(release_keeping_error(dump->proc, error));
     TRY(dump_copy_pieces(dump, &dump->later_pieces));
 
     result->size = dump->memory_offset + dump->memory_size;
@@ -88,7 +88,7 @@ static void dump_deinit(struct dump *dump)
         close(*fd);
     for (size_t i = 0; i < sizeof(lists) / sizeof(void *); i++)
         vector_deinit(lists[i]);
-    modules_rest();
+    modules_end_helper();
     thread_table_deinit(&dump->table);
     note_writer_deinit(&dump->note);
     buffer_deinit(&dump->thread_notes);

@@ -38,7 +38,7 @@ static int add_stopped(struct dump *dump, pid_t tid)
     uint64_t mask;
 
     TRY(get_registers(tid, &general));
-    TRY(get_mask(tid, &mask));
+    TRY(get_signal_mask(tid, &mask));
     if (general.cpu != dump->cpu)
         return fail(ENOTSUP, "thread %d runs %s code in a process of %s", tid,
                     general.cpu->arch->name, dump->cpu->arch->name);

@@ -105,7 +105,7 @@ int dump_check_left_alone(struct dump *dump)
     AUTO_VECTOR struct vector tids = {0};
 
     FOR_EACH_IN(const struct left_alone, thread, &dump->left_alone)
-        if (!thread->kernel_worker && (!is_sure || has_run_since(thread)))
+        if (!thread->kernel_worker && (!is_sure || left_alone_has_run(thread)))
             TRY(vector_append(&tids, &(pid_t){(pid_t)thread->tid}, sizeof(pid_t)));
     if (tids.count > 0)
         add_warning(dump->proc,

@@ -71,7 +71,7 @@ static int start_exit_watch(struct exit_watch *watch, int directory, int *out)
     if (has_ended(watch->stat))
         shutdown(watch->socket, SHUT_WR);
 
-    const int error = start_quiet_thread(&thread, watch_for_exit, watch);
+    const int error = start_thread_with_signals_blocked(&thread, watch_for_exit, watch);
     if (error) {
         close(ends[0]);
         return error;

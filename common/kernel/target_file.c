@@ -144,7 +144,7 @@ static void take_step(void *data)
     }
 }
 
-void target_files_rest(void)
+void target_files_end_helper(void)
 {
     helper_deinit(&opener.helper);
     opener.helper.npassed = 0;
@@ -162,7 +162,7 @@ static int run(void (*task)(void *), void *data, size_t size)
     if (error) {
         opener.stuck_at = monotonic_ns();
         /* A descriptor that it sent must not be taken for the next answer. */
-        target_files_rest();
+        target_files_end_helper();
     }
     return error;
 }
@@ -178,7 +178,7 @@ static int fetch(struct open_request *request)
     TRY(helper_pass_fd(&opener.helper, request->socket));
     while (!request->sent) {
         if (request->copy >= 0 && monotonic_ns() - began > LONGEST_COPY_NS) {
-            target_files_rest();
+            target_files_end_helper();
             return ETIMEDOUT;
         }
         TRY(run(take_step, request, sizeof(*request)));

@@ -12,7 +12,7 @@ int list_children(struct vector *pids)
 {
     AUTO_CLOSE const int self = open_self();
 
-    return self < 0 ? ENOENT : add_children(self, pids);
+    return self < 0 ? ENOENT : append_child_pids(self, pids);
 }
 
 uint64_t signal_descendants(const struct vector *excluded, int signal)

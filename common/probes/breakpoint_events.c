@@ -83,7 +83,7 @@ static int start_holder(struct event_holder *holder)
 {
     sem_init(&holder->is_ready, 0, 0);
     sem_init(&holder->may_close, 0, 0);
-    TRY(start_quiet_thread(&holder->thread, hold_events, holder));
+    TRY(start_thread_with_signals_blocked(&holder->thread, hold_events, holder));
     await(&holder->is_ready);
     if (holder->error)
         pthread_join(holder->thread, NULL);

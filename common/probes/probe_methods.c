@@ -7,27 +7,28 @@ enum { WAIT_MS = 2, LOAD_AFTER_MS = 20, GIVE_UP_MS = 1000, TRIES_WITHOUT_PERF = 
 
 /* The first attempt may have to read the unwind tables of some code, which takes long enough for a
  * thread in a short sleep to wake. So there are two attempts. */
-static int try_off_cpu(const struct chase *chase, bool may_load, void *context)
+static int try_off_cpu(const struct probe_methods *methods, bool may_load, void *context)
 {
-    int error = chase->asleep(context);
+    int error = methods->asleep(context);
 
     if (error == EAGAIN)
-        error = chase->asleep(context);
+        error = methods->asleep(context);
     if (error == EAGAIN && (iterators_are_loaded() || (may_load && load_iterators() == 0)))
-        error = chase->waiting_for_cpu(context);
+        error = methods->waiting_for_cpu(context);
     return error;
 }
 
-static int chase_without_perf(const struct chase *chase, void *context)
+static int probe_without_perf(const struct probe_methods *methods, void *context)
 {
     int error = EAGAIN;
 
     for (int tries = 0; tries < TRIES_WITHOUT_PERF && error == EAGAIN; tries++)
-        error = try_off_cpu(chase, true, context);
+        error = try_off_cpu(methods, true, context);
     return error == EAGAIN ? ENOTSUP : error;
 }
 
-static int chase_with_perf(struct sampler *sampler, const struct chase *chase, void *context)
+static int probe_with_perf(struct sampler *sampler, const struct probe_methods *methods,
+                           void *context)
 {
     const uint64_t began = monotonic_ns();
 
@@ -36,24 +37,24 @@ static int chase_with_perf(struct sampler *sampler, const struct chase *chase, v
         int error = take_sample(sampler, WAIT_MS, &sample);
 
         if (error == ETIMEDOUT)
-            error = try_off_cpu(chase, waited > LOAD_AFTER_MS * NS_PER_MS, context);
+            error = try_off_cpu(methods, waited > LOAD_AFTER_MS * NS_PER_MS, context);
         else if (!error)
-            error = chase->sampled(sampler, &sample, context);
+            error = methods->sampled(sampler, &sample, context);
         if (error != EAGAIN)
             return error;
     }
     return fail(ETIMEDOUT, "it got no CPU in the second that we waited");
 }
 
-int chase_thread(pid_t pid, pid_t tid, const struct chase *chase, void *context)
+int probe_in_any_state(pid_t pid, pid_t tid, const struct probe_methods *methods, void *context)
 {
     __attribute__((cleanup(sampler_close))) struct sampler sampler = {0};
-    int error = try_off_cpu(chase, false, context);
+    int error = try_off_cpu(methods, false, context);
 
     if (error != EAGAIN)
         return error;
     error = sampler_open(&sampler, pid, tid);
     if (!error)
-        error = chase_with_perf(&sampler, chase, context);
-    return error == ENOTSUP ? chase_without_perf(chase, context) : error;
+        error = probe_with_perf(&sampler, methods, context);
+    return error == ENOTSUP ? probe_without_perf(methods, context) : error;
 }

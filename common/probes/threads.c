@@ -157,7 +157,7 @@ void complete_sample(pid_t pid, pid_t tid, bool in_kernel, struct thread_view *v
                          saved.registers.value[cpu->sp] == view->registers.value[cpu->sp];
     FOR_EACH(index, cpu->args)
         is_same_entry &= saved.registers.value[*index] == view->registers.value[*index];
-    const uint64_t usable = is_same_entry ? ~view->known : steady_registers(cpu);
+    const uint64_t usable = is_same_entry ? ~view->known : tls_register_mask(cpu);
 
     for (size_t i = 0; i < cpu->count; i++)
         if (usable >> i & 1)

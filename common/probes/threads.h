@@ -91,7 +91,7 @@ int take_sample(struct sampler *sampler, int timeout_ms, struct sample *out);
 
 /* What to do with a thread in each state. Each gives EAGAIN if it is not in that state, or has
  * left it too soon. */
-struct chase {
+struct probe_methods {
     int (*asleep)(void *context);
     int (*waiting_for_cpu)(void *context);
     int (*sampled)(struct sampler *sampler, const struct sample *sample, void *context);
@@ -99,4 +99,4 @@ struct chase {
 
 /* Tries them in turn until one serves, since a thread may change its state at any moment. ENOTSUP
  * if it runs and cannot be sampled, ETIMEDOUT if it could be and never ran. */
-int chase_thread(pid_t pid, pid_t tid, const struct chase *chase, void *context);
+int probe_in_any_state(pid_t pid, pid_t tid, const struct probe_methods *methods, void *context);

@@ -35,7 +35,7 @@ struct thread_capture {
 };
 
 /* stacks.c */
-void end_look(struct thread_capture *capture);
+void capture_deinit(struct thread_capture *capture);
 
 /* Where the registers that /proc does not give may come from. */
 struct register_sources {
@@ -50,7 +50,8 @@ int walk_preempted(struct thread_capture *capture);
 /* Makes these registers the start of the walk. */
 void capture_start_from(struct thread_capture *capture, const struct thread_view *view);
 
-/* unstopped.c: walks a thread in any state without a stop. It fails as chase_thread() does. */
+/* unstopped.c: walks a thread in any state without a stop. It fails as probe_in_any_state() does.
+ */
 int walk_unstopped(struct thread_capture *capture, enum guessing guessing);
 
 /* freeze.c: stops all at once, but for those that a stop would harm. Those that would not stop are
@@ -75,7 +76,7 @@ void walk_capture(struct thread_capture *capture);
 
 /* report.c */
 typedef int stack_visitor(const struct proc_stack *, void *);
-int report_look(struct thread_capture *capture, stack_visitor *visit, void *context);
+int report_capture(struct thread_capture *capture, stack_visitor *visit, void *context);
 
 /* saved.c: proc_walk_stacks() for a snapshot. */
 int walk_saved_stacks(struct thread_capture *prototype, pid_t tid, stack_visitor *visit,

@@ -78,7 +78,7 @@ static int capture_all(struct freeze *freeze)
     FOR_EACH_IN(const struct left_alone, thread, &freeze->left_alone) {
         const pid_t tid = (pid_t)thread->tid;
 
-        if (has_run_since(thread))
+        if (left_alone_has_run(thread))
             TRY(VECTOR_ADD(&freeze->have_run, tid));
     }
     return 0;
@@ -90,7 +90,7 @@ static int freeze_until_whole(struct freeze *freeze)
 
     for (int round = 0; round < MOST_ROUNDS && again; round++) {
         TRY(attach_for_snapshot(freeze->proc));
-        TRY(release_after(freeze->proc, capture_all(freeze)));
+        TRY(release_keeping_error(freeze->proc, capture_all(freeze)));
         again = false;
         for (struct thread_capture *capture = freeze->captures;
              capture < freeze->captures + freeze->count; capture++) {

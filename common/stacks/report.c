@@ -94,7 +94,7 @@ static int list_frames(struct frame_list *list)
     return arena_check(&list->arena);
 }
 
-int report_look(struct thread_capture *capture, stack_visitor *visit, void *context)
+int report_capture(struct thread_capture *capture, stack_visitor *visit, void *context)
 {
     struct frame_list list = {.capture = capture};
     int error = list_frames(&list);

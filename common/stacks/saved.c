@@ -84,8 +84,8 @@ static int visit_saved(const struct thread_capture *prototype, const struct save
     capture.kernel_worker = thread->kernel_worker;
     capture.walk.copy = &capture.copy;
     walk_saved(&capture, capture.walk.space->snapshot);
-    const int error = report_look(&capture, visit, context);
-    end_look(&capture);
+    const int error = report_capture(&capture, visit, context);
+    capture_deinit(&capture);
     return error;
 }
 

@@ -104,5 +104,5 @@ void guess_missing_registers(struct proc *proc, pid_t tid, struct thread_view *v
     capture.walk.guessing = GUESS_BY_SEARCH;
     walk_capture(&capture);
     view->registers.value[fp] = capture.walk.guessed_fp;
-    end_look(&capture);
+    capture_deinit(&capture);
 }

@@ -35,7 +35,7 @@ static bool begin_capture(struct thread_capture *capture, const struct stacks_re
     return true;
 }
 
-void end_look(struct thread_capture *capture)
+void capture_deinit(struct thread_capture *capture)
 {
     arena_deinit(&capture->arena);
     copy_deinit(&capture->copy);
@@ -115,10 +115,10 @@ static int finish_capture(struct thread_capture *capture, const struct stacks_re
                     ? do_without_stop(capture, why_not_frozen(capture))
                     : walk_thread(capture);
     if (!error)
-        error = report_look(capture, request->visit, request->context);
+        error = report_capture(capture, request->visit, request->context);
     else if (has_vanished(error))
         error = 0;
-    end_look(capture);
+    capture_deinit(capture);
     return error;
 }
 
@@ -134,7 +134,7 @@ static int take_thread(int tid, const char *name, void *context)
     if (!error && !(capture.options & PROC_STACKS_FREEZE))
         return finish_capture(&capture, request);
     if (error || (error = VECTOR_ADD(&request->captures, capture)))
-        end_look(&capture);
+        capture_deinit(&capture);
     return error;
 }
 
@@ -148,7 +148,7 @@ static int finish_frozen(struct stacks_request *request, int error)
         error = walk_frozen(request->prototype.proc, captures, request->captures.count);
     for (size_t i = 0; i < request->captures.count; i++)
         if (error)
-            end_look(&captures[i]);
+            capture_deinit(&captures[i]);
         else
             error = finish_capture(&captures[i], request);
     vector_deinit(&request->captures);
@@ -183,7 +183,7 @@ static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t de
         struct thread_capture prototype = {.proc = proc, .options = options, .walk.depth = depth};
         const int error = walk_saved_stacks(&prototype, tid, visit, context);
 
-        modules_rest();
+        modules_end_helper();
         return error;
     }
     AUTO_CLOSE const int tasks =
@@ -201,7 +201,7 @@ static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t de
     const int error = finish_frozen(&request, tid ? take_thread(tid, NULL, &request)
                                                   : live_walk_tids(proc, take_thread, &request));
     thread_table_deinit(&request.table);
-    modules_rest();
+    modules_end_helper();
     return error;
 }
 

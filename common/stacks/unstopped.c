@@ -120,7 +120,7 @@ static int on_preempted(void *context)
 
 int walk_unstopped(struct thread_capture *capture, enum guessing guessing)
 {
-    static const struct chase chase = {on_sleeping, on_preempted, on_sample};
-    return chase_thread(capture->proc->pid, capture->tid, &chase,
-                        &(struct unstopped_walk){capture, guessing});
+    static const struct probe_methods methods = {on_sleeping, on_preempted, on_sample};
+    return probe_in_any_state(capture->proc->pid, capture->tid, &methods,
+                              &(struct unstopped_walk){capture, guessing});
 }

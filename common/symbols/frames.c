@@ -70,7 +70,7 @@ static int symbolize(struct proc *proc, uint64_t address, unsigned options,
     if (!space_region(space, address))
         TRY(space_refresh(space));
     const struct frame_run *run = space_frames(space, address, false, options != 0);
-    modules_rest();
+    modules_end_helper();
     if (!run)
         return fail_memory();
     *out = run->frames;

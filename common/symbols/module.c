@@ -248,7 +248,7 @@ int module_walk_functions(struct module *module, function_visitor *visit, void *
     const struct symtab *table = own->count ? own : module_table(module, DYNAMIC_SYMBOLS);
     struct symbol symbol;
 
-    modules_rest();
+    modules_end_helper();
     for (size_t i = 0; i < table->count; i++)
         if (symtab_entry(table, i, &symbol) &&
             (symbol.type == STT_FUNC || symbol.type == STT_GNU_IFUNC))

@@ -16,7 +16,7 @@ struct module;
 struct module *module_open(struct proc *proc, const struct proc_map *map, uint64_t header,
                            uint64_t *bias);
 /* Files are opened by a child process. This ends it, for a caller who is done with modules. */
-void modules_rest(void);
+void modules_end_helper(void);
 
 /*
  * Handles in different threads share modules. The lock is held to the end of the block. Never read

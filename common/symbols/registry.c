@@ -50,11 +50,11 @@ void unlock_modules(const unsigned *shortages)
     target_reads_show();
 }
 
-void modules_rest(void)
+void modules_end_helper(void)
 {
     LOCK_MODULES;
 
-    target_files_rest();
+    target_files_end_helper();
 }
 
 /* Files in two snapshots of a btrfs have the same inode and device numbers, so the headers in

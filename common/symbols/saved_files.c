@@ -44,7 +44,7 @@ static int check_executable(const char *path)
     const int error = open_object_in(NULL, path, &object);
     GElf_Ehdr header;
 
-    modules_rest();
+    modules_end_helper();
     TRY(error);
     return gelf_getehdr(object->elf, &header) &&
                    (header.e_type == ET_EXEC || header.e_type == ET_DYN)

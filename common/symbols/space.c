@@ -28,7 +28,7 @@ static void empty(struct space *space)
 static void destroy(struct space *space)
 {
     empty(space);
-    modules_rest();
+    modules_end_helper();
     jit_map_destroy(space->jit);
     arena_deinit(&space->arena);
     vector_deinit(&space->regions);
@@ -172,7 +172,7 @@ void read_names_ahead(struct proc *proc, bool source)
 
     if (space_of(proc, &space) == 0 && space_program(space))
         module_read_ahead(space->program, source);
-    modules_rest();
+    modules_end_helper();
 }
 
 /* An object's variables follow its code, and some are in anonymous memory beyond its file. */

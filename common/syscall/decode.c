@@ -134,7 +134,7 @@ static void decode_struct(struct decoder *decoder, struct builder *to, const cha
 
     for (size_t offset = 0; count < MOST_MEMBERS && field->element[count].form != FORM_END;
          count++) {
-        const struct layout layout = layout_of(decoder, &field->element[count]);
+        const struct field_layout layout = field_layout_of(decoder, &field->element[count]);
 
         offset = roundup(offset, layout.alignment);
         if (offset + layout.size > span.length)
@@ -153,7 +153,7 @@ static void decode_struct(struct decoder *decoder, struct builder *to, const cha
 static void decode_array(struct decoder *decoder, struct builder *to, const char *name,
                          const struct field *element, struct span span)
 {
-    const size_t size = layout_of(decoder, element).size;
+    const size_t size = field_layout_of(decoder, element).size;
     struct builder list = add_group(to, name, PROC_VALUE_LIST);
 
     for (size_t offset = 0; size > 0 && offset + size <= span.length; offset += size)
@@ -168,7 +168,8 @@ static uint64_t sibling_value(const struct decoder *decoder, const struct field 
     const struct field *sibling = &siblings->fields[field->sibling];
     const uint64_t value = siblings->values[field->sibling];
 
-    return sibling->form == FORM_SIGNED && sign_extended(value, width_of(decoder, sibling)) < 0
+    return sibling->form == FORM_SIGNED &&
+                   sign_extended(value, field_width_of(decoder, sibling)) < 0
                ? 0
                : value;
 }
@@ -211,7 +212,7 @@ static void clear_spare_bits(struct span span, uint64_t bits)
 static struct span fetch_pointee(struct decoder *decoder, const struct field *field,
                                  uint64_t address, uint64_t count)
 {
-    const size_t size = field->element ? layout_of(decoder, field->element).size : 0;
+    const size_t size = field->element ? field_layout_of(decoder, field->element).size : 0;
     const size_t unit = field->count == COUNT_FIXED ? 1 : MAX(field->size, 1);
     size_t shown = MIN(count, LARGEST_BLOB / unit);
     struct span span;
@@ -230,8 +231,8 @@ static struct span fetch_pointee(struct decoder *decoder, const struct field *fi
 
 static uint64_t extent_of(const struct decoder *decoder, const struct field *field, uint64_t count)
 {
-    const uint64_t unit = field->sized                  ? 1
-                          : field->element              ? layout_of(decoder, field->element).size
+    const uint64_t unit = field->sized     ? 1
+                          : field->element ? field_layout_of(decoder, field->element).size
                           : field->count == COUNT_FIXED ? 1
                                                         : MAX(field->size, 1);
 
@@ -302,9 +303,9 @@ static bool fits_role(const struct proc_value *value, enum proc_value_role role)
 }
 
 /* The innermost choice that the siblings' values select. */
-static const struct choice *choice_of(const struct field *field, const uint64_t *values)
+static const struct field_choice *choice_of(const struct field *field, const uint64_t *values)
 {
-    const struct choice *choice = field->choices;
+    const struct field_choice *choice = field->choices;
 
     while (!choice->otherwise && choice->value != (values[field->sibling] & field->size))
         choice++;
@@ -326,9 +327,9 @@ static void decode_field(struct decoder *decoder, struct builder *to, const char
         field = chosen(field, siblings->values);
         name = field->name;
     }
-    field = for_arch(decoder, field);
+    field = field_for_arch(decoder, field);
     if (field->width)
-        span.length = MIN(span.length, width_of(decoder, field));
+        span.length = MIN(span.length, field_width_of(decoder, field));
     if (field->form == FORM_POINTER)
         decode_pointer(decoder, to, name, field, span_number(span), siblings);
     else if (field->form == FORM_STRUCT)
@@ -365,7 +366,7 @@ static void take_registers(struct decoder *decoder, const uint64_t registers[6])
     const struct field *fields = call_signatures[decoder->call];
 
     for (size_t i = 0, next = 0; i < MOST_ARGUMENTS && fields[i].form != FORM_END; i++) {
-        const size_t width = width_of(decoder, &fields[i]);
+        const size_t width = field_width_of(decoder, &fields[i]);
 
         if (width == 0 && word == 4)
             continue;
@@ -417,7 +418,7 @@ void decode_entry(struct decoder *decoder, const struct proc_call *call)
     decoder->args = args.parent;
 }
 
-enum call_result result_kind_of(const struct decoder *decoder)
+enum call_result decoder_result_kind(const struct decoder *decoder)
 {
     const struct field *field = decoder->result_field;
 
@@ -456,7 +457,7 @@ void decode_exit(struct decoder *decoder, int64_t result)
 
     decoder->result = decoder->transferred = (uint64_t)result;
     decode_outputs(decoder, always | (result ? 1U << DIRECTION_OUT_IF_ANY : 0));
-    if (decoder->result_field && result_kind_of(decoder) != RESULT_DESCRIPTOR) {
+    if (decoder->result_field && decoder_result_kind(decoder) != RESULT_DESCRIPTOR) {
         struct builder root = build_root(&decoder->arena, PROC_VALUE_LIST);
 
         decode_span(decoder, &root, NULL, decoder->result_field, bytes_of(&decoder->result));

@@ -54,7 +54,7 @@ void decode_exit(struct decoder *decoder, int64_t result);
 /* Reads the output of a call that a signal has cut short: the time that a sleep had left. */
 void decode_interruption(struct decoder *decoder);
 /* After decode_entry(): what the call returns, which may depend on its sub-command. */
-enum call_result result_kind_of(const struct decoder *decoder);
+enum call_result decoder_result_kind(const struct decoder *decoder);
 /* A siginfo_t as the kernel gives it to this process. */
 void add_siginfo(struct builder *to, const char *name, const void *siginfo, size_t word_size);
 

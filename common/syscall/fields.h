@@ -72,20 +72,20 @@ struct field {
     const struct name *names;
     const struct field *element;
     const struct field *echo; /* what to read at exit, if it is not this field again */
-    const struct choice *choices;
+    const struct field_choice *choices;
     renderer *render;
 };
 
 /* layout.c */
 enum { MOST_MEMBERS = 40 };
-struct layout {
+struct field_layout {
     size_t size, alignment;
 };
-size_t width_of(const struct decoder *decoder, const struct field *field);
-const struct field *for_arch(const struct decoder *decoder, const struct field *field);
-struct layout layout_of(const struct decoder *decoder, const struct field *field);
+size_t field_width_of(const struct decoder *decoder, const struct field *field);
+const struct field *field_for_arch(const struct decoder *decoder, const struct field *field);
+struct field_layout field_layout_of(const struct decoder *decoder, const struct field *field);
 
-struct choice {
+struct field_choice {
     uint64_t value;
     bool otherwise; /* the last choice, which matches anything */
     struct field field;
@@ -170,7 +170,7 @@ struct choice {
 // clang-format on
 
 /* The layouts that renderers need. */
-extern const struct field control_message_layout, mount_status_layout, poll_entry,
+extern const struct field control_message_layout, mount_status_layout, poll_entry_layout,
     poll_result_layout;
 
 /* render.c */

@@ -2,37 +2,37 @@
 #include "syscall/decode.h"
 #include "syscall/fields.h"
 
-size_t width_of(const struct decoder *decoder, const struct field *field)
+size_t field_width_of(const struct decoder *decoder, const struct field *field)
 {
     if (field->width == SHORT_ID)
         return decoder->arch->word_size / 2;
     return field->width == WORD ? decoder->arch->word_size : field->width;
 }
 
-const struct field *for_arch(const struct decoder *decoder, const struct field *field)
+const struct field *field_for_arch(const struct decoder *decoder, const struct field *field)
 {
     return field->form == FORM_BY_ARCH ? &field->element[decoder->arch->id] : field;
 }
 
-struct layout layout_of(const struct decoder *decoder, const struct field *field)
+struct field_layout field_layout_of(const struct decoder *decoder, const struct field *field)
 {
-    struct layout layout = {0, 1};
+    struct field_layout layout = {0, 1};
 
-    field = for_arch(decoder, field);
+    field = field_for_arch(decoder, field);
     if (field->form == FORM_BYTES) {
         layout.size = field->size;
     } else if (field->form == FORM_ARRAY) {
-        layout = layout_of(decoder, field->element);
+        layout = field_layout_of(decoder, field->element);
         layout.size *= MAX(field->size, 1);
     } else if (field->form == FORM_STRUCT) {
         for (const struct field *member = field->element; member->form != FORM_END; member++) {
-            const struct layout part = layout_of(decoder, member);
+            const struct field_layout part = field_layout_of(decoder, member);
             layout.size = roundup(layout.size, part.alignment) + part.size;
             layout.alignment = MAX(layout.alignment, part.alignment);
         }
         layout.size = roundup(layout.size, layout.alignment);
     } else {
-        layout.size = width_of(decoder, field);
+        layout.size = field_width_of(decoder, field);
         if (layout.size > 0)
             layout.alignment = MIN(layout.size, decoder->arch->word_size);
         else if (field->form == FORM_HIDDEN)

@@ -53,7 +53,8 @@ void render_poll_set(struct decoder *decoder, struct builder *to, const char *na
     for (size_t at = 0, count = 0; at < span.length && count < most; at += ENTRY) {
         if (only_ready && span_number_at(span, at + REVENTS, 2) == 0)
             continue;
-        decode_span(decoder, &list, NULL, decoder->returned ? &poll_result_layout : &poll_entry,
+        decode_span(decoder, &list, NULL,
+                    decoder->returned ? &poll_result_layout : &poll_entry_layout,
                     span_part(span, at, ENTRY));
         count++;
     }

@@ -15,7 +15,7 @@ void begin_traced_call(struct tracee *tracee, const struct proc_call *call,
     tracee->call = (struct traced_call){
         .call = *call,
         .end = CALL_UNFINISHED,
-        .result_kind = decodes ? result_kind_of(decoder)
+        .result_kind = decodes ? decoder_result_kind(decoder)
                                : call_rows[call_of(decoder->arch, call->number)].result,
         .args = decoder->args,
         .cpu_time = PROC_UNKNOWN};
@@ -35,7 +35,7 @@ void end_traced_call(struct tracee *tracee, int64_t result)
         return;
     if (error == 0)
         decode_exit(&tracee->decoder, result);
-    else if (error == EINTR || is_restart(error))
+    else if (error == EINTR || is_restart_error(error))
         decode_interruption(&tracee->decoder);
     traced->meaning = tracee->decoder.meaning;
     if (tracee->find_descriptor && trace_state.settings->descriptors)

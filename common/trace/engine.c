@@ -105,7 +105,7 @@ static void prepare(struct proc *proc)
 
 static int add_process(struct proc *proc)
 {
-    TRY(attach_with(proc, modes(), EVENTS));
+    TRY(attach_with_settings(proc, modes(), EVENTS));
     if (trace_state.settings->choose_function && !control_is_whole(proc))
         return fail(EINVAL, "functions cannot be traced in some threads alone");
     TRY(configure(proc));

@@ -105,7 +105,7 @@ static void note_result(struct tracee *tracee, int64_t result)
 void trace_close_call(const struct trace_stop *stop, int64_t result, uint64_t time)
 {
     note_result(stop->tracee, result);
-    if (!is_restart(stop->tracee->call.call.error))
+    if (!is_restart_error(stop->tracee->call.call.error))
         report_call(stop, CALL_RETURNED, time);
 }
 
@@ -145,7 +145,7 @@ static void at_exit_from_call(struct trace_stop *stop)
         return;
     tracee->call.child = stop->status->other;
     note_result(tracee, call->result);
-    const bool may_go_on = is_restart(call->error) && !tracee->call.tampering.error;
+    const bool may_go_on = is_restart_error(call->error) && !tracee->call.tampering.error;
     let_run_early(stop);
     if (!may_go_on)
         report_call(stop, CALL_RETURNED, now);

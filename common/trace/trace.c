@@ -139,7 +139,7 @@ static void attach(const struct pending_process *process, bool again)
     error = shortage_since(current_session.shortages, error);
     error = error ? error : operations->add_process(process->proc);
     if (error)
-        error = release_after(process->proc, error);
+        error = release_keeping_error(process->proc, error);
     if (!again)
         trace_state.settings->attached(process->operand, process->proc, error);
     else if (error)

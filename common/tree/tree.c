@@ -180,7 +180,7 @@ void node_read_cgroup(struct process_tree *tree, struct process_node *node)
     if (node_open(node, PROC_OPEN_NO_MEMORY, &proc) != 0 ||
         live_read(proc, &arena, "cgroup", &file) != 0)
         return;
-    const char *path = main_cgroup(&arena, file);
+    const char *path = main_cgroup_path(&arena, file);
     node->cgroup = path ? arena_strdup(&tree->arena, path) : NULL;
 }
 

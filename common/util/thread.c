@@ -4,7 +4,7 @@
 
 #include "util/util.h"
 
-int start_quiet_thread(pthread_t *thread, void *(*run)(void *), void *context)
+int start_thread_with_signals_blocked(pthread_t *thread, void *(*run)(void *), void *context)
 {
     sigset_t all;
     sigset_t before;

@@ -108,7 +108,7 @@ bool place_areas(struct watch_target *target)
             refusals++;
         }
     }
-    modules_rest();
+    modules_end_helper();
     return check_overlaps(target) && refusals == 0;
 }
 

@@ -16,7 +16,7 @@ int watch_take_control(struct watch_target *target)
         TRY(proc_set_modes(proc, PROC_ASYNC));
         TRY(proc_trace_events(proc, PROC_EVENT_EXEC));
     } else {
-        TRY(attach_with(proc, PROC_ASYNC, PROC_EVENT_EXEC));
+        TRY(attach_with_settings(proc, PROC_ASYNC, PROC_EVENT_EXEC));
     }
     TRY(proc_trace_faults(proc, &faults));
     return engine == WATCH_PERF ? 0 : proc_set_watch_engine(proc, (enum proc_watch_engine)engine);

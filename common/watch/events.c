@@ -27,7 +27,7 @@ static struct proc_frame frame_at(const struct proc *proc, uint64_t pc)
 {
     const struct frame_run *run = proc->space ? space_frames(proc->space, pc, false, true) : NULL;
 
-    modules_rest();
+    modules_end_helper();
     return run ? run->frames[0]
                : (struct proc_frame){
                      .pc = pc, .offset = PROC_UNKNOWN, .module_address = PROC_UNKNOWN, .line = -1};
@@ -157,6 +157,6 @@ int watch_walk_stack(const struct watch_event *event, size_t depth,
     if (!event->proc->space)
         return fail(ESRCH, "its mappings could not be read");
     const int error = perf_sample_stack(event->sample, event->proc, depth, visit, context);
-    modules_rest();
+    modules_end_helper();
     return error;
 }

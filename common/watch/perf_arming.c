@@ -40,8 +40,9 @@ bool perf_breakpoints_fire(const struct perf_arming *arming, bool of_code)
 
     own->firings = 0;
     set_error("the debug registers do not fire on this machine");
-    const bool started = breakpoint_events_add(&events, 0, &request) == 0 &&
-                         start_quiet_thread(&thread, write_self_test_word, NULL) == 0;
+    const bool started =
+        breakpoint_events_add(&events, 0, &request) == 0 &&
+        start_thread_with_signals_blocked(&thread, write_self_test_word, NULL) == 0;
     const bool is_late = started && pthread_timedjoin_np(thread, NULL, &deadline) != 0;
     const uint64_t firings = __atomic_load_n(&own->firings, __ATOMIC_SEQ_CST);
 
@@ -130,7 +131,7 @@ static void read_shadow(const struct perf_target *target, struct shared_slot *sl
     __u64 old = __atomic_load_n(&slot->shadow, __ATOMIC_SEQ_CST);
     __u64 now = 0;
 
-    if (!read_watched(&target->watch, slot->address, &now, slot->size))
+    if (!read_watched_memory(&target->watch, slot->address, &now, slot->size))
         return;
     __atomic_compare_exchange_n(&slot->shadow, &old, now, false, __ATOMIC_SEQ_CST,
                                 __ATOMIC_SEQ_CST);

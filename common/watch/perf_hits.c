@@ -94,7 +94,7 @@ static struct proc_watch_hit *hits_of_code(const struct perf_sample *sample, str
     const struct machine machine = machine_of(sample);
     struct effect effect;
 
-    study_instruction(&machine, &effect);
+    analyze_instruction(&machine, &effect);
     return match_touches(&sample->target->watch, arena, effect.touches, 1, BEFORE,
                          effect.touches[0].address);
 }
@@ -115,7 +115,7 @@ static struct proc_watch_hit *hits_of_data(const struct perf_sample *sample, str
                                    .changed = changed_slots(&record->values)};
     struct effect effect;
 
-    if (study_late_trap(&trap, &effect) && record->kind == RECORD_SAME_TRAP)
+    if (analyze_late_trap(&trap, &effect) && record->kind == RECORD_SAME_TRAP)
         return NULL;
     return with_values(sample, arena,
                        match_touches(watch, arena, effect.touches + 1, effect.count - 1, AFTER,
@@ -136,8 +136,8 @@ static size_t read_argument(const void *context, uint64_t address, void *buffer,
 
         if ((piece = stack_piece(sample->record, offset / STACK_PIECE)))
             memcpy((char *)buffer + done, piece + offset % STACK_PIECE, count);
-        else if (!read_watched(&sample->target->watch, address + done, (char *)buffer + done,
-                               count))
+        else if (!read_watched_memory(&sample->target->watch, address + done, (char *)buffer + done,
+                                      count))
             break;
         done += count;
     }
@@ -182,7 +182,7 @@ static struct proc_watch_hit *hits_of_call(const struct perf_sample *sample, str
     if (!call)
         return NULL;
     describe_recorded_call(sample->record, call);
-    recall_call(call, (struct call_memory){read_argument, sample}, &touches);
+    collect_call_touches(call, (struct call_memory){read_argument, sample}, &touches);
     add_unexplained(sample, &touches);
 
     struct proc_watch_hit *first = match_touches(watch, arena, touches.items, touches.count, AFTER,
@@ -229,7 +229,7 @@ int perf_sample_stack(const struct perf_sample *sample, struct proc *view, size_
         cut_walk(&capture.walk,
                  "the next frame is not in the %d KB of stack that are copied at a hit",
                  MOST_STACK_PIECES * STACK_PIECE / 1024);
-    const int error = report_look(&capture, visit, context);
-    end_look(&capture);
+    const int error = report_capture(&capture, visit, context);
+    capture_deinit(&capture);
     return error;
 }

@@ -15,7 +15,7 @@ static int open_view(struct watch_target *target, struct proc **out)
     TRY(space_of(*out, &space));
     FOR_EACH_IN(struct region, region, &space->regions)
         region_module(space, region);
-    modules_rest();
+    modules_end_helper();
     return proc_verify(target->proc);
 }
 
@@ -63,5 +63,5 @@ void read_symbols_ahead(struct watch_target *target, bool of_every_object)
         if (region->code && (of_every_object || holds_area(target, region)) &&
             region_module(space, region))
             module_read_ahead(region->module, true);
-    modules_rest();
+    modules_end_helper();
 }

@@ -119,7 +119,7 @@ static bool suggest_subcommand(int key)
     if (key != 0)
         return false;
     if (!cli.operands[0])
-        suggest("run", NULL);
+        suggest_candidate("run", NULL);
     FOR_EACH(subcommand, subcommands) {
         char buffer[64];
         const char *ahead = words_ahead(subcommand, buffer, sizeof(buffer));
@@ -130,7 +130,7 @@ static bool suggest_subcommand(int key)
             return false;
         *strchrnul(ahead, ' ') = '\0';
         if (islower((unsigned char)*ahead))
-            suggest(ahead, NULL);
+            suggest_candidate(ahead, NULL);
         else
             suggest_kind(ahead);
         if (subcommand->parse == parse_caps && equal(ahead, subcommand->words))

@@ -29,7 +29,7 @@ void run_command(char *const *argv)
         option_is_given(OPTION_PDEATHSIG) ? parse_signal(option_argument(OPTION_PDEATHSIG)) : 0;
 
     if (take_settings(signal, parent) != 0) {
-        exit_if_short();
+        exit_on_shortage();
         complain("cannot run %s: %s", argv[0], proc_error());
         exit(EXIT_FAILURE);
     }

@@ -140,13 +140,13 @@ void suggest_caps(void)
 {
     char buffer[64];
 
-    suggest("all", NULL);
+    suggest_candidate("all", NULL);
     for (int capability = 0; capability < CAPABILITIES; capability++) {
         const char *bare =
             after_prefix(proc_capability_name(capability, buffer, sizeof(buffer)), "cap_");
 
         if (bare)
-            suggest(bare, NULL);
+            suggest_candidate(bare, NULL);
     }
 }
 

@@ -14,7 +14,7 @@ void select_process_group(pid_t pgid)
 
     if (error) {
         report_failure("find process group", option_argument(OPTION_PGID), error);
-        exit(finish(EXIT_FAILURE));
+        exit(cli_finish(EXIT_FAILURE));
     }
     need(VECTOR_ADD(&members, end) == 0);
     cli.operands = members.items;

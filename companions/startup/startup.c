@@ -140,7 +140,7 @@ int show_auxv(struct proc *proc, const struct proc_psinfo *info)
     return 0;
 }
 
-int show_parts(struct proc *proc, const struct proc_psinfo *info, examiner *const *parts)
+int show_startup_parts(struct proc *proc, const struct proc_psinfo *info, examiner *const *parts)
 {
     if (!cli.json) {
         if (out_position() > 0)

@@ -19,4 +19,4 @@ int show_command(struct proc *proc, const struct proc_psinfo *info);
 
 /* The header, then each part; the list ends with NULL. An empty line separates parts, and
  * processes. */
-int show_parts(struct proc *proc, const struct proc_psinfo *info, examiner *const *parts);
+int show_startup_parts(struct proc *proc, const struct proc_psinfo *info, examiner *const *parts);

@@ -164,7 +164,7 @@ int main(int argc, char **argv)
         const int error = show(record->show, argv[2]);
         if (error)
             report_failure("read", argv[2], error);
-        return finish(error != 0);
+        return cli_finish(error != 0);
     }
     usage_error("give a record and an operand");
 }

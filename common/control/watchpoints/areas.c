@@ -6,7 +6,7 @@
 #include "control/borrow.h"
 #include "control/watchpoints/watchpoints.h"
 
-const struct proc_watch *watch_next_area(const struct watch *watch, struct range range,
+const struct proc_watch *watch_next_area(const struct watch *watch, struct address_range range,
                                          const struct proc_watch *after)
 {
     const struct proc_watch *areas = watch->areas.items;
@@ -82,11 +82,11 @@ static int begin_watch(struct control *control)
 struct area_change {
     const struct proc_watch *requests;
     size_t count;
-    struct vector areas; /* the other list: first the new one, then the old */
-    struct range range;  /* that holds all that differs */
+    struct vector areas;        /* the other list: first the new one, then the old */
+    struct address_range range; /* that holds all that differs */
 };
 
-static void widen(struct range *range, const struct proc_watch *area)
+static void widen(struct address_range *range, const struct proc_watch *area)
 {
     range->start = MIN(range->start, area->address);
     range->end = MAX(range->end, area->address + area->size);
@@ -105,7 +105,7 @@ static int check_request(const struct proc_watch *area)
 
 static int check_mapped(const struct vector *mappings, const struct proc_watch *area)
 {
-    const struct run *all = mappings->items;
+    const struct page_run *all = mappings->items;
     size_t index = vector_lower_bound(mappings, sizeof(*all), area->address + 1);
     uint64_t reached = area->address;
 
@@ -179,7 +179,7 @@ static int choose_engine(struct watch *watch)
         watch->engine = PROC_WATCH_REGISTERS;
         return 0;
     }
-    if (!can_study(watch->cpu))
+    if (!can_analyze_instructions(watch->cpu))
         return fail(ENOTSUP, "this build has no Zydis, so it can watch only the writes and "
                              "executions that fit in debug registers: build again with Zydis 4");
     if (demanded == PROC_WATCH_REGISTERS)
@@ -223,7 +223,7 @@ static int check_spared(const struct watch *watch)
     return 0;
 }
 
-static int apply(struct watch *watch, struct range range)
+static int apply(struct watch *watch, struct address_range range)
 {
     const enum proc_watch_engine before = watch->engine;
     struct thread *agent = find_agent(watch->control);

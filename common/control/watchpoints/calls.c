@@ -23,14 +23,14 @@ static bool is_sigreturn(enum call call)
 }
 
 /* The ranges whose mappings a call changes. Where it maps anew is known only at its exit. */
-static void find_remapped(const struct thread *thread, bool at_exit, struct range ranges[2])
+static void find_remapped(const struct thread *thread, bool at_exit, struct address_range ranges[2])
 {
     const uint64_t *args = thread->call.args;
     const uint64_t result = (uint64_t)thread->call.result;
     const enum call call = call_in(thread);
     const bool mapped = at_exit && !thread->call.error;
 
-    ranges[0] = ranges[1] = (struct range){0};
+    ranges[0] = ranges[1] = (struct address_range){0};
     if (call == CALL_mprotect || call == CALL_pkey_mprotect || call == CALL_munmap ||
         call == CALL_mremap || (is_mmap(call) && (args[3] & MAP_FIXED)))
         ranges[0] = range_at(args[0], args[1]);
@@ -44,7 +44,7 @@ static void find_remapped(const struct thread *thread, bool at_exit, struct rang
     if (call == CALL_brk && args[0]) {
         const uint64_t old = thread->control->watch->program_break;
 
-        ranges[0] = old ? (struct range){MIN(old, args[0]), MAX(old, args[0])} : EVERYWHERE;
+        ranges[0] = old ? (struct address_range){MIN(old, args[0]), MAX(old, args[0])} : EVERYWHERE;
     }
     for (size_t i = 0; i < 2; i++)
         ranges[i] = whole_pages(ranges[i]);
@@ -59,7 +59,7 @@ static bool clone_flags_of(const struct thread *thread, uint64_t *flags)
              : is_clone(call)   ? thread->call.args[0]
                                 : 0;
     if (call == CALL_clone3)
-        read_watched(thread->control->watch, thread->call.args[0], flags, sizeof(*flags));
+        read_watched_memory(thread->control->watch, thread->call.args[0], flags, sizeof(*flags));
     return call == CALL_fork || call == CALL_vfork || is_clone(call) || call == CALL_clone3;
 }
 
@@ -77,7 +77,7 @@ static bool needs_every_page(const struct thread *thread)
            call == CALL_recvmmsg_time64 || tightens_sandbox(call, thread->call.args);
 }
 
-static void need(struct vector *touches, struct range range, unsigned access)
+static void need(struct vector *touches, struct address_range range, unsigned access)
 {
     const struct touch touch = {range.start, range.end - range.start, access};
 
@@ -92,7 +92,7 @@ static void add_other_needs(struct thread *thread, struct vector *touches)
     const enum call call = call_in(thread);
     const uint64_t *args = thread->call.args;
     const size_t length = watch->cpu->call_instruction.length;
-    struct range remapped[2];
+    struct address_range remapped[2];
 
     find_remapped(thread, false, remapped);
     FOR_EACH(range, remapped)
@@ -111,7 +111,7 @@ static void add_other_needs(struct thread *thread, struct vector *touches)
             uint64_t flags, pidfd, child_tid, parent_tid;
         } clone = {0};
 
-        read_watched(watch, args[0], &clone, sizeof(clone));
+        read_watched_memory(watch, args[0], &clone, sizeof(clone));
         need(touches, range_at(clone.parent_tid, sizeof(pid_t)), PROC_WATCH_WRITE);
         need(touches, range_at(clone.child_tid, sizeof(pid_t)), PROC_WATCH_WRITE);
     }
@@ -128,7 +128,7 @@ static void save_old_bytes(struct thread *thread, const struct vector *touches)
 
     for (size_t i = 0; i < touches->count; i++) {
         const struct touch *touch = (const struct touch *)touches->items + i;
-        const struct range range = range_at(touch->address, touch->size);
+        const struct address_range range = range_at(touch->address, touch->size);
 
         if (!(touch->access & DATA_ACCESS) || !watch_next_area(thread->control->watch, range, NULL))
             continue;
@@ -148,7 +148,7 @@ static void claim_pages(struct thread *thread, struct vector *touches)
     bool guarded = false;
 
     for (struct touch *touch = all; touch < all + touches->count; touch++) {
-        const struct range range = range_at(touch->address, touch->size);
+        const struct address_range range = range_at(touch->address, touch->size);
 
         touch->access |= touch->access & ALSO_UPDATED ? DATA_ACCESS : 0;
         guarded |= pages_are_guarded(watch, range, touch->access);
@@ -224,7 +224,7 @@ void watch_plan_call(struct thread *thread)
 static void follow_mappings(struct thread *thread)
 {
     struct watch *watch = thread->control->watch;
-    struct range remapped[2];
+    struct address_range remapped[2];
 
     find_remapped(thread, true, remapped);
     FOR_EACH(range, remapped) {

@@ -89,18 +89,18 @@ int load_slots(struct thread *thread)
     return wanted ? write_slots(thread->tid, watch->cpu, &watch->slots, &thread->debug_regsets) : 0;
 }
 
-static struct range range_of(const struct touch *touch)
+static struct address_range range_of(const struct touch *touch)
 {
     return range_at(touch->address, touch->size);
 }
 
-void refresh_slot_shadows(struct watch *watch, struct range range)
+void refresh_slot_shadows(struct watch *watch, struct address_range range)
 {
     for (size_t i = 0; i < watch->slots.count; i++) {
         const struct touch *slot = &watch->slots.slot[i];
 
         if (!is_empty(common_part(range, range_of(slot))))
-            read_watched(watch, slot->address, watch->shadows[i], slot->size);
+            read_watched_memory(watch, slot->address, watch->shadows[i], slot->size);
     }
 }
 
@@ -132,7 +132,7 @@ static unsigned changed_slots(const struct watch *watch, unsigned fired)
 
         /* It matters only where a read could have fired the slot too. */
         if ((fired >> i & 1) && (slot->access & PROC_WATCH_READ) &&
-            read_watched(watch, slot->address, now, slot->size) &&
+            read_watched_memory(watch, slot->address, now, slot->size) &&
             memcmp(now, watch->shadows[i], slot->size) != 0)
             changed |= 1U << i;
     }
@@ -143,9 +143,9 @@ static size_t read_code_before(const struct watch *watch, uint64_t pc, uint8_t *
 {
     const size_t on_its_page = MIN(CODE_BEFORE_TRAP, pc % (uint64_t)getpagesize());
 
-    if (read_watched(watch, pc - CODE_BEFORE_TRAP, code, CODE_BEFORE_TRAP))
+    if (read_watched_memory(watch, pc - CODE_BEFORE_TRAP, code, CODE_BEFORE_TRAP))
         return CODE_BEFORE_TRAP;
-    return read_watched(watch, pc - on_its_page, code, on_its_page) ? on_its_page : 0;
+    return read_watched_memory(watch, pc - on_its_page, code, on_its_page) ? on_its_page : 0;
 }
 
 unsigned copy_from_slots(const struct slots *slots, const void *values, uint64_t address,
@@ -155,7 +155,7 @@ unsigned copy_from_slots(const struct slots *slots, const void *values, uint64_t
 
     for (size_t i = 0; i < slots->count; i++) {
         const struct touch *slot = &slots->slot[i];
-        const struct range part = common_part(range_of(slot), range_at(address, size));
+        const struct address_range part = common_part(range_of(slot), range_at(address, size));
 
         if (is_empty(part))
             continue;
@@ -180,7 +180,7 @@ static void find_late_hits(struct thread *thread, const struct machine *machine,
         .changed = changed_slots(watch, fired)};
     struct effect effect;
 
-    study_late_trap(&trap, &effect);
+    analyze_late_trap(&trap, &effect);
     arena_reset(&thread->watched.arena);
     thread->watched.hits =
         find_hits(thread, effect.touches + 1, effect.count - 1, AFTER, effect.touches[0].address);

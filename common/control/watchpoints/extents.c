@@ -41,7 +41,7 @@ static size_t read_for_decoder(void *context, uint64_t address, void *buffer, si
 
 static bool holds_pointers(const struct decoder *decoder, const struct field *field)
 {
-    field = for_arch(decoder, field);
+    field = field_for_arch(decoder, field);
     if (field->form == FORM_ARRAY)
         return holds_pointers(decoder, field->element);
     if (field->form == FORM_STRUCT)
@@ -148,7 +148,8 @@ void predict_call_touches(struct thread *thread, struct vector *touches)
             note(touches, *argument, LIKELY_SIZE, ALSO_UPDATED);
 }
 
-void recall_call(const struct proc_call *call, struct call_memory memory, struct vector *touches)
+void collect_call_touches(const struct proc_call *call, struct call_memory memory,
+                          struct vector *touches)
 {
     struct touch_collector collector = {memory, touches};
     struct decoder *decoder = decode_inputs(call, &collector);
@@ -161,7 +162,8 @@ void recall_call(const struct proc_call *call, struct call_memory memory, struct
 
 void finished_call_touches(struct thread *thread, struct vector *touches)
 {
-    recall_call(&thread->call, (struct call_memory){read_live, thread->control->watch}, touches);
+    collect_call_touches(&thread->call, (struct call_memory){read_live, thread->control->watch},
+                         touches);
 }
 
 /* A stream keeps the bytes that could not be copied. A datagram or a terminal's line is lost. */

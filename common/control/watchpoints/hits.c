@@ -2,7 +2,7 @@
 #include "control/watchpoints/watchpoints.h"
 
 /* This reads a page whatever its protection. */
-bool read_watched(const struct watch *watch, uint64_t address, void *buffer, size_t size)
+bool read_watched_memory(const struct watch *watch, uint64_t address, void *buffer, size_t size)
 {
     return pread(watch->memory, buffer, size, (off_t)address) == (ssize_t)size;
 }
@@ -19,11 +19,11 @@ static unsigned foremost(const struct proc_watch *area, unsigned accesses)
     return 0;
 }
 
-static void merge(struct proc_watch_hit *hit, struct range part, unsigned access)
+static void merge(struct proc_watch_hit *hit, struct address_range part, unsigned access)
 {
     if (hit->access == access)
-        part =
-            (struct range){MIN(part.start, hit->address), MAX(part.end, hit->address + hit->size)};
+        part = (struct address_range){MIN(part.start, hit->address),
+                                      MAX(part.end, hit->address + hit->size)};
     else if (foremost(&hit->area, hit->access | access) != access)
         return;
     hit->access = access;
@@ -34,7 +34,7 @@ static void merge(struct proc_watch_hit *hit, struct range part, unsigned access
 static void add_hits(const struct watch *watch, struct arena *arena, const struct touch *touch,
                      unsigned moments, struct proc_watch_hit **link)
 {
-    const struct range range = range_at(touch->address, touch->size);
+    const struct address_range range = range_at(touch->address, touch->size);
 
     for (const struct proc_watch *area = NULL; (area = watch_next_area(watch, range, area));) {
         const unsigned access = foremost(area, touch->access);
@@ -74,8 +74,9 @@ static const uint8_t *present_bytes(struct thread *thread, const struct proc_wat
 {
     uint8_t *bytes = arena_alloc(&thread->watched.arena, hit->nbytes);
 
-    return bytes && read_watched(thread->control->watch, hit->address, bytes, hit->nbytes) ? bytes
-                                                                                           : NULL;
+    return bytes && read_watched_memory(thread->control->watch, hit->address, bytes, hit->nbytes)
+               ? bytes
+               : NULL;
 }
 
 struct proc_watch_hit *find_hits(struct thread *thread, const struct touch *touches, size_t count,

@@ -12,8 +12,8 @@ static bool transfer(struct thread *thread, uint64_t address, void *buffer, size
     const struct watch *watch = thread->control->watch;
     const bool reads = access == PROC_WATCH_READ;
 
-    for (struct range left = range_at(address, size); !is_empty(left);) {
-        const struct run *run = watch_next_run(watch, left, NULL);
+    for (struct address_range left = range_at(address, size); !is_empty(left);) {
+        const struct page_run *run = watch_next_run(watch, left, NULL);
         const bool inside = run && run->pages.start <= left.start;
         const uint64_t end = !run     ? left.end
                              : inside ? MIN(run->pages.end, left.end)
@@ -26,7 +26,7 @@ static bool transfer(struct thread *thread, uint64_t address, void *buffer, size
             done = reads ? read_thread_memory(thread->tid, left.start, bytes, count) == count
                          : write_thread_memory(thread->tid, left.start, bytes, count);
         else if (reads)
-            done = (run->own & access) && read_watched(watch, left.start, bytes, count);
+            done = (run->own & access) && read_watched_memory(watch, left.start, bytes, count);
         else
             done = (run->own & access) &&
                    pwrite(watch->memory, bytes, count, (off_t)left.start) == (ssize_t)count;
@@ -82,7 +82,7 @@ static bool study(struct thread *thread, struct machine *machine, struct effect 
     if (!watch_read_machine(thread, machine))
         return false;
     machine->in_bulk = !thread->wanted.step && pc_of(machine) != thread->watched.no_bulk_pc;
-    study_instruction(machine, effect);
+    analyze_instruction(machine, effect);
     return true;
 }
 
@@ -110,7 +110,7 @@ static bool stops_before(struct thread *thread, const struct machine *machine,
 
 static bool perform(struct thread *thread, struct machine *machine, const struct effect *effect)
 {
-    if (!perform_instruction(machine, effect)) {
+    if (!emulate_instruction(machine, effect)) {
         if (effect->kind == EFFECT_BULK)
             thread->watched.no_bulk_pc = pc_of(machine);
         return false;
@@ -179,7 +179,7 @@ static bool needs_open_page(const struct watch *watch, struct machine machine,
     return touches_guarded(watch, effect) &&
            (effect->kind != EFFECT_PLAIN ||
             pages_are_guarded(watch, range_at(pc_of(&machine), 1), PROC_WATCH_EXEC) ||
-            !perform_instruction(&machine, effect));
+            !emulate_instruction(&machine, effect));
 }
 
 /* A step clears the CPU's reservation of an exclusive load, so the store would always fail. We keep
@@ -189,10 +189,10 @@ static bool keep_reservation(struct thread *thread, struct effect *effect)
     const struct watch *watch = thread->control->watch;
     struct watched_thread *watched = &thread->watched;
     const struct touch *memory = &effect->touches[1];
-    const struct range pages = whole_pages(range_at(memory->address, memory->size));
+    const struct address_range pages = whole_pages(range_at(memory->address, memory->size));
     uint8_t now[sizeof(watched->reserved.bytes)] = {0};
 
-    read_watched(watch, memory->address, now, MIN(memory->size, sizeof(now)));
+    read_watched_memory(watch, memory->address, now, MIN(memory->size, sizeof(now)));
     if (watch_next_area(watch, pages, NULL))
         watched->step.remaining = EXTRA_STEPS_FOR_EXCLUSIVE;
     if (effect->kind == EFFECT_LOAD_EXCLUSIVE) {

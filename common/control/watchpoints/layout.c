@@ -1,19 +1,19 @@
 /* Which pages hold areas, what protection the program gave them, and what they get from us. */
 #include "control/watchpoints/watchpoints.h"
 
-struct range whole_pages(struct range range)
+struct address_range whole_pages(struct address_range range)
 {
     const uint64_t page = (uint64_t)getpagesize();
 
     if (is_empty(range))
         return range;
-    return (struct range){range.start & -page, (MIN(range.end, -page) + page - 1) & -page};
+    return (struct address_range){range.start & -page, (MIN(range.end, -page) + page - 1) & -page};
 }
 
-const struct run *watch_next_run(const struct watch *watch, struct range range,
-                                 const struct run *after)
+const struct page_run *watch_next_run(const struct watch *watch, struct address_range range,
+                                      const struct page_run *after)
 {
-    const struct run *runs = watch->runs.items;
+    const struct page_run *runs = watch->runs.items;
     size_t index = after ? (size_t)(after - runs) + 1
                          : vector_lower_bound(&watch->runs, sizeof(*runs), range.start);
 
@@ -25,7 +25,7 @@ const struct run *watch_next_run(const struct watch *watch, struct range range,
 
 struct mapping_walk {
     const struct watch *watch;
-    struct range range;
+    struct address_range range;
     struct vector *out;
     uint64_t last_end;
 };
@@ -38,7 +38,7 @@ static void grow_past_areas(const struct mapping_walk *walk, const struct proc_m
 
     if (map->start > walk->last_end && !map->path &&
         watch_next_area(walk->watch, whole_pages(range_at(map->start, 1)), NULL))
-        read_watched(walk->watch, map->start - 1, &byte, 1);
+        read_watched_memory(walk->watch, map->start - 1, &byte, 1);
 }
 
 /* Parts of a mapping that are first written while it is split never merge again, and mremap then
@@ -47,13 +47,13 @@ static void keep_mergeable(const struct mapping_walk *walk, const struct proc_ma
 {
     struct control *control = walk->watch->control;
     const struct proc_watch *area =
-        watch_next_area(walk->watch, (struct range){map->start, map->end}, NULL);
+        watch_next_area(walk->watch, (struct address_range){map->start, map->end}, NULL);
     const uint64_t address = area ? MAX(area->address, map->start) : 0;
     char byte;
 
     if (area && control->pausing == EVERY_THREAD && control->held == control->active &&
         (map->flags & (PROC_MAP_WRITE | PROC_MAP_SHARED)) == PROC_MAP_WRITE && !map->path &&
-        read_watched(walk->watch, address, &byte, 1))
+        read_watched_memory(walk->watch, address, &byte, 1))
         control_write_memory(control, address, &byte, 1);
 }
 
@@ -61,10 +61,11 @@ static void keep_mergeable(const struct mapping_walk *walk, const struct proc_ma
 static int list_mapping(const struct proc_map *map, void *context)
 {
     struct mapping_walk *walk = context;
-    const struct run run = {common_part(walk->range, (struct range){map->start, map->end}),
-                            .own = (map->flags & PROC_MAP_READ ? PROC_WATCH_READ : 0) |
-                                   (map->flags & PROC_MAP_WRITE ? PROC_WATCH_WRITE : 0) |
-                                   (map->flags & PROC_MAP_EXEC ? PROC_WATCH_EXEC : 0)};
+    const struct page_run run = {
+        common_part(walk->range, (struct address_range){map->start, map->end}),
+        .own = (map->flags & PROC_MAP_READ ? PROC_WATCH_READ : 0) |
+               (map->flags & PROC_MAP_WRITE ? PROC_WATCH_WRITE : 0) |
+               (map->flags & PROC_MAP_EXEC ? PROC_WATCH_EXEC : 0)};
 
     grow_past_areas(walk, map);
     keep_mergeable(walk, map);
@@ -74,7 +75,7 @@ static int list_mapping(const struct proc_map *map, void *context)
     return VECTOR_ADD(walk->out, run);
 }
 
-int watch_read_mappings(const struct watch *watch, struct range range, struct vector *out)
+int watch_read_mappings(const struct watch *watch, struct address_range range, struct vector *out)
 {
     return proc_walk_maps(watch->control->proc, 0, list_mapping,
                           &(struct mapping_walk){watch, range, out, 0});
@@ -84,7 +85,7 @@ static int note_branch_guard(const struct proc_map *map, void *context)
 {
     const struct mapping_walk *walk = context;
     const struct cpu *cpu = walk->watch->cpu;
-    struct run *mappings = walk->out->items;
+    struct page_run *mappings = walk->out->items;
 
     if (!map->xmap || !map->xmap->vm_flags || !strstr(map->xmap->vm_flags, cpu->branch_guard_flag))
         return 0;
@@ -97,7 +98,7 @@ static int note_branch_guard(const struct proc_map *map, void *context)
 /* Only smaps tells, which is slow, so it is read only if code is watched. */
 static int find_branch_guards(const struct watch *watch, struct vector *mappings)
 {
-    FOR_EACH_IN(const struct run, mapping, mappings)
+    FOR_EACH_IN(const struct page_run, mapping, mappings)
         if (watch->cpu->branch_guard && (mapping->own & PROC_WATCH_EXEC) &&
             watch_next_area(watch, mapping->pages, NULL))
             return proc_walk_maps(watch->control->proc, PROC_MAPS_USAGE, note_branch_guard,
@@ -105,9 +106,9 @@ static int find_branch_guards(const struct watch *watch, struct vector *mappings
     return 0;
 }
 
-static int add_run(struct vector *runs, struct run run)
+static int add_run(struct vector *runs, struct page_run run)
 {
-    struct run *last = runs->count ? (struct run *)runs->items + runs->count - 1 : NULL;
+    struct page_run *last = runs->count ? (struct page_run *)runs->items + runs->count - 1 : NULL;
 
     if (is_empty(run.pages) || run.closed == run.own)
         return 0;
@@ -119,7 +120,7 @@ static int add_run(struct vector *runs, struct run run)
 }
 
 /* No CPU lets a page be written that cannot be read. */
-static unsigned closed_for(const struct watch *watch, struct range pages, unsigned own)
+static unsigned closed_for(const struct watch *watch, struct address_range pages, unsigned own)
 {
     for (const struct proc_watch *area = NULL; (area = watch_next_area(watch, pages, area));)
         own &= area->flags & PROC_WATCH_READ ? 0 : ~area->flags;
@@ -127,33 +128,34 @@ static unsigned closed_for(const struct watch *watch, struct range pages, unsign
 }
 
 /* An area's first and last pages may hold others too. Those between are its alone. */
-static int add_runs_of(const struct watch *watch, struct run mapping, struct vector *runs)
+static int add_runs_of(const struct watch *watch, struct page_run mapping, struct vector *runs)
 {
     const uint64_t page = (uint64_t)getpagesize();
-    struct range left = mapping.pages;
+    struct address_range left = mapping.pages;
 
     for (const struct proc_watch *area; (area = watch_next_area(watch, left, NULL));) {
-        const struct range all =
+        const struct address_range all =
             common_part(left, whole_pages(range_at(area->address, area->size)));
         const bool is_inside = all.start >= area->address && all.end - all.start > page;
-        const struct range pages = {all.start, is_inside ? all.end - page : all.start + page};
+        const struct address_range pages = {all.start,
+                                            is_inside ? all.end - page : all.start + page};
 
-        TRY(add_run(runs, (struct run){pages, mapping.own, closed_for(watch, pages, mapping.own),
-                                       mapping.kept}));
+        TRY(add_run(runs, (struct page_run){pages, mapping.own,
+                                            closed_for(watch, pages, mapping.own), mapping.kept}));
         left.start = pages.end;
     }
     return 0;
 }
 
-static int keep_runs(const struct watch *watch, struct range range, struct vector *runs)
+static int keep_runs(const struct watch *watch, struct address_range range, struct vector *runs)
 {
-    for (const struct run *run = NULL; (run = watch_next_run(watch, range, run));)
-        TRY(add_run(
-            runs, (struct run){common_part(run->pages, range), run->own, run->closed, run->kept}));
+    for (const struct page_run *run = NULL; (run = watch_next_run(watch, range, run));)
+        TRY(add_run(runs, (struct page_run){common_part(run->pages, range), run->own, run->closed,
+                                            run->kept}));
     return 0;
 }
 
-int watch_lay_out_runs(struct watch *watch, struct range range)
+int watch_lay_out_runs(struct watch *watch, struct address_range range)
 {
     AUTO_VECTOR struct vector mappings = {0};
     AUTO_VECTOR struct vector runs = {0};
@@ -161,10 +163,10 @@ int watch_lay_out_runs(struct watch *watch, struct range range)
     if (watch->engine == PROC_WATCH_PAGES)
         TRY(watch_read_mappings(watch, range, &mappings));
     TRY(find_branch_guards(watch, &mappings));
-    TRY(keep_runs(watch, (struct range){0, range.start}, &runs));
+    TRY(keep_runs(watch, (struct address_range){0, range.start}, &runs));
     for (size_t i = 0; i < mappings.count; i++)
-        TRY(add_runs_of(watch, ((const struct run *)mappings.items)[i], &runs));
-    TRY(keep_runs(watch, (struct range){range.end, UINT64_MAX}, &runs));
+        TRY(add_runs_of(watch, ((const struct page_run *)mappings.items)[i], &runs));
+    TRY(keep_runs(watch, (struct address_range){range.end, UINT64_MAX}, &runs));
     TRY(VECTOR_ADD(&watch->opened, range));
 
     const struct vector old = watch->runs;
@@ -178,8 +180,8 @@ unsigned watch_withholds(const struct control *control, uint64_t start, uint64_t
 {
     unsigned own = 0;
 
-    for (const struct run *run = NULL;
-         (run = watch_next_run(control->watch, (struct range){start, end}, run));)
+    for (const struct page_run *run = NULL;
+         (run = watch_next_run(control->watch, (struct address_range){start, end}, run));)
         own |= run->own & ~run->closed;
     return (own & PROC_WATCH_READ ? PROC_MAP_READ : 0) |
            (own & PROC_WATCH_EXEC ? PROC_MAP_EXEC : 0);

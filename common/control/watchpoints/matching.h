@@ -13,16 +13,16 @@ enum {
     ANY_ACCESS = DATA_ACCESS | PROC_WATCH_EXEC,
 };
 
-struct range {
+struct address_range {
     uint64_t start, end;
 };
 
-#define EVERYWHERE ((struct range){0, UINT64_MAX})
+#define EVERYWHERE ((struct address_range){0, UINT64_MAX})
 
 /* Adjacent pages with the same protections: `own` is the program's, and `closed` what we give them.
  * Each is a set of PROC_WATCH_* accesses. */
-struct run {
-    struct range pages;
+struct page_run {
+    struct address_range pages;
     unsigned own, closed;
     unsigned kept; /* the CPU's branch guard, if the pages have it: both protections include it */
 };
@@ -35,8 +35,8 @@ struct watch {
     enum proc_watch_engine engine;
     uint64_t layouts; /* how often the areas or their mappings have changed */
 
-    struct vector runs;   /* of struct run, in order */
-    struct vector opened; /* of struct range */
+    struct vector runs;   /* of struct page_run, in order */
+    struct vector opened; /* of struct address_range */
     uint64_t openings;
     bool runs_free;     /* some thread may be running with no step */
     bool abandoned;     /* the protections cannot be undone */
@@ -50,23 +50,23 @@ struct watch {
     uint8_t shadows[MOST_SLOTS][LONGEST_SLOT]; /* what each slot's bytes last held */
 };
 
-static inline struct range range_at(uint64_t address, uint64_t size)
+static inline struct address_range range_at(uint64_t address, uint64_t size)
 {
-    return (struct range){address, address + MIN(size, UINT64_MAX - address)};
+    return (struct address_range){address, address + MIN(size, UINT64_MAX - address)};
 }
 
-static inline struct range common_part(struct range a, struct range b)
+static inline struct address_range common_part(struct address_range a, struct address_range b)
 {
-    return (struct range){MAX(a.start, b.start), MIN(a.end, b.end)};
+    return (struct address_range){MAX(a.start, b.start), MIN(a.end, b.end)};
 }
 
-static inline bool is_empty(struct range range)
+static inline bool is_empty(struct address_range range)
 {
     return range.start >= range.end;
 }
 
 /* hits.c */
-bool read_watched(const struct watch *watch, uint64_t address, void *buffer, size_t size);
+bool read_watched_memory(const struct watch *watch, uint64_t address, void *buffer, size_t size);
 /* NOLINTBEGIN(bugprone-macro-parentheses): `hit` is a name to declare */
 #define FOR_EACH_HIT(hit, first)                                                                   \
     for (struct proc_watch_hit *hit = (first); hit; hit = (struct proc_watch_hit *)hit->next)
@@ -92,4 +92,5 @@ struct call_memory {
     const void *context;
 };
 /* Adds to a vector of struct touch the bytes that a call which has returned has read or written. */
-void recall_call(const struct proc_call *call, struct call_memory memory, struct vector *touches);
+void collect_call_touches(const struct proc_call *call, struct call_memory memory,
+                          struct vector *touches);

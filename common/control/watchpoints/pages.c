@@ -10,9 +10,9 @@ _Static_assert(PROT_READ == PROC_WATCH_READ && PROT_WRITE == PROC_WATCH_WRITE &&
                    PROT_EXEC == PROC_WATCH_EXEC,
                "an access is also a protection");
 
-bool pages_are_open(const struct watch *watch, struct range range)
+bool pages_are_open(const struct watch *watch, struct address_range range)
 {
-    const struct range *opened = watch->opened.items;
+    const struct address_range *opened = watch->opened.items;
 
     for (size_t i = 0; i < watch->opened.count; i++)
         if (opened[i].start <= range.start && range.end <= opened[i].end)
@@ -20,22 +20,22 @@ bool pages_are_open(const struct watch *watch, struct range range)
     return false;
 }
 
-static bool refuses(const struct run *run, unsigned access)
+static bool refuses(const struct page_run *run, unsigned access)
 {
     return run->own & ~run->closed & access;
 }
 
-bool pages_are_guarded(const struct watch *watch, struct range range, unsigned access)
+bool pages_are_guarded(const struct watch *watch, struct address_range range, unsigned access)
 {
-    for (const struct run *run = NULL; (run = watch_next_run(watch, range, run));)
+    for (const struct page_run *run = NULL; (run = watch_next_run(watch, range, run));)
         if (refuses(run, access))
             return true;
     return false;
 }
 
-bool pages_are_closed(const struct watch *watch, struct range range, unsigned access)
+bool pages_are_closed(const struct watch *watch, struct address_range range, unsigned access)
 {
-    for (const struct run *run = NULL; (run = watch_next_run(watch, range, run));)
+    for (const struct page_run *run = NULL; (run = watch_next_run(watch, range, run));)
         if (refuses(run, access) && !pages_are_open(watch, common_part(run->pages, range)))
             return true;
     return false;
@@ -47,8 +47,8 @@ bool watch_is_in_place(const struct control *control)
            pages_are_closed(control->watch, EVERYWHERE, ANY_ACCESS);
 }
 
-int protect_run(struct agent *agent, const struct run *run, struct range pages, unsigned protection,
-                int64_t *result)
+int protect_run(struct agent *agent, const struct page_run *run, struct address_range pages,
+                unsigned protection, int64_t *result)
 {
     const uint64_t args[MOST_ARGUMENTS] = {pages.start, pages.end - pages.start,
                                            protection | run->kept};
@@ -58,8 +58,8 @@ int protect_run(struct agent *agent, const struct run *run, struct range pages, 
 }
 
 /* A closed page does not count as data, so the process may have used up its room meanwhile. */
-static int open_past_limit(struct agent *agent, const struct run *run, struct range pages,
-                           int64_t *result)
+static int open_past_limit(struct agent *agent, const struct page_run *run,
+                           struct address_range pages, int64_t *result)
 {
     const pid_t tid = agent->thread->tid;
     struct rlimit old;
@@ -75,14 +75,14 @@ static int open_past_limit(struct agent *agent, const struct run *run, struct ra
 
 /* Opens all of a run that is still closed, a whole mapping at a time: at vm.max_map_count none can
  * be split. What has been unmapped behind our back, or sealed while open, needs nothing. */
-static int open_whole_mappings(struct agent *agent, const struct run *run)
+static int open_whole_mappings(struct agent *agent, const struct page_run *run)
 {
     AUTO_VECTOR struct vector mappings = {0};
     int64_t result;
     int refusal = 0;
 
     TRY(watch_read_mappings(agent->thread->control->watch, run->pages, &mappings));
-    FOR_EACH_IN(const struct run, mapping, &mappings) {
+    FOR_EACH_IN(const struct page_run, mapping, &mappings) {
         if (mapping->own != run->closed)
             continue;
         TRY(open_past_limit(agent, run, mapping->pages, &result));
@@ -95,14 +95,14 @@ static int open_whole_mappings(struct agent *agent, const struct run *run)
 }
 
 /* If one run cannot be opened, the others still are. */
-static int open_range(struct agent *agent, struct range range, unsigned access)
+static int open_range(struct agent *agent, struct address_range range, unsigned access)
 {
     struct watch *watch = agent->thread->control->watch;
     int64_t result;
     int refusal = 0;
 
-    for (const struct run *run = NULL; (run = watch_next_run(watch, range, run));) {
-        const struct range pages = common_part(run->pages, range);
+    for (const struct page_run *run = NULL; (run = watch_next_run(watch, range, run));) {
+        const struct address_range pages = common_part(run->pages, range);
 
         if (!refuses(run, access) || pages_are_open(watch, pages))
             continue;
@@ -112,7 +112,7 @@ static int open_range(struct agent *agent, struct range range, unsigned access)
             tracer_defer_failure(refusal = error);
             continue;
         }
-        const struct range opened = result < 0 ? run->pages : pages;
+        const struct address_range opened = result < 0 ? run->pages : pages;
         TRY(VECTOR_ADD(&watch->opened, opened));
         watch->openings++;
     }
@@ -141,19 +141,19 @@ int open_touched_pages(struct thread *thread, const struct touch *touches, size_
     return agent_give_back(&agent, error);
 }
 
-int open_pages(struct thread *thread, struct range range, unsigned access)
+int open_pages(struct thread *thread, struct address_range range, unsigned access)
 {
     return open_touched_pages(thread, &(struct touch){range.start, range.end - range.start, access},
                               1);
 }
 
-static int close_range_of(struct agent *agent, struct range range, int *refusal)
+static int close_range_of(struct agent *agent, struct address_range range, int *refusal)
 {
     const struct watch *watch = agent->thread->control->watch;
     int64_t result;
 
-    for (const struct run *run = NULL; (run = watch_next_run(watch, range, run));) {
-        const struct range pages = common_part(run->pages, range);
+    for (const struct page_run *run = NULL; (run = watch_next_run(watch, range, run));) {
+        const struct address_range pages = common_part(run->pages, range);
 
         TRY(protect_run(agent, run, pages, run->closed, &result));
         if (result < 0)
@@ -166,7 +166,7 @@ static int close_range_of(struct agent *agent, struct range range, int *refusal)
 int close_pages(struct thread *thread)
 {
     struct watch *watch = thread->control->watch;
-    const struct range *opened = watch->opened.items;
+    const struct address_range *opened = watch->opened.items;
     struct agent agent;
     int refusal = 0;
     int error = 0;
@@ -223,15 +223,15 @@ static int park_unseen_rseq(struct thread *thread)
 {
     const struct watch *watch = thread->control->watch;
     struct __ptrace_rseq_configuration *parked = &thread->watched.parked_rseq;
-    struct range near;
+    struct address_range near;
     struct agent agent;
 
     if (thread->control->releasing || watch->engine != PROC_WATCH_PAGES)
         return 0;
     TRY(guess_rseq_range(thread->tid, &near.start, &near.end));
-    FOR_EACH_IN(const struct run, run, &watch->runs) {
-        const struct range both = {MAX(near.start, run->pages.start),
-                                   MIN(near.end, run->pages.end)};
+    FOR_EACH_IN(const struct page_run, run, &watch->runs) {
+        const struct address_range both = {MAX(near.start, run->pages.start),
+                                           MIN(near.end, run->pages.end)};
 
         if (is_empty(both) || parked->rseq_abi_pointer)
             continue;

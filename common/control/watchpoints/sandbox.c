@@ -14,7 +14,8 @@ bool tightens_sandbox(enum call call, const uint64_t args[6])
            (call == CALL_prctl && ((int)args[0] == PR_SET_SECCOMP || (int)args[0] == SET_MDWE));
 }
 
-static int check_protection(const struct agent *agent, struct range pages, unsigned protection)
+static int check_protection(const struct agent *agent, struct address_range pages,
+                            unsigned protection)
 {
     const uint64_t args[MOST_ARGUMENTS] = {pages.start, pages.end - pages.start, protection};
     const struct cpu *cpu = agent->cpu;
@@ -39,7 +40,7 @@ int watch_check_filters(struct thread *thread)
     const int error = agent_borrow(thread, &agent);
     if (error)
         return error == EBUSY ? 0 : error;
-    FOR_EACH_IN(const struct run, run, &watch->runs) {
+    FOR_EACH_IN(const struct page_run, run, &watch->runs) {
         bool *is_checked = &checked[run->own][run->closed][run->kept != 0];
 
         if (*is_checked)
@@ -57,7 +58,7 @@ static int try_restoring_code(struct agent *agent)
     const struct watch *watch = agent->thread->control->watch;
     int64_t result;
 
-    FOR_EACH_IN(const struct run, run, &watch->runs) {
+    FOR_EACH_IN(const struct page_run, run, &watch->runs) {
         if (!(run->own & PROC_WATCH_EXEC) || !pages_are_open(watch, run->pages))
             continue;
         TRY(protect_run(agent, run, run->pages, run->own, &result));
@@ -74,7 +75,7 @@ int watch_check_code_restorable(struct thread *thread)
     struct agent agent;
     int64_t mdwe = 0;
 
-    FOR_EACH_IN(const struct run, run, &thread->control->watch->runs)
+    FOR_EACH_IN(const struct page_run, run, &thread->control->watch->runs)
         protections |= run->own;
     if (!(protections & PROC_WATCH_EXEC))
         return 0;

@@ -85,12 +85,12 @@ static void discard_own_signal(struct thread *thread)
 
 /* ---- Frames ---- */
 
-struct range signal_frame_range(const struct thread *thread, bool below)
+struct address_range signal_frame_range(const struct thread *thread, bool below)
 {
     enum { POPPED = 16 };
     const uint64_t sp = thread->status.sp;
 
-    return below ? (struct range){sp - MIN(sp, LARGEST_FRAME), sp}
+    return below ? (struct address_range){sp - MIN(sp, LARGEST_FRAME), sp}
                  : range_at(sp - POPPED, LARGEST_FRAME);
 }
 
@@ -138,7 +138,7 @@ static bool takes_fault(struct thread *thread)
     const struct watch *watch = thread->control->watch;
     struct watched_thread *watched = &thread->watched;
     const uint64_t address = (uintptr_t)thread->signal.info.si_addr;
-    const struct range place = range_at(address, 1);
+    const struct address_range place = range_at(address, 1);
     const bool closed = pages_are_closed(watch, place, ANY_ACCESS);
     const uint64_t stamp =
         watch->layouts + (watch_next_run(watch, place, NULL) ? watch->openings : 0);
@@ -163,7 +163,7 @@ static void clear_pushed_flag(const struct thread *thread)
     const struct watch *watch = thread->control->watch;
     uint16_t flags;
 
-    if (!read_watched(watch, thread->status.sp, &flags, sizeof(flags)))
+    if (!read_watched_memory(watch, thread->status.sp, &flags, sizeof(flags)))
         return;
     flags &= (uint16_t)~watch->cpu->trapping_flags;
     control_write_memory(thread->control, thread->status.sp, &flags, sizeof(flags));

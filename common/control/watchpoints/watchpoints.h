@@ -38,31 +38,31 @@ unsigned watch_withholds(const struct control *control, uint64_t start, uint64_t
 
 /* areas.c */
 /* The first area that overlaps a range, or with `after` the next; NULL if there is none. */
-const struct proc_watch *watch_next_area(const struct watch *watch, struct range range,
+const struct proc_watch *watch_next_area(const struct watch *watch, struct address_range range,
                                          const struct proc_watch *after);
 
 /* layout.c */
-struct range whole_pages(struct range range);
+struct address_range whole_pages(struct address_range range);
 /* As watch_next_area(). */
-const struct run *watch_next_run(const struct watch *watch, struct range range,
-                                 const struct run *after);
+const struct page_run *watch_next_run(const struct watch *watch, struct address_range range,
+                                      const struct page_run *after);
 /* The mappings that overlap a range, as runs. */
-int watch_read_mappings(const struct watch *watch, struct range range, struct vector *out);
+int watch_read_mappings(const struct watch *watch, struct address_range range, struct vector *out);
 /* Works out the runs of a range anew. Its pages must have their own protections, and stay open. */
-int watch_lay_out_runs(struct watch *watch, struct range range);
+int watch_lay_out_runs(struct watch *watch, struct address_range range);
 
 /* pages.c */
-bool pages_are_open(const struct watch *watch, struct range range);
+bool pages_are_open(const struct watch *watch, struct address_range range);
 /* Whether closing would refuse the access, and whether it is refused now. */
-bool pages_are_guarded(const struct watch *watch, struct range range, unsigned access);
-bool pages_are_closed(const struct watch *watch, struct range range, unsigned access);
+bool pages_are_guarded(const struct watch *watch, struct address_range range, unsigned access);
+bool pages_are_closed(const struct watch *watch, struct address_range range, unsigned access);
 /* One mprotect of some of a run's pages. `result` is the kernel's answer. */
 struct agent;
-int protect_run(struct agent *agent, const struct run *run, struct range pages, unsigned protection,
-                int64_t *result);
+int protect_run(struct agent *agent, const struct page_run *run, struct address_range pages,
+                unsigned protection, int64_t *result);
 /* These make their calls in `thread`. A page that the kernel will not open gives EACCES, which is
  * also deferred, since most callers have nobody to tell. */
-int open_pages(struct thread *thread, struct range range, unsigned access);
+int open_pages(struct thread *thread, struct address_range range, unsigned access);
 int open_touched_pages(struct thread *thread, const struct touch *touches, size_t count);
 int close_pages(struct thread *thread);
 /* Whether some thread needs the open pages to stay so. */
@@ -113,13 +113,13 @@ void watch_unblock_signals(struct thread *thread);
 /* Before a signal is delivered. */
 void open_signal_frame_pages(struct thread *thread);
 /* Where signal frames are built and read, by the stack pointer. */
-struct range signal_frame_range(const struct thread *thread, bool below);
+struct address_range signal_frame_range(const struct thread *thread, bool below);
 
 /* debug.c */
 bool debug_registers_fire(void);
 /* Makes a thread's debug registers what they should now be. */
 int load_slots(struct thread *thread);
-void refresh_slot_shadows(struct watch *watch, struct range range);
+void refresh_slot_shadows(struct watch *watch, struct address_range range);
 void take_slot_trap(struct thread *thread);
 /* A bit for each slot that has fired. On a CPU whose debug registers trap after the instruction,
  * that can come in one signal with the trap of a step. */

@@ -53,7 +53,7 @@ bool cgroup_is_frozen(const char *cgroup_file)
     return false;
 }
 
-const char *main_cgroup(struct arena *arena, const char *cgroup_file)
+const char *main_cgroup_path(struct arena *arena, const char *cgroup_file)
 {
     static const char *const preferred[] = {"", "name=systemd", "memory", "cpu", "pids"};
     const char *root = NULL;

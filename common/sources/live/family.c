@@ -35,7 +35,7 @@ static int add_children_of_thread(int tid, const char *name, void *context)
     return 0;
 }
 
-int add_children(int directory, struct vector *pids)
+int append_child_pids(int directory, struct vector *pids)
 {
     AUTO_CLOSE const int tasks = openat(directory, "task", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
@@ -137,7 +137,7 @@ static int add_new_children(struct family *family, struct relative parent, int d
 
     if (family->children_only && parent.subtree)
         return 0;
-    const int error = add_children(directory, &pids);
+    const int error = append_child_pids(directory, &pids);
     if (error)
         return has_vanished(error) ? 0 : error;
     FOR_EACH_IN(const pid_t, pid, &pids)
@@ -211,7 +211,7 @@ static int sweep_newest_children(struct family *family, pid_t root, int director
     AUTO_VECTOR struct vector list = {0};
 
     *again = family->tally.outrun = false;
-    if (add_children(directory, &list) != 0 || list.count <= NEWEST_CHILDREN)
+    if (append_child_pids(directory, &list) != 0 || list.count <= NEWEST_CHILDREN)
         return 0;
     for (size_t age = 1; age <= NEWEST_CHILDREN; age++) {
         const pid_t pid = ((const pid_t *)list.items)[list.count - age];

@@ -41,4 +41,4 @@ void family_deinit(struct family *family);
 /* Whether a directory of /proc is that of this member, and not of a later process with its id. */
 bool is_directory_of_member(const struct relative *member, int directory);
 /* Appends the ids of the children of every thread. */
-int add_children(int directory, struct vector *pids);
+int append_child_pids(int directory, struct vector *pids);

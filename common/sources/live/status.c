@@ -102,7 +102,7 @@ int live_public_status(struct proc *proc, struct arena *arena, struct proc_statu
     if (out->tracer > 0)
         out->tracer = tracer_process(arena, out->tracer, &out->tracer_name);
     if (read_file(arena, live->alive_dir, "cgroup", &cgroups, NULL) == 0) {
-        out->cgroup = main_cgroup(arena, cgroups);
+        out->cgroup = main_cgroup_path(arena, cgroups);
         out->flags |= cgroup_is_frozen(cgroups) ? PROC_FROZEN : 0;
     }
     return 0;

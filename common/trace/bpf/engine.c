@@ -117,7 +117,7 @@ static int start_command(const char *const argv[])
 {
     int go;
 
-    TRY(start_waiting(argv, NULL, NULL, &current_session.command, &go));
+    TRY(command_start_gated(argv, NULL, NULL, &current_session.command, &go));
     AUTO_CLOSE const int gate = go;
     TRY(add_to_trace((uint32_t)current_session.command, PROCESS_AWAITS_EXEC));
     return gate_open(gate);

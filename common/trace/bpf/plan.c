@@ -46,7 +46,8 @@ static uint16_t add(struct planner *planner, struct node node)
 static struct node node_at(const struct planner *planner, enum node_kind kind,
                            const struct field *field, size_t at, uint16_t next)
 {
-    const size_t width = MIN(width_of(&planner->decoder, field), planner->decoder.arch->word_size);
+    const size_t width =
+        MIN(field_width_of(&planner->decoder, field), planner->decoder.arch->word_size);
     return (struct node){.kind = kind, .width = (uint8_t)width, .at = (uint16_t)at, .next = next};
 }
 
@@ -76,7 +77,8 @@ static uint16_t plan_pointer(struct planner *planner, const struct field *field,
 {
     struct node node =
         node_at(planner, field->count == COUNT_STRING ? NODE_STRING : NODE_COPY, field, at, next);
-    const size_t size = field->element ? layout_of(&planner->decoder, field->element).size : 0;
+    const size_t size =
+        field->element ? field_layout_of(&planner->decoder, field->element).size : 0;
 
     planner->has_paths |= field->role == PROC_ROLE_PATH;
     if (node.kind == NODE_STRING)
@@ -89,7 +91,7 @@ static uint16_t plan_pointer(struct planner *planner, const struct field *field,
         node.most = (uint32_t)planner->limits.elements;
         node.child = plan_field(planner, field->element, 0, NULL, true, 0);
     } else if (field->render == render_poll_set && planner->settings->descriptors) {
-        node.child = plan_field(planner, &poll_entry, 0, NULL, true, 0);
+        node.child = plan_field(planner, &poll_entry_layout, 0, NULL, true, 0);
     }
     set_count(planner, &node, field, siblings);
     /* The program may pass an older and shorter version of the structure, which can end just before
@@ -105,7 +107,7 @@ static uint16_t plan_pointer(struct planner *planner, const struct field *field,
 static uint16_t plan_choices(struct planner *planner, const struct field *field, size_t at,
                              const struct field_group *siblings, bool is_nested, uint16_t next)
 {
-    const struct choice *choice = field->choices;
+    const struct field_choice *choice = field->choices;
 
     while (!choice->otherwise)
         choice++;
@@ -147,7 +149,7 @@ static uint16_t plan_struct(struct planner *planner, const struct field *field, 
     struct field_group members = {.fields = field->element};
 
     for (size_t i = 0, offset = 0; i < MOST_MEMBERS && members.fields[i].form != FORM_END; i++) {
-        const struct layout layout = layout_of(&planner->decoder, &members.fields[i]);
+        const struct field_layout layout = field_layout_of(&planner->decoder, &members.fields[i]);
 
         offset = roundup(offset, layout.alignment);
         members.places[i] = at + offset;
@@ -174,7 +176,7 @@ static bool is_read_now(const struct planner *planner, const struct field *field
 static uint16_t plan_field(struct planner *planner, const struct field *field, size_t at,
                            const struct field_group *siblings, bool is_nested, uint16_t next)
 {
-    field = for_arch(&planner->decoder, field);
+    field = field_for_arch(&planner->decoder, field);
     if (field->form == FORM_SELECT)
         return siblings ? plan_choices(planner, field, at, siblings, is_nested, next) : next;
     if (!is_nested && !is_read_now(planner, field))
@@ -190,8 +192,8 @@ static uint16_t plan_field(struct planner *planner, const struct field *field, s
         return add(planner, node_at(planner, NODE_VECTOR, field, at, next));
     for (size_t i = field->form == FORM_ARRAY ? MAX(field->size, 1) : 0; i-- > 0;)
         next = plan_field(planner, field->element,
-                          at + i * layout_of(&planner->decoder, field->element).size, NULL, true,
-                          next);
+                          at + i * field_layout_of(&planner->decoder, field->element).size, NULL,
+                          true, next);
     if (planner->settings->descriptors &&
         (field->role == PROC_ROLE_DESCRIPTOR || field->role == PROC_ROLE_DIRECTORY))
         return add(planner, node_at(planner, NODE_DESCRIPTOR, field, at, next));
@@ -205,7 +207,7 @@ static uint16_t plan_arguments(struct planner *planner, enum call call, const si
     struct field_group args = {.fields = call_signatures[call]};
 
     for (size_t i = 0, next = 0; i < MOST_ARGUMENTS && args.fields[i].form != FORM_END; i++) {
-        const size_t width = width_of(&planner->decoder, &args.fields[i]);
+        const size_t width = field_width_of(&planner->decoder, &args.fields[i]);
 
         args.places[i] = slots[MIN(next, 5)];
         next += width == 0 && word == 4 ? 0 : width > word ? 2 : 1;

@@ -65,7 +65,7 @@ static __always_inline void add_to_sums(const struct record_head *head, bool ret
         sum->buckets[bucket]++;
 }
 
-static __always_inline bool is_restart(__s64 result)
+static __always_inline bool is_restart_error(__s64 result)
 {
     return result <= -ERESTARTSYS && result >= -ERESTART_RESTARTBLOCK && result != -ENOIOCTLCMD;
 }
@@ -260,7 +260,7 @@ int on_exit(const __u64 *context)
                           : (__s32)result < 0 && (__s32)result >= -LARGEST_ERRNO
                               ? (__s64)(__s32)result
                               : (__s64)(__u32)result;
-    if (is_restart(thread->head.result))
+    if (is_restart_error(thread->head.result))
         thread->phase = THREAD_IS_CUT_SHORT;
     else
         finish_call(thread, true);

@@ -69,7 +69,7 @@ static void escaping(void)
     const size_t length = any_bytes(bytes, sizeof(bytes));
     size_t count = 0;
 
-    expect_harmless(text, escape(text, bytes, length, in_quotes));
+    expect_harmless(text, escape_bytes(text, bytes, length, in_quotes));
     for (const char *cursor = text; *cursor; count++) {
         const char c = *cursor++;
         expect(!(in_quotes && c == '"'));
@@ -78,7 +78,8 @@ static void escaping(void)
     expect(count == length);
 
     const char *word = ONE_OF(plain);
-    expect(escape(text, word, strlen(word), in_quotes) == strlen(word) && after_prefix(text, word));
+    expect(escape_bytes(text, word, strlen(word), in_quotes) == strlen(word) &&
+           after_prefix(text, word));
 }
 
 static int captured = -1;

@@ -328,6 +328,6 @@ int main(int argc, char **argv)
     const int status = argc > 3 ? !has_rule(module, argv[3], argv[4])
                                 : module_walk_functions(module, print_function, NULL);
     module_destroy(module);
-    modules_rest();
+    modules_end_helper();
     return status;
 }

@@ -77,9 +77,9 @@ static void check_field(const struct field *field, bool needs_name)
         field->form == FORM_ENUM || field->form == FORM_HEX_ENUM || field->form == FORM_FLAGS;
 
     if (field->form == FORM_SELECT) {
-        const struct choice *choice = field->choices;
+        const struct field_choice *choice = field->choices;
         do {
-            for (const struct choice *earlier = field->choices; earlier < choice; earlier++)
+            for (const struct field_choice *earlier = field->choices; earlier < choice; earlier++)
                 demand(choice->otherwise || earlier->value != choice->value, &choice->field);
             check_field(&choice->field, true);
         } while (!choice++->otherwise);
@@ -219,7 +219,7 @@ static void roles(void)
 }
 // clang-format on
 
-#define OPENING(...) (ENTER(__VA_ARGS__), result_kind_of(&own) == RESULT_DESCRIPTOR)
+#define OPENING(...) (ENTER(__VA_ARGS__), decoder_result_kind(&own) == RESULT_DESCRIPTOR)
 
 static void results(void)
 {
@@ -318,7 +318,7 @@ static void steer(const struct field *field, uint64_t args[6])
         count++;
     if (count == 0 || field->sibling >= 6)
         return;
-    const struct choice *choice = &field->choices[below(count)];
+    const struct field_choice *choice = &field->choices[below(count)];
     args[field->sibling] = choice->value;
     steer(&choice->field, args);
 }

@@ -91,7 +91,7 @@ static bool has_many(struct fd_walk *walk)
 static bool start_thread(struct batch_queue *queue, pthread_t *thread)
 {
     queue->threaded = true;
-    if (OPTIONAL(start_quiet_thread(thread, read_all, queue)) != 0)
+    if (OPTIONAL(start_thread_with_signals_blocked(thread, read_all, queue)) != 0)
         queue->threaded = false;
     return queue->threaded;
 }

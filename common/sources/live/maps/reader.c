@@ -83,7 +83,7 @@ static bool start_thread(struct map_reader *reader)
 {
     sem_init(&reader->filled, 0, 0);
     sem_init(&reader->vacant, 0, READER_CHUNKS - 1); /* one is being parsed */
-    return OPTIONAL(start_quiet_thread(&reader->thread, read_ahead, reader)) == 0;
+    return OPTIONAL(start_thread_with_signals_blocked(&reader->thread, read_ahead, reader)) == 0;
 }
 
 /* Releases the current chunk and takes the next. False at the end of the file or on an error. */
