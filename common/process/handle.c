@@ -39,6 +39,16 @@ pid_t proc_pid(const struct proc *proc)
     return proc->pid;
 }
 
+bool proc_selects(const struct proc *proc, pid_t tid)
+{
+    const struct tid_range *ranges = proc->selection.items;
+
+    for (size_t i = 0; i < proc->selection.count; i++)
+        if (tid >= ranges[i].first && tid <= ranges[i].last)
+            return true;
+    return proc->selection.count == 0;
+}
+
 bool selects_threads(const struct proc *proc)
 {
     return proc->selection.count > 0;

@@ -52,16 +52,6 @@ static int parse_tid_list(const char *list, struct vector *ranges)
     return fail(EINVAL, "bad thread list; write it as in PID/2,5-7");
 }
 
-bool proc_selects(const struct proc *proc, pid_t tid)
-{
-    const struct tid_range *ranges = proc->selection.items;
-
-    for (size_t i = 0; i < proc->selection.count; i++)
-        if (tid >= ranges[i].first && tid <= ranges[i].last)
-            return true;
-    return proc->selection.count == 0;
-}
-
 static void give_selection(struct proc *proc, struct vector *selection)
 {
     if (selection->count == 0)
