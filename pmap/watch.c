@@ -166,13 +166,13 @@ static void report_sample(const struct proc_psinfo *info, int digits,
     end_object();
 }
 
-struct watch_state {
+struct mapping_watch {
     struct proc *proc;
     struct map_sample samples[2];
     uint64_t reports;
 };
 
-static int sample_and_report(struct watch_state *state)
+static int sample_and_report(struct mapping_watch *state)
 {
     struct map_sample *later = &state->samples[state->reports % 2];
     const struct map_sample *earlier =
@@ -192,7 +192,7 @@ static int sample_and_report(struct watch_state *state)
     return 0;
 }
 
-static int sample_repeatedly(struct watch_state *state)
+static int sample_repeatedly(struct mapping_watch *state)
 {
     for (uint64_t due = monotonic_ns();; sleep_until_time(due)) {
         const int error = sample_and_report(state);
@@ -211,7 +211,7 @@ static int sample_repeatedly(struct watch_state *state)
 
 int watch_mappings(struct proc *proc, const struct proc_psinfo *info)
 {
-    struct watch_state state = {.proc = proc};
+    struct mapping_watch state = {.proc = proc};
 
     (void)info;
     tzset(); /* opens the time zone file now, before descriptors can run out */

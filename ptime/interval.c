@@ -5,7 +5,7 @@
 /* /proc has a running thread's time as of the last tick, so its sums differ by that much. */
 #define LONGEST_TICK (10 * NS_PER_MS)
 
-struct watched_process {
+struct timed_process {
     const char *operand;
     struct proc *proc; /* NULL once it has gone */
     struct time_report before;
@@ -19,12 +19,12 @@ static struct {
     bool failed, begun;
 } watch;
 
-static struct watched_process *target_at(size_t index)
+static struct timed_process *target_at(size_t index)
 {
-    return (struct watched_process *)watch.targets.items + index;
+    return (struct timed_process *)watch.targets.items + index;
 }
 
-static int open_target(struct watched_process *target)
+static int open_target(struct timed_process *target)
 {
     const struct proc_psinfo *info;
 
@@ -34,7 +34,7 @@ static int open_target(struct watched_process *target)
     return proc_psinfo(target->proc, &info);
 }
 
-static void drop_target(struct watched_process *target, int error)
+static void drop_target(struct timed_process *target, int error)
 {
     /* An exit is how a watch is expected to end. */
     if (error == ESRCH && watch.begun) {
@@ -104,7 +104,7 @@ static void subtract_rows(struct time_report *report, const struct time_report *
         report->total.spent[*measure] = live.spent[*measure];
 }
 
-static int report_interval(struct watched_process *target, const struct vector *measured,
+static int report_interval(struct timed_process *target, const struct vector *measured,
                            uint64_t length)
 {
     AUTO_REPORT struct time_report now = {0};
@@ -193,7 +193,7 @@ static _Noreturn void run_watch(void)
 
     watchdog_start(restart_without_memory);
     for (size_t i = 0; i < watch.operands.count; i++) {
-        struct watched_process target = {.operand = ((const char **)watch.operands.items)[i]};
+        struct timed_process target = {.operand = ((const char **)watch.operands.items)[i]};
         const int error = open_target(&target);
 
         if (error)
@@ -204,7 +204,7 @@ static _Noreturn void run_watch(void)
     exit_on_shortage();
     uint64_t last = monotonic_ns();
     for (size_t i = 0; i < watch.targets.count; i++) {
-        struct watched_process *target = target_at(i);
+        struct timed_process *target = target_at(i);
         const int error = target->proc ? read_process_times(target->proc, &target->before) : 0;
         if (error)
             drop_target(target, error);

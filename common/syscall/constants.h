@@ -17,7 +17,7 @@
     }
 
 /* Those that differ between CPUs. */
-extern const struct name open_flags[], open_modifiers[], protections[], mapping_flags[];
+extern const struct name open_flags[], open_modifiers[], protection_flags[], mapping_flags[];
 
 /* Files, file systems and descriptors. */
 extern const struct name access_modes[], at_flags[], unlink_flags[], access_flags[], handle_flags[],
@@ -58,18 +58,18 @@ extern const struct name remap_flags[], msync_flags[], memory_advice[], mlock_fl
     ipc_calls[], membarrier_flags[], shadow_stack_flags[], ipc_keys[];
 
 /* Processes, signals, scheduling and time. */
-extern const struct name clone_flags[], wait_options[], wait4_options[], id_types[], resources[],
-    usage_scopes[], priority_scopes[], ioprio_scopes[], sched_policies[], sched_flags[],
-    prctl_options[], arch_prctl_codes[], ptrace_requests[], seccomp_operations[], seccomp_flags[],
-    capabilities[], kcmp_types[], pidfd_flags[], random_flags[], keyctl_operations[],
-    reboot_commands[], module_flags[], futex_operations[], futex2_flags[], sigaction_flags[],
-    sigmask_operations[], signal_handlers[], sigaltstack_flags[], sigevent_methods[],
-    sender_codes[], sigill_codes[], sigfpe_codes[], sigsegv_codes[], sigbus_codes[],
-    sigtrap_codes[], sigchld_codes[], sigio_codes[], sigsys_codes[], clock_ids[], timer_flags[],
-    interval_timers[], ioprio_classes[], sched_settings[], futex_changes[], futex_comparisons[],
-    futex_bitsets[], ptrace_events[], ptrace_options[], personalities[], pidfd_signal_flags[],
-    rseq_flags[], vma_operations[], clock_adjustments[], clock_states[], syslog_actions[],
-    kexec_flags[], kexec_file_flags[];
+extern const struct name clone_flags[], wait_options[], wait4_options[], id_types[],
+    limit_resources[], usage_scopes[], priority_scopes[], ioprio_scopes[], sched_policies[],
+    sched_flags[], prctl_options[], arch_prctl_codes[], ptrace_requests[], seccomp_operations[],
+    seccomp_flags[], capability_numbers[], kcmp_types[], pidfd_flags[], random_flags[],
+    keyctl_operations[], reboot_commands[], module_flags[], futex_operations[], futex2_flags[],
+    sigaction_flags[], sigmask_operations[], signal_handlers[], sigaltstack_flags[],
+    sigevent_methods[], sender_codes[], sigill_codes[], sigfpe_codes[], sigsegv_codes[],
+    sigbus_codes[], sigtrap_codes[], sigchld_codes[], sigio_codes[], sigsys_codes[], clock_ids[],
+    timer_flags[], interval_timers[], ioprio_classes[], sched_settings[], futex_changes[],
+    futex_comparisons[], futex_bitsets[], ptrace_events[], ptrace_options[], personality_flags[],
+    pidfd_signal_flags[], rseq_flags[], vma_operations[], clock_adjustments[], clock_states[],
+    syslog_actions[], kexec_flags[], kexec_file_flags[];
 
 /* Sandboxes, security modules and keys. */
 extern const struct name capability_versions[], ambient_operations[], secure_bits[],

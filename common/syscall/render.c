@@ -122,7 +122,7 @@ void render_capabilities(struct decoder *decoder, struct builder *to, const char
         struct builder set = add_group(&record, sets[i], PROC_VALUE_FLAGS);
         for (uint64_t bits = span_number_at(span, 4 * i, 4) | span_number_at(high, 4 * i, 4) << 32;
              bits; bits &= bits - 1)
-            add_enum(&set, NULL, capabilities, __builtin_ctzll(bits));
+            add_enum(&set, NULL, capability_numbers, __builtin_ctzll(bits));
     }
 }
 

@@ -29,7 +29,7 @@ static struct {
     POINTER_TO(lzma_end);
 } imported;
 
-struct import {
+struct codec_function {
     const char *name; /* NULL ends a list */
     void *pointer;    /* the member of `imported` to set */
     void *linked;     /* the function itself, in the static build */
@@ -37,7 +37,7 @@ struct import {
 
 struct codec_library {
     const char *soname;
-    const struct import *imports;
+    const struct codec_function *imports;
     bool is_loaded;
 };
 
@@ -48,13 +48,13 @@ struct codec_library {
 #define IMPORT(function) {#function, (void *)&imported.function, NULL}
 #endif
 
-static const struct import zstd_imports[] = {
+static const struct codec_function zstd_imports[] = {
     IMPORT(ZSTD_createDCtx), IMPORT(ZSTD_DCtx_setParameter), IMPORT(ZSTD_decompressStream),
     IMPORT(ZSTD_isError), IMPORT(ZSTD_freeDCtx), {0}};
-static const struct import lz4_imports[] = {
+static const struct codec_function lz4_imports[] = {
     IMPORT(LZ4F_createDecompressionContext), IMPORT(LZ4F_decompress), IMPORT(LZ4F_isError),
     IMPORT(LZ4F_freeDecompressionContext), {0}};
-static const struct import lzma_imports[] = {
+static const struct codec_function lzma_imports[] = {
     IMPORT(lzma_stream_decoder), IMPORT(lzma_code), IMPORT(lzma_end), {0}};
 // clang-format on
 
@@ -226,7 +226,7 @@ const struct codec *codec_for(const uint8_t *start, size_t size)
     return codec;
 }
 
-static void set_import(const struct import *import, void *function)
+static void set_import(const struct codec_function *import, void *function)
 {
     memcpy(import->pointer, (const void *)&function, sizeof(function));
 }
@@ -234,7 +234,7 @@ static void set_import(const struct import *import, void *function)
 #ifdef PROCTOOLS_STATIC
 static int resolve_imports(const struct codec *codec)
 {
-    for (const struct import *import = codec->library->imports; import->name; import++)
+    for (const struct codec_function *import = codec->library->imports; import->name; import++)
         set_import(import, import->linked);
     return 0;
 }
@@ -248,7 +248,7 @@ static int resolve_imports(const struct codec *codec)
     if (!handle)
         return fail(ENOTSUP, "it is compressed with %s, and %s is not installed", codec->name,
                     library->soname);
-    for (const struct import *import = library->imports; import->name; import++) {
+    for (const struct codec_function *import = library->imports; import->name; import++) {
         void *function = dlsym(handle, import->name);
 
         if (!function) {

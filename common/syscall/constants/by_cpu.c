@@ -25,7 +25,7 @@ const struct name open_flags[] = {
 
 const struct name open_modifiers[] = {OPEN_MODIFIERS, END_NAMES};
 
-const struct name protections[] = {
+const struct name protection_flags[] = {
     SETTING(PROT_NONE, 0, 7), IS(PROT_READ, 1), IS(PROT_WRITE, 2), IS(PROT_EXEC, 4), IS(PROT_SEM, 8),
     PROTECTIONS_OF_CPU IS(PROT_GROWSDOWN, 0x1000000), IS(PROT_GROWSUP, 0x2000000), END_NAMES,
 };

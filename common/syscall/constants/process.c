@@ -30,7 +30,7 @@ const struct name id_types[] = {
     IS(P_ALL, 0), IS(P_PID, 1), IS(P_PGID, 2), IS(P_PIDFD, 3), END_NAMES,
 };
 
-const struct name resources[] = {
+const struct name limit_resources[] = {
     IS(RLIMIT_CPU, 0), IS(RLIMIT_FSIZE, 1), IS(RLIMIT_DATA, 2), IS(RLIMIT_STACK, 3),
     IS(RLIMIT_CORE, 4), IS(RLIMIT_RSS, 5), IS(RLIMIT_NPROC, 6), IS(RLIMIT_NOFILE, 7),
     IS(RLIMIT_MEMLOCK, 8), IS(RLIMIT_AS, 9), IS(RLIMIT_LOCKS, 10), IS(RLIMIT_SIGPENDING, 11),
@@ -125,7 +125,7 @@ const struct name seccomp_flags[] = {
     END_NAMES,
 };
 
-const struct name capabilities[] = {
+const struct name capability_numbers[] = {
     IS(CAP_CHOWN, 0), IS(CAP_DAC_OVERRIDE, 1), IS(CAP_DAC_READ_SEARCH, 2), IS(CAP_FOWNER, 3),
     IS(CAP_FSETID, 4), IS(CAP_KILL, 5), IS(CAP_SETGID, 6), IS(CAP_SETUID, 7), IS(CAP_SETPCAP, 8),
     IS(CAP_LINUX_IMMUTABLE, 9), IS(CAP_NET_BIND_SERVICE, 10), IS(CAP_NET_BROADCAST, 11),
@@ -317,7 +317,7 @@ const struct name ptrace_options[] = {
     IS(PTRACE_O_SUSPEND_SECCOMP, 0x200000), END_NAMES,
 };
 
-const struct name personalities[] = {
+const struct name personality_flags[] = {
     SETTING(PER_LINUX, 0, 0xff), SETTING(PER_LINUX32, 8, 0xff), IS(UNAME26, 0x20000),
     IS(ADDR_NO_RANDOMIZE, 0x40000), IS(FDPIC_FUNCPTRS, 0x80000), IS(MMAP_PAGE_ZERO, 0x100000),
     IS(ADDR_COMPAT_LAYOUT, 0x200000), IS(READ_IMPLIES_EXEC, 0x400000),

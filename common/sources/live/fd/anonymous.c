@@ -20,14 +20,14 @@ enum form {
 };
 
 /* One `key` in fdinfo, and the member that it becomes. */
-struct field {
+struct fdinfo_field {
     const char *key, *name;
     enum form form;
     const struct name *names;
 };
 
 #define FIELDS(...)                                                                                \
-    (const struct field[])                                                                         \
+    (const struct fdinfo_field[])                                                                  \
     {                                                                                              \
         __VA_ARGS__,                                                                               \
         {                                                                                          \
@@ -44,10 +44,10 @@ enum { MOST_ROWS = 8192 };
 
 static const struct anonymous_kind {
     const char *link, *type;
-    const struct field *fields;
+    const struct fdinfo_field *fields;
     /* Lines that start with row_prefix become a list, each with row_fields. */
     const char *list_name, *row_prefix;
-    const struct field *row_fields;
+    const struct fdinfo_field *row_fields;
 } kinds[] = {
     {"[eventfd]", "eventfd",
      .fields = FIELDS(FIELD("eventfd-count:", "count", COUNT_IN_HEX),
@@ -129,7 +129,7 @@ static void add_device(struct builder *to, const char *name, uint64_t device)
     add_number(&numbers, "minor", PROC_VALUE_UINT, device & 0xfffff);
 }
 
-static void add_field(struct builder *to, const struct field *field, const char *text)
+static void add_field(struct builder *to, const struct fdinfo_field *field, const char *text)
 {
     static const struct {
         unsigned base;
@@ -185,7 +185,7 @@ static void add_rows(struct builder *to, const struct anonymous_kind *kind, cons
         if (!is_row(kind, line) || ++count > MOST_ROWS)
             continue;
         struct builder row = add_group(&rows, NULL, PROC_VALUE_RECORD);
-        for (const struct field *field = kind->row_fields; field->key; field++)
+        for (const struct fdinfo_field *field = kind->row_fields; field->key; field++)
             add_field(&row, field, find_in_line(line, field->key));
     }
     if (count > MOST_ROWS)
@@ -195,7 +195,7 @@ static void add_rows(struct builder *to, const struct anonymous_kind *kind, cons
 
 static void add_details(struct descriptor *descriptor, const struct anonymous_kind *kind)
 {
-    for (const struct field *field = kind->fields; field && field->key; field++)
+    for (const struct fdinfo_field *field = kind->fields; field && field->key; field++)
         add_field(&descriptor->misc, field, find_key(descriptor->fdinfo, field->key));
     if (kind->list_name && has_whole_fdinfo(descriptor)) {
         add_rows(&descriptor->misc, kind, descriptor->fdinfo);
