@@ -13,7 +13,7 @@
 #include "sources/live/live.h"
 
 /* The process's memory is one page. It holds the environment's vector, and then its one string. */
-enum { PID = 4242, PAGE = 0x10000 };
+enum { PID = 4194305 /* above the kernel's largest */, PAGE = 0x10000 };
 static const union {
     struct {
         uint64_t vector[2];
@@ -177,6 +177,21 @@ static void run_live_queries(struct proc *proc)
     RUN(proc_get_tracing, &(pid_t){0});
     RUN(proc_get_pdeathsig, &(int){0});
     RUN(proc_get_trapcap, &(bool){false});
+    RUN(proc_attach, 0);
+    RUN(proc_kill, 0, SIGCONT);
+    RUN(proc_nice, 0, 0);
+    RUN(proc_write, 0, "", 1);
+    RUN(proc_collect, 0, &(int){0});
+    RUN(proc_dump_core, "core", 0, NULL, NULL, &(const struct proc_dump *){NULL});
+    RUN(proc_job_stop, 0, &(bool){false});
+    RUN(proc_job_continue, &(bool){false});
+    RUN(proc_protect, 0, &(int){0}, &(pid_t){0});
+    RUN(proc_reap_kill, SIGCONT, 0, 0, &(const struct proc_reap_kill *){NULL});
+    RUN(proc_set_limits, &(struct proc_new_limit){0, PROC_UNKNOWN, PROC_UNKNOWN}, 1);
+    RUN(proc_set_pdeathsig, 0);
+    RUN(proc_set_tracing, PROC_TRACING_ENABLE);
+    RUN(proc_set_trapcap, false);
+    RUN(proc_drop_priv, 0);
 }
 
 /* The queries that control/, stacks/ and symbols/ answer, for a snapshot too. */
