@@ -31,7 +31,7 @@ assert_served() {
     assert_served small engines
 }
 
-@test "live_of() aborts on the handle of another source" {
-    ulimit -c 0
-    run -134 "$TARGETS/unit-third_source" small live_of
+@test "live_of() does not take the state of another source for that of a live process" {
+    run -0 "$TARGETS/unit-third_source" small live_of
+    assert_output "stand-in EBADF"
 }

@@ -4,6 +4,20 @@
 
 #include <sys/stat.h>
 
+/* No thread has that id. To kill(), 0 and -1 would stand for many. */
+static const struct live no_process = {
+    .dir = -1, .alive_dir = -1, .alive_tid = INT32_MAX, .memory = -1};
+
+struct live *live_of(const struct proc *proc)
+{
+    static __thread struct live stand_in;
+
+    if (proc->source == &live_source)
+        return proc->state;
+    stand_in = no_process;
+    return &stand_in;
+}
+
 int live_read(struct proc *proc, struct arena *arena, const char *file, char **out)
 {
     const int error = read_file(arena, live_of(proc)->alive_dir, file, out, NULL);
@@ -279,7 +293,7 @@ struct proc *live_create(unsigned flags)
     struct proc *proc = handle_create(&live_source, sizeof(struct live), flags);
 
     if (proc)
-        *live_of(proc) = (struct live){.dir = -1, .alive_dir = -1, .memory = -1};
+        *live_of(proc) = no_process;
     return proc;
 }
 

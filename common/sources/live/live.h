@@ -20,13 +20,9 @@ struct live {
 
 extern const struct source live_source;
 
-/* Only for a handle that has passed require_live(). With any other it aborts, as that is a bug. */
-static inline struct live *live_of(const struct proc *proc)
-{
-    if (proc->source != &live_source)
-        abort();
-    return proc->state;
-}
+/* For a handle that has passed require_live(). Any other gets a state that holds no process, with
+ * which every read fails; its own state, which has another layout, is not touched. */
+struct live *live_of(const struct proc *proc);
 
 /* A handle that holds no process yet; NULL when memory is out. */
 struct proc *live_create(unsigned flags);

@@ -218,7 +218,12 @@ static void print_answers(struct proc *proc)
 
 static void misuse_live_of(struct proc *proc)
 {
-    printf("%p\n", (void *)live_of(proc));
+    AUTO_ARENA struct arena arena = {0};
+    const struct live *live = live_of(proc);
+    char *text;
+
+    printf("%s %s\n", live == proc->state ? "own" : "stand-in",
+           proc_errno_name(read_file(&arena, live->alive_dir, "stat", &text, NULL)));
 }
 
 int main(int argc, char **argv)
