@@ -142,11 +142,6 @@ int require_user_space(struct proc *proc, const char *what)
     return proc->source->require_user ? proc->source->require_user(proc, what) : 0;
 }
 
-int fail_unsupported(const struct proc *proc, const char *what)
-{
-    return fail(ENOTSUP, "a %s source has no %s", proc->source->name, what);
-}
-
 #define DISPATCH(proc, operation, what, ...)                                                       \
     ((proc)->source->operation ? UNLESS_SHORT((proc)->source->operation(proc, __VA_ARGS__))        \
                                : fail_unsupported(proc, what))

@@ -154,7 +154,10 @@ struct source_facts source_facts_of(const struct proc *proc);
 /* Fails for a zombie or a kernel thread, saying that it has no `what`. */
 int require_user_space(struct proc *proc, const char *what);
 /* Fails with ENOTSUP, saying that the source has no `what`. */
-int fail_unsupported(const struct proc *proc, const char *what);
+static inline int fail_unsupported(const struct proc *proc, const char *what)
+{
+    return fail(ENOTSUP, "a %s source has no %s", proc->source->name, what);
+}
 
 /* How strong a thread's claim is to represent its process: the highest wins, then the first. */
 int representative_rank(unsigned lwp_flags, enum proc_why why);

@@ -376,8 +376,7 @@ void perf_read(int timeout, int cancel)
     perf.is_busy = false;
     const bool is_empty = read_some();
 
-    FOR_EACH_TARGET(target)
-    {
+    FOR_EACH_TARGET(target) {
         if (target->over_at <= perf.read_until && !perf.enough) {
             deliver_held();
             report_final_losses(target);
@@ -396,9 +395,9 @@ void perf_drain(void)
     if (!perf.ring)
         return;
     FOR_EACH_TARGET(target)
-    target->shared->is_reported = false;
+        target->shared->is_reported = false;
     while (!perf.enough && !read_some())
         continue;
     FOR_EACH_TARGET(target)
-    report_final_losses(target);
+        report_final_losses(target);
 }

@@ -55,8 +55,8 @@ static void append_target(struct watch_target *target)
 static struct watch_target *target_of(const struct proc *proc)
 {
     FOR_EACH_TARGET(target)
-    if (target->proc == proc)
-        return target;
+        if (target->proc == proc)
+            return target;
     return NULL;
 }
 
@@ -255,8 +255,7 @@ static uint64_t retry_delayed(uint64_t now)
     /* To arm an area now would make it pass for one that was watched. */
     if (current_session.enough || now >= session_deadline())
         return FOREVER;
-    FOR_EACH_TARGET(target)
-    {
+    FOR_EACH_TARGET(target) {
         if (target->delayed_since && now >= target->retry_at && !arm_areas(target) &&
             !has_live_area(target))
             close_target(target);
@@ -272,8 +271,7 @@ static int take_events(int timeout)
     bool uses_perf = false;
     bool uses_ptrace = false;
 
-    FOR_EACH_TARGET(target)
-    {
+    FOR_EACH_TARGET(target) {
         uses_perf |= target->perf != NULL;
         uses_ptrace |= target->proc && !target->perf;
     }
@@ -316,20 +314,20 @@ static void arm_and_run(void)
                                                .take_events = take_events};
 
     FOR_EACH_TARGET(target)
-    if (target->proc && !target->is_command)
-        verify_and_arm(target);
+        if (target->proc && !target->is_command)
+            verify_and_arm(target);
     current_session.began = monotonic_ns();
     session_loop(&source);
     current_session.elapsed += monotonic_ns() - current_session.began;
     if (!current_session.error && watch_state.to_stop)
         session_fail(leave_target_stopped(watch_state.to_stop));
     FOR_EACH_TARGET(target)
-    if (!target->perf)
-        detach_from(target);
+        if (!target->perf)
+            detach_from(target);
     if (!current_session.enough)
         perf_drain();
     FOR_EACH_TARGET(target)
-    detach_from(target);
+        detach_from(target);
     perf_end();
 }
 
@@ -357,14 +355,13 @@ int watch_run(struct watch_totals *totals)
 
         if (!session_resumes())
             break;
-        FOR_EACH_TARGET(target)
-        {
+        FOR_EACH_TARGET(target) {
             set_areas_aside(target);
             target->delayed_since += target->delayed_since ? monotonic_ns() - left_at : 0;
         }
     }
     FOR_EACH_TARGET(target)
-    close_target(target);
+        close_target(target);
     remove_unwatched();
     *totals = (struct watch_totals){.processes = watch.first,
                                     .elapsed = current_session.elapsed,
