@@ -41,11 +41,12 @@ int require_control(struct proc *proc);
 bool control_is_whole(const struct proc *proc);
 /* Waits, for a moment at most, until every thread has taken up the settings. */
 void control_await_settings(struct proc *proc);
-/* Runs `visit` on a stopped thread, of a process that need not be under control. If it is not,
+/* Runs `inspect` on a stopped thread, of a process that need not be under control. If it is not,
  * EBUSY for a thread that the stop would harm. */
-int visit_stopped(struct proc *proc, pid_t tid, int (*visit)(pid_t tid, void *), void *context);
+int visit_stopped(struct proc *proc, pid_t tid, int (*inspect)(pid_t tid, void *), void *context);
 /* The same for a process that is not, and a thread that has just been seen not to be in state D. */
-int attach_and_visit(struct proc *proc, pid_t tid, int (*visit)(pid_t tid, void *), void *context);
+int attach_and_visit(struct proc *proc, pid_t tid, int (*inspect)(pid_t tid, void *),
+                     void *context);
 /* Lets the threads of a process go, if it is under control, and does not wait for slow ones. */
 void control_begin_release(struct proc *proc);
 /* Releases a process, and passes `error` and its words through. */
