@@ -121,7 +121,7 @@ static int create(const char *const argv[], const char *const envp[], unsigned f
 {
     struct proc *proc = NULL;
     pid_t pid;
-    int gate = -1;
+    int gate;
     int error;
 
     if (!argv || !argv[0] || (flags & ~(unsigned)PROC_CREATE_BEFORE_EXEC))

@@ -41,8 +41,3 @@ int gate_open(int gate)
         return 0;
     return errno == EPIPE ? fail(ESRCH, "the process has ended") : fail_errno("cannot start it");
 }
-
-int fail_unstarted(int error)
-{
-    return fail(error, "%s", error == ENOENT ? "command not found" : strerror(error));
-}

@@ -19,4 +19,7 @@ _Noreturn void exit_unstarted(int error);
 /* In the parent. */
 int gate_open(int gate);
 /* Fails with the message for an error of exec. */
-int fail_unstarted(int error);
+static inline int fail_unstarted(int error)
+{
+    return fail(error, "%s", error == ENOENT ? "command not found" : strerror(error));
+}
