@@ -96,6 +96,18 @@ assert_unharmed() {
         "$ROOT/common"
 }
 
+@test "the tools do not load the library, and it lacks their engines" {
+    readelf --dynamic "$BUILD"/bin/* >needed
+    grep -q 'NEEDED.*libc\.' needed
+    run -1 grep libproctools needed
+    symbols --defined-only "$BUILD/obj/libcommon.a" >private
+    symbols --defined-only "$SHARED" >public
+    for engine in trace_run watch_run microstates_open; do
+        grep -qx "$engine" private
+        run -1 grep -x "$engine" public
+    done
+}
+
 @test "the header compiles alone as C99 and as C++, where its functions have C linkage" {
     local strict=(-pedantic-errors -Wall -Wextra -Werror -I"$PREFIX/include")
 
