@@ -33,6 +33,14 @@ run_suite() {
     assert_success
 }
 
+@test "a leak check that a kill has cut short is no report" {
+    local note="echo '==truss==2==Unable to get registers from thread 1.'"
+    run_suite "@test a { $note >\$STAGE/reports/report.truss.1; }"
+    assert_success
+    run_suite "@test a { ($note; echo ERROR) >\$STAGE/reports/report.truss.1; }"
+    assert_line "1 passed, 1 failed, 0 skipped"
+}
+
 @test "a sanitizer's report fails the run, though the test ignores it" {
     mkdir -p build/bin
     cc -fsanitize=address,undefined -static-libasan -static-libubsan -o build/bin/faulty \
