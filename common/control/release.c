@@ -24,7 +24,7 @@ static __thread bool exit_follows;
 
 int release_keeping_error(struct proc *proc, int error)
 {
-    char cause[512] = "";
+    char cause[LONGEST_ERROR] = "";
 
     if (error)
         strlcpy(cause, proc_error(), sizeof(cause));
@@ -238,7 +238,7 @@ struct tracer_job {
     void *context;
     int result;
     pid_t tid;
-    char error[512];
+    char error[LONGEST_ERROR];
 };
 
 static void *tracer_main(void *context)

@@ -42,7 +42,8 @@ extern struct session {
     uint64_t flushed_at;
     unsigned shortages; /* shortage_count() when the session began */
     int error;
-    char message[512]; /* of that error: proc_error() belongs to one thread, and is overwritten */
+    /* The words of that error: proc_error() belongs to one thread, and is overwritten. */
+    char message[LONGEST_ERROR];
 } current_session;
 
 /* Where the events of a run come from. */

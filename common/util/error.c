@@ -3,7 +3,7 @@
 
 #include "util/util.h"
 
-static __thread char message[512];
+static __thread char message[LONGEST_ERROR];
 
 void set_error(const char *format, ...)
 {

@@ -36,6 +36,8 @@
             return failure_;                                                                       \
     } while (0)
 
+enum { LONGEST_ERROR = 512 }; /* of proc_error(), with its NUL */
+
 /* Sets the message that proc_error() returns. The arguments may include proc_error() itself. */
 void set_error(const char *format, ...) PRINTF_LIKE(1, 2);
 

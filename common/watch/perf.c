@@ -29,7 +29,7 @@ static struct {
     struct perf_arming arming;
     struct ring_buffer *ring;
     int load_error;
-    char why_not[512];
+    char why_not[LONGEST_ERROR];
     bool fires[2]; /* for data, and for code */
 
     struct perf_target *targets[MOST_PERF_PROCESSES];

@@ -259,7 +259,7 @@ static void swap_lists(struct watch *watch, struct area_change *change)
 static int make_change(struct control *control, void *context)
 {
     struct area_change *change = context;
-    char cause[512];
+    char cause[LONGEST_ERROR];
 
     TRY(begin_watch(control));
     TRY(make_list(control->watch, change));
