@@ -17,8 +17,12 @@ struct proc *handle_create(const struct source *source, size_t state_size, unsig
 
 void proc_close(struct proc *proc)
 {
+    char cause[LONGEST_ERROR];
+
     if (!proc)
         return;
+    /* A caller closes the handle before it reports a failure, and a release sets messages too. */
+    strlcpy(cause, proc_error(), sizeof(cause));
     if (proc->hooks)
         proc->hooks->close(proc);
     if (proc->space)
@@ -32,6 +36,7 @@ void proc_close(struct proc *proc)
     vector_deinit(&proc->warnings);
     vector_deinit(&proc->selection);
     free(proc);
+    set_error("%s", cause);
 }
 
 pid_t proc_pid(const struct proc *proc)

@@ -301,6 +301,22 @@ has_woken_since() {
     assert_equal "${#output}" 1000000
 }
 
+@test "a tool that fails after it has cut a transfer still gives the cause of the failure" {
+    need_root
+    mkfifo pipe
+    exec {SLOW}<>pipe
+    spawn "${NOBODY[@]}" /usr/bin/python3 -u -c 'print("x" * 1000000)' >pipe
+    local python=$JOB before
+    wait_for grep -qs 'pipe_write' "/proc/$python/wchan"
+    before=$(status_of "$python" voluntary_ctxt_switches)
+    spawn pcred -F -u 1 "$python" 2>said
+    wait_for has_woken_since "$python" "$before"
+    wait_for grep -qs 'pipe_write' "/proc/$python/wchan"
+    assert_equal "$(timeout 10 head -c 1000001 <&"$SLOW" | wc -c)" 1000001
+    ! wait "$JOB" || fail "it did not refuse"
+    assert_regex "$(<said)" "^pcred: cannot change $python: .*it lacks cap_setuid"
+}
+
 @test "the library's stop waits for a transfer, and comes as that ends" {
     start_calls one_call write_pipe
     PID=${PLAYERS[0]} take_control
