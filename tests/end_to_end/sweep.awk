@@ -13,6 +13,8 @@ FILENAME == "after" { if ($0 in earlier) lasting[$1]; next }
 unprivileged && /^ptime: .* BPF takes root|kernel stacks take CAP_SYS_ADMIN/ { next }
 # Without BPF, only a stop gives a process's handlers.
 !has_bpf && /^psig: warning: .* no thread can be borrowed without harm/ { next }
+# The guest's init reads the results with a time limit.
+!fleeting && /: warning: .* a stop would put off the time limit of its pselect6/ { next }
 unprivileged && pid && pid != own && /[Pp]ermission denied(: |$)/ { next }
 # It need not last: the kernel retires a worker that has been idle for five minutes.
 pid in kernel_threads && /it is a kernel thread, which / { next }
