@@ -139,7 +139,7 @@ static struct fragility resumed_limit(const struct direct_call *call)
     struct fragility out = own_limit(call);
 
     /* Of the calls with no time limit, only poll goes on by restart_syscall. */
-    if ((out.limit == FOREVER && call->call != CALL_poll) || !has_seccomp(call->tid))
+    if ((out.limit == FOREVER && call->call != CALL_poll) || !lives_under_seccomp(call->tid))
         return (struct fragility){.limit = FOREVER};
     out.limit = counts_from_start(call) ? out.limit : FOREVER;
     out.harm = out.limit == FOREVER ? HARM_PAUSED_LIMIT : HARM_RENEWED_LIMIT;

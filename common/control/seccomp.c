@@ -166,6 +166,14 @@ bool has_seccomp(pid_t tid)
     return read_status_mask(tid, "Seccomp:", &mode) != 0 || mode != SECCOMP_MODE_DISABLED;
 }
 
+bool lives_under_seccomp(pid_t tid)
+{
+    uint64_t mode;
+    const int error = read_status_mask(tid, "Seccomp:", &mode);
+
+    return error ? error != ENOENT : mode != SECCOMP_MODE_DISABLED;
+}
+
 /* Our own filter forbids nothing. A user who may not read filters can still tell that it is the
  * only one, from the count that Linux 5.9 and later show. */
 static bool has_only_our_filter(const struct thread *thread)

@@ -12,6 +12,9 @@ int check_seccomp_grants(pid_t tid, const struct arch *arch, int64_t number, con
 /* After PTRACE_SECCOMP_GET_FILTER has failed: fails with the cause and the cure. */
 int explain_unreadable_filter(const char *why_needed);
 bool has_seccomp(pid_t tid);
+/* The same, but false of a thread that /proc no longer shows. /proc can also hide one that lives,
+ * so this is no ground for making a thread call anything. */
+bool lives_under_seccomp(pid_t tid);
 enum filter_verdict {
     CALL_IS_ALLOWED,
     CALL_MAY_BE_ALLOWED /* the filters cannot be read */,

@@ -66,6 +66,12 @@ forbids_restart_and_sleeps() {
     wait_for is_gone "$PID"
 }
 
+# Its id can be given again at once, and a tool would then warn of a filter that nobody has.
+@test "a thread that has ended is not taken to have a filter" {
+    run -0 "$TARGETS/unit-ended_thread"
+    assert_output "not filtered"
+}
+
 # bats test_tags=arch
 @test "a process that handles and holds SIGTRAP keeps both under truss -u" {
     start_target easily_killed holds_trap
