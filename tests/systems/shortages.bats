@@ -106,7 +106,8 @@ assert_no_faults() {
 @test "the engines that use BPF and perf" {
     need_bpf
     start_unchanging ticking
-    starve truss --json -o - --engine=bpf -t getppid --count 2 -p "$PID"
+    # A call that began before the tool came has no duration.
+    starve --ignored=duration truss --json -o - --engine=bpf -t getppid --count 2 -p "$PID"
     starve pwatch --json -o - -w watched.member --count 2 -p "$PID"
     starve "$OF_COMMAND" ptime --json -o - -m "$TARGETS/unchanging" once
     starve_if_thorough "$OF_TIMES" ptime --json -o - -p "$PID" --interval 1ms --count 1

@@ -24,13 +24,13 @@ CURES = {"EMFILE": "ulimit -n", "ENFILE": "fs.file-max", "ENOMEM": "ulimit -v|me
 VARYING = {"time", "duration", "elapsed", "stop_time", "cpu"}
 
 
-def steady(value, varying):
-    """Of what varies, it keeps only whether it is known."""
+def steady(value, varying, ignored):
+    """Of what varies, it keeps only whether it is known, and of what is ignored nothing."""
     if isinstance(value, list):
-        return [steady(each, varying) for each in value]
+        return [steady(each, varying, ignored) for each in value]
     if isinstance(value, dict):
-        return {key: known(each) if key in varying else steady(each, varying)
-                for key, each in value.items()}
+        return {key: known(each) if key in varying else steady(each, varying, ignored)
+                for key, each in value.items() if key not in ignored}
     return value
 
 
@@ -41,7 +41,7 @@ def known(value):
 
 
 class Run:
-    def __init__(self, command, varying):
+    def __init__(self, command, varying, ignored):
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
                                    stderr=subprocess.PIPE, text=True, errors="replace")
         try:
@@ -53,7 +53,7 @@ class Run:
         self.objects, self.lines = [], []
         for line in (self.out + self.err).splitlines():
             try:
-                self.objects.append(steady(json.loads(line), varying))
+                self.objects.append(steady(json.loads(line), varying, ignored))
             except ValueError:
                 self.lines.append(line)
 
@@ -103,6 +103,7 @@ class Sweep:
     def __init__(self, options):
         self.options = options
         self.varying = VARYING | set(options.varying.split(","))
+        self.ignored = set(options.ignored.split(","))
         self.user = ([] if options.user is None else
                      ["setpriv", f"--reuid={options.user}", f"--regid={options.user}",
                       "--clear-groups"])
@@ -115,7 +116,8 @@ class Sweep:
                      f"{again.difference_from(self.plain)}")
 
     def run(self, before, command=None):
-        run = Run(self.user + before + (command or self.options.command), self.varying)
+        run = Run(self.user + before + (command or self.options.command), self.varying,
+                  self.ignored)
         if self.options.then and not command:
             subprocess.run(self.options.then, shell=True, check=True)
         return run
@@ -199,6 +201,7 @@ def main():
     parser.add_argument("--user", type=int)
     parser.add_argument("--status", type=int, default=0, help="of a run with no limit")
     parser.add_argument("--varying", default="", help="more keys that differ from run to run")
+    parser.add_argument("--ignored", default="", help="keys that are known only in some runs")
     parser.add_argument("--then", help="a shell command that undoes what a run has done")
     parser.add_argument("command", nargs=argparse.REMAINDER)
     options = parser.parse_args()
