@@ -137,8 +137,6 @@ static int create(const char *const argv[], const char *const envp[], unsigned f
     const bool reaped = proc && proc->control && proc->control->ended;
     if (!reaped)
         kill(pid, SIGKILL);
-    if (proc)
-        release_keeping_error(proc, error);
     proc_close(proc);
     if (!reaped)
         waitpid(pid, NULL, 0);
