@@ -7,7 +7,6 @@
 
 #include "symbols/debug_units.h"
 #include "symbols/libdw_guard.h"
-#include "symbols/sections.h"
 
 /* A part of the file. */
 struct file_span {
@@ -32,13 +31,12 @@ static bool is_loaded_on_demand(const struct section *section)
            (equal(section->name, ".debug_info") || equal(section->name, ".debug_str"));
 }
 
-/* Ask before libdw opens the file: once it has inflated a section, that no longer seems compressed.
- */
 static struct file_span span_on_demand(struct object *object, const char *name)
 {
     struct section section;
 
-    if (!object_section(object, name, &section) || !is_loaded_on_demand(&section))
+    if (!object_section(object, name, &section) || !is_loaded_on_demand(&section) ||
+        section_is_inflated(object, &section))
         return (struct file_span){0};
     return (struct file_span){section.header.sh_offset, section.header.sh_size};
 }
@@ -73,7 +71,8 @@ static bool load_top_entries(struct debug_info *info)
     return true;
 }
 
-struct debug_info *debug_info_open(struct object *object, const struct object_origin *origin)
+struct debug_info *debug_info_open(struct object *object, const struct object_origin *origin,
+                                   enum dwarf_use use)
 {
     struct debug_info *info = object ? calloc(1, sizeof(*info)) : NULL;
 
@@ -82,7 +81,7 @@ struct debug_info *debug_info_open(struct object *object, const struct object_or
     info->object = object;
     info->units = span_on_demand(object, ".debug_info");
     info->strings = span_on_demand(object, ".debug_str");
-    info->dwarf = open_dwarf(object, DWARF_FOR_SOURCE, is_loaded_on_demand);
+    info->dwarf = open_dwarf(object, use, is_loaded_on_demand);
     if (!info->dwarf || !load_top_entries(info)) {
         debug_info_close(info);
         return NULL;

@@ -10,6 +10,7 @@
 #include <elfutils/libdw.h>
 
 #include "symbols/debug_files.h"
+#include "symbols/sections.h"
 
 #define FOR_EACH_CHILD(child, parent)                                                              \
     for (int end_ = dwarf_child(parent, child); end_ == 0; end_ = dwarf_siblingof(child, child))
@@ -18,7 +19,8 @@ struct debug_info;
 
 /* NULL if the object is NULL or has none. The object stays the caller's, and has to outlast the
  * result. `origin` is where to look for the file that dwz has made it share with others. */
-struct debug_info *debug_info_open(struct object *object, const struct object_origin *origin);
+struct debug_info *debug_info_open(struct object *object, const struct object_origin *origin,
+                                   enum dwarf_use use);
 void debug_info_close(struct debug_info *info);
 
 /* Reads all of it, so that any function of libdw may be used on the result and on its entries.

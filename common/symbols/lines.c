@@ -219,6 +219,16 @@ static void place_address(struct arena *arena, struct unit *unit, uint64_t addre
         set_place(arena, unit, dwarf_linesrc(row, NULL, NULL), (uint64_t)line, naming);
 }
 
+static const struct debug_entry *keep_entry(struct arena *arena, const struct unit *unit,
+                                            const Dwarf_Die *die)
+{
+    struct debug_entry *entry = die ? arena_alloc(arena, sizeof(*entry)) : NULL;
+
+    if (entry)
+        *entry = (struct debug_entry){unit->info, *die};
+    return entry;
+}
+
 static const struct naming *name_by_lines(struct line_index *index, struct arena *arena,
                                           uint64_t address, const struct naming *symbol)
 {
@@ -233,6 +243,7 @@ static const struct naming *name_by_lines(struct line_index *index, struct arena
     Dwarf_Addr entry;
 
     *naming = symbol ? *symbol : (struct naming){.start = PROC_UNKNOWN};
+    naming->entry = keep_entry(arena, unit, function);
     if (function && !symbol) {
         name_function(arena, unit, scope, naming);
         if (dwarf_entrypc(&scope, &entry) == 0 && entry <= address)
@@ -244,7 +255,8 @@ static const struct naming *name_by_lines(struct line_index *index, struct arena
         if (!inner)
             return naming;
         place_call(arena, unit, &scope, naming);
-        *inner = (struct naming){.start = naming->start, .outer = naming};
+        *inner = (struct naming){
+            .start = naming->start, .outer = naming, .entry = keep_entry(arena, unit, &scope)};
         name_function(arena, unit, scope, inner);
         naming = inner;
     }

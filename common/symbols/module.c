@@ -33,9 +33,11 @@ void module_destroy(struct module *module)
     cache_deinit(&module->rules.cache);
     arena_deinit(&module->rules.arena);
     line_index_deinit(&module->lines);
+    line_index_deinit(&module->located_lines);
     dwarf_cfi_end(module->eh_frame);
     dwarf_end(module->frames);
     debug_info_close(module->source);
+    debug_info_close(module->located);
     object_close(module->mini);
     object_close(module->debug);
     object_close(module->object);
@@ -53,6 +55,7 @@ void module_retry(struct module *module)
     module->tried.tables[DEBUG_SYMBOLS] = false;
     module->tried.frames = module->frames;
     module->tried.source = module->source;
+    module->tried.located = module->located;
     module->tried.lines &= module->tried.source;
     cache_deinit(&module->rules.cache);
     FOR_EACH(cache, module->names)
@@ -103,15 +106,26 @@ static struct object *object_with(struct module *module, enum dwarf_use use)
     return object_has_dwarf(module->object, use) ? module->object : debug_file(module);
 }
 
+static struct debug_info *open_debug_info(struct module *module, enum dwarf_use use)
+{
+    return debug_info_open(object_with(module, use), &module->origin, use);
+}
+
 struct debug_info *module_debug_info(struct module *module)
 {
     if (first_time(&module->tried.source))
-        module->source = debug_info_open(object_with(module, DWARF_FOR_SOURCE), &module->origin);
+        module->source = open_debug_info(module, DWARF_FOR_SOURCE);
     return module->source;
 }
 
-static struct line_index *module_lines(struct module *module)
+static struct line_index *module_lines(struct module *module, enum naming_detail detail)
 {
+    if (detail == WITH_LOCATIONS && first_time(&module->tried.located)) {
+        module->located = open_debug_info(module, DWARF_FOR_LOCATIONS);
+        line_index_init(&module->located_lines, module->located);
+    }
+    if (detail == WITH_LOCATIONS || module->located)
+        return &module->located_lines;
     if (first_time(&module->tried.lines))
         line_index_init(&module->lines, module_debug_info(module));
     return &module->lines;
@@ -171,17 +185,21 @@ static const struct naming *name_by_symbol(struct module *module, uint64_t addre
     return NULL;
 }
 
-static const struct naming *compute_naming(struct module *module, uint64_t address, bool source)
+static const struct naming *compute_naming(struct module *module, uint64_t address,
+                                           enum naming_detail detail)
 {
     struct arena *arena = &module->rules.arena;
-    const struct naming *go = go_naming(go_table_of(module), arena, address, source);
+    const struct naming *go = go_naming(go_table_of(module), arena, address, detail != NAMES_ONLY);
 
-    if (go)
+    if (go && detail != WITH_LOCATIONS)
         return go;
-    const struct naming *symbol = name_by_symbol(module, address);
+    const struct naming *symbol = go ? go_naming(go_table_of(module), arena, address, false)
+                                     : name_by_symbol(module, address);
     const struct naming *placed =
-        source ? line_index_naming(module_lines(module), arena, address, symbol) : NULL;
-    return placed ? placed : symbol;
+        detail == NAMES_ONLY
+            ? NULL
+            : line_index_naming(module_lines(module, detail), arena, address, symbol);
+    return placed ? placed : go ? go : symbol;
 }
 
 struct known_name {
@@ -189,18 +207,29 @@ struct known_name {
     const struct naming *naming;
 };
 
-const struct naming *module_naming(struct module *module, uint64_t address, bool source)
+static const struct naming *cached_naming(struct module *module, uint64_t address,
+                                          enum naming_detail detail)
 {
     LOCK_MODULES;
 
     if (module->searched != debug_places_version())
         module_retry(module);
-    struct known_name *known = cache_find(&module->names[source], address);
+    struct known_name *known = cache_find(&module->names[detail], address);
     if (!known && (known = arena_alloc(&module->rules.arena, sizeof(*known)))) {
-        *known = (struct known_name){address, compute_naming(module, address, source)};
-        cache_add(&module->names[source], known);
+        *known = (struct known_name){address, compute_naming(module, address, detail)};
+        cache_add(&module->names[detail], known);
     }
     return known ? known->naming : NULL;
+}
+
+const struct naming *module_naming(struct module *module, uint64_t address, bool source)
+{
+    return cached_naming(module, address, source ? WITH_LINES : NAMES_ONLY);
+}
+
+const struct naming *module_naming_with_locations(struct module *module, uint64_t address)
+{
+    return cached_naming(module, address, WITH_LOCATIONS);
 }
 
 const char *module_own_symbol(struct module *module, uint64_t address)
@@ -238,7 +267,7 @@ void module_read_ahead(struct module *module, bool source)
     for (enum symtab_kind which = 0; which < TABLES; which++)
         symtab_index(module_table(module, which));
     if (source)
-        module_lines(module);
+        module_lines(module, WITH_LINES);
 }
 
 int module_walk_functions(struct module *module, function_visitor *visit, void *context)

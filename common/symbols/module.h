@@ -48,6 +48,13 @@ enum go_frame {
 /* *size is how far the function has moved the stack pointer by then. */
 enum go_frame module_go_frame(struct module *module, uint64_t address, uint64_t *size);
 
+/* A DW_TAG_subprogram or DW_TAG_inlined_subroutine, in a unit that has been read. `info` is what
+ * the functions of symbols/debug_units.h take with it. Use it under the lock. */
+struct debug_entry {
+    struct debug_info *info;
+    Dwarf_Die die;
+};
+
 /* One function at an address. Unknown members are NULL, 0 and PROC_UNKNOWN. */
 struct naming {
     const char *function, *symbol;
@@ -55,10 +62,14 @@ struct naming {
     const char *file;
     int line;
     const struct naming *outer; /* what this one is inlined into */
+    const struct debug_entry *entry;
 };
 /* The innermost. Files, lines and inlined functions come only with `source`. NULL if none is known.
  */
 const struct naming *module_naming(struct module *module, uint64_t address, bool source);
+/* The same with `source`, but libdw can also read the location lists of the entries. Go's code is
+ * described by its DWARF, where it has any. */
+const struct naming *module_naming_with_locations(struct module *module, uint64_t address);
 
 /* The symbol that holds an address, by the object's own tables: no debug file is looked for. */
 const char *module_own_symbol(struct module *module, uint64_t address);

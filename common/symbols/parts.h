@@ -9,13 +9,15 @@
 /* In the order in which they are asked for a name. */
 enum symtab_kind { OWN_SYMBOLS, DYNAMIC_SYMBOLS, MINI_SYMBOLS, DEBUG_SYMBOLS, TABLES };
 
+enum naming_detail { NAMES_ONLY, WITH_LINES, WITH_LOCATIONS, DETAILS };
+
 struct module {
     unsigned generation; /* see registry.c */
     struct module *next;
     struct object *object;
     struct object_origin origin;
     struct module_rules rules;
-    struct cache names[2]; /* without and with source lines */
+    struct cache names[DETAILS];
 
     unsigned searched; /* debug_places_version() at the search for a debug file, or 0 */
     struct object *debug, *mini;
@@ -26,11 +28,14 @@ struct module {
     Dwarf *frames;
     struct debug_info *source;
     struct line_index lines;
+    /* libdw takes its sections when it opens a file, so location lists need a second handle. */
+    struct debug_info *located;
+    struct line_index located_lines;
     struct vector definitions; /* by name */
     struct cache variables;    /* of the units up to last_unit */
     Dwarf_CU *last_unit;
     struct {
-        bool tables[TABLES], go, eh_frame, frames, source, lines, definitions, variables;
+        bool tables[TABLES], go, eh_frame, frames, source, lines, located, definitions, variables;
     } tried;
 };
 

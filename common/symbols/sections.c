@@ -59,6 +59,8 @@ static bool is_needed(const struct section *section, enum dwarf_use use)
 
     if (use == DWARF_FOR_FRAMES)
         return equal(kind_of(section), "frame");
+    if (equal(kind_of(section), "loc") || equal(kind_of(section), "loclists"))
+        return use == DWARF_FOR_LOCATIONS;
     FOR_EACH(kind, for_source)
         if (equal(kind_of(section), *kind))
             return true;
@@ -67,13 +69,23 @@ static bool is_needed(const struct section *section, enum dwarf_use use)
 
 bool object_has_dwarf(struct object *object, enum dwarf_use use)
 {
-    static const char *const essential[] = {
-        [DWARF_FOR_FRAMES] = "frame", [DWARF_FOR_SOURCE] = "info", [DWARF_AS_SUPPLEMENT] = "str"};
+    static const char *const essential[] = {[DWARF_FOR_FRAMES] = "frame",
+                                            [DWARF_FOR_SOURCE] = "info",
+                                            [DWARF_FOR_LOCATIONS] = "info",
+                                            [DWARF_AS_SUPPLEMENT] = "str"};
 
     for (struct section section = {0}; object && object_next_section(object, &section);)
         if (equal(kind_of(&section), essential[use]))
             return true;
     return false;
+}
+
+bool section_is_inflated(struct object *object, const struct section *section)
+{
+    const Elf_Data *data =
+        section->header.sh_flags & SHF_COMPRESSED ? NULL : elf_getdata(section->handle, NULL);
+
+    return data && data->d_buf && image_offset(&object->image, data->d_buf) == PROC_UNKNOWN;
 }
 
 static uint64_t inflated_size(const struct section *section, const char *bytes)
@@ -93,6 +105,8 @@ static uint64_t inflated_size(const struct section *section, const char *bytes)
 static bool load_within_budget(struct object *object, const struct section *section,
                                uint64_t *budget)
 {
+    if (section_is_inflated(object, section))
+        return true;
     const char *bytes = section_bytes(object, section);
     const uint64_t size = bytes ? inflated_size(section, bytes) : UINT64_MAX;
 

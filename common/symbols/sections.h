@@ -8,7 +8,9 @@
 /* For dwarf_cfi_end(); NULL if there is none. */
 Dwarf_CFI *open_eh_frame(struct object *object);
 
-enum dwarf_use { DWARF_FOR_FRAMES, DWARF_FOR_SOURCE, DWARF_AS_SUPPLEMENT };
+enum dwarf_use { DWARF_FOR_FRAMES, DWARF_FOR_SOURCE, DWARF_FOR_LOCATIONS, DWARF_AS_SUPPLEMENT };
+/* Whether libdw has inflated it. Its header then no longer describes the file. */
+bool section_is_inflated(struct object *object, const struct section *section);
 bool object_has_dwarf(struct object *object, enum dwarf_use use);
 /*
  * For dwarf_end(); NULL if the object is NULL or has nothing for that use. All the sections for
