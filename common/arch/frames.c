@@ -9,15 +9,17 @@
 static const uint8_t x86_64_columns[] = {RAX, RDX, RCX, RBX, RSI, RDI, RBP, RSP, R8, R9, R10, R11, R12, R13, R14, R15, RIP};
 static const uint8_t x86_64_context[] = {R8, R9, R10, R11, R12, R13, R14, R15, RDI, RSI, RBP, RBX, RDX, RAX, RCX, RSP, RIP};
 static const struct signal_frame x86_64_signal_frames[] = {
-    {{0x48, 0xc7, 0xc0, 15, 0, 0, 0, 0x0f, 0x05}, 9, 40, WITH_COUNT(x86_64_context), 304, 296, 8, 0},
-    {{0xb8, 15, 0, 0, 0, 0x0f, 0x05}, 7, 40, WITH_COUNT(x86_64_context), 304, 296, 8, 0},
+    {{0x48, 0xc7, 0xc0, 15, 0, 0, 0, 0x0f, 0x05}, 9, 40, WITH_COUNT(x86_64_context), 304, 296, 8, 0, false},
+    {{0xb8, 15, 0, 0, 0, 0x0f, 0x05}, 7, 40, WITH_COUNT(x86_64_context), 304, 296, 8, 0, false},
+    /* Go's ends in a trap, by which a thread that is inside the call can be recognised too. */
+    {{0x48, 0xc7, 0xc0, 15, 0, 0, 0, 0x0f, 0x05, 0xcd, 3}, 11, 40, WITH_COUNT(x86_64_context), 304, 296, 8, 0, false},
 };
 
 static const uint8_t i386_columns[] = {EAX, ECX, EDX, EBX, ESP, EBP, ESI, EDI, EIP};
 static const uint8_t i386_context[] = {EDI, ESI, EBP, ESP, EBX, EDX, ECX, EAX, NO_REGISTER, NO_REGISTER, EIP};
 static const struct signal_frame i386_signal_frames[] = {
-    {{0xb8, 173, 0, 0, 0, 0xcd, 0x80}, 7, 176, WITH_COUNT(i386_context), 12, 248, 8, 0},
-    {{0x58, 0xb8, 119, 0, 0, 0, 0xcd, 0x80}, 8, 20, WITH_COUNT(i386_context), 0, 84, 4, 0},
+    {{0xb8, 173, 0, 0, 0, 0xcd, 0x80}, 7, 176, WITH_COUNT(i386_context), 12, 248, 8, 0, false},
+    {{0x58, 0xb8, 119, 0, 0, 0, 0xcd, 0x80}, 8, 20, WITH_COUNT(i386_context), 0, 84, 4, 0, true},
 };
 
 /* The handler's arguments, then a ucontext_t. On x86-64 its registers are aligned to 16 bytes. */
@@ -32,7 +34,7 @@ static const struct signal_frame illumos_i386_frame = {.context = 52, WITH_COUNT
 static const uint8_t aarch64_order[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16,
                                         17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31, 32};
 static const struct signal_frame aarch64_signal_frames[] = {
-    {{0x68, 0x11, 0x80, 0xd2, 0x01, 0, 0, 0xd4}, 8, 312, WITH_COUNT(aarch64_order), 0, 168, 8, 0},
+    {{0x68, 0x11, 0x80, 0xd2, 0x01, 0, 0, 0xd4}, 8, 312, WITH_COUNT(aarch64_order), 0, 168, 8, 0, false},
 };
 // clang-format on
 
@@ -64,7 +66,7 @@ static bool aarch64_follows_call(const uint8_t before[LONGEST_CALL], uint64_t ad
 }
 
 /* Every function keeps a frame record, but an entry of a PLT has none, and no unwind rules. */
-static bool aarch64_find_epilogue(size_t word_size, uint64_t pc, code_reader *read, void *context,
+static bool aarch64_find_epilogue(size_t word_size, uint64_t pc, bool at_return, code_reader *read, void *context,
                                   struct epilogue *out)
 {
     static const uint32_t bti = 0xd503245f, autia1716 = 0xd503219f, br_x17 = 0xd61f0220;
@@ -73,7 +75,7 @@ static bool aarch64_find_epilogue(size_t word_size, uint64_t pc, code_reader *re
         uint32_t before, adrp, ldr, add, last;
     } code;
 
-    (void)word_size;
+    (void)word_size, (void)at_return;
     /* From a BTI before the ADRP to a BR after an AUTIA1716. */
     for (int64_t place = -1; place <= 4; place++) {
         const uint64_t adrp = pc - (uint64_t)place * sizeof(uint32_t);

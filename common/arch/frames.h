@@ -5,7 +5,7 @@
 
 /* The code that a handler returns to, and the frame that the stack pointer then points at. */
 struct signal_frame {
-    uint8_t code[9];
+    uint8_t code[11];
     size_t code_length;
     size_t context;       /* where the saved registers begin */
     const uint8_t *order; /* the index of each, or NO_REGISTER */
@@ -13,6 +13,7 @@ struct signal_frame {
     size_t signal;          /* where its number may be: without SA_SIGINFO the slot can be stale */
     size_t mask, mask_size; /* with a size of 0, the number is always right */
     size_t pointer;         /* unless it is 0: where the address is from which `context` counts */
+    bool moves_sp;          /* so the frame is found only from the first instruction of the code */
 };
 
 /* How a function will return, as far as its instructions show. */
@@ -42,7 +43,7 @@ struct frame_abi {
     /* Whether the bytes before an address end in a call; *target is 0 unless that is direct. */
     bool (*follows_call)(const uint8_t before[LONGEST_CALL], uint64_t address, uint64_t *target);
     /* Where the caller is, as far as the instructions at pc show. */
-    bool (*find_epilogue)(size_t word_size, uint64_t pc, code_reader *read, void *context,
+    bool (*find_epilogue)(size_t word_size, uint64_t pc, bool at_return, code_reader *read, void *context,
                           struct epilogue *out);
     /* How far the frame pointer is above sp at pc, as the function's prologue shows; -1 if that
      * cannot be told, or varies. No code lies below `floor`. */
@@ -55,7 +56,7 @@ struct frame_abi {
 const struct frame_abi *frame_abi_of(const struct cpu *cpu);
 
 /* x86_code.c */
-bool x86_find_epilogue(size_t word_size, uint64_t pc, code_reader *read, void *context,
+bool x86_find_epilogue(size_t word_size, uint64_t pc, bool at_return, code_reader *read, void *context,
                        struct epilogue *out);
 int64_t x86_find_frame_size(size_t word_size, uint64_t pc, uint64_t floor, code_reader *read,
                             void *context);

@@ -23,7 +23,7 @@ struct code_path {
     struct symbolic_value pushed_at, pushed; /* the last push of the frame pointer */
     /* Against stack clashes, a large frame is made by a loop that lowers sp until it meets r11. */
     struct symbolic_value r11;
-    bool after_call, loop_is_over;
+    bool after_call, has_called, loop_is_over;
 };
 
 struct code_walk {
@@ -177,6 +177,14 @@ static bool is_dead_end(const struct code_path *path, const ZydisDecodedInstruct
            (path->after_call && (name == ZYDIS_MNEMONIC_ENDBR64 || name == ZYDIS_MNEMONIC_ENDBR32));
 }
 
+/* A function sets up its frame pointer before it calls. So a path that does it afterwards has run
+ * on from a call that does not return, into the next function. */
+static bool has_left_function(const struct code_path *path)
+{
+    return path->has_called && path->fp.base != UNKNOWN && !path->fp.loaded &&
+           path->fp.base == path->pushed_at.base && path->fp.offset == path->pushed_at.offset;
+}
+
 static bool keeps_frame(const struct code_path *path)
 {
     return path->fp.base == FROM_FP && !path->fp.loaded && path->fp.offset == 0;
@@ -204,7 +212,7 @@ static bool follow(struct code_walk *walk, struct code_path path, struct epilogu
 
         if (!ZYAN_SUCCESS(
                 ZydisDecoderDecodeFull(&walk->decoder, code, size, &instruction, operands)) ||
-            is_dead_end(&path, &instruction))
+            is_dead_end(&path, &instruction) || has_left_function(&path))
             return false;
         const ZydisInstructionCategory kind = instruction.meta.category;
         const bool direct =
@@ -214,6 +222,7 @@ static bool follow(struct code_walk *walk, struct code_path path, struct epilogu
         path.pc += instruction.length;
         path.after_call = kind == ZYDIS_CATEGORY_CALL ||
                           (path.after_call && instruction.mnemonic == ZYDIS_MNEMONIC_NOP);
+        path.has_called |= path.after_call;
         if (kind == ZYDIS_CATEGORY_RET)
             return !walk->goal && describe_epilogue(&path, walk->word, out);
         if (kind == ZYDIS_CATEGORY_UNCOND_BR && !direct) {
@@ -248,14 +257,17 @@ static bool explore(struct code_walk *walk, struct code_path start, struct epilo
     return false;
 }
 
-bool x86_find_epilogue(size_t word_size, uint64_t pc, code_reader *read, void *context,
+bool x86_find_epilogue(size_t word_size, uint64_t pc, bool at_return, code_reader *read, void *context,
                        struct epilogue *out)
 {
     struct code_walk walk = {.word = (int64_t)word_size, .read = read, .context = context};
+    const struct code_path start = {.pc = pc,
+                                    .sp = {FROM_SP, 0, false},
+                                    .fp = {FROM_FP, 0, false},
+                                    .after_call = at_return,
+                                    .has_called = at_return};
 
-    return explore(
-        &walk, (struct code_path){.pc = pc, .sp = {FROM_SP, 0, false}, .fp = {FROM_FP, 0, false}},
-        out);
+    return explore(&walk, start, out);
 }
 
 /*

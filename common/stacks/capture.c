@@ -14,6 +14,10 @@ void walk_capture(struct thread_capture *capture)
     if (!code || !code->code || !space_region(space, registers->value[registers->cpu->sp]))
         space_refresh(space);
     walk_frames(&capture->walk, capture->start);
+    /* A caller may be in code that has been mapped since. */
+    const uint64_t read_at = space->read_at;
+    if (capture->walk.lacks_mapping && space_refresh(space) == 0 && space->read_at != read_at)
+        walk_frames(&capture->walk, capture->start);
 }
 
 static void copy_around(const struct thread_capture *capture, struct memory_copy *copy,

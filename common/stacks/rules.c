@@ -185,29 +185,36 @@ static size_t read_code(void *context, uint64_t address, void *buffer, size_t si
     return space_read(context, address, buffer, size);
 }
 
+/* A handler returns to the start of the code. A thread can be caught anywhere in it. */
 static const struct signal_frame *signal_frame_at(struct space *space, const struct frame_abi *abi,
-                                                  uint64_t pc)
+                                                  uint64_t pc, bool at_return)
 {
-    uint8_t code[sizeof(abi->signal_frames->code)];
-    const size_t size = space_read(space, pc, code, sizeof(code));
+    enum { LONGEST = sizeof(abi->signal_frames->code) };
+    const struct region *region = at_return ? NULL : space_region(space, pc);
+    const size_t before = region ? MIN(LONGEST, pc - region->start) : 0;
+    uint8_t code[2 * LONGEST];
+    const size_t size = space_read(space, pc - before, code, before + LONGEST);
 
     for (size_t i = 0; i < abi->nsignal_frames; i++) {
         const struct signal_frame *frame = &abi->signal_frames[i];
-        if (size >= frame->code_length && memcmp(code, frame->code, frame->code_length) == 0)
-            return frame;
+        const size_t farthest = frame->moves_sp ? 0 : MIN(before, frame->code_length - 1);
+
+        for (size_t at = before - farthest; at <= before && at + frame->code_length <= size; at++)
+            if (memcmp(code + at, frame->code, frame->code_length) == 0)
+                return frame;
     }
     return NULL;
 }
 
 /* Generated code keeps a frame pointer, and does things to sp that its instructions do not show. */
 static void infer_rules(struct space *space, const struct frame_abi *abi, uint64_t pc,
-                        bool generated, struct unwind_site *site)
+                        bool at_return, bool generated, struct unwind_site *site)
 {
     struct rule_builder builder = {&space->arena, abi, NULL};
     struct epilogue epilogue;
     const struct unwind_rule *by_frame_pointer = frame_pointer_rule(&builder);
     const struct unwind_rule *by_code =
-        abi->find_epilogue(abi->cpu->arch->word_size, pc, read_code, space, &epilogue)
+        abi->find_epilogue(abi->cpu->arch->word_size, pc, at_return, read_code, space, &epilogue)
             ? rule_of_epilogue(&builder, epilogue, true)
             : NULL;
     const bool code_first = by_code && (!generated || epilogue.caller_sp == pushed_by_call(abi));
@@ -239,10 +246,10 @@ static void fill_site(struct space *space, const struct frame_abi *abi, uint64_t
      * address that follows no call, so the rule found for pc - 1 may be that of the function
      * before.
      */
-    site->signal_frame = signal_frame_at(space, abi, pc);
+    site->signal_frame = signal_frame_at(space, abi, pc, at_return);
     site->rules[0] = rule;
     if (!rule && !site->signal_frame && region && region->code)
-        infer_rules(space, abi, pc, !module || !space->is_linux, site);
+        infer_rules(space, abi, pc, at_return, !module || !space->is_linux, site);
 }
 
 const struct unwind_site *unwind_site_at(struct space *space, const struct frame_abi *abi,

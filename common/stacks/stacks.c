@@ -40,6 +40,7 @@ void capture_deinit(struct thread_capture *capture)
     arena_deinit(&capture->arena);
     copy_deinit(&capture->copy);
     vector_deinit(&capture->walk.steps);
+    vector_deinit(&capture->walk.cursors);
 }
 
 /* For a thread that is not to be stopped, or cannot be: as much as can be had without. */

@@ -56,7 +56,8 @@ static bool walk_beyond_sample(struct thread_capture *capture, const struct samp
     capture->copy = *after;
     after->pieces = (struct vector){0};
     walk_sample(capture, sample, sample->stack_size);
-    if (!are_same_frames(&earlier, &capture->walk.steps)) {
+    /* The thread can return and call again, so both copies may have the same wrong frames. */
+    if (!are_same_frames(&earlier, &capture->walk.steps) || capture->walk.is_lost) {
         walk_sample_alone(capture, sample);
         return false;
     }

@@ -107,10 +107,14 @@ struct stack_walk {
     struct memory_copy *copy;
     size_t depth;
     enum guessing guessing;
+    bool keeps_cursors;
 
     struct vector steps;
+    struct vector cursors; /* if they are kept: of the first steps, as far as they can be trusted */
     size_t uncounted; /* steps in cancellation code, to which `depth` does not apply */
     bool lacks_register;
+    bool lacks_mapping; /* a return address is in no code that the space knows of */
+    bool is_lost;       /* what it read made no sense */
     uint64_t guessed_fp; /* the first that was guessed, or 0 */
     char truncated[256]; /* empty if the walk reached the outermost frame */
 };
