@@ -64,6 +64,9 @@ enum proc_value_type {
     PROC_VALUE_FLAGS,  /* members: a NAME for each flag, then a HEX for bits without a name */
     PROC_VALUE_LIST,   /* members without names */
     PROC_VALUE_RECORD, /* members with names */
+    /* These two are only among a frame's arguments. For both, number has the bits of a double. */
+    PROC_VALUE_FLOAT,
+    PROC_VALUE_DOUBLE,
 };
 
 /* What an argument of a call stands for, where its type does not say. */
@@ -1045,6 +1048,9 @@ struct proc_frame {
     bool kernel;
     bool guessed; /* a register, a part of the stack or an object's unwind rules were lacking */
     bool cancellation; /* glibc's shared code between a function such as read() and the kernel */
+    /* With PROC_STACKS_ARGS, a RECORD; NULL if they are not known. A member of type NULL has the
+     * reason in `bytes`, and a HEX that points to a function has its name there. */
+    const struct proc_value *args;
 };
 
 /* Where the owner of a mutex is. */
@@ -1084,6 +1090,7 @@ enum {
     PROC_STACKS_SOURCE = 1 << 2,  /* files, lines and inlined frames */
     PROC_STACKS_KERNEL = 1 << 3,  /* kernel frames, which a thread in state D has in any case */
     PROC_STACKS_MUTEXES = 1 << 4,
+    PROC_STACKS_ARGS = 1 << 5, /* the values of arguments, and all that PROC_STACKS_SOURCE gives */
 };
 
 /*

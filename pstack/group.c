@@ -3,6 +3,7 @@
 
 #include "cli/tally.h"
 #include "pstack/pstack.h"
+#include "util/value.h"
 
 enum { INDEX = 1 /* of the tally's sums */ };
 
@@ -32,6 +33,52 @@ static const char *copy_text(const char *text)
     return text ? copy_bytes(text, strlen(text) + 1) : NULL;
 }
 
+static const struct proc_value *duplicate_values(const struct proc_value *value)
+{
+    if (!value)
+        return NULL;
+    struct proc_value *kept = copy_bytes(value, sizeof(*value));
+
+    kept->name = copy_text(value->name);
+    kept->bytes = value->bytes ? copy_bytes(value->bytes, value->length + 1) : NULL;
+    kept->members = duplicate_values(value->members);
+    kept->next = duplicate_values(value->next);
+    return kept;
+}
+
+static bool have_same_value(const struct proc_value *a, const struct proc_value *b)
+{
+    const struct proc_value *in_a = a->members;
+    const struct proc_value *in_b = b->members;
+
+    for (; in_a && in_b && have_same_value(in_a, in_b); in_b = in_b->next)
+        in_a = in_a->next;
+    return !in_a && !in_b && a->type == b->type && a->number == b->number &&
+           a->length == b->length && (a->length == 0 || memcmp(a->bytes, b->bytes, a->length) == 0);
+}
+
+/* A group shows the arguments on which all its threads agree. The group's records are our copies. */
+static void forget_differences(const struct proc_stack *group, const struct proc_stack *stack)
+{
+    static const char varies[] = "varies";
+
+    for (size_t i = 0; i < MIN(group->nframes, stack->nframes); i++) {
+        struct proc_frame *frame = (struct proc_frame *)group->frames[i];
+        const struct proc_value *theirs = stack->frames[i]->args;
+
+        if (!theirs)
+            frame->args = NULL;
+        for (const struct proc_value *own = frame->args ? frame->args->members : NULL; own;
+             own = own->next) {
+            const struct proc_value *other = value_member(theirs, own->name);
+
+            if (!other || !have_same_value(own, other))
+                *(struct proc_value *)own = (struct proc_value){
+                    .next = own->next, .name = own->name, .bytes = varies, .length = strlen(varies)};
+        }
+    }
+}
+
 static struct proc_stack duplicate_stack(const struct proc_stack *stack)
 {
     const struct proc_frame **frames =
@@ -44,6 +91,7 @@ static struct proc_stack duplicate_stack(const struct proc_stack *stack)
 
         FOR_EACH(text, texts)
             **text = copy_text(**text);
+        frame->args = duplicate_values(frame->args);
         frames[i] = frame;
     }
     kept.frames = frames;
@@ -86,7 +134,11 @@ void add_to_group(const struct proc_stack *stack)
         row->sums[INDEX] = groups.count;
         need(VECTOR_ADD(&groups, group) == 0);
     }
-    need(VECTOR_ADD(&((struct stack_group *)groups.items)[row->sums[INDEX]].members, member) == 0);
+    struct stack_group *group = (struct stack_group *)groups.items + row->sums[INDEX];
+
+    if (row->count > 1)
+        forget_differences(&group->stack, stack);
+    need(VECTOR_ADD(&group->members, member) == 0);
 }
 
 static void print_names(const struct group_member *members, size_t count)
@@ -142,7 +194,7 @@ static void put_group(const struct frame_style *style, const struct stack_group 
         close_group();
     }
     close_group();
-    put_stack(style->proc, &group->stack, group->members.count == 1);
+    put_stack(style, &group->stack, group->members.count == 1);
     close_group();
 }
 

@@ -1,21 +1,21 @@
 /* The JSON view: see man/schema/pstack.json. */
 #include "pstack/pstack.h"
 
-void put_stack(struct proc *proc, const struct proc_stack *stack, bool with_arguments)
+void put_stack(const struct frame_style *style, const struct proc_stack *stack, bool with_arguments)
 {
     put_raw_call("syscall", stack->call, with_arguments);
     put_bool("kernel_worker", stack->kernel_worker);
     put_string("truncated", stack->truncated);
-    put_frames("frames", proc, stack);
+    put_styled_frames("frames", style, stack);
 }
 
-void put_thread(struct proc *proc, const struct proc_stack *stack)
+void put_thread(const struct frame_style *style, const struct proc_stack *stack)
 {
     open_object(NULL);
     put_int("tid", stack->tid);
     put_string("name", stack->name);
     put_string("state", stack->state_name);
     put_bool("stopped", stack->stopped);
-    put_stack(proc, stack, true);
+    put_stack(style, stack, true);
     close_group();
 }

@@ -7,7 +7,7 @@
 #include "pstack/pstack.h"
 
 enum { FREEZE = FIRST_LONG_OPTION, NO_STOP, SOURCE, KERNEL, GROUP, DEPTH, DEBUG_DIR, DEBUGINFOD };
-enum { DEADLOCK = DEBUGINFOD + 1, SAMPLE, DURATION, SVG, EXE, SYSROOT };
+enum { DEADLOCK = DEBUGINFOD + 1, SAMPLE, DURATION, SVG, EXE, SYSROOT, ARGS };
 enum { MOST_DEPTH = 10000000, HIGHEST_RATE = 10000 };
 
 struct pstack_settings pstack_settings = {.depth = 1024};
@@ -19,6 +19,7 @@ static const struct cli_option options[] = {
     {DURATION, "duration", "SECS", "end the profile then, and not at Ctrl-C"},
     {SVG, "svg", "FILE", "write the profile there as a flame graph"},
     {SOURCE, "source", NULL, "show files, lines and inlined frames"},
+    {ARGS, "args", NULL, "also show the values of each function's arguments"},
     {KERNEL, "kernel", NULL, "show the kernel's frames above the user's"},
     {DEPTH, "depth", "FRAMES", "end each walk there (default 1024)"},
     {FREEZE, "freeze", NULL, "stop all threads together, for one consistent moment"},
@@ -39,6 +40,7 @@ static void take_option(int key, const char *argument)
     } switches[] = {{FREEZE, PROC_STACKS_FREEZE},
                     {NO_STOP, PROC_STACKS_NO_STOP},
                     {SOURCE, PROC_STACKS_SOURCE},
+                    {ARGS, PROC_STACKS_ARGS},
                     {KERNEL, PROC_STACKS_KERNEL},
                     {DEADLOCK, PROC_STACKS_MUTEXES}};
 
@@ -46,6 +48,7 @@ static void take_option(int key, const char *argument)
         pstack_settings.options |= entry->key == key ? entry->option : 0;
     cli.open_flags |= key == 'F' ? PROC_OPEN_FORCE : 0;
     pstack_settings.group |= key == GROUP;
+    pstack_settings.has_debuginfod |= key == DEBUGINFOD;
     if (key == DEPTH)
         pstack_settings.depth = parse_count("--depth", argument, 1, MOST_DEPTH);
     if (key == SAMPLE)
@@ -69,6 +72,7 @@ static const struct tool pstack = {
     .examples = "  pstack 4127\n"
                 "  pstack --group --name postgres\n"
                 "  pstack --source --kernel 4127/4130\n"
+                "  pstack --args core.4127\n"
                 "  pstack --group --deadlock 4127\n"
                 "  pstack --exe ./relay --sysroot /mnt/image core.4127\n"
                 "  pstack --sample 50 --duration 10 --svg profile.svg 4127\n"
@@ -90,12 +94,13 @@ static int show_thread(const struct proc_stack *stack, void *context)
     char label[32];
 
     output->count++;
+    note_nameless_frames(stack);
     if (pstack_settings.options & PROC_STACKS_MUTEXES)
         need(wait_graph_add(output->waits, output->style.proc, stack) == 0);
     if (pstack_settings.group) {
         add_to_group(stack);
     } else if (cli.json) {
-        put_thread(output->style.proc, stack);
+        put_thread(&output->style, stack);
     } else {
         snprintf(label, sizeof(label), "lwp# %d", stack->tid);
         if (output->threaded || output->count > 1)
@@ -122,7 +127,7 @@ static void show_deadlocks(struct wait_graph *waits, struct proc *proc, bool liv
 static int examine(struct proc *proc, const struct proc_psinfo *info)
 {
     __attribute__((cleanup(wait_graph_deinit))) struct wait_graph waits = {0};
-    struct stack_output output = {.style = {proc, proc_word_size(proc) == 4 ? 8 : 16},
+    struct stack_output output = {.style = {proc, proc_word_size(proc) == 4 ? 8 : 16, pstack_settings.options & PROC_STACKS_ARGS},
                                   .threaded = info->nlwp + MAX(info->nzomb, 0) > 1,
                                   .waits = &waits};
 
@@ -157,6 +162,8 @@ static void check_options(void)
         usage_error("%s needs --sample", pstack_settings.svg ? "--svg" : "--duration");
     if (pstack_settings.rate && (pstack_settings.options & PROC_STACKS_MUTEXES))
         usage_error("--deadlock does not go with --sample");
+    if (pstack_settings.rate && (pstack_settings.options & PROC_STACKS_ARGS))
+        usage_error("--args does not go with --sample");
     if (pstack_settings.svg && cli.json)
         usage_error("--svg does not go with --json");
     if (!cli.operands[0] && cli.names.count == 0)
@@ -167,6 +174,7 @@ int main(int argc, char **argv)
 {
     parse_options(&pstack, argc, argv);
     check_options();
+    need(atexit(advise_on_names) == 0);
     if (pstack_settings.svg)
         open_report(pstack_settings.svg);
     if (pstack_settings.rate) {

@@ -8,7 +8,7 @@
 extern struct pstack_settings {
     unsigned options; /* PROC_STACKS_* */
     size_t depth;
-    bool group;
+    bool group, has_debuginfod;
     uint64_t rate;     /* samples a second; 0 for one snapshot */
     uint64_t duration; /* 0: until the user or the process ends it */
     const char *svg;
@@ -29,8 +29,8 @@ void print_stack(const struct frame_style *style, const struct proc_stack *stack
 void print_ids(const void *items, size_t count, size_t item_size);
 
 /* json.c: the keys that a thread and a group have in common. */
-void put_stack(struct proc *proc, const struct proc_stack *stack, bool with_arguments);
-void put_thread(struct proc *proc, const struct proc_stack *stack);
+void put_stack(const struct frame_style *style, const struct proc_stack *stack, bool with_arguments);
+void put_thread(const struct frame_style *style, const struct proc_stack *stack);
 
 /* group.c */
 void add_to_group(const struct proc_stack *stack);
@@ -40,6 +40,10 @@ void end_groups(const struct frame_style *style);
 /* waiters.c: `pid` is the operand's. With --group, the text view sorts the report's waiters. */
 void print_waiters(pid_t pid, struct deadlock_report *report);
 void put_waiters(const struct deadlock_report *report);
+
+/* nameless.c: the advice is for all stacks that have been noted, and only goes with text. */
+void note_nameless_frames(const struct proc_stack *stack);
+void advise_on_names(void);
 
 /* sample.c: samples all operands, writes the profile, and exits. */
 int take_profile(void);

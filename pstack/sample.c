@@ -124,6 +124,7 @@ static int add_stack(const struct proc_stack *stack, void *context)
         return 0;
     if (stack_is_unseen(stack) && !run.why_no_stack[0])
         strlcpy(run.why_no_stack, stack->truncated, sizeof(run.why_no_stack));
+    note_nameless_frames(stack);
     const struct call_node *leaf =
         call_tree_add_stack(target->tree, target->proc,
                             pstack_settings.group ? target->info->comm : stack->name, stack);

@@ -1,6 +1,7 @@
 /* The frames of a stack, in text and in JSON. */
 #include "cli/frames.h"
 
+#include "cli/arguments.h"
 #include "cli/json.h"
 #include "cli/text.h"
 
@@ -38,6 +39,13 @@ static void print_place(const struct proc_frame *frame)
     }
 }
 
+/* A demangled name has its own. */
+static bool has_parentheses(const struct proc_frame *frame)
+{
+    return frame->function && strchr(frame->function, '(') &&
+           !equal(frame->function, frame->symbol ? frame->symbol : "");
+}
+
 void print_frame(const struct frame_style *style, const struct proc_frame *frame)
 {
     if (frame->signal) {
@@ -48,11 +56,12 @@ void print_frame(const struct frame_style *style, const struct proc_frame *frame
     const size_t start = out_position();
     out_escaped(frame->function ? frame->function : "????????");
     out_pad(start, 16 - style->digits);
-    /* A demangled name has its own parentheses. */
-    out_text(frame->function && strchr(frame->function, '(') &&
-                     !equal(frame->function, frame->symbol ? frame->symbol : "")
-                 ? ""
-                 : " ()");
+    if (style->has_arguments && !frame->kernel) {
+        out_char(' ');
+        print_frame_arguments(frame->args);
+    } else if (!has_parentheses(frame)) {
+        out_text(" ()");
+    }
     if (frame->offset != PROC_UNKNOWN && frame->offset != 0 && !frame->inlined) {
         out_text(" + ");
         out_hex(frame->offset, 1, false);
@@ -73,7 +82,7 @@ void print_truncation(const char *why)
     out_text(" **\n");
 }
 
-static void put_frame(struct proc *proc, const struct proc_frame *frame)
+static void put_frame(const struct frame_style *style, const struct proc_frame *frame)
 {
     open_object(NULL);
     put_address("pc", frame->pc);
@@ -85,10 +94,12 @@ static void put_frame(struct proc *proc, const struct proc_frame *frame)
     put_string("file", frame->file);
     put_known_int("line", frame->line);
     put_bool("inlined", frame->inlined);
+    if (style->has_arguments)
+        put_frame_arguments("args", frame->args);
     /* These keys are seldom true and frames are many, so they are left out when false. */
     if (frame->signal) {
         put_bool("signal_frame", true);
-        put_string("signal", frame->signal > 0 ? proc_signal_name(proc, frame->signal) : NULL);
+        put_string("signal", frame->signal > 0 ? proc_signal_name(style->proc, frame->signal) : NULL);
     }
     if (frame->kernel)
         put_bool("kernel", true);
@@ -99,10 +110,10 @@ static void put_frame(struct proc *proc, const struct proc_frame *frame)
     close_group();
 }
 
-void put_frames(const char *key, struct proc *proc, const struct proc_stack *stack)
+void put_styled_frames(const char *key, const struct frame_style *style, const struct proc_stack *stack)
 {
     open_array(key);
     for (size_t i = 0; i < stack->nframes; i++)
-        put_frame(proc, stack->frames[i]);
+        put_frame(style, stack->frames[i]);
     close_group();
 }

@@ -104,6 +104,11 @@ void put_hex(const char *key, uint64_t value)
     writer->string(key, text + first, sizeof(text) - first);
 }
 
+void put_numeral(const char *key, const char *text)
+{
+    writer->numeral(key, text);
+}
+
 void put_decimal(const char *key, uint64_t count, uint64_t per_unit)
 {
     if (count == PROC_UNKNOWN)

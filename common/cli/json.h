@@ -40,6 +40,8 @@ void put_address(const char *key, uint64_t value);
 void put_octal(const char *key, int64_t value);
 /* count / per_unit, where that is a power of ten: exact, with no exponent and no trailing zero. */
 void put_decimal(const char *key, uint64_t count, uint64_t per_unit);
+/* A number that is already spelled as JSON has it. */
+void put_numeral(const char *key, const char *text);
 /* In seconds. From a million seconds up, as for a time since the epoch, cut to the microsecond. */
 void put_time(const char *key, uint64_t nanoseconds);
 void put_device(const char *key, uint64_t device);

@@ -176,5 +176,6 @@ const struct json_writer json_direct_writer = {
     .boolean = direct_boolean,
     .integer = direct_integer,
     .decimal = direct_decimal,
+    .numeral = write_word,
     .string = direct_string,
 };

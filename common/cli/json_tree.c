@@ -160,7 +160,7 @@ static void tree_close(void)
 static void tree_begin(void)
 {
     json_set_alloc_funcs(json_scratch_alloc, free_nothing);
-    json_object_seed(1); /* the keys are our own, so there is no need to read /dev/urandom */
+    json_object_seed(1); /* a target names only a few keys, so /dev/urandom is not needed */
     tree.wrote_member = false;
     push(json_object());
     out_char('{');
@@ -204,13 +204,23 @@ static void tree_integer(const char *key, int64_t value)
     attach(key, json_integer(value));
 }
 
+static void tree_numeral(const char *key, const char *text)
+{
+    const size_t length = strlen(text);
+    char *marked = json_scratch_alloc(length + 2);
+
+    marked[0] = decimal_mark;
+    memcpy(marked + 1, text, length + 1);
+    attach(key, json_stringn_nocheck(marked, length + 1));
+    tree.has_decimal = true;
+}
+
 static void tree_decimal(const char *key, uint64_t count, uint64_t per_unit)
 {
-    char marked[1 + LONGEST_DECIMAL] = {decimal_mark};
-    const char *end = format_decimal(marked + 1, count, per_unit);
+    char text[LONGEST_DECIMAL + 1];
 
-    attach(key, json_stringn_nocheck(marked, (size_t)(end - marked)));
-    tree.has_decimal = true;
+    *format_decimal(text, count, per_unit) = '\0';
+    tree_numeral(key, text);
 }
 
 static void tree_string(const char *key, const char *bytes, size_t length)
@@ -235,5 +245,6 @@ const struct json_writer json_tree_writer = {
     .boolean = tree_boolean,
     .integer = tree_integer,
     .decimal = tree_decimal,
+    .numeral = tree_numeral,
     .string = tree_string,
 };

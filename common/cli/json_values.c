@@ -168,6 +168,8 @@ void put_value(const char *key, const struct proc_value *value)
 {
     switch (value ? value->type : PROC_VALUE_NULL) {
     case PROC_VALUE_NULL:
+    case PROC_VALUE_FLOAT: /* cli/arguments.c has these */
+    case PROC_VALUE_DOUBLE:
         put_null(key);
         break;
     case PROC_VALUE_BOOL:

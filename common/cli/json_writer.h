@@ -21,6 +21,7 @@ struct json_writer {
     void (*integer)(const char *key, int64_t value);
     /* As format_decimal() spells it. */
     void (*decimal)(const char *key, uint64_t count, uint64_t per_unit);
+    void (*numeral)(const char *key, const char *text);
     /* The bytes are valid UTF-8. */
     void (*string)(const char *key, const char *bytes, size_t length);
 };

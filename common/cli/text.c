@@ -215,6 +215,8 @@ void out_value(const struct proc_value *value)
 
     switch (value->type) {
     case PROC_VALUE_NULL:
+    case PROC_VALUE_FLOAT: /* cli/arguments.c has these */
+    case PROC_VALUE_DOUBLE:
         out_char('-');
         break;
     case PROC_VALUE_BOOL:

@@ -20,6 +20,21 @@ void walk_capture(struct thread_capture *capture)
         walk_frames(&capture->walk, capture->start);
 }
 
+void note_arguments(struct thread_capture *capture)
+{
+    capture->arguments.count = 0;
+    capture->arguments.lack_register = false;
+    if (capture->reader && !capture->others_wait)
+        read_stack_arguments(capture->reader, &capture->walk, &capture->arguments);
+}
+
+bool capture_lacks_register(const struct thread_capture *capture)
+{
+    return capture->walk.lacks_register ||
+           (capture->arguments.lack_register &&
+            (frame_abi_of(capture->start.registers.cpu)->preserved & ~capture->start.known));
+}
+
 static void copy_around(const struct thread_capture *capture, struct memory_copy *copy,
                         uint64_t address)
 {
@@ -89,5 +104,6 @@ int walk_stopped(struct thread_capture *capture)
         if (!widen_stack_copy(capture))
             break;
     }
+    note_arguments(capture);
     return 0;
 }

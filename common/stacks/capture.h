@@ -3,7 +3,7 @@
 
 #include "kernel/procfs.h"
 #include "probes/threads.h"
-#include "stacks/unwind.h"
+#include "stacks/arguments.h"
 
 enum { MOST_EXTRA_RANGES = 4 };
 
@@ -27,6 +27,9 @@ struct thread_capture {
     struct arena arena;
     struct memory_copy copy;
     struct stack_walk walk;
+    struct argument_reader *reader; /* with PROC_STACKS_ARGS: the whole process's */
+    struct stack_arguments arguments;
+    bool others_wait; /* threads are stopped meanwhile, so no debug data may be read */
 
     /* What to copy: copy_size bytes from sp, and as many from each address in `extra`, where an
      * earlier walk has run out of copied memory. */
@@ -73,6 +76,10 @@ bool widen_stack_copy(struct thread_capture *capture);
 /* Walks from capture->start. If its pc or sp is in no known mapping, the mappings are read again
  * first. */
 void walk_capture(struct thread_capture *capture);
+/* After a walk: reads the arguments of its frames, if they are wanted. */
+void note_arguments(struct thread_capture *capture);
+/* Whether the walk, or an argument, needs a register that a stop or the BPF iterator would give. */
+bool capture_lacks_register(const struct thread_capture *capture);
 
 /* report.c */
 typedef int stack_visitor(const struct proc_stack *, void *);

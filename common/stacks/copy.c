@@ -54,6 +54,22 @@ static bool find_word(const struct memory_copy *copy, uint64_t address, size_t s
     return false;
 }
 
+size_t copy_bytes_at(const struct memory_copy *copy, uint64_t address, void *buffer, size_t size)
+{
+    const struct copied_range *pieces = copy->pieces.items;
+
+    for (size_t i = copy->pieces.count; i-- > 0;) {
+        const uint64_t skip = address - pieces[i].start;
+
+        if (skip < pieces[i].size) {
+            size = MIN(size, pieces[i].size - skip);
+            memcpy(buffer, pieces[i].bytes + skip, size);
+            return size;
+        }
+    }
+    return 0;
+}
+
 bool copy_word(struct memory_copy *copy, uint64_t address, size_t size, uint64_t *value)
 {
     if (find_word(copy, address, size, value))

@@ -44,7 +44,11 @@ static void walk_spared(struct thread_capture *capture, const char *reason)
     if (walk_sleeper(capture, (struct register_sources){true, GUESS_BY_SEARCH}) == 0 &&
         capture->walk.lacks_register)
         cut_walk(&capture->walk, "the next frame needs a register, and %s", why);
-    copy_clear(&capture->copy);
+    /* Its arguments are read later, from what the walk has copied. */
+    if (capture->others_wait && capture->reader)
+        capture->copy.on_demand = false;
+    else
+        copy_clear(&capture->copy);
 }
 
 static int note_left_alone(const struct left_alone *thread, void *list)
@@ -61,6 +65,7 @@ static void capture_thread(const struct freeze *freeze, struct thread_capture *c
         has_stood_still(freeze->proc->pid, capture->tid, &capture->progress))
         return;
     capture->captured = false;
+    capture->others_wait = spared;
     if (spared)
         walk_spared(capture, spared->why);
     else if (control_find_thread(capture->tid).held && !capture->kernel_worker)
@@ -98,6 +103,11 @@ static int freeze_until_whole(struct freeze *freeze)
                 walk_capture(capture);
                 again |= widen_stack_copy(capture);
             }
+            const bool awaits_arguments = capture->stopped || capture->others_wait;
+
+            capture->others_wait = false;
+            if (capture->captured && awaits_arguments)
+                note_arguments(capture);
             copy_clear(&capture->copy);
         }
     }

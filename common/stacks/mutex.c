@@ -173,7 +173,7 @@ static bool is_refused(const struct thread_capture *capture, const struct futex_
     const struct unwind_step *steps = capture->walk.steps.items;
     struct cursor cursor = {.registers.cpu = cpu};
     struct memory_copy no_memory = {.space = capture->walk.space};
-    const struct expression_scope scope = {frame_abi_of(cpu), &cursor, &no_memory, 0};
+    const struct expression_scope scope = {frame_abi_of(cpu), &cursor, .copy = &no_memory};
     uint64_t sp = capture->start.registers.value[cpu->sp];
 
     if (wait->command != FUTEX_WAIT_BITSET || wait->value != 0 || wait->address < sp)

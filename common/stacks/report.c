@@ -48,9 +48,22 @@ static void read_masks(struct frame_list *list)
     }
 }
 
-static int add_step(struct frame_list *list, const struct unwind_step *step)
+/* Go's own table names its frames, and may list other inlined calls than its DWARF does. */
+static const struct proc_value *arguments_of(const struct stack_arguments *all, size_t index,
+                                             const struct frame_run *run, size_t level)
+{
+    const struct step_arguments step =
+        index < all->count ? all->steps[index] : (struct step_arguments){0};
+
+    if (step.count == run->count)
+        return step.records[level];
+    return step.count > 0 && level == run->count - 1 ? step.records[step.count - 1] : NULL;
+}
+
+static int add_step(struct frame_list *list, size_t index)
 {
     const struct thread_capture *capture = list->capture;
+    const struct unwind_step *step = (const struct unwind_step *)capture->walk.steps.items + index;
     const struct frame_run *run = space_frames(capture->walk.space, step->pc, step->at_return,
                                                capture->options & PROC_STACKS_SOURCE);
     int signal = 0;
@@ -67,7 +80,8 @@ static int add_step(struct frame_list *list, const struct unwind_step *step)
     }
     for (size_t i = 0; i < run->count; i++) {
         const struct proc_frame *frame = &run->frames[i];
-        struct proc_frame *own = signal || step->guessed || step->cancellation
+        const struct proc_value *arguments = arguments_of(&capture->arguments, index, run, i);
+        struct proc_frame *own = signal || step->guessed || step->cancellation || arguments
                                      ? arena_alloc(&list->arena, sizeof(*own))
                                      : NULL;
 
@@ -76,6 +90,7 @@ static int add_step(struct frame_list *list, const struct unwind_step *step)
             own->signal = signal;
             own->guessed = step->guessed;
             own->cancellation = step->cancellation;
+            own->args = arguments;
             frame = own;
         }
         TRY(vector_append(&list->frames, &frame, sizeof(void *)));
@@ -86,11 +101,11 @@ static int add_step(struct frame_list *list, const struct unwind_step *step)
 static int list_frames(struct frame_list *list)
 {
     const struct thread_capture *capture = list->capture;
-    const struct unwind_step *steps = capture->walk.steps.items;
 
     TRY(add_kernel_frames(capture, &list->arena, &list->frames));
     for (size_t i = 0; capture->captured && i < capture->walk.steps.count; i++)
-        TRY(add_step(list, &steps[i]));
+        TRY(add_step(list, i));
+    TRY(arena_check(&capture->arguments.arena));
     return arena_check(&list->arena);
 }
 

@@ -71,6 +71,7 @@ static void walk_saved(struct thread_capture *capture, const struct snapshot *sn
     capture->captured = true;
     note_call(capture);
     walk_frames(&capture->walk, capture->start);
+    note_arguments(capture);
 }
 
 static int visit_saved(const struct thread_capture *prototype, const struct saved_thread *thread,

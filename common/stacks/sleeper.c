@@ -41,6 +41,7 @@ static void walk_in_place(struct thread_capture *capture, const struct thread_vi
     copy_clear(&capture->copy);
     capture->copy.on_demand = true;
     walk_capture(capture);
+    note_arguments(capture);
 }
 
 static int confirm(struct thread_capture *capture)
@@ -59,7 +60,7 @@ int walk_sleeper(struct thread_capture *capture, struct register_sources sources
     TRY(note_kernel_stack(capture));
     struct thread_view view = view_of_call(capture->start.registers.cpu, &call);
     walk_in_place(capture, &view);
-    if (!capture->walk.lacks_register)
+    if (!capture_lacks_register(capture))
         return confirm(capture);
 
     const int error = sources.iterator
@@ -72,6 +73,7 @@ int walk_sleeper(struct thread_capture *capture, struct register_sources sources
     else
         capture_start_from(capture, &view);
     walk_capture(capture);
+    note_arguments(capture);
     return confirm(capture);
 }
 

@@ -8,7 +8,7 @@
 #include "stacks/capture.h"
 #include "symbols/module.h"
 
-enum { ALL_OPTIONS = (PROC_STACKS_MUTEXES << 1) - 1, MOST_SLEEPER_TRIES = 50 };
+enum { ALL_OPTIONS = (PROC_STACKS_ARGS << 1) - 1, MOST_SLEEPER_TRIES = 50 };
 
 struct stacks_request {
     struct thread_capture prototype;
@@ -38,6 +38,7 @@ static bool begin_capture(struct thread_capture *capture, const struct stacks_re
 void capture_deinit(struct thread_capture *capture)
 {
     arena_deinit(&capture->arena);
+    arena_deinit(&capture->arguments.arena);
     copy_deinit(&capture->copy);
     vector_deinit(&capture->walk.steps);
     vector_deinit(&capture->walk.cursors);
@@ -65,9 +66,11 @@ static int do_without_stop(struct thread_capture *capture, const char *reason)
 }
 
 /* A walk that ends early after a guess may have been misled by it. */
-static bool stop_would_tell_more(const struct stack_walk *walk)
+static bool stop_would_tell_more(const struct thread_capture *capture)
 {
-    return walk->lacks_register || (walk->guessed_fp && walk->truncated[0] && !walk_is_full(walk));
+    const struct stack_walk *walk = &capture->walk;
+
+    return capture_lacks_register(capture) || (walk->guessed_fp && walk->truncated[0] && !walk_is_full(walk));
 }
 
 static bool is_held(const struct thread_capture *capture)
@@ -85,7 +88,7 @@ static int try_without_stop(struct thread_capture *capture)
     /* It gets no CPU, and would need one in order to stop, so a stop is not tried. */
     if (error == ETIMEDOUT)
         return cut_walk(&capture->walk, "%s", proc_error());
-    return error == ENOTSUP || (!error && stop_would_tell_more(&capture->walk)) ? EAGAIN : error;
+    return error == ENOTSUP || (!error && stop_would_tell_more(capture)) ? EAGAIN : error;
 }
 
 static int walk_thread(struct thread_capture *capture)
@@ -180,8 +183,14 @@ static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t de
     if ((options & ~(unsigned)ALL_OPTIONS) || depth == 0 ||
         (freeze && ((options & PROC_STACKS_NO_STOP) || proc->control)))
         return fail(EINVAL, "unknown options, options that exclude each other, or a depth of 0");
+    __attribute__((cleanup(argument_reader_deinit))) struct argument_reader reader = {.pagemap = -1};
+    const bool with_arguments = options & PROC_STACKS_ARGS;
+    struct thread_capture prototype = {.proc = proc,
+                                       .options = options | (with_arguments ? PROC_STACKS_SOURCE : 0),
+                                       .reader = with_arguments ? &reader : NULL,
+                                       .walk = {.depth = depth, .keeps_cursors = with_arguments}};
+
     if (proc->source != &live_source) {
-        struct thread_capture prototype = {.proc = proc, .options = options, .walk.depth = depth};
         const int error = walk_saved_stacks(&prototype, tid, visit, context);
 
         modules_end_helper();
@@ -190,13 +199,14 @@ static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t de
     AUTO_CLOSE const int tasks =
         openat(live_of(proc)->dir, "task", O_PATH | O_DIRECTORY | O_CLOEXEC);
     struct stacks_request request = {
-        .prototype = {.proc = proc, .tasks = tasks, .options = options, .walk.depth = depth},
+        .prototype = prototype,
         .visit = visit,
         .context = context,
         .table = {proc->pid, .whole = tid == 0 && proc->selection.count == 0}};
 
     if (tasks < 0)
         return live_failure(proc, last_errno(), "task");
+    request.prototype.tasks = tasks;
     request.prototype.table = &request.table;
     TRY(prepare(&request.prototype));
     const int error = finish_frozen(&request, tid ? take_thread(tid, NULL, &request)

@@ -25,10 +25,12 @@ static void walk_sample(struct thread_capture *capture, const struct sample *sam
     capture->kernel = NULL;
 }
 
+/* Only the sample is of one moment, so the frames beyond it get no arguments. */
 static void walk_sample_alone(struct thread_capture *capture, const struct sample *sample)
 {
     copy_clear(&capture->copy);
     walk_sample(capture, sample, sample->stack_size);
+    note_arguments(capture);
 }
 
 static bool are_same_frames(const struct vector *a, const struct vector *b)

@@ -4,6 +4,7 @@
 #include <elfutils/libdw.h>
 
 #include "arch/frames.h"
+#include "symbols/locations.h"
 #include "symbols/space.h"
 
 /* The registers of one frame. */
@@ -36,21 +37,45 @@ void copy_range(struct memory_copy *copy, uint64_t start, size_t size);
 /* Adds bytes that were copied elsewhere. Where pieces overlap, the last one counts. */
 void copy_add(struct memory_copy *copy, uint64_t start, const void *bytes, size_t size);
 bool copy_word(struct memory_copy *copy, uint64_t address, size_t size, uint64_t *value);
+/* What has been copied from an address on, in one piece. Returns how much. */
+size_t copy_bytes_at(const struct memory_copy *copy, uint64_t address, void *buffer, size_t size);
 void copy_clear(struct memory_copy *copy);
 void copy_deinit(struct memory_copy *copy);
 
 /* expression.c */
-struct expression {
-    const Dwarf_Op *ops;
-    size_t count;
+enum expression_result {
+    FOUND,
+    LACKS_REGISTER,
+    LACKS_MEMORY,
+    MALFORMED, /* or beyond us */
+    /* These are only for variables. */
+    OPTIMISED_OUT,
+    NOT_IN_PLACE, /* its frame is being made, or taken down */
 };
-enum expression_result { FOUND, LACKS_REGISTER, LACKS_MEMORY, MALFORMED };
 struct expression_scope {
     const struct frame_abi *abi;
     const struct cursor *cursor;
     struct memory_copy *copy;
     uint64_t cfa;
+    const struct frame_access *frame; /* NULL for an unwind rule */
+    const void *context;              /* of `frame` */
 };
+/* What the location of a variable needs beyond registers. It takes the place of `copy` and `cfa`. */
+struct frame_access {
+    /* The value of an operation that refers to the frame, its object or its caller. */
+    enum expression_result (*resolve)(const struct expression_scope *, const Dwarf_Op *,
+                                      uint64_t *value);
+    size_t (*read)(const struct expression_scope *, uint64_t address, void *buffer, size_t size);
+};
+
+/* The low bits of a number, from 1 to 64 of them, extended as its sign demands. */
+static inline uint64_t cut_to_bits(uint64_t number, uint64_t bits, bool is_signed)
+{
+    const uint64_t rest = (64 - bits) % 64;
+
+    return is_signed ? (uint64_t)((int64_t)(number << rest) >> rest) : number << rest >> rest;
+}
+
 /* The value that an expression gives, or if it is a `location`, the word that is there. */
 enum expression_result evaluate_expression(const struct expression_scope *scope,
                                            struct expression expression, bool location,

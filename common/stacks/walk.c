@@ -26,7 +26,7 @@ static enum expression_result apply(const struct walker *walker, const struct un
                                     struct cursor *caller)
 {
     const struct cpu *cpu = walker->abi->cpu;
-    struct expression_scope scope = {walker->abi, &walker->cursor, walker->walk->copy, 0};
+    struct expression_scope scope = {walker->abi, &walker->cursor, .copy = walker->walk->copy};
     enum expression_result outcome = evaluate_expression(&scope, rule->cfa, false, &scope.cfa);
 
     *caller = walker->cursor;
@@ -118,7 +118,7 @@ static void recover_sp(struct walker *walker, const struct unwind_rule *rule)
 {
     const struct frame_abi *abi = walker->abi;
     struct cursor *cursor = &walker->cursor;
-    struct expression_scope scope = {abi, cursor, walker->walk->copy, 0};
+    struct expression_scope scope = {abi, cursor, .copy = walker->walk->copy};
     uint64_t record;
 
     if (!cursor_has(cursor, abi->fp) ||

@@ -1,0 +1,122 @@
+/* Unlike those of other values, the names of these come from the target, and are escaped. */
+#include "cli/arguments.h"
+
+#include <float.h>
+#include <math.h>
+#include <stdio.h>
+
+#include "cli/json.h"
+#include "cli/text.h"
+
+struct real_text {
+    char text[32];
+    bool is_finite;
+};
+
+static bool is_real(const struct proc_value *value)
+{
+    return value->type == PROC_VALUE_FLOAT || value->type == PROC_VALUE_DOUBLE;
+}
+
+/* With no more digits than it takes to read the same number back. */
+static struct real_text real_text(const struct proc_value *value)
+{
+    const bool is_float = value->type == PROC_VALUE_FLOAT;
+    double real;
+
+    memcpy(&real, &value->number, sizeof(real));
+    struct real_text out = {.is_finite = isfinite(real)};
+
+    for (int digits = is_float ? FLT_DIG : DBL_DIG; digits <= DBL_DECIMAL_DIG; digits++) {
+        snprintf(out.text, sizeof(out.text), "%.*g", digits, real);
+        if ((is_float ? strtof(out.text, NULL) : strtod(out.text, NULL)) == real)
+            break;
+    }
+    return out;
+}
+
+static void print_note(const struct proc_value *value)
+{
+    out_char('<');
+    out_escaped(value->bytes);
+    out_char('>');
+}
+
+static void print_members(const struct proc_value *record);
+
+static void print_argument(const struct proc_value *value)
+{
+    if (value->type == PROC_VALUE_NULL) {
+        print_note(value);
+    } else if (value->type == PROC_VALUE_BOOL) {
+        out_text(value->number ? "true" : "false");
+    } else if (value->type == PROC_VALUE_NAME) {
+        out_escaped(value->bytes);
+    } else if (is_real(value)) {
+        out_text(real_text(value).text);
+    } else if (value->type == PROC_VALUE_RECORD) {
+        out_char('{');
+        print_members(value);
+        out_char('}');
+    } else {
+        out_value(value);
+    }
+    if (value->type == PROC_VALUE_HEX && value->bytes) {
+        out_char(' ');
+        print_note(value);
+    }
+}
+
+static void print_members(const struct proc_value *record)
+{
+    for (const struct proc_value *member = record->members; member; member = member->next) {
+        out_escaped(member->name);
+        out_char('=');
+        print_argument(member);
+        out_text(member->next || record->truncated ? ", " : "");
+    }
+    out_text(record->truncated ? "..." : "");
+}
+
+void print_frame_arguments(const struct proc_value *record)
+{
+    out_char('(');
+    if (record)
+        print_members(record);
+    else
+        out_char('?');
+    out_char(')');
+}
+
+static void put_argument(const struct proc_value *value)
+{
+    const size_t length = strlen(value->name);
+    AUTO_FREE char *key = scoped(calloc(length + 1, LONGEST_ESCAPE));
+
+    need(key);
+    escape_bytes(key, value->name, length, false);
+    if (value->type == PROC_VALUE_RECORD) {
+        put_frame_arguments(key, value);
+    } else if (is_real(value)) {
+        const struct real_text real = real_text(value);
+
+        /* JSON has no number for infinity or NaN. */
+        (real.is_finite ? put_numeral : put_string)(key, real.text);
+    } else {
+        put_value(key, value);
+    }
+}
+
+void put_frame_arguments(const char *key, const struct proc_value *record)
+{
+    if (!record) {
+        put_null(key);
+        return;
+    }
+    open_object(key);
+    for (const struct proc_value *member = record->members; member; member = member->next)
+        put_argument(member);
+    close_group();
+    if (record->truncated)
+        put_bool(sibling_key(key, "_truncated"), true);
+}
