@@ -49,3 +49,37 @@ GO_FLAGS_cgo := $(GO_FLAGS_pie)
 $(GO_VARIANTS): $(VARIANTS)/go-%: $(wildcard $(VARIANT_SOURCES)/*.go)
 	CC=gcc go build $(GO_FLAGS_$*) -o $@ \
 		$(VARIANT_SOURCES)/waiter.go $(VARIANT_SOURCES)/block$(if $(filter cgo,$*),_cgo).go
+
+# For --args. A guest has only the builds that are among the targets.
+ARGUMENTS_dwarf4 := gcc -O2 -gdwarf-4 -gz -no-pie -flto
+ARGUMENTS_clang-O0 := clang -g -O0
+ARGUMENTS_clang-O2 := clang -g -O2
+ARGUMENTS_lines := gcc -g1 -O1
+ARGUMENTS_split := gcc -g -O2 -gsplit-dwarf
+ARGUMENT_BUILDS := $(addprefix $(VARIANTS)/arguments-,dwarf4 clang-O0 clang-O2 lines split)
+BUILD_FIXTURE = -std=gnu11 -D_GNU_SOURCE -pthread -o $@ $<
+
+.PHONY: argument-variants
+test: $(if $(TESTS),,argument-variants)
+targets: $(BUILD)/targets/arguments-O0 $(BUILD)/targets/detours-no-rules
+argument-variants: $(ARGUMENT_BUILDS) $(VARIANTS)/arguments-c++ $(VARIANTS)/arguments-go
+
+$(BUILD)/targets/arguments: TARGET_CFLAGS += -O2
+$(BUILD)/targets/arguments-O0: tests/pstack/targets/arguments.c $(TARGET_HEADERS)
+	@mkdir -p $(@D)
+	$(CC) -g -O0 $(BUILD_FIXTURE)
+
+$(ARGUMENT_BUILDS): $(VARIANTS)/arguments-%: tests/pstack/targets/arguments.c $(TARGET_HEADERS)
+	@mkdir -p $(@D)
+	$(ARGUMENTS_$*) $(BUILD_FIXTURE)
+
+$(VARIANTS)/arguments-c++: $(VARIANT_SOURCES)/arguments.cc
+	@mkdir -p $(@D)
+	clang++ -std=c++17 -g -fstandalone-debug -o $@ $<
+
+$(VARIANTS)/arguments-go: $(VARIANT_SOURCES)/arguments.go $(VARIANT_SOURCES)/block.go
+	go build -gcflags='-N -l' -o $@ $^
+
+$(BUILD)/targets/detours-no-rules: tests/pstack/targets/detours.c $(TARGET_HEADERS)
+	@mkdir -p $(@D)
+	$(CC) -O1 -fno-asynchronous-unwind-tables -fno-unwind-tables -fno-omit-frame-pointer $(BUILD_FIXTURE)

@@ -63,13 +63,13 @@ FRAME void reals(float single, double twice)
 {
     records((struct point){HIDDEN(3), HIDDEN(-4)},
             (struct shape){{1, 2}, "box", 1, -7, {{8, 9}}, {0}});
-    sink = (long)(single + twice);
+    sink = single > twice;
 }
 
 FRAME void texts(const char *literal, char *on_heap, const char *endless, const char *wild,
                  const char *none)
 {
-    reals(HIDDEN(0.1F), HIDDEN(-2.5e300) / 1e298);
+    reals(HIDDEN(0.1F), HIDDEN(-2.5e300));
     KEEP(literal);
     KEEP(on_heap);
     KEEP(endless);
