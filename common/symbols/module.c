@@ -94,6 +94,14 @@ struct symtab *module_table(struct module *module, enum symtab_kind which)
     return &module->tables[which];
 }
 
+bool module_symbol_at(struct module *module, uint64_t address, struct symbol *out)
+{
+    for (enum symtab_kind which = 0; which < TABLES; which++)
+        if (symtab_at(module_table(module, which), address, out))
+            return true;
+    return false;
+}
+
 static struct go_table *go_table_of(struct module *module)
 {
     if (first_time(&module->tried.go))
@@ -172,17 +180,14 @@ static const struct naming *name_by_symbol(struct module *module, uint64_t addre
     struct arena *arena = &module->rules.arena;
     struct symbol symbol;
 
-    for (enum symtab_kind which = 0; which < TABLES; which++) {
-        if (!symtab_at(module_table(module, which), address, &symbol))
-            continue;
-        struct naming *naming = arena_alloc(arena, sizeof(*naming));
-        if (naming)
-            *naming = (struct naming){.function = readable_name(arena, symbol.name),
-                                      .symbol = symbol.name,
-                                      .start = symbol.address};
-        return naming;
-    }
-    return NULL;
+    if (!module_symbol_at(module, address, &symbol) && !module_label_at(module, address, &symbol))
+        return NULL;
+    struct naming *naming = arena_alloc(arena, sizeof(*naming));
+    if (naming)
+        *naming = (struct naming){.function = readable_name(arena, symbol.name),
+                                  .symbol = symbol.name,
+                                  .start = symbol.address};
+    return naming;
 }
 
 static const struct naming *compute_naming(struct module *module, uint64_t address,

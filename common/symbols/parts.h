@@ -46,6 +46,10 @@ void module_destroy(struct module *module);
 void module_set_origin(struct module *module, const char *root, const char *path);
 /* Makes the module look again for a debug file that it lacks. */
 void module_retry(struct module *module);
-/* These two need the lock. */
+/* The rest need the lock. */
 struct symtab *module_table(struct module *module, enum symtab_kind which);
 struct debug_info *module_debug_info(struct module *module);
+/* The symbol with a size that holds an address, from the first table that has one. */
+bool module_symbol_at(struct module *module, uint64_t address, struct symbol *out);
+/* labels.c: the symbol of size 0 that names an address for which the above has found nothing. */
+bool module_label_at(struct module *module, uint64_t address, struct symbol *out);

@@ -45,6 +45,13 @@ const struct range *ranges_find(struct ranges *ranges, uint64_t address,
     return best;
 }
 
+size_t ranges_count_up_to(struct ranges *ranges, uint64_t address)
+{
+    if (ranges->searches <= SCANS_BEFORE_SORT)
+        ranges_sort(ranges);
+    return vector_lower_bound(&ranges->all, sizeof(struct range), address + 1);
+}
+
 bool range_is_inner(const struct range *a, const struct range *b, void *context)
 {
     (void)context;

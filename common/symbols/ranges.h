@@ -24,5 +24,7 @@ typedef bool range_preference(const struct range *a, const struct range *b, void
 /* The best that holds the address, or NULL. It lasts until the next call. */
 const struct range *ranges_find(struct ranges *ranges, uint64_t address,
                                 range_preference *is_better, void *context);
+/* How many start at or before the address. It sorts them, so those are the first of `all`. */
+size_t ranges_count_up_to(struct ranges *ranges, uint64_t address);
 /* Prefers the range that starts later, then the shorter, then the lower number. */
 range_preference range_is_inner;

@@ -135,13 +135,33 @@ bool symtab_entry(const struct symtab *table, size_t index, struct symbol *out)
     return out->name && out->name[0];
 }
 
-/* Replaces the table's ranges by those that hold an address from `first` to `last`. */
-static void index_between(struct symtab *table, uint64_t first, uint64_t last)
+/*
+ * Whether a symbol with no size marks a place in code. The linker's etext lies just past its
+ * section, ARM's $x and $d tell instructions from data, and a name with a dot is a tool's note.
+ */
+static bool is_code_label(const struct symtab *table, const GElf_Sym *entry)
+{
+    const unsigned type = GELF_ST_TYPE(entry->st_info);
+    GElf_Shdr section;
+
+    if (type == STT_OBJECT)
+        return false;
+    if (!gelf_getshdr(elf_getscn(table->object->elf, entry->st_shndx), &section))
+        return type != STT_NOTYPE;
+    if (!(section.sh_flags & SHF_EXECINSTR) || entry->st_value - section.sh_addr >= section.sh_size)
+        return false;
+    const char *name = type == STT_NOTYPE ? symtab_name(table, entry) : "";
+    return name && name[0] != '$' && name[0] != '.';
+}
+
+typedef void entry_visitor(struct symtab *table, const GElf_Sym *entry, size_t index, void *);
+
+/* Visits the entries that define an address, without keeping the table in memory. */
+static inline void scan(struct symtab *table, entry_visitor *visit, void *context)
 {
     char block[ENTRIES_A_BLOCK * sizeof(Elf64_Sym)];
     const size_t size = entry_size(table);
 
-    table->ranges.all.count = 0;
     for (size_t done = 0; done < table->count; done += ENTRIES_A_BLOCK) {
         const size_t count = MIN(ENTRIES_A_BLOCK, table->count - done);
 
@@ -150,14 +170,32 @@ static void index_between(struct symtab *table, uint64_t first, uint64_t last)
             return;
         for (size_t i = 0; i < count; i++) {
             const GElf_Sym entry = widen(block + i * size, size);
-            /* A function with no size covers its first byte, and a mere label covers nothing. */
-            const uint64_t extent = MAX(entry.st_size, GELF_ST_TYPE(entry.st_info) == STT_FUNC);
 
-            if (entry.st_value <= last && entry.st_value + extent > first && extent &&
-                is_defined(&entry) && !ranges_add(&table->ranges, entry.st_value, extent, done + i))
-                return;
+            if (is_defined(&entry))
+                visit(table, &entry, done + i, context);
         }
     }
+}
+
+/* `context` is the one address that is asked about, or NULL. A label gets an empty range. */
+static void add_range(struct symtab *table, const GElf_Sym *entry, size_t index, void *context)
+{
+    const uint64_t *address = context;
+
+    if (GELF_ST_TYPE(entry->st_info) == STT_FUNC) {
+        table->has_local_code |= GELF_ST_BIND(entry->st_info) == STB_LOCAL;
+        table->has_sized_code |= entry->st_size > 0;
+    }
+    if (address ? *address - entry->st_value < entry->st_size
+                : entry->st_size || is_code_label(table, entry))
+        ranges_add(&table->ranges, entry->st_value, entry->st_size, index);
+}
+
+/* Replaces the table's ranges by those that hold an address or, with NULL, by all. */
+static void index_at(struct symtab *table, uint64_t *address)
+{
+    table->ranges.all.count = 0;
+    scan(table, add_range, address);
 }
 
 /* Of several names for one address, the lowest in rank is the one that a programmer would have
@@ -186,7 +224,7 @@ void symtab_index(struct symtab *table)
     if (table->count == 0 || table->searches > SCANS_BEFORE_INDEX)
         return;
     table->searches = SCANS_BEFORE_INDEX + 1;
-    index_between(table, 0, UINT64_MAX);
+    index_at(table, NULL);
     ranges_sort(&table->ranges);
 }
 
@@ -195,12 +233,62 @@ bool symtab_at(struct symtab *table, uint64_t address, struct symbol *out)
     if (table->count == 0)
         return false;
     if (table->searches < SCANS_BEFORE_INDEX)
-        index_between(table, address, address);
+        index_at(table, &address);
     else if (table->searches == SCANS_BEFORE_INDEX)
-        index_between(table, 0, UINT64_MAX);
+        index_at(table, NULL);
     table->searches += table->searches <= SCANS_BEFORE_INDEX;
     const struct range *range = ranges_find(&table->ranges, address, is_better, table);
     return range && symtab_entry(table, range->item, out);
+}
+
+struct nearest {
+    uint64_t address;
+    bool found;
+    size_t index;
+    GElf_Sym entry;
+};
+
+static int precedence(const GElf_Sym *entry)
+{
+    return entry->st_size ? 2 : GELF_ST_TYPE(entry->st_info) != STT_NOTYPE;
+}
+
+static void keep_nearest(struct symtab *table, const GElf_Sym *entry, size_t index, void *context)
+{
+    struct nearest *best = context;
+
+    if (entry->st_value > best->address || entry->st_value < best->entry.st_value ||
+        !(entry->st_size || is_code_label(table, entry)))
+        return;
+    if (best->found && entry->st_value == best->entry.st_value) {
+        const struct range ours = {.item = index};
+        const struct range theirs = {.item = best->index};
+        const int lead = precedence(entry) - precedence(&best->entry);
+
+        if (lead < 0 || (lead == 0 && (entry->st_size || !is_better(&ours, &theirs, table))))
+            return;
+    }
+    *best = (struct nearest){best->address, true, index, *entry};
+}
+
+bool symtab_before(struct symtab *table, uint64_t address, struct symbol *out, GElf_Sym *entry)
+{
+    struct nearest best = {.address = address};
+
+    if (table->count == 0)
+        return false;
+    if (table->searches <= SCANS_BEFORE_INDEX) {
+        scan(table, keep_nearest, &best);
+    } else {
+        const struct range *all = table->ranges.all.items;
+
+        for (size_t i = ranges_count_up_to(&table->ranges, address);
+             i-- > 0 && all[i].start >= best.entry.st_value;)
+            if (symtab_raw_entry(table, all[i].item, entry))
+                keep_nearest(table, entry, all[i].item, &best);
+    }
+    *entry = best.entry;
+    return best.found && symtab_entry(table, best.index, out);
 }
 
 bool symtab_find(const struct symtab *table, const char *name, uint64_t *address)

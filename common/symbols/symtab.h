@@ -9,6 +9,7 @@ struct symtab {
     size_t count;
     uint64_t symbols, strings, strings_end; /* in the file */
     unsigned searches;
+    bool has_local_code, has_sized_code; /* known after the first search */
     struct ranges ranges;
 };
 
@@ -36,5 +37,10 @@ bool symtab_entry(const struct symtab *table, size_t index, struct symbol *out);
 void symtab_index(struct symtab *table);
 /* The symbol whose extent holds the address. */
 bool symtab_at(struct symtab *table, uint64_t address, struct symbol *out);
+/*
+ * The last symbol that starts at or before the address, whether or not it reaches that far. One
+ * with no size counts only if it is in code, and yields to one with a size at the same address.
+ */
+bool symtab_before(struct symtab *table, uint64_t address, struct symbol *out, GElf_Sym *entry);
 /* A version in the table's name does not count, and a global symbol is preferred. */
 bool symtab_find(const struct symtab *table, const char *name, uint64_t *address);
