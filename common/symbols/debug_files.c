@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <zlib.h>
 
+#include "symbols/debug_directory.h"
 #include "symbols/module.h"
 #include "symbols/sections.h"
 #include "util/files.h"
@@ -12,7 +13,7 @@
 #define SYSTEM_DIRECTORY "/usr/lib/debug"
 #define LARGEST_CHECKSUMMED (UINT64_C(1) << 32)
 
-static struct vector directories; /* of char * */
+static struct vector directories; /* of struct debug_directory */
 static unsigned version = 1;
 
 unsigned debug_places_version(void)
@@ -33,9 +34,9 @@ int proc_add_debug_dir(const char *path)
 
     if (error)
         return fail(error, "%s: %s", path, strerror(error));
-    char *kept = strdup(whole);
-    if ((error = kept ? VECTOR_ADD(&directories, kept) : fail_memory()))
-        free(kept);
+    const struct debug_directory added = {.path = strdup(whole)};
+    if ((error = added.path ? VECTOR_ADD(&directories, added) : fail_memory()))
+        free(added.path);
     debug_places_changed();
     return error;
 }
@@ -106,7 +107,7 @@ static void try_path(struct debug_file_search *search, const char *root, const c
 
 static const char *added_directory(size_t index)
 {
-    return index < directories.count ? ((char **)directories.items)[index] : NULL;
+    return index < directories.count ? ((struct debug_directory *)directories.items)[index].path : NULL;
 }
 
 static void try_build_id(struct debug_file_search *search, const char *root, const char *suffix)
@@ -155,8 +156,26 @@ static void try_name(struct debug_file_search *search, const struct object_origi
     }
 }
 
+static int try_listed(const char *directory, const char *name, void *context)
+{
+    struct debug_file_search *search = context;
+
+    try_path(search, NULL, "%s/%s", directory, name);
+    return search->found != NULL;
+}
+
+static void try_any_name(struct debug_file_search *search, const struct build_id *id)
+{
+    FOR_EACH_IN(struct debug_directory, directory, &directories)
+        if (!search->found)
+            debug_directory_walk(directory, id, try_listed, search);
+}
+
+/* The last resorts, which cost the most. */
 static struct object *found_or_fetched(struct debug_file_search *search)
 {
+    if (search->id.length)
+        try_any_name(search, &search->id);
     AUTO_FREE char *fetched =
         search->found || !search->id.length ? NULL : debuginfod_fetch(&search->id, search->kind);
 
