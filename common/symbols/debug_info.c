@@ -19,6 +19,7 @@ struct debug_info {
     /* .debug_info and .debug_str. Each is empty unless it is loaded on demand. */
     struct file_span units, strings;
     bool is_all_loaded;
+    struct code_extent code;
     /* What dwz has moved to a shared file. That is read whole. */
     struct object *supplement;
     Dwarf *supplement_dwarf;
@@ -79,6 +80,7 @@ struct debug_info *debug_info_open(struct object *object, const struct object_or
     if (!info)
         return NULL;
     info->object = object;
+    info->code = object_code_extent(object);
     info->units = span_on_demand(object, ".debug_info");
     info->strings = span_on_demand(object, ".debug_str");
     info->dwarf = open_dwarf(object, use, is_loaded_on_demand);
@@ -170,17 +172,30 @@ bool debug_unit_has_attribute(const struct debug_unit *unit, unsigned name)
     return get_top_entry(unit, &top) && dwarf_hasattr(&top, name);
 }
 
-void debug_unit_add_ranges(const struct debug_unit *unit, struct ranges *ranges, size_t item)
+void debug_unit_add_ranges(struct debug_info *info, const struct debug_unit *unit, struct ranges *ranges, size_t item)
 {
     Dwarf_Die top;
 
     if (get_top_entry(unit, &top))
-        die_add_ranges(&top, ranges, item);
+        die_add_ranges(info, &top, ranges, item);
 }
 
 bool debug_unit_load(struct debug_info *info, const struct debug_unit *unit, Dwarf_Die *top)
 {
     return get_top_entry(unit, top) && load_unit_of(info, top);
+}
+
+void debug_unit_read_lines(struct debug_info *info, Dwarf_Die *top, struct line_table *table)
+{
+    const Elf_Data *data = opened_dwarf_section(info->object, "line");
+    Dwarf_Attribute attribute;
+    Dwarf_Word offset;
+
+    *table = (struct line_table){0};
+    if (!data || dwarf_formudata(dwarf_attr(top, DW_AT_stmt_list, &attribute), &offset) != 0)
+        return;
+    const struct reader all = {data->d_buf, data->d_size, .big_endian = BYTE_ORDER == BIG_ENDIAN};
+    line_table_init(table, reader_from(all, offset), info->code);
 }
 
 bool die_reference(struct debug_info *info, Dwarf_Die *die, unsigned name, Dwarf_Die *out)
@@ -202,8 +217,7 @@ const char *die_string(struct debug_info *info, Dwarf_Die *die, unsigned name)
     return load_string(info, dwarf_formstring(dwarf_attr(die, name, &attribute)));
 }
 
-/* The linker leaves the code that it has discarded at address 0. */
-bool die_add_ranges(Dwarf_Die *die, struct ranges *ranges, size_t item)
+bool die_add_ranges(struct debug_info *info, Dwarf_Die *die, struct ranges *ranges, size_t item)
 {
     Dwarf_Addr base;
     Dwarf_Addr start;
@@ -211,7 +225,7 @@ bool die_add_ranges(Dwarf_Die *die, struct ranges *ranges, size_t item)
     bool added = false;
 
     for (ptrdiff_t at = 0; (at = dwarf_ranges(die, at, &base, &start, &end)) > 0;) {
-        if (start == 0 || start >= end)
+        if (!is_in_code(info->code, start) || start >= end)
             continue;
         if (!ranges_add(ranges, start, end - start, item))
             break;

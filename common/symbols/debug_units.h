@@ -6,7 +6,7 @@
 #pragma once
 
 #include "symbols/debug_info.h"
-#include "symbols/ranges.h"
+#include "symbols/line_table.h"
 
 /* A unit that may not have been read yet. */
 struct debug_unit {
@@ -18,16 +18,18 @@ struct debug_unit {
  */
 bool debug_unit_next(struct debug_info *info, struct debug_unit *unit);
 bool debug_unit_has_attribute(const struct debug_unit *unit, unsigned name);
-void debug_unit_add_ranges(const struct debug_unit *unit, struct ranges *ranges, size_t item);
+void debug_unit_add_ranges(struct debug_info *info, const struct debug_unit *unit, struct ranges *ranges, size_t item);
 /* Reads a unit, and gives its top entry. */
 bool debug_unit_load(struct debug_info *info, const struct debug_unit *unit, Dwarf_Die *top);
+/* For the top entry of a unit that has been read. */
+void debug_unit_read_lines(struct debug_info *info, Dwarf_Die *top, struct line_table *table);
 
 /* The entry that an attribute refers to, in whichever unit. False if there is none to be read. */
 bool die_reference(struct debug_info *info, Dwarf_Die *die, unsigned name, Dwarf_Die *out);
 /* The text of an attribute, or NULL. */
 const char *die_string(struct debug_info *info, Dwarf_Die *die, unsigned name);
-/* Adds the ranges of an entry's code. Returns whether it has added any. */
-bool die_add_ranges(Dwarf_Die *die, struct ranges *ranges, size_t item);
+/* Adds the ranges of an entry's code, but for discarded code. Returns whether it has added any. */
+bool die_add_ranges(struct debug_info *info, Dwarf_Die *die, struct ranges *ranges, size_t item);
 
 /* A file that can get such entries cannot call the functions of libdw that lead out of a unit. */
 #ifndef IMPLEMENTS_DEBUG_UNITS

@@ -8,6 +8,8 @@
 #include "symbols/libdw_guard.h"
 
 enum { DEEPEST = 128, MOST_LINKS = 8, MOST_STEPS = 1 << 24, LONGEST_QUALIFIED = 4096 };
+/* A C++ template's code can be claimed by every unit, and each that is compared has to be read. */
+enum { MOST_COMPARISONS = 8 };
 
 struct unit {
     struct debug_info *info;
@@ -16,6 +18,7 @@ struct unit {
     Dwarf_Die die;           /* its top entry, once it is indexed */
     struct vector functions; /* of Dwarf_Die */
     struct ranges ranges;    /* of the functions */
+    struct line_table lines;
 };
 
 /* By each unit's own ranges, since clang writes no .debug_aranges. */
@@ -32,7 +35,7 @@ void line_index_init(struct line_index *index, struct debug_info *info)
             (type == DW_UT_skeleton && debug_unit_has_attribute(&unit.source, DW_AT_comp_dir));
 
         if (usable && VECTOR_ADD(&index->units, unit) == 0)
-            debug_unit_add_ranges(&unit.source, &index->ranges, index->units.count - 1);
+            debug_unit_add_ranges(info, &unit.source, &index->ranges, index->units.count - 1);
     }
 }
 
@@ -43,6 +46,7 @@ void line_index_deinit(struct line_index *index)
     for (size_t i = 0; i < index->units.count; i++) {
         vector_deinit(&units[i].functions);
         ranges_deinit(&units[i].ranges);
+        line_table_deinit(&units[i].lines);
     }
     vector_deinit(&index->units);
     ranges_deinit(&index->ranges);
@@ -58,7 +62,7 @@ static void index_functions(struct unit *unit, Dwarf_Die *parent, int depth, siz
         if (++*steps > MOST_STEPS)
             return;
         if (dwarf_tag(&die) == DW_TAG_subprogram && VECTOR_ADD(&unit->functions, die) == 0 &&
-            !die_add_ranges(&die, &unit->ranges, unit->functions.count - 1))
+            !die_add_ranges(unit->info, &die, &unit->ranges, unit->functions.count - 1))
             unit->functions.count--;
         if (depth < DEEPEST && dwarf_tag(&die) != DW_TAG_inlined_subroutine)
             index_functions(unit, &die, depth + 1, steps);
@@ -70,15 +74,10 @@ static bool index_unit(struct unit *unit)
 {
     if (!unit->indexed && debug_unit_load(unit->info, &unit->source, &unit->die)) {
         index_functions(unit, &unit->die, 0, &(size_t){0});
+        debug_unit_read_lines(unit->info, &unit->die, &unit->lines);
         unit->indexed = true;
     }
     return unit->indexed;
-}
-
-static Dwarf_Die *function_at(struct unit *unit, uint64_t address)
-{
-    const struct range *range = ranges_find(&unit->ranges, address, range_is_inner, NULL);
-    return range ? (Dwarf_Die *)unit->functions.items + range->item : NULL;
 }
 
 /* Moves `scope` to the next inlined call within it that holds the address. */
@@ -184,10 +183,84 @@ static void name_function(struct arena *arena, const struct unit *unit, Dwarf_Di
         naming->function = qualify(arena, unit, &die, name);
 }
 
-static void set_place(struct arena *arena, struct unit *unit, const char *file, uint64_t line,
+/* ---- Which function ----
+ * Several claim one address if the linker has folded them, or if gold has discarded one. The symbol
+ * table knows what is really there.
+ */
+
+struct function_search {
+    struct line_index *index;
+    struct unit *unit;
+    uint64_t address;
+    const struct naming *symbol; /* or NULL */
+    int comparisons;
+};
+
+enum { FITS_NAME = 1, FITS_START = 2, FITS_ALL = FITS_NAME | FITS_START };
+
+static Dwarf_Die *function_of(const struct unit *unit, const struct range *range)
+{
+    return (Dwarf_Die *)unit->functions.items + range->item;
+}
+
+static bool is_called(const struct unit *unit, Dwarf_Die *function, const struct naming *symbol)
+{
+    AUTO_ARENA struct arena arena = {0};
+    struct naming own;
+
+    name_function(&arena, unit, *function, &own);
+    /* The symbol's name may go on with its parameters, or as in "name.cold". */
+    const char *rest =
+        own.function && symbol->function ? after_prefix(symbol->function, own.function) : NULL;
+    return rest && (!*rest || strchr("(. ", *rest));
+}
+
+static int function_fit(const struct function_search *search, const struct range *range)
+{
+    if (!range || !search->symbol)
+        return 0;
+    return (range->start == search->symbol->start ? FITS_START : 0) |
+           (is_called(search->unit, function_of(search->unit, range), search->symbol) ? FITS_NAME
+                                                                                      : 0);
+}
+
+static bool is_better_function(const struct range *a, const struct range *b, void *search)
+{
+    const int lead = function_fit(search, a) - function_fit(search, b);
+
+    return lead ? lead > 0 : range_is_inner(a, b, NULL);
+}
+
+/* Makes a unit the search's own, and finds the function in it. */
+static const struct range *search_unit(struct function_search *search, const struct range *unit)
+{
+    search->unit = (struct unit *)search->index->units.items + unit->item;
+    return index_unit(search->unit)
+               ? ranges_find(&search->unit->ranges, search->address, is_better_function, search)
+               : NULL;
+}
+
+static bool is_better_unit(const struct range *a, const struct range *b, void *context)
+{
+    struct function_search *search = context;
+
+    if (!search->symbol)
+        return range_is_inner(a, b, NULL);
+    const int best = function_fit(search, search_unit(search, b));
+    return best != FITS_ALL && search->comparisons++ < MOST_COMPARISONS &&
+           function_fit(search, search_unit(search, a)) > best;
+}
+
+/* ---- Files and lines ---- */
+
+static void set_place(struct arena *arena, struct unit *unit, uint64_t file_number, uint64_t line,
                       struct naming *naming)
 {
     const char *directory = die_string(unit->info, &unit->die, DW_AT_comp_dir);
+    Dwarf_Files *files;
+    const char *file = dwarf_getsrcfiles(&unit->die, &files, NULL) == 0
+                           ? dwarf_filesrc(files, file_number, NULL, NULL)
+                           : NULL;
     char path[PATH_MAX];
 
     naming->file = file;
@@ -200,23 +273,34 @@ static void set_place(struct arena *arena, struct unit *unit, const char *file, 
 static void place_call(struct arena *arena, struct unit *unit, Dwarf_Die *call,
                        struct naming *caller)
 {
-    Dwarf_Files *files;
     Dwarf_Word file;
     Dwarf_Word line = 0;
 
     number_of(call, DW_AT_call_line, &line);
-    if (number_of(call, DW_AT_call_file, &file) && dwarf_getsrcfiles(&unit->die, &files, NULL) == 0)
-        set_place(arena, unit, dwarf_filesrc(files, file, NULL, NULL), line, caller);
+    if (number_of(call, DW_AT_call_file, &file))
+        set_place(arena, unit, file, line, caller);
 }
 
-static void place_address(struct arena *arena, struct unit *unit, uint64_t address,
-                          struct naming *naming)
+/* `function` may be NULL. */
+static const struct line_row *row_at(struct unit *unit, const struct range *function,
+                                     uint64_t address)
 {
-    Dwarf_Line *row = dwarf_getsrc_die(&unit->die, address);
-    int line;
+    Dwarf_Word file = PROC_UNKNOWN;
+    Dwarf_Word line = PROC_UNKNOWN;
 
-    if (row && dwarf_lineno(row, &line) == 0)
-        set_place(arena, unit, dwarf_linesrc(row, NULL, NULL), (uint64_t)line, naming);
+    if (function) {
+        Dwarf_Die die = *function_of(unit, function);
+        int links = 0;
+
+        do {
+            if (file == PROC_UNKNOWN)
+                number_of(&die, DW_AT_decl_file, &file);
+            if (line == PROC_UNKNOWN)
+                number_of(&die, DW_AT_decl_line, &line);
+        } while (links++ < MOST_LINKS && follow_origin(unit, &die));
+    }
+    const struct line_row start = {function ? function->start : 0, (uint32_t)file, (uint32_t)line};
+    return line_table_find(&unit->lines, address, &start);
 }
 
 static const struct debug_entry *keep_entry(struct arena *arena, const struct unit *unit,
@@ -232,13 +316,21 @@ static const struct debug_entry *keep_entry(struct arena *arena, const struct un
 static const struct naming *name_by_lines(struct line_index *index, struct arena *arena,
                                           uint64_t address, const struct naming *symbol)
 {
-    const struct range *range = ranges_find(&index->ranges, address, range_is_inner, NULL);
-    struct unit *unit = range ? (struct unit *)index->units.items + range->item : NULL;
-    struct naming *naming = unit && index_unit(unit) ? arena_alloc(arena, sizeof(*naming)) : NULL;
+    struct function_search search = {.index = index, .address = address, .symbol = symbol};
+    const struct range *claim = ranges_find(&index->ranges, address, is_better_unit, &search);
+
+    if (!claim)
+        return NULL;
+    const struct range *range = search_unit(&search, claim);
+    struct unit *unit = search.unit;
+    const struct line_row *row = row_at(unit, range, address);
+    /* Without a row, the unit's claim comes from the middle of a discarded section. */
+    const bool is_live = unit->indexed && (row || !unit->lines.is_readable);
+    struct naming *naming = is_live ? arena_alloc(arena, sizeof(*naming)) : NULL;
 
     if (!naming)
         return NULL;
-    Dwarf_Die *function = function_at(unit, address);
+    Dwarf_Die *function = range ? function_of(unit, range) : NULL;
     Dwarf_Die scope = function ? *function : unit->die;
     Dwarf_Addr entry;
 
@@ -260,7 +352,8 @@ static const struct naming *name_by_lines(struct line_index *index, struct arena
         name_function(arena, unit, scope, inner);
         naming = inner;
     }
-    place_address(arena, unit, address, naming);
+    if (row)
+        set_place(arena, unit, row->file, row->line, naming);
     return naming;
 }
 

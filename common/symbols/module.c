@@ -1,5 +1,6 @@
 /* What a module answers, and which of its parts is asked first. */
 #include "symbols/demangle.h"
+#include "symbols/discarded.h"
 #include "symbols/libdw_guard.h"
 #include "symbols/parts.h"
 #include "symbols/sections.h"
@@ -154,6 +155,22 @@ static Dwarf_Frame *row_at(Dwarf_CFI *cfi, Dwarf *dwarf, uint64_t address)
     return table && dwarf_cfi_addrframe(table, address, &frame) == 0 ? frame : NULL;
 }
 
+static bool starts_function(uint64_t address, void *module)
+{
+    struct symbol symbol;
+
+    return module_symbol_at(module, address, &symbol) && symbol.address == address;
+}
+
+static void open_debug_frame(struct module *module)
+{
+    struct object *object = object_with(module, DWARF_FOR_FRAMES);
+
+    module->frames = open_dwarf(object, DWARF_FOR_FRAMES, NULL);
+    if (module->frames)
+        forget_discarded_frames(object, starts_function, module);
+}
+
 Dwarf_Frame *module_cfi(struct module *module, uint64_t address)
 {
     LOCK_MODULES;
@@ -164,7 +181,7 @@ Dwarf_Frame *module_cfi(struct module *module, uint64_t address)
     if (frame)
         return frame;
     if (first_time(&module->tried.frames))
-        module->frames = open_dwarf(object_with(module, DWARF_FOR_FRAMES), DWARF_FOR_FRAMES, NULL);
+        open_debug_frame(module);
     return row_at(NULL, module->frames, address);
 }
 

@@ -146,3 +146,15 @@ Dwarf *open_dwarf(struct object *object, enum dwarf_use use,
         gelf_update_shdr(sections[i].handle, &sections[i].header);
     return dwarf;
 }
+
+Elf_Data *opened_dwarf_section(struct object *object, const char *kind)
+{
+    for (struct section section = {0}; object_next_section(object, &section);)
+        if (equal(kind_of(&section), kind)) {
+            Elf_Data *data =
+                section.header.sh_flags & SHF_COMPRESSED ? NULL : elf_getdata(section.handle, NULL);
+
+            return data && data->d_buf ? data : NULL;
+        }
+    return NULL;
+}

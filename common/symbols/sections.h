@@ -19,3 +19,6 @@ bool object_has_dwarf(struct object *object, enum dwarf_use use);
  */
 Dwarf *open_dwarf(struct object *object, enum dwarf_use use,
                   bool (*is_deferred)(const struct section *));
+/* After open_dwarf(), what libdw sees of a section that it has read whole, such as "line" for
+ * .debug_line; NULL if there is none. */
+Elf_Data *opened_dwarf_section(struct object *object, const char *kind);

@@ -3,11 +3,30 @@
 #include <dwarf.h>
 #include <inttypes.h>
 
+#include "symbols/discarded.h"
 #include "symbols/libdw_guard.h"
 #include "symbols/parts.h"
 #include "util/scan.h"
 
 enum { DEEPEST = 64, MOST_STEPS = 1 << 24, LONGEST_LIST = 300 };
+
+/* Without typedefs and qualifiers. */
+static bool type_of(Dwarf_Die *die, Dwarf_Die *out)
+{
+    Dwarf_Attribute link;
+
+    if (!dwarf_formref_die(dwarf_attr_integrate(die, DW_AT_type, &link), out) ||
+        dwarf_peel_type(out, out) != 0)
+        return false;
+    return !dwarf_attr(out, DW_AT_signature, &link) || dwarf_formref_die(&link, out);
+}
+
+static uint64_t size_of_type(Dwarf_Die *type)
+{
+    Dwarf_Word size;
+
+    return dwarf_aggregate_size(type, &size) == 0 ? size : 0;
+}
 
 static bool fixed_address(Dwarf_Die *die, uint64_t *out)
 {
@@ -26,8 +45,8 @@ static bool fixed_address(Dwarf_Die *die, uint64_t *out)
             dwarf_formaddr(&indexed, out) == 0);
 }
 
-static void index_scope(struct module *module, Dwarf_Die *scope, struct variable around, int depth,
-                        size_t *steps)
+static void collect_scope(struct vector *variables, Dwarf_Die *scope, struct variable around,
+                          int depth, size_t *steps)
 {
     Dwarf_Die die;
 
@@ -42,14 +61,43 @@ static void index_scope(struct module *module, Dwarf_Die *scope, struct variable
             inner.function = dwarf_diename(&die);
         if (depth < DEEPEST && (tag == DW_TAG_subprogram || tag == DW_TAG_lexical_block ||
                                 tag == DW_TAG_namespace || tag == DW_TAG_module))
-            index_scope(module, &die, inner, depth + 1, steps);
-        if (tag != DW_TAG_variable || !fixed_address(&die, &inner.address) ||
-            cache_find(&module->variables, inner.address))
-            continue;
-        struct variable *kept = arena_alloc(&module->rules.arena, sizeof(*kept));
+            collect_scope(variables, &die, inner, depth + 1, steps);
         inner.die = die;
-        if (kept) {
-            *kept = inner;
+        if (tag == DW_TAG_variable && fixed_address(&die, &inner.address))
+            VECTOR_ADD(variables, inner);
+    }
+}
+
+static bool has_symbol(struct module *module, struct variable *variable)
+{
+    const char *name = dwarf_diename(&variable->die);
+    struct symbol symbol;
+
+    return name && module_symbol_at(module, variable->address, &symbol) &&
+           symbol.address == variable->address && strstr(symbol.name, name);
+}
+
+/* gold leaves the variables of a discarded section one after another from address 0, and so they
+ * can reach live ones. */
+static void index_variables(struct module *module, Dwarf_Die *unit)
+{
+    AUTO_VECTOR struct vector variables = {0};
+    uint64_t discarded_end = 0;
+    Dwarf_Die type;
+
+    collect_scope(&variables, unit, (struct variable){.file = dwarf_diename(unit)}, 0, &(size_t){0});
+    vector_sort(&variables, sizeof(struct variable));
+    FOR_EACH_IN(struct variable, each, &variables) {
+        if (each->address <= discarded_end && !(each->address && has_symbol(module, each))) {
+            const uint64_t size = type_of(&each->die, &type) ? size_of_type(&type) : 0;
+
+            discarded_end = MAX(discarded_end, each->address + size + WIDEST_GAP);
+        } else if (!cache_find(&module->variables, each->address)) {
+            struct variable *kept = arena_alloc(&module->rules.arena, sizeof(*kept));
+
+            if (!kept)
+                return;
+            *kept = *each;
             cache_add(&module->variables, kept);
         }
     }
@@ -71,8 +119,7 @@ const struct variable *module_variable(struct module *module, uint64_t address)
         module->tried.variables = dwarf_get_units(dwarf, module->last_unit, &module->last_unit,
                                                   NULL, &type, &unit, NULL) != 0;
         if (!module->tried.variables && (type == DW_UT_compile || type == DW_UT_partial))
-            index_scope(module, &unit, (struct variable){.file = dwarf_diename(&unit)}, 0,
-                        &(size_t){0});
+            index_variables(module, &unit);
     }
     return found;
 }
@@ -106,17 +153,6 @@ static bool number_of(Dwarf_Die *die, unsigned name, Dwarf_Word *out)
     return dwarf_formudata(dwarf_attr_integrate(die, name, &attribute), out) == 0;
 }
 
-/* Without typedefs and qualifiers. */
-static bool type_of(Dwarf_Die *die, Dwarf_Die *out)
-{
-    Dwarf_Attribute link;
-
-    if (!dwarf_formref_die(dwarf_attr_integrate(die, DW_AT_type, &link), out) ||
-        dwarf_peel_type(out, out) != 0)
-        return false;
-    return !dwarf_attr(out, DW_AT_signature, &link) || dwarf_formref_die(&link, out);
-}
-
 /* 0 if it is not known, as for a flexible array. */
 static uint64_t length_of(Dwarf_Die *dimension)
 {
@@ -132,13 +168,6 @@ struct shape {
     size_t dimensions;
     uint64_t length, stride; /* of the first */
 };
-
-static uint64_t size_of_type(Dwarf_Die *type)
-{
-    Dwarf_Word size;
-
-    return dwarf_aggregate_size(type, &size) == 0 ? size : 0;
-}
 
 static struct shape shape_of(struct part *array)
 {
