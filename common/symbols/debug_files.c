@@ -47,6 +47,8 @@ struct debug_file_search {
     enum fetch_kind kind;
     bool has_checksum;
     uint32_t checksum;
+    split_file_test *accepts; /* if it is not NULL, it alone decides */
+    void *context;
     struct object *found;
 };
 
@@ -72,6 +74,8 @@ static bool is_wanted(const struct debug_file_search *search, struct object *can
     const struct target_file *file = &candidate->image.file;
     const struct target_file *own = search->stripped ? &search->stripped->image.file : NULL;
 
+    if (search->accepts)
+        return search->accepts(candidate, search->context);
     if (search->kind == FETCH_WHOLE_FILE && object_is_debug_only(candidate))
         return false;
     /* A stripped copy has the right build id too. */
@@ -260,4 +264,36 @@ struct object *find_supplement(struct object *debug, const struct object_origin 
         try_path(&search, NULL, "%s/%s", added_directory(i),
                  shared ? shared : last_component(link));
     return found_or_fetched(&search);
+}
+
+struct object *find_split_package(const struct object_origin *origin, split_file_test *accepts,
+                                  void *context)
+{
+    struct debug_file_search search = {.accepts = accepts, .context = context};
+    char name[NAME_MAX + 1];
+
+    if (origin->path &&
+        (size_t)snprintf(name, sizeof(name), "%s.dwp", last_component(origin->path)) < sizeof(name))
+        try_name(&search, origin, name);
+    try_any_name(&search, NULL);
+    return search.found;
+}
+
+struct object *find_split_file(const struct object_origin *origin, const char *directory,
+                               const char *name, split_file_test *accepts, void *context)
+{
+    struct debug_file_search search = {.accepts = accepts, .context = context};
+
+    /* The target has chosen these paths, so they are followed only inside its root. */
+    if (name[0] == '/')
+        try_path(&search, origin->root, "%s", name);
+    else if (directory && directory[0] == '/')
+        try_path(&search, origin->root, "%s/%s", directory, name);
+    else if (directory && origin->path)
+        try_path(&search, origin->root, "%.*s%s/%s", directory_length(origin), origin->path,
+                 directory, name);
+    if (name != last_component(name) && !strstr(name, "../"))
+        try_name(&search, origin, name);
+    try_name(&search, origin, last_component(name));
+    return search.found;
 }

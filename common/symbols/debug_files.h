@@ -15,6 +15,13 @@ struct object *find_debug_file(struct object *object, const struct object_origin
 struct object *find_whole_file(const struct build_id *id, const struct object_origin *origin);
 /* The file into which dwz has moved what several debug files share. */
 struct object *find_supplement(struct object *debug, const struct object_origin *origin);
+/* A file of split DWARF has no build id, so `accepts` says whether it is the right one. */
+typedef bool split_file_test(struct object *candidate, void *context);
+struct object *find_split_package(const struct object_origin *origin, split_file_test *accepts,
+                                  void *context);
+/* `directory`, which may be NULL, and `name` are what the skeleton unit says. */
+struct object *find_split_file(const struct object_origin *origin, const char *directory,
+                               const char *name, split_file_test *accepts, void *context);
 /* minidebug.c: the compressed symbol table in .gnu_debugdata. */
 struct object *open_minidebug(struct object *object);
 /* debuginfod.c: NULL at once unless fetching is allowed. The path is the caller's to free. */

@@ -7,6 +7,7 @@
 
 #include "symbols/debug_units.h"
 #include "symbols/libdw_guard.h"
+#include "symbols/split_units.h"
 
 /* A part of the file. */
 struct file_span {
@@ -23,6 +24,7 @@ struct debug_info {
     /* What dwz has moved to a shared file. That is read whole. */
     struct object *supplement;
     Dwarf *supplement_dwarf;
+    struct split_units split;
 };
 
 /* A compressed section can only be inflated whole. */
@@ -80,6 +82,7 @@ struct debug_info *debug_info_open(struct object *object, const struct object_or
     if (!info)
         return NULL;
     info->object = object;
+    split_units_init(&info->split, origin, use == DWARF_FOR_LOCATIONS);
     info->code = object_code_extent(object);
     info->units = span_on_demand(object, ".debug_info");
     info->strings = span_on_demand(object, ".debug_str");
@@ -99,6 +102,7 @@ void debug_info_close(struct debug_info *info)
 {
     if (!info)
         return;
+    split_units_deinit(&info->split);
     dwarf_end(info->dwarf);
     dwarf_end(info->supplement_dwarf);
     object_close(info->supplement);
@@ -198,6 +202,23 @@ void debug_unit_read_lines(struct debug_info *info, Dwarf_Die *top, struct line_
     line_table_init(table, reader_from(all, offset), info->code);
 }
 
+bool debug_unit_files(struct debug_info *info, const struct debug_unit *unit, Dwarf_Files **files)
+{
+    Dwarf_Attribute attribute;
+    Dwarf_Word offset;
+    Dwarf_Die top;
+
+    if (!get_top_entry(unit, &top))
+        return false;
+    if (unit->type != DW_UT_split_compile)
+        return dwarf_getsrcfiles(&top, files, NULL) == 0;
+    /* libdw takes a skeleton of DWARF 4 that has children for a split unit, and would give it the
+     * first table in the file. */
+    Dwarf_CU *owner = unit->handle;
+    return dwarf_formudata(dwarf_attr(&top, DW_AT_stmt_list, &attribute), &offset) == 0 &&
+           dwarf_next_lines(info->dwarf, offset, &offset, &owner, files, NULL, NULL, NULL) == 0;
+}
+
 bool die_reference(struct debug_info *info, Dwarf_Die *die, unsigned name, Dwarf_Die *out)
 {
     Dwarf_Attribute attribute;
@@ -232,4 +253,81 @@ bool die_add_ranges(struct debug_info *info, Dwarf_Die *die, struct ranges *rang
         added = true;
     }
     return added;
+}
+
+/* ---- Split DWARF ---- */
+
+/* DWARF 5 has its own numbers for what GNU added to DWARF 4. */
+static uint64_t either_number(Dwarf_Die *die, unsigned standard, unsigned gnu)
+{
+    Dwarf_Attribute attribute;
+    Dwarf_Word number;
+
+    return dwarf_formudata(dwarf_attr(die, dwarf_hasattr(die, gnu) ? gnu : standard, &attribute),
+                           &number) == 0
+               ? number
+               : 0;
+}
+
+static bool is_skeleton(Dwarf_Die *top)
+{
+    return dwarf_hasattr(top, DW_AT_dwo_name) || dwarf_hasattr(top, DW_AT_GNU_dwo_name);
+}
+
+const char *debug_split_name(struct debug_info *info, Dwarf_Die *top)
+{
+    const char *name = die_string(info, top, DW_AT_dwo_name);
+
+    return name ? name : die_string(info, top, DW_AT_GNU_dwo_name);
+}
+
+bool debug_split_load(struct debug_info *info, Dwarf_Die *skeleton, Dwarf_Die *top)
+{
+    struct skeleton facts = {
+        .object = info->object,
+        .addr_base = either_number(skeleton, DW_AT_addr_base, DW_AT_GNU_addr_base),
+        .ranges_base = either_number(skeleton, DW_AT_rnglists_base, DW_AT_GNU_ranges_base)};
+    const char *name = debug_split_name(info, skeleton);
+    Dwarf_Attribute attribute;
+
+    if (!name ||
+        dwarf_cu_info(skeleton->cu, &facts.version, NULL, NULL, NULL, &facts.id, NULL, NULL) != 0)
+        return false;
+    if (dwarf_formaddr(dwarf_attr(skeleton, DW_AT_low_pc, &attribute), &facts.low_pc) != 0)
+        facts.low_pc = 0;
+    const Dwarf_Die *found =
+        split_units_get(&info->split, &facts, die_string(info, skeleton, DW_AT_comp_dir), name);
+    if (found)
+        *top = *found;
+    return found;
+}
+
+/* A split unit has no addresses of its own: they are all in its part of .debug_addr. */
+void debug_split_mentions(struct debug_info *info, uint64_t address, struct vector *skeletons)
+{
+    const Elf_Data *table = opened_dwarf_section(info->object, "addr");
+    const size_t word = info->object->word_size;
+    const char *wanted = (const char *)&address + (BYTE_ORDER == BIG_ENDIAN ? 8 - word : 0);
+    AUTO_VECTOR struct vector parts = {0};
+    struct address_part {
+        uint64_t start;
+        Dwarf_Die top;
+    } part;
+
+    for (struct debug_unit unit = {0}; table && debug_unit_next(info, &unit);)
+        if (get_top_entry(&unit, &part.top) && is_skeleton(&part.top)) {
+            part.start = either_number(&part.top, DW_AT_addr_base, DW_AT_GNU_addr_base);
+            if (part.start < table->d_size)
+                VECTOR_ADD(&parts, part);
+        }
+    vector_sort(&parts, sizeof(part));
+    const struct address_part *all = parts.items;
+    for (size_t i = 0; table && i < parts.count; i++) {
+        /* A unit with no addresses starts where the next does. */
+        const size_t next = vector_lower_bound(&parts, sizeof(part), all[i].start + 1);
+        const uint64_t end = next < parts.count ? all[next].start : table->d_size;
+
+        if (memmem((const char *)table->d_buf + all[i].start, end - all[i].start, wanted, word))
+            VECTOR_ADD(skeletons, all[i].top);
+    }
 }

@@ -17,8 +17,8 @@
 
 struct debug_info;
 
-/* NULL if the object is NULL or has none. The object stays the caller's, and has to outlast the
- * result. `origin` is where to look for the file that dwz has made it share with others. */
+/* NULL if the object is NULL or has none. The object and `origin` stay the caller's, and have to
+ * outlast the result. `origin` is where to look for split units, and for the file of dwz. */
 struct debug_info *debug_info_open(struct object *object, const struct object_origin *origin,
                                    enum dwarf_use use);
 void debug_info_close(struct debug_info *info);
@@ -26,3 +26,17 @@ void debug_info_close(struct debug_info *info);
 /* Reads all of it, so that any function of libdw may be used on the result and on its entries.
  * NULL if `info` is NULL or cannot be read. */
 Dwarf *debug_info_load_all(struct debug_info *info);
+
+/*
+ * ---- Split DWARF ----
+ * A skeleton unit has only ranges and lines; its entries are in a split unit, in a .dwo or .dwp
+ * file. Ask libdw for nothing that a skeleton lacks, such as its name: it would open that file.
+ * Call these under GUARD_LIBDW.
+ */
+
+/* For the top entry of a skeleton unit, the name of its .dwo file; for that of any other, NULL. */
+const char *debug_split_name(struct debug_info *info, Dwarf_Die *top);
+/* Reads a skeleton's split unit, and gives its top entry. False if it is not to be had. */
+bool debug_split_load(struct debug_info *info, Dwarf_Die *skeleton, Dwarf_Die *top);
+/* Adds to `skeletons` the top entries of those whose split units mention an address. */
+void debug_split_mentions(struct debug_info *info, uint64_t address, struct vector *skeletons);

@@ -23,6 +23,8 @@ void debug_unit_add_ranges(struct debug_info *info, const struct debug_unit *uni
 bool debug_unit_load(struct debug_info *info, const struct debug_unit *unit, Dwarf_Die *top);
 /* For the top entry of a unit that has been read. */
 void debug_unit_read_lines(struct debug_info *info, Dwarf_Die *top, struct line_table *table);
+/* The files that the rows and the entries of such a unit refer to. */
+bool debug_unit_files(struct debug_info *info, const struct debug_unit *unit, Dwarf_Files **files);
 
 /* The entry that an attribute refers to, in whichever unit. False if there is none to be read. */
 bool die_reference(struct debug_info *info, Dwarf_Die *die, unsigned name, Dwarf_Die *out);

@@ -34,6 +34,11 @@ static __attribute__((noreturn)) void escape(void)
     longjmp(innermost->escape, 1);
 }
 
+void guard_dwarf(Dwarf *dwarf)
+{
+    dwarf_new_oom_handler(dwarf, escape);
+}
+
 Dwarf *begin_guarded_dwarf(Elf *elf)
 {
     errno = 0;
@@ -42,6 +47,6 @@ Dwarf *begin_guarded_dwarf(Elf *elf)
     /* It leaves out a section that it has no room to inflate, and succeeds. */
     look_for_shortage();
     if (dwarf)
-        dwarf_new_oom_handler(dwarf, escape);
+        guard_dwarf(dwarf);
     return dwarf;
 }

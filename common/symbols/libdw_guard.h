@@ -27,3 +27,5 @@ void libdw_leave(const struct libdw_guard *guard);
 
 /* dwarf_begin_elf(), for a Dwarf that is used only under a guard. */
 Dwarf *begin_guarded_dwarf(Elf *elf);
+/* The same for one that libdw has opened by itself. */
+void guard_dwarf(Dwarf *dwarf);

@@ -19,6 +19,7 @@ struct unit {
     struct vector functions; /* of Dwarf_Die */
     struct ranges ranges;    /* of the functions */
     struct line_table lines;
+    const char *missing_file;
 };
 
 /* By each unit's own ranges, since clang writes no .debug_aranges. */
@@ -31,7 +32,7 @@ void line_index_init(struct line_index *index, struct debug_info *info)
         /* If a skeleton unit lacks its directory, libdw would open its .dwo file for that, at a
          * path that the target has chosen. */
         const bool usable =
-            type == DW_UT_compile ||
+            type == DW_UT_compile || type == DW_UT_split_compile ||
             (type == DW_UT_skeleton && debug_unit_has_attribute(&unit.source, DW_AT_comp_dir));
 
         if (usable && VECTOR_ADD(&index->units, unit) == 0)
@@ -73,7 +74,12 @@ static void index_functions(struct unit *unit, Dwarf_Die *parent, int depth, siz
 static bool index_unit(struct unit *unit)
 {
     if (!unit->indexed && debug_unit_load(unit->info, &unit->source, &unit->die)) {
-        index_functions(unit, &unit->die, 0, &(size_t){0});
+        Dwarf_Die entries = unit->die;
+
+        /* Without its split unit, a skeleton may still have inlined calls: clang can copy them. */
+        if (!debug_split_load(unit->info, &unit->die, &entries))
+            unit->missing_file = debug_split_name(unit->info, &unit->die);
+        index_functions(unit, &entries, 0, &(size_t){0});
         debug_unit_read_lines(unit->info, &unit->die, &unit->lines);
         unit->indexed = true;
     }
@@ -258,7 +264,7 @@ static void set_place(struct arena *arena, struct unit *unit, uint64_t file_numb
 {
     const char *directory = die_string(unit->info, &unit->die, DW_AT_comp_dir);
     Dwarf_Files *files;
-    const char *file = dwarf_getsrcfiles(&unit->die, &files, NULL) == 0
+    const char *file = debug_unit_files(unit->info, &unit->source, &files)
                            ? dwarf_filesrc(files, file_number, NULL, NULL)
                            : NULL;
     char path[PATH_MAX];
@@ -352,6 +358,7 @@ static const struct naming *name_by_lines(struct line_index *index, struct arena
         name_function(arena, unit, scope, inner);
         naming = inner;
     }
+    naming->missing_file = unit->missing_file;
     if (row)
         set_place(arena, unit, row->file, row->line, naming);
     return naming;

@@ -63,6 +63,8 @@ struct naming {
     int line;
     const struct naming *outer; /* what this one is inlined into */
     const struct debug_entry *entry;
+    /* In the innermost: the .dwo file that would have the entries, if it is not to be had. */
+    const char *missing_file;
 };
 /* The innermost. Files, lines and inlined functions come only with `source`. NULL if none is known.
  */

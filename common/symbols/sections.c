@@ -158,3 +158,50 @@ Elf_Data *opened_dwarf_section(struct object *object, const char *kind)
         }
     return NULL;
 }
+
+/* ---- Parts of sections ---- */
+
+bool section_is_called(const struct section *section, const char *name)
+{
+    return equal(kind_of(section), kind_of(&(struct section){.name = name}));
+}
+
+/* Gives a section's bytes without reading them, unless they have to be inflated. */
+static struct reader section_contents(struct object *object, struct section *section)
+{
+    const bool is_gnu = after_prefix(section->name, ".zdebug_");
+    uint64_t budget = LARGEST_INFLATED;
+    GUARD_LIBDW((struct reader){0});
+
+    if ((is_gnu || (section->header.sh_flags & SHF_COMPRESSED)) &&
+        !section_is_inflated(object, section) &&
+        (!load_within_budget(object, section, &budget) ||
+         (is_gnu ? elf_compress_gnu : elf_compress)(section->handle, 0, 0) < 0 ||
+         !gelf_getshdr(section->handle, &section->header)))
+        return (struct reader){0};
+    const Elf_Data *data =
+        section->header.sh_type == SHT_PROGBITS ? elf_getdata(section->handle, NULL) : NULL;
+    if (!data || !data->d_buf)
+        return (struct reader){0};
+    return (struct reader){data->d_buf, data->d_size, .big_endian = BYTE_ORDER == BIG_ENDIAN};
+}
+
+struct reader section_part(struct object *object, struct section *section, uint64_t offset,
+                           uint64_t size)
+{
+    const struct reader part = reader_part(section_contents(object, section), offset, size);
+    const uint64_t at = image_offset(&object->image, part.bytes);
+
+    return at == PROC_UNKNOWN || image_at(&object->image, at, part.size) ? part
+                                                                         : (struct reader){0};
+}
+
+const char *section_string(struct object *object, struct section *section, uint64_t offset)
+{
+    const struct reader rest = reader_from(section_contents(object, section), offset);
+    const uint64_t at = image_offset(&object->image, rest.bytes);
+
+    if (at != PROC_UNKNOWN)
+        return image_string(&object->image, at, at + rest.size);
+    return rest.bytes && memchr(rest.bytes, '\0', rest.size) ? (const char *)rest.bytes : NULL;
+}

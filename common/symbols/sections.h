@@ -4,6 +4,7 @@
 #include <elfutils/libdw.h>
 
 #include "symbols/object.h"
+#include "util/reader.h"
 
 /* For dwarf_cfi_end(); NULL if there is none. */
 Dwarf_CFI *open_eh_frame(struct object *object);
@@ -22,3 +23,11 @@ Dwarf *open_dwarf(struct object *object, enum dwarf_use use,
 /* After open_dwarf(), what libdw sees of a section that it has read whole, such as "line" for
  * .debug_line; NULL if there is none. */
 Elf_Data *opened_dwarf_section(struct object *object, const char *kind);
+
+/* For an object that libdw is not given. `name` starts with ".debug_", and ".zdebug_" counts too. */
+bool section_is_called(const struct section *section, const char *name);
+/* As much of that part as the section has, inflated if need be; no bytes if it cannot be read. */
+struct reader section_part(struct object *object, struct section *section, uint64_t offset,
+                           uint64_t size);
+/* NULL unless it ends within the section. */
+const char *section_string(struct object *object, struct section *section, uint64_t offset);

@@ -40,7 +40,7 @@ static bool fixed_address(Dwarf_Die *die, uint64_t *out)
         return false;
     *out = operations->number;
     return operations->atom == DW_OP_addr ||
-           (operations->atom == DW_OP_addrx &&
+           ((operations->atom == DW_OP_addrx || operations->atom == DW_OP_GNU_addr_index) &&
             dwarf_getlocation_attr(&location, operations, &indexed) == 0 &&
             dwarf_formaddr(&indexed, out) == 0);
 }
@@ -103,6 +103,34 @@ static void index_variables(struct module *module, Dwarf_Die *unit)
     }
 }
 
+/* Opens only the split units that mention the address. Returns the name of one that is missing. */
+static const char *index_split_variables(struct module *module, uint64_t address)
+{
+    struct debug_info *info = module_debug_info(module);
+    AUTO_VECTOR struct vector skeletons = {0};
+    const char *missing = NULL;
+    Dwarf_Die unit;
+
+    debug_split_mentions(info, address, &skeletons);
+    FOR_EACH_IN(Dwarf_Die, skeleton, &skeletons) {
+        if (debug_split_load(info, skeleton, &unit))
+            index_variables(module, &unit);
+        else if (!missing)
+            missing = debug_split_name(info, skeleton);
+        if (cache_find(&module->variables, address))
+            return NULL;
+    }
+    return missing;
+}
+
+const char *module_variable_missing_file(struct module *module, uint64_t address)
+{
+    LOCK_MODULES;
+    GUARD_LIBDW(NULL);
+
+    return module_debug_info(module) ? index_split_variables(module, address) : NULL;
+}
+
 /* libdw follows the references of names and types by itself, into any unit, so all are loaded. They
  * are indexed only until the variable is found. */
 const struct variable *module_variable(struct module *module, uint64_t address)
@@ -121,7 +149,9 @@ const struct variable *module_variable(struct module *module, uint64_t address)
         if (!module->tried.variables && (type == DW_UT_compile || type == DW_UT_partial))
             index_variables(module, &unit);
     }
-    return found;
+    if (!found && dwarf)
+        index_split_variables(module, address);
+    return cache_find(&module->variables, address);
 }
 
 const char *variable_declaring_file(const struct variable *variable)

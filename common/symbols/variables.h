@@ -13,6 +13,8 @@ struct variable {
 
 /* NULL if DWARF has none that starts there. */
 const struct variable *module_variable(struct module *module, uint64_t address);
+/* Why the above has given NULL: the name of a .dwo file that is not to be had, or NULL. */
+const char *module_variable_missing_file(struct module *module, uint64_t address);
 /* NULL if the debug data does not say. */
 const char *variable_declaring_file(const struct variable *variable);
 /*
