@@ -94,6 +94,9 @@ bool module_label_at(struct module *module, uint64_t address, struct symbol *out
         return false;
     if (address == label.st_value)
         return true;
+    /* A label inside a function ends with it. */
+    if (module_symbol_at(module, label.st_value, &(struct symbol){0}))
+        return false;
     const bool has_rule = has_unwind_rule(module, label.st_value);
     return has_rule == has_unwind_rule(module, address) &&
            !unwind_entry_starts(module->object, label.st_value, address) &&

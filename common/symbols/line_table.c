@@ -187,6 +187,7 @@ static const struct line_row *row_in(const struct line_table *table, const struc
 struct sequence_search {
     const struct line_table *table;
     const struct line_row *function;
+    bool is_folded;
 };
 
 static uint64_t distance(const struct sequence_search *search, const struct range *sequence)
@@ -201,19 +202,22 @@ static uint64_t distance(const struct sequence_search *search, const struct rang
                : UINT64_MAX;
 }
 
-static bool is_nearer(const struct range *a, const struct range *b, void *search)
+static bool is_nearer(const struct range *a, const struct range *b, void *context)
 {
+    struct sequence_search *search = context;
     const uint64_t first = distance(search, a);
     const uint64_t second = distance(search, b);
 
+    search->is_folded = true;
     return first != second ? first < second : range_is_inner(a, b, NULL);
 }
 
 const struct line_row *line_table_find(struct line_table *table, uint64_t address,
-                                       const struct line_row *function)
+                                       const struct line_row *function, bool *is_folded)
 {
-    struct sequence_search search = {table, function};
+    struct sequence_search search = {table, function, false};
     const struct range *sequence = ranges_find(&table->ranges, address, is_nearer, &search);
 
+    *is_folded = search.is_folded;
     return sequence ? row_in(table, sequence, address) : NULL;
 }

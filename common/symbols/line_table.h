@@ -25,7 +25,7 @@ void line_table_deinit(struct line_table *table);
 /*
  * NULL if no row holds the address. Functions that the linker has folded into one have a sequence
  * each; then it is from the one that begins soonest after `function`, which has the address, file
- * and first line of the function that is meant.
+ * and first line of the function that is meant; and *is_folded is set.
  */
 const struct line_row *line_table_find(struct line_table *table, uint64_t address,
-                                       const struct line_row *function);
+                                       const struct line_row *function, bool *is_folded);

@@ -289,7 +289,7 @@ static void place_call(struct arena *arena, struct unit *unit, Dwarf_Die *call,
 
 /* `function` may be NULL. */
 static const struct line_row *row_at(struct unit *unit, const struct range *function,
-                                     uint64_t address)
+                                     uint64_t address, bool *is_folded)
 {
     Dwarf_Word file = PROC_UNKNOWN;
     Dwarf_Word line = PROC_UNKNOWN;
@@ -306,7 +306,7 @@ static const struct line_row *row_at(struct unit *unit, const struct range *func
         } while (links++ < MOST_LINKS && follow_origin(unit, &die));
     }
     const struct line_row start = {function ? function->start : 0, (uint32_t)file, (uint32_t)line};
-    return line_table_find(&unit->lines, address, &start);
+    return line_table_find(&unit->lines, address, &start, is_folded);
 }
 
 static const struct debug_entry *keep_entry(struct arena *arena, const struct unit *unit,
@@ -329,7 +329,8 @@ static const struct naming *name_by_lines(struct line_index *index, struct arena
         return NULL;
     const struct range *range = search_unit(&search, claim);
     struct unit *unit = search.unit;
-    const struct line_row *row = row_at(unit, range, address);
+    bool is_folded;
+    const struct line_row *row = row_at(unit, range, address, &is_folded);
     /* Without a row, the unit's claim comes from the middle of a discarded section. */
     const bool is_live = unit->indexed && (row || !unit->lines.is_readable);
     struct naming *naming = is_live ? arena_alloc(arena, sizeof(*naming)) : NULL;
@@ -342,6 +343,9 @@ static const struct naming *name_by_lines(struct line_index *index, struct arena
 
     *naming = symbol ? *symbol : (struct naming){.start = PROC_UNKNOWN};
     naming->entry = keep_entry(arena, unit, function);
+    /* Of folded functions lld describes only one, and its lines must not get another's name. */
+    if (function && symbol && is_folded && !is_called(unit, function, symbol))
+        name_function(arena, unit, scope, naming);
     if (function && !symbol) {
         name_function(arena, unit, scope, naming);
         if (dwarf_entrypc(&scope, &entry) == 0 && entry <= address)
