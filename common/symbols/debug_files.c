@@ -111,7 +111,8 @@ static void try_path(struct debug_file_search *search, const char *root, const c
 
 static const char *added_directory(size_t index)
 {
-    return index < directories.count ? ((struct debug_directory *)directories.items)[index].path : NULL;
+    return index < directories.count ? ((struct debug_directory *)directories.items)[index].path
+                                     : NULL;
 }
 
 static void try_build_id(struct debug_file_search *search, const char *root, const char *suffix)

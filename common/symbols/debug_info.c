@@ -176,7 +176,8 @@ bool debug_unit_has_attribute(const struct debug_unit *unit, unsigned name)
     return get_top_entry(unit, &top) && dwarf_hasattr(&top, name);
 }
 
-void debug_unit_add_ranges(struct debug_info *info, const struct debug_unit *unit, struct ranges *ranges, size_t item)
+void debug_unit_add_ranges(struct debug_info *info, const struct debug_unit *unit,
+                           struct ranges *ranges, size_t item)
 {
     Dwarf_Die top;
 

@@ -18,7 +18,8 @@ struct debug_unit {
  */
 bool debug_unit_next(struct debug_info *info, struct debug_unit *unit);
 bool debug_unit_has_attribute(const struct debug_unit *unit, unsigned name);
-void debug_unit_add_ranges(struct debug_info *info, const struct debug_unit *unit, struct ranges *ranges, size_t item);
+void debug_unit_add_ranges(struct debug_info *info, const struct debug_unit *unit,
+                           struct ranges *ranges, size_t item);
 /* Reads a unit, and gives its top entry. */
 bool debug_unit_load(struct debug_info *info, const struct debug_unit *unit, Dwarf_Die *top);
 /* For the top entry of a unit that has been read. */

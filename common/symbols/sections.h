@@ -24,7 +24,8 @@ Dwarf *open_dwarf(struct object *object, enum dwarf_use use,
  * .debug_line; NULL if there is none. */
 Elf_Data *opened_dwarf_section(struct object *object, const char *kind);
 
-/* For an object that libdw is not given. `name` starts with ".debug_", and ".zdebug_" counts too. */
+/* For an object that libdw is not given. `name` starts with ".debug_", and ".zdebug_" counts too.
+ */
 bool section_is_called(const struct section *section, const char *name);
 /* As much of that part as the section has, inflated if need be; no bytes if it cannot be read. */
 struct reader section_part(struct object *object, struct section *section, uint64_t offset,

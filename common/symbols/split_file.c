@@ -13,10 +13,14 @@ static const struct split_kind {
     uint8_t gnu_column, column;
     bool has_locations;
 } kinds[] = {
-    {".debug_info.dwo", 1, 1, false},     {".debug_types.dwo", 0, 0, false},
-    {".debug_abbrev.dwo", 3, 3, false},   {".debug_loc.dwo", 5, 0, true},
-    {".debug_loclists.dwo", 0, 5, true},  {".debug_str_offsets.dwo", STRING_OFFSETS, STRING_OFFSETS, false},
-    {".debug_rnglists.dwo", 0, 8, false}, {".debug_str.dwo", 0, 0, false},
+    {".debug_info.dwo", 1, 1, false},
+    {".debug_types.dwo", 0, 0, false},
+    {".debug_abbrev.dwo", 3, 3, false},
+    {".debug_loc.dwo", 5, 0, true},
+    {".debug_loclists.dwo", 0, 5, true},
+    {".debug_str_offsets.dwo", STRING_OFFSETS, STRING_OFFSETS, false},
+    {".debug_rnglists.dwo", 0, 8, false},
+    {".debug_str.dwo", 0, 0, false},
 };
 
 /* A unit's row in the index of a package. */
@@ -124,7 +128,7 @@ static bool add_contribution(struct split_sections *out, struct object *file,
             return false;
         const struct reader bytes = section_part(file, &section, offset, size);
         return column == STRING_OFFSETS ? add_strings(out, file, bytes, !row->is_gnu)
-                                             : add_piece(out, kind->name, bytes);
+                                        : add_piece(out, kind->name, bytes);
     }
     return true;
 }

@@ -41,13 +41,13 @@ static Elf_Scn *add_section(Elf *elf, const char *name, uint32_t type)
 
 /* Replaces the content of a file by ELF of the class of `model`. */
 static bool write_elf(int fd, const struct object *model, const struct section_piece *pieces,
-                        size_t count)
+                      size_t count)
 {
     GUARD_LIBDW(false);
     Elf *elf = elf_begin(fd, ELF_C_WRITE, NULL);
     GElf_Ehdr header;
-    bool ready = elf && gelf_newehdr(elf, gelf_getclass(model->elf)) &&
-                 gelf_getehdr(model->elf, &header);
+    bool ready =
+        elf && gelf_newehdr(elf, gelf_getclass(model->elf)) && gelf_getehdr(model->elf, &header);
     Elf_Scn *section = ready ? add_section(elf, ".shstrtab", SHT_STRTAB) : NULL;
 
     if (section) {
@@ -155,7 +155,8 @@ static bool make_stand_in(struct split_unit *unit, const struct skeleton *skelet
     compose_entry(&entry, skeleton, fd);
     struct section_piece pieces[COUNT(lent)] = {
         {".debug_info", {.bytes = entry.bytes, .size = entry.size}},
-        {".debug_abbrev", {.bytes = stand_in_abbreviations, .size = sizeof(stand_in_abbreviations)}}};
+        {".debug_abbrev",
+         {.bytes = stand_in_abbreviations, .size = sizeof(stand_in_abbreviations)}}};
     size_t count = OWN;
 
     FOR_EACH(name, shared)

@@ -85,7 +85,8 @@ static void index_variables(struct module *module, Dwarf_Die *unit)
     uint64_t discarded_end = 0;
     Dwarf_Die type;
 
-    collect_scope(&variables, unit, (struct variable){.file = dwarf_diename(unit)}, 0, &(size_t){0});
+    collect_scope(&variables, unit, (struct variable){.file = dwarf_diename(unit)}, 0,
+                  &(size_t){0});
     vector_sort(&variables, sizeof(struct variable));
     FOR_EACH_IN(struct variable, each, &variables) {
         if (each->address <= discarded_end && !(each->address && has_symbol(module, each))) {

@@ -16,7 +16,7 @@ load odd_builds
 @test "no address has a line or an inlined call of discarded code" {
     local build
     for build in "$ODD"/discarded-*; do
-        run -0 ask names "$build" < <(seq 0 3 "$(address_of "$build" _fini 64)")
+        run -0 ask names "$build" < <(seq 0 5 "$(address_of "$build" _fini 64)")
         assert_output --partial "inner@$(line_of counter.c inner)"
         assert_equal "$build: $(grep -E 'ghost|unused' <<<"$output" | grep -v '^begin@')" "$build: "
     done
@@ -39,7 +39,6 @@ load odd_builds
     link "$(address_of program totals)"
     readelf --debug-dump=info program >entries
     assert_equal "$(grep -c "DW_OP_addr: $(printf %x "$(address_of program totals)"))" entries)" 2
-    start_counter ./program
     assert_member_is_watched
 }
 

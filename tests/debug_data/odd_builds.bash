@@ -19,20 +19,14 @@ source_frames() {
         join(" < ")' <<<"$output")
 }
 
-# start_counter COMMAND...: it is in usleep nearly all the time, but for the moment after "ready".
 start_counter() {
     start "$@"
     wait_for in_state "$PID" S
 }
 
-# A look can fall between two sleeps.
-shows_frames() {
-    source_frames "${@:2}"
-    [[ $output == "$1" ]]
-}
-
 assert_frames() {
-    shows_frames "$@" || shows_frames "$@" || shows_frames "$@" || assert_output "$1"
+    source_frames "${@:2}"
+    assert_output "$1"
 }
 
 # assert_counter_frames ARGUMENT...: pstack shows all that the source of counter.c has.
@@ -43,8 +37,10 @@ assert_counter_frames() {
 }
 
 assert_member_is_watched() {
+    start ./program count
     run -0 pwatch -w totals.count --count 1 -p "$PID"
     assert_output --regexp 'write totals\.count: 8 bytes .* totals\+0x8 '
+    kill -9 "$PID"
 }
 
 # address_of FILE SYMBOL [OFFSET]

@@ -11,7 +11,6 @@ ODD_lld := -fuse-ld=lld
 ODD_sections := -ffunction-sections -fdata-sections
 ODD_frames := -fno-asynchronous-unwind-tables -fno-unwind-tables -fomit-frame-pointer
 ODD_compressed := -gz
-ODD_types := -fdebug-types-section
 ODD_inlining := -fsplit-dwarf-inlining
 odd_compile = $(foreach word,$(subst -, ,$*),$(ODD_$(word))) -O1 -g -fPIE -pie \
 	-Wl,--build-id -Wno-unused-command-line-argument

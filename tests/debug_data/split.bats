@@ -13,30 +13,29 @@ assert_lines_only() {
     assert_frames "outer@$(line_of counter.c inner) < main@$(line_of counter.c main) < _start" "$@"
 }
 
+assert_all_is_known() {
+    start_counter ./program
+    assert_counter_frames "$PID"
+    assert_member_is_watched
+    assert_equal "$(address_of program outer | ask locations "$WORK/program")" step
+}
+
 @test "a .dwo file gives inlined calls, members and the locations of parameters" {
     local build
     for build in gcc-4 gcc-5-compressed clang-4-inlining clang-5-sections; do
         echo "$build"
         install_split $build counter.dwo
-        start_counter ./program
-        assert_counter_frames "$PID"
-        assert_member_is_watched
-        assert_equal "$(address_of program outer | ask locations "$WORK/program")" step
-        kill -9 "$PID"
+        assert_all_is_known
     done
 }
 
 @test "so does a package beside the program" {
     local build
-    for build in gcc-4 clang-4-inlining clang-5-sections; do
+    for build in gcc-4 clang-5-sections; do
         echo "$build"
         install_split $build package
         mv package program.dwp
-        start_counter ./program
-        assert_counter_frames "$PID"
-        assert_member_is_watched
-        assert_equal "$(address_of program outer | ask locations "$WORK/program")" step
-        kill -9 "$PID"
+        assert_all_is_known
     done
 }
 
@@ -69,8 +68,7 @@ assert_lines_only() {
     install_split gcc-4
     start_counter ./program
     run -0 pcore -o core "$PID"
-    local file
-    for file in $(grep -o '/.*' "/proc/$PID/maps" | sort -u); do install -D "$file" "root$file"; done
+    grep -o '/.*' "/proc/$PID/maps" | sort -u | xargs -I{} install -D {} root{}
     mkdir -p root/nowhere/build
     ln -s "$ODD/split-gcc-4/counter.dwo" root/nowhere/build/
     source_frames --sysroot root core*

@@ -1,4 +1,5 @@
-/* Counts in a member, from an inlined function. With DISCARD, dead code comes before that. */
+/* Sleeps in an inlined function; with an argument, it also counts there in a member. With DISCARD,
+ * dead code comes before that. */
 #include <stdio.h>
 #include <unistd.h>
 
@@ -15,7 +16,7 @@ static inline __attribute__((always_inline)) void inner(int step)
 {
     for (;;) {
         totals.count += step;
-        usleep(20000); /* line: inner */
+        usleep(step > 1 ? 2000 : 1000000000); /* line: inner */
     }
 }
 

@@ -47,7 +47,8 @@ static void line_tables(void)
     damage(bytes, size);
     line_table_init(&table, (struct reader){.bytes = bytes, .size = size}, code);
     for (uint64_t address = 0; address < code.start + code.size; address += 7) {
-        const struct line_row *row = line_table_find(&table, address, &(struct line_row){0}, &(bool){false});
+        const struct line_row *row =
+            line_table_find(&table, address, &(struct line_row){0}, &(bool){false});
 
         expect(!row || (row->address <= address && address >= code.start));
         found += row != NULL;
