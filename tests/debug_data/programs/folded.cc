@@ -17,14 +17,14 @@ int other(int value)
 #else
 int other(int value);
 
-__attribute__((noinline)) int twin_with_long_name(int value)
-{
-    return shared(value) + 1; // line: twin_with_long_name
-}
-
 __attribute__((noinline)) int twin(int value)
 {
     return shared(value) + 1; // line: twin
+}
+
+__attribute__((noinline)) int twin_with_long_name(int value)
+{
+    return shared(value) + 1; // line: twin_with_long_name
 }
 
 int main(int argc, char **)
