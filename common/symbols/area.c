@@ -26,6 +26,16 @@ static int place_symbol(struct proc *proc, const struct symbol_match *match, str
                           .size = definition->size,
                           .module = match->object.path,
                           .copied = match->copied};
+    const char *missing =
+        match->path[0] && !variable
+            ? module_variable_missing_file(match->object.module, definition->address)
+            : NULL;
+    if (missing)
+        return fail(ENOENT,
+                    "the type of '%s' is in %s, which is missing, unreadable or of another build; "
+                    "put it beside %s, or give %s+OFFSET:SIZE",
+                    definition->readable, missing, last_component(match->object.path),
+                    definition->readable);
     if (match->path[0] && !variable)
         return fail(ENOENT, "%s has no debug data for '%s'; give %s+OFFSET:SIZE",
                     last_component(match->object.path), definition->readable, definition->readable);

@@ -1,4 +1,5 @@
 /* From an address in a process to the public records that name it. */
+#include "process/handle.h"
 #include "symbols/jit.h"
 #include "symbols/space.h"
 
@@ -27,6 +28,11 @@ static struct frame_run *make_run(struct space *space, uint64_t pc, uint64_t add
     if (!module && region && region->code)
         naming = jit_naming(&space->jit, space->proc, &space->arena, address);
     naming = naming ? naming : &nameless;
+    if (naming->missing_file)
+        add_warning(space->proc,
+                    "%s is missing, unreadable or of another build, so inlined calls are not "
+                    "shown; give its directory with --debug-dir",
+                    naming->missing_file);
     for (const struct naming *each = naming; each; each = each->outer)
         count++;
 

@@ -96,3 +96,12 @@ assert_all_is_known() {
     mv package program.dwp
     ELF_FILE=$WORK/program SPLIT_FILE=program.dwp ask split-files
 }
+
+@test "a missing .dwo file is named" {
+    install_split gcc-4
+    start_counter ./program
+    run -0 pstack --source "$PID"
+    assert_output --partial 'warning: '"$PID"': counter.dwo is missing'
+    run -1 pwatch -w totals.count -p "$PID"
+    assert_output --partial "the type of 'totals' is in counter.dwo, which is missing"
+}

@@ -255,12 +255,11 @@ assert_source() {
     done
 }
 
-@test "--source gives the lines of a split-DWARF build" {
+@test "--source gives the lines and inlined calls of a split-DWARF build" {
     install_build split
     start_sleeper ./program
     stack --source
-    assert_calls "$NAMED"
-    assert_place main program.c main false
+    assert_source
 }
 
 @test "--source follows dwz's shared file, and does not open a FIFO in its place" {
