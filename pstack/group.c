@@ -57,7 +57,8 @@ static bool have_same_value(const struct proc_value *a, const struct proc_value 
            a->length == b->length && (a->length == 0 || memcmp(a->bytes, b->bytes, a->length) == 0);
 }
 
-/* A group shows the arguments on which all its threads agree. The group's records are our copies. */
+/* A group shows the arguments on which all its threads agree. The group's records are our copies.
+ */
 static void forget_differences(const struct proc_stack *group, const struct proc_stack *stack)
 {
     static const char varies[] = "varies";
@@ -73,8 +74,10 @@ static void forget_differences(const struct proc_stack *group, const struct proc
             const struct proc_value *other = value_member(theirs, own->name);
 
             if (!other || !have_same_value(own, other))
-                *(struct proc_value *)own = (struct proc_value){
-                    .next = own->next, .name = own->name, .bytes = varies, .length = strlen(varies)};
+                *(struct proc_value *)own = (struct proc_value){.next = own->next,
+                                                                .name = own->name,
+                                                                .bytes = varies,
+                                                                .length = strlen(varies)};
         }
     }
 }

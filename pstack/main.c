@@ -37,12 +37,9 @@ static void take_option(int key, const char *argument)
     static const struct {
         int key;
         unsigned option;
-    } switches[] = {{FREEZE, PROC_STACKS_FREEZE},
-                    {NO_STOP, PROC_STACKS_NO_STOP},
-                    {SOURCE, PROC_STACKS_SOURCE},
-                    {ARGS, PROC_STACKS_ARGS},
-                    {KERNEL, PROC_STACKS_KERNEL},
-                    {DEADLOCK, PROC_STACKS_MUTEXES}};
+    } switches[] = {{FREEZE, PROC_STACKS_FREEZE}, {NO_STOP, PROC_STACKS_NO_STOP},
+                    {SOURCE, PROC_STACKS_SOURCE}, {ARGS, PROC_STACKS_ARGS},
+                    {KERNEL, PROC_STACKS_KERNEL}, {DEADLOCK, PROC_STACKS_MUTEXES}};
 
     FOR_EACH(entry, switches)
         pstack_settings.options |= entry->key == key ? entry->option : 0;
@@ -127,7 +124,8 @@ static void show_deadlocks(struct wait_graph *waits, struct proc *proc, bool liv
 static int examine(struct proc *proc, const struct proc_psinfo *info)
 {
     __attribute__((cleanup(wait_graph_deinit))) struct wait_graph waits = {0};
-    struct stack_output output = {.style = {proc, proc_word_size(proc) == 4 ? 8 : 16, pstack_settings.options & PROC_STACKS_ARGS},
+    struct stack_output output = {.style = {proc, proc_word_size(proc) == 4 ? 8 : 16,
+                                            pstack_settings.options & PROC_STACKS_ARGS},
                                   .threaded = info->nlwp + MAX(info->nzomb, 0) > 1,
                                   .waits = &waits};
 

@@ -51,7 +51,8 @@ static void note_frame(const struct proc_frame *frame, bool is_in_code)
             noted.distribution = each;
     if (frame->function || frame->kernel || frame->signal || frame->cancellation)
         return;
-    /* A file of a core that is missing has had a warning of its own, and the vdso has no package. */
+    /* A file of a core that is missing has had a warning of its own, and the vdso has no package.
+     */
     if (module && module[0] == '/' && frame->module_address != PROC_UNKNOWN)
         note_file(module);
     else if (module ? after_prefix(module, "[anon") || after_prefix(module, "/memfd:") : is_in_code)

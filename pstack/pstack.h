@@ -29,7 +29,8 @@ void print_stack(const struct frame_style *style, const struct proc_stack *stack
 void print_ids(const void *items, size_t count, size_t item_size);
 
 /* json.c: the keys that a thread and a group have in common. */
-void put_stack(const struct frame_style *style, const struct proc_stack *stack, bool with_arguments);
+void put_stack(const struct frame_style *style, const struct proc_stack *stack,
+               bool with_arguments);
 void put_thread(const struct frame_style *style, const struct proc_stack *stack);
 
 /* group.c */

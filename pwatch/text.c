@@ -116,7 +116,8 @@ static void print_values(const struct watch_event *event)
 static int print_stack(const struct proc_stack *stack, void *context)
 {
     const struct watch_event *event = context;
-    const struct frame_style style = {event->proc, .digits = event->process->word_size == 4 ? 8 : 16};
+    const struct frame_style style = {event->proc,
+                                      .digits = event->process->word_size == 4 ? 8 : 16};
 
     for (size_t i = 0; i < stack->nframes; i++) {
         if (stack->frames[i]->cancellation)

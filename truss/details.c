@@ -101,7 +101,8 @@ bool visit_stack(const struct trace_event *event, int (*visit)(const struct proc
 static int print_stack(const struct proc_stack *stack, void *context)
 {
     const struct trace_event *event = context;
-    const struct frame_style style = {event->held, .digits = proc_word_size(event->held) == 4 ? 8 : 16};
+    const struct frame_style style = {event->held,
+                                      .digits = proc_word_size(event->held) == 4 ? 8 : 16};
 
     for (size_t i = 0; i < stack->nframes; i++) {
         if (stack->frames[i]->cancellation)

@@ -66,8 +66,8 @@ static bool aarch64_follows_call(const uint8_t before[LONGEST_CALL], uint64_t ad
 }
 
 /* Every function keeps a frame record, but an entry of a PLT has none, and no unwind rules. */
-static bool aarch64_find_epilogue(size_t word_size, uint64_t pc, bool at_return, code_reader *read, void *context,
-                                  struct epilogue *out)
+static bool aarch64_find_epilogue(size_t word_size, uint64_t pc, bool at_return, code_reader *read,
+                                  void *context, struct epilogue *out)
 {
     static const uint32_t bti = 0xd503245f, autia1716 = 0xd503219f, br_x17 = 0xd61f0220;
     static const uint32_t push_x16_x30 = 0xa9bf7bf0; /* the head of the PLT, which moves sp */

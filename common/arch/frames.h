@@ -43,8 +43,8 @@ struct frame_abi {
     /* Whether the bytes before an address end in a call; *target is 0 unless that is direct. */
     bool (*follows_call)(const uint8_t before[LONGEST_CALL], uint64_t address, uint64_t *target);
     /* Where the caller is, as far as the instructions at pc show. */
-    bool (*find_epilogue)(size_t word_size, uint64_t pc, bool at_return, code_reader *read, void *context,
-                          struct epilogue *out);
+    bool (*find_epilogue)(size_t word_size, uint64_t pc, bool at_return, code_reader *read,
+                          void *context, struct epilogue *out);
     /* How far the frame pointer is above sp at pc, as the function's prologue shows; -1 if that
      * cannot be told, or varies. No code lies below `floor`. */
     int64_t (*find_frame_size)(size_t word_size, uint64_t pc, uint64_t floor, code_reader *read,
@@ -56,7 +56,7 @@ struct frame_abi {
 const struct frame_abi *frame_abi_of(const struct cpu *cpu);
 
 /* x86_code.c */
-bool x86_find_epilogue(size_t word_size, uint64_t pc, bool at_return, code_reader *read, void *context,
-                       struct epilogue *out);
+bool x86_find_epilogue(size_t word_size, uint64_t pc, bool at_return, code_reader *read,
+                       void *context, struct epilogue *out);
 int64_t x86_find_frame_size(size_t word_size, uint64_t pc, uint64_t floor, code_reader *read,
                             void *context);

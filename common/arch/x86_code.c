@@ -257,8 +257,8 @@ static bool explore(struct code_walk *walk, struct code_path start, struct epilo
     return false;
 }
 
-bool x86_find_epilogue(size_t word_size, uint64_t pc, bool at_return, code_reader *read, void *context,
-                       struct epilogue *out)
+bool x86_find_epilogue(size_t word_size, uint64_t pc, bool at_return, code_reader *read,
+                       void *context, struct epilogue *out)
 {
     struct code_walk walk = {.word = (int64_t)word_size, .read = read, .context = context};
     const struct code_path start = {.pc = pc,

@@ -21,8 +21,8 @@ size_t x86_length_before(const struct cpu *cpu, const uint8_t *code, size_t size
     return 0;
 }
 
-bool x86_find_epilogue(size_t word_size, uint64_t pc, bool at_return, code_reader *read, void *context,
-                       struct epilogue *out)
+bool x86_find_epilogue(size_t word_size, uint64_t pc, bool at_return, code_reader *read,
+                       void *context, struct epilogue *out)
 {
     (void)word_size, (void)pc, (void)at_return, (void)read, (void)context, (void)out;
     return false;

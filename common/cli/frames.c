@@ -99,7 +99,8 @@ static void put_frame(const struct frame_style *style, const struct proc_frame *
     /* These keys are seldom true and frames are many, so they are left out when false. */
     if (frame->signal) {
         put_bool("signal_frame", true);
-        put_string("signal", frame->signal > 0 ? proc_signal_name(style->proc, frame->signal) : NULL);
+        put_string("signal",
+                   frame->signal > 0 ? proc_signal_name(style->proc, frame->signal) : NULL);
     }
     if (frame->kernel)
         put_bool("kernel", true);
@@ -110,7 +111,8 @@ static void put_frame(const struct frame_style *style, const struct proc_frame *
     close_group();
 }
 
-void put_styled_frames(const char *key, const struct frame_style *style, const struct proc_stack *stack)
+void put_styled_frames(const char *key, const struct frame_style *style,
+                       const struct proc_stack *stack)
 {
     open_array(key);
     for (size_t i = 0; i < stack->nframes; i++)

@@ -27,10 +27,11 @@ static void add_with_note(struct builder *to, const char *name, enum proc_value_
 static void add_unknown(const struct value_view *view, struct builder *to, const char *name,
                         enum expression_result why)
 {
-    static const char *const reasons[] = {
-        [LACKS_REGISTER] = "register lost", [LACKS_MEMORY] = "unreadable",
-        [MALFORMED] = "unknown",            [OPTIMISED_OUT] = "optimised out",
-        [NOT_IN_PLACE] = "frame not set up"};
+    static const char *const reasons[] = {[LACKS_REGISTER] = "register lost",
+                                          [LACKS_MEMORY] = "unreadable",
+                                          [MALFORMED] = "unknown",
+                                          [OPTIMISED_OUT] = "optimised out",
+                                          [NOT_IN_PLACE] = "frame not set up"};
 
     view->out->lack_register |= why == LACKS_REGISTER;
     add_with_note(to, name, PROC_VALUE_NULL, 0, reasons[why]);
@@ -243,8 +244,8 @@ static const struct proc_value *read_function(struct live_frame *frame, const st
     for (size_t i = 0; i < signature->count; i++) {
         const struct parameter *parameter = &signature->parameters[i];
         struct contents contents;
-        const struct value_view view = {frame, &contents,
-                                        MIN(parameter->type->size, LARGEST_VALUE), out};
+        const struct value_view view = {frame, &contents, MIN(parameter->type->size, LARGEST_VALUE),
+                                        out};
 
         fetch_parameter(frame, parameter, &contents);
         add_value(&view, &record,
@@ -270,7 +271,7 @@ static struct step_arguments read_step(struct live_frame *frame, struct stack_ar
 }
 
 void read_stack_arguments(struct argument_reader *reader, const struct stack_walk *walk,
-                    struct stack_arguments *out)
+                          struct stack_arguments *out)
 {
     struct live_frame frame;
 

@@ -30,7 +30,7 @@ struct stack_arguments {
 /* arguments.c: replaces what `out` has. The walk has kept its cursors. Unless walk->copy may be
  * added to on demand, the thread has moved on, and only what was copied is of the walk's moment. */
 void read_stack_arguments(struct argument_reader *reader, const struct stack_walk *walk,
-                    struct stack_arguments *out);
+                          struct stack_arguments *out);
 
 /* ---- Between the files that do that ---- */
 
@@ -42,7 +42,7 @@ struct live_frame {
     const struct cursor *cursor;
     const struct naming *innermost, *function; /* the latter is not inlined */
     uint64_t bias, address;                    /* the address is that of the module's file */
-    int *callers_left; /* how many more may be asked for what they passed */
+    int *callers_left;                         /* how many more may be asked for what they passed */
 };
 
 enum { LARGEST_VALUE = 256 };

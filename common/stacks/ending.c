@@ -42,7 +42,7 @@ static uint64_t left_out(const struct walker *walker, bool inferred)
 }
 
 bool explain_end(const struct walker *walker, const struct unwind_site *site,
-                    enum expression_result outcome)
+                 enum expression_result outcome)
 {
     struct stack_walk *walk = walker->walk;
     const struct cursor *cursor = &walker->cursor;

@@ -218,7 +218,8 @@ void fetch_parameter(struct live_frame *frame, const struct parameter *parameter
         }
         piece.size = MIN(whole.ops[i].number, size - piece.start);
         fetch_piece(frame, parameter->awaits_prologue, &piece, out);
-        piece = (struct piece){.location.ops = &whole.ops[i + 1], .start = piece.start + piece.size};
+        piece =
+            (struct piece){.location.ops = &whole.ops[i + 1], .start = piece.start + piece.size};
     }
     piece.size = size - piece.start;
     fetch_piece(frame, parameter->awaits_prologue, &piece, out);

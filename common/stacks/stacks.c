@@ -70,7 +70,8 @@ static bool stop_would_tell_more(const struct thread_capture *capture)
 {
     const struct stack_walk *walk = &capture->walk;
 
-    return capture_lacks_register(capture) || (walk->guessed_fp && walk->truncated[0] && !walk_is_full(walk));
+    return capture_lacks_register(capture) ||
+           (walk->guessed_fp && walk->truncated[0] && !walk_is_full(walk));
 }
 
 static bool is_held(const struct thread_capture *capture)
@@ -183,10 +184,12 @@ static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t de
     if ((options & ~(unsigned)ALL_OPTIONS) || depth == 0 ||
         (freeze && ((options & PROC_STACKS_NO_STOP) || proc->control)))
         return fail(EINVAL, "unknown options, options that exclude each other, or a depth of 0");
-    __attribute__((cleanup(argument_reader_deinit))) struct argument_reader reader = {.pagemap = -1};
+    __attribute__((cleanup(argument_reader_deinit))) struct argument_reader reader = {.pagemap =
+                                                                                          -1};
     const bool with_arguments = options & PROC_STACKS_ARGS;
     struct thread_capture prototype = {.proc = proc,
-                                       .options = options | (with_arguments ? PROC_STACKS_SOURCE : 0),
+                                       .options =
+                                           options | (with_arguments ? PROC_STACKS_SOURCE : 0),
                                        .reader = with_arguments ? &reader : NULL,
                                        .walk = {.depth = depth, .keeps_cursors = with_arguments}};
 

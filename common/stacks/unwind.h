@@ -60,7 +60,8 @@ struct expression_scope {
     const struct frame_access *frame; /* NULL for an unwind rule */
     const void *context;              /* of `frame` */
 };
-/* What the location of a variable needs beyond registers. It takes the place of `copy` and `cfa`. */
+/* What the location of a variable needs beyond registers. It takes the place of `copy` and `cfa`.
+ */
 struct frame_access {
     /* The value of an operation that refers to the frame, its object or its caller. */
     enum expression_result (*resolve)(const struct expression_scope *, const Dwarf_Op *,
@@ -136,10 +137,10 @@ struct stack_walk {
 
     struct vector steps;
     struct vector cursors; /* if they are kept: of the first steps, as far as they can be trusted */
-    size_t uncounted; /* steps in cancellation code, to which `depth` does not apply */
+    size_t uncounted;      /* steps in cancellation code, to which `depth` does not apply */
     bool lacks_register;
-    bool lacks_mapping; /* a return address is in no code that the space knows of */
-    bool is_lost;       /* what it read made no sense */
+    bool lacks_mapping;  /* a return address is in no code that the space knows of */
+    bool is_lost;        /* what it read made no sense */
     uint64_t guessed_fp; /* the first that was guessed, or 0 */
     char truncated[256]; /* empty if the walk reached the outermost frame */
 };

@@ -229,8 +229,10 @@ void walk_on(struct walker *walker)
 /* Returns the number of steps in cancellation code. */
 static size_t walk_from(struct stack_walk *walk, struct cursor start, size_t uncounted)
 {
-    struct walker walker = {
-        .walk = walk, .abi = frame_abi_of(start.registers.cpu), .cursor = start, .stack_start = sp_of(&start)};
+    struct walker walker = {.walk = walk,
+                            .abi = frame_abi_of(start.registers.cpu),
+                            .cursor = start,
+                            .stack_start = sp_of(&start)};
 
     walk->steps.count = walk->cursors.count = 0;
     walk->uncounted = uncounted;

@@ -8,7 +8,13 @@
 #include "symbols/libdw_guard.h"
 #include "symbols/parameters.h"
 
-enum { DEEPEST = 128, MOST_STEPS = 1 << 20, MOST_VALUES = 16, MOST_TAIL_CALLS = 16, MOST_LINKS = 8 };
+enum {
+    DEEPEST = 128,
+    MOST_STEPS = 1 << 20,
+    MOST_VALUES = 16,
+    MOST_TAIL_CALLS = 16,
+    MOST_LINKS = 8
+};
 
 /* DWARF 5 has made a standard of GNU's extension, under new numbers. */
 static unsigned either(Dwarf_Die *die, unsigned standard, unsigned older)

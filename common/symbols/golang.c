@@ -290,6 +290,35 @@ enum go_frame go_frame_at(const struct go_table *table, uint64_t address, uint64
                                                                                    : kind;
 }
 
+/* Go's .debug_frame describes these as if they had a caller on the same stack. */
+enum go_frame go_frame_by_symbol(const char *symbol)
+{
+    static const char *const last_frames[] = {"runtime.asmcgocall",
+                                              "runtime.cgocallback",
+                                              "runtime.cgocallback_gofunc",
+                                              "runtime.clone",
+                                              "runtime.goexit",
+                                              "runtime.gogo",
+                                              "runtime.mcall",
+                                              "runtime.morestack",
+                                              "runtime.mstart",
+                                              "runtime.nanotime",
+                                              "runtime.nanotime1",
+                                              "runtime.rt0_go",
+                                              "runtime.systemstack",
+                                              "runtime.walltime",
+                                              "runtime.walltime1",
+                                              "time.now"};
+
+    FOR_EACH(name, last_frames) {
+        const char *rest = after_prefix(symbol, *name);
+
+        if (rest && (!*rest || equal(rest, ".abi0")))
+            return GO_SWITCHES_STACKS;
+    }
+    return GO_NONE;
+}
+
 static void set_source_line(const struct go_table *table, const struct go_function *function,
                             uint64_t address, struct naming *naming)
 {

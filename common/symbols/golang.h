@@ -17,5 +17,7 @@ struct go_table {
 
 void go_table_init(struct go_table *table, struct object *object);
 enum go_frame go_frame_at(const struct go_table *table, uint64_t address, uint64_t *size);
+/* For a program whose table is of a layout that we do not know. */
+enum go_frame go_frame_by_symbol(const char *symbol);
 const struct naming *go_naming(struct go_table *table, struct arena *arena, uint64_t address,
                                bool source);

@@ -363,6 +363,7 @@ static const struct naming *name_by_lines(struct line_index *index, struct arena
         naming = inner;
     }
     naming->missing_file = unit->missing_file;
+    naming->row_start = row ? row->address : 0;
     if (row)
         set_place(arena, unit, row->file, row->line, naming);
     return naming;

@@ -115,8 +115,13 @@ struct expression location_at(struct arena *arena, Dwarf_Die *die, unsigned name
 
     if (!dwarf_attr(die, name, &attribute))
         return (struct expression){0};
+    const bool is_block = dwarf_formblock(&attribute, &block) == 0;
+
     if (is_listed)
-        *is_listed = dwarf_formblock(&attribute, &block) != 0;
+        *is_listed = !is_block;
+    /* Go keeps this form from DWARF 3, and libdw refuses it. A short one has the same bytes. */
+    if (is_block && attribute.form == DW_FORM_block1 && block.length <= INT8_MAX)
+        attribute.form = DW_FORM_exprloc;
     const int found = dwarf_getlocation_addr(&attribute, address, &ops, &count, 1);
     if (found == 0 || (found > 0 && count == 0))
         return (struct expression){0};

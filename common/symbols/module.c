@@ -188,8 +188,12 @@ Dwarf_Frame *module_cfi(struct module *module, uint64_t address)
 enum go_frame module_go_frame(struct module *module, uint64_t address, uint64_t *size)
 {
     LOCK_MODULES;
+    const struct go_table *table = go_table_of(module);
+    struct symbol symbol;
 
-    return go_frame_at(go_table_of(module), address, size);
+    if (!table->layout && module->object->is_go && module_symbol_at(module, address, &symbol))
+        return go_frame_by_symbol(symbol.name);
+    return go_frame_at(table, address, size);
 }
 
 static const struct naming *name_by_symbol(struct module *module, uint64_t address)

@@ -63,6 +63,7 @@ struct naming {
     int line;
     const struct naming *outer; /* what this one is inlined into */
     const struct debug_entry *entry;
+    uint64_t row_start; /* in the innermost: where the code of that line's row begins, or 0 */
     /* In the innermost: the .dwo file that would have the entries, if it is not to be had. */
     const char *missing_file;
 };

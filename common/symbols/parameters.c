@@ -24,6 +24,11 @@ static bool has_flag(Dwarf_Die *die, unsigned name)
 }
 
 /* Go lists a function's results among its parameters, and marks them as variable. */
+static bool is_result(Dwarf_Die *parameter)
+{
+    return has_flag(parameter, DW_AT_variable_parameter);
+}
+
 static void list_parameters(Dwarf_Die *parent, bool in_pack, struct parameter_list *list)
 {
     Dwarf_Die die;
@@ -35,7 +40,7 @@ static void list_parameters(Dwarf_Die *parent, bool in_pack, struct parameter_li
         if (tag == DW_TAG_GNU_formal_parameter_pack && !in_pack)
             list_parameters(&die, true, list);
         list->has_more |= tag == DW_TAG_unspecified_parameters;
-        if (tag != DW_TAG_formal_parameter || has_flag(&die, DW_AT_variable_parameter))
+        if (tag != DW_TAG_formal_parameter || is_result(&die))
             continue;
         if (list->count == MOST_PARAMETERS)
             list->has_more = true;
@@ -75,12 +80,13 @@ static struct parameter_list parameters_in_order(struct debug_entry function)
     for (size_t i = 0; i < declared.count; i++)
         merged.is_absent[i] = true;
     for (size_t i = 0; i < own.count; i++) {
-        const void *origin = definition_of((struct debug_entry){function.info, own.dies[i]}).die.addr;
+        Dwarf_Die origin = definition_of((struct debug_entry){function.info, own.dies[i]}).die;
         size_t place = 0;
 
-        while (place < declared.count && declared.dies[place].addr != origin)
+        while (place < declared.count && declared.dies[place].addr != origin.addr)
             place++;
-        if (place == declared.count && (merged.count == MOST_PARAMETERS || declared.has_more))
+        if (place == declared.count &&
+            (merged.count == MOST_PARAMETERS || declared.has_more || is_result(&origin)))
             continue;
         place = place < declared.count ? place : merged.count++;
         merged.dies[place] = own.dies[i];
@@ -124,17 +130,6 @@ uint64_t entry_point_of(Dwarf_Die *function)
     return start;
 }
 
-/* The prologue is what the first row of the function's lines covers. */
-static bool is_in_prologue(Dwarf_Die *function, uint64_t entry_point, uint64_t address)
-{
-    Dwarf_Addr row_start;
-    Dwarf_Die top;
-
-    return !dwarf_diecu(function, &top, NULL, NULL) ||
-           dwarf_lineaddr(dwarf_getsrc_die(&top, address), &row_start) != 0 ||
-           row_start == entry_point;
-}
-
 static struct parameter describe_parameter(struct descriptions *known, struct debug_entry entry,
                                            uint64_t address, bool in_prologue)
 {
@@ -167,8 +162,8 @@ static void fill_signature(struct descriptions *known, const struct naming *nami
 
     signature->frame_base = location_at(&known->arena, &function, DW_AT_frame_base, address, NULL);
     signature->entry_point = entry_point_of(&function);
-    const bool in_prologue = naming == outermost && list.count > 0 &&
-                             is_in_prologue(&function, signature->entry_point, address);
+    /* The prologue is what the first row of the function's lines covers. */
+    const bool in_prologue = naming == outermost && naming->row_start == signature->entry_point;
 
     for (size_t i = 0; all && i < list.count; i++) {
         all[i] = describe_parameter(known, (struct debug_entry){naming->entry->info, list.dies[i]},

@@ -45,8 +45,8 @@ struct call_site {
     const struct passed_value *values;
 };
 
-/* call_sites.c: the call of a function that returns to an address. NULL when memory is out; one that
- * DWARF does not describe has no values. */
+/* call_sites.c: the call of a function that returns to an address. NULL when memory is out; one
+ * that DWARF does not describe has no values. */
 const struct call_site *call_site_at(struct descriptions *known, const struct debug_entry *function,
                                      uint64_t return_address);
 /* Whether tail calls may lead from a function back into it. That leaves no frame, so its arguments

@@ -82,10 +82,10 @@ static void describe_enum(struct descriptions *known, struct debug_entry entry,
 
     if (type->size == 0 || type->size > sizeof(uint64_t))
         return;
-    type->kind = go_to_type(&underlying) &&
-                         kind_of_base(&underlying.die, type->size) == TYPE_UNSIGNED
-                     ? TYPE_UNSIGNED
-                     : TYPE_SIGNED;
+    type->kind =
+        go_to_type(&underlying) && kind_of_base(&underlying.die, type->size) == TYPE_UNSIGNED
+            ? TYPE_UNSIGNED
+            : TYPE_SIGNED;
     FOR_EACH_CHILD(&child.die, &entry.die)
     {
         if (++room == MOST_ENUMERATORS)
@@ -96,7 +96,8 @@ static void describe_enum(struct descriptions *known, struct debug_entry entry,
     {
         if (!all || room-- == 0)
             break;
-        if (dwarf_tag(&child.die) == DW_TAG_enumerator && dwarf_hasattr(&child.die, DW_AT_const_value))
+        if (dwarf_tag(&child.die) == DW_TAG_enumerator &&
+            dwarf_hasattr(&child.die, DW_AT_const_value))
             all[type->nenumerators++] = (struct enumerator){
                 number_or(&child.die, DW_AT_const_value, 0), short_name(&child)};
     }
@@ -161,7 +162,7 @@ static bool describe_counted_string(struct descriptions *known, struct debug_ent
     static const struct {
         const char *name; /* or its start, if that ends in a comma */
         const char *pointer, *length;
-    } layouts[] = {{"string", "str", "len"},        /* Go */
+    } layouts[] = {{"string", "str", "len"},       /* Go */
                    {"&str", "data_ptr", "length"}, /* Rust */
                    {"basic_string<char,", "_M_dataplus", "_M_string_length"},
                    {"basic_string_view<char,", "_M_str", "_M_len"}};
@@ -202,7 +203,8 @@ static void describe_record(struct descriptions *known, struct debug_entry recor
             return;
         if (!is_data_member(&child.die))
             continue;
-        struct type_member member = {short_name(&child), .type = describe(known, child, levels - 1)};
+        struct type_member member = {short_name(&child),
+                                     .type = describe(known, child, levels - 1)};
         struct debug_entry base = child;
 
         if (dwarf_tag(&child.die) == DW_TAG_inheritance && go_to_type(&base))

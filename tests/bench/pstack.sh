@@ -27,5 +27,13 @@ RUNS=2 slowdown "pstack, 10,000 threads over 1,000" "<= 12" "$BIN/pstack $PID" "
 peak_memory "pstack --json, 10,000 threads" "< 64" "$BIN/pstack" --json "$PID"
 stop_targets
 
+# Each of the 14 levels has two numbers, a string and an enum.
+for build in O0:arguments-O0 O2:arguments; do
+    start_target "${build#*:}" crowd 1000 14
+    RUNS=1 speedup "pstack --args, 1,000 threads built with -${build%:*}, over gdb" ">= 5" \
+        "$BIN/pstack --args $PID" "${GDB[*]@Q} $PID"
+    stop_targets
+done
+
 start_target stacks-O2 crowd 1000 14 busy
 ratio_row "a busy thread's pause, gdb's over pstack's" ">= 50" "$(pause_under "${GDB[@]}")" "$(pause_under "$BIN/pstack")"

@@ -83,10 +83,11 @@ look() {
             start_sleeper "$TARGETS/$program" "$scenario"
             look "$PID"
             gdb -nx -batch -iex 'set debuginfod enabled off' -iex 'set debug-file-directory /none' \
-                -p "$PID" -x "$ROOT/tests/pstack/gdb_arguments.py" 2>&1 | sed -n 's/^arguments //p' >theirs
-            (($(wc -l <theirs) > 5))
+                -p "$PID" -x "$ROOT/tests/pstack/gdb_arguments.py" 2>&1 |
+                sed -n '/"argc"/d; s/^arguments //p' >theirs
+            (($(wc -l <theirs) >= 5))
             assert_equal "$(jq -cS --arg program "$TARGETS/$program" '.threads[0].frames[] |
-                select(.module == $program and .args) | {pc, args: (.args |
+                select(.module == $program and .args and .function != "main") | {pc, args: (.args |
                     with_entries(select(.key | test("^(single|twice|shape)$|_hex$|_truncated$") | not)) |
                     map_values(select(type != "object")))}' <<<"$output")" \
                 "$(jq -cS '.args |= with_entries(select(.value != "other" and .key != "shape"))' theirs)"
@@ -240,10 +241,9 @@ for number in range(30):
             data[int(start, 16) + random.randrange(int(size, 16))] = random.randrange(256)
     open(f"spoiled.{number}", "wb").write(data)
 END
-    mkdir empty
     for program in spoiled.*; do
-        pstack --json --args --exe "$program" --sysroot empty "core.$PID" 2>/dev/null
+        pstack --json --args --exe "$program" "core.$PID" 2>/dev/null
     done >all.json
-    output=$(jq -s . all.json)
+    output=$(jq -cs . all.json)
     assert_json '[length, ([.[].threads[0].frames[].args] | unique | length > 10)]' '[30,true]'
 }

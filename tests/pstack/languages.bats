@@ -149,3 +149,19 @@ in_call() {
 @test "a corrupt Go table gives no crash" {
     ELF_FILE=$VARIANTS/go-pie unit_symbols mutated-go
 }
+
+@test "idle Go threads end whole, also if the function table is of an unknown layout" {
+    start "$VARIANTS/go-plain"
+    wait_for in_call read
+    wait_for all_asleep "$PID"
+    pcore -o core "$PID" >/dev/null
+    # This is how the table of Go 1.17 begins.
+    objcopy --dump-section .gopclntab=table "$VARIANTS/go-plain" unused
+    python3 -c 'import sys
+program, table = (open(path, "rb").read() for path in sys.argv[1:])
+sys.stdout.buffer.write(program.replace(table, b"\xfa" + table[1:]))' "$VARIANTS/go-plain" table >old
+    for program in "$VARIANTS/go-plain" old; do
+        run -0 --separate-stderr pstack --json --exe "$program" "core.$PID"
+        assert_json '[.threads[] | .truncated, (.frames[-1].function | test("^runtime.(goexit|mcall|mstart)"))] | unique' '[null,true]'
+    done
+}

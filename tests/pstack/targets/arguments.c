@@ -133,7 +133,8 @@ FRAME void forgets(long lost, long passed)
 
 FRAME void bounce(long depth);
 
-/* Optimised, it comes back to itself by tail calls, and the caller's 2 is no longer its argument. */
+/* Optimised, it comes back to itself by tail calls, and the caller's 2 is no longer its argument.
+ */
 FRAME void rebound(long depth)
 {
     if (depth > 0) {

@@ -29,6 +29,7 @@ FRAME void *runs_off(void *unused)
     volatile char room[200];
 
     room[0] = unused != NULL;
+    sink = (unsigned)room[0];
     last_call();
 }
 
