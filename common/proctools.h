@@ -207,7 +207,7 @@ struct proc_cred {
     bool other_user_ns; /* its ids are mapped; the ranges lead from its view to ours */
     int nuid_map, ngid_map;
     const struct proc_id_range *uid_map, *gid_map;
-    /* Linux gives each thread its own: those whose ids, groups, capabilities or seccomp differ. */
+    /* Linux gives each thread its own: those whose ids, groups, privileges or label differ. */
     int ndiffering;
     const pid_t *differing;
 };
@@ -431,6 +431,48 @@ typedef int proc_lwp_visitor(const struct proc_lwpsinfo *, const struct proc_lwp
 
 /* Visits each thread that the operand selects, zombies too. Nothing is stopped. */
 int proc_walk_lwps(struct proc *proc, proc_lwp_visitor *visit, void *context);
+
+/* What Linux lets each thread have for itself. */
+enum proc_aspect {
+    PROC_ASPECT_FILES, /* the table of descriptors */
+    PROC_ASPECT_CWD,
+    PROC_ASPECT_ROOT,
+    PROC_ASPECT_UMASK,
+    PROC_ASPECT_CRED, /* ids, groups, capabilities, no_new_privs, seccomp state and label */
+    PROC_ASPECT_PERSONALITY,
+    PROC_ASPECT_CGROUP,
+    PROC_ASPECT_MNT_NS,
+    PROC_ASPECT_NET_NS,
+    PROC_ASPECT_UTS_NS,
+    PROC_ASPECT_IPC_NS,
+    PROC_ASPECT_CGROUP_NS,
+};
+
+#define PROC_ASPECT_SLOTS 16
+
+struct proc_sharing {
+    pid_t tid;
+    /* By aspect: 0 if it is as the main thread's, -1 if that is not known, and otherwise the id of
+     * the first thread that has it so. If the main thread has exited, a live one stands for it. */
+    pid_t like[PROC_ASPECT_SLOTS];
+};
+
+/* The inode numbers of the namespaces that can differ between threads. */
+struct proc_namespaces {
+    uint64_t mnt, net, uts, ipc, cgroup;
+};
+
+/* Visits every live thread, selected or not. `aspects` has bit n set to ask about aspect n. */
+int proc_walk_sharing(struct proc *proc, unsigned aspects,
+                      int (*visit)(const struct proc_sharing *, void *), void *context);
+/*
+ * Chooses the thread that proc_cred(), proc_priv(), proc_secflags(), proc_namespaces(), proc_cwd(),
+ * proc_fs(), proc_walk_fds() and the cgroup of proc_status() are about. With 0, as at first, that
+ * is the first thread that the operand selects, or the main one.
+ */
+void proc_view_thread(struct proc *proc, pid_t tid);
+/* The namespaces of that thread. */
+int proc_namespaces(struct proc *proc, const struct proc_namespaces **out);
 
 /* ---- Mappings ---- */
 

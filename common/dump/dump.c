@@ -116,8 +116,11 @@ int proc_dump_core(struct proc *proc, const char *path, unsigned flags,
                         .progress = progress,
                         .context = context,
                         .result = arena_alloc(records, sizeof(struct proc_dump))};
+    const pid_t viewed = proc->viewed;
+    proc_view_thread(proc, 0);
     const int error =
         dump.result ? BLAME_SHORTAGE(write_core(&dump, &output, path)) : fail_memory();
+    proc_view_thread(proc, viewed);
     if (!error)
         *out = dump.result;
     core_output_close(&output);

@@ -100,6 +100,12 @@ struct dump {
 /* records.c: all of the note but the mappings. */
 int dump_gather_records(struct dump *dump);
 
+/* Keeps the file of a descriptor closed if that holds a lease. */
+void dump_spare_lease(struct dump *dump, const struct proc_fdinfo *file);
+
+/* thread_states.c */
+int dump_gather_thread_states(struct dump *dump);
+
 /* regions.c */
 int dump_gather_regions(struct dump *dump);
 /* Never opens this file, so its pages are read only through the process's memory. */

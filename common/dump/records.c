@@ -15,6 +15,7 @@ DEFINE_GATHER(cred, SECTION_CRED)
 DEFINE_GATHER(priv, SECTION_PRIV)
 DEFINE_GATHER(secflags, SECTION_SECFLAGS)
 DEFINE_GATHER(fs, SECTION_FS)
+DEFINE_GATHER(namespaces, SECTION_NAMESPACES)
 DEFINE_GATHER(usage, SECTION_USAGE)
 
 static int add_limit(const struct proc_rlimit *limit, void *context)
@@ -30,14 +31,19 @@ static int gather_limits(struct dump *dump)
     return proc_walk_limits(dump->proc, add_limit, dump);
 }
 
-static int add_descriptor(const struct proc_fdinfo *file, void *context)
+void dump_spare_lease(struct dump *dump, const struct proc_fdinfo *file)
 {
-    struct dump *dump = context;
-
     /* An open would break the lease, and the signal that says so kills by default. */
     for (size_t i = 0; i < file->nlocks; i++)
         if (file->locks[i].kind && equal(file->locks[i].kind, "lease"))
             dump_keep_file_closed(dump, file->device, file->inode);
+}
+
+static int add_descriptor(const struct proc_fdinfo *file, void *context)
+{
+    struct dump *dump = context;
+
+    dump_spare_lease(dump, file);
     note_writer_add(&dump->note, SECTION_FDS, file);
     return 0;
 }
@@ -87,11 +93,18 @@ static int gather_threads(struct dump *dump)
 static const struct gatherer {
     enum pcore_section section;
     int (*gather)(struct dump *);
-} gatherers[] = {{SECTION_LIMITS, gather_limits}, {SECTION_CRED, gather_cred},
-                 {SECTION_PRIV, gather_priv},     {SECTION_SECFLAGS, gather_secflags},
-                 {SECTION_FS, gather_fs},         {SECTION_FDS, gather_descriptors},
-                 {SECTION_USAGE, gather_usage},   {SECTION_LUSAGE, gather_thread_usage},
-                 {SECTION_STATUS, gather_status}, {SECTION_THREADS, gather_threads}};
+} gatherers[] = {{SECTION_LIMITS, gather_limits},
+                 {SECTION_CRED, gather_cred},
+                 {SECTION_PRIV, gather_priv},
+                 {SECTION_SECFLAGS, gather_secflags},
+                 {SECTION_NAMESPACES, gather_namespaces},
+                 {SECTION_SHARING, dump_gather_thread_states},
+                 {SECTION_FS, gather_fs},
+                 {SECTION_FDS, gather_descriptors},
+                 {SECTION_USAGE, gather_usage},
+                 {SECTION_LUSAGE, gather_thread_usage},
+                 {SECTION_STATUS, gather_status},
+                 {SECTION_THREADS, gather_threads}};
 
 int dump_gather_records(struct dump *dump)
 {

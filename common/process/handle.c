@@ -59,6 +59,11 @@ bool selects_threads(const struct proc *proc)
     return proc->selection.count > 0;
 }
 
+void proc_view_thread(struct proc *proc, pid_t tid)
+{
+    proc->viewed = tid;
+}
+
 int proc_verify(struct proc *proc)
 {
     return proc->source->verify ? BLAME_SHORTAGE(proc->source->verify(proc)) : 0;
@@ -181,6 +186,7 @@ DEFINE_QUERY(secflags, RECORD_SECFLAGS, "security flags")
 DEFINE_QUERY(auxv, RECORD_AUXV, "auxiliary vector")
 DEFINE_QUERY(usage, RECORD_USAGE, "resource usage")
 DEFINE_QUERY(fs, RECORD_FS, "working directory")
+DEFINE_QUERY(namespaces, RECORD_NAMESPACES, "namespaces")
 DEFINE_FETCH(status, RECORD_STATUS, "status")
 
 int proc_status(struct proc *proc, const struct proc_status **out)
@@ -230,6 +236,11 @@ int proc_pread(struct proc *proc, uint64_t address, void *buffer, size_t size, s
 int proc_walk_lwps(struct proc *proc, proc_lwp_visitor *visit, void *context)
 {
     return DISPATCH(proc, walk_lwps, "threads", visit, context);
+}
+
+int proc_walk_sharing(struct proc *proc, unsigned aspects, sharing_visitor *visit, void *context)
+{
+    return DISPATCH(proc, walk_sharing, "threads", aspects, visit, context);
 }
 
 int proc_walk_lusage(struct proc *proc, usage_visitor *visit, void *context)

@@ -3,6 +3,8 @@
 
 #include "util/util.h"
 
+enum { PROC_ASPECTS = PROC_ASPECT_CGROUP_NS + 1 };
+
 /* Whether its operand has named only some threads. */
 bool selects_threads(const struct proc *proc);
 /* Whether the process is running on this host, and is not a record of one. */

@@ -15,6 +15,7 @@ typedef int register_visitor(const struct proc_register *, void *);
 typedef int sigact_visitor(const struct proc_sigact *, void *);
 typedef int watch_visitor(const struct proc_watch *, void *);
 typedef int limit_visitor(const struct proc_rlimit *, void *);
+typedef int sharing_visitor(const struct proc_sharing *, void *);
 
 /* The records that a query returns whole. */
 enum record {
@@ -32,6 +33,7 @@ enum record {
     RECORD_ENVIRON,
     RECORD_OBJECTS,
     RECORD_CWD,
+    RECORD_NAMESPACES,
     RECORD_KINDS,
 };
 
@@ -72,11 +74,13 @@ struct source {
     int (*auxv)(struct proc *, struct arena *, struct proc_auxv *);
     int (*usage)(struct proc *, struct arena *, struct proc_usage *);
     int (*fs)(struct proc *, struct arena *, struct proc_fs *);
+    int (*namespaces)(struct proc *, struct arena *, struct proc_namespaces *);
     int (*cwd)(struct proc *, struct arena *, const char **path, bool *deleted);
     int (*limit)(struct proc *, int resource, uint64_t *soft, uint64_t *hard);
     int (*pread)(struct proc *, uint64_t address, void *buffer, size_t size, size_t *done);
     int (*walk_limits)(struct proc *, limit_visitor *, void *);
     int (*walk_lwps)(struct proc *, proc_lwp_visitor *, void *);
+    int (*walk_sharing)(struct proc *, unsigned aspects, sharing_visitor *, void *);
     int (*walk_lusage)(struct proc *, usage_visitor *, void *);
     int (*walk_maps)(struct proc *, unsigned options, map_visitor *, void *);
     int (*walk_pages)(struct proc *, uint64_t start, uint64_t end, pages_visitor *, void *);
@@ -136,6 +140,7 @@ struct proc {
     pid_t pid;
     unsigned flags;
     struct vector selection; /* of struct tid_range; empty selects every thread */
+    pid_t viewed;            /* from proc_view_thread() */
     struct arena records[RECORD_KINDS];
     struct vector warnings; /* of char *; unless empty, it ends with NULL */
     const struct control_hooks *hooks;
@@ -161,6 +166,16 @@ static inline int fail_unsupported(const struct proc *proc, const char *what)
 
 /* How strong a thread's claim is to represent its process: the highest wins, then the first. */
 int representative_rank(unsigned lwp_flags, enum proc_why why);
+
+/* A thread that has the same value of `like` in every aspect. */
+static inline struct proc_sharing uniform_sharing(pid_t tid, pid_t like)
+{
+    struct proc_sharing row = {.tid = tid};
+
+    for (int aspect = 0; aspect < PROC_ASPECT_SLOTS; aspect++)
+        row.like[aspect] = aspect < PROC_ASPECTS ? like : -1;
+    return row;
+}
 
 /* "RLIMIT_NOFILE", ... pcore's note stores these names. */
 extern const struct name limit_names[];

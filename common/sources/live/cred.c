@@ -3,53 +3,25 @@
 
 #include "sources/live/live.h"
 
-struct thread_choice {
-    struct proc *proc;
-    int directory;
-};
-
-enum { CHOSEN = -1 };
-
-static int choose_if_selected(pid_t tid, int directory, void *context)
-{
-    struct thread_choice *choice = context;
-
-    if (!proc_selects(choice->proc, tid))
-        return 0;
-    choice->directory = fcntl(directory, F_DUPFD_CLOEXEC, 0);
-    return choice->directory < 0 ? live_failure(choice->proc, last_errno(), "threads") : CHOSEN;
-}
-
 /* The thread whose credentials are meant: on Linux each has its own. */
 struct cred_thread {
-    int directory;
-    bool owned;
+    struct live_view view;
     char *status;
 };
 
 static void cred_thread_close(const struct cred_thread *thread)
 {
-    if (thread->owned)
-        close(thread->directory);
+    live_view_close(&thread->view);
 }
 
 #define SCOPED_CRED_THREAD(name)                                                                   \
     struct cred_thread name __attribute__((cleanup(cred_thread_close))) = {0}
 
-/* The first thread that the operand selects; with no thread list, the one that is known to live. */
 static int cred_thread_open(struct proc *proc, struct arena *arena, struct cred_thread *out)
 {
-    struct thread_choice choice = {proc, -1};
-
-    out->directory = live_of(proc)->alive_dir;
-    if (proc->selection.count == 0)
-        return live_read_status(proc, arena, &out->status);
-    int error = live_walk_tasks(proc, choose_if_selected, &choice);
-    if (error != CHOSEN)
-        return error ? error : fail(ENOENT, "no thread matches");
-    *out = (struct cred_thread){.directory = choice.directory, .owned = true};
-    error = read_file(arena, out->directory, "status", &out->status, NULL);
-    if (has_vanished(error))
+    TRY(live_view_open(proc, 0, &out->view));
+    const int error = read_one_piece(arena, out->view.directory, "status", &out->status);
+    if (has_vanished(error) && out->view.is_other)
         return fail_thread_exit();
     return error ? live_failure(proc, error, "status") : 0;
 }
@@ -91,9 +63,8 @@ static const struct proc_id_range *parse_id_map(struct arena *arena, const char 
     return ranges;
 }
 
-static void read_id_maps(struct proc *proc, struct arena *arena, struct proc_cred *out)
+static void read_id_maps(int directory, struct arena *arena, struct proc_cred *out)
 {
-    const int directory = live_of(proc)->alive_dir;
     char *uids;
     char *gids;
     char *own;
@@ -106,39 +77,61 @@ static void read_id_maps(struct proc *proc, struct arena *arena, struct proc_cre
     out->gid_map = parse_id_map(arena, gids, &out->ngid_map);
     /* Its namespace may be hidden from us, but its map never is. */
     out->other_user_ns =
-        !live_shares_namespace(proc, "user") ||
+        !thread_shares_namespace(directory, "user") ||
         (read_file(arena, AT_FDCWD, "/proc/self/uid_map", &own, NULL) == 0 && !equal(own, uids));
 }
 
-static int read_cred(struct proc *proc, struct arena *arena, const char *status,
+static int read_cred(struct proc *proc, struct arena *arena, const struct cred_thread *thread,
                      struct proc_cred *out)
 {
+    const char *status = thread->status;
+
     if (!scan_ids(find_key(status, "Uid:"), &out->ruid, &out->euid, &out->suid, &out->fsuid) ||
         !scan_ids(find_key(status, "Gid:"), &out->rgid, &out->egid, &out->sgid, &out->fsgid))
         return live_failure(proc, EBADMSG, "status");
     read_groups(arena, find_key(status, "Groups:"), out);
-    read_id_maps(proc, arena, out);
+    read_id_maps(thread->view.directory, arena, out);
     return 0;
 }
 
-static bool same_credentials(const char *status, const char *other)
+static const char *read_label(struct arena *arena, int directory)
+{
+    static __thread bool no_module; /* which is settled at boot */
+    char *label;
+    const int error = no_module ? EINVAL : read_one_piece(arena, directory, "attr/current", &label);
+
+    no_module = error == EINVAL;
+    if (error)
+        return NULL;
+    label[strcspn(label, "\n")] = '\0';
+    return label[0] ? label : NULL;
+}
+
+const char *credentials_text(struct arena *arena, int directory, const char *status)
 {
     static const char *const keys[] = {
         "Uid:",    "Gid:",    "Groups:",     "CapInh:",  "CapPrm:",         "CapEff:",
         "CapBnd:", "CapAmb:", "NoNewPrivs:", "Seccomp:", "Seccomp_filters:"};
+    const char *label = read_label(arena, directory);
+    char *text = arena_alloc(arena, strlen(status) + (label ? strlen(label) : 0) + 2);
+    char *end = text;
 
+    if (!text)
+        return NULL;
     FOR_EACH(key, keys) {
-        const char *one = find_key(status, *key);
-        const char *two = find_key(other, *key);
-        if (one && two && strncmp(one, two, strcspn(one, "\n") + 1) != 0)
-            return false;
+        const char *line = find_key(status, *key);
+
+        if (line)
+            end = mempcpy(end, line, strcspn(line, "\n") + 1);
     }
-    return true;
+    if (label)
+        memcpy(end, label, strlen(label) + 1);
+    return text;
 }
 
 struct cred_comparison {
     struct proc *proc;
-    const char *status;
+    const char *text;
     struct vector differing; /* of pid_t */
 };
 
@@ -152,15 +145,25 @@ static int compare_thread(pid_t tid, int directory, void *context)
     if (error)
         return live_thread_failure(comparison->proc, error);
     /* A thread that has exited, and so has no VmSize, can do nothing with what it kept. */
-    if (!find_key(status, "VmSize:") || same_credentials(comparison->status, status))
+    if (!find_key(status, "VmSize:"))
         return 0;
-    return VECTOR_ADD(&comparison->differing, tid);
+    const char *text = credentials_text(&arena, directory, status);
+    if (!text)
+        return fail_memory();
+    /* The label of a thread that has just ended cannot be read. */
+    return equal(text, comparison->text) || thread_has_left(directory)
+               ? 0
+               : VECTOR_ADD(&comparison->differing, tid);
 }
 
-static int find_differing(struct proc *proc, struct arena *arena, const char *status,
+static int find_differing(struct proc *proc, struct arena *arena, const struct cred_thread *thread,
                           struct proc_cred *out)
 {
-    struct cred_comparison comparison = {.proc = proc, .status = status};
+    struct cred_comparison comparison = {
+        .proc = proc, .text = credentials_text(arena, thread->view.directory, thread->status)};
+
+    if (!comparison.text)
+        return fail_memory();
     const int error = live_walk_tasks(proc, compare_thread, &comparison);
     const size_t count = comparison.differing.count;
     pid_t *tids = count > 0 ? arena_alloc(arena, count * sizeof(*tids)) : NULL;
@@ -178,10 +181,18 @@ int live_cred(struct proc *proc, struct arena *arena, struct proc_cred *out)
     SCOPED_CRED_THREAD(thread);
 
     TRY(cred_thread_open(proc, arena, &thread));
-    TRY(read_cred(proc, arena, thread.status, out));
-    return key_number(thread.status, "Threads:", 10) > 1
-               ? find_differing(proc, arena, thread.status, out)
-               : 0;
+    TRY(read_cred(proc, arena, &thread, out));
+    return key_number(thread.status, "Threads:", 10) > 1 ? find_differing(proc, arena, &thread, out)
+                                                         : 0;
+}
+
+int live_own_cred(struct proc *proc, struct arena *arena, struct proc_cred *out)
+{
+    SCOPED_CRED_THREAD(thread);
+
+    out->ndiffering = -1;
+    TRY(cred_thread_open(proc, arena, &thread));
+    return read_cred(proc, arena, &thread, out);
 }
 
 /* Skips the forty lines before a group of keys, so that the search for each key need not. */
@@ -234,31 +245,18 @@ static int dumpable(struct proc *proc, struct arena *arena, const struct cred_th
     if (live->zombie || live->system)
         return -1;
     const int told = dumpable_from_pidfd(proc);
-    if (told >= 0 || read_cred(proc, arena, thread->status, &cred) != 0 ||
-        fstatat(thread->directory, "status", &owner, 0) != 0)
+    if (told >= 0 || read_cred(proc, arena, thread, &cred) != 0 ||
+        fstatat(thread->view.directory, "status", &owner, 0) != 0)
         return told;
     /* The files of a thread that is exiting belong to root too. */
     if (owner.st_uid != cred.euid || owner.st_gid != cred.egid)
-        return read_task_stat(thread->directory, "stat", &stat) == 0 && !task_is_leaving(&stat)
+        return read_task_stat(thread->view.directory, "stat", &stat) == 0 && !task_is_leaving(&stat)
                    ? 0
                    : -1;
     for (int i = 0; cred.other_user_ns && i < cred.nuid_map; i++)
         if (cred.uid_map[i].inside == 0 && cred.uid_map[i].outside == cred.euid)
             return -1;
     return cred.euid == 0 && cred.egid == 0 ? -1 : 1;
-}
-
-static const char *read_label(struct arena *arena, int directory)
-{
-    static __thread bool no_module; /* which is settled at boot */
-    char *label;
-    const int error = no_module ? EINVAL : read_one_piece(arena, directory, "attr/current", &label);
-
-    no_module = error == EINVAL;
-    if (error)
-        return NULL;
-    label[strcspn(label, "\n")] = '\0';
-    return label[0] ? label : NULL;
 }
 
 int live_secflags(struct proc *proc, struct arena *arena, struct proc_secflags *out)
@@ -271,8 +269,8 @@ int live_secflags(struct proc *proc, struct arena *arena, struct proc_secflags *
     if (!live->system)
         TRY(live_stat(proc, live->alive_dir, &stat));
     const char *status = skip_to(thread.status, "\nNoNewPrivs");
-    const char *label = read_label(arena, thread.directory);
-    const char *personality = read_first_line(arena, thread.directory, "personality");
+    const char *label = read_label(arena, thread.view.directory);
+    const char *personality = read_first_line(arena, thread.view.directory, "personality");
     *out = (struct proc_secflags){
         .no_new_privs = known_int(key_number(status, "NoNewPrivs:", 10)),
         .seccomp = known_int(key_number(status, "Seccomp:", 10)),

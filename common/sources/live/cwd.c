@@ -6,13 +6,16 @@ int live_cwd(struct proc *proc, struct arena *arena, const char **path, bool *de
 {
     const struct live *live = live_of(proc);
     struct helper helper = {0};
+    SCOPED_VIEW(view);
 
     if (live->zombie)
         TRY(live_require_user(proc, "working directory"));
-    char *found = read_link(arena, live->alive_dir, "cwd");
+    TRY(live_view_open(proc, 0, &view));
+    TRY(live_view_require_alive(proc, &view, "working directory"));
+    char *found = read_link(arena, view.directory, "cwd");
     if (!found)
-        return live_failure(proc, last_errno(), "working directory");
-    *deleted = cut_if_deleted(&helper, live->alive_tid, found, PROC_UNKNOWN);
+        return live_view_result(&view, live_failure(proc, last_errno(), "working directory"));
+    *deleted = cut_if_deleted(&helper, view.tid, found, PROC_UNKNOWN);
     helper_deinit(&helper);
     *path = found;
     return 0;

@@ -1,8 +1,5 @@
 /* Opening a live process, keeping hold of it, and telling when it has changed under us. */
 #include "sources/live/live.h"
-#include "kernel/features.h"
-
-#include <sys/stat.h>
 
 /* No thread has that id. To kill(), 0 and -1 would stand for many. */
 static const struct live no_process = {
@@ -233,29 +230,6 @@ int live_pidfd(struct proc *proc)
     return pidfd;
 }
 
-/* For some kinds gVisor makes up a new number in each directory, even for one and the same thread.
- */
-static bool is_made_up(const char *kind, const struct stat *ours)
-{
-    struct stat again;
-
-    return procfs_has_placeholders() &&
-           stat(proc_path(getpid(), "task/%d/ns/%s", getpid(), kind).text, &again) == 0 &&
-           again.st_ino != ours->st_ino;
-}
-
-bool live_shares_namespace(struct proc *proc, const char *kind)
-{
-    char own[32] = "/proc/self/ns/";
-    struct stat ours;
-    struct stat theirs;
-
-    strlcat(own, kind, sizeof(own));
-    return stat(own, &ours) != 0 ||
-           fstatat(live_of(proc)->alive_dir, own + strlen("/proc/self/"), &theirs, 0) != 0 ||
-           ours.st_ino == theirs.st_ino || is_made_up(kind, &ours);
-}
-
 static void live_close(struct proc *proc)
 {
     forget_thread(proc);
@@ -341,11 +315,13 @@ const struct source live_source = {
     .auxv = live_auxv,
     .usage = live_usage,
     .fs = live_fs,
+    .namespaces = live_namespaces,
     .cwd = live_cwd,
     .limit = live_limit,
     .pread = live_pread,
     .walk_limits = live_walk_limits,
     .walk_lwps = live_walk_lwps,
+    .walk_sharing = live_walk_sharing,
     .walk_lusage = live_walk_lusage,
     .walk_maps = live_walk_maps,
     .walk_pages = live_walk_pages,

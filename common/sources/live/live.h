@@ -18,6 +18,24 @@ struct live {
     struct task_stat stat; /* the leader's, as of live_refresh() */
 };
 
+/* The thread that a query is about. */
+struct live_view {
+    pid_t tid;
+    int directory;
+    bool is_other; /* than alive_tid, so the directory is the view's own */
+};
+
+/* With a `tid` of 0 it takes the thread that proc_view_thread() describes. */
+int live_view_open(struct proc *proc, pid_t tid, struct live_view *out);
+void live_view_close(const struct live_view *view);
+#define SCOPED_VIEW(name) struct live_view name __attribute__((cleanup(live_view_close))) = {0}
+/* Fails for a main thread that has exited before the others, saying that it has no `what`. */
+int live_view_require_alive(struct proc *proc, const struct live_view *view, const char *what);
+/* Gives `error`, unless the thread has ended, which spoils an answer and explains a failure. */
+int live_view_result(const struct live_view *view, int error);
+/* From a thread's directory: whether it has ended, or is about to. */
+bool thread_has_left(int directory);
+
 extern const struct source live_source;
 
 /* For a handle that has passed require_live(). Any other gets a state that holds no process, with
@@ -66,6 +84,14 @@ int live_word_size(struct proc *proc);
 int live_cpu(struct proc *proc, const struct cpu **out);
 /* Whether the process shares one of our namespaces, such as "net"; true if it cannot be told. */
 bool live_shares_namespace(struct proc *proc, const char *kind);
+/* The same for the thread of a directory. */
+bool thread_shares_namespace(int directory, const char *kind);
+/* Such as "net:[4026531840]", or NULL. */
+const char *namespace_link(struct arena *arena, int directory, const char *kind);
+/* A text that is the same for threads with the same credentials; NULL when memory is out. */
+const char *credentials_text(struct arena *arena, int directory, const char *status);
+/* The cgroup of the viewed thread, or NULL. */
+const char *live_view_cgroup(struct proc *proc, struct arena *arena);
 /* Adds what /proc says of one thread's state, without reading the call that it is in. */
 void lwp_state(char letter, struct proc_lwpstatus *status);
 const char *lwp_state_name(char letter);
@@ -83,6 +109,10 @@ int live_status(struct proc *proc, struct arena *arena, struct proc_status *out)
 /* As much of it as anyone may read. */
 int live_public_status(struct proc *proc, struct arena *arena, struct proc_status *out);
 int live_cred(struct proc *proc, struct arena *arena, struct proc_cred *out);
+/* The same without the list of threads that differ, which takes a look at each. */
+int live_own_cred(struct proc *proc, struct arena *arena, struct proc_cred *out);
+int live_namespaces(struct proc *proc, struct arena *arena, struct proc_namespaces *out);
+int live_walk_sharing(struct proc *proc, unsigned aspects, sharing_visitor *visit, void *context);
 int live_priv(struct proc *proc, struct arena *arena, struct proc_priv *out);
 int live_secflags(struct proc *proc, struct arena *arena, struct proc_secflags *out);
 int live_auxv(struct proc *proc, struct arena *arena, struct proc_auxv *out);
@@ -106,3 +136,5 @@ int live_walk_pages(struct proc *proc, uint64_t start, uint64_t end, pages_visit
 int live_walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *context);
 /* One descriptor, with its detail. */
 int live_visit_fd(struct proc *proc, int fd, fd_visitor *visit, void *context);
+/* The same from the table of one thread. */
+int live_visit_thread_fd(struct proc *proc, pid_t tid, int fd, fd_visitor *visit, void *context);

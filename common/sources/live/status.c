@@ -108,6 +108,17 @@ int live_public_status(struct proc *proc, struct arena *arena, struct proc_statu
     return 0;
 }
 
+const char *live_view_cgroup(struct proc *proc, struct arena *arena)
+{
+    SCOPED_VIEW(view);
+    char *cgroups;
+
+    return live_view_open(proc, 0, &view) == 0 &&
+                   read_file(arena, view.directory, "cgroup", &cgroups, NULL) == 0
+               ? main_cgroup_path(arena, cgroups)
+               : NULL;
+}
+
 /* As in proc(5), status is for those who may look inside the process; psinfo is for all. */
 int live_status(struct proc *proc, struct arena *arena, struct proc_status *out)
 {
@@ -116,5 +127,8 @@ int live_status(struct proc *proc, struct arena *arena, struct proc_status *out)
     if (!live->zombie && !live->system && !read_link(arena, live->alive_dir, "root") &&
         errno != ENOENT)
         return live_failure(proc, last_errno(), "status");
-    return live_public_status(proc, arena, out);
+    TRY(live_public_status(proc, arena, out));
+    if (proc->viewed || selects_threads(proc))
+        out->cgroup = live_view_cgroup(proc, arena);
+    return 0;
 }

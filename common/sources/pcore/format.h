@@ -6,7 +6,7 @@
 
 #define PCORE_OWNER "proctools"
 #define PCORE_UNLIMITED "unlimited"
-enum { PCORE_NOTE = 0x50434f52, PCORE_MAJOR = 1, PCORE_MINOR = 2, PCORE_HEADER_SIZE = 2 };
+enum { PCORE_NOTE = 0x50434f52, PCORE_MAJOR = 1, PCORE_MINOR = 3, PCORE_HEADER_SIZE = 2 };
 
 /* The major types of CBOR, RFC 8949, and its simple values. */
 enum cbor_type {
@@ -78,6 +78,17 @@ struct pcore_thread {
     struct proc_lwpstatus status;
 };
 
+struct pcore_sharing {
+    struct proc_sharing row;
+    int count; /* of the aspects that are stored */
+};
+
+/* A descriptor in the table that a thread has for itself. */
+struct pcore_thread_fd {
+    pid_t tid;
+    const struct proc_fdinfo *file;
+};
+
 /* The whole note. A list whose count is negative is absent. */
 struct pcore_records {
     struct proc_psinfo psinfo;
@@ -96,6 +107,11 @@ struct pcore_records {
     const struct proc_map *maps;
     const struct proc_fdinfo *fds;
     const pid_t *unstopped, *kernel_workers;
+    struct proc_namespaces namespaces;
+    int nsharing, nthread_states, nthread_fds;
+    const struct pcore_sharing *sharing;
+    const struct thread_state *thread_states;
+    const struct pcore_thread_fd *thread_fds;
 };
 
 /* The members of the note itself, in the order of its layout. */
@@ -116,6 +132,10 @@ enum pcore_section {
     SECTION_FDS,
     SECTION_UNSTOPPED,
     SECTION_KERNEL_WORKERS,
+    SECTION_NAMESPACES,
+    SECTION_SHARING,
+    SECTION_THREAD_STATES,
+    SECTION_THREAD_FDS,
     SECTIONS
 };
 

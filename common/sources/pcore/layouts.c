@@ -108,8 +108,19 @@ LAYOUT(status, SHAPE_MAP, NULL, MEMBER(FLAGS, flags, .names = process_flags),
 LAYOUT(id_range, SHAPE_ROW, NULL, MEMBER(BITS, inside), MEMBER(BITS, outside), MEMBER(BITS, count));
 #undef RECORD
 
+/* A list that is absent is unknown, and not empty. */
+static bool validate_cred(void *record)
+{
+    struct proc_cred *cred = record;
+
+    cred->ngroups = cred->groups ? cred->ngroups : -1;
+    cred->nuid_map = cred->uid_map ? cred->nuid_map : -1;
+    cred->ngid_map = cred->gid_map ? cred->ngid_map : -1;
+    return true;
+}
+
 #define RECORD struct proc_cred
-LAYOUT(cred, SHAPE_MAP, NULL, MEMBER(UNSIGNED, ruid), MEMBER(UNSIGNED, euid),
+LAYOUT(cred, SHAPE_MAP, validate_cred, MEMBER(UNSIGNED, ruid), MEMBER(UNSIGNED, euid),
        MEMBER(UNSIGNED, suid), MEMBER(UNSIGNED, fsuid), MEMBER(UNSIGNED, rgid),
        MEMBER(UNSIGNED, egid), MEMBER(UNSIGNED, sgid), MEMBER(UNSIGNED, fsgid),
        LIST(groups, group_id, ngroups), MEMBER(BOOL, other_user_ns),
@@ -301,6 +312,49 @@ LAYOUT(descriptor, SHAPE_MAP, validate_descriptor, MEMBER(NATURAL, fd), MEMBER(W
        MEMBER(BOOL, locks_unknown));
 #undef RECORD
 
+#define RECORD struct proc_namespaces
+LAYOUT(namespaces, SHAPE_MAP, NULL, MEMBER(UNSIGNED, mnt), MEMBER(UNSIGNED, net),
+       MEMBER(UNSIGNED, uts), MEMBER(UNSIGNED, ipc), MEMBER(UNSIGNED, cgroup));
+#undef RECORD
+
+static bool validate_sharing(void *record)
+{
+    struct pcore_sharing *sharing = record;
+
+    for (int aspect = sharing->count; aspect < PROC_ASPECT_SLOTS; aspect++)
+        sharing->row.like[aspect] = -1;
+    return sharing->row.tid > 0;
+}
+
+#define RECORD struct pcore_sharing
+LAYOUT(sharing, SHAPE_ROW, validate_sharing, KEYED("tid", NATURAL, row.tid),
+       KEYED("like", ARRAY, row.like, .layout = &pid, .count = PLACE(count)));
+#undef RECORD
+
+static bool validate_state(void *record)
+{
+    const struct thread_state *state = record;
+
+    return state->tid > 0 && state->cred && state->priv && state->secflags && state->fs &&
+           state->namespaces;
+}
+
+#define RECORD struct thread_state
+#define PART(member) MEMBER(POINTER, member, .layout = &(member))
+LAYOUT(own_state, SHAPE_MAP, validate_state, MEMBER(NATURAL, tid), PART(cred), PART(priv),
+       PART(secflags), PART(fs), PART(namespaces), MEMBER(STRING, cgroup), MEMBER(BOOL, has_fds));
+#undef RECORD
+
+static bool validate_thread_fd(void *record)
+{
+    return ((const struct pcore_thread_fd *)record)->file;
+}
+
+#define RECORD struct pcore_thread_fd
+LAYOUT(thread_fd, SHAPE_ROW, validate_thread_fd, MEMBER(NATURAL, tid),
+       MEMBER(POINTER, file, .layout = &descriptor));
+#undef RECORD
+
 #define RECORD struct pcore_records
 static const struct stored_member sections[SECTIONS] = {
     [SECTION_PSINFO] = MEMBER(INNER, psinfo, .layout = &psinfo),
@@ -319,6 +373,10 @@ static const struct stored_member sections[SECTIONS] = {
     [SECTION_FDS] = LIST(fds, descriptor, nfds),
     [SECTION_UNSTOPPED] = LIST(unstopped, pid, nunstopped),
     [SECTION_KERNEL_WORKERS] = LIST(kernel_workers, pid, nkernel_workers),
+    [SECTION_NAMESPACES] = MEMBER(INNER, namespaces, .layout = &namespaces),
+    [SECTION_SHARING] = LIST(sharing, sharing, nsharing),
+    [SECTION_THREAD_STATES] = LIST(thread_states, own_state, nthread_states),
+    [SECTION_THREAD_FDS] = LIST(thread_fds, thread_fd, nthread_fds),
 };
 
 const struct stored_layout pcore_layout = {sizeof(RECORD), SHAPE_MAP, sections, SECTIONS, NULL};

@@ -147,6 +147,38 @@ static int take_kernel_workers(struct snapshot *snapshot, const struct pcore_rec
     return 0;
 }
 
+static void take_sharing(struct snapshot *snapshot, const struct pcore_records *records)
+{
+    struct saved_thread *thread;
+
+    for (int i = 0; i < records->nsharing; i++)
+        if ((thread = cache_find(&snapshot->thread_by_id, (uint64_t)records->sharing[i].row.tid)))
+            thread->sharing = &records->sharing[i].row;
+    for (int i = 0; i < records->cred.ndiffering; i++)
+        if ((thread = cache_find(&snapshot->thread_by_id, (uint64_t)records->cred.differing[i])))
+            thread->has_other_cred = true;
+}
+
+static int take_thread_states(struct snapshot *snapshot, const struct pcore_records *records)
+{
+    for (int i = 0; i < records->nthread_states; i++) {
+        const struct thread_state *state = &records->thread_states[i];
+        const struct saved_state saved = {.key = (uint64_t)state->tid, .state = state};
+
+        TRY(VECTOR_ADD(&snapshot->states, saved));
+    }
+    vector_sort(&snapshot->states, sizeof(struct saved_state));
+    for (int i = 0; i < records->nthread_fds; i++) {
+        const struct pcore_thread_fd *row = &records->thread_fds[i];
+        struct saved_state *saved =
+            vector_find(&snapshot->states, sizeof(*saved), (uint64_t)row->tid);
+
+        if (saved)
+            TRY(VECTOR_ADD(&saved->fds, *row->file));
+    }
+    return 0;
+}
+
 static int take_records(struct snapshot *snapshot, const struct pcore_records *records)
 {
     snapshot->kind = "this core of pcore's";
@@ -158,6 +190,7 @@ static int take_records(struct snapshot *snapshot, const struct pcore_records *r
     snapshot->priv = records->priv;
     snapshot->secflags = records->secflags;
     snapshot->fs = records->fs;
+    snapshot->namespaces = records->namespaces;
     snapshot->executable = records->executable;
     if (records->usage) {
         snapshot->usage = *records->usage;
@@ -173,6 +206,8 @@ static int take_records(struct snapshot *snapshot, const struct pcore_records *r
     TRY(take_maps(snapshot, records));
     TRY(take_kernel_workers(snapshot, records));
     TRY(take_threads(snapshot, records));
+    take_sharing(snapshot, records);
+    TRY(take_thread_states(snapshot, records));
     return take_unstopped(snapshot, records);
 }
 
@@ -186,6 +221,7 @@ int apply_pcore_note(const struct core *core)
                                     .priv = snapshot->priv,
                                     .secflags = snapshot->secflags,
                                     .fs = snapshot->fs,
+                                    .namespaces = snapshot->namespaces,
                                     .executable = snapshot->executable,
                                     .stack_floor = PROC_UNKNOWN,
                                     .nlimits = -1,

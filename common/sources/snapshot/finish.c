@@ -6,6 +6,12 @@ static int by_descriptor(const void *a, const void *b)
     return COMPARE(((const struct proc_fdinfo *)a)->fd, ((const struct proc_fdinfo *)b)->fd);
 }
 
+static void sort_descriptors(struct vector *fds)
+{
+    if (fds->count > 0)
+        qsort(fds->items, fds->count, sizeof(struct proc_fdinfo), by_descriptor);
+}
+
 /* Whoever reads the list may rely on its order, and on each mapping having a size. */
 static void order_maps(struct vector *list)
 {
@@ -75,8 +81,9 @@ int snapshot_finish(struct snapshot *snapshot)
     if (snapshot->proc->source == &core_source)
         FOR_EACH_IN(struct proc_map, map, &snapshot->maps)
             map->flags |= is_present(snapshot, map) ? 0 : PROC_MAP_ABSENT;
-    if (fds->count > 0)
-        qsort(fds->items, fds->count, sizeof(struct proc_fdinfo), by_descriptor);
+    sort_descriptors(fds);
+    FOR_EACH_IN(struct saved_state, saved, &snapshot->states)
+        sort_descriptors(&saved->fds);
     if (snapshot->has[PART_FDS] && snapshot->fs.open_count < 0)
         snapshot->fs.open_count = (int64_t)fds->count;
     return arena_check(&snapshot->arena);

@@ -1,6 +1,9 @@
 /* Making a snapshot, and the records that start it. */
 #include "sources/snapshot/snapshot.h"
 
+const struct proc_namespaces unknown_namespaces = {PROC_UNKNOWN, PROC_UNKNOWN, PROC_UNKNOWN,
+                                                   PROC_UNKNOWN, PROC_UNKNOWN};
+
 static void set_all_unknown(struct snapshot *snapshot)
 {
     const uint64_t none = PROC_UNKNOWN;
@@ -51,6 +54,7 @@ static void set_all_unknown(struct snapshot *snapshot)
     snapshot->secflags = (struct proc_secflags){-1, -1, -1, -1, -1, none, NULL, NULL};
     snapshot->usage = unknown_usage();
     snapshot->fs = (struct proc_fs){.umask = -1, .open_count = -1};
+    snapshot->namespaces = unknown_namespaces;
     snapshot->envp = none;
     snapshot->fd = -1;
 }

@@ -11,6 +11,26 @@
 #include "util/names.h"
 #include "util/reader.h"
 
+/* The records of a thread that is the first to differ from the main one in some way. */
+struct thread_state {
+    pid_t tid;
+    const struct proc_cred *cred;
+    const struct proc_priv *priv;
+    const struct proc_secflags *secflags;
+    const struct proc_fs *fs;
+    const struct proc_namespaces *namespaces;
+    const char *cgroup;
+    bool has_fds; /* its table of descriptors was saved too */
+};
+
+struct saved_state {
+    uint64_t key; /* the thread's id */
+    const struct thread_state *state;
+    struct vector fds; /* of struct proc_fdinfo */
+};
+
+extern const struct proc_namespaces unknown_namespaces;
+
 struct saved_thread {
     uint64_t key; /* its id */
     struct proc_lwpsinfo info;
@@ -18,6 +38,9 @@ struct saved_thread {
     struct proc_call call; /* room for status.call to point to */
 
     bool kernel_worker; /* as for io_uring: it has no user registers */
+
+    const struct proc_sharing *sharing; /* NULL if the file does not say */
+    bool has_other_cred;                /* than the main thread */
 
     /* For the unwinder: in Linux's order, whatever the system. No `cpu` if they are not known. */
     struct registers registers;
@@ -73,12 +96,14 @@ struct snapshot {
     struct proc_secflags secflags;
     struct proc_usage usage;
     struct proc_fs fs;
+    struct proc_namespaces namespaces;
     const char *executable;        /* its path, or NULL */
     uint64_t envp;                 /* the address of the initial environment's vector */
     const char *const *split_argv; /* psinfo.argv, if that was made from a cut command line */
 
     struct vector threads; /* of struct saved_thread *, in the order of their first mention */
     struct cache thread_by_id;
+    struct vector states;  /* of struct saved_state, by id */
     struct vector auxv;    /* of struct proc_aux */
     struct vector lusage;  /* of struct proc_usage */
     struct vector maps;    /* of struct proc_map, with their xmap if that is known */

@@ -4,7 +4,7 @@
 
 #include "kernel/deleted.h"
 #include "kernel/target_file.h"
-#include "sources/snapshot/snapshot.h"
+#include "sources/snapshot/view.h"
 
 static struct snapshot *of(const struct proc *proc)
 {
@@ -31,12 +31,14 @@ static void close_snapshot(struct proc *proc)
 {
     struct snapshot *s = of(proc);
     struct saved_thread **threads = s->threads.items;
-    struct vector *lists[] = {&s->threads, &s->auxv,  &s->lusage,  &s->maps,
-                              &s->rmaps,   &s->pages, &s->fds,     &s->limits,
-                              &s->sigact,  &s->watch, &s->symbols, &s->segments};
+    struct vector *lists[] = {&s->threads, &s->auxv,     &s->lusage, &s->maps,   &s->rmaps,
+                              &s->pages,   &s->fds,      &s->limits, &s->sigact, &s->watch,
+                              &s->symbols, &s->segments, &s->states};
 
     for (size_t i = 0; i < s->threads.count; i++)
         vector_deinit(&threads[i]->shown);
+    FOR_EACH_IN(struct saved_state, saved, &s->states)
+        vector_deinit(&saved->fds);
     for (size_t i = 0; i < sizeof(lists) / sizeof(void *); i++)
         vector_deinit(lists[i]);
     cache_deinit(&s->thread_by_id);
@@ -53,12 +55,7 @@ static void close_snapshot(struct proc *proc)
     }
 
 DEFINE_COPY(psinfo)
-DEFINE_COPY(status)
-DEFINE_COPY(cred)
-DEFINE_COPY(priv)
-DEFINE_COPY(secflags)
 DEFINE_COPY(usage)
-DEFINE_COPY(fs)
 
 static int get_usage(struct proc *proc, struct arena *arena, struct proc_usage *out)
 {
@@ -76,11 +73,13 @@ static int get_auxv(struct proc *proc, struct arena *arena, struct proc_auxv *ou
 static int get_cwd(struct proc *proc, struct arena *arena, const char **path, bool *deleted)
 {
     const struct snapshot *snapshot = of(proc);
+    const char *cwd;
 
-    if (!snapshot->fs.cwd)
+    TRY(view_cwd(proc, &cwd));
+    if (!cwd)
         return fail(ENOTSUP, "%s has no working directory%s", snapshot->kind,
                     system_is_linux(snapshot->system) ? "; the cores of pcore have it" : "");
-    char *copy = arena_strdup(arena, snapshot->fs.cwd);
+    char *copy = arena_strdup(arena, cwd);
     if (!copy)
         return fail_memory();
     *deleted = cut_deleted_mark(copy);
@@ -133,7 +132,9 @@ static int walk_limits(struct proc *proc, limit_visitor *visit, void *context)
     FOR_EACH_IN(const struct proc_rlimit, saved, &snapshot->limits) {
         struct proc_rlimit limit = *saved;
 
-        if (limit.used == PROC_UNKNOWN)
+        if (limit.resource == RLIMIT_NOFILE && (proc->viewed || selects_threads(proc)))
+            limit.used = view_open_count(proc);
+        else if (limit.used == PROC_UNKNOWN)
             limit.used = use_of_resource(snapshot, limit.resource);
         TRY(visit(&limit, context));
     }
@@ -212,8 +213,11 @@ static int walk_pages(struct proc *proc, uint64_t start, uint64_t end, pages_vis
 
 static int walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *context)
 {
+    const struct vector *fds;
+
     TRY(require(proc, PART_FDS));
-    FOR_EACH_IN(const struct proc_fdinfo, saved, &of(proc)->fds) {
+    TRY(view_descriptors(proc, &fds));
+    FOR_EACH_IN(const struct proc_fdinfo, saved, fds) {
         struct proc_fdinfo info = *saved;
 
         if (!(options & PROC_FDS_PEERS))
@@ -292,14 +296,14 @@ static bool open_object(struct proc *proc, uint64_t address, bool is_static_prog
 
 #define SOURCE(source_name)                                                                        \
     {                                                                                              \
-        .name = (source_name), .psinfo = copy_psinfo, .status = copy_status, .cred = copy_cred,    \
-        .priv = copy_priv, .secflags = copy_secflags, .auxv = get_auxv, .usage = get_usage,        \
-        .fs = copy_fs, .cwd = get_cwd, .limit = get_limit, .pread = read_memory,                   \
-        .walk_limits = walk_limits, .walk_lwps = walk_lwps, .walk_lusage = walk_lusage,            \
-        .walk_maps = walk_maps, .walk_pages = walk_pages, .walk_fds = walk_fds,                    \
-        .walk_registers = walk_registers, .walk_sigact = walk_sigact, .walk_watch = walk_watch,    \
-        .close = close_snapshot, .amend_facts = amend_facts, .word_size = get_word_size,           \
-        .open_object = open_object,                                                                \
+        .name = (source_name), .psinfo = copy_psinfo, .status = view_status, .cred = view_cred,    \
+        .priv = view_priv, .secflags = view_secflags, .auxv = get_auxv, .usage = get_usage,        \
+        .fs = view_fs, .namespaces = view_namespaces, .walk_sharing = view_walk_sharing,           \
+        .cwd = get_cwd, .limit = get_limit, .pread = read_memory, .walk_limits = walk_limits,      \
+        .walk_lwps = walk_lwps, .walk_lusage = walk_lusage, .walk_maps = walk_maps,                \
+        .walk_pages = walk_pages, .walk_fds = walk_fds, .walk_registers = walk_registers,          \
+        .walk_sigact = walk_sigact, .walk_watch = walk_watch, .close = close_snapshot,             \
+        .amend_facts = amend_facts, .word_size = get_word_size, .open_object = open_object,        \
     }
 
 const struct source core_source = SOURCE("core");

@@ -84,7 +84,7 @@ static bool has_many(struct fd_walk *walk)
 {
     char *status;
 
-    return read_file(&walk->arena, live_of(walk->proc)->alive_dir, "status", &status, NULL) == 0 &&
+    return read_file(&walk->arena, walk->view.directory, "status", &status, NULL) == 0 &&
            key_number(status, "FDSize:", 10) >= MANY_SLOTS;
 }
 

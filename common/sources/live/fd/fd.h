@@ -53,6 +53,7 @@ struct fd_reader {
 
 struct fd_walk {
     struct proc *proc;
+    struct live_view view;
     unsigned options;
     int only; /* one descriptor, or -1 for all */
     int fd_dir, fdinfo_dir;
@@ -79,7 +80,7 @@ bool has_whole_fdinfo(const struct descriptor *descriptor);
 int read_fd_batches(struct fd_walk *walk, int (*take)(struct fd_walk *, struct fd_batch *));
 
 /* stat.c */
-int mounts_load(struct mounts *mounts, struct proc *proc);
+int mounts_load(struct mounts *mounts, int directory);
 void mounts_deinit(struct mounts *mounts);
 /* Fills in the attributes from the kernel's cache. Only for what cannot be on a remote mount. */
 int stat_from_cache(struct descriptor *descriptor);

@@ -106,8 +106,8 @@ static void take_path(struct descriptor *descriptor)
     if (descriptor->links == 0 || info->unresponsive)
         info->deleted = cut_deleted_mark(descriptor->link);
     else
-        info->deleted = cut_if_deleted(&walk->helper, live_of(walk->proc)->alive_tid,
-                                       descriptor->link, info->inode);
+        info->deleted =
+            cut_if_deleted(&walk->helper, walk->view.tid, descriptor->link, info->inode);
 }
 
 static const struct kind *kind_of(const struct descriptor *descriptor)

@@ -13,6 +13,8 @@ struct holder {
 
 struct holders {
     struct vector all; /* of struct holder, by hash */
+    pid_t viewed;      /* the thread whose descriptors are being listed */
+    pid_t own_table;   /* the thread under which its table is in the index */
 };
 
 /* FNV-1a. A match is confirmed against the link itself. */
@@ -44,6 +46,25 @@ static int index_descriptor(int fd, const char *entry, void *context)
     return VECTOR_ADD(&scan->holders->all, holder);
 }
 
+static int index_table(struct holders *holders, pid_t tid)
+{
+    AUTO_CLOSE const int fd_dir =
+        open(proc_path(tid, "fd").text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    struct holder_scan scan = {holders, tid, fd_dir};
+
+    return fd_dir >= 0 && walk_numbered(fd_dir, index_descriptor, &scan) == ENOMEM ? ENOMEM : 0;
+}
+
+static int index_if_own_table(const struct proc_sharing *thread, void *context)
+{
+    struct holders *holders = context;
+    const pid_t owner = thread->like[PROC_ASPECT_FILES];
+
+    if (thread->tid == holders->viewed && owner > 0)
+        holders->own_table = owner;
+    return owner == thread->tid ? index_table(holders, owner) : 0;
+}
+
 static int index_process(int pid, const char *entry, void *context)
 {
     AUTO_PROC struct proc *proc = NULL;
@@ -51,10 +72,11 @@ static int index_process(int pid, const char *entry, void *context)
     (void)entry;
     if (pid == getpid() || proc_open_pid(pid, 0, &proc) != 0)
         return 0;
-    AUTO_CLOSE const int fd_dir =
-        openat(live_of(proc)->alive_dir, "fd", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    struct holder_scan scan = {context, live_of(proc)->alive_tid, fd_dir};
-    return fd_dir >= 0 && walk_numbered(fd_dir, index_descriptor, &scan) == ENOMEM ? ENOMEM : 0;
+    TRY(index_table(context, live_of(proc)->alive_tid));
+    if (live_of(proc)->stat.field[STAT_THREADS] == 1)
+        return 0;
+    const int error = live_walk_sharing(proc, 1U << PROC_ASPECT_FILES, index_if_own_table, context);
+    return error == ENOMEM ? error : 0;
 }
 
 static int build_index(struct fd_walk *walk)
@@ -66,6 +88,8 @@ static int build_index(struct fd_walk *walk)
     walk->holders = calloc(1, sizeof(*walk->holders));
     if (!walk->holders)
         return ENOMEM;
+    walk->holders->viewed = walk->view.tid;
+    walk->holders->own_table = live_of(walk->proc)->alive_tid;
     TRY(walk_numbered(all, index_process, walk->holders));
     vector_sort(&walk->holders->all, sizeof(struct holder));
     return 0;
@@ -106,8 +130,7 @@ static bool is_peer(const struct descriptor *descriptor, struct holder *holder, 
     /* In another mount namespace the same path is another FIFO. */
     if (link[0] == '/' && holder->inode != PROC_UNKNOWN && holder->inode != descriptor->info.inode)
         return false;
-    return holder->pid != live_of(descriptor->walk->proc)->alive_tid ||
-           holder->fd != descriptor->info.fd;
+    return holder->pid != descriptor->walk->holders->own_table || holder->fd != descriptor->info.fd;
 }
 
 static int compare_peers(const void *a, const void *b)
@@ -146,7 +169,12 @@ int find_fd_peers(struct descriptor *descriptor, const char *link, int access)
         peers[count++] = (struct proc_peer){pid, holders[i].fd, read_comm(&walk->arena, pid)};
     }
     qsort(peers, count, sizeof(*peers), compare_peers);
+    /* A thread's own table begins as a copy, so a process can have one descriptor in several. */
+    size_t kept = 0;
+    for (size_t i = 0; i < count; i++)
+        if (kept == 0 || compare_peers(&peers[kept - 1], &peers[i]) != 0)
+            peers[kept++] = peers[i];
     descriptor->info.peers = peers;
-    descriptor->info.npeers = (int)count;
+    descriptor->info.npeers = (int)kept;
     return 0;
 }

@@ -31,11 +31,11 @@ static void take_namespace_kind(struct mount *mount, const char *line)
             MIN(sizeof(mount->namespace_kind), strcspn(line, ":") + 1));
 }
 
-int mounts_load(struct mounts *mounts, struct proc *proc)
+int mounts_load(struct mounts *mounts, int directory)
 {
     SCOPED_LINES(table);
 
-    if (lines_open(&table, live_of(proc)->alive_dir, "mountinfo") != 0) {
+    if (lines_open(&table, directory, "mountinfo") != 0) {
         mounts->any_remote = true;
         return 0;
     }
@@ -139,8 +139,7 @@ static void run_stat_request(void *data)
 static void stat_in_helper(struct descriptor *descriptor, struct mount *mount)
 {
     struct fd_walk *walk = descriptor->walk;
-    struct stat_request request = {
-        .path = proc_path(live_of(walk->proc)->alive_tid, "fd/%s", descriptor->entry)};
+    struct stat_request request = {.path = proc_path(walk->view.tid, "fd/%s", descriptor->entry)};
 
     for (; mount->health != UNREACHABLE;
          mount->health = mount->health == CACHE_ONLY ? UNREACHABLE : CACHE_ONLY) {

@@ -83,35 +83,45 @@ static int take_batch(struct fd_walk *walk, struct fd_batch *batch)
     return finish_and_visit(walk, batch->descriptors + first, batch->count - first);
 }
 
-static int open_listing(struct proc *proc, const char *name, int *out)
+static int open_view(struct proc *proc, pid_t tid, struct live_view *out)
 {
-    *out = openat(live_of(proc)->alive_dir, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    TRY(live_require_user(proc, "descriptors"));
+    TRY(live_view_open(proc, tid, out));
+    return live_view_require_alive(proc, out, "descriptors");
+}
+
+static int open_listing(struct proc *proc, int directory, const char *name, int *out)
+{
+    *out = openat(directory, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     return *out < 0 ? live_failure(proc, last_errno(), "descriptors") : 0;
 }
 
 static int run_walk(struct fd_walk *walk)
 {
-    TRY(live_require_user(walk->proc, "descriptors"));
-    TRY(open_listing(walk->proc, "fd", &walk->fd_dir));
-    TRY(open_listing(walk->proc, "fdinfo", &walk->fdinfo_dir));
+    TRY(open_listing(walk->proc, walk->view.directory, "fd", &walk->fd_dir));
+    TRY(open_listing(walk->proc, walk->view.directory, "fdinfo", &walk->fdinfo_dir));
     TRY(helper_pass_fd(&walk->helper, walk->fd_dir));
-    TRY(mounts_load(&walk->mounts, walk->proc));
+    TRY(mounts_load(&walk->mounts, walk->view.directory));
     const int error = read_fd_batches(walk, take_batch);
     const int changed = live_verify(walk->proc);
     return changed ? changed : error;
 }
 
-static int walk_some(struct proc *proc, int only, unsigned options, fd_visitor *visit,
+static int walk_some(struct proc *proc, pid_t tid, int only, unsigned options, fd_visitor *visit,
                      void *context)
 {
+    SCOPED_VIEW(view);
+
+    TRY(open_view(proc, tid, &view));
     struct fd_walk walk = {.proc = proc,
+                           .view = view,
                            .options = options,
                            .only = only,
                            .fd_dir = -1,
                            .fdinfo_dir = -1,
                            .visit = visit,
                            .context = context};
-    const int error = run_walk(&walk);
+    const int error = live_view_result(&view, run_walk(&walk));
 
     cleanup_close(&walk.fd_dir);
     cleanup_close(&walk.fdinfo_dir);
@@ -125,12 +135,17 @@ static int walk_some(struct proc *proc, int only, unsigned options, fd_visitor *
 
 int live_walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *context)
 {
-    return walk_some(proc, -1, options, visit, context);
+    return walk_some(proc, 0, -1, options, visit, context);
 }
 
 int live_visit_fd(struct proc *proc, int fd, fd_visitor *visit, void *context)
 {
-    return walk_some(proc, fd, PROC_FDS_DETAIL, visit, context);
+    return live_visit_thread_fd(proc, 0, fd, visit, context);
+}
+
+int live_visit_thread_fd(struct proc *proc, pid_t tid, int fd, fd_visitor *visit, void *context)
+{
+    return walk_some(proc, tid, fd, PROC_FDS_DETAIL, visit, context);
 }
 
 static int count_entry(int fd, const char *entry, void *context)
@@ -141,16 +156,16 @@ static int count_entry(int fd, const char *entry, void *context)
     return 0;
 }
 
-int live_fs(struct proc *proc, struct arena *arena, struct proc_fs *out)
+static int read_fs(struct proc *proc, int directory, struct arena *arena, struct proc_fs *out)
 {
-    const int directory = live_of(proc)->alive_dir;
     AUTO_CLOSE int listing = -1;
     struct stat attributes;
     char *status;
 
-    TRY(live_require_user(proc, "descriptors"));
-    TRY(open_listing(proc, "fd", &listing));
-    TRY(live_read(proc, arena, "status", &status));
+    TRY(open_listing(proc, directory, "fd", &listing));
+    const int error = read_file(arena, directory, "status", &status, NULL);
+    if (error)
+        return live_failure(proc, error, "status");
     out->umask = known_int(key_number(status, "Umask:", 8));
     out->cwd = read_link(arena, directory, "cwd");
     if (!out->cwd && errno != ENAMETOOLONG)
@@ -162,4 +177,12 @@ int live_fs(struct proc *proc, struct arena *arena, struct proc_fs *out)
     else if (walk_numbered(listing, count_entry, &out->open_count) != 0)
         return live_failure(proc, last_errno(), "descriptors");
     return 0;
+}
+
+int live_fs(struct proc *proc, struct arena *arena, struct proc_fs *out)
+{
+    SCOPED_VIEW(view);
+
+    TRY(open_view(proc, 0, &view));
+    return live_view_result(&view, read_fs(proc, view.directory, arena, out));
 }

@@ -12,8 +12,9 @@ static int start_sockets(struct fd_walk *walk)
     walk->sockets = malloc(sizeof(*walk->sockets));
     if (!walk->sockets)
         return ENOMEM;
-    *walk->sockets =
-        (struct sockets){.walk = walk, .pidfd = open_pidfd_for_sockets(walk->proc), .diag = -1};
+    *walk->sockets = (struct sockets){.walk = walk,
+                                      .pidfd = open_pidfd_for_sockets(walk->proc, walk->view.tid),
+                                      .network = {.directory = walk->view.directory, .diag = -1}};
     return 0;
 }
 
@@ -22,7 +23,8 @@ void sockets_destroy(struct sockets *sockets)
     if (!sockets)
         return;
     cleanup_close(&sockets->pidfd);
-    cleanup_close(&sockets->diag);
+    cleanup_close(&sockets->network.diag);
+    vector_deinit(&sockets->elsewhere);
     vector_deinit(&sockets->inodes);
     vector_deinit(&sockets->table);
     arena_deinit(&sockets->arena);

@@ -22,10 +22,10 @@ static void *open_in_namespace(void *context)
 {
     struct sockets *sockets = context;
     AUTO_CLOSE const int namespace =
-        openat(live_of(sockets->walk->proc)->alive_dir, "ns/net", O_RDONLY | O_CLOEXEC);
+        openat(sockets->network.directory, "ns/net", O_RDONLY | O_CLOEXEC);
 
     if (namespace >= 0 && setns(namespace, CLONE_NEWNET) == 0)
-        sockets->diag = diag_socket();
+        sockets->network.diag = diag_socket();
     return NULL;
 }
 
@@ -33,14 +33,14 @@ static bool open_diag(struct sockets *sockets)
 {
     pthread_t thread;
 
-    if (sockets->diag_tried)
-        return sockets->diag >= 0 && !sockets->diag_hangs;
-    sockets->diag_tried = true;
-    if (live_shares_namespace(sockets->walk->proc, "net"))
-        sockets->diag = diag_socket();
+    if (sockets->network.diag_tried)
+        return sockets->network.diag >= 0 && !sockets->diag_hangs;
+    sockets->network.diag_tried = true;
+    if (thread_shares_namespace(sockets->network.directory, "net"))
+        sockets->network.diag = diag_socket();
     else if (pthread_create(&thread, NULL, open_in_namespace, sockets) == 0)
         pthread_join(thread, NULL);
-    return sockets->diag >= 0;
+    return sockets->network.diag >= 0;
 }
 
 static size_t payload_size(const struct nlmsghdr *message)
@@ -231,9 +231,9 @@ static void run_trial_dump(void *data)
 static int check_dump_returns(struct sockets *sockets, const struct inet_diag_req_v2 *request)
 {
     struct helper *helper = &sockets->walk->helper;
-    struct trial_dump trial = {sockets->diag, *request};
+    struct trial_dump trial = {sockets->network.diag, *request};
 
-    TRY(helper_pass_fd(helper, sockets->diag));
+    TRY(helper_pass_fd(helper, sockets->network.diag));
     const int error = helper_call(helper, run_trial_dump, &trial, sizeof(trial));
     sockets->diag_hangs = error == ETIMEDOUT;
     return error;
@@ -263,8 +263,9 @@ int read_diag_table(struct sockets *sockets, int family, int protocol)
     if (protocol == IPPROTO_TCP)
         TRY(check_dump_returns(sockets, &inet));
     if (family == AF_UNIX)
-        return exchange(sockets->diag, &local, sizeof(local), NLM_F_DUMP, take_unix, sockets);
-    return exchange(sockets->diag, &inet, sizeof(inet), NLM_F_DUMP, take_inet, &dump);
+        return exchange(sockets->network.diag, &local, sizeof(local), NLM_F_DUMP, take_unix,
+                        sockets);
+    return exchange(sockets->network.diag, &inet, sizeof(inet), NLM_F_DUMP, take_inet, &dump);
 }
 
 static int take_only_entry(const struct nlmsghdr *message, void *context)
@@ -301,7 +302,7 @@ uint64_t find_inet_peer(struct sockets *sockets, const struct socket_facts *fact
     copy_end(udp ? &facts->local : &facts->peer, ends->idiag_src, &ends->idiag_sport);
     copy_end(udp ? &facts->peer : &facts->local, ends->idiag_dst, &ends->idiag_dport);
     if (open_diag(sockets))
-        exchange(sockets->diag, &request, sizeof(request), 0, take_only_entry, &found);
+        exchange(sockets->network.diag, &request, sizeof(request), 0, take_only_entry, &found);
     /* Where nothing matches exactly, it offers any socket on that port, even for a remote host. */
     const bool is_the_peer =
         udp ? memcmp(ends->idiag_dst, found.id.idiag_src, sizeof(ends->idiag_dst)) == 0 ||

@@ -119,7 +119,7 @@ int read_proc_table(struct sockets *sockets, const char *file, int family, int t
     const struct layout *layout = layout_of(family);
     SCOPED_LINES(table);
 
-    if (!layout || lines_open(&table, live_of(sockets->walk->proc)->alive_dir, file) != 0)
+    if (!layout || lines_open(&table, sockets->network.directory, file) != 0)
         return 0;
     for (const char *line; (line = lines_next(&table));) {
         struct socket_facts facts = unknown_socket_facts(column(line, layout->inode_column, 10));

@@ -9,17 +9,17 @@
 #include <stdio.h>
 #include <sys/ioctl.h>
 
+#include "kernel/kcmp.h"
 #include "kernel/network_class.h"
 #include "sources/live/socket/socket.h"
 
-int open_pidfd_for_sockets(struct proc *proc)
+int open_pidfd_for_sockets(struct proc *proc, pid_t tid)
 {
     enum { PIDFD_OF_THREAD = O_EXCL }; /* Linux 6.9 */
-    const pid_t tid = live_of(proc)->alive_tid;
 
     if (!all_share_network_class())
         return -1;
-    if (tid == proc->pid)
+    if (tid == proc->pid || compare_tasks(tid, proc->pid, SHARED_FILES) == ORDER_SAME)
         return live_pidfd(proc);
     return procfs_is_ours() ? pidfd_open(tid, PIDFD_OF_THREAD) : -1;
 }

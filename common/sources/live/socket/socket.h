@@ -33,17 +33,25 @@ struct socket_facts {
     struct tcp_facts tcp;
 };
 
+/* A network namespace, which is reached through a thread that is in it. */
+struct network {
+    int directory; /* of that thread */
+    int diag;      /* -1 if the namespace is closed to us */
+    bool diag_tried;
+};
+
 /* What a walk has learnt of the target's sockets. */
 struct sockets {
     struct fd_walk *walk;
-    int pidfd; /* -1 where copying a socket is not possible or not harmless */
-    int diag;  /* in the target's network namespace; -1 if that is closed to us */
-    bool diag_tried;
-    bool diag_hangs; /* a helper call is stuck in it */
-    unsigned tables_read;
-    struct vector inodes; /* of the target's sockets, sorted; tables keep nothing else */
-    struct vector table;  /* of struct socket_facts, by inode */
-    struct arena arena;   /* the addresses in the table */
+    int pidfd;              /* -1 where copying a socket is not possible or not harmless */
+    struct network network; /* the viewed thread's, except while another is being read */
+    bool diag_hangs;        /* a helper call is stuck in sock_diag */
+    unsigned tables_read, tables_read_elsewhere;
+    bool elsewhere_listed;
+    struct vector elsewhere; /* of pid_t: a thread in each of the process's other namespaces */
+    struct vector inodes;    /* of the target's sockets, sorted; tables keep nothing else */
+    struct vector table;     /* of struct socket_facts, by inode */
+    struct arena arena;      /* the addresses in the table */
 };
 
 static inline uint64_t socket_inode(const char *link)
@@ -62,7 +70,7 @@ bool target_has_socket(const struct sockets *sockets, uint64_t inode);
 
 /* query.c */
 struct socket_query;
-int open_pidfd_for_sockets(struct proc *proc);
+int open_pidfd_for_sockets(struct proc *proc, pid_t tid);
 /* Queries each socket that can be copied. Returns the answers, in the walk's arena, or NULL.
  */
 struct socket_query *query_sockets(struct sockets *sockets, struct descriptor *const *descriptors,

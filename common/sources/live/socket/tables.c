@@ -27,8 +27,7 @@ static const struct table {
 /* `is_nameless` is set if this kernel's sockets do not tell their protocol. */
 static const struct table *table_of(const struct descriptor *descriptor, bool *is_nameless)
 {
-    const struct proc_path path =
-        proc_path(live_of(descriptor->walk->proc)->alive_tid, "fd/%s", descriptor->entry);
+    const struct proc_path path = proc_path(descriptor->walk->view.tid, "fd/%s", descriptor->entry);
     char name[32] = "";
 
     if (!descriptor_is_still_open(descriptor))
@@ -55,6 +54,13 @@ static int note_inode(int fd, const char *entry, void *context)
     return inode == PROC_UNKNOWN ? 0 : VECTOR_ADD(&sockets->inodes, inode);
 }
 
+static int read_table(struct sockets *sockets, const struct table *table)
+{
+    if (table->in_diag && read_diag_table(sockets, table->family, table->protocol) == 0)
+        return 0;
+    return read_proc_table(sockets, table->file, table->family, table->type, table->protocol);
+}
+
 static int read_table_once(struct sockets *sockets, const struct table *table)
 {
     if (!table->file || (sockets->tables_read >> (table - tables) & 1))
@@ -67,8 +73,51 @@ static int read_table_once(struct sockets *sockets, const struct table *table)
         vector_sort(&sockets->inodes, sizeof(uint64_t));
     }
     sockets->tables_read |= 1U << (table - tables);
-    if (!table->in_diag || read_diag_table(sockets, table->family, table->protocol) != 0)
-        TRY(read_proc_table(sockets, table->file, table->family, table->type, table->protocol));
+    TRY(read_table(sockets, table));
+    vector_sort(&sockets->table, sizeof(struct socket_facts));
+    return arena_check(&sockets->arena);
+}
+
+static int note_network(const struct proc_sharing *thread, void *context)
+{
+    struct sockets *sockets = context;
+    const pid_t main_thread = live_of(sockets->walk->proc)->alive_tid;
+    const pid_t owner = thread->like[PROC_ASPECT_NET_NS];
+
+    if (thread->tid == sockets->walk->view.tid)
+        return owner > 0 ? VECTOR_ADD(&sockets->elsewhere, main_thread) : 0;
+    return owner == thread->tid ? VECTOR_ADD(&sockets->elsewhere, owner) : 0;
+}
+
+static int read_table_through(struct sockets *sockets, const struct table *table, pid_t tid)
+{
+    const struct network own = sockets->network;
+    SCOPED_VIEW(view);
+
+    if (live_view_open(sockets->walk->proc, tid, &view) != 0)
+        return 0;
+    sockets->network = (struct network){.directory = view.directory, .diag = -1};
+    const int error = read_table(sockets, table);
+    cleanup_close(&sockets->network.diag);
+    sockets->network = own;
+    return error == ENOMEM ? error : 0;
+}
+
+/* A socket stays in the namespace of the thread that made it, whichever thread it is seen through.
+ * A look at every thread is too dear for a single descriptor. */
+static int read_table_elsewhere(struct sockets *sockets, const struct table *table)
+{
+    const unsigned bit = 1U << (table - tables);
+
+    if (!table->file || sockets->walk->only >= 0 || (sockets->tables_read_elsewhere & bit))
+        return 0;
+    sockets->tables_read_elsewhere |= bit;
+    if (!sockets->elsewhere_listed)
+        TRY(live_walk_sharing(sockets->walk->proc, 1U << PROC_ASPECT_NET_NS, note_network,
+                              sockets));
+    sockets->elsewhere_listed = true;
+    FOR_EACH_IN(const pid_t, tid, &sockets->elsewhere)
+        TRY(read_table_through(sockets, table, *tid));
     vector_sort(&sockets->table, sizeof(struct socket_facts));
     return arena_check(&sockets->arena);
 }
@@ -86,6 +135,8 @@ int look_up_socket(struct descriptor *descriptor, struct socket_facts *out)
     }
     if (table) {
         TRY(read_table_once(sockets, table));
+        if (!vector_find(&sockets->table, sizeof(*found), out->inode))
+            TRY(read_table_elsewhere(sockets, table));
         found = vector_find(&sockets->table, sizeof(*found), out->inode);
         /* One that is neither bound nor connected is in no table. */
         out->family = table->family;
