@@ -1,7 +1,8 @@
 /* pwdx: the working directory of processes. Its lines are those of procps, which scripts expect. */
 #include <stdio.h>
 
-#include "cli/cli.h"
+#include "cli/sharing.h"
+#include "util/thread_list.h"
 
 static bool only_path;
 
@@ -44,7 +45,7 @@ static const struct tool pwdx = {
     .name = "pwdx",
     .schema = "pwdx/1",
     .summary = "show the working directory of processes",
-    .synopsis = "pwdx [-jq] {PID|CORE}...",
+    .synopsis = "pwdx [-jq] {PID|CORE}[/TID]...",
     .examples = "  pwdx 4127\n"
                 "  cd \"$(pwdx -q 4127)\"\n",
     .options = options,
@@ -67,7 +68,30 @@ static void print_path(const char *path)
     out_text(path);
 }
 
-static int examine(struct proc *proc, const struct proc_psinfo *info)
+static void print_label(const struct proc_psinfo *info, const struct subject *subject)
+{
+    if (!info->path && !subject->is_one_of_several) {
+        out_escaped(cli.operand);
+    } else {
+        out_known(info->pid);
+        for (size_t i = 0; !subject->is_process && i < subject->count; i++)
+            out_printf("%c%d", i ? ',' : '/', subject->threads[i].tid);
+    }
+    out_text(": ");
+}
+
+/* Not on standard output, where scripts expect one line for each process. */
+static void mention_other_directories(const struct subject *subject)
+{
+    AUTO_VECTOR struct vector tids = {0};
+
+    list_differing_threads(subject, PROC_ASPECT_CWD, &tids);
+    if (tids.count > 0)
+        complain("%.400s: %s %s another working directory; add /TID to see it", cli.operand,
+                 name_threads(tids.items, tids.count).text, tids.count == 1 ? "has" : "have");
+}
+
+static int show(struct proc *proc, const struct proc_psinfo *info, const struct subject *subject)
 {
     const char *path;
     bool deleted;
@@ -78,16 +102,18 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
         put_bool("deleted", deleted);
         return 0;
     }
-    if (!only_path) {
-        if (info->path)
-            out_known(info->pid);
-        else
-            out_escaped(cli.operand);
-        out_text(": ");
-    }
+    if (!only_path)
+        print_label(info, subject);
     print_path(path);
     out_text(deleted ? " (deleted)\n" : "\n");
+    if (subject->is_process)
+        mention_other_directories(subject);
     return 0;
+}
+
+static int examine(struct proc *proc, const struct proc_psinfo *info)
+{
+    return examine_subjects(proc, info, ASPECT(CWD), show);
 }
 
 int main(int argc, char **argv)

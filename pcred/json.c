@@ -84,6 +84,7 @@ static void put_differing(const struct proc_cred *cred)
 void put_credentials(const struct credentials *all)
 {
     const struct capability_sets sets = capability_sets(all->priv);
+    const struct namespace_ids namespaces = namespace_ids(all->namespaces);
 
     put_ids(all->cred, our_id, our_id);
     open_object("capabilities");
@@ -97,6 +98,10 @@ void put_credentials(const struct credentials *all)
     put_string("lsm_label", all->secflags->lsm_label);
     put_namespace(all->cred);
     put_differing(all->cred);
+    open_object("namespaces");
+    FOR_EACH(namespace, namespaces.each)
+        put_uint(namespace->kind, namespace->id);
+    close_group();
     if (all->priv->privileges)
         put_value("privileges", all->priv->privileges);
     if (all->secflags->sets)

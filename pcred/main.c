@@ -49,18 +49,30 @@ static const struct tool pcred = {
     .changes = true,
 };
 
-static int examine(struct proc *proc, const struct proc_psinfo *info)
+static int show(struct proc *proc, const struct proc_psinfo *info, const struct subject *subject)
 {
-    struct credentials all;
+    struct credentials all = {.subject = subject};
 
     TRY(proc_cred(proc, &all.cred));
     TRY(proc_priv(proc, &all.priv));
     TRY(proc_secflags(proc, &all.secflags));
+    if (cli.json || !subject->is_process)
+        TRY(proc_namespaces(proc, &all.namespaces));
     if (cli.json)
         put_credentials(&all);
     else
         print_credentials(info, &all, show_all);
     return 0;
+}
+
+static int examine(struct proc *proc, const struct proc_psinfo *info)
+{
+    const unsigned namespaces =
+        ASPECT(MNT_NS) | ASPECT(NET_NS) | ASPECT(UTS_NS) | ASPECT(IPC_NS) | ASPECT(CGROUP_NS);
+
+    /* For a whole process, proc_cred() names the threads with other credentials. */
+    return examine_subjects(proc, info, namespaces | (selects_threads(proc) ? ASPECT(CRED) : 0),
+                            show);
 }
 
 static int change(struct proc *proc, const struct proc_psinfo *info)

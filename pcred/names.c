@@ -36,3 +36,12 @@ uint64_t inside_gid(const struct proc_cred *cred, uint64_t gid)
 {
     return inside_id(cred->gid_map, cred->ngid_map, gid);
 }
+
+struct namespace_ids namespace_ids(const struct proc_namespaces *all)
+{
+    return (struct namespace_ids){{{"mnt", all->mnt},
+                                   {"net", all->net},
+                                   {"uts", all->uts},
+                                   {"ipc", all->ipc},
+                                   {"cgroup", all->cgroup}}};
+}

@@ -1,11 +1,13 @@
 #pragma once
 
-#include "cli/cli.h"
+#include "cli/sharing.h"
 
 struct credentials {
     const struct proc_cred *cred;
     const struct proc_priv *priv;
     const struct proc_secflags *secflags;
+    const struct proc_namespaces *namespaces;
+    const struct subject *subject;
 };
 
 struct capability_set {
@@ -18,6 +20,14 @@ struct capability_sets {
     struct capability_set each[5];
 };
 
+struct namespace_ids {
+    struct namespace_id {
+        const char *kind;
+        uint64_t id;
+    } each[5];
+};
+
+struct namespace_ids namespace_ids(const struct proc_namespaces *all);
 struct capability_sets capability_sets(const struct proc_priv *priv);
 const char *seccomp_name(int mode);
 /* PROC_UNKNOWN if the process's user namespace does not map the id. */

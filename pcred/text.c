@@ -138,6 +138,18 @@ static void print_differing(const struct proc_cred *cred, bool everything)
     out_char('\n');
 }
 
+static void print_namespace_ids(const struct proc_namespaces *namespaces)
+{
+    const struct namespace_ids ids = namespace_ids(namespaces);
+
+    out_text("\tnamespaces:");
+    FOR_EACH(namespace, ids.each) {
+        out_printf(" %s=", namespace->kind);
+        out_number(namespace->id, 0);
+    }
+    out_char('\n');
+}
+
 void print_credentials(const struct proc_psinfo *info, const struct credentials *all,
                        bool everything)
 {
@@ -168,4 +180,7 @@ void print_credentials(const struct proc_psinfo *info, const struct credentials 
         print_namespace(cred);
     if (cred->ndiffering > 0)
         print_differing(cred, everything);
+    if (!all->subject->is_process)
+        print_namespace_ids(all->namespaces);
+    print_subject(all->subject, "\t", everything || !all->subject->is_process);
 }

@@ -1,6 +1,7 @@
 /* pfiles: what a process has open. */
 #include <sys/resource.h>
 
+#include "cli/sharing.h"
 #include "pfiles/pfiles.h"
 
 enum { OPTION_PEERS = FIRST_LONG_OPTION, OPTION_SUMMARY };
@@ -27,15 +28,16 @@ static const struct tool pfiles = {
     .name = "pfiles",
     .schema = "pfiles/1",
     .summary = "show the open files and sockets of processes",
-    .synopsis = "pfiles [-j] [-n | --peers | --summary] PID|CORE...",
+    .synopsis = "pfiles [-j] [-n | --peers | --summary] {PID|CORE}[/TID]...",
     .examples = "  pfiles 4127\n"
+                "  pfiles 4127/4130\n"
                 "  pfiles --summary --name nginx\n"
                 "  pfiles --json 4127 | jq '.files[] | select(.deleted) | {fd, path, size}'\n",
     .options = options,
     .take_option = take_option,
 };
 
-static int examine(struct proc *proc, const struct proc_psinfo *info)
+static int show(struct proc *proc, const struct proc_psinfo *info, const struct subject *subject)
 {
     const unsigned detail = brief ? 0 : PROC_FDS_DETAIL | (peers ? PROC_FDS_PEERS : 0);
     struct descriptor_limit limit;
@@ -46,6 +48,8 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
     if (!cli.json)
         print_header(info);
     (cli.json ? put_process : print_process)(fs, &limit);
+    if (!cli.json)
+        print_subject(subject, "  ", true);
     if (summary)
         return summarise_descriptors(proc);
     if (!cli.json)
@@ -55,6 +59,14 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
     TRY(proc_walk_fds(proc, detail, brief ? put_descriptor_brief : put_descriptor_detailed, NULL));
     close_group();
     return 0;
+}
+
+static int examine(struct proc *proc, const struct proc_psinfo *info)
+{
+    return examine_subjects(proc, info,
+                            ASPECT(FILES) | ASPECT(CWD) | ASPECT(ROOT) | ASPECT(UMASK) |
+                                ASPECT(MNT_NS) | ASPECT(NET_NS),
+                            show);
 }
 
 int main(int argc, char **argv)
