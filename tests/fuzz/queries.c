@@ -292,14 +292,32 @@ static int inspect_watch(const struct proc_watch *area, void *unused)
     return 0;
 }
 
-void query_saved(struct proc *proc)
+static void query_view(struct proc *proc)
 {
+    const struct proc_namespaces *namespaces;
     const struct proc_fs *fs;
 
-    query_files(proc);
     if (proc_fs(proc, &fs) == 0)
         INSPECT_TEXTS(fs->cwd, fs->root);
+    if (proc_namespaces(proc, &namespaces) == 0)
+        sink += namespaces->net;
     proc_walk_fds(proc, PROC_FDS_DETAIL | PROC_FDS_PEERS, inspect_fd, NULL);
+}
+
+static int view_thread(const struct proc_sharing *thread, void *proc)
+{
+    proc_view_thread(proc, thread->tid);
+    query_rights(proc);
+    query_view(proc);
+    proc_view_thread(proc, 0);
+    return 0;
+}
+
+void query_saved(struct proc *proc)
+{
+    query_files(proc);
+    query_view(proc);
+    proc_walk_sharing(proc, ~0U, view_thread, proc);
     proc_walk_maps(proc, PROC_MAPS_LINK_NAMES, inspect_map, NULL);
     proc_walk_maps(proc, 0, enter_map, &(struct walk){.proc = proc});
     proc_walk_lwps(proc, enter_thread, &(struct walk){.proc = proc});

@@ -105,6 +105,7 @@ make_seeds() {
     seed_procfs
     start files kinds
     seed_descriptors
+    start unshared pair
     seed_cores
     exit
 }

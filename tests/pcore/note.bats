@@ -135,6 +135,16 @@ sys.stdout.buffer.write(sys.stdin.buffer.read().replace(pc, bytes(8)))' \
     assert_json '.threads | map([.name, .sigmask])' '[["relay",null]]'
 }
 
+@test "a core of version 1.3 keeps what its threads had for themselves" {
+    zstd -qd "$ROOT/tests/formats/pcore-1.3.core.zst" -o old
+    run -0 pfiles --json old/1-
+    assert_json '[(.tids | length), .cwd, .umask, .files[3].path, .unshared[0].differs]' \
+        '[2,"/srv","0022","/srv/log",null]
+[2,"/srv/spool","0077","/srv/spool/queue",["descriptors","cwd","umask","net_namespace"]]'
+    run -0 pcred --json old/1-
+    assert_json '[(.tids | length), .euid, .warnings // []]' $'[2,0,[]]\n[1,0,[]]\n[1,33,[]]'
+}
+
 @test "a later major version, or a damaged note, gives a warning and the plain answer" {
     old_core
     for case in 'note[0] = 2:version 2' 'note[2] = 0xbb:damaged' 'note[0] = 0:damaged'; do
@@ -157,6 +167,17 @@ sys.stdout.buffer.write(sys.stdin.buffer.read().replace(pc, bytes(8)))' \
     change_note mutate
     for command in "${COMMANDS[@]}" 'pmap -x' 'pfiles --summary' 'pflags -r' 'pfiles -j' 'pmap -XXj' 'pflags -j'; do
         $command new.* >said 2>&1 || (($? == 1))
+        refute grep -qa $'\e' said
+    done
+}
+
+@test "nor does a change to what the note says of threads" {
+    zstd -qd "$ROOT/tests/formats/pcore-1.3.core.zst" -o old
+    change_note mutate
+    cores=(new.*)
+    for command in pfiles 'pcred -j' pwdx; do
+        $command "${cores[@]/%//1-}" >said 2>&1 || (($? == 1))
+        grep -qa /srv/spool said || grep -qa '"euid":33' said
         refute grep -qa $'\e' said
     done
 }
