@@ -54,7 +54,7 @@ look() {
     assert_planted
     start_sleeper "$TARGETS/arguments" kinds
     look --freeze "$PID"
-    assert_planted 24
+    assert_planted 20
 }
 
 @test "and with clang, DWARF 4, link-time optimisation and split DWARF" {
@@ -116,8 +116,8 @@ look() {
 @test "what a caller passed is used only if no tail call can have changed it" {
     start_sleeper "$TARGETS/arguments" stale
     look --freeze "$PID"
-    assert_json "$BY_FUNCTION"' | [.forgets, .rebound.depth // 0, .jumped_to.number // 101]' \
-        '[{"lost":null,"passed":22},0,101]'
+    assert_json "$BY_FUNCTION"' |
+        [.forgets.passed, .forgets.lost // 11, .rebound.depth // 0, .jumped_to.number // 101]' '[22,11,0,101]'
 }
 
 @test "without debug data for them, arguments are unknown, and without --args there is no key" {

@@ -94,7 +94,7 @@ static void higher_stack(char **arguments)
     (void)arguments;
     pthread_attr_init(&lower);
     pthread_attr_setstack(&lower, both, STACK_SIZE);
-    must(-pthread_create(&thread, &lower, switches, both + (size_t)2 * STACK_SIZE));
+    must(-pthread_create(&thread, &lower, switches, both + (size_t)2 * STACK_SIZE - 64));
     wait_for_ever();
 }
 
