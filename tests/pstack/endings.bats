@@ -5,19 +5,23 @@ load ../lib/common
 load ../lib/probes
 load variants
 
+second_thread() {
+    wait_for all_asleep "$PID"
+    run -0 pstack --json --freeze "$PID"
+    output=$(jq -c '.threads[1]' <<<"$output")
+}
+
 # bats test_tags=arch
 @test "code with frame pointers and no unwind rules is walked, though its calls do not return" {
-    start_sleeper "$TARGETS/detours-no-rules" no_return
-    stack --freeze
-    assert_calls 'doze < last_call < runs_off < compare < .*qsort.* < main < '
+    start_target detours-no-rules no_return
+    second_thread
+    assert_calls 'doze < last_call < runs_off < compare < .*qsort.* < sorts < '
 }
 
 # bats test_tags=arch,thorough
 @test "a caller may be on a lower stack in the same mapping" {
     start_target detours higher_stack
-    wait_for all_asleep "$PID"
-    run -0 pstack --json --freeze "$PID"
-    output=$(jq '.threads[1]' <<<"$output")
+    second_thread
     assert_calls 'doze < on_stack < switches < '
     assert_json '[.frames[] | select(.guessed) | .function]' '["switches"]'
 }

@@ -50,11 +50,19 @@ FRAME int compare(const void *a, const void *b)
 }
 
 /* Frames without unwind rules, if it is built so, are called by the C library's, which has them. */
-static void no_return(char **arguments)
+FRAME void *sorts(void *unused)
 {
     qsort((int[]){2, 1}, 2, sizeof(int), compare);
-    if (arguments[0])
-        neighbour();
+    neighbour();
+    return unused;
+}
+
+static void no_return(char **arguments)
+{
+    pthread_t thread;
+
+    must(-pthread_create(&thread, NULL, sorts, arguments));
+    wait_for_ever();
 }
 
 /* Calls `function` on the stack that ends at `top`. Its unwind rules go by the frame pointer. */
