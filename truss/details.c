@@ -23,6 +23,19 @@ void print_words(const struct trace_event *event, const char *label, const char 
     out_char('\n');
 }
 
+static void print_siginfo(const struct proc_value *siginfo)
+{
+    for (const struct proc_value *member = siginfo->members; member; member = member->next) {
+        const bool bare = equal(member->name, "si_signo") || equal(member->name, "si_code");
+
+        if (!bare)
+            out_printf(" %s=", member->name + strlen("si_"));
+        else
+            out_char(' ');
+        out_value(member);
+    }
+}
+
 static void print_raw_strings(const struct trace_event *event)
 {
     const struct traced_call *call = event->call;

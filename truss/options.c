@@ -25,7 +25,7 @@ enum {
 };
 
 struct truss_options truss_options = {.trace.buffer_size = DEFAULT_BUFFER,
-                                      .limits = {.data = 64, .elements = 32}};
+                                      .limits = {USUAL_DATA_LIMIT, USUAL_ELEMENT_LIMIT}};
 
 static const struct cli_option options[] = {
     {'p', NULL, NULL, "the operands are processes, not a command"},

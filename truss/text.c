@@ -90,6 +90,10 @@ static void print_raw(const uint64_t *args, size_t count)
 static size_t print_invocation(const struct trace_event *event)
 {
     const struct proc_call *call = &event->call->call;
+    const struct argument_style style = {
+        .data_limit = truss_options.limits.data,
+        .verbose = proc_set_has(&truss_options.verbose, call->id),
+        .descriptors = truss_options.show_paths ? event->call->descriptors : NULL};
 
     begin_event_line(event);
     const size_t start = out_position();
@@ -98,7 +102,7 @@ static size_t print_invocation(const struct trace_event *event)
     if (proc_set_has(&truss_options.raw, call->id))
         print_raw(call->args, (size_t)call->nargs);
     else
-        print_arguments(event->call, proc_set_has(&truss_options.verbose, call->id));
+        print_arguments(event->call->args, &style);
     out_char(')');
     return out_position() - start;
 }
@@ -136,7 +140,7 @@ static void print_result(const struct traced_call *traced)
         out_value(traced->meaning);
         out_char(')');
     }
-    if (traced->result_kind == RESULT_DESCRIPTOR)
+    if (traced->result_kind == RESULT_DESCRIPTOR && truss_options.show_paths)
         print_descriptor(traced_descriptor(traced, (int)call->result, true));
     if (traced->child && traced->child != call->result)
         out_printf(" [%d]", traced->child);

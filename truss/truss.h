@@ -1,5 +1,6 @@
 #pragma once
 
+#include "cli/call_text.h"
 #include "cli/cli.h"
 #include "cli/suspend.h"
 #include "trace/trace.h"
@@ -78,11 +79,6 @@ void begin_event(const char *event);
 void put_outcome(const struct traced_call *traced);
 /* "read", or "syscall_9999" for a number that no call has. It lasts until the next call. */
 const char *call_name(const struct proc_call *call);
-
-/* values.c */
-void print_arguments(const struct traced_call *call, bool verbose);
-void print_descriptor(const struct proc_value *note);
-void print_siginfo(const struct proc_value *siginfo);
 
 /* details.c: the lines under an event's own. */
 void print_details(const struct trace_event *event);

@@ -86,7 +86,6 @@ void trace_report_unseen(struct tracee *tracee);
 void note_descriptors(struct tracee *tracee, bool at_exit);
 /* Its context is the handle. */
 descriptor_finder find_live_descriptor;
-void add_socket_facts(struct builder *note, const struct proc_socket *socket);
 
 /* functions.c: plants breakpoints in the chosen functions of the code that is in a range. */
 void plant_functions_in_range(struct proc *proc, uint64_t start, uint64_t end, bool is_running);

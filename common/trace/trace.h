@@ -3,6 +3,7 @@
 
 #include "session/session.h"
 #include "syscall/decode.h"
+#include "syscall/descriptors.h"
 
 enum trace_kind {
     TRACE_CALL,
@@ -171,7 +172,3 @@ void trace_await_command(struct trace_totals *totals);
 
 /* The record of a descriptor in a call's list, as it was at the entry or as the result; or NULL. */
 const struct proc_value *traced_descriptor(const struct traced_call *call, int fd, bool as_result);
-/* Visits each value that has a role, in order, until the visitor returns true; and says if it did.
- */
-bool any_with_role(const struct proc_value *group, bool (*visit)(const struct proc_value *, void *),
-                   void *context);

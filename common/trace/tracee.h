@@ -33,8 +33,7 @@ struct tracee {
     int cpu_clock; /* a descriptor, or -1 */
     uint64_t cpu_first, cpu_last;
     uint64_t delayed_until; /* or 0 */
-    struct builder notes;   /* of its call's descriptors */
-    size_t nnotes;
+    struct descriptor_notes notes;
     descriptor_finder *find_descriptor;
     void *finder_context;
     void *entry_record, *exec_record; /* the BPF engine's, until the call's own comes */

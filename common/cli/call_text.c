@@ -1,5 +1,8 @@
-/* Arguments as text: what a line has room for, unless -v asks for all. */
-#include "truss/truss.h"
+/* Arguments as text: what a line has room for, unless the style asks for all. */
+#include "cli/call_text.h"
+
+#include "cli/text.h"
+#include "syscall/descriptors.h"
 
 /* The most informative members of each long structure. */
 static const char *const telling[] = {"st_mode",  "st_size",  "stx_mode", "stx_size", "f_type",
@@ -44,15 +47,14 @@ static bool print_as_complement(const struct proc_value *group)
 }
 
 /* Binary data takes four columns a byte, so less of it is shown unless more is asked for. */
-static void print_string(const struct proc_value *value, bool verbose)
+static void print_string(const struct proc_value *value, const struct argument_style *style)
 {
-    enum { USUAL_LIMIT = 64 };
     struct proc_value shown = *value;
     const bool limited = value->role == PROC_ROLE_DATA;
-    const bool binary = !verbose && truss_options.limits.data <= USUAL_LIMIT &&
-                        memchr(value->bytes, 0, MIN(value->length, USUAL_LIMIT));
-    const size_t most = binary    ? MIN(truss_options.limits.data, USUAL_LIMIT / 4)
-                        : limited ? truss_options.limits.data
+    const bool binary = !style->verbose && style->data_limit <= USUAL_DATA_LIMIT &&
+                        memchr(value->bytes, 0, MIN(value->length, USUAL_DATA_LIMIT));
+    const size_t most = binary    ? MIN(style->data_limit, USUAL_DATA_LIMIT / 4)
+                        : limited ? style->data_limit
                                   : SIZE_MAX;
 
     if (shown.length > most) {
@@ -85,7 +87,7 @@ void print_descriptor(const struct proc_value *note)
                                     : family && family->bytes   ? family
                                                                 : value_member(note, "path");
 
-    if (!name || !truss_options.show_paths)
+    if (!name)
         return;
     out_char('<');
     out_escaped_bytes(name->bytes, name->length);
@@ -98,15 +100,12 @@ void print_descriptor(const struct proc_value *note)
     out_char('>');
 }
 
-/* The call whose arguments are being printed. */
-static const struct traced_call *current;
+static void print_value(const struct proc_value *value, const struct argument_style *style);
 
-static void print_value(const struct proc_value *value, bool verbose);
-
-static void print_group(const struct proc_value *group, bool verbose)
+static void print_group(const struct proc_value *group, const struct argument_style *style)
 {
     const bool record = group->type == PROC_VALUE_RECORD;
-    const bool abridged = record && !verbose && can_abridge(group);
+    const bool abridged = record && !style->verbose && can_abridge(group);
     const char *separator = "";
 
     out_char(record ? '{' : '[');
@@ -119,7 +118,7 @@ static void print_group(const struct proc_value *group, bool verbose)
             out_text(member->name);
             out_char('=');
         }
-        print_value(member, verbose);
+        print_value(member, style);
     }
     if (abridged || group->truncated) {
         out_text(separator);
@@ -128,7 +127,7 @@ static void print_group(const struct proc_value *group, bool verbose)
     out_char(record ? '}' : ']');
 }
 
-static void print_value(const struct proc_value *value, bool verbose)
+static void print_value(const struct proc_value *value, const struct argument_style *style)
 {
     const bool plural = value->type == PROC_VALUE_LIST || value->type == PROC_VALUE_FLAGS;
 
@@ -137,15 +136,15 @@ static void print_value(const struct proc_value *value, bool verbose)
     if (value->type == PROC_VALUE_NULL)
         out_text("NULL");
     else if (value->type == PROC_VALUE_STRING)
-        print_string(value, verbose);
+        print_string(value, style);
     else if (value->type == PROC_VALUE_RECORD || value->type == PROC_VALUE_LIST)
-        print_group(value, verbose);
+        print_group(value, style);
     else
         out_value(value);
-    if (current->descriptors &&
+    if (style->descriptors &&
         (value->role == PROC_ROLE_DESCRIPTOR || value->role == PROC_ROLE_DIRECTORY) &&
         value->type != PROC_VALUE_NULL)
-        print_descriptor(traced_descriptor(current, (int)value->number, false));
+        print_descriptor(find_descriptor_note(style->descriptors, (int)value->number, false));
 }
 
 /* What the kernel wrote over an input comes as NAME_out, straight after it. */
@@ -155,27 +154,11 @@ static bool is_echo(const struct proc_value *value, const struct proc_value *bef
     return rest && equal(rest, "_out");
 }
 
-void print_arguments(const struct traced_call *call, bool verbose)
+void print_arguments(const struct proc_value *args, const struct argument_style *style)
 {
-    const struct proc_value *args = call->args;
-
-    current = call;
     for (const struct proc_value *arg = args ? args->members : NULL; arg; arg = arg->next) {
-        print_value(arg, verbose);
+        print_value(arg, style);
         if (arg->next)
             out_text(is_echo(arg->next, arg) ? " => " : ", ");
-    }
-}
-
-void print_siginfo(const struct proc_value *siginfo)
-{
-    for (const struct proc_value *member = siginfo->members; member; member = member->next) {
-        const bool bare = equal(member->name, "si_signo") || equal(member->name, "si_code");
-
-        if (!bare)
-            out_printf(" %s=", member->name + strlen("si_"));
-        else
-            out_char(' ');
-        out_value(member);
     }
 }
