@@ -22,6 +22,10 @@ const char *machine_name(unsigned machine, int word_size)
         {EM_RISCV, "riscv32", "riscv64"},
         {EM_MIPS, "mips", "mips64"},
         {EM_LOONGARCH, NULL, "loongarch64"},
+        {EM_68K, "m68k", NULL},
+        {EM_SH, "sh", NULL},
+        {EM_ALPHA, NULL, "alpha"},
+        {EM_PARISC, "parisc", "parisc64"},
     };
 
     FOR_EACH(known, machines)

@@ -292,3 +292,30 @@ END
     run -1 pstack "$SHARED/cores/netbsd-amd64.core"
     assert_output --partial "this is a core of a NetBSD process"
 }
+
+@test "the ids, times and signals of CPUs with other layouts and numbers" {
+    local cpu
+    for cpu in m68k arm ppc ppc64 sparc sparcv9 alpha mips parisc new; do
+        echo "$cpu"
+        "$ROOT/tests/cores/other_cpus.py" "$cpu" core
+        # elfutils, where it knows the CPU, vouches for the layout that was written.
+        if [[ $cpu != @(mips|parisc|new) ]]; then
+            run -0 eu-readelf -n core
+            assert_output --regexp 'pid: 4101, ppid: 4000.*utime: 3\.250000.*uid: 1000, gid: 100, pid: 4100'
+        fi
+        run -0 pflags -j core
+        assert_json '[.arch // "new", .pid, .comm, .threads[].tid, (.threads[0] | .cpu_time, .sigmask[]),
+            (.fatal | .signal, .code, .address)]' \
+            "[\"$cpu\",4100,\"relay\",4101,4100,6.5,\"SIGUSR1\",\"SIGBUS\",\"BUS_ADRERR\",\"0x5000\"]"
+        run -0 pcred core
+        assert_output --regexp 'ruid=1000 .*rgid=100 '
+    done
+}
+
+@test "threads in a layout that is not known are left out, and not given wrong ids" {
+    "$ROOT/tests/cores/other_cpus.py" new-and-packed core
+    run -0 pflags core
+    assert_line --partial "of 4100:"
+    assert_line --partial "its threads are left out: we do not know their notes on ELF machine 30583"
+    refute_line --regexp '^ /'
+}

@@ -7,11 +7,12 @@
 
 #include "syscall/calls.h"
 
-/* elf_prstatus. What follows the masks moves with the size of a word. */
-enum { STATUS_CURSIG = 12, STATUS_SIGPEND = 16 };
-#define STATUS_IDS(word) (16 + 2 * (size_t)(word))
-#define STATUS_TIMES(word) (32 + 2 * (size_t)(word))
-#define STATUS_REGISTERS(word) (32 + 10 * (size_t)(word))
+enum { STATUS_CURSIG = 12 };
+
+/* The parts of elf_prstatus that follow the signal. Each runs to the end of the note. */
+struct status_parts {
+    struct reader masks, ids, times, registers;
+};
 
 struct linux_notes {
     const struct core *core;
@@ -19,7 +20,19 @@ struct linux_notes {
     bool from_kernel;            /* other writers leave zeros for the masks and the times */
     struct saved_thread *thread; /* whose notes these are */
     const char *line;
+    const struct linux_abi *abi;
 };
+
+static struct status_parts split_status(const struct linux_abi *abi, struct reader data)
+{
+    /* Not every writer keeps to that alignment. If it is kept, the note's size shows it. */
+    const bool is_packed = abi->aligns_to_two && data.size % 4 != 0;
+    const struct reader masks = reader_from(data, STATUS_CURSIG + (is_packed ? 2 : 4));
+    const struct reader ids = reader_from(masks, 2 * (size_t)data.word);
+    const struct reader times = reader_from(ids, 16);
+
+    return (struct status_parts){masks, ids, times, reader_from(times, 8 * (size_t)data.word)};
+}
 
 static void read_ids(struct proc_psinfo *info, struct reader ids)
 {
@@ -31,12 +44,22 @@ static void read_ids(struct proc_psinfo *info, struct reader ids)
 
 static void read_psinfo(struct linux_notes *notes, struct reader data)
 {
-    enum { WITH_SHORT_IDS = 124, COMM_SIZE = 16, LINE_SIZE = 80 };
+    enum {
+        WITH_SHORT_IDS = 124,
+        ILP32_SIZE = 128,
+        LP64_SIZE = 136,
+        COMM_SIZE = 16,
+        LINE_SIZE = 80
+    };
     struct snapshot *snapshot = notes->snapshot;
-    const size_t id = data.size == WITH_SHORT_IDS ? 2 : 4;
+    const size_t id = data.word == 4 && data.size == WITH_SHORT_IDS ? 2 : 4;
     const size_t uid = 2 * (size_t)data.word;
     const size_t comm = uid + 2 * id + 16;
 
+    if (id == 4 && data.size != by_model(data, LP64_SIZE, ILP32_SIZE)) {
+        add_warning(snapshot->proc, "its note of the process has a layout that we do not know");
+        return;
+    }
     snapshot->cred.ruid = snapshot->psinfo.uid = read_unsigned(data, uid, id);
     snapshot->cred.rgid = snapshot->psinfo.gid = read_unsigned(data, uid + id, id);
     read_ids(&snapshot->psinfo, reader_from(data, uid + 2 * id));
@@ -75,20 +98,31 @@ static void read_registers(struct saved_thread *thread, const struct cpu *cpu, s
     read_call(thread);
 }
 
+static uint64_t read_timeval(const struct linux_abi *abi, struct reader times, size_t index)
+{
+    const struct reader timeval = reader_from(times, index * 2 * times.word);
+    const uint64_t seconds = read_word(timeval, 0);
+    const uint64_t micros =
+        read_unsigned(timeval, times.word, abi->has_int_micros ? 4 : times.word);
+
+    return seconds < INT64_MAX / NS_PER_SEC && micros < NS_PER_SEC / NS_PER_US
+               ? seconds * NS_PER_SEC + micros * NS_PER_US
+               : PROC_UNKNOWN;
+}
+
 /* The note of the main thread has the times of the whole process, so its own are unknown. */
 static int read_times(struct linux_notes *notes, struct reader times)
 {
     struct snapshot *snapshot = notes->snapshot;
     struct proc_usage usage = unknown_usage();
-    const size_t timeval = 2 * (size_t)times.word;
-    const uint64_t user = read_time(times, 0, NS_PER_US);
-    const uint64_t sys = read_time(times, timeval, NS_PER_US);
+    const uint64_t user = read_timeval(notes->abi, times, 0);
+    const uint64_t sys = read_timeval(notes->abi, times, 1);
     const uint64_t cpu = known_sum(user, sys);
 
     usage.tid = notes->thread->info.tid;
     usage.count = 1;
-    snapshot->status.children_user_time = read_time(times, 2 * timeval, NS_PER_US);
-    snapshot->status.children_sys_time = read_time(times, 3 * timeval, NS_PER_US);
+    snapshot->status.children_user_time = read_timeval(notes->abi, times, 2);
+    snapshot->status.children_sys_time = read_timeval(notes->abi, times, 3);
     if (usage.tid == snapshot->psinfo.pid) {
         snapshot->usage.user_time = snapshot->status.user_time = user;
         snapshot->usage.sys_time = snapshot->status.sys_time = sys;
@@ -111,7 +145,7 @@ static bool is_fatal(const struct linux_notes *notes, int signal)
                                   SIGSEGV, SIGXCPU, SIGXFSZ, SIGSYS};
 
     FOR_EACH(crash, crashes)
-        if (*crash == signal)
+        if (*crash == host_signal(notes->abi, signal))
             return true;
     return notes->from_kernel;
 }
@@ -119,11 +153,12 @@ static bool is_fatal(const struct linux_notes *notes, int signal)
 static int read_status(struct linux_notes *notes, struct reader data)
 {
     struct snapshot *snapshot = notes->snapshot;
-    const pid_t tid = read_int(data, STATUS_IDS(data.word));
+    const struct status_parts parts = split_status(notes->abi, data);
+    const pid_t tid = read_int(parts.ids, 0);
     const int signal = (int)read_signed(data, STATUS_CURSIG, 2);
     const bool is_first = snapshot->threads.count == 0;
 
-    if (!reader_has(data, 0, STATUS_REGISTERS(data.word))) {
+    if (!reader_has(parts.times, 0, 8 * (size_t)data.word)) {
         notes->thread = NULL;
         add_warning(snapshot->proc, "the note of a thread is too short");
         return 0;
@@ -131,7 +166,7 @@ static int read_status(struct linux_notes *notes, struct reader data)
     struct saved_thread *thread = notes->thread = snapshot_thread(snapshot, tid);
     if (!thread)
         return fail_memory();
-    read_registers(thread, notes->core->cpu, reader_from(data, STATUS_REGISTERS(data.word)));
+    read_registers(thread, notes->core->cpu, parts.registers);
     if (tid == snapshot->psinfo.pid)
         thread->info.name = snapshot->psinfo.comm;
     /* Every thread's note repeats the signal of the first. */
@@ -139,9 +174,9 @@ static int read_status(struct linux_notes *notes, struct reader data)
         thread->status.cursig = signal;
     if (!notes->from_kernel)
         return 0;
-    thread->status.sigpend = read_set_of(data, STATUS_SIGPEND, 1, data.word);
-    thread->status.sigmask = read_set_of(data, STATUS_SIGPEND + data.word, 1, data.word);
-    return read_times(notes, reader_from(data, STATUS_TIMES(data.word)));
+    thread->status.sigpend = read_set_of(parts.masks, 0, 1, data.word);
+    thread->status.sigmask = read_set_of(parts.masks, data.word, 1, data.word);
+    return read_times(notes, parts.times);
 }
 
 static int read_siginfo(struct linux_notes *notes, struct reader data)
@@ -150,7 +185,7 @@ static int read_siginfo(struct linux_notes *notes, struct reader data)
 
     if (fatal && notes->thread && notes->thread->info.tid == fatal->tid &&
         read_int(data, 0) == fatal->signal)
-        linux_describe_signal(fatal, data);
+        linux_describe_signal(notes->abi, fatal, data);
     return 0;
 }
 
@@ -221,24 +256,56 @@ static void find_kernel_workers(const struct snapshot *snapshot)
     }
 }
 
+/* For a CPU that we have no name for, the usual layout is believed if it finds the main thread. */
+static bool knows_layout(const struct linux_notes *notes)
+{
+    const struct core *core = notes->core;
+
+    for (size_t i = 0; !notes->snapshot->status.arch && i < core->nnotes; i++)
+        if (core->notes[i].type == NT_PRSTATUS && notes->snapshot->psinfo.pid > 0 &&
+            read_int(split_status(notes->abi, core->notes[i].data).ids, 0) ==
+                notes->snapshot->psinfo.pid)
+            return true;
+    return notes->snapshot->status.arch;
+}
+
+static int choose_system(struct snapshot *snapshot, const struct linux_abi *abi)
+{
+    struct system *system = arena_alloc(&snapshot->arena, sizeof(*system));
+
+    if (!system)
+        return fail_memory();
+    *system = host_system;
+    if (abi->signal_name)
+        system->signal_name = abi->signal_name;
+    snapshot->system = system;
+    return 0;
+}
+
 static int decode(const struct core *core)
 {
     const struct note *psinfo = core_find_note(core, "CORE", NT_PRPSINFO);
     const struct note *first = &core->notes[0];
     struct snapshot *snapshot = core->snapshot;
-    struct linux_notes notes = {core, snapshot,
+    struct linux_notes notes = {core, snapshot, .abi = linux_abi_of(core),
                                 .from_kernel = first->type == NT_PRSTATUS &&
                                                read_signed(first->data, STATUS_CURSIG, 2) > 0};
 
-    snapshot->system = &host_system;
+    TRY(choose_system(snapshot, notes.abi));
     snapshot->kind = notes.from_kernel ? "a kernel core" : "a debugger's core";
     for (enum part part = 0; part < PARTS; part++)
         if (part != PART_PAGES && part != PART_WATCH && part != PART_SIGACT)
             snapshot->remedy[part] = "pcore's has";
     if (psinfo)
         read_psinfo(&notes, psinfo->data);
+    const bool has_threads = knows_layout(&notes);
+    if (!has_threads)
+        add_warning(snapshot->proc,
+                    "its threads are left out: we do not know their notes on ELF machine %u",
+                    core->header.e_machine);
     for (size_t i = 0; i < core->nnotes; i++)
-        TRY(read_note(&notes, &core->notes[i]));
+        if (has_threads || core->notes[i].type != NT_PRSTATUS)
+            TRY(read_note(&notes, &core->notes[i]));
     TRY(linux_read_maps(core));
     linux_read_arguments(core, notes.line);
     TRY(apply_pcore_note(core));

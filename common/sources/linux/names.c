@@ -4,7 +4,18 @@
 #include "sources/linux/linux.h"
 #include "syscall/constants.h"
 
-void linux_describe_signal(struct proc_fatal *fatal, struct reader siginfo)
+static int read_code(const struct linux_abi *abi, struct reader siginfo)
+{
+    static const int mips_codes[] = {[2] = SI_ASYNCIO, SI_TIMER, SI_MESGQ};
+
+    if (!abi->has_mips_siginfo)
+        return read_int(siginfo, 8);
+    const int code = read_int(siginfo, 4);
+    return code <= -2 && code >= -4 ? mips_codes[-code] : code;
+}
+
+void linux_describe_signal(const struct linux_abi *abi, struct proc_fatal *fatal,
+                           struct reader siginfo)
 {
     static const struct {
         int signal;
@@ -12,7 +23,7 @@ void linux_describe_signal(struct proc_fatal *fatal, struct reader siginfo)
     } faults[] = {{SIGILL, sigill_codes}, {SIGFPE, sigfpe_codes},   {SIGSEGV, sigsegv_codes},
                   {SIGBUS, sigbus_codes}, {SIGTRAP, sigtrap_codes}, {SIGSYS, sigsys_codes}};
     const struct reader details = reader_from(siginfo, by_model(siginfo, 16, 12));
-    const int code = read_int(siginfo, 8);
+    const int code = read_code(abi, siginfo);
 
     if (!reader_has(details, 0, 8))
         return;
@@ -23,7 +34,7 @@ void linux_describe_signal(struct proc_fatal *fatal, struct reader siginfo)
         fatal->sender_uid = read_unsigned(details, 4, 4);
     }
     FOR_EACH(fault, faults)
-        if (fault->signal == fatal->signal && code > 0 && code != SI_KERNEL) {
+        if (fault->signal == host_signal(abi, fatal->signal) && code > 0 && code != SI_KERNEL) {
             fatal->code = name_of(fault->codes, (uint64_t)code);
             fatal->address = read_word(details, 0);
         }
