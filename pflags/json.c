@@ -43,7 +43,10 @@ static void put_thread(struct proc *proc, const struct proc_lwpsinfo *info,
     put_string("why", why_name(status));
     put_string("what", status->what_name);
     put_signal("cursig", proc, status->cursig);
-    put_raw_call("syscall", status->call, true);
+    if (decodes_calls)
+        put_decoded_call("syscall", proc, info->tid, status->call);
+    else
+        put_raw_call("syscall", status->call, true);
     put_bool("syscall_hidden", status->call_hidden);
     put_string("wchan", info->wchan);
     put_signals("sigmask", proc, &status->sigmask);

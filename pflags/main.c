@@ -2,12 +2,16 @@
 #include "cli/guarded.h"
 #include "pflags/pflags.h"
 
-enum { OPTION_XREGS = FIRST_LONG_OPTION };
+enum { OPTION_XREGS = FIRST_LONG_OPTION, OPTION_DECODE, OPTION_PATHS };
 
+bool decodes_calls;
 static bool with_registers;
 static unsigned register_options;
 
 static const struct cli_option options[] = {
+    {OPTION_DECODE, "decode", NULL,
+     "show a call's arguments as truss does, with descriptors' paths"},
+    {OPTION_PATHS, "paths", NULL, "the same as --decode"},
     {'r', NULL, NULL, "show the general registers; root needs no stop for that"},
     {OPTION_XREGS, "xregs", NULL, "as -r, with the floating-point and vector registers"},
     {'F', "force", NULL, "stop each thread for its registers, even if that cuts its call"},
@@ -17,7 +21,8 @@ static const struct cli_option options[] = {
 static void take_option(int key, const char *argument)
 {
     (void)argument;
-    with_registers |= key != 'F';
+    decodes_calls |= key == OPTION_DECODE || key == OPTION_PATHS;
+    with_registers |= key == 'r' || key == OPTION_XREGS;
     cli.open_flags |= key == 'F' ? PROC_OPEN_FORCE : 0;
     register_options |= key == OPTION_XREGS ? PROC_REGISTERS_EXTENDED : 0;
 }
@@ -26,11 +31,12 @@ static const struct tool pflags = {
     .name = "pflags",
     .schema = "pflags/1",
     .summary = "show the state, system call and signals of each thread",
-    .synopsis = "pflags [-Fjr] [--xregs] {PID|CORE}[/TIDS]...",
+    .synopsis = "pflags [-Fjr] [--decode] [--xregs] {PID|CORE}[/TIDS]...",
     .examples = "  pflags 4127\n"
-                "  pflags 4127/4130-4140\n"
+                "  pflags --decode 4127/4130-4140\n"
                 "  pflags -r core.4127.zst\n"
                 "  pflags --json 4127 | jq -r '.threads[].syscall.name' | sort | uniq -c\n",
+    .legend = pflags_legend,
     .options = options,
     .take_option = take_option,
 };
@@ -82,6 +88,8 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
      */
     if (walk.count == 0 && !(info->path && proc_selects(proc, -1)))
         return fail_no_thread(proc);
+    if (info->path && !selects_threads(proc) && walk.count < info->nlwp)
+        add_warning(proc, "only %d of its %d threads are recorded", walk.count, info->nlwp);
     walk.view->end();
     return 0;
 }

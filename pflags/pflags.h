@@ -1,7 +1,11 @@
 #pragma once
 
 #include "cli/cli.h"
+#include "cli/decoded.h"
 #include "control/register_survey.h"
+
+extern bool decodes_calls;
+extern const char pflags_legend[];
 
 /* One way of showing the records. */
 struct pflags_view {

@@ -64,14 +64,15 @@ static void print_process(struct proc *proc, const struct proc_psinfo *info,
     print_signals("sigpend", proc, &status->sigpend);
 }
 
-static void print_call(const struct proc_call *call)
+static void print_call(struct proc *proc, pid_t tid, const struct proc_call *call)
 {
     if (call->name)
         out_printf("  %s(", call->name);
     else
         out_printf("  syscall_%" PRId64 "(", call->number);
-    for (int i = 0; i < call->nargs; i++)
-        out_printf("%s0x%" PRIx64, i ? "," : "", call->args[i]);
+    if (!decodes_calls || !print_decoded_arguments(proc, tid, call))
+        for (int i = 0; i < call->nargs; i++)
+            out_printf("%s0x%" PRIx64, i ? "," : "", call->args[i]);
     out_char(')');
 }
 
@@ -106,7 +107,7 @@ static void print_thread(struct proc *proc, const struct proc_lwpsinfo *info,
     }
     print_flags(flags.names);
     if (status->call)
-        print_call(status->call);
+        print_call(proc, info->tid, status->call);
     else if (status->call_hidden)
         out_printf("  (%s)", is_saved ? "its call is not recorded" : why_call_is_hidden());
     out_char('\n');

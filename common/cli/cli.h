@@ -21,6 +21,7 @@ struct cli_option {
 struct tool {
     const char *name, *schema;
     const char *summary, *synopsis, *examples;
+    const char *legend; /* what the words of its output mean, under headings; or NULL */
     const struct cli_option *options; /* ends with a key of 0 */
     void (*take_option)(int key, const char *argument);
     /* Says on standard error why an operand failed, in place of the common line. */

@@ -54,6 +54,8 @@ void put_value(const char *key, const struct proc_value *value);
 void put_wait_status(int status);
 /* A call that a thread is in, or null. */
 void put_raw_call(const char *key, const struct proc_call *call, bool with_arguments);
+/* The same into an object that is open. */
+void put_call_members(const struct proc_call *call, bool with_arguments);
 /* Bytes that are not UTF-8 become U+FFFD, and KEY_hex then has them all. */
 void put_bytes(const char *key, const char *bytes, size_t length);
 

@@ -204,13 +204,8 @@ void put_value(const char *key, const struct proc_value *value)
     }
 }
 
-void put_raw_call(const char *key, const struct proc_call *call, bool with_arguments)
+void put_call_members(const struct proc_call *call, bool with_arguments)
 {
-    if (!call) {
-        put_null(key);
-        return;
-    }
-    open_object(key);
     put_string("name", call->name);
     put_int("number", call->number);
     if (with_arguments) {
@@ -219,5 +214,15 @@ void put_raw_call(const char *key, const struct proc_call *call, bool with_argum
             put_hex(NULL, call->args[i]);
         close_group();
     }
+}
+
+void put_raw_call(const char *key, const struct proc_call *call, bool with_arguments)
+{
+    if (!call) {
+        put_null(key);
+        return;
+    }
+    open_object(key);
+    put_call_members(call, with_arguments);
     close_group();
 }

@@ -107,6 +107,10 @@ void print_help(const struct tool *tool)
     out_printf("%s: %s\n\nusage: %s\n\n", tool->name, tool->summary, tool->synopsis);
     for (const struct cli_option *const *table = tables_of(tool); *table; table++)
         print_options(*table);
+    if (tool->legend) {
+        out_char('\n');
+        out_text(tool->legend);
+    }
     out_printf("\nexamples:\n%s", tool->examples);
     exit(cli_finish(EXIT_SUCCESS));
 }

@@ -211,3 +211,25 @@ lines_of() {
     assert_json '.threads[] | select(.name == "bio_close_file") | .sigmask' '["SIGALRM"]'
     assert_schema pflags
 }
+
+# table_words FILE FIRST: the capitals in quotes or in FLAG() from a line of the source to its table's end.
+table_words() {
+    sed -n "/$2/,/END_NAMES\|^    };/p" "$ROOT/$1" | grep -oE '"[A-Z_0-9]+"|FLAG\([A-Z]+\)' |
+        sed 's/^FLAG(//; s/[")]//g' | grep .
+}
+
+@test "--help explains every flag, data model and reason for a stop that can be printed" {
+    {
+        table_words pflags/names.c 'process_flag_names'
+        table_words pflags/names.c 'thread_flag_names'
+        table_words pflags/names.c 'char .why_name'
+        table_words pflags/names.c 'data_model_name'
+        table_words common/sources/illumos/process.c 'void take_flags'
+        table_words common/sources/illumos/threads.c 'void take_flags'
+        table_words common/sources/illumos/threads.c 'void take_stop' | grep ^PR_
+        table_words common/sources/freebsd/proc.c 'name shown_flags'
+    } >words
+    assert_equal "$(grep -cxE 'FORKNOEXEC|NOINTR|PR_TRACER|_ILP32|MSFORK|AGENT|PR_BRAND|JAILED' words)" 8
+    pflags --help | sed '/^examples:/,$d' | grep -oE '[A-Z_0-9]+' >explained
+    assert_equal "$(grep -vxFf explained words)" ""
+}
