@@ -134,6 +134,7 @@ void time_command(char **argv)
     if (!report.measured)
         read_reaped(&job, &report);
     sort_threads(&report);
+    keep_top_threads(&report);
     if (report.programs.count > 1)
         qsort(report.programs.items, report.programs.count, sizeof(struct account), by_cpu_time);
     if (cli.json) {

@@ -126,6 +126,7 @@ static int report_interval(struct timed_process *target, const struct vector *me
         subtract_rows(&report, &now, &target->before);
     sort_threads(&report);
     select_threads(target->proc, &report);
+    keep_top_threads(&report);
     if (cli.json) {
         begin_snapshot(info);
         put_report(&report);

@@ -73,6 +73,8 @@ void put_report(const struct time_report *report)
     put_string("accounting", report->measured ? "bpf" : "kernel");
     if (settings.threads)
         put_rows("threads", &report->threads, put_thread);
+    if (settings.top)
+        put_uint("threads_omitted", report->omitted);
     if (settings.tree)
         put_rows("programs", &report->programs, put_program);
 }

@@ -8,7 +8,7 @@ struct ptime_settings settings;
 static struct vector pids; /* of char * */
 static const char *output_path;
 
-enum { THREADS = FIRST_LONG_OPTION, USAGE, TREE, TIMEOUT, INTERVAL, REPEATS };
+enum { THREADS = FIRST_LONG_OPTION, USAGE, TREE, TIMEOUT, INTERVAL, REPEATS, TOP };
 
 static const struct cli_option options[] = {
     {'m', NULL, NULL, "show every microstate: faults, locks, sleep, latency, stops, disk"},
@@ -16,6 +16,7 @@ static const struct cli_option options[] = {
     {'o', NULL, "FILE", "write the report to FILE"},
     {'F', NULL, NULL, "ignored: no process is taken over"},
     {THREADS, "threads", NULL, "add a row for each thread"},
+    {TOP, "top", "N", "as --threads, but only the N that used most CPU, busiest first"},
     {USAGE, "usage", NULL, "add peak memory, faults, switches, calls, signals and bytes"},
     {TREE, "tree", NULL, "wait for every descendant, and add a table by program"},
     {TIMEOUT, "timeout", "SECS", "end the command, or with --tree all, after this long"},
@@ -47,7 +48,7 @@ static void add_pids(char *list)
 static void take_option(int key, const char *argument)
 {
     settings.microstates |= key == 'm' || key == INTERVAL;
-    settings.threads |= key == THREADS || key == INTERVAL;
+    settings.threads |= key == THREADS || key == INTERVAL || key == TOP;
     settings.usage |= key == USAGE;
     settings.tree |= key == TREE;
     if (key == 'p')
@@ -60,6 +61,8 @@ static void take_option(int key, const char *argument)
         settings.interval = parse_duration("--interval", argument);
     else if (key == REPEATS)
         settings.count = parse_count("--count", argument, 1, INT64_MAX);
+    else if (key == TOP)
+        settings.top = parse_count("--top", argument, 1, INT32_MAX);
 }
 
 static struct tool ptime = {
@@ -67,13 +70,15 @@ static struct tool ptime = {
     .schema = "ptime/1",
     .summary = "show where the time of a command or a process went",
     .synopsis =
-        "ptime [-jm] [-o FILE] [--threads] [--usage] [--tree] [--timeout SECS] COMMAND [ARG]...\n"
-        "       ptime [-jm] [-o FILE] [--threads] [--usage] -p PIDS\n"
-        "       ptime [-j] [-o FILE] [--usage] -p PIDS --interval SECS [--count N]",
+        "ptime [-jm] [-o FILE] [--threads | --top N] [--usage] [--tree] [--timeout SECS]\n"
+        "             COMMAND [ARG]...\n"
+        "       ptime [-jm] [-o FILE] [--threads | --top N] [--usage] -p PIDS\n"
+        "       ptime [-j] [-o FILE] [--top N] [--usage] -p PIDS --interval SECS [--count N]",
     .examples = "  ptime -m ./nightly-job\n"
                 "  ptime --tree --timeout 600 make -j8\n"
-                "  ptime -p 4127 --interval 1\n"
+                "  ptime -p 4127 --interval 1 --top 10\n"
                 "  ptime --json -m -p 4127 | jq '{user, sys, lat: .microstates.lat}'\n",
+    .legend = ptime_legend,
     .options = options,
     .take_option = take_option,
     .runs_command = true,

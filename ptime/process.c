@@ -17,6 +17,15 @@ static int add_row(const struct proc_usage *usage, void *context)
     return usage->tid || account_cpu(&row) > 0 ? VECTOR_ADD(threads->rows, row) : 0;
 }
 
+/* Saved microstates are sums over the threads, so together they are the sum of their lifetimes. */
+static void take_lifetime_from_states(struct account *total)
+{
+    total->spent[SPENT_LIFETIME] = 0;
+    for (int i = SPENT_USER; i <= SPENT_STOP; i++)
+        total->spent[SPENT_LIFETIME] = known_sum(total->spent[SPENT_LIFETIME], total->spent[i]);
+    account_settle(total);
+}
+
 int read_process_times(struct proc *proc, struct time_report *report)
 {
     const struct proc_usage *usage;
@@ -32,6 +41,8 @@ int read_process_times(struct proc *proc, struct time_report *report)
     const int error =
         proc_walk_lusage(proc, add_row, &(struct thread_rows){proc_pid(proc), &report->threads});
     /* A saved directory may have the file of the process, and not that of its threads. */
+    if (error == ENOTSUP && report->saved_states)
+        take_lifetime_from_states(&report->total);
     if (error)
         return error == ENOTSUP && !settings.threads ? 0 : error;
     for (size_t i = 0; i < report->threads.count; i++)
@@ -59,6 +70,7 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
 
     TRY(read_process_times(proc, &report));
     select_threads(proc, &report);
+    keep_top_threads(&report);
     if (cli.json) {
         put_report(&report);
         return 0;

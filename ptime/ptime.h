@@ -7,13 +7,16 @@
 extern struct ptime_settings {
     bool microstates, threads, usage, tree;
     uint64_t timeout, interval, count;
+    uint64_t top; /* or 0 */
 } settings;
+extern const char ptime_legend[];
 
 /* One answer, of which text and JSON are the two views. */
 struct time_report {
     uint64_t real, max_rss;
     struct account total;
     struct vector threads, programs; /* of accounts */
+    size_t omitted;                  /* rows that --top has left out */
     bool measured;                   /* by BPF */
     bool saved_states;               /* the microstates are in the record */
     const struct job *job;           /* NULL for a process that was running already */
@@ -28,6 +31,8 @@ void report_deinit(struct time_report *report);
 void total_measured_rows(struct time_report *report);
 /* Puts the threads in order of id, and the sum of ended ones last. */
 void sort_threads(struct time_report *report);
+/* With --top, keeps only the busiest threads, and puts the busiest first. */
+void keep_top_threads(struct time_report *report);
 /* Says on standard error what the reports lack, and why. */
 void explain_unmeasured(const char *reason);
 

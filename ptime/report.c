@@ -70,6 +70,34 @@ void sort_threads(struct time_report *report)
         qsort(report->threads.items, report->threads.count, sizeof(struct account), by_id);
 }
 
+/* What is unknown counts for nothing. */
+static uint64_t or_zero(uint64_t time)
+{
+    return time == PROC_UNKNOWN ? 0 : time;
+}
+
+static int busiest_first(const void *left, const void *right)
+{
+    const struct account *a = left;
+    const struct account *b = right;
+    const int by_cpu = COMPARE(or_zero(account_cpu(b)), or_zero(account_cpu(a)));
+    const int by_wait = COMPARE(or_zero(b->spent[SPENT_LAT]), or_zero(a->spent[SPENT_LAT]));
+
+    return by_cpu ? by_cpu : by_wait ? by_wait : by_id(a, b);
+}
+
+/* The sum of the ended threads is ranked too: short-lived ones may be what uses the CPU. */
+void keep_top_threads(struct time_report *report)
+{
+    struct vector *rows = &report->threads;
+
+    if (!settings.top || rows->count < 2)
+        return;
+    qsort(rows->items, rows->count, sizeof(struct account), busiest_first);
+    report->omitted = rows->count - MIN(rows->count, settings.top);
+    rows->count -= report->omitted;
+}
+
 void explain_unmeasured(const char *reason)
 {
     /* No text is mixed into JSON on standard error. Its "accounting" key tells the same. */

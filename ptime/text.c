@@ -126,6 +126,12 @@ static const char *thread_name(const struct account *row)
     return !row->tid ? "(ended threads)" : row->name[0] ? row->name : NULL;
 }
 
+static void print_omitted(const struct time_report *report)
+{
+    if (report->omitted > 0)
+        out_printf("%*s (%zu more, none of them busier)\n", ID_WIDTH, "...", report->omitted);
+}
+
 static void print_threads(const struct time_report *report)
 {
     out_printf("\n%*s %*s%*s", ID_WIDTH, "PID", ID_WIDTH, "TID", COLUMN, "LIFETIME");
@@ -139,6 +145,7 @@ static void print_threads(const struct time_report *report)
         print_seconds(row->spent[SPENT_LIFETIME]);
         print_row(report, row, thread_name(row));
     }
+    print_omitted(report);
 }
 
 static void print_programs(const struct time_report *report)
@@ -212,7 +219,8 @@ void print_interval(const struct time_report *report)
         const struct account *row = (const struct account *)report->threads.items + i;
         print_shares(report, row, thread_name(row));
     }
-    if (report->threads.count > 1)
+    print_omitted(report);
+    if (report->threads.count + report->omitted > 1)
         print_shares(report, &report->total, "(all threads)");
     if (settings.usage)
         print_usage(report);

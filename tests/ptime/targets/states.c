@@ -94,6 +94,24 @@ static void server(char **arguments)
     }
 }
 
+static void *spinner(void *unused)
+{
+    prctl(PR_SET_NAME, "spinner");
+    pthread_mutex_lock(&mutex);
+    start_thread(locker, NULL);
+    say("ready");
+    for (volatile unsigned turns = 0;; turns++)
+        continue;
+    return unused;
+}
+
+/* A thread that spins, between two that sleep. */
+static void ranked(char **arguments)
+{
+    start_thread(spinner, NULL);
+    wait_for_ever();
+}
+
 /* stop job|traced MS */
 static void stop(char **arguments)
 {
@@ -230,4 +248,4 @@ static void pingpong(char **arguments)
 
 SCENARIOS({"burn", burn}, {"spin", spin}, {"threads", threads}, {"server", server}, {"stop", stop},
           {"touch", touch}, {"fault", fault}, {"efault", efault}, {"count", count},
-          {"churn", churn}, {"vfork", await_vfork}, {"pingpong", pingpong})
+          {"churn", churn}, {"vfork", await_vfork}, {"pingpong", pingpong}, {"ranked", ranked})
