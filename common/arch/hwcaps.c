@@ -21,11 +21,16 @@ static const char illumos_x86[] =
     "fpu tsc cx8 sep amd_sysc cmov mmx amd_mmx amd_3dnow amd_3dnowx fxsr sse sse2 - sse3 - cx16 "
     "ahf tscp amd_sse4a popcnt amd_lzcnt ssse3 sse4.1 sse4.2 movbe aes pclmulqdq xsave avx vmx "
     "amd_svm";
+static const char illumos_x86_second[] =
+    "f16c rdrand bmi1 bmi2 fma avx2 adx rdseed avx512f avx512dq avx512ifma avx512pf avx512er "
+    "avx512cd avx512bw avx512vl avx512vbmi avx512vpopcntdq avx512_4nniw avx512_4fmaps sha fsgsbase "
+    "clflushopt clwb monitorx clzero avx512_vnni vpclmulqdq vaes";
+static const char illumos_flags[] = "AF_SUN_SETUGID AF_SUN_HWCAPVERIFY AF_SUN_NOPLM";
 
 const char *hwcap_names(const char *system, const char *arch, const char *entry)
 {
     static const struct {
-        const char *system, *arch, *entry, *names;
+        const char *system, *arch, *entry, *names; /* an `arch` of NULL is any */
     } known[] = {
         {"Linux", "x86_64", "AT_HWCAP", x86},
         {"Linux", "i386", "AT_HWCAP", x86},
@@ -37,11 +42,14 @@ const char *hwcap_names(const char *system, const char *arch, const char *entry)
         {"FreeBSD", "aarch64", "AT_HWCAP2", aarch64_second},
         {"illumos", "x86_64", "AT_SUN_HWCAP", illumos_x86},
         {"illumos", "i386", "AT_SUN_HWCAP", illumos_x86},
+        {"illumos", "x86_64", "AT_SUN_HWCAP2", illumos_x86_second},
+        {"illumos", "i386", "AT_SUN_HWCAP2", illumos_x86_second},
+        {"illumos", NULL, "AT_SUN_AUXFLAGS", illumos_flags},
     };
 
     FOR_EACH(row, known)
-        if (arch && equal(row->system, system) && equal(row->arch, arch) &&
-            equal(row->entry, entry))
+        if (equal(row->system, system) && equal(row->entry, entry) &&
+            (!row->arch || (arch && equal(row->arch, arch))))
             return row->names;
     return NULL;
 }

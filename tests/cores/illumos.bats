@@ -1,5 +1,6 @@
 # The tools on illumos cores and saved /proc directories, which tests/targets/illumos.c makes up.
 load ../lib/common
+load ../lib/cores
 
 ABIS=(amd64 i386 sparc sparcv9)
 
@@ -109,7 +110,7 @@ everything() {
         assert_json '[.ruid, .euid, .suid, .rgid, .egid, .sgid, .groups, .fsuid]' \
             '[1200,1201,1202,40,41,42,[50,51,52],null]'
         assert_json '[.privileges[]]' \
-            '[["PRIV_AWARE"],["basic","net_privaddr"],["proc_exec"],["basic","net_privaddr","sys_time"],["all"]]'
+            '[["PRIV_AWARE","PRIV_AWARE_RESET","PRIV_XPOLICY","PRIV_PFEXEC"],["basic","net_privaddr"],["proc_exec"],["basic","net_privaddr","sys_time"],["all"]]'
         assert_json '[.secflags[]]' \
             '[["aslr","noexecstack"],["aslr"],[],["aslr","forbidnullmap","noexecstack"]]'
     done
@@ -352,4 +353,67 @@ END
 "cannot read lstatus: it is not a regular file"
 "cannot read priv: it is not a regular file"
 "only the first 64 KB of lwpstatus are read"'
+}
+
+@test "a core whose version of ELF is 0, as Solaris 8 wrote it, reads the same" {
+    local abi before
+    for abi in "${ABIS[@]}"; do
+        write core "$abi"
+        before=$(pflags -r "core.$abi" && pmap "core.$abi" && pstack "core.$abi" 2>&1)
+        poke "core.$abi" 6 '\0'
+        poke "core.$abi" 20 '\0\0\0\0'
+        cp "core.$abi" as-it-was
+        assert_equal "$(pflags -r "core.$abi" && pmap "core.$abi" && pstack "core.$abi" 2>&1)" "$before"
+        cmp "core.$abi" as-it-was
+    done
+}
+
+@test "the second word of hardware capabilities and the loader's flags have names" {
+    write directory i386
+    # AT_SUN_HWCAP2 with its bits 0, 5 and 28, and AT_SUN_AUXFLAGS with its bit 1.
+    printf '\xe7\x07\0\0\x21\0\0\x10\xe1\x07\0\0\x02\0\0\0\0\0\0\0\0\0\0\0' >directory.i386/auxv
+    run -0 pauxv -j directory.i386
+    assert_json '[.auxv[] | .name, .flags]' \
+        '["AT_SUN_HWCAP2",["f16c","avx2","vaes"],"AT_SUN_AUXFLAGS",["AF_SUN_HWCAPVERIFY"]]'
+}
+
+@test "--decode leaves the calls of illumos as numbers, and says so" {
+    write core amd64
+    run -0 pflags --decode core.amd64
+    assert_line --partial ' read(0x4,0x412000,0x80)'
+    assert_line --partial 'the calls of illumos cannot be decoded'
+    run -0 --separate-stderr pflags --decode -j core.amd64
+    assert_json '.threads[] | select(.tid == 1).syscall | [.args[0], .decoded, .decoded_error]' \
+        '["0x4",null,"the calls of illumos cannot be decoded"]'
+}
+
+need_real_files() {
+    [[ -d $SHARED/illumos ]] || skip "needs the sample files in ../shared/illumos"
+}
+
+@test "psinfo and usage of a real illumos system" {
+    need_real_files
+    local pid name ppid uid gid user sys
+    while read -r pid name ppid uid gid user sys; do
+        run -0 ptime -m -p "$SHARED/illumos/$pid"
+        assert_line --regexp "^user +$user$"
+        assert_line --regexp "^sys +$sys$"
+        run -0 pcred -j "$SHARED/illumos/$pid"
+        assert_json '[.pid, .comm, .ppid, .ruid, .euid, .rgid, .egid]' "[$pid,\"$name\",$ppid,$uid,$uid,$gid,$gid]"
+    done <<'END'
+8530 netcfgd 7219 17 65 0.000348834 0.000591585
+10887 ttymon 7328 0 0 0.004745592 0.007088000
+11022 sac 7328 0 0 0.099421858 0.185374295
+END
+}
+
+@test "real files without those of the threads: what is known of two threads, and what is not" {
+    need_real_files
+    run -0 --separate-stderr pflags -j "$SHARED/illumos/8530"
+    assert_schema pflags
+    assert_json '[.data_model, .warnings, (.threads[] | .flags, .syscall.name, .misc)]' \
+        '["_ILP32",["only 1 of its 2 threads are recorded"],["ASLEEP"],"pause",{"sysarg":null}]'
+    # The file's own pr_rtime is 2154656.87 seconds.
+    run -0 ptime -mj -p "$SHARED/illumos/8530"
+    assert_json '[.real, .lifetime, .blocked] | map(floor)' '[1077328,2154656,2154656]'
 }

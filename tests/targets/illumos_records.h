@@ -216,7 +216,7 @@ static void set_priv_info(struct priv_info *info, int type, size_t payload)
 
 static struct prpriv make_priv(void)
 {
-    enum { FLAGS = 4, AWARE = 2 };
+    enum { FLAGS = 4, AWARE = 2, AWARE_RESET = 0x40, XPOLICY = 0x80, PFEXEC = 0x100 };
     struct prpriv priv = {0};
 
     SET(priv.nsets, COUNT(priv.sets));
@@ -227,7 +227,7 @@ static struct prpriv make_priv(void)
     SET(priv.sets[2][0], BASIC | PRIVILEGE(1) | PRIVILEGE(4));
     memset(priv.sets[3], 0xff, sizeof(priv.sets[3]));
     set_priv_info(&priv.info, FLAGS, sizeof(priv.flags));
-    SET(priv.flags, AWARE);
+    SET(priv.flags, AWARE | AWARE_RESET | XPOLICY | PFEXEC);
     return priv;
 }
 

@@ -1,5 +1,6 @@
 /* The container of a core: its segments and its notes, as far as the file holds them. */
 #include <inttypes.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 
 #include "sources/elfcore/core.h"
@@ -14,6 +15,7 @@ struct core_loader {
     struct vector notes;
     uint64_t note_bytes;
     uint64_t expected_size; /* the size that the headers say it has */
+    char *image;            /* the file, if libelf reads it from memory; or NULL */
 };
 
 static int fail_not_elf(int fd, uint64_t size)
@@ -176,6 +178,26 @@ static int read_segments(struct core_loader *loader)
     return 0;
 }
 
+/* Solaris 8 leaves the version of ELF at 0, and libelf refuses that. So libelf is given a private
+ * mapping of such a file, in which the version is put right. */
+static int mend_version(struct core_loader *loader)
+{
+    const struct core *core = &loader->core;
+    char ident[EI_NIDENT];
+
+    if (pread(core->snapshot->fd, ident, sizeof(ident), 0) != sizeof(ident) ||
+        memcmp(ident, ELFMAG, SELFMAG) != 0 || ident[EI_VERSION] != EV_NONE ||
+        core->size < sizeof(Elf64_Ehdr))
+        return 0;
+    char *image = mmap(NULL, core->size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_NORESERVE,
+                       core->snapshot->fd, 0);
+    if (image == MAP_FAILED)
+        return fail_errno("cannot map it");
+    image[EI_VERSION] = EV_CURRENT;
+    loader->image = image;
+    return 0;
+}
+
 static int read_core(struct core_loader *loader)
 {
     struct core *core = &loader->core;
@@ -186,9 +208,11 @@ static int read_core(struct core_loader *loader)
     if (fstat(snapshot->fd, &file) != 0)
         return fail_errno("cannot read it");
     core->size = (uint64_t)file.st_size;
+    TRY(mend_version(loader));
     elf_version(EV_CURRENT);
     errno = 0;
-    core->elf = elf_begin(snapshot->fd, ELF_C_READ, NULL);
+    core->elf = loader->image ? elf_memory(loader->image, core->size)
+                              : elf_begin(snapshot->fd, ELF_C_READ, NULL);
     note_shortage(core->elf ? 0 : errno);
     if (elf_kind(core->elf) != ELF_K_ELF || !gelf_getehdr(core->elf, &core->header))
         return fail_not_elf(snapshot->fd, core->size);
@@ -225,6 +249,8 @@ int elfcore_open(int fd, const char *path, core_decode *decode, struct proc **ou
     if (!error)
         error = decode(&loader.core);
     elf_end(loader.core.elf);
+    if (loader.image)
+        munmap(loader.image, loader.core.size);
     vector_deinit(&loader.notes);
     if (error)
         proc_close(proc);

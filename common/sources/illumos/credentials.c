@@ -105,12 +105,12 @@ int illumos_decode_priv(struct illumos *illumos, struct reader priv)
 {
     enum { SETSIZE = 4, INFOSIZE = 8, SETS = 12 };
     static const char sets[][12] = {"effective", "inheritable", "permitted", "limit"};
-    static const struct name flags[] = {{0x1, "PRIV_DEBUG", 0},
-                                        {0x2, "PRIV_AWARE", 0},
-                                        {0x4, "PRIV_AWARE_INHERIT", 0},
-                                        {0x10, "NET_MAC_AWARE", 0},
-                                        {0x20, "NET_MAC_AWARE_INHERIT", 0},
-                                        END_NAMES};
+    static const struct name flags[] = {
+        {0x1, "PRIV_DEBUG", 0},         {0x2, "PRIV_AWARE", 0},
+        {0x4, "PRIV_AWARE_INHERIT", 0}, {0x8, "__PROC_PROTECT", 0},
+        {0x10, "NET_MAC_AWARE", 0},     {0x20, "NET_MAC_AWARE_INHERIT", 0},
+        {0x40, "PRIV_AWARE_RESET", 0},  {0x80, "PRIV_XPOLICY", 0},
+        {0x100, "PRIV_PFEXEC", 0},      END_NAMES};
     const uint64_t count = read_unsigned(priv, 0, 4);
     const uint64_t words = read_unsigned(priv, SETSIZE, 4);
     const uint64_t size = 4 * words;

@@ -22,6 +22,26 @@ static bool has_nice(const char *class)
     return class && class[0] && !equal(class, "RT") && !equal(class, "SYS") && !equal(class, "SDC");
 }
 
+/* Until an lwpstatus says more: which call a sleeper is in, but not its arguments. */
+static void take_bare_call(struct illumos *illumos, struct reader info)
+{
+    static const struct model_offset syscall = {28, 20};
+    struct saved_thread *thread = illumos->thread;
+    const int number = (int)read_signed(info, at(info, syscall), 2);
+
+    if (number <= 0 || thread->status.flag_names)
+        return;
+    struct builder misc = build_root(illumos->arena, PROC_VALUE_RECORD);
+    add_null(&misc, "sysarg");
+    thread->call = (struct proc_call){.id = -1,
+                                      .number = number,
+                                      .arch = illumos->snapshot->status.arch,
+                                      .name = illumos_call_name(number)};
+    thread->status.call = &thread->call;
+    thread->status.flags = PROC_ASLEEP;
+    thread->status.misc = misc.parent;
+}
+
 int illumos_decode_lwpsinfo(struct illumos *illumos, struct reader info)
 {
     enum { NZERO_NICE = 20 };
@@ -46,6 +66,8 @@ int illumos_decode_lwpsinfo(struct illumos *illumos, struct reader info)
         out->state = (char)state;
     if (state == 'Z')
         illumos->thread->status.flags = PROC_ZOMBIE;
+    if (state == 'S')
+        take_bare_call(illumos, info);
     out->policy = read_text(info, at(info, clname), CLASS_SIZE, illumos->arena);
     if (has_nice(out->policy))
         out->nice = (int)read_signed(info, at(info, nice), 1) - NZERO_NICE;
