@@ -43,16 +43,27 @@ assert_calls_with_paths() {
     assert_equal "$(grep -h ctxt_switches "/proc/$PID/task/"*/status)" "$before"
 }
 
-@test "JSON keeps args, and has what truss has for the same call" {
+@test "JSON keeps args as they are" {
     start_sleepers
-    local raw ours
+    local raw
     raw=$(pflags -j "$PID" | jq -c '[.threads[].syscall]')
     run -0 pflags --decode -j "$PID"
     assert_schema pflags
     assert_json '[.threads[].syscall | {name, number, args}]' "$raw"
-    ours=$(jq -c '.threads[] | select(.name == "acceptor").syscall | [.decoded, .descriptors]' <<<"$output")
-    run -0 --separate-stderr truss --json --paths --duration 0.2 -o - -p "$PID/$(fact acceptor)"
-    assert_json 'select(.name == "accept4") | [.args, .descriptors]' "$ours"
+}
+
+@test "JSON has what truss has for the same call" {
+    local ours
+    start truss -f --json --paths -t openat -o trace "$TARGETS/sleeping_calls" all
+    wait_for said 'opener [0-9]*'
+    PID=$(status_of "$(fact opener)" Tgid)
+    own "$PID"
+    wait_for all_are_in_their_calls
+    ours=$(pflags --decode -j "$PID/$(fact opener)" | jq -c '.threads[].syscall | [.decoded, .descriptors[0]]')
+    : >$'un\033written'
+    wait_for grep -q 'written".*}$' trace
+    run -0 grep 'written"' trace
+    assert_json '[.args, .descriptors[0]]' "$ours"
 }
 
 @test "restart_syscall is shown with the call that it goes on with" {
@@ -76,7 +87,8 @@ assert_calls_with_paths() {
     start_sleepers
     local tid
     tid=$(fact reader)
-    run -0 gdb -nx -batch -readnever -ex 'break decode_entry' -ex run \
+    # gdb may fail as it loses the race with the exit of the tool's threads.
+    run gdb -nx -batch -readnever -ex 'break decode_entry' -ex run \
         -ex "shell echo >fifo; while [ -e /proc/$PID/task/$tid ]; do sleep 0.01; done" \
         -ex delete -ex continue --args pflags --decode "$PID/$tid"
     assert_output --partial "Breakpoint 1, "
