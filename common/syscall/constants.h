@@ -44,18 +44,20 @@ extern const struct name address_families[], socket_types[], socket_flags[], ip_
     netlink_protocols[], ethernet_protocols[], message_flags[], shutdown_modes[], socket_levels[],
     socket_options[], control_types[], ip_options[], ipv6_options[], tcp_options[], udp_options[],
     socketcall_calls[], netlink_options[], packet_options[], tls_options[], tcp_info_states[],
-    tcp_info_options[], error_origins[];
+    tcp_info_options[], error_origins[], got_filter_options[];
 
 /* Netlink messages. */
 extern const struct name netlink_control_types[], netlink_diag_types[], netlink_route_types[],
-    netlink_flags[], netlink_new_flags[], netlink_ack_flags[];
+    netlink_flags[], netlink_new_flags[], netlink_get_flags[], netlink_delete_flags[],
+    netlink_set_flags[], netlink_ack_flags[];
 
 /* Memory and System V IPC. */
 extern const struct name remap_flags[], msync_flags[], memory_advice[], mlock_flags[],
     mlockall_flags[], pkey_rights[], memfd_flags[], memory_policies[], policy_query_flags[],
     page_move_flags[], membarrier_commands[], userfaultfd_flags[], swap_flags[], ipc_flags[],
     shmat_flags[], shm_commands[], sem_commands[], msg_commands[], sem_flags[], msg_flags[],
-    ipc_calls[], membarrier_flags[], shadow_stack_flags[], ipc_keys[];
+    ipc_calls[], membarrier_flags[], shadow_stack_flags[], ipc_keys[], shmget_flags[],
+    secret_memory_flags[];
 
 /* Processes, signals, scheduling and time. */
 extern const struct name clone_flags[], wait_options[], wait4_options[], id_types[],
@@ -69,7 +71,7 @@ extern const struct name clone_flags[], wait_options[], wait4_options[], id_type
     timer_flags[], interval_timers[], ioprio_classes[], sched_settings[], futex_changes[],
     futex_comparisons[], futex_bitsets[], ptrace_events[], ptrace_options[], personality_flags[],
     pidfd_signal_flags[], rseq_flags[], vma_operations[], clock_adjustments[], clock_states[],
-    syslog_actions[], kexec_flags[], kexec_file_flags[];
+    syslog_actions[], kexec_flags[], kexec_file_flags[], namespace_types[];
 
 /* Sandboxes, security modules and keys. */
 extern const struct name capability_versions[], ambient_operations[], secure_bits[],

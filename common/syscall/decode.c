@@ -123,6 +123,16 @@ static void decode_scalar(struct builder *to, const char *name, const struct fie
         add_number(to, name, field->form == FORM_OCTAL ? PROC_VALUE_OCTAL : PROC_VALUE_HEX, number);
 }
 
+/* The kernel gives a sender's name its whole length, also if it had room for only a part. */
+static uint64_t next_room_for_name(struct decoder *decoder)
+{
+    const struct span header = {decoder->headers, decoder->header_size, false};
+
+    decoder->headers += decoder->header_size;
+    decoder->nheaders--;
+    return span_number_at(header, decoder->arch->word_size, sizeof(uint32_t));
+}
+
 static void decode_struct(struct decoder *decoder, struct builder *to, const char *name,
                           const struct field *field, struct span span)
 {
@@ -142,6 +152,11 @@ static void decode_struct(struct decoder *decoder, struct builder *to, const cha
         parts[count] = span_part(span, offset, layout.size ? layout.size : span.length);
         values[count] = span_number_at(parts[count], 0, layout.size);
         offset += layout.size;
+    }
+    if (field->has_sender && decoder->nheaders > 0) {
+        const uint64_t room = next_room_for_name(decoder);
+
+        values[1] = MIN(values[1], room);
     }
     if (field->sibling)
         decoder->transferred = values[field->sibling];
@@ -217,6 +232,8 @@ static struct span fetch_pointee(struct decoder *decoder, const struct field *fi
     size_t shown = MIN(count, LARGEST_BLOB / unit);
     struct span span;
 
+    if (field->sized && count == 0 && field->count == COUNT_POINTED)
+        return (struct span){0};
     if (field->sized)
         return decoder_fetch(decoder, address, MIN(count, size));
     if (field->element)
@@ -385,6 +402,19 @@ static void decode_argument(struct decoder *decoder, struct builder *to, size_t 
     decode_field(decoder, to, field->name, field, bytes_of(&decoder->values[index]), &arguments);
 }
 
+static void keep_headers(struct decoder *decoder, const struct field *field, uint64_t address)
+{
+    const size_t size = field_layout_of(decoder, field->element).size;
+    const uint64_t count = field->count == COUNT_FIXED
+                               ? 1
+                               : MIN(decoder->values[field->sibling], decoder->limits->elements);
+    const struct span span = fetch_start(decoder, address, count, size);
+
+    decoder->headers = span.bytes;
+    decoder->header_size = size;
+    decoder->nheaders = span.length / size;
+}
+
 void decode_entry(struct decoder *decoder, const struct proc_call *call)
 {
     uint64_t registers[6];
@@ -395,6 +425,7 @@ void decode_entry(struct decoder *decoder, const struct proc_call *call)
     decoder->transferred = UINT64_MAX;
     decoder->returned = false;
     decoder->family = 0;
+    decoder->nheaders = 0;
     decoder->meaning = NULL;
     decoder->result_field = NULL;
 
@@ -412,6 +443,8 @@ void decode_entry(struct decoder *decoder, const struct proc_call *call)
         if (field->count == COUNT_POINTED)
             decoder->lengths_at_entry[field->sibling] =
                 pointed_length(decoder, decoder->values[field->sibling]);
+        if (field->has_sender && decoder->values[i])
+            keep_headers(decoder, field, decoder->values[i]);
         decode_argument(decoder, &args, i, field);
         decoder->slots[i] = args.last;
     }

@@ -39,6 +39,9 @@ struct decoder {
     uint64_t values[MOST_ARGUMENTS];
     uint64_t lengths_at_entry[MOST_ARGUMENTS];
     struct proc_value *slots[MOST_ARGUMENTS];
+    /* The headers of the messages to be received, as they were at entry, from the next one on. */
+    const unsigned char *headers;
+    size_t nheaders, header_size;
     const struct field *result_field;
     bool returned;
     int family; /* of the socket address that was last decoded */

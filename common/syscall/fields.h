@@ -68,6 +68,8 @@ struct field {
     const char *name;
     uint8_t form, width, direction, count, sibling, role;
     bool sized; /* `count` is of bytes, of one `element` that may be an older and shorter version */
+    /* Of a structure: it is a msghdr. Of an argument: it leads to those that the call receives. */
+    bool has_sender;
     uint64_t size;
     const struct name *names;
     const struct field *element;

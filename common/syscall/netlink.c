@@ -40,12 +40,13 @@ static const char *type_name(int protocol, unsigned type)
 /* The upper flags mean one thing in a request to get, another in one to create. */
 static const struct name *flag_names(int protocol, unsigned type)
 {
-    enum { KINDS = 4, KIND_NEW = 0 };
+    static const struct name *const by_kind[] = {netlink_new_flags, netlink_delete_flags,
+                                                 netlink_get_flags, netlink_set_flags};
 
     if (type == NLMSG_ERROR || type == NLMSG_DONE)
         return netlink_ack_flags;
-    return protocol == NETLINK_ROUTE && type % KINDS == KIND_NEW ? netlink_new_flags
-                                                                 : netlink_flags;
+    return protocol == NETLINK_ROUTE && type >= NLMSG_MIN_TYPE ? by_kind[type % COUNT(by_kind)]
+                                                               : netlink_flags;
 }
 
 static void add_message(struct decoder *decoder, struct builder *to, int protocol, struct span span)

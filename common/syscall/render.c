@@ -39,8 +39,10 @@ void render_names(struct decoder *decoder, struct builder *to, const char *name,
 
 void render_signal(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
 {
-    const int signal = (int)span_number(span);
-    add_symbol(to, name, linux_signal_name(signal), signal);
+    const uint64_t number = span_number(span);
+    const int64_t signal = span.length > sizeof(int) ? (int64_t)number : (int)number;
+
+    add_symbol(to, name, signal == (int)signal ? linux_signal_name((int)signal) : NULL, signal);
 }
 
 void render_sigset(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
@@ -135,10 +137,12 @@ void render_clone_flags(UNUSED_DECODER, struct builder *to, const char *name, st
         add_symbol(&flags, NULL, linux_signal_name(signal), signal);
 }
 
-void render_ipc_flags(UNUSED_DECODER, struct builder *to, const char *name, struct span span)
+void render_ipc_flags(struct decoder *decoder, struct builder *to, const char *name,
+                      struct span span)
 {
     struct builder flags =
-        add_flags(to, name, ipc_flags, span_number(span) & ~(uint64_t)ACCESSPERMS);
+        add_flags(to, name, decoder->call == CALL_shmget ? shmget_flags : ipc_flags,
+                  span_number(span) & ~(uint64_t)ACCESSPERMS);
     add_number(&flags, NULL, PROC_VALUE_OCTAL, span_number(span) & ACCESSPERMS);
 }
 

@@ -50,7 +50,7 @@ load ../lib/tracing
     assert_equal "$(names calls_process %ipc)" \
         "msgctl msgget msgrcv msgsnd semctl semget semtimedop shmat shmctl shmdt shmget"
     assert_equal "$(names calls_process %process)" \
-        "clone clone3 execve exit_group kill rt_sigqueueinfo wait4 waitid"
+        "clone clone3 execve exit_group kill rt_sigqueueinfo setns wait4 waitid"
     assert_equal "$(names calls_process %signal)" \
         "kill rt_sigaction rt_sigprocmask rt_sigqueueinfo rt_sigtimedwait sigaltstack"
     assert_equal "$(names calls_net send,recv,accept,getrlimit)" "accept4 prlimit64 recvfrom sendto"

@@ -3,7 +3,7 @@
 
 // clang-format off
 const struct name access_modes[] = {
-    SETTING(F_OK, 0, 0x7), IS(R_OK, 0x4), IS(W_OK, 0x2), IS(X_OK, 0x1), END_NAMES,
+    SETTING(F_OK, 0, UINT32_MAX), IS(R_OK, 0x4), IS(W_OK, 0x2), IS(X_OK, 0x1), END_NAMES,
 };
 
 const struct name at_flags[] = {
@@ -181,6 +181,7 @@ const struct name filesystem_magics[] = {
 };
 
 const struct name mount_flags[] = {
+    SETTING(MS_MGC_VAL, 0xc0ed0000, 0xffff0000),
     IS(MS_RDONLY, 0x1), IS(MS_NOSUID, 0x2), IS(MS_NODEV, 0x4), IS(MS_NOEXEC, 0x8),
     IS(MS_SYNCHRONOUS, 0x10), IS(MS_REMOUNT, 0x20), IS(MS_MANDLOCK, 0x40), IS(MS_DIRSYNC, 0x80),
     IS(MS_NOSYMFOLLOW, 0x100), IS(MS_NOATIME, 0x400), IS(MS_NODIRATIME, 0x800), IS(MS_BIND, 0x1000),

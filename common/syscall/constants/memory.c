@@ -73,7 +73,15 @@ const struct name swap_flags[] = {
     IS(SWAP_FLAG_PREFER, 0x8000), IS(SWAP_FLAG_DISCARD, 0x10000), END_NAMES,
 };
 
+const struct name secret_memory_flags[] = {
+    IS(O_CLOEXEC, 0x80000), END_NAMES,
+};
+
 const struct name ipc_flags[] = {
+    IS(IPC_CREAT, 0x200), IS(IPC_EXCL, 0x400), IS(IPC_NOWAIT, 0x800), END_NAMES,
+};
+
+const struct name shmget_flags[] = {
     IS(IPC_CREAT, 0x200), IS(IPC_EXCL, 0x400), IS(SHM_HUGETLB, 0x800), IS(SHM_NORESERVE, 0x1000),
     END_NAMES,
 };

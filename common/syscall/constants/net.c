@@ -103,6 +103,11 @@ const struct name socket_options[] = {
     IS(SO_PASSPIDFD, 76), IS(SO_PEERPIDFD, 77), END_NAMES,
 };
 
+/* To be got, SO_ATTACH_FILTER has another name. */
+const struct name got_filter_options[] = {
+    IS(SO_GET_FILTER, 26), END_NAMES,
+};
+
 const struct name control_types[] = {
     IS(SCM_RIGHTS, 1), IS(SCM_CREDENTIALS, 2), IS(SCM_SECURITY, 3), IS(SCM_PIDFD, 4),
     IS(SCM_TIMESTAMP, 29), IS(SCM_TIMESTAMPNS, 35), IS(SCM_TIMESTAMPING, 37),

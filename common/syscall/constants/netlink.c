@@ -32,7 +32,19 @@ const struct name netlink_route_types[] = {
 #define COMMON_FLAGS IS(NLM_F_REQUEST, 0x1), IS(NLM_F_MULTI, 0x2), IS(NLM_F_ACK, 0x4), \
     IS(NLM_F_ECHO, 0x8), IS(NLM_F_DUMP_INTR, 0x10), IS(NLM_F_DUMP_FILTERED, 0x20)
 
-const struct name netlink_flags[] = {COMMON_FLAGS, IS(NLM_F_DUMP, 0x300), END_NAMES};
+/* For a request of an unknown kind. With the bits above them, these two are more likely to create. */
+const struct name netlink_flags[] = {COMMON_FLAGS, SETTING(NLM_F_DUMP, 0x300, 0xf00), END_NAMES};
+
+const struct name netlink_get_flags[] = {
+    COMMON_FLAGS, IS(NLM_F_DUMP, 0x300), IS(NLM_F_ROOT, 0x100), IS(NLM_F_MATCH, 0x200),
+    IS(NLM_F_ATOMIC, 0x400), END_NAMES,
+};
+
+const struct name netlink_delete_flags[] = {
+    COMMON_FLAGS, IS(NLM_F_NONREC, 0x100), IS(NLM_F_BULK, 0x200), END_NAMES,
+};
+
+const struct name netlink_set_flags[] = {COMMON_FLAGS, END_NAMES};
 
 const struct name netlink_new_flags[] = {
     COMMON_FLAGS, IS(NLM_F_REPLACE, 0x100), IS(NLM_F_EXCL, 0x200), IS(NLM_F_CREATE, 0x400),

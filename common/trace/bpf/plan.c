@@ -104,6 +104,19 @@ static uint16_t plan_pointer(struct planner *planner, const struct field *field,
     return add(planner, node);
 }
 
+/* Before messages are received: their headers, and nothing that those point to. */
+static uint16_t plan_headers(struct planner *planner, const struct field *field, size_t at,
+                             const struct field_group *siblings, uint16_t next)
+{
+    const struct field header = {.form = FORM_BYTES,
+                                 .size = field_layout_of(&planner->decoder, field->element).size};
+    struct field headers = *field;
+
+    headers.element = &header;
+    headers.count = field->count == COUNT_FIXED ? COUNT_FIXED : COUNT_SIBLING;
+    return plan_pointer(planner, &headers, at, siblings, next);
+}
+
 static uint16_t plan_choices(struct planner *planner, const struct field *field, size_t at,
                              const struct field_group *siblings, bool is_nested, uint16_t next)
 {
@@ -179,6 +192,8 @@ static uint16_t plan_field(struct planner *planner, const struct field *field, s
     field = field_for_arch(&planner->decoder, field);
     if (field->form == FORM_SELECT)
         return siblings ? plan_choices(planner, field, at, siblings, is_nested, next) : next;
+    if (!is_nested && field->has_sender && planner->phase == PHASE_ENTRY)
+        return plan_headers(planner, field, at, siblings, next);
     if (!is_nested && !is_read_now(planner, field))
         return next;
     if (field->form == FORM_POINTER)

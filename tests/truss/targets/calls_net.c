@@ -146,6 +146,35 @@ static void netlink(void)
     CHECK(recvmsg(fd, &message, 0), "msg:{msg_iov:[{iov_base:[{nlmsg_type:NLMSG_ERROR, nlmsg_seq:7, error:ENODEV}]}]}");
 }
 
+/* What the kernel has not written, and numbers whose names depend on where they stand. */
+static void look_alikes(void)
+{
+    struct sockaddr_un to = {AF_UNIX, "to"}, from = {AF_UNIX, "from-afar"}, got[2];
+    const int receiver = must(socket(AF_UNIX, SOCK_DGRAM, 0)), sender = must(socket(AF_UNIX, SOCK_DGRAM, 0));
+    struct mmsghdr messages[2] = {{{&got[0], 6}}, {{&got[1], 8}}};
+    struct cmsghdr label = {sizeof(label), SOL_IP, 3};
+    struct sockaddr_nl any = {.nl_family = AF_NETLINK};
+    int error = 77;
+
+    must(bind(receiver, (void *)&to, sizeof(to)));
+    must(bind(sender, (void *)&from, sizeof(from)));
+    for (int i = 0; i < 3; i++)
+        must(sendto(sender, "x", 1, 0, (void *)&to, sizeof(to)));
+    memset(got, 'Z', sizeof(got));
+    CHECK(recvmsg(receiver, &(struct msghdr){got, 6}, 0), "msg:{msg_name:{path:from}, msg_namelen:12}");
+    CHECK(recvmmsg(receiver, messages, 2, 0, NULL), "msgvec:[{msg_hdr:{msg_name:{path:from}}}, {msg_hdr:{msg_name:{path:'from-a'}}}]");
+    CHECK(getsockopt(sender, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){0}), "optval:address");
+    CHECK(getsockopt(sender, SOL_SOCKET, SO_GET_FILTER, NULL, &(socklen_t){0}), "optname:SO_GET_FILTER");
+    CHECK(sendmsg(-1, &(struct msghdr){.msg_control = &label, .msg_controllen = sizeof(label)}, 0),
+          "msg:{msg_control:[{cmsg_type:SCM_SECURITY}]}");
+
+    /* Without NLM_F_REQUEST the kernel does nothing. */
+    const int route = must(socket(AF_NETLINK, SOCK_RAW, NETLINK_ROUTE));
+    must(bind(route, (void *)&any, sizeof(any)));
+    CHECK(send(route, (&(struct nlmsghdr){16, RTM_DELADDR, 0x100}), 16, 0), "buf:[{nlmsg_flags:[NLM_F_NONREC]}]");
+    CHECK(send(route, (&(struct nlmsghdr){16, RTM_GETADDR, 0x700}), 16, 0), "buf:[{nlmsg_flags:[NLM_F_DUMP, NLM_F_ATOMIC]}]");
+}
+
 int main(void)
 {
     stream();
@@ -153,4 +182,5 @@ int main(void)
     local();
     interfaces();
     netlink();
+    look_alikes();
 }

@@ -151,6 +151,23 @@ static void system_v(void)
     must(msgctl(queue, IPC_RMID, NULL));
 }
 
+/* Bits that have a name in a like call, or in the lower half of the word, and none or another here. */
+static void look_alikes(void)
+{
+    const unsigned long high = sizeof(long) == 8 ? 1UL << (8 * sizeof(long) / 2) : 0;
+
+    CHECK(syscall(SYS_mount, "none", "/nonexistent", "tmpfs", 0xc0ed0001UL, NULL), "mountflags:[MS_MGC_VAL, MS_RDONLY]");
+    CHECK(prctl(PR_CAP_AMBIENT, PR_CAP_AMBIENT_CLEAR_ALL, 0L, 0L, 0L), "arg3:0");
+    CHECK(msgget(0x70726f63, IPC_NOWAIT), "msgflg:[IPC_NOWAIT, 0000]");
+    CHECK(syscall(SYS_faccessat, AT_FDCWD, ".", 8), "mode:[0x8]");
+    CHECK(syscall(SYS_fanotify_init, 0xc, 0), "flags:[0xc]");
+    CHECK(syscall(SYS_setns, -1, 0x100), "nstype:[0x100]");
+    if (!high)
+        return;
+    CHECK(syscall(SYS_prctl, PR_SET_PDEATHSIG, high | SIGKILL), "arg2:%lu", high | SIGKILL);
+    CHECK(syscall(SYS_ptrace, high | 2, 0, 0, 0), "request:0x100000002");
+}
+
 int main(void)
 {
     /* So that no signal breaks into a call. */
@@ -164,4 +181,5 @@ int main(void)
     limits_and_names();
     time_and_memory();
     system_v();
+    look_alikes();
 }
