@@ -32,7 +32,7 @@ static bool find_live(void *context, int fd, struct builder *note)
 {
     const struct caller *caller = context;
 
-    return describe_live_descriptor(caller->proc, caller->tid, fd, false, note);
+    return describe_live_descriptor(caller->proc, caller->tid, fd, SOCKET_SURVEYED, note);
 }
 
 static int compare_descriptor(const void *fd, const void *info)

@@ -2,6 +2,7 @@
 
 #include "sources/live/live.h"
 #include "syscall/descriptors.h"
+#include "util/cache.h"
 
 enum { CACHED_SOCKETS = 64 };
 
@@ -25,8 +26,8 @@ static int cache_socket(const struct proc_fdinfo *info, void *context)
     return 0;
 }
 
-static void add_socket(struct builder *note, struct proc *proc, int fd, uint64_t inode,
-                       bool changed)
+static const struct proc_value *ask_about_socket(struct proc *proc, int fd, uint64_t inode,
+                                                 bool changed)
 {
     struct cached_socket *slot = &sockets[inode % CACHED_SOCKETS];
 
@@ -36,12 +37,65 @@ static void add_socket(struct builder *note, struct proc *proc, int fd, uint64_t
         slot->facts = NULL;
         live_visit_fd(proc, fd, cache_socket, slot);
     }
-    for (const struct proc_value *fact = slot->facts ? slot->facts->members : NULL; fact;
-         fact = fact->next)
+    return slot->facts;
+}
+
+struct surveyed_socket {
+    uint64_t inode;
+    const struct proc_value *facts;
+};
+
+static struct {
+    pid_t pid;
+    unsigned questions;
+    struct arena arena;
+    struct cache by_inode;
+} survey;
+
+static int add_to_survey(const struct proc_fdinfo *info, void *unused)
+{
+    struct surveyed_socket *row = info->socket ? arena_alloc(&survey.arena, sizeof(*row)) : NULL;
+
+    (void)unused;
+    if (!row)
+        return 0;
+    struct builder facts = build_root(&survey.arena, PROC_VALUE_RECORD);
+    add_socket_facts(&facts, info->socket);
+    *row = (struct surveyed_socket){info->inode, facts.parent};
+    cache_add(&survey.by_inode, row);
+    return 0;
+}
+
+/* A question about one socket can read the kernel's whole table of its kind. So that a thread for
+ * each connection does not make the time quadratic, all are surveyed after the first few. */
+static const struct proc_value *look_up_in_survey(struct proc *proc, uint64_t inode)
+{
+    enum { FEW = 16 };
+
+    if (survey.pid != proc->pid) {
+        cache_deinit(&survey.by_inode);
+        arena_reset(&survey.arena);
+        survey.pid = proc->pid;
+        survey.questions = 0;
+    }
+    if (survey.questions++ == FEW)
+        live_walk_fds(proc, PROC_FDS_DETAIL, add_to_survey, NULL);
+    const struct surveyed_socket *row = cache_find(&survey.by_inode, inode);
+    return row ? row->facts : NULL;
+}
+
+static void add_socket(struct builder *note, struct proc *proc, int fd, uint64_t inode,
+                       enum socket_age age)
+{
+    const struct proc_value *facts = age == SOCKET_SURVEYED ? look_up_in_survey(proc, inode) : NULL;
+
+    if (!facts)
+        facts = ask_about_socket(proc, fd, inode, age == SOCKET_FRESH);
+    for (const struct proc_value *fact = facts ? facts->members : NULL; fact; fact = fact->next)
         add_copy(note, fact->name, fact);
 }
 
-bool describe_live_descriptor(struct proc *proc, pid_t tid, int fd, bool changed,
+bool describe_live_descriptor(struct proc *proc, pid_t tid, int fd, enum socket_age age,
                               struct builder *note)
 {
     const struct proc_path link =
@@ -51,6 +105,6 @@ bool describe_live_descriptor(struct proc *proc, pid_t tid, int fd, bool changed
 
     add_string(note, "path", path);
     if (inode)
-        add_socket(note, proc, fd, number_at(inode, 10), changed);
+        add_socket(note, proc, fd, number_at(inode, 10), age);
     return path;
 }

@@ -10,7 +10,8 @@ const struct proc_value *traced_descriptor(const struct traced_call *call, int f
 bool find_live_descriptor(void *proc, struct tracee *tracee, int fd, bool changed,
                           struct builder *note)
 {
-    return describe_live_descriptor(proc, tracee->tid, fd, changed, note);
+    return describe_live_descriptor(proc, tracee->tid, fd, changed ? SOCKET_FRESH : SOCKET_RECENT,
+                                    note);
 }
 
 struct tracee_lookup {

@@ -35,6 +35,17 @@ assert_calls_with_paths() {
     assert_equal "$(pflags --paths "$PID")" "$output"
 }
 
+all_receive() {
+    (($(grep -c ^receiver "$FACTS") == 40)) && all_asleep "$PID"
+}
+
+@test "with a thread for each of many sockets, each has its own ends" {
+    start_target sleeping_calls receivers 40
+    wait_for all_receive
+    run -0 pflags --decode "$PID"
+    assert_equal "$(grep -o '[0-9]*<udp[^>]*>' <<<"$output" | sort)" "$(sed -n 's/^receiver //p' "$FACTS" | sort)"
+}
+
 @test "no thread is woken or attached to" {
     start_sleepers
     local before

@@ -109,6 +109,27 @@ static void sleepers(char **arguments)
     ready();
 }
 
+static void *receive(void *unused)
+{
+    struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    socklen_t length = sizeof(address);
+    const int fd = must(socket(AF_INET, SOCK_DGRAM, 0));
+
+    must(bind(fd, (void *)&address, length));
+    must(getsockname(fd, (void *)&address, &length));
+    say("receiver %d<udp 127.0.0.1:%d>", fd, ntohs(address.sin_port));
+    must(read(fd, &address, 1));
+    return unused;
+}
+
+/* receivers N: a thread for each of N sockets. */
+static void receivers(char **arguments)
+{
+    for (long left = strtol(arguments[0], NULL, 10); left > 0; left--)
+        start(receive, NULL);
+    ready();
+}
+
 /* mapped FILE: sleeps in writing a page of the file that has not been read in, to a full pipe. */
 static void mapped(char **arguments)
 {
@@ -123,4 +144,4 @@ static void mapped(char **arguments)
     must(write(FIFO, page, sizeof(filler)));
 }
 
-SCENARIOS({"all", sleepers}, {"mapped", mapped})
+SCENARIOS({"all", sleepers}, {"receivers", receivers}, {"mapped", mapped})
