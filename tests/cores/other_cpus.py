@@ -59,6 +59,7 @@ sizes = (64, 56) if wide else (52, 32)
 header = struct.pack(f"{order}4s3B9xHHI3{long}I6H", b"\x7fELF", 1 + wide, 1 + (order == ">"), 1,
                      4, machine, 1, 0, sizes[0], 0, 0, *sizes, 1, 0, 0, 0)
 place = (sum(sizes), 0, 0, len(notes), 0)
-segment = struct.pack(order + "II6Q", 4, 0, *place, 4) if wide else struct.pack(order + "8I", 4, *place, 0, 4)
+segment = (struct.pack(order + "II6Q", 4, 0, *place, 4) if wide else
+           struct.pack(order + "8I", 4, *place, 0, 4))
 with open(path, "wb") as out:
     out.write(header + segment + notes)
