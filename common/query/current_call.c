@@ -3,7 +3,7 @@
 #include "kernel/netlink.h"
 #include "probes/threads.h"
 #include "query/live_descriptor.h"
-#include "sources/snapshot/snapshot.h"
+#include "sources/snapshot/view.h"
 #include "syscall/descriptors.h"
 
 struct caller {
@@ -40,16 +40,29 @@ static int compare_descriptor(const void *fd, const void *info)
     return COMPARE(*(const int *)fd, ((const struct proc_fdinfo *)info)->fd);
 }
 
+static const struct proc_fdinfo *saved_descriptor(struct proc *proc, int fd)
+{
+    const struct vector *fds;
+
+    if (view_descriptors(proc, &fds) != 0 || fds->count == 0)
+        return NULL;
+    return bsearch(&fd, fds->items, fds->count, sizeof(struct proc_fdinfo), compare_descriptor);
+}
+
 static bool find_saved(void *context, int fd, struct builder *note)
 {
-    const struct snapshot *snapshot = snapshot_of(((const struct caller *)context)->proc);
+    const struct caller *caller = context;
+    struct proc *proc = caller->proc;
+    const pid_t viewed = proc->viewed;
 
-    if (!snapshot)
+    if (!snapshot_of(proc))
         return false;
-    const struct vector *fds = &snapshot->fds;
-    const struct proc_fdinfo *info =
-        fds->count ? bsearch(&fd, fds->items, fds->count, sizeof(*info), compare_descriptor) : NULL;
-    const char *path = fd == AT_FDCWD ? snapshot->fs.cwd : info ? info->path : NULL;
+    proc_view_thread(proc, caller->tid);
+    const struct proc_fdinfo *info = saved_descriptor(proc, fd);
+    const char *path = info ? info->path : NULL;
+    if (fd == AT_FDCWD && view_cwd(proc, &path) != 0)
+        path = NULL;
+    proc_view_thread(proc, viewed);
     const struct proc_socket *socket = info ? info->socket : NULL;
 
     add_string(note, "path", path);

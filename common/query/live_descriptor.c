@@ -26,16 +26,20 @@ static int cache_socket(const struct proc_fdinfo *info, void *context)
     return 0;
 }
 
-static const struct proc_value *ask_about_socket(struct proc *proc, int fd, uint64_t inode,
-                                                 bool changed)
+static const struct proc_value *ask_about_socket(struct proc *proc, pid_t tid, int fd,
+                                                 uint64_t inode, bool changed)
 {
     struct cached_socket *slot = &sockets[inode % CACHED_SOCKETS];
 
     if (slot->inode != inode || changed) {
+        const pid_t viewed = proc->viewed;
+
         arena_reset(&slot->arena);
         slot->inode = inode;
         slot->facts = NULL;
+        proc_view_thread(proc, tid);
         live_visit_fd(proc, fd, cache_socket, slot);
+        proc_view_thread(proc, viewed);
     }
     return slot->facts;
 }
@@ -84,13 +88,13 @@ static const struct proc_value *look_up_in_survey(struct proc *proc, uint64_t in
     return row ? row->facts : NULL;
 }
 
-static void add_socket(struct builder *note, struct proc *proc, int fd, uint64_t inode,
+static void add_socket(struct builder *note, struct proc *proc, pid_t tid, int fd, uint64_t inode,
                        enum socket_age age)
 {
     const struct proc_value *facts = age == SOCKET_SURVEYED ? look_up_in_survey(proc, inode) : NULL;
 
     if (!facts)
-        facts = ask_about_socket(proc, fd, inode, age == SOCKET_FRESH);
+        facts = ask_about_socket(proc, tid, fd, inode, age == SOCKET_FRESH);
     for (const struct proc_value *fact = facts ? facts->members : NULL; fact; fact = fact->next)
         add_copy(note, fact->name, fact);
 }
@@ -105,6 +109,6 @@ bool describe_live_descriptor(struct proc *proc, pid_t tid, int fd, enum socket_
 
     add_string(note, "path", path);
     if (inode)
-        add_socket(note, proc, fd, number_at(inode, 10), age);
+        add_socket(note, proc, tid, fd, number_at(inode, 10), age);
     return path;
 }

@@ -4,7 +4,7 @@ load ../lib/common
 load ../lib/cores
 
 all_are_in_their_calls() {
-    (($(grep -cE '^(reader|loner|acceptor|opener|poller|sleeper) ' "$FACTS") == 6)) && all_asleep "$PID"
+    (($(grep -cE '^(reader|loner|acceptor|hermit|opener|poller|sleeper) ' "$FACTS") == 7)) && all_asleep "$PID"
 }
 
 start_sleepers() {
@@ -20,8 +20,10 @@ assert_call() {
 # What a live process and a core of pcore have alike.
 assert_calls_with_paths() {
     assert_call reader "read(20<$WORK/fifo>, $(fact reader-buffer), 128)"
+    assert_call loner "read(20<$WORK/own>, $(fact loner-buffer), 128)"
+    assert_output --partial "21<tcp 127.0.0.1:$(fact own-port)>"
     assert_call opener "openat(AT_FDCWD<$WORK>, \"un\\x1bwritten\", O_RDONLY|O_CLOEXEC)"
-    assert_output --partial "accept4(21<tcp 127.0.0.1:$(fact port)>, NULL, NULL, SOCK_CLOEXEC)"
+    assert_output --partial "21<tcp 127.0.0.1:$(fact port)>, NULL, NULL, SOCK_CLOEXEC)"
 }
 
 # bats test_tags=arch
@@ -29,7 +31,6 @@ assert_calls_with_paths() {
     start_sleepers
     run -0 pflags --decode "$PID"
     assert_calls_with_paths
-    assert_call loner "read(20<$WORK/own>, $(fact loner-buffer), 128)"
     assert_output --partial "poll([{fd=20<$WORK/fifo>, events=POLLIN}], 1, "
     assert_output --partial "(CLOCK_MONOTONIC, 0, {tv_sec=1000, tv_nsec=5}, NULL)"
     assert_equal "$(pflags --paths "$PID")" "$output"

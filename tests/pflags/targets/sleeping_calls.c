@@ -63,6 +63,13 @@ static void *accept_one(void *name)
     return NULL;
 }
 
+static void *accept_own(void *name)
+{
+    must(unshare(CLONE_FILES));
+    listen_on_loopback("own-port");
+    return accept_one(name);
+}
+
 static void *open_unwritten(void *name)
 {
     /* On the stack, so that every core has it. */
@@ -103,6 +110,7 @@ static void sleepers(char **arguments)
     start(read_fifo, "reader");
     start(read_own_fifo, "loner");
     start(accept_one, "acceptor");
+    start(accept_own, "hermit");
     start(open_unwritten, "opener");
     start(poll_fifo, "poller");
     start(sleep_long, "sleeper");
