@@ -3,7 +3,10 @@
 
 void put_stack(const struct frame_style *style, const struct proc_stack *stack, bool with_arguments)
 {
-    put_raw_call("syscall", stack->call, with_arguments);
+    if (with_arguments && pstack_settings.decode)
+        put_decoded_call("syscall", style->proc, stack->tid, stack->call);
+    else
+        put_raw_call("syscall", stack->call, with_arguments);
     put_bool("kernel_worker", stack->kernel_worker);
     put_string("truncated", stack->truncated);
     put_styled_frames("frames", style, stack);

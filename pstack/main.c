@@ -7,7 +7,7 @@
 #include "pstack/pstack.h"
 
 enum { FREEZE = FIRST_LONG_OPTION, NO_STOP, SOURCE, KERNEL, GROUP, DEPTH, DEBUG_DIR, DEBUGINFOD };
-enum { DEADLOCK = DEBUGINFOD + 1, SAMPLE, DURATION, SVG, EXE, SYSROOT, ARGS };
+enum { DEADLOCK = DEBUGINFOD + 1, SAMPLE, DURATION, SVG, EXE, SYSROOT, ARGS, DECODE, PATHS };
 enum { MOST_DEPTH = 10000000, HIGHEST_RATE = 10000 };
 
 struct pstack_settings pstack_settings = {.depth = 1024};
@@ -20,6 +20,8 @@ static const struct cli_option options[] = {
     {SVG, "svg", "FILE", "write the profile there as a flame graph"},
     {SOURCE, "source", NULL, "show files, lines and inlined frames"},
     {ARGS, "args", NULL, "also show the values of each function's arguments"},
+    {DECODE, "decode", NULL, "show a call's arguments as truss does, with descriptors' paths"},
+    {PATHS, "paths", NULL, "the same as --decode"},
     {KERNEL, "kernel", NULL, "show the kernel's frames above the user's"},
     {DEPTH, "depth", "FRAMES", "end each walk there (default 1024)"},
     {FREEZE, "freeze", NULL, "stop all threads together, for one consistent moment"},
@@ -44,6 +46,7 @@ static void take_option(int key, const char *argument)
     FOR_EACH(entry, switches)
         pstack_settings.options |= entry->key == key ? entry->option : 0;
     cli.open_flags |= key == 'F' ? PROC_OPEN_FORCE : 0;
+    pstack_settings.decode |= key == DECODE || key == PATHS;
     pstack_settings.group |= key == GROUP;
     pstack_settings.has_debuginfod |= key == DEBUGINFOD;
     if (key == DEPTH)
@@ -162,6 +165,8 @@ static void check_options(void)
         usage_error("--deadlock does not go with --sample");
     if (pstack_settings.rate && (pstack_settings.options & PROC_STACKS_ARGS))
         usage_error("--args does not go with --sample");
+    if (pstack_settings.rate && pstack_settings.decode)
+        usage_error("--decode does not go with --sample");
     if (pstack_settings.svg && cli.json)
         usage_error("--svg does not go with --json");
     if (!cli.operands[0] && cli.names.count == 0)

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "cli/cli.h"
+#include "cli/decoded.h"
 #include "cli/frames.h"
 #include "stacks/deadlock.h"
 
@@ -8,7 +9,7 @@
 extern struct pstack_settings {
     unsigned options; /* PROC_STACKS_* */
     size_t depth;
-    bool group, has_debuginfod;
+    bool group, decode, has_debuginfod;
     uint64_t rate;     /* samples a second; 0 for one snapshot */
     uint64_t duration; /* 0: until the user or the process ends it */
     const char *svg;

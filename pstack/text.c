@@ -38,15 +38,17 @@ void print_ids(const void *items, size_t count, size_t item_size)
     }
 }
 
-static void print_call(const struct frame_style *style, const struct proc_call *call, uint64_t pc,
-                       bool with_arguments)
+static void print_call(const struct frame_style *style, pid_t tid, const struct proc_call *call,
+                       uint64_t pc, bool with_arguments)
 {
     print_pc(style, pc);
     if (call->name)
         out_printf("%-*s (", NAME_WIDTH, call->name);
     else
         out_printf("syscall_%" PRId64 " (", call->number);
-    for (int i = 0; with_arguments && i < call->nargs; i++) {
+    const bool decoded =
+        with_arguments && pstack_settings.decode && print_decoded_arguments(style->proc, tid, call);
+    for (int i = 0; with_arguments && !decoded && i < call->nargs; i++) {
         out_text(i ? ", " : "");
         out_hex(call->args[i], 1, false);
     }
@@ -78,7 +80,7 @@ void print_stack(const struct frame_style *style, const struct proc_stack *stack
         const struct proc_frame *frame = stack->frames[i];
 
         if (call && !frame->kernel) {
-            print_call(style, call, frame->pc, with_arguments);
+            print_call(style, stack->tid, call, frame->pc, with_arguments);
             just_shown = call;
             call = NULL;
         }

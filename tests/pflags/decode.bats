@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# pflags --decode, on threads that sleep in calls whose arguments are known.
+# pflags --decode and pstack --decode, on threads that sleep in calls whose arguments are known.
 load ../lib/common
 load ../lib/cores
 
@@ -134,4 +134,20 @@ all_receive() {
     wait_for in_state "$daemon" T
     run -0 timeout 60 pflags --decode "$PID"
     assert_output --partial "write(20<$WORK/fifo>, $(fact page), 4096)"
+}
+
+@test "pstack shows the same: live, after it has stopped the threads, and from a core" {
+    start_sleepers
+    pcore -o saved "$PID"
+    local how line
+    line="read     (20<$WORK/own>, $(fact loner-buffer), 128)"
+    for how in "$PID" "--group $PID" "--freeze $PID" "saved.$PID"; do
+        # shellcheck disable=SC2086  # an option and an operand
+        run -0 pstack --decode $how
+        assert_output --partial "$line"
+    done
+    run -0 pstack --decode -j "$PID/$(fact loner)"
+    assert_schema pstack
+    assert_json '.threads[].syscall | [.args[0], .decoded.fd, .descriptors[0].path]' "[\"0x14\",20,\"$WORK/own\"]"
+    run -2 pstack --decode --sample 10 "$PID"
 }
