@@ -229,6 +229,15 @@ static const struct tool truss = {
                 "  truss --histogram --duration 10 -p 4127\n"
                 "  truss -t '!all' -u 'libssl:SSL_*' curl https://localhost/\n"
                 "  truss -jf -o - --name nginx | jq -c 'select(.errno) | [.name, .errno]'\n",
+    .legend =
+        "in the trace:\n"
+        "  PID/TID:       the process and the thread that a line is about\n"
+        "  Err#2 ENOENT   the call has failed, with this errno\n"
+        "  A => B         an argument as it was given, and as the kernel has written over it\n"
+        "  3</etc/hosts>  with --paths, what a descriptor stands for\n"
+        "  (sleeping...)  the call has lasted a second, and is shown again when it ends\n"
+        "  (unfinished)   the call had not ended when its thread or the trace did\n"
+        "  ->, <-         with -u, the call of a function and its return\n",
     .options = options,
     .take_option = take_option,
     .suggest = suggest_value,
