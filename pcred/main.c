@@ -44,6 +44,11 @@ static const struct tool pcred = {
     .examples = "  pcred 4127\n"
                 "  pcred -l www-data 4127\n"
                 "  pcred --json --name nginx | jq '{pid, euid, caps: .capabilities.effective}'\n",
+    .legend = "ids and sets:\n"
+    "  e, r, s, fs    before uid or gid: effective, real, saved, and for file access\n"
+    "  effective      the capabilities that count now; permitted, those that it may turn on\n"
+    "  inheritable    those that a program it runs may take; ambient, those that it gets anyway\n"
+    "  bounding       the most that an exec can add\n",
     .options = options,
     .take_option = take_option,
     .changes = true,

@@ -77,6 +77,13 @@ static const struct tool pstack = {
                 "  pstack --exe ./relay --sysroot /mnt/image core.4127\n"
                 "  pstack --sample 50 --duration 10 --svg profile.svg 4127\n"
                 "  pstack --json 4127 | jq -r '.threads[].syscall.name' | sort | uniq -c\n",
+    .legend = "in a stack:\n"
+              "  lwp# N         the thread with that id\n"
+              "  f () + 2a      0x2a bytes into the function f\n"
+              "  ????????       no symbol; its file and the address in that follow\n"
+              "  f (?)          with --args: the debug data does not list f's parameters\n"
+              "  [inlined]      its code is part of the next frame's\n"
+              "  [guessed]      found without a register or a file that was needed\n",
     .options = options,
     .take_option = take_option,
 };

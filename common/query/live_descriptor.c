@@ -32,14 +32,10 @@ static const struct proc_value *ask_about_socket(struct proc *proc, pid_t tid, i
     struct cached_socket *slot = &sockets[inode % CACHED_SOCKETS];
 
     if (slot->inode != inode || changed) {
-        const pid_t viewed = proc->viewed;
-
         arena_reset(&slot->arena);
         slot->inode = inode;
         slot->facts = NULL;
-        proc_view_thread(proc, tid);
-        live_visit_fd(proc, fd, cache_socket, slot);
-        proc_view_thread(proc, viewed);
+        live_visit_thread_fd(proc, tid, fd, cache_socket, slot);
     }
     return slot->facts;
 }

@@ -134,7 +134,5 @@ int live_walk_maps(struct proc *proc, unsigned options, map_visitor *visit, void
 int live_walk_pages(struct proc *proc, uint64_t start, uint64_t end, pages_visitor *visit,
                     void *context);
 int live_walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *context);
-/* One descriptor, with its detail. */
-int live_visit_fd(struct proc *proc, int fd, fd_visitor *visit, void *context);
-/* The same from the table of one thread. */
+/* One descriptor of a thread, with its detail. */
 int live_visit_thread_fd(struct proc *proc, pid_t tid, int fd, fd_visitor *visit, void *context);

@@ -138,11 +138,6 @@ int live_walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *
     return walk_some(proc, 0, -1, options, visit, context);
 }
 
-int live_visit_fd(struct proc *proc, int fd, fd_visitor *visit, void *context)
-{
-    return live_visit_thread_fd(proc, 0, fd, visit, context);
-}
-
 int live_visit_thread_fd(struct proc *proc, pid_t tid, int fd, fd_visitor *visit, void *context)
 {
     return walk_some(proc, tid, fd, PROC_FDS_DETAIL, visit, context);
