@@ -54,7 +54,7 @@ $(ARCHIVES):
 
 $(BUILD)/bin/%: $$(call objects,$$(call program_sources,$$*)) $(ARCHIVES)
 	@mkdir -p $(@D)
-	$(LINK) -o $@ $^ $(CLI_LIBS) $(LIBRARY_LIBS) $(LDLIBS)
+	$(LINK) $(PACKING_FLAGS) -o $@ $^ $(CLI_LIBS) $(LIBRARY_LIBS) $(LDLIBS)
 
 clean:
 	rm -rf $(BUILD)
