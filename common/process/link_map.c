@@ -9,32 +9,14 @@ enum { MOST_HEADERS = 256, MOST_OBJECTS = 65536, MOST_LISTS = 256 };
 enum { R_VERSION, R_MAP, R_BRK, R_STATE, R_LDBASE, R_NEXT };
 enum { L_ADDR, L_NAME, L_LD, L_NEXT, L_PREV };
 
-static void find_debug(struct peek *peek, struct program_layout *program)
-{
-    const struct loaded_object self = {.dynamic = program->dynamic, .bias = program->bias};
-    uint64_t address;
-
-    program->debug = dynamic_entry(peek, program->dynamic, DT_DEBUG);
-    if (program->has_interpreter)
-        return;
-    if (find_export(peek, &self, "_r_debug", &address) == FOUND_SYMBOL) {
-        program->is_linker = !program->debug;
-        program->debug = address;
-    } else if (find_export(peek, &self, "_dl_debug_addr", &address) == FOUND_SYMBOL) {
-        program->is_linker = true;
-        program->debug = peek_word(peek, address, 0);
-    }
-}
-
-struct program_layout read_program_layout(struct peek *peek)
+static struct program_layout read_headers(struct peek *peek, uint64_t headers, uint64_t count)
 {
     enum { OFFSET = 1, VADDR, MEMSZ = 5 }; /* in words, in both classes of ELF */
     const size_t flags_at = peek->word == 8 ? 4 : offsetof(Elf32_Phdr, p_flags);
-    const uint64_t headers = peek_aux(peek, AT_PHDR);
     struct program_layout program = {0};
     bool placed = false;
 
-    for (uint64_t i = 0; i < MIN(peek_aux(peek, AT_PHNUM), MOST_HEADERS); i++) {
+    for (uint64_t i = 0; i < MIN(count, MOST_HEADERS); i++) {
         const uint64_t header = headers + i * peek_aux(peek, AT_PHENT);
         const uint64_t type = peek_number(peek, header, 4);
         const uint64_t address = peek_word(peek, header, VADDR);
@@ -57,8 +39,63 @@ struct program_layout read_program_layout(struct peek *peek)
     program.data_end += program.bias;
     if (program.dynamic) {
         program.dynamic += program.bias;
-        find_debug(peek, &program);
+        program.debug = dynamic_entry(peek, program.dynamic, DT_DEBUG);
     }
+    return program;
+}
+
+struct debug_search {
+    struct peek *peek;
+    uint64_t debug;
+};
+
+static int find_debug_in_mapping(const struct proc_map *map, void *context)
+{
+    struct debug_search *search = context;
+    struct peek *peek = search->peek;
+    const bool is_wide = peek->word == 8;
+    const size_t table_at = is_wide ? offsetof(Elf64_Ehdr, e_phoff) : offsetof(Elf32_Ehdr, e_phoff);
+    const size_t count_at = is_wide ? offsetof(Elf64_Ehdr, e_phnum) : offsetof(Elf32_Ehdr, e_phnum);
+    char magic[SELFMAG];
+
+    if (search->debug || map->offset != 0 || !peek_bytes(peek, map->start, magic, SELFMAG) ||
+        memcmp(magic, ELFMAG, SELFMAG) != 0)
+        return 0;
+    const struct program_layout object =
+        read_headers(peek, map->start + peek_word(peek, map->start + table_at, 0),
+                     peek_number(peek, map->start + count_at, 2));
+    search->debug = object.has_interpreter ? object.debug : 0;
+    return 0;
+}
+
+/* What has no interpreter is a static program, or the linker itself. */
+static void find_debug_of_linker(struct peek *peek, struct program_layout *program)
+{
+    const struct loaded_object self = {.dynamic = program->dynamic, .bias = program->bias};
+    struct debug_search search = {peek, 0};
+    uint64_t address;
+
+    if (find_export(peek, &self, "_r_debug", &address) == FOUND_SYMBOL) {
+        program->is_linker = !program->debug;
+        program->debug = address;
+    } else if (find_export(peek, &self, "_dl_debug_addr", &address) == FOUND_SYMBOL) {
+        program->is_linker = true;
+        program->debug = peek_word(peek, address, 0);
+    } else if (!program->debug && !handle_is_live(peek->proc)) {
+        /* A core may lack the linker's symbols, but the linker has told the program too. */
+        proc_walk_maps(peek->proc, 0, find_debug_in_mapping, &search);
+        program->is_linker = search.debug != 0;
+        program->debug = search.debug;
+    }
+}
+
+struct program_layout read_program_layout(struct peek *peek)
+{
+    struct program_layout program =
+        read_headers(peek, peek_aux(peek, AT_PHDR), peek_aux(peek, AT_PHNUM));
+
+    if (program.dynamic && !program.has_interpreter)
+        find_debug_of_linker(peek, &program);
     return program;
 }
 

@@ -24,22 +24,40 @@ static int note_residence(const struct proc_pages *pages, void *resident)
     return 0;
 }
 
-struct object *mapped_object_read_head(const struct mapped_object *mapped)
+static pid_t live_thread_of(struct proc *proc)
 {
-    struct mapped_object reader = *mapped;
-    bool resident = !mapped->tid;
+    return proc->source == &live_source ? live_of(proc)->alive_tid : 0;
+}
+
+/* A page that is not resident has to come from its file system, which may not answer. */
+static bool read_in_page(struct proc *proc, uint64_t address, void *buffer, size_t size)
+{
+    struct mapped_object reader = {.proc = proc, .tid = live_thread_of(proc)};
+    const uint64_t start = address - address % HEAD_SIZE;
+    bool resident = !reader.tid;
+
+    if (!resident)
+        proc_walk_pages(proc, start, start + HEAD_SIZE, note_residence, &resident);
+    reader.stuck = !resident;
+    return read_memory(&reader, address, buffer, size);
+}
+
+bool page_can_be_read(struct proc *proc, uint64_t address)
+{
+    char byte;
+
+    return address && read_in_page(proc, address, &byte, 1);
+}
+
+struct object *object_head_at(struct proc *proc, uint64_t header)
+{
     struct file_image image;
 
-    if (!mapped->header || !image_blank(&image, HEAD_SIZE))
+    if (!header || !image_blank(&image, HEAD_SIZE))
         return NULL;
-    /* A page that is not resident has to come from its file system, which may not answer. */
-    if (!resident)
-        proc_walk_pages(mapped->proc, mapped->header, mapped->header + HEAD_SIZE, note_residence,
-                        &resident);
-    reader.stuck = !resident;
     /* After a failed read, clear the magic number so that no object is made. A part of the page, as
      * a truncated core has, would pass for that of another build. */
-    if (!read_memory(&reader, mapped->header, image.bytes, HEAD_SIZE))
+    if (!read_in_page(proc, header, image.bytes, HEAD_SIZE))
         memset(image.bytes, 0, SELFMAG);
     image_forget_sections(&image);
     return object_of_image(&image);
@@ -48,12 +66,12 @@ struct object *mapped_object_read_head(const struct mapped_object *mapped)
 void mapped_object_init(struct mapped_object *mapped, struct proc *proc, const struct proc_map *map,
                         uint64_t header)
 {
-    *mapped =
-        (struct mapped_object){.proc = proc,
-                               .tid = proc->source == &live_source ? live_of(proc)->alive_tid : 0,
-                               .map = map,
-                               .header = map->kind == PROC_KIND_VDSO ? map->start : header};
-    mapped->head = mapped_object_read_head(mapped);
+    *mapped = (struct mapped_object){.proc = proc,
+                                     .tid = live_thread_of(proc),
+                                     .map = map,
+                                     .of_file = map,
+                                     .header = map->kind == PROC_KIND_VDSO ? map->start : header};
+    mapped->head = object_head_at(proc, mapped->header);
 }
 
 void mapped_object_deinit(struct mapped_object *mapped)
@@ -77,6 +95,27 @@ enum build_match mapped_object_compare(const struct mapped_object *mapped, struc
     return same_build(&mapped->head->id, &object->id) ? SAME_BUILD : DIFFERENT_BUILD;
 }
 
+/* strip changes only the file's header. The rest of the page has the segments and Go's build id. */
+static bool has_same_start(struct object *head, struct object *file)
+{
+    const size_t skipped = gelf_fsize(head->elf, ELF_T_EHDR, 1, EV_CURRENT);
+    GElf_Phdr first;
+
+    if (!object_segment(head, PT_LOAD, &first))
+        return false;
+    const size_t size = MAX(MIN(first.p_filesz, HEAD_SIZE), skipped);
+    const char *own = image_at(&file->image, 0, size);
+    return own && memcmp(own + skipped, head->image.bytes + skipped, size - skipped) == 0;
+}
+
+bool mapped_object_is_build(const struct mapped_object *mapped, struct object *object)
+{
+    struct object *head = mapped->head;
+
+    return head &&
+           (head->id.length ? same_build(&head->id, &object->id) : has_same_start(head, object));
+}
+
 static bool is_mapped_build(const struct mapped_object *mapped, struct object *object)
 {
     const struct target_file *file = &object->image.file;
@@ -84,6 +123,8 @@ static bool is_mapped_build(const struct mapped_object *mapped, struct object *o
 
     if (match != MAYBE_SAME_BUILD)
         return match == SAME_BUILD;
+    if (!mapped->of_file)
+        return mapped_object_is_build(mapped, object);
     /* overlayfs and btrfs have no block device, and there stat and maps give different device
      * numbers. */
     return file->inode == mapped->map->inode &&
@@ -98,7 +139,7 @@ static int open_by(const struct mapped_object *mapped, enum open_method method,
     const char *path = mapped->map->path;
 
     if (method == BY_MAPPING)
-        return target_file_of_map(mapped->tid, mapped->map, file);
+        return mapped->of_file ? target_file_of_map(mapped->tid, mapped->of_file, file) : ENOENT;
     if (method == BY_PROGRAM)
         return target_file_of_program(mapped->tid, file);
     /* The kernel gives the path from our root if it can, as for a chroot. */

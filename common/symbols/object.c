@@ -26,14 +26,40 @@ void image_forget_sections(struct file_image *image)
         narrow->e_shoff = narrow->e_shnum = narrow->e_shstrndx = 0;
 }
 
+/* The link editor of illumos has its own type for the index of .eh_frame. libdw knows only GNU's,
+ * so the type is changed in our copy. It is the first word of a segment in both classes of ELF. */
+static void rename_unwind_segments(char *table, size_t count, size_t size)
+{
+    enum { SUNW_UNWIND = 0x6464e550 };
+
+    for (size_t i = 0; i < count; i++) {
+        Elf32_Word *type = (void *)(table + i * size);
+
+        if (*type == SUNW_UNWIND)
+            *type = PT_GNU_EH_FRAME;
+    }
+}
+
+enum {
+    OUR_ORDER = BYTE_ORDER == LITTLE_ENDIAN ? ELFDATA2LSB : ELFDATA2MSB,
+    OTHER_ORDER = BYTE_ORDER == LITTLE_ENDIAN ? ELFDATA2MSB : ELFDATA2LSB,
+};
+
+bool has_other_byte_order(const struct target_file *file)
+{
+    unsigned char start[EI_NIDENT];
+
+    return target_file_read(file, 0, start, sizeof(start)) && memcmp(start, ELFMAG, SELFMAG) == 0 &&
+           start[EI_DATA] == OTHER_ORDER;
+}
+
 /* libelf reads the tables of segments and sections as soon as it is given the image. */
 static bool load_tables(struct file_image *image)
 {
     const Elf64_Ehdr *wide = image_at(image, 0, sizeof(*wide));
     const Elf32_Ehdr *narrow = (const void *)wide;
-    const int order = BYTE_ORDER == LITTLE_ENDIAN ? ELFDATA2LSB : ELFDATA2MSB;
 
-    if (!wide || memcmp(wide->e_ident, ELFMAG, SELFMAG) != 0 || wide->e_ident[EI_DATA] != order)
+    if (!wide || memcmp(wide->e_ident, ELFMAG, SELFMAG) != 0 || wide->e_ident[EI_DATA] != OUR_ORDER)
         return false;
     const bool is_wide = wide->e_ident[EI_CLASS] == ELFCLASS64;
 #define HEADER(member) (is_wide ? wide->member : narrow->member)
@@ -44,8 +70,12 @@ static bool load_tables(struct file_image *image)
     if (HEADER(e_shnum) > MOST_SECTIONS || HEADER(e_shstrndx) >= HEADER(e_shnum) ||
         HEADER(e_shoff) % alignment || !image_at(image, HEADER(e_shoff), HEADER(e_shnum) * section))
         image_forget_sections(image);
-    return HEADER(e_phnum) <= MOST_SEGMENTS && HEADER(e_phoff) % alignment == 0 &&
-           image_at(image, HEADER(e_phoff), HEADER(e_phnum) * segment);
+    char *segments = HEADER(e_phnum) <= MOST_SEGMENTS && HEADER(e_phoff) % alignment == 0
+                         ? image_at(image, HEADER(e_phoff), HEADER(e_phnum) * segment)
+                         : NULL;
+    if (segments)
+        rename_unwind_segments(segments, HEADER(e_phnum), segment);
+    return segments;
 #undef HEADER
 }
 
@@ -211,13 +241,13 @@ uint64_t object_unrelocated(const struct object *object, uint64_t address)
     return address >= object->relocated_by ? address - object->relocated_by : address;
 }
 
-uint64_t object_dynamic(struct object *object, int64_t tag)
+static bool find_dynamic(struct object *object, int64_t tag, uint64_t *out)
 {
     const size_t word = object->word_size;
     GElf_Phdr segment;
 
     if (!object_segment(object, PT_DYNAMIC, &segment))
-        return 0;
+        return false;
     for (size_t i = 0; i < MIN(segment.p_filesz / word / 2, MOST_TAGS); i++) {
         const char *entry = image_at(&object->image, segment.p_offset + 2 * i * word, 2 * word);
         int64_t found = DT_NULL;
@@ -227,10 +257,32 @@ uint64_t object_dynamic(struct object *object, int64_t tag)
             memcpy(&found, entry, word);
             memcpy(&value, entry + word, word);
         }
+        *out = value;
         if (found == tag || found == DT_NULL)
-            return found == tag ? value : 0;
+            return found == tag;
     }
-    return 0;
+    return false;
+}
+
+uint64_t object_dynamic(struct object *object, int64_t tag)
+{
+    uint64_t value;
+
+    return find_dynamic(object, tag, &value) ? value : 0;
+}
+
+bool object_has_dynamic(struct object *object, int64_t tag)
+{
+    uint64_t value;
+
+    return find_dynamic(object, tag, &value);
+}
+
+uint64_t object_base(struct object *object)
+{
+    GElf_Phdr first;
+
+    return object_segment(object, PT_LOAD, &first) ? first.p_vaddr - first.p_offset : 0;
 }
 
 static bool is_mapped_by(const GElf_Phdr *segment, const struct proc_map *map)

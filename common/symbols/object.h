@@ -33,6 +33,8 @@ struct section {
 /* These take what they are given, and return NULL unless it is an ELF file of our byte order. */
 struct object *object_of_image(struct file_image *image);
 struct object *object_of_file(struct target_file *file);
+/* Whether it is an ELF file that those refuse for its byte order. */
+bool has_other_byte_order(const struct target_file *file);
 /* Clears the header's mention of sections, for an image that lacks them. */
 void image_forget_sections(struct file_image *image);
 void object_close(struct object *object);
@@ -61,6 +63,10 @@ Elf_Data *object_array(struct object *object, uint64_t offset, uint64_t size, El
 uint64_t object_unrelocated(const struct object *object, uint64_t address);
 /* The value of a tag of the dynamic section, or 0. */
 uint64_t object_dynamic(struct object *object, int64_t tag);
+/* For a tag whose value may be 0. */
+bool object_has_dynamic(struct object *object, int64_t tag);
+/* Where the object's own addresses put the start of its file. */
+uint64_t object_base(struct object *object);
 /* By how much an executable mapping shifts the object's addresses. */
 bool object_bias(struct object *object, const struct proc_map *map, uint64_t *bias);
 

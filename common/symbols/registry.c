@@ -4,6 +4,7 @@
 #include "kernel/procfs.h"
 #include "symbols/mapped_object.h"
 #include "symbols/parts.h"
+#include "symbols/registry.h"
 #include "util/target_read.h"
 
 struct known_file {
@@ -63,7 +64,9 @@ static struct module *find_by_file(const struct mapped_object *mapped)
 {
     for (struct known_file *file = cache_find(&files, mapped->map->inode); file; file = file->next)
         if (file->module->generation == generation && file->device == mapped->map->device &&
-            mapped_object_compare(mapped, file->module->object) != DIFFERENT_BUILD)
+            (mapped->of_file
+                 ? mapped_object_compare(mapped, file->module->object) != DIFFERENT_BUILD
+                 : mapped_object_is_build(mapped, file->module->object)))
             return file->module;
     return NULL;
 }
@@ -132,16 +135,15 @@ static struct module *find_or_read_file(struct mapped_object *mapped, bool *need
 }
 
 /* The target's memory is read outside the lock, since such a read may never return. */
-struct module *module_open(struct proc *proc, const struct proc_map *map, uint64_t header,
-                           uint64_t *bias)
+struct module *module_open_moved(struct proc *proc, const struct proc_map *code,
+                                 const struct proc_map *remnant, uint64_t header, uint64_t *bias)
 {
     const unsigned shortages = shortage_count();
     struct mapped_object mapped;
     bool needs_memory = false;
 
-    if (map->kind != PROC_KIND_VDSO && !map->path && (!map->inode || map->inode == PROC_UNKNOWN))
-        return NULL;
-    mapped_object_init(&mapped, proc, map, header);
+    mapped_object_init(&mapped, proc, code, header);
+    mapped.of_file = remnant;
     struct module *module = find_or_read_file(&mapped, &needs_memory);
     struct object *memory = needs_memory ? mapped_object_read_memory(&mapped) : NULL;
 
@@ -154,6 +156,14 @@ struct module *module_open(struct proc *proc, const struct proc_map *map, uint64
         return NULL;
     /* The process that first mapped it may be gone by the time that a debug file is wanted, so the
      * latest is remembered. */
-    module_set_origin(module, proc_path(mapped.tid, "root").text, map->path);
-    return object_bias(module->object, map, bias) ? module : NULL;
+    module_set_origin(module, proc_path(mapped.tid, "root").text, code->path);
+    return object_bias(module->object, code, bias) ? module : NULL;
+}
+
+struct module *module_open(struct proc *proc, const struct proc_map *map, uint64_t header,
+                           uint64_t *bias)
+{
+    if (map->kind != PROC_KIND_VDSO && !map->path && (!map->inode || map->inode == PROC_UNKNOWN))
+        return NULL;
+    return module_open_moved(proc, map, map, header, bias);
 }

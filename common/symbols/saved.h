@@ -11,6 +11,7 @@ struct saved_object {
     uint64_t end;    /* of its last segment; 0 if the core lacks its headers */
     const char *path;
     bool is_program;
+    bool by_linker; /* the kernel started the run-time linker, and that loaded this program */
     bool module_tried;
     bool missing;      /* neither a file nor the core has its code and unwind rules */
     bool only_symbols; /* nothing is known of its segments */
@@ -19,6 +20,10 @@ struct saved_object {
 
 /* saved_layout.c: fills the regions and the objects of a space. */
 int lay_out_saved(struct space *space);
+/* The object whose file starts at `header`, added if it is new; NULL when memory is out. A path
+ * that is not NULL replaces the one that it had. */
+struct saved_object *saved_object_at(struct space *space, uint64_t header, const char *path,
+                                     bool is_program);
 /* The addresses that a segment takes once it is shifted and rounded to pages. */
 void segment_extent(const struct space *space, const GElf_Phdr *segment, uint64_t bias,
                     uint64_t *start, uint64_t *end);
@@ -27,8 +32,8 @@ void segment_extent(const struct space *space, const GElf_Phdr *segment, uint64_
 /* What proc_set_executable() and proc_set_sysroot() were given, or NULL. These need the lock. */
 const char *given_executable(void);
 const char *given_sysroot(void);
-/* An ELF file by a path that stays inside `root`, if that is not NULL. ENOEXEC for another file. */
-int open_object_in(const char *root, const char *path, struct object **out);
+/* The first of those, for the caller to close; or NULL, with a warning. */
+struct object *open_given_program(struct proc *proc);
 /* Looks for the module of a region's object if that has not been done, and sets its bias. */
 struct module *saved_module(struct space *space, struct region *region);
 /* Reads code that a core leaves out from the file of its object. Returns how much was there. */

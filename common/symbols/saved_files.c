@@ -23,18 +23,25 @@ const char *given_sysroot(void)
     return given.sysroot;
 }
 
-int open_object_in(const char *root, const char *path, struct object **out)
+/* An ELF file by a path that stays inside `root`, if that is not NULL. ENOEXEC for another file,
+ * and EILSEQ for one of the other byte order. */
+static int open_object_in(const char *root, const char *path, struct object **out)
 {
     struct target_file file;
 
     *out = NULL;
     TRY(target_file_open_in(root, path, &file));
+    const int refusal = has_other_byte_order(&file) ? EILSEQ : ENOEXEC;
     *out = object_of_file(&file);
-    return *out ? 0 : ENOEXEC;
+    return *out ? 0 : refusal;
 }
 
 static const char *why_not_open(int error)
 {
+    if (error == EILSEQ)
+        return BYTE_ORDER == LITTLE_ENDIAN
+                   ? "it is big-endian, and only little-endian objects are read on this machine"
+                   : "it is little-endian, and only big-endian objects are read on this machine";
     return error == ENOEXEC ? "not an ELF program or library" : strerror(error);
 }
 
@@ -45,11 +52,23 @@ static int check_executable(const char *path)
     GElf_Ehdr header;
 
     modules_end_helper();
-    TRY(error);
+    /* It is a program all the same, and each core that it is given for says why it is not used. */
+    if (error)
+        return error == EILSEQ ? 0 : error;
     return gelf_getehdr(object->elf, &header) &&
                    (header.e_type == ET_EXEC || header.e_type == ET_DYN)
                ? 0
                : ENOEXEC;
+}
+
+struct object *open_given_program(struct proc *proc)
+{
+    struct object *file;
+    const int error = open_object_in(NULL, given.executable, &file);
+
+    if (error)
+        add_warning(proc, "%s is not used: %s", given.executable, why_not_open(error));
+    return file;
 }
 
 static int set_given_path(const char **place, const char *path, int (*check)(const char *))
@@ -84,19 +103,6 @@ struct file_search {
     int error; /* of opening its own path */
 };
 
-/* strip changes only the file's header. The rest of the page has the segments and Go's build id. */
-static bool has_same_start(struct object *head, struct object *file)
-{
-    const size_t skipped = gelf_fsize(head->elf, ELF_T_EHDR, 1, EV_CURRENT);
-    GElf_Phdr first;
-
-    if (!object_segment(head, PT_LOAD, &first))
-        return false;
-    const size_t size = MAX(MIN(first.p_filesz, FIRST_PAGE), skipped);
-    const char *own = image_at(&file->image, 0, size);
-    return own && memcmp(own + skipped, head->image.bytes + skipped, size - skipped) == 0;
-}
-
 static bool is_for_cpu(const struct snapshot *snapshot, const GElf_Ehdr *header)
 {
     struct saved_thread *const *threads = snapshot->threads.items;
@@ -127,7 +133,8 @@ static bool has_same_shape(const struct file_search *search, struct object *file
     if (!gelf_getehdr(file->elf, &header) || !is_for_cpu(search->space->snapshot, &header) ||
         !object_bias(file, map, &bias) || bias % FIRST_PAGE != 0 ||
         (header.e_type == ET_EXEC && bias != 0) ||
-        (search->saved->is_program && entry && entry != header.e_entry + bias))
+        (search->saved->is_program && !search->saved->by_linker && entry &&
+         entry != header.e_entry + bias))
         return false;
     for (int i = 0; gelf_getphdr(file->elf, i, &segment); i++) {
         segment_extent(search->space, &segment, bias, &start, &end);
@@ -140,11 +147,8 @@ static bool has_same_shape(const struct file_search *search, struct object *file
 
 static bool matches(const struct file_search *search, struct object *file)
 {
-    struct object *head = search->mapped.head;
-
-    if (!head)
-        return has_same_shape(search, file);
-    return head->id.length ? same_build(&head->id, &file->id) : has_same_start(head, file);
+    return search->mapped.head ? mapped_object_is_build(&search->mapped, file)
+                               : has_same_shape(search, file);
 }
 
 static void report_mismatch(struct file_search *search, const char *root, const char *path,
@@ -206,9 +210,12 @@ static void find_file(struct file_search *search)
     struct object *head = search->mapped.head;
     struct object *file;
 
-    if (search->saved->is_program && given.executable &&
-        open_object_in(NULL, given.executable, &file) == 0)
-        consider(search, "", given.executable, file);
+    if (search->saved->is_program && given.executable) {
+        file = open_given_program(search->space->proc);
+        search->mismatched = !file;
+        if (file)
+            consider(search, "", given.executable, file);
+    }
     if (!search->file)
         try_own_path(search);
     if (!search->file && head && head->id.length)
@@ -231,28 +238,54 @@ static bool core_has_rules(const struct file_search *search)
            (!head || head->is_go || !search->space->is_linux);
 }
 
+/* What the user can still do, given what they have tried. */
+static const char *advice_for(const struct saved_object *saved)
+{
+    if (!saved->missing)
+        return "only what the core holds of it is used";
+    if (given.sysroot)
+        return saved->is_program && !given.executable
+                   ? "copy it to that path there, or give it with --exe"
+                   : "copy it to that path there";
+    return saved->is_program && !given.executable ? "give it with --exe or --sysroot"
+                                                  : "give its root with --sysroot";
+}
+
+/* What has come of --debug-dir and --debuginfod, where an object is sought by its build id. */
+static const char *outcome_by_build(const struct object *head)
+{
+    enum { NONE_GIVEN = 1 };
+
+    if (debug_places_version() == NONE_GIVEN)
+        return "";
+    return head && head->id.length ? "; nor is that build among the debug files given"
+                                   : "; the core has no build id to find it by among debug files";
+}
+
 static void report_missing(const struct file_search *search)
 {
     const struct snapshot *snapshot = search->space->snapshot;
     const struct object *head = search->mapped.head;
     const char *path = search->saved->path;
-    const char *advice = !search->saved->missing     ? "only what the core holds of it is used"
-                         : search->saved->is_program ? "give it with --exe or --sysroot"
-                                                     : "give its root with --sysroot";
+    const bool has_id = head && head->id.length;
 
     if (search->mismatched || search->debug || saved_symbols_at(snapshot, search->saved->header))
         return;
     if (!path && search->saved->is_program)
-        add_warning(snapshot->proc, "the core does not name the program; give it with --exe");
+        add_warning(snapshot->proc, "the core does not name the program%s; give it with --exe",
+                    outcome_by_build(head));
+    else if (path && search->error == EILSEQ)
+        add_warning(snapshot->proc, "%s%s is not used: %s", given.sysroot ? given.sysroot : "",
+                    path, why_not_open(search->error));
     else if (path && !search->error)
-        add_warning(snapshot->proc, "%s is a file of %s, and is not looked for here; %s", path,
-                    snapshot->system->name, advice);
+        add_warning(snapshot->proc, "%s is a file of %s, and is not looked for here%s; %s", path,
+                    snapshot->system->name, outcome_by_build(head), advice_for(search->saved));
     else if (path)
-        add_warning(snapshot->proc, "cannot read %s%s%s%s%s%s: %s; %s", path,
-                    head && head->id.length ? " (build id " : "",
-                    head ? build_id_text(&head->id).text : "", head && head->id.length ? ")" : "",
-                    given.sysroot ? " in " : "", given.sysroot ? given.sysroot : "",
-                    why_not_open(search->error), advice);
+        add_warning(snapshot->proc, "cannot read %s%s%s%s%s%s: %s%s; %s", path,
+                    has_id ? " (build id " : "", has_id ? build_id_text(&head->id).text : "",
+                    has_id ? ")" : "", given.sysroot ? " in " : "",
+                    given.sysroot ? given.sysroot : "", why_not_open(search->error),
+                    outcome_by_build(head), advice_for(search->saved));
 }
 
 static void open_saved(struct space *space, struct saved_object *saved, const struct proc_map *map)

@@ -3,6 +3,7 @@
  * offset, its permissions or the mapping itself, so the objects' own headers fill the gaps.
  */
 #include "process/link_map.h"
+#include "symbols/loaded.h"
 #include "symbols/mapped_object.h"
 #include "symbols/module.h"
 #include "symbols/saved.h"
@@ -27,35 +28,35 @@ void segment_extent(const struct space *space, const GElf_Phdr *segment, uint64_
     *end = (bias + segment->p_vaddr + segment->p_memsz + within) & ~within;
 }
 
-/* Where the object's own addresses put the start of its file. */
-static uint64_t base_of(struct object *object)
+static struct saved_object *add_object(struct space *space, uint64_t header, const char *path)
 {
-    GElf_Phdr first;
+    struct saved_object *object = arena_alloc(&space->arena, sizeof(*object));
 
-    return object_segment(object, PT_LOAD, &first) ? first.p_vaddr - first.p_offset : 0;
-}
-
-static struct object *head_at(const struct core_layout *layout, uint64_t header)
-{
-    return mapped_object_read_head(
-        &(struct mapped_object){.proc = layout->space->proc, .header = header});
-}
-
-static struct saved_object *add_object(struct core_layout *layout, uint64_t header,
-                                       const char *path)
-{
-    struct saved_object *object = arena_alloc(&layout->space->arena, sizeof(*object));
-
-    if (!object || vector_append(&layout->space->objects, &object, sizeof(void *)) != 0)
+    if (!object || vector_append(&space->objects, &object, sizeof(void *)) != 0)
         return NULL;
     *object = (struct saved_object){.header = header, .path = path};
     return object;
 }
 
+struct saved_object *saved_object_at(struct space *space, uint64_t header, const char *path,
+                                     bool is_program)
+{
+    const struct region *first = space_region(space, header);
+    struct saved_object *object = first && first->saved && first->saved->header == header
+                                      ? first->saved
+                                      : add_object(space, header, NULL);
+
+    if (object) {
+        object->path = path ? path : object->path;
+        object->is_program |= is_program;
+    }
+    return object;
+}
+
 static void measure(const struct core_layout *layout, struct saved_object *object)
 {
-    AUTO_OBJECT struct object *head = head_at(layout, object->header);
-    const uint64_t bias = head ? object->header - base_of(head) : 0;
+    AUTO_OBJECT struct object *head = object_head_at(layout->space->proc, object->header);
+    const uint64_t bias = head ? object->header - object_base(head) : 0;
     GElf_Phdr segment;
     uint64_t start;
 
@@ -89,7 +90,7 @@ static struct saved_object *object_by_path(struct core_layout *layout, const str
     for (size_t i = 0; i < MIN(count, MOST_SEARCHED); i++)
         if (is_of_file(objects[count - 1 - i], map))
             return objects[count - 1 - i];
-    return add_object(layout, 0, map->path);
+    return add_object(layout->space, 0, map->path);
 }
 
 static struct saved_object *object_of_map(struct core_layout *layout, const struct proc_map *map)
@@ -98,7 +99,7 @@ static struct saved_object *object_of_map(struct core_layout *layout, const stru
     char magic[SELFMAG];
 
     if (map->kind == PROC_KIND_VDSO)
-        return add_object(layout, map->start, NULL);
+        return add_object(layout->space, map->start, NULL);
     if (last && (last->end ? map->start < last->end && (!map->path || is_of_file(last, map))
                            : is_of_file(last, map)))
         return last;
@@ -109,7 +110,7 @@ static struct saved_object *object_of_map(struct core_layout *layout, const stru
 
     if (!saved_symbols_at(layout->snapshot, map->start) && !is_elf && (is_held || !map->path))
         return NULL;
-    layout->last = add_object(layout, map->start, map->path);
+    layout->last = add_object(layout->space, map->start, map->path);
     if (layout->last && is_elf && layout->heads++ < MOST_HEADS)
         measure(layout, layout->last);
     return layout->last;
@@ -129,6 +130,19 @@ static void make_code(const struct core_layout *layout, struct region *region,
     region->code = code;
 }
 
+/* Where a Linux core lists its files, a mapping that has none is no part of the file before it,
+ * unless adopt_moved_code() finds otherwise. */
+static bool lists_files(const struct core_layout *layout)
+{
+    return layout->has_paths && layout->space->is_linux;
+}
+
+static bool may_be_part_of(const struct core_layout *layout, const struct saved_object *object,
+                           const struct proc_map *map)
+{
+    return map->path ? is_of_file(object, map) : !object->path || !lists_files(layout);
+}
+
 /* Makes code of the regions in one executable segment. Regions are still one for each mapping. */
 static int mark_segment_as_code(struct core_layout *layout, struct saved_object *object,
                                 const GElf_Phdr *segment, uint64_t bias)
@@ -143,7 +157,7 @@ static int mark_segment_as_code(struct core_layout *layout, struct saved_object 
     const size_t first = vector_lower_bound(list, sizeof(*regions), whole.start + 1);
     size_t at = first;
     for (; at < MIN(list->count, first + MOST_SPLITS) && regions[at].start < whole.end; at++)
-        if (may_be_code(&maps[at]) && (!maps[at].path || is_of_file(object, &maps[at]))) {
+        if (may_be_code(&maps[at]) && may_be_part_of(layout, object, &maps[at])) {
             regions[at].saved = object;
             make_code(layout, &regions[at], &maps[at], maps[at].start - origin);
         }
@@ -164,7 +178,8 @@ static int mark_code_of(struct core_layout *layout, struct saved_object *object,
 
     for (int i = 0; headers && gelf_getphdr(headers->elf, i, &segment); i++)
         if (segment.p_type == PT_LOAD && (segment.p_flags & PF_X))
-            TRY(mark_segment_as_code(layout, object, &segment, object->header - base_of(headers)));
+            TRY(mark_segment_as_code(layout, object, &segment,
+                                     object->header - object_base(headers)));
     return 0;
 }
 
@@ -192,20 +207,38 @@ static void name_by_link_map(const struct core_layout *layout)
 /* With nothing of the program in the core, its entry point tells where it was. */
 static int place_program(struct core_layout *layout, const char *path)
 {
-    AUTO_OBJECT struct object *file = NULL;
+    AUTO_OBJECT struct object *file = open_given_program(layout->space->proc);
     const uint64_t entry = snapshot_aux(layout->snapshot, AT_ENTRY);
     GElf_Ehdr header;
 
-    if (open_object_in(NULL, path, &file) != 0 || !gelf_getehdr(file->elf, &header) ||
-        (!entry && header.e_type != ET_EXEC))
+    if (!file || !gelf_getehdr(file->elf, &header) || (!entry && header.e_type != ET_EXEC))
         return 0;
     const uint64_t bias = header.e_type == ET_EXEC ? 0 : entry - header.e_entry;
-    struct saved_object *program = add_object(layout, bias + base_of(file), path);
+    struct saved_object *program = add_object(layout->space, bias + object_base(file), path);
 
     if (!program)
         return fail_memory();
     program->is_program = true;
     return mark_code_of(layout, program, file);
+}
+
+/* After "ld.so PROGRAM" the auxiliary vector describes the linker, and its list has the program. */
+static bool find_program_of_linker(const struct core_layout *layout)
+{
+    struct peek peek;
+
+    if (!layout->space->is_linux || peek_init(&peek, layout->space->proc) != 0 ||
+        !read_program_layout(&peek).is_linker)
+        return false;
+    const struct vector *links = space_link_maps(layout->space);
+    const struct loaded_object *first = links->count ? links->items : NULL;
+    struct saved_object *program = first ? object_at(layout, first->dynamic) : NULL;
+
+    if (program) {
+        program->is_program = program->by_linker = true;
+        program->path = program->path ? program->path : given_executable();
+    }
+    return true;
 }
 
 static int find_program(struct core_layout *layout)
@@ -233,7 +266,8 @@ static int find_code(struct core_layout *layout)
     struct region *regions = layout->space->regions.items;
 
     FOR_EACH_IN(struct saved_object *, each, &layout->space->objects) {
-        AUTO_OBJECT struct object *head = (*each)->end ? head_at(layout, (*each)->header) : NULL;
+        AUTO_OBJECT struct object *head =
+            (*each)->end ? object_head_at(layout->space->proc, (*each)->header) : NULL;
 
         TRY(mark_code_of(layout, *each, head));
     }
@@ -243,6 +277,8 @@ static int find_code(struct core_layout *layout)
         const bool is_measured = region->saved && region->saved->end;
 
         if (!region->code && (is_measured ? map->flags & PROC_MAP_EXEC : may_be_code(map))) {
+            if (is_measured && !map->path && layout->space->is_linux)
+                region->saved = NULL; /* it is in none of the object's segments of code */
             if (!region->saved && has_offset(map) && map->offset != 0)
                 region->saved = object_by_path(layout, map);
             make_code(layout, region, map, region->saved ? map->start - region->saved->header : 0);
@@ -263,8 +299,26 @@ static void check_given_program(struct space *space)
             region_module(space, region);
             return;
         }
-    add_warning(space->proc, "%s is not used: %s has no code where it would be", given_executable(),
-                space->snapshot->kind);
+    AUTO_OBJECT struct object *file = open_given_program(space->proc);
+    if (file)
+        add_warning(space->proc, "%s is not used: %s has no code where it would be",
+                    given_executable(), space->snapshot->kind);
+}
+
+static bool are_of_one_file(const struct proc_map *a, const struct proc_map *b)
+{
+    /* Memfds may share a name. */
+    if (a->kind == PROC_KIND_MEMFD && b->kind == PROC_KIND_MEMFD)
+        return a->name && b->name && equal(a->name, b->name) && a->offset != b->offset;
+    return a->path && b->path && equal(a->path, b->path);
+}
+
+static bool has_sibling(const struct vector *maps, const struct proc_map *map)
+{
+    const struct proc_map *first = maps->items;
+
+    return (map > first && are_of_one_file(map, map - 1)) ||
+           (map + 1 < first + maps->count && are_of_one_file(map, map + 1));
 }
 
 static int lay_out(struct core_layout *layout)
@@ -276,6 +330,7 @@ static int lay_out(struct core_layout *layout)
         const struct region region = {.start = map->start,
                                       .end = map->end,
                                       .readable = map->flags & PROC_MAP_READ,
+                                      .has_sibling = has_sibling(&layout->snapshot->maps, map),
                                       .saved = object_of_map(layout, map)};
 
         layout->has_paths |= has_offset(map);
@@ -284,8 +339,9 @@ static int lay_out(struct core_layout *layout)
     }
     if (!layout->has_paths)
         name_by_link_map(layout);
-    TRY(find_program(layout));
+    TRY(find_program_of_linker(layout) ? 0 : find_program(layout));
     TRY(find_code(layout));
+    TRY(lists_files(layout) ? adopt_moved_code(space) : 0);
     if (given_executable())
         check_given_program(space);
     return 0;

@@ -4,7 +4,9 @@
 
 #include "control/control.h"
 #include "symbols/jit.h"
+#include "symbols/loaded.h"
 #include "symbols/parts.h"
+#include "symbols/registry.h"
 #include "symbols/saved.h"
 
 /* A library can be unloaded, and another take its place, with no sign to us. So regions of this age
@@ -17,8 +19,10 @@ static void empty(struct space *space)
     FOR_EACH_IN(struct saved_object *, object, &space->objects)
         if ((*object)->module)
             module_destroy((*object)->module);
-    space->regions.count = space->objects.count = 0;
+    space->regions.count = space->objects.count = space->links.count = 0;
+    space->links_tried = false;
     space->program = NULL;
+    space->entry = 0;
     cache_deinit(&space->sites);
     FOR_EACH(cache, space->frames)
         cache_deinit(cache);
@@ -33,6 +37,7 @@ static void destroy(struct space *space)
     arena_deinit(&space->arena);
     vector_deinit(&space->regions);
     vector_deinit(&space->objects);
+    vector_deinit(&space->links);
     free(space);
 }
 
@@ -41,27 +46,49 @@ void space_widen_address_mask(struct space *space, uint64_t end)
     space->address_mask |= UINT64_MAX >> __builtin_clzll((end - 1) | 1);
 }
 
+struct proc_map *space_keep_map(struct space *space, const struct proc_map *map)
+{
+    struct proc_map *copy = arena_alloc(&space->arena, sizeof(*copy));
+
+    if (!copy)
+        return NULL;
+    *copy = *map;
+    copy->path = map->path ? arena_strdup(&space->arena, map->path) : NULL;
+    copy->name = map->name ? arena_strdup(&space->arena, map->name) : NULL;
+    return copy;
+}
+
 static int add_region(const struct proc_map *map, void *context)
 {
     struct space *space = context;
     const unsigned flags = map->flags | withheld_by_watch(space->proc, map->start, map->end);
-    struct region region = {
-        .start = map->start, .end = map->end, .readable = flags & PROC_MAP_READ};
-    struct proc_map *code =
-        flags & PROC_MAP_EXEC ? arena_alloc(&space->arena, sizeof(*code)) : NULL;
+    const bool has_file = map->inode && map->inode != PROC_UNKNOWN;
+    struct region *last = space->regions.count
+                              ? (struct region *)space->regions.items + space->regions.count - 1
+                              : NULL;
+    struct region region = {.start = map->start,
+                            .end = map->end,
+                            .code = flags & PROC_MAP_EXEC ? space_keep_map(space, map) : NULL,
+                            .inode = has_file ? map->inode : 0,
+                            .offset = map->offset,
+                            .readable = flags & PROC_MAP_READ};
 
-    if (map->offset == 0 && map->inode && region.readable)
+    if (has_file && map->offset == 0 && region.readable)
         space->file_start = *map;
     if (map->inode == space->file_start.inode && map->device == space->file_start.device)
         region.header = space->file_start.start;
-    if (code) {
-        *code = *map;
-        code->path = map->path ? arena_strdup(&space->arena, map->path) : NULL;
-        code->name = map->name ? arena_strdup(&space->arena, map->name) : NULL;
-        region.code = code;
-    }
+    if (has_file && last && last->inode == map->inode && space->last_device == map->device)
+        region.has_sibling = last->has_sibling = true;
+    space->last_device = map->device;
     space_widen_address_mask(space, map->end);
     return VECTOR_ADD(&space->regions, region);
+}
+
+static int lay_out_live(struct space *space)
+{
+    space->file_start = (struct proc_map){0};
+    TRY(proc_walk_maps(space->proc, 0, add_region, space));
+    return adopt_moved_code(space);
 }
 
 static int read_regions(struct space *space)
@@ -75,8 +102,7 @@ static int read_regions(struct space *space)
         space->jit = NULL;
     }
     space->shortages = shortage_count();
-    space->file_start = (struct proc_map){0};
-    TRY(space->snapshot ? lay_out_saved(space) : proc_walk_maps(space->proc, 0, add_region, space));
+    TRY(space->snapshot ? lay_out_saved(space) : lay_out_live(space));
     space->read_at = monotonic_ns();
     space->read_cost = space->read_at - began;
     return arena_check(&space->arena);
@@ -126,10 +152,15 @@ struct module *region_module(struct space *space, struct region *region)
 {
     if (!region || !region->code)
         return NULL;
-    if (!region->module_tried)
-        region->module =
-            space->snapshot ? saved_module(space, region)
-                            : module_open(space->proc, region->code, region->header, &region->bias);
+    if (region->module_tried)
+        return region->module;
+    if (space->snapshot)
+        region->module = saved_module(space, region);
+    else if (region->is_moved)
+        region->module = module_open_moved(space->proc, region->code, region->remnant,
+                                           region->header, &region->bias);
+    else
+        region->module = module_open(space->proc, region->code, region->header, &region->bias);
     region->module_tried = true;
     return region->module;
 }
@@ -154,18 +185,6 @@ bool space_lacks_object(struct space *space, uint64_t address)
     return region->saved ? region->saved->missing : region->code->flags & PROC_MAP_ABSENT;
 }
 
-struct module *space_program(struct space *space)
-{
-    const struct proc_auxv *auxv;
-
-    if (space->program || proc_auxv(space->proc, &auxv) != 0)
-        return space->program;
-    const uint64_t entry = auxv_value(auxv, AT_ENTRY);
-    if (entry)
-        space->program = region_module(space, space_region(space, entry));
-    return space->program;
-}
-
 void read_names_ahead(struct proc *proc, bool source)
 {
     struct space *space;
@@ -180,7 +199,7 @@ const char *space_variable(struct space *space, uint64_t address, uint64_t *offs
 {
     struct region *region = space_region(space, address);
 
-    while (region && !region->code)
+    while (region && !region_module(space, region))
         region = region == space->regions.items ? NULL : region - 1;
     struct module *module = region_module(space, region);
     const struct naming *naming =

@@ -12,8 +12,13 @@ struct region {
     uint64_t end, start;         /* the end is the key */
     const struct proc_map *code; /* its mapping, if it is executable */
     uint64_t header;             /* where the start of its file is mapped, or 0 */
+    uint64_t inode, offset;      /* of a live process's mapping */
     bool readable;
-    bool module_tried; /* `module` has been looked for */
+    bool has_sibling; /* the region before it or after it is of the same file */
+    /* Its code has been copied to other memory, and `code` is the mapping as it was before. */
+    bool is_moved;
+    bool module_tried;              /* `module` has been looked for */
+    const struct proc_map *remnant; /* if it is moved: a mapping that its file still has, or NULL */
     struct module *module;
     uint64_t bias;              /* its addresses, less those of the module's file */
     struct saved_object *saved; /* in a core: the object that it is a part of */
@@ -30,10 +35,14 @@ struct space {
     unsigned shortages;
     uint64_t read_at, read_cost;
     struct proc_map file_start; /* while regions are read: the last mapping at offset 0 */
+    uint64_t last_device;       /* and the device of the last mapping */
     struct jit_map *jit;
     /* These last until the regions are read again. */
     struct arena arena;
     struct module *program;
+    uint64_t entry;      /* 0 until it is needed */
+    struct vector links; /* see space_link_maps() */
+    bool links_tried;
     struct cache sites;     /* of struct unwind_site */
     struct cache frames[2]; /* without and with source lines */
 };
@@ -47,6 +56,8 @@ int space_refresh(struct space *space);
 void space_expire(struct proc *proc);
 /* Widens address_mask for a region that ends there. */
 void space_widen_address_mask(struct space *space, uint64_t end);
+/* A copy that lasts until the regions are read again, or NULL. */
+struct proc_map *space_keep_map(struct space *space, const struct proc_map *map);
 /* Reads memory, and code that a core leaves to the files. Returns how much was there. */
 size_t space_read(struct space *space, uint64_t address, void *buffer, size_t size);
 /* Whether an address is in code of which a core has no copy, and no file was found. */
@@ -54,7 +65,7 @@ bool space_lacks_object(struct space *space, uint64_t address);
 struct region *space_region(const struct space *space, uint64_t address);
 /* NULL for code that no object describes. */
 struct module *region_module(struct space *space, struct region *region);
-/* The module that holds the entry point, or NULL. */
+/* The module of the program, also if it was started as "ld.so PROGRAM"; or NULL. */
 struct module *space_program(struct space *space);
 /* Before an attach, for a caller that will name addresses of the program while a thread waits. */
 void read_names_ahead(struct proc *proc, bool source);
