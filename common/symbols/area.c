@@ -4,6 +4,7 @@
 #include <elf.h>
 #include <inttypes.h>
 
+#include "symbols/loaded.h"
 #include "symbols/lookup.h"
 #include "symbols/variables.h"
 
@@ -73,14 +74,11 @@ static int place_start(struct space *space, const struct area_name *name, struct
         TRY(lookup_symbol(&objects, name->scope, name->expression, &match));
         return (match.original.module ? place_copy : place_symbol)(space->proc, &match, out);
     }
-    const struct loaded_module *all = objects.items;
-    for (size_t i = 0; i < objects.count; i++)
-        if (loaded_module_has_name(&all[i], name->scope)) {
-            out->address += all[i].bias;
-            out->module = all[i].path;
-            return 0;
-        }
-    return fail_module_not_loaded(&objects, name->scope);
+    const struct loaded_module *object;
+    TRY(find_scope(&objects, name->scope, &object));
+    out->address += object->bias;
+    out->module = object->path;
+    return 0;
 }
 
 static int apply_extent(const struct area_name *name, struct place *place)
@@ -143,7 +141,8 @@ bool has_needed_libraries(struct proc *proc)
     AUTO_VECTOR struct vector objects = {0};
     struct space *space;
 
-    if (space_of(proc, &space) != 0 || list_loaded_modules(space, &objects) != 0)
+    if (space_of(proc, &space) != 0 || space_awaits_program(space) ||
+        list_loaded_modules(space, &objects) != 0)
         return false;
     const struct loaded_module *all = objects.items;
     for (size_t i = 0; i < objects.count; i++)

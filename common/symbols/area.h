@@ -31,5 +31,5 @@ struct place {
  */
 int find_area(struct proc *proc, struct arena *arena, const struct area_name *name,
               struct place *out);
-/* Whether every library that an object of the process asks for is there. */
+/* Whether the program is there, and every library that an object of the process asks for. */
 bool has_needed_libraries(struct proc *proc);

@@ -1,6 +1,5 @@
 #include "symbols/lookup.h"
 
-#include <ctype.h>
 #include <elf.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -8,74 +7,11 @@
 #include "symbols/variables.h"
 #include "util/spelling.h"
 
-enum { LONGEST_LIST = 380 };
-
 /* NOLINTBEGIN(bugprone-macro-parentheses): `object` is a name to declare */
 #define FOR_EACH_OBJECT(object, objects)                                                           \
     for (const struct loaded_module *object = (objects)->items, *end_ = object + (objects)->count; \
          object < end_; object++)
 /* NOLINTEND(bugprone-macro-parentheses) */
-
-int list_loaded_modules(struct space *space, struct vector *objects)
-{
-    const struct module *program = space_program(space);
-    struct region *regions = space->regions.items;
-    struct loaded_module last = {0};
-
-    for (size_t i = 0; i < space->regions.count; i++) {
-        struct module *module = region_module(space, &regions[i]);
-
-        if (!module || regions[i].code->kind == PROC_KIND_VDSO ||
-            (module == last.module && regions[i].bias == last.bias))
-            continue;
-        const char *path = regions[i].code->path ? regions[i].code->path : regions[i].code->name;
-        last = (struct loaded_module){module, regions[i].bias, path ? path : "", module == program};
-        TRY(VECTOR_ADD(objects, last));
-    }
-    return 0;
-}
-
-static bool ends_path(const char *path, const char *end)
-{
-    const size_t length = strlen(path);
-    const size_t start = length - MIN(length, strlen(end));
-
-    return equal(path + start, end) && (start == 0 || end[0] == '/' || path[start - 1] == '/');
-}
-
-static int names_file(const char *file, void *name)
-{
-    for (int pass = 0; pass < 2 && file; pass++, file = after_prefix(file, "lib")) {
-        const char *rest = after_prefix(file, name);
-
-        /* A source file's name is never the start of a library's. */
-        if (rest && (!*rest || after_prefix(rest, ".so") ||
-                     ((*rest == '.' || *rest == '-') && isdigit((unsigned char)rest[1])) ||
-                     (equal(name, "ld") && *rest == '-')))
-            return true;
-    }
-    return false;
-}
-
-bool loaded_module_has_name(const struct loaded_module *object, const char *name)
-{
-    /* A path may lead through links, so the last component decides. */
-    char *file = (char *)last_component(name);
-
-    return (object->is_program && equal(name, "a.out")) ||
-           names_file(last_component(object->path), file) ||
-           module_walk_dynamic(object->module, DT_SONAME, names_file, file);
-}
-
-int fail_module_not_loaded(const struct vector *objects, const char *scope)
-{
-    char names[LONGEST_LIST] = "";
-
-    FOR_EACH_OBJECT(object, objects)
-        add_to_list(names, sizeof(names), last_component(object->path));
-    return fail(ENXIO, "no library or source file is called '%s'; the process has %s", scope,
-                names);
-}
 
 static bool is_source_file(const char *scope)
 {
@@ -95,6 +31,7 @@ static bool is_source_file(const char *scope)
 enum match { NO_MATCH, PARTIAL, OUTDATED, EXACT, EXPORTED };
 
 struct symbol_search {
+    const struct vector *objects;
     const char *library, *file;
     char name[LONGEST_PLAIN_NAME];
     enum match best;
@@ -193,7 +130,7 @@ static int consider(struct symbol_search *search, const struct loaded_module *ob
 
 static bool is_searched(const struct symbol_search *search, const struct loaded_module *object)
 {
-    return !search->library || loaded_module_has_name(object, search->library);
+    return !search->library || is_in_scope(search->objects, object, search->library);
 }
 
 static int search_among(struct symbol_search *search, const struct vector *objects, bool programs)
@@ -213,27 +150,48 @@ static int search_among(struct symbol_search *search, const struct vector *objec
 
 /* ---- Candidates ---- */
 
+/* The source file of a candidate, if that tells it from those of the other objects. */
+static const char *telling_file(const struct symbol_search *search,
+                                const struct symbol_match *candidate)
+{
+    const char *file =
+        search->best == EXPORTED ? NULL : file_of(&candidate->object, &candidate->definition);
+
+    FOR_EACH_IN(const struct symbol_match, other, &search->found) {
+        const char *theirs = file && other->object.bias != candidate->object.bias
+                                 ? file_of(&other->object, &other->definition)
+                                 : NULL;
+
+        if (theirs && ends_path(theirs, last_component(file)))
+            return NULL;
+    }
+    return file ? last_component(file) : NULL;
+}
+
 static int fail_ambiguous(const struct symbol_search *search)
 {
     const struct symbol_match *found = search->found.items;
+    const size_t shown = MIN(search->found.count, LONGEST_LIST); /* more than will fit */
     char list[LONGEST_LIST] = "";
+    bool has_copies = false;
 
-    for (const struct symbol_match *each = found; each < found + search->found.count; each++) {
-        const char *file = file_of(&each->object, &each->definition);
-        const char *library = last_component(each->object.path);
-        const bool by_file = file && search->best != EXPORTED;
+    for (const struct symbol_match *each = found; each < found + shown; each++) {
+        const char *file = telling_file(search, each);
+        const struct scope_text scope = scope_of(&each->object);
+        const char *library = scope.text;
         char name[LONGEST_PLAIN_NAME];
         char entry[LONGEST_LIST];
 
+        has_copies |= each->object.copy > 0;
         qualify(&each->object, &each->definition, name);
         if (snprintf(entry, sizeof(entry), "%s:%s (%s:0x%" PRIx64 ":%" PRIu64 ")",
-                     by_file ? last_component(file) : library,
+                     file ? file : library,
                      each->definition.type == STT_FUNC ? each->definition.readable : name, library,
                      each->definition.address, each->definition.size) > 0)
             add_to_list(list, sizeof(list), entry);
     }
-    return fail(ENOTUNIQ, "'%s' is ambiguous; name one of these %zu: %s", search->name,
-                search->found.count, list);
+    return fail(ENOTUNIQ, "'%s' is ambiguous; name one of these %zu: %s%s", search->name,
+                search->found.count, list, has_copies ? COPIES_EXPLAINED : "");
 }
 
 enum { MOST_EDITS = 2, CONTAINS, MOST_SUGGESTIONS = 8 };
@@ -301,10 +259,10 @@ static int fail_unknown(const struct symbol_search *search, const struct vector 
 }
 
 /* If the program has a copy of a library's variable, the library's own code uses that copy too, and
- * the original is never used. */
+ * the original is never used. A library in another namespace does not see the program. */
 static void prefer_copy(const struct vector *objects, struct symbol_match *result)
 {
-    if (!result->definition.exported)
+    if (!result->definition.exported || result->object.list > 0)
         return;
     FOR_EACH_OBJECT(object, objects) {
         size_t count = 0;
@@ -340,7 +298,7 @@ static size_t shorter_name(const char *expression, size_t length)
 int lookup_symbol(const struct vector *objects, const char *scope, const char *expression,
                   struct symbol_match *out)
 {
-    struct symbol_search search = {0};
+    struct symbol_search search = {.objects = objects};
     size_t length = 0;
     int error = 0;
 

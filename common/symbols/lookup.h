@@ -2,14 +2,7 @@
 #pragma once
 
 #include "symbols/by_name.h"
-#include "symbols/space.h"
-
-struct loaded_module {
-    struct module *module;
-    uint64_t bias;
-    const char *path;
-    bool is_program;
-};
+#include "symbols/scope.h"
 
 struct symbol_match {
     struct loaded_module object;
@@ -22,13 +15,6 @@ struct symbol_match {
     } original;
 };
 
-/* Appends the objects of a process, as struct loaded_module. They last until the space is read
- * again. */
-int list_loaded_modules(struct space *space, struct vector *objects);
-/* A name is such as "libc", "libc.so.6", "c" or a path. The program is also "a.out". */
-bool loaded_module_has_name(const struct loaded_module *object, const char *name);
-/* ENXIO, with the names of those that there are. */
-int fail_module_not_loaded(const struct vector *objects, const char *scope);
 /* Fails, with the candidates, unless there is just one meaning. */
 int lookup_symbol(const struct vector *objects, const char *scope, const char *expression,
                   struct symbol_match *out);
