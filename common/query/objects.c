@@ -10,34 +10,75 @@ struct object_slot {
     struct proc_object *object;
 };
 
+struct file_mapping {
+    uint64_t start;
+    bool deleted;
+    char path[PATH_MAX]; /* empty if there is none */
+};
+
 struct object_matching {
     struct proc *proc;
     struct arena *arena;
     struct vector slots; /* of struct object_slot, by address */
     bool stuck;          /* a file system has not answered */
+    /* The last mapping of a file, and the last that is from the middle of one. */
+    struct file_mapping last, last_segment;
 };
+
+static void remember(struct file_mapping *kept, const struct proc_map *map)
+{
+    kept->start = map->start;
+    kept->deleted = map->flags & PROC_MAP_DELETED;
+    strlcpy(kept->path, map->path, sizeof(kept->path));
+}
+
+static int set_file(struct object_matching *matching, struct proc_object *object, const char *path,
+                    bool deleted)
+{
+    struct proc *proc = matching->proc;
+
+    object->path = arena_strdup(matching->arena, path);
+    TRY(arena_check(matching->arena));
+    if (system_is_linux(source_facts_of(proc).system))
+        object->deleted = deleted;
+    if (proc->source->is_replaced)
+        object->replaced = proc->source->is_replaced(proc, object, &matching->stuck);
+    return 0;
+}
+
+/*
+ * `map` holds the object's dynamic section. If its data has been moved to huge pages, that is
+ * anonymous memory or the start of some other file, and an earlier segment has to tell.
+ */
+static int find_file(struct object_matching *matching, struct proc_object *object,
+                     const struct proc_map *map)
+{
+    const struct file_mapping *earlier = &matching->last_segment;
+
+    if (map->path &&
+        (map->offset != 0 || map->start <= object->bias || equal(map->path, matching->last.path) ||
+         !system_is_linux(source_facts_of(matching->proc).system)))
+        return set_file(matching, object, map->path, map->flags & PROC_MAP_DELETED);
+    return earlier->path[0] && earlier->start >= object->bias
+               ? set_file(matching, object, earlier->path, earlier->deleted)
+               : 0;
+}
 
 static int match(const struct proc_map *map, void *context)
 {
     struct object_matching *matching = context;
-    struct proc *proc = matching->proc;
     const struct object_slot *slots = matching->slots.items;
 
     for (size_t i = vector_lower_bound(&matching->slots, sizeof(*slots), map->start);
-         i < matching->slots.count && slots[i].dynamic < map->end; i++) {
-        struct proc_object *object = slots[i].object;
-
+         i < matching->slots.count && slots[i].dynamic < map->end; i++)
         if (map->kind == PROC_KIND_VDSO)
-            object->kind = PROC_OBJECT_VDSO;
-        if (!map->path)
-            continue;
-        object->path = arena_strdup(matching->arena, map->path);
-        TRY(arena_check(matching->arena));
-        if (system_is_linux(source_facts_of(proc).system))
-            object->deleted = (map->flags & PROC_MAP_DELETED) != 0;
-        if (proc->source->is_replaced)
-            object->replaced = proc->source->is_replaced(proc, object, &matching->stuck);
-    }
+            slots[i].object->kind = PROC_OBJECT_VDSO;
+        else
+            TRY(find_file(matching, slots[i].object, map));
+    if (map->path)
+        remember(&matching->last, map);
+    if (map->path && map->offset != 0 && map->offset != PROC_UNKNOWN)
+        remember(&matching->last_segment, map);
     return 0;
 }
 
