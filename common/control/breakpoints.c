@@ -1,7 +1,9 @@
 #include "control/breakpoints.h"
 
 #include <linux/sched.h>
+#include <sys/mman.h>
 
+#include "control/borrow.h"
 #include "control/internal.h"
 #include "control/signals.h"
 #include "kernel/features.h"
@@ -122,6 +124,39 @@ void breakpoints_forget(struct control *control, uint64_t start, uint64_t end)
         free(RB_REMOVE(breakpoint_tree, &control->breakpoints->tree, point));
 }
 
+bool breakpoints_forget_lost(struct control *control, uint64_t start, uint64_t end)
+{
+    static const uint8_t blank[sizeof(((struct breakpoint *)0)->original)];
+    struct breakpoints *table = control->breakpoints;
+    struct breakpoint key = {.address = start};
+    bool any = false;
+
+    if (!table || table->retired)
+        return false;
+    for (struct breakpoint *point = RB_NFIND(breakpoint_tree, &table->tree, &key), *next;
+         point && point->address < end; point = next) {
+        uint8_t now[sizeof(blank)];
+
+        next = RB_NEXT(breakpoint_tree, &table->tree, point);
+        if (proc_read(control->proc, point->address, now, table->trap.length) != 0 ||
+            memcmp(now, table->trap.bytes, table->trap.length) == 0 ||
+            memcmp(now, blank, table->trap.length) == 0)
+            continue;
+        free(RB_REMOVE(breakpoint_tree, &table->tree, point));
+        any = true;
+    }
+    return any;
+}
+
+bool breakpoints_are_within(const struct control *control, uint64_t start, uint64_t end)
+{
+    struct breakpoint key = {.address = start};
+    const struct breakpoint *first =
+        control->breakpoints ? RB_NFIND(breakpoint_tree, &control->breakpoints->tree, &key) : NULL;
+
+    return first && first->address < end;
+}
+
 bool breakpoints_are_shared(const struct control *control)
 {
     return control->breakpoints && control->breakpoints->users.count > 1;
@@ -168,6 +203,43 @@ void breakpoints_lift(const struct control *control, pid_t pid)
     }
 }
 
+static int protect(struct agent *agent, uint64_t start, uint64_t end, unsigned protection)
+{
+    const uint64_t args[MOST_ARGUMENTS] = {start, end - start, protection};
+    int64_t result;
+
+    agent_renew_deadline(agent);
+    TRY(agent_plain_call(agent, CALL_mprotect, args, &result));
+    return result < 0 ? fail(EACCES, "its code cannot be written: %s", strerror((int)-result)) : 0;
+}
+
+/* The kernel lets a tracer write to shared memory only if the process itself may. */
+int breakpoints_lift_shared(pid_t tid, const struct proc_map *code)
+{
+    const unsigned own = PROT_EXEC | (code->flags & PROC_MAP_READ ? PROT_READ : 0) |
+                         (code->flags & PROC_MAP_WRITE ? PROT_WRITE : 0);
+    struct thread *thread = thread_find(tid);
+    struct control *control = thread->control;
+    struct breakpoints *table = control->breakpoints;
+    struct breakpoint key = {.address = code->start};
+    struct agent agent;
+
+    TRY(agent_borrow(thread, &agent));
+    const int error = protect(&agent, code->start, code->end, own | PROT_WRITE);
+    if (error)
+        return agent_give_back(&agent, error);
+    for (struct breakpoint *point = RB_NFIND(breakpoint_tree, &table->tree, &key);
+         point && point->address < code->end;
+         point = RB_NEXT(breakpoint_tree, &table->tree, point)) {
+        uint8_t now[sizeof(point->original)];
+
+        if (proc_read(control->proc, point->address, now, table->trap.length) == 0 &&
+            memcmp(now, table->trap.bytes, table->trap.length) == 0)
+            put(control, point->address, point->original);
+    }
+    return agent_give_back(&agent, protect(&agent, code->start, code->end, own));
+}
+
 static bool shares_memory(const struct thread *parent)
 {
     const enum call call = parent->syscall.in_progress
@@ -193,7 +265,11 @@ void breakpoints_inherit(const struct thread *parent, struct control *child)
     if (!child->keeps_breakpoints)
         return;
     RB_FOREACH(point, breakpoint_tree, &table->tree) {
-        struct breakpoint *copy = breakpoint_plant(child, point->address);
+        uint8_t now[sizeof(point->original)];
+        /* The program may have put other code there. */
+        const bool is_same = proc_read(child->proc, point->address, now, table->trap.length) == 0 &&
+                             memcmp(now, point->original, table->trap.length) == 0;
+        struct breakpoint *copy = is_same ? breakpoint_plant(child, point->address) : NULL;
 
         if (copy) {
             copy->function = point->function;

@@ -9,6 +9,7 @@
 #include "util/util.h"
 
 struct control;
+struct proc_map;
 
 struct breakpoint {
     RB_ENTRY(breakpoint) by_address;
@@ -26,6 +27,12 @@ struct breakpoint *breakpoint_plant(struct control *control, uint64_t address);
 struct breakpoint *breakpoint_find(const struct control *control, uint64_t address);
 /* The range has been unmapped or replaced. */
 void breakpoints_forget(struct control *control, uint64_t start, uint64_t end);
+/* Forgets those in whose place other bytes now stand, and returns whether there were any. Zeros do
+ * not count, since a copy of the code, with its breakpoints, may be about to fill them. */
+bool breakpoints_forget_lost(struct control *control, uint64_t start, uint64_t end);
+bool breakpoints_are_within(const struct control *control, uint64_t start, uint64_t end);
+/* Takes out those that the program has copied into a shared mapping, by means of a held thread. */
+int breakpoints_lift_shared(pid_t tid, const struct proc_map *code);
 /* A thread that is held on a planted breakpoint does the instruction under it, and runs on. */
 void breakpoint_pass(pid_t tid);
 /* Why the process has had all its breakpoints taken out, and gets no more; or NULL. */

@@ -92,7 +92,7 @@ void plant_functions_in_range(struct proc *proc, uint64_t start, uint64_t end, b
 /* Before an attach: reads the symbols, and chooses among them. */
 void choose_functions(struct proc *proc);
 /* At the exit of any call: keeps up with what it has mapped or unmapped. */
-void track_mappings(struct proc *proc, const struct proc_call *call);
+void track_mappings(struct proc *proc, pid_t tid, const struct proc_call *call);
 void add_mapping_calls(struct proc_set *calls);
 
 /* nesting.c */

@@ -1,6 +1,4 @@
 /* Which functions get a breakpoint, in the objects that are there and in those that are loaded. */
-#include <sys/mman.h>
-
 #include "control/breakpoints.h"
 #include "symbols/imports.h"
 #include "symbols/space.h"
@@ -113,17 +111,22 @@ static void name_library(const char *path, bool is_program, char *name, size_t s
         strlcpy(name, file, suffix ? MIN((size_t)(suffix - file) + 1, size) : size);
 }
 
-void plant_function(struct proc *proc, uint64_t address, const struct function *function)
+static void warn_once(struct proc *proc, const char *why)
 {
     static bool has_warned;
 
+    if (!has_warned)
+        trace_state.settings->warn(proc_pid(proc), "trace the functions of", why);
+    has_warned = true;
+}
+
+void plant_function(struct proc *proc, uint64_t address, const struct function *function)
+{
     /* Not every refusal has a reason that is worth telling. */
     set_error("%s", "");
     struct breakpoint *point = breakpoint_plant(proc->control, address);
-    if (!point && !has_warned && proc_error()[0]) {
-        trace_state.settings->warn(proc_pid(proc), "trace the functions of", proc_error());
-        has_warned = true;
-    }
+    if (!point && proc_error()[0])
+        warn_once(proc, proc_error());
     if (point && !point->function)
         point->function = function;
 }
@@ -168,7 +171,8 @@ static const struct function_selection *selection_in(struct space *space, struct
     struct module *module = region_module(space, region);
     char library[NAME_MAX];
 
-    if (!module || !region->code->path || (region->code->flags & PROC_MAP_SHARED))
+    if (!module || !region->code->path ||
+        ((region->code->flags & PROC_MAP_SHARED) && !region->is_moved))
         return NULL;
     name_library(region->code->path, module == space_program(space), library, sizeof(library));
     return selection_of(module, library);
@@ -194,6 +198,12 @@ static void plant_functions_in_region(struct space *space, struct region *region
 
         if (address < region->start || address >= region->end)
             continue;
+        if (region->code->flags & PROC_MAP_SHARED) {
+            if (function->choice || function->resolves_to)
+                warn_once(space->proc,
+                          "it has moved code to shared memory, which takes no breakpoints");
+            continue;
+        }
         plant_function(space->proc, address, function);
         if (is_running && function->resolves_to)
             plant_resolved(space, function->resolves_to);
@@ -215,27 +225,4 @@ void plant_functions_in_range(struct proc *proc, uint64_t start, uint64_t end, b
     for (struct region *region = regions; region < regions + space->regions.count; region++)
         if (region->start < end && region->end > start)
             plant_functions_in_region(space, region, is_running);
-}
-
-void add_mapping_calls(struct proc_set *calls)
-{
-    add_calls_named("mmap", calls);
-    add_calls_named("munmap", calls);
-}
-
-void track_mappings(struct proc *proc, const struct proc_call *call)
-{
-    const enum call which = call_of(arch_named(call->arch), call->number);
-    const bool maps = which == CALL_mmap || which == CALL_mmap2;
-    const uint64_t start = maps ? (uint64_t)call->result : call->args[0];
-    const uint64_t end = start + roundup(call->args[1], (uint64_t)getpagesize());
-
-    if (call->error || (!maps && which != CALL_munmap))
-        return;
-    const struct region *old = proc->space ? space_region(proc->space, start) : NULL;
-    breakpoints_forget(proc->control, start, end);
-    if (maps && (call->args[2] & PROT_EXEC))
-        plant_functions_in_range(proc, start, end, false);
-    else if (!maps && old)
-        space_expire(proc);
 }

@@ -140,7 +140,7 @@ static void at_exit_from_call(struct trace_stop *stop)
     struct tracee *tracee = stop->tracee;
 
     if (trace_state.tracks_mappings)
-        track_mappings(stop->proc, call);
+        track_mappings(stop->proc, tracee->tid, call);
     if (!is_open(tracee, call))
         return;
     tracee->call.child = stop->status->other;
