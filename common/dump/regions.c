@@ -55,6 +55,30 @@ void dump_keep_file_closed(struct dump *dump, uint64_t device, uint64_t inode)
     }
 }
 
+static bool is_nameless(const struct dump_region *region)
+{
+    return !region->map.path || (region->map.flags & PROC_MAP_DELETED);
+}
+
+/*
+ * Code that has been moved to huge pages no longer tells which file is its object's. Its neighbours
+ * do: the start of that file is right before it, and the next segment after it.
+ */
+static void mark_objects(struct dump *dump, const struct dump_region *region)
+{
+    const struct dump_region *regions = dump->regions.items;
+    const struct dump_region *last = dump->regions.count ? &regions[dump->regions.count - 1] : NULL;
+    const bool is_code = region->map.flags & PROC_MAP_EXEC;
+    const bool follows_code = last && (last->map.flags & PROC_MAP_EXEC) && region->map.offset != 0;
+
+    if (region->file && !region->shared && (is_code || follows_code))
+        region->file->is_object = true;
+    if (is_code && is_nameless(region) && last && last->file && !last->shared &&
+        last->map.offset == 0 && last->map.end == region->map.start &&
+        !(last->map.flags & PROC_MAP_WRITE) && region->map.kind != PROC_KIND_VDSO)
+        last->file->is_object = true;
+}
+
 static int add_region(const struct proc_map *map, void *context)
 {
     struct dump *dump = context;
@@ -76,16 +100,10 @@ static int add_region(const struct proc_map *map, void *context)
     region.map.xmap = NULL;
     region.map.path = map->path ? arena_strdup(&dump->arena, map->path) : NULL;
     region.map.name = map->name ? arena_strdup(&dump->arena, map->name) : NULL;
-    if (region.file && (map->flags & PROC_MAP_EXEC) && !region.shared)
-        region.file->is_object = true;
+    mark_objects(dump, &region);
     note_writer_add(&dump->note, SECTION_MAPS, map);
     TRY(arena_check(&dump->arena));
     return VECTOR_ADD(&dump->regions, region);
-}
-
-static bool is_nameless(const struct dump_region *region)
-{
-    return !region->map.path || (region->map.flags & PROC_MAP_DELETED);
 }
 
 static enum region_extent extent_of(const struct dump_region *region, unsigned filter)

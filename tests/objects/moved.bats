@@ -99,3 +99,11 @@ load shifty
     assert_events "map(select(.name == \"exit_group\"))[0] | {threads: [{frames: .stack}]} | $STACK" \
         "\"$PLAIN_STACK\""
 }
+
+@test "pcore keeps the headers of an object whose code has been moved" {
+    for case in 'pie program text anon' 'fixed program all file' 'pie library text memfd'; do
+        start_asleep "$TARGETS/shifty-${case%% *}" move ${case#* }
+        pcore -o dump "$PID"
+        assert_stack "$PLAIN_STACK" "dump.$PID"
+    done
+}
