@@ -61,7 +61,7 @@ bool explain_end(const struct walker *walker, const struct unwind_site *site,
     if (inferred && cursor_has(cursor, walker->abi->fp) &&
         cursor->registers.value[walker->abi->fp] == 0)
         return false;
-    walk->is_lost = true;
+    walk->is_lost = !walk->copy->missed;
     if (inferred)
         return cut_walk(walk, "this code has neither unwind rules nor a sound frame pointer");
     return cut_walk(walk, outcome == LACKS_MEMORY ? "the next frame is not in readable memory"
