@@ -26,6 +26,7 @@ looked_at() {
     unnoticed pfiles
     unnoticed pcred
     unnoticed pstack
+    unnoticed pstack --args --decode
     unnoticed pstack --sample 100 --duration 0.05
     unnoticed pflags -r
     unnoticed psig

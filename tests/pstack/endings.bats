@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # pstack calls a stack corrupt only when it is, and says how to get the names that it lacks.
-# shellcheck disable=SC2154,SC2153,SC2016  # bats and common.bash set these; the filters are for jq
+# shellcheck disable=SC2154,SC2153,SC2016,SC2034  # bats and common.bash set and use these; the filters are for jq
 load ../lib/common
 load ../lib/probes
 load variants

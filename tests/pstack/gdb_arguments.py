@@ -13,13 +13,14 @@ def convert(value):
     kind = value.type.strip_typedefs()
     if value.is_optimized_out:
         return None
-    if kind.code == gdb.TYPE_CODE_PTR and str(kind.target().strip_typedefs().unqualified()) == "char":
+    is_pointer = kind.code == gdb.TYPE_CODE_PTR
+    if is_pointer and str(kind.target().strip_typedefs().unqualified()) == "char":
         try:
             return value.string("utf-8", "replace").encode()[:256].decode("utf-8", "replace")
         except gdb.MemoryError:
             pass
     if kind.code in POINTERS:
-        return hex(int(value if kind.code == gdb.TYPE_CODE_PTR else value.referenced_value().address))
+        return hex(int(value if is_pointer else value.referenced_value().address))
     if kind.code == gdb.TYPE_CODE_BOOL:
         return bool(value)
     if kind.code == gdb.TYPE_CODE_ENUM:

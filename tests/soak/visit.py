@@ -20,6 +20,7 @@ REMARKS = "|".join((
     r"(truss|pwatch): \d+ is left stopped; .*",
     r"pwatch: watching \d+ with .*",
     r"pstack: missed \d+ of \d+ samples; .*",
+    r"pstack: for names in .*",
     r"ptime: the kernel keeps no record of .*",
     r"ptime: the states shown as - are not measured: BPF takes root.*",
     r"psig: warning: \S+: handlers, flags and masks are not known: they were not saved",

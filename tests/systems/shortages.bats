@@ -69,6 +69,7 @@ assert_no_faults() {
     pcore -o whole "$PID"
     starve pstack --json "whole.$PID"
     starve_if_thorough pstack "$PID"
+    starve_if_thorough pstack --json --args --decode "$PID"
     starve_if_thorough pstack --json --deadlock "$PID"
     starve_if_thorough pstack --json --freeze "$PID"
     starve_if_thorough --varying=missed,samples,count pstack --json --sample 1 --duration 1ms "$PID"

@@ -66,7 +66,7 @@ FRAME void reals(float single, double twice)
     sink = single > twice;
 }
 
-FRAME void texts(const char *literal, char *on_heap, const char *endless, const char *wild,
+FRAME void texts(const char *literal, const char *on_heap, const char *endless, const char *wild,
                  const char *none)
 {
     reals(HIDDEN(0.1F), HIDDEN(-2.5e300));

@@ -26,7 +26,7 @@ FRAME _Noreturn void last_call(void)
 /* Nothing follows its call but the next function, which has a prologue and returns. */
 FRAME void *runs_off(void *unused)
 {
-    volatile char room[200];
+    volatile int room[50];
 
     room[0] = unused != NULL;
     sink = (unsigned)room[0];
@@ -41,7 +41,7 @@ FRAME void neighbour(void)
 
 FRAME int compare(const void *a, const void *b)
 {
-    volatile char room[200];
+    volatile int room[50];
 
     room[0] = a == b;
     if (sink == 0)
