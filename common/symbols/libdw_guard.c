@@ -44,7 +44,6 @@ Dwarf *begin_guarded_dwarf(Elf *elf)
     errno = 0;
     Dwarf *dwarf = dwarf_begin_elf(elf, DWARF_C_READ, NULL);
 
-    /* It leaves out a section that it has no room to inflate, and succeeds. */
     look_for_shortage();
     if (dwarf)
         guard_dwarf(dwarf);

@@ -116,6 +116,22 @@ static bool load_within_budget(struct object *object, const struct section *sect
     return true;
 }
 
+static bool is_compressed(const struct section *section)
+{
+    return after_prefix(section->name, ".zdebug_") || (section->header.sh_flags & SHF_COMPRESSED);
+}
+
+/* libdw would do this itself, but goes on in silence without a section that it has no room for. */
+static bool inflate_section(struct object *object, struct section *section)
+{
+    const bool is_gnu = after_prefix(section->name, ".zdebug_");
+    GUARD_LIBDW(false);
+
+    return !is_compressed(section) || section_is_inflated(object, section) ||
+           ((is_gnu ? elf_compress_gnu : elf_compress)(section->handle, 0, 0) >= 0 &&
+            gelf_getshdr(section->handle, &section->header));
+}
+
 /*
  * libdw inflates every debug section that it sees, and opens whatever path a .gnu_debugaltlink
  * holds. It skips a section that has no content, so those that are not needed are marked SHT_NOBITS
@@ -136,7 +152,8 @@ Dwarf *open_dwarf(struct object *object, enum dwarf_use use,
         empty.sh_type = SHT_NOBITS;
         if (section.header.sh_type != SHT_STRTAB || strstr(section.name, "debug"))
             ready = (is_deferred && is_deferred(&section)) ||
-                    (is_needed(&section, use) && load_within_budget(object, &section, &budget)) ||
+                    (is_needed(&section, use) && load_within_budget(object, &section, &budget) &&
+                     inflate_section(object, &section)) ||
                     (VECTOR_ADD(&hidden, section) == 0 && gelf_update_shdr(section.handle, &empty));
     }
     Dwarf *dwarf = ready ? begin_guarded_dwarf(object->elf) : NULL;
@@ -169,15 +186,11 @@ bool section_is_called(const struct section *section, const char *name)
 /* Gives a section's bytes without reading them, unless they have to be inflated. */
 static struct reader section_contents(struct object *object, struct section *section)
 {
-    const bool is_gnu = after_prefix(section->name, ".zdebug_");
     uint64_t budget = LARGEST_INFLATED;
     GUARD_LIBDW((struct reader){0});
 
-    if ((is_gnu || (section->header.sh_flags & SHF_COMPRESSED)) &&
-        !section_is_inflated(object, section) &&
-        (!load_within_budget(object, section, &budget) ||
-         (is_gnu ? elf_compress_gnu : elf_compress)(section->handle, 0, 0) < 0 ||
-         !gelf_getshdr(section->handle, &section->header)))
+    if (is_compressed(section) &&
+        (!load_within_budget(object, section, &budget) || !inflate_section(object, section)))
         return (struct reader){0};
     const Elf_Data *data =
         section->header.sh_type == SHT_PROGBITS ? elf_getdata(section->handle, NULL) : NULL;
