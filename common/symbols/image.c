@@ -52,7 +52,7 @@ void image_deinit(struct file_image *image)
 static bool load(struct file_image *image, uint64_t chunk, uint64_t count)
 {
     /* The kernel maps the neighbours of a page with it. */
-    enum { MAPPED_AROUND = 1 << 16, MOST_MAPPED = 1 << 23 };
+    enum { MAPPED_AROUND = 1 << 16, MOST_MAPPED = 1 << 18 };
     const uint64_t end = MIN((chunk + count) * CHUNK, image->size);
 
     if (end - chunk * CHUNK > MOST_LOADED - image->bytes_read)
