@@ -5,7 +5,8 @@
 #include "cli/guarded.h"
 #include "cli/suspend.h"
 
-static const char *prefix = "core";
+static const char default_prefix[] = "core";
+static const char *prefix = default_prefix;
 static bool progress_is_shown;
 
 static const struct cli_option options[] = {
@@ -28,6 +29,19 @@ static void take_option(int key, const char *argument)
             usage_error("-o knows %%p, %%u, %%g, %%f, %%n, %%t and %%%%, but not '%.2s'", code);
 }
 
+/* Other dumpers take the name of the core as an operand. */
+static const char *mistake(const char *operand, enum operand_kind kind)
+{
+    (void)operand;
+    if (kind != OPERAND_UNKNOWN && kind != OPERAND_MISSING_PATH && kind != OPERAND_DIRECTORY)
+        return NULL;
+    if (names_live_process(prefix))
+        return "it is not a pid; the core's name goes after -o, and the pid after that";
+    if (cli.operands[0] && cli.operands[1] && prefix == default_prefix)
+        return "it is not a pid; to say where the core goes, give -o PREFIX";
+    return NULL;
+}
+
 static const struct tool pcore = {
     .name = "pcore",
     .schema = "pcore/1",
@@ -38,6 +52,7 @@ static const struct tool pcore = {
                 "  pcore --json 4127 | jq '{core, stop_time}'\n",
     .options = options,
     .take_option = take_option,
+    .mistake = mistake,
 };
 
 /* A process chooses its own name, so that must not be able to lead the path to another
@@ -117,6 +132,8 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
     if (progress_is_shown)
         fputs("\r\033[K", stderr);
     progress_is_shown = false;
+    if (error == EINVAL && selects_threads(proc))
+        return fail(error, "%s; give its pid, %d", proc_error(), info->pid);
     if (error)
         return error;
     if (cli.json) {
@@ -133,6 +150,7 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
 int main(int argc, char **argv)
 {
     parse_options(&pcore, argc, argv);
+    cli.needs_live = true;
     detach_when_suspended();
     examine_guarded(examine, REPORT_OWN, "dump");
 }

@@ -1,4 +1,6 @@
 /* plimit: resource limits, and how near to them a process is. */
+#include <ctype.h>
+
 #include <sys/resource.h>
 
 #include "cli/cli.h"
@@ -140,6 +142,17 @@ static void take_option(int key, const char *argument)
             add_new_limit(resource, argument);
 }
 
+/* prlimit and ulimit have other ways to write a limit. */
+static const char *mistake(const char *operand, enum operand_kind kind)
+{
+    const bool is_limit = strchr(operand, '=') || after_prefix(operand, "unlimited") ||
+                          isdigit((unsigned char)*operand);
+
+    return kind == OPERAND_UNKNOWN && is_limit
+               ? "a limit follows the option of its resource, as in -n 4096 PID"
+               : NULL;
+}
+
 static const struct tool plimit = {
     .name = "plimit",
     .schema = "plimit/1",
@@ -153,6 +166,7 @@ static const struct tool plimit = {
         "  plimit --json --name nginx | jq '.limits[] | select(.name == \"RLIMIT_NOFILE\")'\n",
     .options = options,
     .take_option = take_option,
+    .mistake = mistake,
     .changes = true,
 };
 

@@ -3,6 +3,9 @@
 
 enum { STOP_TIMEOUT_MS = 5000 };
 
+/* The work is done by a helper, which has another. */
+static pid_t own_pid;
+
 static const struct cli_option options[] = {
     {'F', "force", NULL, "stop it also in the middle of a read or write, which is cut short"},
     {0},
@@ -31,6 +34,8 @@ static int stop(struct proc *proc, const struct proc_psinfo *info)
 {
     bool was_stopped;
 
+    if (info->pid == own_pid)
+        return fail(EDEADLK, "it is pstop itself, which would never return");
     const int error = proc_job_stop(proc, STOP_TIMEOUT_MS, &was_stopped);
     if (!error && cli.json) {
         begin_snapshot(info);
@@ -44,5 +49,6 @@ static int stop(struct proc *proc, const struct proc_psinfo *info)
 int main(int argc, char **argv)
 {
     parse_options(&pstop, argc, argv);
+    own_pid = getpid();
     examine_guarded(stop, REPORT_OWN, "stop");
 }

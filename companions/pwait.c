@@ -107,6 +107,7 @@ int main(int argc, char **argv)
     static struct vector operands;
 
     parse_options(&pwait, argc, argv);
+    cli.needs_live = true;
     const uint64_t deadline = monotonic_ns() + timeout;
     raise_descriptor_limit();
     failed = !expand_operands(&operands);

@@ -1,4 +1,7 @@
 /* pcred: who a process is, and what it may do. */
+#include <grp.h>
+#include <pwd.h>
+
 #include "cli/guarded.h"
 #include "pcred/pcred.h"
 
@@ -34,6 +37,16 @@ static void take_option(int key, const char *argument)
         }
 }
 
+static const char *mistake(const char *operand, enum operand_kind kind)
+{
+    if (kind != OPERAND_UNKNOWN)
+        return NULL;
+    if (COUNTED_LOOKUP(getpwnam(operand)))
+        return "it is a user; to set one, write -u USER PID";
+    return COUNTED_LOOKUP(getgrnam(operand)) ? "it is a group; to set one, write -g GROUP PID"
+                                             : NULL;
+}
+
 static const struct tool pcred = {
     .name = "pcred",
     .schema = "pcred/1",
@@ -44,13 +57,16 @@ static const struct tool pcred = {
     .examples = "  pcred 4127\n"
                 "  pcred -l www-data 4127\n"
                 "  pcred --json --name nginx | jq '{pid, euid, caps: .capabilities.effective}'\n",
-    .legend = "ids and sets:\n"
-    "  e, r, s, fs    before uid or gid: effective, real, saved, and for file access\n"
-    "  effective      the capabilities that count now; permitted, those that it may turn on\n"
-    "  inheritable    those that a program it runs may take; ambient, those that it gets anyway\n"
-    "  bounding       the most that an exec can add\n",
+    .legend =
+        "ids and sets:\n"
+        "  e, r, s, fs    before uid or gid: effective, real, saved, and for file access\n"
+        "  effective      the capabilities that count now; permitted, those that it may turn on\n"
+        "  inheritable    those that a program it runs may take; ambient, those that it gets "
+        "anyway\n"
+        "  bounding       the most that an exec can add\n",
     .options = options,
     .take_option = take_option,
+    .mistake = mistake,
     .changes = true,
 };
 
@@ -82,6 +98,8 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
 
 static int change(struct proc *proc, const struct proc_psinfo *info)
 {
+    if (selects_threads(proc))
+        return fail(EBUSY, "ids are set for all threads of a process; give its pid, %d", info->pid);
     TRY(set_credentials(proc));
     return cli.json ? examine(proc, info) : 0;
 }

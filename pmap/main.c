@@ -139,6 +139,7 @@ int main(int argc, char **argv)
 {
     parse_options(&pmap, argc, argv);
     check_settings();
+    cli.needs_live = settings.interval > 0;
     if (settings.interval)
         examine_operands(watch_mappings, REPORT_OWN, "watch");
     examine_operands(examine, REPORT_SNAPSHOT, "examine");

@@ -12,6 +12,9 @@ enum { MOST_DEPTH = 10000000, HIGHEST_RATE = 10000 };
 
 struct pstack_settings pstack_settings = {.depth = 1024};
 
+static bool has_exe;
+static const char *core_option; /* the last of those that only a core heeds */
+
 static const struct cli_option options[] = {
     {GROUP, "group", NULL, "show identical stacks once, with their threads"},
     {DEADLOCK, "deadlock", NULL, "show who owns the mutexes that threads wait for, and any cycle"},
@@ -57,11 +60,27 @@ static void take_option(int key, const char *argument)
         pstack_settings.duration = parse_duration("--duration", argument);
     if (key == SVG)
         pstack_settings.svg = argument;
+    if (key == EXE || key == SYSROOT)
+        core_option = key == EXE ? "--exe" : "--sysroot";
+    has_exe |= key == EXE;
+    if (key == EXE && proc_set_executable(argument) != 0)
+        usage_error("%s; --exe takes the program of a core", proc_error());
+    if (key == SYSROOT && proc_set_sysroot(argument) != 0)
+        usage_error("%s; --sysroot takes the root directory of a core's machine", proc_error());
     if ((key == DEBUG_DIR && proc_add_debug_dir(argument) != 0) ||
-        (key == EXE && proc_set_executable(argument) != 0) ||
-        (key == SYSROOT && proc_set_sysroot(argument) != 0) ||
         (key == DEBUGINFOD && proc_use_debuginfod(true) != 0))
         usage_error("%s", proc_error());
+}
+
+/* gdb takes the program before the core. */
+static const char *mistake(const char *operand, enum operand_kind kind)
+{
+    char *const *operands = cli.operands;
+
+    if (kind != OPERAND_PROGRAM || has_exe || cli.needs_live || !equal(operand, operands[0]) ||
+        !operands[1] || kind_of_operand(operands[1]) != OPERAND_OTHER_FILE)
+        return NULL;
+    return "it is a program, not a core; leave it out, or put --exe before it if it has moved";
 }
 
 static const struct tool pstack = {
@@ -86,6 +105,7 @@ static const struct tool pstack = {
               "  [guessed]      found without a register or a file that was needed\n",
     .options = options,
     .take_option = take_option,
+    .mistake = mistake,
 };
 
 struct stack_output {
@@ -131,6 +151,14 @@ static void show_deadlocks(struct wait_graph *waits, struct proc *proc, bool liv
     deadlock_report_deinit(&report);
 }
 
+static void warn_of_core_option(void)
+{
+    if (core_option)
+        complain("warning: %s is only for cores; a live process is read with its own files",
+                 core_option);
+    core_option = NULL;
+}
+
 static int examine(struct proc *proc, const struct proc_psinfo *info)
 {
     __attribute__((cleanup(wait_graph_deinit))) struct wait_graph waits = {0};
@@ -139,6 +167,8 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
                                   .threaded = info->nlwp + MAX(info->nzomb, 0) > 1,
                                   .waits = &waits};
 
+    if (is_live(info))
+        warn_of_core_option();
     if (cli.json) {
         if (!is_live(info))
             put_fatal(proc);
@@ -188,6 +218,8 @@ int main(int argc, char **argv)
     if (pstack_settings.svg)
         open_report(pstack_settings.svg);
     if (pstack_settings.rate) {
+        cli.needs_live = true;
+        warn_of_core_option();
         detach_when_suspended();
         run_guarded(take_profile, false);
     }

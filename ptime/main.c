@@ -93,6 +93,7 @@ static void take_more_pids(int argc, char **argv)
     ptime.runs_command = false;
     optind = 0;
     parse_options(&ptime, argc - taken, argv + taken);
+    ptime.runs_command = true;
     for (char **operand = cli.operands; *operand; operand++)
         add_pids(*operand);
     need(VECTOR_ADD(&pids, end) == 0);
@@ -106,6 +107,7 @@ int main(int argc, char **argv)
 
     if (!runs_command)
         take_more_pids(argc, argv);
+    cli.needs_live = settings.interval > 0;
     if (settings.count && !settings.interval)
         usage_error("--count needs --interval");
     if (runs_command && settings.interval)

@@ -106,11 +106,11 @@ static void refused(const struct watched_process *process, const struct watch_re
         set_error("%s; try --engine %s", proc_error(),
                   error == E2BIG || pwatch_options.watch.engine == WATCH_REGISTERS ? "pages"
                                                                                    : "auto");
-    report_failure("watch",
-                   request                 ? request->text
-                   : pwatch_options.attach ? pid
-                                           : cli.operands[0],
-                   error);
+    report_error("watch",
+                 request                 ? request->text
+                 : pwatch_options.attach ? pid
+                                         : cli.operands[0],
+                 error);
     failed = true;
 }
 
@@ -145,6 +145,7 @@ static void add_processes(void)
 {
     AUTO_VECTOR struct vector operands = {0};
 
+    cli.needs_live = true;
     failed = !expand_operands(&operands);
     for (size_t i = 0; i < operands.count; i++) {
         if (is_repeated_operand(&operands, i))
@@ -180,10 +181,8 @@ static int run_pwatch(void)
                      show_output_loss);
     watch_begin(&pwatch_options.watch);
     const int error = pwatch_options.attach ? 0 : watch_command((const char *const *)cli.operands);
-    if (error) {
-        report_failure("run", cli.operands[0], error);
-        return cli_finish(status_of_failed_start(error));
-    }
+    if (error)
+        return cli_finish(report_failed_start(cli.operands[0], error));
     if (pwatch_options.attach)
         add_processes();
     if (watch_run(&totals) != 0) {

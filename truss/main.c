@@ -102,6 +102,7 @@ static void open_operands(void)
 {
     static struct vector operands;
 
+    cli.needs_live = true;
     failed = !expand_operands(&operands);
     truss_options.show_pid |= operands.count > 1;
     for (size_t i = 0; i < operands.count; i++) {
@@ -118,10 +119,7 @@ static int start_command(void)
 {
     const int error = trace_command((const char *const *)cli.operands);
 
-    if (!error)
-        return EXIT_SUCCESS;
-    report_failure("run", cli.operands[0], error);
-    return status_of_failed_start(error);
+    return error ? report_failed_start(cli.operands[0], error) : EXIT_SUCCESS;
 }
 
 /* Returns an exit status. */

@@ -6,6 +6,7 @@
 #include "cli/text.h"
 #include "process/handle.h"
 #include "query/operand.h"
+#include "query/operand_kind.h"
 #include "util/gate.h"
 
 enum { EXIT_USAGE = 2 };
@@ -26,6 +27,8 @@ struct tool {
     void (*take_option)(int key, const char *argument);
     /* Says on standard error why an operand failed, in place of the common line. */
     void (*complain)(const char *operand, int code);
+    /* What an operand that is no process was meant as, and where that goes; or NULL. */
+    const char *(*mistake)(const char *operand, enum operand_kind kind);
     /* Completes an option's value, or for 0 an operand. False leaves it to the usual rule. */
     bool (*suggest)(int key);
     bool runs_command; /* options end at the first operand */
@@ -37,12 +40,14 @@ extern struct cli {
     const struct tool *tool;
     bool json;
     bool all;
-    bool only_shows;     /* a tool that `changes` sets this for a run in which it will not */
-    bool any_suffices;   /* the exit status is 0 if one operand was served */
-    struct vector names; /* of const char *, from --name */
-    char **operands;     /* ends with NULL */
-    unsigned open_flags; /* for examine_operands() */
-    const char *operand; /* the one that is being examined */
+    bool only_shows;        /* a tool that `changes` sets this for a run in which it will not */
+    bool needs_live;        /* a core is of no use in this run */
+    bool any_suffices;      /* the exit status is 0 if one operand was served */
+    struct vector names;    /* of const char *, from --name */
+    char **operands;        /* ends with NULL */
+    unsigned open_flags;    /* for examine_operands() */
+    const char *operand;    /* the one that is being examined */
+    const char *usage_note; /* is added to a usage error, if it is not NULL */
 } cli;
 
 /* Exits on --help, --version and bad usage. */
@@ -59,6 +64,8 @@ void complain(const char *format, ...) PRINTF_LIKE(1, 2);
 /* Ends us by a signal, so that our parent sees what it would have seen of the command. */
 _Noreturn void die_by_signal(int number);
 /* Says that an operand failed with `code`, in the words of proc_error(); in JSON too if asked. */
+void report_error(const char *verb, const char *operand, int code);
+/* The same for what was given as a process. If it is of the wrong kind, this says what to give. */
 void report_failure(const char *verb, const char *operand, int code);
 /*
  * A shortage of descriptors, memory or tasks (util/shortage.h) that has not been reported yet is
@@ -77,7 +84,8 @@ void report_early_end(const char *words, bool had_begun);
 extern void (*out_of_memory_hook)(void);
 /* Makes a crash that follows a failed allocation end in out_of_memory(). */
 void catch_crashes_without_memory(void);
-/* The exit status for a command that could not be started, once that has been reported. */
+/* Says why a command could not be started, and returns the exit status for that. */
+int report_failed_start(const char *command, int error);
 int status_of_failed_start(int error);
 /*
  * Waits until the output is written. Returns the exit status: `status`, unless the output could not

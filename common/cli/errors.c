@@ -5,6 +5,7 @@
 #include <sys/prctl.h>
 
 #include "cli/cli.h"
+#include "cli/mistakes.h"
 #include "cli/stream.h"
 
 enum { LONGEST_OPERAND = 400, LONGEST_NAME = 64 };
@@ -133,6 +134,13 @@ void catch_crashes_without_memory(void)
             sigaction(*number, &once, NULL);
 }
 
+int report_failed_start(const char *command, int error)
+{
+    explain_command(command, shortage_or(error));
+    report_error("run", command, error);
+    return status_of_failed_start(error);
+}
+
 int status_of_failed_start(int error)
 {
     return reported_shortages > 0 ? EXIT_FAILURE
@@ -141,6 +149,12 @@ int status_of_failed_start(int error)
 }
 
 void report_failure(const char *verb, const char *operand, int code)
+{
+    explain_operand(operand, shortage_or(code));
+    report_error(verb, operand, code);
+}
+
+void report_error(const char *verb, const char *operand, int code)
 {
     code = shortage_or(code);
     reported_shortages = shortage_count();

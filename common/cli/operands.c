@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "cli/cli.h"
+#include "cli/mistakes.h"
 #include "cli/suspend.h"
 #include "cli/watchdog.h"
 #include "control/guard.h"
@@ -45,8 +46,14 @@ static _Noreturn void refuse_several(const char *name, const struct vector *oper
  */
 static void check_operand(const char *operand)
 {
-    if (check_live_operand(operand) != 0)
-        usage_error("'%s': %s", operand, proc_error());
+    if (check_live_operand(operand) == 0)
+        return;
+    const char *mistake = describe_mistake(operand);
+    if (mistake)
+        usage_error("'%.200s': this is not a pid: %s", operand, mistake);
+    /* To look at the operand has overwritten the error. */
+    check_live_operand(operand);
+    usage_error("'%.200s': %s", operand, proc_error());
 }
 
 bool expand_operands(struct vector *operands)
@@ -70,7 +77,8 @@ bool expand_operands(struct vector *operands)
         if (cli.tool->changes && !cli.only_shows && !cli.all && operands->count - before > 1)
             refuse_several(names[i], operands, before);
         if (error) {
-            report_failure("find", names[i], error);
+            explain_name(names[i], error);
+            report_error("find", names[i], error);
             all_found = false;
         }
     }

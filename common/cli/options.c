@@ -43,7 +43,8 @@ void usage_error(const char *format, ...)
     va_start(arguments, format);
     vsnprintf(message, sizeof(message), format, arguments);
     va_end(arguments);
-    complain("%s; see '%s --help'", message, cli.tool->name);
+    complain("%s%s%s; see '%s --help'", message, cli.usage_note ? "; " : "",
+             cli.usage_note ? cli.usage_note : "", cli.tool->name);
     out_drain();
     exit(EXIT_USAGE);
 }
@@ -142,6 +143,12 @@ static _Noreturn void reject(const struct getopt_tables *tables, int key, const 
 {
     if (key == ':')
         usage_error("option '%s' needs a value", word);
+    if (optopt == 'p' || (optopt == 0 && (equal(word, "--pid") || after_prefix(word, "--pid="))))
+        cli.usage_note = cli.tool->runs_command && strchr(tables->letters, 'p') ? "a pid follows -p"
+                         : cli.tool->runs_command                               ? NULL
+                                                  : "a pid needs no option before it";
+    if (optopt >= '0' && optopt <= '9')
+        cli.usage_note = "a pid has no sign";
     if (optopt == 0)
         usage_error("unknown option '%s'", word);
     for (size_t i = 0; i < tables->nwords; i++)

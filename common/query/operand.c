@@ -72,7 +72,7 @@ static int open_file(const char *path, struct proc **out)
                    : fail_errno("cannot open it");
     /* To open a device can be to act on it. */
     if (!S_ISREG(file.st_mode) && !S_ISFIFO(file.st_mode) && !S_ISDIR(file.st_mode))
-        return fail(ENOTSUP, "this is a device or a socket, not a core");
+        return fail(ENOTSUP, "this is a device or a socket, not a core; give a pid or a core");
     /* A FIFO that nobody writes to is empty, and no reason to wait. */
     const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
     if (fd < 0)
@@ -104,13 +104,26 @@ static int open_saved(const char *operand, struct proc **out)
     return error && !follows_file ? open_file(operand, out) : error;
 }
 
+/* Whether what follows /proc/PID leads on to a file, such as a core in a container. */
+static bool leaves_proc(const char *rest)
+{
+    static const char *const links[] = {"/root/", "/cwd/", "/fd/"};
+
+    FOR_EACH(link, links)
+        if (after_prefix(rest, *link) && !equal(rest, *link))
+            return true;
+    return false;
+}
+
 /* What follows the id of PID or /proc/PID; NULL for an operand of another form. */
 static const char *after_pid(const char *operand, pid_t *pid)
 {
     const char *under_proc = after_prefix(operand, "/proc/");
     const char *cursor = under_proc ? under_proc : operand;
 
-    return scan_id(&cursor, pid) && (*cursor == '\0' || *cursor == '/') ? cursor : NULL;
+    if (!scan_id(&cursor, pid) || (under_proc && leaves_proc(cursor)))
+        return NULL;
+    return *cursor == '\0' || *cursor == '/' ? cursor : NULL;
 }
 
 bool names_live_process(const char *operand)
@@ -125,7 +138,7 @@ bool names_threads(const char *operand)
     pid_t pid;
     const char *rest = after_pid(operand, &pid);
 
-    return rest && rest[0] && rest[1];
+    return rest && rest[0] && rest[1] && check_live_operand(operand) == 0;
 }
 
 static int parse_live(const char *operand, pid_t *pid, struct vector *selection)
@@ -173,7 +186,11 @@ static int open_operand(const char *operand, unsigned flags, struct proc **out)
     if ((error != ESRCH && error != EINVAL) || access(operand, F_OK) != 0)
         return error;
     AUTO_FREE char *words = scoped(strdup(proc_error()));
-    return open_saved(operand, out) == 0 ? 0 : fail(error, "%s", words ? words : "");
+    if (open_saved(operand, out) == 0)
+        return 0;
+    return under_proc ? fail(error, "%s", words ? words : "")
+                      : fail(error, "%s; as for the file of this name: %s", words ? words : "",
+                             proc_error());
 }
 
 int proc_open(const char *operand, unsigned flags, struct proc **out)

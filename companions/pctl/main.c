@@ -139,6 +139,14 @@ static bool suggest_subcommand(int key)
     return true;
 }
 
+static const char *mistake(const char *operand, enum operand_kind kind)
+{
+    return kind == OPERAND_UNKNOWN && after_prefix(chosen->words, "SIGNAL") &&
+                   proc_signal_number(operand) >= 0
+               ? "it is a signal, and that goes before the processes"
+               : NULL;
+}
+
 static struct tool pctl = {
     .name = "pctl",
     .schema = "pctl/1",
@@ -164,6 +172,7 @@ static struct tool pctl = {
                 "  pctl dropcaps net_raw,sys_admin --pgid 4127\n",
     .options = options,
     .take_option = take_option,
+    .mistake = mistake,
     .suggest = suggest_subcommand,
     .changes = true,
 };
@@ -190,6 +199,16 @@ void parse_comma_list(const char *list, void (*take)(const char *word))
 static bool awaits_argument(const char *word)
 {
     return strlen(word) > 2 && (after_prefix("--pgid", word) || after_prefix("--name", word));
+}
+
+/* kill(1) has a dash there. */
+static void refuse_dashed_signal(int argc, char **argv)
+{
+    cli.tool = &pctl;
+    for (int i = 2; i < argc && !equal(argv[1], "--complete"); i++)
+        if ((equal(argv[i - 1], "kill") || equal(argv[i - 1], "unkill")) && argv[i][0] == '-' &&
+            proc_signal_number(argv[i] + 1) >= 0)
+            usage_error("'%s': give the signal without its dash", argv[i]);
 }
 
 /* getopt would take the -5 of "nice -5" for an option, so it sees the word without its sign. */
@@ -232,7 +251,8 @@ static const struct subcommand *choose_subcommand(void)
         usage_error("%s needs one of: %s", first, seconds);
     if (equal(first, "run"))
         usage_error("run must come before any option");
-    usage_error("unknown subcommand '%s'", first);
+    usage_error("unknown subcommand '%s'%s", first,
+                names_live_process(first) ? "; the processes come last" : "");
 }
 
 static void check_options(const char *subcommand, unsigned allowed)
@@ -246,6 +266,19 @@ static void check_options(const char *subcommand, unsigned allowed)
                         option_name((*pair)[1]));
 }
 
+/* For a usage error in the words, if a process seems to stand in their place. */
+static const char *note_on_order(void)
+{
+    static char note[96];
+    AUTO_PROC struct proc *proc = NULL;
+
+    snprintf(note, sizeof(note), "the order is %s %s PID", chosen->name, chosen->words);
+    return names_live_process(cli.operands[0]) &&
+                   proc_open(cli.operands[0], PROC_OPEN_NO_MEMORY, &proc) == 0
+               ? note
+               : NULL;
+}
+
 static void take_words(void)
 {
     const int count = !*chosen->words ? 0 : strchr(chosen->words, ' ') ? 2 : 1;
@@ -253,8 +286,11 @@ static void take_words(void)
     for (int i = 0; i < count; i++)
         if (!cli.operands[i])
             usage_error("%s needs %s, and then the processes", chosen->name, chosen->words);
-    if (chosen->parse)
+    if (chosen->parse) {
+        cli.usage_note = note_on_order();
         chosen->parse(cli.operands);
+        cli.usage_note = NULL;
+    }
     cli.operands += count;
 }
 
@@ -298,9 +334,11 @@ int main(int argc, char **argv)
         argv[2] = argv[1];
         run(argc - 1, argv + 1);
     }
+    refuse_dashed_signal(argc, argv);
     parse_with_negative(argc, argv);
     chosen = choose_subcommand();
     cli.only_shows = chosen->traits & SHOWS;
+    cli.needs_live = chosen->act != read_target_bytes && chosen->act != show_tracing;
     check_options(chosen->name, chosen->options | BIT(OPTION_PGID));
     take_words();
     if (!(chosen->traits & TAKES_THREADS))

@@ -24,7 +24,7 @@ static int fail_not_elf(int fd, uint64_t size)
         const char *magic, *what;
     } kinds[] = {
         {ELFMAG, "an ELF file whose header is cut or damaged"},
-        {"#!", "a script, not a core"},
+        {"#!", "a script, not a core; give a pid or a core"},
         {"MDMP", "a minidump, not an ELF core"},
         {"\xcf\xfa\xed\xfe", "a Mach-O file of macOS, not an ELF core"},
         {"KDUMP", "a dump of a kernel, not of a process; crash(8) reads it"},
@@ -42,9 +42,10 @@ static int fail_not_elf(int fd, uint64_t size)
     FOR_EACH(kind, kinds)
         if (after_prefix(start, kind->magic))
             return fail(ENOTSUP, "this file is %s", kind->what);
-    return fail(ENOTSUP, after_prefix(start + 257, "ustar")
-                             ? "this file is a tar archive; unpack it first"
-                             : "this file is not a core: it is not an ELF file");
+    return fail(ENOTSUP,
+                after_prefix(start + 257, "ustar")
+                    ? "this file is a tar archive; unpack it first"
+                    : "this file is not a core: it is not an ELF file; give a pid or a core");
 }
 
 static int check_type(const GElf_Ehdr *header)
@@ -204,10 +205,14 @@ static int read_core(struct core_loader *loader)
     struct snapshot *snapshot = core->snapshot;
     struct stat file;
 
+    const bool is_pipe = fstat(snapshot->fd, &file) == 0 && S_ISFIFO(file.st_mode);
     TRY(unpack_core(snapshot->proc, &snapshot->fd));
     if (fstat(snapshot->fd, &file) != 0)
         return fail_errno("cannot read it");
     core->size = (uint64_t)file.st_size;
+    if (is_pipe && core->size == 0)
+        return fail(ENOTSUP, "this pipe is empty; what writes the core to it has failed, or has "
+                             "not been started");
     TRY(mend_version(loader));
     elf_version(EV_CURRENT);
     errno = 0;

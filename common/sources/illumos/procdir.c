@@ -267,8 +267,9 @@ int procdir_open(int directory_fd, const char *path, struct proc **out)
     struct snapshot *snapshot;
 
     if (!illumos_find_model(read_file_sample, &directory_fd, &from.model))
-        return fail(ENOTSUP, "this directory is not a saved /proc/PID of illumos: it has no "
-                             "psinfo, status, usage or map that can be read as one");
+        return fail(ENOTSUP,
+                    "this directory is not a saved /proc/PID of illumos: it has no "
+                    "psinfo, status, usage or map that can be read as one; give a pid or a core");
     TRY(snapshot_create(&procdir_source, path, &snapshot));
     illumos_start(&from.illumos, snapshot);
     const int error = read_directory(&from);

@@ -1,0 +1,122 @@
+#include "query/operand_kind.h"
+
+#include <ctype.h>
+#include <elf.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+
+#include "query/operand.h"
+#include "util/util.h"
+
+#define DIGITS "0123456789"
+#define BLANKS " \t\r\n"
+
+/* 0 if the text has anything but numbers and these separators. */
+static size_t count_numbers(const char *text, const char *separators)
+{
+    size_t count = 0;
+
+    for (text += strspn(text, separators); *text; text += strspn(text, separators)) {
+        if (!isdigit((unsigned char)*text))
+            return 0;
+        text += strspn(text, DIGITS);
+        count++;
+    }
+    return count;
+}
+
+static int note_found(pid_t pid, void *found)
+{
+    (void)pid;
+    *(bool *)found = true;
+    return 0;
+}
+
+static enum operand_kind kind_of_word(const char *word)
+{
+    const size_t numbers = count_numbers(word, "," BLANKS);
+    bool is_name = false;
+
+    if (!*word)
+        return OPERAND_EMPTY;
+    if (!word[strspn(word, DIGITS)])
+        return OPERAND_PID;
+    if (numbers > 0)
+        return numbers > 1 ? OPERAND_PID_LIST : OPERAND_PADDED_PID;
+    if (equal(word, "-"))
+        return OPERAND_DASH;
+    if (strchr("+-", *word) && count_numbers(word + 1, "") > 0)
+        return OPERAND_SIGNED_PID;
+    if (*word == '%')
+        return OPERAND_JOB;
+    /* The names of some kernel threads have a slash. */
+    if (proc_find(word, note_found, &is_name) == 0 && is_name)
+        return OPERAND_PROCESS_NAME;
+    return strchr(word, '/') ? OPERAND_MISSING_PATH : OPERAND_UNKNOWN;
+}
+
+static bool is_same_file(const char *path, const struct stat *file)
+{
+    struct stat other;
+
+    return stat(path, &other) == 0 && other.st_dev == file->st_dev && other.st_ino == file->st_ino;
+}
+
+static enum operand_kind kind_of_directory(const char *path, const struct stat *file)
+{
+    AUTO_CLOSE const int directory = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+
+    if (is_same_file("/proc/self", file) || is_same_file("/proc/thread-self", file))
+        return OPERAND_OWN_PROC;
+    return directory >= 0 && faccessat(directory, "statm", F_OK, 0) == 0 ? OPERAND_OTHER_PROC
+                                                                         : OPERAND_DIRECTORY;
+}
+
+static bool is_program(const unsigned char *start)
+{
+    /* e_type follows e_ident in both classes. */
+    const unsigned type = start[EI_NIDENT + (start[EI_DATA] == ELFDATA2MSB)];
+
+    return memcmp(start, "#!", 2) == 0 ||
+           (memcmp(start, ELFMAG, SELFMAG) == 0 && (type == ET_EXEC || type == ET_DYN));
+}
+
+static enum operand_kind kind_of_file(const char *path, const struct stat *file)
+{
+    unsigned char start[64] = "";
+
+    /* The kernel's files have no size, and to read some of them is to use them up. */
+    if (file->st_size == 0)
+        return OPERAND_TEXT;
+    AUTO_CLOSE const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
+    const ssize_t size = fd < 0 ? -1 : pread(fd, start, sizeof(start) - 1, 0);
+
+    if (size < 0)
+        return errno == EACCES ? OPERAND_UNREADABLE : OPERAND_OTHER_FILE;
+    if (is_program(start))
+        return OPERAND_PROGRAM;
+    for (ssize_t i = 0; i < size; i++)
+        if (!isprint(start[i]) && !isspace(start[i]))
+            return OPERAND_OTHER_FILE;
+    /* PostgreSQL and others put more lines after the pid. */
+    start[strcspn((const char *)start, "\n")] = '\0';
+    return count_numbers((const char *)start, BLANKS) == 1 ? OPERAND_PID_FILE : OPERAND_TEXT;
+}
+
+enum operand_kind kind_of_operand(const char *operand)
+{
+    struct stat file;
+
+    if (names_live_process(operand))
+        return *operand == '/' && check_live_operand(operand) != 0 && lstat(operand, &file) == 0
+                   ? OPERAND_FILE_OF_PROC
+                   : OPERAND_PID;
+    if (stat(operand, &file) == 0)
+        return S_ISDIR(file.st_mode)    ? kind_of_directory(operand, &file)
+               : S_ISREG(file.st_mode)  ? kind_of_file(operand, &file)
+               : S_ISFIFO(file.st_mode) ? OPERAND_OTHER_FILE
+                                        : OPERAND_DEVICE;
+    if (errno != ENOENT)
+        return errno == EACCES ? OPERAND_UNREADABLE : OPERAND_UNKNOWN;
+    return lstat(operand, &file) == 0 ? OPERAND_DANGLING_LINK : kind_of_word(operand);
+}
