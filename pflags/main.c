@@ -45,7 +45,7 @@ struct thread_walk {
     struct proc *proc;
     const struct pflags_view *view;
     struct register_survey registers;
-    int count;
+    size_t count;
 };
 
 static int show_thread(const struct proc_lwpsinfo *info, const struct proc_lwpstatus *status,
@@ -88,8 +88,7 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
      */
     if (walk.count == 0 && !(info->path && proc_selects(proc, -1)))
         return fail_no_thread(proc);
-    if (info->path && !selects_threads(proc) && walk.count < info->nlwp)
-        add_warning(proc, "only %d of its %d threads are recorded", walk.count, info->nlwp);
+    warn_of_unsaved_threads(proc, info, walk.count);
     walk.view->end();
     return 0;
 }

@@ -184,6 +184,8 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
     TRY(out_error() ? 0 : error);
     if (output.count == 0)
         return fail_no_thread(proc);
+    if (!out_error())
+        warn_of_unsaved_threads(proc, info, output.count);
     if (cli.json)
         close_group();
     if (pstack_settings.options & PROC_STACKS_MUTEXES)

@@ -62,6 +62,12 @@ void print_misc(const struct proc_value *record)
     }
 }
 
+void warn_of_unsaved_threads(struct proc *proc, const struct proc_psinfo *info, size_t found)
+{
+    if (info->path && !selects_threads(proc) && info->nlwp > 0 && found < (size_t)info->nlwp)
+        add_warning(proc, "only %zu of its %d threads are recorded", found, info->nlwp);
+}
+
 void put_warnings(const struct proc *proc)
 {
     if (proc_warnings(proc)[0])
