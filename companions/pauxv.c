@@ -8,6 +8,8 @@ static const struct tool pauxv = {
     .synopsis = "pauxv [-cj] {PID|CORE}...",
     .examples = "  pauxv 4127\n"
                 "  pauxv --json core.4127 | jq '.auxv[] | select(.flags)'\n",
+    .legend = "entries:\n"
+              "  AT_*  what the kernel told the program at its start: see getauxval(3)\n",
     .options = (const struct cli_option[]){ASCII_OPTION, {0}},
     .take_option = take_ascii_option,
 };

@@ -164,6 +164,11 @@ static const struct tool plimit = {
         "  plimit -m 4127\n"
         "  plimit -n 65536,65536 -c unlimited 4127\n"
         "  plimit --json --name nginx | jq '.limits[] | select(.name == \"RLIMIT_NOFILE\")'\n",
+    .legend = "columns:\n"
+              "  current, maximum  the soft limit, which is enforced; the hard one, up to which it "
+              "may be raised\n"
+              "  used              how much of it is in use, or - if that is not known\n"
+              "  blocks            are of 512 bytes\n",
     .options = options,
     .take_option = take_option,
     .mistake = mistake,

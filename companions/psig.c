@@ -29,6 +29,12 @@ static const struct tool psig = {
     .examples = "  psig 4127 | grep -v default\n"
                 "  psig -n --name nginx\n"
                 "  psig --json 4127 | jq '.signals[] | select(.blocked and .pending).signal'\n",
+    .legend = "after a signal's name:\n"
+              "  default, ignored  it has its usual effect; it has none\n"
+              "  caught            a handler runs: then its name, its flags, and what is blocked "
+              "while it runs\n"
+              "  blocked, pending  every thread holds it back; it has been sent, and is waiting\n"
+              "  -                 not known\n",
     .options = options,
     .take_option = take_option,
 };

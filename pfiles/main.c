@@ -33,12 +33,13 @@ static const struct tool pfiles = {
                 "  pfiles 4127/4130\n"
                 "  pfiles --summary --name nginx\n"
                 "  pfiles --json 4127 | jq '.files[] | select(.deleted) | {fd, path, size}'\n",
-    .legend = "kinds:\n"
-    "  S_IFREG, S_IFDIR   a file; a directory\n"
-    "  S_IFCHR, S_IFBLK   a character device, such as a terminal; a block device\n"
-    "  S_IFIFO, S_IFSOCK  a pipe; a socket\n"
-    "  dev, rdev, ino     the device that holds it, the device that it is, and its inode\n"
-    "  FD_CLOEXEC         it is closed at exec\n",
+    .legend =
+        "kinds:\n"
+        "  S_IFREG, S_IFDIR   a file; a directory\n"
+        "  S_IFCHR, S_IFBLK   a character device, such as a terminal; a block device\n"
+        "  S_IFIFO, S_IFSOCK  a pipe; a socket\n"
+        "  dev, rdev, ino     the device that holds it, the device that it is, and its inode\n"
+        "  FD_CLOEXEC         it is closed at exec\n",
     .options = options,
     .take_option = take_option,
 };

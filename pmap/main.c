@@ -96,6 +96,17 @@ static const struct tool pmap = {
                 "  pmap --by-object --name nginx\n"
                 "  pmap --watch 5 4127\n"
                 "  pmap -x --json 4127 | jq '.mappings | max_by(.rss)'\n",
+    .legend = "columns, with sizes in kilobytes:\n"
+              "  RSS, PSS       resident; the same, with each shared page divided among its users\n"
+              "  Anon, Dirty    resident and of no file; changed and not written back\n"
+              "  Locked         kept in memory, as by mlock\n"
+              "  Swap, Swapped  reserved in swap; now in swap\n"
+              "  THP, Hugetlb   in transparent huge pages; in reserved ones, which RSS leaves out\n"
+              "  Pgsz, Maps     the size of its pages; the number of an object's mappings\n"
+              "  Mode           r read, w write, x execute, s shared, R no swap reserved;\n"
+              "                 in a core, * its bytes are missing and ? not recorded\n"
+              "  VmFlags        the kernel's two-letter codes: see smaps in proc(5)\n"
+              "  [ anon ]       memory of no file, other than the heap of brk and the stacks\n",
     .options = options,
     .take_option = take_option,
 };

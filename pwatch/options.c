@@ -158,6 +158,13 @@ static const struct tool pwatch = {
                 "  pwatch -w 'pool->slots[3].refs' --equals 0 --stop -p 4127 && pstack 4127\n"
                 "  pwatch -c -r table -w table --duration 10 -p 4127\n"
                 "  pwatch -j -o - -w 0x7f3a5c001000:64K -p 4127 | jq -c '[.function, .new]'\n",
+    .legend = "in the report:\n"
+              "  PID/TID:        the process and the thread that made the access\n"
+              "  (ADDRESS:SIZE)  the bytes that were touched\n"
+              "  A -> B          the value before and after\n"
+              "  by f+0x4c       the code; 'by read() in f' if a system call made the access\n"
+              "  hits, changes   with -c, the accesses of one instruction, and those that altered "
+              "the value\n",
     .options = options,
     .take_option = take_option,
     .suggest = suggest_engine,

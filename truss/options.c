@@ -39,7 +39,7 @@ static const struct cli_option options[] = {
     {'s', NULL, "[!]SIGNALS", "the signals to report"},
     {'m', NULL, "[!]FAULTS", "the faults to report"},
     {'u', NULL, "[!]LIBS:[:][!]FUNCS",
-     "report functions (the program is a.out); a process may die if the helper is killed too"},
+     "report functions; a process may die if the helper is killed too"},
     {FAILED, "failed", NULL, "only calls that fail"},
     {SLOWER_THAN, "slower-than", "TIME", "only calls that take longer, such as 10ms"},
     {PATH, "path", "PATH", "only calls on this file, or on one under this directory"},
@@ -237,7 +237,8 @@ static const struct tool truss = {
         "  3</etc/hosts>  with --paths, what a descriptor stands for\n"
         "  (sleeping...)  the call has lasted a second, and is shown again when it ends\n"
         "  (unfinished)   the call had not ended when its thread or the trace did\n"
-        "  ->, <-         with -u, the call of a function and its return\n",
+        "  ->, <-         with -u, the call of a function and its return\n"
+        "  a.out          for -u and -U, the program itself among the LIBS\n",
     .options = options,
     .take_option = take_option,
     .suggest = suggest_value,

@@ -170,6 +170,10 @@ static struct tool pctl = {
                 "  pctl hold --remove TERM,INT 4127\n"
                 "  pctl write 0x55d0c8a4c010 01000000 4127\n"
                 "  pctl dropcaps net_raw,sys_admin --pgid 4127\n",
+    .legend = "in reap status and reap list:\n"
+              "  owned    whether it is a reaper, which adopts the orphans below it\n"
+              "  reaper   the process that adopts its orphans\n"
+              "  SUBTREE  the child that a descendant is, or descends from\n",
     .options = options,
     .take_option = take_option,
     .mistake = mistake,

@@ -82,6 +82,28 @@ assert_complaint() {
     done
 }
 
+@test "every --help fits 100 columns" {
+    for page in "$ROOT"/man/*.1; do
+        page=${page##*/}
+        "${page%.1}" --help >>help
+    done
+    run -1 grep -E '.{101}' help
+}
+
+@test "pmap's legend has every column that is more than an address, a size or a name" {
+    local legend titles
+    legend=$(pmap --help | sed -n '/^columns/,/^$/p' | cut -c1-17)
+    titles=$(for form in '--wide -s' -S --by-object; do
+        # shellcheck disable=SC2086  # several options
+        pmap $form $$ | sed -n 2p
+    done)
+    assert_regex "$titles" 'RSS.*Swap.*Maps'
+    for title in $titles; do
+        [[ $title =~ ^(Address|Kbytes|Mapped|File|Object)$ ]] || grep -qw "$title" <<<"$legend" ||
+            fail "$title is not explained"
+    done
+}
+
 @test "bad usage gets one line that names the fault, and status 2" {
     local -A faults=(
         [none]='no process given'
