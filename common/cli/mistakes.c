@@ -84,13 +84,13 @@ static const char *describe(const char *operand, enum operand_kind kind)
 
     if (own)
         return own;
-    if (cli.tool->runs_command &&
-        (kind == OPERAND_UNKNOWN || kind == OPERAND_PROCESS_NAME || kind == OPERAND_PROGRAM) &&
+    if (cli.tool->runs_command && kind == OPERAND_PROCESS_NAME)
+        return is_command(operand) ? "it is the name of a process; give --name in place of -p, or "
+                                     "neither to run it"
+                                   : "it is the name of a process; give --name in place of -p";
+    if (cli.tool->runs_command && (kind == OPERAND_UNKNOWN || kind == OPERAND_PROGRAM) &&
         is_command(operand))
-        return kind == OPERAND_PROCESS_NAME
-                   ? "it is a name; in place of -p, give --name for the processes that have it, "
-                     "or nothing to run it"
-                   : "it is a command; to run it, leave out -p";
+        return "it is a command; to run it, leave out -p";
     if (mistakes[kind])
         return mistakes[kind];
     if (needs_live())
@@ -156,7 +156,7 @@ static const char *cure_for_command(const char *command, int code)
     if (kind == OPERAND_PROGRAM && access(command, X_OK) != 0)
         return "it lacks the permission to execute, or its file system is mounted noexec";
     return kind == OPERAND_TEXT || kind == OPERAND_PID_FILE || kind == OPERAND_OTHER_FILE
-               ? "the file of this name is not a program"
+               ? "the file of this name is not executable"
                : NULL;
 }
 

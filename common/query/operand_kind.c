@@ -103,14 +103,19 @@ static enum operand_kind kind_of_file(const char *path, const struct stat *file)
     return count_numbers((const char *)start, BLANKS) == 1 ? OPERAND_PID_FILE : OPERAND_TEXT;
 }
 
+/* Its process may have gone, so the form decides too. */
+static bool is_file_of_proc(const char *operand)
+{
+    return *operand == '/' && check_live_operand(operand) != 0 &&
+           (isalpha((unsigned char)strrchr(operand, '/')[1]) || access(operand, F_OK) == 0);
+}
+
 enum operand_kind kind_of_operand(const char *operand)
 {
     struct stat file;
 
     if (names_live_process(operand))
-        return *operand == '/' && check_live_operand(operand) != 0 && lstat(operand, &file) == 0
-                   ? OPERAND_FILE_OF_PROC
-                   : OPERAND_PID;
+        return is_file_of_proc(operand) ? OPERAND_FILE_OF_PROC : OPERAND_PID;
     if (stat(operand, &file) == 0)
         return S_ISDIR(file.st_mode)    ? kind_of_directory(operand, &file)
                : S_ISREG(file.st_mode)  ? kind_of_file(operand, &file)

@@ -22,7 +22,7 @@ lay_out() {
     cp "$TARGETS/odd_process" program
     printf '#!/no/such/shell\n' >script
     chmod +x script
-    echo hello | tee text >4194305
+    echo hello | tee text >./4194305
     printf '%s\n/var/lib/data\n' "$PID" >x.pid
     touch empty
     mkfifo fifo
@@ -52,7 +52,7 @@ check_table() {
     lay_out
     local -A mistakes=(
         [x.pid]='it is a pid file; give the pid that it holds'
-        [$NAME]='it is the name of a process; put --name before it'
+        [$NAME]='it is the name of a process; * --name'
         [%1]='only the shell knows its jobs'
         [+$PID]='a pid has no sign'
         [$PID$'\r']='a space, * is stuck to the pid'
@@ -129,7 +129,7 @@ END
 127|truss $NAME|$NAME: command not found; for the running processes of this name, put --name
 127|truss program|program: command not found; to run the file in this directory, put ./ before it
 126|truss ./directory|directory: Permission denied; it is a directory
-126|truss ./core|core: Permission denied; the file of this name is not a program
+126|truss ./core|core: Permission denied; the file of this name is not executable
 1|truss -p ./program|program: it is a command; to run it, leave out -p
 1|ptime -p ./program|program: it is a command; to run it, leave out -p
 1|pwatch -w x -p true|true: it is a command; to run it, leave out -p

@@ -236,7 +236,7 @@ crash() {
         assert_output --partial "pflags: cannot examine $file: $words"
     done <<'END'
 empty this file is empty
-fifo this file is empty
+fifo this pipe is empty
 script this file is a script
 text this file is not a core: it is not an ELF file
 program this file is an executable

@@ -205,7 +205,7 @@ load ../lib/tracing
     assert_output "truss: cannot run no-such-command: command not found"
     touch plain
     run -126 truss ./plain
-    assert_output "truss: cannot run ./plain: Permission denied"
+    assert_output "truss: cannot run ./plain: Permission denied; the file of this name is not executable"
     echo '#!/no/such/interpreter' >script && chmod +x script
     run -127 truss -t '!all' ./script
     assert_output "truss: cannot run ./script: its exec failed"
