@@ -407,6 +407,17 @@ need_real_files() {
 END
 }
 
+@test "pstack and pflags warn of threads that were not saved" {
+    write directory amd64
+    copy_only directory.amd64 psinfo status map
+    for tool in pflags pstack; do
+        run -0 --separate-stderr "$tool" -j part
+        assert_json '.warnings | any(test("^only 1 of its [2-9] threads are recorded$"))' true
+        run -0 "$tool" directory.amd64
+        refute_output --partial 'threads are recorded'
+    done
+}
+
 @test "real files without those of the threads: what is known of two threads, and what is not" {
     need_real_files
     run -0 --separate-stderr pflags -j "$SHARED/illumos/8530"
