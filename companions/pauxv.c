@@ -7,7 +7,7 @@ static const struct tool pauxv = {
     .summary = "show the auxiliary vector of processes",
     .synopsis = "pauxv [-cj] {PID|CORE}...",
     .examples = "  pauxv 4127\n"
-                "  pauxv --json core.4127 | jq '.auxv[] | select(.flags)'\n",
+                "  pauxv --json core.4127 | jq '.auxv[]? | select(.flags)'\n",
     .legend = "entries:\n"
               "  AT_*  what the kernel told the program at its start: see getauxval(3)\n",
     .options = (const struct cli_option[]){ASCII_OPTION, {0}},

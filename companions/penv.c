@@ -7,7 +7,7 @@ static const struct tool penv = {
     .summary = "show the environment of processes as it is now",
     .synopsis = "penv [-cj] {PID|CORE}...",
     .examples = "  penv 4127\n"
-                "  penv --json --name nginx | jq -r '.envp[]'\n",
+                "  penv --json --name nginx | jq -r '.envp[]?'\n",
     .options = (const struct cli_option[]){ASCII_OPTION, {0}},
     .take_option = take_ascii_option,
 };

@@ -163,7 +163,7 @@ static const struct tool plimit = {
     .examples =
         "  plimit -m 4127\n"
         "  plimit -n 65536,65536 -c unlimited 4127\n"
-        "  plimit --json --name nginx | jq '.limits[] | select(.name == \"RLIMIT_NOFILE\")'\n",
+        "  plimit --json --name nginx | jq '.limits[]? | select(.name == \"RLIMIT_NOFILE\")'\n",
     .legend = "columns:\n"
               "  current, maximum  the soft limit, which is enforced; the hard one, up to which it "
               "may be raised\n"

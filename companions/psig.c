@@ -28,7 +28,7 @@ static const struct tool psig = {
     .synopsis = "psig [-Fjn] {PID|CORE}[/TIDS]...",
     .examples = "  psig 4127 | grep -v default\n"
                 "  psig -n --name nginx\n"
-                "  psig --json 4127 | jq '.signals[] | select(.blocked and .pending).signal'\n",
+                "  psig --json 4127 | jq '.signals[]? | select(.blocked and .pending).signal'\n",
     .legend = "after a signal's name:\n"
               "  default, ignored  it has its usual effect; it has none\n"
               "  caught            a handler runs: then its name, its flags, and what is blocked "

@@ -32,7 +32,7 @@ static const struct tool pfiles = {
     .examples = "  pfiles 4127\n"
                 "  pfiles 4127/4130\n"
                 "  pfiles --summary --name nginx\n"
-                "  pfiles --json 4127 | jq '.files[] | select(.deleted) | {fd, path, size}'\n",
+                "  pfiles --json 4127 | jq '.files[]? | select(.deleted) | {fd, path, size}'\n",
     .legend =
         "kinds:\n"
         "  S_IFREG, S_IFDIR   a file; a directory\n"

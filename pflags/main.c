@@ -32,10 +32,11 @@ static const struct tool pflags = {
     .schema = "pflags/1",
     .summary = "show the state, system call and signals of each thread",
     .synopsis = "pflags [-Fjr] [--decode] [--xregs] {PID|CORE}[/TIDS]...",
-    .examples = "  pflags 4127\n"
-                "  pflags --decode 4127/4130-4140\n"
-                "  pflags -r core.4127.zst\n"
-                "  pflags --json 4127 | jq -r '.threads[].syscall.name' | sort | uniq -c\n",
+    .examples =
+        "  pflags 4127\n"
+        "  pflags --decode 4127/4130-4140\n"
+        "  pflags -r core.4127.zst\n"
+        "  pflags --json 4127 | jq -r '.threads[]? | .syscall.name // .state' | sort | uniq -c\n",
     .legend = pflags_legend,
     .options = options,
     .take_option = take_option,

@@ -92,10 +92,11 @@ static const struct tool pmap = {
                 "       pmap [-ajlpq] [-A RANGE] -x [-s] | --wide [-s] | -S PID|CORE...\n"
                 "       pmap [-j] [-A RANGE] --by-object | --pages PID|CORE...\n"
                 "       pmap [-j] [-A RANGE] --watch SECS [--count N] PID",
-    .examples = "  pmap -x 4127\n"
-                "  pmap --by-object --name nginx\n"
-                "  pmap --watch 5 4127\n"
-                "  pmap -x --json 4127 | jq '.mappings | max_by(.rss)'\n",
+    .examples =
+        "  pmap -x 4127\n"
+        "  pmap --by-object --name nginx\n"
+        "  pmap --watch 5 4127\n"
+        "  pmap -x --json 4127 | jq '[.mappings[]? | select(.rss)] | max_by(.rss) // empty'\n",
     .legend = "columns, with sizes in kilobytes:\n"
               "  RSS, PSS       resident; the same, with each shared page divided among its users\n"
               "  Anon, Dirty    resident and of no file; changed and not written back\n"

@@ -88,14 +88,15 @@ static const struct tool pstack = {
     .schema = "pstack/1",
     .summary = "show the stack of each thread",
     .synopsis = "pstack [OPTIONS] {PID[/TIDS] | CORE}...",
-    .examples = "  pstack 4127\n"
-                "  pstack --group --name postgres\n"
-                "  pstack --source --kernel 4127/4130\n"
-                "  pstack --args core.4127\n"
-                "  pstack --group --deadlock 4127\n"
-                "  pstack --exe ./relay --sysroot /mnt/image core.4127\n"
-                "  pstack --sample 50 --duration 10 --svg profile.svg 4127\n"
-                "  pstack --json 4127 | jq -r '.threads[].syscall.name' | sort | uniq -c\n",
+    .examples =
+        "  pstack 4127\n"
+        "  pstack --group --name postgres\n"
+        "  pstack --source --kernel 4127/4130\n"
+        "  pstack --args core.4127\n"
+        "  pstack --group --deadlock 4127\n"
+        "  pstack --exe ./relay --sysroot /mnt/image core.4127\n"
+        "  pstack --sample 50 --duration 10 --svg profile.svg 4127\n"
+        "  pstack --json 4127 | jq -r '.threads[]? | .syscall.name // .state' | sort | uniq -c\n",
     .legend = "in a stack:\n"
               "  lwp# N         the thread with that id\n"
               "  f () + 2a      0x2a bytes into the function f\n"

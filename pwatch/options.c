@@ -157,7 +157,8 @@ static const struct tool pwatch = {
                 "  pwatch -w libc:environ ./server\n"
                 "  pwatch -w 'pool->slots[3].refs' --equals 0 --stop -p 4127 && pstack 4127\n"
                 "  pwatch -c -r table -w table --duration 10 -p 4127\n"
-                "  pwatch -j -o - -w 0x7f3a5c001000:64K -p 4127 | jq -c '[.function, .new]'\n",
+                "  pwatch -j -o - -w 0x7f3a5c001000:64K -p 4127 | jq -c 'select(.access) | "
+                "[.function, .new]'\n",
     .legend = "in the report:\n"
               "  PID/TID:        the process and the thread that made the access\n"
               "  (ADDRESS:SIZE)  the bytes that were touched\n"
