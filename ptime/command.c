@@ -121,10 +121,11 @@ void time_command(char **argv)
      */
     error = job.held ? shortage_or(error) : error;
     if (error || (error = job_run(&job)) != 0) {
-        report_failure("run", argv[0], error);
+        const int status = report_failed_start(argv[0], error);
+
         microstates_close(states);
         job_deinit(&job);
-        exit(cli_finish(status_of_failed_start(error)));
+        exit(cli_finish(status));
     }
 
     struct time_report report = {

@@ -86,7 +86,6 @@ extern void (*out_of_memory_hook)(void);
 void catch_crashes_without_memory(void);
 /* Says why a command could not be started, and returns the exit status for that. */
 int report_failed_start(const char *command, int error);
-int status_of_failed_start(int error);
 /*
  * Waits until the output is written. Returns the exit status: `status`, unless the output could not
  * be written or there has been a shortage.

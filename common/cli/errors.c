@@ -138,11 +138,6 @@ int report_failed_start(const char *command, int error)
 {
     explain_command(command, shortage_or(error));
     report_error("run", command, error);
-    return status_of_failed_start(error);
-}
-
-int status_of_failed_start(int error)
-{
     return reported_shortages > 0 ? EXIT_FAILURE
            : error == ENOENT      ? EXIT_NOT_FOUND
                                   : EXIT_CANNOT_RUN;

@@ -34,7 +34,5 @@ void run_command(char *const *argv)
         exit(EXIT_FAILURE);
     }
     execvp(argv[0], argv);
-    const int error = errno;
-    complain("cannot run %s: %s", argv[0], error == ENOENT ? "command not found" : strerror(error));
-    exit(error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN);
+    exit(cli_finish(report_failed_start(argv[0], fail_unstarted(errno))));
 }

@@ -109,7 +109,8 @@ int change_nice(struct proc *proc, const struct proc_psinfo *info)
 {
     AUTO_VECTOR struct vector tids = {0};
 
-    (void)info;
+    if (info->zombie)
+        return fail(ESRCH, "it is a zombie, which has no priority to change");
     TRY(list_user_threads(proc, &tids));
     TRY(renice_threads(&tids, increment));
     if (cli.json) {

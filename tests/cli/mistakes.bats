@@ -126,6 +126,9 @@ END
     check_table <<END
 127|truss $PID|$PID: command not found; for a running process, put -p before its pid
 127|pwatch -w x $PID|$PID: command not found; for a running process, put -p before its pid
+127|ptime $PID|$PID: command not found; for a running process, put -p before its pid
+127|ptime ./script|script: command not found; the file is there, but the interpreter
+126|pctl run ./text|text: Permission denied; the file of this name is not executable
 127|truss $NAME|$NAME: command not found; for the running processes of this name, put --name
 127|truss program|program: command not found; to run the file in this directory, put ./ before it
 126|truss ./directory|directory: Permission denied; it is a directory
@@ -169,4 +172,12 @@ END
     # shellcheck disable=SC2016  # for the inner shell
     says 1 'it is pstop itself' timeout -s KILL 20 bash -c 'exec pstop $$'
     is_released "$PID"
+}
+
+@test "the tools that change a process call a zombie a zombie" {
+    start_target odd_process zombie
+    for tool in "${CHANGERS[@]}"; do
+        # shellcheck disable=SC2086  # a tool and its options
+        [[ $tool == *reap* ]] || says 1 'it is a zombie' $tool "$(fact zombie)"
+    done
 }
