@@ -20,7 +20,7 @@ static const struct tool pldd = {
     .summary = "list the libraries that processes have loaded, in link order",
     .synopsis = "pldd [-jl] {PID|CORE}...",
     .examples = "  pldd 4127\n"
-                "  pldd --json --name nginx | jq 'select(any(.objects[]; .replaced)) | .pid'\n",
+                "  pldd --json --name nginx | jq 'select(any(.objects[]?; .replaced)) | .pid'\n",
     .options = options,
     .take_option = take_option,
 };
