@@ -2,6 +2,7 @@
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 
 #include "cli/cli.h"
@@ -108,13 +109,22 @@ void out_of_memory(void)
     exit(cli_finish(EXIT_FAILURE));
 }
 
+/* A stack that may not grow gives a fault, and no errno. */
+static bool is_address_space_full(void)
+{
+    enum { LARGEST_FRAME = 1 << 20 }; /* libdw has some of 160 KB */
+    void *room = mmap(NULL, LARGEST_FRAME, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+    return room == MAP_FAILED || munmap(room, LARGEST_FRAME) != 0;
+}
+
 /*
  * It is safe to call malloc here: the thread caused this signal itself, after malloc had returned,
  * so it holds none of the locks of malloc.
  */
 static void handle_crash(int number)
 {
-    if (errno == ENOMEM || shortage_or(0) == ENOMEM)
+    if (errno == ENOMEM || shortage_or(0) == ENOMEM || is_address_space_full())
         out_of_memory();
     raise(number);
 }
@@ -126,9 +136,14 @@ static void handle_crash(int number)
 void catch_crashes_without_memory(void)
 {
     static const int crashes[] = {SIGSEGV, SIGABRT};
-    const struct sigaction once = {.sa_handler = handle_crash, .sa_flags = SA_RESETHAND};
+    static char spare_stack[1 << 17];
+    const struct sigaction once = {.sa_handler = handle_crash,
+                                   .sa_flags = SA_RESETHAND | SA_ONSTACK};
+    stack_t present;
     struct sigaction before;
 
+    if (sigaltstack(NULL, &present) == 0 && (present.ss_flags & SS_DISABLE))
+        sigaltstack(&(stack_t){.ss_sp = spare_stack, .ss_size = sizeof(spare_stack)}, NULL);
     FOR_EACH(number, crashes)
         if (sigaction(*number, NULL, &before) == 0 && before.sa_handler == SIG_DFL)
             sigaction(*number, &once, NULL);
