@@ -137,6 +137,11 @@ uint64_t ticks_to_ns(uint64_t ticks)
     return scaled(ticks, NS_PER_SEC / (uint64_t)sysconf(_SC_CLK_TCK));
 }
 
+int64_t start_since_boot(uint64_t ticks)
+{
+    return (int64_t)ticks_to_ns(ticks);
+}
+
 /* The two clocks cannot be read at one moment, so the time of the boot is rounded to a tick. */
 uint64_t start_time(uint64_t ticks)
 {

@@ -107,6 +107,9 @@ static inline bool has_vanished(int error)
 struct proc_set signals_in_status(const char *status, const char *key);
 
 uint64_t ticks_to_ns(uint64_t ticks);
+/* From STAT_START to our CLOCK_BOOTTIME. In a time namespace whose clock was set back, an older
+ * process has started before 0, which the kernel shows as a number that has wrapped. */
+int64_t start_since_boot(uint64_t ticks);
 /* From STAT_START to nanoseconds since the epoch. */
 uint64_t start_time(uint64_t ticks);
 

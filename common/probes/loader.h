@@ -24,7 +24,7 @@ struct program {
 /* Between program_open() and program_load(), maps can be sized and constants set. Each failure says
  * its cause. */
 int program_open(struct program *program, const char *start, const char *end);
-/* Also tells the program our pid namespace. */
+/* Also tells the program our namespaces. */
 int program_load(struct program *program);
 int program_attach(struct program *program);
 /* Attaches only this one. `link_fd`, which may be NULL, gets a descriptor that the link owns. */

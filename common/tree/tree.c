@@ -45,13 +45,18 @@ struct process_node *tree_find(const struct process_tree *tree, pid_t pid)
     return vector_find(&tree->nodes, sizeof(struct process_node), (uint64_t)pid);
 }
 
+static int compare_starts(const struct process_node *a, const struct process_node *b)
+{
+    return COMPARE(start_since_boot(a->start), start_since_boot(b->start));
+}
+
 /* A process that is younger than the child is not its parent: it has only reused the pid. */
 static struct process_node *parent_of(const struct process_tree *tree,
                                       const struct process_node *node)
 {
     struct process_node *parent = tree_find(tree, node->ppid);
 
-    return parent && parent->start <= node->start && !parent->zombie ? parent : NULL;
+    return parent && compare_starts(parent, node) <= 0 && !parent->zombie ? parent : NULL;
 }
 
 int tree_scan(struct process_tree *tree)
@@ -79,7 +84,7 @@ static int younger_first(const void *left, const void *right)
     const struct process_node *a = *(struct process_node *const *)left;
     const struct process_node *b = *(struct process_node *const *)right;
 
-    return a->start != b->start ? COMPARE(b->start, a->start) : COMPARE(b->pid, a->pid);
+    return a->start != b->start ? compare_starts(b, a) : COMPARE(b->pid, a->pid);
 }
 
 static void link_shown(struct process_tree *tree, const struct vector *by_age, bool all)

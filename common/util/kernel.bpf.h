@@ -50,6 +50,23 @@ struct mm_struct {
     unsigned long arg_start, arg_end, env_start, env_end;
 } RELOCATED;
 
+struct timespec64 {
+    __s64 tv_sec;
+    long tv_nsec;
+} RELOCATED;
+
+struct timens_offsets {
+    struct timespec64 monotonic;
+} RELOCATED;
+
+struct time_namespace {
+    struct timens_offsets offsets;
+} RELOCATED;
+
+struct nsproxy {
+    struct time_namespace *time_ns;
+} RELOCATED;
+
 struct task_struct {
     struct thread_info thread_info;
     int pid, tgid, exit_code;
@@ -61,6 +78,7 @@ struct task_struct {
     struct mm_struct *mm;
     struct files_struct *files;
     struct fs_struct *fs;
+    struct nsproxy *nsproxy;
 } RELOCATED;
 
 struct sched_entity {
@@ -76,11 +94,12 @@ struct bpf_iter__task {
     struct task_struct *task;
 } RELOCATED;
 
-/* The pid namespace of the process that loaded the program. All ids that the two exchange are in
- * it. */
+/* The namespaces of the process that loaded the program. All ids and times that the two exchange
+ * are in them. */
 struct {
     unsigned level;
     struct pid_namespace *ns;
+    __u64 clock_offset; /* of CLOCK_MONOTONIC; one that is negative has wrapped */
 } ours;
 
 struct local_id {
@@ -105,7 +124,20 @@ int learn_namespace(void *unused)
     (void)unused;
     ours.level = BPF_CORE_READ(pid, level);
     ours.ns = upid_of(pid, ours.level).ns;
+    /* A kernel without time namespaces has the pointer, but not always the type. */
+    if (bpf_core_type_exists(struct time_namespace)) {
+        const struct time_namespace *time = BPF_CORE_READ(task, nsproxy, time_ns);
+
+        ours.clock_offset = (__u64)BPF_CORE_READ(time, offsets.monotonic.tv_sec) * 1000000000 +
+                            (__u64)BPF_CORE_READ(time, offsets.monotonic.tv_nsec);
+    }
     return 0;
+}
+
+/* The loader's CLOCK_MONOTONIC. */
+static __always_inline __u64 our_time(void)
+{
+    return bpf_ktime_get_ns() + ours.clock_offset;
 }
 
 /* 0 for a thread that the loader cannot see. */

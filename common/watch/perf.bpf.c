@@ -248,7 +248,7 @@ static __always_inline void fill_record(struct hit_record *record, const struct 
 static __always_inline bool send_with(const struct record_input *input, __u64 lost,
                                       __u64 stack_start, int pieces)
 {
-    const __u64 time = bpf_ktime_get_ns();
+    const __u64 time = our_time();
     struct hit_record *record =
         bpf_ringbuf_reserve(&ring, sizeof(*record) + (__u64)pieces * STACK_PIECE, 0);
 

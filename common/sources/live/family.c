@@ -120,7 +120,7 @@ static int add_member(struct family *family, const struct relative *parent, int 
         family->tally.outrun = true;
         return 0;
     }
-    if (ticks_to_ns(child.start) > family->began) {
+    if (start_since_boot(child.start) > (int64_t)family->began) {
         family->tally.outrun = true;
         if (!child.zombie && monotonic_ns() >= family->deadline)
             return 0;

@@ -117,7 +117,7 @@ static __always_inline void finish_call(struct thread_state *thread, bool return
 
     thread->phase = THREAD_IS_OUTSIDE;
     head->ended = (returned || (head->flags & IS_UNFINISHED)) && !(head->flags & IS_LATE)
-                      ? bpf_ktime_get_ns()
+                      ? our_time()
                       : head->began;
     if ((plan.failed_only && !failed) ||
         (plan.slower_than && head->ended - head->began <= plan.slower_than))
@@ -184,7 +184,7 @@ static __always_inline void begin_call(struct thread_state *thread, const void *
         if (has_plan(head, PHASE_ENTRY))
             keep_inputs(thread);
     }
-    head->began = bpf_ktime_get_ns();
+    head->began = our_time();
 }
 
 static __always_inline void begin_command(const struct task_struct *task)
@@ -307,7 +307,7 @@ int on_fork(const __u64 *context)
         head_of(scratch)->pid = pid;
         head_of(scratch)->tid = tid;
         head_of(scratch)->flags = (maker->head.flags & IS_COMPAT) | (is_thread ? IS_THREADED : 0);
-        head_of(scratch)->ended = bpf_ktime_get_ns();
+        head_of(scratch)->ended = our_time();
         send_scratch(scratch, RECORD_OF_BIRTH, 0);
     }
     return 0;
@@ -416,7 +416,7 @@ int on_end(const __u64 *context)
         return 0;
     head.kind = RECORD_OF_EXIT;
     head.tid = head.pid;
-    head.ended = bpf_ktime_get_ns();
+    head.ended = our_time();
     head.result = BPF_CORE_READ(group, flags) & SIGNAL_GROUP_EXIT
                       ? BPF_CORE_READ(group, group_exit_code)
                       : task->exit_code;
@@ -472,7 +472,7 @@ static __noinline void send_signal(const struct task_struct *task, int signal, c
                  .tid = tid_of(task),
                  .number = -1,
                  .result = signal,
-                 .ended = bpf_ktime_get_ns(),
+                 .ended = our_time(),
                  .flags = BPF_CORE_READ(task, signal, live.counter) > 1 ? IS_THREADED : 0},
         .handler = handler_of(task, signal),
         .pc = pc};
