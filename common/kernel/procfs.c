@@ -219,14 +219,32 @@ bool procfs_is_mounted(void)
     return access("/proc/version", F_OK) == 0 || access("/proc/self", F_OK) == 0;
 }
 
+pid_t own_id_in_procfs(void)
+{
+    char self[16] = "";
+
+    return readlink("/proc/self", self, sizeof(self) - 1) > 0 ? known_int(number_at(self, 10)) : -1;
+}
+
+/* We can have one and the same id in two namespaces. NSpid has one for each from /proc's to ours. */
+static bool is_below_procfs(void)
+{
+    AUTO_ARENA struct arena arena = {0};
+    char *status;
+    uint64_t id;
+
+    if (read_one_piece(&arena, AT_FDCWD, "/proc/self/status", &status) != 0)
+        return false;
+    const char *ids = find_key(status, "NSpid:");
+    return ids && scan_number(&ids, 10, &id) && scan_number(&ids, 10, &id);
+}
+
 bool procfs_is_ours(void)
 {
     static __thread pid_t checked; /* it is asked for each thread that is attached to */
     const pid_t pid = getpid();
-    char self[16] = "";
 
-    if (checked != pid && readlink("/proc/self", self, sizeof(self) - 1) > 0 &&
-        number_at(self, 10) == (uint64_t)pid)
+    if (checked != pid && own_id_in_procfs() == pid && !is_below_procfs())
         checked = pid;
     return checked == pid;
 }

@@ -1,6 +1,7 @@
 #include "kernel/target_file.h"
 
 #include <linux/magic.h>
+#include <stdio.h>
 #include <sys/mman.h>
 #include <sys/sendfile.h>
 #include <sys/socket.h>
@@ -100,6 +101,7 @@ static int begin_request(struct open_request *request)
     AUTO_CLOSE const int place = locate(request);
     struct statfs system;
     struct stat facts;
+    char self[32];
 
     if (place < 0 || fstat(place, &facts) != 0 || fstatfs(place, &system) != 0)
         return last_errno();
@@ -109,9 +111,11 @@ static int begin_request(struct open_request *request)
     request->facts = (struct target_file){NULL, (uint64_t)facts.st_size, facts.st_dev, facts.st_ino,
                                           facts.st_uid};
     /* O_NONBLOCK does not wait for the holder of a lease. */
-    request->file = open(proc_path(getpid(), "fd/%d", place).text, O_RDONLY | O_NONBLOCK);
+    snprintf(self, sizeof(self), "/proc/self/fd/%d", place);
+    request->file = open(self, O_RDONLY | O_NONBLOCK);
+    /* The file is there, but we are not in the pid namespace of /proc. */
     if (request->file < 0)
-        return last_errno();
+        return errno == ENOENT ? ENOTSUP : last_errno();
     /* Any other is copied by the child, since a page fault or even a close could hang on it. */
     if (is_local_magic((uint32_t)system.f_type))
         return send_descriptor(request, request->file);

@@ -30,7 +30,8 @@ void linux_describe_signal(const struct linux_abi *abi, struct proc_fatal *fatal
     if (code <= 0 || code == SI_KERNEL)
         fatal->code = name_of(sender_codes, (uint64_t)code);
     if (code == SI_USER || code == SI_TKILL || code == SI_QUEUE) {
-        fatal->sender = read_int(details, 0);
+        /* 0 stands for one outside the process's pid namespace. */
+        fatal->sender = read_int(details, 0) ?: -1;
         fatal->sender_uid = read_unsigned(details, 4, 4);
     }
     FOR_EACH(fault, faults)

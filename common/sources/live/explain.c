@@ -12,10 +12,12 @@ int explain_open_failure(pid_t pid, int error)
 
     if (missing && !procfs_is_mounted())
         return fail(ENOENT, "/proc is not mounted");
-    const bool exists = pid > 0 && (kill(pid, 0) == 0 || errno == EPERM);
+    const bool exists = pid > 0 && procfs_is_ours() && (kill(pid, 0) == 0 || errno == EPERM);
     if ((denied || (missing && exists)) && procfs_hides_pids())
         return fail(EACCES, "permission denied: /proc is mounted with hidepid, which hides it; run "
                             "as its owner or as root");
+    if (missing && !procfs_is_ours())
+        return fail(ESRCH, "no such process in /proc, which belongs to another pid namespace");
     if (missing)
         return fail(ESRCH, "no such process");
     return fail(error, "%s", strerror(error));

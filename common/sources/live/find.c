@@ -69,7 +69,8 @@ static int visit_if_named(int pid, const char *entry, void *context)
     struct name_search *search = context;
 
     (void)entry;
-    if (pid == getpid() || pid == search->helper.pid || !has_name(search, pid))
+    if (!has_name(search, pid) || pid == own_id_in_procfs() ||
+        (pid == search->helper.pid && procfs_is_ours()))
         return 0;
     search->found = true;
     return search->visit(pid, search->context);
@@ -119,8 +120,9 @@ static int visit_if_member(int pid, const char *entry, void *context)
     struct task_stat stat;
 
     (void)entry;
-    if (pid == getpid() || read_task_stat(AT_FDCWD, path.text, &stat) != 0 ||
-        stat.field[STAT_PGID] != (uint64_t)search->pgid || process_is_dead(&stat))
+    if (read_task_stat(AT_FDCWD, path.text, &stat) != 0 ||
+        stat.field[STAT_PGID] != (uint64_t)search->pgid || process_is_dead(&stat) ||
+        pid == own_id_in_procfs())
         return 0;
     search->found = true;
     return search->visit(pid, search->context);

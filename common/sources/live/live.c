@@ -214,6 +214,11 @@ int live_require_user(struct proc *proc, const char *what)
     if (live_hides_threads(live))
         return fail_hidden_threads();
     TRY(live_stat(proc, live->dir, &stat));
+    if (stat.field[STAT_PPID] == 0)
+        return fail(ESRCH,
+                    "it is a zombie, which has no %s; its parent, outside this pid namespace, has "
+                    "yet to wait for it",
+                    what);
     return fail(ESRCH,
                 "it is a zombie, which has no %s; its parent, pid %d, has yet to wait for it", what,
                 (int)stat.field[STAT_PPID]);

@@ -78,11 +78,9 @@ static int adjust_descendants(struct proc *proc, struct protect_sweep *sweep)
     return 0;
 }
 
-/* By the id that /proc has for us, which is not getpid() if it is another namespace's. */
 static int open_caller(struct proc **out)
 {
-    AUTO_ARENA struct arena arena = {0};
-    const int pid = known_int(number_at(read_link(&arena, AT_FDCWD, "/proc/self"), 10));
+    const pid_t pid = own_id_in_procfs();
 
     return pid > 0 ? proc_open_pid(pid, PROC_OPEN_NO_MEMORY, out)
                    : fail(ENOENT, "/proc is not mounted, or does not show this process");

@@ -9,7 +9,7 @@ struct thread_summary {
     struct proc *proc;
     pid_t representative, tracer;
     int rank;
-    bool in_vfork;
+    bool in_vfork, in_ptrace_stop;
 };
 
 static bool waits_for_vfork(struct arena *arena, int directory)
@@ -35,6 +35,7 @@ static void note_thread(struct thread_summary *summary, struct arena *arena, pid
     /* Linux traces threads, not processes: the leader may be the one that is not traced. */
     if (summary->tracer <= 0)
         summary->tracer = known_int(key_number(status, "TracerPid:", 10));
+    summary->in_ptrace_stop |= state && *state == 't';
     summary->in_vfork |= (lwp.flags & PROC_NOINTR) && waits_for_vfork(arena, directory);
 }
 
@@ -99,6 +100,11 @@ int live_public_status(struct proc *proc, struct arena *arena, struct proc_statu
     out->flags = flags_of(&stat, status, out) |
                  (summary.in_vfork && !live->system ? PROC_VFORKP : 0) |
                  (live->zombie && !task_is_dead(&stat) ? PROC_EXITING : 0);
+    /* A tracer outside our pid namespace has the id 0, and only its stops give it away. */
+    if (out->tracer == 0 && summary.in_ptrace_stop) {
+        out->tracer = -1;
+        out->flags |= PROC_TRACED;
+    }
     if (out->tracer > 0)
         out->tracer = tracer_process(arena, out->tracer, &out->tracer_name);
     if (read_file(arena, live->alive_dir, "cgroup", &cgroups, NULL) == 0) {

@@ -13,6 +13,7 @@ struct holder {
 
 struct holders {
     struct vector all; /* of struct holder, by hash */
+    pid_t self;
     pid_t viewed;      /* the thread whose descriptors are being listed */
     pid_t own_table;   /* the thread under which its table is in the index */
 };
@@ -68,9 +69,10 @@ static int index_if_own_table(const struct proc_sharing *thread, void *context)
 static int index_process(int pid, const char *entry, void *context)
 {
     AUTO_PROC struct proc *proc = NULL;
+    const struct holders *holders = context;
 
     (void)entry;
-    if (pid == getpid() || proc_open_pid(pid, 0, &proc) != 0)
+    if (pid == holders->self || proc_open_pid(pid, 0, &proc) != 0)
         return 0;
     TRY(index_table(context, live_of(proc)->alive_tid));
     if (live_of(proc)->stat.field[STAT_THREADS] == 1)
@@ -88,6 +90,7 @@ static int build_index(struct fd_walk *walk)
     walk->holders = calloc(1, sizeof(*walk->holders));
     if (!walk->holders)
         return ENOMEM;
+    walk->holders->self = own_id_in_procfs();
     walk->holders->viewed = walk->view.tid;
     walk->holders->own_table = live_of(walk->proc)->alive_tid;
     TRY(walk_numbered(all, index_process, walk->holders));

@@ -36,7 +36,7 @@ static bool open_diag(struct sockets *sockets)
     if (sockets->network.diag_tried)
         return sockets->network.diag >= 0 && !sockets->diag_hangs;
     sockets->network.diag_tried = true;
-    if (thread_shares_namespace(sockets->network.directory, "net"))
+    if (own_id_in_procfs() > 0 && thread_shares_namespace(sockets->network.directory, "net"))
         sockets->network.diag = diag_socket();
     else if (pthread_create(&thread, NULL, open_in_namespace, sockets) == 0)
         pthread_join(thread, NULL);
