@@ -52,7 +52,7 @@ static void put_ids(const struct proc_cred *cred, id_view *uid, id_view *gid)
     }
     open_array("groups");
     for (int i = 0; i < cred->ngroups; i++)
-        put_uint(NULL, gid(cred, cred->groups[i]));
+        put_uint(NULL, gid(cred, group_at(cred, i)));
     close_group();
 }
 

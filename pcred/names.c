@@ -18,6 +18,11 @@ const char *seccomp_name(int mode)
     return mode >= 0 && mode < (int)COUNT(modes) ? modes[mode] : NULL;
 }
 
+uint64_t group_at(const struct proc_cred *cred, int index)
+{
+    return cred->groups[index] == UINT32_MAX ? PROC_UNKNOWN : cred->groups[index];
+}
+
 /* An id of ours as the process's own user namespace has it. */
 static uint64_t inside_id(const struct proc_id_range *map, int count, uint64_t id)
 {

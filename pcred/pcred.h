@@ -30,6 +30,8 @@ struct namespace_ids {
 struct namespace_ids namespace_ids(const struct proc_namespaces *all);
 struct capability_sets capability_sets(const struct proc_priv *priv);
 const char *seccomp_name(int mode);
+/* One of its supplementary groups, or PROC_UNKNOWN. */
+uint64_t group_at(const struct proc_cred *cred, int index);
 /* PROC_UNKNOWN if the process's user namespace does not map the id. */
 uint64_t inside_uid(const struct proc_cred *cred, uint64_t uid);
 uint64_t inside_gid(const struct proc_cred *cred, uint64_t gid);

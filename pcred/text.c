@@ -30,8 +30,10 @@ static void print_groups(const struct proc_cred *cred, bool everything)
     if (cred->ngroups <= 0 || (!everything && cred->ngroups == 1 && cred->groups[0] == cred->rgid))
         return;
     out_text("\tgroups:");
-    for (int i = 0; i < cred->ngroups; i++)
-        out_printf(" %" PRIu32, cred->groups[i]);
+    for (int i = 0; i < cred->ngroups; i++) {
+        out_char(' ');
+        out_number(group_at(cred, i), 0);
+    }
     out_char('\n');
 }
 

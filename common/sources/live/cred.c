@@ -1,6 +1,7 @@
 /* cred, priv and secflags. */
 #include <sys/stat.h>
 
+#include "sources/live/id_maps.h"
 #include "sources/live/live.h"
 
 /* The thread whose credentials are meant: on Linux each has its own. */
@@ -39,46 +40,20 @@ static void read_groups(struct arena *arena, const char *cursor, struct proc_cre
         cursor ? arena_alloc(arena, (strcspn(cursor, "\n") / 2 + 1) * sizeof(*groups)) : NULL;
 
     out->ngroups = groups ? 0 : -1;
+    /* A process keeps the groups that it had outside its namespace. */
     for (uint64_t gid; groups && scan_number(&cursor, 10, &gid);)
-        groups[out->ngroups++] = (uint32_t)gid;
+        groups[out->ngroups++] = (uint32_t)(gid == out->rgid ? gid : known_id(GROUP_ID, gid));
     out->groups = groups;
 }
 
-static const struct proc_id_range *parse_id_map(struct arena *arena, const char *text, int *count)
+static void forget_overflow_ids(int directory, struct proc_cred *cred)
 {
-    enum { SHORTEST_LINE = sizeof("0 0 1") };
-    struct proc_id_range *ranges =
-        arena_alloc(arena, (strlen(text) / SHORTEST_LINE + 1) * sizeof(*ranges));
-    uint64_t inside;
-    uint64_t outside;
-    uint64_t length;
+    uint64_t *const ids[ID_KINDS][4] = {{&cred->ruid, &cred->euid, &cred->suid, &cred->fsuid},
+                                        {&cred->rgid, &cred->egid, &cred->sgid, &cred->fsgid}};
 
-    *count = 0;
-    while (ranges && text && scan_number(&text, 10, &inside) && scan_number(&text, 10, &outside) &&
-           scan_number(&text, 10, &length)) {
-        ranges[(*count)++] =
-            (struct proc_id_range){(uint32_t)inside, (uint32_t)outside, (uint32_t)length};
-        text = next_line(text);
-    }
-    return ranges;
-}
-
-static void read_id_maps(int directory, struct arena *arena, struct proc_cred *out)
-{
-    char *uids;
-    char *gids;
-    char *own;
-
-    out->nuid_map = out->ngid_map = -1;
-    if (read_file(arena, directory, "uid_map", &uids, NULL) != 0 ||
-        read_file(arena, directory, "gid_map", &gids, NULL) != 0)
-        return;
-    out->uid_map = parse_id_map(arena, uids, &out->nuid_map);
-    out->gid_map = parse_id_map(arena, gids, &out->ngid_map);
-    /* Its namespace may be hidden from us, but its map never is. */
-    out->other_user_ns =
-        !thread_shares_namespace(directory, "user") ||
-        (read_file(arena, AT_FDCWD, "/proc/self/uid_map", &own, NULL) == 0 && !equal(own, uids));
+    for (enum id_kind kind = 0; kind < ID_KINDS; kind++)
+        FOR_EACH(id, ids[kind])
+            **id = known_task_id(directory, kind, **id);
 }
 
 static int read_cred(struct proc *proc, struct arena *arena, const struct cred_thread *thread,
@@ -89,6 +64,7 @@ static int read_cred(struct proc *proc, struct arena *arena, const struct cred_t
     if (!scan_ids(find_key(status, "Uid:"), &out->ruid, &out->euid, &out->suid, &out->fsuid) ||
         !scan_ids(find_key(status, "Gid:"), &out->rgid, &out->egid, &out->sgid, &out->fsgid))
         return live_failure(proc, EBADMSG, "status");
+    forget_overflow_ids(thread->view.directory, out);
     read_groups(arena, find_key(status, "Groups:"), out);
     read_id_maps(thread->view.directory, arena, out);
     return 0;
@@ -246,6 +222,7 @@ static int dumpable(struct proc *proc, struct arena *arena, const struct cred_th
         return -1;
     const int told = dumpable_from_pidfd(proc);
     if (told >= 0 || read_cred(proc, arena, thread, &cred) != 0 ||
+        cred.euid == PROC_UNKNOWN || cred.egid == PROC_UNKNOWN ||
         fstatat(thread->view.directory, "status", &owner, 0) != 0)
         return told;
     /* The files of a thread that is exiting belong to root too. */

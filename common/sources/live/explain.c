@@ -3,6 +3,7 @@
 #include <signal.h>
 #include <sys/stat.h>
 
+#include "sources/live/id_maps.h"
 #include "sources/live/live.h"
 
 int explain_open_failure(pid_t pid, int error)
@@ -36,7 +37,10 @@ static void explain_denial(struct proc *proc, const char *file)
         return;
     }
     const uint64_t uid = key_number(status, "Uid:", 10);
-    if (geteuid() == 0)
+    if (is_outside_our_users(directory))
+        set_error("permission denied: it is outside this user namespace, where no capability of "
+                  "ours counts; run from outside");
+    else if (geteuid() == 0)
         set_error("permission denied reading its %s: this needs CAP_SYS_PTRACE, or a security "
                   "module forbids it",
                   file);

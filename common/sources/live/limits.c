@@ -1,6 +1,7 @@
 /* Resource limits, and how much of each is in use. */
 #include <sys/resource.h>
 
+#include "sources/live/id_maps.h"
 #include "sources/live/live.h"
 
 static bool scan_limit(const char **cursor, uint64_t *out)
@@ -88,7 +89,9 @@ static int measure_use(struct proc *proc, uint64_t used[RLIM_NLIMITS])
         used[row->resource] = scaled(key_number(status, row->key, 10), row->unit);
     used[RLIMIT_CPU] = ticks_to_ns(stat.field[STAT_UTIME] + stat.field[STAT_STIME]) / NS_PER_SEC;
     used[RLIMIT_RTPRIO] = stat.field[STAT_RT_PRIORITY];
-    used[RLIMIT_NPROC] = tasks_of_user(key_number(status, "Uid:", 10));
+    /* Under the overflow id, the tasks of many users would be counted together. */
+    const uint64_t uid = known_id(USER_ID, key_number(status, "Uid:", 10));
+    used[RLIMIT_NPROC] = uid == PROC_UNKNOWN ? PROC_UNKNOWN : tasks_of_user(uid);
     return 0;
 }
 

@@ -304,11 +304,6 @@ static void amend_facts(const struct proc *proc, struct source_facts *facts)
     facts->argc_address = live_of(proc)->stack_start;
 }
 
-static bool shares_ids(struct proc *proc)
-{
-    return live_shares_namespace(proc, "user");
-}
-
 const struct source live_source = {
     .name = "live",
     .is_live = true,
@@ -336,7 +331,7 @@ const struct source live_source = {
     .amend_facts = amend_facts,
     .word_size = live_word_size,
     .require_user = live_require_user,
-    .shares_ids = shares_ids,
+    .shares_ids = live_shares_accounts,
     .initial_environ = live_initial_environ,
     .signal_status = live_signal_status,
     .walk_signal_masks = live_walk_signal_masks,

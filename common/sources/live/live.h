@@ -86,6 +86,8 @@ int live_cpu(struct proc *proc, const struct cpu **out);
 bool live_shares_namespace(struct proc *proc, const char *kind);
 /* The same for the thread of a directory. */
 bool thread_shares_namespace(int directory, const char *kind);
+/* Whether our names for users and groups are the process's too. */
+bool live_shares_accounts(struct proc *proc);
 /* Such as "net:[4026531840]", or NULL. */
 const char *namespace_link(struct arena *arena, int directory, const char *kind);
 /* A text that is the same for threads with the same credentials; NULL when memory is out. */

@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include "kernel/features.h"
+#include "kernel/target_file.h"
 #include "sources/live/live.h"
 
 /* For some kinds gVisor makes up a new number in each directory, even for one and the same thread.
@@ -32,6 +33,31 @@ bool thread_shares_namespace(int directory, const char *kind)
 bool live_shares_namespace(struct proc *proc, const char *kind)
 {
     return thread_shares_namespace(live_of(proc)->alive_dir, kind);
+}
+
+static bool has_our_file(pid_t tid, const char *path)
+{
+    SCOPED_TARGET_FILE(ours);
+    SCOPED_TARGET_FILE(theirs);
+
+    return target_file_open(0, path, &ours) == 0 && target_file_open(tid, path, &theirs) == 0 &&
+           ours.device == theirs.device && ours.inode == theirs.inode;
+}
+
+/* A service with private mounts still has our accounts. A container or a jail has its own. */
+bool live_shares_accounts(struct proc *proc)
+{
+    AUTO_ARENA struct arena arena = {0};
+    const struct live *live = live_of(proc);
+    const char *root = read_link(&arena, live->alive_dir, "root");
+
+    if (!root || !live_shares_namespace(proc, "user"))
+        return false;
+    if (equal(root, "/") && live_shares_namespace(proc, "mnt"))
+        return true;
+    const bool shares = has_our_file(live->alive_tid, "/etc/passwd");
+    target_files_end_helper();
+    return shares;
 }
 
 const char *namespace_link(struct arena *arena, int directory, const char *kind)

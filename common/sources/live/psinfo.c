@@ -1,6 +1,7 @@
 /* psinfo. */
 #include <sys/utsname.h>
 
+#include "sources/live/id_maps.h"
 #include "sources/live/live.h"
 
 /* The argc that exec left at the start of the stack; PROC_UNKNOWN without the right to read that.
@@ -57,7 +58,7 @@ const char *const *read_arguments(struct arena *arena, int directory)
                            is_padded_title(directory, text, length) ? strlen(text) + 1 : length);
 }
 
-static void read_ids(const char *status, struct proc_psinfo *out)
+static void read_ids(int directory, const char *status, struct proc_psinfo *out)
 {
     const char *uids = find_key(status, "Uid:");
     const char *gids = find_key(status, "Gid:");
@@ -67,6 +68,10 @@ static void read_ids(const char *status, struct proc_psinfo *out)
         out->uid = out->euid = PROC_UNKNOWN;
     if (!gids || !scan_number(&gids, 10, &out->gid) || !scan_number(&gids, 10, &out->egid))
         out->gid = out->egid = PROC_UNKNOWN;
+    out->uid = known_task_id(directory, USER_ID, out->uid);
+    out->euid = known_task_id(directory, USER_ID, out->euid);
+    out->gid = known_task_id(directory, GROUP_ID, out->gid);
+    out->egid = known_task_id(directory, GROUP_ID, out->egid);
     for (uint64_t pid; pids && out->ns_levels < PROC_NS_LEVELS && scan_number(&pids, 10, &pid);)
         out->ns_pids[out->ns_levels++] = (pid_t)pid;
 }
@@ -112,7 +117,7 @@ int live_psinfo(struct proc *proc, struct arena *arena, struct proc_psinfo *out)
         .system = live->system,
         .wait_status = wait_status(live, arena, &stat),
     };
-    read_ids(text, out);
+    read_ids(live->alive_dir, text, out);
     if (!(proc->flags & PROC_OPEN_NO_MEMORY))
         out->argv = read_arguments(arena, live->alive_dir);
     return 0;

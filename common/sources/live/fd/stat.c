@@ -5,6 +5,7 @@
 #include <sys/vfs.h>
 
 #include "sources/live/fd/fd.h"
+#include "sources/live/id_maps.h"
 
 enum health {
     LOCAL,       /* the kernel answers by itself */
@@ -90,8 +91,8 @@ static void take_all(struct descriptor *descriptor, const struct statx *attribut
     if (!(attributes->stx_mask & STATX_MODE))
         return;
     info->mode = attributes->stx_mode & ALLPERMS;
-    info->uid = attributes->stx_uid;
-    info->gid = attributes->stx_gid;
+    info->uid = (int64_t)known_id(USER_ID, attributes->stx_uid);
+    info->gid = (int64_t)known_id(GROUP_ID, attributes->stx_gid);
     if (info->rdev == PROC_UNKNOWN)
         info->size = attributes->stx_size;
     descriptor->links = attributes->stx_nlink;
