@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include "kernel/chroot.h"
 #include "kernel/in_root.h"
 #include "kernel/procfs.h"
 
@@ -24,7 +25,7 @@ bool cut_deleted_mark(char *path)
 }
 
 struct path_lookup {
-    struct proc_path root;
+    pid_t tid;
     uint64_t inode;
     bool found;
     char path[PATH_MAX];
@@ -41,11 +42,12 @@ static bool names_inode(const char *root_path, const struct path_lookup *lookup)
            (lookup->inode == PROC_UNKNOWN || found.stx_ino == lookup->inode);
 }
 
-/* A path starts at our root if we can reach the file, as in a chroot, and else at the target's. */
+/* If we are in a chroot and the process is not, a path within ours starts there. */
 static void look_up(void *data)
 {
     struct path_lookup *lookup = data;
-    lookup->found = names_inode(lookup->root.text, lookup) || names_inode("/", lookup);
+    lookup->found = names_inode(start_of_thread_paths(lookup->tid).text, lookup) ||
+ (lookup->inode != PROC_UNKNOWN && names_inode("/", lookup));
 }
 
 bool cut_if_deleted(struct helper *helper, pid_t tid, char *path, uint64_t inode)
@@ -53,7 +55,7 @@ bool cut_if_deleted(struct helper *helper, pid_t tid, char *path, uint64_t inode
     if (!find_mark(path))
         return false;
 
-    struct path_lookup lookup = {.root = proc_path(tid, "root"), .inode = inode};
+    struct path_lookup lookup = {.tid = tid, .inode = inode};
     const size_t length = strlcpy(lookup.path, path, sizeof(lookup.path));
     if (length < sizeof(lookup.path) && !helper_budget_spent(helper) &&
         helper_call(helper, look_up, &lookup, offsetof(struct path_lookup, path) + length + 1) ==

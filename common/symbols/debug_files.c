@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <zlib.h>
 
+#include "kernel/chroot.h"
 #include "symbols/debug_directory.h"
 #include "symbols/module.h"
 #include "symbols/sections.h"
@@ -136,6 +137,15 @@ static int directory_length(const struct object_origin *origin)
     return (int)(last_component(origin->path) - origin->path);
 }
 
+/* The same place by the name that the process has for it, if it has one. */
+static struct object_origin from_inside(const struct object_origin *origin)
+{
+    const char *own =
+        origin->root && origin->path ? own_name_of_path(origin->root, origin->path) : NULL;
+
+    return (struct object_origin){origin->root, own ? own : origin->path};
+}
+
 static void try_near(struct debug_file_search *search, const char *root,
                      const struct object_origin *origin, const char *name)
 {
@@ -149,8 +159,15 @@ static void try_near(struct debug_file_search *search, const char *root,
 static void try_name(struct debug_file_search *search, const struct object_origin *origin,
                      const char *name)
 {
-    if (origin->path && origin->root)
-        try_near(search, origin->root, origin, name);
+    const struct object_origin inside = from_inside(origin);
+
+    if (origin->path && origin->root) {
+        const struct root_path start = start_of_shown_paths(origin->root);
+
+        try_near(search, origin->root, &inside, name);
+        if (!equal(start.text, origin->root))
+            try_near(search, start.text, origin, name);
+    }
     if (origin->path)
         try_near(search, NULL, origin, name);
     for (size_t i = 0; added_directory(i); i++) {
@@ -158,6 +175,9 @@ static void try_name(struct debug_file_search *search, const struct object_origi
         if (origin->path)
             try_path(search, NULL, "%s%.*s%s", added_directory(i), directory_length(origin),
                      origin->path, name);
+        if (inside.path != origin->path)
+            try_path(search, NULL, "%s%.*s%s", added_directory(i), directory_length(&inside),
+                     inside.path, name);
     }
 }
 
@@ -284,14 +304,15 @@ struct object *find_split_file(const struct object_origin *origin, const char *d
                                const char *name, split_file_test *accepts, void *context)
 {
     struct debug_file_search search = {.accepts = accepts, .context = context};
+    const struct object_origin inside = from_inside(origin);
 
     /* The target has chosen these paths, so they are followed only inside its root. */
     if (name[0] == '/')
         try_path(&search, origin->root, "%s", name);
     else if (directory && directory[0] == '/')
         try_path(&search, origin->root, "%s/%s", directory, name);
-    else if (directory && origin->path)
-        try_path(&search, origin->root, "%.*s%s/%s", directory_length(origin), origin->path,
+    else if (directory && inside.path)
+        try_path(&search, origin->root, "%.*s%s/%s", directory_length(&inside), inside.path,
                  directory, name);
     if (name != last_component(name) && !strstr(name, "../"))
         try_name(&search, origin, name);

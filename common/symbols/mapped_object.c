@@ -2,6 +2,7 @@
 
 #include <sys/sysmacros.h>
 
+#include "kernel/chroot.h"
 #include "sources/live/live.h"
 #include "symbols/module.h"
 
@@ -142,8 +143,11 @@ static int open_by(const struct mapped_object *mapped, enum open_method method,
         return mapped->of_file ? target_file_of_map(mapped->tid, mapped->of_file, file) : ENOENT;
     if (method == BY_PROGRAM)
         return target_file_of_program(mapped->tid, file);
-    /* The kernel gives the path from our root if it can, as for a chroot. */
-    return path ? target_file_open(method == BY_OUR_PATH ? 0 : mapped->tid, path, file) : ENOENT;
+    if (!path)
+        return ENOENT;
+    return method == BY_OUR_PATH || !mapped->tid
+               ? target_file_open(0, path, file)
+               : target_file_open_in(start_of_thread_paths(mapped->tid).text, path, file);
 }
 
 struct object *mapped_object_open_file(struct mapped_object *mapped)

@@ -154,6 +154,13 @@ int absolute_path(const char *path, char out[static PATH_MAX])
     return length < PATH_MAX ? 0 : ENAMETOOLONG;
 }
 
+const char *path_within(const char *directory, const char *path)
+{
+    const char *rest = equal(directory, "/") ? path : after_prefix(path, directory);
+
+    return rest && rest[0] == '/' ? rest : rest && rest[0] == '\0' ? "/" : NULL;
+}
+
 int check_directory(const char *path)
 {
     struct stat status;

@@ -23,6 +23,9 @@ uint64_t read_number(int directory, const char *path);
 char *read_link(struct arena *arena, int directory, const char *path);
 /* As realpath, but a path that leads through a link such as /proc/PID/root keeps it. */
 int absolute_path(const char *path, char out[static PATH_MAX]);
+/* The path as it is named where `directory` is the root, or NULL if it is not within that. Both are
+ * absolute, and have no "." or "..". */
+const char *path_within(const char *directory, const char *path);
 /* 0 if the path is a directory, else an errno value. */
 int check_directory(const char *path);
 /* Visits the entries of an open directory whose names are numbers, from its start. */

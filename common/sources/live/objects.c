@@ -1,4 +1,5 @@
 /* The files of the objects that a live process has loaded. */
+#include "kernel/chroot.h"
 #include "kernel/target_file.h"
 #include "sources/live/live.h"
 
@@ -6,10 +7,10 @@
 #define NO_OBJECT (PROC_UNKNOWN - 1)
 
 /* The inode that a path leads to; 0 if none, PROC_UNKNOWN if that cannot be told. */
-static uint64_t inode_at(pid_t root, const char *path, bool *stuck)
+static uint64_t inode_at(const char *root, const char *path, bool *stuck)
 {
     SCOPED_TARGET_FILE(file);
-    const int error = *stuck ? ETIMEDOUT : target_file_open(root, path, &file);
+    const int error = *stuck ? ETIMEDOUT : target_file_open_in(root, path, &file);
 
     *stuck = error == ETIMEDOUT;
     if (error == ENOEXEC)
@@ -20,8 +21,6 @@ static uint64_t inode_at(pid_t root, const char *path, bool *stuck)
 int live_is_replaced(struct proc *proc, const struct proc_object *object, bool *stuck)
 {
     const pid_t tid = live_of(proc)->alive_tid;
-    /* A mapping's path starts at our root if we can reach the file, as in a chroot. */
-    const pid_t root = live_shares_namespace(proc, "mnt") ? 0 : tid;
     /* The old file may have been moved aside, or a link turned to a new version. */
     const bool has_other_name = object->name && object->name[0] == '/' &&
                                 !after_prefix(object->name, "/proc/") &&
@@ -29,18 +28,19 @@ int live_is_replaced(struct proc *proc, const struct proc_object *object, bool *
 
     if (!object->deleted && !has_other_name)
         return 0;
-    const uint64_t own = inode_at(root, object->path, stuck);
+    const struct root_path start = start_of_thread_paths(tid);
+    const uint64_t own = inode_at(start.text, object->path, stuck);
     if (own == PROC_UNKNOWN)
         return -1;
     if (object->deleted && own)
         return 1;
-    const uint64_t named = has_other_name ? inode_at(tid, object->name, stuck) : 0;
+    const uint64_t named = has_other_name ? inode_at(proc_path(tid, "root").text, object->name, stuck) : 0;
     if (named == PROC_UNKNOWN)
         return -1;
     if (!named || named == own)
         return 0;
     /* It may have changed its root since it loaded the object. */
-    if (!object->deleted && (!own || inode_at(0, object->name, stuck) == own))
+    if (!object->deleted && (!own || inode_at(start.text, object->name, stuck) == own))
         return own ? 0 : -1;
     return 1;
 }
