@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "truss/truss.h"
+#include "util/files.h"
 
 /* ---- -r and -w ---- */
 
@@ -81,6 +82,7 @@ void add_path_filter(const char *path)
     AUTO_FREE char *here = getcwd(NULL, 0);
     char *names[] = {join(here ? here : "", path), realpath(path, NULL)};
 
+    truss_options.trace.roots = true;
     FOR_EACH(name, names)
         need(!*name || vector_append(&truss_options.paths, name, sizeof(*name)) == 0);
 }
@@ -94,6 +96,32 @@ static bool is_asked_path(const char *path)
             return true;
     }
     return false;
+}
+
+static const char *root_of(const struct traced_call *call)
+{
+    return call->root ? call->root : "/";
+}
+
+/* In a chroot a file has two names, and the user may have given either. */
+static bool is_asked_by_either_name(const struct traced_call *call, const char *shown)
+{
+    const char *own = path_within(root_of(call), shown);
+
+    return is_asked_path(shown) || (own && own != shown && is_asked_path(own));
+}
+
+/* `directory` is named as a descriptor's path is, and `path` as the process names it. */
+static bool is_asked_argument(const struct traced_call *call, const char *directory,
+                              const char *path)
+{
+    const char *start = path[0] == '/' ? "/" : path_within(root_of(call), directory);
+    AUTO_FREE char *own = scoped(join(start ? start : directory, path));
+
+    if (!start)
+        return is_asked_by_either_name(call, own);
+    AUTO_FREE char *shown = scoped(join(root_of(call), own[0] ? own + 1 : own));
+    return is_asked_path(own) || is_asked_path(shown);
 }
 
 struct file_match {
@@ -112,7 +140,7 @@ static bool is_asked_descriptor(const struct traced_call *call, int fd, bool as_
     const char *path = path_of(call, fd, as_result);
     return fd >= 0 &&
            ((truss_options.by_fd && proc_set_has(&truss_options.fds, descriptor_member(fd))) ||
-            (path[0] == '/' && is_asked_path(path)));
+            (path[0] == '/' && is_asked_by_either_name(call, path)));
 }
 
 static bool matches(const struct proc_value *value, void *context)
@@ -122,10 +150,8 @@ static bool matches(const struct proc_value *value, void *context)
 
     match->directory = value->role == PROC_ROLE_DIRECTORY ? (int)value->number : AT_FDCWD;
     if (value->role == PROC_ROLE_PATH && value->type == PROC_VALUE_STRING &&
-        truss_options.paths.count > 0) {
-        AUTO_FREE char *path = scoped(join(path_of(match->call, directory, false), value->bytes));
-        return is_asked_path(path);
-    }
+        truss_options.paths.count > 0)
+        return is_asked_argument(match->call, path_of(match->call, directory, false), value->bytes);
     return (value->role == PROC_ROLE_DESCRIPTOR || value->role == PROC_ROLE_DIRECTORY) &&
            value->type != PROC_VALUE_NULL && value->type != PROC_VALUE_HEX &&
            is_asked_descriptor(match->call, (int)value->number, false);

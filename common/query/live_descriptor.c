@@ -99,7 +99,7 @@ bool describe_live_descriptor(struct proc *proc, pid_t tid, int fd, enum socket_
                               struct builder *note)
 {
     const struct proc_path link =
-        fd == AT_FDCWD ? proc_path(tid, "cwd") : proc_path(tid, "fd/%d", fd);
+        fd == AT_FDCWD ? proc_path(tid, "cwd") : fd == ROOT_DESCRIPTOR ? proc_path(tid, "root") : proc_path(tid, "fd/%d", fd);
     const char *path = read_link(note->arena, AT_FDCWD, link.text);
     const char *inode = path ? after_prefix(path, "socket:[") : NULL;
 

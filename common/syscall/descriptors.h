@@ -6,6 +6,9 @@
 
 #include "util/value.h"
 
+/* Stands for the root directory, as AT_FDCWD does for the working directory. */
+enum { ROOT_DESCRIPTOR = INT32_MIN };
+
 /* A list of notes that is being filled. */
 struct descriptor_notes {
     struct builder list;

@@ -27,6 +27,17 @@ static bool find_for_tracee(void *context, int fd, struct builder *note)
     return tracee->find_descriptor(tracee->finder_context, tracee, fd, lookup->changed, note);
 }
 
+static const char *find_root(struct tracee *tracee)
+{
+    struct builder note = build_root(&tracee->decoder.arena, PROC_VALUE_RECORD);
+    const struct proc_value *path =
+        tracee->find_descriptor(tracee->finder_context, tracee, ROOT_DESCRIPTOR, false, &note)
+            ? value_member(note.parent, "path")
+            : NULL;
+
+    return path && path->type == PROC_VALUE_STRING ? path->bytes : NULL;
+}
+
 void note_descriptors(struct tracee *tracee, bool at_exit)
 {
     const struct proc_call *call = &tracee->call.call;
@@ -35,6 +46,8 @@ void note_descriptors(struct tracee *tracee, bool at_exit)
     const struct descriptor_lookup lookup = {find_for_tracee,
                                              &(struct tracee_lookup){tracee, changed}};
 
+    if (!at_exit && trace_state.settings->roots)
+        tracee->call.root = find_root(tracee);
     if (!at_exit || changed)
         tracee->notes = begin_notes(&tracee->decoder.arena);
     note_fds_among(&tracee->notes, tracee->call.args, lookup);

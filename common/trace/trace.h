@@ -47,6 +47,7 @@ struct traced_call {
     int argc;
     const struct proc_value *meaning; /* the result by name, or NULL */
     bool incomplete;                  /* some of what its arguments point to could not be copied */
+    const char *root; /* with `roots`: where its thread's root is among those paths, or NULL */
 };
 
 /* Calls that the kernel has counted. */
@@ -117,7 +118,7 @@ struct trace_settings {
     bool follow;
     bool sleepers;   /* report TRACE_SLEEPING */
     bool count_only; /* decode nothing */
-    bool cpu_times, descriptors, environments;
+    bool cpu_times, descriptors, roots, environments;
     bool hold;   /* keep a thread stopped until its event has been visited */
     bool stacks; /* the visitor walks the stacks of those threads */
     bool force;  /* stop a thread even in a call that a stop would change */

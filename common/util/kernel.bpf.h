@@ -50,6 +50,15 @@ struct mm_struct {
     unsigned long arg_start, arg_end, env_start, env_end;
 } RELOCATED;
 
+struct path {
+    struct vfsmount *mnt;
+    struct dentry *dentry;
+} RELOCATED;
+
+struct fs_struct {
+    struct path root, pwd;
+} RELOCATED;
+
 struct timespec64 {
     __s64 tv_sec;
     long tv_nsec;
@@ -94,12 +103,14 @@ struct bpf_iter__task {
     struct task_struct *task;
 } RELOCATED;
 
-/* The namespaces of the process that loaded the program. All ids and times that the two exchange
- * are in them. */
+/* The namespaces of the process that loaded the program. All ids, times and paths that the two
+ * exchange are in them. */
 struct {
     unsigned level;
     struct pid_namespace *ns;
     __u64 clock_offset; /* of CLOCK_MONOTONIC; one that is negative has wrapped */
+    const struct vfsmount *root_mount;
+    const struct dentry *root;
 } ours;
 
 struct local_id {
@@ -124,6 +135,8 @@ int learn_namespace(void *unused)
     (void)unused;
     ours.level = BPF_CORE_READ(pid, level);
     ours.ns = upid_of(pid, ours.level).ns;
+    ours.root_mount = BPF_CORE_READ(task, fs, root.mnt);
+    ours.root = BPF_CORE_READ(task, fs, root.dentry);
     /* A kernel without time namespaces has the pointer, but not always the type. */
     if (bpf_core_type_exists(struct time_namespace)) {
         const struct time_namespace *time = BPF_CORE_READ(task, nsproxy, time_ns);

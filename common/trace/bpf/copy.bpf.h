@@ -158,6 +158,8 @@ __noinline int take_step(void)
         head_of(scratch)->netlink = (__s16)netlink_protocol((int)value);
     else if (is_kind(node, NODE_DESCRIPTOR) || is_kind(node, NODE_DIRECTORY))
         note_file(node->kind == NODE_DIRECTORY ? AT_FDCWD : (int)value);
+    else if (is_kind(node, NODE_ROOT))
+        note_file(ROOT_DESCRIPTOR);
     return scratch->node != 0 || scratch->depth != 0;
 }
 

@@ -5,6 +5,7 @@
 
 enum {
     AT_FDCWD = -100,
+    ROOT_DESCRIPTOR = -0x7fffffff - 1,
     AF_UNIX = 1,
     AF_INET = 2,
     AF_INET6 = 10,
@@ -27,11 +28,9 @@ struct dentry {
 } RELOCATED;
 struct vfsmount { struct dentry *mnt_root; } RELOCATED;
 struct mount { struct mount *mnt_parent; struct dentry *mnt_mountpoint; struct vfsmount mnt; } RELOCATED;
-struct path { struct vfsmount *mnt; struct dentry *dentry; } RELOCATED;
 struct file { struct path f_path; void *private_data; } RELOCATED;
 struct fdtable { unsigned max_fds; struct file **fd; } RELOCATED;
 struct files_struct { struct fdtable *fdt; } RELOCATED;
-struct fs_struct { struct path pwd; } RELOCATED;
 struct in6_addr { __u8 bytes[16]; };
 struct sock_common {
     __u32 skc_daddr, skc_rcv_saddr;
@@ -135,6 +134,10 @@ __noinline int add_path_component(void)
     const struct dentry *dentry = scratch->dentry;
     __u64 used = piece->length;
 
+    if (dentry == ours.root && &mount->mnt == ours.root_mount) {
+        note->whole = note->is_rooted = true;
+        return false;
+    }
     if (dentry == BPF_CORE_READ(mount, mnt.mnt_root)) {
         scratch->dentry = BPF_CORE_READ(mount, mnt_mountpoint);
         scratch->mount = BPF_CORE_READ(mount, mnt_parent);
@@ -157,13 +160,13 @@ __noinline int add_path_component(void)
 __noinline int note_file(int fd)
 {
     const struct task_struct *task = (void *)bpf_get_current_task();
-    const struct file *file = fd == AT_FDCWD ? NULL : file_of(fd);
+    const struct file *file = fd < 0 ? NULL : file_of(fd);
     const struct fs_struct *fs = BPF_CORE_READ(task, fs);
-    const struct path *path = file ? &file->f_path : &fs->pwd;
+    const struct path *path = file ? &file->f_path : fd == AT_FDCWD ? &fs->pwd : &fs->root;
     struct scratch *scratch = cpu_scratch();
     struct piece *piece = scratch ? begin_piece(scratch, PIECE_OF_FILE, (__u64)fd) : NULL;
 
-    if (!piece || (!file && fd != AT_FDCWD) ||
+    if (!piece || (!file && fd != AT_FDCWD && fd != ROOT_DESCRIPTOR) ||
         head_of(scratch)->length > LARGEST_RECORD - 2 * LONGEST_PATH)
         return 0;
     struct file_note *note = (struct file_note *)(piece + 1);

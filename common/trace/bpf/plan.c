@@ -359,6 +359,8 @@ static void plan_number(struct planner *planner, size_t convention, int number)
                                                .width = 4,
                                                .at = offsetof(struct record_head, result),
                                                .next = first});
+        if (planner->phase == PHASE_ENTRY && settings->roots && first)
+            first = add(planner, (struct node){.kind = NODE_ROOT, .next = first});
         plan->starts[convention][number][planner->phase] = first;
     }
 }

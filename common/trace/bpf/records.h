@@ -27,6 +27,7 @@ enum node_kind {
     NODE_WHEN,       /* goes on at `child`, and not at `next`, if the field has a value */
     NODE_DESCRIPTOR, /* what it stands for */
     NODE_DIRECTORY,  /* the working directory */
+    NODE_ROOT,       /* the root directory */
     NODE_SOCKET,     /* notes whether a descriptor is a netlink socket */
 };
 
