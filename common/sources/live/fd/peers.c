@@ -1,4 +1,6 @@
 /* Who holds the other end: an index of the descriptors of every process that we can see. */
+#include <sys/sysmacros.h>
+
 #include "sources/live/fd/fd.h"
 
 struct holder {
@@ -8,7 +10,8 @@ struct holder {
     /* Read at the first match, and once only: one pipe may have thousands of holders. */
     enum { UNCHECKED, HOLDS, DOES_NOT_HOLD } verdict;
     int access;
-    uint64_t inode;
+    uint64_t inode, mount_id;
+    uint64_t device; /* 0 until it is asked for */
 };
 
 struct holders {
@@ -18,13 +21,19 @@ struct holders {
     pid_t own_table;   /* the thread under which its table is in the index */
 };
 
+/* A FIFO in a directory that is mounted in two places has two paths, which end alike. */
+static const char *ending_of(const char *link)
+{
+    return link[0] == '/' ? strrchr(link, '/') : link;
+}
+
 /* FNV-1a. A match is confirmed against the link itself. */
-static uint64_t hash(const char *bytes, size_t length)
+static uint64_t hash(const char *link)
 {
     uint64_t value = UINT64_C(0xcbf29ce484222325);
 
-    for (size_t i = 0; i < length; i++)
-        value = (value ^ (unsigned char)bytes[i]) * UINT64_C(0x100000001b3);
+    for (const char *byte = ending_of(link); *byte; byte++)
+        value = (value ^ (unsigned char)*byte) * UINT64_C(0x100000001b3);
     return value;
 }
 
@@ -38,12 +47,13 @@ static int index_descriptor(int fd, const char *entry, void *context)
 {
     const struct holder_scan *scan = context;
     char link[PATH_MAX];
-    const ssize_t length = readlinkat(scan->fd_dir, entry, link, sizeof(link));
+    const ssize_t length = readlinkat(scan->fd_dir, entry, link, sizeof(link) - 1);
 
     if (length <= 0)
         return 0;
+    link[length] = '\0';
     const struct holder holder = {
-        .link_hash = hash(link, (size_t)length), .pid = scan->pid, .fd = fd};
+        .link_hash = hash(link), .pid = scan->pid, .fd = fd};
     return VECTOR_ADD(&scan->holders->all, holder);
 }
 
@@ -114,13 +124,51 @@ static void check_holder(struct holder *holder, const char *link)
     char *fdinfo;
 
     holder->verdict = DOES_NOT_HOLD;
-    if (!its_link || !equal(its_link, link) ||
+    if (!its_link || !equal(ending_of(its_link), ending_of(link)) ||
         read_file(&arena, AT_FDCWD, info_path.text, &fdinfo, NULL) != 0)
         return;
     const uint64_t flags = key_number(fdinfo, "flags:", 8);
     holder->verdict = flags & O_PATH ? DOES_NOT_HOLD : HOLDS;
     holder->access = (int)(flags & O_ACCMODE);
     holder->inode = key_number(fdinfo, "ino:", 10);
+    holder->mount_id = key_number(fdinfo, "mnt_id:", 10);
+}
+
+struct identity_request {
+    struct proc_path path;
+    uint64_t device, inode;
+};
+
+static void ask_identity(void *data)
+{
+    struct identity_request *request = data;
+    struct statx file;
+
+    if (statx(AT_FDCWD, request->path.text, AT_STATX_DONT_SYNC, STATX_INO, &file) != 0)
+        return;
+    request->device = makedev(file.stx_dev_major, file.stx_dev_minor);
+    request->inode = file.stx_ino;
+}
+
+/* In two containers the same path, and even the same inode number, can be two FIFOs. */
+static bool holds_same_file(const struct descriptor *descriptor, struct holder *holder)
+{
+    struct helper *helper = &descriptor->walk->helper;
+
+    if (holder->inode != PROC_UNKNOWN &&
+        (holder->inode != descriptor->info.inode || holder->mount_id == descriptor->mount_id))
+        return holder->inode == descriptor->info.inode;
+    if (holder->device == 0) {
+        struct identity_request request = {proc_path(holder->pid, "fd/%d", holder->fd),
+                                           PROC_UNKNOWN, holder->inode};
+
+        if (!helper_budget_spent(helper))
+            helper_call(helper, ask_identity, &request, sizeof(request));
+        holder->device = request.device;
+        holder->inode = request.inode;
+    }
+    return holder->device != PROC_UNKNOWN && holder->device == descriptor->info.device &&
+           holder->inode == descriptor->info.inode;
 }
 
 static bool is_peer(const struct descriptor *descriptor, struct holder *holder, const char *link,
@@ -130,8 +178,7 @@ static bool is_peer(const struct descriptor *descriptor, struct holder *holder, 
         check_holder(holder, link);
     if (holder->verdict != HOLDS || holder->access == access)
         return false;
-    /* In another mount namespace the same path is another FIFO. */
-    if (link[0] == '/' && holder->inode != PROC_UNKNOWN && holder->inode != descriptor->info.inode)
+    if (link[0] == '/' && !holds_same_file(descriptor, holder))
         return false;
     return holder->pid != descriptor->walk->holders->own_table || holder->fd != descriptor->info.fd;
 }
@@ -148,7 +195,7 @@ static int compare_peers(const void *a, const void *b)
 int find_fd_peers(struct descriptor *descriptor, const char *link, int access)
 {
     struct fd_walk *walk = descriptor->walk;
-    const uint64_t key = hash(link, strlen(link));
+    const uint64_t key = hash(link);
 
     if (!walk->holders)
         TRY(build_index(walk));

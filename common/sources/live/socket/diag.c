@@ -287,7 +287,8 @@ static void copy_end(const struct socket_address *address, uint32_t host[4], uin
         memcpy(host, &six->sin6_addr, sizeof(six->sin6_addr));
 }
 
-uint64_t find_inet_peer(struct sockets *sockets, const struct socket_facts *facts)
+/* The inode of the socket at `facts->peer` that talks with `facts->local`, or PROC_UNKNOWN. */
+static uint64_t find_far_end(struct sockets *sockets, const struct socket_facts *facts)
 {
     const bool udp = facts->protocol == IPPROTO_UDP;
     struct inet_diag_req_v2 request = {
@@ -309,4 +310,16 @@ uint64_t find_inet_peer(struct sockets *sockets, const struct socket_facts *fact
                   memcmp(ends->idiag_dst, ends->idiag_src, sizeof(ends->idiag_dst)) == 0
             : found.idiag_state != TCP_LISTEN;
     return is_the_peer && found.idiag_inode != 0 ? found.idiag_inode : PROC_UNKNOWN;
+}
+
+/* For a socket that was made in another namespace, the same ends here are another connection. */
+uint64_t find_inet_peer(struct sockets *sockets, const struct socket_facts *facts)
+{
+    const uint64_t peer = find_far_end(sockets, facts);
+    struct socket_facts reversed = *facts;
+
+    reversed.local = facts->peer;
+    reversed.peer = facts->local;
+    return peer != PROC_UNKNOWN && find_far_end(sockets, &reversed) == facts->inode ? peer
+                                                                                    : PROC_UNKNOWN;
 }
