@@ -28,9 +28,11 @@ static void add_word(const struct siginfo_union *details, const char *name, size
 
 static void add_sender(const struct siginfo_union *details)
 {
+    const uint64_t uid = span_number_at(details->span, details->start + 4, 4);
+
     add_int(details, "si_pid", 0);
-    add_number(details->to, "si_uid", PROC_VALUE_UINT,
-               span_number_at(details->span, details->start + 4, 4));
+    /* No user has that id. */
+    add_known(details->to, "si_uid", PROC_VALUE_UINT, uid == UINT32_MAX ? PROC_UNKNOWN : uid);
 }
 
 static void add_fault(const struct siginfo_union *details, int code)

@@ -88,6 +88,7 @@ struct task_struct {
     struct files_struct *files;
     struct fs_struct *fs;
     struct nsproxy *nsproxy;
+    const struct cred *real_cred;
 } RELOCATED;
 
 struct sched_entity {

@@ -4,6 +4,7 @@
  */
 #include "arch/calls.bpf.h"
 #include "trace/bpf/copy.bpf.h"
+#include "trace/bpf/sender.bpf.h"
 #include "trace/bpf/tracees.bpf.h"
 
 enum {
@@ -486,6 +487,7 @@ static __noinline void send_signal(const struct task_struct *task, int signal, c
         bpf_probe_read_kernel(record.siginfo, sizeof(record.siginfo), info) != 0) {
         record.siginfo[0] = (__u32)signal;
         record.siginfo[1] = info ? SI_KERNEL : 0;
+        record.siginfo[2] = info ? 0 : sender_pid(task) | (__u64)sender_uid(task) << 32;
     }
     send(&record.head, sizeof(record), true, 1);
 }
