@@ -126,6 +126,7 @@ static int create(const char *const argv[], const char *const envp[], unsigned f
 
     if (!argv || !argv[0] || (flags & ~(unsigned)PROC_CREATE_BEFORE_EXEC))
         return fail(EINVAL, "no command, or unknown flags");
+    TRY(procfs_is_mounted() ? require_own_procfs() : 0);
     TRY(command_start_gated(argv, envp, filter, &pid, &gate));
     AUTO_CLOSE const int go = gate;
     if ((error = proc_open_pid(pid, 0, &proc)) == 0 &&

@@ -23,6 +23,7 @@ enum { CALLERS_DESCRIPTORS = 3 }; /* let_go_fd, and two for signals */
 
 /* In memory that the two share. */
 struct guard_outcome {
+    bool in_other_namespace;
     bool finished;
     int result;
     int shortage;            /* that kept the helper from starting its work */
@@ -248,6 +249,7 @@ static void become_helper(pid_t caller, sigset_t endings)
         setpgid(0, 0);
     prctl(PR_SET_NAME, GUARD_NAME);
     prctl(PR_SET_PDEATHSIG, SIGTERM);
+    guard.outcome->in_other_namespace = getppid() == 0;
     if (!watches || getppid() != caller)
         _exit(EXIT_FAILURE);
 }
@@ -332,6 +334,9 @@ static int wait_for_helper(pid_t helper, const struct guard_outcome *outcome, in
 
     if (note_shortage(outcome->shortage))
         return fail_shortage();
+    if (outcome->in_other_namespace)
+        return fail(EINVAL, "our children are born in another pid namespace than ours; give "
+                            "unshare --fork, or leave out nsenter's --no-fork");
     if (!outcome->finished && !(reaped && WIFEXITED(status)))
         return fail(ECHILD, "the helper process was killed by %s",
                     reaped ? proc_signal_name(NULL, WTERMSIG(status)) : "a signal");

@@ -108,6 +108,22 @@ start_mapped() {
     assert_json '[.objects[] | select(.deleted) | .replaced]' '[null]'
 }
 
+@test "a tool whose children would be in another pid namespace says so" {
+    need_isolation
+    need_plain_build "LeakSanitizer forks at the end"
+    run ! unshare --pid truss true
+    assert_output --partial 'unshare --fork'
+}
+
+@test "truss gives the sender of a fatal signal as its receiver would see it" {
+    need_namespace --pid
+    for engine in $(truss_engines); do
+        trace --json --engine="$engine" -f -t '!all' -s term "${OWNER[@]}" \
+            unshare --map-user=7 --pid --fork sh -c 'sh -c "kill \$\$"; exit'
+        assert_events 'map(.siginfo // empty | [.si_pid, .si_uid])' '[[2,7]]'
+    done
+}
+
 @test "a sender outside the pid namespace is not process 0" {
     need_isolation
     need_kernel_cores
@@ -131,6 +147,21 @@ start_mapped() {
         nsenter --target "$PID" --pid --mount pflags --json 1 | grep -q '"TRACED"'
     }
     PATIENCE=3 wait_for is_seen
+}
+
+@test "the owner sees a deadlock between two processes of a container from either side" {
+    need_namespace --pid
+    start "${OWNER[@]}" unshare --map-root-user --pid --fork --kill-child --mount-proc \
+        "$TARGETS/mutexes" forked shared
+    take_child
+    local parent=$PID
+    take_child
+    waits_for() {
+        "${@:2}" | jq -e ".waiters[0].owner.pid == $1"
+    }
+    wait_for waits_for "$PID" "${OWNER[@]}" pstack --json --deadlock "$parent"
+    wait_for waits_for 2 "${OWNER[@]}" nsenter --target "$parent" --user --pid --mount \
+        --preserve-credentials pstack --json --deadlock 1
 }
 
 @test "a socket from another network namespace has no peer in this one" {
