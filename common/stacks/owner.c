@@ -87,6 +87,116 @@ static pid_t our_id_of(struct proc *proc, pid_t ns_tid)
     return fstat(namespace, &file) == 0 ? search_namespace(file.st_ino, proc->pid, ns_tid) : -1;
 }
 
+/* ---- A shared mutex, whose owner may have that id in another pid namespace ---- */
+
+struct place_in_file {
+    uint64_t device, inode, offset;
+};
+
+struct mutex_place {
+    uint64_t address;
+    struct place_in_file place;
+};
+
+static int note_place(const struct proc_map *map, void *context)
+{
+    struct mutex_place *mutex = context;
+
+    if (mutex->address >= map->end)
+        return 0;
+    mutex->place = (struct place_in_file){map->device, map->inode,
+                                          map->offset + (mutex->address - map->start)};
+    return mutex->address >= map->start && (map->flags & PROC_MAP_SHARED) ? FOUND_IT : ENOENT;
+}
+
+static int has_place(const struct proc_map *map, void *context)
+{
+    const struct place_in_file *place = context;
+
+    return (map->flags & PROC_MAP_SHARED) && map->device == place->device &&
+                   map->inode == place->inode && place->offset - map->offset < map->end - map->start
+               ? FOUND_IT
+               : 0;
+}
+
+/* With a handle of its own, since the caller's is in the middle of a query. */
+static int walk_maps_of(pid_t id, int (*visit)(const struct proc_map *, void *), void *context)
+{
+    AUTO_PROC struct proc *proc = NULL;
+
+    TRY(proc_open_pid(id, 0, &proc));
+    return proc_walk_maps(proc, 0, visit, context);
+}
+
+struct sharer_search {
+    ino_t passed_namespace;
+    struct place_in_file place;
+    pid_t wanted, found;
+    int count;
+};
+
+static int try_sharer(int pid, const char *name, void *context)
+{
+    struct sharer_search *search = context;
+    struct stat namespace;
+
+    if (stat(proc_path(pid, "ns/pid").text, &namespace) != 0 ||
+        namespace.st_ino == search->passed_namespace)
+        return 0;
+    struct thread_id_search thread = {.namespace = namespace.st_ino, .wanted = search->wanted};
+    if (try_process(pid, name, &thread) == FOUND_IT &&
+        walk_maps_of(pid, has_place, &search->place) == FOUND_IT) {
+        search->found = thread.found;
+        search->count++;
+    }
+    return 0;
+}
+
+/*
+ * The owner is the one thread with that id, in any namespace, whose process has the mutex mapped.
+ * `local` has it in the waiter's, or is 0. The result is -1 if that leaves none or several.
+ */
+static pid_t search_sharers(struct proc *proc, uint64_t address, pid_t wanted, pid_t local)
+{
+    AUTO_CLOSE const int all = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    struct mutex_place mutex = {.address = address};
+    struct stat namespace;
+
+    if (all < 0 || fstatat(live_of(proc)->alive_dir, "ns/pid", &namespace, 0) != 0 ||
+        walk_maps_of(proc->pid, note_place, &mutex) != FOUND_IT)
+        return local;
+    struct sharer_search search = {namespace.st_ino, mutex.place, .wanted = wanted};
+    walk_numbered(all, try_sharer, &search);
+    if (!local || !live_task_state(local))
+        return search.count == 0 ? local : search.count == 1 ? search.found : -1;
+    /* A process whose mappings we may not read can have it. */
+    if (walk_maps_of(local, has_place, &mutex.place) != 0)
+        return search.count == 0 ? local : -1;
+    return search.count == 1 ? search.found : -1;
+}
+
+/* Many threads wait for one mutex, so the last answer is cached. */
+static pid_t owner_among_sharers(struct proc *proc, const struct proc_stack *stack, pid_t local)
+{
+    static _Thread_local struct {
+        uint64_t address, ended_at;
+        pid_t pid, wanted, found;
+    } last;
+    const unsigned mark = shortage_count();
+
+    if (last.pid == proc->pid && last.address == stack->mutex &&
+        last.wanted == stack->mutex_ns_owner && monotonic_ns() - last.ended_at < CACHE_MS * NS_PER_MS)
+        return last.found;
+    last.pid = proc->pid;
+    last.address = stack->mutex;
+    last.wanted = stack->mutex_ns_owner;
+    last.found = search_sharers(proc, last.address, last.wanted, local);
+    last.ended_at = shortage_count() == mark ? monotonic_ns() : 0;
+    return last.found;
+}
+
+/* ---- The whole ---- */
+
 static bool is_forked_from(struct proc *proc, pid_t parent)
 {
     struct task_stat stat;
@@ -100,8 +210,10 @@ void find_mutex_owner(struct proc *proc, bool shared, struct proc_stack *stack)
 {
     AUTO_ARENA struct arena arena = {0};
     struct task_stat stat;
-    const pid_t tid = our_id_of(proc, stack->mutex_ns_owner);
+    pid_t tid = our_id_of(proc, stack->mutex_ns_owner);
 
+    if (tid >= 0 && shared && (tid = owner_among_sharers(proc, stack, tid)) < 0)
+        stack->mutex_ns_owner = -1;
     if (tid < 0)
         return;
     const int error = tid ? read_task_stat(AT_FDCWD, proc_path(tid, "stat").text, &stat) : ENOENT;

@@ -164,6 +164,28 @@ start_mapped() {
         --preserve-credentials pstack --json --deadlock 1
 }
 
+@test "the owner of a shared mutex is found in another container, or is unknown" {
+    need_isolation
+    local container=(unshare --pid --fork --kill-child)
+    owner_for() {
+        wait_for sleepers_in futex "/proc/$1"
+        run pstack --json --deadlock "$1"
+        assert_json '[.waiters[].owner.pid, .deadlocks]' "[$2,[]]"
+    }
+    start "${container[@]}" "$RESIDENT" lock file
+    take_child
+    local holder=$PID
+    # Where this one is, the owner's id of 1 is that of a shell.
+    start "${container[@]}" sh -c '"$0" lock file; exit' "$RESIDENT"
+    take_child
+    take_child
+    owner_for "$PID" "$holder"
+    # And here it is the waiter's own.
+    start "${container[@]}" "$RESIDENT" lock file
+    take_child
+    owner_for "$PID" null
+}
+
 @test "a socket from another network namespace has no peer in this one" {
     need_isolation
     start "$RESIDENT" twins

@@ -2,8 +2,11 @@
 #include <arpa/inet.h>
 #include <fcntl.h>
 #include <net/if.h>
+#include <pthread.h>
 #include <sched.h>
+#include <stdbool.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/timerfd.h>
 #include <time.h>
@@ -74,6 +77,28 @@ static void timer(char **unused)
     wait_inside();
 }
 
+/* lock FILE: the first to come takes a mutex in the file, and the others wait for it. */
+static void lock(char **arguments)
+{
+    const int fd = must(open(arguments[0], O_RDWR | O_CREAT, 0666));
+    const bool is_first = lseek(fd, 0, SEEK_END) == 0;
+    pthread_mutexattr_t shared;
+
+    must(ftruncate(fd, sizeof(pthread_mutex_t)));
+    pthread_mutex_t *mutex =
+        mmap(NULL, sizeof(pthread_mutex_t), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    if (mutex == MAP_FAILED)
+        err(1, "mmap");
+    pthread_mutexattr_init(&shared);
+    pthread_mutexattr_setpshared(&shared, PTHREAD_PROCESS_SHARED);
+    if (is_first)
+        must(-pthread_mutex_init(mutex, &shared));
+    else
+        say("ready");
+    must(-pthread_mutex_lock(mutex));
+    wait_inside();
+}
+
 static int bound_socket(int type, uint16_t port)
 {
     const struct sockaddr_in end = {AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}, {0}};
@@ -112,4 +137,4 @@ static void twins(char **unused)
 }
 
 SCENARIOS({"hold", hold}, {"late", late}, {"use-files", use_files}, {"brief", brief},
-          {"timer", timer}, {"twins", twins})
+          {"lock", lock}, {"timer", timer}, {"twins", twins})
