@@ -204,7 +204,7 @@ struct proc_cred {
     uint64_t rgid, egid, sgid, fsgid;
     int ngroups;
     const uint32_t *groups; /* UINT32_MAX for one that our user namespace may lack */
-    bool other_user_ns; /* its ids are mapped; the ranges lead from its view to ours */
+    bool other_user_ns;     /* its ids are mapped; the ranges lead from its view to ours */
     int nuid_map, ngid_map;
     const struct proc_id_range *uid_map, *gid_map;
     /* Linux gives each thread its own: those whose ids, groups, privileges or label differ. */

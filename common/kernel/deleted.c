@@ -47,7 +47,7 @@ static void look_up(void *data)
 {
     struct path_lookup *lookup = data;
     lookup->found = names_inode(start_of_thread_paths(lookup->tid).text, lookup) ||
- (lookup->inode != PROC_UNKNOWN && names_inode("/", lookup));
+                    (lookup->inode != PROC_UNKNOWN && names_inode("/", lookup));
 }
 
 bool cut_if_deleted(struct helper *helper, pid_t tid, char *path, uint64_t inode)

@@ -226,7 +226,8 @@ pid_t own_id_in_procfs(void)
     return readlink("/proc/self", self, sizeof(self) - 1) > 0 ? known_int(number_at(self, 10)) : -1;
 }
 
-/* We can have one and the same id in two namespaces. NSpid has one for each from /proc's to ours. */
+/* We can have one and the same id in two namespaces. NSpid has one for each from /proc's to ours.
+ */
 static bool is_below_procfs(void)
 {
     AUTO_ARENA struct arena arena = {0};

@@ -98,8 +98,9 @@ static void add_socket(struct builder *note, struct proc *proc, pid_t tid, int f
 bool describe_live_descriptor(struct proc *proc, pid_t tid, int fd, enum socket_age age,
                               struct builder *note)
 {
-    const struct proc_path link =
-        fd == AT_FDCWD ? proc_path(tid, "cwd") : fd == ROOT_DESCRIPTOR ? proc_path(tid, "root") : proc_path(tid, "fd/%d", fd);
+    const struct proc_path link = fd == AT_FDCWD          ? proc_path(tid, "cwd")
+                                  : fd == ROOT_DESCRIPTOR ? proc_path(tid, "root")
+                                                          : proc_path(tid, "fd/%d", fd);
     const char *path = read_link(note->arena, AT_FDCWD, link.text);
     const char *inode = path ? after_prefix(path, "socket:[") : NULL;
 

@@ -185,7 +185,8 @@ static pid_t owner_among_sharers(struct proc *proc, const struct proc_stack *sta
     const unsigned mark = shortage_count();
 
     if (last.pid == proc->pid && last.address == stack->mutex &&
-        last.wanted == stack->mutex_ns_owner && monotonic_ns() - last.ended_at < CACHE_MS * NS_PER_MS)
+        last.wanted == stack->mutex_ns_owner &&
+        monotonic_ns() - last.ended_at < CACHE_MS * NS_PER_MS)
         return last.found;
     last.pid = proc->pid;
     last.address = stack->mutex;

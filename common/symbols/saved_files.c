@@ -201,7 +201,8 @@ static void try_own_path(struct file_search *search)
     search->error = replaced && !search->mapped.head && !given.sysroot
                         ? ENOENT
                         : open_object_in(root[0] ? root : "/", path, &file);
-    /* pcore has the paths of a process in a chroot from outside, and a sysroot may be the inside. */
+    /* pcore has the paths of a process in a chroot from outside, and a sysroot may be the inside.
+     */
     const char *jail = search->space->snapshot->fs.root;
     const char *own = search->error == ENOENT && root[0] && jail ? path_within(jail, path) : NULL;
     if (own && own != path && open_object_in(root, own, &file) == 0) {

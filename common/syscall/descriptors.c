@@ -68,7 +68,8 @@ static bool note_value(const struct proc_value *value, void *context)
                           !scan->has_directory && (value->length == 0 || value->bytes[0] != '/');
     const int fd = from_cwd ? AT_FDCWD : (int)value->number;
 
-    if ((from_cwd || (is_number && (fd >= 0 || (value->role == PROC_ROLE_DIRECTORY && fd == AT_FDCWD)))) &&
+    if ((from_cwd ||
+         (is_number && (fd >= 0 || (value->role == PROC_ROLE_DIRECTORY && fd == AT_FDCWD)))) &&
         !find_descriptor_note(notes_list(scan->notes), fd, false))
         note_descriptor(scan->notes, fd, scan->lookup);
     scan->has_directory = value->role == PROC_ROLE_DIRECTORY;

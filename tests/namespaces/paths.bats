@@ -34,6 +34,17 @@ LIBC_STATE='.objects[] | select(.path // "" | test("/libc[.-]")) | [.deleted, .r
     assert_names_inside
 }
 
+@test "and so is a .dwo, in a directory that is relative to the program" {
+    need_root
+    make_jail
+    mkdir jail/data/objects
+    cp "$RESIDENT-split" jail/data
+    cp "$RESIDENT-split.dwo" jail/data/objects
+    start "$CHROOT" jail /data/resident-split hold
+    run -0 --separate-stderr pstack --json --args "$PID"
+    assert_json '.threads[0].frames[] | select(.function == "main") | .args.argc' 2
+}
+
 @test "the owner reads the files of a chroot inside a container" {
     need_namespace --mount
     make_jail

@@ -76,7 +76,8 @@ static const struct mounted_groups *mounted_groups(void)
     return &groups;
 }
 
-/* NULL if the group is not in the mount, or the way to it leads through groups that have no name. */
+/* NULL if the group is not in the mount, or the way to it leads through groups that have no name.
+ */
 static const char *path_in_mount(const struct freezer *freezer, const char *group)
 {
     const char *top = mounted_groups()->top[freezer - freezers];

@@ -221,9 +221,8 @@ static int dumpable(struct proc *proc, struct arena *arena, const struct cred_th
     if (live->zombie || live->system)
         return -1;
     const int told = dumpable_from_pidfd(proc);
-    if (told >= 0 || read_cred(proc, arena, thread, &cred) != 0 ||
-        cred.euid == PROC_UNKNOWN || cred.egid == PROC_UNKNOWN ||
-        fstatat(thread->view.directory, "status", &owner, 0) != 0)
+    if (told >= 0 || read_cred(proc, arena, thread, &cred) != 0 || cred.euid == PROC_UNKNOWN ||
+        cred.egid == PROC_UNKNOWN || fstatat(thread->view.directory, "status", &owner, 0) != 0)
         return told;
     /* The files of a thread that is exiting belong to root too. */
     if (owner.st_uid != cred.euid || owner.st_gid != cred.egid)

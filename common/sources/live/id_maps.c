@@ -25,8 +25,9 @@ static struct id_map read_map(struct arena *arena, int directory, const char *pa
         return (struct id_map){.count = -1};
     struct id_map map = {
         text, arena_alloc(arena, (strlen(text) / SHORTEST_LINE + 1) * sizeof(*map.ranges)), 0};
-    for (const char *line = text; map.ranges && line && scan_number(&line, 10, &inside) &&
-                                  scan_number(&line, 10, &outside) && scan_number(&line, 10, &length);
+    for (const char *line = text;
+         map.ranges && line && scan_number(&line, 10, &inside) &&
+         scan_number(&line, 10, &outside) && scan_number(&line, 10, &length);
          line = next_line(line))
         map.ranges[map.count++] =
             (struct proc_id_range){(uint32_t)inside, (uint32_t)outside, (uint32_t)length};
@@ -103,7 +104,8 @@ void read_id_maps(int directory, struct arena *arena, struct proc_cred *out)
     out->ngid_map = maps[GROUP_ID].count;
 }
 
-/* Without a map of our own in /proc, either the kernel has no user namespaces, or we cannot tell. */
+/* Without a map of our own in /proc, either the kernel has no user namespaces, or we cannot tell.
+ */
 static bool has_every_id(enum id_kind kind)
 {
     AUTO_ARENA struct arena arena = {0};

@@ -34,7 +34,8 @@ int live_is_replaced(struct proc *proc, const struct proc_object *object, bool *
         return -1;
     if (object->deleted && own)
         return 1;
-    const uint64_t named = has_other_name ? inode_at(proc_path(tid, "root").text, object->name, stuck) : 0;
+    const uint64_t named =
+        has_other_name ? inode_at(proc_path(tid, "root").text, object->name, stuck) : 0;
     if (named == PROC_UNKNOWN)
         return -1;
     if (!named || named == own)

@@ -17,8 +17,8 @@ struct holder {
 struct holders {
     struct vector all; /* of struct holder, by hash */
     pid_t self;
-    pid_t viewed;      /* the thread whose descriptors are being listed */
-    pid_t own_table;   /* the thread under which its table is in the index */
+    pid_t viewed;    /* the thread whose descriptors are being listed */
+    pid_t own_table; /* the thread under which its table is in the index */
 };
 
 /* A FIFO in a directory that is mounted in two places has two paths, which end alike. */
@@ -52,8 +52,7 @@ static int index_descriptor(int fd, const char *entry, void *context)
     if (length <= 0)
         return 0;
     link[length] = '\0';
-    const struct holder holder = {
-        .link_hash = hash(link), .pid = scan->pid, .fd = fd};
+    const struct holder holder = {.link_hash = hash(link), .pid = scan->pid, .fd = fd};
     return VECTOR_ADD(&scan->holders->all, holder);
 }
 
