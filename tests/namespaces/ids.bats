@@ -65,6 +65,7 @@ start_mapped() {
 
 @test "under the /proc of an outer pid namespace, our own id means nothing" {
     need_isolation
+    need_plain_build "a sanitizer needs a /proc of its own pid namespace"
     make_jail
     mkfifo pipe
     start unshare --root=jail /resident hold
@@ -86,6 +87,7 @@ start_mapped() {
 
 @test "an id that is the same in two pid namespaces does not make /proc ours" {
     need_isolation
+    need_plain_build "a sanitizer needs a /proc of its own pid namespace"
     [[ -w /proc/sys/kernel/ns_last_pid ]] || skip "needs ns_last_pid"
     # In the outer of the two, the shell is 1, unshare is 2, and the inner shell is 3.
     run -1 unshare --pid --fork --mount-proc sh -c 'unshare --pid --fork sh -c "$0"; exit' \
@@ -95,11 +97,11 @@ start_mapped() {
 
 @test "under the /proc of an inner pid namespace, sockets are still the process's" {
     need_isolation
+    need_plain_build "a sanitizer needs a /proc of its own pid namespace"
     make_jail
     start unshare --pid --fork --kill-child --mount-proc \
         env LD_LIBRARY_PATH="$WORK/jail${LIBC%/*}" "$RESIDENT" twins
     take_child
-    need_plain_build "a sanitizer reads /proc/self"
     run -0 nsenter --target "$PID" --mount pfiles --json 1
     assert_json '.files[] | select(.fd == 30) | .socket | [.state, .peer.port]' '["ESTABLISHED",7000]'
     cp "jail$LIBC" new
