@@ -6,6 +6,7 @@
 
 #include "cli/line.h"
 #include "cli/watchdog.h"
+#include "kernel/procfs.h"
 #include "tree/tree.h"
 
 enum { DESCRIPTION_WIDTH = 64 };
@@ -142,11 +143,12 @@ static void offer_pid(const struct process_node *node, bool with_arguments)
 static _Noreturn void offer_processes(bool with_arguments)
 {
     const struct process_node *nodes = completion.tree.nodes.items;
+    const pid_t own = own_id_in_procfs();
 
     for (; completion.next_node < completion.tree.nodes.count; completion.next_node++) {
         const struct process_node *node = &nodes[completion.next_node];
 
-        if (node->pid == getpid() || (node->system && !*completion.part))
+        if (node->pid == own || (node->system && !*completion.part))
             continue;
         if (completion.wants_pids)
             offer_pid(node, with_arguments);

@@ -74,7 +74,7 @@ static void *run_watcher(void *unused)
 void watchdog_start(void (*take_over)(void))
 {
     watched.thread = pthread_self();
-    watched.tid = gettid();
+    watched.tid = own_tid_in_procfs();
     watched.reads = &own_reads;
     watched.take_over = take_over;
     target_reads_observe(&own_reads);

@@ -219,6 +219,15 @@ bool procfs_is_mounted(void)
     return access("/proc/version", F_OK) == 0 || access("/proc/self", F_OK) == 0;
 }
 
+pid_t own_tid_in_procfs(void)
+{
+    char self[32] = "";
+
+    return readlink("/proc/thread-self", self, sizeof(self) - 1) > 0
+               ? known_int(number_at(last_component(self), 10))
+               : -1;
+}
+
 pid_t own_id_in_procfs(void)
 {
     char self[16] = "";

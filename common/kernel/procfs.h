@@ -137,6 +137,8 @@ bool ask_pidfd(int pidfd, uint64_t question, struct pidfd_facts *out);
 bool procfs_is_mounted(void);
 /* Our id in /proc, which is not getpid() if that is another pid namespace's; -1 if we have none. */
 pid_t own_id_in_procfs(void);
+/* The same for the calling thread. */
+pid_t own_tid_in_procfs(void);
 /* Whether /proc shows our own pid namespace, so that its ids can be given to system calls. */
 bool procfs_is_ours(void);
 /* Fails, saying why, unless it is. */
