@@ -36,7 +36,9 @@ bool plain_symbol(const char *readable, char out[LONGEST_PLAIN_NAME])
             at = after;
             continue;
         }
-        depth += *at == '(' || after_prefix(at, "[abi:");
+        /* Those of Go's "main.(*T).Read" hold no parameters. */
+        const bool is_receiver = depth <= 0 && (at == readable || at[-1] == '.');
+        depth += (*at == '(' && !is_receiver) || after_prefix(at, "[abi:");
         if (depth <= 0)
             out[length++] = *at;
         else
@@ -115,6 +117,22 @@ static void index_table(struct module *module, enum symtab_kind which)
     }
 }
 
+/* Beside a symbol table, these add only "F[...]", as stacks may call a generic function. */
+static int index_go_function(const char *symbol, uint64_t address, uint64_t size, void *context)
+{
+    struct module *module = context;
+    const struct definition definition = {.key = key_of(symbol),
+                                          .symbol = symbol,
+                                          .readable = symbol,
+                                          .address = address,
+                                          .size = size,
+                                          .type = STT_FUNC};
+
+    if (module_table(module, OWN_SYMBOLS)->count && !strstr(symbol, "[...]"))
+        return 0;
+    return VECTOR_ADD(&module->definitions, definition);
+}
+
 const struct definition *module_definitions(struct module *module, const char *name, size_t *count)
 {
     LOCK_MODULES;
@@ -125,6 +143,7 @@ const struct definition *module_definitions(struct module *module, const char *n
         module->tried.definitions = true;
         for (enum symtab_kind which = 0; which < TABLES; which++)
             index_table(module, which);
+        go_walk_functions(go_table_of(module), &module->rules.arena, index_go_function, module);
         vector_sort(all, sizeof(struct definition));
     }
     *count = all->count;

@@ -21,3 +21,11 @@ enum go_frame go_frame_at(const struct go_table *table, uint64_t address, uint64
 enum go_frame go_frame_by_symbol(const char *symbol);
 const struct naming *go_naming(struct go_table *table, struct arena *arena, uint64_t address,
                                bool source);
+
+/* Visits each function under the name that a symbol table would have, as nearly as can be told. The
+ * size includes padding. */
+typedef int go_visitor(const char *symbol, uint64_t address, uint64_t size, void *context);
+int go_walk_functions(const struct go_table *table, struct arena *arena, go_visitor *visit,
+                      void *context);
+/* module.c: needs the lock. */
+struct go_table *go_table_of(struct module *module);

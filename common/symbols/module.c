@@ -103,7 +103,7 @@ bool module_symbol_at(struct module *module, uint64_t address, struct symbol *ou
     return false;
 }
 
-static struct go_table *go_table_of(struct module *module)
+struct go_table *go_table_of(struct module *module)
 {
     if (first_time(&module->tried.go))
         go_table_init(&module->go, module->object);
@@ -296,6 +296,46 @@ void module_read_ahead(struct module *module, bool source)
         module_lines(module, WITH_LINES);
 }
 
+struct go_code module_go_code(struct module *module)
+{
+    LOCK_MODULES;
+    const struct symtab *table = module_table(module, OWN_SYMBOLS);
+    struct go_code code = {.module = module, .has_registers = go_table_of(module)->layout};
+    GElf_Sym entry;
+
+    if (code.has_registers || !module->object->is_go)
+        return code;
+    for (size_t i = 0; symtab_raw_entry(table, i, &entry); i++) {
+        const char *name = symtab_name(table, &entry) ?: "";
+
+        code.start = equal(name, "runtime.text") ? entry.st_value : code.start;
+        code.end = equal(name, "runtime.etext") ? entry.st_value : code.end;
+        code.has_registers |= equal(name, "runtime.goexit.abi0");
+    }
+    return code;
+}
+
+bool is_go_code(const struct go_code *code, uint64_t address)
+{
+    LOCK_MODULES;
+
+    return (address >= code->start && address < code->end) ||
+           go_frame_at(go_table_of(code->module), address, &(uint64_t){0}) != GO_NONE;
+}
+
+struct function_walk {
+    function_visitor *visit;
+    void *context;
+};
+
+static int visit_go_function(const char *symbol, uint64_t address, uint64_t size, void *context)
+{
+    const struct function_walk *walk = context;
+
+    (void)size;
+    return walk->visit(symbol, address, false, walk->context);
+}
+
 int module_walk_functions(struct module *module, function_visitor *visit, void *context)
 {
     LOCK_MODULES;
@@ -308,5 +348,8 @@ int module_walk_functions(struct module *module, function_visitor *visit, void *
         if (symtab_entry(table, i, &symbol) &&
             (symbol.type == STT_FUNC || symbol.type == STT_GNU_IFUNC))
             TRY(visit(symbol.name, symbol.address, symbol.type == STT_GNU_IFUNC, context));
-    return 0;
+    return own->count
+               ? 0
+               : go_walk_functions(go_table_of(module), &module->rules.arena, visit_go_function,
+                                   &(struct function_walk){visit, context});
 }

@@ -82,7 +82,17 @@ bool module_export(struct module *module, const char *name, uint64_t *address, u
 /* Does now the work of naming that grows with the size of the object. */
 void module_read_ahead(struct module *module, bool source);
 
-/* Visits the functions that .symtab defines, or else .dynsym. A name may end in "@VERSION".
- * The visitor is called under the lock. */
+/* Visits the functions that .symtab defines, or else .dynsym and Go's own table. A name may end in
+ * "@VERSION". The visitor is called under the lock. */
 typedef int function_visitor(const char *symbol, uint64_t address, bool is_indirect, void *);
 int module_walk_functions(struct module *module, function_visitor *visit, void *context);
+
+/* What it takes to tell Go's functions from others, and how they are called. */
+struct go_code {
+    struct module *module;
+    uint64_t start,
+        end; /* if its table is of a layout that we do not know: the extent of its code */
+    bool has_registers; /* its release passes arguments in registers, on a CPU for which any does */
+};
+struct go_code module_go_code(struct module *module);
+bool is_go_code(const struct go_code *code, uint64_t address);
