@@ -135,17 +135,20 @@ static const struct frame_abi abis[] = {
                      .preserved = BIT(RBX) | BIT(RBP) | BIT(R12) | BIT(R13) | BIT(R14) | BIT(R15),
                      .go_keeps_records = true, .signal_frames = WITH_COUNT(x86_64_signal_frames),
                      x86_follows_call, x86_find_epilogue, x86_find_frame_size,
-                     &illumos_x86_64_frame},
+                     &illumos_x86_64_frame,
+                     .go = {(const uint8_t[]){RAX, RBX, RCX, RDI, RSI, R8}, R14, true, 0}},
     [ARCH_I386] = {&cpu_i386, WITH_COUNT(i386_columns), .fp = EBP, .link = NO_REGISTER,
                    .fp_column = 5, .sp_column = 4,
                    .preserved = BIT(EBX) | BIT(EBP) | BIT(ESI) | BIT(EDI),
                    .signal_frames = WITH_COUNT(i386_signal_frames), x86_follows_call,
-                   x86_find_epilogue, x86_find_frame_size, &illumos_i386_frame},
+                   x86_find_epilogue, x86_find_frame_size, &illumos_i386_frame,
+                   .go = {NULL, NO_REGISTER, true, 0}},
     [ARCH_AARCH64] = {&cpu_aarch64, WITH_COUNT(aarch64_order), .fp = 29, .link = 30,
                       .arguments = aarch64_order, .fp_column = 29, .sp_column = 31,
                       .preserved = BIT(30) - BIT(19), .signs_returns = true,
                       .signal_frames = WITH_COUNT(aarch64_signal_frames), aarch64_follows_call,
-                      aarch64_find_epilogue, aarch64_find_frame_size, NULL},
+                      aarch64_find_epilogue, aarch64_find_frame_size, NULL,
+                      .go = {aarch64_order, 28, false, 8}},
 };
 
 const struct frame_abi *frame_abi_of(const struct cpu *cpu)

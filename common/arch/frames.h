@@ -27,6 +27,14 @@ struct epilogue {
 typedef size_t code_reader(void *context, uint64_t address, void *buffer, size_t size);
 enum { LONGEST_CALL = 8, FARTHEST_PROLOGUE = 1 << 14 };
 
+/* Go has a convention of its own. */
+struct go_abi {
+    const uint8_t *arguments; /* the registers of the first six; NULL if they are on the stack */
+    uint8_t g;                /* the one that points to the running goroutine, or NO_REGISTER */
+    bool has_g_in_tls;        /* the word below the thread pointer does, also in assembly */
+    uint8_t stack_arguments;  /* how far above the caller's sp they begin */
+};
+
 struct frame_abi {
     const struct cpu *cpu;
     const uint8_t *of_column; /* from DWARF's number of a register to its index */
@@ -51,6 +59,7 @@ struct frame_abi {
                                void *context);
     /* illumos has no code for a handler to return to: its return address is all ones. */
     const struct signal_frame *illumos_signal_frame;
+    struct go_abi go;
 };
 
 const struct frame_abi *frame_abi_of(const struct cpu *cpu);

@@ -83,6 +83,19 @@ struct breakpoint *breakpoint_find(const struct control *control, uint64_t addre
                                 : NULL;
 }
 
+int breakpoints_read_code(const struct control *control, uint64_t address, uint8_t *code,
+                          size_t size)
+{
+    TRY(proc_read(control->proc, address, code, size));
+    for (size_t i = 0; i < size; i++) {
+        const struct breakpoint *point = breakpoint_find(control, address + i);
+
+        if (point)
+            memcpy(code + i, point->original, MIN(control->breakpoints->trap.length, size - i));
+    }
+    return 0;
+}
+
 static bool put(struct control *control, uint64_t address, const uint8_t *bytes)
 {
     return control_write_memory(control, address, bytes, control->breakpoints->trap.length) ==

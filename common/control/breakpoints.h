@@ -25,6 +25,9 @@ void breakpoints_enable(struct control *control, bool in_children);
 /* Finds one, or plants it; NULL if the code cannot be written. */
 struct breakpoint *breakpoint_plant(struct control *control, uint64_t address);
 struct breakpoint *breakpoint_find(const struct control *control, uint64_t address);
+/* Reads code as it would be without them. */
+int breakpoints_read_code(const struct control *control, uint64_t address, uint8_t *code,
+                          size_t size);
 /* The range has been unmapped or replaced. */
 void breakpoints_forget(struct control *control, uint64_t start, uint64_t end);
 /* Forgets those in whose place other bytes now stand, and returns whether there were any. Zeros do

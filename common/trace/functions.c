@@ -3,17 +3,37 @@
 #include "symbols/imports.h"
 #include "symbols/space.h"
 #include "trace/function.h"
+#include "trace/function_names.h"
+#include "trace/goroutines.h"
 
-/* These always get a breakpoint, which shows where a thread lands after a longjmp or an exception.
- */
-static const char *const unwind_functions[] = {"setjmp", "_setjmp", "sigsetjmp", "__sigsetjmp",
-                                               "__cxa_begin_catch"};
+/* These show where a thread lands after a longjmp, an exception or a panic. */
+static const struct unwind_function {
+    const char *symbol;
+    enum unwind_role role;
+    enum planting planting;
+} unwind_functions[] = {
+    {"setjmp", ROLE_SETS_JUMP, PLANT_ALWAYS},
+    {"_setjmp", ROLE_SETS_JUMP, PLANT_ALWAYS},
+    {"sigsetjmp", ROLE_SETS_JUMP, PLANT_ALWAYS},
+    {"__sigsetjmp", ROLE_SETS_JUMP, PLANT_ALWAYS},
+    {"__cxa_begin_catch", ROLE_NONE, PLANT_ALWAYS},
+    {"runtime.gopanic", ROLE_PANICS, PLANT_WITH_GO},
+    /* A function that has recovered calls it first. So do many that have not panicked. */
+    {"runtime.deferreturn", ROLE_NONE, PLANT_AT_PANIC},
+    {"runtime.Goexit", ROLE_ENDS_GOROUTINE, PLANT_WITH_GO},
+    {"runtime.goexit1", ROLE_ENDS_GOROUTINE, PLANT_NEVER},
+    {"runtime.goexit1.abi0", ROLE_ENDS_GOROUTINE, PLANT_NEVER},
+};
 
 /* The chosen functions of one module, under one library name. */
 struct function_selection {
     struct function_selection *next;
     struct module *module;
     const char *library;
+    bool may_be_chosen;
+    struct go_code go;
+    bool has_go;                    /* one of Go's functions is chosen */
+    const struct function *resumes; /* the one of PLANT_AT_PANIC */
     struct cache by_address;
     struct vector functions; /* of struct function * */
 };
@@ -21,27 +41,12 @@ struct function_selection {
 static struct function_selection *selections;
 static struct arena arena;
 
-/* A demangled name without its parameters. */
-static const char *plain_name(struct module *module, const char *symbol, uint64_t address)
+static const struct unwind_function *find_unwind_function(const char *symbol)
 {
-    const struct naming *naming = after_prefix(symbol, "_Z") || after_prefix(symbol, "_R")
-                                      ? module_naming(module, address, false)
-                                      : NULL;
-    const char *name = naming && naming->function ? naming->function : symbol;
-    const char *end = strrchr(name, ')');
-
-    for (int open = 0; end && end > name && (open += (*end == ')') - (*end == '(')) > 0;)
-        end--;
-    return arena_strndup(&arena, name,
-                         end && end > name ? (size_t)(end - name) : strcspn(name, "@"));
-}
-
-static bool is_unwind_function(const char *symbol)
-{
-    FOR_EACH(name, unwind_functions)
-        if (equal(*name, symbol))
-            return true;
-    return false;
+    FOR_EACH(each, unwind_functions)
+        if (equal(each->symbol, symbol))
+            return each;
+    return NULL;
 }
 
 /* Of aliases, the one that a programmer would have written. */
@@ -51,26 +56,42 @@ static bool is_better_name(const char *new, const char *old)
     return marks[0] != marks[1] ? marks[0] < marks[1] : strlen(new) < strlen(old);
 }
 
+static enum convention convention_of(const struct function_selection *selection, const char *symbol,
+                                     uint64_t address)
+{
+    if (!is_go_code(&selection->go, address))
+        return CONVENTION_C;
+    return selection->go.has_registers && !equal(strrchr(symbol, '.') ?: "", ".abi0")
+               ? CONVENTION_GO
+               : CONVENTION_GO_STACK;
+}
+
 static int consider(const char *symbol, uint64_t address, bool is_indirect, void *context)
 {
     struct function_selection *selection = context;
-    const bool may_be_chosen = trace_state.settings->choose_function(selection->library, NULL) != 0;
-    /* A cold part is entered by a jump, in the middle of its function. */
-    const char *name = may_be_chosen && !strstr(symbol, ".cold")
-                           ? plain_name(selection->module, symbol, address)
+    const enum convention convention =
+        selection->may_be_chosen ? convention_of(selection, symbol, address) : CONVENTION_C;
+    const bool is_go = convention != CONVENTION_C;
+    const char *name = selection->may_be_chosen
+                           ? function_name(&arena, selection->module, symbol, address, is_go)
                            : NULL;
     unsigned choice = name ? trace_state.settings->choose_function(selection->library, name) : 0;
+    const struct unwind_function *unwinds = find_unwind_function(symbol);
 
     if (name && !choice && !equal(name, symbol))
         choice = trace_state.settings->choose_function(selection->library, symbol);
-    if (!choice && !is_unwind_function(symbol))
+    selection->has_go |= is_go && choice;
+    if (!choice && !unwinds)
         return 0;
     struct function *function = cache_find(&selection->by_address, address);
     if (!function) {
         if (!(function = arena_alloc(&arena, 2 * sizeof(*function))))
             return fail_memory();
-        function[0] = function[1] =
-            (struct function){address, selection->module, selection->library, name, 0, false, NULL};
+        function[0] = function[1] = (struct function){.key = address,
+                                                      .module = selection->module,
+                                                      .library = selection->library,
+                                                      .name = name,
+                                                      .convention = convention};
         function->resolves_to = is_indirect ? &function[1] : NULL;
         cache_add(&selection->by_address, function);
         TRY(vector_append(&selection->functions, &function, sizeof(void *)));
@@ -79,7 +100,12 @@ static int consider(const char *symbol, uint64_t address, bool is_indirect, void
     if (choice && (!function->choice || is_better_name(name, function->name)))
         function->name = name;
     function->choice |= choice;
-    function->sets_jump |= is_unwind_function(symbol) && strstr(symbol, "setjmp");
+    if (!unwinds)
+        return 0;
+    function->role = unwinds->role;
+    function->planting = unwinds->planting;
+    if (unwinds->planting == PLANT_AT_PANIC)
+        selection->resumes = function;
     return 0;
 }
 
@@ -93,8 +119,13 @@ static const struct function_selection *selection_of(struct module *module, cons
     if (!(selection = arena_alloc(&arena, sizeof(*selection))) ||
         !(library = arena_strdup(&arena, library)))
         return NULL;
-    *selection =
-        (struct function_selection){.next = selections, .module = module, .library = library};
+    *selection = (struct function_selection){
+        .next = selections,
+        .module = module,
+        .library = library,
+        .may_be_chosen = trace_state.settings->choose_function(library, NULL) != 0};
+    if (selection->may_be_chosen)
+        selection->go = module_go_code(module);
     module_walk_functions(module, consider, selection);
     return selections = selection;
 }
@@ -129,6 +160,14 @@ void plant_function(struct proc *proc, uint64_t address, const struct function *
         warn_once(proc, proc_error());
     if (point && !point->function)
         point->function = function;
+}
+
+void plant_recovery(struct proc *proc, uint64_t pc, const struct function *panics)
+{
+    const struct function_selection *selection = selection_of(panics->module, panics->library);
+
+    if (selection && selection->resumes)
+        plant_function(proc, pc - panics->key + selection->resumes->key, selection->resumes);
 }
 
 struct import_scan {
@@ -188,6 +227,12 @@ void choose_functions(struct proc *proc)
         selection_in(space, region);
 }
 
+static bool is_needed(const struct function_selection *selection, const struct function *function)
+{
+    return function->choice || function->planting == PLANT_ALWAYS ||
+           (function->planting == PLANT_WITH_GO && selection->has_go);
+}
+
 static void plant_functions_in_region(struct space *space, struct region *region, bool is_running)
 {
     const struct function_selection *selection = selection_in(space, region);
@@ -196,7 +241,7 @@ static void plant_functions_in_region(struct space *space, struct region *region
         const struct function *function = ((struct function **)selection->functions.items)[i];
         const uint64_t address = function->key + region->bias;
 
-        if (address < region->start || address >= region->end)
+        if (address < region->start || address >= region->end || !is_needed(selection, function))
             continue;
         if (region->code->flags & PROC_MAP_SHARED) {
             if (function->choice || function->resolves_to)
@@ -215,6 +260,9 @@ void plant_functions_in_range(struct proc *proc, uint64_t start, uint64_t end, b
     struct space *space;
 
     space_expire(proc);
+    /* After an attach or an exec, what was known of an earlier program is void. */
+    if (start == 0 && end == UINT64_MAX)
+        goroutines_forget(proc_pid(proc));
     if (!trace_state.settings->choose_function || !trace_follows(proc_pid(proc)))
         return;
     if (space_of(proc, &space) != 0) {

@@ -3,7 +3,8 @@
 #include "control/control.h"
 #include "control/ptrace.h"
 #include "kernel/procfs.h"
-#include "trace/engine.h"
+#include "trace/function.h"
+#include "trace/goroutines.h"
 
 static void let_run(struct trace_stop *stop)
 {
@@ -45,6 +46,8 @@ void trace_end_thread(struct proc *proc, struct tracee *tracee)
     if (tracee->state != TRACEE_OUTSIDE)
         report_call(&(struct trace_stop){.proc = proc, .tracee = tracee}, CALL_UNFINISHED,
                     monotonic_ns());
+    if (tracee->tid == tracee->pid)
+        goroutines_forget(tracee->pid);
     tracee_destroy(tracee);
 }
 
@@ -281,6 +284,8 @@ int trace_handle_stop(struct proc *proc, const struct proc_lwpstatus *status)
     if (breakpoints_why_retired(proc->control))
         trace_state.settings->warn(proc_pid(proc), "trace the functions of",
                                    breakpoints_why_retired(proc->control));
+    if (!control_find_thread(status->tid).own_fault)
+        update_depth(&stop);
     if (handlers[status->why])
         handlers[status->why](&stop);
     let_run(&stop);

@@ -2,16 +2,7 @@
 # shellcheck disable=SC2154,SC2016,SC2153  # bats and common.bash set these; the filters are for jq
 load ../lib/common
 load ../lib/tracing
-
-# The calls and returns, as "DEPTH>NAME" and "DEPTH<NAME=RESULT".
-assert_story() {
-    assert_equal "$(jq -rs 'map(select(.library) | "\(.depth)" +
-        if .event == "call" then ">\(.name)" else "<\(.name)=\(.result)" end) | join(" ")' <<<"$output")" "$*"
-}
-
-functions() {
-    trace --json -t '!all' "$@"
-}
+load functions
 
 # bats test_tags=arch
 @test "calls nest, with their arguments and results, through recursion too" {
@@ -67,6 +58,14 @@ functions() {
     assert_equal "$status" 6
     assert_story '0>shop::price 1>shop::weigh 1<shop::weigh=null 0<shop::price=null' \
         '0>shop::price 1>shop::weigh 1<shop::weigh=2 0<shop::price=6'
+}
+
+@test "brackets and commas in C++ and Rust names are kept, and can be asked for" {
+    c++ -O0 -o odd "$ROOT/tests/truss/targets/odd_names.cc"
+    functions -u 'a.out:(anonymous namespace)::hidden,Table::operator(),Table::operator[]' \
+        -u 'a.out:Table::operator<,Table::operator>,both<int, char>,core::drop<(u8,u8)>' ./odd
+    assert_events 'map(select(.event == "return") | "\(.name)=\(.result)") | join(" ")' \
+        '"(anonymous namespace)::hidden=1 Table::operator()=2 Table::operator[]=3 Table::operator<=4 Table::operator>=5 both<int, char>=6 core::drop<(u8,u8)>=7"'
 }
 
 # bats test_tags=arch,thorough

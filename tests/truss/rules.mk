@@ -1,2 +1,12 @@
 # At -O1 gcc would turn its recursion into a loop, and inline strlen.
 $(BUILD)/targets/functions: TARGET_CFLAGS += -O0 -fno-builtin
+
+# For this machine only. The test file also asks for them, so that other files need not wait for Go.
+TRUSS_GO := $(BUILD)/variants/goroutines $(BUILD)/variants/goroutines-stripped
+
+.PHONY: truss-go
+test: $(if $(TESTS),,truss-go)
+truss-go: $(TRUSS_GO)
+
+$(TRUSS_GO): tests/truss/targets/goroutines.go
+	go build $(if $(filter %-stripped,$@),-ldflags='-s -w') -o $@ $<
