@@ -72,11 +72,13 @@ static void put_function(const struct trace_event *event)
     put_string("name", function->name);
     put_string("library", function->library);
     put_uint("depth", event->depth);
+    if (function->goroutine)
+        put_address("goroutine", function->goroutine);
     if (event->kind == TRACE_FUNCTION_CALL) {
         put_raw("raw_args", function->args, function->nargs);
         return;
     }
-    if (function->unwound)
+    if (function->unwound || function->hides_result)
         put_null("result");
     else
         put_int("result", function->result);

@@ -59,7 +59,7 @@ static bool has_function(const struct vector *list, const char *name)
            in_list_with(list, written, "[...]") || in_list_with(list, written, "");
 }
 
-static unsigned choose_function(const char *library, const char *name)
+static unsigned choose_function(const char *library, const char *name, const char *symbol)
 {
     const bool is_program = equal(library, "a.out");
     const struct pattern *all = patterns.items;
@@ -76,7 +76,8 @@ static unsigned choose_function(const char *library, const char *name)
             continue;
         if (!name)
             choice |= !pattern->excludes_libraries;
-        else if (has_function(&pattern->functions, name))
+        else if (has_function(&pattern->functions, name) ||
+                 (!equal(symbol, name) && in_list(&pattern->functions, symbol, false)))
             choice = excludes ? 0 : choice | own;
         else if (pattern->excludes_functions && !pattern->excludes_libraries && pattern == all)
             choice |= own;

@@ -196,6 +196,8 @@ static void print_function(const struct trace_event *event)
     print_raw(function->args, function->nargs);
     if (enters || function->unwound)
         out_text(enters ? ")\n" : ") (unwound)\n");
+    else if (function->hides_result)
+        out_text(") = ?\n");
     else if (function->result >= -LARGEST_DECIMAL && function->result <= LARGEST_DECIMAL)
         out_printf(") = %" PRId64 "\n", function->result);
     else

@@ -77,6 +77,22 @@ static void put_call(const struct trace_event *event)
     close_group();
 }
 
+/* A goroutine moves between threads, so its calls are asynchronous slices, on a track of its own.
+ */
+static void put_function(const struct trace_event *event)
+{
+    static const char *const phases[2][2] = {{"E", "B"}, {"e", "b"}};
+    const struct traced_function *function = event->function;
+
+    begin_slice(event, phases[function->goroutine != 0][event->kind == TRACE_FUNCTION_CALL],
+                function->library, function->name, event->time);
+    if (!function->goroutine)
+        return;
+    open_object("id2");
+    put_address("local", function->goroutine);
+    close_group();
+}
+
 static void put_loss(const struct trace_event *event)
 {
     begin_slice(event, "i", "trace", "lost", event->time);
@@ -99,8 +115,7 @@ static void put_slice(const struct trace_event *event)
         put_string("why", event->why);
         close_group();
     } else if (event->function) {
-        begin_slice(event, event->kind == TRACE_FUNCTION_CALL ? "B" : "E", event->function->library,
-                    event->function->name, event->time);
+        put_function(event);
     } else {
         begin_slice(event, "i", event->kind == TRACE_EXIT ? "process" : "signal",
                     event->kind == TRACE_EXIT    ? "exit"

@@ -75,11 +75,10 @@ static int consider(const char *symbol, uint64_t address, bool is_indirect, void
     const char *name = selection->may_be_chosen
                            ? function_name(&arena, selection->module, symbol, address, is_go)
                            : NULL;
-    unsigned choice = name ? trace_state.settings->choose_function(selection->library, name) : 0;
+    const unsigned choice =
+        name ? trace_state.settings->choose_function(selection->library, name, symbol) : 0;
     const struct unwind_function *unwinds = find_unwind_function(symbol);
 
-    if (name && !choice && !equal(name, symbol))
-        choice = trace_state.settings->choose_function(selection->library, symbol);
     selection->has_go |= is_go && choice;
     if (!choice && !unwinds)
         return 0;
@@ -123,7 +122,7 @@ static const struct function_selection *selection_of(struct module *module, cons
         .next = selections,
         .module = module,
         .library = library,
-        .may_be_chosen = trace_state.settings->choose_function(library, NULL) != 0};
+        .may_be_chosen = trace_state.settings->choose_function(library, NULL, NULL) != 0};
     if (selection->may_be_chosen)
         selection->go = module_go_code(module);
     module_walk_functions(module, consider, selection);

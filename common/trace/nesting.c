@@ -58,6 +58,9 @@ static void report_function(const struct breakpoint_hit *hit, enum trace_kind ki
     traced.library = function->library;
     traced.name = function->name;
     traced.choice = function->choice;
+    traced.hides_result = function->convention == CONVENTION_GO_STACK ||
+                          (function->convention == CONVENTION_GO && !hit->abi->go.arguments);
+    traced.goroutine = hit->goroutine ? hit->goroutine->g : 0;
     event.function = &traced;
     event.pc = hit->pc;
     trace_report(&event, hit->stop);

@@ -70,7 +70,9 @@ struct traced_function {
     uint64_t args[6];
     int64_t result;
     uint64_t raw_result; /* without its sign spread over 64 bits */
-    bool unwound;        /* a longjmp or an exception left it, so it has no result */
+    bool unwound;        /* a longjmp, an exception or a panic left it, so it has no result */
+    bool hides_result;   /* that is somewhere on the stack */
+    uint64_t goroutine;  /* the address of its g, or 0 */
     uint64_t duration;
 };
 
@@ -136,7 +138,7 @@ struct trace_settings {
     /* These two may be NULL. With no `name`, the second tells whether any function could be chosen.
      */
     struct tampering (*tamper)(const struct proc_call *);
-    unsigned (*choose_function)(const char *library, const char *name);
+    unsigned (*choose_function)(const char *library, const char *name, const char *symbol);
 
     enum trace_verdict (*visit)(const struct trace_event *);
     /* The outcome of the first attach to what trace_process() was given. */

@@ -66,6 +66,8 @@ load functions
         -u 'a.out:Table::operator<,Table::operator>,both<int, char>,core::drop<(u8,u8)>' ./odd
     assert_events 'map(select(.event == "return") | "\(.name)=\(.result)") | join(" ")' \
         '"(anonymous namespace)::hidden=1 Table::operator()=2 Table::operator[]=3 Table::operator<=4 Table::operator>=5 both<int, char>=6 core::drop<(u8,u8)>=7"'
+    functions -u 'a.out:*Table*,*hidden*' -u '!a.out:Table::*' ./odd
+    assert_story '0>(anonymous namespace)::hidden 0<(anonymous namespace)::hidden=1'
 }
 
 # bats test_tags=arch,thorough

@@ -59,6 +59,7 @@ assert_paired() {
         scenario names 'main.(*T).Read,syscall.rawSyscallNoError*'
         assert_called 'main.(*T).Read' syscall.rawSyscallNoError.abi0
         assert_events 'map(.raw_args[1] | values)' '["0x2","0x17"]'
+        assert_events 'map(select(.event == "return") | [.result, .unwound])' '[[42,false],[null,false]]'
     done
     # Stripping moves nothing. The two tables spell type arguments and some marks differently.
     listed() { "$TARGETS/unit-symbols" functions "$1" | grep -E ' (runtime|syscall|main)\.[[:alnum:]_.(*)]+$' | sort; }
@@ -82,9 +83,12 @@ assert_paired() {
     GOMAXPROCS=2 scenario crowd main.await
     assert_paired 40
     assert_events 'map(.depth | values) | unique' '[0]'
-    scenario migrate main.migrate
+    assert_events 'map(.goroutine | values) | group_by(.) | map(length) | [length, unique]' '[40,[2]]'
+    scenario migrate main.migrate --perfetto timeline
     assert_paired 1
     assert_events 'map(select(.library).tid) | unique | length' 2
+    output=$(<timeline)
+    assert_json 'map(select(.id2.local)) | [map(.ph), (map(.id2) | unique | length)]' '[["b","e"],1]'
 }
 
 @test "the first function of a goroutine is seen to return" {
