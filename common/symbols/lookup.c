@@ -295,6 +295,14 @@ static size_t shorter_name(const char *expression, size_t length)
     return length;
 }
 
+static bool are_functions(const struct vector *matches)
+{
+    FOR_EACH_IN(const struct symbol_match, match, matches)
+        if (match->definition.type != STT_FUNC)
+            return false;
+    return matches->count > 0;
+}
+
 int lookup_symbol(const struct vector *objects, const char *scope, const char *expression,
                   struct symbol_match *out)
 {
@@ -313,6 +321,11 @@ int lookup_symbol(const struct vector *objects, const char *scope, const char *e
         }
     AUTO_VECTOR struct vector found = search.found;
     TRY(error);
+    /* A function has no members, so "main" is no start of Go's "main.missing". */
+    if (expression[length] == '.' && are_functions(&found)) {
+        strlcpy(search.name, expression, sizeof(search.name));
+        return fail_unknown(&search, objects);
+    }
     if (found.count != 1)
         return found.count ? fail_ambiguous(&search) : fail_unknown(&search, objects);
     *out = *(struct symbol_match *)found.items;

@@ -79,6 +79,16 @@ assert_paired() {
     assert_paired 1
 }
 
+# bats test_tags=arch,thorough
+@test "on aarch64 too, calls are paired through a growing stack and unwound by a panic" {
+    [[ $TARGET_ARCH == aarch64 && -n ${GUEST:-} ]] || skip "needs a guest: aarch64, with THOROUGH=1"
+    PROGRAM=$TARGETS/goroutines
+    scenario grow main.dive
+    assert_paired 100
+    scenario retry main.fall
+    assert_story '0>main.fall 0<main.fall=null'{,,}
+}
+
 @test "calls nest within their goroutine, whichever thread runs it" {
     GOMAXPROCS=2 scenario crowd main.await
     assert_paired 40
@@ -138,4 +148,6 @@ assert_paired() {
         run -0 pwatch --json -o - -x '(*T).Read:1' -x 'main.(*Box[...]).Get:1' "$program" names
         assert_events 'map(select(.event == "hit").function | sub("\\[.*]"; ""))' '["main.(*T).Read","main.(*Box).Get"]'
     done
+    run ! pwatch -x main.missing "$VARIANTS/goroutines" names
+    assert_output --partial "there is no symbol 'main.missing' in "
 }

@@ -10,3 +10,10 @@ truss-go: $(TRUSS_GO)
 
 $(TRUSS_GO): tests/truss/targets/goroutines.go
 	go build $(if $(filter %-stripped,$@),-ldflags='-s -w') -o $@ $<
+
+# Building Go's library for another CPU takes a while, so only the thorough run of a guest does it.
+ifneq ($(and $(THOROUGH),$(findstring /guest/aarch64,$(BUILD))),)
+targets: $(BUILD)/targets/goroutines
+$(BUILD)/targets/goroutines: tests/truss/targets/goroutines.go
+	GOARCH=arm64 go build -o $@ $<
+endif
