@@ -36,9 +36,9 @@ CLI_LIBS = $(call once,CLI_LIBS,$(call flags,--libs $(CLI_MODULES)))
 # The tables of calls hold thousands of pointers, whose relocations a tool reads at each start. Packed,
 # they take a thirtieth of the room. That needs glibc 2.36, and a linker that can do it for this CPU.
 PACKING := -Wl,-z,pack-relative-relocs
-PACKING_FLAGS = $(call once,PACKING_FLAGS,$(shell echo 'int main(void) { return \
-	sizeof(char[__GLIBC_MINOR__ - 36]); }' | $(CC) $(LDFLAGS) $(PACKING) -Wl,--fatal-warnings \
-	-include stdlib.h -o /dev/null -xc - 2>/dev/null && echo $(PACKING)))
+packing_complaints = $(shell echo 'int main(void) { return sizeof(char[__GLIBC_MINOR__ - 36]); }' | \
+	$(CC) $(LDFLAGS) $(PACKING) -include stdlib.h -o /dev/null -xc - 2>&1 || echo failed)
+PACKING_FLAGS = $(call once,PACKING_FLAGS,$(if $(packing_complaints),,$(PACKING)))
 
 # So that the archive is made again when the choice changes.
 PARTS := $(BUILD)/obj/parts.bpf-$(BPF).zydis-$(ZYDIS)

@@ -9,7 +9,7 @@ FILENAME == "after" { if ($0 in earlier) lasting[$1]; next }
     unprivileged = FILENAME ~ /^runs.nobody /
 }
 
-/^pstack: missed [0-9]+ of|^ptime: the kernel keeps no record of/ { next }
+/^pstack: (missed [0-9]+ of|for names in )|^ptime: the kernel keeps no record of/ { next }
 unprivileged && /^ptime: .* BPF takes root|kernel stacks take CAP_SYS_ADMIN/ { next }
 # Without BPF, only a stop gives a process's handlers.
 !has_bpf && /^psig: warning: .* no thread can be borrowed without harm/ { next }

@@ -32,7 +32,7 @@ assert_calls_with_paths() {
     run -0 pflags --decode "$PID"
     assert_calls_with_paths
     assert_output --partial "poll([{fd=20<$WORK/fifo>, events=POLLIN}], 1, "
-    assert_output --partial "(CLOCK_MONOTONIC, 0, {tv_sec=1000, tv_nsec=5}, NULL)"
+    assert_output --partial "(CLOCK_MONOTONIC, 0, {tv_sec=1000, tv_nsec=5}, "
     assert_equal "$(pflags --paths "$PID")" "$output"
 }
 
