@@ -132,7 +132,8 @@ all_receive() {
     wait_for all_asleep "$PID"
     kill -STOP "$daemon"
     wait_for in_state "$daemon" T
-    run -0 timeout 60 pflags --decode "$PID"
+    # The leak check would wait for ever to stop the thread that the tool has given up.
+    ASAN_OPTIONS=${ASAN_OPTIONS:-}:detect_leaks=0 run -0 timeout 60 pflags --decode "$PID"
     assert_output --partial "write(20<$WORK/fifo>, $(fact page), 4096)"
 }
 
