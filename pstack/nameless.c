@@ -42,13 +42,17 @@ static void note_file(const char *path)
         strlcpy(noted.file, path, sizeof(noted.file));
 }
 
+static void note_distribution(const char *module)
+{
+    FOR_EACH(each, distributions)
+        if (!noted.distribution && module && strstr(module, each->sign))
+            noted.distribution = each;
+}
+
 static void note_frame(const struct proc_frame *frame, bool is_in_code)
 {
     const char *module = frame->module;
 
-    FOR_EACH(each, distributions)
-        if (!noted.distribution && module && strstr(module, each->sign))
-            noted.distribution = each;
     if (frame->function || frame->kernel || frame->signal || frame->cancellation)
         return;
     /* A file of a core that is missing has had a warning of its own, and the vdso has no package.
@@ -59,13 +63,38 @@ static void note_frame(const struct proc_frame *frame, bool is_in_code)
         noted.has_generated_code = true;
 }
 
+/* How many frames come before the C library's code that starts a program or a thread. That has no
+ * names on most machines, and nobody needs them. The outermost frame may be the program's _start.
+ */
+static size_t count_own_frames(const struct proc_stack *stack)
+{
+    size_t count = stack->nframes;
+
+    while (!stack->truncated && count > 0) {
+        const struct proc_frame *frame = stack->frames[count - 1];
+        const bool is_entry = count == stack->nframes && frame->function;
+
+        if (!is_entry && !(frame->module && is_libc(frame->module)))
+            break;
+        count--;
+    }
+    return count;
+}
+
 void note_nameless_frames(const struct proc_stack *stack)
 {
     /* A pc in the first pages comes of a call through a null pointer. */
     enum { LOWEST_CODE = 1 << 16 };
 
-    for (size_t i = 0; !cli.json && i < stack->nframes; i++)
-        note_frame(stack->frames[i], stack->frames[i]->pc >= LOWEST_CODE);
+    if (cli.json)
+        return;
+    const size_t own = count_own_frames(stack);
+
+    for (size_t i = 0; i < stack->nframes; i++) {
+        note_distribution(stack->frames[i]->module);
+        if (i < own)
+            note_frame(stack->frames[i], stack->frames[i]->pc >= LOWEST_CODE);
+    }
 }
 
 static void advise_on_file(FILE *line)

@@ -73,6 +73,20 @@ second_thread() {
     assert_regex "$stderr" 'for names in generated code, have its runtime write a perf map'
 }
 
+@test "the C library's frames get that line, but not those that only start the program" {
+    need_isolation
+    # Its debug file, if it is installed, is hidden.
+    hidden=(unshare --mount sh -c '[ ! -d /usr/lib/debug ] || mount -t tmpfs none /usr/lib/debug; exec "$@"' -)
+    start_sleeper "${hidden[@]}" "$TARGETS/stacks-O2" asleep
+    run -0 --separate-stderr "${hidden[@]}" pstack "$PID"
+    assert_line --regexp '\?{8} \(\)  in .*/libc[.-]'
+    assert_equal "$stderr" ''
+    start "${hidden[@]}" "$TARGETS/detours" no_return
+    wait_for all_asleep "$PID"
+    run -0 --separate-stderr "${hidden[@]}" pstack "$PID"
+    assert_regex "$stderr" '^pstack: for names in .*/libc[.-].*, install (libc6-dbg|glibc-debuginfo), '
+}
+
 @test "for a packaged file, the line has the command that names the package" {
     command -v dpkg >/dev/null || skip "needs dpkg"
     spawn /bin/sleep 600
