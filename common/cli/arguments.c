@@ -9,7 +9,7 @@
 #include "cli/text.h"
 
 struct real_text {
-    char text[32];
+    char text[48];
     bool is_finite;
 };
 

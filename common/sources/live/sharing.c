@@ -182,7 +182,7 @@ int live_walk_sharing(struct proc *proc, unsigned aspects, sharing_visitor *visi
 {
     const struct live *live = live_of(proc);
     struct sharing_walk walk = {
-        .proc = proc, .aspects = aspects, .tables = {proc}, .visit = visit, .context = context};
+        .proc = proc, .aspects = aspects, .tables = {.proc = proc}, .visit = visit, .context = context};
     const struct proc_sharing only = uniform_sharing(live->alive_tid, 0);
     struct task_stat stat;
 
