@@ -275,6 +275,7 @@ void read_stack_arguments(struct argument_reader *reader, const struct stack_wal
 {
     struct live_frame frame;
 
+    reader->last.size = 0;
     arena_reset(&out->arena);
     out->lack_register = false;
     out->steps = arena_alloc(&out->arena, walk->cursors.count * sizeof(*out->steps));

@@ -5,12 +5,23 @@
 #include "stacks/unwind.h"
 #include "symbols/parameters.h"
 
+enum { LARGEST_VALUE = 256 };
+
+struct remote_read {
+    pid_t tid;
+    uint64_t address;
+    size_t size;
+    uint8_t bytes[LARGEST_VALUE + 1];
+};
+
 /* What all threads of one process share. Zero it, but for `pagemap`, which starts as -1. */
 struct argument_reader {
     struct descriptions known;
     int pagemap;
     bool pagemap_tried;
     struct helper helper;
+    struct remote_read
+        last; /* of this stack, since a pointer is often passed on from call to call */
 };
 void argument_reader_deinit(struct argument_reader *reader);
 
@@ -44,8 +55,6 @@ struct live_frame {
     uint64_t bias, address;                    /* the address is that of the module's file */
     int *callers_left;                         /* how many more may be asked for what they passed */
 };
-
-enum { LARGEST_VALUE = 256 };
 
 /* The first bytes of a variable. */
 struct contents {

@@ -9,13 +9,6 @@
 #include "stacks/arguments.h"
 #include "symbols/constants.h"
 
-struct remote_read {
-    pid_t tid;
-    uint64_t address;
-    size_t size;
-    uint8_t bytes[LARGEST_VALUE];
-};
-
 void argument_reader_deinit(struct argument_reader *reader)
 {
     descriptions_deinit(&reader->known);
@@ -38,7 +31,7 @@ static bool is_resident(struct argument_reader *reader, struct proc *proc, uint6
            entry >> PRESENT_BIT;
 }
 
-static void read_in_helper(void *data)
+static void read_remote(void *data)
 {
     struct remote_read *request = data;
 
@@ -51,15 +44,21 @@ static size_t read_live(const struct live_frame *frame, uint64_t address, void *
 {
     struct argument_reader *reader = frame->reader;
     const struct memory_copy *copy = frame->walk->copy;
-    struct remote_read request = {copy->tid, address, .size = MIN(size, LARGEST_VALUE)};
+    struct remote_read *last = &reader->last;
 
-    if (is_resident(reader, copy->space->proc, address))
-        return read_thread_memory(copy->tid, address, buffer, size);
-    if (address < (uint64_t)getpagesize() || helper_budget_spent(&reader->helper) ||
-        helper_call(&reader->helper, read_in_helper, &request, sizeof(request)) != 0)
+    if (address < (uint64_t)getpagesize())
         return 0;
-    memcpy(buffer, request.bytes, request.size);
-    return request.size;
+    if (last->address != address || last->size == 0) {
+        *last = (struct remote_read){copy->tid, address, .size = MIN(size, sizeof(last->bytes))};
+        if (is_resident(reader, copy->space->proc, address))
+            read_remote(last);
+        else if (helper_budget_spent(&reader->helper) ||
+                 helper_call(&reader->helper, read_remote, last, sizeof(*last)) != 0)
+            last->size = 0;
+    }
+    size = MIN(size, last->size);
+    memcpy(buffer, last->bytes, size);
+    return size;
 }
 
 static size_t read_saved(struct space *space, uint64_t address, void *buffer, size_t size)

@@ -182,13 +182,13 @@ static void go_to_caller(struct walker *walker, const struct cursor *caller)
 
 static int keep_cursor(const struct walker *walker, bool sp_is_known)
 {
+    if (!walker->walk->keeps_cursors || walker->may_be_stale)
+        return 0;
     struct cursor cursor = walker->cursor;
 
     if (!sp_is_known)
         cursor.known &= ~(UINT64_C(1) << walker->abi->cpu->sp);
-    return walker->walk->keeps_cursors && !walker->may_be_stale
-               ? VECTOR_ADD(&walker->walk->cursors, cursor)
-               : 0;
+    return VECTOR_ADD(&walker->walk->cursors, cursor);
 }
 
 void walk_on(struct walker *walker)

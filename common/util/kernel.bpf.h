@@ -109,9 +109,11 @@ struct bpf_iter__task {
 struct {
     unsigned level;
     struct pid_namespace *ns;
-    __u64 clock_offset; /* of CLOCK_MONOTONIC; one that is negative has wrapped */
+#ifdef NEEDS_OUR_CLOCK_AND_ROOT /* their types make loading take 4 ms longer */
+    __u64 clock_offset;         /* of CLOCK_MONOTONIC; one that is negative has wrapped */
     const struct vfsmount *root_mount;
     const struct dentry *root;
+#endif
 } ours;
 
 struct local_id {
@@ -136,6 +138,7 @@ int learn_namespace(void *unused)
     (void)unused;
     ours.level = BPF_CORE_READ(pid, level);
     ours.ns = upid_of(pid, ours.level).ns;
+#ifdef NEEDS_OUR_CLOCK_AND_ROOT
     ours.root_mount = BPF_CORE_READ(task, fs, root.mnt);
     ours.root = BPF_CORE_READ(task, fs, root.dentry);
     /* A kernel without time namespaces has the pointer, but not always the type. */
@@ -145,14 +148,17 @@ int learn_namespace(void *unused)
         ours.clock_offset = (__u64)BPF_CORE_READ(time, offsets.monotonic.tv_sec) * 1000000000 +
                             (__u64)BPF_CORE_READ(time, offsets.monotonic.tv_nsec);
     }
+#endif
     return 0;
 }
 
+#ifdef NEEDS_OUR_CLOCK_AND_ROOT
 /* The loader's CLOCK_MONOTONIC. */
 static __always_inline __u64 our_time(void)
 {
     return bpf_ktime_get_ns() + ours.clock_offset;
 }
+#endif
 
 /* 0 for a thread that the loader cannot see. */
 static __always_inline __u32 tid_of(const struct task_struct *task)

@@ -2,6 +2,8 @@
  * The in-kernel half of the perf engine. At a trap it copies all that the reader needs, since the
  * thread runs on at once. Traps inside a system call are gathered, and sent when the call returns.
  */
+#define NEEDS_OUR_CLOCK_AND_ROOT
+
 #include "arch/traps.bpf.h"
 #include "watch/perf_records.h"
 

@@ -2,6 +2,8 @@
  * The trace's side in the kernel. A call's inputs are copied at its entry and kept with its thread;
  * at its exit it is filtered, and then summed or sent whole as one record.
  */
+#define NEEDS_OUR_CLOCK_AND_ROOT
+
 #include "arch/calls.bpf.h"
 #include "trace/bpf/copy.bpf.h"
 #include "trace/bpf/sender.bpf.h"
