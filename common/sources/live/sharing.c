@@ -181,8 +181,11 @@ static void keep_variant(void *variant)
 int live_walk_sharing(struct proc *proc, unsigned aspects, sharing_visitor *visit, void *context)
 {
     const struct live *live = live_of(proc);
-    struct sharing_walk walk = {
-        .proc = proc, .aspects = aspects, .tables = {.proc = proc}, .visit = visit, .context = context};
+    struct sharing_walk walk = {.proc = proc,
+                                .aspects = aspects,
+                                .tables = {.proc = proc},
+                                .visit = visit,
+                                .context = context};
     const struct proc_sharing only = uniform_sharing(live->alive_tid, 0);
     struct task_stat stat;
 
