@@ -213,8 +213,11 @@ class Invocation:
                 self.step(command)
             if done.words[0] == "pstop" or "is left stopped" in done.said:
                 self.check_stopped(label)
-        if mode.undo:
-            self.step(mode.undo)
+        # An undo may rightly be refused, and the process would stay changed for later visitors.
+        for _ in range(10 if mode.undo else 0):
+            undone = self.step(mode.undo)
+            if not undone or undone.status == 0:
+                break
         shutil.rmtree(self.scratch)
         self.label = label
 
