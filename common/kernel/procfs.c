@@ -219,20 +219,23 @@ bool procfs_is_mounted(void)
     return access("/proc/version", F_OK) == 0 || access("/proc/self", F_OK) == 0;
 }
 
+static pid_t id_at_end_of(const char *link)
+{
+    char target[32] = "";
+
+    return readlink(link, target, sizeof(target) - 1) > 0
+               ? known_int(number_at(last_component(target), 10))
+               : -1;
+}
+
 pid_t own_tid_in_procfs(void)
 {
-    char self[32] = "";
-
-    return readlink("/proc/thread-self", self, sizeof(self) - 1) > 0
-               ? known_int(number_at(last_component(self), 10))
-               : -1;
+    return id_at_end_of("/proc/thread-self");
 }
 
 pid_t own_id_in_procfs(void)
 {
-    char self[16] = "";
-
-    return readlink("/proc/self", self, sizeof(self) - 1) > 0 ? known_int(number_at(self, 10)) : -1;
+    return id_at_end_of("/proc/self");
 }
 
 /* We can have one and the same id in two namespaces. NSpid has one for each from /proc's to ours.

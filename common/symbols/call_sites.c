@@ -16,12 +16,6 @@ enum {
     MOST_LINKS = 8
 };
 
-/* DWARF 5 has made a standard of GNU's extension, under new numbers. */
-static unsigned either(Dwarf_Die *die, unsigned standard, unsigned older)
-{
-    return dwarf_hasattr(die, standard) ? standard : older;
-}
-
 struct site_search {
     struct debug_info *info;
     bool (*matches)(struct site_search *, Dwarf_Die *site);
@@ -57,12 +51,12 @@ static bool find_site(struct site_search *search, Dwarf_Die *scope, int depth)
 
 static bool is_tail_call(Dwarf_Die *site)
 {
-    return dwarf_hasattr(site, either(site, DW_AT_call_tail_call, DW_AT_GNU_tail_call));
+    return dwarf_hasattr(site, attribute_in_use(site, DW_AT_call_tail_call, DW_AT_GNU_tail_call));
 }
 
 static bool returns_there(struct site_search *search, Dwarf_Die *site)
 {
-    const unsigned name = either(site, DW_AT_call_return_pc, DW_AT_low_pc);
+    const unsigned name = attribute_in_use(site, DW_AT_call_return_pc, DW_AT_low_pc);
     Dwarf_Attribute attribute;
     Dwarf_Addr address;
 
@@ -72,7 +66,8 @@ static bool returns_there(struct site_search *search, Dwarf_Die *site)
 
 static bool find_callee(struct debug_info *info, Dwarf_Die *site, Dwarf_Die *out)
 {
-    return die_reference(info, site, either(site, DW_AT_call_origin, DW_AT_abstract_origin), out);
+    return die_reference(info, site,
+                         attribute_in_use(site, DW_AT_call_origin, DW_AT_abstract_origin), out);
 }
 
 static const char *callee_symbol(struct debug_info *info, Dwarf_Die *site)
@@ -97,12 +92,13 @@ static bool describe_value(struct arena *arena, struct debug_info *info, Dwarf_D
     const struct expression place = location_at(arena, die, DW_AT_location, 0, NULL);
     Dwarf_Die parameter;
 
-    out->value =
-        location_at(arena, die, either(die, DW_AT_call_value, DW_AT_GNU_call_site_value), 0, NULL);
+    out->value = location_at(
+        arena, die, attribute_in_use(die, DW_AT_call_value, DW_AT_GNU_call_site_value), 0, NULL);
     out->in_register = place.count == 1 && place.ops[0].atom == DW_OP_regx;
     if (out->in_register)
         out->place = place.ops[0].number;
-    else if (die_reference(info, die, either(die, DW_AT_call_parameter, DW_AT_abstract_origin),
+    else if (die_reference(info, die,
+                           attribute_in_use(die, DW_AT_call_parameter, DW_AT_abstract_origin),
                            &parameter))
         out->place = entry_identity(&parameter);
     else
@@ -125,7 +121,8 @@ static void fill_site(struct arena *arena, struct debug_entry function, uint64_t
         return;
     site->callee = callee_symbol(function.info, found);
     site->target = location_at(
-        arena, found, either(found, DW_AT_call_target, DW_AT_GNU_call_site_target), 0, NULL);
+        arena, found, attribute_in_use(found, DW_AT_call_target, DW_AT_GNU_call_site_target), 0,
+        NULL);
     site->values = values;
     FOR_EACH_CHILD(&die, found)
     {

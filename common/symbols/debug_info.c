@@ -258,16 +258,9 @@ bool die_add_ranges(struct debug_info *info, Dwarf_Die *die, struct ranges *rang
 
 /* ---- Split DWARF ---- */
 
-/* DWARF 5 has its own numbers for what GNU added to DWARF 4. */
 static uint64_t either_number(Dwarf_Die *die, unsigned standard, unsigned gnu)
 {
-    Dwarf_Attribute attribute;
-    Dwarf_Word number;
-
-    return dwarf_formudata(dwarf_attr(die, dwarf_hasattr(die, gnu) ? gnu : standard, &attribute),
-                           &number) == 0
-               ? number
-               : 0;
+    return die_number_or(die, attribute_in_use(die, standard, gnu), 0);
 }
 
 static bool is_skeleton(Dwarf_Die *top)

@@ -15,6 +15,27 @@
 #define FOR_EACH_CHILD(child, parent)                                                              \
     for (int end_ = dwarf_child(parent, child); end_ == 0; end_ = dwarf_siblingof(child, child))
 
+/* These three read only the entry's own attributes. */
+static inline bool die_number(Dwarf_Die *die, unsigned name, Dwarf_Word *out)
+{
+    Dwarf_Attribute attribute;
+
+    return dwarf_formudata(dwarf_attr(die, name, &attribute), out) == 0;
+}
+
+static inline uint64_t die_number_or(Dwarf_Die *die, unsigned name, uint64_t otherwise)
+{
+    Dwarf_Word number;
+
+    return die_number(die, name, &number) ? number : otherwise;
+}
+
+/* DWARF 5 has its own numbers for what GNU added to DWARF 4. */
+static inline unsigned attribute_in_use(Dwarf_Die *die, unsigned standard, unsigned older)
+{
+    return dwarf_hasattr(die, standard) ? standard : older;
+}
+
 struct debug_info;
 
 /* NULL if the object is NULL or has none. The object and `origin` stay the caller's, and have to

@@ -106,13 +106,6 @@ static bool enter_inlined(Dwarf_Die *scope, uint64_t address, int depth)
     return false;
 }
 
-static bool number_of(Dwarf_Die *die, unsigned name, Dwarf_Word *out)
-{
-    Dwarf_Attribute attribute;
-
-    return dwarf_formudata(dwarf_attr(die, name, &attribute), out) == 0;
-}
-
 /* Moves from an inlined or out-of-line instance of a function towards its declaration. */
 static bool follow_origin(const struct unit *unit, Dwarf_Die *die)
 {
@@ -282,8 +275,8 @@ static void place_call(struct arena *arena, struct unit *unit, Dwarf_Die *call,
     Dwarf_Word file;
     Dwarf_Word line = 0;
 
-    number_of(call, DW_AT_call_line, &line);
-    if (number_of(call, DW_AT_call_file, &file))
+    die_number(call, DW_AT_call_line, &line);
+    if (die_number(call, DW_AT_call_file, &file))
         set_place(arena, unit, file, line, caller);
 }
 
@@ -300,9 +293,9 @@ static const struct line_row *row_at(struct unit *unit, const struct range *func
 
         do {
             if (file == PROC_UNKNOWN)
-                number_of(&die, DW_AT_decl_file, &file);
+                die_number(&die, DW_AT_decl_file, &file);
             if (line == PROC_UNKNOWN)
-                number_of(&die, DW_AT_decl_line, &line);
+                die_number(&die, DW_AT_decl_line, &line);
         } while (links++ < MOST_LINKS && follow_origin(unit, &die));
     }
     const struct line_row start = {function ? function->start : 0, (uint32_t)file, (uint32_t)line};

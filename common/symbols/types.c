@@ -29,14 +29,6 @@ const char *short_name(struct debug_entry *entry)
     return name && name[0] && strnlen(name, LONGEST_NAME) < LONGEST_NAME ? name : NULL;
 }
 
-static uint64_t number_or(Dwarf_Die *die, unsigned name, uint64_t otherwise)
-{
-    Dwarf_Attribute attribute;
-    Dwarf_Word number;
-
-    return dwarf_formudata(dwarf_attr(die, name, &attribute), &number) == 0 ? number : otherwise;
-}
-
 static bool is_alias(int tag)
 {
     return tag == DW_TAG_typedef || tag == DW_TAG_const_type || tag == DW_TAG_volatile_type ||
@@ -65,7 +57,7 @@ static enum type_kind kind_of_base(Dwarf_Die *die, uint64_t size)
         [DW_ATE_signed] = TYPE_SIGNED,     [DW_ATE_signed_char] = TYPE_SIGNED,
         [DW_ATE_unsigned] = TYPE_UNSIGNED, [DW_ATE_unsigned_char] = TYPE_UNSIGNED,
         [DW_ATE_UTF] = TYPE_UNSIGNED,      [DW_ATE_address] = TYPE_POINTER};
-    const uint64_t encoding = number_or(die, DW_AT_encoding, 0);
+    const uint64_t encoding = die_number_or(die, DW_AT_encoding, 0);
     const enum type_kind kind = encoding < COUNT(kinds) ? kinds[encoding] : TYPE_OTHER;
     const bool fits = kind == TYPE_REAL ? size == sizeof(float) || size == sizeof(double)
                                         : size > 0 && size <= sizeof(uint64_t);
@@ -99,7 +91,7 @@ static void describe_enum(struct descriptions *known, struct debug_entry entry,
         if (dwarf_tag(&child.die) == DW_TAG_enumerator &&
             dwarf_hasattr(&child.die, DW_AT_const_value))
             all[type->nenumerators++] = (struct enumerator){
-                number_or(&child.die, DW_AT_const_value, 0), short_name(&child)};
+                die_number_or(&child.die, DW_AT_const_value, 0), short_name(&child)};
     }
     type->enumerators = all;
 }
@@ -108,14 +100,15 @@ static void describe_enum(struct descriptions *known, struct debug_entry entry,
 static bool place_member(Dwarf_Die *die, struct type_member *member)
 {
     const bool has_offset = dwarf_hasattr(die, DW_AT_data_member_location);
-    const uint64_t offset = has_offset ? number_or(die, DW_AT_data_member_location, UINT64_MAX) : 0;
+    const uint64_t offset =
+        has_offset ? die_number_or(die, DW_AT_data_member_location, UINT64_MAX) : 0;
     /* Before DWARF 5, a bit field is counted from the top of the word that holds it. */
-    const uint64_t from_top = number_or(die, DW_AT_bit_offset, PROC_UNKNOWN);
+    const uint64_t from_top = die_number_or(die, DW_AT_bit_offset, PROC_UNKNOWN);
 
-    member->bits = number_or(die, DW_AT_bit_size, 0);
-    member->first_bit = number_or(die, DW_AT_data_bit_offset, offset * CHAR_BIT);
+    member->bits = die_number_or(die, DW_AT_bit_size, 0);
+    member->first_bit = die_number_or(die, DW_AT_data_bit_offset, offset * CHAR_BIT);
     if (from_top != PROC_UNKNOWN)
-        member->first_bit += number_or(die, DW_AT_byte_size, member->type->size) * CHAR_BIT -
+        member->first_bit += die_number_or(die, DW_AT_byte_size, member->type->size) * CHAR_BIT -
                              from_top - member->bits;
     return offset <= UINT32_MAX && member->first_bit <= UINT32_MAX && member->bits <= 64;
 }
@@ -238,7 +231,7 @@ static enum type_kind kind_of_pointer(struct descriptions *known, struct debug_e
     const char *name = tag == DW_TAG_base_type ? short_name(&entry) : NULL;
 
     if (name && equal(name, "char") && !is_reference && type->size == word_size_of(&entry.die) &&
-        number_or(&entry.die, DW_AT_byte_size, 0) == 1)
+        die_number_or(&entry.die, DW_AT_byte_size, 0) == 1)
         return TYPE_C_STRING;
     if (is_record(tag) && describe_counted_string(known, entry, type))
         return TYPE_STRING_POINTER;
@@ -250,7 +243,7 @@ static void fill_type(struct descriptions *known, struct debug_entry entry, unsi
 {
     const int tag = dwarf_tag(&entry.die);
 
-    type->size = number_or(&entry.die, DW_AT_byte_size, 0);
+    type->size = die_number_or(&entry.die, DW_AT_byte_size, 0);
     if (tag == DW_TAG_base_type) {
         type->kind = kind_of_base(&entry.die, type->size);
     } else if (tag == DW_TAG_enumeration_type) {

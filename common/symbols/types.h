@@ -15,7 +15,6 @@ enum type_kind {
     TYPE_COUNTED_STRING, /* its two members are the pointer and the length */
     TYPE_STRING_POINTER, /* to a counted string, whose members it has */
     TYPE_RECORD,
-    TYPE_KINDS
 };
 
 struct type_member {
