@@ -1093,7 +1093,13 @@ struct proc_frame {
     /* With PROC_STACKS_ARGS, a RECORD; NULL if they are not known. A member of type NULL has the
      * reason in `bytes`, and a HEX that points to a function has its name there. */
     const struct proc_value *args;
+    /* With PROC_STACKS_MANAGED, for a frame of the program's own: "python", "java", "go",
+     * "javascript" or "php". An interpreted frame has the pc of the native frame that runs it. */
+    const char *language;
 };
+
+/* What a thread has to do with Python's global interpreter lock. */
+enum proc_gil { PROC_GIL_UNKNOWN, PROC_GIL_HELD, PROC_GIL_WAITING, PROC_GIL_RELEASED };
 
 /* Where the owner of a mutex is. */
 enum proc_owner {
@@ -1124,6 +1130,9 @@ struct proc_stack {
     /* The kernel has told glibc that the wait would never end. `mutex` may then be PROC_UNKNOWN. */
     bool mutex_refused;
     bool kernel_worker; /* the kernel's own, as for io_uring: it never runs user code */
+    /* These two come with PROC_STACKS_MANAGED. */
+    const char *runtime_name; /* the program's own name for the thread, or NULL */
+    enum proc_gil gil;
 };
 
 enum {
@@ -1133,6 +1142,8 @@ enum {
     PROC_STACKS_KERNEL = 1 << 3,  /* kernel frames, which a thread in state D has in any case */
     PROC_STACKS_MUTEXES = 1 << 4,
     PROC_STACKS_ARGS = 1 << 5, /* the values of arguments, and all that PROC_STACKS_SOURCE gives */
+    PROC_STACKS_MANAGED = 1 << 6,      /* the frames of the runtimes too: see proc_runtimes() */
+    PROC_STACKS_ONLY_MANAGED = 1 << 7, /* those, and no others */
 };
 
 /*
@@ -1143,8 +1154,47 @@ enum {
  */
 int proc_walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t depth,
                      int (*visit)(const struct proc_stack *, void *), void *context);
+
+/* A language's runtime in a process. */
+struct proc_runtime {
+    const char *language; /* as in struct proc_frame, or another, such as "ruby" */
+    const char *name;     /* such as "CPython" or "HotSpot" */
+    const char *version;  /* or NULL */
+    const char *unread;   /* NULL if its frames are read; else why not, and what would help */
+    bool has_tasks;       /* proc_walk_tasks() can list its tasks */
+};
+
+/* The list ends with NULL, and lasts until the next call of this or of a walk of stacks or tasks.
+ */
+int proc_runtimes(struct proc *proc, const struct proc_runtime *const **out);
+
+/* A goroutine, or a task of Python's asyncio. Text that is not known is NULL. */
+struct proc_task {
+    const char *language;
+    uint64_t id; /* a goroutine's number, or Python's id() of the task */
+    const char *name;
+    const char *state; /* such as "running", "runnable", "waiting" or "syscall" */
+    const char *wait;  /* what for, in the runtime's words, such as "chan receive" */
+    size_t nobjects;
+    const uint64_t *objects; /* the addresses of the channels, lock or future that it waits on */
+    uint64_t waited;         /* at least so many nanoseconds, or PROC_UNKNOWN */
+    bool waits_for_lock;     /* and not for work, a time or a message */
+    bool is_system;          /* the runtime's own, and not the program's */
+    pid_t tid;               /* of the thread that runs it, or -1 */
+    uint64_t parent;         /* the id of the task that made it, or PROC_UNKNOWN */
+    const struct proc_frame *creator; /* the statement that made it, or NULL */
+    size_t nframes;
+    const struct proc_frame *const *frames; /* innermost first, with files and lines */
+    const char *truncated;                  /* why the walk ended early, or NULL */
+};
+
+/* Visits each task of each runtime. The options are those of proc_walk_stacks(), by whose rules a
+ * task that is running is read. */
+int proc_walk_tasks(struct proc *proc, unsigned options, size_t depth,
+                    int (*visit)(const struct proc_task *, void *), void *context);
+
 /* Names one address; the only option is PROC_STACKS_SOURCE. The record lasts until the next call of
- * this or the last function. */
+ * this or of a walk of stacks or tasks. */
 int proc_symbolize(struct proc *proc, uint64_t address, unsigned options,
                    const struct proc_frame **out);
 /* Adds a directory in which to look for debug files, for every handle. */

@@ -116,7 +116,10 @@ static char *key_of(const struct proc_stack *stack)
     for (size_t i = 0; i < stack->nframes; i++) {
         const struct proc_frame *frame = stack->frames[i];
 
-        if (frame->function && (frame->kernel || frame->pc == stack->frames[0]->pc))
+        if (is_interpreted(frame))
+            fprintf(stream, " %s %s:%d", frame->function ? frame->function : "",
+                    frame->file ? frame->file : "", frame->line);
+        else if (frame->function && (frame->kernel || frame->pc == stack->frames[0]->pc))
             fprintf(stream, " %s", frame->function);
         else
             fprintf(stream, " %" PRIx64 "/%d", frame->pc, frame->signal);

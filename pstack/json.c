@@ -9,7 +9,15 @@ void put_stack(const struct frame_style *style, const struct proc_stack *stack, 
         put_raw_call("syscall", stack->call, with_arguments);
     put_bool("kernel_worker", stack->kernel_worker);
     put_string("truncated", stack->truncated);
-    put_styled_frames("frames", style, stack);
+    put_frame_list("frames", style, stack->frames, stack->nframes);
+}
+
+const char *gil_name(enum proc_gil gil)
+{
+    static const char *const names[] = {
+        [PROC_GIL_HELD] = "held", [PROC_GIL_WAITING] = "waiting", [PROC_GIL_RELEASED] = "released"};
+
+    return names[gil];
 }
 
 void put_thread(const struct frame_style *style, const struct proc_stack *stack)
@@ -17,6 +25,8 @@ void put_thread(const struct frame_style *style, const struct proc_stack *stack)
     open_object(NULL);
     put_int("tid", stack->tid);
     put_string("name", stack->name);
+    put_string("runtime_name", stack->runtime_name);
+    put_string("gil", gil_name(stack->gil));
     put_string("state", stack->state_name);
     put_bool("stopped", stack->stopped);
     put_stack(style, stack, true);

@@ -8,9 +8,10 @@
 
 enum { FREEZE = FIRST_LONG_OPTION, NO_STOP, SOURCE, KERNEL, GROUP, DEPTH, DEBUG_DIR, DEBUGINFOD };
 enum { DEADLOCK = DEBUGINFOD + 1, SAMPLE, DURATION, SVG, EXE, SYSROOT, ARGS, DECODE, PATHS };
+enum { FRAMES = PATHS + 1 };
 enum { MOST_DEPTH = 10000000, HIGHEST_RATE = 10000 };
 
-struct pstack_settings pstack_settings = {.depth = 1024};
+struct pstack_settings pstack_settings = {.options = PROC_STACKS_MANAGED, .depth = 1024};
 
 static bool has_exe;
 static const char *core_option; /* the last of those that only a core heeds */
@@ -21,6 +22,8 @@ static const struct cli_option options[] = {
     {SAMPLE, "sample", "HZ", "take a wall-clock profile, as folded stacks"},
     {DURATION, "duration", "SECS", "end the profile then, and not at Ctrl-C"},
     {SVG, "svg", "FILE", "write the profile there as a flame graph"},
+    {FRAMES, "frames", "KIND",
+     "managed (the program's own, as in Python), native, or mixed (default)"},
     {SOURCE, "source", NULL, "show files, lines and inlined frames"},
     {ARGS, "args", NULL, "also show the values of each function's arguments"},
     {DECODE, "decode", NULL, "show a call's arguments as truss does, with descriptors' paths"},
@@ -37,6 +40,23 @@ static const struct cli_option options[] = {
     {0},
 };
 
+static void choose_frames(const char *kind)
+{
+    static const struct {
+        const char *name;
+        unsigned options;
+    } kinds[] = {
+        {"mixed", PROC_STACKS_MANAGED}, {"managed", PROC_STACKS_ONLY_MANAGED}, {"native", 0}};
+
+    pstack_settings.options &= ~(unsigned)ANY_MANAGED;
+    FOR_EACH(each, kinds)
+        if (equal(kind, each->name)) {
+            pstack_settings.options |= each->options;
+            return;
+        }
+    usage_error("--frames takes mixed, managed or native, not '%s'", kind);
+}
+
 static void take_option(int key, const char *argument)
 {
     static const struct {
@@ -52,6 +72,8 @@ static void take_option(int key, const char *argument)
     pstack_settings.decode |= key == DECODE || key == PATHS;
     pstack_settings.group |= key == GROUP;
     pstack_settings.has_debuginfod |= key == DEBUGINFOD;
+    if (key == FRAMES)
+        choose_frames(argument);
     if (key == DEPTH)
         pstack_settings.depth = parse_count("--depth", argument, 1, MOST_DEPTH);
     if (key == SAMPLE)
@@ -132,7 +154,7 @@ static int show_thread(const struct proc_stack *stack, void *context)
     } else {
         snprintf(label, sizeof(label), "lwp# %d", stack->tid);
         if (output->threaded || output->count > 1)
-            print_banner(label, stack->name);
+            print_banner(label, stack->runtime_name ? stack->runtime_name : stack->name);
         print_stack(&output->style, stack, true);
     }
     return out_error();
@@ -170,15 +192,13 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
 
     if (is_live(info))
         warn_of_core_option();
-    if (cli.json) {
-        if (!is_live(info))
-            put_fatal(proc);
-        open_rows(pstack_settings.group ? "groups" : "threads");
-    } else {
+    if (!cli.json)
         print_header(info);
-        if (!is_live(info))
-            print_fatal(proc);
-    }
+    if (!is_live(info))
+        (cli.json ? put_fatal : print_fatal)(proc);
+    const bool has_tasks = show_runtimes(proc) && !selects_threads(proc);
+    if (cli.json)
+        open_rows(pstack_settings.group ? "groups" : "threads");
     const int error = proc_walk_stacks(proc, 0, pstack_settings.options, pstack_settings.depth,
                                        show_thread, &output);
     end_groups(error ? NULL : &output.style);
@@ -189,6 +209,8 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
         warn_of_unsaved_threads(proc, info, output.count);
     if (cli.json)
         close_group();
+    if (has_tasks)
+        TRY(show_tasks(&output.style, &waits));
     if (pstack_settings.options & PROC_STACKS_MUTEXES)
         show_deadlocks(&waits, proc, is_live(info));
     return 0;

@@ -5,6 +5,8 @@
 #include "cli/frames.h"
 #include "stacks/deadlock.h"
 
+enum { ANY_MANAGED = PROC_STACKS_MANAGED | PROC_STACKS_ONLY_MANAGED };
+
 /* What the command line asks for. */
 extern struct pstack_settings {
     unsigned options; /* PROC_STACKS_* */
@@ -32,12 +34,19 @@ void print_ids(const void *items, size_t count, size_t item_size);
 /* json.c: the keys that a thread and a group have in common. */
 void put_stack(const struct frame_style *style, const struct proc_stack *stack,
                bool with_arguments);
+const char *gil_name(enum proc_gil gil); /* NULL if it is not known */
 void put_thread(const struct frame_style *style, const struct proc_stack *stack);
 
 /* group.c */
 void add_to_group(const struct proc_stack *stack);
 /* Shows the groups, largest first, if `style` is not NULL; and forgets them. */
 void end_groups(const struct frame_style *style);
+
+/* runtimes.c: names the runtimes, and says which are not read. Returns whether any has tasks. */
+bool show_runtimes(struct proc *proc);
+
+/* tasks.c */
+int show_tasks(const struct frame_style *style, struct wait_graph *waits);
 
 /* waiters.c: `pid` is the operand's. With --group, the text view sorts the report's waiters. */
 void print_waiters(pid_t pid, struct deadlock_report *report);

@@ -71,11 +71,15 @@ static bool is_wrapper(const struct proc_frame *frame, const struct proc_call *c
 void print_stack(const struct frame_style *style, const struct proc_stack *stack,
                  bool with_arguments)
 {
-    const struct proc_call *call = stack->call;
+    const struct proc_call *call =
+        pstack_settings.options & PROC_STACKS_ONLY_MANAGED ? NULL : stack->call;
     const struct proc_call *just_shown = NULL;
 
     if (stack->state == 'Z')
         out_text("\t** zombie (exited, not yet reaped) **\n");
+    if (stack->gil == PROC_GIL_HELD || stack->gil == PROC_GIL_WAITING)
+        out_text(stack->gil == PROC_GIL_HELD ? "\t** holds the GIL **\n"
+                                             : "\t** waits for the GIL **\n");
     for (size_t i = 0; i < stack->nframes; i++) {
         const struct proc_frame *frame = stack->frames[i];
 

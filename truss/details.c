@@ -108,7 +108,8 @@ static void print_call_details(const struct trace_event *event)
 bool visit_stack(const struct trace_event *event, int (*visit)(const struct proc_stack *, void *))
 {
     return truss_options.stack && event->held && event->kind != TRACE_FUNCTION_RETURN &&
-           proc_walk_stacks(event->held, event->tid, 0, STACK_DEPTH, visit, (void *)event) == 0;
+           proc_walk_stacks(event->held, event->tid, PROC_STACKS_MANAGED, STACK_DEPTH, visit,
+                            (void *)event) == 0;
 }
 
 static int print_stack(const struct proc_stack *stack, void *context)

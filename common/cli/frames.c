@@ -67,6 +67,9 @@ void print_frame(const struct frame_style *style, const struct proc_frame *frame
         out_hex(frame->offset, 1, false);
     }
     print_place(frame);
+    /* Go's frames are native code too, and look like it. */
+    if (is_interpreted(frame))
+        out_printf("  [%s]", frame->language);
     out_text(frame->inlined ? "  [inlined]" : "");
     if (frame->guessed)
         out_warning("  [guessed]");
@@ -82,9 +85,9 @@ void print_truncation(const char *why)
     out_text(" **\n");
 }
 
-static void put_frame(const struct frame_style *style, const struct proc_frame *frame)
+void put_frame(const char *key, const struct frame_style *style, const struct proc_frame *frame)
 {
-    open_object(NULL);
+    open_object(key);
     put_address("pc", frame->pc);
     put_string("function", frame->function);
     put_string("symbol", frame->symbol);
@@ -94,6 +97,7 @@ static void put_frame(const struct frame_style *style, const struct proc_frame *
     put_string("file", frame->file);
     put_known_int("line", frame->line);
     put_bool("inlined", frame->inlined);
+    put_string("language", frame->language);
     if (style->has_arguments)
         put_frame_arguments("args", frame->args);
     /* These keys are seldom true and frames are many, so they are left out when false. */
@@ -111,11 +115,11 @@ static void put_frame(const struct frame_style *style, const struct proc_frame *
     close_group();
 }
 
-void put_styled_frames(const char *key, const struct frame_style *style,
-                       const struct proc_stack *stack)
+void put_frame_list(const char *key, const struct frame_style *style,
+                    const struct proc_frame *const *frames, size_t count)
 {
     open_array(key);
-    for (size_t i = 0; i < stack->nframes; i++)
-        put_frame(style, stack->frames[i]);
+    for (size_t i = 0; i < count; i++)
+        put_frame(NULL, style, frames[i]);
     close_group();
 }

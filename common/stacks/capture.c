@@ -64,6 +64,7 @@ int capture_stopped(pid_t tid, void *context)
     if (call)
         capture->call = *call;
     copy_stack(capture, &capture->copy);
+    copy_chains(&capture->managed, capture->walk.depth);
     capture->walk.guessing = GUESS_NOTHING;
     capture->captured = capture->stopped = true;
     return 0;
@@ -105,5 +106,6 @@ int walk_stopped(struct thread_capture *capture)
             break;
     }
     note_arguments(capture);
+    note_managed(capture, capture->proc->control && control_find_thread(capture->tid).held);
     return 0;
 }

@@ -4,6 +4,7 @@
 #include "kernel/procfs.h"
 #include "probes/threads.h"
 #include "stacks/arguments.h"
+#include "stacks/runtimes/runtimes.h"
 
 enum { MOST_EXTRA_RANGES = 4 };
 
@@ -29,6 +30,7 @@ struct thread_capture {
     struct stack_walk walk;
     struct argument_reader *reader; /* with PROC_STACKS_ARGS: the whole process's */
     struct stack_arguments arguments;
+    struct managed_thread managed;
     bool others_wait; /* threads are stopped meanwhile, so no debug data may be read */
 
     /* What to copy: copy_size bytes from sp, and as many from each address in `extra`, where an
@@ -80,6 +82,14 @@ void walk_capture(struct thread_capture *capture);
 void note_arguments(struct thread_capture *capture);
 /* Whether the walk, or an argument, needs a register that a stop or the BPF iterator would give. */
 bool capture_lacks_register(const struct thread_capture *capture);
+
+/* managed.c */
+/* Gives the prototype of a walk's captures the runtimes of its process, if they are wanted. */
+int use_runtimes(struct thread_capture *prototype);
+/* Before the moment of the walk. At that moment, copy_chains() is due. */
+void begin_managed(struct thread_capture *capture);
+/* After a walk: reads the program's own frames. */
+void note_managed(struct thread_capture *capture, bool stands_still);
 
 /* report.c */
 typedef int stack_visitor(const struct proc_stack *, void *);

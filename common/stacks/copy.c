@@ -10,6 +10,18 @@ struct copied_range {
     char *bytes;
 };
 
+size_t read_process_memory(const struct space *space, pid_t tid, uint64_t address, void *buffer,
+                           size_t size)
+{
+    size_t done = 0;
+
+    /* A page that a watchpoint has made inaccessible can be read only by the slower way. */
+    if (!space->snapshot && !withheld_by_watch(space->proc, address, address + size))
+        return read_thread_memory(tid, address, buffer, size);
+    proc_pread(space->proc, address, buffer, size, &done);
+    return done;
+}
+
 void copy_range(struct memory_copy *copy, uint64_t start, size_t size)
 {
     const struct region *region = space_region(copy->space, start);
@@ -18,13 +30,7 @@ void copy_range(struct memory_copy *copy, uint64_t start, size_t size)
     piece.bytes = malloc(piece.size);
     if (!piece.bytes)
         return;
-    /*
-     * A page that a watchpoint has made inaccessible can be read only by the slower proc_pread().
-     */
-    if (copy->space->snapshot || withheld_by_watch(copy->space->proc, start, start + piece.size))
-        proc_pread(copy->space->proc, start, piece.bytes, piece.size, &piece.size);
-    else
-        piece.size = read_thread_memory(copy->tid, start, piece.bytes, piece.size);
+    piece.size = read_process_memory(copy->space, copy->tid, start, piece.bytes, piece.size);
     if (piece.size == 0 || VECTOR_ADD(&copy->pieces, piece) != 0)
         free(piece.bytes);
 }

@@ -71,7 +71,8 @@ int wait_graph_add(struct wait_graph *graph, struct proc *proc, const struct pro
 static int visit_wait(struct proc *proc, pid_t tid, bool may_stop,
                       int (*visit)(const struct proc_stack *, void *), void *context)
 {
-    const unsigned options = PROC_STACKS_MUTEXES | (may_stop ? 0 : PROC_STACKS_NO_STOP);
+    const unsigned options =
+        PROC_STACKS_MUTEXES | PROC_STACKS_MANAGED | (may_stop ? 0 : PROC_STACKS_NO_STOP);
 
     return proc_walk_stacks(proc, tid, options, FEW_FRAMES, visit, context);
 }

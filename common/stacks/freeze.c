@@ -44,8 +44,8 @@ static void walk_spared(struct thread_capture *capture, const char *reason)
     if (walk_sleeper(capture, (struct register_sources){true, GUESS_BY_SEARCH}) == 0 &&
         capture->walk.lacks_register)
         cut_walk(&capture->walk, "the next frame needs a register, and %s", why);
-    /* Its arguments are read later, from what the walk has copied. */
-    if (capture->others_wait && capture->reader)
+    /* Its arguments and managed frames are read later, from what the walk has copied. */
+    if (capture->others_wait && (capture->reader || capture->managed.set))
         capture->copy.on_demand = false;
     else
         copy_clear(&capture->copy);
@@ -106,8 +106,10 @@ static int freeze_until_whole(struct freeze *freeze)
             const bool awaits_arguments = capture->stopped || capture->others_wait;
 
             capture->others_wait = false;
-            if (capture->captured && awaits_arguments)
+            if (capture->captured && awaits_arguments) {
                 note_arguments(capture);
+                note_managed(capture, false);
+            }
             copy_clear(&capture->copy);
         }
     }

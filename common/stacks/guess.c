@@ -36,8 +36,10 @@ static bool search_for_frame_pointer(struct walker *walker)
         if (!site || !(site->signal_frame ||
                        (follows_call(walker, address, &target) && may_have_called(walker, target))))
             continue;
-        struct stack_walk trial = {
-            .space = walker->walk->space, .copy = walker->walk->copy, .depth = walker->walk->depth};
+        struct stack_walk trial = {.space = walker->walk->space,
+                                   .copy = walker->walk->copy,
+                                   .depth = walker->walk->depth,
+                                   .runtimes = walker->walk->runtimes};
         struct walker other = {
             .walk = &trial, .abi = walker->abi, .cursor = walker->cursor, .stack_start = sp};
 

@@ -261,13 +261,33 @@ static bool waits_for_itself(const struct thread_capture *capture, const struct 
     return false;
 }
 
+static bool follow_managed_wait(const struct thread_capture *capture, struct proc_stack *stack)
+{
+    FOR_EACH(managed, capture->managed.stacks) {
+        const struct managed_wait *wait = &managed->wait;
+
+        if (!capture->captured || wait->what != WAIT_LOCK || wait->ns_owner == 0)
+            continue;
+        stack->mutex = wait->address;
+        stack->mutex_symbol = wait->type;
+        stack->mutex_timed = wait->timed;
+        stack->mutex_ns_owner = wait->ns_owner;
+        if (capture->saved)
+            find_saved_mutex_owner(capture->walk.space->snapshot, stack);
+        else
+            find_mutex_owner(capture->proc, false, stack);
+        return true;
+    }
+    return false;
+}
+
 void find_awaited_mutex(const struct thread_capture *capture, struct proc_stack *stack)
 {
     struct glibc_mutex mutex = {0};
     struct futex_wait wait;
 
     stack->ns_tid = capture->saved ? saved_ns_id(capture->saved) : thread_ns_id(capture->tid);
-    if (!read_wait(capture, &wait))
+    if (follow_managed_wait(capture, stack) || !read_wait(capture, &wait))
         return;
     const enum caller_kind caller_kind = classify_callers(capture);
     if (caller_kind == OTHER_CODE)

@@ -72,6 +72,9 @@ static void walk_saved(struct thread_capture *capture, const struct snapshot *sn
     note_call(capture);
     walk_frames(&capture->walk, capture->start);
     note_arguments(capture);
+    begin_managed(capture);
+    copy_chains(&capture->managed, capture->walk.depth);
+    note_managed(capture, true);
 }
 
 static int visit_saved(const struct thread_capture *prototype, const struct saved_thread *thread,
@@ -107,6 +110,7 @@ int walk_saved_stacks(struct thread_capture *prototype, pid_t tid, stack_visitor
     if ((prototype->options & PROC_STACKS_MUTEXES) && !prototype->walk.space->is_linux)
         return fail(ENOTSUP, "only the mutexes of Linux's glibc are known, not those of %s",
                     snapshot->system->name);
+    TRY(use_runtimes(prototype));
     prototype->copy = (struct memory_copy){.space = prototype->walk.space, .on_demand = true};
     for (size_t i = 0; i < snapshot->threads.count; i++)
         if (tid ? threads[i]->info.tid == tid : proc_selects(proc, threads[i]->info.tid))

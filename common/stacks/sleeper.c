@@ -46,6 +46,8 @@ static void walk_in_place(struct thread_capture *capture, const struct thread_vi
 
 static int confirm(struct thread_capture *capture)
 {
+    copy_chains(&capture->managed, capture->walk.depth);
+    note_managed(capture, true);
     capture->captured = has_stood_still(capture->proc->pid, capture->tid, &capture->progress);
     return capture->captured ? 0 : EAGAIN;
 }

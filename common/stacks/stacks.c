@@ -8,7 +8,7 @@
 #include "stacks/capture.h"
 #include "symbols/module.h"
 
-enum { ALL_OPTIONS = (PROC_STACKS_ARGS << 1) - 1, MOST_SLEEPER_TRIES = 50 };
+enum { MOST_SLEEPER_TRIES = 50 };
 
 struct stacks_request {
     struct thread_capture prototype;
@@ -32,6 +32,7 @@ static bool begin_capture(struct thread_capture *capture, const struct stacks_re
     strlcpy(capture->name, stat.comm, sizeof(capture->name));
     capture->state = (char)(task_is_dead(&stat) ? 'Z' : stat.state);
     capture->kernel_worker = task_is_kernel_worker(&stat);
+    begin_managed(capture);
     return true;
 }
 
@@ -39,6 +40,7 @@ void capture_deinit(struct thread_capture *capture)
 {
     arena_deinit(&capture->arena);
     arena_deinit(&capture->arguments.arena);
+    managed_thread_deinit(&capture->managed);
     copy_deinit(&capture->copy);
     vector_deinit(&capture->walk.steps);
     vector_deinit(&capture->walk.cursors);
@@ -173,6 +175,7 @@ static int prepare(struct thread_capture *prototype)
     TRY(space_of(proc, &prototype->walk.space));
     prototype->copy.space = prototype->walk.space;
     TRY(require_own_procfs());
+    TRY(use_runtimes(prototype));
     return live_cpu(proc, &prototype->start.registers.cpu);
 }
 
@@ -181,7 +184,7 @@ static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t de
 {
     const bool freeze = options & PROC_STACKS_FREEZE;
 
-    if ((options & ~(unsigned)ALL_OPTIONS) || depth == 0 ||
+    if ((options & ~(unsigned)ALL_STACK_OPTIONS) || depth == 0 ||
         (freeze && ((options & PROC_STACKS_NO_STOP) || proc->control)))
         return fail(EINVAL, "unknown options, options that exclude each other, or a depth of 0");
     __attribute__((cleanup(argument_reader_deinit))) struct argument_reader reader = {.pagemap =

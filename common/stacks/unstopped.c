@@ -100,6 +100,9 @@ static int on_sample(struct sampler *sampler, const struct sample *first, void *
     struct thread_capture *capture = ((struct unstopped_walk *)context)->capture;
     struct sample sample = *first;
 
+    copy_chains(&capture->managed, capture->walk.depth);
+    FOR_EACH(chain, capture->managed.chains)
+        chain->is_late = true;
     if (sample.in_kernel)
         complete_sample(capture->proc->pid, capture->tid, true, &sample.view);
     walk_sample_alone(capture, &sample);
@@ -107,6 +110,7 @@ static int on_sample(struct sampler *sampler, const struct sample *first, void *
     if (falls_off_copy(capture))
         cut_walk(&capture->walk,
                  "it is running, and a sample holds no more of its stack; -F stops it");
+    note_managed(capture, false);
     return 0;
 }
 

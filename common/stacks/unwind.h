@@ -7,6 +7,8 @@
 #include "symbols/locations.h"
 #include "symbols/space.h"
 
+enum { ALL_STACK_OPTIONS = (PROC_STACKS_ONLY_MANAGED << 1) - 1 };
+
 /* The registers of one frame. */
 struct cursor {
     struct registers registers;
@@ -33,6 +35,9 @@ struct memory_copy {
     struct vector pieces;
     uint64_t missed; /* the last address that could have been copied and was not; or 0 */
 };
+/* Keeps nothing, and returns how much was there. `tid` is any live thread of the process. */
+size_t read_process_memory(const struct space *space, pid_t tid, uint64_t address, void *buffer,
+                           size_t size);
 void copy_range(struct memory_copy *copy, uint64_t start, size_t size);
 /* Adds bytes that were copied elsewhere. Where pieces overlap, the last one counts. */
 void copy_add(struct memory_copy *copy, uint64_t start, const void *bytes, size_t size);
@@ -114,7 +119,9 @@ int64_t frame_size_at(struct space *space, const struct frame_abi *abi, uint64_t
 
 /* walk.c */
 struct unwind_step {
-    uint64_t pc;
+    uint64_t pc, sp;
+    uint64_t fp;   /* the frame pointer's register, or 0 if that is not known */
+    uint64_t note; /* from the runtime that generated its code: see struct generated_step */
     bool at_return, guessed;
     bool is_signal, cancellation;
     int signal_slot;                /* the word of the signal frame that may be its number */
@@ -134,6 +141,7 @@ struct stack_walk {
     size_t depth;
     enum guessing guessing;
     bool keeps_cursors;
+    const struct runtime_set *runtimes; /* that lead through their generated code, or NULL */
 
     struct vector steps;
     struct vector cursors; /* if they are kept: of the first steps, as far as they can be trusted */

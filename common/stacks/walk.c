@@ -1,6 +1,7 @@
 /* Stepping from a frame to its caller. */
 #include <inttypes.h>
 
+#include "stacks/runtimes/runtimes.h"
 #include "stacks/walker.h"
 
 bool follows_call(const struct walker *walker, uint64_t address, uint64_t *target)
@@ -165,6 +166,45 @@ static bool leave_function(struct walker *walker, const struct unwind_site *site
     return false;
 }
 
+/* For code that no object has, the runtime that generated it knows best. */
+static enum generated_outcome ask_runtimes(struct walker *walker, struct unwind_step *step,
+                                           struct cursor *caller)
+{
+    const struct stack_walk *walk = walker->walk;
+    const struct unwind_step *steps = walk->steps.items;
+    const struct generated_step question = {
+        &walker->cursor, walk->copy, walk->steps.count ? &steps[walk->steps.count - 1] : NULL,
+        .caller = {.registers.cpu = walker->abi->cpu, .at_return = true}};
+    struct generated_step answer = question;
+
+    if (!walk->runtimes || region_module(walk->space, space_region(walk->space, step->pc)))
+        return NOT_GENERATED;
+    enum generated_outcome outcome = leave_generated(walk->runtimes, &answer);
+    if (outcome == NEEDS_REGISTER && guess_frame_pointer(walker)) {
+        answer = question;
+        outcome = leave_generated(walk->runtimes, &answer);
+        walker->guessed = walker->has_guessed = true;
+    }
+    step->note = answer.note;
+    if (outcome == HAS_CALLER) {
+        *caller = answer.caller;
+        walker->sp_is_too_low = false;
+    }
+    return outcome;
+}
+
+static bool leave_frame(struct walker *walker, const struct unwind_site *site,
+                        struct unwind_step *step, struct cursor *caller)
+{
+    if (site->signal_frame)
+        return leave_handler(walker, site->signal_frame, step, caller);
+    const enum generated_outcome outcome = ask_runtimes(walker, step, caller);
+
+    if (outcome == NEEDS_REGISTER)
+        return explain_end(walker, site, LACKS_REGISTER);
+    return outcome == HAS_CALLER || leave_function(walker, site, caller);
+}
+
 static void go_to_caller(struct walker *walker, const struct cursor *caller)
 {
     struct stack_walk *walk = walker->walk;
@@ -216,8 +256,11 @@ void walk_on(struct walker *walker)
                                    .is_signal = site->signal_frame ||
                                                 (site->rules[0] && site->rules[0]->is_signal)};
         walker->guessed = false;
-        more = site->signal_frame ? leave_handler(walker, site->signal_frame, &step, &caller)
-                                  : leave_function(walker, site, &caller);
+        more = leave_frame(walker, site, &step, &caller);
+        /* Leaving the frame may have taught us these two. */
+        step.sp = sp_of(cursor);
+        step.fp =
+            cursor_has(cursor, walker->abi->fp) ? cursor->registers.value[walker->abi->fp] : 0;
         if (VECTOR_ADD(&walk->steps, step) != 0 || keep_cursor(walker, sp_is_known) != 0)
             more = cut_walk(walk, "out of memory");
         more = more && is_sound(walker, site, &caller);

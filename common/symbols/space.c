@@ -31,6 +31,8 @@ static void empty(struct space *space)
 
 static void destroy(struct space *space)
 {
+    if (space->runtimes)
+        space->destroy_runtimes(space->runtimes);
     empty(space);
     modules_end_helper();
     jit_map_destroy(space->jit);
@@ -97,6 +99,11 @@ static int read_regions(struct space *space)
 
     empty(space);
     space->read_at = 0;
+    /* A runtime points to its module, which in a core has just been freed. */
+    if (space->runtimes && space->snapshot) {
+        space->destroy_runtimes(space->runtimes);
+        space->runtimes = NULL;
+    }
     if (space->shortages != shortage_count()) {
         jit_map_destroy(space->jit);
         space->jit = NULL;

@@ -5,6 +5,7 @@
 #include "util/cache.h"
 
 struct module;
+struct runtime_set;
 struct saved_object;
 struct snapshot;
 
@@ -37,6 +38,8 @@ struct space {
     struct proc_map file_start; /* while regions are read: the last mapping at offset 0 */
     uint64_t last_device;       /* and the device of the last mapping */
     struct jit_map *jit;
+    struct runtime_set *runtimes; /* stacks/ makes it, and says how to free it */
+    void (*destroy_runtimes)(struct runtime_set *);
     /* These last until the regions are read again. */
     struct arena arena;
     struct module *program;

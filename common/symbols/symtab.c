@@ -19,28 +19,47 @@ uint64_t object_dynamic_offset(struct object *object, int64_t tag)
     return address ? object_offset(object, object_unrelocated(object, address)) : PROC_UNKNOWN;
 }
 
+struct gnu_hash {
+    struct {
+        uint32_t buckets, first, bloom_words, shift;
+    } header;
+    uint64_t buckets, chains; /* in the file */
+};
+
+static bool find_gnu_hash(struct object *object, struct gnu_hash *hash)
+{
+    const uint64_t start = object_dynamic_offset(object, DT_GNU_HASH);
+
+    if (!image_copy(&object->image, start, &hash->header, sizeof(hash->header)) ||
+        hash->header.buckets == 0 || hash->header.buckets > MOST_BUCKETS)
+        return false;
+    hash->buckets = start + sizeof(hash->header) + hash->header.bloom_words * object->word_size;
+    hash->chains = hash->buckets + hash->header.buckets * sizeof(uint32_t);
+    return true;
+}
+
+/* A symbol's hash, but for the lowest bit, which marks the last of its chain. */
+static uint32_t chain_word(struct object *object, const struct gnu_hash *hash, uint64_t index)
+{
+    return word_at(object, hash->chains + (index - hash->header.first) * sizeof(uint32_t));
+}
+
 /* Only the hash table tells how many there are. */
 static size_t count_dynamic(struct object *object)
 {
     const uint64_t plain = object_dynamic_offset(object, DT_HASH);
-    const uint64_t gnu = object_dynamic_offset(object, DT_GNU_HASH);
-    struct {
-        uint32_t buckets, first, bloom_words, shift;
-    } header;
+    struct gnu_hash hash;
     uint64_t last = 0;
 
     if (plain != PROC_UNKNOWN)
         return word_at(object, plain + sizeof(uint32_t));
-    if (!image_copy(&object->image, gnu, &header, sizeof(header)) || header.buckets > MOST_BUCKETS)
+    if (!find_gnu_hash(object, &hash))
         return 0;
-    const uint64_t buckets = gnu + sizeof(header) + header.bloom_words * object->word_size;
-    const uint64_t chains = buckets + header.buckets * sizeof(uint32_t);
-    for (uint64_t at = buckets; at < chains; at += sizeof(uint32_t))
+    for (uint64_t at = hash.buckets; at < hash.chains; at += sizeof(uint32_t))
         last = MAX(last, word_at(object, at));
-    if (last < header.first)
+    if (last < hash.header.first)
         return 0;
-    while (last < MOST_SYMBOLS &&
-           !(word_at(object, chains + (last - header.first) * sizeof(uint32_t)) & 1))
+    while (last < MOST_SYMBOLS && !(chain_word(object, &hash, last) & 1))
         last++;
     return last + 1;
 }
@@ -308,4 +327,26 @@ bool symtab_find(const struct symtab *table, const char *name, uint64_t *address
             break;
     }
     return found;
+}
+
+bool symtab_find_export(const struct symtab *table, const char *name, uint64_t *address)
+{
+    struct gnu_hash hash;
+    struct symbol symbol;
+
+    if (table->count == 0 || !find_gnu_hash(table->object, &hash))
+        return symtab_find(table, name, address);
+    const uint32_t wanted = (uint32_t)elf_gnu_hash(name);
+    uint64_t index =
+        word_at(table->object, hash.buckets + wanted % hash.header.buckets * sizeof(uint32_t));
+
+    for (uint32_t word = 0; index > 0 && index < table->count && !(word & 1); index++) {
+        word = chain_word(table->object, &hash, index);
+        if ((word | 1) == (wanted | 1) && symtab_entry(table, index, &symbol) &&
+            equal(symbol.name, name)) {
+            *address = symbol.address;
+            return true;
+        }
+    }
+    return false;
 }

@@ -44,3 +44,5 @@ bool symtab_at(struct symtab *table, uint64_t address, struct symbol *out);
 bool symtab_before(struct symtab *table, uint64_t address, struct symbol *out, GElf_Sym *entry);
 /* A version in the table's name does not count, and a global symbol is preferred. */
 bool symtab_find(const struct symtab *table, const char *name, uint64_t *address);
+/* The same for an object's table of dynamic symbols, by its hash table if it has one. */
+bool symtab_find_export(const struct symtab *table, const char *name, uint64_t *address);

@@ -153,7 +153,8 @@ int watch_walk_stack(const struct watch_event *event, size_t depth,
                      int (*visit)(const struct proc_stack *, void *), void *context)
 {
     if (!event->sample)
-        return proc_walk_stacks(event->proc, event->tid, PROC_STACKS_SOURCE, depth, visit, context);
+        return proc_walk_stacks(event->proc, event->tid, PROC_STACKS_SOURCE | PROC_STACKS_MANAGED,
+                                depth, visit, context);
     if (!event->proc->space)
         return fail(ESRCH, "its mappings could not be read");
     const int error = perf_sample_stack(event->sample, event->proc, depth, visit, context);

@@ -1,0 +1,42 @@
+/* The program's own frames of one capture: when they are copied and read. */
+#include "stacks/capture.h"
+
+int use_runtimes(struct thread_capture *prototype)
+{
+    struct runtime_set *set = NULL;
+
+    if (prototype->options & (PROC_STACKS_MANAGED | PROC_STACKS_ONLY_MANAGED))
+        TRY(find_runtimes(prototype->walk.space, &set));
+    prototype->walk.runtimes = prototype->managed.set = set && set->count > 0 ? set : NULL;
+    return 0;
+}
+
+void begin_managed(struct thread_capture *capture)
+{
+    if (!capture->managed.set)
+        return;
+    capture->managed.ns_tid =
+        capture->saved ? saved_ns_id(capture->saved) : thread_ns_id(capture->tid);
+    find_chains(&capture->managed);
+}
+
+void note_managed(struct thread_capture *capture, bool stands_still)
+{
+    struct native_thread thread = {.ns_tid = capture->managed.ns_tid,
+                                   .options = capture->options,
+                                   .depth = capture->walk.depth,
+                                   .start = &capture->start,
+                                   .call = capture->in_call ? &capture->call : NULL,
+                                   .steps = capture->walk.steps.items,
+                                   .nsteps = capture->walk.steps.count,
+                                   .is_cut = capture->walk.truncated[0],
+                                   .stack = &capture->copy,
+                                   .stands_still = stands_still};
+
+    if (!capture->managed.set || capture->others_wait)
+        return;
+    /* What the thread has made in the last instant is in no page that was read before. */
+    if (!stands_still)
+        heap_forget(&capture->managed.set->heap);
+    read_managed(&capture->managed, &thread);
+}
