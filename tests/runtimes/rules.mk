@@ -1,0 +1,2 @@
+# Each language has its rules in a file of its own.
+include $(filter-out %/rules.mk,$(sort $(wildcard tests/runtimes/*.mk)))
