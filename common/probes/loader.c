@@ -1,6 +1,7 @@
 #include "probes/loader.h"
 
 #include <linux/capability.h>
+#include <pthread.h>
 #include <stdio.h>
 
 #include "kernel/procfs.h"
@@ -96,9 +97,26 @@ int program_load(struct program *program)
     if (bpf_object__load(program->object) != 0)
         return last_errno() == ENOMEM ? fail(ENOMEM, "the kernel has no memory for the BPF maps")
                                       : refusal(last_errno(), "load");
-    return bpf_prog_test_run_opts(bpf_program__fd(learner), &run) == 0
+    return !learner || bpf_prog_test_run_opts(bpf_program__fd(learner), &run) == 0
                ? 0
                : refusal(last_errno(), "run");
+}
+
+/* libbpf has one log, and the library's caller may use that too. */
+int program_load_quietly(struct program *program, const char *start, const char *end)
+{
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+    pthread_mutex_lock(&lock);
+    const libbpf_print_fn_t callers_log = libbpf_set_print(NULL);
+    int error = program_open(program, start, end);
+
+    error = error ? error : program_load(program);
+    if (error)
+        program_close(program);
+    libbpf_set_print(callers_log);
+    pthread_mutex_unlock(&lock);
+    return error;
 }
 
 static int keep_link(struct program *program, struct bpf_link *link)

@@ -26,6 +26,8 @@ struct program {
 int program_open(struct program *program, const char *start, const char *end);
 /* Also tells the program our namespaces. */
 int program_load(struct program *program);
+/* Opens and loads it, for code of the library. After a failure it is closed. */
+int program_load_quietly(struct program *program, const char *start, const char *end);
 int program_attach(struct program *program);
 /* Attaches only this one. `link_fd`, which may be NULL, gets a descriptor that the link owns. */
 int program_attach_one(struct program *program, struct program_name name, int *link_fd);

@@ -13,7 +13,7 @@
  */
 #pragma once
 
-/* What util/kernel.bpf.h puts in every object. */
+/* What util/kernel.bpf.h puts in an object, unless that NEEDS_NO_NAMESPACES. */
 #define COMMON_NAMES(MAP, PROGRAM, VARIABLE) PROGRAM(learn_namespace)
 
 /* NOLINTBEGIN(bugprone-macro-parentheses,readability-redundant-declaration): they declare names */
@@ -25,9 +25,8 @@
 #define CHECK_PROGRAM(name)                                                                        \
     _Static_assert(sizeof((name)(0)) == sizeof(int), #name " is no program");
 
-#define CHECK_NAMES(list)                                                                          \
-    COMMON_NAMES(CHECK_MAP, CHECK_PROGRAM, CHECK_VARIABLE)                                         \
-    list(CHECK_MAP, CHECK_PROGRAM, CHECK_VARIABLE)
+#define CHECK_OWN_NAMES(list) list(CHECK_MAP, CHECK_PROGRAM, CHECK_VARIABLE)
+#define CHECK_NAMES(list) CHECK_OWN_NAMES(COMMON_NAMES) CHECK_OWN_NAMES(list)
 
 #else
 

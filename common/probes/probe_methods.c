@@ -54,6 +54,8 @@ int probe_in_any_state(pid_t pid, pid_t tid, const struct probe_methods *methods
     if (error != EAGAIN)
         return error;
     error = sampler_open(&sampler, pid, tid);
+    if (!error && methods->prepare)
+        methods->prepare(&sampler, context);
     if (!error)
         error = probe_with_perf(&sampler, methods, context);
     return error == ENOTSUP ? probe_without_perf(methods, context) : error;

@@ -95,6 +95,8 @@ struct probe_methods {
     int (*asleep)(void *context);
     int (*waiting_for_cpu)(void *context);
     int (*sampled)(struct sampler *sampler, const struct sample *sample, void *context);
+    /* Before the first sample; it may be NULL. */
+    void (*prepare)(const struct sampler *sampler, void *context);
 };
 
 /* Tries them in turn until one serves, since a thread may change its state at any moment. ENOTSUP

@@ -90,6 +90,8 @@ int use_runtimes(struct thread_capture *prototype);
 void begin_managed(struct thread_capture *capture);
 /* After a walk: reads the program's own frames. */
 void note_managed(struct thread_capture *capture, bool stands_still);
+/* In place of those two, for a stack that was copied some time ago, and with no chains. */
+void note_bygone_managed(struct thread_capture *capture);
 
 /* report.c */
 typedef int stack_visitor(const struct proc_stack *, void *);

@@ -40,3 +40,21 @@ void note_managed(struct thread_capture *capture, bool stands_still)
         heap_forget(&capture->managed.set->heap);
     read_managed(&capture->managed, &thread);
 }
+
+void note_bygone_managed(struct thread_capture *capture)
+{
+    struct managed_thread *managed = &capture->managed;
+
+    if (!managed->set)
+        return;
+    managed->ns_tid = thread_ns_id(capture->tid);
+    note_managed(capture, false);
+    for (size_t i = 0; i < managed->set->count; i++) {
+        const struct runtime *runtime = managed->set->readable[i];
+
+        if (!runtime->reader->find_chain)
+            continue;
+        managed->stacks[i].frames.count = 0;
+        cut_managed(&managed->stacks[i], "only a stop can show its %s frames", runtime->name);
+    }
+}

@@ -90,6 +90,7 @@ static void extend_beyond_sample(struct thread_capture *capture, struct sampler 
             capture->copy.missed = missed;
             return;
         }
+        take_sampled_chains(&capture->managed, capture->walk.depth);
         copy_stack(capture, &after);
         agreed = walk_beyond_sample(capture, &sample, &after);
     }
@@ -100,9 +101,7 @@ static int on_sample(struct sampler *sampler, const struct sample *first, void *
     struct thread_capture *capture = ((struct unstopped_walk *)context)->capture;
     struct sample sample = *first;
 
-    copy_chains(&capture->managed, capture->walk.depth);
-    FOR_EACH(chain, capture->managed.chains)
-        chain->is_late = true;
+    take_sampled_chains(&capture->managed, capture->walk.depth);
     if (sample.in_kernel)
         complete_sample(capture->proc->pid, capture->tid, true, &sample.view);
     walk_sample_alone(capture, &sample);
@@ -125,9 +124,19 @@ static int on_preempted(void *context)
     return walk_preempted(((struct unstopped_walk *)context)->capture);
 }
 
+static void on_sampler(const struct sampler *sampler, void *context)
+{
+    struct thread_capture *capture = ((struct unstopped_walk *)context)->capture;
+
+    request_sampled_chain(&capture->managed, sampler->fd, capture->walk.depth);
+}
+
 int walk_unstopped(struct thread_capture *capture, enum guessing guessing)
 {
-    static const struct probe_methods methods = {on_sleeping, on_preempted, on_sample};
-    return probe_in_any_state(capture->proc->pid, capture->tid, &methods,
+    static const struct probe_methods methods = {on_sleeping, on_preempted, on_sample, on_sampler};
+    const int error = probe_in_any_state(capture->proc->pid, capture->tid, &methods,
                               &(struct unstopped_walk){capture, guessing});
+
+    end_sampled_chain(&capture->managed);
+    return error;
 }

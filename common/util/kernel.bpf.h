@@ -128,7 +128,9 @@ static __always_inline struct local_id upid_of(const struct pid *pid, unsigned l
     return (struct local_id){BPF_CORE_READ(at, nr), BPF_CORE_READ(at, ns)};
 }
 
-/* Run once by the loader, in its own context. */
+/* Run once by the loader, in its own context. An object without it loads much sooner, since the
+ * kernel's types need not be read. */
+#ifndef NEEDS_NO_NAMESPACES
 SEC("raw_tp")
 int learn_namespace(void *unused)
 {
@@ -151,6 +153,7 @@ int learn_namespace(void *unused)
 #endif
     return 0;
 }
+#endif
 
 #ifdef NEEDS_OUR_CLOCK_AND_ROOT
 /* The loader's CLOCK_MONOTONIC. */

@@ -2,6 +2,8 @@
 #include "control/spare.h"
 #include "kernel/features.h"
 #include "process/source.h"
+#include "stacks/runtimes/runtimes.h"
+#include "symbols/module.h"
 #include "watch/target.h"
 
 int watch_take_control(struct watch_target *target)
@@ -31,11 +33,25 @@ static bool may_use_perf(const struct watch_target *target)
             !target->process.why_not_perf);
 }
 
+/* The perf engine copies the C stack at a hit, and an interpreter's frames are elsewhere. */
+static bool is_interpreter(const struct watch_target *target)
+{
+    struct runtime_set *runtimes = NULL;
+    struct space *space;
+
+    if (space_of(target->proc, &space) == 0)
+        find_runtimes(space, &runtimes);
+    modules_end_helper();
+    return runtimes && has_interpreter(runtimes, target->is_command);
+}
+
 /* A command is let go once its areas are armed, and nothing would see a library come or go. */
 static int use_perf(struct watch_target *target, const struct vector *areas)
 {
     if (target->is_command && (!target->starting || has_area(target, AREA_WAITING)))
         return fail(ENOTSUP, "only a stop can arm an area in a library that is loaded later");
+    if (target->settings->stacks && target->settings->engine == WATCH_AUTO && is_interpreter(target))
+        return fail(ENOTSUP, "only a stop can show the frames of its interpreter");
     TRY(perf_watch(target->proc, areas->items, areas->count, target, &target->perf));
     renew_code_view(target);
     if (target->is_command)

@@ -213,13 +213,14 @@ int perf_sample_stack(const struct perf_sample *sample, struct proc *view, size_
     struct thread_capture capture = {
         .proc = view,
         .tid = (pid_t)record->tid,
-        .options = PROC_STACKS_SOURCE,
+        .options = PROC_STACKS_SOURCE | PROC_STACKS_MANAGED,
         .state = 'R',
         .start = {.registers = registers_of(sample), .known = UINT64_MAX},
         .captured = true,
         .copy = {.space = view->space, .tid = (pid_t)record->tid},
         .walk = {.space = view->space, .copy = &capture.copy, .depth = depth}};
 
+    TRY(use_runtimes(&capture));
     for (size_t i = 0; i < MOST_STACK_PIECES; i++)
         if (stack_piece(record, i))
             copy_add(&capture.copy, record->stack_start + i * STACK_PIECE, stack_piece(record, i),
@@ -229,6 +230,7 @@ int perf_sample_stack(const struct perf_sample *sample, struct proc *view, size_
         cut_walk(&capture.walk,
                  "the next frame is not in the %d KB of stack that are copied at a hit",
                  MOST_STACK_PIECES * STACK_PIECE / 1024);
+    note_bygone_managed(&capture);
     const int error = report_capture(&capture, visit, context);
     capture_deinit(&capture);
     return error;

@@ -19,19 +19,11 @@ static struct {
     char why[256];
 } iterators = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
-/* libbpf has one log, and the library's caller may use that too. */
 static void load(void)
 {
-    const libbpf_print_fn_t callers_log = libbpf_set_print(NULL);
-
-    iterators.error = program_open(&iterators.program, tasks_object, tasks_object_end);
-    if (!iterators.error)
-        iterators.error = program_load(&iterators.program);
-    if (iterators.error) {
+    iterators.error = program_load_quietly(&iterators.program, tasks_object, tasks_object_end);
+    if (iterators.error)
         strlcpy(iterators.why, proc_error(), sizeof(iterators.why));
-        program_close(&iterators.program);
-    }
-    libbpf_set_print(callers_log);
     iterators.loaded = !iterators.error;
 }
 

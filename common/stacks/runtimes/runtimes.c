@@ -195,6 +195,15 @@ int find_runtimes(struct space *space, struct runtime_set **out)
     return 0;
 }
 
+bool has_interpreter(const struct runtime_set *set, bool counts_unstarted)
+{
+    FOR_EACH_IN(struct found_runtime *const, found, &set->found)
+        if ((*found)->runtime.reader->find_chain &&
+            ((*found)->error == 0 || (counts_unstarted && (*found)->error == EAGAIN)))
+            return true;
+    return false;
+}
+
 /* A kernel thread, or a source without memory, simply has none. */
 static int runtimes_of(struct proc *proc, struct runtime_set **out)
 {

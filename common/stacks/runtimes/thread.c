@@ -1,9 +1,6 @@
 /* Asking each runtime of a process about one thread. */
 #include "stacks/runtimes/runtimes.h"
 
-/* An interpreter has frames of its own between the program's, which are not shown. */
-enum { NODES_A_FRAME = 2, SPARE_NODES = 2 };
-
 static size_t count_of(const struct managed_thread *managed)
 {
     return managed->set ? managed->set->count : 0;
@@ -24,11 +21,9 @@ void find_chains(struct managed_thread *managed)
 
 void copy_chains(struct managed_thread *managed, size_t depth)
 {
-    const size_t most = MIN(depth, SIZE_MAX / 4) * NODES_A_FRAME + SPARE_NODES;
-
     for (size_t i = 0; i < count_of(managed); i++)
         if (managed->chains[i].chain.root)
-            copy_chain(&managed->set->heap, &managed->chains[i], most);
+            copy_chain(&managed->set->heap, &managed->chains[i], most_nodes(depth));
 }
 
 static void empty(struct managed_stack *stack)
