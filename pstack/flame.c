@@ -102,11 +102,9 @@ static void print_colour(const struct call_node *node)
 {
     static const struct {
         unsigned hue, hues, saturation;
-    } palette[] = {[NODE_THREAD] = {215, 1, 25},
-                   [NODE_USER] = {8, 44, 90},
-                   [NODE_INLINED] = {85, 40, 55},
-                   [NODE_KERNEL] = {185, 30, 70},
-                   [NODE_NAMELESS] = {35, 1, 15}};
+    } palette[] = {[NODE_THREAD] = {215, 1, 25},   [NODE_USER] = {8, 44, 90},
+                   [NODE_MANAGED] = {250, 25, 75}, [NODE_INLINED] = {85, 40, 55},
+                   [NODE_KERNEL] = {185, 30, 70},  [NODE_NAMELESS] = {35, 1, 15}};
     uint32_t hash = 0;
 
     for (const char *byte = node->name ? node->name : ""; *byte; byte++)

@@ -1,14 +1,11 @@
 /* pstack: where each thread of a process is. */
-#include <stdio.h>
-
 #include "cli/guarded.h"
-#include "cli/saved.h"
 #include "cli/suspend.h"
 #include "pstack/pstack.h"
 
 enum { FREEZE = FIRST_LONG_OPTION, NO_STOP, SOURCE, KERNEL, GROUP, DEPTH, DEBUG_DIR, DEBUGINFOD };
 enum { DEADLOCK = DEBUGINFOD + 1, SAMPLE, DURATION, SVG, EXE, SYSROOT, ARGS, DECODE, PATHS };
-enum { FRAMES = PATHS + 1 };
+enum { FRAMES = PATHS + 1, MERGE };
 enum { MOST_DEPTH = 10000000, HIGHEST_RATE = 10000 };
 
 struct pstack_settings pstack_settings = {.options = PROC_STACKS_MANAGED, .depth = 1024};
@@ -18,12 +15,13 @@ static const char *core_option; /* the last of those that only a core heeds */
 
 static const struct cli_option options[] = {
     {GROUP, "group", NULL, "show identical stacks once, with their threads"},
+    {MERGE, "merge", NULL, "the same across all processes, for a server that forks"},
     {DEADLOCK, "deadlock", NULL, "show who owns the mutexes that threads wait for, and any cycle"},
     {SAMPLE, "sample", "HZ", "take a wall-clock profile, as folded stacks"},
     {DURATION, "duration", "SECS", "end the profile then, and not at Ctrl-C"},
     {SVG, "svg", "FILE", "write the profile there as a flame graph"},
     {FRAMES, "frames", "KIND",
-     "managed (the program's own, as in Python), native, or mixed (default)"},
+     "managed (only Python, Java and the like), native or mixed (default)"},
     {SOURCE, "source", NULL, "show files, lines and inlined frames"},
     {ARGS, "args", NULL, "also show the values of each function's arguments"},
     {DECODE, "decode", NULL, "show a call's arguments as truss does, with descriptors' paths"},
@@ -70,7 +68,8 @@ static void take_option(int key, const char *argument)
         pstack_settings.options |= entry->key == key ? entry->option : 0;
     cli.open_flags |= key == 'F' ? PROC_OPEN_FORCE : 0;
     pstack_settings.decode |= key == DECODE || key == PATHS;
-    pstack_settings.group |= key == GROUP;
+    pstack_settings.group |= key == GROUP || key == MERGE;
+    pstack_settings.merge |= key == MERGE;
     pstack_settings.has_debuginfod |= key == DEBUGINFOD;
     if (key == FRAMES)
         choose_frames(argument);
@@ -112,7 +111,8 @@ static const struct tool pstack = {
     .synopsis = "pstack [OPTIONS] {PID[/TIDS] | CORE}...",
     .examples =
         "  pstack 4127\n"
-        "  pstack --group --name postgres\n"
+        "  pstack --merge --name postgres\n"
+        "  pstack --frames managed --merge --name gunicorn\n"
         "  pstack --source --kernel 4127/4130\n"
         "  pstack --args core.4127\n"
         "  pstack --group --deadlock 4127\n"
@@ -124,55 +124,13 @@ static const struct tool pstack = {
               "  f () + 2a      0x2a bytes into the function f\n"
               "  ????????       no symbol; its file and the address in that follow\n"
               "  f (?)          with --args: the debug data does not list f's parameters\n"
+              "  [python]       a frame of the program's own, in that language\n"
               "  [inlined]      its code is part of the next frame's\n"
               "  [guessed]      found without a register or a file that was needed\n",
     .options = options,
     .take_option = take_option,
     .mistake = mistake,
 };
-
-struct stack_output {
-    struct frame_style style;
-    bool threaded;
-    size_t count;
-    struct wait_graph *waits;
-};
-
-static int show_thread(const struct proc_stack *stack, void *context)
-{
-    struct stack_output *output = context;
-    char label[32];
-
-    output->count++;
-    note_nameless_frames(stack);
-    if (pstack_settings.options & PROC_STACKS_MUTEXES)
-        need(wait_graph_add(output->waits, output->style.proc, stack) == 0);
-    if (pstack_settings.group) {
-        add_to_group(stack);
-    } else if (cli.json) {
-        put_thread(&output->style, stack);
-    } else {
-        snprintf(label, sizeof(label), "lwp# %d", stack->tid);
-        if (output->threaded || output->count > 1)
-            print_banner(label, stack->runtime_name ? stack->runtime_name : stack->name);
-        print_stack(&output->style, stack, true);
-    }
-    return out_error();
-}
-
-static void show_deadlocks(struct wait_graph *waits, struct proc *proc, bool live)
-{
-    const struct deadlock_options how = {
-        .is_live = live, .may_stop = !(pstack_settings.options & PROC_STACKS_NO_STOP)};
-    struct deadlock_report report;
-
-    need(wait_graph_find_deadlocks(waits, proc, how, &report) == 0);
-    if (cli.json)
-        put_waiters(&report);
-    else
-        print_waiters(proc_pid(proc), &report);
-    deadlock_report_deinit(&report);
-}
 
 static void warn_of_core_option(void)
 {
@@ -184,36 +142,9 @@ static void warn_of_core_option(void)
 
 static int examine(struct proc *proc, const struct proc_psinfo *info)
 {
-    __attribute__((cleanup(wait_graph_deinit))) struct wait_graph waits = {0};
-    struct stack_output output = {.style = {proc, proc_word_size(proc) == 4 ? 8 : 16,
-                                            pstack_settings.options & PROC_STACKS_ARGS},
-                                  .threaded = info->nlwp + MAX(info->nzomb, 0) > 1,
-                                  .waits = &waits};
-
     if (is_live(info))
         warn_of_core_option();
-    if (!cli.json)
-        print_header(info);
-    if (!is_live(info))
-        (cli.json ? put_fatal : print_fatal)(proc);
-    const bool has_tasks = show_runtimes(proc) && !selects_threads(proc);
-    if (cli.json)
-        open_rows(pstack_settings.group ? "groups" : "threads");
-    const int error = proc_walk_stacks(proc, 0, pstack_settings.options, pstack_settings.depth,
-                                       show_thread, &output);
-    end_groups(error ? NULL : &output.style);
-    TRY(out_error() ? 0 : error);
-    if (output.count == 0)
-        return fail_no_thread(proc);
-    if (!out_error())
-        warn_of_unsaved_threads(proc, info, output.count);
-    if (cli.json)
-        close_group();
-    if (has_tasks)
-        TRY(show_tasks(&output.style, &waits));
-    if (pstack_settings.options & PROC_STACKS_MUTEXES)
-        show_deadlocks(&waits, proc, is_live(info));
-    return 0;
+    return (pstack_settings.merge ? merge_process : show_process)(proc, info);
 }
 
 static void check_options(void)
@@ -229,6 +160,12 @@ static void check_options(void)
         usage_error("--args does not go with --sample");
     if (pstack_settings.rate && pstack_settings.decode)
         usage_error("--decode does not go with --sample");
+    if (pstack_settings.merge && (pstack_settings.options & PROC_STACKS_MUTEXES))
+        usage_error("--deadlock does not go with --merge; it does with --group");
+    if (pstack_settings.merge && pstack_settings.decode)
+        usage_error("--decode does not go with --merge");
+    if (pstack_settings.merge && pstack_settings.rate && cli.json)
+        usage_error("--merge does not go with a profile in JSON, which is of one process");
     if (pstack_settings.svg && cli.json)
         usage_error("--svg does not go with --json");
     if (!cli.operands[0] && cli.names.count == 0)
@@ -249,5 +186,6 @@ int main(int argc, char **argv)
         run_guarded(take_profile, false);
     }
     guard_on_demand();
-    examine_operands(examine, REPORT_SNAPSHOT, "examine");
+    cli.after_operands = pstack_settings.merge ? show_merged : NULL;
+    examine_operands(examine, pstack_settings.merge ? REPORT_OWN : REPORT_SNAPSHOT, "examine");
 }

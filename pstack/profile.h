@@ -6,7 +6,7 @@
 #include "pstack/pstack.h"
 #include "util/arena.h"
 
-enum node_kind { NODE_THREAD, NODE_USER, NODE_INLINED, NODE_KERNEL, NODE_NAMELESS };
+enum node_kind { NODE_THREAD, NODE_USER, NODE_MANAGED, NODE_INLINED, NODE_KERNEL, NODE_NAMELESS };
 
 struct call_node {
     RB_ENTRY(call_node) link;

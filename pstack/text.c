@@ -21,21 +21,39 @@ void print_banner(const char *label, const char *name)
     out_char('\n');
 }
 
-static pid_t id_at(const void *items, size_t index, size_t item_size)
+void print_runtime_name(const struct proc_stack *stack)
 {
-    return *(const pid_t *)((const char *)items + index * item_size);
+    if (!stack->runtime_name || (stack->name && equal(stack->runtime_name, stack->name)))
+        return;
+    out_text("\tknown as: ");
+    out_escaped(stack->runtime_name);
+    out_char('\n');
+}
+
+size_t print_ranges(const uint64_t *numbers, size_t count, size_t most)
+{
+    size_t first = 0;
+
+    for (size_t last = 0, ranges = 0; first < count && ranges < most; first = ++last, ranges++) {
+        while (last + 1 < count && numbers[last + 1] == numbers[last] + 1)
+            last++;
+        out_printf("%s%" PRIu64, first ? "," : "", numbers[first]);
+        if (last > first)
+            out_printf("-%" PRIu64, numbers[last]);
+    }
+    return count - first;
 }
 
 void print_ids(const void *items, size_t count, size_t item_size)
 {
-    for (size_t first = 0, last = 0; first < count; first = ++last) {
-        while (last + 1 < count &&
-               id_at(items, last + 1, item_size) == id_at(items, last, item_size) + 1)
-            last++;
-        out_printf("%s%d", first ? "," : "", id_at(items, first, item_size));
-        if (last > first)
-            out_printf("-%d", id_at(items, last, item_size));
+    AUTO_VECTOR struct vector ids = {0};
+
+    for (size_t i = 0; i < count; i++) {
+        const uint64_t id = (uint64_t) * (const pid_t *)((const char *)items + i * item_size);
+
+        need(VECTOR_ADD(&ids, id) == 0);
     }
+    print_ranges(ids.items, ids.count, SIZE_MAX);
 }
 
 static void print_call(const struct frame_style *style, pid_t tid, const struct proc_call *call,
@@ -71,8 +89,7 @@ static bool is_wrapper(const struct proc_frame *frame, const struct proc_call *c
 void print_stack(const struct frame_style *style, const struct proc_stack *stack,
                  bool with_arguments)
 {
-    const struct proc_call *call =
-        pstack_settings.options & PROC_STACKS_ONLY_MANAGED ? NULL : stack->call;
+    const struct proc_call *call = shows_only_managed() ? NULL : stack->call;
     const struct proc_call *just_shown = NULL;
 
     if (stack->state == 'Z')
@@ -94,6 +111,9 @@ void print_stack(const struct frame_style *style, const struct proc_stack *stack
             print_frame(style, frame);
         just_shown = NULL;
     }
+    if (shows_only_managed() && stack->nframes == 0 && stack->state != 'Z' &&
+        !stack->kernel_worker && !stack->truncated)
+        out_text("\t** only native frames **\n");
     if (stack->kernel_worker)
         out_text("\t** kernel worker (runs no user code) **\n");
     if (stack->truncated)

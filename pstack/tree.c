@@ -58,6 +58,11 @@ static struct call_node *add_frame(struct call_tree *tree, struct call_node *par
                       frame->signal > 0 ? proc_signal_name(proc, frame->signal) : "signal") > 0);
     } else if (!frame->function || !frame->function[0]) {
         need(asprintf(&name, module[0] == '[' ? "%s" : "[%s]", module) > 0);
+    } else if (is_interpreted(frame)) {
+        /* A runtime inlines a function and then does not, so that is not told apart. */
+        kind = NODE_MANAGED;
+        if ((pstack_settings.options & PROC_STACKS_SOURCE) && frame->file && frame->line > 0)
+            need(asprintf(&name, "%s (%s:%d)", frame->function, frame->file, frame->line) > 0);
     } else if (frame->kernel || frame->inlined) {
         kind = frame->kernel ? NODE_KERNEL : NODE_INLINED;
         need(asprintf(&name, "%s_[%c]", frame->function, frame->kernel ? 'k' : 'i') > 0);

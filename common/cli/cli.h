@@ -48,6 +48,7 @@ extern struct cli {
     unsigned open_flags;    /* for examine_operands() */
     const char *operand;    /* the one that is being examined */
     const char *usage_note; /* is added to a usage error, if it is not NULL */
+    void (*after_operands)(void); /* examine_operands() calls it last, if it is not NULL */
 } cli;
 
 /* Exits on --help, --version and bad usage. */

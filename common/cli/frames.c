@@ -23,6 +23,16 @@ static void print_signal_marker(const struct frame_style *style, int signal)
     out_text(" ---\n");
 }
 
+void print_source_place(const struct proc_frame *frame)
+{
+    if (!frame->file)
+        return;
+    out_text("  at ");
+    out_escaped(frame->file);
+    if (frame->line > 0)
+        out_printf(":%d", frame->line);
+}
+
 static void print_place(const struct proc_frame *frame)
 {
     if (frame->module && (!frame->function || frame->kernel)) {
@@ -31,12 +41,7 @@ static void print_place(const struct proc_frame *frame)
         if (frame->module_address != PROC_UNKNOWN)
             out_printf("+0x%" PRIx64, frame->module_address);
     }
-    if (frame->file) {
-        out_text("  at ");
-        out_escaped(frame->file);
-        if (frame->line > 0)
-            out_printf(":%d", frame->line);
-    }
+    print_source_place(frame);
 }
 
 /* A demangled name has its own. */

@@ -17,6 +17,8 @@ static inline bool is_interpreted(const struct proc_frame *frame)
 /* The start of a frame's line. */
 void print_pc(const struct frame_style *style, uint64_t pc);
 void print_frame(const struct frame_style *style, const struct proc_frame *frame);
+/* "  at FILE:LINE", as far as those are known. */
+void print_source_place(const struct proc_frame *frame);
 void print_truncation(const char *why);
 void put_frame(const char *key, const struct frame_style *style, const struct proc_frame *frame);
 void put_frame_list(const char *key, const struct frame_style *style,

@@ -251,6 +251,8 @@ static _Noreturn void serve_remaining(void)
     watchdog_start(resume_after_hang);
     while (run.next < run.operands.count && out_error() == 0)
         serve_current();
+    if (cli.after_operands)
+        cli.after_operands();
     exit(cli_finish(run.failed && !(cli.any_suffices && run.served) ? EXIT_FAILURE : EXIT_SUCCESS));
 }
 

@@ -83,7 +83,7 @@ static int take_sampled(struct sampler *sampler, const struct sample *sample, vo
 
 static int read_unstopped(struct register_fetch *fetch)
 {
-    static const struct probe_methods methods = {take_sleeper, take_preempted, take_sampled};
+    static const struct probe_methods methods = {take_sleeper, take_preempted, take_sampled, NULL};
 
     TRY(require_own_procfs());
     TRY(probe_in_any_state(fetch->proc->pid, fetch->tid, &methods, fetch));

@@ -135,7 +135,7 @@ int walk_unstopped(struct thread_capture *capture, enum guessing guessing)
 {
     static const struct probe_methods methods = {on_sleeping, on_preempted, on_sample, on_sampler};
     const int error = probe_in_any_state(capture->proc->pid, capture->tid, &methods,
-                              &(struct unstopped_walk){capture, guessing});
+                                         &(struct unstopped_walk){capture, guessing});
 
     end_sampled_chain(&capture->managed);
     return error;

@@ -50,7 +50,8 @@ static int use_perf(struct watch_target *target, const struct vector *areas)
 {
     if (target->is_command && (!target->starting || has_area(target, AREA_WAITING)))
         return fail(ENOTSUP, "only a stop can arm an area in a library that is loaded later");
-    if (target->settings->stacks && target->settings->engine == WATCH_AUTO && is_interpreter(target))
+    if (target->settings->stacks && target->settings->engine == WATCH_AUTO &&
+        is_interpreter(target))
         return fail(ENOTSUP, "only a stop can show the frames of its interpreter");
     TRY(perf_watch(target->proc, areas->items, areas->count, target, &target->perf));
     renew_code_view(target);

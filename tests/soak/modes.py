@@ -72,7 +72,7 @@ READING = all_with([
 
 ATTACHING = [
     *each("pstack {pid}", "pstack --group --deadlock {all}", "pflags -r {pid}", "psig {pid}",
-          "pstack --args --decode {pid}", attaches=True, only_looks=True),
+          "pstack --args --decode {pid}", "pstack --merge {all}", attaches=True, only_looks=True),
     Mode("pstack --source --kernel {pid}/{tid}", attaches=True, only_looks=True, needs_root=True),
     *each("pstack --freeze {pid}", "pflags --xregs {pid}/{tid}", "pctl trace status {pid}",
           attaches=True),

@@ -43,8 +43,9 @@ struct list_record *borrow_list_copier(int perf_event)
         load();
         target_reads_show();
     }
-    if (copier.record && ioctl(perf_event, PERF_EVENT_IOC_SET_BPF,
-                               bpf_program__fd(program_find(&copier.program, names.copy_list))) == 0)
+    if (copier.record &&
+        ioctl(perf_event, PERF_EVENT_IOC_SET_BPF,
+              bpf_program__fd(program_find(&copier.program, names.copy_list))) == 0)
         return copier.record;
     return_list_copier();
     return NULL;
