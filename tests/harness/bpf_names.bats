@@ -46,6 +46,6 @@ compile() {
 
 @test "every BPF object has that check, and only loader.c asks libbpf for a name" {
     cd "$ROOT"
-    assert_equal "$(find common -name '*.bpf.c' -exec grep -L '^CHECK_NAMES(' {} +)" ""
+    assert_equal "$(find common -name '*.bpf.c' -exec grep -LE '^CHECK_(OWN_)?NAMES\(' {} +)" ""
     assert_equal "$(grep -rlE 'bpf_object__find_\w+_by_name' common)" common/probes/loader.c
 }

@@ -152,7 +152,7 @@ assert_json() {
 # For jq: a thread's frames without those of the cancellation code that only glibc 2.41 and later has.
 SHOWN_FRAMES='(.frames | map(select(.cancellation | not)))'
 
-# Checks $output against a tool's schema. A guest has no Python, and checks only that it is JSON.
+# Checks $output against a tool's schema. A guest has no validator, and checks only that it is JSON.
 assert_schema() {
     if [[ -n ${GUEST:-} ]]; then
         jq -e type <<<"$output" >/dev/null
