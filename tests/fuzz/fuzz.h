@@ -17,6 +17,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 /* queries.c: these follow every pointer of a record, so that the sanitizer sees a bad one. */
 int inspect_fd(const struct proc_fdinfo *info, void *unused);
+int inspect_stack(const struct proc_stack *stack, void *unused);
+int inspect_task(const struct proc_task *task, void *unused);
 /* The queries that read only the process's own files. */
 void query_files(struct proc *proc);
 /* Those and all the others, for a process that is not live. */

@@ -8,7 +8,7 @@ enum { MOST_THREADS = 4, MOST_MAPS = 32, DEPTH = 16 };
 
 static volatile size_t sink;
 
-/* The linker sends every opening of an object here: an input names no file of this machine. */
+/* The linker sends every opening of a core's objects here: an input names no file of this machine. */
 int open_no_file(const char *root, const char *path,
                  void *out) __asm__("__wrap_target_file_open_in");
 
@@ -250,14 +250,33 @@ static int inspect_register(const struct proc_register *value, void *unused)
     return 0;
 }
 
-static int inspect_stack(const struct proc_stack *stack, void *unused)
+static void inspect_frames(const struct proc_frame *const *frames, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        INSPECT_TEXTS(frames[i]->function, frames[i]->symbol, frames[i]->module, frames[i]->file,
+                      frames[i]->language);
+        inspect_value(frames[i]->args);
+    }
+}
+
+int inspect_stack(const struct proc_stack *stack, void *unused)
 {
     (void)unused;
-    INSPECT_TEXTS(stack->name, stack->state_name, stack->truncated, stack->mutex_symbol);
+    INSPECT_TEXTS(stack->name, stack->state_name, stack->truncated, stack->mutex_symbol,
+                  stack->runtime_name);
+    require(stack->gil <= PROC_GIL_RELEASED);
     inspect_call(stack->call);
-    for (size_t i = 0; i < stack->nframes; i++)
-        INSPECT_TEXTS(stack->frames[i]->function, stack->frames[i]->symbol,
-                      stack->frames[i]->module, stack->frames[i]->file);
+    inspect_frames(stack->frames, stack->nframes);
+    return 0;
+}
+
+int inspect_task(const struct proc_task *task, void *unused)
+{
+    (void)unused;
+    INSPECT_TEXTS(task->language, task->name, task->state, task->wait, task->truncated);
+    INSPECT_ARRAY(task->objects, task->nobjects);
+    inspect_frames(&task->creator, task->creator != NULL);
+    inspect_frames(task->frames, task->nframes);
     return 0;
 }
 
@@ -268,7 +287,7 @@ static int enter_thread(const struct proc_lwpsinfo *info, const struct proc_lwps
 
     (void)status;
     proc_walk_registers(walk->proc, info->tid, PROC_REGISTERS_EXTENDED, inspect_register, NULL);
-    proc_walk_stacks(walk->proc, info->tid, PROC_STACKS_MUTEXES, DEPTH, inspect_stack, NULL);
+    proc_walk_stacks(walk->proc, info->tid, PROC_STACKS_MUTEXES | PROC_STACKS_MANAGED, DEPTH, inspect_stack, NULL);
     return ++walk->count == MOST_THREADS;
 }
 

@@ -2,7 +2,7 @@
 # the rest comes from the ordinary archive.
 FUZZ := $(BUILD)/fuzz
 FUZZ_SECONDS ?= 300
-FUZZ_TARGETS := core notes procdir procfs descriptors
+FUZZ_TARGETS := core notes procdir procfs descriptors runtime
 FUZZ_SHARED := tests/fuzz/queries.c tests/fuzz/overlay.c
 FUZZED := $(filter $(addprefix common/,kernel/% process/% query/% sources/% stacks/% symbols/% util/% \
 	arch/cpu.c arch/x86.c arch/aarch64.c syscall/sockaddr.c),$(LIBRARY_SOURCES))
@@ -24,9 +24,13 @@ $(FUZZ)/obj/%.o: %.c tests/fuzz/rules.mk
 	@mkdir -p $(@D)
 	clang $(LANGUAGE) $(FUZZ_FLAGS) -MMD -MP -c -o $@ $<
 
+WRAPPED := target_file_open_in
+$(FUZZ)/bin/runtime: private WRAPPED := read_thread_memory heap_read heap_read_fresh heap_number \
+	copy_word
+
 $(FUZZ)/bin/%: $(call fuzz_objects,tests/fuzz/%.c $(FUZZ_SHARED) $(FUZZED)) $(BUILD)/obj/libcommon.a
 	@mkdir -p $(@D)
-	clang $(FUZZ_FLAGS) -fsanitize=fuzzer -Wl,--as-needed,--wrap=target_file_open_in \
+	clang $(FUZZ_FLAGS) -fsanitize=fuzzer -Wl,--as-needed $(WRAPPED:%=-Wl,--wrap=%) \
 		-o $@ $^ $(LIBRARY_LIBS)
 
 -include $(wildcard $(patsubst %.o,%.d,$(call fuzz_objects,$(FUZZED) $(wildcard tests/fuzz/*.c))))
