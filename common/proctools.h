@@ -1110,6 +1110,14 @@ enum proc_owner {
     PROC_OWNER_FORKED, /* in the parent, where it held the mutex when this process was forked */
 };
 
+/* What a thread's wait has to do with locks. */
+enum proc_wait {
+    PROC_WAIT_NONE,      /* it runs, or waits for a time, for I/O or for a signal */
+    PROC_WAIT_UNSEEN,    /* it sleeps, and its call could not be had */
+    PROC_WAIT_CONDITION, /* it waits to be woken by another thread, but not for a lock */
+    PROC_WAIT_LOCK,      /* it waits for a lock, or for what may be one */
+};
+
 struct proc_stack {
     pid_t tid, ns_tid; /* ns_tid is known only with PROC_STACKS_MUTEXES */
     const char *name;
@@ -1133,6 +1141,22 @@ struct proc_stack {
     /* These two come with PROC_STACKS_MANAGED. */
     const char *runtime_name; /* the program's own name for the thread, or NULL */
     enum proc_gil gil;
+    /*
+     * The rest comes with PROC_STACKS_LOCKS. The members above that begin with "mutex_" are then
+     * about a lock of any kind, but `mutex` itself is still only a glibc mutex.
+     */
+    enum proc_wait wait;
+    /*
+     * NULL unless it waits for a lock or a condition. These can have an owner: "mutex", "rwlock",
+     * "join", and a runtime's "monitor", "synchronizer", "python-lock", "python-rlock" and
+     * "atomics". These never have: "semaphore", "libc", "futex", "spinlock", "file-lock",
+     * "sysv-semaphore", "condition" and "barrier". It is a constant. More may be added.
+     */
+    const char *lock_kind;
+    const char *lock_class; /* of a runtime's lock, or NULL */
+    uint64_t lock;          /* its address or that of its futex, or PROC_UNKNOWN */
+    int lock_id;            /* the descriptor of a file, the id of a set of semaphores, or -1 */
+    bool lock_is_managed;   /* it is a runtime's, whose collector may move it */
 };
 
 enum {
@@ -1144,6 +1168,7 @@ enum {
     PROC_STACKS_ARGS = 1 << 5, /* the values of arguments, and all that PROC_STACKS_SOURCE gives */
     PROC_STACKS_MANAGED = 1 << 6,      /* the frames of the runtimes too: see proc_runtimes() */
     PROC_STACKS_ONLY_MANAGED = 1 << 7, /* those, and no others */
+    PROC_STACKS_LOCKS = 1 << 8, /* all that PROC_STACKS_MUTEXES gives, and every other wait */
 };
 
 /*

@@ -16,7 +16,7 @@ static const char *core_option; /* the last of those that only a core heeds */
 static const struct cli_option options[] = {
     {GROUP, "group", NULL, "show identical stacks once, with their threads"},
     {MERGE, "merge", NULL, "the same across all processes, for a server that forks"},
-    {DEADLOCK, "deadlock", NULL, "show who owns the mutexes that threads wait for, and any cycle"},
+    {DEADLOCK, "deadlock", NULL, "show who owns the locks that threads wait for, and any cycle"},
     {SAMPLE, "sample", "HZ", "take a wall-clock profile, as folded stacks"},
     {DURATION, "duration", "SECS", "end the profile then, and not at Ctrl-C"},
     {SVG, "svg", "FILE", "write the profile there as a flame graph"},
@@ -62,7 +62,7 @@ static void take_option(int key, const char *argument)
         unsigned option;
     } switches[] = {{FREEZE, PROC_STACKS_FREEZE}, {NO_STOP, PROC_STACKS_NO_STOP},
                     {SOURCE, PROC_STACKS_SOURCE}, {ARGS, PROC_STACKS_ARGS},
-                    {KERNEL, PROC_STACKS_KERNEL}, {DEADLOCK, PROC_STACKS_MUTEXES}};
+                    {KERNEL, PROC_STACKS_KERNEL}, {DEADLOCK, PROC_STACKS_LOCKS}};
 
     FOR_EACH(entry, switches)
         pstack_settings.options |= entry->key == key ? entry->option : 0;
@@ -154,13 +154,13 @@ static void check_options(void)
         usage_error("--freeze does not go with --no-stop");
     if (!pstack_settings.rate && (pstack_settings.duration || pstack_settings.svg))
         usage_error("%s needs --sample", pstack_settings.svg ? "--svg" : "--duration");
-    if (pstack_settings.rate && (pstack_settings.options & PROC_STACKS_MUTEXES))
+    if (pstack_settings.rate && (pstack_settings.options & PROC_STACKS_LOCKS))
         usage_error("--deadlock does not go with --sample");
     if (pstack_settings.rate && (pstack_settings.options & PROC_STACKS_ARGS))
         usage_error("--args does not go with --sample");
     if (pstack_settings.rate && pstack_settings.decode)
         usage_error("--decode does not go with --sample");
-    if (pstack_settings.merge && (pstack_settings.options & PROC_STACKS_MUTEXES))
+    if (pstack_settings.merge && (pstack_settings.options & PROC_STACKS_LOCKS))
         usage_error("--deadlock does not go with --merge; it does with --group");
     if (pstack_settings.merge && pstack_settings.decode)
         usage_error("--decode does not go with --merge");

@@ -63,9 +63,15 @@ bool wants_tasks(struct proc *proc);
 void show_runtimes(const struct proc_runtime *runtimes, size_t count);
 void show_runtimes_of(struct proc *proc);
 
-/* waiters.c: `pid` is the operand's. With --group, the text view sorts the report's waiters. */
+/* waiters.c: `pid` is the operand's. The text view sorts the report's lists. */
 void print_waiters(pid_t pid, struct deadlock_report *report);
+
+/* waiters_json.c */
 void put_waiters(const struct deadlock_report *report);
+bool any_is_timed(const struct vector *cycle);
+
+/* verdict.c: what was checked, and whether a deadlock can be ruled out. */
+void print_verdict(const struct deadlock_report *report);
 
 /* nameless.c: the advice is for all stacks that have been noted, and only goes with text. */
 void note_nameless_frames(const struct proc_stack *stack);

@@ -37,7 +37,7 @@ static int show_thread(const struct proc_stack *stack, void *context)
 
     output->count++;
     note_nameless_frames(stack);
-    if (pstack_settings.options & PROC_STACKS_MUTEXES)
+    if (pstack_settings.options & PROC_STACKS_LOCKS)
         need(wait_graph_add(&output->waits, output->style.proc, stack) == 0);
     if (pstack_settings.group)
         fold_thread(&output->threads, proc_pid(output->style.proc), stack);
@@ -79,6 +79,8 @@ static int show_task(const struct proc_task *task, void *context)
 {
     struct stack_output *output = context;
 
+    if (pstack_settings.options & PROC_STACKS_LOCKS)
+        need(wait_graph_add_task(&output->waits, task) == 0);
     if (folds_tasks())
         fold_task(&output->tasks, proc_pid(output->style.proc), task);
     else
@@ -100,10 +102,10 @@ static int show_tasks(struct stack_output *output)
     return 0;
 }
 
-static void show_deadlocks(struct wait_graph *waits, struct proc *proc, bool live)
+static void show_deadlocks(struct wait_graph *waits, struct proc *proc, const struct proc_psinfo *info)
 {
     const struct deadlock_options how = {
-        .is_live = live, .may_stop = !(pstack_settings.options & PROC_STACKS_NO_STOP)};
+        .is_live = is_live(info), .nlwp = info->nlwp, .may_stop = !(pstack_settings.options & PROC_STACKS_NO_STOP)};
     struct deadlock_report report;
 
     need(wait_graph_find_deadlocks(waits, proc, how, &report) == 0);
@@ -136,7 +138,7 @@ int show_process(struct proc *proc, const struct proc_psinfo *info)
     TRY(show_threads(&output, info));
     if (wants_tasks(proc))
         TRY(show_tasks(&output));
-    if (pstack_settings.options & PROC_STACKS_MUTEXES)
-        show_deadlocks(&output.waits, proc, is_live(info));
+    if (pstack_settings.options & PROC_STACKS_LOCKS)
+        show_deadlocks(&output.waits, proc, info);
     return 0;
 }

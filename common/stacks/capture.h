@@ -110,8 +110,8 @@ int note_kernel_stack(struct thread_capture *capture);
 int add_kernel_frames(const struct thread_capture *capture, struct arena *arena,
                       struct vector *frames);
 
-/* mutex.c: fills in ns_tid, and the members about the mutex that the thread waits for. */
-void find_awaited_mutex(const struct thread_capture *capture, struct proc_stack *stack);
+/* locks/wait.c: fills in ns_tid, and the members about the lock that the thread waits for. */
+void find_awaited_lock(const struct thread_capture *capture, struct proc_stack *stack);
 
 /* owner.c */
 /* A thread's id in its own pid namespace, or -1. */

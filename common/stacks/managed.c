@@ -5,7 +5,7 @@ int use_runtimes(struct thread_capture *prototype)
 {
     struct runtime_set *set = NULL;
 
-    if (prototype->options & (PROC_STACKS_MANAGED | PROC_STACKS_ONLY_MANAGED))
+    if (prototype->options & (PROC_STACKS_MANAGED | PROC_STACKS_ONLY_MANAGED | PROC_STACKS_LOCKS))
         TRY(find_runtimes(prototype->walk.space, &set));
     prototype->walk.runtimes = prototype->managed.set = set && set->count > 0 ? set : NULL;
     return 0;

@@ -1,4 +1,4 @@
-/* From the id that a mutex has of its owner, in the target's pid namespace, to a thread. */
+/* From the id that a lock has of its owner, in the target's pid namespace, to a thread. */
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 
@@ -184,12 +184,12 @@ static pid_t owner_among_sharers(struct proc *proc, const struct proc_stack *sta
     } last;
     const unsigned mark = shortage_count();
 
-    if (last.pid == proc->pid && last.address == stack->mutex &&
+    if (last.pid == proc->pid && last.address == stack->lock &&
         last.wanted == stack->mutex_ns_owner &&
         monotonic_ns() - last.ended_at < CACHE_MS * NS_PER_MS)
         return last.found;
     last.pid = proc->pid;
-    last.address = stack->mutex;
+    last.address = stack->lock;
     last.wanted = stack->mutex_ns_owner;
     last.found = search_sharers(proc, last.address, last.wanted, local);
     last.ended_at = shortage_count() == mark ? monotonic_ns() : 0;
@@ -217,7 +217,10 @@ void find_mutex_owner(struct proc *proc, bool shared, struct proc_stack *stack)
         stack->mutex_ns_owner = -1;
     if (tid < 0)
         return;
-    const int error = tid ? read_task_stat(AT_FDCWD, proc_path(tid, "stat").text, &stat) : ENOENT;
+    /* The kernel makes /proc/TID/stat by adding up all threads, which takes long if there are many.
+     */
+    const int error =
+        tid ? read_task_stat(AT_FDCWD, proc_path(tid, "task/%d/stat", tid).text, &stat) : ENOENT;
     const pid_t pid = error || task_is_dead(&stat) ? 0 : process_of_thread(&arena, tid);
 
     stack->mutex_owner = tid ? tid : -1;

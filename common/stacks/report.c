@@ -62,8 +62,11 @@ static const struct proc_value *arguments_of(const struct stack_arguments *all, 
     return step.count > 0 && level == run->count - 1 ? step.records[step.count - 1] : NULL;
 }
 
+/* Of those whose frames are wanted: they may have been read only for their locks. */
 static size_t runtime_count(const struct thread_capture *capture)
 {
+    if (!(capture->options & (PROC_STACKS_MANAGED | PROC_STACKS_ONLY_MANAGED)))
+        return 0;
     return capture->captured && capture->managed.set ? capture->managed.set->count : 0;
 }
 
@@ -212,11 +215,13 @@ int report_capture(struct thread_capture *capture, stack_visitor *visit, void *c
                                .mutex_owner_pid = -1,
                                .mutex_ns_owner = -1,
                                .mutex_offset = PROC_UNKNOWN,
+                               .lock = PROC_UNKNOWN,
+                               .lock_id = -1,
                                .kernel_worker = capture->kernel_worker};
 
     describe_managed(&list, &stack);
     if (!error && (capture->options & PROC_STACKS_MUTEXES))
-        find_awaited_mutex(capture, &stack);
+        find_awaited_lock(capture, &stack);
     /* Names and frames may be missing after a shortage. */
     if (capture->walk.space)
         error = shortage_since(capture->walk.space->shortages, error);

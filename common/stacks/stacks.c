@@ -187,6 +187,7 @@ static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t de
     if ((options & ~(unsigned)ALL_STACK_OPTIONS) || depth == 0 ||
         (freeze && ((options & PROC_STACKS_NO_STOP) || proc->control)))
         return fail(EINVAL, "unknown options, options that exclude each other, or a depth of 0");
+    options |= options & PROC_STACKS_LOCKS ? PROC_STACKS_MUTEXES : 0;
     __attribute__((cleanup(argument_reader_deinit))) struct argument_reader reader = {.pagemap =
                                                                                           -1};
     const bool with_arguments = options & PROC_STACKS_ARGS;

@@ -7,7 +7,7 @@
 #include "symbols/locations.h"
 #include "symbols/space.h"
 
-enum { ALL_STACK_OPTIONS = (PROC_STACKS_ONLY_MANAGED << 1) - 1 };
+enum { ALL_STACK_OPTIONS = (PROC_STACKS_LOCKS << 1) - 1 };
 
 /* The registers of one frame. */
 struct cursor {

@@ -263,7 +263,7 @@ int inspect_stack(const struct proc_stack *stack, void *unused)
 {
     (void)unused;
     INSPECT_TEXTS(stack->name, stack->state_name, stack->truncated, stack->mutex_symbol,
-                  stack->runtime_name);
+                  stack->runtime_name, stack->lock_kind, stack->lock_class);
     require(stack->gil <= PROC_GIL_RELEASED);
     inspect_call(stack->call);
     inspect_frames(stack->frames, stack->nframes);
@@ -287,7 +287,7 @@ static int enter_thread(const struct proc_lwpsinfo *info, const struct proc_lwps
 
     (void)status;
     proc_walk_registers(walk->proc, info->tid, PROC_REGISTERS_EXTENDED, inspect_register, NULL);
-    proc_walk_stacks(walk->proc, info->tid, PROC_STACKS_MUTEXES | PROC_STACKS_MANAGED, DEPTH, inspect_stack, NULL);
+    proc_walk_stacks(walk->proc, info->tid, PROC_STACKS_LOCKS | PROC_STACKS_MANAGED, DEPTH, inspect_stack, NULL);
     return ++walk->count == MOST_THREADS;
 }
 

@@ -159,7 +159,7 @@ static int check_task(const struct proc_task *task, void *unused)
 static void read_process(bool is_clean)
 {
     const unsigned options =
-        PROC_STACKS_MANAGED | PROC_STACKS_MUTEXES | PROC_STACKS_NO_STOP | PROC_STACKS_ARGS;
+        PROC_STACKS_MANAGED | PROC_STACKS_LOCKS | PROC_STACKS_NO_STOP | PROC_STACKS_ARGS;
     const struct proc_runtime *const *runtimes;
     AUTO_PROC struct proc *proc = NULL;
 

@@ -21,6 +21,7 @@ run_pstack() {
 
 WAITS='[.waiters[] | [.name, .owner.name, .owner.state]]'
 CYCLES='[.deadlocks[] | [.threads[].name] | sort]'
+MUTEX_WAITERS='[.waiters[] | select(.kind == "mutex").name]'
 
 assert_chain() {
     assert_json "$WAITS" '[["middle","holder","same-process"],["last","middle","same-process"]]'
@@ -110,7 +111,9 @@ assert_chain() {
 @test "no other wait is taken for a mutex" {
     stage 8 others
     run -0 pstack --deadlock "$PID"
-    assert_line ' no deadlock: no thread waits for a glibc mutex'
+    assert_line ' a deadlock cannot be ruled out: 4 threads wait on locks that cannot be followed'
+    run_pstack "$PID"
+    assert_json '[.waiters[] | [.name, .kind]]' '[["rwlock","rwlock"]]'
 }
 
 @test "with all of libc's symbols, and with none, mutexes are told from other waits" {
@@ -124,16 +127,18 @@ assert_chain() {
     done
     TARGETS=named stage 8 others
     run_pstack "$PID"
-    assert_json .waiters '[]'
+    assert_json "$MUTEX_WAITERS" '[]'
     TARGETS=stripped stage 8 others
     run_pstack "$PID"
-    assert_json '[.waiters[].name] - ["raw"]' '[]'
+    assert_json "$MUTEX_WAITERS"' - ["raw"]' '[]'
 }
 
 @test "an owner that has exited is said to have" {
     stage 1 abandoned
     run -0 pstack --deadlock "$PID"
     assert_output --partial "held by lwp# $(fact leaver), which has exited"
+    assert_line ' a deadlock cannot be ruled out: 1 thread waits for an owner that is gone'
+    refute_output --partial 'no deadlock'
     run_pstack "$PID"
     assert_json '.waiters[0].owner | [.state, .pid]' '["exited",null]'
 }
@@ -154,6 +159,7 @@ assert_chain() {
     wait_for in_futex "$(fact child)" 1
     run_pstack "$(fact child)"
     assert_json '.waiters[0].owner | [.state, .pid]' "[\"forked\",$PID]"
+    assert_json '[.abandoned, .all_clear]' '[1,false]'
 }
 
 # A guest's kernel is too old to translate ids, so they are searched for.

@@ -1,0 +1,169 @@
+/* The graph of threads and the owners that they wait for, and its cycles. */
+#include "stacks/locks/graph.h"
+
+void wait_graph_deinit(struct wait_graph *graph)
+{
+    cache_deinit(&graph->threads);
+    cache_deinit(&graph->task_locks);
+    vector_deinit(&graph->waiting);
+    vector_deinit(&graph->task_waits);
+    arena_deinit(&graph->arena);
+}
+
+struct wait_node *owner_of(const struct wait_graph *graph, const struct wait_node *thread)
+{
+    const struct lock_waiter *waiter = &thread->waiter;
+
+    return waiter->owner_pid > 0 ? cache_find(&graph->threads, (uint64_t)waiter->owner) : NULL;
+}
+
+static int add_thread(struct wait_graph *graph, pid_t pid, const struct proc_stack *stack)
+{
+    struct wait_node *thread = arena_alloc(&graph->arena, sizeof(*thread));
+    const char *name = stack->runtime_name ? stack->runtime_name : stack->name;
+
+    if (!thread)
+        return fail_memory();
+    *thread = (struct wait_node){.key = (uint64_t)stack->tid,
+                                 .wait = stack->wait,
+                                 .waiter = {.tid = stack->tid,
+                                            .pid = pid,
+                                            .name = copy_text(graph, name),
+                                            .kind = stack->lock_kind,
+                                            .type = copy_text(graph, stack->lock_class),
+                                            .lock = stack->lock,
+                                            .id = stack->lock_id,
+                                            .symbol = copy_text(graph, stack->mutex_symbol),
+                                            .offset = stack->mutex_offset,
+                                            .timed = stack->mutex_timed,
+                                            .refused = stack->mutex_refused,
+                                            .is_managed = stack->lock_is_managed,
+                                            .owner_state = stack->mutex_owner_state,
+                                            .owner = stack->mutex_owner,
+                                            .owner_pid = stack->mutex_owner_pid,
+                                            .ns_owner = stack->mutex_ns_owner}};
+    TRY(arena_check(&graph->arena));
+    cache_add(&graph->threads, thread);
+    if (!cache_find(&graph->threads, thread->key))
+        return fail_memory();
+    graph->unseen += stack->wait == PROC_WAIT_UNSEEN;
+    return stack->lock_kind ? vector_append(&graph->waiting, &thread, sizeof(void *)) : 0;
+}
+
+int wait_graph_add(struct wait_graph *graph, struct proc *proc, const struct proc_stack *stack)
+{
+    graph->nthreads += stack->state != 'Z';
+    graph->warnings = count_warnings(proc);
+    return add_thread(graph, proc_pid(proc), stack);
+}
+
+bool has_unread_runtime(struct proc *proc)
+{
+    const struct proc_runtime *const *runtimes;
+
+    if (proc_runtimes(proc, &runtimes) != 0)
+        return true;
+    while (*runtimes && !(*runtimes)->unread)
+        runtimes++;
+    return *runtimes;
+}
+
+void distrust_conditions(struct wait_graph *graph, size_t first)
+{
+    for (size_t i = first; i < graph->waiting.count; i++)
+        waiting_at(graph, i)->wait = PROC_WAIT_LOCK;
+}
+
+struct owner_visit {
+    struct wait_graph *graph;
+    pid_t pid;
+    int error; /* of adding the owner. One that cannot be walked is only left out */
+};
+
+static int add_visited_owner(const struct proc_stack *stack, void *context)
+{
+    struct owner_visit *visit = context;
+
+    visit->error = add_thread(visit->graph, visit->pid, stack);
+    return 0;
+}
+
+static int add_owner(const struct deadlock_search *search, const struct lock_waiter *waiter)
+{
+    struct wait_graph *graph = search->graph;
+    AUTO_PROC struct proc *other = NULL;
+    struct proc *home = handle_for(search->proc, waiter->owner_pid, &other);
+    struct owner_visit visit = {graph, waiter->owner_pid, 0};
+    const size_t first = graph->waiting.count;
+
+    if (home)
+        visit_wait(search, home, waiter->owner, add_visited_owner, &visit);
+    TRY(visit.error);
+    /* An owner that is there but may not be read could be waiting for anything. */
+    if (!cache_find(&graph->threads, (uint64_t)waiter->owner))
+        return add_thread(graph, waiter->owner_pid,
+                          &(struct proc_stack){.tid = waiter->owner,
+                                               .wait = is_out_of_sight(search, waiter->owner)
+                                                           ? PROC_WAIT_UNSEEN
+                                                           : PROC_WAIT_NONE});
+    graph->nthreads += !other;
+    if (graph->waiting.count > first && has_unread_runtime(home))
+        distrust_conditions(graph, first);
+    return 0;
+}
+
+int add_owners(const struct deadlock_search *search)
+{
+    struct wait_graph *graph = search->graph;
+
+    /* The list grows on the way, since an owner that is added may be a waiter too. */
+    for (size_t i = 0; i < graph->waiting.count; i++) {
+        struct wait_node *thread = waiting_at(graph, i);
+
+        if (thread->waiter.owner_pid > 0 && !owner_of(graph, thread))
+            TRY(add_owner(search, &thread->waiter));
+        const struct wait_node *owner = owner_of(graph, thread);
+
+        thread->waiter.owner_name = owner ? owner->waiter.name : NULL;
+        thread->waiter.in_core = !search->options.is_live;
+    }
+    return 0;
+}
+
+/* An owner in the parent process holds its own copy of the mutex, so what it waits for cannot be
+ * part of a cycle. */
+struct wait_node *next_waiter(const struct wait_graph *graph, const struct wait_node *thread)
+{
+    struct wait_node *owner = owner_of(graph, thread);
+
+    return owner && owner->wait == PROC_WAIT_LOCK && thread->waiter.owner_state != PROC_OWNER_FORKED
+               ? owner
+               : NULL;
+}
+
+static int add_cycle(const struct wait_graph *graph, const struct wait_node *first,
+                     struct vector *cycles)
+{
+    AUTO_VECTOR struct vector cycle = {0};
+
+    for (const struct wait_node *thread = first; thread && (thread != first || !cycle.count);
+         thread = next_waiter(graph, thread))
+        TRY(VECTOR_ADD(&cycle, thread->waiter));
+    TRY(VECTOR_ADD(cycles, cycle));
+    cycle = (struct vector){0};
+    return 0;
+}
+
+/* Each thread waits for one other, so a path that meets itself has found a new cycle. */
+int find_cycles(struct wait_graph *graph, struct vector *cycles)
+{
+    for (size_t path = 1; path <= graph->waiting.count; path++) {
+        struct wait_node *meeting = waiting_at(graph, path - 1);
+
+        for (; meeting && !meeting->path; meeting = next_waiter(graph, meeting))
+            meeting->path = path;
+        if (meeting && meeting->path == path)
+            TRY(add_cycle(graph, meeting, cycles));
+    }
+    return 0;
+}
