@@ -97,3 +97,11 @@ assert_same_descriptors_as_lsof() {
         '["*3\r\n$3\r\nset\r\n$8\r\ngreeting\r\n$5\r\nhello\r\n"]'
     assert_equal "$(redis get greeting)" hello
 }
+
+@test "pstack --deadlock gives idle servers the all-clear" {
+    start_nginx
+    local servers=("$PID" "$WORKER")
+    start_redis
+    run -0 pstack --json --deadlock "${servers[@]}" "$PID"
+    assert_json .all_clear $'true\ntrue\ntrue'
+}

@@ -83,3 +83,16 @@ $(VARIANTS)/arguments-go: $(VARIANT_SOURCES)/arguments.go $(VARIANT_SOURCES)/blo
 $(BUILD)/targets/detours-no-rules: tests/pstack/targets/detours.c $(TARGET_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) -O1 -fno-asynchronous-unwind-tables -fno-unwind-tables -fno-omit-frame-pointer $(BUILD_FIXTURE)
+
+# For --deadlock: a glibc with no names, and another C library.
+LOCK_BUILDS := $(addprefix $(VARIANTS)/lock_waits-,stripped musl)
+LOCK_WAITS_stripped := gcc -static -s
+LOCK_WAITS_musl := musl-gcc
+
+.PHONY: lock-variants
+test: $(if $(TESTS),,lock-variants)
+lock-variants: $(LOCK_BUILDS)
+
+$(LOCK_BUILDS): $(VARIANTS)/lock_waits-%: tests/pstack/targets/lock_waits.c $(TARGET_HEADERS)
+	@mkdir -p $(@D)
+	$(LOCK_WAITS_$*) -O1 $(BUILD_FIXTURE)
