@@ -1138,7 +1138,7 @@ struct proc_stack {
     /* The kernel has told glibc that the wait would never end. `mutex` may then be PROC_UNKNOWN. */
     bool mutex_refused;
     bool kernel_worker; /* the kernel's own, as for io_uring: it never runs user code */
-    /* These two come with PROC_STACKS_MANAGED. */
+    /* These two come with PROC_STACKS_MANAGED or PROC_STACKS_LOCKS. */
     const char *runtime_name; /* the program's own name for the thread, or NULL */
     enum proc_gil gil;
     /*

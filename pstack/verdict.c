@@ -21,7 +21,7 @@ static void print_checked(const struct deadlock_report *report)
     out_text(" for cycles of glibc's mutexes, rwlocks and joins");
     FOR_EACH_IN(const struct proc_runtime, runtime, &report->runtimes)
         if (!runtime->unread) {
-            out_text(", and of the locks of ");
+            out_text(", and read the waits of ");
             out_escaped(runtime->name);
         }
     out_char('\n');

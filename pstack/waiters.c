@@ -31,6 +31,7 @@ static const char *noun_of(const char *kind)
                  {"sysv-semaphore", "System V semaphore set"},
                  {"python-lock", "Python lock"},
                  {"python-rlock", "Python RLock"},
+                 {"gil", "GIL"},
                  {"atomics", "Atomics.wait"}};
 
     FOR_EACH(each, nouns)
@@ -50,7 +51,7 @@ static void print_variable(const struct lock_waiter *waiter)
 static void print_lock(const struct lock_waiter *waiter)
 {
     if (waiter->lock == PROC_UNKNOWN && waiter->id < 0)
-        out_text("some ");
+        out_text(equal(waiter->kind, "gil") ? "the " : "some ");
     if (!is_mutex(waiter) || !waiter->symbol)
         out_printf("%s%s", noun_of(waiter->kind), waiter->symbol ? " " : "");
     if (waiter->symbol)

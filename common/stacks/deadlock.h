@@ -13,6 +13,8 @@ struct lock_waiter {
     int id;
     const char *symbol;
     bool timed, refused, is_managed, in_core;
+    enum proc_gil gil;
+    pid_t ns_tid;
     enum proc_owner owner_state;
     pid_t owner, owner_pid, ns_owner;
     const char *owner_name;
@@ -32,10 +34,10 @@ struct task_waiters {
 struct wait_graph {
     struct arena arena;
     struct cache threads;     /* of struct wait_node, by id */
-    struct vector waiting;    /* of struct wait_node *: those that wait for a lock or a condition */
+    struct vector waiting;    /* of struct wait_node *: those that wait on another thread */
     struct cache task_locks;  /* of struct task_waiters */
     struct vector task_waits; /* of struct task_waiters * */
-    size_t nthreads, ntasks, unseen;
+    size_t nthreads, ntasks, unseen, gil_holders;
     size_t warnings; /* how many the process had before its tasks were walked */
 };
 

@@ -38,6 +38,8 @@ static int add_thread(struct wait_graph *graph, pid_t pid, const struct proc_sta
                                             .timed = stack->mutex_timed,
                                             .refused = stack->mutex_refused,
                                             .is_managed = stack->lock_is_managed,
+                                            .gil = stack->gil,
+                                            .ns_tid = stack->ns_tid,
                                             .owner_state = stack->mutex_owner_state,
                                             .owner = stack->mutex_owner,
                                             .owner_pid = stack->mutex_owner_pid,
@@ -47,12 +49,18 @@ static int add_thread(struct wait_graph *graph, pid_t pid, const struct proc_sta
     if (!cache_find(&graph->threads, thread->key))
         return fail_memory();
     graph->unseen += stack->wait == PROC_WAIT_UNSEEN;
-    return stack->lock_kind ? vector_append(&graph->waiting, &thread, sizeof(void *)) : 0;
+    /* It wakes every few milliseconds to ask again, so it may have been seen running. */
+    if (!stack->lock_kind && stack->gil == PROC_GIL_WAITING) {
+        thread->wait = PROC_WAIT_CONDITION;
+        thread->waiter.kind = "condition";
+    }
+    return thread->waiter.kind ? vector_append(&graph->waiting, &thread, sizeof(void *)) : 0;
 }
 
 int wait_graph_add(struct wait_graph *graph, struct proc *proc, const struct proc_stack *stack)
 {
     graph->nthreads += stack->state != 'Z';
+    graph->gil_holders += stack->gil == PROC_GIL_HELD;
     graph->warnings = count_warnings(proc);
     return add_thread(graph, proc_pid(proc), stack);
 }
@@ -72,6 +80,37 @@ void distrust_conditions(struct wait_graph *graph, size_t first)
 {
     for (size_t i = first; i < graph->waiting.count; i++)
         waiting_at(graph, i)->wait = PROC_WAIT_LOCK;
+}
+
+/* Waiting for the GIL is only taking turns, unless its holder has kept it while it waits for a
+ * lock. With several interpreters it cannot be told whose GIL a thread waits for. */
+void link_gil_waiters(struct wait_graph *graph)
+{
+    const struct lock_waiter *holder = NULL;
+
+    for (size_t i = 0; i < graph->waiting.count; i++) {
+        const struct wait_node *thread = waiting_at(graph, i);
+
+        if (thread->wait == PROC_WAIT_LOCK && thread->waiter.gil == PROC_GIL_HELD)
+            holder = &thread->waiter;
+    }
+    for (size_t i = 0; holder && i < graph->waiting.count; i++) {
+        struct wait_node *thread = waiting_at(graph, i);
+        struct lock_waiter *waiter = &thread->waiter;
+        const bool is_known = graph->gil_holders == 1;
+
+        if (thread->wait != PROC_WAIT_CONDITION || waiter->gil != PROC_GIL_WAITING)
+            continue;
+        thread->wait = PROC_WAIT_LOCK;
+        waiter->kind = "gil";
+        waiter->lock = waiter->offset = PROC_UNKNOWN;
+        waiter->symbol = NULL;
+        waiter->timed = false;
+        waiter->owner_state = is_known ? PROC_OWNER_SAME_PROCESS : PROC_OWNER_UNKNOWN;
+        waiter->owner = is_known ? holder->tid : -1;
+        waiter->owner_pid = is_known ? holder->pid : -1;
+        waiter->ns_owner = is_known ? holder->ns_tid : -1;
+    }
 }
 
 struct owner_visit {

@@ -43,6 +43,7 @@ static inline bool is_dead_end(const struct wait_node *thread)
 struct wait_node *owner_of(const struct wait_graph *graph, const struct wait_node *thread);
 /* The owner, if it too waits for a lock; or NULL. */
 struct wait_node *next_waiter(const struct wait_graph *graph, const struct wait_node *thread);
+void link_gil_waiters(struct wait_graph *graph);
 /* Adds the owners that the operand leaves out, and those in other processes. */
 int add_owners(const struct deadlock_search *search);
 int find_cycles(struct wait_graph *graph, struct vector *cycles);

@@ -40,6 +40,11 @@ static int compare_wait(const struct proc_stack *stack, void *context)
 {
     const struct lock_waiter *waiter = context;
 
+    /* It cannot get on while the holder stays in its wait, which is looked at too. */
+    if (equal(waiter->kind, "gil"))
+        return stack->gil == PROC_GIL_HELD || stack->gil == PROC_GIL_RELEASED ? CHANGED : UNCHANGED;
+    if (waiter->gil == PROC_GIL_HELD && stack->gil == PROC_GIL_RELEASED)
+        return CHANGED;
     if (!stack->lock_kind)
         return stack->wait == PROC_WAIT_UNSEEN ? NOT_SEEN : CHANGED;
     if (stack->mutex_refused && waiter->refused)

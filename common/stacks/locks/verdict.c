@@ -114,6 +114,7 @@ int wait_graph_find_deadlocks(struct wait_graph *graph, struct proc *proc,
 
     *out = (struct deadlock_report){0};
     TRY(note_runtimes(&search, out, &has_tasks));
+    link_gil_waiters(graph);
     if (report_has_unread_runtime(out))
         distrust_conditions(graph, 0);
     TRY(report_tasks(&search, has_tasks, out));

@@ -84,6 +84,7 @@ static bool find_spin_lock(const struct thread_capture *capture, struct proc_sta
 struct runtimes_view {
     const struct managed_wait *lock; /* or NULL */
     const char *name;
+    enum proc_gil gil;
     bool has_no_lock;
     bool is_unsure; /* the thread could not be read, so its sleep may be a runtime's lock */
 };
@@ -100,6 +101,7 @@ static struct runtimes_view ask_runtimes(const struct thread_capture *capture)
         if (managed->wait.what == WAIT_LOCK && !view.lock)
             view.lock = &managed->wait;
         view.name = view.name ? view.name : managed->name;
+        view.gil = view.gil != PROC_GIL_UNKNOWN ? view.gil : managed->gil;
         view.has_no_lock |= managed->wait.what == WAIT_NO_LOCK;
         view.is_unsure |=
             managed->is_torn || (is_full ? capture->walk.depth < ENOUGH_FRAMES
@@ -145,8 +147,10 @@ void find_awaited_lock(const struct thread_capture *capture, struct proc_stack *
     const bool in_futex = read_futex_call(capture, &wait);
     const struct runtimes_view runtimes = ask_runtimes(capture);
 
-    if (all_kinds)
+    if (all_kinds) {
         stack->runtime_name = runtimes.name;
+        stack->gil = runtimes.gil;
+    }
     if ((in_futex ? find_mutex_wait(capture, &wait, stack) : find_refused_pause(capture, stack)) ||
         !all_kinds)
         return;
