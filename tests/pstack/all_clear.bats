@@ -192,3 +192,40 @@ assert_ownerless() {
     run -0 jq -sc '[(map(.waiters[], .joins[]) | length > 0), map(.deadlocks[]), any(.all_clear)]' <<<"$output"
     assert_output '[true,[],true]'
 }
+
+@test "a runtime that is not read forbids the all-clear, and its conditions may be locks" {
+    command -v ruby >/dev/null || skip "needs ruby"
+    # shellcheck disable=SC2016  # for Ruby
+    start ruby -e 'm = Mutex.new; m.lock; 3.times { Thread.new { m.lock } }
+        puts "ready"; $stdout.flush; sleep'
+    has_unfollowed() { run_pstack --frames native "$PID" && jq -e '.unfollowed > 0' <<<"$output"; }
+    wait_for has_unfollowed
+    assert_json '[.all_clear, .condition_waits, .checked.unread_runtimes]' '[false,0,["Ruby"]]'
+    run -0 pstack --deadlock "$PID"
+    assert_line ' a deadlock cannot be ruled out: the locks of Ruby are not read'
+    run -1 health_check "$PID"
+}
+
+@test "a cycle through the GIL is found, whichever frames are shown" {
+    start /usr/bin/python3 "$ROOT/tests/pstack/programs/stuck.py" gil
+    has_cycle() { run_pstack "$@" "$PID" && jq -e '.deadlocks != []' <<<"$output"; }
+    for frames in mixed native; do
+        wait_for has_cycle --frames "$frames"
+        assert_json '[.deadlocks[].threads[] | [.kind, .name]] | sort' \
+            '[["gil","has the mutex, wants the GIL"],["mutex","MainThread"]]'
+    done
+    assert_json '[.threads[].frames[].language // empty]' '[]'
+    assert_schema pstack
+}
+
+@test "tasks that wait for a lock are unfollowed, whichever frames are shown" {
+    start /usr/bin/python3 "$ROOT/tests/pstack/programs/stuck.py" tasks
+    for frames in mixed native; do
+        run_pstack --frames "$frames" "$PID"
+        assert_json '[.unfollowed, .unfollowed_tasks, ([.task_waits[].count] | add)]' '[3,3,3]'
+    done
+    assert_schema pstack
+    run -0 pstack --deadlock "$PID"
+    assert_line ' a deadlock cannot be ruled out: 3 tasks wait on locks that cannot be followed'
+    run -1 health_check "$PID"
+}
