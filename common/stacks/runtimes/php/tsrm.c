@@ -6,7 +6,7 @@
 #include "symbols/marks.h"
 
 enum { ENTRY_STORAGE = 0, ENTRY_THREAD = 16, ENTRY_NEXT = 24 };
-enum { MOST_BUCKETS = 4096, MOST_THREADS = 1 << 16, MOST_SEARCHED = 4 << 20 };
+enum { MOST_BUCKETS = 4096, MOST_THREADS = 1 << 16, FARTHEST = 1 << 20 };
 
 /* The globals follow their entry, which also has a pointer to them. No other data looks so. */
 static bool is_entry(const struct runtime *runtime, uint64_t entry)
@@ -37,7 +37,7 @@ static size_t count_buckets(const struct runtime *runtime, uint64_t table)
 }
 
 /* Each entry is in the bucket that its thread hashes to. That tells the table from other lists of
- * entries, and gives its true size. */
+ * entries. */
 static bool hashes_fit(struct heap *heap, uint64_t table, size_t buckets)
 {
     bool has_entry = false;
@@ -84,15 +84,15 @@ static uint16_t tid_offset(const struct runtime *runtime)
 int php_find_tsrm(struct runtime *runtime)
 {
     struct php *php = runtime->state;
-    uint64_t size = 0;
-    const uint64_t bss = runtime_section(runtime, ".bss", &size);
+    const uint64_t id = runtime_symbol(runtime, "executor_globals_id");
+    const uint64_t near = id - id % sizeof(uint64_t);
 
     php->tsrm.tid = tid_offset(runtime);
-    php->tsrm.id = heap_u32(runtime->heap, runtime_symbol(runtime, "executor_globals_id"));
+    php->tsrm.id = heap_u32(runtime->heap, id);
     php->tsrm.offset = heap_word(runtime->heap, runtime_symbol(runtime, "executor_globals_offset"));
-    for (uint64_t at = roundup(bss, sizeof(at));
-         php->tsrm.id && php->tsrm.offset && at - bss < MIN(size, MOST_SEARCHED); at += sizeof(at))
-        if (try_table(runtime, at))
+    /* The table's variable is in the same .bss. */
+    for (uint64_t away = 0; php->tsrm.id && php->tsrm.offset && away < FARTHEST; away += sizeof(away))
+        if (try_table(runtime, near - away) || try_table(runtime, near + away))
             return 0;
     return fail(ENOTSUP, "the threads of this thread-safe build were not found; try a build "
                          "without ZTS, or debug_print_backtrace()");
