@@ -1,0 +1,3 @@
+<?php
+// A file that a method of rich.php includes.
+\Shop\Orders\go();
