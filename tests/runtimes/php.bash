@@ -13,6 +13,10 @@ php_is_at_least() {
     "${PHP[@]}" -r "exit(PHP_VERSION_ID >= $1 ? 0 : 1);"
 }
 
+is_thread_safe() {
+    "${PHP[@]}" -r 'exit(PHP_ZTS ? 0 : 1);'
+}
+
 # use_opcache [JIT_MODE]: has PHP keep its functions in shared memory.
 use_opcache() {
     php_is_at_least 80500 || PHP+=(-d zend_extension=opcache)
@@ -34,7 +38,7 @@ PHP_FRAMES='.frames[] | select(.language == "php") |
 backtrace() {
     local alias=review
     php_is_at_least 80000 || alias=audit
-    sed -n "s/::review /::$alias /; s/^frame //p" "${1:-$FACTS}"
+    sed -n "s/::review /::$alias /; s/^frame //p" "$FACTS"
 }
 
 # assert_backtrace COMMAND...: of a pstack --json.
@@ -48,10 +52,10 @@ assert_backtrace() {
 assert_in_place() {
     # shellcheck disable=SC2016  # jq's variables
     assert_json '.threads[0].frames as $f | [range(1; ($f | length) - 1) | select($f[.].language | not) |
-        select(($f[. - 1].language == "php") != ($f[.].function == "execute_ex")) |
+        select(($f[. - 1].language == "php") != ($f[.].function // "" | startswith("execute_ex"))) |
         select($f[.].function or ($f[. + 1].function // "" |
             test("^zend_(execute|call_function|generator_resume)") | not)) | $f[.].function]' '[]'
-    assert_json '[.threads[0].frames[] | select(.language | not) | .function] | index("zend_execute") > 0' true
+    assert_json '.threads[0].frames | .[(map(.function) | index("{main}")) + 2].function' '"zend_execute"'
 }
 
 # assert_no_crossing FOLDED: every call of busy.php's profile is one that it makes.

@@ -1,5 +1,5 @@
 # PHP's frames, against its own debug_backtrace().
-# shellcheck disable=SC2016,SC2154  # jq's and PHP's variables; bats sets output
+# shellcheck disable=SC2016,SC2034,SC2154  # jq's and PHP's variables, and those of the helpers
 load ../lib/common
 load ../lib/cores
 load php
@@ -96,6 +96,7 @@ spins_at() {
 @test "php: a corrupt frame gives the good ones and the reason" {
     local fault good reason
     need_php
+    is_thread_safe && skip "needs a PHP without ZTS"
     while read -r fault good reason; do
         start_asleep "${PHP[@]}" rich.php
         "$ROOT/tests/runtimes/programs/php/plant.py" "$PID" "$fault" 2
@@ -130,12 +131,14 @@ END
     assert_output --regexp 'fopen.* load .*opens.php:3.*\{main\}.*opens.php:5'
 }
 
-# build_with_php NAME [FLAG...]: these depend on the version, and so are not made by make.
+# build_with_php NAME [FLAG...]: these need the headers of the PHP under test, so neither make nor
+# lint compiles them.
 build_with_php() {
     [[ -n ${RUNTIME_MATRIX:-} ]] || skip "needs RUNTIME_MATRIX"
     [[ -x $BIN/php-config ]] || skip "needs PHP's headers"
     # shellcheck disable=SC2046  # several flags
-    cc -D_GNU_SOURCE -o "$1" "$ROOT/tests/runtimes/programs/php/$1.c" $("$BIN/php-config" --includes) "${@:2}"
+    cc -D_GNU_SOURCE -o "$1" -x c "$ROOT/tests/runtimes/programs/php/$1.c.in" \
+        $("$BIN/php-config" --includes) "${@:2}"
 }
 
 @test "php: the table has the layout of the installed headers" {
@@ -149,7 +152,7 @@ build_with_php() {
     need_php
     [[ -e $library/libphp.so ]] || skip "needs PHP as a library"
     build_with_php host -pthread -L"$library" -Wl,-rpath,"$library" -lphp
-    "${PHP[@]}" -r 'exit(PHP_ZTS ? 1 : 0);' || scripts+=(two.php)
+    ! is_thread_safe || scripts+=(two.php)
     for script in "${scripts[@]}"; do
         printf '<?php $_SERVER["REPORT"] = "%s"; require "rich.php";' "$WORK/$script.said" >"$script"
     done
@@ -160,7 +163,7 @@ build_with_php() {
     for operand in "$JOB" saved*; do
         run -0 --separate-stderr pstack --json "$operand"
         assert_equal "$(jq -r ".threads[] | $PHP_FRAMES" <<<"$output")" \
-            "$(for script in "${scripts[@]}"; do backtrace "$script.said"; done)"
+            "$(for script in "${scripts[@]}"; do FACTS=$script.said backtrace; done)"
         assert_json '[.threads[0].frames[].language // empty]' '[]'
     done
 }

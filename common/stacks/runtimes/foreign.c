@@ -136,7 +136,10 @@ const struct runtime_reader foreign_readers[] = {
      .marks = {".svm_heap"},
      .load = load_native_image},
     {.language = "python", .name = "PyPy", .marks = {"pypy_setup_home"}, .load = load_pypy},
-    {.language = "python", .name = "Python 2", .marks = {"Py_InitModule4_64"}, .load = load_python2},
+    {.language = "python",
+     .name = "Python 2",
+     .marks = {"Py_InitModule4_64"},
+     .load = load_python2},
     {.language = "lua", .name = "LuaJIT", .marks = {"luaJIT_setmode"}, .load = load_luajit},
 };
 const size_t foreign_reader_count = COUNT(foreign_readers);

@@ -98,7 +98,8 @@ static bool add_delegates(const struct listing *listing, uint64_t generator, siz
     bool is_sound = true;
 
     heap->fault = 0;
-    for (uint64_t parent; is_sound && (parent = heap_word(heap, generator + layout->generator_parent));
+    for (uint64_t parent;
+         is_sound && (parent = heap_word(heap, generator + layout->generator_parent));
          generator = parent) {
         const uint64_t frame = heap_word(heap, generator + layout->generator_frame);
 

@@ -1,4 +1,5 @@
-/* From a thread's calls to frames: their names, their lines, and their place in the native stack. */
+/* From a thread's calls to frames: their names, their lines, and their place in the native stack.
+ */
 #include <inttypes.h>
 #include <limits.h>
 #include <stdio.h>
@@ -40,7 +41,8 @@ static bool read_texts(struct reading *reading, const struct php_function *funct
     char name[LONGEST_PHP_NAME] = "";
     char text[PATH_MAX];
 
-    if (function->name != reading->named.name || function->class_name != reading->named.class_name) {
+    if (function->name != reading->named.name ||
+        function->class_name != reading->named.class_name) {
         if ((function->name && !php_read_string(heap, function->name, name, sizeof(name))) ||
             (function->class_name &&
              !php_read_string(heap, function->class_name, class_name, sizeof(class_name))))

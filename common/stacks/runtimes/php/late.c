@@ -32,7 +32,8 @@ static bool is_init_op(uint8_t opcode)
     return memchr(opcodes, opcode, sizeof(opcodes));
 }
 
-/* The instruction that chose the callee, or 0. Calls in the arguments lie between, as in brackets. */
+/* The instruction that chose the callee, or 0. Calls in the arguments lie between, as in brackets.
+ */
 static uint64_t find_init(struct heap *heap, const struct php_call *caller, struct zend_op *init)
 {
     uint64_t opline = caller->opline;
@@ -108,7 +109,8 @@ static enum evidence weigh_link(struct heap *heap, const struct php_call *caller
 
     if (callee->function.kind == PHP_USER && word_of(callee, EX_RETURN_VALUE) != result)
         return UNLIKELY;
-    const enum evidence by_name = callee->info & CALL_CODE ? POSSIBLE : weigh_name(heap, caller, callee);
+    const enum evidence by_name =
+        callee->info & CALL_CODE ? POSSIBLE : weigh_name(heap, caller, callee);
 
     return by_name == POSSIBLE && was_given_closure(caller, callee) ? PROVEN : by_name;
 }
@@ -126,8 +128,8 @@ static size_t count_sightings(const struct vector *earlier, size_t copies, size_
 }
 
 /* Notes the links of one more copy, and returns how many of its innermost calls are in doubt. */
-static size_t count_doubtful(struct heap *heap, const struct php_calls *calls,
-                             struct vector *links, size_t copy)
+static size_t count_doubtful(struct heap *heap, const struct php_calls *calls, struct vector *links,
+                             size_t copy)
 {
     const struct php_call *all = calls->list.items;
     size_t doubtful = 0;
@@ -169,7 +171,8 @@ bool php_list_late_calls(const struct runtime *runtime, const struct chain_copy 
     struct chain_copy again = {.chain = chain->chain};
     struct php_calls calls = {0};
     /* The first copy may have been cut short by a torn link. */
-    const size_t most = chain->end == CHAIN_TOO_LONG ? chain->nodes.count : MIN(depth, SIZE_MAX / 4) * 2;
+    const size_t most =
+        chain->end == CHAIN_TOO_LONG ? chain->nodes.count : MIN(depth, SIZE_MAX / 4) * 2;
     bool is_whole = false;
 
     for (size_t i = 0; i < MOST_COPIES && !is_whole; i++) {

@@ -1,5 +1,5 @@
-/* What depends on the version of PHP, or on the CPU. tests/runtimes/programs/php/layout.c prints a
- * version's row from its headers. */
+/* What depends on the version of PHP, or on the CPU. tests/runtimes/programs/php/layout.c.in prints
+ * a version's row from its headers. */
 #include "stacks/runtimes/php/php.h"
 
 const char php_known_versions[] = "7.4 to 8.5";

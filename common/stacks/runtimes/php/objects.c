@@ -10,7 +10,8 @@ enum { LONGEST_STRING = 1 << 16 };
 /* Returns 0 unless it is a string that could be a name. */
 static size_t string_length(struct heap *heap, uint64_t address)
 {
-    if (address % sizeof(address) || (heap_u32(heap, address + GC_TYPE) & GC_TYPE_MASK) != IS_STRING)
+    if (address % sizeof(address) ||
+        (heap_u32(heap, address + GC_TYPE) & GC_TYPE_MASK) != IS_STRING)
         return 0;
     const uint64_t length = heap_word(heap, address + STRING_LENGTH);
     char end;

@@ -8,8 +8,8 @@
 /* The offsets that change between versions. None depends on the CPU, on ZTS or on ZEND_DEBUG. */
 struct php_layout {
     uint32_t api; /* ZEND_MODULE_API_NO, which is new with each minor version */
-    uint16_t current_execute_data, opline_before_exception; /* in zend_executor_globals */
-    uint8_t last, opcodes, filename;                        /* in zend_op_array */
+    uint16_t current_execute_data, opline_before_exception;  /* in zend_executor_globals */
+    uint8_t last, opcodes, filename;                         /* in zend_op_array */
     uint8_t generator_frame, generator_parent, execute_fake; /* in zend_generator */
 };
 /* NULL for a version that is not known. */

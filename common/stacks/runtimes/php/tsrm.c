@@ -1,6 +1,7 @@
 /*
  * A thread-safe build has the executor's globals once for each thread. Its resource manager, TSRM,
- * lists the threads in a hash table, which has no symbol in a stripped build and so is searched for.
+ * lists the threads in a hash table, which has no symbol in a stripped build and so is searched
+ * for.
  */
 #include "stacks/runtimes/php/php.h"
 #include "symbols/marks.h"
@@ -91,7 +92,8 @@ int php_find_tsrm(struct runtime *runtime)
     php->tsrm.id = heap_u32(runtime->heap, id);
     php->tsrm.offset = heap_word(runtime->heap, runtime_symbol(runtime, "executor_globals_offset"));
     /* The table's variable is in the same .bss. */
-    for (uint64_t away = 0; php->tsrm.id && php->tsrm.offset && away < FARTHEST; away += sizeof(away))
+    for (uint64_t away = 0; php->tsrm.id && php->tsrm.offset && away < FARTHEST;
+         away += sizeof(away))
         if (try_table(runtime, near - away) || try_table(runtime, near + away))
             return 0;
     return fail(ENOTSUP, "the threads of this thread-safe build were not found; try a build "

@@ -1,4 +1,5 @@
-/* Bears the mark of a runtime that Debian does not have: the function MARK, or GraalVM's section. */
+/* Bears the mark of a runtime that Debian does not have: the function MARK, or GraalVM's section.
+ */
 #include <stdio.h>
 #include <unistd.h>
 

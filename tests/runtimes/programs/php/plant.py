@@ -25,7 +25,8 @@ def symbol(name):
     with open(f"/proc/{pid}/maps") as maps:
         base = next(int(line.split("-")[0], 16) for line in maps if program in line)
     lines = subprocess.check_output(["nm", "-D", program], text=True).splitlines()
-    return next(int(line.split()[0], 16) for line in lines if line.endswith(" " + name)) + base * is_pie
+    value = next(line.split()[0] for line in lines if line.endswith(" " + name))
+    return int(value, 16) + base * is_pie
 
 
 core = word(word(symbol("module_registry") + 16))

@@ -68,6 +68,13 @@ function warns()
     return $undefined + 1;
 }
 
+// The VM has the instructions for two constants among its rare paths.
+function warns_rarely()
+{
+    set_error_handler(function () { go(); });
+    return '1 apple' * 2;
+}
+
 $mode = $argv[1] ?? '';
 $order = new Order();
 $GLOBALS['steps'] = [
@@ -88,6 +95,7 @@ $GLOBALS['steps'] = [
     function () { foreach (outer() as $value); },
     fn() => größe(3),
     fn() => warns(),
+    fn() => warns_rarely(),
     function () { spl_autoload_register(fn() => go()); new Absent(); },
     fn() => unwinds(),
 ];
