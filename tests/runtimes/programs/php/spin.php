@@ -4,7 +4,7 @@
 function spin(int $n)
 {
     echo 'line ', __LINE__ + 1, "\nready\n";
-    for (;;) { $n = $n < 1000 ? $n + 1 : 0; }
+    for (;;) { ++$n; --$n; }
 }
 
 spin($argc);
