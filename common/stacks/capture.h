@@ -9,6 +9,9 @@
 enum { MOST_EXTRA_RANGES = 4 };
 
 struct saved_thread;
+struct thread_capture;
+
+typedef int capture_visitor(struct thread_capture *, void *);
 
 struct thread_capture {
     struct proc *proc;
@@ -19,6 +22,7 @@ struct thread_capture {
     char name[16], state;
     bool kernel_worker;
     struct thread_table *table; /* the whole process's */
+    capture_visitor *look;      /* unless NULL, it takes the place of the report */
 
     struct cursor start;
     struct proc_call call;
@@ -41,6 +45,9 @@ struct thread_capture {
 
 /* stacks.c */
 void capture_deinit(struct thread_capture *capture);
+/* As proc_walk_stacks(), but `look` gets the capture itself, with its cursors kept. */
+int visit_capture(struct proc *proc, pid_t tid, unsigned options, size_t depth,
+                  capture_visitor *look, void *context);
 
 /* Where the registers that /proc does not give may come from. */
 struct register_sources {

@@ -199,6 +199,8 @@ static void describe_managed(struct frame_list *list, struct proc_stack *stack)
 
 int report_capture(struct thread_capture *capture, stack_visitor *visit, void *context)
 {
+    if (capture->look)
+        return capture->look(capture, context);
     struct frame_list list = {.capture = capture};
     int error = list_frames(&list);
     struct proc_stack stack = {.tid = capture->tid,

@@ -180,7 +180,7 @@ static int prepare(struct thread_capture *prototype)
 }
 
 static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t depth,
-                       stack_visitor *visit, void *context)
+                       stack_visitor *visit, capture_visitor *look, void *context)
 {
     const bool freeze = options & PROC_STACKS_FREEZE;
 
@@ -191,11 +191,12 @@ static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t de
     __attribute__((cleanup(argument_reader_deinit))) struct argument_reader reader = {.pagemap =
                                                                                           -1};
     const bool with_arguments = options & PROC_STACKS_ARGS;
-    struct thread_capture prototype = {.proc = proc,
-                                       .options =
-                                           options | (with_arguments ? PROC_STACKS_SOURCE : 0),
-                                       .reader = with_arguments ? &reader : NULL,
-                                       .walk = {.depth = depth, .keeps_cursors = with_arguments}};
+    struct thread_capture prototype = {
+        .proc = proc,
+        .options = options | (with_arguments ? PROC_STACKS_SOURCE : 0),
+        .look = look,
+        .reader = with_arguments ? &reader : NULL,
+        .walk = {.depth = depth, .keeps_cursors = with_arguments || look}};
 
     if (proc->source != &live_source) {
         const int error = walk_saved_stacks(&prototype, tid, visit, context);
@@ -226,5 +227,11 @@ static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t de
 int proc_walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t depth,
                      stack_visitor *visit, void *context)
 {
-    return UNLESS_SHORT(walk_stacks(proc, tid, options, depth, visit, context));
+    return UNLESS_SHORT(walk_stacks(proc, tid, options, depth, visit, NULL, context));
+}
+
+int visit_capture(struct proc *proc, pid_t tid, unsigned options, size_t depth,
+                  capture_visitor *look, void *context)
+{
+    return walk_stacks(proc, tid, options, depth, NULL, look, context);
 }
