@@ -7,7 +7,7 @@
 
 /* A runtime is large, so most libraries need not be opened. Nor is a huge symbol table searched:
  * runtimes export their marks, unless they are linked into a program that loads no extensions. */
-enum { LEAST_CODE = 768 << 10, MOST_SEARCHED_NAMES = 4 << 20, MOST_FOUND = 16 };
+enum { LEAST_CODE = 320 << 10, MOST_SEARCHED_NAMES = 4 << 20, MOST_FOUND = 16 };
 
 static const struct runtime_reader *const readers[] = {&python_reader, &go_reader, &java_reader,
                                                        &node_reader, &php_reader};
