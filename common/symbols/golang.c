@@ -19,7 +19,7 @@ static const struct go_layout layouts[] = {
 enum { FUNCTION_COUNT, FILE_COUNT, TEXT, NAMES, UNITS, FILES, VALUES, FUNCTIONS, HEADER_WORDS };
 enum { MODULEDATA_TEXT = 22 };
 enum { FLAG_TOP_FRAME = 1, FLAG_WRITES_SP = 2, FLAG_ASSEMBLY = 4 };
-enum { INLINE_INDEX_TABLE = 2, INLINE_TREE_DATA = 3 };
+enum { INLINE_INDEX_TABLE = 2, INLINE_TREE_DATA = 3, WRAPPED_DATA = 7 };
 enum {
     MOST_INLINED = 128,
     MOST_VALUES = 1 << 20,
@@ -347,31 +347,40 @@ static void set_source_line(const struct go_table *table, const struct go_functi
     naming->line = naming->file ? value_at(table, function, function->record.line, address) : 0;
 }
 
+/* Where in the file one of a function's data is; PROC_UNKNOWN if it has none of that kind. */
+static uint64_t data_of(struct go_table *table, const struct go_function *function, uint8_t which)
+{
+    const uint64_t index = (uint64_t)function->record.tables + which;
+    const uint32_t offset = which < function->tail.data
+                                ? u32_at(table, function->lists + index * sizeof(uint32_t))
+                                : UINT32_MAX;
+
+    return offset == UINT32_MAX
+               ? PROC_UNKNOWN
+               : object_offset(table->object,
+                               runtime_word(table, table->layout->data_base) + offset);
+}
+
 /* The name of the call that is inlined at *address, which becomes an address of its caller's. */
 static const char *leave_inlined(struct go_table *table, const struct go_function *function,
                                  uint64_t *address)
 {
     const struct go_layout *layout = table->layout;
-    const uint64_t tables = function->record.tables;
 
-    if (tables <= INLINE_INDEX_TABLE || function->tail.data <= INLINE_TREE_DATA)
+    if (function->record.tables <= INLINE_INDEX_TABLE)
         return NULL;
     const uint32_t indexes = u32_at(table, function->lists + INLINE_INDEX_TABLE * sizeof(uint32_t));
-    const uint32_t tree =
-        u32_at(table, function->lists + (tables + INLINE_TREE_DATA) * sizeof(uint32_t));
     const int32_t index = value_at(table, function, indexes, *address);
-    if (index < 0 || tree == UINT32_MAX)
+    const uint64_t tree = index < 0 ? PROC_UNKNOWN : data_of(table, function, INLINE_TREE_DATA);
+    if (tree == PROC_UNKNOWN)
         return NULL;
-    const uint64_t call =
-        object_offset(table->object, runtime_word(table, layout->data_base) + tree +
-                                         (uint64_t)index * layout->call_size);
+    const uint64_t call = tree + (uint64_t)index * layout->call_size;
     const uint64_t name = table->names + u32_at(table, call + layout->call_name);
     const uint64_t parent = function->start + u32_at(table, call + layout->call_parent);
     const char *before = name < table->units ? string_at(table, name - 1) : NULL;
 
     /* moduledata has no version of its own, so what it leads to has to make sense. */
-    if (call == PROC_UNKNOWN || !before || *before ||
-        value_at(table, function, function->record.sp, parent) < 0 ||
+    if (!before || *before || value_at(table, function, function->record.sp, parent) < 0 ||
         value_at(table, function, indexes, parent) >= index)
         return NULL;
     *address = parent;
@@ -408,6 +417,21 @@ const struct naming *go_naming(struct go_table *table, struct arena *arena, uint
     return innermost;
 }
 
+uint64_t go_wrapped_function(struct go_table *table, uint64_t address)
+{
+    struct go_function function;
+
+    if (!find_function(table, address, &function))
+        return 0;
+    const uint64_t data = data_of(table, &function, WRAPPED_DATA);
+    const uint64_t wrapped = table->text + u32_at(table, data);
+
+    return data != PROC_UNKNOWN && find_function(table, wrapped, &function) &&
+                   function.start == wrapped
+               ? wrapped
+               : 0;
+}
+
 /* ---- In place of a symbol table ---- */
 
 /* NULL for C code, which has no tables. */
@@ -416,6 +440,27 @@ static const char *read_named(const struct go_table *table, uint64_t index, stru
     return read_function(table, index, out) && out->end > out->start && out->record.sp
                ? string_at(table, table->names + out->record.name)
                : NULL;
+}
+
+static uint64_t function_count(const struct go_table *table)
+{
+    return table->layout ? MIN(table->count, table->object->image.size / pair) : 0;
+}
+
+bool go_function_named(const struct go_table *table, const char *name, uint64_t *address,
+                       uint64_t *size)
+{
+    for (uint64_t i = 0; i < function_count(table); i++) {
+        struct go_function function;
+        const char *each = read_named(table, i, &function);
+
+        if (each && equal(each, name)) {
+            *address = function.start;
+            *size = function.end - function.start;
+            return true;
+        }
+    }
+    return false;
 }
 
 static uint64_t hash_of(const char *name)
@@ -497,7 +542,7 @@ static bool is_abi0(const struct go_table *table, const struct go_function *func
 int go_walk_functions(const struct go_table *table, struct arena *arena, go_visitor *visit,
                       void *context)
 {
-    const uint64_t count = table->layout ? MIN(table->count, table->object->image.size / pair) : 0;
+    const uint64_t count = function_count(table);
     struct abi_clues clues = {0};
     int error = gather_clues(table, count, &clues);
 

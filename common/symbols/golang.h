@@ -21,6 +21,11 @@ enum go_frame go_frame_at(const struct go_table *table, uint64_t address, uint64
 enum go_frame go_frame_by_symbol(const char *symbol);
 const struct naming *go_naming(struct go_table *table, struct arena *arena, uint64_t address,
                                bool source);
+/* The extent of the first function of this name. It takes a search of the table. */
+bool go_function_named(const struct go_table *table, const char *name, uint64_t *address,
+                       uint64_t *size);
+/* If the function at an address was made for a go statement: the function that it calls. Else 0. */
+uint64_t go_wrapped_function(struct go_table *table, uint64_t address);
 
 /* Visits each function under the name that a symbol table would have, as nearly as can be told. The
  * size includes padding. */
