@@ -1,10 +1,87 @@
-#include "stacks/runtimes/runtime.h"
+/* Go 1.18 and later. Nothing here needs a symbol, so a stripped program is read like any other. */
+#include "stacks/runtimes/go/go.h"
+
+#include "symbols/marks.h"
+#include "util/scan.h"
+
+enum { OLDEST_MINOR = 18 };
+
+/* The section has the version after its header, or before Go 1.18 a pointer to it. */
+static void read_version(struct runtime *runtime)
+{
+    enum { FLAGS = 15, IS_INLINE = 2, POINTER = 16, INLINE = 32, LONGEST = 127 };
+    struct heap *heap = runtime->heap;
+    const uint64_t info = runtime_section(runtime, ".go.buildinfo", NULL);
+    const bool is_inline = heap_u8(heap, info + FLAGS) & IS_INLINE;
+    const uint64_t string = heap_word(heap, info + POINTER);
+    const uint64_t length =
+        is_inline ? heap_u8(heap, info + INLINE) : heap_word(heap, string + sizeof(uint64_t));
+    char text[LONGEST + 1] = "";
+
+    if (length > LONGEST ||
+        !heap_read(heap, is_inline ? info + INLINE + 1 : heap_word(heap, string), text, length))
+        return;
+    /* Words such as "devel" may come before it, and experiments after it. */
+    char *version = strstr(text, "go1");
+    if (!version)
+        return;
+    version[strspn(version, "0123456789.abcdefghijklmnopqrstuvwxyz")] = '\0';
+    strlcpy(runtime->version, version + strlen("go"), sizeof(runtime->version));
+}
+
+static bool is_too_old(const char *version)
+{
+    const char *rest = after_prefix(version, "1.");
+    uint64_t minor;
+
+    return rest && scan_number(&rest, 10, &minor) && minor < OLDEST_MINOR;
+}
+
+/* A plugin has a copy of the runtime's code, but uses that of the program. */
+static bool is_plugin(const struct runtime *runtime)
+{
+    uint64_t address;
+
+    return runtime->module != space_program(runtime->space) &&
+           (module_find_symbol(runtime->module, "go:link.pkghashbytes.runtime", 0, &address) ||
+            module_find_symbol(runtime->module, "go.link.pkghashbytes.runtime", 0, &address));
+}
 
 static int load_go(struct runtime *runtime)
 {
-    (void)runtime;
-    return fail(ENOTSUP, "its frames are not read");
+    if (is_plugin(runtime))
+        return ENOENT;
+    read_version(runtime);
+    if (is_too_old(runtime->version))
+        return fail(ENOTSUP, "goroutines are read from Go 1.%d on; use dlv, or rebuild it",
+                    OLDEST_MINOR);
+    return go_find_records(runtime, &go_of(runtime)->records);
 }
 
-const struct runtime_reader go_reader = {
-    .language = "go", .name = "Go", .marks = {".go.buildinfo"}, .load = load_go};
+static void unload_go(struct runtime *runtime)
+{
+    vector_deinit(&go_of(runtime)->threads);
+}
+
+enum go_frame go_frame_in(struct space *space, uint64_t address, uint64_t *size)
+{
+    struct region *region = space_region(space, address);
+    struct module *module = region_module(space, region);
+
+    return module ? module_go_frame(module, address - region->bias, size) : GO_NONE;
+}
+
+static bool owns_code(struct runtime *runtime, uint64_t pc)
+{
+    return go_frame_in(runtime->space, pc, &(uint64_t){0}) != GO_NONE;
+}
+
+const struct runtime_reader go_reader = {.language = "go",
+                                         .name = "Go",
+                                         .marks = {".go.buildinfo", ".gopclntab"},
+                                         .state_size = sizeof(struct go_state),
+                                         .load = load_go,
+                                         .unload = unload_go,
+                                         .owns_code = owns_code,
+                                         .read_thread = go_read_thread,
+                                         .walk_tasks = go_walk_tasks};
