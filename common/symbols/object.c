@@ -121,7 +121,9 @@ static void identify(struct object *object)
     for (int i = 0; !object->id.length && gelf_getphdr(object->elf, i, &segment); i++)
         if (segment.p_type == PT_NOTE)
             read_notes(object, segment.p_offset, segment.p_filesz, segment.p_align);
-    object->is_go |= object_has_section(object, ".go.buildinfo");
+    /* An older plugin has only the second. */
+    object->is_go |= object_has_section(object, ".go.buildinfo") ||
+                     object_has_section(object, ".note.go.buildid");
 }
 
 struct object *object_of_image(struct file_image *image)
