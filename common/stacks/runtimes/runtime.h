@@ -104,6 +104,8 @@ struct runtime_reader {
     /* It is looked for in an object that has any of these: a symbol, or with a leading dot a
      * section. */
     const char *marks[MOST_MARKS];
+    /* Or in one of which this says so, for an object that may have lost its sections. */
+    bool (*recognises)(struct module *);
     size_t state_size;
     /*
      * ENOTSUP, by fail(), if it cannot be read: the message tells the user what would help. EAGAIN

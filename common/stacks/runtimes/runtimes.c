@@ -54,7 +54,8 @@ static bool find_mark(const struct runtime_reader *reader, struct module *module
                            : module_find_symbol(module, *mark, is_program ? MOST_SEARCHED_NAMES : 0,
                                                 address)))
             return true;
-    return false;
+    *address = 0;
+    return reader->recognises && reader->recognises(module);
 }
 
 static int look_for(struct runtime_set *set, const struct runtime_reader *reader,
