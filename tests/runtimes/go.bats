@@ -72,12 +72,15 @@ CALLS='def calls: [.frames[].function | select(test("^main\\.") and (test("func|
         | .threads[] | select(.tid == $tid) | .frames[0].language' null
 }
 
-@test "pcore's core has the goroutines" {
-    start "$GO_BUILDS/cgo-pie" -dump dump
+@test "pcore's core has the goroutines, also of a program that has been deleted" {
+    cp "$GO_BUILDS/cgo-pie" program
+    start ./program -dump dump
+    rm program
     pcore -o saved "$PID"
-    tasks saved*
+    run -0 --separate-stderr pstack --json saved*
     assert_as_dumped
     assert_objects
+    assert_json '.runtimes[0].version' "\"$(fact version | cut -c3-)\""
 }
 
 @test "the kernel's core of a crash has the goroutine that panicked" {
@@ -154,6 +157,20 @@ assert_always() {
 ["main.toNowhere","main.victim","0x1234 is not in Go'\''s code"]'
 }
 
+@test "damage to the list of goroutines costs only those that it hits" {
+    local allgs list
+    need_matrix
+    need_root
+    start "$GO_BUILDS/plain" -dump dump
+    allgs=$(nm "$GO_BUILDS/plain" | sed -n 's/ . runtime.allgs$//p')
+    list=$(dd if="/proc/$PID/mem" bs=8 skip=$((0x$allgs / 8)) count=1 status=none | od -An -td8)
+    # The first is the main goroutine, which the dump lacks.
+    printf garbage! | dd of="/proc/$PID/mem" bs=8 seek=$((list / 8)) conv=notrunc status=none
+    run -0 --separate-stderr pstack --json "$PID"
+    assert_regex "$stderr" " 1 of the [0-9]+ goroutines in Go's list cannot be read"
+    assert_as_dumped
+}
+
 @test "a Go that is too old gets a line that says so, and its threads" {
     local at
     cp "$PARKED" old
@@ -200,6 +217,14 @@ has_hung() {
         assert_as_dumped
         assert_objects
     done
+}
+
+@test "a goroutine in a plugin has its frames, and the plugin is no second runtime" {
+    need_matrix
+    start "$GO_BUILDS/loader" "$GO_BUILDS/plugin.so"
+    tasks "$PID"
+    assert_json '[.runtimes[].unread], [.tasks[] | select(any(.frames[]; .function | endswith(".Stay"))).truncated]' \
+        $'[null]\n[null]'
 }
 
 @test "twenty thousand goroutines are all there" {

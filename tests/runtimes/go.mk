@@ -19,7 +19,7 @@ endif
 .PHONY: go-builds go-matrix-builds
 test: $(if $(TESTS),,go-builds)
 go-builds: $(addprefix $(GO_BUILDS)/,stripped cgo-pie server)
-go-matrix-builds: go-builds $(addprefix $(GO_BUILDS)/,plain after-strip pie cgo host)
+go-matrix-builds: go-builds $(addprefix $(GO_BUILDS)/,plain after-strip pie cgo host loader plugin.so)
 
 GO_OPTIONS_stripped := $(GO_STRIP)
 GO_OPTIONS_pie := -buildmode=pie $(GO_STRIP)
@@ -40,3 +40,9 @@ $(GO_BUILDS)/host: $(GO_SOURCES)/host.c $(GO_BUILDS)/library.so
 
 $(GO_BUILDS)/server: $(GO_SOURCES)/server.go
 	CGO_ENABLED=0 $(GO_BUILD) $(GO_STRIP) -o $@ $^
+
+$(GO_BUILDS)/loader: $(GO_SOURCES)/loader.go
+	CGO_ENABLED=1 CC=gcc $(GO_BUILD) -o $@ $^
+
+$(GO_BUILDS)/plugin.so: $(GO_SOURCES)/plugin.go
+	CGO_ENABLED=1 CC=gcc $(GO_BUILD) -buildmode=plugin -o $@ $^

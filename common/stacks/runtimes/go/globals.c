@@ -1,8 +1,6 @@
-/* The runtime's variables: each is what one of its functions refers to, and has the right content.
- */
+/* The runtime's variables, known by a function that refers to them and by what they hold. */
 #include "stacks/runtimes/go/go.h"
 
-/* Go's form of a slice. That of a string is its first two members. */
 struct slice {
     uint64_t items, length, capacity;
 };
@@ -33,21 +31,29 @@ static bool points_to_m(const struct runtime *runtime, uint64_t address)
     return go_read_m(runtime, heap_word(runtime->heap, address), &(struct go_m){0});
 }
 
-/* As gStatusStrings and others do not, it starts with "" and has "IO wait" soon after. */
+/* It starts with the empty string, and has one that we know soon after. */
 static bool is_table_of_reasons(const struct runtime *runtime, uint64_t address)
 {
     static const char known[] = "IO wait";
     enum { TRIED = 16 };
-    uint64_t strings[TRIED][2];
+    struct go_string strings[TRIED];
     char text[sizeof(known)] = "";
 
-    if (!heap_read(runtime->heap, address, strings, sizeof(strings)) || strings[0][1] != 0)
+    if (!heap_read(runtime->heap, address, strings, sizeof(strings)) || strings[0].length != 0)
         return false;
-    for (size_t i = 1; i < TRIED && strings[i][1] != 0; i++)
-        if (strings[i][1] == strlen(known) &&
-            heap_read(runtime->heap, strings[i][0], text, strlen(known)) && equal(text, known))
+    for (size_t i = 1; i < TRIED && strings[i].length != 0; i++)
+        if (strings[i].length == strlen(known) &&
+            heap_read(runtime->heap, strings[i].text, text, strlen(known)) && equal(text, known))
             return true;
     return false;
+}
+
+static bool is_version(const struct runtime *runtime, uint64_t address)
+{
+    char start[sizeof("go1.")] = "";
+
+    return heap_read(runtime->heap, heap_word(runtime->heap, address), start, sizeof(start) - 1) &&
+           equal(start, "go1.");
 }
 
 static uint64_t find_global(const struct runtime *runtime, const char *function,
@@ -59,6 +65,11 @@ static uint64_t find_global(const struct runtime *runtime, const char *function,
         if (is_it(runtime, references.addresses[i]))
             return references.addresses[i];
     return 0;
+}
+
+uint64_t go_build_version(const struct runtime *runtime)
+{
+    return find_global(runtime, "runtime.schedinit", is_version);
 }
 
 uint64_t go_allgs(const struct runtime *runtime)
@@ -93,11 +104,11 @@ void go_find_reasons(struct runtime *runtime)
             ?: find_global(runtime, "runtime.waitReason.String", is_table_of_reasons);
 
     for (size_t i = 1; table && i < MOST_WAIT_REASONS; i++) {
-        uint64_t string[2];
+        struct go_string string;
 
-        if (!heap_read(heap, table + i * sizeof(string), string, sizeof(string)) ||
-            string[1] == 0 || string[1] > LONGEST_REASON)
+        if (!heap_read(heap, table + i * sizeof(string), &string, sizeof(string)) ||
+            string.length == 0 || string.length > LONGEST_REASON)
             return;
-        go->reasons[i] = heap_bytes(heap, &runtime->arena, string[0], string[1]);
+        go->reasons[i] = heap_bytes(heap, &runtime->arena, string.text, string.length);
     }
 }

@@ -1,25 +1,42 @@
 /* Go 1.18 and later. Nothing here needs a symbol, so a stripped program is read like any other. */
 #include "stacks/runtimes/go/go.h"
 
+#include "symbols/golang.h"
 #include "symbols/marks.h"
 #include "util/scan.h"
 
 enum { OLDEST_MINOR = 18 };
 
-/* The section has the version after its header, or before Go 1.18 a pointer to it. */
-static void read_version(struct runtime *runtime)
+/* A deleted program is made anew from what a core has of its memory, and so has no sections. */
+static bool has_go_table(struct module *module)
 {
-    enum { FLAGS = 15, IS_INLINE = 2, POINTER = 16, INLINE = 32, LONGEST = 127 };
+    LOCK_MODULES;
+
+    return go_table_of(module)->layout;
+}
+
+/* The section has the version after its header, or before Go 1.18 a pointer to it. */
+static struct go_string find_version(const struct runtime *runtime)
+{
+    enum { FLAGS = 15, IS_INLINE = 2, POINTER = 16, INLINE = 32 };
     struct heap *heap = runtime->heap;
     const uint64_t info = runtime_section(runtime, ".go.buildinfo", NULL);
-    const bool is_inline = heap_u8(heap, info + FLAGS) & IS_INLINE;
-    const uint64_t string = heap_word(heap, info + POINTER);
-    const uint64_t length =
-        is_inline ? heap_u8(heap, info + INLINE) : heap_word(heap, string + sizeof(uint64_t));
-    char text[LONGEST + 1] = "";
+    struct go_string version;
 
-    if (length > LONGEST ||
-        !heap_read(heap, is_inline ? info + INLINE + 1 : heap_word(heap, string), text, length))
+    if (info && (heap_u8(heap, info + FLAGS) & IS_INLINE))
+        return (struct go_string){info + INLINE + 1, heap_u8(heap, info + INLINE)};
+    heap_read(heap, info ? heap_word(heap, info + POINTER) : go_build_version(runtime), &version,
+              sizeof(version));
+    return version;
+}
+
+static void read_version(struct runtime *runtime)
+{
+    const struct go_string string = find_version(runtime);
+    char text[128] = "";
+
+    if (string.length >= sizeof(text) ||
+        !heap_read(runtime->heap, string.text, text, string.length))
         return;
     /* Words such as "devel" may come before it, and experiments after it. */
     char *version = strstr(text, "go1");
@@ -79,6 +96,7 @@ static bool owns_code(struct runtime *runtime, uint64_t pc)
 const struct runtime_reader go_reader = {.language = "go",
                                          .name = "Go",
                                          .marks = {".go.buildinfo", ".gopclntab"},
+                                         .recognises = has_go_table,
                                          .state_size = sizeof(struct go_state),
                                          .load = load_go,
                                          .unload = unload_go,

@@ -35,6 +35,12 @@ struct go_references go_references_of(const struct runtime *runtime, const char 
 
 /* ---- globals.c ---- */
 
+struct go_string {
+    uint64_t text, length;
+};
+
+/* The address of the string that runtime.Version() gives, or 0. */
+uint64_t go_build_version(const struct runtime *runtime);
 /* The address of the slice of all goroutines, or 0. */
 uint64_t go_allgs(const struct runtime *runtime);
 /* The first in the list of all threads, or 0. */

@@ -74,10 +74,18 @@ static bool follows_call(const struct runtime *runtime, uint64_t pc)
            runtime->abi->follows_call(before, pc, &(uint64_t){0});
 }
 
+static bool is_named(const struct frame_run *run)
+{
+    for (size_t i = 0; run && i < run->count; i++)
+        if (!run->frames[i].function)
+            return false;
+    return run;
+}
+
 static struct go_site *make_site(struct go_sites *sites, uint64_t pc, bool at_return)
 {
     const struct runtime *runtime = sites->runtime;
-    uint64_t frame_size;
+    uint64_t frame_size = 0;
 
     if (go_frame_in(runtime->space, pc, &frame_size) == GO_NONE)
         return NULL;
@@ -85,7 +93,7 @@ static struct go_site *make_site(struct go_sites *sites, uint64_t pc, bool at_re
     const bool is_entry = plain && plain->frames[0].offset == 0;
     const struct frame_run *run = space_frames(runtime->space, pc, at_return && !is_entry, true);
     struct go_site *site =
-        run && run->frames[run->count - 1].function
+        is_named(run)
             ? arena_alloc(&sites->arena, sizeof(*site) + run->count * sizeof(site->frames[0]))
             : NULL;
 
