@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # Goroutines. The oracle is Go's own dump, or what the program has said of itself.
-# shellcheck disable=SC2154  # bats sets stderr
+# shellcheck disable=SC2034,SC2154  # the helpers use AS and FACTS; bats sets stderr
 load ../lib/common
 load ../lib/cores
 load ../lib/probes
