@@ -56,11 +56,17 @@ CALLS='def calls: [.frames[].function | select(test("^main\\.") and (test("func|
         "[$(fact caller),[\"go\"]]"
 }
 
-@test "a goroutine has waited no longer than the program has run" {
+@test "the time that a goroutine has waited is a lower bound, live and in a core" {
     local began=$EPOCHREALTIME
     start "$PARKED"
-    tasks "$PID"
-    assert_json ".tasks[] | select(.name == \"main.locker\") | .waited > 0 and .waited < $EPOCHREALTIME - $began" true
+    pcore -o saved "$PID"
+    for operand in "$PID" saved*; do
+        tasks "$operand"
+        # Go's own note in the last to come is from before it was made.
+        assert_json "(.tasks | map({(.name): .waited}) | add) as \$waited
+            | [\$waited[\"main.locker\"] | . > 0, . < $EPOCHREALTIME - $began] + [\$waited[\"main.later\"]]" \
+            '[true,true,null]'
+    done
 }
 
 @test "goroutines in C, and in calls from C, in an externally linked PIE" {

@@ -1,8 +1,7 @@
 /* Every goroutine, as a task. They are read in batches, so that neighbours share reads of pages. */
 #include <inttypes.h>
-#include <sys/stat.h>
 
-#include "sources/live/live.h"
+#include "process/handle.h"
 #include "stacks/runtimes/go/trace.h"
 
 enum { BATCH = 64, MOST_LOST = 1000 };
@@ -11,8 +10,8 @@ struct task_walk {
     struct goroutine_reader reader;
     struct runtime *runtime;
     uint64_t allgs, count;
-    uint64_t now; /* by the program's clock: no later than the present */
-    size_t lost;  /* entries of the list that are no goroutines */
+    struct go_times times;
+    size_t lost; /* entries of the list that are no goroutines */
     struct goroutine batch[BATCH];
 };
 
@@ -24,45 +23,20 @@ static uint64_t address_of(const struct task_walk *walk, uint64_t index)
     return heap_word(heap, heap_word(heap, walk->allgs) + index * sizeof(uint64_t));
 }
 
-static bool shares_our_clock(const struct space *space)
+static int find_times(struct task_walk *walk)
 {
-    struct stat ours;
-    struct stat its;
-
-    if (space->snapshot)
-        return false;
-    if (stat("/proc/self/ns/time", &ours) != 0)
-        return errno == ENOENT;
-    return fstatat(live_of(space->proc)->alive_dir, "ns/time", &its, 0) == 0 &&
-           its.st_ino == ours.st_ino;
-}
-
-/* Each collection notes its start in the goroutines that have newly come to wait. */
-static uint64_t find_present(const struct task_walk *walk)
-{
-    uint64_t latest = 0;
     size_t lost = 0;
 
-    if (shares_our_clock(walk->runtime->space))
-        return monotonic_ns();
     for (uint64_t i = 0; i < walk->count && lost < MOST_LOST; i++) {
         struct goroutine each = {.address = address_of(walk, i)};
 
         if (go_read_goroutine(walk->runtime, &each))
-            latest = MAX(latest, each.g.wait_since);
+            TRY(go_note_time(&walk->times, &each.g));
         else
             lost++;
     }
-    return latest;
-}
-
-static uint64_t time_waited(const struct task_walk *walk, const struct go_g *g, const char *reason)
-{
-    /* A switch between coroutines leaves the time as it was. */
-    const bool is_noted = g->wait_since && (is_parked(g) || g->status == G_SYSCALL) &&
-                          !(reason && equal(reason, "coroutine"));
-
-    return is_noted && walk->now > g->wait_since ? walk->now - g->wait_since : PROC_UNKNOWN;
+    go_finish_times(&walk->times, walk->runtime->space);
+    return 0;
 }
 
 static bool is_one_of(const char *name, const char (*names)[16], size_t count)
@@ -114,7 +88,7 @@ static int report(struct task_walk *walk, const struct goroutine *goroutine)
         .wait = reason,
         .nobjects = goroutine->wait.objects.count,
         .objects = goroutine->wait.objects.items,
-        .waited = time_waited(walk, g, reason),
+        .waited = go_time_waited(&walk->times, g, reason),
         .waits_for_lock = goroutine->wait.is_for_lock,
         .is_system = is_system(start, trace),
         .tid = goroutine->tid,
@@ -189,7 +163,7 @@ static int visit_all(struct task_walk *walk)
     }
     go_find_reasons(runtime);
     TRY(arena_check(&runtime->arena));
-    walk->now = find_present(walk);
+    TRY(find_times(walk));
     for (; first < walk->count && walk->lost < MOST_LOST; first += BATCH)
         TRY(visit_batch(walk, first));
     if (walk->lost > 0)
@@ -214,6 +188,7 @@ int go_walk_tasks(struct runtime *runtime, const struct task_request *request)
     }
     vector_deinit(&walk->reader.earlier.frames);
     vector_deinit(&walk->reader.ids.pairs);
+    vector_deinit(&walk->times.collections);
     go_sites_deinit(&walk->reader.sites);
     free(walk);
     return error;

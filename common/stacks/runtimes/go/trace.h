@@ -82,6 +82,20 @@ struct go_wait {
 int go_find_wait(const struct runtime *runtime, const struct go_g *g, const struct go_trace *trace,
                  struct go_wait *out);
 
+/* ---- times.c: how long a goroutine has waited ---- */
+
+/* By the program's clock. */
+struct go_times {
+    struct vector collections; /* the ends of those that goroutines tell of */
+    uint64_t now;              /* no later than the present */
+};
+
+/* The first is for each goroutine, and then the second is due. */
+int go_note_time(struct go_times *times, const struct go_g *g);
+void go_finish_times(struct go_times *times, const struct space *space);
+/* At least so many nanoseconds, or PROC_UNKNOWN. */
+uint64_t go_time_waited(const struct go_times *times, const struct go_g *g, const char *reason);
+
 /* ---- running.c: goroutines that are on threads ---- */
 
 struct thread_ids {

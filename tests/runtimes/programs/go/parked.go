@@ -32,6 +32,8 @@ func sender(c chan int)   { c <- 1 }
 func nilReceiver()        { <-chan int(nil) }
 func sleeper()            { time.Sleep(time.Hour) }
 func member()             { <-never }
+func late()               { <-never }
+func later()              { <-never }
 
 func selector(a, b chan int) {
 	select {
@@ -173,13 +175,18 @@ func main() {
 		}()
 	}
 	started.Wait()
+	// Each collection notes a time in the goroutines that have come to wait since the last.
+	for _, latecomer := range []func(){late, later} {
+		settle()
+		runtime.GC()
+		go latecomer()
+	}
 	stacks := settle()
 	if *dump != "" {
 		if err := os.WriteFile(*dump, stacks, 0o644); err != nil {
 			panic(err)
 		}
 	}
-	// This notes since when each has waited.
 	runtime.GC()
 	if *mode != "" {
 		modes[*mode]()
