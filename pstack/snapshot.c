@@ -102,10 +102,13 @@ static int show_tasks(struct stack_output *output)
     return 0;
 }
 
-static void show_deadlocks(struct wait_graph *waits, struct proc *proc, const struct proc_psinfo *info)
+static void show_deadlocks(struct wait_graph *waits, struct proc *proc,
+                           const struct proc_psinfo *info)
 {
-    const struct deadlock_options how = {
-        .is_live = is_live(info), .nlwp = info->nlwp, .may_stop = !(pstack_settings.options & PROC_STACKS_NO_STOP)};
+    const struct deadlock_options how = {.is_live = is_live(info),
+                                         .nlwp = info->nlwp,
+                                         .may_stop =
+                                             !(pstack_settings.options & PROC_STACKS_NO_STOP)};
     struct deadlock_report report;
 
     need(wait_graph_find_deadlocks(waits, proc, how, &report) == 0);

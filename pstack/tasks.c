@@ -30,21 +30,21 @@ static void put_shared(const struct frame_style *style, const struct proc_task *
 
 void put_task(const struct frame_style *style, const struct proc_task *task)
 {
-    open_object(NULL);
+    open_quick_row();
     put_uint("id", task->id);
     put_string("name", task->name);
     put_objects(task->objects, task->nobjects);
     put_time("waited", task->waited);
     put_uint("parent", task->parent);
     put_shared(style, task);
-    close_group();
+    close_quick_row();
 }
 
 static void put_group(const struct frame_style *style, const struct stack_group *group)
 {
     struct proc_task task = group->task;
 
-    open_object(NULL);
+    open_quick_row();
     put_uint("count", group->members.count);
     open_array("tasks");
     FOR_EACH_IN(const struct group_member, member, &group->members) {
@@ -62,7 +62,7 @@ static void put_group(const struct frame_style *style, const struct stack_group 
     task.frames = group->stack.frames;
     task.truncated = group->stack.truncated;
     put_shared(style, &task);
-    close_group();
+    close_quick_row();
 }
 
 static void print_longest_wait(const struct stack_group *group)

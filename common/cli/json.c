@@ -71,6 +71,20 @@ void close_group(void)
     writer->close_group();
 }
 
+void open_quick_row(void)
+{
+    json_tree_separate_row();
+    writer = &json_direct_writer;
+    writer->begin();
+}
+
+void close_quick_row(void)
+{
+    writer->close_group();
+    writer->discard();
+    writer = &json_tree_writer;
+}
+
 void put_null(const char *key)
 {
     writer->null(key);

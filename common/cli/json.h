@@ -25,6 +25,10 @@ void open_array(const char *key);
 /* An array at the top level whose rows are written as each is closed, so that memory stays flat. */
 void open_rows(const char *key);
 void close_group(void);
+/* In place of open_object() and close_group(), for a row of which there can be very many. It takes
+ * the direct writer, so nothing that can fail may come between the two. */
+void open_quick_row(void);
+void close_quick_row(void);
 
 void put_null(const char *key);
 void put_bool(const char *key, bool value);

@@ -143,6 +143,11 @@ static void tree_open(const char *key, enum json_group group)
     push(value);
 }
 
+void json_tree_separate_row(void)
+{
+    separate(&tree.wrote_row);
+}
+
 static void tree_close(void)
 {
     json_t *group = tree.open[--tree.depth];

@@ -27,6 +27,8 @@ struct json_writer {
 };
 
 extern const struct json_writer json_tree_writer, json_direct_writer;
+/* Writes what must come before a row, for one that the tree writer does not build. */
+void json_tree_separate_row(void);
 
 /* Memory for the row or object that is being built. Exits if there is none. */
 void *json_scratch_alloc(size_t size);

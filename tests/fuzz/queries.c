@@ -8,7 +8,8 @@ enum { MOST_THREADS = 4, MOST_MAPS = 32, DEPTH = 16 };
 
 static volatile size_t sink;
 
-/* The linker sends every opening of a core's objects here: an input names no file of this machine. */
+/* The linker sends every opening of a core's objects here: an input names no file of this machine.
+ */
 int open_no_file(const char *root, const char *path,
                  void *out) __asm__("__wrap_target_file_open_in");
 
@@ -287,7 +288,8 @@ static int enter_thread(const struct proc_lwpsinfo *info, const struct proc_lwps
 
     (void)status;
     proc_walk_registers(walk->proc, info->tid, PROC_REGISTERS_EXTENDED, inspect_register, NULL);
-    proc_walk_stacks(walk->proc, info->tid, PROC_STACKS_LOCKS | PROC_STACKS_MANAGED, DEPTH, inspect_stack, NULL);
+    proc_walk_stacks(walk->proc, info->tid, PROC_STACKS_LOCKS | PROC_STACKS_MANAGED, DEPTH,
+                     inspect_stack, NULL);
     return ++walk->count == MOST_THREADS;
 }
 

@@ -99,7 +99,8 @@ size_t wrap_read_thread_memory(pid_t tid, uint64_t address, void *buffer, size_t
         const uint64_t start = MAX(address, word->address);
         const uint64_t end = MIN(address + done, word->address + WORD);
 
-        if (start < end && !(run.changes[i].period && run.changes[i].reads++ % run.changes[i].period == 0))
+        if (start < end &&
+            !(run.changes[i].period && run.changes[i].reads++ % run.changes[i].period == 0))
             memcpy((char *)buffer + (start - address),
                    (const char *)&word->value + (start - word->address), end - start);
     }
