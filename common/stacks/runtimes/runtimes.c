@@ -58,6 +58,16 @@ static bool find_mark(const struct runtime_reader *reader, struct module *module
     return reader->recognises && reader->recognises(module);
 }
 
+/* V8 maps a part of its code once more for each isolate. No data goes with those copies. */
+static bool is_partial_copy(struct space *space, const struct region *region)
+{
+    FOR_EACH_IN(struct region, other, &space->regions)
+        if (other->code && other->end - other->start > region->end - region->start &&
+            region_module(space, other) == region->module && other->bias != region->bias)
+            return true;
+    return false;
+}
+
 static int look_for(struct runtime_set *set, const struct runtime_reader *reader,
                     const struct region *region, bool is_program)
 {
@@ -72,7 +82,8 @@ static int look_for(struct runtime_set *set, const struct runtime_reader *reader
             return 0;
         }
     }
-    if (set->found.count == MOST_FOUND || !find_mark(reader, region->module, is_program, &mark))
+    if (set->found.count == MOST_FOUND || !find_mark(reader, region->module, is_program, &mark) ||
+        is_partial_copy(set->heap.space, region))
         return 0;
     struct found_runtime *found = malloc(sizeof(*found));
 
