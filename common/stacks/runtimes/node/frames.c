@@ -12,6 +12,8 @@ enum {
     WORK_A_THREAD = 1 << 25,
     MOST_PUSHED_WORDS = 8,    /* by code with no frame, on top of its return address */
     BUILTIN_EXIT_TARGET = 24, /* where the function of a builtin in C++ is, from the frame pointer */
+    VECTOR_SLOTS = 2,
+    VECTOR_HEADER_WORDS = 5,
     FUTEX_TIMEOUT = 3,
 };
 
@@ -27,7 +29,10 @@ struct walk {
 struct slots {
     bool is_marked; /* a stub has a number in the place of the context, or it is not there yet */
     struct v8_object closure, shared;
-    struct v8_object bytecode; /* if the interpreter or baseline code made the frame */
+    /* If the interpreter or baseline code made the frame. A builtin may keep some there too. */
+    struct v8_object bytecode;
+    bool is_interpreted;
+    int32_t offset; /* then: the last that was saved */
 };
 
 /* What lies below the stack pointer is left from earlier calls. */
@@ -57,8 +62,15 @@ static struct slots read_slots(const struct walk *walk)
     const struct v8_object closure = object_in_slot(walk, layout->frame.function);
     const struct v8_object bytecode = object_in_slot(walk, layout->frame.bytecode);
 
-    return (struct slots){false, closure, v8_shared_of(walk->v8, closure),
-                          bytecode.type == layout->type.bytecode ? bytecode : (struct v8_object){0}};
+    struct slots slots = {.closure = closure, .shared = v8_shared_of(walk->v8, closure)};
+
+    if (bytecode.type != layout->type.bytecode)
+        return slots;
+    slots.bytecode = bytecode;
+    slots.offset = read_slot(walk, layout->frame.offset, &word) && is_small_integer(word)
+                       ? small_integer(word) : 0;
+    slots.is_interpreted = slots.offset >= layout->bytecode_data - 2;
+    return slots;
 }
 
 static bool give_up(const struct walk *walk)
@@ -117,6 +129,31 @@ static bool has_own_bytecode(const struct walk *walk, const struct slots *slots)
 {
     return slots->bytecode.address &&
            v8_bytecode_of(walk->v8, slots->shared).address == slots->bytecode.address;
+}
+
+/* Bytecode does not lead to its function. When the closure is lost, that may still be the one that
+ * had the bytecode in an earlier walk, or that of the frame's feedback vector. */
+static void confirm_function(const struct walk *walk, struct slots *slots)
+{
+    struct v8 *v8 = walk->v8;
+    uint64_t *hint = &v8->owners[slots->bytecode.address / WORD % COUNT(v8->owners)];
+    struct slots other = *slots;
+
+    if (has_own_bytecode(walk, slots)) {
+        *hint = slots->shared.address + 1;
+        return;
+    }
+    other.closure = (struct v8_object){0};
+    other.shared = v8_object_at(v8, *hint);
+    /* Where the vector is, and where it has the function, depends on the version and the tier. */
+    for (int32_t slot = 0; slot < VECTOR_SLOTS; slot++) {
+        const struct v8_object vector = object_in_slot(walk, v8->layout.frame.offset - slot * WORD);
+
+        for (int64_t i = 0; i < VECTOR_HEADER_WORDS && !has_own_bytecode(walk, &other); i++)
+            other.shared = v8_typed_in(v8, vector, i * WORD, v8->layout.type.shared);
+    }
+    if (other.shared.type == v8->layout.type.shared && has_own_bytecode(walk, &other))
+        *slots = other;
 }
 
 /* Whether the frame is one of that code's function. */
@@ -181,7 +218,7 @@ static bool may_be_in_handler(const struct walk *walk, size_t step)
 }
 
 /* The handler of a bytecode has the offset in a register, and saves it only before it calls out. */
-static int32_t interpreted_position(const struct walk *walk, struct v8_object bytecode, uint64_t saved)
+static int32_t interpreted_position(const struct walk *walk, struct v8_object bytecode, int32_t saved)
 {
     const struct unwind_step *steps = walk->thread->steps;
     size_t inner = walk->index;
@@ -193,7 +230,7 @@ static int32_t interpreted_position(const struct walk *walk, struct v8_object by
         return v8_bytecode_position(walk->v8, bytecode, offset);
     if (!steps[inner].at_return && may_be_in_handler(walk, inner))
         return NO_POSITION;
-    return v8_bytecode_position(walk->v8, bytecode, bytecode_offset(walk, small_integer(saved)));
+    return v8_bytecode_position(walk->v8, bytecode, bytecode_offset(walk, saved));
 }
 
 static bool is_return_into(const struct walk *walk, const struct slots *slots, uint64_t address,
@@ -239,34 +276,33 @@ static bool has_context(const struct walk *walk)
  * have been shown already, and is shown only if it proves to be another. */
 static bool add_from_slots(const struct walk *walk, const struct slots *slots, bool is_in_doubt)
 {
+    const bool stands_still = walk->thread->stands_still;
+    const bool at_return = walk->step->at_return;
     struct js_call call = {slots->shared, slots->closure, NO_POSITION};
-    const bool is_unoptimised = has_own_bytecode(walk, slots);
     struct v8_code code;
-    uint64_t word = 0;
-    const bool has_offset = slots->bytecode.address &&
-                            read_slot(walk, walk->v8->layout.frame.offset, &word) &&
-                            is_small_integer(word) && word != 0;
 
-    if (!slots->shared.address)
-        return is_in_doubt || !(slots->bytecode.address || has_context(walk)) || give_up(walk);
-    if (v8_is_builtin(walk->v8, slots->shared))
-        return is_in_doubt || !has_offset || give_up(walk);
-    const bool is_interpreted = is_unoptimised && has_offset;
-    const uint64_t caller =
-        is_interpreted && walk->step->at_return ? 0 : find_skipped_caller(walk, slots, &code);
+    if (!slots->shared.address || v8_is_builtin(walk->v8, slots->shared)) {
+        /* What calls out from a builtin's code is a builtin, unless it is the interpreter. */
+        const bool may_be_own = !slots->shared.address && (stands_still || !at_return) &&
+                                (slots->bytecode.address || has_context(walk));
+
+        return is_in_doubt || !(slots->is_interpreted || may_be_own) || give_up(walk);
+    }
+    const bool is_unoptimised = has_own_bytecode(walk, slots);
+    const bool is_interpreted = is_unoptimised && slots->is_interpreted;
+    const uint64_t caller = is_interpreted && at_return ? 0 : find_skipped_caller(walk, slots, &code);
 
     if (caller)
         return add_compiled(walk, &code, caller, true, slots);
     if (is_interpreted)
-        call.position = interpreted_position(walk, slots->bytecode, word);
+        call.position = interpreted_position(walk, slots->bytecode, slots->offset);
     if (is_unoptimised)
         return add_call(walk, &call, false, false);
     /* A frame that is being built has no bytecode yet, and its function has not begun. */
-    if (is_in_doubt || !read_slot(walk, walk->v8->layout.frame.bytecode, &word))
+    if (is_in_doubt || !read_slot(walk, walk->v8->layout.frame.bytecode, &(uint64_t){0}))
         return true;
-    return walk->thread->stands_still && !slots->bytecode.address
-               ? add_call(walk, &call, false, false)
-               : give_up(walk);
+    return stands_still && !slots->is_interpreted ? add_call(walk, &call, false, false)
+                                                  : give_up(walk);
 }
 
 /* V8 gives its own code no rules for unwinding. */
@@ -284,10 +320,13 @@ static bool add_step(const struct walk *walk)
 {
     const struct unwind_step *step = walk->step;
     const bool has_frame = walk->index + 1 == walk->thread->nsteps || step[1].fp != step->fp;
-    const struct slots slots = has_frame ? read_slots(walk) : (struct slots){.is_marked = true};
+    struct slots slots = has_frame ? read_slots(walk) : (struct slots){.is_marked = true};
     const struct v8_code code = v8_find_code(walk->v8, step->pc - step->at_return);
     const bool is_optimised = code.kind > BASELINE;
 
+    if (code.kind == BASELINE ? slots.bytecode.address == code.data.address
+                              : !is_optimised && slots.is_interpreted)
+        confirm_function(walk, &slots);
     if (runs_in(walk, &code, &slots))
         return add_compiled(walk, &code, step->pc, step->at_return, &slots);
     /* In a prologue or an epilogue, the frame pointer is the caller's. */

@@ -112,8 +112,8 @@ static struct v8_object name_property(struct v8 *v8, struct v8_object closure)
     const struct v8_object descriptors = v8_typed_in(v8, (struct v8_object){.address = closure.map},
                                                layout->map_descriptors, layout->type.descriptors);
 
-    if (!descriptors.address)
-        return descriptors;
+    if (!closure.address)
+ return closure;
     const int32_t bits = heap_i32(v8->heap, closure.map + MAP_DETAILS);
     const int32_t count = (bits & layout->property.count_mask) >> layout->property.count_shift;
 

@@ -15,6 +15,7 @@ struct v8 {
     uint8_t sizes[OPERAND_SCALES * UINT8_MAX]; /* of each bytecode, for each scale in turn */
     struct vector scripts;                     /* lines.c keeps their lines here */
     size_t kept_lines;
+    uint64_t owners[1024]; /* hints: the functions that bytecode has had, by its address */
 };
 
 static inline bool spend(struct v8 *v8, size_t steps)
