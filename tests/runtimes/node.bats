@@ -29,7 +29,7 @@ oracle() {
 
 atomic_waiters() {
     pstack --json --frames managed "$PID" |
-        jq -e '[.threads[] | select(.frames[0].function == "block" and .state == "S")] | length == 2' >/dev/null
+        jq -e '[.threads[] | select(.frames[0].function == "block" and .state == "sleeping")] | length == 2' >/dev/null
 }
 
 # start_blocked [PREFIX...]
@@ -91,10 +91,10 @@ assert_oracle() {
         "[true,$(jq '.threads[0].frames[-1].function' before)]"
 }
 
-# waits_in WAY FUNCTION SCRIPT LINE: the last is that of waiting.js.
+# waits_in WAY FUNCTION SCRIPT LINE: that line of waiting.js has called a function of Node's.
 waits_in() {
     pstack --json "$PID/$PID" | jq -e --arg own "$PROGRAMS/waiting.js" ".threads[0] | .truncated == null and
-        .state == \"S\" and ($OWN | (map(.[0]) | index(\"$1\")) as \$at | \$at > 0 and .[\$at] == [\"$1\", \$own, $4]
+        .state == \"sleeping\" and ($OWN | (map(.[0]) | index(\"$1\")) as \$at | \$at > 0 and .[\$at] == [\"$1\", \$own, $4]
             and (.[\$at - 1] | .[:2] == [\"$2\", \"$3\"] and .[2] > 1))" >/dev/null
 }
 
@@ -113,12 +113,16 @@ waits_in() {
     assert_json '[.runtimes[].unread, (.threads[] | .truncated, .frames[].language)] | unique' '[null]'
 }
 
+is_spinning() {
+    [[ $(pstack --frames managed "$PID/$PID") == *' spin ()'* ]]
+}
+
 # sample_spinner COUNT [FLAG...]
 sample_spinner() {
     local operands=()
     start "$NODE" "${@:2}" "$PROGRAMS/spinning.js"
     while ((${#operands[@]} < $1)); do operands+=("$PID/$PID"); done
-    wait_for grep -q ' spin ' <(while pstack --frames managed "$PID/$PID"; do :; done)
+    wait_for is_spinning
     pstack --json --frames managed "${operands[@]}" >samples || true
     kill "$PID"
     run -0 "$PROGRAMS/check_samples.py" "$PROGRAMS/spinning.js" <samples

@@ -1,7 +1,7 @@
 /*
  * From a pc to the object that holds it. A function leads only to its latest code, which is neither
- * that of a loop optimised as it ran nor one that was given up. So the header is looked for in front
- * of the pc.
+ * that of a loop optimised as it ran nor one that was given up. So the header is looked for in
+ * front of the pc.
  */
 #include "stacks/runtimes/node/v8.h"
 
@@ -23,8 +23,8 @@ static struct v8_code code_starting_at(struct v8 *v8, uint64_t start)
     if (stream.type != layout->type.stream)
         return (struct v8_code){NO_CODE};
     const struct v8_object object = stream.type == layout->type.code
-                                     ? stream
-                                     : v8_typed_in(v8, stream, STREAM_CODE, layout->type.code);
+                                        ? stream
+                                        : v8_typed_in(v8, stream, STREAM_CODE, layout->type.code);
     if (!object.address)
         return (struct v8_code){NO_CODE};
     /* The three tiers are the last kinds, in order. */
@@ -32,9 +32,9 @@ static struct v8_code code_starting_at(struct v8 *v8, uint64_t start)
         (int64_t)(heap_i32(v8->heap, object.address + version->code_flags) & layout->kind_mask) -
         layout->baseline_kind;
     struct v8_code code = {tier >= 0 && tier <= TURBOFAN - BASELINE ? BASELINE + tier : OTHER_CODE,
-                        start, heap_u32(v8->heap, object.address + version->code_size),
-                        v8_object_in(v8, object, version->code_data),
-                        v8_object_in(v8, object, version->code_positions)};
+                           start, heap_u32(v8->heap, object.address + version->code_size),
+                           v8_object_in(v8, object, version->code_data),
+                           v8_object_in(v8, object, version->code_positions)};
 
     if (code.data.type == layout->type.interpreter_data)
         code.data = v8_object_in(v8, code.data, WRAPPED);

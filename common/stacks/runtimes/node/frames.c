@@ -1,8 +1,8 @@
 /*
- * The JavaScript frames among a thread's native ones. All of V8's code keeps a frame pointer, so the
- * native walk has found them. A running thread's stack is older than the heap that it is read with,
- * and its closures may have moved. So a function is believed only if the frame's code or bytecode,
- * which seldom move, is that function's.
+ * The JavaScript frames among a thread's native ones. All of V8's code keeps a frame pointer, so
+ * the native walk has found them. A running thread's stack is older than the heap that it is read
+ * with, and its closures may have moved. So a function is believed only if the frame's code or
+ * bytecode, which seldom move, is that function's.
  */
 #include <inttypes.h>
 
@@ -10,8 +10,9 @@
 
 enum {
     WORK_A_THREAD = 1 << 25,
-    MOST_PUSHED_WORDS = 8,    /* by code with no frame, on top of its return address */
-    BUILTIN_EXIT_TARGET = 24, /* where the function of a builtin in C++ is, from the frame pointer */
+    MOST_PUSHED_WORDS = 8, /* by code with no frame, on top of its return address */
+    BUILTIN_EXIT_TARGET =
+        24, /* where the function of a builtin in C++ is, from the frame pointer */
     VECTOR_SLOTS = 2,
     VECTOR_HEADER_WORDS = 5,
     FUTEX_TIMEOUT = 3,
@@ -68,7 +69,8 @@ static struct slots read_slots(const struct walk *walk)
         return slots;
     slots.bytecode = bytecode;
     slots.offset = read_slot(walk, layout->frame.offset, &word) && is_small_integer(word)
-                       ? small_integer(word) : 0;
+                       ? small_integer(word)
+                       : 0;
     slots.is_interpreted = slots.offset >= layout->bytecode_data - 2;
     return slots;
 }
@@ -94,7 +96,8 @@ static bool add_call(const struct walk *walk, const struct js_call *call, bool i
 
     if (!v8_describe_call(walk->v8, call, &walk->stack->arena, &frame) || walk->v8->work < 0)
         return give_up(walk);
-    struct managed_frame *added = add_managed_frame(runtime, walk->thread, walk->stack, walk->index);
+    struct managed_frame *added =
+        add_managed_frame(runtime, walk->thread, walk->stack, walk->index);
 
     if (!added)
         return false;
@@ -119,7 +122,8 @@ static bool add_optimised(const struct walk *walk, const struct v8_code *code, u
 
         if (v8_shared_of(walk->v8, call->closure).address != call->shared.address)
             call->closure = (struct v8_object){0};
-        if (!v8_is_builtin(walk->v8, call->shared) && !add_call(walk, call, i > 0, pc == walk->step->pc))
+        if (!v8_is_builtin(walk->v8, call->shared) &&
+            !add_call(walk, call, i > 0, pc == walk->step->pc))
             return false;
     }
     return true;
@@ -162,7 +166,8 @@ static bool runs_in(const struct walk *walk, const struct v8_code *code, const s
     if (!slots->shared.address || code->kind < BASELINE)
         return false;
     return code->kind == BASELINE
-               ? code->data.address && code->data.address == v8_bytecode_of(walk->v8, slots->shared).address
+               ? code->data.address &&
+                     code->data.address == v8_bytecode_of(walk->v8, slots->shared).address
                : v8_optimised_function(walk->v8, code).address == slots->shared.address;
 }
 
@@ -196,7 +201,8 @@ static int64_t bytecode_offset(const struct walk *walk, int64_t raw)
     return raw - (walk->v8->layout.bytecode_data - 1);
 }
 
-static bool offset_from_registers(const struct walk *walk, struct v8_object bytecode, int64_t *offset)
+static bool offset_from_registers(const struct walk *walk, struct v8_object bytecode,
+                                  int64_t *offset)
 {
     const struct v8_layout *layout = &walk->v8->layout;
     uint64_t array;
@@ -218,7 +224,8 @@ static bool may_be_in_handler(const struct walk *walk, size_t step)
 }
 
 /* The handler of a bytecode has the offset in a register, and saves it only before it calls out. */
-static int32_t interpreted_position(const struct walk *walk, struct v8_object bytecode, int32_t saved)
+static int32_t interpreted_position(const struct walk *walk, struct v8_object bytecode,
+                                    int32_t saved)
 {
     const struct unwind_step *steps = walk->thread->steps;
     size_t inner = walk->index;
@@ -244,8 +251,8 @@ static bool is_return_into(const struct walk *walk, const struct slots *slots, u
     return runs_in(walk, code, slots);
 }
 
-/* The native walk passes over the caller of code that has no frame, if it goes by the frame pointer.
- * Returns where that caller's code goes on, or 0. */
+/* The native walk passes over the caller of code that has no frame, if it goes by the frame
+ * pointer. Returns where that caller's code goes on, or 0. */
 static uint64_t find_skipped_caller(const struct walk *walk, const struct slots *slots,
                                     struct v8_code *code)
 {
@@ -290,7 +297,8 @@ static bool add_from_slots(const struct walk *walk, const struct slots *slots, b
     }
     const bool is_unoptimised = has_own_bytecode(walk, slots);
     const bool is_interpreted = is_unoptimised && slots->is_interpreted;
-    const uint64_t caller = is_interpreted && at_return ? 0 : find_skipped_caller(walk, slots, &code);
+    const uint64_t caller =
+        is_interpreted && at_return ? 0 : find_skipped_caller(walk, slots, &code);
 
     if (caller)
         return add_compiled(walk, &code, caller, true, slots);
@@ -330,7 +338,8 @@ static bool add_step(const struct walk *walk)
     if (runs_in(walk, &code, &slots))
         return add_compiled(walk, &code, step->pc, step->at_return, &slots);
     /* In a prologue or an epilogue, the frame pointer is the caller's. */
-    if (is_optimised && !add_optimised(walk, &code, step->pc, step->at_return, (struct v8_object){0}))
+    if (is_optimised &&
+        !add_optimised(walk, &code, step->pc, step->at_return, (struct v8_object){0}))
         return false;
     if (code.kind == BASELINE && step->at_return && has_frame &&
         (slots.is_marked || slots.bytecode.address == code.data.address))

@@ -90,7 +90,7 @@ static struct v8_object field_of(struct v8 *v8, struct v8_object object, int64_t
     if (index < inside)
         return v8_object_in(v8, object, WORD * (first + index));
     return v8_object_in(v8, v8_typed_in(v8, object, OBJECT_PROPERTIES, v8->layout.type.properties),
-                     ARRAY_DATA + WORD * (index - inside));
+                        ARRAY_DATA + WORD * (index - inside));
 }
 
 /* A table ends in its entries, each of a key, a value and details. */
@@ -109,11 +109,12 @@ static struct v8_object name_in_dictionary(struct v8 *v8, struct v8_object closu
 static struct v8_object name_property(struct v8 *v8, struct v8_object closure)
 {
     const struct v8_layout *layout = &v8->layout;
-    const struct v8_object descriptors = v8_typed_in(v8, (struct v8_object){.address = closure.map},
-                                               layout->map_descriptors, layout->type.descriptors);
+    const struct v8_object descriptors =
+        v8_typed_in(v8, (struct v8_object){.address = closure.map}, layout->map_descriptors,
+                    layout->type.descriptors);
 
     if (!closure.address)
- return closure;
+        return closure;
     const int32_t bits = heap_i32(v8->heap, closure.map + MAP_DETAILS);
     const int32_t count = (bits & layout->property.count_mask) >> layout->property.count_shift;
 
@@ -128,7 +129,8 @@ static struct v8_object name_property(struct v8 *v8, struct v8_object closure)
             !(details & (layout->property.kind_mask | layout->property.location_mask)) &&
             v8_string_is(v8, v8_object_in(v8, descriptors, at), "name"))
             return field_of(v8, closure,
-                            (details & layout->property.index_mask) >> layout->property.index_shift);
+                            (details & layout->property.index_mask) >>
+                                layout->property.index_shift);
     }
     return (struct v8_object){0};
 }
@@ -150,22 +152,24 @@ static bool is_sound_field(struct v8 *v8, struct v8_object holder, int64_t offse
 }
 
 bool v8_describe_call(struct v8 *v8, const struct js_call *call, struct arena *arena,
-                   struct proc_frame *frame)
+                      struct proc_frame *frame)
 {
     const struct v8_layout *layout = &v8->layout;
     const struct v8_object script = v8_script_of(v8, call->shared);
-    const struct v8_object scope = v8_typed_in(v8, call->shared, layout->shared_name, layout->type.scope);
+    const struct v8_object scope =
+        v8_typed_in(v8, call->shared, layout->shared_name, layout->type.scope);
 
     if (!script.address || !scope.address || !is_sound_field(v8, script, layout->script_name))
         return false;
     const struct scope_facts facts = read_scope(v8, scope);
     const struct v8_object names[] = {name_property(v8, call->closure), facts.name,
-                                   facts.inferred_name};
+                                      facts.inferred_name};
     /* A comment "//# sourceURL=" renames a script, and its lines then count from its own start. */
     const struct v8_object files[] = {v8_object_in(v8, script, v8->version->script_url),
-                                   v8_object_in(v8, script, layout->script_name)};
-    const int64_t first_line =
-        1 + (v8_string_length(v8, files[0]) > 0 ? 0 : (int64_t)v8_integer_in(v8, script, SCRIPT_LINE_OFFSET));
+                                      v8_object_in(v8, script, layout->script_name)};
+    const int64_t first_line = 1 + (v8_string_length(v8, files[0]) > 0
+                                        ? 0
+                                        : (int64_t)v8_integer_in(v8, script, SCRIPT_LINE_OFFSET));
 
     if (facts.start < 0)
         return false;

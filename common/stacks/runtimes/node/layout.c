@@ -36,8 +36,14 @@ static const struct constant {
     bool is_optional;
     char name[77];
 } constants[] = {
-#define NEED(member, name) {offsetof(struct v8_layout, member), false, name}
-#define MAYBE(member, name) {offsetof(struct v8_layout, member), true, name}
+#define NEED(member, name)                                                                         \
+    {                                                                                              \
+        offsetof(struct v8_layout, member), false, name                                            \
+    }
+#define MAYBE(member, name)                                                                        \
+    {                                                                                              \
+        offsetof(struct v8_layout, member), true, name                                             \
+    }
     NEED(frame.context, "off_fp_context"),
     NEED(frame.function, "off_fp_function"),
     NEED(frame.bytecode, "off_fp_bytecode_array"),
@@ -116,7 +122,8 @@ static bool read_integer(const struct runtime *runtime, const char *symbol, size
 static int read_constants(const struct runtime *runtime, struct v8_layout *layout)
 {
     /* They are all exported or none is, and the search for one that is absent takes long. */
-    const size_t most_names = read_integer(runtime, "v8dbg_SmiTag", 0, &(int32_t){0}) ? 0 : SIZE_MAX;
+    const size_t most_names =
+        read_integer(runtime, "v8dbg_SmiTag", 0, &(int32_t){0}) ? 0 : SIZE_MAX;
     int found = -1;
 
     FOR_EACH(constant, constants) {
@@ -131,9 +138,11 @@ static int read_constants(const struct runtime *runtime, struct v8_layout *layou
         else if (constant->is_optional)
             *member = NO_TYPE;
         else
-            return fail(ENOTSUP, "its JavaScript frames are not read, for lack of %s" ADVICE, symbol);
+            return fail(ENOTSUP, "its JavaScript frames are not read, for lack of %s" ADVICE,
+                        symbol);
     }
-    if ((uint32_t)(layout->property.count_shift | layout->property.index_shift | layout->property.dictionary_shift) >= 32 ||
+    if ((uint32_t)(layout->property.count_shift | layout->property.index_shift |
+                   layout->property.dictionary_shift) >= 32 ||
         (uint32_t)layout->bytecode_data > HEAP_PAGE || (uint32_t)layout->instructions > HEAP_PAGE)
         return fail(ENOTSUP, "its JavaScript frames are not read: its v8dbg_ symbols are corrupt");
     return 0;
@@ -143,10 +152,10 @@ static int read_constants(const struct runtime *runtime, struct v8_layout *layou
 static void name_runtime(struct runtime *runtime, int32_t major, int32_t minor)
 {
     const uint64_t versions_at = runtime_symbol(runtime, "_ZN4node11per_process8metadataE");
-    const char *text = versions_at ? heap_string(runtime->heap, &runtime->arena,
-                                                 heap_word(runtime->heap, versions_at),
-                                                 sizeof(runtime->version))
-                                   : NULL;
+    const char *text =
+        versions_at ? heap_string(runtime->heap, &runtime->arena,
+                                  heap_word(runtime->heap, versions_at), sizeof(runtime->version))
+                    : NULL;
 
     if (text && strspn(text, "0123456789.") >= strlen("1.0.0")) {
         strlcpy(runtime->version, text, sizeof(runtime->version));

@@ -35,7 +35,7 @@ struct translation_format {
 /* What the v8dbg_ symbols of a version leave out. */
 struct v8_version {
     uint8_t major, minor;
-    
+
     uint8_t bytecodes; /* how many there are */
     uint8_t bytecode_positions;
     uint8_t script_url;
@@ -68,7 +68,7 @@ struct v8_layout {
     } string;
     struct {
         int32_t count_mask, count_shift, index_mask, index_shift, kind_mask, location_mask,
- dictionary_shift;
+            dictionary_shift;
     } property;
     int32_t map_type, map_descriptors;
     int32_t function_shared, shared_name, shared_script;

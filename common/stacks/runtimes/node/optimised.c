@@ -1,7 +1,7 @@
 /*
- * The calls that a pc in optimised code stands for. Where the code calls out it can be undone, so V8
- * has a record of the frames that it would then make; its own stack traces come from that. Between
- * those points there is TurboFan's table for profilers. Maglev has none.
+ * The calls that a pc in optimised code stands for. Where the code calls out it can be undone, so
+ * V8 has a record of the frames that it would then make; its own stack traces come from that.
+ * Between those points there is TurboFan's table for profilers. Maglev has none.
  */
 #include "stacks/runtimes/node/v8.h"
 
@@ -48,11 +48,12 @@ static bool read_point(struct v8 *v8, const struct v8_code *code, int64_t point,
     uint64_t index;
 
     return v8_array_word(v8, code->data,
-                      v8->version->shared + POINTS_AFTER + point * POINT_WORDS + POINT_TRANSLATION,
-                      &index) &&
+                         v8->version->shared + POINTS_AFTER + point * POINT_WORDS +
+                             POINT_TRANSLATION,
+                         &index) &&
            is_small_integer(index) &&
-           v8_read_translation(v8, v8_array_item(v8, code->data, TRANSLATIONS), small_integer(index),
-                            literals_of(v8, code), out);
+           v8_read_translation(v8, v8_array_item(v8, code->data, TRANSLATIONS),
+                               small_integer(index), literals_of(v8, code), out);
 }
 
 /* Code inlined from a function with no table has the position of that function's start. */
@@ -61,7 +62,8 @@ static struct js_call call_at(struct v8 *v8, struct v8_object shared, int32_t po
     const struct v8_object table =
         v8_object_in(v8, v8_bytecode_of(v8, shared), v8->version->bytecode_positions);
 
-    return (struct js_call){shared, .position = v8_bytes_of(v8, table).is_bad ? NO_POSITION : position};
+    return (struct js_call){shared,
+                            .position = v8_bytes_of(v8, table).is_bad ? NO_POSITION : position};
 }
 
 static bool read_inlinings(struct v8 *v8, const struct v8_code *code, uint64_t offset,
@@ -96,7 +98,7 @@ static bool read_inlinings(struct v8 *v8, const struct v8_code *code, uint64_t o
 }
 
 bool v8_find_inlined_calls(struct v8 *v8, const struct v8_code *code, uint64_t pc, bool at_return,
-                        struct inlined_calls *out)
+                           struct inlined_calls *out)
 {
     const uint64_t outermost = v8_optimised_function(v8, code).address;
     const int64_t point = at_return ? find_point(v8, code, pc - code->start) : NO_POINT;

@@ -92,7 +92,7 @@ bool v8_starts_bytecode(struct v8 *v8, struct v8_object bytecode, int64_t offset
 
 /* The table has the length of the prologue's instructions, and then of those for each bytecode. */
 int32_t v8_baseline_position(struct v8 *v8, struct v8_object table, struct v8_object bytecode,
-                          uint64_t offset)
+                             uint64_t offset)
 {
     struct v8_bytes lengths = v8_bytes_of(v8, table);
     struct v8_bytes code = v8_bytes_of(v8, bytecode);
@@ -106,5 +106,6 @@ int32_t v8_baseline_position(struct v8 *v8, struct v8_object table, struct v8_ob
         current = (int64_t)code.at;
         skip_bytecode(&code);
     }
-    return lengths.is_bad || code.is_bad ? NO_POSITION : v8_bytecode_position(v8, bytecode, current);
+    return lengths.is_bad || code.is_bad ? NO_POSITION
+                                         : v8_bytecode_position(v8, bytecode, current);
 }

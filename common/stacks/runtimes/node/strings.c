@@ -21,7 +21,8 @@ static uint64_t characters_of(struct v8 *v8, struct v8_object leaf)
 
     if ((leaf.type & FORM_MASK) == SEQUENTIAL)
         return leaf.address + (uint64_t)v8->layout.string.characters;
-    /* A string too small to hold the address of its text has it in the resource, after the vtable. */
+    /* A string too small to hold the address of its text has it in the resource, after the vtable.
+     */
     return heap_word(v8->heap,
                      (leaf.type & UNCACHED ? heap_word(v8->heap, resource) : resource) + WORD);
 }
@@ -65,7 +66,8 @@ static size_t read_piece(struct v8 *v8, struct v8_object string, int64_t from, s
             const struct v8_object first = v8_object_in(v8, string, layout->string.first);
             const int32_t split = v8_string_length(v8, first);
 
-            string = split < 0 || from < split ? first : v8_object_in(v8, string, layout->string.second);
+            string =
+                split < 0 || from < split ? first : v8_object_in(v8, string, layout->string.second);
             from -= from < split ? 0 : split;
         } else {
             return 0;
@@ -74,7 +76,8 @@ static size_t read_piece(struct v8 *v8, struct v8_object string, int64_t from, s
     return 0;
 }
 
-bool v8_read_units(struct v8 *v8, struct v8_object string, uint32_t from, size_t count, uint16_t *units)
+bool v8_read_units(struct v8 *v8, struct v8_object string, uint32_t from, size_t count,
+                   uint16_t *units)
 {
     for (size_t done = 0, piece; done < count; done += piece) {
         piece = read_piece(v8, string, (int64_t)(from + done), count - done, units + done);

@@ -30,7 +30,8 @@ static bool is_kind(const struct translation *translation, int opcode, int first
     return opcode == first || (translation->format->is_compact && opcode == first + 1);
 }
 
-static struct operation read_operation(const struct translation *translation, struct v8_bytes *bytes)
+static struct operation read_operation(const struct translation *translation,
+                                       struct v8_bytes *bytes)
 {
     const bool is_compact = translation->format->is_compact;
     struct operation operation = {.opcode = NO_OPCODE};
@@ -93,7 +94,7 @@ static bool begin(struct translation *translation, uint64_t index)
 }
 
 bool v8_read_translation(struct v8 *v8, struct v8_object translations, int32_t index,
-                      struct v8_object literals, struct inlined_calls *out)
+                         struct v8_object literals, struct inlined_calls *out)
 {
     const struct translation_format *format = &v8->version->translation;
     struct translation translation = {format, (int)strlen(format->operands),
@@ -113,14 +114,15 @@ bool v8_read_translation(struct v8 *v8, struct v8_object translations, int32_t i
         begun = NULL;
         if (!is_kind(&translation, operation.opcode, format->interpreted))
             continue;
-        const struct v8_object shared = v8_array_item(v8, literals, with_sign(operation.operands[1]));
+        const struct v8_object shared =
+            v8_array_item(v8, literals, with_sign(operation.operands[1]));
 
         if (out->count == MOST_INLINED || shared.type != v8->layout.type.shared)
             return false;
         begun = &out->calls[out->count++];
-        *begun = (struct js_call){shared,
-                                  .position = v8_bytecode_position(v8, v8_bytecode_of(v8, shared),
-                                                                with_sign(operation.operands[0]))};
+        *begun = (struct js_call){
+            shared, .position = v8_bytecode_position(v8, v8_bytecode_of(v8, shared),
+                                                     with_sign(operation.operands[0]))};
     }
     return !translation.own.is_bad && out->count > 0;
 }

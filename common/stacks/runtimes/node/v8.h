@@ -74,7 +74,8 @@ static inline bool has_more(const struct v8_bytes *bytes)
 
 /* In UTF-16 units; -1 if it is not a string. */
 int32_t v8_string_length(struct v8 *v8, struct v8_object string);
-bool v8_read_units(struct v8 *v8, struct v8_object string, uint32_t from, size_t count, uint16_t *units);
+bool v8_read_units(struct v8 *v8, struct v8_object string, uint32_t from, size_t count,
+                   uint16_t *units);
 /* As UTF-8, cut short if it is very long. NULL if it is no string or cannot be read. */
 const char *v8_string_text(struct v8 *v8, struct v8_object string, struct arena *arena);
 bool v8_string_is(struct v8 *v8, struct v8_object string, const char *ascii);
@@ -87,7 +88,7 @@ enum { NO_POSITION = -1 };
 struct js_call {
     struct v8_object shared;
     struct v8_object closure; /* if it is known */
-    int32_t position;      /* in the source, or NO_POSITION */
+    int32_t position;         /* in the source, or NO_POSITION */
 };
 
 /* These three give no object for a closure that is none, and for a function that is built in. */
@@ -98,7 +99,7 @@ struct v8_object v8_bytecode_of(struct v8 *v8, struct v8_object shared);
 bool v8_is_builtin(struct v8 *v8, struct v8_object shared);
 /* Fills in the function, the file and the line. False if the objects make no sense. */
 bool v8_describe_call(struct v8 *v8, const struct js_call *call, struct arena *arena,
-                   struct proc_frame *frame);
+                      struct proc_frame *frame);
 
 /* ---- lines.c ---- */
 
@@ -121,14 +122,14 @@ int32_t v8_bytecode_position(struct v8 *v8, struct v8_object bytecode, int64_t o
 bool v8_starts_bytecode(struct v8 *v8, struct v8_object bytecode, int64_t offset);
 /* Of the bytecode that the instruction at an offset of baseline code was made for. */
 int32_t v8_baseline_position(struct v8 *v8, struct v8_object table, struct v8_object bytecode,
-                          uint64_t offset);
+                             uint64_t offset);
 
 /* ---- code.c ---- */
 
 struct v8_code {
     enum { NO_CODE, OTHER_CODE, BASELINE, MAGLEV, TURBOFAN } kind;
-    uint64_t start, size; /* of its instructions */
-    struct v8_object data;   /* the deoptimisation data, or baseline code's bytecode */
+    uint64_t start, size;  /* of its instructions */
+    struct v8_object data; /* the deoptimisation data, or baseline code's bytecode */
     struct v8_object positions;
 };
 /* The object of the heap whose instructions hold an address. */
@@ -144,13 +145,13 @@ struct inlined_calls {
 };
 /* What a pc in optimised code stands for. False if its tables make no sense. */
 bool v8_find_inlined_calls(struct v8 *v8, const struct v8_code *code, uint64_t pc, bool at_return,
-                        struct inlined_calls *out);
+                           struct inlined_calls *out);
 
 /* ---- translation.c ---- */
 
 /* The calls of the record that begins at an index of the translations. */
 bool v8_read_translation(struct v8 *v8, struct v8_object translations, int32_t index,
-                      struct v8_object literals, struct inlined_calls *out);
+                         struct v8_object literals, struct inlined_calls *out);
 
 /* ---- frames.c ---- */
 
