@@ -136,6 +136,7 @@ static bool leave_function(struct walker *walker, const struct unwind_site *site
                            struct cursor *caller)
 {
     enum expression_result worst = MALFORMED;
+    bool leads_to_no_code = false;
 
     for (const struct unwind_rule *const *rule = site->rules; *rule; rule++) {
         if ((*rule)->cfa.count == 0)
@@ -160,8 +161,11 @@ static bool leave_function(struct walker *walker, const struct unwind_site *site
         /* A worse rule must not stand in for one that a stop would let us use. */
         if (outcome == LACKS_REGISTER)
             return explain_end(walker, site, outcome);
+        leads_to_no_code |= outcome == FOUND && !is_code(walker, pc_of(caller));
         worst = outcome == FOUND ? worst : outcome;
     }
+    /* The caller may have been generated since the mappings were read. */
+    walker->walk->lacks_mapping |= leads_to_no_code;
     explain_end(walker, site, worst);
     return false;
 }
