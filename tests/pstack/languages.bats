@@ -116,8 +116,10 @@ in_call() {
     start node --perf-basic-prof --interpreted-frames-native-stack waiter.js
     MAP=/tmp/perf-$PID.map
     wait_for in_call futex
-    stack
+    stack --frames native
     assert_calls 'innerWait [^<]*waiter.js:3[^<]* < [^<]*outerWait .* < node::Start\(int, char\*\*\) < .*__libc_start_main'
+    stack
+    assert_calls ' < innerWait < [^<]*innerWait [^<]*waiter.js:3[^<]* < outerWait < [^<]*outerWait '
 }
 
 @test "C++ names are readable, inlined ones are qualified, and the symbol is kept" {
