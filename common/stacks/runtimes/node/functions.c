@@ -7,6 +7,8 @@ enum { MOST_LISTED_LOCALS = 74 }; /* the names of more are in one hash table */
 enum { ENTRY_WORDS = 3, MOST_SEARCHED_PROPERTIES = 16, LARGEST_DICTIONARY = 512 };
 enum { FUNCTION_TYPES = 17 }; /* a plain function's type is the first; constructors have others */
 
+enum { KIND_MASK = 0x1f, MEMBERS_INITIALIZER = 24, STATIC_INITIALIZER = 25 };
+
 static const char anonymous[] = "<anonymous>";
 
 struct v8_object v8_shared_of(struct v8 *v8, struct v8_object closure)
@@ -145,6 +147,17 @@ static const char *first_name(struct v8 *v8, const struct v8_object *names, size
     return anonymous;
 }
 
+/* Newer versions give these functions the name of their class, and tell them by their kind. */
+static const char *initializer_name(struct v8 *v8, struct v8_object shared)
+{
+    const uint32_t kind =
+        heap_u32(v8->heap, shared.address + (uint64_t)v8->layout.shared_flags) & KIND_MASK;
+
+    if (kind == STATIC_INITIALIZER)
+        return "<static_initializer>";
+    return kind == MEMBERS_INITIALIZER ? "<instance_members_initializer>" : NULL;
+}
+
 /* Such a field holds an object, or else a zero. */
 static bool is_sound_field(struct v8 *v8, struct v8_object holder, int64_t offset)
 {
@@ -176,7 +189,9 @@ bool v8_describe_call(struct v8 *v8, const struct js_call *call, struct arena *a
     const int32_t line =
         v8_line_at(v8, script, call->position == NO_POSITION ? facts.start : call->position);
 
-    frame->function = first_name(v8, names, COUNT(names), arena);
+    frame->function = initializer_name(v8, call->shared);
+    if (!frame->function)
+        frame->function = first_name(v8, names, COUNT(names), arena);
     frame->file = first_name(v8, files, COUNT(files), arena);
     frame->line = line >= 0 && first_line + line > 0 && first_line + line <= INT_MAX
                       ? (int)(first_line + line)

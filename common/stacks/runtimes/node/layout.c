@@ -98,6 +98,7 @@ static const struct constant {
     NEED(shared_name, "class_SharedFunctionInfo__name_or_scope_info__Tagged_NameOrScopeInfoT_"),
     MAYBE(shared_script, "class_SharedFunctionInfo__script_or_debug_info__HeapObject"),
     NEED(shared_script, "class_SharedFunctionInfo__script__Tagged_HeapObject_"),
+    NEED(shared_flags, "class_SharedFunctionInfo__flags__int"),
     NEED(scope_locals, "scopeinfo_idx_ncontextlocals"),
     NEED(scope_variables, "scopeinfo_idx_first_vars"),
     NEED(script_source, "class_Script__source__Object"),

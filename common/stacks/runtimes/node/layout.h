@@ -71,7 +71,7 @@ struct v8_layout {
             dictionary_shift;
     } property;
     int32_t map_type, map_descriptors;
-    int32_t function_shared, shared_name, shared_script;
+    int32_t function_shared, shared_name, shared_script, shared_flags;
     int32_t scope_locals, scope_variables;
     int32_t script_source, script_name;
     int32_t bytecode_data;

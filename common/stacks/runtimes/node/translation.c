@@ -58,12 +58,12 @@ static struct operation read_operation(const struct translation *translation,
 static struct operation next_operation(struct translation *translation)
 {
     const struct operation earlier = read_operation(translation, &translation->basis);
-    struct operation operation = earlier;
 
     if (is_kind(translation, earlier.opcode, translation->format->begin))
         translation->basis.is_bad = true;
     if (translation->repeats == 0) {
-        operation = read_operation(translation, &translation->own);
+        struct operation operation = read_operation(translation, &translation->own);
+
         if (is_kind(translation, operation.opcode, translation->format->begin))
             operation.opcode = NO_OPCODE;
         if (!translation->format->is_compact || operation.opcode != translation->opcodes - 1)

@@ -71,7 +71,14 @@ function oddSources(next) {
     const text = `${'-'.repeat(20)}(function sliced(f) {\nf(); })\n//# sourceURL=given.js`.slice(20);
     const sliced = vm.runInThisContext(text, { lineOffset: 7 });
 
-    sliced(() => ends(() => crowded(renamed)));
+    class Fields {
+        field = sliced(() => ends(() => crowded(renamed)));
+    }
+    class Derived extends Fields {
+        static {
+            new Derived();
+        }
+    }
 }
 
 function main() {
