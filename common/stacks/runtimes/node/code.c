@@ -56,7 +56,7 @@ struct v8_code v8_find_code(struct v8 *v8, uint64_t address)
 {
     struct region *region = space_region(v8->runtime->space, address);
 
-    if (!region || region_module(v8->runtime->space, region))
+    if (!region || address == v8->not_in_code || region_module(v8->runtime->space, region))
         return (struct v8_code){NO_CODE};
     uint64_t page = address - address % CODE_PAGE;
     struct v8_code code = last_code_in(v8, MAX(page, region->start), address);
@@ -66,7 +66,10 @@ struct v8_code v8_find_code(struct v8 *v8, uint64_t address)
         code = last_code_in(v8, MAX(page, region->start),
                             MAX(page, region->start) + LARGEST_PAGE_HEADER);
     }
-    return address - code.start < code.size ? code : (struct v8_code){NO_CODE};
+    if (address - code.start < code.size)
+        return code;
+    v8->not_in_code = address;
+    return (struct v8_code){NO_CODE};
 }
 
 struct v8_object v8_optimised_function(struct v8 *v8, const struct v8_code *code)

@@ -4,78 +4,17 @@
  * with, and its closures may have moved. So a function is believed only if the frame's code or
  * bytecode, which seldom move, is that function's.
  */
-#include <inttypes.h>
+#include "stacks/runtimes/node/frames.h"
 
-#include "stacks/runtimes/node/v8.h"
+#include <inttypes.h>
 
 enum {
     WORK_A_THREAD = 1 << 25,
     MOST_PUSHED_WORDS = 8, /* by code with no frame, on top of its return address */
-    BUILTIN_EXIT_TARGET =
-        24, /* where the function of a builtin in C++ is, from the frame pointer */
-    VECTOR_SLOTS = 2,
-    VECTOR_HEADER_WORDS = 5,
-    FUTEX_TIMEOUT = 3,
+    LARGEST_MARKER = 128,  /* a stub's marker is twice the number of its kind of frame */
 };
 
-struct walk {
-    struct v8 *v8;
-    const struct native_thread *thread;
-    struct managed_stack *stack;
-    size_t index;
-    const struct unwind_step *step;
-};
-
-/* What the slots of the frame at a step's frame pointer hold. */
-struct slots {
-    bool is_marked; /* a stub has a number in the place of the context, or it is not there yet */
-    struct v8_object closure, shared;
-    /* If the interpreter or baseline code made the frame. A builtin may keep some there too. */
-    struct v8_object bytecode;
-    bool is_interpreted;
-    int32_t offset; /* then: the last that was saved */
-};
-
-/* What lies below the stack pointer is left from earlier calls. */
-static bool read_slot(const struct walk *walk, int32_t offset, uint64_t *word)
-{
-    const uint64_t address = walk->step->fp + (uint64_t)(int64_t)offset;
-
-    return walk->step->fp && address >= walk->step->sp &&
-           copy_word(walk->thread->stack, address, WORD, word);
-}
-
-static struct v8_object object_in_slot(const struct walk *walk, int32_t offset)
-{
-    uint64_t word;
-
-    return read_slot(walk, offset, &word) ? v8_object_at(walk->v8, word) : (struct v8_object){0};
-}
-
-static struct slots read_slots(const struct walk *walk)
-{
-    const struct v8_layout *layout = &walk->v8->layout;
-    uint64_t word;
-
-    if (!read_slot(walk, layout->frame.function, &word) ||
-        !read_slot(walk, layout->frame.context, &word) || word % 2 == 0)
-        return (struct slots){.is_marked = true};
-    const struct v8_object closure = object_in_slot(walk, layout->frame.function);
-    const struct v8_object bytecode = object_in_slot(walk, layout->frame.bytecode);
-
-    struct slots slots = {.closure = closure, .shared = v8_shared_of(walk->v8, closure)};
-
-    if (bytecode.type != layout->type.bytecode)
-        return slots;
-    slots.bytecode = bytecode;
-    slots.offset = read_slot(walk, layout->frame.offset, &word) && is_small_integer(word)
-                       ? small_integer(word)
-                       : 0;
-    slots.is_interpreted = slots.offset >= layout->bytecode_data - 2;
-    return slots;
-}
-
-static bool give_up(const struct walk *walk)
+static bool give_up(const struct v8_walk *walk)
 {
     if (walk->v8->work < 0) {
         cut_managed(walk->stack, "the other JavaScript frames would take too long to read");
@@ -88,7 +27,7 @@ static bool give_up(const struct walk *walk)
     return false;
 }
 
-static bool add_call(const struct walk *walk, const struct js_call *call, bool is_inlined,
+static bool add_call(const struct v8_walk *walk, const struct js_call *call, bool is_inlined,
                      bool is_the_step)
 {
     struct runtime *runtime = walk->v8->runtime;
@@ -109,7 +48,7 @@ static bool add_call(const struct walk *walk, const struct js_call *call, bool i
     return true;
 }
 
-static bool add_optimised(const struct walk *walk, const struct v8_code *code, uint64_t pc,
+static bool add_optimised(const struct v8_walk *walk, const struct v8_code *code, uint64_t pc,
                           bool at_return, struct v8_object closure)
 {
     struct inlined_calls found;
@@ -129,39 +68,9 @@ static bool add_optimised(const struct walk *walk, const struct v8_code *code, u
     return true;
 }
 
-static bool has_own_bytecode(const struct walk *walk, const struct slots *slots)
-{
-    return slots->bytecode.address &&
-           v8_bytecode_of(walk->v8, slots->shared).address == slots->bytecode.address;
-}
-
-/* Bytecode does not lead to its function. When the closure is lost, that may still be the one that
- * had the bytecode in an earlier walk, or that of the frame's feedback vector. */
-static void confirm_function(const struct walk *walk, struct slots *slots)
-{
-    struct v8 *v8 = walk->v8;
-    uint64_t *hint = &v8->owners[slots->bytecode.address / WORD % COUNT(v8->owners)];
-    struct slots other = *slots;
-
-    if (has_own_bytecode(walk, slots)) {
-        *hint = slots->shared.address + 1;
-        return;
-    }
-    other.closure = (struct v8_object){0};
-    other.shared = v8_object_at(v8, *hint);
-    /* Where the vector is, and where it has the function, depends on the version and the tier. */
-    for (int32_t slot = 0; slot < VECTOR_SLOTS; slot++) {
-        const struct v8_object vector = object_in_slot(walk, v8->layout.frame.offset - slot * WORD);
-
-        for (int64_t i = 0; i < VECTOR_HEADER_WORDS && !has_own_bytecode(walk, &other); i++)
-            other.shared = v8_typed_in(v8, vector, i * WORD, v8->layout.type.shared);
-    }
-    if (other.shared.type == v8->layout.type.shared && has_own_bytecode(walk, &other))
-        *slots = other;
-}
-
 /* Whether the frame is one of that code's function. */
-static bool runs_in(const struct walk *walk, const struct v8_code *code, const struct slots *slots)
+static bool runs_in(const struct v8_walk *walk, const struct v8_code *code,
+                    const struct v8_slots *slots)
 {
     if (!slots->shared.address || code->kind < BASELINE)
         return false;
@@ -171,8 +80,8 @@ static bool runs_in(const struct walk *walk, const struct v8_code *code, const s
                : v8_optimised_function(walk->v8, code).address == slots->shared.address;
 }
 
-static bool add_compiled(const struct walk *walk, const struct v8_code *code, uint64_t pc,
-                         bool at_return, const struct slots *slots)
+static bool add_compiled(const struct v8_walk *walk, const struct v8_code *code, uint64_t pc,
+                         bool at_return, const struct v8_slots *slots)
 {
     if (code->kind != BASELINE)
         return add_optimised(walk, code, pc, at_return, slots->closure);
@@ -183,65 +92,8 @@ static bool add_compiled(const struct walk *walk, const struct v8_code *code, ui
     return add_call(walk, &call, false, pc == walk->step->pc);
 }
 
-static bool read_register(const struct walk *walk, int32_t number, uint64_t *value)
-{
-    const struct frame_abi *abi = walk->v8->runtime->abi;
-    const struct cursor *start = walk->thread->start;
-
-    /* For the registers that are asked for, V8's numbers are those of DWARF. */
-    if (number < 0 || (size_t)number >= abi->columns || !cursor_has(start, abi->of_column[number]))
-        return false;
-    *value = start->registers.value[abi->of_column[number]];
-    return true;
-}
-
-/* The interpreter counts from the tagged pointer to the array. */
-static int64_t bytecode_offset(const struct walk *walk, int64_t raw)
-{
-    return raw - (walk->v8->layout.bytecode_data - 1);
-}
-
-static bool offset_from_registers(const struct walk *walk, struct v8_object bytecode,
-                                  int64_t *offset)
-{
-    const struct v8_layout *layout = &walk->v8->layout;
-    uint64_t array;
-    uint64_t raw;
-
-    if (!read_register(walk, layout->registers.bytecode, &array) ||
-        !read_register(walk, layout->registers.offset, &raw) || array != bytecode.address + 1 ||
-        raw > INT32_MAX)
-        return false;
-    *offset = bytecode_offset(walk, (int64_t)raw);
-    return v8_starts_bytecode(walk->v8, bytecode, *offset);
-}
-
-static bool may_be_in_handler(const struct walk *walk, size_t step)
-{
-    const char *symbol = step_symbol(walk->v8->runtime, walk->thread, step);
-
-    return !symbol || strstr(symbol, "Handler");
-}
-
-/* The handler of a bytecode has the offset in a register, and saves it only before it calls out. */
-static int32_t interpreted_position(const struct walk *walk, struct v8_object bytecode,
-                                    int32_t saved)
-{
-    const struct unwind_step *steps = walk->thread->steps;
-    size_t inner = walk->index;
-    int64_t offset;
-
-    while (inner > 0 && steps[inner].at_return && steps[inner - 1].fp == walk->step->fp)
-        inner--;
-    if (inner <= 1 && !steps[0].at_return && offset_from_registers(walk, bytecode, &offset))
-        return v8_bytecode_position(walk->v8, bytecode, offset);
-    if (!steps[inner].at_return && may_be_in_handler(walk, inner))
-        return NO_POSITION;
-    return v8_bytecode_position(walk->v8, bytecode, bytecode_offset(walk, saved));
-}
-
-static bool is_return_into(const struct walk *walk, const struct slots *slots, uint64_t address,
-                           struct v8_code *code)
+static bool is_return_into(const struct v8_walk *walk, const struct v8_slots *slots,
+                           uint64_t address, struct v8_code *code)
 {
     const struct runtime *runtime = walk->v8->runtime;
 
@@ -253,7 +105,7 @@ static bool is_return_into(const struct walk *walk, const struct slots *slots, u
 
 /* The native walk passes over the caller of code that has no frame, if it goes by the frame
  * pointer. Returns where that caller's code goes on, or 0. */
-static uint64_t find_skipped_caller(const struct walk *walk, const struct slots *slots,
+static uint64_t find_skipped_caller(const struct v8_walk *walk, const struct v8_slots *slots,
                                     struct v8_code *code)
 {
     const struct frame_abi *abi = walk->v8->runtime->abi;
@@ -271,17 +123,10 @@ static uint64_t find_skipped_caller(const struct walk *walk, const struct slots 
     return 0;
 }
 
-static bool has_context(const struct walk *walk)
-{
-    const struct v8_layout *layout = &walk->v8->layout;
-    const struct v8_object context = object_in_slot(walk, layout->frame.context);
-
-    return context.type >= layout->type.first_context && context.type <= layout->type.last_context;
-}
-
 /* For a frame whose pc is not in its function's own machine code. With `is_in_doubt` the frame may
  * have been shown already, and is shown only if it proves to be another. */
-static bool add_from_slots(const struct walk *walk, const struct slots *slots, bool is_in_doubt)
+static bool add_from_slots(const struct v8_walk *walk, const struct v8_slots *slots,
+                           bool is_in_doubt)
 {
     const bool stands_still = walk->thread->stands_still;
     const bool at_return = walk->step->at_return;
@@ -291,11 +136,11 @@ static bool add_from_slots(const struct walk *walk, const struct slots *slots, b
     if (!slots->shared.address || v8_is_builtin(walk->v8, slots->shared)) {
         /* What calls out from a builtin's code is a builtin, unless it is the interpreter. */
         const bool may_be_own = !slots->shared.address && (stands_still || !at_return) &&
-                                (slots->bytecode.address || has_context(walk));
+                                (slots->bytecode.address || v8_has_context(walk));
 
         return is_in_doubt || !(slots->is_interpreted || may_be_own) || give_up(walk);
     }
-    const bool is_unoptimised = has_own_bytecode(walk, slots);
+    const bool is_unoptimised = v8_has_own_bytecode(walk, slots);
     const bool is_interpreted = is_unoptimised && slots->is_interpreted;
     const uint64_t caller =
         is_interpreted && at_return ? 0 : find_skipped_caller(walk, slots, &code);
@@ -303,18 +148,18 @@ static bool add_from_slots(const struct walk *walk, const struct slots *slots, b
     if (caller)
         return add_compiled(walk, &code, caller, true, slots);
     if (is_interpreted)
-        call.position = interpreted_position(walk, slots->bytecode, slots->offset);
+        call.position = v8_interpreted_position(walk, slots->bytecode, slots->offset);
     if (is_unoptimised)
         return add_call(walk, &call, false, false);
     /* A frame that is being built has no bytecode yet, and its function has not begun. */
-    if (is_in_doubt || !read_slot(walk, walk->v8->layout.frame.bytecode, &(uint64_t){0}))
+    if (is_in_doubt || !v8_read_slot(walk, walk->v8->layout.frame.bytecode, &(uint64_t){0}))
         return true;
     return stands_still && !slots->is_interpreted ? add_call(walk, &call, false, false)
                                                   : give_up(walk);
 }
 
 /* V8 gives its own code no rules for unwinding. */
-static bool is_compiled_ahead(const struct walk *walk)
+static bool is_compiled_ahead(const struct v8_walk *walk)
 {
     const struct runtime *runtime = walk->v8->runtime;
     const struct unwind_site *site =
@@ -324,17 +169,24 @@ static bool is_compiled_ahead(const struct walk *walk)
 }
 
 /* False if no more frames can be given. */
-static bool add_step(const struct walk *walk)
+static bool add_step(const struct v8_walk *walk)
 {
     const struct unwind_step *step = walk->step;
     const bool has_frame = walk->index + 1 == walk->thread->nsteps || step[1].fp != step->fp;
-    struct slots slots = has_frame ? read_slots(walk) : (struct slots){.is_marked = true};
+    struct v8_slots slots = has_frame ? v8_read_slots(walk) : (struct v8_slots){.is_marked = true};
+    uint64_t marker;
+
+    /* WebAssembly and the stubs are not worth the search for their code. */
+    if (has_frame && step->at_return &&
+        v8_read_slot(walk, walk->v8->layout.frame.context, &marker) && marker % 2 == 0 &&
+        marker < LARGEST_MARKER)
+        return true;
     const struct v8_code code = v8_find_code(walk->v8, step->pc - step->at_return);
     const bool is_optimised = code.kind > BASELINE;
 
     if (code.kind == BASELINE ? slots.bytecode.address == code.data.address
                               : !is_optimised && slots.is_interpreted)
-        confirm_function(walk, &slots);
+        v8_confirm_function(walk, &slots);
     if (runs_in(walk, &code, &slots))
         return add_compiled(walk, &code, step->pc, step->at_return, &slots);
     /* In a prologue or an epilogue, the frame pointer is the caller's. */
@@ -348,39 +200,20 @@ static bool add_step(const struct walk *walk)
            add_from_slots(walk, &slots, is_optimised);
 }
 
-/* The frame through which a builtin in C++ is called holds that function. */
-static void note_wait(const struct walk *walk)
-{
-    struct v8 *v8 = walk->v8;
-    const struct proc_call *call = walk->thread->call;
-    uint64_t marker;
-
-    if (!call || !call->name || strcmp(call->name, "futex") != 0 ||
-        !read_slot(walk, v8->layout.frame.context, &marker) ||
-        marker != 2 * (uint64_t)v8->layout.frame.builtin_exit)
-        return;
-    const struct v8_object shared = v8_shared_of(v8, object_in_slot(walk, BUILTIN_EXIT_TARGET));
-
-    /* It has the number of its builtin in the last of the fields before its name. */
-    if (v8_integer_in(v8, shared, (int64_t)v8->layout.shared_name - WORD) >= 0 &&
-        v8_string_is(v8, v8_object_in(v8, shared, v8->layout.shared_name), "wait"))
-        walk->stack->wait = (struct managed_wait){WAIT_LOCK, "atomics", .address = PROC_UNKNOWN,
-                                                  .timed = call->args[FUTEX_TIMEOUT] != 0};
-}
-
 void v8_read_thread(struct runtime *runtime, const struct native_thread *thread,
                     struct managed_stack *stack)
 {
-    struct walk walk = {runtime->state, thread, .stack = stack};
+    struct v8_walk walk = {runtime->state, thread, .stack = stack};
     bool is_innermost = true;
 
     walk.v8->work = WORK_A_THREAD;
+    walk.v8->not_in_code = 0;
     for (; walk.index < thread->nsteps; walk.index++) {
         walk.step = &thread->steps[walk.index];
         if (is_compiled_ahead(&walk))
             continue;
         if (is_innermost && (thread->options & PROC_STACKS_MUTEXES))
-            note_wait(&walk);
+            v8_note_wait(&walk);
         is_innermost = false;
         if (!add_step(&walk))
             return;

@@ -11,6 +11,9 @@ struct v8 {
     const struct v8_version *version;
     struct v8_layout layout;
     int64_t work; /* how many more steps may be spent on this thread */
+    /* The last vain search in this thread. Where V8 has copied its builtins, it is asked for often.
+     */
+    uint64_t not_in_code;
     enum { SIZES_UNTRIED, SIZES_READ, SIZES_LACKING } sizes_state;
     uint8_t sizes[OPERAND_SCALES * UINT8_MAX]; /* of each bytecode, for each scale in turn */
     struct vector scripts;                     /* lines.c keeps their lines here */
