@@ -80,13 +80,14 @@ assert_oracle() {
 
 @test "a closure that has moved is followed, and a corrupt frame ends the good ones with a reason" {
     start_blocked
+    (: <>"/proc/$PID/mem") || skip "needs the right to write to a child's memory"
     pstack --json "$PID/$PID" >before
-    "$PROGRAMS/corrupt.py" "$PID" gate moved <before || skip "needs the right to write to a child's memory"
+    "$PROGRAMS/corrupt.py" "$PID" chain moved <before
     assert_oracle pstack --json "$PID"
-    "$PROGRAMS/corrupt.py" "$PID" gate closure <before
-    "$PROGRAMS/corrupt.py" "$PID" gate bytecode <before
+    "$PROGRAMS/corrupt.py" "$PID" chain closure <before
+    "$PROGRAMS/corrupt.py" "$PID" chain bytecode <before
     run --separate-stderr pstack --json "$PID/$PID"
-    assert_json ".threads[0] | $OWN" "$(oracle main | jq -c '.[:map(.[0]) | index("gate")]')"
+    assert_json ".threads[0] | $OWN" "$(oracle main | jq -c '.[:map(.[0]) | index("chain")]')"
     assert_json '.threads[0] | [(.truncated | test("JavaScript frame at 0x.* is corrupt")), .frames[-1].function]' \
         "[true,$(jq '.threads[0].frames[-1].function' before)]"
 }
@@ -125,7 +126,7 @@ sample_spinner() {
     wait_for is_spinning
     pstack --json --frames managed "${operands[@]}" >samples || true
     kill "$PID"
-    run -0 "$PROGRAMS/check_samples.py" "$PROGRAMS/spinning.js" <samples
+    output=$("$PROGRAMS/check_samples.py" "$PROGRAMS/spinning.js" <samples)
     assert_json "[.samples, .wrong, .whole > .samples * 0.7]" "[$1,0,true]"
 }
 

@@ -11,7 +11,6 @@
 enum {
     WORK_A_THREAD = 1 << 25,
     MOST_PUSHED_WORDS = 8, /* by code with no frame, on top of its return address */
-    LARGEST_MARKER = 128,  /* a stub's marker is twice the number of its kind of frame */
 };
 
 static bool give_up(const struct v8_walk *walk)
@@ -174,12 +173,9 @@ static bool add_step(const struct v8_walk *walk)
     const struct unwind_step *step = walk->step;
     const bool has_frame = walk->index + 1 == walk->thread->nsteps || step[1].fp != step->fp;
     struct v8_slots slots = has_frame ? v8_read_slots(walk) : (struct v8_slots){.is_marked = true};
-    uint64_t marker;
 
     /* WebAssembly and the stubs are not worth the search for their code. */
-    if (has_frame && step->at_return &&
-        v8_read_slot(walk, walk->v8->layout.frame.context, &marker) && marker % 2 == 0 &&
-        marker < LARGEST_MARKER)
+    if (has_frame && step->at_return && v8_is_stub(walk))
         return true;
     const struct v8_code code = v8_find_code(walk->v8, step->pc - step->at_return);
     const bool is_optimised = code.kind > BASELINE;

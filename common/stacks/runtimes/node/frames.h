@@ -25,6 +25,7 @@ struct v8_slots {
 bool v8_read_slot(const struct v8_walk *walk, int64_t offset, uint64_t *word);
 struct v8_slots v8_read_slots(const struct v8_walk *walk);
 bool v8_has_own_bytecode(const struct v8_walk *walk, const struct v8_slots *slots);
+bool v8_is_stub(const struct v8_walk *walk);
 bool v8_has_context(const struct v8_walk *walk);
 /* For a frame whose bytecode is certain: finds its function, if the closure does not lead to it. */
 void v8_confirm_function(const struct v8_walk *walk, struct v8_slots *slots);

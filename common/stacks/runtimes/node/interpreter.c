@@ -46,12 +46,15 @@ int32_t v8_interpreted_position(const struct v8_walk *walk, struct v8_object byt
                                 int32_t saved)
 {
     const struct unwind_step *steps = walk->thread->steps;
+    const struct v8_walk top = {walk->v8, walk->thread, .step = steps};
     size_t inner = walk->index;
     int64_t offset;
 
     while (inner > 0 && steps[inner].at_return && steps[inner - 1].fp == walk->step->fp)
         inner--;
-    if (inner <= 1 && !steps[0].at_return && offset_from_registers(walk, bytecode, &offset))
+    /* In a recursion the registers have this bytecode also when they are those of the callee. */
+    if (!steps[0].at_return && (inner == 0 || (inner == 1 && v8_is_stub(&top))) &&
+        may_be_in_handler(walk, 0) && offset_from_registers(walk, bytecode, &offset))
         return v8_bytecode_position(walk->v8, bytecode, offset);
     if (!steps[inner].at_return && may_be_in_handler(walk, inner))
         return NO_POSITION;

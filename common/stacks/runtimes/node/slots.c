@@ -3,6 +3,7 @@
 
 enum {
     BUILTIN_EXIT_TARGET = 24, /* the slot of the function of a builtin in C++ */
+    LARGEST_MARKER = 128,     /* a stub's marker is twice the number of its kind of frame */
     VECTOR_SLOTS = 2,
     VECTOR_HEADER_WORDS = 5,
     FUTEX_TIMEOUT = 3,
@@ -76,6 +77,14 @@ void v8_confirm_function(const struct v8_walk *walk, struct v8_slots *slots)
     }
     if (other.shared.type == v8->layout.type.shared && v8_has_own_bytecode(walk, &other))
         *slots = other;
+}
+
+bool v8_is_stub(const struct v8_walk *walk)
+{
+    uint64_t marker;
+
+    return v8_read_slot(walk, walk->v8->layout.frame.context, &marker) && marker % 2 == 0 &&
+           marker < LARGEST_MARKER;
 }
 
 bool v8_has_context(const struct v8_walk *walk)

@@ -1,5 +1,6 @@
 #!/usr/bin/env python3
-"""corrupt.py PID FUNCTION HOW: damages the innermost interpreted frame of a function.
+"""corrupt.py PID FUNCTION HOW: damages the frame of a function, which like those inside it is
+interpreted.
 
 It goes by the order of the frames in pstack's JSON, on standard input, and by the return addresses
 on the stack. HOW is "closure" or "bytecode", whose slot gets a bad pointer, or "moved", which moves
