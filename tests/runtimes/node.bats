@@ -141,12 +141,16 @@ sample_spinner() {
     sample_spinner 60 --max-semi-space-size=1 --no-turbo-inlining
 }
 
+has_busy_profile() {
+    output=$(pstack --json --frames managed --sample 200 --duration 1 "$PID/$PID") &&
+        jq -e '.profile.samples >= 50 and any(.stacks[].frames[]; startswith("render"))' <<<"$output" >/dev/null
+}
+
 @test "nearly all samples of a server under load are whole" {
     need_matrix
     start "$NODE" "$PROGRAMS/server.js"
     spawn wrk -t1 -c8 -d60 "http://127.0.0.1:$(fact port)/" >/dev/null
-    run -0 --separate-stderr pstack --json --frames managed --sample 200 --duration 1.5 "$PID/$PID"
-    assert_json 'any(.stacks[].frames[]; startswith("render"))' true
+    wait_for has_busy_profile
     assert_json '([.stacks[] | select(any(.frames[]; test("^\\[(truncated|no stack)"))).count] | add // 0) < .profile.samples / 10' true
 }
 

@@ -2,7 +2,7 @@
 const http = require('http');
 
 function render(url) {
-    return JSON.stringify(Array.from({ length: 20 }, (_, i) => ({ url, i, text: `item ${i}` })));
+    return JSON.stringify(Array.from({ length: 200 }, (_, i) => ({ url, i, text: `item ${i}` })));
 }
 
 const server = http.createServer(async function handle(request, response) {
