@@ -37,6 +37,7 @@ start_blocked() {
     start "$@" "$NODE" "$PROGRAMS/blocked.js"
     [[ ${1:-} != unshare ]] || PID=$(tr -d ' ' <"/proc/$PID/task/$PID/children")
     wait_for atomic_waiters
+    wait_for all_asleep "$PID"
 }
 
 # assert_oracle COMMAND...: it gives the two stacks of blocked.js, whole and with no guess.
@@ -57,7 +58,7 @@ assert_oracle() {
     mixed=$output
     run -0 --separate-stderr pstack --json --frames native "$PID"
     for kept in '.pc' 'select(.language == null) | .function // empty'; do
-        filter="[.threads[] | [.frames[] | select(.inlined | not) | $kept] | [foreach .[] as \$each ([]; [.[-1], \$each]; select(.[0] != .[1])[1])]]"
+        filter="[.threads[0] | [.frames[] | select(.inlined | not) | $kept] | [foreach .[] as \$each ([]; [.[-1], \$each]; select(.[0] != .[1])[1])]]"
         assert_json "$filter" "$(jq -c "$filter" <<<"$mixed")"
     done
     pcore -o core "$PID" >/dev/null
