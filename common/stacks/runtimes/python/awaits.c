@@ -64,6 +64,20 @@ static uint64_t top_of_stack(const struct py_objects *py, const struct chain_nod
     return py_untag(heap_word(py->heap, end - WORD));
 }
 
+/* A cycle is found only after some rounds. The last frame tells how long one is. */
+static void drop_repeats(struct vector *frames)
+{
+    const struct py_frame *all = frames->items;
+    const size_t count = frames->count;
+    size_t period = 1;
+
+    while (period < count && all[count - 1 - period].address != all[count - 1].address)
+        period++;
+    for (size_t i = period; i < frames->count; i++)
+        if (all[i].address == all[i - period].address)
+            frames->count = i;
+}
+
 enum py_progress py_follow_awaits(struct python *python, uint64_t coroutine, struct vector *frames,
                                   struct managed_stack *stack)
 {
@@ -101,6 +115,7 @@ enum py_progress py_follow_awaits(struct python *python, uint64_t coroutine, str
             return generator.progress;
         object = top_of_stack(py, &generator.node);
     }
+    drop_repeats(frames);
     cut_managed(stack, "what it awaits, at %#" PRIx64 ", is corrupt or changed while it was read",
                 object);
     stack->is_torn = true;

@@ -62,128 +62,74 @@ bool py_decode_frame(struct python *python, const struct chain_node *node, struc
     return true;
 }
 
-/* ---- A chain that was copied while its thread ran ---- */
-
-static bool is_at_one_of(const struct py_objects *py, const struct py_frame *frame,
-                         const uint8_t *opcodes, size_t count)
+static void cut_as_running(struct managed_stack *stack)
 {
-    const uint8_t opcode = frame->opcode_address ? heap_u8(py->heap, frame->opcode_address) : 0;
-
-    return opcode && memchr(opcodes, opcode, count);
+    cut_managed(stack,
+                "it is running, and some CPython frames changed while they were read; -F stops it");
 }
 
-/* A frame that has returned stays in memory, with its link to a caller that has gone on. */
-static bool has_left(const struct py_objects *py, const struct chain_node *node,
-                     const struct py_frame *frame)
-{
-    const struct py_layout *layout = &py->layout;
-
-    if (layout->frame.state)
-        return node->bytes[layout->frame.state] != (layout->minor < 10 ? 1 : 0);
-    return is_at_one_of(py, frame, layout->leaving_opcodes, sizeof(layout->leaving_opcodes));
-}
-
-/* Whether it can have pushed a frame in the same run. Through C, any instruction can call. */
-static bool is_calling(const struct py_objects *py, const struct chain_node *node,
-                       const struct py_frame *frame)
-{
-    const struct py_layout *layout = &py->layout;
-
-    if (!frame->is_shown)
-        return true;
-    if (layout->calling_opcodes[0])
-        return is_at_one_of(py, frame, layout->calling_opcodes, sizeof(layout->calling_opcodes));
-    return (int32_t)node_number(node, layout->frame.stack_top, sizeof(int32_t)) >= 0;
-}
-
-/* Reads it again. False if another frame has taken its place, or it has returned. */
-static bool read_again(struct python *python, const struct py_frame *frame, struct py_frame *now)
-{
-    struct py_objects *py = &python->objects;
-    struct chain_node node = {.address = frame->address};
-
-    return heap_read(py->heap, node.address, node.bytes, py_frame_size(&py->layout)) &&
-           py_decode_frame(python, &node, now) && now->code == frame->code &&
-           now->previous == frame->previous && !has_left(py, &node, now);
-}
-
-/*
- * Returns how many of the innermost frames are not to be believed. A frame is believed if it is
- * there on a second reading too, and its caller has been at the same call both times.
- */
-static size_t count_doubtful(struct python *python, const struct chain_node *nodes,
-                             const struct py_frame *frames, size_t count)
-{
-    const struct py_objects *py = &python->objects;
-
-    for (size_t i = count; i-- > 0;) {
-        struct py_frame now;
-
-        if (has_left(py, &nodes[i], &frames[i]) || !read_again(python, &frames[i], &now))
-            return i + 1;
-        if (i > 0 && frames[i].code &&
-            (now.instruction != frames[i].instruction ||
-             (!frames[i - 1].ends_run && !is_calling(py, &nodes[i], &frames[i]))))
-            return i;
-    }
-    return 0;
-}
-
-/* ---- The whole ---- */
-
-static void drop_frames(struct vector *frames, size_t first, size_t count)
-{
-    struct py_frame *all = frames->items;
-    const uint64_t cframe = all[first].cframe;
-
-    frames->count -= count;
-    memmove(all + first, all + first + count, (frames->count - first) * sizeof(*all));
-    if (frames->count > first)
-        all[first].cframe = cframe;
-}
-
-bool py_gather_frames(struct python *python, const struct chain_copy *chain, struct vector *frames,
-                      struct managed_stack *stack)
+/* Appends the frames of the nodes from `skipped` on. False, with the stack cut, if it cannot. */
+static bool decode_nodes(struct python *python, const struct chain_copy *chain, size_t skipped,
+                         struct vector *frames, struct managed_stack *stack)
 {
     const struct chain_node *nodes = chain->nodes.items;
-    const size_t first = frames->count;
     struct py_frame frame = {.ends_run = true};
-    size_t unsound = 0; /* innermost nodes of a late chain, which were being overwritten */
-    bool is_whole = chain->end == CHAIN_WHOLE;
 
-    for (size_t i = 0; i < chain->nodes.count; i++) {
-        if (py_decode_frame(python, &nodes[i], &frame)) {
-            frame.cframe = frames->count == first ? chain->record : 0;
-            if (VECTOR_ADD(frames, frame) == 0)
-                continue;
-            cut_managed(stack, "out of memory");
-        } else if (chain->is_late && i + 1 < chain->nodes.count) {
-            frames->count = first;
-            unsound = i + 1;
-            continue;
+    for (size_t i = skipped; i < chain->nodes.count; i++) {
+        if (!py_decode_frame(python, &nodes[i], &frame)) {
+            if (chain->is_late)
+                cut_as_running(stack);
+            cut_managed(stack, "the next CPython frame, at %#" PRIx64 ", is corrupt or half made",
+                        nodes[i].address);
+            stack->is_torn = true;
+            return false;
         }
-        cut_managed(stack, "the next CPython frame, at %#" PRIx64 ", %s", nodes[i].address,
-                    chain->is_late ? "changed while it was read" : "is corrupt or half made");
-        stack->is_torn = true;
-        is_whole = false;
-        break;
+        if (VECTOR_ADD(frames, frame) != 0) {
+            cut_managed(stack, "out of memory");
+            return false;
+        }
     }
     cut_at_chain_end(python->runtime, chain, stack);
-    if (is_whole && !frame.ends_run) {
+    if (!frame.ends_run)
         cut_managed(stack, "the outermost CPython frame has lost its link to its caller");
-        is_whole = false;
-    }
-    const size_t doubtful =
-        chain->is_late && frames->count > first
-            ? count_doubtful(python, nodes + unsound, (struct py_frame *)frames->items + first,
-                             frames->count - first)
-            : 0;
+    return chain->end == CHAIN_WHOLE && frame.ends_run;
+}
 
-    if (doubtful > 0)
-        drop_frames(frames, first, doubtful);
-    if (unsound + doubtful > 0)
-        cut_managed(stack, "it is running, and its innermost CPython frames changed while they "
-                           "were read; -F stops it");
+/* Each frame may have a shim. */
+static size_t nodes_for(size_t depth)
+{
+    return 2 * (MIN(depth, SIZE_MAX / 4) + 1);
+}
+
+bool py_gather_frames(struct python *python, const struct chain_copy *chain, size_t depth,
+                      struct vector *frames, struct managed_stack *stack)
+{
+    struct chain_copy spares[2] = {0};
+    const size_t first = frames->count;
+    const size_t skipped =
+        chain->is_late ? py_confirm_chain(python, chain, nodes_for(depth), spares, &chain) : 0;
+
+    if (skipped > 0 ||
+        (chain->is_late && (chain->end == CHAIN_LOOPS || chain->end == CHAIN_UNREADABLE)))
+        cut_as_running(stack);
+    const bool is_whole = decode_nodes(python, chain, skipped, frames, stack);
+    size_t impossible = 0;
+
+    if (frames->count > first) {
+        struct py_frame *added = (struct py_frame *)frames->items + first;
+
+        if (chain->is_late)
+            impossible = py_count_impossible(
+                &python->objects, (const struct chain_node *)chain->nodes.items + skipped, added,
+                frames->count - first);
+        frames->count -= impossible;
+        memmove(added, added + impossible, (frames->count - first) * sizeof(*added));
+        added->cframe = chain->record;
+    }
+    if (impossible > 0)
+        cut_as_running(stack);
+    FOR_EACH(spare, spares)
+        vector_deinit(&spare->nodes);
     return is_whole;
 }
 
@@ -192,10 +138,9 @@ bool py_gather_state(struct python *python, const struct py_thread *state, size_
 {
     struct chain_copy copy = {.chain = py_chain_of(python, state)};
 
-    /* Each frame may have a shim. */
-    copy_chain(python->objects.heap, &copy, MIN(depth, SIZE_MAX / 4) * 2 + 2);
+    copy_chain(python->objects.heap, &copy, nodes_for(depth));
     copy.is_late = is_late;
-    const bool is_whole = py_gather_frames(python, &copy, frames, stack);
+    const bool is_whole = py_gather_frames(python, &copy, depth, frames, stack);
 
     vector_deinit(&copy.nodes);
     return is_whole;

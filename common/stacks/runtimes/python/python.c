@@ -56,7 +56,7 @@ static void gather_thread(struct python *python, const struct native_thread *thr
     }
     /* It may have entered another interpreter since its chain was chosen. */
     for (size_t i = thread->stands_still ? 0 : copied; i < count; i++)
-        if (!(i == copied ? py_gather_frames(python, thread->chain, frames, stack)
+        if (!(i == copied ? py_gather_frames(python, thread->chain, thread->depth, frames, stack)
                           : py_gather_state(python, &states[i], thread->depth,
                                             !thread->stands_still, frames, stack)))
             return;

@@ -82,8 +82,8 @@ const char *py_thread_name(struct python *python, const struct py_thread *state,
 bool py_decode_frame(struct python *python, const struct chain_node *node, struct py_frame *out);
 size_t py_frame_size(const struct py_layout *layout);
 /* Appends the sound frames of a chain. False, with the stack cut, if some are missing. */
-bool py_gather_frames(struct python *python, const struct chain_copy *chain, struct vector *frames,
-                      struct managed_stack *stack);
+bool py_gather_frames(struct python *python, const struct chain_copy *chain, size_t depth,
+                      struct vector *frames, struct managed_stack *stack);
 /* Copies a state's chain now, and gathers that. */
 bool py_gather_state(struct python *python, const struct py_thread *state, size_t depth,
                      bool is_late, struct vector *frames, struct managed_stack *stack);
@@ -91,6 +91,16 @@ void py_describe_frame(struct python *python, const struct py_frame *frame, unsi
                        struct arena *arena, struct proc_frame *out);
 /* Whether it runs a function of a file, whose path ends as given. */
 bool py_frame_is(const struct py_frame *frame, const char *file, const char *function);
+
+/*
+ * late.c: copies a chain again, into the zeroed `spares`, until several copies in a row agree or it
+ * gives up. Sets the copy to use, and returns how many of its innermost nodes are in doubt.
+ */
+size_t py_confirm_chain(struct python *python, const struct chain_copy *chain, size_t most,
+                        struct chain_copy spares[2], const struct chain_copy **out);
+/* How many of the innermost frames have returned, or are under a caller that makes no call. */
+size_t py_count_impossible(const struct py_objects *py, const struct chain_node *nodes,
+                           const struct py_frame *frames, size_t count);
 
 /* merge.c: sets the step of each frame. */
 void py_place_frames(struct python *python, const struct native_thread *thread,

@@ -159,8 +159,11 @@ static void name_wait(struct task_walk *walk, uint64_t *objects, struct proc_tas
             continue;
         task->wait = each->wait;
         task->waits_for_lock = each->is_lock;
-        if (each->is_lock && self)
-            objects[task->nobjects++] = self;
+        /* Each waiter has a future of its own, so it is the lock that groups them. */
+        if (each->is_lock && self) {
+            objects[task->nobjects++] = objects[0];
+            objects[0] = self;
+        }
         return;
     }
     if (vector_find(&walk->list.tasks, sizeof(*objects), objects[0]))
