@@ -6,7 +6,7 @@
 #include "util/value.h"
 
 enum { MOST_ARGUMENTS = 32, MOST_ITEMS = 8, MOST_LEVELS = 2, MOST_CHARACTERS = 128 };
-enum { MOST_DIGITS = 14, MOST_SKIPPED = 1024 };
+enum { MOST_GROUPS = 16, MOST_DIGITS = 14, MOST_SKIPPED = 1024 };
 enum { HAS_VARARGS = 4, HAS_VARKEYWORDS = 8, IS_CELL = 0x40 };
 
 struct viewer {
@@ -14,6 +14,7 @@ struct viewer {
     struct builder *to;
     const char *name;
     unsigned level;
+    unsigned *groups; /* how many tuples, lists and dicts of this frame have been opened */
 };
 
 static void add_view(const struct viewer *viewer, uint64_t object);
@@ -126,6 +127,11 @@ static bool add_byte_string(const struct viewer *viewer, uint64_t object)
     return true;
 }
 
+static bool may_open(const struct viewer *viewer)
+{
+    return viewer->level < MOST_LEVELS && (*viewer->groups)++ < MOST_GROUPS;
+}
+
 static bool add_sequence(const struct viewer *viewer, uint64_t object)
 {
     struct py_objects *py = viewer->py;
@@ -134,12 +140,12 @@ static bool add_sequence(const struct viewer *viewer, uint64_t object)
                                ? py_field(py, object, LIST_ITEMS)
                                : py_member(py, object, py->layout.tuple_items);
 
-    if (viewer->level == MOST_LEVELS)
+    if (!may_open(viewer))
         return false;
     struct builder list = add_group(viewer->to, viewer->name, PROC_VALUE_LIST);
 
     for (uint64_t i = 0; i < MIN(count, MOST_ITEMS); i++)
-        add_view(&(struct viewer){py, &list, NULL, viewer->level + 1},
+        add_view(&(struct viewer){py, &list, NULL, viewer->level + 1, viewer->groups},
                  heap_word(py->heap, items + i * WORD));
     if (count > MOST_ITEMS)
         mark_truncated(&list);
@@ -172,7 +178,7 @@ static bool add_dict(const struct viewer *viewer, uint64_t object)
     struct py_dict dict;
     size_t shown = 0;
 
-    if (viewer->level == MOST_LEVELS || !py_open_dict(py, object, &dict))
+    if (!may_open(viewer) || !py_open_dict(py, object, &dict))
         return false;
     struct builder record = add_group(viewer->to, viewer->name, PROC_VALUE_RECORD);
 
@@ -182,9 +188,9 @@ static bool add_dict(const struct viewer *viewer, uint64_t object)
 
         if (!item.value)
             continue;
-        add_view(
-            &(struct viewer){py, &record, name_member(py, &record, item.key), viewer->level + 1},
-            item.value);
+        add_view(&(struct viewer){py, &record, name_member(py, &record, item.key),
+                                  viewer->level + 1, viewer->groups},
+                 item.value);
         shown++;
     }
     if (shown < py_field(py, object, VAR_SIZE))
@@ -271,6 +277,7 @@ const struct proc_value *py_arguments(struct python *python, const struct py_fra
         heap_word(py->heap, frame->address + layout->frame.previous) != frame->previous)
         return NULL;
     struct builder record = build_root(arena, PROC_VALUE_RECORD);
+    unsigned groups = 0;
 
     for (uint64_t i = 0; record.parent && i < MIN(count, MOST_ARGUMENTS); i++) {
         /* *args is kept after the keyword-only arguments, but is written before them. */
@@ -281,7 +288,8 @@ const struct proc_value *py_arguments(struct python *python, const struct py_fra
 
         if (py_kind_of(py, name) != PY_STR)
             return NULL;
-        const struct viewer viewer = {py, &record, .name = name_member(py, &record, name)};
+        const struct viewer viewer = {py, &record, name_member(py, &record, name),
+                                      .groups = &groups};
         const uint64_t value = argument_of(py, frame, index);
 
         if (value)

@@ -1,7 +1,7 @@
 /* The chain of awaits: from a coroutine to the one that it is suspended in, and so on. */
 #include <inttypes.h>
 
-#include "stacks/runtimes/python/python.h"
+#include "stacks/runtimes/python/tasks.h"
 
 enum { MOST_AWAITS = 1 << 16 };
 
@@ -118,6 +118,5 @@ enum py_progress py_follow_awaits(struct python *python, uint64_t coroutine, str
     drop_repeats(frames);
     cut_managed(stack, "what it awaits, at %#" PRIx64 ", is corrupt or changed while it was read",
                 object);
-    stack->is_torn = true;
     return PY_SUSPENDED;
 }

@@ -28,6 +28,7 @@ static void unload_python(struct runtime *runtime)
     py_drop_codes(python);
     vector_deinit(&python->interpreters);
     vector_deinit(&python->threads);
+    vector_deinit(&python->unstarted);
 }
 
 static bool find_python_chain(struct runtime *runtime, pid_t ns_tid, struct frame_chain *out)

@@ -40,7 +40,8 @@ struct python {
     struct vector threads;      /* of struct py_thread, sorted */
     uint64_t threads_stamp;     /* changes when a thread state is made */
     unsigned threads_epoch;
-    bool has_threads, threads_are_settled, threads_are_whole;
+    bool threads_are_whole;
+    struct vector unstarted; /* those of `threads` that may not have their own id yet */
 
     uint64_t loop_frame_size; /* of _PyEval_EvalFrameDefault() on the C stack, or 0 */
 };
@@ -67,8 +68,9 @@ void py_drop_codes(struct python *python);
 
 /* threads.c */
 enum { MOST_STATES = 8 }; /* of one thread */
-/* Brings `interpreters` and `threads` up to date. */
+/* Brings `interpreters` and `threads` up to date, but may keep states that have ended. */
 void py_update_threads(struct python *python);
+bool py_is_listed(const struct python *python, const struct py_thread *state);
 /* Gives a thread's states, with the innermost first, and returns how many. */
 size_t py_states_of(struct python *python, pid_t ns_tid, struct py_thread out[MOST_STATES]);
 struct frame_chain py_chain_of(const struct python *python, const struct py_thread *state);
@@ -126,20 +128,6 @@ bool py_is_inside(const struct python *python, const struct native_thread *threa
 void py_find_wait(struct python *python, const struct native_thread *thread,
                   const struct py_thread *state, const struct vector *frames,
                   struct managed_stack *stack);
-
-/* awaits.c */
-enum py_progress { PY_SUSPENDED, PY_RUNNING, PY_FINISHED };
-/* Appends the frames of a coroutine and of what it awaits, outermost first. Of one that runs, it
- * gives only its own. */
-enum py_progress py_follow_awaits(struct python *python, uint64_t coroutine, struct vector *frames,
-                                  struct managed_stack *stack);
-
-/* task_list.c */
-struct py_task_list {
-    struct vector tasks; /* of addresses, sorted */
-    uint64_t waiter;     /* in 3.14, the offset of a task's awaited future; else 0 */
-};
-int py_list_tasks(struct python *python, struct py_task_list *list);
 
 /* tasks.c */
 int py_walk_tasks(struct runtime *runtime, const struct task_request *request);

@@ -1,9 +1,8 @@
 /* Where asyncio keeps its tasks: in sets, and from 3.14 also in rings. */
-#include "process/handle.h"
-#include "stacks/runtimes/python/python.h"
+#include "stacks/runtimes/python/tasks.h"
 #include "symbols/marks.h"
 
-enum { MOST_TASKS = 1 << 22, MOST_SET_SLOTS = 1 << 25, SLOTS_A_READ = 1024, TRIES = 3 };
+enum { MOST_TASKS = 1 << 22, MOST_SET_SLOTS = 1 << 24, SLOTS_A_READ = 1024, TRIES = 3 };
 
 /* The section .AsyncioDebug of 3.14. */
 struct asyncio_offsets {
@@ -32,7 +31,6 @@ static int add_set(struct py_objects *py, uint64_t set, struct py_task_list *lis
     const uint64_t table = py_field(py, set, SET_TABLE);
     const uint64_t count = py_field(py, set, SET_MASK) + 1;
     uint64_t table_now;
-    int outcome = 0;
 
     if (!set)
         return 0;
@@ -50,8 +48,8 @@ static int add_set(struct py_objects *py, uint64_t set, struct py_task_list *lis
     }
     if (!heap_read_fresh(py->heap, set + py->header + SET_TABLE, &table_now, WORD) ||
         table_now != table)
-        outcome = EAGAIN;
-    return outcome;
+        return EAGAIN;
+    return 0;
 }
 
 /* Goes one way, until a link back is wrong. `link` is the offset of the link to follow. */
@@ -111,7 +109,7 @@ static int add_rings(struct python *python, uint64_t interpreter, struct py_task
     int outcome = add_ring(heap, interpreter + at.interpreter.tasks, at.task.node, list);
 
     FOR_EACH_IN(const struct py_thread, state, &python->threads)
-        if (state->interpreter == interpreter)
+        if (state->interpreter == interpreter && py_is_listed(python, state))
             note(&outcome, add_ring(heap, state->address + at.thread.tasks, at.task.node, list));
     return outcome;
 }
@@ -156,8 +154,6 @@ int py_list_tasks(struct python *python, struct py_task_list *list)
 
     for (int i = 0; i < TRIES && outcome == EAGAIN; i++) {
         heap_forget(python->objects.heap);
-        /* The states that have ended since must go too. */
-        python->has_threads = false;
         py_update_threads(python);
         list->tasks.count = 0;
         outcome = 0;
@@ -165,10 +161,6 @@ int py_list_tasks(struct python *python, struct py_task_list *list)
             note(&outcome, add_interpreter(python, *interpreter, list));
     }
     resolve_references(&python->objects, &list->tasks);
-    if (outcome != EAGAIN)
-        return outcome;
-    add_warning(
-        python->runtime->space->proc,
-        "asyncio's list of tasks is corrupt, or changed while it was read: some may be missing");
-    return 0;
+    list->is_whole = outcome == 0;
+    return outcome == EAGAIN ? 0 : outcome;
 }

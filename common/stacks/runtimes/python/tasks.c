@@ -1,15 +1,10 @@
-/* One asyncio task: its name, its state, what it waits for, and its frames. */
-#include <inttypes.h>
-#include <stdio.h>
-
+/* The walk of asyncio's tasks: the state of each, what it waits for, and its frames. */
+#include "stacks/runtimes/python/tasks.h"
 #include "process/handle.h"
 #include "stacks/runtimes/ids.h"
-#include "stacks/runtimes/python/python.h"
 
-/* A task of the C module or of asyncio.tasks. */
-struct task_fields {
-    uint64_t waiter, coroutine, name;
-};
+/* In a corrupt heap, all tasks can share one long chain. */
+enum { MOST_FOLLOWED = 1 << 24 };
 
 /* A frame that some thread runs. */
 struct running_frame {
@@ -23,61 +18,9 @@ struct task_walk {
     struct py_task_list list;
     struct vector running; /* of struct running_frame, sorted */
     bool has_running;
-    size_t unreadable;
-    /* These are of the task in hand. */
-    struct vector frames;       /* of struct py_frame, innermost first */
-    struct managed_stack stack; /* only for its arena, and for what went wrong */
+    struct vector unreadable; /* of addresses */
+    struct py_task task;      /* the one in hand, with its frames turned innermost first */
 };
-
-static bool is_pending(struct py_objects *py, uint64_t future)
-{
-    enum { STATE_BEFORE_DICT = 16 }; /* up to 3.10, where it moves between patch releases */
-    const struct py_type *type = py_type_of(py, future);
-
-    if (type->kind != PY_FUTURE && type->kind != PY_TASK) {
-        const uint64_t state = py_attribute(py, future, "_state");
-
-        return !state || py_text_is(py, state, "PENDING");
-    }
-    return heap_u32(py->heap, py->layout.task.state
-                                  ? py_member(py, future, py->layout.task.state)
-                                  : future + py_field(py, type->base, TYPE_DICT_OFFSET) -
-                                        STATE_BEFORE_DICT) == 0;
-}
-
-/* Patch releases have added members to a future, so those of a task are counted from its end. */
-static bool read_fields(struct task_walk *walk, uint64_t task, struct task_fields *out)
-{
-    struct py_objects *py = &walk->python->objects;
-    const struct py_type *type = py_type_of(py, task);
-
-    if (type->kind == PY_TASK) {
-        const uint64_t size = py_field(py, type->base, TYPE_BASIC_SIZE);
-
-        heap_read(py->heap,
-                  task + (walk->list.waiter ? walk->list.waiter : size - py->layout.task.tail), out,
-                  sizeof(*out));
-    } else {
-        *out =
-            (struct task_fields){py_attribute(py, task, "_fut_waiter"),
-                                 py_attribute(py, task, "_coro"), py_attribute(py, task, "_name")};
-    }
-    if (py_kind_of(py, out->waiter) == PY_NONE)
-        out->waiter = 0;
-    return py_kind_of(py, out->coroutine) != PY_INVALID;
-}
-
-/* From 3.12 a default name is kept as its number. */
-static const char *task_name(struct py_objects *py, struct arena *arena, uint64_t name)
-{
-    char text[32];
-    int64_t number;
-
-    if (!py_integer_of(py, name, &number))
-        return py_text_of(py, arena, name, LONGEST_NAME).bytes;
-    snprintf(text, sizeof(text), "Task-%" PRId64, number);
-    return arena_strdup(arena, text);
-}
 
 static int list_running(struct task_walk *walk)
 {
@@ -87,6 +30,8 @@ static int list_running(struct task_walk *walk)
 
     walk->has_running = true;
     FOR_EACH_IN(const struct py_thread, state, &walk->python->threads) {
+        if (!py_is_listed(walk->python, state))
+            continue;
         copy.chain = py_chain_of(walk->python, state);
         copy_chain(walk->python->objects.heap, &copy,
                    MIN(MOST_NODES, MOST_RUNNING - walk->running.count));
@@ -106,29 +51,31 @@ static int follow_running(struct task_walk *walk, struct proc_task *task)
 {
     enum { MOST_FRAMES = 1 << 15 };
     struct python *python = walk->python;
-    const struct py_frame own = *(const struct py_frame *)walk->frames.items;
+    const struct py_frame own = *(const struct py_frame *)walk->task.frames.items;
     struct managed_stack outcome = {0};
 
     if (!walk->has_running)
         TRY(list_running(walk));
     const struct running_frame *found = vector_find(&walk->running, sizeof(*found), own.address);
 
-    walk->frames.count = 0;
+    walk->task.frames.count = 0;
     if (found) {
         task->tid = runtime_tid(python->runtime, (pid_t)found->state.ns_tid);
         py_gather_state(python, &found->state, MOST_FRAMES, !python->runtime->space->snapshot,
-                        &walk->frames, &outcome);
+                        &walk->task.frames, &outcome);
+        walk->task.followed += walk->task.frames.count;
     }
-    for (size_t i = 0; i < walk->frames.count; i++)
-        if (((const struct py_frame *)walk->frames.items)[i].address == own.address) {
-            walk->frames.count = i + 1;
+    for (size_t i = 0; i < walk->task.frames.count; i++)
+        if (((const struct py_frame *)walk->task.frames.items)[i].address == own.address) {
+            walk->task.frames.count = i + 1;
             if (outcome.truncated[0])
-                cut_managed(&walk->stack, "%s", outcome.truncated);
+                cut_managed(&walk->task.stack, "%s", outcome.truncated);
             return 0;
         }
-    walk->frames.count = 0;
-    cut_managed(&walk->stack, "it ran on while it was read, so its inner frames are not known");
-    return VECTOR_ADD(&walk->frames, own);
+    walk->task.frames.count = 0;
+    cut_managed(&walk->task.stack,
+                "it ran on while it was read, so its inner frames are not known");
+    return VECTOR_ADD(&walk->task.frames, own);
 }
 
 /* By the innermost function, or else by the kind of future. */
@@ -147,9 +94,9 @@ static void name_wait(struct task_walk *walk, uint64_t *objects, struct proc_tas
         {"/asyncio/tasks.py", "sleep", "", "sleep", false},
     };
     struct py_objects *py = &walk->python->objects;
-    const struct py_frame *frame = walk->frames.count > 0 ? walk->frames.items : NULL;
+    const struct py_frame *frame = walk->task.frames.count > 0 ? walk->task.frames.items : NULL;
 
-    if (walk->frames.count > 1 && py_frame_is(frame, "/asyncio/futures.py", "__await__"))
+    if (walk->task.frames.count > 1 && py_frame_is(frame, "/asyncio/futures.py", "__await__"))
         frame++;
     FOR_EACH(each, waits) {
         if (!py_frame_is(frame, each->file, each->function))
@@ -187,18 +134,18 @@ static void reverse(struct vector *frames)
 
 static void describe_frames(struct task_walk *walk, struct proc_task *task)
 {
-    struct arena *arena = &walk->stack.arena;
-    const size_t room = MIN(walk->frames.count, walk->request->depth);
+    struct arena *arena = &walk->task.stack.arena;
+    const size_t room = MIN(walk->task.frames.count, walk->request->depth);
     struct proc_frame *frames = arena_alloc(arena, room * sizeof(*frames) + 1);
     const struct proc_frame **pointers =
         (const struct proc_frame **)arena_alloc(arena, (room + 1) * sizeof(void *));
 
     task->frames = pointers;
-    FOR_EACH_IN(const struct py_frame, frame, &walk->frames) {
+    FOR_EACH_IN(const struct py_frame, frame, &walk->task.frames) {
         if (!frames || !pointers || !frame->is_shown)
             continue;
         if (task->nframes == room) {
-            cut_managed(&walk->stack, "it is deeper than the limit of %zu frames", room);
+            cut_managed(&walk->task.stack, "it is deeper than the limit of %zu frames", room);
             return;
         }
         struct proc_frame *out = &frames[task->nframes];
@@ -209,76 +156,87 @@ static void describe_frames(struct task_walk *walk, struct proc_task *task)
     }
 }
 
-/* PY_FINISHED also for what is no task any more. */
-static enum py_progress read_task(struct task_walk *walk, uint64_t address,
-                                  struct task_fields *fields)
+static int visit_task(struct task_walk *walk, uint64_t address, uint64_t earlier)
 {
-    struct py_objects *py = &walk->python->objects;
-
-    arena_reset(&walk->stack.arena);
-    walk->stack = (struct managed_stack){.arena = walk->stack.arena};
-    walk->frames.count = 0;
-    if (py_kind_of(py, address) == PY_NONE || !is_pending(py, address))
-        return PY_FINISHED;
-    if (read_fields(walk, address, fields))
-        return py_follow_awaits(walk->python, fields->coroutine, &walk->frames, &walk->stack);
-    walk->stack.is_torn = true;
-    return PY_FINISHED;
-}
-
-static int visit_task(struct task_walk *walk, uint64_t address)
-{
-    struct py_objects *py = &walk->python->objects;
-    struct task_fields fields = {0};
+    struct py_task *read = &walk->task;
     uint64_t objects[2] = {0};
-    struct proc_task task = {"python",
-                             address,
-                             .state = "runnable",
-                             .objects = objects,
-                             .waited = PROC_UNKNOWN,
-                             .tid = -1,
-                             .parent = PROC_UNKNOWN};
 
-    py_trim_codes(walk->python);
-    enum py_progress progress = read_task(walk, address, &fields);
-    if (walk->stack.is_torn) {
-        heap_forget(py->heap);
-        progress = read_task(walk, address, &fields);
-    }
-    if (progress == PY_FINISHED) {
-        walk->unreadable += walk->stack.is_torn;
-        return 0;
-    }
-    task.name = task_name(py, &walk->stack.arena, fields.name);
-    reverse(&walk->frames);
-    if (progress == PY_RUNNING) {
+    py_confirm_task(walk->python, &walk->list, address, earlier, read);
+    if (read->progress == PY_FINISHED)
+        return read->is_unreadable ? VECTOR_ADD(&walk->unreadable, address) : 0;
+    struct proc_task task = {"python",           address,
+                             read->name,         "runnable",
+                             .objects = objects, .waited = PROC_UNKNOWN,
+                             .tid = -1,          .parent = PROC_UNKNOWN};
+
+    reverse(&read->frames);
+    if (read->progress == PY_RUNNING) {
         task.state = "running";
         TRY(follow_running(walk, &task));
-    } else if (fields.waiter && is_pending(py, fields.waiter)) {
+    } else if (read->waiter) {
         task.state = "waiting";
-        objects[task.nobjects++] = fields.waiter;
+        objects[task.nobjects++] = read->waiter;
         name_wait(walk, objects, &task);
     }
     describe_frames(walk, &task);
-    task.truncated = walk->stack.truncated[0] ? walk->stack.truncated : NULL;
-    TRY(arena_check(&walk->stack.arena));
+    task.truncated = read->stack.truncated[0] ? read->stack.truncated : NULL;
+    TRY(arena_check(&read->stack.arena));
     return walk->request->visit(&task, walk->request->context);
+}
+
+/* In a busy loop, tasks end between the listing and the reading. That is no loss. */
+static int warn_of_unreadable(struct task_walk *walk)
+{
+    size_t count = 0;
+
+    if (walk->unreadable.count == 0)
+        return 0;
+    TRY(py_list_tasks(walk->python, &walk->list));
+    FOR_EACH_IN(const uint64_t, address, &walk->unreadable) {
+        if (!vector_find(&walk->list.tasks, sizeof(*address), *address))
+            continue;
+        py_read_task(walk->python, &walk->list, *address, &walk->task);
+        count += walk->task.is_unreadable;
+    }
+    if (count > 0)
+        add_warning(walk->python->runtime->space->proc, "%zu of asyncio's tasks cannot be read",
+                    count);
+    return 0;
+}
+
+/* All are read once before any is read again, so that each page is fetched only twice. */
+static int visit_tasks(struct task_walk *walk)
+{
+    const struct space *space = walk->python->runtime->space;
+
+    TRY(py_list_tasks(walk->python, &walk->list));
+    const uint64_t *tasks = walk->list.tasks.items;
+    const size_t count = walk->list.tasks.count;
+    AUTO_FREE uint64_t *digests = scoped(calloc(count + 1, sizeof(*digests)));
+    size_t done = 0;
+
+    if (!digests)
+        return fail_memory();
+    for (size_t i = 0; !space->snapshot && i < count && walk->task.followed < MOST_FOLLOWED; i++)
+        digests[i] = py_read_task(walk->python, &walk->list, tasks[i], &walk->task);
+    heap_forget(walk->python->objects.heap);
+    for (walk->task.followed = 0; done < count && walk->task.followed < MOST_FOLLOWED; done++)
+        TRY(visit_task(walk, tasks[done], digests[done]));
+    if (!walk->list.is_whole || done < count)
+        add_warning(space->proc, "asyncio's list of tasks is corrupt, or changed while it was "
+                                 "read: some may be missing");
+    return warn_of_unreadable(walk);
 }
 
 int py_walk_tasks(struct runtime *runtime, const struct task_request *request)
 {
     struct task_walk walk = {runtime->state, .request = request};
-    int error = py_list_tasks(walk.python, &walk.list);
+    const int error = visit_tasks(&walk);
 
-    FOR_EACH_IN(const uint64_t, address, &walk.list.tasks)
-        error = error ? error : visit_task(&walk, *address);
-    if (walk.unreadable > 0)
-        add_warning(runtime->space->proc,
-                    "%zu asyncio tasks are left out: they have ended, or cannot be read",
-                    walk.unreadable);
     vector_deinit(&walk.list.tasks);
+    vector_deinit(&walk.unreadable);
     vector_deinit(&walk.running);
-    vector_deinit(&walk.frames);
-    arena_deinit(&walk.stack.arena);
+    vector_deinit(&walk.task.frames);
+    arena_deinit(&walk.task.stack.arena);
     return error;
 }

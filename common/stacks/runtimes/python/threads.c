@@ -91,11 +91,13 @@ static void list_threads(struct python *python)
 
     /* Until its thread has started, a state has no id, or that of the thread that made it. */
     const struct py_thread *all = python->threads.items;
-    python->threads_are_settled = python->threads_are_whole;
-    for (size_t i = 0; i < python->threads.count; i++)
-        if (all[i].ns_tid == 0 || (i > 0 && all[i].ns_tid == all[i - 1].ns_tid &&
-                                   all[i].interpreter == all[i - 1].interpreter))
-            python->threads_are_settled = false;
+    const size_t count = python->threads.count;
+
+    python->unstarted.count = 0;
+    for (size_t i = 0; i < count; i++)
+        if (all[i].ns_tid == 0 || (i > 0 && all[i - 1].ns_tid == all[i].ns_tid) ||
+            (i + 1 < count && all[i + 1].ns_tid == all[i].ns_tid))
+            python->threads_are_whole &= VECTOR_ADD(&python->unstarted, all[i]) == 0;
 }
 
 /* A thread may start or end during the reading, so a broken list gets more tries. */
@@ -108,21 +110,10 @@ static void list_threads_patiently(struct python *python)
         heap_forget(python->objects.heap);
         list_threads(python);
     }
-    python->has_threads = true;
     python->threads_epoch = python->objects.heap->epoch;
 }
 
-void py_update_threads(struct python *python)
-{
-    if (python->has_threads && python->threads_epoch == python->objects.heap->epoch)
-        return;
-    if (!python->has_threads || !python->threads_are_settled ||
-        list_interpreters(python) != python->threads_stamp)
-        list_threads_patiently(python);
-    python->threads_epoch = python->objects.heap->epoch;
-}
-
-static bool is_still_listed(const struct python *python, const struct py_thread *state)
+bool py_is_listed(const struct python *python, const struct py_thread *state)
 {
     struct heap *heap = python->objects.heap;
     const uint64_t previous = heap_word(heap, state->address + THREAD_PREVIOUS);
@@ -131,6 +122,25 @@ static bool is_still_listed(const struct python *python, const struct py_thread 
            heap_word(heap, state->address + python->objects.layout.thread.ident) == state->ident &&
            (previous ? heap_word(heap, previous + THREAD_NEXT)
                      : first_thread(python, state->interpreter)) == state->address;
+}
+
+static bool threads_have_changed(struct python *python)
+{
+    if (!python->threads_are_whole || list_interpreters(python) != python->threads_stamp)
+        return true;
+    FOR_EACH_IN(const struct py_thread, state, &python->unstarted)
+        if (!py_is_listed(python, state))
+            return true;
+    return false;
+}
+
+void py_update_threads(struct python *python)
+{
+    if (python->threads.count > 0 && python->threads_epoch == python->objects.heap->epoch)
+        return;
+    if (threads_have_changed(python))
+        list_threads_patiently(python);
+    python->threads_epoch = python->objects.heap->epoch;
 }
 
 struct frame_chain py_chain_of(const struct python *python, const struct py_thread *state)
@@ -190,7 +200,7 @@ static size_t find_states(const struct python *python, pid_t ns_tid, struct py_t
     for (size_t i = first; i < end; i++) {
         struct py_thread state = all[i];
 
-        *is_stale |= !is_still_listed(python, &state);
+        *is_stale |= !py_is_listed(python, &state);
         if (end - first > 1)
             state.rank = rank_of(python, &state);
         if (count < MOST_STATES)
@@ -219,7 +229,7 @@ size_t py_states_of(struct python *python, pid_t ns_tid, struct py_thread out[MO
 pid_t py_thread_with_ident(const struct python *python, uint64_t ident)
 {
     FOR_EACH_IN(const struct py_thread, state, &python->threads)
-        if (ident && state->ident == ident && is_still_listed(python, state))
+        if (ident && state->ident == ident && py_is_listed(python, state))
             return (pid_t)state->ns_tid;
     return 0;
 }
