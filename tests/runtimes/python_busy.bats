@@ -34,6 +34,16 @@ impossible_stacks() {
     ((output > 0))
 }
 
+@test "tasks that come and go show only chains of awaits that were there" {
+    need_python
+    start "$PYTHON" churn.py
+    # shellcheck disable=SC2046  # the operand is given many times
+    pstack --json --frames managed $(yes "$PID" | head -n 10) >stacks
+    run -0 jq -sc '[.[].tasks[] | select(.state != "running" and (.truncated | not)) |
+        [.frames[].function] | join(" ")] | unique - ["main", "root"]' stacks
+    assert_output '["sleep leaf branch root"]'
+}
+
 @test "truss --stack shows the line of Python that opens a file" {
     need_python
     truss --json -o calls --stack -t openat "$PYTHON" -S opener.py

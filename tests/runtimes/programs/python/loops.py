@@ -51,8 +51,9 @@ async def make_tasks(count):
     lock = asyncio.Lock()
     await lock.acquire()
     print("task-lock", hex(id(lock)))
-    kept.append(asyncio.create_task(doze(0), name="done"))
-    await kept[0]
+    done = asyncio.create_task(doze(0), name="done")
+    kept.append(done)
+    await done
     first = asyncio.create_task(doze(), name="sleep")
     named = {"generator": consume(), "old": wait_on(old_style()), "lock": lock.acquire(),
              "queue": asyncio.Queue().get(), "event": asyncio.Event().wait(),
