@@ -144,6 +144,9 @@ static void place_singly(struct python *python, const struct native_thread *thre
             list_by_names(python, thread, true, &list);
     }
     const size_t *steps = list.items;
+
+    if (!steps)
+        return;
     const bool has_outer_end = !thread->is_cut && frames[count - 1].previous == 0;
     /* The innermost call may be about to push its frame, or have popped it. */
     const bool is_between = list.count == count + 1 && !thread->call && steps[0] <= 1;

@@ -39,7 +39,6 @@ def gil():
     spawn("sleeper", nap)
     oracle.settle()
     spawn("waiter", poll)
-    print("enabled", getattr(sys, "_is_gil_enabled", lambda: True)())
     print("ready", flush=True)
     libc.pause()
 
@@ -87,7 +86,9 @@ def exiting():
 
 def address_of(frame):
     """From 3.11, a frame object only points to the interpreter's own."""
-    return id(frame) if sys.version_info < (3, 11) else word(id(frame) + object.__basicsize__ + 8).value
+    if sys.version_info < (3, 11):
+        return id(frame)
+    return word(id(frame) + object.__basicsize__ + 8).value
 
 
 def replace(start, old, new):

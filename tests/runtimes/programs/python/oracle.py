@@ -53,7 +53,8 @@ def task(each, thread):
 
 def activity():
     lines = []
-    for tid in set(os.listdir("/proc/self/task")) - {os.readlink("/proc/thread-self").split("/")[-1]}:
+    own = os.path.basename(os.readlink("/proc/thread-self"))
+    for tid in set(os.listdir("/proc/self/task")) - {own}:
         with open(f"/proc/self/task/{tid}/status") as status:
             lines += [(tid, line) for line in status if line.startswith("State") or "ctxt" in line]
     return sorted(lines)
@@ -64,12 +65,13 @@ def settle():
     while True:
         before = activity()
         time.sleep(0.02)
-        if activity() == before and all("sleeping" in line for _, line in before if "State" in line):
+        states = [line for _, line in before if "State" in line]
+        if activity() == before and all("sleeping" in state for state in states):
             return
 
 
 def report(path, loops=()):
-    """The caller has to go to sleep on the same line. `loops` has pairs of a loop and its thread."""
+    """The caller has to fall asleep on the same line. `loops` pairs each loop with its thread."""
     settle()
     account = {"threads": threads(sys._getframe(1)),
                "tasks": [task(each, thread)
