@@ -8,9 +8,9 @@ load python
 
 # Prints the stacks of busy.py in which a function is not on its caller's line, or has no caller.
 impossible_stacks() {
-    jq -c '.threads[] | select(.truncated | not) | '"$PLACES"' | . as $all | select(any(range(length - 1);
+    jq -c '.threads[] | .truncated as $cut | '"$PLACES"' | . as $all | select(any(range(length - 1);
         ($all[.][0] | if . == "__init__" then "from_28" else . end) != "from_\($all[. + 1][2])") or
-        $all[-1][0] != "<module>")'
+        ($cut == null and $all[-1][0] != "<module>"))'
 }
 
 @test "a busy Python's stack is whole, and has only calls that were made" {
@@ -28,7 +28,7 @@ impossible_stacks() {
     need_python
     start "$PYTHON" busy.py
     # shellcheck disable=SC2046  # the operand is given many times
-    "${NO_BPF[@]}" pstack --json --frames managed $(yes "$PID" | head -n 20) >stacks
+    "${NO_BPF[@]}" pstack --json --frames managed $(yes "$PID" | head -n 100) >stacks
     assert_equal "$(impossible_stacks <stacks)" ''
     run -0 jq -s '[.[].threads[].frames[] | select(.function == "from_37")] | length' stacks
     ((output > 0))

@@ -3,6 +3,8 @@
 
 #include "stacks/runtimes/python/python.h"
 
+enum { LARGEST_STATE = 512 };
+
 size_t py_frame_size(const struct py_layout *layout)
 {
     return layout->minor < 11 ? layout->frame.state + 1 : layout->frame.locals;
@@ -90,6 +92,10 @@ static bool decode_nodes(struct python *python, const struct chain_copy *chain, 
         }
     }
     cut_at_chain_end(python->runtime, chain, stack);
+    /* With no call of the loop under way, the record is a member of the thread state. */
+    if (chain->nodes.count == 0 && chain->record &&
+        chain->record - chain->chain.root > LARGEST_STATE)
+        cut_managed(stack, "CPython has not yet linked the frame that it is entering");
     if (!frame.ends_run)
         cut_managed(stack, "the outermost CPython frame has lost its link to its caller");
     return chain->end == CHAIN_WHOLE && frame.ends_run;

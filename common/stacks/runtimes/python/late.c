@@ -35,7 +35,7 @@ static size_t count_unconfirmed(const struct py_layout *layout, const struct cha
     size_t j = second->nodes.count;
 
     if (i == 0 || j == 0)
-        return i;
+        return i == j ? 0 : MAX(i, 1);
     /* Copies that end at the limit of depth may end at different frames. */
     if (first->end == CHAIN_TOO_LONG) {
         i -= count_beyond(first, theirs[j - 1].address);
