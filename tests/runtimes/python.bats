@@ -44,7 +44,7 @@ load python
 @test "Python is read in a container, and by its unprivileged owner" {
     need_root
     need_python
-    start unshare --pid --mount-proc --kill-child "${NOBODY[@]}" "$PYTHON" scene.py oracle.json
+    FOREIGN_LOOP=1 start unshare --pid --mount-proc --kill-child "${NOBODY[@]}" "$PYTHON" scene.py oracle.json
     local inside
     inside=$(pgrep -P "$PID")
     own "$inside"

@@ -100,6 +100,9 @@ uint64_t py_read_task(struct python *python, const struct py_task_list *list, ui
         return 0;
     task->progress = py_follow_awaits(python, fields.coroutine, &task->frames, &task->stack);
     task->followed += task->frames.count;
+    if (task->progress == PY_RUNNING)
+        task->loop = py_kind_of(py, address) == PY_TASK ? py_field(py, address, FIRST_FIELD)
+                                                        : py_attribute(py, address, "_loop");
     task->name = task_name(py, &task->stack.arena, fields.name);
     task->waiter = fields.waiter && py_is_pending(py, fields.waiter) ? fields.waiter : 0;
     return digest_of(task, &fields);

@@ -46,6 +46,27 @@ static int list_running(struct task_walk *walk)
     return error;
 }
 
+/* asyncio's own loops note their thread. For others, such as uvloop, all threads are searched. */
+static int find_runner(struct task_walk *walk, uint64_t frame, struct py_thread *out)
+{
+    struct python *python = walk->python;
+    struct py_objects *py = &python->objects;
+    struct py_thread states[MOST_STATES];
+    int64_t ident;
+
+    if (py_integer_of(py, py_attribute(py, walk->task.loop, "_thread_id"), &ident) &&
+        py_states_of(python, py_thread_with_ident(python, (uint64_t)ident), states) == 1) {
+        *out = states[0];
+        return 0;
+    }
+    if (!walk->has_running)
+        TRY(list_running(walk));
+    const struct running_frame *found = vector_find(&walk->running, sizeof(*found), frame);
+
+    *out = found ? found->state : (struct py_thread){0};
+    return 0;
+}
+
 /* The frames of a running task are those of its thread, as far as that of its coroutine. */
 static int follow_running(struct task_walk *walk, struct proc_task *task)
 {
@@ -53,15 +74,14 @@ static int follow_running(struct task_walk *walk, struct proc_task *task)
     struct python *python = walk->python;
     const struct py_frame own = *(const struct py_frame *)walk->task.frames.items;
     struct managed_stack outcome = {0};
+    struct py_thread runner;
 
-    if (!walk->has_running)
-        TRY(list_running(walk));
-    const struct running_frame *found = vector_find(&walk->running, sizeof(*found), own.address);
+    TRY(find_runner(walk, own.address, &runner));
 
     walk->task.frames.count = 0;
-    if (found) {
-        task->tid = runtime_tid(python->runtime, (pid_t)found->state.ns_tid);
-        py_gather_state(python, &found->state, MOST_FRAMES, !python->runtime->space->snapshot,
+    if (runner.address) {
+        task->tid = runtime_tid(python->runtime, (pid_t)runner.ns_tid);
+        py_gather_state(python, &runner, MOST_FRAMES, !python->runtime->space->snapshot,
                         &walk->task.frames, &outcome);
         walk->task.followed += walk->task.frames.count;
     }

@@ -23,6 +23,7 @@ struct py_task {
     enum py_progress progress;
     bool is_unreadable; /* then it counts as finished */
     const char *name;
+    uint64_t loop;
     uint64_t waiter;            /* the pending future that it awaits, or 0 */
     struct vector frames;       /* of struct py_frame, outermost first */
     struct managed_stack stack; /* only for its arena, and for why the frames end early */

@@ -1,7 +1,7 @@
 /* The thread states of all interpreters, and the threads that they belong to. */
 #include "stacks/runtimes/python/python.h"
 
-enum { MOST_INTERPRETERS = 4096, MOST_THREADS = 1 << 18, ID_LIMIT = 1 << 22 };
+enum { MOST_INTERPRETERS = 4096, MOST_THREADS = 1 << 18, ID_LIMIT = 1 << 22, PTHREAD_WORDS = 91 };
 
 /* Where the C libraries keep a thread's id in what a pthread_t points to. */
 static const struct {
@@ -17,12 +17,21 @@ static uint64_t id_of(const struct python *python, uint64_t state, uint64_t iden
     struct heap *heap = python->objects.heap;
     const uint32_t native_id = python->objects.layout.thread.native_id;
     const __typeof__(pthreads[0]) *at = &pthreads[python->runtime->abi->cpu->arch->id];
-    /* musl's begins with its own address, and is in a ring. */
-    const bool is_musl = heap_word(heap, ident) == ident &&
-                         heap_word(heap, heap_word(heap, ident + at->musl_previous) +
-                                             at->musl_previous + WORD) == ident;
-    const uint32_t tid = heap_u32(heap, ident + (is_musl ? at->musl_tid : at->glibc_tid));
+    /* Each lies on a page of its own, which is not worth keeping. */
+    uint64_t words[PTHREAD_WORDS];
+    uint32_t tid = 0;
 
+    /* musl's is shorter, and may end with its mapping. */
+    if (!heap_read_fresh(heap, ident, words, at->glibc_tid + sizeof(tid)))
+        heap_read_fresh(heap, ident, words, at->musl_tid + sizeof(tid));
+    /* musl's begins with its own address, and is in a ring. */
+    const uint64_t previous = words[at->musl_previous / WORD];
+    const bool is_musl =
+        words[0] == ident &&
+        (previous == ident ? words[at->musl_previous / WORD + 1]
+                           : heap_word(heap, previous + at->musl_previous + WORD)) == ident;
+
+    memcpy(&tid, (const char *)words + (is_musl ? at->musl_tid : at->glibc_tid), sizeof(tid));
     if (tid > 0 && tid <= ID_LIMIT)
         return tid;
     return native_id ? heap_word(heap, state + native_id) : 0;

@@ -1,5 +1,6 @@
 """The asyncio tasks of scene.py."""
 import asyncio
+import os
 import threading
 import time
 import types
@@ -69,6 +70,9 @@ async def block():
 
 
 async def hog():
+    if os.environ.get("FOREIGN_LOOP"):
+        # As in uvloop, nothing then says which thread runs it.
+        asyncio.get_running_loop()._thread_id = "unknown"
     kept.append(asyncio.create_task(doze(), name="starved"))
     await block()
 
