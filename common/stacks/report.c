@@ -90,7 +90,8 @@ static int add_managed(struct frame_list *list, size_t step, bool *replaces_step
             if (each->step > step && !is_loose)
                 break;
             *replaces_step |= each->is_the_step && each->step == step;
-            TRY(vector_append(&list->frames, &frame, sizeof(void *)));
+            if (frame->function || frame->language)
+                TRY(vector_append(&list->frames, &frame, sizeof(void *)));
         }
     }
     return 0;

@@ -42,6 +42,7 @@ struct native_thread {
 
 #define NO_STEP SIZE_MAX
 
+/* One with neither a function nor a language is not shown, and only hides its step. */
 struct managed_frame {
     struct proc_frame frame;
     size_t step;      /* the native step that runs it; it is shown just inside that one */
