@@ -1,6 +1,8 @@
 #include "symbols/constants.h"
 
 #include "symbols/parts.h"
+#include "symbols/saved.h"
+#include "util/files.h"
 
 /* The module and its bias are known only to the regions of code. */
 static struct region *code_beside(const struct space *space, struct region *data)
@@ -33,4 +35,17 @@ size_t read_saved_constant(struct space *space, uint64_t address, void *buffer, 
 
     size = MIN(size, segment.p_filesz - MIN(into, segment.p_filesz));
     return image_copy(&module->object->image, segment.p_offset + into, buffer, size) ? size : 0;
+}
+
+int open_saved_data(const struct space *space, const char *path, struct target_file *out)
+{
+    LOCK_MODULES;
+    const char *root = given_sysroot();
+    const char *jail = space->snapshot->fs.root;
+    const int error = target_file_open_in(root ? root : "/", path, out);
+    /* pcore has the paths of a process in a chroot from outside, and a sysroot may be the inside.
+     */
+    const char *own = error == ENOENT && root && jail ? path_within(jail, path) : NULL;
+
+    return own ? target_file_open_in(root, own, out) : error;
 }

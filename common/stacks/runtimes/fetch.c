@@ -9,9 +9,12 @@ size_t heap_fetch(const struct heap *heap, uint64_t address, void *buffer, size_
 
     if (!space->snapshot)
         return read_process_memory(space, heap->tid, address, buffer, size);
-    const size_t done = space_read(space, address, buffer, size);
+    size_t done = space_read(space, address, buffer, size);
 
-    return done == size ? done
-                        : done + read_saved_constant(space, address + done, (char *)buffer + done,
-                                                     size - done);
+    if (done < size)
+        done += read_saved_constant(space, address + done, (char *)buffer + done, size - done);
+    if (done < size && heap->read_absent)
+        done += heap->read_absent(heap->absent_context, address + done, (char *)buffer + done,
+                                  size - done);
+    return done;
 }

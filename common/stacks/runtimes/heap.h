@@ -16,6 +16,9 @@ struct heap {
     /* The last address that could not be read, or 0. A reader may clear it, and so check a run of
      * reads once, at its end. */
     uint64_t fault;
+    /* Unless it is NULL: reads what a core leaves to a data file that only a runtime can check. */
+    size_t (*read_absent)(void *context, uint64_t address, void *buffer, size_t size);
+    void *absent_context;
 };
 
 /* Makes later reads see what the process has written since. */
