@@ -1,0 +1,173 @@
+/* From a frame of generated code that has made a call, to its caller. */
+#include "stacks/runtimes/java/frames.h"
+
+/* How far a frame is believed to reach where only a frame pointer says so. */
+enum { LARGEST_STUB_FRAME = 1 << 13, LARGEST_INTERPRETED_FRAME = 1 << 21 };
+
+uint64_t stack_word(const struct java_stack *stack, uint64_t address)
+{
+    uint64_t word;
+
+    return copy_word(stack->copy, address, WORD, &word) ? word : 0;
+}
+
+struct place above_record(const struct java_stack *stack, uint64_t record)
+{
+    const struct runtime *runtime = stack->jvm->runtime;
+    const uint64_t mask = runtime->abi->signs_returns ? runtime->space->address_mask : UINT64_MAX;
+
+    return (struct place){stack_word(stack, record + WORD) & mask, record + RECORD,
+                          stack_word(stack, record)};
+}
+
+struct place above_interpreted(const struct java_stack *stack, uint64_t fp)
+{
+    struct place caller = above_record(stack, fp);
+    const uint64_t sender_sp = stack_word(stack, fp - SENDER_SP_SLOT * WORD);
+
+    if (sender_sp - caller.sp < LARGEST_INTERPRETED_FRAME)
+        caller.sp = sender_sp;
+    return caller;
+}
+
+static bool lies_within(const struct place *place, uint64_t distance)
+{
+    return place->fp % WORD == 0 && place->fp - place->sp < distance;
+}
+
+bool read_interpreted(const struct java_stack *stack, uint64_t fp, uint64_t bcp,
+                      struct method *method, int64_t *bci)
+{
+    const struct jvm *jvm = stack->jvm;
+
+    if (!read_method(jvm, stack_word(stack, fp - METHOD_SLOT * WORD), method))
+        return false;
+    const uint64_t saved = stack_word(stack, fp - (uint64_t)jvm->bcp_slot * WORD) - method->code;
+
+    *bci = (int64_t)(bcp - method->code < method->code_size ? bcp - method->code : saved);
+    return method->is_native || saved < method->code_size;
+}
+
+uint64_t compiled_pc(const struct java_stack *stack, const struct blob *blob,
+                     const struct place *place)
+{
+    uint64_t slot;
+
+    return blob->kind == COMPILED && is_deoptimised(stack->jvm, blob, place->pc, &slot)
+               ? stack_word(stack, place->sp + slot)
+               : place->pc;
+}
+
+uint64_t outer_anchor(const struct java_stack *stack, const struct place *place)
+{
+    const struct jvm *jvm = stack->jvm;
+    const uint64_t wrapper =
+        lies_within(place, LARGEST_STUB_FRAME)
+            ? stack_word(stack, place->fp + jvm_fact(jvm, CALL_WRAPPER_SLOT) * WORD)
+            : 0;
+
+    return wrapper > place->fp && wrapper - place->fp < LARGEST_STUB_FRAME
+               ? wrapper + jvm_fact(jvm, CALL_WRAPPER_ANCHOR)
+               : 0;
+}
+
+static bool has_exact_scope(const struct java_stack *stack, const struct blob *blob,
+                            const struct place *place)
+{
+    bool is_exact;
+
+    find_scope(stack->jvm, blob, compiled_pc(stack, blob, place), &is_exact);
+    return is_exact;
+}
+
+static bool follows_a_call(const struct jvm *jvm, uint64_t pc)
+{
+    uint8_t before[LONGEST_CALL];
+    uint64_t target;
+
+    return heap_read(jvm->heap, pc - sizeof(before), before, sizeof(before)) &&
+           jvm->runtime->abi->follows_call(before, pc, &target);
+}
+
+/* A virtual thread's frames lie right below those of the wrapper that entered it, but for their
+ * arguments. All wrappers keep a frame pointer. */
+static bool goes_by_size(const struct blob *blob, const struct place *place)
+{
+    enum { MOST_ARGUMENTS = 256 };
+    const uint64_t beyond = place->fp + RECORD - (place->sp + blob->frame_size);
+
+    return blob->frame_size >= RECORD &&
+           (blob->kind != NATIVE_WRAPPER || beyond > MOST_ARGUMENTS * WORD);
+}
+
+static bool step_plainly(const struct java_stack *stack, const struct blob *blob,
+                         const struct place *place, struct place *caller)
+{
+    if (blob->kind == INTERPRETED && lies_within(place, LARGEST_INTERPRETED_FRAME))
+        *caller = above_interpreted(stack, place->fp);
+    else if (goes_by_size(blob, place))
+        *caller = above_record(stack, place->sp + blob->frame_size - RECORD);
+    else if (blob->kind != COMPILED && lies_within(place, LARGEST_STUB_FRAME))
+        *caller = above_record(stack, place->fp);
+    else
+        return false;
+    return true;
+}
+
+bool is_sound_caller(const struct java_stack *stack, struct place place)
+{
+    enum { FRAMES = 4 };
+
+    for (int i = 0; i < FRAMES; i++) {
+        struct method method;
+        struct blob blob;
+        int64_t bci;
+
+        if (!find_blob(stack->jvm, place.pc, &blob))
+            return false;
+        if (blob.kind == CALL_STUB)
+            return outer_anchor(stack, &place);
+        if (blob.kind == INTERPRETED && !read_interpreted(stack, place.fp, 0, &method, &bci))
+            return false;
+        /* A call of a stub or a C function that cannot reach a safepoint has no record. */
+        if (blob.kind == COMPILED && !has_exact_scope(stack, &blob, &place) &&
+            (i > 0 || !follows_a_call(stack->jvm, place.pc)))
+            return false;
+        const struct place callee = place;
+
+        if (i + 1 < FRAMES && !step_plainly(stack, &blob, &callee, &place))
+            return false;
+    }
+    return true;
+}
+
+/* Around such a call, compiled code may have pushed registers below its frame. */
+static bool leave_displaced(const struct java_stack *stack, const struct blob *blob,
+                            const struct place *place, struct place *caller)
+{
+    enum { MOST_PUSHED = 64 * WORD };
+
+    for (uint64_t pushed = 0; pushed <= MOST_PUSHED; pushed += WORD) {
+        *caller = above_record(stack, place->sp + pushed + blob->frame_size - RECORD);
+        if (caller->sp % RECORD == 0 && is_sound_caller(stack, *caller))
+            return true;
+    }
+    return false;
+}
+
+bool leave_caller(const struct java_stack *stack, const struct blob *blob,
+                  const struct place *place, struct place *caller)
+{
+    if (blob->kind == COMPILED && !has_exact_scope(stack, blob, place))
+        return leave_displaced(stack, blob, place, caller);
+    if (!step_plainly(stack, blob, place, caller))
+        return false;
+    if (blob->kind != OTHER_STUB || blob->frame_size == 0 || is_sound_caller(stack, *caller))
+        return true;
+    /* A stub's frame has the size that it declares only at some of its calls. */
+    const struct place by_fp = above_record(stack, place->fp);
+
+    if (lies_within(place, LARGEST_STUB_FRAME) && is_sound_caller(stack, by_fp))
+        *caller = by_fp;
+    return true;
+}
