@@ -85,7 +85,7 @@ static int add_archive(struct jvm *jvm, const struct proc_map *map)
     return error;
 }
 
-int open_archives(struct jvm *jvm)
+int jvm_open_archives(struct jvm *jvm)
 {
     enum { MOST_MAPS = 64 };
 
@@ -102,7 +102,7 @@ int open_archives(struct jvm *jvm)
     return 0;
 }
 
-void close_archives(struct jvm *jvm)
+void jvm_close_archives(struct jvm *jvm)
 {
     if (jvm->heap && jvm->heap->absent_context == jvm)
         jvm->heap->read_absent = NULL;

@@ -17,7 +17,7 @@ static void add_code_heap(struct jvm *jvm, uint64_t heap)
         jvm->code_heaps[jvm->code_heap_count++] = found;
 }
 
-int find_code(struct jvm *jvm)
+int jvm_find_code(struct jvm *jvm)
 {
     const uint64_t list = jvm_field(jvm, 0, CODE_HEAPS);
     const uint64_t interpreter = jvm_field(jvm, 0, INTERPRETER);
@@ -29,7 +29,8 @@ int find_code(struct jvm *jvm)
     jvm->interpreter_start = jvm_field(jvm, interpreter, QUEUE_BUFFER);
     jvm->interpreter_end = jvm->interpreter_start + jvm_field(jvm, interpreter, QUEUE_LIMIT);
     jvm->call_stub_return = jvm_field(jvm, 0, CALL_STUB_RETURN);
-    return is_generated(jvm, jvm->interpreter_start) && is_generated(jvm, jvm->call_stub_return)
+    return jvm_is_generated(jvm, jvm->interpreter_start) &&
+                   jvm_is_generated(jvm, jvm->call_stub_return)
                ? 0
                : EAGAIN;
 }
@@ -42,12 +43,12 @@ static const struct code_heap *code_heap_of(const struct jvm *jvm, uint64_t pc)
     return NULL;
 }
 
-bool is_generated(const struct jvm *jvm, uint64_t pc)
+bool jvm_is_generated(const struct jvm *jvm, uint64_t pc)
 {
     return code_heap_of(jvm, pc);
 }
 
-bool is_in_libjvm(const struct jvm *jvm, uint64_t pc)
+bool jvm_is_in_libjvm(const struct jvm *jvm, uint64_t pc)
 {
     struct space *space = jvm->runtime->space;
 
@@ -83,7 +84,7 @@ static uint64_t part_of(const struct jvm *jvm, uint64_t blob, enum fact fact)
     return jvm_field(jvm, blob, fact) + (jvm->layout.size[fact] == WORD ? 0 : blob);
 }
 
-bool find_blob(const struct jvm *jvm, uint64_t pc, struct blob *out)
+bool jvm_find_blob(const struct jvm *jvm, uint64_t pc, struct blob *out)
 {
     *out = (struct blob){.kind = pc == jvm->call_stub_return ? CALL_STUB : INTERPRETED};
     if (out->kind == CALL_STUB || (pc >= jvm->interpreter_start && pc < jvm->interpreter_end))
@@ -111,7 +112,7 @@ bool find_blob(const struct jvm *jvm, uint64_t pc, struct blob *out)
     return out->name[0] && pc >= out->code;
 }
 
-bool is_deoptimised(const struct jvm *jvm, const struct blob *blob, uint64_t pc, uint64_t *slot)
+bool jvm_is_deoptimised(const struct jvm *jvm, const struct blob *blob, uint64_t pc, uint64_t *slot)
 {
     *slot = jvm_field(jvm, blob->address, NMETHOD_ORIGINAL_PC);
     return pc == part_of(jvm, blob->address, NMETHOD_DEOPT) ||
@@ -152,7 +153,7 @@ static struct records records_of(const struct jvm *jvm, uint64_t blob)
                                   part_of(jvm, blob, BLOB_SIZE)}};
 }
 
-uint32_t find_scope(const struct jvm *jvm, const struct blob *blob, uint64_t pc, bool *is_exact)
+uint32_t jvm_find_scope(const struct jvm *jvm, const struct blob *blob, uint64_t pc, bool *is_exact)
 {
     const struct extent pcs = records_of(jvm, blob->address).pcs;
     const uint64_t size = MAX(jvm_fact(jvm, PC_DESC_BYTES), 1);
@@ -175,15 +176,16 @@ uint32_t find_scope(const struct jvm *jvm, const struct blob *blob, uint64_t pc,
     return scope;
 }
 
-bool read_scope(const struct jvm *jvm, const struct blob *blob, uint32_t offset, struct scope *out)
+bool jvm_read_scope(const struct jvm *jvm, const struct blob *blob, uint32_t offset,
+                    struct scope *out)
 {
     const struct records records = records_of(jvm, blob->address);
     struct number_stream stream = {jvm, records.scopes.start + offset, .end = records.scopes.end};
 
-    out->caller = next_number(&stream);
-    const uint64_t index = next_number(&stream);
+    out->caller = jvm_next_number(&stream);
+    const uint64_t index = jvm_next_number(&stream);
     const uint64_t slot = records.methods.start + (index - 1) * WORD;
-    const uint32_t bci = next_number(&stream);
+    const uint32_t bci = jvm_next_number(&stream);
 
     /* Both count from 1. A bci of 0 is the entry to a synchronized method. */
     out->bci = bci ? bci - 1 : 0;

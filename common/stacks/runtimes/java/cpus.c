@@ -82,7 +82,7 @@ static const struct java_cpu cpus[] = {
      .colour_bits = 16, .stage_at = aarch64_stage},
 };
 
-const struct java_cpu *java_cpu_of(const struct cpu *cpu)
+const struct java_cpu *jvm_cpu_of(const struct cpu *cpu)
 {
     FOR_EACH(each, cpus)
         if (each->cpu == cpu)

@@ -4,26 +4,26 @@
 /* How far a frame is believed to reach where only a frame pointer says so. */
 enum { LARGEST_STUB_FRAME = 1 << 13, LARGEST_INTERPRETED_FRAME = 1 << 21 };
 
-uint64_t stack_word(const struct java_stack *stack, uint64_t address)
+uint64_t jvm_stack_word(const struct java_stack *stack, uint64_t address)
 {
     uint64_t word;
 
     return copy_word(stack->copy, address, WORD, &word) ? word : 0;
 }
 
-struct place above_record(const struct java_stack *stack, uint64_t record)
+struct place jvm_above_record(const struct java_stack *stack, uint64_t record)
 {
     const struct runtime *runtime = stack->jvm->runtime;
     const uint64_t mask = runtime->abi->signs_returns ? runtime->space->address_mask : UINT64_MAX;
 
-    return (struct place){stack_word(stack, record + WORD) & mask, record + RECORD,
-                          stack_word(stack, record)};
+    return (struct place){jvm_stack_word(stack, record + WORD) & mask, record + RECORD,
+                          jvm_stack_word(stack, record)};
 }
 
-struct place above_interpreted(const struct java_stack *stack, uint64_t fp)
+struct place jvm_above_interpreted(const struct java_stack *stack, uint64_t fp)
 {
-    struct place caller = above_record(stack, fp);
-    const uint64_t sender_sp = stack_word(stack, fp - SENDER_SP_SLOT * WORD);
+    struct place caller = jvm_above_record(stack, fp);
+    const uint64_t sender_sp = jvm_stack_word(stack, fp - SENDER_SP_SLOT * WORD);
 
     if (sender_sp - caller.sp < LARGEST_INTERPRETED_FRAME)
         caller.sp = sender_sp;
@@ -35,35 +35,36 @@ static bool lies_within(const struct place *place, uint64_t distance)
     return place->fp % WORD == 0 && place->fp - place->sp < distance;
 }
 
-bool read_interpreted(const struct java_stack *stack, uint64_t fp, uint64_t bcp,
-                      struct method *method, int64_t *bci)
+bool jvm_read_interpreted(const struct java_stack *stack, uint64_t fp, uint64_t bcp,
+                          struct method *method, int64_t *bci)
 {
     const struct jvm *jvm = stack->jvm;
 
-    if (!read_method(jvm, stack_word(stack, fp - METHOD_SLOT * WORD), method))
+    if (!jvm_read_method(jvm, jvm_stack_word(stack, fp - METHOD_SLOT * WORD), method))
         return false;
-    const uint64_t saved = stack_word(stack, fp - (uint64_t)jvm->bcp_slot * WORD) - method->code;
+    const uint64_t saved =
+        jvm_stack_word(stack, fp - (uint64_t)jvm->bcp_slot * WORD) - method->code;
 
     *bci = (int64_t)(bcp - method->code < method->code_size ? bcp - method->code : saved);
     return method->is_native || saved < method->code_size;
 }
 
-uint64_t compiled_pc(const struct java_stack *stack, const struct blob *blob,
-                     const struct place *place)
+uint64_t jvm_compiled_pc(const struct java_stack *stack, const struct blob *blob,
+                         const struct place *place)
 {
     uint64_t slot;
 
-    return blob->kind == COMPILED && is_deoptimised(stack->jvm, blob, place->pc, &slot)
-               ? stack_word(stack, place->sp + slot)
+    return blob->kind == COMPILED && jvm_is_deoptimised(stack->jvm, blob, place->pc, &slot)
+               ? jvm_stack_word(stack, place->sp + slot)
                : place->pc;
 }
 
-uint64_t outer_anchor(const struct java_stack *stack, const struct place *place)
+uint64_t jvm_outer_anchor(const struct java_stack *stack, const struct place *place)
 {
     const struct jvm *jvm = stack->jvm;
     const uint64_t wrapper =
         lies_within(place, LARGEST_STUB_FRAME)
-            ? stack_word(stack, place->fp + jvm_fact(jvm, CALL_WRAPPER_SLOT) * WORD)
+            ? jvm_stack_word(stack, place->fp + jvm_fact(jvm, CALL_WRAPPER_SLOT) * WORD)
             : 0;
 
     return wrapper > place->fp && wrapper - place->fp < LARGEST_STUB_FRAME
@@ -76,7 +77,7 @@ static bool has_exact_scope(const struct java_stack *stack, const struct blob *b
 {
     bool is_exact;
 
-    find_scope(stack->jvm, blob, compiled_pc(stack, blob, place), &is_exact);
+    jvm_find_scope(stack->jvm, blob, jvm_compiled_pc(stack, blob, place), &is_exact);
     return is_exact;
 }
 
@@ -104,17 +105,17 @@ static bool step_plainly(const struct java_stack *stack, const struct blob *blob
                          const struct place *place, struct place *caller)
 {
     if (blob->kind == INTERPRETED && lies_within(place, LARGEST_INTERPRETED_FRAME))
-        *caller = above_interpreted(stack, place->fp);
+        *caller = jvm_above_interpreted(stack, place->fp);
     else if (goes_by_size(blob, place))
-        *caller = above_record(stack, place->sp + blob->frame_size - RECORD);
+        *caller = jvm_above_record(stack, place->sp + blob->frame_size - RECORD);
     else if (blob->kind != COMPILED && lies_within(place, LARGEST_STUB_FRAME))
-        *caller = above_record(stack, place->fp);
+        *caller = jvm_above_record(stack, place->fp);
     else
         return false;
     return true;
 }
 
-bool is_sound_caller(const struct java_stack *stack, struct place place)
+bool jvm_is_sound_caller(const struct java_stack *stack, struct place place)
 {
     enum { FRAMES = 4 };
 
@@ -123,11 +124,11 @@ bool is_sound_caller(const struct java_stack *stack, struct place place)
         struct blob blob;
         int64_t bci;
 
-        if (!find_blob(stack->jvm, place.pc, &blob))
+        if (!jvm_find_blob(stack->jvm, place.pc, &blob))
             return false;
         if (blob.kind == CALL_STUB)
-            return outer_anchor(stack, &place);
-        if (blob.kind == INTERPRETED && !read_interpreted(stack, place.fp, 0, &method, &bci))
+            return jvm_outer_anchor(stack, &place);
+        if (blob.kind == INTERPRETED && !jvm_read_interpreted(stack, place.fp, 0, &method, &bci))
             return false;
         /* A call of a stub or a C function that cannot reach a safepoint has no record. */
         if (blob.kind == COMPILED && !has_exact_scope(stack, &blob, &place) &&
@@ -148,26 +149,26 @@ static bool leave_displaced(const struct java_stack *stack, const struct blob *b
     enum { MOST_PUSHED = 64 * WORD };
 
     for (uint64_t pushed = 0; pushed <= MOST_PUSHED; pushed += WORD) {
-        *caller = above_record(stack, place->sp + pushed + blob->frame_size - RECORD);
-        if (caller->sp % RECORD == 0 && is_sound_caller(stack, *caller))
+        *caller = jvm_above_record(stack, place->sp + pushed + blob->frame_size - RECORD);
+        if (caller->sp % RECORD == 0 && jvm_is_sound_caller(stack, *caller))
             return true;
     }
     return false;
 }
 
-bool leave_caller(const struct java_stack *stack, const struct blob *blob,
-                  const struct place *place, struct place *caller)
+bool jvm_leave_caller(const struct java_stack *stack, const struct blob *blob,
+                      const struct place *place, struct place *caller)
 {
     if (blob->kind == COMPILED && !has_exact_scope(stack, blob, place))
         return leave_displaced(stack, blob, place, caller);
     if (!step_plainly(stack, blob, place, caller))
         return false;
-    if (blob->kind != OTHER_STUB || blob->frame_size == 0 || is_sound_caller(stack, *caller))
+    if (blob->kind != OTHER_STUB || blob->frame_size == 0 || jvm_is_sound_caller(stack, *caller))
         return true;
     /* A stub's frame has the size that it declares only at some of its calls. */
-    const struct place by_fp = above_record(stack, place->fp);
+    const struct place by_fp = jvm_above_record(stack, place->fp);
 
-    if (lies_within(place, LARGEST_STUB_FRAME) && is_sound_caller(stack, by_fp))
+    if (lies_within(place, LARGEST_STUB_FRAME) && jvm_is_sound_caller(stack, by_fp))
         *caller = by_fp;
     return true;
 }

@@ -40,32 +40,32 @@ struct java_cpu {
 };
 
 /* cpus.c: NULL for a CPU that is not known. */
-const struct java_cpu *java_cpu_of(const struct cpu *cpu);
+const struct java_cpu *jvm_cpu_of(const struct cpu *cpu);
 
 /* ---- frames.c: a frame that has made a call ---- */
 
 /* 0 if it was not copied. */
-uint64_t stack_word(const struct java_stack *stack, uint64_t address);
+uint64_t jvm_stack_word(const struct java_stack *stack, uint64_t address);
 /* The caller of a frame whose record is at this address. */
-struct place above_record(const struct java_stack *stack, uint64_t record);
+struct place jvm_above_record(const struct java_stack *stack, uint64_t record);
 /* The same for an interpreted frame, which may have extended its caller's. */
-struct place above_interpreted(const struct java_stack *stack, uint64_t fp);
+struct place jvm_above_interpreted(const struct java_stack *stack, uint64_t fp);
 /* `bcp` is its register, or 0; it is used if it points into the method. */
-bool read_interpreted(const struct java_stack *stack, uint64_t fp, uint64_t bcp,
-                      struct method *method, int64_t *bci);
+bool jvm_read_interpreted(const struct java_stack *stack, uint64_t fp, uint64_t bcp,
+                          struct method *method, int64_t *bci);
 /* The pc at which a compiled frame stands, also if it is to be deoptimised. */
-uint64_t compiled_pc(const struct java_stack *stack, const struct blob *blob,
-                     const struct place *place);
+uint64_t jvm_compiled_pc(const struct java_stack *stack, const struct blob *blob,
+                         const struct place *place);
 /* The address of the anchor that a call stub's frame keeps for the Java frames beyond, or 0. */
-uint64_t outer_anchor(const struct java_stack *stack, const struct place *place);
+uint64_t jvm_outer_anchor(const struct java_stack *stack, const struct place *place);
 /* Whether a call could return to this place, as far as it and the next few frames show. */
-bool is_sound_caller(const struct java_stack *stack, struct place place);
-bool leave_caller(const struct java_stack *stack, const struct blob *blob,
-                  const struct place *place, struct place *caller);
+bool jvm_is_sound_caller(const struct java_stack *stack, struct place place);
+bool jvm_leave_caller(const struct java_stack *stack, const struct blob *blob,
+                      const struct place *place, struct place *caller);
 
 /* running.c: for a frame that was interrupted. *is_whole says whether it has all its slots. */
-bool leave_interrupted(const struct java_stack *stack, const struct blob *blob,
-                       const struct cursor *cursor, struct place *caller, bool *is_whole);
+bool jvm_leave_interrupted(const struct java_stack *stack, const struct blob *blob,
+                           const struct cursor *cursor, struct place *caller, bool *is_whole);
 
 /* ---- stack.c ---- */
 
@@ -78,18 +78,18 @@ struct listing {
     bool is_the_step; /* that one is the current frame */
 };
 
-enum generated_outcome leave_java_frame(struct runtime *runtime, struct generated_step *step);
-bool find_anchor(struct runtime *runtime, pid_t ns_tid, struct frame_chain *out);
-void list_java_frames(struct listing *listing);
+enum generated_outcome jvm_leave_frame(struct runtime *runtime, struct generated_step *step);
+bool jvm_find_anchor(struct runtime *runtime, pid_t ns_tid, struct frame_chain *out);
+void jvm_list_frames(struct listing *listing);
 
 /* listing.c: these return false once the stack is cut. */
-bool list_method(struct listing *listing, const struct method *method, int64_t bci);
+bool jvm_list_method(struct listing *listing, const struct method *method, int64_t bci);
 /* With a pc of 0, only the blob's own method is listed. */
-bool list_compiled(struct listing *listing, const struct blob *blob, uint64_t pc);
+bool jvm_list_compiled(struct listing *listing, const struct blob *blob, uint64_t pc);
 /* For code that is no method's. Without a name it is hidden. */
-bool list_stub(struct listing *listing, const char *name);
+bool jvm_list_stub(struct listing *listing, const char *name);
 /* Cuts the stack, since what is at this address is not what it should be. */
-bool cut_at(struct listing *listing, const char *what, uint64_t address);
+bool jvm_cut_at(struct listing *listing, const char *what, uint64_t address);
 
 /* virtual.c: the frames of a mounted virtual thread that are still in the heap. */
-bool list_frozen_frames(struct listing *listing, const struct place *barrier);
+bool jvm_list_frozen_frames(struct listing *listing, const struct place *barrier);

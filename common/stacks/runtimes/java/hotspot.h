@@ -80,15 +80,15 @@ struct number_stream {
     uint64_t at, end;
     bool is_broken;
 };
-uint32_t next_number(struct number_stream *stream);
+uint32_t jvm_next_number(struct number_stream *stream);
 
 /* The Symbol at an index of a constant pool, or 0. */
-uint64_t pool_symbol(const struct jvm *jvm, uint64_t pool, uint64_t index);
-bool symbol_is(const struct jvm *jvm, uint64_t symbol, const char *text);
+uint64_t jvm_pool_symbol(const struct jvm *jvm, uint64_t pool, uint64_t index);
+bool jvm_symbol_is(const struct jvm *jvm, uint64_t symbol, const char *text);
 /* Whether this is a class of instances, rather than of arrays or nothing at all. */
-bool is_instance_klass(const struct jvm *jvm, uint64_t klass);
+bool jvm_is_instance_klass(const struct jvm *jvm, uint64_t klass);
 /* With dots. NULL if it cannot be read. */
-char *klass_name(const struct jvm *jvm, struct arena *arena, uint64_t klass);
+char *jvm_klass_name(const struct jvm *jvm, struct arena *arena, uint64_t klass);
 
 struct method {
     uint64_t constant; /* its ConstMethod */
@@ -98,10 +98,10 @@ struct method {
 };
 enum { NO_BCI = -1 };
 /* False if no Method is there. */
-bool read_method(const struct jvm *jvm, uint64_t address, struct method *out);
+bool jvm_read_method(const struct jvm *jvm, uint64_t address, struct method *out);
 /* Sets the function, file and line. The function stays NULL for a frame that Java hides. */
-bool describe_method(const struct jvm *jvm, struct arena *arena, const struct method *method,
-                     int64_t bci, struct proc_frame *frame);
+bool jvm_describe_method(const struct jvm *jvm, struct arena *arena, const struct method *method,
+                         int64_t bci, struct proc_frame *frame);
 
 /* ---- code.c: the code cache ---- */
 
@@ -122,58 +122,63 @@ struct scope {
 };
 
 /* EAGAIN if the JVM has not come so far. */
-int find_code(struct jvm *jvm);
-bool is_generated(const struct jvm *jvm, uint64_t pc);
-bool is_in_libjvm(const struct jvm *jvm, uint64_t pc);
-bool find_blob(const struct jvm *jvm, uint64_t pc, struct blob *out);
+int jvm_find_code(struct jvm *jvm);
+bool jvm_is_generated(const struct jvm *jvm, uint64_t pc);
+bool jvm_is_in_libjvm(const struct jvm *jvm, uint64_t pc);
+bool jvm_find_blob(const struct jvm *jvm, uint64_t pc, struct blob *out);
 /* A frame that is to be deoptimised returns to a handler. This gives the distance above its sp at
  * which its own pc is kept. */
-bool is_deoptimised(const struct jvm *jvm, const struct blob *blob, uint64_t pc, uint64_t *slot);
+bool jvm_is_deoptimised(const struct jvm *jvm, const struct blob *blob, uint64_t pc,
+                        uint64_t *slot);
 /* The offset of the innermost scope at the first recorded pc from `pc` on; 0 if there is none. */
-uint32_t find_scope(const struct jvm *jvm, const struct blob *blob, uint64_t pc, bool *is_exact);
-bool read_scope(const struct jvm *jvm, const struct blob *blob, uint32_t offset, struct scope *out);
+uint32_t jvm_find_scope(const struct jvm *jvm, const struct blob *blob, uint64_t pc,
+                        bool *is_exact);
+bool jvm_read_scope(const struct jvm *jvm, const struct blob *blob, uint32_t offset,
+                    struct scope *out);
 
 /* ---- threads.c ---- */
 
 /* False for a thread that is no JavaThread. */
-bool find_thread(struct jvm *jvm, pid_t ns_tid, struct java_thread *out);
+bool jvm_find_thread(struct jvm *jvm, pid_t ns_tid, struct java_thread *out);
 /* Brings jvm->threads up to date. */
-void list_threads(struct jvm *jvm);
+void jvm_list_threads(struct jvm *jvm);
 /* Whether one of those is still what it was. */
-bool is_alive(const struct jvm *jvm, const struct java_thread *thread);
+bool jvm_is_alive(const struct jvm *jvm, const struct java_thread *thread);
 /* Its java.lang.Thread, or 0. */
-uint64_t thread_object(struct jvm *jvm, const struct java_thread *thread);
+uint64_t jvm_thread_object(struct jvm *jvm, const struct java_thread *thread);
 /* The virtual thread that it carries, or 0. */
-uint64_t mounted_thread(struct jvm *jvm, const struct java_thread *thread);
+uint64_t jvm_mounted_thread(struct jvm *jvm, const struct java_thread *thread);
 
 /* ---- objects.c: the Java heap. An object of 0 gives 0, false or NULL. ---- */
 
 #define JAVA_THREAD "java/lang/Thread"
 
 /* The object that a whole word refers to, such as one in a handle. */
-uint64_t object_at(struct jvm *jvm, uint64_t address);
+uint64_t jvm_object_at(struct jvm *jvm, uint64_t address);
 /* That of a field of the JVM's own, which is a handle in later releases. */
-uint64_t object_of_root(struct jvm *jvm, uint64_t address);
-uint64_t klass_of(const struct jvm *jvm, uint64_t object);
-bool is_instance_of(const struct jvm *jvm, uint64_t object, const char *class_name);
+uint64_t jvm_object_of_root(struct jvm *jvm, uint64_t address);
+uint64_t jvm_klass_of(const struct jvm *jvm, uint64_t object);
+bool jvm_is_instance_of(const struct jvm *jvm, uint64_t object, const char *class_name);
 /* A field that the named class declares, or with NULL any class of the object. `name` must be a
  * constant. The address is 0 if there is none. */
-uint64_t member_address(struct jvm *jvm, uint64_t object, const char *class_name, const char *name);
-uint64_t member_object(struct jvm *jvm, uint64_t object, const char *class_name, const char *name);
-const char *string_text(struct jvm *jvm, struct arena *arena, uint64_t string);
+uint64_t jvm_member_address(struct jvm *jvm, uint64_t object, const char *class_name,
+                            const char *name);
+uint64_t jvm_member_object(struct jvm *jvm, uint64_t object, const char *class_name,
+                           const char *name);
+const char *jvm_string_text(struct jvm *jvm, struct arena *arena, uint64_t string);
 
 /* zgc.c: the address of the object that a coloured pointer means, or 0. */
-uint64_t uncolour(struct jvm *jvm, uint64_t pointer);
+uint64_t jvm_uncolour(struct jvm *jvm, uint64_t pointer);
 
 /* owners.c: these give the id of a thread, or 0 if it cannot be told. */
-pid_t monitor_owner(struct jvm *jvm, uint64_t monitor, uint64_t object);
+pid_t jvm_monitor_owner(struct jvm *jvm, uint64_t monitor, uint64_t object);
 /* Of a java.lang.Thread, or of the carrier of a virtual one. */
-pid_t tid_of_object(struct jvm *jvm, uint64_t thread);
+pid_t jvm_tid_of_object(struct jvm *jvm, uint64_t thread);
 
 /* locks.c: `thread` is NULL for one that is no JavaThread. */
-void find_wait(struct jvm *jvm, const struct java_thread *thread,
-               const struct native_thread *native, struct managed_stack *stack);
+void jvm_find_wait(struct jvm *jvm, const struct java_thread *thread,
+                   const struct native_thread *native, struct managed_stack *stack);
 
 /* archive.c: lets the heap read the classes that a core leaves to the JVM's archives. */
-int open_archives(struct jvm *jvm);
-void close_archives(struct jvm *jvm);
+int jvm_open_archives(struct jvm *jvm);
+void jvm_close_archives(struct jvm *jvm);

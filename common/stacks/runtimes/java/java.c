@@ -6,17 +6,17 @@ static int load_java(struct runtime *runtime)
     enum { FIRST_WITHOUT_ZERO_BYTES = 20 };
     struct jvm *jvm = runtime->state;
 
-    *jvm = (struct jvm){runtime, runtime->heap, .cpu = java_cpu_of(runtime->abi->cpu)};
+    *jvm = (struct jvm){runtime, runtime->heap, .cpu = jvm_cpu_of(runtime->abi->cpu)};
     if (!jvm->cpu)
         return fail(ENOTSUP, "its frames are read only in programs for x86-64 and aarch64");
-    TRY(read_layout(runtime, &jvm->layout));
+    TRY(jvm_read_layout(runtime, &jvm->layout));
     /* The tables tell neither of these. JDK 8, which has one code heap, calls itself 25. */
     const bool is_jdk_8 = !jvm_has(jvm, CODE_HEAPS);
 
     jvm->bcp_slot = is_jdk_8 ? jvm->cpu->bcp_slot_before_9 : jvm->cpu->bcp_slot;
     jvm->excludes_zero = !is_jdk_8 && jvm_field(jvm, 0, MAJOR_VERSION) >= FIRST_WITHOUT_ZERO_BYTES;
-    TRY(find_code(jvm));
-    return runtime->space->snapshot ? open_archives(jvm) : 0;
+    TRY(jvm_find_code(jvm));
+    return runtime->space->snapshot ? jvm_open_archives(jvm) : 0;
 }
 
 static void unload_java(struct runtime *runtime)
@@ -24,7 +24,7 @@ static void unload_java(struct runtime *runtime)
     struct jvm *jvm = runtime->state;
 
     vector_deinit(&jvm->threads);
-    close_archives(jvm);
+    jvm_close_archives(jvm);
 }
 
 static void read_java_thread(struct runtime *runtime, const struct native_thread *native,
@@ -32,16 +32,16 @@ static void read_java_thread(struct runtime *runtime, const struct native_thread
 {
     struct jvm *jvm = runtime->state;
     struct java_thread thread;
-    const bool is_java = find_thread(jvm, native->ns_tid, &thread);
+    const bool is_java = jvm_find_thread(jvm, native->ns_tid, &thread);
 
     if (is_java) {
-        list_java_frames(&(struct listing){{jvm, native->stack}, native, &thread, .out = stack});
-        stack->name =
-            string_text(jvm, &stack->arena,
-                        member_object(jvm, thread_object(jvm, &thread), JAVA_THREAD, "name"));
+        jvm_list_frames(&(struct listing){{jvm, native->stack}, native, &thread, .out = stack});
+        stack->name = jvm_string_text(
+            jvm, &stack->arena,
+            jvm_member_object(jvm, jvm_thread_object(jvm, &thread), JAVA_THREAD, "name"));
     }
     if (native->options & PROC_STACKS_MUTEXES)
-        find_wait(jvm, is_java ? &thread : NULL, native, stack);
+        jvm_find_wait(jvm, is_java ? &thread : NULL, native, stack);
 }
 
 const struct runtime_reader java_reader = {.language = "java",
@@ -50,6 +50,6 @@ const struct runtime_reader java_reader = {.language = "java",
                                            .state_size = sizeof(struct jvm),
                                            .load = load_java,
                                            .unload = unload_java,
-                                           .find_chain = find_anchor,
-                                           .leave_frame = leave_java_frame,
+                                           .find_chain = jvm_find_anchor,
+                                           .leave_frame = jvm_leave_frame,
                                            .read_thread = read_java_thread};

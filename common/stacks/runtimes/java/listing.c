@@ -3,7 +3,7 @@
 
 #include "stacks/runtimes/java/frames.h"
 
-bool cut_at(struct listing *listing, const char *what, uint64_t address)
+bool jvm_cut_at(struct listing *listing, const char *what, uint64_t address)
 {
     const struct jvm *jvm = listing->stack.jvm;
 
@@ -35,12 +35,12 @@ static bool add_frame(struct listing *listing, const struct proc_frame *frame)
 static bool add_method(struct listing *listing, const struct method *method, int64_t bci,
                        struct proc_frame frame)
 {
-    if (!describe_method(listing->stack.jvm, &listing->out->arena, method, bci, &frame))
-        return cut_at(listing, "method", method->constant);
-    return frame.function ? add_frame(listing, &frame) : list_stub(listing, NULL);
+    if (!jvm_describe_method(listing->stack.jvm, &listing->out->arena, method, bci, &frame))
+        return jvm_cut_at(listing, "method", method->constant);
+    return frame.function ? add_frame(listing, &frame) : jvm_list_stub(listing, NULL);
 }
 
-bool list_method(struct listing *listing, const struct method *method, int64_t bci)
+bool jvm_list_method(struct listing *listing, const struct method *method, int64_t bci)
 {
     return add_method(listing, method, bci, blank_frame(listing->stack.jvm->runtime));
 }
@@ -61,24 +61,25 @@ static void end_inlining(struct listing *listing, size_t first)
  * The compilers record a scope only at calls and safepoints. Elsewhere the next record stands in,
  * as it does in the JVM's own profiler, and the frames are marked as guessed.
  */
-bool list_compiled(struct listing *listing, const struct blob *blob, uint64_t pc)
+bool jvm_list_compiled(struct listing *listing, const struct blob *blob, uint64_t pc)
 {
     const struct jvm *jvm = listing->stack.jvm;
     const uint64_t own = jvm_field(jvm, blob->address, NMETHOD_METHOD);
     const size_t first = listing->out->frames.count;
     struct proc_frame frame = blank_frame(jvm->runtime);
     bool is_exact = true;
-    struct scope scope = {own, NO_BCI,
-                          pc && blob->kind == COMPILED ? find_scope(jvm, blob, pc, &is_exact) : 0};
+    struct scope scope = {
+        own, NO_BCI, pc && blob->kind == COMPILED ? jvm_find_scope(jvm, blob, pc, &is_exact) : 0};
     struct method method;
 
     frame.guessed = scope.caller && !is_exact;
     do {
-        if (scope.caller && !read_scope(jvm, blob, scope.caller, &scope))
-            return cut_at(listing, "code", blob->address);
-        if (!read_method(jvm, scope.method, &method) || (!scope.caller && scope.method != own) ||
+        if (scope.caller && !jvm_read_scope(jvm, blob, scope.caller, &scope))
+            return jvm_cut_at(listing, "code", blob->address);
+        if (!jvm_read_method(jvm, scope.method, &method) ||
+            (!scope.caller && scope.method != own) ||
             (blob->kind == COMPILED && scope.bci >= (int64_t)MAX(method.code_size, 1)))
-            return cut_at(listing, "method", scope.method);
+            return jvm_cut_at(listing, "method", scope.method);
         frame.inlined = scope.caller;
         if (!add_method(listing, &method, scope.bci, frame))
             return false;
@@ -87,7 +88,7 @@ bool list_compiled(struct listing *listing, const struct blob *blob, uint64_t pc
     return true;
 }
 
-bool list_stub(struct listing *listing, const char *name)
+bool jvm_list_stub(struct listing *listing, const char *name)
 {
     const struct runtime *runtime = listing->stack.jvm->runtime;
     struct proc_frame frame = blank_frame(runtime);

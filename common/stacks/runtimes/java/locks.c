@@ -23,9 +23,9 @@ static const char idle_methods[][64] = {"java.lang.ref.Reference.waitForReferenc
 
 static uint32_t status_of(struct jvm *jvm, uint64_t object)
 {
-    const uint64_t holder = member_object(jvm, object, JAVA_THREAD, "holder");
-    const uint64_t address = holder ? member_address(jvm, holder, NULL, "threadStatus")
-                                    : member_address(jvm, object, JAVA_THREAD, "threadStatus");
+    const uint64_t holder = jvm_member_object(jvm, object, JAVA_THREAD, "holder");
+    const uint64_t address = holder ? jvm_member_address(jvm, holder, NULL, "threadStatus")
+                                    : jvm_member_address(jvm, object, JAVA_THREAD, "threadStatus");
     uint32_t status;
 
     heap_read_fresh(jvm->heap, address, &status, sizeof(status));
@@ -35,17 +35,17 @@ static uint32_t status_of(struct jvm *jvm, uint64_t object)
 static void wait_for_lock(struct jvm *jvm, struct managed_stack *stack, const char *kind,
                           uint64_t object, pid_t owner)
 {
-    const uint64_t klass = klass_of(jvm, object);
+    const uint64_t klass = jvm_klass_of(jvm, object);
 
-    stack->wait = (struct managed_wait){WAIT_LOCK, kind, klass_name(jvm, &stack->arena, klass),
+    stack->wait = (struct managed_wait){WAIT_LOCK, kind, jvm_klass_name(jvm, &stack->arena, klass),
                                         klass ? object : PROC_UNKNOWN, .ns_owner = owner};
 }
 
 static void wait_for_monitor(struct jvm *jvm, struct managed_stack *stack, uint64_t monitor)
 {
-    const uint64_t object = object_of_root(jvm, monitor + jvm_fact(jvm, MONITOR_OBJECT));
+    const uint64_t object = jvm_object_of_root(jvm, monitor + jvm_fact(jvm, MONITOR_OBJECT));
 
-    wait_for_lock(jvm, stack, "monitor", object, monitor_owner(jvm, monitor, object));
+    wait_for_lock(jvm, stack, "monitor", object, jvm_monitor_owner(jvm, monitor, object));
 }
 
 /* Whether a thread is in the queue of a lock. That of a Condition is moved there by a signal, and
@@ -53,11 +53,12 @@ static void wait_for_monitor(struct jvm *jvm, struct managed_stack *stack, uint6
 static bool is_queued(struct jvm *jvm, uint64_t lock, uint64_t thread)
 {
     enum { LONGEST_QUEUE = 256 };
-    uint64_t node = member_object(jvm, lock, NULL, "tail");
+    uint64_t node = jvm_member_object(jvm, lock, NULL, "tail");
 
-    for (int i = 0; node && i < LONGEST_QUEUE; i++, node = member_object(jvm, node, NULL, "prev"))
-        if (member_object(jvm, node, NULL, "waiter") == thread ||
-            member_object(jvm, node, NULL, "thread") == thread)
+    for (int i = 0; node && i < LONGEST_QUEUE;
+         i++, node = jvm_member_object(jvm, node, NULL, "prev"))
+        if (jvm_member_object(jvm, node, NULL, "waiter") == thread ||
+            jvm_member_object(jvm, node, NULL, "thread") == thread)
             return true;
     return false;
 }
@@ -79,13 +80,13 @@ static bool is_condition(const char *type)
 
 static void wait_in_park(struct jvm *jvm, struct managed_stack *stack, uint64_t thread, bool timed)
 {
-    uint64_t blocker = member_object(jvm, thread, JAVA_THREAD, "parkBlocker");
-    const char *type = klass_name(jvm, &stack->arena, klass_of(jvm, blocker));
+    uint64_t blocker = jvm_member_object(jvm, thread, JAVA_THREAD, "parkBlocker");
+    const char *type = jvm_klass_name(jvm, &stack->arena, jvm_klass_of(jvm, blocker));
     bool is_idle = is_idle_blocker(type) || (!blocker && timed);
 
     if (is_condition(type)) {
-        blocker = member_object(jvm, blocker, NULL, "this$0");
-        is_idle = blocker && !(member_object(jvm, blocker, OWNABLE, "exclusiveOwnerThread") &&
+        blocker = jvm_member_object(jvm, blocker, NULL, "this$0");
+        is_idle = blocker && !(jvm_member_object(jvm, blocker, OWNABLE, "exclusiveOwnerThread") &&
                                is_queued(jvm, blocker, thread));
         timed = false;
     }
@@ -93,8 +94,9 @@ static void wait_in_park(struct jvm *jvm, struct managed_stack *stack, uint64_t 
         stack->wait.what = WAIT_NO_LOCK;
         return;
     }
-    wait_for_lock(jvm, stack, "synchronizer", blocker,
-                  tid_of_object(jvm, member_object(jvm, blocker, OWNABLE, "exclusiveOwnerThread")));
+    wait_for_lock(
+        jvm, stack, "synchronizer", blocker,
+        jvm_tid_of_object(jvm, jvm_member_object(jvm, blocker, OWNABLE, "exclusiveOwnerThread")));
     stack->wait.timed = timed;
 }
 
@@ -126,13 +128,13 @@ static void wait_without_java(const struct jvm *jvm, const struct native_thread 
     for (size_t i = 0; native->call && i < MIN(native->nsteps, FEW_STEPS); i++) {
         const char *symbol = step_symbol(jvm->runtime, native, i);
 
-        is_in_jvm |= is_in_libjvm(jvm, native->steps[i].pc);
+        is_in_jvm |= jvm_is_in_libjvm(jvm, native->steps[i].pc);
         if (symbol && is_in_jvm && strstr(symbol, "7Monitor5ILock")) {
             stack->wait = (struct managed_wait){WAIT_LOCK, "monitor", .address = PROC_UNKNOWN};
             return;
         }
         if (symbol && !is_in_jvm && (strstr(symbol, "pthread_cond_") || strstr(symbol, "sem_")))
-            is_waiting = i + 1 < native->nsteps && is_in_libjvm(jvm, native->steps[i + 1].pc);
+            is_waiting = i + 1 < native->nsteps && jvm_is_in_libjvm(jvm, native->steps[i + 1].pc);
         /* glibc's sem_wait() may have no frame of its own. */
         if (symbol && is_in_jvm && strstr(symbol, "Semaphore"))
             is_waiting = true;
@@ -145,7 +147,7 @@ static void wait_in_jvm(struct jvm *jvm, const struct java_thread *thread,
 {
     const uint64_t pending = jvm_field_now(jvm, thread->address, THREAD_PENDING);
     const uint64_t waiting = jvm_field_now(jvm, thread->address, THREAD_WAITING);
-    const uint64_t object = thread_object(jvm, thread);
+    const uint64_t object = jvm_thread_object(jvm, thread);
     const uint32_t status = status_of(jvm, object);
 
     if (pending) {
@@ -154,7 +156,7 @@ static void wait_in_jvm(struct jvm *jvm, const struct java_thread *thread,
         /* It has been notified, and needs the monitor to return from Object.wait(). */
         wait_for_monitor(jvm, stack, waiting);
     } else if (status & STATUS_PARKED) {
-        const uint64_t mounted = mounted_thread(jvm, thread);
+        const uint64_t mounted = jvm_mounted_thread(jvm, thread);
 
         wait_in_park(jvm, stack, mounted ? mounted : object, status & STATUS_TIMED);
     } else if ((status & (STATUS_SLEEPING | STATUS_IN_WAIT)) ||
@@ -162,14 +164,14 @@ static void wait_in_jvm(struct jvm *jvm, const struct java_thread *thread,
         stack->wait.what = WAIT_NO_LOCK;
     } else {
         /* It waits for a class to be initialised, for a safepoint to end, or the like. */
-        wait_for_lock(jvm, stack, "monitor",
-                      waiting ? object_of_root(jvm, waiting + jvm_fact(jvm, MONITOR_OBJECT)) : 0,
-                      0);
+        wait_for_lock(
+            jvm, stack, "monitor",
+            waiting ? jvm_object_of_root(jvm, waiting + jvm_fact(jvm, MONITOR_OBJECT)) : 0, 0);
     }
 }
 
-void find_wait(struct jvm *jvm, const struct java_thread *thread,
-               const struct native_thread *native, struct managed_stack *stack)
+void jvm_find_wait(struct jvm *jvm, const struct java_thread *thread,
+                   const struct native_thread *native, struct managed_stack *stack)
 {
     const uint64_t address = thread ? thread->address : 0;
 

@@ -7,7 +7,7 @@ enum { TAG_UTF8 = 1, ACCESS_NATIVE = 0x100, LONGEST_LINE_TABLE = 1 << 18 };
 
 /* This is the UNSIGNED5 of Pack200: a low byte ends a number, and each byte weighs 64 times the one
  * before. */
-uint32_t next_number(struct number_stream *stream)
+uint32_t jvm_next_number(struct number_stream *stream)
 {
     enum { MOST_BYTES = 5, FIRST_HIGH_BYTE = 192, BITS = 6 };
     const uint32_t excluded = stream->jvm->excludes_zero;
@@ -30,12 +30,12 @@ uint32_t next_number(struct number_stream *stream)
 
 static int64_t next_signed(struct number_stream *stream)
 {
-    const uint32_t number = next_number(stream);
+    const uint32_t number = jvm_next_number(stream);
 
     return number & 1 ? -(int64_t)(number >> 1) - 1 : number >> 1;
 }
 
-uint64_t pool_symbol(const struct jvm *jvm, uint64_t pool, uint64_t index)
+uint64_t jvm_pool_symbol(const struct jvm *jvm, uint64_t pool, uint64_t index)
 {
     const uint64_t tags = jvm_field(jvm, pool, POOL_TAGS) + jvm_fact(jvm, BYTES_DATA);
 
@@ -44,7 +44,7 @@ uint64_t pool_symbol(const struct jvm *jvm, uint64_t pool, uint64_t index)
     return heap_word(jvm->heap, pool + jvm_fact(jvm, POOL_BYTES) + index * WORD);
 }
 
-bool symbol_is(const struct jvm *jvm, uint64_t symbol, const char *text)
+bool jvm_symbol_is(const struct jvm *jvm, uint64_t symbol, const char *text)
 {
     const size_t length = strlen(text);
     char body[128];
@@ -65,13 +65,13 @@ static char *symbol_text(const struct jvm *jvm, struct arena *arena, uint64_t sy
     return text && strlen(text) == length ? text : NULL;
 }
 
-bool is_instance_klass(const struct jvm *jvm, uint64_t klass)
+bool jvm_is_instance_klass(const struct jvm *jvm, uint64_t klass)
 {
     return klass && klass % WORD == 0 && (int32_t)jvm_field(jvm, klass, KLASS_LAYOUT) > 0 &&
            jvm_field(jvm, jvm_field(jvm, klass, KLASS_POOL), POOL_HOLDER) == klass;
 }
 
-char *klass_name(const struct jvm *jvm, struct arena *arena, uint64_t klass)
+char *jvm_klass_name(const struct jvm *jvm, struct arena *arena, uint64_t klass)
 {
     char *name = klass ? symbol_text(jvm, arena, jvm_field(jvm, klass, KLASS_NAME)) : NULL;
 
@@ -80,7 +80,7 @@ char *klass_name(const struct jvm *jvm, struct arena *arena, uint64_t klass)
     return name;
 }
 
-bool read_method(const struct jvm *jvm, uint64_t address, struct method *out)
+bool jvm_read_method(const struct jvm *jvm, uint64_t address, struct method *out)
 {
     if (address % WORD != 0)
         return false;
@@ -90,8 +90,8 @@ bool read_method(const struct jvm *jvm, uint64_t address, struct method *out)
     out->code = out->constant + jvm_fact(jvm, CONST_BYTES);
     out->code_size = jvm_field(jvm, out->constant, CONST_CODE_SIZE);
     out->is_native = heap_u16(jvm->heap, address + jvm_fact(jvm, METHOD_ACCESS)) & ACCESS_NATIVE;
-    return is_instance_klass(jvm, out->klass) &&
-           pool_symbol(jvm, out->pool, jvm_field(jvm, out->constant, CONST_NAME));
+    return jvm_is_instance_klass(jvm, out->klass) &&
+           jvm_pool_symbol(jvm, out->pool, jvm_field(jvm, out->constant, CONST_NAME));
 }
 
 /* The table follows the bytecode, in no order. An entry is a step in bci and line: both in one
@@ -136,12 +136,13 @@ static bool is_hidden(const char *class_name)
            (invoker && (after_prefix(invoker, "LambdaForm$") || strstr(invoker, "$Holder")));
 }
 
-bool describe_method(const struct jvm *jvm, struct arena *arena, const struct method *method,
-                     int64_t bci, struct proc_frame *frame)
+bool jvm_describe_method(const struct jvm *jvm, struct arena *arena, const struct method *method,
+                         int64_t bci, struct proc_frame *frame)
 {
-    const char *holder = klass_name(jvm, arena, method->klass);
+    const char *holder = jvm_klass_name(jvm, arena, method->klass);
     const char *name = symbol_text(
-        jvm, arena, pool_symbol(jvm, method->pool, jvm_field(jvm, method->constant, CONST_NAME)));
+        jvm, arena,
+        jvm_pool_symbol(jvm, method->pool, jvm_field(jvm, method->constant, CONST_NAME)));
     const uint64_t source = jvm_has(jvm, POOL_SOURCE) ? jvm_field(jvm, method->pool, POOL_SOURCE)
                                                       : jvm_field(jvm, method->klass, KLASS_SOURCE);
 
@@ -156,7 +157,8 @@ bool describe_method(const struct jvm *jvm, struct arena *arena, const struct me
         return false;
     snprintf(function, size, "%s.%s", holder, name);
     frame->function = function;
-    frame->file = source ? symbol_text(jvm, arena, pool_symbol(jvm, method->pool, source)) : NULL;
+    frame->file =
+        source ? symbol_text(jvm, arena, jvm_pool_symbol(jvm, method->pool, source)) : NULL;
     frame->line = method->is_native ? -1 : line_of(jvm, method, bci);
     return true;
 }

@@ -36,7 +36,7 @@ static bool is_array_klass(const struct jvm *jvm, uint64_t klass)
            heap_u8(jvm->heap, name + jvm_fact(jvm, SYMBOL_BODY)) == '[';
 }
 
-uint64_t klass_of(const struct jvm *jvm, uint64_t object)
+uint64_t jvm_klass_of(const struct jvm *jvm, uint64_t object)
 {
     const uint64_t slot = object + jvm_fact(jvm, OBJECT_KLASS);
     uint64_t klass;
@@ -50,7 +50,7 @@ uint64_t klass_of(const struct jvm *jvm, uint64_t object)
         klass = widen(jvm, number_now(jvm, slot, sizeof(uint32_t)), KLASS_BASE, KLASS_SHIFT);
     else
         klass = number_now(jvm, slot, WORD);
-    return is_instance_klass(jvm, klass) || is_array_klass(jvm, klass) ? klass : 0;
+    return jvm_is_instance_klass(jvm, klass) || is_array_klass(jvm, klass) ? klass : 0;
 }
 
 /* A collector that has copied an object leaves the new address in the old one's mark word. With
@@ -60,36 +60,37 @@ static uint64_t follow(struct jvm *jvm, uint64_t pointer)
     enum { FORWARDED = 3 };
 
     if (!pointer || jvm_fact(jvm, USES_ZGC))
-        return pointer ? uncolour(jvm, pointer) : 0;
+        return pointer ? jvm_uncolour(jvm, pointer) : 0;
     const uint64_t mark = number_now(jvm, pointer, WORD);
     const uint64_t copy = (mark & FORWARDED) == FORWARDED ? mark - FORWARDED : 0;
-    const uint64_t klass = klass_of(jvm, copy);
+    const uint64_t klass = jvm_klass_of(jvm, copy);
 
-    return klass && (jvm_fact(jvm, COMPACT_HEADERS) || klass == klass_of(jvm, pointer)) ? copy
-                                                                                        : pointer;
+    return klass && (jvm_fact(jvm, COMPACT_HEADERS) || klass == jvm_klass_of(jvm, pointer))
+               ? copy
+               : pointer;
 }
 
-uint64_t object_at(struct jvm *jvm, uint64_t address)
+uint64_t jvm_object_at(struct jvm *jvm, uint64_t address)
 {
     return follow(jvm, number_now(jvm, address, WORD));
 }
 
-uint64_t object_of_root(struct jvm *jvm, uint64_t address)
+uint64_t jvm_object_of_root(struct jvm *jvm, uint64_t address)
 {
-    return object_at(jvm, jvm->layout.has_handles ? number_now(jvm, address, WORD) : address);
+    return jvm_object_at(jvm, jvm->layout.has_handles ? number_now(jvm, address, WORD) : address);
 }
 
 static uint64_t super_named(const struct jvm *jvm, uint64_t klass, const char *class_name)
 {
     for (int i = 0; klass && i < MOST_SUPERS; i++, klass = jvm_field(jvm, klass, KLASS_SUPER))
-        if (symbol_is(jvm, jvm_field(jvm, klass, KLASS_NAME), class_name))
+        if (jvm_symbol_is(jvm, jvm_field(jvm, klass, KLASS_NAME), class_name))
             return klass;
     return 0;
 }
 
-bool is_instance_of(const struct jvm *jvm, uint64_t object, const char *class_name)
+bool jvm_is_instance_of(const struct jvm *jvm, uint64_t object, const char *class_name)
 {
-    return super_named(jvm, klass_of(jvm, object), class_name);
+    return super_named(jvm, jvm_klass_of(jvm, object), class_name);
 }
 
 /* Up to JDK 20 a field is a few 16-bit slots, of which the first has its access flags. */
@@ -104,7 +105,7 @@ static uint32_t offset_in_slots(const struct jvm *jvm, uint64_t klass, const cha
         const uint16_t index = heap_u16(jvm->heap, field + jvm_fact(jvm, FIELD_NAME_SLOT) * SLOT);
 
         if (!(heap_u16(jvm->heap, field) & ACCESS_STATIC) &&
-            symbol_is(jvm, pool_symbol(jvm, pool, index), name))
+            jvm_symbol_is(jvm, jvm_pool_symbol(jvm, pool, index), name))
             return heap_u32(jvm->heap, field + jvm_fact(jvm, FIELD_OFFSET_SLOT) * SLOT) >>
                    jvm_fact(jvm, FIELD_TAG_BITS) % 32;
     }
@@ -119,21 +120,21 @@ static uint32_t offset_in_stream(const struct jvm *jvm, uint64_t klass, const ch
     const uint64_t array = jvm_field(jvm, klass, KLASS_FIELD_STREAM);
     const uint64_t start = array + jvm_fact(jvm, BYTES_DATA);
     struct number_stream stream = {jvm, start, .end = start + heap_u32(jvm->heap, array)};
-    const uint16_t count = (uint16_t)next_number(&stream);
+    const uint16_t count = (uint16_t)jvm_next_number(&stream);
 
-    next_number(&stream); /* how many fields of the JVM's own follow */
+    jvm_next_number(&stream); /* how many fields of the JVM's own follow */
     for (size_t i = 0; i < count && !stream.is_broken; i++) {
         enum { NAME, SIGNATURE, OFFSET, ACCESS, OPTIONS, NUMBERS };
         uint32_t field[NUMBERS];
 
         for (size_t k = 0; k < NUMBERS; k++)
-            field[k] = next_number(&stream);
+            field[k] = jvm_next_number(&stream);
         if (!(field[ACCESS] & ACCESS_STATIC) &&
-            symbol_is(jvm, pool_symbol(jvm, pool, field[NAME]), name))
+            jvm_symbol_is(jvm, jvm_pool_symbol(jvm, pool, field[NAME]), name))
             return field[OFFSET];
         FOR_EACH(flag, optional)
             if (field[OPTIONS] >> jvm_fact(jvm, *flag) % 32 & 1)
-                next_number(&stream);
+                jvm_next_number(&stream);
     }
     return 0;
 }
@@ -145,16 +146,17 @@ static uint32_t offset_in(struct jvm *jvm, uint64_t klass, const char *name)
 
     if (known->klass != klass || known->name != name || known->epoch != jvm->heap->epoch)
         *known = (struct known_field){klass, name, jvm->heap->epoch,
-                                      !is_instance_klass(jvm, klass) ? 0
+                                      !jvm_is_instance_klass(jvm, klass) ? 0
                                       : jvm_has(jvm, KLASS_FIELD_STREAM)
                                           ? offset_in_stream(jvm, klass, name)
                                           : offset_in_slots(jvm, klass, name)};
     return known->offset;
 }
 
-uint64_t member_address(struct jvm *jvm, uint64_t object, const char *class_name, const char *name)
+uint64_t jvm_member_address(struct jvm *jvm, uint64_t object, const char *class_name,
+                            const char *name)
 {
-    uint64_t klass = klass_of(jvm, object);
+    uint64_t klass = jvm_klass_of(jvm, object);
 
     if (class_name)
         klass = super_named(jvm, klass, class_name);
@@ -168,27 +170,28 @@ uint64_t member_address(struct jvm *jvm, uint64_t object, const char *class_name
     return 0;
 }
 
-uint64_t member_object(struct jvm *jvm, uint64_t object, const char *class_name, const char *name)
+uint64_t jvm_member_object(struct jvm *jvm, uint64_t object, const char *class_name,
+                           const char *name)
 {
-    const uint64_t address = member_address(jvm, object, class_name, name);
+    const uint64_t address = jvm_member_address(jvm, object, class_name, name);
 
     if (!address || !jvm_fact(jvm, NARROW_OOPS))
-        return address ? object_at(jvm, address) : 0;
+        return address ? jvm_object_at(jvm, address) : 0;
     return follow(jvm, widen(jvm, number_now(jvm, address, sizeof(uint32_t)), OOP_BASE, OOP_SHIFT));
 }
 
 /* A String has chars, or from JDK 9 bytes and a coder. In JDK 8 a thread's name may be bare chars.
  */
-const char *string_text(struct jvm *jvm, struct arena *arena, uint64_t string)
+const char *jvm_string_text(struct jvm *jvm, struct arena *arena, uint64_t string)
 {
     enum { HEADER_SIZE_SHIFT = 16 };
-    const uint64_t value = member_object(jvm, string, "java/lang/String", "value");
-    const uint64_t coder = member_address(jvm, string, "java/lang/String", "coder");
+    const uint64_t value = jvm_member_object(jvm, string, "java/lang/String", "value");
+    const uint64_t coder = jvm_member_address(jvm, string, "java/lang/String", "coder");
     const uint64_t array = value ? value : string;
-    const uint64_t klass = klass_of(jvm, array);
-    const bool has_chars = symbol_is(jvm, jvm_field(jvm, klass, KLASS_NAME), "[C");
+    const uint64_t klass = jvm_klass_of(jvm, array);
+    const bool has_chars = jvm_symbol_is(jvm, jvm_field(jvm, klass, KLASS_NAME), "[C");
 
-    if (!has_chars && !(coder && symbol_is(jvm, jvm_field(jvm, klass, KLASS_NAME), "[B")))
+    if (!has_chars && !(coder && jvm_symbol_is(jvm, jvm_field(jvm, klass, KLASS_NAME), "[B")))
         return NULL;
     const enum text_form form = has_chars || number_now(jvm, coder, 1) ? UTF_16 : LATIN_1;
     const uint64_t length = number_now(jvm, array + header_size(jvm), sizeof(uint32_t));

@@ -38,7 +38,7 @@ static pid_t search_threads(struct jvm *jvm, struct clue clue)
         const size_t index = (jvm->last_owner + i) % jvm->threads.count;
         const struct java_thread *thread = (const struct java_thread *)jvm->threads.items + index;
 
-        if (fits(jvm, thread, clue) && is_alive(jvm, thread)) {
+        if (fits(jvm, thread, clue) && jvm_is_alive(jvm, thread)) {
             jvm->last_owner = index;
             return (pid_t)thread->tid;
         }
@@ -51,7 +51,7 @@ static pid_t find_owner(struct jvm *jvm, struct clue clue)
 {
     if (!clue.value)
         return 0;
-    list_threads(jvm);
+    jvm_list_threads(jvm);
     if (clue.kind != BY_ADDRESS) {
         search_threads(jvm, clue);
         heap_forget(jvm->heap);
@@ -59,7 +59,7 @@ static pid_t find_owner(struct jvm *jvm, struct clue clue)
     return search_threads(jvm, clue);
 }
 
-pid_t monitor_owner(struct jvm *jvm, uint64_t monitor, uint64_t object)
+pid_t jvm_monitor_owner(struct jvm *jvm, uint64_t monitor, uint64_t object)
 {
     const uint64_t owner = jvm_field_now(jvm, monitor, MONITOR_OWNER);
 
@@ -73,13 +73,14 @@ pid_t monitor_owner(struct jvm *jvm, uint64_t monitor, uint64_t object)
                                 : (struct clue){BY_LOCKED_OBJECT, object});
 }
 
-pid_t tid_of_object(struct jvm *jvm, uint64_t thread)
+pid_t jvm_tid_of_object(struct jvm *jvm, uint64_t thread)
 {
-    const uint64_t carrier = member_object(jvm, thread, "java/lang/VirtualThread", "carrierThread");
+    const uint64_t carrier =
+        jvm_member_object(jvm, thread, "java/lang/VirtualThread", "carrierThread");
     uint64_t address;
 
     heap_read_fresh(jvm->heap,
-                    member_address(jvm, carrier ? carrier : thread, JAVA_THREAD, "eetop"), &address,
-                    sizeof(address));
+                    jvm_member_address(jvm, carrier ? carrier : thread, JAVA_THREAD, "eetop"),
+                    &address, sizeof(address));
     return find_owner(jvm, (struct clue){BY_ADDRESS, address});
 }

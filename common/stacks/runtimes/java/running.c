@@ -21,7 +21,7 @@ static uint64_t register_of(const struct search *search, uint8_t index)
 static bool try_caller(const struct search *search, struct place caller)
 {
     *search->caller = caller;
-    return caller.sp >= search->own.sp && is_sound_caller(search->stack, caller);
+    return caller.sp >= search->own.sp && jvm_is_sound_caller(search->stack, caller);
 }
 
 /* The caller as it is right after its call. */
@@ -31,7 +31,7 @@ static struct place at_entry(const struct search *search)
     const struct place *own = &search->own;
 
     return link == NO_REGISTER
-               ? (struct place){stack_word(search->stack, own->sp), own->sp + WORD, own->fp}
+               ? (struct place){jvm_stack_word(search->stack, own->sp), own->sp + WORD, own->fp}
                : (struct place){register_of(search, link), own->sp, own->fp};
 }
 
@@ -41,7 +41,7 @@ static bool is_interpreted_frame(const struct search *search)
     int64_t bci;
 
     return search->own.fp > search->own.sp &&
-           read_interpreted(search->stack, search->own.fp, 0, &method, &bci);
+           jvm_read_interpreted(search->stack, search->own.fp, 0, &method, &bci);
 }
 
 /* The frame pointer may still be that of a caller, and then frames would be skipped. */
@@ -50,7 +50,7 @@ static bool try_own_record(const struct search *search)
     const struct place *own = &search->own;
 
     return own->fp - own->sp < FARTHEST_CALLER && !is_interpreted_frame(search) &&
-           try_caller(search, above_record(search->stack, own->fp));
+           try_caller(search, jvm_above_record(search->stack, own->fp));
 }
 
 static bool try_each_sp(const struct search *search, struct place caller)
@@ -75,7 +75,7 @@ static bool try_in_transit(const struct search *search)
     FOR_EACH(index, search->stack->jvm->cpu->returns)
         if (try_each_sp(search, (struct place){register_of(search, *index), own->sp, own->fp}))
             return true;
-    return try_each_sp(search, above_record(search->stack, own->sp));
+    return try_each_sp(search, jvm_above_record(search->stack, own->sp));
 }
 
 /* Whether a compiled frame may lie between sp and the interpreted frame at fp. */
@@ -88,7 +88,7 @@ static bool may_skip_frames(const struct search *search)
     if (own->fp - own->sp > FARTHEST_CALLER)
         return true;
     for (uint64_t at = own->sp; at < own->fp; at += WORD)
-        if (find_blob(jvm, stack_word(search->stack, at), &blob) && blob.kind == COMPILED)
+        if (jvm_find_blob(jvm, jvm_stack_word(search->stack, at), &blob) && blob.kind == COMPILED)
             return true;
     return false;
 }
@@ -99,18 +99,18 @@ static bool leave_interpreter(const struct search *search, bool *is_whole)
     const struct place *own = &search->own;
 
     if (own->fp - own->sp < (uint64_t)stack->jvm->bcp_slot * WORD) {
-        const struct place caller = above_interpreted(stack, own->fp);
+        const struct place caller = jvm_above_interpreted(stack, own->fp);
 
         if (own->fp == own->sp ? try_each_sp(search, caller) : try_caller(search, caller))
             return true;
     }
     const bool has_frame = is_interpreted_frame(search);
     /* The last sp is set while the frame is in a call, and then this code may be its callee's. */
-    const bool is_innermost = has_frame && !stack_word(stack, own->fp - LAST_SP_SLOT * WORD);
+    const bool is_innermost = has_frame && !jvm_stack_word(stack, own->fp - LAST_SP_SLOT * WORD);
 
     if (!is_innermost && try_in_transit(search))
         return true;
-    *search->caller = above_interpreted(stack, own->fp);
+    *search->caller = jvm_above_interpreted(stack, own->fp);
     *is_whole = is_innermost || (has_frame && !may_skip_frames(search));
     return *is_whole;
 }
@@ -121,11 +121,11 @@ static bool leave_compiled(const struct search *search, const struct blob *blob,
     const struct place *own = &search->own;
     const enum frame_stage stage =
         blob->frame_size ? stack->jvm->cpu->stage_at(stack->jvm, blob, own) : NO_FRAME;
-    struct place caller = above_record(stack, own->sp + blob->frame_size - RECORD);
+    struct place caller = jvm_above_record(stack, own->sp + blob->frame_size - RECORD);
 
     if (stage == NO_FRAME && try_caller(search, at_entry(search)))
         return true;
-    if (stage == ONLY_RECORD && try_caller(search, above_record(stack, own->sp)))
+    if (stage == ONLY_RECORD && try_caller(search, jvm_above_record(stack, own->sp)))
         return true;
     if (stage == UNSAVED) {
         caller.fp = own->fp;
@@ -136,7 +136,7 @@ static bool leave_compiled(const struct search *search, const struct blob *blob,
     *is_whole = true;
     if (stage == WHOLE_FRAME && try_caller(search, caller))
         return true;
-    return blob->kind == COMPILED ? leave_caller(stack, blob, own, search->caller) &&
+    return blob->kind == COMPILED ? jvm_leave_caller(stack, blob, own, search->caller) &&
                                         try_caller(search, *search->caller)
                                   : try_own_record(search);
 }
@@ -152,18 +152,19 @@ static bool leave_stub(const struct search *search, const struct blob *blob)
     /* A link register keeps its value after it has been saved. */
     if (has_link && own->fp == own->sp && try_own_record(search))
         return true;
-    if (try_caller(search, at_entry(search)) || try_caller(search, above_record(stack, own->sp)) ||
+    if (try_caller(search, at_entry(search)) ||
+        try_caller(search, jvm_above_record(stack, own->sp)) ||
         (blob->frame_size >= RECORD &&
-         try_caller(search, above_record(stack, own->sp + blob->frame_size - RECORD))) ||
+         try_caller(search, jvm_above_record(stack, own->sp + blob->frame_size - RECORD))) ||
         try_own_record(search))
         return true;
     /* What is left is the call stub, whose caller is the JVM's own code. */
-    *search->caller = above_record(stack, own->fp);
-    return outer_anchor(stack, own) && is_in_libjvm(stack->jvm, search->caller->pc);
+    *search->caller = jvm_above_record(stack, own->fp);
+    return jvm_outer_anchor(stack, own) && jvm_is_in_libjvm(stack->jvm, search->caller->pc);
 }
 
-bool leave_interrupted(const struct java_stack *stack, const struct blob *blob,
-                       const struct cursor *cursor, struct place *caller, bool *is_whole)
+bool jvm_leave_interrupted(const struct java_stack *stack, const struct blob *blob,
+                           const struct cursor *cursor, struct place *caller, bool *is_whole)
 {
     const struct frame_abi *abi = stack->jvm->runtime->abi;
     struct search search = {stack, cursor, .caller = caller};

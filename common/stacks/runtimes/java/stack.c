@@ -27,8 +27,8 @@ static bool find_caller(const struct java_stack *stack, struct generated_step *s
     const uint8_t bcp = stack->jvm->cpu->bcp;
     bool is_whole = true;
     const bool found = cursor->at_return
-                           ? leave_caller(stack, blob, &place, caller)
-                           : leave_interrupted(stack, blob, cursor, caller, &is_whole);
+                           ? jvm_leave_caller(stack, blob, &place, caller)
+                           : jvm_leave_interrupted(stack, blob, cursor, caller, &is_whole);
 
     if (!found && !cursor->at_return)
         step->note = NO_CALLER;
@@ -39,7 +39,7 @@ static bool find_caller(const struct java_stack *stack, struct generated_step *s
     return found;
 }
 
-enum generated_outcome leave_java_frame(struct runtime *runtime, struct generated_step *step)
+enum generated_outcome jvm_leave_frame(struct runtime *runtime, struct generated_step *step)
 {
     const struct java_stack stack = {runtime->state, step->stack};
     const struct frame_abi *abi = runtime->abi;
@@ -47,12 +47,12 @@ enum generated_outcome leave_java_frame(struct runtime *runtime, struct generate
     struct place caller;
     struct blob blob;
 
-    if (!is_generated(stack.jvm, pc))
+    if (!jvm_is_generated(stack.jvm, pc))
         return NOT_GENERATED;
     /* The code may be newer than the pages that are kept. */
-    if (!find_blob(stack.jvm, pc, &blob)) {
+    if (!jvm_find_blob(stack.jvm, pc, &blob)) {
         heap_forget(runtime->heap);
-        if (!find_blob(stack.jvm, pc, &blob))
+        if (!jvm_find_blob(stack.jvm, pc, &blob))
             return NOT_GENERATED;
     }
     if (needs_fp(&blob, step->cursor) && !cursor_has(step->cursor, abi->fp))
@@ -66,12 +66,12 @@ enum generated_outcome leave_java_frame(struct runtime *runtime, struct generate
 }
 
 /* The chain is empty: only the anchor has to be of the same moment as the stack. */
-bool find_anchor(struct runtime *runtime, pid_t ns_tid, struct frame_chain *out)
+bool jvm_find_anchor(struct runtime *runtime, pid_t ns_tid, struct frame_chain *out)
 {
     struct jvm *jvm = runtime->state;
     struct java_thread thread;
 
-    if (!find_thread(jvm, ns_tid, &thread))
+    if (!jvm_find_thread(jvm, ns_tid, &thread))
         return false;
     *out = (struct frame_chain){jvm->layout.null_word, NO_HOP, .size = WORD,
                                 .aside = thread.address + jvm_fact(jvm, THREAD_ANCHOR),
@@ -87,7 +87,7 @@ static struct place place_of_anchor(const struct java_stack *stack, const void *
                           read_word(anchor, jvm_fact(stack->jvm, ANCHOR_FP))};
 
     if (place.sp && !place.pc)
-        place.pc = stack_word(stack, place.sp - WORD);
+        place.pc = jvm_stack_word(stack, place.sp - WORD);
     return place;
 }
 
@@ -100,7 +100,7 @@ static struct place place_of_step(const struct unwind_step *step)
 static size_t generated_step(const struct listing *listing, size_t from)
 {
     for (size_t i = from; i < listing->native->nsteps; i++)
-        if (is_generated(listing->stack.jvm, listing->native->steps[i].pc))
+        if (jvm_is_generated(listing->stack.jvm, listing->native->steps[i].pc))
             return i;
     return NO_STEP;
 }
@@ -112,7 +112,7 @@ static bool is_step_of(const struct listing *listing, size_t index, const struct
     const struct jvm *jvm = listing->stack.jvm;
 
     if (blob->kind != INTERPRETED)
-        return step->sp == place->sp && is_generated(jvm, step->pc);
+        return step->sp == place->sp && jvm_is_generated(jvm, step->pc);
     return step->fp == place->fp && step->pc >= jvm->interpreter_start &&
            step->pc < jvm->interpreter_end && step->note != NOT_WHOLE;
 }
@@ -150,15 +150,15 @@ static bool list_frame(struct listing *listing, const struct blob *blob, const s
     int64_t bci;
 
     if (blob->kind == CALL_STUB || blob->kind == OTHER_STUB)
-        return list_stub(listing, blob->kind == CALL_STUB ? "call_stub" : blob->name);
+        return jvm_list_stub(listing, blob->kind == CALL_STUB ? "call_stub" : blob->name);
     if (blob->kind != INTERPRETED)
-        return list_compiled(listing, blob,
-                             is_whole ? compiled_pc(&listing->stack, blob, place) : 0);
+        return jvm_list_compiled(listing, blob,
+                                 is_whole ? jvm_compiled_pc(&listing->stack, blob, place) : 0);
     if (!is_whole)
-        return list_stub(listing, "Interpreter");
-    return read_interpreted(&listing->stack, place->fp, note, &method, &bci)
-               ? list_method(listing, &method, bci)
-               : cut_at(listing, "frame", place->fp);
+        return jvm_list_stub(listing, "Interpreter");
+    return jvm_read_interpreted(&listing->stack, place->fp, note, &method, &bci)
+               ? jvm_list_method(listing, &method, bci)
+               : jvm_cut_at(listing, "frame", place->fp);
 }
 
 /* Always false. The stack's end explains more than the frame that needed what lies beyond. */
@@ -168,7 +168,7 @@ static bool cut_at_frame(struct listing *listing, const struct place *place)
     const uint64_t missed = native->stack->missed;
 
     if (missed < place->sp - RECORD || missed >= listing->thread->stack_end)
-        return cut_at(listing, "frame", place->sp);
+        return jvm_cut_at(listing, "frame", place->sp);
     cut_managed(listing->out,
                 "the rest of its Java frames are beyond what was copied of its stack");
     return false;
@@ -177,7 +177,7 @@ static bool cut_at_frame(struct listing *listing, const struct place *place)
 /* Goes on to the Java frames beyond a run of native ones. Their sp is 0 if there are none. */
 static bool cross_native(struct listing *listing, const struct blob *blob, struct place *place)
 {
-    const uint64_t anchor = blob->kind == CALL_STUB ? outer_anchor(&listing->stack, place) : 0;
+    const uint64_t anchor = blob->kind == CALL_STUB ? jvm_outer_anchor(&listing->stack, place) : 0;
     uint64_t words[ANCHOR_SIZE / WORD];
 
     if (blob->kind == CALL_STUB) {
@@ -198,11 +198,11 @@ static bool go_to_caller(struct listing *listing, const struct blob *blob, struc
 {
     struct place caller = *place;
 
-    if (blob->kind != CALL_STUB && !leave_caller(&listing->stack, blob, place, &caller))
+    if (blob->kind != CALL_STUB && !jvm_leave_caller(&listing->stack, blob, place, &caller))
         return cut_at_frame(listing, place);
     const bool leaves_java =
         blob->kind == CALL_STUB ||
-        (blob->kind == OTHER_STUB && caller.pc && !is_generated(listing->stack.jvm, caller.pc));
+        (blob->kind == OTHER_STUB && caller.pc && !jvm_is_generated(listing->stack.jvm, caller.pc));
 
     if (leaves_java && !cross_native(listing, blob, &caller))
         return cut_at_frame(listing, place);
@@ -221,20 +221,20 @@ static void list_from(struct listing *listing, struct place place, uint64_t note
     struct blob blob;
 
     for (size_t count = 0; count < listing->out->frames.count + MOST_UNLISTED; count++) {
-        if (!find_blob(listing->stack.jvm, place.pc, &blob)) {
-            cut_at(listing, "code", place.pc);
+        if (!jvm_find_blob(listing->stack.jvm, place.pc, &blob)) {
+            jvm_cut_at(listing, "code", place.pc);
             return;
         }
         find_step(listing, &blob, &place);
         if (is_return_barrier(listing, &blob) && count > 0
-                ? !list_frozen_frames(listing, &place)
+                ? !jvm_list_frozen_frames(listing, &place)
                 : !list_frame(listing, &blob, &place, note))
             return;
         if (!go_to_caller(listing, &blob, &place))
             return;
         note = NO_NOTE;
     }
-    cut_at(listing, "frame", place.sp);
+    jvm_cut_at(listing, "frame", place.sp);
 }
 
 /* Only the native walk had the registers of an interrupted frame, so it gives the caller. */
@@ -247,7 +247,7 @@ static void list_from_step(struct listing *listing, size_t index)
 
     listing->step = index;
     listing->is_the_step = true;
-    if (step->at_return || !find_blob(listing->stack.jvm, step->pc, &blob)) {
+    if (step->at_return || !jvm_find_blob(listing->stack.jvm, step->pc, &blob)) {
         list_from(listing, place, step->note);
         return;
     }
@@ -261,10 +261,10 @@ static void list_from_step(struct listing *listing, size_t index)
     }
     struct place caller = place_of_step(step + 1);
 
-    if (!is_generated(listing->stack.jvm, caller.pc)) {
+    if (!jvm_is_generated(listing->stack.jvm, caller.pc)) {
         caller = place;
         listing->step = index;
-        blob.kind = outer_anchor(&listing->stack, &place) ? CALL_STUB : blob.kind;
+        blob.kind = jvm_outer_anchor(&listing->stack, &place) ? CALL_STUB : blob.kind;
         if (!cross_native(listing, &blob, &caller))
             cut_at_frame(listing, &place);
         if (listing->out->truncated[0] || !caller.sp)
@@ -280,12 +280,12 @@ static bool fits_copy(const struct java_stack *stack, const struct place *anchor
     struct blob own;
     struct blob returned_to;
 
-    return find_blob(stack->jvm, anchor->pc, &own) &&
-           find_blob(stack->jvm, stack_word(stack, anchor->sp - WORD), &returned_to) &&
+    return jvm_find_blob(stack->jvm, anchor->pc, &own) &&
+           jvm_find_blob(stack->jvm, jvm_stack_word(stack, anchor->sp - WORD), &returned_to) &&
            own.kind == returned_to.kind && own.address == returned_to.address;
 }
 
-void list_java_frames(struct listing *listing)
+void jvm_list_frames(struct listing *listing)
 {
     const struct native_thread *native = listing->native;
     const struct chain_copy *chain = native->chain;

@@ -223,7 +223,7 @@ static void note_version(struct runtime *runtime, const struct layout *layout)
              update ? update : release);
 }
 
-int read_layout(struct runtime *runtime, struct layout *layout)
+int jvm_read_layout(struct runtime *runtime, struct layout *layout)
 {
     struct table_reader reader = {runtime, .layout = layout};
 

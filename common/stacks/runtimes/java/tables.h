@@ -22,4 +22,4 @@ struct layout {
 };
 
 /* Fails as a reader's load() does. */
-int read_layout(struct runtime *runtime, struct layout *layout);
+int jvm_read_layout(struct runtime *runtime, struct layout *layout);

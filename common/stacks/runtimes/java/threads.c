@@ -48,7 +48,7 @@ static void follow_links(struct jvm *jvm)
 
 /* While the newest thread is the same, none has been added. Those that have ended do no harm, since
  * a thread is checked when it is used. */
-void list_threads(struct jvm *jvm)
+void jvm_list_threads(struct jvm *jvm)
 {
     const uint64_t newest = tid_of(jvm, newest_thread(jvm));
 
@@ -70,7 +70,7 @@ void list_threads(struct jvm *jvm)
     jvm->newest_tid = jvm_field_now(jvm, 0, THREAD_LIST) == list ? newest : UINT64_MAX;
 }
 
-bool is_alive(const struct jvm *jvm, const struct java_thread *thread)
+bool jvm_is_alive(const struct jvm *jvm, const struct java_thread *thread)
 {
     return tid_of(jvm, thread->address) == thread->tid;
 }
@@ -79,7 +79,7 @@ static bool find_listed(const struct jvm *jvm, uint64_t tid, struct java_thread 
 {
     const struct java_thread *found = vector_find(&jvm->threads, sizeof(*found), tid);
 
-    if (!found || !is_alive(jvm, found))
+    if (!found || !jvm_is_alive(jvm, found))
         return false;
     *out = *found;
     /* A thread notes its stack only once it runs. */
@@ -88,7 +88,7 @@ static bool find_listed(const struct jvm *jvm, uint64_t tid, struct java_thread 
     return true;
 }
 
-bool find_thread(struct jvm *jvm, pid_t ns_tid, struct java_thread *out)
+bool jvm_find_thread(struct jvm *jvm, pid_t ns_tid, struct java_thread *out)
 {
     enum { TRIES = 3 };
 
@@ -97,24 +97,24 @@ bool find_thread(struct jvm *jvm, pid_t ns_tid, struct java_thread *out)
             return true;
         if (i > 0 && jvm->newest_tid != UINT64_MAX)
             break;
-        list_threads(jvm);
+        jvm_list_threads(jvm);
     }
     return false;
 }
 
-uint64_t thread_object(struct jvm *jvm, const struct java_thread *thread)
+uint64_t jvm_thread_object(struct jvm *jvm, const struct java_thread *thread)
 {
     return jvm_has(jvm, THREAD_OBJECT)
-               ? object_of_root(jvm, thread->address + jvm_fact(jvm, THREAD_OBJECT))
+               ? jvm_object_of_root(jvm, thread->address + jvm_fact(jvm, THREAD_OBJECT))
                : 0;
 }
 
-uint64_t mounted_thread(struct jvm *jvm, const struct java_thread *thread)
+uint64_t jvm_mounted_thread(struct jvm *jvm, const struct java_thread *thread)
 {
     const uint64_t current =
         jvm_has(jvm, THREAD_VIRTUAL)
-            ? object_of_root(jvm, thread->address + jvm_fact(jvm, THREAD_VIRTUAL))
+            ? jvm_object_of_root(jvm, thread->address + jvm_fact(jvm, THREAD_VIRTUAL))
             : 0;
 
-    return is_instance_of(jvm, current, "java/lang/VirtualThread") ? current : 0;
+    return jvm_is_instance_of(jvm, current, "java/lang/VirtualThread") ? current : 0;
 }

@@ -10,7 +10,7 @@ enum { MOST_CHUNKS = 1 << 10, MOST_FROZEN_FRAMES = 1 << 16 };
 
 static uint64_t chunk_number(struct jvm *jvm, uint64_t chunk, const char *name)
 {
-    return heap_u32(jvm->heap, member_address(jvm, chunk, CHUNK, name));
+    return heap_u32(jvm->heap, jvm_member_address(jvm, chunk, CHUNK, name));
 }
 
 /* Such a slot counts words from `base`. */
@@ -34,34 +34,35 @@ static bool list_frozen_frame(struct listing *listing, uint64_t end, uint64_t *s
     struct method method;
     struct blob blob;
 
-    if (!find_blob(jvm, pc, &blob))
-        return cut_at(listing, "code", pc);
+    if (!jvm_find_blob(jvm, pc, &blob))
+        return jvm_cut_at(listing, "code", pc);
     if (blob.kind != INTERPRETED) {
-        if (blob.kind == COMPILED && is_deoptimised(jvm, &blob, pc, &slot))
+        if (blob.kind == COMPILED && jvm_is_deoptimised(jvm, &blob, pc, &slot))
             pc = heap_word(jvm->heap, *own_sp + slot);
         *sp = *own_sp += blob.frame_size;
-        return blob.kind == OTHER_STUB || list_compiled(listing, &blob, pc);
+        return blob.kind == OTHER_STUB || jvm_list_compiled(listing, &blob, pc);
     }
     const uint64_t fp = relative(jvm, *sp - RECORD, *sp - RECORD);
     const uint64_t bcp_slot = fp - (uint64_t)jvm->bcp_slot * WORD;
     const uint64_t bcp = heap_word(jvm->heap, bcp_slot);
 
-    if (fp <= *sp || !read_method(jvm, heap_word(jvm->heap, fp - METHOD_SLOT * WORD), &method) ||
+    if (fp <= *sp ||
+        !jvm_read_method(jvm, heap_word(jvm->heap, fp - METHOD_SLOT * WORD), &method) ||
         (!method.is_native && bcp - method.code >= method.code_size))
-        return cut_at(listing, "frame", fp);
+        return jvm_cut_at(listing, "frame", fp);
     /* Its locals, whose slot is next to the bcp's, reach the end if it is the last. */
     const bool is_last = relative(jvm, fp, bcp_slot + WORD) + WORD >= end;
 
     *sp = is_last ? end : fp + RECORD;
     *own_sp = relative(jvm, fp, fp - SENDER_SP_SLOT * WORD);
-    return list_method(listing, &method, (int64_t)(bcp - method.code));
+    return jvm_list_method(listing, &method, (int64_t)(bcp - method.code));
 }
 
 static bool list_chunk(struct listing *listing, uint64_t chunk, size_t *budget)
 {
     struct jvm *jvm = listing->stack.jvm;
     const uint64_t start =
-        chunk + (jvm_field(jvm, klass_of(jvm, chunk), KLASS_LAYOUT) & -(uint64_t)WORD);
+        chunk + (jvm_field(jvm, jvm_klass_of(jvm, chunk), KLASS_LAYOUT) & -(uint64_t)WORD);
     const uint64_t end = start + chunk_number(jvm, chunk, "bottom") * WORD;
     uint64_t sp = start + chunk_number(jvm, chunk, "sp") * WORD;
 
@@ -71,7 +72,7 @@ static bool list_chunk(struct listing *listing, uint64_t chunk, size_t *budget)
         if (!list_frozen_frame(listing, end, &sp, &own_sp))
             return false;
         if (sp <= before || *budget == 0)
-            return cut_at(listing, "frame", before);
+            return jvm_cut_at(listing, "frame", before);
     }
     return true;
 }
@@ -91,7 +92,7 @@ static bool is_unchanged(const struct listing *listing, const struct place *barr
     if (!heap_read_fresh(listing->stack.jvm->heap, start, now, sizeof(now)))
         return false;
     for (size_t i = 0; i < WORDS; i++)
-        if (now[i] != stack_word(&listing->stack, start + i * WORD))
+        if (now[i] != jvm_stack_word(&listing->stack, start + i * WORD))
             return false;
     return true;
 }
@@ -102,27 +103,28 @@ static bool list_chunks(struct listing *listing, uint64_t chunk)
 
     for (size_t i = 0; chunk; i++) {
         if (i == MOST_CHUNKS)
-            return cut_at(listing, "frame", chunk);
+            return jvm_cut_at(listing, "frame", chunk);
         if (!list_chunk(listing, chunk, &budget))
             return false;
-        chunk = member_object(listing->stack.jvm, chunk, CHUNK, "parent");
+        chunk = jvm_member_object(listing->stack.jvm, chunk, CHUNK, "parent");
     }
     return true;
 }
 
-bool list_frozen_frames(struct listing *listing, const struct place *barrier)
+bool jvm_list_frozen_frames(struct listing *listing, const struct place *barrier)
 {
     struct jvm *jvm = listing->stack.jvm;
     const size_t certain = listing->out->frames.count;
 
     heap_forget(jvm->heap);
-    const uint64_t continuation =
-        member_object(jvm, mounted_thread(jvm, listing->thread), "java/lang/VirtualThread", "cont");
-    const uint64_t chunk = member_object(jvm, continuation, "jdk/internal/vm/Continuation", "tail");
+    const uint64_t continuation = jvm_member_object(jvm, jvm_mounted_thread(jvm, listing->thread),
+                                                    "java/lang/VirtualThread", "cont");
+    const uint64_t chunk =
+        jvm_member_object(jvm, continuation, "jdk/internal/vm/Continuation", "tail");
     const bool is_whole = list_chunks(listing, chunk);
 
     if (chunk && is_unchanged(listing, barrier))
-        return is_whole && list_stub(listing, NULL);
+        return is_whole && jvm_list_stub(listing, NULL);
     listing->out->frames.count = certain;
     cut_managed(listing->out, "the outer frames of its virtual thread changed as they were read");
     return false;

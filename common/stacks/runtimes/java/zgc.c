@@ -144,7 +144,7 @@ static uint64_t uncolour_generational(struct jvm *jvm, uint64_t pointer)
     return address - offset + forward(jvm, jvm->forwarding_maps[is_young ? YOUNG : OLD], offset);
 }
 
-uint64_t uncolour(struct jvm *jvm, uint64_t pointer)
+uint64_t jvm_uncolour(struct jvm *jvm, uint64_t pointer)
 {
     return jvm_has(jvm, Z_GOOD_MASK) ? uncolour_one_generation(jvm, pointer)
                                      : uncolour_generational(jvm, pointer);
