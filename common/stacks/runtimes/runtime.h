@@ -108,6 +108,8 @@ struct runtime_reader {
     /* Or in one of which this says so, for an object that may have lost its sections. */
     bool (*recognises)(struct module *);
     size_t state_size;
+    /* A copy of the C stack is enough for its frames, although it has a find_chain(). */
+    bool keeps_frames_on_stack;
     /*
      * ENOTSUP, by fail(), if it cannot be read: the message tells the user what would help. EAGAIN
      * if it has not started yet, or if this copy of it is not in use. ENOENT if it is not there
