@@ -17,7 +17,7 @@ static void add_code_heap(struct jvm *jvm, uint64_t heap)
         jvm->code_heaps[jvm->code_heap_count++] = found;
 }
 
-int jvm_find_code(struct jvm *jvm)
+bool jvm_find_code(struct jvm *jvm)
 {
     const uint64_t list = jvm_field(jvm, 0, CODE_HEAPS);
     const uint64_t interpreter = jvm_field(jvm, 0, INTERPRETER);
@@ -30,9 +30,7 @@ int jvm_find_code(struct jvm *jvm)
     jvm->interpreter_end = jvm->interpreter_start + jvm_field(jvm, interpreter, QUEUE_LIMIT);
     jvm->call_stub_return = jvm_field(jvm, 0, CALL_STUB_RETURN);
     return jvm_is_generated(jvm, jvm->interpreter_start) &&
-                   jvm_is_generated(jvm, jvm->call_stub_return)
-               ? 0
-               : EAGAIN;
+           jvm_is_generated(jvm, jvm->call_stub_return);
 }
 
 static const struct code_heap *code_heap_of(const struct jvm *jvm, uint64_t pc)

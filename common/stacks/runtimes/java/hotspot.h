@@ -121,8 +121,8 @@ struct scope {
     uint32_t caller; /* the offset of the scope into which it was inlined, or 0 */
 };
 
-/* EAGAIN if the JVM has not come so far. */
-int jvm_find_code(struct jvm *jvm);
+/* False if the JVM has not come so far. */
+bool jvm_find_code(struct jvm *jvm);
 bool jvm_is_generated(const struct jvm *jvm, uint64_t pc);
 bool jvm_is_in_libjvm(const struct jvm *jvm, uint64_t pc);
 bool jvm_find_blob(const struct jvm *jvm, uint64_t pc, struct blob *out);

@@ -15,7 +15,10 @@ static int load_java(struct runtime *runtime)
 
     jvm->bcp_slot = is_jdk_8 ? jvm->cpu->bcp_slot_before_9 : jvm->cpu->bcp_slot;
     jvm->excludes_zero = !is_jdk_8 && jvm_field(jvm, 0, MAJOR_VERSION) >= FIRST_WITHOUT_ZERO_BYTES;
-    TRY(jvm_find_code(jvm));
+    if (!jvm_find_code(jvm))
+        return runtime->space->snapshot
+                   ? fail(ENOTSUP, "it had not started, or the core lacks its data")
+                   : EAGAIN;
     return runtime->space->snapshot ? jvm_open_archives(jvm) : 0;
 }
 
@@ -50,6 +53,7 @@ const struct runtime_reader java_reader = {.language = "java",
                                            .state_size = sizeof(struct jvm),
                                            .load = load_java,
                                            .unload = unload_java,
+                                           .keeps_frames_on_stack = true,
                                            .find_chain = jvm_find_anchor,
                                            .leave_frame = jvm_leave_frame,
                                            .read_thread = read_java_thread};

@@ -3,6 +3,8 @@
 
 #include "stacks/runtimes/java/frames.h"
 
+enum { DEEPEST_INLINING = 256 };
+
 bool jvm_cut_at(struct listing *listing, const char *what, uint64_t address)
 {
     const struct jvm *jvm = listing->stack.jvm;
@@ -71,10 +73,12 @@ bool jvm_list_compiled(struct listing *listing, const struct blob *blob, uint64_
     struct scope scope = {
         own, NO_BCI, pc && blob->kind == COMPILED ? jvm_find_scope(jvm, blob, pc, &is_exact) : 0};
     struct method method;
+    size_t levels = 0;
 
     frame.guessed = scope.caller && !is_exact;
     do {
-        if (scope.caller && !jvm_read_scope(jvm, blob, scope.caller, &scope))
+        if (++levels > DEEPEST_INLINING ||
+            (scope.caller && !jvm_read_scope(jvm, blob, scope.caller, &scope)))
             return jvm_cut_at(listing, "code", blob->address);
         if (!jvm_read_method(jvm, scope.method, &method) ||
             (!scope.caller && scope.method != own) ||

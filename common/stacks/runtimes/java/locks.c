@@ -1,4 +1,6 @@
 /* What a thread waits for, and who holds it. */
+#include <linux/futex.h>
+
 #include "stacks/runtimes/java/hotspot.h"
 
 #define CONCURRENT "java.util.concurrent."
@@ -48,19 +50,22 @@ static void wait_for_monitor(struct jvm *jvm, struct managed_stack *stack, uint6
     wait_for_lock(jvm, stack, "monitor", object, jvm_monitor_owner(jvm, monitor, object));
 }
 
-/* Whether a thread is in the queue of a lock. That of a Condition is moved there by a signal, and
- * goes on naming the Condition as what it is parked on. */
-static bool is_queued(struct jvm *jvm, uint64_t lock, uint64_t thread)
+enum queueing { NOT_QUEUED, QUEUED, MAY_BE_QUEUED };
+
+/* A signal moves a thread to the queue of the Condition's lock, and the thread goes on naming the
+ * Condition as what it is parked on. */
+static enum queueing find_in_queue(struct jvm *jvm, uint64_t lock, uint64_t thread)
 {
     enum { LONGEST_QUEUE = 256 };
     uint64_t node = jvm_member_object(jvm, lock, NULL, "tail");
 
-    for (int i = 0; node && i < LONGEST_QUEUE;
-         i++, node = jvm_member_object(jvm, node, NULL, "prev"))
+    for (int i = 0; node && i < LONGEST_QUEUE; i++) {
         if (jvm_member_object(jvm, node, NULL, "waiter") == thread ||
             jvm_member_object(jvm, node, NULL, "thread") == thread)
-            return true;
-    return false;
+            return QUEUED;
+        node = jvm_member_object(jvm, node, NULL, "prev");
+    }
+    return node ? MAY_BE_QUEUED : NOT_QUEUED;
 }
 
 static bool is_idle_blocker(const char *type)
@@ -78,26 +83,40 @@ static bool is_condition(const char *type)
     return type && after_prefix(type, CONCURRENT "locks.") && strstr(type, "$ConditionObject");
 }
 
+static uint64_t owner_of(struct jvm *jvm, uint64_t lock)
+{
+    return jvm_member_object(jvm, lock, OWNABLE, "exclusiveOwnerThread");
+}
+
+static void wait_on_condition(struct jvm *jvm, struct managed_stack *stack, uint64_t condition,
+                              uint64_t thread)
+{
+    const uint64_t lock = jvm_member_object(jvm, condition, NULL, "this$0");
+    const uint64_t owner = owner_of(jvm, lock);
+    const enum queueing queueing = owner ? find_in_queue(jvm, lock, thread) : NOT_QUEUED;
+
+    if (lock && queueing == NOT_QUEUED)
+        stack->wait.what = WAIT_NO_LOCK;
+    else
+        wait_for_lock(jvm, stack, "synchronizer", lock,
+                      queueing == QUEUED ? jvm_tid_of_object(jvm, owner) : 0);
+}
+
 static void wait_in_park(struct jvm *jvm, struct managed_stack *stack, uint64_t thread, bool timed)
 {
-    uint64_t blocker = jvm_member_object(jvm, thread, JAVA_THREAD, "parkBlocker");
+    const uint64_t slot = jvm_member_address(jvm, thread, JAVA_THREAD, "parkBlocker");
+    const uint64_t blocker = jvm_member_object(jvm, thread, JAVA_THREAD, "parkBlocker");
     const char *type = jvm_klass_name(jvm, &stack->arena, jvm_klass_of(jvm, blocker));
-    bool is_idle = is_idle_blocker(type) || (!blocker && timed);
 
     if (is_condition(type)) {
-        blocker = jvm_member_object(jvm, blocker, NULL, "this$0");
-        is_idle = blocker && !(jvm_member_object(jvm, blocker, OWNABLE, "exclusiveOwnerThread") &&
-                               is_queued(jvm, blocker, thread));
-        timed = false;
-    }
-    if (is_idle) {
+        wait_on_condition(jvm, stack, blocker, thread);
+    } else if (is_idle_blocker(type) || (slot && !blocker && timed)) {
         stack->wait.what = WAIT_NO_LOCK;
-        return;
+    } else {
+        wait_for_lock(jvm, stack, "synchronizer", blocker,
+                      jvm_tid_of_object(jvm, owner_of(jvm, blocker)));
+        stack->wait.timed = timed;
     }
-    wait_for_lock(
-        jvm, stack, "synchronizer", blocker,
-        jvm_tid_of_object(jvm, jvm_member_object(jvm, blocker, OWNABLE, "exclusiveOwnerThread")));
-    stack->wait.timed = timed;
 }
 
 static const char *innermost_method(const struct managed_stack *stack)
@@ -116,30 +135,53 @@ static bool is_idle_method(const char *function)
     return false;
 }
 
-/* Whether libjvm itself has called one of libc's waits that is not for a mutex. Before JDK 13 its
- * own mutexes are built on those, and only the names of its functions tell. */
-static void wait_without_java(const struct jvm *jvm, const struct native_thread *native,
-                              struct managed_stack *stack)
+/*
+ * Whether libjvm itself waits on a condition variable or a semaphore. glibc makes those waits with
+ * a set of bits, and not those for a mutex. With another C library the function's name has to tell.
+ */
+static bool awaits_jvm_event(const struct jvm *jvm, const struct native_thread *native)
 {
-    enum { FEW_STEPS = 8 };
-    bool is_waiting = false;
-    bool is_in_jvm = false;
+    enum { MOST_LIBC_STEPS = 4 };
+    const struct proc_call *call = native->call;
+    bool is_event = call && call->name &&
+                    (equal(call->name, "futex") || equal(call->name, "restart_syscall")) &&
+                    ((int)call->args[1] & FUTEX_CMD_MASK) == FUTEX_WAIT_BITSET;
 
-    for (size_t i = 0; native->call && i < MIN(native->nsteps, FEW_STEPS); i++) {
+    for (size_t i = 0; call && i < MIN(native->nsteps, MOST_LIBC_STEPS + 1); i++) {
         const char *symbol = step_symbol(jvm->runtime, native, i);
 
-        is_in_jvm |= jvm_is_in_libjvm(jvm, native->steps[i].pc);
-        if (symbol && is_in_jvm && strstr(symbol, "7Monitor5ILock")) {
-            stack->wait = (struct managed_wait){WAIT_LOCK, "monitor", .address = PROC_UNKNOWN};
-            return;
-        }
-        if (symbol && !is_in_jvm && (strstr(symbol, "pthread_cond_") || strstr(symbol, "sem_")))
-            is_waiting = i + 1 < native->nsteps && jvm_is_in_libjvm(jvm, native->steps[i + 1].pc);
-        /* glibc's sem_wait() may have no frame of its own. */
-        if (symbol && is_in_jvm && strstr(symbol, "Semaphore"))
-            is_waiting = true;
+        if (jvm_is_in_libjvm(jvm, native->steps[i].pc))
+            return is_event;
+        if (symbol && strstr(symbol, "lll_lock"))
+            return false;
+        is_event |= symbol && (strstr(symbol, "pthread_cond_") || after_prefix(symbol, "sem_"));
     }
-    stack->wait.what = is_waiting ? WAIT_NO_LOCK : WAIT_UNTOLD;
+    return false;
+}
+
+/* Up to JDK 12 its own mutexes are built on such events, and only a name tells them apart. */
+static bool awaits_jvm_mutex(const struct jvm *jvm, const struct native_thread *native)
+{
+    enum { FEW_STEPS = 6 };
+
+    for (size_t i = 0; i < MIN(native->nsteps, FEW_STEPS); i++) {
+        const char *symbol = step_symbol(jvm->runtime, native, i);
+
+        if (symbol && after_prefix(symbol, "_ZN7Monitor5ILock"))
+            return true;
+    }
+    return false;
+}
+
+static void wait_without_java(struct jvm *jvm, const struct native_thread *native,
+                              struct managed_stack *stack)
+{
+    if (!awaits_jvm_event(jvm, native))
+        return;
+    if (awaits_jvm_mutex(jvm, native))
+        wait_for_lock(jvm, stack, "monitor", 0, 0);
+    else
+        stack->wait.what = WAIT_NO_LOCK;
 }
 
 static void wait_in_jvm(struct jvm *jvm, const struct java_thread *thread,

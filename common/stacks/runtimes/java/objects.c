@@ -5,7 +5,7 @@
 #include "stacks/runtimes/java/hotspot.h"
 #include "stacks/runtimes/text.h"
 
-enum { MOST_SUPERS = 64, ACCESS_STATIC = 8, LONGEST_STRING = 1024 };
+enum { MOST_SUPERS = 32, MOST_FIELDS = 512, ACCESS_STATIC = 8, LONGEST_STRING = 1024 };
 
 static uint64_t number_now(const struct jvm *jvm, uint64_t address, size_t size)
 {
@@ -98,7 +98,7 @@ static uint32_t offset_in_slots(const struct jvm *jvm, uint64_t klass, const cha
 {
     enum { SLOT = sizeof(uint16_t) };
     const uint64_t pool = jvm_field(jvm, klass, KLASS_POOL);
-    const uint64_t count = (uint16_t)jvm_field(jvm, klass, KLASS_FIELD_COUNT);
+    const uint64_t count = MIN(jvm_field(jvm, klass, KLASS_FIELD_COUNT), MOST_FIELDS);
     uint64_t field = jvm_field(jvm, klass, KLASS_FIELDS) + jvm_fact(jvm, SHORTS_DATA);
 
     for (size_t i = 0; i < count; i++, field += jvm_fact(jvm, FIELD_SLOTS) * SLOT) {
@@ -120,10 +120,10 @@ static uint32_t offset_in_stream(const struct jvm *jvm, uint64_t klass, const ch
     const uint64_t array = jvm_field(jvm, klass, KLASS_FIELD_STREAM);
     const uint64_t start = array + jvm_fact(jvm, BYTES_DATA);
     struct number_stream stream = {jvm, start, .end = start + heap_u32(jvm->heap, array)};
-    const uint16_t count = (uint16_t)jvm_next_number(&stream);
+    const uint32_t count = jvm_next_number(&stream);
 
     jvm_next_number(&stream); /* how many fields of the JVM's own follow */
-    for (size_t i = 0; i < count && !stream.is_broken; i++) {
+    for (size_t i = 0; i < MIN(count, MOST_FIELDS) && !stream.is_broken; i++) {
         enum { NAME, SIGNATURE, OFFSET, ACCESS, OPTIONS, NUMBERS };
         uint32_t field[NUMBERS];
 

@@ -7,38 +7,52 @@ struct clue {
     uint64_t value;
 };
 
+typedef uint64_t word_reader(struct heap *, uint64_t address);
+
+static uint64_t fresh_word(struct heap *heap, uint64_t address)
+{
+    uint64_t word;
+
+    heap_read_fresh(heap, address, &word, sizeof(word));
+    return word;
+}
+
 /* With lightweight locking each thread has a short stack of the objects that it has locked. Its top
  * is an offset from the thread. */
-static bool has_locked(struct jvm *jvm, uint64_t thread, uint64_t object)
+static bool has_locked(struct jvm *jvm, uint64_t thread, uint64_t object, word_reader *read)
 {
     enum { CAPACITY = 8 };
     const uint64_t locks = thread + jvm_fact(jvm, THREAD_LOCKS);
     const uint64_t base = locks + jvm_fact(jvm, LOCKS_BASE);
-    const uint64_t count = (thread + jvm_field(jvm, locks, LOCKS_TOP) - base) / WORD;
+    const uint32_t top = (uint32_t)read(jvm->heap, locks + jvm_fact(jvm, LOCKS_TOP));
+    const uint64_t count = (thread + top - base) / WORD;
 
     for (size_t i = 0; count <= CAPACITY && i < count; i++)
-        if (heap_word(jvm->heap, base + i * WORD) == object)
+        if (read(jvm->heap, base + i * WORD) == object)
             return true;
     return false;
 }
 
-static bool fits(struct jvm *jvm, const struct java_thread *thread, struct clue clue)
+static bool fits(struct jvm *jvm, const struct java_thread *thread, struct clue clue,
+                 word_reader *read)
 {
     if (clue.kind == BY_ID)
-        return jvm_field(jvm, thread->address, THREAD_OWNER_ID) == clue.value;
+        return read(jvm->heap, thread->address + jvm_fact(jvm, THREAD_OWNER_ID)) == clue.value;
     if (clue.kind == BY_LOCKED_OBJECT)
-        return has_locked(jvm, thread->address, clue.value);
+        return has_locked(jvm, thread->address, clue.value, read);
     return clue.value == thread->address ||
            (clue.value >= thread->stack_start && clue.value < thread->stack_end);
 }
 
+/* The kept pages make the search quick, but only new reads can confirm what it finds. */
 static pid_t search_threads(struct jvm *jvm, struct clue clue)
 {
     for (size_t i = 0; i < jvm->threads.count; i++) {
         const size_t index = (jvm->last_owner + i) % jvm->threads.count;
         const struct java_thread *thread = (const struct java_thread *)jvm->threads.items + index;
 
-        if (fits(jvm, thread, clue) && jvm_is_alive(jvm, thread)) {
+        if (fits(jvm, thread, clue, heap_word) && fits(jvm, thread, clue, fresh_word) &&
+            jvm_is_alive(jvm, thread)) {
             jvm->last_owner = index;
             return (pid_t)thread->tid;
         }
@@ -46,16 +60,16 @@ static pid_t search_threads(struct jvm *jvm, struct clue clue)
     return 0;
 }
 
-/* The kept pages make the search quick, but only new ones can confirm what it finds. */
 static pid_t find_owner(struct jvm *jvm, struct clue clue)
 {
     if (!clue.value)
         return 0;
     jvm_list_threads(jvm);
-    if (clue.kind != BY_ADDRESS) {
-        search_threads(jvm, clue);
-        heap_forget(jvm->heap);
-    }
+    const pid_t owner = search_threads(jvm, clue);
+
+    if (owner || clue.kind == BY_ADDRESS)
+        return owner;
+    heap_forget(jvm->heap);
     return search_threads(jvm, clue);
 }
 

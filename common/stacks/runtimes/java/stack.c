@@ -285,6 +285,14 @@ static bool fits_copy(const struct java_stack *stack, const struct place *anchor
            own.kind == returned_to.kind && own.address == returned_to.address;
 }
 
+static bool is_running_java(const struct listing *listing)
+{
+    const struct jvm *jvm = listing->stack.jvm;
+
+    return jvm_field_now(jvm, listing->thread->address, THREAD_STATE) ==
+           jvm_fact(jvm, STATE_IN_JAVA);
+}
+
 void jvm_list_frames(struct listing *listing)
 {
     const struct native_thread *native = listing->native;
@@ -301,9 +309,6 @@ void jvm_list_frames(struct listing *listing)
         list_from(listing, anchor, NO_NOTE);
     else if (first != NO_STEP)
         list_from_step(listing, first);
-    else if (native->is_cut &&
-             (!is_certain ||
-              jvm_field_now(listing->stack.jvm, listing->thread->address, THREAD_STATE) ==
-                  jvm_fact(listing->stack.jvm, STATE_IN_JAVA)))
+    else if (native->is_cut && (!is_certain || is_running_java(listing)))
         cut_managed(listing->out, "the native walk ends before any Java frame");
 }

@@ -39,49 +39,80 @@ static uint32_t hash(uint32_t key)
     return key ^ key >> 16;
 }
 
-/* An entry has a bit that says it is in use, the new offset, and the object's index in its page. */
-static uint64_t forward(const struct jvm *jvm, uint64_t map, uint64_t offset)
+/* A hash table from an object's index in its old page to its new offset in the heap. */
+struct forwarding {
+    uint64_t entries, length;
+    uint64_t empty;                     /* what an unused entry is */
+    unsigned offset_shift, offset_bits; /* the index follows the offset */
+};
+
+static uint64_t look_up(const struct jvm *jvm, struct forwarding table, uint64_t index,
+                        uint64_t offset)
 {
-    enum { OFFSET_BITS = 45, MOST_PROBES = 1 << 10 };
-    const uint64_t table = granule_entry(jvm, map, offset);
+    enum { MOST_PROBES = 1 << 10 };
 
-    if (!table)
-        return offset;
-    const uint64_t start =
-        jvm_field_now(jvm, table + jvm_fact(jvm, Z_FORWARDING_RANGE), Z_RANGE_START);
-    const uint64_t index = (offset - start) >> jvm_field_now(jvm, table, Z_FORWARDING_SHIFT) % 64;
-    const uint64_t mask = jvm_field_now(jvm, table, Z_FORWARDING_LENGTH) - 1;
-    const uint64_t entries = table + jvm_fact(jvm, Z_FORWARDING_BYTES);
+    for (uint64_t i = 0, entry; i < MIN(table.length, MOST_PROBES); i++) {
+        const uint64_t slot = (hash((uint32_t)index) + i) & (table.length - 1);
 
-    for (uint64_t i = 0, entry; i < MOST_PROBES; i++) {
-        const uint64_t slot = (hash((uint32_t)index) + i) & mask;
-
-        if (!heap_read_fresh(jvm->heap, entries + slot * WORD, &entry, WORD) || !(entry & 1))
+        if (!heap_read_fresh(jvm->heap, table.entries + slot * WORD, &entry, WORD) ||
+            entry == table.empty)
             break;
-        if (entry >> (OFFSET_BITS + 1) == index)
-            return cut_to_bits(entry >> 1, OFFSET_BITS, false);
+        if (entry >> (table.offset_shift + table.offset_bits) == index)
+            return cut_to_bits(entry >> table.offset_shift, table.offset_bits, false);
     }
     return offset;
 }
 
-static uint64_t uncolour_one_generation(const struct jvm *jvm, uint64_t pointer)
+/* The entries follow their ZForwarding. */
+static uint64_t forward(const struct jvm *jvm, uint64_t map, uint64_t offset)
+{
+    const uint64_t head = granule_entry(jvm, map, offset);
+
+    if (!head)
+        return offset;
+    const uint64_t start =
+        jvm_field_now(jvm, head + jvm_fact(jvm, Z_FORWARDING_RANGE), Z_RANGE_START);
+    const struct forwarding table = {head + jvm_fact(jvm, Z_FORWARDING_BYTES),
+                                     jvm_field_now(jvm, head, Z_FORWARDING_LENGTH), .empty = 0,
+                                     .offset_shift = 1, .offset_bits = 45};
+
+    return look_up(jvm, table,
+                   (offset - start) >> jvm_field_now(jvm, head, Z_FORWARDING_SHIFT) % 64, offset);
+}
+
+/* In JDK 11 the page itself has the table. Threads, names and locks are all in small pages. */
+static uint64_t forward_by_page(const struct jvm *jvm, uint64_t offset)
 {
     enum { IS_RELOCATING = 1 };
+    const uint64_t pages = jvm_field(jvm, z_heap(jvm) + jvm_fact(jvm, Z_PAGES), Z_MAP);
+    const uint64_t entry = granule_entry(jvm, pages, offset);
+    const uint64_t head = entry - IS_RELOCATING + jvm_fact(jvm, Z_PAGE_FORWARDING);
+
+    if (!(entry & IS_RELOCATING))
+        return offset;
+    const struct forwarding table = {jvm_field_now(jvm, head, Z_TABLE_ENTRIES),
+                                     jvm_field_now(jvm, head, Z_TABLE_LENGTH), .empty = UINT64_MAX,
+                                     .offset_bits = 42};
+
+    return look_up(jvm, table,
+                   cut_to_bits(offset, GRANULE_SHIFT, false) >>
+                       (uint32_t)global(jvm, Z_SMALL_SHIFT) % 64,
+                   offset);
+}
+
+static uint64_t uncolour_one_generation(const struct jvm *jvm, uint64_t pointer)
+{
     const uint64_t mask = jvm_has(jvm, Z_OFFSET_MASK) ? global(jvm, Z_OFFSET_MASK)
                                                       : jvm_fact(jvm, Z_FIXED_OFFSET_MASK);
     const uint64_t offset = pointer & mask;
     const uint64_t good = global(jvm, Z_GOOD_MASK);
 
     if (!(pointer & global(jvm, Z_STALE_MASK)))
-        return offset | good;
-    if (jvm_has(jvm, Z_FORWARDINGS))
-        return good |
-               forward(jvm, jvm_field(jvm, z_heap(jvm) + jvm_fact(jvm, Z_FORWARDINGS), Z_MAP),
-                       offset);
-    /* The first releases have other tables, so there an object that has moved is not known. */
-    const uint64_t pages = jvm_field(jvm, z_heap(jvm) + jvm_fact(jvm, Z_PAGES), Z_MAP);
-
-    return granule_entry(jvm, pages, offset) & IS_RELOCATING ? 0 : offset | good;
+        return good | offset;
+    if (!jvm_has(jvm, Z_FORWARDINGS))
+        return good | forward_by_page(jvm, offset);
+    return good |
+           forward(jvm, jvm_field(jvm, z_heap(jvm) + jvm_fact(jvm, Z_FORWARDINGS), Z_MAP), offset);
 }
 
 /*
@@ -98,12 +129,10 @@ static bool find_generations(struct jvm *jvm)
 
     for (uint64_t at = heap; at < end && !(maps[YOUNG] && maps[OLD]); at += WORD) {
         const uint8_t number = heap_u8(jvm->heap, at - WORD);
-        const uint64_t map = at + RECORD;
 
         if (heap_word(jvm->heap, at) == heap + jvm_fact(jvm, Z_ALLOCATOR) &&
-            heap_word(jvm->heap, at + WORD) == pages && number <= OLD &&
-            heap_word(jvm->heap, map) == heap_word(jvm->heap, pages))
-            maps[number] = jvm_field(jvm, map, Z_MAP);
+            heap_word(jvm->heap, at + WORD) == pages && number <= OLD)
+            maps[number] = jvm_field(jvm, at + WORD + WORD, Z_MAP);
     }
     return maps[YOUNG] && maps[OLD];
 }
