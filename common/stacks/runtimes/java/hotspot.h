@@ -169,6 +169,9 @@ const char *jvm_string_text(struct jvm *jvm, struct arena *arena, uint64_t strin
 
 /* zgc.c: the address of the object that a coloured pointer means, or 0. */
 uint64_t jvm_uncolour(struct jvm *jvm, uint64_t pointer);
+/* Whether a pointer that a thread holds is to this object. ZGC mends those of a sleeping thread
+ * only when it wakes. */
+bool jvm_held_pointer_is(struct jvm *jvm, uint64_t pointer, uint64_t object);
 
 /* owners.c: these give the id of a thread, or 0 if it cannot be told. */
 pid_t jvm_monitor_owner(struct jvm *jvm, uint64_t monitor, uint64_t object);

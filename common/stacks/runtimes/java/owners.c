@@ -28,7 +28,7 @@ static bool has_locked(struct jvm *jvm, uint64_t thread, uint64_t object, word_r
     const uint64_t count = (thread + top - base) / WORD;
 
     for (size_t i = 0; count <= CAPACITY && i < count; i++)
-        if (read(jvm->heap, base + i * WORD) == object)
+        if (jvm_held_pointer_is(jvm, read(jvm->heap, base + i * WORD), object))
             return true;
     return false;
 }

@@ -178,3 +178,18 @@ uint64_t jvm_uncolour(struct jvm *jvm, uint64_t pointer)
     return jvm_has(jvm, Z_GOOD_MASK) ? uncolour_one_generation(jvm, pointer)
                                      : uncolour_generational(jvm, pointer);
 }
+
+bool jvm_held_pointer_is(struct jvm *jvm, uint64_t pointer, uint64_t object)
+{
+    if (pointer == object || !jvm_fact(jvm, USES_ZGC))
+        return pointer == object;
+    if (jvm_has(jvm, Z_GOOD_MASK))
+        return uncolour_one_generation(jvm, pointer) == object;
+    /* With generations such a pointer has no colour, so both tables are tried. */
+    const uint64_t offset = pointer & global(jvm, Z_OFFSET_MASK);
+
+    for (size_t i = 0; i < COUNT(jvm->forwarding_maps) && find_generations(jvm); i++)
+        if (pointer - offset + forward(jvm, jvm->forwarding_maps[i], offset) == object)
+            return true;
+    return false;
+}
