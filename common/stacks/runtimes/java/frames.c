@@ -128,7 +128,8 @@ bool jvm_is_sound_caller(const struct java_stack *stack, struct place place)
             return false;
         if (blob.kind == CALL_STUB)
             return jvm_outer_anchor(stack, &place);
-        if (blob.kind == INTERPRETED && !jvm_read_interpreted(stack, place.fp, 0, &method, &bci))
+        if (blob.kind == INTERPRETED &&
+            (place.fp <= place.sp || !jvm_read_interpreted(stack, place.fp, 0, &method, &bci)))
             return false;
         /* A call of a stub or a C function that cannot reach a safepoint has no record. */
         if (blob.kind == COMPILED && !has_exact_scope(stack, &blob, &place) &&

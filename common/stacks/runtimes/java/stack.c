@@ -156,7 +156,8 @@ static bool list_frame(struct listing *listing, const struct blob *blob, const s
                                  is_whole ? jvm_compiled_pc(&listing->stack, blob, place) : 0);
     if (!is_whole)
         return jvm_list_stub(listing, "Interpreter");
-    return jvm_read_interpreted(&listing->stack, place->fp, note, &method, &bci)
+    return place->fp > place->sp &&
+                   jvm_read_interpreted(&listing->stack, place->fp, note, &method, &bci)
                ? jvm_list_method(listing, &method, bci)
                : jvm_cut_at(listing, "frame", place->fp);
 }
