@@ -82,6 +82,25 @@ static uint64_t part_of(const struct jvm *jvm, uint64_t blob, enum fact fact)
     return jvm_field(jvm, blob, fact) + (jvm->layout.size[fact] == WORD ? 0 : blob);
 }
 
+static bool is_virtual_entry(const struct jvm *jvm, uint64_t blob)
+{
+    const uint64_t constant = jvm_field(jvm, jvm_field(jvm, blob, NMETHOD_METHOD), METHOD_CONST);
+    const uint64_t name = jvm_pool_symbol(jvm, jvm_field(jvm, constant, CONST_POOL),
+                                          jvm_field(jvm, constant, CONST_NAME));
+
+    return jvm_symbol_is(jvm, name, "enterSpecial");
+}
+
+static enum blob_kind kind_of(const struct jvm *jvm, uint64_t blob, const char *name)
+{
+    if (equal(name, "nmethod"))
+        return COMPILED;
+    if (equal(name, "native nmethod"))
+        return is_virtual_entry(jvm, blob) ? VIRTUAL_ENTRY : NATIVE_WRAPPER;
+    return after_prefix(name, "StubRoutines") && strstr(name, "continuation") ? RETURN_BARRIER
+                                                                              : OTHER_STUB;
+}
+
 bool jvm_find_blob(const struct jvm *jvm, uint64_t pc, struct blob *out)
 {
     *out = (struct blob){.kind = pc == jvm->call_stub_return ? CALL_STUB : INTERPRETED};
@@ -100,9 +119,7 @@ bool jvm_find_blob(const struct jvm *jvm, uint64_t pc, struct blob *out)
     for (size_t i = 0; name && i + 1 < sizeof(out->name); i++)
         if (!(out->name[i] = (char)heap_u8(jvm->heap, name + i)))
             break;
-    out->kind = equal(out->name, "nmethod")          ? COMPILED
-                : equal(out->name, "native nmethod") ? NATIVE_WRAPPER
-                                                     : OTHER_STUB;
+    out->kind = kind_of(jvm, blob, out->name);
     out->address = blob;
     out->code = part_of(jvm, blob, BLOB_CODE);
     out->frame_size = frame_size <= LARGEST_JAVA_FRAME ? frame_size : 0;

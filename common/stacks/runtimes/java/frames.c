@@ -90,23 +90,12 @@ static bool follows_a_call(const struct jvm *jvm, uint64_t pc)
            jvm->runtime->abi->follows_call(before, pc, &target);
 }
 
-/* A virtual thread's frames lie right below those of the wrapper that entered it, but for their
- * arguments. All wrappers keep a frame pointer. */
-static bool goes_by_size(const struct blob *blob, const struct place *place)
-{
-    enum { MOST_ARGUMENTS = 256 };
-    const uint64_t beyond = place->fp + RECORD - (place->sp + blob->frame_size);
-
-    return blob->frame_size >= RECORD &&
-           (blob->kind != NATIVE_WRAPPER || beyond > MOST_ARGUMENTS * WORD);
-}
-
 static bool step_plainly(const struct java_stack *stack, const struct blob *blob,
                          const struct place *place, struct place *caller)
 {
     if (blob->kind == INTERPRETED && lies_within(place, LARGEST_INTERPRETED_FRAME))
         *caller = jvm_above_interpreted(stack, place->fp);
-    else if (goes_by_size(blob, place))
+    else if (blob->frame_size >= RECORD)
         *caller = jvm_above_record(stack, place->sp + blob->frame_size - RECORD);
     else if (blob->kind != COMPILED && lies_within(place, LARGEST_STUB_FRAME))
         *caller = jvm_above_record(stack, place->fp);
@@ -126,6 +115,9 @@ bool jvm_is_sound_caller(const struct java_stack *stack, struct place place)
 
         if (!jvm_find_blob(stack->jvm, place.pc, &blob))
             return false;
+        /* The frames beyond these are found only by a search. */
+        if (blob.kind == VIRTUAL_ENTRY || blob.kind == RETURN_BARRIER)
+            return true;
         if (blob.kind == CALL_STUB)
             return jvm_outer_anchor(stack, &place);
         if (blob.kind == INTERPRETED &&
@@ -143,33 +135,51 @@ bool jvm_is_sound_caller(const struct java_stack *stack, struct place place)
     return true;
 }
 
-/* Around such a call, compiled code may have pushed registers below its frame. */
-static bool leave_displaced(const struct java_stack *stack, const struct blob *blob,
-                            const struct place *place, struct place *caller)
+/* Takes the first record, from the lowest place where it can be, that leads to sound frames. */
+static bool search_upwards(const struct java_stack *stack, uint64_t lowest, size_t words,
+                           struct place *caller)
 {
-    enum { MOST_PUSHED = 64 * WORD };
-
-    for (uint64_t pushed = 0; pushed <= MOST_PUSHED; pushed += WORD) {
-        *caller = jvm_above_record(stack, place->sp + pushed + blob->frame_size - RECORD);
+    for (size_t i = 0; i <= words; i++) {
+        *caller = jvm_above_record(stack, lowest + i * WORD);
         if (caller->sp % RECORD == 0 && jvm_is_sound_caller(stack, *caller))
             return true;
     }
     return false;
 }
 
+/* A stub's frame has the size that it declares only at some of its calls, and the barrier at a
+ * method's entry keeps a word between its fp and its return address. */
+static void mend_stub_caller(const struct java_stack *stack, const struct place *place,
+                             struct place *caller)
+{
+    if (!lies_within(place, LARGEST_STUB_FRAME) || jvm_is_sound_caller(stack, *caller))
+        return;
+    const struct place by_fp = jvm_above_record(stack, place->fp);
+    const struct place beyond = jvm_above_record(stack, place->fp + WORD);
+    const struct place candidates[] = {by_fp, {beyond.pc, beyond.sp, by_fp.fp}};
+
+    for (size_t i = 0; i < COUNT(candidates); i++)
+        if (jvm_is_sound_caller(stack, candidates[i])) {
+            *caller = candidates[i];
+            return;
+        }
+}
+
 bool jvm_leave_caller(const struct java_stack *stack, const struct blob *blob,
                       const struct place *place, struct place *caller)
 {
+    enum { MOST_PUSHED = 64, MOST_ARGUMENTS = 320 };
+
+    /* A virtual thread's frames are put below their entry's with room for arguments, and keep the
+     * fp of where they ran before. */
+    if (blob->kind == VIRTUAL_ENTRY || blob->kind == RETURN_BARRIER)
+        return search_upwards(stack, place->sp, MOST_ARGUMENTS, caller);
+    /* Around a call that has no record, compiled code may have pushed registers. */
     if (blob->kind == COMPILED && !has_exact_scope(stack, blob, place))
-        return leave_displaced(stack, blob, place, caller);
+        return search_upwards(stack, place->sp + blob->frame_size - RECORD, MOST_PUSHED, caller);
     if (!step_plainly(stack, blob, place, caller))
         return false;
-    if (blob->kind != OTHER_STUB || blob->frame_size == 0 || jvm_is_sound_caller(stack, *caller))
-        return true;
-    /* A stub's frame has the size that it declares only at some of its calls. */
-    const struct place by_fp = jvm_above_record(stack, place->fp);
-
-    if (lies_within(place, LARGEST_STUB_FRAME) && jvm_is_sound_caller(stack, by_fp))
-        *caller = by_fp;
+    if (blob->kind == OTHER_STUB && (blob->frame_size || !jvm_is_generated(stack->jvm, caller->pc)))
+        mend_stub_caller(stack, place, caller);
     return true;
 }

@@ -105,8 +105,20 @@ bool jvm_describe_method(const struct jvm *jvm, struct arena *arena, const struc
 
 /* ---- code.c: the code cache ---- */
 
+enum blob_kind {
+    INTERPRETED,
+    COMPILED,
+    NATIVE_WRAPPER,
+    VIRTUAL_ENTRY, /* the wrapper by which a carrier enters a virtual thread */
+    /* A virtual thread's frames are brought back from the heap a few at a time. The last of
+     * those returns to this stub, which fetches more. */
+    RETURN_BARRIER,
+    CALL_STUB,
+    OTHER_STUB,
+};
+
 struct blob {
-    enum { INTERPRETED, COMPILED, NATIVE_WRAPPER, CALL_STUB, OTHER_STUB } kind;
+    enum blob_kind kind;
     /* The rest is not set for the interpreter or the call stub. */
     uint64_t address, code;
     uint64_t frame_size;     /* in bytes, with the return address; 0 if it has no fixed frame */

@@ -156,9 +156,6 @@ bool jvm_describe_method(const struct jvm *jvm, struct arena *arena, const struc
     if (!function)
         return false;
     snprintf(function, size, "%s.%s", holder, name);
-    /* This is only the JVM's way into a virtual thread. */
-    if (equal(function, "jdk.internal.vm.Continuation.enterSpecial"))
-        return true;
     frame->function = function;
     frame->file =
         source ? symbol_text(jvm, arena, jvm_pool_symbol(jvm, method->pool, source)) : NULL;

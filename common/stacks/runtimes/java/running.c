@@ -174,7 +174,7 @@ bool jvm_leave_interrupted(const struct java_stack *stack, const struct blob *bl
     *is_whole = false;
     if (blob->kind == INTERPRETED)
         return leave_interpreter(&search, is_whole);
-    return blob->kind == COMPILED || blob->kind == NATIVE_WRAPPER
+    return blob->kind == COMPILED || blob->kind == NATIVE_WRAPPER || blob->kind == VIRTUAL_ENTRY
                ? leave_compiled(&search, blob, is_whole)
                : leave_stub(&search, blob);
 }

@@ -13,7 +13,7 @@ enum { NO_NOTE, NOT_WHOLE, NO_CALLER };
 
 static bool needs_fp(const struct blob *blob, const struct cursor *cursor)
 {
-    return !cursor->at_return || blob->frame_size < RECORD;
+    return !cursor->at_return || (blob->frame_size < RECORD && blob->kind != RETURN_BARRIER);
 }
 
 static bool find_caller(const struct java_stack *stack, struct generated_step *step,
@@ -133,14 +133,6 @@ static void find_step(struct listing *listing, const struct blob *blob, const st
     }
 }
 
-/* A virtual thread's frames are brought back from the heap a few at a time. The last of those
- * returns to this stub, which fetches more. */
-static bool is_return_barrier(const struct listing *listing, const struct blob *blob)
-{
-    return jvm_has(listing->stack.jvm, THREAD_VIRTUAL) &&
-           after_prefix(blob->name, "StubRoutines") && strcasestr(blob->name, "continuation");
-}
-
 /* `note` is that of the frame's step, if the walk begins there. */
 static bool list_frame(struct listing *listing, const struct blob *blob, const struct place *place,
                        uint64_t note)
@@ -149,7 +141,9 @@ static bool list_frame(struct listing *listing, const struct blob *blob, const s
     struct method method;
     int64_t bci;
 
-    if (blob->kind == CALL_STUB || blob->kind == OTHER_STUB)
+    if (blob->kind == VIRTUAL_ENTRY)
+        return jvm_list_stub(listing, NULL);
+    if (blob->kind == CALL_STUB || blob->kind == OTHER_STUB || blob->kind == RETURN_BARRIER)
         return jvm_list_stub(listing, blob->kind == CALL_STUB ? "call_stub" : blob->name);
     if (blob->kind != INTERPRETED)
         return jvm_list_compiled(listing, blob,
@@ -227,9 +221,8 @@ static void list_from(struct listing *listing, struct place place, uint64_t note
             return;
         }
         find_step(listing, &blob, &place);
-        if (is_return_barrier(listing, &blob) && count > 0
-                ? !jvm_list_frozen_frames(listing, &place)
-                : !list_frame(listing, &blob, &place, note))
+        if (blob.kind == RETURN_BARRIER && count > 0 ? !jvm_list_frozen_frames(listing, &place)
+                                                     : !list_frame(listing, &blob, &place, note))
             return;
         if (!go_to_caller(listing, &blob, &place))
             return;

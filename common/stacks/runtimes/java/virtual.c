@@ -123,6 +123,9 @@ bool jvm_list_frozen_frames(struct listing *listing, const struct place *barrier
         jvm_member_object(jvm, continuation, "jdk/internal/vm/Continuation", "tail");
     const bool is_whole = list_chunks(listing, chunk);
 
+    for (size_t i = certain; i < listing->out->frames.count; i++)
+        ((struct managed_frame *)listing->out->frames.items)[i].frame.guessed |=
+            !listing->native->stands_still;
     if (chunk && is_unchanged(listing, barrier))
         return is_whole && jvm_list_stub(listing, NULL);
     listing->out->frames.count = certain;
