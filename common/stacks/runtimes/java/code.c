@@ -72,8 +72,8 @@ static uint64_t block_of(const struct jvm *jvm, const struct code_heap *heap, ui
 
 static int64_t signed_field(const struct jvm *jvm, uint64_t base, enum fact fact)
 {
-    return (int64_t)cut_to_bits(jvm_field(jvm, base, fact), jvm->layout.size[fact] * CHAR_BIT,
-                                true);
+    return (int64_t)cut_to_bits(jvm_field(jvm, base, fact),
+                                (uint64_t)jvm->layout.size[fact] * CHAR_BIT, true);
 }
 
 /* Some releases keep the address of a part of a blob, and others its offset. */

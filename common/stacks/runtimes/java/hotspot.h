@@ -3,7 +3,9 @@
 
 #include "stacks/runtimes/java/tables.h"
 
-enum { WORD = sizeof(uint64_t), MOST_CODE_HEAPS = 8, KNOWN_FIELDS = 61 };
+#define WORD sizeof(uint64_t)
+
+enum { MOST_CODE_HEAPS = 8, KNOWN_FIELDS = 61 };
 
 struct code_heap {
     uint64_t start, end;
@@ -39,6 +41,7 @@ struct jvm {
     struct vector threads; /* of struct java_thread, by tid */
     uint64_t newest_tid;   /* when they were listed */
     size_t last_owner;     /* an index into them: many threads wait for the same one */
+    struct vector marks;   /* see owners.c */
     struct known_field fields[KNOWN_FIELDS];
     uint64_t forwarding_maps[2]; /* of ZGC's young and old generations, once they are found */
     struct vector archives, archive_maps; /* see archive.c */

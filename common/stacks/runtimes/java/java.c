@@ -27,6 +27,7 @@ static void unload_java(struct runtime *runtime)
     struct jvm *jvm = runtime->state;
 
     vector_deinit(&jvm->threads);
+    vector_deinit(&jvm->marks);
     jvm_close_archives(jvm);
 }
 

@@ -21,8 +21,13 @@ bool jvm_cut_at(struct listing *listing, const char *what, uint64_t address)
 
 static bool add_frame(struct listing *listing, const struct proc_frame *frame)
 {
-    struct managed_frame *added = add_managed_frame(listing->stack.jvm->runtime, listing->native,
-                                                    listing->out, listing->step);
+    struct native_thread native = *listing->native;
+
+    /* As in native code, inlined calls do not count, or the last steps would be left nameless. */
+    if (listing->is_the_step && !(native.options & PROC_STACKS_ONLY_MANAGED))
+        native.depth = SIZE_MAX;
+    struct managed_frame *added =
+        add_managed_frame(listing->stack.jvm->runtime, &native, listing->out, listing->step);
 
     if (!added)
         return false;
