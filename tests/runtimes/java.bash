@@ -9,7 +9,7 @@ JVM=("$JAVA" -Xmx32m -Xss256k -XX:ReservedCodeCacheSize=8m -XX:-UsePerfData -Xba
     "-Djava.library.path=$CLASSES" -cp "$CLASSES")
 
 need_java() {
-    command -v "$JAVA" >/dev/null && [[ -e $CLASSES/Frames.class ]] || skip "needs a JDK"
+    [[ -n $(command -v "$JAVA") && -e $CLASSES/Frames.class ]] || skip "needs a JDK"
 }
 
 need_matrix() {
@@ -31,7 +31,7 @@ main_sleeps() {
 
 # Whether this JVM has these options.
 java_takes() {
-    "${JVM[@]}" "$@" -version &>/dev/null
+    "${JVM[@]}" "$@" -Xint -version &>/dev/null
 }
 
 # On SIGQUIT a JVM prints what jcmd Thread.print does, without the cost of a second JVM. It mends

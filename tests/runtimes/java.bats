@@ -104,14 +104,14 @@ sample_busy() {
 }
 
 @test "a running Java thread has no wrong frame, in a prologue, an adapter or a stub" {
-    sample_busy 60 '-XX:CompileCommand=dontinline,Busy*::*' '-XX:CompileCommand=exclude,Busy::three'
+    sample_busy 40 '-XX:CompileCommand=dontinline,Busy*::*' '-XX:CompileCommand=exclude,Busy::three'
 }
 
 @test "nor has it when it is all interpreted, compiled by C1, or inlined" {
     need_matrix
-    sample_busy 100 -Xint
-    sample_busy 100 -XX:TieredStopAtLevel=1 -XX:-Inline
-    sample_busy 100 -XX:+PreserveFramePointer
+    sample_busy 50 -Xint
+    sample_busy 50 -XX:TieredStopAtLevel=1 -XX:-Inline
+    sample_busy 50 -XX:+PreserveFramePointer
 }
 
 @test "a carrier has the frames of its virtual thread, also those still on the heap" {

@@ -2,6 +2,9 @@
 JAVAC := $(realpath $(shell command -v javac))
 JAVA_PROGRAMS := tests/runtimes/programs/java
 JAVA_TARGETS := $(BUILD)/targets/java
+JNI_FLAGS := $(addprefix -isystem $(JAVAC:/bin/javac=)/include,/ /linux)
+
+$(BUILD)/lint/$(JAVA_PROGRAMS)/%: CPPFLAGS += $(JNI_FLAGS)
 
 test-programs: $(JAVA_TARGETS)/unknown
 ifneq ($(JAVAC),)
@@ -15,7 +18,7 @@ $(JAVA_TARGETS)/Frames.class: $(wildcard $(JAVA_PROGRAMS)/*.java)
 $(JAVA_TARGETS)/libframes.so: $(JAVA_PROGRAMS)/frames.c
 	@mkdir -p $(@D)
 	$(CC) -Wall -O1 -fomit-frame-pointer -fno-asynchronous-unwind-tables -fno-unwind-tables -shared \
-		-fPIC $(addprefix -I$(JAVAC:/bin/javac=)/include,/ /linux) -o $@ $<
+		-fPIC $(JNI_FLAGS) -o $@ $<
 
 $(JAVA_TARGETS)/unknown: $(JAVA_PROGRAMS)/unknown.c
 	@mkdir -p $(@D)

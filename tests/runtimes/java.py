@@ -40,17 +40,17 @@ def java_frames(thread):
 def compare_frames(path):
     threads = json.load(sys.stdin)["threads"]
     names = {thread.get("runtime_name") for thread in threads}
-    for tid, told in read_dump(path)[0].items():
+    for told in read_dump(path)[0].values():
         # The JVM starts and ends compiler threads as it needs them.
         if told["name"] not in names and "CompilerThread" not in told["name"]:
             yield f"no thread is named {told['name']}"
         for thread in threads:
             if thread.get("runtime_name") != told["name"] or "CompilerThread" in told["name"]:
                 continue
-            ours = [(frame["function"], (frame["file"], frame["line"]) if frame.get("line") else None)
+            ours = [(frame["function"], frame["line"] and (frame["file"], frame["line"]))
                     for frame in java_frames(thread)]
             if ours != told["frames"]:
-                yield f"{told['name']} ({tid}, {thread['truncated']}): {ours} is not {told['frames']}"
+                yield f"{told['name']} ({thread['truncated']}): {ours} is not {told['frames']}"
 
 
 def compare_locks(path):
@@ -72,7 +72,9 @@ def compare_locks(path):
         lock = threads[waiter["tid"]]["lock"]
         shown = json.dumps(waiter)
         # After a signal, the JVM goes on naming the Condition.
-        if lock and "$ConditionObject" not in lock[1] and not (f'"{lock[0]:#x}"' in shown and json.dumps(lock[1]) in shown):
+        if not lock or "$ConditionObject" in lock[1]:
+            continue
+        if f'"{lock[0]:#x}"' not in shown or json.dumps(lock[1]) not in shown:
             yield f"{shown} is not for {lock[0]:#x}, a {lock[1]}"
 
 

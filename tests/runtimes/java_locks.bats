@@ -42,15 +42,10 @@ check_setting() {
     java_check frames dump <stacks
 }
 
-@test "names and owners are found through the stale pointers of ZGC" {
-    need_java
-    java_takes -XX:+UseZGC || skip "needs ZGC"
-    check_setting -XX:+UseZGC -Xmx64m
-}
-
-@test "and with each other collector, form of pointer, header and string, and way of locking" {
+@test "names and owners are found with each collector, form of pointer, header and string, and way of locking" {
     need_matrix
     need_java
+    check_setting -XX:+UseZGC -Xmx64m
     check_setting -XX:+UseZGC -XX:+ZGenerational -Xmx64m
     check_setting -XX:+UseShenandoahGC
     check_setting -XX:+UseParallelGC -XX:-UseCompressedOops -XX:-UseCompressedClassPointers
