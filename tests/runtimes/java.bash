@@ -37,9 +37,13 @@ java_takes() {
 # On SIGQUIT a JVM prints what jcmd Thread.print does, without the cost of a second JVM. It mends
 # stale pointers as it does so, so pstack has to look first. The text is left in ./dump.
 dump_threads() {
+    local start=$(($(stat -c %s "$FACTS") + 1))
     kill -QUIT "$PID"
-    wait_for grep -q '^Heap' "$FACTS"
-    cp "$FACTS" dump
+    wait_for has_dumped "$start"
+}
+
+has_dumped() {
+    tail -c "+$1" "$FACTS" >dump && grep -q '^Heap' dump
 }
 
 # java_check CHECK [ARGUMENT] <JSON: see java.py.

@@ -128,10 +128,12 @@ sample_busy() {
         "$(grep ^trace "$FACTS")"
 }
 
-server_is_idle() {
-    save_stacks stacks "$PID" && jq -e '[.threads[] | select(.runtime_name // "" | startswith("pool-")) |
-        any(.frames[]; .function == "java.util.concurrent.LinkedBlockingQueue.take") and .syscall] |
-        all' stacks >/dev/null
+# Its threads go on for a moment after the load has ended, and its timers wake now and then.
+server_agrees() {
+    save_stacks stacks "$PID"
+    dump_threads
+    local differences
+    differences=$("$ROOT/tests/runtimes/java.py" frames dump <stacks) && [[ -z $differences ]]
 }
 
 @test "a web server's stacks are whole under load, and the JVM's own when it is idle" {
@@ -150,11 +152,7 @@ server_is_idle() {
     assert_json 'unique - ["cut"]' '["java.lang.Thread.run"]'
     assert_json '(map(select(. == "cut")) | length) * 20 < length' true
 
-    wait_for server_is_idle
-    dump_threads
-    # The dispatcher and the timers wake now and then.
-    sed -E '/^"(HTTP-Dispatcher|[^"]*(timeout|[Tt]imer)[^"]*)"/,/^$/d' -i dump
-    java_check frames dump <stacks
+    wait_for server_agrees
 }
 
 @test "a JVM whose tables lack what is needed keeps its native stack, and is named" {
