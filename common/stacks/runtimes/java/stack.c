@@ -133,6 +133,15 @@ static void find_step(struct listing *listing, const struct blob *blob, const st
     }
 }
 
+/* Compiled code reaches the interpreter by calling a stub at its own end. That is no call of
+ * itself. */
+static bool is_in_own_stub(const struct listing *listing, const struct blob *blob,
+                           const struct place *place)
+{
+    return blob->kind == COMPILED &&
+           place->pc - blob->address >= jvm_field(listing->stack.jvm, blob->address, NMETHOD_STUBS);
+}
+
 /* `note` is that of the frame's step, if the walk begins there. */
 static bool list_frame(struct listing *listing, const struct blob *blob, const struct place *place,
                        uint64_t note)
@@ -141,7 +150,7 @@ static bool list_frame(struct listing *listing, const struct blob *blob, const s
     struct method method;
     int64_t bci;
 
-    if (blob->kind == VIRTUAL_ENTRY)
+    if (blob->kind == VIRTUAL_ENTRY || (note == NOT_WHOLE && is_in_own_stub(listing, blob, place)))
         return jvm_list_stub(listing, NULL);
     if (blob->kind == CALL_STUB || blob->kind == OTHER_STUB || blob->kind == RETURN_BARRIER)
         return jvm_list_stub(listing, blob->kind == CALL_STUB ? "call_stub" : blob->name);
