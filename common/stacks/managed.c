@@ -52,7 +52,7 @@ void note_bygone_managed(struct thread_capture *capture)
     for (size_t i = 0; i < managed->set->count; i++) {
         const struct runtime *runtime = managed->set->readable[i];
 
-        if (!runtime->reader->find_chain)
+        if (!is_interpreter(runtime->reader))
             continue;
         managed->stacks[i].frames.count = 0;
         cut_managed(&managed->stacks[i], "only a stop can show its %s frames", runtime->name);

@@ -34,7 +34,7 @@ static bool may_use_perf(const struct watch_target *target)
 }
 
 /* The perf engine copies the C stack at a hit, and an interpreter's frames are elsewhere. */
-static bool is_interpreter(const struct watch_target *target)
+static bool runs_interpreter(const struct watch_target *target)
 {
     struct runtime_set *runtimes = NULL;
     struct space *space;
@@ -51,7 +51,7 @@ static int use_perf(struct watch_target *target, const struct vector *areas)
     if (target->is_command && (!target->starting || has_area(target, AREA_WAITING)))
         return fail(ENOTSUP, "only a stop can arm an area in a library that is loaded later");
     if (target->settings->stacks && target->settings->engine == WATCH_AUTO &&
-        is_interpreter(target))
+        runs_interpreter(target))
         return fail(ENOTSUP, "only a stop can show the frames of its interpreter");
     TRY(perf_watch(target->proc, areas->items, areas->count, target, &target->perf));
     renew_code_view(target);

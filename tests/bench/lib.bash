@@ -13,7 +13,7 @@ TARGETS=$BUILD/targets
 WORK=$(mktemp -d)
 STARTED=()
 
-# Ends what start_target has started.
+# Ends what start has started.
 stop_targets() {
     ((${#STARTED[@]} == 0)) || kill -9 "${STARTED[@]}" 2>/dev/null || true
     ((${#STARTED[@]} == 0)) || wait "${STARTED[@]}" 2>/dev/null || true
@@ -21,16 +21,21 @@ stop_targets() {
 }
 trap 'stop_targets; rm -rf "$WORK"' EXIT
 
-# Starts a program of tests/targets and waits for its "ready". Sets PID, and FACTS to its output.
-start_target() {
+# Starts a command and waits for its "ready". Sets PID, and FACTS to its output.
+start() {
     FACTS=$(mktemp "$WORK/facts.XXXXXX")
-    "$TARGETS/$1" "${@:2}" >"$FACTS" &
+    "$@" >"$FACTS" &
     PID=$!
     STARTED+=("$PID")
     until grep -qx ready "$FACTS"; do
         kill -0 "$PID"
         sleep 0.05
     done
+}
+
+# The same for a program of tests/targets.
+start_target() {
+    start "$TARGETS/$1" "${@:2}"
 }
 
 # row WHAT DETAIL VALUE GOAL: GOAL is a comparison such as ">= 2.5".

@@ -12,7 +12,7 @@ fuzz_objects = $(patsubst %.c,$(FUZZ)/obj/%.o,$(1))
 
 .PHONY: fuzz fuzz-short fuzz-programs
 
-fuzz-programs: $(FUZZ_TARGETS:%=$(FUZZ)/bin/%) $(BUILD)/bin/pcore targets
+fuzz-programs: $(FUZZ_TARGETS:%=$(FUZZ)/bin/%) $(BUILD)/bin/pcore test-programs go-builds
 
 fuzz-short: fuzz-programs
 	BUILD=$(BUILD) tests/fuzz/run short $(CAMPAIGNS)

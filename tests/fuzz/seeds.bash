@@ -1,10 +1,10 @@
 # Writes the seeds, from the tests' fixture writers and from processes that are started here. Each
 # campaign gets a directory of its name under the current one.
 
-# Starts a test program, and sets PID once it is ready.
-start() {
+# Starts a command, and sets PID once it is ready.
+start_command() {
     local line
-    exec {facts}< <(cd work && exec "$TARGETS/$1" "${@:2}")
+    exec {facts}< <(cd work && exec "$@")
     PID=$!
     started+=("$PID")
     while read -r line <&"$facts"; do
@@ -12,6 +12,10 @@ start() {
     done
     echo "$* did not start" >&2
     return 1
+}
+
+start() {
+    start_command "$TARGETS/$1" "${@:2}"
 }
 
 # overlays DIRECTORY CAMPAIGN: one seed for each file, under a line with its name.

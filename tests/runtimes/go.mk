@@ -16,10 +16,11 @@ $(BUILD)/targets/go-parked: $(GO_PARKED)
 endif
 
 # The test files ask for these, so that other files need not wait for Go.
-.PHONY: go-builds go-matrix-builds
+.PHONY: go-builds go-matrix-builds go-bench-build
 test: $(if $(TESTS),,go-builds)
 go-builds: $(addprefix $(GO_BUILDS)/,stripped cgo-pie server)
 go-matrix-builds: go-builds $(addprefix $(GO_BUILDS)/,plain after-strip pie cgo host loader plugin.so)
+go-bench-build: $(GO_BUILDS)/plain
 
 GO_OPTIONS_stripped := $(GO_STRIP)
 GO_OPTIONS_pie := -buildmode=pie $(GO_STRIP)

@@ -58,9 +58,8 @@ save_stacks() {
     pstack --json "${@:2}" >"$1" 2>/dev/null
 }
 
-# The status of --deadlock depends on what it finds.
 save_deadlocks() {
-    save_stacks "$1" --deadlock "${@:2}" || [[ -s $1 ]]
+    save_stacks "$1" --deadlock "${@:2}"
 }
 
 # The JVM asks for every mapped file in its cores. This puts the usual filter back.

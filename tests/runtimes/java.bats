@@ -12,6 +12,8 @@ load java
     save_stacks native --frames native "$PID"
     save_stacks frozen --freeze "$PID"
     "${NO_PROBES[@]}" pstack --json --no-stop "$PID" >unstopped 2>/dev/null
+    save_deadlocks healthy "$PID"
+    assert_equal "$(jq .all_clear healthy)" true
     dump_threads
     for file in mixed managed frozen unstopped; do java_check frames dump <"$file"; done
 

@@ -28,6 +28,7 @@ assert_deadlocks() {
     for file in live stopped from-pcore from-kernel; do assert_deadlocks "$file"; done
     output=$(<live)
     assert_schema pstack
+    assert_json '[.all_clear, .unfollowed]' '[false,4]'
 }
 
 # Skips a setting that this JVM does not have.

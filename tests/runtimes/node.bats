@@ -77,6 +77,8 @@ assert_oracle() {
     start_blocked unshare --pid --fork --kill-child --mount-proc "${NOBODY[@]}"
     assert_oracle pstack --json "$PID"
     assert_oracle "${NOBODY[@]}" pstack --json "$PID"
+    run -0 --separate-stderr pstack --json --deadlock "$PID"
+    assert_json '[.all_clear, .unfollowed, (.unfollowed_waits | map(.kind))]' '[false,2,["atomics","atomics"]]'
 }
 
 @test "a closure that has moved is followed, and a corrupt frame ends the good ones with a reason" {

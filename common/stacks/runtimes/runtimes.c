@@ -210,7 +210,7 @@ int find_runtimes(struct space *space, struct runtime_set **out)
 bool has_interpreter(const struct runtime_set *set, bool counts_unstarted)
 {
     FOR_EACH_IN(struct found_runtime *const, found, &set->found)
-        if ((*found)->runtime.reader->find_chain &&
+        if (is_interpreter((*found)->runtime.reader) &&
             ((*found)->error == 0 || (counts_unstarted && (*found)->error == EAGAIN)))
             return true;
     return false;

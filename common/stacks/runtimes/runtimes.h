@@ -18,7 +18,13 @@ struct runtime_set {
 /* runtimes.c: brings the set up to date, and forgets its heap. It is NULL if nothing is found. */
 int find_runtimes(struct space *space, struct runtime_set **out);
 
-/* Whether one of them keeps its frames off the C stack, or will once it has started. */
+/* Whether a runtime keeps its frames off the C stack. */
+static inline bool is_interpreter(const struct runtime_reader *reader)
+{
+    return reader->find_chain && !reader->keeps_frames_on_stack;
+}
+
+/* Whether one of them does, or will once it has started. */
 bool has_interpreter(const struct runtime_set *set, bool counts_unstarted);
 
 /* What is known of one thread, from each readable runtime in turn. */
