@@ -11,12 +11,18 @@ int use_runtimes(struct thread_capture *prototype)
     return 0;
 }
 
+static pid_t id_in_runtime(const struct thread_capture *capture)
+{
+    if (capture->saved)
+        return saved_ns_id(capture->saved);
+    return capture->managed.set->has_our_ids ? capture->tid : thread_ns_id(capture->tid);
+}
+
 void begin_managed(struct thread_capture *capture)
 {
     if (!capture->managed.set)
         return;
-    capture->managed.ns_tid =
-        capture->saved ? saved_ns_id(capture->saved) : thread_ns_id(capture->tid);
+    capture->managed.ns_tid = id_in_runtime(capture);
     find_chains(&capture->managed);
 }
 
@@ -47,7 +53,7 @@ void note_bygone_managed(struct thread_capture *capture)
 
     if (!managed->set)
         return;
-    managed->ns_tid = thread_ns_id(capture->tid);
+    managed->ns_tid = id_in_runtime(capture);
     note_managed(capture, false);
     for (size_t i = 0; i < managed->set->count; i++) {
         const struct runtime *runtime = managed->set->readable[i];

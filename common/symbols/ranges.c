@@ -38,8 +38,9 @@ const struct range *ranges_find(struct ranges *ranges, uint64_t address,
     size_t i =
         sorted ? vector_lower_bound(&ranges->all, sizeof(*all), address + 1) : ranges->all.count;
 
+    /* One comparison that nearly always fails is much quicker than two that fail by turns. */
     while (i-- > 0 && (!sorted || all[i].reach > address))
-        if (all[i].start <= address && address < all[i].end &&
+        if (address - all[i].start < all[i].end - all[i].start && all[i].start < all[i].end &&
             (!best || is_better(&all[i], best, context)))
             best = &all[i];
     return best;

@@ -1,8 +1,9 @@
 #include "symbols/symtab.h"
 
 enum { MOST_SYMBOLS = 1 << 23, MOST_BUCKETS = 1 << 22 };
-/* An index costs as much as some twenty scans, and most tables are asked only a few times. */
-enum { SCANS_BEFORE_INDEX = 12, ENTRIES_A_BLOCK = 1024 };
+/* An index costs memory and the time of several scans, and most tables are asked only a few times.
+ */
+enum { SCANS_BEFORE_INDEX = 4, ENTRIES_A_BLOCK = 1024 };
 
 static uint32_t word_at(struct object *object, uint64_t offset)
 {

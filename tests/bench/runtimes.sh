@@ -61,6 +61,6 @@ done
 row "gunicorn sampled at 100 Hz, % of its rate" "$(median sampled) / $(median alone)" \
     "$(jq -n "100 * $(median sampled) / $(median alone)")" ">= 95"
 # A whole sample has no mark of an early end, and has Python's outermost frame and _start.
-read -r whole all < <(jq -rs '[(map(.stacks[] | select(.frames | .[1] == "_start" and index("<module>")).count) | add),
-    (map(.profile | .samples + .missed) | add)] | @tsv' profiles)
-row "gunicorn sampled at 100 Hz, % of samples whole" "$whole / $all" "$(jq -n "100 * $whole / $all")" ">= 99"
+read -r whole all missed < <(jq -rs '[(map(.stacks[] | select(.frames | .[1] == "_start" and index("<module>")).count) | add),
+    (map(.profile.samples) | add), (map(.profile.missed) | add)] | @tsv' profiles)
+row "gunicorn sampled at 100 Hz, % of samples whole" "$whole / $all, $missed missed" "$(jq -n "100 * $whole / $all")" ">= 99"

@@ -203,6 +203,8 @@ int find_runtimes(struct space *space, struct runtime_set **out)
     if (set->searched_at != space->read_at)
         TRY(search_objects(set, space));
     TRY(open_all(set));
+    set->has_our_ids =
+        set->count > 0 && !space->snapshot && live_shares_namespace(space->proc, "pid");
     *out = set->found.count > 0 ? set : NULL;
     return 0;
 }

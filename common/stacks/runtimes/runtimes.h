@@ -7,6 +7,7 @@ enum { MOST_RUNTIMES = 4 }; /* that are read in one process */
 
 struct runtime_set {
     struct heap heap;
+    bool has_our_ids; /* the process is live, and in our pid namespace */
     size_t count;
     struct runtime *readable[MOST_RUNTIMES];
 
