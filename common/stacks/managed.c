@@ -41,7 +41,7 @@ void note_managed(struct thread_capture *capture, bool stands_still)
 
     if (!capture->managed.set || capture->others_wait)
         return;
-    /* What the thread has made in the last instant is in no page that was read before. */
+    /* What the thread has made in the last instant is in no block that was read before. */
     if (!stands_still)
         heap_forget(&capture->managed.set->heap);
     read_managed(&capture->managed, &thread);

@@ -12,11 +12,17 @@ has_peer() {
     command -v "$1" >/dev/null || { echo "$1 is missing: see docs/benchmarks.md" && false; }
 }
 
-start /usr/bin/python3 "$PROGRAMS/python/scene.py" oracle.json 200
-if has_peer py-spy; then
-    speedup "pstack, 200 Python threads, over py-spy" ">= 4" "$BIN/pstack $PID" "py-spy dump --native -p $PID"
-fi
-stop_targets
+# The more frames, the more time py-spy takes, and ours hardly grows.
+for depth in 3 30; do
+    has_peer py-spy || break
+    start /usr/bin/python3 -c "import threading, time
+def descend(depth): descend(depth - 1) if depth > 1 else time.sleep(3600)
+for _ in range(200): threading.Thread(target=descend, args=[$depth]).start()
+print('ready', flush=True)"
+    speedup "pstack, 200 Python threads $depth deep, over py-spy" ">= 4" "$BIN/pstack $PID" \
+        "py-spy dump --native -p $PID"
+    stop_targets
+done
 
 start java -Xmx32m -Xbatch -XX:CompileCommand=quiet '-XX:CompileCommand=exclude,Frames::gate' \
     "-Djava.library.path=$TARGETS/java" -cp "$TARGETS/java" Frames 200

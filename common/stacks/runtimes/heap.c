@@ -1,12 +1,14 @@
 #include "stacks/runtimes/heap.h"
 
-enum { SLOT_BITS = 11, SLOTS = 1 << SLOT_BITS }; /* so at most 8 MB are kept */
+/* Objects are small and scattered, so whole pages would cost more to copy and to keep than they
+ * save in calls. */
+enum { BLOCK = 1024, SLOT_BITS = 12, SLOTS = 1 << SLOT_BITS };
 
-struct heap_page {
+struct heap_block {
     uint64_t start;
     unsigned epoch;
     size_t size; /* of what could be read */
-    uint8_t bytes[HEAP_PAGE];
+    uint8_t bytes[BLOCK];
 };
 
 void heap_forget(struct heap *heap)
@@ -18,45 +20,45 @@ void heap_forget(struct heap *heap)
 
 void heap_deinit(struct heap *heap)
 {
-    for (size_t i = 0; heap->pages && i < SLOTS; i++)
-        free(heap->pages[i]);
-    free((void *)heap->pages);
-    heap->pages = NULL;
+    for (size_t i = 0; heap->blocks && i < SLOTS; i++)
+        free(heap->blocks[i]);
+    free((void *)heap->blocks);
+    heap->blocks = NULL;
 }
 
 /* Arenas and stacks are aligned to large powers of two, so the low bits alone would collide. */
 static size_t slot_of(uint64_t start)
 {
-    return (size_t)(start / HEAP_PAGE * UINT64_C(0x9e3779b97f4a7c15) >> (64 - SLOT_BITS));
+    return (size_t)(start / BLOCK * UINT64_C(0x9e3779b97f4a7c15) >> (64 - SLOT_BITS));
 }
 
 /* NULL when memory is out. */
-static const struct heap_page *page_at(struct heap *heap, uint64_t start)
+static const struct heap_block *block_at(struct heap *heap, uint64_t start)
 {
-    if (!heap->pages && !(heap->pages = (struct heap_page **)calloc(SLOTS, sizeof(void *))))
+    if (!heap->blocks && !(heap->blocks = (struct heap_block **)calloc(SLOTS, sizeof(void *))))
         return NULL;
-    struct heap_page **page = &heap->pages[slot_of(start)];
+    struct heap_block **block = &heap->blocks[slot_of(start)];
 
-    if (*page && (*page)->start == start && (*page)->epoch == heap->epoch)
-        return *page;
-    if (!*page && !(*page = malloc(sizeof(**page))))
+    if (*block && (*block)->start == start && (*block)->epoch == heap->epoch)
+        return *block;
+    if (!*block && !(*block = malloc(sizeof(**block))))
         return NULL;
-    (*page)->start = start;
-    (*page)->epoch = heap->epoch;
-    (*page)->size = start ? heap_fetch(heap, start, (*page)->bytes, HEAP_PAGE) : 0;
-    return *page;
+    (*block)->start = start;
+    (*block)->epoch = heap->epoch;
+    (*block)->size = start >= HEAP_PAGE ? heap_fetch(heap, start, (*block)->bytes, BLOCK) : 0;
+    return *block;
 }
 
-/* What there is from the address to the end of its page. */
+/* What there is from the address to the end of its block. */
 static size_t bytes_at(struct heap *heap, uint64_t address, const uint8_t **out)
 {
-    const size_t skip = address % HEAP_PAGE;
-    const struct heap_page *page = page_at(heap, address - skip);
+    const size_t skip = address % BLOCK;
+    const struct heap_block *block = block_at(heap, address - skip);
 
-    if (!page)
+    if (!block)
         note_shortage(ENOMEM);
-    *out = page ? page->bytes + skip : NULL;
-    return page && page->size > skip ? page->size - skip : 0;
+    *out = block ? block->bytes + skip : NULL;
+    return block && block->size > skip ? block->size - skip : 0;
 }
 
 static bool note_fault(struct heap *heap, uint64_t address, void *buffer, size_t size)

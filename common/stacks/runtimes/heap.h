@@ -1,6 +1,6 @@
 /*
  * A runtime's memory, in a live process or a core. Readers follow thousands of small pointers, so
- * pages are kept until heap_forget(). Only 64-bit, little-endian runtimes are read.
+ * blocks of it are kept until heap_forget(). Only 64-bit, little-endian runtimes are read.
  */
 #pragma once
 
@@ -11,7 +11,7 @@ enum { HEAP_PAGE = 4096 };
 struct heap {
     struct space *space;
     pid_t tid; /* any thread that is alive; 0 for a core */
-    struct heap_page **pages;
+    struct heap_block **blocks;
     unsigned epoch; /* changes at each heap_forget() */
     /* The last address that could not be read, or 0. A reader may clear it, and so check a run of
      * reads once, at its end. */
@@ -27,7 +27,7 @@ void heap_deinit(struct heap *heap);
 
 /* These two are false unless all of it is there, and then the buffer has zeros. */
 bool heap_read(struct heap *heap, uint64_t address, void *buffer, size_t size);
-/* Past the kept pages: for what changes as a thread runs, and for large blocks. */
+/* Past what is kept: for what changes as a thread runs, and for large arrays. */
 bool heap_read_fresh(struct heap *heap, uint64_t address, void *buffer, size_t size);
 
 /* An unsigned number of 1 to 8 bytes. It is 0 if it cannot be read, which ends every list. */
