@@ -64,15 +64,15 @@ def compare_locks(path):
         yield "the JVM has found no deadlock"
     for waiter, owner in told - ours:
         yield f"{waiter} does not wait for {owner}"
-    # Those of threads that have been woken are not among the JVM's.
+    # Those of threads that have been woken, or that join, are not among the JVM's.
     for waiter, owner in ours - told:
-        if not waiter.startswith(("notified", "signalled")) or waiter[:-1] != owner[:-1]:
+        if not waiter.startswith(("notified", "signalled", "joined")) or waiter[:-1] != owner[:-1]:
             yield f"{waiter} waits for {owner}"
     for waiter in report["waiters"]:
         lock = threads[waiter["tid"]]["lock"]
         shown = json.dumps(waiter)
         # After a signal, the JVM goes on naming the Condition.
-        if not lock or "$ConditionObject" in lock[1]:
+        if not lock or waiter["kind"] == "join" or "$ConditionObject" in lock[1]:
             continue
         if f'"{lock[0]:#x}"' not in shown or json.dumps(lock[1]) not in shown:
             yield f"{shown} is not for {lock[0]:#x}, a {lock[1]}"

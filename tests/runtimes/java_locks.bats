@@ -4,10 +4,10 @@ load ../lib/common
 load ../lib/cores
 load java
 
-# Locks.java has seven cycles, and the JVM finds five of them.
+# Locks.java has eight cycles, and the JVM finds five of them.
 assert_deadlocks() {
     java_check locks dump <"$1"
-    assert_equal "$(jq '.deadlocks | length' "$1")" 7
+    assert_equal "$(jq '.deadlocks | length' "$1")" 8
 }
 
 @test "--deadlock finds what the JVM finds, also when it is stopped, and in cores" {

@@ -127,6 +127,24 @@ static const char *innermost_method(const struct managed_stack *stack)
     return NULL;
 }
 
+/* Thread.join() is an Object.wait() on the thread, which a program may also make for other ends. */
+static bool is_in_join(const struct managed_stack *stack)
+{
+    FOR_EACH_IN(const struct managed_frame, each, &stack->frames)
+        if (each->frame.language && !after_prefix(each->frame.function, "java.lang.Object.wait"))
+            return equal(each->frame.function, "java.lang.Thread.join");
+    return false;
+}
+
+static void wait_for_thread(struct jvm *jvm, struct managed_stack *stack, uint64_t monitor,
+                            bool timed)
+{
+    const uint64_t joined = jvm_object_of_root(jvm, monitor + jvm_fact(jvm, MONITOR_OBJECT));
+
+    stack->wait = (struct managed_wait){WAIT_LOCK, "join", .address = PROC_UNKNOWN,
+                                        .ns_owner = jvm_tid_of_object(jvm, joined), .timed = timed};
+}
+
 static bool is_idle_method(const char *function)
 {
     for (size_t i = 0; function && i < COUNT(idle_methods); i++)
@@ -197,6 +215,8 @@ static void wait_in_jvm(struct jvm *jvm, const struct java_thread *thread,
     } else if (waiting && (status & STATUS_ENTERING)) {
         /* It has been notified, and needs the monitor to return from Object.wait(). */
         wait_for_monitor(jvm, stack, waiting);
+    } else if (waiting && is_in_join(stack)) {
+        wait_for_thread(jvm, stack, waiting, status & STATUS_TIMED);
     } else if (status & STATUS_PARKED) {
         const uint64_t mounted = jvm_mounted_thread(jvm, thread);
 

@@ -78,6 +78,16 @@ public class Locks {
         })), outer);
     }
 
+    /** Thread a joins b, which needs the monitor that a holds. jstack does not see this either. */
+    static void joined() throws Exception {
+        Object monitor = new Account();
+        Threads.until(Threads.start("joined-a", () -> holding(monitor, () -> {
+            Thread b = Threads.start("joined-b", () -> holding(monitor, Threads::stay));
+            stuck(b, monitor);
+            b.join();
+        })), Thread.State.WAITING);
+    }
+
     static void parked(String name, Threads.Body body) throws Exception {
         Threads.until(Threads.start(name, body), Thread.State.WAITING);
     }
@@ -109,6 +119,7 @@ public class Locks {
         cross("writer", shared.writeLock(), new ReentrantReadWriteLock().writeLock(), shared.readLock());
         woken("notified", monitor, monitor::wait, monitor::notify);
         woken("signalled", lock, condition::await, condition::signal);
+        joined();
         withoutOwners();
         System.gc();
         Threads.ready();
