@@ -61,6 +61,7 @@ void note_bygone_managed(struct thread_capture *capture)
         if (!is_interpreter(runtime->reader))
             continue;
         managed->stacks[i].frames.count = 0;
+        managed->stacks[i].truncated[0] = '\0';
         cut_managed(&managed->stacks[i], "only a stop can show its %s frames", runtime->name);
     }
 }

@@ -2,6 +2,8 @@
 # says what it lacks. lib/starve.py makes the runs; THOROUGH=1 has it try many more limits.
 load ../lib/common
 load ../lib/probes
+load ../runtimes/go
+load ../runtimes/python
 
 # A user with no other process, since ulimit -u counts them all.
 OWNER=61234
@@ -59,6 +61,20 @@ assert_no_faults() {
     starve_if_thorough "$OF_TIMES" ptime --json -p "$PID"
     starve_if_thorough --status=1 pwait --json -t 1ms "$PID"
     starve_if_thorough --varying=pid,ppid,subtree pctl --json reap list "$$"
+    assert_no_faults
+}
+
+@test "the frames and tasks of Python and Go" {
+    [[ -n ${THOROUGH:-} ]] || skip "takes long, so runs only with THOROUGH=1"
+    need_plain_build "they need address space of their own, and replace malloc"
+    FAULTS=0
+    start_scene
+    starve pstack --json --args --deadlock "$PID"
+    starve pstack --merge "$PID"
+    make_go_builds
+    start "$PARKED"
+    wait_for all_asleep "$PID"
+    starve --varying=waited pstack --json "$PID"
     assert_no_faults
 }
 
