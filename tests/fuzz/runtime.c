@@ -59,7 +59,7 @@ static void note_use(uint64_t address, size_t size)
 
         /* Of a large block, only what is in use is of interest. */
         if (real_read_thread_memory(run.pid, address, &word.value, WORD) != WORD ||
-            (word.value == 0 && size > WORDS_A_READ * WORD))
+            (word.value == 0 && size / WORD > WORDS_A_READ))
             continue;
         require(VECTOR_ADD(run.noting, word) == 0);
         count++;

@@ -29,7 +29,7 @@ start_runtime() {
     started=()
     trap 'kill -9 "${started[@]}" 2>/dev/null || true' EXIT
     runtime_command "${1#runtime-}"
-    cd seeds
+    cd seeds || exit
     start_command "${command[@]}"
     until each_thread_is S; do sleep 0.01; done
     kill -STOP "$PID"
@@ -40,5 +40,5 @@ start_runtime() {
     /usr/bin/python3 -c 'import pathlib, random, sys
 for seed in range(36):
     pathlib.Path(sys.argv[1], str(seed)).write_bytes(random.Random(seed).randbytes(16 << seed % 6))' "$1"
-    cd ..
+    cd .. || exit
 }

@@ -86,6 +86,7 @@ END
 
 @test "Python 2 is named" {
     need_rare_program python2
+    python2 -c pass 2>/dev/null || skip "needs a python2 that runs"
     start python2 -u -c 'import time; print "ready"; time.sleep(1000)'
     assert_named_in_core_too 'Python 2' '' py-spy
 }

@@ -70,7 +70,7 @@ line_in() {
     # shellcheck disable=SC2046  # the operand is given many times
     output=$(pstack --json $(yes "$PID" | head -n 100) | jq -sc 'map(.threads[0])')
     assert_json 'map([.stopped, .truncated, (.frames | any(.language and .pc == null))]) | unique' '[[false,null,false]]'
-    assert_json "map($PLACES[-2:] | map(.[0])) | unique" '[["from_37","<module>"]]'
+    assert_json "map(${PLACES}[-2:] | map(.[0])) | unique" '[["from_37","<module>"]]'
 }
 
 @test "a profile has Python's functions, and with --source their lines" {
