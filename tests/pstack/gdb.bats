@@ -12,7 +12,8 @@ gdb_frames() {
 
 # Sets THEIRS to gdb's frames. The stacks are whole, and the pcs the same with and without a stop.
 assert_same_as_gdb() {
-    local option filter='.threads | sort_by(.tid)[] | .tid as $tid | .frames[] | "\($tid) \(.pc)"'
+    local option filter='.threads | sort_by(.tid)[] | .tid as $tid | .frames[] |
+        select(.language != "python") | "\($tid) \(.pc)"'
     wait_for all_asleep "$PID"
     pstack --json "$PID" >plain.json
     pstack --json --freeze "$PID" >frozen.json

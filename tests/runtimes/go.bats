@@ -33,7 +33,7 @@ CALLS='def calls: [.frames[].function | select(test("^main\\.") and (test("func|
     wait_for no_thread_has "$PID" '^State:[[:space:]]*[^T[:space:]]'
     tasks "$PID"
     assert_json "$CALLS"'[.tasks[] | select(.name == "main.spinner")] | map([calls, .truncated]),
-        any(.frames[].function == "runtime.asyncPreempt")' \
+        any(.[].frames[]; .function == "runtime.asyncPreempt")' \
         "$(jq -nc '[range(3) | ["main.spin < main.spinner", null]], true')"
 }
 
