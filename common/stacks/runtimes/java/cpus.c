@@ -74,10 +74,10 @@ static enum frame_stage aarch64_stage(const struct jvm *jvm, const struct blob *
 enum { X86_R13 = 2, X86_RBX = 5, X86_R11 = 6, X86_RAX = 10 };
 
 static const struct java_cpu cpus[] = {
-    {&cpu_x86_64, .bcp_slot = 8, .bcp_slot_before_9 = 7, .bcp = X86_R13,
+    {&cpu_x86_64, .bcp_slot = 8, .bcp_slot_before_9 = 7, .call_wrapper_slot = 6, .bcp = X86_R13,
      .returns = {X86_RAX, X86_R13, NO_REGISTER}, .sender_sps = {X86_R13, X86_RBX, X86_R11},
      .stage_at = x86_stage},
-    {&cpu_aarch64, .bcp_slot = 9, .bcp_slot_before_9 = 7, .bcp = 22,
+    {&cpu_aarch64, .bcp_slot = 9, .bcp_slot_before_9 = 7, .call_wrapper_slot = 8, .bcp = 22,
      .returns = {30, NO_REGISTER, NO_REGISTER}, .sender_sps = {19, 13, NO_REGISTER},
      .colour_bits = 16, .stage_at = aarch64_stage},
 };

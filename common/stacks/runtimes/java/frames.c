@@ -64,7 +64,7 @@ uint64_t jvm_outer_anchor(const struct java_stack *stack, const struct place *pl
     const struct jvm *jvm = stack->jvm;
     const uint64_t wrapper =
         lies_within(place, LARGEST_STUB_FRAME)
-            ? jvm_stack_word(stack, place->fp + jvm_fact(jvm, CALL_WRAPPER_SLOT) * WORD)
+            ? jvm_stack_word(stack, place->fp - (uint64_t)jvm->cpu->call_wrapper_slot * WORD)
             : 0;
 
     return wrapper > place->fp && wrapper - place->fp < LARGEST_STUB_FRAME

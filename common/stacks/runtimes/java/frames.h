@@ -31,7 +31,8 @@ enum { JAVA_REGISTERS = 3 };
 struct java_cpu {
     const struct cpu *cpu;
     uint8_t bcp_slot, bcp_slot_before_9;
-    uint8_t bcp; /* the interpreter's register for it */
+    uint8_t call_wrapper_slot; /* below the call stub's fp; the tables have it only on x86 */
+    uint8_t bcp;               /* the interpreter's register for it */
     /* Where adapters and the interpreter keep a return address and the caller's sp while they move
      * the arguments. */
     uint8_t returns[JAVA_REGISTERS], sender_sps[JAVA_REGISTERS];
