@@ -139,12 +139,12 @@ static bool find_generations(struct jvm *jvm)
 
 /* One of four bits is set, or on some CPUs clear. Of its number, the low bit flips when the young
  * generation moves, and the high bit when the old one does. */
-static int remapped_of(const struct jvm *jvm, uint64_t pointer, bool is_mask)
+static int remapped_of(const struct jvm *jvm, uint64_t pointer)
 {
     enum { SHIFT = 12, ALL = 0xf };
     const unsigned bits = (unsigned)(pointer >> SHIFT) & ALL;
 
-    if (jvm->cpu->colour_bits && !is_mask)
+    if (jvm->cpu->colour_bits)
         return __builtin_ffs((int)(~bits & ALL)) - 1;
     return __builtin_ffs((int)bits) - 1;
 }
@@ -152,8 +152,8 @@ static int remapped_of(const struct jvm *jvm, uint64_t pointer, bool is_mask)
 static uint64_t uncolour_generational(struct jvm *jvm, uint64_t pointer)
 {
     enum { FIRST_SHIFT = 13, REMEMBERED = 0x30, YOUNG_MOVED = 1, OLD_MOVED = 2 };
-    const int own = remapped_of(jvm, pointer, false);
-    const int good = remapped_of(jvm, global(jvm, Z_LOAD_GOOD_MASK), true);
+    const int own = remapped_of(jvm, pointer);
+    const int good = remapped_of(jvm, global(jvm, Z_LOAD_GOOD_MASK));
 
     if (own < 0 || good < 0)
         return 0;
