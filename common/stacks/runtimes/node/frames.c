@@ -196,6 +196,23 @@ static bool add_step(const struct v8_walk *walk)
            add_from_slots(walk, &slots, is_optimised);
 }
 
+/* Node has threads that only wait on a semaphore, for a signal. In a stripped build they are told
+ * by their shape: the thread's own function, called by the C library, makes the wait. */
+static bool awaits_signal(const struct runtime *runtime, const struct native_thread *thread)
+{
+    enum { FROM_OUTERMOST = 4 }; /* clone, start_thread, that function, and libuv's */
+
+    if (thread->is_cut || thread->nsteps < FROM_OUTERMOST)
+        return false;
+    const size_t wait = thread->nsteps - FROM_OUTERMOST;
+    const char *symbol = step_symbol(runtime, thread, wait);
+
+    return symbol && equal(symbol, "uv_sem_wait") &&
+           region_module(runtime->space,
+                         space_region(runtime->space, thread->steps[wait + 1].pc)) ==
+               runtime->module;
+}
+
 void v8_read_thread(struct runtime *runtime, const struct native_thread *thread,
                     struct managed_stack *stack)
 {
@@ -204,6 +221,8 @@ void v8_read_thread(struct runtime *runtime, const struct native_thread *thread,
 
     walk.v8->work = WORK_A_THREAD;
     walk.v8->not_in_code = 0;
+    if ((thread->options & PROC_STACKS_MUTEXES) && awaits_signal(runtime, thread))
+        stack->wait.what = WAIT_NO_LOCK;
     for (; walk.index < thread->nsteps; walk.index++) {
         walk.step = &thread->steps[walk.index];
         if (is_compiled_ahead(&walk))
