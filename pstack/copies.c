@@ -39,6 +39,16 @@ const struct proc_frame *duplicate_frame(struct arena *arena, const struct proc_
     return frame;
 }
 
+/* A core's names are its own, and end with its handle. */
+static const struct proc_call *duplicate_call(struct arena *arena, const struct proc_call *original)
+{
+    struct proc_call *call = copy_bytes(arena, original, sizeof(*call));
+
+    call->arch = copy_text(arena, call->arch);
+    call->name = copy_text(arena, call->name);
+    return call;
+}
+
 struct proc_stack duplicate_stack(struct arena *arena, const struct proc_stack *stack)
 {
     const struct proc_frame **frames =
@@ -48,7 +58,7 @@ struct proc_stack duplicate_stack(struct arena *arena, const struct proc_stack *
     for (size_t i = 0; i < stack->nframes; i++)
         frames[i] = duplicate_frame(arena, frames[i]);
     kept.frames = frames;
-    kept.call = stack->call ? copy_bytes(arena, stack->call, sizeof(*stack->call)) : NULL;
+    kept.call = stack->call ? duplicate_call(arena, stack->call) : NULL;
     kept.truncated = copy_text(arena, stack->truncated);
     return kept;
 }
