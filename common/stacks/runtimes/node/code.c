@@ -21,12 +21,12 @@ static struct v8_code code_starting_at(struct v8 *v8, uint64_t start)
     const struct v8_object stream = v8_object_at(v8, start - (uint64_t)layout->instructions + 1);
 
     if (stream.type != layout->type.stream)
-        return (struct v8_code){NO_CODE};
+        return (struct v8_code){.kind = NO_CODE};
     const struct v8_object object = stream.type == layout->type.code
                                         ? stream
                                         : v8_typed_in(v8, stream, STREAM_CODE, layout->type.code);
     if (!object.address)
-        return (struct v8_code){NO_CODE};
+        return (struct v8_code){.kind = NO_CODE};
     /* The three tiers are the last kinds, in order. */
     const int64_t tier =
         (int64_t)(heap_i32(v8->heap, object.address + version->code_flags) & layout->kind_mask) -
@@ -44,7 +44,7 @@ static struct v8_code code_starting_at(struct v8 *v8, uint64_t start)
 /* The last code that begins in a range. */
 static struct v8_code last_code_in(struct v8 *v8, uint64_t low, uint64_t high)
 {
-    struct v8_code code = {NO_CODE};
+    struct v8_code code = {.kind = NO_CODE};
 
     for (uint64_t start = high - high % CODE_ALIGNMENT;
          code.kind == NO_CODE && start > low && spend(v8, 2); start -= CODE_ALIGNMENT)
@@ -57,7 +57,7 @@ struct v8_code v8_find_code(struct v8 *v8, uint64_t address)
     struct region *region = space_region(v8->runtime->space, address);
 
     if (!region || address == v8->not_in_code || region_module(v8->runtime->space, region))
-        return (struct v8_code){NO_CODE};
+        return (struct v8_code){.kind = NO_CODE};
     uint64_t page = address - address % CODE_PAGE;
     struct v8_code code = last_code_in(v8, MAX(page, region->start), address);
 
@@ -69,7 +69,7 @@ struct v8_code v8_find_code(struct v8 *v8, uint64_t address)
     if (address - code.start < code.size)
         return code;
     v8->not_in_code = address;
-    return (struct v8_code){NO_CODE};
+    return (struct v8_code){.kind = NO_CODE};
 }
 
 struct v8_object v8_optimised_function(struct v8 *v8, const struct v8_code *code)

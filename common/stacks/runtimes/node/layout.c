@@ -12,7 +12,7 @@ static const struct v8_version versions[] = {
     {10, 2, .bytecodes = 198, .bytecode_positions = 32, .script_url = 104,
      .code_data = 16, .code_positions = 24, .code_flags = 48, .code_size = 40,
      .literals = 2, .shared = 6,
-     .translation = {"2103113131111111115334111112", 3, 18, 22}},
+     .translation = {"2103113131111111115334111112", 3, 18, 22, false}},
     {11, 3, .bytecodes = 198, .bytecode_positions = 32, .script_url = 112,
      .code_data = 16, .code_positions = 24, .code_flags = 48, .code_size = 56,
      .maglev_safepoints = 16, .literals = 2, .shared = 6,
