@@ -8,7 +8,7 @@ EXPORTS = $(shell sed -n 's/^ *\(proc_[a-z0-9_]*\);$$/\1/p' $(VERSION_SCRIPT))
 LIBRARIES := $(BUILD)/lib/libproctools.a $(BUILD)/lib/$(SONAME)
 # No export leads to these.
 PUBLIC_SOURCES := $(filter-out common/microstates/% common/session/% common/trace/% \
-	common/watch/% $(LEFT_OUT),$(LIBRARY_SOURCES))
+	common/watch/% common/holders/% common/waits/% $(LEFT_OUT),$(LIBRARY_SOURCES))
 # The library never prints, so it has a build of its own of the file that would.
 SILENCED := $(filter common/probes/log.c,$(PUBLIC_SOURCES))
 LIBRARY_INPUTS := $(call objects,$(filter-out $(SILENCED),$(PUBLIC_SOURCES)) $(SILENCED:%=library/%)) \

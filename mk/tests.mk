@@ -8,13 +8,17 @@ UNIT_PROGRAMS := $(addprefix $(BUILD)/targets/unit-,$(call fixture_names,unit))
 TARGET_HEADERS := $(call fixtures,targets/*.h)
 UNIT_HEADERS := $(call fixtures,unit/*.h)
 
-.PHONY: test test-install test-sanitized test-programs targets
+.PHONY: test test-crowd test-install test-sanitized test-programs targets
 
 targets: $(TARGET_PROGRAMS)
 test-programs: all targets $(UNIT_PROGRAMS)
 
 test: test-programs
 	BUILD=$(BUILD) tests/run $(TESTS)
+
+# Hosts of thousands of processes, and other cases that are too slow for every run.
+test-crowd: test-programs
+	BUILD=$(BUILD) BATS_TEST_TIMEOUT=300 tests/run $(or $(TESTS),tests/crowd)
 
 # These tests have builds to wait for.
 test-install: test-programs static

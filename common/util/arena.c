@@ -1,5 +1,8 @@
 #include "util/arena.h"
 
+#include <stdarg.h>
+#include <stdio.h>
+
 /* With 0, each allocation has a block of its own, whose end a sanitizer guards. */
 #ifndef ARENA_BLOCK_SIZE
 #define ARENA_BLOCK_SIZE 8000
@@ -49,6 +52,23 @@ char *arena_strndup(struct arena *arena, const char *bytes, size_t length)
 char *arena_strdup(struct arena *arena, const char *text)
 {
     return text ? arena_strndup(arena, text, strlen(text)) : NULL;
+}
+
+char *arena_printf(struct arena *arena, const char *format, ...)
+{
+    va_list arguments;
+    char *text;
+
+    va_start(arguments, format);
+    const int length = vasprintf(&text, format, arguments);
+    va_end(arguments);
+    if (length < 0) {
+        arena->exhausted = true;
+        return NULL;
+    }
+    char *copy = arena_strndup(arena, text, (size_t)length);
+    free(text);
+    return copy;
 }
 
 void arena_reset(struct arena *arena)

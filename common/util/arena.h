@@ -13,6 +13,7 @@ struct arena {
 void *arena_alloc(struct arena *arena, size_t size);
 char *arena_strndup(struct arena *arena, const char *bytes, size_t length);
 char *arena_strdup(struct arena *arena, const char *text);
+char *arena_printf(struct arena *arena, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Ends the life of all that was allocated, and keeps a block for what comes next. */
 void arena_reset(struct arena *arena);
 void arena_deinit(struct arena *arena);

@@ -6,7 +6,7 @@ RUNNER_LIB=$(dirname "$(realpath "${BASH_SOURCE[0]}")")
 suite_files() {
     local file
     for file in "$1"/*/*.bats; do
-        [[ ${file#"$1/"} == @(install|soak|systems)/* ]] || echo "$file"
+        [[ ${file#"$1/"} == @(crowd|install|soak|systems)/* ]] || echo "$file"
     done
 }
 
