@@ -600,6 +600,9 @@ struct proc_socket {
     uint64_t recv_buffer, send_buffer;
     const struct proc_value *options; /* a record of those that are set */
     const struct proc_value *tcp;     /* record */
+    /* Of a TCP connection: nanoseconds since it last carried data that way, or else was made. */
+    uint64_t since_sent, since_received;
+    uint64_t drops; /* packets that came and were dropped; of a listener, attempts to connect */
 };
 
 struct proc_fdinfo {

@@ -46,7 +46,10 @@ struct proc_socket unknown_socket(void)
                                 .send_queue = none,
                                 .backlog = none,
                                 .recv_buffer = none,
-                                .send_buffer = none};
+                                .send_buffer = none,
+                                .since_sent = none,
+                                .since_received = none,
+                                .drops = none};
 }
 
 struct proc_usage unknown_usage(void)

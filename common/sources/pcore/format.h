@@ -6,7 +6,7 @@
 
 #define PCORE_OWNER "proctools"
 #define PCORE_UNLIMITED "unlimited"
-enum { PCORE_NOTE = 0x50434f52, PCORE_MAJOR = 1, PCORE_MINOR = 3, PCORE_HEADER_SIZE = 2 };
+enum { PCORE_NOTE = 0x50434f52, PCORE_MAJOR = 1, PCORE_MINOR = 4, PCORE_HEADER_SIZE = 2 };
 
 /* The major types of CBOR, RFC 8949, and its simple values. */
 enum cbor_type {

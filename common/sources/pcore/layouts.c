@@ -289,7 +289,8 @@ LAYOUT(socket_info, SHAPE_MAP, validate_socket, MEMBER(WORD, family), MEMBER(WOR
        MEMBER(UNSIGNED, peer_inode), MEMBER(NATURAL, connected_by),
        MEMBER(STRING, connected_by_name), MEMBER(UNSIGNED, recv_queue),
        MEMBER(UNSIGNED, send_queue), MEMBER(UNSIGNED, backlog), MEMBER(UNSIGNED, recv_buffer),
-       MEMBER(UNSIGNED, send_buffer), VALUE(options), VALUE(tcp));
+       MEMBER(UNSIGNED, send_buffer), VALUE(options), VALUE(tcp), MEMBER(UNSIGNED, since_sent),
+       MEMBER(UNSIGNED, since_received), MEMBER(UNSIGNED, drops));
 #undef RECORD
 
 static bool validate_descriptor(void *record)

@@ -182,6 +182,9 @@ static int describe_socket(struct descriptor *descriptor, const struct socket_qu
     out->backlog = facts.backlog;
     out->send_buffer = facts.send_buffer;
     out->recv_buffer = facts.recv_buffer;
+    out->since_sent = facts.since_sent;
+    out->since_received = facts.since_received;
+    out->drops = facts.drops;
     out->tcp = tcp_record(arena, &facts.tcp);
     descriptor->info.socket = out;
     return 0;

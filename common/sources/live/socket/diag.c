@@ -119,6 +119,7 @@ static void take_memory(const struct rtattr *attribute, struct socket_facts *fac
     copy_payload(attribute, memory, sizeof(memory));
     facts->recv_buffer = memory[SK_MEMINFO_RCVBUF];
     facts->send_buffer = memory[SK_MEMINFO_SNDBUF];
+    facts->drops = memory[SK_MEMINFO_DROPS];
 }
 
 struct inet_dump {

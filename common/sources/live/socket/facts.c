@@ -17,6 +17,9 @@ struct socket_facts unknown_socket_facts(uint64_t inode)
         .backlog = PROC_UNKNOWN,
         .send_buffer = PROC_UNKNOWN,
         .recv_buffer = PROC_UNKNOWN,
+        .since_sent = PROC_UNKNOWN,
+        .since_received = PROC_UNKNOWN,
+        .drops = PROC_UNKNOWN,
     };
 }
 
@@ -60,6 +63,11 @@ void take_tcp_info(struct socket_facts *facts, const struct tcp_info *info)
         facts->backlog = info->tcpi_sacked;
     }
     tcp->known = info->tcpi_state != TCP_LISTEN && info->tcpi_state != TCP_CLOSE;
+    /* The kernel starts these two clocks when the handshake ends. */
+    if (tcp->known && info->tcpi_state != TCP_SYN_SENT && info->tcpi_state != TCP_SYN_RECV) {
+        facts->since_sent = info->tcpi_last_data_sent * NS_PER_MS;
+        facts->since_received = info->tcpi_last_data_recv * NS_PER_MS;
+    }
     tcp->rtt = info->tcpi_rtt;
     tcp->rtt_variance = info->tcpi_rttvar;
     tcp->rto = info->tcpi_rto;

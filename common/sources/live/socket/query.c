@@ -148,6 +148,7 @@ static void read_memory(int socket, struct socket_facts *facts)
     facts->send_queue = memory[SK_MEMINFO_WMEM_ALLOC];
     facts->recv_buffer = memory[SK_MEMINFO_RCVBUF];
     facts->send_buffer = memory[SK_MEMINFO_SNDBUF];
+    facts->drops = memory[SK_MEMINFO_DROPS];
 }
 
 static uint64_t queue_length(int socket, unsigned long request)

@@ -30,6 +30,7 @@ struct socket_facts {
     struct socket_address local, peer;
     uint64_t peer_inode, recv_queue, send_queue, backlog;
     uint64_t send_buffer, recv_buffer;
+    uint64_t since_sent, since_received, drops;
     struct tcp_facts tcp;
 };
 
