@@ -1,3 +1,4 @@
+#include "cli/socket.h"
 #include "pfiles/pfiles.h"
 
 void put_process(const struct proc_fs *fs, const struct descriptor_limit *limit)
@@ -53,30 +54,11 @@ static void put_locks(const struct proc_fdinfo *file)
     close_group();
 }
 
-static void put_socket(const struct proc_fdinfo *file)
+static pid_t peer_pid(const struct proc_fdinfo *file)
 {
-    const struct proc_socket *socket = file->socket;
-
-    open_object("socket");
-    put_string("family", socket->family);
-    put_string("type", socket->type);
-    put_string("protocol", socket->protocol);
-    put_string("state", socket->state);
-    put_value("local", socket->local);
-    put_value("peer", socket->peer);
-    put_known_int("peer_pid", file->npeers > 0    ? file->peers[0].pid
-                              : file->npeers == 0 ? -1
-                                                  : socket->connected_by);
-    put_known_int("connected_by", socket->connected_by);
-    put_uint("peer_inode", socket->peer_inode);
-    put_uint("recv_queue", socket->recv_queue);
-    put_uint("send_queue", socket->send_queue);
-    put_uint("backlog", socket->backlog);
-    put_uint("recv_buffer", socket->recv_buffer);
-    put_uint("send_buffer", socket->send_buffer);
-    put_value("options", socket->options);
-    put_value("tcp", socket->tcp);
-    close_group();
+    if (file->npeers < 0)
+        return file->socket->connected_by;
+    return file->npeers > 0 ? file->peers[0].pid : -1;
 }
 
 static void put_peers(const struct proc_fdinfo *file)
@@ -105,7 +87,7 @@ int put_descriptor_detailed(const struct proc_fdinfo *file, void *unused)
     put_uint("offset", file->offset);
     put_locks(file);
     if (file->socket)
-        put_socket(file);
+        put_socket("socket", file->socket, peer_pid(file));
     if (file->misc)
         put_value(file->type, file->misc);
     if (file->npeers >= 0)

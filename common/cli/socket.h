@@ -1,0 +1,16 @@
+/* A socket in one line of text, and in JSON. */
+#pragma once
+
+#include "util/util.h"
+
+/*
+ * Its protocol, its ends and its state, escaped and with no newline:
+ *   TCP 127.0.0.1:80->127.0.0.1:4242 ESTABLISHED
+ *   TCP [::]:80 LISTEN
+ *   UNIX-STREAM *->/run/db.sock ESTABLISHED
+ * An end that has no name is "*", and whatever is unknown is "-".
+ */
+void out_socket(const struct proc_socket *socket);
+
+/* `peer_pid` is who has the other end, or -1; socket->connected_by if nothing better is known. */
+void put_socket(const char *key, const struct proc_socket *socket, pid_t peer_pid);
