@@ -5,6 +5,7 @@
 #include "control/borrow.h"
 #include "control/spare.h"
 #include "kernel/features.h"
+#include "sources/live/cgroup/cgroup.h"
 #include "util/target_read.h"
 
 enum { LDT_ENTRIES = 8192 };

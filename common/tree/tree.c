@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "sources/live/cgroup/cgroup.h"
 #include "sources/live/live.h"
 
 struct proc_scan {

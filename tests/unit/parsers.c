@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "property.h"
+#include "sources/live/cgroup/cgroup.h"
 #include "sources/live/live.h"
 
 #define append(text, ...) snprintf((text) + strlen(text), sizeof(text) - strlen(text), __VA_ARGS__)

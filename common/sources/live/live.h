@@ -99,11 +99,6 @@ void lwp_state(char letter, struct proc_lwpstatus *status);
 const char *lwp_state_name(char letter);
 /* From a directory of /proc; or NULL. */
 const char *const *read_arguments(struct arena *arena, int directory);
-bool cgroup_is_frozen(const char *cgroup_file);
-/* The path of one v1 controller's line, or with "" of the v2 line; NULL if there is none. */
-char *cgroup_path(struct arena *arena, const char *cgroup_file, const char *controller);
-/* The v2 path, unless only a v1 hierarchy says where the process is. */
-const char *main_cgroup_path(struct arena *arena, const char *cgroup_file);
 
 int live_verify(struct proc *proc);
 int live_psinfo(struct proc *proc, struct arena *arena, struct proc_psinfo *out);

@@ -2,6 +2,7 @@
 #include <signal.h>
 
 #include "arch/arch.h"
+#include "sources/live/cgroup/cgroup.h"
 #include "sources/live/live.h"
 
 /* What can be told only by looking at every thread. */
