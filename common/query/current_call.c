@@ -102,12 +102,7 @@ static enum call kind_of_sleep(const uint64_t *args)
     return args[0] >> 31 == 1 && args[1] == 0 ? CALL_UNKNOWN : CALL_nanosleep;
 }
 
-/*
- * restart_syscall leaves the registers as the first call had them, and the kernel function that the
- * thread sleeps in tells which call that was. It does not tell the two sizes of time that a 32-bit
- * program has for all but poll.
- */
-static enum call resumed_call(const struct caller *caller, const struct proc_call *call)
+enum call call_resumed_in(const char *wchan, const uint64_t args[6])
 {
     /* A sleep's own functions are the scheduler's, so wchan names what has called them. */
     static const struct {
@@ -118,17 +113,22 @@ static enum call resumed_call(const struct caller *caller, const struct proc_cal
                  {"nanosleep", CALL_nanosleep},
                  {"syscall", CALL_nanosleep},
                  {"sys_call", CALL_nanosleep}};
+
+    FOR_EACH(wait, waits)
+        if (wchan && strstr(wchan, wait->wchan))
+            return wait->call == CALL_nanosleep ? kind_of_sleep(args) : wait->call;
+    return CALL_UNKNOWN;
+}
+
+/* wchan does not tell the two sizes of time that a 32-bit program has for all but poll. */
+static enum call resumed_call(const struct caller *caller, const struct proc_call *call)
+{
     AUTO_ARENA struct arena arena = {0};
     const char *wchan = read_first_line(
         &arena, AT_FDCWD, proc_path(caller->proc->pid, "task/%d/wchan", caller->tid).text);
+    const enum call resumed = call_resumed_in(wchan, call->args);
 
-    FOR_EACH(wait, waits) {
-        if (!wchan || !strstr(wchan, wait->wchan) ||
-            (caller->arch->word_size == 4 && wait->call != CALL_poll))
-            continue;
-        return wait->call == CALL_nanosleep ? kind_of_sleep(call->args) : wait->call;
-    }
-    return CALL_UNKNOWN;
+    return caller->arch->word_size == 4 && resumed != CALL_poll ? CALL_UNKNOWN : resumed;
 }
 
 /* A stop since the record was made may have turned the call into restart_syscall. */

@@ -16,3 +16,6 @@ struct decoded_call {
  */
 int decode_current_call(struct proc *proc, pid_t tid, const struct proc_call *call,
                         const struct decode_limits *limits, struct decoded_call *out);
+/* restart_syscall leaves the registers as the first call had them, and the kernel function that the
+ * thread sleeps in tells which call that was. CALL_UNKNOWN if it does not. */
+enum call call_resumed_in(const char *wchan, const uint64_t args[6]);
