@@ -630,6 +630,9 @@ struct proc_fdinfo {
 enum {
     PROC_FDS_DETAIL = 1 << 0,
     PROC_FDS_PEERS = 1 << 1, /* with DETAIL; reads the descriptors of every visible process */
+    /* With DETAIL, and quicker: all may be unknown but the type, inode, path, flags, `deleted`, a
+     * file's size, a name or kind in `misc`, and a socket's names, ends and state. */
+    PROC_FDS_OUTLINE = 1 << 2,
 };
 
 /* Working directory, root, umask and the number of open descriptors. */

@@ -27,9 +27,9 @@ static void put_attributes(const struct proc_fdinfo *file)
 int put_descriptor_brief(const struct proc_fdinfo *file, void *unused)
 {
     (void)unused;
-    open_object(NULL);
+    open_quick_row();
     put_attributes(file);
-    close_group();
+    close_quick_row();
     return 0;
 }
 
@@ -77,7 +77,7 @@ static void put_peers(const struct proc_fdinfo *file)
 int put_descriptor_detailed(const struct proc_fdinfo *file, void *unused)
 {
     (void)unused;
-    open_object(NULL);
+    open_quick_row();
     put_attributes(file);
     put_string("path", file->path);
     put_bool("deleted", file->deleted);
@@ -92,6 +92,6 @@ int put_descriptor_detailed(const struct proc_fdinfo *file, void *unused)
         put_value(file->type, file->misc);
     if (file->npeers >= 0)
         put_peers(file);
-    close_group();
+    close_quick_row();
     return 0;
 }

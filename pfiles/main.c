@@ -4,15 +4,16 @@
 #include "cli/sharing.h"
 #include "pfiles/pfiles.h"
 
-enum { OPTION_PEERS = FIRST_LONG_OPTION, OPTION_SUMMARY };
+enum { OPTION_PEERS = FIRST_LONG_OPTION, OPTION_SUMMARY, OPTION_TABLE };
 
-static bool brief, peers, summary;
+static bool brief, peers, summary, table;
 
 static const struct cli_option options[] = {
-    {'n', NULL, NULL, "one line for each descriptor"},
+    {'n', NULL, NULL, "only the first line of each descriptor"},
+    {OPTION_TABLE, "table", NULL, "one line for each descriptor, with its path or socket's ends"},
     {'F', NULL, NULL, "no effect: pfiles never attaches"},
     {OPTION_PEERS, "peers", NULL, "name who holds the other end of each pipe and local socket"},
-    {OPTION_SUMMARY, "summary", NULL, "count by kind, path and remote address"},
+    {OPTION_SUMMARY, "summary", NULL, "count by kind, path, address and port; list deleted files"},
     {0},
 };
 
@@ -22,15 +23,17 @@ static void take_option(int key, const char *argument)
     brief |= key == 'n';
     peers |= key == OPTION_PEERS;
     summary |= key == OPTION_SUMMARY;
+    table |= key == OPTION_TABLE;
 }
 
 static const struct tool pfiles = {
     .name = "pfiles",
     .schema = "pfiles/1",
     .summary = "show the open files and sockets of processes",
-    .synopsis = "pfiles [-j] [-n | --peers | --summary] {PID|CORE}[/TID]...",
+    .synopsis = "pfiles [-j] [--table] [-n | --peers | --summary] {PID|CORE}[/TID]...",
     .examples = "  pfiles 4127\n"
                 "  pfiles 4127/4130\n"
+                "  pfiles --table 4127 | grep CLOSE_WAIT\n"
                 "  pfiles --summary --name nginx\n"
                 "  pfiles --json 4127 | jq '.files[]? | select(.deleted) | {fd, path, size}'\n",
     .legend =
@@ -39,10 +42,23 @@ static const struct tool pfiles = {
         "  S_IFCHR, S_IFBLK   a character device, such as a terminal; a block device\n"
         "  S_IFIFO, S_IFSOCK  a pipe; a socket\n"
         "  dev, rdev, ino     the device that holds it, the device that it is, and its inode\n"
-        "  FD_CLOEXEC         it is closed at exec\n",
+        "  FD_CLOEXEC         it is closed at exec\n"
+        "modes of --table:\n"
+        "  r, w, rw           open for reading, for writing, for both\n"
+        "  path               it only names the file (O_PATH)\n",
     .options = options,
     .take_option = take_option,
 };
+
+static int show_table(struct proc *proc, const struct proc_psinfo *info,
+                      const struct subject *subject)
+{
+    print_header(info);
+    print_subject(subject, "  ", true);
+    print_table_heading();
+    return proc_walk_fds(proc, PROC_FDS_DETAIL | (peers ? PROC_FDS_PEERS : PROC_FDS_OUTLINE),
+                         print_descriptor_row, NULL);
+}
 
 static int show(struct proc *proc, const struct proc_psinfo *info, const struct subject *subject)
 {
@@ -58,7 +74,7 @@ static int show(struct proc *proc, const struct proc_psinfo *info, const struct 
     if (!cli.json)
         print_subject(subject, "  ", true);
     if (summary)
-        return summarise_descriptors(proc);
+        return summarise_descriptors(proc, table);
     if (!cli.json)
         return proc_walk_fds(proc, detail,
                              brief ? print_descriptor_brief : print_descriptor_detailed, NULL);
@@ -73,7 +89,7 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
     return examine_subjects(proc, info,
                             ASPECT(FILES) | ASPECT(CWD) | ASPECT(ROOT) | ASPECT(UMASK) |
                                 ASPECT(MNT_NS) | ASPECT(NET_NS),
-                            show);
+                            table && !summary ? show_table : show);
 }
 
 int main(int argc, char **argv)
@@ -81,5 +97,7 @@ int main(int argc, char **argv)
     parse_options(&pfiles, argc, argv);
     if (brief + peers + summary > 1)
         usage_error("give only one of -n, --peers and --summary");
+    /* JSON has one record for each descriptor anyway. */
+    table &= !cli.json;
     examine_operands(examine, REPORT_SNAPSHOT, "examine");
 }

@@ -1,6 +1,7 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
+#include "cli/socket.h"
 #include "pfiles/pfiles.h"
 #include "util/value.h"
 
@@ -181,6 +182,30 @@ static void print_options(const struct proc_socket *socket)
     out_text(socket->options ? ")\n" : ") (other options not known)\n");
 }
 
+static void print_time(const char *label, uint64_t nanoseconds)
+{
+    out_text(label);
+    out_seconds(nanoseconds);
+    out_char('s');
+}
+
+static void print_activity(const struct proc_socket *socket)
+{
+    const uint64_t idle = socket_idle_time(socket);
+
+    if (idle == PROC_UNKNOWN && socket->drops == PROC_UNKNOWN)
+        return;
+    out_char('\t');
+    if (idle != PROC_UNKNOWN) {
+        print_time("idle:", idle);
+        print_time(" since_sent:", socket->since_sent);
+        print_time(" since_received:", socket->since_received);
+        out_char(' ');
+    }
+    print_number("drops:", socket->drops);
+    out_char('\n');
+}
+
 static void print_socket(const struct proc_socket *socket)
 {
     out_char('\t');
@@ -204,6 +229,7 @@ static void print_socket(const struct proc_socket *socket)
     out_char('\n');
     if (socket->tcp)
         print_record("tcp", socket->tcp);
+    print_activity(socket);
 }
 
 static void print_peers(const struct proc_fdinfo *file)

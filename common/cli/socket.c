@@ -35,19 +35,18 @@ static void write_protocol(const struct proc_socket *socket)
     write_in_capitals(kind, socket->protocol ? "NETLINK_" : "SOCK_");
 }
 
-static void write_inet_end(const struct proc_value *address, const struct proc_value *port,
-                           const struct proc_value *scope)
+void out_inet_end(const char *address, uint64_t scope, uint64_t port)
 {
-    const bool six = memchr(address->bytes, ':', address->length) != NULL;
+    const bool six = strchr(address, ':') != NULL;
 
     out_text(six ? "[" : "");
-    out_escaped_bytes(address->bytes, address->length);
+    out_escaped(address);
     if (scope) {
         out_char('%');
-        out_value(scope);
+        out_number(scope, 0);
     }
     out_text(six ? "]:" : ":");
-    out_value(port);
+    out_number(port, 0);
 }
 
 static void write_end(const struct proc_value *end)
@@ -59,7 +58,9 @@ static void write_end(const struct proc_value *end)
     if (!end) {
         out_char('-');
     } else if (address && port && address->type == PROC_VALUE_STRING) {
-        write_inet_end(address, port, value_member(end, "scope_id"));
+        const struct proc_value *scope = value_member(end, "scope_id");
+
+        out_inet_end(address->bytes, scope ? scope->number : 0, port->number);
     } else if (path && path->type == PROC_VALUE_STRING) {
         out_escaped_bytes(path->bytes, path->length);
     } else if (path || !end->members) {
@@ -87,6 +88,13 @@ void out_socket(const struct proc_socket *socket)
     out_escaped(socket->state);
 }
 
+uint64_t socket_idle_time(const struct proc_socket *socket)
+{
+    if (socket->since_sent == PROC_UNKNOWN || socket->since_received == PROC_UNKNOWN)
+        return PROC_UNKNOWN;
+    return MIN(socket->since_sent, socket->since_received);
+}
+
 void put_socket(const char *key, const struct proc_socket *socket, pid_t peer_pid)
 {
     open_object(key);
@@ -106,5 +114,9 @@ void put_socket(const char *key, const struct proc_socket *socket, pid_t peer_pi
     put_uint("send_buffer", socket->send_buffer);
     put_value("options", socket->options);
     put_value("tcp", socket->tcp);
+    put_time("idle", socket_idle_time(socket));
+    put_time("since_sent", socket->since_sent);
+    put_time("since_received", socket->since_received);
+    put_uint("drops", socket->drops);
     close_group();
 }

@@ -26,6 +26,14 @@ struct tally_row *tally_add(struct tally *tally, const char *key, int tag)
     return row;
 }
 
+uint64_t tally_count(struct tally *tally, const char *key, int tag)
+{
+    struct tally_row wanted = {.key = key, .tag = tag};
+    const struct tally_row *row = RB_FIND(tally_tree, &tally->tree, &wanted);
+
+    return row ? row->count : 0;
+}
+
 static int compare_ranks(const void *first, const void *second)
 {
     const struct tally_row *a = *(struct tally_row *const *)first;

@@ -24,6 +24,8 @@ struct tally {
 
 /* Counts one more under this key, and returns its row. */
 struct tally_row *tally_add(struct tally *tally, const char *key, int tag);
+/* How many have been counted under this key. */
+uint64_t tally_count(struct tally *tally, const char *key, int tag);
 /* The rows by sums[0], then count, largest first. Ends with NULL; lasts as long as the tally. */
 struct tally_row **tally_ranked(struct tally *tally);
 void tally_deinit(struct tally *tally);
