@@ -27,15 +27,79 @@ struct helper_request {
     uint64_t items[HELPER_MAX_DATA / sizeof(uint64_t)];
 };
 
-static _Noreturn void serve(const struct helper *helper, int socket)
+enum { MOST_KEPT = 4, MOST_LISTED = 64 };
+
+/* A pass over the host leaves these out. A free slot is 0. */
+static _Atomic pid_t our_helpers[MOST_LISTED];
+
+static void replace_listed(pid_t old, pid_t new)
 {
-    struct helper_request *request = helper->shared;
-    int kept[1 + COUNT(helper->passed_fds)] = {socket};
-    char token;
+    FOR_EACH(slot, our_helpers)
+        if (atomic_compare_exchange_strong(slot, &(pid_t){old}, new))
+            return;
+}
+
+bool is_our_helper(pid_t pid)
+{
+    FOR_EACH(slot, our_helpers)
+        if (*slot == pid)
+            return true;
+    return false;
+}
+
+static void become_helper(int socket, const int *kept, size_t nkept)
+{
+    int all_kept[1 + MOST_KEPT] = {socket};
 
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    memcpy(kept + 1, helper->passed_fds, sizeof(helper->passed_fds));
-    close_all_except(kept, 1 + helper->npassed);
+    for (size_t i = 0; i < MIN(nkept, MOST_KEPT); i++)
+        all_kept[1 + i] = kept[i];
+    close_all_except(all_kept, 1 + MIN(nkept, MOST_KEPT));
+}
+
+int fork_helper(int socket_type, const int *kept, size_t nkept, void (*serve)(int socket, void *),
+                void *context, pid_t *pid, int *socket)
+{
+    int ends[2];
+
+    if (socketpair(AF_UNIX, socket_type | SOCK_CLOEXEC, 0, ends) != 0)
+        return fail_errno("socketpair");
+    const pid_t child = fork();
+    if (child == 0) {
+        become_helper(ends[1], kept, nkept);
+        serve(ends[1], context);
+        _exit(0);
+    }
+    const int error = child < 0 ? fail_errno("fork") : 0;
+    close(ends[1]);
+    if (error) {
+        close(ends[0]);
+        return error;
+    }
+    replace_listed(0, child);
+    *pid = child;
+    *socket = ends[0];
+    return 0;
+}
+
+void kill_helper(pid_t pid, bool is_stuck)
+{
+    kill(pid, SIGKILL);
+    /* One that even SIGKILL cannot end is left for init. */
+    for (unsigned tries = 0; tries < REAP_TRIES; tries++) {
+        if (waitpid(pid, NULL, is_stuck ? WNOHANG : 0) != 0) {
+            replace_listed(pid, 0);
+            return;
+        }
+        usleep(50 * (tries + 1));
+    }
+}
+
+static void serve_calls(int socket, void *shared)
+{
+    struct helper_request *request = shared;
+    char token;
+
     while (recv(socket, &token, 1, 0) == 1) {
         const unsigned mark = shortage_count();
 
@@ -44,27 +108,6 @@ static _Noreturn void serve(const struct helper *helper, int socket)
         request->shortage = shortage_since(mark, 0);
         send(socket, &token, 1, MSG_NOSIGNAL);
     }
-    _exit(0);
-}
-
-static int fork_child(struct helper *helper)
-{
-    int ends[2];
-
-    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) != 0)
-        return fail_errno("socketpair");
-    const pid_t pid = fork();
-    if (pid == 0)
-        serve(helper, ends[1]);
-    const int error = pid < 0 ? fail_errno("fork") : 0;
-    close(ends[1]);
-    if (error) {
-        close(ends[0]);
-        return error;
-    }
-    helper->pid = pid;
-    helper->socket = ends[0];
-    return 0;
 }
 
 static int start(struct helper *helper)
@@ -73,7 +116,8 @@ static int start(struct helper *helper)
                           MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (helper->shared == MAP_FAILED)
         return fail_memory();
-    const int error = fork_child(helper);
+    const int error = fork_helper(SOCK_SEQPACKET, helper->passed_fds, helper->npassed, serve_calls,
+                                  helper->shared, &helper->pid, &helper->socket);
     if (error)
         munmap(helper->shared, sizeof(struct helper_request));
     return error;
@@ -81,13 +125,9 @@ static int start(struct helper *helper)
 
 static void end_child(struct helper *helper, bool stuck)
 {
-    kill(helper->pid, SIGKILL);
+    kill_helper(helper->pid, stuck);
     close(helper->socket);
     munmap(helper->shared, sizeof(struct helper_request));
-    /* One that even SIGKILL cannot end is left for init. */
-    for (unsigned tries = 0;
-         tries < REAP_TRIES && waitpid(helper->pid, NULL, stuck ? WNOHANG : 0) == 0; tries++)
-        usleep(50 * (tries + 1));
     helper->pid = 0;
 }
 
@@ -115,7 +155,7 @@ bool helper_budget_spent(const struct helper *helper)
     return helper->time_lost >= BUDGET_MS * NS_PER_MS;
 }
 
-static bool is_runnable(pid_t pid)
+bool helper_is_runnable(pid_t pid)
 {
     const struct proc_path path = proc_path(pid, "stat");
     struct task_stat stat;
@@ -133,7 +173,7 @@ static bool await_reply(const struct helper *helper, int timeout_ms)
     for (int idle = 1; TEMP_FAILURE_RETRY(poll(&reply, 1, timeout_ms / TICKS)) == 0; idle++) {
         if (helper->shared->done != done)
             idle = 0;
-        else if (idle >= TICKS && (idle >= MOST_TICKS || !is_runnable(helper->pid)))
+        else if (idle >= TICKS && (idle >= MOST_TICKS || !helper_is_runnable(helper->pid)))
             break;
         done = helper->shared->done;
     }

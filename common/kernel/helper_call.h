@@ -36,3 +36,15 @@ int helper_pass_fd(struct helper *helper, int fd);
 /* Whether so much time has been lost that optional helper calls should be skipped. */
 bool helper_budget_spent(const struct helper *helper);
 void helper_deinit(struct helper *helper);
+
+/*
+ * For a helper process that has a protocol of its own. The child runs `serve` with its end of a
+ * socket, the `nkept` descriptors in `kept` and no others, and then exits.
+ */
+int fork_helper(int socket_type, const int *kept, size_t nkept, void (*serve)(int socket, void *),
+                void *context, pid_t *pid, int *socket);
+void kill_helper(pid_t pid, bool is_stuck);
+/* Whether this child of ours is a helper that has not been reaped. */
+bool is_our_helper(pid_t pid);
+/* Whether a helper that makes no progress is only waiting for a CPU. */
+bool helper_is_runnable(pid_t pid);

@@ -1,4 +1,4 @@
-/* Who has a file open: every descriptor of the host, read once and sorted by file. */
+/* Who has a file open: every descriptor of the host, read once and kept by file. */
 #pragma once
 
 #include "sources/live/host/scan.h"
@@ -18,7 +18,7 @@ bool host_keeps_surveys(void);
 /* Drops the index, so that the next question reads it anew. */
 void host_forget_index(void);
 
-/* Each appends struct opener to `out`, by pid and descriptor. */
+/* Each appends struct opener to `out`, by pid and descriptor. A socket is found only as one. */
 int host_file_openers(struct file_id file, struct vector *out);
 int host_socket_openers(uint64_t inode, struct vector *out);
 /* Of a character device, through whichever of its nodes. */

@@ -16,20 +16,27 @@ struct file_id {
     uint64_t device, inode;
 };
 
-/* One way in which one process holds one file. All mappings of a file are one holding. */
+/*
+ * One way in which one process holds one file. All mappings of a file are one holding. A number that
+ * was not asked for or cannot be told is PROC_UNKNOWN, or -1 if it is an int.
+ */
 struct holding {
     pid_t pid;
     pid_t tid; /* a living thread that has it, for /proc/TID; mostly the same as the pid */
     enum hold_role role;
     int fd;          /* -1 in the other roles */
-    int open_flags;  /* of a descriptor, or -1 */
+    int open_flags;  /* of a descriptor, as in fdinfo */
+    int access;      /* of a descriptor: O_RDONLY, O_WRONLY, O_RDWR or O_PATH */
     unsigned format; /* the S_IFMT bits; 0 for the kinds that have none, or if it is not known */
-    struct file_id file;
-    uint64_t rdev, mount_id;
-    uint64_t size, allocated; /* in bytes */
-    bool deleted;
+    bool deleted;    /* the name by which it was opened. Other links to the file may be left */
     bool executable; /* the program, or a mapping that may be run */
-    /* As /proc shows it to us, less " (deleted)": "/var/log/x", "pipe:[81]". NULL if not asked. */
+    struct file_id file; /* as stat() gives it */
+    uint64_t rdev;       /* 0 unless it is a device */
+    uint64_t mount_id;
+    uint64_t links, size; /* of a regular file */
+    uint64_t allocated;   /* in bytes, of a regular file that is deleted */
+    /* As /proc shows it to us, less " (deleted)": "/var/log/x", "pipe:[81]". NULL if not asked, and
+     * for a path that is longer than PATH_MAX. */
     const char *path;
 };
 
@@ -38,14 +45,18 @@ struct scan_request {
     unsigned roles;    /* of HOLD_BIT() */
     const pid_t *pids; /* only these processes, if there are any */
     size_t npids;
+    pid_t only_thread; /* in place of those: only what this thread has. `pid` is then its id too */
     const struct file_id *files; /* only these, if there are any, in any order */
     size_t nfiles;
     const uint64_t *sockets; /* only the sockets with these inodes, if there are any */
     size_t nsockets;
     unsigned formats; /* of FORMAT_BIT(); 0 for all */
     bool only_deleted;
+    /* Without only_deleted and these two, `deleted` is not told. */
     bool wants_paths;
-    bool wants_attributes; /* without it, /proc may leave the flags, mount and sizes unknown */
+    bool wants_attributes; /* the flags, access, mount, links and sizes */
+    bool wants_access;     /* that alone, which costs /proc less */
+    bool only_by_bpf;      /* fails with ENOTSUP, before any visit, if there is no iterator */
 };
 
 #define FORMAT_BIT(format) (1U << ((format) >> 12))
@@ -61,8 +72,10 @@ struct scan_coverage {
 typedef int holding_visitor(const struct holding *holding, void *context);
 
 /*
- * Visits the holdings of each process together, by ascending pid and descriptor. Ids are those of
- * our /proc. We and our helpers are left out. A process that ends meanwhile is no error.
+ * Visits the holdings of each process together, by ascending pid, role and descriptor. Ids are those
+ * of our /proc. We and our helpers are left out, unless `pids` names us. A process that ends
+ * meanwhile is no error. `out` may be NULL. The cheaper route is taken, unless PROCTOOLS_SCAN is
+ * "proc" or "bpf".
  */
 int scan_host(const struct scan_request *request, holding_visitor *visit, void *context,
               struct scan_coverage *out);

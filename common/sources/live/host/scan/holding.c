@@ -1,0 +1,214 @@
+/* What /proc says of one held file. Each question is asked only if the request needs its answer. */
+#include <sys/sysmacros.h>
+
+#include "kernel/deleted.h"
+#include "sources/live/host/scan/pass.h"
+
+struct holding new_holding(const struct reader *reader, enum hold_role role, int fd)
+{
+    return (struct holding){.pid = reader->pid,
+                            .tid = reader->tid,
+                            .role = role,
+                            .fd = fd,
+                            .open_flags = -1,
+                            .access = -1,
+                            .executable = role == HOLD_EXE,
+                            .file = {PROC_UNKNOWN, PROC_UNKNOWN},
+                            .mount_id = PROC_UNKNOWN,
+                            .links = PROC_UNKNOWN,
+                            .size = PROC_UNKNOWN,
+                            .allocated = PROC_UNKNOWN};
+}
+
+void take_status(struct holding *holding, const struct statx *status)
+{
+    enum { BLOCK = 512 };
+
+    holding->format = status->stx_mode & S_IFMT;
+    holding->file =
+        (struct file_id){makedev(status->stx_dev_major, status->stx_dev_minor), status->stx_ino};
+    if (holding->format == S_IFCHR || holding->format == S_IFBLK)
+        holding->rdev = makedev(status->stx_rdev_major, status->stx_rdev_minor);
+    if (status->stx_mask & STATX_MNT_ID)
+        holding->mount_id = statx_mount_id(status);
+    holding->links = status->stx_nlink;
+    holding->size = status->stx_size;
+    holding->allocated = status->stx_blocks * BLOCK;
+}
+
+static void read_fdinfo(const struct reader *reader, struct holding *holding)
+{
+    char text[256] = ""; /* the lines that every descriptor has come first */
+    char name[32];
+
+    snprintf(name, sizeof(name), "fdinfo/%d", holding->fd);
+    AUTO_CLOSE const int file = open_kernel_file(reader->directory, name);
+    if (file < 0 || read_kernel_file(file, text, sizeof(text) - 1) <= 0)
+        return;
+    holding->open_flags = known_int(key_number(text, "flags:", 8));
+    holding->mount_id = key_number(text, "mnt_id:", 10);
+    if (holding->file.inode == PROC_UNKNOWN)
+        holding->file.inode = key_number(text, "ino:", 10);
+}
+
+/* NULL, with errno set, on failure. */
+static const char *shown_path(int directory, const char *name, char text[static PATH_MAX])
+{
+    const ssize_t length = readlinkat(directory, name, text, PATH_MAX - 1);
+
+    if (length < 0)
+        return NULL;
+    text[length] = '\0';
+    return text;
+}
+
+int stat_link(struct reader *reader, int directory, const char *name, struct holding *holding)
+{
+    char text[PATH_MAX];
+    const bool wary = is_wary(reader->pass);
+    const char *path = wary ? shown_path(directory, name, text) : NULL;
+    struct statx status;
+
+    if (wary && holding->role == HOLD_FD && holding->mount_id == PROC_UNKNOWN)
+        read_fdinfo(reader, holding);
+    if (!enter_file_system(reader, holding, path))
+        return ETIMEDOUT;
+    const int error =
+        statx(directory, name, AT_STATX_DONT_SYNC, HELD_STATUS, &status) == 0 ? 0 : last_errno();
+    enter_step(reader, STEP_LINKS, NO_PLACE);
+    if (!error)
+        take_status(holding, &status);
+    return error;
+}
+
+static bool is_deleted(struct reader *reader, const struct holding *holding, const char *shown)
+{
+    if (!has_deleted_mark(shown))
+        return false;
+    if (holding->links == 0 || !enter_file_system(reader, holding, shown))
+        return true;
+    const bool is_name = is_really_named(reader->tid, shown, holding->file.inode);
+    enter_step(reader, STEP_LINKS, NO_PLACE);
+    return !is_name;
+}
+
+int take_path(struct reader *reader, struct holding *holding, const char *shown)
+{
+    if (!shown) {
+        holding->deleted = holding->links == 0;
+        return 0;
+    }
+    char *path = arena_strdup(&reader->arena, shown);
+    if (!path)
+        return fail_memory();
+    holding->deleted = is_deleted(reader, holding, shown) && cut_deleted_mark(path);
+    holding->path = path;
+    return 0;
+}
+
+/* So that both routes give the same, whatever each has learnt on the way. */
+static void forget_unasked(const struct scan_request *request, struct holding *holding)
+{
+    if (!request->wants_paths)
+        holding->path = NULL;
+    if (!needs_paths(request))
+        holding->deleted = false;
+    if (!request->wants_attributes && !request->wants_access)
+        holding->access = -1;
+    if (!request->wants_attributes) {
+        holding->open_flags = -1;
+        holding->mount_id = PROC_UNKNOWN;
+    }
+    if (!request->wants_attributes || holding->format != S_IFREG)
+        holding->links = holding->size = PROC_UNKNOWN;
+    if (holding->size == PROC_UNKNOWN || !holding->deleted)
+        holding->allocated = PROC_UNKNOWN;
+}
+
+int add_holding(struct reader *reader, struct holding *holding)
+{
+    const struct scan_request *request = &reader->pass->request;
+
+    if (!passes_filter(reader->pass, holding) || (request->only_deleted && !holding->deleted))
+        return 0;
+    if (holding->open_flags != -1)
+        holding->access = holding->open_flags & O_PATH ? O_PATH : holding->open_flags & O_ACCMODE;
+    forget_unasked(request, holding);
+    return VECTOR_ADD(&reader->holdings, *holding);
+}
+
+/* The permissions of a descriptor's link are its access mode. */
+static int access_of_link(int directory, const char *name)
+{
+    struct stat link;
+
+    if (fstatat(directory, name, &link, AT_SYMLINK_NOFOLLOW) != 0)
+        return -1;
+    if (link.st_mode & S_IRUSR)
+        return link.st_mode & S_IWUSR ? O_RDWR : O_RDONLY;
+    return link.st_mode & S_IWUSR ? O_WRONLY : O_PATH;
+}
+
+/* Whether the text of a link is enough to rule it out. NULL is a path that is too long. */
+static bool is_ruled_out(const struct pass *pass, const char *shown)
+{
+    const char *socket = shown ? after_prefix(shown, "socket:[") : NULL;
+
+    if (pass->request.nsockets && !(socket && is_wanted_socket(pass, number_at(socket, 10))))
+        return true;
+    return pass->request.only_deleted && shown && !has_deleted_mark(shown);
+}
+
+/* For a file that will not be asked: on a dead mount, or on another user's FUSE mount. */
+static void identify_by_mount(struct reader *reader, struct holding *holding, const char *shown)
+{
+    if (holding->role == HOLD_FD)
+        read_fdinfo(reader, holding);
+    const struct mount_facts *mount = mount_of_holding(reader, holding, shown);
+    if (mount) {
+        holding->mount_id = mount->id;
+        holding->file.device = mount->device;
+    }
+    if (holding->role != HOLD_FD)
+        holding->format = holding->role == HOLD_EXE ? S_IFREG : S_IFDIR;
+    reader->coverage.unanswered +=
+        holding->file.device == PROC_UNKNOWN || holding->file.inode == PROC_UNKNOWN ||
+        (reader->pass->request.formats && holding->format == 0);
+}
+
+/* Whether a link that could not be read is there all the same. */
+static bool is_there(struct reader *reader, int error)
+{
+    reader->was_refused |= error == EACCES || error == EPERM;
+    return error == ENAMETOOLONG;
+}
+
+int read_held_link(struct reader *reader, int directory, const char *name, struct holding holding)
+{
+    const struct pass *pass = reader->pass;
+    const struct scan_request *request = &pass->request;
+    const bool link_first = request->nsockets || request->only_deleted;
+    char text[PATH_MAX];
+    const char *shown = link_first ? shown_path(directory, name, text) : NULL;
+
+    if (link_first && ((!shown && !is_there(reader, last_errno())) || is_ruled_out(pass, shown)))
+        return 0;
+    const int error = stat_link(reader, directory, name, &holding);
+    if (!error && !passes_filter(pass, &holding))
+        return 0;
+    /* ENOENT may be a closed descriptor, but a file system can say that too. */
+    if (error || (!link_first && needs_paths(request))) {
+        shown = shown_path(directory, name, text);
+        if (!shown && !is_there(reader, last_errno()))
+            return 0;
+    }
+    if (error)
+        identify_by_mount(reader, &holding, shown);
+    else if (holding.role == HOLD_FD && request->wants_attributes)
+        read_fdinfo(reader, &holding);
+    else if (holding.role == HOLD_FD && request->wants_access)
+        holding.access = access_of_link(directory, name);
+    if (needs_paths(request))
+        TRY(take_path(reader, &holding, shown));
+    return add_holding(reader, &holding);
+}

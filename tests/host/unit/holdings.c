@@ -1,0 +1,88 @@
+/*
+ * Prints what scan_host() finds, as lines of tab-separated fields, and then its coverage.
+ *
+ *     unit-holdings [brief] [access] [deleted] [roles=MASK] [formats=MASK] [pid=N]... [thread=N]
+ *                   [file=PATH]... [socket=INODE]...
+ */
+#include <inttypes.h>
+#include <sys/stat.h>
+
+#include "sources/live/host/scan.h"
+
+enum { MOST = 64 };
+
+static void print_number(uint64_t value)
+{
+    if (value == PROC_UNKNOWN)
+        printf("\t?");
+    else
+        printf("\t%" PRIu64, value);
+}
+
+static int print_holding(const struct holding *holding, void *context)
+{
+    static const char *const roles[] = {"fd", "cwd", "root", "exe", "map"};
+
+    (void)context;
+    printf("%d\t%d\t%s\t%d\t%d\t%d\t%o", holding->pid, holding->tid, roles[holding->role],
+           holding->fd, holding->open_flags, holding->access, holding->format);
+    const uint64_t numbers[] = {holding->file.device, holding->file.inode, holding->rdev,
+                                holding->mount_id,    holding->links,      holding->size,
+                                holding->allocated,   holding->deleted,    holding->executable};
+    FOR_EACH(number, numbers)
+        print_number(*number);
+    putchar('\t');
+    for (const char *byte = holding->path ? holding->path : "?"; *byte; byte++)
+        putchar(*byte == '\n' ? '|' : *byte);
+    putchar('\n');
+    return 0;
+}
+
+int main(int argc, char **argv)
+{
+    pid_t pids[MOST];
+    struct file_id files[MOST];
+    uint64_t sockets[MOST];
+    struct scan_request request = {.roles = HOLD_ANY_ROLE,
+                                   .pids = pids,
+                                   .files = files,
+                                   .sockets = sockets,
+                                   .wants_paths = true,
+                                   .wants_attributes = true};
+    struct scan_coverage coverage;
+    struct stat file;
+
+    for (int i = 1; i < MIN(argc, MOST); i++) {
+        const char *value = strchr(argv[i], '=') ? strchr(argv[i], '=') + 1 : "";
+        const uint64_t number = strtoull(value, NULL, 0);
+
+        if (equal(argv[i], "brief"))
+            request.wants_paths = request.wants_attributes = false;
+        else if (equal(argv[i], "access"))
+            request.wants_access = true;
+        else if (equal(argv[i], "deleted"))
+            request.only_deleted = true;
+        else if (after_prefix(argv[i], "roles="))
+            request.roles = (unsigned)number;
+        else if (after_prefix(argv[i], "formats="))
+            request.formats = (unsigned)number;
+        else if (after_prefix(argv[i], "pid="))
+            pids[request.npids++] = (pid_t)number;
+        else if (after_prefix(argv[i], "thread="))
+            request.only_thread = (pid_t)number;
+        else if (after_prefix(argv[i], "socket="))
+            sockets[request.nsockets++] = number;
+        else if (after_prefix(argv[i], "file=") && stat(value, &file) == 0)
+            files[request.nfiles++] = (struct file_id){file.st_dev, file.st_ino};
+        else
+            return 2;
+    }
+    if (scan_host(&request, print_holding, NULL, &coverage) != 0) {
+        fprintf(stderr, "%s\n", proc_error());
+        return 1;
+    }
+    fprintf(stderr, "route=%s unseen=%zu unanswered=%zu hidden=%d seen=%zu\n",
+            coverage.by_bpf ? "bpf" : "proc", coverage.unseen, coverage.unanswered,
+            coverage.hides_pids, coverage.seen);
+    return 0;
+}
