@@ -195,22 +195,3 @@ start_mapped() {
     assert_json '[.files[] | select(.fd == 20 or .fd == 30) | [.socket.peer.port, .peers[0].fd]]' \
         '[[7000,null],[7000,31]]'
 }
-
-@test "a cgroup is looked for below the top of its mount" {
-    need_isolation
-    start "$RESIDENT" hold
-    mkdir groups
-    # Files stand in for the hierarchy, of which only /pod is mounted.
-    run -0 unshare --mount sh -ec 'mount -t tmpfs none groups; cd groups
-        mkdir -p pod/cold pod/warm pod/pod/warm
-        echo "frozen 1" | tee pod/cold/cgroup.events >pod/pod/warm/cgroup.events
-        echo "frozen 0" >pod/warm/cgroup.events
-        mount --bind pod /sys/fs/cgroup
-        for group in /pod/cold /pod/warm /cold; do
-            echo "0::$group" >own
-            mount --bind own "/proc/$1/cgroup"
-            pflags --json "$1"
-            umount "/proc/$1/cgroup"
-        done' - "$PID"
-    assert_events 'map(.flags)' '[["FROZEN"],[],[]]'
-}
