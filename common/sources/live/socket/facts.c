@@ -1,7 +1,6 @@
-/* The common form of what is learnt from a copy of a socket, from sock_diag or from /proc. */
-#include <sys/un.h>
+#include "sources/live/socket/facts.h"
 
-#include "sources/live/socket/socket.h"
+#include <sys/un.h>
 
 struct socket_facts unknown_socket_facts(uint64_t inode)
 {
@@ -20,6 +19,8 @@ struct socket_facts unknown_socket_facts(uint64_t inode)
         .since_sent = PROC_UNKNOWN,
         .since_received = PROC_UNKNOWN,
         .drops = PROC_UNKNOWN,
+        .uid = -1,
+        .v6only = -1,
     };
 }
 
@@ -52,6 +53,14 @@ struct socket_address unix_address(struct arena *arena, const char *name, size_t
     return copy_socket_address(arena, &address, offsetof(struct sockaddr_un, sun_path) + length);
 }
 
+size_t unix_name(const struct socket_address *address, const char **name)
+{
+    const size_t start = offsetof(struct sockaddr_un, sun_path);
+
+    *name = address->bytes ? (const char *)address->bytes + start : "";
+    return address->bytes && address->length > start ? address->length - start : 0;
+}
+
 void take_tcp_info(struct socket_facts *facts, const struct tcp_info *info)
 {
     struct tcp_facts *tcp = &facts->tcp;
@@ -77,7 +86,16 @@ void take_tcp_info(struct socket_facts *facts, const struct tcp_info *info)
     tcp->mss = info->tcpi_snd_mss;
 }
 
-bool target_has_socket(const struct sockets *sockets, uint64_t inode)
+struct socket_facts copy_socket_facts(struct arena *arena, const struct socket_facts *facts)
 {
-    return vector_find(&sockets->inodes, sizeof(inode), inode) != NULL;
+    struct socket_facts copy = *facts;
+
+    if (facts->local.bytes)
+        copy.local = copy_socket_address(arena, facts->local.bytes, facts->local.length);
+    if (facts->peer.bytes)
+        copy.peer = copy_socket_address(arena, facts->peer.bytes, facts->peer.length);
+    if (facts->npending > 0)
+        copy.pending = (const void *)arena_strndup(arena, (const char *)facts->pending,
+                                                   facts->npending * sizeof(*facts->pending));
+    return copy;
 }

@@ -1,9 +1,11 @@
 /* The socket tables in /proc/PID/net. */
 #include <linux/if_packet.h>
 #include <linux/netlink.h>
+#include <stdio.h>
 
 #include "kernel/features.h"
-#include "sources/live/socket/socket.h"
+#include "sources/live/socket/tables.h"
+#include "util/files.h"
 
 static uint64_t column(const char *line, int index, unsigned base)
 {
@@ -42,6 +44,10 @@ static void parse_inet(struct arena *arena, const char *line, struct socket_fact
         facts->recv_queue = number_at(queues, 16);
     if (facts->state == TCP_LISTEN)
         facts->send_queue = PROC_UNKNOWN;
+    facts->uid = (int64_t)column(line, 7, 10);
+    /* A connection has its timers there. */
+    if (facts->type != SOCK_STREAM)
+        facts->drops = column(line, 12, 10);
     /* A raw socket has its protocol where a port would be. */
     if (facts->type == SOCK_RAW && facts->local.bytes)
         facts->protocol = ntohs(((const struct sockaddr_in *)facts->local.bytes)->sin_port);
@@ -73,6 +79,7 @@ static void parse_netlink(struct arena *arena, const char *line, struct socket_f
     facts->protocol = known_int(column(line, 1, 10));
     facts->recv_queue = column(line, 4, 10);
     facts->send_queue = column(line, 5, 10);
+    facts->drops = column(line, 8, 10);
     facts->local = copy_socket_address(arena, &local, sizeof(local));
 }
 
@@ -114,24 +121,37 @@ void parse_proc_socket(struct arena *arena, const char *line, struct socket_fact
     layout->parse(arena, line, facts);
 }
 
-int read_proc_table(struct sockets *sockets, const char *file, int family, int type, int protocol)
+/* Looking for the port's digits anywhere costs far less than parsing the line. */
+static bool may_have_port(const char *line, uint16_t port)
 {
-    const struct layout *layout = layout_of(family);
+    char digits[8];
+
+    if (port == 0)
+        return true;
+    snprintf(digits, sizeof(digits), ":%04X ", port);
+    return strstr(line, digits) != NULL;
+}
+
+int read_proc_table(const struct network *network, const struct table_request *request)
+{
+    AUTO_ARENA struct arena arena = {0};
     SCOPED_LINES(table);
 
-    if (!layout || lines_open(&table, sockets->network.directory, file) != 0)
+    if (network_open_lines(network, request->table->file, &table) != 0)
         return 0;
-    for (const char *line; (line = lines_next(&table));) {
-        struct socket_facts facts = unknown_socket_facts(column(line, layout->inode_column, 10));
-        if (!target_has_socket(sockets, facts.inode))
+    for (const char *line; (line = lines_next(&table)); arena_reset(&arena)) {
+        struct socket_facts facts = unknown_socket_facts(PROC_UNKNOWN);
+
+        if (!may_have_port(line, request->port))
             continue;
-        facts.family = family;
-        facts.type = type;
-        facts.protocol = protocol;
-        parse_proc_socket(&sockets->arena, line, &facts);
+        take_table_kind(request->table, &facts);
+        parse_proc_socket(&arena, line, &facts);
+        TRY(arena_check(&arena));
         if (procfs_has_placeholders())
-            facts.recv_queue = facts.send_queue = PROC_UNKNOWN;
-        TRY(VECTOR_ADD(&sockets->table, facts));
+            facts.recv_queue = facts.send_queue = facts.drops = PROC_UNKNOWN;
+        if (facts.inode != PROC_UNKNOWN &&
+            (facts.state != TCP_TIME_WAIT || request->wants_time_wait))
+            TRY(request->visit(&facts, request->context));
     }
     return 0;
 }

@@ -13,15 +13,16 @@
 #include "kernel/network_class.h"
 #include "sources/live/socket/socket.h"
 
-int open_pidfd_for_sockets(struct proc *proc, pid_t tid)
+/* Should the id have passed to another process, that will not have the socket that is sought. */
+int open_pidfd_for_sockets(pid_t pid, pid_t tid)
 {
     enum { PIDFD_OF_THREAD = O_EXCL }; /* Linux 6.9 */
 
-    if (!all_share_network_class())
+    if (!procfs_is_ours() || !all_share_network_class())
         return -1;
-    if (tid == proc->pid || compare_tasks(tid, proc->pid, SHARED_FILES) == ORDER_SAME)
-        return live_pidfd(proc);
-    return procfs_is_ours() ? pidfd_open(tid, PIDFD_OF_THREAD) : -1;
+    if (tid == pid || compare_tasks(tid, pid, SHARED_FILES) == ORDER_SAME)
+        return pidfd_open(pid, 0);
+    return pidfd_open(tid, PIDFD_OF_THREAD);
 }
 
 static int int_option(int socket, int level, int option)
@@ -186,7 +187,7 @@ static pid_t connector_of(int socket)
 
 static unsigned scope_of(const struct socket_facts *facts)
 {
-    const bool inet = facts->family == AF_INET || facts->family == AF_INET6;
+    const bool inet = socket_is_inet(facts);
     const bool tcp = inet && facts->type == SOCK_STREAM &&
                      (facts->protocol == IPPROTO_TCP || facts->protocol == IPPROTO_MPTCP);
 
@@ -220,6 +221,8 @@ static void ask(int socket, struct socket_query *query)
         facts->recv_queue = queue_length(socket, SIOCINQ);
     if ((scope & UNIX) && facts->state == TCP_ESTABLISHED)
         query->connected_by = connector_of(socket);
+    if (scope & INET6)
+        facts->v6only = int_option(socket, IPPROTO_IPV6, IPV6_V6ONLY);
     scope |= (scope & TCP) && facts->state == TCP_LISTEN ? LISTENER : 0;
     read_options(socket, scope, query->options);
 }
@@ -249,22 +252,22 @@ static void copy_and_ask(void *data)
         ask(socket, query);
 }
 
-struct socket_query *query_sockets(struct sockets *sockets, struct descriptor *const *descriptors,
-                                   size_t count)
+struct socket_query *query_sockets(struct arena *arena, const struct socket_lender *lender,
+                                   const struct socket_fd *sockets, size_t count)
 {
-    struct fd_walk *walk = sockets->walk;
     struct socket_query *queries =
-        sockets->pidfd < 0 ? NULL : arena_alloc(&walk->arena, count * sizeof(*queries));
+        lender->pidfd < 0 ? NULL : arena_alloc(arena, count * sizeof(*queries));
 
-    if (!queries || helper_pass_fd(&walk->helper, sockets->pidfd) != 0)
+    if (!queries || helper_pass_fd(lender->helper, lender->fd_dir) != 0 ||
+        helper_pass_fd(lender->helper, lender->pidfd) != 0)
         return NULL;
     for (size_t i = 0; i < count; i++) {
-        queries[i].fd_dir = walk->fd_dir;
-        queries[i].pidfd = sockets->pidfd;
-        queries[i].fd = descriptors[i]->info.fd;
-        queries[i].facts = unknown_socket_facts(socket_inode(descriptors[i]->link));
+        queries[i].fd_dir = lender->fd_dir;
+        queries[i].pidfd = lender->pidfd;
+        queries[i].fd = sockets[i].fd;
+        queries[i].facts = unknown_socket_facts(sockets[i].inode);
     }
-    helper_call_each(&walk->helper, copy_and_ask, queries, sizeof(*queries), count);
+    helper_call_each(lender->helper, copy_and_ask, queries, sizeof(*queries), count);
     return queries;
 }
 
@@ -273,17 +276,23 @@ static struct socket_address address_of(const struct socket_end *end)
     return (struct socket_address){end->length ? &end->bytes : NULL, end->length};
 }
 
-bool take_socket_answers(struct arena *arena, const struct socket_query *queries, size_t index,
-                         struct socket_facts *facts, struct proc_socket *out)
+const struct socket_facts *queried_facts(struct socket_query *queries, size_t index)
 {
     if (!queries || !queries[index].copied)
-        return false;
+        return NULL;
 
+    struct socket_query *query = &queries[index];
+    query->facts.local = address_of(&query->local);
+    query->facts.peer = address_of(&query->peer);
+    return &query->facts;
+}
+
+void record_socket_options(struct arena *arena, const struct socket_query *queries, size_t index,
+                           struct proc_socket *out)
+{
     const struct socket_query *query = &queries[index];
     struct builder set = build_root(arena, PROC_VALUE_RECORD);
-    *facts = query->facts;
-    facts->local = address_of(&query->local);
-    facts->peer = address_of(&query->peer);
+
     if (query->connected_by > 0) {
         out->connected_by = query->connected_by;
         out->connected_by_name = read_comm(arena, query->connected_by);
@@ -291,5 +300,4 @@ bool take_socket_answers(struct arena *arena, const struct socket_query *queries
     for (size_t i = 0; i < COUNT(options); i++)
         add_option(&set, &options[i], &query->options[i]);
     out->options = set.parent;
-    return true;
 }
