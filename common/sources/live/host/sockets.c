@@ -42,6 +42,20 @@ int settle_found_sockets(struct socket_search *search)
     return arena_check(search->arena);
 }
 
+void note_socket_held(struct host_socket *socket, const struct holding *holding)
+{
+    struct proc_socket *record = &socket->socket;
+
+    /* The table has the subflows of an MPTCP socket, whose queues are not its own. */
+    if (!socket->held && record->protocol && equal(record->protocol, "tcp") &&
+        socket_kind_of(holding->tid, holding->fd, socket->inode).is_mptcp) {
+        record->protocol = "mptcp";
+        if (record->peer)
+            record->recv_queue = record->send_queue = PROC_UNKNOWN;
+    }
+    socket->held = true;
+}
+
 struct unix_search {
     struct socket_search *search;
     const char *abstract; /* NULL for those with a file */

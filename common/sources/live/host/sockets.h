@@ -31,7 +31,7 @@ struct host_socket {
     struct proc_socket socket;
     int64_t uid; /* of its maker, or -1 */
     enum socket_standing standing;
-    bool held;           /* for the caller to set, once it has found a holder */
+    bool held;           /* a holder has been found */
     struct file_id file; /* of a unix socket, as in struct socket_facts */
     const char *name;    /* the path that was given to bind(), or NULL */
 };
@@ -58,6 +58,11 @@ int host_sockets_with_file(struct socket_search *search, uint64_t inode);
 /* The same for an abstract name, given without its @. A NUL within it is written as @ too. */
 int host_sockets_of_name(struct socket_search *search, const char *name);
 
+/* Sorts what was found, and leaves of each socket only its closest standing. */
+int settle_found_sockets(struct socket_search *search);
+
+/* Sets `held`, and what only a descriptor tells. */
+void note_socket_held(struct host_socket *socket, const struct holding *holding);
 /*
  * Says why sockets that were found are not `held`, in sentences that are appended to `out`. If some
  * are held, it speaks only of the listeners and bound sockets among the rest.

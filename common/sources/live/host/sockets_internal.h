@@ -7,8 +7,6 @@
 /* sockets.c */
 int add_found_socket(struct socket_search *search, uint64_t network,
                      const struct socket_facts *facts, enum socket_standing standing);
-/* Sorts what was found, and leaves of each socket only its closest standing. */
-int settle_found_sockets(struct socket_search *search);
 
 /* sockets_copied.c */
 /* `network` is the holder's. `facts` is NULL for a TCP or UDP socket that could not be copied. */
