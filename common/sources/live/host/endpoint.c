@@ -13,12 +13,13 @@ static bool consists_of(const char *text, const char *characters)
     return text[0] != '\0' && text[strspn(text, characters)] == '\0';
 }
 
+/* A bare number could as well be a pid, and "1.2" a file. */
 bool looks_like_endpoint(const char *text)
 {
-    if (strchr(text, '/'))
-        return false;
-    return strchr(text, ':') || equal(text, "localhost") ||
-           (isdigit((unsigned char)text[0]) && consists_of(text, "0123456789."));
+    const bool is_dotted = consists_of(text, "0123456789.") && isdigit((unsigned char)text[0]) &&
+                           strchr(text, '.') != strrchr(text, '.');
+
+    return !strchr(text, '/') && (is_dotted || strchr(text, ':') || equal(text, "localhost"));
 }
 
 /* Takes a leading "tcp:" or "udp:". */
