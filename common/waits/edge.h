@@ -31,6 +31,8 @@ wait_finder find_fuse_wait;
 wait_finder find_task_wait;
 /* A file's lock or lease, a pipe, a terminal, a socket, a pidfd; poll, select and epoll. */
 wait_finder find_descriptor_wait;
+/* Drops what that has read of the host, so that the next look is a fresh one. */
+void forget_descriptor_waits(void);
 /* State D, when nothing above has explained it. */
 wait_finder find_kernel_wait;
 /* For a thread that is runnable: its cgroup has used up its CPU time. */

@@ -86,6 +86,17 @@ static void copy_payload(const struct rtattr *attribute, void *out, size_t size)
     memcpy(out, RTA_DATA(attribute), MIN(size, (size_t)RTA_PAYLOAD(attribute)));
 }
 
+/* The C library's struct tcp_info may end before these. */
+static void take_data_counts(const struct rtattr *attribute, struct tcp_facts *tcp)
+{
+    enum { DATA_SEGMENTS_IN = 38, DATA_SEGMENTS_OUT, WORDS };
+    uint32_t words[WORDS] = {0};
+
+    copy_payload(attribute, words, sizeof(words));
+    tcp->has_received = words[DATA_SEGMENTS_IN] > 0;
+    tcp->has_sent = words[DATA_SEGMENTS_OUT] > 0;
+}
+
 static void take_memory(const struct rtattr *attribute, struct socket_facts *facts)
 {
     uint32_t memory[SK_MEMINFO_VARS] = {0};
@@ -117,6 +128,7 @@ static void take_inet_attribute(const struct rtattr *attribute, struct socket_fa
         struct tcp_info info = {0};
         copy_payload(attribute, &info, sizeof(info));
         take_tcp_info(facts, &info);
+        take_data_counts(attribute, &facts->tcp);
     } else if (type == INET_DIAG_CONG) {
         copy_payload(attribute, facts->tcp.congestion, sizeof(facts->tcp.congestion) - 1);
     } else if (type == INET_DIAG_SKMEMINFO) {

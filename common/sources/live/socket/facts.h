@@ -19,6 +19,7 @@ struct tcp_facts {
     uint32_t rtt, rtt_variance, rto; /* microseconds */
     uint32_t retransmits, unacked, cwnd, mss;
     char congestion[16];
+    bool has_sent, has_received; /* any data at all; only sock_diag tells */
 };
 
 struct socket_facts {
