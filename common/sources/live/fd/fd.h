@@ -61,7 +61,7 @@ struct fd_walk {
     struct mounts mounts;
     struct helper helper;
     struct sockets *sockets;
-    struct holders *holders;
+    bool has_used_index;
     fd_visitor *visit;
     void *context;
 };
@@ -116,4 +116,4 @@ void sockets_destroy(struct sockets *sockets);
 
 /* peers.c: lists who else has open what `link` names; with `access` >= 0, not in that mode. */
 int find_fd_peers(struct descriptor *descriptor, const char *link, int access);
-void holders_destroy(struct holders *holders);
+void forget_fd_peers(const struct fd_walk *walk);

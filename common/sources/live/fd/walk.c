@@ -129,7 +129,7 @@ static int walk_some(struct proc *proc, pid_t tid, int only, unsigned options, f
     mounts_deinit(&walk.mounts);
     helper_deinit(&walk.helper);
     sockets_destroy(walk.sockets);
-    holders_destroy(walk.holders);
+    forget_fd_peers(&walk);
     return error;
 }
 
