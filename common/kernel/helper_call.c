@@ -155,7 +155,7 @@ bool helper_budget_spent(const struct helper *helper)
     return helper->time_lost >= BUDGET_MS * NS_PER_MS;
 }
 
-bool helper_is_runnable(pid_t pid)
+static bool is_runnable(pid_t pid)
 {
     const struct proc_path path = proc_path(pid, "stat");
     struct task_stat stat;
@@ -173,7 +173,7 @@ static bool await_reply(const struct helper *helper, int timeout_ms)
     for (int idle = 1; TEMP_FAILURE_RETRY(poll(&reply, 1, timeout_ms / TICKS)) == 0; idle++) {
         if (helper->shared->done != done)
             idle = 0;
-        else if (idle >= TICKS && (idle >= MOST_TICKS || !helper_is_runnable(helper->pid)))
+        else if (idle >= TICKS && (idle >= MOST_TICKS || !is_runnable(helper->pid)))
             break;
         done = helper->shared->done;
     }

@@ -46,5 +46,3 @@ int fork_helper(int socket_type, const int *kept, size_t nkept, void (*serve)(in
 void kill_helper(pid_t pid, bool is_stuck);
 /* Whether this child of ours is a helper that has not been reaped. */
 bool is_our_helper(pid_t pid);
-/* Whether a helper that makes no progress is only waiting for a CPU. */
-bool helper_is_runnable(pid_t pid);

@@ -103,7 +103,8 @@ int program_load(struct program *program)
 }
 
 /* libbpf has one log, and the library's caller may use that too. */
-int program_load_quietly(struct program *program, const char *start, const char *end)
+int program_load_quietly(struct program *program, const char *start, const char *end,
+                         int (*configure)(struct program *, void *), void *context)
 {
     static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
@@ -111,12 +112,31 @@ int program_load_quietly(struct program *program, const char *start, const char 
     const libbpf_print_fn_t callers_log = libbpf_set_print(NULL);
     int error = program_open(program, start, end);
 
+    error = error || !configure ? error : configure(program, context);
     error = error ? error : program_load(program);
     if (error)
         program_close(program);
     libbpf_set_print(callers_log);
     pthread_mutex_unlock(&lock);
     return error;
+}
+
+/* The `task` member of union bpf_iter_link_info, which headers before Linux 6.1 lack. */
+struct iterator_scope {
+    uint32_t tid, pid, pidfd, padding;
+};
+
+int program_iterate(const struct program *program, struct program_name name, pid_t pid, pid_t tid)
+{
+    const int fd = bpf_program__fd(program_find(program, name));
+    struct iterator_scope scope = {.tid = (uint32_t)tid, .pid = tid ? 0 : (uint32_t)pid};
+    LIBBPF_OPTS(bpf_link_create_opts, options, .iter_info = (void *)&scope,
+                .iter_info_len = sizeof(scope));
+    AUTO_CLOSE int link = bpf_link_create(fd, 0, BPF_TRACE_ITER, &options);
+
+    if (link < 0)
+        link = bpf_link_create(fd, 0, BPF_TRACE_ITER, NULL);
+    return link < 0 ? -1 : bpf_iter_create(link);
 }
 
 static int keep_link(struct program *program, struct bpf_link *link)

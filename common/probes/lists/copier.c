@@ -23,7 +23,7 @@ static void load(void)
     const unsigned mark = shortage_count();
     void *record = MAP_FAILED;
 
-    if (program_load_quietly(&copier.program, lists_object, lists_object_end) == 0)
+    if (program_load_quietly(&copier.program, lists_object, lists_object_end, NULL, NULL) == 0)
         record = mmap(NULL, sizeof(*copier.record), PROT_READ | PROT_WRITE, MAP_SHARED,
                       program_map(&copier.program, names.list), 0);
     if (record == MAP_FAILED)

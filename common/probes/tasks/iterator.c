@@ -21,7 +21,7 @@ static struct {
 
 static void load(void)
 {
-    iterators.error = program_load_quietly(&iterators.program, tasks_object, tasks_object_end);
+    iterators.error = program_load_quietly(&iterators.program, tasks_object, tasks_object_end, NULL, NULL);
     if (iterators.error)
         strlcpy(iterators.why, proc_error(), sizeof(iterators.why));
     iterators.loaded = !iterators.error;
@@ -48,31 +48,13 @@ bool iterators_are_loaded(void)
     return iterators.loaded;
 }
 
-/* The `task` member of union bpf_iter_link_info, which headers before Linux 6.1 lack. */
-struct iterator_scope {
-    uint32_t tid, pid, pidfd, padding;
-};
-
-/* Before Linux 6.1 an iterator takes no scope and visits every task, so the readers below pick
- * their own records. Returns a descriptor to read, or -1. */
-static int start(struct program_name name, struct iterator_scope scope)
-{
-    const int program = bpf_program__fd(program_find(&iterators.program, name));
-    LIBBPF_OPTS(bpf_link_create_opts, options, .iter_info = (void *)&scope,
-                .iter_info_len = sizeof(scope));
-    AUTO_CLOSE int link = bpf_link_create(program, 0, BPF_TRACE_ITER, &options);
-
-    if (link < 0)
-        link = bpf_link_create(program, 0, BPF_TRACE_ITER, NULL);
-    return link < 0 ? -1 : bpf_iter_create(link);
-}
-
-/* Gives each record to `take`, in `record`. */
-static int iterate(struct program_name name, struct iterator_scope scope, void *record, size_t size,
+/* Gives each record to `take`, in `record`. An older kernel visits every task, so the readers below
+ * pick their own records. */
+static int iterate(struct program_name name, pid_t pid, pid_t tid, void *record, size_t size,
                    int (*take)(const void *record, void *), void *context)
 {
     TRY(load_iterators());
-    const int fd = start(name, scope);
+    const int fd = program_iterate(&iterators.program, name, pid, tid);
     FILE *stream = fd < 0 ? NULL : fdopen(fd, "r");
     int error = 0;
 
@@ -106,10 +88,9 @@ static int take_thread(const void *item, void *context)
 
 int iterate_threads(pid_t pid, pid_t tid, struct vector *records)
 {
-    const struct iterator_scope scope = {.tid = (uint32_t)tid, .pid = tid ? 0 : (uint32_t)pid};
     struct task_record record;
 
-    return iterate(names.list_threads, scope, &record, sizeof(record), take_thread,
+    return iterate(names.list_threads, pid, tid, &record, sizeof(record), take_thread,
                    &(struct thread_filter){pid, tid, records});
 }
 
@@ -122,7 +103,7 @@ static int match_handlers(const void *record, void *pid)
 
 int iterate_handlers(pid_t pid, struct handlers_record *out)
 {
-    const int result = iterate(names.list_handlers, (struct iterator_scope){.tid = (uint32_t)pid},
+    const int result = iterate(names.list_handlers, 0, pid,
                                out, sizeof(*out), match_handlers, &pid);
 
     if (result == FOUND)

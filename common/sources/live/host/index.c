@@ -22,12 +22,14 @@ struct index {
 };
 
 static atomic_bool keeps_surveys;
+static host_scanner *scanner = scan_host_by_proc;
 /* A tool's watchdog may carry on in another thread, so what is kept belongs to no thread. */
 static struct index kept;
 static __thread struct index own;
 
-void host_keep_surveys(void)
+void host_keep_surveys_of(host_scanner *scan)
 {
+    scanner = scan;
     keeps_surveys = true;
 }
 
@@ -75,7 +77,7 @@ static int read_index(struct index *index)
 {
     const struct scan_request request = {.roles = HOLD_BIT(HOLD_FD), .wants_access = true};
 
-    TRY(scan_host(&request, add_entry, &index->entries, &index->coverage));
+    TRY(scanner(&request, add_entry, &index->entries, &index->coverage));
     if (index->entries.count >= UINT32_MAX)
         return fail_memory();
     for (index->bits = 1; index->entries.count >> index->bits > 1;)

@@ -13,7 +13,12 @@ struct opener {
  * The index and the tables of sockets are dropped after each query of the library, whose caller may
  * run for days. A tool that takes one look at many processes calls this first, and they are kept.
  */
-void host_keep_surveys(void);
+void host_keep_surveys_of(host_scanner *scan);
+/* That tool also gets the route through BPF. It is inline, so that no other needs libbpf. */
+static inline void host_keep_surveys(void)
+{
+    host_keep_surveys_of(scan_host);
+}
 bool host_keeps_surveys(void);
 /* Drops the index, so that the next question reads it anew. */
 void host_forget_index(void);

@@ -1,9 +1,6 @@
-/* Lists the processes, and chooses the route. */
+/* Lists the processes, and has them read. */
 #include "kernel/helper_call.h"
 #include "sources/live/host/scan/pass.h"
-
-/* Loading the iterators takes as long as this many look-ups in /proc. */
-enum { LOOKUPS_FOR_A_LOAD = 8000, LOOKUPS_FOR_MAPS = 16, LOOKUPS_FOR_A_PROCESS = 6 };
 
 static int add_candidate(struct pass *pass, pid_t pid)
 {
@@ -64,65 +61,20 @@ static int list_candidates(struct pass *pass)
     return 0;
 }
 
-/* From Linux 6.2 the size of the directory is the count. Before that, the table's size must do. */
-static uint64_t estimate_descriptors(pid_t pid)
-{
-    AUTO_ARENA struct arena arena = {0};
-    struct stat table;
-    char *status;
-
-    if (stat(proc_path(pid, "fd").text, &table) == 0 && table.st_size > 0)
-        return (uint64_t)table.st_size;
-    if (read_one_piece(&arena, AT_FDCWD, proc_path(pid, "status").text, &status) != 0)
-        return 0;
-    const uint64_t slots = key_number(status, "FDSize:", 10);
-    return slots == PROC_UNKNOWN ? 0 : slots / 2;
-}
-
-static bool is_worth_a_load(const struct pass *pass)
-{
-    const struct scan_request *request = &pass->request;
-    const bool is_selective = request->nfiles || request->nsockets || request->only_deleted;
-    /* The listing and a stat; then the link, and fdinfo, which takes three calls. */
-    const uint64_t each = is_selective ? 2
-                                       : 2U + request->wants_access + request->wants_paths +
-                                             3U * request->wants_attributes;
-    uint64_t lookups =
-        pass->candidates.count *
-        (LOOKUPS_FOR_A_PROCESS +
-         (is_selective && request->roles & HOLD_BIT(HOLD_MAP) ? LOOKUPS_FOR_MAPS : 0));
-
-    FOR_EACH_IN(const struct candidate, candidate, &pass->candidates)
-        if (lookups < LOOKUPS_FOR_A_LOAD && request->roles & HOLD_BIT(HOLD_FD))
-            lookups += each * estimate_descriptors((pid_t)candidate->pid);
-    return lookups >= LOOKUPS_FOR_A_LOAD;
-}
-
-static int choose_route(struct pass *pass)
-{
-    const char *chosen = secure_getenv("PROCTOOLS_SCAN");
-    const bool must = pass->request.only_by_bpf || (chosen && equal(chosen, "bpf"));
-
-    if (chosen && equal(chosen, "proc"))
-        return must ? fail(ENOTSUP, "PROCTOOLS_SCAN rules BPF out") : 0;
-    if (must || OPTIONAL(is_worth_a_load(pass)))
-        pass->coverage.by_bpf = OPTIONAL(sift_by_bpf(pass)) == 0;
-    return must && !pass->coverage.by_bpf ? ENOTSUP : 0;
-}
-
-static int run_pass(struct pass *pass, holding_visitor *visit, void *context)
+static int list_and_read(struct pass *pass, int (*sift)(struct pass *), holding_visitor *visit,
+                         void *context)
 {
     TRY(prepare_filter(pass));
     TRY(list_candidates(pass));
-    TRY(choose_route(pass));
+    TRY(sift ? sift(pass) : 0);
     return run_workers(pass, visit, context);
 }
 
-int scan_host(const struct scan_request *request, holding_visitor *visit, void *context,
-              struct scan_coverage *out)
+int run_pass(const struct scan_request *request, int (*sift)(struct pass *), holding_visitor *visit,
+             void *context, struct scan_coverage *out)
 {
     struct pass pass = {.request = *request};
-    const int error = run_pass(&pass, visit, context);
+    const int error = list_and_read(&pass, sift, visit, context);
 
     if (out)
         *out = pass.coverage;
@@ -132,4 +84,10 @@ int scan_host(const struct scan_request *request, holding_visitor *visit, void *
     vector_deinit(&pass.stalls);
     free(pass.records);
     return error;
+}
+
+int scan_host_by_proc(const struct scan_request *request, holding_visitor *visit, void *context,
+                      struct scan_coverage *out)
+{
+    return run_pass(request, NULL, visit, context, out);
 }

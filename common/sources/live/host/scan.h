@@ -70,6 +70,8 @@ struct scan_coverage {
 };
 
 typedef int holding_visitor(const struct holding *holding, void *context);
+typedef int host_scanner(const struct scan_request *request, holding_visitor *visit, void *context,
+                         struct scan_coverage *out);
 
 /*
  * Visits the holdings of each process together, by ascending pid, role and descriptor. Ids are those
@@ -79,3 +81,6 @@ typedef int holding_visitor(const struct holding *holding, void *context);
  */
 int scan_host(const struct scan_request *request, holding_visitor *visit, void *context,
               struct scan_coverage *out);
+/* The same without BPF, for code that every tool has: calling scan_host() makes one need libbpf. */
+int scan_host_by_proc(const struct scan_request *request, holding_visitor *visit, void *context,
+                      struct scan_coverage *out);

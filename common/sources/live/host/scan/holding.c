@@ -2,6 +2,7 @@
 #include <sys/sysmacros.h>
 
 #include "kernel/deleted.h"
+#include "kernel/features.h"
 #include "sources/live/host/scan/pass.h"
 
 struct holding new_holding(const struct reader *reader, enum hold_role role, int fd)
@@ -137,6 +138,12 @@ int add_holding(struct reader *reader, struct holding *holding)
     return VECTOR_ADD(&reader->holdings, *holding);
 }
 
+/* gVisor gives every link the same permissions. */
+static bool needs_fdinfo(const struct scan_request *request)
+{
+    return request->wants_attributes || (request->wants_access && procfs_has_placeholders());
+}
+
 /* The permissions of a descriptor's link are its access mode. */
 static int access_of_link(int directory, const char *name)
 {
@@ -164,7 +171,7 @@ static void identify_by_mount(struct reader *reader, struct holding *holding, co
 {
     if (holding->role == HOLD_FD)
         read_fdinfo(reader, holding);
-    const struct mount_facts *mount = mount_of_holding(reader, holding, shown);
+    const struct mount_line *mount = mount_of_holding(reader, holding, shown);
     if (mount) {
         holding->mount_id = mount->id;
         holding->file.device = mount->device;
@@ -204,7 +211,7 @@ int read_held_link(struct reader *reader, int directory, const char *name, struc
     }
     if (error)
         identify_by_mount(reader, &holding, shown);
-    else if (holding.role == HOLD_FD && request->wants_attributes)
+    else if (holding.role == HOLD_FD && needs_fdinfo(request))
         read_fdinfo(reader, &holding);
     else if (holding.role == HOLD_FD && request->wants_access)
         holding.access = access_of_link(directory, name);

@@ -46,10 +46,10 @@ static bool is_listed_file(int file, const struct statx *status, const struct ho
 /* Following a link in map_files takes privilege. Without it there is only the path. */
 static void stat_by_path(struct reader *reader, const char *path, struct holding *holding)
 {
-    const struct mount_facts *mount = mount_of_holding(reader, holding, path);
+    const struct mount_line *mount = mount_of_holding(reader, holding, path);
     struct statx status;
 
-    if (mount && !mount->is_local) {
+    if (mount && !is_local_mount(mount)) {
         holding->mount_id = mount->id;
         return;
     }

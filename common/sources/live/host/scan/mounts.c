@@ -1,39 +1,17 @@
 /* Which file system a file is on, told without asking it, so that a dead one can be avoided. */
-#include <sys/sysmacros.h>
-
-#include <bsd/vis.h>
-
 #include "kernel/chroot.h"
 #include "kernel/filesystems.h"
 #include "sources/live/host/scan/pass.h"
 
-static bool parse_mount(struct arena *arena, const char *line, struct mount_facts *out)
+bool is_local_mount(const struct mount_line *mount)
 {
-    const char *type = strstr(line, " - ");
-    const char *word;
-    uint64_t parent;
-    uint64_t major_number;
-    uint64_t minor_number;
-
-    if (!type || !scan_number(&line, 10, &out->id) || !scan_number(&line, 10, &parent) ||
-        !scan_number(&line, 10, &major_number) || !scan_char(&line, ':') ||
-        !scan_number(&line, 10, &minor_number))
-        return false;
-    out->device = makedev((unsigned)major_number, (unsigned)minor_number);
-    skip_words(&type, 1);
-    const size_t type_length = scan_word(&type, &word);
-    out->is_local = is_local_type(word, type_length);
-    skip_words(&line, 1);
-    const size_t length = scan_word(&line, &word);
-    char *point = arena_strndup(arena, word, length);
-    out->point = point;
-    return point && strunvis(point, point) > 0;
+    return is_local_type(mount->type, strlen(mount->type));
 }
 
 static void load_mounts(struct reader *reader)
 {
     SCOPED_LINES(table);
-    struct mount_facts mount;
+    struct mount_line mount;
 
     reader->mounts_of = reader->tid;
     reader->mounts.count = 0;
@@ -41,36 +19,36 @@ static void load_mounts(struct reader *reader)
     if (lines_open(&table, reader->directory, "mountinfo") != 0)
         return;
     for (const char *line; (line = lines_next(&table));)
-        if (parse_mount(&reader->mounts_arena, line, &mount) &&
+        if (parse_mount_line(&reader->mounts_arena, line, &mount) &&
             VECTOR_ADD(&reader->mounts, mount) != 0)
             return;
 }
 
 /* Of two mounts on one point, the later is on top. */
-static const struct mount_facts *mount_of_path(const struct reader *reader, const char *shown)
+static const struct mount_line *mount_of_path(const struct reader *reader, const char *shown)
 {
     const char *path = own_name_of_path(proc_path(reader->tid, "root").text, shown);
-    const struct mount_facts *best = NULL;
+    const struct mount_line *best = NULL;
 
-    FOR_EACH_IN(const struct mount_facts, mount, &reader->mounts)
+    FOR_EACH_IN(const struct mount_line, mount, &reader->mounts)
         if (path && path_within(mount->point, path) &&
             (!best || strlen(mount->point) >= strlen(best->point)))
             best = mount;
     return best;
 }
 
-const struct mount_facts *mount_of_holding(struct reader *reader, const struct holding *holding,
+const struct mount_line *mount_of_holding(struct reader *reader, const struct holding *holding,
                                            const char *path)
 {
     if (reader->mounts_of != reader->tid)
         load_mounts(reader);
     if (holding->mount_id == PROC_UNKNOWN && holding->file.device == PROC_UNKNOWN) {
         /* A path on a detached mount starts at that mount, and so seems to be on the root's. */
-        const struct mount_facts *mount = path ? mount_of_path(reader, path) : NULL;
+        const struct mount_line *mount = path ? mount_of_path(reader, path) : NULL;
 
-        return mount && !mount->is_local ? mount : NULL;
+        return mount && !is_local_mount(mount) ? mount : NULL;
     }
-    FOR_EACH_IN(const struct mount_facts, mount, &reader->mounts)
+    FOR_EACH_IN(const struct mount_line, mount, &reader->mounts)
         if (holding->mount_id != PROC_UNKNOWN ? mount->id == holding->mount_id
                                               : mount->device == holding->file.device)
             return mount;
@@ -108,10 +86,10 @@ bool enter_file_system(struct reader *reader, const struct holding *holding, con
     /* A socket, a pipe and their kin are the kernel's own. */
     if (!is_wary(reader->pass) || (path && path[0] != '/'))
         return enter_step(reader, is_wary(reader->pass) ? STEP_LINKS : STEP_FILE, NO_PLACE);
-    const struct mount_facts *mount = mount_of_holding(reader, holding, path);
+    const struct mount_line *mount = mount_of_holding(reader, holding, path);
     const uint64_t device = mount ? mount->device : holding->file.device;
 
-    if (mount && !mount->is_local && reader->pass->time_lost >= PATIENCE_MS * NS_PER_MS)
+    if (mount && !is_local_mount(mount) && reader->pass->time_lost >= PATIENCE_MS * NS_PER_MS)
         return false;
     return enter_step(reader, STEP_FILE,
                       device != PROC_UNKNOWN              ? place_of(BY_DEVICE, device)

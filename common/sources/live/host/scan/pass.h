@@ -8,6 +8,7 @@
 #include <stdatomic.h>
 #include <sys/stat.h>
 
+#include "kernel/mountinfo.h"
 #include "kernel/procfs.h"
 #include "sources/live/host/scan.h"
 
@@ -58,6 +59,7 @@ struct wanted_file {
 struct progress {
     _Atomic uint64_t steps;
     struct position position;
+    _Atomic pid_t id; /* its own in /proc: 0 until it has run, and -1 if it has none */
     atomic_bool has_finished;
 };
 
@@ -80,13 +82,6 @@ struct reader {
     struct arena lasting;
 };
 
-/* A mount, as mountinfo has it. */
-struct mount_facts {
-    uint64_t id, device;
-    const char *point;
-    bool is_local;
-};
-
 /* filter.c */
 int prepare_filter(struct pass *pass);
 bool passes_filter(const struct pass *pass, const struct holding *holding);
@@ -96,9 +91,11 @@ static inline bool needs_paths(const struct scan_request *request)
     return request->wants_paths || request->wants_attributes || request->only_deleted;
 }
 
-/* sift.c: narrows the candidates' roles and fills `records`. It changes nothing if it fails. */
-int sift_by_bpf(struct pass *pass);
-/* Adds the holdings in a candidate's records. */
+/* ../scan.c: `sift`, which may be NULL, can narrow the candidates before they are read. */
+int run_pass(const struct scan_request *request, int (*sift)(struct pass *), holding_visitor *visit,
+             void *context, struct scan_coverage *out);
+
+/* records.c: adds the holdings in a candidate's records. */
 int take_records(struct reader *reader, const struct candidate *candidate);
 
 /* workers.c */
@@ -127,8 +124,9 @@ int read_held_link(struct reader *reader, int directory, const char *name, struc
 int read_mappings(struct reader *reader);
 
 /* mounts.c: the thread's mount that a holding is on, by its id, device or path; or NULL. */
-const struct mount_facts *mount_of_holding(struct reader *reader, const struct holding *holding,
+const struct mount_line *mount_of_holding(struct reader *reader, const struct holding *holding,
                                            const char *path);
+bool is_local_mount(const struct mount_line *mount);
 /* enter_step() for a call on the file system of a holding. */
 bool enter_file_system(struct reader *reader, const struct holding *holding, const char *path);
 /* Whether that needs the mount's id and the path, since a file system has stopped answering. */

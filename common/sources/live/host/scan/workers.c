@@ -110,6 +110,7 @@ static void work(int socket, void *context)
     sigfillset(&all);
     sigprocmask(SIG_BLOCK, &all, NULL);
     optional_depth = 0;
+    reader.progress->id = own_id_in_procfs();
     for (size_t i = crew->next; i < count; i++) {
         if (worker_for(crew, i) != crew->starting)
             continue;
@@ -182,6 +183,13 @@ static int start_crew(struct crew *crew)
     return start_workers(crew);
 }
 
+static bool is_runnable(const struct worker *worker)
+{
+    const pid_t id = worker->progress->id;
+
+    return id == 0 || (id > 0 && live_task_state(id) == 'R');
+}
+
 /* The timeout starts anew whenever the worker has taken a step. */
 static int await_worker(struct pass *pass, const struct worker *worker)
 {
@@ -194,7 +202,7 @@ static int await_worker(struct pass *pass, const struct worker *worker)
         if (worker->progress->steps != steps) {
             idle = 0;
         } else if (idle >= TICKS &&
-                   (idle * tick >= LONGEST_WAIT_MS || !helper_is_runnable(worker->pid)) &&
+                   (idle * tick >= LONGEST_WAIT_MS || !is_runnable(worker)) &&
                    poll(&input, 1, 0) == 0 && worker->progress->steps == steps) {
             pass->time_lost += (uint64_t)(idle * tick) * NS_PER_MS;
             return ETIMEDOUT;
