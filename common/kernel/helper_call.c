@@ -95,18 +95,85 @@ void kill_helper(pid_t pid, bool is_stuck)
     }
 }
 
-static void serve_calls(int socket, void *shared)
+/* What the child is told: one of these, or else the number for a descriptor that comes with it. */
+enum { RUN_REQUEST = -1, CLOSE_PASSED = -2 };
+
+union rights {
+    struct cmsghdr header;
+    char room[CMSG_SPACE(sizeof(int))];
+};
+
+static bool send_order(int socket, int order)
 {
-    struct helper_request *request = shared;
-    char token;
+    union rights rights = {.room = {0}};
+    struct iovec data = {&order, sizeof(order)};
+    struct msghdr message = {.msg_iov = &data, .msg_iovlen = 1};
 
-    while (recv(socket, &token, 1, 0) == 1) {
-        const unsigned mark = shortage_count();
+    if (order >= 0) {
+        rights.header = (struct cmsghdr){
+            .cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
+        memcpy(CMSG_DATA(&rights.header), &order, sizeof(order));
+        message.msg_control = &rights;
+        message.msg_controllen = sizeof(rights);
+    }
+    return sendmsg(socket, &message, MSG_NOSIGNAL | MSG_DONTWAIT) == sizeof(order);
+}
 
-        for (; request->done < request->count; request->done++)
-            request->task((char *)request->items + request->done * request->size);
-        request->shortage = shortage_since(mark, 0);
-        send(socket, &token, 1, MSG_NOSIGNAL);
+/* `fd` is -1 unless one came with the order. */
+static bool receive_order(int socket, int *order, int *fd)
+{
+    union rights rights;
+    struct iovec data = {order, sizeof(*order)};
+    struct msghdr message = {.msg_iov = &data,
+                             .msg_iovlen = 1,
+                             .msg_control = &rights,
+                             .msg_controllen = sizeof(rights)};
+
+    *fd = -1;
+    if (recvmsg(socket, &message, 0) != sizeof(*order))
+        return false;
+    if (message.msg_controllen >= CMSG_LEN(sizeof(*fd)))
+        memcpy(fd, CMSG_DATA(&rights.header), sizeof(*fd));
+    return true;
+}
+
+/* A task knows a descriptor by the number that it has in the parent. */
+static bool adopt(struct helper *own, int fd, int number)
+{
+    if (own->socket == number)
+        own->socket = dup(own->socket);
+    if (fd != number && (dup2(fd, number) < 0 || close(fd) != 0))
+        return false;
+    own->passed_fds[own->npassed++] = number;
+    return true;
+}
+
+static void run_request(const struct helper *own)
+{
+    struct helper_request *request = own->shared;
+    const unsigned mark = shortage_count();
+
+    for (; request->done < request->count; request->done++)
+        request->task((char *)request->items + request->done * request->size);
+    request->shortage = shortage_since(mark, 0);
+    send(own->socket, "", 1, MSG_NOSIGNAL);
+}
+
+static void serve_calls(int socket, void *helper)
+{
+    struct helper *own = helper;
+    int order;
+    int fd;
+
+    own->socket = socket;
+    while (receive_order(own->socket, &order, &fd)) {
+        if (order == RUN_REQUEST)
+            run_request(own);
+        else if (order == CLOSE_PASSED)
+            while (own->npassed > 0)
+                close(own->passed_fds[--own->npassed]);
+        else if (!adopt(own, fd, order))
+            return;
     }
 }
 
@@ -117,7 +184,8 @@ static int start(struct helper *helper)
     if (helper->shared == MAP_FAILED)
         return fail_memory();
     const int error = fork_helper(SOCK_SEQPACKET, helper->passed_fds, helper->npassed, serve_calls,
-                                  helper->shared, &helper->pid, &helper->socket);
+                                  helper, &helper->pid, &helper->socket);
+    helper->nsent = helper->npassed;
     if (error)
         munmap(helper->shared, sizeof(struct helper_request));
     return error;
@@ -144,10 +212,24 @@ int helper_pass_fd(struct helper *helper, int fd)
             return 0;
     if (helper->npassed == COUNT(helper->passed_fds))
         return fail(EMFILE, "too many descriptors for a helper call");
-    /* A child inherits descriptors only when it is forked, so a new child is needed. */
-    helper_deinit(helper);
     helper->passed_fds[helper->npassed++] = fd;
     return 0;
+}
+
+/* Where they cannot be sent, a new child will inherit them. */
+static void send_passed_fds(struct helper *helper)
+{
+    for (; helper->pid != 0 && helper->nsent < helper->npassed; helper->nsent++)
+        if (!send_order(helper->socket, helper->passed_fds[helper->nsent]))
+            helper_deinit(helper);
+}
+
+void helper_reset(struct helper *helper)
+{
+    if (helper->pid != 0 && helper->nsent > 0 && !send_order(helper->socket, CLOSE_PASSED))
+        helper_deinit(helper);
+    helper->npassed = helper->nsent = 0;
+    helper->time_lost = 0;
 }
 
 bool helper_budget_spent(const struct helper *helper)
@@ -193,6 +275,7 @@ static int run(struct helper *helper, int timeout_ms, void (*task)(void *), void
 
     if (size > HELPER_MAX_DATA)
         return fail(E2BIG, "request too large");
+    send_passed_fds(helper);
     if (helper->pid == 0)
         TRY(start(helper));
     struct helper_request *request = helper->shared;
@@ -202,7 +285,7 @@ static int run(struct helper *helper, int timeout_ms, void (*task)(void *), void
     request->done = 0;
     memcpy(request->items, items, request->count * size);
     const bool returned =
-        send(helper->socket, "", 1, MSG_NOSIGNAL) == 1 && await_reply(helper, timeout_ms);
+        send_order(helper->socket, RUN_REQUEST) && await_reply(helper, timeout_ms);
     *done = request->done;
     memcpy(items, request->items, *done * size);
     note_task_shortage(atomic_exchange(&request->shortage, 0));

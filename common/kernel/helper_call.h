@@ -10,8 +10,8 @@ struct helper {
     pid_t pid; /* 0 until it is needed */
     int socket;
     struct helper_request *shared;
-    uint64_t time_lost; /* time spent on helper calls that did not return */
-    size_t npassed;
+    uint64_t time_lost;    /* time spent on helper calls that did not return */
+    size_t npassed, nsent; /* the child has the first `nsent` */
     int passed_fds[4];
 };
 
@@ -31,10 +31,12 @@ int helper_call_slow(struct helper *helper, void (*task)(void *), void *data, si
  */
 void helper_call_each(struct helper *helper, void (*task)(void *), void *items, size_t size,
                       size_t count);
-/* Lets tasks use a descriptor, which must stay open as long as the helper. */
+/* Lets tasks use a descriptor, which must stay open as long as the helper or until its reset. */
 int helper_pass_fd(struct helper *helper, int fd);
 /* Whether so much time has been lost that optional helper calls should be skipped. */
 bool helper_budget_spent(const struct helper *helper);
+/* Takes back the descriptors and renews the budget, for another target. The child is kept. */
+void helper_reset(struct helper *helper);
 void helper_deinit(struct helper *helper);
 
 /*
