@@ -4,6 +4,7 @@
 
 #include "query/core_formats.h"
 #include "query/operand.h"
+#include "query/operand_fifo.h"
 #include "sources/illumos/procdir.h"
 #include "util/scan.h"
 
@@ -77,6 +78,11 @@ static int open_file(const char *path, struct proc **out)
     const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
     if (fd < 0)
         return fail_errno("cannot open it");
+    const int refusal = S_ISFIFO(file.st_mode) ? require_core_in_fifo(fd, path) : 0;
+    if (refusal) {
+        close(fd);
+        return refusal;
+    }
     fcntl(fd, F_SETFL, 0);
     if (!S_ISDIR(file.st_mode))
         return core_open(fd, path, out);

@@ -6,6 +6,8 @@
 #include <sys/stat.h>
 
 #include "query/operand.h"
+#include "sources/elfcore/codecs.h"
+#include "sources/live/host/sockets.h"
 #include "util/util.h"
 
 #define DIGITS "0123456789"
@@ -32,6 +34,15 @@ static int note_found(pid_t pid, void *found)
     return 0;
 }
 
+/* Also with the name of a host, which is never looked up. */
+static bool is_address(const char *word)
+{
+    const char *colon = strrchr(word, ':');
+
+    return !strchr(word, '/') &&
+           (looks_like_endpoint(word) || (colon && count_numbers(colon + 1, "") > 0));
+}
+
 static enum operand_kind kind_of_word(const char *word)
 {
     const size_t numbers = count_numbers(word, "," BLANKS);
@@ -52,6 +63,8 @@ static enum operand_kind kind_of_word(const char *word)
     /* The names of some kernel threads have a slash. */
     if (proc_find(word, note_found, &is_name) == 0 && is_name)
         return OPERAND_PROCESS_NAME;
+    if (is_address(word))
+        return OPERAND_ADDRESS;
     return strchr(word, '/') ? OPERAND_MISSING_PATH : OPERAND_UNKNOWN;
 }
 
@@ -81,16 +94,22 @@ static bool is_program(const unsigned char *start)
            (memcmp(start, ELFMAG, SELFMAG) == 0 && (type == ET_EXEC || type == ET_DYN));
 }
 
+static ssize_t read_start(const char *path, const struct stat *file, void *start, size_t size)
+{
+    /* The kernel's files have no size, and to read some of them is to use them up. */
+    if (file->st_size == 0)
+        return 0;
+    AUTO_CLOSE const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
+    return fd < 0 ? -1 : pread(fd, start, size, 0);
+}
+
 static enum operand_kind kind_of_file(const char *path, const struct stat *file)
 {
     unsigned char start[64] = "";
+    const ssize_t size = read_start(path, file, start, sizeof(start) - 1);
 
-    /* The kernel's files have no size, and to read some of them is to use them up. */
-    if (file->st_size == 0)
-        return OPERAND_TEXT;
-    AUTO_CLOSE const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
-    const ssize_t size = fd < 0 ? -1 : pread(fd, start, sizeof(start) - 1, 0);
-
+    if (size == 0)
+        return OPERAND_EMPTY_FILE;
     if (size < 0)
         return errno == EACCES ? OPERAND_UNREADABLE : OPERAND_OTHER_FILE;
     if (is_program(start))
@@ -124,4 +143,43 @@ enum operand_kind kind_of_operand(const char *operand)
     if (errno != ENOENT)
         return errno == EACCES ? OPERAND_UNREADABLE : OPERAND_UNKNOWN;
     return lstat(operand, &file) == 0 ? OPERAND_DANGLING_LINK : kind_of_word(operand);
+}
+
+bool is_named_like_core(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    const char *name = slash ? slash + 1 : path;
+
+    for (const char *word = strstr(name, "core"); word; word = strstr(word + 1, "core"))
+        if ((word == name || !isalpha((unsigned char)word[-1])) &&
+            (!isalpha((unsigned char)word[strlen("core")]) || after_prefix(word, "coredump") ||
+             after_prefix(word, "corefile")))
+            return true;
+    return after_prefix(name, "vmcore") != NULL;
+}
+
+bool starts_like_core(const unsigned char *start, size_t size)
+{
+    return size > 0 &&
+           (memcmp(start, ELFMAG, MIN(size, SELFMAG)) == 0 || codec_for(start, size)->name);
+}
+
+bool is_meant_as_core(const char *path)
+{
+    unsigned char start[64] = "";
+    struct stat file;
+
+    if (stat(path, &file) != 0)
+        return false;
+    if (S_ISDIR(file.st_mode)) {
+        AUTO_CLOSE const int directory = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+        return faccessat(directory, "psinfo", F_OK, 0) == 0 ||
+               faccessat(directory, "status", F_OK, 0) == 0;
+    }
+    /* What was in a pipe has been judged while it was open. */
+    if (!S_ISREG(file.st_mode))
+        return S_ISFIFO(file.st_mode);
+    const ssize_t size = read_start(path, &file, start, sizeof(start));
+    return is_named_like_core(path) ||
+           (size > 0 && starts_like_core(start, (size_t)size) && !is_program(start));
 }

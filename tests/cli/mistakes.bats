@@ -115,6 +115,58 @@ END
     assert_json '.error.code' $'"EOPNOTSUPP"\n"ENOENT"\n"ENOENT"\n"EINVAL"\n"EOPNOTSUPP"'
 }
 
+@test "a file that somebody may hold points to pwho, and only a core is called one" {
+    lay_out
+    touch job.lock score.db core.12 'two words'
+    head -c 3 core >cut
+    head -c 300 core >longer
+    printf '\0\1\2' >data
+    python3 -c 'import socket; socket.socket(socket.AF_UNIX).bind("door")'
+    for operand in job.lock score.db text data x.pid directory door /dev/null; do
+        # shellcheck disable=SC2086  # a tool and its options
+        for tool in pfiles pstack ptree 'truss -p' pwait; do
+            says 1 "$operand: *; to see who has it open, run pwho $operand" $tool "$operand"
+            refute grep -q 'limit on cores' said
+        done
+        says 2 "run pwho $operand" pstop "$operand"
+    done
+    says 1 "run pwho 'two words'" pfiles 'two words'
+    says 1 'job.lock: it is a file, not a process; to see' pfiles job.lock
+    says 1 'no/such: no such file' pfiles no/such
+    for pair in 'core.12|is empty; was the limit on cores 0' 'cut|not an ELF file' 'longer|core is cut'; do
+        says 1 "${pair#*|}" pfiles "${pair%|*}"
+        refute grep -q pwho said
+    done
+}
+
+@test "a FIFO in use is neither waited for nor read, and one with a core is" {
+    lay_out
+    exec 7<>fifo
+    says 1 'fifo: this pipe is empty; give a pid, or ask pwho' timeout 20 pfiles fifo
+    echo precious >&7
+    says 1 'fifo: this pipe carries something other than a core' timeout 20 pstack fifo
+    read -r -t 5 -u 7 line
+    assert_equal "$line" precious
+    gzip -1 <core >packed
+    head -c 100 packed >&7
+    tail -c +101 packed >&7 3>&- &
+    exec 7>&-
+    says 0 '' timeout 20 pflags fifo
+}
+
+@test "a network address points to --port and pwho" {
+    check_table <<END
+1|pfiles :8080|:8080: it is a network address; *give --port 8080; *run pwho :8080
+1|pstack 10.0.0.5:5432|give --port 5432; *run pwho 10.0.0.5:5432
+1|pmap db.example:5432|give --port 5432; *run pwho :5432
+1|pflags udp:53|run pwho udp:53
+1|truss -p localhost:80|give --port 80 in place of -p
+127|truss :80|put --port before that port
+2|pstop :8080|this is not a pid: it is a network address
+1|pfiles :99999|it is a malformed network address
+END
+}
+
 @test "a core that may not be read: the error says who may" {
     need_root
     lay_out
