@@ -1,8 +1,10 @@
 /* pfiles: what a process has open. */
 #include <sys/resource.h>
 
+#include "cli/mistakes.h"
 #include "cli/sharing.h"
 #include "pfiles/pfiles.h"
+#include "sources/live/fd/series.h"
 
 enum { OPTION_PEERS = FIRST_LONG_OPTION, OPTION_SUMMARY, OPTION_TABLE };
 
@@ -24,6 +26,19 @@ static void take_option(int key, const char *argument)
     peers |= key == OPTION_PEERS;
     summary |= key == OPTION_SUMMARY;
     table |= key == OPTION_TABLE;
+}
+
+/* lsof takes a file as well as a process, and pfiles is often taken for it. */
+static const char *mistake(const char *operand, enum operand_kind kind)
+{
+    const bool is_file = kind == OPERAND_EMPTY_FILE || kind == OPERAND_TEXT ||
+                         kind == OPERAND_OTHER_FILE ||
+                         (kind == OPERAND_PROGRAM && cli.operands[0] && !cli.operands[1]);
+
+    if ((!is_file && kind != OPERAND_DIRECTORY) || is_meant_as_core(operand))
+        return NULL;
+    return point_to_holders(
+        is_file ? "it is a file, not a process" : "it is a directory, not a process", operand);
 }
 
 static const struct tool pfiles = {
@@ -48,6 +63,7 @@ static const struct tool pfiles = {
         "  path               it only names the file (O_PATH)\n",
     .options = options,
     .take_option = take_option,
+    .mistake = mistake,
 };
 
 static int show_table(struct proc *proc, const struct proc_psinfo *info,
@@ -56,7 +72,7 @@ static int show_table(struct proc *proc, const struct proc_psinfo *info,
     print_header(info);
     print_subject(subject, "  ", true);
     print_table_heading();
-    return proc_walk_fds(proc, PROC_FDS_DETAIL | (peers ? PROC_FDS_PEERS : PROC_FDS_OUTLINE),
+    return proc_walk_fds(proc, PROC_FDS_DETAIL | PROC_FDS_OUTLINE | (peers ? PROC_FDS_PEERS : 0),
                          print_descriptor_row, NULL);
 }
 
@@ -99,5 +115,9 @@ int main(int argc, char **argv)
         usage_error("give only one of -n, --peers and --summary");
     /* JSON has one record for each descriptor anyway. */
     table &= !cli.json;
+    /* For one process, tables of the whole host would only take memory. */
+    if (!cli.operands[0] || cli.operands[1])
+        begin_fd_series();
+    cli.after_operands = end_fd_series;
     examine_operands(examine, REPORT_SNAPSHOT, "examine");
 }

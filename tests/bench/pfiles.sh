@@ -4,13 +4,17 @@
 source "$(dirname "$0")/lib.bash"
 cd "$WORK"
 
+# A third each of files, pipes and TCP connections.
 start_target files many 18000
 large=$PID
-measure "lsof -nP -p $large" "$BIN/pfiles $large" "$BIN/pfiles -n $large"
+measure "lsof -nP -p $large" "$BIN/pfiles $large" "$BIN/pfiles -n $large" \
+    "$BIN/pfiles --table $large" "env PROCTOOLS_SCAN=proc $BIN/pfiles --table $large"
 ratio_row "pfiles, 18,000 descriptors, over lsof" ">= 1.5" "${MS[0]}" "${MS[1]}"
 ratio_row "pfiles -n, 18,000 descriptors, over lsof" ">= 3" "${MS[0]}" "${MS[2]}"
+ratio_row "pfiles --table, 18,000 descriptors, over lsof" ">= 5" "${MS[0]}" "${MS[3]}"
+ratio_row "pfiles --table, the same without BPF" ">= 1.5" "${MS[0]}" "${MS[4]}"
 peak_memory "pfiles, 18,000 descriptors" "< 16" "$BIN/pfiles" "$large"
-for option in --json --peers --summary; do
+for option in --json --peers --summary --table; do
     peak_memory "pfiles $option, 18,000 descriptors" "< 16" "$BIN/pfiles" "$option" "$large"
 done
 

@@ -142,7 +142,7 @@ load helpers
     assert_json .cwd_hex "\"$(printf %s "$PWD" | od -An -v -tx1 | tr -d ' \n')\""
     look --summary "$PID"
     assert_schema pfiles
-    for option in -F --summary; do
+    for option in -F --summary --table; do
         run -0 pfiles "$option" "$PID"
         assert_output --partial "é\\\\"
         refute_line --regexp '^   9: '
@@ -263,6 +263,39 @@ load helpers
     start_target files hold leak leak leak leak
     run -0 pfiles --summary "$PID"
     assert_output --partial $'  By path:\n'"         4  $WORK/leak"
+}
+
+@test "--summary marks deleted files, and lists them by size" {
+    echo old >log && head -c 5000 /dev/zero >big && touch 'alive (deleted)'
+    exec 7<log && rm log && touch log
+    start_target files hold log big 'alive (deleted)' "/proc/$BASHPID/fd/7" big
+    exec 7<&- && rm big
+    look --summary "$PID"
+    assert_schema pfiles
+    assert_json '[.by_path[] | select(.deleted) | [.path, .count, .deleted_count]], .deleted_files' \
+        "[[\"$WORK/big\",2,2],[\"$WORK/log\",2,1]]
+[{\"path\":\"$WORK/big\",\"count\":2,\"size\":5000},{\"path\":\"$WORK/log\",\"count\":1,\"size\":4}]"
+    run -0 pfiles --summary "$PID"
+    assert_line "         2  $WORK/big (deleted)"
+    assert_line "         2  $WORK/log (1 deleted)"
+    assert_line "         1  $WORK/alive \x28deleted)"
+    assert_line "         2  size:5000  $WORK/big"
+}
+
+@test "many processes in one run get the answers that each gets alone, from one helper" {
+    local pids=() steady='del(.time, (.files[].socket | objects | .idle, .since_sent, .since_received))'
+    for scenario in "sockets kinds" "files leaderless" "files many 12" "files locks"; do
+        mkdir "$scenario" && cd "$scenario"
+        # shellcheck disable=SC2086  # a target and its arguments
+        start_target $scenario
+        pids+=("$PID")
+        cd ..
+    done
+    assert_equal "$(pfiles -j "${pids[@]}" | jq -c "$steady")" \
+        "$(for pid in "${pids[@]}"; do pfiles -j "$pid"; done | jq -c "$steady")"
+    ASAN_OPTIONS=${ASAN_OPTIONS:-}:detect_leaks=0 strace -f -qq -o calls -e signal=none \
+        -e trace=socketpair,openat pfiles -j "$PID" "${pids[2]}" "${pids[2]}" "${pids[2]}" >/dev/null
+    assert_equal "$(grep -c 'socketpair(' calls) $(grep -c '"mountinfo"' calls)" "1 1"
 }
 
 @test "-n, --peers and --summary exclude each other" {

@@ -105,6 +105,40 @@ retransmitted() {
     assert_fd writer '.socket.send_queue > 65536' true
 }
 
+@test "a socket's idle time lies between two readings of ss, and its drops are those that were lost" {
+    start_target sockets neglected
+    local filter before after
+    filter="sport = $(fact client_port)"
+    for forbid in "" "$TARGETS/sockets forbid-borrowing"; do
+        before=$(peer ss -Htni "$filter" | grep -oP 'lastsnd:\K\d+')
+        # shellcheck disable=SC2086  # a command, or none
+        run -0 $forbid pfiles --json "$PID"
+        after=$(peer ss -Htni "$filter" | grep -oP 'lastsnd:\K\d+')
+        assert_fd client ".socket | [(.idle * 1000 | round | . >= $before and . <= $after),
+            .idle == .since_sent, .since_received - .since_sent > 0.15, .drops]" '[true,true,true,0]'
+        assert_fd flooded '.socket | [.drops, .drops > 0, .idle]' "[$(fact lost),true,null]"
+    done
+    run -0 pfiles "$PID"
+    assert_regex "$(text_of client)" $'\n\tidle:[0-9.]+s since_sent:[0-9.]+s since_received:[0-9.]+s drops:0$'
+    assert_equal "$(text_of flooded | tail -n 1)" $'\t'"drops:$(fact lost)"
+}
+
+@test "--summary makes one row of a leak to one server, and one of a crowd of clients" {
+    local end
+    for listens in "" no; do
+        start_target sockets serving 30 $listens
+        end="[{\"address\":\"127.0.0.1\",\"count\":30,\"port\":$(fact listener_port)}]"
+        look --summary "$PID" "$(fact child)"
+        assert_json '[.by_local_port, .by_remote_port]' "[$end,[]]"$'\n'"[[],$end]"
+    done
+    assert_schema pfiles
+    run -0 pfiles --summary "$(fact child)"
+    assert_output --partial "  By remote address:
+        30  127.0.0.1
+  By remote port, of connections that went out:
+        30  127.0.0.1:$(fact listener_port)"
+}
+
 @test "where borrowing is forbidden, all but the options are still known" {
     start_target sockets kinds
     look_without_borrowing

@@ -72,6 +72,17 @@ assert_all_listed() {
     assert_line --regexp '^   5: S_IFCHR '
 }
 
+@test "so does a long table, and a dead mount costs many processes no more time than one" {
+    mount_fuse mnt
+    start_target files padded 2100 mnt/a
+    promptly pfiles --table "$PID"
+    assert_line "   2103 r    regular              8192 $WORK/mnt/a"
+    stop_daemon
+    # shellcheck disable=SC2046  # one operand for each look
+    promptly sh -c 'pfiles --table "$@" | grep /mnt/a | uniq -c' - $(yes "$PID" | head -n 12)
+    assert_output "     12    2103 r    regular                 - $WORK/mnt/a (no answer)"
+}
+
 @test "and when its requests cannot be killed, and the mount is detached" {
     mount_fuse mnt
     start_target files hold mnt/a mnt/b /dev/null

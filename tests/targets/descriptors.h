@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <stdbool.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 
@@ -40,6 +41,25 @@ static inline void await_signal(void)
     sigprocmask(SIG_BLOCK, &go, NULL);
     say("ready");
     must(sigwaitinfo(&go, NULL));
+}
+
+static inline void raise_descriptor_limit(void)
+{
+    struct rlimit limit;
+
+    must(getrlimit(RLIMIT_NOFILE, &limit));
+    limit.rlim_cur = limit.rlim_max;
+    must(setrlimit(RLIMIT_NOFILE, &limit));
+}
+
+/* Opens so many more, if a count is given, since a long table is read in another way. */
+static inline void pad_table(const char *count)
+{
+    if (!count)
+        return;
+    raise_descriptor_limit();
+    for (long left = strtol(count, NULL, 10); left > 0; left--)
+        must(open("/dev/zero", O_RDONLY));
 }
 
 static inline int create(const char *path)

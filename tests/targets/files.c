@@ -9,7 +9,6 @@
 #include <sys/file.h>
 #include <sys/inotify.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -126,6 +125,7 @@ static void kinds(char **arguments)
     open_queue();
     open_bpf();
     open_special();
+    pad_table(arguments[0]);
     ready();
 }
 
@@ -167,6 +167,13 @@ static void hold(char **paths)
     ready();
 }
 
+/* As hold, after a count of descriptors to pad the table with. */
+static void padded(char **arguments)
+{
+    pad_table(arguments[0]);
+    hold(arguments + 1);
+}
+
 static void deep(char **arguments)
 {
     char name[201] = "";
@@ -186,11 +193,8 @@ static void many(char **arguments)
     const int count = (int)strtol(arguments[0], NULL, 10);
     const int epoll = arguments[1] ? tell("epoll", epoll_create1(0)) : -1;
     const int server = listening(16);
-    struct rlimit limit;
 
-    must(getrlimit(RLIMIT_NOFILE, &limit));
-    limit.rlim_cur = limit.rlim_max;
-    must(setrlimit(RLIMIT_NOFILE, &limit));
+    raise_descriptor_limit();
     for (int i = 0; i < count / (epoll < 0 ? 6 : 2); i++) {
         int ends[] = {connected_to(server, SOCK_STREAM), must(accept(server, NULL, NULL))};
         char name[32];
@@ -345,4 +349,4 @@ static void execs(char **arguments)
 SCENARIOS({"kinds", kinds}, {"locks", locks}, {"hold", hold}, {"deep", deep}, {"many", many},
           {"leaderless", leaderless}, {"dead-children", dead_children}, {"splicing", splicing},
           {"asynchronous", asynchronous}, {"sending", sending}, {"unmapping", unmapping},
-          {"churn", churn}, {"execs", execs})
+          {"churn", churn}, {"execs", execs}, {"padded", padded})

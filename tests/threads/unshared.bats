@@ -34,6 +34,9 @@ need_kcmp() {
         assert_line --partial SO_SNDBUF
         run -0 pfiles -n "$process/$second"
         assert_line --regexp "^  20: .* ino:$(stat -c %i of-second) "
+        run -0 pfiles --table "$process/$second"
+        assert_line "  thread: $second; unlike the main thread in descriptors"
+        assert_line --regexp "^ +20 .* $PWD/of-second$"
         run -0 pfiles --summary "$process/$second"
         assert_line --partial of-second
         refute_line --partial of-main

@@ -138,6 +138,7 @@ static void kinds(char **arguments)
     open_ipv6();
     open_unix();
     open_others();
+    pad_table(arguments[0]);
     ready();
 }
 
@@ -204,6 +205,51 @@ static void pair(char **arguments)
     ready();
 }
 
+/* Has accepted COUNT connections of its child. With a second argument, it no longer listens. */
+static void serving(char **arguments)
+{
+    const int count = (int)strtol(arguments[0], NULL, 10);
+    const int listener = tell_port("listener", listening(count));
+    const pid_t child = must(fork());
+
+    if (child == 0) {
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+        for (int i = 0; i < count; i++)
+            connected_to(listener, SOCK_STREAM);
+        close(listener);
+        wait_for_ever();
+    }
+    for (int i = 0; i < count; i++)
+        must(accept(listener, NULL, NULL));
+    if (arguments[1])
+        close(listener);
+    say("child %d", child);
+    ready();
+}
+
+/* A connection that has been silent one way for longer than the other, and a flooded UDP socket. */
+static void neglected(char **arguments)
+{
+    const int listener = listening(1);
+    const int client = tell_port("client", connected_to(listener, SOCK_STREAM));
+    const int server = tell("server", accept(listener, NULL, NULL));
+    const int flooded = tell("flooded", bound(SOCK_DGRAM));
+    const int sender = connected_to(flooded, SOCK_DGRAM);
+    int received = 0;
+    char byte = 0;
+
+    usleep(200000);
+    must(write(client, &byte, 1));
+    await(server, POLLIN);
+    set(flooded, SOL_SOCKET, SO_RCVBUF, 1);
+    for (int i = 0; i < 50; i++)
+        must(write(sender, &byte, 1));
+    while (poll(&(struct pollfd){flooded, POLLIN}, 1, 50) > 0)
+        received += (int)must(read(flooded, &byte, 1));
+    say("lost %d", 50 - received);
+    ready();
+}
+
 /* Runs a command that may not borrow descriptors, as in many containers. */
 static void forbid_borrowing(char **command)
 {
@@ -220,4 +266,4 @@ static void forbid_borrowing(char **command)
 }
 
 SCENARIOS({"forbid-borrowing", forbid_borrowing}, {"kinds", kinds}, {"congested", congested},
-          {"refused", refused}, {"pair", pair})
+          {"refused", refused}, {"pair", pair}, {"serving", serving}, {"neglected", neglected})

@@ -218,7 +218,7 @@ bool describe_anonymous(struct descriptor *descriptor)
         if (!equal(name, kind->link))
             continue;
         descriptor->info.type = kind->type;
-        if (detail)
+        if (detail && !is_outline(descriptor->walk))
             add_details(descriptor, kind);
         return true;
     }

@@ -1,6 +1,7 @@
 /*
  * Nearly all the time of a walk is spent in the kernel, half of it on reading /proc. So where there
  * are many descriptors, a second thread reads them while the caller's describes and visits them.
+ * An outline of very many comes from the BPF iterator, where that can be had.
  */
 #include <semaphore.h>
 #include <stdatomic.h>
@@ -9,7 +10,9 @@
 #include "util/target_read.h"
 #include "util/thread.h"
 
-enum { RING_SIZE = 4, MANY_SLOTS = 512 };
+enum { RING_SIZE = 4 };
+/* The numbers of descriptors from which it pays to start a thread, and to load the BPF iterator. */
+enum { WORTH_A_THREAD = 256, WORTH_THE_ITERATOR = 2000 };
 
 struct batch_queue {
     struct fd_reader reader;
@@ -56,16 +59,49 @@ static int pass_batch(struct batch_queue *queue)
     return queue->take_error;
 }
 
+static struct descriptor *free_place(struct batch_queue *queue)
+{
+    return &queue->filling->descriptors[queue->filling->count];
+}
+
+/* After a read into the free place, which gave `error`. */
+static int keep_if_open(struct batch_queue *queue, int error)
+{
+    if (error)
+        return error == ENOENT ? 0 : error;
+    return ++queue->filling->count == BATCH_SIZE ? pass_batch(queue) : 0;
+}
+
 static int read_entry(int fd, const char *entry, void *context)
 {
     struct batch_queue *queue = context;
-    struct fd_batch *batch = queue->filling;
-    const int error = read_live_descriptor(&queue->reader, fd, &batch->descriptors[batch->count]);
 
     (void)entry;
-    if (error)
-        return error == ENOENT ? 0 : error;
-    return ++batch->count == BATCH_SIZE ? pass_batch(queue) : 0;
+    return keep_if_open(queue, read_live_descriptor(&queue->reader, fd, free_place(queue)));
+}
+
+static int take_holding(const struct holding *holding, void *context)
+{
+    struct batch_queue *queue = context;
+
+    queue->reader.walk->by_iterator = true;
+    return keep_if_open(queue, take_held_descriptor(&queue->reader, holding, free_place(queue)));
+}
+
+/* False if it has found nothing, for whatever reason: /proc then tells which. */
+static bool read_by_iterator(struct batch_queue *queue)
+{
+    struct fd_walk *walk = queue->reader.walk;
+    const struct scan_request request = {.roles = HOLD_BIT(HOLD_FD),
+                                         .only_thread = walk->view.tid,
+                                         .wants_paths = true,
+                                         .wants_attributes = true,
+                                         .only_by_bpf = true};
+
+    if (!is_outline(walk) || walk->expected < WORTH_THE_ITERATOR)
+        return false;
+    queue->read_error = scan_host(&request, take_holding, queue, NULL);
+    return walk->by_iterator;
 }
 
 static void *read_all(void *context)
@@ -78,14 +114,6 @@ static void *read_all(void *context)
                                        : read_entry(walk->only, NULL, queue);
     sem_post(&queue->full);
     return NULL;
-}
-
-static bool has_many(struct fd_walk *walk)
-{
-    char *status;
-
-    return read_file(&walk->arena, walk->view.directory, "status", &status, NULL) == 0 &&
-           key_number(status, "FDSize:", 10) >= MANY_SLOTS;
 }
 
 static bool start_thread(struct batch_queue *queue, pthread_t *thread)
@@ -110,7 +138,7 @@ static void take_from_thread(struct batch_queue *queue, pthread_t thread)
 
 int read_fd_batches(struct fd_walk *walk, int (*take)(struct fd_walk *, struct fd_batch *))
 {
-    const unsigned size = walk->only < 0 && has_many(walk) ? RING_SIZE : 1;
+    const unsigned size = walk->expected >= WORTH_A_THREAD ? RING_SIZE : 1;
     AUTO_FREE struct batch_queue *queue = malloc(sizeof(*queue) + size * sizeof(struct fd_batch));
     pthread_t thread;
 
@@ -122,13 +150,14 @@ int read_fd_batches(struct fd_walk *walk, int (*take)(struct fd_walk *, struct f
     sem_init(&queue->empty, 0, size - 1);
     sem_init(&queue->full, 0, 0);
     start_batch(queue, queue->ring);
-    if (size > 1 && start_thread(queue, &thread)) {
-        take_from_thread(queue, thread);
-    } else {
-        read_all(queue);
-        if (!queue->read_error)
-            pass_batch(queue);
+    if (!read_by_iterator(queue)) {
+        if (size > 1 && start_thread(queue, &thread))
+            take_from_thread(queue, thread);
+        else
+            read_all(queue);
     }
+    if (!queue->threaded && !queue->read_error)
+        pass_batch(queue);
     for (unsigned i = 0; i < size; i++)
         arena_deinit(&queue->ring[i].arena);
     sem_destroy(&queue->empty);

@@ -5,6 +5,7 @@
 
 #include "kernel/filesystems.h"
 #include "kernel/helper_call.h"
+#include "sources/live/host/scan.h"
 #include "sources/live/live.h"
 #include "util/value.h"
 
@@ -13,6 +14,7 @@ struct mounts {
     /* Of struct mount, by id. Another thread may search the first, so it never grows. */
     struct vector listed, unlisted;
     bool any_remote;
+    uint64_t namespace, time; /* of the table, if it may serve another walk; otherwise 0 */
 };
 
 /* One descriptor while it is being described. */
@@ -55,7 +57,9 @@ struct fd_walk {
     struct proc *proc;
     struct live_view view;
     unsigned options;
-    int only; /* one descriptor, or -1 for all */
+    int only;          /* one descriptor, or -1 for all */
+    uint64_t expected; /* about how many descriptors it will visit */
+    bool by_iterator;
     int fd_dir, fdinfo_dir;
     struct arena arena; /* lasts until the descriptors have been visited */
     struct mounts mounts;
@@ -66,11 +70,19 @@ struct fd_walk {
     void *context;
 };
 
+static inline bool is_outline(const struct fd_walk *walk)
+{
+    return walk->options & PROC_FDS_OUTLINE;
+}
+
 /* read.c */
 struct fd_reader new_fd_reader(struct fd_walk *walk, struct arena *arena);
 /* Fills in the link, the start of fdinfo and the attributes, of one file. ENOENT if it is closed.
  */
 int read_live_descriptor(struct fd_reader *reader, int fd, struct descriptor *out);
+/* The same for an outline, from what the BPF iterator has found. It has no fdinfo. */
+int take_held_descriptor(struct fd_reader *reader, const struct holding *holding,
+                         struct descriptor *out);
 /* Whether the number still stands for what was read. */
 bool descriptor_is_still_open(const struct descriptor *descriptor);
 /* False if its fdinfo lacks even the offset, so that a list which is not there may not be empty. */
@@ -79,12 +91,18 @@ bool has_whole_fdinfo(const struct descriptor *descriptor);
 /* batches.c: reads the descriptors in order, ahead of `take` if there are many. */
 int read_fd_batches(struct fd_walk *walk, int (*take)(struct fd_walk *, struct fd_batch *));
 
+/* series.c: gives a walk its helper and its mounts, and takes them back. */
+int equip_walk(struct fd_walk *walk);
+void unequip_walk(struct fd_walk *walk, bool has_failed);
+
 /* stat.c */
 int mounts_load(struct mounts *mounts, int directory);
 void mounts_deinit(struct mounts *mounts);
 /* Fills in the attributes from the kernel's cache. Only for what cannot be on a remote mount. */
 int stat_from_cache(struct descriptor *descriptor);
-/* The same if the mount is known to be local; otherwise sets `needs_stat`. */
+/* Whether a file is on a mount that is known to be local. If not, this sets `needs_stat`. */
+bool is_safe_to_stat(struct descriptor *descriptor);
+/* stat_from_cache() if that is so. */
 int stat_if_safe(struct descriptor *descriptor);
 /* Fills in what can be had without hanging. */
 int stat_with_timeout(struct descriptor *descriptor);

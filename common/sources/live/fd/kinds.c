@@ -64,6 +64,9 @@ static int describe_namespace(struct descriptor *descriptor)
 
 static int describe_mqueue(struct descriptor *descriptor)
 {
+    if (is_outline(descriptor->walk))
+        return 0;
+
     const struct proc_fdinfo *info = &descriptor->info;
     AUTO_CLOSE const int queue =
         reopen_descriptor(descriptor->walk->fd_dir, info->fd, S_IFREG, info->inode, O_RDONLY);

@@ -80,7 +80,7 @@ int describe_pipe(struct descriptor *descriptor)
 {
     const int access = (int)(descriptor->open_flags & O_ACCMODE);
 
-    descriptor->is_pipe_to_measure = true;
+    descriptor->is_pipe_to_measure = !is_outline(descriptor->walk);
     if (!(descriptor->walk->options & PROC_FDS_PEERS) || !descriptor->link)
         return 0;
     return find_fd_peers(descriptor, descriptor->link, access == O_RDWR ? -1 : access);

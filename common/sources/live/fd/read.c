@@ -155,3 +155,48 @@ int read_live_descriptor(struct fd_reader *reader, int fd, struct descriptor *ou
     }
     return ENOENT;
 }
+
+/* The size of anything else is worked out by its file system, and its kind may depend on that. */
+static bool is_told_by_inode(const struct holding *holding)
+{
+    if (!holding->path || holding->open_flags < 0)
+        return false;
+    if (holding->path[0] != '/')
+        return holding->format == S_IFSOCK || holding->format == S_IFIFO ||
+               after_prefix(holding->path, "anon_inode:");
+    return holding->format == S_IFCHR || holding->format == S_IFIFO ||
+           (holding->format == S_IFREG && holding->size != PROC_UNKNOWN);
+}
+
+static char *link_of(struct arena *arena, const struct holding *holding)
+{
+    const char *mark = holding->deleted ? " (deleted)" : "";
+    char *link = arena_alloc(arena, strlen(holding->path) + strlen(mark) + 1);
+
+    if (link)
+        stpcpy(stpcpy(link, holding->path), mark);
+    return link;
+}
+
+int take_held_descriptor(struct fd_reader *reader, const struct holding *holding,
+                         struct descriptor *out)
+{
+    if (!is_told_by_inode(holding))
+        return read_live_descriptor(reader, holding->fd, out);
+    start_descriptor(reader->walk, holding->fd, out);
+    out->link = link_of(reader->arena, holding);
+    if (!out->link)
+        return ENOMEM;
+    out->fdinfo = "";
+    out->open_flags = (unsigned)holding->open_flags;
+    out->mount_id = holding->mount_id;
+    out->info.inode = holding->file.inode;
+    /* A server has the last word on its files. */
+    if (!is_safe_to_stat(out))
+        return 0;
+    out->links = holding->links;
+    out->info.format = holding->format;
+    out->info.device = holding->file.device;
+    out->info.size = holding->size;
+    return 0;
+}

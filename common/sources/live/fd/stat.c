@@ -68,6 +68,7 @@ void mounts_deinit(struct mounts *mounts)
 {
     vector_deinit(&mounts->listed);
     vector_deinit(&mounts->unlisted);
+    *mounts = (struct mounts){0};
 }
 
 static void take_identity(struct descriptor *descriptor, const struct statx *attributes)
@@ -178,20 +179,25 @@ static int stat_locally(struct descriptor *descriptor)
     return stat_from_cache(descriptor) == ENOENT ? ENOENT : 0;
 }
 
-int stat_if_safe(struct descriptor *descriptor)
+bool is_safe_to_stat(struct descriptor *descriptor)
 {
     const char *link = descriptor->link;
 
     if (link && (link[0] != '/' || after_prefix(link, "/memfd:")))
-        return stat_locally(descriptor);
+        return true;
     const struct mount *mount =
         vector_find(&descriptor->walk->mounts.listed, sizeof(*mount), descriptor->mount_id);
     descriptor->needs_stat = !mount || !mount->listed_as_local;
     if (descriptor->needs_stat)
-        return 0;
+        return false;
     descriptor->fs_magic = mount->magic;
     descriptor->namespace_kind = mount->namespace_kind[0] ? mount->namespace_kind : NULL;
-    return stat_locally(descriptor);
+    return true;
+}
+
+int stat_if_safe(struct descriptor *descriptor)
+{
+    return is_safe_to_stat(descriptor) ? stat_locally(descriptor) : 0;
 }
 
 int stat_with_timeout(struct descriptor *descriptor)

@@ -11,7 +11,10 @@ static void describe_open_file(struct descriptor *descriptor)
         info->flags = add_flags(&holder, NULL, open_flags, descriptor->open_flags).parent;
         info->cloexec = (descriptor->open_flags & O_CLOEXEC) != 0;
     }
-    describe_locks(descriptor);
+    if (is_outline(descriptor->walk))
+        info->locks_unknown = true;
+    else
+        describe_locks(descriptor);
 }
 
 /* Time has passed since the batch was read, and much if the output is read slowly. */
@@ -24,7 +27,7 @@ static int refresh(struct descriptor *descriptor)
 
     if (descriptor->needs_stat && !descriptor_is_still_open(descriptor))
         TRY(read_live_descriptor(&reader, descriptor->info.fd, descriptor));
-    if (detail && descriptor->fdinfo_is_cut) {
+    if (detail && !is_outline(walk) && descriptor->fdinfo_is_cut) {
         TRY(read_file(&walk->arena, walk->fdinfo_dir, descriptor->entry, &whole, NULL));
         descriptor->fdinfo = whole;
     }
@@ -96,12 +99,33 @@ static int open_listing(struct proc *proc, int directory, const char *name, int 
     return *out < 0 ? live_failure(proc, last_errno(), "descriptors") : 0;
 }
 
+/* From Linux 6.2 the size of the directory is the count. Before, it is 0. */
+static uint64_t quick_count(int listing)
+{
+    struct stat attributes;
+
+    return fstat(listing, &attributes) == 0 ? (uint64_t)attributes.st_size : 0;
+}
+
+/* A table is doubled when it is full. */
+static uint64_t estimate_count(struct fd_walk *walk)
+{
+    const uint64_t count = quick_count(walk->fd_dir);
+    char *status;
+
+    if (count > 0 || read_file(&walk->arena, walk->view.directory, "status", &status, NULL) != 0)
+        return count;
+    const uint64_t slots = key_number(status, "FDSize:", 10);
+    return slots == PROC_UNKNOWN ? 0 : slots / 2;
+}
+
 static int run_walk(struct fd_walk *walk)
 {
     TRY(open_listing(walk->proc, walk->view.directory, "fd", &walk->fd_dir));
     TRY(open_listing(walk->proc, walk->view.directory, "fdinfo", &walk->fdinfo_dir));
+    TRY(equip_walk(walk));
     TRY(helper_pass_fd(&walk->helper, walk->fd_dir));
-    TRY(mounts_load(&walk->mounts, walk->view.directory));
+    walk->expected = walk->only < 0 ? estimate_count(walk) : 1;
     const int error = read_fd_batches(walk, take_batch);
     const int changed = live_verify(walk->proc);
     return changed ? changed : error;
@@ -126,8 +150,7 @@ static int walk_some(struct proc *proc, pid_t tid, int only, unsigned options, f
     cleanup_close(&walk.fd_dir);
     cleanup_close(&walk.fdinfo_dir);
     arena_deinit(&walk.arena);
-    mounts_deinit(&walk.mounts);
-    helper_deinit(&walk.helper);
+    unequip_walk(&walk, error != 0);
     sockets_destroy(walk.sockets);
     forget_fd_peers(&walk);
     return error;
@@ -135,6 +158,9 @@ static int walk_some(struct proc *proc, pid_t tid, int only, unsigned options, f
 
 int live_walk_fds(struct proc *proc, unsigned options, fd_visitor *visit, void *context)
 {
+    /* Peers are sought by what an outline leaves out. */
+    if (!(options & PROC_FDS_DETAIL) || (options & PROC_FDS_PEERS))
+        options &= ~(unsigned)PROC_FDS_OUTLINE;
     return walk_some(proc, 0, -1, options, visit, context);
 }
 
@@ -154,7 +180,6 @@ static int count_entry(int fd, const char *entry, void *context)
 static int read_fs(struct proc *proc, int directory, struct arena *arena, struct proc_fs *out)
 {
     AUTO_CLOSE int listing = -1;
-    struct stat attributes;
     char *status;
 
     TRY(open_listing(proc, directory, "fd", &listing));
@@ -166,10 +191,8 @@ static int read_fs(struct proc *proc, int directory, struct arena *arena, struct
     if (!out->cwd && errno != ENAMETOOLONG)
         return live_failure(proc, last_errno(), "working directory");
     out->root = read_link(arena, directory, "root");
-    /* From Linux 6.2 the size of the directory is the count. */
-    if (fstat(listing, &attributes) == 0 && attributes.st_size > 0)
-        out->open_count = attributes.st_size;
-    else if (walk_numbered(listing, count_entry, &out->open_count) != 0)
+    out->open_count = (int64_t)quick_count(listing);
+    if (out->open_count == 0 && walk_numbered(listing, count_entry, &out->open_count) != 0)
         return live_failure(proc, last_errno(), "descriptors");
     return 0;
 }

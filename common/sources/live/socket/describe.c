@@ -10,6 +10,8 @@ struct sockets {
     struct socket_lender lender;
     struct network network; /* the viewed thread's */
     struct socket_survey *survey, own_survey;
+    bool tables_first; /* a socket is copied only if they do not tell enough */
+    bool has_mptcp;
 };
 
 static int start_sockets(struct fd_walk *walk)
@@ -18,12 +20,12 @@ static int start_sockets(struct fd_walk *walk)
 
     if (!sockets)
         return ENOMEM;
-    *sockets = (struct sockets){
-        .lender = {&walk->helper, walk->fd_dir,
-                   open_pidfd_for_sockets(walk->proc->pid, walk->view.tid)},
-        .network = network_of_thread(walk->view.directory),
-        .survey = host_keeps_surveys() ? kept_survey() : &sockets->own_survey,
-        .own_survey = {.only_of = &walk->fd_dir}};
+    *sockets =
+        (struct sockets){.lender = {&walk->helper, walk->fd_dir,
+                                    open_pidfd_for_sockets(walk->proc->pid, walk->view.tid)},
+                         .network = network_of_thread(walk->view.directory),
+                         .survey = host_keeps_surveys() ? kept_survey() : &sockets->own_survey,
+                         .own_survey = {.only_of = walk->by_iterator ? NULL : &walk->fd_dir}};
     walk->sockets = sockets;
     return 0;
 }
@@ -106,22 +108,102 @@ static int describe_socket(struct descriptor *descriptor, struct socket_query *q
     return 0;
 }
 
+/* The third word of a protocol's line counts its sockets. */
+static bool has_mptcp_sockets(struct fd_walk *walk)
+{
+    char *protocols;
+
+    if (read_file(&walk->arena, walk->view.directory, "net/protocols", &protocols, NULL) != 0)
+        return true;
+    for (const char *line = protocols; line; line = next_line(line)) {
+        const char *cursor = line;
+
+        skip_words(&cursor, 2);
+        if (after_prefix(line, "MPTCP") && number_at(cursor, 10) != 0)
+            return true;
+    }
+    return false;
+}
+
+/* A table has the sockets of a whole namespace, so it is worth reading only for many. */
+static void choose_tables(struct fd_walk *walk, size_t in_batch)
+{
+    enum { MANY_DESCRIPTORS = 1000, MANY_IN_A_BATCH = 16 };
+
+    if (walk->sockets->tables_first || !is_outline(walk) || walk->expected < MANY_DESCRIPTORS ||
+        in_batch < MANY_IN_A_BATCH)
+        return;
+    walk->sockets->tables_first = true;
+    walk->sockets->has_mptcp = has_mptcp_sockets(walk);
+}
+
+/* Whether a copy of the socket would give the same ends and state. */
+static bool row_suffices(const struct socket_facts *row)
+{
+    if (row->state < 0)
+        return false;
+    if (row->family == AF_UNIX)
+        return row->state == TCP_LISTEN || row->peer_inode != PROC_UNKNOWN;
+    return socket_is_inet(row) &&
+           row->protocol == (row->type == SOCK_STREAM ? IPPROTO_TCP : IPPROTO_UDP) &&
+           row->type != SOCK_RAW;
+}
+
+static int describe_from_table(struct descriptor *descriptor, uint64_t inode)
+{
+    struct fd_walk *walk = descriptor->walk;
+    struct sockets *sockets = walk->sockets;
+    const struct socket_question question = {.tid = walk->view.tid,
+                                             .fd = descriptor->info.fd,
+                                             .inode = inode,
+                                             .network = &sockets->network};
+    struct socket_facts row;
+
+    /* An MPTCP socket is listed as one of TCP, and it takes a system call to tell which it is. */
+    if (sockets->has_mptcp || !survey_recall(sockets->survey, inode, false, &row))
+        TRY(survey_look_up(sockets->survey, &question, &row));
+    if (!row_suffices(&row))
+        return 0;
+    struct proc_socket *out = arena_alloc(&walk->arena, sizeof(*out));
+    if (!out)
+        return ENOMEM;
+    record_socket(&walk->arena, &row, out);
+    descriptor->info.socket = out;
+    return 0;
+}
+
+static bool is_open_socket(const struct descriptor *descriptor)
+{
+    return !descriptor->closed && descriptor_is_socket(descriptor);
+}
+
 int describe_sockets(struct fd_walk *walk, struct descriptor *descriptors, size_t count)
 {
     struct descriptor *sockets[BATCH_SIZE];
     struct socket_fd fds[BATCH_SIZE];
+    size_t in_batch = 0;
     size_t found = 0;
 
-    for (struct descriptor *next = descriptors; next < descriptors + count; next++) {
-        if (next->closed || !descriptor_is_socket(next))
-            continue;
-        fds[found] = (struct socket_fd){next->info.fd, socket_inode(next->link)};
-        sockets[found++] = next;
-    }
-    if (found == 0)
+    for (size_t i = 0; i < count; i++)
+        in_batch += is_open_socket(&descriptors[i]);
+    if (in_batch == 0)
         return 0;
     if (!walk->sockets)
         TRY(start_sockets(walk));
+    choose_tables(walk, in_batch);
+    for (struct descriptor *next = descriptors; next < descriptors + count; next++) {
+        if (!is_open_socket(next))
+            continue;
+        fds[found] = (struct socket_fd){next->info.fd, socket_inode(next->link)};
+        const int error =
+            walk->sockets->tables_first ? describe_from_table(next, fds[found].inode) : 0;
+        if (error)
+            return live_failure(walk->proc, error, "sockets");
+        if (!next->info.socket)
+            sockets[found++] = next;
+    }
+    if (found == 0)
+        return 0;
 
     struct socket_query *queries = query_sockets(&walk->arena, &walk->sockets->lender, fds, found);
     for (size_t i = 0; i < found; i++) {
