@@ -117,7 +117,8 @@ int main(int argc, char **argv)
     table &= !cli.json;
     /* For one process, tables of the whole host would only take memory. */
     if (!cli.operands[0] || cli.operands[1])
-        begin_fd_series();
+        begin_fd_series(scan_host);
+    read_long_fd_tables_by(scan_host);
     cli.after_operands = end_fd_series;
     examine_operands(examine, REPORT_SNAPSHOT, "examine");
 }

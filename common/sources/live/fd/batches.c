@@ -7,6 +7,7 @@
 #include <stdatomic.h>
 
 #include "sources/live/fd/fd.h"
+#include "sources/live/fd/series.h"
 #include "util/target_read.h"
 #include "util/thread.h"
 
@@ -24,6 +25,13 @@ struct batch_queue {
     struct fd_batch *filling;
     struct fd_batch ring[]; /* a batch that is not full is the last one */
 };
+
+static host_scanner *scan_by_iterator;
+
+void read_long_fd_tables_by(host_scanner *scan)
+{
+    scan_by_iterator = scan;
+}
 
 /* The other thread may be in a read that never returns. */
 static void wait_on(sem_t *semaphore)
@@ -98,9 +106,9 @@ static bool read_by_iterator(struct batch_queue *queue)
                                          .wants_attributes = true,
                                          .only_by_bpf = true};
 
-    if (!is_outline(walk) || walk->expected < WORTH_THE_ITERATOR)
+    if (!scan_by_iterator || !is_outline(walk) || walk->expected < WORTH_THE_ITERATOR)
         return false;
-    queue->read_error = scan_host(&request, take_holding, queue, NULL);
+    queue->read_error = scan_by_iterator(&request, take_holding, queue, NULL);
     return walk->by_iterator;
 }
 

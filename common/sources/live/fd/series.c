@@ -5,7 +5,6 @@
 #include "sources/live/fd/series.h"
 
 #include "sources/live/fd/fd.h"
-#include "sources/live/host/index.h"
 
 /* The id of a mount that is gone is used again, and a server may come back. */
 #define MOUNTS_LAST_NS (5 * NS_PER_SEC)
@@ -17,9 +16,9 @@ static struct {
     struct mounts mounts;
 } series;
 
-void begin_fd_series(void)
+void begin_fd_series(host_scanner *scan)
 {
-    host_keep_surveys();
+    host_keep_surveys_of(scan);
     series.is_on = true;
 }
 
