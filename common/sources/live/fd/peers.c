@@ -15,8 +15,12 @@ static int find_openers(const struct descriptor *descriptor, const char *link, s
 
 static bool is_peer(const struct descriptor *descriptor, const struct opener *opener, int access)
 {
-    return opener->access != O_PATH && (access < 0 || opener->access != access) &&
-           (opener->pid != descriptor->walk->proc->pid || opener->fd != descriptor->info.fd);
+    /* A thread with a table of its own can have the other end under the same number. */
+    const bool is_itself = opener->pid == descriptor->walk->proc->pid &&
+                           opener->fd == descriptor->info.fd &&
+                           opener->access == (int)(descriptor->open_flags & O_ACCMODE);
+
+    return !is_itself && opener->access != O_PATH && (access < 0 || opener->access != access);
 }
 
 int find_fd_peers(struct descriptor *descriptor, const char *link, int access)
@@ -33,9 +37,10 @@ int find_fd_peers(struct descriptor *descriptor, const char *link, int access)
         return ENOMEM;
     count = 0;
     FOR_EACH_IN(const struct opener, opener, &openers) {
-        if (!is_peer(descriptor, opener, access))
-            continue;
         const bool is_named = count > 0 && peers[count - 1].pid == opener->pid;
+
+        if (!is_peer(descriptor, opener, access) || (is_named && peers[count - 1].fd == opener->fd))
+            continue;
         const char *name = is_named ? peers[count - 1].comm : read_comm(arena, opener->pid);
         peers[count++] = (struct proc_peer){opener->pid, opener->fd, name};
     }

@@ -117,7 +117,9 @@ static int compare_held(const struct holding *one, const struct holding *other)
         return COMPARE(one->fd, other->fd);
     if (one->file.device != other->file.device)
         return COMPARE(one->file.device, other->file.device);
-    return COMPARE(one->file.inode, other->file.inode);
+    if (one->file.inode != other->file.inode)
+        return COMPARE(one->file.inode, other->file.inode);
+    return COMPARE(one->access, other->access);
 }
 
 /* Of equal ones the first is kept: the main thread's, and a name that is gone. */
