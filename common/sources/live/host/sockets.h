@@ -36,10 +36,6 @@ struct host_socket {
     const char *name;    /* the path that was given to bind(), or NULL */
 };
 
-/* scan_host(), or one like it. */
-typedef int host_scanner(const struct scan_request *request, holding_visitor *visit, void *context,
-                         struct scan_coverage *out);
-
 /* Zero the rest to start. */
 struct socket_search {
     struct arena *arena; /* for strings and records */

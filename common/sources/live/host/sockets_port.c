@@ -58,7 +58,7 @@ int host_find_port(const struct endpoint *endpoint, int (*visit)(pid_t pid, void
     AUTO_ARENA struct arena arena = {0};
     AUTO_VECTOR struct vector found = {0};
     AUTO_VECTOR struct vector inodes = {0};
-    struct socket_search search = {.arena = &arena, .found = &found, .scan = scan_host};
+    struct socket_search search = {.arena = &arena, .found = &found, .scan = scan_host_by_proc};
     struct port_owners owners = {.visit = visit, .context = context};
     struct endpoint own = *endpoint;
     struct scan_coverage coverage = {0};
