@@ -1,0 +1,237 @@
+/*
+ * Makes sockets as its arguments say, one step each: VERB=VALUE. An address is ADDRESS,PORT.
+ * `as` and `worker` go on in a child of that name, so one command line sets a whole scene.
+ */
+#include <net/if.h>
+#include <netdb.h>
+#include <poll.h>
+#include <pthread.h>
+#include <sched.h>
+#include <stddef.h>
+#include <sys/ioctl.h>
+#include <sys/prctl.h>
+#include <sys/un.h>
+
+#include "descriptors.h"
+
+enum { MULTIPATH = 262 };
+
+static char **steps;
+static int last = -1, listener = -1, first_network = -1;
+static int protocol, option_level, option;
+
+static void await(int fd, short event)
+{
+    must(poll(&(struct pollfd){fd, event, 0}, 1, -1));
+}
+
+static void open_inet(char *end, int type, bool binds)
+{
+    const struct addrinfo hints = {.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV};
+    const char *host = strsep(&end, ",");
+    struct addrinfo *found;
+
+    if (getaddrinfo(host, end, &hints, &found) != 0)
+        errx(2, "bad address: %s", host);
+    last = must(socket(found->ai_family, type, protocol));
+    if (option)
+        must(setsockopt(last, option_level, option, &(int){1}, sizeof(int)));
+    must(binds ? bind(last, found->ai_addr, found->ai_addrlen)
+               : connect(last, found->ai_addr, found->ai_addrlen));
+    freeaddrinfo(found);
+    protocol = option = 0;
+}
+
+/* Each @ stands for a NUL. */
+static void open_unix(const char *name, bool binds)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    const socklen_t size = offsetof(struct sockaddr_un, sun_path) + strlen(name);
+
+    for (size_t i = 0; name[i] && i < sizeof(address.sun_path); i++)
+        address.sun_path[i] = name[i] == '@' ? '\0' : name[i];
+    last = must(socket(AF_UNIX, SOCK_STREAM, 0));
+    must(binds ? bind(last, (struct sockaddr *)&address, size)
+               : connect(last, (struct sockaddr *)&address, size));
+}
+
+static void do_bind(char *value)
+{
+open_inet(value, SOCK_STREAM, true);
+}
+
+static void do_listen(char *value)
+{
+do_bind(value);
+ must(listen(listener = last, 8));
+}
+
+static void do_udp(char *value)
+{
+open_inet(value, SOCK_DGRAM, true);
+}
+
+static void do_connect(char *value)
+{
+open_inet(value, SOCK_STREAM, false);
+}
+
+static void do_udp_to(char *value)
+{
+open_inet(value, SOCK_DGRAM, false);
+}
+
+static void do_unix(char *value)
+{
+open_unix(value, true);
+ must(listen(listener = last, 8));
+}
+
+static void do_dial(char *value)
+{
+open_unix(value, false);
+}
+
+/* Neither bound nor connected. */
+static void do_fresh(char *kind)
+{
+    last = must(socket(AF_INET, strcmp(kind, "tcp") == 0 ? SOCK_STREAM : SOCK_DGRAM, 0));
+}
+
+/* Of the next socket. */
+static void do_with(char *value)
+{
+    if (strcmp(value, "mptcp") == 0) {
+        protocol = MULTIPATH;
+    } else {
+        option_level = strcmp(value, "v6only") == 0 ? IPPROTO_IPV6 : SOL_SOCKET;
+        option = option_level == SOL_SOCKET ? SO_REUSEPORT : IPV6_V6ONLY;
+    }
+}
+
+static void do_accept(char *name)
+{
+    last = tell(name, accept(listener, NULL, NULL));
+}
+
+static void do_tell(char *name)
+{
+    tell(name, last);
+}
+
+static void do_close(char *which)
+{
+    must(close(strcmp(which, "listener") == 0 ? listener : last));
+}
+
+static void do_send(char *text)
+{
+    must(write(last, text, strlen(text)));
+}
+
+/* The first datagram is taken however small the buffer is, and the others are dropped. */
+static void do_drop(char *count)
+{
+    static const char datagram[4096];
+    const int sender = connected_to(last, SOCK_DGRAM);
+
+    must(setsockopt(last, SOL_SOCKET, SO_RCVBUF, &(int){1}, sizeof(int)));
+    for (int i = 0; i <= atoi(count); i++)
+        must(write(sender, datagram, sizeof(datagram)));
+    close(sender);
+}
+
+/* With a backlog of 0 there is room for one connection. Each of the others is given up at once. */
+static void do_overflow(char *count)
+{
+    must(listen(listener, 0));
+    connected_to(listener, SOCK_STREAM);
+    await(listener, POLLIN);
+    for (int i = 0; i < atoi(count); i++)
+        close(connected_to(listener, SOCK_STREAM | SOCK_NONBLOCK));
+}
+
+static void do_worker(char *name)
+{
+    if (must(fork()) > 0)
+        wait_for_ever();
+    must(prctl(PR_SET_PDEATHSIG, SIGKILL));
+    must(prctl(PR_SET_NAME, name));
+    say("%s %d", name, getpid());
+}
+
+static void do_as(char *name)
+{
+    do_worker(name);
+    closefrom(3);
+}
+
+static void do_cd(char *directory)
+{
+    must(chdir(directory));
+}
+
+/* "new", "first" to go back, or the file of a namespace. */
+static void do_network(char *which)
+{
+    struct ifreq loopback = {.ifr_name = "lo", .ifr_flags = IFF_UP};
+
+    if (strcmp(which, "first") == 0) {
+        must(setns(first_network, CLONE_NEWNET));
+        return;
+    }
+    first_network = must(open("/proc/thread-self/ns/net", O_RDONLY));
+    must(which[0] == '/' ? setns(must(open(which, O_RDONLY)), CLONE_NEWNET) : unshare(CLONE_NEWNET));
+    const int fd = must(socket(AF_INET, SOCK_DGRAM, 0));
+    must(ioctl(fd, SIOCSIFFLAGS, &loopback));
+    close(fd);
+}
+
+/* Says "ready", and after SIGUSR1 goes on. At the end it says `word` instead. */
+static const char *last_word = "ready";
+static void do_pause(char *word)
+{
+    await_signal();
+    last_word = word;
+}
+
+static void *take_steps(void *unused);
+
+static void do_thread(char *name)
+{
+    pthread_t thread;
+
+    (void)name;
+    if (pthread_create(&thread, NULL, take_steps, NULL) != 0)
+        errx(1, "no thread");
+    wait_for_ever();
+}
+
+static const struct verb {
+    const char *name;
+    void (*take)(char *value);
+} verbs[] = {{"bind", do_bind}, {"listen", do_listen}, {"udp", do_udp}, {"connect", do_connect}, {"udp-to", do_udp_to}, {"unix", do_unix}, {"dial", do_dial}, {"fresh", do_fresh}, {"with", do_with}, {"accept", do_accept}, {"tell", do_tell}, {"close", do_close}, {"send", do_send}, {"drop", do_drop}, {"overflow", do_overflow}, {"worker", do_worker}, {"as", do_as}, {"cd", do_cd}, {"network", do_network}, {"pause", do_pause}, {"thread", do_thread}};
+
+static void *take_steps(void *unused)
+{
+    (void)unused;
+    while (*steps) {
+        char *value = *steps++;
+        const char *name = strsep(&value, "=");
+        const struct verb *verb = verbs;
+
+        while (strcmp(verb->name, name) != 0)
+            if (++verb == verbs + sizeof(verbs) / sizeof(*verbs))
+                errx(2, "unknown step: %s", name);
+        verb->take(value);
+    }
+    say("%s", last_word);
+    wait_for_ever();
+}
+
+int main(int argc, char **argv)
+{
+    (void)argc;
+    steps = argv + 1;
+    take_steps(NULL);
+}
