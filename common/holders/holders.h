@@ -30,12 +30,13 @@ struct holder {
     pid_t tid;
     enum hold_role role;
     int fd;         /* -1 in the other roles, and for a lock whose descriptor is not known */
-    int open_flags; /* or -1 */
+    int access;     /* O_RDONLY, O_WRONLY, O_RDWR or O_PATH; or -1 */
     const char *type, *path;
     struct file_id file;
     uint64_t size, allocated;
     const struct proc_socket *socket;
     const struct holder_lock *lock;
+    int standing; /* of a socket: the lowest, such as a listener, come first */
     bool deleted;
     bool by_other_mount; /* of the file system, so it does not keep the given mount busy */
     int replaced;        /* for ASK_STALE: whether another file has the name now; or -1 */
@@ -52,6 +53,7 @@ struct kernel_holder {
 struct holder_answer {
     struct vector holders;        /* of struct holder */
     struct vector kernel_holders; /* of struct kernel_holder */
+    struct vector notes;          /* of const char *: sentences on sockets that no process has */
     struct scan_coverage coverage;
 };
 
@@ -75,8 +77,8 @@ int holders_add_mount(struct holder_search *search, const char *path, const char
 /* Whatever has or had this name, or one below it. Nothing need be there now. */
 int holders_add_name(struct holder_search *search, const char *path);
 
-/* `roles` is of HOLD_BIT(). Call it once. The answer lasts as long as the search. */
-int holders_find(struct holder_search *search, unsigned roles, const struct holder_answer **out);
+/* Call it once. The answer lasts as long as the search. */
+int holders_find(struct holder_search *search, const struct holder_answer **out);
 
 /* The space that the files of an answer to ASK_DELETED take, with each counted once. */
 struct deleted_total {

@@ -1,11 +1,10 @@
 /* The parts of a search for holders. */
 #pragma once
 
-#include <limits.h>
-
 #include "holders/holders.h"
 #include "holders/mounts.h"
 #include "kernel/helper_call.h"
+#include "util/files.h"
 
 /*
  * A directory of a file system with all below it. Unlike a path, that is the same thing in every
@@ -36,6 +35,7 @@ struct holder_search {
         pid_t pid;
         struct file_id file;
     } program; /* of the process that the pass is at */
+    size_t untold_sockets;
     struct holder_answer answer;
 };
 
@@ -47,6 +47,9 @@ struct device_node {
 /* search.c */
 /* Makes a pass over the search's processes, and notes in the answer what it could not see. */
 int scan_for(struct holder_search *search, struct scan_request request, holding_visitor *visit);
+/* The same for a visitor whose context is not the search. */
+int scan_with(struct holder_search *search, struct scan_request request, holding_visitor *visit,
+              void *context);
 /*
  * Adds a line to the answer, with a copy of the path. `out` may be NULL; it is valid until the next
  * call, and is set to NULL if the process has gone. Equal lines are folded in the end.
@@ -108,6 +111,9 @@ void settle_sizes(struct vector *holders);
 int find_lock_holders(struct holder_search *search, struct scan_request request);
 
 /* order.c */
+/* Returns from a comparison if this step decides it. */
+#define THEN_BY(step) TRY(step)
+int compare_locks(const struct holder_lock *a, const struct holder_lock *b);
 int compare_file_ids(const void *a, const void *b);
 void sort_holders_by_file(struct vector *holders);
 /* Puts them in the order of the question, and folds equal ones. */

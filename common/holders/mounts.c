@@ -1,0 +1,250 @@
+#include "holders/mounts.h"
+
+#include <stdio.h>
+#include <sys/sysmacros.h>
+
+#include "kernel/procfs.h"
+
+void host_mounts_deinit(struct host_mounts *mounts)
+{
+    cache_deinit(&mounts->by_id);
+    cache_deinit(&mounts->by_namespace);
+    vector_deinit(&mounts->tables);
+    arena_deinit(&mounts->arena);
+}
+
+static char *copy_unescaped(struct arena *arena, const char *text, size_t length)
+{
+    char *copy = arena_strndup(arena, text, length);
+    char *to = copy;
+
+    for (const char *from = copy; from && *from; from++) {
+        if (*from == '\\' && strspn(from + 1, "01234567") >= 3) {
+            *to++ = (char)((from[1] - '0') << 6 | (from[2] - '0') << 3 | (from[3] - '0'));
+            from += 3;
+        } else {
+            *to++ = *from;
+        }
+    }
+    if (to)
+        *to = '\0';
+    return copy;
+}
+
+char *scan_escaped_word(struct arena *arena, const char **cursor)
+{
+    const char *word;
+    const size_t length = scan_word(cursor, &word);
+
+    return copy_unescaped(arena, word, length);
+}
+
+/* "36 35 98:0 /source /point rw,noatime master:1 - ext4 /dev/vda rw" */
+static struct host_mount *parse_mount(struct arena *arena, const char *line, const char *root)
+{
+    struct host_mount *mount = arena_alloc(arena, sizeof(*mount));
+    const char *rest = strstr(line, " - ");
+    uint64_t major_number;
+    uint64_t minor_number;
+
+    if (!mount || !rest || !scan_number(&line, 10, &mount->id) ||
+        !scan_number(&line, 10, &mount->parent) || !scan_number(&line, 10, &major_number) ||
+        !scan_char(&line, ':') || !scan_number(&line, 10, &minor_number))
+        return NULL;
+    mount->device = makedev(major_number, minor_number);
+    char *within = scan_escaped_word(arena, &line);
+    const char *point = scan_escaped_word(arena, &line);
+    mount->propagates = strstr(line, " shared:") || strstr(line, " master:");
+    skip_words(&rest, 1);
+    mount->type = scan_escaped_word(arena, &rest);
+    mount->source = scan_escaped_word(arena, &rest);
+    if (!within || !point || !mount->type || !mount->source)
+        return NULL;
+
+    char *deleted = strstr(within, "//deleted");
+    if (deleted)
+        *deleted = '\0';
+    mount->root = within;
+    mount->point = equal(root, "/")    ? point
+                   : equal(point, "/") ? root
+                                       : arena_printf(arena, "%s%s", root, point);
+    const char *upper = equal(mount->type, "overlay") ? strstr(rest, ",upperdir=") : NULL;
+    if (upper) {
+        upper = strchr(upper, '=') + 1;
+        mount->upper = copy_unescaped(arena, upper, strcspn(upper, ","));
+    }
+    return mount->point ? mount : NULL;
+}
+
+static struct mount_table *read_table(struct host_mounts *mounts, const char *path,
+                                      struct mount_table facts)
+{
+    SCOPED_LINES(lines);
+    struct mount_table *table = arena_alloc(&mounts->arena, sizeof(*table));
+
+    facts.root = arena_strdup(&mounts->arena, facts.root);
+    if (!table || !facts.root || lines_open(&lines, AT_FDCWD, path) != 0 ||
+        vector_append(&mounts->tables, &table, sizeof(struct mount_table *)) != 0)
+        return NULL;
+    *table = facts;
+    for (const char *line; (line = lines_next(&lines));) {
+        struct host_mount *mount = parse_mount(&mounts->arena, line, table->root);
+
+        if (!mount)
+            continue;
+        mount->table = table;
+        mount->previous = table->last;
+        table->last = mount;
+        cache_add(&mounts->by_id, mount);
+    }
+
+    struct mount_table *first = cache_find(&mounts->by_namespace, table->name_space);
+    if (first) {
+        table->next = first->next;
+        first->next = table;
+    } else {
+        cache_add(&mounts->by_namespace, table);
+    }
+    return table;
+}
+
+static uint64_t namespace_at(struct arena *arena, const char *path)
+{
+    const char *link = read_link(arena, AT_FDCWD, path);
+
+    return number_at(link ? after_prefix(link, "mnt:[") : NULL, 10);
+}
+
+const struct mount_table *own_mount_table(struct host_mounts *mounts)
+{
+    if (!mounts->own)
+        mounts->own = read_table(
+            mounts, "/proc/self/mountinfo",
+            (struct mount_table){.name_space = namespace_at(&mounts->arena, "/proc/self/ns/mnt"),
+                                 .root = "/"});
+    return mounts->own;
+}
+
+static const struct mount_table *find_table(struct host_mounts *mounts, pid_t tid)
+{
+    AUTO_ARENA struct arena arena = {0};
+    const struct mount_table facts = {
+        .name_space = namespace_at(&arena, proc_path(tid, "ns/mnt").text),
+        .root = read_link(&arena, AT_FDCWD, proc_path(tid, "root").text),
+        .tid = tid,
+    };
+
+    if (!facts.root || facts.root[0] != '/')
+        return NULL;
+    /* One that is not in a chroot sees all the mounts of its namespace. */
+    for (const struct mount_table *table = cache_find(&mounts->by_namespace, facts.name_space);
+         table; table = table->next)
+        if (equal(table->root, facts.root) || equal(table->root, "/"))
+            return table;
+    return read_table(mounts, proc_path(tid, "mountinfo").text, facts);
+}
+
+static const struct mount_table *table_of(struct host_mounts *mounts, pid_t tid)
+{
+    const struct mount_table *own = own_mount_table(mounts);
+
+    if (tid != 0 && tid != mounts->recent_tid) {
+        mounts->recent = find_table(mounts, tid);
+        mounts->recent_tid = tid;
+    }
+    return tid == 0 ? own : mounts->recent;
+}
+
+static int read_table_of(int pid, const char *name, void *mounts)
+{
+    (void)name;
+    table_of(mounts, pid);
+    return 0;
+}
+
+void read_all_mount_tables(struct host_mounts *mounts)
+{
+    if (mounts->has_all)
+        return;
+    AUTO_CLOSE const int directory = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    mounts->has_all = true;
+    if (directory >= 0)
+        walk_numbered(directory, read_table_of, mounts);
+}
+
+const struct host_mount *mount_with_id(struct host_mounts *mounts, uint64_t id, pid_t tid)
+{
+    own_mount_table(mounts);
+    const struct host_mount *mount = cache_find(&mounts->by_id, id);
+    if (mount || id == PROC_UNKNOWN)
+        return mount;
+    table_of(mounts, tid);
+    /* A descriptor can have come from another namespace. */
+    if (!cache_find(&mounts->by_id, id))
+        read_all_mount_tables(mounts);
+    return cache_find(&mounts->by_id, id);
+}
+
+const struct host_mount *mount_at_path(const struct mount_table *table, const char *path,
+                                       uint64_t device)
+{
+    const struct host_mount *best = NULL;
+
+    /* Of two on one mount point, the later is on top. */
+    FOR_EACH_MOUNT(mount, table)
+        if ((device == PROC_UNKNOWN || mount->device == device) &&
+            path_within(mount->point, path) && (!best || strlen(mount->point) > strlen(best->point)))
+            best = mount;
+    return best;
+}
+
+const struct host_mount *mount_of_holding(struct host_mounts *mounts, const struct holding *holding)
+{
+    if (holding->mount_id != PROC_UNKNOWN)
+        return mount_with_id(mounts, holding->mount_id, holding->tid);
+    /* Without privilege, /proc tells only the device of a mapping. */
+    return holding->path ? mount_at_path(table_of(mounts, holding->tid), holding->path,
+                                         holding->file.device)
+                         : NULL;
+}
+
+bool mount_descends_from(struct host_mounts *mounts, const struct host_mount *mount,
+                         uint64_t ancestor)
+{
+    /* The top one is its own parent, and tables that were read at different times can disagree. */
+    enum { DEEPEST = 1000 };
+
+    for (int depth = 0; mount && mount->parent != mount->id && depth < DEEPEST; depth++) {
+        if (mount->parent == ancestor)
+            return true;
+        mount = cache_find(&mounts->by_id, mount->parent);
+    }
+    return false;
+}
+
+bool path_in_file_system(const struct host_mount *mount, const char *path, char *out, size_t size)
+{
+    const char *rest = path_within(mount->point, path);
+
+    if (!rest)
+        return false;
+    strlcpy(out, equal(mount->root, "/") ? "" : mount->root, size);
+    return strlcat(out, *out && equal(rest, "/") ? "" : rest, size) < size;
+}
+
+bool is_nameless_memory(struct host_mounts *mounts, const struct holding *holding)
+{
+    static const char *const names[] = {"/memfd:",  "/SYSV",      "/dev/zero", "/anon_hugepage",
+                                        "/[aio]",   "/secretmem", "/dmabuf:",  "/i915",
+                                        "/drm mm object"};
+    bool looks_so = false;
+
+    if (!holding->path || major(holding->file.device) != 0)
+        return false;
+    FOR_EACH(name, names)
+        looks_so |= after_prefix(holding->path, *name) != NULL;
+    /* A real file can have such a name too, but the kernel's own mounts are in no table. */
+    return looks_so &&
+           !mount_at_path(table_of(mounts, holding->tid), holding->path, holding->file.device);
+}
