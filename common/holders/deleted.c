@@ -21,7 +21,7 @@ bool takes_space(struct holder_search *search, const struct holding *holding)
     /* With another name left, to close it would free nothing. */
     if (!is_deleted_file(search, holding) || (holding->links > 0 && holding->links != PROC_UNKNOWN))
         return false;
-    const struct host_mount *mount = mount_of_holding(&search->mounts, holding);
+    const struct host_mount *mount = mount_held_through(&search->mounts, holding);
     FOR_EACH(view, views)
         if (mount && equal(mount->type, *view))
             return false;

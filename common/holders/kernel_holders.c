@@ -4,7 +4,7 @@
 
 #include "holders/internal.h"
 #include "kernel/deleted.h"
-#include "kernel/procfs.h"
+#include "kernel/mountinfo.h"
 
 int add_submounts(struct holder_search *search, const struct host_mount *parent)
 {

@@ -130,7 +130,7 @@ static int visit_file(const struct holding *holding, void *context)
         TRY(add_locks_of_descriptor(survey, &user));
     if (!vector_find(&survey->listed, sizeof(struct listed_lock), user.inode))
         return 0;
-    const struct host_mount *mount = mount_of_holding(&search->mounts, holding);
+    const struct host_mount *mount = mount_held_through(&search->mounts, holding);
     user.device = mount ? mount->device : holding->file.device;
     user.holding.path = holding->path ? arena_strdup(&search->arena, holding->path) : NULL;
     return VECTOR_ADD(&survey->users, user);

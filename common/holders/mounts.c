@@ -1,8 +1,8 @@
 #include "holders/mounts.h"
 
-#include <stdio.h>
 #include <sys/sysmacros.h>
 
+#include "kernel/mountinfo.h"
 #include "kernel/procfs.h"
 
 void host_mounts_deinit(struct host_mounts *mounts)
@@ -13,67 +13,28 @@ void host_mounts_deinit(struct host_mounts *mounts)
     arena_deinit(&mounts->arena);
 }
 
-static char *copy_unescaped(struct arena *arena, const char *text, size_t length)
-{
-    char *copy = arena_strndup(arena, text, length);
-    char *to = copy;
-
-    for (const char *from = copy; from && *from; from++) {
-        if (*from == '\\' && strspn(from + 1, "01234567") >= 3) {
-            *to++ = (char)((from[1] - '0') << 6 | (from[2] - '0') << 3 | (from[3] - '0'));
-            from += 3;
-        } else {
-            *to++ = *from;
-        }
-    }
-    if (to)
-        *to = '\0';
-    return copy;
-}
-
-char *scan_escaped_word(struct arena *arena, const char **cursor)
-{
-    const char *word;
-    const size_t length = scan_word(cursor, &word);
-
-    return copy_unescaped(arena, word, length);
-}
-
-/* "36 35 98:0 /source /point rw,noatime master:1 - ext4 /dev/vda rw" */
-static struct host_mount *parse_mount(struct arena *arena, const char *line, const char *root)
+static struct host_mount *parse_mount(struct arena *arena, const char *text, const char *root)
 {
     struct host_mount *mount = arena_alloc(arena, sizeof(*mount));
-    const char *rest = strstr(line, " - ");
-    uint64_t major_number;
-    uint64_t minor_number;
+    struct mount_line line;
 
-    if (!mount || !rest || !scan_number(&line, 10, &mount->id) ||
-        !scan_number(&line, 10, &mount->parent) || !scan_number(&line, 10, &major_number) ||
-        !scan_char(&line, ':') || !scan_number(&line, 10, &minor_number))
+    if (!mount || !parse_mount_line(arena, text, &line))
         return NULL;
-    mount->device = makedev(major_number, minor_number);
-    char *within = scan_escaped_word(arena, &line);
-    const char *point = scan_escaped_word(arena, &line);
-    mount->propagates = strstr(line, " shared:") || strstr(line, " master:");
-    skip_words(&rest, 1);
-    mount->type = scan_escaped_word(arena, &rest);
-    mount->source = scan_escaped_word(arena, &rest);
-    if (!within || !point || !mount->type || !mount->source)
-        return NULL;
-
-    char *deleted = strstr(within, "//deleted");
-    if (deleted)
-        *deleted = '\0';
-    mount->root = within;
-    mount->point = equal(root, "/")    ? point
-                   : equal(point, "/") ? root
-                                       : arena_printf(arena, "%s%s", root, point);
-    const char *upper = equal(mount->type, "overlay") ? strstr(rest, ",upperdir=") : NULL;
-    if (upper) {
-        upper = strchr(upper, '=') + 1;
-        mount->upper = copy_unescaped(arena, upper, strcspn(upper, ","));
-    }
-    return mount->point ? mount : NULL;
+    const char *deleted = strstr(line.top, "//deleted");
+    *mount = (struct host_mount){
+        .id = line.id,
+        .parent = line.parent,
+        .device = line.device,
+        .root = deleted ? arena_strndup(arena, line.top, (size_t)(deleted - line.top)) : line.top,
+        .point = equal(root, "/")         ? line.point
+                 : equal(line.point, "/") ? root
+                                          : arena_printf(arena, "%s%s", root, line.point),
+        .type = line.type,
+        .source = line.source ? line.source : "",
+        .upper = line.upper,
+        .propagates = line.propagates,
+    };
+    return mount->root && mount->point ? mount : NULL;
 }
 
 static struct mount_table *read_table(struct host_mounts *mounts, const char *path,
@@ -199,7 +160,7 @@ const struct host_mount *mount_at_path(const struct mount_table *table, const ch
     return best;
 }
 
-const struct host_mount *mount_of_holding(struct host_mounts *mounts, const struct holding *holding)
+const struct host_mount *mount_held_through(struct host_mounts *mounts, const struct holding *holding)
 {
     if (holding->mount_id != PROC_UNKNOWN)
         return mount_with_id(mounts, holding->mount_id, holding->tid);

@@ -47,7 +47,7 @@ const struct host_mount *mount_with_id(struct host_mounts *mounts, uint64_t id, 
 /* By the names alone. `device` may be PROC_UNKNOWN. */
 const struct host_mount *mount_at_path(const struct mount_table *table, const char *path,
                                        uint64_t device);
-const struct host_mount *mount_of_holding(struct host_mounts *mounts,
+const struct host_mount *mount_held_through(struct host_mounts *mounts,
                                           const struct holding *holding);
 bool mount_descends_from(struct host_mounts *mounts, const struct host_mount *mount,
                          uint64_t ancestor);
@@ -56,5 +56,3 @@ bool mount_descends_from(struct host_mounts *mounts, const struct host_mount *mo
 bool path_in_file_system(const struct host_mount *mount, const char *path, char *out, size_t size);
 /* Whether it is memory that only looks like a deleted file: a memfd, System V's, and so on. */
 bool is_nameless_memory(struct host_mounts *mounts, const struct holding *holding);
-/* Copies the next word of mountinfo or /proc/swaps, and undoes its escapes. */
-char *scan_escaped_word(struct arena *arena, const char **cursor);

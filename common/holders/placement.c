@@ -97,7 +97,7 @@ enum placement placement_of(struct holder_search *search, const struct holding *
         is_nameless_memory(&search->mounts, holding))
         return OUTSIDE;
 
-    const struct host_mount *mount = mount_of_holding(&search->mounts, holding);
+    const struct host_mount *mount = mount_held_through(&search->mounts, holding);
     if (search->question == ASK_DELETED && mount && mount->upper &&
         is_stored_in_place(search, mount))
         return INSIDE;
@@ -121,5 +121,5 @@ enum placement placement_of_socket(struct holder_search *search, const struct bo
     strlcpy(out->path, socket->name, sizeof(out->path));
     file.path = out->path;
     return placement_on(search, socket->file.device, &file,
-                        *file.path == '/' ? mount_of_holding(&search->mounts, &file) : NULL);
+                        *file.path == '/' ? mount_held_through(&search->mounts, &file) : NULL);
 }

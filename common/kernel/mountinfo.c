@@ -5,10 +5,8 @@
 #include "util/scan.h"
 
 /* A blank, a tab, a newline and a backslash are written as three octal digits. */
-static const char *scan_escaped(struct arena *arena, const char **cursor)
+static char *copy_unescaped(struct arena *arena, const char *word, size_t length)
 {
-    const char *word;
-    const size_t length = scan_word(cursor, &word);
     char *text = length ? arena_strndup(arena, word, length) : NULL;
     char *to = text;
 
@@ -26,21 +24,34 @@ static const char *scan_escaped(struct arena *arena, const char **cursor)
     return text;
 }
 
+char *scan_escaped_word(struct arena *arena, const char **cursor)
+{
+    const char *word;
+    const size_t length = scan_word(cursor, &word);
+
+    return copy_unescaped(arena, word, length);
+}
+
+/* "36 35 98:0 /top /point rw,noatime master:1 - ext4 /dev/vda rw" */
 bool parse_mount_line(struct arena *arena, const char *line, struct mount_line *out)
 {
     const char *type = strstr(line, " - ");
-    uint64_t parent;
     uint64_t major_number;
     uint64_t minor_number;
 
-    if (!type || !scan_number(&line, 10, &out->id) || !scan_number(&line, 10, &parent) ||
+    if (!type || !scan_number(&line, 10, &out->id) || !scan_number(&line, 10, &out->parent) ||
         !scan_number(&line, 10, &major_number) || !scan_char(&line, ':') ||
         !scan_number(&line, 10, &minor_number))
         return false;
     out->device = makedev((unsigned)major_number, (unsigned)minor_number);
-    out->top = scan_escaped(arena, &line);
-    out->point = scan_escaped(arena, &line);
+    out->top = scan_escaped_word(arena, &line);
+    out->point = scan_escaped_word(arena, &line);
     skip_words(&type, 1);
-    out->type = scan_escaped(arena, &type);
+    out->type = scan_escaped_word(arena, &type);
+    out->source = scan_escaped_word(arena, &type);
+    out->propagates = strstr(line, " shared:") || strstr(line, " master:");
+    const char *option = strstr(type, ",upperdir=");
+    const char *upper = option ? strchr(option, '=') + 1 : NULL;
+    out->upper = upper ? copy_unescaped(arena, upper, strcspn(upper, ",")) : NULL;
     return out->top && out->point && out->type;
 }
