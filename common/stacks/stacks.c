@@ -5,10 +5,13 @@
 #include "control/spare.h"
 #include "kernel/features.h"
 #include "sources/live/live.h"
+#include "stacks/among.h"
 #include "stacks/capture.h"
 #include "symbols/module.h"
 
 enum { MOST_SLEEPER_TRIES = 50 };
+/* For more threads than this, one pass of the iterator over all costs less than one for each. */
+enum { MOST_SINGLE_PROBES = 16 };
 
 struct stacks_request {
     struct thread_capture prototype;
@@ -179,7 +182,15 @@ static int prepare(struct thread_capture *prototype)
     return live_cpu(proc, &prototype->start.registers.cpu);
 }
 
-static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t depth,
+static int take_threads(struct stacks_request *request, const pid_t *tids, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        TRY(take_thread(tids[i], NULL, request));
+    return count > 0 ? 0 : live_walk_tids(request->prototype.proc, take_thread, request);
+}
+
+/* A `count` of 0 stands for the threads that the operand selects. */
+static int walk_stacks(struct proc *proc, const pid_t *tids, size_t count, unsigned options, size_t depth,
                        stack_visitor *visit, capture_visitor *look, void *context)
 {
     const bool freeze = options & PROC_STACKS_FREEZE;
@@ -199,7 +210,7 @@ static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t de
         .walk = {.depth = depth, .keeps_cursors = with_arguments || look}};
 
     if (proc->source != &live_source) {
-        const int error = walk_saved_stacks(&prototype, tid, visit, context);
+        const int error = walk_saved_stacks(&prototype, count > 0 ? tids[0] : 0, visit, context);
 
         modules_end_helper();
         return error;
@@ -210,15 +221,14 @@ static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t de
         .prototype = prototype,
         .visit = visit,
         .context = context,
-        .table = {proc->pid, .whole = tid == 0 && proc->selection.count == 0}};
+        .table = {proc->pid, .whole = count > 0 ? count > MOST_SINGLE_PROBES : proc->selection.count == 0}};
 
     if (tasks < 0)
         return live_failure(proc, last_errno(), "task");
     request.prototype.tasks = tasks;
     request.prototype.table = &request.table;
     TRY(prepare(&request.prototype));
-    const int error = finish_frozen(&request, tid ? take_thread(tid, NULL, &request)
-                                                  : live_walk_tids(proc, take_thread, &request));
+    const int error = finish_frozen(&request, take_threads(&request, tids, count));
     thread_table_deinit(&request.table);
     modules_end_helper();
     return error;
@@ -227,11 +237,21 @@ static int walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t de
 int proc_walk_stacks(struct proc *proc, pid_t tid, unsigned options, size_t depth,
                      stack_visitor *visit, void *context)
 {
-    return UNLESS_SHORT(walk_stacks(proc, tid, options, depth, visit, NULL, context));
+    return UNLESS_SHORT(walk_stacks(proc, &tid, tid != 0, options, depth, visit, NULL, context));
+}
+
+int walk_stacks_among(struct proc *proc, const struct vector *tids, unsigned options, size_t depth,
+                      stack_visitor *visit, void *context)
+{
+    TRY(require_live(proc, "can have a list of its threads walked"));
+    if (tids->count == 0)
+        return 0;
+    return UNLESS_SHORT(
+        walk_stacks(proc, tids->items, tids->count, options, depth, visit, NULL, context));
 }
 
 int visit_capture(struct proc *proc, pid_t tid, unsigned options, size_t depth,
                   capture_visitor *look, void *context)
 {
-    return walk_stacks(proc, tid, options, depth, NULL, look, context);
+    return walk_stacks(proc, &tid, tid != 0, options, depth, NULL, look, context);
 }

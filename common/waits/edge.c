@@ -1,5 +1,16 @@
 #include "waits/edge.h"
 
+#include "process/source.h"
+
+size_t read_unless_hung(struct proc *proc, uint64_t address, void *buffer, size_t size)
+{
+    size_t done;
+
+    if (proc->flags & PROC_OPEN_NO_MEMORY)
+        return 0;
+    return proc_pread(proc, address, buffer, size, &done) == 0 ? done : 0;
+}
+
 int add_wait_holder(struct wait *wait, struct wait_holder holder)
 {
     const struct wait_holder *holders = wait->holders.items;

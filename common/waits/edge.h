@@ -38,6 +38,8 @@ wait_finder find_kernel_wait;
 /* For a thread that is runnable: its cgroup has used up its CPU time. */
 wait_finder find_throttling;
 
+/* As proc_pread(), but it reads nothing once a read has hung. Returns how much it has read. */
+size_t read_unless_hung(struct proc *proc, uint64_t address, void *buffer, size_t size);
 /* Add holders by ascending id. One that repeats the last is dropped. */
 int add_wait_holder(struct wait *wait, struct wait_holder holder);
 /* Makes the certain holders "one of several" if they are of several processes and one suffices. */

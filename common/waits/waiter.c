@@ -5,9 +5,7 @@
 
 static size_t read_memory(void *proc, uint64_t address, void *buffer, size_t size)
 {
-    size_t done;
-
-    return proc_pread(proc, address, buffer, size, &done) == 0 ? done : 0;
+    return read_unless_hung(proc, address, buffer, size);
 }
 
 static enum call unpack_call(struct waiter *waiter, const struct arch *arch, enum call call)

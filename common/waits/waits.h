@@ -38,3 +38,6 @@ struct wait {
     bool timed;            /* the call has a time limit */
     struct builder detail; /* a record of what this kind has to tell, such as the bytes queued */
 };
+
+/* A length of time as a sentence has it: "250 ms", "3.5 s", "41 min", "2 h 5 min", "3 days". */
+const char *span_in_words(struct arena *arena, uint64_t nanoseconds);

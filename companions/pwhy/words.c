@@ -1,0 +1,50 @@
+/* What text and JSON both say. */
+#include "companions/pwhy/pwhy.h"
+
+const char *verdict_name(enum verdict verdict)
+{
+    static const char *const names[] = {[VERDICT_IDLE] = "idle",
+                                        [VERDICT_UNKNOWN] = "unknown",
+                                        [VERDICT_RUNNING] = "running",
+                                        [VERDICT_BLOCKED] = "blocked",
+                                        [VERDICT_DEADLOCK] = "deadlock"};
+
+    return names[verdict];
+}
+
+bool is_running(const struct seen_thread *thread)
+{
+    return !thread->wait.kind || (thread->party.verdict == VERDICT_RUNNING && thread->is_active);
+}
+
+const char *state_of(const struct seen_thread *thread)
+{
+    return is_running(thread) ? "running" : thread->state_name;
+}
+
+const struct seen_thread *main_root(const struct wait_report *report)
+{
+    const struct seen_thread *best = NULL;
+
+    FOR_EACH_POINTER(const struct seen_thread, root, &report->roots)
+        if (!best || root->party.verdict > best->party.verdict)
+            best = root;
+    return best;
+}
+
+const char *next_command(const struct wait_report *report, struct arena *arena)
+{
+    const struct seen_thread *root = main_root(report);
+
+    if (!root || report->verdict == VERDICT_IDLE)
+        return NULL;
+    const struct seen_process *process = root->party.process;
+
+    if (process->pid == getpid())
+        return NULL;
+    if (is_running(root))
+        return arena_printf(arena, "pstack --sample 100 --duration 5 %d", process->pid);
+    if (root->wait.advice)
+        return root->wait.advice;
+    return process->advice ? process->advice : arena_printf(arena, "pstack --source %d", process->pid);
+}
