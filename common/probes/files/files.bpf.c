@@ -68,18 +68,29 @@ struct vm_area_struct {
     struct file *vm_file;
 } RELOCATED;
 
-struct bpf_iter__task_file {
-    struct bpf_iter_meta *meta;
+/* What the programs are called with. These layouts are fixed, and each type that libbpf has to look
+ * for adds over a millisecond to the load. */
+struct iteration {
+    struct seq_file *seq;
+};
+
+struct task_context {
+    struct iteration *meta;
+    struct task_struct *task;
+};
+
+struct file_context {
+    struct iteration *meta;
     struct task_struct *task;
     __u32 fd;
     struct file *file;
-} RELOCATED;
+};
 
-struct bpf_iter__task_vma {
-    struct bpf_iter_meta *meta;
+struct mapping_context {
+    struct iteration *meta;
     struct task_struct *task;
     struct vm_area_struct *vma;
-} RELOCATED;
+};
 
 PLAN(struct file_plan);
 
@@ -159,7 +170,7 @@ static __always_inline bool may_pass(const struct dentry *dentry)
     return !plan.only_deleted || may_be_deleted(dentry);
 }
 
-static __always_inline __u32 open_flags_of(const struct bpf_iter__task_file *context,
+static __always_inline __u32 open_flags_of(const struct file_context *context,
                                            const struct task_struct *task, const struct file *file)
 {
     const __u32 fd = context->fd;
@@ -172,7 +183,7 @@ static __always_inline __u32 open_flags_of(const struct bpf_iter__task_file *con
 
 /* If the buffer fills midway, the kernel drops what was written of this file and calls us again. */
 SEC("iter/task_file")
-int list_descriptors(struct bpf_iter__task_file *context)
+int list_descriptors(struct file_context *context)
 {
     const struct task_struct *task = context->task;
     struct file *file = context->file;
@@ -235,7 +246,7 @@ static __always_inline bool has_its_own(const struct task_struct *task)
 }
 
 SEC("iter/task")
-int sift_processes(struct bpf_iter__task *context)
+int sift_processes(struct task_context *context)
 {
     const struct task_struct *task = context->task;
     struct holder_record record = {.findings = HOLDER_IRREGULAR};
@@ -259,7 +270,7 @@ static __always_inline bool may_be_layer(const struct file *file)
 }
 
 SEC("iter/task_vma")
-int sift_mappings(struct bpf_iter__task_vma *context)
+int sift_mappings(struct mapping_context *context)
 {
     const struct task_struct *task = context->task;
     const struct vm_area_struct *mapping = context->vma;

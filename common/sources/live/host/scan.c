@@ -1,4 +1,6 @@
 /* Lists the processes, and has them read. */
+#include <linux/capability.h>
+
 #include "kernel/helper_call.h"
 #include "sources/live/host/scan/pass.h"
 
@@ -42,6 +44,16 @@ static int list_named(struct pass *pass)
     return 0;
 }
 
+/* hidepid hides nothing from such a user. */
+static bool may_trace_all(void)
+{
+    AUTO_ARENA struct arena arena = {0};
+    char *status;
+
+    return read_one_piece(&arena, AT_FDCWD, "/proc/self/status", &status) == 0 &&
+           (key_number(status, "CapEff:", 16) >> CAP_SYS_PTRACE & 1);
+}
+
 static int list_candidates(struct pass *pass)
 {
     if (pass->request.only_thread)
@@ -56,8 +68,7 @@ static int list_candidates(struct pass *pass)
     TRY(walk_numbered(all, add_listed,
                       &(struct listing){pass, own_id_in_procfs(), procfs_is_ours()}));
     vector_sort(&pass->candidates, sizeof(struct candidate));
-    /* hidepid hides only those that we could not look into, and nothing from root. */
-    pass->coverage.hides_pids = procfs_hides_pids() && access("/proc/1/fd", R_OK) != 0;
+    pass->coverage.hides_pids = !may_trace_all() && procfs_hides_pids();
     return 0;
 }
 

@@ -63,16 +63,27 @@ static const char *shown_path(int directory, const char *name, char text[static 
     return text;
 }
 
-int stat_link(struct reader *reader, int directory, const char *name, struct holding *holding)
+static bool enter_stat(struct reader *reader, int directory, const char *name,
+                       struct holding *holding)
 {
     char text[PATH_MAX];
-    const bool wary = is_wary(reader->pass);
-    const char *path = wary ? shown_path(directory, name, text) : NULL;
+
+    if (!has_stalled(reader->pass, STEP_FILE))
+        return enter_step(reader, STEP_FILE, NO_PLACE);
+    const char *path = shown_path(directory, name, text);
+    /* A socket, a pipe and their kin are the kernel's own. */
+    if (path && path[0] != '/')
+        return true;
+    if (holding->role == HOLD_FD)
+        read_fdinfo(reader, holding);
+    return enter_file_system(reader, STEP_FILE, holding, path);
+}
+
+int stat_link(struct reader *reader, int directory, const char *name, struct holding *holding)
+{
     struct statx status;
 
-    if (wary && holding->role == HOLD_FD && holding->mount_id == PROC_UNKNOWN)
-        read_fdinfo(reader, holding);
-    if (!enter_file_system(reader, holding, path))
+    if (!enter_stat(reader, directory, name, holding))
         return ETIMEDOUT;
     const int error =
         statx(directory, name, AT_STATX_DONT_SYNC, HELD_STATUS, &status) == 0 ? 0 : last_errno();
@@ -86,7 +97,10 @@ static bool is_deleted(struct reader *reader, const struct holding *holding, con
 {
     if (!has_deleted_mark(shown))
         return false;
-    if (holding->links == 0 || !enter_file_system(reader, holding, shown))
+    if (holding->links == 0)
+        return true;
+    /* Where that cannot be asked, the mark is far likelier than such a name. */
+    if (!enter_file_system(reader, STEP_NAME, holding, shown))
         return true;
     const bool is_name = is_really_named(reader->tid, shown, holding->file.inode);
     enter_step(reader, STEP_LINKS, NO_PLACE);

@@ -53,7 +53,7 @@ static void stat_by_path(struct reader *reader, const char *path, struct holding
         holding->mount_id = mount->id;
         return;
     }
-    if (!enter_file_system(reader, holding, path))
+    if (!enter_file_system(reader, STEP_NAME, holding, path))
         return;
     AUTO_CLOSE const int root =
         open(start_of_thread_paths(reader->tid).text, O_PATH | O_DIRECTORY | O_CLOEXEC);
@@ -143,7 +143,7 @@ static int stop_if_in_disk_sleep(int tid, const char *name, void *context)
 /* A lock that is held for long has a thread in that state, as its holder or in its queue. */
 static bool is_likely_locked(const struct reader *reader)
 {
-    if (reader->pass->time_lost < PATIENCE_MS * NS_PER_MS)
+    if (!is_impatient(reader->pass, STEP_MAPS))
         return false;
     AUTO_CLOSE const int threads =
         openat(reader->directory, "task", O_RDONLY | O_DIRECTORY | O_CLOEXEC);

@@ -55,14 +55,6 @@ const struct mount_line *mount_of_holding(struct reader *reader, const struct ho
     return NULL;
 }
 
-bool is_wary(const struct pass *pass)
-{
-    FOR_EACH_IN(const struct position, stall, &pass->stalls)
-        if (stall->step == STEP_FILE)
-            return true;
-    return false;
-}
-
 /* The kinds of places, in their top bits. */
 enum place_kind { BY_DEVICE = 1, BY_MOUNT, BY_PATH };
 
@@ -81,17 +73,15 @@ static uint64_t hash_of(const char *path)
     return value;
 }
 
-bool enter_file_system(struct reader *reader, const struct holding *holding, const char *path)
+bool enter_file_system(struct reader *reader, enum step step, const struct holding *holding,
+                       const char *path)
 {
-    /* A socket, a pipe and their kin are the kernel's own. */
-    if (!is_wary(reader->pass) || (path && path[0] != '/'))
-        return enter_step(reader, is_wary(reader->pass) ? STEP_LINKS : STEP_FILE, NO_PLACE);
     const struct mount_line *mount = mount_of_holding(reader, holding, path);
     const uint64_t device = mount ? mount->device : holding->file.device;
 
-    if (mount && !is_local_mount(mount) && reader->pass->time_lost >= PATIENCE_MS * NS_PER_MS)
+    if (mount && !is_local_mount(mount) && is_impatient(reader->pass, step))
         return false;
-    return enter_step(reader, STEP_FILE,
+    return enter_step(reader, step,
                       device != PROC_UNKNOWN              ? place_of(BY_DEVICE, device)
                       : holding->mount_id != PROC_UNKNOWN ? place_of(BY_MOUNT, holding->mount_id)
                                                           : place_of(BY_PATH, hash_of(path)));

@@ -25,20 +25,18 @@ enum step {
     STEP_LINKS,   /* anything of the process, whose exec may not end */
     STEP_THREADS, /* comparing its threads, likewise */
     STEP_MAPS,    /* the lock of its address space */
-    STEP_FILE,    /* a file system */
+    STEP_FILE,    /* a file system's cache of attributes */
+    STEP_NAME,    /* a look-up in a file system, which hangs far more readily */
 };
 
-/* The place of a STEP_FILE tells its file system. Finding that out costs more than the step, so it
- * is NO_PLACE until some worker has got stuck. */
+/* The place of the last two tells the file system. Finding that out costs more than a STEP_FILE, so
+ * there it is NO_PLACE until some worker has got stuck in one. */
 struct position {
     pid_t pid;
     enum step step;
     uint64_t place;
 };
 #define NO_PLACE UINT64_C(0)
-
-/* After this much time in stalls, workers leave out whatever is likely to stall too. */
-enum { PATIENCE_MS = 1200 };
 
 struct pass {
     struct scan_request request;
@@ -102,6 +100,9 @@ int take_records(struct reader *reader, const struct candidate *candidate);
 int run_workers(struct pass *pass, holding_visitor *visit, void *context);
 /* Says what the worker does next. False if that is known to get it stuck. */
 bool enter_step(struct reader *reader, enum step step, uint64_t place);
+bool has_stalled(const struct pass *pass, enum step step);
+/* Whether so much time is lost that a step of this kind which is likely to stall is left out. */
+bool is_impatient(const struct pass *pass, enum step step);
 
 /* process.c: appends the holdings of a process, in order. */
 int read_process(struct reader *reader, const struct candidate *candidate);
@@ -128,6 +129,5 @@ const struct mount_line *mount_of_holding(struct reader *reader, const struct ho
                                            const char *path);
 bool is_local_mount(const struct mount_line *mount);
 /* enter_step() for a call on the file system of a holding. */
-bool enter_file_system(struct reader *reader, const struct holding *holding, const char *path);
-/* Whether that needs the mount's id and the path, since a file system has stopped answering. */
-bool is_wary(const struct pass *pass);
+bool enter_file_system(struct reader *reader, enum step step, const struct holding *holding,
+                       const char *path);

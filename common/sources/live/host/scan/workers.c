@@ -14,7 +14,7 @@ enum { MOST_WORKERS = 4, RUN_LENGTH = 16, RUNS_FOR_A_WORKER = 4 };
 enum { MOST_IN_PARCEL = 4096 };
 /* As for a helper call: the timeout is short once much time has been lost, and a worker that is only
  * waiting for a CPU gets longer. */
-enum { TIMEOUT_MS = 400, SHORT_TIMEOUT_MS = 20, TICKS = 10, LONGEST_WAIT_MS = 10000 };
+enum { PATIENCE_MS = 1200, TIMEOUT_MS = 400, SHORT_TIMEOUT_MS = 20, TICKS = 10, LONGEST_WAIT_MS = 10000 };
 
 /* It is followed by the holdings, and then by the path of each one that has a path. */
 struct parcel {
@@ -41,13 +41,26 @@ bool enter_step(struct reader *reader, enum step step, uint64_t place)
 {
     FOR_EACH_IN(const struct position, stall, &reader->pass->stalls)
         if (stall->step == step &&
-            (step == STEP_FILE ? place != NO_PLACE && stall->place == place
+            (step >= STEP_FILE ? place != NO_PLACE && stall->place == place
                                : stall->pid == reader->pid))
             return false;
     reader->progress->position = (struct position){reader->pid, step, place};
     atomic_store_explicit(&reader->progress->steps, reader->progress->steps + 1,
                           memory_order_release);
     return true;
+}
+
+bool has_stalled(const struct pass *pass, enum step step)
+{
+    FOR_EACH_IN(const struct position, stall, &pass->stalls)
+        if (stall->step == step)
+            return true;
+    return false;
+}
+
+bool is_impatient(const struct pass *pass, enum step step)
+{
+    return pass->time_lost >= PATIENCE_MS * NS_PER_MS && has_stalled(pass, step);
 }
 
 static size_t worker_for(const struct crew *crew, size_t candidate)
