@@ -23,7 +23,7 @@ static int must(int result, const char *what)
 {
     if (result < 0) {
         perror(what);
-        kill(getppid(), SIGTERM);
+        kill(getppid(), SIGTERM); /* only children call this */
         exit(1);
     }
     return result;

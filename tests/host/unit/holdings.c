@@ -2,7 +2,9 @@
  * Prints what scan_host() finds, as lines of tab-separated fields, and then its coverage.
  *
  *     unit-holdings [brief] [access] [deleted] [roles=MASK] [formats=MASK] [pid=N]... [thread=N]
- *                   [file=PATH]... [socket=INODE]...
+ *                   [file=PATH]... [socket=INODE]... [hang=MINOR]
+ *
+ * With hang, statx() never returns for a file on the nameless device with that number.
  */
 #include <inttypes.h>
 #include <sys/stat.h>
@@ -10,6 +12,20 @@
 #include "sources/live/host/scan.h"
 
 enum { MOST = 64 };
+
+static uint64_t hanging_minor = PROC_UNKNOWN;
+
+/* It takes the place of the C library's. FUSE answers from its cache, but NFS and others may not. */
+#ifndef statx
+int statx(int directory, const char *path, int flags, unsigned mask, struct statx *status)
+{
+    const int result = (int)syscall(SYS_statx, directory, path, flags, mask, status);
+
+    while (result == 0 && status->stx_dev_major == 0 && status->stx_dev_minor == hanging_minor)
+        pause();
+    return result;
+}
+#endif
 
 static void print_number(uint64_t value)
 {
@@ -70,6 +86,8 @@ int main(int argc, char **argv)
             pids[request.npids++] = (pid_t)number;
         else if (after_prefix(argv[i], "thread="))
             request.only_thread = (pid_t)number;
+        else if (after_prefix(argv[i], "hang="))
+            hanging_minor = number;
         else if (after_prefix(argv[i], "socket="))
             sockets[request.nsockets++] = number;
         else if (after_prefix(argv[i], "file=") && stat(value, &file) == 0)
