@@ -32,6 +32,14 @@ char *scan_escaped_word(struct arena *arena, const char **cursor)
     return copy_unescaped(arena, word, length);
 }
 
+static char *copy_option(struct arena *arena, const char *options, const char *key)
+{
+    const char *option = strstr(options, key);
+    const char *value = option ? option + strlen(key) : NULL;
+
+    return value ? copy_unescaped(arena, value, strcspn(value, ",")) : NULL;
+}
+
 /* "36 35 98:0 /top /point rw,noatime master:1 - ext4 /dev/vda rw" */
 bool parse_mount_line(struct arena *arena, const char *line, struct mount_line *out)
 {
@@ -50,8 +58,7 @@ bool parse_mount_line(struct arena *arena, const char *line, struct mount_line *
     out->type = scan_escaped_word(arena, &type);
     out->source = scan_escaped_word(arena, &type);
     out->propagates = strstr(line, " shared:") || strstr(line, " master:");
-    const char *option = strstr(type, ",upperdir=");
-    const char *upper = option ? strchr(option, '=') + 1 : NULL;
-    out->upper = upper ? copy_unescaped(arena, upper, strcspn(upper, ",")) : NULL;
+    out->upper = copy_option(arena, type, ",upperdir=");
+    out->server = copy_option(arena, type, ",addr=");
     return out->top && out->point && out->type;
 }

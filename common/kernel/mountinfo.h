@@ -10,6 +10,7 @@ struct mount_line {
     const char *type;
     const char *source; /* or NULL */
     const char *upper;  /* the directory in which an overlay keeps what is written, or NULL */
+    const char *server; /* the address that NFS or SMB talks to, or NULL */
     bool propagates;    /* it is shared, or a slave */
 };
 

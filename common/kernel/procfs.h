@@ -10,6 +10,7 @@ enum stat_field {
     STAT_PGID,
     STAT_SID,
     STAT_TTY,
+    STAT_FOREGROUND, /* the group that has its terminal */
     STAT_FLAGS = 9,
     STAT_MINOR_FAULTS,
     STAT_MAJOR_FAULTS = 12,
