@@ -4,17 +4,21 @@
 #include "cli/accounts.h"
 #include "cli/guarded.h"
 #include "cli/line.h"
+#include "cli/selectors.h"
 #include "cli/watchdog.h"
 #include "tree/tree.h"
+#include "util/files.h"
 
-enum { OPTION_NS_PID = FIRST_LONG_OPTION, OPTION_REAPER, INDENT = 2, PID_WIDTH = 6 };
+enum { OPTION_NS_PID = FIRST_LONG_OPTION, OPTION_REAPER, OPTION_GROUP, INDENT = 2, PID_WIDTH = 6 };
 
 static bool with_kernel, with_cgroup, with_ns_pid, with_reaper, wide, drawn, failed;
+static bool operands_name_groups;
 static struct vector users; /* of uint32_t */
 
 static const struct cli_option options[] = {
     {'a', "kernel", NULL, "with no process given, show kernel threads too"},
-    {'c', "cgroup", NULL, "show the cgroup, where it is not the parent's"},
+    {'c', NULL, NULL, "show the cgroup, where it is not the parent's"},
+    {OPTION_GROUP, "cgroup", "[=CGROUP]", "as -c; also take every process of a cgroup, unit or container"},
     {'g', "graph", NULL, "draw the branches"},
     {'u', "user", "USER", "also take every process of USER, a name or a number"},
     {'w', "wide", NULL, "do not cut lines to the terminal's width"},
@@ -26,7 +30,10 @@ static const struct cli_option options[] = {
 static void take_option(int key, const char *argument)
 {
     with_kernel |= key == 'a';
-    with_cgroup |= key == 'c';
+    with_cgroup |= key == 'c' || key == OPTION_GROUP;
+    operands_name_groups |= key == OPTION_GROUP && !argument;
+    if (key == OPTION_GROUP && argument)
+        add_selection(OPTION_CGROUP, argument);
     drawn |= key == 'g';
     wide |= key == 'w';
     with_ns_pid |= key == OPTION_NS_PID;
@@ -257,13 +264,43 @@ static void report_if_failed(const char *operand, int error)
     failed |= error != 0;
 }
 
+/* A directory may be a saved one of /proc, or a group's. */
+static bool is_process_user_or_file(const char *operand)
+{
+    AUTO_PROC struct proc *proc = NULL;
+
+    if (!*operand || names_live_process(operand) || COUNTED_LOOKUP(getpwnam(operand)))
+        return true;
+    const int error = check_directory(operand);
+    return error ? error != ENOENT : proc_open(operand, PROC_OPEN_NO_MEMORY, &proc) == 0;
+}
+
+/*
+ * --cgroup needs no value here, so in "--cgroup 4127" the next word is an operand. One that can be
+ * nothing else is taken for the value, as it would be by any other tool.
+ */
+static void take_groups_from_operands(void)
+{
+    char **kept = cli.operands;
+
+    for (char **operand = cli.operands; *operand; operand++) {
+        if (is_process_user_or_file(*operand))
+            *kept++ = *operand;
+        else
+            add_selection(OPTION_CGROUP, *operand);
+    }
+    *kept = NULL;
+}
+
 int main(int argc, char **argv)
 {
     static struct vector operands;
     char uid_text[16];
 
     parse_options(&ptree, argc, argv);
-    const bool has_operands = cli.operands[0] || cli.names.count > 0;
+    if (operands_name_groups)
+        take_groups_from_operands();
+    const bool has_operands = cli.operands[0] || cli.selections.count > 0;
     in_utf8 = locale_is_utf8();
     width = wide ? INT_MAX : terminal_line_width();
     failed = has_operands && !expand_operands(&operands);

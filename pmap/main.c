@@ -128,7 +128,7 @@ static void check_settings(void)
         usage_error("-a needs -x or -S");
     if (s->count && !s->interval)
         usage_error("--count needs --watch");
-    if (s->interval && (cli.names.count > 0 || (cli.operands[0] && cli.operands[1])))
+    if (s->interval && (cli.selections.count > 0 || (cli.operands[0] && cli.operands[1])))
         usage_error("--watch takes one process, by its id");
 }
 

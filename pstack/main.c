@@ -168,7 +168,7 @@ static void check_options(void)
         usage_error("--merge does not go with a profile in JSON, which is of one process");
     if (pstack_settings.svg && cli.json)
         usage_error("--svg does not go with --json");
-    if (!cli.operands[0] && cli.names.count == 0)
+    if (!cli.operands[0] && cli.selections.count == 0)
         usage_error("no process given");
 }
 

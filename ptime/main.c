@@ -103,7 +103,7 @@ static void take_more_pids(int argc, char **argv)
 int main(int argc, char **argv)
 {
     parse_options(&ptime, argc, argv);
-    const bool runs_command = pids.count == 0 && cli.names.count == 0;
+    const bool runs_command = pids.count == 0 && cli.selections.count == 0;
 
     if (!runs_command)
         take_more_pids(argc, argv);

@@ -76,7 +76,7 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
         return 0;
     }
     out_char('\n');
-    if (cli.names.count > 0 || cli.operands[1])
+    if (cli.selections.count > 0 || cli.operands[1])
         print_header(info);
     print_report(&report);
     return 0;
@@ -84,7 +84,7 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
 
 void time_processes(void)
 {
-    bool has_live = cli.names.count > 0;
+    bool has_live = cli.selections.count > 0;
 
     for (char **operand = cli.operands; *operand; operand++)
         has_live |= names_live_process(*operand);

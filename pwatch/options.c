@@ -204,7 +204,7 @@ static void check_request(void)
 void parse_pwatch_options(int argc, char **argv)
 {
     parse_options(&pwatch, argc, argv);
-    pwatch_options.attach = pwatch_options.processes.count > 0 || cli.names.count > 0;
+    pwatch_options.attach = pwatch_options.processes.count > 0 || cli.selections.count > 0;
     check_request();
     if (pwatch_options.attach) {
         take_process(NULL);

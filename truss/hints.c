@@ -56,7 +56,7 @@ void reject_strace_options(char **argv)
 {
     static const char *const with_value =
         "-[pfFcaelidDE]*[otTvxsSmMrwuU]|--(perfetto|slower-than|path|fd|count|duration|"
-        "string-limit|stop-on-error|inject|engine|cgroup|buffer|name)";
+        "string-limit|stop-on-error|inject|engine|cgroup|buffer|name|port)";
 
     for (; argv[0] && argv[0][0] == '-' && !equal(argv[0], "--"); argv++) {
         char pair[256];

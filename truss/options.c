@@ -1,5 +1,7 @@
 #include "cli/complete.h"
+#include "cli/selectors.h"
 #include "cli/stream.h"
+#include "sources/live/cgroup/search.h"
 #include "truss/truss.h"
 
 /* One call's data is copied while its thread waits, so even -r and -w have a bound. */
@@ -67,7 +69,7 @@ static const struct cli_option options[] = {
     {STOP_ON_ERROR, "stop-on-error", "ERRNOS", "the same for calls that fail so"},
     {INJECT, "inject", "CALLS:WHAT", "make calls fail or wait: error=ERRNO, delay=TIME, when=N[+]"},
     {ENGINE, "engine", "NAME", "ptrace; bpf, which stops nothing; or seccomp, for a command"},
-    {CGROUP, "cgroup", "PATH", "trace every process of a cgroup (implies --engine=bpf)"},
+    {CGROUP, "cgroup", "CGROUP", "trace all of a cgroup, unit or container (implies --engine=bpf)"},
     {BUFFER, "buffer", "SIZE",
      "how much may wait for a slow reader before events are lost (default 64M)"},
     {0},
@@ -268,8 +270,6 @@ static void check_engine(void)
 
     if (trace->engine == ENGINE_BPF && needs_stop)
         usage_error("%s needs a stop, which only --engine=ptrace makes", needs_stop);
-    if (trace->engine != ENGINE_BPF && trace->cgroup)
-        usage_error("--cgroup needs --engine=bpf");
     if (trace->engine == ENGINE_SECCOMP && truss_options.attach)
         usage_error(
             "--engine=seccomp needs a command: a filter cannot be taken off a process again");
@@ -280,14 +280,37 @@ static void check_engine(void)
 
 static void check_request(void)
 {
-    if (truss_options.trace.cgroup && (cli.operands[0] || cli.names.count > 0))
+    if (truss_options.trace.cgroup && (cli.operands[0] || cli.selections.count > 0))
         usage_error("--cgroup takes the place of a command and of processes");
-    if (!cli.operands[0] && cli.names.count == 0 && !truss_options.trace.cgroup)
+    if (!cli.operands[0] && cli.selections.count == 0 && !truss_options.trace.cgroup)
         usage_error(truss_options.attach ? "no process given" : "no command given");
     for (char **operand = cli.operands; truss_options.attach && *operand; operand++)
         if ((*operand)[0] == '-')
             usage_error("option '%s' must come before the processes", *operand);
     check_engine();
+}
+
+/*
+ * Only BPF can follow what comes to be in a group, and only in one of version 2. Otherwise we take
+ * the processes that are in it now, and their children.
+ */
+static void resolve_cgroup(struct trace_settings *trace)
+{
+    static struct arena arena;
+    enum cgroup_kind kind = CGROUP_IN_V1;
+    const char *directory = NULL;
+    const int error = trace->engine == ENGINE_BPF && *trace->cgroup
+                          ? cgroup_find_directory(&arena, trace->cgroup, &kind, &directory)
+                          : 0;
+
+    if (error) {
+        report_error("find", trace->cgroup, error);
+        exit(cli_finish(EXIT_FAILURE));
+    }
+    if (kind == CGROUP_IN_V1)
+        add_selection(OPTION_CGROUP, trace->cgroup);
+    if (kind != CGROUP_NOT_FOUND)
+        trace->cgroup = directory;
 }
 
 static void mention_bpf(void)
@@ -307,10 +330,12 @@ void parse_truss_options(int argc, char **argv)
     if (argc > 1 && !equal(argv[1], "--complete"))
         reject_strace_options(argv + 1);
     parse_options(&truss, argc, argv);
-    truss_options.attach |= cli.names.count > 0;
+    truss_options.attach |= cli.selections.count > 0;
     if (trace->cgroup && !named_engine)
         trace->engine = ENGINE_BPF;
     check_request();
+    if (trace->cgroup)
+        resolve_cgroup(trace);
 
     add_all(&truss_options.calls, &truss_options.stop_calls);
     add_all(&trace->calls, &truss_options.calls);

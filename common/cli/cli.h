@@ -10,14 +10,19 @@
 #include "util/gate.h"
 
 enum { EXIT_USAGE = 2 };
-enum { FIRST_LONG_OPTION = 256, OPTION_NAME = FIRST_LONG_OPTION + 100 };
+enum { FIRST_LONG_OPTION = 256, OPTION_NAME = FIRST_LONG_OPTION + 100, OPTION_PORT, OPTION_CGROUP };
 
 struct cli_option {
     int key;           /* a letter, or from FIRST_LONG_OPTION up */
     const char *name;  /* of the long form, or NULL */
-    const char *value; /* what its argument is called, or NULL if it takes none */
+    const char *value; /* what its argument is called, or NULL; "[=NAME]" if it is optional */
     const char *help;
 };
+
+static inline bool has_optional_value(const struct cli_option *option)
+{
+    return option->value && after_prefix(option->value, "[=");
+}
 
 struct tool {
     const char *name, *schema;
@@ -32,7 +37,7 @@ struct tool {
     /* Completes an option's value, or for 0 an operand. False leaves it to the usual rule. */
     bool (*suggest)(int key);
     bool runs_command; /* options end at the first operand */
-    bool changes;      /* takes only pids, and lets --name match several only with --all */
+    bool changes;      /* takes only pids, and lets a selector match several only with --all */
 };
 
 /* The values of the options that all tools have, and the state that they share. */
@@ -43,7 +48,7 @@ extern struct cli {
     bool only_shows;        /* a tool that `changes` sets this for a run in which it will not */
     bool needs_live;        /* a core is of no use in this run */
     bool any_suffices;      /* the exit status is 0 if one operand was served */
-    struct vector names;    /* of const char *, from --name */
+    struct vector selections; /* of struct selection, from --name, --port and --cgroup */
     char **operands;        /* ends with NULL */
     unsigned open_flags;    /* for examine_operands() */
     const char *operand;    /* the one that is being examined */
@@ -96,8 +101,8 @@ int cli_finish(int status);
 /* A visitor that appends a pid to a vector of char *. */
 int add_operand(pid_t pid, void *operands);
 /*
- * Appends each operand, then the pid of each match of --name, as char *. False if a name matched no
- * process.
+ * Appends each operand, then the pid of each match of the selectors, as char *. False if one of
+ * those matched no process.
  */
 bool expand_operands(struct vector *operands);
 /*

@@ -5,8 +5,10 @@
 #include <strings.h>
 
 #include "cli/line.h"
+#include "cli/selectors.h"
 #include "cli/watchdog.h"
 #include "kernel/procfs.h"
+#include "sources/live/cgroup/search.h"
 #include "tree/tree.h"
 
 enum { DESCRIPTION_WIDTH = 64 };
@@ -199,10 +201,23 @@ static const struct cli_option *find_option(const struct cli_option *const *tabl
     return found;
 }
 
+/* It may be the tool's own option. */
+static bool takes_cgroup(const struct cli_option *option)
+{
+    return option->value && strstr(option->value, "CGROUP");
+}
+
+/* With nothing typed, the units and containers alone make a list that is long enough. */
+static void offer_cgroup(const char *name, const char *kind)
+{
+    if (is_plain_word(name) && (*name != '/' || *completion.part))
+        suggest_candidate(name, kind);
+}
+
 struct parse_state {
     const struct cli_option *awaiting; /* the option whose value comes next */
     bool options_ended;
-    bool attaches; /* -p or --name: the operands are no command */
+    bool attaches; /* -p or a selector: the operands are no command */
 };
 
 /* Returns where in the word the value of `awaiting` starts, or NULL if it is not in it. */
@@ -218,8 +233,9 @@ static const char *read_option(const struct cli_option *const *tables, const cha
         value = letter[1] ? letter + 1 : NULL;
         state->attaches |= *letter == 'p';
     }
-    state->attaches |= option && option->key == OPTION_NAME;
-    state->awaiting = option && option->value ? option : NULL;
+    state->attaches |= option && (selector_of(option->key) || takes_cgroup(option));
+    state->awaiting =
+        option && option->value && (value || !has_optional_value(option)) ? option : NULL;
     return state->awaiting ? value : NULL;
 }
 
@@ -236,6 +252,8 @@ static void suggest_value(const struct cli_option *option, const char *value)
     keep_last_member(option->value);
     if (option->key == OPTION_NAME)
         completion.wants_names = true;
+    else if (takes_cgroup(option))
+        cgroup_walk_names(offer_cgroup);
     else if (!tool_completes(option->key))
         suggest_kind(option->value);
 }

@@ -7,6 +7,7 @@
 
 #include "cli/cli.h"
 #include "cli/mistakes.h"
+#include "cli/selectors.h"
 #include "cli/stream.h"
 
 enum { LONGEST_OPERAND = 400, LONGEST_NAME = 64 };
@@ -63,7 +64,7 @@ static const char *first_operand(void)
         return cli.operand;
     if (cli.operands && cli.operands[0])
         return cli.operands[0];
-    return cli.names.count > 0 ? *(const char **)cli.names.items : "";
+    return cli.selections.count > 0 ? ((const struct selection *)cli.selections.items)->value : "";
 }
 
 static bool report_shortage(const char *lead)

@@ -3,6 +3,7 @@
 
 #include "cli/cli.h"
 #include "cli/mistakes.h"
+#include "cli/selectors.h"
 #include "cli/suspend.h"
 #include "cli/watchdog.h"
 #include "control/guard.h"
@@ -30,16 +31,6 @@ int add_operand(pid_t pid, void *operands)
     return VECTOR_ADD(operands, operand);
 }
 
-static _Noreturn void refuse_several(const char *name, const struct vector *operands, size_t first)
-{
-    char pids[80] = "";
-
-    for (size_t i = first; i < operands->count; i++)
-        add_to_list(pids, sizeof(pids), ((const char **)operands->items)[i]);
-    usage_error("%zu processes are called '%s' (%s); give --all to change them all, or give a pid",
-                operands->count - first, name, pids);
-}
-
 /*
  * All operands are checked first, so that a mistake in the last is found before the first process
  * has been changed.
@@ -58,30 +49,17 @@ static void check_operand(const char *operand)
 
 bool expand_operands(struct vector *operands)
 {
-    const char *const *names = cli.names.items;
     bool all_found = true;
 
-    if (!cli.operands[0] && cli.names.count == 0)
+    if (!cli.operands[0] && cli.selections.count == 0)
         usage_error("no process given");
     for (char **operand = cli.operands; *operand; operand++) {
         if (cli.tool->changes && !cli.only_shows)
             check_operand(*operand);
         need(VECTOR_ADD(operands, *operand) == 0);
     }
-    for (size_t i = 0; i < cli.names.count; i++) {
-        const size_t before = operands->count;
-        int error = proc_find(names[i], add_operand, operands);
-
-        if (!error && operands->count == before)
-            error = fail(ESRCH, "no process has this name");
-        if (cli.tool->changes && !cli.only_shows && !cli.all && operands->count - before > 1)
-            refuse_several(names[i], operands, before);
-        if (error) {
-            explain_name(names[i], error);
-            report_error("find", names[i], error);
-            all_found = false;
-        }
-    }
+    FOR_EACH_IN(const struct selection, selection, &cli.selections)
+        all_found &= expand_selection(selection, operands);
     return all_found;
 }
 

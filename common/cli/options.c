@@ -4,13 +4,13 @@
 #include <stdio.h>
 
 #include "cli/complete.h"
+#include "cli/selectors.h"
 
 struct cli cli;
 
-enum { OPTION_ALL = OPTION_NAME + 1, OPTION_HELP, OPTION_VERSION, MOST_OPTIONS = 64 };
+enum { OPTION_ALL = OPTION_CGROUP + 1, OPTION_HELP, OPTION_VERSION, MOST_OPTIONS = 96 };
 
 static const struct cli_option common_options[] = {
-    {OPTION_NAME, "name", "NAME", "also take every process called NAME"},
     {'j', "json", NULL, "write JSON, one object a line"},
     {OPTION_HELP, "help", NULL, "show this help"},
     {OPTION_VERSION, "version", NULL, "show the version"},
@@ -18,18 +18,38 @@ static const struct cli_option common_options[] = {
 };
 
 static const struct cli_option changing_options[] = {
-    {OPTION_ALL, "all", NULL, "let --name take more than one process"},
+    {OPTION_ALL, "all", NULL, "let --name, --port or --cgroup take more than one process"},
     {0},
 };
 
-/* All the tables of a tool's options, and then NULL. */
+static bool has_option(const struct tool *tool, const char *name)
+{
+    for (const struct cli_option *option = tool->options; option->key; option++)
+        if (option->name && equal(option->name, name))
+            return true;
+    return false;
+}
+
+/*
+ * All the tables of a tool's options, and then NULL. A tool with an option of a selector's name
+ * calls add_selection() itself.
+ */
 static const struct cli_option *const *tables_of(const struct tool *tool)
 {
-    static const struct cli_option *tables[4];
+    static const struct cli_option *tables[5];
+    static struct cli_option selecting_options[SELECTOR_KINDS + 1];
+    size_t count = 0;
 
-    tables[0] = tool->options;
-    tables[1] = tool->changes ? changing_options : common_options;
-    tables[2] = tool->changes ? common_options : NULL;
+    FOR_EACH(selector, selectors)
+        if (!has_option(tool, selector->option.name))
+            selecting_options[count++] = selector->option;
+    count = 0;
+    tables[count++] = tool->options;
+    if (tool->changes)
+        tables[count++] = changing_options;
+    tables[count++] = selecting_options;
+    tables[count++] = common_options;
+    tables[count] = NULL;
     return tables;
 }
 
@@ -91,7 +111,7 @@ static void print_options(const struct cli_option *option)
         if (option->name)
             out_printf("--%s", option->name);
         if (option->value)
-            out_printf(" %s", option->value);
+            out_printf("%s%s", has_optional_value(option) ? "" : " ", option->value);
         out_pad(start, 26);
         out_printf(" %s\n", option->help);
     }
@@ -129,9 +149,49 @@ static void add_options(struct getopt_tables *tables, const struct cli_option *o
 
         if (option->key < FIRST_LONG_OPTION)
             strlcat(tables->letters, letter, sizeof(tables->letters));
+        const int value = has_optional_value(option) ? optional_argument
+                          : option->value            ? required_argument
+                                                     : no_argument;
         if (option->name && tables->nwords < MOST_OPTIONS)
-            tables->words[tables->nwords++] = (struct option){
-                option->name, option->value ? required_argument : no_argument, NULL, option->key};
+            tables->words[tables->nwords++] = (struct option){option->name, value, NULL, option->key};
+    }
+}
+
+static bool is_newer_selector(int key)
+{
+    return key == OPTION_PORT || key == OPTION_CGROUP;
+}
+
+/* The one option, but for the newer selectors, whose name starts so; or NULL. */
+static const struct option *only_older_option(const struct getopt_tables *tables, size_t count,
+                                              const char *start)
+{
+    const struct option *found = NULL;
+
+    for (const struct option *word = tables->words; word < tables->words + count; word++) {
+        if (is_newer_selector(word->val) || !after_prefix(word->name, start))
+            continue;
+        if (found)
+            return NULL;
+        found = word;
+    }
+    return found;
+}
+
+/*
+ * getopt takes any start of a name that only one option has. So that --port and --cgroup do not
+ * make the likes of pmap's --p and --c ambiguous, those become names in their own right.
+ */
+static void keep_abbreviations(struct getopt_tables *tables)
+{
+    static const char *const starts[] = {"p", "po", "por", "c", "cg", "cgr", "cgro", "cgrou"};
+    const size_t count = tables->nwords;
+
+    FOR_EACH(start, starts) {
+        const struct option *older = only_older_option(tables, count, *start);
+        if (older && tables->nwords < MOST_OPTIONS)
+            tables->words[tables->nwords++] =
+                (struct option){*start, older->has_arg, NULL, older->val};
     }
 }
 
@@ -168,6 +228,7 @@ void parse_options(const struct tool *tool, int argc, char **argv)
     strlcpy(tables.letters, tool->runs_command ? "+:" : ":", sizeof(tables.letters));
     for (const struct cli_option *const *table = tables_of(tool); *table; table++)
         add_options(&tables, *table);
+    keep_abbreviations(&tables);
     for (int key; (key = getopt_long(argc, argv, tables.letters, tables.words, NULL)) != -1;) {
         if (key == '?' || key == ':') {
             reject(&tables, key, argv[optind - 1]);
@@ -179,8 +240,8 @@ void parse_options(const struct tool *tool, int argc, char **argv)
             cli.json = true;
         } else if (key == OPTION_ALL) {
             cli.all = true;
-        } else if (key == OPTION_NAME) {
-            need(VECTOR_ADD(&cli.names, optarg) == 0);
+        } else if (selector_of(key)) {
+            add_selection(key, optarg);
         } else {
             tool->take_option(key, optarg);
         }

@@ -4,6 +4,7 @@
 
 #include "cli/complete.h"
 #include "cli/guarded.h"
+#include "cli/selectors.h"
 #include "companions/pctl/pctl.h"
 #include "util/scan.h"
 
@@ -202,7 +203,15 @@ void parse_comma_list(const char *list, void (*take)(const char *word))
 /* Whether the next word is the argument of this one, which may be abbreviated. */
 static bool awaits_argument(const char *word)
 {
-    return strlen(word) > 2 && (after_prefix("--pgid", word) || after_prefix("--name", word));
+    const char *name = after_prefix(word, "--");
+
+    if (!name || !*name)
+        return false;
+    /* --c is short for --children. */
+    FOR_EACH(selector, selectors)
+        if (after_prefix(selector->option.name, name) && !equal(name, "c"))
+            return true;
+    return after_prefix("pgid", name);
 }
 
 /* kill(1) has a dash there. */
@@ -323,8 +332,8 @@ static _Noreturn void run(int argc, char **argv)
     pctl.runs_command = true;
     parse_options(&pctl, argc, argv);
     check_options("run", BIT(OPTION_REAPER) | BIT(OPTION_PDEATHSIG) | BIT(OPTION_PROTECT));
-    if (cli.json || cli.all || cli.names.count)
-        usage_error("--%s does not go with run", cli.json ? "json" : cli.all ? "all" : "name");
+    if (cli.json || cli.all || cli.selections.count)
+        usage_error("--%s does not go with run", cli.json ? "json" : cli.all ? "all" : first_selector_name());
     if (!cli.operands[0])
         usage_error("no command given");
     run_command(cli.operands);
@@ -348,8 +357,8 @@ int main(int argc, char **argv)
     if (!(chosen->traits & TAKES_THREADS))
         refuse_thread_lists();
     if (option_is_given(OPTION_PGID)) {
-        if (cli.operands[0] || cli.names.count)
-            usage_error("--pgid does not go with pids or --name");
+        if (cli.operands[0] || cli.selections.count)
+            usage_error("--pgid does not go with pids or --%s", cli.selections.count ? first_selector_name() : "name");
         select_process_group(
             (pid_t)parse_count("--pgid", option_argument(OPTION_PGID), 1, INT32_MAX));
     }

@@ -76,8 +76,7 @@ static int visit_if_named(int pid, const char *entry, void *context)
     return search->visit(pid, search->context);
 }
 
-/* Returns 0 if nothing is hidden from us, so that there really is no such process. */
-static int explain_no_match(const char *sought)
+int explain_no_match(const char *sought)
 {
     if (!procfs_is_mounted())
         return fail(ENOENT, "/proc is not mounted");

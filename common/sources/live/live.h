@@ -60,6 +60,8 @@ static inline int live_failure(struct proc *proc, int error, const char *file)
     live_explain(proc, &error, file);
     return error ? error : EIO;
 }
+/* After a search: returns 0 if nothing is hidden from us, so that there is no such process. */
+int explain_no_match(const char *sought);
 /* Explains why /proc/PID could not be opened. */
 int explain_open_failure(pid_t pid, int error);
 /* Reads a file of the live thread, and explains a failure. */

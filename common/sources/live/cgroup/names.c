@@ -76,13 +76,9 @@ static const struct naming {
     {"machine.slice", "", ".scope", "/payload", true},
 };
 
-static const char *container_in(struct arena *arena, const char *parent,
+static const char *named_container(struct arena *arena, const char *parent,
                                 const struct cgroup_step *step)
 {
-    const char *id = id_in(arena, step->name);
-
-    if (id)
-        return id;
     FOR_EACH(naming, namings) {
         const char *name = after_prefix(step->name, naming->prefix);
         const size_t length = name ? length_before(name, naming->suffix) : 0;
@@ -108,7 +104,10 @@ bool cgroup_next_step(struct arena *arena, struct cgroup_step *step)
     if (!step->name)
         return false;
     step->unit = unit_in(step->name);
-    step->container = container_in(arena, parent, step);
+    step->is_slice = length_before(step->name, ".slice") > 0;
+    const char *id = id_in(arena, step->name);
+    step->has_id = id != NULL;
+    step->container = id ? id : named_container(arena, parent, step);
     return true;
 }
 
@@ -123,7 +122,7 @@ static struct cgroup_owner owner_in(struct arena *arena, const char *path)
             /* A unit above a container is its runtime's, or its user's. */
             owner.unit = NULL;
         }
-        if (step.unit && !length_before(step.unit, ".slice"))
+        if (step.unit && !step.is_slice)
             owner.unit = step.unit;
     }
     return owner;

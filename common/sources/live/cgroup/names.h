@@ -9,6 +9,8 @@ struct cgroup_step {
     const char *name;
     const char *unit;      /* as systemctl wants it, with its escapes; a slice too; or NULL */
     const char *container; /* or NULL */
+    bool is_slice;
+    bool has_id; /* the container goes by an id, not by a name */
 };
 
 bool cgroup_next_step(struct arena *arena, struct cgroup_step *step);
