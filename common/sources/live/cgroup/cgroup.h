@@ -3,6 +3,12 @@
 
 #include "util/arena.h"
 
+/*
+ * The text of /proc/PID/cgroup for a process, or with NULL for ourselves. NULL if it is not known,
+ * as for a core; and for a zombie, which v1 shows in the root.
+ */
+const char *cgroup_file_of(struct proc *proc, struct arena *arena);
+
 /* One line of /proc/PID/cgroup. */
 struct cgroup_membership {
     const char *controllers; /* "cpu,cpuacct" or "name=systemd" in v1; "" in v2 */
@@ -56,3 +62,27 @@ bool cgroup_find_throttle(struct arena *arena, const char *cgroup_file,
  * out, since other groups draw on it too. ENOENT if the group cannot be seen.
  */
 int cgroup_list_throttles(struct arena *arena, const char *cgroup_file, struct vector *out);
+/* False if ancestors of the group are hidden from us, as in a container. They may have limits. */
+bool cgroup_sees_ancestors(struct arena *arena, const char *cgroup_file, const char *controller);
+
+enum { CGROUP_CPU_PARTS = 1000 };
+/* So much CPU time in each period, in parts of one CPU. The time may be PROC_UNKNOWN. */
+uint64_t cgroup_cpu_share(uint64_t time, uint64_t period);
+
+enum { PRESSURE_CPU, PRESSURE_MEMORY, PRESSURE_IO, PRESSURE_RESOURCES };
+enum { WHOLE_SHARE = 10000 };
+
+struct stall {
+    uint64_t total;  /* in nanoseconds */
+    uint64_t recent; /* the share of the last ten seconds, in parts of WHOLE_SHARE */
+};
+
+struct pressure {
+    bool is_known;
+    const char *group; /* NULL for the host */
+    /* While some task waited for the resource, and while all that were not idle did. */
+    struct stall some[PRESSURE_RESOURCES], full[PRESSURE_RESOURCES];
+};
+
+/* That of the group, which only v2 keeps, or else that of the host. */
+void cgroup_read_pressure(struct arena *arena, const char *cgroup_file, struct pressure *out);

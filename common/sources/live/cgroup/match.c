@@ -42,8 +42,7 @@ static int parse_mounted_path(struct arena *arena, const char *text, struct cgro
         if (!rest || strlen(mount->point) <= longest)
             continue;
         longest = strlen(mount->point);
-        const char *path = arena_printf(arena, "%s%s", mount->top, rest);
-        out->path = path ? tidy_path(arena, path) : NULL;
+        out->path = cgroup_at_path(arena, mount, rest);
         out->controllers = mount->options;
     }
     return arena_check(arena);
@@ -73,14 +72,6 @@ int cgroup_parse_pattern(struct arena *arena, const char *text, struct cgroup_pa
     }
     out->path = tidy_path(arena, path_within(USUAL_MOUNT, text) ?: text);
     return arena_check(arena);
-}
-
-static bool share_controller(struct arena *arena, const char *list, const char *other)
-{
-    for (char *rest = arena_strdup(arena, list); rest;)
-        if (lists_controller(other, strsep(&rest, ",")))
-            return true;
-    return false;
 }
 
 static bool is_below(const char *group, const char *path)

@@ -14,6 +14,14 @@ bool lists_controller(const char *list, const char *controller)
     }
 }
 
+bool share_controller(struct arena *arena, const char *list, const char *other)
+{
+    for (char *rest = arena_strdup(arena, list); rest;)
+        if (lists_controller(other, strsep(&rest, ",")))
+            return true;
+    return false;
+}
+
 bool cgroup_next_membership(struct arena *arena, const char **cursor, struct cgroup_membership *out)
 {
     while (*cursor) {

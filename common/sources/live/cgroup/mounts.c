@@ -1,60 +1,33 @@
 /* The mounts of cgroup hierarchies, wherever they are. */
 #include <sys/stat.h>
-#include <sys/sysmacros.h>
 
+#include "kernel/mountinfo.h"
 #include "sources/live/cgroup/hierarchy.h"
 #include "util/files.h"
-#include "util/scan.h"
 #include "util/target_read.h"
 
-/* mountinfo writes a blank, a tab, a newline and a backslash as three octal digits. */
-static const char *scan_path(struct arena *arena, const char **cursor)
-{
-    const char *word;
-    const size_t length = scan_word(cursor, &word);
-    char *path = arena_strndup(arena, word, length);
-    char *to = path;
-
-    if (!path)
-        return NULL;
-    for (const char *from = path; *from; from++) {
-        if (*from == '\\' && strspn(from + 1, "01234567") >= 3) {
-            *to++ = (char)((from[1] - '0') << 6 | (from[2] - '0') << 3 | (from[3] - '0'));
-            from += 3;
-        } else {
-            *to++ = *from;
-        }
-    }
-    *to = '\0';
-    return path;
-}
-
-bool parse_cgroup_mount(struct arena *arena, const char *line, struct cgroup_mount *out)
-{
-    const char *type = strstr(line, " - ");
-    const bool is_v2 = type && after_prefix(type, " - cgroup2 ");
-
-    if (!is_v2 && !(type && after_prefix(type, " - cgroup ")))
-        return false;
-    skip_words(&line, 3);
-    out->top = scan_path(arena, &line);
-    out->point = scan_path(arena, &line);
-    /* The options are last. The source, before them, may be empty. */
-    out->options = is_v2 ? "" : arena_strdup(arena, strrchr(type, ' ') + 1);
-    return out->top && out->point && out->options && *out->top == '/' && *out->point == '/';
-}
-
 /* False if something else has been mounted over it, or over a directory above it. */
-static bool is_reachable(const char *line, const struct cgroup_mount *mount)
+static bool is_reachable(const struct mount_line *mount)
 {
-    uint64_t major_number;
-    uint64_t minor_number;
     struct stat status;
 
-    skip_words(&line, 2);
-    return scan_number(&line, 10, &major_number) && scan_char(&line, ':') &&
-           scan_number(&line, 10, &minor_number) && TARGET_READ(stat(mount->point, &status)) == 0 &&
-           major(status.st_dev) == major_number && minor(status.st_dev) == minor_number;
+    return TARGET_READ(stat(mount->point, &status)) == 0 && status.st_dev == mount->device;
+}
+
+/* False unless this line of mountinfo is about a hierarchy that we can reach. */
+static bool parse_cgroup_mount(struct arena *arena, const char *line, struct cgroup_mount *out)
+{
+    struct mount_line mount;
+
+    if (!strstr(line, " - cgroup") || !parse_mount_line(arena, line, &mount) ||
+        !(equal(mount.type, "cgroup") || equal(mount.type, "cgroup2")) || !is_reachable(&mount))
+        return false;
+    /* The options of the file system are the last word. */
+    *out = (struct cgroup_mount){
+        .options = equal(mount.type, "cgroup2") ? "" : arena_strdup(arena, strrchr(line, ' ') + 1),
+        .top = mount.top,
+        .point = mount.point};
+    return out->options != NULL;
 }
 
 struct mount_table {
@@ -81,8 +54,10 @@ static int read_table(struct mount_table *table)
 
     TRY(lines_open(&lines, AT_FDCWD, "/proc/self/mountinfo"));
     for (const char *line; (line = lines_next(&lines));)
-        if (parse_cgroup_mount(&table->arena, line, &mount) && is_reachable(line, &mount))
+        if (parse_cgroup_mount(&table->arena, line, &mount))
             TRY(add_mount(table, &mount));
+    FOR_EACH_IN(struct cgroup_mount, each, &table->mounts)
+        each->namespace_root = cgroup_find_namespace_root(&table->arena, each);
     table->read_at = monotonic_ns();
     return lines.error ? lines.error : arena_check(&table->arena);
 }
@@ -98,7 +73,7 @@ static int copy_table(const struct mount_table *table, struct arena *arena, stru
     FOR_EACH_IN(const struct cgroup_mount, mount, &table->mounts) {
         const struct cgroup_mount copy = {arena_strdup(arena, mount->options),
                                           arena_strdup(arena, mount->top),
-                                          arena_strdup(arena, mount->point)};
+                                          arena_strdup(arena, mount->point), mount->namespace_root ? arena_strdup(arena, mount->namespace_root) : NULL};
         TRY(arena_check(arena));
         TRY(VECTOR_ADD(out, copy));
     }
@@ -116,7 +91,7 @@ int cgroup_mounts(struct arena *arena, struct vector *out)
     pthread_mutex_lock(&lock);
     const bool is_fresh = kept.read_at && monotonic_ns() - kept.read_at < CACHE_MS * NS_PER_MS;
     pthread_mutex_unlock(&lock);
-    TRY(is_fresh ? 0 : read_table(&table));
+    TRY(is_fresh ? 0 : UNLESS_SHORT(read_table(&table)));
     pthread_mutex_lock(&lock);
     if (!is_fresh) {
         const struct mount_table old = kept;

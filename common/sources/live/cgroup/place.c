@@ -1,18 +1,9 @@
 /* From the name of a group to its directory, and from there to its ancestors. */
+#include <dirent.h>
+
+#include "kernel/procfs.h"
 #include "sources/live/cgroup/hierarchy.h"
 #include "util/files.h"
-
-/*
- * Both a task's group and the top of a mount are named from the root of our cgroup namespace, which
- * need not be the top: not after nsenter --mount, nor after unshare --cgroup. NULL if the group is
- * not in the mount, or the way to it leads through groups that have no name.
- */
-static const char *path_in_mount(const struct cgroup_mount *mount, const char *group)
-{
-    const char *path = path_within(mount->top, group);
-
-    return path && !path_within("/..", path) ? path : NULL;
-}
 
 bool cgroup_locate(struct arena *arena, const char *cgroup_file, const char *controller,
                    struct cgroup_place *out)
@@ -26,7 +17,7 @@ bool cgroup_locate(struct arena *arena, const char *cgroup_file, const char *con
         return false;
     FOR_EACH_IN(const struct cgroup_mount, mount, &mounts) {
         const char *path = lists_controller(mount->options, in_v1 ? controller : "")
-                               ? path_in_mount(mount, group)
+                               ? cgroup_path_in_mount(arena, mount, group)
                                : NULL;
         /* Of several mounts, the one that shows the most ancestors. */
         if (!path || (longest && strlen(path) <= strlen(longest)))
@@ -35,10 +26,12 @@ bool cgroup_locate(struct arena *arena, const char *cgroup_file, const char *con
         *out = (struct cgroup_place){
             .version = in_v1 ? 1 : 2,
             .group = group,
-            .directory = arena_printf(arena, "%s%s", mount->point, equal(path, "/") ? "" : path),
+            .directory = arena_printf(arena, "%s%s", mount->point, path),
             .point_length = strlen(mount->point)};
     }
-    return longest && out->directory;
+    /* A group may have been removed, or be closed to us, which must not look like one with no limits. */
+    return longest && out->directory &&
+           has_entry(AT_FDCWD, cgroup_file_path(arena, out, "cgroup.procs"));
 }
 
 static const char *parent_group(struct arena *arena, const char *group)
@@ -66,6 +59,50 @@ bool cgroup_ascend(struct arena *arena, struct cgroup_place *place)
     return true;
 }
 
+bool cgroup_is_root(struct arena *arena, const struct cgroup_place *place)
+{
+    if (place->directory[place->point_length])
+        return false;
+    return place->version == 1
+               ? has_entry(AT_FDCWD, cgroup_file_path(arena, place, "release_agent"))
+               : !has_entry(AT_FDCWD, cgroup_file_path(arena, place, "cgroup.events"));
+}
+
+bool cgroup_sees_ancestors(struct arena *arena, const char *cgroup_file, const char *controller)
+{
+    struct cgroup_place place;
+
+    if (!cgroup_locate(arena, cgroup_file, controller, &place))
+        return false;
+    while (cgroup_ascend(arena, &place))
+        continue;
+    return cgroup_is_root(arena, &place);
+}
+
+void cgroup_walk_children(const char *directory, bool (*visit)(const char *child, void *context),
+                          void *context)
+{
+    struct dirent **entries = NULL;
+    /* The list is read whole, so that a deep tree does not take a descriptor for each level. */
+    const int count = scandir(directory, &entries, NULL, NULL);
+    bool goes_on = true;
+
+    if (count < 0)
+        note_shortage(errno);
+    for (int i = 0; i < count; i++) {
+        const char *name = entries[i]->d_name;
+        char *child;
+
+        if (goes_on && entries[i]->d_type == DT_DIR && !equal(name, ".") && !equal(name, "..") &&
+            asprintf(&child, "%s/%s", directory, name) > 0) {
+            goes_on = visit(child, context);
+            free(child);
+        }
+        free(entries[i]);
+    }
+    free((void *)entries);
+}
+
 const char *cgroup_file_path(struct arena *arena, const struct cgroup_place *place,
                              const char *name)
 {
@@ -78,6 +115,6 @@ const char *cgroup_read(struct arena *arena, const struct cgroup_place *place, c
 {
     char *text;
 
-    return read_one_piece(arena, AT_FDCWD, cgroup_file_path(arena, place, name), &text) == 0 ? text
+    return read_file(arena, AT_FDCWD, cgroup_file_path(arena, place, name), &text, NULL) == 0 ? text
                                                                                              : NULL;
 }

@@ -121,7 +121,7 @@ static int fail_ambiguous(const struct search *search)
                     is_id ? arena_strndup(search->arena, rival, MIN(id_length, LONG_ID)) ?: rival
                           : rival);
     }
-    return fail(EINVAL, "it is ambiguous; give one of %s", list);
+    return fail(ENOTUNIQ, "it is ambiguous; give one of %s", list);
 }
 
 static int run_search(struct search *search, const char *text)

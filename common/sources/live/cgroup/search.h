@@ -6,7 +6,7 @@
 /*
  * `text` is a path, as /proc/PID/cgroup shows it or as it is mounted; a systemd unit, with or
  * without ".service"; or a container's name, or its id or the start of that. This visits the
- * processes in the group and below it. It fails with ESRCH if there are none, and with EINVAL,
+ * processes in the group and below it. It fails with ESRCH if there are none, and with ENOTUNIQ,
  * listing them, if several groups fit equally well.
  */
 int cgroup_find_processes(const char *text, int (*visit)(pid_t pid, void *context), void *context);

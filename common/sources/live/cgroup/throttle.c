@@ -43,6 +43,13 @@ int cgroup_list_throttles(struct arena *arena, const char *cgroup_file, struct v
     return 0;
 }
 
+uint64_t cgroup_cpu_share(uint64_t time, uint64_t period)
+{
+    const double share = (double)time * CGROUP_CPU_PARTS / (double)period + 0.5;
+
+    return time != PROC_UNKNOWN && share < (double)INT64_MAX ? (uint64_t)share : PROC_UNKNOWN;
+}
+
 static double cpus_of(const struct cgroup_throttle *throttle)
 {
     return (double)throttle->quota / (double)throttle->period;
