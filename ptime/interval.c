@@ -9,11 +9,13 @@ struct timed_process {
     const char *operand;
     struct proc *proc; /* NULL once it has gone */
     struct time_report before;
+    struct contention_reading reading; /* of the same moment */
 };
 
 /* Static, since the watchdog may abandon this thread and have another carry on with this state. */
 static struct {
     struct vector operands, targets;
+    struct vector ticks_before, ticks; /* of each CPU, at the ends of the last interval */
     struct microstates *states;
     unsigned open_flags;
     bool failed, begun;
@@ -45,6 +47,7 @@ static void drop_target(struct timed_process *target, int error)
     }
     proc_close(target->proc);
     target->proc = NULL;
+    contention_reading_deinit(&target->reading);
 }
 
 static void start_measuring(void)
@@ -108,10 +111,14 @@ static int report_interval(struct timed_process *target, const struct vector *me
                            uint64_t length)
 {
     AUTO_REPORT struct time_report now = {0};
+    AUTO_READING struct contention_reading earlier = target->reading;
+    const struct contention_span span = {&earlier, &watch.ticks_before, &watch.ticks, length};
     const struct proc_psinfo *info;
 
+    target->reading = (struct contention_reading){0};
     TRY(refresh_handle(target->proc));
     TRY(read_process_times(target->proc, &now));
+    contention_read(target->proc, &target->reading);
     TRY(proc_psinfo(target->proc, &info));
     AUTO_REPORT struct time_report report = {
         .real = length, .max_rss = now.max_rss, .total = now.total};
@@ -124,6 +131,7 @@ static int report_interval(struct timed_process *target, const struct vector *me
         total_measured_rows(&report);
     else
         subtract_rows(&report, &now, &target->before);
+    report.contention = contention_of(&target->reading, &span, &report.total);
     sort_threads(&report);
     select_threads(target->proc, &report);
     keep_top_threads(&report);
@@ -150,10 +158,20 @@ static bool has_targets(void)
     return false;
 }
 
+static void read_ticks(void)
+{
+    vector_deinit(&watch.ticks_before);
+    watch.ticks_before = watch.ticks;
+    watch.ticks = (struct vector){0};
+    if (read_cpu_ticks(&watch.ticks) != 0)
+        watch.ticks.count = 0;
+}
+
 static void report_all(uint64_t length)
 {
     AUTO_VECTOR struct vector measured = {0};
 
+    read_ticks();
     if (watch.states && (microstates_read_live(watch.states, &measured) != 0 ||
                          microstates_read_ended(watch.states, &measured) != 0)) {
         exit_on_shortage();
@@ -204,11 +222,14 @@ static _Noreturn void run_watch(void)
     start_measuring();
     exit_on_shortage();
     uint64_t last = monotonic_ns();
+    read_ticks();
     for (size_t i = 0; i < watch.targets.count; i++) {
         struct timed_process *target = target_at(i);
         const int error = target->proc ? read_process_times(target->proc, &target->before) : 0;
         if (error)
             drop_target(target, error);
+        if (target->proc)
+            contention_read(target->proc, &target->reading);
     }
     watch.begun = true;
     for (uint64_t due = last; has_targets() && out_error() == 0;) {

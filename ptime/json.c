@@ -71,6 +71,7 @@ void put_report(const struct time_report *report)
     put_uint("max_rss", report->max_rss);
     put_end(report->job);
     put_string("accounting", report->measured ? "bpf" : "kernel");
+    put_contention(&report->contention);
     if (settings.threads)
         put_rows("threads", &report->threads, put_thread);
     if (settings.top)

@@ -67,8 +67,11 @@ void select_threads(const struct proc *proc, struct time_report *report)
 static int examine(struct proc *proc, const struct proc_psinfo *info)
 {
     AUTO_REPORT struct time_report report = {0};
+    AUTO_READING struct contention_reading reading = {0};
 
     TRY(read_process_times(proc, &report));
+    contention_read(proc, &reading);
+    report.contention = contention_of(&reading, NULL, &report.total);
     select_threads(proc, &report);
     keep_top_threads(&report);
     if (cli.json) {
@@ -79,6 +82,8 @@ static int examine(struct proc *proc, const struct proc_psinfo *info)
     if (cli.selections.count > 0 || cli.operands[1])
         print_header(info);
     print_report(&report);
+    if (!settings.microstates)
+        mention_throttling(&report.contention, cli.operand);
     return 0;
 }
 

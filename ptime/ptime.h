@@ -1,6 +1,8 @@
 #pragma once
 
 #include "cli/cli.h"
+#include "kernel/cpus.h"
+#include "microstates/contention.h"
 #include "microstates/microstates.h"
 #include "ptime/job.h"
 
@@ -19,6 +21,7 @@ struct time_report {
     size_t omitted;                  /* rows that --top has left out */
     bool measured;                   /* by BPF */
     bool saved_states;               /* the microstates are in the record */
+    struct contention contention;
     const struct job *job;           /* NULL for a process that was running already */
 };
 
@@ -54,5 +57,9 @@ uint64_t blocks_of(uint64_t bytes);
 
 void print_report(const struct time_report *report);
 void print_interval(const struct time_report *report);
-/* Adds to the open object. */
+void print_contention(const struct contention *contention);
+/* Without -m the report keeps to its three lines, and this says on standard error what they hide. */
+void mention_throttling(const struct contention *contention, const char *who);
+/* These add to the open object. */
 void put_report(const struct time_report *report);
+void put_contention(const struct contention *contention);

@@ -179,6 +179,8 @@ void print_report(const struct time_report *report)
         print_threads(report);
     if (settings.tree)
         print_programs(report);
+    if (settings.microstates && !report->saved_states)
+        print_contention(&report->contention);
 }
 
 static bool has_interval_column(const struct time_report *report, enum measure measure)
@@ -224,4 +226,5 @@ void print_interval(const struct time_report *report)
         print_shares(report, &report->total, "(all threads)");
     if (settings.usage)
         print_usage(report);
+    print_contention(&report->contention);
 }

@@ -11,7 +11,7 @@ AS_OWNER=(setpriv --reuid="$OWNER" --regid="$OWNER" --clear-groups)
 # What differs between two runs of a command, and between two looks at a process's times.
 OF_COMMAND=--varying=pid,tid,ppid,ns_pid,result,pc,address,value,args,real,user,sys,max_rss,microstates,lifetime,blocked
 OF_CORE=(--varying=stored --then='rm -f core.*')
-OF_TIMES=--varying=real,user,sys,microstates,lifetime,blocked,interval,threads,voluntary_switches,involuntary_switches
+OF_TIMES=--varying=cpu_wait,quota,cpus,pressure,real,user,sys,microstates,lifetime,blocked,interval,threads,voluntary_switches,involuntary_switches
 
 # start_unchanging [WORD...]: as the user in AS, if that is set.
 start_unchanging() {
@@ -57,7 +57,7 @@ assert_no_faults() {
     starve_if_thorough pmap --json -l "$PID"
     starve_if_thorough pmap --json --pages "$PID"
     starve_if_thorough pmap --json --watch 1ms --count 1 "$PID"
-    starve_if_thorough --varying=used plimit --json "$PID"
+    starve_if_thorough --varying=used,hits,cache,periods,throttled plimit --json "$PID"
     starve_if_thorough "$OF_TIMES" ptime --json -p "$PID"
     starve_if_thorough --status=1 pwait --json -t 1ms "$PID"
     starve_if_thorough --varying=pid,ppid,subtree pctl --json reap list "$$"
