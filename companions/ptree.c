@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "cli/accounts.h"
+#include "cli/cgroups.h"
 #include "cli/guarded.h"
 #include "cli/line.h"
 #include "cli/selectors.h"
@@ -100,6 +101,8 @@ static void print_tags(const struct process_node *node, const struct proc_psinfo
         print_tag(&count, "cgroup=");
         out_escaped(node->cgroup);
     }
+    if (with_cgroup)
+        count += print_v1_cgroups(node->cgroup_file, node->parent ? node->parent->cgroup_file : NULL, count ? "," : "(", '=', ",");
     out_text(count ? ")" : "");
 }
 
@@ -137,8 +140,10 @@ static void put_node(const struct process_node *node, const struct proc_psinfo *
     put_uint("uid", info->uid);
     put_uint("euid", info->euid);
     put_time("start", info->start);
-    if (with_cgroup)
+    if (with_cgroup) {
         put_string("cgroup", node->cgroup);
+        put_cgroups(node->cgroup_file);
+    }
     if (with_reaper) {
         put_known_bool("is_reaper", node->is_reaper);
         put_known_int("reaper", node->parent ? node->parent->orphan_reaper : -1);

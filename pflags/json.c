@@ -5,6 +5,7 @@ static void put_process(struct proc *proc, const struct proc_psinfo *info,
                         const struct proc_status *status, const struct proc_secflags *secflags)
 {
     const struct flag_names flags = process_flag_names(status);
+    AUTO_ARENA struct arena arena = {0};
 
     put_string("data_model", data_model_name(status->word_size));
     put_string("arch", status->arch);
@@ -12,6 +13,7 @@ static void put_process(struct proc *proc, const struct proc_psinfo *info,
     put_bool("zombie", info->zombie);
     put_known_bool("aslr", secflags->aslr);
     put_string("cgroup", status->cgroup);
+    put_cgroups(cgroup_file_of(proc, &arena));
     if (status->tracer > 0) {
         open_object("tracer");
         put_int("pid", status->tracer);

@@ -13,6 +13,7 @@ const char pflags_legend[] =
     "  DUMPING        is writing a core\n"
     "  EXITING        has begun to exit\n"
     "  aslr           whether its address space was laid out at random\n"
+    "  cgroups        with cgroup v1, its group for each controller, unless that is the root\n"
     "  sigpend        signals that are pending for the whole process\n"
     "  <defunct>      has exited, and has not been waited for; of a thread, ZOMBIE in JSON\n"
     "\n"

@@ -1,8 +1,10 @@
 #pragma once
 
+#include "cli/cgroups.h"
 #include "cli/cli.h"
 #include "cli/decoded.h"
 #include "control/register_survey.h"
+#include "sources/live/cgroup/cgroup.h"
 
 extern bool decodes_calls;
 extern const char pflags_legend[];

@@ -42,6 +42,7 @@ static void print_process(struct proc *proc, const struct proc_psinfo *info,
                           const struct proc_status *status, const struct proc_secflags *secflags)
 {
     const struct flag_names flags = process_flag_names(status);
+    AUTO_ARENA struct arena arena = {0};
 
     is_saved = info->path != NULL;
     print_header(info);
@@ -53,6 +54,7 @@ static void print_process(struct proc *proc, const struct proc_psinfo *info,
     }
     if (!info->path || status->cgroup || secflags->aslr >= 0)
         print_linux_state(info, status, secflags);
+    print_v1_cgroups(cgroup_file_of(proc, &arena), NULL, "\n\tcgroups = ", ':', "  ");
     if (status->tracer > 0) {
         out_text("\n\ttracer = ");
         out_escaped(status->tracer_name);

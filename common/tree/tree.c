@@ -186,6 +186,9 @@ void node_read_cgroup(struct process_tree *tree, struct process_node *node)
     if (node_open(node, PROC_OPEN_NO_MEMORY, &proc) != 0 ||
         live_read(proc, &arena, "cgroup", &file) != 0)
         return;
+    const char *above = node->parent ? node->parent->cgroup_file : NULL;
+    if (!node->zombie)
+        node->cgroup_file = above && equal(above, file) ? above : arena_strdup(&tree->arena, file);
     const char *path = main_cgroup_path(&arena, file);
     node->cgroup = path ? arena_strdup(&tree->arena, path) : NULL;
 }
