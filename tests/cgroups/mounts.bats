@@ -21,3 +21,22 @@ load ../lib/cgroups
         exec pflags --json "$@"' "$(cgroup_dir pod freezer)" "$CGROUP_MOUNT" "${pids[@]:0:3}"
     assert_json '.flags | index("FROZEN") != null' $'false\ntrue\nfalse'
 }
+
+# bats test_tags=guest
+@test "from a cgroup namespace, limits are found in the host's mount; hidden ones are unknown" {
+    need_isolation
+    make_cgroup pod/app pids
+    make_cgroup pod/other pids
+    limit_pids pod 50
+    spawn sleep 1000
+    enter_cgroup pod/other "$JOB"
+    find_hierarchy pids
+    local type=(-t cgroup -o "$(sed -n 's/^[0-9]*:\([^:]*pids[^:]*\):.*/\1/p' /proc/self/cgroup)")
+    ((CGROUP_VERSION == 1)) || type=(-t cgroup2)
+    mkdir own
+    run -0 in_cgroup pod/app unshare --cgroup --mount sh -ec 'plimit -j --cgroup "$0"
+        mount -t tmpfs none "$1"; shift; mount "$@" none own; plimit -j $$' \
+        "$(cgroup_dir pod/other pids)" "$CGROUP_MOUNT" "${type[@]}"
+    assert_json "[.pid == $JOB, (.cgroup_limits[] | select(.name == \"pids.max\") | .limit, .cgroup)]" \
+        $'[true,50,"/.."]\n[false,null,"/"]'
+}

@@ -8,7 +8,7 @@ tools() {
 }
 
 options_of_help() {
-    "$1" --help | sed -nE '/^examples:/q; s/^  (-[A-Za-z0-9])?[, ]{0,4}(--[a-z-]+)?( .*)?$/\1\n\2/p' |
+    "$1" --help | sed -nE '/^examples:/q; s/^  (-[A-Za-z0-9])?[, ]{0,4}(--[a-z-]+)?([ [].*)?$/\1\n\2/p' |
         grep . | sort -u
 }
 

@@ -1,5 +1,5 @@
 # Real control groups of a test's own, below the group that it runs in, on v1, v2 or both.
-# A CONTROLLER is cpu, cpuset, memory, pids, freezer or name=systemd; or v2, for that hierarchy with
+# A CONTROLLER is cpu, cpuacct, cpuset, memory, pids, freezer or name=systemd; or v2, for that with
 # no controller. A NAME may have slashes. A file with a before_teardown of its own has to call
 # remove_cgroups in it.
 
@@ -29,7 +29,7 @@ find_hierarchy() {
 
 # Whether groups of v2 have to be given this controller by their parents.
 is_delegated() {
-    [[ $CGROUP_VERSION == 2 && $1 != v2 && $1 != freezer && $1 != name=* ]]
+    [[ $CGROUP_VERSION == 2 && $1 != v2 && $1 != freezer && $1 != cpuacct && $1 != name=* ]]
 }
 
 # cgroup_dir NAME CONTROLLER: the group's directory.
