@@ -142,10 +142,7 @@ int ask_descriptor_copy(const struct opener *owner, uint64_t inode, int (*ask)(i
 
 bool read_waiter_memory(const struct waiter *waiter, uint64_t address, void *buffer, size_t size)
 {
-    size_t done = 0;
-
-    return size == 0 ||
-           (proc_pread(waiter->proc, address, buffer, size, &done) == 0 && done == size);
+    return size == 0 || read_unless_hung(waiter->proc, address, buffer, size) == size;
 }
 
 bool is_single_threaded(const struct waiter *waiter)

@@ -179,8 +179,10 @@ static int explain_polling(const struct waiter *waiter, const struct polling_cal
 int find_descriptor_wait(const struct waiter *waiter, struct wait *out)
 {
     /* All of these waits can be interrupted. In state D the same calls wait for something else. */
-    if (!waiter->call || waiter->state != 'S')
+    if (waiter->state != 'S')
         return 0;
+    if (!waiter->call)
+        return guess_descriptor_wait(waiter, out);
     FOR_EACH(row, plain_calls)
         if (equal(row->call, waiter->call))
             return row->find(waiter, out);

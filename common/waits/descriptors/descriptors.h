@@ -68,6 +68,8 @@ void sort_wait_holders(struct wait *wait);
 
 /* locks.c */
 wait_finder find_flock_wait, find_fcntl_wait;
+/* From /proc/locks alone. `files` are the waiter's descriptors, as struct awaited. */
+int find_listed_lock_wait(const struct waiter *waiter, const struct vector *files, struct wait *out);
 /* Leaves `out` alone unless the file has a lease that stands in the way. */
 int explain_lease(const struct waiter *waiter, struct file_id file, const char *path,
                   enum direction direction, struct wait *out);
@@ -84,6 +86,9 @@ struct named_file look_up_named_file(const struct waiter *waiter, int directory,
 /* An open, or a truncate, of the path at that address. */
 int explain_open(const struct waiter *waiter, int directory, uint64_t address, uint64_t flags,
                  struct wait *out);
+
+/* hidden_calls.c: for a thread whose call we may not read. */
+wait_finder guess_descriptor_wait;
 
 /* terminals.c */
 void forget_terminals(void);

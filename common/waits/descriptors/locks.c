@@ -299,6 +299,27 @@ int find_fcntl_wait(const struct waiter *waiter, struct wait *out)
     return explain_lock(&request, path, out);
 }
 
+int find_listed_lock_wait(const struct waiter *waiter, const struct vector *files, struct wait *out)
+{
+    static const char *const kinds[] = {"flock", "posix", "ofd"};
+    const struct vector *listed = NULL;
+
+    TRY(find_listed_locks(&listed));
+    FOR_EACH(kind, kinds) {
+        FOR_EACH_IN(const struct awaited, file, files) {
+            struct request request = {waiter, file->fd, file->file, {.kind = *kind}};
+            const struct file_lock *own = find_listed_request(&request, listed);
+
+            if (!own)
+                continue;
+            request.lock = own->lock;
+            const char *path = arena_strdup(waiter->arena, file->link);
+            return path ? explain_lock(&request, path, out) : fail_memory();
+        }
+    }
+    return 0;
+}
+
 int explain_lease(const struct waiter *waiter, struct file_id file, const char *path,
                   enum direction direction, struct wait *out)
 {

@@ -45,7 +45,8 @@ struct named_file look_up_named_file(const struct waiter *waiter, int directory,
     struct named_file found = {.path = complete_path(waiter, directory, given)};
     struct path_question question = {.tid = waiter->tid};
 
-    if (found.path && strlcpy(question.path, found.path, PATH_MAX) < PATH_MAX)
+    if (found.path && strlcpy(question.path, found.path, PATH_MAX) < PATH_MAX &&
+        !helper_budget_spent(descriptor_helper()))
         helper_call(descriptor_helper(), ask_path, &question, sizeof(question));
     if (question.answered) {
         found.format = question.attributes.stx_mode & S_IFMT;
@@ -72,11 +73,9 @@ int explain_open(const struct waiter *waiter, int directory, uint64_t address, u
 {
     const enum direction direction = (flags & O_ACCMODE) == O_RDONLY ? READING : WRITING;
     struct named_file named = {0};
-    char given[PATH_MAX];
-    size_t length = 0;
+    char given[PATH_MAX] = "";
 
-    if (proc_pread(waiter->proc, address, given, sizeof(given), &length) == 0 &&
-        memchr(given, '\0', length))
+    if (memchr(given, '\0', read_unless_hung(waiter->proc, address, given, sizeof(given))))
         named = look_up_named_file(waiter, directory, given);
     /* The file may have been removed or replaced since, so the kernel's function comes first. */
     if (sleeps_in(waiter, "fifo_open") || sleeps_in(waiter, "wait_for_partner") ||

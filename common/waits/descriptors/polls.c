@@ -2,6 +2,7 @@
  * A thread in poll, select or epoll_wait is either an event loop, which waits for work, or a client
  * that polls so as to have a time limit, and waits just as it would in a read or a write.
  */
+#include "sources/live/live.h"
 #include "waits/descriptors/poll_sets.h"
 
 /* What each descriptor would mean if it were the only one. */
@@ -48,25 +49,55 @@ static const struct part *part_of_kind(const struct parts *parts, const char *ki
     return NULL;
 }
 
+static bool is_terminal(const struct part *part)
+{
+    return part->wait.kind && equal(part->wait.kind, "terminal");
+}
+
+static bool leads_to_parent(const struct part *part)
+{
+    const uint64_t parent = live_of(part->awaited.waiter->proc)->stat.field[STAT_PPID];
+
+    FOR_EACH_IN(const struct wait_holder, holder, &part->wait.holders)
+        if ((uint64_t)holder->pid == parent)
+            return true;
+    return false;
+}
+
+/* A daemon takes its orders by signal or from files, and a worker's loop from its parent. */
+static bool waits_for_orders(const struct parts *parts, const struct part *channel)
+{
+    return part_of_kind(parts, "signalfd") || part_of_kind(parts, "inotify") ||
+           (channel->awaited.manner == EPOLLED && leads_to_parent(channel));
+}
+
 /* The descriptor that the thread needs in order to go on, or NULL if it has nothing to do. */
 static const struct part *find_needed_part(const struct parts *parts)
 {
     const struct part *needed = NULL;
-    bool takes_work = false;
+    const struct part *master = NULL;
+    bool takes_typing = false;
 
+    for (const struct part *part = parts->all; part < parts->all + parts->count; part++)
+        if (part->wait.nature == NATURE_BLOCKED && part->awaited.direction == WRITING)
+            return part;
     for (const struct part *part = parts->all; part < parts->all + parts->count; part++) {
         const enum wait_nature nature = part->wait.nature;
 
-        if (nature == NATURE_BLOCKED && part->awaited.direction == WRITING)
-            return part;
-        takes_work |= nature == NATURE_FOR_WORK && !part->awaited.only_wakes;
+        if (nature == NATURE_FOR_WORK && !part->awaited.only_wakes && !is_terminal(part))
+            return NULL;
+        takes_typing |= nature == NATURE_FOR_WORK && is_terminal(part);
+        if (nature == NATURE_DEPENDS && is_terminal(part))
+            master = part;
         if (nature >= NATURE_DEPENDS && (!needed || nature > needed->wait.nature))
             needed = part;
     }
-    /* A daemon takes its orders by signal or from files, and has a pipe to see its parent die. */
-    if (needed && needed->wait.nature == NATURE_DEPENDS)
-        takes_work |= part_of_kind(parts, "signalfd") || part_of_kind(parts, "inotify");
-    return takes_work ? NULL : needed;
+    /* One that relays a terminal, as sudo and script do, is as stuck as what runs on it. */
+    if (master)
+        return master;
+    if (!needed || takes_typing)
+        return NULL;
+    return needed->wait.nature == NATURE_DEPENDS && waits_for_orders(parts, needed) ? NULL : needed;
 }
 
 static void add_descriptors(const struct poll_set *set, const struct parts *parts, struct wait *out)
@@ -141,7 +172,7 @@ static int explain_client(const struct waiter *waiter, const struct parts *parts
     awaited.waiter = waiter;
     TRY(explain_awaited(&awaited, out));
     for (const struct part *part = parts->all; part < parts->all + parts->count; part++) {
-        if (part == needed || part->wait.nature != needed->wait.nature)
+        if (part == needed || part->wait.nature != needed->wait.nature || is_terminal(needed))
             continue;
         out->holders_unknown |= part->wait.holders_unknown;
         FOR_EACH_IN(const struct wait_holder, holder, &part->wait.holders)
@@ -183,6 +214,10 @@ int explain_poll_set(const struct waiter *waiter, const struct poll_set *set, st
         TRY(explain_parts(set, false, &parts));
         needed = find_needed_part(&parts);
     }
+    /* A poll of one descriptor is a read of it with a time limit. */
+    if (set->count == 1 && set->manner == POLLED && parts.all->wait.kind &&
+        !parts.all->awaited.only_wakes)
+        needed = parts.all;
     TRY(needed ? explain_client(waiter, &parts, needed, out)
                : explain_event_loop(waiter, set, &parts, out));
     add_descriptors(set, &parts, out);

@@ -1,23 +1,11 @@
-/*
- * A wait on a socket. The same read is an idle server's wait for its client's next request, or a
- * client's wait for a reply. Who connected, who spoke last and what lies unread tell them apart.
- */
+/* A wait on a socket. */
 #include <arpa/inet.h>
 #include <inttypes.h>
 #include <sys/un.h>
 
 #include "kernel/network_class.h"
 #include "sources/live/socket/tables.h"
-#include "waits/descriptors/connections.h"
-
-struct socket_wait {
-    struct awaited *awaited;
-    struct arena *arena;
-    struct listed_socket near;
-    struct far_end far;
-    struct vector openers; /* of the far end */
-    const char *addressee; /* a unix socket's name that was given in the call, or NULL */
-};
+#include "waits/descriptors/socket_reads.h"
 
 static void socket_wait_deinit(struct socket_wait *wait)
 {
@@ -90,90 +78,17 @@ static int find_far_end(struct socket_wait *wait)
     return find_unix_addressee(waiter->tid, &given, named.file, &wait->far);
 }
 
-enum speaker { SPEAKER_UNKNOWN, SPOKE_LAST, HEARD_LAST };
-
-/* TCP keeps its times in ticks of the clock, and a quick answer falls into the same one. */
-static enum speaker last_speaker(const struct socket_wait *wait)
-{
-    const struct socket_facts *own = wait->near.facts;
-    const uint64_t unsent = own->family == AF_UNIX || own->protocol == IPPROTO_TCP ? own->send_queue : 0;
-
-    if ((wait->far.unread > 0 && wait->far.unread != PROC_UNKNOWN) ||
-        (unsent > 0 && unsent != PROC_UNKNOWN))
-        return SPOKE_LAST;
-    if (own->tcp.has_sent != own->tcp.has_received)
-        return own->tcp.has_sent ? SPOKE_LAST : HEARD_LAST;
-    if (own->since_sent == own->since_received || !own->tcp.has_sent)
-        return SPEAKER_UNKNOWN;
-    return own->since_sent < own->since_received ? SPOKE_LAST : HEARD_LAST;
-}
-
-/* Whether its main thread is in a call on that very descriptor. */
-static bool waits_on(const struct opener *opener)
-{
-    AUTO_ARENA struct arena arena = {0};
-    const char *wchan = read_first_line(&arena, AT_FDCWD, proc_path(opener->pid, "wchan").text);
-    struct task_call call;
-
-    /* The first argument of a wait for a child could pass for a descriptor. */
-    return !(wchan && equal(wchan, "do_wait")) &&
-           read_task_call(AT_FDCWD, proc_path(opener->pid, "syscall").text, &call) == 0 &&
-           call.number >= 0 && call.args[0] == (uint64_t)opener->fd;
-}
-
-/* A client may be silent for as long as it likes, unless it is stopped, or each waits for the other. */
-static enum wait_nature nature_of_server(const struct socket_wait *wait)
-{
-    const struct awaited *awaited = wait->awaited;
-    const struct opener *client = wait->openers.count == 1 ? wait->openers.items : NULL;
-
-    if (!client || awaited->manner == EPOLLED)
-        return NATURE_FOR_WORK;
-    const char state = live_task_state(client->pid);
-    if (state == 'T' && !wait->near.facts->tcp.has_sent)
-        return NATURE_DEPENDS;
-    return state == 'S' && is_single_threaded(awaited->waiter) && waits_on(client) ? NATURE_DEPENDS
-                                                                                   : NATURE_FOR_WORK;
-}
-
-/*
- * A client that has asked is blocked. So is one that has nothing else to do, as when a download
- * stalls. But a loop or a thread of its own may watch a pool of connections, or wait for news.
- */
-static enum wait_nature nature_of_client(const struct socket_wait *wait, enum speaker speaker)
-{
-    const struct awaited *awaited = wait->awaited;
-
-    if (speaker == SPOKE_LAST)
-        return NATURE_BLOCKED;
-    if (awaited->manner == EPOLLED)
-        return NATURE_FOR_WORK;
-    const bool is_remote = wait->far.kind == FAR_REMOTE;
-    if (is_single_threaded(awaited->waiter))
-        return speaker == HEARD_LAST && !is_remote ? NATURE_DEPENDS : NATURE_BLOCKED;
-    if (speaker == HEARD_LAST)
-        return NATURE_FOR_WORK;
-    return is_remote ? NATURE_BLOCKED : NATURE_DEPENDS;
-}
-
 static void word_read(const struct socket_wait *wait, struct wait *out)
 {
-    const enum speaker speaker = last_speaker(wait);
-    const char *what = "for data on";
+    const bool is_client = wait->far.role == ROLE_CLIENT;
+    const char *what = wait->far.role == ROLE_SERVER ? "for a request on" : "for data on";
 
-    out->link = "from";
-    if (wait->far.role == ROLE_SERVER) {
-        out->nature = nature_of_server(wait);
-        what = "for a request on";
-    } else if (wait->far.role == ROLE_CLIENT) {
-        out->nature = nature_of_client(wait, speaker);
-        wait->awaited->only_wakes = out->nature == NATURE_FOR_WORK;
+    out->nature = nature_of_read(wait);
+    if (is_client)
         what = out->nature == NATURE_BLOCKED ? "for a reply from" : "for data from";
-        out->link = "served by";
-    } else {
-        out->nature = speaker == SPOKE_LAST ? NATURE_BLOCKED : NATURE_DEPENDS;
-    }
+    wait->awaited->only_wakes = is_client && out->nature == NATURE_FOR_WORK;
     out->phrase = arena_printf(wait->arena, "%s %s", what, out->object);
+    out->link = is_client ? "served by" : "from";
 }
 
 static void word_backlog(const struct socket_wait *wait, struct wait *out)
@@ -207,7 +122,7 @@ static void word_remote(const struct socket_wait *wait, struct wait *out)
     const char *silence =
         own->since_received == PROC_UNKNOWN
             ? ""
-            : arena_printf(wait->arena, ", silent for %" PRIu64 " s", own->since_received / NS_PER_SEC);
+            : arena_printf(wait->arena, ", silent for %s", span_in_words(wait->arena, own->since_received));
     out->phrase = arena_printf(wait->arena, "%s (remote%s, %" PRIu64 " bytes queued for it)",
                                out->phrase, silence, own->send_queue);
 }
