@@ -1,4 +1,5 @@
-/* The engine of pwho: who holds a file, a directory, a mount or an address, across all namespaces. */
+/* The engine of pwho: who holds a file, a directory, a mount or an address, across all namespaces.
+ */
 #pragma once
 
 #include "sources/live/cgroup/cgroup.h"
@@ -29,8 +30,8 @@ struct holder {
     const struct holder_process *process;
     pid_t tid;
     enum hold_role role;
-    int fd;         /* -1 in the other roles, and for a lock whose descriptor is not known */
-    int access;     /* O_RDONLY, O_WRONLY, O_RDWR or O_PATH; or -1 */
+    int fd;     /* -1 in the other roles, and for a lock whose descriptor is not known */
+    int access; /* O_RDONLY, O_WRONLY, O_RDWR or O_PATH; or -1 */
     const char *type, *path;
     struct file_id file;
     uint64_t size, allocated;
@@ -53,7 +54,7 @@ struct kernel_holder {
 struct holder_answer {
     struct vector holders;        /* of struct holder */
     struct vector kernel_holders; /* of struct kernel_holder */
-    struct vector notes;          /* of const char *: sentences on sockets that no process has */
+    struct vector notes;          /* of const char *: sentences on what is held by no process */
     struct scan_coverage coverage;
 };
 
@@ -64,7 +65,8 @@ int holders_begin(enum holder_question question, const struct vector *pids,
                   struct holder_search **out);
 void holders_end(struct holder_search *search);
 
-/* "tcp:80", "10.0.0.5:5432" or "@name", be it well formed or not. A file of that name comes first. */
+/* "tcp:80", "10.0.0.5:5432" or "@name", be it well formed or not. A file of that name comes first.
+ */
 bool operand_is_address(const char *operand);
 
 /* These add a place to look in. With none, the search is of the whole host. */

@@ -32,8 +32,7 @@ static bool identify(int directory, const char *path, int flags, struct location
         !(facts.stx_mask & STATX_INO))
         return false;
     out->format = facts.stx_mode & S_IFMT;
-    out->file =
-        (struct file_id){makedev(facts.stx_dev_major, facts.stx_dev_minor), facts.stx_ino};
+    out->file = (struct file_id){makedev(facts.stx_dev_major, facts.stx_dev_minor), facts.stx_ino};
     out->rdev = makedev(facts.stx_rdev_major, facts.stx_rdev_minor);
     return true;
 }
@@ -47,8 +46,8 @@ static void look_up(void *data)
     char name[48];
     char *fdinfo;
 
-    *found = (struct location){.error = fd < 0 ? last_errno() : 0,
-                               .file = {PROC_UNKNOWN, PROC_UNKNOWN}};
+    *found =
+        (struct location){.error = fd < 0 ? last_errno() : 0, .file = {PROC_UNKNOWN, PROC_UNKNOWN}};
     if (fd < 0)
         return;
     identify(fd, "", AT_EMPTY_PATH, found);
@@ -104,20 +103,53 @@ static int append_names(char path[static PATH_MAX], const char *names)
     return 0;
 }
 
-/* Goes one name at a time, so that a dead mount costs one wait and not one for each name on it. */
-static int locate_by_parts(struct helper *helper, const char *path, struct location *out)
+static void read_link_in_place(void *data)
 {
-    size_t reached = 0;
+    char *path = data;
+    char target[PATH_MAX] = "";
 
-    TRY(locate_whole(helper, 0, *path == '/' ? "/" : "/proc/self/cwd",
-                     *path == '/' ? 1 : strlen("/proc/self/cwd"), out));
-    for (;;) {
-        size_t next = reached + strspn(path + reached, "/");
+    strlcpy(path, readlink(path, target, sizeof(target) - 1) > 0 ? target : "", PATH_MAX);
+}
 
-        next += strcspn(path + next, "/");
-        if (path[next] == '\0' || locate_whole(helper, 0, path, next, out) != 0)
+/* If the first `length` bytes name a symbolic link in `directory`, puts its target in their place.
+ */
+static bool follow_link(struct helper *helper, const char *directory, char path[static PATH_MAX],
+                        size_t length)
+{
+    char target[PATH_MAX];
+    char followed[PATH_MAX];
+
+    strlcpy(target, path, length + 1);
+    if (helper_call(helper, read_link_in_place, target, sizeof(target)) != 0 || !*target ||
+        snprintf(followed, sizeof(followed), "%s/%s%s", *target == '/' ? "" : directory, target,
+                 path + length) >= (int)sizeof(followed))
+        return false;
+    strlcpy(path, followed, PATH_MAX);
+    return true;
+}
+
+/* Goes one name at a time, so that a dead mount costs one wait and not one for each name on it. */
+static int locate_by_parts(struct helper *helper, const char *given, struct location *out)
+{
+    enum { MOST_LINKS = 8 };
+    char path[PATH_MAX];
+
+    if (strlcpy(path, given, sizeof(path)) >= sizeof(path))
+        return ENAMETOOLONG;
+    for (int links = 0;; links++) {
+        const char *start = *path == '/' ? "/" : "/proc/self/cwd";
+        size_t reached;
+        size_t next = 0;
+
+        TRY(locate_whole(helper, 0, start, strlen(start), out));
+        do {
+            reached = next;
+            next += strspn(path + next, "/");
+            next += strcspn(path + next, "/");
+        } while (path[next] != '\0' && locate_whole(helper, 0, path, next, out) == 0);
+        /* What has failed may be only a link that leads to the dead mount. */
+        if (links == MOST_LINKS || !follow_link(helper, out->path, path, next))
             return append_names(out->path, path + reached);
-        reached = next;
     }
 }
 

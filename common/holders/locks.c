@@ -4,8 +4,6 @@
  */
 #include "sources/live/host/locks.h"
 
-#include <stdio.h>
-
 #include "holders/internal.h"
 #include "kernel/procfs.h"
 
@@ -27,6 +25,7 @@ struct user {
 struct lock_survey {
     struct holder_search *search;
     struct vector listed, users; /* both by inode */
+    struct vector orphans;       /* of struct listed_lock: held, but by no process that we see */
     struct arena scratch;
 };
 
@@ -62,6 +61,13 @@ static int compare_listed(const void *left, const void *right)
     THEN_BY(COMPARE(a->lock.pid, b->lock.pid));
     return compare_locks(&(struct holder_lock){a->lock, a->is_waiting},
                          &(struct holder_lock){b->lock, b->is_waiting});
+}
+
+static struct listed_lock *find_listed(const struct vector *listed, const struct listed_lock *key)
+{
+    return listed->count == 0
+               ? NULL
+               : bsearch(key, listed->items, listed->count, sizeof(*key), compare_listed);
 }
 
 /* Equal entries are folded, so that one search marks them all. */
@@ -104,10 +110,7 @@ static int add_locks_of_descriptor(struct lock_survey *survey, struct user *user
         return 0;
     for (const char *line = find_key(fdinfo, "lock:"); line; line = find_key(line, "lock:")) {
         const struct listed_lock key = {.entry = parse_file_lock(line)};
-        struct listed_lock *listed = survey->listed.count == 0
-                                         ? NULL
-                                         : bsearch(&key, survey->listed.items, survey->listed.count,
-                                                   sizeof(key), compare_listed);
+        struct listed_lock *listed = find_listed(&survey->listed, &key);
 
         if (listed)
             listed->is_matched = true;
@@ -147,7 +150,8 @@ static int check_for_ofd_wait(int tid, const char *name, void *context)
     struct task_call call;
 
     (void)name;
-    return read_task_call(AT_FDCWD, proc_path(wait->pid, "task/%d/syscall", tid).text, &call) == 0 &&
+    return read_task_call(AT_FDCWD, proc_path(wait->pid, "task/%d/syscall", tid).text, &call) ==
+               0 &&
            call.number >= 0 && (int)call.args[0] == wait->fd && (int)call.args[1] == F_OFD_SETLKW;
 }
 
@@ -175,31 +179,42 @@ static bool is_selected(const struct holder_search *search, pid_t pid)
     return !search->pids;
 }
 
-/* A waiter for a lease has no descriptor yet, and those of another user cannot be seen. */
-static int add_by_pid_alone(struct lock_survey *survey, const struct file_lock *entry,
-                            const struct user *any)
-{
-    struct holder_search *search = survey->search;
-    struct holding holding = {.file = entry->file,
-                              .mount_id = PROC_UNKNOWN,
-                              .size = PROC_UNKNOWN,
-                              .allocated = PROC_UNKNOWN};
-
-    if (entry->lock.pid <= 0 || !is_selected(search, entry->lock.pid))
-        return 0;
-    if (any)
-        holding = any->holding;
-    holding.pid = holding.tid = entry->lock.pid;
-    holding.role = HOLD_FD;
-    holding.fd = holding.access = -1;
-    return any || placement_of(search, &holding) != OUTSIDE ? add_lock(search, &holding, entry) : 0;
-}
-
 static bool can_see_descriptors(pid_t pid)
 {
     AUTO_ARENA struct arena arena = {0};
 
     return read_link(&arena, AT_FDCWD, proc_path(pid, "root").text) != NULL;
+}
+
+/* A waiter for a lease has no descriptor yet, and those of another user cannot be seen. */
+static int add_by_pid_alone(struct lock_survey *survey, const struct listed_lock *listed,
+                            const struct user *any)
+{
+    struct holder_search *search = survey->search;
+    const struct file_lock *entry = &listed->entry;
+    const pid_t pid = entry->lock.pid;
+    const size_t before = search->answer.holders.count;
+    struct holding holding = any ? any->holding
+                                 : (struct holding){.file = entry->file,
+                                                    .mount_id = PROC_UNKNOWN,
+                                                    .size = PROC_UNKNOWN,
+                                                    .allocated = PROC_UNKNOWN};
+
+    /* The table has no paths. Had the file been below a directory, the pass would have met it. */
+    if (!any && search->has_places &&
+        (search->answer.coverage.unseen == 0 || can_see_descriptors(pid)) &&
+        search->subtrees.count > 0)
+        return 0;
+    if (!is_selected(search, pid) || (!any && placement_of(search, &holding) == OUTSIDE))
+        return 0;
+    holding.pid = holding.tid = pid;
+    holding.role = HOLD_FD;
+    holding.fd = holding.access = -1;
+    if (pid > 0 && (entry->is_waiting || !can_see_descriptors(pid)))
+        TRY(add_lock(search, &holding, entry));
+    return search->answer.holders.count > before || entry->is_waiting
+               ? 0
+               : VECTOR_ADD(&survey->orphans, *listed);
 }
 
 /* Whether this may be the user that a lock stands for which no descriptor has shown. */
@@ -216,12 +231,36 @@ static bool is_behind(const struct user *user, const struct file_lock *entry)
     return is_kind(entry, "ofd") ? waits_for_ofd_lock(holding) : holding->pid == entry->lock.pid;
 }
 
-static int add_unmatched(struct lock_survey *survey, const struct file_lock *entry)
+/* Nothing tells which waiter for an OFD lock is which, so each gets what is true of them all. */
+static void merge_ofd_waits(struct vector *listed, struct listed_lock *first)
 {
+    struct proc_lock *merged = &first->entry.lock;
+
+    FOR_EACH_WITH_INODE(struct listed_lock, other, listed, first->inode)
+    {
+        const struct file_lock *entry = &other->entry;
+
+        if (!entry->is_waiting || !is_kind(entry, "ofd") ||
+            entry->file.device != first->entry.file.device)
+            continue;
+        other->is_matched = true;
+        if (entry->lock.start != merged->start || entry->lock.end != merged->end)
+            merged->start = merged->end = PROC_UNKNOWN;
+        if (merged->mode && !(entry->lock.mode && equal(entry->lock.mode, merged->mode)))
+            merged->mode = NULL;
+    }
+}
+
+static int add_unmatched(struct lock_survey *survey, struct listed_lock *listed)
+{
+    const struct file_lock *entry = &listed->entry;
     const struct user *any = NULL;
     const struct user *best = NULL;
 
-    FOR_EACH_WITH_INODE(const struct user, user, &survey->users, entry->file.inode) {
+    if (entry->is_waiting && is_kind(entry, "ofd"))
+        merge_ofd_waits(&survey->listed, listed);
+    FOR_EACH_WITH_INODE(const struct user, user, &survey->users, entry->file.inode)
+    {
         if (user->device != entry->file.device)
             continue;
         any = user;
@@ -232,12 +271,27 @@ static int add_unmatched(struct lock_survey *survey, const struct file_lock *ent
         else if (!best || (best->has_lock && !user->has_lock))
             best = user;
     }
-    if (best)
-        return add_lock(survey->search, &best->holding, entry);
-    /* Otherwise it has been released since, or has passed to a process that we do not see. */
-    return entry->is_waiting || !can_see_descriptors(entry->lock.pid)
-               ? add_by_pid_alone(survey, entry, any)
-               : 0;
+    return best ? add_lock(survey->search, &best->holding, entry)
+                : add_by_pid_alone(survey, listed, any);
+}
+
+/* Most were only released during the pass, so the table is read again. */
+static int tell_of_orphans(struct lock_survey *survey)
+{
+    struct holder_search *search = survey->search;
+    AUTO_VECTOR struct vector now = {0};
+    size_t count = 0;
+
+    if (survey->orphans.count > 0)
+        TRY(list_locks(&now));
+    FOR_EACH_IN(const struct listed_lock, orphan, &survey->orphans)
+        count += find_listed(&now, orphan) != NULL;
+    if (count == 0)
+        return 0;
+    const char *note =
+        arena_printf(&search->arena, "/proc/locks has %zu %s whose holder cannot be seen", count,
+                     count == 1 ? "lock" : "locks");
+    return note ? VECTOR_ADD(&search->answer.notes, note) : fail_memory();
 }
 
 static int survey_locks(struct lock_survey *survey, struct scan_request request)
@@ -246,10 +300,10 @@ static int survey_locks(struct lock_survey *survey, struct scan_request request)
     request.roles &= HOLD_BIT(HOLD_FD) | (survey->listed.count > 0 ? HOLD_BIT(HOLD_MAP) : 0);
     TRY(scan_with(survey->search, request, visit_file, survey));
     vector_sort(&survey->users, sizeof(struct user));
-    FOR_EACH_IN(const struct listed_lock, listed, &survey->listed)
+    FOR_EACH_IN(struct listed_lock, listed, &survey->listed)
         if (!listed->is_matched)
-            TRY(add_unmatched(survey, &listed->entry));
-    return 0;
+            TRY(add_unmatched(survey, listed));
+    return tell_of_orphans(survey);
 }
 
 int find_lock_holders(struct holder_search *search, struct scan_request request)
@@ -259,6 +313,7 @@ int find_lock_holders(struct holder_search *search, struct scan_request request)
 
     vector_deinit(&survey.listed);
     vector_deinit(&survey.users);
+    vector_deinit(&survey.orphans);
     arena_deinit(&survey.scratch);
     return error;
 }

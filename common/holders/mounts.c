@@ -154,20 +154,21 @@ const struct host_mount *mount_at_path(const struct mount_table *table, const ch
 
     /* Of two on one mount point, the later is on top. */
     FOR_EACH_MOUNT(mount, table)
-        if ((device == PROC_UNKNOWN || mount->device == device) &&
-            path_within(mount->point, path) && (!best || strlen(mount->point) > strlen(best->point)))
-            best = mount;
+    if ((device == PROC_UNKNOWN || mount->device == device) && path_within(mount->point, path) &&
+        (!best || strlen(mount->point) > strlen(best->point)))
+        best = mount;
     return best;
 }
 
-const struct host_mount *mount_held_through(struct host_mounts *mounts, const struct holding *holding)
+const struct host_mount *mount_held_through(struct host_mounts *mounts,
+                                            const struct holding *holding)
 {
     if (holding->mount_id != PROC_UNKNOWN)
         return mount_with_id(mounts, holding->mount_id, holding->tid);
     /* Without privilege, /proc tells only the device of a mapping. */
-    return holding->path ? mount_at_path(table_of(mounts, holding->tid), holding->path,
-                                         holding->file.device)
-                         : NULL;
+    return holding->path
+               ? mount_at_path(table_of(mounts, holding->tid), holding->path, holding->file.device)
+               : NULL;
 }
 
 bool mount_descends_from(struct host_mounts *mounts, const struct host_mount *mount,
@@ -196,9 +197,9 @@ bool path_in_file_system(const struct host_mount *mount, const char *path, char 
 
 bool is_nameless_memory(struct host_mounts *mounts, const struct holding *holding)
 {
-    static const char *const names[] = {"/memfd:",  "/SYSV",      "/dev/zero", "/anon_hugepage",
-                                        "/[aio]",   "/secretmem", "/dmabuf:",  "/i915",
-                                        "/drm mm object"};
+    static const char *const names[] = {"/memfd:",        "/SYSV",  "/dev/zero",
+                                        "/anon_hugepage", "/[aio]", "/secretmem",
+                                        "/dmabuf:",       "/i915",  "/drm mm object"};
     bool looks_so = false;
 
     if (!holding->path || major(holding->file.device) != 0)

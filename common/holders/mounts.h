@@ -1,4 +1,5 @@
-/* The mounts of every namespace. A table is read when a process that sees it is first asked about. */
+/* The mounts of every namespace. A table is read when a process that sees it is first asked about.
+ */
 #pragma once
 
 #include "sources/live/host/scan.h"
@@ -48,7 +49,7 @@ const struct host_mount *mount_with_id(struct host_mounts *mounts, uint64_t id, 
 const struct host_mount *mount_at_path(const struct mount_table *table, const char *path,
                                        uint64_t device);
 const struct host_mount *mount_held_through(struct host_mounts *mounts,
-                                          const struct holding *holding);
+                                            const struct holding *holding);
 bool mount_descends_from(struct host_mounts *mounts, const struct host_mount *mount,
                          uint64_t ancestor);
 

@@ -22,9 +22,9 @@ static bool is_given_file(const struct holder_search *search, const struct holdi
         FOR_EACH_IN(const struct device_node, node, &search->devices)
             if (node->rdev == holding->rdev && node->format == holding->format)
                 return true;
-    return search->files.count > 0 && bsearch(&holding->file, search->files.items,
-                                              search->files.count, sizeof(struct file_id),
-                                              compare_file_ids) != NULL;
+    return search->files.count > 0 &&
+           bsearch(&holding->file, search->files.items, search->files.count, sizeof(struct file_id),
+                   compare_file_ids) != NULL;
 }
 
 /* `within` is the holding's path in its file system, or NULL if its mount is in no table. */

@@ -33,9 +33,8 @@ static const struct host_mount *mount_of_location(struct holder_search *search,
     if (!location->error && location->mount_id != PROC_UNKNOWN)
         return reached;
     /* What did not answer can be the root of another mount. */
-    const struct host_mount *named =
-        mount_at_path(reached ? reached->table : own_mount_table(&search->mounts), location->path,
-                      PROC_UNKNOWN);
+    const struct host_mount *named = mount_at_path(
+        reached ? reached->table : own_mount_table(&search->mounts), location->path, PROC_UNKNOWN);
     return !reached || !path_within(reached->point, location->path) ||
                    mount_descends_from(&search->mounts, named, reached->id)
                ? named
@@ -48,13 +47,13 @@ static int add_all_below(struct holder_search *search, const struct location *lo
     char within[2 * PATH_MAX];
     const bool is_listed = top && path_in_file_system(top, location->path, within, sizeof(within));
 
-    TRY(add_subtree(search, (struct subtree){is_listed ? top->device : location->file.device,
-                                             is_listed ? within : NULL, location->path,
-                                             PROC_UNKNOWN}));
+    TRY(add_subtree(search,
+                    (struct subtree){is_listed ? top->device : location->file.device,
+                                     is_listed ? within : NULL, location->path, PROC_UNKNOWN}));
     FOR_EACH_MOUNT(mount, top ? top->table : own_mount_table(&search->mounts))
-        if (path_within(location->path, mount->point) &&
-            (!top || mount_descends_from(&search->mounts, mount, top->id)))
-            TRY(add_whole_mount(search, mount, PROC_UNKNOWN));
+    if (path_within(location->path, mount->point) &&
+        (!top || mount_descends_from(&search->mounts, mount, top->id)))
+        TRY(add_whole_mount(search, mount, PROC_UNKNOWN));
     return 0;
 }
 
@@ -66,9 +65,8 @@ static int add_mounted_from(struct holder_search *search, const struct location 
         return 0;
     if (mount->device != node->rdev)
         TRY(add_file_system(search, mount->device));
-    const struct kernel_holder holder = {HELD_BY_MOUNT, mount->point,
-                                         arena_strdup(&search->arena, node->path),
-                                         mount->table->tid};
+    const struct kernel_holder holder = {
+        HELD_BY_MOUNT, mount->point, arena_strdup(&search->arena, node->path), mount->table->tid};
     return VECTOR_ADD(&search->answer.kernel_holders, holder);
 }
 
@@ -79,7 +77,7 @@ static int add_block_device(struct holder_search *search, const struct location 
     read_all_mount_tables(&search->mounts);
     FOR_EACH_IN(const struct mount_table *, table, &search->mounts.tables)
         FOR_EACH_MOUNT(mount, *table)
-            TRY(add_mounted_from(search, node, mount));
+    TRY(add_mounted_from(search, node, mount));
     return 0;
 }
 
@@ -130,6 +128,9 @@ int holders_add_path(struct holder_search *search, const char *path)
         const struct host_mount *mount = mount_of_location(search, &location);
         return add_file_system(search, mount ? mount->device : location.file.device);
     }
+    /* One that has been removed has no name by which to find it. */
+    if (S_ISDIR(location.format))
+        TRY(VECTOR_ADD(&search->files, location.file));
     /* A library that has been replaced shares nothing with the new one but its name. */
     if (!location.format || S_ISDIR(location.format) ||
         (search->question == ASK_STALE && S_ISREG(location.format)))

@@ -22,9 +22,14 @@ void holders_end(struct holder_search *search)
 {
     if (!search)
         return;
-    struct vector *const vectors[] = {
-        &search->files, &search->devices,        &search->subtrees,             &search->sockets,
-        &search->bound, &search->answer.holders, &search->answer.kernel_holders, &search->answer.notes};
+    struct vector *const vectors[] = {&search->files,
+                                      &search->devices,
+                                      &search->subtrees,
+                                      &search->sockets,
+                                      &search->bound,
+                                      &search->answer.holders,
+                                      &search->answer.kernel_holders,
+                                      &search->answer.notes};
 
     FOR_EACH(vector, vectors)
         vector_deinit(*vector);
@@ -234,7 +239,8 @@ static int find_bound_sockets(struct holder_search *search)
 static struct scan_request request_for(const struct holder_search *search)
 {
     struct scan_request request = {
-        .roles = search->question == ASK_STALE ? HOLD_BIT(HOLD_EXE) | HOLD_BIT(HOLD_MAP) : HOLD_ANY_ROLE,
+        .roles =
+            search->question == ASK_STALE ? HOLD_BIT(HOLD_EXE) | HOLD_BIT(HOLD_MAP) : HOLD_ANY_ROLE,
         .only_deleted = search->question == ASK_DELETED || search->question == ASK_STALE,
         .wants_paths = true,
         .wants_attributes = true,
@@ -266,6 +272,8 @@ static int find_file_holders(struct holder_search *search)
 int holders_find(struct holder_search *search, const struct holder_answer **out)
 {
     sort_places(search);
+    /* An operand on a dead mount is no reason to do without the other lookups. */
+    search->helper.time_lost = 0;
     if (search->pids || search->question != ASK_HOLDERS)
         search->answer.kernel_holders.count = 0;
     if (search->sockets.count > 0)

@@ -5,7 +5,8 @@
 
 struct file_lock {
     struct proc_lock lock; /* its pid is that of the process that took it, or -1 */
-    /* The device is as in mountinfo, which on btrfs or an overlay is not the one that stat gives. */
+    /* The device is as in mountinfo, which on btrfs or an overlay is not the one that stat gives.
+     */
     struct file_id file;
     bool is_waiting;
 };
