@@ -128,6 +128,7 @@ commands() {
         pstack) echo "pstack --freeze $PID" && echo "pstack --sample 99 --duration 20ms $PID" ;;
         ptime) echo "ptime -p $PID" ;;
         pctl) echo "pctl trace status $PID" ;;
+        pwho) echo "pwho $FACTS" ;;
         pwait) echo "pwait -j -t 10ms $PID" ;;
         pstop | prun | preap) echo "${tool##*/} -j 4194305" ;;
         *) echo "${tool##*/} $PID" ;;

@@ -40,6 +40,7 @@ before_teardown() {
     says AT_PAGESZ pauxv "$PID"
     says 'libc\.so\.6' pldd "$PID"
     says "$PID: $WORK" pwdx "$PID"
+    says "$PID .* exe " pwho --name mappings
     says 'TERM.default' psig "$PID"
     says "$(fact child) +<defunct>" ptree "$PID"
     says '^$' plimit -n 77 "$PID"

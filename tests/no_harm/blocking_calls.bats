@@ -25,6 +25,8 @@ looked_at() {
     unnoticed pmap -x
     unnoticed pfiles
     unnoticed pcred
+    # shellcheck disable=SC2016  # the players' pids are that shell's arguments
+    unnoticed sh -c 'exec pwho --name "$(cat "/proc/$1/comm")"' -
     unnoticed pstack
     unnoticed pstack --args --decode
     unnoticed pstack --sample 100 --duration 0.05

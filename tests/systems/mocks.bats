@@ -238,6 +238,8 @@ main_jobs() {
     shows 'AT_PAGESZ' pauxv
     shows 'libc' pldd
     shows "$WORK" pwdx
+    run -0 pwho -q "$FACTS"
+    assert_line "$PID"
     shows 'bystander fragile' ptree
     shows 'nofiles' plimit
     shows "core.$PID" pcore

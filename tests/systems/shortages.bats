@@ -51,6 +51,8 @@ assert_no_faults() {
     starve pargs --json -aex "$PID"
     starve pldd --json "$PID"
     starve ptree --json -c "$PID"
+    starve pwho --json "$WORK" --name unchanging
+    starve_if_thorough pwho "$FACTS"
     starve_if_thorough pcred --json -a "$PID"
     starve_if_thorough pcred "$PID"
     starve_if_thorough pwdx --json "$PID"
