@@ -140,6 +140,14 @@ static void forget_unasked(const struct scan_request *request, struct holding *h
         holding->allocated = PROC_UNKNOWN;
 }
 
+/* The fourth mode, which is for ioctl() alone, allows neither reading nor writing. */
+static int access_of_flags(int flags)
+{
+    const int mode = flags & (O_WRONLY | O_RDWR);
+
+    return (flags & O_PATH) || mode == (O_WRONLY | O_RDWR) ? O_PATH : mode;
+}
+
 int add_holding(struct reader *reader, struct holding *holding)
 {
     const struct scan_request *request = &reader->pass->request;
@@ -147,7 +155,7 @@ int add_holding(struct reader *reader, struct holding *holding)
     if (!passes_filter(reader->pass, holding) || (request->only_deleted && !holding->deleted))
         return 0;
     if (holding->open_flags != -1)
-        holding->access = holding->open_flags & O_PATH ? O_PATH : holding->open_flags & O_ACCMODE;
+        holding->access = access_of_flags(holding->open_flags);
     forget_unasked(request, holding);
     return VECTOR_ADD(&reader->holdings, *holding);
 }

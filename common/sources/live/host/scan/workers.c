@@ -268,6 +268,9 @@ static int replace_crew(struct crew *crew, const struct worker *stuck)
     const struct position position = stuck->progress->position;
 
     end_crew(crew);
+    /* It took no step, so its successor would have nothing to avoid. */
+    if (position.pid == 0)
+        return fail(EIO, "a helper process does not answer");
     TRY(VECTOR_ADD(&crew->pass->stalls, position));
     return start_crew(crew);
 }
