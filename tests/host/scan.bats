@@ -174,6 +174,14 @@ load helpers
     done
 }
 
+@test "a number that passes from file to file is never described by halves" {
+    start_target files churn
+    for _ in {1..40}; do PROCTOOLS_SCAN=proc "$TARGETS/unit-holdings" "pid=$PID" roles=1; done >all 2>&1
+    assert_equal "$(grep -c ' unanswered=0 ' all)" 40
+    assert_equal "$(awk -F '\t' '$17 ~ /^(pipe|socket):/ && $17 !~ "\\[" $9 "]" ||
+        $17 ~ /brief$/ && $7 != 100000' all)" ""
+}
+
 @test "a lack of descriptors is an error, never a shorter answer" {
     need_plain_build "they need descriptors of their own"
     start_target hoarder kinds

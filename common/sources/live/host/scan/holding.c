@@ -1,8 +1,7 @@
-/* What /proc says of one held file. Each question is asked only if the request needs its answer. */
+/* The questions that /proc can be asked about one held file, and the holding that they fill. */
 #include <sys/sysmacros.h>
 
 #include "kernel/deleted.h"
-#include "kernel/features.h"
 #include "sources/live/host/scan/pass.h"
 
 struct holding new_holding(const struct reader *reader, enum hold_role role, int fd)
@@ -37,7 +36,7 @@ void take_status(struct holding *holding, const struct statx *status)
     holding->allocated = status->stx_blocks * BLOCK;
 }
 
-static void read_fdinfo(const struct reader *reader, struct holding *holding)
+uint64_t read_held_fdinfo(const struct reader *reader, struct holding *holding)
 {
     char text[256] = ""; /* the lines that every descriptor has come first */
     char name[32];
@@ -45,15 +44,13 @@ static void read_fdinfo(const struct reader *reader, struct holding *holding)
     snprintf(name, sizeof(name), "fdinfo/%d", holding->fd);
     AUTO_CLOSE const int file = open_kernel_file(reader->directory, name);
     if (file < 0 || read_kernel_file(file, text, sizeof(text) - 1) <= 0)
-        return;
+        return PROC_UNKNOWN;
     holding->open_flags = known_int(key_number(text, "flags:", 8));
     holding->mount_id = key_number(text, "mnt_id:", 10);
-    if (holding->file.inode == PROC_UNKNOWN)
-        holding->file.inode = key_number(text, "ino:", 10);
+    return key_number(text, "ino:", 10);
 }
 
-/* NULL, with errno set, on failure. */
-static const char *shown_path(int directory, const char *name, char text[static PATH_MAX])
+const char *shown_path(int directory, const char *name, char text[static PATH_MAX])
 {
     const ssize_t length = readlinkat(directory, name, text, PATH_MAX - 1);
 
@@ -75,7 +72,7 @@ static bool enter_stat(struct reader *reader, int directory, const char *name,
     if (path && path[0] != '/')
         return true;
     if (holding->role == HOLD_FD)
-        read_fdinfo(reader, holding);
+        read_held_fdinfo(reader, holding);
     return enter_file_system(reader, STEP_FILE, holding, path);
 }
 
@@ -158,86 +155,4 @@ int add_holding(struct reader *reader, struct holding *holding)
         holding->access = access_of_flags(holding->open_flags);
     forget_unasked(request, holding);
     return VECTOR_ADD(&reader->holdings, *holding);
-}
-
-/* gVisor gives every link the same permissions. */
-static bool needs_fdinfo(const struct scan_request *request)
-{
-    return request->wants_attributes || (request->wants_access && procfs_has_placeholders());
-}
-
-/* The permissions of a descriptor's link are its access mode. */
-static int access_of_link(int directory, const char *name)
-{
-    struct stat link;
-
-    if (fstatat(directory, name, &link, AT_SYMLINK_NOFOLLOW) != 0)
-        return -1;
-    if (link.st_mode & S_IRUSR)
-        return link.st_mode & S_IWUSR ? O_RDWR : O_RDONLY;
-    return link.st_mode & S_IWUSR ? O_WRONLY : O_PATH;
-}
-
-/* Whether the text of a link is enough to rule it out. NULL is a path that is too long. */
-static bool is_ruled_out(const struct pass *pass, const char *shown)
-{
-    const char *socket = shown ? after_prefix(shown, "socket:[") : NULL;
-
-    if (pass->request.nsockets && !(socket && is_wanted_socket(pass, number_at(socket, 10))))
-        return true;
-    return pass->request.only_deleted && shown && !has_deleted_mark(shown);
-}
-
-/* For a file that will not be asked: on a dead mount, or on another user's FUSE mount. */
-static void identify_by_mount(struct reader *reader, struct holding *holding, const char *shown)
-{
-    if (holding->role == HOLD_FD)
-        read_fdinfo(reader, holding);
-    const struct mount_line *mount = mount_of_holding(reader, holding, shown);
-    if (mount) {
-        holding->mount_id = mount->id;
-        holding->file.device = mount->device;
-    }
-    if (holding->role != HOLD_FD)
-        holding->format = holding->role == HOLD_EXE ? S_IFREG : S_IFDIR;
-    reader->coverage.unanswered +=
-        holding->file.device == PROC_UNKNOWN || holding->file.inode == PROC_UNKNOWN ||
-        (reader->pass->request.formats && holding->format == 0);
-}
-
-/* Whether a link that could not be read is there all the same. */
-static bool is_there(struct reader *reader, int error)
-{
-    reader->was_refused |= error == EACCES || error == EPERM;
-    return error == ENAMETOOLONG;
-}
-
-int read_held_link(struct reader *reader, int directory, const char *name, struct holding holding)
-{
-    const struct pass *pass = reader->pass;
-    const struct scan_request *request = &pass->request;
-    const bool link_first = request->nsockets || request->only_deleted;
-    char text[PATH_MAX];
-    const char *shown = link_first ? shown_path(directory, name, text) : NULL;
-
-    if (link_first && ((!shown && !is_there(reader, last_errno())) || is_ruled_out(pass, shown)))
-        return 0;
-    const int error = stat_link(reader, directory, name, &holding);
-    if (!error && !passes_filter(pass, &holding))
-        return 0;
-    /* ENOENT may be a closed descriptor, but a file system can say that too. */
-    if (error || (!link_first && needs_paths(request))) {
-        shown = shown_path(directory, name, text);
-        if (!shown && !is_there(reader, last_errno()))
-            return 0;
-    }
-    if (error)
-        identify_by_mount(reader, &holding, shown);
-    else if (holding.role == HOLD_FD && needs_fdinfo(request))
-        read_fdinfo(reader, &holding);
-    else if (holding.role == HOLD_FD && request->wants_access)
-        holding.access = access_of_link(directory, name);
-    if (needs_paths(request))
-        TRY(take_path(reader, &holding, shown));
-    return add_holding(reader, &holding);
 }

@@ -112,13 +112,18 @@ int read_process(struct reader *reader, const struct candidate *candidate);
 enum { HELD_STATUS = STATX_TYPE | STATX_NLINK | STATX_INO | STATX_SIZE | STATX_BLOCKS };
 struct holding new_holding(const struct reader *reader, enum hold_role role, int fd);
 void take_status(struct holding *holding, const struct statx *status);
+/* Sets the flags and the mount. Returns the inode, which is there from Linux 5.14, or PROC_UNKNOWN. */
+uint64_t read_held_fdinfo(const struct reader *reader, struct holding *holding);
+/* The text of a link; NULL, with errno set, on failure. */
+const char *shown_path(int directory, const char *name, char text[static PATH_MAX]);
 /* Asks about the file of a link in /proc, from the kernel's cache. ETIMEDOUT if that would hang. */
 int stat_link(struct reader *reader, int directory, const char *name, struct holding *holding);
 /* Sets the path, which lasts as long as `reader->arena`, and whether it is deleted. */
 int take_path(struct reader *reader, struct holding *holding, const char *shown);
 /* Appends it if it passes the filter, without what was not asked for. */
 int add_holding(struct reader *reader, struct holding *holding);
-/* Describes and adds the file of a link. */
+
+/* links.c: describes and adds the file of a link. */
 int read_held_link(struct reader *reader, int directory, const char *name, struct holding holding);
 
 /* mappings.c */
