@@ -87,6 +87,7 @@ struct socket_query {
     struct socket_facts facts; /* but for the addresses */
     struct socket_end local, peer;
     pid_t connected_by;
+    const char *connector_name; /* is read afterwards */
     union option_value options[COUNT(options)];
 };
 
@@ -287,7 +288,18 @@ const struct socket_facts *queried_facts(struct socket_query *queries, size_t in
     return &query->facts;
 }
 
-void record_socket_options(struct arena *arena, const struct socket_query *queries, size_t index,
+/* Most sockets of a process lead to the same few processes. */
+static const char *name_connector(struct arena *arena, struct socket_query *queries, size_t index)
+{
+    struct socket_query *query = &queries[index];
+
+    for (const struct socket_query *earlier = queries; earlier < query; earlier++)
+        if (earlier->connector_name && earlier->connected_by == query->connected_by)
+            return earlier->connector_name;
+    return query->connector_name = read_comm(arena, query->connected_by);
+}
+
+void record_socket_options(struct arena *arena, struct socket_query *queries, size_t index,
                            struct proc_socket *out)
 {
     const struct socket_query *query = &queries[index];
@@ -295,7 +307,7 @@ void record_socket_options(struct arena *arena, const struct socket_query *queri
 
     if (query->connected_by > 0) {
         out->connected_by = query->connected_by;
-        out->connected_by_name = read_comm(arena, query->connected_by);
+        out->connected_by_name = name_connector(arena, queries, index);
     }
     for (size_t i = 0; i < COUNT(options); i++)
         add_option(&set, &options[i], &query->options[i]);

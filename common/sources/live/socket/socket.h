@@ -31,5 +31,5 @@ struct socket_query *query_sockets(struct arena *arena, const struct socket_lend
 /* NULL if that socket could not be copied. They last as long as the answers. */
 const struct socket_facts *queried_facts(struct socket_query *queries, size_t index);
 /* Adds the options, and who connected, of a socket that was copied. */
-void record_socket_options(struct arena *arena, const struct socket_query *queries, size_t index,
+void record_socket_options(struct arena *arena, struct socket_query *queries, size_t index,
                            struct proc_socket *out);
