@@ -59,5 +59,5 @@ was_throttled() {
     # tail keeps a line that never ends.
     spawn in_cgroup small tail /dev/zero
     wait_for waits_as "$JOB" memory_limit
-    assert_why '[.verdict, .waits[0].object]' "[\"blocked\",\"$(cgroup_name small memory)\"]"
+    assert_why '.waits[0] | [.nature, .object]' "[\"blocked\",\"$(cgroup_name small memory)\"]"
 }

@@ -3,7 +3,7 @@
 load ../lib/common
 load lib
 
-# For jq: the holders of the thread with this name.
+# For jq: a thread's holders, with their certainty.
 # shellcheck disable=SC2016  # jq's variable
 HOLDERS='def holders($tid): [wait_of($tid).holders[] | "\(.pid) \(.certainty)"] | join(", ");'
 
@@ -119,6 +119,7 @@ assert_five_waits() {
                  (wait_of($PID) | .kind, .nature, .holders)]" \
         '["sleep","time","in a sleep of 10 min",true,"signal",true,["SIGUSR1"],[],"signal","work",[]]'
     said "no aio" || assert_why "wait_of($(fact for_aio)) | [.kind, .nature]" '["async_io","work"]'
+    said "no ring" || assert_why "wait_of($(fact for_ring)) | [.kind, .nature]" '["async_io","work"]'
 }
 
 @test "an ordinary user follows their own processes" {
@@ -127,4 +128,17 @@ assert_five_waits() {
     wait_for in_state "$PID" D
     run -0 --separate-stderr "${NOBODY[@]}" pwhy --json "$PID"
     assert_why "[.waits[0].kind, holders_of($PID)]" "[\"vfork\",[$(fact child)]]"
+}
+
+# Yama hides the call from an ordinary user, but not the kernel's function.
+@test "a wait is followed also where its call is hidden" {
+    need_isolation
+    start "${NOBODY[@]}" bash -c 'sleep 600 & echo "child $!"; echo ready; wait'
+    own "$(fact child)"
+    wait_for sleeps_in "$PID" do_wait
+    wait_for sleeps_in "$(fact child)" nanosleep
+    install -m 0 /dev/null closed
+    mount --bind closed "/proc/$PID/task/$PID/syscall"
+    run -0 --separate-stderr "${NOBODY[@]}" pwhy --json "$PID"
+    assert_why '[chain, root_pids]' "[\"child>sleep\",[$(fact child)]]"
 }

@@ -107,6 +107,20 @@ kernel_names_connections() {
     assert_why '[.waits[0].holders[] | .pid, .certainty]' "[$other,\"one-of-several\",$DAEMON,\"one-of-several\"]"
 }
 
+@test "a call that names no file is put down to the mount that has a request waiting" {
+    mount_fuse other
+    mount_fuse mnt
+    [[ -n $(ls /sys/fs/fuse/connections) ]] || mount -t fusectl none /sys/fs/fuse/connections ||
+        skip "needs fusectl"
+    start_target task_waits closer mnt/a
+    stop_daemon
+    kill -USR1 "$PID"
+    wait_for sleeps_in "$PID" "$REQUEST"
+    why "$PID"
+    assert_served "$PID" null "\"$WORK/mnt\""
+    assert_why '.waits[0] | [.holders[0].certainty, .detail.requests]' '["guess",1]'
+}
+
 @test "a daemon that waits on its own mount waits for itself" {
     need_fuse
     mkdir mnt

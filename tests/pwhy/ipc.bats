@@ -40,7 +40,7 @@ before_teardown() {
     wait_for sleeps_in "$PID" semtimedop
     wait_for sleeps_in "$(fact other)" semtimedop
     why "$PID"
-    assert_why "[holders_of($PID, $(fact other))]" "[[$(fact other)],[$PID]]"
+    assert_why "[.verdict, holders_of($PID, $(fact other))]" "[\"deadlock\",[$(fact other)],[$PID]]"
 }
 
 @test "a semaphore of another IPC and pid namespace is asked about there" {
@@ -75,7 +75,12 @@ before_teardown() {
     wait_for sleeps_in "$(fact reader)" msgrcv
     why "$PID"
     assert_why "[wait_of($PID, $(fact reader)) | .kind, .nature, .holders[].pid, .detail.bytes + 1024 > .detail.capacity]" \
-        "[\"message_queue\",\"blocked\",$(fact reader),true,\"message_queue\",\"depends\",$PID,true]"
+        "[\"message_queue\",\"blocked\",$(fact reader),true,\"message_queue\",\"work\",$PID,true]"
+
+    kill -STOP "$PID"
+    wait_for in_state "$PID" T
+    why "$(fact reader)"
+    assert_why '[.verdict, chain]' '["blocked","message_queue>stop"]'
 }
 
 @test "a full POSIX queue leads to who has it open for reading" {

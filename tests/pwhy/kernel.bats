@@ -23,7 +23,7 @@ make_slow_disk() {
     LOOP=$(losetup --find --show --read-only mnt/disk) || skip "needs a free loop device"
 }
 
-# Mounts a file system on `disk`, freezes it, and sets JOB to a writer of it.
+# Mounts a file system on `disk`, freezes it, and sets JOB to one who removes a link there.
 write_to_frozen() {
     need_loop_devices
     command -v mkfs.ext4 >/dev/null && command -v fsfreeze >/dev/null || skip "needs mkfs.ext4 and fsfreeze"
@@ -34,8 +34,9 @@ write_to_frozen() {
     MOUNTS+=("$WORK/a disk")
     FROZEN="$WORK/a disk"
     chmod 777 "$FROZEN"
+    ln -s /dev/null "$FROZEN/link"
     fsfreeze --freeze "$FROZEN"
-    spawn "${NOBODY[@]}" mkdir "a disk/new"
+    spawn "${NOBODY[@]}" rm "a disk/link"
     wait_for sleeps_in "$JOB" 'rwsem|sb_start|want_write'
 }
 
@@ -64,7 +65,7 @@ write_to_frozen() {
 
 @test "a frozen file system is named, to its user too, and its advice thaws it" {
     write_to_frozen
-    local expected="[\"blocked\",\"frozen_fs\",\"$FROZEN/new\",\"$FROZEN\""
+    local expected="[\"blocked\",\"frozen_fs\",\"$FROZEN/link\",\"$FROZEN\""
     local filter='[.verdict, (.waits[0] | .kind, .object, .detail.mount, (.detail.kernel_stack | type))]'
     run -0 --separate-stderr "${NOBODY[@]}" pwhy --json "$JOB"
     assert_why "$filter" "$expected,\"null\"]"
@@ -82,5 +83,5 @@ write_to_frozen() {
     mount --bind table "/proc/$JOB/mountinfo"
     why "$JOB"
     assert_why '.waits[0] | [.kind, .object, .detail.mount, .detail.source, .detail.server]' \
-        "[\"network_fs\",\"$FROZEN/new\",\"$FROZEN\",\"filer:/export\",\"127.0.0.9\"]"
+        "[\"network_fs\",\"$FROZEN/link\",\"$FROZEN\",\"filer:/export\",\"127.0.0.9\"]"
 }

@@ -53,7 +53,8 @@ int find_task_wait(const struct waiter *waiter, struct wait *out)
     struct waiter seen = *waiter;
 
     /* The threads of io_uring show the call of the thread that made them. */
-    if (waiter->state == 'S' && sleeps_within(waiter, NULL, "io_wq_worker io_wqe_worker io_sq_thread")) {
+    if (waiter->state == 'S' &&
+        sleeps_within(waiter, NULL, "io_wq_worker io_wqe_worker io_sq_thread")) {
         seen.call = NULL;
         return explain_async_io(&seen, out);
     }

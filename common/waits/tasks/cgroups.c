@@ -27,7 +27,8 @@ int find_freeze(const struct waiter *waiter, struct wait *out)
 {
     AUTO_ARENA struct arena scratch = {0};
     struct arena *arena = waiter->arena;
-    const char *groups = may_be_frozen(waiter) ? read_thread_file(&scratch, waiter->tid, "cgroup") : NULL;
+    const char *groups =
+        may_be_frozen(waiter) ? read_thread_file(&scratch, waiter->tid, "cgroup") : NULL;
     struct cgroup_freeze freeze;
 
     if (!groups || !cgroup_find_freeze(&scratch, groups, &freeze) ||
@@ -38,7 +39,8 @@ int find_freeze(const struct waiter *waiter, struct wait *out)
     out->object = arena_strdup(arena, freeze.group);
     out->phrase = arena_printf(arena, "in the frozen cgroup %s", freeze.group);
     if (freeze.file)
-        out->advice = arena_printf(arena, "echo %s > %s", freeze.thaw, shell_word(&scratch, freeze.file));
+        out->advice =
+            arena_printf(arena, "echo %s > %s", freeze.thaw, shell_word(&scratch, freeze.file));
     add_string(&out->detail, "cgroup", freeze.group);
     add_string(&out->detail, "file", freeze.file);
     return 0;
@@ -109,8 +111,9 @@ static void explain_throttle(const struct waiter *waiter, const struct cgroup_th
     out->kind = "throttled";
     out->nature = NATURE_BLOCKED;
     out->object = arena_strdup(waiter->arena, quota->group);
-    out->phrase = arena_printf(waiter->arena, "for CPU time, as cgroup %s is throttled to %.3g CPUs",
-                               quota->group, (double)quota->quota / (double)quota->period);
+    out->phrase =
+        arena_printf(waiter->arena, "for CPU time, as cgroup %s is throttled to %.3g CPUs",
+                     quota->group, (double)quota->quota / (double)quota->period);
     out->advice = arena_printf(waiter->arena, "plimit %d", waiter->pid);
     add_string(&out->detail, "cgroup", quota->group);
     add_string(&out->detail, "file", quota->file);
@@ -140,8 +143,7 @@ int find_throttling(const struct waiter *waiter, struct wait *out)
 const char *memory_group_of(const struct waiter *waiter)
 {
     const char *groups = read_thread_file(waiter->arena, waiter->tid, "cgroup");
-    const char *v1 = groups ? strstr(groups, ":memory:") : NULL;
-    const char *path = v1 ? v1 + strlen(":memory:") : find_key(groups, "0::");
+    const char *v1 = cgroup_path(waiter->arena, groups, "memory");
 
-    return path ? arena_strndup(waiter->arena, path, strcspn(path, "\n")) : NULL;
+    return v1 ? v1 : cgroup_path(waiter->arena, groups, "");
 }

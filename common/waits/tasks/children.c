@@ -32,7 +32,8 @@ static int add_if_related(int pid, const char *name, void *context)
 {
     const struct relation *relation = context;
     AUTO_ARENA struct arena arena = {0};
-    const int other = known_int(key_number(read_thread_file(&arena, pid, "status"), relation->key, 10));
+    const int other =
+        known_int(key_number(read_thread_file(&arena, pid, "status"), relation->key, 10));
 
     (void)name;
     if (other <= 0 || (other != relation->pid &&
@@ -45,8 +46,9 @@ static int add_if_related(int pid, const char *name, void *context)
 static int search_related(pid_t pid, const char *key, struct vector *out)
 {
     AUTO_CLOSE const int all = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    const int error =
-        all < 0 ? last_errno() : walk_numbered(all, add_if_related, &(struct relation){key, pid, out});
+    const int error = all < 0
+                          ? last_errno()
+                          : walk_numbered(all, add_if_related, &(struct relation){key, pid, out});
 
     return is_shortage(error) ? error : 0;
 }
@@ -263,9 +265,10 @@ bool waits_for_news_of(pid_t tid, pid_t pid)
     AUTO_PROC struct proc *proc = NULL;
     struct task_call call;
 
-    if (live_task_state(tid) != 'S' || proc_open_pid(tid, 0, &proc) != 0 ||
-        read_task_call(AT_FDCWD, proc_path(tid, "syscall").text, &call) != 0)
+    if (live_task_state(tid) != 'S' || proc_open_pid(tid, 0, &proc) != 0)
         return false;
+    if (read_task_call(AT_FDCWD, proc_path(tid, "syscall").text, &call) != 0)
+        return other_sleeps_within(tid, "do_wait kernel_wait");
     const struct arch *arch = arch_for_word_size(proc_word_size(proc));
     const enum call id = arch ? call_of(arch, call.number) : CALL_UNKNOWN;
     const int32_t first = (int32_t)call.args[0];
@@ -301,7 +304,8 @@ int explain_vfork(const struct waiter *waiter, struct wait *out)
     if (!is_vfork(waiter) ||
         (waiter->wchan && !sleeps_within(waiter, NULL, "clone fork wait_for_completion")))
         return 0;
-    const bool is_listed = has_entry(AT_FDCWD, proc_path(waiter->tid, "task/%d/children", waiter->tid).text);
+    const bool is_listed =
+        has_entry(AT_FDCWD, proc_path(waiter->tid, "task/%d/children", waiter->tid).text);
     TRY(list_children(waiter, true, &pids));
     FOR_EACH_IN(const pid_t, pid, &pids) {
         struct task_stat stat;

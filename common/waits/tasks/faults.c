@@ -69,6 +69,10 @@ static void suspect_operands(struct fault *fault, uint64_t pc)
         suspect(fault, effect.touches[i].address);
         suspect(fault, effect.touches[i].address + effect.touches[i].size - 1);
     }
+    /* The first write to a page that is present also asks its file system. */
+    for (size_t i = 1; i < effect.count && fault->count == 0; i++)
+        if (effect.touches[i].access & PROC_WATCH_WRITE)
+            fault->addresses[fault->count++] = effect.touches[i].address;
     fault->is_address_known = fault->count > 0;
 }
 

@@ -58,8 +58,8 @@ static int add_path(const struct argument_walk *walk, const char *path)
     if (!start.path)
         return 0;
     const char *own = own_name_of_path(proc_path(waiter->tid, "root").text, start.path);
-    const char *whole = path[0] ? arena_printf(waiter->arena, "%s/%s", own ? own : start.path, path)
-                                : start.path;
+    const char *whole =
+        path[0] ? arena_printf(waiter->arena, "%s/%s", own ? own : start.path, path) : start.path;
     if (!whole)
         return fail_memory();
     if (own && path[0] && (start.mount.point || equal(own, "/")))
@@ -105,7 +105,8 @@ static int add_files_of_call(const struct waiter *waiter, struct vector *out)
     struct task_call raw;
     struct proc_call call;
 
-    if (!decoder.arch || read_task_call(AT_FDCWD, proc_path(waiter->tid, "syscall").text, &raw) != 0 ||
+    if (!decoder.arch ||
+        read_task_call(AT_FDCWD, proc_path(waiter->tid, "syscall").text, &raw) != 0 ||
         raw.number < 0)
         return 0;
     describe_call(decoder.arch, raw.number, raw.args, &call);

@@ -19,7 +19,8 @@ static uint64_t count_requests(const struct mount_line *mount)
 {
     char path[64];
 
-    snprintf(path, sizeof(path), "/sys/fs/fuse/connections/%" PRIu64 "/waiting", connection_of(mount));
+    snprintf(path, sizeof(path), "/sys/fs/fuse/connections/%" PRIu64 "/waiting",
+             connection_of(mount));
     return read_number(AT_FDCWD, path);
 }
 
@@ -63,21 +64,24 @@ static bool names_mount(pid_t pid, const struct mount_line *mount)
     char *words;
     size_t size;
 
-    if (!mount->point || read_file(&arena, AT_FDCWD, proc_path(pid, "cmdline").text, &words, &size) != 0)
+    if (!mount->point ||
+        read_file(&arena, AT_FDCWD, proc_path(pid, "cmdline").text, &words, &size) != 0)
         return false;
     for (size_t at = strlen(words) + 1; at < size; at += strlen(words + at) + 1) {
         const char *word = words + at;
         const size_t length = strlen(word) - (word[0] && strchr(word, '\0')[-1] == '/');
         const size_t whole = strlen(mount->point);
 
-        if (length > 0 && length <= whole && strncmp(mount->point + whole - length, word, length) == 0 &&
+        if (length > 0 && length <= whole &&
+            strncmp(mount->point + whole - length, word, length) == 0 &&
             (length == whole || mount->point[whole - length - 1] == '/'))
             return true;
     }
     return false;
 }
 
-static int add_daemons(const struct vector *daemons, const struct stuck_file *file, struct wait *out)
+static int add_daemons(const struct vector *daemons, const struct stuck_file *file,
+                       struct wait *out)
 {
     const enum wait_certainty certainty = file->is_guess ? WAIT_GUESS : WAIT_CERTAIN;
     const size_t before = out->holders.count;
@@ -159,7 +163,8 @@ static int explain_request(const struct waiter *waiter, const struct vector *dae
     out->object = file.path ? file.path : file.mount.point;
     out->link = "served by";
     if (file.path && file.mount.point)
-        out->phrase = arena_printf(waiter->arena, "for %s on the FUSE mount %s", file.path, file.mount.point);
+        out->phrase =
+            arena_printf(waiter->arena, "for %s on the FUSE mount %s", file.path, file.mount.point);
     else if (file.path)
         out->phrase = arena_printf(waiter->arena, "for %s on a detached FUSE mount", file.path);
     else if (file.mount.point)
@@ -170,14 +175,20 @@ static int explain_request(const struct waiter *waiter, const struct vector *dae
     add_known(&out->detail, "connection", PROC_VALUE_UINT, connection);
     add_known(&out->detail, "requests", PROC_VALUE_UINT,
               file.mount.device ? count_requests(&file.mount) : PROC_UNKNOWN);
-    if (file.mount.device)
-        out->advice = arena_printf(waiter->arena, "echo 1 > /sys/fs/fuse/connections/%" PRIu64 "/abort",
-                                   connection);
     FOR_EACH_IN(const struct stuck_file, each, files)
         TRY(add_daemons(daemons, each, out));
     settle_certainty(out);
     /* A connection whose device is closed fails every request, so someone has it. */
-    out->holders_unknown = out->holders.count == 0;
+    const struct wait_holder *first = out->holders.items;
+    const bool may_be_hidden = (!first || first->note) && has_unseen_processes();
+
+    out->holders_unknown = !first || may_be_hidden;
+    /* An abort fails every call on the mount, so it comes only after all else has been seen. */
+    if (may_be_hidden && geteuid() != 0)
+        out->advice = arena_printf(waiter->arena, "sudo pwhy %d", waiter->pid);
+    else if (file.mount.device && !file.is_guess)
+        out->advice = arena_printf(
+            waiter->arena, "echo 1 > /sys/fs/fuse/connections/%" PRIu64 "/abort", connection);
     return 0;
 }
 
@@ -186,7 +197,8 @@ static int explain_request(const struct waiter *waiter, const struct vector *dae
 static bool waits_for_request(const struct waiter *waiter, const char *stack)
 {
     if (waiter->wchan || stack)
-        return waiter->state == 'S' && sleeps_within(waiter, stack, "fuse_dev_do_read fuse_dev_read");
+        return waiter->state == 'S' &&
+               sleeps_within(waiter, stack, "fuse_dev_do_read fuse_dev_read");
     const char *path = is_in_call(waiter, "read") || is_in_call(waiter, "splice")
                            ? read_link(waiter->arena, AT_FDCWD,
                                        proc_path(waiter->tid, "fd/%d", (int)waiter->args[0]).text)
@@ -221,7 +233,8 @@ int find_fuse_wait(const struct waiter *waiter, struct wait *out)
         return 0;
     }
     const bool is_in_fuse = sleeps_within(waiter, stack, "request_wait_answer fuse_");
-    if ((!is_in_fuse && waiter->state != 'D') || sleeps_within(waiter, stack, "mem_cgroup fuse_dev_"))
+    if ((!is_in_fuse && waiter->state != 'D') ||
+        sleeps_within(waiter, stack, "mem_cgroup fuse_dev_"))
         return 0;
     stack = stack ? stack : read_kernel_stack(waiter);
     TRY(list_stuck_files(waiter, stack, &files));

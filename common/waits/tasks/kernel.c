@@ -34,8 +34,8 @@ void add_kernel_detail(const struct waiter *waiter, const char *stack, struct wa
 
 static bool is_networked(const struct mount_line *mount)
 {
-    static const char *const types[] = {"nfs",  "nfs4", "cifs",   "smb3",  "ceph",
-                                        "9p", "afs",  "lustre", "beegfs", "virtiofs"};
+    static const char *const types[] = {"nfs", "nfs4", "cifs",   "smb3",   "ceph",
+                                        "9p",  "afs",  "lustre", "beegfs", "virtiofs"};
 
     FOR_EACH(type, types)
         if (mount->type && equal(mount->type, *type))
@@ -79,13 +79,13 @@ static void explain_server(const struct waiter *waiter, const struct stuck_file 
 
     out->kind = "network_fs";
     out->object = file->path ? file->path : mount->point;
-    out->phrase = mount->type
-                      ? arena_printf(waiter->arena, "for %s on the %s mount %s of %s",
-                                     file->path ? file->path : "a file", mount->type, mount->point,
-                                     mount->source)
-                      : "for the server of a file system";
+    out->phrase = mount->type ? arena_printf(waiter->arena, "for %s on the %s mount %s of %s",
+                                             file->path ? file->path : "a file", mount->type,
+                                             mount->point, mount->source)
+                              : "for the server of a file system";
     if (server)
-        out->advice = arena_printf(waiter->arena, "ss -tino dst %s", shell_word(waiter->arena, server));
+        out->advice =
+            arena_printf(waiter->arena, "ss -tino dst %s", shell_word(waiter->arena, server));
     add_string(&out->detail, "server", server);
 }
 
@@ -166,7 +166,9 @@ static void explain_other(const struct waiter *waiter, const char *stack,
     out->phrase = arena_printf(waiter->arena, "in the kernel%s%s%s%s%s%s%s", wchan ? " (" : "",
                                wchan ? wchan : "", wchan ? ")" : "", cause ? " for " : "",
                                cause ? cause : "", path ? ", on " : "", path ? path : "");
-    out->advice = stack ? "dmesg" : arena_printf(waiter->arena, "sudo pwhy %d", waiter->pid);
+    out->advice = stack || geteuid() == 0
+                      ? "dmesg"
+                      : arena_printf(waiter->arena, "sudo pwhy %d", waiter->pid);
 }
 
 /* Of the files of one call, a server's is the likeliest to hang, and then one that is written. */
@@ -177,7 +179,8 @@ static struct stuck_file likeliest(const struct vector *files)
     FOR_EACH_IN(const struct stuck_file, file, files) {
         if (is_networked(&file->mount))
             return *file;
-        if (!file->is_guess && (!best || (file->mount.point && (best->only_read || !best->mount.point))))
+        if (!file->is_guess &&
+            (!best || (file->mount.point && (best->only_read || !best->mount.point))))
             best = file;
     }
     return best ? *best : (struct stuck_file){0};
@@ -188,7 +191,8 @@ int find_kernel_wait(const struct waiter *waiter, struct wait *out)
     AUTO_VECTOR struct vector files = {0};
 
     /* These few let a signal end the wait, though the thread is no less stuck. */
-    if (waiter->state != 'D' && !sleeps_within(waiter, NULL, "handle_userfault autofs_wait rpc_wait p9_client"))
+    if (waiter->state != 'D' &&
+        !sleeps_within(waiter, NULL, "handle_userfault autofs_wait rpc_wait p9_client"))
         return 0;
     const char *stack = read_kernel_stack(waiter);
     TRY(list_stuck_files(waiter, stack, &files));

@@ -44,12 +44,13 @@ struct mount_line keep_mount(const struct waiter *waiter, const struct mount_lin
 {
     if (!mount)
         return (struct mount_line){0};
-    const struct mount_line copy = {.id = mount->id,
-                                    .device = mount->device,
-                                    .point = arena_strdup(waiter->arena, mount->point),
-                                    .type = arena_strdup(waiter->arena, mount->type),
-                                    .source = arena_strdup(waiter->arena, mount->source ? mount->source : ""),
-                                    .server = mount->server ? arena_strdup(waiter->arena, mount->server) : NULL};
+    const struct mount_line copy = {
+        .id = mount->id,
+        .device = mount->device,
+        .point = arena_strdup(waiter->arena, mount->point),
+        .type = arena_strdup(waiter->arena, mount->type),
+        .source = arena_strdup(waiter->arena, mount->source ? mount->source : ""),
+        .server = mount->server ? arena_strdup(waiter->arena, mount->server) : NULL};
     return waiter->arena->exhausted ? (struct mount_line){0} : copy;
 }
 
@@ -81,7 +82,8 @@ static const struct mount_line *mount_above(const struct vector *mounts, const c
     const struct mount_line *found = NULL;
 
     FOR_EACH_IN(const struct mount_line, mount, mounts)
-        if (path_within(mount->point, path) && (!found || strlen(mount->point) >= strlen(found->point)))
+        if (path_within(mount->point, path) &&
+            (!found || strlen(mount->point) >= strlen(found->point)))
             found = mount;
     return found;
 }
@@ -116,15 +118,28 @@ struct path_walk {
 static void follow_link(struct path_walk *walk)
 {
     char text[PATH_MAX];
-    const int length = snprintf(text, sizeof(text), "/proc/%d/root%s", walk->waiter->tid, walk->done);
+    const int length =
+        snprintf(text, sizeof(text), "/proc/%d/root%s", walk->waiter->tid, walk->done);
 
-    if (length >= (int)sizeof(text) || helper_call(&helper, read_link_in_place, text, sizeof(text)) != 0) {
+    if (length >= (int)sizeof(text) || helper_budget_spent(&helper) ||
+        helper_call(&helper, read_link_in_place, text, sizeof(text)) != 0) {
         walk->links_left = 0;
     } else if (text[0]) {
         walk->links_left--;
         walk->rest = arena_printf(walk->waiter->arena, "%s/%s", text, walk->rest);
         *(text[0] == '/' ? walk->done : strrchr(walk->done, '/')) = '\0';
     }
+}
+
+static bool follows_last_link(const struct waiter *waiter)
+{
+    static const char *const prefixes[] = {"unlink", "rename",  "rmdir",    "mkdir", "mknod",
+                                           "link",   "symlink", "readlink", "lstat", "lchown"};
+
+    FOR_EACH(prefix, prefixes)
+        if (waiter->call && after_prefix(waiter->call, *prefix))
+            return false;
+    return true;
 }
 
 /* False at the end of the path. */
@@ -143,7 +158,7 @@ static bool take_name(struct path_walk *walk)
         snprintf(walk->done + used, sizeof(walk->done) - used, "/%.*s", (int)length, name);
         if (!may_look_into(mount_above(walk->mounts, walk->done)))
             walk->links_left = 0;
-        if (walk->links_left > 0)
+        if (walk->links_left > 0 && (*walk->rest || follows_last_link(walk->waiter)))
             follow_link(walk);
     }
     return true;
@@ -207,7 +222,8 @@ struct stuck_file file_of_link(const struct waiter *waiter, const char *link, ui
         }
     }
     /* A mount that hangs has often been detached, with umount -l. */
-    helper_call(&helper, ask_for_device, &question, sizeof(question));
+    if (!helper_budget_spent(&helper))
+        helper_call(&helper, ask_for_device, &question, sizeof(question));
     helper_deinit(&helper);
     file.mount = mount_of_device(waiter, question.device);
     return file;

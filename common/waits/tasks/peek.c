@@ -7,7 +7,8 @@ const char *read_thread_file(struct arena *arena, pid_t tid, const char *name)
 {
     char *text;
 
-    return read_file(arena, AT_FDCWD, proc_path(tid, "task/%d/%s", tid, name).text, &text, NULL) == 0
+    return read_file(arena, AT_FDCWD, proc_path(tid, "task/%d/%s", tid, name).text, &text, NULL) ==
+                   0
                ? text
                : NULL;
 }
@@ -52,6 +53,14 @@ bool sleeps_within(const struct waiter *waiter, const char *stack, const char *w
     return false;
 }
 
+bool other_sleeps_within(pid_t tid, const char *words)
+{
+    AUTO_ARENA struct arena arena = {0};
+
+    return sleeps_within(&(struct waiter){.wchan = read_thread_file(&arena, tid, "wchan")}, NULL,
+                         words);
+}
+
 const char *shell_word(struct arena *arena, const char *path)
 {
     static const char plain[] =
@@ -79,9 +88,10 @@ bool waiter_shares_namespace(const struct waiter *waiter, const char *kind)
 
 const char *namespace_prefix(const struct waiter *waiter, const char *kind)
 {
-    const char *prefix = waiter_shares_namespace(waiter, kind)
-                             ? NULL
-                             : arena_printf(waiter->arena, "nsenter -t %d -%c ", waiter->tid, *kind);
+    const char *prefix =
+        waiter_shares_namespace(waiter, kind)
+            ? NULL
+            : arena_printf(waiter->arena, "nsenter -t %d -%c ", waiter->tid, *kind);
 
     return prefix ? prefix : "";
 }

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "sources/live/host/index.h"
+#include "stacks/capture.h"
 #include "util/target_read.h"
 #include "waits/tasks/sysv.h"
 
@@ -12,12 +13,17 @@ static void begin_queue_wait(const struct waiter *waiter, bool sends, const char
 {
     out->kind = "message_queue";
     out->nature = sends ? NATURE_BLOCKED : NATURE_FOR_WORK;
-    out->phrase = arena_printf(waiter->arena, sends ? "for room in %s" : "for a message in %s", name);
+    out->phrase =
+        arena_printf(waiter->arena, sends ? "for room in %s" : "for a message in %s", name);
 }
 
+/* Anyone may send to a queue, so a server that reads one is idle whatever its clients do, unless
+ * one of them is stopped. */
 static int add_other_end(struct wait_holder holder, struct wait *out)
 {
-    if (out->nature == NATURE_FOR_WORK)
+    const char state = live_task_state(holder.pid);
+
+    if (out->nature == NATURE_FOR_WORK && (state == 'T' || state == 't'))
         out->nature = NATURE_DEPENDS;
     return add_wait_holder(out, holder);
 }
@@ -64,6 +70,9 @@ static int explain_sysv_queue(const struct waiter *waiter, bool sends, struct wa
     const time_t when = sends ? status->msg_rtime : status->msg_stime;
     if (when == 0 || !note_last_user(out, pid, when) || pid == waiter->pid)
         return 0;
+    /* By custom, a client's replies have its id as their type. */
+    if (!sends && (pid_t)waiter->args[3] == thread_ns_id(waiter->pid))
+        out->nature = NATURE_DEPENDS;
     out->link = sends ? "last read by" : "last written by";
     return add_other_end((struct wait_holder){pid, 0, WAIT_GUESS, NULL}, out);
 }
@@ -106,7 +115,8 @@ static int add_openers(const struct waiter *waiter, struct file_id queue, int ne
         if (opener->access == needed ||
             (might && opener->pid != waiter->pid && !waits_likewise(opener, &call)))
             TRY(add_other_end(
-                (struct wait_holder){opener->pid, 0, might ? WAIT_GUESS : WAIT_CERTAIN, NULL}, out));
+                (struct wait_holder){opener->pid, 0, might ? WAIT_GUESS : WAIT_CERTAIN, NULL},
+                out));
     }
     settle_certainty(out);
     out->holders_unknown = out->holders.count == 0 && has_unseen_processes();
@@ -119,7 +129,8 @@ static int explain_posix_queue(const struct waiter *waiter, bool sends, struct w
     struct stat file;
 
     out->object = read_link(waiter->arena, AT_FDCWD, link.text);
-    const char *name = arena_printf(waiter->arena, "POSIX queue %s", out->object ? out->object : "?");
+    const char *name =
+        arena_printf(waiter->arena, "POSIX queue %s", out->object ? out->object : "?");
     if (!name)
         return fail_memory();
     begin_queue_wait(waiter, sends, name, out);

@@ -55,14 +55,15 @@ static void ask_about_set(void *context)
     }
 }
 
-/* The workers of a server such as Apache take turns to wait for a client, by a semaphore. */
-static bool is_accepting_sibling(const struct waiter *waiter, pid_t pid)
+/* The workers of a server such as Apache take turns to wait for a client, by a semaphore. Those of
+ * a pool all wait on one that counts its jobs. */
+static bool is_idle_sibling(const struct waiter *waiter, pid_t pid, bool is_lock)
 {
-    const struct waiter other = {.wchan = read_thread_file(waiter->arena, pid, "wchan")};
     struct task_stat ours;
     struct task_stat theirs;
 
-    return sleeps_within(&other, NULL, "accept ep_poll epoll_wait poll_schedule") &&
+    return other_sleeps_within(pid, is_lock ? "accept ep_poll epoll_wait poll_schedule"
+                                            : "semtimedop") &&
            read_thread_stat(waiter->pid, &ours) == 0 && read_thread_stat(pid, &theirs) == 0 &&
            ours.field[STAT_PPID] == theirs.field[STAT_PPID] && equal(ours.comm, theirs.comm);
 }
@@ -93,7 +94,7 @@ static int find_holder(const struct waiter *waiter, const struct semaphore_quest
         out->phrase = arena_printf(waiter->arena, "%s, which it was the last to use", out->phrase);
         return 0;
     }
-    if (is_accepting_sibling(waiter, pid))
+    if (is_idle_sibling(waiter, pid, is_lock))
         out->nature = NATURE_DEPENDS;
     out->link = "last used by";
     return add_wait_holder(out, (struct wait_holder){pid, 0, WAIT_GUESS, NULL});
@@ -111,11 +112,11 @@ int explain_semop(const struct waiter *waiter, struct wait *out)
         return 0;
     out->timed = !is_in_call(waiter, "semop") && waiter->args[3];
     out->object = arena_printf(waiter->arena, "semid %d", question.id);
-    out->advice =
-        arena_printf(waiter->arena, "%sipcs -s -i %d", namespace_prefix(waiter, "ipc"), question.id);
+    out->advice = arena_printf(waiter->arena, "%sipcs -s -i %d", namespace_prefix(waiter, "ipc"),
+                               question.id);
     add_number(&out->detail, "id", PROC_VALUE_INT, (uint64_t)question.id);
     if (peek_waiter(waiter, waiter->args[1], question.operations,
-                           question.count * sizeof(struct sembuf)))
+                    question.count * sizeof(struct sembuf)))
         ask_in_ipc_namespace(waiter, ask_about_set, &question, sizeof(question));
     if (!question.answered)
         return 0;

@@ -38,8 +38,8 @@ int explain_sigsuspend(const struct waiter *waiter, struct wait *out)
     const struct proc_set blocked = signals_in_status(status, "SigBlk:");
     const uint64_t signals = mask_from_signals(&caught) & ~mask_from_signals(&blocked);
 
-    return explain_signal_wait(waiter, proc_set_has(&caught, PROC_SIGNALS_UNKNOWN) ? NULL : &signals,
-                               out);
+    return explain_signal_wait(waiter,
+                               proc_set_has(&caught, PROC_SIGNALS_UNKNOWN) ? NULL : &signals, out);
 }
 
 int explain_sigtimedwait(const struct waiter *waiter, struct wait *out)

@@ -12,7 +12,8 @@ static int explain_sleep(const struct waiter *waiter, uint64_t duration, uint64_
     if (duration != PROC_UNKNOWN)
         out->phrase = arena_printf(arena, "in a sleep of %s", span_in_words(arena, duration));
     else if (remaining != PROC_UNKNOWN)
-        out->phrase = arena_printf(arena, "in a sleep with %s to go", span_in_words(arena, remaining));
+        out->phrase =
+            arena_printf(arena, "in a sleep with %s to go", span_in_words(arena, remaining));
     else
         out->phrase = "in a sleep";
     add_known(&out->detail, "duration", PROC_VALUE_TIME, duration);

@@ -23,8 +23,9 @@ static bool is_own_terminal(const struct waiter *waiter, const struct task_stat 
     struct stat file;
 
     *path = read_link(waiter->arena, AT_FDCWD, link.text);
-    return *path && after_prefix(*path, "/dev/") && TARGET_READ(fstatat(AT_FDCWD, link.text, &file, 0)) == 0 &&
-           S_ISCHR(file.st_mode) && (file.st_rdev == stat->field[STAT_TTY] || equal(*path, "/dev/tty"));
+    return *path && after_prefix(*path, "/dev/") &&
+           TARGET_READ(fstatat(AT_FDCWD, link.text, &file, 0)) == 0 && S_ISCHR(file.st_mode) &&
+           (file.st_rdev == stat->field[STAT_TTY] || equal(*path, "/dev/tty"));
 }
 
 /* What a background job is doing that would stop it again if it were only continued; or NULL. */
@@ -54,8 +55,8 @@ static void explain_stop(const struct waiter *waiter, const struct task_stat *st
     out->kind = "stop";
     out->advice = use ? "fg" : arena_printf(waiter->arena, "prun %d", waiter->pid);
     if (use)
-        out->phrase = arena_printf(waiter->arena,
-                                   "in a stop, as a background job that %s its terminal", use);
+        out->phrase =
+            arena_printf(waiter->arena, "in a stop, as a background job that %s its terminal", use);
     else if (signal)
         out->phrase = arena_printf(waiter->arena, "in a stop by %s", linux_signal_name(signal));
     else

@@ -14,7 +14,8 @@ static void ask_inside(void *context)
 {
     struct ipc_question *question = context;
     AUTO_CLOSE const int ipc = open(proc_path(question->tid, "ns/ipc").text, O_RDONLY | O_CLOEXEC);
-    AUTO_CLOSE const int user = open(proc_path(question->tid, "ns/user").text, O_RDONLY | O_CLOEXEC);
+    AUTO_CLOSE const int user =
+        open(proc_path(question->tid, "ns/user").text, O_RDONLY | O_CLOEXEC);
 
     /* The owner of a rootless container has the right once inside its user namespace. */
     if (setns(ipc, CLONE_NEWIPC) == 0 ||
@@ -50,8 +51,9 @@ bool note_last_user(struct wait *wait, pid_t pid, time_t when)
         return false;
     }
     const int error = read_thread_stat(pid, &stat);
-    const bool lives = !error && !process_is_dead(&stat) &&
-                       start_time(stat.field[STAT_START]) / NS_PER_SEC <= (uint64_t)when + SLACK_SECONDS;
+    const bool lives =
+        !error && !process_is_dead(&stat) &&
+        start_time(stat.field[STAT_START]) / NS_PER_SEC <= (uint64_t)when + SLACK_SECONDS;
 
     add_number(&wait->detail, "last_pid", PROC_VALUE_INT, (uint64_t)pid);
     wait->holders_unknown = error && (!has_vanished(error) || procfs_hides_pids());

@@ -5,7 +5,8 @@
 
 /* Runs `ask` on `data` in that namespace, in a helper if it is not ours. There it does nothing if
  * we may not enter. */
-void ask_in_ipc_namespace(const struct waiter *waiter, void (*ask)(void *), void *data, size_t size);
+void ask_in_ipc_namespace(const struct waiter *waiter, void (*ask)(void *), void *data,
+                          size_t size);
 
 /*
  * Adds the process that last used an object, at `when`, to the detail. The kernel keeps its id

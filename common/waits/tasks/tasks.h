@@ -22,6 +22,8 @@ const char *read_kernel_stack(const struct waiter *waiter);
 /* Whether one of these words, with blanks between them, is part of its wchan or of that stack,
  * which may be NULL. */
 bool sleeps_within(const struct waiter *waiter, const char *stack, const char *words);
+/* The same of the wchan of any thread. */
+bool other_sleeps_within(pid_t tid, const char *words);
 /* The path as one word of a shell's command. */
 const char *shell_word(struct arena *arena, const char *path);
 /* What to put before a command so that it runs in the waiter's namespace, "mnt" or "ipc". */

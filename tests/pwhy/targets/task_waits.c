@@ -126,7 +126,8 @@ static void by_pidfd(char **arguments)
 
     idle_child("other");
     const long pidfd = syscall(PIDFD_OPEN, idle_child("child"), 0);
-    const bool works = pidfd >= 0 && waitid((idtype_t)BY_PIDFD, (id_t)pidfd, &(siginfo_t){0}, WEXITED | WNOHANG) == 0;
+    const bool works = pidfd >= 0 && waitid((idtype_t)BY_PIDFD, (id_t)pidfd, &(siginfo_t){0},
+                                            WEXITED | WNOHANG) == 0;
     say("works %d", works);
     say("ready");
     waitid((idtype_t)BY_PIDFD, (id_t)pidfd, &(siginfo_t){0}, WEXITED);
@@ -194,6 +195,18 @@ static void for_aio(char **unused)
     wait_for_ever();
 }
 
+static void for_ring(char **unused)
+{
+    enum { RING_SETUP = 425, RING_ENTER = 426, GET_EVENTS = 1 };
+    uint64_t parameters[15] = {0};
+    const long ring = syscall(RING_SETUP, 1, parameters);
+
+    if (ring >= 0)
+        syscall(RING_ENTER, ring, 0, 1, GET_EVENTS, NULL, 0);
+    say("no ring");
+    wait_for_ever();
+}
+
 static void sleeps(char **arguments)
 {
     idle_child("child");
@@ -201,6 +214,7 @@ static void sleeps(char **arguments)
     THREAD(for_moment);
     THREAD(for_usr1);
     THREAD(for_aio);
+    THREAD(for_ring);
     ready();
 }
 
@@ -286,23 +300,24 @@ static void sysv_queue(char **arguments)
         continue;
 }
 
+/* By raw calls, since an older C library has these in librt. */
 static void posix_queue(char **arguments)
 {
     char name[32];
 
-    snprintf(name, sizeof(name), "/waits.%d", getpid());
-    const mqd_t reading = mq_open(name, O_RDONLY | O_CREAT, 0600,
-                                  &(struct mq_attr){.mq_maxmsg = 1, .mq_msgsize = 1});
+    snprintf(name, sizeof(name), "waits.%d", getpid());
+    const int reading = (int)syscall(SYS_mq_open, name, O_RDONLY | O_CREAT, 0600,
+                                     &(struct mq_attr){.mq_maxmsg = 1, .mq_msgsize = 1});
     say("works %d", reading >= 0);
     if (reading < 0)
         ready();
     idle_child("reader");
-    mq_close(reading);
-    const mqd_t writing = must(mq_open(name, O_WRONLY));
+    close(reading);
+    const long writing = must(syscall(SYS_mq_open, name, O_WRONLY, 0, NULL));
     idle_child("other_writer");
-    mq_unlink(name);
+    syscall(SYS_mq_unlink, name);
     say("ready");
-    while (mq_send(writing, "", 1, 0) == 0)
+    while (syscall(SYS_mq_timedsend, writing, "", 1, 0, NULL) == 0)
         continue;
 }
 
@@ -366,20 +381,35 @@ static void jobs(char **arguments)
 
 /* ---- Files ---- */
 
-/* touch FILE...: maps each, and after SIGUSR1 reads from the last. */
-static void touch(char **arguments)
+static void await_go(void)
 {
-    const volatile char *page = NULL;
     sigset_t go;
 
-    for (; *arguments; arguments++)
-        page = mmap(NULL, 4096, PROT_READ, MAP_PRIVATE, must(open(*arguments, O_RDONLY)), 0);
     sigemptyset(&go);
     sigaddset(&go, SIGUSR1);
     sigprocmask(SIG_BLOCK, &go, NULL);
     say("ready");
     sigwaitinfo(&go, NULL);
+}
+
+/* touch FILE...: maps each, and after SIGUSR1 reads from the last. */
+static void touch(char **arguments)
+{
+    const volatile char *page = NULL;
+
+    for (; *arguments; arguments++)
+        page = mmap(NULL, 4096, PROT_READ, MAP_PRIVATE, must(open(*arguments, O_RDONLY)), 0);
+    await_go();
     say("byte %d", page ? *page : 0);
+}
+
+/* closer FILE: opens it, and after SIGUSR1 closes it. */
+static void closer(char **arguments)
+{
+    const int fd = must(open(arguments[0], O_RDONLY));
+
+    await_go();
+    close(fd);
 }
 
 /* own_mount DIRECTORY: a FUSE daemon that uses its mount before it has served anything. */
@@ -399,4 +429,4 @@ SCENARIOS({"children", children}, {"no_thread", no_thread}, {"pidfd", by_pidfd},
           {"vfork", in_vfork}, {"spawn", in_spawn}, {"sleeps", sleeps}, {"semaphore", semaphore},
           {"crossed", crossed}, {"sysv_queue", sysv_queue}, {"posix_queue", posix_queue},
           {"tracer", tracer}, {"follower", follower}, {"jobs", jobs}, {"touch", touch},
-          {"own_mount", own_mount})
+          {"closer", closer}, {"own_mount", own_mount})
