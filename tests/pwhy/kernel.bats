@@ -13,7 +13,7 @@ before_teardown() {
 
 need_loop_devices() {
     need_isolation
-    [[ -w /dev/loop-control ]] && command -v losetup >/dev/null || skip "needs loop devices"
+    [[ -w /dev/loop-control && $(command -v losetup) ]] || skip "needs loop devices"
 }
 
 # Sets LOOP to a device whose reads do not end once the daemon is stopped.
@@ -26,7 +26,7 @@ make_slow_disk() {
 # Mounts a file system on `disk`, freezes it, and sets JOB to one who removes a link there.
 write_to_frozen() {
     need_loop_devices
-    command -v mkfs.ext4 >/dev/null && command -v fsfreeze >/dev/null || skip "needs mkfs.ext4 and fsfreeze"
+    hash mkfs.ext4 fsfreeze || skip "needs mkfs.ext4 and fsfreeze"
     truncate -s 2M image
     mkfs.ext4 -q -O ^has_journal image
     mkdir "a disk"

@@ -341,7 +341,7 @@ static void tracer(char **arguments)
 /* follower PID: traces it as strace does, and lets a stop be a stop. */
 static void follower(char **arguments)
 {
-    const pid_t pid = atoi(arguments[0]);
+    const pid_t pid = (pid_t)strtol(arguments[0], NULL, 10);
 
     must(ptrace(PTRACE_SEIZE, pid, 0, 0));
     say("ready");
