@@ -116,9 +116,11 @@ int main(int argc, char **argv)
     /* JSON has one record for each descriptor anyway. */
     table &= !cli.json;
     /* For one process, tables of the whole host would only take memory. */
-    if (!cli.operands[0] || cli.operands[1])
+    if (cli.selections.count > 0 || (cli.operands[0] && cli.operands[1]))
         begin_fd_series(scan_host);
     read_long_fd_tables_by(scan_host);
+    /* The copies of this tool would be found as peers, and each would make an index. */
+    cli.shares_operands = !peers;
     cli.after_operands = end_fd_series;
     examine_operands(examine, REPORT_SNAPSHOT, "examine");
 }

@@ -47,6 +47,7 @@ extern struct cli {
     bool all;
     bool only_shows;        /* a tool that `changes` sets this for a run in which it will not */
     bool needs_live;        /* a core is of no use in this run */
+    bool shares_operands;   /* no answer depends on another: see cli/turns.h */
     bool any_suffices;      /* the exit status is 0 if one operand was served */
     struct vector selections; /* of struct selection, from --name, --port and --cgroup */
     char **operands;        /* ends with NULL */

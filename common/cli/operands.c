@@ -5,6 +5,7 @@
 #include "cli/mistakes.h"
 #include "cli/selectors.h"
 #include "cli/suspend.h"
+#include "cli/turns.h"
 #include "cli/watchdog.h"
 #include "control/guard.h"
 
@@ -227,11 +228,12 @@ static _Noreturn void resume_after_hang(void)
 static _Noreturn void serve_remaining(void)
 {
     watchdog_start(resume_after_hang);
-    while (run.next < run.operands.count && out_error() == 0)
+    while ((run.next = take_turn(run.next)) < run.operands.count && out_error() == 0)
         serve_current();
     if (cli.after_operands)
         cli.after_operands();
-    exit(cli_finish(run.failed && !(cli.any_suffices && run.served) ? EXIT_FAILURE : EXIT_SUCCESS));
+    const bool failed = run.failed && !(cli.any_suffices && run.served);
+    exit(end_turns(cli_finish(failed ? EXIT_FAILURE : EXIT_SUCCESS)));
 }
 
 void examine_operands(examiner *examine, enum report_form form, const char *verb)
@@ -240,5 +242,7 @@ void examine_operands(examiner *examine, enum report_form form, const char *verb
     run.form = form;
     run.verb = verb;
     run.failed = !expand_operands(&run.operands);
+    if (cli.shares_operands)
+        begin_turns(run.operands.count);
     serve_remaining();
 }

@@ -25,6 +25,7 @@ static struct destination destinations[OUT_STREAMS] = {
     {.sink = {.fd = STDOUT_FILENO, .cancel = -1}}};
 static struct destination messages = {.sink = {.fd = STDERR_FILENO, .cancel = -1}};
 static uint64_t dropped_messages;
+void (*out_before_write)(void);
 
 /*
  * If a standard stream is closed when we start, the next file that we open would get its number,
@@ -85,6 +86,8 @@ bool out_is_terminal(void)
 
 static void send_to(struct destination *destination, const char *bytes, size_t length)
 {
+    if (out_before_write && length > 0)
+        out_before_write();
     if (!destination->queue)
         sink_write(&destination->sink, bytes, length, NULL);
     else if (length > 0)
@@ -156,6 +159,12 @@ void out_flush(void)
     write_front(stream.used);
 }
 
+/* Earlier answers go first, so that this one can be taken back for as long as possible. */
+static void make_room(void)
+{
+    write_front(stream.mark > stream.written ? stream.mark - stream.written : stream.used);
+}
+
 void out_bytes(const char *bytes, size_t length)
 {
     while (length > CAPACITY - stream.used) {
@@ -165,8 +174,7 @@ void out_bytes(const char *bytes, size_t length)
         stream.used = CAPACITY;
         bytes += room;
         length -= room;
-        /* Earlier answers go first, so that this one can be taken back for as long as possible. */
-        write_front(stream.mark > stream.written ? stream.mark - stream.written : CAPACITY);
+        make_room();
     }
     memcpy(stream.buffer + stream.used, bytes, length);
     stream.used += length;
@@ -182,8 +190,8 @@ void out_char(char c)
 
 char *out_room(size_t length)
 {
-    if (length > CAPACITY - stream.used)
-        out_flush();
+    while (length > CAPACITY - stream.used)
+        make_room();
     return stream.buffer + stream.used;
 }
 

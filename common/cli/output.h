@@ -31,6 +31,8 @@ void out_char(char c);
 char *out_room(size_t length);
 void out_up_to(const char *end);
 void out_flush(void);
+/* Is called before anything is written, to standard error too, if it is not NULL. */
+extern void (*out_before_write)(void);
 /* A whole line for standard error, which is queued whenever a stream is. */
 void out_stderr_line(const char *line, size_t length);
 /* For stream.c: from now on a flush only adds to this queue. */

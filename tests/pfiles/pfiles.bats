@@ -298,6 +298,32 @@ load helpers
     assert_equal "$(grep -c 'socketpair(' calls) $(grep -c '"mountinfo"' calls)" "1 1"
 }
 
+@test "hundreds of operands are served in order, as by one process, however the output ends" {
+    local operands=() round
+    start_target files hold /dev/null
+    local small=$PID
+    start_target files many 1500
+    for ((round = 0; round < 25; round++)); do operands+=("$small" "$small/$small" "no$round"); done
+    operands+=("$PID" "$PID" "$PID" "$small" "$small" "$small")
+    for option in --table --summary; do
+        run -1 --separate-stderr taskset -c "$(grep -oP 'Cpus_allowed_list:\s+\K\d+' /proc/self/status)" \
+            pfiles "$option" "${operands[@]}"
+        local alone=$output$stderr
+        run -1 --separate-stderr pfiles "$option" "${operands[@]}"
+        [[ $output$stderr == "$alone" ]]
+    done
+    # The status is the whole run's, whichever process has met the failure.
+    mapfile -t operands < <(yes "$small" | head -n 80)
+    run -0 pfiles -j "${operands[@]}"
+    assert_equal "${#lines[@]}" 80
+    run -1 pfiles "${operands[@]:0:9}" nothing "${operands[@]}"
+    run -1 bash -c 'pfiles "$@" >/dev/full' - "${operands[@]}"
+    assert_output --regexp '^pfiles: [^:]*: No space left on device$'
+    run -0 bash -c 'env --default-signal=PIPE pfiles "$@" | head -n 400 >/dev/null; echo "${PIPESTATUS[0]}"' - \
+        "${operands[@]:0:8}" "$PID" "$PID" "${operands[@]}"
+    assert_output 141
+}
+
 @test "-n, --peers and --summary exclude each other" {
     run -2 pfiles -n --peers 1
     assert_output --partial "give only one of"
