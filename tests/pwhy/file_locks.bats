@@ -4,7 +4,9 @@ load lib
 load scenes
 
 assert_lock_scenes() {
-    assert_scenes summary <<'END'
+    local reader=reader
+    [[ ${WITHOUT:-} != *@(docker|kcmp)* ]] || reader='reader? sharer? (unseen)'
+    assert_scenes summary <<END
         exclusive       flock blocked holder
         readers         flock blocked first second (all)
         dead_taker      flock blocked heir
@@ -15,7 +17,7 @@ assert_lock_scenes() {
         ranges          posix_lock blocked last writer (all)
         from_offset     posix_lock blocked holder
         from_end        posix_lock blocked holder
-        ofd_upgrade     ofd_lock blocked reader
+        ofd_upgrade     ofd_lock blocked $reader
         ofd_meets_posix ofd_lock blocked holder
         leased_open     lease blocked lessee
         leased_truncate lease blocked lessee

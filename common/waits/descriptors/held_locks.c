@@ -5,7 +5,8 @@
 
 struct locked_file {
     uint64_t inode, device;
-    struct vector locks;
+    struct vector locks, mappers;
+    bool has_mappers;
     struct locked_file *next;
 };
 
@@ -25,6 +26,7 @@ void forget_held_locks(void)
 
         known.files = file->next;
         vector_deinit(&file->locks);
+        vector_deinit(&file->mappers);
         free(file);
     }
     vector_deinit(&known.listed);
@@ -79,7 +81,7 @@ static int read_held_locks(struct file_id file, struct vector *out)
     return 0;
 }
 
-int find_held_locks(struct file_id file, const struct vector **out)
+static int find_locked_file(struct file_id file, struct locked_file **out)
 {
     struct locked_file *found = cache_find(&known.by_inode, file.inode);
 
@@ -95,8 +97,36 @@ int find_held_locks(struct file_id file, const struct vector **out)
         if (is_new_inode)
             cache_add(&known.by_inode, found);
     }
+    *out = found;
+    return 0;
+}
+
+int find_held_locks(struct file_id file, const struct vector **out)
+{
+    struct locked_file *found = NULL;
+
+    TRY(find_locked_file(file, &found));
     *out = &found->locks;
     return 0;
+}
+
+static int add_mapper(const struct holding *holding, void *mappers)
+{
+    return VECTOR_ADD(mappers, holding->pid);
+}
+
+int find_mappers(struct file_id file, const struct vector **out)
+{
+    const struct scan_request request = {.roles = HOLD_BIT(HOLD_MAP), .files = &file, .nfiles = 1};
+    struct locked_file *found = NULL;
+    struct scan_coverage coverage;
+
+    TRY(find_locked_file(file, &found));
+    *out = &found->mappers;
+    if (found->has_mappers)
+        return 0;
+    found->has_mappers = true;
+    return scan_host(&request, add_mapper, &found->mappers, &coverage) == ENOMEM ? ENOMEM : 0;
 }
 
 int find_listed_locks(const struct vector **out)

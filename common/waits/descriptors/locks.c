@@ -42,16 +42,27 @@ static bool conflicts(const struct request *request, const struct proc_lock *hel
     return held->start <= wanted->end && wanted->start <= held->end;
 }
 
-/* An open file's own lock is not in its way. */
-static bool is_own_lock(const struct request *request, const struct held_lock *held)
+/* An open file's own lock is not in its way. Among equal read locks only kcmp tells which that is. */
+static bool has_own_lock(const struct request *request, const struct held_lock *first,
+                         const struct held_lock *end)
+{
+    for (const struct held_lock *held = first; held < end; held++)
+        if (held->opener.pid == request->waiter->pid && held->opener.fd == request->fd)
+            return equal(request->lock.kind, "ofd") && equal(held->lock.kind, "ofd");
+    return false;
+}
+
+static int add_possible_readers(const struct request *request, const struct held_lock *first,
+                                const struct held_lock *end, struct wait *out)
 {
     const struct waiter *waiter = request->waiter;
 
-    if (!equal(request->lock.kind, "ofd") || !equal(held->lock.kind, "ofd"))
-        return false;
-    return (held->opener.pid == waiter->pid && held->opener.fd == request->fd) ||
-           compare_open_files(waiter->tid, request->fd, held->opener.tid, held->opener.fd) ==
-               ORDER_SAME;
+    for (const struct held_lock *held = first; held < end; held++)
+        if (held->opener.pid != waiter->pid && equal(held->lock.mode, "read") &&
+            compare_open_files(waiter->tid, request->fd, held->opener.tid, held->opener.fd) ==
+                ORDER_UNKNOWN)
+            TRY(add_wait_holder(out, (struct wait_holder){held->opener.pid, 0, WAIT_GUESS, NULL}));
+    return 0;
 }
 
 static const char *inheritance_note(struct arena *arena, const struct proc_lock *lock)
@@ -98,8 +109,12 @@ static int add_seen_holders(const struct request *request, struct vector *found,
     for (size_t first = 0, end = 0; first < locks->count; first = end) {
         while (end < locks->count && all[end].number == all[first].number)
             end++;
-        if (!conflicts(request, &all[first].lock) || is_own_lock(request, &all[first]))
+        if (!conflicts(request, &all[first].lock))
             continue;
+        if (has_own_lock(request, &all[first], &all[end])) {
+            TRY(add_possible_readers(request, &all[first], &all[end], out));
+            continue;
+        }
         TRY(VECTOR_ADD(found, all[first].lock));
         TRY(add_sharers(request, &all[first], &all[end], out));
     }
@@ -153,20 +168,15 @@ static int add_takers(const struct request *request, struct vector *found, struc
     return 0;
 }
 
-static int add_mapper(const struct holding *holding, void *out)
-{
-    return add_wait_holder(
-        out, (struct wait_holder){holding->pid, 0, WAIT_GUESS, "has the file mapped"});
-}
-
 /* A mapping keeps an open file, and with it the lock, after the last descriptor is closed. */
 static int add_mappers(const struct request *request, struct wait *out)
 {
-    const struct scan_request mappings = {
-        .roles = HOLD_BIT(HOLD_MAP), .files = &request->file, .nfiles = 1};
-    struct scan_coverage coverage;
+    const struct vector *mappers = NULL;
 
-    return scan_host(&mappings, add_mapper, out, &coverage) == ENOMEM ? ENOMEM : 0;
+    TRY(find_mappers(request->file, &mappers));
+    FOR_EACH_IN(const pid_t, pid, mappers)
+        TRY(add_wait_holder(out, (struct wait_holder){*pid, 0, WAIT_GUESS, "has the file mapped"}));
+    return 0;
 }
 
 static int add_lock_holders(const struct request *request, struct wait *out)

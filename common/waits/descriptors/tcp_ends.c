@@ -101,6 +101,16 @@ static int add_listeners_if_at_home(struct network *network, void *context)
     return 0;
 }
 
+static bool has_full_listener(const struct catalog *catalog, const struct socket_address *address)
+{
+    const struct vector rows = rows_with(&catalog->by_ports, ports_key(port_of(address), 0));
+
+    FOR_EACH_IN(const struct listed_socket, row, &rows)
+        if (listens_at(row->facts, address) && has_queue(row->facts, FULL))
+            return true;
+    return false;
+}
+
 /* A listener whose queue is full drops the first packet, so the client's socket is the only one. */
 static int find_full_listeners(const struct catalog *catalog, const struct listed_socket *near,
                                bool stays_here, struct far_end *out)
@@ -109,7 +119,7 @@ static int find_full_listeners(const struct catalog *catalog, const struct liste
 
     if (stays_here)
         TRY(add_listeners(catalog, near->network, search.address, FULL, &out->sockets));
-    else if (rows_with(&catalog->by_ports, ports_key(port_of(search.address), 0)).count > 0 &&
+    else if (has_full_listener(catalog, search.address) &&
              walk_networks(add_listeners_if_at_home, &search) == ENOMEM)
         return ENOMEM;
     out->is_guess = !stays_here;
