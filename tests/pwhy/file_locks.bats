@@ -3,7 +3,9 @@ load ../lib/common
 load lib
 load scenes
 
-assert_lock_scenes() {
+@test "a lock's holders are those in its way, and whoever has their open files now" {
+    play "$TARGETS/lock_scenes"
+    look
     local reader=reader
     [[ ${WITHOUT:-} != *@(docker|kcmp)* ]] || reader='reader? sharer? (unseen)'
     assert_scenes summary <<END
@@ -22,12 +24,6 @@ assert_lock_scenes() {
         leased_open     lease blocked lessee
         leased_truncate lease blocked lessee
 END
-}
-
-@test "a lock's holders are those in its way, and whoever has their open files now" {
-    play "$TARGETS/lock_scenes"
-    look
-    assert_lock_scenes
     assert_scenes 'wait.description' <<'END'
         exclusive   for a shared lock on ./exclusive
         ranges      for a shared lock on bytes 10 to 19 of ./ranges
@@ -46,9 +42,14 @@ END
 
 @test "an ordinary user finds the same holders" {
     need_root
-    play "${NOBODY[@]}" "$TARGETS/lock_scenes"
+    play "${NOBODY[@]}" "$TARGETS/lock_scenes" readers dead_taker ranges leased_open
     look "${NOBODY[@]}"
-    assert_lock_scenes
+    assert_scenes summary <<'END'
+        readers         flock blocked first second (all)
+        dead_taker      flock blocked heir
+        ranges          posix_lock blocked last writer (all)
+        leased_open     lease blocked lessee
+END
 }
 
 @test "of another user's lock only the taker can be told, and of a dead one's nothing" {

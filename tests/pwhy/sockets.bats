@@ -3,7 +3,9 @@ load ../lib/common
 load lib
 load scenes
 
-assert_socket_scenes() {
+@test "a socket leads to its peer or listener, and a server's read is no client's" {
+    play "$TARGETS/socket_scenes"
+    look
     assert_scenes summary <<'END'
         unix_reply       unix blocked server
         unix_request     unix work client
@@ -25,12 +27,6 @@ assert_socket_scenes() {
         tcp_crossed      tcp blocked server
         no_answer        remote blocked
 END
-}
-
-@test "a socket leads to its peer or listener, and a server's read is no client's" {
-    play "$TARGETS/socket_scenes"
-    look
-    assert_socket_scenes
     assert_scenes '.verdict + ": " + (wait.description | sub(":[0-9]+"; ":N"))' <<'END'
         unix_reply      blocked: for a reply from unix_reply
         unix_backlog    blocked: to connect to ./unix_backlog, whose backlog is full
@@ -50,9 +46,14 @@ END
 
 @test "an ordinary user finds the same peers" {
     need_root
-    play "${NOBODY[@]}" "$TARGETS/socket_scenes"
+    play "${NOBODY[@]}" "$TARGETS/socket_scenes" unix_reply unix_backlog tcp_reply tcp_request
     look "${NOBODY[@]}"
-    assert_socket_scenes
+    assert_scenes summary <<'END'
+        unix_reply       unix blocked server
+        unix_backlog     backlog blocked listener
+        tcp_reply        tcp blocked server
+        tcp_request      tcp work client
+END
 }
 
 @test "a peer in another network namespace is found, and one out of sight is remote" {

@@ -97,8 +97,9 @@ const char *read_fdinfo_of(struct arena *arena, pid_t tid, int fd)
 {
     char *text;
 
-    return read_file(arena, AT_FDCWD, proc_path(tid, "fdinfo/%d", fd).text, &text, NULL) == 0 ? text
-                                                                                              : NULL;
+    return read_file(arena, AT_FDCWD, proc_path(tid, "fdinfo/%d", fd).text, &text, NULL) == 0
+               ? text
+               : NULL;
 }
 
 struct copy_question {

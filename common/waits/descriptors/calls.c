@@ -42,8 +42,8 @@ static bool sleeps_in_any(const struct waiter *waiter, const char *const *functi
 static int explain_transfer(const struct waiter *waiter, size_t source, size_t sink,
                             struct wait *out)
 {
-    static const char *const for_input[] = {"pipe_wait_readable", "ipipe_prep", "splice_from_pipe",
-                                            "data_wait",          "read_generic", NULL};
+    static const char *const for_input[] = {
+        "pipe_wait_readable", "ipipe_prep", "splice_from_pipe", "data_wait", "read_generic", NULL};
     static const char *const for_room[] = {"pipe_wait_writable", "opipe_prep", "wait_for_space",
                                            "sock_alloc_send", NULL};
     struct awaited from = {.waiter = waiter, .fd = (int)waiter->args[source]};
@@ -62,7 +62,8 @@ static int explain_transfer(const struct waiter *waiter, size_t source, size_t s
     }
     TRY(explain_one(waiter, source, READING, out));
     if (out->kind)
-        out->phrase = arena_printf(waiter->arena, "either for room in %s or %s", to.link, out->phrase);
+        out->phrase =
+            arena_printf(waiter->arena, "either for room in %s or %s", to.link, out->phrase);
     FOR_EACH_IN(struct wait_holder, holder, &out->holders)
         holder->certainty = WAIT_GUESS;
     return 0;

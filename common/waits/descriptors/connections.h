@@ -23,13 +23,15 @@ enum role { ROLE_UNKNOWN, ROLE_CLIENT, ROLE_SERVER };
 struct far_end {
     enum far_kind kind;
     enum role role; /* of the near end */
-    /* Of struct listed_socket: the other end or its listener; several if they cannot be told apart. */
+    /* Of struct listed_socket: the other end or its listener; several if they cannot be told apart.
+     */
     struct vector sockets;
     bool is_guess;
     uint64_t unread; /* bytes that have arrived there, or PROC_UNKNOWN */
 };
 
-/* `family` is AF_UNIX, or AF_INET for both versions. What these give lasts until it is forgotten. */
+/* `family` is AF_UNIX, or AF_INET for both versions. What these give lasts until it is forgotten.
+ */
 int find_listed_socket(pid_t tid, int family, uint64_t inode, struct listed_socket *out);
 /* These fill in a far end that has been zeroed. */
 int find_tcp_far_end(pid_t tid, const struct listed_socket *near, struct far_end *out);

@@ -69,7 +69,8 @@ void sort_wait_holders(struct wait *wait);
 /* locks.c */
 wait_finder find_flock_wait, find_fcntl_wait;
 /* From /proc/locks alone. `files` are the waiter's descriptors, as struct awaited. */
-int find_listed_lock_wait(const struct waiter *waiter, const struct vector *files, struct wait *out);
+int find_listed_lock_wait(const struct waiter *waiter, const struct vector *files,
+                          struct wait *out);
 /* Leaves `out` alone unless the file has a lease that stands in the way. */
 int explain_lease(const struct waiter *waiter, struct file_id file, const char *path,
                   enum direction direction, struct wait *out);

@@ -61,8 +61,9 @@ static int add_own_end(struct awaited *awaited, const struct opener *own, struct
         out->holders.count = 0;
         return 0;
     }
-    out->phrase = arena_printf(waiter->arena, "%s (it has the %s end open itself, as descriptor %d)",
-                               out->phrase, end, own->fd);
+    out->phrase =
+        arena_printf(waiter->arena, "%s (it has the %s end open itself, as descriptor %d)",
+                     out->phrase, end, own->fd);
     out->advice = arena_printf(waiter->arena, "pfiles --peers %d", waiter->pid);
     /* The one thread of a process cannot end its own wait, so it counts only if nobody else can. */
     if (is_single_threaded(waiter) && others_have_it)

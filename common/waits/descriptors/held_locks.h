@@ -1,6 +1,6 @@
 /*
- * Who holds the locks on a file. /proc/locks names the process that took a lock, but a flock, an OFD
- * lock and a lease belong to an open file, and so to whoever has that now. Their fdinfo tells.
+ * Who holds the locks on a file. /proc/locks names the process that took a lock, but a flock, an
+ * OFD lock and a lease belong to an open file, and so to whoever has that now. Their fdinfo tells.
  */
 #pragma once
 

@@ -97,8 +97,10 @@ static bool are_one_file(const struct vector *choices)
     return true;
 }
 
-/* Of several, the lowest is taken: standard input comes before the rest, and output before errors. */
-static int explain_first(const struct waiter *waiter, const struct vector *choices, struct wait *out)
+/* Of several, the lowest is taken: standard input comes before the rest, and output before errors.
+ */
+static int explain_first(const struct waiter *waiter, const struct vector *choices,
+                         struct wait *out)
 {
     struct awaited first = *(const struct awaited *)choices->items;
 
@@ -121,7 +123,8 @@ static int explain_listener(const struct waiter *waiter, const struct vector *ch
     return 0;
 }
 
-static int explain_epoll(const struct waiter *waiter, const struct vector *choices, struct wait *out)
+static int explain_epoll(const struct waiter *waiter, const struct vector *choices,
+                         struct wait *out)
 {
     struct waiter with_call = *waiter;
     struct poll_set set;
@@ -177,7 +180,8 @@ static int explain_place(const struct waiter *waiter, const struct sleep_place *
     if (choices.count == 0)
         return 0;
     TRY(place->explain(waiter, &choices, out));
-    if (search.examined > MOST_EXAMINED && place->explain == explain_first && are_one_file(&choices))
+    if (search.examined > MOST_EXAMINED && place->explain == explain_first &&
+        are_one_file(&choices))
         mark_as_guess(waiter, out);
     return 0;
 }

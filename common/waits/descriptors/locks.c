@@ -42,7 +42,8 @@ static bool conflicts(const struct request *request, const struct proc_lock *hel
     return held->start <= wanted->end && wanted->start <= held->end;
 }
 
-/* An open file's own lock is not in its way. Among equal read locks only kcmp tells which that is. */
+/* An open file's own lock is not in its way. Among equal read locks only kcmp tells which that is.
+ */
 static bool has_own_lock(const struct request *request, const struct held_lock *first,
                          const struct held_lock *end)
 {
@@ -161,9 +162,9 @@ static int add_takers(const struct request *request, struct vector *found, struc
         TRY(VECTOR_ADD(found, row->lock));
         out->holders_unknown |= !is_sure || !is_there;
         if (is_there)
-            TRY(add_wait_holder(
-                out, (struct wait_holder){row->lock.pid, 0, is_sure ? WAIT_CERTAIN : WAIT_GUESS,
-                                          is_sure ? NULL : "took the lock"}));
+            TRY(add_wait_holder(out, (struct wait_holder){row->lock.pid, 0,
+                                                          is_sure ? WAIT_CERTAIN : WAIT_GUESS,
+                                                          is_sure ? NULL : "took the lock"}));
     }
     return 0;
 }
@@ -220,8 +221,9 @@ static int explain_lock(const struct request *request, const char *path, struct 
     out->kind = is_record_lock(lock) ? arena_printf(arena, "%s_lock", lock->kind) : lock->kind;
     out->nature = NATURE_BLOCKED;
     out->object = path;
-    out->phrase = arena_printf(arena, "for a %slock on %s%s", equal(lock->mode, "read") ? "shared " : "",
-                               range_in_words(arena, lock), path);
+    out->phrase =
+        arena_printf(arena, "for a %slock on %s%s", equal(lock->mode, "read") ? "shared " : "",
+                     range_in_words(arena, lock), path);
     out->link = "held by";
     out->advice = "pwho --locks";
     add_number(&out->detail, "fd", PROC_VALUE_UINT, (uint64_t)request->fd);
@@ -239,8 +241,8 @@ static const char *start_request(const struct waiter *waiter, const char *kind, 
 
     /* On a mount that does not answer, /proc/locks may still tell the file. */
     identify_awaited(&awaited);
-    *out = (struct request){waiter, awaited.fd, awaited.file,
-                            {.kind = kind, .mode = "write", .end = PROC_UNLIMITED}};
+    *out = (struct request){
+        waiter, awaited.fd, awaited.file, {.kind = kind, .mode = "write", .end = PROC_UNLIMITED}};
     return awaited.link;
 }
 
@@ -266,9 +268,10 @@ static bool read_range(struct request *request, size_t offset_size)
         return false;
     const uint64_t whence = read_unsigned(given, 2, 2);
     const uint64_t base =
-        whence == SEEK_SET   ? 0
-        : whence == SEEK_CUR ? key_number(read_fdinfo_of(waiter->arena, waiter->tid, request->fd), "pos:", 10)
-                             : PROC_UNKNOWN;
+        whence == SEEK_SET ? 0
+        : whence == SEEK_CUR
+            ? key_number(read_fdinfo_of(waiter->arena, waiter->tid, request->fd), "pos:", 10)
+            : PROC_UNKNOWN;
     const uint64_t start = base + (uint64_t)read_signed(given, waiter->word_size, offset_size);
     const int64_t length = read_signed(given, waiter->word_size + offset_size, offset_size);
 
@@ -334,7 +337,10 @@ int explain_lease(const struct waiter *waiter, struct file_id file, const char *
                   enum direction direction, struct wait *out)
 {
     const struct request request = {
-        waiter, -1, file, {.kind = "lease", .mode = direction_name(direction), .end = PROC_UNLIMITED}};
+        waiter,
+        -1,
+        file,
+        {.kind = "lease", .mode = direction_name(direction), .end = PROC_UNLIMITED}};
 
     TRY(add_lock_holders(&request, out));
     if (out->holders.count == 0 && !sleeps_in(waiter, "break_lease"))
@@ -342,7 +348,8 @@ int explain_lease(const struct waiter *waiter, struct file_id file, const char *
     out->kind = "lease";
     out->nature = NATURE_BLOCKED;
     out->object = path;
-    out->phrase = arena_printf(waiter->arena, "for the end of a lease on %s", path ? path : "a file");
+    out->phrase =
+        arena_printf(waiter->arena, "for the end of a lease on %s", path ? path : "a file");
     out->link = "held by";
     out->advice = "pwho --locks";
     /* The kernel takes the lease away after fs.lease-break-time, unless that is 0. */

@@ -85,5 +85,6 @@ int explain_open(const struct waiter *waiter, int directory, uint64_t address, u
     }
     if (named.format != S_IFREG && !sleeps_in(waiter, "break_lease"))
         return 0;
-    return explain_lease(waiter, named.file, named.path, flags & O_TRUNC ? WRITING : direction, out);
+    return explain_lease(waiter, named.file, named.path, flags & O_TRUNC ? WRITING : direction,
+                         out);
 }

@@ -26,8 +26,9 @@ int explain_pipe(struct awaited *awaited, struct wait *out)
     if (awaited->name_only)
         return 0;
     out->nature = reads ? NATURE_DEPENDS : NATURE_BLOCKED;
-    out->phrase = arena_printf(arena, "%s %s%s", reads ? "to read the empty" : "to write to the full",
-                               is_named ? "FIFO " : "", awaited->link);
+    out->phrase =
+        arena_printf(arena, "%s %s%s", reads ? "to read the empty" : "to write to the full",
+                     is_named ? "FIFO " : "", awaited->link);
     out->link = reads ? "to be written by" : "to be read by";
     TRY(find_other_ends(awaited, &ends));
     /* A FIFO can be polled before it has a writer, and none is hidden then. */

@@ -139,8 +139,8 @@ static const char *name_some(struct parts *parts, size_t count)
         const char *name = short_name(&parts->arena, &parts->all[i]);
 
         named++;
-        names = names ? arena_printf(&parts->arena, "%s%s%s", names, named == count ? " and " : ", ",
-                                     name)
+        names = names ? arena_printf(&parts->arena, "%s%s%s", names,
+                                     named == count ? " and " : ", ", name)
                       : name;
     }
     return named == count ? names
@@ -176,8 +176,8 @@ static int explain_client(const struct waiter *waiter, const struct parts *parts
             continue;
         out->holders_unknown |= part->wait.holders_unknown;
         FOR_EACH_IN(const struct wait_holder, holder, &part->wait.holders)
-            TRY(add_wait_holder(out, (struct wait_holder){holder->pid, holder->tid,
-                                                          holder->certainty, NULL}));
+            TRY(add_wait_holder(
+                out, (struct wait_holder){holder->pid, holder->tid, holder->certainty, NULL}));
     }
     sort_wait_holders(out);
     settle_certainty(out);

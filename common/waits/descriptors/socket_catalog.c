@@ -95,8 +95,9 @@ struct vector rows_with(const struct vector *rows, uint64_t key)
     const size_t first = vector_lower_bound(rows, sizeof(struct listed_socket), key);
     const size_t end = vector_lower_bound(rows, sizeof(struct listed_socket), key + 1);
 
-    return first < end ? (struct vector){(struct listed_socket *)rows->items + first, end - first, 0}
-                       : (struct vector){0};
+    return first < end
+               ? (struct vector){(struct listed_socket *)rows->items + first, end - first, 0}
+               : (struct vector){0};
 }
 
 /* A socket stays in the namespace where it was made, which need not be its holder's. */
@@ -115,8 +116,7 @@ int find_listed_socket(pid_t tid, int family, uint64_t inode, struct listed_sock
     return 0;
 }
 
-int open_catalog_around(pid_t tid, const struct listed_socket *near,
-                               const struct catalog **out)
+int open_catalog_around(pid_t tid, const struct listed_socket *near, const struct catalog **out)
 {
     return open_catalog(near->network == network_of(tid) ? tid : 0,
                         near->facts->family == AF_UNIX ? AF_UNIX : AF_INET, out);

@@ -3,13 +3,15 @@
 
 #include "waits/descriptors/connections.h"
 
-/* The sockets of one family, in one network namespace or in all. Each is of struct listed_socket. */
+/* The sockets of one family, in one network namespace or in all. Each is of struct listed_socket.
+ */
 struct catalog {
     uint64_t key;
     struct vector by_inode;
-    struct vector by_ports;  /* TCP */
-    struct vector by_client; /* unix listeners, once for each connection that they have yet to accept */
-    struct vector named;     /* unix sockets that can be connected or sent to */
+    struct vector by_ports; /* TCP */
+    struct vector
+        by_client;       /* unix listeners, once for each connection that they have yet to accept */
+    struct vector named; /* unix sockets that can be connected or sent to */
     struct catalog *next;
 };
 

@@ -30,7 +30,8 @@ static bool waits_on(const struct opener *opener)
            call.number >= 0 && call.args[0] == (uint64_t)opener->fd;
 }
 
-/* A client may be silent for as long as it likes, unless it is stopped, or each waits for the other. */
+/* A client may be silent for as long as it likes, unless it is stopped, or each waits for the
+ * other. */
 static enum wait_nature nature_of_server(const struct socket_wait *wait)
 {
     const struct awaited *awaited = wait->awaited;
@@ -41,8 +42,9 @@ static enum wait_nature nature_of_server(const struct socket_wait *wait)
     const char state = live_task_state(client->pid);
     if (state == 'T' && !wait->near.facts->tcp.has_sent)
         return NATURE_DEPENDS;
-    return state == 'S' && is_single_threaded(awaited->waiter) && waits_on(client) ? NATURE_DEPENDS
-                                                                                   : NATURE_FOR_WORK;
+    return state == 'S' && is_single_threaded(awaited->waiter) && waits_on(client)
+               ? NATURE_DEPENDS
+               : NATURE_FOR_WORK;
 }
 
 /*

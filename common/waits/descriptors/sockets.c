@@ -116,18 +116,20 @@ static void word_remote(const struct socket_wait *wait, struct wait *out)
     out->advice = arena_printf(wait->arena, "ss -tnoi dport = :%u and sport = :%u",
                                port_of(&own->peer), port_of(&own->local));
     if (own->state == TCP_SYN_SENT) {
-        out->phrase = arena_printf(wait->arena, "to connect to %s, which does not answer", out->object);
+        out->phrase =
+            arena_printf(wait->arena, "to connect to %s, which does not answer", out->object);
         return;
     }
-    const char *silence =
-        own->since_received == PROC_UNKNOWN
-            ? ""
-            : arena_printf(wait->arena, ", silent for %s", span_in_words(wait->arena, own->since_received));
+    const char *silence = own->since_received == PROC_UNKNOWN
+                              ? ""
+                              : arena_printf(wait->arena, ", silent for %s",
+                                             span_in_words(wait->arena, own->since_received));
     out->phrase = arena_printf(wait->arena, "%s (remote%s, %" PRIu64 " bytes queued for it)",
                                out->phrase, silence, own->send_queue);
 }
 
-/* A connection goes by the name of its server's end, or if that is ours and elsewhere by the other. */
+/* A connection goes by the name of its server's end, or if that is ours and elsewhere by the other.
+ */
 static const char *connection_name(const struct socket_wait *wait)
 {
     const struct socket_facts *own = wait->near.facts;
@@ -137,7 +139,8 @@ static const char *connection_name(const struct socket_wait *wait)
     if (!name && wait->far.role == ROLE_SERVER && wait->far.kind != FAR_REMOTE)
         name = address_text(wait->arena, &own->local);
     if (!name)
-        name = address_text(wait->arena, own->family == AF_UNIX && far ? &far->facts->local : &own->peer);
+        name = address_text(wait->arena,
+                            own->family == AF_UNIX && far ? &far->facts->local : &own->peer);
     return name ? name : wait->awaited->link;
 }
 
@@ -181,7 +184,8 @@ static bool is_timed(const struct awaited *awaited)
 
     return awaited->manner == BLOCKING && all_share_network_class() &&
            ask_descriptor_copy(&own, awaited->file.inode,
-                               awaited->direction == READING ? has_read_limit : has_write_limit) == 1;
+                               awaited->direction == READING ? has_read_limit : has_write_limit) ==
+               1;
 }
 
 static int add_far_holders(struct socket_wait *wait, struct wait *out)
@@ -238,11 +242,13 @@ static void explain_datagrams(const struct socket_wait *wait, struct wait *out)
         wait->awaited->manner != EPOLLED) {
         out->object = address_text(wait->arena, &own->peer);
         out->nature = NATURE_BLOCKED;
-        out->phrase = arena_printf(wait->arena, "for an answer from the name server %s", out->object);
+        out->phrase =
+            arena_printf(wait->arena, "for an answer from the name server %s", out->object);
     } else {
         out->nature = reads ? NATURE_FOR_WORK : NATURE_BLOCKED;
-        out->phrase = arena_printf(wait->arena, "%s %s",
-                                   reads ? "for a datagram on" : "for room to send from", out->object);
+        out->phrase =
+            arena_printf(wait->arena, "%s %s",
+                         reads ? "for a datagram on" : "for room to send from", out->object);
     }
     add_socket_detail(wait, &out->detail);
 }
@@ -288,8 +294,8 @@ int explain_socket(struct awaited *awaited, struct wait *out)
     const bool is_unix = own->family == AF_UNIX;
     const char *name = address_text(wait.arena, &own->local);
     out->object = name ? name : awaited->link;
-    out->kind = own->state == TCP_LISTEN ? "accept"
-                : is_unix                ? "unix"
+    out->kind = own->state == TCP_LISTEN  ? "accept"
+                : is_unix                 ? "unix"
                 : own->type == SOCK_DGRAM ? "udp"
                                           : "tcp";
     if (awaited->name_only)

@@ -51,7 +51,8 @@ enum queue { ANY_QUEUE, NOT_EMPTY, FULL };
 static bool has_queue(const struct socket_facts *listener, enum queue queue)
 {
     /* /proc does not tell the limit. */
-    const uint64_t limit = queue == FULL && listener->backlog != PROC_UNKNOWN ? listener->backlog : 0;
+    const uint64_t limit =
+        queue == FULL && listener->backlog != PROC_UNKNOWN ? listener->backlog : 0;
 
     return queue == ANY_QUEUE || listener->recv_queue > limit;
 }

@@ -35,8 +35,8 @@ void forget_terminals(void)
 
 static bool is_terminal(uint64_t rdev)
 {
-    static const unsigned majors[] = {TTY_MAJOR,        TTYAUX_MAJOR,     UNIX98_PTY_SLAVE_MAJOR,
-                                      ACM_MAJOR,        USB_SERIAL_MAJOR, ARM_SERIAL_MAJOR,
+    static const unsigned majors[] = {TTY_MAJOR, TTYAUX_MAJOR,     UNIX98_PTY_SLAVE_MAJOR,
+                                      ACM_MAJOR, USB_SERIAL_MAJOR, ARM_SERIAL_MAJOR,
                                       HVC_MAJOR};
 
     FOR_EACH(number, majors)
@@ -64,12 +64,11 @@ static bool read_master(const struct opener *opener, struct master *out)
 
     if (!link || !stat_proc_link(path, &node))
         return false;
-    *out = (struct master){
-        .pty = {key_number(fdinfo, "tty-index:", 10), strstr(link, "/dev/ptmx")
-                                                          ? devpts_in_root_of(opener->tid)
-                                                          : file_id_of(&node).device},
-        .opener = *opener,
-        .inode = node.stx_ino};
+    *out = (struct master){.pty = {key_number(fdinfo, "tty-index:", 10),
+                                   strstr(link, "/dev/ptmx") ? devpts_in_root_of(opener->tid)
+                                                             : file_id_of(&node).device},
+                           .opener = *opener,
+                           .inode = node.stx_ino};
     return out->pty.index != PROC_UNKNOWN;
 }
 
@@ -115,9 +114,9 @@ static int add_masters(struct pty pty, int *unread, struct wait *out)
 
         if (is_sure && *unread < 0)
             *unread = ask_descriptor_copy(&all[i].opener, all[i].inode, count_unread);
-        TRY(add_wait_holder(out, (struct wait_holder){.pid = all[i].opener.pid,
-                                                      .certainty =
-                                                          is_sure ? WAIT_CERTAIN : WAIT_GUESS}));
+        TRY(add_wait_holder(
+            out, (struct wait_holder){.pid = all[i].opener.pid,
+                                      .certainty = is_sure ? WAIT_CERTAIN : WAIT_GUESS}));
     }
     return 0;
 }
@@ -131,8 +130,8 @@ static bool find_pty_of_slave(const struct awaited *awaited, struct pty *out)
 
     if (major(rdev) != UNIX98_PTY_SLAVE_MAJOR)
         return false;
-    *out = (struct pty){minor(rdev),
-                        is_alias ? devpts_in_root_of(waiter->tid) : awaited->file.device};
+    *out =
+        (struct pty){minor(rdev), is_alias ? devpts_in_root_of(waiter->tid) : awaited->file.device};
     return true;
 }
 
@@ -185,10 +184,9 @@ static int explain_master(const struct awaited *awaited, struct wait *out)
 
     TRY(add_slaves(awaited, out));
     out->nature = reads ? NATURE_DEPENDS : NATURE_BLOCKED;
-    out->phrase =
-        arena_printf(awaited->waiter->arena, "%s %s",
-                     reads ? "for output on the terminal" : "to type into the full terminal",
-                     out->object);
+    out->phrase = arena_printf(
+        awaited->waiter->arena, "%s %s",
+        reads ? "for output on the terminal" : "to type into the full terminal", out->object);
     out->link = "which is used by";
     out->holders_unknown = out->holders.count == 0;
     return 0;

@@ -1,4 +1,5 @@
-/* The far end of a unix socket: its peer, the listener that has yet to accept it, or one by name. */
+/* The far end of a unix socket: its peer, the listener that has yet to accept it, or one by name.
+ */
 #include "waits/descriptors/socket_catalog.h"
 
 static bool have_same_name(const struct socket_address *one, const struct socket_address *other)

@@ -20,8 +20,8 @@ enum { AF_ABSTRACT = AF_MAX };
 static inline int bound(int family, int type)
 {
     if (family == AF_INET) {
-        address.inet = (struct sockaddr_in){.sin_family = AF_INET,
-                                            .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
+        address.inet =
+            (struct sockaddr_in){.sin_family = AF_INET, .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
         address_size = sizeof(address.inet);
     } else {
         char *name = address.local.sun_path + (family == AF_ABSTRACT);

@@ -143,8 +143,9 @@ static void wait_from(short whence, off_t start)
     cast_posix("after", F_WRLCK, 100, 0);
     must(ftruncate(fd, 200));
     must(lseek(fd, 50, SEEK_SET));
-    HANG(fcntl(fd, F_SETLKW,
-               &(struct flock){.l_type = F_WRLCK, .l_whence = whence, .l_start = start, .l_len = -5}));
+    HANG(fcntl(
+        fd, F_SETLKW,
+        &(struct flock){.l_type = F_WRLCK, .l_whence = whence, .l_start = start, .l_len = -5}));
 }
 
 static void from_offset(void)

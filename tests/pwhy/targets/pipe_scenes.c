@@ -176,6 +176,7 @@ static void served_fifo(void)
     HANG(read(fd, bulk, 1));
 }
 
-SCENES(SCENE(empty), SCENE(full), SCENE(two_full), SCENE(two_writers), SCENE(forgotten_end), SCENE(forgotten_too),
-       SCENE(self_pipe), SCENE(crossed), SCENE(splice_from), SCENE(tee_to), SCENE(sendfile_to),
-       SCENE(vmsplice_to), SCENE(no_writer), SCENE(no_reader), SCENE(empty_fifo), SCENE(served_fifo))
+SCENES(SCENE(empty), SCENE(full), SCENE(two_full), SCENE(two_writers), SCENE(forgotten_end),
+       SCENE(forgotten_too), SCENE(self_pipe), SCENE(crossed), SCENE(splice_from), SCENE(tee_to),
+       SCENE(sendfile_to), SCENE(vmsplice_to), SCENE(no_writer), SCENE(no_reader),
+       SCENE(empty_fifo), SCENE(served_fifo))

@@ -118,7 +118,8 @@ static void polled_reply(void)
     talk(client, server);
     hand_over(server, "server");
     must(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, wakeup));
-    struct pollfd watched[] = {{.fd = wakeup[0], .events = POLLIN}, {.fd = client, .events = POLLIN}};
+    struct pollfd watched[] = {{.fd = wakeup[0], .events = POLLIN},
+                               {.fd = client, .events = POLLIN}};
     HANG(poll(watched, LENGTH(watched), 600000));
 }
 
@@ -209,4 +210,5 @@ static void large_loop(void)
 
 SCENES(SCENE(event), SCENE(timer), SCENE(signals), SCENE(changes), SCENE(process), SCENE(nothing),
        SCENE(two_pipes), SCENE(selected_write), SCENE(polled_reply), SCENE(looped_reply),
-       SCENE(pooled), SCENE(backend), SCENE(worker), SCENE(polled_request), SCENE(backend_full), SCENE(nested_server), SCENE(large_loop))
+       SCENE(pooled), SCENE(backend), SCENE(worker), SCENE(polled_request), SCENE(backend_full),
+       SCENE(nested_server), SCENE(large_loop))

@@ -1,7 +1,7 @@
 /*
- * A scene is a process in a wait whose cause has been planted. A program plays all of its scenes, or
- * those that it is given, at once. It says "scene NAME PID" of each, "actor NAME PID" of the other
- * processes, and "ready" when all of them sleep.
+ * A scene is a process in a wait whose cause has been planted. A program plays all of its scenes,
+ * or those that it is given, at once. It says "scene NAME PID" of each, "actor NAME PID" of the
+ * other processes, and "ready" when all of them sleep.
  */
 #pragma once
 
