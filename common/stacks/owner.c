@@ -4,6 +4,7 @@
 
 #include "sources/live/live.h"
 #include "stacks/capture.h"
+#include "stacks/ns_threads.h"
 
 #ifndef NS_GET_PID_FROM_PIDNS
 #define NS_GET_PID_FROM_PIDNS _IOR(0xb7, 0x6, int) /* Linux 6.11 */
@@ -24,49 +25,39 @@ pid_t thread_ns_id(pid_t tid)
     return tid;
 }
 
-struct thread_id_search {
-    ino_t namespace;
-    pid_t wanted, found;
-    uint64_t ended_at;
-};
-
-static int try_thread(int tid, const char *name, void *context)
+/* Among the threads of one process, or with 0 of all. It is 0 for none, and -1 if that cannot be
+ * told. */
+static pid_t find_in_namespace(ino_t namespace, pid_t pid, pid_t wanted, bool fresh)
 {
-    struct thread_id_search *search = context;
+    AUTO_VECTOR struct vector threads = {0};
 
-    (void)name;
-    search->found = thread_ns_id(tid) == search->wanted ? tid : 0;
-    return search->found ? FOUND_IT : 0;
-}
-
-static int try_process(int pid, const char *name, void *context)
-{
-    const struct thread_id_search *search = context;
-    struct stat namespace;
-
-    (void)name;
-    if (stat(proc_path(pid, "ns/pid").text, &namespace) != 0 ||
-        namespace.st_ino != search->namespace)
-        return 0;
-    AUTO_CLOSE const int tasks =
-        open(proc_path(pid, "task").text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    return tasks >= 0 && walk_numbered(tasks, try_thread, context) == FOUND_IT ? FOUND_IT : 0;
+    if (find_ns_threads(pid, wanted, fresh, &threads) != 0)
+        return -1;
+    FOR_EACH_IN(const struct ns_thread, thread, &threads)
+        if (thread->namespace == namespace && thread_ns_id(thread->tid) == wanted)
+            return thread->tid;
+    return 0;
 }
 
 /* For a kernel that cannot translate the id. Many threads wait for one owner, so the last answer is
  * cached. */
 static pid_t search_namespace(ino_t namespace, pid_t pid, pid_t wanted)
 {
-    static _Thread_local struct thread_id_search last;
+    static _Thread_local struct {
+        ino_t namespace;
+        pid_t wanted, found;
+        uint64_t ended_at;
+    } last;
     const unsigned mark = shortage_count();
 
     if (last.namespace == namespace && last.wanted == wanted &&
         monotonic_ns() - last.ended_at < CACHE_MS * NS_PER_MS)
         return last.found;
-    AUTO_CLOSE const int all = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    last = (struct thread_id_search){.namespace = namespace, .wanted = wanted};
-    if (try_process(pid, NULL, &last) == 0 && walk_numbered(all, try_process, &last) > 0)
-        last.found = -1;
+    last.namespace = namespace;
+    last.wanted = wanted;
+    if (!(last.found = find_in_namespace(namespace, pid, wanted, false)) &&
+        !(last.found = find_in_namespace(namespace, 0, wanted, false)))
+        last.found = find_in_namespace(namespace, 0, wanted, true);
     last.ended_at = shortage_count() == mark ? monotonic_ns() : 0;
     return last.found;
 }
@@ -135,21 +126,18 @@ struct sharer_search {
     int count;
 };
 
-static int try_sharer(int pid, const char *name, void *context)
+static void count_sharers(struct sharer_search *search, bool fresh)
 {
-    struct sharer_search *search = context;
-    struct stat namespace;
+    AUTO_VECTOR struct vector threads = {0};
 
-    if (stat(proc_path(pid, "ns/pid").text, &namespace) != 0 ||
-        namespace.st_ino == search->passed_namespace)
-        return 0;
-    struct thread_id_search thread = {.namespace = namespace.st_ino, .wanted = search->wanted};
-    if (try_process(pid, name, &thread) == FOUND_IT &&
-        walk_maps_of(pid, has_place, &search->place) == FOUND_IT) {
-        search->found = thread.found;
-        search->count++;
+    find_ns_threads(0, search->wanted, fresh, &threads);
+    FOR_EACH_IN(const struct ns_thread, thread, &threads) {
+        if (thread->namespace != search->passed_namespace &&
+            walk_maps_of(thread->tid, has_place, &search->place) == FOUND_IT) {
+            search->found = thread->tid;
+            search->count++;
+        }
     }
-    return 0;
 }
 
 /*
@@ -158,16 +146,20 @@ static int try_sharer(int pid, const char *name, void *context)
  */
 static pid_t search_sharers(struct proc *proc, uint64_t address, pid_t wanted, pid_t local)
 {
-    AUTO_CLOSE const int all = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     struct mutex_place mutex = {.address = address};
     struct stat namespace;
 
-    if (all < 0 || fstatat(live_of(proc)->alive_dir, "ns/pid", &namespace, 0) != 0 ||
+    if (fstatat(live_of(proc)->alive_dir, "ns/pid", &namespace, 0) != 0 ||
         walk_maps_of(proc->pid, note_place, &mutex) != FOUND_IT)
         return local;
     struct sharer_search search = {namespace.st_ino, mutex.place, .wanted = wanted};
-    walk_numbered(all, try_sharer, &search);
-    if (!local || !live_task_state(local))
+    const bool has_local = local && live_task_state(local);
+
+    count_sharers(&search, false);
+    /* An old index must not make an owner pass for one that has exited. */
+    if (!has_local && search.count == 0)
+        count_sharers(&search, true);
+    if (!has_local)
         return search.count == 0 ? local : search.count == 1 ? search.found : -1;
     /* A process whose mappings we may not read can have it. */
     if (walk_maps_of(local, has_place, &mutex.place) != 0)

@@ -17,13 +17,13 @@ struct wait_node *owner_of(const struct wait_graph *graph, const struct wait_nod
     return waiter->owner_pid > 0 ? cache_find(&graph->threads, (uint64_t)waiter->owner) : NULL;
 }
 
-static int add_thread(struct wait_graph *graph, pid_t pid, const struct proc_stack *stack)
+static struct wait_node *make_node(struct wait_graph *graph, pid_t pid, const struct proc_stack *stack)
 {
     struct wait_node *thread = arena_alloc(&graph->arena, sizeof(*thread));
     const char *name = stack->runtime_name ? stack->runtime_name : stack->name;
 
     if (!thread)
-        return fail_memory();
+        return NULL;
     *thread = (struct wait_node){.key = (uint64_t)stack->tid,
                                  .wait = stack->wait,
                                  .waiter = {.tid = stack->tid,
@@ -44,17 +44,31 @@ static int add_thread(struct wait_graph *graph, pid_t pid, const struct proc_sta
                                             .owner = stack->mutex_owner,
                                             .owner_pid = stack->mutex_owner_pid,
                                             .ns_owner = stack->mutex_ns_owner}};
-    TRY(arena_check(&graph->arena));
-    cache_add(&graph->threads, thread);
-    if (!cache_find(&graph->threads, thread->key))
-        return fail_memory();
-    graph->unseen += stack->wait == PROC_WAIT_UNSEEN;
     /* It wakes every few milliseconds to ask again, so it may have been seen running. */
     if (!stack->lock_kind && stack->gil == PROC_GIL_WAITING) {
         thread->wait = PROC_WAIT_CONDITION;
         thread->waiter.kind = "condition";
     }
+    return graph->arena.exhausted ? NULL : thread;
+}
+
+static int add_to(struct cache *cache, struct wait_node *thread)
+{
+    if (thread)
+        cache_add(cache, thread);
+    return thread && cache_find(cache, thread->key) ? 0 : fail_memory();
+}
+
+static int add_node(struct wait_graph *graph, struct wait_node *thread)
+{
+    TRY(add_to(&graph->threads, thread));
+    graph->unseen += thread->wait == PROC_WAIT_UNSEEN;
     return thread->waiter.kind ? vector_append(&graph->waiting, &thread, sizeof(void *)) : 0;
+}
+
+static int add_thread(struct wait_graph *graph, pid_t pid, const struct proc_stack *stack)
+{
+    return add_node(graph, make_node(graph, pid, stack));
 }
 
 int wait_graph_add(struct wait_graph *graph, struct proc *proc, const struct proc_stack *stack)
@@ -113,46 +127,88 @@ void link_gil_waiters(struct wait_graph *graph)
     }
 }
 
-struct owner_visit {
-    struct wait_graph *graph;
-    pid_t pid;
-    int error; /* of adding the owner. One that cannot be walked is only left out */
+/* A process in which owners have been looked for. */
+struct owner_home {
+    uint64_t key; /* its id */
+    size_t walks;
+    bool has_unread_runtime;
 };
 
-static int add_visited_owner(const struct proc_stack *stack, void *context)
-{
-    struct owner_visit *visit = context;
+struct owner_search {
+    const struct deadlock_search *search;
+    struct cache homes;  /* of struct owner_home */
+    struct cache walked; /* of struct wait_node: threads that are added once they prove to be owners */
+    pid_t pid;           /* that is being walked */
+    int error;           /* of keeping a thread. One that cannot be walked is only left out */
+};
 
-    visit->error = add_thread(visit->graph, visit->pid, stack);
-    return 0;
+static void owner_search_deinit(struct owner_search *owners)
+{
+    cache_deinit(&owners->homes);
+    cache_deinit(&owners->walked);
 }
 
-static int add_owner(const struct deadlock_search *search, const struct lock_waiter *waiter)
+static int keep_walked(const struct proc_stack *stack, void *context)
 {
-    struct wait_graph *graph = search->graph;
+    struct owner_search *owners = context;
+
+    owners->error = add_to(&owners->walked, make_node(owners->search->graph, owners->pid, stack));
+    return owners->error;
+}
+
+/* Once a process has had many owners, all its threads are walked, with a handle that selects all. */
+static int walk_owner(struct owner_search *owners, struct owner_home *home, pid_t tid)
+{
+    const struct deadlock_search *search = owners->search;
+    const bool walks_all = search->options.is_live && home->walks++ == MOST_SINGLE_WALKS;
     AUTO_PROC struct proc *other = NULL;
-    struct proc *home = handle_for(search->proc, waiter->owner_pid, &other);
-    struct owner_visit visit = {graph, waiter->owner_pid, 0};
+
+    owners->pid = (pid_t)home->key;
+    if (walks_all)
+        proc_open_pid(owners->pid, 0, &other);
+    struct proc *proc = walks_all ? other : handle_for(search->proc, owners->pid, &other);
+
+    if (!proc)
+        return 0;
+    visit_wait(search, proc, walks_all ? 0 : tid, keep_walked, owners);
+    home->has_unread_runtime = has_unread_runtime(proc);
+    return owners->error;
+}
+
+static int add_owner(struct owner_search *owners, const struct lock_waiter *waiter)
+{
+    const struct deadlock_search *search = owners->search;
+    struct wait_graph *graph = search->graph;
+    struct owner_home *home = cache_find(&owners->homes, (uint64_t)waiter->owner_pid);
     const size_t first = graph->waiting.count;
 
-    if (home)
-        visit_wait(search, home, waiter->owner, add_visited_owner, &visit);
-    TRY(visit.error);
+    if (!home) {
+        if (!(home = arena_alloc(&graph->arena, sizeof(*home))))
+            return fail_memory();
+        home->key = (uint64_t)waiter->owner_pid;
+        cache_add(&owners->homes, home);
+    }
+    if (!cache_find(&owners->walked, (uint64_t)waiter->owner))
+        TRY(walk_owner(owners, home, waiter->owner));
+    struct wait_node *owner = cache_find(&owners->walked, (uint64_t)waiter->owner);
+
     /* An owner that is there but may not be read could be waiting for anything. */
-    if (!cache_find(&graph->threads, (uint64_t)waiter->owner))
+    if (!owner)
         return add_thread(graph, waiter->owner_pid,
                           &(struct proc_stack){.tid = waiter->owner,
                                                .wait = is_out_of_sight(search, waiter->owner)
                                                            ? PROC_WAIT_UNSEEN
                                                            : PROC_WAIT_NONE});
-    graph->nthreads += !other;
-    if (graph->waiting.count > first && has_unread_runtime(home))
+    TRY(add_node(graph, owner));
+    graph->nthreads += waiter->owner_pid == proc_pid(search->proc);
+    if (home->has_unread_runtime)
         distrust_conditions(graph, first);
     return 0;
 }
 
 int add_owners(const struct deadlock_search *search)
 {
+    __attribute__((cleanup(owner_search_deinit))) struct owner_search owners = {.search = search};
     struct wait_graph *graph = search->graph;
 
     /* The list grows on the way, since an owner that is added may be a waiter too. */
@@ -160,7 +216,7 @@ int add_owners(const struct deadlock_search *search)
         struct wait_node *thread = waiting_at(graph, i);
 
         if (thread->waiter.owner_pid > 0 && !owner_of(graph, thread))
-            TRY(add_owner(search, &thread->waiter));
+            TRY(add_owner(&owners, &thread->waiter));
         const struct wait_node *owner = owner_of(graph, thread);
 
         thread->waiter.owner_name = owner ? owner->waiter.name : NULL;

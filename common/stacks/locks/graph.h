@@ -9,10 +9,14 @@ struct wait_node {
     struct lock_waiter waiter;
     size_t path;     /* the search for cycles that first came to it, from 1 */
     bool is_due;     /* it is to be looked at again */
+    bool is_confirmed; /* a walk of many threads has just found it in the same wait */
     bool has_passed; /* its wait could not be followed, but was over a moment later */
     bool only_joins; /* it joins a thread that, maybe through more joins, waits for no lock */
     bool join_is_judged;
 };
+
+/* A walk has a cost that grows with the process, so more threads than this are walked together. */
+enum { MOST_SINGLE_WALKS = 16 };
 
 struct deadlock_search {
     struct wait_graph *graph;

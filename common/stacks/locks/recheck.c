@@ -1,12 +1,16 @@
 /* Threads are read one by one while they run, so what was seen may be made of different moments. */
 #include "control/control.h"
+#include "stacks/among.h"
 #include "stacks/locks/graph.h"
 
 enum { RECHECKS = 2, INTERVAL_US = 25000 };
 /* A runtime may need a thread's whole stack in order to tell its wait. */
 enum { FEW_FRAMES = 8, MANY_FRAMES = 1024 };
-/* A walk has a cost that grows with the process, so for more threads than this all are walked. */
-enum { MOST_SINGLE_WALKS = 16 };
+
+static size_t depth_in(const struct deadlock_search *search, const struct proc *home)
+{
+    return home == search->proc && !search->has_runtime ? FEW_FRAMES : MANY_FRAMES;
+}
 
 /* Threads that were not asked for are never stopped. */
 int visit_wait(const struct deadlock_search *search, struct proc *home, pid_t tid,
@@ -16,7 +20,7 @@ int visit_wait(const struct deadlock_search *search, struct proc *home, pid_t ti
     const bool may_stop = search->options.may_stop && is_own && tid && proc_selects(home, tid);
 
     return proc_walk_stacks(home, tid, PROC_STACKS_LOCKS | (may_stop ? 0 : PROC_STACKS_NO_STOP),
-                            is_own && !search->has_runtime ? FEW_FRAMES : MANY_FRAMES, visit,
+                            depth_in(search, home), visit,
                             context);
 }
 
@@ -70,6 +74,61 @@ static enum outcome look_at(const struct deadlock_search *search, struct lock_wa
     return is_out_of_sight(search, waiter->tid) ? NOT_SEEN : CHANGED;
 }
 
+static struct wait_node *node_of(const struct wait_graph *graph, pid_t tid)
+{
+    return cache_find(&graph->threads, (uint64_t)tid);
+}
+
+static int confirm_wait(const struct proc_stack *stack, void *graph)
+{
+    struct wait_node *thread = node_of(graph, stack->tid);
+
+    thread->is_confirmed = compare_wait(stack, &thread->waiter) == UNCHANGED;
+    return 0;
+}
+
+static void confirm_together(const struct deadlock_search *search, pid_t pid,
+                             const struct vector *tids)
+{
+    AUTO_PROC struct proc *other = NULL;
+    struct proc *home = handle_for(search->proc, pid, &other);
+
+    if (home)
+        walk_stacks_among(home, tids, PROC_STACKS_LOCKS | PROC_STACKS_NO_STOP,
+                          depth_in(search, home), confirm_wait, search->graph);
+}
+
+/* What this does not confirm, be it for lack of memory, is looked at by itself afterwards. */
+static void confirm_crowds(const struct deadlock_search *search, const struct vector *cycles)
+{
+    struct member {
+        uint64_t pid;
+        pid_t tid;
+    };
+    AUTO_VECTOR struct vector members = {0};
+    AUTO_VECTOR struct vector tids = {0};
+
+    FOR_EACH_IN(const struct vector, cycle, cycles) {
+        FOR_EACH_IN(const struct lock_waiter, waiter, cycle) {
+            const struct member member = {(uint64_t)waiter->pid, waiter->tid};
+
+            node_of(search->graph, waiter->tid)->is_confirmed = false;
+            VECTOR_ADD(&members, member);
+        }
+    }
+    vector_sort(&members, sizeof(struct member));
+    const struct member *all = members.items;
+
+    for (size_t i = 0; i < members.count; i++) {
+        VECTOR_ADD(&tids, all[i].tid);
+        if (i + 1 < members.count && all[i + 1].pid == all[i].pid)
+            continue;
+        if (tids.count > MOST_SINGLE_WALKS)
+            confirm_together(search, (pid_t)all[i].pid, &tids);
+        tids.count = 0;
+    }
+}
+
 static bool still_holds(const struct deadlock_search *search, const struct vector *cycle)
 {
     struct lock_waiter *members = cycle->items;
@@ -81,7 +140,7 @@ static bool still_holds(const struct deadlock_search *search, const struct vecto
         if (cycle->count > 1 && next->pid == members[i].pid && next->lock == members[i].lock &&
             next->lock != PROC_UNKNOWN)
             return false;
-        const enum outcome outcome = look_at(search, &members[i]);
+        const enum outcome outcome = node_of(search->graph, members[i].tid)->is_confirmed ? UNCHANGED : look_at(search, &members[i]);
 
         search->graph->unseen += outcome == NOT_SEEN;
         if (outcome != UNCHANGED)
@@ -95,6 +154,7 @@ static void drop_broken_cycles(const struct deadlock_search *search, struct vect
     struct vector *all = cycles->items;
     size_t kept = 0;
 
+    confirm_crowds(search, cycles);
     for (size_t i = 0; i < cycles->count; i++)
         if (still_holds(search, &all[i]))
             all[kept++] = all[i];
@@ -111,8 +171,7 @@ static void note_outcome(struct wait_node *thread, enum outcome outcome)
 
 static int look_if_due(const struct proc_stack *stack, void *graph)
 {
-    struct wait_node *thread =
-        cache_find(&((struct wait_graph *)graph)->threads, (uint64_t)stack->tid);
+    struct wait_node *thread = node_of(graph, stack->tid);
 
     if (thread && thread->is_due)
         note_outcome(thread, compare_wait(stack, &thread->waiter));
