@@ -177,12 +177,22 @@ static int note_lock(struct lock_search *search, struct seen_thread *thread,
     return note_owner(search, wait, stack);
 }
 
+static void take_name(struct lock_search *search, struct seen_thread *thread,
+                      const struct proc_stack *stack)
+{
+    if (stack->runtime_name)
+        thread->name = arena_strdup(&search->look->arena, stack->runtime_name);
+}
+
 static int note_gil_holder(const struct proc_stack *stack, void *context)
 {
     struct lock_search *search = context;
     struct seen_thread *thread = thread_in(search->look, stack->tid);
 
-    return thread && stack->gil == PROC_GIL_HELD ? add_pointer(&search->gil_holders, thread) : 0;
+    if (!thread || stack->gil != PROC_GIL_HELD)
+        return 0;
+    take_name(search, thread, stack);
+    return add_pointer(&search->gil_holders, thread);
 }
 
 static void note_unread(struct seen_thread *thread, const char *why)
@@ -202,8 +212,7 @@ static int take_stack(const struct proc_stack *stack, void *context)
                           (after_prefix(stack->call->name, "futex") ||
                            equal(stack->call->name, "restart_syscall"));
 
-    if (stack->runtime_name)
-        thread->name = arena_strdup(arena, stack->runtime_name);
+    take_name(search, thread, stack);
     if (stack->gil == PROC_GIL_WAITING && stack->wait != PROC_WAIT_LOCK)
         return add_pointer(&search->gil_waits, thread);
     if (stack->lock_kind && in_futex)

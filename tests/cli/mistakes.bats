@@ -4,7 +4,7 @@
 load ../lib/common
 
 READERS=(pstack pmap pfiles pflags pcred pargs penv pauxv pldd plimit psig ptree 'pctl read 0 1')
-LIVE_ONLY=('truss -p' 'pwatch -w x -p' pcore pwait 'pstack --sample 10' 'pmap --watch 1'
+LIVE_ONLY=('truss -p' 'pwatch -w x -p' pcore pwait pwhy 'pstack --sample 10' 'pmap --watch 1'
     'ptime --interval 1 -p' 'pctl reap status' 'pctl reap list')
 CHANGERS=(pstop prun preap 'pcred -u 0' 'plimit -n 9' 'pctl protect' 'pctl unprotect' 'pctl kill CONT'
     'pctl unkill HUP' 'pctl reap kill CONT' 'pctl trace enable' 'pctl trace disable' 'pctl hold HUP'

@@ -4,7 +4,7 @@ load ../lib/common
 load sweep
 
 TOOLS=(pargs penv pauxv pcred pfiles pflags pldd plimit pmap psig pstack 'ptime -p' ptree pwdx
-    'pctl reap list')
+    pwhy 'pctl reap list')
 MODES=('pargs -aex' 'pfiles --peers' 'pfiles --summary' 'pflags --xregs' 'pmap --wide -s'
     'pmap --pages' 'pmap -rlL' 'psig -n' 'pstack --freeze --deadlock --source'
     'pstack --no-stop --kernel' 'pstack --sample 20 --duration 0.2' 'ptree -ac --reaper'

@@ -41,6 +41,7 @@ before_teardown() {
     says 'libc\.so\.6' pldd "$PID"
     says "$PID: $WORK" pwdx "$PID"
     says "$PID .* exe " pwho --name mappings
+    says 'idle: ' pwhy "$PID"
     says 'TERM.default' psig "$PID"
     says "$(fact child) +<defunct>" ptree "$PID"
     says '^$' plimit -n 77 "$PID"

@@ -32,6 +32,7 @@ looked_at() {
     unnoticed pstack --sample 100 --duration 0.05
     unnoticed pflags -r
     unnoticed psig
+    unnoticed pwhy
     unnoticed pstack --freeze
     unnoticed pflags --xregs
     unnoticed pctl reap status

@@ -30,3 +30,21 @@ sleeps_in() {
 waits_as() {
     output=$(pwhy --json "$1") && [[ $output == *"\"tid\":$1,\"kind\":\"$2\""* ]]
 }
+
+# comes_out PID VERDICT: the same for a verdict. A process that has just started is still running.
+comes_out() {
+    output=$(pwhy --json "$1") && [[ $output == *"\"verdict\":\"$2\",\"waits\""* ]]
+}
+
+# start_asleep TARGET [ARGUMENT...]: starts it, and waits until it and its descendants have settled.
+start_asleep() {
+    start_target "$@"
+    wait_for none_runs "$PID"
+}
+
+none_runs() {
+    local child children
+    no_thread_has "$1" '^State:[[:space:]]*[RD]' || return
+    read -ra children <"/proc/$1/task/$1/children" || true
+    for child in "${children[@]}"; do none_runs "$child" || return; done
+}

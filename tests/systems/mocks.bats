@@ -240,6 +240,7 @@ main_jobs() {
     shows "$WORK" pwdx
     run -0 pwho -q "$FACTS"
     assert_line "$PID"
+    shows 'waits|waited' pwhy
     shows 'bystander fragile' ptree
     shows 'nofiles' plimit
     shows "core.$PID" pcore
