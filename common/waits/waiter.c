@@ -13,6 +13,7 @@ static enum call unpack_call(struct waiter *waiter, const struct arch *arch, enu
     struct decoder decoder = {.arch = arch,
                               .limits = &(const struct decode_limits){0},
                               .read = read_memory,
+                              .budget = sizeof(waiter->args),
                               .context = waiter->proc,
                               .call = call};
     struct builder unused = build_root(&decoder.arena, PROC_VALUE_RECORD);
