@@ -45,6 +45,8 @@ struct device_node {
 };
 
 /* search.c */
+/* Adds to the answer what a pass could not see. */
+void note_coverage(struct holder_search *search, const struct scan_coverage *pass);
 /* Makes a pass over the search's processes, and notes in the answer what it could not see. */
 int scan_for(struct holder_search *search, struct scan_request request, holding_visitor *visit);
 /* The same for a visitor whose context is not the search. */

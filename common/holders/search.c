@@ -41,6 +41,17 @@ void holders_end(struct holder_search *search)
     free(search);
 }
 
+void note_coverage(struct holder_search *search, const struct scan_coverage *pass)
+{
+    struct scan_coverage *all = &search->answer.coverage;
+
+    all->seen = MAX(all->seen, pass->seen);
+    all->unseen = MAX(all->unseen, pass->unseen);
+    all->unanswered += pass->unanswered;
+    all->hides_pids |= pass->hides_pids;
+    all->by_bpf |= pass->by_bpf;
+}
+
 int scan_for(struct holder_search *search, struct scan_request request, holding_visitor *visit)
 {
     return scan_with(search, request, visit, search);
@@ -49,7 +60,6 @@ int scan_for(struct holder_search *search, struct scan_request request, holding_
 int scan_with(struct holder_search *search, struct scan_request request, holding_visitor *visit,
               void *context)
 {
-    struct scan_coverage *all = &search->answer.coverage;
     struct scan_coverage pass = {0};
 
     if (search->pids && search->pids->count == 0)
@@ -59,11 +69,7 @@ int scan_with(struct holder_search *search, struct scan_request request, holding
         request.npids = search->pids->count;
     }
     TRY(scan_host(&request, visit, context, &pass));
-    all->seen = MAX(all->seen, pass.seen);
-    all->unseen = MAX(all->unseen, pass.unseen);
-    all->unanswered += pass.unanswered;
-    all->hides_pids |= pass.hides_pids;
-    all->by_bpf |= pass.by_bpf;
+    note_coverage(search, &pass);
     return 0;
 }
 
@@ -276,7 +282,7 @@ int holders_find(struct holder_search *search, const struct holder_answer **out)
     search->helper.time_lost = 0;
     if (search->pids || search->question != ASK_HOLDERS)
         search->answer.kernel_holders.count = 0;
-    if (search->sockets.count > 0)
+    if (search->sockets.count + search->untold_sockets > 0)
         TRY(find_socket_holders(search));
     if (!search->has_places ||
         search->files.count + search->devices.count + search->subtrees.count > 0)

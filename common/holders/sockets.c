@@ -6,7 +6,7 @@
 
 static struct socket_search socket_search_of(struct holder_search *search, struct vector *found)
 {
-    return (struct socket_search){&search->arena, found, scan_host, search->untold_sockets};
+    return (struct socket_search){.arena = &search->arena, .found = found, .scan = scan_host, .untold = search->untold_sockets};
 }
 
 static void ask_if_present(void *data)
@@ -47,6 +47,8 @@ int holders_add_address(struct holder_search *search, const char *address)
     TRY(parse_endpoint(address, &endpoint));
     TRY(host_sockets_at(&sockets, &endpoint));
     search->untold_sockets = sockets.untold;
+    if (!search->pids)
+        note_coverage(search, &sockets.coverage);
     return 0;
 }
 

@@ -42,6 +42,7 @@ struct socket_search {
     struct vector *found; /* of struct host_socket, which the functions below keep in order of inode */
     host_scanner *scan;
     size_t untold; /* TCP and UDP sockets that are in no table, and could not be asked */
+    struct scan_coverage coverage; /* of the last pass that looked for such sockets, if any */
 };
 
 /* If no table shows a socket that has a holder, those that are in no table are asked one by one. */

@@ -151,7 +151,7 @@ static int drop_if_v6only(struct network *network, const struct socket_facts *fa
 static int drop_v6only(struct endpoint_search *wanted)
 {
     vector_sort(&wanted->inodes, sizeof(uint64_t));
-    return ask_port_sockets(wanted->search->scan, &wanted->inodes, false, drop_if_v6only,
+    return ask_port_sockets(wanted->search, &wanted->inodes, false, drop_if_v6only,
                             wanted->search->found);
 }
 
@@ -192,7 +192,7 @@ static int search_unlisted(struct endpoint_search *wanted)
     wanted->search->untold = 0;
     TRY(walk_networks(list_network, &listed));
     vector_sort(&listed, sizeof(uint64_t));
-    return ask_port_sockets(wanted->search->scan, &listed, true, take_unlisted, wanted);
+    return ask_port_sockets(wanted->search, &listed, true, take_unlisted, wanted);
 }
 
 static int search_everywhere(struct endpoint_search *wanted)
@@ -208,13 +208,15 @@ int host_sockets_at(struct socket_search *search, const struct endpoint *endpoin
 {
     /* What an earlier address has found must not be dropped for this one. */
     AUTO_VECTOR struct vector found = {0};
-    struct socket_search own = {search->arena, &found, search->scan, search->untold};
+    struct socket_search own = *search;
     struct endpoint_search wanted = {.search = &own, .endpoint = endpoint};
-    const int error = search_everywhere(&wanted);
 
+    own.found = &found;
+    const int error = search_everywhere(&wanted);
     vector_deinit(&wanted.inodes);
     TRY(error);
     search->untold = own.untold;
+    search->coverage = own.coverage;
     FOR_EACH_IN(const struct host_socket, socket, &found)
         TRY(VECTOR_ADD(search->found, *socket));
     return settle_found_sockets(search);

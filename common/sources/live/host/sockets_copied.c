@@ -91,7 +91,7 @@ static int ask_all(struct loans *loans)
     return 0;
 }
 
-int ask_port_sockets(host_scanner *scan, const struct vector *inodes, bool others,
+int ask_port_sockets(struct socket_search *search, const struct vector *inodes, bool others,
                      copy_visitor *visit, void *context)
 {
     const struct scan_request request = {.roles = HOLD_BIT(HOLD_FD),
@@ -99,8 +99,7 @@ int ask_port_sockets(host_scanner *scan, const struct vector *inodes, bool other
                                          .sockets = others ? NULL : inodes->items,
                                          .nsockets = others ? 0 : inodes->count};
     struct loans loans = {.listed = others ? inodes : NULL, .visit = visit, .context = context};
-    struct scan_coverage coverage;
-    int error = scan(&request, note_loan, &loans, &coverage);
+    int error = search->scan(&request, note_loan, &loans, &search->coverage);
 
     vector_sort(&loans.inodes, sizeof(struct asked));
     if (!error)

@@ -13,5 +13,5 @@ int add_found_socket(struct socket_search *search, uint64_t network,
 typedef int copy_visitor(struct network *network, const struct socket_facts *facts, void *context);
 /* Asks TCP and UDP sockets through their holders: those whose inodes are in the sorted `inodes`, or
  * with `others` all that are not. */
-int ask_port_sockets(host_scanner *scan, const struct vector *inodes, bool others,
+int ask_port_sockets(struct socket_search *search, const struct vector *inodes, bool others,
                      copy_visitor *visit, void *context);
