@@ -15,6 +15,11 @@ need_ipv6() {
     [[ -e /proc/net/if_inet6 ]] || skip "needs IPv6"
 }
 
+# Of the sockets of the process that has this name.
+need_copies() {
+    [[ $(pfiles --json "$(fact "$1")") == *'"options":{'* ]] || skip "needs pidfd_getfd, and no net_cls groups"
+}
+
 # The command of each line of pwho's table, in order.
 commands() {
     "$@" 2>/dev/null | awk 'NR > 1 { printf "%s%s", (NR > 2 ? " " : ""), $3 }'
@@ -84,6 +89,7 @@ assert_port_is_of() {
     ip address add 192.0.2.7/32 dev lo
     scene as=four listen=0.0.0.0,7003 as=six with=v6only listen=::,7003 as=both listen=::,7004 \
         as=client connect=127.0.0.1,7004 as=mapped listen=::ffff:127.0.0.1,7005 as=one listen=::1,7005
+    need_copies six
     assert_holders 192.0.2.7:7003 four
     assert_holders 192.0.2.8:7003 ''
     assert_holders '[::1]:7003' six
@@ -99,6 +105,7 @@ assert_port_is_of() {
     scene as=first with=reuseport listen=127.0.0.1,7006 as=second with=reuseport listen=127.0.0.1,7006 \
         as=squatter bind=127.0.0.1,7007
     assert_holders :7006 'first second'
+    need_copies squatter
     assert_holders :7007 squatter
     run -1 --separate-stderr "${BY_PROC[@]}" "$TARGETS/without" pidfd_getfd -- pwho :7007
     assert_regex "$stderr" '1 socket that could not be asked is in no table'
@@ -119,6 +126,7 @@ assert_port_is_of() {
         as=threaded thread=t network=new listen=127.0.0.1,7009
     start_target ports as=inside network=new listen=127.0.0.1,7009
     assert_holders :7009 'outside threaded inside'
+    need_copies left
     assert_holders :7010 left
 }
 

@@ -3,7 +3,6 @@
  * `as` and `worker` go on in a child of that name, so one command line sets a whole scene.
  */
 #include <net/if.h>
-#include <netdb.h>
 #include <poll.h>
 #include <pthread.h>
 #include <sched.h>
@@ -27,18 +26,20 @@ static void await(int fd, short event)
 
 static void open_inet(char *end, int type, bool binds)
 {
-    const struct addrinfo hints = {.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV};
     const char *host = strsep(&end, ",");
-    struct addrinfo *found;
+    const in_port_t port = htons((uint16_t)atoi(end));
+    struct sockaddr_in four = {.sin_family = AF_INET, .sin_port = port};
+    struct sockaddr_in6 six = {.sin6_family = AF_INET6, .sin6_port = port};
+    const bool is_four = inet_pton(AF_INET, host, &four.sin_addr) == 1;
+    const struct sockaddr *address = is_four ? (void *)&four : (void *)&six;
+    const socklen_t size = is_four ? sizeof(four) : sizeof(six);
 
-    if (getaddrinfo(host, end, &hints, &found) != 0)
+    if (!is_four && inet_pton(AF_INET6, host, &six.sin6_addr) != 1)
         errx(2, "bad address: %s", host);
-    last = must(socket(found->ai_family, type, protocol));
+    last = must(socket(address->sa_family, type, protocol));
     if (option)
         must(setsockopt(last, option_level, option, &(int){1}, sizeof(int)));
-    must(binds ? bind(last, found->ai_addr, found->ai_addrlen)
-               : connect(last, found->ai_addr, found->ai_addrlen));
-    freeaddrinfo(found);
+    must(binds ? bind(last, address, size) : connect(last, address, size));
     protocol = option = 0;
 }
 
