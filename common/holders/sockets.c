@@ -6,7 +6,10 @@
 
 static struct socket_search socket_search_of(struct holder_search *search, struct vector *found)
 {
-    return (struct socket_search){.arena = &search->arena, .found = found, .scan = scan_host, .untold = search->untold_sockets};
+    return (struct socket_search){.arena = &search->arena,
+                                  .found = found,
+                                  .scan = scan_host,
+                                  .untold = search->untold_sockets};
 }
 
 static void ask_if_present(void *data)
@@ -104,8 +107,8 @@ static int find_files_by_name(struct holder_search *search, struct vector *socke
     struct name_lookup lookup = {.search = search, .sockets = sockets};
 
     FOR_EACH_IN(const struct host_socket, socket, sockets)
-        if (socket->name && (socket->file.inode == 0 ||
-                             (device != PROC_UNKNOWN && socket->file.device != device)))
+        if (socket->name &&
+            (socket->file.inode == 0 || (device != PROC_UNKNOWN && socket->file.device != device)))
             TRY(VECTOR_ADD(&inodes, socket->inode));
     return scan_sockets(search, &inodes, look_name_up, &lookup);
 }
@@ -172,7 +175,7 @@ int find_socket_holders(struct holder_search *search)
             TRY(VECTOR_ADD(&inodes, socket->inode));
     TRY(scan_sockets(search, &inodes, add_socket_holder, search));
     /* A socket that none of some chosen processes holds needs no explaining. */
-    return search->pids ? 0
-                        : explain_unheld_sockets(&sockets, &search->answer.coverage,
-                                                 &search->answer.notes);
+    return search->pids
+               ? 0
+               : explain_unheld_sockets(&sockets, &search->answer.coverage, &search->answer.notes);
 }

@@ -58,39 +58,39 @@ static void open_unix(const char *name, bool binds)
 
 static void do_bind(char *value)
 {
-open_inet(value, SOCK_STREAM, true);
+    open_inet(value, SOCK_STREAM, true);
 }
 
 static void do_listen(char *value)
 {
-do_bind(value);
- must(listen(listener = last, 8));
+    do_bind(value);
+    must(listen(listener = last, 8));
 }
 
 static void do_udp(char *value)
 {
-open_inet(value, SOCK_DGRAM, true);
+    open_inet(value, SOCK_DGRAM, true);
 }
 
 static void do_connect(char *value)
 {
-open_inet(value, SOCK_STREAM, false);
+    open_inet(value, SOCK_STREAM, false);
 }
 
 static void do_udp_to(char *value)
 {
-open_inet(value, SOCK_DGRAM, false);
+    open_inet(value, SOCK_DGRAM, false);
 }
 
 static void do_unix(char *value)
 {
-open_unix(value, true);
- must(listen(listener = last, 8));
+    open_unix(value, true);
+    must(listen(listener = last, 8));
 }
 
 static void do_dial(char *value)
 {
-open_unix(value, false);
+    open_unix(value, false);
 }
 
 /* Neither bound nor connected. */
@@ -182,7 +182,8 @@ static void do_network(char *which)
         return;
     }
     first_network = must(open("/proc/thread-self/ns/net", O_RDONLY));
-    must(which[0] == '/' ? setns(must(open(which, O_RDONLY)), CLONE_NEWNET) : unshare(CLONE_NEWNET));
+    must(which[0] == '/' ? setns(must(open(which, O_RDONLY)), CLONE_NEWNET)
+                         : unshare(CLONE_NEWNET));
     const int fd = must(socket(AF_INET, SOCK_DGRAM, 0));
     must(ioctl(fd, SIOCSIFFLAGS, &loopback));
     close(fd);
@@ -211,7 +212,13 @@ static void do_thread(char *name)
 static const struct verb {
     const char *name;
     void (*take)(char *value);
-} verbs[] = {{"bind", do_bind}, {"listen", do_listen}, {"udp", do_udp}, {"connect", do_connect}, {"udp-to", do_udp_to}, {"unix", do_unix}, {"dial", do_dial}, {"fresh", do_fresh}, {"with", do_with}, {"accept", do_accept}, {"tell", do_tell}, {"close", do_close}, {"send", do_send}, {"drop", do_drop}, {"overflow", do_overflow}, {"worker", do_worker}, {"as", do_as}, {"cd", do_cd}, {"network", do_network}, {"pause", do_pause}, {"thread", do_thread}};
+} verbs[] = {{"bind", do_bind},       {"listen", do_listen}, {"udp", do_udp},
+             {"connect", do_connect}, {"udp-to", do_udp_to}, {"unix", do_unix},
+             {"dial", do_dial},       {"fresh", do_fresh},   {"with", do_with},
+             {"accept", do_accept},   {"tell", do_tell},     {"close", do_close},
+             {"send", do_send},       {"drop", do_drop},     {"overflow", do_overflow},
+             {"worker", do_worker},   {"as", do_as},         {"cd", do_cd},
+             {"network", do_network}, {"pause", do_pause},   {"thread", do_thread}};
 
 static void *take_steps(void *unused)
 {

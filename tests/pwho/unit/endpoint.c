@@ -17,9 +17,12 @@ static int parse(const char *text, struct endpoint *out)
 
 static void write_endpoint(const struct endpoint *endpoint, char *text, size_t size)
 {
-    const char *protocol = endpoint->protocol == IPPROTO_TCP ? "tcp:" : endpoint->protocol ? "udp:" : "";
+    const char *protocol = endpoint->protocol == IPPROTO_TCP ? "tcp:"
+                           : endpoint->protocol              ? "udp:"
+                                                             : "";
     const bool four = endpoint->family == AF_INET && below(4);
-    const bool bracketed = endpoint->family != AF_UNSPEC && !four && (endpoint->port > 0 || below(2));
+    const bool bracketed =
+        endpoint->family != AF_UNSPEC && !four && (endpoint->port > 0 || below(2));
     char address[INET6_ADDRSTRLEN] = "";
     char port[16] = "";
 
@@ -73,9 +76,11 @@ static void round_trip(void)
 /* Any text is refused with a reason, or means something that can be written and read back. */
 static void any_input(void)
 {
-    static const char *const pieces[] = {":", ":", "::",  "[",     "]",    "tcp:",     "udp:",
-                                         "*", ".", "%lo", "80",    "0",    "65536",    "10.0.0.5",
-                                         "1", "-", "ffff", "ssh", "localhost", "99999999999999999999"};
+    static const char *const pieces[] = {":",     ":",        "::",        "[",
+                                         "]",     "tcp:",     "udp:",      "*",
+                                         ".",     "%lo",      "80",        "0",
+                                         "65536", "10.0.0.5", "1",         "-",
+                                         "ffff",  "ssh",      "localhost", "99999999999999999999"};
     struct endpoint got;
     char text[200];
 

@@ -103,7 +103,8 @@ static int parse_address(const char *text, bool bracketed, struct endpoint *out)
     } else if (consists_of(text, "0123456789.")) {
         return fail(EINVAL, "an IPv4 address is four numbers from 0 to 255, without leading zeros");
     } else {
-        return fail(EINVAL, "neither an IP address nor tcp or udp; names of hosts are not looked up");
+        return fail(EINVAL,
+                    "neither an IP address nor tcp or udp; names of hosts are not looked up");
     }
     if (IN6_IS_ADDR_V4MAPPED(&out->address))
         out->family = AF_INET;

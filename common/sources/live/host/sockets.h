@@ -39,7 +39,8 @@ struct host_socket {
 /* Zero the rest to start. */
 struct socket_search {
     struct arena *arena; /* for strings and records */
-    struct vector *found; /* of struct host_socket, which the functions below keep in order of inode */
+    struct vector
+        *found; /* of struct host_socket, which the functions below keep in order of inode */
     host_scanner *scan;
     size_t untold; /* TCP and UDP sockets that are in no table, and could not be asked */
     struct scan_coverage coverage; /* of the last pass that looked for such sockets, if any */
@@ -84,8 +85,8 @@ int host_describe_socket(pid_t tid, int fd, uint64_t inode, struct arena *arena,
                          struct proc_socket *out);
 typedef int socket_row_visitor(uint64_t network, const struct socket_facts *row, void *context);
 /*
- * Visits the rows of a thread's namespace, or with 0 of all, but for those in TIME_WAIT. `family` is
- * AF_UNIX, or AF_INET for TCP and UDP of both versions. The rows last as long as their table.
+ * Visits the rows of a thread's namespace, or with 0 of all, but for those in TIME_WAIT. `family`
+ * is AF_UNIX, or AF_INET for TCP and UDP of both versions. The rows last as long as their table.
  */
 int host_walk_sockets(pid_t tid, int family, socket_row_visitor *visit, void *context);
 void host_forget_sockets(void);

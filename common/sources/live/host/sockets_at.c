@@ -127,7 +127,8 @@ static int search_network(struct network *network, void *context)
                                     .context = wanted};
 
     enter(wanted, network);
-    for (request.table = socket_tables; request.table < socket_tables + PORT_TABLES; request.table++)
+    for (request.table = socket_tables; request.table < socket_tables + PORT_TABLES;
+         request.table++)
         if (wants_protocol(endpoint, request.table->protocol))
             TRY(read_socket_table(network, &kept_survey()->diag, &request));
     return 0;
@@ -165,7 +166,8 @@ static int list_network(struct network *network, void *context)
 {
     struct table_request request = {.visit = note_listed, .context = context};
 
-    for (request.table = socket_tables; request.table <= &socket_tables[TABLE_UNIX]; request.table++)
+    for (request.table = socket_tables; request.table <= &socket_tables[TABLE_UNIX];
+         request.table++)
         TRY(read_socket_table(network, &kept_survey()->diag, &request));
     return 0;
 }

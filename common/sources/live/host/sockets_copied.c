@@ -79,7 +79,8 @@ static int ask_all(struct loans *loans)
         struct socket_fd sockets[BATCH_SIZE];
         size_t count = 0;
 
-        for (; end < loans->all.count && all[end].tid == all[first].tid && count < BATCH_SIZE; end++)
+        for (; end < loans->all.count && all[end].tid == all[first].tid && count < BATCH_SIZE;
+             end++)
             if (!asked_of(loans, all[end].socket.inode)->answered)
                 sockets[count++] = all[end].socket;
         if (count > 0)

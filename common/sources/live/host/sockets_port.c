@@ -46,7 +46,8 @@ static int fail_without_owner(const struct socket_search *search,
     TRY(explain_unheld_sockets(search, coverage, &reasons));
     const char *const *first = reasons.items;
     if (!first && search->coverage.hides_pids && geteuid() != 0)
-        return fail(ESRCH, "no process is seen to have this port, but /proc hides those of other users");
+        return fail(ESRCH,
+                    "no process is seen to have this port, but /proc hides those of other users");
     if (!first)
         return fail(ESRCH, "no process has this port");
     if (coverage->unseen > 0 || coverage->hides_pids)

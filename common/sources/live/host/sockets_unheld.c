@@ -34,7 +34,8 @@ static const char *unseen_holder(struct arena *arena, const struct tally *tally,
     const struct host_socket *first = tally->closest;
     const char *protocol = first->socket.protocol ? first->socket.protocol : "unix";
     const char *maker = first->uid < 0 ? "" : arena_printf(arena, " of uid %" PRId64, first->uid);
-    const char *more = tally->count == 1 ? "" : arena_printf(arena, ", and %zu more", tally->count - 1);
+    const char *more =
+        tally->count == 1 ? "" : arena_printf(arena, ", and %zu more", tally->count - 1);
 
     return arena_printf(arena, "a %s socket%s (%s%s) is held by %s", protocol, maker ? maker : "",
                         first->socket.state ? first->socket.state : "?", more ? more : "",
@@ -83,9 +84,11 @@ int explain_unheld_sockets(const struct socket_search *search, const struct scan
             TRY(VECTOR_ADD(out, text));
     }
     if (search->untold > 0 && !any_held) {
-        const char *text = arena_printf(
-            search->arena, "%zu %s in no table of the kernel, and may be bound there", search->untold,
-            search->untold == 1 ? "socket that could not be asked is" : "sockets that could not be asked are");
+        const char *text =
+            arena_printf(search->arena, "%zu %s in no table of the kernel, and may be bound there",
+                         search->untold,
+                         search->untold == 1 ? "socket that could not be asked is"
+                                             : "sockets that could not be asked are");
 
         if (text)
             TRY(VECTOR_ADD(out, text));

@@ -262,8 +262,7 @@ struct inet_request {
 static size_t make_inet_request(const struct table_request *request, struct inet_request *out)
 {
     enum { TEST = sizeof(struct port_test), JUMP = sizeof(struct inet_diag_bc_op) };
-    const size_t size =
-        request->either_end ? sizeof(*out) : offsetof(struct inet_request, accept);
+    const size_t size = request->either_end ? sizeof(*out) : offsetof(struct inet_request, accept);
     const unsigned tcp_info = EXTENSION(INET_DIAG_INFO) | EXTENSION(INET_DIAG_CONG);
 
     /* The states include that of a socket that is only bound, which recent kernels list. */
@@ -395,5 +394,5 @@ uint64_t find_inet_peer(struct network *network, const struct diag_state *state,
     reversed.local = facts->peer;
     reversed.peer = facts->local;
     return peer != PROC_UNKNOWN && find_far_end(diag, &reversed) == facts->inode ? peer
-                                                                                    : PROC_UNKNOWN;
+                                                                                 : PROC_UNKNOWN;
 }

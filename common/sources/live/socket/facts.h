@@ -33,8 +33,9 @@ struct socket_facts {
     int v6only;  /* -1 if not known */
     struct tcp_facts tcp;
     /* Only sock_diag tells these, of a unix socket. */
-    struct file_id file;     /* the file system's own device, and 32 bits of the inode; or zeros */
-    const uint32_t *pending; /* of a listener: the inodes of the clients that it has yet to accept */
+    struct file_id file; /* the file system's own device, and 32 bits of the inode; or zeros */
+    const uint32_t
+        *pending; /* of a listener: the inodes of the clients that it has yet to accept */
     size_t npending;
 };
 

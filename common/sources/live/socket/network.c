@@ -103,7 +103,8 @@ static bool is_ours(const struct network *network)
 int network_diag(struct network *network)
 {
     if (!network->diag_tried)
-        network->diag = is_ours(network) ? open_diag_socket() : run_errand(network, NULL, NULL).diag;
+        network->diag =
+            is_ours(network) ? open_diag_socket() : run_errand(network, NULL, NULL).diag;
     network->diag_tried = true;
     return network->diag;
 }

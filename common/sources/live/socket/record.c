@@ -37,7 +37,8 @@ const char *socket_state_name(const struct socket_facts *facts)
                                          [TCP_LISTEN] = "LISTEN",
                                          [TCP_CLOSING] = "CLOSING"};
 
-    if (facts->state == TCP_CLOSE && !(socket_is_inet(facts) && facts->type == SOCK_STREAM && facts->protocol == IPPROTO_TCP))
+    if (facts->state == TCP_CLOSE &&
+        !(socket_is_inet(facts) && facts->type == SOCK_STREAM && facts->protocol == IPPROTO_TCP))
         return "UNCONNECTED";
     return facts->state >= 0 && facts->state < (int)COUNT(states) ? states[facts->state] : NULL;
 }

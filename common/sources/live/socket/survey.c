@@ -228,8 +228,8 @@ static int look_in_own_network(struct socket_survey *survey, const struct socket
     const bool again = old && !(question->wants_tcp_info && lacks_tcp_info(old));
 
     /* The inodes were listed before any table was read, so such a socket is not new. */
-    if (again && ((survey->only_of && is_wanted(survey, question->inode)) ||
-                  !is_worth_reading_again(old)))
+    if (again &&
+        ((survey->only_of && is_wanted(survey, question->inode)) || !is_worth_reading_again(old)))
         return ENOENT;
     TRY(read_listing(survey, question->network, table, question->wants_tcp_info));
     if (recall(survey, question, out))
