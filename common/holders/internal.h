@@ -99,7 +99,7 @@ enum placement placement_of_socket(struct holder_search *search, const struct bo
                                    pid_t tid, struct location *out);
 
 /* kernel_holders.c */
-int add_submounts(struct holder_search *search, const struct host_mount *mount);
+int add_submounts(struct holder_search *search, const struct host_mount *parent);
 int add_loops_and_swaps(struct holder_search *search);
 
 /* deleted.c */
@@ -116,7 +116,7 @@ int find_lock_holders(struct holder_search *search, struct scan_request request)
 /* Returns from a comparison if this step decides it. */
 #define THEN_BY(step) TRY(step)
 int compare_locks(const struct holder_lock *a, const struct holder_lock *b);
-int compare_file_ids(const void *a, const void *b);
+int compare_file_ids(const void *left, const void *right);
 void sort_holders_by_file(struct vector *holders);
 /* Puts them in the order of the question, and folds equal ones. */
 void order_holders(enum holder_question question, struct vector *holders);

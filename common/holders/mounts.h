@@ -36,9 +36,11 @@ struct host_mounts {
     bool has_all;
 };
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): `mount` is a name to declare */
 #define FOR_EACH_MOUNT(mount, table)                                                               \
     for (const struct host_mount *mount = (table) ? (table)->last : NULL; mount;                   \
-         (mount) = (mount)->previous)
+         mount = mount->previous)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 void host_mounts_deinit(struct host_mounts *mounts);
 /* These give NULL for what cannot be read, or is in no table. */

@@ -3,6 +3,7 @@
 
 #include "holders/internal.h"
 #include "sources/live/fd/fd.h"
+#include "sources/live/host/index.h"
 #include "sources/live/host/sockets.h"
 
 int holders_begin(enum holder_question question, const struct vector *pids,
@@ -13,6 +14,7 @@ int holders_begin(enum holder_question question, const struct vector *pids,
     *out = calloc(1, sizeof(**out));
     if (!*out)
         return fail_memory();
+    host_keep_surveys();
     (*out)->question = question;
     (*out)->pids = pids;
     return 0;
