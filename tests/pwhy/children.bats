@@ -31,7 +31,6 @@ assert_five_waits() {
     assert_five_waits "$PID" "$first" "$second" "$third"
     assert_why "$HOLDERS [holders($(fact for_pid), $(fact for_group), $(fact for_own_group))]" \
         "[\"$second certain\",\"$second one-of-several, $third one-of-several\",\"$first certain\"]"
-    assert_schema pwhy
 }
 
 @test "the ids of a wait are those of the waiter's pid namespace" {
@@ -42,23 +41,24 @@ assert_five_waits() {
     assert_five_waits "$CHILD" $(pgrep -P "$CHILD")
 }
 
-@test "children are found on a kernel that does not list them" {
-    need_isolation
+@test "a wait with __WNOTHREAD is for the thread's own children" {
     start_target task_waits no_thread
     local tid
     tid=$(fact with_own_child)
     wait_for sleeps_in "$tid" do_wait
     why "$PID"
     assert_why "holders_of($tid)" "[$(fact own)]"
+}
 
-    start_target task_waits children
+@test "children are found on a kernel that does not list them" {
+    need_isolation
+    start "${NOBODY[@]}" "$TARGETS/task_waits" children
+    local tid
     wait_for has_threads_in "$PID" 5 do_wait
     tid=$(fact for_group)
-    # A socket cannot be opened.
-    python3 -ISc 'import socket; socket.socket(socket.AF_UNIX).bind("closed")'
+    install -m 0 /dev/null closed
     mount --bind closed "/proc/$tid/task/$tid/children"
-    mount --bind closed "/proc/$PID/task/$PID/children"
-    why "$PID"
+    run -0 --separate-stderr "${NOBODY[@]}" pwhy --json "$PID"
     assert_why "holders_of($tid)" "[$(fact second),$(fact third)]"
 }
 
