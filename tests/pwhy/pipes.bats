@@ -5,6 +5,7 @@ load scenes
 
 @test "a pipe leads to those who have its other end" {
     play "$TARGETS/pipe_scenes"
+    wait_for all_asleep "$(awk '$2 == "ordered" { print $3 }' "$SCENE_FACTS")"
     look
     assert_scenes summary <<'END'
         empty         pipe depends writer
@@ -12,6 +13,7 @@ load scenes
         two_full      pipe blocked reader
         two_writers   pipe depends first~ second~
         forgotten_end pipe blocked forgotten_end
+        forgotten_poll pipe blocked forgotten_poll
         forgotten_too pipe depends writer
         self_pipe     pipe work
         crossed       pipe depends child
@@ -32,6 +34,8 @@ END
         no_reader     blocked: for some process to open the FIFO ./no_reader for reading
         served_fifo   idle: to read the empty FIFO ./served_fifo
 END
+    assert_scenes '[.verdict, (.waits[] | select(.kind == "pipe").nature)] | tojson' \
+        <<<'ordered ["idle","work"]'
     assert_schema pwhy
 }
 

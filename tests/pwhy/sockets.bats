@@ -66,7 +66,7 @@ END
     nsenter -t "$far" -n ip -batch - <<<$'address add 192.0.2.2/24 dev far\nlink set far up'
     # It listens for both versions, so its end of the connection has IPv6 addresses.
     start nsenter -t "$far" -n python3 -ISuc 'import signal, socket
-listener = socket.create_server(("", 5432), family=socket.AF_INET6, dualstack_ipv6=True)
+listener = socket.create_server(("", 5432), family=socket.AF_INET6, dualstack_ipv6=True, backlog=0)
 print("ready")
 connection = listener.accept()
 signal.pause()'
@@ -83,4 +83,10 @@ signal.pause()'
             ((SECONDS < 20)) || exit; done'
     assert_why 'wait_of(.pid) | [.kind, .nature, .holders, (.description | sub("for [0-9.]+ m?s"; "for N s"))]' \
         '["remote","blocked",[],"for a reply from 192.0.2.2:5432 (remote, silent for N s, 0 bytes queued for it)"]'
+
+    # That connection has filled the queue.
+    spawn bash -c 'exec 9<>/dev/tcp/192.0.2.2/5432'
+    wait_for waits_as "$JOB" backlog
+    assert_why 'wait_of(.pid) | [.detail.state, (.holders[] | .pid, .certainty)]' \
+        "[\"SYN_SENT\",$PID,\"guess\"]"
 }

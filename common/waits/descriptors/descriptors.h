@@ -22,7 +22,8 @@ struct awaited {
     int fd;
     enum direction direction;
     enum manner manner;
-    bool name_only; /* the kind and the object suffice, which spares the search for holders */
+    bool is_only_hope; /* it is polled alone, and without a time limit */
+    bool name_only;    /* the kind and the object suffice, which spares the search for holders */
 
     /* From identify_awaited(). */
     const char *link;

@@ -42,8 +42,15 @@ static bool keeps_end_on_purpose(const struct awaited *awaited, const struct ope
 {
     if (awaited->direction == WRITING)
         return false;
-    return own->fd == awaited->fd || is_nonblocking(own) ||
-           (awaited->manner != BLOCKING && !others_have_it);
+    if (own->fd == awaited->fd || is_nonblocking(own))
+        return true;
+    if (others_have_it)
+        return false;
+    /* Otherwise it is one of a loop's descriptors, or a thread's means to get work from the rest.
+     */
+    if (awaited->manner == BLOCKING)
+        return awaited->waiter->tid != awaited->waiter->pid;
+    return !awaited->is_only_hope || !is_single_threaded(awaited->waiter);
 }
 
 static int add_own_end(struct awaited *awaited, const struct opener *own, struct wait *out)

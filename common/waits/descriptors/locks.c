@@ -66,6 +66,14 @@ static int add_possible_readers(const struct request *request, const struct held
     return 0;
 }
 
+static bool has_ended(pid_t pid)
+{
+    struct task_stat stat;
+
+    return read_task_stat(AT_FDCWD, proc_path(pid, "stat").text, &stat) != 0 ||
+           process_is_dead(&stat);
+}
+
 static const char *inheritance_note(struct arena *arena, const struct proc_lock *lock)
 {
     /* The kernel records no taker of an OFD lock. */
@@ -73,9 +81,8 @@ static const char *inheritance_note(struct arena *arena, const struct proc_lock 
         return NULL;
     if (lock->pid < 0)
         return "inherited from a process that has ended or is out of sight";
-    const char state = live_task_state(lock->pid);
     return arena_printf(arena, "inherited from %d%s", lock->pid,
-                        state == 0 || state == 'Z' ? ", which has ended" : "");
+                        has_ended(lock->pid) ? ", which has ended" : "");
 }
 
 /* Any of those who share a lock can release it, but mostly the one that took it does. */
@@ -156,8 +163,7 @@ static int add_takers(const struct request *request, struct vector *found, struc
             !conflicts(request, &row->lock) || is_among(&row->lock, found))
             continue;
         const bool is_sure = equal(row->lock.kind, "posix");
-        const char state = row->lock.pid > 0 ? live_task_state(row->lock.pid) : 0;
-        const bool is_there = state != 0 && state != 'Z';
+        const bool is_there = row->lock.pid > 0 && !has_ended(row->lock.pid);
 
         TRY(VECTOR_ADD(found, row->lock));
         out->holders_unknown |= !is_sure || !is_there;
@@ -202,7 +208,7 @@ static int add_lock_holders(const struct request *request, struct wait *out)
     first = found.items;
     out->needs_all = found.count > 1;
     add_known(&out->detail, "taken_by", PROC_VALUE_UINT,
-              found.count == 1 && first->pid > 0 ? (uint64_t)first->pid : PROC_UNKNOWN);
+              first && found.count == 1 && first->pid > 0 ? (uint64_t)first->pid : PROC_UNKNOWN);
     return 0;
 }
 
@@ -257,8 +263,9 @@ int find_flock_wait(const struct waiter *waiter, struct wait *out)
 }
 
 /* From the struct flock that the thread has given. False if that does not tell the range. */
-static bool read_range(struct request *request, size_t offset_size)
+static bool read_range(struct request *request, bool is_wide)
 {
+    const size_t offset_size = is_wide ? sizeof(int64_t) : sizeof(int32_t);
     const struct waiter *waiter = request->waiter;
     uint8_t bytes[24];
     /* Its type and whence, padded to a word, and then its start and length. */
@@ -307,7 +314,7 @@ int find_fcntl_wait(const struct waiter *waiter, struct wait *out)
     const char *path = start_request(waiter, command == OFD_SETLKW ? "ofd" : "posix", &request);
     if (!path)
         return 0;
-    if (!read_range(&request, command == SETLKW ? waiter->word_size : sizeof(int64_t)))
+    if (!read_range(&request, command != SETLKW || waiter->word_size == sizeof(int64_t)))
         TRY(take_listed_range(&request));
     return explain_lock(&request, path, out);
 }

@@ -14,6 +14,7 @@ struct parts {
         struct wait wait;
     } all[MOST_WATCHES];
     size_t count;
+    bool timed;
 };
 
 static void parts_deinit(struct parts *parts)
@@ -30,12 +31,14 @@ static int explain_parts(const struct poll_set *set, bool name_only, struct part
         struct part *part = &parts->all[i];
 
         vector_deinit(&part->wait.holders);
-        *part = (struct part){.awaited = {.waiter = &parts->waiter,
-                                          .fd = set->watches[i].fd,
-                                          .direction = set->watches[i].direction,
-                                          .manner = set->manner,
-                                          .name_only = name_only},
-                              .wait.detail = build_root(&parts->arena, PROC_VALUE_RECORD)};
+        *part = (struct part){
+            .awaited = {.waiter = &parts->waiter,
+                        .fd = set->watches[i].fd,
+                        .direction = set->watches[i].direction,
+                        .manner = set->manner,
+                        .is_only_hope = set->count == 1 && set->manner == POLLED && !parts->timed,
+                        .name_only = name_only},
+            .wait.detail = build_root(&parts->arena, PROC_VALUE_RECORD)};
         TRY(explain_awaited(&part->awaited, &part->wait));
     }
     return arena_check(&parts->arena);
@@ -201,7 +204,8 @@ static void explain_empty_set(const struct poll_set *set, struct wait *out)
 
 int explain_poll_set(const struct waiter *waiter, const struct poll_set *set, struct wait *out)
 {
-    struct parts parts __attribute__((cleanup(parts_deinit))) = {.waiter = *waiter};
+    struct parts parts
+        __attribute__((cleanup(parts_deinit))) = {.waiter = *waiter, .timed = out->timed};
     const struct part *needed = NULL;
 
     if (!set->is_known || set->count == 0) {

@@ -76,6 +76,30 @@ static void forgotten_end(void)
     HANG(read(ends[0], bulk, 1));
 }
 
+static void forgotten_poll(void)
+{
+    int ends[2];
+
+    must(pipe(ends));
+    HANG(poll(&(struct pollfd){.fd = ends[0], .events = POLLIN}, 1, -1));
+}
+
+static void *read_orders(void *ends)
+{
+    HANG(read(*(int *)ends, bulk, 1));
+}
+
+static void ordered(void)
+{
+    int ends[2];
+    pthread_t thread;
+
+    must(pipe(ends));
+    pthread_create(&thread, NULL, read_orders, ends);
+    for (;;)
+        sleep(600);
+}
+
 static void forgotten_too(void)
 {
     int ends[2];
@@ -177,6 +201,6 @@ static void served_fifo(void)
 }
 
 SCENES(SCENE(empty), SCENE(full), SCENE(two_full), SCENE(two_writers), SCENE(forgotten_end),
-       SCENE(forgotten_too), SCENE(self_pipe), SCENE(crossed), SCENE(splice_from), SCENE(tee_to),
-       SCENE(sendfile_to), SCENE(vmsplice_to), SCENE(no_writer), SCENE(no_reader),
-       SCENE(empty_fifo), SCENE(served_fifo))
+       SCENE(forgotten_too), SCENE(forgotten_poll), SCENE(ordered), SCENE(self_pipe),
+       SCENE(crossed), SCENE(splice_from), SCENE(tee_to), SCENE(sendfile_to), SCENE(vmsplice_to),
+       SCENE(no_writer), SCENE(no_reader), SCENE(empty_fifo), SCENE(served_fifo))
