@@ -6,7 +6,7 @@ load scenes
 @test "an event loop waits for work, and a client that polls for what it needs" {
     play "$TARGETS/poll_scenes" event timer signals changes nothing two_pipes selected_write \
         polled_reply looped_reply pooled backend backend_full nested_server large_loop worker \
-        polled_request
+        polled_request lone_listener
     look
     assert_scenes summary <<'END'
         event          eventfd work
@@ -20,6 +20,7 @@ load scenes
         looped_reply   tcp blocked server
         pooled         poll work
         backend        poll work
+        lone_listener  accept work
         worker_loop    poll work
         polled_request tcp work client
         backend_full   unix blocked client

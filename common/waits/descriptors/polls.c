@@ -173,6 +173,7 @@ static int explain_client(const struct waiter *waiter, const struct parts *parts
     struct awaited awaited = needed->awaited;
 
     awaited.waiter = waiter;
+    awaited.name_only = false;
     TRY(explain_awaited(&awaited, out));
     for (const struct part *part = parts->all; part < parts->all + parts->count; part++) {
         if (part == needed || part->wait.nature != needed->wait.nature || is_terminal(needed))

@@ -21,7 +21,12 @@ static int lock(int fd, int command, short type, off_t start, off_t length)
     return fcntl(fd, command, &(struct flock){.l_type = type, .l_start = start, .l_len = length});
 }
 
-/* The C library of a 32-bit program takes only this form for an OFD lock. */
+#ifndef __GLIBC__
+#define fcntl64 fcntl
+#define flock64 flock
+#endif
+
+/* In a 32-bit program the kernel takes only this form for an OFD lock. */
 static int ofd_lock(int fd, short type, off_t start, off_t length)
 {
     return fcntl64(fd, F_OFD_SETLKW,

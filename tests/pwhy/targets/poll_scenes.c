@@ -189,6 +189,13 @@ static void polled_request(void)
     HANG(poll_one(server, POLLIN));
 }
 
+static void lone_listener(void)
+{
+    listener = bound(AF_UNIX, SOCK_STREAM);
+    must(listen(listener, 1));
+    HANG(poll_one(listener, POLLIN));
+}
+
 static void nested_server(void)
 {
     const int outer = watched_by(new_loop(), pipe_from("writer"), EPOLLIN);
@@ -210,5 +217,5 @@ static void large_loop(void)
 
 SCENES(SCENE(event), SCENE(timer), SCENE(signals), SCENE(changes), SCENE(process), SCENE(nothing),
        SCENE(two_pipes), SCENE(selected_write), SCENE(polled_reply), SCENE(looped_reply),
-       SCENE(pooled), SCENE(backend), SCENE(worker), SCENE(polled_request), SCENE(backend_full),
-       SCENE(nested_server), SCENE(large_loop))
+       SCENE(pooled), SCENE(backend), SCENE(worker), SCENE(lone_listener), SCENE(polled_request),
+       SCENE(backend_full), SCENE(nested_server), SCENE(large_loop))
