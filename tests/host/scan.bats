@@ -184,6 +184,7 @@ load helpers
 
 @test "a lack of descriptors is an error, never a shorter answer" {
     need_plain_build "they need descriptors of their own"
+    [[ -z ${WITHOUT:-} ]] || skip "needs no mock, whose shell cannot start with so few"
     start_target hoarder kinds
     scan "pid=$PID"
     local whole=$output failures=0

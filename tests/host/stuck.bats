@@ -18,6 +18,7 @@ COPIES=40
 }
 
 @test "many processes on a mount where even the cache hangs cost two deadlines" {
+    "$TARGETS/unit-holdings" hang=0 roles=0 || skip "needs a C library that has statx()"
     mount_fuse mnt
     local device
     device=$(stat -c %d mnt)

@@ -5,7 +5,14 @@
 
 #include "sources/live/host/index.h"
 
-enum { THREADS = 3, HOLDERS = 3, READER_FD = 100, WRITER_FD = 200 };
+/* Unlike the C library's, ASan's allocator may be left locked in a child that is forked beside other
+ * threads. */
+#ifdef __SANITIZE_ADDRESS__
+enum { THREADS = 1 };
+#else
+enum { THREADS = 3 };
+#endif
+enum { HOLDERS = 3, READER_FD = 100, WRITER_FD = 200 };
 
 struct turn {
     int ends[2];

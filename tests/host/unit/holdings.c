@@ -13,10 +13,10 @@
 
 enum { MOST = 64 };
 
+#ifndef statx
 static uint64_t hanging_minor = PROC_UNKNOWN;
 
 /* It takes the place of the C library's. FUSE answers from its cache, but NFS and others may not. */
-#ifndef statx
 int statx(int directory, const char *path, int flags, unsigned mask, struct statx *status)
 {
     const int result = (int)syscall(SYS_statx, directory, path, flags, mask, status);
@@ -86,8 +86,10 @@ int main(int argc, char **argv)
             pids[request.npids++] = (pid_t)number;
         else if (after_prefix(argv[i], "thread="))
             request.only_thread = (pid_t)number;
+#ifndef statx
         else if (after_prefix(argv[i], "hang="))
             hanging_minor = number;
+#endif
         else if (after_prefix(argv[i], "socket="))
             sockets[request.nsockets++] = number;
         else if (after_prefix(argv[i], "file=") && stat(value, &file) == 0)
