@@ -215,12 +215,12 @@ in_time_wait() {
 }
 
 @test "a service's name is that of /etc/services, and a file comes before an address" {
-    [[ -e /etc/services ]] || skip "needs /etc/services"
     scene as=web listen=127.0.0.1,7018
-    printf '# site 1/tcp\nother 2/tcp # site\nsite 3/udp\nsite\t7018/tcp alias\n' >services
-    mount --bind services /etc/services
+    mkdir etc
+    printf '# site 1/tcp\nother 2/tcp # site\nsite 3/udp\nsite\t7018/tcp alias\n' >etc/services
+    mount -t overlay -o "lowerdir=$PWD/etc:/etc" none /etc || skip "needs overlayfs"
     assert_equal "$(commands pwho tcp:site) $(commands pwho localhost:alias)" 'web web'
-    umount /etc/services
+    umount -l /etc
     touch :7018
     run -1 pwho :7018
 }

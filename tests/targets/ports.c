@@ -24,10 +24,13 @@ static void await(int fd, short event)
     must(poll(&(struct pollfd){fd, event, 0}, 1, -1));
 }
 
-static void open_inet(char *end, int type, bool binds)
+static void open_inet(const char *end, int type, bool binds)
 {
-    const char *host = strsep(&end, ",");
-    const in_port_t port = htons((uint16_t)atoi(end));
+    const int length = (int)strcspn(end, ",");
+    char host[INET6_ADDRSTRLEN];
+
+    snprintf(host, sizeof(host), "%.*s", length, end);
+    const in_port_t port = htons((uint16_t)strtol(end + length + 1, NULL, 10));
     struct sockaddr_in four = {.sin_family = AF_INET, .sin_port = port};
     struct sockaddr_in6 six = {.sin6_family = AF_INET6, .sin6_port = port};
     const bool is_four = inet_pton(AF_INET, host, &four.sin_addr) == 1;
@@ -50,57 +53,57 @@ static void open_unix(const char *name, bool binds)
     const socklen_t size = offsetof(struct sockaddr_un, sun_path) + strlen(name);
 
     for (size_t i = 0; name[i] && i < sizeof(address.sun_path); i++)
-        address.sun_path[i] = name[i] == '@' ? '\0' : name[i];
+        address.sun_path[i] = (char)(name[i] == '@' ? 0 : name[i]);
     last = must(socket(AF_UNIX, SOCK_STREAM, 0));
     must(binds ? bind(last, (struct sockaddr *)&address, size)
                : connect(last, (struct sockaddr *)&address, size));
 }
 
-static void do_bind(char *value)
+static void do_bind(const char *value)
 {
     open_inet(value, SOCK_STREAM, true);
 }
 
-static void do_listen(char *value)
+static void do_listen(const char *value)
 {
     do_bind(value);
     must(listen(listener = last, 8));
 }
 
-static void do_udp(char *value)
+static void do_udp(const char *value)
 {
     open_inet(value, SOCK_DGRAM, true);
 }
 
-static void do_connect(char *value)
+static void do_connect(const char *value)
 {
     open_inet(value, SOCK_STREAM, false);
 }
 
-static void do_udp_to(char *value)
+static void do_udp_to(const char *value)
 {
     open_inet(value, SOCK_DGRAM, false);
 }
 
-static void do_unix(char *value)
+static void do_unix(const char *value)
 {
     open_unix(value, true);
     must(listen(listener = last, 8));
 }
 
-static void do_dial(char *value)
+static void do_dial(const char *value)
 {
     open_unix(value, false);
 }
 
 /* Neither bound nor connected. */
-static void do_fresh(char *kind)
+static void do_fresh(const char *kind)
 {
     last = must(socket(AF_INET, strcmp(kind, "tcp") == 0 ? SOCK_STREAM : SOCK_DGRAM, 0));
 }
 
 /* Of the next socket. */
-static void do_with(char *value)
+static void do_with(const char *value)
 {
     if (strcmp(value, "mptcp") == 0) {
         protocol = MULTIPATH;
@@ -110,49 +113,49 @@ static void do_with(char *value)
     }
 }
 
-static void do_accept(char *name)
+static void do_accept(const char *name)
 {
     last = tell(name, accept(listener, NULL, NULL));
 }
 
-static void do_tell(char *name)
+static void do_tell(const char *name)
 {
     tell(name, last);
 }
 
-static void do_close(char *which)
+static void do_close(const char *which)
 {
     must(close(strcmp(which, "listener") == 0 ? listener : last));
 }
 
-static void do_send(char *text)
+static void do_send(const char *text)
 {
     must(write(last, text, strlen(text)));
 }
 
 /* The first datagram is taken however small the buffer is, and the others are dropped. */
-static void do_drop(char *count)
+static void do_drop(const char *count)
 {
     static const char datagram[4096];
     const int sender = connected_to(last, SOCK_DGRAM);
 
     must(setsockopt(last, SOL_SOCKET, SO_RCVBUF, &(int){1}, sizeof(int)));
-    for (int i = 0; i <= atoi(count); i++)
+    for (int i = 0; i <= strtol(count, NULL, 10); i++)
         must(write(sender, datagram, sizeof(datagram)));
     close(sender);
 }
 
 /* With a backlog of 0 there is room for one connection. Each of the others is given up at once. */
-static void do_overflow(char *count)
+static void do_overflow(const char *count)
 {
     must(listen(listener, 0));
     connected_to(listener, SOCK_STREAM);
     await(listener, POLLIN);
-    for (int i = 0; i < atoi(count); i++)
+    for (int i = 0; i < strtol(count, NULL, 10); i++)
         close(connected_to(listener, SOCK_STREAM | SOCK_NONBLOCK));
 }
 
-static void do_worker(char *name)
+static void do_worker(const char *name)
 {
     if (must(fork()) > 0)
         wait_for_ever();
@@ -161,19 +164,19 @@ static void do_worker(char *name)
     say("%s %d", name, getpid());
 }
 
-static void do_as(char *name)
+static void do_as(const char *name)
 {
     do_worker(name);
     closefrom(3);
 }
 
-static void do_cd(char *directory)
+static void do_cd(const char *directory)
 {
     must(chdir(directory));
 }
 
 /* "new", "first" to go back, or the file of a namespace. */
-static void do_network(char *which)
+static void do_network(const char *which)
 {
     struct ifreq loopback = {.ifr_name = "lo", .ifr_flags = IFF_UP};
 
@@ -191,7 +194,7 @@ static void do_network(char *which)
 
 /* Says "ready", and after SIGUSR1 goes on. At the end it says `word` instead. */
 static const char *last_word = "ready";
-static void do_pause(char *word)
+static void do_pause(const char *word)
 {
     await_signal();
     last_word = word;
@@ -199,7 +202,7 @@ static void do_pause(char *word)
 
 static void *take_steps(void *unused);
 
-static void do_thread(char *name)
+static void do_thread(const char *name)
 {
     pthread_t thread;
 
@@ -211,7 +214,7 @@ static void do_thread(char *name)
 
 static const struct verb {
     const char *name;
-    void (*take)(char *value);
+    void (*take)(const char *value);
 } verbs[] = {{"bind", do_bind},       {"listen", do_listen}, {"udp", do_udp},
              {"connect", do_connect}, {"udp-to", do_udp_to}, {"unix", do_unix},
              {"dial", do_dial},       {"fresh", do_fresh},   {"with", do_with},
