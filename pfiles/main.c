@@ -31,14 +31,21 @@ static void take_option(int key, const char *argument)
 /* lsof takes a file as well as a process, and pfiles is often taken for it. */
 static const char *mistake(const char *operand, enum operand_kind kind)
 {
-    const bool is_file = kind == OPERAND_EMPTY_FILE || kind == OPERAND_TEXT ||
-                         kind == OPERAND_OTHER_FILE ||
-                         (kind == OPERAND_PROGRAM && cli.operands[0] && !cli.operands[1]);
+    static const char file[] = "it is a file, not a process";
+    static const char *const words[OPERAND_KINDS] = {
+        [OPERAND_EMPTY_FILE] = file,
+        [OPERAND_TEXT] = file,
+        [OPERAND_OTHER_FILE] = file,
+        [OPERAND_PROGRAM] = file,
+        [OPERAND_DIRECTORY] = "it is a directory, not a process",
+        [OPERAND_DEVICE] = "it is a device or a socket, not a process",
+    };
+    /* A program before another operand is meant as gdb takes it. */
+    const bool leads = kind == OPERAND_PROGRAM && cli.operands[0] && cli.operands[1];
 
-    if ((!is_file && kind != OPERAND_DIRECTORY) || is_meant_as_core(operand))
+    if (!words[kind] || leads || is_meant_as_core(operand))
         return NULL;
-    return point_to_holders(
-        is_file ? "it is a file, not a process" : "it is a directory, not a process", operand);
+    return point_to_holders(words[kind], operand);
 }
 
 static const struct tool pfiles = {

@@ -123,15 +123,17 @@ static bool send_order(int socket, int order)
 static bool receive_order(int socket, int *order, int *fd)
 {
     union rights rights;
-    struct iovec data = {order, sizeof(*order)};
+    int received;
+    struct iovec data = {&received, sizeof(received)};
     struct msghdr message = {.msg_iov = &data,
                              .msg_iovlen = 1,
                              .msg_control = &rights,
                              .msg_controllen = sizeof(rights)};
 
     *fd = -1;
-    if (recvmsg(socket, &message, 0) != sizeof(*order))
+    if (recvmsg(socket, &message, 0) != sizeof(received))
         return false;
+    *order = received;
     if (message.msg_controllen >= CMSG_LEN(sizeof(*fd)))
         memcpy(fd, CMSG_DATA(&rights.header), sizeof(*fd));
     return true;

@@ -118,7 +118,7 @@ END
 @test "a file that somebody may hold points to pwho, and only a core is called one" {
     lay_out
     touch job.lock score.db core.12 'two words'
-    head -c 3 core >cut
+    head -c 3 core >stub
     head -c 300 core >longer
     printf '\0\1\2' >data
     python3 -c 'import socket; socket.socket(socket.AF_UNIX).bind("door")'
@@ -133,7 +133,7 @@ END
     says 1 "run pwho 'two words'" pfiles 'two words'
     says 1 'job.lock: it is a file, not a process; to see' pfiles job.lock
     says 1 'no/such: no such file' pfiles no/such
-    for pair in 'core.12|is empty; was the limit on cores 0' 'cut|not an ELF file' 'longer|core is cut'; do
+    for pair in 'core.12|is empty; was the limit on cores 0' 'stub|not an ELF file' 'longer|core is cut'; do
         says 1 "${pair#*|}" pfiles "${pair%|*}"
         refute grep -q pwho said
     done
@@ -163,6 +163,7 @@ END
 1|truss -p localhost:80|give --port 80 in place of -p
 127|truss :80|put --port before that port
 2|pstop :8080|this is not a pid: it is a network address
+1|pfiles core-12:30|no such process or file
 1|pfiles :99999|it is a malformed network address
 END
 }

@@ -199,7 +199,7 @@ END
     assert_schema pfiles
     run -0 pfiles --table directory.amd64
     assert_line '      3 w    regular        5000000000 /var/log/relay.log'
-    assert_line --partial ' INET-STREAM 192.0.2.1:8080->192.0.2.9:50123 -'
+    assert_line --partial ' TCP 192.0.2.1:8080->192.0.2.9:50123 -'
     run -0 pfiles directory.amd64
     assert_line '   0: S_IFCHR mode:0620 dev:90,65538 ino:900 uid:1200 gid:40 rdev:24,3'
     assert_line '      advisory write lock set by process 4127'

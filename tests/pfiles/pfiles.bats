@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # pfiles on files, pipes, locks and the kinds that have no file.
+# shellcheck disable=SC2154  # bats sets stderr
 load ../lib/common
 load helpers
 
