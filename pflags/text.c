@@ -54,7 +54,6 @@ static void print_process(struct proc *proc, const struct proc_psinfo *info,
     }
     if (!info->path || status->cgroup || secflags->aslr >= 0)
         print_linux_state(info, status, secflags);
-    print_v1_cgroups(cgroup_file_of(proc, &arena), NULL, "\n\tcgroups = ", ':', "  ");
     if (status->tracer > 0) {
         out_text("\n\ttracer = ");
         out_escaped(status->tracer_name);
@@ -64,6 +63,8 @@ static void print_process(struct proc *proc, const struct proc_psinfo *info,
     print_fatal(proc);
     print_misc(status->misc);
     print_signals("sigpend", proc, &status->sigpend);
+    if (print_v1_cgroups(cgroup_file_of(proc, &arena), NULL, "\tcgroups = ", ':', "  "))
+        out_char('\n');
 }
 
 static void print_call(struct proc *proc, pid_t tid, const struct proc_call *call)
