@@ -174,7 +174,8 @@ void report_error(const char *verb, const char *operand, int code)
         if (out_is_stderr())
             return;
     }
-    if (cli.tool->complain) {
+    /* A tool's own words are about a pid, and would call a port or a name an invalid one. */
+    if (cli.tool->complain && !equal(verb, "find")) {
         cli.tool->complain(operand, code);
         return;
     }
