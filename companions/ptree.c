@@ -19,7 +19,8 @@ static struct vector users; /* of uint32_t */
 static const struct cli_option options[] = {
     {'a', "kernel", NULL, "with no process given, show kernel threads too"},
     {'c', NULL, NULL, "show the cgroup, where it is not the parent's"},
-    {OPTION_GROUP, "cgroup", "[=CGROUP]", "as -c; also take every process of a cgroup, unit or container"},
+    {OPTION_GROUP, "cgroup", "[=CGROUP]",
+     "as -c; also take every process of a cgroup, unit or container"},
     {'g', "graph", NULL, "draw the branches"},
     {'u', "user", "USER", "also take every process of USER, a name or a number"},
     {'w', "wide", NULL, "do not cut lines to the terminal's width"},
@@ -102,7 +103,9 @@ static void print_tags(const struct process_node *node, const struct proc_psinfo
         out_escaped(node->cgroup);
     }
     if (with_cgroup)
-        count += print_v1_cgroups(node->cgroup_file, node->parent ? node->parent->cgroup_file : NULL, count ? "," : "(", '=', ",");
+        count +=
+            print_v1_cgroups(node->cgroup_file, node->parent ? node->parent->cgroup_file : NULL,
+                             count ? "," : "(", '=', ",");
     out_text(count ? ")" : "");
 }
 

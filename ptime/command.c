@@ -91,27 +91,6 @@ static const char *lacking_without_bpf(void)
     return settings.usage ? "calls and signals are not counted" : NULL;
 }
 
-struct surroundings {
-    struct contention_reading reading;
-    struct vector ticks;
-};
-
-/*
- * The command starts in our cgroup and with our CPUs. It is run even if we are too short of
- * descriptors or memory to read about those.
- */
-static void read_surroundings(struct surroundings *out)
-{
-    if (OPTIONAL((contention_read(NULL, &out->reading), read_cpu_ticks(&out->ticks))) != 0)
-        out->ticks.count = 0;
-}
-
-static void surroundings_deinit(struct surroundings *surroundings)
-{
-    contention_reading_deinit(&surroundings->reading);
-    vector_deinit(&surroundings->ticks);
-}
-
 void time_command(char **argv)
 {
     const char *lacking = lacking_without_bpf();
@@ -127,11 +106,6 @@ void time_command(char **argv)
                                                .by_program = settings.tree};
     struct microstates *states = NULL;
     char why_unmeasured[512] = "";
-    struct surroundings before = {0};
-    struct surroundings after = {0};
-
-    if (!job.held)
-        read_surroundings(&before);
     /*
      * Fork before loading BPF, so that the command does not inherit the loader's memory and limits.
      */
@@ -146,26 +120,21 @@ void time_command(char **argv)
      * A held command has not started yet, and exits when we do. So a shortage can still cancel it.
      */
     error = job.held ? shortage_or(error) : error;
-    if (job.held)
-        read_surroundings(&before);
     if (error || (error = job_run(&job)) != 0) {
         const int status = report_failed_start(argv[0], error);
 
         microstates_close(states);
-        surroundings_deinit(&before);
         job_deinit(&job);
         exit(cli_finish(status));
     }
 
-    read_surroundings(&after);
     struct time_report report = {
         .real = job.real, .max_rss = job.max_rss, .total = job.total, .job = &job};
     if (measuring && read_measured(states, &report) != 0)
         snprintf(why_unmeasured, sizeof(why_unmeasured), "%s: %s", lacking, proc_error());
     if (!report.measured)
         read_reaped(&job, &report);
-    const struct contention_span span = {&before.reading, &before.ticks, &after.ticks, job.real};
-    report.contention = contention_of(&after.reading, &span, &report.total);
+    report.contention = contention_of(&job.watched.after, &job.span, &report.total);
     sort_threads(&report);
     keep_top_threads(&report);
     if (report.programs.count > 1)
@@ -185,8 +154,6 @@ void time_command(char **argv)
     const int failure = cli_finish(EXIT_SUCCESS);
     microstates_close(states);
     report_deinit(&report);
-    surroundings_deinit(&before);
-    surroundings_deinit(&after);
     job_deinit(&job);
     exit_with_wait_status(failure && job.status == 0 ? W_EXITCODE(failure, 0) : job.status);
 }

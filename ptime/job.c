@@ -18,6 +18,8 @@
 #define INTERRUPT_TIMEOUT (200 * NS_PER_MS)
 /* How long we wait, after a Ctrl-Z, for the command to restore the terminal and stop. */
 #define STOP_TIMEOUT (5 * NS_PER_SEC)
+/* When we first look whether the command has moved to another cgroup or to other CPUs. */
+#define FIRST_LOOK (10 * NS_PER_MS)
 
 enum { FORWARDED = 1 << 0, ENDS = 1 << 1, STOPS = 1 << 2 };
 
@@ -43,7 +45,7 @@ struct wait_state {
     struct job *job;
     bool ended, interrupted; /* of the command */
     int stop_signal;         /* that we have been sent, and not yet obeyed */
-    uint64_t stop_until, next_signal_at, give_up_at;
+    uint64_t stop_until, next_signal_at, next_look_at, give_up_at;
 };
 
 static sigset_t awaited_signals(void)
@@ -88,6 +90,8 @@ int job_create(struct job *job)
     sigprocmask(SIG_BLOCK, &signals, &job->caller_mask);
     /* If SIGCHLD were ignored, the kernel would reap the command itself, and wait would fail. */
     sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &job->caller_sigchld);
+    if (!job->held)
+        command_span_begin(&job->watched);
     job->start = monotonic_ns();
     TRY(gate_fork(&job->pid, &job->gate));
     if (job->pid == 0)
@@ -233,10 +237,23 @@ static void enforce_timeout(struct wait_state *state)
     state->give_up_at = MIN(state->give_up_at, now + KILL_TIMEOUT);
 }
 
+/* A command that moves does so early as a rule, so each wait is twice as long as the last. */
+static void look_for_move(struct wait_state *state)
+{
+    struct job *job = state->job;
+    const uint64_t now = monotonic_ns();
+
+    if (state->ended || now < state->next_look_at)
+        return;
+    command_span_follow(&job->watched, job->pid);
+    state->next_look_at = now + (now - job->start);
+}
+
 static void await_signal(struct wait_state *state)
 {
     const sigset_t signals = awaited_signals();
-    const uint64_t until = MIN(state->next_signal_at, state->ended ? state->give_up_at : FOREVER);
+    const uint64_t until =
+        MIN(state->next_signal_at, state->ended ? state->give_up_at : state->next_look_at);
     const struct timespec timeout = timespec_until(until);
     siginfo_t info;
 
@@ -248,6 +265,7 @@ static int wait_for_job(struct job *job)
 {
     struct wait_state state = {.job = job,
                                .next_signal_at = job->timeout ? job->start + job->timeout : FOREVER,
+                               .next_look_at = job->start + FIRST_LOOK,
                                .give_up_at = FOREVER};
 
     for (;;) {
@@ -269,6 +287,7 @@ static int wait_for_job(struct job *job)
         }
         follow_stop(&state);
         enforce_timeout(&state);
+        look_for_move(&state);
     }
 }
 
@@ -278,11 +297,13 @@ int job_run(struct job *job)
     int error;
 
     if (job->held) {
+        command_span_begin(&job->watched);
         job->start = monotonic_ns();
         /* If it has been killed meanwhile, its wait status says so. */
         gate_open(gate);
     }
     TRY(wait_for_job(job));
+    command_span_end(&job->watched, &job->span);
     if (recv(gate, &error, sizeof(error), MSG_DONTWAIT) == sizeof(error))
         return fail_unstarted(error);
     if (job->in_detail) {
@@ -296,6 +317,7 @@ int job_run(struct job *job)
 
 void job_deinit(struct job *job)
 {
+    command_span_deinit(&job->watched);
     vector_deinit(&job->reaped);
     vector_deinit(&job->inherited);
 }

@@ -6,6 +6,7 @@
 
 #include <signal.h>
 
+#include "microstates/command_span.h"
 #include "microstates/microstates.h"
 
 struct job {
@@ -24,6 +25,8 @@ struct job {
     struct account total;       /* of all that were reaped, by us or by each other */
     struct account main_thread; /* the command's first thread alone */
     struct vector reaped;       /* accounts by program; each includes its reaped children */
+    struct command_span watched;
+    struct contention_span span; /* refers to that */
 
     /* Private. */
     int gate;

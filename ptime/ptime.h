@@ -22,7 +22,7 @@ struct time_report {
     bool measured;                   /* by BPF */
     bool saved_states;               /* the microstates are in the record */
     struct contention contention;
-    const struct job *job;           /* NULL for a process that was running already */
+    const struct job *job; /* NULL for a process that was running already */
 };
 
 void report_deinit(struct time_report *report);
@@ -58,7 +58,8 @@ uint64_t blocks_of(uint64_t bytes);
 void print_report(const struct time_report *report);
 void print_interval(const struct time_report *report);
 void print_contention(const struct contention *contention);
-/* Without -m the report keeps to its three lines, and this says on standard error what they hide. */
+/* Without -m the report keeps to its three lines, and this says on standard error what they hide.
+ */
 void mention_throttling(const struct contention *contention, const char *who);
 /* These add to the open object. */
 void put_report(const struct time_report *report);

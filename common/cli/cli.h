@@ -45,15 +45,15 @@ extern struct cli {
     const struct tool *tool;
     bool json;
     bool all;
-    bool only_shows;        /* a tool that `changes` sets this for a run in which it will not */
-    bool needs_live;        /* a core is of no use in this run */
-    bool shares_operands;   /* no answer depends on another: see cli/turns.h */
-    bool any_suffices;      /* the exit status is 0 if one operand was served */
+    bool only_shows;          /* a tool that `changes` sets this for a run in which it will not */
+    bool needs_live;          /* a core is of no use in this run */
+    bool shares_operands;     /* no answer depends on another: see cli/turns.h */
+    bool any_suffices;        /* the exit status is 0 if one operand was served */
     struct vector selections; /* of struct selection, from --name, --port and --cgroup */
-    char **operands;        /* ends with NULL */
-    unsigned open_flags;    /* for examine_operands() */
-    const char *operand;    /* the one that is being examined */
-    const char *usage_note; /* is added to a usage error, if it is not NULL */
+    char **operands;          /* ends with NULL */
+    unsigned open_flags;      /* for examine_operands() */
+    const char *operand;      /* the one that is being examined */
+    const char *usage_note;   /* is added to a usage error, if it is not NULL */
     void (*after_operands)(void); /* examine_operands() calls it last, if it is not NULL */
 } cli;
 

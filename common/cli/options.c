@@ -153,7 +153,8 @@ static void add_options(struct getopt_tables *tables, const struct cli_option *o
                           : option->value            ? required_argument
                                                      : no_argument;
         if (option->name && tables->nwords < MOST_OPTIONS)
-            tables->words[tables->nwords++] = (struct option){option->name, value, NULL, option->key};
+            tables->words[tables->nwords++] =
+                (struct option){option->name, value, NULL, option->key};
     }
 }
 

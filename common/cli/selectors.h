@@ -9,8 +9,8 @@ struct selector {
     struct cli_option option;
     /* Gives 0 also if it has visited none. */
     int (*find)(const char *value, int (*visit)(pid_t pid, void *context), void *context);
-    const char *none;    /* what to say then */
-    const char *several; /* as in "3 processes are called" */
+    const char *none;                 /* what to say then */
+    const char *several;              /* as in "3 processes are called" */
     void (*check)(const char *value); /* exits on bad usage; or NULL */
 };
 

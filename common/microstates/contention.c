@@ -12,20 +12,39 @@ enum {
     FEWEST_TICKS = 5,
 };
 
-void contention_read(struct proc *proc, struct contention_reading *out)
+struct whereabouts whereabouts_of(struct arena *arena, int directory)
+{
+    struct whereabouts whereabouts = {0};
+    char *text;
+
+    if (read_file(arena, directory, "cgroup", &text, NULL) == 0)
+        whereabouts.cgroup_file = text;
+    const char *list = read_one_piece(arena, directory, "status", &text) == 0
+                           ? find_key(text, "Cpus_allowed_list:")
+                           : NULL;
+    whereabouts.allowed_cpus = list ? arena_strndup(arena, list, strcspn(list, "\n")) : NULL;
+    return whereabouts;
+}
+
+void contention_read_at(struct whereabouts whereabouts, struct contention_reading *out)
 {
     struct arena *arena = &out->arena;
-    const char *cgroup_file = cgroup_file_of(proc, arena);
-    char *status;
+    const char *file =
+        whereabouts.cgroup_file ? arena_strdup(arena, whereabouts.cgroup_file) : NULL;
 
-    if (proc && !proc->source->is_live)
-        return;
-    out->sees_all_quotas = cgroup_list_throttles(arena, cgroup_file, &out->throttles) == 0 &&
-                           cgroup_sees_ancestors(arena, cgroup_file, "cpu");
-    cgroup_read_pressure(arena, cgroup_file, &out->pressure);
-    if (read_one_piece(arena, proc ? live_of(proc)->alive_dir : AT_FDCWD,
-                       proc ? "status" : "/proc/self/status", &status) == 0)
-        out->allowed_cpus = find_key(status, "Cpus_allowed_list:");
+    out->whereabouts = (struct whereabouts){
+        file, whereabouts.allowed_cpus ? arena_strdup(arena, whereabouts.allowed_cpus) : NULL};
+    out->sees_all_quotas = cgroup_list_throttles(arena, file, &out->throttles) == 0 &&
+                           cgroup_sees_ancestors(arena, file, "cpu");
+    cgroup_read_pressure(arena, file, &out->pressure);
+}
+
+void contention_read(struct proc *proc, struct contention_reading *out)
+{
+    AUTO_ARENA struct arena arena = {0};
+
+    if (proc->source->is_live && !live_of(proc)->zombie)
+        contention_read_at(whereabouts_of(&arena, live_of(proc)->alive_dir), out);
 }
 
 void contention_reading_deinit(struct contention_reading *reading)
@@ -43,9 +62,8 @@ static uint64_t increase(uint64_t before, uint64_t after)
 
 static uint64_t share_of(uint64_t part, uint64_t whole)
 {
-    return part == PROC_UNKNOWN || whole == 0
-               ? PROC_UNKNOWN
-               : in_proportion(WHOLE_SHARE, MIN(part, whole), whole);
+    return part == PROC_UNKNOWN || whole == 0 ? PROC_UNKNOWN
+                                              : in_proportion(WHOLE_SHARE, MIN(part, whole), whole);
 }
 
 /* The counts are unknown if the quota is new, or the process has moved. */
@@ -94,7 +112,8 @@ static void measure_cpus(const char *allowed, const struct contention_span *span
     uint64_t busiest = 0;
 
     FOR_EACH_IN(const struct cpu_ticks, after, span->ticks_after) {
-        const struct cpu_ticks *before = vector_find(span->ticks_before, sizeof(*after), after->cpu);
+        const struct cpu_ticks *before =
+            vector_find(span->ticks_before, sizeof(*after), after->cpu);
 
         if (!before || !cpu_list_has(allowed, after->cpu))
             continue;
@@ -141,7 +160,8 @@ static bool is_notable(uint64_t wait, uint64_t cpu_time)
 
 /*
  * Throttling is counted for a group and latency for a process, so the one cannot be subtracted from
- * the other. A group that runs out in most periods gets all that it may have, however busy the CPUs.
+ * the other. A group that runs out in most periods gets all that it may have, however busy the
+ * CPUs.
  */
 static enum cpu_wait find_cause(const struct contention *facts, bool sees_all_quotas,
                                 const struct account *spent)
@@ -157,9 +177,8 @@ static enum cpu_wait find_cause(const struct contention *facts, bool sees_all_qu
     if (periods == PROC_UNKNOWN)
         return CPU_WAIT_UNKNOWN;
     if (throttle->group && is_notable(throttle->throttled_time, cpu_time)) {
-        const bool explains_most =
-            2 * periods >= throttle->periods || latency == PROC_UNKNOWN ||
-            throttle->throttled_time >= latency / 2;
+        const bool explains_most = 2 * periods >= throttle->periods || latency == PROC_UNKNOWN ||
+                                   throttle->throttled_time >= latency / 2;
         return explains_most ? CPU_WAIT_QUOTA : CPU_WAIT_BOTH;
     }
     if (latency == PROC_UNKNOWN)
@@ -172,15 +191,15 @@ static enum cpu_wait find_cause(const struct contention *facts, bool sees_all_qu
 struct contention contention_of(const struct contention_reading *now,
                                 const struct contention_span *span, const struct account *spent)
 {
-    struct contention result = {
-        .is_span = span != NULL,
-        .cpus = now->allowed_cpus ? cpu_list_count(now->allowed_cpus) : PROC_UNKNOWN,
-        .busy = PROC_UNKNOWN,
-        .busiest = PROC_UNKNOWN};
+    const char *allowed = now->whereabouts.allowed_cpus;
+    struct contention result = {.is_span = span != NULL,
+                                .cpus = allowed ? cpu_list_count(allowed) : PROC_UNKNOWN,
+                                .busy = PROC_UNKNOWN,
+                                .busiest = PROC_UNKNOWN};
 
     choose_throttle(now, span, &result);
-    if (span && now->allowed_cpus)
-        measure_cpus(now->allowed_cpus, span, &result);
+    if (span && allowed)
+        measure_cpus(allowed, span, &result);
     measure_pressure(&now->pressure, span, &result);
     result.cause = find_cause(&result, now->sees_all_quotas, spent);
     return result;

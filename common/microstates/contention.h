@@ -1,11 +1,20 @@
 /*
- * Why a process waits for a CPU. The scheduler counts two things as one latency: its cgroup has used
- * up its quota, or other work has the CPUs.
+ * Why a process waits for a CPU. The scheduler counts two things as one latency: its cgroup has
+ * used up its quota, or other work has the CPUs.
  */
 #pragma once
 
 #include "process/account.h"
 #include "sources/live/cgroup/cgroup.h"
+
+/* Where a process runs. What is not known is NULL. */
+struct whereabouts {
+    const char *cgroup_file;
+    const char *allowed_cpus; /* as in "0-3,8" */
+};
+
+/* From a directory of /proc. */
+struct whereabouts whereabouts_of(struct arena *arena, int directory);
 
 /* The counters at one moment. Zero it to start. */
 struct contention_reading {
@@ -13,11 +22,12 @@ struct contention_reading {
     struct vector throttles; /* of struct cgroup_throttle */
     bool sees_all_quotas;
     struct pressure pressure;
-    const char *allowed_cpus;
+    struct whereabouts whereabouts;
 };
 
-/* Of a process, or with NULL of ourselves. What cannot be read, as of a core, is unknown. */
+/* What cannot be read, as of a core, is unknown. */
 void contention_read(struct proc *proc, struct contention_reading *out);
+void contention_read_at(struct whereabouts whereabouts, struct contention_reading *out);
 void contention_reading_deinit(struct contention_reading *reading);
 #define AUTO_READING __attribute__((cleanup(contention_reading_deinit)))
 
@@ -36,10 +46,10 @@ struct contention {
     /* The quota that has throttled longest. Its group is NULL if none is seen. */
     struct cgroup_throttle throttle;
     bool is_unlimited;
-    uint64_t cpus;                /* how many it may run on */
-    uint64_t busy, busiest;       /* their mean share of time in use, and the greatest */
+    uint64_t cpus;          /* how many it may run on */
+    uint64_t busy, busiest; /* their mean share of time in use, and the greatest */
     bool has_pressure;
-    const char *pressure_group;   /* NULL for the host */
+    const char *pressure_group; /* NULL for the host */
     uint64_t some[PRESSURE_RESOURCES], full[PRESSURE_RESOURCES];
 };
 

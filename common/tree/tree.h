@@ -16,8 +16,8 @@ struct process_node {
     int depth;
     const char *cgroup;
     const char *cgroup_file; /* its group in each hierarchy, as /proc has it */
-    int is_reaper;       /* 1, 0, or -1 if it is not known */
-    pid_t orphan_reaper; /* who adopts its orphans, or -1 */
+    int is_reaper;           /* 1, 0, or -1 if it is not known */
+    pid_t orphan_reaper;     /* who adopts its orphans, or -1 */
 };
 
 struct process_tree {

@@ -333,7 +333,9 @@ static _Noreturn void run(int argc, char **argv)
     parse_options(&pctl, argc, argv);
     check_options("run", BIT(OPTION_REAPER) | BIT(OPTION_PDEATHSIG) | BIT(OPTION_PROTECT));
     if (cli.json || cli.all || cli.selections.count)
-        usage_error("--%s does not go with run", cli.json ? "json" : cli.all ? "all" : first_selector_name());
+        usage_error("--%s does not go with run", cli.json  ? "json"
+                                                 : cli.all ? "all"
+                                                           : first_selector_name());
     if (!cli.operands[0])
         usage_error("no command given");
     run_command(cli.operands);
@@ -358,7 +360,8 @@ int main(int argc, char **argv)
         refuse_thread_lists();
     if (option_is_given(OPTION_PGID)) {
         if (cli.operands[0] || cli.selections.count)
-            usage_error("--pgid does not go with pids or --%s", cli.selections.count ? first_selector_name() : "name");
+            usage_error("--pgid does not go with pids or --%s",
+                        cli.selections.count ? first_selector_name() : "name");
         select_process_group(
             (pid_t)parse_count("--pgid", option_argument(OPTION_PGID), 1, INT32_MAX));
     }

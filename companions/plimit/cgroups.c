@@ -7,7 +7,7 @@ enum { LABEL_WIDTH = 32, COLUMN = 16 };
 /* The names are those of the files of v2, in v1 too. */
 static const struct {
     const char *name;
-    const char *unit; /* in JSON */
+    const char *unit;       /* in JSON */
     const char *shown_unit; /* NULL for a size */
 } resources[CGROUP_RESOURCES] = {
     [CGROUP_MEMORY] = {"memory.max", "bytes", NULL},
@@ -48,8 +48,9 @@ static void print_limit(const struct cgroup_limit *row, uint64_t size_scale)
 {
     const char *unit = resources[row->resource].shown_unit;
 
-    print_label(resources[row->resource].name,
-                unit ? unit : size_scale == KB ? "kbytes" : "mbytes");
+    print_label(resources[row->resource].name, unit               ? unit
+                                               : size_scale == KB ? "kbytes"
+                                                                  : "mbytes");
     print_column(row, row->limit, unit ? 1 : size_scale);
     print_column(row, row->used, unit ? 1 : size_scale);
     out_number(row->hits, 0);

@@ -170,7 +170,8 @@ static const struct tool plimit = {
               "  used              how much of it is in use, or - if that is not known\n"
               "  blocks            are of 512 bytes\n"
               "  limit, cgroup     the limit of a control group, and the group that sets it\n"
-              "  hits              how often the group has reached it; for oom_kill, how many were killed\n",
+              "  hits              how often the group has reached it; for oom_kill, how many were "
+              "killed\n",
     .options = options,
     .take_option = take_option,
     .mistake = mistake,

@@ -81,6 +81,10 @@ no_swap() {
     run --separate-stderr in_cgroup pod/app ptime --timeout 0.3 "${SPIN[@]}"
     assert_regex "$stderr" $'\nptime: the command was throttled by the quota of 0.1 CPUs of cgroup '"$pod; "
     assert_regex "$stderr" $'\n\nreal [ 0-9.]+\nuser [ 0-9.]+\nsys [ 0-9.]+$'
+    # A command that moves itself is followed.
+    run ptime -j --timeout 0.4 sh -c 'echo $$ >"$0/cgroup.procs"; exec "$@"' \
+        "$(cgroup_dir pod/app cpu)" "${SPIN[@]}"
+    assert_json '[.cpu_wait, .quota.cgroup]' "[\"quota\",\"$pod\"]"
     spawn in_cgroup pod/app "${SPIN[@]}"
     output=$(ptime -j -p "$JOB" --interval 0.3 --count 1 && ptime -j -p "$JOB")
     assert_schema ptime

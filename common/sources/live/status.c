@@ -119,12 +119,9 @@ const char *cgroup_file_of(struct proc *proc, struct arena *arena)
 {
     char *text;
 
-    if (proc && (!proc->source->is_live || live_of(proc)->zombie))
+    if (!proc->source->is_live || live_of(proc)->zombie)
         return NULL;
-    return read_file(arena, proc ? live_of(proc)->alive_dir : AT_FDCWD,
-                     proc ? "cgroup" : "/proc/self/cgroup", &text, NULL) == 0
-               ? text
-               : NULL;
+    return read_file(arena, live_of(proc)->alive_dir, "cgroup", &text, NULL) == 0 ? text : NULL;
 }
 
 const char *live_view_cgroup(struct proc *proc, struct arena *arena)

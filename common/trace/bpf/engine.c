@@ -61,7 +61,9 @@ static int watch_cgroup(const char *path)
 
     if (bpf_map_update_elem(program_map(&kernel.program, names.cgroup), &(uint32_t){0},
                             is_given ? &given : &named, BPF_ANY) != 0)
-        return fail(ENOENT, "%s is no version 2 cgroup, neither by itself nor under /sys/fs/cgroup, and no process is in a unit, container or cgroup of this name",
+        return fail(ENOENT,
+                    "%s is no version 2 cgroup, neither by itself nor under /sys/fs/cgroup, and no "
+                    "process is in a unit, container or cgroup of this name",
                     path);
     return 0;
 }

@@ -86,9 +86,9 @@ static void owners(void)
 
 static void hostile(void)
 {
-    static const char *const pieces[] = {"/",    ":",        "\n",    "0::/", ".scope", "\\x",
-                                         "\\x0", "machine-", "lxc/",  "_",    ",",      "/..",
-                                         "0",    " (deleted)", ".service", "0123456789abcdef"};
+    static const char *const pieces[] = {
+        "/",    ":", "\n", "0::/", ".scope", "\\x",        "\\x0",     "machine-",
+        "lxc/", "_", ",",  "/..",  "0",      " (deleted)", ".service", "0123456789abcdef"};
     AUTO_ARENA struct arena arena = {0};
     char file[200];
     char word[12];

@@ -4,7 +4,7 @@
 #include "util/arena.h"
 
 /*
- * The text of /proc/PID/cgroup for a process, or with NULL for ourselves. NULL if it is not known,
+ * The text of /proc/PID/cgroup. NULL if it is not known,
  * as for a core; and for a zombie, which v1 shows in the root.
  */
 const char *cgroup_file_of(struct proc *proc, struct arena *arena);
@@ -46,7 +46,7 @@ bool cgroup_is_frozen(const char *cgroup_file);
 /* Also true while some of its tasks have yet to freeze. */
 bool cgroup_find_freeze(struct arena *arena, const char *cgroup_file, struct cgroup_freeze *out);
 
-/* The tightest limit on CPU time, of the group or an ancestor. Times are in nanoseconds. */
+/* A limit on CPU time. Times are in nanoseconds. */
 struct cgroup_throttle {
     const char *group;
     const char *file; /* the path of the file that sets the quota */
@@ -54,12 +54,9 @@ struct cgroup_throttle {
     uint64_t periods, throttled_periods, throttled_time; /* since the group was made */
 };
 
-/* False if there is no such limit, or it cannot be seen. */
-bool cgroup_find_throttle(struct arena *arena, const char *cgroup_file,
-                          struct cgroup_throttle *out);
 /*
- * Appends every such limit, innermost first. A looser one of an ancestor may be the one that runs
- * out, since other groups draw on it too. ENOENT if the group cannot be seen.
+ * Appends that of the group and of each ancestor, innermost first. A looser one may run out
+ * first, since other groups draw on it too. ENOENT if the group cannot be seen.
  */
 int cgroup_list_throttles(struct arena *arena, const char *cgroup_file, struct vector *out);
 /* False if ancestors of the group are hidden from us, as in a container. They may have limits. */

@@ -14,8 +14,8 @@ enum cgroup_resource {
     CGROUP_RESOURCES
 };
 
-/* Amounts are bytes, CPUs, tasks or for CGROUP_CPU those of cgroup_cpu_share(), and are of the whole group. What is not known is PROC_UNKNOWN
- * or NULL. */
+/* Amounts are bytes, CPUs, tasks or for CGROUP_CPU those of cgroup_cpu_share(), and are of the
+ * whole group. What is not known is PROC_UNKNOWN or NULL. */
 struct cgroup_limit {
     enum cgroup_resource resource;
     const char *group; /* the one that sets the limit, or else the one whose use this is */

@@ -34,7 +34,8 @@ static int parse_mounted_path(struct arena *arena, const char *text, struct cgro
     size_t longest = 0;
 
     /* Joined controllers have links: /sys/fs/cgroup/cpu leads to cpu,cpuacct. */
-    if (check_directory(text) != 0 || absolute_path(text, real) != 0 || cgroup_mounts(arena, &mounts) != 0)
+    if (check_directory(text) != 0 || absolute_path(text, real) != 0 ||
+        cgroup_mounts(arena, &mounts) != 0)
         return 0;
     FOR_EACH_IN(const struct cgroup_mount, mount, &mounts) {
         const char *rest = path_within(mount->point, real);
@@ -112,8 +113,8 @@ static void match_word(struct arena *arena, const char *word, const char *path,
         if (distance < best->distance) {
             best->distance = distance;
             best->group = arena_strndup(arena, path, (size_t)(step.rest - path));
-            best->identity = is_container || distance == AS_START_OF_ID ? step.container
-                                                                        : best->group;
+            best->identity =
+                is_container || distance == AS_START_OF_ID ? step.container : best->group;
         }
         depth += step.container || (step.unit && !step.is_slice);
     }

@@ -71,9 +71,10 @@ static void table_deinit(struct mount_table *table)
 static int copy_table(const struct mount_table *table, struct arena *arena, struct vector *out)
 {
     FOR_EACH_IN(const struct cgroup_mount, mount, &table->mounts) {
-        const struct cgroup_mount copy = {arena_strdup(arena, mount->options),
-                                          arena_strdup(arena, mount->top),
-                                          arena_strdup(arena, mount->point), mount->namespace_root ? arena_strdup(arena, mount->namespace_root) : NULL};
+        const struct cgroup_mount copy = {
+            arena_strdup(arena, mount->options), arena_strdup(arena, mount->top),
+            arena_strdup(arena, mount->point),
+            mount->namespace_root ? arena_strdup(arena, mount->namespace_root) : NULL};
         TRY(arena_check(arena));
         TRY(VECTOR_ADD(out, copy));
     }

@@ -77,7 +77,7 @@ static const struct naming {
 };
 
 static const char *named_container(struct arena *arena, const char *parent,
-                                const struct cgroup_step *step)
+                                   const struct cgroup_step *step)
 {
     FOR_EACH(naming, namings) {
         const char *name = after_prefix(step->name, naming->prefix);

@@ -23,13 +23,13 @@ bool cgroup_locate(struct arena *arena, const char *cgroup_file, const char *con
         if (!path || (longest && strlen(path) <= strlen(longest)))
             continue;
         longest = path;
-        *out = (struct cgroup_place){
-            .version = in_v1 ? 1 : 2,
-            .group = group,
-            .directory = arena_printf(arena, "%s%s", mount->point, path),
-            .point_length = strlen(mount->point)};
+        *out = (struct cgroup_place){.version = in_v1 ? 1 : 2,
+                                     .group = group,
+                                     .directory = arena_printf(arena, "%s%s", mount->point, path),
+                                     .point_length = strlen(mount->point)};
     }
-    /* A group may have been removed, or be closed to us, which must not look like one with no limits. */
+    /* A group may have been removed, or be closed to us, which must not look like one with no
+     * limits. */
     return longest && out->directory &&
            has_entry(AT_FDCWD, cgroup_file_path(arena, out, "cgroup.procs"));
 }
@@ -115,6 +115,7 @@ const char *cgroup_read(struct arena *arena, const struct cgroup_place *place, c
 {
     char *text;
 
-    return read_file(arena, AT_FDCWD, cgroup_file_path(arena, place, name), &text, NULL) == 0 ? text
-                                                                                             : NULL;
+    return read_file(arena, AT_FDCWD, cgroup_file_path(arena, place, name), &text, NULL) == 0
+               ? text
+               : NULL;
 }

@@ -49,24 +49,3 @@ uint64_t cgroup_cpu_share(uint64_t time, uint64_t period)
 
     return time != PROC_UNKNOWN && share < (double)INT64_MAX ? (uint64_t)share : PROC_UNKNOWN;
 }
-
-static double cpus_of(const struct cgroup_throttle *throttle)
-{
-    return (double)throttle->quota / (double)throttle->period;
-}
-
-bool cgroup_find_throttle(struct arena *arena, const char *cgroup_file, struct cgroup_throttle *out)
-{
-    AUTO_VECTOR struct vector all = {0};
-    const struct cgroup_throttle *tightest = NULL;
-
-    if (cgroup_list_throttles(arena, cgroup_file, &all) != 0)
-        return false;
-    /* Of equal quotas the outer one runs out first, since more processes draw on it. */
-    FOR_EACH_IN(const struct cgroup_throttle, each, &all)
-        if (!tightest || cpus_of(each) <= cpus_of(tightest))
-            tightest = each;
-    if (tightest)
-        *out = *tightest;
-    return tightest != NULL;
-}
