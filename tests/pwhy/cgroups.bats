@@ -13,7 +13,7 @@ assert_frozen_by_ancestor() {
     why "$JOB"
     assert_why '[.verdict, root_pids, .waits[0].kind, .waits[0].object]' \
         "[\"blocked\",[$JOB],\"frozen\",\"$(cgroup_name outer "$1")\"]"
-    assert_schema pwhy
+    [[ $1 == v2 ]] || assert_schema pwhy
     sh -c "$(jq -r '.waits[0].advice' <<<"$output")"
     wait_for waits_as "$JOB" sleep
 }

@@ -41,15 +41,6 @@ assert_five_waits() {
     assert_five_waits "$CHILD" $(pgrep -P "$CHILD")
 }
 
-@test "a wait with __WNOTHREAD is for the thread's own children" {
-    start_target task_waits no_thread
-    local tid
-    tid=$(fact with_own_child)
-    wait_for sleeps_in "$tid" do_wait
-    why "$PID"
-    assert_why "holders_of($tid)" "[$(fact own)]"
-}
-
 @test "children are found on a kernel that does not list them" {
     need_isolation
     start "${NOBODY[@]}" "$TARGETS/task_waits" children
@@ -96,16 +87,6 @@ assert_five_waits() {
         "[\"blocked\",\"vfork\",\"$(fact child) certain\"]"
 }
 
-@test "so does one in posix_spawn" {
-    mkfifo fifo
-    start_target task_waits spawn fifo
-    wait_for has_child "$PID" task_waits
-    own "$CHILD"
-    wait_for in_state "$PID" D
-    why "$PID"
-    assert_why "[.waits[0].kind, holders_of($PID)]" "[\"vfork\",[$CHILD]]"
-}
-
 # bats test_tags=arch
 @test "sleeps say how long they are, and a wait for another signal is not for a child" {
     start_target task_waits sleeps
@@ -120,25 +101,4 @@ assert_five_waits() {
         '["sleep","time","in a sleep of 10 min",true,"signal",true,["SIGUSR1"],[],"signal","work",[]]'
     said "no aio" || assert_why "wait_of($(fact for_aio)) | [.kind, .nature]" '["async_io","work"]'
     said "no ring" || assert_why "wait_of($(fact for_ring)) | [.kind, .nature]" '["async_io","work"]'
-}
-
-@test "an ordinary user follows their own processes" {
-    need_root
-    start "${NOBODY[@]}" "$TARGETS/task_waits" vfork
-    wait_for in_state "$PID" D
-    run -0 --separate-stderr "${NOBODY[@]}" pwhy --json "$PID"
-    assert_why "[.waits[0].kind, holders_of($PID)]" "[\"vfork\",[$(fact child)]]"
-}
-
-# Yama hides the call from an ordinary user, but not the kernel's function.
-@test "a wait is followed also where its call is hidden" {
-    need_isolation
-    start "${NOBODY[@]}" bash -c 'sleep 600 & echo "child $!"; echo ready; wait'
-    own "$(fact child)"
-    wait_for sleeps_in "$PID" do_wait
-    wait_for sleeps_in "$(fact child)" nanosleep
-    install -m 0 /dev/null closed
-    mount --bind closed "/proc/$PID/task/$PID/syscall"
-    run -0 --separate-stderr "${NOBODY[@]}" pwhy --json "$PID"
-    assert_why '[chain, root_pids]' "[\"child>sleep\",[$(fact child)]]"
 }

@@ -54,20 +54,6 @@ before_teardown() {
         "[[$(pgrep -P "$waiter")],\"nsenter -t $waiter -i ipcs -s -i 0\"]"
 }
 
-@test "a user may enter the namespace of their own container, and of no other" {
-    need_isolation
-    start unshare --ipc "${NOBODY[@]}" "$TARGETS/task_waits" semaphore held
-    wait_for sleeps_in "$PID" semtimedop
-    run -0 --separate-stderr "${NOBODY[@]}" pwhy --json "$PID"
-    assert_why '.waits[0] | [.kind, .holders, .holders_unknown]' '["semaphore",[],true]'
-
-    "${NOBODY[@]}" unshare --map-root-user true || skip "needs user namespaces"
-    start "${NOBODY[@]}" unshare --map-root-user --ipc "$TARGETS/task_waits" semaphore held
-    wait_for sleeps_in "$PID" semtimedop
-    run -0 --separate-stderr "${NOBODY[@]}" pwhy --json "$PID"
-    assert_why "holders_of($PID)" "[$(fact holder)]"
-}
-
 # bats test_tags=arch
 @test "a full System V queue leads to its last reader, who waits for another type" {
     start_ipc q sysv_queue

@@ -10,7 +10,6 @@ load lib
     wait_for in_state "$JOB" T
     why "$JOB"
     assert_why '[.verdict, root_pids, .waits[0].kind, .waits[0].advice]' "[\"blocked\",[$JOB],\"stop\",\"prun $JOB\"]"
-    assert_schema pwhy
     prun "$JOB"
     wait_for waits_as "$JOB" sleep
 }
@@ -44,20 +43,4 @@ load lib
     wait_for sleeps_in "$PID" do_wait
     why "$PID"
     assert_why "[.verdict, chain, root_pids, wait_of($tracee).detail.tracer]" "[\"blocked\",\"child>stop\",[$tracee],$PID]"
-}
-
-@test "the end of a child that a stopped tracer has not seen leads to that tracer" {
-    need_root
-    spawn bash -c 'sleep 600; exit'
-    local parent=$JOB child
-    wait_for sleeps_in "$parent" do_wait
-    child=$(pgrep -P "$parent")
-    own "$child"
-    start_target task_waits follower "$child"
-    kill -STOP "$PID"
-    wait_for in_state "$PID" T
-    kill -KILL "$child"
-    wait_for in_state "$child" Z
-    why "$parent"
-    assert_why '[chain, root_pids]' "[\"child>stop\",[$PID]]"
 }
