@@ -126,7 +126,7 @@ assert_port_is_of() {
         as=threaded thread=t network=new listen=127.0.0.1,7009
     start_target ports as=inside network=new listen=127.0.0.1,7009
     assert_holders :7009 'outside threaded inside'
-    need_copies left
+    need_copies inside
     assert_holders :7010 left
 }
 
