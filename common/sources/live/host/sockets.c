@@ -56,6 +56,28 @@ void note_socket_held(struct host_socket *socket, const struct holding *holding)
     socket->held = true;
 }
 
+static int note_listed(const struct socket_facts *row, void *context)
+{
+    return row->inode ? VECTOR_ADD(context, row->inode) : 0;
+}
+
+static int list_network(struct network *network, void *context)
+{
+    struct table_request request = {.visit = note_listed, .context = context};
+
+    for (request.table = socket_tables; request.table <= &socket_tables[TABLE_UNIX];
+         request.table++)
+        TRY(read_socket_table(network, &kept_survey()->diag, &request));
+    return 0;
+}
+
+int list_socket_inodes(struct vector *out)
+{
+    TRY(walk_networks(list_network, out));
+    vector_sort(out, sizeof(uint64_t));
+    return 0;
+}
+
 struct unix_search {
     struct socket_search *search;
     const char *abstract; /* NULL for those with a file */

@@ -156,22 +156,6 @@ static int drop_v6only(struct endpoint_search *wanted)
                             wanted->search->found);
 }
 
-static int note_listed(const struct socket_facts *row, void *context)
-{
-    return row->inode ? VECTOR_ADD(context, row->inode) : 0;
-}
-
-/* Unix sockets are listed too, since that is cheaper than asking each what it is. */
-static int list_network(struct network *network, void *context)
-{
-    struct table_request request = {.visit = note_listed, .context = context};
-
-    for (request.table = socket_tables; request.table <= &socket_tables[TABLE_UNIX];
-         request.table++)
-        TRY(read_socket_table(network, &kept_survey()->diag, &request));
-    return 0;
-}
-
 static int take_unlisted(struct network *network, const struct socket_facts *facts, void *context)
 {
     struct endpoint_search *wanted = context;
@@ -192,8 +176,7 @@ static int search_unlisted(struct endpoint_search *wanted)
     AUTO_VECTOR struct vector listed = {0};
 
     wanted->search->untold = 0;
-    TRY(walk_networks(list_network, &listed));
-    vector_sort(&listed, sizeof(uint64_t));
+    TRY(list_socket_inodes(&listed));
     return ask_port_sockets(wanted->search, &listed, true, take_unlisted, wanted);
 }
 

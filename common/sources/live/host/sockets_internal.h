@@ -7,6 +7,8 @@
 /* sockets.c */
 int add_found_socket(struct socket_search *search, uint64_t network,
                      const struct socket_facts *facts, enum socket_standing standing);
+/* The sorted inodes of all that the tables of TCP, UDP and unix sockets have now. */
+int list_socket_inodes(struct vector *out);
 
 /* sockets_copied.c */
 /* `network` is the holder's. `facts` is NULL for a TCP or UDP socket that could not be copied. */

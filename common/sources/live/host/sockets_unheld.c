@@ -1,7 +1,7 @@
 /* Why an address can be taken although no process is seen to hold it. */
 #include <inttypes.h>
 
-#include "sources/live/host/sockets.h"
+#include "sources/live/host/sockets_internal.h"
 
 enum cause { UNSEEN_HOLDER, UNACCEPTED, ORPHANED, TIME_WAIT, CAUSES };
 
@@ -64,7 +64,9 @@ int explain_unheld_sockets(const struct socket_search *search, const struct scan
                            struct vector *out)
 {
     struct tally tallies[CAUSES] = {{0, NULL}};
+    AUTO_VECTOR struct vector still_open = {0};
     bool any_held = false;
+    bool looked_again = false;
 
     FOR_EACH_IN(const struct host_socket, socket, search->found)
         any_held |= socket->held;
@@ -73,6 +75,14 @@ int explain_unheld_sockets(const struct socket_search *search, const struct scan
 
         if (socket->held || (any_held && socket->standing != SOCKET_BOUND))
             continue;
+        /* The kernel must not be blamed for the socket of a process that has exited meanwhile. */
+        if (socket->inode != 0 && coverage->unseen == 0) {
+            if (!looked_again)
+                TRY(list_socket_inodes(&still_open));
+            looked_again = true;
+            if (!vector_find(&still_open, sizeof(socket->inode), socket->inode))
+                continue;
+        }
         if (tally->count++ == 0 || socket->standing < tally->closest->standing)
             tally->closest = socket;
     }
