@@ -26,13 +26,13 @@ struct program {
 int program_open(struct program *program, const char *start, const char *end);
 /* Also tells the program our namespaces. */
 int program_load(struct program *program);
-/* Opens and loads it, for code of the library. `configure`, which may be NULL, is called between the
- * two. After a failure it is closed. */
+/* Opens and loads it, for code of the library. `configure`, which may be NULL, is called between
+ * the two. After a failure it is closed. */
 int program_load_quietly(struct program *program, const char *start, const char *end,
                          int (*configure)(struct program *, void *), void *context);
 /*
- * Starts an iterator over one process, one thread or, if both are 0, every task. Returns a descriptor
- * to read, or -1. Before Linux 6.1 it always visits every task.
+ * Starts an iterator over one process, one thread or, if both are 0, every task. Returns a
+ * descriptor to read, or -1. Before Linux 6.1 it always visits every task.
  */
 int program_iterate(const struct program *program, struct program_name name, pid_t pid, pid_t tid);
 int program_attach(struct program *program);

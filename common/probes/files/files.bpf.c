@@ -195,16 +195,15 @@ int list_descriptors(struct file_context *context)
     if (!id || !may_pass(dentry))
         return 0;
     const struct inode *inode = dentry->d_inode;
-    struct file_record record = {
-        .inode = inode->i_ino,
-        .tid = id,
-        .fd = context->fd,
-        .device = inode->i_sb->s_dev,
-        .rdev = inode->i_rdev,
-        .open_flags = file->f_flags,
-        .format = format_of(inode),
-        .facts = (is_exact(inode->i_sb->s_magic) ? FILE_EXACT : 0) |
-                 (may_be_deleted(dentry) ? FILE_MAY_BE_DELETED : 0)};
+    struct file_record record = {.inode = inode->i_ino,
+                                 .tid = id,
+                                 .fd = context->fd,
+                                 .device = inode->i_sb->s_dev,
+                                 .rdev = inode->i_rdev,
+                                 .open_flags = file->f_flags,
+                                 .format = format_of(inode),
+                                 .facts = (is_exact(inode->i_sb->s_magic) ? FILE_EXACT : 0) |
+                                          (may_be_deleted(dentry) ? FILE_MAY_BE_DELETED : 0)};
 
     if (plan.wants_attributes) {
         const struct mount *mount = mount_of(file->f_path.mnt);

@@ -23,7 +23,8 @@ static int configure(struct program *program, void *context)
 static int load(struct program *program, struct file_survey *survey)
 {
     survey->has_mappings = survey->wants_mappings;
-    const int error = program_load_quietly(program, files_object, files_object_end, configure, survey);
+    const int error =
+        program_load_quietly(program, files_object, files_object_end, configure, survey);
 
     if (!error || error == EPERM || !survey->has_mappings)
         return error;

@@ -21,7 +21,8 @@ static struct {
 
 static void load(void)
 {
-    iterators.error = program_load_quietly(&iterators.program, tasks_object, tasks_object_end, NULL, NULL);
+    iterators.error =
+        program_load_quietly(&iterators.program, tasks_object, tasks_object_end, NULL, NULL);
     if (iterators.error)
         strlcpy(iterators.why, proc_error(), sizeof(iterators.why));
     iterators.loaded = !iterators.error;
@@ -103,8 +104,8 @@ static int match_handlers(const void *record, void *pid)
 
 int iterate_handlers(pid_t pid, struct handlers_record *out)
 {
-    const int result = iterate(names.list_handlers, 0, pid,
-                               out, sizeof(*out), match_handlers, &pid);
+    const int result =
+        iterate(names.list_handlers, 0, pid, out, sizeof(*out), match_handlers, &pid);
 
     if (result == FOUND)
         return 0;

@@ -3,9 +3,9 @@
  *
  *     busy_host PROCESSES [DESCRIPTORS]
  *
- * Each child is named "crowded" and has DESCRIPTORS (55) in all: files in the working directory, pipes,
- * unix sockets and loopback TCP connections. The middle one also has the file "needle", and a
- * listener whose port is printed. They all end with their parent.
+ * Each child is named "crowded" and has DESCRIPTORS (55) in all: files in the working directory,
+ * pipes, unix sockets and loopback TCP connections. The middle one also has the file "needle", and
+ * a listener whose port is printed. They all end with their parent.
  */
 #include <arpa/inet.h>
 #include <fcntl.h>

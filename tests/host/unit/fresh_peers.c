@@ -5,8 +5,8 @@
 
 #include "sources/live/host/index.h"
 
-/* Unlike the C library's, ASan's allocator may be left locked in a child that is forked beside other
- * threads. */
+/* Unlike the C library's, ASan's allocator may be left locked in a child that is forked beside
+ * other threads. */
 #ifdef __SANITIZE_ADDRESS__
 enum { THREADS = 1 };
 #else
@@ -87,7 +87,8 @@ int main(void)
     int status = 0;
 
     for (int i = 0; i < THREADS; i++)
-        if (pipe(turns[i].ends) != 0 || pthread_create(&threads[i], NULL, take_turn, &turns[i]) != 0)
+        if (pipe(turns[i].ends) != 0 ||
+            pthread_create(&threads[i], NULL, take_turn, &turns[i]) != 0)
             err(1, "cannot start");
     FOR_EACH(thread, threads) {
         void *result = NULL;

@@ -16,7 +16,8 @@ enum { MOST = 64 };
 #ifndef statx
 static uint64_t hanging_minor = PROC_UNKNOWN;
 
-/* It takes the place of the C library's. FUSE answers from its cache, but NFS and others may not. */
+/* It takes the place of the C library's. FUSE answers from its cache, but NFS and others may not.
+ */
 int statx(int directory, const char *path, int flags, unsigned mask, struct statx *status)
 {
     const int result = (int)syscall(SYS_statx, directory, path, flags, mask, status);

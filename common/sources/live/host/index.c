@@ -63,7 +63,7 @@ static int add_entry(const struct holding *holding, void *context)
 {
     struct vector *entries = context;
     struct listed entry = {.key = holding->file,
-                          .opener = {holding->pid, holding->tid, holding->fd, holding->access}};
+                           .opener = {holding->pid, holding->tid, holding->fd, holding->access}};
 
     /* The file that a unix socket is bound to can be opened in no other way. */
     if (holding->format == S_IFSOCK && holding->access != O_PATH)

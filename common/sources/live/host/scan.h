@@ -17,8 +17,8 @@ struct file_id {
 };
 
 /*
- * One way in which one process holds one file. All mappings of a file are one holding. A number that
- * was not asked for or cannot be told is PROC_UNKNOWN, or -1 if it is an int.
+ * One way in which one process holds one file. All mappings of a file are one holding. A number
+ * that was not asked for or cannot be told is PROC_UNKNOWN, or -1 if it is an int.
  */
 struct holding {
     pid_t pid;
@@ -74,8 +74,8 @@ typedef int host_scanner(const struct scan_request *request, holding_visitor *vi
                          struct scan_coverage *out);
 
 /*
- * Visits the holdings of each process together, by ascending pid, role and descriptor. Ids are those
- * of our /proc. We and our helpers are left out, unless `pids` names us. A process that ends
+ * Visits the holdings of each process together, by ascending pid, role and descriptor. Ids are
+ * those of our /proc. We and our helpers are left out, unless `pids` names us. A process that ends
  * meanwhile is no error. `out` may be NULL. The cheaper route is taken, unless PROCTOOLS_SCAN is
  * "proc" or "bpf".
  */

@@ -1,4 +1,5 @@
-/* A descriptor, a directory or a program. A question is asked only if the request needs its answer. */
+/* A descriptor, a directory or a program. A question is asked only if the request needs its answer.
+ */
 #include "kernel/deleted.h"
 #include "kernel/features.h"
 #include "sources/live/host/scan/pass.h"
@@ -43,9 +44,9 @@ static void identify_by_mount(struct reader *reader, struct holding *holding, co
     }
     if (holding->role != HOLD_FD)
         holding->format = holding->role == HOLD_EXE ? S_IFREG : S_IFDIR;
-    reader->coverage.unanswered +=
-        holding->file.device == PROC_UNKNOWN || holding->file.inode == PROC_UNKNOWN ||
-        (reader->pass->request.formats && holding->format == 0);
+    reader->coverage.unanswered += holding->file.device == PROC_UNKNOWN ||
+                                   holding->file.inode == PROC_UNKNOWN ||
+                                   (reader->pass->request.formats && holding->format == 0);
 }
 
 /* Whether a link that could not be read is there all the same. */

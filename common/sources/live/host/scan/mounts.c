@@ -38,7 +38,7 @@ static const struct mount_line *mount_of_path(const struct reader *reader, const
 }
 
 const struct mount_line *mount_of_holding(struct reader *reader, const struct holding *holding,
-                                           const char *path)
+                                          const char *path)
 {
     if (reader->mounts_of != reader->tid)
         load_mounts(reader);

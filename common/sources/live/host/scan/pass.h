@@ -112,7 +112,8 @@ int read_process(struct reader *reader, const struct candidate *candidate);
 enum { HELD_STATUS = STATX_TYPE | STATX_NLINK | STATX_INO | STATX_SIZE | STATX_BLOCKS };
 struct holding new_holding(const struct reader *reader, enum hold_role role, int fd);
 void take_status(struct holding *holding, const struct statx *status);
-/* Sets the flags and the mount. Returns the inode, which is there from Linux 5.14, or PROC_UNKNOWN. */
+/* Sets the flags and the mount. Returns the inode, which is there from Linux 5.14, or PROC_UNKNOWN.
+ */
 uint64_t read_held_fdinfo(const struct reader *reader, struct holding *holding);
 /* The text of a link; NULL, with errno set, on failure. */
 const char *shown_path(int directory, const char *name, char text[static PATH_MAX]);
@@ -131,7 +132,7 @@ int read_mappings(struct reader *reader);
 
 /* mounts.c: the thread's mount that a holding is on, by its id, device or path; or NULL. */
 const struct mount_line *mount_of_holding(struct reader *reader, const struct holding *holding,
-                                           const char *path);
+                                          const char *path);
 bool is_local_mount(const struct mount_line *mount);
 /* enter_step() for a call on the file system of a holding. */
 bool enter_file_system(struct reader *reader, enum step step, const struct holding *holding,

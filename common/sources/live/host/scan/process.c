@@ -37,7 +37,8 @@ static int read_descriptors(struct reader *reader)
 
 static int read_thread(struct reader *reader, struct holder holder)
 {
-    static const char *const links[] = {[HOLD_CWD] = "cwd", [HOLD_ROOT] = "root", [HOLD_EXE] = "exe"};
+    static const char *const links[] = {
+        [HOLD_CWD] = "cwd", [HOLD_ROOT] = "root", [HOLD_EXE] = "exe"};
     AUTO_CLOSE const int directory = open_proc_dir(holder.tid);
 
     if (directory < 0) {
@@ -62,8 +63,9 @@ struct thread_search {
 
 static int note_own_roles(const struct proc_sharing *thread, void *context)
 {
-    static const enum proc_aspect aspects[] = {
-        [HOLD_FD] = PROC_ASPECT_FILES, [HOLD_CWD] = PROC_ASPECT_CWD, [HOLD_ROOT] = PROC_ASPECT_ROOT};
+    static const enum proc_aspect aspects[] = {[HOLD_FD] = PROC_ASPECT_FILES,
+                                               [HOLD_CWD] = PROC_ASPECT_CWD,
+                                               [HOLD_ROOT] = PROC_ASPECT_ROOT};
     const struct thread_search *search = context;
     struct holder holder = {.tid = thread->tid};
 
@@ -88,10 +90,9 @@ static int find_holders(struct reader *reader, const struct candidate *candidate
                         struct vector *out)
 {
     const unsigned roles = candidate->roles;
-    const unsigned aspects =
-        (roles & HOLD_BIT(HOLD_FD) ? 1U << PROC_ASPECT_FILES : 0) |
-        (roles & HOLD_BIT(HOLD_CWD) ? 1U << PROC_ASPECT_CWD : 0) |
-        (roles & HOLD_BIT(HOLD_ROOT) ? 1U << PROC_ASPECT_ROOT : 0);
+    const unsigned aspects = (roles & HOLD_BIT(HOLD_FD) ? 1U << PROC_ASPECT_FILES : 0) |
+                             (roles & HOLD_BIT(HOLD_CWD) ? 1U << PROC_ASPECT_CWD : 0) |
+                             (roles & HOLD_BIT(HOLD_ROOT) ? 1U << PROC_ASPECT_ROOT : 0);
     struct holder first = {reader->pid, roles};
     AUTO_PROC struct proc *proc = NULL;
 
@@ -132,7 +133,8 @@ static int compare_holdings(const void *a, const void *b)
     if (order)
         return order;
     if (one->tid != other->tid)
-        return COMPARE(one->tid == one->pid ? 0 : one->tid, other->tid == one->pid ? 0 : other->tid);
+        return COMPARE(one->tid == one->pid ? 0 : one->tid,
+                       other->tid == one->pid ? 0 : other->tid);
     if (one->deleted != other->deleted)
         return COMPARE(other->deleted, one->deleted);
     return one->path && other->path ? strcmp(one->path, other->path) : 0;

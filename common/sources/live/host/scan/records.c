@@ -1,4 +1,5 @@
-/* The descriptors that the BPF iterator has listed. What it cannot tell exactly is asked of /proc. */
+/* The descriptors that the BPF iterator has listed. What it cannot tell exactly is asked of /proc.
+ */
 #include <sys/sysmacros.h>
 
 #include "probes/files/records.h"

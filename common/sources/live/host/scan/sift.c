@@ -1,4 +1,5 @@
-/* The route through BPF: whether it pays, what its iterators are asked, and what they leave over. */
+/* The route through BPF: whether it pays, what its iterators are asked, and what they leave over.
+ */
 #include <sys/sysmacros.h>
 
 #include "probes/files/iterator.h"
@@ -25,8 +26,8 @@ static void make_plan(const struct scan_request *request, struct file_plan *plan
         SIEVE_WORD(plan->pids, (uint32_t)request->pids[i]) |= SIEVE_BIT((uint32_t)request->pids[i]);
     for (size_t i = 0; i < request->nsockets; i++)
         SIEVE_WORD(plan->inodes, request->sockets[i]) |= SIEVE_BIT(request->sockets[i]);
-    for (const struct file_id *file = request->files; file && file < request->files + request->nfiles;
-         file++) {
+    for (const struct file_id *file = request->files;
+         file && file < request->files + request->nfiles; file++) {
         SIEVE_WORD(plan->inodes, file->inode) |= SIEVE_BIT(file->inode);
         plan->wants_overlays |= major(file->device) == 0;
     }
@@ -98,14 +99,14 @@ static void drop_finished(struct pass *pass)
 static int sift_by_bpf(struct pass *pass)
 {
     const struct scan_request *request = &pass->request;
-    struct file_survey survey = {
-        .only = request->only_thread ? request->only_thread
-                : request->npids == 1 ? request->pids[0]
-                                      : 0,
-        .wants_processes = !request->only_thread,
-        .wants_descriptors = request->roles & HOLD_BIT(HOLD_FD),
-        .wants_mappings = !request->only_thread && (request->roles & HOLD_BIT(HOLD_MAP)) &&
-                          is_selective(request)};
+    struct file_survey survey = {.only = request->only_thread  ? request->only_thread
+                                         : request->npids == 1 ? request->pids[0]
+                                                               : 0,
+                                 .wants_processes = !request->only_thread,
+                                 .wants_descriptors = request->roles & HOLD_BIT(HOLD_FD),
+                                 .wants_mappings = !request->only_thread &&
+                                                   (request->roles & HOLD_BIT(HOLD_MAP)) &&
+                                                   is_selective(request)};
 
     make_plan(request, &survey.plan);
     int error = survey_files(&survey);
@@ -145,9 +146,10 @@ static bool is_worth_a_load(const struct pass *pass)
 {
     const struct scan_request *request = &pass->request;
     /* The listing and a stat; then the link, and fdinfo, which takes three calls. */
-    const uint64_t each = is_selective(request) ? 2
-                                       : 2U + request->wants_access + request->wants_paths +
-                                             3U * request->wants_attributes;
+    const uint64_t each =
+        is_selective(request)
+            ? 2
+            : 2U + request->wants_access + request->wants_paths + 3U * request->wants_attributes;
     uint64_t lookups =
         pass->candidates.count *
         (LOOKUPS_FOR_A_PROCESS +

@@ -12,9 +12,15 @@
 enum { MOST_WORKERS = 4, RUN_LENGTH = 16, RUNS_FOR_A_WORKER = 4 };
 /* A run ends early at this many holdings, to bound the memory. */
 enum { MOST_IN_PARCEL = 4096 };
-/* As for a helper call: the timeout is short once much time has been lost, and a worker that is only
- * waiting for a CPU gets longer. */
-enum { PATIENCE_MS = 1200, TIMEOUT_MS = 400, SHORT_TIMEOUT_MS = 20, TICKS = 10, LONGEST_WAIT_MS = 10000 };
+/* As for a helper call: the timeout is short once much time has been lost, and a worker that is
+ * only waiting for a CPU gets longer. */
+enum {
+    PATIENCE_MS = 1200,
+    TIMEOUT_MS = 400,
+    SHORT_TIMEOUT_MS = 20,
+    TICKS = 10,
+    LONGEST_WAIT_MS = 10000
+};
 
 /* It is followed by the holdings, and then by the path of each one that has a path. */
 struct parcel {
@@ -40,9 +46,8 @@ struct crew {
 bool enter_step(struct reader *reader, enum step step, uint64_t place)
 {
     FOR_EACH_IN(const struct position, stall, &reader->pass->stalls)
-        if (stall->step == step &&
-            (step >= STEP_FILE ? place != NO_PLACE && stall->place == place
-                               : stall->pid == reader->pid))
+        if (stall->step == step && (step >= STEP_FILE ? place != NO_PLACE && stall->place == place
+                                                      : stall->pid == reader->pid))
             return false;
     reader->progress->position = (struct position){reader->pid, step, place};
     atomic_store_explicit(&reader->progress->steps, reader->progress->steps + 1,
@@ -214,8 +219,7 @@ static int await_worker(struct pass *pass, const struct worker *worker)
     for (int idle = 1; TEMP_FAILURE_RETRY(poll(&input, 1, tick)) == 0; idle++) {
         if (worker->progress->steps != steps) {
             idle = 0;
-        } else if (idle >= TICKS &&
-                   (idle * tick >= LONGEST_WAIT_MS || !is_runnable(worker)) &&
+        } else if (idle >= TICKS && (idle * tick >= LONGEST_WAIT_MS || !is_runnable(worker)) &&
                    poll(&input, 1, 0) == 0 && worker->progress->steps == steps) {
             pass->time_lost += (uint64_t)(idle * tick) * NS_PER_MS;
             return ETIMEDOUT;
