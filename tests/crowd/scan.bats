@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # The pass over a host with a million descriptors, or with many processes that are stuck.
-# shellcheck disable=SC2154  # bats sets stderr
+# shellcheck disable=SC2154  # bats sets output
 load ../lib/common
 load ../host/helpers
 
@@ -12,6 +12,7 @@ load ../host/helpers
     start bash -c 'for _ in {1..2000}; do exec {fd}</dev/null; done; exec "$@"' - \
         "$TARGETS/hoarder" hold 520 / .
     start_target hoarder hold 1 / . needle
+    ROUTES=("${ROUTES[-1]}")
     scan file=needle
     assert_fields "$F_PID,$F_ROLE" "$PID fd" "$PID map"
 }

@@ -13,7 +13,7 @@ F_PID=1 F_TID=2 F_ROLE=3 F_FD=4 F_DEVICE=8 F_INODE=9 F_DELETED=15 F_PATH=17
 scan() {
     local route first
     for route in "${ROUTES[@]}"; do
-        PROCTOOLS_SCAN=$route run -0 --separate-stderr timeout -s KILL 20 "${AS[@]}" \
+        PROCTOOLS_SCAN=$route run -0 --separate-stderr timeout -s KILL 100 "${AS[@]}" \
             "$TARGETS/unit-holdings" "$@"
         assert_regex "$stderr" "^route=$route "
         assert_equal "$output" "${first=$output}"

@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # Both routes of the pass over the host give the same, and that is the truth.
-# shellcheck disable=SC2154  # bats sets stderr
+# shellcheck disable=SC2154,SC2034  # bats sets stderr, and scan reads AS
 load ../lib/common
 load helpers
 
@@ -162,7 +162,7 @@ load helpers
     touch file
     start_target hoarder hold 150 / . file
     scan file=file roles=1
-    assert_fields "$F_PID" $({ echo "$PID" && pgrep -P "$PID"; } | sort -n)
+    assert_fields "$F_PID" "$({ echo "$PID" && pgrep -P "$PID"; } | sort -n)"
 }
 
 @test "processes that come and go are no error, and hide no other" {

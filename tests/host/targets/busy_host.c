@@ -102,8 +102,8 @@ static _Noreturn void be_child(int index, int descriptors, bool has_needle, int 
 
 int main(int argc, char **argv)
 {
-    const int processes = argc > 1 ? atoi(argv[1]) : 0;
-    const int descriptors = argc > 2 ? atoi(argv[2]) : 55;
+    const int processes = argc > 1 ? (int)strtol(argv[1], NULL, 10) : 0;
+    const int descriptors = argc > 2 ? (int)strtol(argv[2], NULL, 10) : 55;
     int done[2];
     char byte;
 

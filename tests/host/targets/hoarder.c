@@ -100,7 +100,7 @@ static void hold(char **arguments)
     must(chdir(arguments[2]));
     if (strcmp(arguments[1], "/") != 0)
         must(chroot(arguments[1]));
-    for (int copies = atoi(arguments[0]); copies > 1; copies--) {
+    for (int copies = (int)strtol(arguments[0], NULL, 10); copies > 1; copies--) {
         if (must(fork()) == 0) {
             prctl(PR_SET_PDEATHSIG, SIGKILL);
             wait_for_ever();

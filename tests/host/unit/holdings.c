@@ -18,6 +18,7 @@ static uint64_t hanging_minor = PROC_UNKNOWN;
 
 /* It takes the place of the C library's. FUSE answers from its cache, but NFS and others may not.
  */
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): its names are reserved */
 int statx(int directory, const char *path, int flags, unsigned mask, struct statx *status)
 {
     const int result = (int)syscall(SYS_statx, directory, path, flags, mask, status);

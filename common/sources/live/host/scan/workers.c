@@ -254,7 +254,7 @@ static int receive_parcel(struct pass *pass, const struct worker *worker, struct
                    ? fail_shortage()
                    : fail(parcel->error, "cannot read /proc: %s", strerror(parcel->error));
     const size_t size = parcel->holdings * sizeof(**out) + parcel->path_bytes;
-    if (!(*out = malloc(size + 1)))
+    if (!(*out = calloc(1, size + 1)))
         return fail_memory();
     TRY(receive(pass, worker, *out, size));
     const char *path = (const char *)(*out + parcel->holdings);
