@@ -170,7 +170,9 @@ static enum cpu_wait find_cause(const struct contention *facts, bool sees_all_qu
     const uint64_t latency = spent->spent[SPENT_LAT];
     const uint64_t cpu_time = account_cpu(spent);
     const uint64_t periods = throttle->group ? throttle->throttled_periods : 0;
-    const bool is_full = facts->busiest != PROC_UNKNOWN && facts->busiest >= FULL_SHARE;
+    /* With no figure for the CPUs, they are what is left once every quota is accounted for. */
+    const bool is_full =
+        facts->busiest == PROC_UNKNOWN ? sees_all_quotas : facts->busiest >= FULL_SHARE;
 
     if (latency != PROC_UNKNOWN && !is_notable(latency, cpu_time))
         return CPU_WAIT_NONE;
@@ -179,13 +181,9 @@ static enum cpu_wait find_cause(const struct contention *facts, bool sees_all_qu
     if (throttle->group && is_notable(throttle->throttled_time, cpu_time)) {
         const bool explains_most = 2 * periods >= throttle->periods || latency == PROC_UNKNOWN ||
                                    throttle->throttled_time >= latency / 2;
-        return explains_most ? CPU_WAIT_QUOTA : CPU_WAIT_BOTH;
+        return explains_most || !is_full ? CPU_WAIT_QUOTA : CPU_WAIT_BOTH;
     }
-    if (latency == PROC_UNKNOWN)
-        return CPU_WAIT_UNKNOWN;
-    /* With no figure for the CPUs, they are what is left once every quota is ruled out. */
-    return is_full || (facts->busiest == PROC_UNKNOWN && sees_all_quotas) ? CPU_WAIT_FULL
-                                                                          : CPU_WAIT_UNKNOWN;
+    return latency != PROC_UNKNOWN && is_full ? CPU_WAIT_FULL : CPU_WAIT_UNKNOWN;
 }
 
 struct contention contention_of(const struct contention_reading *now,

@@ -128,8 +128,8 @@ selects() {
         "2 [/web,2,[],/,1,[cpu,cpuacct],/batch]"
 }
 
-@test "property: names of units and containers, paths in mounts, lists of CPUs, pressure" {
-    for property in owners hostile places cpus pressure; do
+@test "property: names of units and containers, paths in mounts, CPUs, pressure, causes of waits" {
+    for property in owners hostile places cpus pressure causes; do
         "$TARGETS/unit-cgroups" "$property"
     done
 }

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "kernel/cpus.h"
+#include "microstates/contention.h"
 #include "sources/live/cgroup/hierarchy.h"
 #include "sources/live/cgroup/match.h"
 #include "tests/unit/property.h"
@@ -178,11 +179,55 @@ static void pressure(void)
     expect(parse_stall(text, "full ").recent == PROC_UNKNOWN);
 }
 
+/* A second in which it ran for 100 ms, under a quota with periods of 10 ms. */
+static enum cpu_wait cause_of(uint64_t latency_ms, uint64_t throttled_ms, uint64_t busy_ticks)
+{
+    const uint64_t earlier = below(1000000);
+    struct cgroup_throttle throttles[2];
+    struct cpu_ticks ticks[2];
+    struct contention_reading readings[2];
+    struct vector loads[2];
+    struct account spent = {.spent = {[SPENT_USER] = 100 * NS_PER_MS}};
+
+    spent.spent[SPENT_LAT] = latency_ms == PROC_UNKNOWN ? latency_ms : latency_ms * NS_PER_MS;
+    for (uint64_t i = 0; i < 2; i++) {
+        throttles[i] =
+            (struct cgroup_throttle){.group = "/a",
+                                     .quota = NS_PER_MS,
+                                     .period = 10 * NS_PER_MS,
+                                     .periods = earlier + i * 100,
+                                     .throttled_periods = earlier + i * throttled_ms / 9,
+                                     .throttled_time = (earlier + i * throttled_ms) * NS_PER_MS};
+        ticks[i] =
+            (struct cpu_ticks){3, earlier + i * busy_ticks, earlier + i * (100 - busy_ticks)};
+        readings[i] = (struct contention_reading){.throttles = {&throttles[i], 1, 1},
+                                                  .sees_all_quotas = true,
+                                                  .whereabouts = {.allowed_cpus = "3"}};
+        loads[i] = (struct vector){&ticks[i], 1, 1};
+    }
+    const struct contention_span span = {&readings[0], &loads[0], &loads[1], NS_PER_SEC};
+    return contention_of(&readings[1], &span, &spent).cause;
+}
+
+static void causes(void)
+{
+    const uint64_t idle = below(80);
+    const uint64_t full = 95 + below(6);
+
+    expect(cause_of(below(10), 900, full) == CPU_WAIT_NONE);
+    expect(cause_of(900, 900, below(101)) == CPU_WAIT_QUOTA);
+    expect(cause_of(900, below(10), full) == CPU_WAIT_FULL);
+    expect(cause_of(900, 50 + below(300), full) == CPU_WAIT_BOTH);
+    expect(cause_of(900, 50 + below(300), idle) == CPU_WAIT_QUOTA);
+    expect(cause_of(900, 0, idle) == CPU_WAIT_UNKNOWN);
+    expect(cause_of(PROC_UNKNOWN, 0, full) == CPU_WAIT_UNKNOWN);
+}
+
 int main(int argc, char **argv)
 {
     static const struct property all[] = {
         {"owners", owners, 2000}, {"hostile", hostile, 5000},   {"places", places, 2000},
-        {"cpus", cpus, 500},      {"pressure", pressure, 1000},
+        {"cpus", cpus, 500},      {"pressure", pressure, 1000}, {"causes", causes, 200},
     };
     return run_trials(all, COUNT(all), argc, argv);
 }
