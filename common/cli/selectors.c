@@ -27,6 +27,7 @@ static void check_cgroup(const char *value)
         usage_error("--cgroup needs a path, a systemd unit or a container's id");
 }
 
+/* In the order of their keys. */
 const struct selector selectors[SELECTOR_KINDS] = {
     {{OPTION_NAME, "name", "NAME", "also take every process called NAME"},
      proc_find,
@@ -56,7 +57,7 @@ const struct selector *selector_of(int key)
 
 void add_selection(int key, const char *value)
 {
-    const struct selection selection = {selector_of(key), value};
+    const struct selection selection = {&selectors[key - OPTION_NAME], value};
 
     if (selection.selector->check)
         selection.selector->check(value);

@@ -133,12 +133,11 @@ no_swap() {
 }
 
 @test "a core has no limits of cgroups, no quota and no pressure" {
-    spawn sleep 1000
-    wait_for grep -qx sleep "/proc/$JOB/comm"
-    pcore "$JOB"
-    output=$(plimit -j "core.$JOB" && ptime -j -p "core.$JOB" && pflags -j "core.$JOB")
+    start_target signals_limits limits
+    pcore "$PID"
+    output=$(plimit -j "core.$PID" && ptime -j -p "core.$PID" && pflags -j "core.$PID")
     assert_json 'to_entries | map(select(.key | IN("cgroup_limits", "oom_kills", "quota", "pressure", "cgroups")).value)' \
         $'[null,null]\n[null,null]\n[null]'
-    run -0 plimit "core.$JOB"
+    run -0 plimit "core.$PID"
     assert_line $'  memory.max(kbytes)\t\t-\t\t-\t\t-\t-'
 }

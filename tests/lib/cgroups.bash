@@ -47,8 +47,9 @@ make_cgroup() {
     local controller directory part parts
     IFS=/ read -r -a parts <<<"proctools-${WORK##*.}/$1"
     for controller in "${@:2}"; do
-        find_hierarchy "$controller" && [[ -w $CGROUP_MOUNT$CGROUP_BASE ]] ||
+        if ! find_hierarchy "$controller" || [[ ! -w $CGROUP_MOUNT$CGROUP_BASE ]]; then
             skip "needs to make a cgroup with $controller"
+        fi
         directory=$CGROUP_MOUNT$CGROUP_BASE
         if is_delegated "$controller"; then
             [[ -z ${GUEST:-} ]] || echo "+$controller" >"$directory/cgroup.subtree_control" || true

@@ -103,7 +103,7 @@ static void match_word(struct arena *arena, const char *word, const char *path,
 
     for (struct cgroup_step step = {.rest = path}; cgroup_next_step(arena, &step); is_top = false) {
         const bool is_container = step.container && equal(step.container, word);
-        const bool starts_id = step.has_id && after_prefix(step.container, word);
+        const bool starts_id = step.container && step.has_id && after_prefix(step.container, word);
         unsigned distance = starts_id ? AS_START_OF_ID : NO_MATCH;
 
         if (is_top && equal(step.name, word))
