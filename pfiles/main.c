@@ -125,7 +125,8 @@ int main(int argc, char **argv)
     /* For one process, tables of the whole host would only take memory. */
     if (cli.selections.count > 0 || (cli.operands[0] && cli.operands[1]))
         begin_fd_series(scan_host);
-    read_long_fd_tables_by(scan_host);
+    if (table)
+        read_long_fd_tables_by(scan_host);
     /* The copies of this tool would be found as peers, and each would make an index. */
     cli.shares_operands = !peers;
     cli.after_operands = end_fd_series;

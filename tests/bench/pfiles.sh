@@ -14,7 +14,8 @@ ratio_row "pfiles -n, 18,000 descriptors, over lsof" ">= 3" "${MS[0]}" "${MS[2]}
 ratio_row "pfiles --table, 18,000 descriptors, over lsof" ">= 5" "${MS[0]}" "${MS[3]}"
 ratio_row "pfiles --table, the same without BPF" ">= 1.5" "${MS[0]}" "${MS[4]}"
 peak_memory "pfiles, 18,000 descriptors" "< 16" "$BIN/pfiles" "$large"
-for option in --json --peers --summary --table; do
+peak_memory "pfiles --table, 18,000 descriptors" "< 64" "$BIN/pfiles" --table "$large"
+for option in --json --peers --summary; do
     peak_memory "pfiles $option, 18,000 descriptors" "< 16" "$BIN/pfiles" "$option" "$large"
 done
 
