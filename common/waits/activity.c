@@ -4,10 +4,12 @@
 /* A wait that is older than this has lasted, and is not watched. */
 #define SHORTEST_WATCH_NS (100 * NS_PER_MS)
 /* A thread that works in bursts counts as busy if it rests for less than this. */
-#define LONGEST_REST_NS (500 * NS_PER_MS)
+#define LONGEST_REST_NS (1050 * NS_PER_MS)
 #define WATCH_STEP_NS (25 * NS_PER_MS)
 /* Busy is at least this much CPU time, and at least one part in BUSY_SHARE of a CPU. */
 #define BUSY_TIME_NS (10 * NS_PER_MS)
+/* The timers of an idle server take far less than this each time. */
+#define LONG_RUN_NS NS_PER_MS
 /* In a process that is busy, a wait is part of the work until it has lasted so long. */
 #define PATIENCE_WHEN_BUSY_NS (2 * NS_PER_SEC)
 enum { BUSY_SHARE = 20, MOST_LOOKS = 3 };
@@ -113,8 +115,7 @@ static bool is_part_of_work(const struct seen_thread *thread)
 {
     const uint64_t waited = thread->lock ? thread->lock->shortest_wait : thread->waited;
 
-    return thread->party.process->is_busy &&
-           (waited < PATIENCE_WHEN_BUSY_NS || waits_in(thread, "gil"));
+    return thread->party.process->is_busy && waited < PATIENCE_WHEN_BUSY_NS;
 }
 
 static void compare_with_earlier(struct seen_thread *thread, const struct look *earlier)
@@ -161,16 +162,35 @@ void find_passing_waits(struct look *look, const struct look *earlier)
 
 /* ---- When to look again ---- */
 
+/* Its past is no verdict, since every program is busy as it starts. But it is a reason to watch. */
+static bool has_worked_hard(const struct seen_thread *thread, uint64_t since_look)
+{
+    enum { MANY_RUNS = 32 };
+    const uint64_t runs = thread->progress.runs;
+
+    if (runs != PROC_UNKNOWN && runs >= MANY_RUNS && thread->cpu_time / runs >= LONG_RUN_NS)
+        return true;
+    return thread->cpu_time >= 2 * BUSY_TIME_NS &&
+           is_busy(thread->cpu_time, known_sum(thread->age, since_look));
+}
+
 static bool may_be_resting(const struct seen_thread *thread, uint64_t since_look)
 {
     const bool rests =
         thread->wait.nature == NATURE_FOR_WORK || thread->wait.nature == NATURE_FOR_TIME;
 
     return rests && known_sum(thread->waited, since_look) < LONGEST_REST_NS &&
-           is_busy(thread->cpu_time / 2, thread->age / 2);
+           has_worked_hard(thread, since_look);
 }
 
-static bool is_in_doubt(const struct seen_thread *thread, int looks)
+/* Its holders may not be in tables that were read for an earlier report. */
+static bool is_newer_than_surveys(const struct seen_thread *thread, const struct look *look)
+{
+    return thread->wait.nature != NATURE_FOR_WORK && thread->wait.nature != NATURE_FOR_TIME &&
+           thread->waited < look->age_of_surveys;
+}
+
+static bool is_in_doubt(const struct seen_thread *thread, const struct look *look, int looks)
 {
     const struct party *party = &thread->party;
 
@@ -178,7 +198,7 @@ static bool is_in_doubt(const struct seen_thread *thread, int looks)
         return false;
     if (!party->process->watched)
         return party->trap != TRAP_NONE || thread->waited == PROC_UNKNOWN ||
-               thread->waited < SHORTEST_WATCH_NS || (looks == 1 && may_be_resting(thread, 0));
+               thread->waited < SHORTEST_WATCH_NS || is_newer_than_surveys(thread, look) || (looks == 1 && may_be_resting(thread, 0));
     /* What has been at work and is asleep now may have come to rest, or have got stuck. */
     if (party->trap != TRAP_NONE)
         return thread->wait_is_new || (thread->has_moved && !thread->retries);
@@ -192,7 +212,7 @@ bool needs_another_look(const struct look *look, int looks)
     if (looks >= MOST_LOOKS)
         return false;
     FOR_EACH_POINTER(const struct party, party, &look->reached)
-        if (party->thread && is_in_doubt(party->thread, looks))
+        if (party->thread && is_in_doubt(party->thread, look, looks))
             return true;
     return false;
 }
@@ -205,7 +225,7 @@ static bool may_prove_busy(const struct seen_process *process, uint64_t since_lo
     if (!process->seen_at || used == PROC_UNKNOWN ||
         is_busy(used, monotonic_ns() - process->seen_at))
         return false;
-    if (used >= BUSY_TIME_NS / 4)
+    if (used >= BUSY_TIME_NS / 4 && used >= since_look / BUSY_SHARE / 2)
         return true;
     FOR_EACH_POINTER(const struct seen_thread, thread, &process->threads)
         if (may_be_resting(thread, since_look) ||

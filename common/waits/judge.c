@@ -69,11 +69,11 @@ enum verdict effect_of_holder(const struct seen_thread *thread, const struct par
     /* The other threads of its process are judged by themselves. */
     if (holder->process == own)
         return holder->thread ? effect_of_own_thread(holder->thread) : VERDICT_IDLE;
-    if (holder->verdict == VERDICT_IDLE)
-        return holder->process->serves ? VERDICT_IDLE : VERDICT_BLOCKED;
-    if (holder->verdict == VERDICT_RUNNING)
-        return own->supervises && waits_in(thread, "child") ? VERDICT_IDLE : VERDICT_BLOCKED;
-    return MIN(holder->verdict, VERDICT_BLOCKED);
+    if (holder->verdict != VERDICT_IDLE && holder->verdict != VERDICT_RUNNING)
+        return MIN(holder->verdict, VERDICT_BLOCKED);
+    if (own->supervises && waits_in(thread, "child"))
+        return VERDICT_IDLE;
+    return holder->verdict == VERDICT_IDLE && holder->process->serves ? VERDICT_IDLE : VERDICT_BLOCKED;
 }
 
 static enum verdict unless_passing(const struct seen_thread *thread, enum verdict verdict)

@@ -39,9 +39,15 @@ struct lock_search {
     struct vector gil_holders;
 };
 
+/* A wait with a time limit goes on as restart_syscall after a stop. */
+static bool is_futex_call(const char *call)
+{
+    return call && (after_prefix(call, "futex") || equal(call, "restart_syscall"));
+}
+
 bool may_wait_on_memory(const struct seen_thread *thread)
 {
-    return !thread->wait.kind && thread->call && after_prefix(thread->call, "futex");
+    return !thread->wait.kind && is_futex_call(thread->call);
 }
 
 static const struct memory_wait *row_of(const char *lock_kind)
@@ -197,28 +203,28 @@ static int note_gil_holder(const struct proc_stack *stack, void *context)
 
 static void note_unread(struct seen_thread *thread, const char *why)
 {
-    thread->wait.kind = "futex";
-    thread->wait.phrase = "on a futex";
+    const bool is_futex = after_prefix(thread->call, "futex");
+
+    thread->wait.kind = is_futex ? "futex" : "unknown";
+    thread->wait.phrase = is_futex ? "on a futex" : "in a call that a stop has interrupted";
     thread->wait.holders_unknown = true;
-    thread->party.process->doubt = why;
+    if (why)
+        thread->party.process->doubt = why;
 }
 
 static int take_stack(const struct proc_stack *stack, void *context)
 {
     struct lock_search *search = context;
-    struct arena *arena = &search->look->arena;
     struct seen_thread *thread = thread_in(search->look, stack->tid);
-    const bool in_futex = stack->call && stack->call->name &&
-                          (after_prefix(stack->call->name, "futex") ||
-                           equal(stack->call->name, "restart_syscall"));
+    const bool in_futex = stack->call && is_futex_call(stack->call->name);
 
     take_name(search, thread, stack);
     if (stack->gil == PROC_GIL_WAITING && stack->wait != PROC_WAIT_LOCK)
         return add_pointer(&search->gil_waits, thread);
     if (stack->lock_kind && in_futex)
         return note_lock(search, thread, stack);
-    if (stack->wait == PROC_WAIT_UNSEEN && stack->truncated && stack->state != 'S')
-        note_unread(thread, arena_strdup(arena, stack->truncated));
+    if (in_futex && stack->state == 'S')
+        note_unread(thread, NULL);
     return 0;
 }
 

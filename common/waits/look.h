@@ -57,8 +57,11 @@ int find_memory_waits(struct proc *proc, struct look *look, const struct vector 
 /* Goroutines and asyncio tasks that wait for a lock become the process's doubt. */
 int find_task_locks(struct proc *proc, struct look *look, struct seen_process *process);
 
-/* servers.c: what looks like being stuck, but is how an idle server waits. */
+/* servers.c */
+/* Finds what looks like being stuck, but is how an idle server waits. */
 int recognize_servers(struct proc *proc, struct look *look);
+/* PostgreSQL waits for its own locks in its event loop, so only its title tells that from idling. */
+void recognize_title(struct arena *arena, const struct proc_psinfo *info, struct wait *wait);
 
 /* activity.c */
 void measure_process(struct seen_process *process, const struct look *earlier);

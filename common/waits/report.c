@@ -9,8 +9,22 @@ void share_surveys_among_reports(void)
     host_keep_surveys();
 }
 
+/* What the finders keep of the host was read after this moment. */
+static uint64_t surveys_since;
+
+static void forget_surveys(void)
+{
+    host_forget_index();
+    forget_descriptor_waits();
+    surveys_since = 0;
+}
+
 static int look_and_judge(struct proc *proc, const struct look *earlier, struct look *look)
 {
+    const uint64_t now = monotonic_ns();
+
+    surveys_since = surveys_since ? surveys_since : now;
+    look->age_of_surveys = now - surveys_since;
     TRY(take_look(proc, earlier, look));
     if (look->reached.count == 0)
         return fail_no_thread(proc);
@@ -32,8 +46,7 @@ int explain_waits(struct proc *proc, struct wait_report *out)
 
         out->look = (struct look){0};
         watch(&earlier);
-        host_forget_index();
-        forget_descriptor_waits();
+        forget_surveys();
         TRY(look_and_judge(proc, &earlier, &out->look));
     }
     return tell_story(out, selects_threads(proc));

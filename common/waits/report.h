@@ -79,6 +79,7 @@ struct look {
     struct vector processes; /* of struct seen_process *; the first is the one that was asked for */
     struct vector reached;   /* of struct party * */
     uint64_t ended_at;
+    uint64_t age_of_surveys; /* of the host's descriptors and sockets, when the look began */
 };
 
 struct wait_cycle {

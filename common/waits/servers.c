@@ -1,4 +1,4 @@
-/* What looks like being stuck, but is how a server waits for its clients. */
+/* The habits of servers: what looks stuck but is a wait for clients, and the other way round. */
 #include "util/files.h"
 #include "waits/look.h"
 
@@ -127,18 +127,30 @@ static int find_listener(const struct proc_fdinfo *info, void *context)
                : 0;
 }
 
-/* Children that are at work hold up a shell, but not a server's master. */
+static bool is_alike(const struct seen_process *a, const struct seen_process *b)
+{
+    return a->comm && b->comm && equal(a->comm, b->comm);
+}
+
+/* Children that are at work or asleep hold up a shell, but not a server's master. It is told by its
+ * listener, and by a worker: a child that accepts, or a busy one that runs the same program. */
 static bool supervises(struct proc *subject, const struct seen_thread *thread)
 {
+    const struct seen_process *master = thread->party.process;
     AUTO_PROC struct proc *own = NULL;
     struct proc *proc;
-    bool has_busy_child = false;
+    bool has_busy_worker = false;
 
     if (!waits_in(thread, "child"))
         return false;
-    FOR_EACH_POINTER(const struct party, child, &thread->party.next)
-        has_busy_child |= child->process->is_busy || child->process->cpu_used > 0;
-    return has_busy_child && open_beside(subject, thread->party.process->pid, &own, &proc) == 0 &&
+    FOR_EACH_POINTER(const struct party, child, &thread->party.next) {
+        const struct seen_thread *acceptor = acceptor_in(child);
+
+        if (acceptor && shares_listener(thread, acceptor))
+            return true;
+        has_busy_worker |= child->process->cpu_used > 0 && is_alike(master, child->process);
+    }
+    return has_busy_worker && open_beside(subject, master->pid, &own, &proc) == 0 &&
            proc_walk_fds(proc, PROC_FDS_DETAIL, find_listener, NULL) == FOUND_IT;
 }
 
@@ -153,6 +165,27 @@ static void excuse_reader_of_input(const struct seen_process *process)
         if (has_clients && thread->wait.nature == NATURE_DEPENDS &&
             descriptor_in(thread->wait.detail.parent) == STDIN_FILENO)
             thread->wait.nature = NATURE_FOR_WORK;
+}
+
+void recognize_title(struct arena *arena, const struct proc_psinfo *info, struct wait *wait)
+{
+    static const char suffix[] = " waiting";
+    const char *title = info->argv ? info->argv[0] : NULL;
+    size_t length = title && after_prefix(title, "postgres: ") ? strlen(title) : 0;
+
+    while (length > 0 && title[length - 1] == ' ')
+        length--;
+    if (wait->nature != NATURE_FOR_WORK || length < strlen(suffix) ||
+        !after_prefix(title + length - strlen(suffix), suffix))
+        return;
+    wait->kind = "postgres_lock";
+    wait->nature = NATURE_BLOCKED;
+    wait->object = NULL;
+    wait->phrase = "for a lock in the database, as its title says";
+    wait->advice = arena_printf(arena, "psql -c 'select pg_blocking_pids(%d)'",
+                                info->ns_levels > 0 ? info->ns_pids[info->ns_levels - 1] : info->pid);
+    wait->holders.count = 0;
+    wait->holders_unknown = true;
 }
 
 int recognize_servers(struct proc *proc, struct look *look)

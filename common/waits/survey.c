@@ -7,6 +7,7 @@
 #include "waits/waiter.h"
 
 #define NAP_NS (3 * NS_PER_MS)
+enum { LONGEST_TITLE = 512 };
 
 struct process_survey {
     struct survey *survey;
@@ -96,6 +97,7 @@ static int find_wait(struct process_survey *survey, struct seen_thread *thread,
     if (thread->state == 'Z')
         return survey->info->zombie ? note_zombie(survey, wait) : 0;
     TRY(ask_finders(&waiter, wait));
+    recognize_title(waiter.arena, survey->info, wait);
     if (may_wait_on_memory(thread))
         return add_pointer(&survey->on_memory, thread);
     if (!wait->kind && thread->state != 'R')
@@ -163,14 +165,18 @@ static int take_threads(struct survey *whole, struct seen_process *process)
 {
     AUTO_PROC struct proc *own = NULL;
     struct process_survey survey = {.survey = whole, .process = process};
+    struct arena *arena = &whole->look->arena;
 
     TRY(open_beside(whole->subject, process->pid, &own, &survey.proc));
     TRY(proc_psinfo(survey.proc, &survey.info));
     /* The record lasts only until the same query is made again, as a finder may. */
-    const struct proc_psinfo info = *survey.info;
+    struct proc_psinfo info = *survey.info;
+    const char *const title[] = {
+        info.argv && info.argv[0] ? arena_strndup(arena, info.argv[0], strnlen(info.argv[0], LONGEST_TITLE)) : NULL, NULL};
 
+    info.argv = title;
     survey.info = &info;
-    process->comm = info.comm ? arena_strdup(&whole->look->arena, info.comm) : NULL;
+    process->comm = info.comm ? arena_strdup(arena, info.comm) : NULL;
     process->cpu_time = info.cpu_time;
     measure_process(process, whole->earlier);
     TRY(take_threads_once(&survey));

@@ -16,7 +16,9 @@ const struct seen_thread *main_root(const struct wait_report *report);
 const char *next_command(const struct wait_report *report, struct arena *arena);
 
 /* sentences.c */
-/* "812 (tar)", or "thread 815 (worker) of 812" */
+/* "812 (tar)"; the name may be NULL. */
+void print_id(pid_t id, const char *name);
+/* The same, or "thread 815 (worker) of 812" */
 void print_name(const struct wait_report *report, const struct seen_thread *thread);
 /* "is stopped", "waits for a lock on /run/job.lock" */
 void print_doing(const struct seen_thread *thread);

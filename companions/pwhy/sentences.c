@@ -17,7 +17,7 @@ struct telling {
     size_t lines, skipped; /* the latter in threads */
 };
 
-static void print_id(pid_t id, const char *name)
+void print_id(pid_t id, const char *name)
 {
     out_printf("%d", id);
     if (!name)

@@ -39,17 +39,31 @@ static void print_cycle(const struct wait_report *report, const struct wait_cycl
         out_printf("; there are %zu such cycles", report->cycles.count);
 }
 
+/* As when a process is stopped or frozen. */
+static bool is_whole_process_root(const struct wait_report *report, const struct seen_thread *root)
+{
+    FOR_EACH_POINTER(const struct seen_thread, other, &report->roots)
+        if (other->party.process != root->party.process || compare_waits(&other->wait, &root->wait) != 0)
+            return false;
+    return report->roots.count == root->party.process->threads.count;
+}
+
 static void print_root(const struct wait_report *report, const struct seen_thread *root)
 {
+    const bool is_whole = is_whole_process_root(report, root);
+
     if (report->verdict == VERDICT_UNKNOWN)
         out_text("the trail ends at ");
     else if (report->has_way_out)
         out_text("the waits form a cycle, whose way out is ");
-    else if (report->roots.count > 1)
+    else if (report->roots.count > 1 && !is_whole)
         out_printf("there are %zu roots, such as ", report->roots.count);
     else
         out_text("the root is ");
-    print_name(report, root);
+    if (is_whole)
+        print_id(root->party.process->pid, root->party.process->comm);
+    else
+        print_name(report, root);
     out_text(", which ");
     print_doing(root);
 }

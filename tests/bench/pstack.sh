@@ -27,6 +27,19 @@ RUNS=2 slowdown "pstack, 10,000 threads over 1,000" "<= 12" "$BIN/pstack $PID" "
 peak_memory "pstack --json, 10,000 threads" "< 64" "$BIN/pstack" --json "$PID"
 stop_targets
 
+# Each member of the cycle holds one mutex, and waits for the next one's.
+for kind in threads processes; do
+    commands=()
+    for count in 1600 400; do
+        start_target wait_chains "$kind" m "$count" ring
+        commands+=("$BIN/pstack --deadlock $(sed -n 's/^member0 //p' "$FACTS")")
+        [[ $kind == processes ]] || commands[-1]="$BIN/pstack --deadlock $PID"
+        until grep -q "deadlock of $count threads" <(${commands[-1]}); do ((++tries < 20)); done
+    done
+    ROUNDS=1 RUNS=2 slowdown "pstack --deadlock, a cycle of 4 times the $kind" "<= 5" "${commands[@]}"
+    stop_targets
+done
+
 # Each of the 14 levels has two numbers, a string and an enum.
 for build in O0:arguments-O0 O2:arguments; do
     start_target "${build#*:}" crowd 1000 14

@@ -50,7 +50,7 @@ keep_alive() {
     assert_idle "$PID"
 }
 
-@test "every process of PostgreSQL is idle, also a backend with an idle client" {
+@test "every process of PostgreSQL is idle, also a backend with an idle client, but not one behind a lock" {
     start_postgres
     mkfifo commands
     exec 7<>commands
@@ -59,6 +59,14 @@ keep_alive() {
     wait_for test -s answers
     assert_idle "$PID"
     assert_json "select(.pid == $(<answers)) | .comm" '"postgres"'
+
+    echo 'select pg_advisory_lock(1), 7;' >&7
+    wait_for grep -q '|7' answers
+    spawn "${PSQL[@]}" -c 'select pg_advisory_lock(1)'
+    wait_for pgrep -P "$PID" -f ' waiting' >waiter
+    wait_for waits_as "$(tail -n 1 waiter)" postgres_lock
+    wait_for comes_out "$JOB" blocked
+    assert_why '[chain, .next]' "[\"unix>postgres_lock\",\"psql -c 'select pg_blocking_pids($(tail -n 1 waiter))'\"]"
 }
 
 check_gunicorn() {

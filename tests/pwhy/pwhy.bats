@@ -24,6 +24,18 @@ load lib
     assert_line "The stack of thread $(fact burster) (burster):"
 }
 
+@test "a stopped process is its own root, and is idle again afterwards" {
+    start_asleep lock_waits idle
+    pstop "$PID"
+    run -0 pwhy "$PID"
+    assert_line --index 1 --regexp "^blocked: the root is $PID \(lock_waits\), which is stopped"
+    assert_line --index 2 --regexp '^  8 threads .* have been stopped for up to '
+    prun "$PID"
+    wait_for comes_out "$PID" idle
+    assert_json '[.waits[] | select(.name == ("timer", "sleeper", "poller")).kind] | sort' \
+        '["condition","poll","sleep"]'
+}
+
 @test "how long it has waited is the time since it last ran" {
     local before=$EPOCHREALTIME asleep asked
     start_asleep wait_chains crowd 0 pause
