@@ -190,8 +190,8 @@ static int take_threads(struct stacks_request *request, const pid_t *tids, size_
 }
 
 /* A `count` of 0 stands for the threads that the operand selects. */
-static int walk_stacks(struct proc *proc, const pid_t *tids, size_t count, unsigned options, size_t depth,
-                       stack_visitor *visit, capture_visitor *look, void *context)
+static int walk_stacks(struct proc *proc, const pid_t *tids, size_t count, unsigned options,
+                       size_t depth, stack_visitor *visit, capture_visitor *look, void *context)
 {
     const bool freeze = options & PROC_STACKS_FREEZE;
 
@@ -221,7 +221,8 @@ static int walk_stacks(struct proc *proc, const pid_t *tids, size_t count, unsig
         .prototype = prototype,
         .visit = visit,
         .context = context,
-        .table = {proc->pid, .whole = count > 0 ? count > MOST_SINGLE_PROBES : proc->selection.count == 0}};
+        .table = {proc->pid,
+                  .whole = count > 0 ? count > MOST_SINGLE_PROBES : proc->selection.count == 0}};
 
     if (tasks < 0)
         return live_failure(proc, last_errno(), "task");

@@ -47,12 +47,14 @@ struct survey {
 /* Adds a process with all its threads and their waits. Only for the subject is it an error that it
  * cannot be read. */
 int survey_process(struct survey *survey, pid_t pid, struct seen_process **out);
-/* A handle on all threads of a process. If it is a new one, it is also left in *own, to be closed. */
+/* A handle on all threads of a process. If it is a new one, it is also left in *own, to be closed.
+ */
 int open_beside(struct proc *subject, pid_t pid, struct proc **own, struct proc **out);
 
 /* locks.c */
 bool may_wait_on_memory(const struct seen_thread *thread);
-/* For these threads, which are of one process. One that has woken meanwhile is left with no wait. */
+/* For these threads, which are of one process. One that has woken meanwhile is left with no wait.
+ */
 int find_memory_waits(struct proc *proc, struct look *look, const struct vector *threads);
 /* Goroutines and asyncio tasks that wait for a lock become the process's doubt. */
 int find_task_locks(struct proc *proc, struct look *look, struct seen_process *process);
@@ -60,7 +62,8 @@ int find_task_locks(struct proc *proc, struct look *look, struct seen_process *p
 /* servers.c */
 /* Finds what looks like being stuck, but is how an idle server waits. */
 int recognize_servers(struct proc *proc, struct look *look);
-/* PostgreSQL waits for its own locks in its event loop, so only its title tells that from idling. */
+/* PostgreSQL waits for its own locks in its event loop, so only its title tells that from idling.
+ */
 void recognize_title(struct arena *arena, const struct proc_psinfo *info, struct wait *wait);
 
 /* activity.c */

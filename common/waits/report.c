@@ -38,7 +38,8 @@ int explain_waits(struct proc *proc, struct wait_report *out)
 {
     *out = (struct wait_report){0};
     if (!handle_is_live(proc))
-        return fail(ENOTSUP, "only a live process can be followed (pstack --deadlock reads a core)");
+        return fail(ENOTSUP,
+                    "only a live process can be followed (pstack --deadlock reads a core)");
     TRY(require_own_procfs());
     TRY(look_and_judge(proc, &(const struct look){0}, &out->look));
     for (int looks = 1; needs_another_look(&out->look, looks); looks++) {

@@ -50,7 +50,7 @@ struct seen_thread {
     bool is_passing;   /* it gets on in spite of its wait */
     bool is_active;    /* it is running or getting on, so a chain that comes to it ends */
 
-    bool is_asked;   /* the operand names it */
+    bool is_asked;    /* the operand names it */
     bool is_in_story; /* it is on the way from the verdict to a root */
     bool is_in_cycle;
     size_t number; /* its place among the report's waits */
@@ -110,8 +110,8 @@ void share_surveys_among_reports(void);
 /* NOLINTBEGIN(bugprone-macro-parentheses): a type, and a name to declare */
 /* For a vector of pointers, none of them NULL. It may grow on the way. `break` does not
  * leave this loop. */
-#define FOR_EACH_POINTER(type, item, vector) \
-    for (size_t item##_index = 0; item##_index < (vector)->count; item##_index++) \
+#define FOR_EACH_POINTER(type, item, vector)                                                       \
+    for (size_t item##_index = 0; item##_index < (vector)->count; item##_index++)                  \
         for (type *item = ((type **)(vector)->items)[item##_index]; item; item = NULL)
 /* NOLINTEND(bugprone-macro-parentheses) */
 

@@ -77,8 +77,8 @@ static bool shares_code(struct acceptor *acceptor, const struct seen_thread *wor
     }
     FOR_EACH(caller, worker->callers)
         FOR_EACH_POINTER(const char, function, &acceptor->functions)
-            if (*caller && equal(*caller, function))
-                return true;
+    if (*caller && equal(*caller, function))
+        return true;
     return false;
 }
 
@@ -87,8 +87,8 @@ static const struct seen_thread *acceptor_in(const struct party *holder)
     if (holder->thread)
         return awaited_listener(holder->thread) >= 0 ? holder->thread : NULL;
     FOR_EACH_POINTER(const struct seen_thread, thread, &holder->process->threads)
-        if (awaited_listener(thread) >= 0)
-            return thread;
+    if (awaited_listener(thread) >= 0)
+        return thread;
     return NULL;
 }
 
@@ -106,12 +106,13 @@ static bool queues_to_accept(struct acceptor *acceptor, const struct seen_thread
 {
     if (thread->wait.nature != NATURE_BLOCKED || !waits_for_lock(thread))
         return false;
-    FOR_EACH_POINTER(const struct party, party, &thread->party.next) {
+    FOR_EACH_POINTER(const struct party, party, &thread->party.next)
+    {
         const struct seen_thread *holder = acceptor_in(party);
 
-        if (holder && (party->process == thread->party.process
-                           ? shares_code(acceptor, thread, holder)
-                           : shares_listener(thread, holder)))
+        if (holder &&
+            (party->process == thread->party.process ? shares_code(acceptor, thread, holder)
+                                                     : shares_listener(thread, holder)))
             return true;
     }
     return false;
@@ -143,7 +144,8 @@ static bool supervises(struct proc *subject, const struct seen_thread *thread)
 
     if (!waits_in(thread, "child"))
         return false;
-    FOR_EACH_POINTER(const struct party, child, &thread->party.next) {
+    FOR_EACH_POINTER(const struct party, child, &thread->party.next)
+    {
         const struct seen_thread *acceptor = acceptor_in(child);
 
         if (acceptor && shares_listener(thread, acceptor))
@@ -160,11 +162,11 @@ static void excuse_reader_of_input(const struct seen_process *process)
     bool has_clients = false;
 
     FOR_EACH_POINTER(const struct seen_thread, thread, &process->threads)
-        has_clients = has_clients || awaited_listener(thread) >= 0;
+    has_clients = has_clients || awaited_listener(thread) >= 0;
     FOR_EACH_POINTER(struct seen_thread, thread, &process->threads)
-        if (has_clients && thread->wait.nature == NATURE_DEPENDS &&
-            descriptor_in(thread->wait.detail.parent) == STDIN_FILENO)
-            thread->wait.nature = NATURE_FOR_WORK;
+    if (has_clients && thread->wait.nature == NATURE_DEPENDS &&
+        descriptor_in(thread->wait.detail.parent) == STDIN_FILENO)
+        thread->wait.nature = NATURE_FOR_WORK;
 }
 
 void recognize_title(struct arena *arena, const struct proc_psinfo *info, struct wait *wait)
@@ -182,8 +184,9 @@ void recognize_title(struct arena *arena, const struct proc_psinfo *info, struct
     wait->nature = NATURE_BLOCKED;
     wait->object = NULL;
     wait->phrase = "for a lock in the database, as its title says";
-    wait->advice = arena_printf(arena, "psql -c 'select pg_blocking_pids(%d)'",
-                                info->ns_levels > 0 ? info->ns_pids[info->ns_levels - 1] : info->pid);
+    wait->advice =
+        arena_printf(arena, "psql -c 'select pg_blocking_pids(%d)'",
+                     info->ns_levels > 0 ? info->ns_pids[info->ns_levels - 1] : info->pid);
     wait->holders.count = 0;
     wait->holders_unknown = true;
 }
@@ -193,8 +196,9 @@ int recognize_servers(struct proc *proc, struct look *look)
     struct acceptor acceptor = {.proc = proc};
 
     FOR_EACH_POINTER(const struct seen_process, process, &look->processes)
-        excuse_reader_of_input(process);
-    FOR_EACH_POINTER(const struct party, party, &look->reached) {
+    excuse_reader_of_input(process);
+    FOR_EACH_POINTER(const struct party, party, &look->reached)
+    {
         struct seen_thread *thread = party->thread;
 
         if (thread && queues_to_accept(&acceptor, thread))

@@ -156,8 +156,8 @@ static bool may_yet_settle(const struct process_survey *survey)
     if (!process->watched || process->is_busy || monotonic_ns() >= survey->survey->deadline)
         return false;
     FOR_EACH_POINTER(const struct seen_thread, thread, &process->threads)
-        if (is_unsettled(thread) && live_task_state(thread->tid))
-            return true;
+    if (is_unsettled(thread) && live_task_state(thread->tid))
+        return true;
     return false;
 }
 
@@ -172,7 +172,10 @@ static int take_threads(struct survey *whole, struct seen_process *process)
     /* The record lasts only until the same query is made again, as a finder may. */
     struct proc_psinfo info = *survey.info;
     const char *const title[] = {
-        info.argv && info.argv[0] ? arena_strndup(arena, info.argv[0], strnlen(info.argv[0], LONGEST_TITLE)) : NULL, NULL};
+        info.argv && info.argv[0]
+            ? arena_strndup(arena, info.argv[0], strnlen(info.argv[0], LONGEST_TITLE))
+            : NULL,
+        NULL};
 
     info.argv = title;
     survey.info = &info;

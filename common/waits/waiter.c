@@ -56,8 +56,9 @@ struct waiter waiter_of(struct proc *proc, struct arena *arena, const struct pro
 
 int ask_finders(const struct waiter *waiter, struct wait *out)
 {
-    static wait_finder *const of_sleeper[] = {find_suspension,      find_fuse_wait,   find_task_wait,
-                                              find_descriptor_wait, find_kernel_wait, NULL};
+    static wait_finder *const of_sleeper[] = {find_suspension,  find_fuse_wait,
+                                              find_task_wait,   find_descriptor_wait,
+                                              find_kernel_wait, NULL};
     static wait_finder *const of_runnable[] = {find_throttling, NULL};
 
     for (wait_finder *const *finder = waiter->state == 'R' ? of_runnable : of_sleeper; *finder;

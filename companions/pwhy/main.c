@@ -8,11 +8,13 @@ static const struct tool pwhy = {
     .schema = "pwhy/1",
     .summary = "say what a process waits for, and follow that to the root cause",
     .synopsis = "pwhy [-j] PID[/TID]...",
-    .examples = "  pwhy 4127\n"
-                "  pwhy --port 8080\n"
-                "  pwhy --json --name postgres | jq -c 'select(.verdict == \"blocked\") | .roots'\n",
+    .examples =
+        "  pwhy 4127\n"
+        "  pwhy --port 8080\n"
+        "  pwhy --json --name postgres | jq -c 'select(.verdict == \"blocked\") | .roots'\n",
     .legend = "verdicts:\n"
-              "  deadlock  it waits on a cycle that has no way out, and was still there at a second look\n"
+              "  deadlock  it waits on a cycle that has no way out, and was still there at a "
+              "second look\n"
               "  blocked   a thread has work, and cannot go on until the root acts\n"
               "  running   it is busy, or only passes through its waits\n"
               "  idle      it waits for clients, events or a time, or for a server that does\n"

@@ -36,9 +36,13 @@ void print_name(const struct wait_report *report, const struct seen_thread *thre
 {
     const struct seen_process *process = thread->party.process;
 
-    out_text(is_whole_process(thread) ? "" : "thread ");
+    if (is_whole_process(thread)) {
+        print_id(process->pid, process->comm);
+        return;
+    }
+    out_text("thread ");
     print_id(thread->tid, thread->name);
-    if (!is_whole_process(thread) && process != report->subject) {
+    if (process != report->subject) {
         out_text(" of ");
         print_id(process->pid, process->comm);
     }
@@ -49,7 +53,8 @@ void print_cpu_share(const struct seen_thread *thread)
     const uint64_t watched = thread->party.process->watched;
 
     if (watched && thread->cpu_used != PROC_UNKNOWN)
-        out_printf(", on %.0f%% of a CPU", MIN(100, 100.0 * (double)thread->cpu_used / (double)watched));
+        out_printf(", on %.0f%% of a CPU",
+                   MIN(100, 100.0 * (double)thread->cpu_used / (double)watched));
 }
 
 static void print_running(const struct seen_thread *thread, bool is_plural)
@@ -76,7 +81,9 @@ static void print_predicate(const struct seen_thread *thread, uint64_t waited, b
     const char *bound = is_plural ? "up to " : "";
 
     if (!span)
-        out_text(stop ? (is_plural ? "are stopped" : "is stopped") : is_plural ? "wait " : "waits ");
+        out_text(stop        ? (is_plural ? "are stopped" : "is stopped")
+                 : is_plural ? "wait "
+                             : "waits ");
     else if (stop)
         out_printf("%s been stopped for %s%s", is_plural ? "have" : "has", bound, span);
     else
@@ -128,8 +135,8 @@ static void fold(struct telling *telling)
     struct vector *sorted = &telling->sorted;
 
     FOR_EACH_POINTER(struct seen_thread, thread, waits)
-        if (is_worth_telling(telling->report, thread))
-            need(add_pointer(sorted, thread) == 0);
+    if (is_worth_telling(telling->report, thread))
+        need(add_pointer(sorted, thread) == 0);
     if (sorted->count > 0)
         qsort(sorted->items, sorted->count, sizeof(void *), compare_in_order);
     for (size_t i = 0, first = 0; i < sorted->count; i++) {
@@ -293,7 +300,8 @@ static void print_sentence(struct telling *telling, struct group *group)
 static void print_part(struct telling *telling, bool in_story, const char *heading)
 {
     telling->lines = telling->skipped = 0;
-    FOR_EACH_POINTER(const struct seen_thread, thread, &telling->report->waits) {
+    FOR_EACH_POINTER(const struct seen_thread, thread, &telling->report->waits)
+    {
         if (thread->is_in_story != in_story || !is_worth_telling(telling->report, thread) ||
             group_of(telling, thread)->is_told)
             continue;

@@ -27,21 +27,22 @@ const struct seen_thread *main_root(const struct wait_report *report)
     const struct seen_thread *best = NULL;
 
     FOR_EACH_POINTER(const struct seen_thread, root, &report->roots)
-        if (!best || root->party.verdict > best->party.verdict)
-            best = root;
+    if (!best || root->party.verdict > best->party.verdict)
+        best = root;
     return best;
 }
 
 /* A cycle is a fault in the programs, so their source lines are what is needed. */
-static const char *command_for_cycle(const struct wait_report *report, const struct seen_thread *root,
-                                     struct arena *arena)
+static const char *command_for_cycle(const struct wait_report *report,
+                                     const struct seen_thread *root, struct arena *arena)
 {
     enum { MOST_PIDS = 8 };
     pid_t pids[MOST_PIDS] = {root->party.process->pid};
     const char *command = arena_printf(arena, "pstack --source --group %d", pids[0]);
     size_t count = 1;
 
-    FOR_EACH_POINTER(const struct seen_thread, thread, &report->roots) {
+    FOR_EACH_POINTER(const struct seen_thread, thread, &report->roots)
+    {
         const pid_t pid = thread->party.process->pid;
         size_t place = 0;
 
@@ -76,5 +77,6 @@ const char *next_command(const struct wait_report *report, struct arena *arena)
         return arena_printf(arena, "pstack --sample 100 --duration 5 %d", process->pid);
     if (root->wait.advice)
         return root->wait.advice;
-    return process->advice ? process->advice : arena_printf(arena, "pstack --source %d", process->pid);
+    return process->advice ? process->advice
+                           : arena_printf(arena, "pstack --source %d", process->pid);
 }

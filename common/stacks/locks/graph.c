@@ -17,7 +17,8 @@ struct wait_node *owner_of(const struct wait_graph *graph, const struct wait_nod
     return waiter->owner_pid > 0 ? cache_find(&graph->threads, (uint64_t)waiter->owner) : NULL;
 }
 
-static struct wait_node *make_node(struct wait_graph *graph, pid_t pid, const struct proc_stack *stack)
+static struct wait_node *make_node(struct wait_graph *graph, pid_t pid,
+                                   const struct proc_stack *stack)
 {
     struct wait_node *thread = arena_alloc(&graph->arena, sizeof(*thread));
     const char *name = stack->runtime_name ? stack->runtime_name : stack->name;
@@ -136,10 +137,11 @@ struct owner_home {
 
 struct owner_search {
     const struct deadlock_search *search;
-    struct cache homes;  /* of struct owner_home */
-    struct cache walked; /* of struct wait_node: threads that are added once they prove to be owners */
-    pid_t pid;           /* that is being walked */
-    int error;           /* of keeping a thread. One that cannot be walked is only left out */
+    struct cache homes; /* of struct owner_home */
+    struct cache
+        walked; /* of struct wait_node: threads that are added once they prove to be owners */
+    pid_t pid;  /* that is being walked */
+    int error;  /* of keeping a thread. One that cannot be walked is only left out */
 };
 
 static void owner_search_deinit(struct owner_search *owners)
@@ -156,7 +158,8 @@ static int keep_walked(const struct proc_stack *stack, void *context)
     return owners->error;
 }
 
-/* Once a process has had many owners, all its threads are walked, with a handle that selects all. */
+/* Once a process has had many owners, all its threads are walked, with a handle that selects all.
+ */
 static int walk_owner(struct owner_search *owners, struct owner_home *home, pid_t tid)
 {
     const struct deadlock_search *search = owners->search;

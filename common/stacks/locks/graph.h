@@ -7,11 +7,11 @@ struct wait_node {
     uint64_t key; /* its id */
     enum proc_wait wait;
     struct lock_waiter waiter;
-    size_t path;     /* the search for cycles that first came to it, from 1 */
-    bool is_due;     /* it is to be looked at again */
+    size_t path;       /* the search for cycles that first came to it, from 1 */
+    bool is_due;       /* it is to be looked at again */
     bool is_confirmed; /* a walk of many threads has just found it in the same wait */
-    bool has_passed; /* its wait could not be followed, but was over a moment later */
-    bool only_joins; /* it joins a thread that, maybe through more joins, waits for no lock */
+    bool has_passed;   /* its wait could not be followed, but was over a moment later */
+    bool only_joins;   /* it joins a thread that, maybe through more joins, waits for no lock */
     bool join_is_judged;
 };
 

@@ -20,8 +20,7 @@ int visit_wait(const struct deadlock_search *search, struct proc *home, pid_t ti
     const bool may_stop = search->options.may_stop && is_own && tid && proc_selects(home, tid);
 
     return proc_walk_stacks(home, tid, PROC_STACKS_LOCKS | (may_stop ? 0 : PROC_STACKS_NO_STOP),
-                            depth_in(search, home), visit,
-                            context);
+                            depth_in(search, home), visit, context);
 }
 
 struct proc *handle_for(struct proc *proc, pid_t pid, struct proc **other)
@@ -140,7 +139,9 @@ static bool still_holds(const struct deadlock_search *search, const struct vecto
         if (cycle->count > 1 && next->pid == members[i].pid && next->lock == members[i].lock &&
             next->lock != PROC_UNKNOWN)
             return false;
-        const enum outcome outcome = node_of(search->graph, members[i].tid)->is_confirmed ? UNCHANGED : look_at(search, &members[i]);
+        const enum outcome outcome = node_of(search->graph, members[i].tid)->is_confirmed
+                                         ? UNCHANGED
+                                         : look_at(search, &members[i]);
 
         search->graph->unseen += outcome == NOT_SEEN;
         if (outcome != UNCHANGED)

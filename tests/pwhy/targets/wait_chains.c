@@ -116,7 +116,7 @@ struct link {
 static struct {
     pthread_barrier_t all_hold;
     struct link links[];
-} *chain;
+} * chain;
 static size_t nlinks, nmembers;
 static const char *ending;
 
