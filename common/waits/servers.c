@@ -128,9 +128,11 @@ static int find_listener(const struct proc_fdinfo *info, void *context)
                : 0;
 }
 
-static bool is_alike(const struct seen_process *a, const struct seen_process *b)
+static bool runs_parents_program(const struct seen_process *child)
 {
-    return a->comm && b->comm && equal(a->comm, b->comm);
+    struct task_stat stat;
+
+    return read_thread_stat(child->pid, &stat) == 0 && (stat.field[STAT_FLAGS] & TASK_FORKNOEXEC);
 }
 
 /* Children that are at work or asleep hold up a shell, but not a server's master. It is told by its
@@ -150,7 +152,7 @@ static bool supervises(struct proc *subject, const struct seen_thread *thread)
 
         if (acceptor && shares_listener(thread, acceptor))
             return true;
-        has_busy_worker |= child->process->cpu_used > 0 && is_alike(master, child->process);
+        has_busy_worker |= child->process->cpu_used > 0 && runs_parents_program(child->process);
     }
     return has_busy_worker && open_beside(subject, master->pid, &own, &proc) == 0 &&
            proc_walk_fds(proc, PROC_FDS_DETAIL, find_listener, NULL) == FOUND_IT;

@@ -50,6 +50,7 @@ assert_no_faults() {
     starve pflags --json -r "$PID"
     starve pargs --json -aex "$PID"
     starve pldd --json "$PID"
+    starve --varying=waited,remaining,description pwhy --json "$PID"
     starve ptree --json -c "$PID"
     starve pwho --json "$WORK" --name unchanging
     starve_if_thorough pwho "$FACTS"
