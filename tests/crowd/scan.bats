@@ -18,15 +18,15 @@ load ../host/helpers
 }
 
 @test "many locked address spaces do not cost a deadline each" {
-    local targets=() count=20
+    local locked=() count=20
     mount_fuse mnt
     for _ in $(seq "$count"); do
         start_target files unmapping mnt/a
-        targets+=("$PID")
+        locked+=("$PID")
     done
     stop_daemon
-    for PID in "${targets[@]}"; do kill -USR1 "$PID"; done
-    for PID in "${targets[@]}"; do wait_for all_threads_stuck; done
+    for PID in "${locked[@]}"; do kill -USR1 "$PID"; done
+    for PID in "${locked[@]}"; do wait_for all_threads_stuck; done
     run -0 --separate-stderr strace -f -qq -o calls -e trace=kill -e signal=none \
         "$TARGETS/unit-holdings" "file=$TARGETS/files"
     assert_equal "$(grep -c $'\texe\t' <<<"$output")" "$count"
