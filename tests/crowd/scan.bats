@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# The pass over a host with a million descriptors, or with many processes that are stuck.
+# The pass over a host with a million descriptors, with many stuck processes, or with btrfs.
 # shellcheck disable=SC2154  # bats sets output
 load ../lib/common
 load ../host/helpers
@@ -31,4 +31,22 @@ load ../host/helpers
         "$TARGETS/unit-holdings" "file=$TARGETS/files"
     assert_equal "$(grep -c $'\texe\t' <<<"$output")" "$count"
     assert [ "$(grep -c 'kill(' calls)" -le 8 ]
+}
+
+@test "on btrfs a file and its copy in a snapshot are told apart" {
+    need_map_files
+    command -v mkfs.btrfs >/dev/null || skip "needs btrfs-progs"
+    truncate -s 16M image
+    mkfs.btrfs --quiet --mixed image >/dev/null
+    mount_here -o loop image disk
+    btrfs --quiet subvolume create disk/first
+    echo text >disk/first/file
+    btrfs --quiet subvolume snapshot disk/first disk/second
+    start "${NOBODY[@]}" "$TARGETS/hoarder" hold 1 / disk/second disk/{first,second}/file
+    assert_as_oracle "$PID"
+    scan file=disk/second/file
+    assert_fields "$F_ROLE,$F_PATH" {fd,map}" $WORK/disk/second/file"
+    local expected=$output
+    run -0 --separate-stderr "${NOBODY[@]}" "$TARGETS/unit-holdings" file=disk/second/file
+    assert_output "$expected"
 }

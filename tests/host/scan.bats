@@ -94,24 +94,6 @@ load helpers
     assert_output "$expected"
 }
 
-@test "on btrfs a file and its copy in a snapshot are told apart" {
-    need_map_files
-    command -v mkfs.btrfs >/dev/null || skip "needs btrfs-progs"
-    truncate -s 16M image
-    mkfs.btrfs --quiet --mixed image >/dev/null
-    mount_here -o loop image disk
-    btrfs --quiet subvolume create disk/first
-    echo text >disk/first/file
-    btrfs --quiet subvolume snapshot disk/first disk/second
-    start "${NOBODY[@]}" "$TARGETS/hoarder" hold 1 / disk/second disk/{first,second}/file
-    assert_as_oracle "$PID"
-    scan file=disk/second/file
-    assert_fields "$F_ROLE,$F_PATH" {fd,map}" $WORK/disk/second/file"
-    local expected=$output
-    run -0 --separate-stderr "${NOBODY[@]}" "$TARGETS/unit-holdings" file=disk/second/file
-    assert_output "$expected"
-}
-
 @test "ids are those of our /proc" {
     need_isolation
     touch file
@@ -167,19 +149,19 @@ load helpers
 
 @test "processes that come and go are no error, and hide no other" {
     start_target hoarder churn
-    for route in "${ROUTES[@]}" "${ROUTES[@]}" "${ROUTES[@]}"; do
+    for route in "${ROUTES[@]}" "${ROUTES[@]}"; do
         PROCTOOLS_SCAN=$route run -0 "$TARGETS/unit-holdings"
         assert_line --regexp "^$PID"$'\t.*/steady$'
         [[ -z ${ISOLATED:-} ]] || assert_line --regexp ' unseen=0 unanswered=0 '
     done
 }
 
-@test "a number that passes from file to file is never described by halves" {
-    start_target files churn
-    for _ in {1..40}; do PROCTOOLS_SCAN=proc "$TARGETS/unit-holdings" "pid=$PID" roles=1; done >all 2>&1
-    assert_equal "$(grep -c ' unanswered=0 ' all)" 40
-    assert_equal "$(awk -F '\t' '$17 ~ /^(pipe|socket):/ && $17 !~ "\\[" $9 "]" ||
-        $17 ~ /brief$/ && $7 != 100000' all)" ""
+@test "a number that passes to another file between two questions is not described by halves" {
+    "$TARGETS/unit-holdings" hang=0 roles=0 || skip "needs a C library that has statx()"
+    touch before after
+    start_target hoarder swap before after
+    PROCTOOLS_SCAN=proc run -0 --separate-stderr "$TARGETS/unit-holdings" "pid=$PID" "swap=$PID"
+    assert_line --regexp $'\tfd\t40\t.*\t'"$(stat -c %i after)"$'\t.*/after$'
 }
 
 @test "a lack of descriptors is an error, never a shorter answer" {

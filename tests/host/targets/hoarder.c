@@ -153,6 +153,21 @@ static void threads(char **arguments)
     wait_for_ever();
 }
 
+/* swap FIRST SECOND: on SIGUSR1, descriptor 40 passes from the one file to the other. */
+static void swap(char **arguments)
+{
+    sigset_t wanted;
+
+    sigemptyset(&wanted);
+    sigaddset(&wanted, SIGUSR1);
+    sigprocmask(SIG_BLOCK, &wanted, NULL);
+    must(dup2(must(open(arguments[0], O_RDONLY)), 40));
+    say("ready");
+    sigwaitinfo(&wanted, NULL);
+    must(dup2(must(open(arguments[1], O_RDONLY)), 40));
+    wait_for_ever();
+}
+
 static void *open_briefly(void *unused)
 {
     close(open("/dev/null", O_RDONLY));
@@ -176,4 +191,4 @@ static void churn(char **arguments)
     }
 }
 
-SCENARIOS({"kinds", kinds}, {"hold", hold}, {"threads", threads}, {"churn", churn})
+SCENARIOS({"kinds", kinds}, {"hold", hold}, {"threads", threads}, {"swap", swap}, {"churn", churn})

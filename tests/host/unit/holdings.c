@@ -2,11 +2,13 @@
  * Prints what scan_host() finds, as lines of tab-separated fields, and then its coverage.
  *
  *     unit-holdings [brief] [access] [deleted] [roles=MASK] [formats=MASK] [pid=N]... [thread=N]
- *                   [file=PATH]... [socket=INODE]... [hang=MINOR]
+ *                   [file=PATH]... [socket=INODE]... [hang=MINOR] [swap=PID]
  *
- * With hang, statx() never returns for a file on the nameless device with that number.
+ * With hang, statx() never returns for a file on the nameless device with that number. With
+ * swap, it has `hoarder swap` change descriptor 40 just after it has been asked about.
  */
 #include <inttypes.h>
+#include <signal.h>
 #include <sys/stat.h>
 
 #include "sources/live/host/scan.h"
@@ -15,6 +17,17 @@ enum { MOST = 64 };
 
 #ifndef statx
 static uint64_t hanging_minor = PROC_UNKNOWN;
+static pid_t swapper;
+
+static void swap_descriptor(int directory, const char *name, uint64_t inode)
+{
+    struct stat now;
+
+    kill(swapper, SIGUSR1);
+    swapper = 0;
+    while (fstatat(directory, name, &now, 0) == 0 && now.st_ino == inode)
+        usleep(1000);
+}
 
 /* It takes the place of the C library's. FUSE answers from its cache, but NFS and others may not.
  */
@@ -25,6 +38,8 @@ int statx(int directory, const char *path, int flags, unsigned mask, struct stat
 
     while (result == 0 && status->stx_dev_major == 0 && status->stx_dev_minor == hanging_minor)
         pause();
+    if (result == 0 && swapper && equal(path, "40"))
+        swap_descriptor(directory, path, status->stx_ino);
     return result;
 }
 #endif
@@ -91,6 +106,8 @@ int main(int argc, char **argv)
 #ifndef statx
         else if (after_prefix(argv[i], "hang="))
             hanging_minor = number;
+        else if (after_prefix(argv[i], "swap="))
+            swapper = (pid_t)number;
 #endif
         else if (after_prefix(argv[i], "socket="))
             sockets[request.nsockets++] = number;
