@@ -8,8 +8,7 @@
 
 int add_submounts(struct holder_search *search, const struct host_mount *parent)
 {
-    FOR_EACH_MOUNT(mount, parent->table)
-    {
+    FOR_EACH_MOUNT(mount, parent->table) {
         const struct kernel_holder holder = {.kind = HELD_BY_SUBMOUNT, .path = mount->point};
 
         if (mount->parent == parent->id && mount != parent)

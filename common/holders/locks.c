@@ -236,8 +236,7 @@ static void merge_ofd_waits(struct vector *listed, struct listed_lock *first)
 {
     struct proc_lock *merged = &first->entry.lock;
 
-    FOR_EACH_WITH_INODE(struct listed_lock, other, listed, first->inode)
-    {
+    FOR_EACH_WITH_INODE(struct listed_lock, other, listed, first->inode) {
         const struct file_lock *entry = &other->entry;
 
         if (!entry->is_waiting || !is_kind(entry, "ofd") ||
@@ -259,8 +258,7 @@ static int add_unmatched(struct lock_survey *survey, struct listed_lock *listed)
 
     if (entry->is_waiting && is_kind(entry, "ofd"))
         merge_ofd_waits(&survey->listed, listed);
-    FOR_EACH_WITH_INODE(const struct user, user, &survey->users, entry->file.inode)
-    {
+    FOR_EACH_WITH_INODE(const struct user, user, &survey->users, entry->file.inode) {
         if (user->device != entry->file.device)
             continue;
         any = user;

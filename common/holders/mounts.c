@@ -154,9 +154,10 @@ const struct host_mount *mount_at_path(const struct mount_table *table, const ch
 
     /* Of two on one mount point, the later is on top. */
     FOR_EACH_MOUNT(mount, table)
-    if ((device == PROC_UNKNOWN || mount->device == device) && path_within(mount->point, path) &&
-        (!best || strlen(mount->point) > strlen(best->point)))
-        best = mount;
+        if ((device == PROC_UNKNOWN || mount->device == device) &&
+            path_within(mount->point, path) &&
+            (!best || strlen(mount->point) > strlen(best->point)))
+            best = mount;
     return best;
 }
 

@@ -51,9 +51,9 @@ static int add_all_below(struct holder_search *search, const struct location *lo
                     (struct subtree){is_listed ? top->device : location->file.device,
                                      is_listed ? within : NULL, location->path, PROC_UNKNOWN}));
     FOR_EACH_MOUNT(mount, top ? top->table : own_mount_table(&search->mounts))
-    if (path_within(location->path, mount->point) &&
-        (!top || mount_descends_from(&search->mounts, mount, top->id)))
-        TRY(add_whole_mount(search, mount, PROC_UNKNOWN));
+        if (path_within(location->path, mount->point) &&
+            (!top || mount_descends_from(&search->mounts, mount, top->id)))
+            TRY(add_whole_mount(search, mount, PROC_UNKNOWN));
     return 0;
 }
 
@@ -77,7 +77,7 @@ static int add_block_device(struct holder_search *search, const struct location 
     read_all_mount_tables(&search->mounts);
     FOR_EACH_IN(const struct mount_table *, table, &search->mounts.tables)
         FOR_EACH_MOUNT(mount, *table)
-    TRY(add_mounted_from(search, node, mount));
+            TRY(add_mounted_from(search, node, mount));
     return 0;
 }
 
