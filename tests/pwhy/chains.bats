@@ -97,6 +97,67 @@ members() {
     wait_for comes_out "$PID" running
 }
 
+# queued LOCK COUNT: so many wait for it.
+queued() {
+    (($(grep -c -- "-> FLOCK .*:$(stat -c %i "$1") " /proc/locks) == $2))
+}
+
+@test "one holder in the cycle is enough if all must act" {
+    touch shared own
+    spawn flock -sF shared sleep 100
+    local sleeper=$JOB writer
+    wait_for sleeps_in "$sleeper" nanosleep
+    spawn flock -F own flock -F shared true
+    writer=$JOB
+    wait_for queued shared 1
+    spawn flock -sF shared flock -F own true
+    wait_for queued own 1
+    why "$writer"
+    assert_why '[.verdict, .waits[0].needs_all, holders_of(.pid), [.cycles[].threads[].pid]]' \
+        "[\"deadlock\",true,[$sleeper,$JOB],[$writer,$JOB]]"
+}
+
+@test "one holder outside it is a way out if any of them will do" {
+    mkfifo pipe
+    touch lock
+    spawn eval 'exec sleep 100 7<>pipe'
+    local sleeper=$JOB reader
+    wait_for sleeps_in "$sleeper" nanosleep
+    spawn flock -F lock cat pipe
+    reader=$JOB
+    wait_for sleeps_in "$reader" 'pipe_(read|wait)'
+    spawn eval 'exec flock -F lock true >pipe'
+    wait_for queued lock 1
+    why "$reader"
+    assert_why '[.verdict, [.waits[0].holders[].certainty], root_pids, .cycles]' \
+        "[\"blocked\",[\"one-of-several\",\"one-of-several\"],[$sleeper],[]]"
+    kill "$sleeper"
+    wait_for comes_out "$reader" deadlock
+}
+
+@test "a deadlock that rests on a guess says so" {
+    touch lock
+    # dash waits for SIGCHLD, which need not be what it wants.
+    spawn dash -c 'exec 9<lock; flock 9; flock -F lock true 9<&- & wait'
+    wait_for comes_out "$JOB" deadlock
+    own "$(pgrep -P "$JOB")"
+    assert_json '[.cycles[] | .deadlock, .certain]' '[true,false]'
+    run -0 pwhy "$JOB"
+    assert_line --index 1 --partial 'if no guess is wrong'
+    assert_line --index 2 --partial '[a guess'
+}
+
+@test "a chain in another pid namespace has our ids" {
+    need_root
+    start unshare --pid --fork --kill-child "$TARGETS/wait_chains" processes mfr 1 sleep
+    wait_for none_runs "$PID"
+    local init pids
+    init=$(pgrep -P "$PID")
+    mapfile -t pids < <(pgrep -P "$init")
+    why "${pids[0]}"
+    assert_why '[chain, [.waits[].pid | tostring]] | flatten | join(" ")' "\"mutex>flock>rwlock>sleep ${pids[*]}\""
+}
+
 @test "a chain that ends in a busy process has that as its root" {
     start_target wait_chains processes cf 1 spin
     wait_for comes_out "$(fact member0)" blocked
