@@ -14,6 +14,14 @@ static bool ends_chain(const struct seen_thread *thread)
            thread->wait.nature == NATURE_FOR_WORK;
 }
 
+/* In a process that uses little CPU time, an idle thread's timer may have used the most. */
+static bool is_hotter(const struct seen_thread *a, const struct seen_thread *b)
+{
+    if (!a->party.process->is_busy && is_at_work(a) != is_at_work(b))
+        return is_at_work(a);
+    return a->cpu_used > b->cpu_used;
+}
+
 static struct seen_thread *hottest_of(const struct seen_process *process, bool only_asked)
 {
     struct seen_thread *hottest = NULL;
@@ -22,8 +30,7 @@ static struct seen_thread *hottest_of(const struct seen_process *process, bool o
     {
         if (only_asked ? !thread->is_asked : !thread->party.is_reached)
             continue;
-        if (!hottest || thread->cpu_used > hottest->cpu_used ||
-            (thread->cpu_used == hottest->cpu_used && is_at_work(thread) && !is_at_work(hottest)))
+        if (!hottest || is_hotter(thread, hottest))
             hottest = thread;
     }
     return hottest;

@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# pwhy and pstack --deadlock on cycles and chains with thousands of members.
+# pwhy and pstack --deadlock on cycles and chains with thousands of members, and on long waits.
 load ../lib/common
 load ../pwhy/lib
 
@@ -18,4 +18,10 @@ load ../pwhy/lib
     assert_why '[.verdict, (.waits | length), root_pids]' "[\"blocked\",1501,[$(fact member1500)]]"
     need_plain_build "it measures memory"
     (($(<peak) < 64 * 1024))
+}
+
+@test "a wait in a busy process is part of its work at first, and blocked once it has lasted" {
+    start_target wait_chains crowd 3 spin
+    wait_for comes_out "$PID" blocked
+    assert_json '[([.waits[].waited] | min >= 2), [.roots[] | [.tid, .state]]]' "[true,[[$PID,\"running\"]]]"
 }

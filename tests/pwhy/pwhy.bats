@@ -4,20 +4,24 @@
 load ../lib/common
 load lib
 
-@test "a busy process is running, with its hottest thread and that one's stack" {
-    start_target wait_chains threads m 1 spin
-    wait_for comes_out "$PID" running
+@test "a busy process is running, with its hottest thread as the root" {
+    start_target wait_chains threads '' 1 spin
+    why "$PID"
+    kill -9 "$PID"
     assert_schema pwhy
-    assert_json '[.hottest.name, .hottest.cpu_time > 0, [.roots[] | [.name, .state]]]' \
-        '["member1",true,[["member1","running"]]]'
-    # The thread behind it is no less blocked for that.
+    assert_json '[.verdict, .hottest.cpu_time > 0, [.roots[] | [.name[:6], .state]], .roots[0].tid == .hottest.tid]' \
+        '["running",true,[["member","running"]],true]'
+}
+
+@test "a thread behind a busy one is blocked" {
+    start_target wait_chains threads m 1 spin
     wait_for comes_out "$PID/$(fact member0)" blocked
     assert_json '[.roots[] | [.name, .state]]' '[["member1","running"]]'
 }
 
 @test "a process that works in bursts is running, also when it is caught asleep" {
     start_target wait_chains bursts
-    wait_for grep -qE '^([2-9][0-9]{7}|[0-9]{9,}) ' "/proc/$PID/task/$(fact burster)/schedstat"
+    wait_for grep -qE '^([5-9][0-9]{7}|[0-9]{9,}) ' "/proc/$PID/task/$(fact burster)/schedstat"
     wait_for in_state "$(fact burster)" S
     run -0 pwhy "$PID"
     assert_line --index 1 --regexp "^running: thread $(fact burster) \(burster\) is the hottest, on [0-9]+% of a CPU"

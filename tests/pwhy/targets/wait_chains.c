@@ -297,7 +297,7 @@ static void *work_in_bursts(void *unused)
 {
     introduce("burster");
     for (say("ready");; usleep(150 * 1000))
-        burn(30LL * MS);
+        burn(50LL * MS);
     return unused;
 }
 
