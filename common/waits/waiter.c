@@ -35,6 +35,9 @@ static void take_call(struct waiter *waiter, const struct proc_call *call)
     else if (is_multiplexer(outer) || outer == CALL_old_select)
         inner = unpack_call(waiter, arch, outer);
     waiter->call = inner == CALL_UNKNOWN ? call->name : call_rows[inner].name;
+    /* This is what the C library makes of pause() on a CPU that lacks that call. */
+    if (outer == CALL_ppoll && call->args[1] == 0 && call->args[2] == 0)
+        waiter->call = "pause";
 }
 
 struct waiter waiter_of(struct proc *proc, struct arena *arena, const struct proc_lwpsinfo *info,
