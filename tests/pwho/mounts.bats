@@ -117,3 +117,16 @@ mount_fuse() {
         assert_output "$PID"
     done
 }
+
+@test "a copy of the mount in another namespace keeps it busy only if unmounting spreads to it" {
+    mount_at shared -t tmpfs --make-shared none
+    mount_at shared/disk -t tmpfs none
+    start unshare -m "$TARGETS/holds" cd shared/disk
+    local private=$PID
+    start unshare -m --propagation slave "$TARGETS/holds" cd shared/disk
+    who 0 --mount shared/disk
+    assert_rows "$PID cwd - shared/disk" "$private cwd other-mount shared/disk"
+    refute umount shared/disk
+    kill "$PID" && wait_for is_gone "$PID"
+    wait_for umount shared/disk
+}
