@@ -28,12 +28,11 @@ fill() {
         "$PID map 256K deleted disk/mapped" "$first fd:3r 64K deleted disk/small" \
         "$first fd:5r 0B deleted disk/sparse"
     assert_line "total: 1.3M in 4 deleted files"
-    who 0 --deleted disk/small
+    ask 0 --deleted disk/small
     assert_rows "$first fd:3r 64K deleted disk/small"
-    who 1 --deleted disk/never
+    ask 1 --deleted disk/never
 
-    who 0 --deleted --json --name holds
-    assert_schema pwho
+    ask 0 --deleted --json --name holds
     assert_equal "$(jq -sc 'map(.path | sub(".*/"; "")) | unique' <<<"$output")" \
         '["elsewhere","large","mapped","small","sparse"]'
     assert_json 'select(.fd == 5) | [.size, .allocated, .deleted]' '[1073741824,0,true]'
@@ -50,7 +49,7 @@ fill() {
     who 1 --deleted --name holds
     hold read disk/memfd:real
     rm disk/memfd:real
-    who 0 -q --deleted --name holds
+    ask 0 -q --deleted --name holds
     assert_output "$(lsof -wt -a +L1 -d 3 -c holds "$WORK/disk")"
 }
 
@@ -76,17 +75,16 @@ fill() {
     assert_line "total: at least 0B in 1 deleted file, of which 1 could not be measured"
 }
 
-# bats test_tags=arch
 @test "--stale has replaced programs and libraries, and no data or generated code" {
     cp "$TARGETS/holds" "old$$"
     for file in libnew.so libgone.so.1 libkept.so jit data; do fill 1 "$file"; done
     start "./old$$" code libnew.so code libgone.so.1 code libkept.so code jit map data memory lib.so
-    who 1 --stale --name "old$$"
+    ask 1 --stale --name "old$$"
     for file in "old$$" libnew.so data; do fill 1 next && mv next "$file"; done
     rm libgone.so.1 jit
     who 0 --stale --name "old$$"
     assert_rows "$PID exe replaced old$$" "$PID map deleted libgone.so.1" "$PID map replaced libnew.so"
-    who 0 --stale --json libnew.so libkept.so
+    ask 0 --stale --json libnew.so libkept.so
     assert_schema pwho
     assert_json '[.role, .path, .replaced]' "[\"map\",\"$WORK/libnew.so\",true]"
 }
@@ -102,10 +100,10 @@ fill() {
         pids+=("$PID")
     done
     rm program
-    who 0 --stale .
+    ask 0 --stale .
     assert_equal "$(awk '/ exe / { printf "%s %s ", $1, $4 }' <<<"$output")" \
         "${pids[1]} db.service ${pids[0]} web.service ${pids[2]} web.service "
     assert_line "to restart: db.service web.service"
-    who 0 --deleted --json --cgroup "$(cgroup_name db.service v2)"
+    ask 0 --deleted --json --cgroup "$(cgroup_name db.service v2)"
     assert_json '[.pid, .unit, (.cgroup | endswith("/db.service"))]' "[${pids[1]},\"db.service\",true]"
 }

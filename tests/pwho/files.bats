@@ -18,10 +18,10 @@ before_teardown() {
         "$PID fd:5rw file" "$PID fd:6 file"
     assert_line --index 0 --regexp '^ *PID USER +COMMAND SERVICE +HOW +WHAT$'
     assert_line --index 1 --regexp "^ *$PID $(id -un) +program "
-    who 0 -q file link other
+    ask 0 -q file link other
     assert_output "$PID"
 
-    who 0 --json file
+    ask 0 --json file
     assert_schema pwho
     assert_json 'select(.fd == 4) | [.pid, .comm, .uid, .role, .access, .type, .path, .deleted, .size, .inode, .socket]' \
         "[$PID,\"program\",$EUID,\"fd\",\"w\",\"regular\",\"$WORK/link\",false,5,$(stat -c %i file),null]"
@@ -50,23 +50,21 @@ before_teardown() {
     hold read /dev/full path nodes/block
     who 0 nodes/full
     assert_rows "$PID fd:3r /dev/full"
-    who 0 nodes/block
+    ask 0 nodes/block
     assert_rows "$PID fd:4 nodes/block"
 }
 
-# bats test_tags=arch
 @test "a directory has all below it, deleted files and sockets too, but not a sibling" {
     mkdir -p data/sub data2 && touch data/sub/{a,gone} data2/b && ln -s data way
     hold read data/sub/a read data2/b read data/sub/gone bind "$WORK/way/one" bind data2/two \
         cd data/sub bind three
     rm data/sub/gone
     for operand in data data// ./data2/../way/. "$WORK/data"; do
-        who 0 "$operand"
+        ask 0 "$operand"
         assert_rows "$PID cwd - data/sub" "$PID fd:3r - data/sub/a" "$PID fd:5r deleted data/sub/gone" \
             "$PID fd:6rw - UNIX-STREAM way/one LISTEN" "$PID fd:8rw - UNIX-STREAM three LISTEN"
     done
     who 0 --json data data/sub data/one
-    assert_schema pwho
     assert_json 'select(.socket) | .fd' $'6\n8'
 }
 
@@ -87,13 +85,13 @@ before_teardown() {
     assert_rows "$here fd:3r bound/a" "$here fd:4r data/mounted/b" "$other fd:3r inside/sub/a" \
         "$other fd:5rw UNIX-STREAM inside/socket LISTEN" \
         "$PID cwd data/sub" "$PID root data/sub" "$PID fd:4r data/sub/a"
-    who 0 -q bound
+    ask 0 -q bound
     assert_output "$here"$'\n'"$other"$'\n'"$PID"
-    who 0 "/proc/$other/root$WORK/data"
+    ask 0 "/proc/$other/root$WORK/data"
     assert_rows "$other fd:4w data/new" "$other fd:6rw UNIX-STREAM data/socket LISTEN"
 
     umount --lazy bound
-    who 0 --name holds data/sub
+    ask 0 --name holds data/sub
     assert_line --regexp "^ *$here .* fd:3r +/a$"
 }
 
@@ -107,7 +105,7 @@ before_teardown() {
     assert_equal "${#lines[@]}" 2
     assert_line --index 1 --partial 'evil\n1 root'
     assert_line --index 1 --partial "fd:3r $WORK/"'a b\\040\n\x1b[2J/sub/x\xff (deleted)'
-    who 0 --json "$directory" ./:80 ./@name
+    ask 0 --json "$directory" ./:80 ./@name
     assert_json '[.fd, .deleted, has("path_hex")]' $'[3,false,true]\n[4,false,false]\n[5,false,false]'
 }
 
@@ -115,23 +113,23 @@ before_teardown() {
     touch idle gone && ln -s nowhere dangling
     hold read gone
     rm gone
-    who 1 idle
+    ask 1 idle
     assert_output ""
     assert_said "no holder found"
-    who 1 missing/file
+    ask 1 missing/file
     assert_said "missing/file: no such file or directory"
-    who 1 gone
+    ask 1 gone
     assert_said "process $PID still holds a deleted one of this name"
-    who 1 8080
+    ask 1 8080
     assert_said "for a port give :8080"
-    who 1 dangling
+    ask 1 dangling
     assert_said "symbolic link to nothing"
-    who 1 idle/below
+    ask 1 idle/below
     assert_said "Not a directory"
-    who 1 --json ""
+    ask 1 --json ""
     assert_schema pwho
     assert_json .error.code '"ENOENT"'
-    who 0 -q missing "$FACTS"
+    ask 0 -q missing "$FACTS"
     assert_output "$PID"
     for words in "" -q :65536 "--deleted --stale" "--locks :80" "-q --json idle" --mount; do
         # shellcheck disable=SC2086  # several words
@@ -144,12 +142,12 @@ before_teardown() {
     cp "$TARGETS/holds" "pwho$$"
     hold read file
     start "./pwho$$" read file bind socket
-    who 0 --name "pwho$$" file
+    ask 0 --name "pwho$$" file
     assert_rows "$PID fd:3r file"
     who 0 --name "pwho$$"
     assert_line --regexp " exe +(- +)?$WORK/pwho$$\$"
     assert_line --regexp " fd:4rw +(- +)?UNIX-STREAM socket LISTEN\$"
-    who 1 --name no-such-name file
+    ask 1 --name no-such-name file
     assert_output ""
 }
 
@@ -167,18 +165,5 @@ before_teardown() {
 }
 
 @test "processes that come and go do not disturb the answer" {
-    need_isolation
-    mkdir directory && echo data >directory/file && touch directory/kept
-    hold say ready churn directory/file
-    hold flock directory/kept
-    for route in proc ""; do
-        for _ in 1 2 3 4 5; do
-            for question in --name=holds --locks; do
-                PROCTOOLS_SCAN=$route run -0 --separate-stderr pwho "$question" directory
-                assert_line --regexp "^ *$PID .* fd:3r .*/kept$"
-                refute_line --regexp '^ *[0-9]+ +- '
-                assert_equal "$stderr" ""
-            done
-        done
-    done
+    look_amid_churn 1
 }

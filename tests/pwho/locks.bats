@@ -14,7 +14,7 @@ waiters() {
     mkdir all && touch all/{whole,bytes,leased,open} elsewhere
     hold flock all/whole posix all/bytes ofd all/bytes lease all/leased read all/open flock elsewhere
     local holder=$PID
-    who 0 --locks all/leased all/open
+    ask 0 --locks all/leased all/open
     assert_rows "$holder fd:6r holds lease read all all/leased"
     hold say ready flock all/whole
     local of_flock=$PID
@@ -25,12 +25,12 @@ waiters() {
     hold say ready write all/leased
     wait_for waiters 1 all/whole && wait_for waiters 2 all/bytes && wait_for waiters 1 all/leased
 
-    who 0 --locks all/whole
+    ask 0 --locks all/whole
     assert_rows "$holder fd:3r holds flock write all all/whole" "$of_flock fd:3r waits flock write all all/whole"
-    who 0 --locks all/bytes
+    ask 0 --locks all/bytes
     assert_rows "$holder fd:4rw holds posix write 10-19 all/bytes" "$holder fd:5rw holds ofd write 100-end all/bytes" \
         "$of_posix fd:3rw waits posix write 10-19 all/bytes" "$of_ofd fd:4rw waits ofd write 100-end all/bytes"
-    who 0 --locks all/leased
+    ask 0 --locks all/leased
     assert_rows "$holder fd:6r holds lease breaking all all/leased" "$PID - waits lease write all all/leased"
     who 0 --locks --json all
     assert_schema pwho
@@ -56,12 +56,12 @@ waiters() {
     hold child-flock inherited mapped-flock mapped read idle
     local holder=$PID
     hold read inherited map mapped
-    who 0 --locks inherited
+    ask 0 --locks inherited
     assert_rows "$holder fd:3r holds flock write all inherited"
     refute flock -n inherited true
     who 0 --locks mapped
     assert_rows "$holder map holds flock read all mapped"
-    who 1 --locks idle
+    ask 1 --locks idle
     assert_said "no holder of a lock found"
 }
 

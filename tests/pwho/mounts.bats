@@ -26,15 +26,15 @@ mount_fuse() {
     mount_at disk -t tmpfs none
     mount_at again --bind disk
     mkdir disk/sub && touch disk/{a,b,gone}
-    who 1 --mount disk
+    ask 1 --mount disk
     hold cd disk/sub map ../b read ../gone
     local first=$PID
     rm disk/gone
-    who 0 -q --mount disk
+    ask 0 -q --mount disk
     assert_output "$(fuser -m disk 2>/dev/null | sorted_pids)"
     hold read again/a
     local bystander=$PID
-    who 0 -q --mount disk
+    ask 0 -q --mount disk
     assert_output "$(lsof -wt "$WORK/disk" | sorted_pids)"
 
     hold bind "$WORK/disk/socket"
@@ -52,7 +52,7 @@ mount_fuse() {
     mkdir source && touch source/a beside
     mount_at bound --bind source
     hold read beside read source/a read bound/a
-    who 0 --json --mount bound
+    ask 0 --json --mount bound
     assert_schema pwho
     assert_json '[.fd, .other_mount]' $'[5,null]\n[4,true]'
 }
@@ -62,19 +62,19 @@ mount_fuse() {
     mount_at disk/below -t tmpfs none
     mount_at disk/below/deeper -t tmpfs none
     hold cd disk/below
-    who 0 --mount disk
+    ask 0 --mount disk
     assert_output ""
     assert_equal "$stderr" "pwho: $WORK/disk/below is mounted below it; unmount that first"
 
     truncate -s 1M disk/image disk/idle
     attach_loop disk/image
     for operand in --mount=disk disk/image; do
-        who 0 "$operand"
+        ask 0 "$operand"
         assert_said "$WORK/disk/image is the file of $LOOP"
     done
-    who 1 disk/idle
+    ask 1 disk/idle
     rm disk/image
-    who 0 --deleted disk
+    ask 0 --deleted disk
     assert_said "$WORK/disk/image (deleted) is the file of $LOOP"
 }
 
@@ -107,13 +107,13 @@ mount_fuse() {
     wait_for in_state "$DAEMON" T
     who 0 --mount dead
     assert_rows "$PID fd:3r dead/a" "$PID fd:4r dead/b"
-    who 0 way alive
+    ask 0 way alive
     assert_rows "$PID fd:4r dead/b" "$PID fd:5r alive"
 
     kill -9 "$DAEMON"
     wait_for is_gone "$DAEMON"
     for operand in dead/ --mount=dead/a; do
-        who 0 -q "$operand"
+        ask 0 -q "$operand"
         assert_output "$PID"
     done
 }
@@ -124,7 +124,7 @@ mount_fuse() {
     start unshare -m "$TARGETS/holds" cd shared/disk
     local private=$PID
     start unshare -m --propagation slave "$TARGETS/holds" cd shared/disk
-    who 0 --mount shared/disk
+    ask 0 --mount shared/disk
     assert_rows "$PID cwd - shared/disk" "$private cwd other-mount shared/disk"
     refute umount shared/disk
     kill "$PID" && wait_for is_gone "$PID"
