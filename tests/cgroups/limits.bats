@@ -76,6 +76,8 @@ no_swap() {
 @test "a process that an ancestor's quota holds back is throttled: as a command, by pid and by interval" {
     make_cgroup pod/app cpu cpuacct
     limit_cpu pod 2000 20000
+    # So that it gets as far as its quota on a loaded machine too.
+    set_cgroup '' cpu cpu.shares 262144 cpu.weight 10000
     local pod
     pod=$(cgroup_name pod cpu)
     run --separate-stderr in_cgroup pod/app ptime --timeout 0.3 "${SPIN[@]}"
