@@ -63,6 +63,7 @@ char *arena_printf(struct arena *arena, const char *format, ...)
     const int length = vasprintf(&text, format, arguments);
     va_end(arguments);
     if (length < 0) {
+        note_shortage(errno);
         arena->exhausted = true;
         return NULL;
     }
