@@ -312,7 +312,11 @@ int main(int argc, char **argv)
     in_utf8 = locale_is_utf8();
     width = wide ? INT_MAX : terminal_line_width();
     failed = has_operands && !expand_operands(&operands);
-    report_if_failed("the tree", tree_scan(&tree));
+    const int error = tree_scan(&tree);
+    report_if_failed("the tree", error);
+    /* A process that is missing from such a tree may well be there. */
+    if (is_shortage(error))
+        return cli_finish(EXIT_FAILURE);
     FOR_EACH_IN(char *, operand, &operands)
         report_if_failed(*operand, select_operand(*operand));
     FOR_EACH_IN(uint32_t, uid, &users) {
