@@ -8,7 +8,8 @@ COMMANDS=(pmap 'pmap -r' 'pmap -L' 'pmap -XX' pfiles pflags pcred 'ptime --threa
 
 # Leaves out where the answer comes from, and what moves while a process sleeps: clocks, and its
 # share of pages that other processes map too.
-STEADY='del(.source, .time, .os, .path, .warnings) | walk(if type == "object" then with_entries(select(.key |
+STEADY='del(.source, .time, .os, .path, .warnings, .cgroups, .cpu_wait, .quota, .cpus, .pressure) |
+    walk(if type == "object" then with_entries(select(.key |
     test("^(real|lifetime|blocked|pss|Pss|Shared_|Private_|Referenced|dirty|absent|last_|expires|remaining|idle$|since_)") | not))
     else . end)'
 
