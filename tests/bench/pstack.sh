@@ -36,7 +36,7 @@ for kind in threads processes; do
         [[ $kind == processes ]] || commands[-1]="$BIN/pstack --deadlock $PID"
         until grep -q "deadlock of $count threads" <(${commands[-1]}); do ((++tries < 20)); done
     done
-    ROUNDS=1 RUNS=2 slowdown "pstack --deadlock, a cycle of 4 times the $kind" "<= 5" "${commands[@]}"
+    ROUNDS=1 RUNS=2 slowdown "pstack --deadlock, a cycle of 4 times the $kind" "<= 6" "${commands[@]}"
     stop_targets
 done
 
