@@ -18,9 +18,28 @@ follow() {
     diff <(sed -n 's/^## //p' "$RECIPES") <(sed -n 's/^@test "\([A-Z].*\)" {$/\1/p' "$BATS_TEST_FILENAME")
 }
 
+@test "Who has this port, this mount or this disk space?" {
+    need_isolation
+    mkdir data
+    mount -t tmpfs none data
+    start /usr/bin/python3 -c 'import os, signal, socket
+listener = socket.create_server(("127.0.0.1", 8080))
+log = open("data/old.log", "wb", 0)
+log.write(bytes(1 << 20))
+os.remove(log.name)
+print("ready", flush=True)
+signal.pause()'
+    follow port=8080 dir=data
+    umount --lazy data
+    assert_line --regexp "^ *$PID .* 127.0.0.1:8080 LISTEN"
+    assert_line --regexp "^ *$PID .* fd:[0-9]+w +deleted +$WORK/data/old.log"
+    assert_line 'total: 1.0M in 1 deleted file'
+}
+
 @test "Why is it hung?" {
     start_target mutexes pair
     follow
+    assert_line --regexp '^deadlock: '
     assert_output --partial 'futex('
     assert_output --regexp '[Dd]eadlock'
     assert_output --partial second_lock

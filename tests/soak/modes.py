@@ -57,6 +57,10 @@ READING = all_with([
           "pstack --no-stop {pid}", "ptime -p {pid}", "ptime -m --threads --usage -p {pid}",
           "pctl reap list {root}", "pctl reap status --no-stop {pid}",
           "pctl read {header} 64 {pid}"),
+    *each("pwhy {pid}", "pwhy {all}", "pwhy {pid}/{tid}", "pfiles --table --peers {all}"),
+    *each("pwho :{port}", "pwho /", "pwho --mount /", "pargs --port {port}"),
+    *each("pwho --deleted", "pwho --locks", "pwho --stale", may_fail="^pwho: no .* found",
+          json=False),
     Mode("pwait -t {time} {pid}", may_fail="it is still there"),
     Mode("ptime -p {pid} --usage --interval 0.05 --count 2"),
     *each(TRUSS + " --engine=bpf -p {pid}", TRUSS + " --engine=bpf -f --paths -p {root}",
@@ -167,6 +171,9 @@ class Blanks(dict):
         # The youngest do the work.
         members = sorted(map(int, self.all().split()))
         return self.dice.choice(members + members[-2:] * 3 + members[-1:])
+
+    def port(self) -> int:
+        return self.server.port
 
     def tid(self) -> int:
         return self.dice.choice(servers.threads(self["pid"]))
