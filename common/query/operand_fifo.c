@@ -5,8 +5,6 @@
 #include "query/operand_kind.h"
 #include "util/util.h"
 
-enum { PATIENCE_MS = 1000 };
-
 /* As a shell names a pipe that it has made for us. */
 static bool is_our_input(const char *path)
 {
@@ -14,7 +12,7 @@ static bool is_our_input(const char *path)
            after_prefix(path, "/proc/self/fd/");
 }
 
-/* Like read(), but the bytes stay in the pipe. */
+/* Like read(), but the bytes stay in the pipe. A core may be slow to come, as from ssh. */
 static ssize_t peek(int fd, void *bytes, size_t size)
 {
     int ends[2];
@@ -26,7 +24,7 @@ static ssize_t peek(int fd, void *bytes, size_t size)
     ssize_t count = tee(fd, in, size, SPLICE_F_NONBLOCK);
 
     if (count < 0 && errno == EAGAIN &&
-        TEMP_FAILURE_RETRY(poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, PATIENCE_MS)) >= 0)
+        TEMP_FAILURE_RETRY(poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, -1)) >= 0)
         count = tee(fd, in, size, SPLICE_F_NONBLOCK);
     if (count < 0 && errno == EAGAIN)
         return 0;
@@ -37,7 +35,7 @@ int require_core_in_fifo(int fd, const char *path)
 {
     unsigned char start[8];
 
-    /* These are meant for us, and their writers may take as long as they like. */
+    /* These are meant for us. Another FIFO may belong to a running job. */
     if (is_our_input(path) || is_named_like_core(path))
         return 0;
     const ssize_t size = peek(fd, start, sizeof(start));

@@ -139,19 +139,24 @@ END
     done
 }
 
-@test "a FIFO in use is neither waited for nor read, and one with a core is" {
+@test "a FIFO in use is not read, and a core is waited for" {
     lay_out
     exec 7<>fifo
-    says 1 'fifo: this pipe is empty; give a pid, or ask pwho' timeout 20 pfiles fifo
     echo precious >&7
     says 1 'fifo: this pipe carries something other than a core' timeout 20 pstack fifo
     read -r -t 5 -u 7 line
     assert_equal "$line" precious
     gzip -1 <core >packed
-    head -c 100 packed >&7
-    tail -c +101 packed >&7 3>&- &
+    pflags fifo >flags 3>&- 7>&- &
+    local reader=$!
+    wait_for grep -q poll "/proc/$reader/wchan"
+    # The call's third argument is its time limit.
+    run -0 pflags --json --decode "$reader"
+    assert_json '[.threads[0].syscall | .. | objects | (.timeout, .tmo_p) | select(. != null and . != -1)]' '[]'
+    cat packed >&7
     exec 7>&-
-    says 0 '' timeout 20 pflags fifo
+    wait "$reader"
+    grep -q 'data model' flags
 }
 
 @test "a network address points to --port and pwho" {
