@@ -297,7 +297,10 @@ void print_pids(const struct holder_answer *answer)
 
     FOR_EACH_IN(const struct holder, holder, &answer->holders) {
         const uint64_t pid = (uint64_t)holder->process->pid;
-        need(VECTOR_ADD(&pids, pid) == 0);
+
+        /* These pids are often given to kill, which is not meant for those that wait. */
+        if (!holder->lock || !holder->lock->waiting)
+            need(VECTOR_ADD(&pids, pid) == 0);
     }
     vector_sort(&pids, sizeof(uint64_t));
     FOR_EACH_IN(const uint64_t, pid, &pids) {
