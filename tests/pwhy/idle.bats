@@ -24,8 +24,14 @@ all_idle() {
 
 # keep_alive PORT [REQUEST]: a connection that has had its answer, and stays open.
 keep_alive() {
+    printf '%b' "${2:-GET /index.html HTTP/1.1\r\nHost: here\r\n\r\n}" >request
+    # A server that is still starting may reset a connection.
+    wait_for is_answered "$1"
+}
+
+is_answered() {
     exec 7<>"/dev/tcp/127.0.0.1/$1"
-    printf '%b' "${2:-GET /index.html HTTP/1.1\r\nHost: here\r\n\r\n}" >&7
+    cat request >&7 || return
     read -r -t 20 _ <&7
 }
 
