@@ -11,6 +11,8 @@
  * the host's service even if a container has one too. These come after all such.
  */
 enum { AS_TOP_GROUP = PATH_MAX, AS_START_OF_ID, NO_MATCH };
+/* A word such as "db" is meant as a name, and must not pick a container whose id starts so. */
+enum { SHORTEST_ID = 4 };
 
 /* With one slash before each component, and no other. */
 static const char *tidy_path(struct arena *arena, const char *text)
@@ -103,7 +105,8 @@ static void match_word(struct arena *arena, const char *word, const char *path,
 
     for (struct cgroup_step step = {.rest = path}; cgroup_next_step(arena, &step); is_top = false) {
         const bool is_container = step.container && equal(step.container, word);
-        const bool starts_id = step.container && step.has_id && after_prefix(step.container, word);
+        const bool starts_id = step.container && step.has_id && strlen(word) >= SHORTEST_ID &&
+                               after_prefix(step.container, word);
         unsigned distance = starts_id ? AS_START_OF_ID : NO_MATCH;
 
         if (is_top && equal(step.name, word))
