@@ -106,8 +106,8 @@ static bool has_been_served(const struct seen_thread *thread)
     if (thread->wait.timed)
         return false;
     FOR_EACH_POINTER(const struct party, holder, &thread->party.next)
-    if (holder->thread ? has_advanced(holder->thread) : holder->process->cpu_used > 0)
-        return true;
+        if (holder->thread ? has_advanced(holder->thread) : holder->process->cpu_used > 0)
+            return true;
     return thread->party.next.count == 0 && !thread->retries;
 }
 
@@ -144,14 +144,13 @@ static void judge_progress(struct seen_thread *thread)
 void find_passing_waits(struct look *look, const struct look *earlier)
 {
     FOR_EACH_POINTER(const struct party, party, &look->reached)
-    if (party->thread)
-        compare_with_earlier(party->thread, earlier);
+        if (party->thread)
+            compare_with_earlier(party->thread, earlier);
     FOR_EACH_POINTER(const struct party, party, &look->reached)
-    if (party->thread)
-        judge_progress(party->thread);
+        if (party->thread)
+            judge_progress(party->thread);
     /* The turn of a thread at the back of a queue has not come, but it will. */
-    FOR_EACH_POINTER(const struct party, party, &look->reached)
-    {
+    FOR_EACH_POINTER(const struct party, party, &look->reached) {
         struct seen_thread *thread = party->thread;
 
         if (thread && !is_held_back(thread))
@@ -213,8 +212,8 @@ bool needs_another_look(const struct look *look, int looks)
     if (looks >= MOST_LOOKS)
         return false;
     FOR_EACH_POINTER(const struct party, party, &look->reached)
-    if (party->thread && is_in_doubt(party->thread, look, looks))
-        return true;
+        if (party->thread && is_in_doubt(party->thread, look, looks))
+            return true;
     return false;
 }
 
@@ -229,17 +228,17 @@ static bool may_prove_busy(const struct seen_process *process, uint64_t since_lo
     if (used >= BUSY_TIME_NS / 4 && used >= since_look / BUSY_SHARE / 2)
         return true;
     FOR_EACH_POINTER(const struct seen_thread, thread, &process->threads)
-    if (may_be_resting(thread, since_look) ||
-        (thread->state == 'R' && !thread->wait.kind && live_task_state(thread->tid) == 'R'))
-        return true;
+        if (may_be_resting(thread, since_look) ||
+            (thread->state == 'R' && !thread->wait.kind && live_task_state(thread->tid) == 'R'))
+            return true;
     return false;
 }
 
 static bool any_may_prove_busy(const struct look *look, uint64_t since_look)
 {
     FOR_EACH_POINTER(const struct seen_process, process, &look->processes)
-    if (may_prove_busy(process, since_look))
-        return true;
+        if (may_prove_busy(process, since_look))
+            return true;
     return false;
 }
 

@@ -13,8 +13,8 @@ static bool depends(const struct party *party)
 static bool may_serve_by_itself(const struct seen_process *process)
 {
     FOR_EACH_POINTER(const struct seen_thread, thread, &process->threads)
-    if (waits_for_input(thread) || (thread->wait.kind && thread->wait.nature == NATURE_UNKNOWN))
-        return true;
+        if (waits_for_input(thread) || (thread->wait.kind && thread->wait.nature == NATURE_UNKNOWN))
+            return true;
     return process->supervises || process->doubt;
 }
 
@@ -29,8 +29,8 @@ static int add_server(struct vector *servers, struct seen_process *process)
 static int pass_service_on(const struct party *holder, struct vector *servers)
 {
     FOR_EACH_POINTER(struct party, waiter, &holder->previous)
-    if (depends(waiter) && --waiter->pending == 0)
-        TRY(add_server(servers, waiter->process));
+        if (depends(waiter) && --waiter->pending == 0)
+            TRY(add_server(servers, waiter->process));
     return 0;
 }
 
@@ -39,15 +39,14 @@ static int find_servers(struct look *look)
     AUTO_VECTOR struct vector servers = {0};
 
     FOR_EACH_POINTER(struct party, party, &look->reached)
-    party->pending = party->next.count;
+        party->pending = party->next.count;
     FOR_EACH_POINTER(struct seen_process, process, &look->processes)
-    if (may_serve_by_itself(process))
-        TRY(add_server(&servers, process));
-    FOR_EACH_POINTER(const struct seen_process, process, &servers)
-    {
+        if (may_serve_by_itself(process))
+            TRY(add_server(&servers, process));
+    FOR_EACH_POINTER(const struct seen_process, process, &servers) {
         TRY(pass_service_on(&process->party, &servers));
         FOR_EACH_POINTER(const struct seen_thread, thread, &process->threads)
-        TRY(pass_service_on(&thread->party, &servers));
+            TRY(pass_service_on(&thread->party, &servers));
     }
     return 0;
 }
@@ -111,9 +110,10 @@ static int spread(const struct party *party, struct vector *changed)
     if (party->thread && raise_to(&party->process->party, party->verdict))
         TRY(add_pointer(changed, &party->process->party));
     FOR_EACH_POINTER(struct party, waiter, &party->previous)
-    if (depends(waiter) &&
-        raise_to(waiter, unless_passing(waiter->thread, effect_of_holder(waiter->thread, party))))
-        TRY(add_pointer(changed, waiter));
+        if (depends(waiter) &&
+            raise_to(waiter,
+                     unless_passing(waiter->thread, effect_of_holder(waiter->thread, party))))
+            TRY(add_pointer(changed, waiter));
     return 0;
 }
 
@@ -123,11 +123,10 @@ int judge(struct look *look)
 
     TRY(find_servers(look));
     FOR_EACH_POINTER(struct seen_process, process, &look->processes)
-    process->party.verdict = process->is_busy ? VERDICT_RUNNING
-                             : process->doubt ? VERDICT_UNKNOWN
-                                              : VERDICT_IDLE;
-    FOR_EACH_POINTER(struct party, party, &look->reached)
-    {
+        process->party.verdict = process->is_busy ? VERDICT_RUNNING
+                                 : process->doubt ? VERDICT_UNKNOWN
+                                                  : VERDICT_IDLE;
+    FOR_EACH_POINTER(struct party, party, &look->reached) {
         if (party->thread) {
             party->verdict = own_verdict(party->thread);
             raise_to(&party->process->party, party->verdict);
@@ -135,6 +134,6 @@ int judge(struct look *look)
         TRY(add_pointer(&changed, party));
     }
     FOR_EACH_POINTER(const struct party, party, &changed)
-    TRY(spread(party, &changed));
+        TRY(spread(party, &changed));
     return 0;
 }

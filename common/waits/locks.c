@@ -241,8 +241,7 @@ static int note_gil_wait(struct lock_search *search, struct seen_thread *thread)
     /* It wakes every few milliseconds to ask again, which hides how long it has waited. */
     thread->retries = true;
     thread->waited = PROC_UNKNOWN;
-    FOR_EACH_POINTER(const struct seen_thread, holder, &search->gil_holders)
-    {
+    FOR_EACH_POINTER(const struct seen_thread, holder, &search->gil_holders) {
         const enum wait_certainty certainty =
             search->gil_holders.count == 1 ? WAIT_CERTAIN : WAIT_ONE_OF_SEVERAL;
 
@@ -263,7 +262,7 @@ static int link_gil_waits(struct lock_search *search)
     if (search->gil_holders.count == 0)
         return 0;
     FOR_EACH_POINTER(struct seen_thread, thread, &search->gil_waits)
-    TRY(note_gil_wait(search, thread));
+        TRY(note_gil_wait(search, thread));
     return 0;
 }
 
@@ -281,7 +280,7 @@ static int walk_waiters(struct lock_search *search, const struct vector *threads
             search->unread = arena_strdup(&search->look->arena, (*runtimes)->name);
     }
     FOR_EACH_POINTER(const struct seen_thread, thread, threads)
-    TRY(VECTOR_ADD(&tids, thread->tid));
+        TRY(VECTOR_ADD(&tids, thread->tid));
     TRY(walk_stacks_among(search->proc, &tids,
                           PROC_STACKS_NO_STOP | PROC_STACKS_LOCKS | PROC_STACKS_MANAGED,
                           search->has_runtime ? MANY_FRAMES : FEW_FRAMES, take_stack, search));
@@ -295,8 +294,7 @@ int find_memory_waits(struct proc *proc, struct look *look, const struct vector 
     const int error = walk_waiters(&search, threads);
     const char *why = error ? arena_strdup(&look->arena, proc_error()) : NULL;
 
-    FOR_EACH_POINTER(struct seen_thread, thread, threads)
-    {
+    FOR_EACH_POINTER(struct seen_thread, thread, threads) {
         if (thread->wait.kind)
             continue;
         if (why) {
@@ -323,8 +321,8 @@ static int add_task(const struct proc_task *task, void *graph)
 static bool may_have_tasks(const struct seen_process *process)
 {
     FOR_EACH_POINTER(const struct seen_thread, thread, &process->threads)
-    if (waits_on_condition(thread) || (thread->call && after_prefix(thread->call, "epoll_")))
-        return true;
+        if (waits_on_condition(thread) || (thread->call && after_prefix(thread->call, "epoll_")))
+            return true;
     return false;
 }
 
@@ -353,7 +351,7 @@ int find_task_locks(struct proc *proc, struct look *look, struct seen_process *p
         return 0;
     }
     FOR_EACH_POINTER(const struct task_waiters, waiters, &graph.task_waits)
-    count += waiters->count;
+        count += waiters->count;
     if (count == 0)
         return 0;
     const struct task_waiters *first = pointer_at(&graph.task_waits, 0);

@@ -27,8 +27,8 @@ static bool counts(const struct seen_thread *thread)
 static int follow_process(struct look *look, struct seen_process *process)
 {
     FOR_EACH_POINTER(struct seen_thread, thread, &process->threads)
-    if (counts(thread))
-        TRY(add_edge(look, &process->party, &thread->party));
+        if (counts(thread))
+            TRY(add_edge(look, &process->party, &thread->party));
     return 0;
 }
 
@@ -57,15 +57,14 @@ int take_look(struct proc *proc, const struct look *earlier, struct look *out)
     struct seen_process *subject;
 
     TRY(survey_process(&survey, proc_pid(proc), &subject));
-    FOR_EACH_POINTER(struct seen_thread, thread, &subject->threads)
-    {
+    FOR_EACH_POINTER(struct seen_thread, thread, &subject->threads) {
         thread->is_asked = proc_selects(proc, thread->tid) && counts(thread);
         if (thread->is_asked)
             TRY(reach(out, &thread->party));
     }
     FOR_EACH_POINTER(struct party, party, &out->reached)
-    TRY(party->thread ? follow_thread(&survey, party->thread)
-                      : follow_process(out, party->process));
+        TRY(party->thread ? follow_thread(&survey, party->thread)
+                          : follow_process(out, party->process));
     out->ended_at = monotonic_ns();
     return arena_check(&out->arena);
 }
@@ -78,10 +77,8 @@ static void party_deinit(struct party *party)
 
 void look_deinit(struct look *look)
 {
-    FOR_EACH_POINTER(struct seen_process, process, &look->processes)
-    {
-        FOR_EACH_POINTER(struct seen_thread, thread, &process->threads)
-        {
+    FOR_EACH_POINTER(struct seen_process, process, &look->processes) {
+        FOR_EACH_POINTER(struct seen_thread, thread, &process->threads) {
             party_deinit(&thread->party);
             vector_deinit(&thread->wait.holders);
         }

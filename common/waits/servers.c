@@ -77,8 +77,8 @@ static bool shares_code(struct acceptor *acceptor, const struct seen_thread *wor
     }
     FOR_EACH(caller, worker->callers)
         FOR_EACH_POINTER(const char, function, &acceptor->functions)
-    if (*caller && equal(*caller, function))
-        return true;
+            if (*caller && equal(*caller, function))
+                return true;
     return false;
 }
 
@@ -87,8 +87,8 @@ static const struct seen_thread *acceptor_in(const struct party *holder)
     if (holder->thread)
         return awaited_listener(holder->thread) >= 0 ? holder->thread : NULL;
     FOR_EACH_POINTER(const struct seen_thread, thread, &holder->process->threads)
-    if (awaited_listener(thread) >= 0)
-        return thread;
+        if (awaited_listener(thread) >= 0)
+            return thread;
     return NULL;
 }
 
@@ -106,8 +106,7 @@ static bool queues_to_accept(struct acceptor *acceptor, const struct seen_thread
 {
     if (thread->wait.nature != NATURE_BLOCKED || !waits_for_lock(thread))
         return false;
-    FOR_EACH_POINTER(const struct party, party, &thread->party.next)
-    {
+    FOR_EACH_POINTER(const struct party, party, &thread->party.next) {
         const struct seen_thread *holder = acceptor_in(party);
 
         if (holder &&
@@ -146,8 +145,7 @@ static bool supervises(struct proc *subject, const struct seen_thread *thread)
 
     if (!waits_in(thread, "child"))
         return false;
-    FOR_EACH_POINTER(const struct party, child, &thread->party.next)
-    {
+    FOR_EACH_POINTER(const struct party, child, &thread->party.next) {
         const struct seen_thread *acceptor = acceptor_in(child);
 
         if (acceptor && shares_listener(thread, acceptor))
@@ -164,11 +162,11 @@ static void excuse_reader_of_input(const struct seen_process *process)
     bool has_clients = false;
 
     FOR_EACH_POINTER(const struct seen_thread, thread, &process->threads)
-    has_clients = has_clients || awaited_listener(thread) >= 0;
+        has_clients = has_clients || awaited_listener(thread) >= 0;
     FOR_EACH_POINTER(struct seen_thread, thread, &process->threads)
-    if (has_clients && thread->wait.nature == NATURE_DEPENDS &&
-        descriptor_in(thread->wait.detail.parent) == STDIN_FILENO)
-        thread->wait.nature = NATURE_FOR_WORK;
+        if (has_clients && thread->wait.nature == NATURE_DEPENDS &&
+            descriptor_in(thread->wait.detail.parent) == STDIN_FILENO)
+            thread->wait.nature = NATURE_FOR_WORK;
 }
 
 void recognize_title(struct arena *arena, const struct proc_psinfo *info, struct wait *wait)
@@ -198,9 +196,8 @@ int recognize_servers(struct proc *proc, struct look *look)
     struct acceptor acceptor = {.proc = proc};
 
     FOR_EACH_POINTER(const struct seen_process, process, &look->processes)
-    excuse_reader_of_input(process);
-    FOR_EACH_POINTER(const struct party, party, &look->reached)
-    {
+        excuse_reader_of_input(process);
+    FOR_EACH_POINTER(const struct party, party, &look->reached) {
         struct seen_thread *thread = party->thread;
 
         if (thread && queues_to_accept(&acceptor, thread))

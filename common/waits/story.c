@@ -26,8 +26,7 @@ static struct seen_thread *hottest_of(const struct seen_process *process, bool o
 {
     struct seen_thread *hottest = NULL;
 
-    FOR_EACH_POINTER(struct seen_thread, thread, &process->threads)
-    {
+    FOR_EACH_POINTER(struct seen_thread, thread, &process->threads) {
         if (only_asked ? !thread->is_asked : !thread->party.is_reached)
             continue;
         if (!hottest || is_hotter(thread, hottest))
@@ -41,8 +40,7 @@ static struct seen_thread *spokesman_of(const struct seen_process *process, bool
 {
     struct seen_thread *best = NULL;
 
-    FOR_EACH_POINTER(const struct party, party, &process->party.next)
-    {
+    FOR_EACH_POINTER(const struct party, party, &process->party.next) {
         struct seen_thread *thread = party->thread;
 
         if (must_end_chain && !ends_chain(thread))
@@ -65,8 +63,8 @@ static int choose_threads(struct seen_process *process)
 
     if (verdict != VERDICT_IDLE && verdict != VERDICT_RUNNING)
         FOR_EACH_POINTER(const struct party, party, &process->party.next)
-    if (explains(party->thread, verdict))
-        TRY(add_pointer(&process->chosen, party->thread));
+            if (explains(party->thread, verdict))
+                TRY(add_pointer(&process->chosen, party->thread));
     if (process->chosen.count > 0)
         return 0;
     struct seen_thread *one =
@@ -143,8 +141,8 @@ static int tell_from_subject(struct wait_report *report)
     }
     for (int verdict = (int)report->verdict; verdict >= 0; verdict--) {
         FOR_EACH_POINTER(struct seen_thread, thread, &report->subject->threads)
-        if (thread->is_asked && (int)thread->party.verdict == verdict)
-            TRY(tell_from(report, thread));
+            if (thread->is_asked && (int)thread->party.verdict == verdict)
+                TRY(tell_from(report, thread));
         if (verdict <= VERDICT_BLOCKED && report->waits.count > 0)
             break;
     }
@@ -154,8 +152,7 @@ static int tell_from_subject(struct wait_report *report)
 /* If every chain goes round, but is not trapped, some other thread of a holder is the way out. */
 static int add_ways_out(struct wait_report *report)
 {
-    FOR_EACH_POINTER(struct seen_process, process, &report->look.processes)
-    {
+    FOR_EACH_POINTER(struct seen_process, process, &report->look.processes) {
         struct seen_thread *thread = process->party.is_listed ? spokesman_of(process, true) : NULL;
 
         if (!thread || thread->party.is_listed)
@@ -174,8 +171,7 @@ static int find_roots(struct wait_report *report)
     const bool is_stuck = report->verdict != VERDICT_IDLE;
 
     TRY(list_cycles(&report->waits, &report->cycles));
-    FOR_EACH_POINTER(struct seen_thread, thread, &report->waits)
-    {
+    FOR_EACH_POINTER(struct seen_thread, thread, &report->waits) {
         const bool is_cause = thread->party.process != report->subject || is_stuck;
 
         if (thread->is_in_cycle || (ends_chain(thread) && is_cause))
@@ -189,8 +185,7 @@ static enum verdict verdict_on_threads(const struct seen_process *subject)
 {
     enum verdict verdict = subject->doubt ? VERDICT_UNKNOWN : VERDICT_IDLE;
 
-    FOR_EACH_POINTER(struct seen_thread, thread, &subject->threads)
-    {
+    FOR_EACH_POINTER(struct seen_thread, thread, &subject->threads) {
         if (!thread->is_asked)
             continue;
         if (thread->party.verdict == VERDICT_RUNNING && !thread->is_active && !thread->has_moved &&
@@ -209,7 +204,7 @@ int tell_story(struct wait_report *report, bool selects_threads)
     TRY(tell_from_subject(report));
     TRY(find_roots(report));
     FOR_EACH_POINTER(const struct party, party, &report->look.reached)
-    if (party->thread && !party->is_listed)
-        TRY(list_thread(report, party->thread, false));
+        if (party->thread && !party->is_listed)
+            TRY(list_thread(report, party->thread, false));
     return 0;
 }

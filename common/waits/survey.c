@@ -156,8 +156,8 @@ static bool may_yet_settle(const struct process_survey *survey)
     if (!process->watched || process->is_busy || monotonic_ns() >= survey->survey->deadline)
         return false;
     FOR_EACH_POINTER(const struct seen_thread, thread, &process->threads)
-    if (is_unsettled(thread) && live_task_state(thread->tid))
-        return true;
+        if (is_unsettled(thread) && live_task_state(thread->tid))
+            return true;
     return false;
 }
 

@@ -41,15 +41,15 @@ static int find_trap(struct look *look, enum trap degree)
     AUTO_VECTOR struct vector freed = {0};
 
     FOR_EACH_POINTER(struct party, party, &look->reached)
-    if ((party->pending = holders_needed(party, degree)) == 0)
-        TRY(add_pointer(&freed, party));
+        if ((party->pending = holders_needed(party, degree)) == 0)
+            TRY(add_pointer(&freed, party));
     FOR_EACH_POINTER(const struct party, party, &freed)
-    FOR_EACH_POINTER(struct party, waiter, &party->previous)
-    if (waiter->pending > 0 && --waiter->pending == 0)
-        TRY(add_pointer(&freed, waiter));
+        FOR_EACH_POINTER(struct party, waiter, &party->previous)
+            if (waiter->pending > 0 && --waiter->pending == 0)
+                TRY(add_pointer(&freed, waiter));
     FOR_EACH_POINTER(struct party, party, &look->reached)
-    if (party->pending > 0)
-        party->trap = degree;
+        if (party->pending > 0)
+            party->trap = degree;
     return 0;
 }
 
@@ -66,8 +66,8 @@ static struct party *next_in_trap(const struct party *party)
     struct party *surest = pointer_at(&party->next, 0);
 
     FOR_EACH_POINTER(struct party, next, &party->next)
-    if (next->trap > surest->trap)
-        surest = next;
+        if (next->trap > surest->trap)
+            surest = next;
     return surest;
 }
 
@@ -94,8 +94,7 @@ int list_cycles(const struct vector *threads, struct vector *cycles)
 {
     size_t path = 0;
 
-    FOR_EACH_POINTER(struct seen_thread, thread, threads)
-    {
+    FOR_EACH_POINTER(struct seen_thread, thread, threads) {
         struct party *party = &thread->party;
 
         if (party->trap == TRAP_NONE || !thread->is_in_story)

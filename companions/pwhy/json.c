@@ -70,8 +70,7 @@ static void put_roots(struct proc *proc, const struct wait_report *report)
     size_t stacks = report->verdict == VERDICT_IDLE ? MOST_STACKS : 0;
 
     open_rows("roots");
-    FOR_EACH_POINTER(const struct seen_thread, root, &report->roots)
-    {
+    FOR_EACH_POINTER(const struct seen_thread, root, &report->roots) {
         open_object(NULL);
         put_identity(root);
         put_string("comm", root->party.process->comm);
@@ -93,8 +92,7 @@ static void put_cycles(const struct wait_report *report)
         put_bool("deadlock", cycle->trap >= TRAP_LIKELY);
         put_bool("certain", cycle->trap == TRAP_CERTAIN);
         open_array("threads");
-        FOR_EACH_POINTER(const struct seen_thread, thread, &cycle->threads)
-        {
+        FOR_EACH_POINTER(const struct seen_thread, thread, &cycle->threads) {
             open_object(NULL);
             put_identity(thread);
             close_group();
@@ -108,8 +106,7 @@ static void put_cycles(const struct wait_report *report)
 static void put_unseen(const struct wait_report *report)
 {
     open_rows("unseen");
-    FOR_EACH_POINTER(const struct seen_process, process, &report->look.processes)
-    {
+    FOR_EACH_POINTER(const struct seen_process, process, &report->look.processes) {
         if (!process->doubt)
             continue;
         open_object(NULL);
@@ -143,8 +140,8 @@ void put_report(struct proc *proc, const struct wait_report *report)
     put_string("verdict", verdict_name(report->verdict));
     open_rows("waits");
     FOR_EACH_POINTER(const struct seen_thread, thread, &report->waits)
-    if (thread->wait.kind)
-        put_wait(thread);
+        if (thread->wait.kind)
+            put_wait(thread);
     close_group();
     put_roots(proc, report);
     put_cycles(report);

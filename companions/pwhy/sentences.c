@@ -135,8 +135,8 @@ static void fold(struct telling *telling)
     struct vector *sorted = &telling->sorted;
 
     FOR_EACH_POINTER(struct seen_thread, thread, waits)
-    if (is_worth_telling(telling->report, thread))
-        need(add_pointer(sorted, thread) == 0);
+        if (is_worth_telling(telling->report, thread))
+            need(add_pointer(sorted, thread) == 0);
     if (sorted->count > 0)
         qsort(sorted->items, sorted->count, sizeof(void *), compare_in_order);
     for (size_t i = 0, first = 0; i < sorted->count; i++) {
@@ -300,8 +300,7 @@ static void print_sentence(struct telling *telling, struct group *group)
 static void print_part(struct telling *telling, bool in_story, const char *heading)
 {
     telling->lines = telling->skipped = 0;
-    FOR_EACH_POINTER(const struct seen_thread, thread, &telling->report->waits)
-    {
+    FOR_EACH_POINTER(const struct seen_thread, thread, &telling->report->waits) {
         if (thread->is_in_story != in_story || !is_worth_telling(telling->report, thread) ||
             group_of(telling, thread)->is_told)
             continue;

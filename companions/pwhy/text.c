@@ -20,7 +20,7 @@ static void print_cycle(const struct wait_report *report, const struct wait_cycl
     bool is_timed = false;
 
     FOR_EACH_POINTER(const struct seen_thread, thread, &cycle->threads)
-    is_timed |= thread->wait.timed;
+        is_timed |= thread->wait.timed;
     if (report->verdict != VERDICT_DEADLOCK && cycle->trap >= TRAP_LIKELY)
         out_text("the root is a deadlock, in which ");
     print_name(report, pointer_at(&cycle->threads, 0));
@@ -43,9 +43,9 @@ static void print_cycle(const struct wait_report *report, const struct wait_cycl
 static bool is_whole_process_root(const struct wait_report *report, const struct seen_thread *root)
 {
     FOR_EACH_POINTER(const struct seen_thread, other, &report->roots)
-    if (other->party.process != root->party.process ||
-        compare_waits(&other->wait, &root->wait) != 0)
-        return false;
+        if (other->party.process != root->party.process ||
+            compare_waits(&other->wait, &root->wait) != 0)
+            return false;
     return report->roots.count == root->party.process->threads.count;
 }
 
@@ -108,8 +108,7 @@ static void print_doubts(const struct wait_report *report)
 {
     size_t count = 0;
 
-    FOR_EACH_POINTER(const struct seen_process, process, &report->look.processes)
-    {
+    FOR_EACH_POINTER(const struct seen_process, process, &report->look.processes) {
         if (!process->doubt || count++ >= MOST_DOUBTS)
             continue;
         out_printf("Not known of %d: ", process->pid);
@@ -208,8 +207,8 @@ static void print_stacks(struct proc *proc, const struct wait_report *report)
         (report->verdict == VERDICT_UNKNOWN && shown[0]->party.verdict == VERDICT_IDLE))
         return;
     FOR_EACH_POINTER(const struct seen_thread, root, &report->roots)
-    if (count < MOST_STACKS && !is_like_any(root, shown, count))
-        shown[count++] = root;
+        if (count < MOST_STACKS && !is_like_any(root, shown, count))
+            shown[count++] = root;
     for (size_t i = 0; i < count; i++)
         print_stack_of(proc, report, shown[i]);
 }

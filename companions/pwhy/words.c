@@ -27,8 +27,8 @@ const struct seen_thread *main_root(const struct wait_report *report)
     const struct seen_thread *best = NULL;
 
     FOR_EACH_POINTER(const struct seen_thread, root, &report->roots)
-    if (!best || root->party.verdict > best->party.verdict)
-        best = root;
+        if (!best || root->party.verdict > best->party.verdict)
+            best = root;
     return best;
 }
 
@@ -41,8 +41,7 @@ static const char *command_for_cycle(const struct wait_report *report,
     const char *command = arena_printf(arena, "pstack --source --group %d", pids[0]);
     size_t count = 1;
 
-    FOR_EACH_POINTER(const struct seen_thread, thread, &report->roots)
-    {
+    FOR_EACH_POINTER(const struct seen_thread, thread, &report->roots) {
         const pid_t pid = thread->party.process->pid;
         size_t place = 0;
 
