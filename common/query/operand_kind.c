@@ -39,7 +39,7 @@ static bool is_address(const char *word)
 {
     const char *colon = strrchr(word, ':');
 
-    return !strchr(word, '/') && !is_named_like_core(word) &&
+    return !strpbrk(word, "/" BLANKS) && !is_named_like_core(word) &&
            (looks_like_endpoint(word) || (colon && count_numbers(colon + 1, "") > 0));
 }
 

@@ -32,6 +32,8 @@ waiters() {
         "$of_posix fd:3rw waits posix write 10-19 all/bytes" "$of_ofd fd:4rw waits ofd write 100-end all/bytes"
     ask 0 --locks all/leased
     assert_rows "$holder fd:6r holds lease breaking all all/leased" "$PID - waits lease write all all/leased"
+    ask 0 --locks -q all
+    assert_output "$holder"
     who 0 --locks --json all
     assert_schema pwho
     assert_equal "${#lines[@]}" 8

@@ -82,7 +82,7 @@ static void owners(void)
     /* Only an id may be cut short. */
     expect(!selects(&arena, "we", file) && !selects(&arena, "ngin", file));
     id[1 + below(63)] = '\0';
-    expect(selects(&arena, id, file) == same(layout->container, "#"));
+    expect(selects(&arena, id, file) == (same(layout->container, "#") && strlen(id) >= 4));
 }
 
 static void hostile(void)
