@@ -34,6 +34,18 @@ COPIES=40
     done
 }
 
+@test "a worker that stalls once loses no process" {
+    start_target hoarder hold 1 / . /dev/null
+    ROUTES=(proc)
+    scan "pid=$PID"
+    local before=$output
+    touch marker
+    scan "pid=$PID" stall=marker
+    assert [ ! -e marker ]
+    assert_output "$before"
+    assert_regex "$stderr" ' unanswered=0 '
+}
+
 @test "a look-up that cannot be killed is left behind" {
     mount_fuse mnt
     start_target hoarder hold "$COPIES" / . "mnt/x (deleted)"

@@ -2,10 +2,11 @@
  * Prints what scan_host() finds, as lines of tab-separated fields, and then its coverage.
  *
  *     unit-holdings [brief] [access] [deleted] [roles=MASK] [formats=MASK] [pid=N]... [thread=N]
- *                   [file=PATH]... [socket=INODE]... [hang=MINOR] [swap=PID]
+ *                   [file=PATH]... [socket=INODE]... [hang=MINOR] [swap=PID] [stall=FILE]
  *
  * With hang, statx() never returns for a file on the nameless device with that number. With
- * swap, it has `hoarder swap` change descriptor 40 just after it has been asked about.
+ * swap, it has `hoarder swap` change descriptor 40 just after it has been asked about. With
+ * stall, the first look at a working directory removes the file, and never returns.
  */
 #include <inttypes.h>
 #include <signal.h>
@@ -43,6 +44,18 @@ int statx(int directory, const char *path, int flags, unsigned mask, struct stat
     return result;
 }
 #endif
+
+static const char *stall_marker;
+
+ssize_t stalling_readlinkat(int directory, const char *path, char *text,
+                            size_t size) __asm__("readlinkat");
+
+ssize_t stalling_readlinkat(int directory, const char *path, char *text, size_t size)
+{
+    if (stall_marker && equal(path, "cwd") && unlink(stall_marker) == 0)
+        pause();
+    return syscall(SYS_readlinkat, directory, path, text, size);
+}
 
 static void print_number(uint64_t value)
 {
@@ -109,6 +122,8 @@ int main(int argc, char **argv)
         else if (after_prefix(argv[i], "swap="))
             swapper = (pid_t)number;
 #endif
+        else if (after_prefix(argv[i], "stall="))
+            stall_marker = value;
         else if (after_prefix(argv[i], "socket="))
             sockets[request.nsockets++] = number;
         else if (after_prefix(argv[i], "file=") && stat(value, &file) == 0)

@@ -41,6 +41,7 @@ struct crew {
     size_t next; /* the first candidate that has not been visited */
     struct worker workers[MOST_WORKERS];
     size_t starting;
+    bool has_retried;
 };
 
 bool enter_step(struct reader *reader, enum step step, uint64_t place)
@@ -272,6 +273,12 @@ static int replace_crew(struct crew *crew, const struct worker *stuck)
     const struct position position = stuck->progress->position;
 
     end_crew(crew);
+    /* These steps hardly ever hang. On a host that is short of memory, it is likelier that the
+     * worker waited for a page of its own, and a process must not be missed for that. */
+    if (position.step <= STEP_THREADS && !crew->has_retried) {
+        crew->has_retried = true;
+        return start_crew(crew);
+    }
     /* It took no step, so its successor would have nothing to avoid. */
     if (position.pid == 0)
         return fail(EIO, "a helper process does not answer");
