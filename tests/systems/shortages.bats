@@ -10,6 +10,8 @@ OWNER=61234
 AS_OWNER=(setpriv --reuid="$OWNER" --regid="$OWNER" --clear-groups)
 # What differs between two runs of a command, and between two looks at a process's times.
 OF_COMMAND=--varying=pid,tid,ppid,ns_pid,result,pc,address,value,args,real,user,sys,max_rss,microstates,lifetime,blocked
+# ptime ends as its command did, so what it cannot read of the cgroup is only shown as unknown.
+OF_CGROUP=--ignored=cpu_wait,quota,cpus,pressure
 OF_CORE=(--varying=stored --then='rm -f core.*')
 OF_TIMES=--varying=cpu_wait,quota,cpus,pressure,real,user,sys,microstates,lifetime,blocked,interval,threads,voluntary_switches,involuntary_switches
 
@@ -119,7 +121,7 @@ assert_no_faults() {
     starve_if_thorough truss --json -o - -t getppid --paths --count 2 -p "$PID"
     starve_if_thorough "$OF_COMMAND" truss --json -o - --engine=seccomp -t getppid "$TARGETS/unchanging" once
     starve_if_thorough "$OF_COMMAND" pwatch --json -o - --engine=pages -w watched "$TARGETS/unchanging" once
-    starve_if_thorough "$OF_COMMAND" ptime --json -o - "$TARGETS/unchanging" once
+    starve_if_thorough "$OF_COMMAND" "$OF_CGROUP" ptime --json -o - "$TARGETS/unchanging" once
     assert_no_faults
 }
 
@@ -129,7 +131,7 @@ assert_no_faults() {
     # A call that began before the tool came has no duration.
     starve --ignored=duration truss --json -o - --engine=bpf -t getppid --count 2 -p "$PID"
     starve pwatch --json -o - -w watched.member --count 2 -p "$PID"
-    starve "$OF_COMMAND" ptime --json -o - -m "$TARGETS/unchanging" once
+    starve "$OF_COMMAND" "$OF_CGROUP" ptime --json -o - -m "$TARGETS/unchanging" once
     starve_if_thorough "$OF_TIMES" ptime --json -o - -p "$PID" --interval 1ms --count 1
     assert_no_faults
 }
