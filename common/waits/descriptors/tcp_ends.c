@@ -2,29 +2,16 @@
 #include "sources/live/socket/network.h"
 #include "waits/descriptors/socket_catalog.h"
 
-/* One end of a connection can be IPv4 and the other IPv6, so an IPv4 address is given mapped. */
-static struct in6_addr host_of(const struct socket_address *address)
-{
-    const struct sockaddr_in *four = address->bytes;
-    struct in6_addr host = {.s6_addr = {[10] = 0xff, [11] = 0xff}};
-
-    if (four && four->sin_family == AF_INET6)
-        return ((const struct sockaddr_in6 *)address->bytes)->sin6_addr;
-    if (four)
-        memcpy(&host.s6_addr[12], &four->sin_addr, sizeof(four->sin_addr));
-    return host;
-}
-
 static bool same_host(const struct socket_address *one, const struct socket_address *other)
 {
-    const struct in6_addr hosts[] = {host_of(one), host_of(other)};
+    const struct in6_addr hosts[] = {inet_host(one), inet_host(other)};
 
     return IN6_ARE_ADDR_EQUAL(&hosts[0], &hosts[1]);
 }
 
 static bool is_loopback(const struct socket_address *address)
 {
-    const struct in6_addr host = host_of(address);
+    const struct in6_addr host = inet_host(address);
 
     return IN6_IS_ADDR_LOOPBACK(&host) ||
            (IN6_IS_ADDR_V4MAPPED(&host) && host.s6_addr[12] == IN_LOOPBACKNET);
@@ -33,8 +20,8 @@ static bool is_loopback(const struct socket_address *address)
 static bool listens_at(const struct socket_facts *listener, const struct socket_address *address)
 {
     static const uint8_t zeros[sizeof(struct in_addr)];
-    const struct in6_addr bound = host_of(&listener->local);
-    const struct in6_addr wanted = host_of(address);
+    const struct in6_addr bound = inet_host(&listener->local);
+    const struct in6_addr wanted = inet_host(address);
     const bool is_four = IN6_IS_ADDR_V4MAPPED(&wanted);
 
     if (listener->state != TCP_LISTEN)
@@ -93,7 +80,7 @@ struct address_search {
 static int add_listeners_if_at_home(struct network *network, void *context)
 {
     const struct address_search *search = context;
-    const struct in6_addr host = host_of(search->address);
+    const struct in6_addr host = inet_host(search->address);
     const size_t before = search->listeners->count;
 
     TRY(add_listeners(search->catalog, network->inode, search->address, FULL, search->listeners));

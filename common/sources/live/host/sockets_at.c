@@ -11,16 +11,8 @@ struct end {
 static struct end end_of(const struct socket_address *address)
 {
     const struct sockaddr_in *four = address->bytes;
-    const struct sockaddr_in6 *six = address->bytes;
-    struct end end = {.port = four ? ntohs(four->sin_port) : 0};
 
-    if (four && four->sin_family == AF_INET6) {
-        end.address = six->sin6_addr;
-    } else if (four) {
-        end.address.s6_addr32[2] = htonl(UINT16_MAX);
-        end.address.s6_addr32[3] = four->sin_addr.s_addr;
-    }
-    return end;
+    return (struct end){.address = inet_host(address), .port = four ? ntohs(four->sin_port) : 0};
 }
 
 static bool is_wildcard(const struct in6_addr *address)

@@ -44,6 +44,18 @@ struct socket_address inet_address(struct arena *arena, int family, const void *
     return copy_socket_address(arena, &six, sizeof(six));
 }
 
+struct in6_addr inet_host(const struct socket_address *address)
+{
+    const struct sockaddr_in *four = address->bytes;
+    struct in6_addr host = {.s6_addr = {[10] = 0xff, [11] = 0xff}};
+
+    if (four && four->sin_family == AF_INET6)
+        return ((const struct sockaddr_in6 *)address->bytes)->sin6_addr;
+    if (four)
+        memcpy(&host.s6_addr[12], &four->sin_addr, sizeof(four->sin_addr));
+    return host;
+}
+
 struct socket_address unix_address(struct arena *arena, const char *name, size_t length)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};

@@ -55,6 +55,8 @@ struct socket_facts copy_socket_facts(struct arena *arena, const struct socket_f
 struct socket_address copy_socket_address(struct arena *arena, const void *bytes, size_t length);
 struct socket_address inet_address(struct arena *arena, int family, const void *host,
                                    uint16_t network_port, uint32_t scope);
+/* One end of a connection can be IPv4 and the other IPv6, so an IPv4 address is given mapped. */
+struct in6_addr inet_host(const struct socket_address *address);
 /* A name that starts with a NUL is abstract. */
 struct socket_address unix_address(struct arena *arena, const char *name, size_t length);
 /* The name of a unix socket, which need not end in a NUL, and its length: 0 if it has none. */
