@@ -35,8 +35,9 @@ load ../lib/cgroups
     ((CGROUP_VERSION == 1)) || type=(-t cgroup2)
     mkdir own
     run -0 in_cgroup pod/app unshare --cgroup --mount sh -ec 'plimit -j --cgroup "$0"
-        mount -t tmpfs none "$1"; shift; mount "$@" none own; plimit -j $$' \
-        "$(cgroup_dir pod/other pids)" "$CGROUP_MOUNT" "${type[@]}"
+        for place in $1; do mount -t tmpfs none "$place"; done
+        shift; mount "$@" none own; plimit -j $$' \
+        "$(cgroup_dir pod/other pids)" "$(awk '$3 ~ /^cgroup/ { print $2 }' /proc/self/mounts)" "${type[@]}"
     assert_json "[.pid == $JOB, (.cgroup_limits[] | select(.name == \"pids.max\") | .limit, .cgroup)]" \
         $'[true,50,"/.."]\n[false,null,"/"]'
 }

@@ -35,7 +35,8 @@ COPIES=40
 }
 
 @test "a worker that stalls once loses no process" {
-    start_target hoarder hold 1 / . /dev/null
+    echo data >file
+    start_target hoarder hold 1 / . file
     ROUTES=(proc)
     scan "pid=$PID"
     local before=$output
