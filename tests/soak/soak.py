@@ -324,7 +324,7 @@ def send_visitors(soak: Soak, hosts: list[Server], strict: list[Server]) -> None
     shares = [strict[index::CLIENT_VISITORS] for index in range(CLIENT_VISITORS)][:len(strict)]
     with concurrent.futures.ThreadPoolExecutor(len(hosts) + len(shares) + 1) as pool:
         reader = Visitor(soak, "reader", hosts + strict,
-                         [mode for mode in chosen if mode in modes.READING])
+                         [mode for mode in chosen if mode in modes.READING and not mode.only])
         jobs = [pool.submit(reader.work, [])]
         # The first hands hold each mode once for the servers and once for the clients, and are
         # played however short the run.
