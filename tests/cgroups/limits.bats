@@ -38,7 +38,7 @@ no_swap() {
     assert_line $'  oom_kill(processes)\t\t-\t\t-\t\t1\t'"$app"
 }
 
-# bats test_tags=guest
+# bats test_tags=guest,thorough
 @test "a higher limit with less room left comes first, and the lowest after it" {
     make_cgroup pod/app pids
     make_cgroup pod/other pids
@@ -103,7 +103,7 @@ no_swap() {
         "[0.1,\"$pod\",true,true]"
 }
 
-# bats test_tags=guest
+# bats test_tags=guest,thorough
 @test "a process that waits for a full CPU is not throttled, though it has a quota" {
     make_cgroup app cpu v2
     limit_cpu app 400000

@@ -4,7 +4,7 @@
 load ../lib/common
 load ../lib/cgroups
 
-# bats test_tags=guest
+# bats test_tags=guest,thorough
 @test "a cgroup is looked for below the top of its mount, wherever that is" {
     need_isolation
     local name pids=()

@@ -14,7 +14,7 @@ load helpers
     assert_line --regexp $'\tfd\t.*\t\\?$'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "each filter lets through what it names, and no more" {
     start_target hoarder kinds
     scan "pid=$PID"

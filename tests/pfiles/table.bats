@@ -14,7 +14,7 @@ rows() {
     "$@" | tail -n +3 | grep -v ' /dev/zero$'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a line has the mode, type, size and name, in columns" {
     start_target files kinds
     run -0 pfiles --table "$PID"
@@ -56,7 +56,7 @@ rows() {
     diff ours theirs
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a long table has the lines of a short one, with BPF and without" {
     for target in files sockets; do
         start_target "$target" kinds 2100

@@ -13,7 +13,7 @@ fill() {
     head -c "$1" /dev/zero >"$2"
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "--deleted has what takes space, the largest first, and counts each file once" {
     mount_at disk -t tmpfs none
     fill 64K disk/small && fill 1M disk/large && fill 256K disk/mapped && fill 2M disk/linked

@@ -9,7 +9,7 @@ waiters() {
         wc -l) == $1))
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "every kind of lock has its holder, and then its waiter" {
     mkdir all && touch all/{whole,bytes,leased,open} elsewhere
     hold flock all/whole posix all/bytes ofd all/bytes lease all/leased read all/open flock elsewhere

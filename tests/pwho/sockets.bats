@@ -51,7 +51,7 @@ assert_port_is_of() {
     assert_equal "$(pcred --port "$1" | grep -oE '^[0-9]+' | xargs)" "${pids[*]}"
 }
 
-# bats test_tags=guest
+# bats test_tags=guest,thorough
 @test "a port is its listener's first, then its connections', and not its clients'" {
     scene as=early udp-to=127.0.0.1,7001 as=server listen=127.0.0.1,7001 worker=client connect=127.0.0.1,7001 \
         worker=session close=last accept=accepted close=listener as=resolver udp=127.0.0.1,7001
@@ -185,7 +185,7 @@ in_time_wait() {
     assert_output --partial 'a tcp socket of uid 4242 (LISTEN) is held by a process that you may not look into'
 }
 
-# bats test_tags=guest
+# bats test_tags=guest,thorough
 @test "a unix socket is found by its file, wherever it was named from, and by its abstract name" {
     mkdir here there
     ln -s here/door link

@@ -78,7 +78,7 @@ assert_five_waits() {
     done
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a parent in vfork leads to the child that has not called exec" {
     start_target task_waits vfork
     wait_for in_state "$PID" D

@@ -85,7 +85,7 @@ kernel_names_connections() {
         "[\"blocked\",[$DAEMON],\"fuse\",true,true]"
 }
 
-# bats test_tags=guest
+# bats test_tags=guest,thorough
 @test "where the kernel does not name connections, the daemon is a guess" {
     mount_fuse other
     local other=$DAEMON daemon

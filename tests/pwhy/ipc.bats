@@ -54,7 +54,7 @@ before_teardown() {
         "[[$(pgrep -P "$waiter")],\"nsenter -t $waiter -i ipcs -s -i 0\"]"
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a full System V queue leads to its last reader, who waits for another type" {
     start_ipc q sysv_queue
     wait_for sleeps_in "$PID" msgsnd

@@ -11,7 +11,7 @@ BY_NAME='(.waits | map({key: (.tid | tostring), value: .name}) | from_entries) a
     | .waits | map({key: .name, value: ([.kind, $names[.holders[].tid | tostring]] | join(" "))})
     | from_entries'
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a chain of mutexes leads to the thread that holds the first" {
     start_asleep mutexes chain
     why "$PID/$(fact last)"

@@ -24,7 +24,7 @@ load lib
     assert_why '.waits[0] | [.detail.signal, .detail.terminal]' '["SIGTSTP",null]'
 }
 
-# bats test_tags=arch
+# bats test_tags=arch,thorough
 @test "a traced thread leads to the thread that traces it" {
     start_target task_waits tracer
     why "$(fact tracee)"

@@ -1,6 +1,6 @@
 /* The locks and leases that an open file holds. */
-#include "sources/live/fd/fd.h"
 #include "sources/live/host/locks.h"
+#include "sources/live/fd/fd.h"
 
 void describe_locks(struct descriptor *descriptor)
 {
