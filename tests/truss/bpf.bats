@@ -117,7 +117,7 @@ assert_engines_agree() {
 
 @test "each gap is marked where it is, also while the buffer stays full" {
     need_bpf
-    truss --engine=bpf --json -o trace --buffer 64K -t getpgid "$TARGETS/flood" numbered 100000
+    truss --engine=bpf --json -o trace --buffer 8K -t getpgid "$TARGETS/flood" numbered 100000
     # That the kernel skipped the program is known only at the end.
     run -0 jq -nc 'reduce inputs as $event ({last: 0, unmarked: 0, skipped: 0};
         if $event.event == "lost" then .marked = true | .any = true |
