@@ -26,7 +26,8 @@ REMARKS = "|".join((
     r"psig: warning: \S+: handlers, flags and masks are not known: they were not saved",
     r"\w+: warning: \S+/core\.\d+: threads? [\d, ]+ .*(pc and sp are|registers is) known",
     r"ptime: .* was throttled by the quota .*",
-    r"pwho: .* (is mounted below it;|process(es)? could not be seen).*",
+    r"pwho: .* is mounted below it; .*",
+    r"pwho: there may be more; \d+ process(es)? could not be seen: run as root to see all",
     r"pctl: warning: .* bounding .*",
 ))
 # These are true only of what has ended, of a tool that was signalled, and beside another tool.
