@@ -27,7 +27,7 @@ test-install: test-programs static
 # Static runtimes, because with gcc's shared ones UBSan ignores log_path, on which tests/run relies.
 test-sanitized: $(BUILD)/obj/tests/lib/sanitizer.o
 	SANITIZED=1 $(MAKE) test BUILD=$(BUILD)/sanitized LDLIBS=$< \
-		CFLAGS='-O1 -g1 -fno-omit-frame-pointer -fsanitize=address,undefined' \
+		CFLAGS='-O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined' \
 		LDFLAGS='-static-libasan -static-libubsan'
 
 # Never with the sanitizers, whose own mappings and calls would drown a target's.
