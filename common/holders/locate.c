@@ -103,14 +103,6 @@ static int append_names(char path[static PATH_MAX], const char *names)
     return 0;
 }
 
-static void read_link_in_place(void *data)
-{
-    char *path = data;
-    char target[PATH_MAX] = "";
-
-    strlcpy(path, readlink(path, target, sizeof(target) - 1) > 0 ? target : "", PATH_MAX);
-}
-
 /* If the first `length` bytes name a symbolic link in `directory`, puts its target in their place.
  */
 static bool follow_link(struct helper *helper, const char *directory, char path[static PATH_MAX],

@@ -324,3 +324,12 @@ void helper_call_each(struct helper *helper, void (*task)(void *), void *items, 
         next += done + (error == ETIMEDOUT);
     }
 }
+
+void read_link_in_place(void *path)
+{
+    char target[PATH_MAX];
+    const ssize_t length = readlink(path, target, sizeof(target) - 1);
+
+    target[MAX(length, 0)] = '\0';
+    strlcpy(path, target, PATH_MAX);
+}

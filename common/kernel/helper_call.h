@@ -48,3 +48,6 @@ int fork_helper(int socket_type, const int *kept, size_t nkept, void (*serve)(in
 void kill_helper(pid_t pid, bool is_stuck);
 /* Whether this child of ours is a helper that has not been reaped. */
 bool is_our_helper(pid_t pid);
+
+/* For a helper call: replaces a path, in PATH_MAX bytes, by its link's target, or else by "". */
+void read_link_in_place(void *path);

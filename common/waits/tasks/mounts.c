@@ -90,15 +90,6 @@ static const struct mount_line *mount_above(const struct vector *mounts, const c
 
 static struct helper helper;
 
-static void read_link_in_place(void *text)
-{
-    char target[PATH_MAX];
-    const ssize_t length = readlink(text, target, sizeof(target) - 1);
-
-    target[MAX(length, 0)] = '\0';
-    strlcpy(text, target, PATH_MAX);
-}
-
 /* A lookup could start an automount, and the links of /proc differ by who reads them. */
 static bool may_look_into(const struct mount_line *mount)
 {
