@@ -31,5 +31,6 @@ void target_file_close(struct target_file *file);
 
 /* Reads memory whose pages may have to come from a file system that does not answer. */
 bool target_memory_read(pid_t tid, uint64_t address, void *buffer, size_t size);
-/* Ends the child process that takes these risks. The next call starts another. */
+/* Ends the child process that takes these risks; the next call starts another. A public function
+ * calls this before it returns, or the child would outlive the program as an orphan. */
 void target_files_end_helper(void);

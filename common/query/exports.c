@@ -119,8 +119,11 @@ enum symbol_lookup find_variable_in_file(struct peek *peek, const struct loaded_
     uint64_t value = 0;
     SCOPED_TARGET_FILE(file);
 
-    if (!proc->source->open_object ||
-        !proc->source->open_object(proc, inside, is_static_program, &file))
+    if (!proc->source->open_object)
+        return NO_TABLE;
+    const bool is_open = proc->source->open_object(proc, inside, is_static_program, &file);
+    target_files_end_helper();
+    if (!is_open)
         return NO_TABLE;
     const enum symbol_lookup found =
         search_file(&file, is_static_program ? SHT_SYMTAB : SHT_DYNSYM, name, &value);

@@ -1,6 +1,7 @@
 /* The loaded objects, each with the file that is mapped for it and what has become of that. */
 #include <elf.h>
 
+#include "kernel/target_file.h"
 #include "process/link_map.h"
 
 enum { MOST_TRIES = 8, PAUSE_US = 2000 };
@@ -95,6 +96,7 @@ static int find_files(struct proc *proc, struct arena *arena, struct proc_object
     vector_sort(&matching.slots, sizeof(struct object_slot));
     if (!error)
         error = proc_walk_maps(proc, 0, match, &matching);
+    target_files_end_helper();
     vector_deinit(&matching.slots);
     if (matching.stuck)
         add_warning(proc, "a file system gives no answer, so some files were not checked");

@@ -33,6 +33,8 @@ wait_finder find_task_wait;
 wait_finder find_descriptor_wait;
 /* Drops what that has read of the host, so that the next look is a fresh one. */
 void forget_descriptor_waits(void);
+/* Reaps the child that makes its calls on the files of targets. The next call starts another. */
+void end_descriptor_helper(void);
 /* State D, when nothing above has explained it. */
 wait_finder find_kernel_wait;
 /* For a thread that is runnable: its cgroup has used up its CPU time. */

@@ -34,13 +34,8 @@ static int look_and_judge(struct proc *proc, const struct look *earlier, struct 
     return judge(look);
 }
 
-int explain_waits(struct proc *proc, struct wait_report *out)
+static int look_until_clear(struct proc *proc, struct wait_report *out)
 {
-    *out = (struct wait_report){0};
-    if (!handle_is_live(proc))
-        return fail(ENOTSUP,
-                    "only a live process can be followed (pstack --deadlock reads a core)");
-    TRY(require_own_procfs());
     TRY(look_and_judge(proc, &(const struct look){0}, &out->look));
     for (int looks = 1; needs_another_look(&out->look, looks); looks++) {
         __attribute__((cleanup(look_deinit))) struct look earlier = out->look;
@@ -50,7 +45,20 @@ int explain_waits(struct proc *proc, struct wait_report *out)
         forget_surveys();
         TRY(look_and_judge(proc, &earlier, &out->look));
     }
-    return tell_story(out, selects_threads(proc));
+    return 0;
+}
+
+int explain_waits(struct proc *proc, struct wait_report *out)
+{
+    *out = (struct wait_report){0};
+    if (!handle_is_live(proc))
+        return fail(ENOTSUP,
+                    "only a live process can be followed (pstack --deadlock reads a core)");
+    TRY(require_own_procfs());
+    const int error = look_until_clear(proc, out);
+
+    end_descriptor_helper();
+    return error ? error : tell_story(out, selects_threads(proc));
 }
 
 void wait_report_deinit(struct wait_report *report)

@@ -7,7 +7,8 @@ load ../lib/common
 STATIC=$BUILD/static/$HOSTTYPE
 
 bare() {
-    cp "$STATIC/$1" root/tool
+    # A helper that is still ending keeps the last tool's file busy, so the file is not written over.
+    cp --remove-destination "$STATIC/$1" root/tool || return
     echo "$1" >>ran
     /usr/sbin/chroot root /tool "${@:2}"
 }

@@ -11,6 +11,11 @@ struct helper *descriptor_helper(void)
     return &helper;
 }
 
+void end_descriptor_helper(void)
+{
+    helper_deinit(descriptor_helper());
+}
+
 struct link_question {
     struct proc_path path;
     bool answered;

@@ -199,5 +199,5 @@ void forget_descriptor_waits(void)
     forget_terminals();
     forget_connections();
     forget_epoll_sets();
-    helper_deinit(descriptor_helper());
+    end_descriptor_helper();
 }

@@ -44,7 +44,7 @@ awaited_explainer explain_pipe, explain_terminal, explain_socket, explain_event;
 bool identify_awaited(struct awaited *awaited);
 /* Identifies it, and asks each kind. */
 awaited_explainer explain_awaited;
-/* For calls on the file systems of targets. It lasts until forget_descriptor_waits(). */
+/* For calls on the file systems of targets. It lasts until end_descriptor_helper(). */
 struct helper *descriptor_helper(void);
 /* What a link of /proc leads to. False if that cannot be had without hanging. */
 bool stat_proc_link(struct proc_path path, struct statx *out);
