@@ -69,20 +69,13 @@ static struct mount_table *read_table(struct host_mounts *mounts, const char *pa
     return table;
 }
 
-static uint64_t namespace_at(struct arena *arena, const char *path)
-{
-    const char *link = read_link(arena, AT_FDCWD, path);
-
-    return number_at(link ? after_prefix(link, "mnt:[") : NULL, 10);
-}
-
 const struct mount_table *own_mount_table(struct host_mounts *mounts)
 {
     if (!mounts->own)
-        mounts->own = read_table(
-            mounts, "/proc/self/mountinfo",
-            (struct mount_table){.name_space = namespace_at(&mounts->arena, "/proc/self/ns/mnt"),
-                                 .root = "/"});
+        mounts->own =
+            read_table(mounts, "/proc/self/mountinfo",
+                       (struct mount_table){
+                           .name_space = namespace_at(AT_FDCWD, "/proc/self/ns/mnt"), .root = "/"});
     return mounts->own;
 }
 
@@ -90,7 +83,7 @@ static const struct mount_table *find_table(struct host_mounts *mounts, pid_t ti
 {
     AUTO_ARENA struct arena arena = {0};
     const struct mount_table facts = {
-        .name_space = namespace_at(&arena, proc_path(tid, "ns/mnt").text),
+        .name_space = namespace_at(AT_FDCWD, proc_path(tid, "ns/mnt").text),
         .root = read_link(&arena, AT_FDCWD, proc_path(tid, "root").text),
         .tid = tid,
     };

@@ -10,11 +10,6 @@ int compare_file_ids(const void *left, const void *right)
     return COMPARE(a->inode, b->inode);
 }
 
-static int compare_texts(const char *a, const char *b)
-{
-    return a && b ? strcmp(a, b) : COMPARE(!a, !b);
-}
-
 int compare_locks(const struct holder_lock *a, const struct holder_lock *b)
 {
     if (!a || !b)
@@ -22,8 +17,8 @@ int compare_locks(const struct holder_lock *a, const struct holder_lock *b)
     THEN_BY(COMPARE(a->lock.start, b->lock.start));
     THEN_BY(COMPARE(a->lock.end, b->lock.end));
     THEN_BY(COMPARE(a->waiting, b->waiting));
-    THEN_BY(compare_texts(a->lock.kind, b->lock.kind));
-    return compare_texts(a->lock.mode, b->lock.mode);
+    THEN_BY(compare_optional_texts(a->lock.kind, b->lock.kind));
+    return compare_optional_texts(a->lock.mode, b->lock.mode);
 }
 
 static int by_process(const void *left, const void *right)
@@ -39,7 +34,7 @@ static int by_process(const void *left, const void *right)
     THEN_BY(COMPARE(a->process->pid, b->process->pid));
     THEN_BY(COMPARE(ranks[a->role], ranks[b->role]));
     THEN_BY(COMPARE(a->fd, b->fd));
-    THEN_BY(a->role == HOLD_MAP ? compare_texts(a->path, b->path) : 0);
+    THEN_BY(a->role == HOLD_MAP ? compare_optional_texts(a->path, b->path) : 0);
     THEN_BY(COMPARE(a->file.inode, b->file.inode));
     /* The device of a socket is not told by every pass. */
     THEN_BY(a->socket && b->socket ? 0 : COMPARE(a->file.device, b->file.device));
@@ -72,9 +67,9 @@ static int by_service(const void *left, const void *right)
     const struct cgroup_owner *a = &((const struct holder *)left)->process->owner;
     const struct cgroup_owner *b = &((const struct holder *)right)->process->owner;
 
-    THEN_BY(compare_texts(a->container, b->container));
-    THEN_BY(compare_texts(a->unit, b->unit));
-    THEN_BY(compare_texts(a->path, b->path));
+    THEN_BY(compare_optional_texts(a->container, b->container));
+    THEN_BY(compare_optional_texts(a->unit, b->unit));
+    THEN_BY(compare_optional_texts(a->path, b->path));
     return by_process(left, right);
 }
 

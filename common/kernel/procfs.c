@@ -169,6 +169,16 @@ int open_proc_dir(pid_t pid)
     return open(path.text, O_PATH | O_DIRECTORY | O_CLOEXEC);
 }
 
+/* Reading the link costs less than following it. */
+uint64_t namespace_at(int directory, const char *path)
+{
+    char link[48] = "";
+    const char *bracket =
+        readlinkat(directory, path, link, sizeof(link) - 1) > 0 ? strchr(link, '[') : NULL;
+
+    return bracket ? number_at(bracket + 1, 10) : PROC_UNKNOWN;
+}
+
 char *read_comm(struct arena *arena, pid_t pid)
 {
     const struct proc_path path = proc_path(pid, "comm");

@@ -122,6 +122,8 @@ struct proc_path proc_path(pid_t pid, const char *format, ...) PRINTF_LIKE(2, 3)
 int open_proc_dir(pid_t pid);
 /* The name of any process, or NULL. */
 char *read_comm(struct arena *arena, pid_t pid);
+/* The inode of the namespace that a link such as "ns/net" names, or PROC_UNKNOWN. */
+uint64_t namespace_at(int directory, const char *path);
 /* The process that a thread belongs to. */
 pid_t process_of_thread(struct arena *arena, pid_t tid);
 /* PIDFD_GET_INFO, which tells of an exit from Linux 6.15 and of dumps from 6.16. */

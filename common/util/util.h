@@ -168,6 +168,12 @@ static inline void add_to_list(char *list, size_t size, const char *item)
 
 #define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
 
+/* As strcmp(), with NULL last. */
+static inline int compare_optional_texts(const char *a, const char *b)
+{
+    return a && b ? strcmp(a, b) : COMPARE(!a, !b);
+}
+
 /* A growing array. Zero it to start. */
 struct vector {
     void *items;

@@ -62,19 +62,14 @@ void measure_thread(struct seen_thread *thread, const struct look *earlier)
 
 /* ---- Waits that pass ---- */
 
-static int compare_texts(const char *a, const char *b)
-{
-    return a && b ? strcmp(a, b) : COMPARE(a != NULL, b != NULL);
-}
-
 int compare_waits(const struct wait *a, const struct wait *b)
 {
     const struct wait_holder *first = a->holders.items;
     const struct wait_holder *second = b->holders.items;
-    int order = compare_texts(a->kind, b->kind);
+    int order = compare_optional_texts(a->kind, b->kind);
 
     if (!order && a->nature != NATURE_FOR_WORK && b->nature != NATURE_FOR_WORK)
-        order = compare_texts(a->object, b->object);
+        order = compare_optional_texts(a->object, b->object);
     order = order ? order : COMPARE(a->nature, b->nature);
     order = order ? order : COMPARE(a->holders.count, b->holders.count);
     for (size_t i = 0; !order && i < a->holders.count; i++)

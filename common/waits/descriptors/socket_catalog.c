@@ -63,9 +63,9 @@ static int add_to_catalog(uint64_t network, const struct socket_facts *facts, vo
 
 static uint64_t network_of(pid_t tid)
 {
-    struct stat namespace;
+    const uint64_t namespace = namespace_at(AT_FDCWD, proc_path(tid, "ns/net").text);
 
-    return stat(proc_path(tid, "ns/net").text, &namespace) == 0 ? namespace.st_ino : (uint64_t)tid;
+    return namespace != PROC_UNKNOWN ? namespace : (uint64_t)tid;
 }
 
 int open_catalog(pid_t tid, int family, const struct catalog **out)

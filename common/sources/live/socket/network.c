@@ -19,16 +19,6 @@ static uint64_t inode_at(int directory, const char *path)
     return fstatat(directory, path, &file, 0) == 0 ? file.st_ino : PROC_UNKNOWN;
 }
 
-/* Reading the link costs less than following it. */
-static uint64_t namespace_at(int directory, const char *path)
-{
-    char link[32] = "";
-
-    if (readlinkat(directory, path, link, sizeof(link) - 1) < 0)
-        return PROC_UNKNOWN;
-    return number_at(after_prefix(link, "net:["), 10);
-}
-
 /* Anyone may look at a thread's net/, whose files have other inodes in each namespace. */
 static const char telltale[] = "net/unix";
 

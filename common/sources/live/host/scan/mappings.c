@@ -127,11 +127,9 @@ static int add_mapping(struct reader *reader, uint64_t mount_namespace, const st
 /* Where that cannot be told, the thread is taken to have one of its own. */
 static uint64_t mount_namespace_of(const struct reader *reader)
 {
-    char link[32] = "";
+    const uint64_t namespace = namespace_at(reader->directory, "ns/mnt");
 
-    return readlinkat(reader->directory, "ns/mnt", link, sizeof(link) - 1) > 0
-               ? number_at(after_prefix(link, "mnt:["), 10)
-               : (uint64_t)reader->tid;
+    return namespace != PROC_UNKNOWN ? namespace : (uint64_t)reader->tid;
 }
 
 static int stop_if_in_disk_sleep(int tid, const char *name, void *context)
