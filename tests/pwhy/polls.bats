@@ -43,3 +43,11 @@ END
     look
     assert_scenes summary <<<'process pidfd depends child'
 }
+
+@test "a read of a device waits for work, and names the device" {
+    need_isolation
+    [[ -w /dev/net/tun ]] || skip "needs /dev/net/tun"
+    play "$TARGETS/poll_scenes" tunnel
+    look
+    assert_scenes 'summary + ": " + wait.description' <<<'tunnel device work: for input from /dev/net/tun'
+}

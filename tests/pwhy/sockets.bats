@@ -26,6 +26,7 @@ load scenes
         tcp_backlog      backlog blocked listener
         tcp_crossed      tcp blocked server
         no_answer        remote blocked
+        netlink          socket work
 END
     assert_scenes '.verdict + ": " + (wait.description | sub(":[0-9]+"; ":N"))' <<'END'
         unix_reply      blocked: for a reply from unix_reply

@@ -1,7 +1,10 @@
 /* Waits in poll, select and epoll, and on the descriptors that event loops are made of. */
+#include <linux/if_tun.h>
+#include <net/if.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/inotify.h>
+#include <sys/ioctl.h>
 #include <sys/select.h>
 #include <sys/signalfd.h>
 #include <sys/syscall.h>
@@ -52,6 +55,15 @@ static void read_event(int fd)
 static void event(void)
 {
     read_event(must(eventfd(0, 0)));
+}
+
+/* The interface stays down, so no packet comes. */
+static void tunnel(void)
+{
+    const int fd = must(open("/dev/net/tun", O_RDWR));
+
+    must(ioctl(fd, TUNSETIFF, &(struct ifreq){.ifr_flags = IFF_TUN}));
+    read_event(fd);
 }
 
 static void timer(void)
@@ -218,4 +230,4 @@ static void large_loop(void)
 SCENES(SCENE(event), SCENE(timer), SCENE(signals), SCENE(changes), SCENE(process), SCENE(nothing),
        SCENE(two_pipes), SCENE(selected_write), SCENE(polled_reply), SCENE(looped_reply),
        SCENE(pooled), SCENE(backend), SCENE(worker), SCENE(lone_listener), SCENE(polled_request),
-       SCENE(backend_full), SCENE(nested_server), SCENE(large_loop))
+       SCENE(backend_full), SCENE(nested_server), SCENE(large_loop), SCENE(tunnel))

@@ -1,4 +1,6 @@
 /* Waits on unix and TCP sockets. */
+#include <linux/netlink.h>
+
 #include "connected.h"
 
 static void read_as_client(void)
@@ -177,8 +179,13 @@ static void no_answer(void)
     HANG(connect(client, &address.any, address_size));
 }
 
-SCENES(SCENE(unix_reply), SCENE(unix_request), SCENE(unix_full), SCENE(unix_unaccepted),
-       SCENE(unix_backlog), SCENE(abstract_backlog), SCENE(pair), SCENE(datagrams_full),
-       SCENE(datagrams), SCENE(udp), SCENE(accepting), SCENE(tcp_reply), SCENE(tcp_news),
-       SCENE(tcp_request), SCENE(tcp_full), SCENE(tcp_unaccepted), SCENE(tcp_backlog),
-       SCENE(tcp_crossed), SCENE(no_answer))
+static void netlink(void)
+{
+    HANG(recv(must(socket(AF_NETLINK, SOCK_RAW, NETLINK_ROUTE)), bulk, sizeof(bulk), 0));
+}
+
+SCENES(SCENE(netlink), SCENE(unix_reply), SCENE(unix_request), SCENE(unix_full),
+       SCENE(unix_unaccepted), SCENE(unix_backlog), SCENE(abstract_backlog), SCENE(pair),
+       SCENE(datagrams_full), SCENE(datagrams), SCENE(udp), SCENE(accepting), SCENE(tcp_reply),
+       SCENE(tcp_news), SCENE(tcp_request), SCENE(tcp_full), SCENE(tcp_unaccepted),
+       SCENE(tcp_backlog), SCENE(tcp_crossed), SCENE(no_answer))
