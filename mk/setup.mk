@@ -9,7 +9,7 @@ needs = $(or \
 	$(if $(filter bench,$(1)),demo test bench), \
 	$(if $(filter static-$(shell uname -m),$(1)),static), \
 	$(if $(filter static%,$(1)),static cross), \
-	$(if $(filter test-install,$(1)),demo test static cross deb rpm package), \
+	$(if $(filter test-install%,$(1)),demo test static cross deb rpm package), \
 	$(if $(filter test-systems,$(1)),demo test systems emulate), \
 	$(if $(filter test-systems-%,$(1)),demo test systems), \
 	$(if $(filter test-guest% soak soak-sweep,$(1)),demo test cross emulate), \

@@ -8,7 +8,7 @@ UNIT_PROGRAMS := $(addprefix $(BUILD)/targets/unit-,$(call fixture_names,unit))
 TARGET_HEADERS := $(call fixtures,targets/*.h)
 UNIT_HEADERS := $(call fixtures,unit/*.h)
 
-.PHONY: test test-crowd test-install test-sanitized test-programs targets
+.PHONY: test test-crowd test-install test-install-short test-sanitized test-programs targets
 
 targets: $(TARGET_PROGRAMS)
 test-programs: all targets $(UNIT_PROGRAMS)
@@ -21,8 +21,9 @@ test-crowd: test-programs
 	BUILD=$(BUILD) BATS_TEST_TIMEOUT=300 tests/run $(or $(TESTS),tests/crowd)
 
 # These tests have builds to wait for.
-test-install: test-programs static
-	BUILD=$(BUILD) BATS_TEST_TIMEOUT=900 tests/run $(or $(TESTS),tests/install)
+test-install-short: INSTALL_FILTER := --filter-tags '!thorough'
+test-install test-install-short: test-programs static
+	BUILD=$(BUILD) BATS_TEST_TIMEOUT=900 tests/run $(INSTALL_FILTER) $(or $(TESTS),tests/install)
 
 # Static runtimes, because with gcc's shared ones UBSan ignores log_path, on which tests/run relies.
 test-sanitized: $(BUILD)/obj/tests/lib/sanitizer.o

@@ -50,6 +50,7 @@ hardened_make() (
     assert_equal "$(realpath "$(man -w pmap)")" /usr/local/share/man/man1/pmap.1
 }
 
+# bats test_tags=thorough
 @test "without clang and libbpf it builds, and says what it lacks when asked for BPF" {
     need_isolation
     rm -rf "$CLONE"

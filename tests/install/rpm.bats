@@ -1,6 +1,7 @@
 #!/usr/bin/env bats
 # The RPM packages, built from a clone and installed on a copy-on-write view of this system.
 # shellcheck disable=SC2154  # bats sets output
+# bats file_tags=thorough
 load install
 
 RPMS=$STAGE/rpms
