@@ -9,6 +9,7 @@
 #include "kernel/features.h"
 #include "process/source.h"
 #include "process/unknown.h"
+#include "util/target_read.h"
 
 /* For files that the kernel makes in one piece and that are known to be short. */
 static int read_short(int directory, const char *path, char *text, size_t size)
@@ -173,8 +174,8 @@ int open_proc_dir(pid_t pid)
 uint64_t namespace_at(int directory, const char *path)
 {
     char link[48] = "";
-    const char *bracket =
-        readlinkat(directory, path, link, sizeof(link) - 1) > 0 ? strchr(link, '[') : NULL;
+    const ssize_t length = TARGET_READ(readlinkat(directory, path, link, sizeof(link) - 1));
+    const char *bracket = length > 0 ? strchr(link, '[') : NULL;
 
     return bracket ? number_at(bracket + 1, 10) : PROC_UNKNOWN;
 }
