@@ -48,7 +48,7 @@ run_every_tool() {
 }
 
 @test "an orphan is seen" {
-    run -0 "$TARGETS/adopter" sh -c 'true & exec true'
+    run -0 "$TARGETS/adopter" setsid --fork true
     assert_output --regexp '^orphan [0-9]+$'
 }
 
